@@ -1,0 +1,1 @@
+//! Anonymous, traceable search over a consortium's encrypted health records.

@@ -1,0 +1,1 @@
+//! The Tracedoor library for owners, users and tracers.

@@ -1,0 +1,1 @@
+//! Tracedoor's genesis file, settings, homes and founding ceremony.

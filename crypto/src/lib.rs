@@ -1,0 +1,1 @@
+//! Traceable searchable encryption on BLS12-381.

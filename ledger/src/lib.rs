@@ -1,0 +1,1 @@
+//! Tracedoor's entries, blocks, validity rules and offline proofs.

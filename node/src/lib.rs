@@ -1,0 +1,1 @@
+//! A Tracedoor member's node: its roles behind an HTTPS API.

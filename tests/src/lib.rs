@@ -1,0 +1,1 @@
+//! Tracedoor's tests with real node processes.
