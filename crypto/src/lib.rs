@@ -1,1 +1,64 @@
-//! Traceable searchable encryption on BLS12-381.
+//! Traceable searchable encryption on BLS12-381: the scheme behind Tracedoor.
+//!
+//! It is BP3KSEST (Han, Han, Meng, Lai and Wu), mended and made threshold. Each of the paper's
+//! algorithms has a module of its name:
+//!
+//! | Algorithm | Who | Gives |
+//! |---|---|---|
+//! | [`setup`] | everyone | the public parameters |
+//! | [`keygen`] | the members, jointly | every role's keys |
+//! | [`reg`] | a user and the CA | an anonymous credential |
+//! | [`trapdoor`] | a user and `k` TGCs | a [`record`] of the query, then two keys for one keyword |
+//! | [`peks`] | an owner | a head: a keyword's ciphertext |
+//! | [`mod@test`] | the storage server | whether a trapdoor matches a head |
+//! | [`record_validation`] | every node | whether a record is genuine |
+//! | [`trace`] | `k` tracers | the user and the keyword behind a record |
+//!
+//! Nothing here does I/O or reads a clock, and all randomness is passed in. In comments, `g`
+//! generates G1, `ĝ` generates G2, and a hat marks an element of G2.
+
+#![warn(missing_docs)]
+
+pub mod encoding;
+pub mod hash;
+pub mod keygen;
+pub mod merkle;
+pub mod peks;
+pub mod record;
+pub mod record_validation;
+pub mod reg;
+pub mod registry;
+pub mod segment;
+pub mod setup;
+pub mod showing;
+pub mod signature;
+pub mod test;
+pub mod trace;
+pub mod trapdoor;
+
+mod aead;
+mod curve;
+mod error;
+mod keyword;
+mod secret;
+mod shamir;
+mod sigma;
+mod wire;
+
+#[cfg(test)]
+mod attacks;
+#[cfg(test)]
+mod properties;
+#[cfg(any(test, feature = "testing"))]
+#[doc(hidden)]
+pub mod testing;
+
+pub use error::Error;
+pub use keyword::{Keyword, KeywordError, Omega, VocabularyKey};
+pub use secret::SecretKey;
+pub use shamir::{ShareIndex, SharedKey};
+pub use wire::{Blob, Bytes};
+
+/// A source of secret randomness.
+pub trait Rng: rand::RngCore + rand::CryptoRng {}
+impl<R: rand::RngCore + rand::CryptoRng> Rng for R {}

@@ -1,1 +1,36 @@
-//! Tracedoor's entries, blocks, validity rules and offline proofs.
+//! Tracedoor's ledger: its entries and blocks, the rules that make them valid, and the proofs that
+//! anyone can check with the genesis file alone.
+//!
+//! An entry passes two gates. [`Chain::authenticate`] checks its proof or signature, which is
+//! costly and done once. [`Draft::push`] then applies the rules that depend on what came before.
+//! The state is a pure function of the blocks; storing it is the caller's job.
+
+#![warn(missing_docs)]
+
+pub mod entry;
+pub mod report;
+
+mod block;
+mod catalogue;
+mod certificate;
+mod chain;
+mod error;
+mod receipt;
+mod rules;
+mod state;
+
+#[cfg(any(test, feature = "testing"))]
+#[doc(hidden)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
+
+pub use block::{Block, BlockHash, Header, Height, MAX_BLOCK_BYTES, MAX_BLOCK_ENTRIES};
+pub use catalogue::{Catalogue, CatalogueMark, Listed};
+pub use certificate::{Certificate, Certified, Evidence, Step, Vote};
+pub use chain::{Audit, Authentic, Chain, Changes, Draft};
+pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
+pub use error::{Error, Refusal, StateError};
+pub use receipt::Receipt;
+pub use state::{Facts, Index, Location, MemoryState, OwnerState, RequestState, State, Summary};
+pub use tracedoor_config::Timestamp;

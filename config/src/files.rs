@@ -1,0 +1,224 @@
+//! Reading small files however an editor saved them, and writing files so that a crash leaves
+//! the old content or the new.
+
+use std::{
+    fs::{self, DirBuilder, File, Permissions},
+    io::{self, Read, Write},
+    os::unix::fs::{DirBuilderExt, PermissionsExt},
+    path::Path,
+};
+
+use serde::{Serialize, de::DeserializeOwned};
+use tempfile::NamedTempFile;
+use zeroize::Zeroizing;
+
+use crate::Error;
+
+/// The largest settings, key, genesis or ceremony file.
+pub const SMALL: u64 = 16 << 20;
+
+/// Opens a regular file. A pipe or a device could keep a reader waiting for ever.
+pub fn open(path: &Path, expected: &'static str) -> Result<File, Error> {
+    if !fs::metadata(path).map_err(Error::io("read", path))?.is_file() {
+        return Err(Error::invalid(path, expected, "it is not a regular file"));
+    }
+    File::open(path).map_err(Error::io("read", path))
+}
+
+/// A whole file of at most `limit` bytes.
+pub fn read(path: &Path, expected: &'static str, limit: u64) -> Result<Zeroizing<Vec<u8>>, Error> {
+    let file = open(path, expected)?;
+    let size = file.metadata().map_err(Error::io("read", path))?.len();
+    if size > limit {
+        return Err(Error::invalid(path, expected, format!("it is over {} MiB", limit >> 20)));
+    }
+    let mut bytes = Zeroizing::new(Vec::with_capacity(size as usize));
+    file.take(limit).read_to_end(&mut bytes).map_err(Error::io("read", path))?;
+    Ok(bytes)
+}
+
+/// A text file in UTF-8 or UTF-16, with or without a byte-order mark, and with any line ending.
+pub fn read_text(
+    path: &Path,
+    expected: &'static str,
+    limit: u64,
+) -> Result<Zeroizing<String>, Error> {
+    let bytes = read(path, expected, limit)?;
+    let unmarked = match bytes[..] {
+        [1..=255, 0, ..] => encoding_rs::UTF_16LE,
+        [0, 1..=255, ..] => encoding_rs::UTF_16BE,
+        _ => encoding_rs::UTF_8,
+    };
+    let (text, _, damaged) = unmarked.decode(&bytes);
+    let text = Zeroizing::new(text.into_owned());
+    if damaged {
+        return Err(Error::invalid(path, expected, "it is not UTF-8 or UTF-16 text"));
+    }
+    Ok(if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n").into()
+    } else {
+        text
+    })
+}
+
+/// A JSON file of at most `limit` bytes. `expected` names it in errors.
+pub fn read_json<T: DeserializeOwned>(
+    path: &Path,
+    expected: &'static str,
+    limit: u64,
+) -> Result<T, Error> {
+    serde_json::from_str(&read_text(path, expected, limit)?)
+        .map_err(|cause| Error::invalid(path, expected, cause))
+}
+
+pub(crate) fn read_toml<T: DeserializeOwned>(
+    path: &Path,
+    expected: &'static str,
+) -> Result<T, Error> {
+    let text = read_text(path, expected, SMALL)?;
+    toml::from_str(&text).map_err(|cause| {
+        let before = cause.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        let line = before.matches('\n').count() + 1;
+        Error::invalid(path, expected, format!("line {line}: {}", cause.message()))
+    })
+}
+
+/// `value` as JSON that a person can read.
+pub fn to_json(value: &impl Serialize) -> Zeroizing<Vec<u8>> {
+    let mut json = serde_json::to_vec_pretty(value).expect("the type has a JSON form");
+    json.push(b'\n');
+    Zeroizing::new(json)
+}
+
+/// Makes a folder and its parents, for their owner alone.
+pub fn make_dir(path: &Path) -> Result<(), Error> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path)
+        .map_err(Error::io("create", path))?;
+    sync_parent(path).map_err(Error::io("create", path))
+}
+
+fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn sync_parent(path: &Path) -> io::Result<()> {
+    File::open(parent(path))?.sync_all()
+}
+
+/// A file that is being written, with mode `0600`. It takes its name only once it is whole and on
+/// disk; dropped before that, it leaves nothing.
+#[derive(Debug)]
+pub struct Draft(NamedTempFile);
+
+impl Draft {
+    /// How the names of unfinished files begin.
+    pub const PREFIX: &str = ".draft-";
+
+    /// Starts a file that will be put at `path`, or beside it.
+    pub fn beside(path: &Path) -> Result<Self, Error> {
+        let file = tempfile::Builder::new().prefix(Self::PREFIX).tempfile_in(parent(path));
+        // The cause would otherwise name the temporary file.
+        file.map(Self).map_err(|cause| Error::io("write", path)(cause.kind().into()))
+    }
+
+    /// The file, to write to.
+    pub fn file(&self) -> &File {
+        self.0.as_file()
+    }
+
+    /// Puts it at `path`, where there must be nothing yet.
+    pub fn create(self, path: &Path) -> Result<(), Error> {
+        self.file().sync_all().map_err(Error::io("write", path))?;
+        self.0.persist_noclobber(path).map_err(|failed| match failed.error.kind() {
+            io::ErrorKind::AlreadyExists => taken(path),
+            _ => Error::io("write", path)(failed.error),
+        })?;
+        sync_parent(path).map_err(Error::io("write", path))
+    }
+
+    /// Puts it at `path`, in place of whatever is there.
+    pub fn replace(self, path: &Path) -> Result<(), Error> {
+        let replace = || {
+            self.file().sync_all()?;
+            self.0.persist(path)?;
+            sync_parent(path)
+        };
+        replace().map_err(Error::io("write", path))
+    }
+
+    fn with(path: &Path, content: &[u8]) -> Result<Self, Error> {
+        let draft = Self::beside(path)?;
+        draft.file().write_all(content).map_err(Error::io("write", path))?;
+        Ok(draft)
+    }
+}
+
+fn taken(path: &Path) -> Error {
+    let cause = "it exists, and is never overwritten: choose another name";
+    Error::io("write", path)(io::Error::new(io::ErrorKind::AlreadyExists, cause))
+}
+
+/// Fails as [`create`] would. For use before work that cannot be undone.
+pub fn check_creatable(path: &Path) -> Result<(), Error> {
+    if path.symlink_metadata().is_ok() { Err(taken(path)) } else { Draft::beside(path).map(drop) }
+}
+
+/// Writes a new file, and never overwrites one.
+pub fn create(path: &Path, content: &[u8]) -> Result<(), Error> {
+    Draft::with(path, content)?.create(path)
+}
+
+/// Writes a new file that holds no secret, for anyone to read.
+pub fn publish(path: &Path, content: &[u8]) -> Result<(), Error> {
+    let draft = Draft::with(path, content)?;
+    draft
+        .file()
+        .set_permissions(Permissions::from_mode(0o644))
+        .map_err(Error::io("write", path))?;
+    draft.create(path)
+}
+
+/// Writes a file in place of any that is there.
+pub fn replace(path: &Path, content: &[u8]) -> Result<(), Error> {
+    Draft::with(path, content)?.replace(path)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_created_file_is_private_and_never_overwritten() {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("key");
+        create(&path, b"first").unwrap();
+        assert!(create(&path, b"second").unwrap_err().to_string().contains("never overwritten"));
+        assert_eq!(fs::read(&path).unwrap(), b"first");
+        assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn text_reads_the_same_however_it_was_saved() {
+        let dir = tempfile::tempdir().unwrap();
+        let utf16 =
+            |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+        let saved: [Vec<u8>; 5] = [
+            "\u{feff}a = 'é'\r\nb".into(),
+            "a = 'é'\rb".into(),
+            utf16("\u{feff}a = 'é'\r\nb", u16::to_le_bytes),
+            utf16("\u{feff}a = 'é'\nb", u16::to_be_bytes),
+            utf16("a = 'é'\nb", u16::to_le_bytes),
+        ];
+        for bytes in saved {
+            fs::write(dir.path().join("file"), bytes).unwrap();
+            assert_eq!(*read_text(&dir.path().join("file"), "text", SMALL).unwrap(), "a = 'é'\nb");
+        }
+    }
+}

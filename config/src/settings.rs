@@ -1,0 +1,66 @@
+//! `node.toml`.
+
+use std::net::SocketAddr;
+
+use serde::Deserialize;
+use tracedoor_crypto::encoding::Version;
+
+/// How a node writes its log.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    /// For people.
+    #[default]
+    Text,
+    /// One JSON object a line.
+    Json,
+}
+
+/// A node's own settings.
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct NodeSettings {
+    #[serde(default)]
+    version: Version,
+    /// Where the HTTPS API listens.
+    pub api: SocketAddr,
+    /// Where consensus listens.
+    pub peer: SocketAddr,
+    /// Where the status page and the metrics are served, in plain HTTP.
+    pub ops: SocketAddr,
+    /// The names under which the status page may be asked for, besides its address and `localhost`.
+    #[serde(default)]
+    pub ops_hosts: Vec<String>,
+    /// How the log is written.
+    #[serde(default)]
+    pub log_format: LogFormat,
+}
+
+impl NodeSettings {
+    /// The text of a new `node.toml`.
+    pub(crate) fn template(api: SocketAddr, peer: SocketAddr, ops: SocketAddr) -> String {
+        format!(
+            r#"# This node's settings. It reads them when it starts.
+# The addresses at which others reach it are in members.toml.
+version = 1
+
+# Where the HTTPS API listens. Users, owners and the other members must reach it.
+api = "{api}"
+
+# Where consensus listens. Only the other members need to reach it.
+peer = "{peer}"
+
+# Where the status page, /metrics, /livez and /readyz listen. They are plain HTTP
+# with no login, so keep this on loopback or on a management network.
+ops = "{ops}"
+
+# Names under which the status page may be asked for, besides an IP address and localhost.
+ops_hosts = []
+
+# "text" or "json". The log goes to standard error.
+log_format = "text"
+"#
+        )
+    }
+}

@@ -1,0 +1,67 @@
+//! The groups, and the one way in which pairings are computed.
+
+use blst::blst_fp12;
+use blstrs::{G1Affine, G2Affine};
+use group::prime::PrimeCurveAffine;
+use zeroize::Zeroizing;
+
+use crate::wire::Checked;
+
+pub(crate) type G1 = Checked<G1Affine>;
+pub(crate) type G2 = Checked<G2Affine>;
+
+pub(crate) fn g() -> G1Affine {
+    G1Affine::generator()
+}
+
+pub(crate) fn g_hat() -> G2Affine {
+    G2Affine::generator()
+}
+
+/// An element of GT. It is only ever compared with one, or hashed.
+pub(crate) struct Pairing(blst_fp12);
+
+impl Pairing {
+    /// `∏ e(p, q)`, with one shared Miller loop and one final exponentiation.
+    pub(crate) fn product(pairs: impl IntoIterator<Item = (G1Affine, G2Affine)>) -> Self {
+        // A prover can steer a verifier to the identity, which the shared loop gets wrong.
+        let (p, q): (Vec<_>, Vec<_>) = pairs
+            .into_iter()
+            .filter(|(p, q)| !bool::from(p.is_identity() | q.is_identity()))
+            .map(|(p, q)| (*p.as_ref(), *q.as_ref()))
+            .unzip();
+        if p.is_empty() {
+            return Self(blst_fp12::default());
+        }
+        Self(blst_fp12::miller_loop_n(&q, &p).final_exp())
+    }
+
+    pub(crate) fn is_one(&self) -> bool {
+        self.0 == blst_fp12::default()
+    }
+
+    pub(crate) fn to_bytes(&self) -> Zeroizing<[u8; 576]> {
+        Zeroizing::new(self.0.to_bendian())
+    }
+}
+
+/// Whether `e(left) = e(right)`.
+pub(crate) fn pairings_equal(left: (G1Affine, G2Affine), right: (G1Affine, G2Affine)) -> bool {
+    Pairing::product([left, (-right.0, right.1)]).is_one()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_identity_adds_nothing_to_a_product() {
+        let (p, q) = (G1Affine::identity(), G2Affine::identity());
+        let alone = Pairing::product([(g(), g_hat())]);
+        assert!(!alone.is_one());
+        for nothing in [(p, g_hat()), (g(), q), (p, q)] {
+            assert!(Pairing::product([nothing]).is_one());
+            assert_eq!(Pairing::product([nothing, (g(), g_hat())]).to_bytes(), alone.to_bytes());
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! The one binary encoding: `bincode`'s standard form, made canonical and bounded.
+
+use bincode::{config, enc::write::Writer, error::EncodeError};
+use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
+
+/// Why bytes could not be decoded.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Not an encoding of the expected type.
+    #[error("it is malformed or cut short")]
+    Malformed,
+    /// A field holds a value that its type forbids.
+    #[error("{0}")]
+    Field(String),
+    /// The value has another, canonical encoding.
+    #[error("it is not in canonical form")]
+    NotCanonical,
+    /// Not an identifier in hexadecimal.
+    #[error("expected {digits} hexadecimal digits")]
+    Hex {
+        /// How many there should be.
+        digits: usize,
+    },
+}
+
+/// The format version that starts everything stored or sent. Only a known version decodes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(transparent)]
+pub struct Version(u16);
+
+impl Version {
+    /// The version that this program writes.
+    pub const CURRENT: Self = Self(1);
+}
+
+impl Default for Version {
+    fn default() -> Self {
+        Self::CURRENT
+    }
+}
+
+impl<'de> Deserialize<'de> for Version {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let (found, known) = (u16::deserialize(from)?, Self::CURRENT.0);
+        if found == known {
+            return Ok(Self::CURRENT);
+        }
+        Err(serde::de::Error::custom(format_args!(
+            "it has format version {found}, and this program knows version {known}: upgrade tracedoor"
+        )))
+    }
+}
+
+/// The canonical encoding of `value`.
+///
+/// # Panics
+/// If the type has no binary form, such as a sequence of unknown length. No input can cause it.
+pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
+    bincode::serde::encode_to_vec(value, config::standard()).expect("the type has a binary form")
+}
+
+/// Decodes all of `bytes`, which must be the canonical encoding of the result.
+///
+/// Memory stays within a fixed multiple of the input's length, whatever lengths it claims.
+pub fn decode<T: Serialize + DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
+    // The limit is a constant, and counts a one-byte integer as up to eight.
+    let value: T = match bytes.len() {
+        0..0x1_0000 => within::<T, 0x8_0000>(bytes),
+        0x1_0000..0x40_0000 => within::<T, 0x200_0000>(bytes),
+        _ => within::<T, 0x1000_0000>(bytes),
+    }?;
+    let mut rest = Expect(bytes);
+    match bincode::serde::encode_into_writer(&value, &mut rest, config::standard()) {
+        Ok(()) if rest.0.is_empty() => Ok(value),
+        _ => Err(Error::NotCanonical),
+    }
+}
+
+fn within<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Result<T, Error> {
+    match bincode::serde::borrow_decode_from_slice(bytes, config::standard().with_limit::<LIMIT>())
+    {
+        Ok((value, _)) => Ok(value),
+        Err(bincode::error::DecodeError::OtherString(cause)) => Err(Error::Field(cause)),
+        Err(_) => Err(Error::Malformed),
+    }
+}
+
+/// A writer that accepts only the bytes that it holds.
+struct Expect<'a>(&'a [u8]);
+
+impl Writer for Expect<'_> {
+    fn write(&mut self, bytes: &[u8]) -> Result<(), EncodeError> {
+        self.0 = self.0.strip_prefix(bytes).ok_or(EncodeError::UnexpectedEnd)?;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Blob;
+
+    #[test]
+    fn only_the_canonical_encoding_decodes() {
+        assert_eq!(decode::<u64>(&[5]), Ok(5));
+        assert_eq!(decode::<u64>(&[251, 5, 0]), Err(Error::NotCanonical));
+        assert_eq!(decode::<u64>(&[5, 0]), Err(Error::NotCanonical));
+    }
+
+    #[test]
+    fn a_huge_claimed_length_is_refused_without_allocating() {
+        let claim = [253, 255, 255, 255, 255, 255, 255, 255, 127];
+        assert_eq!(decode::<Blob>(&claim), Err(Error::Malformed));
+        assert_eq!(decode::<String>(&claim), Err(Error::Malformed));
+        assert_eq!(decode::<Vec<u64>>(&claim), Err(Error::Malformed));
+    }
+
+    #[test]
+    fn a_newer_version_is_refused_by_name() {
+        let error = decode::<(Version, u8)>(&[2, 0]).unwrap_err();
+        assert!(error.to_string().contains("format version 2"), "{error}");
+    }
+}

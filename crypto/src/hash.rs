@@ -1,0 +1,186 @@
+//! Every hash, PRF and KDF in Tracedoor, and every label that keeps them apart.
+
+use blstrs::Scalar;
+use serde::Serialize;
+use zeroize::Zeroizing;
+
+use crate::{Bytes, SecretKey, encoding, secret::Secret, wire::Element};
+
+/// A BLAKE3 hash.
+pub type Digest = Bytes<32>;
+
+macro_rules! labels {
+    ($($name:ident = $text:literal,)*) => {
+        /// What a hash is for. No two uses share a label.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Label {
+            $(#[doc = concat!("`tracedoor/1/", $text, "`")] $name,)*
+        }
+
+        impl Label {
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$name,)*];
+
+            pub(crate) fn text(self) -> &'static str {
+                match self {
+                    $(Self::$name => concat!("tracedoor/1/", $text),)*
+                }
+            }
+        }
+    };
+}
+
+labels! {
+    Generator = "generator",
+    MerkleLeaf = "merkle/leaf",
+    MerkleNode = "merkle/node",
+    MerkleRoot = "merkle/root",
+
+    CeremonyPlan = "ceremony/plan",
+    CeremonyMessage = "ceremony/message",
+    CeremonyTranscript = "ceremony/transcript",
+    CeremonyProof = "ceremony/proof",
+    CeremonyEnvelope = "ceremony/envelope",
+    CeremonySeed = "ceremony/seed",
+    TgcExponent = "tgc/exponent",
+    ChainId = "genesis/chain-id",
+    GenesisSignature = "genesis/signature",
+
+    CaEpoch = "ca/epoch",
+    CaCredential = "ca/credential",
+    CaVacancy = "ca/vacancy",
+    CaVocabulary = "ca/vocabulary",
+    CaRegistry = "ca/registry",
+    CaNote = "ca/note",
+    Invitation = "ca/invitation",
+    InvitationId = "ca/invitation-id",
+    CredentialPage = "ca/page",
+    OwnerJoin = "ca/owner-join",
+    RegistryTag = "registry/tag",
+    RegistryCommitment = "registry/commitment",
+    RegistrySeal = "registry/seal",
+
+    Keyword = "keyword/omega",
+    Bucket = "keyword/bucket",
+    RegistrationProof = "proof/registration",
+    RecordProof = "proof/record",
+    ShowingProof = "proof/showing",
+    TraceProof = "proof/trace",
+    RecordId = "record/id",
+
+    HeadS = "head/s",
+    HeadS1 = "head/s1",
+    HeadS2 = "head/s2",
+    Pairing = "head/pairing",
+    SearchKey = "head/search-key",
+    OpenKey = "head/open-key",
+    Match = "head/match",
+    PostingLabel = "posting/label",
+    PostingMask = "posting/mask",
+    PostingSeal = "posting/seal",
+    DocumentKey = "document/key",
+    DocumentId = "document/id",
+    DocumentLeaf = "document/leaf",
+    KeywordSet = "document/keywords",
+
+    EntryId = "ledger/entry-id",
+    EntrySignature = "ledger/entry-signature",
+    SegmentHeld = "ledger/segment-held",
+    Header = "ledger/header",
+    Validators = "ledger/validators",
+    Catalogue = "ledger/catalogue",
+    Vote = "consensus/vote",
+    Proposal = "consensus/proposal",
+    Request = "api/request",
+    Report = "trace/report",
+    Checksum = "checksum",
+}
+
+/// Hashes a label and then its inputs, each behind its length, so no two lists collide.
+#[derive(Clone)]
+pub struct Hasher(Zeroizing<blake3::Hasher>);
+
+impl Hasher {
+    /// A plain hash.
+    pub fn new(label: Label) -> Self {
+        Self(Zeroizing::new(blake3::Hasher::new())).put(label.text())
+    }
+
+    /// A PRF or KDF under `key`.
+    pub fn keyed(key: &SecretKey, label: Label) -> Self {
+        Self(Zeroizing::new(blake3::Hasher::new_keyed(key.expose()))).put(label.text())
+    }
+
+    /// Adds one input.
+    #[must_use]
+    pub fn put(mut self, input: impl AsRef<[u8]>) -> Self {
+        self.absorb(input.as_ref());
+        self
+    }
+
+    fn absorb(&mut self, input: &[u8]) {
+        self.0.update(&(input.len() as u64).to_le_bytes()).update(input);
+    }
+
+    /// Adds a number, as eight little-endian bytes.
+    #[must_use]
+    pub fn number(self, number: impl Into<u64>) -> Self {
+        self.put(number.into().to_le_bytes())
+    }
+
+    /// Adds a public value's canonical encoding.
+    #[must_use]
+    pub fn encoded(self, value: &(impl Serialize + ?Sized)) -> Self {
+        self.put(encoding::encode(value))
+    }
+
+    pub(crate) fn element(self, element: &impl Element) -> Self {
+        self.put(element.write())
+    }
+
+    /// The first `N` bytes of the output.
+    pub fn finish<const N: usize>(self) -> Bytes<N> {
+        let mut bytes = [0; N];
+        Zeroizing::new(self.0.finalize_xof()).fill(&mut bytes);
+        Bytes(bytes)
+    }
+
+    pub(crate) fn key(self) -> SecretKey {
+        SecretKey::new(self.finish().0)
+    }
+
+    /// 512 bits of output, little-endian, reduced: the bias is below 2⁻²⁵⁶.
+    pub(crate) fn scalar(self) -> Secret<Scalar> {
+        let wide = Zeroizing::new(self.finish::<64>().0);
+        let radix = Scalar::from(u64::MAX) + Scalar::from(1);
+        let limbs = wide.as_chunks().0.iter().map(|limb| Scalar::from(u64::from_le_bytes(*limb)));
+        Secret::new(limbs.rfold(Scalar::from(0), |high, low| high * radix + low))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn no_two_labels_are_equal() {
+        let texts: BTreeSet<_> = Label::ALL.iter().map(|label| label.text()).collect();
+        assert_eq!(texts.len(), Label::ALL.len());
+    }
+
+    #[test]
+    fn moving_a_boundary_changes_the_hash() {
+        let hash = |a, b| Hasher::new(Label::Checksum).put(a).put(b).finish::<32>();
+        assert_ne!(hash("ab", "c"), hash("a", "bc"));
+    }
+
+    #[test]
+    fn a_scalar_is_the_wide_output_reduced() {
+        let hasher = Hasher::new(Label::Checksum).put("input");
+        let expected = bls12_381::Scalar::from_bytes_wide(&hasher.clone().finish().0);
+        assert_eq!(hasher.scalar().to_bytes_le(), expected.to_bytes());
+    }
+}

@@ -1,0 +1,148 @@
+//! Keywords: from text as typed to the scalar `ω`.
+
+use std::fmt;
+
+use blstrs::Scalar;
+use icu_casemap::CaseMapper;
+use icu_normalizer::ComposingNormalizer;
+use icu_properties::{CodePointSetData, props::DefaultIgnorableCodePoint};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    SecretKey,
+    hash::{Hasher, Label},
+    secret::Secret,
+};
+
+/// A keyword, normalised by construction: texts that read alike are the same keyword.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct Keyword(String);
+
+/// Why a text is no keyword.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum KeywordError {
+    /// Nothing is left once it is normalised.
+    #[error("a keyword needs at least one visible character")]
+    Empty,
+    /// More than [`Keyword::MAX_BYTES`] are left.
+    #[error("a keyword has at most {} bytes", Keyword::MAX_BYTES)]
+    TooLong,
+}
+
+impl Keyword {
+    /// The longest keyword, in UTF-8, once normalised.
+    pub const MAX_BYTES: usize = 1024;
+
+    /// Drops default-ignorable characters, applies NFKC, case folding and NFKC again (all of
+    /// Unicode 17), then trims and collapses white space.
+    pub fn new(text: &str) -> Result<Self, KeywordError> {
+        let folded = if text.is_ascii() { text.to_ascii_lowercase() } else { fold(text) };
+        Self::bounded(folded.split_whitespace().collect::<Vec<_>>().join(" "))
+    }
+
+    fn bounded(text: String) -> Result<Self, KeywordError> {
+        match text.len() {
+            0 => Err(KeywordError::Empty),
+            1..=Self::MAX_BYTES => Ok(Self(text)),
+            _ => Err(KeywordError::TooLong),
+        }
+    }
+
+    /// The normalised text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+fn fold(text: &str) -> String {
+    let ignorable = CodePointSetData::new::<DefaultIgnorableCodePoint>();
+    let nfkc = ComposingNormalizer::new_nfkc();
+    let visible: String = text.chars().filter(|c| !ignorable.contains(*c)).collect();
+    nfkc.normalize(&CaseMapper::new().fold_string(&nfkc.normalize(&visible))).into_owned()
+}
+
+// The sender has normalised it. A second pass can change a few runs of combining marks, which
+// would leave the two ends with different keywords.
+impl<'de> Deserialize<'de> for Keyword {
+    fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        Self::bounded(String::deserialize(from)?).map_err(serde::de::Error::custom)
+    }
+}
+
+impl std::str::FromStr for Keyword {
+    type Err = KeywordError;
+    fn from_str(text: &str) -> Result<Self, KeywordError> {
+        Self::new(text)
+    }
+}
+
+impl fmt::Debug for Keyword {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("[keyword]")
+    }
+}
+
+/// The key that turns keywords into scalars. Users, owners and the CA hold it; a storage server
+/// does not, so it cannot try guesses on a trapdoor.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct VocabularyKey(pub(crate) SecretKey);
+
+impl VocabularyKey {
+    /// `ω = PRF(vocabulary key, keyword)`.
+    pub fn omega(&self, keyword: &Keyword) -> Omega {
+        Omega(Hasher::keyed(&self.0, Label::Keyword).put(keyword.as_str()).scalar())
+    }
+}
+
+/// `ω`: a keyword as the scheme sees it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Omega(pub(crate) Secret<Scalar>);
+
+impl Omega {
+    /// A short name for it, for an owner's own sets and maps. It is as secret as the keyword.
+    pub fn fingerprint(&self) -> u128 {
+        self.0.to_bytes_le().first_chunk().map_or(0, |low| u128::from_le_bytes(*low))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn normal(text: &str) -> String {
+        Keyword::new(text).unwrap().0
+    }
+
+    #[test]
+    fn texts_that_read_alike_are_one_keyword() {
+        assert_eq!(normal("  Viral\t\u{b}SINUSITIS\r\n"), "viral sinusitis");
+        assert_eq!(normal("Viral\u{a0}\u{200b} si\u{ad}nusitis"), "viral sinusitis");
+        assert_eq!(normal("ME\u{301}NIE\u{300}RE"), "ménière");
+        assert_eq!(normal("Straße ﬁbrosis ５ ㎎"), "strasse fibrosis 5 mg");
+    }
+
+    #[test]
+    fn the_ascii_short_cut_agrees_with_the_full_rule() {
+        let ascii: String = (0..128u8).map(char::from).collect();
+        assert_eq!(fold(&ascii), ascii.to_ascii_lowercase());
+    }
+
+    #[test]
+    fn the_length_is_bounded_after_normalising() {
+        assert_eq!(Keyword::new(" \u{200b} "), Err(KeywordError::Empty));
+        assert!(Keyword::new(&format!(" {} ", "x".repeat(1024))).is_ok());
+        assert_eq!(Keyword::new(&"x".repeat(1025)), Err(KeywordError::TooLong));
+    }
+
+    /// Other Unicode data would map some stored keywords to other scalars, and lose documents.
+    #[test]
+    fn every_character_normalises_as_it_did_when_the_format_was_fixed() {
+        let all: String = (char::MIN..=char::MAX).flat_map(|c| [c, ' ']).collect();
+        let digest = blake3::hash(fold(&all).split_whitespace().collect::<String>().as_bytes());
+        assert_eq!(digest.to_hex().as_str(), "UNICODE");
+        // A case pair that Unicode 17 added.
+        assert_eq!(normal("\u{a7ce}"), "\u{a7cf}");
+    }
+}

@@ -1,0 +1,146 @@
+//! The query record, the paper's `R_U`: the user's half of Trapdoor, and what the ledger keeps.
+//!
+//! ```text
+//! H' = Ĥ(ω)^u3                                    the blinded keyword
+//! D1 = g^ω·Y_kw^r0   D2 = g^x_u·Y_id^r0   D3 = g^r0     for the tracers
+//! D4 = g^ω·h1^r      D5 = g^x_u·h2^r                    commitments
+//! ```
+
+use blstrs::{G1Affine, G2Affine, Scalar};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Bytes, Error, Omega, Rng,
+    curve::g,
+    hash::{Hasher, Label},
+    identifier,
+    reg::{Credential, Epoch, EpochKey},
+    secret::Secret,
+    setup::{GENERATORS, System},
+    showing::Blinded,
+    sigma::{Equation, Linear, Proof, Statement, Unknown},
+};
+
+identifier! {
+    /// The hash of a record without its proof.
+    RecordId, 32
+}
+
+/// A record as it is sent and stored. Nothing about it is known until it is validated.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Record {
+    pub(crate) epoch: Epoch,
+    pub(crate) blinded_keyword: Bytes<96>,
+    pub(crate) d: [Bytes<48>; 5],
+    pub(crate) credential: [Bytes<48>; 3],
+    pub(crate) proof: Proof<6>,
+}
+
+impl Record {
+    /// The epoch of the credential that it shows.
+    pub fn epoch(&self) -> Epoch {
+        self.epoch
+    }
+
+    /// Its id. The proof is left out, so proving the same statement again makes no new record.
+    pub fn id(&self) -> RecordId {
+        let hasher = Hasher::new(Label::RecordId).number(self.epoch.0).put(self.blinded_keyword);
+        RecordId(self.d.iter().chain(&self.credential).fold(hasher, Hasher::put).finish())
+    }
+
+    pub(crate) fn unpack(&self) -> Result<Elements, Error> {
+        let [d1, d2, d3, d4, d5] = self.d.each_ref().map(Bytes::unpack);
+        Ok(Elements {
+            blinded_keyword: self.blinded_keyword.unpack()?,
+            d: [d1?, d2?, d3?, d4?, d5?],
+            credential: Blinded::unpack(&self.credential)?,
+        })
+    }
+}
+
+/// A record's points.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Elements {
+    pub(crate) blinded_keyword: G2Affine,
+    pub(crate) d: [G1Affine; 5],
+    pub(crate) credential: Blinded,
+}
+
+const OMEGA: Unknown = 0;
+const V: Unknown = 1;
+const R0: Unknown = 2;
+const R: Unknown = 3;
+const X_U: Unknown = 4;
+const KAPPA: Unknown = 5;
+
+/// `(ω, v, r0, r, x_u, κ)`, where `v = 1/u3`.
+pub(crate) type Witness = [Secret<Scalar>; 6];
+
+impl Elements {
+    /// `Π2`. One `ω` runs through it, so the keyword that is issued is the keyword that is traced.
+    pub(crate) fn statement(&self, system: &System, key: &EpochKey) -> Statement<6> {
+        let (params, [d1, d2, d3, d4, d5]) = (&system.params, self.d);
+        let (y_kw, y_id) = (*params.y_keyword.key, *params.y_identity.key);
+        let equations = vec![
+            // ĝ0 = H'^v · ĝ1^(−ω), which is H' = Ĥ(ω)^u3 made linear.
+            Equation::G2(Linear::new(
+                *params.g0.hat,
+                [(self.blinded_keyword, V), (-*params.g1.hat, OMEGA)],
+            )),
+            Equation::G1(Linear::new(d1, [(g(), OMEGA), (y_kw, R0)])),
+            Equation::G1(Linear::new(d2, [(g(), X_U), (y_id, R0)])),
+            Equation::G1(Linear::new(d3, [(g(), R0)])),
+            Equation::G1(Linear::new(d4, [(g(), OMEGA), (GENERATORS.h1, R)])),
+            Equation::G1(Linear::new(d5, [(g(), X_U), (GENERATORS.h2, R)])),
+            self.credential.equation(key, KAPPA, X_U),
+        ];
+        // Anything left out of the challenge could be changed, to mint records in a victim's name.
+        let context = key.bind(Hasher::new(Label::RecordProof).put(system.chain));
+        let context = self.d.iter().fold(context.element(&self.blinded_keyword), Hasher::element);
+        Statement { context: self.credential.pack().iter().fold(context, Hasher::put), equations }
+    }
+
+    /// The points of an honest record, with their witness.
+    pub(crate) fn new(
+        system: &System,
+        credential: &Credential,
+        omega: &Omega,
+        u3: &Secret<Scalar>,
+        rng: &mut impl Rng,
+    ) -> (Self, Witness) {
+        let params = &system.params;
+        let (r0, r) = (Secret::random(rng), Secret::random(rng));
+        let (keyword, user) = (g() * *omega.0, g() * *credential.x_u);
+        let d = [
+            keyword + *params.y_keyword.key * *r0,
+            user + *params.y_identity.key * *r0,
+            g() * *r0,
+            keyword + GENERATORS.h1 * *r,
+            user + GENERATORS.h2 * *r,
+        ];
+        let (blinded, kappa) = Blinded::new(credential, rng);
+        let elements = Self {
+            blinded_keyword: (params.h_hat(omega) * **u3).into(),
+            d: d.map(G1Affine::from),
+            credential: blinded,
+        };
+        (elements, [omega.0.clone(), u3.inverse(), r0, r, credential.x_u.clone(), kappa])
+    }
+
+    pub(crate) fn prove(
+        &self,
+        system: &System,
+        key: &EpochKey,
+        witness: &Witness,
+        rng: &mut impl Rng,
+    ) -> Record {
+        Record {
+            epoch: key.epoch(),
+            blinded_keyword: Bytes(self.blinded_keyword.to_compressed()),
+            d: self.d.map(|point| Bytes(point.to_compressed())),
+            credential: self.credential.pack(),
+            proof: self.statement(system, key).prove(witness.each_ref().map(|w| &**w), rng),
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! Reg: a user proves that it holds a key, and the CA signs that key with a
+//! Camenisch-Lysyanskaya credential.
+
+use std::fmt;
+
+use blstrs::{G1Affine, Scalar};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+use crate::{
+    Blob, Bytes, Error, Rng, SecretKey, VocabularyKey, aead,
+    curve::{G1, G2, g, g_hat, pairings_equal},
+    encoding,
+    hash::{Digest, Hasher, Label},
+    registry::{Point, RegistryKey},
+    secret::Secret,
+    setup::ChainId,
+    sigma::{Proof, Statement},
+    wire::Checked,
+};
+
+/// A generation of credentials. Each revocation starts the next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Epoch(pub u32);
+
+impl Epoch {
+    /// The epoch whose key is in the genesis.
+    pub const FIRST: Self = Self(0);
+
+    /// The one after this.
+    #[must_use]
+    pub fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+}
+
+impl fmt::Display for Epoch {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// The CA's public key for one epoch: `X̂ = ĝ^x` and `Ŷ = ĝ^y`.
+///
+/// They are in G2 only. Given `g^x` and `g^y`, anyone would hold a credential for `x_u = 0`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct EpochKey {
+    epoch: Epoch,
+    pub(crate) x: G2,
+    pub(crate) y: G2,
+}
+
+impl EpochKey {
+    /// The epoch that it is for.
+    pub fn epoch(&self) -> Epoch {
+        self.epoch
+    }
+
+    pub(crate) fn bind(&self, hasher: Hasher) -> Hasher {
+        hasher.number(self.epoch.0).element(&*self.x).element(&*self.y)
+    }
+}
+
+/// A user's secret `x_u`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct UserKey(pub(crate) Secret<Scalar>);
+
+impl UserKey {
+    /// The user's KeyGen.
+    pub fn random(rng: &mut impl Rng) -> Self {
+        Self(Secret::random(rng))
+    }
+
+    /// `Y_u = g^x_u`. It is not public: the CA knows it, and a trace reveals it.
+    pub fn point(&self) -> Point {
+        Point::new(g() * *self.0)
+    }
+
+    /// `Y_u` with `Π1`, good for one invitation to one consortium.
+    pub fn apply(&self, chain: ChainId, invitation: &Digest, rng: &mut impl Rng) -> Application {
+        let y_u = (g() * *self.0).into();
+        let proof = pi1(chain, invitation, y_u).prove([&self.0], rng);
+        Application { y_u: Checked(y_u), proof }
+    }
+
+    /// Checks that `issued` is a credential for this user under `key`.
+    pub fn accept(&self, issued: &IssuedCredential, key: &EpochKey) -> Result<Credential, Error> {
+        let [a, b, c]: [G1Affine; 3] = [issued.a.unpack()?, issued.b.unpack()?, issued.c.unpack()?];
+        // e(a, Ŷ) = e(b, ĝ)  and  e(a·b^x_u, X̂) = e(c, ĝ)
+        let genuine = pairings_equal((a, *key.y), (b, g_hat()))
+            && pairings_equal(((b * *self.0 + a).into(), *key.x), (c, g_hat()));
+        let sigma = [a, b, c].map(Secret::new);
+        let credential = Credential { key: key.clone(), x_u: self.0.clone(), sigma };
+        genuine.then_some(credential).ok_or(Error::Credential)
+    }
+}
+
+/// `Π1 = PoK{x_u : Y_u = g^x_u}`.
+fn pi1(chain: ChainId, invitation: &Digest, y_u: G1Affine) -> Statement<1> {
+    let context = Hasher::new(Label::RegistrationProof).put(chain).put(invitation);
+    Statement::same_logarithm(context, &[(g(), y_u)])
+}
+
+/// What a user sends to the CA.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Application {
+    y_u: G1,
+    proof: Proof<1>,
+}
+
+impl Application {
+    /// Checks `Π1`, and gives `Y_u`.
+    pub fn verify(&self, chain: ChainId, invitation: &Digest) -> Result<Point, Error> {
+        pi1(chain, invitation, *self.y_u).verify(&self.proof)?;
+        Ok(Point::new(self.y_u.0.into()))
+    }
+}
+
+/// `σ = (a, b, c)` as the CA sends it. Its points are checked only when a user accepts it, since a
+/// page holds thousands and each user wants one.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IssuedCredential {
+    pub(crate) a: Bytes<48>,
+    pub(crate) b: Bytes<48>,
+    pub(crate) c: Bytes<48>,
+}
+
+/// A credential that its holder has checked, with all that it takes to show it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Credential {
+    pub(crate) key: EpochKey,
+    pub(crate) x_u: Secret<Scalar>,
+    pub(crate) sigma: [Secret<G1Affine>; 3],
+}
+
+impl Credential {
+    /// The epoch in which it is good.
+    pub fn epoch(&self) -> Epoch {
+        self.key.epoch
+    }
+}
+
+/// The CA's seed. Every key and credential derives from it, so a restored CA makes the same ones.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct CaKey(SecretKey);
+
+impl CaKey {
+    /// The CA's KeyGen.
+    pub fn random(rng: &mut impl Rng) -> Self {
+        Self(SecretKey::random(rng))
+    }
+
+    fn derive(&self, label: Label) -> Hasher {
+        Hasher::keyed(&self.0, label)
+    }
+
+    /// `(x, y)`.
+    fn epoch_secret(&self, epoch: Epoch) -> [Secret<Scalar>; 2] {
+        ["x", "y"].map(|name| self.derive(Label::CaEpoch).number(epoch.0).put(name).scalar())
+    }
+
+    /// The public key for `epoch`.
+    pub fn epoch_key(&self, epoch: Epoch) -> EpochKey {
+        let [x, y] = self.epoch_secret(epoch).map(|secret| Checked((g_hat() * *secret).into()));
+        EpochKey { epoch, x, y }
+    }
+
+    /// `σ = (g^r, a^y, a^x·Y_u^(r·x·y))`, with an `r` for this user and this epoch alone.
+    pub fn issue(&self, epoch: Epoch, user: &Point) -> Result<IssuedCredential, Error> {
+        let y_u: G1Affine = user.0.unpack()?;
+        let [x, y] = self.epoch_secret(epoch);
+        let r = self.derive(Label::CaCredential).number(epoch.0).put(user.0).scalar();
+        let a = g() * *r;
+        let [a, b, c] =
+            [a, a * *y, a * *x + y_u * (*r * *x * *y)].map(|p| Bytes(p.to_compressed()));
+        Ok(IssuedCredential { a, b, c })
+    }
+
+    /// A key that nobody holds, to fill a revoked user's place in a page without showing which.
+    pub fn vacancy(&self, serial: u64) -> Point {
+        Point::new(g() * *self.derive(Label::CaVacancy).number(serial).scalar())
+    }
+
+    /// The key for users and owners.
+    pub fn vocabulary_key(&self) -> VocabularyKey {
+        VocabularyKey(self.derive(Label::CaVocabulary).key())
+    }
+
+    /// The key for tracers.
+    pub fn registry_key(&self) -> RegistryKey {
+        RegistryKey(self.derive(Label::CaRegistry).key())
+    }
+
+    /// Seals a note to the CA itself, to keep on the ledger. Its length shows in steps of 256 bytes.
+    pub fn seal_note(&self, note: &impl Serialize, rng: &mut impl Rng) -> Blob {
+        let padded = aead::pad(encoding::encode(note), 256);
+        aead::seal_fresh(&self.derive(Label::CaNote).key(), padded, rng)
+    }
+
+    /// Opens what [`Self::seal_note`] sealed.
+    pub fn open_note<T: Serialize + DeserializeOwned>(&self, sealed: &Blob) -> Result<T, Error> {
+        let padded = aead::open_fresh(&self.derive(Label::CaNote).key(), sealed)?;
+        encoding::decode(aead::unpad(&padded)?).map_err(|_| Error::Decryption)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::rng;
+
+    #[test]
+    fn an_application_is_good_for_one_invitation_to_one_consortium() {
+        let rng = &mut rng(1);
+        let (user, chain, invitation) =
+            (UserKey::random(rng), ChainId(Bytes::random(rng)), Bytes::random(rng));
+        let application = user.apply(chain, &invitation, rng);
+        assert_eq!(application.verify(chain, &invitation), Ok(user.point()));
+        assert_eq!(application.verify(chain, &Bytes::ZERO), Err(Error::Proof));
+        assert_eq!(application.verify(ChainId(Bytes::ZERO), &invitation), Err(Error::Proof));
+        let stolen = Application { y_u: Checked(g()), ..application };
+        assert_eq!(stolen.verify(chain, &invitation), Err(Error::Proof));
+    }
+
+    #[test]
+    fn a_user_accepts_only_its_own_credential_for_the_epoch() {
+        let rng = &mut rng(2);
+        let (ca, user, other) = (CaKey::random(rng), UserKey::random(rng), UserKey::random(rng));
+        let (issued, key) = (ca.issue(Epoch(3), &user.point()).unwrap(), ca.epoch_key(Epoch(3)));
+        assert!(user.accept(&issued, &key).is_ok());
+        assert_eq!(other.accept(&issued, &key).err(), Some(Error::Credential));
+        assert_eq!(user.accept(&issued, &ca.epoch_key(Epoch(4))).err(), Some(Error::Credential));
+        // A CA that used another y for one user would know that user's showings.
+        let marked = EpochKey { y: Checked(g_hat()), ..key };
+        assert_eq!(user.accept(&issued, &marked).err(), Some(Error::Credential));
+    }
+
+    #[test]
+    fn no_two_credentials_share_their_randomness() {
+        let rng = &mut rng(3);
+        let (ca, one, two) = (CaKey::random(rng), UserKey::random(rng), UserKey::random(rng));
+        let a = |epoch, user: &UserKey| ca.issue(Epoch(epoch), &user.point()).unwrap().a;
+        assert_eq!(a(0, &one), a(0, &one));
+        assert_ne!(a(0, &one), a(0, &two));
+        assert_ne!(a(0, &one), a(1, &one));
+    }
+}

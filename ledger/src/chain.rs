@@ -1,0 +1,296 @@
+//! Extending the chain: making the next block, and checking someone else's.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use rayon::prelude::*;
+use tracedoor_config::{Genesis, Timestamp};
+use tracedoor_crypto::{
+    encoding::{self, Version},
+    hash::Digest,
+    merkle::{self, Tree},
+    record_validation::ValidRecord,
+    reg::EpochKey,
+};
+
+use crate::{
+    Block, Certificate, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
+    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, MemoryState, Refusal, State, StateError, Summary,
+    block::validators_hash,
+    rules::{self, Effects},
+    state::Key,
+};
+
+/// An entry whose proof or signatures hold. Only [`Chain::authenticate`] makes one, and a block is
+/// built of nothing else. It is cheap to clone.
+#[derive(Debug, Clone)]
+pub struct Authentic(Arc<Checked>);
+
+#[derive(Debug)]
+struct Checked {
+    entry: Entry,
+    id: EntryId,
+    leaf: Digest,
+    size: usize,
+    record: Option<ValidRecord>,
+}
+
+impl Authentic {
+    /// The entry.
+    pub fn entry(&self) -> &Entry {
+        &self.0.entry
+    }
+
+    /// Its id.
+    pub fn id(&self) -> EntryId {
+        self.0.id
+    }
+
+    /// Its Merkle leaf.
+    pub fn leaf(&self) -> Digest {
+        self.0.leaf
+    }
+
+    /// Its length, encoded.
+    pub fn size(&self) -> usize {
+        self.0.size
+    }
+
+    /// The validated record, if it is one.
+    pub fn record(&self) -> Option<&ValidRecord> {
+        self.0.record.as_ref()
+    }
+}
+
+/// The chain as of one block: all that it takes, with the state, to judge the next.
+#[derive(Debug, Clone)]
+pub struct Chain {
+    genesis: Arc<Genesis>,
+    summary: Summary,
+    epoch_key: EpochKey,
+}
+
+/// What committing a block does.
+#[derive(Debug, Clone)]
+pub struct Changes {
+    /// To store with the block, atomically. Keys are under 40 bytes, and values under 4 KiB.
+    pub writes: BTreeMap<Vec<u8>, Vec<u8>>,
+    /// The block's entries.
+    pub entries: Vec<Authentic>,
+    /// The chain with the block on it.
+    pub chain: Chain,
+}
+
+impl Chain {
+    /// The chain as far as `state` has come.
+    pub fn load(genesis: Arc<Genesis>, state: &impl State) -> Result<Self, StateError> {
+        let summary = state.summary(&genesis)?;
+        let lost = || {
+            StateError("the stored ledger lacks the epoch's key: run `tracedoor node check`".into())
+        };
+        let epoch_key = state.epoch_key(&genesis, summary.epoch)?.ok_or_else(lost)?;
+        Ok(Self { genesis, summary, epoch_key })
+    }
+
+    /// The genesis.
+    pub fn genesis(&self) -> &Arc<Genesis> {
+        &self.genesis
+    }
+
+    /// Its height, and more.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The current epoch's key.
+    pub fn epoch_key(&self) -> &EpochKey {
+        &self.epoch_key
+    }
+
+    /// Checks an entry's proof or signatures. For a record this takes milliseconds.
+    pub fn authenticate(&self, entry: Entry) -> Result<Authentic, Refusal> {
+        let (id, encoded) = (entry.id(), encoding::encode(&entry));
+        let record = match &entry {
+            _ if encoded.len() > MAX_ENTRY_BYTES => return Err(Refusal::Malformed),
+            Entry::Query(record) if record.epoch() != self.summary.epoch => {
+                return Err(Refusal::WrongEpoch(self.summary.epoch));
+            }
+            Entry::Query(record) => {
+                let valid = record.validate(self.genesis.system(), &self.epoch_key);
+                Some(valid.map_err(|_| Refusal::BadRecord)?)
+            }
+            signed => rules::check_signed(&self.genesis, signed, id).map(|()| None)?,
+        };
+        let (leaf, size) = (merkle::leaf(&encoded), encoded.len());
+        Ok(Authentic(Arc::new(Checked { entry, id, leaf, size, record })))
+    }
+
+    /// Whether the next block could begin with this entry.
+    pub fn admits(&self, state: &dyn State, entry: &Authentic) -> Result<(), Error> {
+        Effects::of(state, &self.summary, entry.entry(), entry.id()).map(drop)
+    }
+
+    /// Starts the next block, at `time` or at the last block's time if that is later.
+    pub fn draft<'a>(&self, state: &'a dyn State, time: Timestamp) -> Draft<'a> {
+        let mut chain = self.clone();
+        chain.summary.height = self.summary.height.next();
+        chain.summary.time = time.max(self.summary.time);
+        Draft {
+            state,
+            size: 0,
+            changes: Changes { writes: BTreeMap::new(), entries: Vec::new(), chain },
+        }
+    }
+
+    /// Checks that `block` can come next, by building it again. `known` may give an entry that was
+    /// authenticated before, by its leaf; the rest are authenticated on all cores.
+    ///
+    /// Whether its time is near the present is for the caller to judge.
+    pub fn check(
+        &self,
+        state: &dyn State,
+        block: &Block,
+        known: impl Fn(&Digest) -> Option<Authentic> + Sync,
+    ) -> Result<Changes, Error> {
+        let (header, height) = (&block.header, self.summary.height.next());
+        let require =
+            |holds, fault| if holds { Ok(()) } else { Err(Error::Block { height, fault }) };
+        require(header.height == height, "another block stands in its place")?;
+        require(header.previous == self.summary.hash, "it does not follow from the block before")?;
+        require(header.time >= self.summary.time, "its time goes back")?;
+        require(block.entries.len() <= MAX_BLOCK_ENTRIES, "it has too many entries")?;
+
+        let authenticate = |entry: &Entry| match known(&entry.leaf()) {
+            Some(known) if known.entry() == entry => Ok(known),
+            _ => self.authenticate(entry.clone()),
+        };
+        let authentic: Vec<_> = block.entries.par_iter().map(authenticate).collect();
+        let mut draft = self.draft(state, header.time);
+        for ((index, entry), authentic) in (0..).zip(&block.entries).zip(authentic) {
+            match authentic.map_err(Error::from).and_then(|authentic| draft.push(&authentic)) {
+                Err(Error::Refused(refusal)) => {
+                    return Err(Error::Entry { height, index, id: entry.id(), refusal });
+                }
+                Err(Error::Full) => require(false, "it is too large")?,
+                other => other?,
+            }
+        }
+        let (rebuilt, changes) = draft.seal();
+        require(
+            rebuilt.entries == header.entries,
+            "its entries were changed, dropped or reordered",
+        )?;
+        require(rebuilt == *header, "its header does not fit this chain")?;
+        Ok(changes)
+    }
+}
+
+/// The next block, while entries are added to it.
+pub struct Draft<'a> {
+    state: &'a dyn State,
+    size: usize,
+    changes: Changes,
+}
+
+impl State for Draft<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StateError> {
+        self.changes
+            .writes
+            .get(key)
+            .map_or_else(|| self.state.get(key), |value| Ok(Some(value.clone())))
+    }
+}
+
+impl Draft<'_> {
+    /// Adds an entry if the rules allow it after those before. On an error, nothing changes.
+    pub fn push(&mut self, authentic: &Authentic) -> Result<(), Error> {
+        let index = self.changes.entries.len();
+        if index == MAX_BLOCK_ENTRIES || self.size + authentic.size() > MAX_BLOCK_BYTES {
+            return Err(Error::Full);
+        }
+        let (entry, id, before) = (authentic.entry(), authentic.id(), &self.changes.chain.summary);
+        let mut effects = Effects::of(self, before, entry, id)?;
+
+        let (kind, height) = (entry.kind(), before.height);
+        effects.put(
+            &Key::Entry(id),
+            &Location { height, index: index as u32, time: before.time, kind },
+        );
+        let lists = [Index::All, Index::Kind(kind)].into_iter();
+        let lists = lists.chain(kind.is_catalogued().then_some(Index::Catalogue));
+        lists.clone().for_each(|list| effects.put(&Key::Nth(list, before.count(list)), &id));
+
+        let writes = effects.writes;
+        self.changes.writes.extend(writes);
+        let Chain { summary, epoch_key, .. } = &mut self.changes.chain;
+        lists.for_each(|list| *summary.counts.entry(list).or_default() += 1);
+        if kind.is_catalogued() {
+            summary.catalogue.add(id, height);
+        }
+        if let Entry::Epoch(new) = entry {
+            (summary.epoch, *epoch_key) = (new.body.key.epoch(), new.body.key.clone());
+        }
+        self.size += authentic.size();
+        self.changes.entries.push(authentic.clone());
+        Ok(())
+    }
+
+    /// The block, and what committing it does.
+    pub fn finish(self) -> (Block, Changes) {
+        let (header, changes) = self.seal();
+        let entries = changes.entries.iter().map(|entry| entry.entry().clone()).collect();
+        (Block { header, entries }, changes)
+    }
+
+    fn seal(self) -> (Header, Changes) {
+        let mut changes = self.changes;
+        let Chain { genesis, summary, .. } = &mut changes.chain;
+        let header = Header {
+            version: Version::CURRENT,
+            chain: genesis.chain(),
+            height: summary.height,
+            time: summary.time,
+            previous: summary.hash,
+            entries: Tree::new(changes.entries.iter().map(Authentic::leaf).collect()).root(),
+            validators: validators_hash(genesis),
+            catalogue: summary.catalogue,
+        };
+        summary.hash = header.hash();
+        changes.writes.insert(encoding::encode(&Key::Summary), encoding::encode(summary));
+        (header, changes)
+    }
+}
+
+/// Checks a ledger from its first block, trusting only the genesis. It keeps no block: about 150
+/// bytes for each entry.
+#[derive(Debug)]
+pub struct Audit {
+    chain: Chain,
+    state: MemoryState,
+}
+
+impl Audit {
+    /// Starts at the genesis.
+    pub fn new(genesis: Arc<Genesis>) -> Result<Self, StateError> {
+        let state = MemoryState::default();
+        Ok(Self { chain: Chain::load(genesis, &state)?, state })
+    }
+
+    /// Checks the next block: its link, every entry in it, and its certificate.
+    pub fn push(&mut self, block: &Block, certificate: &Certificate) -> Result<Changes, Error> {
+        let changes = self.chain.check(&self.state, block, |_| None)?;
+        certificate.verify(&self.chain.genesis, &block.header)?;
+        self.state.apply(&changes);
+        self.chain = changes.chain.clone();
+        Ok(changes)
+    }
+
+    /// The chain so far.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The state so far.
+    pub fn state(&self) -> &MemoryState {
+        &self.state
+    }
+}

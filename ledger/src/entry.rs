@@ -1,0 +1,190 @@
+//! What the ledger holds. A query record proves itself; everything else is signed by the role that
+//! is entitled to it.
+
+mod membership;
+mod storage;
+mod tracing;
+
+use std::{fmt, str::FromStr};
+
+pub use membership::{Keywords, NewEpoch, NewOwner, NewUser, OwnerRevoked, Page};
+use serde::{Deserialize, Serialize};
+pub use storage::{Custody, Erasure, Manifest, Part, Segment, Void};
+use tracedoor_crypto::{
+    hash::{Hasher, Label},
+    identifier,
+    record::{Record, RecordId},
+    setup::ChainId,
+    signature::{Message, Signature, SigningKey},
+};
+pub use tracing::{Approval, Period, Scope, TraceRequest};
+
+/// The largest entry, encoded.
+pub const MAX_ENTRY_BYTES: usize = 384 << 10;
+
+identifier! {
+    /// The hash of an entry without its proof or signatures. A record's is its record id.
+    EntryId, 32
+}
+
+identifier! {
+    /// The id of a segment's manifest.
+    SegmentId, 32
+}
+
+identifier! {
+    /// The id of a trace request.
+    RequestId, 32
+}
+
+macro_rules! entry_ids {
+    ($($id:ty),*) => {$(
+        impl From<$id> for EntryId {
+            fn from(id: $id) -> Self {
+                Self(id.0)
+            }
+        }
+    )*};
+}
+entry_ids!(RecordId, SegmentId, RequestId);
+
+/// What a signature on an entry covers.
+pub trait Body: Serialize + Sized {
+    /// Which kind of entry has it.
+    const KIND: Kind;
+
+    /// The entry's id.
+    fn id(&self) -> EntryId {
+        EntryId(Hasher::new(Label::EntryId).put(Self::KIND.as_str()).encoded(self).finish())
+    }
+
+    /// Signs it for one chain.
+    fn sign(self, chain: ChainId, key: &SigningKey) -> Signed<Self> {
+        Signed { signature: key.sign(&signed_message(chain, self.id())), body: self }
+    }
+}
+
+pub(crate) fn signed_message(chain: ChainId, id: EntryId) -> Message {
+    Message::new(Label::EntrySignature, chain, &id)
+}
+
+/// A body and its author's signature.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Signed<B> {
+    /// What is said.
+    pub body: B,
+    /// Over the chain id and the entry's id.
+    pub signature: Signature,
+}
+
+macro_rules! entries {
+    ($($(#[$doc:meta])* $variant:ident($payload:ty) = $name:literal,)*) => {
+        /// One entry.
+        #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Entry {
+            $($(#[$doc])* #[serde(rename = $name)] $variant(Box<$payload>),)*
+        }
+
+        /// The kinds of entry.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Kind {
+            $($(#[$doc])* #[serde(rename = $name)] $variant,)*
+        }
+
+        impl Kind {
+            /// Every kind.
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// Its name.
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+
+        impl Entry {
+            /// Its kind.
+            pub fn kind(&self) -> Kind {
+                match self {
+                    $(Self::$variant(_) => Kind::$variant,)*
+                }
+            }
+
+            /// Its id.
+            pub fn id(&self) -> EntryId {
+                match self {
+                    $(Self::$variant(payload) => payload.id().into(),)*
+                }
+            }
+        }
+
+        $(impl From<$payload> for Entry {
+            fn from(payload: $payload) -> Self {
+                Self::$variant(Box::new(payload))
+            }
+        })*
+    };
+}
+
+entries! {
+    /// Someone asked for the keys of some keyword.
+    Query(Record) = "query",
+    /// The CA registered a user.
+    User(Signed<NewUser>) = "user",
+    /// The CA added to the keyword table.
+    Keywords(Signed<Keywords>) = "keywords",
+    /// The CA enrolled an owner.
+    Owner(Signed<NewOwner>) = "owner",
+    /// The CA revoked an owner.
+    OwnerRevoked(Signed<OwnerRevoked>) = "owner-revoked",
+    /// The CA revoked a user, by starting an epoch without it.
+    Epoch(Signed<NewEpoch>) = "epoch",
+    /// An owner uploaded a segment.
+    Segment(Segment) = "segment",
+    /// An owner erased documents.
+    Erasure(Signed<Erasure>) = "erasure",
+    /// An owner gave up a lost segment.
+    Void(Signed<Void>) = "void",
+    /// A tracer asked to open records.
+    Trace(Signed<TraceRequest>) = "trace",
+    /// Another tracer agreed.
+    Approval(Signed<Approval>) = "approval",
+}
+
+macro_rules! bodies {
+    ($($body:ty => $kind:ident),*) => {$(
+        impl Body for $body {
+            const KIND: Kind = Kind::$kind;
+        }
+    )*};
+}
+bodies!(
+    NewUser => User, Keywords => Keywords, NewOwner => Owner, OwnerRevoked => OwnerRevoked,
+    NewEpoch => Epoch, Manifest => Segment, Erasure => Erasure, Void => Void, TraceRequest => Trace,
+    Approval => Approval
+);
+
+impl<B: Body> Signed<B> {
+    fn id(&self) -> EntryId {
+        self.body.id()
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+impl FromStr for Kind {
+    type Err = String;
+    fn from_str(text: &str) -> Result<Self, String> {
+        let found = Self::ALL.iter().find(|kind| kind.as_str().eq_ignore_ascii_case(text));
+        let names = || Self::ALL.iter().map(|kind| kind.as_str()).collect::<Vec<_>>().join(", ");
+        found.copied().ok_or_else(|| format!("the kinds are {}", names()))
+    }
+}

@@ -1,0 +1,92 @@
+use serde::{Deserialize, Serialize};
+use tracedoor_crypto::reg::Epoch;
+
+use crate::{EntryId, Height};
+
+/// Why the ledger does not take an entry.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// It is there already.
+    #[error("it is on the ledger already")]
+    Duplicate,
+    /// A record's points, credential or proof fail.
+    #[error("the record's proof does not verify")]
+    BadRecord,
+    /// A signature is wrong, or is from someone without the role.
+    #[error("it is not signed by anyone entitled to it")]
+    BadSignature,
+    /// A field is empty, too long, or out of order.
+    #[error("it is past a limit, or malformed")]
+    Malformed,
+    /// It was made for another epoch.
+    #[error("it is not for the current epoch, {0}")]
+    WrongEpoch(Epoch),
+    /// The invitation has been used.
+    #[error("the invitation is already spent")]
+    InvitationSpent,
+    /// The point, key or name has an entry.
+    #[error("that key or name is already registered")]
+    AlreadyRegistered,
+    /// The owner is not enrolled.
+    #[error("there is no such owner")]
+    UnknownOwner,
+    /// The owner has been revoked.
+    #[error("the owner is revoked")]
+    OwnerRevoked,
+    /// It was made from a view of the ledger that is no longer true.
+    #[error("another entry came first")]
+    Overtaken,
+    /// The segment is not this owner's, or is void.
+    #[error("the owner has no such segment")]
+    UnknownSegment,
+    /// A trace request names something that is not a record, or is outside its period.
+    #[error("{0} is not a query record on the ledger, within the period asked for")]
+    UnknownRecord(EntryId),
+    /// An approval is for no request.
+    #[error("there is no such trace request")]
+    UnknownRequest,
+    /// One tracer counts once.
+    #[error("this tracer's approval already counts")]
+    AlreadyApproved,
+}
+
+/// The stored state could not be read.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct StateError(pub String);
+
+/// Why an entry, a block or a proof is not accepted.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The entry breaks a rule.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// The block has no room for the entry.
+    #[error("the block is full")]
+    Full,
+    /// An entry in a block breaks a rule.
+    #[error("block {height}, entry {index} ({id:.16}): {refusal}")]
+    Entry {
+        /// The block.
+        height: Height,
+        /// The entry's place in it, from 0.
+        index: u32,
+        /// The entry.
+        id: EntryId,
+        /// The rule.
+        refusal: Refusal,
+    },
+    /// A header, a certificate or a Merkle path is wrong.
+    #[error("block {height}: {fault}")]
+    Block {
+        /// The block.
+        height: Height,
+        /// What is wrong with it.
+        fault: &'static str,
+    },
+    /// It could not be judged.
+    #[error(transparent)]
+    State(#[from] StateError),
+}

@@ -1,0 +1,273 @@
+//! A trace report: who searched for what, with all that it takes to check that offline.
+//!
+//! It proves each record's two points. That a point stands for this name or this keyword is the
+//! CA's word, given on the ledger. That a point has no entry at all cannot be proved without the
+//! whole ledger: it is the word of the tracer that signs the report.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use tracedoor_config::{Genesis, Role};
+use tracedoor_crypto::{
+    Bytes,
+    encoding::Version,
+    hash::Label,
+    record::RecordId,
+    record_validation::ValidRecord,
+    reg::{Epoch, EpochKey},
+    registry::{Opening, Point, RegistryEntry, Subject, Table},
+    setup::ChainId,
+    signature::{Message, Signature, SigningKey},
+    trace::{Target, TraceShare},
+};
+
+use crate::{
+    Entry, EntryId, Receipt,
+    entry::{RequestId, TraceRequest},
+    rules,
+};
+
+/// Why a report does not hold.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{place}: {fault}")]
+pub struct ReportError {
+    /// The field at fault.
+    pub place: String,
+    /// What is wrong there.
+    pub fault: String,
+}
+
+fn at<F: ToString>(place: &str) -> impl Fn(F) -> ReportError {
+    move |fault| ReportError { place: place.to_owned(), fault: fault.to_string() }
+}
+
+/// What one record says.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Finding {
+    /// The record.
+    pub record: RecordId,
+    /// Who asked; `None` if that is out of scope or unlisted.
+    pub identity: Option<String>,
+    /// For what; `None` if that is out of scope or unlisted.
+    pub keyword: Option<String>,
+    /// The halves that were opened to a point for which the registry has no text.
+    pub unlisted: Vec<Subject>,
+}
+
+/// One half of one record, opened.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Half {
+    /// Which half.
+    pub subject: Subject,
+    /// `k` tracers' shares.
+    pub shares: Vec<TraceShare>,
+    /// What they combine to.
+    pub point: Point,
+    /// The registry's entry for the point, and its opening.
+    pub listing: Option<(EntryId, Opening)>,
+}
+
+/// One record and its opened halves.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Opened {
+    /// The record.
+    pub receipt: Receipt,
+    /// One for each subject in the request's scope.
+    pub halves: Vec<Half>,
+}
+
+impl Opened {
+    fn finding(&self) -> Finding {
+        let text = |subject| {
+            let half = self.halves.iter().find(|half| half.subject == subject)?;
+            half.listing.as_ref().map(|(_, opening)| opening.text.clone())
+        };
+        Finding {
+            record: RecordId(self.receipt.entry.id().0),
+            identity: text(Subject::Identity),
+            keyword: text(Subject::Keyword),
+            unlisted: self
+                .halves
+                .iter()
+                .filter(|h| h.listing.is_none())
+                .map(|h| h.subject)
+                .collect(),
+        }
+    }
+}
+
+/// The proof behind a report's results.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Dossier {
+    /// The trace request.
+    pub request: Receipt,
+    /// Its approvals.
+    pub approvals: Vec<Receipt>,
+    /// Its records, in its order.
+    pub records: Vec<Opened>,
+    /// The entries that began those records' epochs, the first epoch aside.
+    pub epochs: Vec<Receipt>,
+    /// The registry's entries that the listings cite.
+    pub registry: Vec<Receipt>,
+}
+
+/// A signed report.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Report {
+    version: Version,
+    chain_id: ChainId,
+    /// What it finds. Nothing here is known to be true until [`Report::verify`] passes.
+    pub results: Vec<Finding>,
+    /// Why.
+    pub dossier: Dossier,
+    signature: Signature,
+}
+
+impl Report {
+    /// Draws the results from a dossier, and signs with the requester's key.
+    pub fn new(chain_id: ChainId, dossier: Dossier, key: &SigningKey) -> Self {
+        let results = dossier.records.iter().map(Opened::finding).collect();
+        let signature = Signature(Bytes::ZERO);
+        let unsigned = Self { version: Version::CURRENT, chain_id, results, dossier, signature };
+        Self { signature: key.sign(&unsigned.message()), ..unsigned }
+    }
+
+    fn message(&self) -> Message {
+        Message::new(Label::Report, self.chain_id, &self.dossier)
+    }
+
+    /// Checks everything, and gives the request that the results answer.
+    pub fn verify(&self, genesis: &Genesis) -> Result<&TraceRequest, ReportError> {
+        if self.chain_id != genesis.chain() {
+            return Err(at("chain_id")("the report is from another network than this genesis's"));
+        }
+        let request = self.dossier.verify(genesis)?;
+        if !self.results.iter().cloned().eq(self.dossier.records.iter().map(Opened::finding)) {
+            return Err(at("results")("they are not what the records open to"));
+        }
+        if !genesis.is_signed_by(request.author, &self.message(), &self.signature) {
+            return Err(at("signature")("the requester did not sign this report"));
+        }
+        Ok(request)
+    }
+}
+
+/// The entry of a receipt, once it is known to be committed and signed by its author.
+fn signed<'a>(
+    genesis: &Genesis,
+    receipt: &'a Receipt,
+    place: &str,
+) -> Result<&'a Entry, ReportError> {
+    receipt.verify(genesis).map_err(at(place))?;
+    rules::check_signed(genesis, &receipt.entry, receipt.entry.id()).map_err(at(place))?;
+    Ok(&receipt.entry)
+}
+
+impl Entry {
+    /// The rows that it adds to the registry's table for `subject`.
+    pub fn registry_rows(&self, subject: Subject) -> &[RegistryEntry] {
+        match (self, subject) {
+            (Self::User(user), Subject::Identity) => std::slice::from_ref(&user.body.registry),
+            (Self::Keywords(keywords), Subject::Keyword) => &keywords.body.0,
+            _ => &[],
+        }
+    }
+}
+
+/// What every record of a report is checked against.
+struct Context<'a> {
+    genesis: &'a Genesis,
+    request: &'a TraceRequest,
+    id: RequestId,
+    epochs: BTreeMap<Epoch, &'a EpochKey>,
+    registry: BTreeMap<EntryId, &'a Entry>,
+}
+
+impl Dossier {
+    fn verify<'a>(&'a self, genesis: &Genesis) -> Result<&'a TraceRequest, ReportError> {
+        let Entry::Trace(request) = signed(genesis, &self.request, "request")? else {
+            return Err(at("request")("it is not a trace request"));
+        };
+        let (request, id) = (&request.body, RequestId(self.request.entry.id().0));
+        let mut approvers = BTreeSet::from([request.author]);
+        for receipt in &self.approvals {
+            match signed(genesis, receipt, "approvals")? {
+                Entry::Approval(approval) if approval.body.request == id => {
+                    approvers.insert(approval.body.tracer)
+                }
+                _ => return Err(at("approvals")("one is not an approval of this request")),
+            };
+        }
+        if approvers.len() < genesis.threshold(Role::Tracer) {
+            return Err(at("approvals")("too few distinct tracers approved"));
+        }
+
+        let epochs = BTreeMap::from([(Epoch::FIRST, genesis.first_epoch_key())]);
+        let mut context = Context { genesis, request, id, epochs, registry: BTreeMap::new() };
+        for receipt in &self.epochs {
+            let Entry::Epoch(new) = signed(genesis, receipt, "epochs")? else {
+                return Err(at("epochs")("one is not the start of an epoch"));
+            };
+            context.epochs.insert(new.body.key.epoch(), &new.body.key);
+        }
+        for receipt in &self.registry {
+            context.registry.insert(receipt.entry.id(), signed(genesis, receipt, "registry")?);
+        }
+        if self.records.len() != request.records.len() {
+            return Err(at("records")("they are not the request's"));
+        }
+        let check = |(opened, id): (&Opened, &RecordId)| {
+            context.check(opened, *id).map_err(at(&format!("record {id}"))).err()
+        };
+        self.records.par_iter().zip(&request.records).find_map_first(check).map_or(Ok(request), Err)
+    }
+}
+
+impl Context<'_> {
+    fn check(&self, opened: &Opened, id: RecordId) -> Result<(), String> {
+        opened.receipt.verify_for(self.genesis, id.into()).map_err(|fault| fault.to_string())?;
+        let Entry::Query(record) = &opened.receipt.entry else {
+            return Err("it is no record".into());
+        };
+        let key = self.epochs.get(&record.epoch()).ok_or("its epoch's key is missing")?;
+        let record =
+            record.validate(self.genesis.system(), key).map_err(|fault| fault.to_string())?;
+        if !opened.halves.iter().map(|half| &half.subject).eq(self.request.scope.subjects()) {
+            return Err("what is opened is not the request's scope".into());
+        }
+        opened.halves.iter().try_for_each(|half| {
+            self.check_half(&record, half)
+                .map_err(|fault| format!("{}: {fault}", half.subject.as_str()))
+        })
+    }
+
+    fn check_half(&self, record: &ValidRecord, half: &Half) -> Result<(), String> {
+        let Half { subject, point, .. } = *half;
+        let target = Target { system: self.genesis.system(), request: self.id.0, record, subject };
+        let good: Result<Vec<_>, _> = half.shares.iter().map(|share| target.check(share)).collect();
+        if good.and_then(|good| target.combine(&good)).map_err(|fault| fault.to_string())? != point
+        {
+            return Err("the shares give another point".into());
+        }
+        let Some((entry, opening)) = &half.listing else { return Ok(()) };
+        let rows =
+            self.registry.get(entry).map(|entry| entry.registry_rows(subject)).unwrap_or_default();
+        // A user's tag can be recomputed, and tags are unique: the CA cannot have given two names.
+        let tag = (subject == Subject::Identity)
+            .then(|| Table::of_users(self.genesis.chain()).tag(&point));
+        let binds = |row: &RegistryEntry| {
+            opening.opens(row, subject, &point) && tag.is_none_or(|tag| tag == row.tag)
+        };
+        if rows.iter().any(binds) {
+            Ok(())
+        } else {
+            Err("the registry does not give the point that text".into())
+        }
+    }
+}

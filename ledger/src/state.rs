@@ -1,0 +1,193 @@
+//! The state: facts that follow from the blocks, as small keys and values.
+
+use std::collections::{BTreeMap, HashMap};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use tracedoor_config::{Genesis, InvitationId, MemberId, Timestamp};
+use tracedoor_crypto::{
+    Blob, encoding,
+    peks::OwnerId,
+    reg::{Epoch, EpochKey},
+    registry::Tag,
+};
+
+use crate::{
+    BlockHash, CatalogueMark, Changes, EntryId, Height, Kind, StateError,
+    entry::{RequestId, SegmentId},
+};
+
+/// Where the facts are kept.
+pub trait State {
+    /// The value that the latest committed block left under `key`.
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StateError>;
+}
+
+/// A numbered list of entries, oldest first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Index {
+    /// Every entry.
+    All,
+    /// The entries of the [`crate::Catalogue`].
+    Catalogue,
+    /// The entries of one kind.
+    Kind(Kind),
+}
+
+#[derive(Serialize)]
+pub(crate) enum Key {
+    /// Only for listing: no rule reads it. It stays first, which is how `MemoryState` knows it.
+    Nth(Index, u64),
+    Summary,
+    Entry(EntryId),
+    Tag(Tag),
+    Invitation(InvitationId),
+    Epoch(Epoch),
+    Owner(OwnerId),
+    Segment(SegmentId),
+    Request(RequestId),
+}
+
+/// Where an entry is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Location {
+    /// Its block.
+    pub height: Height,
+    /// Its place in the block, from 0.
+    pub index: u32,
+    /// The block's time.
+    pub time: Timestamp,
+    /// Its kind.
+    pub kind: Kind,
+}
+
+/// The ledger in a few numbers.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Summary {
+    /// The latest block.
+    pub height: Height,
+    /// Its time.
+    pub time: Timestamp,
+    /// Its hash; the chain id, before the first.
+    pub hash: BlockHash,
+    /// The current epoch.
+    pub epoch: Epoch,
+    /// How far the catalogue has come.
+    pub catalogue: CatalogueMark,
+    pub(crate) counts: BTreeMap<Index, u64>,
+}
+
+impl Summary {
+    /// How long a list is.
+    pub fn count(&self, index: Index) -> u64 {
+        self.counts.get(&index).copied().unwrap_or(0)
+    }
+}
+
+/// An enrolled owner.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OwnerState {
+    /// Whether it may upload no more.
+    pub revoked: bool,
+    /// How many segments it has committed.
+    pub segments: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SegmentState {
+    pub(crate) owner: OwnerId,
+    pub(crate) documents: u32,
+    pub(crate) void: bool,
+    /// One bit a slot.
+    pub(crate) erased: Blob,
+}
+
+/// A trace request's standing.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RequestState {
+    /// The tracers that agree, its author first.
+    pub approvers: Vec<MemberId>,
+}
+
+pub(crate) fn read<T: Serialize + DeserializeOwned>(
+    state: &(impl State + ?Sized),
+    key: &Key,
+) -> Result<Option<T>, StateError> {
+    let damaged = |cause| {
+        StateError(format!("the stored ledger is damaged ({cause}): run `tracedoor node check`"))
+    };
+    let value = state.get(&encoding::encode(key))?;
+    value.map(|value| encoding::decode(&value).map_err(damaged)).transpose()
+}
+
+/// The questions that a [`State`] answers.
+pub trait Facts: State {
+    /// The ledger in a few numbers.
+    fn summary(&self, genesis: &Genesis) -> Result<Summary, StateError> {
+        Ok(read(self, &Key::Summary)?.unwrap_or_else(|| Summary {
+            height: Height(0),
+            time: Timestamp::default(),
+            hash: BlockHash(genesis.chain().0),
+            epoch: Epoch::FIRST,
+            catalogue: CatalogueMark::default(),
+            counts: BTreeMap::new(),
+        }))
+    }
+
+    /// Where an entry is, if it is committed.
+    fn location(&self, id: EntryId) -> Result<Option<Location>, StateError> {
+        read(self, &Key::Entry(id))
+    }
+
+    /// Entry `n` of a list, from 0.
+    fn nth(&self, index: Index, n: u64) -> Result<Option<EntryId>, StateError> {
+        read(self, &Key::Nth(index, n))
+    }
+
+    /// The entry that holds the registry's row with this tag.
+    fn tagged(&self, tag: Tag) -> Result<Option<EntryId>, StateError> {
+        read(self, &Key::Tag(tag))
+    }
+
+    /// The entry that spent an invitation.
+    fn spent_by(&self, invitation: InvitationId) -> Result<Option<EntryId>, StateError> {
+        read(self, &Key::Invitation(invitation))
+    }
+
+    /// The CA's key for an epoch that has begun.
+    fn epoch_key(&self, genesis: &Genesis, epoch: Epoch) -> Result<Option<EpochKey>, StateError> {
+        match epoch {
+            Epoch::FIRST => Ok(Some(genesis.first_epoch_key().clone())),
+            _ => read(self, &Key::Epoch(epoch)),
+        }
+    }
+
+    /// An owner's standing, if it is enrolled.
+    fn owner(&self, owner: OwnerId) -> Result<Option<OwnerState>, StateError> {
+        read(self, &Key::Owner(owner))
+    }
+
+    /// A trace request's standing, if it is committed.
+    fn request(&self, request: RequestId) -> Result<Option<RequestState>, StateError> {
+        read(self, &Key::Request(request))
+    }
+}
+
+impl<S: State + ?Sized> Facts for S {}
+
+/// A state in memory, for checking a ledger from its start. It keeps no lists.
+#[derive(Debug, Default)]
+pub struct MemoryState(HashMap<Box<[u8]>, Box<[u8]>>);
+
+impl MemoryState {
+    /// Takes in one block's changes.
+    pub fn apply(&mut self, changes: &Changes) {
+        let facts = changes.writes.iter().filter(|(key, _)| key.first() != Some(&0));
+        self.0.extend(facts.map(|(key, value)| (key[..].into(), value[..].into())));
+    }
+}
+
+impl State for MemoryState {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StateError> {
+        Ok(self.0.get(key).map(|value| value.to_vec()))
+    }
+}
