@@ -3,7 +3,7 @@
 //! The members agree a [`Plan`]. Each then calls [`Founder::advance`] whenever new files arrive,
 //! and passes on the file that it writes. There are four rounds:
 //!
-//! 1. its public keys;
+//! 1. its public keys, with a proof for any Paillier key;
 //! 2. and 3. the two rounds of [`tracedoor_crypto::keygen`];
 //! 4. its signature on the genesis.
 //!
@@ -29,6 +29,7 @@ use tracedoor_crypto::{
     reg::CaKey,
     setup::ChainId,
     signature::{SigningKey, VerifyingKey},
+    trapdoor::paillier::{PaillierKey, ProvedKey},
 };
 
 use exchange::{Exchange, Stop};
@@ -111,6 +112,7 @@ struct Secrets {
     tls_key: SigningKey,
     envelope_key: EnvelopeKey,
     ca: Option<CaKey>,
+    paillier: Option<(PaillierKey, ProvedKey)>,
 }
 
 /// The first round's message.
@@ -120,6 +122,7 @@ struct Hello {
     key: VerifyingKey,
     tls_key: VerifyingKey,
     envelope_key: EnvelopePublicKey,
+    paillier: Option<ProvedKey>,
 }
 
 impl Founder<'_> {
@@ -167,6 +170,10 @@ impl Founder<'_> {
                 tls_key: SigningKey::random(rng),
                 envelope_key: EnvelopeKey::random(rng),
                 ca: self.plan.with_role(Role::Ca).contains(&me).then(|| CaKey::random(rng)),
+                paillier: self
+                    .plan
+                    .modulus_of(me)
+                    .map(|bits| PaillierKey::generate(bits, &self.plan.id(), me, rng)),
             };
             files::create(&path, &files::to_json(&secrets))?;
         }
@@ -192,6 +199,7 @@ impl Founder<'_> {
                 key: own.key.verifying_key(),
                 tls_key: own.tls_key.verifying_key(),
                 envelope_key: own.envelope_key.public(),
+                paillier: own.paillier.as_ref().map(|(_, proved)| proved.clone()),
             },
         )?;
         let roster = Roster {
@@ -205,7 +213,11 @@ impl Founder<'_> {
         let participant = Participant { roster: &roster, me, envelope_key, ca: own.ca.as_ref() };
         let blame = |round| move |blame: Blame| self.refusal(round, blame.sender, blame);
 
-        let first = exchange.round(&own.key, || participant.first_round(rng).map_err(blame(1)))?;
+        let first = exchange.round(&own.key, || {
+            // Once is enough: the file that this makes holds the hashes of those that it answers.
+            self.check_paillier_keys(&hellos)?;
+            participant.first_round(rng).map_err(blame(1))
+        })?;
         let second =
             exchange.round(&own.key, || participant.second_round(&first, rng).map_err(blame(2)))?;
         let outcome = participant.finish(&first, &second).map_err(blame(3))?;
@@ -218,7 +230,12 @@ impl Founder<'_> {
         };
         let charter = Charter {
             members: self.plan.members().iter().zip(&hellos).map(member).collect(),
-            issuance: Issuance::OneRound,
+            issuance: self.plan.paillier_bits().map_or(Issuance::OneRound, |_| Issuance::Paillier),
+            paillier_keys: hellos
+                .iter()
+                .flat_map(|h| &h.paillier)
+                .map(|p| p.key().clone())
+                .collect(),
             params: outcome.params,
             ca_key: outcome.ca_key,
             transcript: exchange.transcript(),
@@ -234,12 +251,29 @@ impl Founder<'_> {
             .map_err(CeremonyError::Plan)?;
 
         let (key, tls_key) = (own.key.clone(), own.tls_key.clone());
-        let identity =
-            Identity::Member(MemberKeys { id: me, key, tls_key, roles: outcome.keys }.into());
+        let paillier = own.paillier.as_ref().map(|(key, _)| key.clone());
+        let keys = MemberKeys { id: me, key, tls_key, roles: outcome.keys, paillier };
+        let identity = Identity::Member(keys.into());
         let settings = self.plan.members()[me.position()].settings();
         files::replace(&self.home.join(Home::SETTINGS), settings.as_bytes())?;
         Home::create(self.home, &genesis, &self.plan.addresses(), identity)?;
         Ok(chain_id)
+    }
+
+    fn check_paillier_keys(&self, hellos: &[Hello]) -> Result<(), CeremonyError> {
+        for (sender, Hello { paillier, .. }) in MemberId::all().zip(hellos) {
+            if paillier.as_ref().map(|proved| proved.key().bits()) != self.plan.modulus_of(sender) {
+                return Err(self.refusal(1, sender, "its Paillier key does not fit the plan"));
+            }
+            if paillier.as_ref().is_some_and(|key| key.verify(&self.plan.id(), sender).is_err()) {
+                return Err(self.refusal(
+                    1,
+                    sender,
+                    "the proof of its Paillier key does not verify",
+                ));
+            }
+        }
+        Ok(())
     }
 
     fn refusal(&self, round: u8, sender: MemberId, cause: impl ToString) -> CeremonyError {

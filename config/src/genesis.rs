@@ -10,6 +10,7 @@ use tracedoor_crypto::{
     reg::{Epoch, EpochKey},
     setup::{ChainId, Params, System},
     signature::{Message, Signature, VerifyingKey},
+    trapdoor::paillier::PaillierPublicKey,
 };
 
 use crate::{Error, MemberId, MemberName, files};
@@ -72,6 +73,8 @@ impl FromStr for Role {
 pub enum Issuance {
     /// Extraction on the blinded keyword.
     OneRound,
+    /// The paper's two-party protocol, under each TGC's [`Genesis::paillier_key`].
+    Paillier,
 }
 
 /// One member of the consortium.
@@ -94,6 +97,8 @@ pub struct Member {
 pub(crate) struct Charter {
     pub(crate) members: Vec<Member>,
     pub(crate) issuance: Issuance,
+    /// One for each TGC under Paillier issuance, and otherwise none.
+    pub(crate) paillier_keys: Vec<PaillierPublicKey>,
     pub(crate) params: Params,
     pub(crate) ca_key: EpochKey,
     /// The hash of the ceremony's messages.
@@ -161,9 +166,14 @@ impl TryFrom<Signed> for Genesis {
             (&params.y_keyword, Role::Tracer),
             (&params.y_identity, Role::Tracer),
         ];
+        let paillier_keys = match charter.issuance {
+            Issuance::OneRound => 0,
+            Issuance::Paillier => count(Role::Tgc),
+        };
         let fits = shared.iter().all(|(key, role)| {
             key.holders() == count(*role) && (1..=key.holders()).contains(&key.threshold())
         }) && params.y_keyword.threshold() == params.y_identity.threshold()
+            && charter.paillier_keys.len() == paillier_keys
             && charter.ca_key.epoch() == Epoch::FIRST
             && (count(Role::Ca), count(Role::Cs).min(1)) == (1, 1);
         let ca = MemberId::all().zip(members).find(|(_, member)| member.roles.contains(&Role::Ca));
@@ -205,6 +215,12 @@ impl Genesis {
     /// How keys are issued.
     pub fn issuance(&self) -> &Issuance {
         &self.signed.charter.issuance
+    }
+
+    /// A TGC's Paillier key, if keys are issued that way. Every member checked its proof before
+    /// signing.
+    pub fn paillier_key(&self, id: MemberId) -> Option<&PaillierPublicKey> {
+        self.signed.charter.paillier_keys.get(self.share_index(id, Role::Tgc)?.position())
     }
 
     /// Every member, in order.

@@ -14,6 +14,7 @@ use tracedoor_crypto::{
     reg::UserKey,
     setup::ChainId,
     signature::SigningKey,
+    trapdoor::paillier::PaillierKey,
 };
 
 use crate::{AddressBook, Error, Genesis, MemberId, Name, NodeSettings, Role, files};
@@ -30,6 +31,8 @@ pub struct MemberKeys {
     pub tls_key: SigningKey,
     /// The secrets of its roles.
     pub roles: RoleKeys,
+    /// For a TGC, if the genesis names Paillier issuance.
+    pub paillier: Option<PaillierKey>,
 }
 
 /// An owner's secrets.

@@ -23,4 +23,4 @@ pub use invitation::{Invitation, InvitationId, Participant, Ticket};
 pub use name::{MemberName, Name};
 pub use settings::{LogFormat, NodeSettings};
 pub use time::Timestamp;
-pub use tracedoor_crypto::keygen::MemberId;
+pub use tracedoor_crypto::{keygen::MemberId, trapdoor::paillier::ModulusBits};

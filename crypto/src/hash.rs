@@ -67,6 +67,8 @@ labels! {
     RecordProof = "proof/record",
     ShowingProof = "proof/showing",
     TraceProof = "proof/trace",
+    PaillierProof = "proof/paillier",
+    PaillierKeyProof = "proof/paillier-key",
     RecordId = "record/id",
 
     HeadS = "head/s",

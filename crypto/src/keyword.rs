@@ -141,7 +141,10 @@ mod tests {
     fn every_character_normalises_as_it_did_when_the_format_was_fixed() {
         let all: String = (char::MIN..=char::MAX).flat_map(|c| [c, ' ']).collect();
         let digest = blake3::hash(fold(&all).split_whitespace().collect::<String>().as_bytes());
-        assert_eq!(digest.to_hex().as_str(), "adcd9424b67f33031762a0564826c07e1d88ceca60c8fc0557f8c0e40076bf11");
+        assert_eq!(
+            digest.to_hex().as_str(),
+            "adcd9424b67f33031762a0564826c07e1d88ceca60c8fc0557f8c0e40076bf11"
+        );
         // A case pair that Unicode 17 added.
         assert_eq!(normal("\u{a7ce}"), "\u{a7cf}");
     }

@@ -4,6 +4,8 @@
 //! The [`Trapdoor`] goes to the storage server and finds documents. The [`Opener`] stays with the
 //! user and decrypts them. They differ only in their base: `û_search` or `û_open`.
 
+pub mod paillier;
+
 mod key;
 mod one_round;
 

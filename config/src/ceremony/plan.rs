@@ -16,8 +16,8 @@ use tracedoor_crypto::{
 
 use super::CeremonyError;
 use crate::{
-    Address, AddressBook, Endpoints, Error, MAX_MEMBERS, MemberId, MemberName, NodeSettings, Role,
-    files,
+    Address, AddressBook, Endpoints, Error, MAX_MEMBERS, MemberId, MemberName, ModulusBits,
+    NodeSettings, Role, files,
 };
 
 /// One member, as the plan has it.
@@ -66,6 +66,8 @@ pub struct Plan {
     nonce: Bytes<16>,
     tgc_threshold: u16,
     tracer_threshold: u16,
+    /// If given, keys are issued by the Paillier protocol.
+    paillier_bits: Option<ModulusBits>,
     #[serde(rename = "member")]
     members: Vec<PlannedMember>,
 }
@@ -85,6 +87,7 @@ impl Plan {
             nonce: Bytes::random(rng),
             tgc_threshold: tgc_threshold.unwrap_or(majority(Role::Tgc)),
             tracer_threshold: tracer_threshold.unwrap_or(majority(Role::Tracer)),
+            paillier_bits: None,
             members,
         };
         plan.check().map_err(CeremonyError::Plan)?;
@@ -115,6 +118,17 @@ impl Plan {
         let members =
             sockets.iter().enumerate().map(member).collect::<Result<_, CeremonyError>>()?;
         Self::new(members, None, None, rng)
+    }
+
+    /// The same plan, with keys issued by the Paillier protocol under moduli of this length.
+    #[must_use]
+    pub fn with_paillier(self, bits: ModulusBits) -> Self {
+        Self { paillier_bits: Some(bits), ..self }
+    }
+
+    /// The length of the TGCs' moduli, if keys are issued by the Paillier protocol.
+    pub fn paillier_bits(&self) -> Option<ModulusBits> {
+        self.paillier_bits
     }
 
     /// Reads and checks a plan.
@@ -188,6 +202,11 @@ impl Plan {
     pub fn warnings(&self) -> Vec<String> {
         let members: Vec<_> = self.members.iter().map(|m| (&m.name, &m.roles)).collect();
         warnings(&members, self.tgc_threshold.into(), self.tracer_threshold.into())
+    }
+
+    /// The length of the modulus that `member` must bring, if it must bring one.
+    pub(super) fn modulus_of(&self, member: MemberId) -> Option<ModulusBits> {
+        self.paillier_bits.filter(|_| self.with_role(Role::Tgc).contains(&member))
     }
 
     pub(super) fn with_role(&self, role: Role) -> Vec<MemberId> {

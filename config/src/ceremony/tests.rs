@@ -4,6 +4,7 @@ use tempfile::TempDir;
 use tracedoor_crypto::{keygen::FirstRound, signature::Signature};
 
 use super::{exchange::Letter, *};
+use crate::ModulusBits;
 
 fn plan(size: u16) -> Plan {
     let sockets = |i| [1, 2, 3].map(|j| ([127, 0, 0, 1], 1000 + 3 * i + j).into());
@@ -140,6 +141,37 @@ fn a_member_cannot_take_anothers_key() {
         letter["body"]["tls_key"] = other["body"]["tls_key"].clone()
     });
     stage.assert_node2_is_blamed(0, "a key that an earlier file has");
+}
+
+/// Four members, of whom node2 is the only TGC.
+fn paillier_plan() -> Plan {
+    let mut members = plan(4).members().to_vec();
+    [1, 3].into_iter().for_each(|i| members[i].roles.retain(|role| *role != Role::Tgc));
+    Plan::new(members, None, None, &mut OsRng).unwrap().with_paillier(ModulusBits::TESTNET)
+}
+
+#[test]
+fn a_paillier_plan_puts_each_tgcs_key_in_the_genesis_and_its_secret_in_its_home() {
+    let dir = TempDir::new().unwrap();
+    let path = dir.path().join("plan.toml");
+    plan(3).with_paillier(ModulusBits::TESTNET).write(&path).unwrap();
+    let homes = rehearse(&Plan::read(&path).unwrap(), dir.path(), &mut OsRng).unwrap();
+    let genesis = homes[0].genesis();
+    assert_eq!(*genesis.issuance(), Issuance::Paillier);
+    for keys in homes.iter().map(|home| home.member().unwrap()) {
+        assert_eq!(keys.paillier.is_some(), genesis.has_role(keys.id, Role::Tgc));
+        assert_eq!(keys.paillier.as_ref().map(PaillierKey::public), genesis.paillier_key(keys.id));
+    }
+}
+
+#[test]
+fn a_paillier_key_that_is_unproved_or_missing_names_its_sender() {
+    let stage = Stage(paillier_plan(), TempDir::new().unwrap());
+    [2, 1, 3].into_iter().for_each(|member| drop(stage.advance(member).unwrap()));
+    stage.forge::<Hello>(1, true, |letter| letter["body"]["paillier"]["key"]["t"] = "01".into());
+    stage.assert_node2_is_blamed(0, "proof of its Paillier key");
+    stage.forge::<Hello>(1, true, |letter| letter["body"]["paillier"] = Value::Null);
+    stage.assert_node2_is_blamed(0, "does not fit the plan");
 }
 
 #[test]
