@@ -1,1 +1,3 @@
 //! The Tracedoor library for owners, users and tracers.
+
+pub mod import;

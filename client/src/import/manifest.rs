@@ -1,0 +1,104 @@
+//! Gives files the keywords that a manifest lists for them.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Component, Path, PathBuf};
+
+use encoding_rs::Encoding;
+use icu_normalizer::ComposingNormalizerBorrowed;
+
+use super::error::excerpt;
+use super::table::Table;
+use super::text::{TextFile, trim};
+use super::walk::{Tree, folder_of, regular_file};
+use super::{Error, Limit, NoteKind, Problem, encoding, keywords};
+
+/// Marks the listed files in `tree`. A manifest only ever picks among the files already there.
+pub(super) fn apply(
+    path: &Path,
+    code_page: Option<&'static Encoding>,
+    tree: &mut Tree,
+) -> Result<Vec<NoteKind>, Error> {
+    regular_file(path)?;
+    let detected = encoding::detect(path, code_page)?;
+    let file = TextFile { path, encoding: detected.encoding, progress: &|_| {} };
+    let mut table = Table::open(file, &["path", "keywords"])?;
+    let finder = Finder::new(&tree.places, &tree.roots, folder_of(path)?);
+    while table.advance()? {
+        let index = finder.find(table.cell(0)).map_err(|problem| table.error(problem))?;
+        let listed = tree.sources[index].listed.get_or_insert_default();
+        for text in table.cell(1).split(';') {
+            listed.extend(keywords::listed(text).map_err(|problem| table.error(problem))?);
+            if !Limit::Keywords.allows(listed.len()) {
+                return Err(table.error(Problem::Over(Limit::Keywords)));
+            }
+        }
+    }
+    Ok(detected.note().into_iter().chain(table.note()).collect())
+}
+
+struct Finder<'a> {
+    exact: &'a HashMap<PathBuf, usize>,
+    /// macOS stores accents decomposed, and people type them composed.
+    composed: HashMap<String, Vec<usize>>,
+    roots: &'a [PathBuf],
+    beside_manifest: PathBuf,
+}
+
+impl<'a> Finder<'a> {
+    fn new(
+        exact: &'a HashMap<PathBuf, usize>,
+        roots: &'a [PathBuf],
+        beside_manifest: PathBuf,
+    ) -> Self {
+        let mut composed: HashMap<_, Vec<_>> = HashMap::new();
+        for (place, &index) in exact {
+            composed.entry(compose(place)).or_default().push(index);
+        }
+        Self { exact, composed, roots, beside_manifest }
+    }
+
+    fn find(&self, cell: &str) -> Result<usize, Problem> {
+        if trim(cell).is_empty() {
+            return Err(Problem::NoPath);
+        }
+        let tidy = trim(cell).replace('\\', "/");
+        let shown = || excerpt(trim(cell), 200);
+        for spelling in [cell, &tidy] {
+            let below: BTreeSet<_> =
+                self.roots.iter().flat_map(|root| self.files_at(root, spelling)).collect();
+            let beside = self.files_at(&self.beside_manifest, spelling);
+            match (below.first(), below.len(), &beside[..]) {
+                (Some(&index), 1, _) | (_, _, &[index]) => return Ok(index),
+                (None, _, []) => {}
+                _ => return Err(Problem::ListedTwice(shown())),
+            }
+        }
+        let mut folders = self.roots.iter().chain([&self.beside_manifest]);
+        Err(if folders.any(|folder| folder.join(&tidy).exists()) {
+            Problem::ListedOutside(shown())
+        } else {
+            Problem::ListedMissing(shown())
+        })
+    }
+
+    fn files_at(&self, folder: &Path, spelling: &str) -> Vec<usize> {
+        let mut place = folder.to_owned();
+        for part in Path::new(spelling).components() {
+            match part {
+                Component::CurDir => {}
+                Component::ParentDir => drop(place.pop()),
+                part => place.push(part),
+            }
+        }
+        // An absolute path may reach the upload through a link.
+        let linked = || self.exact.get(&folder_of(&place).ok()?.join(place.file_name()?));
+        match self.exact.get(&place).or_else(linked) {
+            Some(&index) => vec![index],
+            None => self.composed.get(&compose(&place)).cloned().unwrap_or_default(),
+        }
+    }
+}
+
+fn compose(path: &Path) -> String {
+    ComposingNormalizerBorrowed::new_nfc().normalize(&path.to_string_lossy()).into_owned()
+}
