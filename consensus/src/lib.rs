@@ -1,1 +1,35 @@
 //! Orders and stores Tracedoor's ledger.
+//!
+//! [`Consensus`] runs one validator: Malachite's Tendermint engine, over a libp2p swarm that admits
+//! members only. [`Store`] holds what was committed. `docs/consensus.md` tells how the parts fit.
+
+#![warn(missing_docs)]
+
+mod driver;
+mod engine;
+mod error;
+mod files;
+mod guard;
+mod handle;
+mod inbox;
+mod intake;
+mod message;
+mod network;
+mod pool;
+mod recent;
+mod roster;
+mod shared;
+mod signatures;
+mod store;
+
+#[cfg(any(test, feature = "testing"))]
+#[doc(hidden)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
+
+pub use error::{Error, SubmitError};
+pub use guard::mark_restored;
+pub use handle::{Consensus, Settings};
+pub use roster::Peer;
+pub use store::{Committed, Store};

@@ -1,0 +1,322 @@
+//! The engine's application: it opens heights when there is work, makes and judges blocks, and
+//! commits what is decided.
+
+mod judge;
+
+use std::{
+    collections::HashMap,
+    convert::Infallible,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use malachitebft_app_channel::app::{
+    engine::host::{HostMsg, SyncedValueOutcome},
+    types::LocallyProposedValue,
+};
+use malachitebft_core_types::CommitCertificate;
+use parking_lot::Mutex;
+use tokio::{sync::mpsc::UnboundedReceiver, time::MissedTickBehavior};
+use tracedoor_config::Timestamp;
+use tracedoor_crypto::encoding;
+use tracedoor_ledger::{
+    Block, BlockHash, Certificate, Certified, Changes, Evidence, Height, Step, Vote,
+};
+
+use self::judge::Judge;
+use crate::{
+    Error,
+    engine::{
+        Engine,
+        context::{Ctx, Timeouts, Value, number},
+        convert,
+    },
+    guard::{Doubt, Guard, Record},
+    message::{self, Ballot, SignedProposal, SignedVote, Status},
+    roster::Roster,
+    shared::{Shared, blocking},
+};
+
+/// More blocks than can pass between two statuses of a member that keeps up.
+const FAR_BEHIND: u64 = 64;
+
+pub(crate) struct Driver {
+    shared: Arc<Shared>,
+    engine: Engine,
+    judge: Judge,
+    guard: Arc<Mutex<Guard>>,
+    doubt: Option<Doubt>,
+    /// The last height at which this member may have signed before this start.
+    floor: Height,
+    /// How the engine is running the height after the tip, if it is.
+    open: Option<Voice>,
+    /// What committing each judged block of that height would do; `None` if it is invalid.
+    verdicts: HashMap<BlockHash, Option<Changes>>,
+    last_commit: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Voice {
+    Voting,
+    Silent,
+}
+
+impl Driver {
+    pub(crate) fn new(
+        shared: Arc<Shared>,
+        engine: Engine,
+        guard: Arc<Mutex<Guard>>,
+        doubt: Option<Doubt>,
+    ) -> Result<Self, Error> {
+        let floor = guard.lock().floor();
+        let reached = Height(floor.0.saturating_sub(1));
+        shared.progress.lock().reached = reached;
+        if reached > shared.tip() {
+            tracing::warn!(
+                "the ledger here ends at block {}, but this member has had block {reached}: \
+                 it votes again once another member has sent it the rest",
+                shared.tip()
+            );
+        } else if doubt.is_some() {
+            tracing::warn!(
+                "this member may have signed votes that it has no record of: \
+                 it votes again once the others have passed them"
+            );
+        }
+        let (judge, verdicts) = (Judge::new(shared.clone())?, HashMap::new());
+        let last_commit = Instant::now();
+        Ok(Self { shared, engine, judge, guard, doubt, floor, open: None, verdicts, last_commit })
+    }
+
+    pub(crate) async fn run(
+        mut self,
+        mut requests: UnboundedReceiver<HostMsg<Ctx>>,
+    ) -> Result<Infallible, Error> {
+        let mut second = tokio::time::interval(Duration::from_secs(1));
+        second.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                biased;
+                Some(request) = requests.recv() => self.answer(request).await?,
+                _ = second.tick() => self.shared.inbox.lock().renew(),
+                () = self.shared.stir.notified() => {}
+            }
+            self.weigh_doubt().await?;
+            self.open_if_wanted();
+            self.deliver().await?;
+            let evidence = self.shared.inbox.lock().take_evidence();
+            self.keep(evidence).await?;
+        }
+    }
+
+    fn height(&self) -> Height {
+        self.shared.tip().next()
+    }
+
+    fn is_behind(&self) -> bool {
+        self.shared.roster.lock().vouched(&self.shared.genesis) >= self.height()
+    }
+
+    async fn weigh_doubt(&mut self) -> Result<(), Error> {
+        let (shared, height) = (&self.shared, self.height());
+        let Some(doubt) = &mut self.doubt else { return Ok(()) };
+        let (member, stalled) = ((&*shared.genesis, shared.me), self.last_commit.elapsed());
+        let lifts = doubt.lifts(member, &shared.roster.lock(), shared.tip(), stalled);
+        shared.progress.lock().wanted = if lifts { Height(0) } else { doubt.wanted() };
+        if lifts {
+            let guard = self.guard.clone();
+            blocking(move || guard.lock().resume_at(height)).await??;
+            self.doubt = None;
+            tracing::info!("this member votes again from block {height}");
+        }
+        Ok(())
+    }
+
+    /// An idle network opens no height, and so makes no blocks.
+    fn open_if_wanted(&mut self) {
+        let (shared, height) = (&self.shared, self.height());
+        let silent = self.doubt.is_some() || height < self.floor;
+        let voice = if silent { Voice::Silent } else { Voice::Voting };
+        if self.open == Some(voice) {
+            return;
+        }
+        let roster = shared.roster.lock();
+        // A proposal sent before a quorum can hear it would only waste its round.
+        let has_work = roster.live().count() + 1 >= shared.genesis.quorum()
+            && (shared.pool.len() > 0 || roster.live().any(|status| status.wanted >= height));
+        let replay = if silent { Vec::new() } else { self.guard.lock().replay(height).to_vec() };
+        let under_way =
+            !replay.is_empty() || self.open.is_some() || shared.inbox.lock().has_begun();
+        if roster.claimed() < height && (silent || !(has_work || under_way)) {
+            return;
+        }
+
+        for record in replay {
+            if let Record::Block(block) = record {
+                shared.candidates.lock().insert(block.header.hash(), block);
+            }
+        }
+        self.engine.open(height, silent, timeouts(shared, &roster, height));
+        if self.open.replace(voice).is_some() {
+            self.engine.fetch_again(height);
+        }
+        shared.progress.lock().opened = height;
+    }
+
+    async fn deliver(&mut self) -> Result<(), Error> {
+        // A silent node follows by fetching blocks. Its ballots wait, in case it gets its voice.
+        if self.open != Some(Voice::Voting) {
+            return Ok(());
+        }
+        let ballots = self.shared.inbox.lock().take();
+        for ballot in ballots {
+            if let Ballot::Proposal(SignedProposal { proposal, .. }, block) = &ballot {
+                if !self.judge.is_timely(proposal, &block.header) {
+                    continue;
+                }
+                let valid = self.is_valid(block.clone()).await?;
+                self.engine.judge((proposal.height, proposal.round), proposal.block, valid);
+            }
+            self.engine.hear(ballot);
+        }
+        Ok(())
+    }
+
+    async fn is_valid(&mut self, block: Arc<Block>) -> Result<bool, Error> {
+        let hash = block.header.hash();
+        if let Some(verdict) = self.verdicts.get(&hash) {
+            return Ok(verdict.is_some());
+        }
+        let verdict = self.judge.check(block.clone()).await?;
+        let valid = verdict.is_some();
+        if valid {
+            self.shared.candidates.lock().insert(hash, block);
+        }
+        self.verdicts.insert(hash, verdict);
+        Ok(valid)
+    }
+
+    /// A reply that is dropped leaves the engine to its timeouts.
+    async fn answer(&mut self, request: HostMsg<Ctx>) -> Result<(), Error> {
+        let open = self.height();
+        match request {
+            HostMsg::GetValue { height, round, reply_to, .. }
+                if height.0 == open && !self.is_behind() =>
+            {
+                let hash = self.draft().await?;
+                let _ = reply_to.send(LocallyProposedValue::new(height, round, Value(hash)));
+            }
+            // The engine has verified the certificate, so the block's time is no longer in question.
+            HostMsg::ProcessSyncedValue { height, round, value_bytes, reply_to, .. }
+                if height.0 == open =>
+            {
+                let mut outcome = SyncedValueOutcome::PeerFault;
+                if let Ok(block) = encoding::decode::<Block>(&value_bytes)
+                    && let hash = block.header.hash()
+                    && message::is_block(&block, hash)
+                    && self.is_valid(block.into()).await?
+                {
+                    let turn = (open, number(round));
+                    let verdict = convert::verdict(&self.shared.genesis, turn, hash, true);
+                    outcome = SyncedValueOutcome::Verdict(verdict);
+                }
+                let _ = reply_to.send(outcome);
+            }
+            HostMsg::Decided { certificate, reply_to, .. } if certificate.height.0 == open => {
+                self.commit(certificate).await?;
+                let _ = reply_to.send(());
+            }
+            // The next height opens when it is wanted, and not as a reply to this.
+            HostMsg::Finalized { evidence, .. } => {
+                let pairs = evidence.votes.iter().flat_map(|(_, pairs)| pairs.iter().cloned());
+                let evidence = pairs.map(|(first, second)| {
+                    let both: [SignedVote; 2] = [first.into(), second.into()];
+                    Evidence { member: both[0].member, votes: both.map(|v| (v.vote, v.signature)) }
+                });
+                let evidence = evidence.collect();
+                self.keep(evidence).await?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    async fn draft(&mut self) -> Result<BlockHash, Error> {
+        let shared = self.shared.clone();
+        let draft = blocking(move || shared.pool.draft(Timestamp::now())).await?;
+        let (block, changes) = draft.map_err(|cause| self.shared.unreadable(cause))?;
+        let hash = block.header.hash();
+        self.shared.candidates.lock().insert(hash, block.into());
+        self.verdicts.insert(hash, Some(changes));
+        Ok(hash)
+    }
+
+    async fn commit(&mut self, decided: CommitCertificate<Ctx>) -> Result<(), Error> {
+        let (height, round, hash) = (decided.height.0, number(decided.round), decided.value_id);
+        let lost = || Error::engine(format!("block {height} was decided, but is not valid here"));
+        let block = self.shared.candidates.lock().get(&hash).cloned().ok_or_else(lost)?;
+        // A block from the journal has not been judged since the start.
+        self.is_valid(block.clone()).await?;
+        let changes = self.verdicts.remove(&hash).flatten().ok_or_else(lost)?;
+
+        // A receipt fails on one bad signature, so none that a peer added may be stored.
+        let vote = Vote { step: Step::Precommit, height, round, block: Some(hash) };
+        let signatures = decided.commit_signatures.iter().map(|s| (s.address.member, s.signature));
+        let holds = |&(member, signature): &_| {
+            self.shared.signatures.vote_holds(&SignedVote { member, vote, signature })
+        };
+        let mut signatures: Vec<_> = signatures.filter(holds).collect();
+        signatures.sort();
+        signatures.dedup_by_key(|(member, _)| *member);
+        let certificate = Certificate { round, signatures };
+
+        let shared = self.shared.clone();
+        blocking(move || {
+            shared
+                .store
+                .commit(Certified { header: block.header.clone(), certificate }, &changes)?;
+            shared.inbox.lock().advance(height);
+            shared.height.send_replace(height);
+            shared.pool.sweep(&changes.entries).map_err(|cause| shared.unreadable(cause))?;
+            tracing::debug!(%height, round, entries = changes.entries.len(), "committed");
+            Ok(())
+        })
+        .await??;
+        self.verdicts.clear();
+        // The engine may not have sent its own proposal yet, so this block stays a height longer.
+        self.shared.candidates.lock().retain(|other, _| *other == hash);
+        (self.open, self.last_commit) = (None, Instant::now());
+        Ok(())
+    }
+
+    async fn keep(&self, evidence: Vec<Evidence>) -> Result<(), Error> {
+        for evidence in evidence {
+            let (shared, member, height) =
+                (self.shared.clone(), evidence.member, evidence.votes[0].0.height);
+            let add =
+                move || Ok(evidence.holds(&shared.genesis) && shared.store.add_evidence(evidence)?);
+            if blocking(add).await?? {
+                tracing::warn!(
+                    "{} voted twice at block {height}",
+                    self.shared.genesis.name(member)
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Spares the wait for proposers that are away, silent or far behind.
+fn timeouts(shared: &Shared, roster: &Roster, height: Height) -> Timeouts {
+    let is_able = |status: &&Status| {
+        status.wanted < height && height.0.saturating_sub(status.tip.0) <= FAR_BEHIND
+    };
+    let able: Vec<_> = roster.live().filter(is_able).map(|s| s.member).chain([shared.me]).collect();
+    // Then it is our view that is poor, and an early timeout would only spoil rounds.
+    if able.len() < shared.genesis.quorum() {
+        return Timeouts::default();
+    }
+    let size = shared.genesis.size();
+    let hopeless = |round: &u32| !able.contains(&message::proposer(size, height, *round));
+    Timeouts { hopeless: (0..size as u32).filter(hopeless).map(|round| 1 << round).sum() }
+}

@@ -1,0 +1,255 @@
+//! Keeps a member from signing twice.
+//!
+//! The journal is the engine's write-ahead log: all that led to this member's votes at the last
+//! height where it signed. It lies outside the data folder, so a node that loses its ledger still
+//! knows that height. Below it the member stays silent; at it, the engine replays the journal.
+
+mod doubt;
+pub(crate) mod frames;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::{HashMap, HashSet},
+    fs::{self, File},
+    io::{self, ErrorKind},
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+pub(crate) use doubt::Doubt;
+use serde::{Deserialize, Serialize};
+use tracedoor_config::{Genesis, MemberId};
+use tracedoor_crypto::{encoding, setup::ChainId};
+use tracedoor_ledger::{Block, BlockHash, Height, Step};
+
+use self::frames::Frames;
+use crate::{
+    Error, files,
+    message::{self, SignedProposal, SignedVote, Tally},
+};
+
+pub(crate) const JOURNAL: &str = "journal";
+/// Marks that the journal may lack anything that was signed.
+const RESTORED: &str = "restored";
+/// Marks that the journal's last write was cut short.
+const TORN: &str = "torn";
+/// Past this size, the journal starts anew with the next height.
+const COMPACT_BYTES: usize = 1 << 20;
+
+/// Records that this member may have signed things that it no longer remembers. Its node then
+/// catches up, and lets the others pass every height in doubt before it votes again.
+pub fn mark_restored(guard: &Path) -> Result<(), Error> {
+    mark(guard, RESTORED).map_err(|cause| Error::disk(guard, cause))
+}
+
+fn mark(dir: &Path, name: &str) -> io::Result<()> {
+    files::make_dir(dir)?;
+    File::create(dir.join(name))?.sync_all()?;
+    files::sync(dir)
+}
+
+/// One input of the engine.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Record {
+    Vote(SignedVote),
+    Proposal(SignedProposal),
+    Tally(Tally),
+    /// Comes before the first verdict that calls it valid.
+    Block(Arc<Block>),
+    Verdict {
+        round: u32,
+        block: BlockHash,
+        valid: bool,
+    },
+    /// The wait for a vote ran out, or with `None` the wait for a proposal.
+    Timeout {
+        round: u32,
+        step: Option<Step>,
+    },
+}
+
+/// One write.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Page {
+    owner: (ChainId, MemberId),
+    height: Height,
+    records: Vec<Record>,
+}
+
+pub(crate) struct Guard {
+    genesis: Arc<Genesis>,
+    me: MemberId,
+    dir: PathBuf,
+    frames: Frames,
+    /// The last height in the journal. Nothing was signed above it.
+    floor: Height,
+    /// The journal's records at that height, as of the start.
+    replay: Vec<Record>,
+    /// The height that the engine is on, and what it has done there.
+    height: Height,
+    unwritten: Vec<Record>,
+    blocks: HashSet<BlockHash>,
+    signed: HashMap<Turn, Option<BlockHash>>,
+}
+
+/// An occasion to sign: a height, a round, and a vote's step or `None` for the proposal.
+type Turn = (Height, u32, Option<Step>);
+
+impl Guard {
+    /// Opens the guard of a member whose ledger has come to `tip`.
+    pub(crate) fn open(
+        dir: &Path,
+        genesis: Arc<Genesis>,
+        me: MemberId,
+        tip: Height,
+    ) -> Result<(Self, Option<Doubt>), Error> {
+        let (path, owner) = (dir.join(JOURNAL), (genesis.chain(), me));
+        let failed = |cause| Error::disk(&path, cause);
+        files::make_dir(dir).map_err(failed)?;
+        let bytes = match fs::read(&path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+            other => Some(other.map_err(failed)?),
+        };
+        let contents = bytes.as_deref().map(frames::scan).unwrap_or_default();
+        let (mut floor, mut replay) = (Height(0), Vec::new());
+        for frame in &contents.frames {
+            let unknown = |cause: encoding::Error| Error::Format {
+                dir: dir.into(),
+                cause: cause.to_string(),
+            };
+            let page: Page = message::decode(frame).map_err(unknown)?;
+            if page.owner != owner {
+                return Err(Error::Foreign { dir: dir.into() });
+            }
+            if page.height > floor {
+                (floor, replay) = (page.height, Vec::new());
+            }
+            replay.extend(page.records);
+        }
+        // A ledger without a journal is no first start.
+        if contents.damaged || (bytes.is_none() && tip > Height(0)) {
+            mark(dir, RESTORED).map_err(failed)?;
+        } else if contents.torn {
+            mark(dir, TORN).map_err(failed)?;
+        }
+        let doubt = if dir.join(RESTORED).try_exists().map_err(failed)? {
+            replay.clear();
+            Some(Doubt::restored())
+        } else {
+            dir.join(TORN).try_exists().map_err(failed)?.then(|| Doubt::torn(tip, floor))
+        };
+        if floor <= tip {
+            replay.clear();
+        }
+
+        // An empty page goes first, so that a torn end leaves the height readable.
+        let pages = [Vec::new(), replay.clone()]
+            .map(|records| message::encode(&Page { owner, height: floor, records }));
+        let frames = Frames::create(&path, &[&pages[0], &pages[1]]).map_err(failed)?;
+        let mut guard = Self {
+            genesis,
+            me,
+            dir: dir.into(),
+            frames,
+            floor,
+            replay,
+            height: Height(0),
+            unwritten: Vec::new(),
+            blocks: HashSet::new(),
+            signed: HashMap::new(),
+        };
+        guard.signed = guard.replay.iter().filter_map(|record| guard.own(record)).collect();
+        Ok((guard, doubt))
+    }
+
+    pub(crate) fn floor(&self) -> Height {
+        self.floor
+    }
+
+    /// What the engine must replay, if it starts on `height`.
+    pub(crate) fn replay(&self, height: Height) -> &[Record] {
+        if height == self.floor { &self.replay } else { &[] }
+    }
+
+    pub(crate) fn begin(&mut self, height: Height) {
+        self.height = height;
+        self.unwritten.clear();
+        self.blocks.clear();
+        self.signed.retain(|(at, ..), _| *at >= height);
+    }
+
+    /// The last check before the key is used.
+    pub(crate) fn permits(&mut self, turn: Turn, block: Option<BlockHash>) -> bool {
+        turn.0 >= self.floor.max(self.height) && *self.signed.entry(turn).or_insert(block) == block
+    }
+
+    pub(crate) fn append(&mut self, height: Height, record: Record) {
+        let repeated =
+            matches!(&record, Record::Block(block) if !self.blocks.insert(block.header.hash()));
+        if height == self.height && !repeated {
+            self.unwritten.push(record);
+        }
+    }
+
+    /// Whether something signed here is not on disk yet. Until then nothing needs to be: what a
+    /// member has only heard, it may forget.
+    pub(crate) fn must_flush(&self) -> bool {
+        self.unwritten.iter().any(|record| self.own(record).is_some())
+    }
+
+    pub(crate) fn flush(&mut self) -> Result<(), Error> {
+        let records = std::mem::take(&mut self.unwritten);
+        self.write(self.height, records)
+    }
+
+    pub(crate) fn distrust(&self) -> Result<(), Error> {
+        mark_restored(&self.dir)
+    }
+
+    /// Ends a doubt: the member signs again from `height` on.
+    pub(crate) fn resume_at(&mut self, height: Height) -> Result<(), Error> {
+        if height > self.floor {
+            self.write(height, Vec::new())?;
+        }
+        let unmark = |name| match fs::remove_file(self.dir.join(name)) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
+            other => other.and_then(|()| files::sync(&self.dir)),
+        };
+        unmark(RESTORED).and_then(|()| unmark(TORN)).map_err(|cause| Error::disk(&self.dir, cause))
+    }
+
+    fn write(&mut self, height: Height, records: Vec<Record>) -> Result<(), Error> {
+        let (path, owner) = (self.dir.join(JOURNAL), (self.genesis.chain(), self.me));
+        let page = |records| message::encode(&Page { owner, height, records });
+        let written = if height > self.floor && self.frames.len() > COMPACT_BYTES {
+            Frames::create(&path, &[&page(Vec::new()), &page(records)]).map(|new| self.frames = new)
+        } else {
+            self.frames.append(&page(records))
+        };
+        if height > self.floor {
+            (self.floor, self.replay) = (height, Vec::new());
+        }
+        written.map_err(|cause| Error::disk(&path, cause))
+    }
+
+    /// What this member signed, if that is what the record holds.
+    fn own(&self, record: &Record) -> Option<(Turn, Option<BlockHash>)> {
+        match record {
+            Record::Vote(SignedVote { member, vote, .. }) if *member == self.me => {
+                Some(((vote.height, vote.round, Some(vote.step)), vote.block))
+            }
+            Record::Proposal(SignedProposal { proposal, .. })
+                if proposal.proposer(&self.genesis) == self.me =>
+            {
+                Some(((proposal.height, proposal.round, None), Some(proposal.block)))
+            }
+            _ => None,
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn fill_the_disk(&mut self) {
+        self.frames.file = File::options().write(true).open("/dev/full").unwrap();
+    }
+}

@@ -1,0 +1,67 @@
+//! When a member that cannot trust its journal may sign again.
+
+use std::time::Duration;
+
+use tracedoor_config::{Genesis, MemberId};
+use tracedoor_ledger::Height;
+
+use crate::roster::Roster;
+
+/// How long the others get to commit a block without this member.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Doubt {
+    /// The last height at which it may have signed, once that is known.
+    through: Option<Height>,
+    torn: bool,
+}
+
+impl Doubt {
+    pub(super) fn restored() -> Self {
+        Self { through: None, torn: false }
+    }
+
+    /// The lost write was for the height after the ledger's tip, or after the journal's last if the
+    /// ledger is lost too.
+    pub(super) fn torn(tip: Height, floor: Height) -> Self {
+        let through = if floor > tip.next() { floor.next() } else { tip.next() };
+        Self { through: Some(through), torn: true }
+    }
+
+    /// The height that the others should commit, even if they have no entry.
+    pub(crate) fn wanted(&self) -> Height {
+        self.through.unwrap_or_default()
+    }
+
+    /// Whether the member may sign above `tip`, where its ledger has stood for `stalled`.
+    pub(crate) fn lifts(
+        &mut self,
+        (genesis, me): (&Genesis, MemberId),
+        roster: &Roster,
+        tip: Height,
+        stalled: Duration,
+    ) -> bool {
+        let (size, quorum) = (genesis.size(), genesis.quorum());
+        let level: Vec<_> = roster.live().filter(|status| status.tip <= tip).collect();
+        // To sign at h, the member saw a quorum precommit at h - 1, all of whom had committed h - 2.
+        // This many others include an honest one of that quorum, so h is at most the tip plus 2.
+        if level.len() >= (size - quorum + 1).max(quorum - 1) {
+            self.through.get_or_insert(tip.next().next());
+        }
+        if self.through.is_some_and(|through| tip >= through) {
+            return true;
+        }
+
+        // What follows is for when the others cannot get past those heights alone.
+        let indispensable = quorum == size;
+        let stuck = indispensable || stalled >= PATIENCE;
+        if self.torn {
+            // A write that a crash cut short was never followed by a message.
+            return stuck && level.len() + 1 >= quorum;
+        }
+        // Where every block needs every member, one member's second vote cannot make a fork.
+        let unheard = level.iter().all(|status| status.heard >> me.0 & 1 == 0);
+        stuck && level.len() + 1 == size && (unheard || indispensable)
+    }
+}

@@ -1,0 +1,140 @@
+use std::time::Duration;
+
+use tempfile::TempDir;
+use tracedoor_crypto::{Bytes, signature::Signature};
+use tracedoor_ledger::{Vote, testing::World};
+
+use super::*;
+use crate::{message::Status, roster::Roster};
+
+const ME: MemberId = MemberId(0);
+const BLOCK: Option<BlockHash> = Some(BlockHash(Bytes::ZERO));
+
+struct Fixture(World, TempDir);
+
+impl Fixture {
+    fn new() -> Self {
+        Self(World::new(4), TempDir::new().unwrap())
+    }
+
+    fn open(&self, tip: u64) -> (Guard, Option<Doubt>) {
+        Guard::open(self.1.path(), self.0.genesis.clone(), ME, Height(tip)).unwrap()
+    }
+
+    fn edit(&self, edit: impl FnOnce(&mut Vec<u8>)) {
+        let mut bytes = fs::read(self.1.path().join(JOURNAL)).unwrap();
+        edit(&mut bytes);
+        fs::write(self.1.path().join(JOURNAL), bytes).unwrap();
+    }
+
+    /// `peers` are the others' tips, and whether they have heard this member above them.
+    fn lifts(&self, doubt: &mut Doubt, peers: &[(u64, bool)], tip: u64, stalled: u64) -> bool {
+        let mut roster = Roster::default();
+        for (member, &(tip, heard)) in MemberId::all().skip(1).zip(peers) {
+            roster.hear(Status {
+                member,
+                tip: Height(tip),
+                wanted: Height(0),
+                heard: heard.into(),
+            });
+        }
+        doubt.lifts((&self.0.genesis, ME), &roster, Height(tip), Duration::from_secs(stalled))
+    }
+}
+
+fn prevote(member: MemberId, height: u64) -> Record {
+    let vote = Vote { step: Step::Prevote, height: Height(height), round: 0, block: BLOCK };
+    Record::Vote(SignedVote { member, vote, signature: Signature(Bytes::ZERO) })
+}
+
+fn sign(guard: &mut Guard, height: u64) {
+    guard.begin(Height(height));
+    guard.append(Height(height), prevote(MemberId(1), height));
+    assert!(!guard.must_flush());
+    guard.append(Height(height), prevote(ME, height));
+    assert!(guard.must_flush());
+    guard.flush().unwrap();
+}
+
+#[test]
+fn the_key_is_refused_for_a_second_vote_and_for_an_earlier_height() {
+    let fixture = Fixture::new();
+    let (mut guard, doubt) = fixture.open(0);
+    assert_eq!(doubt, None);
+    [4, 5].into_iter().for_each(|height| sign(&mut guard, height));
+    let (mut guard, doubt) = fixture.open(0);
+    assert_eq!(
+        (doubt, guard.replay(Height(5))),
+        (None, &[prevote(MemberId(1), 5), prevote(ME, 5)][..])
+    );
+    let asked = [(5, 0, None), (5, 0, BLOCK), (4, 1, None), (5, 1, None), (5, 1, BLOCK)];
+    let given = asked
+        .map(|(at, round, block)| guard.permits((Height(at), round, Some(Step::Prevote)), block));
+    assert_eq!(given, [false, true, false, true, false]);
+}
+
+#[test]
+fn the_journal_does_not_grow_with_the_ledger() {
+    let fixture = Fixture::new();
+    let (mut guard, _) = fixture.open(0);
+    for height in 1..40 {
+        guard.begin(Height(height));
+        (0..1000).for_each(|_| guard.append(Height(height), prevote(ME, height)));
+        guard.flush().unwrap();
+    }
+    assert!(fs::metadata(fixture.1.path().join(JOURNAL)).unwrap().len() < 2 * COMPACT_BYTES as u64);
+    assert_eq!(fixture.open(38).0.replay(Height(39)).len(), 1000);
+}
+
+#[test]
+fn a_torn_end_is_doubted_over_restarts_until_the_doubt_is_ended() {
+    let fixture = Fixture::new();
+    let (mut guard, _) = fixture.open(0);
+    [4, 5].into_iter().for_each(|height| sign(&mut guard, height));
+    fixture.edit(|bytes| bytes.truncate(bytes.len() - 1));
+    assert_eq!(fixture.open(4).1.unwrap().wanted(), Height(5));
+    let (mut guard, doubt) = fixture.open(0);
+    assert_eq!(doubt.unwrap().wanted(), Height(5));
+    guard.resume_at(Height(6)).unwrap();
+    let (guard, doubt) = fixture.open(0);
+    assert_eq!((guard.floor(), doubt), (Height(6), None));
+}
+
+#[test]
+fn a_damaged_or_missing_journal_counts_as_a_restore() {
+    let (damaged, missing) = (Fixture::new(), Fixture::new());
+    sign(&mut damaged.open(0).0, 1);
+    damaged.edit(|bytes| bytes[30] ^= 1);
+    assert_eq!([damaged.open(0).1, missing.open(1).1], [Some(Doubt::restored()); 2]);
+}
+
+#[test]
+fn a_restored_member_sits_out_two_heights_beyond_what_enough_others_have() {
+    let (fixture, mut doubt) = (Fixture::new(), Doubt::restored());
+    assert!(!fixture.lifts(&mut doubt, &[(0, false), (7, false), (7, false)], 0, 60));
+    assert_eq!(doubt.wanted(), Height(0));
+    let peers = [(u64::MAX, false), (7, false), (7, false)];
+    assert_eq!(
+        [7, 8, 9].map(|tip| fixture.lifts(&mut doubt, &peers, tip, 60)),
+        [false, false, true]
+    );
+}
+
+#[test]
+fn on_a_stuck_network_a_restored_member_signs_only_if_nobody_has_heard_it() {
+    let fixture = Fixture::new();
+    let lifts = |peers: &[_], stalled| fixture.lifts(&mut Doubt::restored(), peers, 7, stalled);
+    assert!(lifts(&[(7, false); 3], 60));
+    assert!(!lifts(&[(7, false); 3], 1));
+    assert!(!lifts(&[(7, false); 2], 60));
+    assert!(!lifts(&[(7, false), (7, false), (7, true)], 60));
+}
+
+#[test]
+fn torn_journals_on_many_members_do_not_stop_the_network_for_good() {
+    let fixture = Fixture::new();
+    let lifts = |stalled| {
+        fixture.lifts(&mut Doubt::torn(Height(7), Height(8)), &[(7, true); 2], 7, stalled)
+    };
+    assert_eq!([1, 60].map(lifts), [false, true]);
+}

@@ -1,0 +1,235 @@
+//! Starting a validator, and talking to it.
+
+use std::{path::PathBuf, sync::Arc};
+
+use malachitebft_app_channel::app::types::PeerId;
+use malachitebft_network::PeerIdExt;
+use parking_lot::Mutex;
+use tokio::{
+    sync::{mpsc, watch},
+    task::JoinSet,
+};
+use tracedoor_config::{Address, Genesis, MemberId};
+use tracedoor_crypto::{encoding, signature::SigningKey};
+use tracedoor_ledger::{Entry, Height, Location, MAX_ENTRY_BYTES, Refusal};
+
+use crate::{
+    Error, Peer, Store, SubmitError,
+    driver::Driver,
+    engine::Engine,
+    guard::Guard,
+    intake::Intake,
+    network::{Command, Network, swarm},
+    pool::Standing,
+    shared::{Shared, blocking},
+};
+
+/// What a validator needs.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// The consortium.
+    pub genesis: Arc<Genesis>,
+    /// Which member this is.
+    pub member: MemberId,
+    /// That member's key.
+    pub key: SigningKey,
+    /// Where to listen for the other members.
+    pub listen: Address,
+    /// Where to dial them. This member's own address, if listed, is ignored.
+    pub peers: Vec<(MemberId, Address)>,
+    /// The ledger goes below this folder. If it is wiped, the others send the ledger again.
+    pub data: PathBuf,
+    /// A folder outside `data` for the record of what was signed. It is made if it is missing.
+    pub guard: PathBuf,
+}
+
+/// A running validator. It stops when told to, or when its last clone is dropped.
+#[derive(Clone)]
+pub struct Consensus(pub(crate) Arc<Handle>);
+
+pub(crate) struct Handle {
+    pub(crate) shared: Arc<Shared>,
+    #[cfg(test)]
+    pub(crate) guard: Arc<Mutex<Guard>>,
+    intake: Arc<Intake>,
+    network: mpsc::UnboundedSender<Command>,
+    /// Closes once every task has ended.
+    running: watch::Receiver<()>,
+    started_at: Height,
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.shared.end(Error::Stopped);
+    }
+}
+
+impl Consensus {
+    /// Opens the store and the peer port, and starts to take part. It does not wait for peers.
+    pub async fn start(settings: Settings) -> Result<Self, Error> {
+        Self::start_with(settings, |_| ()).await
+    }
+
+    pub(crate) async fn start_with(
+        settings: Settings,
+        adjust: impl FnOnce(&mut Network),
+    ) -> Result<Self, Error> {
+        let Settings { genesis, member, key, listen, peers, data, guard } = settings;
+        if genesis.member(member).is_none_or(|known| known.key != key.verifying_key()) {
+            return Err(Error::WrongKey { member: genesis.name(member) });
+        }
+        let consortium = genesis.clone();
+        let open = blocking(move || {
+            // The store's lock covers the guard too.
+            let store = Store::open(&data, consortium.clone())?;
+            Ok::<_, Error>((Guard::open(&guard, consortium, member, store.height())?, store))
+        });
+        let ((guard, doubt), store) = open.await??;
+        if genesis.size() == 1 && guard.floor() > store.height().next() {
+            return Err(store.irreplaceable());
+        }
+        let mut swarm = swarm::build(&genesis, &key)?;
+        swarm::listen(&mut swarm, &listen).await?;
+
+        let (shared, guard) =
+            (Arc::new(Shared::new(genesis, member, store)), Arc::new(Mutex::new(guard)));
+        let intake = Arc::new(Intake::new(shared.clone()));
+        let ((to_network, commands), (to_driver, requests)) =
+            (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let _ = to_network.send(Command::Addresses(peers));
+        let identity = (key, PeerId::from_libp2p(swarm.local_peer_id()));
+        let engine =
+            Engine::spawn(&shared, identity, &guard, to_network.clone(), to_driver).await?;
+        let mut network = Network::new(shared.clone(), engine.clone(), intake.clone(), swarm)?;
+        adjust(&mut network);
+        let driver = Driver::new(shared.clone(), engine.clone(), guard.clone(), doubt)?;
+
+        let mut tasks = JoinSet::new();
+        tasks.spawn(network.run(listen, commands));
+        tasks.spawn(async move {
+            let Err(cause) = driver.run(requests).await;
+            cause
+        });
+        let (alive, running) = watch::channel(());
+        tokio::spawn(supervise(shared.clone(), engine, guard.clone(), tasks, alive));
+        Ok(Self(Arc::new(Handle {
+            started_at: shared.tip(),
+            shared,
+            #[cfg(test)]
+            guard,
+            intake,
+            network: to_network,
+            running,
+        })))
+    }
+
+    /// The ledger.
+    pub fn store(&self) -> &Store {
+        &self.0.shared.store
+    }
+
+    /// Resolves once the entry is on this node's disk, in a committed block. Submitting it again
+    /// is harmless. It waits for as long as there is no quorum, and giving up on it does not
+    /// withdraw the entry.
+    pub async fn submit(&self, entry: Entry) -> Result<Location, SubmitError> {
+        tokio::select! {
+            biased;
+            _ = self.0.shared.ended() => Err(SubmitError::Stopped),
+            result = self.commit(entry) => result,
+        }
+    }
+
+    async fn commit(&self, entry: Entry) -> Result<Location, SubmitError> {
+        let bytes = encoding::encode(&entry).len();
+        if bytes > MAX_ENTRY_BYTES {
+            return Err(Refusal::Malformed.into());
+        }
+        let ticket = self.0.intake.ticket(self.0.shared.me, bytes).ok_or(SubmitError::Busy)?;
+        let (intake, network, shared) =
+            (self.0.intake.clone(), self.0.network.clone(), self.0.shared.clone());
+        // In a task of its own, so that callers who give up cannot outrun the limits.
+        let added = tokio::spawn(async move {
+            let new = !shared.pool.holds(entry.id());
+            let standing = intake.add(ticket, &entry).await?;
+            if new && matches!(standing, Standing::Waiting(_)) {
+                let _ = network.send(Command::Entry(entry));
+            }
+            Ok::<_, SubmitError>(standing)
+        });
+        match added.await.map_err(|_| SubmitError::Stopped)?? {
+            Standing::Committed(location) => Ok(location),
+            Standing::Waiting(mut fate) => {
+                let fate = fate.wait_for(Option::is_some).await.ok().and_then(|fate| fate.clone());
+                Ok(fate.ok_or(SubmitError::Stopped)??)
+            }
+        }
+    }
+
+    /// The ledger's height. It changes once a block is on disk and can be read.
+    pub fn height(&self) -> watch::Receiver<Height> {
+        self.0.shared.height.subscribe()
+    }
+
+    /// Every other member, in order.
+    pub fn peers(&self) -> Vec<Peer> {
+        let Shared { genesis, me, roster, .. } = &*self.0.shared;
+        let (others, roster) =
+            (genesis.members().filter(|(member, _)| member != me), roster.lock());
+        others.map(|(member, _)| roster.peer(member)).collect()
+    }
+
+    /// Replaces the addresses to dial.
+    pub fn set_peers(&self, peers: Vec<(MemberId, Address)>) {
+        let _ = self.0.network.send(Command::Addresses(peers));
+    }
+
+    /// How many valid entries wait for a block.
+    pub fn pending(&self) -> usize {
+        self.0.shared.pool.len()
+    }
+
+    /// False if this node is known to be behind: it has lost blocks, or more members claim a
+    /// greater height than can be lying. Once it is committing, it may trail them by one block.
+    pub fn caught_up(&self) -> bool {
+        let (shared, tip) = (&self.0.shared, self.0.shared.tip());
+        let near = if tip > self.0.started_at { tip.next() } else { tip };
+        let reached = shared.progress.lock().reached;
+        reached <= tip && shared.roster.lock().vouched(&shared.genesis) <= near
+    }
+
+    /// Resolves if the validator cannot go on. It has then left the network, and the store can
+    /// still be read. After [`Self::stop`], it never resolves.
+    pub async fn failure(&self) -> Error {
+        match self.0.shared.ended().await {
+            Error::Stopped => std::future::pending().await,
+            cause => cause,
+        }
+    }
+
+    /// Leaves the network, and releases the port and the store.
+    pub async fn stop(&self) {
+        self.0.shared.end(Error::Stopped);
+        let _ = self.0.running.clone().changed().await;
+        let store = self.store().clone();
+        let _ = blocking(move || store.close()).await;
+    }
+}
+
+async fn supervise(
+    shared: Arc<Shared>,
+    engine: Engine,
+    guard: Arc<Mutex<Guard>>,
+    mut tasks: JoinSet<Error>,
+    _alive: watch::Sender<()>,
+) {
+    let cause = tokio::select! {
+        cause = shared.ended() => cause,
+        cause = engine.died() => cause,
+        Some(ended) = tasks.join_next() => ended.unwrap_or_else(Error::engine),
+    };
+    shared.end(cause);
+    tasks.shutdown().await;
+    engine.stop().await;
+    // A write that is under way must not land in the journal of the next start.
+    let _ = blocking(move || guard.lock().begin(Height(0))).await;
+}

@@ -1,0 +1,115 @@
+//! The way into the pool. Each source has a bounded lane, and the lanes take turns on the cores,
+//! so a flood from one delays the others by no more than its share.
+
+use std::{sync::Arc, time::Duration};
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tracedoor_config::MemberId;
+use tracedoor_ledger::{self as ledger, Entry, Refusal};
+
+use crate::{
+    SubmitError,
+    pool::Standing,
+    shared::{Shared, blocking},
+};
+
+/// A lane's room: a unit for each entry, and one more for each 4 KiB.
+const LANE_UNITS: usize = 1024;
+const UNIT_BYTES: usize = 4 << 10;
+/// How long an entry waits for blocks that others have, and that it may depend on.
+const CATCH_UP: Duration = Duration::from_secs(2);
+
+pub(crate) struct Intake {
+    shared: Arc<Shared>,
+    cores: Semaphore,
+    /// By member. This member's own is for what is submitted here.
+    lanes: Vec<Lane>,
+}
+
+struct Lane {
+    room: Arc<Semaphore>,
+    /// How many of the lane's entries may line up for a core.
+    front: Semaphore,
+}
+
+/// A place in a lane.
+pub(crate) struct Ticket {
+    source: MemberId,
+    _room: OwnedSemaphorePermit,
+}
+
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+impl Intake {
+    pub(crate) fn new(shared: Arc<Shared>) -> Self {
+        let cores = cores();
+        let lane =
+            |_| Lane { room: Semaphore::new(LANE_UNITS).into(), front: Semaphore::new(cores) };
+        Self {
+            lanes: shared.genesis.members().map(lane).collect(),
+            cores: Semaphore::new(cores),
+            shared,
+        }
+    }
+
+    pub(crate) fn ticket(&self, source: MemberId, bytes: usize) -> Option<Ticket> {
+        let units = u32::try_from(1 + bytes / UNIT_BYTES).ok()?;
+        let room = self.lanes.get(source.position())?.room.clone();
+        Some(Ticket { source, _room: room.try_acquire_many_owned(units).ok()? })
+    }
+
+    pub(crate) async fn add(&self, ticket: Ticket, entry: &Entry) -> Result<Standing, SubmitError> {
+        let mut height = self.shared.height.subscribe();
+        let judged_at = *height.borrow();
+        let result = self.try_add(&ticket, entry).await;
+        let Err(SubmitError::Refused(refusal)) = &result else { return result };
+        // The sender may have seen a block that is only now being decided here.
+        let claimed = self.shared.roster.lock().claimed();
+        let newest = claimed.max(self.shared.progress.lock().opened);
+        if newest <= judged_at || !a_block_can_mend(refusal, entry) {
+            return result;
+        }
+        let _ = tokio::time::timeout(CATCH_UP, height.wait_for(|tip| *tip >= newest)).await;
+        self.try_add(&ticket, entry).await
+    }
+
+    async fn try_add(&self, ticket: &Ticket, entry: &Entry) -> Result<Standing, SubmitError> {
+        let _front = self.lanes[ticket.source.position()].front.acquire().await;
+        let _core = self.cores.acquire().await;
+        let (shared, entry) = (self.shared.clone(), entry.clone());
+        let added = blocking(move || {
+            let added = shared.pool.add(&entry);
+            if added.is_ok() {
+                shared.stir.notify_one();
+            }
+            added
+        });
+        match added.await {
+            Ok(Ok(standing)) => Ok(standing),
+            Ok(Err(ledger::Error::Refused(refusal))) => Err(refusal.into()),
+            Ok(Err(ledger::Error::Full)) => Err(SubmitError::Busy),
+            Ok(Err(ledger::Error::State(cause))) => {
+                self.shared.end(self.shared.unreadable(cause));
+                Err(SubmitError::Stopped)
+            }
+            _ => Err(SubmitError::Stopped),
+        }
+    }
+}
+
+fn a_block_can_mend(refusal: &Refusal, entry: &Entry) -> bool {
+    match (refusal, entry) {
+        (Refusal::WrongEpoch(current), Entry::Query(record)) => record.epoch() > *current,
+        _ => matches!(
+            refusal,
+            Refusal::WrongEpoch(_)
+                | Refusal::Overtaken
+                | Refusal::UnknownOwner
+                | Refusal::UnknownSegment
+                | Refusal::UnknownRecord(_)
+                | Refusal::UnknownRequest
+        ),
+    }
+}

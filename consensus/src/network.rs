@@ -1,0 +1,228 @@
+//! The peer network: one task that owns the swarm.
+
+mod fetching;
+mod gossip;
+mod links;
+pub(crate) mod swarm;
+
+use std::{
+    collections::{HashMap, HashSet, VecDeque},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use futures::StreamExt;
+use libp2p::{
+    PeerId, Swarm,
+    gossipsub::{self, MessageId},
+    ping,
+    swarm::SwarmEvent,
+};
+use malachitebft_app_channel::app::{engine::network::NetworkEvent, types};
+use malachitebft_network::PeerIdExt;
+use malachitebft_sync::{InboundRequestId, OutboundRequestId, Request, Response, ResponseChannel};
+use ractor::RpcReplyPort;
+use tokio::{sync::mpsc::UnboundedReceiver, task::JoinSet, time::MissedTickBehavior};
+use tracedoor_config::{Address, MemberId};
+use tracedoor_ledger::{Entry, Height};
+
+use self::{
+    links::Links,
+    swarm::{Behaviour, BehaviourEvent},
+};
+use crate::{
+    Error,
+    engine::{Engine, context::Ctx},
+    intake::Intake,
+    message::{Ballot, Gossip, Status},
+    shared::Shared,
+};
+
+const TICK: Duration = Duration::from_millis(100);
+const SECOND: Duration = Duration::from_secs(1);
+/// How many of the oldest waiting entries are sent again each second.
+const RESENT_ENTRIES: usize = 64;
+/// How many of its latest ballots a node repeats for a member that connects.
+const RESENT_BALLOTS: usize = 4;
+
+pub(crate) enum Command {
+    Ballot(Ballot),
+    Entry(Entry),
+    Fetch(types::PeerId, Request<Ctx>, RpcReplyPort<OutboundRequestId>),
+    Answer(InboundRequestId, Option<Response<Ctx>>),
+    Addresses(Vec<(MemberId, Address)>),
+}
+
+pub(crate) struct Network {
+    shared: Arc<Shared>,
+    engine: Engine,
+    intake: Arc<Intake>,
+    swarm: Swarm<Behaviour>,
+    links: Links,
+    validating: JoinSet<(PeerId, MessageId, bool)>,
+    asked: HashMap<InboundRequestId, ResponseChannel>,
+    sent: VecDeque<Ballot>,
+    status: Option<Status>,
+    /// A member has connected since the last tick.
+    newcomer: bool,
+    /// The tip at the last tick.
+    tip: Height,
+    last_second: Instant,
+    complained: HashSet<MemberId>,
+    #[cfg(any(test, feature = "testing"))]
+    pub(crate) tap: Option<Arc<crate::testing::Tap>>,
+}
+
+impl Network {
+    pub(crate) fn new(
+        shared: Arc<Shared>,
+        engine: Engine,
+        intake: Arc<Intake>,
+        swarm: Swarm<Behaviour>,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            links: Links::new(&shared.genesis, shared.me)?,
+            validating: JoinSet::new(),
+            asked: HashMap::new(),
+            sent: VecDeque::new(),
+            status: None,
+            newcomer: false,
+            tip: shared.tip(),
+            last_second: Instant::now(),
+            complained: HashSet::new(),
+            #[cfg(any(test, feature = "testing"))]
+            tap: None,
+            shared,
+            engine,
+            intake,
+            swarm,
+        })
+    }
+
+    /// Returns only if the listener closes.
+    pub(crate) async fn run(
+        mut self,
+        address: Address,
+        mut commands: UnboundedReceiver<Command>,
+    ) -> Error {
+        let mut tick = tokio::time::interval(TICK);
+        tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                biased;
+                Some(command) = commands.recv() => self.obey(command),
+                _ = tick.tick() => self.tick(),
+                Some(Ok((peer, id, valid))) = self.validating.join_next() => self.report(peer, &id, valid),
+                Some((peer, at)) = self.links.resolved() => self.links.dial(&mut self.swarm, peer, at),
+                event = self.swarm.select_next_some() => match event {
+                    SwarmEvent::ListenerClosed { reason, .. } => {
+                        let cause = reason.map_or_else(|cause| cause.to_string(), |()| "it closed".into());
+                        return Error::Listen { address, cause };
+                    }
+                    other => self.on_event(other),
+                },
+            }
+        }
+    }
+
+    fn obey(&mut self, command: Command) {
+        match command {
+            Command::Ballot(ballot) => {
+                let repeated = self.sent.contains(&ballot);
+                // The engine repeats its last votes even once their height is decided.
+                if repeated && ballot.height() <= self.shared.tip() {
+                    return;
+                }
+                if !repeated && !matches!(ballot, Ballot::Tally(_)) {
+                    self.sent.push_front(ballot.clone());
+                    self.sent.truncate(RESENT_BALLOTS);
+                }
+                if !matches!(ballot, Ballot::Tally(_)) || ballot.height() > self.shared.tip() {
+                    self.publish(Gossip::Ballot(ballot));
+                }
+            }
+            Command::Entry(entry) => self.publish(Gossip::Entry(entry)),
+            Command::Fetch(peer, request, reply) => self.fetch(peer, &request, reply),
+            Command::Answer(id, response) => self.answer(&id, response),
+            Command::Addresses(addresses) => self.links.set_addresses(&addresses),
+        }
+    }
+
+    fn tick(&mut self) {
+        for peer in self.links.tend() {
+            let _ = self.swarm.disconnect_peer_id(peer);
+            self.lose(peer);
+        }
+        let (tip, second) = (self.shared.tip(), self.last_second.elapsed() >= SECOND);
+        self.offer_sources(tip == self.tip);
+        self.tip = tip;
+        self.send_status(second);
+
+        let newcomer = std::mem::take(&mut self.newcomer);
+        if newcomer {
+            let open: Vec<_> =
+                self.sent.iter().rev().filter(|b| b.height() > tip).cloned().collect();
+            open.into_iter().for_each(|ballot| self.publish(Gossip::Ballot(ballot)));
+        }
+        if second || newcomer {
+            let age = if newcomer { Duration::ZERO } else { SECOND };
+            for entry in self.shared.pool.overdue(age, RESENT_ENTRIES) {
+                self.publish(Gossip::Entry(entry));
+            }
+        }
+        if second {
+            self.last_second = Instant::now();
+        }
+    }
+
+    fn send_status(&mut self, even_if_unchanged: bool) {
+        let (tip, wanted) = (self.shared.tip(), self.shared.progress.lock().wanted);
+        let heard = self.shared.signatures.heard_above(tip);
+        let status = Status { member: self.shared.me, tip, wanted, heard };
+        if self.status.replace(status.clone()).as_ref() != Some(&status) || even_if_unchanged {
+            self.publish(Gossip::Status(status));
+        }
+    }
+
+    fn on_event(&mut self, event: SwarmEvent<BehaviourEvent>) {
+        match event {
+            SwarmEvent::Behaviour(BehaviourEvent::Gossip(event)) => match event {
+                gossipsub::Event::Message { propagation_source, message_id, message } => {
+                    self.on_gossip(propagation_source, message_id, &message.data)
+                }
+                gossipsub::Event::Subscribed { .. } => {
+                    self.newcomer = true;
+                    self.send_status(true);
+                }
+                _ => {}
+            },
+            SwarmEvent::Behaviour(BehaviourEvent::Sync(event)) => self.on_sync(event),
+            // Statuses can still come over a second connection, so silence alone would miss this.
+            SwarmEvent::Behaviour(BehaviourEvent::Ping(ping::Event {
+                connection,
+                result: Err(_),
+                ..
+            })) => {
+                self.swarm.close_connection(connection);
+            }
+            SwarmEvent::ConnectionEstablished { peer_id, .. } => self.links.connected(&peer_id),
+            SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. } => self.lose(peer_id),
+            SwarmEvent::OutgoingConnectionError { peer_id: Some(peer), error, .. } => {
+                if let Some(member) = self.links.member(&peer) {
+                    tracing::debug!("cannot reach {}: {error}", self.shared.genesis.name(member));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn lose(&mut self, peer: PeerId) {
+        self.links.lost(&peer);
+        self.engine.tell_sync(NetworkEvent::PeerDisconnected(types::PeerId::from_libp2p(&peer)));
+        if let Some(member) = self.links.member(&peer)
+            && self.shared.roster.lock().lose(member)
+        {
+            tracing::info!("lost the link to {}", self.shared.genesis.name(member));
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! Sending gossip, and checking each message before it is used or passed on.
+
+use libp2p::{
+    PeerId,
+    gossipsub::{MessageAcceptance, MessageId},
+};
+use tracedoor_config::MemberId;
+use tracedoor_ledger::Entry;
+
+use super::{Network, swarm};
+use crate::{
+    message::{self, Ballot, Envelope, Gossip, Status},
+    pool::Standing,
+};
+
+impl Network {
+    pub(super) fn publish(&mut self, gossip: Gossip) {
+        #[cfg(any(test, feature = "testing"))]
+        if let Some(tap) = self.tap.clone() {
+            return tap
+                .outgoing(&self.shared, gossip)
+                .into_iter()
+                .for_each(|gossip| self.send(gossip));
+        }
+        self.send(gossip);
+    }
+
+    fn send(&mut self, gossip: Gossip) {
+        let bytes = message::encode(&Envelope { nonce: rand::random(), gossip });
+        // Nobody is there, or every queue is full. Whatever matters is sent again.
+        let _ = self.swarm.behaviour_mut().gossip.publish(swarm::topic(), bytes);
+    }
+
+    pub(super) fn on_gossip(&mut self, peer: PeerId, id: MessageId, bytes: &[u8]) {
+        let Some(source) = self.links.member(&peer) else { return };
+        let pass_on = match message::decode(bytes).map(|Envelope { gossip, .. }| gossip) {
+            Ok(Gossip::Status(status)) => {
+                if status.member == source {
+                    self.on_status(peer, status);
+                }
+                false
+            }
+            Ok(Gossip::Ballot(ballot)) => self.on_ballot(source, ballot, bytes.len()),
+            Ok(Gossip::Entry(entry)) => {
+                if self.on_entry((peer, id.clone()), source, entry, bytes.len()) {
+                    return;
+                }
+                false
+            }
+            Err(cause) => {
+                if self.complained.insert(source) {
+                    let name = self.shared.genesis.name(source);
+                    tracing::warn!("cannot read a message from {name}: {cause}");
+                }
+                false
+            }
+        };
+        self.report(peer, &id, pass_on);
+    }
+
+    pub(super) fn report(&mut self, peer: PeerId, id: &MessageId, pass_on: bool) {
+        let verdict = if pass_on { MessageAcceptance::Accept } else { MessageAcceptance::Ignore };
+        self.swarm.behaviour_mut().gossip.report_message_validation_result(id, &peer, verdict);
+    }
+
+    fn on_status(&mut self, peer: PeerId, status: Status) {
+        self.links.heard(&peer);
+        let name = self.shared.genesis.name(status.member);
+        if self.shared.roster.lock().hear(status) {
+            tracing::info!("connected to {name}");
+        }
+        self.shared.stir.notify_one();
+    }
+
+    fn on_ballot(&mut self, source: MemberId, ballot: Ballot, bytes: usize) -> bool {
+        #[cfg(any(test, feature = "testing"))]
+        self.tap.iter().for_each(|tap| tap.incoming(&self.shared, &ballot));
+        let shared = &self.shared;
+        if !shared.inbox.lock().takes(ballot.height()) {
+            return false;
+        }
+        let author = match &ballot {
+            Ballot::Vote(signed) if shared.signatures.vote_holds(signed) => signed.member,
+            Ballot::Proposal(signed, block)
+                if shared.signatures.proposal_holds(signed)
+                    && message::is_block(block, signed.proposal.block) =>
+            {
+                signed.proposal.proposer(&shared.genesis)
+            }
+            Ballot::Tally(tally) if tally.votes.len() <= 2 * shared.genesis.size() => source,
+            _ => return false,
+        };
+        // Nothing here has verified a tally, so it goes no further.
+        let verified = !matches!(ballot, Ballot::Tally(_));
+        let taken = author != shared.me && shared.inbox.lock().put(author, ballot, bytes);
+        if taken {
+            shared.stir.notify_one();
+        }
+        taken && verified
+    }
+
+    /// Says whether the entry is being validated, and so is to be reported later.
+    fn on_entry(
+        &mut self,
+        (peer, id): (PeerId, MessageId),
+        source: MemberId,
+        entry: Entry,
+        bytes: usize,
+    ) -> bool {
+        if self.shared.pool.holds(entry.id()) {
+            return false;
+        }
+        let Some(ticket) = self.intake.ticket(source, bytes) else { return false };
+        let intake = self.intake.clone();
+        self.validating.spawn(async move {
+            (peer, id, matches!(intake.add(ticket, &entry).await, Ok(Standing::Waiting(_))))
+        });
+        true
+    }
+}

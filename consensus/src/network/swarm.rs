@@ -1,0 +1,123 @@
+//! The libp2p stack: TCP, Noise under the members' own keys, yamux, and the protocols on top.
+
+use std::{io, net::SocketAddr, time::Duration};
+
+use libp2p::{
+    Multiaddr, PeerId, Swarm, Transport,
+    allow_block_list::{self, AllowedPeers},
+    connection_limits::{self, ConnectionLimits},
+    core::upgrade::Version,
+    gossipsub::{self, IdentTopic, MessageAuthenticity, MessageId, ValidationMode},
+    identity::{Keypair, PublicKey, ed25519},
+    multiaddr::Protocol,
+    noise, ping,
+    swarm::{self, NetworkBehaviour},
+    tcp, yamux,
+};
+use tracedoor_config::{Address, Genesis};
+use tracedoor_crypto::{
+    hash::{Hasher, Label},
+    signature::{SigningKey, VerifyingKey},
+};
+
+use crate::{Error, engine, message::MAX_GOSSIP_BYTES};
+
+#[derive(NetworkBehaviour)]
+pub(crate) struct Behaviour {
+    members: allow_block_list::Behaviour<AllowedPeers>,
+    limits: connection_limits::Behaviour,
+    ping: ping::Behaviour,
+    pub(crate) gossip: gossipsub::Behaviour,
+    pub(super) sync: malachitebft_sync::Behaviour,
+}
+
+pub(crate) fn topic() -> IdentTopic {
+    IdentTopic::new("tracedoor")
+}
+
+pub(crate) fn peer_id(key: &VerifyingKey) -> Result<PeerId, Error> {
+    let key = ed25519::PublicKey::try_from_bytes(key.as_ref()).map_err(Error::engine)?;
+    Ok(PublicKey::from(key).to_peer_id())
+}
+
+pub(crate) fn multiaddr(socket: SocketAddr) -> Multiaddr {
+    Multiaddr::from(socket.ip()).with(Protocol::Tcp(socket.port()))
+}
+
+pub(crate) async fn resolve(address: &Address) -> io::Result<Vec<SocketAddr>> {
+    Ok(tokio::net::lookup_host((address.host(), address.port())).await?.collect())
+}
+
+pub(crate) fn build(genesis: &Genesis, key: &SigningKey) -> Result<Swarm<Behaviour>, Error> {
+    let identity = Keypair::ed25519_from_bytes(*key.seed().expose()).map_err(Error::engine)?;
+    let noise = noise::Config::new(&identity).map_err(Error::engine)?;
+    let transport = tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
+        .upgrade(Version::V1)
+        .authenticate(noise.with_prologue(genesis.chain().as_ref().into()))
+        .multiplex(yamux::Config::default())
+        .timeout(Duration::from_secs(5))
+        .boxed();
+
+    let mut members = allow_block_list::Behaviour::<AllowedPeers>::default();
+    for (_, member) in genesis.members() {
+        members.allow_peer(peer_id(&member.key)?);
+    }
+    let limits = ConnectionLimits::default()
+        .with_max_pending_incoming(Some(128))
+        .with_max_established_per_peer(Some(4));
+    let ping = ping::Config::new()
+        .with_interval(Duration::from_secs(2))
+        .with_timeout(Duration::from_secs(4));
+    let sync = malachitebft_sync::Behaviour::new(engine::sync_config(), "/tracedoor/sync/1".into());
+    let behaviour = Behaviour {
+        members,
+        limits: connection_limits::Behaviour::new(limits),
+        ping: ping::Behaviour::new(ping),
+        gossip: gossip()?,
+        sync: sync.map_err(Error::engine)?,
+    };
+    let config =
+        swarm::Config::with_tokio_executor().with_idle_connection_timeout(Duration::from_secs(60));
+    Ok(Swarm::new(transport, behaviour, identity.public().to_peer_id(), config))
+}
+
+/// Whatever is passed on proves itself, so gossip adds no signature of its own.
+fn gossip() -> Result<gossipsub::Behaviour, Error> {
+    let config = gossipsub::ConfigBuilder::default()
+        .validation_mode(ValidationMode::Anonymous)
+        .validate_messages()
+        .message_id_fn(|message| {
+            MessageId::new(&Hasher::new(Label::Checksum).put(&message.data).finish::<20>().0)
+        })
+        .max_transmit_size(MAX_GOSSIP_BYTES)
+        // An author sends to everyone. The mesh only bridges broken links, so it can be thin.
+        .flood_publish(true)
+        .mesh_outbound_min(0)
+        .mesh_n_low(1)
+        .mesh_n(2)
+        .mesh_n_high(4)
+        .prune_backoff(Duration::from_secs(5))
+        .duplicate_cache_time(Duration::from_secs(10))
+        .connection_handler_queue_len(2048)
+        .build();
+    let config = config.map_err(Error::engine)?;
+    let mut gossip =
+        gossipsub::Behaviour::new(MessageAuthenticity::Anonymous, config).map_err(Error::engine)?;
+    gossip.subscribe(&topic()).map_err(Error::engine)?;
+    Ok(gossip)
+}
+
+pub(crate) async fn listen(swarm: &mut Swarm<Behaviour>, address: &Address) -> Result<(), Error> {
+    let failed = |cause: io::Error| match cause.kind() {
+        io::ErrorKind::AddrInUse => Error::PortInUse(address.clone()),
+        _ => Error::Listen { address: address.clone(), cause: cause.to_string() },
+    };
+    // libp2p sets SO_REUSEPORT, and would share the port with another node without a word.
+    let probe = std::net::TcpListener::bind(&resolve(address).await.map_err(failed)?[..]);
+    let socket = probe.and_then(|probe| probe.local_addr()).map_err(failed)?;
+    match swarm.listen_on(multiaddr(socket)) {
+        Ok(_) => Ok(()),
+        Err(libp2p::TransportError::Other(cause)) => Err(failed(cause)),
+        Err(other) => Err(failed(io::Error::other(other))),
+    }
+}

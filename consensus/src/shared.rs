@@ -1,0 +1,89 @@
+//! What the tasks of one node have in common.
+
+use std::{collections::HashMap, sync::Arc};
+
+use parking_lot::Mutex;
+use tokio::sync::{Notify, watch};
+use tracedoor_config::{Genesis, MemberId};
+use tracedoor_ledger::{Block, BlockHash, Height, StateError};
+
+use crate::{Error, Store, inbox::Inbox, pool::Pool, roster::Roster, signatures::Signatures};
+
+pub(crate) struct Shared {
+    pub(crate) genesis: Arc<Genesis>,
+    pub(crate) me: MemberId,
+    pub(crate) store: Store,
+    pub(crate) pool: Pool,
+    pub(crate) signatures: Signatures,
+    pub(crate) inbox: Mutex<Inbox>,
+    pub(crate) roster: Mutex<Roster>,
+    /// The valid blocks of the open height. The engine knows them by their hashes alone.
+    pub(crate) candidates: Mutex<HashMap<BlockHash, Arc<Block>>>,
+    pub(crate) progress: Mutex<Progress>,
+    pub(crate) height: watch::Sender<Height>,
+    /// Tells the driver that there may be work.
+    pub(crate) stir: Notify,
+    /// Why the node ended, once it has.
+    end: watch::Sender<Option<Error>>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Progress {
+    /// The last height that the engine was started on.
+    pub(crate) opened: Height,
+    /// See [`crate::message::Status::wanted`].
+    pub(crate) wanted: Height,
+    /// This member has had the ledger up to here, whatever its store holds now.
+    pub(crate) reached: Height,
+}
+
+impl Shared {
+    pub(crate) fn new(genesis: Arc<Genesis>, me: MemberId, store: Store) -> Self {
+        Self {
+            pool: Pool::new(store.clone()),
+            signatures: Signatures::new(genesis.clone()),
+            inbox: Mutex::new(Inbox::new(store.height())),
+            roster: Mutex::default(),
+            candidates: Mutex::default(),
+            progress: Mutex::default(),
+            height: watch::Sender::new(store.height()),
+            stir: Notify::new(),
+            end: watch::Sender::new(None),
+            genesis,
+            me,
+            store,
+        }
+    }
+
+    pub(crate) fn tip(&self) -> Height {
+        *self.height.borrow()
+    }
+
+    /// The ledger's rules could not read the state.
+    pub(crate) fn unreadable(&self, cause: StateError) -> Error {
+        tracing::debug!("{cause}");
+        self.store.damaged("its state cannot be read")
+    }
+
+    /// Ends every task. Says whether this cause is the first, which is the one that is kept.
+    pub(crate) fn end(&self, cause: Error) -> bool {
+        self.end.send_if_modified(|end| {
+            let first = end.is_none();
+            end.get_or_insert(cause);
+            first
+        })
+    }
+
+    pub(crate) async fn ended(&self) -> Error {
+        let mut end = self.end.subscribe();
+        let cause = end.wait_for(Option::is_some).await.ok().and_then(|cause| cause.clone());
+        cause.unwrap_or(Error::Stopped)
+    }
+}
+
+/// Runs `work` off the async threads.
+pub(crate) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Error> {
+    tokio::task::spawn_blocking(work).await.map_err(Error::engine)
+}

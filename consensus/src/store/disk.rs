@@ -1,0 +1,257 @@
+//! Durable, checksummed key-value storage on sled.
+
+use std::{
+    collections::HashMap,
+    fs::File,
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use parking_lot::{Mutex, RwLock};
+use sled::IVec;
+use tracedoor_crypto::hash::{Hasher, Label};
+
+use crate::Error;
+
+/// sled moves a page above about 128 KB to a file that it never syncs, and a page holds up to 17
+/// values, so a value is cut into pieces of this size.
+const PIECE_BYTES: usize = 4096;
+/// sled counts a page by its size on disk; in memory it takes a few times that.
+const CACHE_BYTES: u64 = 4 << 20;
+/// A process that was just killed can hold the lock for a moment longer.
+const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+const CHECKSUM_BYTES: usize = 12;
+
+/// A key and its new value; `None` removes it.
+pub(super) type Write = (Vec<u8>, Option<Vec<u8>>);
+
+pub(super) struct Disk {
+    dir: PathBuf,
+    /// Gone once closed, so that a handle which someone still holds does not keep the lock.
+    db: RwLock<Option<sled::Db>>,
+    /// sled's `flush` does not survive a power cut, so we sync its file ourselves.
+    file: Mutex<File>,
+    /// What the keys of the write in progress held before it. Readers get these until the write
+    /// is durable, and so never wait for the disk.
+    before: RwLock<HashMap<Vec<u8>, Option<IVec>>>,
+}
+
+impl Disk {
+    pub(super) fn open(dir: &Path) -> Result<Self, Error> {
+        let failed = |error| Error::disk(dir, error);
+        crate::files::make_dir(dir).map_err(failed)?;
+        let config = sled::Config::new().path(dir).cache_capacity(CACHE_BYTES);
+        let config = config.flush_every_ms(Some(2000));
+        let deadline = Instant::now() + LOCK_PATIENCE;
+        let db = loop {
+            match guarded(dir, || config.open()) {
+                Err(Error::Locked { .. }) if Instant::now() < deadline => {
+                    std::thread::sleep(Duration::from_millis(20));
+                }
+                other => break other?,
+            }
+        };
+        let file = File::open(dir.join("db")).map_err(failed)?;
+        // A crashed process may have left writes that were never synced, and we now serve them.
+        file.sync_all().map_err(failed)?;
+        crate::files::sync(&dir.join("conf"))
+            .and_then(|()| crate::files::sync(dir))
+            .map_err(failed)?;
+        let (db, file) = (RwLock::new(Some(db)), Mutex::new(file));
+        Ok(Self { dir: dir.into(), db, file, before: RwLock::default() })
+    }
+
+    /// Waits for a write in progress.
+    pub(super) fn close(&self) {
+        let _writing = self.file.lock();
+        self.db.write().take();
+    }
+
+    fn with<T>(&self, call: impl FnOnce(&sled::Db) -> sled::Result<T>) -> Result<T, Error> {
+        let db = self.db.read();
+        let db = db.as_ref().ok_or(Error::Stopped)?;
+        guarded(&self.dir, || call(db))
+    }
+
+    pub(super) fn damaged(&self, what: impl Into<String>) -> Error {
+        Error::Damaged { dir: self.dir.clone(), what: what.into() }
+    }
+
+    pub(super) fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    pub(super) fn is_empty(&self) -> Result<bool, Error> {
+        Ok(self.with(|db| db.first())?.is_none())
+    }
+
+    pub(super) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Error> {
+        let before = self.before.read();
+        let piece = |index| {
+            let key = piece_key(key, index);
+            match before.get(&key) {
+                Some(old) => Ok(old.clone()),
+                None => self.with(|db| db.get(&key)),
+            }
+        };
+        let Some(first) = piece(0)? else { return Ok(None) };
+        let damaged = || self.damaged("a stored value fails its checksum");
+        let (count, rest) = first.split_first_chunk().ok_or_else(damaged)?;
+        let (sum, start) = rest.split_first_chunk().ok_or_else(damaged)?;
+        let mut value = start.to_vec();
+        for index in 1..u32::from_be_bytes(*count) {
+            value.extend_from_slice(&piece(index)?.ok_or_else(damaged)?);
+        }
+        if checksum(key, &value) != *sum {
+            return Err(damaged());
+        }
+        Ok(Some(value))
+    }
+
+    /// Applies all of `writes` or none, and shows them to readers once they are on disk. `shown`
+    /// runs in that same instant.
+    pub(super) fn write(
+        &self,
+        writes: impl IntoIterator<Item = Write>,
+        shown: impl FnOnce(),
+    ) -> Result<(), Error> {
+        let file = self.file.lock();
+        if !self.before.read().is_empty() {
+            // After a failed sync the kernel may have dropped pages, so nothing can be built on it.
+            return Err(Error::disk(&self.dir, std::io::Error::other("an earlier write failed")));
+        }
+        let mut batch = sled::Batch::default();
+        let mut before = HashMap::new();
+        for (key, value) in writes.into_iter().collect::<HashMap<_, _>>() {
+            let mut pieces = value.map(|value| cut(&key, &value)).unwrap_or_default().into_iter();
+            // Goes on past the new value's end, to remove what is left of a longer old one.
+            let mut old_goes_on = true;
+            for index in 0.. {
+                let key = piece_key(&key, index);
+                let old = if old_goes_on { self.with(|db| db.get(&key))? } else { None };
+                old_goes_on = old.is_some();
+                match pieces.next() {
+                    Some(piece) => batch.insert(key.as_slice(), piece),
+                    None if old_goes_on => batch.remove(key.as_slice()),
+                    None => break,
+                }
+                before.insert(key, old);
+            }
+        }
+        *self.before.write() = before;
+        self.with(|db| db.apply_batch(batch).and_then(|()| db.flush()))?;
+        file.sync_all().map_err(|error| Error::disk(&self.dir, error))?;
+        let mut before = self.before.write();
+        *before = HashMap::new();
+        shown();
+        Ok(())
+    }
+
+    /// How many keys start with `prefix`. It reads them all.
+    pub(super) fn count(&self, prefix: &[u8]) -> Result<usize, Error> {
+        self.with(|db| {
+            let mut keys = db.scan_prefix([&[FIRST], prefix].concat()).keys();
+            keys.try_fold(0, |count, key| key.map(|_| count + 1))
+        })
+    }
+
+    /// Flips one stored bit, beneath the checksum.
+    #[cfg(test)]
+    pub(super) fn flip_a_bit(&self, key: &[u8]) {
+        let key = piece_key(key, 0);
+        let mut piece = self.with(|db| db.get(&key)).unwrap().unwrap().to_vec();
+        *piece.last_mut().unwrap() ^= 1;
+        self.with(|db| db.insert(key, piece)).unwrap();
+    }
+}
+
+const FIRST: u8 = 0;
+const FURTHER: u8 = 1;
+
+fn piece_key(key: &[u8], index: u32) -> Vec<u8> {
+    match index {
+        0 => [&[FIRST], key].concat(),
+        _ => [&[FURTHER], key, &index.to_be_bytes()].concat(),
+    }
+}
+
+/// The first piece starts with the number of pieces and the checksum.
+fn cut(key: &[u8], value: &[u8]) -> Vec<Vec<u8>> {
+    let (start, rest) = value.split_at(value.len().min(PIECE_BYTES));
+    let count = 1 + rest.len().div_ceil(PIECE_BYTES) as u32;
+    let first = [&count.to_be_bytes()[..], &checksum(key, value), start].concat();
+    std::iter::once(first).chain(rest.chunks(PIECE_BYTES).map(<[u8]>::to_vec)).collect()
+}
+
+fn checksum(key: &[u8], value: &[u8]) -> [u8; CHECKSUM_BYTES] {
+    Hasher::new(Label::Checksum).put(key).put(value).finish().0
+}
+
+/// Names sled's errors. It also panics on some damaged files, which becomes an error here.
+fn guarded<T>(dir: &Path, call: impl FnOnce() -> sled::Result<T>) -> Result<T, Error> {
+    let damaged = |what| Error::Damaged { dir: dir.into(), what };
+    match catch_unwind(AssertUnwindSafe(call)) {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(sled::Error::Io(error))) if error.to_string().contains("could not acquire lock") => {
+            Err(Error::Locked { dir: dir.into() })
+        }
+        Ok(Err(sled::Error::Io(error))) => Err(Error::disk(dir, error)),
+        Ok(Err(error)) => Err(damaged(error.to_string())),
+        Err(_) => Err(damaged("the database cannot read its own files".into())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn put(disk: &Disk, key: &[u8], value: Option<Vec<u8>>) {
+        disk.write([(key.to_vec(), value)], || ()).unwrap();
+    }
+
+    #[test]
+    fn large_values_come_back_and_never_reach_the_files_that_sled_does_not_sync() {
+        let dir = tempfile::tempdir().unwrap();
+        let value: Vec<u8> = (0..1_000_000u32).map(|i| (i % 251) as u8).collect();
+        put(&Disk::open(dir.path()).unwrap(), b"k", Some(value.clone()));
+        assert_eq!(std::fs::read_dir(dir.path().join("blobs")).unwrap().count(), 0);
+        assert_eq!(Disk::open(dir.path()).unwrap().get(b"k").unwrap(), Some(value));
+    }
+
+    #[test]
+    fn a_shorter_value_leaves_no_piece_of_the_old_one() {
+        let dir = tempfile::tempdir().unwrap();
+        let disk = Disk::open(dir.path()).unwrap();
+        put(&disk, b"k", Some(vec![1; 3 * PIECE_BYTES]));
+        put(&disk, b"k", Some(vec![]));
+        assert_eq!(
+            (disk.get(b"k").unwrap(), disk.with(|db| Ok(db.len())).unwrap()),
+            (Some(vec![]), 1)
+        );
+        put(&disk, b"k", None);
+        assert!(disk.is_empty().unwrap());
+    }
+
+    #[test]
+    fn a_write_that_cannot_be_synced_is_never_seen() {
+        let dir = tempfile::tempdir().unwrap();
+        let disk = Disk::open(dir.path()).unwrap();
+        put(&disk, b"old", Some(vec![1]));
+        // A pipe cannot be synced.
+        *disk.file.lock() = std::os::fd::OwnedFd::from(std::io::pipe().unwrap().1).into();
+        let writes = [(b"old".to_vec(), Some(vec![2])), (b"new".to_vec(), Some(vec![3]))];
+        assert!(matches!(disk.write(writes, || ()), Err(Error::Disk { .. })));
+        assert_eq!(disk.get(b"old").unwrap(), Some(vec![1]));
+        assert_eq!(disk.get(b"new").unwrap(), None);
+    }
+
+    #[test]
+    fn a_flipped_bit_is_an_error_and_not_an_answer() {
+        let dir = tempfile::tempdir().unwrap();
+        let disk = Disk::open(dir.path()).unwrap();
+        put(&disk, b"k", Some(vec![7; 100]));
+        disk.flip_a_bit(b"k");
+        assert!(matches!(disk.get(b"k"), Err(Error::Damaged { .. })));
+    }
+}
