@@ -3,17 +3,17 @@
 
 use blstrs::{G1Affine, G1Projective, G2Affine, G2Projective, Scalar};
 use ff::Field;
-use group::prime::PrimeCurveAffine;
+use group::{Curve, prime::PrimeCurveAffine};
 
 use crate::{
-    Bytes, Error, Rng,
+    Bytes, Error, Keyword, Rng, SecretKey, VocabularyKey,
     curve::{Pairing, g, g_hat},
     hash::Label,
     peks::{Bucket, OwnerSeed},
     record::{Elements, Record},
     reg::Credential,
     secret::Secret,
-    setup::GENERATORS,
+    setup::{GENERATORS, System},
     showing::{self, Blinded, Showing},
     sigma::Equation,
     testing::{Consortium, rng},
@@ -51,6 +51,7 @@ fn f1_dividing_d1_by_d2_gives_away_neither_user_nor_keyword() {
 
     // With the paper's one tracer key, the same guess is confirmed.
     world.system.params.y_identity = world.system.params.y_keyword.clone();
+    world.system = System::new(world.system.chain, world.system.params);
     assert_eq!(quotient(&world), guess);
 }
 
@@ -60,7 +61,7 @@ fn f2_a_record_for_one_keyword_gives_no_key_for_another() {
     let (system, credential) = (&world.system, world.user(&mut rng).1);
     let (wanted, shown, u3) = (world.omega("hiv"), world.omega("flu"), Secret::random(&mut rng));
     let (mut elements, mut witness) = Elements::new(system, &credential, &shown, &u3, &mut rng);
-    elements.blinded_keyword = (system.params.h_hat(&wanted) * *u3).into();
+    elements.blinded_keyword = system.bases.h_hat(&wanted, &u3).into();
     for omega in [shown, wanted] {
         witness[0] = omega.0;
         let record = elements.prove(system, &world.epoch_key, &witness, &mut rng);
@@ -137,11 +138,11 @@ fn f4_a_blinded_keyword_of_one_is_refused() {
 
     // What it would have bought: with d0 dropped, one key for every keyword.
     let tgc = &world.tgcs[0];
-    let mut key = tgc.extract(elements.blinded_keyword, GENERATORS.u_search, &mut rng);
+    let mut key = tgc.extract(elements.blinded_keyword, &GENERATORS.u_search, &mut rng);
     key.0[0] = Secret::new(G2Affine::identity());
     let a = system.params.alpha.share(tgc.index).unwrap();
     for keyword in ["hiv", "sepsis"] {
-        assert!(key.works(system, &world.omega(keyword), a, GENERATORS.u_search, &mut rng));
+        assert!(key.works(system, &world.omega(keyword), a, &GENERATORS.u_search, &mut rng));
     }
 }
 
@@ -218,8 +219,8 @@ fn a_tgc_cannot_fold_the_open_key_into_the_trapdoor() {
     let [search, open] = [shares.each_ref().map(|s| &s.search), shares.each_ref().map(|s| &s.open)]
         .map(|keys| Key::weighted(keys.into_iter(), &weights));
     let product = Key::weighted([&search, &open].into_iter(), &[Scalar::ONE; 2]);
-    let both = (G2Projective::from(GENERATORS.u_search) + GENERATORS.u_open).into();
-    assert!(product.works(system, &query.omega, *system.params.alpha.key, both, &mut rng));
+    let both = (G2Projective::from(*GENERATORS.u_search) + *GENERATORS.u_open).to_affine();
+    assert!(product.works(system, &query.omega, *system.params.alpha.key, &both, &mut rng));
 
     // and that trapdoor, divided by any good one for the keyword, opens documents.
     let good = world.keys("sepsis", &mut rng).trapdoor.0;
@@ -252,4 +253,47 @@ fn a_reply_is_of_no_use_to_anyone_but_the_records_maker() {
         |tgc: &crate::trapdoor::TgcKey| thief.unblind(tgc.index, tgc.issue(&record, &mut rng));
     let shares: Vec<_> = world.tgcs[..2].iter().map(steal).collect();
     assert!(matches!(thief.combine(&world.system, &shares, &mut rng), Err(Error::Share(_))));
+}
+
+#[test]
+fn no_two_keys_share_their_randomness() {
+    let (world, mut rng) = world(13);
+    let record = world.validate(world.query("sepsis", &mut rng).record()).unwrap();
+    let [one, two] = [(); 2].map(|()| world.tgcs[0].issue(&record, &mut rng));
+    // With one r1 in both, T/O would be a key to every keyword under û_search/û_open.
+    for j in [0, 3, 4] {
+        assert_ne!(*one.search.0[j], *one.open.0[j]);
+        assert_ne!(*one.search.0[j], *two.search.0[j]);
+    }
+}
+
+#[test]
+fn m2_a_server_cannot_try_keywords_on_a_trapdoor_without_the_vocabulary_key() {
+    let (world, mut rng) = world(14);
+    let trapdoor = world.keys("sepsis", &mut rng).trapdoor;
+    let (server, guess) = (OwnerSeed::random(&mut rng), Keyword::new("sepsis").unwrap());
+    let confirms = |key: VocabularyKey| {
+        let head = server.peks(&world.system, &key.omega(&guess), Bucket(0)).0;
+        trapdoor.test(&head.check().unwrap()).is_some()
+    };
+    assert!(confirms(world.ca.vocabulary_key()));
+    assert!(!confirms(VocabularyKey(SecretKey::random(&mut rng))));
+}
+
+#[test]
+fn a_head_with_the_identity_or_a_point_outside_the_group_is_refused() {
+    let (world, mut rng) = world(15);
+    let head = OwnerSeed::random(&mut rng).peks(&world.system, &world.omega("flu"), Bucket(0)).0;
+    let with = |j: usize, point| {
+        let mut head = head.clone();
+        head.c[j] = Bytes(point);
+        head
+    };
+    let small_x = |x| std::array::from_fn(|i| [0x80, 0, x][usize::from(i > 0) + i / 47]);
+    let outside = (1..=255).map(small_x).find(|p| with(0, *p).checked_before().is_ok()).unwrap();
+    for j in 0..5 {
+        for point in [outside, G1Affine::identity().to_compressed()] {
+            assert_eq!(with(j, point).check().err(), Some(Error::Point));
+        }
+    }
 }

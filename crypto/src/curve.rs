@@ -1,11 +1,11 @@
 //! The groups, and the one way in which pairings are computed.
 
-use blst::blst_fp12;
+use blst::{blst_fp12, blst_p1_affine, blst_p2_affine};
 use blstrs::{G1Affine, G2Affine};
 use group::prime::PrimeCurveAffine;
 use zeroize::Zeroizing;
 
-use crate::wire::Checked;
+use crate::{secret::Secret, wire::Checked};
 
 pub(crate) type G1 = Checked<G1Affine>;
 pub(crate) type G2 = Checked<G2Affine>;
@@ -18,26 +18,30 @@ pub(crate) fn g_hat() -> G2Affine {
     G2Affine::generator()
 }
 
-/// An element of GT. It is only ever compared with one, or hashed.
-pub(crate) struct Pairing(blst_fp12);
+/// An element of GT. It is only ever compared with one, or hashed; a head's keys come from it.
+pub(crate) struct Pairing(Secret<blst_fp12>);
 
 impl Pairing {
-    /// `∏ e(p, q)`, with one shared Miller loop and one final exponentiation.
+    /// `∏ e(p, q)` over at most six pairs, with one Miller loop and one final exponentiation.
     pub(crate) fn product(pairs: impl IntoIterator<Item = (G1Affine, G2Affine)>) -> Self {
-        // A prover can steer a verifier to the identity, which the shared loop gets wrong.
-        let (p, q): (Vec<_>, Vec<_>) = pairs
-            .into_iter()
-            .filter(|(p, q)| !bool::from(p.is_identity() | q.is_identity()))
-            .map(|(p, q)| (*p.as_ref(), *q.as_ref()))
-            .unzip();
-        if p.is_empty() {
-            return Self(blst_fp12::default());
+        let mut ps = Secret::new([blst_p1_affine::default(); 6]);
+        let mut qs = Secret::new([blst_p2_affine::default(); 6]);
+        let mut n = 0;
+        for (p, q) in pairs {
+            // A prover can steer a verifier to the identity, which the shared loop gets wrong.
+            if !bool::from(p.is_identity() | q.is_identity()) {
+                (ps[n], qs[n]) = (*p.as_ref(), *q.as_ref());
+                n += 1;
+            }
         }
-        Self(blst_fp12::miller_loop_n(&q, &p).final_exp())
+        Self(Secret::new(match n {
+            0 => blst_fp12::default(),
+            _ => blst_fp12::miller_loop_n(&qs[..n], &ps[..n]).final_exp(),
+        }))
     }
 
     pub(crate) fn is_one(&self) -> bool {
-        self.0 == blst_fp12::default()
+        *self.0 == blst_fp12::default()
     }
 
     pub(crate) fn to_bytes(&self) -> Zeroizing<[u8; 576]> {

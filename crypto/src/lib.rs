@@ -37,6 +37,7 @@ pub mod trace;
 pub mod trapdoor;
 
 mod aead;
+mod base;
 mod curve;
 mod error;
 mod keyword;
@@ -47,6 +48,9 @@ mod wire;
 
 #[cfg(test)]
 mod attacks;
+#[cfg(any(test, feature = "bench"))]
+#[doc(hidden)]
+pub mod bench;
 #[cfg(test)]
 mod properties;
 #[cfg(any(test, feature = "testing"))]

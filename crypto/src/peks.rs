@@ -10,7 +10,7 @@ use crate::{
     hash::{Digest, Hasher, Label},
     identifier,
     secret::Secret,
-    setup::{GENERATORS, Params, System},
+    setup::{Bases, GENERATORS, System},
     signature::VerifyingKey,
 };
 
@@ -71,10 +71,9 @@ pub(crate) struct Ciphertext(pub(crate) [G1Affine; 5]);
 
 impl Ciphertext {
     /// `C0 = H(ω)^s, C1 = ν1^(s−s1), C2 = ν2^s1, C3 = ν3^(s−s2), C4 = ν4^s2`.
-    pub(crate) fn new(params: &Params, omega: &Omega, [s, s1, s2]: &[Secret<Scalar>; 3]) -> Self {
-        let [nu1, nu2, nu3, nu4] = params.nu.map(|nu| nu.0);
-        let c =
-            [params.h(omega) * **s, nu1 * (**s - **s1), nu2 * **s1, nu3 * (**s - **s2), nu4 * **s2];
+    pub(crate) fn new(bases: &Bases, omega: &Omega, [s, s1, s2]: &[Secret<Scalar>; 3]) -> Self {
+        let [nu1, nu2, nu3, nu4] = &bases.nu;
+        let c = [bases.h(omega, s), nu1 * (**s - **s1), nu2 * **s1, nu3 * (**s - **s2), nu4 * **s2];
         Self(c.map(G1Affine::from))
     }
 }
@@ -183,12 +182,12 @@ impl OwnerSeed {
         let randomness = [Label::HeadS, Label::HeadS1, Label::HeadS2].map(|label| {
             Hasher::keyed(&self.0, label).put(system.chain).element(&*omega.0).scalar()
         });
-        let Ciphertext(c) = Ciphertext::new(&system.params, omega, &randomness);
+        let Ciphertext(c) = Ciphertext::new(&system.bases, omega, &randomness);
         let c = c.map(|point| Bytes(point.to_compressed()));
-        let mask = Secret::new(G1Affine::from(*system.params.alpha.key * -*randomness[0]));
+        let mask = Secret::new(G1Affine::from(&system.bases.a * -*randomness[0]));
         let key = |label, u| derive_key(label, &Pairing::product([(*mask, u)]), &c);
-        let search = SearchKey(key(Label::SearchKey, GENERATORS.u_search));
-        let open = OpenKey(key(Label::OpenKey, GENERATORS.u_open));
+        let search = SearchKey(key(Label::SearchKey, *GENERATORS.u_search));
+        let open = OpenKey(key(Label::OpenKey, *GENERATORS.u_open));
         (Head { bucket, tag: search.tag(), c }, HeadKeys { search, open })
     }
 }

@@ -1,5 +1,7 @@
 //! Seeded property tests of the scheme as a whole.
 
+use blstrs::Scalar;
+use ff::Field;
 use proptest::{prelude::*, test_runner::RngSeed};
 use rand::seq::SliceRandom;
 
@@ -13,8 +15,10 @@ use crate::{
     reg::Epoch,
     registry::{Point, Subject},
     segment::{DocumentId, Posting, Salt, Slot, Title},
+    setup::{ChainId, System},
     testing::{Consortium, rng},
     trace::{Target, TraceShare},
+    trapdoor::Key,
     wire::Checked,
 };
 
@@ -186,4 +190,69 @@ fn a_bucket_is_the_first_bits_of_one_prf() {
     };
     assert_eq!((bucket(0), bucket(8)), (0, bucket(16) >> 8));
     assert!(BucketBits::try_from(17).is_err());
+}
+
+#[test]
+fn a_head_is_the_same_for_one_owner_keyword_and_chain_and_shares_nothing_otherwise() {
+    let rng = &mut rng(5);
+    let (world, owner) = (Consortium::new(1, 1, rng), OwnerSeed::random(rng));
+    let elsewhere = System::new(ChainId(Bytes::ZERO), world.system.params.clone());
+    let head = |seed: &OwnerSeed, system, word| seed.peks(system, &world.omega(word), Bucket(0)).0;
+    let flu = head(&owner, &world.system, "flu");
+    assert_eq!(flu, head(&owner, &world.system, "flu"));
+    for other in [
+        head(&OwnerSeed::random(rng), &world.system, "flu"),
+        head(&owner, &elsewhere, "flu"),
+        head(&owner, &world.system, "hiv"),
+    ] {
+        assert!(flu.c.iter().zip(&other.c).all(|(ours, theirs)| ours != theirs));
+    }
+}
+
+#[test]
+fn nothing_secret_shows_in_debug_output() {
+    let rng = &mut rng(6);
+    let (world, seed) = (Consortium::new(1, 1, rng), OwnerSeed::random(rng));
+    let (query, omega) = (world.query("sepsis", rng), world.omega("sepsis"));
+    let user = world.user(rng).0;
+    let secrets: [&dyn std::fmt::Debug; 13] = [
+        &world.ca,
+        &world.ca.vocabulary_key(),
+        &world.tgcs,
+        &world.tracers,
+        &user,
+        &user.point(),
+        &Keyword::new("sepsis"),
+        &omega,
+        &world.shares(&query, rng),
+        &world.keys("sepsis", rng),
+        &seed,
+        &seed.peks(&world.system, &omega, Bucket(0)).1,
+        &seed.document_key(&Salt(Bytes::ZERO), Slot(0)),
+    ];
+    for secret in secrets {
+        // The only digits are a share's index.
+        let shown = format!("{secret:?}");
+        assert!(
+            shown.matches(char::is_numeric).count() <= 1 && !shown.contains("sepsis"),
+            "{shown}"
+        );
+    }
+}
+
+#[test]
+fn lagrange_weights_small_and_large_combine_alike() {
+    let point = |x: Scalar| Key::new([g_hat() * x; 5]);
+    let fraction =
+        |above: u64, below: u64| Scalar::from(above) * Scalar::from(below).invert().unwrap();
+    let (x, y) = (fraction(5, 101), fraction(7, 103));
+    for weights in [
+        [fraction(2, 1), -fraction(1, 1)],
+        [fraction(3, 2), -fraction(1, 2)],
+        [fraction(65_535, 1), fraction(65_536, 1)],
+        [fraction(1, 29), Scalar::ZERO],
+    ] {
+        let sum = Key::weighted([point(x), point(y)].iter(), &weights);
+        assert_eq!(*sum.0[4], *point(x * weights[0] + y * weights[1]).0[4]);
+    }
 }

@@ -11,12 +11,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Bytes, Error, Omega, Rng,
-    curve::g,
     hash::{Hasher, Label},
     identifier,
     reg::{Credential, Epoch, EpochKey},
     secret::Secret,
-    setup::{GENERATORS, System},
+    setup::{Bases, GENERATORS, Generators, System},
     showing::Blinded,
     sigma::{Equation, Linear, Proof, Statement, Unknown},
 };
@@ -80,19 +79,19 @@ pub(crate) type Witness = [Secret<Scalar>; 6];
 impl Elements {
     /// `Π2`. One `ω` runs through it, so the keyword that is issued is the keyword that is traced.
     pub(crate) fn statement(&self, system: &System, key: &EpochKey) -> Statement<6> {
-        let (params, [d1, d2, d3, d4, d5]) = (&system.params, self.d);
-        let (y_kw, y_id) = (*params.y_keyword.key, *params.y_identity.key);
+        let Bases { g0_hat, over_g1_hat, y_keyword, y_identity, .. } = &system.bases;
+        let (Generators { g, h1, h2, .. }, [d1, d2, d3, d4, d5]) = (&*GENERATORS, self.d);
         let equations = vec![
             // ĝ0 = H'^v · ĝ1^(−ω), which is H' = Ĥ(ω)^u3 made linear.
             Equation::G2(Linear::new(
-                *params.g0.hat,
-                [(self.blinded_keyword, V), (-*params.g1.hat, OMEGA)],
+                g0_hat.clone(),
+                [(self.blinded_keyword.into(), V), (over_g1_hat.clone(), OMEGA)],
             )),
-            Equation::G1(Linear::new(d1, [(g(), OMEGA), (y_kw, R0)])),
-            Equation::G1(Linear::new(d2, [(g(), X_U), (y_id, R0)])),
-            Equation::G1(Linear::new(d3, [(g(), R0)])),
-            Equation::G1(Linear::new(d4, [(g(), OMEGA), (GENERATORS.h1, R)])),
-            Equation::G1(Linear::new(d5, [(g(), X_U), (GENERATORS.h2, R)])),
+            Equation::G1(Linear::new(d1, [(g.clone(), OMEGA), (y_keyword.clone(), R0)])),
+            Equation::G1(Linear::new(d2, [(g.clone(), X_U), (y_identity.clone(), R0)])),
+            Equation::G1(Linear::new(d3, [(g.clone(), R0)])),
+            Equation::G1(Linear::new(d4, [(g.clone(), OMEGA), (h1.clone(), R)])),
+            Equation::G1(Linear::new(d5, [(g.clone(), X_U), (h2.clone(), R)])),
             self.credential.equation(key, KAPPA, X_U),
         ];
         // Anything left out of the challenge could be changed, to mint records in a victim's name.
@@ -109,19 +108,19 @@ impl Elements {
         u3: &Secret<Scalar>,
         rng: &mut impl Rng,
     ) -> (Self, Witness) {
-        let params = &system.params;
+        let (Generators { g, h1, h2, .. }, bases) = (&*GENERATORS, &system.bases);
         let (r0, r) = (Secret::random(rng), Secret::random(rng));
-        let (keyword, user) = (g() * *omega.0, g() * *credential.x_u);
+        let (keyword, user) = (g * *omega.0, g * *credential.x_u);
         let d = [
-            keyword + *params.y_keyword.key * *r0,
-            user + *params.y_identity.key * *r0,
-            g() * *r0,
-            keyword + GENERATORS.h1 * *r,
-            user + GENERATORS.h2 * *r,
+            keyword + &bases.y_keyword * *r0,
+            user + &bases.y_identity * *r0,
+            g * *r0,
+            keyword + h1 * *r,
+            user + h2 * *r,
         ];
         let (blinded, kappa) = Blinded::new(credential, rng);
         let elements = Self {
-            blinded_keyword: (params.h_hat(omega) * **u3).into(),
+            blinded_keyword: bases.h_hat(omega, u3).into(),
             d: d.map(G1Affine::from),
             credential: blinded,
         };

@@ -4,6 +4,7 @@
 use std::fmt;
 
 use blstrs::{G1Affine, Scalar};
+use ff::Field;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::{
@@ -13,7 +14,7 @@ use crate::{
     hash::{Digest, Hasher, Label},
     registry::{Point, RegistryKey},
     secret::Secret,
-    setup::ChainId,
+    setup::{ChainId, GENERATORS},
     sigma::{Proof, Statement},
     wire::Checked,
 };
@@ -176,9 +177,9 @@ impl CaKey {
         let y_u: G1Affine = user.0.unpack()?;
         let [x, y] = self.epoch_secret(epoch);
         let r = self.derive(Label::CaCredential).number(epoch.0).put(user.0).scalar();
-        let a = g() * *r;
-        let [a, b, c] =
-            [a, a * *y, a * *x + y_u * (*r * *x * *y)].map(|p| Bytes(p.to_compressed()));
+        let a_to = |exponent: Scalar| &GENERATORS.g * (*r * exponent);
+        let sigma = [a_to(Scalar::ONE), a_to(*y), a_to(*x) + y_u * (*r * *x * *y)];
+        let [a, b, c] = sigma.map(|point| Bytes(point.to_compressed()));
         Ok(IssuedCredential { a, b, c })
     }
 

@@ -8,10 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Blob, Bytes, Error, Omega, Rng, SecretKey, aead,
-    curve::g,
     hash::{Digest, Hasher, Label},
     identifier,
-    setup::ChainId,
+    setup::{ChainId, GENERATORS},
 };
 
 /// What a point stands for.
@@ -46,7 +45,7 @@ impl Point {
 
     /// `g^ω`.
     pub fn of_keyword(omega: &Omega) -> Self {
-        Self::new(g() * *omega.0)
+        Self::new(&GENERATORS.g * *omega.0)
     }
 }
 

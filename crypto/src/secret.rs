@@ -1,6 +1,9 @@
 //! The one wrapper for secrets: wiped when dropped, and never printed.
 
-use std::{fmt, ops::Deref};
+use std::{
+    fmt,
+    ops::{Deref, DerefMut},
+};
 
 use blstrs::Scalar;
 use ff::Field;
@@ -50,6 +53,12 @@ impl<T: Copy + Default> Deref for Secret<T> {
     }
 }
 
+impl<T: Copy + Default> DerefMut for Secret<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0.0
+    }
+}
+
 impl<T: Copy + Default> Drop for Secret<T> {
     fn drop(&mut self) {
         self.0.zeroize();
@@ -83,7 +92,7 @@ impl SecretKey {
     /// A fresh key.
     pub fn random(rng: &mut impl Rng) -> Self {
         let mut key = Self::new([0; 32]);
-        rng.fill_bytes(&mut key.0.0.0);
+        rng.fill_bytes(&mut *key.0);
         key
     }
 

@@ -6,12 +6,13 @@
 
 use std::sync::LazyLock;
 
-use blstrs::{G1Affine, G1Projective, G2Affine, G2Projective};
+use blstrs::{G1Affine, G1Projective, G2Affine, G2Projective, Scalar};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Omega, SharedKey,
-    curve::{G1, G2},
+    base::Base,
+    curve::{G1, G2, g, g_hat},
     hash::Label,
     identifier,
 };
@@ -23,21 +24,31 @@ identifier! {
 
 /// The generators that every consortium shares.
 pub(crate) struct Generators {
-    pub(crate) h1: G1Affine,
-    pub(crate) h2: G1Affine,
-    pub(crate) u_search: G2Affine,
-    pub(crate) u_open: G2Affine,
+    pub(crate) g: Base<G1Affine>,
+    pub(crate) g_hat: Base<G2Affine>,
+    pub(crate) h1: Base<G1Affine>,
+    pub(crate) h2: Base<G1Affine>,
+    pub(crate) u_search: Base<G2Affine>,
+    pub(crate) u_open: Base<G2Affine>,
 }
 
-pub(crate) static GENERATORS: LazyLock<Generators> = LazyLock::new(|| {
-    let domain = Label::Generator.text().as_bytes();
-    Generators {
-        h1: G1Projective::hash_to_curve(b"h1", domain, &[]).into(),
-        h2: G1Projective::hash_to_curve(b"h2", domain, &[]).into(),
-        u_search: G2Projective::hash_to_curve(b"u_search", domain, &[]).into(),
-        u_open: G2Projective::hash_to_curve(b"u_open", domain, &[]).into(),
+pub(crate) static GENERATORS: LazyLock<Generators> = LazyLock::new(Generators::new);
+
+impl Generators {
+    pub(crate) fn new() -> Self {
+        let domain = Label::Generator.text().as_bytes();
+        let plain = |name| Base::fixed(G1Projective::hash_to_curve(name, domain, &[]).into());
+        let hat = |name| Base::fixed(G2Projective::hash_to_curve(name, domain, &[]).into());
+        Self {
+            g: Base::fixed(g()),
+            g_hat: Base::fixed(g_hat()),
+            h1: plain(b"h1"),
+            h2: plain(b"h2"),
+            u_search: hat(b"u_search".as_slice()),
+            u_open: hat(b"u_open"),
+        }
     }
-});
+}
 
 /// `(g^z, ĝ^z)`: one logarithm in both groups.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,15 +74,42 @@ pub struct Params {
     pub y_identity: SharedKey,
 }
 
-impl Params {
-    /// `H(ω) = g0·g1^ω`.
-    pub(crate) fn h(&self, omega: &Omega) -> G1Projective {
-        *self.g1.plain * *omega.0 + *self.g0.plain
+/// The points of [`Params`] that are raised for every head or record.
+#[derive(Debug, Clone)]
+pub(crate) struct Bases {
+    g0: Base<G1Affine>,
+    g1: Base<G1Affine>,
+    pub(crate) g0_hat: Base<G2Affine>,
+    /// `1/ĝ1`, as `Π2` has it.
+    pub(crate) over_g1_hat: Base<G2Affine>,
+    pub(crate) nu: [Base<G1Affine>; 4],
+    pub(crate) a: Base<G1Affine>,
+    pub(crate) y_keyword: Base<G1Affine>,
+    pub(crate) y_identity: Base<G1Affine>,
+}
+
+impl Bases {
+    fn new(params: &Params) -> Self {
+        Self {
+            g0: Base::fixed(*params.g0.plain),
+            g1: Base::fixed(*params.g1.plain),
+            g0_hat: Base::fixed(*params.g0.hat),
+            over_g1_hat: Base::fixed(-*params.g1.hat),
+            nu: params.nu.map(|nu| Base::fixed(*nu)),
+            a: Base::fixed(*params.alpha.key),
+            y_keyword: Base::fixed(*params.y_keyword.key),
+            y_identity: Base::fixed(*params.y_identity.key),
+        }
     }
 
-    /// `Ĥ(ω) = ĝ0·ĝ1^ω`.
-    pub(crate) fn h_hat(&self, omega: &Omega) -> G2Projective {
-        *self.g1.hat * *omega.0 + *self.g0.hat
+    /// `H(ω)^s = (g0·g1^ω)^s`.
+    pub(crate) fn h(&self, omega: &Omega, s: &Scalar) -> G1Projective {
+        &self.g0 * *s + &self.g1 * (*omega.0 * s)
+    }
+
+    /// `Ĥ(ω)^s = (ĝ0·ĝ1^ω)^s`.
+    pub(crate) fn h_hat(&self, omega: &Omega, s: &Scalar) -> G2Projective {
+        &self.g0_hat * *s + &self.over_g1_hat * -(*omega.0 * s)
     }
 }
 
@@ -80,13 +118,14 @@ impl Params {
 pub struct System {
     pub(crate) chain: ChainId,
     pub(crate) params: Params,
+    pub(crate) bases: Bases,
 }
 
 impl System {
     /// Joins the parameters to the chain id, which must be a hash that covers them: proofs bind
     /// the parameters by binding the id.
     pub fn new(chain: ChainId, params: Params) -> Self {
-        Self { chain, params }
+        Self { chain, bases: Bases::new(&params), params }
     }
 
     /// The chain id.

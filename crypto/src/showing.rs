@@ -53,8 +53,8 @@ impl Blinded {
     /// The second check, to be proved: `e(c̃, ĝ)^κ · e(b̃, X̂)^(−x_u) = e(ã, X̂)`.
     pub(crate) fn equation(&self, key: &EpochKey, kappa: Unknown, x_u: Unknown) -> Equation {
         Equation::Paired(vec![
-            (Linear::new(G1Affine::identity(), [(self.c, kappa)]), g_hat()),
-            (Linear::new(self.a, [(-self.b, x_u)]), *key.x),
+            (Linear::new(G1Affine::identity(), [(self.c.into(), kappa)]), g_hat()),
+            (Linear::new(self.a, [((-self.b).into(), x_u)]), *key.x),
         ])
     }
 }

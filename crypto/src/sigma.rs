@@ -2,15 +2,16 @@
 //! verifier both read it, so they cannot disagree about an equation.
 
 use blstrs::{G1Affine, G2Affine, Scalar};
-use group::{Curve, prime::PrimeCurveAffine};
+use group::Curve;
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Rng,
+    base::{Affine, Base},
     curve::Pairing,
     hash::Hasher,
     secret::Secret,
-    wire::{Checked, Element},
+    wire::Checked,
 };
 
 /// A position in the witness.
@@ -18,20 +19,51 @@ pub(crate) type Unknown = usize;
 
 /// `target = ∏ base^unknown`.
 pub(crate) struct Linear<P> {
-    pub(crate) target: P,
-    pub(crate) terms: Vec<(P, Unknown)>,
+    target: Base<P>,
+    terms: Vec<(Base<P>, Unknown)>,
 }
 
-impl<P: PrimeCurveAffine<Scalar = Scalar> + Element> Linear<P> {
-    pub(crate) fn new(target: P, terms: impl Into<Vec<(P, Unknown)>>) -> Self {
-        Self { target, terms: terms.into() }
+impl<P: Affine> Linear<P> {
+    pub(crate) fn new(
+        target: impl Into<Base<P>>,
+        terms: impl Into<Vec<(Base<P>, Unknown)>>,
+    ) -> Self {
+        Self { target: target.into(), terms: terms.into() }
+    }
+}
+
+/// Makes the commitments in one group. A term that two equations share is raised once.
+struct Committer<'a, P: Affine> {
+    /// A prover's nonces, which are secret, or the responses that a verifier was sent.
+    exponents: &'a [&'a Scalar],
+    /// For a verifier.
+    challenge: Option<&'a Scalar>,
+    raised: Vec<((P, Unknown), P::Curve)>,
+}
+
+impl<'a, P: Affine> Committer<'a, P> {
+    fn new(exponents: &'a [&'a Scalar], challenge: Option<&'a Scalar>) -> Self {
+        Self { exponents, challenge, raised: Vec::new() }
+    }
+
+    fn power(&mut self, (base, unknown): &(Base<P>, Unknown)) -> P::Curve {
+        let (term, exponent) = ((**base, *unknown), self.exponents[*unknown]);
+        if let Some((_, power)) = self.raised.iter().find(|(known, _)| *known == term) {
+            return *power;
+        }
+        let public = self.challenge.is_some();
+        let power = if public { base.public_power(exponent) } else { base * *exponent };
+        self.raised.push((term, power));
+        power
     }
 
     /// `∏ base^exponent`, divided for a verifier by `target^challenge`.
-    fn commitment(&self, exponents: &[&Scalar], challenge: Option<&Scalar>) -> P {
-        let terms = self.terms.iter().map(|(base, unknown)| *base * exponents[*unknown]);
-        let correction = challenge.filter(|_| !bool::from(self.target.is_identity()));
-        terms.chain(correction.map(|c| -self.target * c)).sum::<P::Curve>().to_affine()
+    fn commit(&mut self, Linear { target, terms }: &Linear<P>) -> P {
+        let product: P::Curve = terms.iter().map(|term| self.power(term)).sum();
+        match self.challenge.filter(|_| !bool::from(target.is_identity())) {
+            Some(challenge) => (product - target.public_power(challenge)).to_affine(),
+            None => product.to_affine(),
+        }
     }
 }
 
@@ -75,11 +107,13 @@ impl<const N: usize> Statement<N> {
 
     /// Hashes the context and one commitment for each equation.
     fn challenge(self, exponents: [&Scalar; N], claimed: Option<&Scalar>) -> Scalar {
+        let mut plain = Committer::new(&exponents, claimed);
+        let mut hat = Committer::new(&exponents, claimed);
         let commit = |hasher: Hasher, equation: &Equation| match equation {
-            Equation::G1(linear) => hasher.element(&linear.commitment(&exponents, claimed)),
-            Equation::G2(linear) => hasher.element(&linear.commitment(&exponents, claimed)),
+            Equation::G1(linear) => hasher.element(&plain.commit(linear)),
+            Equation::G2(linear) => hasher.element(&hat.commit(linear)),
             Equation::Paired(parts) => {
-                let pairs = parts.iter().map(|(p, q)| (p.commitment(&exponents, claimed), *q));
+                let pairs = parts.iter().map(|(p, q)| (plain.commit(p), *q));
                 hasher.put(Pairing::product(pairs).to_bytes())
             }
         };
@@ -91,7 +125,9 @@ impl Statement<1> {
     /// Knowledge of one `x` with `target = base^x` for every `(base, target)` given.
     pub(crate) fn same_logarithm(context: Hasher, pairs: &[(G1Affine, G1Affine)]) -> Self {
         let context = pairs.iter().fold(context, |h, (base, to)| h.element(base).element(to));
-        let equation = |&(base, target)| Equation::G1(Linear::new(target, [(base, 0)]));
+        let equation = |&(base, target): &(G1Affine, G1Affine)| {
+            Equation::G1(Linear::new(target, [(base.into(), 0)]))
+        };
         Self { context, equations: pairs.iter().map(equation).collect() }
     }
 }

@@ -96,8 +96,8 @@ impl Query {
         // Each key is checked on its own. A TGC that is also a storage server could otherwise fold
         // the open key into the search key, be sent the result, and read documents.
         let mut work = |search: &Key, open: &Key, a| {
-            search.works(system, &self.omega, a, GENERATORS.u_search, rng)
-                && open.works(system, &self.omega, a, GENERATORS.u_open, rng)
+            search.works(system, &self.omega, a, &GENERATORS.u_search, rng)
+                && open.works(system, &self.omega, a, &GENERATORS.u_open, rng)
         };
         if work(&search, &open, *alpha.key) {
             return Ok(KeywordKeys { trapdoor: Trapdoor(search), opener: Opener(open) });

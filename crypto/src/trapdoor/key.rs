@@ -28,13 +28,17 @@ impl Key {
 
     /// `∏ key_i^λ_i`, element by element. The weights are public.
     pub(crate) fn weighted<'a>(keys: impl Iterator<Item = &'a Self>, weights: &[Scalar]) -> Self {
+        // A few holders' weights are small fractions, so one full power does for all, or none.
+        let clears = |scale: &Scalar| weights.iter().all(|w| small(&(w * scale)).is_some());
+        let scale = (1..=24).map(Scalar::from).find(clears).unwrap_or(Scalar::ONE);
         let mut sum = [G2Projective::identity(); 5];
         for (key, weight) in keys.zip(weights) {
             for (sum, d) in sum.iter_mut().zip(&key.0) {
-                *sum += if *weight == Scalar::ONE { (**d).into() } else { **d * weight };
+                *sum += power((**d).into(), &(weight * scale));
             }
         }
-        Self::new(sum)
+        let divisor = scale.invert().unwrap_or(Scalar::ONE);
+        Self::new(sum.map(|d| power(d, &divisor)))
     }
 
     /// The pairs of `∏ e(C_j, d_j)`, which for a matching ciphertext is `e(A^−s, û)`.
@@ -49,11 +53,29 @@ impl Key {
         system: &System,
         omega: &Omega,
         a: G1Affine,
-        u: G2Affine,
+        u: &G2Affine,
         rng: &mut impl Rng,
     ) -> bool {
         let randomness = [(); 3].map(|()| Secret::random(rng));
-        let trial = Ciphertext::new(&system.params, omega, &randomness);
-        Pairing::product(self.pairs(&trial).chain([((a * *randomness[0]).into(), u)])).is_one()
+        let trial = Ciphertext::new(&system.bases, omega, &randomness);
+        Pairing::product(self.pairs(&trial).chain([((a * *randomness[0]).into(), *u)])).is_one()
     }
+}
+
+/// Its size and whether it is negative, if the size is below 2¹⁶.
+fn small(scalar: &Scalar) -> Option<(u16, bool)> {
+    let size = |scalar: Scalar| match scalar.to_bytes_le() {
+        [low, high, rest @ ..] if rest == [0; 30] => Some(u16::from_le_bytes([low, high])),
+        _ => None,
+    };
+    size(*scalar).map(|size| (size, false)).or_else(|| Some((size(-scalar)?, true)))
+}
+
+/// `point^exponent`, sooner if the exponent is small. It must be public.
+fn power(point: G2Projective, exponent: &Scalar) -> G2Projective {
+    let Some((size, negative)) = small(exponent) else { return point * exponent };
+    let point = if negative { -point } else { point };
+    (0..u16::BITS - size.leading_zeros()).rfold(G2Projective::identity(), |high, bit| {
+        if size >> bit & 1 == 1 { high.double() + point } else { high.double() }
+    })
 }

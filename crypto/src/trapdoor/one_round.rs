@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Key, KeyShare, Query, TgcKey};
 use crate::{
-    Rng, ShareIndex, curve::g_hat, record_validation::ValidRecord, secret::Secret,
-    setup::GENERATORS,
+    Rng, ShareIndex, base::Base, record_validation::ValidRecord, secret::Secret, setup::GENERATORS,
 };
 
 /// One TGC's answer to one record.
@@ -25,8 +24,8 @@ impl TgcKey {
     pub fn issue(&self, record: &ValidRecord, rng: &mut impl Rng) -> Reply {
         let h = record.elements.blinded_keyword;
         Reply {
-            search: self.extract(h, GENERATORS.u_search, rng),
-            open: self.extract(h, GENERATORS.u_open, rng),
+            search: self.extract(h, &GENERATORS.u_search, rng),
+            open: self.extract(h, &GENERATORS.u_open, rng),
         }
     }
 
@@ -35,12 +34,12 @@ impl TgcKey {
     /// d1  = (û^α_i · H'^r1)^(−t2)      d3 = H'^(−r2·t4)
     /// d2  = (û^α_i · H'^r1)^(−t1)      d4 = H'^(−r2·t3)
     /// ```
-    pub(crate) fn extract(&self, h: G2Affine, u: G2Affine, rng: &mut impl Rng) -> Key {
+    pub(crate) fn extract(&self, h: G2Affine, u: &Base<G2Affine>, rng: &mut impl Rng) -> Key {
         let [t1, t2, t3, t4] = self.t.each_ref().map(|t| &**t);
         let (r1, r2) = (Secret::random(rng), Secret::random(rng));
         let masked = u * *self.alpha + h * *r1;
         Key::new([
-            g_hat() * (*r1 * t1 * t2 + *r2 * t3 * t4),
+            &GENERATORS.g_hat * (*r1 * t1 * t2 + *r2 * t3 * t4),
             masked * -t2,
             masked * -t1,
             h * -(*r2 * t4),

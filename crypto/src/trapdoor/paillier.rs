@@ -34,7 +34,7 @@ use self::{
 use super::{Key, KeyShare, Query, TgcKey};
 use crate::{
     Error, Rng, ShareIndex,
-    curve::g_hat,
+    base::Base,
     hash::{Hasher, Label},
     record::RecordId,
     record_validation::ValidRecord,
@@ -134,19 +134,20 @@ impl TgcKey {
         let open = verify("open", &offer.open, &response.open)?;
 
         let [t1, t2, t3, t4] = self.t.each_ref().map(|t| &**t);
-        let mut masked = |replies: &[Integer; 3], [r1, r2]: [Secret<Scalar>; 2], u: G2Affine| {
-            let [x0, x1, x2] = replies.each_ref().map(|reply| key.decrypt(&reply.0, rng));
-            Key::new([
-                g_hat() * *x0,
-                u * *x1 - h * (*r1 * t2),
-                u * *x2 - h * (*r1 * t1),
-                h * -(*r2 * t4),
-                h * -(*r2 * t3),
-            ])
-        };
+        let mut masked =
+            |replies: &[Integer; 3], [r1, r2]: [Secret<Scalar>; 2], u: &Base<G2Affine>| {
+                let [x0, x1, x2] = replies.each_ref().map(|reply| key.decrypt(&reply.0, rng));
+                Key::new([
+                    &GENERATORS.g_hat * *x0,
+                    u * *x1 - h * (*r1 * t2),
+                    u * *x2 - h * (*r1 * t1),
+                    h * -(*r2 * t4),
+                    h * -(*r2 * t3),
+                ])
+            };
         Ok(Answer(Both {
-            search: masked(search, r_hat.search, GENERATORS.u_search),
-            open: masked(open, r_hat.open, GENERATORS.u_open),
+            search: masked(search, r_hat.search, &GENERATORS.u_search),
+            open: masked(open, r_hat.open, &GENERATORS.u_open),
         }))
     }
 }
@@ -182,11 +183,11 @@ impl Query {
     /// Removes the masks, which leaves ordinary keys with randomness `−u3·r̂1/w` and
     /// `−u3·r̂2·r2'/(w·r1')`.
     pub fn finish(&self, Unmask { from, values }: Unmask, Answer(answer): Answer) -> KeyShare {
-        let unmask = |Key(d), [r1, r2, w, u0, u1, u2]: [Secret<Scalar>; 6], u: G2Affine| {
+        let unmask = |Key(d), [r1, r2, w, u0, u1, u2]: [Secret<Scalar>; 6], u: &Base<G2Affine>| {
             let first = Secret::new(-*w.inverse());
             let rest = Secret::new(*first * *r1.inverse());
             Key::new([
-                (*d[0] - g_hat() * *u0) * (*rest * *self.u3),
+                (*d[0] - &GENERATORS.g_hat * *u0) * (*rest * *self.u3),
                 (*d[1] - u * *u1) * *first,
                 (*d[2] - u * *u2) * *first,
                 *d[3] * (*rest * *r2),
@@ -195,8 +196,8 @@ impl Query {
         };
         KeyShare {
             index: from,
-            search: unmask(answer.search, values.search, GENERATORS.u_search),
-            open: unmask(answer.open, values.open, GENERATORS.u_open),
+            search: unmask(answer.search, values.search, &GENERATORS.u_search),
+            open: unmask(answer.open, values.open, &GENERATORS.u_open),
         }
     }
 }

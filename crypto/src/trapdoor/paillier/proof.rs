@@ -106,7 +106,8 @@ impl Statement<'_> {
             Integer(key.add(&integer::product(powers, &n_squared), x[3 + j]))
         };
         let powers = key.s.iter().map(|s| &s.0).zip(x).chain([(&key.t.0, &opening.m.0)]);
-        let point = |j: usize| g() * *integer::reduce(x[j]) + GENERATORS.h1 * *opening.b[j];
+        let point =
+            |j: usize| &GENERATORS.g * *integer::reduce(x[j]) + &GENERATORS.h1 * *opening.b[j];
         Image {
             replies: array::from_fn(reply),
             commitment: Integer(integer::product(powers, n)),
@@ -125,7 +126,10 @@ impl Statement<'_> {
     /// `g = V_j^(1/x_j)·h1^(−b_j/x_j)`.
     fn invertible(&self, image: &Image) -> sigma::Statement<6> {
         let equation = |j: usize| {
-            Equation::G1(Linear::new(g(), [(*image.points[j], j), (GENERATORS.h1, 3 + j)]))
+            Equation::G1(Linear::new(
+                g(),
+                [(image.points[j].0.into(), j), (GENERATORS.h1.clone(), 3 + j)],
+            ))
         };
         let context = self.bound_to(image).put("invertible");
         sigma::Statement { context, equations: (0..3).map(equation).collect() }

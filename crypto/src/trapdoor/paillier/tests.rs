@@ -235,7 +235,7 @@ fn a_tgc_that_encrypts_oversized_values_learns_nothing_about_the_keyword() {
     assert_eq!((r1, w), (*unmask.values.search[0], *unmask.values.search[2]));
 
     // but their product is not the paper's −u3,
-    let guess = exchange.world.system.params.h_hat(&exchange.query.omega);
+    let guess = exchange.world.system.bases.h_hat(&exchange.query.omega, &Scalar::ONE);
     let blinded = G2Projective::from(exchange.pending.blinded_keyword);
     assert_eq!(guess * *exchange.query.u3, blinded);
     assert_ne!(guess * -(r1 * w), blinded);

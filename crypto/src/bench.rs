@@ -1,0 +1,280 @@
+//! The paper's experiment, as operations that the caller times. Each runs on one thread, and on
+//! 1-of-1 keys unless it says otherwise.
+
+#![allow(clippy::unwrap_used, missing_docs)]
+
+use std::{collections::HashMap, hint::black_box, sync::OnceLock};
+
+use serde::{Serialize, de::DeserializeOwned};
+
+use crate::{
+    Bytes, Omega, Rng,
+    base::WARM,
+    curve::{g, g_hat},
+    encoding,
+    keygen::MemberId,
+    peks::{Bucket, OwnerSeed},
+    reg::{Credential, UserKey},
+    registry::{Point, RegistryEntry, Subject, Table, Tag},
+    setup::Generators,
+    showing::Showing,
+    testing::{Consortium, rng},
+    trace::Target,
+    trapdoor::{
+        KeyShare, Query, TgcKey,
+        paillier::{ModulusBits, PaillierKey},
+    },
+};
+
+/// What can be timed, for `n` keywords. Only those that mention `n` depend on it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Operation {
+    /// One `blst` pairing: the unit, `P`.
+    Pairing,
+    /// The generators, and a table of `n` keywords.
+    Setup,
+    /// The whole ceremony of a CA and one TGC that is also the tracer, and a user's key.
+    KeyGen,
+    /// Both sides of a registration.
+    Reg,
+    /// `n` queries: all the work of both sides for both keys, with every message decoded.
+    Trapdoor,
+    /// The same, by the Paillier protocol.
+    PaillierTrapdoor(ModulusBits),
+    /// `n` heads.
+    Peks,
+    /// One trapdoor against `n` heads, whose points were checked on receipt.
+    Test,
+    /// Decoding and validating one record.
+    RecordValidation,
+    /// Both halves of one validated record, with their proofs, in a table of `n` keywords.
+    Trace,
+    /// A user makes a record.
+    Record,
+    /// A TGC answers a validated record.
+    Issue,
+    /// A user decodes, combines and checks the replies of two TGCs in three.
+    Combine,
+    /// A user shows its credential.
+    Show,
+    /// A node checks a showing.
+    CheckShowing,
+    /// A storage server checks the points of `n` heads.
+    CheckHeads,
+}
+
+impl Operation {
+    /// The paper's algorithms, in its order.
+    pub const PAPER: [Self; 9] = [
+        Self::Setup,
+        Self::KeyGen,
+        Self::Reg,
+        Self::Trapdoor,
+        Self::PaillierTrapdoor(ModulusBits::TESTNET),
+        Self::Peks,
+        Self::Test,
+        Self::RecordValidation,
+        Self::Trace,
+    ];
+
+    /// The other steps of a search and of an upload.
+    pub const STEPS: [Self; 6] = [
+        Self::Record,
+        Self::Issue,
+        Self::Combine,
+        Self::Show,
+        Self::CheckShowing,
+        Self::CheckHeads,
+    ];
+
+    pub fn name(self) -> String {
+        match self {
+            Self::PaillierTrapdoor(bits) => format!("Trapdoor (Paillier, {} bits)", bits.get()),
+            Self::Peks => "PEKS".into(),
+            Self::RecordValidation => "Record-Validation".into(),
+            other => format!("{other:?}"),
+        }
+    }
+}
+
+/// One run of an operation. It panics if the result is wrong, so nothing broken is timed.
+pub type Run<'a> = Box<dyn FnMut() + 'a>;
+
+/// A consortium and one user, from a fixed seed. The tables of powers are built already, as they
+/// are in a node that has run for a while, or early in an upload.
+pub struct Bench {
+    world: Consortium,
+    user: UserKey,
+    credential: Credential,
+    paillier: [OnceLock<PaillierKey>; 2],
+}
+
+fn sent<T: Serialize + DeserializeOwned>(message: &T) -> T {
+    encoding::decode(&encoding::encode(message)).unwrap()
+}
+
+fn keyword(i: usize) -> String {
+    format!("keyword {i}")
+}
+
+impl Default for Bench {
+    fn default() -> Self {
+        let rng = &mut rng(0);
+        let world = Consortium::new(1, 1, rng);
+        let (user, credential) = world.user(rng);
+        let bench = Self { world, user, credential, paillier: Default::default() };
+        [Operation::Trapdoor, Operation::Peks].into_iter().for_each(|op| bench.prepare(op, WARM)());
+        bench
+    }
+}
+
+impl Bench {
+    /// The length of a record, encoded.
+    pub fn record_bytes(&self) -> usize {
+        encoding::encode(self.query(0, &mut rng(1)).record()).len()
+    }
+
+    /// Does all that comes before `operation`, for `n` keywords (at least one).
+    pub fn prepare(&self, operation: Operation, n: usize) -> Run<'_> {
+        let (world, n, mut rng) = (&self.world, n.max(1), rng(2));
+        let (system, chain) = (&world.system, world.system.chain);
+        let owner = OwnerSeed::random(&mut rng);
+        let head = move |i| owner.peks(system, &self.omega(i), Bucket(0)).0;
+        match operation {
+            Operation::Pairing => Box::new(|| _ = black_box(blstrs::pairing(&g(), &g_hat()))),
+            Operation::Setup => Box::new(move || {
+                black_box((Generators::new(), self.keyword_table(n, &mut rng)));
+            }),
+            Operation::KeyGen => Box::new(move || {
+                black_box((Consortium::new(1, 1, &mut rng), self.user.point()));
+            }),
+            Operation::Reg => Box::new(move || {
+                let application = sent(&self.user.apply(chain, &Bytes::ZERO, &mut rng));
+                let point = application.verify(chain, &Bytes::ZERO).unwrap();
+                black_box(Table::of_users(chain).entry(&point, "name", &mut rng));
+                let issued = world.ca.issue(world.epoch_key.epoch(), &point).unwrap();
+                self.user.accept(&sent(&issued), &world.epoch_key).unwrap();
+            }),
+            Operation::Trapdoor => {
+                Box::new(move || (0..n).for_each(|i| self.trapdoor(i, None, &mut rng)))
+            }
+            Operation::PaillierTrapdoor(bits) => {
+                let key =
+                    self.paillier[usize::from(bits == ModulusBits::TESTNET)].get_or_init(|| {
+                        PaillierKey::generate(bits, &Bytes::ZERO, MemberId(1), &mut rng).0
+                    });
+                Box::new(move || (0..n).for_each(|i| self.trapdoor(i, Some(key), &mut rng)))
+            }
+            Operation::Peks => Box::new(move || drop(black_box(Vec::from_iter((0..n).map(&head))))),
+            Operation::Test => {
+                let heads: Vec<_> = (0..n).map(|i| head(i).check().unwrap()).collect();
+                let trapdoor = world.keys(&keyword(0), &mut rng).trapdoor;
+                Box::new(move || assert_eq!(heads.iter().flat_map(|h| trapdoor.test(h)).count(), 1))
+            }
+            Operation::RecordValidation => {
+                let bytes = encoding::encode(self.query(0, &mut rng).record());
+                Box::new(move || _ = world.validate(&encoding::decode(&bytes).unwrap()).unwrap())
+            }
+            Operation::Trace => self.trace(n, rng),
+            Operation::Record => Box::new(move || drop(black_box(self.query(0, &mut rng)))),
+            Operation::Issue => {
+                let record = world.validate(self.query(0, &mut rng).record()).unwrap();
+                Box::new(move || {
+                    drop(black_box(encoding::encode(&world.tgcs[0].issue(&record, &mut rng))))
+                })
+            }
+            Operation::Combine => Self::combine(rng),
+            Operation::Show => Box::new(move || {
+                black_box(Showing::new(chain, &self.credential, &Bytes::ZERO, &mut rng));
+            }),
+            Operation::CheckShowing => {
+                let showing = Showing::new(chain, &self.credential, &Bytes::ZERO, &mut rng);
+                Box::new(move || showing.verify(chain, &world.epoch_key, &Bytes::ZERO).unwrap())
+            }
+            Operation::CheckHeads => {
+                let heads: Vec<_> = (0..n).map(head).collect();
+                Box::new(move || assert!(heads.iter().all(|head| head.clone().check().is_ok())))
+            }
+        }
+    }
+
+    fn omega(&self, i: usize) -> Omega {
+        self.world.omega(&keyword(i))
+    }
+
+    fn query(&self, i: usize, rng: &mut impl Rng) -> Query {
+        Query::new(&self.world.system, &self.credential, self.omega(i), rng)
+    }
+
+    fn keyword_table(&self, n: usize, rng: &mut impl Rng) -> HashMap<Tag, RegistryEntry> {
+        let table = Table::of_keywords(&self.world.ca.registry_key());
+        let entry = |i| table.entry(&Point::of_keyword(&self.omega(i)), &keyword(i), rng);
+        (0..n).map(entry).map(|entry| (entry.tag, entry)).collect()
+    }
+
+    fn trapdoor(&self, i: usize, paillier: Option<&PaillierKey>, rng: &mut impl Rng) {
+        let (query, tgc) = (self.query(i, rng), &self.world.tgcs[0]);
+        let record = self.world.validate(&sent(query.record())).unwrap();
+        let share = match paillier {
+            None => query.unblind(tgc.index, sent(&tgc.issue(&record, rng))),
+            Some(key) => {
+                let (offer, pending) = tgc.offer(key, &record, rng);
+                let (response, unmask) =
+                    query.respond(tgc.index, key.public(), &sent(&offer), rng).unwrap();
+                query
+                    .finish(unmask, sent(&tgc.answer(key, pending, &sent(&response), rng).unwrap()))
+            }
+        };
+        query.combine(&self.world.system, &[share], rng).unwrap();
+    }
+
+    fn trace<'a>(&'a self, n: usize, mut rng: impl Rng + 'a) -> Run<'a> {
+        let (system, tracer) = (&self.world.system, &self.world.tracers[0]);
+        let record = self.world.validate(self.query(n - 1, &mut rng).record()).unwrap();
+        let mut rows = self.keyword_table(n, &mut rng);
+        let user = Table::of_users(system.chain).entry(&self.user.point(), "name", &mut rng);
+        rows.insert(user.tag, user);
+        let halves = [
+            (Subject::Identity, Table::of_users(system.chain), "name".to_owned()),
+            (Subject::Keyword, Table::of_keywords(tracer.registry_key()), keyword(n - 1)),
+        ];
+        Box::new(move || {
+            for (subject, table, text) in &halves {
+                let target =
+                    Target { system, request: Bytes::ZERO, record: &record, subject: *subject };
+                let share = target.check(&sent(&tracer.share(&target, &mut rng).unwrap())).unwrap();
+                let point = target.combine(&[share]).unwrap();
+                assert!(table.open(&rows[&table.tag(&point)], &point).unwrap().text == *text);
+            }
+        })
+    }
+
+    fn combine<'a>(mut rng: impl Rng + 'a) -> Run<'a> {
+        let world = Consortium::new(2, 3, &mut rng);
+        let query = world.query(&keyword(0), &mut rng);
+        let record = world.validate(query.record()).unwrap();
+        // Of the three pairs, this one has weights that are not whole numbers.
+        let replies = [0, 2]
+            .map(|i| &world.tgcs[i])
+            .map(|tgc: &TgcKey| (tgc.index, encoding::encode(&tgc.issue(&record, &mut rng))));
+        Box::new(move || {
+            let shares: [KeyShare; 2] = replies
+                .each_ref()
+                .map(|(from, reply)| query.unblind(*from, encoding::decode(reply).unwrap()));
+            query.combine(&world.system, &shares, &mut rng).unwrap();
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_operation_runs_and_passes_its_own_check() {
+        let bench = Bench::default();
+        let all = [&[Operation::Pairing][..], &Operation::PAPER, &Operation::STEPS].concat();
+        all.into_iter().for_each(|operation| bench.prepare(operation, 1)());
+        assert_eq!(bench.record_bytes(), 1 + 97 + 8 * 49 + 7 * 33);
+    }
+}
