@@ -14,6 +14,8 @@
 //! | [`record_validation`] | every node | whether a record is genuine |
 //! | [`trace`] | `k` tracers | the user and the keyword behind a record |
 //!
+//! `examples/paper.rs` walks through all eight.
+//!
 //! Nothing here does I/O or reads a clock, and all randomness is passed in. In comments, `g`
 //! generates G1, `ĝ` generates G2, and a hat marks an element of G2.
 
