@@ -19,9 +19,7 @@ use parking_lot::Mutex;
 use tokio::{sync::mpsc::UnboundedReceiver, time::MissedTickBehavior};
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::encoding;
-use tracedoor_ledger::{
-    Block, BlockHash, Certificate, Certified, Changes, Evidence, Height, Step, Vote,
-};
+use tracedoor_ledger::{Block, BlockHash, Certificate, Certified, Changes, Evidence, Height};
 
 use self::judge::Judge;
 use crate::{
@@ -40,6 +38,11 @@ use crate::{
 /// More blocks than can pass between two statuses of a member that keeps up.
 const FAR_BEHIND: u64 = 64;
 
+/// Under load, blocks back to back would take the cores from validation. So after a block of
+/// several entries, the next waits until none has come for `LULL`, or for `GATHER` at most.
+const GATHER: Duration = Duration::from_millis(200);
+const LULL: Duration = Duration::from_millis(10);
+
 pub(crate) struct Driver {
     shared: Arc<Shared>,
     engine: Engine,
@@ -53,6 +56,8 @@ pub(crate) struct Driver {
     /// What committing each judged block of that height would do; `None` if it is invalid.
     verdicts: HashMap<BlockHash, Option<Changes>>,
     last_commit: Instant,
+    /// The next height waits for more entries.
+    gathering: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -85,7 +90,18 @@ impl Driver {
         }
         let (judge, verdicts) = (Judge::new(shared.clone())?, HashMap::new());
         let last_commit = Instant::now();
-        Ok(Self { shared, engine, judge, guard, doubt, floor, open: None, verdicts, last_commit })
+        Ok(Self {
+            shared,
+            engine,
+            judge,
+            guard,
+            doubt,
+            floor,
+            open: None,
+            verdicts,
+            last_commit,
+            gathering: false,
+        })
     }
 
     pub(crate) async fn run(
@@ -100,7 +116,11 @@ impl Driver {
                 Some(request) = requests.recv() => self.answer(request).await?,
                 _ = second.tick() => self.shared.inbox.lock().renew(),
                 () = self.shared.stir.notified() => {}
+                () = tokio::time::sleep(LULL), if self.gathering => {}
             }
+            self.gathering = self.gathering
+                && self.last_commit.elapsed() < GATHER
+                && self.shared.pool.is_filling(LULL);
             self.weigh_doubt().await?;
             self.open_if_wanted();
             self.deliver().await?;
@@ -142,7 +162,8 @@ impl Driver {
         }
         let roster = shared.roster.lock();
         // A proposal sent before a quorum can hear it would only waste its round.
-        let has_work = roster.live().count() + 1 >= shared.genesis.quorum()
+        let has_work = !self.gathering
+            && roster.live().count() + 1 >= shared.genesis.quorum()
             && (shared.pool.len() > 0 || roster.live().any(|status| status.wanted >= height));
         let replay = if silent { Vec::new() } else { self.guard.lock().replay(height).to_vec() };
         let under_way =
@@ -259,25 +280,24 @@ impl Driver {
         self.is_valid(block.clone()).await?;
         let changes = self.verdicts.remove(&hash).flatten().ok_or_else(lost)?;
 
-        // A receipt fails on one bad signature, so none that a peer added may be stored.
-        let vote = Vote { step: Step::Precommit, height, round, block: Some(hash) };
         let signatures = decided.commit_signatures.iter().map(|s| (s.address.member, s.signature));
-        let holds = |&(member, signature): &_| {
-            self.shared.signatures.vote_holds(&SignedVote { member, vote, signature })
-        };
-        let mut signatures: Vec<_> = signatures.filter(holds).collect();
+        let mut signatures: Vec<_> = signatures.collect();
         signatures.sort();
-        signatures.dedup_by_key(|(member, _)| *member);
         let certificate = Certificate { round, signatures };
 
+        self.gathering = changes.entries.len() > 1;
         let shared = self.shared.clone();
+        let behind = shared.roster.lock().vouched(&shared.genesis) > height;
         blocking(move || {
             shared
                 .store
                 .commit(Certified { header: block.header.clone(), certificate }, &changes)?;
             shared.inbox.lock().advance(height);
             shared.height.send_replace(height);
-            shared.pool.sweep(&changes.entries).map_err(|cause| shared.unreadable(cause))?;
+            shared
+                .pool
+                .sweep(&changes.entries, behind)
+                .map_err(|cause| shared.unreadable(cause))?;
             tracing::debug!(%height, round, entries = changes.entries.len(), "committed");
             Ok(())
         })

@@ -182,6 +182,8 @@ impl Engine {
     }
 
     pub(crate) async fn stop(&self) {
+        // Its tickers end only on a gentle stop, which the consensus actor may be too stuck for.
+        let _ = self.sync.stop_and_wait(None, Some(Duration::from_secs(1))).await;
         for actor in &self.actors {
             let _ = actor.kill_and_wait(None).await;
         }

@@ -19,6 +19,7 @@ use crate::{
     engine::Engine,
     guard::Guard,
     intake::Intake,
+    message::Gossip,
     network::{Command, Network, swarm},
     pool::Standing,
     shared::{Shared, blocking},
@@ -52,7 +53,7 @@ pub(crate) struct Handle {
     #[cfg(test)]
     pub(crate) guard: Arc<Mutex<Guard>>,
     intake: Arc<Intake>,
-    network: mpsc::UnboundedSender<Command>,
+    pub(crate) network: mpsc::UnboundedSender<Command>,
     /// Closes once every task has ended.
     running: watch::Receiver<()>,
     started_at: Height,
@@ -152,7 +153,7 @@ impl Consensus {
             let new = !shared.pool.holds(entry.id());
             let standing = intake.add(ticket, &entry).await?;
             if new && matches!(standing, Standing::Waiting(_)) {
-                let _ = network.send(Command::Entry(entry));
+                let _ = network.send(Command::Publish(Gossip::Entry(entry)));
             }
             Ok::<_, SubmitError>(standing)
         });

@@ -24,7 +24,7 @@ use malachitebft_sync::{InboundRequestId, OutboundRequestId, Request, Response, 
 use ractor::RpcReplyPort;
 use tokio::{sync::mpsc::UnboundedReceiver, task::JoinSet, time::MissedTickBehavior};
 use tracedoor_config::{Address, MemberId};
-use tracedoor_ledger::{Entry, Height};
+use tracedoor_ledger::Height;
 
 use self::{
     links::Links,
@@ -47,7 +47,7 @@ const RESENT_BALLOTS: usize = 4;
 
 pub(crate) enum Command {
     Ballot(Ballot),
-    Entry(Entry),
+    Publish(Gossip),
     Fetch(types::PeerId, Request<Ctx>, RpcReplyPort<OutboundRequestId>),
     Answer(InboundRequestId, Option<Response<Ctx>>),
     Addresses(Vec<(MemberId, Address)>),
@@ -141,7 +141,7 @@ impl Network {
                     self.publish(Gossip::Ballot(ballot));
                 }
             }
-            Command::Entry(entry) => self.publish(Gossip::Entry(entry)),
+            Command::Publish(gossip) => self.publish(gossip),
             Command::Fetch(peer, request, reply) => self.fetch(peer, &request, reply),
             Command::Answer(id, response) => self.answer(&id, response),
             Command::Addresses(addresses) => self.links.set_addresses(&addresses),

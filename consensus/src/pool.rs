@@ -12,7 +12,7 @@ use tracedoor_config::Timestamp;
 use tracedoor_crypto::hash::Digest;
 use tracedoor_ledger::{
     Authentic, Block, Changes, Entry, EntryId, Error, Facts, Kind, Location, MAX_BLOCK_BYTES,
-    Refusal, StateError,
+    MAX_BLOCK_ENTRIES, Refusal, StateError,
 };
 
 use crate::Store;
@@ -45,6 +45,8 @@ struct Queue {
     places: HashMap<EntryId, u64>,
     next_place: u64,
     bytes: usize,
+    /// Some may have become invalid.
+    stale: bool,
 }
 
 struct Waiting {
@@ -173,14 +175,21 @@ impl Pool {
         Ok(draft.finish())
     }
 
-    /// Settles the entries of a block that has committed, and those that it made invalid.
-    pub(crate) fn sweep(&self, committed: &[Authentic]) -> Result<(), StateError> {
+    /// Settles the entries of a block that has committed, and those that it made invalid. Looking
+    /// for those is put off while there is `more_to_come`, or catching up would do it every block.
+    pub(crate) fn sweep(
+        &self,
+        committed: &[Authentic],
+        more_to_come: bool,
+    ) -> Result<(), StateError> {
         let mut queue = self.queue.lock();
         // A record changes nothing that another waiting entry depends on.
-        let touched: Vec<_> = if committed.iter().all(|done| done.entry().kind() == Kind::Query) {
-            committed.to_vec()
-        } else {
+        queue.stale |= committed.iter().any(|done| done.entry().kind() != Kind::Query);
+        let touched: Vec<_> = if queue.stale && !more_to_come {
+            queue.stale = false;
             queue.waiting.values().map(|waiting| waiting.entry.clone()).collect()
+        } else {
+            committed.to_vec()
         };
         for entry in touched {
             match self.judge(&entry) {
@@ -191,6 +200,15 @@ impl Pool {
             }
         }
         Ok(())
+    }
+
+    /// Whether entries have been coming in during the last `span`, with room for more in a block.
+    pub(crate) fn is_filling(&self, span: Duration) -> bool {
+        let (busy, queue) = (!self.checking.lock().is_empty(), self.queue.lock());
+        let newest = queue.waiting.values().next_back();
+        (busy || newest.is_some_and(|newest| newest.since.elapsed() < span))
+            && queue.waiting.len() < MAX_BLOCK_ENTRIES
+            && queue.bytes < MAX_BLOCK_BYTES
     }
 
     /// The oldest entries that have waited for `age`, up to `count` or a block's worth.

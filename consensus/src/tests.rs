@@ -1,6 +1,8 @@
 //! Whole nodes, in one process, over loopback.
 
+mod admission;
 mod decoding;
+mod forgeries;
 mod lies;
 mod net;
 mod ordering;

@@ -107,7 +107,10 @@ impl Network {
         entry: Entry,
         bytes: usize,
     ) -> bool {
-        if self.shared.pool.holds(entry.id()) {
+        // Far behind, the time is better spent on blocks, which will bring the entry anyway.
+        let behind = self.shared.roster.lock().vouched(&self.shared.genesis)
+            > self.shared.tip().next().next();
+        if behind || self.shared.pool.holds(entry.id()) {
             return false;
         }
         let Some(ticket) = self.intake.ticket(source, bytes) else { return false };
