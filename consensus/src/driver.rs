@@ -32,7 +32,8 @@ use crate::{
     guard::{Doubt, Guard, Record},
     message::{self, Ballot, SignedProposal, SignedVote, Status},
     roster::Roster,
-    shared::{Shared, blocking},
+    shared::Shared,
+    threads::{Threads, blocking},
 };
 
 /// More blocks than can pass between two statuses of a member that keeps up.
@@ -47,6 +48,9 @@ pub(crate) struct Driver {
     shared: Arc<Shared>,
     engine: Engine,
     judge: Judge,
+    /// sled allocates megabytes for a commit, and malloc keeps that much for each thread that made
+    /// one. So one thread makes them all.
+    writer: Threads,
     guard: Arc<Mutex<Guard>>,
     doubt: Option<Doubt>,
     /// The last height at which this member may have signed before this start.
@@ -94,6 +98,7 @@ impl Driver {
             shared,
             engine,
             judge,
+            writer: Threads::new("ledger-writer", 1)?,
             guard,
             doubt,
             floor,
@@ -288,7 +293,7 @@ impl Driver {
         self.gathering = changes.entries.len() > 1;
         let shared = self.shared.clone();
         let behind = shared.roster.lock().vouched(&shared.genesis) > height;
-        blocking(move || {
+        let write = move || {
             shared
                 .store
                 .commit(Certified { header: block.header.clone(), certificate }, &changes)?;
@@ -300,8 +305,8 @@ impl Driver {
                 .map_err(|cause| shared.unreadable(cause))?;
             tracing::debug!(%height, round, entries = changes.entries.len(), "committed");
             Ok(())
-        })
-        .await??;
+        };
+        self.writer.run(write).await??;
         self.verdicts.clear();
         // The engine may not have sent its own proposal yet, so this block stays a height longer.
         self.shared.candidates.lock().retain(|other, _| *other == hash);

@@ -22,7 +22,8 @@ use crate::{
     message::Gossip,
     network::{Command, Network, swarm},
     pool::Standing,
-    shared::{Shared, blocking},
+    shared::Shared,
+    threads::blocking,
 };
 
 /// What a validator needs.

@@ -10,7 +10,8 @@ use tracedoor_ledger::{self as ledger, Entry, Refusal};
 use crate::{
     SubmitError,
     pool::Standing,
-    shared::{Shared, blocking},
+    shared::Shared,
+    threads::{blocking, cores},
 };
 
 /// A lane's room: a unit for each entry, and one more for each 4 KiB.
@@ -36,10 +37,6 @@ struct Lane {
 pub(crate) struct Ticket {
     source: MemberId,
     _room: OwnedSemaphorePermit,
-}
-
-pub(crate) fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 impl Intake {

@@ -21,6 +21,7 @@ mod roster;
 mod shared;
 mod signatures;
 mod store;
+mod threads;
 
 #[cfg(any(test, feature = "testing"))]
 #[doc(hidden)]

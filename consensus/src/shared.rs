@@ -80,10 +80,3 @@ impl Shared {
         cause.unwrap_or(Error::Stopped)
     }
 }
-
-/// Runs `work` off the async threads.
-pub(crate) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, Error> {
-    tokio::task::spawn_blocking(work).await.map_err(Error::engine)
-}

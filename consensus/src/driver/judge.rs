@@ -2,14 +2,15 @@
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
-use rayon::{ThreadPool, ThreadPoolBuilder, prelude::*};
+use rayon::prelude::*;
 use tracedoor_config::Timestamp;
 use tracedoor_ledger::{self as ledger, Block, Changes, Header};
 
 use crate::{
-    Error, intake,
+    Error,
     message::Proposal,
-    shared::{Shared, blocking},
+    shared::Shared,
+    threads::{Threads, cores},
 };
 
 /// How far a new block's time may be from this machine's clock.
@@ -18,14 +19,12 @@ const MAX_SKEW: Duration = Duration::from_secs(60);
 pub(super) struct Judge {
     shared: Arc<Shared>,
     /// Our own, so that a block never queues behind a long search.
-    threads: Arc<ThreadPool>,
+    threads: Threads,
 }
 
 impl Judge {
     pub(super) fn new(shared: Arc<Shared>) -> Result<Self, Error> {
-        let threads = ThreadPoolBuilder::new().num_threads(intake::cores());
-        let threads = threads.thread_name(|i| format!("block-check-{i}")).build();
-        Ok(Self { shared, threads: Arc::new(threads.map_err(Error::engine)?) })
+        Ok(Self { shared, threads: Threads::new("block-check", cores())? })
     }
 
     /// An untimely proposal is withheld from the engine rather than called invalid: the engine has
@@ -48,8 +47,8 @@ impl Judge {
 
     /// What committing the block would do, if it is valid.
     pub(super) async fn check(&self, block: Arc<Block>) -> Result<Option<Changes>, Error> {
-        let (shared, threads) = (self.shared.clone(), self.threads.clone());
-        match blocking(move || threads.install(|| check(&shared, &block))).await? {
+        let shared = self.shared.clone();
+        match self.threads.run(move || check(&shared, &block)).await? {
             Ok(changes) => Ok(Some(changes)),
             Err(ledger::Error::State(cause)) => Err(self.shared.unreadable(cause)),
             Err(fault) => {
