@@ -1,3 +1,65 @@
-//! The Tracedoor library for owners, users and tracers.
+//! The Tracedoor library: all that the `tracedoor` command does over the network.
+//!
+//! Everyone works from a [`Home`], the folder that holds its keys and the consortium's genesis.
+//!
+//! | Who | Starts with | Then |
+//! |---|---|---|
+//! | anyone invited | [`join()`] | |
+//! | a data owner | [`Owner`] | uploads an [`import::Import`], lists and erases |
+//! | a user | [`User`] | searches, and saves what it finds |
+//! | the CA's operator | [`Authority`] | invites and revokes |
+//! | a tracer | [`Tracer`] | requests, approves and opens traces |
+//! | any of them | [`Network`] | reads the status and the ledger |
+//! | an outside auditor | [`Genesis::read`] | [`verify_export`], [`Report::verify`] |
+//!
+//! The async functions need a Tokio runtime with its timer and I/O enabled.
+//!
+//! ```no_run
+//! use tracedoor_client::{Home, Keyword, Options, Question, SearchOptions, User};
+//!
+//! # async fn search() -> Result<(), Box<dyn std::error::Error>> {
+//! let user = User::new(&Home::open("ada".as_ref())?, &Options::default())?;
+//! let question = Question::of(Keyword::new("Sepsis")?);
+//! let answer = user.search(&question, SearchOptions::default()).await?;
+//! user.save(&answer.documents, "found".as_ref(), |_| {}).await?;
+//! # Ok(()) }
+//! ```
 
+#![warn(missing_docs)]
+
+#[doc(hidden)]
+pub mod api;
 pub mod import;
+
+mod authority;
+mod error;
+mod export;
+mod join;
+mod ledger;
+mod network;
+mod owner;
+mod status;
+mod titles;
+mod tracer;
+mod user;
+
+pub use api::Failure;
+pub use authority::{Authority, Enrolment};
+pub use error::{Error, Fault, Faults, Misconduct, Private};
+#[doc(hidden)]
+pub use export::audit;
+pub use export::{Audited, verify_export};
+pub use join::join;
+pub use ledger::Listed;
+pub use network::{Network, Options};
+pub use owner::{Erased, Owner, Stored, Uploaded};
+pub use status::{MemberStatus, Status};
+pub use tracedoor_config::{Genesis, Home, Invitation, Name, Participant, Timestamp};
+pub use tracedoor_crypto::{Keyword, peks::BucketBits, record::RecordId, segment::DocumentId};
+pub use tracedoor_ledger::{
+    Entry, EntryId, Height, Kind, Receipt,
+    entry::{Period, RequestId, Scope, SegmentId},
+    report::{Finding, Report},
+};
+pub use tracer::{Case, Selection, Tracer};
+pub use user::{Answer, Grant, Match, Question, SearchOptions, User};

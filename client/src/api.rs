@@ -1,0 +1,132 @@
+//! What clients and nodes say to each other. `docs/api.md` describes the same for other programs.
+//!
+//! Each call is `POST /v1/<route>`. The table below is the whole access policy: the node's router
+//! reads it, so a handler cannot forget to ask who is calling.
+
+mod envelope;
+mod failure;
+mod messages;
+pub mod segment;
+pub mod stream;
+
+use serde::{Serialize, de::DeserializeOwned};
+use tracedoor_config::Role;
+use tracedoor_crypto::{
+    trace::TraceShare,
+    trapdoor::{self, paillier},
+};
+use tracedoor_ledger::{
+    Block, Certificate, Entry, EntryId, Height, Receipt,
+    entry::{Custody, Page},
+};
+
+pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
+pub use failure::Failure;
+pub use messages::*;
+
+use crate::Enrolment;
+
+/// The longest envelope.
+pub const MAX_REQUEST_BYTES: usize = 512 << 10;
+/// The longest reply that is not a stream.
+pub const MAX_REPLY_BYTES: usize = 32 << 20;
+
+/// The ciphers of both ends.
+#[allow(deprecated, reason = "`ring` has no post-quantum key exchange, but pairings are not either")]
+pub fn tls_provider() -> rustls::crypto::CryptoProvider {
+    rustls::crypto::ring::default_provider()
+}
+
+/// Those who may make a call.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Party {
+    /// No proof is needed, or the body is its own proof.
+    Anyone,
+    Member,
+    /// A member with this role.
+    Peer(Role),
+    /// The member whose node this is.
+    Operator,
+    Owner,
+    /// A revoked owner, which may still take its documents away.
+    FormerOwner,
+    /// The holder of a current credential.
+    User,
+}
+
+/// A request, and what answers it.
+pub trait Call: Serialize + DeserializeOwned + Send + Sync + 'static {
+    const ROUTE: Route;
+    type Reply: Serialize + DeserializeOwned + Send + 'static;
+}
+
+/// Where a call goes, and who may make it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Route {
+    pub path: &'static str,
+    /// The role that serves it, if not every node does.
+    pub role: Option<Role>,
+    pub callers: &'static [Party],
+}
+
+impl Route {
+    pub fn is_open(&self) -> bool {
+        self.callers.contains(&Party::Anyone)
+    }
+}
+
+/// The reply of a call that is answered with raw bytes.
+#[derive(Debug, Serialize, serde::Deserialize)]
+pub enum Streamed {}
+
+macro_rules! routes {
+    ($($name:literal: $call:ty => $reply:ty, $role:expr, [$($party:expr),*];)*) => {
+        $(impl Call for $call {
+            const ROUTE: Route = {
+                use Party::*;
+                Route { path: concat!("/v1/", $name), role: $role, callers: &[$($party),*] }
+            };
+            type Reply = $reply;
+        })*
+
+        pub const ROUTES: &[Route] = &[$(<$call>::ROUTE,)*];
+    };
+}
+
+const ALL: Option<Role> = None;
+const CA: Option<Role> = Some(Role::Ca);
+const TGC: Option<Role> = Some(Role::Tgc);
+const CS: Option<Role> = Some(Role::Cs);
+const TRACER: Option<Role> = Some(Role::Tracer);
+
+routes! {
+    "hello":     Hello => Greeting,                     ALL, [Anyone];
+    "health":    Health => Vitals,                      ALL, [Anyone];
+    "submit":    Submit => Receipt,                     ALL, [Anyone];
+    "epoch":     LatestEpoch => Option<Receipt>,        ALL, [Anyone];
+    "page":      CredentialPage => Page,                ALL, [Anyone];
+    "catalogue": CataloguePage => Vec<(Entry, Height)>, ALL, [Member, Owner, FormerOwner, User];
+    "entries":   Entries => Listing,                    ALL, [Member, Owner, User];
+    "receipts":  Receipts => Vec<Option<Receipt>>,      ALL, [Member, Owner, User];
+    "blocks":    Blocks => Vec<(Block, Certificate)>,   ALL, [Member, Owner, User];
+    "lookup":    Lookup => Vec<Option<EntryId>>,        ALL, [Peer(Role::Tracer)];
+
+    "join":      Join => Admission,                     CA, [Anyone];
+    "roster":    Roster => Vec<Enrolment>,              CA, [Operator];
+    "revoke":    Revoke => Receipt,                     CA, [Operator];
+    "keywords":  Register => u64,                       CA, [Operator, Owner];
+
+    "keys":      Keys => trapdoor::Reply,               TGC, [User];
+    "offer":     AskOffer => (OfferId, paillier::Offer), TGC, [User];
+    "answer":    AskAnswer => paillier::Answer,         TGC, [User];
+
+    "may-upload": MayUpload => (),                      CS, [Owner];
+    "upload":    Upload => Custody,                     CS, [Owner];
+    "holds":     Holds => Vec<bool>,                    CS, [Member, Owner, FormerOwner];
+    "segment":   FetchSegment => Streamed,              CS, [Peer(Role::Cs)];
+    "search":    Search => Found,                       CS, [User];
+    "titles":    Titles => Vec<SealedTitle>,            CS, [User, Owner, FormerOwner];
+    "contents":  Contents => Streamed,                  CS, [User];
+
+    "shares":    Shares => Vec<Vec<TraceShare>>,        TRACER, [Peer(Role::Tracer)];
+}

@@ -1,0 +1,125 @@
+//! The CA's operator.
+
+use std::time::Duration;
+
+use rand::rngs::OsRng;
+use serde::{Deserialize, Serialize};
+use tracedoor_config::{Home, Invitation, Name, Participant, Role, Ticket, Timestamp};
+use tracedoor_crypto::Keyword;
+use tracedoor_ledger::{Height, Kind};
+
+use crate::{
+    Error, Failure, Fault, Network, Options,
+    api::{BATCH, MAX_REQUEST_BYTES, Register, Revoke, Roster},
+};
+
+/// A user or an owner that has joined.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Enrolment {
+    /// Its name.
+    pub name: Name,
+    /// What it is.
+    pub role: Participant,
+    /// When it joined.
+    pub joined: Timestamp,
+    /// Whether it has been revoked.
+    pub revoked: bool,
+}
+
+impl Enrolment {
+    #[doc(hidden)]
+    pub fn new(name: Name, role: Participant, joined: Timestamp) -> Self {
+        Self { name, role, joined, revoked: false }
+    }
+}
+
+/// Admits and revokes users and owners, through the CA's own node.
+#[derive(Debug, Clone)]
+pub struct Authority {
+    home: Home,
+    network: Network,
+}
+
+impl Authority {
+    /// Needs the home of the node that is the CA.
+    pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
+        home.member_with(Role::Ca)?;
+        Ok(Self { home: home.clone(), network: Network::new(home, options)? })
+    }
+
+    /// An invitation that is good once, for this name, until `lifetime` has passed.
+    pub async fn invite(
+        &self,
+        role: Participant,
+        name: Name,
+        lifetime: Duration,
+    ) -> Result<Invitation, Error> {
+        let folded = name.folded();
+        if self.list().await?.iter().any(|known| known.name.folded() == folded) {
+            return Err(Error::invalid(format!(
+                "\"{}\" has joined already, and a name is never used twice: choose another",
+                name.as_str()
+            )));
+        }
+        let (genesis, key) = (self.home.genesis(), &self.home.member()?.key);
+        let expires = Timestamp::now().plus(lifetime);
+        let ticket = Ticket::new(genesis.chain(), key, role, name, expires, &mut OsRng);
+        Ok(Invitation::new(ticket, (**genesis).clone(), self.home.addresses().clone()))
+    }
+
+    /// Everyone who has joined, in that order.
+    pub async fn list(&self) -> Result<Vec<Enrolment>, Error> {
+        let (ca, floor) = (self.home.genesis().ca(), self.network.survey().await?.height());
+        let listed = self.network.call(ca, floor, &Roster).await;
+        listed.map_err(|fault| self.network.failed("ask the CA's node", vec![(ca, fault)]))
+    }
+
+    /// Revokes a user or an owner, and says which it was. Doing so again changes nothing.
+    pub async fn revoke(&self, name: &Name) -> Result<Participant, Error> {
+        let (ca, floor) = (self.home.genesis().ca(), self.network.survey().await?.height());
+        let receipt = match self.network.call(ca, floor, &Revoke(name.clone())).await {
+            Err(Fault::Declined(Failure::NotFound)) => Err(Error::invalid(format!(
+                "nobody named \"{}\" has joined: see `tracedoor ca list`",
+                name.as_str()
+            ))),
+            other => other.map_err(|fault| self.network.failed("revoke", vec![(ca, fault)])),
+        }?;
+        self.network.settle(receipt.header.height).await;
+        Ok(if receipt.entry.kind() == Kind::Epoch { Participant::User } else { Participant::Owner })
+    }
+
+    /// Adds keywords to the table that traces read, and says how many were new. `progress` is told
+    /// how many have been dealt with.
+    pub async fn add_keywords(
+        &self,
+        keywords: &[Keyword],
+        progress: impl Fn(u64) + Send,
+    ) -> Result<u64, Error> {
+        self.network.register(keywords, progress).await
+    }
+}
+
+impl Network {
+    pub(crate) async fn register(
+        &self,
+        keywords: &[Keyword],
+        progress: impl Fn(u64) + Send,
+    ) -> Result<u64, Error> {
+        let (ca, mut done, mut added) = (self.genesis().ca(), 0, 0);
+        while done < keywords.len() {
+            let mut bytes = 0;
+            let fits = |keyword: &&Keyword| {
+                bytes += keyword.as_str().len() + 3;
+                bytes < MAX_REQUEST_BYTES / 2
+            };
+            let batch: Vec<_> =
+                keywords[done..].iter().take(BATCH).take_while(fits).cloned().collect();
+            done += batch.len();
+            let new = self.call(ca, Height(0), &Register(batch)).await;
+            added += new.map_err(|f| self.failed("list keywords with the CA", vec![(ca, f)]))?;
+            progress(done as u64);
+        }
+        Ok(added)
+    }
+}

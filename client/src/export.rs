@@ -1,0 +1,161 @@
+//! The whole ledger as one file, and its offline check.
+//!
+//! The file is a line that names it, then frames: a four-byte little-endian length and that many
+//! bytes. The first frame is a [`Heading`], and each later one a block with its certificate.
+
+use std::{
+    io::{self, BufReader, BufWriter, Read, Write},
+    path::Path,
+    sync::Arc,
+};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use tracedoor_config::{Genesis, files};
+use tracedoor_crypto::{
+    encoding::{self, Version},
+    setup::ChainId,
+};
+use tracedoor_ledger::{
+    Audit, Block, BlockHash, Certificate, Height, Index, Kind, MAX_BLOCK_BYTES,
+};
+
+use crate::{Error, Network, api::Blocks, error::ensure};
+
+const MAGIC: &[u8] = b"tracedoor ledger\n";
+const EXPECTED: &str = "a sound export of the ledger";
+const MAX_FRAME_BYTES: usize = MAX_BLOCK_BYTES + (64 << 10);
+
+#[derive(Serialize, Deserialize)]
+struct Heading {
+    version: Version,
+    chain: ChainId,
+    /// So that a file that is cut short between two blocks does not pass.
+    height: Height,
+}
+
+/// What a sound export holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Audited {
+    /// Its last block. Only the members can say whether the ledger has grown since.
+    pub height: Height,
+    /// That block's hash.
+    pub hash: BlockHash,
+    /// How many entries it has.
+    pub entries: u64,
+    /// How many of those are query records.
+    pub queries: u64,
+}
+
+fn write_frame(to: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+    let encoded = encoding::encode(value);
+    to.write_all(&(encoded.len() as u32).to_le_bytes())?;
+    to.write_all(&encoded)
+}
+
+fn read_frame<T: Serialize + DeserializeOwned>(from: &mut impl Read) -> Result<T, String> {
+    let mut fill = |buffer: &mut [u8]| {
+        from.read_exact(buffer).map_err(|cause| match cause.kind() {
+            io::ErrorKind::UnexpectedEof => "the file ends before it does".into(),
+            _ => cause.to_string(),
+        })
+    };
+    let mut length = [0; 4];
+    fill(&mut length)?;
+    let length = u32::from_le_bytes(length) as usize;
+    if length > MAX_FRAME_BYTES {
+        return Err("it is longer than any block".into());
+    }
+    let mut frame = vec![0; length];
+    fill(&mut frame)?;
+    encoding::decode(&frame).map_err(|cause| cause.to_string())
+}
+
+impl Network {
+    /// Writes the ledger to a new file, and gives its height. `progress` is told the blocks
+    /// written, and how many there are.
+    pub async fn export(
+        &self,
+        path: &Path,
+        progress: impl Fn(u64, u64) + Send,
+    ) -> Result<Height, Error> {
+        files::check_creatable(path)?;
+        let (height, chain) = (self.survey().await?.height(), self.genesis().chain());
+        let failed = |cause| tracedoor_config::Error::io("write", path)(cause);
+        let draft = files::Draft::beside(path)?;
+        let mut file = BufWriter::new(draft.file());
+        file.write_all(MAGIC).map_err(failed)?;
+        let heading = Heading { version: Version::CURRENT, chain, height };
+        write_frame(&mut file, &heading).map_err(failed)?;
+
+        let mut written = Height(0);
+        while written < height {
+            let fetch = |member| async move {
+                let mut blocks = self.call(member, height, &Blocks(written.next())).await?;
+                blocks.truncate((height.0 - written.0) as usize);
+                let genuine = |(n, (block, certificate)): (u64, &(Block, Certificate))| {
+                    block.header.height == Height(n)
+                        && block.tree().root() == block.header.entries
+                        && certificate.verify(self.genesis(), &block.header).is_ok()
+                };
+                let sound = !blocks.is_empty() && (written.0 + 1..).zip(&blocks).all(genuine);
+                ensure(sound, "it sent a false history").map(|()| blocks)
+            };
+            for block in self.canvass(None, fetch).first("export the ledger").await? {
+                write_frame(&mut file, &block).map_err(failed)?;
+                written = written.next();
+            }
+            progress(written.0, height.0);
+        }
+        file.flush().map_err(failed)?;
+        drop(file);
+        draft.create(path)?;
+        Ok(height)
+    }
+}
+
+/// Checks an export with nothing but the genesis: every link, certificate, signature and proof.
+/// An error says which block, and which entry in it, is at fault.
+pub fn verify_export(
+    path: &Path,
+    genesis: Arc<Genesis>,
+    progress: impl Fn(u64, u64),
+) -> Result<Audited, Error> {
+    let file = BufReader::new(files::open(path, EXPECTED)?);
+    Ok(audit(file, genesis, progress)
+        .map_err(|cause| tracedoor_config::Error::invalid(path, EXPECTED, cause))?)
+}
+
+#[doc(hidden)]
+pub fn audit(
+    mut file: impl Read,
+    genesis: Arc<Genesis>,
+    progress: impl Fn(u64, u64),
+) -> Result<Audited, String> {
+    let mut magic = [0; MAGIC.len()];
+    if file.read_exact(&mut magic).is_err() || magic != MAGIC {
+        return Err("it does not begin as one; make one with `tracedoor ledger export`".into());
+    }
+    let heading: Heading =
+        read_frame(&mut file).map_err(|cause| format!("its heading: {cause}"))?;
+    if heading.chain != genesis.chain() {
+        return Err("it is from another network than this genesis's".into());
+    }
+    let mut audit = Audit::new(genesis).map_err(|cause| cause.to_string())?;
+    for height in 1..=heading.height.0 {
+        let (block, certificate): (Block, Certificate) =
+            read_frame(&mut file).map_err(|cause| format!("block {height}: {cause}"))?;
+        audit.push(&block, &certificate).map_err(|cause| cause.to_string())?;
+        progress(height, heading.height.0);
+    }
+    if file.read(&mut [0]).map_err(|cause| cause.to_string())? > 0 {
+        return Err(format!("something follows its last block, {}", heading.height));
+    }
+    let summary = audit.chain().summary();
+    Ok(Audited {
+        height: summary.height,
+        hash: summary.hash,
+        entries: summary.count(Index::All),
+        queries: summary.count(Index::Kind(Kind::Query)),
+    })
+}

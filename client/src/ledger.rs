@@ -1,0 +1,146 @@
+//! Writing to the ledger, and reading it.
+
+use serde::Serialize;
+use tracedoor_config::{MemberId, Timestamp};
+use tracedoor_ledger::{
+    Catalogue, CatalogueMark, Entry, EntryId, Height, Kind, Receipt, entry::Period,
+};
+
+use crate::{
+    Error, Failure, Fault, Network,
+    api::{BATCH, CataloguePage, Entries, Receipts, Submit},
+    error::ensure,
+};
+
+/// One line of a listing of the ledger.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Listed {
+    /// The entry.
+    pub id: EntryId,
+    /// Its kind.
+    pub kind: Kind,
+    /// Its block.
+    pub height: Height,
+    /// Its block's time.
+    pub time: Timestamp,
+}
+
+const FALSE_RECEIPT: &str = "it sent a false receipt";
+
+impl Network {
+    /// The entries of one kind or of all, within a period, oldest first.
+    ///
+    /// A listing is one member's word: its own node's, for a member. [`Self::receipt`] proves an
+    /// entry, and [`Self::export`] the whole ledger.
+    pub async fn entries(&self, kind: Option<Kind>, period: Period) -> Result<Vec<Listed>, Error> {
+        self.entries_at(self.survey().await?.height(), kind, period).await
+    }
+
+    /// An entry with the proof that it is committed, or `None` if the ledger lacks it.
+    pub async fn receipt(&self, id: EntryId) -> Result<Option<Receipt>, Error> {
+        let floor = self.survey().await?.height();
+        let ids = &[id];
+        let found = self.canvass(None, |member| self.receipts_from(member, floor, ids));
+        Ok(found.first("read the ledger").await?.pop().flatten())
+    }
+
+    pub(crate) async fn entries_at(
+        &self,
+        floor: Height,
+        kind: Option<Kind>,
+        period: Period,
+    ) -> Result<Vec<Listed>, Error> {
+        let list = |member| async move {
+            let (mut all, mut next) = (Vec::new(), Some(0));
+            while let Some(from) = next {
+                let page = self.call(member, floor, &Entries { kind, period, from }).await?;
+                let advances = |next| next > from && page.entries.len() == BATCH;
+                ensure(page.next.is_none_or(advances), "it sent a listing with no end")?;
+                // The floor bounds how many entries there can be, so the listing does end.
+                let known = page.entries.iter().take_while(|(_, at)| at.height <= floor);
+                let before = all.len();
+                all.extend(known.map(|&(id, at)| Listed {
+                    id,
+                    kind: at.kind,
+                    height: at.height,
+                    time: at.time,
+                }));
+                let most = floor.0.saturating_mul(tracedoor_ledger::MAX_BLOCK_ENTRIES as u64);
+                ensure(all.len() as u64 <= most, "it sent a listing with no end")?;
+                next = page.next.filter(|_| all.len() - before == BATCH);
+            }
+            Ok(all)
+        };
+        self.canvass(None, list).patient().first("list the ledger").await
+    }
+
+    /// Proofs of entries that are known to be committed.
+    pub(crate) async fn receipts(
+        &self,
+        floor: Height,
+        ids: &[EntryId],
+    ) -> Result<Vec<Receipt>, Error> {
+        let all = |member| async move {
+            let receipts = self.receipts_from(member, floor, ids).await?;
+            receipts.into_iter().collect::<Option<_>>().ok_or(Failure::NotFound.into())
+        };
+        self.canvass(None, all).patient().first("read the ledger").await
+    }
+
+    async fn receipts_from(
+        &self,
+        member: MemberId,
+        floor: Height,
+        ids: &[EntryId],
+    ) -> Result<Vec<Option<Receipt>>, Fault> {
+        let mut all = Vec::with_capacity(ids.len());
+        while all.len() < ids.len() {
+            let wanted: Vec<_> = ids[all.len()..].iter().take(512).copied().collect();
+            let given = self.call(member, floor, &Receipts(wanted.clone())).await?;
+            ensure((1..=wanted.len()).contains(&given.len()), FALSE_RECEIPT)?;
+            for (receipt, id) in given.iter().zip(wanted) {
+                let holds = |receipt: &Receipt| receipt.verify_for(self.genesis(), id).is_ok();
+                ensure(receipt.as_ref().is_none_or(holds), FALSE_RECEIPT)?;
+            }
+            all.extend(given);
+        }
+        Ok(all)
+    }
+
+    /// Puts an entry on the ledger, through whichever member will, and checks the receipt.
+    #[doc(hidden)]
+    pub async fn submit(
+        &self,
+        task: &'static str,
+        floor: Height,
+        entry: impl Into<Entry>,
+    ) -> Result<Receipt, Error> {
+        let call = &Submit(entry.into());
+        let id = call.0.id();
+        let submit = |member| async move {
+            let receipt = self.call(member, floor, call).await?;
+            ensure(receipt.verify_for(self.genesis(), id).is_ok(), FALSE_RECEIPT)?;
+            Ok(receipt)
+        };
+        self.canvass(None, submit).first(task).await
+    }
+
+    /// The owners and segments that a certified header commits to.
+    pub(crate) async fn catalogue(&self, mark: CatalogueMark) -> Result<Catalogue, Error> {
+        let fetch = |member| async move {
+            let mut catalogue = Catalogue::default();
+            while catalogue.mark().count < mark.count {
+                let wanted = CataloguePage(catalogue.mark().count..mark.count);
+                let page = self.call(member, mark.height, &wanted).await?;
+                ensure(!page.is_empty(), "it sent a false catalogue")?;
+                for (entry, height) in page {
+                    catalogue.add(entry, height);
+                }
+            }
+            ensure(catalogue.mark() == mark, "it sent a false catalogue")?;
+            Ok(catalogue)
+        };
+        self.canvass(None, fetch).first("read the catalogue").await
+    }
+}

@@ -1,0 +1,154 @@
+//! The way to a consortium's members.
+
+mod call;
+mod canvass;
+mod credential;
+mod survey;
+mod tls;
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
+    time::Duration,
+};
+
+use parking_lot::Mutex;
+use rand::{rngs::OsRng, seq::SliceRandom};
+use tracedoor_config::{AddressBook, Genesis, Home, Identity, MemberId, Role};
+use tracedoor_crypto::{peks::OwnerId, signature::SigningKey};
+
+pub(crate) use call::read_reply;
+pub(crate) use credential::Wallet;
+
+use crate::{Error, Misconduct, api::BootId};
+
+/// How a client uses the network.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// Bounds each wait on a member.
+    pub timeout: Duration,
+    /// A SOCKS 5 proxy for every connection, such as `socks5://127.0.0.1:9050`. It also resolves
+    /// the members' names.
+    pub proxy: Option<String>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { timeout: Duration::from_secs(30), proxy: None }
+    }
+}
+
+/// In whose name calls are made.
+enum Speaker {
+    Stranger,
+    Member(MemberId, SigningKey),
+    Owner(OwnerId, SigningKey),
+    User(Box<Wallet>),
+}
+
+struct Shared {
+    genesis: Arc<Genesis>,
+    addresses: AddressBook,
+    timeout: Duration,
+    proxy: Option<reqwest::Proxy>,
+    speaker: Speaker,
+    boots: Mutex<HashMap<MemberId, BootId>>,
+    /// Those that have let us down, and are asked last.
+    doubted: Mutex<BTreeSet<MemberId>>,
+    misconduct: Mutex<Vec<Misconduct>>,
+}
+
+/// A consortium, as any of its participants sees it: its status and its ledger.
+///
+/// It believes no single member. What one says is checked against the genesis, and when one fails
+/// or lies, another is asked.
+#[derive(Clone)]
+pub struct Network {
+    shared: Arc<Shared>,
+    connections: Arc<Mutex<HashMap<MemberId, reqwest::Client>>>,
+}
+
+impl Network {
+    /// Speaks for whoever's home this is. It makes no connection yet.
+    pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
+        let speaker = match home.identity() {
+            Identity::Member(keys) => Speaker::Member(keys.id, keys.key.clone()),
+            Identity::Owner(keys) => Speaker::Owner(keys.id(), keys.key.clone()),
+            Identity::User(keys) => Speaker::User(Wallet::open(home.dir(), keys)?.into()),
+        };
+        Self::with(home.genesis().clone(), home.addresses().clone(), options, speaker)
+    }
+
+    pub(crate) fn stranger(
+        genesis: Arc<Genesis>,
+        addresses: AddressBook,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        Self::with(genesis, addresses, options, Speaker::Stranger)
+    }
+
+    fn with(
+        genesis: Arc<Genesis>,
+        addresses: AddressBook,
+        options: &Options,
+        speaker: Speaker,
+    ) -> Result<Self, Error> {
+        let shared = Shared {
+            genesis,
+            addresses,
+            timeout: options.timeout,
+            proxy: options.proxy.as_deref().map(tls::socks).transpose()?,
+            speaker,
+            boots: Mutex::default(),
+            doubted: Mutex::default(),
+            misconduct: Mutex::default(),
+        };
+        Ok(Self { shared: Arc::new(shared), connections: Arc::default() })
+    }
+
+    /// The consortium's genesis.
+    pub fn genesis(&self) -> &Arc<Genesis> {
+        &self.shared.genesis
+    }
+
+    /// The members that have been caught giving wrong answers so far.
+    pub fn misconduct(&self) -> Vec<Misconduct> {
+        self.shared.misconduct.lock().clone()
+    }
+
+    /// The same network over connections of its own, so that no member can tie what goes through
+    /// it to what went before.
+    pub(crate) fn unlinked(&self) -> Self {
+        Self { shared: self.shared.clone(), connections: Arc::default() }
+    }
+
+    pub(crate) fn timeout(&self) -> Duration {
+        self.shared.timeout
+    }
+
+    pub(crate) fn own_node(&self) -> Option<MemberId> {
+        match self.shared.speaker {
+            Speaker::Member(id, _) => Some(id),
+            _ => None,
+        }
+    }
+
+    /// The members with a role, or all, in the order in which to ask them: one's own node, then
+    /// the others at random, then those that have failed.
+    pub(crate) fn candidates(&self, role: Option<Role>) -> Vec<MemberId> {
+        let genesis = self.genesis();
+        let fits = |id: &MemberId| role.is_none_or(|role| genesis.has_role(*id, role));
+        let mut members: Vec<_> = genesis.members().map(|(id, _)| id).filter(fits).collect();
+        members.shuffle(&mut OsRng);
+        let doubted = self.shared.doubted.lock();
+        members.sort_by_key(|id| (doubted.contains(id), Some(*id) != self.own_node()));
+        members
+    }
+}
+
+impl std::fmt::Debug for Network {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Network").field("chain", &self.genesis().chain()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,149 @@
+//! Asking several members for something that any, or any few, of them can give.
+
+use std::{collections::VecDeque, time::Duration};
+
+use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
+use tracedoor_config::{MemberId, Role};
+
+use super::Network;
+use crate::{Error, Failure, Fault, Faults, Misconduct};
+
+type Asked<'a, T> = BoxFuture<'a, (MemberId, Result<T, Fault>)>;
+
+/// Asks as few members as it takes. When one fails, or is slow, the next is asked as well.
+pub(crate) struct Canvass<'a, T> {
+    network: &'a Network,
+    ask: Box<dyn Fn(MemberId) -> Asked<'a, T> + Send + 'a>,
+    unasked: VecDeque<MemberId>,
+    asked: FuturesUnordered<Asked<'a, T>>,
+    patience: Duration,
+    faults: Vec<(MemberId, Fault)>,
+}
+
+impl Network {
+    pub(crate) fn canvass<'a, T, F>(
+        &'a self,
+        role: Option<Role>,
+        ask: impl Fn(MemberId) -> F + Send + 'a,
+    ) -> Canvass<'a, T>
+    where
+        F: Future<Output = Result<T, Fault>> + Send + 'a,
+    {
+        Canvass {
+            network: self,
+            ask: Box::new(move |member| ask(member).map(move |answer| (member, answer)).boxed()),
+            unasked: self.candidates(role).into(),
+            asked: FuturesUnordered::new(),
+            patience: (self.timeout() / 10).min(Duration::from_secs(2)),
+            faults: Vec::new(),
+        }
+    }
+
+    /// Remembers that a member let us down.
+    pub(crate) fn note(&self, member: MemberId, fault: &Fault) {
+        if !matches!(fault, Fault::Declined(_) | Fault::Revoked) {
+            self.shared.doubted.lock().insert(member);
+        }
+        if let Fault::Dishonest(fault) = *fault {
+            let caught = Misconduct { member: self.genesis().name(member), fault };
+            let mut all = self.shared.misconduct.lock();
+            if !all.contains(&caught) {
+                all.push(caught);
+            }
+        }
+    }
+
+    pub(crate) fn named(&self, mut faults: Vec<(MemberId, Fault)>) -> Faults {
+        faults.sort_by_key(|(member, _)| *member);
+        Faults(faults.into_iter().map(|(id, fault)| (self.genesis().name(id), fault)).collect())
+    }
+
+    /// Why a task failed, from what each member said.
+    pub(crate) fn failed(&self, task: &'static str, faults: Vec<(MemberId, Fault)>) -> Error {
+        use tracedoor_ledger::Refusal::OwnerRevoked;
+        let refusals = faults.iter().filter_map(|(_, fault)| match fault {
+            Fault::Declined(Failure::Refused(refusal)) => Some(refusal),
+            _ => None,
+        });
+        let commonest =
+            refusals.clone().max_by_key(|one| refusals.clone().filter(|r| r == one).count());
+        match commonest.cloned() {
+            _ if faults.iter().any(|(_, fault)| *fault == Fault::Revoked) => Error::Revoked,
+            Some(OwnerRevoked) if self.own_node().is_none() => Error::Revoked,
+            Some(refusal) => Error::Refused { task, refusal },
+            None => Error::Unavailable { task, faults: self.named(faults) },
+        }
+    }
+}
+
+impl<T> Canvass<'_, T> {
+    /// For work that is slow even when all is well.
+    pub(crate) fn patient(self) -> Self {
+        Self { patience: self.network.timeout() / 3, ..self }
+    }
+
+    /// The next good answer, with at least `wanted` members at work meanwhile. `None` once no
+    /// member is left that could give one.
+    pub(crate) async fn next(&mut self, wanted: usize) -> Option<(MemberId, T)> {
+        while !self.is_hopeless() {
+            while self.asked.len() < wanted && self.ask_another() {}
+            match tokio::time::timeout(self.patience, self.asked.next()).await {
+                Ok(Some((member, Ok(answer)))) => return Some((member, answer)),
+                Ok(Some((member, Err(fault)))) => self.blame(member, fault),
+                Ok(None) => break,
+                Err(_) => drop(self.ask_another()),
+            }
+        }
+        None
+    }
+
+    /// Asks everyone, and gives the good answers that come soon after the first.
+    pub(crate) async fn all(&mut self) -> Vec<(MemberId, T)> {
+        let mut answers = Vec::from_iter(self.next(usize::MAX).await);
+        let deadline = tokio::time::Instant::now() + self.patience;
+        while let Ok(Some(answer)) = tokio::time::timeout_at(deadline, self.next(0)).await {
+            answers.push(answer);
+        }
+        answers
+    }
+
+    /// The first good answer.
+    pub(crate) async fn first(mut self, task: &'static str) -> Result<T, Error> {
+        match self.next(1).await {
+            Some((_, answer)) => Ok(answer),
+            None => Err(self.failed(task)),
+        }
+    }
+
+    /// Counts against a member an answer that turned out to be bad.
+    pub(crate) fn blame(&mut self, member: MemberId, fault: Fault) {
+        self.network.note(member, &fault);
+        self.faults.push((member, fault));
+    }
+
+    pub(crate) fn failed(self, task: &'static str) -> Error {
+        self.network.failed(task, self.faults)
+    }
+
+    pub(crate) fn into_faults(self) -> Vec<(MemberId, Fault)> {
+        self.faults
+    }
+
+    fn ask_another(&mut self) -> bool {
+        self.unasked.pop_front().map(|member| self.asked.push((self.ask)(member))).is_some()
+    }
+
+    /// One member's refusal may be a lie. The same from more than can lie at once is not.
+    fn is_hopeless(&self) -> bool {
+        let genesis = self.network.genesis();
+        let agreed = |fault| {
+            self.faults.iter().filter(|(_, other)| other == fault).count()
+                > genesis.size() - genesis.quorum()
+        };
+        self.faults.last().is_some_and(|(_, fault)| match fault {
+            Fault::Revoked => true,
+            Fault::Declined(Failure::Refused(_)) => agreed(fault),
+            _ => false,
+        })
+    }
+}

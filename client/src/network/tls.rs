@@ -1,0 +1,98 @@
+//! HTTPS with no certificate authority: a member is whoever holds the key in the genesis.
+
+use std::{sync::Arc, time::Duration};
+
+use rustls::{
+    DigitallySignedStruct, SignatureScheme,
+    client::{
+        Resumption,
+        danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
+    },
+    crypto::{WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key},
+    pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime},
+};
+use tracedoor_crypto::signature::VerifyingKey;
+
+use crate::{Error, Fault};
+
+/// What comes before an Ed25519 key in its `SubjectPublicKeyInfo` (RFC 8410).
+const SPKI_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
+
+#[derive(Debug)]
+struct Pinned(SubjectPublicKeyInfoDer<'static>, WebPkiSupportedAlgorithms);
+
+impl ServerCertVerifier for Pinned {
+    /// The certificate is not read at all. The handshake's signature is checked with the pinned
+    /// key, whatever key the certificate names.
+    fn verify_server_cert(
+        &self,
+        _: &CertificateDer,
+        _: &[CertificateDer],
+        _: &ServerName,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        _: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        verify_tls13_signature_with_raw_key(message, &self.0, signed, &self.1)
+            .map_err(|_| rustls::Error::General("what answers there lacks the member's key".into()))
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        _: &[u8],
+        _: &CertificateDer,
+        _: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        Err(rustls::PeerIncompatible::Tls12NotOffered.into())
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        vec![SignatureScheme::ED25519]
+    }
+}
+
+/// A client that talks to the holder of `key` and to nobody else.
+pub(super) fn client(
+    key: VerifyingKey,
+    proxy: Option<&reqwest::Proxy>,
+) -> Result<reqwest::Client, Fault> {
+    let provider = crate::api::tls_provider();
+    let spki = [SPKI_PREFIX, key.as_ref()].concat().into();
+    let pinned = Pinned(spki, provider.signature_verification_algorithms);
+    let mut tls = rustls::ClientConfig::builder_with_provider(Arc::new(provider))
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .map_err(|cause| Fault::Unreachable(cause.to_string()))?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(pinned))
+        .with_no_client_auth();
+    // A resumed session would tell the node that two connections are one client's.
+    tls.resumption = Resumption::disabled();
+
+    let builder = reqwest::Client::builder()
+        .use_preconfigured_tls(tls)
+        .redirect(reqwest::redirect::Policy::none())
+        .pool_idle_timeout(Duration::from_secs(5))
+        .no_proxy();
+    let builder = proxy.cloned().into_iter().fold(builder, reqwest::ClientBuilder::proxy);
+    builder.build().map_err(|cause| Fault::Unreachable(cause.to_string()))
+}
+
+/// Names are left to the proxy: looking them up here would show who is about to search.
+pub(super) fn socks(url: &str) -> Result<reqwest::Proxy, Error> {
+    let (scheme, rest) = url.trim().split_once("://").unwrap_or(("socks5", url.trim()));
+    let known = ["socks5", "socks5h"].iter().any(|known| scheme.eq_ignore_ascii_case(known));
+    let proxy = reqwest::Proxy::all(format!("socks5h://{rest}")).ok();
+    proxy.filter(|_| known && !rest.is_empty()).ok_or_else(|| {
+        Error::invalid(
+            "the proxy is not a SOCKS 5 address: give one such as socks5://127.0.0.1:9050",
+        )
+    })
+}

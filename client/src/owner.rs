@@ -1,0 +1,84 @@
+//! An owner: uploads, lists and erases its own documents.
+
+mod batch;
+mod erase;
+mod holdings;
+mod journal;
+mod send;
+mod upload;
+
+use std::{fs::File, path::PathBuf, sync::Arc};
+
+use serde::Serialize;
+use tracedoor_config::{Home, OwnerKeys, files};
+use tracedoor_crypto::segment::{DocumentId, Slot};
+use tracedoor_ledger::entry::SegmentId;
+
+pub use erase::Erased;
+pub use upload::Uploaded;
+
+use crate::{Error, Network, Options, api::stream::blocking};
+
+/// One of an owner's documents.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct Stored {
+    /// The hash of its name and content.
+    pub id: DocumentId,
+    /// Its name.
+    pub name: String,
+    /// Its length in bytes.
+    pub size: u64,
+    /// The segment that it is in.
+    pub segment: SegmentId,
+    #[serde(skip)]
+    slot: Slot,
+}
+
+impl std::fmt::Debug for Stored {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Stored").field("segment", &self.segment).finish_non_exhaustive()
+    }
+}
+
+/// An enrolled owner.
+#[derive(Debug, Clone)]
+pub struct Owner {
+    keys: Arc<OwnerKeys>,
+    /// Where its journals are.
+    dir: PathBuf,
+    network: Network,
+}
+
+impl Owner {
+    /// Needs an owner's home.
+    pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
+        let (keys, dir) = (Arc::new(home.owner()?.clone()), home.dir().join("journal"));
+        Ok(Self { keys, dir, network: Network::new(home, options)? })
+    }
+
+    /// The network, as this owner sees it.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// Its documents, by name.
+    pub async fn documents(&self) -> Result<Vec<Stored>, Error> {
+        let mut documents = self.stored(&self.shelf().await?, |_| true).await?;
+        documents.sort_unstable_by(|a, b| (&a.name, a.id).cmp(&(&b.name, b.id)));
+        documents.dedup_by_key(|document| document.id);
+        Ok(documents)
+    }
+
+    /// Waits until no other process is changing this owner's documents. That one's own waits are
+    /// bounded, and its lock ends with it.
+    async fn lock(&self) -> Result<File, Error> {
+        files::make_dir(&self.dir)?;
+        let path = self.dir.join("lock");
+        blocking(move || {
+            let locked = File::create(&path).and_then(|file| file.lock().map(|()| file));
+            Ok(locked.map_err(tracedoor_config::Error::io("lock", &path))?)
+        })
+        .await
+    }
+}

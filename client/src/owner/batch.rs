@@ -1,0 +1,146 @@
+//! The documents of one segment, gathered until it is full.
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    fs::{File, Metadata},
+    io::{self, Read, Seek},
+    path::PathBuf,
+};
+
+use tracedoor_config::files;
+use tracedoor_crypto::{
+    Bytes, Keyword,
+    segment::{DocumentId, Title},
+};
+use tracedoor_ledger::entry::Manifest;
+
+use crate::{Error, import::Content};
+
+/// A segment is closed before it would pass this. A larger document has one to itself.
+const SEGMENT_BYTES: u64 = 32 << 20;
+/// The same for distinct keywords, which bounds the time that one segment takes.
+const SEGMENT_KEYWORDS: usize = 16_384;
+/// A file up to this size is read once and kept; a larger one is read twice.
+const KEPT_BYTES: u64 = 1 << 20;
+
+/// A document's content, as it was when its id was made.
+pub(super) enum Body {
+    Kept(Vec<u8>),
+    Open(Box<(PathBuf, File, Metadata)>),
+}
+
+impl Body {
+    pub(super) fn load(name: String, content: Content) -> Result<(Title, Self), Error> {
+        let (size, mut hasher) = (content.size(), blake3::Hasher::new());
+        let body = match content {
+            Content::Bytes(bytes) => Self::Kept(bytes),
+            Content::File { path, .. } => {
+                let mut file = files::open(&path, "a document")?;
+                let mut load = || {
+                    let (before, mut kept) = (file.metadata()?, Vec::new());
+                    if size <= KEPT_BYTES {
+                        kept.reserve_exact(size as usize);
+                        (&file).take(size).read_to_end(&mut kept)?;
+                    } else {
+                        hasher.update_reader((&file).take(size))?;
+                        file.rewind()?;
+                    }
+                    check_unchanged(&file, &before, size).map(|()| (before, kept))
+                };
+                match load().map_err(tracedoor_config::Error::io("read", &path))? {
+                    (_, kept) if size <= KEPT_BYTES => Self::Kept(kept),
+                    (before, _) => Self::Open(Box::new((path, file, before))),
+                }
+            }
+        };
+        if let Self::Kept(bytes) = &body {
+            hasher.update(bytes);
+        }
+        let id = DocumentId::new(&name, &Bytes(hasher.finalize().into()));
+        Ok((Title { id, name, size }, body))
+    }
+
+    /// Fills `chunk` with the next bytes, which start at `offset`.
+    pub(super) fn fill(&self, offset: u64, chunk: &mut [u8]) -> Result<(), Error> {
+        match self {
+            Self::Kept(bytes) => chunk.copy_from_slice(&bytes[offset as usize..][..chunk.len()]),
+            Self::Open(open) => {
+                let (path, file, before) = &**open;
+                let (mut file, last) = (file, offset + chunk.len() as u64 == before.len());
+                let read = match file.read_exact(chunk) {
+                    Ok(()) if !last => Ok(()),
+                    read => check_unchanged(file, before, before.len()).and(read),
+                };
+                read.map_err(tracedoor_config::Error::io("read", path))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn check_unchanged(file: &File, before: &Metadata, size: u64) -> io::Result<()> {
+    let now = file.metadata()?;
+    if (before.len(), now.len()) == (size, size) && now.modified()? == before.modified()? {
+        return Ok(());
+    }
+    Err(io::Error::other("it changed during the upload; run the upload again"))
+}
+
+pub(super) struct Item {
+    pub(super) title: Title,
+    /// By their place in [`Batch::into_parts`]'s list.
+    pub(super) keywords: Vec<u32>,
+    pub(super) body: Body,
+}
+
+#[derive(Default)]
+pub(super) struct Batch {
+    keywords: HashMap<Keyword, u32>,
+    items: Vec<Item>,
+    postings: usize,
+    bytes: u64,
+}
+
+impl Batch {
+    pub(super) fn is_empty(&self) -> bool {
+        self.keywords.is_empty()
+    }
+
+    pub(super) fn has_room(&self, title: &Title, keywords: usize) -> bool {
+        self.is_empty()
+            || (self.items.len() < Manifest::MAX_DOCUMENTS as usize
+                && self.postings + keywords <= Manifest::MAX_POSTINGS as usize
+                && self.keywords.len() < SEGMENT_KEYWORDS
+                && self.bytes + title.size <= SEGMENT_BYTES)
+    }
+
+    pub(super) fn add(&mut self, title: Title, keywords: BTreeSet<Keyword>, body: Body) {
+        self.postings += keywords.len();
+        self.bytes += title.size + title.name.len() as u64;
+        let keywords = keywords.into_iter().map(|keyword| self.place(keyword)).collect();
+        self.items.push(Item { title, keywords, body });
+    }
+
+    /// Segments that hold these keywords' heads and no document.
+    pub(super) fn of_heads(keywords: Vec<Keyword>) -> Vec<Self> {
+        let batch = |keywords: &[Keyword]| Self {
+            keywords: keywords.iter().cloned().zip(0..).collect(),
+            ..Self::default()
+        };
+        keywords.chunks(SEGMENT_KEYWORDS).map(batch).collect()
+    }
+
+    fn place(&mut self, keyword: Keyword) -> u32 {
+        let next = self.keywords.len() as u32;
+        *self.keywords.entry(keyword).or_insert_with_key(|keyword| {
+            self.bytes += keyword.as_str().len() as u64;
+            next
+        })
+    }
+
+    pub(super) fn into_parts(self) -> (Vec<Keyword>, Vec<Item>) {
+        let mut keywords = Vec::from_iter(self.keywords);
+        keywords.sort_unstable_by_key(|(_, place)| *place);
+        (keywords.into_iter().map(|(keyword, _)| keyword).collect(), self.items)
+    }
+}

@@ -1,0 +1,209 @@
+//! Sealing a segment, straight into the connections to the storage servers.
+
+use futures::{StreamExt, stream};
+use rayon::prelude::*;
+use tokio::{runtime::Handle, task::JoinHandle};
+use tracedoor_config::{MemberId, OwnerKeys, Role};
+use tracedoor_crypto::{
+    Bytes,
+    hash::Digest,
+    merkle::{self, Tree},
+    peks::{Head, HeadKeys},
+    segment::{CHUNK_BYTES, DocumentKey, Posting, Salt, Slot, document_leaf, sealed_size},
+};
+use tracedoor_ledger::{
+    Height,
+    entry::{Custody, Manifest, Part},
+};
+
+use super::batch::Item;
+use crate::{
+    Error, Failure, Fault, Network,
+    api::{
+        Call, MayUpload, Upload,
+        segment::{Counts, Prefix},
+        stream::{BLOCK_BYTES, Outflow},
+    },
+    error::ensure,
+    network::read_reply,
+};
+
+const TASK: &str = "store a segment";
+
+/// A segment, all but sealed.
+pub(super) struct Plan<'a> {
+    pub(super) owner: &'a OwnerKeys,
+    pub(super) sequence: u64,
+    pub(super) salt: Salt,
+    /// Sorted.
+    pub(super) heads: Vec<Head>,
+    /// For each of the items' keywords.
+    pub(super) keys: Vec<HeadKeys>,
+    /// By slot.
+    pub(super) items: &'a [Item],
+}
+
+impl Plan<'_> {
+    /// Gives the segment to every server that will take it. It blocks.
+    pub(super) fn send(
+        &self,
+        network: &Network,
+        floor: Height,
+        progress: &dyn Fn(u64),
+    ) -> Result<(Manifest, Custody), Error> {
+        let key = |slot| self.owner.seed.document_key(&self.salt, Slot(slot as u32));
+        let keys: Vec<_> = (0..self.items.len()).into_par_iter().map(key).collect();
+        let postings = self.postings(&keys);
+        let [heads, listed, documents] =
+            [self.heads.len(), postings.len(), keys.len()].map(|n| n as u32);
+        let counts = Counts { heads, postings: listed, documents };
+        let upload = Upload { sequence: self.sequence, salt: self.salt, counts };
+
+        let head_bytes: Vec<_> = self.heads.iter().map(Head::to_bytes).collect();
+        let heads = part(head_bytes.par_iter().map(|head| merkle::leaf(head)).collect());
+        let listed = part(postings.par_iter().map(|posting| merkle::leaf(&posting.0.0)).collect());
+
+        let runtime = Handle::current();
+        let mut tee = runtime.block_on(Tee::open(network, floor, upload));
+        head_bytes.iter().for_each(|head| tee.put(head));
+        postings.into_iter().for_each(|posting| tee.put(&posting.0.0));
+        let mut leaves = Vec::with_capacity(keys.len());
+        for (item, key) in self.items.iter().zip(&keys) {
+            leaves.push(seal(item, key, &mut tee, progress)?);
+        }
+        tee.flush();
+
+        let (owner, sequence, salt) = (self.owner.id(), self.sequence, self.salt);
+        let manifest =
+            Manifest { owner, sequence, salt, heads, postings: listed, documents: part(leaves) };
+        runtime.block_on(tee.custody(network, &manifest)).map(|custody| (manifest, custody))
+    }
+
+    fn postings(&self, document_keys: &[DocumentKey]) -> Vec<Posting> {
+        let mut counters = vec![0; self.keys.len()];
+        let mut pairs = Vec::new();
+        for (slot, item) in (0..).zip(self.items) {
+            for &keyword in &item.keywords {
+                pairs.push((keyword, counters[keyword as usize], slot));
+                counters[keyword as usize] += 1;
+            }
+        }
+        let owner = self.owner.id();
+        let posting = |(keyword, i, slot): (u32, u32, u32)| {
+            let key = &document_keys[slot as usize];
+            self.keys[keyword as usize].posting(owner, &self.salt, i, Slot(slot), key)
+        };
+        let mut postings: Vec<_> = pairs.into_par_iter().map(posting).collect();
+        postings.par_sort_unstable();
+        postings
+    }
+}
+
+fn part(leaves: Vec<Digest>) -> Part {
+    Part { count: leaves.len() as u32, root: Tree::new(leaves).root() }
+}
+
+/// Sends one document, and gives its leaf.
+fn seal(
+    item: &Item,
+    key: &DocumentKey,
+    tee: &mut Tee,
+    progress: &dyn Fn(u64),
+) -> Result<Digest, Error> {
+    let (title, size) = (key.seal_title(&item.title), item.title.size);
+    tee.put(&Prefix { title: title.0.len() as u32, content: sealed_size(size) }.to_bytes());
+    tee.put(&title.0);
+    let (mut hasher, mut chunk) = (blake3::Hasher::new(), Vec::new());
+    for (index, offset) in (0..).zip((0..size).step_by(CHUNK_BYTES)) {
+        if tee.outflows.is_empty() {
+            break;
+        }
+        let length = (size - offset).min(CHUNK_BYTES as u64);
+        chunk.resize(length as usize, 0);
+        item.body.fill(offset, &mut chunk)?;
+        key.seal_chunk(index, &mut chunk);
+        hasher.update(&chunk);
+        tee.put(&chunk);
+        progress(length);
+    }
+    Ok(document_leaf(&title, &Bytes(hasher.finalize().into())))
+}
+
+/// One stream, to several servers. One that fails or stalls is dropped, and fetches the segment
+/// from the others later.
+struct Tee {
+    block: Vec<u8>,
+    outflows: Vec<Outflow>,
+    replies: Vec<(MemberId, JoinHandle<Result<Custody, Fault>>)>,
+    faults: Vec<(MemberId, Fault)>,
+}
+
+impl Tee {
+    async fn open(network: &Network, floor: Height, upload: Upload) -> Self {
+        let (upload, asked) = (&upload, &MayUpload { sequence: upload.sequence });
+        let ask = |server| async move {
+            network.call(server, floor, asked).await?;
+            network.envelope(server, floor, upload).await
+        };
+        let mut canvass = network.canvass(Some(Role::Cs), ask);
+        let willing = canvass.all().await;
+        let mut tee = Self {
+            block: Vec::new(),
+            outflows: Vec::new(),
+            replies: Vec::new(),
+            faults: canvass.into_faults(),
+        };
+        for (server, envelope) in willing {
+            let (outflow, rest) = Outflow::new(network.timeout());
+            let body = stream::iter([Ok(envelope.frame().into())]).chain(rest);
+            let network = network.clone();
+            let reply = async move {
+                let body = reqwest::Body::wrap_stream(body);
+                read_reply(network.post(server, Upload::ROUTE, body).await?).await
+            };
+            tee.outflows.push(outflow);
+            tee.replies.push((server, tokio::spawn(reply)));
+        }
+        tee
+    }
+
+    fn put(&mut self, bytes: &[u8]) {
+        if self.block.len() + bytes.len() > self.block.capacity() {
+            self.flush();
+            self.block.reserve(BLOCK_BYTES + 64);
+        }
+        self.block.extend_from_slice(bytes);
+    }
+
+    fn flush(&mut self) {
+        let block = bytes::Bytes::from(std::mem::take(&mut self.block));
+        self.outflows.retain(|outflow| block.is_empty() || outflow.send(block.clone()).is_ok());
+    }
+
+    async fn custody(&mut self, network: &Network, manifest: &Manifest) -> Result<Custody, Error> {
+        self.outflows.clear();
+        let (deadline, mut taken) = (tokio::time::Instant::now() + network.timeout(), None);
+        for (server, reply) in &mut self.replies {
+            let reply = tokio::time::timeout_at(deadline, reply).await;
+            let reply = reply.unwrap_or(Ok(Err(Fault::Silent(network.timeout()))));
+            let checked = reply.unwrap_or(Err(Failure::Stopping.into())).and_then(|custody| {
+                let signed = custody.is_for(network.genesis(), manifest.segment());
+                ensure(signed, "it signed for another segment than it was sent").map(|()| custody)
+            });
+            match checked {
+                Ok(custody) => taken = Some(custody),
+                Err(fault) => {
+                    network.note(*server, &fault);
+                    self.faults.push((*server, fault));
+                }
+            }
+        }
+        taken.ok_or_else(|| network.failed(TASK, std::mem::take(&mut self.faults)))
+    }
+}
+
+impl Drop for Tee {
+    fn drop(&mut self) {
+        self.replies.iter().for_each(|(_, reply)| reply.abort());
+    }
+}

@@ -1,0 +1,241 @@
+//! An upload: what is new goes into segments, and each is stored and then committed.
+
+use std::{
+    collections::{BTreeSet, HashMap, HashSet},
+    sync::Arc,
+};
+
+use rand::{rngs::OsRng, seq::SliceRandom};
+use rayon::prelude::*;
+use serde::Serialize;
+use tokio::runtime::Handle;
+use tracedoor_crypto::{
+    Bytes, Keyword,
+    encoding::Version,
+    peks::{Head, HeadKeys},
+    segment::{MAX_KEYWORDS, Salt, Slot},
+};
+use tracedoor_ledger::{
+    Refusal,
+    entry::{Body as _, Segment, SegmentId},
+};
+
+use super::{
+    Owner,
+    batch::{Batch, Body},
+    holdings::{Held, Holdings, Shelf, short},
+    journal::{Journal, Mark, mark},
+    send::Plan,
+};
+use crate::{
+    Error,
+    api::stream::blocking,
+    import::{Document, Import},
+};
+
+/// How many keywords' keys are kept between segments. Each costs two pairings to make again.
+const CACHED_KEYS: usize = 200_000;
+/// How often an upload starts over because another, from a copy of the home, got in first.
+const RESTARTS: usize = 64;
+
+/// What an upload did.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Uploaded {
+    /// New documents.
+    pub added: u64,
+    /// Documents that were there already, and have gained keywords.
+    pub updated: u64,
+    /// Documents that were there already, with all of these keywords.
+    pub unchanged: u64,
+    /// The segments that it committed.
+    pub segments: u64,
+}
+
+impl Owner {
+    /// Uploads whatever in `import` is not there yet, so after an interruption it is simply called
+    /// again. A document is the same if its name and content are; it keeps the keywords that it
+    /// has, and gains any new ones. `progress` is told each further count of bytes.
+    ///
+    /// Dropping the future ends the upload once the segment at hand is committed.
+    pub async fn upload(
+        &self,
+        import: Import,
+        progress: impl Fn(u64) + Send + 'static,
+    ) -> Result<Uploaded, Error> {
+        let (owner, lock, wanted) = (self.clone(), self.lock().await?, Arc::new(()));
+        let still_wanted = Arc::downgrade(&wanted);
+        blocking(move || {
+            let (_lock, runtime) = (lock, Handle::current());
+            let (mut done, mut restarts) = (Uploaded::default(), 0..RESTARTS);
+            loop {
+                let mut run = Run::new(&owner, runtime.block_on(owner.shelf())?, done, &progress)?;
+                let outcome = import.for_each(|document| match still_wanted.strong_count() {
+                    0 => Err(Error::invalid("the upload was cancelled")),
+                    _ => run.take(document),
+                });
+                let outcome = outcome.and_then(|()| run.finish());
+                done = run.done;
+                match outcome {
+                    Err(Error::Refused { refusal: Refusal::Overtaken, .. })
+                        if restarts.next().is_some() => {}
+                    other => break other?,
+                }
+            }
+            let unchanged = import.summary().documents.saturating_sub(done.added + done.updated);
+            Ok(Uploaded { unchanged, ..done })
+        })
+        .await
+    }
+}
+
+/// One pass over an import, on a thread that may block.
+pub(super) struct Run<'a> {
+    owner: &'a Owner,
+    shelf: Shelf,
+    holdings: Holdings,
+    batch: Batch,
+    /// The copies that the batch's documents replace.
+    replaced: Vec<(SegmentId, Slot)>,
+    keys: HashMap<Mark, HeadKeys>,
+    /// The journal that was read last. Documents come in the order in which they came before.
+    journal: Option<(u32, Journal)>,
+    done: Uploaded,
+    progress: &'a dyn Fn(u64),
+    runtime: Handle,
+}
+
+impl<'a> Run<'a> {
+    pub(super) fn new(
+        owner: &'a Owner,
+        shelf: Shelf,
+        done: Uploaded,
+        progress: &'a dyn Fn(u64),
+    ) -> Result<Self, Error> {
+        let runtime = Handle::current();
+        let holdings = runtime.block_on(owner.holdings(&shelf))?;
+        let (batch, replaced, keys, journal) = Default::default();
+        Ok(Self { owner, shelf, holdings, batch, replaced, keys, journal, done, progress, runtime })
+    }
+
+    pub(super) fn sent(&self) -> &HashSet<Mark> {
+        &self.holdings.heads
+    }
+
+    fn take(&mut self, Document { name, mut keywords, content }: Document) -> Result<(), Error> {
+        let (title, body) = Body::load(name, content)?;
+        let held = self.holdings.documents.get(&title.id).copied();
+        if let Some(held) = held {
+            let Some(all) = self.gained(held, keywords)? else {
+                (self.progress)(title.size);
+                return Ok(());
+            };
+            keywords = all;
+        }
+        if keywords.len() > MAX_KEYWORDS {
+            return Err(Error::invalid(format!(
+                "\"{}\" would have over {MAX_KEYWORDS} keywords with those that it has: erase it first",
+                title.name
+            )));
+        }
+        if !self.batch.has_room(&title, keywords.len()) {
+            self.flush()?;
+        }
+        self.replaced
+            .extend(held.map(|held| (self.shelf.segments[held.segment as usize].id, held.slot)));
+        self.batch.add(title, keywords, body);
+        Ok(())
+    }
+
+    /// The keywords that a stored document should have, if it lacks any of `keywords`.
+    fn gained(
+        &mut self,
+        held: Held,
+        mut keywords: BTreeSet<Keyword>,
+    ) -> Result<Option<BTreeSet<Keyword>>, Error> {
+        if held.keywords.is_none_or(|had| had == short(mark(&keywords))) {
+            return Ok(None);
+        }
+        if self.journal.as_ref().is_none_or(|(segment, _)| *segment != held.segment) {
+            let id = self.shelf.segments[held.segment as usize].id;
+            self.journal = Journal::read(&self.owner.dir, id)?.map(|read| (held.segment, read));
+        }
+        let Some((_, journal)) = &self.journal else { return Ok(None) };
+        let had = &journal.documents[held.slot.0 as usize].1;
+        keywords.extend(journal.named(had).cloned());
+        Ok((keywords.len() > had.len()).then_some(keywords))
+    }
+
+    fn flush(&mut self) -> Result<(), Error> {
+        let batch = std::mem::take(&mut self.batch);
+        let (documents, updated) = (self.commit(batch)?, self.replaced.len() as u64);
+        self.done.added += documents - updated;
+        self.done.updated += updated;
+        self.holdings.superseded.append(&mut self.replaced);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<(), Error> {
+        if !self.batch.is_empty() {
+            self.flush()?;
+        }
+        let old = std::mem::take(&mut self.holdings.superseded);
+        self.runtime.block_on(self.owner.erase_slots(self.shelf.height, old)).map(drop)
+    }
+
+    /// Makes a segment of a batch, and says how many documents it has.
+    pub(super) fn commit(&mut self, batch: Batch) -> Result<u64, Error> {
+        let Owner { keys: owner, network, dir } = self.owner;
+        let (keywords, mut items) = batch.into_parts();
+        items.shuffle(&mut rand::thread_rng());
+        let marks: Vec<_> = keywords.par_iter().map(|keyword| mark([keyword])).collect();
+        let unsent = |place: &u32| !self.holdings.heads.contains(&marks[*place as usize]);
+        let fresh: Vec<_> = (0..keywords.len() as u32).filter(unsent).collect();
+
+        // A keyword is in the CA's table before any segment uses it, so that it can be traced.
+        let new: Vec<_> = fresh.iter().map(|place| keywords[*place as usize].clone()).collect();
+        self.runtime.block_on(network.register(&new, |_| {}))?;
+        let (heads, keys) = self.encrypt(&keywords, &marks);
+
+        let (sequence, salt) = (self.shelf.sequence, Salt(Bytes::random(&mut OsRng)));
+        let plan = Plan { owner, sequence, salt, heads, keys, items: &items };
+        let (manifest, custody) = plan.send(network, self.shelf.height, self.progress)?;
+
+        let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
+        let journal = Journal { version: Version::CURRENT, keywords, heads: fresh, documents };
+        journal.write(dir, manifest.segment())?;
+        let manifest = manifest.sign(network.genesis().chain(), &owner.key);
+        let commit =
+            network.submit("commit a segment", self.shelf.height, Segment { manifest, custody });
+        self.shelf.height = self.runtime.block_on(commit)?.header.height;
+
+        self.shelf.sequence += 1;
+        self.done.segments += 1;
+        self.holdings.heads.extend(marks);
+        Ok(journal.documents.len() as u64)
+    }
+
+    /// The heads that have not been sent, sorted, and every keyword's keys.
+    fn encrypt(&mut self, keywords: &[Keyword], marks: &[Mark]) -> (Vec<Head>, Vec<HeadKeys>) {
+        let (owner, system) = (&self.owner.keys, self.owner.network.genesis().system());
+        let (id, bits, sent, cached) =
+            (owner.id(), self.shelf.bucket_bits, &self.holdings.heads, &self.keys);
+        let encrypt = |(keyword, mark): (&Keyword, &Mark)| match cached.get(mark) {
+            Some(keys) => (None, keys.clone()),
+            None => {
+                let omega = owner.vocabulary.omega(keyword);
+                let (head, keys) =
+                    owner.seed.peks(system, &omega, owner.vocabulary.bucket(id, bits, &omega));
+                ((!sent.contains(mark)).then_some(head), keys)
+            }
+        };
+        let (heads, keys): (Vec<_>, Vec<_>) = keywords.par_iter().zip(marks).map(encrypt).unzip();
+        if self.keys.len() > CACHED_KEYS {
+            self.keys.clear();
+        }
+        self.keys.extend(marks.iter().copied().zip(keys.iter().cloned()));
+        let mut heads: Vec<_> = heads.into_iter().flatten().collect();
+        heads.sort_unstable();
+        (heads, keys)
+    }
+}

@@ -1,0 +1,43 @@
+//! Documents' titles, each proved against its segment's manifest.
+
+use rayon::prelude::*;
+use tracedoor_config::Role;
+use tracedoor_crypto::{
+    hash::Digest,
+    segment::{DocumentKey, Slot, Title, document_leaf},
+};
+use tracedoor_ledger::{Height, Listed};
+
+use crate::{
+    Error, Network,
+    api::{SealedTitle, Titles, stream::blocking},
+    error::ensure,
+};
+
+impl Network {
+    /// For each of up to [`crate::api::BATCH`] documents, its title and the hash of its sealed
+    /// content; `None` if the committed title does not open under the key given.
+    pub(crate) async fn titles(
+        &self,
+        floor: Height,
+        wanted: &[(&Listed, Slot, DocumentKey)],
+    ) -> Result<Vec<Option<(Title, Digest)>>, Error> {
+        const ALTERED: &str = "it sent a document that is not the one on the ledger";
+        let call = &Titles(wanted.iter().map(|(segment, slot, _)| (segment.id, *slot)).collect());
+        let open = |((root, slot, key), sealed): ((Digest, Slot, DocumentKey), SealedTitle)| {
+            let leaf = document_leaf(&sealed.title, &sealed.content);
+            ensure(sealed.path.index == slot.0 && sealed.path.proves(leaf, &root), ALTERED)?;
+            Ok(key.open_title(&sealed.title).ok().map(|title| (title, sealed.content)))
+        };
+        let ask = |member| async move {
+            let sealed = self.call(member, floor, call).await?;
+            ensure(sealed.len() == wanted.len(), ALTERED)?;
+            let expected = |(segment, slot, key): &(&Listed, Slot, DocumentKey)| {
+                (segment.manifest.documents.root, *slot, key.clone())
+            };
+            let expected: Vec<_> = wanted.iter().map(expected).collect();
+            blocking(move || expected.into_par_iter().zip(sealed).map(open).collect()).await
+        };
+        self.canvass(Some(Role::Cs), ask).patient().first("list the documents").await
+    }
+}

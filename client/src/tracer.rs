@@ -1,0 +1,162 @@
+//! A tracer: asks to open records, approves others' requests, and opens its own.
+
+mod open;
+
+use std::collections::BTreeSet;
+
+use rand::rngs::OsRng;
+use tracedoor_config::{Home, MemberId, MemberKeys, Role, Timestamp};
+use tracedoor_crypto::{Bytes, record::RecordId};
+use tracedoor_ledger::{
+    Entry, Height, Kind, Receipt, Refusal,
+    entry::{Approval, Body, Period, RequestId, Scope, TraceRequest},
+};
+
+use crate::{Error, Network, Options};
+
+/// Which records to open.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Selection {
+    /// These.
+    Records(Vec<RecordId>),
+    /// All that were committed in this period.
+    Period(Period),
+}
+
+/// A trace request on the ledger.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Case {
+    /// Its id.
+    pub id: RequestId,
+    /// When it was committed.
+    pub time: Timestamp,
+    /// What it asks.
+    pub request: TraceRequest,
+    /// The tracers that agree, its author first.
+    pub approvers: Vec<MemberId>,
+    /// Whether they are enough.
+    pub approved: bool,
+}
+
+/// One member's tracer.
+#[derive(Debug, Clone)]
+pub struct Tracer {
+    keys: MemberKeys,
+    network: Network,
+}
+
+impl Tracer {
+    /// Needs the home of a node that is a tracer.
+    pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
+        let keys = home.member_with(Role::Tracer)?.clone();
+        Ok(Self { keys, network: Network::new(home, options)? })
+    }
+
+    /// The network, as this tracer sees it.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// Puts a request on the ledger, where anyone can read it. It counts as this tracer's approval.
+    pub async fn request(
+        &self,
+        selection: Selection,
+        scope: Scope,
+        reason: &str,
+    ) -> Result<Case, Error> {
+        let reason = reason.trim().to_owned();
+        if !(1..=TraceRequest::MAX_REASON_BYTES).contains(&reason.len()) {
+            let most = TraceRequest::MAX_REASON_BYTES;
+            return Err(Error::invalid(format!("give a reason of 1 to {most} bytes")));
+        }
+        let floor = self.network.survey().await?.height();
+        let (mut records, period) = match selection {
+            Selection::Records(records) => (records, Period::default()),
+            Selection::Period(period) => {
+                let listed = self.network.entries_at(floor, Some(Kind::Query), period).await?;
+                (listed.iter().map(|entry| RecordId(entry.id.0)).collect(), period)
+            }
+        };
+        let mut seen = BTreeSet::new();
+        records.retain(|record| seen.insert(*record));
+        match (records.len(), TraceRequest::MAX_RECORDS) {
+            (0, _) => Err("no record was chosen: see `tracedoor ledger list --kind query`".into()),
+            (n, most) if n > most => {
+                Err(format!("that is {n} records, and a request takes {most}: split it up"))
+            }
+            _ => Ok(()),
+        }
+        .map_err(|message: String| Error::invalid(message))?;
+
+        let (author, nonce) = (self.keys.id, Bytes::random(&mut OsRng));
+        let request = TraceRequest { author, scope, reason, period, records, nonce };
+        let signed = request.clone().sign(self.network.genesis().chain(), &self.keys.key);
+        let receipt = self.network.submit("request a trace", floor, signed).await?;
+        Ok(self.case_of(&receipt, request, &[]))
+    }
+
+    /// Every request, oldest first.
+    pub async fn list(&self) -> Result<Vec<Case>, Error> {
+        let floor = self.network.survey().await?.height();
+        let approvals = self.all(floor, Kind::Approval).await?;
+        let case = |receipt: &Receipt| match &receipt.entry {
+            Entry::Trace(request) => Some(self.case_of(receipt, request.body.clone(), &approvals)),
+            _ => None,
+        };
+        Ok(self.all(floor, Kind::Trace).await?.iter().filter_map(case).collect())
+    }
+
+    /// Approves another tracer's request.
+    pub async fn approve(&self, id: RequestId) -> Result<Case, Error> {
+        const TASK: &str = "approve the request";
+        let (mut case, receipt, _) = self.case(id).await?;
+        if case.approvers.contains(&self.keys.id) {
+            return Err(Error::Refused { task: TASK, refusal: Refusal::AlreadyApproved });
+        }
+        let approval = Approval { request: id, tracer: self.keys.id };
+        let signed = approval.sign(self.network.genesis().chain(), &self.keys.key);
+        self.network.submit(TASK, receipt.header.height, signed).await?;
+        case.approvers.push(self.keys.id);
+        case.approved = case.approvers.len() >= self.network.genesis().threshold(Role::Tracer);
+        Ok(case)
+    }
+
+    /// A request, its receipt, and those of its approvals.
+    async fn case(&self, id: RequestId) -> Result<(Case, Receipt, Vec<Receipt>), Error> {
+        let receipt = self.network.receipt(id.into()).await?;
+        let Some(receipt @ Receipt { entry: Entry::Trace(request), .. }) = &receipt else {
+            return Err(Error::invalid(format!(
+                "there is no trace request {id}: see `tracedoor trace list --all`"
+            )));
+        };
+        let mut approvals = self.all(self.network.survey().await?.height(), Kind::Approval).await?;
+        approvals.retain(|approval| approver(approval, id).is_some());
+        Ok((self.case_of(receipt, request.body.clone(), &approvals), receipt.clone(), approvals))
+    }
+
+    fn case_of(&self, receipt: &Receipt, request: TraceRequest, approvals: &[Receipt]) -> Case {
+        let id = RequestId(receipt.entry.id().0);
+        let mut approvers = vec![request.author];
+        for tracer in approvals.iter().filter_map(|approval| approver(approval, id)) {
+            if !approvers.contains(&tracer) {
+                approvers.push(tracer);
+            }
+        }
+        let approved = approvers.len() >= self.network.genesis().threshold(Role::Tracer);
+        Case { id, time: receipt.header.time, request, approvers, approved }
+    }
+
+    async fn all(&self, floor: Height, kind: Kind) -> Result<Vec<Receipt>, Error> {
+        let listed = self.network.entries_at(floor, Some(kind), Period::default()).await?;
+        self.network.receipts(floor, &listed.iter().map(|entry| entry.id).collect::<Vec<_>>()).await
+    }
+}
+
+fn approver(receipt: &Receipt, request: RequestId) -> Option<MemberId> {
+    match &receipt.entry {
+        Entry::Approval(approval) if approval.body.request == request => Some(approval.body.tracer),
+        _ => None,
+    }
+}

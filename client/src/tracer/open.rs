@@ -1,0 +1,250 @@
+//! Opening an approved request: shares, points, texts, and the report that proves them.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    sync::Arc,
+};
+
+use rayon::prelude::*;
+use tracedoor_config::{Genesis, MemberId, Role};
+use tracedoor_crypto::{
+    record_validation::ValidRecord,
+    reg::{Epoch, EpochKey},
+    registry::{Subject, Table, Tag},
+    trace::{GoodShare, Target, TraceShare},
+};
+use tracedoor_ledger::{
+    Entry, EntryId, Height, Kind, Receipt,
+    entry::{RequestId, Scope},
+    report::{Dossier, Half, Opened, Report},
+};
+
+use super::Tracer;
+use crate::{
+    Error, Fault,
+    api::{BATCH, Lookup, SHARES_PAGE, Shares, stream::blocking},
+    error::ensure,
+};
+
+/// Some of a request's records.
+struct Page {
+    genesis: Arc<Genesis>,
+    request: RequestId,
+    scope: Scope,
+    records: Vec<ValidRecord>,
+}
+
+/// One tracer's shares for a page: for each record, one for each subject.
+type Checked = Vec<Vec<(TraceShare, GoodShare)>>;
+
+impl Page {
+    fn targets<'a>(&'a self, record: &'a ValidRecord) -> impl Iterator<Item = Target<'a>> {
+        let (system, request) = (self.genesis.system(), self.request.0);
+        self.scope.subjects().iter().map(move |&subject| Target {
+            system,
+            request,
+            record,
+            subject,
+        })
+    }
+
+    fn check(&self, from: MemberId, shares: Vec<Vec<TraceShare>>) -> Result<Checked, Fault> {
+        const BAD: &str = "it sent a bad trace share";
+        ensure(shares.len() == self.records.len(), BAD)?;
+        let index = self.genesis.share_index(from, Role::Tracer);
+        let check = |(record, shares): (&ValidRecord, Vec<TraceShare>)| {
+            ensure(shares.len() == self.scope.subjects().len(), BAD)?;
+            let good = |(target, share): (Target, TraceShare)| match target.check(&share) {
+                Ok(good) if Some(share.index) == index => Ok((share, good)),
+                _ => Err(Fault::Dishonest(BAD)),
+            };
+            self.targets(record).zip(shares).map(good).collect()
+        };
+        self.records.par_iter().zip(shares).map(check).collect()
+    }
+
+    fn combine(&self, tracers: &[Checked]) -> Result<Vec<Vec<Half>>, tracedoor_crypto::Error> {
+        let open = |(r, record): (usize, &ValidRecord)| {
+            let half = |(s, target): (usize, Target)| {
+                let (shares, good): (_, Vec<_>) = tracers.iter().map(|t| t[r][s].clone()).unzip();
+                let point = target.combine(&good)?;
+                Ok(Half { subject: target.subject, shares, point, listing: None })
+            };
+            self.targets(record).enumerate().map(half).collect()
+        };
+        self.records.par_iter().enumerate().map(open).collect()
+    }
+}
+
+fn unsound(cause: impl std::fmt::Display) -> Error {
+    Error::invalid(format!("a committed record cannot be opened ({cause}): audit the ledger"))
+}
+
+impl Tracer {
+    /// Opens one of this tracer's own requests, once it is approved. A tracer that sends a bad
+    /// share is passed over, and named in [`crate::Network::misconduct`].
+    pub async fn open(&self, id: RequestId) -> Result<Report, Error> {
+        let (network, genesis) = (&self.network, self.network.genesis());
+        let (case, request, approvals) = self.case(id).await?;
+        let (author, needed) = (case.request.author, genesis.threshold(Role::Tracer));
+        if author != self.keys.id {
+            let author = genesis.name(author);
+            let message =
+                format!("only the tracer that asked is given shares: open it at {author}");
+            return Err(Error::invalid(message));
+        }
+        if !case.approved {
+            return Err(Error::NotApproved { given: case.approvers.len(), needed });
+        }
+        let heights = approvals.iter().map(|approval| approval.header.height);
+        let floor = heights.fold(request.header.height, Height::max);
+
+        let mut epochs = self.all(floor, Kind::Epoch).await?;
+        let mut records = Vec::new();
+        for (n, ids) in case.request.records.chunks(SHARES_PAGE).enumerate() {
+            let ids: Vec<_> = ids.iter().map(|id| EntryId::from(*id)).collect();
+            let receipts = network.receipts(floor, &ids).await?;
+            let page = Page {
+                genesis: genesis.clone(),
+                request: id,
+                scope: case.request.scope,
+                records: self.validate(&receipts, &epochs).await?,
+            };
+            let halves = self.halves(floor, Arc::new(page), (n * SHARES_PAGE) as u32).await?;
+            records.extend(
+                receipts
+                    .into_iter()
+                    .zip(halves)
+                    .map(|(receipt, halves)| Opened { receipt, halves }),
+            );
+        }
+        let used: BTreeSet<_> = records.iter().filter_map(|r| epoch_of(&r.receipt)).collect();
+        epochs.retain(|receipt| epoch_key(receipt).is_some_and(|key| used.contains(&key.epoch())));
+
+        let registry = self.look_up(&mut records).await?;
+        let dossier = Dossier { request, approvals, records, epochs, registry };
+        Ok(Report::new(genesis.chain(), dossier, &self.keys.key))
+    }
+
+    async fn validate(
+        &self,
+        receipts: &[Receipt],
+        epochs: &[Receipt],
+    ) -> Result<Vec<ValidRecord>, Error> {
+        let (genesis, receipts) = (self.network.genesis().clone(), receipts.to_vec());
+        let keys = epochs.iter().filter_map(epoch_key).chain([genesis.first_epoch_key()]);
+        let keys: BTreeMap<_, _> = keys.map(|key| (key.epoch(), key.clone())).collect();
+        let validate = move |receipt: &Receipt| {
+            let Entry::Query(record) = &receipt.entry else {
+                return Err(unsound("it is no record"));
+            };
+            let key = keys.get(&record.epoch()).ok_or_else(|| unsound("its epoch is unknown"))?;
+            record.validate(genesis.system(), key).map_err(unsound)
+        };
+        blocking(move || receipts.par_iter().map(validate).collect()).await
+    }
+
+    async fn halves(
+        &self,
+        floor: Height,
+        page: Arc<Page>,
+        from: u32,
+    ) -> Result<Vec<Vec<Half>>, Error> {
+        let (network, call) = (&self.network, &Shares { request: page.request, from });
+        let ask = |member| {
+            let page = page.clone();
+            async move {
+                let shares = network.call(member, floor, call).await?;
+                blocking(move || page.check(member, shares)).await
+            }
+        };
+        let mut canvass = network.canvass(Some(Role::Tracer), ask).patient();
+        let (needed, mut tracers) = (network.genesis().threshold(Role::Tracer), Vec::new());
+        while tracers.len() < needed {
+            match canvass.next(needed - tracers.len()).await {
+                Some((_, shares)) => tracers.push(shares),
+                None => return Err(canvass.failed("get enough tracers' shares")),
+            }
+        }
+        let page = page.clone();
+        blocking(move || page.combine(&tracers)).await.map_err(unsound)
+    }
+
+    /// Fills in each point's text, and gives the entries that attest them.
+    async fn look_up(&self, records: &mut [Opened]) -> Result<Vec<Receipt>, Error> {
+        let Some(tracer) = &self.keys.roles.tracer else {
+            return Err(Error::invalid("this home's keys lack the tracer's share: restore it"));
+        };
+        let users = Table::of_users(self.network.genesis().chain());
+        let keywords = Table::of_keywords(tracer.registry_key());
+        let table = |half: &Half| match half.subject {
+            Subject::Identity => &users,
+            Subject::Keyword => &keywords,
+        };
+        let halves = records.iter().flat_map(|record| &record.halves);
+        let tags = halves.map(|half| table(half).tag(&half.point)).collect();
+        let floor = self.network.survey().await?.height();
+        let found = self.entries_of(floor, tags).await?;
+
+        let ids = Vec::from_iter(found.values().copied().collect::<BTreeSet<_>>());
+        let registry = self.network.receipts(floor, &ids).await?;
+        let entries: HashMap<_, _> =
+            ids.iter().zip(&registry).map(|(id, r)| (*id, &r.entry)).collect();
+        for half in records.iter_mut().flat_map(|record| &mut record.halves) {
+            let tag = table(half).tag(&half.point);
+            let listing = found.get(&tag).and_then(|id| {
+                let row =
+                    entries[id].registry_rows(half.subject).iter().find(|row| row.tag == tag)?;
+                Some((*id, table(half).open(row, &half.point).ok()?))
+            });
+            half.listing = listing;
+        }
+        Ok(registry)
+    }
+
+    /// A lookup shows which entries the trace leads to, so it goes to this tracer's own node. Only
+    /// if that is down are the other tracers asked, and then each for what the last did not find.
+    async fn entries_of(
+        &self,
+        floor: Height,
+        mut tags: BTreeSet<Tag>,
+    ) -> Result<HashMap<Tag, EntryId>, Error> {
+        let (mut found, mut faults) = (HashMap::new(), Vec::new());
+        let tracers = self.network.candidates(Some(Role::Tracer));
+        'tracers: for &member in &tracers {
+            for batch in Vec::from_iter(tags.iter().copied()).chunks(BATCH) {
+                match self.network.call(member, floor, &Lookup(batch.to_vec())).await {
+                    Ok(ids) => {
+                        found.extend(batch.iter().zip(ids).filter_map(|(t, id)| Some((*t, id?))))
+                    }
+                    Err(fault) => {
+                        faults.push((member, fault));
+                        continue 'tracers;
+                    }
+                }
+            }
+            tags.retain(|tag| !found.contains_key(tag));
+            if member == self.keys.id {
+                break;
+            }
+        }
+        if faults.len() == tracers.len() {
+            return Err(self.network.failed("read the registry", faults));
+        }
+        Ok(found)
+    }
+}
+
+fn epoch_of(receipt: &Receipt) -> Option<Epoch> {
+    match &receipt.entry {
+        Entry::Query(record) => Some(record.epoch()),
+        _ => None,
+    }
+}
+
+fn epoch_key(receipt: &Receipt) -> Option<&EpochKey> {
+    match &receipt.entry {
+        Entry::Epoch(new) => Some(&new.body.key),
+        _ => None,
+    }
+}

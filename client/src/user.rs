@@ -1,0 +1,187 @@
+//! A user: asks for keys on the record, then searches with them.
+
+mod find;
+mod grant;
+mod paths;
+mod postings;
+mod save;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures::{StreamExt, TryStreamExt};
+use serde::Serialize;
+use tracedoor_config::{Home, Name, Role};
+use tracedoor_crypto::{
+    Keyword, VocabularyKey,
+    hash::Digest,
+    record::RecordId,
+    segment::{DocumentId, DocumentKey, Slot},
+};
+use tracedoor_ledger::entry::SegmentId;
+
+pub use grant::Grant;
+
+use crate::{Error, Network, Options};
+
+/// What to look for, as [`Keyword`]s or as the [`Grant`]s for them.
+#[derive(Debug, Clone)]
+pub struct Question<T> {
+    /// A document must have all of these,
+    pub all: Vec<T>,
+    /// at least one of these, if there are any,
+    pub any: Vec<T>,
+    /// and none of these.
+    pub not: Vec<T>,
+}
+
+impl<T> Question<T> {
+    /// The most keywords in one question.
+    pub const MAX_KEYWORDS: usize = 256;
+
+    /// Every document with this keyword.
+    pub fn of(keyword: T) -> Self {
+        Self { all: vec![keyword], any: Vec::new(), not: Vec::new() }
+    }
+
+    fn terms(&self) -> impl Iterator<Item = &T> {
+        self.all.iter().chain(&self.any).chain(&self.not)
+    }
+
+    fn map<U>(&self, f: impl Fn(&T) -> U) -> Question<U> {
+        let [all, any, not] = [&self.all, &self.any, &self.not].map(|t| t.iter().map(&f).collect());
+        Question { all, any, not }
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        if self.all.is_empty() && self.any.is_empty() {
+            Err(Error::invalid("a search needs a keyword to find, besides those to leave out"))
+        } else if self.terms().count() > Self::MAX_KEYWORDS {
+            let most = Self::MAX_KEYWORDS;
+            Err(Error::invalid(format!("a search takes up to {most} keywords: split it up")))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// How much to ask of the storage servers.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct SearchOptions {
+    /// Asks every server and counts only what it proves. No match can then be withheld while one
+    /// server that answers is honest.
+    pub verify: bool,
+    /// Accepts an answer that lacks some owners' segments, in place of [`Error::Incomplete`].
+    pub partial: bool,
+}
+
+/// What a search found.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Answer {
+    /// Its records on the ledger, one for each keyword.
+    pub records: Vec<RecordId>,
+    /// The matches, by owner and name.
+    pub documents: Vec<Match>,
+    /// Whether every storage server was asked, and each could be held to a whole answer.
+    pub verified: bool,
+    /// The servers that gave no whole answer, each with the reason.
+    pub unanswered: Vec<(String, String)>,
+    /// The owners whose documents may be missing. Empty unless [`SearchOptions::partial`] is set.
+    pub incomplete: Vec<Name>,
+}
+
+/// A document that a search found, with the key that opens it.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct Match {
+    /// The hash of its name and content.
+    pub id: DocumentId,
+    /// Who uploaded it.
+    pub owner: std::sync::Arc<Name>,
+    /// Its name, as its owner gave it. It is not a safe path.
+    pub name: String,
+    /// Its length in bytes.
+    pub size: u64,
+    #[serde(skip)]
+    place: (SegmentId, Slot),
+    #[serde(skip)]
+    key: DocumentKey,
+    /// The hash of its sealed content, proved against the ledger.
+    #[serde(skip)]
+    sealed: Digest,
+}
+
+impl std::fmt::Debug for Match {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Match").field("size", &self.size).finish_non_exhaustive()
+    }
+}
+
+/// A registered user. Nothing that it sends says who it is.
+#[derive(Debug, Clone)]
+pub struct User {
+    vocabulary: VocabularyKey,
+    network: Network,
+}
+
+impl User {
+    /// Needs a user's home.
+    pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
+        let vocabulary = home.user()?.vocabulary.clone();
+        Ok(Self { vocabulary, network: Network::new(home, options)? })
+    }
+
+    /// The network, as this user sees it.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// Puts a record on the ledger, and obtains the keys for one keyword.
+    pub async fn trapdoor(&self, keyword: &Keyword) -> Result<Grant, Error> {
+        let network = self.network.unlinked();
+        network.require(&network.survey().await?, Role::Tgc, grant::TASK)?;
+        network.grant(self.vocabulary.omega(keyword)).await
+    }
+
+    /// Obtains the keys for each keyword, which leaves a record of each, and searches with them.
+    pub async fn search(
+        &self,
+        question: &Question<Keyword>,
+        options: SearchOptions,
+    ) -> Result<Answer, Error> {
+        question.check()?;
+        let network = self.network.unlinked();
+        let view = network.survey().await?;
+        network.require(&view, Role::Tgc, grant::TASK)?;
+        network.require(&view, Role::Cs, find::TASK)?;
+
+        let distinct: BTreeSet<_> = question.terms().collect();
+        let omegas: Vec<_> =
+            distinct.iter().map(|keyword| self.vocabulary.omega(keyword)).collect();
+        let grants = futures::stream::iter(omegas)
+            .map(|omega| async { self.network.unlinked().grant(omega).await })
+            .buffered(4)
+            .try_collect::<Vec<_>>();
+        let (grants, catalogue) = tokio::try_join!(grants, network.catalogue(view.catalogue()))?;
+        let grants: BTreeMap<_, _> = distinct.into_iter().zip(grants).collect();
+        let question = question.map(|keyword| grants[keyword].clone());
+        network.find(&self.vocabulary, &question, options, catalogue).await
+    }
+
+    /// Searches with keys from earlier, and leaves no new record. A storage server can tell that
+    /// two searches used one key.
+    pub async fn search_with(
+        &self,
+        question: &Question<Grant>,
+        options: SearchOptions,
+    ) -> Result<Answer, Error> {
+        question.check()?;
+        let network = self.network.unlinked();
+        if question.terms().any(|grant| grant.chain_id != network.genesis().chain()) {
+            return Err(Error::invalid("the trapdoor is from another network: make one here"));
+        }
+        let catalogue = network.catalogue(network.survey().await?.catalogue()).await?;
+        network.find(&self.vocabulary, question, options, catalogue).await
+    }
+}

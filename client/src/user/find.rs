@@ -1,0 +1,214 @@
+//! From keys to a list of documents. The servers see each keyword apart; AND, OR and NOT are
+//! applied here.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    sync::Arc,
+    time::Duration,
+};
+
+use tracedoor_config::{MemberId, Role};
+use tracedoor_crypto::{
+    VocabularyKey,
+    peks::OwnerId,
+    segment::{DocumentId, DocumentKey},
+};
+use tracedoor_ledger::Catalogue;
+
+use super::{
+    Answer, Grant, Match, Question, SearchOptions,
+    postings::{Lookup, Place, Reading},
+};
+use crate::{Error, Failure, Fault, Network, Private, api::BATCH};
+
+pub(super) const TASK: &str = "search";
+/// A server may be just now fetching a segment, or an owner erasing a match.
+const PAUSES: [Duration; 3] =
+    [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
+
+type Documents = BTreeMap<Place, DocumentKey>;
+
+/// One try at a search.
+struct Attempt<'a> {
+    network: &'a Network,
+    vocabulary: &'a VocabularyKey,
+    catalogue: Arc<Catalogue>,
+    options: SearchOptions,
+    faults: BTreeMap<MemberId, Fault>,
+    lacking: BTreeSet<OwnerId>,
+    suspect: bool,
+}
+
+impl Network {
+    pub(super) async fn find(
+        &self,
+        vocabulary: &VocabularyKey,
+        question: &Question<Grant>,
+        mut options: SearchOptions,
+        catalogue: Catalogue,
+    ) -> Result<Answer, Error> {
+        let (mut catalogue, mut pauses) = (Arc::new(catalogue), PAUSES.into_iter());
+        loop {
+            let mut attempt = Attempt {
+                network: self,
+                vocabulary,
+                catalogue: catalogue.clone(),
+                options,
+                faults: BTreeMap::new(),
+                lacking: BTreeSet::new(),
+                suspect: false,
+            };
+            match attempt.run(question).await {
+                // Proofs will show whose fault it is.
+                Ok(_) if attempt.suspect && !options.verify => options.verify = true,
+                Err(error) if may_pass(&error) => {
+                    tokio::time::sleep(pauses.next().ok_or(error)?).await;
+                    catalogue = Arc::new(self.catalogue(self.survey().await?.catalogue()).await?);
+                }
+                settled => return settled,
+            }
+        }
+    }
+}
+
+fn may_pass(error: &Error) -> bool {
+    let gone = |(_, fault): &(_, Fault)| *fault == Fault::Declined(Failure::NotFound);
+    match error {
+        Error::Unavailable { faults, .. } => faults.0.iter().any(gone),
+        other => matches!(other, Error::Incomplete { .. }),
+    }
+}
+
+impl Attempt<'_> {
+    async fn run(&mut self, question: &Question<Grant>) -> Result<Answer, Error> {
+        let (mut records, mut kept, mut any) = (Vec::new(), None::<Documents>, Documents::new());
+        for grant in &question.all {
+            let found = self.lookup(grant).await?;
+            kept = Some(match kept {
+                Some(kept) => both(kept, &found),
+                None => found,
+            });
+        }
+        for grant in &question.any {
+            any.append(&mut self.lookup(grant).await?);
+        }
+        let mut kept = match kept {
+            Some(kept) if question.any.is_empty() => kept,
+            Some(kept) => both(kept, &any),
+            None => any,
+        };
+        for grant in &question.not {
+            let found = self.lookup(grant).await?;
+            kept.retain(|place, _| !found.contains_key(place));
+        }
+        for record in question.terms().map(Grant::record) {
+            if !records.contains(&record) {
+                records.push(record);
+            }
+        }
+
+        let faults = self.network.named(self.faults.clone().into_iter().collect());
+        let owners = self.catalogue.owners();
+        let incomplete: Vec<_> = self.lacking.iter().map(|id| owners[id].name.clone()).collect();
+        if !incomplete.is_empty() && !self.options.partial {
+            let names: Vec<_> = incomplete.iter().map(|name| name.as_str()).collect();
+            return Err(Error::Incomplete { owners: Private(names.join(", ")), faults });
+        }
+        let excused = faults.0.into_iter().filter(|(_, f)| !matches!(f, Fault::Dishonest(_)));
+        let unanswered: Vec<_> = excused.map(|(name, fault)| (name, fault.to_string())).collect();
+        let verified = self.options.verify && unanswered.is_empty();
+        Ok(Answer {
+            records,
+            documents: self.describe(kept).await?,
+            verified,
+            unanswered,
+            incomplete,
+        })
+    }
+
+    /// One keyword's documents: from as few servers as have every segment between them or, to
+    /// verify, from all.
+    async fn lookup(&mut self, grant: &Grant) -> Result<Documents, Error> {
+        let (network, vocabulary, verify) = (self.network, self.vocabulary, self.options.verify);
+        let lookup =
+            &Lookup { grant: grant.clone(), catalogue: self.catalogue.clone(), paths: verify };
+        let ask = |server| lookup.ask(network, vocabulary, server);
+        let mut canvass = network.canvass(Some(Role::Cs), ask).patient();
+
+        let (mut all, mut places) = (None::<Reading>, Vec::new());
+        while let Some((server, mut reading)) =
+            canvass.next(if verify { usize::MAX } else { 1 }).await
+        {
+            self.suspect |= reading.suspect;
+            if !reading.lacking.is_empty() {
+                canvass.blame(server, Failure::Lacking.into());
+            }
+            if verify {
+                let given = Vec::from_iter(reading.documents.keys().copied());
+                places.push((server, given, reading.lacking.clone()));
+            }
+            if let Some(mut before) = all.take() {
+                reading.documents.append(&mut before.documents);
+                reading.lacking.retain(|owner| before.lacking.contains(owner));
+            }
+            if all.insert(reading).lacking.is_empty() && !verify {
+                break;
+            }
+        }
+        let Some(all) = all else { return Err(canvass.failed(TASK)) };
+
+        for (server, given, lacking) in places {
+            let owner = |place: &Place| self.catalogue.segments()[place.0 as usize].manifest.owner;
+            let withheld = |place: &Place| {
+                given.binary_search(place).is_err() && !lacking.contains(&owner(place))
+            };
+            if all.documents.keys().any(withheld) {
+                canvass.blame(server, Fault::Dishonest("it left a match out"));
+            }
+        }
+        self.faults.extend(canvass.into_faults());
+        self.lacking.extend(all.lacking);
+        Ok(all.documents)
+    }
+
+    async fn describe(&mut self, documents: Documents) -> Result<Vec<Match>, Error> {
+        let catalogue = self.catalogue.clone();
+        let owners =
+            catalogue.owners().iter().map(|(id, owner)| (*id, Arc::new(owner.name.clone())));
+        let owners: HashMap<_, _> = owners.collect();
+        let mut matches = Vec::with_capacity(documents.len());
+        let mut documents = documents
+            .into_iter()
+            .map(|((segment, slot), key)| (&catalogue.segments()[segment as usize], slot, key));
+        loop {
+            let batch: Vec<_> = documents.by_ref().take(BATCH).collect();
+            if batch.is_empty() {
+                break;
+            }
+            let titles = self.network.titles(catalogue.mark().height, &batch).await?;
+            for ((segment, slot, key), title) in batch.into_iter().zip(titles) {
+                self.suspect |= title.is_none();
+                let Some(((title, sealed), owner)) = title.zip(owners.get(&segment.manifest.owner))
+                else {
+                    continue;
+                };
+                let (id, name, size, place) =
+                    (title.id, title.name, title.size, (segment.id, slot));
+                matches.push(Match { id, owner: owner.clone(), name, size, place, key, sealed });
+            }
+        }
+        matches.sort_unstable_by(|a, b| order(a).cmp(&order(b)));
+        // A document that has gained keywords is there twice, until its old copy is erased.
+        matches.dedup_by(|a, b| order(a) == order(b));
+        Ok(matches)
+    }
+}
+
+fn order(found: &Match) -> (&str, &str, DocumentId) {
+    (found.owner.as_str(), &found.name, found.id)
+}
+
+fn both(mut these: Documents, those: &Documents) -> Documents {
+    these.retain(|place, _| those.contains_key(place));
+    these
+}

@@ -1,0 +1,211 @@
+//! Downloading documents. None takes its name before it has been checked against the ledger.
+
+use std::{
+    collections::VecDeque,
+    fs::File,
+    io::{self, Read, Write},
+    path::{Path, PathBuf},
+};
+
+use tempfile::NamedTempFile;
+use tracedoor_config::{Role, files};
+use tracedoor_crypto::{Bytes, segment::Title};
+use tracedoor_ledger::Height;
+
+use super::{
+    Match, User,
+    paths::{Folder, Spot},
+};
+use crate::{
+    Error, Fault, Network,
+    api::{BATCH, Contents, stream::blocking},
+    error::ensure,
+};
+
+/// Up to this many files are synced one by one, and more than that all at once.
+const FEW: usize = 64;
+
+/// Why a download stopped: another server may do better, or nothing will.
+enum Stop {
+    Server(Fault),
+    Local(Error),
+}
+
+/// Documents to download, and where they go.
+trait Sink: Send + 'static {
+    /// Those still to come.
+    fn wanted(&self) -> impl Iterator<Item = &Match>;
+    /// Reads them from one server's stream.
+    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop>;
+}
+
+impl User {
+    /// One document's content, in memory.
+    pub async fn read(&self, document: &Match) -> Result<Vec<u8>, Error> {
+        Ok(self.network.unlinked().download(InMemory(document.clone(), Vec::new())).await?.1)
+    }
+
+    /// Saves documents in `dir`, and gives each one's path below it.
+    ///
+    /// A name never leads outside `dir`, and no file is overwritten: where a name is taken, the
+    /// document's id is added to it. `progress` is told each further count of bytes.
+    pub async fn save(
+        &self,
+        documents: &[Match],
+        dir: &Path,
+        progress: impl Fn(u64) + Send + 'static,
+    ) -> Result<Vec<PathBuf>, Error> {
+        files::make_dir(dir)?;
+        let network = self.network.unlinked();
+        let mut saver = Saver {
+            folder: Folder::new(dir),
+            queue: VecDeque::new(),
+            paths: Vec::with_capacity(documents.len()),
+            sync_each: documents.len() <= FEW || !cfg!(target_os = "linux"),
+            progress: Box::new(progress),
+        };
+        for batch in documents.chunks(BATCH) {
+            saver.queue.extend(batch.iter().cloned());
+            saver = network.download(saver).await?;
+        }
+        blocking(move || saver.finish()).await
+    }
+}
+
+impl Network {
+    async fn download<S: Sink>(&self, mut sink: S) -> Result<S, Error> {
+        let (mut servers, mut faults) = (self.candidates(Some(Role::Cs)).into_iter(), Vec::new());
+        loop {
+            let call = Contents(sink.wanted().map(|document| document.place).collect());
+            if call.0.is_empty() {
+                return Ok(sink);
+            }
+            let Some(server) = servers.next() else {
+                return Err(self.failed("download the documents", faults));
+            };
+            let taken;
+            (taken, sink) = match self.stream(server, Height(0), &call).await {
+                Ok(mut inflow) => blocking(move || (sink.take(&mut inflow), sink)).await,
+                Err(fault) => (Err(Stop::Server(fault)), sink),
+            };
+            match taken {
+                Ok(()) => return Ok(sink),
+                Err(Stop::Local(error)) => return Err(error),
+                Err(Stop::Server(fault)) => {
+                    self.note(server, &fault);
+                    faults.push((server, fault));
+                }
+            }
+        }
+    }
+}
+
+/// Opens one document, chunk by chunk.
+fn receive(
+    document: &Match,
+    from: &mut impl Read,
+    mut write: impl FnMut(&[u8]) -> Result<(), Error>,
+) -> Result<(), Stop> {
+    let title = Title { id: document.id, name: String::new(), size: document.size };
+    let (mut hasher, mut chunk, mut opens) = (blake3::Hasher::new(), Vec::new(), true);
+    for (index, length) in (0..).zip(title.sealed_chunks()) {
+        chunk.resize(length, 0);
+        let broken = |cause: io::Error| Stop::Server(Fault::Broken(cause.kind().to_string()));
+        from.read_exact(&mut chunk).map_err(broken)?;
+        hasher.update(&chunk);
+        // After a bad chunk the rest is still hashed, which tells the server's fault from the owner's.
+        opens = opens && document.key.open_chunk(index, &mut chunk).is_ok();
+        if opens {
+            write(&chunk).map_err(Stop::Local)?;
+        }
+    }
+    let committed = Bytes(hasher.finalize().into()) == document.sealed;
+    ensure(committed, "it sent a document that is not the one on the ledger")
+        .map_err(Stop::Server)?;
+    opens.then_some(()).ok_or_else(|| {
+        let (name, owner) = (&document.name, document.owner.as_str());
+        Stop::Local(Error::invalid(format!(
+            "\"{name}\" does not decrypt: ask {owner} to upload it again"
+        )))
+    })
+}
+
+struct InMemory(Match, Vec<u8>);
+
+impl Sink for InMemory {
+    fn wanted(&self) -> impl Iterator<Item = &Match> {
+        std::iter::once(&self.0)
+    }
+
+    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop> {
+        self.1.clear();
+        receive(&self.0, from, |chunk| {
+            self.1.extend_from_slice(chunk);
+            Ok(())
+        })
+    }
+}
+
+struct Saver {
+    folder: Folder,
+    queue: VecDeque<Match>,
+    paths: Vec<PathBuf>,
+    sync_each: bool,
+    progress: Box<dyn Fn(u64) + Send>,
+}
+
+impl Saver {
+    fn failed(&self) -> impl Fn(io::Error) -> Error + use<> {
+        let root = self.folder.root.clone();
+        move |cause| tracedoor_config::Error::io("write in", &root)(cause).into()
+    }
+
+    fn finish(self) -> Result<Vec<PathBuf>, Error> {
+        let sync = |dir: &Path| File::open(self.folder.root.join(dir))?.sync_all();
+        if self.sync_each {
+            let dirs = self.paths.iter().flat_map(|path| path.ancestors().skip(1));
+            let dirs: std::collections::BTreeSet<_> = dirs.collect();
+            dirs.into_iter().try_for_each(sync).map_err(self.failed())?;
+        } else {
+            #[cfg(target_os = "linux")]
+            File::open(&self.folder.root)
+                .and_then(|root| Ok(rustix::fs::syncfs(root)?))
+                .map_err(self.failed())?;
+        }
+        Ok(self.paths)
+    }
+}
+
+impl Sink for Saver {
+    fn wanted(&self) -> impl Iterator<Item = &Match> {
+        self.queue.iter()
+    }
+
+    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop> {
+        let failed = self.failed();
+        let local = |cause| Stop::Local(failed(cause));
+        while let Some(document) = self.queue.front() {
+            let draft = NamedTempFile::with_prefix_in(files::Draft::PREFIX, &self.folder.root);
+            let draft = draft.map_err(local)?;
+            receive(document, from, |chunk| {
+                (self.progress)(chunk.len() as u64);
+                draft.as_file().write_all(chunk).map_err(&failed)
+            })?;
+            let spot = self.folder.spot(&document.name, document.id, document.size);
+            let path = match spot.map_err(local)? {
+                Spot::Saved(path) => path,
+                Spot::Free(path) => {
+                    if self.sync_each {
+                        draft.as_file().sync_all().map_err(local)?;
+                    }
+                    let named = draft.persist_noclobber(self.folder.root.join(&path));
+                    named.map_err(|failed| local(failed.error))?;
+                    path
+                }
+            };
+            self.paths.push(path);
+            self.queue.pop_front();
+        }
+        Ok(())
+    }
+}
