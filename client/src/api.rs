@@ -32,7 +32,10 @@ pub const MAX_REQUEST_BYTES: usize = 512 << 10;
 pub const MAX_REPLY_BYTES: usize = 32 << 20;
 
 /// The ciphers of both ends.
-#[allow(deprecated, reason = "`ring` has no post-quantum key exchange, but pairings are not either")]
+#[allow(
+    deprecated,
+    reason = "`ring` has no post-quantum key exchange, but pairings are not either"
+)]
 pub fn tls_provider() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }

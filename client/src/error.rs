@@ -83,7 +83,7 @@ pub enum Error {
     #[error(transparent)]
     Import(#[from] import::Error),
     /// Too few members did their part.
-    #[error("cannot {task}: {faults}\nSee `tracedoor status`, then try again.")]
+    #[error("cannot {task}: {faults}. See `tracedoor status`, then try again")]
     Unavailable {
         /// What was being done.
         task: &'static str,
@@ -106,7 +106,7 @@ pub enum Error {
     Invitation(Failure),
     /// No storage server that answered has all of some owners' segments.
     #[error(
-        "the answer would not be whole: no storage server that answered has every segment of {owners} ({faults})\nTry again when the others are back, or accept a partial answer with --partial."
+        "the answer would not be whole: no storage server that answered has every segment of {owners} ({faults}). Try again when the others are back, or accept a partial answer with --partial"
     )]
     Incomplete {
         /// Those owners.

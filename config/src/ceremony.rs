@@ -54,7 +54,7 @@ pub enum CeremonyError {
     Plan(String),
     /// A member's contribution is bad.
     #[error(
-        "{sender}'s file {} is refused: {cause}.\nIf it was damaged or misnamed on the way, get it again; otherwise start over with a new plan.",
+        "{sender}'s file {} is refused: {cause}. If it was damaged or misnamed on the way, get it again; otherwise start over with a new plan.",
         file.display()
     )]
     Contribution {

@@ -1,1 +1,26 @@
-//! A Tracedoor member's node: its roles behind an HTTPS API.
+//! A member's node: the ledger, and whichever roles the genesis gives it, behind one HTTPS API.
+//!
+//! Each role is a module that is started only where the genesis puts it. Who may call what is not
+//! decided there but in the API's gate, from the table of routes.
+
+#![warn(missing_docs)]
+
+mod api;
+mod ca;
+mod check;
+mod context;
+mod cs;
+mod error;
+mod lane;
+mod ledger;
+mod lock;
+mod node;
+mod ops;
+mod pages;
+mod tgc;
+mod tracer;
+
+pub use check::{Checked, check};
+pub use error::Error;
+pub use lock::running;
+pub use node::Node;

@@ -1,0 +1,146 @@
+//! The HTTPS API: from bytes on a socket to a typed call by a known caller, and back.
+
+mod connections;
+mod gate;
+mod intake;
+mod listener;
+mod tls;
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    body::Body,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+    routing::post,
+};
+use bytes::Bytes;
+use serde::Serialize;
+use tokio::net::TcpListener;
+use tracedoor_client::{
+    Failure,
+    api::{Call, Streamed, stream::blocking},
+};
+use tracedoor_crypto::encoding::{self, Version};
+
+pub(crate) use gate::Who;
+pub(crate) use intake::Rest;
+pub(crate) use listener::PATIENCE;
+
+use self::{connections::Ticket, gate::Gate, intake::Budget};
+use crate::{Error, context::Context};
+
+/// The memory for requests that are being read, and for replies that are being sent.
+const REQUEST_BUDGET: usize = 32 << 20;
+const REPLY_BUDGET: usize = 128 << 20;
+
+/// A call that has passed the gate.
+pub(crate) struct Request<C> {
+    pub(crate) call: C,
+    pub(crate) who: Who,
+    /// Whatever follows the envelope.
+    pub(crate) rest: Rest,
+}
+
+struct Door {
+    gate: Gate,
+    requests: Budget,
+    replies: Budget,
+}
+
+/// The routes that this node serves. Each role adds its own.
+pub(crate) struct Routes {
+    context: Arc<Context>,
+    door: Arc<Door>,
+    router: Router,
+}
+
+impl Routes {
+    pub(crate) fn new(context: &Arc<Context>) -> Self {
+        let (requests, replies) = (Budget::new(REQUEST_BUDGET), Budget::new(REPLY_BUDGET));
+        let door = Arc::new(Door { gate: Gate::new(context.clone()), requests, replies });
+        let router = Router::new().fallback(async || refusal(&Failure::NotServed));
+        Self { context: context.clone(), door, router }
+    }
+
+    pub(crate) fn call<S, C, F>(
+        &mut self,
+        role: &Arc<S>,
+        handler: fn(Arc<S>, Request<C>) -> F,
+    ) -> &mut Self
+    where
+        S: Send + Sync + 'static,
+        C: Call,
+        F: Future<Output = Result<C::Reply, Failure>> + Send + 'static,
+    {
+        let (role, door) = (role.clone(), self.door.clone());
+        self.add(move |request| {
+            let (reply, door) = (handler(role.clone(), request), door.clone());
+            async move { door.replies.hold(versioned(&reply.await?)).map(Body::from) }
+        })
+    }
+
+    pub(crate) fn stream<S, C, F>(
+        &mut self,
+        role: &Arc<S>,
+        handler: fn(Arc<S>, Request<C>) -> F,
+    ) -> &mut Self
+    where
+        S: Send + Sync + 'static,
+        C: Call<Reply = Streamed>,
+        F: Future<Output = Result<Body, Failure>> + Send + 'static,
+    {
+        let role = role.clone();
+        self.add(move |request| handler(role.clone(), request))
+    }
+
+    fn add<C: Call, F>(
+        &mut self,
+        handler: impl Fn(Request<C>) -> F + Clone + Send + Sync + 'static,
+    ) -> &mut Self
+    where
+        F: Future<Output = Result<Body, Failure>> + Send + 'static,
+    {
+        let (door, context) = (self.door.clone(), &self.context);
+        debug_assert!(
+            C::ROUTE.role.is_none_or(|role| context.genesis.has_role(context.keys.id, role))
+        );
+        let serve = move |http: axum::extract::Request| async move {
+            let ticket = http.extensions().get::<Ticket>().cloned();
+            let served = async {
+                let (envelope, rest, _room) =
+                    intake::envelope(http.into_body(), &door.requests).await?;
+                let (who, body) = door.gate.admit(C::ROUTE, envelope).await?;
+                let busy = ticket.filter(|_| who != Who::Anyone).map(Ticket::busy);
+                // Decoding checks points, which is real work.
+                let decode = move || encoding::decode(&body.0);
+                let call = if C::ROUTE.is_open() { decode() } else { blocking(decode).await };
+                let call = call.map_err(|cause| Failure::Malformed(cause.to_string()))?;
+                Ok((handler(Request { call, who, rest }).await?, busy))
+            };
+            match served.await {
+                Ok((body, busy)) => connections::respond(body, busy),
+                Err(failure) => refusal(&failure),
+            }
+        };
+        self.router = std::mem::take(&mut self.router).route(C::ROUTE.path, post(serve));
+        self
+    }
+
+    pub(crate) fn serve(
+        self,
+        port: TcpListener,
+    ) -> Result<impl Future<Output = ()> + use<>, Error> {
+        Ok(listener::serve(port, tls::acceptor(&self.context.keys.tls_key)?, self.router))
+    }
+}
+
+fn versioned(value: &impl Serialize) -> Bytes {
+    encoding::encode(&(Version::CURRENT, value)).into()
+}
+
+fn refusal(failure: &Failure) -> Response {
+    let status = StatusCode::from_u16(failure.status()).unwrap_or(StatusCode::BAD_REQUEST);
+    (status, versioned(failure)).into_response()
+}

@@ -1,0 +1,155 @@
+//! The CA: admits users and owners, revokes them, and keeps the keyword table.
+//!
+//! It stores nothing of its own. Its list comes from the ledger and its keys from one seed, so a
+//! CA that has lost its disk is whole again once it has caught up.
+
+mod admit;
+mod roster;
+
+use std::sync::Arc;
+
+use rand::rngs::OsRng;
+use rayon::prelude::*;
+use tokio::sync::{Mutex, OwnedMutexGuard};
+use tracedoor_client::{
+    Enrolment, Failure,
+    api::{self, BATCH, Register, Revoke, stream::blocking},
+};
+use tracedoor_crypto::{
+    Keyword,
+    reg::CaKey,
+    registry::{Point, RegistryEntry, Table},
+};
+use tracedoor_ledger::{
+    Entry, Facts, Receipt,
+    entry::{Body, Keywords, NewEpoch, OwnerRevoked, Page, Signed},
+};
+
+use self::roster::{Party, Roster};
+use crate::{
+    api::{Request, Routes, Who},
+    context::Context,
+    error::{at_most, storage},
+};
+
+type Locked = OwnedMutexGuard<Roster>;
+
+pub(crate) struct Ca {
+    context: Arc<Context>,
+    key: CaKey,
+    /// Held from before an entry is made until it commits or is refused.
+    roster: Arc<Mutex<Roster>>,
+    /// The same, for the keyword table.
+    table: Arc<Mutex<()>>,
+}
+
+impl Ca {
+    pub(crate) fn start(context: &Arc<Context>, key: CaKey, routes: &mut Routes) -> Arc<Self> {
+        let (roster, table) = Default::default();
+        let this = Arc::new(Self { context: context.clone(), key, roster, table });
+        routes.call(&this, Self::join).call(&this, Self::list);
+        routes.call(&this, Self::revoke).call(&this, Self::register);
+        this
+    }
+
+    /// The roster, as of the latest block.
+    async fn roster(self: &Arc<Self>) -> Result<Locked, Failure> {
+        self.updated(self.context.while_quorate(self.roster.clone().lock_owned()).await?).await
+    }
+
+    async fn updated(self: &Arc<Self>, mut roster: Locked) -> Result<Locked, Failure> {
+        let this = self.clone();
+        blocking(move || roster.follow(&this.context, &this.key).map(|()| roster)).await
+    }
+
+    /// The roster, for a change. From an old one, the CA might give a name out twice.
+    async fn current_roster(self: &Arc<Self>) -> Result<Locked, Failure> {
+        self.context.quorum()?;
+        if !self.context.consensus.caught_up() {
+            return Err(Failure::Behind(self.context.summary().height));
+        }
+        self.roster().await
+    }
+
+    fn sign<B: Body>(&self, body: B) -> Entry
+    where
+        Entry: From<Signed<B>>,
+    {
+        body.sign(self.context.genesis.chain(), &self.context.keys.key).into()
+    }
+
+    /// Commits entries, and holds `lock` until that is settled, even if the caller hangs up.
+    async fn commit<L: Send + 'static>(&self, entries: Vec<Entry>, lock: L) -> Result<L, Failure> {
+        let context = self.context.clone();
+        let commit = async move {
+            let all =
+                futures::future::join_all(entries.into_iter().map(|e| context.commit(e))).await;
+            all.into_iter().try_for_each(|outcome| outcome.map(drop)).map(|()| lock)
+        };
+        self.context.while_quorate(tokio::spawn(commit)).await?.map_err(|_| Failure::Stopping)?
+    }
+
+    async fn list(self: Arc<Self>, _: Request<api::Roster>) -> Result<Vec<Enrolment>, Failure> {
+        Ok(self.roster().await?.list())
+    }
+
+    async fn revoke(self: Arc<Self>, request: Request<Revoke>) -> Result<Receipt, Failure> {
+        let (Revoke(name), roster) = (request.call, self.current_roster().await?);
+        let known = roster.find(&name).ok_or(Failure::NotFound)?;
+        if let Some(revocation) = known.revocation {
+            return self.context.receipt(revocation);
+        }
+        let (entry, roster) = match known.party {
+            Party::Owner(owner) => (self.sign(OwnerRevoked { owner }), roster),
+            Party::User(serial) => {
+                let (this, mut roster) = (self.clone(), roster);
+                let renew = move || Ok((this.sign(roster.next_epoch(&this.key, serial)?), roster));
+                blocking::<Result<_, Failure>>(renew).await?
+            }
+        };
+        let id = entry.id();
+        self.commit(vec![entry], roster).await?;
+        tracing::info!(entry = %id, "revoked a participant");
+        self.context.receipt(id)
+    }
+
+    /// A page of an epoch that has begun.
+    pub(crate) async fn page(
+        self: &Arc<Self>,
+        new: &NewEpoch,
+        index: u64,
+    ) -> Result<Page, Failure> {
+        let (this, mut roster, new) = (self.clone(), self.roster().await?, new.clone());
+        blocking(move || roster.page(&this.key, &new, index)).await
+    }
+
+    async fn register(self: Arc<Self>, request: Request<Register>) -> Result<u64, Failure> {
+        let (Register(keywords), this) = (request.call, self.clone());
+        at_most(&keywords, BATCH)?;
+        let lock = self.context.while_quorate(self.table.clone().lock_owned()).await?;
+        let (rows, lock) = blocking(move || (this.new_rows(&keywords), lock)).await;
+        let rows = rows?;
+        let entries = rows.chunks(Keywords::MAX).map(|rows| self.sign(Keywords(rows.to_vec())));
+        self.commit(entries.collect(), lock).await?;
+        // To an owner, the count would say which keywords others use.
+        Ok(if matches!(request.who, Who::Member(_)) { rows.len() as u64 } else { 0 })
+    }
+
+    /// Sorted by tag, which also hides the order in which they were sent.
+    fn new_rows(&self, keywords: &[Keyword]) -> Result<Vec<RegistryEntry>, Failure> {
+        let (vocabulary, table) =
+            (self.key.vocabulary_key(), Table::of_keywords(&self.key.registry_key()));
+        let row = |keyword: &Keyword| {
+            let point = Point::of_keyword(&vocabulary.omega(keyword));
+            let listed = self.context.store().tagged(table.tag(&point)).map_err(storage)?;
+            Ok(listed.is_none().then(|| table.entry(&point, keyword.as_str(), &mut OsRng)))
+        };
+        let rows: Result<Vec<_>, _> =
+            keywords.par_iter().filter_map(|k| row(k).transpose()).collect();
+        rows.map(|mut rows| {
+            rows.sort_unstable_by_key(|row| row.tag);
+            rows.dedup_by_key(|row| row.tag);
+            rows
+        })
+    }
+}

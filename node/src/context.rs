@@ -1,0 +1,115 @@
+//! What every part of a node shares.
+
+use std::{sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+use tokio::time::timeout;
+use tracedoor_client::{Failure, Network, api::BootId};
+use tracedoor_config::{Genesis, MemberId, MemberKeys};
+use tracedoor_consensus::{Consensus, Store, SubmitError};
+use tracedoor_ledger::{
+    Entry, EntryId, Facts, Height, Index, Location, Receipt, StateError, Summary,
+};
+
+use crate::{error::storage, lane::Lane};
+
+/// How long a caller is kept waiting before it is told what the trouble is.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Context {
+    pub(crate) genesis: Arc<Genesis>,
+    pub(crate) keys: MemberKeys,
+    pub(crate) consensus: Consensus,
+    pub(crate) boot: BootId,
+    /// For reading the ledger.
+    pub(crate) reads: Lane,
+    /// Replaced when the members' addresses change.
+    pub(crate) network: Mutex<Network>,
+}
+
+impl Context {
+    pub(crate) fn store(&self) -> &Store {
+        self.consensus.store()
+    }
+
+    pub(crate) fn summary(&self) -> Summary {
+        self.store().chain().summary().clone()
+    }
+
+    /// The other members' APIs.
+    pub(crate) fn network(&self) -> Network {
+        self.network.lock().clone()
+    }
+
+    pub(crate) fn connected(&self) -> Vec<MemberId> {
+        let peers = self.consensus.peers().into_iter();
+        peers.filter(|peer| peer.connected).map(|peer| peer.member).collect()
+    }
+
+    pub(crate) fn quorum(&self) -> Result<(), Failure> {
+        let (reached, needed) = (self.connected().len() as u16 + 1, self.genesis.quorum() as u16);
+        if reached >= needed { Ok(()) } else { Err(Failure::NoQuorum { reached, needed }) }
+    }
+
+    /// Waits a moment for the ledger to be this high.
+    pub(crate) async fn reach(&self, floor: Height) -> Result<(), Failure> {
+        let mut height = self.consensus.height();
+        let reached = timeout(PATIENCE, height.wait_for(|height| *height >= floor)).await;
+        match reached.map(|reached| reached.is_ok()) {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(Failure::Stopping),
+            Err(_) => Err(Failure::Behind(self.summary().height)),
+        }
+    }
+
+    /// Waits, with no limit, until an entry is committed or can no longer be.
+    pub(crate) async fn commit(&self, entry: Entry) -> Result<Location, Failure> {
+        self.consensus.submit(entry).await.map_err(|error| match error {
+            SubmitError::Refused(refusal) => Failure::Refused(refusal),
+            SubmitError::Busy => Failure::Busy,
+            SubmitError::Stopped => Failure::Stopping,
+        })
+    }
+
+    /// Waits for work that needs blocks, for as long as there is a quorum to make them.
+    pub(crate) async fn while_quorate<T>(
+        &self,
+        work: impl Future<Output = T>,
+    ) -> Result<T, Failure> {
+        let mut work = std::pin::pin!(work);
+        loop {
+            match timeout(PATIENCE, &mut work).await {
+                Ok(done) => return Ok(done),
+                Err(_) => self.quorum()?,
+            }
+        }
+    }
+
+    pub(crate) fn receipt(&self, id: EntryId) -> Result<Receipt, Failure> {
+        self.store().receipt(id).map_err(storage)?.ok_or(Failure::NotFound)
+    }
+
+    /// Entry `n` of a list that is known to be longer than that.
+    pub(crate) fn nth_id(&self, index: Index, n: u64) -> Result<EntryId, StateError> {
+        self.store().nth(index, n)?.ok_or_else(lost)
+    }
+
+    /// The same, with the entry itself.
+    pub(crate) fn nth(&self, index: Index, n: u64) -> Result<(Entry, Location), StateError> {
+        nth(self.store(), index, n)
+    }
+}
+
+pub(crate) fn nth(store: &Store, index: Index, n: u64) -> Result<(Entry, Location), StateError> {
+    store.entry(store.nth(index, n)?.ok_or_else(lost)?)?.ok_or_else(lost)
+}
+
+pub(crate) fn lost() -> StateError {
+    StateError("the stored ledger lacks an entry that it lists: run `tracedoor node check`".into())
+}
+
+/// The pauses between tries at something that another member must make possible.
+pub(crate) fn backoff() -> impl Iterator<Item = Duration> + Send {
+    let double = |pause: &Duration| Some((2 * *pause).min(Duration::from_secs(5)));
+    std::iter::successors(Some(Duration::from_millis(50)), double)
+}

@@ -1,0 +1,246 @@
+//! The storage server: keeps every owner's segments, and searches them with trapdoors that it
+//! cannot read.
+
+mod file;
+mod index;
+mod search;
+mod shelf;
+#[cfg(test)]
+mod tests;
+mod transcribe;
+mod upkeep;
+
+use std::{
+    io::{BufWriter, Write},
+    path::Path,
+    sync::Arc,
+};
+
+use axum::body::Body;
+use parking_lot::RwLock;
+use rayon::prelude::*;
+use tokio::{sync::watch, task::JoinSet};
+use tracedoor_client::{
+    Failure,
+    api::{
+        BATCH, Contents, FetchSegment, Found, Holds, MayUpload, SealedTitle, Search, Titles,
+        Upload,
+        stream::{BLOCK_BYTES, Inflow, Outflow, blocking},
+    },
+};
+use tracedoor_crypto::{peks::OwnerId, segment::Slot};
+use tracedoor_ledger::{
+    Facts, Refusal,
+    entry::{Custody, SegmentId},
+};
+
+pub(crate) use file::{Damage, SegmentFile};
+pub(crate) use shelf::Folders;
+use shelf::Shelf;
+use transcribe::{Trouble, Trust};
+
+use crate::{
+    Error,
+    api::{PATIENCE, Request, Routes, Who},
+    context::Context,
+    error::{at_most, storage},
+    lane::Lane,
+};
+
+pub(crate) struct Cs {
+    context: Arc<Context>,
+    folders: Folders,
+    shelf: RwLock<Shelf>,
+    /// Ticks whenever the shelf changes.
+    changes: watch::Sender<()>,
+    searches: Lane,
+    uploads: Lane,
+    downloads: Lane,
+}
+
+impl Cs {
+    pub(crate) async fn start(
+        context: &Arc<Context>,
+        data: &Path,
+        routes: &mut Routes,
+        tasks: &mut JoinSet<()>,
+    ) -> Result<Arc<Self>, Error> {
+        let folders = Folders::new(data);
+        folders.prepare()?;
+        let this = Arc::new(Self {
+            context: context.clone(),
+            shelf: RwLock::new(Shelf::new(folders.clone())),
+            folders,
+            changes: watch::Sender::new(()),
+            searches: Lane::per_core(64),
+            uploads: Lane::new(8, 32),
+            downloads: Lane::new(32, 64),
+        });
+        let loader = this.clone();
+        blocking(move || loader.shelf.write().follow(loader.context.store())).await?;
+        routes.call(&this, Self::may_upload).call(&this, Self::upload).call(&this, Self::holds);
+        routes.call(&this, Self::search).call(&this, Self::titles);
+        routes.stream(&this, Self::contents).stream(&this, Self::segment);
+        this.keep_up(tasks);
+        Ok(this)
+    }
+
+    /// How many committed segments it has yet to fetch.
+    pub(crate) fn lacking(&self) -> u64 {
+        self.shelf.read().lacking().len() as u64
+    }
+
+    /// Brings the shelf up to the latest block. It blocks.
+    fn follow(&self) -> Result<(), Failure> {
+        if self.shelf.read().catalogue().mark().count < self.context.summary().catalogue.count {
+            self.shelf.write().follow(self.context.store()).map_err(storage)?;
+            self.changes.send_replace(());
+        }
+        Ok(())
+    }
+
+    /// Stops using a segment, so that it is fetched again.
+    fn damaged(&self, segment: SegmentId, damage: &Damage) -> Failure {
+        if self.shelf.write().set_aside(segment) {
+            tracing::error!(%segment, %damage, "a segment is damaged, and will be fetched again");
+            self.changes.send_replace(());
+        }
+        Failure::NotFound
+    }
+
+    /// Does something with a segment that is held.
+    fn with<T>(
+        &self,
+        segment: SegmentId,
+        read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
+    ) -> Result<T, Failure> {
+        let manifest = self.shelf.read().held(segment).ok_or(Failure::NotFound)?.manifest.clone();
+        let file = SegmentFile::open(&self.folders.committed(segment), manifest);
+        file.and_then(|file| read(&file)).map_err(|damage| match damage {
+            Damage::Erased => Failure::NotFound,
+            Damage::Unavailable(cause) => storage(cause),
+            damage => self.damaged(segment, &damage),
+        })
+    }
+
+    fn next_in_line(&self, who: Who, sequence: u64) -> Result<OwnerId, Failure> {
+        let Who::Owner(owner) = who else { return Err(Failure::Forbidden) };
+        let standing = self.context.store().owner(owner).map_err(storage)?;
+        let next = standing.is_some_and(|standing| standing.segments == sequence);
+        next.then_some(owner).ok_or(Failure::Refused(Refusal::Overtaken))
+    }
+
+    async fn may_upload(self: Arc<Self>, request: Request<MayUpload>) -> Result<(), Failure> {
+        self.next_in_line(request.who, request.call.sequence).map(drop)
+    }
+
+    async fn upload(self: Arc<Self>, request: Request<Upload>) -> Result<Custody, Failure> {
+        let (this, Request { call, who, rest }) = (self.clone(), request);
+        let (owner, inflow) = (self.next_in_line(who, call.sequence)?, Inflow::new(rest, PATIENCE));
+        let receive = move || {
+            this.follow()?;
+            let enrolled =
+                this.shelf.read().catalogue().owners().get(&owner).map(|o| o.bucket_bits);
+            let trust = Trust::None(enrolled.ok_or(Failure::Forbidden)?);
+            let draft = this.folders.draft().map_err(storage)?;
+            let written =
+                transcribe::write(inflow, draft.file(), call.counts, trust, &<_>::default());
+            let parts = written.map_err(|trouble| match trouble {
+                Trouble::Writing(cause) => storage(cause),
+                bad => Failure::Malformed(bad.to_string()),
+            })?;
+            let manifest = parts.manifest(owner, call.sequence, call.salt);
+            this.folders.stage(draft, &manifest).map_err(storage)?;
+            let (context, segment) = (&this.context, manifest.segment());
+            Ok(Custody::new(context.genesis.chain(), segment, context.keys.id, &context.keys.key))
+        };
+        self.uploads.run(receive).await
+    }
+
+    async fn holds(self: Arc<Self>, request: Request<Holds>) -> Result<Vec<bool>, Failure> {
+        let (Holds(segments), this, mut changes) =
+            (request.call, self.clone(), self.changes.subscribe());
+        at_most(&segments, BATCH)?;
+        blocking(move || this.follow()).await?;
+        let erasing =
+            |_: &()| !segments.iter().any(|segment| self.shelf.read().is_erasing(*segment));
+        if tokio::time::timeout(crate::context::PATIENCE, changes.wait_for(erasing)).await.is_err()
+        {
+            return Err(Failure::Busy);
+        }
+        Ok(segments.iter().map(|segment| self.shelf.read().held(*segment).is_some()).collect())
+    }
+
+    async fn search(self: Arc<Self>, request: Request<Search>) -> Result<Found, Failure> {
+        let (this, call) = (self.clone(), request.call);
+        self.searches.run(move || this.follow().and_then(|()| this.find(&call))).await
+    }
+
+    /// Refuses what is erased, even if its bytes are not gone yet, and other owners' documents.
+    fn may_read(&self, who: Who, places: &[(SegmentId, Slot)]) -> Result<(), Failure> {
+        at_most(places, BATCH)?;
+        self.follow()?;
+        let shelf = self.shelf.read();
+        places.iter().try_for_each(|(segment, slot)| match shelf.held(*segment) {
+            Some(held) if who != Who::User && who != Who::Owner(held.manifest.owner) => {
+                Err(Failure::Forbidden)
+            }
+            Some(held) if slot.0 < held.manifest.documents.count && !held.erased.contains(slot) => {
+                Ok(())
+            }
+            _ => Err(Failure::NotFound),
+        })
+    }
+
+    async fn titles(
+        self: Arc<Self>,
+        request: Request<Titles>,
+    ) -> Result<Vec<SealedTitle>, Failure> {
+        let (this, Request { call: Titles(places), who, .. }) = (self.clone(), request);
+        let read = move || {
+            this.may_read(who, &places)?;
+            let titles = |run: &[(SegmentId, Slot)]| {
+                this.with(run[0].0, |file| {
+                    run.par_iter().map(|(_, slot)| file.title(*slot)).collect()
+                })
+            };
+            let runs: Result<Vec<Vec<_>>, _> =
+                places.chunk_by(|a, b| a.0 == b.0).map(titles).collect();
+            runs.map(|runs| runs.into_iter().flatten().collect())
+        };
+        self.searches.run(read).await
+    }
+
+    async fn contents(self: Arc<Self>, request: Request<Contents>) -> Result<Body, Failure> {
+        let (this, Request { call: Contents(places), who, .. }) = (self.clone(), request);
+        let places = blocking(move || this.may_read(who, &places).map(|()| places)).await?;
+        self.pour(move |this, to| {
+            places.chunk_by(|a, b| a.0 == b.0).try_for_each(|run| {
+                this.with(run[0].0, |file| {
+                    run.iter().try_for_each(|(_, slot)| file.content(*slot, to))
+                })
+            })
+        })
+        .await
+    }
+
+    async fn segment(self: Arc<Self>, request: Request<FetchSegment>) -> Result<Body, Failure> {
+        let (FetchSegment(segment), this) = (request.call, self.clone());
+        blocking(move || this.follow().and_then(|()| this.with(segment, |_| Ok(())))).await?;
+        self.pour(move |this, to| this.with(segment, |file| file.copy(to))).await
+    }
+
+    /// Streams what `write` writes. If that fails midway, the stream ends early, and the reader,
+    /// which knows its length, turns to another server.
+    async fn pour(
+        self: Arc<Self>,
+        write: impl FnOnce(&Self, &mut dyn Write) -> Result<(), Failure> + Send + 'static,
+    ) -> Result<Body, Failure> {
+        let (turn, (outflow, body)) = (self.downloads.turn().await?, Outflow::new(PATIENCE));
+        tokio::task::spawn_blocking(move || {
+            let (_turn, mut to) = (turn, BufWriter::with_capacity(BLOCK_BYTES, outflow));
+            drop(write(&self, &mut to));
+        });
+        Ok(Body::from_stream(body))
+    }
+}

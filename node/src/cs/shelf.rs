@@ -1,0 +1,259 @@
+//! Which of the ledger's segments this server has.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use tracedoor_config::files::{self, Draft};
+use tracedoor_consensus::Store;
+use tracedoor_crypto::peks::OwnerId;
+use tracedoor_ledger::{
+    Catalogue, Facts, Index, Listed, StateError,
+    entry::{Manifest, SegmentId},
+};
+
+use super::{
+    file::{Damage, SegmentFile},
+    index::HeadIndex,
+};
+use crate::context;
+
+/// An owner commits a segment within moments of sending it. What is older, or beyond the last few
+/// that it sent, is left over from an interrupted upload.
+const STAGED_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
+const STAGED_PER_OWNER: usize = 4;
+
+/// Where segments are: `staged/` until their manifests commit, and then `segments/`.
+#[derive(Clone)]
+pub(crate) struct Folders {
+    committed: PathBuf,
+    staged: PathBuf,
+}
+
+impl Folders {
+    pub(crate) fn new(data: &Path) -> Self {
+        Self { committed: data.join("segments"), staged: data.join("staged") }
+    }
+
+    pub(super) fn prepare(&self) -> Result<(), tracedoor_config::Error> {
+        files::make_dir(&self.committed)?;
+        files::make_dir(&self.staged)?;
+        let unfinished = self.all_staged().filter(|(name, _)| name.starts_with(Draft::PREFIX));
+        unfinished.for_each(|(_, path)| remove(&path));
+        Ok(())
+    }
+
+    pub(crate) fn committed(&self, segment: SegmentId) -> PathBuf {
+        self.committed.join(segment.to_string())
+    }
+
+    pub(crate) fn staged(&self, manifest: &Manifest) -> PathBuf {
+        self.staged.join(format!("{}-{}-{}", manifest.owner, manifest.sequence, manifest.segment()))
+    }
+
+    fn all_staged(&self) -> impl Iterator<Item = (String, PathBuf)> {
+        let entries = fs::read_dir(&self.staged).into_iter().flatten().flatten();
+        entries.map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path()))
+    }
+
+    pub(super) fn draft(&self) -> Result<Draft, tracedoor_config::Error> {
+        Draft::beside(&self.staged.join("segment"))
+    }
+
+    pub(super) fn stage(
+        &self,
+        draft: Draft,
+        manifest: &Manifest,
+    ) -> Result<(), tracedoor_config::Error> {
+        let prefix = format!("{}-{}-", manifest.owner, manifest.sequence);
+        let rivals = self.all_staged().filter(|(name, _)| name.starts_with(&prefix));
+        let mut rivals: Vec<_> = rivals.map(|(_, path)| (age(&path), path)).collect();
+        rivals.sort();
+        rivals.iter().skip(STAGED_PER_OWNER - 1).for_each(|(_, path)| remove(path));
+        draft.replace(&self.staged(manifest))
+    }
+
+    fn promote(&self, manifest: &Manifest) -> io::Result<()> {
+        fs::rename(self.staged(manifest), self.committed(manifest.segment()))?;
+        File::open(&self.committed)?.sync_all()
+    }
+}
+
+fn age(path: &Path) -> Duration {
+    let modified = fs::metadata(path).and_then(|file| file.modified()).ok();
+    modified.and_then(|time| time.elapsed().ok()).unwrap_or_default()
+}
+
+fn remove(path: &Path) {
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+            tracing::error!(path = %path.display(), %cause, "cannot remove a file");
+        }
+        _ => {}
+    }
+}
+
+/// Segments are known by their position in the catalogue. One that is not void is either held or
+/// lacking.
+pub(super) struct Shelf {
+    folders: Folders,
+    catalogue: Catalogue,
+    /// How many documents are cut out of each one's file.
+    held: BTreeMap<u32, u32>,
+    lacking: BTreeSet<u32>,
+    heads: HashMap<OwnerId, HeadIndex>,
+}
+
+impl Shelf {
+    pub(super) fn new(folders: Folders) -> Self {
+        let (catalogue, held, lacking, heads) = Default::default();
+        Self { folders, catalogue, held, lacking, heads }
+    }
+
+    pub(super) fn catalogue(&self) -> &Catalogue {
+        &self.catalogue
+    }
+
+    pub(super) fn listed(&self, position: u32) -> &Listed {
+        &self.catalogue.segments()[position as usize]
+    }
+
+    fn position(&self, segment: SegmentId) -> Option<u32> {
+        self.catalogue.position(segment).map(|position| position as u32)
+    }
+
+    pub(super) fn held(&self, segment: SegmentId) -> Option<&Listed> {
+        self.position(segment).filter(|at| self.holds(*at)).map(|at| self.listed(at))
+    }
+
+    pub(super) fn holds(&self, position: u32) -> bool {
+        self.held.contains_key(&position)
+    }
+
+    pub(super) fn lacking(&self) -> &BTreeSet<u32> {
+        &self.lacking
+    }
+
+    pub(super) fn heads(&self, owner: OwnerId) -> Option<&HeadIndex> {
+        self.heads.get(&owner)
+    }
+
+    pub(super) fn all_held(&self) -> impl Iterator<Item = &Listed> {
+        self.held.keys().map(|position| self.listed(*position))
+    }
+
+    /// Whether its file still has documents that the ledger says are erased.
+    pub(super) fn is_erasing(&self, segment: SegmentId) -> bool {
+        let cut_out = self.position(segment).and_then(|at| Some((at, *self.held.get(&at)?)));
+        cut_out.is_some_and(|(at, cut_out)| cut_out as usize != self.listed(at).erased.len())
+    }
+
+    /// Takes in the catalogue's new entries.
+    pub(super) fn follow(&mut self, store: &Store) -> Result<(), StateError> {
+        let mut touched = BTreeSet::new();
+        let wanted = self.catalogue.mark().count..store.chain().summary().catalogue.count;
+        let read = wanted.into_iter().try_for_each(|n| {
+            let (entry, at) = context::nth(store, Index::Catalogue, n)?;
+            let id = self.catalogue.add(entry, at.height).map(|listed| listed.id);
+            touched.extend(id.and_then(|id| self.position(id)));
+            Ok(())
+        });
+        for position in touched {
+            if self.listed(position).void {
+                self.discard(position);
+            } else if !self.holds(position) {
+                self.adopt(position);
+            }
+        }
+        read
+    }
+
+    /// Looks on disk for a segment that is not held.
+    pub(super) fn adopt(&mut self, position: u32) -> bool {
+        let Listed { id, manifest, .. } = self.listed(position).clone();
+        let staged = self.folders.promote(&manifest).is_ok();
+        // One that was set aside is still on disk, since it may be the only copy.
+        if !self.lacking.insert(position) && !staged {
+            return false;
+        }
+        match self.load(position) {
+            Ok(()) => return true,
+            Err(Damage::Missing) => {}
+            Err(damage) => {
+                tracing::error!(segment = %id, %damage, "a segment will be fetched again")
+            }
+        }
+        false
+    }
+
+    fn load(&mut self, position: u32) -> Result<(), Damage> {
+        let Listed { id, manifest, .. } = self.listed(position);
+        let (owner, file) =
+            (manifest.owner, SegmentFile::open(&self.folders.committed(*id), manifest.clone())?);
+        let (heads, erased) = (file.heads()?, file.erased()?);
+        self.heads.entry(owner).or_default().add(position, &heads);
+        self.held.insert(position, erased);
+        self.lacking.remove(&position);
+        Ok(())
+    }
+
+    /// Puts a file that has been checked against its manifest in place.
+    pub(super) fn install(&mut self, segment: SegmentId, draft: Draft) -> Result<(), Damage> {
+        let Some(position) = self.position(segment).filter(|at| !self.listed(*at).void) else {
+            return Ok(());
+        };
+        let replaced = draft.replace(&self.folders.committed(segment));
+        replaced.map_err(|cause| Damage::Unavailable(io::Error::other(cause)))?;
+        self.load(position)
+    }
+
+    /// Counts a held segment as lacking. False if it was not held.
+    pub(super) fn set_aside(&mut self, segment: SegmentId) -> bool {
+        let position =
+            self.position(segment).filter(|position| self.held.remove(position).is_some());
+        position.is_some_and(|position| self.lacking.insert(position))
+    }
+
+    fn discard(&mut self, position: u32) {
+        let Listed { id, manifest, .. } = self.listed(position).clone();
+        remove(&self.folders.committed(id));
+        remove(&self.folders.staged(&manifest));
+        self.held.remove(&position);
+        self.lacking.remove(&position);
+        // The index may point into it for heads that other segments have too.
+        self.heads.remove(&manifest.owner);
+        let owned = |position: &u32| self.listed(*position).manifest.owner == manifest.owner;
+        for position in Vec::from_iter(self.held.keys().copied().filter(owned)) {
+            if self.load(position).is_err() {
+                self.set_aside(self.listed(position).id);
+            }
+        }
+    }
+
+    /// Removes staged segments that can no longer commit, or have waited too long to.
+    pub(super) fn sweep(&self, store: &Store) {
+        for (name, path) in self.folders.all_staged() {
+            let is_stale = || {
+                let mut parts = name.split('-');
+                let (owner, sequence) =
+                    (parts.next()?.parse().ok()?, parts.next()?.parse::<u64>().ok()?);
+                let (segment, owner): (SegmentId, _) =
+                    (parts.next()?.parse().ok()?, store.owner(owner).ok()??);
+                // Asked after the owner's count, so a segment that has just committed is seen to.
+                let committed = store.location(segment.into()).ok()?.is_some();
+                let expired = age(&path) > STAGED_LIFETIME;
+                Some(match committed {
+                    true => self.held(segment).is_some(),
+                    false => owner.revoked || sequence < owner.segments || expired,
+                })
+            };
+            if is_stale() == Some(true) {
+                remove(&path);
+            }
+        }
+    }
+}

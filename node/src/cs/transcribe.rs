@@ -1,0 +1,200 @@
+//! From a segment as it travels to a segment as it is stored. Uploads, copies from other servers,
+//! erasures and checks are all this one pass.
+
+use std::{
+    collections::BTreeSet,
+    fs::File,
+    io::{self, BufWriter, Read, Write},
+};
+
+use rayon::prelude::*;
+use tracedoor_client::api::{
+    segment::{Counts, MAX_SHARED_BYTES, Prefix},
+    stream::BLOCK_BYTES,
+};
+use tracedoor_crypto::{
+    Blob, Bytes,
+    hash::Digest,
+    merkle::{self, Tree},
+    peks::{BucketBits, Head, OwnerId},
+    segment::{Posting, Salt, Slot, document_leaf},
+};
+use tracedoor_ledger::entry::{Manifest, Part};
+
+use super::file::MAGIC;
+
+/// Heads are checked this many at a time, so that the sender sees steady progress.
+const RUN: usize = 1024;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Trouble {
+    #[error("the segment is cut short ({0})")]
+    Reading(io::Error),
+    #[error("{0}")]
+    Invalid(&'static str),
+    #[error("cannot write a segment: {0}")]
+    Writing(io::Error),
+}
+
+/// How far the sender is believed.
+#[derive(Clone, Copy)]
+pub(super) enum Trust {
+    /// Every point is checked, and every bucket against the owner's bits.
+    None(BucketBits),
+    /// It is this server's own file, whose points were checked when it came.
+    Own,
+}
+
+/// What the bytes that went through come to.
+pub(super) struct Parts {
+    lists: [Part; 3],
+    pub(super) erased: u32,
+}
+
+impl Parts {
+    pub(super) fn manifest(&self, owner: OwnerId, sequence: u64, salt: Salt) -> Manifest {
+        let [heads, postings, documents] = self.lists;
+        Manifest { owner, sequence, salt, heads, postings, documents }
+    }
+
+    pub(super) fn check(self, listed: &Manifest) -> Result<Self, Trouble> {
+        let same = self.manifest(listed.owner, listed.sequence, listed.salt) == *listed;
+        require(same, "it is not the segment on the ledger").map(|()| self)
+    }
+}
+
+fn require(holds: bool, otherwise: &'static str) -> Result<(), Trouble> {
+    holds.then_some(()).ok_or(Trouble::Invalid(otherwise))
+}
+
+/// Writes a segment's file, without the documents in `erase`, and syncs it.
+pub(super) fn write(
+    from: impl Read,
+    to: &File,
+    counts: Counts,
+    trust: Trust,
+    erase: &BTreeSet<Slot>,
+) -> Result<Parts, Trouble> {
+    let mut buffered = BufWriter::with_capacity(BLOCK_BYTES, to);
+    let parts = transcribe(from, &mut buffered, counts, trust, |slot, _| erase.contains(&slot))?;
+    buffered.flush().and_then(|()| to.sync_all()).map_err(Trouble::Writing)?;
+    Ok(parts)
+}
+
+/// `erase` is asked about each slot, and told whether the sender has erased it. A sender cannot
+/// drop a document for which it answers no.
+pub(super) fn transcribe(
+    from: impl Read,
+    to: impl Write,
+    Counts { heads, postings, documents }: Counts,
+    trust: Trust,
+    erase: impl Fn(Slot, bool) -> bool,
+) -> Result<Parts, Trouble> {
+    require(Manifest::allows(heads, postings, documents), "the segment is empty, or too large")?;
+    let mut pass = Pass { from, to, written: 0, buffer: Vec::new() };
+    pass.put(MAGIC)?;
+
+    let head_leaves = pass.list::<{ Head::BYTES }>(heads, 2 + 32, |bytes| match trust {
+        Trust::Own => true,
+        Trust::None(bits) => {
+            let head = Head::from_bytes(bytes);
+            usize::from(head.bucket.0) < bits.buckets() && head.check().is_ok()
+        }
+    })?;
+    let posting_leaves = pass.list::<{ Posting::BYTES }>(postings, 16, |_| true)?;
+
+    let (mut table, mut document_leaves, mut erased, mut total) = (Vec::new(), Vec::new(), 0, 0);
+    for slot in (0..documents).map(Slot) {
+        let prefix =
+            Prefix::from_bytes(pass.take()?).ok_or(Trouble::Invalid("a document is too large"))?;
+        total += u64::from(prefix.title) + prefix.content;
+        require(documents == 1 || total <= MAX_SHARED_BYTES, "the segment is too large")?;
+        let keep = !erase(slot, prefix == Prefix::ERASED);
+        table.extend(pass.written.to_le_bytes());
+        let (leaf, content) = pass.document(prefix, keep)?;
+        table.extend(content.0);
+        document_leaves.push(leaf);
+        erased += u32::from(!keep);
+    }
+    require(pass.from.read(&mut [0]).map_err(Trouble::Reading)? == 0, "the segment runs on")?;
+
+    pass.put(&table)?;
+    let mut finish = |leaves: Vec<Digest>| {
+        let (count, tree) = (leaves.len() as u32, Tree::new(leaves));
+        tree.nodes().iter().try_for_each(|node| pass.put(&node.0))?;
+        Ok(Part { count, root: tree.root() })
+    };
+    let lists = [finish(head_leaves)?, finish(posting_leaves)?, finish(document_leaves)?];
+    pass.put(&erased.to_le_bytes())?;
+    Ok(Parts { lists, erased })
+}
+
+struct Pass<R, W> {
+    from: R,
+    to: W,
+    written: u64,
+    buffer: Vec<u8>,
+}
+
+impl<R: Read, W: Write> Pass<R, W> {
+    fn put(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
+        self.written += bytes.len() as u64;
+        self.to.write_all(bytes).map_err(Trouble::Writing)
+    }
+
+    fn take<const N: usize>(&mut self) -> Result<[u8; N], Trouble> {
+        let mut bytes = [0; N];
+        self.from.read_exact(&mut bytes).map(|()| bytes).map_err(Trouble::Reading)
+    }
+
+    /// Reads the next bytes into the buffer and, if they are kept, writes them.
+    fn carry(&mut self, length: usize, keep: bool) -> Result<&[u8], Trouble> {
+        self.buffer.resize(length, 0);
+        self.from.read_exact(&mut self.buffer).map_err(Trouble::Reading)?;
+        if keep {
+            self.written += length as u64;
+            self.to.write_all(&self.buffer).map_err(Trouble::Writing)?;
+        }
+        Ok(&self.buffer)
+    }
+
+    /// A list that rises strictly by each item's first `key` bytes. It gives the leaves.
+    fn list<const N: usize>(
+        &mut self,
+        count: u32,
+        key: usize,
+        sound: impl Fn(&[u8; N]) -> bool + Sync,
+    ) -> Result<Vec<Digest>, Trouble> {
+        let (mut leaves, mut last) = (Vec::new(), None::<[u8; N]>);
+        while leaves.len() < count as usize {
+            let (items, _) =
+                self.carry(N * RUN.min(count as usize - leaves.len()), true)?.as_chunks::<N>();
+            let sorted = last.iter().chain(items).is_sorted_by(|a, b| a[..key] < b[..key]);
+            require(sorted, "its heads or postings are out of order")?;
+            require(items.par_iter().all(&sound), "a head is not made of valid points")?;
+            leaves.par_extend(items.par_iter().map(|item| merkle::leaf(item)));
+            last = items.last().copied();
+        }
+        Ok(leaves)
+    }
+
+    /// Gives the document's leaf, and the hash of its sealed content if that is kept.
+    fn document(&mut self, prefix: Prefix, keep: bool) -> Result<(Digest, Digest), Trouble> {
+        self.put(&if keep { prefix } else { Prefix::ERASED }.to_bytes())?;
+        if prefix == Prefix::ERASED {
+            require(!keep, "it lacks a document that its owner has not erased")?;
+            let leaf = self.take()?;
+            return self.put(&leaf).map(|()| (Bytes(leaf), Digest::ZERO));
+        }
+        let title = Blob(self.carry(prefix.title as usize, keep)?.to_vec());
+        let mut hasher = blake3::Hasher::new();
+        for start in (0..prefix.content).step_by(BLOCK_BYTES) {
+            hasher.update(
+                self.carry((prefix.content - start).min(BLOCK_BYTES as u64) as usize, keep)?,
+            );
+        }
+        let content = Bytes(hasher.finalize().into());
+        let leaf = document_leaf(&title, &content);
+        if keep { Ok((leaf, content)) } else { self.put(&leaf.0).map(|()| (leaf, Digest::ZERO)) }
+    }
+}

@@ -1,0 +1,56 @@
+use std::{io, net::SocketAddr, path::PathBuf};
+
+use tracedoor_client::Failure;
+
+/// Why a node cannot start, or cannot go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Its home, or a file in it.
+    #[error(transparent)]
+    File(#[from] tracedoor_config::Error),
+    /// Its ledger, or the consensus engine.
+    #[error(transparent)]
+    Consensus(#[from] tracedoor_consensus::Error),
+    /// Its stored ledger cannot be read.
+    #[error(transparent)]
+    State(#[from] tracedoor_ledger::StateError),
+    /// Its way to the other members.
+    #[error(transparent)]
+    Client(#[from] tracedoor_client::Error),
+    /// Another process has the home.
+    #[error("a node is already running on {}{}: stop it first", .home.display(), .pid.map_or(String::new(), |pid| format!(", as process {pid}")))]
+    Running {
+        /// The home.
+        home: PathBuf,
+        /// The process, if it has said.
+        pid: Option<u32>,
+    },
+    /// A port cannot be had.
+    #[error("cannot listen on {address}: {cause}. Free it, or change `{setting}` in node.toml")]
+    Listen {
+        /// The key in `node.toml`.
+        setting: &'static str,
+        /// Its value.
+        address: SocketAddr,
+        /// Why.
+        cause: io::Error,
+    },
+    /// Its keys are not those of the member that it claims to be.
+    #[error("keys.json does not fit the genesis ({0}): restore the home from a backup")]
+    Keys(String),
+}
+
+/// For `map_err`: the cause goes to the log, and the caller learns only that storage failed.
+pub(crate) fn storage(cause: impl std::fmt::Display) -> Failure {
+    tracing::error!(%cause, "storage failed");
+    Failure::Storage
+}
+
+/// Refuses a list that is longer than a call may have.
+pub(crate) fn at_most<T>(list: &[T], most: usize) -> Result<(), Failure> {
+    if list.len() <= most {
+        return Ok(());
+    }
+    Err(Failure::Malformed(format!("it lists {} items, and the limit is {most}", list.len())))
+}

@@ -1,0 +1,197 @@
+//! What every node serves: its health, and its copy of the ledger.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use tracedoor_client::{
+    Failure,
+    api::{
+        BATCH, Blocks, CataloguePage, Entries, Greeting, Health, Hello, LatestEpoch, Listing,
+        Lookup, Receipts, Submit, Vitals,
+    },
+};
+use tracedoor_config::Timestamp;
+use tracedoor_crypto::encoding;
+use tracedoor_ledger::{
+    Block, Certificate, Entry, EntryId, Facts, Height, Index, Kind, Location, Receipt, StateError,
+};
+
+use crate::{
+    api::{Request, Routes},
+    context::{Context, PATIENCE, lost},
+    cs::Cs,
+    error::{at_most, storage},
+};
+
+/// A page ends with the item that takes it past this.
+const PAGE_BYTES: usize = 2 << 20;
+
+pub(crate) struct Ledger {
+    context: Arc<Context>,
+    cs: Option<Arc<Cs>>,
+}
+
+impl Ledger {
+    pub(crate) fn start(context: &Arc<Context>, cs: Option<Arc<Cs>>, routes: &mut Routes) {
+        let this = &Arc::new(Self { context: context.clone(), cs });
+        routes.call(this, Self::hello).call(this, Self::health).call(this, Self::submit);
+        routes.call(this, Self::epoch).call(this, Self::catalogue).call(this, Self::entries);
+        routes.call(this, Self::receipts).call(this, Self::blocks).call(this, Self::lookup);
+    }
+
+    async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Context) -> Result<T, StateError> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let context = self.context.clone();
+        self.context.reads.run(move || read(&context).map_err(storage)).await
+    }
+
+    fn greeting(&self) -> Result<Greeting, Failure> {
+        let tip = self.context.store().tip().map_err(storage)?;
+        Ok(Greeting { boot: self.context.boot, time: Timestamp::now(), tip })
+    }
+
+    async fn hello(self: Arc<Self>, _: Request<Hello>) -> Result<Greeting, Failure> {
+        self.greeting()
+    }
+
+    async fn health(self: Arc<Self>, _: Request<Health>) -> Result<Vitals, Failure> {
+        Ok(Vitals {
+            evidence: self.read(|context| context.store().evidence()).await?,
+            greeting: self.greeting()?,
+            peers: self.context.connected(),
+            caught_up: self.context.consensus.caught_up(),
+            lacking: self.cs.as_ref().map_or(0, |cs| cs.lacking()),
+        })
+    }
+
+    async fn submit(self: Arc<Self>, request: Request<Submit>) -> Result<Receipt, Failure> {
+        let (Submit(entry), context) = (request.call, &self.context);
+        let id = entry.id();
+        match tokio::time::timeout(PATIENCE, context.commit(entry)).await {
+            Ok(committed) => committed.and_then(|_| context.receipt(id)),
+            Err(_) => context.quorum().and(Err(Failure::Pending)),
+        }
+    }
+
+    async fn epoch(self: Arc<Self>, _: Request<LatestEpoch>) -> Result<Option<Receipt>, Failure> {
+        self.read(|context| {
+            let index = Index::Kind(Kind::Epoch);
+            let Some(last) = context.summary().count(index).checked_sub(1) else { return Ok(None) };
+            context.store().receipt(context.nth_id(index, last)?)
+        })
+        .await
+    }
+
+    async fn catalogue(
+        self: Arc<Self>,
+        request: Request<CataloguePage>,
+    ) -> Result<Vec<(Entry, Height)>, Failure> {
+        let CataloguePage(range) = request.call;
+        self.read(move |context| {
+            let end = range.end.min(context.summary().count(Index::Catalogue));
+            let entry = |n| context.nth(Index::Catalogue, n).map(|(entry, at)| (entry, at.height));
+            page((range.start..end).map(entry))
+        })
+        .await
+    }
+
+    async fn entries(self: Arc<Self>, request: Request<Entries>) -> Result<Listing, Failure> {
+        let call = request.call;
+        self.read(move |context| list(context, &call)).await
+    }
+
+    async fn receipts(
+        self: Arc<Self>,
+        request: Request<Receipts>,
+    ) -> Result<Vec<Option<Receipt>>, Failure> {
+        let Receipts(ids) = request.call;
+        at_most(&ids, BATCH)?;
+        self.read(move |context| page(ids.into_iter().map(|id| context.store().receipt(id)))).await
+    }
+
+    async fn blocks(
+        self: Arc<Self>,
+        request: Request<Blocks>,
+    ) -> Result<Vec<(Block, Certificate)>, Failure> {
+        let Blocks(from) = request.call;
+        self.read(move |context| {
+            let heights = from.0.max(1)..=context.summary().height.0;
+            page(heights.map(|height| context.store().block(Height(height))?.ok_or_else(lost)))
+        })
+        .await
+    }
+
+    async fn lookup(
+        self: Arc<Self>,
+        request: Request<Lookup>,
+    ) -> Result<Vec<Option<EntryId>>, Failure> {
+        let Lookup(tags) = request.call;
+        at_most(&tags, BATCH)?;
+        self.read(move |context| tags.into_iter().map(|tag| context.store().tagged(tag)).collect())
+            .await
+    }
+}
+
+fn page<T: Serialize>(
+    items: impl Iterator<Item = Result<T, StateError>>,
+) -> Result<Vec<T>, StateError> {
+    let (mut page, mut bytes) = (Vec::new(), 0);
+    for item in items.take(BATCH) {
+        let item = item?;
+        bytes += encoding::encode(&item).len();
+        page.push(item);
+        if bytes > PAGE_BYTES {
+            break;
+        }
+    }
+    Ok(page)
+}
+
+pub(crate) fn located(
+    context: &Context,
+    index: Index,
+    n: u64,
+) -> Result<(EntryId, Location), StateError> {
+    let id = context.nth_id(index, n)?;
+    Ok((id, context.store().location(id)?.ok_or_else(lost)?))
+}
+
+/// How many of a list's entries are from before `time`. Time never goes back, so it bisects.
+pub(crate) fn count_before(
+    context: &Context,
+    index: Index,
+    time: Timestamp,
+) -> Result<u64, StateError> {
+    let (mut low, mut high) = (0, context.summary().count(index));
+    while low < high {
+        let middle = low.midpoint(high);
+        if located(context, index, middle)?.1.time < time {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    Ok(low)
+}
+
+fn list(
+    context: &Context,
+    Entries { kind, period, from }: &Entries,
+) -> Result<Listing, StateError> {
+    let index = kind.map_or(Index::All, Index::Kind);
+    let first = period.since.map_or(Ok(0), |since| count_before(context, index, since))?;
+    let mut entries = Vec::new();
+    for n in first.max(*from)..context.summary().count(index) {
+        let (id, at) = located(context, index, n)?;
+        if !period.contains(at.time) {
+            break;
+        }
+        if entries.len() == BATCH {
+            return Ok(Listing { entries, next: Some(n) });
+        }
+        entries.push((id, at));
+    }
+    Ok(Listing { entries, next: None })
+}

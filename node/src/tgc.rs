@@ -1,0 +1,95 @@
+//! The trapdoor centre: a share of two keys, for a record that this node's own ledger holds.
+
+mod offers;
+
+use std::{
+    collections::{HashMap, VecDeque},
+    sync::Arc,
+};
+
+use parking_lot::Mutex;
+use rand::rngs::OsRng;
+use tracedoor_client::{Failure, api::Keys};
+use tracedoor_consensus::Committed;
+use tracedoor_crypto::{
+    record::RecordId,
+    record_validation::ValidRecord,
+    trapdoor::{Reply, TgcKey},
+};
+
+use crate::{
+    api::{Request, Routes},
+    context::Context,
+    error::storage,
+    lane::Lane,
+};
+
+/// How often one record is answered before further requests for it wait in the slow lane. They are
+/// never refused outright: anyone can read a record's id, and could use up its author's turns.
+const PROMPT_ANSWERS: u8 = 3;
+const RECORDS_COUNTED: usize = 1 << 14;
+
+pub(crate) struct Tgc {
+    context: Arc<Context>,
+    key: TgcKey,
+    lane: Lane,
+    repeats: Lane,
+    asked: Mutex<Tally>,
+}
+
+impl Tgc {
+    /// Serves the one protocol that the genesis names.
+    pub(crate) fn start(context: &Arc<Context>, key: TgcKey, routes: &mut Routes) {
+        let (lane, repeats, asked) = (Lane::per_core(256), Lane::new(1, 2), Mutex::default());
+        let this = Arc::new(Self { context: context.clone(), key, lane, repeats, asked });
+        match context.keys.paillier.clone() {
+            None => drop(routes.call(&this, Self::keys)),
+            Some(paillier) => offers::Offers::start(this, paillier, routes),
+        }
+    }
+
+    async fn keys(self: Arc<Self>, request: Request<Keys>) -> Result<Reply, Failure> {
+        let Keys(id) = request.call;
+        self.on_the_record(id, |key, record, _| Ok(key.issue(record, &mut OsRng))).await
+    }
+
+    /// The only way to the key. `work` is also told whether this record has been asked for often.
+    async fn on_the_record<T: Send + 'static>(
+        self: &Arc<Self>,
+        id: RecordId,
+        work: impl FnOnce(&TgcKey, &Committed<ValidRecord>, bool) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let (this, repeated) = (self.clone(), self.asked.lock().count(id) > PROMPT_ANSWERS);
+        let job = move || {
+            let record = this.context.store().committed_record(id).map_err(storage)?;
+            let record = record.ok_or(Failure::NotCommitted)?;
+            // Otherwise a revoked user's old record would get a new key, through anyone's showing.
+            if record.epoch() != this.context.summary().epoch {
+                return Err(Failure::OldEpoch);
+            }
+            work(&this.key, &record, repeated)
+        };
+        if repeated { &self.repeats } else { &self.lane }.run(job).await
+    }
+}
+
+/// How often each of the latest records was asked for.
+#[derive(Default)]
+struct Tally {
+    counts: HashMap<RecordId, u8>,
+    order: VecDeque<RecordId>,
+}
+
+impl Tally {
+    fn count(&mut self, id: RecordId) -> u8 {
+        if !self.counts.contains_key(&id) {
+            self.order.push_back(id);
+            if self.order.len() > RECORDS_COUNTED {
+                self.order.pop_front().map(|oldest| self.counts.remove(&oldest));
+            }
+        }
+        let count = self.counts.entry(id).or_default();
+        *count = count.saturating_add(1);
+        *count
+    }
+}
