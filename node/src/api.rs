@@ -4,7 +4,7 @@ mod connections;
 mod gate;
 mod intake;
 mod listener;
-mod tls;
+pub(crate) mod tls;
 
 use std::sync::Arc;
 

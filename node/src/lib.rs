@@ -20,6 +20,8 @@ mod pages;
 mod tgc;
 mod tracer;
 
+#[doc(hidden)]
+pub use api::tls::acceptor;
 pub use check::{Checked, check};
 pub use error::Error;
 pub use lock::running;

@@ -12,7 +12,8 @@ use crate::Error;
 /// What comes before an Ed25519 seed in PKCS #8 (RFC 8410).
 const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 
-pub(crate) fn acceptor(key: &SigningKey) -> Result<TlsAcceptor, Error> {
+/// Serves TLS 1.3 as the holder of `key`.
+pub fn acceptor(key: &SigningKey) -> Result<TlsAcceptor, Error> {
     let configure = || {
         let key = PrivatePkcs8KeyDer::from([PKCS8_PREFIX, key.seed().expose()].concat());
         let pair = rcgen::KeyPair::from_pkcs8_der_and_sign_algo(&key, &rcgen::PKCS_ED25519)?;

@@ -1,0 +1,160 @@
+//! The command line's top level. Each command's own arguments are beside its code.
+
+use std::{path::PathBuf, time::Duration};
+
+use anyhow::{Context, Result};
+use clap::{Args, CommandFactory, Parser, Subcommand};
+use tracedoor_client::{Home, Network, Options};
+
+use crate::{
+    commands::{
+        ca, ceremony, documents, join, ledger, members, node, search, status, testnet, trace,
+        upload,
+    },
+    demo, output,
+};
+
+/// Anonymous, traceable search over a consortium's encrypted health records.
+#[derive(Parser)]
+#[command(name = "tracedoor", bin_name = "tracedoor", version, max_term_width = 100)]
+#[command(after_help = "Start with:\n  tracedoor demo")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    pub(crate) common: Common,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Options for every command")]
+pub(crate) struct Common {
+    /// The folder with your keys [default: the platform's data folder]
+    #[arg(long, global = true, value_name = "DIR", env = "TRACEDOOR_HOME", hide_env_values = true)]
+    home: Option<PathBuf>,
+    /// Print one JSON value, and nothing else
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+    /// The longest wait on the network
+    #[arg(long, global = true, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
+    pub(crate) timeout: Duration,
+    /// A SOCKS 5 proxy for every connection, such as socks5://127.0.0.1:9050
+    #[arg(
+        long,
+        global = true,
+        value_name = "URL",
+        env = "TRACEDOOR_PROXY",
+        hide_env_values = true
+    )]
+    proxy: Option<String>,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.001..=1e7).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds above 0")
+}
+
+impl Common {
+    pub(crate) fn home_dir(&self) -> Result<PathBuf> {
+        self.home
+            .clone()
+            .or_else(Home::default_dir)
+            .context("there is no default home here: give one with --home")
+    }
+
+    pub(crate) fn home(&self) -> Result<Home> {
+        Ok(Home::open(&self.home_dir()?)?)
+    }
+
+    pub(crate) fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.timeout = self.timeout;
+        options.proxy = self.proxy.clone().filter(|proxy| !proxy.is_empty());
+        options
+    }
+
+    pub(crate) fn network(&self) -> Result<Network> {
+        Ok(Network::new(&self.home()?, &self.options())?)
+    }
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Demo(demo::Demo),
+    Join(join::Join),
+    Search(search::Search),
+    Trapdoor(search::Trapdoor),
+    Upload(upload::Upload),
+    Documents(documents::Documents),
+    Erase(documents::Erase),
+    Void(documents::Void),
+    Status(status::Status),
+    #[command(subcommand)]
+    Ledger(ledger::Ledger),
+    #[command(subcommand)]
+    Trace(trace::Trace),
+    #[command(subcommand)]
+    Ca(ca::Ca),
+    #[command(subcommand)]
+    Node(node::Node),
+    #[command(subcommand)]
+    Members(members::Members),
+    #[command(subcommand)]
+    Ceremony(ceremony::Ceremony),
+    #[command(subcommand)]
+    Testnet(testnet::Testnet),
+    /// Print completions for a shell
+    #[command(after_help = "Example:\n  source <(tracedoor completions bash)")]
+    Completions {
+        /// Which shell
+        #[arg(ignore_case = true)]
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Command {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        match self {
+            Self::Demo(command) => command.run(common).await,
+            Self::Join(command) => command.run(common).await,
+            Self::Search(command) => command.run(common).await,
+            Self::Trapdoor(command) => command.run(common).await,
+            Self::Upload(command) => command.run(common).await,
+            Self::Documents(command) => command.run(common).await,
+            Self::Erase(command) => command.run(common).await,
+            Self::Void(command) => command.run(common).await,
+            Self::Status(command) => command.run(common).await,
+            Self::Ledger(command) => command.run(common).await,
+            Self::Trace(command) => command.run(common).await,
+            Self::Ca(command) => command.run(common).await,
+            Self::Node(command) => command.run(common).await,
+            Self::Members(command) => command.run(common),
+            Self::Ceremony(command) => command.run(common),
+            Self::Testnet(command) => command.run(common).await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "tracedoor", &mut script);
+                let script = String::from_utf8(script)?;
+                output::print(common, &script, |out| write!(out, "{script}"))
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_has_a_description_and_an_example() {
+        fn check(command: &clap::Command) {
+            assert!(command.get_about().is_some(), "{}", command.get_name());
+            if !command.has_subcommands() {
+                let example = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+                assert!(example.contains(command.get_name()), "{}", command.get_name());
+            }
+            command.get_subcommands().for_each(check);
+        }
+        Cli::command().debug_assert();
+        check(&Cli::command());
+    }
+}

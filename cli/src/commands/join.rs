@@ -1,0 +1,50 @@
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use serde_json::json;
+use tracedoor_client::{BucketBits, Invitation, Participant};
+
+use crate::{
+    args::Common,
+    output::{self, Text},
+};
+
+/// Make keys and register, with an invitation from the CA
+#[derive(Args)]
+#[command(after_help = "Example:\n  tracedoor join ada.invitation --home ada")]
+pub(crate) struct Join {
+    /// The invitation file
+    invitation: PathBuf,
+    /// For an owner, and for good: each bit halves a search's work, and gives a little more away
+    /// to a storage server that also has the vocabulary key [0 to 16; default: 8]
+    #[arg(long, value_name = "N", value_parser = bucket_bits)]
+    bucket_bits: Option<BucketBits>,
+}
+
+fn bucket_bits(text: &str) -> Result<BucketBits, &'static str> {
+    text.parse().unwrap_or(u8::MAX).try_into()
+}
+
+impl Join {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        let (invitation, dir) = (Invitation::read(&self.invitation)?, common.home_dir()?);
+        let (name, role) = (&invitation.ticket.name, invitation.ticket.role);
+        ensure!(
+            role == Participant::Owner || self.bucket_bits.is_none(),
+            "this invitation is for a user, and --bucket-bits is for owners: leave it out"
+        );
+        let bits = self.bucket_bits.unwrap_or_default();
+        let home = tracedoor_client::join(&invitation, &dir, bits, &common.options()).await?;
+        let chain = home.genesis().chain();
+        output::print(common, &json!({"name": name, "role": role, "chain_id": chain}), |out| {
+            let (name, role, dir) = (Text(name.as_str()), role.as_str(), dir.to_string_lossy());
+            writeln!(out, "Joined chain {chain:.16} as the {role} \"{name}\".")?;
+            writeln!(
+                out,
+                "Your keys are in {}. Keep that folder private, and back it up.",
+                Text(&dir)
+            )
+        })
+    }
+}

@@ -1,0 +1,135 @@
+use std::{path::PathBuf, sync::Arc};
+
+use anyhow::{Context, Result};
+use clap::Subcommand;
+use indicatif::ProgressBar;
+use serde::Serialize;
+use serde_json::json;
+use tracedoor_client::{EntryId, Genesis, Kind, Listed};
+
+use super::When;
+use crate::{
+    args::Common,
+    output::{self, Text, Unit, count},
+};
+
+/// Read, export and audit the ledger
+#[derive(Subcommand)]
+pub(crate) enum Ledger {
+    /// List entries, oldest first
+    #[command(after_help = "Example:\n  tracedoor ledger list --kind query --since 2026-03-01")]
+    List {
+        /// One of query, user, keywords, owner, owner-revoked, epoch, segment, erasure, void, trace
+        /// and approval
+        #[arg(long, value_name = "K")]
+        kind: Option<Kind>,
+        #[command(flatten)]
+        when: When,
+    },
+    /// Show one entry, with its proof of being committed checked
+    #[command(after_help = "Example:\n  tracedoor ledger show 9f2c…")]
+    Show {
+        /// The entry's id
+        id: EntryId,
+    },
+    /// Write the whole ledger to one file
+    #[command(after_help = "Example:\n  tracedoor ledger export ledger.bin")]
+    Export {
+        /// The new file
+        file: PathBuf,
+    },
+    /// Check an export offline: every link, certificate, signature and proof
+    #[command(after_help = "Example:\n  tracedoor ledger verify ledger.bin --genesis genesis.json")]
+    Verify {
+        /// The export
+        file: PathBuf,
+        /// The consortium's genesis file, from a source that you trust
+        #[arg(long, value_name = "G")]
+        genesis: PathBuf,
+    },
+}
+
+fn blocks(doing: &'static str) -> impl Fn(u64, u64) + Send {
+    let bar: ProgressBar = output::progress(doing, Unit::Items, Some(0));
+    move |done, all| {
+        bar.set_length(all);
+        bar.set_position(done);
+    }
+}
+
+impl Ledger {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        match self {
+            Self::List { kind, when } => {
+                #[derive(Serialize)]
+                struct Listing<'a> {
+                    entries: &'a [Listed],
+                }
+                let network = common.network()?;
+                let entries =
+                    &output::naming_liars(&network, network.entries(kind, when.period()).await)?;
+                let row = |e: &Listed| {
+                    [
+                        e.height.to_string(),
+                        output::time(e.time),
+                        e.kind.to_string(),
+                        e.id.to_string(),
+                    ]
+                };
+                output::print(common, &Listing { entries }, |out| {
+                    output::table(out, ["HEIGHT", "TIME", "KIND", "ID"], entries.iter().map(row))?;
+                    writeln!(out, "{}.", count(entries.len(), "entry"))
+                })
+            }
+            Self::Show { id } => show(common, id).await,
+            Self::Export { file } => {
+                let network = common.network()?;
+                let height = output::naming_liars(
+                    &network,
+                    network.export(&file, blocks("Exporting")).await,
+                )?;
+                output::print(common, &json!({"height": height}), |out| {
+                    writeln!(
+                        out,
+                        "Wrote {} to {}.",
+                        count(height.0, "block"),
+                        Text(&file.to_string_lossy())
+                    )
+                })
+            }
+            Self::Verify { file, genesis } => {
+                let genesis = Arc::new(Genesis::read(&genesis)?);
+                let sound =
+                    tracedoor_client::verify_export(&file, genesis.clone(), blocks("Checking"))?;
+                output::print(common, &sound, |out| {
+                    let (blocks, entries) =
+                        (count(sound.height.0, "block"), count(sound.entries, "entry"));
+                    writeln!(
+                        out,
+                        "The export is sound: {blocks}, {entries}, {}.",
+                        count(sound.queries, "query")
+                    )?;
+                    writeln!(out, "Chain      {}\nLast block {}", genesis.chain(), sound.hash)
+                })
+            }
+        }
+    }
+}
+
+async fn show(common: &Common, id: EntryId) -> Result<()> {
+    let network = common.network()?;
+    let receipt = output::naming_liars(&network, network.receipt(id).await)?;
+    let receipt = receipt
+        .with_context(|| format!("the ledger has no entry {id}: see `tracedoor ledger list`"))?;
+    let (kind, height, time) = (receipt.entry.kind(), receipt.header.height, receipt.header.time);
+    let value = json!({"id": id, "kind": kind, "height": height, "time": time, "receipt": receipt});
+    output::print(common, &value, |out| {
+        let signers =
+            receipt.certificate.signatures.iter().map(|(id, _)| network.genesis().name(*id));
+        writeln!(out, "Entry {id}, of kind {kind}")?;
+        let signers = signers.collect::<Vec<_>>().join(", ");
+        writeln!(out, "In block {height} of {}, committed by {signers}", output::time(time))?;
+        let body = serde_json::to_string_pretty(&receipt.entry)?;
+        body.lines().try_for_each(|line| writeln!(out, "{}", Text(line)))
+    })
+}

@@ -1,0 +1,107 @@
+use std::io::IsTerminal;
+
+use anyhow::{Result, ensure};
+use clap::Subcommand;
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+use tracedoor_config::{Home, LogFormat};
+use tracing_subscriber::EnvFilter;
+
+use crate::{
+    args::Common,
+    output::{self, Text, count},
+};
+
+/// Run and look after a member's node
+#[derive(Subcommand)]
+pub(crate) enum Node {
+    /// Run the node in the foreground, until SIGTERM or Ctrl-C
+    #[command(after_help = "Example:\n  tracedoor node run --home /var/lib/tracedoor")]
+    Run {
+        /// Also stop when standard input ends, so as not to outlive a parent
+        #[arg(long, hide = true)]
+        tethered: bool,
+    },
+    /// Look for damage in a stopped node's ledger and segments
+    #[command(after_help = "Example:\n  tracedoor node check --home /var/lib/tracedoor")]
+    Check,
+}
+
+impl Node {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        match self {
+            Self::Run { tethered } => run(common.home()?, tethered).await,
+            Self::Check => check(common),
+        }
+    }
+}
+
+async fn run(home: Home, tethered: bool) -> Result<()> {
+    log_as(home.settings()?.log_format);
+    let files = getrlimit(Resource::Nofile);
+    setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
+    let [terminate, interrupt, hangup] =
+        [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()].map(signal);
+    let (mut terminate, mut interrupt, mut hangup) = (terminate?, interrupt?, hangup?);
+    // Past a limit on file size, a write should fail and be reported, not end the process.
+    let _too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
+    let mut parent = tokio::task::spawn_blocking(move || {
+        tethered && std::io::copy(&mut std::io::stdin(), &mut std::io::sink()).is_ok()
+    });
+
+    home.genesis().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    let mut node = tracedoor_node::Node::start(home).await?;
+    loop {
+        tokio::select! {
+            failure = node.failure() => return Err(failure.into()),
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+            _ = &mut parent, if tethered => break,
+            _ = hangup.recv() => {
+                if let Err(cause) = node.reload() {
+                    tracing::error!(%cause, "the members' addresses stay as they were");
+                }
+            }
+        }
+    }
+    node.stop().await;
+    Ok(())
+}
+
+/// The libraries under the node are silent unless `TRACEDOOR_LOG` asks for them.
+fn log_as(format: LogFormat) {
+    let filter = EnvFilter::try_from_env("TRACEDOOR_LOG")
+        .unwrap_or_else(|_| EnvFilter::new("tracedoor=info"));
+    let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    // On a full disk, complaining that the log cannot be written would itself panic.
+    let log = log.log_internal_errors(false);
+    match format {
+        LogFormat::Text => log.with_ansi(colour).init(),
+        LogFormat::Json => log.json().flatten_event(true).init(),
+    }
+}
+
+fn check(common: &Common) -> Result<()> {
+    let checked = tracedoor_node::check(&common.home()?)?;
+    output::print(common, &checked, |out| {
+        writeln!(out, "The ledger is sound, up to height {}.", checked.height)?;
+        if checked.segments + checked.lacking > 0 {
+            writeln!(
+                out,
+                "Sound: {}. Still to fetch: {}.",
+                count(checked.segments, "segment"),
+                checked.lacking
+            )?;
+        }
+        let damaged =
+            checked.damaged.iter().map(|(path, why)| format!("{}: {why}", path.display()));
+        damaged.into_iter().try_for_each(|line| writeln!(out, "Damaged: {}", Text(&line)))
+    })?;
+    ensure!(
+        checked.damaged.is_empty(),
+        "found damage in {}: start the node, which fetches a sound copy from another storage server",
+        count(checked.damaged.len(), "segment")
+    );
+    Ok(())
+}

@@ -1,0 +1,167 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{ArgGroup, Args};
+use serde::{Serialize, Serializer};
+use serde_json::json;
+use tracedoor_client::{
+    Answer, Grant, Keyword, Match, Misconduct, Name, Question, RecordId, SearchOptions, User,
+};
+use tracedoor_config::files;
+
+use crate::{
+    args::Common,
+    output::{self, DIM, Text, Unit, count},
+};
+
+/// Search every owner's documents, anonymously and on the record (with a user's home)
+///
+/// A keyword matches whole, in any letter case. Each one leaves a record on the ledger, which a
+/// quorum of tracers can open to your name and that keyword.
+#[derive(Args)]
+#[command(group(ArgGroup::new("what").required(true).multiple(true)))]
+#[command(after_help = "Examples:
+  tracedoor search \"viral sinusitis\" --out found/
+  tracedoor search --any sepsis --any \"septic shock\" --not Patient/123 --verify")]
+pub(crate) struct Search {
+    /// A document must have all of these
+    #[arg(value_name = "KEYWORD", group = "what")]
+    keywords: Vec<Keyword>,
+    /// ... and at least one of these
+    #[arg(long, value_name = "K", group = "what")]
+    any: Vec<Keyword>,
+    /// ... and none of these
+    #[arg(long, value_name = "K")]
+    not: Vec<Keyword>,
+    /// Use the keys that `trapdoor` saved, and leave no new record
+    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["keywords", "any", "not"])]
+    trapdoor: Vec<PathBuf>,
+    /// Save the documents in this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Ask every storage server for proofs, and name any that leaves a match out
+    #[arg(long)]
+    verify: bool,
+    /// Accept an answer that lacks some owners' documents, when no server has them all
+    #[arg(long)]
+    partial: bool,
+}
+
+/// Obtain the keys for a keyword, on the record, and save them for `search --trapdoor`
+#[derive(Args)]
+#[command(after_help = "Example:\n  tracedoor trapdoor sepsis --out sepsis.key")]
+pub(crate) struct Trapdoor {
+    /// The keyword
+    keyword: Keyword,
+    /// The new file. It opens every document under the keyword, so keep it private
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+}
+
+#[derive(Serialize)]
+struct Outcome<'a> {
+    records: &'a [RecordId],
+    #[serde(serialize_with = "with_paths")]
+    documents: (&'a [Match], &'a [PathBuf]),
+    verified: bool,
+    incomplete: &'a [Name],
+    misconduct: Vec<Misconduct>,
+}
+
+fn with_paths<S: Serializer>(
+    (found, paths): &(&[Match], &[PathBuf]),
+    to: S,
+) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    struct Saved<'a> {
+        #[serde(flatten)]
+        document: &'a Match,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        path: Option<&'a PathBuf>,
+    }
+    to.collect_seq(
+        found.iter().enumerate().map(|(i, document)| Saved { document, path: paths.get(i) }),
+    )
+}
+
+impl Search {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        let user = User::new(&common.home()?, &common.options())?;
+        let (answer, paths) = output::naming_liars(user.network(), self.fetch(&user).await)?;
+        for (server, why) in answer.unanswered.iter().filter(|_| self.verify) {
+            output::warn(format_args!(
+                "not fully verified, since {server} gave no whole answer: {why}"
+            ));
+        }
+        for owner in &answer.incomplete {
+            output::warn(format_args!(
+                "this answer is partial: documents of {} may be missing",
+                owner.as_str()
+            ));
+        }
+
+        let Answer { records, documents, verified, incomplete, .. } = &answer;
+        let misconduct = user.network().misconduct();
+        let outcome = Outcome {
+            records,
+            documents: (documents, &paths),
+            verified: *verified,
+            incomplete,
+            misconduct,
+        };
+        output::print(common, &outcome, |out| {
+            let row =
+                |one: &Match| [one.owner.as_str().into(), output::size(one.size), one.name.clone()];
+            output::table(out, ["OWNER", "SIZE", "NAME"], documents.iter().map(row))?;
+            write!(out, "Found {}", count(documents.len(), "document"))?;
+            if *verified {
+                write!(out, ", verified with every storage server")?;
+            }
+            if let Some(dir) = self.out.as_ref().filter(|_| !documents.is_empty()) {
+                write!(out, ", saved in {}", Text(&dir.to_string_lossy()))?;
+            }
+            writeln!(out, ".")?;
+            records
+                .iter()
+                .try_for_each(|record| writeln!(out, "{DIM}On the ledger as {record}{DIM:#}"))
+        })
+    }
+
+    async fn fetch(&self, user: &User) -> Result<(Answer, Vec<PathBuf>)> {
+        let grants: Vec<_> =
+            self.trapdoor.iter().map(|path| Grant::read(path)).collect::<Result<_, _>>()?;
+        if let Some(dir) = &self.out {
+            // Found out now, since a record cannot be taken back.
+            files::make_dir(dir)?;
+            files::Draft::beside(&dir.join("document"))?;
+        }
+        let mut options = SearchOptions::default();
+        (options.verify, options.partial) = (self.verify, self.partial);
+        let answer = if grants.is_empty() {
+            let (all, any, not) = (self.keywords.clone(), self.any.clone(), self.not.clone());
+            user.search(&Question { all, any, not }, options).await?
+        } else {
+            user.search_with(&Question { all: grants, any: Vec::new(), not: Vec::new() }, options)
+                .await?
+        };
+        let Some(dir) = &self.out else { return Ok((answer, Vec::new())) };
+        let total = answer.documents.iter().map(|document| document.size).sum();
+        let bar = output::progress("Downloading", Unit::Bytes, Some(total));
+        let paths = user.save(&answer.documents, dir, move |bytes| bar.inc(bytes)).await?;
+        Ok((answer, paths))
+    }
+}
+
+impl Trapdoor {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        let user = User::new(&common.home()?, &common.options())?;
+        files::check_creatable(&self.out)?;
+        let grant = output::naming_liars(user.network(), user.trapdoor(&self.keyword).await)?;
+        grant.write(&self.out)?;
+        let value = json!({"record": grant.record(), "misconduct": user.network().misconduct()});
+        output::print(common, &value, |out| {
+            writeln!(out, "Wrote {}. Keep it private.", Text(&self.out.to_string_lossy()))?;
+            writeln!(out, "{DIM}On the ledger as {}{DIM:#}", grant.record())
+        })
+    }
+}

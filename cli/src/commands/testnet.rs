@@ -1,0 +1,107 @@
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Subcommand;
+use serde_json::{Value, json};
+use tracedoor_config::{Home, MAX_MEMBERS};
+
+use super::Issuance;
+use crate::{
+    args::Common,
+    output::{self, Text, count},
+    testnet::{self as net, Leash},
+};
+
+/// Run a whole consortium on this machine, to try things out
+#[derive(Subcommand)]
+pub(crate) enum Testnet {
+    /// Found it if need be, start each node that is not running, and wait until all are ready
+    #[command(after_help = "Example:\n  tracedoor testnet up --dir net")]
+    Up {
+        /// Its folder
+        #[arg(long, value_name = "D")]
+        dir: PathBuf,
+        /// How many members a new one has [default: 4]
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MAX_MEMBERS as i64))]
+        nodes: Option<u16>,
+        /// How a new one issues keys [default: one-round]
+        #[arg(long, ignore_case = true)]
+        issuance: Option<Issuance>,
+    },
+    /// Stop its nodes. The data stays
+    #[command(after_help = "Example:\n  tracedoor testnet down --dir net")]
+    Down {
+        /// Its folder
+        #[arg(long, value_name = "D")]
+        dir: PathBuf,
+    },
+}
+
+impl Testnet {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        match self {
+            Self::Up { dir, nodes, issuance } => {
+                let (nodes, paillier) =
+                    (nodes.map(usize::from), issuance.map(|i| i == Issuance::Paillier));
+                let mut testnet = if net::Testnet::exists(&dir) {
+                    net::Testnet::open(&dir)?
+                } else {
+                    net::Testnet::found(
+                        &dir,
+                        &net::free_sockets(nodes.unwrap_or(4))?,
+                        paillier == Some(true),
+                    )?
+                };
+                let (size, is_paillier) = (testnet.homes().len(), testnet.is_paillier());
+                ensure!(
+                    nodes.is_none_or(|nodes| nodes == size)
+                        && paillier.is_none_or(|p| p == is_paillier),
+                    "{} has {} and {} issuance, for good: give another --dir",
+                    dir.display(),
+                    count(size, "node"),
+                    if is_paillier { "paillier" } else { "one-round" },
+                );
+                testnet.up(Leash::Free, common.timeout).await?;
+                describe(common, testnet.homes())
+            }
+            Self::Down { dir } => {
+                let stopped = net::Testnet::open(&dir)?.down(common.timeout).await?;
+                output::print(common, &json!({"stopped": stopped}), |out| {
+                    writeln!(
+                        out,
+                        "Stopped {}. The data stays in {}.",
+                        count(stopped, "node"),
+                        Text(&dir.to_string_lossy())
+                    )
+                })
+            }
+        }
+    }
+}
+
+fn describe(common: &Common, homes: &[Home]) -> Result<()> {
+    let (mut nodes, mut rows) = (Vec::new(), Vec::new());
+    for (home, (_, member)) in homes.iter().zip(homes[0].genesis().members()) {
+        let (settings, pid) = (home.settings()?, tracedoor_node::running(home.dir()));
+        let (api, ops) = (format!("https://{}", settings.api), format!("http://{}", settings.ops));
+        let roles: Vec<_> = member.roles.iter().map(|role| role.as_str()).collect();
+        let dir = std::path::absolute(home.dir())?.to_string_lossy().into_owned();
+        nodes.push(json!({"name": member.name, "home": dir, "pid": pid, "api": api, "ops": ops, "roles": roles}));
+        rows.push([
+            home.dir().to_string_lossy().into(),
+            roles.join(", "),
+            pid.unwrap_or(0).to_string(),
+            ops,
+        ]);
+    }
+    let chain = homes[0].genesis().chain();
+    output::print(common, &json!({"chain_id": chain, "nodes": Value::from(nodes)}), |out| {
+        output::table(out, ["HOME", "ROLES", "PID", "STATUS PAGE"], rows.into_iter())?;
+        let ca = homes[0].dir().to_string_lossy();
+        writeln!(
+            out,
+            "Ready. Next: tracedoor ca invite --owner NAME --out FILE --home {}",
+            Text(&ca)
+        )
+    })
+}

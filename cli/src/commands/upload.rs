@@ -1,0 +1,191 @@
+use std::{
+    io::{self, Write},
+    path::PathBuf,
+};
+
+use anyhow::Result;
+use clap::Args;
+use indicatif::HumanCount;
+use serde_json::{Value, json};
+use tracedoor_client::{
+    Keyword, Owner,
+    import::{Import, Options, Summary},
+};
+
+use crate::{
+    args::Common,
+    output::{self, DIM, Text, Unit, count},
+};
+
+/// How many files' skips and notes are shown. `--json` has them all.
+const SHOWN: usize = 10;
+
+/// Encrypt and upload documents (with an owner's home)
+///
+/// It reads FHIR JSON and NDJSON, CSV and TSV tables, and any other file. Everything is checked
+/// before anything is sent. Running it again adds only what is missing.
+#[derive(Args)]
+#[command(after_help = "Examples:
+  tracedoor upload fhir-export/
+  tracedoor upload conditions.csv --columns code,description --dry-run
+  tracedoor upload scan.pdf --keyword Patient/123")]
+pub(crate) struct Upload {
+    /// Files, or folders to read through
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Make a document of each resource of a FHIR Bundle
+    #[arg(long)]
+    split: bool,
+    /// Make a document of each row of a table, with these columns' cells as keywords
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// A table of `path` and `keywords`, with `;` between keywords
+    #[arg(long, value_name = "FILE")]
+    manifest: Option<PathBuf>,
+    /// Add a keyword to every document
+    #[arg(long = "keyword", value_name = "K")]
+    keywords: Vec<Keyword>,
+    /// Give no document this keyword
+    #[arg(long, value_name = "K")]
+    exclude: Vec<Keyword>,
+    /// Also index each word of a display text or cell
+    #[arg(long)]
+    words: bool,
+    /// The code page of text that is not Unicode or Windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// Only print the documents and their keywords. It needs no home and no network
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Upload {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        if self.dry_run {
+            return rehearse(common, &self.scan()?);
+        }
+        let owner = Owner::new(&common.home()?, &common.options())?;
+        let import = self.scan()?;
+        let summary = import.summary().clone();
+        let bar = output::progress("Uploading", Unit::Bytes, Some(summary.bytes));
+        let uploaded = owner.upload(import, move |bytes| bar.inc(bytes)).await;
+        let done = output::naming_liars(owner.network(), uploaded)?;
+
+        let mut value = summary_json(&summary, done.added);
+        (value["updated"], value["unchanged"]) = (done.updated.into(), done.unchanged.into());
+        output::print(common, &value, |out| {
+            write!(out, "Added {}", count(done.added, "document"))?;
+            for (n, how) in [(done.updated, "gained keywords"), (done.unchanged, "there already")] {
+                if n > 0 {
+                    write!(out, "; {} {how}", HumanCount(n))?;
+                }
+            }
+            writeln!(out, ".")?;
+            describe(out, &summary)
+        })
+    }
+
+    fn scan(self) -> Result<Import> {
+        let mut options = Options::default();
+        (options.split, options.words, options.columns) = (self.split, self.words, self.columns);
+        (options.keywords, options.exclude) = (self.keywords, self.exclude);
+        (options.manifest, options.encoding) = (self.manifest, self.encoding);
+        let bar = output::progress("Reading", Unit::Bytes, None);
+        Ok(Import::scan(&self.paths, &options, &|read| bar.set_position(read))?)
+    }
+}
+
+/// Prints each document as it is read: there may be millions.
+fn rehearse(common: &Common, import: &Import) -> Result<()> {
+    let (summary, mut separator) = (import.summary(), "");
+    let mut out = io::BufWriter::new(anstream::stdout().lock());
+    if common.json {
+        let mut opening = Vec::new();
+        output::write_json(&mut opening, &summary_json(summary, summary.documents))?;
+        opening.pop();
+        out.write_all(&[&opening[..], br#","documents":["#].concat())?;
+    }
+    import.for_each(|document| -> Result<()> {
+        let keywords: Vec<_> = document.keywords.iter().map(|k| k.as_str().to_owned()).collect();
+        let (name, size) = (document.name.clone(), document.content.size());
+        if common.json {
+            let id = document.into_id()?;
+            out.write_all(std::mem::replace(&mut separator, ",").as_bytes())?;
+            output::write_json(
+                &mut out,
+                &json!({"id": id, "name": name, "size": size, "keywords": keywords}),
+            )?;
+        } else {
+            writeln!(out, "{} {DIM}({}){DIM:#}", Text(&name), output::size(size))?;
+            keywords.iter().try_for_each(|keyword| writeln!(out, "    {}", Text(keyword)))?;
+        }
+        Ok(())
+    })?;
+    if common.json {
+        writeln!(out, "]}}")?;
+    } else {
+        writeln!(
+            out,
+            "Would upload {} ({}).",
+            count(summary.documents, "document"),
+            output::size(summary.bytes)
+        )?;
+        describe(&mut out, summary)?;
+    }
+    Ok(out.flush()?)
+}
+
+fn summary_json(summary: &Summary, added: u64) -> Value {
+    let skips = summary.skips.iter().map(|skip| {
+        let (file, reason) = (skip.file.to_string_lossy(), skip.reason.to_string());
+        json!({"file": file, "reason": reason, "count": skip.count, "names": skip.names})
+    });
+    let notes = summary
+        .notes
+        .iter()
+        .map(|n| json!({"file": n.file.to_string_lossy(), "note": n.kind.to_string()}));
+    let widest =
+        summary.widest.iter().map(|(keyword, n)| json!({"keyword": keyword, "documents": n}));
+    json!({
+        "added": added,
+        "skipped": summary.skipped,
+        "skips": Value::from_iter(skips),
+        "notes": Value::from_iter(notes),
+        "widest": Value::from_iter(widest),
+    })
+}
+
+fn describe(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
+    let more = |out: &mut dyn Write, all: usize| match all.saturating_sub(SHOWN) {
+        0 => Ok(()),
+        more => writeln!(out, "  and {more} more, which --json lists"),
+    };
+    if !summary.skips.is_empty() {
+        writeln!(out, "Skipped {}:", HumanCount(summary.skipped))?;
+    }
+    for skip in summary.skips.iter().take(SHOWN) {
+        let line = match (skip.count, skip.names.first()) {
+            (0 | 1, Some(name)) => format!("{name}: {}", skip.reason),
+            (n, Some(name)) => {
+                format!("{name} and {} more in that file: {}", HumanCount(n - 1), skip.reason)
+            }
+            (_, None) => format!("{}: {}", skip.file.display(), skip.reason),
+        };
+        writeln!(out, "  {}", Text(&line))?;
+    }
+    more(out, summary.skips.len())?;
+    for note in summary.notes.iter().take(SHOWN) {
+        writeln!(out, "{}", Text(&format!("Note: {}: {}", note.file.display(), note.kind)))?;
+    }
+    more(out, summary.notes.len())?;
+    if !summary.widest.is_empty() {
+        writeln!(
+            out,
+            "Widest keywords, and the share of these documents that a key for each opens:"
+        )?;
+    }
+    summary.widest.iter().try_for_each(|(keyword, documents)| {
+        let share = 100.0 * *documents as f64 / summary.documents as f64;
+        writeln!(out, "  {share:5.1}%  {}", Text(keyword.as_str()))
+    })
+}

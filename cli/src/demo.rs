@@ -1,0 +1,259 @@
+//! The whole story, on four real nodes in a temporary folder.
+
+mod records;
+
+use std::{
+    fmt::Display,
+    fs,
+    io::Read,
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::Args;
+use serde_json::{Value, json};
+use tokio::signal::unix::{SignalKind, signal};
+use tracedoor_client::{
+    Answer, Authority, BucketBits, Error, Home, Keyword, Options, Owner, Participant, Question,
+    RecordId, Scope, SearchOptions, Selection, Tracer, User,
+    import::{self, Import},
+};
+
+use crate::{
+    args::Common,
+    output::{self, BOLD, Text, count},
+    testnet::{Leash, Testnet, free_sockets},
+};
+
+const OWNER: &str = "Demo Hospital";
+const USER: &str = "Demo Researcher";
+/// A TGC, a storage server and a tracer at once.
+const VICTIM: usize = 2;
+
+/// Tell the whole story on a temporary four-node network: join, upload, search, trace
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  tracedoor demo\n  tracedoor demo --data fhir-export/ --keyword \"Viral sinusitis\""
+)]
+pub(crate) struct Demo {
+    /// FHIR files to upload, in place of made-up ones
+    #[arg(long, value_name = "PATH")]
+    data: Option<PathBuf>,
+    /// What to search for [default: sepsis, or the data's widest keyword]
+    #[arg(long, value_name = "K")]
+    keyword: Option<Keyword>,
+}
+
+impl Demo {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        let [interrupt, terminate, hangup] =
+            [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
+        let (mut interrupt, mut terminate, mut hangup) = (interrupt?, terminate?, hangup?);
+        let dir = tempfile::TempDir::with_prefix("tracedoor-demo-")
+            .context("cannot make a temporary folder")?;
+        // Dropping the story ends its nodes, and only then is the folder removed.
+        let summary = tokio::select! {
+            told = self.tell(common, dir.path()) => told?,
+            _ = async { tokio::select! { _ = interrupt.recv() => {} _ = terminate.recv() => {} _ = hangup.recv() => {} } } => {
+                bail!("interrupted; the nodes are stopped and their files removed")
+            }
+        };
+        dir.close()?;
+        output::print(common, &summary, |out| {
+            writeln!(
+                out,
+                "\nThe nodes are stopped and their files removed. Next: tracedoor testnet up --dir net"
+            )
+        })
+    }
+
+    async fn tell(self, common: &Common, dir: &Path) -> Result<Value> {
+        let (import, keyword) = self.prepare(dir).await?;
+        let mut options = Options::default();
+        options.timeout = common.timeout;
+        let testnet = Testnet::found(&dir.join("net"), &free_sockets(4)?, false)?;
+        let mut story = Story { quiet: common.json, dir, options, testnet, keyword };
+
+        story.heading("1. Four members found a consortium, and start their nodes")?;
+        story.testnet.up(Leash::Tethered, common.timeout).await?;
+        story.say(
+            "node0 is the CA. A key takes 2 of 3 TGCs, a trace 2 of 3 tracers; 2 nodes store.",
+        )?;
+        story.upload(import).await?;
+        let user = User::new(&story.join(Participant::User, USER).await?, &story.options)?;
+        let first = story.search(&user).await?;
+        story.pry(&user, first.records[0]).await?;
+        let second = story.search_again(&user, &first).await?;
+        let results = story.trace(vec![first.records[0], second.records[0]]).await?;
+        Ok(json!({"documents": first.documents, "results": results}))
+    }
+
+    async fn prepare(self, dir: &Path) -> Result<(Import, Keyword)> {
+        let (data, keyword) = match self.data {
+            Some(data) => (data, self.keyword),
+            None => {
+                records::write(&dir.join("records"))?;
+                (dir.join("records"), self.keyword.or(Keyword::new(records::KEYWORD).ok()))
+            }
+        };
+        let paths = [data.clone()];
+        let scan = move || Import::scan(&paths, &import::Options::default(), &|_| {});
+        let import = tokio::task::spawn_blocking(scan).await??;
+        let widest = import.summary().widest.first().map(|(keyword, _)| keyword.clone());
+        let widest = widest.with_context(|| {
+            format!("{} has no FHIR document with a keyword: give other --data", data.display())
+        })?;
+        Ok((import, keyword.unwrap_or(widest)))
+    }
+}
+
+struct Story<'a> {
+    quiet: bool,
+    dir: &'a Path,
+    options: Options,
+    testnet: Testnet,
+    keyword: Keyword,
+}
+
+impl Story<'_> {
+    fn heading(&self, text: impl Display) -> Result<()> {
+        output::stdout(|out| {
+            if self.quiet {
+                Ok(())
+            } else {
+                writeln!(out, "{BOLD}{}{BOLD:#}", Text(&text.to_string()))
+            }
+        })
+    }
+
+    fn say(&self, text: impl Display) -> Result<()> {
+        output::stdout(|out| {
+            if self.quiet { Ok(()) } else { writeln!(out, "   {}", Text(&text.to_string())) }
+        })
+    }
+
+    fn authority(&self) -> Result<Authority> {
+        Ok(Authority::new(&self.testnet.homes()[0], &self.options)?)
+    }
+
+    async fn join(&self, role: Participant, name: &str) -> Result<Home> {
+        let name = name.parse().map_err(anyhow::Error::msg)?;
+        let invitation = self.authority()?.invite(role, name, Duration::from_secs(600)).await?;
+        let dir = self.dir.join(role.as_str());
+        Ok(tracedoor_client::join(&invitation, &dir, BucketBits::default(), &self.options).await?)
+    }
+
+    async fn upload(&self, import: Import) -> Result<()> {
+        self.heading(format_args!("2. {OWNER} joins, and uploads its records"))?;
+        let owner = Owner::new(&self.join(Participant::Owner, OWNER).await?, &self.options)?;
+        let size = output::size(import.summary().bytes);
+        let added = owner.upload(import, |_| {}).await?.added;
+        // So that the keyword traces to its text even if no document has it.
+        self.authority()?.add_keywords(std::slice::from_ref(&self.keyword), |_| {}).await?;
+        self.say(format_args!("{} ({size}), encrypted before they left.", count(added, "document")))
+    }
+
+    async fn find(&self, user: &User) -> Result<(Answer, u128)> {
+        let start = Instant::now();
+        let answer =
+            user.search(&Question::of(self.keyword.clone()), SearchOptions::default()).await?;
+        Ok((answer, start.elapsed().as_millis()))
+    }
+
+    async fn search(&self, user: &User) -> Result<Answer> {
+        self.heading(format_args!(
+            "3. {USER} joins, and searches for \"{}\"",
+            self.keyword.as_str()
+        ))?;
+        let (answer, millis) = self.find(user).await?;
+        user.save(&answer.documents, &self.dir.join("found"), |_| {}).await?;
+        self.say(format_args!(
+            "Found {} in {millis} ms, and decrypted each:",
+            count(answer.documents.len(), "document")
+        ))?;
+        for document in answer.documents.iter().take(3) {
+            self.say(format_args!("  {} ({})", document.name, output::size(document.size)))?;
+        }
+        if answer.documents.len() > 3 {
+            self.say(format_args!("  and {} more", answer.documents.len() - 3))?;
+        }
+        Ok(answer)
+    }
+
+    /// Shows what is stored, and looks through it for what should not be there.
+    async fn pry(&self, user: &User, record: RecordId) -> Result<()> {
+        self.heading("4. What the members can see")?;
+        let receipt = user.network().receipt(record.into()).await?.context("the record is lost")?;
+        let (bytes, height) =
+            (tracedoor_crypto::encoding::encode(&receipt.entry).len(), receipt.header.height);
+        self.say(format_args!(
+            "The ledger: record {record:.16}… in block {height}, {bytes} bytes of points and proof."
+        ))?;
+        self.say(
+            "It shows that a registered user asked for one keyword. No key was issued before it.",
+        )?;
+
+        let (mut stored, mut sample) = (Vec::new(), String::new());
+        for file in fs::read_dir(self.testnet.homes()[3].data_dir().join("segments"))? {
+            fs::File::open(file?.path())?
+                .take((64 << 20) - stored.len() as u64)
+                .read_to_end(&mut stored)?;
+        }
+        sample.extend(stored.iter().skip(64).take(12).map(|byte| format!("{byte:02x}")));
+        self.say(format_args!(
+            "A storage node: {} of segments, such as {sample}…",
+            output::size(stored.len() as u64)
+        ))?;
+        // Random bytes would hold a very short keyword by chance.
+        let secrets =
+            [self.keyword.as_str(), USER, "resourceType"].into_iter().filter(|s| s.len() > 5);
+        let secrets: Vec<_> = secrets.collect();
+        let holds = |text: &&str| {
+            stored.windows(text.len()).any(|w| w.eq_ignore_ascii_case(text.as_bytes()))
+        };
+        ensure!(!secrets.iter().any(holds), "a storage node holds plaintext");
+        self.say(format_args!("Searched for \"{}\": none is in them.", secrets.join("\", \"")))
+    }
+
+    async fn search_again(&mut self, user: &User, first: &Answer) -> Result<Answer> {
+        self.heading(format_args!("5. node{VICTIM}, a TGC, storage server and tracer, is killed"))?;
+        self.testnet.kill(VICTIM);
+        let (again, millis) = self.find(user).await?;
+        let ids =
+            |answer: &Answer| Vec::from_iter(answer.documents.iter().map(|document| document.id));
+        ensure!(ids(&again) == ids(first), "the second search found other documents");
+        self.say(format_args!(
+            "The search still works: the same {}, in {millis} ms.",
+            count(again.documents.len(), "document")
+        ))?;
+        Ok(again)
+    }
+
+    async fn trace(&self, records: Vec<RecordId>) -> Result<Value> {
+        self.heading("6. The tracer at node0 asks, on the ledger, to open both records")?;
+        let [first, second] =
+            [0, 1].map(|node| Tracer::new(&self.testnet.homes()[node], &self.options));
+        let (first, second) = (first?, second?);
+        let case =
+            first.request(Selection::Records(records), Scope::Both, "A demonstration").await?;
+        let Err(Error::NotApproved { given, needed }) = first.open(case.id).await else {
+            bail!("one tracer alone was not refused");
+        };
+        self.say(format_args!(
+            "Alone, it is refused: {given} of the {needed} approvals that it takes."
+        ))?;
+        second.approve(case.id).await?;
+        let report = first.open(case.id).await?;
+        report.verify(first.network().genesis())?;
+        self.say(
+            "node1 approves. Together they open the records, in a report that verifies offline:",
+        )?;
+        for finding in &report.results {
+            let [who, what] =
+                [&finding.identity, &finding.keyword].map(|text| text.as_deref().unwrap_or("?"));
+            self.say(format_args!("  {:.16}…  {who} searched for \"{what}\"", finding.record))?;
+        }
+        Ok(json!(report.results))
+    }
+}

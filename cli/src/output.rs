@@ -1,0 +1,195 @@
+//! Everything that the command prints. Other people's text goes through [`Text`].
+
+use std::{
+    fmt::{self, Display},
+    io::{self, BufWriter, Write},
+    time::Duration,
+};
+
+use anstyle::{AnsiColor, Style};
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+use tracedoor_client::{Network, Timestamp};
+
+use crate::args::Common;
+
+pub(crate) const BOLD: Style = Style::new().bold();
+pub(crate) const DIM: Style = Style::new().dimmed();
+pub(crate) const GOOD: Style = AnsiColor::Green.on_default();
+pub(crate) const BAD: Style = AnsiColor::Red.on_default().bold();
+const WARNING: Style = AnsiColor::Yellow.on_default().bold();
+
+/// Text that a terminal shows and does not obey.
+pub(crate) struct Text<'a>(pub(crate) &'a str);
+
+/// Controls, line breaks, and the marks that reorder what is around them.
+fn is_active(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+impl Display for Text<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.chars().try_for_each(|c| {
+            if is_active(c) { c.escape_default().fmt(f) } else { write!(f, "{c}") }
+        })
+    }
+}
+
+/// JSON that is as safe on a terminal as [`Text`].
+struct Inert;
+
+impl serde_json::ser::Formatter for Inert {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        to: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        for piece in text.split_inclusive(is_active) {
+            match piece.chars().next_back().filter(|last| is_active(*last)) {
+                Some(last) => write!(to, "{}\\u{:04x}", piece.trim_end_matches(last), last as u32)?,
+                None => to.write_all(piece.as_bytes())?,
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn write_json(to: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
+    Ok(value.serialize(&mut serde_json::Serializer::with_formatter(to, Inert))?)
+}
+
+/// Standard output, with colour only where it is wanted.
+pub(crate) fn stdout(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::new(anstream::stdout().lock());
+    write(&mut out).and_then(|()| out.flush()).context("cannot write the output")
+}
+
+/// A command's result: `value` with `--json`, and otherwise whatever `text` writes.
+pub(crate) fn print(
+    common: &Common,
+    value: &impl Serialize,
+    text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    stdout(|out| {
+        if common.json { write_json(out, value).and_then(|()| writeln!(out)) } else { text(out) }
+    })
+}
+
+/// Whoever was reading, such as `head`, has seen enough.
+pub(crate) fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+}
+
+pub(crate) fn error(error: &anyhow::Error) {
+    drop(writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {}", Text(&format!("{error:#}"))));
+}
+
+pub(crate) fn warn(message: impl Display) {
+    drop(writeln!(
+        anstream::stderr(),
+        "{WARNING}warning:{WARNING:#} {}",
+        Text(&message.to_string())
+    ));
+}
+
+/// Names the members that were caught lying, whether or not the work could go on without them.
+pub(crate) fn naming_liars<T>(network: &Network, outcome: T) -> T {
+    for caught in network.misconduct() {
+        warn(format_args!(
+            "{} misbehaved: {}. Tell the other members",
+            caught.member, caught.fault
+        ));
+    }
+    outcome
+}
+
+/// Aligned columns. `rows` is gone through twice, so that none has to be kept.
+pub(crate) fn table<const N: usize>(
+    out: &mut dyn Write,
+    headings: [&str; N],
+    rows: impl Iterator<Item = [String; N]> + Clone,
+) -> io::Result<()> {
+    let rows = rows.map(|row| row.map(|cell| Text(&cell).to_string()));
+    let mut widths = headings.map(str::len);
+    for row in rows.clone() {
+        // One very long cell should not push every other row aside.
+        widths = std::array::from_fn(|i| widths[i].max(row[i].chars().count().min(64)));
+    }
+    let line = |row: [String; N]| {
+        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
+        cells.collect::<String>().trim_end().to_owned()
+    };
+    let mut rows = rows.peekable();
+    if rows.peek().is_some() {
+        writeln!(out, "{BOLD}{}{BOLD:#}", line(headings.map(String::from)))?;
+    }
+    rows.try_for_each(|row| writeln!(out, "{}", line(row)))
+}
+
+/// "1 document", "5,965 documents".
+pub(crate) fn count(n: impl TryInto<u64>, noun: &str) -> String {
+    let n = n.try_into().unwrap_or(u64::MAX);
+    let noun = match noun.strip_suffix('y') {
+        _ if n == 1 => noun.to_owned(),
+        Some(stem) => format!("{stem}ies"),
+        None => format!("{noun}s"),
+    };
+    format!("{} {noun}", indicatif::HumanCount(n))
+}
+
+pub(crate) fn size(bytes: u64) -> String {
+    indicatif::HumanBytes(bytes).to_string()
+}
+
+/// To the second.
+pub(crate) fn time(time: Timestamp) -> String {
+    format!("{:.19}Z", time.to_string())
+}
+
+pub(crate) enum Unit {
+    Bytes,
+    Items,
+}
+
+/// A bar on standard error if that is a terminal, gone once it is dropped.
+pub(crate) fn progress(doing: &'static str, unit: Unit, total: Option<u64>) -> ProgressBar {
+    let template = match (unit, total) {
+        (Unit::Bytes, None) => "{spinner} {msg} {bytes}",
+        (Unit::Items, None) => "{spinner} {msg} {human_pos}",
+        (Unit::Bytes, Some(_)) => "{spinner} {msg} {wide_bar} {bytes}/{total_bytes}, {eta} left",
+        (Unit::Items, Some(_)) => "{spinner} {msg} {wide_bar} {human_pos}/{human_len}, {eta} left",
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style);
+    let bar = bar.with_message(doing).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(150));
+    }
+    bar
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HOSTILE: &str = "é\u{1b}[2J\n\u{9b}\u{9b}\u{202e}z";
+
+    #[test]
+    fn no_control_reaches_a_terminal() {
+        assert_eq!(Text(HOSTILE).to_string(), r"é\u{1b}[2J\n\u{9b}\u{9b}\u{202e}z");
+        let mut shown = Vec::new();
+        table(&mut shown, ["NAME"], [[HOSTILE.to_owned()]].into_iter()).unwrap();
+        assert!(String::from_utf8(shown).unwrap().ends_with(&format!("\n{}\n", Text(HOSTILE))));
+    }
+
+    #[test]
+    fn json_has_no_control_and_reads_back_the_same() {
+        let mut json = Vec::new();
+        write_json(&mut json, &HOSTILE).unwrap();
+        assert!(!str::from_utf8(&json).unwrap().contains(is_active));
+        assert_eq!(serde_json::from_slice::<String>(&json).unwrap(), HOSTILE);
+    }
+}

@@ -1,0 +1,194 @@
+//! A consortium on one machine: founded by the real ceremony, and run as real processes.
+
+use std::{
+    collections::BTreeMap,
+    fs::{self, File},
+    net::{Ipv4Addr, SocketAddr, TcpListener},
+    os::unix::process::CommandExt,
+    path::{Path, PathBuf},
+    process::{Child, Command, Stdio},
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result, bail, ensure};
+use rand::{Rng, rngs::OsRng};
+use rustix::process::{Pid, Signal, kill_process, test_kill_process};
+use tracedoor_client::{Network, Options};
+use tracedoor_config::{
+    Genesis, Home, Issuance, ModulusBits,
+    ceremony::{self, Plan},
+    files,
+};
+use tracedoor_node::running;
+
+const GENESIS: &str = "genesis.json";
+const LOG: &str = "node.log";
+/// Other processes send no word when they are ready, or gone.
+const POLL: Duration = Duration::from_millis(20);
+
+/// Whether nodes outlive the process that starts them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Leash {
+    Free,
+    /// They end with it, however it ends.
+    Tethered,
+}
+
+pub struct Testnet {
+    homes: Vec<Home>,
+    children: BTreeMap<usize, Child>,
+    /// The binary that nodes run.
+    pub program: PathBuf,
+}
+
+/// Each node's `api`, `peer` and `ops`. The ports are below those that the system gives to outgoing
+/// connections, so that none is taken that way while its node is down.
+pub fn free_sockets(nodes: usize) -> Result<Vec<[SocketAddr; 3]>> {
+    let bind = |_| TcpListener::bind((Ipv4Addr::LOCALHOST, OsRng.gen_range(20_000..32_000))).ok();
+    let held: Vec<_> = (0..10_000).filter_map(bind).take(3 * nodes).collect();
+    ensure!(held.len() == 3 * nodes, "there are too few free ports on 127.0.0.1");
+    let sockets: Vec<_> = held.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?;
+    Ok(sockets.as_chunks().0.to_vec())
+}
+
+impl Testnet {
+    pub fn exists(dir: &Path) -> bool {
+        dir.join(GENESIS).exists()
+    }
+
+    /// The genesis is written last, and a founding that was interrupted is taken up again.
+    pub fn found(dir: &Path, sockets: &[[SocketAddr; 3]], paillier: bool) -> Result<Self> {
+        files::make_dir(dir)?;
+        let path = dir.join("testnet-plan.toml");
+        if !path.exists() {
+            let plan = Plan::local(sockets, &mut OsRng)?;
+            if paillier { plan.with_paillier(ModulusBits::TESTNET) } else { plan }.write(&path)?;
+        }
+        let homes = ceremony::rehearse(&Plan::read(&path)?, dir, &mut OsRng)?;
+        files::publish(&dir.join(GENESIS), &files::to_json(homes[0].genesis()))?;
+        Self::of(homes)
+    }
+
+    pub fn open(dir: &Path) -> Result<Self> {
+        ensure!(
+            Self::exists(dir),
+            "{} is not a testnet: give the --dir of `testnet up`",
+            dir.display()
+        );
+        let genesis = Genesis::read(&dir.join(GENESIS))?;
+        let homes =
+            genesis.members().map(|(_, member)| Home::open(&dir.join(member.name.to_string())));
+        Self::of(homes.collect::<Result<_, _>>()?)
+    }
+
+    pub fn of(homes: Vec<Home>) -> Result<Self> {
+        Ok(Self { homes, children: BTreeMap::new(), program: std::env::current_exe()? })
+    }
+
+    pub fn homes(&self) -> &[Home] {
+        &self.homes
+    }
+
+    pub fn is_paillier(&self) -> bool {
+        *self.homes[0].genesis().issuance() == Issuance::Paillier
+    }
+
+    /// Starts the nodes that are not running, and waits until all are in touch and up to date.
+    pub async fn up(&mut self, leash: Leash, patience: Duration) -> Result<()> {
+        for node in 0..self.homes.len() {
+            if running(self.homes[node].dir()).is_none() {
+                self.start(node, leash)?;
+            }
+        }
+        let mut options = Options::default();
+        options.timeout = patience;
+        let network = Network::new(&self.homes[0], &options)?;
+        let (mut deadline, mut heights) = (Instant::now() + patience, Vec::new());
+        loop {
+            let members = network.status().await.members;
+            for (node, child) in &mut self.children {
+                if child.try_wait()?.is_some() {
+                    let log = self.homes[*node].dir().join(LOG);
+                    let said = fs::read_to_string(&log).unwrap_or_default();
+                    let said =
+                        said.lines().last().unwrap_or_default().trim_start_matches("error: ");
+                    bail!("{} stopped: {said} (see {})", members[*node].name, log.display());
+                }
+            }
+            let Some(late) = members.iter().find(|m| !m.current || m.peers + 1 < members.len())
+            else {
+                return Ok(());
+            };
+            // A node that is catching up is given as long as it keeps making progress.
+            let now: Vec<_> = members.iter().filter(|m| !m.current).map(|m| m.height).collect();
+            if std::mem::replace(&mut heights, now) != heights {
+                deadline = Instant::now() + patience;
+            }
+            let why =
+                late.problems.first().map_or("it is not in touch with every member", |why| why);
+            ensure!(Instant::now() < deadline, "{} is not ready: {why}. See its {LOG}", late.name);
+            tokio::time::sleep(POLL).await;
+        }
+    }
+
+    /// Starts one node, and gives its process id.
+    pub fn start(&mut self, node: usize, leash: Leash) -> Result<u32> {
+        let home = self.homes[node].dir();
+        let log = File::options().create(true).append(true).open(home.join(LOG));
+        let log = log.with_context(|| format!("cannot write {}", home.join(LOG).display()))?;
+        let mut command = Command::new(&self.program);
+        command.args(["node", "run", "--home"]).arg(home).stdin(Stdio::null());
+        if leash == Leash::Tethered {
+            command.arg("--tethered").stdin(Stdio::piped());
+        }
+        // In a group of its own, it is out of the way of the terminal's Ctrl-C.
+        let child = command.stdout(log.try_clone()?).stderr(log).process_group(0).spawn();
+        let child = child.context("cannot start a node")?;
+        let pid = child.id();
+        self.children.insert(node, child);
+        Ok(pid)
+    }
+
+    /// Ends a node that this process started, as `kill -9` does.
+    pub fn kill(&mut self, node: usize) {
+        if let Some(mut child) = self.children.remove(&node) {
+            drop(child.kill().and_then(|()| child.wait()));
+        }
+    }
+
+    /// Stops every node that is running, and says how many were.
+    pub async fn down(&self, patience: Duration) -> Result<usize> {
+        let pids = || {
+            let all = self.homes.iter().filter_map(|home| running(home.dir()));
+            Vec::from_iter(all.filter_map(|pid| Pid::from_raw(pid.try_into().ok()?)))
+        };
+        let all = pids();
+        for signals in [&[Signal::TERM, Signal::CONT][..], &[Signal::KILL]] {
+            for pid in pids() {
+                // It may have just ended by itself.
+                signals.iter().try_for_each(|signal| kill_process(pid, *signal)).ok();
+            }
+            wait(patience, || pids().is_empty()).await;
+        }
+        ensure!(pids().is_empty(), "a node does not stop: is it another user's process?");
+        wait(Duration::from_secs(1), || all.iter().all(|pid| test_kill_process(*pid).is_err()))
+            .await;
+        Ok(all.len())
+    }
+}
+
+async fn wait(patience: Duration, done: impl Fn() -> bool) {
+    let deadline = Instant::now() + patience;
+    while !done() && Instant::now() < deadline {
+        tokio::time::sleep(POLL).await;
+    }
+}
+
+impl Drop for Testnet {
+    fn drop(&mut self) {
+        let tethered = self.children.iter().filter(|(_, child)| child.stdin.is_some());
+        Vec::from_iter(tethered.map(|(node, _)| *node))
+            .into_iter()
+            .for_each(|node| self.kill(node));
+    }
+}

@@ -1,1 +1,0 @@
-//! Tracedoor's tests with real node processes.

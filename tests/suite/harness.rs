@@ -1,0 +1,178 @@
+//! A network of real nodes in a temporary folder, and ways to use and to watch it.
+
+mod command;
+mod impostor;
+mod ports;
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    sync::LazyLock,
+    time::{Duration, Instant},
+};
+
+use serde_json::Value;
+use tempfile::TempDir;
+use tokio::runtime::Runtime;
+use tracedoor::testnet::{Leash, Testnet};
+use tracedoor_client::{Home, Network, Options};
+
+pub(crate) use command::{Output, PROGRAM, command, run};
+pub(crate) use impostor::{Impostor, rewrite};
+pub(crate) use ports::Ports;
+
+/// Long enough for the slowest machine. No test waits this long when all is well.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
+
+pub(crate) static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| Runtime::new().unwrap());
+
+pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> T {
+    RUNTIME.block_on(work)
+}
+
+#[track_caller]
+pub(crate) fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + PATIENCE;
+    while !holds() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+pub(crate) fn options() -> Options {
+    let mut options = Options::default();
+    options.timeout = PATIENCE;
+    options
+}
+
+/// Every file below `dir`, by its path from there.
+pub(crate) fn files_in(dir: &Path) -> Vec<(String, Vec<u8>)> {
+    let files = walkdir::WalkDir::new(dir).sort_by_file_name().into_iter().flatten();
+    let read = |file: walkdir::DirEntry| {
+        let name = file.path().strip_prefix(dir).ok()?.to_str()?.to_owned();
+        Some((name, fs::read(file.path()).ok()?))
+    };
+    files.filter(|file| file.file_type().is_file()).filter_map(read).collect()
+}
+
+/// One field of each object in a JSON list.
+pub(crate) fn column(list: &Value, field: &str) -> Vec<String> {
+    let text = |item: &Value| item[field].as_str().unwrap().to_owned();
+    list.as_array().unwrap().iter().map(text).collect()
+}
+
+/// Commands run in its folder, where the homes are `node0`, `node1`, ... and whoever has joined.
+pub(crate) struct Net {
+    pub(crate) nodes: Testnet,
+    pub(crate) ports: Ports,
+    dir: TempDir,
+}
+
+impl Net {
+    /// A running network, with the testnet's roles.
+    pub(crate) fn new(size: usize) -> Self {
+        let mut net = Self::founded(size, false);
+        net.up();
+        net
+    }
+
+    /// The same, not yet started.
+    pub(crate) fn founded(size: usize, paillier: bool) -> Self {
+        let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
+        let sockets: Vec<_> = (0..size).map(|_| [(); 3].map(|()| ports.next())).collect();
+        let mut nodes = Testnet::found(dir.path(), &sockets, paillier).unwrap();
+        nodes.program = PROGRAM.into();
+        Self { nodes, ports, dir }
+    }
+
+    /// Starts every node that is not running, and waits until all are in touch and up to date.
+    pub(crate) fn up(&mut self) {
+        block_on(self.nodes.up(Leash::Tethered, PATIENCE)).unwrap();
+    }
+
+    pub(crate) fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.dir.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub(crate) fn home(&self, name: &str) -> Home {
+        Home::open(&self.path(name)).unwrap()
+    }
+
+    pub(crate) fn network(&self, home: &str) -> Network {
+        Network::new(&self.home(home), &options()).unwrap()
+    }
+
+    /// Runs `tracedoor --home HOME ARGS`. `args` is split as a shell would, with `'` for quoting.
+    pub(crate) fn run(&self, home: &str, args: &str) -> Output {
+        run(self.dir.path(), &format!("--home '{home}' {args}"))
+    }
+
+    /// The same with `--json`. It must succeed.
+    #[track_caller]
+    pub(crate) fn json(&self, home: &str, args: &str) -> Value {
+        self.run(home, &format!("--json {args}")).json()
+    }
+
+    /// Invites a `user` or an `owner`, who joins with a home of its own name.
+    #[track_caller]
+    pub(crate) fn join(&self, role: &str, name: &str) {
+        self.run("node0", &format!("ca invite --{role} '{name}' --out '{name}.invitation'")).ok();
+        self.run(name, &format!("join '{name}.invitation'")).ok();
+    }
+
+    /// The names of the documents that a search finds.
+    #[track_caller]
+    pub(crate) fn found(&self, user: &str, args: &str) -> Vec<String> {
+        column(&self.json(user, &format!("search {args}"))["documents"], "name")
+    }
+
+    /// The ids of a kind's entries, by one home's account.
+    #[track_caller]
+    pub(crate) fn entries(&self, home: &str, kind: &str) -> Vec<String> {
+        column(&self.json(home, &format!("ledger list --kind {kind}"))["entries"], "id")
+    }
+
+    /// Has `node0` request a trace and `node1` approve it, and gives the request's id.
+    #[track_caller]
+    pub(crate) fn approved(&self, args: &str) -> String {
+        let asked = self.json("node0", &format!("trace request --reason Audit {args}"));
+        let request = asked["request"].as_str().unwrap();
+        self.run("node1", &format!("trace approve {request}")).ok();
+        request.to_owned()
+    }
+
+    /// An owner `clinic` with three documents, and a user `ada`. "sepsis" finds `a.txt` and `b.txt`,
+    /// and "asthma" finds `b.txt` and `c.txt`.
+    pub(crate) fn populated(self) -> Self {
+        self.join("owner", "clinic");
+        self.join("user", "ada");
+        for name in ["a", "b", "c"] {
+            self.write(
+                &format!("docs/{name}.txt"),
+                format!("The confidential history of patient {name}."),
+            );
+        }
+        self.write("docs.csv", "path,keywords\na.txt,Sepsis\nb.txt,Sepsis;Asthma\nc.txt,Asthma\n");
+        self.run("clinic", "upload docs --manifest docs.csv").ok();
+        self
+    }
+}
+
+impl Drop for Net {
+    fn drop(&mut self) {
+        for home in self.nodes.homes().iter().filter(|_| std::thread::panicking()) {
+            let log = fs::read_to_string(home.dir().join("node.log")).unwrap_or_default();
+            let lines: Vec<_> = log.lines().collect();
+            eprintln!(
+                "--- {}\n{}",
+                home.dir().display(),
+                lines[lines.len().saturating_sub(15)..].join("\n")
+            );
+        }
+    }
+}

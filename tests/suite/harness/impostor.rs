@@ -1,0 +1,101 @@
+//! A member that lies to clients. It holds the member's TLS key, passes each call on to the real
+//! node, and changes the reply.
+
+use std::sync::{Arc, Mutex};
+
+use axum::{
+    Router,
+    body::Bytes,
+    http::{StatusCode, Uri},
+};
+use hyper_util::{rt::TokioIo, service::TowerToHyperService};
+use tokio::{
+    net::TcpListener,
+    task::{JoinHandle, JoinSet},
+};
+use tracedoor_client::{
+    Fault,
+    api::{Call, ROUTES},
+};
+use tracedoor_crypto::encoding::{self, Version};
+
+use super::{Net, RUNTIME, block_on};
+
+/// Is given the route's path and the body of a successful reply.
+pub(crate) type Lie = Arc<dyn Fn(&str, &mut Vec<u8>) + Send + Sync>;
+
+/// A lie about one call's replies.
+pub(crate) fn rewrite<C: Call>(change: impl Fn(&mut C::Reply) + Send + Sync + 'static) -> Lie {
+    Arc::new(move |path, body| {
+        if path == C::ROUTE.path {
+            let (version, mut reply): (Version, C::Reply) = encoding::decode(body).unwrap();
+            change(&mut reply);
+            *body = encoding::encode(&(version, reply));
+        }
+    })
+}
+
+pub(crate) struct Impostor {
+    lie: Arc<Mutex<Lie>>,
+    task: JoinHandle<()>,
+}
+
+impl Impostor {
+    /// Stands between the home `victim` and the member `node`. It is honest until it is told a lie.
+    pub(crate) fn start(net: &Net, node: &str, victim: &str) -> Self {
+        let (keys, network, address) =
+            (net.home(node).member().unwrap().clone(), net.network(node), net.ports.next());
+        let lie = Arc::new(Mutex::new(Arc::new(|_: &str, _: &mut Vec<u8>| {}) as Lie));
+        let (current, member) = (lie.clone(), keys.id);
+        let router = Router::new().fallback(move |uri: Uri, body: Bytes| async move {
+            let route = ROUTES.iter().find(|route| route.path == uri.path()).unwrap();
+            match network.post(member, *route, body).await {
+                Ok(reply) => {
+                    let mut body = reply.bytes().await.unwrap_or_default().to_vec();
+                    let lie = current.lock().unwrap().clone();
+                    tokio::task::block_in_place(|| lie(route.path, &mut body));
+                    (StatusCode::OK, body)
+                }
+                Err(Fault::Declined(failure)) => (
+                    failure.status().try_into().unwrap(),
+                    encoding::encode(&(Version::CURRENT, failure)),
+                ),
+                Err(_) => {
+                    let down =
+                        encoding::encode(&(Version::CURRENT, tracedoor_client::Failure::Stopping));
+                    (StatusCode::SERVICE_UNAVAILABLE, down)
+                }
+            }
+        });
+
+        let (port, tls) = (
+            block_on(TcpListener::bind(address)).unwrap(),
+            tracedoor_node::acceptor(&keys.tls_key).unwrap(),
+        );
+        let task = RUNTIME.spawn(async move {
+            let mut connections = JoinSet::new();
+            while let Ok((socket, _)) = port.accept().await {
+                let (tls, service) = (tls.clone(), TowerToHyperService::new(router.clone()));
+                connections.spawn(async move {
+                    let stream = TokioIo::new(tls.accept(socket).await.ok()?);
+                    hyper::server::conn::http1::Builder::new()
+                        .serve_connection(stream, service)
+                        .await
+                        .ok()
+                });
+            }
+        });
+        net.run(victim, &format!("members set {node} --api {address}")).ok();
+        Self { lie, task }
+    }
+
+    pub(crate) fn tell(&self, lie: Lie) {
+        *self.lie.lock().unwrap() = lie;
+    }
+}
+
+impl Drop for Impostor {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
