@@ -113,3 +113,18 @@ impl Consortium {
         query.combine(&self.system, &shares[..self.system.params.alpha.threshold()], rng).unwrap()
     }
 }
+
+impl crate::trapdoor::KeyShare {
+    /// What a thief would try: one TGC's share, taken for the keys themselves.
+    pub fn into_keys(self) -> crate::trapdoor::KeywordKeys {
+        use crate::trapdoor::{KeywordKeys, Opener, Trapdoor};
+        KeywordKeys { trapdoor: Trapdoor(self.search), opener: Opener(self.open) }
+    }
+}
+
+impl crate::trace::Target<'_> {
+    /// The same for a trace: one tracer's share, taken for the whole mask.
+    pub fn unmask_with(&self, share: crate::trace::GoodShare) -> crate::registry::Point {
+        crate::registry::Point::new(blstrs::G1Projective::from(self.half().1) - share.1)
+    }
+}

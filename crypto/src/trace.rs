@@ -41,7 +41,7 @@ pub struct TraceShare {
 
 /// A share whose proof holds.
 #[derive(Clone, Copy)]
-pub struct GoodShare(ShareIndex, G1Affine);
+pub struct GoodShare(ShareIndex, pub(crate) G1Affine);
 
 /// One half of one record, to be opened under one trace request.
 #[derive(Debug, Clone, Copy)]
@@ -58,7 +58,7 @@ pub struct Target<'a> {
 
 impl Target<'_> {
     /// The key, and the point that it masks: `(Y_kw, D1)` or `(Y_id, D2)`.
-    fn half(&self) -> (&SharedKey, G1Affine) {
+    pub(crate) fn half(&self) -> (&SharedKey, G1Affine) {
         let [d1, d2, ..] = self.record.elements.d;
         match self.subject {
             Subject::Keyword => (&self.system.params.y_keyword, d1),

@@ -15,7 +15,9 @@ use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tracedoor::testnet::{Leash, Testnet};
-use tracedoor_client::{Home, Network, Options};
+use tracedoor_client::{Fault, Home, Network, Options, api::Call};
+use tracedoor_config::MemberId;
+use tracedoor_crypto::trapdoor::Query;
 
 pub(crate) use command::{Output, PROGRAM, command, run};
 pub(crate) use impostor::{Impostor, rewrite};
@@ -160,6 +162,32 @@ impl Net {
         self.write("docs.csv", "path,keywords\na.txt,Sepsis\nb.txt,Sepsis;Asthma\nc.txt,Asthma\n");
         self.run("clinic", "upload docs --manifest docs.csv").ok();
         self
+    }
+
+    /// A query by a user who has joined, not yet on the ledger.
+    pub(crate) fn query(&self, user: &str, keyword: &str) -> Query {
+        let mut stored: Value =
+            serde_json::from_slice(&fs::read(self.path(user).join("credential.json")).unwrap())
+                .unwrap();
+        let (home, credential) = (
+            self.home(user),
+            serde_json::from_str(&stored["credential"].take().to_string()).unwrap(),
+        );
+        let omega = home.user().unwrap().vocabulary.omega(&keyword.parse().unwrap());
+        Query::new(home.genesis().system(), &credential, omega, &mut rand::thread_rng())
+    }
+
+    /// One call, in a home's name, to a node that has caught up.
+    pub(crate) fn call<C: Call>(&self, home: &str, node: u16, call: &C) -> Result<C::Reply, Fault> {
+        let network = self.network(home);
+        block_on(async { network.call(MemberId(node), network.status().await.height, call).await })
+    }
+
+    /// Makes `to` a copy of the home `from`.
+    pub(crate) fn copy(&self, from: &str, to: &str) {
+        files_in(&self.path(from))
+            .iter()
+            .for_each(|(name, bytes)| self.write(&format!("{to}/{name}"), bytes));
     }
 }
 

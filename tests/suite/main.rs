@@ -4,4 +4,13 @@
 
 mod harness;
 
+mod access;
+mod audit;
+mod ceremony;
+mod dishonest;
+mod paillier;
+mod plaintext;
+mod revocation;
 mod story;
+mod tracing;
+mod uploading;

@@ -8,9 +8,8 @@ use std::{
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::json;
 use tempfile::TempDir;
-use tracedoor_client::api::Search;
 
-use crate::harness::{Impostor, Net, column, command, files_in, rewrite};
+use crate::harness::{Net, column, command, files_in};
 
 #[test]
 fn a_search_finds_its_documents_and_traces_to_its_user_and_keyword() {
@@ -65,16 +64,6 @@ fn a_search_finds_its_documents_and_traces_to_its_user_and_keyword() {
         files_in(&net.path("node3/data/segments"))
     );
     assert_eq!(files_in(&net.path("node3/data/segments")).len(), 1);
-}
-
-#[test]
-fn a_server_that_invents_a_match_is_passed_over() {
-    let mut net = Net::new(4).populated();
-    let liar = Impostor::start(&net, "node3", "ada");
-    liar.tell(rewrite::<Search>(|found| found.hits[0].postings.swap(0, 1)));
-    assert_eq!(net.found("ada", "sepsis"), ["a.txt", "b.txt"]);
-    net.nodes.kill(2);
-    net.run("ada", "search sepsis").fails("node3: it altered or invented a result");
 }
 
 #[test]
