@@ -1,10 +1,21 @@
 //! Who is let in, and who is not.
 
-use std::{fs, time::Duration};
+use std::{
+    fs,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+    time::Duration,
+};
 
 use rand::rngs::OsRng;
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{TcpListener, TcpStream},
+};
 use tracedoor_client::{
-    Failure, Fault, Height, Invitation, Participant, Timestamp,
+    Failure, Fault, Height, Invitation, Network, Participant, Timestamp,
     api::{
         Applicant, Call, Caller, Entries, Envelope, Join, Keys, Party, ROUTES, Roster, Route,
         Stamp, Titles,
@@ -22,14 +33,14 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::Refusal;
 
-use crate::harness::{Net, PATIENCE, block_on, files_in};
+use crate::harness::{Net, PATIENCE, RUNTIME, block_on, files_in};
 
 const LIST: Entries =
     Entries { kind: None, period: tracedoor_client::Period { since: None, until: None }, from: 0 };
 
 /// What a node says to an envelope.
-fn post(net: &Net, node: MemberId, route: Route, envelope: &Envelope) -> Option<Failure> {
-    match block_on(net.network("node0").post(node, route, envelope.frame())) {
+fn post(network: &Network, node: MemberId, route: Route, envelope: &Envelope) -> Option<Failure> {
+    match block_on(network.post(node, route, envelope.frame())) {
         Ok(_) => None,
         Err(Fault::Declined(failure)) => Some(failure),
         Err(other) => panic!("{other}"),
@@ -39,23 +50,23 @@ fn post(net: &Net, node: MemberId, route: Route, envelope: &Envelope) -> Option<
 /// A fresh envelope for any route, with whatever proof `caller` makes. Its body is no call, so one
 /// that passes the gate is refused as malformed.
 fn knock(
-    net: &Net,
+    network: &Network,
     node: MemberId,
     route: Route,
     caller: &dyn Fn(&Message) -> Option<Caller>,
 ) -> Option<Failure> {
-    let network = net.network("node0");
     let mut envelope = block_on(network.envelope(node, Height(0), &Roster)).unwrap();
     let (stamp, _) = envelope.proof.take().unwrap();
     envelope.body.0 = vec![0xff; 3];
     let message = envelope.message(network.genesis().chain(), node, route, &stamp);
     envelope.proof = caller(&message).map(|caller| (stamp, caller));
-    post(net, node, route, &envelope)
+    post(network, node, route, &envelope)
 }
 
 #[test]
 fn every_route_admits_just_the_callers_that_it_lists() {
     let net = Net::new(4).populated();
+    let via = &net.network("node0");
     let (genesis, stranger) = (net.home("node0").genesis().clone(), SigningKey::random(&mut OsRng));
     let (owner, user) =
         (net.home("clinic").owner().unwrap().clone(), net.home("ada").user().unwrap().clone());
@@ -78,7 +89,7 @@ fn every_route_admits_just_the_callers_that_it_lists() {
         };
         for node in MemberId::all().take(4).filter(|node| !serves(*node)) {
             assert_eq!(
-                knock(&net, node, route, &|_| None),
+                knock(via, node, route, &|_| None),
                 Some(Failure::NotServed),
                 "{}",
                 route.path
@@ -86,7 +97,7 @@ fn every_route_admits_just_the_callers_that_it_lists() {
         }
         let Some(node) = MemberId::all().take(4).find(|node| serves(*node)) else { continue };
         let admits =
-            |caller: &dyn Fn(&Message) -> Option<Caller>| match knock(&net, node, route, caller) {
+            |caller: &dyn Fn(&Message) -> Option<Caller>| match knock(via, node, route, caller) {
                 Some(Failure::Forbidden) => false,
                 Some(Failure::Malformed(_)) => true,
                 other => panic!("{}: {other:?}", route.path),
@@ -145,6 +156,7 @@ fn every_route_admits_just_the_callers_that_it_lists() {
 #[test]
 fn a_request_is_good_once_at_one_node_for_one_route_and_body() {
     let mut net = Net::new(2).populated();
+    let via = &net.network("node0");
     let [here, there] = [MemberId(0), MemberId(1)];
     for home in ["ada", "clinic", "node1"] {
         let fresh = |node| block_on(net.network(home).envelope(node, Height(0), &LIST)).unwrap();
@@ -158,33 +170,36 @@ fn a_request_is_good_once_at_one_node_for_one_route_and_body() {
         };
         let refused = Some(Failure::Forbidden);
         assert_eq!(
-            post(&net, there, Entries::ROUTE, &changed(&|_, stamp| stamp.boot = boot_there)),
+            post(via, there, Entries::ROUTE, &changed(&|_, stamp| stamp.boot = boot_there)),
             refused
         );
-        assert_eq!(post(&net, here, tracedoor_client::api::Blocks::ROUTE, &envelope), refused);
+        assert_eq!(post(via, here, tracedoor_client::api::Blocks::ROUTE, &envelope), refused);
         assert_eq!(
-            post(&net, here, Entries::ROUTE, &changed(&|e, _| *e.body.0.last_mut().unwrap() = 1)),
+            post(via, here, Entries::ROUTE, &changed(&|e, _| *e.body.0.last_mut().unwrap() = 1)),
             refused
         );
         assert_eq!(
-            post(&net, here, Entries::ROUTE, &changed(&|_, stamp| stamp.nonce = Bytes::ZERO)),
+            post(via, here, Entries::ROUTE, &changed(&|_, stamp| stamp.nonce = Bytes::ZERO)),
             refused
         );
         let stale =
             changed(&|_, stamp| stamp.time = Timestamp::from_millis(stamp.time.millis() - 300_000));
         assert!(matches!(
-            post(&net, here, Entries::ROUTE, &stale),
+            post(via, here, Entries::ROUTE, &stale),
             Some(Failure::Clock { seconds_ahead: 300.. })
         ));
-        assert_eq!(post(&net, here, Entries::ROUTE, &envelope), None);
-        assert_eq!(post(&net, here, Entries::ROUTE, &envelope), Some(Failure::Replayed));
+        assert_eq!(post(via, here, Entries::ROUTE, &envelope), None);
+        assert_eq!(post(via, here, Entries::ROUTE, &envelope), Some(Failure::Replayed));
     }
 
     let envelope = block_on(net.network("ada").envelope(here, Height(0), &LIST)).unwrap();
-    assert_eq!(post(&net, here, Entries::ROUTE, &envelope), None);
+    assert_eq!(post(via, here, Entries::ROUTE, &envelope), None);
     net.nodes.kill(0);
     net.up();
-    assert_eq!(post(&net, here, Entries::ROUTE, &envelope), Some(Failure::Restarted));
+    assert_eq!(
+        post(&net.network("node0"), here, Entries::ROUTE, &envelope),
+        Some(Failure::Restarted)
+    );
 }
 
 #[test]
@@ -300,4 +315,38 @@ fn a_client_talks_only_to_the_holder_of_the_members_key() {
     net.copy("node0", "misled");
     net.run("misled", &format!("members set node0 --api {address}")).ok();
     net.run("misled", "ledger list").fails("lacks the member's key");
+}
+
+#[test]
+fn a_proxy_carries_every_connection_and_resolves_the_names() {
+    let net = Net::new(1).populated();
+    let (node, proxy) = (net.home("node0").settings().unwrap().api, net.ports.next());
+    let port = block_on(TcpListener::bind(proxy)).unwrap();
+    let connections = Arc::new(AtomicUsize::new(0));
+    let counted = connections.clone();
+    let socks = RUNTIME.spawn(async move {
+        while let Ok((mut client, _)) = port.accept().await {
+            let (mut greeting, mut request) = ([0; 3], [0; 5 + "node.invalid".len() + 2]);
+            client.read_exact(&mut greeting).await.unwrap();
+            client.write_all(&[5, 0]).await.unwrap();
+            client.read_exact(&mut request).await.unwrap();
+            assert_eq!(request, *b"\x05\x01\x00\x03\x0cnode.invalid\x00\x01");
+            client.write_all(&[5, 0, 0, 1, 0, 0, 0, 0, 0, 0]).await.unwrap();
+            counted.fetch_add(1, Ordering::SeqCst);
+            let mut node = TcpStream::connect(node).await.unwrap();
+            tokio::spawn(
+                async move { tokio::io::copy_bidirectional(&mut client, &mut node).await },
+            );
+        }
+    });
+    // Only the proxy knows this name.
+    net.run("ada", "members set node0 --api node.invalid:1").ok();
+    assert_eq!(
+        net.found("ada", &format!("sepsis --out found --proxy socks5://{proxy}")),
+        ["a.txt", "b.txt"]
+    );
+    // The record, the search and the download share none.
+    assert!(connections.load(Ordering::SeqCst) >= 3);
+    net.run("ada", &format!("search sepsis --proxy http://{proxy}")).fails("not a SOCKS 5 address");
+    socks.abort();
 }

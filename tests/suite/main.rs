@@ -13,4 +13,5 @@ mod plaintext;
 mod revocation;
 mod story;
 mod tracing;
+mod transcript;
 mod uploading;

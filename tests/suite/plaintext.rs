@@ -77,15 +77,15 @@ fn and_or_and_not_across_owners_and_segments() {
             let rows: Vec<_> = (0..15)
                 .map(|_| [4, 6, 12].map(|most| format!("k{}", rng.gen_range(0..most))))
                 .collect();
-            let lines = rows.iter().map(|row| format!("{}\r\n", row.join(",")));
+            let lines = rows.iter().map(|row| format!("{}\n", row.join(",")));
             net.write(
                 &format!("{upload}.csv"),
-                format!("a,b,c\r\n{}", lines.clone().collect::<String>()),
+                format!("a,b,c\n{}", lines.clone().collect::<String>()),
             );
             net.run(owner, &format!("upload {upload}.csv --columns a,b,c")).ok();
             let keywords =
                 rows.iter().map(|row| row.iter().map(|cell| cell.parse().unwrap()).collect());
-            corpus.extend(lines.map(|line| format!("a,b,c\r\n{line}").into_bytes()).zip(keywords));
+            corpus.extend(lines.map(|line| format!("a,b,c\n{line}").into_bytes()).zip(keywords));
         }
     }
     compare(&net, &corpus, 12);
@@ -118,8 +118,10 @@ fn fhir(value: &Value, name: &str, patients: &BTreeMap<&str, &str>, found: &mut 
         found.extend(value["text"].as_str().map(String::from));
     }
     let reference = value["reference"].as_str().filter(|_| ["subject", "patient"].contains(&name));
-    let referred =
-        reference.and_then(|to| patients.get(to).copied().or(to.strip_prefix("Patient/")));
+    let referred = reference.and_then(|to| {
+        let in_url = to.split('/').skip_while(|part| *part != "Patient").nth(1);
+        patients.get(to).copied().or(in_url)
+    });
     let own = value["id"].as_str().filter(|_| value["resourceType"] == "Patient");
     found.extend(own.or(referred).map(|id| format!("Patient/{id}")));
     fields

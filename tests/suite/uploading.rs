@@ -42,6 +42,8 @@ fn uploading_again_adds_only_what_is_new() {
     assert_eq!(net.json("clinic", "documents"), listed);
     net.write("docs/d.txt", "New.");
     assert_eq!(counts(&net, "clinic", "docs --keyword sepsis"), [1, 0, 3]);
+    let again = net.run("clinic", "upload docs --keyword sepsis").ok();
+    assert!(again.stderr.contains("journal lacks 3 documents"), "{again:?}");
     assert_eq!(net.found("ada", "sepsis"), ["a.txt", "a.txt", "b.txt", "d.txt"]);
 
     net.write("docs/broken.json", "{\"resourceType\": \"Patient\",");

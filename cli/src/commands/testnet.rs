@@ -69,7 +69,7 @@ impl Testnet {
                 output::print(common, &json!({"stopped": stopped}), |out| {
                     writeln!(
                         out,
-                        "Stopped {}. The data stays in {}.",
+                        "Stopped {}; the data stays in {}",
                         count(stopped, "node"),
                         Text(&dir.to_string_lossy())
                     )

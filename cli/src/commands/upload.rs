@@ -71,6 +71,12 @@ impl Upload {
         let uploaded = owner.upload(import, move |bytes| bar.inc(bytes)).await;
         let done = output::naming_liars(owner.network(), uploaded)?;
 
+        if done.unchecked > 0 {
+            output::warn(format_args!(
+                "this home's journal lacks {} that are there already, so they gain no keywords: to change theirs, erase them and upload again",
+                count(done.unchecked, "document")
+            ));
+        }
         let mut value = summary_json(&summary, done.added);
         (value["updated"], value["unchanged"]) = (done.updated.into(), done.unchanged.into());
         output::print(common, &value, |out| {

@@ -134,7 +134,7 @@ impl Owner {
             }
             Ok(all)
         };
-        let answers = self.network.canvass(Some(Role::Cs), ask).all().await;
+        let answers = self.network.canvass(Some(Role::Cs), ask).patient().all().await;
         let answer =
             |server| answers.iter().find(|(who, _)| *who == server).map(|(_, holds)| *holds);
         genesis.with_role(Role::Cs).into_iter().map(|id| (genesis.name(id), answer(id))).collect()

@@ -48,6 +48,9 @@ pub struct Uploaded {
     pub updated: u64,
     /// Documents that were there already, with all of these keywords.
     pub unchanged: u64,
+    /// Of the unchanged ones, those whose journal is missing. Which keywords they have is not
+    /// known, and they gain none.
+    pub unchecked: u64,
     /// The segments that it committed.
     pub segments: u64,
 }
@@ -115,6 +118,7 @@ impl<'a> Run<'a> {
         let runtime = Handle::current();
         let holdings = runtime.block_on(owner.holdings(&shelf))?;
         let (batch, replaced, keys, journal) = Default::default();
+        let done = Uploaded { unchecked: 0, ..done };
         Ok(Self { owner, shelf, holdings, batch, replaced, keys, journal, done, progress, runtime })
     }
 
@@ -153,6 +157,7 @@ impl<'a> Run<'a> {
         held: Held,
         mut keywords: BTreeSet<Keyword>,
     ) -> Result<Option<BTreeSet<Keyword>>, Error> {
+        self.done.unchecked += u64::from(held.keywords.is_none());
         if held.keywords.is_none_or(|had| had == short(mark(&keywords))) {
             return Ok(None);
         }
