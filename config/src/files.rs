@@ -43,22 +43,25 @@ pub fn read_text(
     expected: &'static str,
     limit: u64,
 ) -> Result<Zeroizing<String>, Error> {
-    let bytes = read(path, expected, limit)?;
-    let unmarked = match bytes[..] {
+    match decode(&read(path, expected, limit)?) {
+        (text, false) => Ok(text),
+        _ => Err(Error::invalid(path, expected, "it is not UTF-8 or UTF-16 text")),
+    }
+}
+
+/// The text, and whether some bytes were none and had to be replaced.
+fn decode(bytes: &[u8]) -> (Zeroizing<String>, bool) {
+    let unmarked = match bytes {
         [1..=255, 0, ..] => encoding_rs::UTF_16LE,
         [0, 1..=255, ..] => encoding_rs::UTF_16BE,
         _ => encoding_rs::UTF_8,
     };
-    let (text, _, damaged) = unmarked.decode(&bytes);
-    let text = Zeroizing::new(text.into_owned());
-    if damaged {
-        return Err(Error::invalid(path, expected, "it is not UTF-8 or UTF-16 text"));
+    let (text, _, damaged) = unmarked.decode(bytes);
+    let mut text = Zeroizing::new(text.into_owned());
+    if text.contains('\r') {
+        text = text.replace("\r\n", "\n").replace('\r', "\n").into();
     }
-    Ok(if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n").into()
-    } else {
-        text
-    })
+    (text, damaged)
 }
 
 /// A JSON file of at most `limit` bytes. `expected` names it in errors.
@@ -71,11 +74,13 @@ pub fn read_json<T: DeserializeOwned>(
         .map_err(|cause| Error::invalid(path, expected, cause))
 }
 
+/// Every value in our TOML files is ASCII. So a comment may be in any code page, and a no-break
+/// space, as pasted from a web page, can only mean a space.
 pub(crate) fn read_toml<T: DeserializeOwned>(
     path: &Path,
     expected: &'static str,
 ) -> Result<T, Error> {
-    let text = read_text(path, expected, SMALL)?;
+    let text = decode(&read(path, expected, SMALL)?).0.replace('\u{a0}', " ");
     toml::from_str(&text).map_err(|cause| {
         let before = cause.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         let line = before.matches('\n').count() + 1;
@@ -202,6 +207,14 @@ mod tests {
         assert_eq!(fs::read(&path).unwrap(), b"first");
         assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
         assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn toml_may_have_a_comment_in_a_code_page_and_a_no_break_space() {
+        let file = NamedTempFile::new().unwrap();
+        fs::write(&file, b"# H\xf4pital\r\nport =\xc2\xa07400\r\n").unwrap();
+        let table: toml::Table = read_toml(file.path(), "settings").unwrap();
+        assert_eq!(table["port"].as_integer(), Some(7400));
     }
 
     #[test]
