@@ -80,6 +80,7 @@ impl Driver {
         let floor = guard.lock().floor();
         let reached = Height(floor.0.saturating_sub(1));
         shared.progress.lock().reached = reached;
+        shared.progress.lock().sitting_out = doubt.is_some();
         if reached > shared.tip() {
             tracing::warn!(
                 "the ledger here ends at block {}, but this member has had block {reached}: \
@@ -152,6 +153,7 @@ impl Driver {
             let guard = self.guard.clone();
             blocking(move || guard.lock().resume_at(height)).await??;
             self.doubt = None;
+            self.shared.progress.lock().sitting_out = false;
             tracing::info!("this member votes again from block {height}");
         }
         Ok(())

@@ -199,6 +199,11 @@ impl Consensus {
         reached <= tip && shared.roster.lock().vouched(&shared.genesis) <= near
     }
 
+    /// True after a restore or a damaged journal, until this node may vote again.
+    pub fn sitting_out(&self) -> bool {
+        self.0.shared.progress.lock().sitting_out
+    }
+
     /// Resolves if the validator cannot go on. It has then left the network, and the store can
     /// still be read. After [`Self::stop`], it never resolves.
     pub async fn failure(&self) -> Error {

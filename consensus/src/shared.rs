@@ -35,6 +35,8 @@ pub(crate) struct Progress {
     pub(crate) wanted: Height,
     /// This member has had the ledger up to here, whatever its store holds now.
     pub(crate) reached: Height,
+    /// It may have signed what it does not remember, and so signs nothing for now.
+    pub(crate) sitting_out: bool,
 }
 
 impl Shared {
