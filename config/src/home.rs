@@ -105,6 +105,8 @@ impl Home {
     const MEMBERS: &str = "members.toml";
     /// The name of a node's settings file.
     pub const SETTINGS: &str = "node.toml";
+    /// What a node cannot fetch again from the others, in the order in which to write it.
+    pub const NODE_FILES: [&str; 4] = [Self::GENESIS, Self::MEMBERS, Self::SETTINGS, Self::KEYS];
 
     /// The platform's data folder for Tracedoor.
     pub fn default_dir() -> Option<PathBuf> {
@@ -227,7 +229,7 @@ impl Home {
     /// A node's `node.toml`.
     pub fn settings(&self) -> Result<NodeSettings, Error> {
         self.member()?;
-        files::read_toml(&self.dir.join(Self::SETTINGS), "a node's settings")
+        NodeSettings::read(&self.dir)
     }
 
     /// A node's folder for all that can be fetched again from the other members.

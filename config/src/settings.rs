@@ -1,9 +1,11 @@
 //! `node.toml`.
 
-use std::net::SocketAddr;
+use std::{net::SocketAddr, path::Path};
 
 use serde::Deserialize;
 use tracedoor_crypto::encoding::Version;
+
+use crate::{Error, Home, files};
 
 /// How a node writes its log.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -11,8 +13,10 @@ use tracedoor_crypto::encoding::Version;
 pub enum LogFormat {
     /// For people.
     #[default]
+    #[serde(alias = "Text", alias = "TEXT")]
     Text,
     /// One JSON object a line.
+    #[serde(alias = "Json", alias = "JSON")]
     Json,
 }
 
@@ -38,6 +42,11 @@ pub struct NodeSettings {
 }
 
 impl NodeSettings {
+    /// Reads the settings in a home, whatever state the rest of it is in.
+    pub fn read(home: &Path) -> Result<Self, Error> {
+        files::read_toml(&home.join(Home::SETTINGS), "a node's settings")
+    }
+
     /// The text of a new `node.toml`.
     pub(crate) fn template(api: SocketAddr, peer: SocketAddr, ops: SocketAddr) -> String {
         format!(

@@ -3,10 +3,10 @@
 mod connections;
 mod gate;
 mod intake;
-mod listener;
+pub(crate) mod listener;
 pub(crate) mod tls;
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use axum::{
     Router,
@@ -34,6 +34,7 @@ use crate::{Error, context::Context};
 /// The memory for requests that are being read, and for replies that are being sent.
 const REQUEST_BUDGET: usize = 32 << 20;
 const REPLY_BUDGET: usize = 128 << 20;
+const MAX_CONNECTIONS: usize = 768;
 
 /// A call that has passed the gate.
 pub(crate) struct Request<C> {
@@ -102,11 +103,12 @@ impl Routes {
     where
         F: Future<Output = Result<Body, Failure>> + Send + 'static,
     {
-        let (door, context) = (self.door.clone(), &self.context);
+        let (door, context) = (self.door.clone(), self.context.clone());
         debug_assert!(
             C::ROUTE.role.is_none_or(|role| context.genesis.has_role(context.keys.id, role))
         );
         let serve = move |http: axum::extract::Request| async move {
+            let began = Instant::now();
             let ticket = http.extensions().get::<Ticket>().cloned();
             let served = async {
                 let (envelope, rest, _room) =
@@ -119,7 +121,9 @@ impl Routes {
                 let call = call.map_err(|cause| Failure::Malformed(cause.to_string()))?;
                 Ok((handler(Request { call, who, rest }).await?, busy))
             };
-            match served.await {
+            let served = served.await;
+            context.metrics.served(C::ROUTE, served.as_ref().err(), began.elapsed());
+            match served {
                 Ok((body, busy)) => connections::respond(body, busy),
                 Err(failure) => refusal(&failure),
             }
@@ -132,7 +136,8 @@ impl Routes {
         self,
         port: TcpListener,
     ) -> Result<impl Future<Output = ()> + use<>, Error> {
-        Ok(listener::serve(port, tls::acceptor(&self.context.keys.tls_key)?, self.router))
+        let tls = tls::acceptor(&self.context.keys.tls_key)?;
+        Ok(listener::serve(port, Some(tls), self.router, MAX_CONNECTIONS))
     }
 }
 

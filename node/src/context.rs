@@ -11,7 +11,7 @@ use tracedoor_ledger::{
     Entry, EntryId, Facts, Height, Index, Location, Receipt, StateError, Summary,
 };
 
-use crate::{error::storage, lane::Lane};
+use crate::{error::storage, lane::Lane, metrics::Metrics};
 
 /// How long a caller is kept waiting before it is told what the trouble is.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
@@ -21,6 +21,7 @@ pub(crate) struct Context {
     pub(crate) keys: MemberKeys,
     pub(crate) consensus: Consensus,
     pub(crate) boot: BootId,
+    pub(crate) metrics: Metrics,
     /// For reading the ledger.
     pub(crate) reads: Lane,
     /// Replaced when the members' addresses change.
@@ -49,6 +50,11 @@ impl Context {
     pub(crate) fn quorum(&self) -> Result<(), Failure> {
         let (reached, needed) = (self.connected().len() as u16 + 1, self.genesis.quorum() as u16);
         if reached >= needed { Ok(()) } else { Err(Failure::NoQuorum { reached, needed }) }
+    }
+
+    /// Whether it has caught up and votes. Until then, the others cannot count on it.
+    pub(crate) fn in_step(&self) -> bool {
+        self.consensus.caught_up() && !self.consensus.sitting_out()
     }
 
     /// Waits a moment for the ledger to be this high.

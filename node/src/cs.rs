@@ -85,6 +85,11 @@ impl Cs {
         Ok(this)
     }
 
+    /// How many committed segments it has.
+    pub(crate) fn held(&self) -> u64 {
+        self.shelf.read().count_held()
+    }
+
     /// How many committed segments it has yet to fetch.
     pub(crate) fn lacking(&self) -> u64 {
         self.shelf.read().lacking().len() as u64

@@ -39,6 +39,12 @@ pub enum Error {
     /// Its keys are not those of the member that it claims to be.
     #[error("keys.json does not fit the genesis ({0}): restore the home from a backup")]
     Keys(String),
+    /// A backup is sound, and this is not its passphrase.
+    #[error("that is not the passphrase of {}: nothing was changed", .0.display())]
+    Passphrase(PathBuf),
+    /// A restore would have to overwrite a file.
+    #[error("{} differs from the backup's, and is never overwritten: move it away, or give an empty folder with --home", .0.display())]
+    InTheWay(PathBuf),
 }
 
 /// For `map_err`: the cause goes to the log, and the caller learns only that storage failed.

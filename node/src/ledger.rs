@@ -61,7 +61,7 @@ impl Ledger {
             evidence: self.read(|context| context.store().evidence()).await?,
             greeting: self.greeting()?,
             peers: self.context.connected(),
-            caught_up: self.context.consensus.caught_up(),
+            caught_up: self.context.in_step(),
             lacking: self.cs.as_ref().map_or(0, |cs| cs.lacking()),
         })
     }

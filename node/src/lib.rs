@@ -6,6 +6,7 @@
 #![warn(missing_docs)]
 
 mod api;
+mod backup;
 mod ca;
 mod check;
 mod context;
@@ -14,6 +15,7 @@ mod error;
 mod lane;
 mod ledger;
 mod lock;
+mod metrics;
 mod node;
 mod ops;
 mod pages;
@@ -22,6 +24,7 @@ mod tracer;
 
 #[doc(hidden)]
 pub use api::tls::acceptor;
+pub use backup::Backup;
 pub use check::{Checked, check};
 pub use error::Error;
 pub use lock::running;

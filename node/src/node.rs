@@ -14,8 +14,8 @@ use tracedoor_consensus::{Consensus, Settings};
 use tracedoor_crypto::Bytes;
 
 use crate::{
-    Error, api, ca::Ca, context::Context, cs::Cs, lane::Lane, ledger::Ledger, lock, ops,
-    pages::Pages, tgc::Tgc, tracer::Tracer,
+    Error, api, ca::Ca, context::Context, cs::Cs, lane::Lane, ledger::Ledger, lock,
+    metrics::Metrics, ops, pages::Pages, tgc::Tgc, tracer::Tracer,
 };
 
 /// Where a node remembers what it has signed. It is outside `data/`, which may be wiped.
@@ -51,6 +51,7 @@ impl Node {
             genesis: home.genesis().clone(),
             keys,
             boot: BootId(Bytes::random(&mut OsRng)),
+            metrics: Metrics::new(),
             reads: Lane::per_core(512),
             network: Mutex::new(Network::new(&home, &Options::default())?),
         });
@@ -71,7 +72,7 @@ impl Node {
         Pages::start(&context, ca, &home.data_dir(), &mut routes, &mut tasks)?;
         Ledger::start(&context, cs.clone(), &mut routes);
         tasks.spawn(routes.serve(api_port)?);
-        tasks.spawn(ops::serve(context.clone(), ops_port));
+        tasks.spawn(ops::serve(&context, cs, &settings.ops_hosts, ops_port));
 
         let (member, height) = (context.genesis.name(context.keys.id), context.summary().height);
         tracing::info!(%member, %height, api = %settings.api, ops = %settings.ops, "started");

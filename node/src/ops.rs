@@ -1,18 +1,125 @@
-//! The operator's port: plain HTTP, and nothing secret.
+//! The operator's port: plain HTTP, read-only, and nothing secret.
 
-use std::sync::Arc;
+mod chart;
+mod entry;
+mod explorer;
+mod guard;
+mod layout;
+mod overview;
+mod traces;
 
-use axum::{Router, http::StatusCode, routing::get};
-use tokio::net::TcpListener;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
-use crate::context::Context;
+use axum::{
+    Router,
+    extract::State,
+    http::{StatusCode, header::CONTENT_TYPE},
+    middleware,
+    response::{Html, IntoResponse, Response},
+    routing::get,
+};
+use maud::Markup;
+use tokio::{net::TcpListener, sync::Mutex};
+use tracedoor_client::{Failure, Status};
+use tracedoor_ledger::StateError;
 
-pub(crate) async fn serve(context: Arc<Context>, listener: TcpListener) {
-    let ready = async move || match context.quorum() {
-        Ok(()) if context.consensus.caught_up() => (StatusCode::OK, "ready\n".into()),
+use self::{guard::Hosts, layout::Tab};
+use crate::{api::listener, context::Context, cs::Cs, error::storage, lane::Lane, metrics};
+
+const MAX_CONNECTIONS: usize = 64;
+/// However many people watch, the members are asked no more often than this.
+const FRESH: Duration = Duration::from_secs(1);
+const OPENMETRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+struct Ops {
+    context: Arc<Context>,
+    cs: Option<Arc<Cs>>,
+    /// One job at a time, so that watchers cannot slow the node's work.
+    lane: Lane,
+    status: Mutex<Option<(Instant, Arc<Status>)>>,
+}
+
+type Shared = State<Arc<Ops>>;
+
+pub(crate) fn serve(
+    context: &Arc<Context>,
+    cs: Option<Arc<Cs>>,
+    hosts: &[String],
+    port: TcpListener,
+) -> impl Future<Output = ()> + use<> {
+    let lane = Lane::new(1, MAX_CONNECTIONS);
+    let ops = Ops { context: context.clone(), cs, lane, status: Mutex::default() };
+    let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
+    let router = Router::new()
+        .route("/", get(overview::page))
+        .route("/ledger", get(explorer::page))
+        .route("/traces", get(traces::page))
+        .route("/entry/{id}", get(entry::page))
+        .route("/style.css", asset("text/css", include_str!("ops/style.css")))
+        .route("/refresh.js", asset("text/javascript", include_str!("ops/refresh.js")))
+        .route("/icon.svg", asset("image/svg+xml", include_str!("ops/icon.svg")))
+        .route("/metrics", get(scrape))
+        .route("/livez", get("live\n"))
+        .route("/readyz", get(ready))
+        .fallback(async |State(ops): Shared| ops.page(Tab::Overview, |_| Ok(None)).await)
+        .layer(middleware::from_fn_with_state(Arc::new(Hosts::new(hosts)), guard::guard));
+    listener::serve(port, None, router.with_state(Arc::new(ops)), MAX_CONNECTIONS)
+}
+
+impl Ops {
+    async fn status(&self) -> Arc<Status> {
+        let mut cached = self.status.lock().await;
+        if let Some((_, status)) = cached.as_ref().filter(|(at, _)| at.elapsed() < FRESH) {
+            return status.clone();
+        }
+        let status = Arc::new(self.context.network().status().await);
+        cached.insert((Instant::now(), status)).1.clone()
+    }
+
+    /// A whole page around what `draw` makes of the ledger, or "not found" if it makes nothing.
+    async fn page(
+        &self,
+        tab: Tab,
+        draw: impl FnOnce(&Context) -> Result<Option<Markup>, StateError> + Send + 'static,
+    ) -> Response {
+        let context = self.context.clone();
+        let (code, main) = match self.lane.run(move || draw(&context).map_err(storage)).await {
+            Ok(Some(main)) => (StatusCode::OK, main),
+            Ok(None) => {
+                (StatusCode::NOT_FOUND, layout::notice("This node has no such page or entry."))
+            }
+            Err(failure) => (
+                StatusCode::SERVICE_UNAVAILABLE,
+                layout::notice(&format!("This node cannot show the page: {failure}.")),
+            ),
+        };
+        (code, Html(layout::frame(&self.context, tab, &main).into_string())).into_response()
+    }
+}
+
+async fn ready(State(ops): Shared) -> (StatusCode, String) {
+    match ops.context.quorum() {
+        Ok(()) if ops.context.in_step() => (StatusCode::OK, "ready\n".into()),
         Ok(()) => (StatusCode::SERVICE_UNAVAILABLE, "catching up\n".into()),
-        Err(failure) => (StatusCode::SERVICE_UNAVAILABLE, format!("{failure}\n")),
-    };
-    let router = Router::new().route("/livez", get(async || "live\n")).route("/readyz", get(ready));
-    drop(axum::serve(listener, router).await);
+        Err(failure) => unavailable(failure),
+    }
+}
+
+async fn scrape(State(ops): Shared) -> Response {
+    let (context, cs) = (ops.context.clone(), ops.cs.clone());
+    let text = ops.lane.run(move || {
+        let evidence = context.store().evidence().map_err(storage)?;
+        metrics::render(&context, cs.as_deref(), &evidence).map_err(storage)
+    });
+    text.await
+        .map(|text| ([(CONTENT_TYPE, OPENMETRICS)], text))
+        .map_err(unavailable)
+        .into_response()
+}
+
+fn unavailable(failure: Failure) -> (StatusCode, String) {
+    (StatusCode::SERVICE_UNAVAILABLE, format!("{failure}\n"))
 }

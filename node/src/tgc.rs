@@ -50,7 +50,8 @@ impl Tgc {
 
     async fn keys(self: Arc<Self>, request: Request<Keys>) -> Result<Reply, Failure> {
         let Keys(id) = request.call;
-        self.on_the_record(id, |key, record, _| Ok(key.issue(record, &mut OsRng))).await
+        let reply = self.on_the_record(id, |key, record, _| Ok(key.issue(record, &mut OsRng)));
+        reply.await.inspect(|_| self.context.metrics.issued())
     }
 
     /// The only way to the key. `work` is also told whether this record has been asked for often.

@@ -8,6 +8,7 @@ mod access;
 mod audit;
 mod ceremony;
 mod dishonest;
+mod operating;
 mod paillier;
 mod plaintext;
 mod revocation;

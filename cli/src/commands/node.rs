@@ -1,12 +1,20 @@
-use std::io::IsTerminal;
+mod passphrase;
+
+use std::{
+    io::{IsTerminal, Write},
+    path::{Path, PathBuf},
+};
 
 use anyhow::{Result, ensure};
 use clap::Subcommand;
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
-use tracedoor_config::{Home, LogFormat};
+use tracedoor_config::{Home, LogFormat, NodeSettings, Timestamp, files};
+use tracedoor_node::Backup;
 use tracing_subscriber::EnvFilter;
 
+use self::passphrase::Source;
 use crate::{
     args::Common,
     output::{self, Text, count},
@@ -25,19 +33,61 @@ pub(crate) enum Node {
     /// Look for damage in a stopped node's ledger and segments
     #[command(after_help = "Example:\n  tracedoor node check --home /var/lib/tracedoor")]
     Check,
+    /// Save a node's keys, genesis and settings under a passphrase. The node may be running
+    #[command(
+        after_help = "Example:\n  tracedoor node backup north.backup --home /var/lib/tracedoor"
+    )]
+    Backup {
+        /// The new file
+        file: PathBuf,
+        #[command(flatten)]
+        passphrase: Source,
+    },
+    /// Make a lost node's home again from its backup. The rest comes from the other members
+    #[command(
+        after_help = "Example:\n  tracedoor node restore north.backup --home /var/lib/tracedoor"
+    )]
+    Restore {
+        /// The backup
+        file: PathBuf,
+        #[command(flatten)]
+        passphrase: Source,
+    },
 }
 
 impl Node {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
-            Self::Run { tethered } => run(common.home()?, tethered).await,
+            Self::Run { tethered } => run(&common.home_dir()?, tethered).await,
             Self::Check => check(common),
+            Self::Backup { file, passphrase } => backup(common, &file, &passphrase),
+            Self::Restore { file, passphrase } => restore(common, &file, &passphrase),
         }
     }
 }
 
-async fn run(home: Home, tethered: bool) -> Result<()> {
-    log_as(home.settings()?.log_format);
+async fn run(dir: &Path, tethered: bool) -> Result<()> {
+    // If the settings cannot be read, starting the node says so.
+    let format = NodeSettings::read(dir).map(|settings| settings.log_format).unwrap_or_default();
+    log_as(format);
+    let outcome = serve(dir, tethered).await;
+    if let (Err(error), LogFormat::Json) = (&outcome, format) {
+        // Not through the log's filter, which could drop it.
+        let line = json!({
+            "timestamp": Timestamp::now(),
+            "level": "ERROR",
+            "message": format!("{error:#}"),
+            "target": module_path!(),
+        });
+        let mut log = std::io::stderr().lock();
+        drop(output::write_json(&mut log, &line).and_then(|()| writeln!(log)));
+        std::process::exit(1);
+    }
+    outcome
+}
+
+async fn serve(dir: &Path, tethered: bool) -> Result<()> {
+    let home = Home::open(dir)?;
     let files = getrlimit(Resource::Nofile);
     setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
     let [terminate, interrupt, hangup] =
@@ -104,4 +154,29 @@ fn check(common: &Common) -> Result<()> {
         count(checked.damaged.len(), "segment")
     );
     Ok(())
+}
+
+fn backup(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {
+    let home = common.home()?;
+    // Whatever can fail does so before a passphrase is asked for.
+    home.settings()?;
+    files::check_creatable(file)?;
+    Backup::create(&home, file, &passphrase.choose(common.timeout)?)?;
+    let name = home.genesis().name(home.member()?.id);
+    output::print(common, &json!({"member": name, "chain_id": home.genesis().chain()}), |out| {
+        writeln!(out, "Wrote {}, with the keys of {name}.", Text(&file.to_string_lossy()))?;
+        writeln!(out, "Keep it off this machine, and its passphrase apart from it.")
+    })
+}
+
+fn restore(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {
+    let (dir, backup) = (common.home_dir()?, Backup::read(file)?);
+    ensure!(!Home::exists(&dir), tracedoor_config::Error::HomeTaken(dir));
+    let home = backup.restore(&dir, &passphrase.recall(common.timeout)?)?;
+    let (name, chain) = (home.genesis().name(home.member()?.id), home.genesis().chain());
+    output::print(common, &json!({"member": name, "chain_id": chain}), |out| {
+        writeln!(out, "Restored {name}, of chain {chain}.")?;
+        writeln!(out, "Make sure that its old machine can never run it again, then:")?;
+        writeln!(out, "  tracedoor node run --home {}", Text(&dir.to_string_lossy()))
+    })
 }

@@ -11,8 +11,6 @@ use futures::StreamExt;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-const MAX_CONNECTIONS: usize = 768;
-
 struct Slot {
     evict: CancellationToken,
     /// The table's clock, when its last request began.
@@ -27,8 +25,10 @@ struct Table {
     clock: u64,
 }
 
-#[derive(Default)]
-pub(super) struct Connections(Arc<Mutex<Table>>);
+pub(super) struct Connections {
+    table: Arc<Mutex<Table>>,
+    most: usize,
+}
 
 /// A connection's place in the table, for as long as any copy lives.
 #[derive(Clone)]
@@ -40,10 +40,14 @@ struct Place(Arc<Mutex<Table>>, u64);
 pub(super) struct Busy(Ticket);
 
 impl Connections {
+    pub(super) fn new(most: usize) -> Self {
+        Self { table: Arc::default(), most }
+    }
+
     /// `None` if every connection is busy.
     pub(super) fn admit(&self) -> Option<(Ticket, CancellationToken)> {
-        let mut table = self.0.lock();
-        if table.slots.len() >= MAX_CONNECTIONS {
+        let mut table = self.table.lock();
+        if table.slots.len() >= self.most {
             let idle = table.slots.iter().filter(|(_, slot)| !slot.busy);
             let quietest = *idle.min_by_key(|(_, slot)| slot.active)?.0;
             table.slots.remove(&quietest)?.evict.cancel();
@@ -51,7 +55,7 @@ impl Connections {
         table.clock += 1;
         let (id, evict) = (table.clock, CancellationToken::new());
         table.slots.insert(id, Slot { evict: evict.clone(), active: id, busy: false });
-        Some((Ticket(Arc::new(Place(self.0.clone(), id))), evict))
+        Some((Ticket(Arc::new(Place(self.table.clone(), id))), evict))
     }
 }
 
@@ -101,8 +105,8 @@ mod tests {
 
     #[test]
     fn the_quietest_connection_makes_way_but_never_a_busy_one() {
-        let connections = Connections::default();
-        let open: Vec<_> = (0..MAX_CONNECTIONS).map(|_| connections.admit().unwrap()).collect();
+        let connections = Connections::new(8);
+        let open: Vec<_> = (0..8).map(|_| connections.admit().unwrap()).collect();
         let _first = open[0].0.clone().busy();
         open[2..].iter().for_each(|(ticket, _)| drop(ticket.touched()));
         let (newcomer, _) = connections.admit().unwrap();

@@ -31,15 +31,21 @@ pub(super) const PROMPTLY: Duration = Duration::from_secs(10);
 /// How long a stream may stand still, in either direction.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 
-pub(super) async fn serve(port: TcpListener, tls: TlsAcceptor, router: Router) {
-    let (connections, mut tasks) = (Connections::default(), JoinSet::new());
+/// Keeps at most `most` connections open.
+pub(crate) async fn serve(
+    port: TcpListener,
+    tls: Option<TlsAcceptor>,
+    router: Router,
+    most: usize,
+) {
+    let (connections, mut tasks) = (Connections::new(most), JoinSet::new());
     loop {
         tokio::select! {
             Some(_) = tasks.join_next() => {}
             accepted = port.accept() => match accepted {
                 Ok((socket, _)) => {
                     let Some((ticket, evicted)) = connections.admit() else { continue };
-                    let served = converse(socket, tls.clone(), router.clone(), ticket);
+                    let served = open(socket, tls.clone(), router.clone(), ticket);
                     tasks.spawn(async move { evicted.run_until_cancelled(served).await });
                 }
                 // Out of file descriptors, most likely: others will close.
@@ -52,10 +58,16 @@ pub(super) async fn serve(port: TcpListener, tls: TlsAcceptor, router: Router) {
     }
 }
 
-async fn converse(socket: TcpStream, tls: TlsAcceptor, router: Router, ticket: Ticket) {
+async fn open(socket: TcpStream, tls: Option<TlsAcceptor>, router: Router, ticket: Ticket) {
     drop(socket.set_nodelay(true));
     let socket = Impatient { socket, stalled: None };
-    let Ok(Ok(stream)) = timeout(PROMPTLY, tls.accept(socket)).await else { return };
+    let Some(tls) = tls else { return converse(socket, router, ticket).await };
+    if let Ok(Ok(stream)) = timeout(PROMPTLY, tls.accept(socket)).await {
+        converse(stream, router, ticket).await;
+    }
+}
+
+async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, router: Router, ticket: Ticket) {
     let router = TowerToHyperService::new(router);
     let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
         request.extensions_mut().insert(ticket.touched());

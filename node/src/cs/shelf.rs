@@ -134,6 +134,10 @@ impl Shelf {
         self.held.contains_key(&position)
     }
 
+    pub(super) fn count_held(&self) -> u64 {
+        self.held.len() as u64
+    }
+
     pub(super) fn lacking(&self) -> &BTreeSet<u32> {
         &self.lacking
     }

@@ -58,6 +58,7 @@ impl Offers {
             answer.map_err(|cause| Failure::Malformed(cause.to_string()))
         })
         .await
+        .inspect(|_| tgc.context.metrics.issued())
     }
 }
 

@@ -1,0 +1,131 @@
+//! One entry: what it says in the clear, and the block that holds it.
+
+use axum::{
+    extract::{Path, State},
+    response::Response,
+};
+use maud::{Markup, Render, html};
+use tracedoor_config::Genesis;
+use tracedoor_ledger::{Entry, EntryId, Receipt, StateError};
+
+use super::{
+    Shared,
+    layout::{Tab, count, link, number, quoted, time},
+    traces,
+};
+use crate::context::Context;
+
+const RECORDS_SHOWN: usize = 100;
+
+pub(super) async fn page(State(ops): Shared, Path(id): Path<String>) -> Response {
+    let find = move |context: &Context| {
+        let Ok(id) = id.parse() else { return Ok(None) };
+        context.store().receipt(id)?.map(|receipt| draw(context, id, &receipt)).transpose()
+    };
+    ops.page(Tab::Ledger, find).await
+}
+
+/// What an entry does, in a line.
+pub(super) fn gist(genesis: &Genesis, entry: &Entry) -> Markup {
+    let documents = |n| count(n, "document", "documents");
+    html! {
+        @match entry {
+            Entry::Query(_) => { "A user asked for a keyword's keys" }
+            Entry::User(_) => { "A user joined" }
+            Entry::Keywords(rows) => { "The CA listed " (count(rows.body.0.len() as u64, "keyword", "keywords")) }
+            Entry::Owner(new) => { "The owner “" (quoted(new.body.name.as_str())) "” joined" }
+            Entry::OwnerRevoked(_) => { "An owner was revoked" }
+            Entry::Epoch(new) => { "A user was revoked, and epoch " (new.body.key.epoch()) " began" }
+            Entry::Segment(new) => { "An owner uploaded " (documents(new.manifest.body.documents.count.into())) }
+            Entry::Erasure(erasure) => { "An owner erased " (documents(erasure.body.slots.len() as u64)) }
+            Entry::Void(_) => { "An owner gave up a lost segment" }
+            Entry::Trace(request) => { (genesis.name(request.body.author)) " asked " (traces::demand(&request.body)) }
+            Entry::Approval(approval) => { (genesis.name(approval.body.tracer)) " approved a trace" }
+            _ => { (entry.kind()) }
+        }
+    }
+}
+
+fn draw(context: &Context, id: EntryId, receipt: &Receipt) -> Result<Markup, StateError> {
+    let (Receipt { entry, header, certificate, .. }, genesis) = (receipt, &context.genesis);
+    let signers: Vec<_> = certificate.signatures.iter().map(|(id, _)| genesis.name(*id)).collect();
+    Ok(html! {
+        section { h1 { (gist(genesis, entry)) } }
+        section #entry .card {
+            h2 { "Entry" }
+            dl {
+                (hex("Id", id))
+                (fact("Kind", html! { span.tag { (entry.kind()) } }))
+                (facts(context, id, entry)?)
+            }
+        }
+        section #block .card {
+            h2 { "Block" }
+            dl {
+                (fact("Height", number(header.height.0)))
+                (fact("Time", time(header.time)))
+                (hex("Hash", header.hash()))
+                (hex("Previous", header.previous))
+                (fact("Committed by", signers.join(", ")))
+            }
+        }
+    })
+}
+
+fn fact(name: &str, value: impl Render) -> Markup {
+    html! { dt { (name) } dd { (value) } }
+}
+
+fn hex(name: &str, value: impl ToString) -> Markup {
+    fact(name, html! { code { (value.to_string()) } })
+}
+
+fn facts(context: &Context, id: EntryId, entry: &Entry) -> Result<Markup, StateError> {
+    Ok(html! {
+        @match entry {
+            Entry::Query(record) => {
+                (fact("Epoch", record.epoch().0))
+                (fact("User and keyword", "Sealed. Only a quorum of tracers can open them."))
+            }
+            Entry::User(_) => { (fact("Name", "Sealed.")) }
+            Entry::Keywords(_) => { (fact("Keywords", "Sealed.")) }
+            Entry::Owner(new) => {
+                (hex("Owner", new.body.owner))
+                (fact("Buckets", number(new.body.bucket_bits.buckets() as u64)))
+            }
+            Entry::OwnerRevoked(revoked) => { (hex("Owner", revoked.body.owner)) }
+            Entry::Epoch(new) => { (fact("Users so far", number(new.body.users))) }
+            Entry::Segment(new) => {
+                @let manifest = &new.manifest.body;
+                (hex("Owner", manifest.owner))
+                (fact("Earlier segments", number(manifest.sequence)))
+                (fact("New heads", number(manifest.heads.count.into())))
+                (fact("Postings", number(manifest.postings.count.into())))
+                (fact("First held by", context.genesis.name(new.custody.member)))
+            }
+            Entry::Erasure(erasure) => {
+                (hex("Owner", erasure.body.owner))
+                (fact("Segment", link(erasure.body.segment)))
+            }
+            Entry::Void(void) => {
+                (hex("Owner", void.body.owner))
+                (fact("Segment", link(void.body.segment)))
+            }
+            Entry::Trace(request) => {
+                @let records = &request.body.records;
+                (fact("Reason", quoted(&request.body.reason)))
+                (fact("Standing", traces::approvals(context, id)?))
+                @if let Some(since) = request.body.period.since { (fact("Since", time(since))) }
+                @if let Some(until) = request.body.period.until { (fact("Until", time(until))) }
+                (fact("Records", html! {
+                    @for record in records.iter().take(RECORDS_SHOWN) { (link(*record)) " " }
+                    @if records.len() > RECORDS_SHOWN {
+                        "and " (number((records.len() - RECORDS_SHOWN) as u64)) " more"
+                    }
+                }))
+            }
+            Entry::Approval(approval) => { (fact("Request", link(approval.body.request))) }
+            _ => {}
+        }
+    })
+}

@@ -1,0 +1,148 @@
+//! What the pages share. All text goes through `maud`, which escapes it.
+
+use std::ops::Range;
+
+use maud::{DOCTYPE, Markup, html};
+use tracedoor_config::Timestamp;
+use tracedoor_ledger::EntryId;
+
+use crate::context::Context;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tab {
+    Overview,
+    Ledger,
+    Traces,
+}
+
+const TABS: [(Tab, &str, &str); 3] = [
+    (Tab::Overview, "Overview", "/"),
+    (Tab::Ledger, "Ledger", "/ledger"),
+    (Tab::Traces, "Traces", "/traces"),
+];
+
+pub(super) fn frame(context: &Context, current: Tab, main: &Markup) -> Markup {
+    let name = context.genesis.name(context.keys.id);
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (name) " · Tracedoor" }
+                link rel="icon" href="/icon.svg";
+                link rel="stylesheet" href="/style.css";
+                script defer src="/refresh.js" {}
+                noscript { meta http-equiv="refresh" content="5"; }
+            }
+            body {
+                header {
+                    a.brand href="/" { img src="/icon.svg" alt=""; b { "Tracedoor" } span { (name) } }
+                    nav {
+                        @for (tab, title, path) in TABS { (choice(title, path, tab == current)) }
+                    }
+                }
+                p #lost role="alert" hidden {
+                    (name) " does not answer. What is below is out of date, until it does again."
+                }
+                main { (main) }
+                footer {
+                    span { "Chain " code { (context.genesis.chain()) } }
+                    span {
+                        "Times are UTC · Tracedoor " (env!("CARGO_PKG_VERSION")) " · "
+                        a href="/metrics" { "Metrics" }
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub(super) fn notice(text: &str) -> Markup {
+    html! { section.card { p.empty { (text) } } }
+}
+
+/// One of a row of links, of which one is the page in view.
+pub(super) fn choice(title: &str, path: &str, current: bool) -> Markup {
+    html! { a href=(path) aria-current=[current.then_some("page")] { (title) } }
+}
+
+/// Somebody else's words. Whatever could hide or reorder a part of them is spelled out.
+pub(super) fn quoted(text: &str) -> Markup {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c {
+            '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => shown.extend(c.escape_default()),
+            _ if c.is_control() => shown.extend(c.escape_default()),
+            _ => shown.push(c),
+        }
+    }
+    html! { bdi { (shown) } }
+}
+
+pub(super) fn link(id: impl Into<EntryId>) -> Markup {
+    let id = id.into().to_string();
+    html! { a href={ "/entry/" (id) } { code { (id[..10]) } } }
+}
+
+pub(super) fn time(time: Timestamp) -> Markup {
+    let text = time.to_string();
+    html! { time datetime=(text) { span.date { (text[..10]) " " } (text[11..19]) } }
+}
+
+/// With a comma between thousands.
+pub(super) fn number(n: u64) -> String {
+    if n < 1000 { n.to_string() } else { format!("{},{:03}", number(n / 1000), n % 1000) }
+}
+
+pub(super) fn count(n: u64, one: &str, many: &str) -> String {
+    format!("{} {}", number(n), if n == 1 { one } else { many })
+}
+
+/// A stretch of a list that grows at its end. An older stretch keeps its address as the list grows.
+pub(super) struct Window {
+    pub(super) shown: Range<u64>,
+    size: u64,
+    all: u64,
+}
+
+impl Window {
+    pub(super) fn new(all: u64, size: u64, before: Option<u64>) -> Self {
+        let end = before.map_or(all, |before| before.max(1).min(all));
+        Self { shown: end.saturating_sub(size)..end, size, all }
+    }
+
+    /// `path` is the newest stretch's, and ends where a parameter can follow.
+    pub(super) fn pager(&self, path: &str) -> Markup {
+        let (Range { start, end }, newest) =
+            (self.shown.clone(), path.trim_end_matches(['?', '&']));
+        let newer = match end + self.size {
+            before if before < self.all => format!("{path}before={before}"),
+            _ => newest.to_owned(),
+        };
+        html! {
+            @if self.all > 0 {
+                nav.pager {
+                    span { (number(start + 1)) " to " (number(end)) " of " (number(self.all)) }
+                    @if end < self.all { a rel="prev" href=(newer) { "← Newer" } }
+                    @if start > 0 { a rel="next" href={ (path) "before=" (start) } { "Older →" } }
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_window_is_bounded_and_inside_its_list_whatever_is_asked() {
+        let shown = |all, before| Window::new(all, 25, before).shown;
+        assert_eq!(shown(60, None), 35..60);
+        assert_eq!(shown(60, Some(u64::MAX)), 35..60);
+        assert_eq!(shown(60, Some(10)), 0..10);
+        assert_eq!(shown(60, Some(0)), 0..1);
+        assert_eq!(shown(0, Some(5)), 0..0);
+    }
+}

@@ -1,0 +1,189 @@
+//! The front page: how the members are, and what has happened lately.
+
+use axum::{
+    extract::{Query, State},
+    response::Response,
+};
+use maud::{Markup, html};
+use serde::Deserialize;
+use tracedoor_client::{MemberStatus, Status};
+use tracedoor_config::{Genesis, Role};
+use tracedoor_ledger::{Evidence, Index, Kind, StateError, Step};
+
+use super::{
+    Shared,
+    chart::{self, Span},
+    explorer,
+    layout::{Tab, Window, count, number},
+    traces,
+};
+use crate::context::Context;
+
+#[derive(Deserialize)]
+pub(super) struct Choice {
+    #[serde(default)]
+    span: Span,
+}
+
+pub(super) async fn page(State(ops): Shared, Query(Choice { span }): Query<Choice>) -> Response {
+    let status = ops.status().await;
+    ops.page(Tab::Overview, move |context| draw(context, &status, span).map(Some)).await
+}
+
+fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateError> {
+    let (genesis, summary) = (&context.genesis, context.summary());
+    let latest = |index, size| Window::new(summary.count(index), size, None).shown;
+    let (tone, verdict) = verdict(status);
+    Ok(html! {
+        section #verdict class=(tone) {
+            h1 { (verdict) }
+            p {
+                "Height " (number(status.height.0))
+                " · " (count(summary.count(Index::Kind(Kind::Query)), "query", "queries"))
+                " · " (count(summary.count(Index::Kind(Kind::Segment)), "segment", "segments"))
+                " · " span { (count(context.consensus.pending() as u64, "entry", "entries")) " waiting" }
+            }
+        }
+        section #abilities { (abilities(genesis, status)) }
+        section #members .card {
+            h2 { "Members" }
+            table {
+                thead { tr { th { "Member" } th { "Roles" } th.number { "Height" } th.number { "Peers" } th { "State" } } }
+                tbody {
+                    @for ((id, _), member) in genesis.members().zip(&status.members) {
+                        (row(member, id == context.keys.id))
+                    }
+                }
+            }
+        }
+        section #queries .card { (chart::draw(context, span)?) }
+        section #traces .card.half {
+            h2 { "Trace requests" a href="/traces" { "All →" } }
+            (traces::list(context, latest(Index::Kind(Kind::Trace), 2))?)
+        }
+        section #latest .card.half {
+            h2 { "Latest entries" a href="/ledger" { "All →" } }
+            (explorer::table(context, Index::All, latest(Index::All, 5))?)
+        }
+        section #evidence .card {
+            h2 { "Evidence of misbehaviour" }
+            (evidence(genesis, &status.evidence))
+        }
+    })
+}
+
+fn verdict(status: &Status) -> (&'static str, String) {
+    let those = |state| status.members.iter().filter(move |member| standing(member).1 == state);
+    let said = ["down", "behind", "faulty"].into_iter().filter_map(|state| {
+        match (those(state).next()?, those(state).count()) {
+            (member, 1) => Some(format!("{} is {state}", member.name)),
+            (_, many) => Some(format!("{many} members are {state}")),
+        }
+    });
+    let said = said.collect::<Vec<_>>().join(", ");
+    let able = status.can_commit && status.can_issue && status.can_search && status.can_trace;
+    match (able, said.is_empty()) {
+        (true, true) => ("good", "All members are up".into()),
+        (true, false) => ("warn", format!("Working, but {said}")),
+        (false, true) => ("bad", "Not fully working".into()),
+        (false, false) => ("bad", format!("Not fully working: {said}")),
+    }
+}
+
+fn standing(member: &MemberStatus) -> (&'static str, &'static str) {
+    match (member.reachable, member.current, member.problems.is_empty()) {
+        (false, ..) => ("bad", "down"),
+        (_, false, _) => ("warn", "behind"),
+        (_, _, false) => ("warn", "faulty"),
+        _ => ("good", "up"),
+    }
+}
+
+fn abilities(genesis: &Genesis, status: &Status) -> Markup {
+    let takes = |role| (genesis.threshold(role), genesis.with_role(role).len());
+    let all = [
+        ("Commit", status.can_commit, (genesis.quorum(), genesis.size()), "validators"),
+        ("Issue keys", status.can_issue, takes(Role::Tgc), "TGCs"),
+        ("Search", status.can_search, takes(Role::Cs), "storage servers"),
+        ("Trace", status.can_trace, takes(Role::Tracer), "tracers"),
+    ];
+    html! {
+        @for (what, can, (needed, of), whom) in all {
+            div class={ "card " (if can { "good" } else { "bad" }) } {
+                h2 { (what) }
+                strong { (if can { "Yes" } else { "No" }) }
+                p { "Takes " (needed) " of " (of) " " (whom) }
+            }
+        }
+    }
+}
+
+fn row(member: &MemberStatus, here: bool) -> Markup {
+    let (tone, state) = standing(member);
+    html! {
+        tr data-member=(member.name) data-state=(state) {
+            th scope="row" { (member.name) @if here { " " small { "this node" } } }
+            td.roles { @for role in &member.roles { span.tag { (role) } " " } }
+            @if let Some(height) = member.height {
+                td.number data-label="Height" { (number(height.0)) }
+                td.number data-label="Peers" { (member.peers) }
+            } @else {
+                td.number.none { "–" }
+                td.number.none { "–" }
+            }
+            td.state {
+                span class={ "pill " (tone) } { (state) }
+                @if !member.problems.is_empty() { " " small { (member.problems.join("; ")) } }
+            }
+        }
+    }
+}
+
+fn evidence(genesis: &Genesis, all: &[Evidence]) -> Markup {
+    html! {
+        @if all.is_empty() { p.empty { "No member has been caught voting twice." } }
+        @for Evidence { member, votes } in all {
+            @let vote = votes[0].0;
+            article {
+                p {
+                    span.pill.bad { "double vote" } " " b { (genesis.name(*member)) } " signed two "
+                    (if vote.step == Step::Prevote { "prevotes" } else { "precommits" })
+                    " at height " (number(vote.height.0)) ", round " (vote.round)
+                }
+                @for (vote, _) in votes {
+                    p { small { @match vote.block {
+                        Some(block) => { "For block " code { (block) } }
+                        None => { "For no block" }
+                    } } }
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::OsRng;
+    use tracedoor_config::ceremony::{Plan, rehearse};
+    use tracedoor_crypto::Bytes;
+    use tracedoor_ledger::{BlockHash, Height, Vote};
+
+    use super::*;
+
+    #[test]
+    fn a_double_vote_is_shown_with_its_member_and_both_choices() {
+        let sockets = [1, 2, 3].map(|port| ([127, 0, 0, 1], port).into());
+        let (plan, dir) =
+            (Plan::local(&[sockets], &mut OsRng).unwrap(), tempfile::tempdir().unwrap());
+        let home = rehearse(&plan, dir.path(), &mut OsRng).unwrap().remove(0);
+        let (genesis, keys) = (home.genesis(), home.member().unwrap());
+        let block = BlockHash(Bytes::random(&mut OsRng));
+        let votes = [Some(block), None].map(|block| {
+            let vote = Vote { step: Step::Precommit, height: Height(1007), round: 2, block };
+            (vote, keys.key.sign(&vote.message(genesis.chain())))
+        });
+        let shown = evidence(genesis, &[Evidence { member: keys.id, votes }]).into_string();
+        assert!(shown.contains("<b>node0</b> signed two precommits at height 1,007, round 2"));
+        assert!(shown.contains(&block.to_string()) && shown.contains("For no block"));
+    }
+}
