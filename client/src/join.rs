@@ -47,6 +47,9 @@ pub async fn join(
     let Invitation { ticket, addresses, genesis, .. } = invitation;
     let network = Network::stranger(Arc::new(genesis.clone()), addresses.clone(), options)?;
 
+    let unavailable = |fault| network.failed("join through the CA", vec![(genesis.ca(), fault)]);
+    network.greet(genesis.ca()).await.map_err(unavailable)?;
+
     let path = dir.join(format!("joining-{:.16}.json", ticket.id()));
     let (new_dir, first_try) = (!dir.exists(), !path.exists());
     if first_try {
@@ -77,12 +80,11 @@ pub async fn join(
                 _ => None,
             };
             // Keep the keys unless it is certain that nothing was registered for them.
-            if first_try && (refusal.is_some() || matches!(fault, Fault::Unreachable(_))) {
+            if first_try && refusal.is_some() {
                 drop(fs::remove_file(&path));
                 drop(new_dir.then(|| fs::remove_dir(dir)));
             }
-            let unavailable = || network.failed("join through the CA", vec![(genesis.ca(), fault)]);
-            Err(refusal.map_or_else(unavailable, Error::Invitation))
+            Err(refusal.map_or_else(|| unavailable(fault), Error::Invitation))
         }
     }
 }

@@ -41,8 +41,17 @@ impl Network {
     pub async fn receipt(&self, id: EntryId) -> Result<Option<Receipt>, Error> {
         let floor = self.survey().await?.height();
         let ids = &[id];
-        let found = self.canvass(None, |member| self.receipts_from(member, floor, ids));
-        Ok(found.first("read the ledger").await?.pop().flatten())
+        let mut canvass = self.canvass(None, |member| self.receipts_from(member, floor, ids));
+        // One member's word that it is absent may be a lie.
+        let (liars, mut denials) = (self.genesis().size() - self.genesis().quorum(), 0);
+        while denials <= liars {
+            match canvass.next(1).await.map(|(_, mut found)| found.pop().flatten()) {
+                Some(None) => denials += 1,
+                None if denials == 0 => return Err(canvass.failed("read the ledger")),
+                settled => return Ok(settled.flatten()),
+            }
+        }
+        Ok(None)
     }
 
     pub(crate) async fn entries_at(
@@ -88,7 +97,7 @@ impl Network {
         self.canvass(None, all).patient().first("read the ledger").await
     }
 
-    async fn receipts_from(
+    pub(crate) async fn receipts_from(
         &self,
         member: MemberId,
         floor: Height,

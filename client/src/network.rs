@@ -19,6 +19,7 @@ use tracedoor_crypto::{peks::OwnerId, signature::SigningKey};
 
 pub(crate) use call::read_reply;
 pub(crate) use credential::Wallet;
+pub(crate) use survey::View;
 
 use crate::{Error, Misconduct, api::BootId};
 
@@ -53,10 +54,18 @@ struct Shared {
     timeout: Duration,
     proxy: Option<reqwest::Proxy>,
     speaker: Speaker,
-    boots: Mutex<HashMap<MemberId, BootId>>,
+
     /// Those that have let us down, and are asked last.
     doubted: Mutex<BTreeSet<MemberId>>,
     misconduct: Mutex<Vec<Misconduct>>,
+}
+
+/// All that a member could recognise a client by. A boot id is among it: a node could give each
+/// caller another.
+#[derive(Default)]
+struct Session {
+    connections: Mutex<HashMap<MemberId, reqwest::Client>>,
+    boots: Mutex<HashMap<MemberId, BootId>>,
 }
 
 /// A consortium, as any of its participants sees it: its status and its ledger.
@@ -66,7 +75,7 @@ struct Shared {
 #[derive(Clone)]
 pub struct Network {
     shared: Arc<Shared>,
-    connections: Arc<Mutex<HashMap<MemberId, reqwest::Client>>>,
+    session: Arc<Session>,
 }
 
 impl Network {
@@ -100,11 +109,11 @@ impl Network {
             timeout: options.timeout,
             proxy: options.proxy.as_deref().map(tls::socks).transpose()?,
             speaker,
-            boots: Mutex::default(),
+
             doubted: Mutex::default(),
             misconduct: Mutex::default(),
         };
-        Ok(Self { shared: Arc::new(shared), connections: Arc::default() })
+        Ok(Self { shared: Arc::new(shared), session: Arc::default() })
     }
 
     /// The consortium's genesis.
@@ -120,7 +129,7 @@ impl Network {
     /// The same network over connections of its own, so that no member can tie what goes through
     /// it to what went before.
     pub(crate) fn unlinked(&self) -> Self {
-        Self { shared: self.shared.clone(), connections: Arc::default() }
+        Self { shared: self.shared.clone(), session: Arc::default() }
     }
 
     pub(crate) fn timeout(&self) -> Duration {
@@ -142,7 +151,7 @@ impl Network {
         let mut members: Vec<_> = genesis.members().map(|(id, _)| id).filter(fits).collect();
         members.shuffle(&mut OsRng);
         let doubted = self.shared.doubted.lock();
-        members.sort_by_key(|id| (doubted.contains(id), Some(*id) != self.own_node()));
+        members.sort_by_key(|id| (Some(*id) != self.own_node(), doubted.contains(id)));
         members
     }
 }

@@ -6,6 +6,7 @@ mod holdings;
 mod journal;
 mod send;
 mod upload;
+mod void;
 
 use std::{fs::File, path::PathBuf, sync::Arc};
 

@@ -68,7 +68,7 @@ impl Network {
         let height = answered().map(|vitals| vitals.greeting.height()).max().unwrap_or_default();
 
         let mut evidence: Vec<Evidence> = Vec::new();
-        for proof in answered().flat_map(|vitals| &vitals.evidence).take(1024) {
+        for proof in answered().flat_map(|vitals| vitals.evidence.iter().take(4 * genesis.size())) {
             let same = |known: &Evidence| {
                 let place = |e: &Evidence| (e.member, e.votes[0].0.height, e.votes[0].0.round);
                 place(known) == place(proof)

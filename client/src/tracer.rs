@@ -1,6 +1,7 @@
 //! A tracer: asks to open records, approves others' requests, and opens its own.
 
 mod open;
+mod registry;
 
 use std::collections::BTreeSet;
 

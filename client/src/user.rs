@@ -152,7 +152,7 @@ impl User {
     ) -> Result<Answer, Error> {
         question.check()?;
         let network = self.network.unlinked();
-        let view = network.survey().await?;
+        let view = network.survey_for(options).await?;
         network.require(&view, Role::Tgc, grant::TASK)?;
         network.require(&view, Role::Cs, find::TASK)?;
 
@@ -181,7 +181,7 @@ impl User {
         if question.terms().any(|grant| grant.chain_id != network.genesis().chain()) {
             return Err(Error::invalid("the trapdoor is from another network: make one here"));
         }
-        let catalogue = network.catalogue(network.survey().await?.catalogue()).await?;
+        let catalogue = network.catalogue(network.survey_for(options).await?.catalogue()).await?;
         network.find(&self.vocabulary, question, options, catalogue).await
     }
 }

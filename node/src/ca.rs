@@ -16,7 +16,7 @@ use tracedoor_client::{
     api::{self, BATCH, Register, Revoke, stream::blocking},
 };
 use tracedoor_crypto::{
-    Keyword,
+    Bytes, Keyword,
     reg::CaKey,
     registry::{Point, RegistryEntry, Table},
 };
@@ -127,28 +127,37 @@ impl Ca {
         let (Register(keywords), this) = (request.call, self.clone());
         at_most(&keywords, BATCH)?;
         let lock = self.context.while_quorate(self.table.clone().lock_owned()).await?;
-        let (rows, lock) = blocking(move || (this.new_rows(&keywords), lock)).await;
+        // An owner must not learn, from the reply or from the ledger, which keywords others use.
+        let pad = !matches!(request.who, Who::Member(_));
+        let (rows, lock) = blocking(move || (this.new_rows(&keywords, pad), lock)).await;
         let rows = rows?;
         let entries = rows.chunks(Keywords::MAX).map(|rows| self.sign(Keywords(rows.to_vec())));
         self.commit(entries.collect(), lock).await?;
-        // To an owner, the count would say which keywords others use.
-        Ok(if matches!(request.who, Who::Member(_)) { rows.len() as u64 } else { 0 })
+        Ok(rows.len() as u64)
     }
 
-    /// Sorted by tag, which also hides the order in which they were sent.
-    fn new_rows(&self, keywords: &[Keyword]) -> Result<Vec<RegistryEntry>, Failure> {
+    /// Sorted by tag, which also hides the order in which they were sent. With `pad`, a keyword
+    /// that is listed already gets a row that nobody can open.
+    fn new_rows(&self, keywords: &[Keyword], pad: bool) -> Result<Vec<RegistryEntry>, Failure> {
         let (vocabulary, table) =
             (self.key.vocabulary_key(), Table::of_keywords(&self.key.registry_key()));
         let row = |keyword: &Keyword| {
             let point = Point::of_keyword(&vocabulary.omega(keyword));
             let listed = self.context.store().tagged(table.tag(&point)).map_err(storage)?;
-            Ok(listed.is_none().then(|| table.entry(&point, keyword.as_str(), &mut OsRng)))
+            let point = if listed.is_none() {
+                Some(point)
+            } else {
+                pad.then(|| Point(Bytes::random(&mut OsRng)))
+            };
+            Ok(point.map(|point| table.entry(&point, keyword.as_str(), &mut OsRng)))
         };
-        let rows: Result<Vec<_>, _> =
-            keywords.par_iter().filter_map(|k| row(k).transpose()).collect();
+        let rows: Result<Vec<_>, _> = std::collections::BTreeSet::from_iter(keywords)
+            .into_par_iter()
+            .filter_map(|k| row(k).transpose())
+            .collect();
         rows.map(|mut rows| {
             rows.sort_unstable_by_key(|row| row.tag);
-            rows.dedup_by_key(|row| row.tag);
+
             rows
         })
     }

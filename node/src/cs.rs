@@ -31,10 +31,11 @@ use tracedoor_client::{
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
 use tracedoor_ledger::{
     Facts, Refusal,
-    entry::{Custody, SegmentId},
+    entry::{Custody, Manifest, SegmentId},
 };
 
 pub(crate) use file::{Damage, SegmentFile};
+use index::{HeadIndex, MAX_BUCKET};
 pub(crate) use shelf::Folders;
 use shelf::Shelf;
 use transcribe::{Trouble, Trust};
@@ -156,10 +157,25 @@ impl Cs {
             })?;
             let manifest = parts.manifest(owner, call.sequence, call.salt);
             this.folders.stage(draft, &manifest).map_err(storage)?;
+            this.check_room(&manifest)?;
             let (context, segment) = (&this.context, manifest.segment());
             Ok(Custody::new(context.genesis.chain(), segment, context.keys.id, &context.keys.key))
         };
         self.uploads.run(receive).await
+    }
+
+    /// Drops a staged segment that would make every search too slow.
+    fn check_room(&self, manifest: &Manifest) -> Result<(), Failure> {
+        let path = self.folders.staged(manifest);
+        let heads = SegmentFile::open(&path, manifest.clone()).and_then(|file| file.heads());
+        let (heads, empty) = (heads.map_err(storage)?, HeadIndex::default());
+        if self.shelf.read().heads(manifest.owner).unwrap_or(&empty).has_room(&heads) {
+            return Ok(());
+        }
+        std::fs::remove_file(path).map_err(storage)?;
+        Err(Failure::Malformed(format!(
+            "this owner would have over {MAX_BUCKET} keywords in one bucket; join anew with more --bucket-bits"
+        )))
     }
 
     async fn holds(self: Arc<Self>, request: Request<Holds>) -> Result<Vec<bool>, Failure> {

@@ -57,12 +57,17 @@ impl Ledger {
     }
 
     async fn health(self: Arc<Self>, _: Request<Health>) -> Result<Vitals, Failure> {
+        let cs = self.cs.clone();
+        let read = move |context: &Context| {
+            Ok((context.store().evidence()?, cs.map_or(0, |cs| cs.lacking())))
+        };
+        let (evidence, lacking) = self.read(read).await?;
         Ok(Vitals {
-            evidence: self.read(|context| context.store().evidence()).await?,
+            evidence,
             greeting: self.greeting()?,
             peers: self.context.connected(),
             caught_up: self.context.in_step(),
-            lacking: self.cs.as_ref().map_or(0, |cs| cs.lacking()),
+            lacking,
         })
     }
 

@@ -3,7 +3,7 @@
 use std::{
     fs,
     sync::{
-        Arc,
+        Arc, Mutex,
         atomic::{AtomicUsize, Ordering},
     },
     time::Duration,
@@ -17,8 +17,8 @@ use tokio::{
 use tracedoor_client::{
     Failure, Fault, Height, Invitation, Network, Participant, Timestamp,
     api::{
-        Applicant, Call, Caller, Entries, Envelope, Join, Keys, Party, ROUTES, Roster, Route,
-        Stamp, Titles,
+        Applicant, Call, Caller, Entries, Envelope, Join, Keys, Party, ROUTES, Register, Roster,
+        Route, Stamp, Titles,
     },
 };
 use tracedoor_config::{MemberId, Ticket};
@@ -33,7 +33,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::Refusal;
 
-use crate::harness::{Net, PATIENCE, RUNTIME, block_on, files_in};
+use crate::harness::{Impostor, Net, PATIENCE, RUNTIME, block_on, files_in};
 
 const LIST: Entries =
     Entries { kind: None, period: tracedoor_client::Period { since: None, until: None }, from: 0 };
@@ -349,4 +349,27 @@ fn a_proxy_carries_every_connection_and_resolves_the_names() {
     assert!(connections.load(Ordering::SeqCst) >= 3);
     net.run("ada", &format!("search sepsis --proxy http://{proxy}")).fails("not a SOCKS 5 address");
     socks.abort();
+}
+
+#[test]
+fn an_owner_cannot_test_which_keywords_others_use() {
+    let net = Net::new(1).populated();
+    net.join("owner", "nosy");
+    let rows = |keyword: &str| {
+        let before = net.entries("nosy", "keywords").len();
+        let reply = net.call("nosy", 0, &Register(vec![keyword.parse().unwrap()])).unwrap();
+        (reply, net.entries("nosy", "keywords").len() - before)
+    };
+    assert_eq!([rows("sepsis"), rows("unseen")], [(1, 1); 2]);
+}
+
+#[test]
+fn a_node_cannot_tag_a_user_with_a_boot_id() {
+    let net = Net::new(1).populated();
+    let (node, calls) = (Impostor::start(&net, "node0", "ada"), Arc::new(Mutex::new(Vec::new())));
+    let seen = calls.clone();
+    node.tell(Arc::new(move |path, _| seen.lock().unwrap().push(path.to_owned())));
+    net.found("ada", "sepsis asthma --out found");
+    // The survey, each record, the second keyword's search, and the download.
+    assert!(calls.lock().unwrap().iter().filter(|path| *path == "/v1/hello").count() >= 5);
 }

@@ -48,7 +48,7 @@ fn nothing_is_listed_or_saved_that_the_ledger_does_not_commit_to() {
     net.run("clinic", "erase c.txt").ok();
     let liar = Impostor::start(&net, "node0", "ada");
     let altered = "node0: it sent a document that is not the one on the ledger";
-    let flip = |path: &str, body: &mut Vec<u8>| body[0] ^= u8::from(path == Contents::ROUTE.path);
+    let flip = |path: &str, body: &mut Vec<u8>| body[9] ^= u8::from(path == Contents::ROUTE.path);
     let lies = [
         (rewrite::<Titles>(|titles| titles[0].title.0[0] ^= 1), altered),
         (rewrite::<Titles>(|titles| titles[0].content.0[0] ^= 1), altered),
@@ -92,4 +92,15 @@ fn a_download_goes_on_from_another_server() {
         assert_eq!(files_in(&net.path(out)), files_in(&net.path("docs"))[..2]);
         column(&answer["misconduct"], "member") == ["node3"]
     });
+}
+
+#[test]
+fn one_member_cannot_deny_an_entry() {
+    let net = Net::new(4).populated();
+    net.copy("node0", "desk");
+    let liar = Impostor::start(&net, "node0", "desk");
+    liar.tell(rewrite::<tracedoor_client::api::Receipts>(|receipts| receipts.fill(None)));
+    let id = net.entries("desk", "segment").remove(0);
+    assert_eq!(net.json("desk", &format!("ledger show {id}"))["kind"], "segment");
+    net.run("desk", &format!("ledger show {}", "0".repeat(64))).fails("has no entry");
 }

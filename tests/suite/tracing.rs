@@ -85,6 +85,13 @@ fn shares_go_only_to_the_requester_after_approvals_and_a_bad_one_is_named() {
     };
     crate::harness::eventually("the liar is asked", caught);
 
+    // Nor can it hide a name behind some other entry.
+    let unrelated = net.entries("node0", "owner")[0].parse().unwrap();
+    liar.tell(rewrite::<tracedoor_client::api::Lookup>(move |ids| ids.fill(Some(unrelated))));
+    let opened = net.json("desk", &format!("trace open {request}"));
+    assert_eq!(column(&opened["results"], "identity"), ["ada"]);
+    assert_eq!(column(&opened["misconduct"], "fault"), ["it gave a false registry entry"]);
+
     // A good share that is another tracer's does not count twice.
     let copied =
         encoding::encode(&(encoding::Version::CURRENT, net.call("node0", 1, shares).unwrap()));

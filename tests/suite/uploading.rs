@@ -112,13 +112,17 @@ fn erased_bytes_leave_every_server_even_one_that_was_down() {
     };
 
     net.nodes.kill(3);
+    let segment = net.entries("clinic", "segment").remove(0);
+    fs::remove_file(net.path("node2/data/segments").join(&segment)).unwrap();
+    net.run("ada", "search sepsis").fails("would not be whole");
+    net.run("clinic", &format!("void {segment}")).fails("node3 does not answer");
     net.run("clinic", "erase scan.bin nothing").fails("so nothing was erased");
     assert!(holds(&net, "node2"));
     assert_eq!(
         net.json("clinic", "erase scan.bin")["pending"].as_array().unwrap().last(),
         Some(&json!("node3"))
     );
-    assert_eq!(net.found("ada", "imaging"), ["note.txt"]);
+    assert_eq!(net.found("ada", "imaging --partial"), ["note.txt"]);
     net.up();
     eventually("the bytes are gone", || !holds(&net, "node2") && !holds(&net, "node3"));
     assert_eq!(net.found("ada", "imaging --verify --out found"), ["note.txt"]);
@@ -150,6 +154,10 @@ fn a_lost_segment_is_never_passed_over_in_silence_and_can_be_voided() {
     );
 
     // The later segment's keyword had its head in the lost one.
+    assert_eq!(net.json("clinic", "void")["lost"], json!([lost]));
+    net.copy("clinic", "bare");
+    fs::remove_dir_all(net.path("bare/journal")).unwrap();
+    net.run("bare", &format!("void {lost}")).fails("journal is incomplete");
     net.run("clinic", &format!("void {lost}")).ok();
     assert_eq!(net.found("ada", "sepsis --out found"), ["d.txt", "d.txt"]);
     assert_eq!(files_in(&net.path("found")).len(), 2);

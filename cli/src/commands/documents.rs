@@ -25,10 +25,13 @@ pub(crate) struct Erase {
 
 /// Give up a segment that every storage server has lost (with an owner's home)
 #[derive(Args)]
-#[command(after_help = "Example:\n  tracedoor void 5e0c…")]
+#[command(after_help = "Examples:\n  tracedoor void\n  tracedoor void 5e0c…")]
 pub(crate) struct Void {
-    /// Its id, from `documents --json` or a storage server's log
-    segment: SegmentId,
+    /// Its id. Without one, this only lists the segments that are lost
+    segment: Option<SegmentId>,
+    /// Even if a server may still have it, or later documents become unfindable
+    #[arg(long, requires = "segment")]
+    force: bool,
 }
 
 fn owner(common: &Common) -> Result<Owner> {
@@ -75,8 +78,15 @@ impl Erase {
 impl Void {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = owner(common)?;
-        output::naming_liars(owner.network(), owner.void(self.segment).await)?;
-        output::print(common, &json!({"segment": self.segment}), |out| {
+        let Some(segment) = self.segment else {
+            let lost = output::naming_liars(owner.network(), owner.lost().await)?;
+            return output::print(common, &json!({"lost": lost}), |out| {
+                lost.iter().try_for_each(|segment| writeln!(out, "{segment}"))?;
+                writeln!(out, "{} that no server that answered has.", count(lost.len(), "segment"))
+            });
+        };
+        output::naming_liars(owner.network(), owner.void(segment, self.force).await)?;
+        output::print(common, &json!({"segment": segment}), |out| {
             writeln!(out, "The segment is void. Run its upload again to bring its documents back.")
         })
     }

@@ -130,7 +130,7 @@ messages! {
 
     pub struct Revoke(pub Name);
 
-    /// The reply counts the new ones for the CA's operator. An owner gets 0.
+    /// The reply counts the rows added: for the CA's operator the new keywords, for an owner all.
     pub struct Register(pub Vec<Keyword>);
 
     /// One-round issuance.
@@ -194,7 +194,7 @@ messages! {
         pub path: Path,
     }
 
-    /// Answered with the sealed contents, one after another.
+    /// Answered with each sealed content, behind its length in eight little-endian bytes.
     pub struct Contents(pub Vec<(SegmentId, Slot)>);
 
     /// For each record from `from` on, a share for each subject in the request's scope.

@@ -1,6 +1,9 @@
 //! Between the network, which is async, and files and ciphers, which are not.
 
-use std::{io, time::Duration};
+use std::{
+    io,
+    time::{Duration, Instant},
+};
 
 use bytes::{Buf, Bytes};
 use futures::{Stream, StreamExt, stream::BoxStream};
@@ -19,10 +22,15 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stat
     }
 }
 
-/// A body, for a blocking thread to read. Each wait for more is bounded.
+/// The least that a sender must deliver for each spell of patience.
+const PACE_BYTES: usize = 64 << 10;
+
+/// A body, for a blocking thread to read. One that stalls, or only drips, times out.
 pub struct Inflow {
     body: BoxStream<'static, io::Result<Bytes>>,
     rest: Bytes,
+    /// The bytes that have come, and the time spent waiting for them, in this spell.
+    spell: (usize, Duration),
     patience: Duration,
     runtime: Handle,
 }
@@ -32,17 +40,28 @@ impl Inflow {
         body: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
         patience: Duration,
     ) -> Self {
-        Self { body: body.fuse().boxed(), rest: Bytes::new(), patience, runtime: Handle::current() }
+        Self {
+            body: body.fuse().boxed(),
+            rest: Bytes::new(),
+            spell: Default::default(),
+            patience,
+            runtime: Handle::current(),
+        }
     }
 }
 
 impl io::Read for Inflow {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         while self.rest.is_empty() {
-            match self.runtime.block_on(async { timeout(self.patience, self.body.next()).await })? {
+            let (start, left) = (Instant::now(), self.patience.saturating_sub(self.spell.1));
+            match self.runtime.block_on(async { timeout(left, self.body.next()).await })? {
                 Some(block) => self.rest = block?,
                 None => return Ok(0),
             }
+            self.spell = match self.spell.0 + self.rest.len() {
+                PACE_BYTES.. => Default::default(),
+                bytes => (bytes, self.spell.1 + start.elapsed()),
+            };
         }
         let length = into.len().min(self.rest.len());
         self.rest.copy_to_slice(&mut into[..length]);
@@ -77,5 +96,21 @@ impl io::Write for Outflow {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_body_that_drips_times_out() {
+        let drip = futures::stream::repeat(()).take(2000).then(|()| async {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+            Ok(Bytes::from_static(b"x"))
+        });
+        let mut inflow = Inflow::new(drip, Duration::from_millis(500));
+        let read = blocking(move || io::copy(&mut inflow, &mut io::sink())).await;
+        assert_eq!(read.unwrap_err().kind(), io::ErrorKind::TimedOut);
     }
 }

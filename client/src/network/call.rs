@@ -57,12 +57,14 @@ impl Network {
         if C::ROUTE.is_open() {
             return Ok(envelope);
         }
-        let known = self.shared.boots.lock().get(&to).copied();
+        let known = self.session.boots.lock().get(&to).copied();
         let boot = match known {
             Some(boot) => boot,
             None => self.greet(to).await?.boot,
         };
-        let stamp = Stamp { boot, time: Timestamp::now(), nonce: Bytes::random(&mut OsRng) };
+        // In whole seconds: to the millisecond, a clock's error would be a fingerprint.
+        let time = Timestamp::from_millis(Timestamp::now().millis() / 1000 * 1000);
+        let stamp = Stamp { boot, time, nonce: Bytes::random(&mut OsRng) };
         let chain = self.genesis().chain();
         let message = envelope.message(chain, to, C::ROUTE, &stamp);
         let caller = match &self.shared.speaker {
@@ -88,7 +90,7 @@ impl Network {
         let unknown = || Fault::Unreachable("the home has no address for it".into());
         let member = self.genesis().member(to).ok_or_else(unknown)?;
         let address = &self.shared.addresses.0.get(&member.name).ok_or_else(unknown)?.api;
-        let client = match self.connections.lock().entry(to) {
+        let client = match self.session.connections.lock().entry(to) {
             std::collections::hash_map::Entry::Occupied(client) => client.get().clone(),
             std::collections::hash_map::Entry::Vacant(place) => {
                 place.insert(tls::client(member.tls_key, self.shared.proxy.as_ref())?).clone()
@@ -101,7 +103,7 @@ impl Network {
         }
         let failure: Failure = read_reply(response).await?;
         if failure == Failure::Restarted {
-            self.shared.boots.lock().remove(&to);
+            self.session.boots.lock().remove(&to);
         }
         Err(failure.into())
     }
@@ -110,7 +112,7 @@ impl Network {
 impl Network {
     pub(crate) async fn greet(&self, to: MemberId) -> Result<Greeting, Fault> {
         let greeting = self.call_open(to, &Hello).await?;
-        self.shared.boots.lock().insert(to, greeting.boot);
+        self.session.boots.lock().insert(to, greeting.boot);
         Ok(greeting)
     }
 

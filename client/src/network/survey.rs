@@ -10,7 +10,7 @@ use tracedoor_ledger::{CatalogueMark, Header, Height};
 use super::Network;
 use crate::{Error, Fault, api::Hello, error::ensure};
 
-/// How long the stragglers get once a quorum has answered, and once anyone has.
+/// How long the stragglers get once a quorum has answered, and once more have than can lie.
 const GRACE: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(3)];
 
 /// The highest certified block that any member showed.
@@ -33,13 +33,24 @@ impl View {
 impl Network {
     /// Asks every member, so that one that is behind, or pretends to be, hides nothing.
     pub(crate) async fn survey(&self) -> Result<View, Error> {
+        self.survey_with(None).await
+    }
+
+    /// The same, and those with the `awaited` role get the whole timeout.
+    pub(crate) async fn survey_with(&self, awaited: Option<Role>) -> Result<View, Error> {
+        let (genesis, limit) = (self.genesis(), Instant::now() + 2 * self.timeout());
         let mut unheard = self.candidates(None);
         let greet = |&member: &MemberId| async move { (member, self.greet(member).await) };
         let mut asked: FuturesUnordered<_> = unheard.iter().map(greet).collect();
         let (mut view, mut heard) = (View { tip: None, down: Vec::new() }, 0);
-        let mut deadline = Instant::now() + 2 * self.timeout();
+        let mut deadline = limit;
+        let is_awaited =
+            |member: &MemberId| awaited.is_some_and(|role| genesis.has_role(*member, role));
 
-        while let Ok(Some((member, greeting))) = timeout_at(deadline, asked.next()).await {
+        while let Ok(Some((member, greeting))) =
+            timeout_at(if unheard.iter().any(is_awaited) { limit } else { deadline }, asked.next())
+                .await
+        {
             unheard.retain(|other| *other != member);
             let taken = greeting.and_then(|greeting| {
                 if let Some(tip) = greeting.tip.filter(|tip| tip.header.height > view.height()) {
@@ -55,8 +66,10 @@ impl Network {
             }
             self.shared.doubted.lock().remove(&member);
             heard += 1;
-            let grace = GRACE[usize::from(heard < self.genesis().quorum())];
-            deadline = deadline.min(Instant::now() + grace);
+            if heard > genesis.size() - genesis.quorum() {
+                deadline =
+                    deadline.min(Instant::now() + GRACE[usize::from(heard < genesis.quorum())]);
+            }
         }
         self.shared.doubted.lock().extend(unheard);
         if heard == 0 { Err(self.failed("reach the network", view.down)) } else { Ok(view) }

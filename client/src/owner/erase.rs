@@ -1,4 +1,4 @@
-//! Taking documents away: by erasure, or by giving up a segment that no server has.
+//! Taking documents away.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -7,13 +7,14 @@ use tracedoor_config::Role;
 use tracedoor_crypto::segment::{DocumentId, Slot, Title};
 use tracedoor_ledger::{
     Height,
-    entry::{Body, Erasure, SegmentId, Void},
+    entry::{Body, Erasure, SegmentId},
 };
 
-use super::{Owner, Stored, Uploaded, batch::Batch, journal::mark, upload::Run};
+use super::{Owner, Stored};
 use crate::{
     Error,
-    api::{BATCH, Holds, stream::blocking},
+    api::{BATCH, Holds},
+    error::ensure,
 };
 
 /// What an erasure did.
@@ -53,52 +54,10 @@ impl Owner {
 
         let segments = BTreeSet::from_iter(documents.iter().map(|document| document.segment));
         let holders = self.holders(height, &Vec::from_iter(segments)).await;
-        let pending = holders.into_iter().filter(|(_, holds)| *holds != Some(true));
+        let pending = holders
+            .into_iter()
+            .filter(|(_, holds)| holds.as_ref().is_none_or(|h| h.contains(&false)));
         Ok(Erased { documents, pending: pending.map(|(name, _)| name).collect() })
-    }
-
-    /// Gives up a segment that no storage server has, so that searches are whole again. Its
-    /// documents can then be uploaded anew.
-    pub async fn void(&self, segment: SegmentId) -> Result<(), Error> {
-        let (lock, mut shelf) = (self.lock().await?, self.shelf().await?);
-        if !shelf.segments.iter().any(|own| own.id == segment) {
-            return Err(Error::invalid(format!(
-                "this owner has no segment {segment}: see `tracedoor documents --json`"
-            )));
-        }
-        let holders = self.holders(shelf.height, &[segment]).await;
-        if let Some((name, _)) = holders.iter().find(|(_, holds)| *holds == Some(true)) {
-            return Err(Error::invalid(format!(
-                "{name} has that segment: use `tracedoor erase` instead"
-            )));
-        }
-
-        // Later segments rely on its heads, so those are sent again first.
-        shelf.segments.retain(|own| own.id != segment);
-        let mut used = BTreeSet::new();
-        for own in &shelf.segments {
-            used.extend(
-                self.journal(own.id).await?.into_iter().flat_map(|journal| journal.keywords),
-            );
-        }
-        let (owner, height) = (self.clone(), shelf.height);
-        let resend = move || {
-            let mut run = Run::new(&owner, shelf, Uploaded::default(), &|_| {})?;
-            used.retain(|keyword| !run.sent().contains(&mark([keyword])));
-            Batch::of_heads(Vec::from_iter(used))
-                .into_iter()
-                .try_for_each(|b| run.commit(b).map(drop))
-        };
-        match blocking(resend).await {
-            // A revoked owner can send nothing, and must still be able to unblock searches.
-            Ok(()) | Err(Error::Revoked) => {}
-            Err(error) => return Err(error),
-        }
-        let void = Void { owner: self.keys.id(), segment };
-        let signed = void.sign(self.network.genesis().chain(), &self.keys.key);
-        self.network.submit("void the segment", height, signed).await?;
-        drop(lock);
-        Ok(())
     }
 
     /// Commits an erasure for each segment, and gives the height by which all are in.
@@ -119,24 +78,27 @@ impl Owner {
         Ok(height)
     }
 
-    /// For each storage server, whether it has these segments as the ledger now lists them.
-    async fn holders(&self, floor: Height, segments: &[SegmentId]) -> Vec<(String, Option<bool>)> {
+    /// For each storage server that answers, whether it has each of these segments as the ledger
+    /// now lists it.
+    pub(super) async fn holders(
+        &self,
+        floor: Height,
+        segments: &[SegmentId],
+    ) -> Vec<(String, Option<Vec<bool>>)> {
         let genesis = self.network.genesis();
         let ask = |server| async move {
-            let mut all = true;
+            let mut all = Vec::new();
             for batch in segments.chunks(BATCH) {
-                all &= self
-                    .network
-                    .call(server, floor, &Holds(batch.to_vec()))
-                    .await?
-                    .iter()
-                    .all(|h| *h);
+                all.extend(self.network.call(server, floor, &Holds(batch.to_vec())).await?);
             }
-            Ok(all)
+            ensure(all.len() == segments.len(), "it sent a malformed reply").map(|()| all)
         };
-        let answers = self.network.canvass(Some(Role::Cs), ask).patient().all().await;
-        let answer =
-            |server| answers.iter().find(|(who, _)| *who == server).map(|(_, holds)| *holds);
-        genesis.with_role(Role::Cs).into_iter().map(|id| (genesis.name(id), answer(id))).collect()
+        let mut answers =
+            BTreeMap::from_iter(self.network.canvass(Some(Role::Cs), ask).patient().all().await);
+        genesis
+            .with_role(Role::Cs)
+            .iter()
+            .map(|id| (genesis.name(*id), answers.remove(id)))
+            .collect()
     }
 }

@@ -177,13 +177,15 @@ impl<'a> Run<'a> {
         self.done.added += documents - updated;
         self.done.updated += updated;
         self.holdings.superseded.append(&mut self.replaced);
-        Ok(())
+        self.erase_superseded()
     }
 
     fn finish(&mut self) -> Result<(), Error> {
-        if !self.batch.is_empty() {
-            self.flush()?;
-        }
+        if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }
+    }
+
+    /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
+    fn erase_superseded(&mut self) -> Result<(), Error> {
         let old = std::mem::take(&mut self.holdings.superseded);
         self.runtime.block_on(self.owner.erase_slots(self.shelf.height, old)).map(drop)
     }

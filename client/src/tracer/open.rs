@@ -1,7 +1,7 @@
 //! Opening an approved request: shares, points, texts, and the report that proves them.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
 };
 
@@ -10,7 +10,6 @@ use tracedoor_config::{Genesis, MemberId, Role};
 use tracedoor_crypto::{
     record_validation::ValidRecord,
     reg::{Epoch, EpochKey},
-    registry::{Subject, Table, Tag},
     trace::{GoodShare, Target, TraceShare},
 };
 use tracedoor_ledger::{
@@ -22,7 +21,7 @@ use tracedoor_ledger::{
 use super::Tracer;
 use crate::{
     Error, Fault,
-    api::{BATCH, Lookup, SHARES_PAGE, Shares, stream::blocking},
+    api::{SHARES_PAGE, Shares, stream::blocking},
     error::ensure,
 };
 
@@ -168,70 +167,6 @@ impl Tracer {
         }
         let page = page.clone();
         blocking(move || page.combine(&tracers)).await.map_err(unsound)
-    }
-
-    /// Fills in each point's text, and gives the entries that attest them.
-    async fn look_up(&self, records: &mut [Opened]) -> Result<Vec<Receipt>, Error> {
-        let Some(tracer) = &self.keys.roles.tracer else {
-            return Err(Error::invalid("this home's keys lack the tracer's share: restore it"));
-        };
-        let users = Table::of_users(self.network.genesis().chain());
-        let keywords = Table::of_keywords(tracer.registry_key());
-        let table = |half: &Half| match half.subject {
-            Subject::Identity => &users,
-            Subject::Keyword => &keywords,
-        };
-        let halves = records.iter().flat_map(|record| &record.halves);
-        let tags = halves.map(|half| table(half).tag(&half.point)).collect();
-        let floor = self.network.survey().await?.height();
-        let found = self.entries_of(floor, tags).await?;
-
-        let ids = Vec::from_iter(found.values().copied().collect::<BTreeSet<_>>());
-        let registry = self.network.receipts(floor, &ids).await?;
-        let entries: HashMap<_, _> =
-            ids.iter().zip(&registry).map(|(id, r)| (*id, &r.entry)).collect();
-        for half in records.iter_mut().flat_map(|record| &mut record.halves) {
-            let tag = table(half).tag(&half.point);
-            let listing = found.get(&tag).and_then(|id| {
-                let row =
-                    entries[id].registry_rows(half.subject).iter().find(|row| row.tag == tag)?;
-                Some((*id, table(half).open(row, &half.point).ok()?))
-            });
-            half.listing = listing;
-        }
-        Ok(registry)
-    }
-
-    /// A lookup shows which entries the trace leads to, so it goes to this tracer's own node. Only
-    /// if that is down are the other tracers asked, and then each for what the last did not find.
-    async fn entries_of(
-        &self,
-        floor: Height,
-        mut tags: BTreeSet<Tag>,
-    ) -> Result<HashMap<Tag, EntryId>, Error> {
-        let (mut found, mut faults) = (HashMap::new(), Vec::new());
-        let tracers = self.network.candidates(Some(Role::Tracer));
-        'tracers: for &member in &tracers {
-            for batch in Vec::from_iter(tags.iter().copied()).chunks(BATCH) {
-                match self.network.call(member, floor, &Lookup(batch.to_vec())).await {
-                    Ok(ids) => {
-                        found.extend(batch.iter().zip(ids).filter_map(|(t, id)| Some((*t, id?))))
-                    }
-                    Err(fault) => {
-                        faults.push((member, fault));
-                        continue 'tracers;
-                    }
-                }
-            }
-            tags.retain(|tag| !found.contains_key(tag));
-            if member == self.keys.id {
-                break;
-            }
-        }
-        if faults.len() == tracers.len() {
-            return Err(self.network.failed("read the registry", faults));
-        }
-        Ok(found)
     }
 }
 

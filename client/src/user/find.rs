@@ -19,7 +19,7 @@ use super::{
     Answer, Grant, Match, Question, SearchOptions,
     postings::{Lookup, Place, Reading},
 };
-use crate::{Error, Failure, Fault, Network, Private, api::BATCH};
+use crate::{Error, Failure, Fault, Network, Private, api::BATCH, network::View};
 
 pub(super) const TASK: &str = "search";
 /// A server may be just now fetching a segment, or an owner erasing a match.
@@ -37,9 +37,15 @@ struct Attempt<'a> {
     faults: BTreeMap<MemberId, Fault>,
     lacking: BTreeSet<OwnerId>,
     suspect: bool,
+    asked: bool,
 }
 
 impl Network {
+    /// To verify, every storage server is heard: an honest one knows of the latest segments.
+    pub(super) async fn survey_for(&self, options: SearchOptions) -> Result<View, Error> {
+        self.survey_with(options.verify.then_some(Role::Cs)).await
+    }
+
     pub(super) async fn find(
         &self,
         vocabulary: &VocabularyKey,
@@ -57,13 +63,16 @@ impl Network {
                 faults: BTreeMap::new(),
                 lacking: BTreeSet::new(),
                 suspect: false,
+                asked: false,
             };
             match attempt.run(question).await {
                 // Proofs will show whose fault it is.
                 Ok(_) if attempt.suspect && !options.verify => options.verify = true,
                 Err(error) if may_pass(&error) => {
                     tokio::time::sleep(pauses.next().ok_or(error)?).await;
-                    catalogue = Arc::new(self.catalogue(self.survey().await?.catalogue()).await?);
+                    catalogue = Arc::new(
+                        self.catalogue(self.survey_for(options).await?.catalogue()).await?,
+                    );
                 }
                 settled => return settled,
             }
@@ -129,7 +138,10 @@ impl Attempt<'_> {
     /// One keyword's documents: from as few servers as have every segment between them or, to
     /// verify, from all.
     async fn lookup(&mut self, grant: &Grant) -> Result<Documents, Error> {
-        let (network, vocabulary, verify) = (self.network, self.vocabulary, self.options.verify);
+        // Each further keyword has a session of its own.
+        let fresh = std::mem::replace(&mut self.asked, true).then(|| self.network.unlinked());
+        let network = fresh.as_ref().unwrap_or(self.network);
+        let (vocabulary, verify) = (self.vocabulary, self.options.verify);
         let lookup =
             &Lookup { grant: grant.clone(), catalogue: self.catalogue.clone(), paths: verify };
         let ask = |server| lookup.ask(network, vocabulary, server);

@@ -9,7 +9,10 @@ use std::{
 
 use tempfile::NamedTempFile;
 use tracedoor_config::{Role, files};
-use tracedoor_crypto::{Bytes, segment::Title};
+use tracedoor_crypto::{
+    Bytes,
+    segment::{Title, sealed_size},
+};
 use tracedoor_ledger::Height;
 
 use super::{
@@ -18,7 +21,7 @@ use super::{
 };
 use crate::{
     Error, Fault, Network,
-    api::{BATCH, Contents, stream::blocking},
+    api::{BATCH, Contents, segment::MAX_SHARED_BYTES, stream::blocking},
     error::ensure,
 };
 
@@ -60,6 +63,7 @@ impl User {
         let mut saver = Saver {
             folder: Folder::new(dir),
             queue: VecDeque::new(),
+            spoilt: None,
             paths: Vec::with_capacity(documents.len()),
             sync_each: documents.len() <= FEW || !cfg!(target_os = "linux"),
             progress: Box::new(progress),
@@ -100,34 +104,45 @@ impl Network {
     }
 }
 
-/// Opens one document, chunk by chunk.
+/// Opens one document, chunk by chunk. False if it is what its owner committed, and yet does not
+/// decrypt: that is no fault of the server's.
 fn receive(
     document: &Match,
     from: &mut impl Read,
     mut write: impl FnMut(&[u8]) -> Result<(), Error>,
-) -> Result<(), Stop> {
-    let title = Title { id: document.id, name: String::new(), size: document.size };
-    let (mut hasher, mut chunk, mut opens) = (blake3::Hasher::new(), Vec::new(), true);
-    for (index, length) in (0..).zip(title.sealed_chunks()) {
-        chunk.resize(length, 0);
-        let broken = |cause: io::Error| Stop::Server(Fault::Broken(cause.kind().to_string()));
-        from.read_exact(&mut chunk).map_err(broken)?;
-        hasher.update(&chunk);
-        // After a bad chunk the rest is still hashed, which tells the server's fault from the owner's.
-        opens = opens && document.key.open_chunk(index, &mut chunk).is_ok();
-        if opens {
-            write(&chunk).map_err(Stop::Local)?;
+) -> Result<bool, Stop> {
+    let broken = |cause: io::Error| Stop::Server(Fault::Broken(cause.kind().to_string()));
+    let (mut stored, mut hasher, mut chunk) = ([0; 8], blake3::Hasher::new(), Vec::new());
+    from.read_exact(&mut stored).map_err(broken)?;
+    let stored = u64::from_le_bytes(stored);
+    let mut opens = stored == sealed_size(document.size);
+    if opens {
+        let title = Title { id: document.id, name: String::new(), size: document.size };
+        for (index, length) in (0..).zip(title.sealed_chunks()) {
+            chunk.resize(length, 0);
+            from.read_exact(&mut chunk).map_err(broken)?;
+            hasher.update(&chunk);
+            opens = opens && document.key.open_chunk(index, &mut chunk).is_ok();
+            if opens {
+                write(&chunk).map_err(Stop::Local)?;
+            }
         }
+    } else if stored > MAX_SHARED_BYTES
+        || io::copy(&mut from.take(stored), &mut hasher).map_err(broken)? < stored
+    {
+        return Err(Stop::Server(Fault::Broken(
+            "a document is not as long as its title says".into(),
+        )));
     }
     let committed = Bytes(hasher.finalize().into()) == document.sealed;
     ensure(committed, "it sent a document that is not the one on the ledger")
         .map_err(Stop::Server)?;
-    opens.then_some(()).ok_or_else(|| {
-        let (name, owner) = (&document.name, document.owner.as_str());
-        Stop::Local(Error::invalid(format!(
-            "\"{name}\" does not decrypt: ask {owner} to upload it again"
-        )))
-    })
+    Ok(opens)
+}
+
+fn undecryptable(Match { name, owner, .. }: &Match, rest: &str) -> Error {
+    let owner = owner.as_str();
+    Error::invalid(format!("\"{name}\" does not decrypt: ask {owner} to upload it again{rest}"))
 }
 
 struct InMemory(Match, Vec<u8>);
@@ -139,10 +154,13 @@ impl Sink for InMemory {
 
     fn take(&mut self, from: &mut impl Read) -> Result<(), Stop> {
         self.1.clear();
-        receive(&self.0, from, |chunk| {
+        let keep = |chunk: &[u8]| {
             self.1.extend_from_slice(chunk);
             Ok(())
-        })
+        };
+        receive(&self.0, from, keep)?
+            .then_some(())
+            .ok_or_else(|| Stop::Local(undecryptable(&self.0, "")))
     }
 }
 
@@ -150,6 +168,8 @@ struct Saver {
     folder: Folder,
     queue: VecDeque<Match>,
     paths: Vec<PathBuf>,
+    /// The first that did not decrypt. One owner's bad document must not hold up the rest.
+    spoilt: Option<Match>,
     sync_each: bool,
     progress: Box<dyn Fn(u64) + Send>,
 }
@@ -172,7 +192,8 @@ impl Saver {
                 .and_then(|root| Ok(rustix::fs::syncfs(root)?))
                 .map_err(self.failed())?;
         }
-        Ok(self.paths)
+        let rest = ". Every document that does decrypt is saved";
+        self.spoilt.map_or(Ok(self.paths), |spoilt| Err(undecryptable(&spoilt, rest)))
     }
 }
 
@@ -187,10 +208,14 @@ impl Sink for Saver {
         while let Some(document) = self.queue.front() {
             let draft = NamedTempFile::with_prefix_in(files::Draft::PREFIX, &self.folder.root);
             let draft = draft.map_err(local)?;
-            receive(document, from, |chunk| {
+            let opened = receive(document, from, |chunk| {
                 (self.progress)(chunk.len() as u64);
                 draft.as_file().write_all(chunk).map_err(&failed)
             })?;
+            if !opened {
+                self.spoilt = self.spoilt.take().or(self.queue.pop_front());
+                continue;
+            }
             let spot = self.folder.spot(&document.name, document.id, document.size);
             let path = match spot.map_err(local)? {
                 Spot::Saved(path) => path,
@@ -207,5 +232,43 @@ impl Sink for Saver {
             self.queue.pop_front();
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::OsRng;
+    use tracedoor_crypto::{
+        peks::OwnerSeed,
+        segment::{DocumentId, Salt, Slot},
+    };
+    use tracedoor_ledger::entry::SegmentId;
+
+    use super::*;
+
+    #[test]
+    fn an_owners_bad_document_is_not_blamed_on_the_server() {
+        let key = OwnerSeed::random(&mut OsRng).document_key(&Salt(Bytes::ZERO), Slot(0));
+        let mut sealed = b"text".to_vec();
+        key.seal_chunk(0, &mut sealed);
+        let outcome = |size, committed: &[u8], sent: &[u8]| {
+            let document = Match {
+                id: DocumentId(Bytes::ZERO),
+                owner: std::sync::Arc::new("Clinic".parse().unwrap()),
+                name: String::new(),
+                size,
+                place: (SegmentId(Bytes::ZERO), Slot(0)),
+                key: key.clone(),
+                sealed: Bytes(blake3::hash(committed).into()),
+            };
+            let stream = [&(sent.len() as u64).to_le_bytes(), sent].concat();
+            receive(&document, &mut &stream[..], |_| Ok(()))
+                .map_err(|stop| matches!(stop, Stop::Server(Fault::Dishonest(_))))
+        };
+        assert_eq!(outcome(4, &sealed, &sealed), Ok(true));
+        assert_eq!(outcome(5, &sealed, &sealed), Ok(false));
+        assert_eq!(outcome(4, &[0; 20], &[0; 20]), Ok(false));
+        assert_eq!(outcome(4, &sealed, &[0; 20]), Err(true));
+        assert_eq!(outcome(4, &sealed, &sealed[1..]), Err(true));
     }
 }

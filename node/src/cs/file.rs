@@ -214,6 +214,8 @@ impl SegmentFile {
     /// Writes a document's sealed content. Its last block is held back unless all of it is sound.
     pub(super) fn content(&self, slot: Slot, to: &mut dyn Write) -> Result<(), Damage> {
         let (_, expected, range) = self.document(slot)?;
+        intact(range.end <= self.table)?;
+        to.write_all(&(range.end - range.start).to_le_bytes()).map_err(Damage::Unavailable)?;
         let (mut hasher, mut block) = (blake3::Hasher::new(), Vec::new());
         for start in range.clone().step_by(BLOCK_BYTES) {
             to.write_all(&block).map_err(Damage::Unavailable)?;

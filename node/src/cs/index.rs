@@ -7,6 +7,9 @@ use tracedoor_crypto::{hash::Digest, peks::Bucket};
 /// A segment's position in the catalogue, and a head's in that segment.
 pub(super) type HeadAt = (u32, u32);
 
+/// The most Tests that one owner can make every search cost.
+pub(super) const MAX_BUCKET: usize = 1 << 14;
+
 #[derive(Default)]
 pub(super) struct HeadIndex {
     /// By bucket, then by the start of the head's leaf: a head that was sent twice is tested once.
@@ -15,16 +18,29 @@ pub(super) struct HeadIndex {
     fullest: usize,
 }
 
+fn key(bucket: u16, leaf: &Digest) -> (u16, [u8; 10]) {
+    (bucket, std::array::from_fn(|i| leaf.0[i]))
+}
+
 impl HeadIndex {
     pub(super) fn add(&mut self, segment: u32, heads: &[(u16, Digest)]) {
         for (index, (bucket, leaf)) in (0..).zip(heads) {
-            let key = (*bucket, std::array::from_fn(|i| leaf.0[i]));
-            if self.heads.insert(key, (segment, index)).is_none() {
+            if self.heads.insert(key(*bucket, leaf), (segment, index)).is_none() {
                 let size = self.sizes.entry(*bucket).or_default();
                 *size += 1;
                 self.fullest = self.fullest.max(*size);
             }
         }
+    }
+
+    /// Whether no bucket would be over the limit with these heads too.
+    pub(super) fn has_room(&self, heads: &[(u16, Digest)]) -> bool {
+        let fits = |run: &[(u16, Digest)]| {
+            let new =
+                run.iter().filter(|(bucket, leaf)| !self.heads.contains_key(&key(*bucket, leaf)));
+            self.sizes.get(&run[0].0).unwrap_or(&0) + new.count() <= MAX_BUCKET
+        };
+        self.fullest <= MAX_BUCKET && heads.chunk_by(|a, b| a.0 == b.0).all(fits)
     }
 
     /// The heads to test for a bucket, and whether each is in it. Users can work out buckets
@@ -40,6 +56,21 @@ mod tests {
     use tracedoor_crypto::Bytes;
 
     use super::*;
+
+    #[test]
+    fn no_bucket_may_grow_past_the_limit() {
+        let head = |bucket, n: usize| (bucket, tracedoor_crypto::merkle::leaf(&n.to_le_bytes()));
+        let (mut index, full) =
+            (HeadIndex::default(), Vec::from_iter((0..MAX_BUCKET).map(|n| head(1, n))));
+        assert!(index.has_room(&full));
+        index.add(0, &full);
+        assert!(
+            index.has_room(&[head(1, 0), head(2, MAX_BUCKET)])
+                && !index.has_room(&[head(1, MAX_BUCKET)])
+        );
+        index.add(1, &[head(1, MAX_BUCKET)]);
+        assert!(!index.has_room(&[]));
+    }
 
     #[test]
     fn every_bucket_costs_as_many_tests_as_the_fullest() {

@@ -87,9 +87,15 @@ impl Cs {
             return Err(Failure::Behind(self.context.summary().height));
         }
         let lacking = shelf.lacking().range(..search.segments.end);
-        let lacking = lacking.map(|position| shelf.listed(*position).manifest.owner).collect();
+        let mut lacking: BTreeSet<_> =
+            lacking.map(|position| shelf.listed(*position).manifest.owner).collect();
         let mut candidates = Vec::new();
         for &(owner, bucket) in &search.buckets {
+            // Only a dishonest server signs for such a segment, and it must not stop every search.
+            if shelf.heads(owner).is_some_and(|heads| !heads.has_room(&[])) {
+                lacking.insert(owner);
+                continue;
+            }
             let tests = shelf.heads(owner).into_iter().flat_map(|heads| heads.candidates(bucket));
             candidates.extend(tests.map(|((position, index), in_bucket)| Candidate {
                 owner,

@@ -169,16 +169,19 @@ impl Shelf {
         for position in touched {
             if self.listed(position).void {
                 self.discard(position);
-            } else if !self.holds(position) {
+            } else {
                 self.adopt(position);
             }
         }
         read
     }
 
-    /// Looks on disk for a segment that is not held.
+    /// Looks on disk for a segment that is not held. False if it must still be fetched.
     pub(super) fn adopt(&mut self, position: u32) -> bool {
-        let Listed { id, manifest, .. } = self.listed(position).clone();
+        let Listed { id, manifest, void, .. } = self.listed(position).clone();
+        if void || self.holds(position) {
+            return true;
+        }
         let staged = self.folders.promote(&manifest).is_ok();
         // One that was set aside is still on disk, since it may be the only copy.
         if !self.lacking.insert(position) && !staged {

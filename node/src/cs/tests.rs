@@ -77,7 +77,7 @@ impl Sample {
 
 fn content(file: &SegmentFile, slot: u32) -> Result<Vec<u8>, Damage> {
     let mut content = Vec::new();
-    file.content(Slot(slot), &mut content).map(|()| content)
+    file.content(Slot(slot), &mut content).map(|()| content.split_off(8))
 }
 
 #[test]
