@@ -12,6 +12,7 @@ pub mod stream;
 use serde::{Serialize, de::DeserializeOwned};
 use tracedoor_config::Role;
 use tracedoor_crypto::{
+    encoding::{self, Version},
     trace::TraceShare,
     trapdoor::{self, paillier},
 };
@@ -76,6 +77,28 @@ impl Route {
     pub fn is_open(&self) -> bool {
         self.callers.contains(&Party::Anyone)
     }
+}
+
+/// The routes whose reply is a list of at most [`BATCH`] items.
+const BATCHED: [Route; 7] = [
+    CataloguePage::ROUTE,
+    Receipts::ROUTE,
+    Blocks::ROUTE,
+    Lookup::ROUTE,
+    Holds::ROUTE,
+    Titles::ROUTE,
+    Shares::ROUTE,
+];
+
+/// Decodes the body of a call's successful reply.
+pub fn decode_reply<C: Call>(body: &[u8]) -> Result<C::Reply, encoding::Error> {
+    // An item can be one byte here and hundreds in memory, so a list's length is read first.
+    let length = |end| encoding::decode::<(Version, u16)>(body.get(..end)?).ok();
+    let is_short = || (2..=4).find_map(length).is_some_and(|(_, n)| usize::from(n) <= BATCH);
+    if BATCHED.contains(&C::ROUTE) && !is_short() {
+        return Err(encoding::Error::Malformed);
+    }
+    encoding::decode::<(Version, C::Reply)>(body).map(|(_, reply)| reply)
 }
 
 /// The reply of a call that is answered with raw bytes.

@@ -114,6 +114,14 @@ pub enum Error {
         /// Why each server was of no use.
         faults: Faults,
     },
+    /// So few members answered that all of them may have missed the latest blocks.
+    #[error(
+        "the answer may not be whole: too few members answered to tell how far the ledger has come ({faults}). Try again when they are back, or accept a partial answer with --partial"
+    )]
+    Stale {
+        /// Why each of the others did not.
+        faults: Faults,
+    },
     /// A trace request lacks approvals.
     #[error(
         "the request has {given} of the {needed} approvals that it takes: ask another tracer to run `tracedoor trace approve`"

@@ -54,7 +54,8 @@ struct Shared {
     timeout: Duration,
     proxy: Option<reqwest::Proxy>,
     speaker: Speaker,
-
+    /// By how many seconds each member's clock was ahead of ours, when it last greeted us.
+    clocks: Mutex<HashMap<MemberId, i64>>,
     /// Those that have let us down, and are asked last.
     doubted: Mutex<BTreeSet<MemberId>>,
     misconduct: Mutex<Vec<Misconduct>>,
@@ -109,7 +110,7 @@ impl Network {
             timeout: options.timeout,
             proxy: options.proxy.as_deref().map(tls::socks).transpose()?,
             speaker,
-
+            clocks: Mutex::default(),
             doubted: Mutex::default(),
             misconduct: Mutex::default(),
         };

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde::Serialize;
-use tracedoor_config::{MemberId, Role, Timestamp};
+use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Evidence, Height};
 
@@ -131,7 +131,7 @@ impl Network {
         let vitals = asked.map_err(|_| Fault::Silent(patience))??;
         let certified = vitals.greeting.tip.iter().all(|tip| tip.verify(self.genesis()).is_ok());
         ensure(certified, "it showed a forged block")?;
-        let skew = (vitals.greeting.time.millis() as i64 - Timestamp::now().millis() as i64) / 1000;
+        let skew = vitals.greeting.seconds_ahead();
         Ok((vitals, skew))
     }
 

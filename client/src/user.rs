@@ -71,7 +71,8 @@ pub struct SearchOptions {
     /// Asks every server and counts only what it proves. No match can then be withheld while one
     /// server that answers is honest.
     pub verify: bool,
-    /// Accepts an answer that lacks some owners' segments, in place of [`Error::Incomplete`].
+    /// Accepts an answer that lacks some owners' segments, in place of [`Error::Incomplete`] or
+    /// [`Error::Stale`].
     pub partial: bool,
 }
 
@@ -141,7 +142,7 @@ impl User {
     pub async fn trapdoor(&self, keyword: &Keyword) -> Result<Grant, Error> {
         let network = self.network.unlinked();
         network.require(&network.survey().await?, Role::Tgc, grant::TASK)?;
-        network.grant(self.vocabulary.omega(keyword)).await
+        Ok(network.grant(self.vocabulary.omega(keyword)).await?.0)
     }
 
     /// Obtains the keys for each keyword, which leaves a record of each, and searches with them.
@@ -163,9 +164,15 @@ impl User {
             .map(|omega| async { self.network.unlinked().grant(omega).await })
             .buffered(4)
             .try_collect::<Vec<_>>();
-        let (grants, catalogue) = tokio::try_join!(grants, network.catalogue(view.catalogue()))?;
+        let (grants, mut catalogue) =
+            tokio::try_join!(grants, network.catalogue(view.catalogue()))?;
+        // Those who answered may have been behind. A new record's block follows every upload.
+        let latest = grants.iter().map(|(_, mark)| *mark).max_by_key(|mark| mark.count);
+        if let Some(mark) = latest.filter(|mark| mark.count > catalogue.mark().count) {
+            catalogue = network.catalogue(mark).await?;
+        }
         let grants: BTreeMap<_, _> = distinct.into_iter().zip(grants).collect();
-        let question = question.map(|keyword| grants[keyword].clone());
+        let question = question.map(|keyword| grants[keyword].0.clone());
         network.find(&self.vocabulary, &question, options, catalogue).await
     }
 
@@ -181,7 +188,15 @@ impl User {
         if question.terms().any(|grant| grant.chain_id != network.genesis().chain()) {
             return Err(Error::invalid("the trapdoor is from another network: make one here"));
         }
-        let catalogue = network.catalogue(network.survey_for(options).await?.catalogue()).await?;
-        network.find(&self.vocabulary, question, options, catalogue).await
+        let view = network.survey_for(options).await?;
+        let stale = match network.require_fresh(&view) {
+            Err(error) if !options.partial => return Err(error),
+            fresh => fresh.is_err(),
+        };
+        let catalogue = network.catalogue(view.catalogue()).await?;
+        let owners = catalogue.owners().values().filter(|_| stale);
+        let doubtful: Vec<_> = owners.map(|owner| owner.name.clone()).collect();
+        let answer = network.find(&self.vocabulary, question, options, catalogue).await?;
+        Ok(if stale { Answer { verified: false, incomplete: doubtful, ..answer } } else { answer })
     }
 }

@@ -211,6 +211,13 @@ impl Applicant {
 }
 
 impl Greeting {
+    /// Its sender's clock less ours.
+    pub(crate) fn seconds_ahead(&self) -> i64 {
+        let now = Timestamp::now();
+        let seconds = self.time.distance(now).as_secs() as i64;
+        if self.time > now { seconds } else { -seconds }
+    }
+
     pub fn height(&self) -> Height {
         self.tip.as_ref().map_or(Height(0), |tip| tip.header.height)
     }

@@ -4,7 +4,6 @@ use std::{io, time::Duration};
 
 use futures::TryStreamExt;
 use rand::{Rng, rngs::OsRng};
-use serde::{Serialize, de::DeserializeOwned};
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_crypto::{
     Bytes,
@@ -17,8 +16,8 @@ use super::{Network, Speaker, tls};
 use crate::{
     Failure, Fault,
     api::{
-        Call, Caller, Envelope, Greeting, Hello, MAX_REPLY_BYTES, Route, Stamp, Streamed,
-        stream::Inflow,
+        Call, Caller, Envelope, Greeting, Hello, MAX_REPLY_BYTES, MAX_SKEW, Route, Stamp, Streamed,
+        decode_reply, stream::Inflow,
     },
     error::ensure,
 };
@@ -32,7 +31,7 @@ impl Network {
         floor: Height,
         call: &C,
     ) -> Result<C::Reply, Fault> {
-        self.persist(|| async { read_reply(self.send(to, floor, call).await?).await }).await
+        self.persist(|| async { read_reply::<C>(self.send(to, floor, call).await?).await }).await
     }
 
     /// The same, for a reply of any length.
@@ -101,7 +100,7 @@ impl Network {
         if response.status().is_success() {
             return Ok(response);
         }
-        let failure: Failure = read_reply(response).await?;
+        let (_, failure): (Version, Failure) = read(response, encoding::decode).await?;
         if failure == Failure::Restarted {
             self.session.boots.lock().remove(&to);
         }
@@ -113,7 +112,15 @@ impl Network {
     pub(crate) async fn greet(&self, to: MemberId) -> Result<Greeting, Fault> {
         let greeting = self.call_open(to, &Hello).await?;
         self.session.boots.lock().insert(to, greeting.boot);
+        self.shared.clocks.lock().insert(to, greeting.seconds_ahead());
         Ok(greeting)
+    }
+
+    /// What a member would say to a signed call, if its clock is too far from ours.
+    pub(super) fn wrong_clock(&self, member: MemberId) -> Option<Fault> {
+        let seconds_ahead = *self.shared.clocks.lock().get(&member)?;
+        let is_wrong = seconds_ahead.unsigned_abs() > MAX_SKEW.as_secs();
+        is_wrong.then_some(Failure::Clock { seconds_ahead }.into())
     }
 
     /// [`Self::call`] for the open routes, which proofs are themselves built on.
@@ -123,7 +130,8 @@ impl Network {
         call: &C,
     ) -> Result<C::Reply, Fault> {
         let frame = || Envelope::new(Height(0), call).frame();
-        self.persist(|| async { read_reply(self.post(to, C::ROUTE, frame()).await?).await }).await
+        self.persist(|| async { read_reply::<C>(self.post(to, C::ROUTE, frame()).await?).await })
+            .await
     }
 
     /// Sends a call, with a new credential if a revocation has ended the old one.
@@ -182,8 +190,13 @@ fn transport(error: reqwest::Error) -> Fault {
     if error.is_connect() { Fault::Unreachable(text) } else { Fault::Broken(text) }
 }
 
-pub(crate) async fn read_reply<T: Serialize + DeserializeOwned>(
+pub(crate) async fn read_reply<C: Call>(response: reqwest::Response) -> Result<C::Reply, Fault> {
+    read(response, decode_reply::<C>).await
+}
+
+async fn read<T>(
     mut response: reqwest::Response,
+    decode: fn(&[u8]) -> Result<T, encoding::Error>,
 ) -> Result<T, Fault> {
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(transport)? {
@@ -194,7 +207,5 @@ pub(crate) async fn read_reply<T: Serialize + DeserializeOwned>(
     {
         return Err(Fault::Broken(newer));
     }
-    let (_, reply): (Version, T) =
-        encoding::decode(&body).map_err(|_| Fault::Dishonest("it sent a malformed reply"))?;
-    Ok(reply)
+    decode(&body).map_err(|_| Fault::Dishonest("it sent a malformed reply"))
 }

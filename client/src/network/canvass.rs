@@ -59,8 +59,12 @@ impl Network {
     }
 
     /// Why a task failed, from what each member said.
-    pub(crate) fn failed(&self, task: &'static str, faults: Vec<(MemberId, Fault)>) -> Error {
+    pub(crate) fn failed(&self, task: &'static str, mut faults: Vec<(MemberId, Fault)>) -> Error {
         use tracedoor_ledger::Refusal::OwnerRevoked;
+        // Validators whose clocks disagree commit nothing, and none knows that it is the wrong one.
+        for (member, fault) in faults.iter_mut().filter(|(_, f)| *f == Failure::Pending.into()) {
+            *fault = self.wrong_clock(*member).unwrap_or(Failure::Pending.into());
+        }
         let refusals = faults.iter().filter_map(|(_, fault)| match fault {
             Fault::Declined(Failure::Refused(refusal)) => Some(refusal),
             _ => None,

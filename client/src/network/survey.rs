@@ -18,6 +18,7 @@ pub(crate) struct View {
     tip: Option<Header>,
     /// Those that are known to be down. One that was only slow is not here.
     down: Vec<(MemberId, Fault)>,
+    heard: Vec<MemberId>,
 }
 
 impl View {
@@ -42,7 +43,7 @@ impl Network {
         let mut unheard = self.candidates(None);
         let greet = |&member: &MemberId| async move { (member, self.greet(member).await) };
         let mut asked: FuturesUnordered<_> = unheard.iter().map(greet).collect();
-        let (mut view, mut heard) = (View { tip: None, down: Vec::new() }, 0);
+        let mut view = View { tip: None, down: Vec::new(), heard: Vec::new() };
         let mut deadline = limit;
         let is_awaited =
             |member: &MemberId| awaited.is_some_and(|role| genesis.has_role(*member, role));
@@ -65,24 +66,59 @@ impl Network {
                 continue;
             }
             self.shared.doubted.lock().remove(&member);
-            heard += 1;
+            view.heard.push(member);
+            let heard = view.heard.len();
             if heard > genesis.size() - genesis.quorum() {
                 deadline =
                     deadline.min(Instant::now() + GRACE[usize::from(heard < genesis.quorum())]);
             }
         }
         self.shared.doubted.lock().extend(unheard);
-        if heard == 0 { Err(self.failed("reach the network", view.down)) } else { Ok(view) }
+        if view.heard.is_empty() {
+            Err(self.failed("reach the network", view.down))
+        } else {
+            Ok(view)
+        }
     }
 
-    /// Fails if so many members with a role are down that the task is bound to, which spares the
-    /// ledger an entry that would be of no use.
+    /// Fails unless so many members were heard that the view has every block that a quorum has.
+    pub(crate) fn require_fresh(&self, view: &View) -> Result<(), Error> {
+        // Fewer may all have been cut off.
+        if view.heard.len() > self.genesis().size() - self.genesis().quorum() {
+            return Ok(());
+        }
+        let fault = |member| {
+            let down = view.down.iter().find(|(down, _)| *down == member).cloned();
+            down.unwrap_or((member, Fault::Silent(self.timeout())))
+        };
+        let unheard = self.candidates(None).into_iter().filter(|id| !view.heard.contains(id));
+        Err(Error::Stale { faults: self.named(unheard.map(fault).collect()) })
+    }
+
+    /// Fails if so many members with a role are down, or on another time, that the task is bound
+    /// to. That spares the ledger an entry that would be of no use.
     pub(crate) fn require(&self, view: &View, role: Role, task: &'static str) -> Result<(), Error> {
         let genesis = self.genesis();
-        let down = view.down.iter().filter(|(member, _)| genesis.has_role(*member, role));
-        let down: Vec<_> = down.cloned().collect();
+        let unfit = |member| {
+            let down = view.down.iter().find(|(down, _)| *down == member).cloned();
+            down.or_else(|| {
+                Some((member, self.wrong_clock(member).filter(|_| view.heard.contains(&member))?))
+            })
+        };
+        let down: Vec<_> = genesis.with_role(role).into_iter().filter_map(unfit).collect();
         if genesis.with_role(role).len() - down.len() < genesis.threshold(role) {
             return Err(self.failed(task, down));
+        }
+        Ok(())
+    }
+
+    /// Waits until a quorum has a block on disk, so that no fresh view lacks it.
+    pub(crate) async fn confirm(&self, height: Height, task: &'static str) -> Result<(), Error> {
+        let mut canvass = self.canvass(None, |member| self.call(member, height, &Hello));
+        for _ in 0..self.genesis().quorum() {
+            if canvass.next(usize::MAX).await.is_none() {
+                return Err(canvass.failed(task));
+            }
         }
         Ok(())
     }

@@ -159,7 +159,7 @@ impl Tee {
             let network = network.clone();
             let reply = async move {
                 let body = reqwest::Body::wrap_stream(body);
-                read_reply(network.post(server, Upload::ROUTE, body).await?).await
+                read_reply::<Upload>(network.post(server, Upload::ROUTE, body).await?).await
             };
             tee.outflows.push(outflow);
             tee.replies.push((server, tokio::spawn(reply)));

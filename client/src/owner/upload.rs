@@ -187,7 +187,8 @@ impl<'a> Run<'a> {
     /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
     fn erase_superseded(&mut self) -> Result<(), Error> {
         let old = std::mem::take(&mut self.holdings.superseded);
-        self.runtime.block_on(self.owner.erase_slots(self.shelf.height, old)).map(drop)
+        self.runtime.block_on(self.owner.erase_slots(self.shelf.height, old))?;
+        self.runtime.block_on(self.owner.network.confirm(self.shelf.height, "confirm the upload"))
     }
 
     /// Makes a segment of a batch, and says how many documents it has.

@@ -70,9 +70,10 @@ impl Network {
                 Ok(_) if attempt.suspect && !options.verify => options.verify = true,
                 Err(error) if may_pass(&error) => {
                     tokio::time::sleep(pauses.next().ok_or(error)?).await;
-                    catalogue = Arc::new(
-                        self.catalogue(self.survey_for(options).await?.catalogue()).await?,
-                    );
+                    let mark = self.survey_for(options).await?.catalogue();
+                    if mark.count > catalogue.mark().count {
+                        catalogue = Arc::new(self.catalogue(mark).await?);
+                    }
                 }
                 settled => return settled,
             }

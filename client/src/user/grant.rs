@@ -12,7 +12,7 @@ use tracedoor_crypto::{
     setup::ChainId,
     trapdoor::{KeyShare, KeywordKeys, Query},
 };
-use tracedoor_ledger::{Height, Refusal};
+use tracedoor_ledger::{CatalogueMark, Height, Refusal};
 
 use crate::{
     Error, Failure, Fault, Network,
@@ -53,7 +53,8 @@ impl Grant {
 }
 
 impl Network {
-    pub(super) async fn grant(&self, omega: Omega) -> Result<Grant, Error> {
+    /// The keys, and the catalogue as of their record's block.
+    pub(super) async fn grant(&self, omega: Omega) -> Result<(Grant, CatalogueMark), Error> {
         let mut attempts = 1..ATTEMPTS;
         loop {
             let credential = self.credential().ok_or(Error::Revoked)?;
@@ -62,9 +63,10 @@ impl Network {
             let query = move || Query::new(genesis.system(), &credential, keyword, &mut OsRng);
             let query = Arc::new(blocking(query).await);
             let error = match self.record_then_keys(&query).await {
-                Ok(keys) => {
+                Ok((keys, mark)) => {
                     let (chain_id, record) = (self.genesis().chain(), query.record().id());
-                    return Ok(Grant { version: Version::CURRENT, chain_id, record, omega, keys });
+                    let version = Version::CURRENT;
+                    return Ok((Grant { version, chain_id, record, omega, keys }, mark));
                 }
                 Err(error) => error,
             };
@@ -76,7 +78,10 @@ impl Network {
         }
     }
 
-    async fn record_then_keys(&self, query: &Arc<Query>) -> Result<KeywordKeys, Error> {
+    async fn record_then_keys(
+        &self,
+        query: &Arc<Query>,
+    ) -> Result<(KeywordKeys, CatalogueMark), Error> {
         let receipt = self.submit("record the query", Height(0), query.record().clone()).await?;
         let ask = |member| self.key_share(member, receipt.header.height, query);
         let mut canvass = self.canvass(Some(Role::Tgc), ask);
@@ -92,7 +97,7 @@ impl Network {
             let given: Vec<_> = shares.iter().map(|(_, share)| share.clone()).collect();
             let bad =
                 match blocking(move || query.combine(genesis.system(), &given, &mut OsRng)).await {
-                    Ok(keys) => return Ok(keys),
+                    Ok(keys) => return Ok((keys, receipt.header.catalogue)),
                     Err(tracedoor_crypto::Error::Share(index)) => {
                         shares.iter().position(|(_, share)| share.index() == index)
                     }
