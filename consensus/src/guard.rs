@@ -74,7 +74,7 @@ pub(crate) enum Record {
 pub(crate) struct Page {
     owner: (ChainId, MemberId),
     height: Height,
-    records: Vec<Record>,
+    pub(crate) records: Vec<Record>,
 }
 
 pub(crate) struct Guard {

@@ -2,14 +2,18 @@
 
 #![allow(missing_docs)]
 
+mod files;
+mod samples;
 mod tap;
 
 use std::{ops::Deref, sync::Arc, time::Duration};
 
+pub use files::{Signing, grow, journalled, proposer};
 use futures::StreamExt;
 use libp2p::swarm::{SwarmEvent, dial_opts::DialOpts};
 use malachitebft_app_channel::app::types::codec::Codec;
 use malachitebft_sync::{Request, Response};
+pub use samples::samples;
 pub(crate) use tap::Tap;
 use tracedoor_config::{Address, Genesis, MemberId};
 use tracedoor_crypto::{

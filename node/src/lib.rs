@@ -26,6 +26,9 @@ mod tracer;
 pub use api::tls::acceptor;
 pub use backup::Backup;
 pub use check::{Checked, check};
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub use cs::testing;
 pub use error::Error;
 pub use lock::running;
 pub use node::Node;

@@ -20,7 +20,7 @@ use tracedoor_config::MemberId;
 use tracedoor_crypto::trapdoor::Query;
 
 pub(crate) use command::{Output, PROGRAM, command, run};
-pub(crate) use impostor::{Impostor, rewrite};
+pub(crate) use impostor::{Impostor, Lie, rewrite};
 pub(crate) use ports::Ports;
 
 /// Long enough for the slowest machine. No test waits this long when all is well.

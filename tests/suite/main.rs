@@ -7,7 +7,10 @@ mod harness;
 mod access;
 mod audit;
 mod ceremony;
+mod decoders;
 mod dishonest;
+#[cfg(target_os = "linux")]
+mod faults;
 mod operating;
 mod paillier;
 mod plaintext;

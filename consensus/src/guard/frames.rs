@@ -22,7 +22,7 @@ pub(super) struct Frames {
 /// What a file held.
 #[derive(Default)]
 pub(crate) struct Contents<'a> {
-    pub(super) frames: Vec<&'a [u8]>,
+    pub(crate) frames: Vec<&'a [u8]>,
     /// Something is missing before the last whole frame, or there is none. No crash does that.
     pub(crate) damaged: bool,
     /// The file does not end with a whole frame.

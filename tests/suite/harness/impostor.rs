@@ -1,7 +1,7 @@
 //! A member that lies to clients. It holds the member's TLS key, passes each call on to the real
 //! node, and changes the reply.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use axum::{
     Router,
@@ -35,7 +35,11 @@ pub(crate) fn rewrite<C: Call>(change: impl Fn(&mut C::Reply) + Send + Sync + 's
     })
 }
 
+/// Is given the route's path, and the bodies of a request and of its successful reply.
+type Ear = Box<dyn Fn(&str, &[u8], &[u8]) + Send + Sync>;
+
 pub(crate) struct Impostor {
+    ear: Arc<OnceLock<Ear>>,
     lie: Arc<Mutex<Lie>>,
     task: JoinHandle<()>,
 }
@@ -47,11 +51,15 @@ impl Impostor {
             (net.home(node).member().unwrap().clone(), net.network(node), net.ports.next());
         let lie = Arc::new(Mutex::new(Arc::new(|_: &str, _: &mut Vec<u8>| {}) as Lie));
         let (current, member) = (lie.clone(), keys.id);
+        let ear = Arc::new(OnceLock::<Ear>::new());
+        let listening = ear.clone();
         let router = Router::new().fallback(move |uri: Uri, body: Bytes| async move {
             let route = ROUTES.iter().find(|route| route.path == uri.path()).unwrap();
+            let request = body.clone();
             match network.post(member, *route, body).await {
                 Ok(reply) => {
                     let mut body = reply.bytes().await.unwrap_or_default().to_vec();
+                    listening.get().inspect(|ear| ear(route.path, &request, &body));
                     let lie = current.lock().unwrap().clone();
                     tokio::task::block_in_place(|| lie(route.path, &mut body));
                     (StatusCode::OK, body)
@@ -86,7 +94,11 @@ impl Impostor {
             }
         });
         net.run(victim, &format!("members set {node} --api {address}")).ok();
-        Self { lie, task }
+        Self { ear, lie, task }
+    }
+
+    pub(crate) fn overhear(&self, ear: impl Fn(&str, &[u8], &[u8]) + Send + Sync + 'static) {
+        assert!(self.ear.set(Box::new(ear)).is_ok());
     }
 
     pub(crate) fn tell(&self, lie: Lie) {

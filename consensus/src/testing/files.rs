@@ -1,0 +1,74 @@
+//! Reading and making a stopped node's files.
+
+use std::{path::PathBuf, sync::Arc};
+
+use tracedoor_config::{Genesis, MemberId, MemberKeys, Timestamp};
+use tracedoor_ledger::{Block, BlockHash, Certificate, Certified, Height, Step, Vote};
+
+use crate::{
+    Error, Store,
+    guard::{Page, Record, frames},
+    message::{self, SignedProposal, SignedVote},
+};
+
+/// One use of a member's key. Sorted, two for one occasion are neighbours.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Signing {
+    pub by: MemberId,
+    pub height: Height,
+    pub round: u32,
+    /// `None` for a proposal.
+    pub step: Option<Step>,
+    pub block: Option<BlockHash>,
+}
+
+impl Signing {
+    pub fn vote(by: MemberId, Vote { step, height, round, block }: Vote) -> Self {
+        Self { by, height, round, step: Some(step), block }
+    }
+}
+
+/// Every vote and proposal in a journal, its own member's and the others'.
+pub fn journalled(genesis: &Genesis, journal: &[u8]) -> Vec<Signing> {
+    let pages = frames::scan(journal).frames.into_iter().flat_map(message::decode::<Page>);
+    let vote = |signed: &SignedVote| Signing::vote(signed.member, signed.vote);
+    let signings = |record| match record {
+        Record::Vote(signed) => vec![vote(&signed)],
+        Record::Tally(tally) => tally.votes.iter().map(vote).collect(),
+        Record::Proposal(SignedProposal { proposal, .. }) => vec![Signing {
+            by: proposal.proposer(genesis),
+            height: proposal.height,
+            round: proposal.round,
+            step: None,
+            block: Some(proposal.block),
+        }],
+        _ => Vec::new(),
+    };
+    pages.flat_map(|page| page.records).flat_map(signings).collect()
+}
+
+/// Adds the same empty blocks, certified by `signers`, to the level ledgers in some data folders.
+pub fn grow(
+    genesis: &Arc<Genesis>,
+    folders: &[PathBuf],
+    signers: &[&MemberKeys],
+    blocks: usize,
+) -> Result<(), Error> {
+    let stores = folders.iter().map(|data| Store::open(data, genesis.clone()));
+    let stores = stores.collect::<Result<Vec<_>, _>>()?;
+    for _ in 0..blocks {
+        let (Block { header, .. }, changes) =
+            stores[0].chain().draft(&stores[0], Timestamp::now()).finish();
+        let (height, block) = (header.height, Some(header.hash()));
+        let vote = Vote { step: Step::Precommit, height, round: 0, block }.message(genesis.chain());
+        let signatures = signers.iter().map(|keys| (keys.id, keys.key.sign(&vote))).collect();
+        let certified = Certified { header, certificate: Certificate { round: 0, signatures } };
+        stores.iter().try_for_each(|store| store.commit(certified.clone(), &changes))?;
+    }
+    Ok(())
+}
+
+/// Whose turn it is to propose.
+pub fn proposer(members: usize, height: Height, round: u32) -> MemberId {
+    message::proposer(members, height, round)
+}

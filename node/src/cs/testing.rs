@@ -1,0 +1,37 @@
+//! The decoders of a segment, for property tests and fuzzing. No part of the stable interface.
+
+#![allow(missing_docs)]
+
+use std::{collections::BTreeSet, io, path::Path};
+
+use tracedoor_client::api::segment::Counts;
+use tracedoor_crypto::{
+    Bytes,
+    peks::BucketBits,
+    segment::{PostingLabel, Slot},
+};
+use tracedoor_ledger::entry::Manifest;
+
+use super::{
+    SegmentFile,
+    transcribe::{Trust, transcribe},
+};
+
+/// Whether a storage server would take this stream from an owner.
+pub fn takes_stream(counts: Counts, stream: &[u8]) -> bool {
+    transcribe(stream, io::sink(), counts, Trust::None(BucketBits::default()), |_, _| false).is_ok()
+}
+
+/// Reads a file in every way that a storage server does, and says whether it is sound.
+pub fn reads_file(path: &Path, manifest: &Manifest) -> bool {
+    let Ok(file) = SegmentFile::open(path, manifest.clone()) else { return false };
+    drop((file.heads(), file.erased(), file.copy(&mut io::sink())));
+    (0..manifest.heads.count).for_each(|index| drop(file.head(index)));
+    for byte in [0, 0x55, 0xaa, 0xff] {
+        drop(file.posting(PostingLabel(Bytes([byte; 16]))));
+    }
+    for slot in (0..manifest.documents.count).map(Slot) {
+        drop((file.title(slot), file.content(slot, &mut io::sink())));
+    }
+    file.check(&BTreeSet::new()).is_ok()
+}

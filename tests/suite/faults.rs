@@ -1,0 +1,22 @@
+//! Real nodes under a steady load, and under faults. `docs/testing.md` gives the method.
+
+mod history;
+mod links;
+mod load;
+mod process;
+mod rig;
+mod witness;
+
+mod clocks;
+mod crashes;
+mod disks;
+mod lies;
+mod overload;
+mod partitions;
+mod random;
+
+/// A number from the environment.
+fn setting(name: &str) -> Option<u64> {
+    let value = std::env::var(name).ok()?;
+    Some(value.parse().unwrap_or_else(|_| panic!("{name} must be a whole number")))
+}

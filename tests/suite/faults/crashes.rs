@@ -1,0 +1,84 @@
+//! Nodes that are killed, paused, left behind or wiped.
+
+use std::time::Duration;
+
+use rand::Rng;
+use rustix::process::Signal;
+use tracedoor_client::Height;
+use tracedoor_consensus::testing::{grow, proposer};
+
+use super::{links::Way, rig::Rig};
+
+#[test]
+fn one_node_the_proposer_and_then_all_four_are_killed_at_random_moments() {
+    let mut rig = Rig::new(4);
+    let any = rig.rng.gen_range(0..4);
+    rig.moment(0..400);
+    rig.kill(&[any]);
+    rig.serves();
+    rig.heal();
+    rig.recovers();
+
+    // Slow links make a height last, so that the kill falls within it.
+    rig.all_links(Way::Slow(Duration::from_millis(40)));
+    rig.moment(50..300);
+    let next = proposer(4, rig.height().next(), 0);
+    rig.kill(&[next.position()]);
+    rig.serves();
+    rig.heal();
+
+    for _ in 0..2 {
+        rig.recovers();
+        rig.all_links(Way::Slow(Duration::from_millis(40)));
+        rig.moment(50..500);
+        rig.kill(&rig.all());
+        rig.heal();
+    }
+    rig.finish();
+}
+
+#[test]
+fn clients_are_served_while_a_node_is_paused() {
+    let mut rig = Rig::new(4);
+    let node = rig.rng.gen_range(0..4);
+    rig.moment(0..400);
+    rig.signal(node, Signal::STOP);
+    rig.serves();
+    rig.finish();
+}
+
+#[test]
+fn a_node_that_is_1000_blocks_behind_catches_up_and_votes_again() {
+    let mut rig = Rig::idle(4);
+    rig.level();
+    rig.stop(&rig.all());
+    // Made offline with the members' keys: through consensus they would take minutes.
+    let homes = rig.net.nodes.homes();
+    let keys: Vec<_> = homes[..3].iter().map(|home| home.member().unwrap()).collect();
+    let folders: Vec<_> = homes[..3].iter().map(|home| home.data_dir()).collect();
+    grow(homes[0].genesis(), &folders, &keys, 1000).unwrap();
+    (0..3).for_each(|node| rig.start(node));
+    rig.load.start();
+    rig.serves();
+
+    rig.start(3);
+    rig.recovers();
+    assert!(rig.height_of(3) > Some(Height(1000)));
+    rig.kill(&[2]);
+    rig.serves();
+    rig.finish();
+}
+
+#[test]
+fn a_wiped_node_fetches_the_ledger_and_the_segments_and_votes_again() {
+    let mut rig = Rig::new(4);
+    rig.serves();
+    rig.moment(0..400);
+    rig.wipe(&[3]);
+    rig.start(3);
+    rig.recovers();
+    // It is now the only storage server, and no block commits without it.
+    rig.kill(&[2]);
+    rig.serves();
+    rig.finish();
+}

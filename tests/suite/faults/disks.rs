@@ -1,0 +1,169 @@
+//! Disks that are full, torn or rotten.
+
+use std::{
+    fs::{self, File},
+    os::unix::fs::FileExt,
+    path::{Path, PathBuf},
+};
+
+use rand::{Rng, seq::IteratorRandom};
+use tracedoor_client::{Height, api::Blocks};
+use tracedoor_config::MemberId;
+use tracedoor_crypto::encoding;
+
+use super::{rig::Rig, witness::journal};
+use crate::harness::{block_on, eventually};
+
+fn database(rig: &Rig, node: usize) -> PathBuf {
+    rig.home(node).data_dir().join("ledger/db")
+}
+
+fn flip(path: &Path, at: usize, bit: u32) {
+    let byte = fs::read(path).unwrap()[at] ^ 1 << bit;
+    File::options().write(true).open(path).unwrap().write_all_at(&[byte], at as u64).unwrap();
+}
+
+/// Cuts a few bytes from the end of what was written to a file.
+pub(super) fn tear(rig: &mut Rig, path: &Path) {
+    let end = fs::read(path).unwrap().iter().rposition(|byte| *byte != 0).unwrap();
+    let length = end - rig.rng.gen_range(0..20);
+    rig.note(format!("cut {} to {length} bytes", path.display()));
+    File::options().write(true).open(path).unwrap().set_len(length as u64).unwrap();
+}
+
+/// Flips a bit in one of a node's segments, and gives the file's name.
+fn rot_a_segment(rig: &mut Rig, node: usize) -> PathBuf {
+    let files = fs::read_dir(rig.home(node).data_dir().join("segments")).unwrap();
+    let path = files.choose(&mut rig.rng).unwrap().unwrap().path();
+    let at = rig.rng.gen_range(0..fs::metadata(&path).unwrap().len() as usize);
+    rig.note(format!("flip a bit of byte {at} in {}", path.display()));
+    flip(&path, at, rig.rng.gen_range(0..8));
+    path
+}
+
+#[test]
+fn on_a_full_disk_a_node_stops_and_says_so_and_recovers_once_there_is_room() {
+    let mut rig = Rig::new(4);
+    let node = rig.rng.gen_range(0..4);
+    rig.moment(0..400);
+    rig.machines[node].set_disk_full(true);
+    let said = rig.gives_up(node);
+    assert!(said.contains("the disk is full") && said.contains("make room"), "{said}");
+    rig.serves();
+    rig.start(node);
+    let said = rig.gives_up(node);
+    assert!(said.contains("the disk is full") && said.contains("make room"), "{said}");
+
+    rig.heal();
+    rig.recovers();
+    // No block commits without it now.
+    rig.kill(&[(node + 2) % 4]);
+    rig.serves();
+    rig.finish();
+    rig.net.run(&format!("node{node}"), "node check").ok();
+}
+
+#[test]
+fn a_node_recovers_from_a_torn_end_of_its_journal_and_of_its_ledger() {
+    let mut rig = Rig::new(4);
+    let node = rig.rng.gen_range(0..4);
+    for file in [journal(rig.home(node).dir()), database(&rig, node)] {
+        rig.serves();
+        rig.moment(0..400);
+        rig.kill(&[node]);
+        tear(&mut rig, &file);
+        rig.start(node);
+        rig.recovers();
+    }
+    rig.kill(&[(node + 2) % 4]);
+    rig.serves();
+    rig.finish();
+    rig.net.run(&format!("node{node}"), "node check").ok();
+}
+
+#[test]
+fn a_flipped_bit_in_the_ledger_is_found_offline_and_its_advice_mends_it() {
+    let mut rig = Rig::new(4);
+    rig.serves();
+    rig.level();
+    let blocks = block_on(rig.net.network("ada").call(MemberId(1), Height(0), &Blocks(Height(1))));
+    let entries = blocks.unwrap().into_iter().flat_map(|(block, _)| block.entries);
+    let entry = encoding::encode(&entries.choose(&mut rig.rng).unwrap());
+    rig.stop(&[1]);
+    rig.read_files(1);
+    rig.net.run("node1", "node check").ok();
+
+    // The database may hold old copies of a page, so every copy is hit.
+    let (path, offset) = (database(&rig, 1), rig.rng.gen_range(0..entry.len()));
+    let stored = fs::read(&path).unwrap();
+    let copies = stored.windows(entry.len()).enumerate().filter(|(_, bytes)| *bytes == entry);
+    assert!(copies.map(|(at, _)| flip(&path, at + offset, 3)).count() > 0);
+    rig.net.run("node1", "node check").fails("is damaged").fails("move that folder away");
+    fs::rename(path.parent().unwrap(), rig.net.path("damaged")).unwrap();
+    rig.finish();
+    rig.net.run("node1", "node check").ok();
+}
+
+#[test]
+fn a_node_that_is_started_on_a_flipped_bit_catches_up_or_stops_and_names_the_damage() {
+    let mut rig = Rig::new(4);
+    rig.serves();
+    let path = database(&rig, 1);
+    for _ in 0..3 {
+        rig.stop(&[1]);
+        let stored = fs::read(&path).unwrap();
+        let at = (0..stored.len()).filter(|at| stored[*at] != 0).choose(&mut rig.rng).unwrap();
+        rig.note(format!("flip a bit of byte {at}"));
+        flip(&path, at, rig.rng.gen_range(0..8));
+        let (height, mut ended) = (Some(rig.height()), None);
+        rig.start(1);
+        eventually("it has caught up or stopped", || {
+            rig.load.hurry();
+            ended = rig.machines[1].ended();
+            ended.is_some() || rig.height_of(1) > height
+        });
+        if ended.is_some() {
+            let log = rig.machines[1].log();
+            assert!(log.lines().last().unwrap().contains("is damaged"), "{log}");
+        } else {
+            rig.kill(&[1]);
+        }
+        // Damage that the node has not read yet is still there.
+        let checked = rig.net.run("node1", "node check");
+        if checked.code != Some(0) {
+            checked.fails("is damaged");
+            fs::remove_dir_all(path.parent().unwrap()).unwrap();
+        }
+        rig.start(1);
+        rig.recovers();
+    }
+    rig.finish();
+}
+
+#[test]
+fn a_flipped_bit_in_a_segment_is_found_offline_and_the_segment_is_fetched_again() {
+    let mut rig = Rig::new(4);
+    rig.serves();
+    rig.level();
+    rig.stop(&[3]);
+    let path = rot_a_segment(&mut rig, 3);
+    let name = path.file_name().unwrap().to_str().unwrap();
+    let said = rig.net.run("node3", "node check").fails("found damage in 1 segment").stdout;
+    assert!(said.contains(name), "{said}");
+    rig.start(3);
+    let sound = fs::read(rig.net.path("node2/data/segments").join(name)).unwrap();
+    rig.until("it is fetched again", |_| fs::read(&path).unwrap() == sound);
+
+    // Under a running node, damage is noticed when it is read. This is the first head.
+    let files = fs::read_dir(path.parent().unwrap()).unwrap().map(|file| file.unwrap().path());
+    let path = files.max_by_key(|path| fs::metadata(path).unwrap().len()).unwrap();
+    let sound = fs::read(&path).unwrap();
+    flip(&path, 100, 0);
+    rig.until("a search has led to its repair", |rig| {
+        let found = rig.net.found("ada", "--any asthma --any gout --any sepsis");
+        assert!(found.contains(&"0.txt".into()));
+        fs::read(&path).unwrap() == sound
+    });
+    rig.finish();
+    rig.net.run("node3", "node check").ok();
+}

@@ -1,0 +1,115 @@
+//! A proxy on every link between two nodes, for consensus and for the API.
+
+use std::{collections::HashMap, net::Ipv4Addr, time::Duration};
+
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{
+        TcpListener, TcpStream,
+        tcp::{OwnedReadHalf, OwnedWriteHalf},
+    },
+    sync::{mpsc, watch},
+    task::JoinSet,
+    time::{Instant, sleep_until},
+};
+use tracedoor_config::{Address, Home};
+
+use crate::harness::{RUNTIME, block_on};
+
+/// What becomes of the bytes that one node sends another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Way {
+    Open,
+    Slow(Duration),
+    /// Nothing arrives, and neither end is told. As in TCP, it all does once the way opens.
+    Lost,
+    /// Connections are closed at once.
+    Broken,
+}
+
+pub(super) struct Links {
+    ways: HashMap<(usize, usize), watch::Sender<Way>>,
+    _proxies: JoinSet<()>,
+}
+
+impl Links {
+    /// Points each home at proxies of its own.
+    pub(super) fn between(homes: &[Home]) -> Self {
+        let pairs = (0..homes.len()).flat_map(|a| (0..homes.len()).map(move |b| (a, b)));
+        let ways: HashMap<_, _> = pairs.map(|pair| (pair, watch::Sender::new(Way::Open))).collect();
+        let mut proxies = JoinSet::new();
+        for (from, home) in homes.iter().enumerate() {
+            let mut addresses = home.addresses().clone();
+            for (to, member) in home.genesis().members().filter(|(id, _)| id.position() != from) {
+                let endpoints = addresses.0.get_mut(&member.name).unwrap();
+                for address in [&mut endpoints.api, &mut endpoints.peer] {
+                    let port = block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))).unwrap();
+                    let target = std::mem::replace(address, port.local_addr().unwrap().into());
+                    let both = [(from, to.position()), (to.position(), from)];
+                    let both = both.map(|pair| ways[&pair].subscribe());
+                    proxies.spawn_on(proxy(port, target, both), RUNTIME.handle());
+                }
+            }
+            home.clone().set_addresses(addresses).unwrap();
+        }
+        Self { ways, _proxies: proxies }
+    }
+
+    pub(super) fn set(&self, from: &[usize], to: &[usize], way: Way) {
+        for pair in from.iter().flat_map(|from| to.iter().map(|to| (*from, *to))) {
+            self.ways[&pair].send_replace(way);
+        }
+    }
+}
+
+async fn proxy(port: TcpListener, target: Address, ways: [watch::Receiver<Way>; 2]) {
+    let mut connections = JoinSet::new();
+    loop {
+        let (near, _) = port.accept().await.unwrap();
+        while connections.try_join_next().is_some() {}
+        let (target, [out, back]) = (target.to_string(), ways.clone());
+        connections.spawn(async move {
+            let far = TcpStream::connect(target).await.ok()?;
+            near.set_nodelay(true).and(far.set_nodelay(true)).ok()?;
+            let (near, far) = (near.into_split(), far.into_split());
+            futures::future::join(carry(near.0, far.1, out), carry(far.0, near.1, back)).await.0
+        });
+    }
+}
+
+async fn carry(
+    mut from: OwnedReadHalf,
+    mut to: OwnedWriteHalf,
+    mut way: watch::Receiver<Way>,
+) -> Option<()> {
+    let ((sender, mut sent), mut breaking) = (mpsc::channel(256), way.clone());
+    let read = async {
+        let mut buffer = vec![0; 16 << 10];
+        loop {
+            let count = from.read(&mut buffer).await.unwrap_or(0);
+            if sender.send((Instant::now(), buffer[..count].to_vec())).await.is_err() || count == 0
+            {
+                return std::future::pending().await;
+            }
+        }
+    };
+    let write = async {
+        loop {
+            let (at, bytes) = sent.recv().await?;
+            let now = *way.wait_for(|way| *way != Way::Lost).await.ok()?;
+            if let Way::Slow(delay) = now {
+                sleep_until(at + delay).await;
+            }
+            if bytes.is_empty() {
+                return Some(());
+            }
+            to.write_all(&bytes).await.ok()?;
+        }
+    };
+    tokio::select! {
+        biased;
+        _ = breaking.wait_for(|way| *way == Way::Broken) => None,
+        end = read => end,
+        end = write => end,
+    }
+}

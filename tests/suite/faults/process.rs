@@ -1,0 +1,108 @@
+//! A process of the command, with a clock and a disk that the test controls.
+
+use std::{
+    fs::{self, File},
+    os::unix::fs::FileExt,
+    path::{Path, PathBuf},
+    process::{Child, Command, ExitStatus, Stdio},
+    sync::LazyLock,
+};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::harness::{command, eventually};
+
+static SHIM: LazyLock<PathBuf> = LazyLock::new(|| {
+    let dir = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    fs::create_dir_all(dir).unwrap();
+    // Renamed into place, since another run's nodes may have it loaded.
+    let draft = tempfile::tempdir_in(dir).unwrap();
+    fs::write(draft.path().join("shim.c"), include_str!("shim.c")).unwrap();
+    let mut cc = Command::new("cc");
+    cc.args(["-shared", "-fPIC", "-O", "-o", "shim.so", "shim.c", "-ldl"]);
+    assert!(cc.current_dir(&draft).status().expect("a C compiler, as `cc`").success());
+    fs::rename(draft.path().join("shim.so"), dir.join("shim.so")).unwrap();
+    dir.join("shim.so")
+});
+
+/// What one home's commands run on.
+pub(super) struct Machine {
+    home: PathBuf,
+    switches: File,
+    node: Option<Child>,
+}
+
+impl Machine {
+    pub(super) fn new(home: &Path) -> Self {
+        let switches = File::create(home.join("switches")).unwrap();
+        switches.set_len(16).unwrap();
+        Self { home: home.into(), switches, node: None }
+    }
+
+    pub(super) fn set_clock(&self, seconds_ahead: i64) {
+        self.switches.write_all_at(&seconds_ahead.to_ne_bytes(), 0).unwrap();
+    }
+
+    pub(super) fn set_disk_full(&self, full: bool) {
+        self.switches.write_all_at(&i64::from(full).to_ne_bytes(), 8).unwrap();
+    }
+
+    pub(super) fn command(&self, line: &str) -> Command {
+        let mut command = command(&self.home, &format!("--home '{}' {line}", self.home.display()));
+        command.env("LD_PRELOAD", &*SHIM).env("TRACEDOOR_SWITCHES", self.home.join("switches"));
+        command
+    }
+
+    pub(super) fn start(&mut self) {
+        assert!(self.node.is_none());
+        let log = File::options().create(true).append(true).open(self.home.join("node.log"));
+        let mut command = self.command("node run --tethered");
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log.unwrap());
+        self.node = Some(command.spawn().unwrap());
+    }
+
+    pub(super) fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(self.node.as_ref().unwrap()), signal).unwrap();
+    }
+
+    pub(super) fn is_started(&self) -> bool {
+        self.node.is_some()
+    }
+
+    /// How its node ended, if it just has.
+    pub(super) fn ended(&mut self) -> Option<ExitStatus> {
+        let status = self.node.as_mut()?.try_wait().unwrap()?;
+        self.node = None;
+        Some(status)
+    }
+
+    #[track_caller]
+    pub(super) fn wait(&mut self) -> ExitStatus {
+        let mut status = None;
+        eventually("the node ends", || {
+            status = self.ended();
+            status.is_some()
+        });
+        status.unwrap()
+    }
+
+    pub(super) fn log(&self) -> String {
+        fs::read_to_string(self.home.join("node.log")).unwrap_or_default()
+    }
+
+    /// The most memory that its node has had resident, in MiB.
+    pub(super) fn peak_memory(&self) -> u64 {
+        let status = format!("/proc/{}/status", self.node.as_ref().unwrap().id());
+        let status = fs::read_to_string(status).unwrap();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+        peak.map_or(0, |kib| kib.trim_end_matches("kB").trim().parse::<u64>().unwrap() >> 10)
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        if let Some(mut node) = self.node.take() {
+            drop(node.kill().and_then(|()| node.wait()));
+        }
+    }
+}
