@@ -1,6 +1,6 @@
 //! Reading and making a stopped node's files.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{path::Path, sync::Arc};
 
 use tracedoor_config::{Genesis, MemberId, MemberKeys, Timestamp};
 use tracedoor_ledger::{Block, BlockHash, Certificate, Certified, Height, Step, Vote};
@@ -47,23 +47,22 @@ pub fn journalled(genesis: &Genesis, journal: &[u8]) -> Vec<Signing> {
     pages.flat_map(|page| page.records).flat_map(signings).collect()
 }
 
-/// Adds the same empty blocks, certified by `signers`, to the level ledgers in some data folders.
+/// Adds empty blocks, certified by `signers`, to the ledger in a data folder.
 pub fn grow(
     genesis: &Arc<Genesis>,
-    folders: &[PathBuf],
+    data: &Path,
     signers: &[&MemberKeys],
     blocks: usize,
 ) -> Result<(), Error> {
-    let stores = folders.iter().map(|data| Store::open(data, genesis.clone()));
-    let stores = stores.collect::<Result<Vec<_>, _>>()?;
+    let store = Store::open(data, genesis.clone())?;
     for _ in 0..blocks {
         let (Block { header, .. }, changes) =
-            stores[0].chain().draft(&stores[0], Timestamp::now()).finish();
+            store.chain().draft(&store, Timestamp::now()).finish();
         let (height, block) = (header.height, Some(header.hash()));
         let vote = Vote { step: Step::Precommit, height, round: 0, block }.message(genesis.chain());
         let signatures = signers.iter().map(|keys| (keys.id, keys.key.sign(&vote))).collect();
         let certified = Certified { header, certificate: Certificate { round: 0, signatures } };
-        stores.iter().try_for_each(|store| store.commit(certified.clone(), &changes))?;
+        store.commit(certified, &changes)?;
     }
     Ok(())
 }

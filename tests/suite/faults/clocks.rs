@@ -21,9 +21,9 @@ fn a_node_with_a_wrong_clock_is_named_and_the_others_go_on() {
         rig.heal();
     }
 
-    // With two, there is no quorum that agrees on the time.
+    // With two ahead, there is no quorum that agrees on the time.
     rig.machines[0].set_clock(300);
-    rig.machines[1].set_clock(-300);
+    rig.machines[1].set_clock(600);
     rig.until("status says so", |rig| !rig.status().can_commit);
     rig.net.run("ada", "search gout --timeout 5").fails("set the clock that is wrong");
     rig.finish();

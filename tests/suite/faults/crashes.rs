@@ -1,6 +1,6 @@
 //! Nodes that are killed, paused, left behind or wiped.
 
-use std::time::Duration;
+use std::{fs, time::Duration};
 
 use rand::Rng;
 use rustix::process::Signal;
@@ -8,6 +8,7 @@ use tracedoor_client::Height;
 use tracedoor_consensus::testing::{grow, proposer};
 
 use super::{links::Way, rig::Rig};
+use crate::harness::files_in;
 
 #[test]
 fn one_node_the_proposer_and_then_all_four_are_killed_at_random_moments() {
@@ -55,8 +56,13 @@ fn a_node_that_is_1000_blocks_behind_catches_up_and_votes_again() {
     // Made offline with the members' keys: through consensus they would take minutes.
     let homes = rig.net.nodes.homes();
     let keys: Vec<_> = homes[..3].iter().map(|home| home.member().unwrap()).collect();
-    let folders: Vec<_> = homes[..3].iter().map(|home| home.data_dir()).collect();
-    grow(homes[0].genesis(), &folders, &keys, 1000).unwrap();
+    grow(homes[0].genesis(), &homes[0].data_dir(), &keys, 1000).unwrap();
+    for node in [1, 2] {
+        fs::remove_dir_all(rig.net.path(format!("node{node}/data/ledger"))).unwrap();
+        for (name, bytes) in files_in(&rig.net.path("node0/data/ledger")) {
+            rig.net.write(&format!("node{node}/data/ledger/{name}"), bytes);
+        }
+    }
     (0..3).for_each(|node| rig.start(node));
     rig.load.start();
     rig.serves();
