@@ -5,6 +5,8 @@ mod file;
 mod index;
 mod search;
 mod shelf;
+#[cfg(feature = "testing")]
+pub mod testing;
 #[cfg(test)]
 mod tests;
 mod transcribe;
@@ -94,6 +96,13 @@ impl Cs {
     /// How many committed segments it has yet to fetch.
     pub(crate) fn lacking(&self) -> u64 {
         self.shelf.read().lacking().len() as u64
+    }
+
+    /// The same, as of the latest block. It blocks.
+    pub(crate) fn lacking_now(&self) -> u64 {
+        // A failure is in the log, and the count is then the last one known.
+        drop(self.follow());
+        self.lacking()
     }
 
     /// Brings the shelf up to the latest block. It blocks.

@@ -57,14 +57,15 @@ impl Ledger {
     }
 
     async fn health(self: Arc<Self>, _: Request<Health>) -> Result<Vitals, Failure> {
-        let cs = self.cs.clone();
+        // The greeting goes first, so that what it lacks is counted at least up to that block.
+        let (greeting, cs) = (self.greeting()?, self.cs.clone());
         let read = move |context: &Context| {
-            Ok((context.store().evidence()?, cs.map_or(0, |cs| cs.lacking())))
+            Ok((context.store().evidence()?, cs.map_or(0, |cs| cs.lacking_now())))
         };
         let (evidence, lacking) = self.read(read).await?;
         Ok(Vitals {
             evidence,
-            greeting: self.greeting()?,
+            greeting,
             peers: self.context.connected(),
             caught_up: self.context.in_step(),
             lacking,
