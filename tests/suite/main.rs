@@ -14,6 +14,7 @@ mod faults;
 mod operating;
 mod paillier;
 mod plaintext;
+mod released;
 mod revocation;
 mod story;
 mod tracing;

@@ -73,7 +73,7 @@ impl Upload {
 
         if done.unchecked > 0 {
             output::warn(format_args!(
-                "this home's journal lacks {} that are there already, so they gain no keywords: to change theirs, erase them and upload again",
+                "this home's journal lacks {} from earlier uploads; to add keywords to such a document, erase it and upload it again",
                 count(done.unchecked, "document")
             ));
         }

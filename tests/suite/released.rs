@@ -1,0 +1,82 @@
+//! What a release stored must open whole in every later one.
+//!
+//! Each folder in `tests/released/` is a stopped testnet as that format version wrote it, with
+//! keys that protect nothing. None is ever changed: a new version adds a folder of its own.
+
+use std::path::Path;
+
+use serde_json::json;
+use tempfile::TempDir;
+use tracedoor::testnet::{Leash, Testnet};
+use tracedoor_client::Timestamp;
+
+use crate::harness::{PATIENCE, PROGRAM, Ports, block_on, column, files_in, run};
+
+#[test]
+fn a_network_stored_by_version_1_opens_and_searches() {
+    let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
+    let moved =
+        Vec::from_iter((21_000..21_012).map(|port| (format!("127.0.0.1:{port}"), ports.next())));
+    for (name, mut bytes) in files_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("released/1")) {
+        if name.ends_with(".toml") || name.ends_with(".invitation") {
+            let text = String::from_utf8(bytes).unwrap();
+            bytes = moved
+                .iter()
+                .fold(text, |text, (old, new)| text.replace(old, &new.to_string()))
+                .into();
+        }
+        std::fs::create_dir_all(dir.path().join(&name).parent().unwrap()).unwrap();
+        std::fs::write(dir.path().join(name), bytes).unwrap();
+    }
+    let json = |line: &str| run(dir.path(), &format!("--json {line}")).json();
+
+    let results = json("trace verify report.json --genesis genesis.json")["results"].take();
+    assert_eq!(
+        (column(&results, "identity"), column(&results, "keyword")),
+        (vec!["Grace".into()], vec!["sepsis".into()])
+    );
+    assert_eq!(json("ledger verify ledger.bin --genesis genesis.json")["queries"], 2);
+    assert_eq!(json("node check --home node3")["segments"], 1);
+    json("node restore node0.backup --passphrase-file passphrase --home restored");
+    let keys = |home: &str| {
+        tracedoor_client::Home::open(&dir.path().join(home))
+            .unwrap()
+            .member()
+            .unwrap()
+            .key
+            .verifying_key()
+    };
+    assert_eq!(keys("restored"), keys("node0"));
+
+    let mut nodes = Testnet::open(dir.path()).unwrap();
+    nodes.program = PROGRAM.into();
+    block_on(nodes.up(Leash::Tethered, PATIENCE)).unwrap();
+    let found = json("search --trapdoor sepsis.key --verify --out found --home ada");
+    assert_eq!(found["verified"], true);
+    assert_eq!(
+        files_in(&dir.path().join("found")),
+        [("rows.csv#row-1.csv".into(), b"code,note\nSepsis,first\n".into())]
+    );
+    assert_eq!(
+        column(&json("documents --home clinic")["documents"], "name"),
+        ["rows.csv#row-1.csv", "rows.csv#row-3.csv"]
+    );
+    let participants = json("ca list --home node0")["participants"].take();
+    assert_eq!(
+        (&participants[2]["name"], &participants[2]["revoked"]),
+        (&json!("Grace"), &json!(true))
+    );
+    let request = json("trace list --all --home node0")["requests"][0].take();
+    assert_eq!(
+        json(&format!("trace open {} --home node0", request["request"].as_str().unwrap()))["results"],
+        results
+    );
+
+    // A ledger's time never goes back, so it cannot grow on a machine whose clock is before it.
+    let latest = column(&json("ledger list --home ada")["entries"], "time").pop().unwrap();
+    if latest.parse::<Timestamp>().unwrap() < Timestamp::now() {
+        json("join late.invitation --home late");
+        assert_eq!(json("upload rows.csv --columns code --home clinic")["added"], 1);
+        assert_eq!(json("search sepsis --home late")["documents"].as_array().unwrap().len(), 2);
+    }
+}
