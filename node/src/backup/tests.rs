@@ -52,6 +52,13 @@ fn a_file_cannot_ask_for_unbounded_work() {
     }
 }
 
+/// Backups outlive the program that wrote them.
+#[test]
+fn the_format_is_frozen() {
+    let frozen = "eb540754a426e38482a99d98a7594a9280a48ac3963ba7277b4e6b635f42c99e";
+    assert_eq!(blake3::hash(&sealed("passphrase")).to_string(), frozen);
+}
+
 #[test]
 fn a_newer_format_is_refused_by_name() {
     assert!(read(&framed(&2u16)).unwrap_err().contains("format version 2"));

@@ -182,10 +182,14 @@ fn in_a_browser_the_page_follows_a_member_down_and_up_and_obeys_no_text() {
     net.up();
     browser.until("document.getElementById('lost').hidden");
 
-    let phone = json!({"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": false});
-    browser.call("Emulation.setDeviceMetricsOverride", phone);
-    let fits = "document.documentElement.scrollWidth <= 360";
-    assert_eq!(browser.eval(fits), true);
+    let fits = "[document.documentElement, ...document.querySelectorAll('.card')]
+                    .every(box => box.scrollWidth <= box.clientWidth)";
+    for width in [1100, 768, 360] {
+        let screen =
+            json!({"width": width, "height": 740, "deviceScaleFactor": 1, "mobile": false});
+        browser.call("Emulation.setDeviceMetricsOverride", screen);
+        assert_eq!(browser.eval(fits), true, "{width} pixels wide");
+    }
     for (link, text) in [
         (r#"[href="/ledger"]"#, "keywords"),
         (r#"[href="/ledger?kind=owner"]"#, "1 to 2 of 2"),
