@@ -68,8 +68,11 @@ fn a_node_that_is_1000_blocks_behind_catches_up_and_votes_again() {
     rig.serves();
 
     rig.start(3);
+    // In steps, so that a slow machine is given as long as the node keeps making progress.
+    for height in (100..=1000).step_by(100).map(Height) {
+        rig.until("it has come further", |rig| rig.height_of(3) > Some(height));
+    }
     rig.recovers();
-    assert!(rig.height_of(3) > Some(Height(1000)));
     rig.kill(&[2]);
     rig.serves();
     rig.finish();

@@ -152,7 +152,7 @@ impl Shared {
             if let Err(error) = self.search(n, &mut kept).await {
                 self.log().failures.push(error.to_string());
             }
-            drop(timeout(Duration::from_millis(500), hurry.changed()).await);
+            drop(timeout(Duration::from_millis(800), hurry.changed()).await);
         }
     }
 

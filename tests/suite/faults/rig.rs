@@ -228,9 +228,10 @@ impl Rig {
                 self.witness.follow_journal(home);
                 assert_eq!(self.machines[node].ended(), None, "node{node} has stopped");
             }
-            let held = holds(self);
+            // Asking the nodes is work for them, so a slow answer is followed by a long pause.
+            let (asked, held) = (Instant::now(), holds(self));
             if !held {
-                std::thread::sleep(Duration::from_millis(50));
+                std::thread::sleep((8 * asked.elapsed()).min(Duration::from_secs(1)));
             }
             held
         });
