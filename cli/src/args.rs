@@ -7,6 +7,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 use tracedoor_client::{Home, Network, Options};
 
 use crate::{
+    bench,
     commands::{
         ca, ceremony, documents, join, ledger, members, node, search, status, testnet, trace,
         upload,
@@ -102,6 +103,7 @@ pub(crate) enum Command {
     Ceremony(ceremony::Ceremony),
     #[command(subcommand)]
     Testnet(testnet::Testnet),
+    Bench(bench::Bench),
     /// Print completions for a shell
     #[command(after_help = "Example:\n  source <(tracedoor completions bash)")]
     Completions {
@@ -130,6 +132,7 @@ impl Command {
             Self::Members(command) => command.run(common),
             Self::Ceremony(command) => command.run(common),
             Self::Testnet(command) => command.run(common).await,
+            Self::Bench(command) => command.run(common).await,
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "tracedoor", &mut script);

@@ -13,7 +13,6 @@ use std::{
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use serde_json::{Value, json};
-use tokio::signal::unix::{SignalKind, signal};
 use tracedoor_client::{
     Answer, Authority, BucketBits, Error, Home, Keyword, Options, Owner, Participant, Question,
     RecordId, Scope, SearchOptions, Selection, Tracer, User,
@@ -23,6 +22,7 @@ use tracedoor_client::{
 use crate::{
     args::Common,
     output::{self, BOLD, Text, count},
+    scratch,
     testnet::{Leash, Testnet, free_sockets},
 };
 
@@ -47,19 +47,8 @@ pub(crate) struct Demo {
 
 impl Demo {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let [interrupt, terminate, hangup] =
-            [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
-        let (mut interrupt, mut terminate, mut hangup) = (interrupt?, terminate?, hangup?);
-        let dir = tempfile::TempDir::with_prefix("tracedoor-demo-")
-            .context("cannot make a temporary folder")?;
-        // Dropping the story ends its nodes, and only then is the folder removed.
-        let summary = tokio::select! {
-            told = self.tell(common, dir.path()) => told?,
-            _ = async { tokio::select! { _ = interrupt.recv() => {} _ = terminate.recv() => {} _ = hangup.recv() => {} } } => {
-                bail!("interrupted; the nodes are stopped and their files removed")
-            }
-        };
-        dir.close()?;
+        let tell = async |dir: &Path| self.tell(common, dir).await;
+        let summary = scratch::within("tracedoor-demo-", tell).await?;
         output::print(common, &summary, |out| {
             writeln!(
                 out,

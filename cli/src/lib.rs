@@ -4,9 +4,11 @@
 #![doc(hidden)]
 
 mod args;
+mod bench;
 mod commands;
 mod demo;
 mod output;
+mod scratch;
 pub mod testnet;
 
 use std::process::ExitCode;

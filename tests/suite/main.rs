@@ -6,6 +6,7 @@ mod harness;
 
 mod access;
 mod audit;
+mod bench;
 mod ceremony;
 mod decoders;
 mod dishonest;

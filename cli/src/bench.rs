@@ -1,0 +1,175 @@
+//! The figures in `docs/performance.md`.
+
+mod chart;
+mod growth;
+mod lab;
+mod large;
+mod ledger;
+mod paper;
+mod process;
+mod report;
+mod search;
+
+use std::{
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, ValueEnum};
+use serde::Serialize;
+use serde_json::json;
+use tracedoor_client::api::stream::blocking;
+use tracedoor_config::files;
+
+use self::{
+    paper::Costs,
+    process::Peaks,
+    report::{Report, Row},
+};
+use crate::{
+    args::Common,
+    output::{self, count},
+    scratch,
+};
+
+/// Measure this machine against Tracedoor's targets, on temporary networks
+///
+/// All the suites take about a quarter of an hour on two cores, and 10 GB of the temporary folder
+/// (TMPDIR). Nothing else should run meanwhile. A missed target is not an error.
+#[derive(Args)]
+#[command(after_help = "Examples:
+  tracedoor bench --suite paper
+  tracedoor bench --suite search --shrink 10 --chart search.svg")]
+pub(crate) struct Bench {
+    /// What to measure
+    #[arg(long, value_enum, default_value = "all")]
+    suite: Suite,
+    /// Divide the sizes by this, for a quick look. The targets are for the full sizes
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=1000))]
+    shrink: u16,
+    /// Draw the search suite's times against the number of documents, as SVG
+    #[arg(long, value_name = "FILE")]
+    chart: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Suite {
+    /// The scheme's algorithms, beside the published figures
+    Paper,
+    /// Records a second, the wait for a receipt, and an idle node
+    Ledger,
+    /// Uploads and searches
+    Search,
+    /// What a long ledger and many users cost
+    Growth,
+    /// All of them
+    All,
+}
+
+/// What the experiments of one suite share.
+struct Run<'a> {
+    dir: &'a Path,
+    timeout: Duration,
+    shrink: usize,
+    costs: Costs,
+    peaks: Peaks,
+    report: &'a Report,
+}
+
+impl Run<'_> {
+    fn size(&self, full: usize) -> usize {
+        (full / self.shrink).max(1)
+    }
+
+    /// A time in pairings, with the milliseconds beside it.
+    fn pairings(&self, name: impl Into<String>, time: Duration) -> Row {
+        Row::new(name, time.div_duration_f64(self.costs.pairing), "P").note(report::millis(time))
+    }
+}
+
+impl Bench {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        if let Some(chart) = &self.chart {
+            let searches = matches!(self.suite, Suite::Search | Suite::All);
+            ensure!(searches, "--chart draws the search suite: give --suite search, or all");
+            files::Draft::beside(chart)?;
+        }
+        if cfg!(debug_assertions) {
+            output::warn("this is a debug build, so the figures mean little: build with --release");
+        }
+        let report = Report::new(common.json);
+        let suites = async |dir: &Path| {
+            for suite in [Suite::Paper, Suite::Ledger, Suite::Search, Suite::Growth] {
+                if [suite, Suite::All].contains(&self.suite) {
+                    self.measure(suite, dir, common.timeout, &report).await?;
+                }
+            }
+            Ok(())
+        };
+        scratch::within("tracedoor-bench-", suites).await?;
+
+        let rows = report.into_rows();
+        let [met, missed] =
+            [true, false].map(|met| rows.iter().filter(|row| row.met == Some(met)).count());
+        let value = json!({"cores": cores(), "shrink": self.shrink, "rows": rows});
+        output::print(common, &value, |out| {
+            writeln!(out, "\nMet {}, and missed {missed}.", count(met, "target"))
+        })
+    }
+
+    async fn measure(
+        &self,
+        suite: Suite,
+        dir: &Path,
+        timeout: Duration,
+        report: &Report,
+    ) -> Result<()> {
+        report.begin(suite)?;
+        // Measured again for each suite, since a machine's speed drifts.
+        let shrink = usize::from(self.shrink);
+        let costs = blocking(move || Costs::measure(shrink)).await;
+        let run = &Run { dir, timeout, shrink, costs, peaks: Peaks::default(), report };
+        let pairing = Row::time("P: one pairing", costs.pairing);
+        report.add(pairing.note(count(cores(), "core")))?;
+        match suite {
+            Suite::Paper => paper::measure(run).await?,
+            Suite::Ledger => ledger::measure(run).await?,
+            Suite::Search => {
+                let points = search::measure(run).await?;
+                if let Some(path) = &self.chart {
+                    std::fs::write(path, chart::draw(&points))
+                        .with_context(|| format!("cannot write {}", path.display()))?;
+                }
+                search::scattered(run).await?;
+                large::measure(run).await?;
+            }
+            Suite::Growth | Suite::All => growth::measure(run).await?,
+        }
+        run.peaks.rows().try_for_each(|row| report.add(row))
+    }
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+fn median(mut times: Vec<Duration>) -> Duration {
+    times.sort_unstable();
+    times.get(times.len() / 2).copied().unwrap_or_default()
+}
+
+async fn timed<T, E>(work: impl Future<Output = Result<T, E>>) -> Result<Duration, E> {
+    let start = Instant::now();
+    work.await.map(|_| start.elapsed())
+}
+
+/// The median of several runs, each of which gives its own time.
+async fn repeat(runs: usize, mut run: impl AsyncFnMut() -> Result<Duration>) -> Result<Duration> {
+    let mut times = Vec::new();
+    for _ in 0..runs {
+        times.push(run().await?);
+    }
+    Ok(median(times))
+}

@@ -1,0 +1,88 @@
+//! One large document, up and down, beside a plain copy.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read, Write},
+    path::PathBuf,
+    time::Duration,
+};
+
+use anyhow::{Result, ensure};
+use rand::RngCore;
+use tracedoor_client::{Participant, api::stream::blocking};
+use tracedoor_config::Role;
+
+use super::{
+    Run,
+    lab::Lab,
+    median,
+    report::{Row, millis},
+    timed,
+};
+use crate::output;
+
+const MIB: usize = 1 << 20;
+
+pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
+    let (lab, size) = (Lab::start(run, 4).await?, run.size(1024));
+    let (owner, source) = (lab.join(Participant::Owner, "owner").await?, lab.path("source"));
+    let (mut file, mut block) = (File::create(&source)?, vec![0; MIB]);
+    for _ in 0..size {
+        rand::thread_rng().fill_bytes(&mut block);
+        file.write_all(&block)?;
+    }
+    file.sync_all()?;
+
+    let servers = lab.ca().genesis().with_role(Role::Cs).len();
+    let mut times: [Vec<Duration>; 4] = Default::default();
+    for round in 0..3 {
+        // Under a new name, it is a new document.
+        let name = format!("scan{round}");
+        fs::hard_link(&source, lab.path(&name))?;
+        times[0].push(copy(&lab, servers).await?);
+        times[1].push(lab.command(&owner, &["upload", &name, "--keyword", &name]).await?.0);
+        times[2].push(copy(&lab, 1).await?);
+        times[3].push(lab.command(&lab.user, &["search", &name, "--out", "found"]).await?.0);
+        let saved = lab.path("found").join(name);
+        ensure!(saved.metadata()?.len() == (size * MIB) as u64, "a download is not whole");
+        remove(&[saved])?;
+    }
+    let [copies, up, copy, down] = times.map(median);
+    let size = output::size((size * MIB) as u64);
+    for (name, plain, ours) in [
+        (format!("Upload of {size}, speed against {servers} copies"), copies, up),
+        (format!("Download of {size}, speed against a copy"), copy, down),
+    ] {
+        let note = format!("{}, and {} to copy", millis(ours), millis(plain));
+        run.report.add(Row::ratio(name, plain, ours).note(note).at_least(0.5))?;
+    }
+    Ok(())
+}
+
+/// Copies the source to several places at once, each with a sync.
+async fn copy(lab: &Lab<'_>, places: usize) -> Result<Duration> {
+    let paths: Vec<_> = (0..places).map(|n| lab.path(&format!("copy{n}"))).collect();
+    let one = |to: &PathBuf| {
+        let (from, to) = (lab.path("source"), to.clone());
+        // By hand, since `fs::copy` may only share the blocks.
+        blocking(move || {
+            let (mut from, mut to, mut block) =
+                (File::open(from)?, File::create(to)?, vec![0; MIB]);
+            loop {
+                match from.read(&mut block)? {
+                    0 => return to.sync_all(),
+                    read => to.write_all(&block[..read])?,
+                }
+            }
+        })
+    };
+    let time = timed(futures::future::try_join_all(paths.iter().map(one))).await?;
+    remove(&paths)?;
+    Ok(time)
+}
+
+/// With a sync, so that freeing the blocks is not charged to whatever is timed next.
+fn remove(paths: &[PathBuf]) -> io::Result<()> {
+    paths.iter().try_for_each(fs::remove_file)?;
+    paths.iter().filter_map(|path| path.parent()).try_for_each(|dir| File::open(dir)?.sync_all())
+}

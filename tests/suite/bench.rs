@@ -1,0 +1,24 @@
+//! The benchmark's plumbing, at a thousandth of its sizes. No time is asserted.
+
+use std::fs;
+
+use crate::harness::command;
+
+#[test]
+fn the_benchmark_gives_figures_verdicts_and_a_chart_and_leaves_nothing_behind() {
+    let (dir, scratch) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let line = "bench --suite search --shrink 1000 --chart chart.svg --json";
+    let output = command(dir.path(), line).env("TMPDIR", scratch.path()).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let rows = report["rows"].as_array().unwrap();
+    let search = rows.iter().find(|row| row["name"] == "Search, 100 documents").unwrap();
+    assert_eq!((&search["suite"], &search["unit"]), (&"search".into(), &"P".into()));
+    let (value, limit) = (search["value"].as_f64(), search["target"]["at_most"].as_f64());
+    assert_eq!(search["met"], value.unwrap() <= limit.unwrap());
+
+    let chart = fs::read_to_string(dir.path().join("chart.svg")).unwrap();
+    assert_eq!((chart.matches("<circle").count(), chart.contains("NaN")), (6, false));
+    assert_eq!(fs::read_dir(scratch.path()).unwrap().count(), 0);
+}
