@@ -101,17 +101,30 @@ labels! {
 
 /// Hashes a label and then its inputs, each behind its length, so no two lists collide.
 #[derive(Clone)]
-pub struct Hasher(Zeroizing<blake3::Hasher>);
+pub struct Hasher {
+    key: Option<SecretKey>,
+    /// Most inputs fit here, and are hashed in one call. Making and wiping BLAKE3's own state, of
+    /// two kilobytes, would take several times as long as hashing them.
+    short: Secret<[[u8; 32]; 6]>,
+    length: usize,
+    /// Takes over once they do not fit.
+    long: Option<Box<Zeroizing<blake3::Hasher>>>,
+}
 
 impl Hasher {
     /// A plain hash.
     pub fn new(label: Label) -> Self {
-        Self(Zeroizing::new(blake3::Hasher::new())).put(label.text())
+        Self::start(None, label)
     }
 
     /// A PRF or KDF under `key`.
     pub fn keyed(key: &SecretKey, label: Label) -> Self {
-        Self(Zeroizing::new(blake3::Hasher::new_keyed(key.expose()))).put(label.text())
+        Self::start(Some(key.clone()), label)
+    }
+
+    fn start(key: Option<SecretKey>, label: Label) -> Self {
+        Self { key, short: Secret::new(Default::default()), length: 0, long: None }
+            .put(label.text())
     }
 
     /// Adds one input.
@@ -122,7 +135,25 @@ impl Hasher {
     }
 
     fn absorb(&mut self, input: &[u8]) {
-        self.0.update(&(input.len() as u64).to_le_bytes()).update(input);
+        let prefix = (input.len() as u64).to_le_bytes();
+        let end = self.length + prefix.len() + input.len();
+        match self.short.as_flattened_mut().get_mut(self.length..end) {
+            Some(room) if self.long.is_none() => {
+                room[..prefix.len()].copy_from_slice(&prefix);
+                room[prefix.len()..].copy_from_slice(input);
+                self.length = end;
+            }
+            _ => _ = self.long().update(&prefix).update(input),
+        }
+    }
+
+    fn long(&mut self) -> &mut blake3::Hasher {
+        self.long.get_or_insert_with(|| {
+            let keyed = self.key.as_ref().map(|key| blake3::Hasher::new_keyed(key.expose()));
+            let mut long = Box::new(Zeroizing::new(keyed.unwrap_or_default()));
+            long.update(&self.short.as_flattened()[..self.length]);
+            long
+        })
     }
 
     /// Adds a number, as eight little-endian bytes.
@@ -142,9 +173,18 @@ impl Hasher {
     }
 
     /// The first `N` bytes of the output.
-    pub fn finish<const N: usize>(self) -> Bytes<N> {
+    pub fn finish<const N: usize>(mut self) -> Bytes<N> {
         let mut bytes = [0; N];
-        Zeroizing::new(self.0.finalize_xof()).fill(&mut bytes);
+        if self.long.is_some() || N > blake3::OUT_LEN {
+            Zeroizing::new(self.long().finalize_xof()).fill(&mut bytes);
+        } else {
+            let input = &self.short.as_flattened()[..self.length];
+            let hash = Zeroizing::new(match &self.key {
+                Some(key) => blake3::keyed_hash(key.expose(), input),
+                None => blake3::hash(input),
+            });
+            bytes.copy_from_slice(&hash.as_bytes()[..N]);
+        }
         Bytes(bytes)
     }
 
@@ -177,6 +217,26 @@ mod tests {
     fn moving_a_boundary_changes_the_hash() {
         let hash = |a, b| Hasher::new(Label::Checksum).put(a).put(b).finish::<32>();
         assert_ne!(hash("ab", "c"), hash("a", "bc"));
+    }
+
+    #[test]
+    fn inputs_of_every_length_hash_as_one_stream_would() {
+        let key = SecretKey::new([7; 32]);
+        for length in 0..=255 {
+            let inputs = [Label::Checksum.text().into(), Vec::from_iter(0..length), vec![1]];
+            for (ours, mut stream) in [
+                (Hasher::new(Label::Checksum), blake3::Hasher::new()),
+                (Hasher::keyed(&key, Label::Checksum), blake3::Hasher::new_keyed(key.expose())),
+            ] {
+                let (ours, mut expected) = (inputs[1..].iter().fold(ours, Hasher::put), [0; 64]);
+                for input in &inputs {
+                    stream.update(&(input.len() as u64).to_le_bytes()).update(input);
+                }
+                stream.finalize_xof().fill(&mut expected);
+                assert_eq!(ours.clone().finish::<16>().0, expected[..16]);
+                assert_eq!(ours.finish::<64>().0, expected);
+            }
+        }
     }
 
     #[test]
