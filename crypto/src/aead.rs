@@ -1,6 +1,6 @@
 //! ChaCha20-Poly1305, the one symmetric cipher.
 
-use chacha20poly1305::{AeadInPlace, ChaCha20Poly1305, KeyInit};
+use ring::aead::{self, Aad, CHACHA20_POLY1305, LessSafeKey, UnboundKey};
 use zeroize::Zeroizing;
 
 use crate::{Blob, Bytes, Error, Rng, SecretKey};
@@ -8,10 +8,22 @@ use crate::{Blob, Bytes, Error, Rng, SecretKey};
 pub(crate) const TAG_BYTES: usize = 16;
 pub(crate) type Nonce = [u8; 12];
 
+/// `ring` does not wipe a key, so its copy is overwritten once `work` is done.
+fn with_cipher<T>(key: &SecretKey, work: impl FnOnce(&LessSafeKey) -> T) -> T {
+    let cipher = |key: &[u8; 32]| {
+        LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, key).expect("its keys have 32 bytes"))
+    };
+    let mut place = cipher(key.expose());
+    let done = work(&place);
+    place = cipher(&[0; 32]);
+    std::hint::black_box(&place);
+    done
+}
+
 /// Encrypts `buffer` and appends the tag.
 pub(crate) fn seal(key: &SecretKey, nonce: Nonce, context: &[u8], buffer: &mut Vec<u8>) {
-    ChaCha20Poly1305::new(key.expose().into())
-        .encrypt_in_place(&nonce.into(), context, buffer)
+    let nonce = aead::Nonce::assume_unique_for_key(nonce);
+    with_cipher(key, |cipher| cipher.seal_in_place_append_tag(nonce, Aad::from(context), buffer))
         .expect("only a message of 256 GiB is too long");
 }
 
@@ -22,9 +34,11 @@ pub(crate) fn open(
     context: &[u8],
     buffer: &mut Vec<u8>,
 ) -> Result<(), Error> {
-    ChaCha20Poly1305::new(key.expose().into())
-        .decrypt_in_place(&nonce.into(), context, buffer)
-        .map_err(|_| Error::Decryption)
+    let nonce = aead::Nonce::assume_unique_for_key(nonce);
+    let opened = with_cipher(key, |cipher| cipher.open_in_place(nonce, Aad::from(context), buffer));
+    let length = opened.map_err(|_| Error::Decryption)?.len();
+    buffer.truncate(length);
+    Ok(())
 }
 
 /// Seals under a random nonce, which leads the result: for a key that may be used again.
@@ -51,4 +65,26 @@ pub(crate) fn pad(mut message: Vec<u8>, step: usize) -> Vec<u8> {
 pub(crate) fn unpad(padded: &[u8]) -> Result<&[u8], Error> {
     let end = padded.iter().rposition(|byte| *byte != 0).ok_or(Error::Decryption)?;
     if padded[end] == 0x80 { Ok(&padded[..end]) } else { Err(Error::Decryption) }
+}
+
+#[cfg(test)]
+mod tests {
+    use chacha20poly1305::{AeadInPlace, ChaCha20Poly1305, KeyInit};
+
+    use super::*;
+
+    #[test]
+    fn another_implementation_seals_to_the_same_bytes() {
+        let (key, nonce) = (SecretKey::new([7; 32]), [9; 12]);
+        for length in [0, 1, 32, 64, 1000, 1 << 16] {
+            let message: Vec<_> = (0..length).map(|i| i as u8).collect();
+            let (mut ours, mut theirs) = (message.clone(), message.clone());
+            seal(&key, nonce, b"context", &mut ours);
+            let other = ChaCha20Poly1305::new(key.expose().into());
+            other.encrypt_in_place(&nonce.into(), b"context", &mut theirs).unwrap();
+            assert_eq!(ours, theirs);
+            assert_eq!(open(&key, nonce, b"another", &mut theirs), Err(Error::Decryption));
+            assert_eq!((open(&key, nonce, b"context", &mut ours), ours), (Ok(()), message));
+        }
+    }
 }
