@@ -1,16 +1,20 @@
 //! Between the network, which is async, and files and ciphers, which are not.
 
 use std::{
+    fs::File,
     io,
+    ops::Range,
     time::{Duration, Instant},
 };
 
 use bytes::{Buf, Bytes};
-use futures::{Stream, StreamExt, stream::BoxStream};
+use futures::{Stream, StreamExt};
 use tokio::{runtime::Handle, sync::mpsc, time::timeout};
 
 /// How much is handed over at a time.
 pub const BLOCK_BYTES: usize = 256 << 10;
+/// How long a block that is not full waits for more.
+const LINGER: Duration = Duration::from_millis(5);
 
 /// Runs work that would stall the async threads.
 pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
@@ -27,7 +31,8 @@ const PACE_BYTES: usize = 64 << 10;
 
 /// A body, for a blocking thread to read. One that stalls, or only drips, times out.
 pub struct Inflow {
-    body: BoxStream<'static, io::Result<Bytes>>,
+    blocks: mpsc::Receiver<io::Result<Vec<Bytes>>>,
+    pieces: std::vec::IntoIter<Bytes>,
     rest: Bytes,
     /// The bytes that have come, and the time spent waiting for them, in this spell.
     spell: (usize, Duration),
@@ -40,12 +45,51 @@ impl Inflow {
         body: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
         patience: Duration,
     ) -> Self {
-        Self {
-            body: body.fuse().boxed(),
-            rest: Bytes::new(),
-            spell: Default::default(),
-            patience,
-            runtime: Handle::current(),
+        let ((sender, blocks), (pieces, rest, spell)) = (mpsc::channel(2), Default::default());
+        tokio::spawn(async move {
+            tokio::select! {
+                () = sender.closed() => {}
+                _ = gather(body, &sender) => {}
+            }
+        });
+        Self { blocks, pieces, rest, spell, patience, runtime: Handle::current() }
+    }
+}
+
+/// A body comes a TLS record at a time. Waking the reader for each would cost more than the
+/// ciphers do, so they are handed over in blocks.
+async fn gather(
+    body: impl Stream<Item = io::Result<Bytes>>,
+    to: &mpsc::Sender<io::Result<Vec<Bytes>>>,
+) -> Option<()> {
+    let mut body = std::pin::pin!(body.fuse());
+    loop {
+        let (mut next, mut block, mut bytes) = (body.next().await?, Vec::new(), 0);
+        let mut linger = std::pin::pin!(tokio::time::sleep(LINGER));
+        let failure = loop {
+            match next {
+                Ok(piece) => {
+                    // A tiny piece can keep a whole buffer alive, so it counts for more.
+                    bytes += piece.len().max(BLOCK_BYTES / 32);
+                    block.push(piece);
+                }
+                Err(cause) => break Some(cause),
+            }
+            if bytes >= BLOCK_BYTES {
+                break None;
+            }
+            next = tokio::select! {
+                biased;
+                more = body.next() => match more {
+                    Some(more) => more,
+                    None => break None,
+                },
+                () = &mut linger => break None,
+            };
+        };
+        to.send(Ok(block)).await.ok()?;
+        if let Some(cause) = failure {
+            return to.send(Err(cause)).await.ok();
         }
     }
 }
@@ -53,12 +97,17 @@ impl Inflow {
 impl io::Read for Inflow {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         while self.rest.is_empty() {
+            if let Some(piece) = self.pieces.next() {
+                self.rest = piece;
+                continue;
+            }
             let (start, left) = (Instant::now(), self.patience.saturating_sub(self.spell.1));
-            match self.runtime.block_on(async { timeout(left, self.body.next()).await })? {
-                Some(block) => self.rest = block?,
+            match self.runtime.block_on(async { timeout(left, self.blocks.recv()).await })? {
+                Some(block) => self.pieces = block?.into_iter(),
                 None => return Ok(0),
             }
-            self.spell = match self.spell.0 + self.rest.len() {
+            let came: usize = self.pieces.as_slice().iter().map(Bytes::len).sum();
+            self.spell = match self.spell.0 + came {
                 PACE_BYTES.. => Default::default(),
                 bytes => (bytes, self.spell.1 + start.elapsed()),
             };
@@ -66,6 +115,46 @@ impl io::Read for Inflow {
         let length = into.len().min(self.rest.len());
         self.rest.copy_to_slice(&mut into[..length]);
         Ok(length)
+    }
+}
+
+/// A new file, written from its start, that is about to be synced. The disk works on each stretch
+/// while the next arrives, so the sync is short however long the file is.
+pub struct WriteBehind<'a> {
+    file: &'a File,
+    /// What is written, and not yet on its way to the disk.
+    waiting: Range<u64>,
+}
+
+impl<'a> WriteBehind<'a> {
+    const STRETCH_BYTES: u64 = 16 << 20;
+
+    pub fn new(file: &'a File) -> Self {
+        Self { file, waiting: 0..0 }
+    }
+}
+
+impl io::Write for WriteBehind<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.file.write(bytes)?;
+        self.waiting.end += written as u64;
+        let Range { start, end } = self.waiting;
+        if end - start >= Self::STRETCH_BYTES {
+            // Linux takes this advice by starting to write the pages. It is only advice.
+            #[cfg(target_os = "linux")]
+            let _ = rustix::fs::fadvise(
+                self.file,
+                start,
+                std::num::NonZero::new(end - start),
+                rustix::fs::Advice::DontNeed,
+            );
+            self.waiting.start = end;
+        }
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -101,11 +190,39 @@ impl io::Write for Outflow {
 
 #[cfg(test)]
 mod tests {
+    use std::io::Read;
+
+    use futures::stream;
+
     use super::*;
+
+    async fn read(
+        body: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
+        most: u64,
+    ) -> (Vec<u8>, Option<io::ErrorKind>) {
+        let (inflow, mut all) = (Inflow::new(body, Duration::from_secs(120)), Vec::new());
+        blocking(move || {
+            let failure = inflow.take(most).read_to_end(&mut all).err();
+            (all, failure.map(|cause| cause.kind()))
+        })
+        .await
+    }
+
+    #[tokio::test]
+    async fn all_that_came_is_read_in_order_whether_the_body_ends_breaks_or_stalls() {
+        let piece = |n: u8| Bytes::from(vec![n; 100 * usize::from(n)]);
+        let sent: Vec<_> = (0..=255).flat_map(piece).collect();
+        let body = || stream::iter((0..=255).map(piece).map(Ok));
+        assert!(read(body(), u64::MAX).await == (sent.clone(), None));
+
+        let broken = body().chain(stream::iter([Err(io::ErrorKind::BrokenPipe.into())]));
+        assert!(read(broken, u64::MAX).await == (sent.clone(), Some(io::ErrorKind::BrokenPipe)));
+        assert!(read(body().chain(stream::pending()), sent.len() as u64).await == (sent, None));
+    }
 
     #[tokio::test]
     async fn a_body_that_drips_times_out() {
-        let drip = futures::stream::repeat(()).take(2000).then(|()| async {
+        let drip = stream::repeat(()).take(2000).then(|()| async {
             tokio::time::sleep(Duration::from_millis(2)).await;
             Ok(Bytes::from_static(b"x"))
         });

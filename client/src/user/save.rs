@@ -21,7 +21,11 @@ use super::{
 };
 use crate::{
     Error, Fault, Network,
-    api::{BATCH, Contents, segment::MAX_SHARED_BYTES, stream::blocking},
+    api::{
+        BATCH, Contents,
+        segment::MAX_SHARED_BYTES,
+        stream::{WriteBehind, blocking},
+    },
     error::ensure,
 };
 
@@ -208,9 +212,10 @@ impl Sink for Saver {
         while let Some(document) = self.queue.front() {
             let draft = NamedTempFile::with_prefix_in(files::Draft::PREFIX, &self.folder.root);
             let draft = draft.map_err(local)?;
+            let mut to = WriteBehind::new(draft.as_file());
             let opened = receive(document, from, |chunk| {
                 (self.progress)(chunk.len() as u64);
-                draft.as_file().write_all(chunk).map_err(&failed)
+                to.write_all(chunk).map_err(&failed)
             })?;
             if !opened {
                 self.spoilt = self.spoilt.take().or(self.queue.pop_front());

@@ -10,7 +10,7 @@ use std::{
 use rayon::prelude::*;
 use tracedoor_client::api::{
     segment::{Counts, MAX_SHARED_BYTES, Prefix},
-    stream::BLOCK_BYTES,
+    stream::{BLOCK_BYTES, WriteBehind},
 };
 use tracedoor_crypto::{
     Blob, Bytes,
@@ -75,7 +75,7 @@ pub(super) fn write(
     trust: Trust,
     erase: &BTreeSet<Slot>,
 ) -> Result<Parts, Trouble> {
-    let mut buffered = BufWriter::with_capacity(BLOCK_BYTES, to);
+    let mut buffered = BufWriter::with_capacity(BLOCK_BYTES, WriteBehind::new(to));
     let parts = transcribe(from, &mut buffered, counts, trust, |slot, _| erase.contains(&slot))?;
     buffered.flush().and_then(|()| to.sync_all()).map_err(Trouble::Writing)?;
     Ok(parts)
