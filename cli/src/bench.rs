@@ -35,7 +35,7 @@ use crate::{
 
 /// Measure this machine against Tracedoor's targets, on temporary networks
 ///
-/// All the suites take about a quarter of an hour on two cores, and 10 GB of the temporary folder
+/// All the suites take about half an hour on two cores, and 10 GB of the temporary folder
 /// (TMPDIR). Nothing else should run meanwhile. A missed target is not an error.
 #[derive(Args)]
 #[command(after_help = "Examples:
