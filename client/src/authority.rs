@@ -10,8 +10,11 @@ use tracedoor_ledger::{Height, Kind};
 
 use crate::{
     Error, Failure, Fault, Network, Options,
-    api::{BATCH, MAX_REQUEST_BYTES, Register, Revoke, Roster},
+    api::{MAX_REQUEST_BYTES, Register, Revoke, Roster},
 };
+
+/// About 256 KiB of entries, which hold up no vote for long on a slow link.
+const KEYWORDS_AT_ONCE: usize = 1024;
 
 /// A user or an owner that has joined.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -114,7 +117,7 @@ impl Network {
                 bytes < MAX_REQUEST_BYTES / 2
             };
             let batch: Vec<_> =
-                keywords[done..].iter().take(BATCH).take_while(fits).cloned().collect();
+                keywords[done..].iter().take(KEYWORDS_AT_ONCE).take_while(fits).cloned().collect();
             done += batch.len();
             let new = self.call(ca, Height(0), &Register(batch)).await;
             added += new.map_err(|f| self.failed("list keywords with the CA", vec![(ca, f)]))?;

@@ -82,10 +82,13 @@ impl Context {
         &self,
         work: impl Future<Output = T>,
     ) -> Result<T, Failure> {
-        let mut work = std::pin::pin!(work);
+        let (mut work, mut misses) = (std::pin::pin!(work), 0);
         loop {
             match timeout(PATIENCE, &mut work).await {
                 Ok(done) => return Ok(done),
+                Err(_) if self.quorum().is_ok() => misses = 0,
+                // On a loaded machine, a link can drop and be back within moments.
+                Err(_) if misses < 2 => misses += 1,
                 Err(_) => self.quorum()?,
             }
         }
