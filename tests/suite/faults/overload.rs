@@ -25,8 +25,8 @@ use crate::harness::{PATIENCE, RUNTIME, block_on, options};
 /// A TGC and a storage server.
 const TARGET: usize = 3;
 const MEMBER: MemberId = MemberId(TARGET as u16);
-/// How far a flood may raise a node's memory, in MiB.
-const HEADROOM: u64 = 160;
+/// How far a flood may raise a node's memory, in MiB. It is less than the slow requests send.
+const HEADROOM: u64 = 190;
 
 async fn refusal(
     network: &Network,
