@@ -56,10 +56,12 @@ fn within_limits(input: &[u8], decoder: impl FnOnce(&[u8]) -> bool) -> Result<bo
     let held = allocation_counter::measure(|| {
         outcome = std::panic::catch_unwind(AssertUnwindSafe(|| decoder(input)));
     });
+    // First, since printing a panic's backtrace takes memory of its own.
+    let accepted = outcome.map_err(|_| "it panicked")?;
     if held.bytes_max > FIXED_BYTES + PER_BYTE * input.len() as u64 {
         return Err(format!("it held {} bytes for an input of {}", held.bytes_max, input.len()));
     }
-    outcome.map_err(|_| "it panicked".into())
+    Ok(accepted)
 }
 
 #[test]
