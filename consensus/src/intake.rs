@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tracedoor_config::MemberId;
-use tracedoor_ledger::{self as ledger, Entry, Refusal};
+use tracedoor_ledger::{self as ledger, Entry, Refusal, StateError};
 
 use crate::{
     SubmitError,
@@ -22,7 +22,7 @@ const CATCH_UP: Duration = Duration::from_secs(2);
 
 pub(crate) struct Intake {
     shared: Arc<Shared>,
-    cores: Semaphore,
+    pub(crate) cores: Semaphore,
     /// By member. This member's own is for what is submitted here.
     lanes: Vec<Lane>,
 }
@@ -73,7 +73,16 @@ impl Intake {
     }
 
     async fn try_add(&self, ticket: &Ticket, entry: &Entry) -> Result<Standing, SubmitError> {
+        // Whoever waits long sends its entry again. If such copies each took a turn on a core,
+        // they would lengthen the very wait that causes them.
+        let known = || self.shared.pool.standing(entry.id()).map_err(|cause| self.fail(cause));
+        if let Some(standing) = known()? {
+            return Ok(standing);
+        }
         let _front = self.lanes[ticket.source.position()].front.acquire().await;
+        if let Some(standing) = known()? {
+            return Ok(standing);
+        }
         let _core = self.cores.acquire().await;
         let (shared, entry) = (self.shared.clone(), entry.clone());
         let added = blocking(move || {
@@ -87,12 +96,14 @@ impl Intake {
             Ok(Ok(standing)) => Ok(standing),
             Ok(Err(ledger::Error::Refused(refusal))) => Err(refusal.into()),
             Ok(Err(ledger::Error::Full)) => Err(SubmitError::Busy),
-            Ok(Err(ledger::Error::State(cause))) => {
-                self.shared.end(self.shared.unreadable(cause));
-                Err(SubmitError::Stopped)
-            }
+            Ok(Err(ledger::Error::State(cause))) => Err(self.fail(cause)),
             _ => Err(SubmitError::Stopped),
         }
+    }
+
+    fn fail(&self, cause: StateError) -> SubmitError {
+        self.shared.end(self.shared.unreadable(cause));
+        SubmitError::Stopped
     }
 }
 

@@ -42,6 +42,8 @@ const TICK: Duration = Duration::from_millis(100);
 const SECOND: Duration = Duration::from_secs(1);
 /// How many of the oldest waiting entries are sent again each second.
 const RESENT_ENTRIES: usize = 64;
+/// While the others are at work on blocks, an entry that waits is most likely just queueing.
+const QUEUEING: Duration = Duration::from_secs(5);
 /// How many of its latest ballots a node repeats for a member that connects.
 const RESENT_BALLOTS: usize = 4;
 
@@ -67,7 +69,8 @@ pub(crate) struct Network {
     newcomer: bool,
     /// The tip at the last tick.
     tip: Height,
-    last_second: Instant,
+    /// When the last whole second was counted, and the tip then.
+    last_second: (Instant, Height),
     complained: HashSet<MemberId>,
     #[cfg(any(test, feature = "testing"))]
     pub(crate) tap: Option<Arc<crate::testing::Tap>>,
@@ -88,7 +91,7 @@ impl Network {
             status: None,
             newcomer: false,
             tip: shared.tip(),
-            last_second: Instant::now(),
+            last_second: (Instant::now(), shared.tip()),
             complained: HashSet::new(),
             #[cfg(any(test, feature = "testing"))]
             tap: None,
@@ -153,7 +156,7 @@ impl Network {
             let _ = self.swarm.disconnect_peer_id(peer);
             self.lose(peer);
         }
-        let (tip, second) = (self.shared.tip(), self.last_second.elapsed() >= SECOND);
+        let (tip, second) = (self.shared.tip(), self.last_second.0.elapsed() >= SECOND);
         self.offer_sources(tip == self.tip);
         self.tip = tip;
         self.send_status(second);
@@ -165,13 +168,18 @@ impl Network {
             open.into_iter().for_each(|ballot| self.publish(Gossip::Ballot(ballot)));
         }
         if second || newcomer {
-            let age = if newcomer { Duration::ZERO } else { SECOND };
+            let at_work = self.shared.signatures.heard_above(self.last_second.1) != 0;
+            let age = match (newcomer, at_work) {
+                (true, _) => Duration::ZERO,
+                (false, true) => QUEUEING,
+                (false, false) => SECOND,
+            };
             for entry in self.shared.pool.overdue(age, RESENT_ENTRIES) {
                 self.publish(Gossip::Entry(entry));
             }
         }
         if second {
-            self.last_second = Instant::now();
+            self.last_second = (Instant::now(), tip);
         }
     }
 

@@ -88,7 +88,7 @@ impl Pool {
     }
 
     /// Where an entry stands, if it is known.
-    fn standing(&self, id: EntryId) -> Result<Option<Standing>, StateError> {
+    pub(crate) fn standing(&self, id: EntryId) -> Result<Option<Standing>, StateError> {
         // In this order: an entry is in the store before it leaves the pool.
         let fate = self.queue.lock().get(id).map(|waiting| waiting.fate.subscribe());
         match fate {

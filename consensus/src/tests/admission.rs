@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, atomic::Ordering};
 
+use futures::FutureExt;
 use rand::rngs::OsRng;
 use tempfile::TempDir;
 use tracedoor_config::{MemberId, Timestamp};
@@ -13,7 +14,7 @@ use tracedoor_ledger::{
 };
 
 use super::net::until;
-use crate::{Store, SubmitError, intake::Intake, pool::Standing, shared::Shared};
+use crate::{Store, SubmitError, intake::Intake, pool::Standing, shared::Shared, threads::cores};
 
 fn node(world: &World, dir: &TempDir) -> Arc<Shared> {
     let store = Store::open(dir.path(), world.genesis.clone()).unwrap();
@@ -75,4 +76,27 @@ async fn an_entry_waits_for_the_block_that_is_being_decided_before_it_is_refused
     until("it has been tried", || shared.pool.authenticated.load(Ordering::Relaxed) == 2).await;
     commit(&world, &shared, world.signed(0, owner.clone()), false);
     assert_eq!(added.await.unwrap(), Ok(()));
+}
+
+#[tokio::test]
+async fn a_copy_of_an_entry_needs_no_core_however_long_the_line() {
+    let (world, dir) = (World::new(1), TempDir::new().unwrap());
+    let (shared, entry) = (node(&world, &dir), world.record());
+    let intake = &Intake::new(shared.clone());
+    let add = |entry: Entry| {
+        Box::pin(async move { intake.add(intake.ticket(MemberId(0), 0).unwrap(), &entry).await })
+    };
+    let _busy = intake.cores.acquire_many(cores() as u32).await;
+    let mut line: Vec<_> = (0..cores()).map(|_| add(world.record())).collect();
+    line.push(add(entry.clone()));
+    assert!(line.iter_mut().all(|waiting| waiting.now_or_never().is_none()));
+
+    shared.pool.add(&entry).unwrap();
+    assert!(matches!(add(entry.clone()).now_or_never(), Some(Ok(Standing::Waiting(_)))));
+    commit(&world, &shared, entry.clone(), false);
+    assert!(matches!(add(entry).now_or_never(), Some(Ok(Standing::Committed(_)))));
+    // The copy that joined the line before its original was known.
+    let copy = line.pop().unwrap();
+    drop(line);
+    assert!(matches!(copy.now_or_never(), Some(Ok(Standing::Committed(_)))));
 }
