@@ -43,8 +43,8 @@ impl Network {
         let ids = &[id];
         let mut canvass = self.canvass(None, |member| self.receipts_from(member, floor, ids));
         // One member's word that it is absent may be a lie.
-        let (liars, mut denials) = (self.genesis().size() - self.genesis().quorum(), 0);
-        while denials <= liars {
+        let mut denials = 0;
+        while denials <= self.genesis().tolerated() {
             match canvass.next(1).await.map(|(_, mut found)| found.pop().flatten()) {
                 Some(None) => denials += 1,
                 None if denials == 0 => return Err(canvass.failed("read the ledger")),

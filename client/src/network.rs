@@ -21,7 +21,7 @@ pub(crate) use call::read_reply;
 pub(crate) use credential::Wallet;
 pub(crate) use survey::View;
 
-use crate::{Error, Misconduct, api::BootId};
+use crate::{Error, Failure, Misconduct, api::BootId};
 
 /// How a client uses the network.
 #[derive(Debug, Clone)]
@@ -54,8 +54,8 @@ struct Shared {
     timeout: Duration,
     proxy: Option<reqwest::Proxy>,
     speaker: Speaker,
-    /// By how many seconds each member's clock was ahead of ours, when it last greeted us.
-    clocks: Mutex<HashMap<MemberId, i64>>,
+    /// What was wrong with each member's clock, when it last greeted us.
+    clocks: Mutex<HashMap<MemberId, Option<Failure>>>,
     /// Those that have let us down, and are asked last.
     doubted: Mutex<BTreeSet<MemberId>>,
     misconduct: Mutex<Vec<Misconduct>>,

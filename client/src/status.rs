@@ -8,9 +8,8 @@ use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Evidence, Height};
 
 use crate::{
-    Fault, Network,
-    api::{Health, MAX_SKEW, Vitals},
-    error::ensure,
+    Failure, Fault, Network,
+    api::{Health, Vitals},
 };
 
 /// A member that takes longer than this to say how it is counts as down.
@@ -82,7 +81,7 @@ impl Network {
             |((id, member), answer): ((_, &tracedoor_config::Member), &Result<_, Fault>)| {
                 let vitals: Option<&Vitals> = answer.as_ref().ok().map(|(vitals, _)| vitals);
                 let mut problems = match answer {
-                    Ok((vitals, skew)) => self.problems(vitals, *skew, height),
+                    Ok((vitals, clock)) => self.problems(vitals, clock, height),
                     Err(fault) => vec![fault.to_string()],
                 };
                 if let Some(proof) = evidence.iter().find(|proof| proof.member == id) {
@@ -107,10 +106,10 @@ impl Network {
             let holders = genesis.with_role(role).into_iter();
             holders.filter(|id| able(&members[id.position()])).count() >= genesis.threshold(role)
         };
-        let on_time = all.iter().flatten().filter(|(_, skew)| !is_skewed(*skew)).count();
+        let on_time = all.iter().flatten().filter(|(_, wrong_clock)| wrong_clock.is_none()).count();
         let off_time = answered().count() - on_time;
         // If every clock seems wrong, ours is.
-        let clocks_agree = on_time == 0 || genesis.size() - off_time >= genesis.quorum();
+        let clocks_agree = on_time == 0 || off_time <= genesis.tolerated();
         let can_commit = clocks_agree && members.iter().any(in_quorum);
         Status {
             chain_id: genesis.chain(),
@@ -124,22 +123,18 @@ impl Network {
         }
     }
 
-    /// A member's vitals, and how many seconds its clock is ahead of ours.
-    async fn vitals(&self, member: MemberId) -> Result<(Vitals, i64), Fault> {
+    /// A member's vitals, and what is wrong with its clock.
+    async fn vitals(&self, member: MemberId) -> Result<(Vitals, Option<Failure>), Fault> {
         let patience = PATIENCE.min(self.timeout());
         let asked = tokio::time::timeout(patience, self.call(member, Height(0), &Health)).await;
         let vitals = asked.map_err(|_| Fault::Silent(patience))??;
-        let certified = vitals.greeting.tip.iter().all(|tip| tip.verify(self.genesis()).is_ok());
-        ensure(certified, "it showed a forged block")?;
-        let skew = vitals.greeting.seconds_ahead();
-        Ok((vitals, skew))
+        vitals.greeting.check(self.genesis())?;
+        let wrong_clock = vitals.greeting.wrong_clock();
+        Ok((vitals, wrong_clock))
     }
 
-    fn problems(&self, vitals: &Vitals, seconds_ahead: i64, height: Height) -> Vec<String> {
-        let mut problems = Vec::new();
-        if is_skewed(seconds_ahead) {
-            problems.push(crate::Failure::Clock { seconds_ahead }.to_string());
-        }
+    fn problems(&self, vitals: &Vitals, clock: &Option<Failure>, height: Height) -> Vec<String> {
+        let mut problems: Vec<_> = clock.iter().map(Failure::to_string).collect();
         if vitals.peers.len() + 1 < self.genesis().quorum() {
             problems.push("it is cut off from a quorum".into());
         }
@@ -151,10 +146,6 @@ impl Network {
         }
         problems
     }
-}
-
-fn is_skewed(seconds: i64) -> bool {
-    seconds.unsigned_abs() > MAX_SKEW.as_secs()
 }
 
 /// On a busy network, members are a block or two apart at any instant.

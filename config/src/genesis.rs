@@ -285,6 +285,11 @@ impl Genesis {
         2 * self.size() / 3 + 1
     }
 
+    /// How many validators can be down, or lie, without harm.
+    pub fn tolerated(&self) -> usize {
+        self.size() - self.quorum()
+    }
+
     /// Checks a member's signature.
     pub fn is_signed_by(&self, id: MemberId, message: &Message, signature: &Signature) -> bool {
         self.member(id).is_some_and(|member| member.key.verify(message, signature).is_ok())

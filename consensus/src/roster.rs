@@ -54,6 +54,6 @@ impl Roster {
     pub(crate) fn vouched(&self, genesis: &Genesis) -> Height {
         let mut tips: Vec<_> = self.live().map(|status| status.tip).collect();
         tips.sort();
-        tips.into_iter().rev().nth(genesis.size() - genesis.quorum()).unwrap_or_default()
+        tips.into_iter().rev().nth(genesis.tolerated()).unwrap_or_default()
     }
 }

@@ -20,7 +20,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::{
     Authentic, Block, Certificate, Certified, Chain, Changes, Entry, EntryId, Evidence, Facts,
-    Height, Location, MemoryState, Receipt, State, StateError,
+    Height, Location, MemoryState, Receipt, State, StateError, Summary,
 };
 
 use self::{check::Mark, disk::Disk};
@@ -121,6 +121,11 @@ impl Store {
             store.head(store.height())?;
         }
         Ok(store)
+    }
+
+    /// The ledger in a few numbers.
+    pub fn summary(&self) -> Summary {
+        self.0.chain.read().summary().clone()
     }
 
     /// The chain as of the latest block.

@@ -157,7 +157,6 @@ impl Ca {
             .collect();
         rows.map(|mut rows| {
             rows.sort_unstable_by_key(|row| row.tag);
-
             rows
         })
     }

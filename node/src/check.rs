@@ -40,7 +40,7 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
     }
 
     let (mut catalogue, folders) = (Catalogue::default(), Folders::new(&data));
-    for n in 0..store.chain().summary().catalogue.count {
+    for n in 0..store.summary().catalogue.count {
         let (entry, at) = context::nth(&store, Index::Catalogue, n)?;
         catalogue.add(entry, at.height);
     }

@@ -34,7 +34,7 @@ impl Context {
     }
 
     pub(crate) fn summary(&self) -> Summary {
-        self.store().chain().summary().clone()
+        self.store().summary()
     }
 
     /// The other members' APIs.

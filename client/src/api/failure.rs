@@ -1,4 +1,5 @@
 use serde::{Deserialize, Serialize};
+use tracedoor_config::Timestamp;
 use tracedoor_ledger::{Height, Refusal};
 
 /// Why a node declined a request.
@@ -88,6 +89,14 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// [`Self::Clock`], if a node's time and its caller's are too far apart.
+    #[doc(hidden)]
+    pub fn of_clocks(node: Timestamp, caller: Timestamp) -> Option<Self> {
+        let apart = node.distance(caller);
+        let seconds_ahead = apart.as_secs() as i64 * if node > caller { 1 } else { -1 };
+        (apart > super::MAX_SKEW).then_some(Self::Clock { seconds_ahead })
+    }
+
     /// The HTTP status that carries it.
     #[doc(hidden)]
     pub fn status(&self) -> u16 {

@@ -1,7 +1,7 @@
 //! The calls and their replies. None has `Debug`: several hold a name or a keyword.
 
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{InvitationId, MemberId, Name, Ticket, Timestamp};
+use tracedoor_config::{Genesis, InvitationId, MemberId, Name, Ticket, Timestamp};
 use tracedoor_crypto::{
     Blob, Keyword, VocabularyKey,
     hash::{Digest, Label},
@@ -21,7 +21,8 @@ use tracedoor_ledger::{
     entry::{Period, RequestId, SegmentId},
 };
 
-use super::{BootId, segment::Counts};
+use super::{BootId, Failure, segment::Counts};
+use crate::{Fault, error::ensure};
 
 /// The most items that one call names, and that one page lists.
 pub const BATCH: usize = 4096;
@@ -211,11 +212,13 @@ impl Applicant {
 }
 
 impl Greeting {
-    /// Its sender's clock less ours.
-    pub(crate) fn seconds_ahead(&self) -> i64 {
-        let now = Timestamp::now();
-        let seconds = self.time.distance(now).as_secs() as i64;
-        if self.time > now { seconds } else { -seconds }
+    /// What its sender would say to a signed call, if its clock is too far from ours.
+    pub(crate) fn wrong_clock(&self) -> Option<Failure> {
+        Failure::of_clocks(self.time, Timestamp::now())
+    }
+
+    pub(crate) fn check(&self, genesis: &Genesis) -> Result<(), Fault> {
+        ensure(self.tip.iter().all(|tip| tip.verify(genesis).is_ok()), "it showed a forged block")
     }
 
     pub fn height(&self) -> Height {

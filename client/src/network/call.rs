@@ -16,7 +16,7 @@ use super::{Network, Speaker, tls};
 use crate::{
     Failure, Fault,
     api::{
-        Call, Caller, Envelope, Greeting, Hello, MAX_REPLY_BYTES, MAX_SKEW, Route, Stamp, Streamed,
+        Call, Caller, Envelope, Greeting, Hello, MAX_REPLY_BYTES, Route, Stamp, Streamed,
         decode_reply, stream::Inflow,
     },
     error::ensure,
@@ -112,15 +112,13 @@ impl Network {
     pub(crate) async fn greet(&self, to: MemberId) -> Result<Greeting, Fault> {
         let greeting = self.call_open(to, &Hello).await?;
         self.session.boots.lock().insert(to, greeting.boot);
-        self.shared.clocks.lock().insert(to, greeting.seconds_ahead());
+        self.shared.clocks.lock().insert(to, greeting.wrong_clock());
         Ok(greeting)
     }
 
     /// What a member would say to a signed call, if its clock is too far from ours.
     pub(super) fn wrong_clock(&self, member: MemberId) -> Option<Fault> {
-        let seconds_ahead = *self.shared.clocks.lock().get(&member)?;
-        let is_wrong = seconds_ahead.unsigned_abs() > MAX_SKEW.as_secs();
-        is_wrong.then_some(Failure::Clock { seconds_ahead }.into())
+        self.shared.clocks.lock().get(&member)?.clone().map(Into::into)
     }
 
     /// [`Self::call`] for the open routes, which proofs are themselves built on.

@@ -141,8 +141,7 @@ impl<T> Canvass<'_, T> {
     fn is_hopeless(&self) -> bool {
         let genesis = self.network.genesis();
         let agreed = |fault| {
-            self.faults.iter().filter(|(_, other)| other == fault).count()
-                > genesis.size() - genesis.quorum()
+            self.faults.iter().filter(|(_, other)| other == fault).count() > genesis.tolerated()
         };
         self.faults.last().is_some_and(|(_, fault)| match fault {
             Fault::Revoked => true,

@@ -8,7 +8,7 @@ use tracedoor_config::{MemberId, Role};
 use tracedoor_ledger::{CatalogueMark, Header, Height};
 
 use super::Network;
-use crate::{Error, Fault, api::Hello, error::ensure};
+use crate::{Error, Fault, api::Hello};
 
 /// How long the stragglers get once a quorum has answered, and once more have than can lie.
 const GRACE: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(3)];
@@ -28,6 +28,10 @@ impl View {
 
     pub(crate) fn catalogue(&self) -> CatalogueMark {
         self.tip.as_ref().map(|tip| tip.catalogue).unwrap_or_default()
+    }
+
+    fn why_down(&self, member: MemberId) -> Option<Fault> {
+        self.down.iter().find(|(down, _)| *down == member).map(|(_, fault)| fault.clone())
     }
 }
 
@@ -54,9 +58,9 @@ impl Network {
         {
             unheard.retain(|other| *other != member);
             let taken = greeting.and_then(|greeting| {
-                if let Some(tip) = greeting.tip.filter(|tip| tip.header.height > view.height()) {
-                    ensure(tip.verify(self.genesis()).is_ok(), "it showed a forged block")?;
-                    view.tip = Some(tip.header);
+                if greeting.height() > view.height() {
+                    greeting.check(genesis)?;
+                    view.tip = greeting.tip.map(|tip| tip.header);
                 }
                 Ok(())
             });
@@ -68,7 +72,7 @@ impl Network {
             self.shared.doubted.lock().remove(&member);
             view.heard.push(member);
             let heard = view.heard.len();
-            if heard > genesis.size() - genesis.quorum() {
+            if heard > genesis.tolerated() {
                 deadline =
                     deadline.min(Instant::now() + GRACE[usize::from(heard < genesis.quorum())]);
             }
@@ -84,13 +88,11 @@ impl Network {
     /// Fails unless so many members were heard that the view has every block that a quorum has.
     pub(crate) fn require_fresh(&self, view: &View) -> Result<(), Error> {
         // Fewer may all have been cut off.
-        if view.heard.len() > self.genesis().size() - self.genesis().quorum() {
+        if view.heard.len() > self.genesis().tolerated() {
             return Ok(());
         }
-        let fault = |member| {
-            let down = view.down.iter().find(|(down, _)| *down == member).cloned();
-            down.unwrap_or((member, Fault::Silent(self.timeout())))
-        };
+        let fault =
+            |member| (member, view.why_down(member).unwrap_or(Fault::Silent(self.timeout())));
         let unheard = self.candidates(None).into_iter().filter(|id| !view.heard.contains(id));
         Err(Error::Stale { faults: self.named(unheard.map(fault).collect()) })
     }
@@ -100,10 +102,8 @@ impl Network {
     pub(crate) fn require(&self, view: &View, role: Role, task: &'static str) -> Result<(), Error> {
         let genesis = self.genesis();
         let unfit = |member| {
-            let down = view.down.iter().find(|(down, _)| *down == member).cloned();
-            down.or_else(|| {
-                Some((member, self.wrong_clock(member).filter(|_| view.heard.contains(&member))?))
-            })
+            let off_time = || self.wrong_clock(member).filter(|_| view.heard.contains(&member));
+            Some((member, view.why_down(member).or_else(off_time)?))
         };
         let down: Vec<_> = genesis.with_role(role).into_iter().filter_map(unfit).collect();
         if genesis.with_role(role).len() - down.len() < genesis.threshold(role) {

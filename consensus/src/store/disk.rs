@@ -65,7 +65,12 @@ impl Disk {
     /// Waits for a write in progress.
     pub(super) fn close(&self) {
         let _writing = self.file.lock();
-        self.db.write().take();
+        let was_open = self.db.write().take().is_some();
+        // sled sums up its log only when it opens, and reads back whatever it has not summed up.
+        // Now, that log is still in the page cache. If this fails, the next start says why.
+        if was_open && self.before.read().is_empty() {
+            drop(Self::open(&self.dir));
+        }
     }
 
     fn with<T>(&self, call: impl FnOnce(&sled::Db) -> sled::Result<T>) -> Result<T, Error> {
@@ -217,6 +222,19 @@ mod tests {
         put(&Disk::open(dir.path()).unwrap(), b"k", Some(value.clone()));
         assert_eq!(std::fs::read_dir(dir.path().join("blobs")).unwrap().count(), 0);
         assert_eq!(Disk::open(dir.path()).unwrap().get(b"k").unwrap(), Some(value));
+    }
+
+    #[test]
+    fn closing_leaves_a_summary_of_the_log_for_the_next_start() {
+        let dir = tempfile::tempdir().unwrap();
+        let names = || std::fs::read_dir(dir.path()).unwrap().map(|file| file.unwrap().file_name());
+        let summed_up = || names().any(|name| name.to_string_lossy().starts_with("snap."));
+        let disk = Disk::open(dir.path()).unwrap();
+        put(&disk, b"k", Some(vec![1]));
+        assert!(!summed_up());
+        disk.close();
+        assert!(summed_up());
+        assert_eq!(Disk::open(dir.path()).unwrap().get(b"k").unwrap(), Some(vec![1]));
     }
 
     #[test]

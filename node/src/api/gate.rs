@@ -48,9 +48,8 @@ impl Gate {
         }
         let Some((stamp, caller)) = &envelope.proof else { return Err(Failure::Forbidden) };
         let now = Timestamp::now();
-        if now.distance(stamp.time) > MAX_SKEW {
-            let seconds_ahead = (now.millis() as i64 - stamp.time.millis() as i64) / 1000;
-            return Err(Failure::Clock { seconds_ahead });
+        if let Some(wrong) = Failure::of_clocks(now, stamp.time) {
+            return Err(wrong);
         }
         if stamp.boot != context.boot {
             return Err(Failure::Restarted);

@@ -159,7 +159,7 @@ impl Shelf {
     /// Takes in the catalogue's new entries.
     pub(super) fn follow(&mut self, store: &Store) -> Result<(), StateError> {
         let mut touched = BTreeSet::new();
-        let wanted = self.catalogue.mark().count..store.chain().summary().catalogue.count;
+        let wanted = self.catalogue.mark().count..store.summary().catalogue.count;
         let read = wanted.into_iter().try_for_each(|n| {
             let (entry, at) = context::nth(store, Index::Catalogue, n)?;
             let id = self.catalogue.add(entry, at.height).map(|listed| listed.id);

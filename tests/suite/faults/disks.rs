@@ -41,6 +41,14 @@ fn rot_a_segment(rig: &mut Rig, node: usize) -> PathBuf {
     path
 }
 
+/// Kills another node, so that no block commits without this one.
+fn finish_relying_on(mut rig: Rig, node: usize) {
+    rig.kill(&[(node + 2) % 4]);
+    rig.serves();
+    rig.finish();
+    rig.net.run(&format!("node{node}"), "node check").ok();
+}
+
 #[test]
 fn on_a_full_disk_a_node_stops_and_says_so_and_recovers_once_there_is_room() {
     let mut rig = Rig::new(4);
@@ -56,11 +64,7 @@ fn on_a_full_disk_a_node_stops_and_says_so_and_recovers_once_there_is_room() {
 
     rig.heal();
     rig.recovers();
-    // No block commits without it now.
-    rig.kill(&[(node + 2) % 4]);
-    rig.serves();
-    rig.finish();
-    rig.net.run(&format!("node{node}"), "node check").ok();
+    finish_relying_on(rig, node);
 }
 
 #[test]
@@ -75,10 +79,7 @@ fn a_node_recovers_from_a_torn_end_of_its_journal_and_of_its_ledger() {
         rig.start(node);
         rig.recovers();
     }
-    rig.kill(&[(node + 2) % 4]);
-    rig.serves();
-    rig.finish();
-    rig.net.run(&format!("node{node}"), "node check").ok();
+    finish_relying_on(rig, node);
 }
 
 #[test]
