@@ -27,7 +27,7 @@ use crate::output::{Unit, count, progress};
 /// Records are made and committed this many at a time.
 const LOT: usize = 5000;
 const REVOKED: usize = 3;
-const COSTS: [&str; 4] = ["Search", "Status", "Start after a run", "Start after a start"];
+const COSTS: [&str; 4] = ["Search", "Status", "Start after a crash", "Start after a stop"];
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     revocation(run).await?;
@@ -42,7 +42,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
         let name = format!("{cost}, {} against {}", count(many, "record"), HumanCount(few as u64));
         run.report.add(Row::ratio(name, long, short).flat())?;
     }
-    lab.idle(&format!("on {}", count(many, "record"))).await
+    Ok(())
 }
 
 /// Adds records, and then measures [`COSTS`].
@@ -54,10 +54,15 @@ async fn lengthen(lab: &mut Lab<'_>, records: usize, corpus: Corpus) -> Result<[
         bar.inc(lot as u64);
     }
     drop(bar);
+    lab.idle(&format!("after {} more records", HumanCount(records as u64))).await?;
     let search = lab.search(RARE, corpus.rare()).await?;
     let status = repeat(21, async || Ok(lab.command(&lab.user, &["status"]).await?.0)).await?;
-    let first = lab.restart().await?;
-    Ok([search, status, first, repeat(5, async || lab.restart().await).await?])
+    let after_crash = lab.restart().await?;
+    let stop_and_start = async || {
+        lab.stop().await?;
+        lab.restart().await
+    };
+    Ok([search, status, after_crash, repeat(5, stop_and_start).await?])
 }
 
 async fn revocation(run: &Run<'_>) -> Result<()> {

@@ -71,7 +71,12 @@ impl<'a> Lab<'a> {
         self.testnet.kill(node);
     }
 
-    /// Kills the first node, and times it from its start until it answers.
+    pub(super) async fn stop(&mut self) -> Result<()> {
+        self.sample();
+        self.testnet.down(self.run.timeout).await.map(drop)
+    }
+
+    /// Kills the first node if it is running, and times it from its start until it answers.
     pub(super) async fn restart(&mut self) -> Result<Duration> {
         self.kill(0);
         let (network, start) = (Network::new(self.ca(), &self.options)?, Instant::now());

@@ -1,18 +1,14 @@
+mod allocator;
 mod passphrase;
+mod run;
 
-use std::{
-    io::{IsTerminal, Write},
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Subcommand;
-use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use serde_json::json;
-use tokio::signal::unix::{SignalKind, signal};
-use tracedoor_config::{Home, LogFormat, NodeSettings, Timestamp, files};
+use tracedoor_config::{Home, files};
 use tracedoor_node::Backup;
-use tracing_subscriber::EnvFilter;
 
 use self::passphrase::Source;
 use crate::{
@@ -58,77 +54,11 @@ pub(crate) enum Node {
 impl Node {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
-            Self::Run { tethered } => run(&common.home_dir()?, tethered).await,
+            Self::Run { tethered } => run::run(&common.home_dir()?, tethered).await,
             Self::Check => check(common),
             Self::Backup { file, passphrase } => backup(common, &file, &passphrase),
             Self::Restore { file, passphrase } => restore(common, &file, &passphrase),
         }
-    }
-}
-
-async fn run(dir: &Path, tethered: bool) -> Result<()> {
-    // If the settings cannot be read, starting the node says so.
-    let format = NodeSettings::read(dir).map(|settings| settings.log_format).unwrap_or_default();
-    log_as(format);
-    let outcome = serve(dir, tethered).await;
-    if let (Err(error), LogFormat::Json) = (&outcome, format) {
-        // Not through the log's filter, which could drop it.
-        let line = json!({
-            "timestamp": Timestamp::now(),
-            "level": "ERROR",
-            "message": format!("{error:#}"),
-            "target": module_path!(),
-        });
-        let mut log = std::io::stderr().lock();
-        drop(output::write_json(&mut log, &line).and_then(|()| writeln!(log)));
-        std::process::exit(1);
-    }
-    outcome
-}
-
-async fn serve(dir: &Path, tethered: bool) -> Result<()> {
-    let home = Home::open(dir)?;
-    let files = getrlimit(Resource::Nofile);
-    setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
-    let [terminate, interrupt, hangup] =
-        [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()].map(signal);
-    let (mut terminate, mut interrupt, mut hangup) = (terminate?, interrupt?, hangup?);
-    // Past a limit on file size, a write should fail and be reported, not end the process.
-    let _too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
-    let mut parent = tokio::task::spawn_blocking(move || {
-        tethered && std::io::copy(&mut std::io::stdin(), &mut std::io::sink()).is_ok()
-    });
-
-    home.genesis().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-    let mut node = tracedoor_node::Node::start(home).await?;
-    loop {
-        tokio::select! {
-            failure = node.failure() => return Err(failure.into()),
-            _ = terminate.recv() => break,
-            _ = interrupt.recv() => break,
-            _ = &mut parent, if tethered => break,
-            _ = hangup.recv() => {
-                if let Err(cause) = node.reload() {
-                    tracing::error!(%cause, "the members' addresses stay as they were");
-                }
-            }
-        }
-    }
-    node.stop().await;
-    Ok(())
-}
-
-/// The libraries under the node are silent unless `TRACEDOOR_LOG` asks for them.
-fn log_as(format: LogFormat) {
-    let filter = EnvFilter::try_from_env("TRACEDOOR_LOG")
-        .unwrap_or_else(|_| EnvFilter::new("tracedoor=info"));
-    let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
-    // On a full disk, complaining that the log cannot be written would itself panic.
-    let log = log.log_internal_errors(false);
-    match format {
-        LogFormat::Text => log.with_ansi(colour).init(),
-        LogFormat::Json => log.json().flatten_event(true).init(),
     }
 }
 
