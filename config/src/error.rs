@@ -50,11 +50,13 @@ pub enum Error {
 
 impl Error {
     /// For `map_err`: says what was being done, and to which file.
+    #[doc(hidden)]
     pub fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |cause| Self::Io { action, path: path.to_owned(), cause }
     }
 
     /// The file at `path` is not `expected`, because of `cause`.
+    #[doc(hidden)]
     pub fn invalid(path: &Path, expected: &'static str, cause: impl ToString) -> Self {
         Self::Invalid { path: path.to_owned(), expected, cause: cause.to_string() }
     }

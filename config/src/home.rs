@@ -90,7 +90,7 @@ struct KeyFile {
     identity: Identity,
 }
 
-/// An open home.
+/// The folder that holds one participant's keys and its copy of the genesis, opened.
 #[derive(Debug, Clone)]
 pub struct Home {
     dir: PathBuf,
@@ -106,6 +106,7 @@ impl Home {
     /// The name of a node's settings file.
     pub const SETTINGS: &str = "node.toml";
     /// What a node cannot fetch again from the others, in the order in which to write it.
+    #[doc(hidden)]
     pub const NODE_FILES: [&str; 4] = [Self::GENESIS, Self::MEMBERS, Self::SETTINGS, Self::KEYS];
 
     /// The platform's data folder for Tracedoor.
@@ -119,6 +120,7 @@ impl Home {
     }
 
     /// Writes a new home. The keys go last, so a folder that has them has the rest.
+    #[doc(hidden)]
     pub fn create(
         dir: &Path,
         genesis: &Genesis,
@@ -167,11 +169,13 @@ impl Home {
     }
 
     /// Where the members are.
+    #[doc(hidden)]
     pub fn addresses(&self) -> &AddressBook {
         &self.addresses
     }
 
     /// Stores other addresses for the members.
+    #[doc(hidden)]
     pub fn set_addresses(&mut self, addresses: AddressBook) -> Result<(), Error> {
         let path = self.dir.join(Self::MEMBERS);
         addresses.check(&self.genesis).map_err(|cause| Error::invalid(&path, "complete", cause))?;
@@ -181,11 +185,13 @@ impl Home {
     }
 
     /// Whose home it is.
+    #[doc(hidden)]
     pub fn identity(&self) -> &Identity {
         &self.identity
     }
 
     /// The keys of a node's home.
+    #[doc(hidden)]
     pub fn member(&self) -> Result<&MemberKeys, Error> {
         match &self.identity {
             Identity::Member(keys) => Ok(keys),
@@ -194,6 +200,7 @@ impl Home {
     }
 
     /// The keys of a node that has `role`.
+    #[doc(hidden)]
     pub fn member_with(&self, role: Role) -> Result<&MemberKeys, Error> {
         self.member().ok().filter(|keys| self.genesis.has_role(keys.id, role)).ok_or_else(|| {
             let names = self.genesis.with_role(role).into_iter().map(|id| self.genesis.name(id));
@@ -202,6 +209,7 @@ impl Home {
     }
 
     /// The keys of an owner's home.
+    #[doc(hidden)]
     pub fn owner(&self) -> Result<&OwnerKeys, Error> {
         match &self.identity {
             Identity::Owner(keys) => Ok(keys),
@@ -210,6 +218,7 @@ impl Home {
     }
 
     /// The keys of a user's home.
+    #[doc(hidden)]
     pub fn user(&self) -> Result<&UserKeys, Error> {
         match &self.identity {
             Identity::User(keys) => Ok(keys),
@@ -227,12 +236,14 @@ impl Home {
     }
 
     /// A node's `node.toml`.
+    #[doc(hidden)]
     pub fn settings(&self) -> Result<NodeSettings, Error> {
         self.member()?;
         NodeSettings::read(&self.dir)
     }
 
     /// A node's folder for all that can be fetched again from the other members.
+    #[doc(hidden)]
     pub fn data_dir(&self) -> PathBuf {
         self.dir.join("data")
     }

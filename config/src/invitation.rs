@@ -55,6 +55,7 @@ pub struct Ticket {
 
 impl Ticket {
     /// A new ticket, signed with the CA's member key.
+    #[doc(hidden)]
     pub fn new(
         chain: ChainId,
         ca: &SigningKey,
@@ -74,11 +75,13 @@ impl Ticket {
     }
 
     /// Its id.
+    #[doc(hidden)]
     pub fn id(&self) -> InvitationId {
         InvitationId(Hasher::keyed(&self.secret, Label::InvitationId).finish())
     }
 
     /// Whether this consortium's CA made it, just as it is.
+    #[doc(hidden)]
     pub fn is_genuine(&self, genesis: &Genesis) -> bool {
         genesis.is_signed_by(genesis.ca(), &self.message(genesis.chain()), &self.signature)
     }
@@ -89,9 +92,10 @@ impl Ticket {
 #[serde(deny_unknown_fields)]
 pub struct Invitation {
     version: Version,
-    /// The ticket.
+    /// Who is invited, as what, and until when.
     pub ticket: Ticket,
     /// Where the members are.
+    #[doc(hidden)]
     pub addresses: AddressBook,
     /// The consortium.
     pub genesis: Genesis,
@@ -99,6 +103,7 @@ pub struct Invitation {
 
 impl Invitation {
     /// Wraps a ticket.
+    #[doc(hidden)]
     pub fn new(ticket: Ticket, genesis: Genesis, addresses: AddressBook) -> Self {
         Self { version: Version::CURRENT, ticket, addresses, genesis }
     }

@@ -46,6 +46,7 @@ impl Name {
     }
 
     /// The same for names that differ only in case, spacing or Unicode form.
+    #[doc(hidden)]
     pub fn folded(&self) -> String {
         Keyword::new(&self.0).map_or_else(|_| self.0.clone(), |folded| folded.as_str().to_owned())
     }

@@ -31,11 +31,13 @@ impl Timestamp {
 
     /// A later time.
     #[must_use]
+    #[doc(hidden)]
     pub fn plus(self, span: Duration) -> Self {
         Self::from_millis(self.0.saturating_add(span.as_millis().try_into().unwrap_or(u64::MAX)))
     }
 
     /// How far apart two times are, whichever is the later.
+    #[doc(hidden)]
     pub fn distance(self, other: Self) -> Duration {
         Duration::from_millis(self.0.abs_diff(other.0))
     }

@@ -20,6 +20,7 @@ pub struct Keyword(String);
 
 /// Why a text is no keyword.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum KeywordError {
     /// Nothing is left once it is normalised.
     #[error("a keyword needs at least one visible character")]

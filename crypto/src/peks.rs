@@ -26,13 +26,15 @@ impl OwnerId {
     }
 }
 
-/// How many bits of a keyword's PRF an owner gives away to speed up searches: 0 to 16.
+/// How many bits of a keyword's PRF an owner gives away to speed up searches: 0 to 16, and
+/// 8 by default.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "u8")]
 pub struct BucketBits(u8);
 
 impl BucketBits {
     /// How many buckets there are.
+    #[doc(hidden)]
     pub fn buckets(self) -> usize {
         1 << self.0
     }

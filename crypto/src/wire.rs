@@ -190,7 +190,7 @@ macro_rules! identifier {
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[derive(serde::Serialize, serde::Deserialize)]
         #[serde(transparent)]
-        pub struct $name(pub $crate::Bytes<$n>);
+        pub struct $name(#[doc(hidden)] pub $crate::Bytes<$n>);
 
         impl AsRef<[u8]> for $name {
             fn as_ref(&self) -> &[u8] {

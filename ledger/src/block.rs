@@ -29,6 +29,7 @@ pub struct Height(pub u64);
 impl Height {
     /// The one after this.
     #[must_use]
+    #[doc(hidden)]
     pub fn next(self) -> Self {
         Self(self.0.saturating_add(1))
     }
@@ -50,6 +51,7 @@ identifier! {
 #[serde(deny_unknown_fields)]
 pub struct Header {
     /// The format.
+    #[doc(hidden)]
     pub version: Version,
     /// The consortium.
     pub chain: ChainId,
@@ -58,12 +60,16 @@ pub struct Header {
     /// The proposer's clock. It never goes back.
     pub time: Timestamp,
     /// The hash of the header before; the chain id, for the first.
+    #[doc(hidden)]
     pub previous: BlockHash,
     /// The Merkle root of the entries.
+    #[doc(hidden)]
     pub entries: Digest,
     /// The hash of the next height's validators.
+    #[doc(hidden)]
     pub validators: Digest,
     /// Commits to every owner, segment and erasure so far, so that no node can hide one.
+    #[doc(hidden)]
     pub catalogue: CatalogueMark,
 }
 
@@ -93,6 +99,7 @@ pub struct Block {
 
 impl Entry {
     /// Its Merkle leaf. Unlike its id, this covers its proof and signatures too.
+    #[doc(hidden)]
     pub fn leaf(&self) -> Digest {
         merkle::leaf(&encoding::encode(self))
     }

@@ -80,11 +80,11 @@ pub struct Signed<B> {
 
 macro_rules! entries {
     ($($(#[$doc:meta])* $variant:ident($payload:ty) = $name:literal,)*) => {
-        /// One entry.
+        /// One entry. Serialise it to see what it holds: `docs/formats.md` gives the fields.
         #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
         #[non_exhaustive]
         pub enum Entry {
-            $($(#[$doc])* #[serde(rename = $name)] $variant(Box<$payload>),)*
+            $($(#[$doc])* #[serde(rename = $name)] $variant(#[doc(hidden)] Box<$payload>),)*
         }
 
         /// The kinds of entry.
@@ -122,7 +122,8 @@ macro_rules! entries {
             }
         }
 
-        $(impl From<$payload> for Entry {
+        $(#[doc(hidden)]
+        impl From<$payload> for Entry {
             fn from(payload: $payload) -> Self {
                 Self::$variant(Box::new(payload))
             }

@@ -11,15 +11,18 @@ pub struct Receipt {
     /// The entry.
     pub entry: Entry,
     /// From the entry to the header's root.
+    #[doc(hidden)]
     pub path: Path,
     /// The header of its block.
     pub header: Header,
     /// The block's certificate.
+    #[doc(hidden)]
     pub certificate: Certificate,
 }
 
 impl Receipt {
     /// The receipt for the entry at `index` in a committed block.
+    #[doc(hidden)]
     pub fn new(block: &Block, certificate: &Certificate, index: u32) -> Option<Self> {
         Some(Self {
             entry: block.entries.get(index as usize)?.clone(),

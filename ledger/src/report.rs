@@ -31,6 +31,7 @@ use crate::{
 /// Why a report does not hold.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{place}: {fault}")]
+#[non_exhaustive]
 pub struct ReportError {
     /// The field at fault.
     pub place: String,
@@ -45,6 +46,7 @@ fn at<F: ToString>(place: &str) -> impl Fn(F) -> ReportError {
 /// What one record says.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Finding {
     /// The record.
     pub record: RecordId,
@@ -116,7 +118,7 @@ pub struct Dossier {
     pub registry: Vec<Receipt>,
 }
 
-/// A signed report.
+/// Who searched for what, signed by the tracer that asked. The genesis is enough to check it.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Report {
@@ -125,12 +127,14 @@ pub struct Report {
     /// What it finds. Nothing here is known to be true until [`Report::verify`] passes.
     pub results: Vec<Finding>,
     /// Why.
+    #[doc(hidden)]
     pub dossier: Dossier,
     signature: Signature,
 }
 
 impl Report {
     /// Draws the results from a dossier, and signs with the requester's key.
+    #[doc(hidden)]
     pub fn new(chain_id: ChainId, dossier: Dossier, key: &SigningKey) -> Self {
         let results = dossier.records.iter().map(Opened::finding).collect();
         let signature = Signature(Bytes::ZERO);
@@ -171,6 +175,7 @@ fn signed<'a>(
 
 impl Entry {
     /// The rows that it adds to the registry's table for `subject`.
+    #[doc(hidden)]
     pub fn registry_rows(&self, subject: Subject) -> &[RegistryEntry] {
         match (self, subject) {
             (Self::User(user), Subject::Identity) => std::slice::from_ref(&user.body.registry),

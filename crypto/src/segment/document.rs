@@ -22,6 +22,7 @@ identifier! {
 
 impl DocumentId {
     /// From the name and the plain BLAKE3 hash of the content.
+    #[doc(hidden)]
     pub fn new(name: &str, content: &Digest) -> Self {
         Self(Hasher::new(Label::DocumentId).put(name).put(content).finish())
     }

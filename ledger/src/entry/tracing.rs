@@ -22,6 +22,7 @@ pub enum Scope {
 
 impl Scope {
     /// The halves of a record that it opens.
+    #[doc(hidden)]
     pub fn subjects(self) -> &'static [Subject] {
         match self {
             Self::Identity => &[Subject::Identity],
@@ -82,6 +83,7 @@ pub struct TraceRequest {
     /// The records, each once.
     pub records: Vec<RecordId>,
     /// Tells two requests with the same words apart.
+    #[doc(hidden)]
     pub nonce: Bytes<16>,
 }
 
