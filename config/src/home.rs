@@ -103,8 +103,7 @@ impl Home {
     const KEYS: &str = "keys.json";
     const GENESIS: &str = "genesis.json";
     const MEMBERS: &str = "members.toml";
-    /// The name of a node's settings file.
-    pub const SETTINGS: &str = "node.toml";
+    pub(crate) const SETTINGS: &str = "node.toml";
     /// What a node cannot fetch again from the others, in the order in which to write it.
     #[doc(hidden)]
     pub const NODE_FILES: [&str; 4] = [Self::GENESIS, Self::MEMBERS, Self::SETTINGS, Self::KEYS];

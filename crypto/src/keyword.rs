@@ -101,13 +101,6 @@ impl VocabularyKey {
 #[serde(transparent)]
 pub struct Omega(pub(crate) Secret<Scalar>);
 
-impl Omega {
-    /// A short name for it, for an owner's own sets and maps. It is as secret as the keyword.
-    pub fn fingerprint(&self) -> u128 {
-        self.0.to_bytes_le().first_chunk().map_or(0, |low| u128::from_le_bytes(*low))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

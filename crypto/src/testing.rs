@@ -10,9 +10,10 @@ use crate::{
     record::Record,
     record_validation::ValidRecord,
     reg::{CaKey, Credential, EpochKey, UserKey},
+    registry::Point,
     setup::{ChainId, System},
-    trace::TracerKey,
-    trapdoor::{KeyShare, KeywordKeys, Query, TgcKey},
+    trace::{GoodShare, Target, TracerKey},
+    trapdoor::{KeyShare, KeywordKeys, Opener, Query, TgcKey, Trapdoor},
 };
 
 pub fn rng(seed: u64) -> StdRng {
@@ -114,17 +115,16 @@ impl Consortium {
     }
 }
 
-impl crate::trapdoor::KeyShare {
+impl KeyShare {
     /// What a thief would try: one TGC's share, taken for the keys themselves.
-    pub fn into_keys(self) -> crate::trapdoor::KeywordKeys {
-        use crate::trapdoor::{KeywordKeys, Opener, Trapdoor};
+    pub fn into_keys(self) -> KeywordKeys {
         KeywordKeys { trapdoor: Trapdoor(self.search), opener: Opener(self.open) }
     }
 }
 
-impl crate::trace::Target<'_> {
+impl Target<'_> {
     /// The same for a trace: one tracer's share, taken for the whole mask.
-    pub fn unmask_with(&self, share: crate::trace::GoodShare) -> crate::registry::Point {
-        crate::registry::Point::new(blstrs::G1Projective::from(self.half().1) - share.1)
+    pub fn unmask_with(&self, share: GoodShare) -> Point {
+        Point::new(blstrs::G1Projective::from(self.half().1) - share.1)
     }
 }

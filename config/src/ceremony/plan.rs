@@ -127,7 +127,7 @@ impl Plan {
     }
 
     /// The length of the TGCs' moduli, if keys are issued by the Paillier protocol.
-    pub fn paillier_bits(&self) -> Option<ModulusBits> {
+    pub(super) fn paillier_bits(&self) -> Option<ModulusBits> {
         self.paillier_bits
     }
 
