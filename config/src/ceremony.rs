@@ -14,6 +14,7 @@ mod exchange;
 mod plan;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use std::{
     fs,
@@ -33,8 +34,8 @@ use tracedoor_crypto::{
 };
 
 use exchange::{Exchange, Stop};
-pub(crate) use plan::warnings;
 pub use plan::{Plan, PlannedMember};
+pub(crate) use warnings::warnings;
 
 use crate::{
     Error, Genesis, Home, Identity, Issuance, Member, MemberId, MemberKeys, MemberName, Role,

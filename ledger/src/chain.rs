@@ -13,8 +13,8 @@ use tracedoor_crypto::{
 };
 
 use crate::{
-    Block, Certificate, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
-    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, MemoryState, Refusal, State, StateError, Summary,
+    Block, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
+    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary,
     block::validators_hash,
     rules::{self, Effects},
     state::Key,
@@ -257,40 +257,5 @@ impl Draft<'_> {
         summary.hash = header.hash();
         changes.writes.insert(encoding::encode(&Key::Summary), encoding::encode(summary));
         (header, changes)
-    }
-}
-
-/// Checks a ledger from its first block, trusting only the genesis. It keeps no block: about 150
-/// bytes for each entry.
-#[derive(Debug)]
-pub struct Audit {
-    chain: Chain,
-    state: MemoryState,
-}
-
-impl Audit {
-    /// Starts at the genesis.
-    pub fn new(genesis: Arc<Genesis>) -> Result<Self, StateError> {
-        let state = MemoryState::default();
-        Ok(Self { chain: Chain::load(genesis, &state)?, state })
-    }
-
-    /// Checks the next block: its link, every entry in it, and its certificate.
-    pub fn push(&mut self, block: &Block, certificate: &Certificate) -> Result<Changes, Error> {
-        let changes = self.chain.check(&self.state, block, |_| None)?;
-        certificate.verify(&self.chain.genesis, &block.header)?;
-        self.state.apply(&changes);
-        self.chain = changes.chain.clone();
-        Ok(changes)
-    }
-
-    /// The chain so far.
-    pub fn chain(&self) -> &Chain {
-        &self.chain
-    }
-
-    /// The state so far.
-    pub fn state(&self) -> &MemoryState {
-        &self.state
     }
 }

@@ -10,6 +10,7 @@
 pub mod entry;
 pub mod report;
 
+mod audit;
 mod block;
 mod catalogue;
 mod certificate;
@@ -25,10 +26,11 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 
+pub use audit::Audit;
 pub use block::{Block, BlockHash, Header, Height, MAX_BLOCK_BYTES, MAX_BLOCK_ENTRIES};
 pub use catalogue::{Catalogue, CatalogueMark, Listed};
 pub use certificate::{Certificate, Certified, Evidence, Step, Vote};
-pub use chain::{Audit, Authentic, Chain, Changes, Draft};
+pub use chain::{Authentic, Chain, Changes, Draft};
 pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
 pub use error::{Error, Refusal, StateError};
 pub use receipt::Receipt;
