@@ -38,7 +38,7 @@ fn record_with(
 }
 
 #[test]
-fn f1_dividing_d1_by_d2_gives_away_neither_user_nor_keyword() {
+fn dividing_d1_by_d2_gives_away_neither_user_nor_keyword() {
     let (mut world, mut rng) = world(1);
     let ((user, credential), omega) = (world.user(&mut rng), world.omega("sepsis"));
     let guess = g() * *omega.0 - g() * *user.0;
@@ -56,7 +56,7 @@ fn f1_dividing_d1_by_d2_gives_away_neither_user_nor_keyword() {
 }
 
 #[test]
-fn f2_a_record_for_one_keyword_gives_no_key_for_another() {
+fn a_record_for_one_keyword_gives_no_key_for_another() {
     let (world, mut rng) = world(2);
     let (system, credential) = (&world.system, world.user(&mut rng).1);
     let (wanted, shown, u3) = (world.omega("hiv"), world.omega("flu"), Secret::random(&mut rng));
@@ -85,7 +85,7 @@ fn no_point_of_a_record_can_be_chosen_apart_from_the_witness() {
 }
 
 #[test]
-fn f3_a_credential_of_ones_is_refused() {
+fn a_credential_of_ones_is_refused() {
     let (world, mut rng) = world(4);
     let record = record_with(&world, [G1Affine::identity(); 3], Scalar::ONE, &mut rng);
     assert_eq!(world.validate(&record).err(), Some(Error::Point));
@@ -106,7 +106,7 @@ fn f3_a_credential_of_ones_is_refused() {
 }
 
 #[test]
-fn f3_no_public_points_form_a_credential_for_the_secret_zero() {
+fn no_public_points_form_a_credential_for_the_secret_zero() {
     let (world, mut rng) = world(5);
     // The paper's forgery is (g, g^y, g^x). Try every G1 point that is published.
     let published = serde_json::to_string(&(&world.system.params, &world.epoch_key)).unwrap();
@@ -123,7 +123,7 @@ fn f3_no_public_points_form_a_credential_for_the_secret_zero() {
 }
 
 #[test]
-fn f4_a_blinded_keyword_of_one_is_refused() {
+fn a_blinded_keyword_of_one_is_refused() {
     let (world, mut rng) = world(6);
     let (system, credential) = (&world.system, world.user(&mut rng).1);
     let zero = Secret::new(Scalar::ZERO);
@@ -147,7 +147,7 @@ fn f4_a_blinded_keyword_of_one_is_refused() {
 }
 
 #[test]
-fn f7_an_old_record_mints_no_new_one_in_its_makers_name() {
+fn an_old_record_mints_no_new_one_in_its_makers_name() {
     let (world, mut rng) = world(7);
     let victim = world.query("sepsis", &mut rng).record().clone();
     let z = Secret::random(&mut rng);
@@ -268,7 +268,7 @@ fn no_two_keys_share_their_randomness() {
 }
 
 #[test]
-fn m2_a_server_cannot_try_keywords_on_a_trapdoor_without_the_vocabulary_key() {
+fn a_server_cannot_try_keywords_on_a_trapdoor_without_the_vocabulary_key() {
     let (world, mut rng) = world(14);
     let trapdoor = world.keys("sepsis", &mut rng).trapdoor;
     let (server, guess) = (OwnerSeed::random(&mut rng), Keyword::new("sepsis").unwrap());

@@ -32,9 +32,9 @@ fn an_honest_ceremony_blames_nobody() {
     assert_eq!(verdicts(|_, _, _| ()), [None]);
 }
 
-/// F5: whoever knows `log_g0(g1)` can turn one keyword's trapdoor into another's.
+/// Whoever knows `log_g0(g1)` can turn one keyword's trapdoor into another's.
 #[test]
-fn f5_no_member_can_choose_g0_or_g1() {
+fn no_member_can_choose_g0_or_g1() {
     // The last sender tries to cancel the others' factors, so that g1 = g.
     let cancelled = verdicts(|_, first, _| {
         let others = factor::product(&[0, 1, 3].map(|i| first[i].g1.twin));
@@ -45,7 +45,7 @@ fn f5_no_member_can_choose_g0_or_g1() {
 }
 
 #[test]
-fn f5_a_factor_cannot_be_replayed_in_another_slot_or_by_another_member() {
+fn a_factor_cannot_be_replayed_in_another_slot_or_by_another_member() {
     assert_eq!(verdicts(|_, first, _| first[2].g1 = first[2].g0.clone()), [blamed(Slot::G1)]);
     assert_eq!(verdicts(|_, first, _| first[2].g0 = first[1].g0.clone()), [blamed(Slot::G0)]);
 }
