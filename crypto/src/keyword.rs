@@ -62,11 +62,14 @@ fn fold(text: &str) -> String {
     nfkc.normalize(&CaseMapper::new().fold_string(&nfkc.normalize(&visible))).into_owned()
 }
 
-// The sender has normalised it. A second pass can change a few runs of combining marks, which
-// would leave the two ends with different keywords.
+/// From JSON, TOML or any other format that a person could have typed, the text is normalised.
 impl<'de> Deserialize<'de> for Keyword {
     fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        Self::bounded(String::deserialize(from)?).map_err(serde::de::Error::custom)
+        let (typed, text) = (from.is_human_readable(), String::deserialize(from)?);
+        // In binary the sender has normalised it. A second pass can change a few runs of combining
+        // marks, which would leave the two ends with different keywords.
+        let keyword = if typed { Self::new(&text) } else { Self::bounded(text) };
+        keyword.map_err(serde::de::Error::custom)
     }
 }
 
@@ -104,6 +107,7 @@ pub struct Omega(pub(crate) Secret<Scalar>);
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::encoding::{decode, encode};
 
     fn normal(text: &str) -> String {
         Keyword::new(text).unwrap().0
@@ -115,6 +119,14 @@ mod tests {
         assert_eq!(normal("Viral\u{a0}\u{200b} si\u{ad}nusitis"), "viral sinusitis");
         assert_eq!(normal("ME\u{301}NIE\u{300}RE"), "ménière");
         assert_eq!(normal("Straße ﬁbrosis ５ ㎎"), "strasse fibrosis 5 mg");
+    }
+
+    #[test]
+    fn a_keyword_is_normalised_from_json_and_taken_as_sent_from_binary() {
+        let typed: Keyword = serde_json::from_str(r#"" Viral  SINUSITIS""#).unwrap();
+        assert_eq!(typed.as_str(), "viral sinusitis");
+        assert!(serde_json::from_str::<Keyword>(r#"" ""#).is_err());
+        assert_eq!(decode::<Keyword>(&encode("As Sent")).unwrap().as_str(), "As Sent");
     }
 
     #[test]
