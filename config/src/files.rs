@@ -100,12 +100,11 @@ pub fn make_dir(path: &Path) -> Result<(), Error> {
     if path.is_dir() {
         return Ok(());
     }
-    DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(path)
-        .map_err(Error::io("create", path))?;
-    sync_parent(path).map_err(Error::io("create", path))
+    let missing = |dir: &&Path| !dir.as_os_str().is_empty() && !dir.is_dir();
+    let new: Vec<_> = path.ancestors().take_while(missing).collect();
+    let made = DirBuilder::new().recursive(true).mode(0o700).create(path);
+    // A crash that lost any one of them would lose all that is put below it.
+    made.and_then(|()| new.into_iter().try_for_each(sync_parent)).map_err(Error::io("create", path))
 }
 
 fn parent(path: &Path) -> &Path {
@@ -207,6 +206,19 @@ mod tests {
         assert_eq!(fs::read(&path).unwrap(), b"first");
         assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
         assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_new_folder_and_its_new_parents_are_private() {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("home/ceremony");
+        make_dir(&path).unwrap();
+        make_dir(&path).unwrap();
+        for made in [&path, parent(&path)] {
+            assert_eq!(fs::metadata(made).unwrap().permissions().mode() & 0o777, 0o700);
+        }
+        create(&path.join("file"), b"").unwrap();
+        assert!(make_dir(&path.join("file")).unwrap_err().to_string().contains("cannot create"));
     }
 
     #[test]
