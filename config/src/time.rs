@@ -11,7 +11,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 pub struct Timestamp(u64);
 
 impl Timestamp {
-    /// A day short of the year 10000, so that every timestamp can be shown.
+    /// Two days short of the year 10000, so that every timestamp can be shown.
     const LAST: u64 = 253_402_128_000_000;
 
     /// This machine's clock.

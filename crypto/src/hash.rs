@@ -1,4 +1,4 @@
-//! Every hash, PRF and KDF in Tracedoor, and every label that keeps them apart.
+//! The labelled hash, which is also the PRF and the KDF, and every label that keeps its uses apart.
 
 use blstrs::Scalar;
 use serde::Serialize;
@@ -11,7 +11,7 @@ pub type Digest = Bytes<32>;
 
 macro_rules! labels {
     ($($name:ident = $text:literal,)*) => {
-        /// What a hash is for. No two uses share a label.
+        /// What a hash is for. Only checksums, which prove nothing, share a label.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         #[non_exhaustive]
         pub enum Label {

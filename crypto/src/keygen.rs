@@ -83,7 +83,8 @@ pub struct Roster {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Slot {
-    /// The message as a whole: it has parts that its sender's roles do not, or lacks some.
+    /// The message as a whole: it has parts that its sender's roles do not, or lacks some, or
+    /// nothing can be sealed to its sender's key.
     Roles,
     /// The factor of `g0`.
     G0,

@@ -56,7 +56,7 @@ impl fmt::Debug for Point {
 }
 
 identifier! {
-    /// Finds a point's entry. Validators keep tags unique, so a point has one text for good.
+    /// Finds a point's entry. Validators keep tags unique, so that entry is never replaced.
     Tag, 32
 }
 

@@ -72,7 +72,7 @@ pub struct Catalogue {
 }
 
 impl Catalogue {
-    /// Adds the next entry, committed at `height`, and says which segment it touched. This trusts
+    /// Adds its next entry, committed at `height`, and says which segment it touched. This trusts
     /// the entry: compare [`Self::mark`] with a certified header's before using the result.
     pub fn add(&mut self, entry: Entry, height: Height) -> Option<&Listed> {
         let id = entry.id();

@@ -131,6 +131,7 @@ macro_rules! entries {
     };
 }
 
+// An entry is encoded by its place in this list, and its id hashes the name: a new kind goes last.
 entries! {
     /// Someone asked for the keys of some keyword.
     Query(Record) = "query",

@@ -4,6 +4,7 @@ use tracedoor_crypto::reg::Epoch;
 use crate::{EntryId, Height};
 
 /// Why the ledger does not take an entry.
+// Sent by each variant's place: a new one goes last.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
 pub enum Refusal {

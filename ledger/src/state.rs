@@ -33,6 +33,7 @@ pub enum Index {
     Kind(Kind),
 }
 
+/// Stored by each variant's place: a new one goes last.
 #[derive(Serialize)]
 pub(crate) enum Key {
     /// Only for listing: no rule reads it. It stays first, which is how `MemoryState` knows it.
@@ -181,6 +182,7 @@ pub struct MemoryState(HashMap<Box<[u8]>, Box<[u8]>>);
 impl MemoryState {
     /// Takes in one block's changes.
     pub fn apply(&mut self, changes: &Changes) {
+        // Only a `Key::Nth` starts with zero.
         let facts = changes.writes.iter().filter(|(key, _)| key.first() != Some(&0));
         self.0.extend(facts.map(|(key, value)| (key[..].into(), value[..].into())));
     }
