@@ -35,4 +35,3 @@ pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
 pub use error::{Error, Refusal, StateError};
 pub use receipt::Receipt;
 pub use state::{Facts, Index, Location, MemoryState, OwnerState, RequestState, State, Summary};
-pub use tracedoor_config::Timestamp;

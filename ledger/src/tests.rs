@@ -9,7 +9,7 @@ mod tracing;
 use std::sync::LazyLock;
 
 use rand::rngs::OsRng;
-use tracedoor_config::{Genesis, MemberId};
+use tracedoor_config::{Genesis, MemberId, Timestamp};
 use tracedoor_crypto::{
     Bytes,
     record::RecordId,

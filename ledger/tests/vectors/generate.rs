@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tracedoor_config::{
-    Genesis, Home, InvitationId, MemberId, MemberKeys, ModulusBits, Role,
+    Genesis, Home, InvitationId, MemberId, MemberKeys, ModulusBits, Role, Timestamp,
     ceremony::{self, Plan},
 };
 use tracedoor_crypto::{
@@ -26,7 +26,7 @@ use tracedoor_crypto::{
     trapdoor::Query,
 };
 use tracedoor_ledger::{
-    Audit, Block, Certificate, Entry, Receipt, Step, Timestamp, Vote,
+    Audit, Block, Certificate, Entry, Receipt, Step, Vote,
     entry::*,
     report::{Dossier, Half, Opened, Report},
 };
