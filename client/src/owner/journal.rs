@@ -17,6 +17,8 @@ use tracedoor_ledger::entry::SegmentId;
 
 use crate::Error;
 
+const RECENT: usize = 8;
+
 /// A keyword, or a set of them, in a size that millions can be kept in.
 pub(super) type Mark = [u8; 16];
 
@@ -66,5 +68,56 @@ impl Journal {
 
     pub(super) fn named<'a>(&'a self, places: &'a [u32]) -> impl Iterator<Item = &'a Keyword> {
         places.iter().filter_map(|place| self.keywords.get(*place as usize))
+    }
+}
+
+/// The journals that were used last, the latest at the end.
+///
+/// Documents come in the order in which they came before, but each upload that gave some of them
+/// keywords moved those to segments of its own. So several journals are needed in turn.
+#[derive(Default)]
+pub(super) struct Recent(Vec<(SegmentId, Journal)>);
+
+impl Recent {
+    /// As [`Journal::read`].
+    pub(super) fn get(
+        &mut self,
+        dir: &Path,
+        segment: SegmentId,
+    ) -> Result<Option<&Journal>, Error> {
+        let journal = match self.0.iter().position(|(kept, _)| *kept == segment) {
+            Some(at) => Some(self.0.remove(at).1),
+            None => Journal::read(dir, segment)?,
+        };
+        let Some(journal) = journal else { return Ok(None) };
+        if self.0.len() == RECENT {
+            self.0.remove(0);
+        }
+        self.0.push((segment, journal));
+        Ok(self.0.last().map(|(_, journal)| journal))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracedoor_crypto::Bytes;
+
+    use super::*;
+
+    #[test]
+    fn journals_that_are_needed_in_turn_are_read_once_and_only_a_few_are_kept() {
+        let (dir, mut recent) = (tempfile::tempdir().unwrap(), Recent::default());
+        let segment = |n: u32| SegmentId(Bytes([n as u8; 32]));
+        let mut heads = |n| recent.get(dir.path(), segment(n)).unwrap().map(|j| j.heads.clone());
+        for n in 0..=RECENT as u32 {
+            let (keywords, documents) = Default::default();
+            let journal =
+                Journal { version: Version::CURRENT, keywords, heads: vec![n], documents };
+            journal.write(dir.path(), segment(n)).unwrap();
+            assert_eq!(heads(n), Some(vec![n]));
+            std::fs::remove_file(path(dir.path(), segment(n))).unwrap();
+            assert_eq!(heads(0), Some(vec![0]));
+        }
+        assert_eq!([heads(1), heads(2)], [None, Some(vec![2])]);
     }
 }

@@ -24,7 +24,7 @@ use super::{
     Owner,
     batch::{Batch, Body},
     holdings::{Held, Holdings, Shelf, short},
-    journal::{Journal, Mark, mark},
+    journal::{Journal, Mark, Recent, mark},
     send::Plan,
 };
 use crate::{
@@ -101,8 +101,7 @@ pub(super) struct Run<'a> {
     /// The copies that the batch's documents replace.
     replaced: Vec<(SegmentId, Slot)>,
     keys: HashMap<Mark, HeadKeys>,
-    /// The journal that was read last. Documents come in the order in which they came before.
-    journal: Option<(u32, Journal)>,
+    journals: Recent,
     done: Uploaded,
     progress: &'a dyn Fn(u64),
     runtime: Handle,
@@ -117,9 +116,20 @@ impl<'a> Run<'a> {
     ) -> Result<Self, Error> {
         let runtime = Handle::current();
         let holdings = runtime.block_on(owner.holdings(&shelf))?;
-        let (batch, replaced, keys, journal) = Default::default();
+        let (batch, replaced, keys, journals) = Default::default();
         let done = Uploaded { unchecked: 0, ..done };
-        Ok(Self { owner, shelf, holdings, batch, replaced, keys, journal, done, progress, runtime })
+        Ok(Self {
+            owner,
+            shelf,
+            holdings,
+            batch,
+            replaced,
+            keys,
+            journals,
+            done,
+            progress,
+            runtime,
+        })
     }
 
     pub(super) fn sent(&self) -> &HashSet<Mark> {
@@ -161,11 +171,8 @@ impl<'a> Run<'a> {
         if held.keywords.is_none_or(|had| had == short(mark(&keywords))) {
             return Ok(None);
         }
-        if self.journal.as_ref().is_none_or(|(segment, _)| *segment != held.segment) {
-            let id = self.shelf.segments[held.segment as usize].id;
-            self.journal = Journal::read(&self.owner.dir, id)?.map(|read| (held.segment, read));
-        }
-        let Some((_, journal)) = &self.journal else { return Ok(None) };
+        let segment = self.shelf.segments[held.segment as usize].id;
+        let Some(journal) = self.journals.get(&self.owner.dir, segment)? else { return Ok(None) };
         let had = &journal.documents[held.slot.0 as usize].1;
         keywords.extend(journal.named(had).cloned());
         Ok((keywords.len() > had.len()).then_some(keywords))
