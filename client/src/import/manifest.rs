@@ -1,6 +1,6 @@
 //! Gives files the keywords that a manifest lists for them.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Component, Path, PathBuf};
 
 use encoding_rs::Encoding;
@@ -41,6 +41,8 @@ struct Finder<'a> {
     /// macOS stores accents decomposed, and people type them composed.
     composed: HashMap<String, Vec<usize>>,
     roots: &'a [PathBuf],
+    /// By a composed path, the roots that have a file there. A shell's `*` can give thousands.
+    roots_with: HashMap<String, Vec<&'a Path>>,
     beside_manifest: PathBuf,
 }
 
@@ -50,11 +52,18 @@ impl<'a> Finder<'a> {
         roots: &'a [PathBuf],
         beside_manifest: PathBuf,
     ) -> Self {
+        let is_root: HashSet<_> = roots.iter().map(PathBuf::as_path).collect();
         let mut composed: HashMap<_, Vec<_>> = HashMap::new();
+        let mut roots_with: HashMap<_, Vec<_>> = HashMap::new();
         for (place, &index) in exact {
             composed.entry(compose(place)).or_default().push(index);
+            for root in place.ancestors().filter(|above| roots.len() > 1 && is_root.contains(above))
+            {
+                let below = place.strip_prefix(root).unwrap_or(place);
+                roots_with.entry(compose(below)).or_default().push(root);
+            }
         }
-        Self { exact, composed, roots, beside_manifest }
+        Self { exact, composed, roots, roots_with, beside_manifest }
     }
 
     fn find(&self, cell: &str) -> Result<usize, Problem> {
@@ -64,8 +73,8 @@ impl<'a> Finder<'a> {
         let tidy = trim(cell).replace('\\', "/");
         let shown = || excerpt(trim(cell), 200);
         for spelling in [cell, &tidy] {
-            let below: BTreeSet<_> =
-                self.roots.iter().flat_map(|root| self.files_at(root, spelling)).collect();
+            let roots = self.roots_to_try(spelling).into_iter();
+            let below: BTreeSet<_> = roots.flat_map(|root| self.files_at(root, spelling)).collect();
             let beside = self.files_at(&self.beside_manifest, spelling);
             match (below.first(), below.len(), &beside[..]) {
                 (Some(&index), 1, _) | (_, _, &[index]) => return Ok(index),
@@ -79,6 +88,18 @@ impl<'a> Finder<'a> {
         } else {
             Problem::ListedMissing(shown())
         })
+    }
+
+    fn roots_to_try(&self, spelling: &str) -> Vec<&'a Path> {
+        let (all, path) = (self.roots.iter().map(PathBuf::as_path), Path::new(spelling));
+        if path.is_absolute() || self.roots.len() == 1 {
+            all.take(1).collect()
+        } else if path.components().any(|part| part == Component::ParentDir) {
+            all.collect()
+        } else {
+            let below: PathBuf = path.components().filter(|p| *p != Component::CurDir).collect();
+            self.roots_with.get(&compose(&below)).cloned().unwrap_or_default()
+        }
     }
 
     fn files_at(&self, folder: &Path, spelling: &str) -> Vec<usize> {

@@ -58,6 +58,18 @@ fn a_path_that_fits_two_folders_has_to_be_given_from_the_manifests_own() {
     assert_eq!(scan("y/a").unwrap(), "y");
 }
 
+#[test]
+fn among_several_folders_a_path_leads_to_the_one_that_has_the_file() {
+    let folder = Folder::of("x/a", "x").with("y/b/cafe\u{301}", "y").with("z/c", "z");
+    let absolute = folder.path("y/b/cafe\u{301}").display().to_string();
+    for path in ["b/café", "./b//cafe\u{301}", "b\\café", "../y/b/café", &absolute] {
+        fs::write(folder.path("m.csv"), format!("path,keywords\n{path},k\n")).unwrap();
+        let options = Options { manifest: Some(folder.path("m.csv")), ..plain() };
+        let listed = documents(&folder.scan_paths(&["x", "y", "z/c"], &options).unwrap());
+        assert_eq!(names(&listed), ["b/cafe\u{301}"], "{path}");
+    }
+}
+
 fn list(name: &str, content: impl AsRef<[u8]>, columns: &[String]) -> Result<Vec<String>, Error> {
     let found = keyword_list(&Folder::of(name, content).path(name), columns, None)?;
     Ok(found.iter().map(|keyword| keyword.as_str().to_owned()).collect())
