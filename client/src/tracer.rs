@@ -3,7 +3,7 @@
 mod open;
 mod registry;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rand::rngs::OsRng;
 use tracedoor_config::{Home, MemberId, MemberKeys, Role, Timestamp};
@@ -40,6 +40,9 @@ pub struct Case {
     /// Whether they are enough.
     pub approved: bool,
 }
+
+/// Each request's approvals, oldest first, and whose they are.
+type Approvals = BTreeMap<RequestId, Vec<(MemberId, Receipt)>>;
 
 /// One member's tracer.
 #[derive(Debug, Clone)]
@@ -82,26 +85,26 @@ impl Tracer {
         };
         let mut seen = BTreeSet::new();
         records.retain(|record| seen.insert(*record));
-        match (records.len(), TraceRequest::MAX_RECORDS) {
-            (0, _) => Err("no record was chosen: see `tracedoor ledger list --kind query`".into()),
-            (n, most) if n > most => {
-                Err(format!("that is {n} records, and a request takes {most}: split it up"))
-            }
-            _ => Ok(()),
+        let (n, most) = (records.len(), TraceRequest::MAX_RECORDS);
+        if n == 0 {
+            let hint = "see `tracedoor ledger list --kind query`";
+            return Err(Error::invalid(format!("no record was chosen: {hint}")));
+        } else if n > most {
+            let message = format!("that is {n} records, and a request takes {most}: split it up");
+            return Err(Error::invalid(message));
         }
-        .map_err(|message: String| Error::invalid(message))?;
 
         let (author, nonce) = (self.keys.id, Bytes::random(&mut OsRng));
         let request = TraceRequest { author, scope, reason, period, records, nonce };
         let signed = request.clone().sign(self.network.genesis().chain(), &self.keys.key);
         let receipt = self.network.submit("request a trace", floor, signed).await?;
-        Ok(self.case_of(&receipt, request, &[]))
+        Ok(self.case_of(&receipt, request, &Approvals::new()))
     }
 
     /// Every request, oldest first.
     pub async fn list(&self) -> Result<Vec<Case>, Error> {
         let floor = self.network.survey().await?.height();
-        let approvals = self.all(floor, Kind::Approval).await?;
+        let approvals = self.approvals(floor).await?;
         let case = |receipt: &Receipt| match &receipt.entry {
             Entry::Trace(request) => Some(self.case_of(receipt, request.body.clone(), &approvals)),
             _ => None,
@@ -132,15 +135,27 @@ impl Tracer {
                 "there is no trace request {id}: see `tracedoor trace list --all`"
             )));
         };
-        let mut approvals = self.all(self.network.survey().await?.height(), Kind::Approval).await?;
-        approvals.retain(|approval| approver(approval, id).is_some());
-        Ok((self.case_of(receipt, request.body.clone(), &approvals), receipt.clone(), approvals))
+        let mut approvals = self.approvals(self.network.survey().await?.height()).await?;
+        let case = self.case_of(receipt, request.body.clone(), &approvals);
+        let own = approvals.remove(&id).into_iter().flatten().map(|(_, approval)| approval);
+        Ok((case, receipt.clone(), own.collect()))
     }
 
-    fn case_of(&self, receipt: &Receipt, request: TraceRequest, approvals: &[Receipt]) -> Case {
+    async fn approvals(&self, floor: Height) -> Result<Approvals, Error> {
+        let mut approvals = Approvals::new();
+        for receipt in self.all(floor, Kind::Approval).await? {
+            if let Entry::Approval(approval) = &receipt.entry {
+                let Approval { request, tracer } = approval.body;
+                approvals.entry(request).or_default().push((tracer, receipt));
+            }
+        }
+        Ok(approvals)
+    }
+
+    fn case_of(&self, receipt: &Receipt, request: TraceRequest, approvals: &Approvals) -> Case {
         let id = RequestId(receipt.entry.id().0);
         let mut approvers = vec![request.author];
-        for tracer in approvals.iter().filter_map(|approval| approver(approval, id)) {
+        for &(tracer, _) in approvals.get(&id).into_iter().flatten() {
             if !approvers.contains(&tracer) {
                 approvers.push(tracer);
             }
@@ -152,12 +167,5 @@ impl Tracer {
     async fn all(&self, floor: Height, kind: Kind) -> Result<Vec<Receipt>, Error> {
         let listed = self.network.entries_at(floor, Some(kind), Period::default()).await?;
         self.network.receipts(floor, &listed.iter().map(|entry| entry.id).collect::<Vec<_>>()).await
-    }
-}
-
-fn approver(receipt: &Receipt, request: RequestId) -> Option<MemberId> {
-    match &receipt.entry {
-        Entry::Approval(approval) if approval.body.request == request => Some(approval.body.tracer),
-        _ => None,
     }
 }

@@ -98,7 +98,8 @@ impl Trace {
             }
             Self::List { all } => {
                 let tracer = tracer()?;
-                let (mut cases, genesis) = (tracer.list().await?, tracer.network().genesis());
+                let mut cases = output::naming_liars(tracer.network(), tracer.list().await)?;
+                let genesis = tracer.network().genesis();
                 cases.retain(|case| all || !case.approved);
                 let listed = Value::from_iter(cases.iter().map(|case| case_json(case, genesis)));
                 output::print(common, &json!({"requests": listed}), |out| {
