@@ -226,7 +226,7 @@ impl Story<'_> {
         let (first, second) = (first?, second?);
         let case =
             first.request(Selection::Records(records), Scope::Both, "A demonstration").await?;
-        let Err(Error::NotApproved { given, needed }) = first.open(case.id).await else {
+        let Err(Error::NotApproved { given, needed, .. }) = first.open(case.id).await else {
             bail!("one tracer alone was not refused");
         };
         self.say(format_args!(

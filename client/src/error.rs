@@ -2,7 +2,7 @@ use std::{fmt, time::Duration};
 
 use tracedoor_ledger::{Refusal, report::ReportError};
 
-use crate::{Failure, import};
+use crate::{Failure, FileError, Name, import};
 
 /// What went wrong with one member.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -58,7 +58,7 @@ impl fmt::Display for Faults {
 
 /// Text that may hold a name or a keyword. It is shown in messages, and kept out of `Debug`.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Private(pub String);
+pub struct Private(pub(crate) String);
 
 impl fmt::Display for Private {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -73,17 +73,21 @@ impl fmt::Debug for Private {
 }
 
 /// Why something could not be done.
+///
+/// A message may quote a name, a path or a member's words as they are: escape it for wherever it is
+/// shown. Its wording may change from release to release.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// A home or another local file.
     #[error(transparent)]
-    File(#[from] tracedoor_config::Error),
+    File(#[from] FileError),
     /// A file to upload.
     #[error(transparent)]
     Import(#[from] import::Error),
     /// Too few members did their part.
     #[error("cannot {task}: {faults}. See `tracedoor status`, then try again")]
+    #[non_exhaustive]
     Unavailable {
         /// What was being done.
         task: &'static str,
@@ -92,6 +96,7 @@ pub enum Error {
     },
     /// The ledger's rules forbid it.
     #[error("cannot {task}: {refusal}")]
+    #[non_exhaustive]
     Refused {
         /// What was being done.
         task: &'static str,
@@ -106,11 +111,13 @@ pub enum Error {
     Invitation(Failure),
     /// No storage server that answered has all of some owners' segments.
     #[error(
-        "the answer would not be whole: no storage server that answered has every segment of {owners} ({faults}). Try again when the others are back, or accept a partial answer with --partial"
+        "the answer would not be whole: no storage server that answered has every segment of {} ({faults}). Try again when the others are back, or accept a partial answer with --partial",
+        names(.owners)
     )]
+    #[non_exhaustive]
     Incomplete {
         /// Those owners.
-        owners: Private,
+        owners: Vec<Name>,
         /// Why each server was of no use.
         faults: Faults,
     },
@@ -118,6 +125,7 @@ pub enum Error {
     #[error(
         "the answer may not be whole: too few members answered to tell how far the ledger has come ({faults}). Try again when they are back, or accept a partial answer with --partial"
     )]
+    #[non_exhaustive]
     Stale {
         /// Why each of the others did not.
         faults: Faults,
@@ -126,6 +134,7 @@ pub enum Error {
     #[error(
         "the request has {given} of the {needed} approvals that it takes: ask another tracer to run `tracedoor trace approve`"
     )]
+    #[non_exhaustive]
     NotApproved {
         /// How many are committed.
         given: usize,
@@ -135,9 +144,14 @@ pub enum Error {
     /// A report does not hold.
     #[error("the report does not verify: {0}")]
     Report(#[from] ReportError),
-    /// What was asked makes no sense, or names something that does not exist.
+    /// Anything else, such as a request that makes no sense or names what does not exist. A later
+    /// release may give such a case a variant of its own.
     #[error("{0}")]
     Invalid(Private),
+}
+
+fn names(all: &[Name]) -> String {
+    all.iter().map(Name::as_str).collect::<Vec<_>>().join(", ")
 }
 
 impl Error {

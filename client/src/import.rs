@@ -1,7 +1,7 @@
 //! Turns an owner's files into documents and their keywords.
 //!
 //! [`Import::scan`] reads everything once, so that whatever is broken or ambiguous is reported
-//! before anything is uploaded. [`Import::for_each`] reads it again and streams the documents.
+//! before anything is uploaded. [`Owner::upload`](crate::Owner::upload) reads it again.
 //! `docs/importing.md` describes the formats, the names and the limits.
 
 mod encoding;
@@ -27,7 +27,7 @@ use std::path::PathBuf;
 use encoding_rs::Encoding;
 use tracedoor_crypto::Keyword;
 
-pub use error::{Error, Excerpt, Limit, Problem};
+pub use error::{Error, Limit, Problem};
 pub use list::keyword_list;
 use pass::{Event, Pass, Stop};
 use summary::Tally;
@@ -55,6 +55,7 @@ pub struct Options {
 }
 
 /// One thing that a search can return.
+#[doc(hidden)]
 pub struct Document {
     /// Unique within its import, with `/` between folders.
     pub name: String,
@@ -65,6 +66,7 @@ pub struct Document {
 }
 
 /// A document's bytes, or where to read them.
+#[doc(hidden)]
 pub enum Content {
     /// A line, row or resource.
     Bytes(Vec<u8>),
@@ -138,6 +140,7 @@ impl Import {
     /// Gives `f` each document that has a keyword, in the same order every time.
     ///
     /// Stops at the first error of `f`, and at a file that has changed since the scan.
+    #[doc(hidden)]
     pub fn for_each<E: From<Error>>(
         &self,
         mut f: impl FnMut(Document) -> Result<(), E>,

@@ -14,6 +14,9 @@
 //!
 //! The async functions need a Tokio runtime with its timer and I/O enabled.
 //!
+//! No other Tracedoor crate is needed. Some types here come from those crates, and a method or field
+//! of theirs whose own types this crate does not name is internal: it may change in any release.
+//!
 //! ```no_run
 //! use tracedoor_client::{Home, Keyword, Options, Question, SearchOptions, User};
 //!
@@ -54,12 +57,19 @@ pub use ledger::Listed;
 pub use network::{Network, Options};
 pub use owner::{Erased, Owner, Stored, Uploaded};
 pub use status::{MemberStatus, Status};
-pub use tracedoor_config::{Genesis, Home, Invitation, Name, Participant, Timestamp};
-pub use tracedoor_crypto::{Keyword, peks::BucketBits, record::RecordId, segment::DocumentId};
+pub use tracedoor_config::{
+    Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Ticket,
+    Timestamp,
+};
+pub use tracedoor_crypto::{
+    Keyword, KeywordError, peks::BucketBits, record::RecordId, registry::Subject,
+    segment::DocumentId, setup::ChainId,
+};
 pub use tracedoor_ledger::{
-    Entry, EntryId, Height, Kind, Receipt,
-    entry::{Period, RequestId, Scope, SegmentId},
-    report::{Finding, Report},
+    BlockHash, Entry, EntryId, Error as LedgerError, Evidence, Header, Height, Kind, Receipt,
+    Refusal,
+    entry::{Period, RequestId, Scope, SegmentId, TraceRequest},
+    report::{Finding, Report, ReportError},
 };
 pub use tracer::{Case, Selection, Tracer};
 pub use user::{Answer, Grant, Match, Question, SearchOptions, User};

@@ -21,7 +21,7 @@ use tracedoor_ledger::entry::SegmentId;
 
 pub use grant::Grant;
 
-use crate::{Error, Network, Options};
+use crate::{Error, Faults, Network, Options};
 
 /// What to look for, as [`Keyword`]s or as the [`Grant`]s for them.
 #[derive(Debug, Clone)]
@@ -77,7 +77,7 @@ pub struct SearchOptions {
 }
 
 /// What a search found.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Answer {
     /// Its records on the ledger, one for each keyword.
@@ -86,8 +86,9 @@ pub struct Answer {
     pub documents: Vec<Match>,
     /// Whether every storage server was asked, and each could be held to a whole answer.
     pub verified: bool,
-    /// The servers that gave no whole answer, each with the reason.
-    pub unanswered: Vec<(String, String)>,
+    /// The servers that gave no whole answer, each with the reason. Those that lied are in
+    /// [`Network::misconduct`] instead.
+    pub unanswered: Faults,
     /// The owners whose documents may be missing. Empty unless [`SearchOptions::partial`] is set.
     pub incomplete: Vec<Name>,
 }

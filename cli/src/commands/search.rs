@@ -88,7 +88,7 @@ impl Search {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let user = User::new(&common.home()?, &common.options())?;
         let (answer, paths) = output::naming_liars(user.network(), self.fetch(&user).await)?;
-        for (server, why) in answer.unanswered.iter().filter(|_| self.verify) {
+        for (server, why) in answer.unanswered.0.iter().filter(|_| self.verify) {
             output::warn(format_args!(
                 "not fully verified, since {server} gave no whole answer: {why}"
             ));

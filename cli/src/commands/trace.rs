@@ -7,10 +7,9 @@ use anyhow::{Context, Result};
 use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Case, Finding, Genesis, RecordId, Report, RequestId, Scope, Selection, Tracer,
+    Case, Finding, Genesis, RecordId, Report, RequestId, Role, Scope, Selection, Subject, Tracer,
 };
-use tracedoor_config::{Role, files};
-use tracedoor_crypto::registry::Subject;
+use tracedoor_config::files;
 
 use super::When;
 use crate::{

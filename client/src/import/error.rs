@@ -5,12 +5,15 @@ use std::{fmt, io};
 
 use tracedoor_crypto::segment::{MAX_DOCUMENT_BYTES, MAX_KEYWORDS, MAX_NAME_BYTES};
 
+use crate::Private;
+
 /// Why an import or a keyword list was refused. Each message is one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// A file or folder could not be read.
     #[error("{}: cannot be read: {cause}; check the path and its permissions", place(path, None))]
+    #[non_exhaustive]
     Io {
         /// The file or folder.
         path: PathBuf,
@@ -19,6 +22,7 @@ pub enum Error {
     },
     /// A file is broken, ambiguous or past a limit.
     #[error("{}: {problem}", place(path, *line))]
+    #[non_exhaustive]
     Input {
         /// The file or folder.
         path: PathBuf,
@@ -80,14 +84,14 @@ pub enum Problem {
     TrailingText,
     /// Any other fault in JSON.
     #[error("bad JSON ({0}); mend it, or list the file in a --manifest to upload it as it is")]
-    Json(Excerpt),
+    Json(Private),
     /// No header has all the columns that are needed.
     #[error("has no column {column:?}; check the name against its header: {header}")]
     MissingColumn {
         /// The first one that is missing.
         column: String,
         /// The start of the line that is most like a header.
-        header: Excerpt,
+        header: Private,
     },
     /// Two columns answer to one name.
     #[error("more than one column is called {0:?}; rename one of them")]
@@ -132,28 +136,6 @@ pub enum Problem {
     /// Past a stated limit.
     #[error("{0}")]
     Over(Limit),
-}
-
-/// Text from a file, for its owner to read. It may hold a keyword, so `Debug` hides it.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Excerpt(String);
-
-impl Excerpt {
-    pub(super) fn new(text: &str) -> Self {
-        Self(excerpt(text, 200))
-    }
-}
-
-impl fmt::Display for Excerpt {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl fmt::Debug for Excerpt {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("[text]")
-    }
 }
 
 /// A bound on input, which keeps memory bounded.
@@ -253,6 +235,11 @@ fn place(path: &Path, line: Option<u64>) -> String {
         Some(line) => format!("{path}, line {line}"),
         None => path,
     }
+}
+
+/// Text from a file, for its owner to read. It may hold a keyword.
+pub(super) fn quote(text: &str) -> Private {
+    Private(excerpt(text, 200))
 }
 
 /// At most `most` characters of `text`, safe to show on one line of a terminal.

@@ -8,11 +8,12 @@ use serde::Deserialize;
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
+use super::error::quote;
 use super::fhir::{Key, Outline, Patients, Rule};
 use super::keywords::Collector;
 use super::pass::Stop;
 use super::text::{CHUNK, Chunks, TextFile};
-use super::{Error, Excerpt, Limit, Problem};
+use super::{Error, Limit, Problem};
 
 /// Checks a whole file, and gives `keywords` what the FHIR rule finds in it.
 pub(super) fn read_file(
@@ -92,7 +93,7 @@ fn problem(error: &serde_json::Error, exceeded: Option<Limit>) -> Problem {
         Some(limit) => Problem::Over(limit),
         None if error.is_eof() => Problem::CutOff,
         None if cause == "trailing characters" => Problem::TrailingText,
-        None => Problem::Json(Excerpt::new(&format!("column {}: {cause}", error.column()))),
+        None => Problem::Json(quote(&format!("column {}: {cause}", error.column()))),
     }
 }
 

@@ -7,9 +7,10 @@ use std::path::Path;
 
 use tracedoor_crypto::Keyword;
 
+use super::error::quote;
 use super::record::{Dialect, Record, write_csv};
 use super::text::{Lines, TextFile, is_blank, trim};
-use super::{Error, Excerpt, Limit, NoteKind, Problem};
+use super::{Error, Limit, NoteKind, Problem};
 
 /// The extensions of files that are tables by their name.
 pub(super) const EXTENSIONS: [&str; 3] = ["csv", "tsv", "tab"];
@@ -49,7 +50,7 @@ impl<'a> Table<'a> {
                 }
                 [] => Problem::MissingColumn {
                     column: name.typed.to_owned(),
-                    header: Excerpt::new(&header.record.cells().collect::<Vec<_>>().join(", ")),
+                    header: quote(&header.record.cells().collect::<Vec<_>>().join(", ")),
                 },
                 _ => Problem::DuplicateColumn(name.typed.to_owned()),
             };

@@ -19,7 +19,7 @@ use super::{
     Answer, Grant, Match, Question, SearchOptions,
     postings::{Lookup, Place, Reading},
 };
-use crate::{Error, Failure, Fault, Network, Private, api::BATCH, network::View};
+use crate::{Error, Failure, Fault, Faults, Network, api::BATCH, network::View};
 
 pub(super) const TASK: &str = "search";
 /// A server may be just now fetching a segment, or an owner erasing a match.
@@ -121,12 +121,11 @@ impl Attempt<'_> {
         let owners = self.catalogue.owners();
         let incomplete: Vec<_> = self.lacking.iter().map(|id| owners[id].name.clone()).collect();
         if !incomplete.is_empty() && !self.options.partial {
-            let names: Vec<_> = incomplete.iter().map(|name| name.as_str()).collect();
-            return Err(Error::Incomplete { owners: Private(names.join(", ")), faults });
+            return Err(Error::Incomplete { owners: incomplete, faults });
         }
         let excused = faults.0.into_iter().filter(|(_, f)| !matches!(f, Fault::Dishonest(_)));
-        let unanswered: Vec<_> = excused.map(|(name, fault)| (name, fault.to_string())).collect();
-        let verified = self.options.verify && unanswered.is_empty();
+        let unanswered = Faults(excused.collect());
+        let verified = self.options.verify && unanswered.0.is_empty();
         Ok(Answer {
             records,
             documents: self.describe(kept).await?,
