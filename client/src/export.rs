@@ -115,7 +115,8 @@ impl Network {
 }
 
 /// Checks an export with nothing but the genesis: every link, certificate, signature and proof.
-/// An error says which block, and which entry in it, is at fault.
+/// An error says which block, and which entry in it, is at fault. It blocks, and `progress` is told
+/// the blocks checked, and how many there are.
 pub fn verify_export(
     path: &Path,
     genesis: Arc<Genesis>,
@@ -126,6 +127,7 @@ pub fn verify_export(
         .map_err(|cause| tracedoor_config::Error::invalid(path, EXPECTED, cause))?)
 }
 
+/// [`verify_export`], on bytes from anywhere.
 #[doc(hidden)]
 pub fn audit(
     mut file: impl Read,

@@ -33,7 +33,8 @@ pub(crate) struct Search {
     /// ... and none of these
     #[arg(long, value_name = "K")]
     not: Vec<Keyword>,
-    /// Use the keys that `trapdoor` saved, and leave no new record
+    /// Use the keys that `trapdoor` saved, and leave no new record. Given several, a document must
+    /// be under all of them
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["keywords", "any", "not"])]
     trapdoor: Vec<PathBuf>,
     /// Save the documents in this folder

@@ -49,6 +49,7 @@ fn from_lines(file: TextFile<'_>) -> Result<BTreeSet<Keyword>, Error> {
     let (mut record, mut keywords) = (Record::default(), BTreeSet::new());
     while lines.read(&mut line)? {
         let declaration = lines.number() == 1 && table::declared_separator(&line).is_some();
+        // A list that was pasted from Markdown keeps its fences.
         if declaration || line.starts_with("```") {
             continue;
         }

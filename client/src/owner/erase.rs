@@ -78,8 +78,8 @@ impl Owner {
         Ok(height)
     }
 
-    /// For each storage server that answers, whether it has each of these segments as the ledger
-    /// now lists it.
+    /// For each storage server, whether it has each of these segments as the ledger now lists it;
+    /// `None` if it does not answer.
     pub(super) async fn holders(
         &self,
         floor: Height,

@@ -56,6 +56,8 @@ impl User {
     ///
     /// A name never leads outside `dir`, and no file is overwritten: where a name is taken, the
     /// document's id is added to it. `progress` is told each further count of bytes.
+    ///
+    /// A document that does not decrypt is an error, once all the others are saved.
     pub async fn save(
         &self,
         documents: &[Match],
@@ -218,7 +220,8 @@ impl Sink for Saver {
                 to.write_all(chunk).map_err(&failed)
             })?;
             if !opened {
-                self.spoilt = self.spoilt.take().or(self.queue.pop_front());
+                let spoilt = self.queue.pop_front();
+                self.spoilt = self.spoilt.take().or(spoilt);
                 continue;
             }
             let spot = self.folder.spot(&document.name, document.id, document.size);
