@@ -12,7 +12,7 @@
 //! | any of them | [`Network`] | reads the status and the ledger |
 //! | an outside auditor | [`Genesis::read`] | [`verify_export`], [`Report::verify`] |
 //!
-//! The async functions need a Tokio runtime with its timer and I/O enabled.
+//! The async functions need a Tokio runtime with its timer and I/O enabled. Their futures are `Send`.
 //!
 //! No other Tracedoor crate is needed. Some types here come from those crates, and a method or field
 //! of theirs whose own types this crate does not name is internal: it may change in any release.
@@ -41,6 +41,8 @@ mod join;
 mod ledger;
 mod network;
 mod owner;
+#[cfg(test)]
+mod sendable;
 mod status;
 mod titles;
 mod tracer;

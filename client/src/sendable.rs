@@ -1,0 +1,49 @@
+//! Compiles only while every promised future can move between threads. No signature says so, and one
+//! value held across an `await` would silently break each caller that spawns it.
+
+use std::{path::Path, time::Duration};
+
+use crate::{import::Import, *};
+
+fn send(_: impl Future + Send) {}
+
+const _: fn(&Invitation, &Path, &Options) = |invitation, dir, options| {
+    send(join(invitation, dir, BucketBits::default(), options));
+};
+
+const _: fn(&Authority, Name) = |ca, name| {
+    send(ca.revoke(&name));
+    send(ca.invite(Participant::User, name, Duration::ZERO));
+    send(ca.list());
+    send(ca.add_keywords(&[], |_| {}));
+};
+
+const _: fn(&Owner, Import, SegmentId) = |owner, import, segment| {
+    send(owner.upload(import, |_| {}));
+    send(owner.documents());
+    send(owner.erase(&[]));
+    send(owner.lost());
+    send(owner.void(segment, false));
+};
+
+const _: fn(&User, Keyword, Grant, &Match, &Path) = |user, keyword, grant, document, dir| {
+    send(user.trapdoor(&keyword));
+    send(user.search(&Question::of(keyword), SearchOptions::default()));
+    send(user.search_with(&Question::of(grant), SearchOptions::default()));
+    send(user.read(document));
+    send(user.save(&[], dir, |_| {}));
+};
+
+const _: fn(&Tracer, Selection, RequestId) = |tracer, selection, id| {
+    send(tracer.request(selection, Scope::Both, ""));
+    send(tracer.list());
+    send(tracer.approve(id));
+    send(tracer.open(id));
+};
+
+const _: fn(&Network, EntryId, &Path) = |network, id, path| {
+    send(network.status());
+    send(network.entries(None, Period::default()));
+    send(network.receipt(id));
+    send(network.export(path, |_, _| {}));
+};
