@@ -38,7 +38,10 @@ fn the_command_says_what_its_transcript_says() {
         let output = run(dir.path(), &line.replace("$ID", &id).replace("\\e", "\u{1b}"));
         let status = output.code.filter(|code| *code != 0).map(|code| format!("? {code}"));
         let said = format!("{}{}{}", output.stderr, output.stdout, status.unwrap_or_default());
-        let (lines, patterns) = (said.trim_end().lines(), expected.trim_end().lines());
+        // Whether a busy machine makes a server miss an upload is not the transcript's business.
+        let lines =
+            said.trim_end().lines().filter(|line| !line.contains("only one storage server"));
+        let patterns = expected.trim_end().lines();
         let same = lines.clone().count() == patterns.clone().count()
             && lines.zip(patterns).all(|(l, p)| fits(l, p));
         assert!(same, "$ tracedoor {line}\n{said}\nbut the transcript has\n{expected}");

@@ -136,6 +136,20 @@ fn erased_bytes_leave_every_server_even_one_that_was_down() {
 }
 
 #[test]
+fn an_owner_is_told_of_a_segment_that_has_no_second_copy() {
+    let upload = |net: &Net| {
+        net.write("d.txt", "Later.");
+        let done = net.run("clinic", "upload d.txt --keyword sepsis --json");
+        (done.stderr.contains("only one storage server"), done.json()["single_copies"].take())
+    };
+    let mut net = Net::new(4).populated();
+    net.nodes.kill(3);
+    assert_eq!(upload(&net), (true, json!(1)));
+    // With one server there is nothing to wait for, and the plan has warned of that.
+    assert_eq!(upload(&Net::new(1).populated()), (false, json!(0)));
+}
+
+#[test]
 fn a_lost_segment_is_never_passed_over_in_silence_and_can_be_voided() {
     let mut net = Net::new(1).populated();
     net.write("d.txt", "Later.");

@@ -40,7 +40,9 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
         let name = format!("scan{round}");
         fs::hard_link(&source, lab.path(&name))?;
         times[0].push(copy(&lab, servers).await?);
-        times[1].push(lab.command(&owner, &["upload", &name, "--keyword", &name]).await?.0);
+        let (time, done) = lab.command(&owner, &["upload", &name, "--keyword", &name]).await?;
+        ensure!(done["single_copies"] == 0, "a storage server missed an upload");
+        times[1].push(time);
         times[2].push(copy(&lab, 1).await?);
         times[3].push(lab.command(&lab.user, &["search", &name, "--out", "found"]).await?.0);
         let saved = lab.path("found").join(name);

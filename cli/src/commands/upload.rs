@@ -77,7 +77,14 @@ impl Upload {
                 count(done.unchecked, "document")
             ));
         }
+        if done.single_copies > 0 {
+            output::warn(format_args!(
+                "only one storage server took {}; keep your originals until `tracedoor status` shows another that is up to date",
+                count(done.single_copies, "segment")
+            ));
+        }
         let mut value = summary_json(&summary, done.added);
+        value["single_copies"] = done.single_copies.into();
         (value["updated"], value["unchanged"]) = (done.updated.into(), done.unchanged.into());
         output::print(common, &value, |out| {
             write!(out, "Added {}", count(done.added, "document"))?;

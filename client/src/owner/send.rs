@@ -44,13 +44,13 @@ pub(super) struct Plan<'a> {
 }
 
 impl Plan<'_> {
-    /// Gives the segment to every server that will take it. It blocks.
+    /// Gives the segment to every server that will take it, and says how many did. It blocks.
     pub(super) fn send(
         &self,
         network: &Network,
         floor: Height,
         progress: &dyn Fn(u64),
-    ) -> Result<(Manifest, Custody), Error> {
+    ) -> Result<(Manifest, Custody, usize), Error> {
         let key = |slot| self.owner.seed.document_key(&self.salt, Slot(slot as u32));
         let keys: Vec<_> = (0..self.items.len()).into_par_iter().map(key).collect();
         let postings = self.postings(&keys);
@@ -76,7 +76,8 @@ impl Plan<'_> {
         let (owner, sequence, salt) = (self.owner.id(), self.sequence, self.salt);
         let manifest =
             Manifest { owner, sequence, salt, heads, postings: listed, documents: part(leaves) };
-        runtime.block_on(tee.custody(network, &manifest)).map(|custody| (manifest, custody))
+        let (custody, copies) = runtime.block_on(tee.custody(network, &manifest))?;
+        Ok((manifest, custody, copies))
     }
 
     fn postings(&self, document_keys: &[DocumentKey]) -> Vec<Posting> {
@@ -180,9 +181,14 @@ impl Tee {
         self.outflows.retain(|outflow| block.is_empty() || outflow.send(block.clone()).is_ok());
     }
 
-    async fn custody(&mut self, network: &Network, manifest: &Manifest) -> Result<Custody, Error> {
+    /// One server's signature for the segment, and how many gave one.
+    async fn custody(
+        &mut self,
+        network: &Network,
+        manifest: &Manifest,
+    ) -> Result<(Custody, usize), Error> {
         self.outflows.clear();
-        let (deadline, mut taken) = (tokio::time::Instant::now() + network.timeout(), None);
+        let (deadline, mut taken) = (tokio::time::Instant::now() + network.timeout(), Vec::new());
         for (server, reply) in &mut self.replies {
             let reply = tokio::time::timeout_at(deadline, reply).await;
             let reply = reply.unwrap_or(Ok(Err(Fault::Silent(network.timeout()))));
@@ -191,14 +197,16 @@ impl Tee {
                 ensure(signed, "it signed for another segment than it was sent").map(|()| custody)
             });
             match checked {
-                Ok(custody) => taken = Some(custody),
+                Ok(custody) => taken.push(custody),
                 Err(fault) => {
                     network.note(*server, &fault);
                     self.faults.push((*server, fault));
                 }
             }
         }
-        taken.ok_or_else(|| network.failed(TASK, std::mem::take(&mut self.faults)))
+        let copies = taken.len();
+        let custody = taken.pop().map(|custody| (custody, copies));
+        custody.ok_or_else(|| network.failed(TASK, std::mem::take(&mut self.faults)))
     }
 }
 

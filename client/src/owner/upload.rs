@@ -9,6 +9,7 @@ use rand::{rngs::OsRng, seq::SliceRandom};
 use rayon::prelude::*;
 use serde::Serialize;
 use tokio::runtime::Handle;
+use tracedoor_config::Role;
 use tracedoor_crypto::{
     Bytes, Keyword,
     encoding::Version,
@@ -53,6 +54,9 @@ pub struct Uploaded {
     pub unchecked: u64,
     /// The segments that it committed.
     pub segments: u64,
+    /// Of those, the ones that only one of several storage servers took. Until another is back and
+    /// has fetched them, they have no second copy.
+    pub single_copies: u64,
 }
 
 impl Owner {
@@ -214,7 +218,7 @@ impl<'a> Run<'a> {
 
         let (sequence, salt) = (self.shelf.sequence, Salt(Bytes::random(&mut OsRng)));
         let plan = Plan { owner, sequence, salt, heads, keys, items: &items };
-        let (manifest, custody) = plan.send(network, self.shelf.height, self.progress)?;
+        let (manifest, custody, copies) = plan.send(network, self.shelf.height, self.progress)?;
 
         let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
         let journal = Journal { version: Version::CURRENT, keywords, heads: fresh, documents };
@@ -226,6 +230,8 @@ impl<'a> Run<'a> {
 
         self.shelf.sequence += 1;
         self.done.segments += 1;
+        let servers = network.genesis().with_role(Role::Cs).len();
+        self.done.single_copies += u64::from(copies == 1 && servers > 1);
         self.holdings.heads.extend(marks);
         Ok(journal.documents.len() as u64)
     }
