@@ -8,6 +8,7 @@ mod tls;
 
 use std::{
     collections::{BTreeSet, HashMap},
+    fmt,
     sync::Arc,
     time::Duration,
 };
@@ -21,10 +22,10 @@ pub(crate) use call::read_reply;
 pub(crate) use credential::Wallet;
 pub(crate) use survey::View;
 
-use crate::{Error, Failure, Misconduct, api::BootId};
+use crate::{Error, Failure, Misconduct, Private, api::BootId};
 
 /// How a client uses the network.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Options {
     /// Bounds each wait on a member.
@@ -37,6 +38,14 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self { timeout: Duration::from_secs(30), proxy: None }
+    }
+}
+
+/// A proxy's address may hold a password.
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let proxy = self.proxy.clone().map(Private);
+        f.debug_struct("Options").field("timeout", &self.timeout).field("proxy", &proxy).finish()
     }
 }
 
@@ -157,8 +166,20 @@ impl Network {
     }
 }
 
-impl std::fmt::Debug for Network {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+impl fmt::Debug for Network {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("Network").field("chain", &self.genesis().chain()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_proxys_password_stays_out_of_debug_output() {
+        let proxy = Some("socks5://ada:hunter2@127.0.0.1:9050".into());
+        let shown = format!("{:?}", Options { proxy, ..Options::default() });
+        assert!(shown.contains("proxy: Some") && !shown.contains("hunter2"), "{shown}");
     }
 }

@@ -203,27 +203,32 @@ impl Genesis {
     }
 
     /// The public parameters.
+    #[doc(hidden)]
     pub fn system(&self) -> &System {
         &self.system
     }
 
     /// The CA's key for the first epoch.
+    #[doc(hidden)]
     pub fn first_epoch_key(&self) -> &EpochKey {
         &self.signed.charter.ca_key
     }
 
     /// How keys are issued.
+    #[doc(hidden)]
     pub fn issuance(&self) -> &Issuance {
         &self.signed.charter.issuance
     }
 
     /// A TGC's Paillier key, if keys are issued that way. Every member checked its proof before
     /// signing.
+    #[doc(hidden)]
     pub fn paillier_key(&self, id: MemberId) -> Option<&PaillierPublicKey> {
         self.signed.charter.paillier_keys.get(self.share_index(id, Role::Tgc)?.position())
     }
 
     /// Every member, in order.
+    #[doc(hidden)]
     pub fn members(&self) -> impl Iterator<Item = (MemberId, &Member)> {
         MemberId::all().zip(&self.signed.charter.members)
     }
@@ -234,6 +239,7 @@ impl Genesis {
     }
 
     /// The member with this id.
+    #[doc(hidden)]
     pub fn member(&self, id: MemberId) -> Option<&Member> {
         self.signed.charter.members.get(id.position())
     }
@@ -244,6 +250,7 @@ impl Genesis {
     }
 
     /// The member with this name.
+    #[doc(hidden)]
     pub fn find(&self, name: &MemberName) -> Option<MemberId> {
         self.members().find(|(_, member)| member.name == *name).map(|(id, _)| id)
     }
@@ -267,6 +274,7 @@ impl Genesis {
     }
 
     /// Which share of a role's key a member holds.
+    #[doc(hidden)]
     pub fn share_index(&self, id: MemberId, role: Role) -> Option<ShareIndex> {
         ShareIndex::all().zip(self.with_role(role)).find(|(_, m)| *m == id).map(|(index, _)| index)
     }
@@ -286,11 +294,13 @@ impl Genesis {
     }
 
     /// How many validators can be down, or lie, without harm.
+    #[doc(hidden)]
     pub fn tolerated(&self) -> usize {
         self.size() - self.quorum()
     }
 
     /// Checks a member's signature.
+    #[doc(hidden)]
     pub fn is_signed_by(&self, id: MemberId, message: &Message, signature: &Signature) -> bool {
         self.member(id).is_some_and(|member| member.key.verify(message, signature).is_ok())
     }
