@@ -133,6 +133,7 @@ impl Bench {
         let run = &Run { dir, timeout, shrink, costs, peaks: Peaks::default(), report };
         let pairing = Row::time("P: one pairing", costs.pairing);
         report.add(pairing.note(count(cores(), "core")))?;
+        let (start, stolen) = (Instant::now(), process::stolen());
         match suite {
             Suite::Paper => paper::measure(run).await?,
             Suite::Ledger => ledger::measure(run).await?,
@@ -147,7 +148,13 @@ impl Bench {
             }
             Suite::Growth | Suite::All => growth::measure(run).await?,
         }
-        run.peaks.rows().try_for_each(|row| report.add(row))
+        // A median of short runs, such as P, leaves this out, and every longer time has it in.
+        let stolen = stolen.zip(process::stolen()).map(|(before, now)| {
+            let share =
+                now.saturating_sub(before).div_duration_f64(start.elapsed() * cores() as u32);
+            Row::new("CPU time that this machine's host withheld", 100.0 * share, "%")
+        });
+        run.peaks.rows().chain(stolen).try_for_each(|row| report.add(row))
     }
 }
 

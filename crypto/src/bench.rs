@@ -1,5 +1,5 @@
 //! The paper's experiment, as operations that the caller times. Each runs on one thread, and on
-//! 1-of-1 keys unless it says otherwise.
+//! 1-of-1 keys.
 
 #![allow(clippy::unwrap_used, missing_docs)]
 
@@ -17,11 +17,10 @@ use crate::{
     reg::{Credential, UserKey},
     registry::{Point, RegistryEntry, Subject, Table, Tag},
     setup::Generators,
-    showing::Showing,
     testing::{Consortium, rng},
     trace::Target,
     trapdoor::{
-        KeyShare, Query, TgcKey,
+        Query,
         paillier::{ModulusBits, PaillierKey},
     },
 };
@@ -49,18 +48,6 @@ pub enum Operation {
     RecordValidation,
     /// Both halves of one validated record, with their proofs, in a table of `n` keywords.
     Trace,
-    /// A user makes a record.
-    Record,
-    /// A TGC answers a validated record.
-    Issue,
-    /// A user decodes, combines and checks the replies of two TGCs in three.
-    Combine,
-    /// A user shows its credential.
-    Show,
-    /// A node checks a showing.
-    CheckShowing,
-    /// A storage server checks the points of `n` heads.
-    CheckHeads,
 }
 
 impl Operation {
@@ -75,16 +62,6 @@ impl Operation {
         Self::Test,
         Self::RecordValidation,
         Self::Trace,
-    ];
-
-    /// The other steps of a search and of an upload.
-    pub const STEPS: [Self; 6] = [
-        Self::Record,
-        Self::Issue,
-        Self::Combine,
-        Self::Show,
-        Self::CheckShowing,
-        Self::CheckHeads,
     ];
 
     pub fn name(self) -> String {
@@ -176,25 +153,6 @@ impl Bench {
                 Box::new(move || _ = world.validate(&encoding::decode(&bytes).unwrap()).unwrap())
             }
             Operation::Trace => self.trace(n, rng),
-            Operation::Record => Box::new(move || drop(black_box(self.query(0, &mut rng)))),
-            Operation::Issue => {
-                let record = world.validate(self.query(0, &mut rng).record()).unwrap();
-                Box::new(move || {
-                    drop(black_box(encoding::encode(&world.tgcs[0].issue(&record, &mut rng))))
-                })
-            }
-            Operation::Combine => Self::combine(rng),
-            Operation::Show => Box::new(move || {
-                black_box(Showing::new(chain, &self.credential, &Bytes::ZERO, &mut rng));
-            }),
-            Operation::CheckShowing => {
-                let showing = Showing::new(chain, &self.credential, &Bytes::ZERO, &mut rng);
-                Box::new(move || showing.verify(chain, &world.epoch_key, &Bytes::ZERO).unwrap())
-            }
-            Operation::CheckHeads => {
-                let heads: Vec<_> = (0..n).map(head).collect();
-                Box::new(move || assert!(heads.iter().all(|head| head.clone().check().is_ok())))
-            }
         }
     }
 
@@ -248,22 +206,6 @@ impl Bench {
             }
         })
     }
-
-    fn combine<'a>(mut rng: impl Rng + 'a) -> Run<'a> {
-        let world = Consortium::new(2, 3, &mut rng);
-        let query = world.query(&keyword(0), &mut rng);
-        let record = world.validate(query.record()).unwrap();
-        // Of the three pairs, this one has weights that are not whole numbers.
-        let replies = [0, 2]
-            .map(|i| &world.tgcs[i])
-            .map(|tgc: &TgcKey| (tgc.index, encoding::encode(&tgc.issue(&record, &mut rng))));
-        Box::new(move || {
-            let shares: [KeyShare; 2] = replies
-                .each_ref()
-                .map(|(from, reply)| query.unblind(*from, encoding::decode(reply).unwrap()));
-            query.combine(&world.system, &shares, &mut rng).unwrap();
-        })
-    }
 }
 
 #[cfg(test)]
@@ -273,7 +215,7 @@ mod tests {
     #[test]
     fn every_operation_runs_and_passes_its_own_check() {
         let bench = Bench::default();
-        let all = [&[Operation::Pairing][..], &Operation::PAPER, &Operation::STEPS].concat();
+        let all = [&[Operation::Pairing][..], &Operation::PAPER].concat();
         all.into_iter().for_each(|operation| bench.prepare(operation, 1)());
         assert_eq!(bench.record_bytes(), 1 + 97 + 8 * 49 + 7 * 33);
     }

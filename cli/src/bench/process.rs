@@ -26,6 +26,12 @@ pub(super) fn cpu_time(pid: u32) -> Option<Duration> {
     Some(TICK * (ticks()? + ticks()?))
 }
 
+/// The CPU time that a virtual machine's host has given to others, on all cores together.
+pub(super) fn stolen() -> Option<Duration> {
+    let ticks = fs::read_to_string("/proc/stat").ok()?.split_whitespace().nth(8)?.parse().ok()?;
+    TICK.checked_mul(ticks)
+}
+
 /// The most memory that any of some processes has held.
 #[derive(Default)]
 pub(super) struct Peak(Cell<Option<f64>>);
