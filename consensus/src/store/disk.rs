@@ -17,8 +17,9 @@ use crate::Error;
 /// sled moves a page above about 128 KB to a file that it never syncs, and a page holds up to 17
 /// values, so a value is cut into pieces of this size.
 const PIECE_BYTES: usize = 4096;
-/// sled counts a page by its size on disk; in memory it takes a few times that.
-const CACHE_BYTES: u64 = 4 << 20;
+/// sled counts a page by its size on disk; in memory it takes a few times that. The system's page
+/// cache is behind it, so a miss is cheap.
+const CACHE_BYTES: u64 = 1 << 20;
 /// A process that was just killed can hold the lock for a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 const CHECKSUM_BYTES: usize = 12;
