@@ -9,7 +9,8 @@ use std::{
     },
 };
 
-use blstrs::Scalar;
+use blst::MultiPoint;
+use blstrs::{G1Affine, G2Affine, Scalar};
 use group::{Curve, Group, prime::PrimeCurveAffine};
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::Zeroizing;
@@ -27,8 +28,25 @@ pub(crate) const WARM: usize = 64;
 pub(crate) trait Affine:
     PrimeCurveAffine<Scalar = Scalar> + ConditionallySelectable
 {
+    /// The product of many points, which share their inversions. The time taken depends on them.
+    fn public_product(points: impl Iterator<Item = Self>) -> Self::Curve;
 }
-impl<P: PrimeCurveAffine<Scalar = Scalar> + ConditionallySelectable> Affine for P {}
+
+macro_rules! affine {
+    ($($point:ty),*) => {$(
+        impl Affine for $point {
+            fn public_product(points: impl Iterator<Item = Self>) -> Self::Curve {
+                let points: Vec<_> = points.map(|point| *point.as_ref()).collect();
+                let mut product = Self::Curve::identity();
+                if !points.is_empty() {
+                    *product.as_mut() = MultiPoint::add(&points[..]);
+                }
+                product
+            }
+        }
+    )*};
+}
+affine!(G1Affine, G2Affine);
 
 struct Cache<P> {
     uses: AtomicUsize,
@@ -61,13 +79,12 @@ impl<P: Affine> Base<P> {
     /// The power for an exponent that is no secret: the time taken depends on it.
     pub(crate) fn public_power(&self, exponent: &Scalar) -> P::Curve {
         let Some(rows) = self.rows() else { return self.point * exponent };
-        rows.iter().zip(*digits(exponent)).fold(P::Curve::identity(), |sum, (row, digit)| {
-            match digit {
-                0 => sum,
-                1.. => sum + row[digit as usize - 1],
-                _ => sum - row[-digit as usize - 1],
-            }
-        })
+        let terms = rows.iter().zip(*digits(exponent)).filter_map(|(row, digit)| match digit {
+            0 => None,
+            1.. => Some(row[digit as usize - 1]),
+            _ => Some(-row[-digit as usize - 1]),
+        });
+        P::public_product(terms)
     }
 }
 
