@@ -20,13 +20,14 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::{
     Authentic, Block, Certificate, Certified, Chain, Changes, Entry, EntryId, Evidence, Facts,
-    Height, Location, MemoryState, Receipt, State, StateError, Summary,
+    Height, Location, MAX_BLOCK_ENTRIES, MemoryState, Receipt, State, StateError, Summary,
 };
 
 use self::{check::Mark, disk::Disk};
 use crate::{Error, recent::Recent};
 
-const RECENT_RECORDS: usize = 2048;
+/// Two full blocks. Their users ask for keys within moments.
+const RECENT_RECORDS: usize = 2 * MAX_BLOCK_ENTRIES;
 const RECENT_HEADS: usize = 16;
 const EVIDENCE_PER_MEMBER: usize = 4;
 
@@ -50,7 +51,7 @@ struct Inner {
     mark: Mark,
     genesis: Arc<Genesis>,
     chain: RwLock<Chain>,
-    records: Mutex<Recent<RecordId, ValidRecord>>,
+    records: Mutex<Recent<RecordId, Box<ValidRecord>>>,
     heads: Mutex<Recent<Height, Arc<(Certified, Tree)>>>,
 }
 
@@ -169,12 +170,12 @@ impl Store {
     ) -> Result<Option<Committed<ValidRecord>>, StateError> {
         let Some((Entry::Query(record), at)) = self.entry(id.into())? else { return Ok(None) };
         if let Some(valid) = self.0.records.lock().get(&id) {
-            return Ok(Some(Committed(valid.clone())));
+            return Ok(Some(Committed(ValidRecord::clone(valid))));
         }
         let key = self.epoch_key(&self.0.genesis, record.epoch())?;
         let valid = key.and_then(|key| record.validate(self.0.genesis.system(), &key).ok());
         let valid = valid.ok_or_else(|| self.damaged_at(at.height, "a record does not verify"))?;
-        self.0.records.lock().insert(id, valid.clone());
+        self.0.records.lock().insert(id, valid.clone().into());
         Ok(Some(Committed(valid)))
     }
 
@@ -193,7 +194,7 @@ impl Store {
         let height = certified.header.height;
         // This goes first, or a reader who sees the block could verify a proof once more.
         for record in changes.entries.iter().filter_map(Authentic::record) {
-            self.0.records.lock().insert(record.id(), record.clone());
+            self.0.records.lock().insert(record.id(), record.clone().into());
         }
         let head =
             Head { certified, leaves: changes.entries.iter().map(Authentic::leaf).collect() };
