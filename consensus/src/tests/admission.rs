@@ -84,7 +84,9 @@ async fn a_copy_of_an_entry_needs_no_core_however_long_the_line() {
     let (shared, entry) = (node(&world, &dir), world.record());
     let intake = &Intake::new(shared.clone());
     let add = |entry: Entry| {
-        Box::pin(async move { intake.add(intake.ticket(MemberId(0), 0).unwrap(), &entry).await })
+        let added = async move { intake.add(intake.ticket(MemberId(0), 0).unwrap(), &entry).await };
+        // So that it waits only when it must, and never just to let other tasks run.
+        Box::pin(tokio::task::unconstrained(added))
     };
     let _busy = intake.cores.acquire_many(cores() as u32).await;
     let mut line: Vec<_> = (0..cores()).map(|_| add(world.record())).collect();
