@@ -12,7 +12,8 @@ pub mod stream;
 use serde::{Serialize, de::DeserializeOwned};
 use tracedoor_config::Role;
 use tracedoor_crypto::{
-    encoding::{self, Version},
+    encoding,
+    format::{self, Version},
     trace::TraceShare,
     trapdoor::{self, paillier},
 };
@@ -93,12 +94,12 @@ const BATCHED: [Route; 7] = [
 /// Decodes the body of a call's successful reply.
 pub fn decode_reply<C: Call>(body: &[u8]) -> Result<C::Reply, encoding::Error> {
     // An item can be one byte here and hundreds in memory, so a list's length is read first.
-    let length = |end| encoding::decode::<(Version, u16)>(body.get(..end)?).ok();
+    let length = |end| encoding::decode::<(Version<format::Api>, u16)>(body.get(..end)?).ok();
     let is_short = || (2..=4).find_map(length).is_some_and(|(_, n)| usize::from(n) <= BATCH);
     if BATCHED.contains(&C::ROUTE) && !is_short() {
         return Err(encoding::Error::Malformed);
     }
-    encoding::decode::<(Version, C::Reply)>(body).map(|(_, reply)| reply)
+    encoding::decode::<(Version<format::Api>, C::Reply)>(body).map(|(_, reply)| reply)
 }
 
 /// The reply of a call that is answered with raw bytes.

@@ -12,7 +12,8 @@ use std::{
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tracedoor_config::{Genesis, files};
 use tracedoor_crypto::{
-    encoding::{self, Version},
+    encoding,
+    format::{self, Version},
     setup::ChainId,
 };
 use tracedoor_ledger::{
@@ -27,7 +28,7 @@ const MAX_FRAME_BYTES: usize = MAX_BLOCK_BYTES + (64 << 10);
 
 #[derive(Serialize, Deserialize)]
 struct Heading {
-    version: Version,
+    version: Version<format::Export>,
     chain: ChainId,
     /// So that a file that is cut short between two blocks does not pass.
     height: Height,
@@ -85,7 +86,7 @@ impl Network {
         let draft = files::Draft::beside(path)?;
         let mut file = BufWriter::new(draft.file());
         file.write_all(MAGIC).map_err(failed)?;
-        let heading = Heading { version: Version::CURRENT, chain, height };
+        let heading = Heading { version: Version::FIRST, chain, height };
         write_frame(&mut file, &heading).map_err(failed)?;
 
         let mut written = Height(0);

@@ -8,7 +8,7 @@ use tracedoor_config::{
     Genesis, Home, Identity, Invitation, OwnerKeys, Participant, Ticket, UserKeys, files,
 };
 use tracedoor_crypto::{
-    encoding::Version,
+    format::{self, Version},
     peks::{BucketBits, OwnerId, OwnerSeed},
     reg::{Credential, UserKey},
     registry::Table,
@@ -28,7 +28,7 @@ use crate::{
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Pending {
-    version: Version,
+    version: Version<format::Keys>,
     user: UserKey,
     owner: SigningKey,
 }
@@ -55,7 +55,7 @@ pub async fn join(
     if first_try {
         let (user, owner) = (UserKey::random(&mut OsRng), SigningKey::random(&mut OsRng));
         files::make_dir(dir)?;
-        files::create(&path, &files::to_json(&Pending { version: Version::CURRENT, user, owner }))?;
+        files::create(&path, &files::to_json(&Pending { version: Version::FIRST, user, owner }))?;
     }
     let pending: Pending = files::read_json(&path, "the keys of a join", files::SMALL)?;
 

@@ -24,7 +24,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
     Rng,
-    encoding::Version,
+    format::{self, Version},
     hash::Digest,
     keygen::{Blame, EnvelopeKey, EnvelopePublicKey, Participant, Roster},
     reg::CaKey,
@@ -106,7 +106,7 @@ pub struct Founder<'a> {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Secrets {
-    version: Version,
+    version: Version<format::Ceremony>,
     plan: Digest,
     member: MemberId,
     key: SigningKey,
@@ -164,7 +164,7 @@ impl Founder<'_> {
         if !path.exists() {
             files::make_dir(kept)?;
             let secrets = Secrets {
-                version: Version::CURRENT,
+                version: Version::FIRST,
                 plan: self.plan.id(),
                 member: me,
                 key: SigningKey::random(rng),
@@ -241,7 +241,7 @@ impl Founder<'_> {
             ca_key: outcome.ca_key,
             transcript: exchange.transcript(),
         };
-        let (chain_id, version) = (charter.chain(), Version::CURRENT);
+        let (chain_id, version) = (charter.chain(), Version::FIRST);
         let endorsement = genesis::endorsement(chain_id);
         let signatures = exchange.round(&own.key, || Ok(own.key.sign(&endorsement)))?;
         for ((sender, hello), signature) in MemberId::all().zip(&hellos).zip(&signatures) {

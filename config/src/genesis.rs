@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, fmt, path::Path, str::FromStr};
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
     ShareIndex,
-    encoding::Version,
+    format::{self, Version},
     hash::{Digest, Hasher, Label},
     reg::{Epoch, EpochKey},
     setup::{ChainId, Params, System},
@@ -118,7 +118,7 @@ pub(crate) fn endorsement(chain: ChainId) -> Message {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Signed {
-    pub(crate) version: Version,
+    pub(crate) version: Version<format::Genesis>,
     pub(crate) chain_id: ChainId,
     pub(crate) charter: Charter,
     pub(crate) signatures: Vec<Signature>,

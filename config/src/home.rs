@@ -8,7 +8,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
     VocabularyKey,
-    encoding::Version,
+    format::{self, Version},
     keygen::RoleKeys,
     peks::{OwnerId, OwnerSeed},
     reg::UserKey,
@@ -85,7 +85,7 @@ pub enum Identity {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct KeyFile {
-    version: Version,
+    version: Version<format::Keys>,
     chain_id: ChainId,
     identity: Identity,
 }
@@ -132,7 +132,7 @@ impl Home {
         files::make_dir(dir)?;
         files::replace(&dir.join(Self::GENESIS), &files::to_json(genesis))?;
         files::replace(&dir.join(Self::MEMBERS), addresses.to_toml().as_bytes())?;
-        let keys = KeyFile { version: Version::CURRENT, chain_id: genesis.chain(), identity };
+        let keys = KeyFile { version: Version::FIRST, chain_id: genesis.chain(), identity };
         files::create(&dir.join(Self::KEYS), &files::to_json(&keys))?;
         Self::open(dir)
     }

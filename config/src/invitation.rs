@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
     Rng, SecretKey,
-    encoding::Version,
+    format::{self, Version},
     hash::{Hasher, Label},
     identifier,
     setup::ChainId,
@@ -91,7 +91,7 @@ impl Ticket {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Invitation {
-    version: Version,
+    version: Version<format::Invitation>,
     /// Who is invited, as what, and until when.
     pub ticket: Ticket,
     /// Where the members are.
@@ -105,7 +105,7 @@ impl Invitation {
     /// Wraps a ticket.
     #[doc(hidden)]
     pub fn new(ticket: Ticket, genesis: Genesis, addresses: AddressBook) -> Self {
-        Self { version: Version::CURRENT, ticket, addresses, genesis }
+        Self { version: Version::FIRST, ticket, addresses, genesis }
     }
 
     /// Reads and checks an invitation file.

@@ -3,7 +3,7 @@
 use std::{net::SocketAddr, path::Path};
 
 use serde::Deserialize;
-use tracedoor_crypto::encoding::Version;
+use tracedoor_crypto::format::{self, Version};
 
 use crate::{Error, Home, files};
 
@@ -26,7 +26,7 @@ pub enum LogFormat {
 #[non_exhaustive]
 pub struct NodeSettings {
     #[serde(default)]
-    version: Version,
+    version: Version<format::Settings>,
     /// Where the HTTPS API listens.
     pub api: SocketAddr,
     /// Where consensus listens.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tracedoor_config::{Genesis, MemberId};
 use tracedoor_crypto::{
-    Blob,
-    encoding::{self, Version},
+    Blob, encoding,
+    format::{self, Version},
     hash::Label,
     setup::ChainId,
     signature::{self, Signature},
@@ -19,11 +19,11 @@ use tracedoor_ledger::{
 pub(crate) const MAX_GOSSIP_BYTES: usize = MAX_BLOCK_BYTES + (8 << 10);
 
 pub(crate) fn encode(message: &impl Serialize) -> Vec<u8> {
-    encoding::encode(&(Version::CURRENT, message))
+    encoding::encode(&(Version::<format::Consensus>::FIRST, message))
 }
 
 pub(crate) fn decode<T: Serialize + DeserializeOwned>(bytes: &[u8]) -> Result<T, encoding::Error> {
-    encoding::decode::<(Version, T)>(bytes).map(|(_, message)| message)
+    encoding::decode::<(Version<format::Consensus>, T)>(bytes).map(|(_, message)| message)
 }
 
 /// Gossip drops bytes that it has seen, so each sending has a nonce.

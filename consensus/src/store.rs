@@ -11,7 +11,8 @@ use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tracedoor_config::{Genesis, MemberId};
 use tracedoor_crypto::{
-    encoding::{self, Version},
+    encoding,
+    format::{self, Version},
     hash::Digest,
     merkle::Tree,
     record::RecordId,
@@ -97,14 +98,15 @@ impl Store {
         let dir = disk.dir().to_owned();
         match disk
             .get(&Key::Identity.bytes())?
-            .map(|id| encoding::decode::<(Version, ChainId)>(&id))
+            .map(|id| encoding::decode::<(Version<format::Store>, ChainId)>(&id))
         {
             Some(Ok((_, chain))) if chain == genesis.chain() => {}
             Some(Ok(_)) => return Err(Error::Foreign { dir }),
             Some(Err(cause)) => return Err(Error::Format { dir, cause: cause.to_string() }),
-            None if disk.is_empty()? => {
-                disk.write([Key::Identity.holding(&(Version::CURRENT, genesis.chain()))], || ())?
-            }
+            None if disk.is_empty()? => disk.write(
+                [Key::Identity.holding(&(Version::<format::Store>::FIRST, genesis.chain()))],
+                || (),
+            )?,
             None => return Err(disk.damaged("it does not say which network it is for")),
         }
         let empty = Chain::load(genesis.clone(), &MemoryState::default());

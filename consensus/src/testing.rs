@@ -17,7 +17,8 @@ pub use samples::samples;
 pub(crate) use tap::Tap;
 use tracedoor_config::{Address, Genesis, MemberId};
 use tracedoor_crypto::{
-    encoding::{self, Version},
+    encoding,
+    format::{self, Version},
     setup::ChainId,
     signature::{Signature, SigningKey},
 };
@@ -181,7 +182,7 @@ pub fn decode_all(bytes: &[u8]) -> usize {
             .is_ok_and(|block| message::is_block(&block, block.header.hash())),
         !frames::scan(bytes).damaged,
         message::decode::<Page>(bytes).is_ok(),
-        encoding::decode::<(Version, ChainId)>(bytes).is_ok(),
+        encoding::decode::<(Version<format::Store>, ChainId)>(bytes).is_ok(),
         encoding::decode::<Head>(bytes).is_ok(),
         encoding::decode::<Entry>(bytes).is_ok(),
         encoding::decode::<Vec<Evidence>>(bytes).is_ok(),

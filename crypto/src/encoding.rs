@@ -1,7 +1,7 @@
 //! The one binary encoding: `bincode`'s standard form, made canonical and bounded.
 
 use bincode::{config, enc::write::Writer, error::EncodeError};
-use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
+use serde::{Serialize, de::DeserializeOwned};
 
 /// Why bytes could not be decoded.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -22,34 +22,6 @@ pub enum Error {
         /// How many there should be.
         digits: usize,
     },
-}
-
-/// The format version that starts everything stored or sent. Only a known version decodes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(transparent)]
-pub struct Version(u16);
-
-impl Version {
-    /// The version that this program writes.
-    pub const CURRENT: Self = Self(1);
-}
-
-impl Default for Version {
-    fn default() -> Self {
-        Self::CURRENT
-    }
-}
-
-impl<'de> Deserialize<'de> for Version {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        let (found, known) = (u16::deserialize(from)?, Self::CURRENT.0);
-        if found == known {
-            return Ok(Self::CURRENT);
-        }
-        Err(serde::de::Error::custom(format_args!(
-            "it has format version {found}, and this program knows version {known}: upgrade tracedoor"
-        )))
-    }
 }
 
 /// The canonical encoding of `value`.
@@ -114,11 +86,5 @@ mod tests {
         assert_eq!(decode::<Blob>(&claim), Err(Error::Malformed));
         assert_eq!(decode::<String>(&claim), Err(Error::Malformed));
         assert_eq!(decode::<Vec<u64>>(&claim), Err(Error::Malformed));
-    }
-
-    #[test]
-    fn a_newer_version_is_refused_by_name() {
-        let error = decode::<(Version, u8)>(&[2, 0]).unwrap_err();
-        assert!(error.to_string().contains("format version 2"), "{error}");
     }
 }

@@ -22,6 +22,7 @@
 #![warn(missing_docs)]
 
 pub mod encoding;
+pub mod format;
 pub mod hash;
 pub mod keygen;
 pub mod merkle;

@@ -5,7 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{Genesis, Timestamp};
 use tracedoor_crypto::{
-    encoding::{self, Version},
+    encoding,
+    format::{self, Version},
     hash::{Digest, Hasher, Label},
     identifier,
     merkle::{self, Tree},
@@ -52,7 +53,7 @@ identifier! {
 pub struct Header {
     /// The format.
     #[doc(hidden)]
-    pub version: Version,
+    pub version: Version<format::Header>,
     /// The consortium.
     pub chain: ChainId,
     /// The block's number.

@@ -5,7 +5,8 @@ use std::{collections::BTreeMap, sync::Arc};
 use rayon::prelude::*;
 use tracedoor_config::{Genesis, Timestamp};
 use tracedoor_crypto::{
-    encoding::{self, Version},
+    encoding,
+    format::Version,
     hash::Digest,
     merkle::{self, Tree},
     record_validation::ValidRecord,
@@ -245,7 +246,7 @@ impl Draft<'_> {
         let mut changes = self.changes;
         let Chain { genesis, summary, .. } = &mut changes.chain;
         let header = Header {
-            version: Version::CURRENT,
+            version: Version::FIRST,
             chain: genesis.chain(),
             height: summary.height,
             time: summary.time,

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use tracedoor_config::{Genesis, Role};
 use tracedoor_crypto::{
     Bytes,
-    encoding::Version,
+    format::{self, Version},
     hash::Label,
     record::RecordId,
     record_validation::ValidRecord,
@@ -122,7 +122,7 @@ pub struct Dossier {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Report {
-    version: Version,
+    version: Version<format::Report>,
     chain_id: ChainId,
     /// What it finds. Nothing here is known to be true until [`Report::verify`] passes.
     pub results: Vec<Finding>,
@@ -138,7 +138,7 @@ impl Report {
     pub fn new(chain_id: ChainId, dossier: Dossier, key: &SigningKey) -> Self {
         let results = dossier.records.iter().map(Opened::finding).collect();
         let signature = Signature(Bytes::ZERO);
-        let unsigned = Self { version: Version::CURRENT, chain_id, results, dossier, signature };
+        let unsigned = Self { version: Version::FIRST, chain_id, results, dossier, signature };
         Self { signature: key.sign(&unsigned.message()), ..unsigned }
     }
 

@@ -22,7 +22,10 @@ use tracedoor_client::{
     Failure,
     api::{Call, Streamed, stream::blocking},
 };
-use tracedoor_crypto::encoding::{self, Version};
+use tracedoor_crypto::{
+    encoding,
+    format::{self, Version},
+};
 
 pub(crate) use gate::Who;
 pub(crate) use intake::Rest;
@@ -142,7 +145,7 @@ impl Routes {
 }
 
 fn versioned(value: &impl Serialize) -> Bytes {
-    encoding::encode(&(Version::CURRENT, value)).into()
+    encoding::encode(&(Version::<format::Api>::FIRST, value)).into()
 }
 
 fn refusal(failure: &Failure) -> Response {

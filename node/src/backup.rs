@@ -18,8 +18,8 @@ use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{Home, files};
 use tracedoor_crypto::{
-    Blob, Bytes,
-    encoding::{self, Version},
+    Blob, Bytes, encoding,
+    format::{self, Version},
 };
 use zeroize::{Zeroize, Zeroizing};
 
@@ -48,7 +48,7 @@ impl Cost {
 
 #[derive(Debug, Serialize, Deserialize)]
 struct Header {
-    version: Version,
+    version: Version<format::Backup>,
     cost: Cost,
     salt: Bytes<32>,
 }
@@ -107,7 +107,7 @@ impl Backup {
             file.0 = files::read(&home.dir().join(name), "a node's file", files::SMALL)?.to_vec();
         }
         let salt = Bytes::random(&mut OsRng);
-        let header = Header { version: Version::CURRENT, cost: Cost::NEW, salt };
+        let header = Header { version: Version::FIRST, cost: Cost::NEW, salt };
         let sealed = header.seal(&contents, passphrase);
         Ok(files::create(path, &sealed.ok_or_else(|| invalid(path, "it cannot be sealed"))?)?)
     }

@@ -14,7 +14,8 @@ use tracedoor_client::{
 };
 use tracedoor_config::files;
 use tracedoor_crypto::{
-    encoding::{self, Version},
+    encoding,
+    format::{self, Version},
     reg::Epoch,
 };
 use tracedoor_ledger::{
@@ -74,7 +75,7 @@ impl Pages {
     /// The copy on disk, if it is the page that the ledger lists.
     fn read(&self, new: &NewEpoch, index: u64) -> Option<Page> {
         let bytes = fs::read(self.dir.join(index.to_string())).ok()?;
-        let (_, page): (Version, Page) = encoding::decode(&bytes).ok()?;
+        let (_, page): (Version<format::Credential>, Page) = encoding::decode(&bytes).ok()?;
         (new.pages.get(index as usize) == Some(&page.hash())).then_some(page)
     }
 
@@ -104,8 +105,10 @@ impl Pages {
                 Some(ca) => ca.page(&new, index).await?,
                 None => self.fetch(&CredentialPage { epoch: new.key.epoch(), index }, hash).await?,
             };
-            let (path, bytes) =
-                (self.dir.join(index.to_string()), encoding::encode(&(Version::CURRENT, page)));
+            let (path, bytes) = (
+                self.dir.join(index.to_string()),
+                encoding::encode(&(Version::<format::Credential>::FIRST, page)),
+            );
             blocking(move || files::replace(&path, &bytes)).await.map_err(storage)?;
         }
         Ok(())

@@ -93,8 +93,10 @@ fn shares_go_only_to_the_requester_after_approvals_and_a_bad_one_is_named() {
     assert_eq!(column(&opened["misconduct"], "fault"), ["it gave a false registry entry"]);
 
     // A good share that is another tracer's does not count twice.
-    let copied =
-        encoding::encode(&(encoding::Version::CURRENT, net.call("node0", 1, shares).unwrap()));
+    let copied = encoding::encode(&(
+        tracedoor_crypto::format::Version::<tracedoor_crypto::format::Api>::FIRST,
+        net.call("node0", 1, shares).unwrap(),
+    ));
     liar.tell(Arc::new(move |path, body| {
         if path == Shares::ROUTE.path {
             body.clone_from(&copied);

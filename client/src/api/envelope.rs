@@ -5,8 +5,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_crypto::{
-    Blob, Bytes,
-    encoding::{self, Version},
+    Blob, Bytes, encoding,
+    format::{self, Version},
     hash::Label,
     identifier,
     peks::OwnerId,
@@ -44,7 +44,7 @@ pub enum Caller {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Envelope {
-    version: Version,
+    version: Version<format::Api>,
     /// The node answers only once its ledger is this high.
     pub floor: Height,
     /// The call. It is decoded only after the caller is known.
@@ -54,7 +54,7 @@ pub struct Envelope {
 
 impl Envelope {
     pub fn new<C: Call>(floor: Height, call: &C) -> Self {
-        Self { version: Version::CURRENT, floor, body: Blob(encoding::encode(call)), proof: None }
+        Self { version: Version::FIRST, floor, body: Blob(encoding::encode(call)), proof: None }
     }
 
     /// What the caller signs, or binds its showing to.

@@ -6,8 +6,8 @@ use futures::TryStreamExt;
 use rand::{Rng, rngs::OsRng};
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_crypto::{
-    Bytes,
-    encoding::{self, Version},
+    Bytes, encoding,
+    format::{self, Version},
     showing::Showing,
 };
 use tracedoor_ledger::Height;
@@ -100,7 +100,8 @@ impl Network {
         if response.status().is_success() {
             return Ok(response);
         }
-        let (_, failure): (Version, Failure) = read(response, encoding::decode).await?;
+        let (_, failure): (Version<format::Api>, Failure) =
+            read(response, encoding::decode).await?;
         if failure == Failure::Restarted {
             self.session.boots.lock().remove(&to);
         }
@@ -201,7 +202,8 @@ async fn read<T>(
         ensure(body.len() + chunk.len() <= MAX_REPLY_BYTES, "it sent an oversized reply")?;
         body.extend_from_slice(&chunk);
     }
-    if let Some(Err(encoding::Error::Field(newer))) = body.get(..1).map(encoding::decode::<Version>)
+    if let Some(Err(encoding::Error::Field(newer))) =
+        body.get(..1).map(encoding::decode::<Version<format::Api>>)
     {
         return Err(Fault::Broken(newer));
     }

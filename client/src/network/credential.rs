@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{MemberId, UserKeys, files};
 use tracedoor_crypto::{
-    encoding::Version,
+    format::{self, Version},
     reg::{Credential, Epoch},
 };
 use tracedoor_ledger::{
@@ -27,7 +27,7 @@ use crate::{
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Stored {
-    version: Version,
+    version: Version<format::Credential>,
     credential: Credential,
 }
 
@@ -49,7 +49,7 @@ impl Wallet {
     }
 
     pub(crate) fn store(dir: &Path, credential: &Credential) -> Result<(), Error> {
-        let stored = Stored { version: Version::CURRENT, credential: credential.clone() };
+        let stored = Stored { version: Version::FIRST, credential: credential.clone() };
         Ok(files::replace(&dir.join(Self::FILE), &files::to_json(&stored))?)
     }
 

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use tracedoor_config::files;
 use tracedoor_crypto::{
-    Keyword,
-    encoding::{self, Version},
+    Keyword, encoding,
+    format::{self, Version},
     hash::{Digest, Hasher, Label},
     segment::Title,
 };
@@ -29,7 +29,7 @@ pub(super) fn mark<'a>(keywords: impl IntoIterator<Item = &'a Keyword>) -> Mark 
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Journal {
-    pub(super) version: Version,
+    pub(super) version: Version<format::Journal>,
     pub(super) keywords: Vec<Keyword>,
     /// The keywords whose heads the segment holds, by their place in `keywords`.
     pub(super) heads: Vec<u32>,
@@ -111,8 +111,7 @@ mod tests {
         let mut heads = |n| recent.get(dir.path(), segment(n)).unwrap().map(|j| j.heads.clone());
         for n in 0..=RECENT as u32 {
             let (keywords, documents) = Default::default();
-            let journal =
-                Journal { version: Version::CURRENT, keywords, heads: vec![n], documents };
+            let journal = Journal { version: Version::FIRST, keywords, heads: vec![n], documents };
             journal.write(dir.path(), segment(n)).unwrap();
             assert_eq!(heads(n), Some(vec![n]));
             std::fs::remove_file(path(dir.path(), segment(n))).unwrap();

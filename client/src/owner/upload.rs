@@ -12,7 +12,7 @@ use tokio::runtime::Handle;
 use tracedoor_config::Role;
 use tracedoor_crypto::{
     Bytes, Keyword,
-    encoding::Version,
+    format::Version,
     peks::{Head, HeadKeys},
     segment::{MAX_KEYWORDS, Salt, Slot},
 };
@@ -221,7 +221,7 @@ impl<'a> Run<'a> {
         let (manifest, custody, copies) = plan.send(network, self.shelf.height, self.progress)?;
 
         let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
-        let journal = Journal { version: Version::CURRENT, keywords, heads: fresh, documents };
+        let journal = Journal { version: Version::FIRST, keywords, heads: fresh, documents };
         journal.write(dir, manifest.segment())?;
         let manifest = manifest.sign(network.genesis().chain(), &owner.key);
         let commit =

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tracedoor_config::{MemberId, Role, files};
 use tracedoor_crypto::{
     Omega,
-    encoding::Version,
+    format::{self, Version},
     record::RecordId,
     setup::ChainId,
     trapdoor::{KeyShare, KeywordKeys, Query},
@@ -28,7 +28,7 @@ const ATTEMPTS: usize = 8;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Grant {
-    version: Version,
+    version: Version<format::Trapdoor>,
     pub(super) chain_id: ChainId,
     record: RecordId,
     pub(super) omega: Omega,
@@ -65,7 +65,7 @@ impl Network {
             let error = match self.record_then_keys(&query).await {
                 Ok((keys, mark)) => {
                     let (chain_id, record) = (self.genesis().chain(), query.record().id());
-                    let version = Version::CURRENT;
+                    let version = Version::FIRST;
                     return Ok((Grant { version, chain_id, record, omega, keys }, mark));
                 }
                 Err(error) => error,

@@ -9,7 +9,7 @@ use std::{
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tracedoor_crypto::{
     Bytes,
-    encoding::Version,
+    format::{self, Version},
     hash::{Digest, Hasher, Label},
     signature::{Message, Signature, SigningKey, VerifyingKey},
 };
@@ -34,7 +34,7 @@ impl<E: Into<CeremonyError>> From<E> for Stop {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Letter<B> {
-    version: Version,
+    version: Version<format::Ceremony>,
     plan: Digest,
     round: u8,
     sender: MemberName,
@@ -186,7 +186,7 @@ impl<'a> Exchange<'a> {
         let path = self.kept.join(file_name(self.plan, self.round, self.me));
         if !path.exists() {
             let mut letter = Letter {
-                version: Version::CURRENT,
+                version: Version::FIRST,
                 plan: self.plan.id(),
                 round: self.round,
                 sender: self.plan.members()[self.me.position()].name.clone(),

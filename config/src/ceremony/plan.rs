@@ -9,7 +9,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
     Bytes, Rng,
-    encoding::Version,
+    format::{self, Version},
     hash::{Digest, Hasher, Label},
     keygen::Committee,
 };
@@ -61,7 +61,7 @@ impl PlannedMember {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Plan {
-    version: Version,
+    version: Version<format::Ceremony>,
     /// Makes each plan unlike any other, so that no file can be carried over.
     nonce: Bytes<16>,
     tgc_threshold: u16,
@@ -83,7 +83,7 @@ impl Plan {
         let majority =
             |role| members.iter().filter(|m| m.roles.contains(&role)).count() as u16 / 2 + 1;
         let plan = Self {
-            version: Version::CURRENT,
+            version: Version::FIRST,
             nonce: Bytes::random(rng),
             tgc_threshold: tgc_threshold.unwrap_or(majority(Role::Tgc)),
             tracer_threshold: tracer_threshold.unwrap_or(majority(Role::Tracer)),

@@ -5,7 +5,7 @@ use super::*;
 const CHEAP: Cost = Cost { kib: 8, passes: 1, lanes: 1 };
 
 fn header(cost: Cost) -> Header {
-    Header { version: Version::CURRENT, cost, salt: Bytes::ZERO }
+    Header { version: Version::FIRST, cost, salt: Bytes::ZERO }
 }
 
 fn sealed(passphrase: &str) -> Vec<u8> {

@@ -12,7 +12,10 @@ use tracedoor_client::{
     api::{self, Call, Envelope},
 };
 use tracedoor_config::MemberId;
-use tracedoor_crypto::encoding::{Version, decode, encode};
+use tracedoor_crypto::{
+    encoding::{decode, encode},
+    format::{self, Version},
+};
 
 use super::targets::CODECS;
 use crate::harness::{Impostor, Net, block_on, files_in};
@@ -71,7 +74,12 @@ pub(super) fn collect(dir: &Path) -> Samples {
         keep(&samples, "files", which, &fs::read(net.path(name)).unwrap());
     }
     keep(&samples, "segment", 0, &files_in(&net.path("node0/data/segments"))[0].1);
-    keep(&samples, "api", 1, &encode(&(Version::CURRENT, Failure::Malformed("why".into()))));
+    keep(
+        &samples,
+        "api",
+        1,
+        &encode(&(Version::<format::Api>::FIRST, Failure::Malformed("why".into()))),
+    );
     let blocks = block_on(direct.call(MemberId(0), Height(0), &api::Blocks(Height(1)))).unwrap();
     let journal = fs::read(net.path("node0/signed/journal")).unwrap();
     let messages = tracedoor_consensus::testing::samples(&blocks, &journal);

@@ -13,7 +13,10 @@ use tracedoor_client::{
     api::{self, Call, Envelope, Route, segment::Counts},
 };
 use tracedoor_config::files;
-use tracedoor_crypto::encoding::{Version, decode};
+use tracedoor_crypto::{
+    encoding::decode,
+    format::{self, Version},
+};
 use tracedoor_ledger::entry::Manifest;
 
 /// A route, and the decoders of its call and of its reply.
@@ -61,7 +64,7 @@ impl Context {
         let Some((&which, bytes)) = input.split_first() else { return false };
         match (group, which) {
             ("api", 0) => decode::<Envelope>(bytes).is_ok(),
-            ("api", 1) => decode::<(Version, Failure)>(bytes)
+            ("api", 1) => decode::<(Version<format::Api>, Failure)>(bytes)
                 .is_ok_and(|(_, failure)| !failure.to_string().is_empty()),
             ("api", _) => {
                 let (_, call, reply) = CODECS[usize::from(which / 2 - 1) % CODECS.len()];

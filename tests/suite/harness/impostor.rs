@@ -17,7 +17,10 @@ use tracedoor_client::{
     Fault,
     api::{Call, ROUTES},
 };
-use tracedoor_crypto::encoding::{self, Version};
+use tracedoor_crypto::{
+    encoding,
+    format::{self, Version},
+};
 
 use super::{Net, RUNTIME, block_on};
 
@@ -28,7 +31,8 @@ pub(crate) type Lie = Arc<dyn Fn(&str, &mut Vec<u8>) + Send + Sync>;
 pub(crate) fn rewrite<C: Call>(change: impl Fn(&mut C::Reply) + Send + Sync + 'static) -> Lie {
     Arc::new(move |path, body| {
         if path == C::ROUTE.path {
-            let (version, mut reply): (Version, C::Reply) = encoding::decode(body).unwrap();
+            let (version, mut reply): (Version<format::Api>, C::Reply) =
+                encoding::decode(body).unwrap();
             change(&mut reply);
             *body = encoding::encode(&(version, reply));
         }
@@ -66,11 +70,13 @@ impl Impostor {
                 }
                 Err(Fault::Declined(failure)) => (
                     failure.status().try_into().unwrap(),
-                    encoding::encode(&(Version::CURRENT, failure)),
+                    encoding::encode(&(Version::<format::Api>::FIRST, failure)),
                 ),
                 Err(_) => {
-                    let down =
-                        encoding::encode(&(Version::CURRENT, tracedoor_client::Failure::Stopping));
+                    let down = encoding::encode(&(
+                        Version::<format::Api>::FIRST,
+                        tracedoor_client::Failure::Stopping,
+                    ));
                     (StatusCode::SERVICE_UNAVAILABLE, down)
                 }
             }

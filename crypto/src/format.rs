@@ -1,0 +1,112 @@
+//! Everything that is stored or sent starts with a version. Each format has its own, so that
+//! changing one leaves the others readable.
+
+use std::marker::PhantomData;
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+/// A kind of file or message.
+pub trait Format {
+    /// The newest version that this program reads. It reads every earlier one too.
+    const NEWEST: u16;
+}
+
+macro_rules! formats {
+    ($($(#[$doc:meta])* $name:ident = $newest:literal,)*) => {$(
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum $name {}
+
+        impl Format for $name {
+            const NEWEST: u16 = $newest;
+        }
+    )*};
+}
+
+formats! {
+    /// A request to a node, and its reply.
+    Api = 1,
+    /// A node's backup.
+    Backup = 1,
+    /// A ceremony's plan, its files, and a founder's secrets.
+    Ceremony = 1,
+    /// What validators send each other, and their journals.
+    Consensus = 1,
+    /// A user's credential, and a page of them.
+    Credential = 1,
+    /// An export of the ledger.
+    Export = 1,
+    /// The genesis.
+    Genesis = 1,
+    /// A block's header.
+    Header = 1,
+    /// An invitation.
+    Invitation = 1,
+    /// An owner's journal.
+    Journal = 1,
+    /// A home's keys, and those of a join that is under way.
+    Keys = 1,
+    /// A trace report.
+    Report = 1,
+    /// A node's settings.
+    Settings = 1,
+    /// A node's stored ledger.
+    Store = 1,
+    /// A saved trapdoor.
+    Trapdoor = 1,
+}
+
+/// A version of the format `F`. Only one that this program knows decodes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(transparent)]
+pub struct Version<F>(u16, #[serde(skip)] PhantomData<F>);
+
+impl<F: Format> Version<F> {
+    /// What the first release wrote.
+    pub const FIRST: Self = Self(1, PhantomData);
+    /// For what an earlier version cannot hold.
+    pub const NEWEST: Self = Self(F::NEWEST, PhantomData);
+}
+
+impl<F: Format> Default for Version<F> {
+    fn default() -> Self {
+        Self::FIRST
+    }
+}
+
+impl<'de, F: Format> Deserialize<'de> for Version<F> {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let (found, known) = (u16::deserialize(from)?, F::NEWEST);
+        if (1..=known).contains(&found) {
+            return Ok(Self(found, PhantomData));
+        }
+        Err(serde::de::Error::custom(format_args!(
+            "it has format version {found}, and this program knows version {known}: upgrade tracedoor"
+        )))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::encoding::decode;
+
+    #[derive(Debug)]
+    enum Raised {}
+
+    impl Format for Raised {
+        const NEWEST: u16 = 2;
+    }
+
+    #[test]
+    fn a_newer_version_is_refused_by_name() {
+        let error = decode::<(Version<Genesis>, u8)>(&[2, 0]).unwrap_err();
+        assert!(error.to_string().contains("format version 2"), "{error}");
+    }
+
+    #[test]
+    fn a_raised_format_still_reads_its_earlier_versions() {
+        let reads = |version| decode::<Version<Raised>>(&[version]).is_ok();
+        assert_eq!([0, 1, 2, 3].map(reads), [false, true, true, false]);
+    }
+}
