@@ -12,6 +12,7 @@ fn the_benchmark_gives_figures_verdicts_and_a_chart_and_leaves_nothing_behind() 
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 
     let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    crate::released::program_1::commands::check_bench(&report);
     let rows = report["rows"].as_array().unwrap();
     let search = rows.iter().find(|row| row["name"] == "Search, 100 documents").unwrap();
     assert_eq!((&search["suite"], &search["unit"]), (&"search".into(), &"P".into()));

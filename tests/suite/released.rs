@@ -1,7 +1,11 @@
 //! What a release stored must open whole in every later one.
 //!
-//! Each folder in `tests/released/` is a stopped testnet as that format version wrote it, with
-//! keys that protect nothing. None is ever changed: a new version adds a folder of its own.
+//! `tests/released/N` is a stopped testnet as that format version wrote it, with keys that protect
+//! nothing, and `N-program` a program written against that release. Neither is ever changed: a new
+//! version adds folders of its own.
+
+#[path = "../released/1-program/mod.rs"]
+pub(crate) mod program_1;
 
 use std::path::Path;
 
@@ -10,7 +14,25 @@ use tempfile::TempDir;
 use tracedoor::testnet::{Leash, Testnet};
 use tracedoor_client::Timestamp;
 
-use crate::harness::{PATIENCE, PROGRAM, Ports, block_on, column, files_in, run};
+use crate::{
+    harness::{Net, PATIENCE, PROGRAM, Ports, block_on, column, files_in, run},
+    transcript::Down,
+};
+
+#[test]
+fn a_program_written_against_version_1_still_works() {
+    let net = Net::new(4);
+    block_on(program_1::story::run(&net.path(""))).unwrap();
+}
+
+#[test]
+fn the_commands_of_version_1_keep_their_flags_and_json_fields() {
+    let dir = TempDir::new().unwrap();
+    let _down = Down(dir.path());
+    program_1::commands::check(dir.path(), |line| {
+        run(dir.path(), &format!("--json {line}")).json()
+    });
+}
 
 #[test]
 fn a_network_stored_by_version_1_opens_and_searches() {

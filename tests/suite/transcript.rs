@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use crate::harness::run;
 
 /// Stops the testnet, however the test ends.
-struct Down<'a>(&'a Path);
+pub(crate) struct Down<'a>(pub(crate) &'a Path);
 
 impl Drop for Down<'_> {
     fn drop(&mut self) {
