@@ -81,6 +81,9 @@ impl Driver {
         let reached = Height(floor.0.saturating_sub(1));
         shared.progress.lock().reached = reached;
         shared.progress.lock().sitting_out = doubt.is_some();
+        if doubt.is_none() {
+            shared.signatures.watch_from(floor.max(shared.tip()).next());
+        }
         if reached > shared.tip() {
             tracing::warn!(
                 "the ledger here ends at block {}, but this member has had block {reached}: \
@@ -127,6 +130,7 @@ impl Driver {
             self.gathering = self.gathering
                 && self.last_commit.elapsed() < GATHER
                 && self.shared.pool.is_filling(LULL);
+            self.stop_for_a_twin().await?;
             self.weigh_doubt().await?;
             self.open_if_wanted();
             self.deliver().await?;
@@ -143,12 +147,22 @@ impl Driver {
         self.shared.roster.lock().vouched(&self.shared.genesis) >= self.height()
     }
 
+    async fn stop_for_a_twin(&self) -> Result<(), Error> {
+        let Some(height) = self.shared.signatures.signed_elsewhere() else { return Ok(()) };
+        let guard = self.guard.clone();
+        blocking(move || guard.lock().mark_twin()).await??;
+        Err(Error::Twin { height })
+    }
+
     async fn weigh_doubt(&mut self) -> Result<(), Error> {
         let (shared, height) = (&self.shared, self.height());
         let Some(doubt) = &mut self.doubt else { return Ok(()) };
         let (member, stalled) = ((&*shared.genesis, shared.me), self.last_commit.elapsed());
         let lifts = doubt.lifts(member, &shared.roster.lock(), shared.tip(), stalled);
         shared.progress.lock().wanted = if lifts { Height(0) } else { doubt.wanted() };
+        if let Some(from) = doubt.unsigned_from().or(lifts.then(|| height.next().next())) {
+            shared.signatures.watch_from(from);
+        }
         if lifts {
             let guard = self.guard.clone();
             blocking(move || guard.lock().resume_at(height)).await??;
@@ -242,11 +256,14 @@ impl Driver {
                 if let Ok(block) = encoding::decode::<Block>(&value_bytes)
                     && let hash = block.header.hash()
                     && message::is_block(&block, hash)
-                    && self.is_valid(block.into()).await?
                 {
-                    let turn = (open, number(round));
-                    let verdict = convert::verdict(&self.shared.genesis, turn, hash, true);
-                    outcome = SyncedValueOutcome::Verdict(verdict);
+                    if self.is_valid(block.into()).await? {
+                        let turn = (open, number(round));
+                        let verdict = convert::verdict(&self.shared.genesis, turn, hash, true);
+                        outcome = SyncedValueOutcome::Verdict(verdict);
+                    } else if self.shared.progress.lock().certified == Some(hash) {
+                        return Err(Error::Outdated { height: open });
+                    }
                 }
                 let _ = reply_to.send(outcome);
             }

@@ -6,6 +6,7 @@ pub(crate) mod history;
 
 mod relay;
 mod signing;
+mod watch;
 
 use std::{sync::Arc, time::Duration};
 
@@ -34,7 +35,10 @@ use tokio::sync::mpsc::UnboundedSender;
 use tracedoor_crypto::signature::SigningKey;
 use tracedoor_ledger::{self as ledger, BlockHash};
 
-use self::context::{Address, Ctx, Height, Timeouts, Validators, number};
+use self::{
+    context::{Address, Ctx, Height, Timeouts, Validators, number},
+    watch::Watch,
+};
 use crate::{
     Error,
     guard::{Guard, Record},
@@ -60,6 +64,7 @@ pub(crate) struct Engine {
     consensus: ConsensusRef<Ctx>,
     sync: SyncRef<Ctx>,
     actors: Vec<ActorCell>,
+    watch: Watch,
     /// The engine wants a sender for each ballot, but only to log it.
     me: PeerId,
 }
@@ -135,7 +140,8 @@ impl Engine {
         let _ =
             sync.cast(SyncMsg::StartedHeight(Height(shared.tip().next()), HeightStartType::Start));
         actors.splice(..0, [consensus.get_cell(), sync.get_cell()]);
-        Ok(Self { shared: shared.clone(), consensus, sync, actors, me })
+        let watch = Watch::over(&mut actors).await?;
+        Ok(Self { shared: shared.clone(), consensus, sync, actors, watch, me })
     }
 
     pub(crate) fn open(&self, height: ledger::Height, silent: bool, timeouts: Timeouts) {
@@ -174,11 +180,7 @@ impl Engine {
     }
 
     pub(crate) async fn died(&self) -> Error {
-        futures::future::select_all(self.actors.iter().map(|actor| Box::pin(actor.wait(None))))
-            .await
-            .0
-            .ok();
-        Error::engine("the engine stopped; the log says why")
+        self.watch.ended().await
     }
 
     pub(crate) async fn stop(&self) {

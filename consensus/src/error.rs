@@ -4,7 +4,7 @@ use std::{
 };
 
 use tracedoor_config::Address;
-use tracedoor_ledger::{Refusal, StateError};
+use tracedoor_ledger::{Height, Refusal, StateError};
 
 /// Why a node cannot start, or go on.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -89,6 +89,25 @@ pub enum Error {
     /// The node was asked to stop, and has.
     #[error("the node has stopped")]
     Stopped,
+    /// The others have committed a block that this program cannot read, or does not accept.
+    #[error(
+        "the members have certified block {height}, which this program does not understand: \
+         upgrade tracedoor. If it is the newest already, run `tracedoor node check`"
+    )]
+    Outdated {
+        /// The block.
+        height: Height,
+    },
+    /// Something else has voted with this member's key.
+    #[error(
+        "this member's key has voted elsewhere, at block {height}: stop any other node that runs \
+         with it, then start this one again. If there is none, and this home was not put back \
+         from a copy, the key is stolen: tell the other members"
+    )]
+    Twin {
+        /// Where it voted.
+        height: Height,
+    },
 }
 
 impl Error {

@@ -34,6 +34,8 @@ pub(crate) const JOURNAL: &str = "journal";
 const RESTORED: &str = "restored";
 /// Marks that the journal's last write was cut short.
 const TORN: &str = "torn";
+/// Marks that the key was seen to vote elsewhere.
+const TWIN: &str = "twin";
 /// Past this size, the journal starts anew with the next height.
 const COMPACT_BYTES: usize = 1 << 20;
 
@@ -41,6 +43,14 @@ const COMPACT_BYTES: usize = 1 << 20;
 /// catches up, and lets the others pass every height in doubt before it votes again.
 pub fn mark_restored(guard: &Path) -> Result<(), Error> {
     mark(guard, RESTORED).map_err(|cause| Error::disk(guard, cause))
+}
+
+/// Whether a stopped member's guard shows that its ledger, at `tip`, may lack blocks that it once
+/// had: it has voted further on, or was restored and has not voted since.
+pub fn may_be_behind(guard: &Path, tip: Height) -> bool {
+    let journal = fs::read(guard.join(JOURNAL)).unwrap_or_default();
+    let mut pages = frames::scan(&journal).frames.into_iter().flat_map(message::decode::<Page>);
+    guard.join(RESTORED).exists() || pages.any(|page| page.height > tip.next())
 }
 
 fn mark(dir: &Path, name: &str) -> io::Result<()> {
@@ -133,7 +143,10 @@ impl Guard {
         } else if contents.torn {
             mark(dir, TORN).map_err(failed)?;
         }
-        let doubt = if dir.join(RESTORED).try_exists().map_err(failed)? {
+        let doubt = if dir.join(TWIN).try_exists().map_err(failed)? {
+            replay.clear();
+            Some(Doubt::twin())
+        } else if dir.join(RESTORED).try_exists().map_err(failed)? {
             replay.clear();
             Some(Doubt::restored())
         } else {
@@ -207,6 +220,11 @@ impl Guard {
         mark_restored(&self.dir)
     }
 
+    /// Has the next start listen for the other machine before it votes.
+    pub(crate) fn mark_twin(&self) -> Result<(), Error> {
+        mark(&self.dir, TWIN).map_err(|cause| Error::disk(&self.dir, cause))
+    }
+
     /// Ends a doubt: the member signs again from `height` on.
     pub(crate) fn resume_at(&mut self, height: Height) -> Result<(), Error> {
         if height > self.floor {
@@ -216,7 +234,10 @@ impl Guard {
             Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
             other => other.and_then(|()| files::sync(&self.dir)),
         };
-        unmark(RESTORED).and_then(|()| unmark(TORN)).map_err(|cause| Error::disk(&self.dir, cause))
+        [RESTORED, TORN, TWIN]
+            .into_iter()
+            .try_for_each(unmark)
+            .map_err(|cause| Error::disk(&self.dir, cause))
     }
 
     fn write(&mut self, height: Height, records: Vec<Record>) -> Result<(), Error> {

@@ -1,6 +1,12 @@
 //! Starting a validator, and talking to it.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::PathBuf,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
 
 use malachitebft_app_channel::app::types::PeerId;
 use malachitebft_network::PeerIdExt;
@@ -58,6 +64,7 @@ pub(crate) struct Handle {
     /// Closes once every task has ended.
     running: watch::Receiver<()>,
     started_at: Height,
+    was_level: AtomicBool,
 }
 
 impl Drop for Handle {
@@ -116,6 +123,7 @@ impl Consensus {
         tokio::spawn(supervise(shared.clone(), engine, guard.clone(), tasks, alive));
         Ok(Self(Arc::new(Handle {
             started_at: shared.tip(),
+            was_level: false.into(),
             shared,
             #[cfg(test)]
             guard,
@@ -197,6 +205,21 @@ impl Consensus {
         let near = if tip > self.0.started_at { tip.next() } else { tip };
         let reached = shared.progress.lock().reached;
         reached <= tip && shared.roster.lock().vouched(&shared.genesis) <= near
+    }
+
+    /// Whether it has caught up, and has been seen since its start to have every block of a quorum.
+    /// A node that has heard from nobody is not known to be behind, nor to be level.
+    pub fn is_level(&self) -> bool {
+        let (shared, tip) = (&self.0.shared, self.0.shared.tip());
+        let level = shared.roster.lock().live().filter(|status| status.tip <= tip).count();
+        let now = level + 1 >= shared.genesis.quorum();
+        self.caught_up() && (self.0.was_level.fetch_or(now, Ordering::Relaxed) || now)
+    }
+
+    /// How many members vote, of this one and those that it is linked to.
+    pub fn voters(&self) -> usize {
+        let others = self.0.shared.roster.lock().live().filter(|s| s.wanted <= s.tip).count();
+        others + usize::from(!self.sitting_out())
     }
 
     /// True after a restore or a damaged journal, until this node may vote again.

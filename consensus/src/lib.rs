@@ -30,7 +30,7 @@ pub mod testing;
 mod tests;
 
 pub use error::{Error, SubmitError};
-pub use guard::mark_restored;
+pub use guard::{mark_restored, may_be_behind};
 pub use handle::{Consensus, Settings};
 pub use roster::Peer;
 pub use store::{Committed, Store};

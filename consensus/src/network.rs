@@ -3,6 +3,7 @@
 mod fetching;
 mod gossip;
 mod links;
+mod outdated;
 pub(crate) mod swarm;
 
 use std::{
@@ -28,6 +29,7 @@ use tracedoor_ledger::Height;
 
 use self::{
     links::Links,
+    outdated::Unreadable,
     swarm::{Behaviour, BehaviourEvent},
 };
 use crate::{
@@ -72,6 +74,7 @@ pub(crate) struct Network {
     /// When the last whole second was counted, and the tip then.
     last_second: (Instant, Height),
     complained: HashSet<MemberId>,
+    unreadable: Unreadable,
     #[cfg(any(test, feature = "testing"))]
     pub(crate) tap: Option<Arc<crate::testing::Tap>>,
 }
@@ -93,6 +96,7 @@ impl Network {
             tip: shared.tip(),
             last_second: (Instant::now(), shared.tip()),
             complained: HashSet::new(),
+            unreadable: Unreadable::default(),
             #[cfg(any(test, feature = "testing"))]
             tap: None,
             shared,

@@ -37,13 +37,15 @@ pub(crate) struct Progress {
     pub(crate) reached: Height,
     /// It may have signed what it does not remember, and so signs nothing for now.
     pub(crate) sitting_out: bool,
+    /// The last fetched block whose certificate was seen to hold.
+    pub(crate) certified: Option<BlockHash>,
 }
 
 impl Shared {
     pub(crate) fn new(genesis: Arc<Genesis>, me: MemberId, store: Store) -> Self {
         Self {
             pool: Pool::new(store.clone()),
-            signatures: Signatures::new(genesis.clone()),
+            signatures: Signatures::new(genesis.clone(), me),
             inbox: Mutex::new(Inbox::new(store.height())),
             roster: Mutex::default(),
             candidates: Mutex::default(),
@@ -64,7 +66,7 @@ impl Shared {
     /// The ledger's rules could not read the state.
     pub(crate) fn unreadable(&self, cause: StateError) -> Error {
         tracing::debug!("{cause}");
-        self.store.damaged("its state cannot be read")
+        self.store.unreadable()
     }
 
     /// Ends every task. Says whether this cause is the first, which is the one that is kept.

@@ -1,6 +1,9 @@
 //! Members' signatures on votes and proposals, each verified once.
 
-use std::sync::Arc;
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, OnceLock},
+};
 
 use parking_lot::Mutex;
 use tracedoor_config::{Genesis, MemberId};
@@ -15,17 +18,33 @@ use crate::{
     recent::Recent,
 };
 
+/// For how many heights back this node remembers what it has signed.
+const REMEMBERED: u64 = 8;
+
 pub(crate) struct Signatures {
     genesis: Arc<Genesis>,
+    me: MemberId,
+    own: Mutex<Own>,
+    /// A height at which this member's key has signed something that this node did not.
+    elsewhere: OnceLock<Height>,
     verified: Mutex<Recent<(MemberId, Digest, Signature), ()>>,
     /// The greatest height at which each member is known to have signed.
     heard: Mutex<Vec<Height>>,
 }
 
+/// What this node has signed.
+#[derive(Default)]
+struct Own {
+    /// From this height on, `signed` is all of it.
+    whole_from: Option<Height>,
+    signed: BTreeSet<(Height, Digest)>,
+}
+
 impl Signatures {
-    pub(crate) fn new(genesis: Arc<Genesis>) -> Self {
+    pub(crate) fn new(genesis: Arc<Genesis>, me: MemberId) -> Self {
         let heard = Mutex::new(vec![Height(0); genesis.size()]);
-        Self { verified: Mutex::new(Recent::new(32 * genesis.size())), heard, genesis }
+        let verified = Mutex::new(Recent::new(32 * genesis.size()));
+        Self { me, own: Mutex::default(), elsewhere: OnceLock::new(), verified, heard, genesis }
     }
 
     pub(crate) fn vote_holds(&self, SignedVote { member, vote, signature }: &SignedVote) -> bool {
@@ -38,8 +57,25 @@ impl Signatures {
         self.holds(proposal.proposer(&self.genesis), proposal.height, message, *signature)
     }
 
-    /// Spares verifying a signature that was made here.
-    pub(crate) fn trust(&self, member: MemberId, message: Message, signature: Signature) {
+    /// Notes a signature that was made here.
+    pub(crate) fn made(&self, at: Height, message: Message, signature: Signature) {
+        let (mut own, oldest) = (self.own.lock(), Height(at.0.saturating_sub(REMEMBERED)));
+        own.signed.insert((at, message.digest()));
+        own.signed.retain(|(height, _)| *height >= oldest);
+        own.whole_from = own.whole_from.map(|from| from.max(oldest));
+        self.trust(self.me, message, signature);
+    }
+
+    /// Takes it as known that this member signed nothing from `height` on before this start.
+    pub(crate) fn watch_from(&self, height: Height) {
+        self.own.lock().whole_from.get_or_insert(height);
+    }
+
+    pub(crate) fn signed_elsewhere(&self) -> Option<Height> {
+        self.elsewhere.get().copied()
+    }
+
+    fn trust(&self, member: MemberId, message: Message, signature: Signature) {
         self.verified.lock().insert((member, message.digest(), signature), ());
     }
 
@@ -54,6 +90,14 @@ impl Signatures {
         }
         if !self.genesis.is_signed_by(member, &message, &signature) {
             return false;
+        }
+        if member == self.me {
+            let Own { whole_from, signed } = &*self.own.lock();
+            if whole_from.is_some_and(|from| at >= from)
+                && !signed.contains(&(at, message.digest()))
+            {
+                self.elsewhere.get_or_init(|| at);
+            }
         }
         self.trust(member, message, signature);
         let heard = &mut self.heard.lock()[member.position()];

@@ -9,7 +9,7 @@ use std::{ops::Deref, path::Path, sync::Arc};
 
 use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use tracedoor_config::{Genesis, MemberId};
+use tracedoor_config::{Genesis, MemberId, Timestamp};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
@@ -119,7 +119,7 @@ impl Store {
             genesis,
         }));
         let chain = Chain::load(store.0.genesis.clone(), &store);
-        *store.0.chain.write() = chain.map_err(|_| store.damaged("its state cannot be read"))?;
+        *store.0.chain.write() = chain.map_err(|_| store.unreadable())?;
         if store.height() > Height(0) {
             store.head(store.height())?;
         }
@@ -181,10 +181,32 @@ impl Store {
         Ok(Some(Committed(valid)))
     }
 
-    /// The first few double votes that this node has seen from each member.
+    /// A few double votes, the latest among them, that this node has seen from each member.
     pub fn evidence(&self) -> Result<Vec<Evidence>, StateError> {
         let lists = self.0.genesis.members().map(|(member, _)| self.evidence_against(member));
         Ok(lists.collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// Those of them that are for a block made at `time` or later, or still to be made.
+    pub fn evidence_since(&self, time: Timestamp) -> Result<Vec<Evidence>, StateError> {
+        let mut recent = Vec::new();
+        for evidence in self.evidence()? {
+            let height = evidence.votes[0].0.height.max(Height(1));
+            if height > self.height() || self.head(height)?.0.header.time >= time {
+                recent.push(evidence);
+            }
+        }
+        Ok(recent)
+    }
+
+    /// The first damage or disk error that was met since it was opened.
+    pub fn fault(&self) -> Option<Error> {
+        self.0.disk.fault()
+    }
+
+    /// Why the state cannot be read. A disk that is full or failing is not damage.
+    pub(crate) fn unreadable(&self) -> Error {
+        self.fault().unwrap_or_else(|| self.damaged("its state cannot be read"))
     }
 
     pub(crate) fn height(&self) -> Height {
@@ -210,17 +232,21 @@ impl Store {
         self.0.mark.raise(height)
     }
 
-    /// Says whether it was new, and had room.
+    /// Says whether it was kept. Once there is no room, only a later height displaces the oldest,
+    /// so a member that votes twice without end costs one write a block.
     pub(crate) fn add_evidence(&self, evidence: Evidence) -> Result<bool, Error> {
         let (member, mut known) = (evidence.member, self.evidence_against(evidence.member)?);
         let occasion = |evidence: &Evidence| {
             let (vote, _) = evidence.votes[0];
             (vote.height, vote.round, vote.step)
         };
-        if known.len() >= EVIDENCE_PER_MEMBER
-            || known.iter().any(|old| occasion(old) == occasion(&evidence))
-        {
+        let (new, full) = (occasion(&evidence), known.len() >= EVIDENCE_PER_MEMBER);
+        if known.iter().map(occasion).any(|old| old == new || (full && old.0 >= new.0)) {
             return Ok(false);
+        }
+        if full {
+            known.sort_by_key(occasion);
+            known.remove(0);
         }
         known.push(evidence);
         self.0.disk.write([Key::Evidence(member).holding(&known)], || ()).map(|()| true)

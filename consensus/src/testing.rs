@@ -50,6 +50,9 @@ pub enum Lie {
     LeaveOut,
     /// Answers requests for blocks with other entries, other headers or false certificates.
     FalseHistory,
+    /// Answers them with the true header and certificate over an entry of a kind that no program
+    /// knows yet, which is how a newer program's block looks.
+    UnknownKind,
 }
 
 /// A member that lies. It derefs to its [`Consensus`].

@@ -7,3 +7,4 @@ mod lies;
 mod net;
 mod ordering;
 mod recovery;
+mod stopping;

@@ -119,6 +119,10 @@ fn listen(setting: &'static str, address: SocketAddr) -> Result<TcpListener, Err
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
     let listener = socket.and_then(|socket| {
         socket.set_reuseaddr(true)?;
+        // So that `[::]` takes IPv4 too, whatever the system's default is.
+        if address.is_ipv6() {
+            socket2::SockRef::from(&socket).set_only_v6(false)?;
+        }
         socket.bind(address)?;
         socket.listen(1024)
     });

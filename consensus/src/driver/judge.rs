@@ -52,7 +52,7 @@ impl Judge {
             Ok(changes) => Ok(Some(changes)),
             Err(ledger::Error::State(cause)) => Err(self.shared.unreadable(cause)),
             Err(fault) => {
-                tracing::warn!("a member sent an invalid block: {fault}");
+                tracing::warn!("a member sent a block that this program's rules refuse: {fault}");
                 Ok(None)
             }
         }

@@ -7,6 +7,7 @@ use malachitebft_core_types::{SignedMessage, ValidatorProof, VoteExtensionScope}
 use malachitebft_signing::{Error, Signer, VerificationResult, Verifier};
 use parking_lot::Mutex;
 use tracedoor_crypto::signature::{Message, Signature, SigningKey, VerifyingKey};
+use tracedoor_ledger::Height;
 
 use super::context::{Ctx, Proposal, Vote};
 use crate::{
@@ -23,14 +24,14 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    fn sign(&self, permitted: bool, message: Message) -> Result<Signature, Error> {
+    fn sign(&self, permitted: bool, at: Height, message: Message) -> Result<Signature, Error> {
         if !permitted {
             let cause = "it was about to contradict what this member has signed";
             super::distrust_journal(&self.shared, &self.guard, cause);
             return Err(Error::from_source(cause));
         }
         let signature = self.key.sign(&message);
-        self.shared.signatures.trust(self.shared.me, message, signature);
+        self.shared.signatures.made(at, message, signature);
         Ok(signature)
     }
 }
@@ -41,7 +42,8 @@ impl Signer<Ctx> for Keys {
         let plain = vote.plain();
         let turn = (plain.height, plain.round, Some(plain.step));
         let permitted = self.guard.lock().permits(turn, plain.block);
-        let signature = self.sign(permitted, plain.message(self.shared.genesis.chain()))?;
+        let signature =
+            self.sign(permitted, plain.height, plain.message(self.shared.genesis.chain()))?;
         Ok(SignedMessage::new(vote, signature))
     }
 
@@ -52,7 +54,8 @@ impl Signer<Ctx> for Keys {
         let plain = proposal.plain();
         let permitted =
             self.guard.lock().permits((plain.height, plain.round, None), Some(plain.block));
-        let signature = self.sign(permitted, plain.message(self.shared.genesis.chain()))?;
+        let signature =
+            self.sign(permitted, plain.height, plain.message(self.shared.genesis.chain()))?;
         Ok(SignedMessage::new(proposal, signature))
     }
 

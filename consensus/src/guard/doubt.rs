@@ -9,29 +9,43 @@ use crate::roster::Roster;
 
 /// How long the others get to commit a block without this member.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// For how many further blocks a member whose key has voted elsewhere listens for that again.
+const LISTENING: u64 = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Doubt {
     /// The last height at which it may have signed, once that is known.
     through: Option<Height>,
     torn: bool,
+    /// How many heights above `through` it sits out too.
+    listens: u64,
 }
 
 impl Doubt {
     pub(super) fn restored() -> Self {
-        Self { through: None, torn: false }
+        Self { through: None, torn: false, listens: 0 }
+    }
+
+    pub(super) fn twin() -> Self {
+        Self { listens: LISTENING, ..Self::restored() }
     }
 
     /// The lost write was for the height after the ledger's tip, or after the journal's last if the
     /// ledger is lost too.
     pub(super) fn torn(tip: Height, floor: Height) -> Self {
         let through = if floor > tip.next() { floor.next() } else { tip.next() };
-        Self { through: Some(through), torn: true }
+        Self { through: Some(through), torn: true, listens: 0 }
     }
 
     /// The height that the others should commit, even if they have no entry.
     pub(crate) fn wanted(&self) -> Height {
-        self.through.unwrap_or_default()
+        self.through.map(|through| Height(through.0 + self.listens)).unwrap_or_default()
+    }
+
+    /// The first height at which it is sure not to have signed before this start.
+    pub(crate) fn unsigned_from(&self) -> Option<Height> {
+        // If the ledger's end was torn too, the lost write may be for one height more.
+        self.through.map(|through| Height(through.0 + 1 + u64::from(self.torn)))
     }
 
     /// Whether the member may sign above `tip`, where its ledger has stood for `stalled`.
@@ -49,7 +63,7 @@ impl Doubt {
         if level.len() >= (size - quorum + 1).max(quorum - 1) {
             self.through.get_or_insert(tip.next().next());
         }
-        if self.through.is_some_and(|through| tip >= through) {
+        if self.through.is_some() && tip >= self.wanted() {
             return true;
         }
 

@@ -13,9 +13,12 @@ use malachitebft_sync::{
 use ractor::RpcReplyPort;
 
 use super::Network;
-use crate::engine::{
-    context::{Ctx, Height},
-    history::Wire,
+use crate::{
+    engine::{
+        context::{Ctx, Height},
+        history::Wire,
+    },
+    message,
 };
 
 impl Network {
@@ -76,6 +79,11 @@ impl Network {
             Event::Message {
                 peer, message: Message::Response { request_id, response }, ..
             } => {
+                if let (Some(sender), Ok(history)) =
+                    (self.links.member(&peer), message::decode(&response.0))
+                {
+                    self.unreadable.inspect(&self.shared, sender, &history);
+                }
                 let (id, response) = (OutboundRequestId::new(request_id), Wire.decode(response.0));
                 NetworkEvent::SyncResponse(id, PeerId::from_libp2p(&peer), response.ok())
             }

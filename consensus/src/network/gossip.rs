@@ -50,7 +50,10 @@ impl Network {
             Err(cause) => {
                 if self.complained.insert(source) {
                     let name = self.shared.genesis.name(source);
-                    tracing::warn!("cannot read a message from {name}: {cause}");
+                    tracing::warn!(
+                        "cannot read a message from {name} ({cause}): if that member runs a newer \
+                         program, upgrade tracedoor here"
+                    );
                 }
                 false
             }
@@ -93,7 +96,7 @@ impl Network {
         // Nothing here has verified a tally, so it goes no further.
         let verified = !matches!(ballot, Ballot::Tally(_));
         let taken = author != shared.me && shared.inbox.lock().put(author, ballot, bytes);
-        if taken {
+        if taken || author == shared.me {
             shared.stir.notify_one();
         }
         taken && verified

@@ -1,6 +1,10 @@
 //! The libp2p stack: TCP, Noise under the members' own keys, yamux, and the protocols on top.
 
-use std::{io, net::SocketAddr, time::Duration};
+use std::{
+    io,
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    time::Duration,
+};
 
 use libp2p::{
     Multiaddr, PeerId, Swarm, Transport,
@@ -115,9 +119,13 @@ pub(crate) async fn listen(swarm: &mut Swarm<Behaviour>, address: &Address) -> R
     // libp2p sets SO_REUSEPORT, and would share the port with another node without a word.
     let probe = std::net::TcpListener::bind(&resolve(address).await.map_err(failed)?[..]);
     let socket = probe.and_then(|probe| probe.local_addr()).map_err(failed)?;
-    match swarm.listen_on(multiaddr(socket)) {
+    // It also keeps an IPv6 socket to IPv6, where `[::]` is taken to mean every address.
+    let ipv4 = (socket.ip() == Ipv6Addr::UNSPECIFIED)
+        .then(|| SocketAddr::from((Ipv4Addr::UNSPECIFIED, socket.port())));
+    let mut sockets = std::iter::once(socket).chain(ipv4);
+    sockets.try_for_each(|socket| match swarm.listen_on(multiaddr(socket)) {
         Ok(_) => Ok(()),
         Err(libp2p::TransportError::Other(cause)) => Err(failed(cause)),
         Err(other) => Err(failed(io::Error::other(other))),
-    }
+    })
 }

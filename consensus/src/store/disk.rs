@@ -2,9 +2,11 @@
 
 use std::{
     collections::HashMap,
-    fs::File,
+    fs::{self, File},
+    io,
     panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
+    sync::OnceLock,
     time::{Duration, Instant},
 };
 
@@ -36,6 +38,8 @@ pub(super) struct Disk {
     /// What the keys of the write in progress held before it. Readers get these until the write
     /// is durable, and so never wait for the disk.
     before: RwLock<HashMap<Vec<u8>, Option<IVec>>>,
+    /// The first thing that went wrong with the files.
+    fault: OnceLock<Error>,
 }
 
 impl Disk {
@@ -46,6 +50,7 @@ impl Disk {
         let config = config.flush_every_ms(Some(2000));
         let deadline = Instant::now() + LOCK_PATIENCE;
         let db = loop {
+            clear_leftovers(dir).map_err(failed)?;
             match guarded(dir, || config.open()) {
                 Err(Error::Locked { .. }) if Instant::now() < deadline => {
                     std::thread::sleep(Duration::from_millis(20));
@@ -60,7 +65,7 @@ impl Disk {
             .and_then(|()| crate::files::sync(dir))
             .map_err(failed)?;
         let (db, file) = (RwLock::new(Some(db)), Mutex::new(file));
-        Ok(Self { dir: dir.into(), db, file, before: RwLock::default() })
+        Ok(Self { dir: dir.into(), db, file, before: RwLock::default(), fault: OnceLock::new() })
     }
 
     /// Waits for a write in progress.
@@ -77,11 +82,20 @@ impl Disk {
     fn with<T>(&self, call: impl FnOnce(&sled::Db) -> sled::Result<T>) -> Result<T, Error> {
         let db = self.db.read();
         let db = db.as_ref().ok_or(Error::Stopped)?;
-        guarded(&self.dir, || call(db))
+        guarded(&self.dir, || call(db)).map_err(|cause| self.note(cause))
+    }
+
+    fn note(&self, fault: Error) -> Error {
+        self.fault.get_or_init(|| fault.clone());
+        fault
+    }
+
+    pub(super) fn fault(&self) -> Option<Error> {
+        self.fault.get().cloned()
     }
 
     pub(super) fn damaged(&self, what: impl Into<String>) -> Error {
-        Error::Damaged { dir: self.dir.clone(), what: what.into() }
+        self.note(Error::Damaged { dir: self.dir.clone(), what: what.into() })
     }
 
     pub(super) fn dir(&self) -> &Path {
@@ -125,7 +139,7 @@ impl Disk {
         let file = self.file.lock();
         if !self.before.read().is_empty() {
             // After a failed sync the kernel may have dropped pages, so nothing can be built on it.
-            return Err(Error::disk(&self.dir, std::io::Error::other("an earlier write failed")));
+            return Err(Error::disk(&self.dir, io::Error::other("an earlier write failed")));
         }
         let mut batch = sled::Batch::default();
         let mut before = HashMap::new();
@@ -170,6 +184,28 @@ impl Disk {
         *piece.last_mut().unwrap() ^= 1;
         self.with(|db| db.insert(key, piece)).unwrap();
     }
+}
+
+/// Removes what an open left half written, on a full disk or in a crash. sled would take an
+/// unfinished summary for its newest, and call it corrupt; without it, it reads the log again.
+fn clear_leftovers(dir: &Path) -> io::Result<()> {
+    let log = File::options().append(true).create(true).open(dir.join("db"))?;
+    // This is sled's own lock: whoever holds it may be writing these files.
+    if log.try_lock().is_err() {
+        return Ok(());
+    }
+    let never_used = log.metadata()?.len() == 0;
+    for file in fs::read_dir(dir)? {
+        let file = file?;
+        let name = file.file_name();
+        let name = name.to_string_lossy();
+        if (name.starts_with("snap.") && name.ends_with(".generating"))
+            || (name == "conf" && never_used)
+        {
+            fs::remove_file(file.path())?;
+        }
+    }
+    log.unlock()
 }
 
 const FIRST: u8 = 0;
@@ -239,6 +275,17 @@ mod tests {
     }
 
     #[test]
+    fn what_an_open_left_half_written_is_no_damage() {
+        let dir = tempfile::tempdir().unwrap();
+        fs::write(dir.path().join("conf"), "segment_size: 52").unwrap();
+        for (value, written) in [(1, ""), (2, "the first bytes of a summary")] {
+            put(&Disk::open(dir.path()).unwrap(), b"k", Some(vec![value]));
+            fs::write(dir.path().join("snap.00000000FFFFFFFF.generating"), written).unwrap();
+            assert_eq!(Disk::open(dir.path()).unwrap().get(b"k").unwrap(), Some(vec![value]));
+        }
+    }
+
+    #[test]
     fn a_shorter_value_leaves_no_piece_of_the_old_one() {
         let dir = tempfile::tempdir().unwrap();
         let disk = Disk::open(dir.path()).unwrap();
@@ -271,6 +318,8 @@ mod tests {
         let disk = Disk::open(dir.path()).unwrap();
         put(&disk, b"k", Some(vec![7; 100]));
         disk.flip_a_bit(b"k");
+        assert_eq!(disk.fault(), None);
         assert!(matches!(disk.get(b"k"), Err(Error::Damaged { .. })));
+        assert!(matches!(disk.fault(), Some(Error::Damaged { .. })));
     }
 }

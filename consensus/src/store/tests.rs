@@ -1,9 +1,9 @@
-use std::fs;
+use std::{fs, time::Duration};
 
 use tempfile::TempDir;
 use tracedoor_config::Timestamp;
-use tracedoor_crypto::reg::Epoch;
-use tracedoor_ledger::testing::World;
+use tracedoor_crypto::{Bytes, reg::Epoch, signature::Signature};
+use tracedoor_ledger::{Step, Vote, testing::World};
 
 use super::*;
 
@@ -108,4 +108,25 @@ fn a_bit_flipped_in_the_file_never_passes_for_a_shorter_ledger() {
     fs::write(&path, bytes).unwrap();
     let checked = Store::open(dir.path(), world.genesis.clone()).and_then(|store| store.check());
     assert!(matches!(checked, Err(Error::Damaged { .. })), "{checked:?}");
+}
+
+#[test]
+fn evidence_grows_old_with_its_block_and_makes_way_for_newer() {
+    let (world, dir) = (World::new(1), TempDir::new().unwrap());
+    let store = open(&world, &dir);
+    let add = |height, round| {
+        let vote = Vote { step: Step::Prevote, height: Height(height), round, block: None };
+        let votes = [(vote, Signature(Bytes::ZERO)); 2];
+        store.add_evidence(Evidence { member: MemberId(0), votes }).unwrap()
+    };
+    assert_eq!(
+        [0, 0, 1, 2, 3, 4].map(|round| add(1, round)),
+        [true, false, true, true, true, false]
+    );
+    let made = commit(&world, &store, &[]).0.header.time;
+    let later = made.plus(Duration::from_millis(1));
+    let since = |time| store.evidence_since(time).unwrap().len();
+    assert_eq!((since(made), since(later)), (4, 0));
+    assert_eq!([add(2, 0), add(2, 1)], [true, false]);
+    assert_eq!((since(made), since(later)), (4, 1));
 }

@@ -28,6 +28,7 @@ pub(crate) struct Tap {
     key: SigningKey,
     lie: Option<Lie>,
     told: AtomicUsize,
+    answers: AtomicUsize,
     votes: Mutex<BTreeMap<(MemberId, Vote), Signature>>,
     /// Keeps back the gossip for which it is true.
     #[cfg(test)]
@@ -40,6 +41,7 @@ impl Tap {
             key,
             lie,
             told: 0.into(),
+            answers: 0.into(),
             votes: Mutex::default(),
             #[cfg(test)]
             mute: Mutex::default(),
@@ -48,6 +50,12 @@ impl Tap {
 
     pub(super) fn lies_told(&self) -> usize {
         self.told.load(Ordering::Relaxed)
+    }
+
+    /// How many requests for blocks it has answered.
+    #[cfg(test)]
+    pub(crate) fn answers(&self) -> usize {
+        self.answers.load(Ordering::Relaxed)
     }
 
     /// Sorted, so that two votes for one occasion are neighbours.
@@ -72,11 +80,17 @@ impl Tap {
             return Vec::new();
         }
         let chain = shared.genesis.chain();
+        // Noted, or the node would take its own lie for another machine's vote.
+        let sign = |height, message| {
+            let signature = self.key.sign(&message);
+            shared.signatures.made(height, message, signature);
+            signature
+        };
         let told = match (self.lie, &gossip) {
             (Some(Lie::VoteTwice), Gossip::Ballot(Ballot::Vote(honest))) => {
                 let block = honest.vote.block.xor(Some(BlockHash(Bytes::ZERO)));
                 let vote = Vote { block, ..honest.vote };
-                let signature = self.key.sign(&vote.message(chain));
+                let signature = sign(vote.height, vote.message(chain));
                 let second = Ballot::Vote(SignedVote { vote, signature, ..*honest });
                 vec![gossip, Gossip::Ballot(second)]
             }
@@ -86,8 +100,10 @@ impl Tap {
                 };
                 let proposal =
                     Proposal { block: block.header.hash(), prevoted_in: None, ..honest.proposal };
-                let signed =
-                    SignedProposal { proposal, signature: self.key.sign(&proposal.message(chain)) };
+                let signed = SignedProposal {
+                    proposal,
+                    signature: sign(proposal.height, proposal.message(chain)),
+                };
                 vec![Gossip::Ballot(Ballot::Proposal(signed, block.into()))]
             }
             _ => return vec![gossip],
@@ -97,7 +113,8 @@ impl Tap {
     }
 
     pub(crate) fn history(&self, honest: bytes::Bytes) -> bytes::Bytes {
-        let (Some(Lie::FalseHistory), Ok(mut history)) =
+        self.answers.fetch_add(1, Ordering::Relaxed);
+        let (Some(lie @ (Lie::FalseHistory | Lie::UnknownKind)), Ok(mut history)) =
             (self.lie, message::decode::<History>(&honest))
         else {
             return honest;
@@ -105,6 +122,10 @@ impl Tap {
         let way = self.told.fetch_add(1, Ordering::Relaxed) % 3;
         for fetched in &mut history.blocks {
             let Ok(mut block) = encoding::decode::<Block>(&fetched.block.0) else { continue };
+            if lie == Lie::UnknownKind {
+                fetched.block.0 = encoding::encode(&(block.header, [u8::MAX / 2].as_slice()));
+                continue;
+            }
             if way == 0 {
                 // The true header over other entries.
                 if block.entries.pop().is_none() {

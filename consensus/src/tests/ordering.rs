@@ -197,3 +197,16 @@ async fn a_start_that_fails_names_the_cause() {
     ));
     assert!(kept.failure().now_or_never().is_none());
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_peer_port_on_every_ipv6_address_takes_ipv4_too() {
+    if std::net::TcpListener::bind("[::1]:0").is_err() {
+        return eprintln!("skipped: this machine has no IPv6");
+    }
+    let mut net = Net::new(2);
+    let listen = std::net::SocketAddr::from(([0u16; 8], net.addresses[0].port())).into();
+    // It dials nobody, so the link is the one that comes in at 127.0.0.1.
+    net.start_as(crate::Settings { listen, peers: Vec::new(), ..net.settings(0) }, None).await;
+    net.start([1]).await;
+    net.linked().await;
+}

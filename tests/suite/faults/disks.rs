@@ -7,12 +7,13 @@ use std::{
 };
 
 use rand::{Rng, seq::IteratorRandom};
+use rustix::process::Signal;
 use tracedoor_client::{Height, api::Blocks};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
 
-use super::{rig::Rig, witness::journal};
-use crate::harness::{block_on, eventually};
+use super::{process::Machine, rig::Rig, witness::journal};
+use crate::harness::{Net, block_on, eventually};
 
 fn database(rig: &Rig, node: usize) -> PathBuf {
     rig.home(node).data_dir().join("ledger/db")
@@ -65,6 +66,32 @@ fn on_a_full_disk_a_node_stops_and_says_so_and_recovers_once_there_is_room() {
     rig.heal();
     rig.recovers();
     finish_relying_on(rig, node);
+}
+
+#[test]
+fn a_stop_or_a_first_start_on_a_full_disk_leaves_nothing_that_passes_for_damage() {
+    let net = Net::founded(1, false);
+    let mut machine = Machine::new(&net.path("node0"));
+    net.write("node0/node.pid", "1\n");
+    for keyword in ["gout", "asthma"] {
+        machine.set_disk_full(true);
+        machine.start();
+        assert!(!machine.wait().success());
+        assert!(machine.log().lines().last().unwrap().contains("full"), "{}", machine.log());
+
+        machine.set_disk_full(false);
+        machine.start();
+        net.write("words", keyword);
+        eventually("it commits", || {
+            assert_eq!(machine.ended(), None, "{}", machine.log());
+            net.run("node0", "ca keywords words").code == Some(0)
+        });
+        machine.set_disk_full(true);
+        machine.signal(Signal::TERM);
+        machine.wait();
+    }
+    assert_eq!(net.json("node0", "node check")["height"], 2);
+    assert!(!machine.log().contains("damaged"), "{}", machine.log());
 }
 
 #[test]
