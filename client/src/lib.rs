@@ -71,7 +71,7 @@ pub use tracedoor_ledger::{
     BlockHash, Entry, EntryId, Error as LedgerError, Evidence, Header, Height, Kind, Receipt,
     Refusal,
     entry::{Period, RequestId, Scope, SegmentId, TraceRequest},
-    report::{Finding, Report, ReportError},
+    report::{Finding, Fingerprint, Irregularity, Outcome, Report, ReportError},
 };
 pub use tracer::{Case, Selection, Tracer};
 pub use user::{Answer, Grant, Match, Question, SearchOptions, User};

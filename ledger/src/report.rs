@@ -4,6 +4,8 @@
 //! CA's word, given on the ledger. That a point has no entry at all cannot be proved without the
 //! whole ledger: it is the word of the tracer that signs the report.
 
+mod outcome;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
@@ -22,6 +24,7 @@ use tracedoor_crypto::{
     trace::{Target, TraceShare},
 };
 
+pub use self::outcome::{Fingerprint, Irregularity, Outcome};
 use crate::{
     Entry, EntryId, Receipt,
     entry::{RequestId, TraceRequest},
@@ -185,13 +188,21 @@ impl Entry {
     }
 }
 
+impl Receipt {
+    /// Whether its entry comes before the other's on the ledger.
+    #[doc(hidden)]
+    pub fn precedes(&self, other: &Self) -> bool {
+        (self.header.height, self.path.index) < (other.header.height, other.path.index)
+    }
+}
+
 /// What every record of a report is checked against.
 struct Context<'a> {
     genesis: &'a Genesis,
     request: &'a TraceRequest,
     id: RequestId,
     epochs: BTreeMap<Epoch, &'a EpochKey>,
-    registry: BTreeMap<EntryId, &'a Entry>,
+    registry: BTreeMap<EntryId, &'a Receipt>,
 }
 
 impl Dossier {
@@ -222,7 +233,7 @@ impl Dossier {
             context.epochs.insert(new.body.key.epoch(), &new.body.key);
         }
         for receipt in &self.registry {
-            context.registry.insert(receipt.entry.id(), signed(genesis, receipt, "registry")?);
+            context.registry.insert(signed(genesis, receipt, "registry")?.id(), receipt);
         }
         if self.records.len() != request.records.len() {
             return Err(at("records")("they are not the request's"));
@@ -247,12 +258,13 @@ impl Context<'_> {
             return Err("what is opened is not the request's scope".into());
         }
         opened.halves.iter().try_for_each(|half| {
-            self.check_half(&record, half)
+            self.check_shares(&record, half)
+                .and_then(|()| self.check_listing(&opened.receipt, half))
                 .map_err(|fault| format!("{}: {fault}", half.subject.as_str()))
         })
     }
 
-    fn check_half(&self, record: &ValidRecord, half: &Half) -> Result<(), String> {
+    fn check_shares(&self, record: &ValidRecord, half: &Half) -> Result<(), String> {
         let Half { subject, point, .. } = *half;
         let target = Target { system: self.genesis.system(), request: self.id.0, record, subject };
         let good: Result<Vec<_>, _> = half.shares.iter().map(|share| target.check(share)).collect();
@@ -260,19 +272,26 @@ impl Context<'_> {
         {
             return Err("the shares give another point".into());
         }
+        Ok(())
+    }
+
+    fn check_listing(&self, record: &Receipt, half: &Half) -> Result<(), String> {
+        let Half { subject, point, .. } = *half;
         let Some((entry, opening)) = &half.listing else { return Ok(()) };
-        let rows =
-            self.registry.get(entry).map(|entry| entry.registry_rows(subject)).unwrap_or_default();
         // A user's tag can be recomputed, and tags are unique: the CA cannot have given two names.
         let tag = (subject == Subject::Identity)
             .then(|| Table::of_users(self.genesis.chain()).tag(&point));
         let binds = |row: &RegistryEntry| {
             opening.opens(row, subject, &point) && tag.is_none_or(|tag| tag == row.tag)
         };
-        if rows.iter().any(binds) {
-            Ok(())
-        } else {
-            Err("the registry does not give the point that text".into())
+        let listed = self.registry.get(entry);
+        let listed = listed.filter(|listed| listed.entry.registry_rows(subject).iter().any(binds));
+        let listed = listed.ok_or("the registry does not give the point that text")?;
+        // Otherwise the CA could search with a key of its own, and choose a name for it afterwards.
+        // A keyword may be listed late: its text fixes its point.
+        if subject == Subject::Identity && !listed.precedes(record) {
+            return Err("the CA gave the key its name only after the record".into());
         }
+        Ok(())
     }
 }

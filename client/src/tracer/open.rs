@@ -81,7 +81,8 @@ fn unsound(cause: impl std::fmt::Display) -> Error {
 
 impl Tracer {
     /// Opens one of this tracer's own requests, once it is approved. A tracer that sends a bad
-    /// share is passed over, and named in [`crate::Network::misconduct`].
+    /// share is passed over, and named in [`crate::Network::misconduct`]. So is the CA, if an
+    /// outcome has an [`Irregularity`](crate::Irregularity).
     pub async fn open(&self, id: RequestId) -> Result<Report, Error> {
         let (network, genesis) = (&self.network, self.network.genesis());
         let (case, request, approvals) = self.case(id).await?;
@@ -122,7 +123,11 @@ impl Tracer {
 
         let registry = self.look_up(&mut records).await?;
         let dossier = Dossier { request, approvals, records, epochs, registry };
-        Ok(Report::new(genesis.chain(), dossier, &self.keys.key))
+        let report = Report::new(genesis.chain(), dossier, &self.keys.key);
+        for irregularity in report.outcomes().iter().filter_map(|outcome| outcome.irregularity) {
+            network.note(genesis.ca(), &Fault::Dishonest(irregularity.as_str()));
+        }
+        Ok(report)
     }
 
     async fn validate(

@@ -36,10 +36,16 @@ impl Tracer {
         };
         let halves = records.iter().flat_map(|record| &record.halves);
         let rows = self.rows(halves.map(|half| table(half).tag(&half.point)).collect()).await?;
-        for half in records.iter_mut().flat_map(|record| &mut record.halves) {
-            let (table, point) = (table(half), &half.point);
-            let row = rows.by_tag.get(&table.tag(point));
-            half.listing = row.and_then(|(id, row)| Some((*id, table.open(row, point).ok()?)));
+        for Opened { receipt: record, halves } in records {
+            for half in halves {
+                let (table, point) = (table(half), &half.point);
+                // A name that the CA gave a key after its record is not evidence against anyone.
+                let in_time = |(id, _): &&(EntryId, RegistryEntry)| {
+                    half.subject == Subject::Keyword || rows.receipts[id].precedes(record)
+                };
+                let row = rows.by_tag.get(&table.tag(point)).filter(in_time);
+                half.listing = row.and_then(|(id, row)| Some((*id, table.open(row, point).ok()?)));
+            }
         }
         Ok(rows.receipts.into_values().collect())
     }

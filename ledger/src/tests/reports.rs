@@ -4,7 +4,7 @@ use tracedoor_crypto::{
 };
 
 use super::*;
-use crate::report::{Dossier, Half, Opened, Report};
+use crate::report::{Dossier, Fingerprint, Half, Irregularity, Opened, Report};
 
 /// Two users' records, the second in a later epoch, and three approved requests for both.
 struct Case {
@@ -185,6 +185,59 @@ fn the_ca_cannot_give_a_user_a_second_name() {
     assert_fails("does not give the point that text", |d| {
         d.records[0].halves[0].listing = Some((entry.id(), opening));
     });
+}
+
+/// The first user's row under this name, in a block at this height, at this place in it.
+fn relisted(dossier: &mut Dossier, name: &str, height: u64, index: usize) {
+    let (user, mut entries) = (&CASE.users[0], vec![CASE.epoch.clone(); index]);
+    let row = WORLD.user(user, name);
+    let opening = table(Subject::Identity).open(&row.registry, &user.point()).unwrap();
+    entries.push(WORLD.signed(0, row));
+    let mut block = Block { entries, ..Ledger::new().build(&[]) };
+    (block.header.height, block.header.entries) = (Height(height), block.tree().root());
+    let receipt = Receipt::new(&block, &WORLD.certify(&block.header), index as u32).unwrap();
+    dossier.records[0].halves[0].listing = Some((receipt.entry.id(), opening));
+    dossier.registry.push(receipt);
+}
+
+#[test]
+fn a_name_that_is_newer_than_its_record_is_refused() {
+    const LATE: &str = "identity: the CA gave the key its name only after the record";
+    // The record is entry 4 of block 1.
+    assert_fails(LATE, |d| relisted(d, "a scapegoat", 2, 0));
+    assert_fails(LATE, |d| relisted(d, "a scapegoat", 1, 5));
+    let mut dossier = report().dossier;
+    relisted(&mut dossier, "in time", 1, 3);
+    assert!(signed(dossier).verify(genesis()).is_ok());
+}
+
+#[test]
+fn an_outcome_has_its_time_and_the_users_key_only_if_that_is_in_scope() {
+    let second = |n: u64| Timestamp::from_millis(1000 * n);
+    let key = Fingerprint::of_user(genesis().chain(), &CASE.users[1].point());
+    let tag = CASE.registry[1].registry_rows(Subject::Identity)[0].tag;
+    assert_eq!(key.to_string(), format!("{tag:.32}"));
+    let said = |report: Report| {
+        let outcome = report.outcomes().remove(1);
+        (outcome.time, outcome.fingerprint, outcome.joined, outcome.irregularity)
+    };
+    assert_eq!(said(report()), (second(2), Some(key), Some(second(1)), None));
+    assert_eq!(said(signed(dossier(&CASE.requests[2]))), (second(2), None, None, None));
+}
+
+#[test]
+fn a_key_with_no_name_and_a_name_with_two_keys_are_the_cas_misconduct() {
+    let found = |change: fn(&mut Dossier)| {
+        let mut dossier = report().dossier;
+        change(&mut dossier);
+        let report = signed(dossier);
+        report.verify(genesis()).unwrap();
+        Vec::from_iter(report.outcomes().iter().map(|outcome| outcome.irregularity))
+    };
+    assert_eq!(found(|_| {}), [None, None]);
+    let unregistered = Some(Irregularity::Unregistered);
+    assert_eq!(found(|d| d.records[0].halves[0].listing = None), [unregistered, None]);
+    assert_eq!(found(|d| relisted(d, "SECOND", 1, 0)), [Some(Irregularity::SharedName); 2]);
 }
 
 #[test]
