@@ -14,7 +14,6 @@ mod exchange;
 mod plan;
 #[cfg(test)]
 mod tests;
-mod warnings;
 
 use std::{
     fs,
@@ -35,7 +34,6 @@ use tracedoor_crypto::{
 
 use exchange::{Exchange, Stop};
 pub use plan::{Plan, PlannedMember};
-pub(crate) use warnings::warnings;
 
 use crate::{
     Error, Genesis, Home, Identity, Issuance, Member, MemberId, MemberKeys, MemberName, Role,

@@ -1,5 +1,5 @@
-//! What a Tracedoor participant keeps on disk: the genesis file, settings, keys and invitations,
-//! and the ceremony that makes a consortium's first ones.
+//! What a Tracedoor participant keeps on disk: the genesis file, the rosters since and the
+//! certified headers that prove them, settings, keys and invitations; and the ceremony that makes a consortium's first ones.
 
 #![warn(missing_docs)]
 
@@ -7,20 +7,32 @@ pub mod ceremony;
 pub mod files;
 
 mod address;
+mod certificate;
 mod error;
 mod genesis;
+mod header;
 mod home;
 mod invitation;
+mod member;
 mod name;
+mod roster;
 mod settings;
+mod terms;
 mod time;
+mod warnings;
 
 pub use address::{Address, AddressBook, Endpoints};
+pub use certificate::{Certificate, Certified, Step, Uncertified, Vote};
 pub use error::Error;
-pub use genesis::{Genesis, Issuance, MAX_MEMBERS, Member, Role};
+pub use genesis::{Genesis, Issuance};
+pub use header::{BlockHash, CatalogueMark, Header, Height};
 pub use home::{Home, Identity, MemberKeys, OwnerKeys, UserKeys};
 pub use invitation::{Invitation, InvitationId, Participant, Ticket};
+pub use member::{MAX_MEMBERS, Member, Role};
 pub use name::{MemberName, Name};
+pub use roster::{Roster, Seat, Term, quorum_of};
 pub use settings::{LogFormat, NodeSettings};
+pub use terms::Terms;
 pub use time::Timestamp;
 pub use tracedoor_crypto::{keygen::MemberId, trapdoor::paillier::ModulusBits};
+pub use warnings::warnings;

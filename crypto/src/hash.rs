@@ -91,6 +91,7 @@ labels! {
     SegmentHeld = "ledger/segment-held",
     Header = "ledger/header",
     Validators = "ledger/validators",
+    Roster = "ledger/roster",
     Catalogue = "ledger/catalogue",
     Vote = "consensus/vote",
     Proposal = "consensus/proposal",

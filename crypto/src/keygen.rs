@@ -28,7 +28,8 @@ use crate::{
     hash::{Digest, Hasher, Label},
 };
 
-/// A member's place in the consortium's list, from 0.
+/// A member's number: a founder's place in the genesis from 0, and the next unused one for each
+/// newcomer. It always stands for the same name and keys.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct MemberId(pub u16);

@@ -74,6 +74,26 @@ pub struct Params {
     pub y_identity: SharedKey,
 }
 
+/// The three shared keys. Dealing again changes their thresholds and shares, and never the keys.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sharing {
+    /// `A`, and each TGC's `A_i`.
+    pub alpha: SharedKey,
+    /// `Y_kw`, and each tracer's share of it.
+    pub y_keyword: SharedKey,
+    /// `Y_id`, and each tracer's share of it.
+    pub y_identity: SharedKey,
+}
+
+impl Params {
+    /// How the founders shared the keys.
+    pub fn sharing(&self) -> Sharing {
+        let Self { alpha, y_keyword, y_identity, .. } = self.clone();
+        Sharing { alpha, y_keyword, y_identity }
+    }
+}
+
 /// The points of [`Params`] that are raised for every head or record.
 #[derive(Debug, Clone)]
 pub(crate) struct Bases {
@@ -126,6 +146,13 @@ impl System {
     /// the parameters by binding the id.
     pub fn new(chain: ChainId, params: Params) -> Self {
         Self { chain, bases: Bases::new(&params), params }
+    }
+
+    /// The same consortium, checking shares against `sharing`.
+    #[must_use]
+    pub fn shared_as(&self, sharing: &Sharing) -> Self {
+        let Sharing { alpha, y_keyword, y_identity } = sharing.clone();
+        Self { params: Params { alpha, y_keyword, y_identity, ..self.params }, ..self.clone() }
     }
 
     /// The chain id.

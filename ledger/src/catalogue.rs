@@ -5,42 +5,20 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
-    hash::{Digest, Hasher, Label},
+    hash::{Hasher, Label},
     peks::OwnerId,
     segment::Slot,
 };
 
 use crate::{
-    Entry, EntryId, Height, Kind,
+    CatalogueMark, Entry, EntryId, Height, Kind,
     entry::{Manifest, NewOwner, SegmentId},
 };
 
-/// How far the catalogue has come.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct CatalogueMark {
-    /// How many entries it has.
-    pub count: u64,
-    /// The block of the latest.
-    pub height: Height,
-    /// The running hash of their ids.
-    pub digest: Digest,
-}
-
-impl Default for CatalogueMark {
-    fn default() -> Self {
-        Self { count: 0, height: Height(0), digest: Digest::ZERO }
-    }
-}
-
-impl CatalogueMark {
-    pub(crate) fn add(&mut self, id: EntryId, height: Height) {
-        let digest =
-            Hasher::new(Label::Catalogue).put(self.digest).put(id).number(height.0).finish();
-        *self = Self { count: self.count + 1, height, digest };
-    }
+pub(crate) fn advance(mark: &mut CatalogueMark, id: EntryId, height: Height) {
+    let digest = Hasher::new(Label::Catalogue).put(mark.digest).put(id).number(height.0).finish();
+    *mark = CatalogueMark { count: mark.count + 1, height, digest };
 }
 
 impl Kind {
@@ -76,7 +54,7 @@ impl Catalogue {
     /// the entry: compare [`Self::mark`] with a certified header's before using the result.
     pub fn add(&mut self, entry: Entry, height: Height) -> Option<&Listed> {
         let id = entry.id();
-        self.mark.add(id, height);
+        advance(&mut self.mark, id, height);
         let position = match entry {
             Entry::Owner(new) => {
                 self.owners.insert(new.body.owner, new.body);

@@ -15,8 +15,7 @@ use tracedoor_crypto::{
 
 use crate::{
     Block, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
-    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary,
-    block::validators_hash,
+    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary, catalogue,
     rules::{self, Effects},
     state::Key,
 };
@@ -225,7 +224,7 @@ impl Draft<'_> {
         let Chain { summary, epoch_key, .. } = &mut self.changes.chain;
         lists.for_each(|list| *summary.counts.entry(list).or_default() += 1);
         if kind.is_catalogued() {
-            summary.catalogue.add(id, height);
+            catalogue::advance(&mut summary.catalogue, id, height);
         }
         if let Entry::Epoch(new) = entry {
             (summary.epoch, *epoch_key) = (new.body.key.epoch(), new.body.key.clone());
@@ -252,7 +251,7 @@ impl Draft<'_> {
             time: summary.time,
             previous: summary.hash,
             entries: Tree::new(changes.entries.iter().map(Authentic::leaf).collect()).root(),
-            validators: validators_hash(genesis),
+            validators: genesis.roster().hash(),
             catalogue: summary.catalogue,
         };
         summary.hash = header.hash();

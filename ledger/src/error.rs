@@ -1,4 +1,5 @@
 use serde::{Deserialize, Serialize};
+use tracedoor_config::Uncertified;
 use tracedoor_crypto::reg::Epoch;
 
 use crate::{EntryId, Height};
@@ -90,4 +91,11 @@ pub enum Error {
     /// It could not be judged.
     #[error(transparent)]
     State(#[from] StateError),
+}
+
+#[doc(hidden)]
+impl From<Uncertified> for Error {
+    fn from(Uncertified { height, fault }: Uncertified) -> Self {
+        Self::Block { height, fault }
+    }
 }

@@ -13,9 +13,9 @@ pub mod report;
 mod audit;
 mod block;
 mod catalogue;
-mod certificate;
 mod chain;
 mod error;
+mod evidence;
 mod receipt;
 mod rules;
 mod state;
@@ -27,11 +27,14 @@ pub mod testing;
 mod tests;
 
 pub use audit::Audit;
-pub use block::{Block, BlockHash, Header, Height, MAX_BLOCK_BYTES, MAX_BLOCK_ENTRIES};
-pub use catalogue::{Catalogue, CatalogueMark, Listed};
-pub use certificate::{Certificate, Certified, Evidence, Step, Vote};
+pub use block::{Block, MAX_BLOCK_BYTES, MAX_BLOCK_ENTRIES};
+pub use catalogue::{Catalogue, Listed};
 pub use chain::{Authentic, Chain, Changes, Draft};
 pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
 pub use error::{Error, Refusal, StateError};
+pub use evidence::Evidence;
 pub use receipt::Receipt;
 pub use state::{Facts, Index, Location, MemoryState, OwnerState, RequestState, State, Summary};
+pub use tracedoor_config::{
+    BlockHash, CatalogueMark, Certificate, Certified, Header, Height, Step, Vote,
+};

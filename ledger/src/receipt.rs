@@ -1,5 +1,5 @@
 use serde::{Deserialize, Serialize};
-use tracedoor_config::Genesis;
+use tracedoor_config::{Genesis, Terms};
 use tracedoor_crypto::merkle::Path;
 
 use crate::{Block, Certificate, Entry, EntryId, Error, Header};
@@ -32,20 +32,30 @@ impl Receipt {
         })
     }
 
-    /// Checks that its entry is committed.
+    /// Checks that the founders committed its entry. After an amendment, use [`Self::verify_in`].
     pub fn verify(&self, genesis: &Genesis) -> Result<(), Error> {
+        self.verify_in(&Terms::first(genesis))
+    }
+
+    /// The same, and that the entry is the one that was asked about.
+    pub fn verify_for(&self, genesis: &Genesis, id: EntryId) -> Result<(), Error> {
+        self.verify_in_for(&Terms::first(genesis), id)
+    }
+
+    /// Checks that the members of its block's term committed its entry.
+    pub fn verify_in(&self, terms: &Terms) -> Result<(), Error> {
         if !self.path.proves(self.entry.leaf(), &self.header.entries) {
             return Err(self.fault("it does not hold the entry that the receipt shows"));
         }
-        self.certificate.verify(genesis, &self.header)
+        Ok(terms.verify(&self.header, &self.certificate)?)
     }
 
-    /// Checks that its entry is committed, and is the one that was asked about.
-    pub fn verify_for(&self, genesis: &Genesis, id: EntryId) -> Result<(), Error> {
+    /// The same, and that the entry is the one that was asked about.
+    pub fn verify_in_for(&self, terms: &Terms, id: EntryId) -> Result<(), Error> {
         if self.entry.id() != id {
             return Err(self.fault("the receipt is for another entry"));
         }
-        self.verify(genesis)
+        self.verify_in(terms)
     }
 
     fn fault(&self, fault: &'static str) -> Error {

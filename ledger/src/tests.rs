@@ -70,8 +70,8 @@ fn approval(request: &Entry, tracer: u16) -> Entry {
     WORLD.signed(tracer, Approval { request: RequestId(request.id().0), tracer: MemberId(tracer) })
 }
 
-fn fault<T>(outcome: Result<T, Error>) -> &'static str {
-    match outcome.map(drop) {
+fn fault<T>(outcome: Result<T, impl Into<Error>>) -> &'static str {
+    match outcome.map(drop).map_err(Into::into) {
         Err(Error::Block { fault, .. }) => fault,
         other => panic!("{other:?}"),
     }

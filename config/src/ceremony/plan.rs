@@ -14,10 +14,10 @@ use tracedoor_crypto::{
     keygen::Committee,
 };
 
-use super::{CeremonyError, warnings};
+use super::CeremonyError;
 use crate::{
     Address, AddressBook, Endpoints, Error, MAX_MEMBERS, MemberId, MemberName, ModulusBits,
-    NodeSettings, Role, files,
+    NodeSettings, Role, files, warnings,
 };
 
 /// One member, as the plan has it.

@@ -1,7 +1,7 @@
 //! Owners' entries.
 
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Genesis, MemberId, Role};
+use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_crypto::{
     hash::{Digest, Label},
     peks::OwnerId,
@@ -77,10 +77,10 @@ impl Custody {
     }
 
     /// Whether a storage server signed for this segment.
-    pub fn is_for(&self, genesis: &Genesis, segment: SegmentId) -> bool {
-        let message = Message::new(Label::SegmentHeld, genesis.chain(), &segment);
-        genesis.has_role(self.member, Role::Cs)
-            && genesis.is_signed_by(self.member, &message, &self.signature)
+    pub fn is_for(&self, roster: &Roster, segment: SegmentId) -> bool {
+        let message = Message::new(Label::SegmentHeld, roster.chain, &segment);
+        roster.has_role(self.member, Role::Cs)
+            && roster.is_signed_by(self.member, &message, &self.signature)
     }
 }
 

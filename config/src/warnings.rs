@@ -1,11 +1,11 @@
-//! What a choice of roles and thresholds gives up. A plan and a genesis both ask.
+//! What a choice of roles and thresholds gives up. Plans, rosters and amendments all ask.
 
 use std::collections::BTreeSet;
 
 use crate::{MemberName, Role};
 
 /// One line for each loss. `tgcs` and `tracers` are the two thresholds.
-pub(crate) fn warnings(
+pub fn warnings(
     members: &[(&MemberName, &BTreeSet<Role>)],
     tgcs: usize,
     tracers: usize,

@@ -1,14 +1,13 @@
 //! Votes, as far as anyone outside consensus needs to check them.
 
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Genesis, MemberId};
 use tracedoor_crypto::{
     hash::Label,
     setup::ChainId,
     signature::{Message, Signature},
 };
 
-use crate::{BlockHash, Error, Header, Height};
+use crate::{BlockHash, Header, Height, MemberId, Roster};
 
 /// Tendermint's two votes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -52,17 +51,27 @@ pub struct Certificate {
     pub signatures: Vec<(MemberId, Signature)>,
 }
 
+/// Why a header is not believed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("block {height}: {fault}")]
+pub struct Uncertified {
+    /// The header's height.
+    pub height: Height,
+    /// What is wrong.
+    pub fault: &'static str,
+}
+
 impl Certificate {
-    /// Checks that it commits `header` on this chain. Every signature counts, not just a quorum.
-    pub fn verify(&self, genesis: &Genesis, header: &Header) -> Result<(), Error> {
+    /// Checks that `roster` commits `header` with it. Every signature counts, not just a quorum.
+    pub fn verify(&self, roster: &Roster, header: &Header) -> Result<(), Uncertified> {
         let (height, block) = (header.height, Some(header.hash()));
-        let message = Vote { step: Step::Precommit, height, round: self.round, block }
-            .message(genesis.chain());
-        let signed = |(member, signature): &_| genesis.is_signed_by(*member, &message, signature);
-        let fault = if header.chain != genesis.chain() {
+        let vote = Vote { step: Step::Precommit, height, round: self.round, block };
+        let message = vote.message(roster.chain);
+        let signed = |(member, signature): &_| roster.is_signed_by(*member, &message, signature);
+        let fault = if header.chain != roster.chain {
             "it is from another network than this genesis's"
         } else if !self.signatures.is_sorted_by(|a, b| a.0 < b.0)
-            || self.signatures.len() < genesis.quorum()
+            || self.signatures.len() < roster.quorum()
         {
             "its certificate lacks a quorum of distinct validators"
         } else if !self.signatures.iter().all(signed) {
@@ -70,7 +79,7 @@ impl Certificate {
         } else {
             return Ok(());
         };
-        Err(Error::Block { height, fault })
+        Err(Uncertified { height, fault })
     }
 }
 
@@ -85,31 +94,8 @@ pub struct Certified {
 }
 
 impl Certified {
-    /// Checks the certificate.
-    pub fn verify(&self, genesis: &Genesis) -> Result<(), Error> {
-        self.certificate.verify(genesis, &self.header)
-    }
-}
-
-/// Proof that a validator voted twice.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Evidence {
-    /// Who.
-    pub member: MemberId,
-    /// The two votes.
-    pub votes: [(Vote, Signature); 2],
-}
-
-impl Evidence {
-    /// Whether the member did sign two different votes for one step of one round.
-    pub fn holds(&self, genesis: &Genesis) -> bool {
-        let [(first, _), (second, _)] = self.votes;
-        let signed = |(vote, signature): &(Vote, _)| {
-            genesis.is_signed_by(self.member, &vote.message(genesis.chain()), signature)
-        };
-        first != second
-            && first == Vote { block: first.block, ..second }
-            && self.votes.iter().all(signed)
+    /// Checks that `roster` certified it.
+    pub fn verify(&self, roster: &Roster) -> Result<(), Uncertified> {
+        self.certificate.verify(roster, &self.header)
     }
 }
