@@ -15,7 +15,18 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+/// A core dump would put keys and decrypted text on disk, where nobody looks for them.
+fn forbid_core_dumps() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    // A process may always lower its own limit.
+    let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), ..getrlimit(Resource::Core) });
+    // The kernel ignores that limit when it pipes dumps to a program.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable);
+}
+
 pub fn main() -> ExitCode {
+    forbid_core_dumps();
     let args::Cli { command, common } = args::Cli::parse();
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(command.run(&common));

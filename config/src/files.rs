@@ -1,6 +1,8 @@
 //! Reading small files however an editor saved them, and writing files so that a crash leaves
 //! the old content or the new.
 
+mod draft;
+
 use std::{
     fs::{self, DirBuilder, File, Permissions},
     io::{self, Read, Write},
@@ -9,8 +11,9 @@ use std::{
 };
 
 use serde::{Serialize, de::DeserializeOwned};
-use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
+
+pub use draft::Draft;
 
 use crate::Error;
 
@@ -115,52 +118,10 @@ fn sync_parent(path: &Path) -> io::Result<()> {
     File::open(parent(path))?.sync_all()
 }
 
-/// A file that is being written, with mode `0600`. It takes its name only once it is whole and on
-/// disk; dropped before that, it leaves nothing.
-#[derive(Debug)]
-pub struct Draft(NamedTempFile);
-
-impl Draft {
-    /// How the names of unfinished files begin.
-    pub const PREFIX: &str = ".draft-";
-
-    /// Starts a file that will be put at `path`, or beside it.
-    pub fn beside(path: &Path) -> Result<Self, Error> {
-        let file = tempfile::Builder::new().prefix(Self::PREFIX).tempfile_in(parent(path));
-        // The cause would otherwise name the temporary file.
-        file.map(Self).map_err(|cause| Error::io("write", path)(cause.kind().into()))
-    }
-
-    /// The file, to write to.
-    pub fn file(&self) -> &File {
-        self.0.as_file()
-    }
-
-    /// Puts it at `path`, where there must be nothing yet.
-    pub fn create(self, path: &Path) -> Result<(), Error> {
-        self.file().sync_all().map_err(Error::io("write", path))?;
-        self.0.persist_noclobber(path).map_err(|failed| match failed.error.kind() {
-            io::ErrorKind::AlreadyExists => taken(path),
-            _ => Error::io("write", path)(failed.error),
-        })?;
-        sync_parent(path).map_err(Error::io("write", path))
-    }
-
-    /// Puts it at `path`, in place of whatever is there.
-    pub fn replace(self, path: &Path) -> Result<(), Error> {
-        let replace = || {
-            self.file().sync_all()?;
-            self.0.persist(path)?;
-            sync_parent(path)
-        };
-        replace().map_err(Error::io("write", path))
-    }
-
-    fn with(path: &Path, content: &[u8]) -> Result<Self, Error> {
-        let draft = Self::beside(path)?;
-        draft.file().write_all(content).map_err(Error::io("write", path))?;
-        Ok(draft)
-    }
+fn draft_of(path: &Path, content: &[u8]) -> Result<Draft, Error> {
+    let draft = Draft::beside(path)?;
+    draft.file().write_all(content).map_err(Error::io("write", path))?;
+    Ok(draft)
 }
 
 fn taken(path: &Path) -> Error {
@@ -175,12 +136,12 @@ pub fn check_creatable(path: &Path) -> Result<(), Error> {
 
 /// Writes a new file, and never overwrites one.
 pub fn create(path: &Path, content: &[u8]) -> Result<(), Error> {
-    Draft::with(path, content)?.create(path)
+    draft_of(path, content)?.create(path)
 }
 
 /// Writes a new file that holds no secret, for anyone to read.
 pub fn publish(path: &Path, content: &[u8]) -> Result<(), Error> {
-    let draft = Draft::with(path, content)?;
+    let draft = draft_of(path, content)?;
     draft
         .file()
         .set_permissions(Permissions::from_mode(0o644))
@@ -190,7 +151,7 @@ pub fn publish(path: &Path, content: &[u8]) -> Result<(), Error> {
 
 /// Writes a file in place of any that is there.
 pub fn replace(path: &Path, content: &[u8]) -> Result<(), Error> {
-    Draft::with(path, content)?.replace(path)
+    draft_of(path, content)?.replace(path)
 }
 
 #[cfg(test)]
@@ -223,7 +184,7 @@ mod tests {
 
     #[test]
     fn toml_may_have_a_comment_in_a_code_page_and_a_no_break_space() {
-        let file = NamedTempFile::new().unwrap();
+        let file = tempfile::NamedTempFile::new().unwrap();
         fs::write(&file, b"# H\xf4pital\r\nport =\xc2\xa07400\r\n").unwrap();
         let table: toml::Table = read_toml(file.path(), "settings").unwrap();
         assert_eq!(table["port"].as_integer(), Some(7400));

@@ -7,7 +7,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use tempfile::NamedTempFile;
 use tracedoor_config::{Role, files};
 use tracedoor_crypto::{
     Bytes,
@@ -56,6 +55,9 @@ impl User {
     ///
     /// A name never leads outside `dir`, and no file is overwritten: where a name is taken, the
     /// document's id is added to it. `progress` is told each further count of bytes.
+    ///
+    /// An unfinished document has no name, so no crash leaves one. On a file system that cannot do
+    /// that, it is `tracedoor-unfinished-*` in `dir`.
     ///
     /// A document that does not decrypt is an error, once all the others are saved.
     pub async fn save(
@@ -212,9 +214,8 @@ impl Sink for Saver {
         let failed = self.failed();
         let local = |cause| Stop::Local(failed(cause));
         while let Some(document) = self.queue.front() {
-            let draft = NamedTempFile::with_prefix_in(files::Draft::PREFIX, &self.folder.root);
-            let draft = draft.map_err(local)?;
-            let mut to = WriteBehind::new(draft.as_file());
+            let draft = files::Draft::within(&self.folder.root).map_err(local)?;
+            let mut to = WriteBehind::new(draft.file());
             let opened = receive(document, from, |chunk| {
                 (self.progress)(chunk.len() as u64);
                 to.write_all(chunk).map_err(&failed)
@@ -229,10 +230,9 @@ impl Sink for Saver {
                 Spot::Saved(path) => path,
                 Spot::Free(path) => {
                     if self.sync_each {
-                        draft.as_file().sync_all().map_err(local)?;
+                        draft.file().sync_all().map_err(local)?;
                     }
-                    let named = draft.persist_noclobber(self.folder.root.join(&path));
-                    named.map_err(|failed| local(failed.error))?;
+                    draft.create_unsynced(&self.folder.root.join(&path)).map_err(local)?;
                     path
                 }
             };
