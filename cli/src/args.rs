@@ -3,7 +3,9 @@
 use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
-use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap::{
+    Args, CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind, parser::ValueSource,
+};
 use tracedoor_client::{Home, Network, Options};
 
 use crate::{
@@ -24,6 +26,22 @@ pub(crate) struct Cli {
     pub(crate) command: Command,
     #[command(flatten)]
     pub(crate) common: Common,
+}
+
+impl Cli {
+    /// The process's arguments. It exits if they are wrong.
+    pub(crate) fn read() -> Self {
+        let matches = Self::command().get_matches();
+        let mut cli = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        if matches.value_source("proxy") != Some(ValueSource::CommandLine) {
+            // An empty variable is an unset one. An empty flag is more likely a script's mistake.
+            cli.common.proxy.take_if(|proxy| proxy.is_empty());
+        } else if cli.command.runs_nodes() {
+            let message = "--proxy is for clients: nodes connect to each other directly";
+            Self::command().error(ErrorKind::ArgumentConflict, message).exit();
+        }
+        cli
+    }
 }
 
 #[derive(Args)]
@@ -69,7 +87,7 @@ impl Common {
     pub(crate) fn options(&self) -> Options {
         let mut options = Options::default();
         options.timeout = self.timeout;
-        options.proxy = self.proxy.clone().filter(|proxy| !proxy.is_empty());
+        options.proxy = self.proxy.clone();
         options
     }
 
@@ -114,6 +132,10 @@ pub(crate) enum Command {
 }
 
 impl Command {
+    fn runs_nodes(&self) -> bool {
+        matches!(self, Self::Demo(_) | Self::Node(_) | Self::Testnet(_) | Self::Bench(_))
+    }
+
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
             Self::Demo(command) => command.run(common).await,

@@ -13,8 +13,6 @@ pub mod testnet;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 /// A core dump would put keys and decrypted text on disk, where nobody looks for them.
 fn forbid_core_dumps() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -27,7 +25,7 @@ fn forbid_core_dumps() {
 
 pub fn main() -> ExitCode {
     forbid_core_dumps();
-    let args::Cli { command, common } = args::Cli::parse();
+    let args::Cli { command, common } = args::Cli::read();
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(command.run(&common));
         // A blocking thread may still be waiting on a member that no longer matters.

@@ -134,7 +134,7 @@ routes! {
     "page":      CredentialPage => Page,                ALL, [Anyone];
     "catalogue": CataloguePage => Vec<(Entry, Height)>, ALL, [Member, Owner, FormerOwner, User];
     "entries":   Entries => Listing,                    ALL, [Member, Owner, User];
-    "receipts":  Receipts => Vec<Option<Receipt>>,      ALL, [Member, Owner, User];
+    "receipts":  Receipts => Vec<Option<Receipt>>,      ALL, [Member, Owner, FormerOwner, User];
     "blocks":    Blocks => Vec<(Block, Certificate)>,   ALL, [Member, Owner, User];
     "lookup":    Lookup => Vec<Option<EntryId>>,        ALL, [Peer(Role::Tracer)];
 

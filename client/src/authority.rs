@@ -86,7 +86,7 @@ impl Authority {
                 "nobody named \"{}\" has joined: see `tracedoor ca list`",
                 name.as_str()
             ))),
-            other => other.map_err(|fault| self.network.failed("revoke", vec![(ca, fault)])),
+            other => other.map_err(|fault| self.network.failed_at_ca("revoke", fault)),
         }?;
         self.network.settle(receipt.header.height).await;
         Ok(if receipt.entry.kind() == Kind::Epoch { Participant::User } else { Participant::Owner })
@@ -120,7 +120,7 @@ impl Network {
                 keywords[done..].iter().take(KEYWORDS_AT_ONCE).take_while(fits).cloned().collect();
             done += batch.len();
             let new = self.call(ca, Height(0), &Register(batch)).await;
-            added += new.map_err(|f| self.failed("list keywords with the CA", vec![(ca, f)]))?;
+            added += new.map_err(|f| self.failed_at_ca("list keywords with the CA", f))?;
             progress(done as u64);
         }
         Ok(added)

@@ -1,6 +1,8 @@
 use std::{fmt, time::Duration};
 
-use tracedoor_ledger::{Refusal, report::ReportError};
+use tracedoor_config::Genesis;
+use tracedoor_crypto::encoding;
+use tracedoor_ledger::{Certificate, EntryId, Refusal, report::ReportError};
 
 use crate::{Failure, FileError, Name, import};
 
@@ -26,6 +28,57 @@ pub enum Fault {
     /// The user has no credential for the epoch that the member is in.
     #[error("the user is revoked")]
     Revoked,
+    /// Its answer has a format, an entry kind, a failure or a signer that this release does not
+    /// know. Any member could make that up, so it proves nothing either way.
+    #[error(
+        "its answer is from a newer release or membership than this one knows: upgrade tracedoor"
+    )]
+    Newer,
+}
+
+impl Fault {
+    /// Whether the member may have taken the request, and be at work on it still.
+    pub(crate) fn is_undecided(&self) -> bool {
+        use Failure::{Clock, NoQuorum, Pending, Stopping};
+        // A wrong clock is also given as the reason for an entry that waits.
+        matches!(
+            self,
+            Self::Broken(_)
+                | Self::Silent(_)
+                | Self::Newer
+                | Self::Declined(Pending | NoQuorum { .. } | Stopping | Clock { .. })
+        )
+    }
+}
+
+/// What to do about a task that too few members helped with.
+#[doc(hidden)]
+#[derive(Debug, Clone)]
+pub enum Advice {
+    Retry,
+    /// These entries were sent.
+    LookFor(Vec<EntryId>),
+    /// The CA was asked for an entry, whose id only it knows.
+    Repeat,
+}
+
+impl fmt::Display for Advice {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Retry => f.write_str("See `tracedoor status`, then try again"),
+            Self::Repeat => f.write_str(
+                "It may still take effect. See `tracedoor status`, then run the same command again, which finishes it",
+            ),
+            Self::LookFor(ids) => {
+                let commands = ids.iter().map(|id| format!("`tracedoor ledger show {id}`"));
+                write!(
+                    f,
+                    "What was sent may still be committed. Once `tracedoor status` says that the ledger commits, look for it with {} before you try again",
+                    commands.collect::<Vec<_>>().join(", ")
+                )
+            }
+        }
+    }
 }
 
 /// A member that was caught giving a wrong answer. The work went on without it, if it could.
@@ -86,13 +139,15 @@ pub enum Error {
     #[error(transparent)]
     Import(#[from] import::Error),
     /// Too few members did their part.
-    #[error("cannot {task}: {faults}. See `tracedoor status`, then try again")]
+    #[error("cannot {task}: {faults}. {advice}")]
     #[non_exhaustive]
     Unavailable {
         /// What was being done.
         task: &'static str,
         /// Why each member that was asked was of no use.
         faults: Faults,
+        #[doc(hidden)]
+        advice: Advice,
     },
     /// The ledger's rules forbid it.
     #[error("cannot {task}: {refusal}")]
@@ -155,6 +210,33 @@ fn names(all: &[Name]) -> String {
 }
 
 impl Error {
+    /// The entries that were sent before this error, and may be committed all the same.
+    /// [`crate::Network::receipt`] looks for one.
+    pub fn pending(&self) -> &[EntryId] {
+        match self {
+            Self::Unavailable { advice: Advice::LookFor(ids), .. } => ids,
+            _ => &[],
+        }
+    }
+
+    /// For a task that writes to the ledger: gives this advice, unless no member was reached.
+    pub(crate) fn if_sent(mut self, then: Advice) -> Self {
+        if let Self::Unavailable { faults, advice, .. } = &mut self
+            && faults.0.iter().any(|(_, fault)| !matches!(fault, Fault::Unreachable(_)))
+        {
+            *advice = then;
+        }
+        self
+    }
+
+    /// Names entries that were sent beside the task that failed, or before it.
+    pub(crate) fn after_sending(mut self, ids: Vec<EntryId>) -> Self {
+        if let (Self::Unavailable { advice, .. }, false) = (&mut self, ids.is_empty()) {
+            *advice = Advice::LookFor(ids);
+        }
+        self
+    }
+
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
         Self::Invalid(Private(message.into()))
     }
@@ -163,4 +245,29 @@ impl Error {
 /// A check on a member's answer.
 pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<(), Fault> {
     if holds { Ok(()) } else { Err(Fault::Dishonest(otherwise)) }
+}
+
+/// [`ensure`], for a check that rests on a certificate. One with a signer who is not in the genesis
+/// cannot be checked here, and so shows no lie.
+pub(crate) fn certified(
+    holds: bool,
+    genesis: &Genesis,
+    certificate: &Certificate,
+    otherwise: &'static str,
+) -> Result<(), Fault> {
+    if !holds && has_unknown_signer(certificate, genesis) {
+        return Err(Fault::Newer);
+    }
+    ensure(holds, otherwise)
+}
+
+pub(crate) fn has_unknown_signer(certificate: &Certificate, genesis: &Genesis) -> bool {
+    certificate.signatures.iter().any(|(id, _)| genesis.member(*id).is_none())
+}
+
+/// Whether a later release could have written these bytes: it adds only versions and variants.
+pub(crate) fn is_newer(cause: &encoding::Error) -> bool {
+    // serde and bincode give the cause as text alone.
+    let signs = ["expected variant index", "upgrade tracedoor"];
+    matches!(cause, encoding::Error::Field(text) if signs.iter().any(|sign| text.contains(sign)))
 }

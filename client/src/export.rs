@@ -20,10 +20,16 @@ use tracedoor_ledger::{
     Audit, Block, BlockHash, Certificate, Height, Index, Kind, MAX_BLOCK_BYTES,
 };
 
-use crate::{Error, Network, api::Blocks, error::ensure};
+use crate::{
+    Error, Network,
+    api::Blocks,
+    error::{certified, ensure, has_unknown_signer, is_newer},
+};
 
 const MAGIC: &[u8] = b"tracedoor ledger\n";
 const EXPECTED: &str = "a sound export of the ledger";
+const FALSE_HISTORY: &str = "it sent a false history";
+const NEWER: &str = "it is damaged, or from a newer release or membership: upgrade tracedoor";
 const MAX_FRAME_BYTES: usize = MAX_BLOCK_BYTES + (64 << 10);
 
 #[derive(Serialize, Deserialize)]
@@ -69,7 +75,8 @@ fn read_frame<T: Serialize + DeserializeOwned>(from: &mut impl Read) -> Result<T
     }
     let mut frame = vec![0; length];
     fill(&mut frame)?;
-    encoding::decode(&frame).map_err(|cause| cause.to_string())
+    encoding::decode(&frame)
+        .map_err(|cause| if is_newer(&cause) { NEWER.into() } else { cause.to_string() })
 }
 
 impl Network {
@@ -94,13 +101,14 @@ impl Network {
             let fetch = |member| async move {
                 let mut blocks = self.call(member, height, &Blocks(written.next())).await?;
                 blocks.truncate((height.0 - written.0) as usize);
-                let genuine = |(n, (block, certificate)): (u64, &(Block, Certificate))| {
-                    block.header.height == Height(n)
+                ensure(!blocks.is_empty(), FALSE_HISTORY)?;
+                for (n, (block, certificate)) in (written.0 + 1..).zip(&blocks) {
+                    let genuine = block.header.height == Height(n)
                         && block.tree().root() == block.header.entries
-                        && certificate.verify(self.genesis(), &block.header).is_ok()
-                };
-                let sound = !blocks.is_empty() && (written.0 + 1..).zip(&blocks).all(genuine);
-                ensure(sound, "it sent a false history").map(|()| blocks)
+                        && certificate.verify(self.genesis(), &block.header).is_ok();
+                    certified(genuine, self.genesis(), certificate, FALSE_HISTORY)?;
+                }
+                Ok(blocks)
             };
             for block in self.canvass(None, fetch).first("export the ledger").await? {
                 write_frame(&mut file, &block).map_err(failed)?;
@@ -144,11 +152,14 @@ pub fn audit(
     if heading.chain != genesis.chain() {
         return Err("it is from another network than this genesis's".into());
     }
-    let mut audit = Audit::new(genesis).map_err(|cause| cause.to_string())?;
+    let mut audit = Audit::new(genesis.clone()).map_err(|cause| cause.to_string())?;
     for height in 1..=heading.height.0 {
         let (block, certificate): (Block, Certificate) =
             read_frame(&mut file).map_err(|cause| format!("block {height}: {cause}"))?;
-        audit.push(&block, &certificate).map_err(|cause| cause.to_string())?;
+        audit.push(&block, &certificate).map_err(|cause| {
+            let unknown = has_unknown_signer(&certificate, &genesis);
+            if unknown { format!("block {height}: {NEWER}") } else { cause.to_string() }
+        })?;
         progress(height, heading.height.0);
     }
     if file.read(&mut [0]).map_err(|cause| cause.to_string())? > 0 {

@@ -47,7 +47,7 @@ pub async fn join(
     let Invitation { ticket, addresses, genesis, .. } = invitation;
     let network = Network::stranger(Arc::new(genesis.clone()), addresses.clone(), options)?;
 
-    let unavailable = |fault| network.failed("join through the CA", vec![(genesis.ca(), fault)]);
+    let unavailable = |fault| network.failed_at_ca("join through the CA", fault);
     network.greet(genesis.ca()).await.map_err(unavailable)?;
 
     let path = dir.join(format!("joining-{:.16}.json", ticket.id()));

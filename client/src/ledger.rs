@@ -9,7 +9,7 @@ use tracedoor_ledger::{
 use crate::{
     Error, Failure, Fault, Network,
     api::{BATCH, CataloguePage, Entries, Receipts, Submit},
-    error::ensure,
+    error::{Advice, certified, ensure},
 };
 
 /// One line of a listing of the ledger.
@@ -109,8 +109,7 @@ impl Network {
             let given = self.call(member, floor, &Receipts(wanted.clone())).await?;
             ensure((1..=wanted.len()).contains(&given.len()), FALSE_RECEIPT)?;
             for (receipt, id) in given.iter().zip(wanted) {
-                let holds = |receipt: &Receipt| receipt.verify_for(self.genesis(), id).is_ok();
-                ensure(receipt.as_ref().is_none_or(holds), FALSE_RECEIPT)?;
+                receipt.iter().try_for_each(|receipt| self.check_receipt(receipt, id))?;
             }
             all.extend(given);
         }
@@ -129,10 +128,15 @@ impl Network {
         let id = call.0.id();
         let submit = |member| async move {
             let receipt = self.call(member, floor, call).await?;
-            ensure(receipt.verify_for(self.genesis(), id).is_ok(), FALSE_RECEIPT)?;
-            Ok(receipt)
+            self.check_receipt(&receipt, id).map(|()| receipt)
         };
-        self.canvass(None, submit).first(task).await
+        let committed = self.canvass(None, submit).first(task).await;
+        committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))
+    }
+
+    fn check_receipt(&self, receipt: &Receipt, id: EntryId) -> Result<(), Fault> {
+        let holds = receipt.verify_for(self.genesis(), id).is_ok();
+        certified(holds, self.genesis(), &receipt.certificate, FALSE_RECEIPT)
     }
 
     /// The owners and segments that a certified header commits to.

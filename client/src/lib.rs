@@ -50,6 +50,8 @@ mod user;
 
 pub use api::Failure;
 pub use authority::{Authority, Enrolment};
+#[doc(hidden)]
+pub use error::Advice;
 pub use error::{Error, Fault, Faults, Misconduct, Private};
 #[doc(hidden)]
 pub use export::audit;

@@ -3,13 +3,15 @@
 mod call;
 mod canvass;
 mod credential;
+mod proxy;
+mod session;
 mod survey;
 mod tls;
 
 use std::{
     collections::{BTreeSet, HashMap},
     fmt,
-    sync::Arc,
+    sync::{Arc, atomic::AtomicU64},
     time::Duration,
 };
 
@@ -22,7 +24,8 @@ pub(crate) use call::read_reply;
 pub(crate) use credential::Wallet;
 pub(crate) use survey::View;
 
-use crate::{Error, Failure, Misconduct, Private, api::BootId};
+use self::{proxy::Proxy, session::Session};
+use crate::{Error, Failure, Misconduct, Private};
 
 /// How a client uses the network.
 #[derive(Clone)]
@@ -31,7 +34,7 @@ pub struct Options {
     /// Bounds each wait on a member.
     pub timeout: Duration,
     /// A SOCKS 5 proxy for every connection, such as `socks5://127.0.0.1:9050`. It also resolves
-    /// the members' names.
+    /// the members' names. If it cannot be used, nothing is sent.
     pub proxy: Option<String>,
 }
 
@@ -61,21 +64,15 @@ struct Shared {
     genesis: Arc<Genesis>,
     addresses: AddressBook,
     timeout: Duration,
-    proxy: Option<reqwest::Proxy>,
+    proxy: Option<Proxy>,
     speaker: Speaker,
     /// What was wrong with each member's clock, when it last greeted us.
     clocks: Mutex<HashMap<MemberId, Option<Failure>>>,
     /// Those that have let us down, and are asked last.
     doubted: Mutex<BTreeSet<MemberId>>,
     misconduct: Mutex<Vec<Misconduct>>,
-}
-
-/// All that a member could recognise a client by. A boot id is among it: a node could give each
-/// caller another.
-#[derive(Default)]
-struct Session {
-    connections: Mutex<HashMap<MemberId, reqwest::Client>>,
-    boots: Mutex<HashMap<MemberId, BootId>>,
+    /// How many lies have been caught, repeats included.
+    lies: AtomicU64,
 }
 
 /// A consortium, as any of its participants sees it: its status and its ledger.
@@ -117,11 +114,12 @@ impl Network {
             genesis,
             addresses,
             timeout: options.timeout,
-            proxy: options.proxy.as_deref().map(tls::socks).transpose()?,
+            proxy: options.proxy.as_deref().map(Proxy::parse).transpose()?,
             speaker,
             clocks: Mutex::default(),
             doubted: Mutex::default(),
             misconduct: Mutex::default(),
+            lies: AtomicU64::default(),
         };
         Ok(Self { shared: Arc::new(shared), session: Arc::default() })
     }

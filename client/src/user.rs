@@ -9,6 +9,7 @@ mod save;
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures::{StreamExt, TryStreamExt};
+use rand::{rngs::OsRng, seq::SliceRandom};
 use serde::Serialize;
 use tracedoor_config::{Home, Name, Role};
 use tracedoor_crypto::{
@@ -21,6 +22,7 @@ use tracedoor_ledger::entry::SegmentId;
 
 pub use grant::Grant;
 
+use self::grant::Sent;
 use crate::{Error, Faults, Network, Options};
 
 /// What to look for, as [`Keyword`]s or as the [`Grant`]s for them.
@@ -84,7 +86,8 @@ pub struct Answer {
     pub records: Vec<RecordId>,
     /// The matches, by owner and name.
     pub documents: Vec<Match>,
-    /// Whether every storage server was asked, and each could be held to a whole answer.
+    /// Whether every storage server was asked and gave a whole answer, and no member was caught
+    /// lying meanwhile.
     pub verified: bool,
     /// The servers that gave no whole answer, each with the reason. Those that lied are in
     /// [`Network::misconduct`] instead.
@@ -143,7 +146,9 @@ impl User {
     pub async fn trapdoor(&self, keyword: &Keyword) -> Result<Grant, Error> {
         let network = self.network.unlinked();
         network.require(&network.survey().await?, Role::Tgc, grant::TASK)?;
-        Ok(network.grant(self.vocabulary.omega(keyword)).await?.0)
+        let sent = Sent::default();
+        let granted = network.grant(self.vocabulary.omega(keyword), &sent).await;
+        Ok(granted.map_err(|error| sent.explain(error))?.0)
     }
 
     /// Obtains the keys for each keyword, which leaves a record of each, and searches with them.
@@ -153,20 +158,24 @@ impl User {
         options: SearchOptions,
     ) -> Result<Answer, Error> {
         question.check()?;
-        let network = self.network.unlinked();
+        let (network, lies) = (self.network.unlinked(), self.network.lies());
         let view = network.survey_for(options).await?;
         network.require(&view, Role::Tgc, grant::TASK)?;
         network.require(&view, Role::Cs, find::TASK)?;
+        network.credential().await?;
 
-        let distinct: BTreeSet<_> = question.terms().collect();
+        // In no order that the keywords, or the way they were typed, would give.
+        let mut distinct = Vec::from_iter(question.terms().collect::<BTreeSet<_>>());
+        distinct.shuffle(&mut OsRng);
+        let sent = Sent::default();
         let omegas: Vec<_> =
             distinct.iter().map(|keyword| self.vocabulary.omega(keyword)).collect();
         let grants = futures::stream::iter(omegas)
-            .map(|omega| async { self.network.unlinked().grant(omega).await })
+            .map(|omega| async { self.network.unlinked().grant(omega, &sent).await })
             .buffered(4)
             .try_collect::<Vec<_>>();
-        let (grants, mut catalogue) =
-            tokio::try_join!(grants, network.catalogue(view.catalogue()))?;
+        let (grants, mut catalogue) = tokio::try_join!(grants, network.catalogue(view.catalogue()))
+            .map_err(|error| sent.explain(error))?;
         // Those who answered may have been behind. A new record's block follows every upload.
         let latest = grants.iter().map(|(_, mark)| *mark).max_by_key(|mark| mark.count);
         if let Some(mark) = latest.filter(|mark| mark.count > catalogue.mark().count) {
@@ -174,7 +183,8 @@ impl User {
         }
         let grants: BTreeMap<_, _> = distinct.into_iter().zip(grants).collect();
         let question = question.map(|keyword| grants[keyword].0.clone());
-        network.find(&self.vocabulary, &question, options, catalogue).await
+        let answer = network.find(&self.vocabulary, &question, options, catalogue).await?;
+        Ok(self.unless_lied_to(lies, answer))
     }
 
     /// Searches with keys from earlier, and leaves no new record. A storage server can tell that
@@ -185,7 +195,7 @@ impl User {
         options: SearchOptions,
     ) -> Result<Answer, Error> {
         question.check()?;
-        let network = self.network.unlinked();
+        let (network, lies) = (self.network.unlinked(), self.network.lies());
         if question.terms().any(|grant| grant.chain_id != network.genesis().chain()) {
             return Err(Error::invalid("the trapdoor is from another network: make one here"));
         }
@@ -194,10 +204,17 @@ impl User {
             Err(error) if !options.partial => return Err(error),
             fresh => fresh.is_err(),
         };
+        network.credential().await?;
         let catalogue = network.catalogue(view.catalogue()).await?;
         let owners = catalogue.owners().values().filter(|_| stale);
         let doubtful: Vec<_> = owners.map(|owner| owner.name.clone()).collect();
         let answer = network.find(&self.vocabulary, question, options, catalogue).await?;
+        let answer = self.unless_lied_to(lies, answer);
         Ok(if stale { Answer { verified: false, incomplete: doubtful, ..answer } } else { answer })
+    }
+
+    /// An answer is not verified if more lies have been caught than the `before` of its start.
+    fn unless_lied_to(&self, before: u64, answer: Answer) -> Answer {
+        Answer { verified: answer.verified && self.network.lies() == before, ..answer }
     }
 }

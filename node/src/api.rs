@@ -4,6 +4,7 @@ mod connections;
 mod gate;
 mod intake;
 pub(crate) mod listener;
+mod stamps;
 pub(crate) mod tls;
 
 use std::{sync::Arc, time::Instant};
@@ -30,6 +31,7 @@ use tracedoor_crypto::{
 pub(crate) use gate::Who;
 pub(crate) use intake::Rest;
 pub(crate) use listener::PATIENCE;
+pub(crate) use stamps::Stamps;
 
 use self::{connections::Ticket, gate::Gate, intake::Budget};
 use crate::{Error, context::Context};
@@ -37,6 +39,8 @@ use crate::{Error, context::Context};
 /// The memory for requests that are being read, and for replies that are being sent.
 const REQUEST_BUDGET: usize = 32 << 20;
 const REPLY_BUDGET: usize = 128 << 20;
+/// The same for replies to strangers, who must not use up what searches need.
+const OPEN_REPLY_BUDGET: usize = 32 << 20;
 const MAX_CONNECTIONS: usize = 768;
 
 /// A call that has passed the gate.
@@ -51,6 +55,7 @@ struct Door {
     gate: Gate,
     requests: Budget,
     replies: Budget,
+    open_replies: Budget,
 }
 
 /// The routes that this node serves. Each role adds its own.
@@ -62,8 +67,12 @@ pub(crate) struct Routes {
 
 impl Routes {
     pub(crate) fn new(context: &Arc<Context>) -> Self {
-        let (requests, replies) = (Budget::new(REQUEST_BUDGET), Budget::new(REPLY_BUDGET));
-        let door = Arc::new(Door { gate: Gate::new(context.clone()), requests, replies });
+        let door = Arc::new(Door {
+            gate: Gate::new(context.clone()),
+            requests: Budget::new(REQUEST_BUDGET),
+            replies: Budget::new(REPLY_BUDGET),
+            open_replies: Budget::new(OPEN_REPLY_BUDGET),
+        });
         let router = Router::new().fallback(async || refusal(&Failure::NotServed));
         Self { context: context.clone(), door, router }
     }
@@ -81,7 +90,10 @@ impl Routes {
         let (role, door) = (role.clone(), self.door.clone());
         self.add(move |request| {
             let (reply, door) = (handler(role.clone(), request), door.clone());
-            async move { door.replies.hold(versioned(&reply.await?)).map(Body::from) }
+            async move {
+                let budget = if C::ROUTE.is_open() { &door.open_replies } else { &door.replies };
+                budget.hold(versioned(&reply.await?)).map(Body::from)
+            }
         })
     }
 

@@ -4,14 +4,14 @@ use std::{sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::time::timeout;
-use tracedoor_client::{Failure, Network, api::BootId};
+use tracedoor_client::{Failure, Network};
 use tracedoor_config::{Genesis, MemberId, MemberKeys};
 use tracedoor_consensus::{Consensus, Store, SubmitError};
 use tracedoor_ledger::{
     Entry, EntryId, Facts, Height, Index, Location, Receipt, StateError, Summary,
 };
 
-use crate::{error::storage, lane::Lane, metrics::Metrics};
+use crate::{api::Stamps, error::storage, lane::Lane, metrics::Metrics};
 
 /// How long a caller is kept waiting before it is told what the trouble is.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
@@ -20,7 +20,7 @@ pub(crate) struct Context {
     pub(crate) genesis: Arc<Genesis>,
     pub(crate) keys: MemberKeys,
     pub(crate) consensus: Consensus,
-    pub(crate) boot: BootId,
+    pub(crate) stamps: Mutex<Stamps>,
     pub(crate) metrics: Metrics,
     /// For reading the ledger.
     pub(crate) reads: Lane,

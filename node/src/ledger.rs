@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use serde::Serialize;
 use tracedoor_client::{
     Failure,
@@ -11,13 +12,14 @@ use tracedoor_client::{
     },
 };
 use tracedoor_config::Timestamp;
-use tracedoor_crypto::encoding;
+use tracedoor_crypto::{encoding, reg::Epoch};
 use tracedoor_ledger::{
-    Block, Certificate, Entry, EntryId, Facts, Height, Index, Kind, Location, Receipt, StateError,
+    Block, Certificate, Entry, EntryId, Facts, Height, Index, Kind, Location, Receipt, Refusal,
+    StateError,
 };
 
 use crate::{
-    api::{Request, Routes},
+    api::{Request, Routes, Who},
     context::{Context, PATIENCE, lost},
     cs::Cs,
     error::{at_most, storage},
@@ -29,11 +31,17 @@ const PAGE_BYTES: usize = 2 << 20;
 pub(crate) struct Ledger {
     context: Arc<Context>,
     cs: Option<Arc<Cs>>,
+    /// The receipt that began an epoch. Every user asks for it, before anything else.
+    begun: Mutex<Option<(Epoch, Receipt)>>,
 }
 
 impl Ledger {
     pub(crate) fn start(context: &Arc<Context>, cs: Option<Arc<Cs>>, routes: &mut Routes) {
-        let this = &Arc::new(Self { context: context.clone(), cs });
+        let this = &Arc::new(Self {
+            context: context.clone(),
+            cs,
+            begun: Mutex::default(),
+        });
         routes.call(this, Self::hello).call(this, Self::health).call(this, Self::submit);
         routes.call(this, Self::epoch).call(this, Self::catalogue).call(this, Self::entries);
         routes.call(this, Self::receipts).call(this, Self::blocks).call(this, Self::lookup);
@@ -49,7 +57,8 @@ impl Ledger {
 
     fn greeting(&self) -> Result<Greeting, Failure> {
         let tip = self.context.store().tip().map_err(storage)?;
-        Ok(Greeting { boot: self.context.boot, time: Timestamp::now(), tip })
+        let time = Timestamp::now();
+        Ok(Greeting { boot: self.context.stamps.lock().boot(), time, tip })
     }
 
     async fn hello(self: Arc<Self>, _: Request<Hello>) -> Result<Greeting, Failure> {
@@ -82,12 +91,18 @@ impl Ledger {
     }
 
     async fn epoch(self: Arc<Self>, _: Request<LatestEpoch>) -> Result<Option<Receipt>, Failure> {
-        self.read(|context| {
-            let index = Index::Kind(Kind::Epoch);
-            let Some(last) = context.summary().count(index).checked_sub(1) else { return Ok(None) };
-            context.store().receipt(context.nth_id(index, last)?)
-        })
-        .await
+        let epoch = self.context.summary().epoch;
+        let Some(last) = epoch.0.checked_sub(1) else { return Ok(None) };
+        if let Some((_, receipt)) = self.begun.lock().as_ref().filter(|(kept, _)| *kept == epoch) {
+            return Ok(Some(receipt.clone()));
+        }
+        let read = move |context: &Context| {
+            let id = context.nth_id(Index::Kind(Kind::Epoch), last.into())?;
+            context.store().receipt(id)?.ok_or_else(lost)
+        };
+        let receipt = self.read(read).await?;
+        *self.begun.lock() = Some((epoch, receipt.clone()));
+        Ok(Some(receipt))
     }
 
     async fn catalogue(
@@ -114,7 +129,21 @@ impl Ledger {
     ) -> Result<Vec<Option<Receipt>>, Failure> {
         let Receipts(ids) = request.call;
         at_most(&ids, BATCH)?;
-        self.read(move |context| page(ids.into_iter().map(|id| context.store().receipt(id)))).await
+        let revoked = match request.who {
+            Who::Owner(id) => {
+                self.context.store().owner(id).map_err(storage)?.is_none_or(|owner| owner.revoked)
+            }
+            _ => false,
+        };
+        let read = |context: &Context| page(ids.into_iter().map(|id| context.store().receipt(id)));
+        let receipts = self.read(read).await?;
+        // A revoked owner may look for what it can still write, which its catalogue shows anyway.
+        let is_its_kind =
+            |receipt: &Receipt| matches!(receipt.entry.kind(), Kind::Erasure | Kind::Void);
+        if revoked && !receipts.iter().flatten().all(is_its_kind) {
+            return Err(Failure::Refused(Refusal::OwnerRevoked));
+        }
+        Ok(receipts)
     }
 
     async fn blocks(

@@ -3,15 +3,13 @@
 use std::{fs::File, net::SocketAddr, sync::Arc};
 
 use parking_lot::Mutex;
-use rand::rngs::OsRng;
 use tokio::{
     net::{TcpListener, TcpSocket},
     task::JoinSet,
 };
-use tracedoor_client::{Network, Options, api::BootId};
+use tracedoor_client::{Network, Options};
 use tracedoor_config::{Address, Home, MemberId, MemberKeys, Role, files};
 use tracedoor_consensus::{Consensus, Settings};
-use tracedoor_crypto::Bytes;
 
 use crate::{
     Error, api, ca::Ca, context::Context, cs::Cs, lane::Lane, ledger::Ledger, lock,
@@ -50,7 +48,7 @@ impl Node {
             consensus: consensus.await?,
             genesis: home.genesis().clone(),
             keys,
-            boot: BootId(Bytes::random(&mut OsRng)),
+            stamps: Mutex::default(),
             metrics: Metrics::new(),
             reads: Lane::per_core(512),
             network: Mutex::new(Network::new(&home, &Options::default())?),

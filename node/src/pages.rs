@@ -2,11 +2,13 @@
 //! the CA is down.
 
 use std::{
+    collections::VecDeque,
     fs,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
+use parking_lot::Mutex;
 use tokio::task::JoinSet;
 use tracedoor_client::{
     Failure,
@@ -29,12 +31,27 @@ use crate::{
     ca::Ca,
     context::{Context, backoff},
     error::storage,
+    lane::Lane,
 };
+
+/// How many checked pages stay in memory, at up to 600 KB each.
+const KEPT: usize = 8;
 
 pub(crate) struct Pages {
     context: Arc<Context>,
     ca: Option<Arc<Ca>>,
     dir: PathBuf,
+    /// Anyone may ask for a page, so pages are read apart from what searches need.
+    lane: Lane,
+    /// Oldest first.
+    kept: Mutex<VecDeque<Kept>>,
+}
+
+/// A page that has been checked against the ledger.
+struct Kept {
+    epoch: Epoch,
+    index: u64,
+    page: Page,
 }
 
 impl Pages {
@@ -45,7 +62,13 @@ impl Pages {
         routes: &mut Routes,
         tasks: &mut JoinSet<()>,
     ) -> Result<(), Error> {
-        let this = Arc::new(Self { context: context.clone(), ca, dir: data.join("credentials") });
+        let this = Arc::new(Self {
+            context: context.clone(),
+            ca,
+            dir: data.join("credentials"),
+            lane: Lane::new(1, 64),
+            kept: Mutex::default(),
+        });
         files::make_dir(&this.dir)?;
         routes.call(&this, Self::serve);
         tasks.spawn(this.mirror());
@@ -53,15 +76,28 @@ impl Pages {
     }
 
     async fn serve(self: Arc<Self>, request: Request<CredentialPage>) -> Result<Page, Failure> {
-        let (CredentialPage { epoch, index }, this) = (request.call, self.clone());
-        let read = move || {
-            let current = this.current()?.filter(|new| new.key.epoch() == epoch);
-            let new = current.filter(|new| index < new.pages.len() as u64);
-            // It is on its way: the caller will ask again, and another member meanwhile.
-            let behind = || Failure::Behind(this.context.summary().height);
-            this.read(&new.ok_or(Failure::NotFound)?, index).ok_or_else(behind)
-        };
-        self.context.reads.run(read).await
+        let (this, call) = (self.clone(), request.call);
+        self.lane.run(move || this.page(&call)).await
+    }
+
+    fn page(&self, &CredentialPage { epoch, index }: &CredentialPage) -> Result<Page, Failure> {
+        if epoch != self.context.summary().epoch {
+            return Err(Failure::NotFound);
+        }
+        let mut kept = self.kept.lock();
+        if let Some(kept) = kept.iter().find(|kept| (kept.epoch, kept.index) == (epoch, index)) {
+            return Ok(kept.page.clone());
+        }
+        let current = self.current()?.filter(|new| new.key.epoch() == epoch);
+        let new = current.filter(|new| index < new.pages.len() as u64).ok_or(Failure::NotFound)?;
+        // It is on its way: the caller will ask again, and another member meanwhile.
+        let behind = || Failure::Behind(self.context.summary().height);
+        let page = self.read(&new, index).ok_or_else(behind)?;
+        if kept.len() == KEPT {
+            kept.pop_front();
+        }
+        kept.push_back(Kept { epoch, index, page: page.clone() });
+        Ok(page)
     }
 
     fn current(&self) -> Result<Option<NewEpoch>, Failure> {

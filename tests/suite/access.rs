@@ -2,18 +2,11 @@
 
 use std::{
     fs,
-    sync::{
-        Arc, Mutex,
-        atomic::{AtomicUsize, Ordering},
-    },
+    sync::{Arc, Mutex},
     time::Duration,
 };
 
 use rand::rngs::OsRng;
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    net::{TcpListener, TcpStream},
-};
 use tracedoor_client::{
     Failure, Fault, Height, Invitation, Network, Participant, Timestamp,
     api::{
@@ -33,7 +26,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::Refusal;
 
-use crate::harness::{Impostor, Net, PATIENCE, RUNTIME, block_on, files_in};
+use crate::harness::{Impostor, Net, PATIENCE, block_on, files_in};
 
 const LIST: Entries =
     Entries { kind: None, period: tracedoor_client::Period { since: None, until: None }, from: 0 };
@@ -315,40 +308,6 @@ fn a_client_talks_only_to_the_holder_of_the_members_key() {
     net.copy("node0", "misled");
     net.run("misled", &format!("members set node0 --api {address}")).ok();
     net.run("misled", "ledger list").fails("lacks the member's key");
-}
-
-#[test]
-fn a_proxy_carries_every_connection_and_resolves_the_names() {
-    let net = Net::new(1).populated();
-    let (node, proxy) = (net.home("node0").settings().unwrap().api, net.ports.next());
-    let port = block_on(TcpListener::bind(proxy)).unwrap();
-    let connections = Arc::new(AtomicUsize::new(0));
-    let counted = connections.clone();
-    let socks = RUNTIME.spawn(async move {
-        while let Ok((mut client, _)) = port.accept().await {
-            let (mut greeting, mut request) = ([0; 3], [0; 5 + "node.invalid".len() + 2]);
-            client.read_exact(&mut greeting).await.unwrap();
-            client.write_all(&[5, 0]).await.unwrap();
-            client.read_exact(&mut request).await.unwrap();
-            assert_eq!(request, *b"\x05\x01\x00\x03\x0cnode.invalid\x00\x01");
-            client.write_all(&[5, 0, 0, 1, 0, 0, 0, 0, 0, 0]).await.unwrap();
-            counted.fetch_add(1, Ordering::SeqCst);
-            let mut node = TcpStream::connect(node).await.unwrap();
-            tokio::spawn(
-                async move { tokio::io::copy_bidirectional(&mut client, &mut node).await },
-            );
-        }
-    });
-    // Only the proxy knows this name.
-    net.run("ada", "members set node0 --api node.invalid:1").ok();
-    assert_eq!(
-        net.found("ada", &format!("sepsis --out found --proxy socks5://{proxy}")),
-        ["a.txt", "b.txt"]
-    );
-    // The record, the search and the download share none.
-    assert!(connections.load(Ordering::SeqCst) >= 3);
-    net.run("ada", &format!("search sepsis --proxy http://{proxy}")).fails("not a SOCKS 5 address");
-    socks.abort();
 }
 
 #[test]

@@ -3,9 +3,12 @@
 use std::sync::Arc;
 
 use serde_json::json;
-use tracedoor_client::api::{Call, CataloguePage, Contents, Found, Hello, Search, Titles};
+use tracedoor_client::{
+    Question, SearchOptions, User,
+    api::{Call, CataloguePage, Contents, Found, Hello, Search, Titles},
+};
 
-use crate::harness::{Impostor, Net, column, files_in, rewrite};
+use crate::harness::{Impostor, Net, block_on, column, files_in, options, rewrite};
 
 #[test]
 fn a_verified_search_is_whole_and_names_the_server_at_fault() {
@@ -29,8 +32,21 @@ fn a_verified_search_is_whole_and_names_the_server_at_fault() {
         liar.tell(rewrite::<Search>(lie));
         let output = net.run("ada", "--json search sepsis --verify");
         assert!(output.stderr.contains(&format!("node3 misbehaved: {fault}")), "{output:?}");
-        assert_eq!(output.json()["documents"], honest["documents"]);
+        let answer = output.json();
+        assert_eq!(
+            (&answer["documents"], &answer["verified"]),
+            (&honest["documents"], &json!(false))
+        );
     }
+    // The library says the same, also when it has caught this very lie before.
+    let user = User::new(&net.home("ada"), &options()).unwrap();
+    let (question, mut verify) =
+        (Question::of("sepsis".parse().unwrap()), SearchOptions::default());
+    verify.verify = true;
+    let verified = || block_on(user.search(&question, verify)).unwrap().verified;
+    assert_eq!([verified(), verified()], [false; 2]);
+    liar.tell(rewrite::<Search>(|_| {}));
+    assert!(verified());
 
     // It is not believed just because it is the only one there.
     net.nodes.kill(2);
@@ -48,7 +64,11 @@ fn nothing_is_listed_or_saved_that_the_ledger_does_not_commit_to() {
     net.run("clinic", "erase c.txt").ok();
     let liar = Impostor::start(&net, "node0", "ada");
     let altered = "node0: it sent a document that is not the one on the ledger";
-    let flip = |path: &str, body: &mut Vec<u8>| body[9] ^= u8::from(path == Contents::ROUTE.path);
+    let flip = |path: &str, body: &mut Vec<u8>| {
+        if path == Contents::ROUTE.path {
+            body[9] ^= 1;
+        }
+    };
     let lies = [
         (rewrite::<Titles>(|titles| titles[0].title.0[0] ^= 1), altered),
         (rewrite::<Titles>(|titles| titles[0].content.0[0] ^= 1), altered),
@@ -88,9 +108,11 @@ fn a_download_goes_on_from_another_server() {
     let mut tries = 0..;
     crate::harness::eventually("the liar is the one that is asked", || {
         let out = format!("found{}", tries.next().unwrap());
-        let answer = net.json("ada", &format!("search sepsis --out {out}"));
+        let answer = net.json("ada", &format!("search sepsis --verify --out {out}"));
         assert_eq!(files_in(&net.path(out)), files_in(&net.path("docs"))[..2]);
-        column(&answer["misconduct"], "member") == ["node3"]
+        let caught = column(&answer["misconduct"], "member") == ["node3"];
+        assert_eq!(answer["verified"], !caught);
+        caught
     });
 }
 

@@ -5,6 +5,7 @@
 mod harness;
 
 mod access;
+mod anonymity;
 mod audit;
 mod bench;
 mod ceremony;
@@ -12,6 +13,9 @@ mod decoders;
 mod dishonest;
 #[cfg(target_os = "linux")]
 mod faults;
+#[cfg(target_os = "linux")]
+mod interruptions;
+mod newer;
 mod operating;
 mod paillier;
 mod plaintext;

@@ -103,19 +103,16 @@ impl Search {
 
         let Answer { records, documents, verified, incomplete, .. } = &answer;
         let misconduct = user.network().misconduct();
-        let outcome = Outcome {
-            records,
-            documents: (documents, &paths),
-            verified: *verified,
-            incomplete,
-            misconduct,
-        };
+        // A lie may also have been caught in the download.
+        let verified = *verified && misconduct.is_empty();
+        let outcome =
+            Outcome { records, documents: (documents, &paths), verified, incomplete, misconduct };
         output::print(common, &outcome, |out| {
             let row =
                 |one: &Match| [one.owner.as_str().into(), output::size(one.size), one.name.clone()];
             output::table(out, ["OWNER", "SIZE", "NAME"], documents.iter().map(row))?;
             write!(out, "Found {}", count(documents.len(), "document"))?;
-            if *verified {
+            if verified {
                 write!(out, ", verified with every storage server")?;
             }
             if let Some(dir) = self.out.as_ref().filter(|_| !documents.is_empty()) {
@@ -135,6 +132,12 @@ impl Search {
             // Found out now, since a record cannot be taken back.
             files::make_dir(dir)?;
             files::Draft::beside(&dir.join("document"))?;
+            for path in files::Draft::leftovers(dir) {
+                output::warn(format_args!(
+                    "{} looks like part of a decrypted document, from a search that was interrupted: delete it, unless that search is still running",
+                    path.display()
+                ));
+            }
         }
         let mut options = SearchOptions::default();
         (options.verify, options.partial) = (self.verify, self.partial);

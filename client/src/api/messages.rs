@@ -22,7 +22,7 @@ use tracedoor_ledger::{
 };
 
 use super::{BootId, Failure, segment::Counts};
-use crate::{Fault, error::ensure};
+use crate::{Fault, error::certified};
 
 /// The most items that one call names, and that one page lists.
 pub const BATCH: usize = 4096;
@@ -212,13 +212,19 @@ impl Applicant {
 }
 
 impl Greeting {
-    /// What its sender would say to a signed call, if its clock is too far from ours.
+    /// How far its sender's clock is from ours, if that is too far for one of them to be right.
     pub(crate) fn wrong_clock(&self) -> Option<Failure> {
         Failure::of_clocks(self.time, Timestamp::now())
     }
 
     pub(crate) fn check(&self, genesis: &Genesis) -> Result<(), Fault> {
-        ensure(self.tip.iter().all(|tip| tip.verify(genesis).is_ok()), "it showed a forged block")
+        let Some(tip) = &self.tip else { return Ok(()) };
+        certified(
+            tip.verify(genesis).is_ok(),
+            genesis,
+            &tip.certificate,
+            "it showed a forged block",
+        )
     }
 
     pub fn height(&self) -> Height {

@@ -4,22 +4,22 @@ use std::{io, time::Duration};
 
 use futures::TryStreamExt;
 use rand::{Rng, rngs::OsRng};
-use tracedoor_config::{MemberId, Timestamp};
+use tracedoor_config::MemberId;
 use tracedoor_crypto::{
-    Bytes, encoding,
+    encoding,
     format::{self, Version},
     showing::Showing,
 };
 use tracedoor_ledger::Height;
 
-use super::{Network, Speaker, tls};
+use super::{Network, Speaker, session::Greeted};
 use crate::{
-    Failure, Fault,
+    Error, Failure, Fault,
     api::{
-        Call, Caller, Envelope, Greeting, Hello, MAX_REPLY_BYTES, Route, Stamp, Streamed,
-        decode_reply, stream::Inflow,
+        Call, Caller, Envelope, Greeting, Hello, MAX_REPLY_BYTES, Route, Streamed, decode_reply,
+        stream::Inflow,
     },
-    error::ensure,
+    error::{ensure, is_newer},
 };
 
 #[doc(hidden)]
@@ -56,22 +56,23 @@ impl Network {
         if C::ROUTE.is_open() {
             return Ok(envelope);
         }
-        let known = self.session.boots.lock().get(&to).copied();
-        let boot = match known {
-            Some(boot) => boot,
-            None => self.greet(to).await?.boot,
+        let stamp = match self.session.greeted(to) {
+            Some(greeted) => greeted.stamp(),
+            None => Greeted::from(&self.greet(to).await?).stamp(),
         };
-        // In whole seconds: to the millisecond, a clock's error would be a fingerprint.
-        let time = Timestamp::from_millis(Timestamp::now().millis() / 1000 * 1000);
-        let stamp = Stamp { boot, time, nonce: Bytes::random(&mut OsRng) };
         let chain = self.genesis().chain();
         let message = envelope.message(chain, to, C::ROUTE, &stamp);
         let caller = match &self.shared.speaker {
             Speaker::Stranger => return Ok(envelope),
             Speaker::Member(id, key) => Caller::Member(*id, key.sign(&message)),
             Speaker::Owner(id, key) => Caller::Owner(*id, key.sign(&message)),
-            Speaker::User(wallet) => {
-                let credential = wallet.credential();
+            Speaker::User(_) => {
+                let credential = self.credential().await.map_err(|error| match error {
+                    Error::Revoked => Fault::Revoked,
+                    _ => {
+                        Fault::Unreachable("the credential could not be brought up to date".into())
+                    }
+                })?;
                 Caller::User(Showing::new(chain, &credential, &message.digest(), &mut OsRng).into())
             }
         };
@@ -89,12 +90,7 @@ impl Network {
         let unknown = || Fault::Unreachable("the home has no address for it".into());
         let member = self.genesis().member(to).ok_or_else(unknown)?;
         let address = &self.shared.addresses.0.get(&member.name).ok_or_else(unknown)?.api;
-        let client = match self.session.connections.lock().entry(to) {
-            std::collections::hash_map::Entry::Occupied(client) => client.get().clone(),
-            std::collections::hash_map::Entry::Vacant(place) => {
-                place.insert(tls::client(member.tls_key, self.shared.proxy.as_ref())?).clone()
-            }
-        };
+        let client = self.session.client(to, member.tls_key, self.shared.proxy.as_ref()).await?;
         let request = client.post(format!("https://{address}{}", route.path)).body(body);
         let response = request.send().await.map_err(transport)?;
         if response.status().is_success() {
@@ -102,8 +98,8 @@ impl Network {
         }
         let (_, failure): (Version<format::Api>, Failure) =
             read(response, encoding::decode).await?;
-        if failure == Failure::Restarted {
-            self.session.boots.lock().remove(&to);
+        if matches!(failure, Failure::Restarted | Failure::Clock { .. }) {
+            self.session.forget(to);
         }
         Err(failure.into())
     }
@@ -112,12 +108,12 @@ impl Network {
 impl Network {
     pub(crate) async fn greet(&self, to: MemberId) -> Result<Greeting, Fault> {
         let greeting = self.call_open(to, &Hello).await?;
-        self.session.boots.lock().insert(to, greeting.boot);
+        self.session.remember(to, &greeting);
         self.shared.clocks.lock().insert(to, greeting.wrong_clock());
         Ok(greeting)
     }
 
-    /// What a member would say to a signed call, if its clock is too far from ours.
+    /// How far a member's clock is from ours, if that is too far for one of them to be right.
     pub(super) fn wrong_clock(&self, member: MemberId) -> Option<Fault> {
         self.shared.clocks.lock().get(&member)?.clone().map(Into::into)
     }
@@ -148,8 +144,10 @@ impl Network {
             else {
                 return outcome;
             };
-            if !self.renew(shown.epoch()).await? {
-                return outcome;
+            match self.renew(shown.epoch().next()).await {
+                Ok(()) => {}
+                Err(Error::Revoked) => return Err(Fault::Revoked),
+                Err(_) => return outcome,
             }
         }
     }
@@ -161,12 +159,15 @@ impl Network {
     {
         let mut last = Fault::Silent(self.timeout());
         let attempts = async {
-            let (mut pause, mut broken) = (Duration::from_millis(10), false);
+            let (mut pause, mut retried) = (Duration::from_millis(10), false);
             loop {
                 match attempt().await {
                     Err(Fault::Declined(failure)) if failure.passes() => last = failure.into(),
-                    // A kept connection may have been closed at the other end.
-                    Err(Fault::Broken(_)) if !broken => broken = true,
+                    // A kept connection may have been closed at the other end, or the member's
+                    // clock set since it greeted us.
+                    Err(Fault::Broken(_) | Fault::Declined(Failure::Clock { .. })) if !retried => {
+                        retried = true;
+                    }
                     settled => return settled,
                 }
                 tokio::time::sleep(pause.mul_f32(OsRng.gen_range(0.5..1.5))).await;
@@ -202,10 +203,14 @@ async fn read<T>(
         ensure(body.len() + chunk.len() <= MAX_REPLY_BYTES, "it sent an oversized reply")?;
         body.extend_from_slice(&chunk);
     }
-    if let Some(Err(encoding::Error::Field(newer))) =
-        body.get(..1).map(encoding::decode::<Version<format::Api>>)
-    {
-        return Err(Fault::Broken(newer));
-    }
-    decode(&body).map_err(|_| Fault::Dishonest("it sent a malformed reply"))
+    // The version is read apart: a list's length is checked before the rest is decoded.
+    let version = encoding::decode::<Version<format::Api>>(body.get(..1).unwrap_or_default());
+    let newer = version.is_err_and(|cause| is_newer(&cause));
+    decode(&body).map_err(|cause| {
+        if newer || is_newer(&cause) {
+            Fault::Newer
+        } else {
+            Fault::Dishonest("it sent a malformed reply")
+        }
+    })
 }

@@ -1,12 +1,12 @@
 //! Asking several members for something that any, or any few, of them can give.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, sync::atomic::Ordering, time::Duration};
 
 use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use tracedoor_config::{MemberId, Role};
 
 use super::Network;
-use crate::{Error, Failure, Fault, Faults, Misconduct};
+use crate::{Error, Failure, Fault, Faults, Misconduct, error::Advice};
 
 type Asked<'a, T> = BoxFuture<'a, (MemberId, Result<T, Fault>)>;
 
@@ -45,6 +45,7 @@ impl Network {
             self.shared.doubted.lock().insert(member);
         }
         if let Fault::Dishonest(fault) = *fault {
+            self.shared.lies.fetch_add(1, Ordering::Relaxed);
             let caught = Misconduct { member: self.genesis().name(member), fault };
             let mut all = self.shared.misconduct.lock();
             if !all.contains(&caught) {
@@ -53,9 +54,21 @@ impl Network {
         }
     }
 
+    /// How many lies have been caught so far. Unlike the list of misconduct, it counts repeats.
+    pub(crate) fn lies(&self) -> u64 {
+        self.shared.lies.load(Ordering::Relaxed)
+    }
+
     pub(crate) fn named(&self, mut faults: Vec<(MemberId, Fault)>) -> Faults {
         faults.sort_by_key(|(member, _)| *member);
         Faults(faults.into_iter().map(|(id, fault)| (self.genesis().name(id), fault)).collect())
+    }
+
+    /// Why a task failed for which the CA was to write an entry.
+    pub(crate) fn failed_at_ca(&self, task: &'static str, fault: Fault) -> Error {
+        let undecided = fault.is_undecided();
+        let error = self.failed(task, vec![(self.genesis().ca(), fault)]);
+        if undecided { error.if_sent(Advice::Repeat) } else { error }
     }
 
     /// Why a task failed, from what each member said.
@@ -71,11 +84,14 @@ impl Network {
         });
         let commonest =
             refusals.clone().max_by_key(|one| refusals.clone().filter(|r| r == one).count());
-        match commonest.cloned() {
+        // So few refusals may all be lies, while the others are still at work.
+        let few = refusals.clone().count() <= self.genesis().tolerated();
+        let in_doubt = few && faults.iter().any(|(_, fault)| fault.is_undecided());
+        match commonest.cloned().filter(|_| !in_doubt) {
             _ if faults.iter().any(|(_, fault)| *fault == Fault::Revoked) => Error::Revoked,
             Some(OwnerRevoked) if self.own_node().is_none() => Error::Revoked,
             Some(refusal) => Error::Refused { task, refusal },
-            None => Error::Unavailable { task, faults: self.named(faults) },
+            None => Error::Unavailable { task, faults: self.named(faults), advice: Advice::Retry },
         }
     }
 }

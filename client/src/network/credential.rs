@@ -1,19 +1,23 @@
 //! A user's credential, and its renewal after someone else is revoked.
+//!
+//! A showing or a record names its epoch. An old one would tell members when its user was last
+//! here, so every user learns the latest epoch first, and renews before it shows anything.
 
 use std::{
     path::{Path, PathBuf},
     sync::Arc,
+    time::Duration,
 };
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{MemberId, UserKeys, files};
+use tracedoor_config::{MemberId, Timestamp, UserKeys, files};
 use tracedoor_crypto::{
     format::{self, Version},
     reg::{Credential, Epoch},
 };
 use tracedoor_ledger::{
-    Entry,
+    Entry, Height,
     entry::{NewEpoch, Page},
 };
 
@@ -21,8 +25,12 @@ use super::{Network, Speaker};
 use crate::{
     Error, Failure, Fault,
     api::{CredentialPage, LatestEpoch},
-    error::ensure,
+    error::{certified, ensure},
 };
+
+/// How long the members' word on the latest epoch is good for.
+const NEWS_LIFETIME: Duration = Duration::from_secs(60);
+const FALSE_RECEIPT: &str = "it sent a false receipt";
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,10 +39,20 @@ struct Stored {
     credential: Credential,
 }
 
+/// An epoch, and the block that began it.
+pub(super) struct Begun {
+    new: NewEpoch,
+    height: Height,
+}
+
 pub(crate) struct Wallet {
     dir: PathBuf,
     keys: UserKeys,
     credential: Mutex<Arc<Credential>>,
+    /// The latest epoch that any member has proved.
+    latest: Mutex<Epoch>,
+    /// When all members were last asked. By the wall clock, which runs while a machine sleeps.
+    checked: Mutex<Option<Timestamp>>,
     /// Held while renewing, so that calls side by side renew once.
     renewing: tokio::sync::Mutex<()>,
 }
@@ -44,8 +62,14 @@ impl Wallet {
 
     pub(super) fn open(dir: &Path, keys: &UserKeys) -> Result<Self, Error> {
         let stored: Stored = files::read_json(&dir.join(Self::FILE), "a credential", files::SMALL)?;
-        let credential = Mutex::new(Arc::new(stored.credential));
-        Ok(Self { dir: dir.to_owned(), keys: keys.clone(), credential, renewing: <_>::default() })
+        Ok(Self {
+            dir: dir.to_owned(),
+            keys: keys.clone(),
+            credential: Mutex::new(Arc::new(stored.credential)),
+            latest: Mutex::new(Epoch::FIRST),
+            checked: Mutex::default(),
+            renewing: <_>::default(),
+        })
     }
 
     pub(crate) fn store(dir: &Path, credential: &Credential) -> Result<(), Error> {
@@ -53,62 +77,92 @@ impl Wallet {
         Ok(files::replace(&dir.join(Self::FILE), &files::to_json(&stored))?)
     }
 
-    pub(super) fn credential(&self) -> Arc<Credential> {
+    pub(super) fn mark_checked(&self) {
+        *self.checked.lock() = Some(Timestamp::now());
+    }
+
+    fn needs_checking(&self) -> bool {
+        self.checked.lock().is_none_or(|time| time.distance(Timestamp::now()) > NEWS_LIFETIME)
+    }
+
+    fn credential(&self) -> Arc<Credential> {
         self.credential.lock().clone()
     }
 }
 
 impl Network {
-    pub(crate) fn credential(&self) -> Option<Arc<Credential>> {
-        self.wallet().map(Wallet::credential)
+    /// The user's credential, for the latest epoch. There is no other way to it.
+    pub(crate) async fn credential(&self) -> Result<Arc<Credential>, Error> {
+        let wallet = self.wallet().ok_or(Error::Revoked)?;
+        if wallet.needs_checking() {
+            Box::pin(self.unlinked().survey()).await?;
+        }
+        let latest = *wallet.latest.lock();
+        Box::pin(self.renew(latest)).await?;
+        Ok(wallet.credential())
     }
 
-    fn wallet(&self) -> Option<&Wallet> {
+    pub(super) fn wallet(&self) -> Option<&Wallet> {
         match &self.shared.speaker {
             Speaker::User(wallet) => Some(wallet),
             _ => None,
         }
     }
 
-    /// Gets a credential for an epoch after `ended`. False if no member could give one.
-    pub(crate) async fn renew(&self, ended: Epoch) -> Result<bool, Fault> {
-        let Some(wallet) = self.wallet() else { return Ok(false) };
+    /// Gets a credential for `wanted` or a later epoch, unless the user has one.
+    pub(crate) async fn renew(&self, wanted: Epoch) -> Result<(), Error> {
+        let wallet = self.wallet().ok_or(Error::Revoked)?;
+        // Checked before the lock too: a member that only claims a new epoch must hold nothing up.
+        let has_it = || wallet.credential().epoch() >= wanted;
+        if has_it() {
+            return Ok(());
+        }
         let _alone = wallet.renewing.lock().await;
-        if wallet.credential().epoch() > ended {
-            return Ok(true);
+        if has_it() {
+            return Ok(());
         }
         // The page narrows the user down to a few thousand, so it is not tied to any search.
         let (network, (index, place)) =
             (&self.unlinked(), (wallet.keys.serial / Page::SIZE, wallet.keys.serial % Page::SIZE));
-        let mut canvass = network.canvass(None, |member| network.page(member, ended, index));
-        let Some((_, (epoch, page))) = canvass.next(1).await else { return Ok(false) };
+        let canvass = network.canvass(None, |member| network.page(member, wanted, index));
+        let (epoch, page) = canvass.first("renew the credential").await?;
 
-        let issued = page.0.get(place as usize).ok_or(Fault::Revoked)?;
-        let credential = wallet.keys.key.accept(issued, &epoch.key).map_err(|_| Fault::Revoked)?;
+        let issued = page.0.get(place as usize).ok_or(Error::Revoked)?;
+        let credential = wallet.keys.key.accept(issued, &epoch.key).map_err(|_| Error::Revoked)?;
         // Only a cache by now: in a read-only home, each run renews again.
         drop(Wallet::store(&wallet.dir, &credential));
         *wallet.credential.lock() = Arc::new(credential);
-        Ok(true)
+        Ok(())
+    }
+
+    /// The entry that began a member's epoch, unless that is the first. It is checked even if it is
+    /// no news, or a forged one would sort users by their credentials' age.
+    pub(super) async fn latest_epoch(&self, member: MemberId) -> Result<Option<Begun>, Fault> {
+        let Some(receipt) = self.call_open(member, &LatestEpoch).await? else { return Ok(None) };
+        let genuine = receipt.verify(self.genesis()).is_ok();
+        certified(genuine, self.genesis(), &receipt.certificate, FALSE_RECEIPT)?;
+        let Entry::Epoch(new) = receipt.entry else { return Err(Fault::Dishonest(FALSE_RECEIPT)) };
+        if let Some(wallet) = self.wallet() {
+            let mut latest = wallet.latest.lock();
+            *latest = new.body.key.epoch().max(*latest);
+        }
+        Ok(Some(Begun { new: new.body, height: receipt.header.height }))
     }
 
     async fn page(
         &self,
         member: MemberId,
-        after: Epoch,
+        wanted: Epoch,
         index: u64,
     ) -> Result<(NewEpoch, Page), Fault> {
-        let receipt = self.call_open(member, &LatestEpoch).await?.ok_or(Failure::NotFound)?;
-        let genuine = receipt.verify(self.genesis()).is_ok();
-        let (true, Entry::Epoch(new)) = (genuine, receipt.entry) else {
-            return Err(Fault::Dishonest("it sent a false receipt"));
-        };
-        let epoch = new.body.key.epoch();
-        if epoch <= after {
-            return Err(Failure::Behind(receipt.header.height).into());
+        let Begun { new, height } = self.latest_epoch(member).await?.ok_or(Failure::NotFound)?;
+        let epoch = new.key.epoch();
+        if epoch < wanted {
+            return Err(Failure::Behind(height).into());
         }
         let page = self.call_open(member, &CredentialPage { epoch, index }).await?;
-        let listed = new.body.pages.get(index as usize) == Some(&page.hash());
+        let listed = new.pages.get(index as usize) == Some(&page.hash());
         ensure(listed, "it sent a false page of credentials")?;
-        Ok((new.body, page))
+        Ok((new, page))
     }
 }

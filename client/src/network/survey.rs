@@ -8,7 +8,10 @@ use tracedoor_config::{MemberId, Role};
 use tracedoor_ledger::{CatalogueMark, Header, Height};
 
 use super::Network;
-use crate::{Error, Fault, api::Hello};
+use crate::{
+    Error, Fault,
+    api::{Greeting, Hello},
+};
 
 /// How long the stragglers get once a quorum has answered, and once more have than can lie.
 const GRACE: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(3)];
@@ -45,7 +48,7 @@ impl Network {
     pub(crate) async fn survey_with(&self, awaited: Option<Role>) -> Result<View, Error> {
         let (genesis, limit) = (self.genesis(), Instant::now() + 2 * self.timeout());
         let mut unheard = self.candidates(None);
-        let greet = |&member: &MemberId| async move { (member, self.greet(member).await) };
+        let greet = |&member: &MemberId| async move { (member, self.hear(member).await) };
         let mut asked: FuturesUnordered<_> = unheard.iter().map(greet).collect();
         let mut view = View { tip: None, down: Vec::new(), heard: Vec::new() };
         let mut deadline = limit;
@@ -79,10 +82,19 @@ impl Network {
         }
         self.shared.doubted.lock().extend(unheard);
         if view.heard.is_empty() {
-            Err(self.failed("reach the network", view.down))
-        } else {
-            Ok(view)
+            return Err(self.failed("reach the network", view.down));
         }
+        self.wallet().inspect(|wallet| wallet.mark_checked());
+        Ok(view)
+    }
+
+    /// A member's greeting. Every user also asks it for the epoch, whatever credential it has.
+    async fn hear(&self, member: MemberId) -> Result<Greeting, Fault> {
+        let greeting = self.greet(member).await?;
+        if self.wallet().is_some() {
+            self.latest_epoch(member).await?;
+        }
+        Ok(greeting)
     }
 
     /// Fails unless so many members were heard that the view has every block that a quorum has.
@@ -97,14 +109,11 @@ impl Network {
         Err(Error::Stale { faults: self.named(unheard.map(fault).collect()) })
     }
 
-    /// Fails if so many members with a role are down, or on another time, that the task is bound
-    /// to. That spares the ledger an entry that would be of no use.
+    /// Fails if so many members with a role are down that the task is bound to. That spares the
+    /// ledger an entry that would be of no use.
     pub(crate) fn require(&self, view: &View, role: Role, task: &'static str) -> Result<(), Error> {
         let genesis = self.genesis();
-        let unfit = |member| {
-            let off_time = || self.wrong_clock(member).filter(|_| view.heard.contains(&member));
-            Some((member, view.why_down(member).or_else(off_time)?))
-        };
+        let unfit = |member| Some((member, view.why_down(member)?));
         let down: Vec<_> = genesis.with_role(role).into_iter().filter_map(unfit).collect();
         if genesis.with_role(role).len() - down.len() < genesis.threshold(role) {
             return Err(self.failed(task, down));

@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use reqwest::header::{HOST, HeaderMap, HeaderValue};
 use rustls::{
     DigitallySignedStruct, SignatureScheme,
     client::{
@@ -13,7 +14,7 @@ use rustls::{
 };
 use tracedoor_crypto::signature::VerifyingKey;
 
-use crate::{Error, Fault};
+use crate::Fault;
 
 /// What comes before an Ed25519 key in its `SubjectPublicKeyInfo` (RFC 8410).
 const SPKI_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
@@ -75,24 +76,22 @@ pub(super) fn client(
         .with_no_client_auth();
     // A resumed session would tell the node that two connections are one client's.
     tls.resumption = Resumption::disabled();
+    // Homes may know a member by different names, so neither TLS nor HTTP says which was used.
+    tls.enable_sni = false;
+    let headers = HeaderMap::from_iter([(HOST, HeaderValue::from_static("tracedoor"))]);
 
     let builder = reqwest::Client::builder()
         .use_preconfigured_tls(tls)
         .redirect(reqwest::redirect::Policy::none())
         .pool_idle_timeout(Duration::from_secs(5))
+        .default_headers(headers)
+        // The caller bounds each wait. reqwest's own limits would end a longer one early.
+        .tcp_keepalive(None)
+        .tcp_keepalive_interval(None)
+        .tcp_keepalive_retries(None)
         .no_proxy();
+    #[cfg(target_os = "linux")]
+    let builder = builder.tcp_user_timeout(None);
     let builder = proxy.cloned().into_iter().fold(builder, reqwest::ClientBuilder::proxy);
     builder.build().map_err(|cause| Fault::Unreachable(cause.to_string()))
-}
-
-/// Names are left to the proxy: looking them up here would show who is about to search.
-pub(super) fn socks(url: &str) -> Result<reqwest::Proxy, Error> {
-    let (scheme, rest) = url.trim().split_once("://").unwrap_or(("socks5", url.trim()));
-    let known = ["socks5", "socks5h"].iter().any(|known| scheme.eq_ignore_ascii_case(known));
-    let proxy = reqwest::Proxy::all(format!("socks5h://{rest}")).ok();
-    proxy.filter(|_| known && !rest.is_empty()).ok_or_else(|| {
-        Error::invalid(
-            "the proxy is not a SOCKS 5 address: give one such as socks5://127.0.0.1:9050",
-        )
-    })
 }

@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use rand::{rngs::OsRng, seq::SliceRandom};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::{
     VocabularyKey,
@@ -28,6 +29,14 @@ const PAUSES: [Duration; 3] =
 
 type Documents = BTreeMap<Place, DocumentKey>;
 
+/// Which list of a [`Question`] a keyword is in.
+#[derive(Clone, Copy)]
+enum Clause {
+    All,
+    Any,
+    Not,
+}
+
 /// One try at a search.
 struct Attempt<'a> {
     network: &'a Network,
@@ -36,8 +45,10 @@ struct Attempt<'a> {
     options: SearchOptions,
     faults: BTreeMap<MemberId, Fault>,
     lacking: BTreeSet<OwnerId>,
+    /// Something did not open, and only proofs can show whether a server or an owner is to blame.
     suspect: bool,
-    asked: bool,
+    /// Whether the search's own session has carried a keyword.
+    session_used: bool,
 }
 
 impl Network {
@@ -63,10 +74,10 @@ impl Network {
                 faults: BTreeMap::new(),
                 lacking: BTreeSet::new(),
                 suspect: false,
-                asked: false,
+                session_used: false,
             };
             match attempt.run(question).await {
-                // Proofs will show whose fault it is.
+                // Ask again, with proofs, to find out who is to blame.
                 Ok(_) if attempt.suspect && !options.verify => options.verify = true,
                 Err(error) if may_pass(&error) => {
                     tokio::time::sleep(pauses.next().ok_or(error)?).await;
@@ -91,26 +102,7 @@ fn may_pass(error: &Error) -> bool {
 
 impl Attempt<'_> {
     async fn run(&mut self, question: &Question<Grant>) -> Result<Answer, Error> {
-        let (mut records, mut kept, mut any) = (Vec::new(), None::<Documents>, Documents::new());
-        for grant in &question.all {
-            let found = self.lookup(grant).await?;
-            kept = Some(match kept {
-                Some(kept) => both(kept, &found),
-                None => found,
-            });
-        }
-        for grant in &question.any {
-            any.append(&mut self.lookup(grant).await?);
-        }
-        let mut kept = match kept {
-            Some(kept) if question.any.is_empty() => kept,
-            Some(kept) => both(kept, &any),
-            None => any,
-        };
-        for grant in &question.not {
-            let found = self.lookup(grant).await?;
-            kept.retain(|place, _| !found.contains_key(place));
-        }
+        let (kept, mut records) = (self.matches(question).await?, Vec::new());
         for record in question.terms().map(Grant::record) {
             if !records.contains(&record) {
                 records.push(record);
@@ -135,11 +127,36 @@ impl Attempt<'_> {
         })
     }
 
+    /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
+    async fn matches(&mut self, question: &Question<Grant>) -> Result<Documents, Error> {
+        let Question { all, any, not } = question;
+        let mut terms = Vec::new();
+        for (clause, grants) in [(Clause::All, all), (Clause::Any, any), (Clause::Not, not)] {
+            terms.extend(grants.iter().map(|grant| (clause, grant)));
+        }
+        terms.shuffle(&mut OsRng);
+
+        let (mut in_all, mut in_any, mut left_out) = (None, Documents::new(), BTreeSet::new());
+        for (clause, grant) in terms {
+            let mut found = self.lookup(grant).await?;
+            match clause {
+                Clause::All => in_all = Some(both(found, in_all.as_ref())),
+                Clause::Any => in_any.append(&mut found),
+                Clause::Not => left_out.extend(found.into_keys()),
+            }
+        }
+        let mut kept =
+            if any.is_empty() { in_all.unwrap_or_default() } else { both(in_any, in_all.as_ref()) };
+        kept.retain(|place, _| !left_out.contains(place));
+        Ok(kept)
+    }
+
     /// One keyword's documents: from as few servers as have every segment between them or, to
     /// verify, from all.
     async fn lookup(&mut self, grant: &Grant) -> Result<Documents, Error> {
         // Each further keyword has a session of its own.
-        let fresh = std::mem::replace(&mut self.asked, true).then(|| self.network.unlinked());
+        let fresh =
+            std::mem::replace(&mut self.session_used, true).then(|| self.network.unlinked());
         let network = fresh.as_ref().unwrap_or(self.network);
         let (vocabulary, verify) = (self.vocabulary, self.options.verify);
         let lookup =
@@ -220,7 +237,8 @@ fn order(found: &Match) -> (&str, &str, DocumentId) {
     (found.owner.as_str(), &found.name, found.id)
 }
 
-fn both(mut these: Documents, those: &Documents) -> Documents {
-    these.retain(|place, _| those.contains_key(place));
+/// `these`, narrowed to `those` if there is such a condition.
+fn both(mut these: Documents, those: Option<&Documents>) -> Documents {
+    these.retain(|place, _| those.is_none_or(|those| those.contains_key(place)));
     these
 }

@@ -2,6 +2,7 @@
 
 use std::{path::Path, sync::Arc};
 
+use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{MemberId, Role, files};
@@ -12,7 +13,7 @@ use tracedoor_crypto::{
     setup::ChainId,
     trapdoor::{KeyShare, KeywordKeys, Query},
 };
-use tracedoor_ledger::{CatalogueMark, Height, Refusal};
+use tracedoor_ledger::{CatalogueMark, EntryId, Height, Refusal};
 
 use crate::{
     Error, Failure, Fault, Network,
@@ -52,16 +53,31 @@ impl Grant {
     }
 }
 
+/// The records that one command has sent. If it fails, its user is told of each.
+#[derive(Default)]
+pub(super) struct Sent(Mutex<Vec<EntryId>>);
+
+impl Sent {
+    pub(super) fn explain(&self, error: Error) -> Error {
+        error.after_sending(self.0.lock().clone())
+    }
+}
+
 impl Network {
     /// The keys, and the catalogue as of their record's block.
-    pub(super) async fn grant(&self, omega: Omega) -> Result<(Grant, CatalogueMark), Error> {
+    pub(super) async fn grant(
+        &self,
+        omega: Omega,
+        sent: &Sent,
+    ) -> Result<(Grant, CatalogueMark), Error> {
         let mut attempts = 1..ATTEMPTS;
         loop {
-            let credential = self.credential().ok_or(Error::Revoked)?;
+            let credential = self.credential().await?;
             let (epoch, genesis, keyword) =
                 (credential.epoch(), self.genesis().clone(), omega.clone());
             let query = move || Query::new(genesis.system(), &credential, keyword, &mut OsRng);
             let query = Arc::new(blocking(query).await);
+            sent.0.lock().push(query.record().id().into());
             let error = match self.record_then_keys(&query).await {
                 Ok((keys, mark)) => {
                     let (chain_id, record) = (self.genesis().chain(), query.record().id());
@@ -74,7 +90,9 @@ impl Network {
                 return Err(error);
             }
             // Without a renewal, it was the members that were behind. They have had a moment now.
-            self.renew(epoch).await.map_err(|_| Error::Revoked)?;
+            if let Err(Error::Revoked) = self.renew(epoch.next()).await {
+                return Err(Error::Revoked);
+            }
         }
     }
 

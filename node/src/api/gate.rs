@@ -1,20 +1,16 @@
 //! Who is calling, and may they? Every call passes here before its body is even decoded.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::sync::Arc;
 
-use parking_lot::Mutex;
 use tracedoor_client::{
     Failure,
-    api::{Caller, Envelope, MAX_SKEW, Party, Route, Stamp},
+    api::{Caller, Envelope, Party, Route},
 };
 use tracedoor_config::{MemberId, Timestamp};
-use tracedoor_crypto::{Blob, Bytes, peks::OwnerId, showing::Showing, signature::Message};
+use tracedoor_crypto::{Blob, peks::OwnerId, showing::Showing, signature::Message};
 use tracedoor_ledger::{Facts, Refusal};
 
 use crate::{context::Context, error::storage, lane::Lane};
-
-/// About 20 MB of them.
-const MAX_REMEMBERED: usize = 500_000;
 
 /// A caller that has proved itself.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,12 +25,11 @@ pub(crate) enum Who {
 pub(super) struct Gate {
     context: Arc<Context>,
     showings: Lane,
-    seen: Mutex<Seen>,
 }
 
 impl Gate {
     pub(super) fn new(context: Arc<Context>) -> Self {
-        Self { context, showings: Lane::per_core(128), seen: Mutex::default() }
+        Self { context, showings: Lane::per_core(128) }
     }
 
     pub(super) async fn admit(
@@ -48,15 +43,7 @@ impl Gate {
         }
         let Some((stamp, caller)) = &envelope.proof else { return Err(Failure::Forbidden) };
         let now = Timestamp::now();
-        if let Some(wrong) = Failure::of_clocks(now, stamp.time) {
-            return Err(wrong);
-        }
-        if stamp.boot != context.boot {
-            return Err(Failure::Restarted);
-        }
-        if self.seen.lock().contains(stamp) {
-            return Err(Failure::Replayed);
-        }
+        context.stamps.lock().check(stamp, now)?;
         // The caller's own entry, or its epoch's, may be in the blocks that are waited for.
         context.reach(envelope.floor).await?;
 
@@ -84,7 +71,7 @@ impl Gate {
                 Who::User
             }
         };
-        self.seen.lock().remember(stamp, now)?;
+        context.stamps.lock().remember(stamp, now)?;
         Ok((who, envelope.body))
     }
 
@@ -117,54 +104,4 @@ impl Gate {
 
 fn require(holds: bool) -> Result<(), Failure> {
     holds.then_some(()).ok_or(Failure::Forbidden)
-}
-
-/// The requests that were served, and are still too recent to be refused for their time.
-#[derive(Default)]
-struct Seen {
-    stamps: BTreeSet<(Timestamp, Bytes<16>)>,
-    /// The latest that was forgotten. Nothing as old passes again, even if the clock is set back.
-    forgotten: Timestamp,
-}
-
-impl Seen {
-    fn contains(&self, stamp: &Stamp) -> bool {
-        stamp.time <= self.forgotten || self.stamps.contains(&(stamp.time, stamp.nonce))
-    }
-
-    fn remember(&mut self, stamp: &Stamp, now: Timestamp) -> Result<(), Failure> {
-        while let Some(&(time, _)) =
-            self.stamps.first().filter(|(time, _)| time.plus(MAX_SKEW) < now)
-        {
-            self.forgotten = time;
-            self.stamps.pop_first();
-        }
-        if self.contains(stamp) {
-            return Err(Failure::Replayed);
-        }
-        if self.stamps.len() >= MAX_REMEMBERED {
-            return Err(Failure::Busy);
-        }
-        self.stamps.insert((stamp.time, stamp.nonce));
-        Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use tracedoor_client::api::BootId;
-
-    use super::*;
-
-    #[test]
-    fn a_stamp_passes_once_even_after_it_is_forgotten() {
-        let at = |seconds: u64| Timestamp::from_millis(1000 * seconds);
-        let stamp = |time| Stamp { boot: BootId(Bytes::ZERO), time: at(time), nonce: Bytes::ZERO };
-        let mut seen = Seen::default();
-        assert_eq!(seen.remember(&stamp(100), at(100)), Ok(()));
-        assert_eq!(seen.remember(&stamp(100), at(101)), Err(Failure::Replayed));
-        assert_eq!(seen.remember(&stamp(200), at(200)), Ok(()));
-        assert_eq!(seen.stamps.len(), 1);
-        assert_eq!(seen.remember(&stamp(100), at(100)), Err(Failure::Replayed));
-    }
 }

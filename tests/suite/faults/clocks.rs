@@ -30,24 +30,23 @@ fn a_node_with_a_wrong_clock_is_named_and_the_others_go_on() {
 }
 
 #[test]
-fn a_client_with_a_wrong_clock_is_told_so_and_leaves_no_record() {
+fn a_client_with_a_wrong_clock_stamps_by_each_members_and_is_served() {
     let mut rig = Rig::idle(4);
     rig.net.write("ada/new.txt", "New.");
     rig.net.write("clinic/new.txt", "New.");
-    for (home, line, seconds, side) in [
-        ("ada", "search gout", 300, "s behind this machine's"),
-        ("ada", "trapdoor gout --out gout.key", -300, "s ahead of this machine's"),
-        ("clinic", "upload new.txt --keyword gout", -300, "s ahead of this machine's"),
+    for (home, line, seconds) in [
+        ("ada", "search gout", 300),
+        ("ada", "trapdoor gout --out gout.key", -300),
+        ("clinic", "upload new.txt --keyword unheard", -300),
     ] {
         let machine = Machine::new(&rig.net.path(home));
         machine.set_clock(seconds);
         let output = machine.command(line).output().unwrap();
         let said = String::from_utf8(output.stderr).unwrap();
-        assert_eq!(output.status.code(), Some(1), "{said}");
-        assert!(said.contains(side) && said.contains("set the clock that is wrong"), "{said}");
+        assert_eq!(output.status.code(), Some(0), "{said}");
     }
     let records = block_on(rig.net.network("ada").entries(Some(Kind::Query), <_>::default()));
-    assert_eq!(records.unwrap(), []);
+    assert_eq!(records.unwrap().len(), 2);
     rig.load.start();
     rig.finish();
 }

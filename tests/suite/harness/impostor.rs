@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use axum::{
     Router,
     body::Bytes,
-    http::{StatusCode, Uri},
+    http::{HeaderMap, StatusCode, Uri},
 };
 use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use tokio::{
@@ -42,7 +42,18 @@ pub(crate) fn rewrite<C: Call>(change: impl Fn(&mut C::Reply) + Send + Sync + 's
 /// Is given the route's path, and the bodies of a request and of its successful reply.
 type Ear = Box<dyn Fn(&str, &[u8], &[u8]) + Send + Sync>;
 
+/// Is given the route's path, and the headers and body of a request, whatever comes of it.
+type Eye = Box<dyn Fn(&str, &HeaderMap, &[u8]) + Send + Sync>;
+
+/// What it does before it passes a request on.
+#[derive(Default)]
+struct Front {
+    eye: OnceLock<Eye>,
+    refusal: Mutex<Option<Vec<u8>>>,
+}
+
 pub(crate) struct Impostor {
+    front: Arc<Front>,
     ear: Arc<OnceLock<Ear>>,
     lie: Arc<Mutex<Lie>>,
     task: JoinHandle<()>,
@@ -57,30 +68,37 @@ impl Impostor {
         let (current, member) = (lie.clone(), keys.id);
         let ear = Arc::new(OnceLock::<Ear>::new());
         let listening = ear.clone();
-        let router = Router::new().fallback(move |uri: Uri, body: Bytes| async move {
-            let route = ROUTES.iter().find(|route| route.path == uri.path()).unwrap();
-            let request = body.clone();
-            match network.post(member, *route, body).await {
-                Ok(reply) => {
-                    let mut body = reply.bytes().await.unwrap_or_default().to_vec();
-                    listening.get().inspect(|ear| ear(route.path, &request, &body));
-                    let lie = current.lock().unwrap().clone();
-                    tokio::task::block_in_place(|| lie(route.path, &mut body));
-                    (StatusCode::OK, body)
+        let front = Arc::new(Front::default());
+        let first = front.clone();
+        let router =
+            Router::new().fallback(move |uri: Uri, headers: HeaderMap, body: Bytes| async move {
+                let route = ROUTES.iter().find(|route| route.path == uri.path()).unwrap();
+                first.eye.get().inspect(|eye| eye(route.path, &headers, &body));
+                if let Some(refusal) = first.refusal.lock().unwrap().clone() {
+                    return (StatusCode::CONFLICT, refusal);
                 }
-                Err(Fault::Declined(failure)) => (
-                    failure.status().try_into().unwrap(),
-                    encoding::encode(&(Version::<format::Api>::FIRST, failure)),
-                ),
-                Err(_) => {
-                    let down = encoding::encode(&(
-                        Version::<format::Api>::FIRST,
-                        tracedoor_client::Failure::Stopping,
-                    ));
-                    (StatusCode::SERVICE_UNAVAILABLE, down)
+                let request = body.clone();
+                match network.post(member, *route, body).await {
+                    Ok(reply) => {
+                        let mut body = reply.bytes().await.unwrap_or_default().to_vec();
+                        listening.get().inspect(|ear| ear(route.path, &request, &body));
+                        let lie = current.lock().unwrap().clone();
+                        tokio::task::block_in_place(|| lie(route.path, &mut body));
+                        (StatusCode::OK, body)
+                    }
+                    Err(Fault::Declined(failure)) => (
+                        failure.status().try_into().unwrap(),
+                        encoding::encode(&(Version::<format::Api>::FIRST, failure)),
+                    ),
+                    Err(_) => {
+                        let down = encoding::encode(&(
+                            Version::<format::Api>::FIRST,
+                            tracedoor_client::Failure::Stopping,
+                        ));
+                        (StatusCode::SERVICE_UNAVAILABLE, down)
+                    }
                 }
-            }
-        });
+            });
 
         let (port, tls) = (
             block_on(TcpListener::bind(address)).unwrap(),
@@ -100,11 +118,20 @@ impl Impostor {
             }
         });
         net.run(victim, &format!("members set {node} --api {address}")).ok();
-        Self { ear, lie, task }
+        Self { front, ear, lie, task }
     }
 
     pub(crate) fn overhear(&self, ear: impl Fn(&str, &[u8], &[u8]) + Send + Sync + 'static) {
         assert!(self.ear.set(Box::new(ear)).is_ok());
+    }
+
+    pub(crate) fn watch(&self, eye: impl Fn(&str, &HeaderMap, &[u8]) + Send + Sync + 'static) {
+        assert!(self.front.eye.set(Box::new(eye)).is_ok());
+    }
+
+    /// Answers every request with this encoded failure, or no longer does.
+    pub(crate) fn refuse(&self, failure: Option<Vec<u8>>) {
+        *self.front.refusal.lock().unwrap() = failure;
     }
 
     pub(crate) fn tell(&self, lie: Lie) {
