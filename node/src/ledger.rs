@@ -1,5 +1,7 @@
 //! What every node serves: its health, and its copy of the ledger.
 
+mod waits;
+
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -18,6 +20,7 @@ use tracedoor_ledger::{
     StateError,
 };
 
+use self::waits::Waits;
 use crate::{
     api::{Request, Routes, Who},
     context::{Context, PATIENCE, lost},
@@ -31,6 +34,7 @@ const PAGE_BYTES: usize = 2 << 20;
 pub(crate) struct Ledger {
     context: Arc<Context>,
     cs: Option<Arc<Cs>>,
+    submitted: Waits<Location>,
     /// The receipt that began an epoch. Every user asks for it, before anything else.
     begun: Mutex<Option<(Epoch, Receipt)>>,
 }
@@ -40,6 +44,7 @@ impl Ledger {
         let this = &Arc::new(Self {
             context: context.clone(),
             cs,
+            submitted: Waits::new(),
             begun: Mutex::default(),
         });
         routes.call(this, Self::hello).call(this, Self::health).call(this, Self::submit);
@@ -83,8 +88,11 @@ impl Ledger {
 
     async fn submit(self: Arc<Self>, request: Request<Submit>) -> Result<Receipt, Failure> {
         let (Submit(entry), context) = (request.call, &self.context);
-        let id = entry.id();
-        match tokio::time::timeout(PATIENCE, context.commit(entry)).await {
+        // By leaf, not id: a copy with a false proof has the same id, and must not share its fate.
+        let (id, leaf, bytes) = (entry.id(), entry.leaf(), encoding::encode(&entry).len());
+        let owned = context.clone();
+        let wait = self.submitted.join(leaf, bytes, async move { owned.commit(entry).await });
+        match tokio::time::timeout(PATIENCE, wait).await {
             Ok(committed) => committed.and_then(|_| context.receipt(id)),
             Err(_) => context.quorum().and(Err(Failure::Pending)),
         }
