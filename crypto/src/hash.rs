@@ -47,6 +47,11 @@ labels! {
     ChainId = "genesis/chain-id",
     GenesisSignature = "genesis/signature",
 
+    Application = "amendment/application",
+    DealEnvelope = "amendment/envelope",
+    RegistryCheck = "amendment/registry-key",
+    VocabularyCheck = "amendment/vocabulary-key",
+
     CaEpoch = "ca/epoch",
     CaCredential = "ca/credential",
     CaVacancy = "ca/vacancy",

@@ -20,9 +20,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub use envelope::{EnvelopeKey, EnvelopePublicKey};
 pub use rounds::{FirstRound, Outcome, Participant, RoleKeys, SecondRound};
 
+pub use crate::envelope::{EnvelopeKey, EnvelopePublicKey};
 use crate::{
     ShareIndex,
     hash::{Digest, Hasher, Label},

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     SecretKey,
-    hash::{Hasher, Label},
+    hash::{Digest, Hasher, Label},
     secret::Secret,
 };
 
@@ -93,6 +93,11 @@ impl fmt::Debug for Keyword {
 pub struct VocabularyKey(pub(crate) SecretKey);
 
 impl VocabularyKey {
+    /// What a roster pins. It gives nothing of the key away.
+    pub fn hash(&self) -> Digest {
+        Hasher::keyed(&self.0, Label::VocabularyCheck).finish()
+    }
+
     /// `ω = PRF(vocabulary key, keyword)`.
     pub fn omega(&self, keyword: &Keyword) -> Omega {
         Omega(Hasher::keyed(&self.0, Label::Keyword).put(keyword.as_str()).scalar())

@@ -14,7 +14,7 @@
 //! | [`record_validation`] | every node | whether a record is genuine |
 //! | [`trace`] | `k` tracers | the user and the keyword behind a record |
 //!
-//! `examples/paper.rs` walks through all eight.
+//! `examples/paper.rs` walks through all eight. [`reshare`] hands the keys on to other members.
 //!
 //! Nothing here does I/O or reads a clock, and all randomness is passed in. In comments, `g`
 //! generates G1, `ĝ` generates G2, and a hat marks an element of G2.
@@ -31,6 +31,7 @@ pub mod record;
 pub mod record_validation;
 pub mod reg;
 pub mod registry;
+pub mod reshare;
 pub mod segment;
 pub mod setup;
 pub mod showing;
@@ -42,6 +43,7 @@ pub mod trapdoor;
 mod aead;
 mod base;
 mod curve;
+mod envelope;
 mod error;
 mod keyword;
 mod secret;

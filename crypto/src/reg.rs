@@ -149,16 +149,59 @@ impl Credential {
 /// The CA's seed. Every key and credential derives from it, so a restored CA makes the same ones.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct CaKey(SecretKey);
+pub struct CaKey(Seeded);
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(untagged, deny_unknown_fields)]
+enum Seeded {
+    Founder(SecretKey),
+    Successor { seed: SecretKey, heritage: Heritage },
+}
+
+/// What a CA hands its successor: all but the means to issue credentials.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Heritage {
+    pub(crate) vocabulary: VocabularyKey,
+    pub(crate) registry: RegistryKey,
+    /// To each CA's notes, the latest first.
+    pub(crate) notes: Vec<SecretKey>,
+}
 
 impl CaKey {
     /// The CA's KeyGen.
     pub fn random(rng: &mut impl Rng) -> Self {
-        Self(SecretKey::random(rng))
+        Self(Seeded::Founder(SecretKey::random(rng)))
+    }
+
+    /// This seed, in the place of the CA that left `heritage`.
+    pub(crate) fn succeeding(&self, heritage: Heritage) -> Self {
+        Self(Seeded::Successor { seed: self.seed().clone(), heritage })
+    }
+
+    pub(crate) fn heritage(&self) -> Heritage {
+        let own = self.derive(Label::CaNote).key();
+        match &self.0 {
+            Seeded::Founder(_) => Heritage {
+                vocabulary: VocabularyKey(self.derive(Label::CaVocabulary).key()),
+                registry: RegistryKey(self.derive(Label::CaRegistry).key()),
+                notes: vec![own],
+            },
+            Seeded::Successor { heritage, .. } => {
+                let mut heritage = heritage.clone();
+                heritage.notes.insert(0, own);
+                heritage
+            }
+        }
+    }
+
+    fn seed(&self) -> &SecretKey {
+        let (Seeded::Founder(seed) | Seeded::Successor { seed, .. }) = &self.0;
+        seed
     }
 
     fn derive(&self, label: Label) -> Hasher {
-        Hasher::keyed(&self.0, label)
+        Hasher::keyed(self.seed(), label)
     }
 
     /// `(x, y)`.
@@ -190,12 +233,12 @@ impl CaKey {
 
     /// The key for users and owners.
     pub fn vocabulary_key(&self) -> VocabularyKey {
-        VocabularyKey(self.derive(Label::CaVocabulary).key())
+        self.heritage().vocabulary
     }
 
     /// The key for tracers.
     pub fn registry_key(&self) -> RegistryKey {
-        RegistryKey(self.derive(Label::CaRegistry).key())
+        self.heritage().registry
     }
 
     /// Seals a note to the CA itself, to keep on the ledger. Its length shows in steps of 256 bytes.
@@ -204,9 +247,11 @@ impl CaKey {
         aead::seal_fresh(&self.derive(Label::CaNote).key(), padded, rng)
     }
 
-    /// Opens what [`Self::seal_note`] sealed.
+    /// Opens what this CA, or one before it, sealed with [`Self::seal_note`].
     pub fn open_note<T: Serialize + DeserializeOwned>(&self, sealed: &Blob) -> Result<T, Error> {
-        let padded = aead::open_fresh(&self.derive(Label::CaNote).key(), sealed)?;
+        let opened =
+            self.heritage().notes.iter().find_map(|key| aead::open_fresh(key, sealed).ok());
+        let padded = opened.ok_or(Error::Decryption)?;
         encoding::decode(aead::unpad(&padded)?).map_err(|_| Error::Decryption)
     }
 }

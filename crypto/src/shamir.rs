@@ -2,11 +2,12 @@
 
 use std::{collections::BTreeSet, fmt};
 
-use blstrs::{G1Affine, Scalar};
+use blstrs::{G1Affine, G1Projective, Scalar};
 use ff::Field;
+use group::Group;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, curve::G1};
+use crate::{Error, Rng, curve::G1, secret::Secret, wire::Checked};
 
 /// A holder's place among the members that have its role, from 1: where its share is evaluated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -69,8 +70,38 @@ impl SharedKey {
     }
 }
 
+/// A dealer's secret `f`, from the constant term up.
+pub(crate) struct Polynomial(Vec<Secret<Scalar>>);
+
+impl Polynomial {
+    /// A random one that `threshold` values fix.
+    pub(crate) fn new(constant: Secret<Scalar>, threshold: u16, rng: &mut impl Rng) -> Self {
+        let higher = (1..threshold).map(|_| Secret::random(rng));
+        Self([constant].into_iter().chain(higher).collect())
+    }
+
+    pub(crate) fn constant(&self) -> &Secret<Scalar> {
+        &self.0[0]
+    }
+
+    /// `f(i)`.
+    pub(crate) fn at(&self, i: ShareIndex) -> Secret<Scalar> {
+        Secret::new(self.0.iter().rfold(Scalar::ZERO, |high, low| high * i.scalar() + **low))
+    }
+
+    /// Feldman's `base^a_j`.
+    pub(crate) fn commitments(&self, base: G1Affine) -> Vec<G1> {
+        self.0.iter().map(|a| Checked((base * **a).into())).collect()
+    }
+}
+
+/// `base^f(i)`, from the commitments to `f`.
+pub(crate) fn evaluate(commitments: &[G1], i: ShareIndex) -> G1Projective {
+    commitments.iter().rfold(G1Projective::identity(), |high, low| high * i.scalar() + low.0)
+}
+
 /// `λ_i = ∏ j / (j − i)`, over the other holders `j`.
-fn lagrange(holders: &[ShareIndex]) -> Vec<Scalar> {
+pub(crate) fn lagrange(holders: &[ShareIndex]) -> Vec<Scalar> {
     let weight = |i: &ShareIndex| {
         let others = || holders.iter().filter(|j| *j != i).map(|j| j.scalar());
         let below: Scalar = others().map(|j| j - i.scalar()).product();

@@ -9,7 +9,7 @@ pub mod paillier;
 mod key;
 mod one_round;
 
-use blstrs::Scalar;
+use blstrs::{G1Affine, Scalar};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use key::Key;
@@ -18,10 +18,12 @@ pub use one_round::Reply;
 
 use crate::{
     Error, Omega, Rng, ShareIndex,
+    curve::{G1, g},
     record::{Elements, Record},
     reg::Credential,
     secret::Secret,
     setup::{GENERATORS, System},
+    wire::Checked,
 };
 
 /// A TGC's secrets: `t1..t4`, which all TGCs hold, and its own share `α_i`.
@@ -31,6 +33,16 @@ pub struct TgcKey {
     pub(crate) index: ShareIndex,
     pub(crate) t: [Secret<Scalar>; 4],
     pub(crate) alpha: Secret<Scalar>,
+}
+
+/// `ν_j = g^t_j`.
+pub(crate) fn nu(t: &[Secret<Scalar>; 4]) -> [G1; 4] {
+    t.each_ref().map(|t| Checked((g() * **t).into()))
+}
+
+/// `B = g^(t1·t2)`.
+pub(crate) fn base(t: &[Secret<Scalar>; 4]) -> G1Affine {
+    (g() * (*t[0] * *t[1])).into()
 }
 
 /// A query in progress: its record, and the secrets that turn the TGCs' replies into keys.

@@ -3,7 +3,6 @@
 
 use blstrs::{G1Affine, G1Projective, Scalar};
 use ff::Field;
-use group::Group;
 use serde::{Deserialize, Serialize};
 
 use super::{Blame, Committee, EnvelopeKey, Place, envelope::Envelopes};
@@ -12,6 +11,7 @@ use crate::{
     curve::G1,
     hash::Label,
     secret::Secret,
+    shamir::{Polynomial, evaluate},
     sigma::{Proof, Statement},
     wire::{Checked, Element},
 };
@@ -30,11 +30,6 @@ fn statement(place: Place, base: G1Affine, constant: G1Affine) -> Statement<1> {
     Statement::same_logarithm(place.hasher(Label::CeremonyProof), &[(base, constant)])
 }
 
-/// `base^f(i)`, from the commitments to `f`.
-fn evaluate(commitments: &[G1], i: ShareIndex) -> G1Projective {
-    commitments.iter().rfold(G1Projective::identity(), |high, low| high * i.scalar() + low.0)
-}
-
 impl Dealing {
     pub(super) fn new(
         place: Place,
@@ -42,13 +37,10 @@ impl Dealing {
         base: G1Affine,
         rng: &mut impl Rng,
     ) -> Result<Self, Blame> {
-        let f: Vec<_> = (0..committee.threshold.max(1)).map(|_| Secret::random(rng)).collect();
-        let commitments: Vec<G1> = f.iter().map(|a| Checked((base * **a).into())).collect();
-        let proof = statement(place, base, *commitments[0]).prove([&f[0]], rng);
-        let share = |i: ShareIndex| {
-            let value = f.iter().rfold(Scalar::ZERO, |high, low| high * i.scalar() + **low);
-            SecretKey::new(value.to_bytes_le())
-        };
+        let f = Polynomial::new(Secret::random(rng), committee.threshold, rng);
+        let commitments = f.commitments(base);
+        let proof = statement(place, base, *commitments[0]).prove([f.constant()], rng);
+        let share = |i: ShareIndex| SecretKey::new(f.at(i).to_bytes_le());
         Ok(Self { commitments, proof, shares: Envelopes::seal(place, committee, share, rng)? })
     }
 

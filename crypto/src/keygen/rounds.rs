@@ -1,6 +1,6 @@
 //! The ceremony's messages, and what a member does with them.
 
-use blstrs::{G1Affine, Scalar};
+use blstrs::Scalar;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -18,8 +18,7 @@ use crate::{
     secret::Secret,
     setup::{Params, Twin},
     trace::TracerKey,
-    trapdoor::TgcKey,
-    wire::Checked,
+    trapdoor::{TgcKey, base, nu},
 };
 
 /// What a member sends in the first round.
@@ -44,7 +43,7 @@ pub struct SecondRound {
 }
 
 /// The secrets of the roles that one member has.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RoleKeys {
     /// For the CA.
@@ -89,15 +88,6 @@ struct Settled {
     ca_key: EpochKey,
     tracer: Option<TracerKey>,
     t: Option<[Secret<Scalar>; 4]>,
-}
-
-fn nu(t: &[Secret<Scalar>; 4]) -> [G1; 4] {
-    t.each_ref().map(|t| Checked((g() * **t).into()))
-}
-
-/// `B = g^(t1·t2)`.
-fn base(t: &[Secret<Scalar>; 4]) -> G1Affine {
-    (g() * (*t[0] * *t[1])).into()
 }
 
 impl<'a> Participant<'a> {

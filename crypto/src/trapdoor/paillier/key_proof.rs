@@ -30,8 +30,8 @@ use crate::{
 const ROOTS: usize = 8;
 const ROUNDS: usize = 16;
 
-/// A public key as a TGC brings it to the ceremony.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// A public key as a TGC brings it to the ceremony, or to the amendment that gives it the role.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ProvedKey {
     key: PaillierPublicKey,
