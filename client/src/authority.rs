@@ -68,7 +68,7 @@ impl Authority {
         let (genesis, key) = (self.home.genesis(), &self.home.member()?.key);
         let expires = Timestamp::now().plus(lifetime);
         let ticket = Ticket::new(genesis.chain(), key, role, name, expires, &mut OsRng);
-        Ok(Invitation::new(ticket, (**genesis).clone(), self.home.addresses().clone()))
+        Ok(Invitation::new(ticket, tracedoor_config::Card::of(&self.home)))
     }
 
     /// Everyone who has joined, in that order.

@@ -65,7 +65,7 @@ pub async fn join(
     match admitted.and_then(|admission| pending.accept(genesis, ticket, admission)) {
         Ok((identity, credential)) => {
             credential.map(|credential| Wallet::store(dir, &credential)).transpose()?;
-            let home = Home::create(dir, genesis, addresses, identity)?;
+            let home = Home::create(dir, genesis, &invitation.handovers, addresses, identity)?;
             fs::remove_file(&path).map_err(tracedoor_config::Error::io("remove", &path))?;
             Ok(home)
         }

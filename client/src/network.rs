@@ -90,6 +90,7 @@ impl Network {
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let speaker = match home.identity() {
             Identity::Member(keys) => Speaker::Member(keys.id, keys.key.clone()),
+            Identity::Applicant(_) => Speaker::Stranger,
             Identity::Owner(keys) => Speaker::Owner(keys.id(), keys.key.clone()),
             Identity::User(keys) => Speaker::User(Wallet::open(home.dir(), keys)?.into()),
         };

@@ -1,5 +1,5 @@
 //! Where members are. Addresses are settings: a wrong one cannot pass for a member, since every
-//! connection checks the key in the genesis.
+//! connection checks the member's key.
 
 use std::{
     collections::BTreeMap,
@@ -11,7 +11,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Genesis, MemberName, files};
+use crate::{Error, MemberName, Seat, Term, Terms, files};
 
 /// `host:port`, where the host is a DNS name or an IP address.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -101,17 +101,37 @@ pub struct AddressBook(pub BTreeMap<MemberName, Endpoints>);
 impl AddressBook {
     const EXPECTED: &str = "a list of the members' addresses";
 
-    pub(crate) fn read(path: &Path, genesis: &Genesis) -> Result<Self, Error> {
-        let book: Self = files::read_toml(path, Self::EXPECTED)?;
-        book.check(genesis).map_err(|cause| Error::invalid(path, Self::EXPECTED, cause))?;
+    /// Reads a list that has the addresses of `term`, and brings it up to date.
+    pub(crate) fn read(path: &Path, terms: &Terms, term: Term) -> Result<Self, Error> {
+        let mut book: Self = files::read_toml(path, Self::EXPECTED)?;
+        book.follow(terms, term);
+        book.check(terms).map_err(|cause| Error::invalid(path, Self::EXPECTED, cause))?;
         Ok(book)
     }
 
-    pub(crate) fn check(&self, genesis: &Genesis) -> Result<(), String> {
-        if let Some(name) = self.0.keys().find(|name| genesis.find(name).is_none()) {
-            return Err(format!("the genesis has no member [{name}]"));
+    /// Takes each address that an amendment has set since `term`, and forgets those who left. Any
+    /// other stays as it is, so what an operator has set stands until the member moves again.
+    #[doc(hidden)]
+    pub fn follow(&mut self, terms: &Terms, term: Term) {
+        for [before, after] in terms.all().array_windows().skip(term.0 as usize) {
+            for (_, gone) in before.members().filter(|(id, _)| after.seat(*id).is_none()) {
+                self.0.remove(&gone.name);
+            }
+            for Seat { id, member, endpoints, .. } in &after.seats {
+                let moved = before.seat(*id).is_none_or(|seat| seat.endpoints != *endpoints);
+                if let Some(endpoints) = endpoints.clone().filter(|_| moved) {
+                    self.0.insert(member.name.clone(), endpoints);
+                }
+            }
         }
-        match genesis.members().find(|(_, member)| !self.0.contains_key(&member.name)) {
+    }
+
+    pub(crate) fn check(&self, terms: &Terms) -> Result<(), String> {
+        let is_known = |name| terms.all().iter().any(|roster| roster.find(name).is_some());
+        if let Some(name) = self.0.keys().find(|name| !is_known(name)) {
+            return Err(format!("the consortium has no member [{name}]"));
+        }
+        match terms.current().members().find(|(_, member)| !self.0.contains_key(&member.name)) {
             Some((_, member)) => Err(format!("it lacks [{}]", member.name)),
             None => Ok(()),
         }
@@ -122,7 +142,7 @@ impl AddressBook {
             format!("\n[{name}]\napi = \"{api}\"\npeer = \"{peer}\"\n")
         });
         let heading = "# Where each member is: `api` for clients, `peer` for consensus.\n\
-                       # Keys come from the genesis, so a wrong address cannot pass for a member.\n";
+                       # Each member's key is known, so a wrong address cannot pass for a member.\n";
         heading.to_owned() + &tables.collect::<String>()
     }
 }

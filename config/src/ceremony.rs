@@ -36,8 +36,8 @@ use exchange::{Exchange, Stop};
 pub use plan::{Plan, PlannedMember};
 
 use crate::{
-    Error, Genesis, Home, Identity, Issuance, Member, MemberId, MemberKeys, MemberName, Role,
-    files,
+    Error, Genesis, Home, Identity, Issuance, Member, MemberId, MemberKeys, MemberName,
+    NodeSettings, Role, files,
     genesis::{self, Charter},
 };
 
@@ -251,11 +251,19 @@ impl Founder<'_> {
 
         let (key, tls_key) = (own.key.clone(), own.tls_key.clone());
         let paillier = own.paillier.as_ref().map(|(key, _)| key.clone());
-        let keys = MemberKeys { id: me, key, tls_key, roles: outcome.keys, paillier };
+        let keys = MemberKeys {
+            id: me,
+            key,
+            tls_key,
+            roles: outcome.keys,
+            paillier,
+            tenure: <_>::default(),
+        };
         let identity = Identity::Member(keys.into());
-        let settings = self.plan.members()[me.position()].settings();
+        let planned = &self.plan.members()[me.position()];
+        let settings = NodeSettings::first(&planned.endpoints(), planned.ops);
         files::replace(&self.home.join(Home::SETTINGS), settings.as_bytes())?;
-        Home::create(self.home, &genesis, &self.plan.addresses(), identity)?;
+        Home::create(self.home, &genesis, &[], &self.plan.addresses(), identity)?;
         Ok(chain_id)
     }
 

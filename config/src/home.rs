@@ -1,93 +1,28 @@
 //! A home: the folder that holds one participant's keys and its copy of the genesis.
 
 use std::{
+    fs::File,
+    net::SocketAddr,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
 use serde::{Deserialize, Serialize};
-use tracedoor_crypto::{
-    VocabularyKey,
-    format::{self, Version},
-    keygen::RoleKeys,
-    peks::{OwnerId, OwnerSeed},
-    reg::UserKey,
-    setup::ChainId,
-    signature::SigningKey,
-    trapdoor::paillier::PaillierKey,
+use tracedoor_crypto::format::{self, Version};
+
+use crate::{
+    AddressBook, ApplicantKeys, Card, Error, Genesis, Handover, Identity, Lineage, MemberKeys,
+    NodeSettings, OwnerKeys, Role, Roster, Term, Terms, UserKeys, files, keys::KeyFile,
 };
 
-use crate::{AddressBook, Error, Genesis, MemberId, Name, NodeSettings, Role, files};
-
-/// A member's secrets.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// `terms.json`. A home has none until it hears of an amendment.
+#[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct MemberKeys {
-    /// Which member it is.
-    pub id: MemberId,
-    /// Signs votes, entries and requests.
-    pub key: SigningKey,
-    /// Authenticates the HTTPS API.
-    pub tls_key: SigningKey,
-    /// The secrets of its roles.
-    pub roles: RoleKeys,
-    /// For a TGC, if the genesis names Paillier issuance.
-    pub paillier: Option<PaillierKey>,
-}
-
-/// An owner's secrets.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct OwnerKeys {
-    /// Its name, which is on the ledger.
-    pub name: Name,
-    /// Signs its entries and requests.
-    pub key: SigningKey,
-    /// Gives its heads and document keys.
-    pub seed: OwnerSeed,
-    /// From the CA.
-    pub vocabulary: VocabularyKey,
-}
-
-impl OwnerKeys {
-    /// The owner's id.
-    pub fn id(&self) -> OwnerId {
-        OwnerId(self.key.verifying_key().0)
-    }
-}
-
-/// A user's secrets.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct UserKeys {
-    /// The name to which its records trace.
-    pub name: Name,
-    /// `x_u`.
-    pub key: UserKey,
-    /// Its place in the pages of credentials.
-    pub serial: u64,
-    /// From the CA.
-    pub vocabulary: VocabularyKey,
-}
-
-/// Whose home it is.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Identity {
-    /// A node's.
-    Member(Box<MemberKeys>),
-    /// A data owner's.
-    Owner(OwnerKeys),
-    /// A user's.
-    User(UserKeys),
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct KeyFile {
-    version: Version<format::Keys>,
-    chain_id: ChainId,
-    identity: Identity,
+struct TermsFile {
+    version: Version<format::Terms>,
+    /// The term whose addresses `members.toml` is known to have. Two files cannot change at once.
+    addresses_as_of: Term,
+    handovers: Vec<Handover>,
 }
 
 /// The folder that holds one participant's keys and its copy of the genesis, opened.
@@ -95,11 +30,15 @@ struct KeyFile {
 pub struct Home {
     dir: PathBuf,
     genesis: Arc<Genesis>,
+    lineage: Arc<Lineage>,
     addresses: AddressBook,
     identity: Identity,
 }
 
 impl Home {
+    /// The file that a home has once it has heard of an amendment.
+    #[doc(hidden)]
+    pub const TERMS: &str = "terms.json";
     const KEYS: &str = "keys.json";
     const GENESIS: &str = "genesis.json";
     const MEMBERS: &str = "members.toml";
@@ -123,6 +62,7 @@ impl Home {
     pub fn create(
         dir: &Path,
         genesis: &Genesis,
+        handovers: &[Handover],
         addresses: &AddressBook,
         identity: Identity,
     ) -> Result<Self, Error> {
@@ -131,10 +71,42 @@ impl Home {
         }
         files::make_dir(dir)?;
         files::replace(&dir.join(Self::GENESIS), &files::to_json(genesis))?;
-        files::replace(&dir.join(Self::MEMBERS), addresses.to_toml().as_bytes())?;
-        let keys = KeyFile { version: Version::FIRST, chain_id: genesis.chain(), identity };
+        Self::write_members(dir, handovers, addresses)?;
+        let keys = KeyFile::new(genesis.chain(), identity);
         files::create(&dir.join(Self::KEYS), &files::to_json(&keys))?;
         Self::open(dir)
+    }
+
+    /// Writes the home of a node that applies to be a member. Its status page is to be at `ops`.
+    #[doc(hidden)]
+    pub fn apply(
+        dir: &Path,
+        card: &Card,
+        keys: ApplicantKeys,
+        ops: Option<SocketAddr>,
+    ) -> Result<Self, Error> {
+        if Self::exists(dir) {
+            return Err(Error::HomeTaken(dir.to_owned()));
+        }
+        files::make_dir(dir)?;
+        let settings = NodeSettings::first(&keys.application.endpoints, ops);
+        files::replace(&dir.join(Self::SETTINGS), settings.as_bytes())?;
+        let identity = Identity::Applicant(keys.into());
+        Self::create(dir, &card.genesis, &card.handovers, &card.addresses, identity)
+    }
+
+    fn write_members(dir: &Path, handovers: &[Handover], book: &AddressBook) -> Result<(), Error> {
+        files::replace(&dir.join(Self::MEMBERS), book.to_toml().as_bytes())?;
+        match handovers.last() {
+            Some(last) => Self::write_terms(dir, handovers, last.next.term),
+            None => Ok(()),
+        }
+    }
+
+    fn write_terms(dir: &Path, handovers: &[Handover], addresses_as_of: Term) -> Result<(), Error> {
+        let file =
+            TermsFile { version: Version::FIRST, addresses_as_of, handovers: handovers.to_vec() };
+        files::replace(&dir.join(Self::TERMS), &files::to_json(&file))
     }
 
     /// Opens the home in `dir`.
@@ -153,8 +125,50 @@ impl Home {
             );
             return Err(Error::invalid(&path, "this home's genesis", cause));
         }
-        let addresses = AddressBook::read(&dir.join(Self::MEMBERS), &genesis)?;
-        Ok(Self { dir: dir.to_owned(), genesis: Arc::new(genesis), addresses, identity })
+        let (path, expected) = (dir.join(Self::TERMS), "this home's handovers");
+        let stored: TermsFile = match path.exists() {
+            true => files::read_json(&path, expected, files::SMALL)?,
+            false => TermsFile::default(),
+        };
+        let lineage = Lineage::new(&genesis, &stored.handovers).map_err(|cause| {
+            Error::invalid(&path, expected, format!("{cause}; copy it from any member"))
+        })?;
+        let addresses =
+            AddressBook::read(&dir.join(Self::MEMBERS), lineage.terms(), stored.addresses_as_of)?;
+        let (genesis, lineage) = (Arc::new(genesis), Arc::new(lineage));
+        Ok(Self { dir: dir.to_owned(), genesis, lineage, addresses, identity })
+    }
+
+    /// Adds handovers to the home in `dir`, with the addresses that they bring. Another process may
+    /// have been there first.
+    #[doc(hidden)]
+    pub fn follow(dir: &Path, handovers: &[Handover]) -> Result<(), Error> {
+        let _alone = Self::lock(dir)?;
+        let Self { lineage, mut addresses, .. } = Self::open(dir)?;
+        let (known, mut lineage) = (lineage.terms().term(), Arc::unwrap_or_clone(lineage));
+        let contrary =
+            |cause| Error::invalid(&dir.join(Self::TERMS), "what the members show", cause);
+        if lineage.follow(handovers).map_err(contrary)? {
+            Self::write_members(dir, &lineage.handovers()[..known.0 as usize], &addresses)?;
+            Self::write_terms(dir, lineage.handovers(), known)?;
+            addresses.follow(lineage.terms(), known);
+            Self::write_members(dir, lineage.handovers(), &addresses)?;
+        }
+        Ok(())
+    }
+
+    /// Held while the addresses or the handovers are changed.
+    fn lock(dir: &Path) -> Result<File, Error> {
+        File::open(dir).and_then(|file| file.lock().map(|()| file)).map_err(Error::io("lock", dir))
+    }
+
+    /// Replaces a node's keys.
+    #[doc(hidden)]
+    pub fn set_keys(&mut self, keys: MemberKeys) -> Result<(), Error> {
+        let file = KeyFile::new(self.genesis.chain(), Identity::Member(keys.into()));
+        files::replace(&self.dir.join(Self::KEYS), &files::to_json(&file))?;
+        self.identity = file.identity;
+        Ok(())
     }
 
     /// The folder.
@@ -167,6 +181,23 @@ impl Home {
         &self.genesis
     }
 
+    /// The terms that this home has heard of.
+    pub fn terms(&self) -> &Terms {
+        self.lineage.terms()
+    }
+
+    /// The same, with their proofs.
+    #[doc(hidden)]
+    pub fn lineage(&self) -> &Arc<Lineage> {
+        &self.lineage
+    }
+
+    /// The latest roster that it has heard of.
+    #[doc(hidden)]
+    pub fn roster(&self) -> &Arc<Roster> {
+        self.terms().current()
+    }
+
     /// Where the members are.
     #[doc(hidden)]
     pub fn addresses(&self) -> &AddressBook {
@@ -177,8 +208,9 @@ impl Home {
     #[doc(hidden)]
     pub fn set_addresses(&mut self, addresses: AddressBook) -> Result<(), Error> {
         let path = self.dir.join(Self::MEMBERS);
-        addresses.check(&self.genesis).map_err(|cause| Error::invalid(&path, "complete", cause))?;
-        files::replace(&path, addresses.to_toml().as_bytes())?;
+        addresses.check(self.terms()).map_err(|cause| Error::invalid(&path, "complete", cause))?;
+        let _alone = Self::lock(&self.dir)?;
+        Self::write_members(&self.dir, self.lineage.handovers(), &addresses)?;
         self.addresses = addresses;
         Ok(())
     }
@@ -201,8 +233,9 @@ impl Home {
     /// The keys of a node that has `role`.
     #[doc(hidden)]
     pub fn member_with(&self, role: Role) -> Result<&MemberKeys, Error> {
-        self.member().ok().filter(|keys| self.genesis.has_role(keys.id, role)).ok_or_else(|| {
-            let names = self.genesis.with_role(role).into_iter().map(|id| self.genesis.name(id));
+        let roster = self.roster();
+        self.member().ok().filter(|keys| roster.has_role(keys.id, role)).ok_or_else(|| {
+            let names = roster.with_role(role).into_iter().map(|id| roster.name(id));
             self.wrong(format!("a {role} ({})", names.collect::<Vec<_>>().join(", ")))
         })
     }
@@ -227,7 +260,8 @@ impl Home {
 
     fn wrong(&self, needed: String) -> Error {
         let found = match &self.identity {
-            Identity::Member(keys) => self.genesis.name(keys.id),
+            Identity::Member(keys) => self.terms().name(keys.id),
+            Identity::Applicant(_) => "a node that is not yet a member".into(),
             Identity::Owner(_) => "an owner".into(),
             Identity::User(_) => "a user".into(),
         };
@@ -237,7 +271,9 @@ impl Home {
     /// A node's `node.toml`.
     #[doc(hidden)]
     pub fn settings(&self) -> Result<NodeSettings, Error> {
-        self.member()?;
+        if !matches!(self.identity, Identity::Applicant(_)) {
+            self.member()?;
+        }
         NodeSettings::read(&self.dir)
     }
 

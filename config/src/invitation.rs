@@ -12,7 +12,7 @@ use tracedoor_crypto::{
     signature::{Message, Signature, SigningKey},
 };
 
-use crate::{AddressBook, Error, Genesis, Name, Timestamp, files};
+use crate::{AddressBook, Card, Error, Genesis, Handover, Lineage, Name, Roster, Timestamp, files};
 
 /// The two kinds of client.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,10 +80,10 @@ impl Ticket {
         InvitationId(Hasher::keyed(&self.secret, Label::InvitationId).finish())
     }
 
-    /// Whether this consortium's CA made it, just as it is.
+    /// Whether this roster's CA made it, just as it is.
     #[doc(hidden)]
-    pub fn is_genuine(&self, genesis: &Genesis) -> bool {
-        genesis.is_signed_by(genesis.ca(), &self.message(genesis.chain()), &self.signature)
+    pub fn is_genuine(&self, roster: &Roster) -> bool {
+        roster.is_signed_by(roster.ca(), &self.message(roster.chain), &self.signature)
     }
 }
 
@@ -99,13 +99,23 @@ pub struct Invitation {
     pub addresses: AddressBook,
     /// The consortium.
     pub genesis: Genesis,
+    /// The way from its founders to its present members.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub handovers: Vec<Handover>,
 }
 
 impl Invitation {
     /// Wraps a ticket.
     #[doc(hidden)]
-    pub fn new(ticket: Ticket, genesis: Genesis, addresses: AddressBook) -> Self {
-        Self { version: Version::FIRST, ticket, addresses, genesis }
+    pub fn new(ticket: Ticket, Card { addresses, genesis, handovers, .. }: Card) -> Self {
+        Self {
+            version: Version::oldest_for(!handovers.is_empty()),
+            ticket,
+            addresses,
+            genesis,
+            handovers,
+        }
     }
 
     /// Reads and checks an invitation file.
@@ -118,8 +128,10 @@ impl Invitation {
                 Error::Invalid { cause, .. } => invalid(cause),
                 other => other,
             })?;
-        read.addresses.check(&read.genesis).map_err(invalid)?;
-        if !read.ticket.is_genuine(&read.genesis) {
+        let lineage = Lineage::new(&read.genesis, &read.handovers);
+        let lineage = lineage.map_err(|cause| invalid(cause.to_string()))?;
+        read.addresses.check(lineage.terms()).map_err(invalid)?;
+        if !read.ticket.is_genuine(lineage.terms().current()) {
             return Err(invalid("the CA's signature does not match".into()));
         }
         Ok(read)

@@ -1,11 +1,14 @@
 //! `node.toml`.
 
-use std::{net::SocketAddr, path::Path};
+use std::{
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+    path::Path,
+};
 
 use serde::Deserialize;
 use tracedoor_crypto::format::{self, Version};
 
-use crate::{Error, Home, files};
+use crate::{Address, Endpoints, Error, Home, files};
 
 /// How a node writes its log.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -47,8 +50,25 @@ impl NodeSettings {
         files::read_toml(&home.join(Home::SETTINGS), "a node's settings")
     }
 
-    /// The text of a new `node.toml`.
-    pub(crate) fn template(api: SocketAddr, peer: SocketAddr, ops: SocketAddr) -> String {
+    /// A member's first `node.toml`. A member on loopback stays there; any other listens on every
+    /// interface, since its public address may be a router's.
+    pub(crate) fn first(Endpoints { api, peer }: &Endpoints, ops: Option<SocketAddr>) -> String {
+        let loopback = |address: &Address| match address.host() {
+            "localhost" => Some(Ipv4Addr::LOCALHOST.into()),
+            _ => address.ip().filter(IpAddr::is_loopback),
+        };
+        let listen = |address: &Address| {
+            let any = match address.ip() {
+                Some(IpAddr::V6(_)) => std::net::Ipv6Addr::UNSPECIFIED.into(),
+                _ => Ipv4Addr::UNSPECIFIED.into(),
+            };
+            SocketAddr::new(loopback(address).unwrap_or(any), address.port())
+        };
+        let usual = SocketAddr::new(loopback(api).unwrap_or(Ipv4Addr::LOCALHOST.into()), 7402);
+        Self::template(listen(api), listen(peer), ops.unwrap_or(usual))
+    }
+
+    fn template(api: SocketAddr, peer: SocketAddr, ops: SocketAddr) -> String {
         format!(
             r#"# This node's settings. It reads them when it starts.
 # The addresses at which others reach it are in members.toml.

@@ -26,8 +26,10 @@ macro_rules! formats {
 formats! {
     /// A request to a node, and its reply.
     Api = 1,
-    /// A node's backup.
-    Backup = 1,
+    /// A newcomer's application, and the card that it starts from.
+    Application = 1,
+    /// A node's backup. 2 adds the handovers.
+    Backup = 2,
     /// A ceremony's plan, its files, and a founder's secrets.
     Ceremony = 1,
     /// What validators send each other, and their journals.
@@ -40,18 +42,20 @@ formats! {
     Genesis = 1,
     /// A block's header.
     Header = 1,
-    /// An invitation.
-    Invitation = 1,
+    /// An invitation. 2 adds the handovers.
+    Invitation = 2,
     /// An owner's journal.
     Journal = 1,
-    /// A home's keys, and those of a join that is under way.
-    Keys = 1,
-    /// A trace report.
-    Report = 1,
+    /// A home's keys, and those of a join that is under way. 2 adds applicants, and terms.
+    Keys = 2,
+    /// A trace report. 2 adds the handovers.
+    Report = 2,
     /// A node's settings.
     Settings = 1,
     /// A node's stored ledger.
     Store = 1,
+    /// A home's handovers.
+    Terms = 1,
     /// A saved trapdoor.
     Trapdoor = 1,
 }
@@ -66,6 +70,11 @@ impl<F: Format> Version<F> {
     pub const FIRST: Self = Self(1, PhantomData);
     /// For what an earlier version cannot hold.
     pub const NEWEST: Self = Self(F::NEWEST, PhantomData);
+
+    /// The first version unless the content is `newer`, so that older programs read all they can.
+    pub fn oldest_for(newer: bool) -> Self {
+        if newer { Self::NEWEST } else { Self::FIRST }
+    }
 }
 
 impl<F: Format> Default for Version<F> {

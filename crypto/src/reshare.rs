@@ -64,7 +64,7 @@ impl Key {
 }
 
 /// What a dealer is held to.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Commitments {
     /// For each of the key's shared secrets, from the constant term up.

@@ -24,7 +24,7 @@ impl Audit {
     /// Checks the next block: its link, every entry in it, and its certificate.
     pub fn push(&mut self, block: &Block, certificate: &Certificate) -> Result<Changes, Error> {
         let changes = self.chain.check(&self.state, block, |_| None)?;
-        certificate.verify(self.chain.genesis(), &block.header)?;
+        certificate.verify(self.chain.roster(), &block.header)?;
         self.state.apply(&changes);
         self.chain = changes.chain.clone();
         Ok(changes)

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use rayon::prelude::*;
-use tracedoor_config::{Genesis, Timestamp};
+use tracedoor_config::{Genesis, Roster, Term, Terms, Timestamp};
 use tracedoor_crypto::{
     encoding,
     format::Version,
@@ -14,10 +14,13 @@ use tracedoor_crypto::{
 };
 
 use crate::{
-    Block, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
-    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary, catalogue,
-    rules::{self, Effects},
-    state::Key,
+    Block, Enactment, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
+    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary,
+    amendment::Docket,
+    catalogue,
+    rules::Effects,
+    signers,
+    state::{self, Key},
 };
 
 /// An entry whose proof or signatures hold. Only [`Chain::authenticate`] makes one, and a block is
@@ -31,6 +34,8 @@ struct Checked {
     id: EntryId,
     leaf: Digest,
     size: usize,
+    /// Under whose roster its signer was entitled to it.
+    term: Term,
     record: Option<ValidRecord>,
 }
 
@@ -67,17 +72,21 @@ pub struct Chain {
     genesis: Arc<Genesis>,
     summary: Summary,
     epoch_key: EpochKey,
+    terms: Terms,
+    docket: Arc<Docket>,
 }
 
 /// What committing a block does.
 #[derive(Debug, Clone)]
 pub struct Changes {
-    /// To store with the block, atomically. Keys are under 40 bytes, and values under 4 KiB.
+    /// To store with the block, atomically. Keys are under 40 bytes.
     pub writes: BTreeMap<Vec<u8>, Vec<u8>>,
     /// The block's entries.
     pub entries: Vec<Authentic>,
     /// The chain with the block on it.
     pub chain: Chain,
+    /// Whether it changes the docket, which the passing of time can do with no entry at all.
+    pub amends: bool,
 }
 
 impl Chain {
@@ -85,10 +94,17 @@ impl Chain {
     pub fn load(genesis: Arc<Genesis>, state: &impl State) -> Result<Self, StateError> {
         let summary = state.summary(&genesis)?;
         let lost = || {
-            StateError("the stored ledger lacks the epoch's key: run `tracedoor node check`".into())
+            StateError(
+                "the stored ledger lacks a key or a roster: run `tracedoor node check`".into(),
+            )
         };
         let epoch_key = state.epoch_key(&genesis, summary.epoch)?.ok_or_else(lost)?;
-        Ok(Self { genesis, summary, epoch_key })
+        let docket: Docket = state::read(state, &Key::Docket)?.unwrap_or_default();
+        let mut terms = Terms::first(&genesis);
+        while terms.term() < docket.term {
+            terms = terms.then(state.enactment(terms.term().next())?.ok_or_else(lost)?.roster);
+        }
+        Ok(Self { genesis, summary, epoch_key, terms, docket: docket.into() })
     }
 
     /// The genesis.
@@ -99,6 +115,21 @@ impl Chain {
     /// Its height, and more.
     pub fn summary(&self) -> &Summary {
         &self.summary
+    }
+
+    /// Every roster so far.
+    pub fn terms(&self) -> &Terms {
+        &self.terms
+    }
+
+    /// The roster of the next block.
+    pub fn roster(&self) -> &Arc<Roster> {
+        self.terms.current()
+    }
+
+    /// Where the amendments stand.
+    pub fn docket(&self) -> &Docket {
+        &self.docket
     }
 
     /// The current epoch's key.
@@ -118,15 +149,26 @@ impl Chain {
                 let valid = record.validate(self.genesis.system(), &self.epoch_key);
                 Some(valid.map_err(|_| Refusal::BadRecord)?)
             }
-            signed => rules::check_signed(&self.genesis, signed, id).map(|()| None)?,
+            signed => {
+                signers::check_signed(self.roster(), self.docket.agreed(), signed, id)?;
+                signers::check_enclosed(signed).map(|()| None)?
+            }
         };
-        let (leaf, size) = (merkle::leaf(&encoded), encoded.len());
-        Ok(Authentic(Arc::new(Checked { entry, id, leaf, size, record })))
+        let (leaf, size, term) = (merkle::leaf(&encoded), encoded.len(), self.terms.term());
+        Ok(Authentic(Arc::new(Checked { entry, id, leaf, size, term, record })))
     }
 
     /// Whether the next block could begin with this entry.
     pub fn admits(&self, state: &dyn State, entry: &Authentic) -> Result<(), Error> {
-        Effects::of(state, &self.summary, entry.entry(), entry.id()).map(drop)
+        self.effects(state, entry).map(drop)
+    }
+
+    fn effects<'a>(&self, state: &'a dyn State, entry: &Authentic) -> Result<Effects<'a>, Error> {
+        // A validator that meets the entry only now must come to the same verdict.
+        if entry.0.term != self.terms.term() && entry.record().is_none() {
+            signers::check_signed(self.roster(), self.docket.agreed(), entry.entry(), entry.id())?;
+        }
+        Effects::of(state, self, entry.entry(), entry.id())
     }
 
     /// Starts the next block, at `time` or at the last block's time if that is later.
@@ -134,11 +176,11 @@ impl Chain {
         let mut chain = self.clone();
         chain.summary.height = self.summary.height.next();
         chain.summary.time = time.max(self.summary.time);
-        Draft {
-            state,
-            size: 0,
-            changes: Changes { writes: BTreeMap::new(), entries: Vec::new(), chain },
-        }
+        let lapsed = self.docket.after_lapses(chain.summary.time);
+        let mut changes =
+            Changes { writes: BTreeMap::new(), entries: Vec::new(), chain, amends: false };
+        changes.amend(lapsed);
+        Draft { state, size: 0, changes }
     }
 
     /// Checks that `block` can come next, by building it again. `known` may give an entry that was
@@ -184,6 +226,31 @@ impl Chain {
     }
 }
 
+impl Changes {
+    fn amend(&mut self, docket: Option<Docket>) {
+        if let Some(docket) = docket {
+            (self.chain.docket, self.amends) = (docket.into(), true);
+        }
+    }
+
+    /// Makes this block the last of its term, if the agreed amendment can take effect.
+    fn hand_over(&mut self) -> Option<()> {
+        let Chain { genesis, summary, terms, docket, .. } = &mut self.chain;
+        let (next, counted) = docket.after_handover(terms.current())?;
+        let agreed = docket.agreed()?.clone();
+        let roster = Roster {
+            since: summary.height.next(),
+            vocabulary: docket.vocabulary(),
+            ..agreed.roster(genesis.system(), terms.current(), &counted)?
+        };
+        *terms = terms.then(roster.clone());
+        let (key, enactment) = (Key::Term(roster.term), Enactment { roster, agreed, counted });
+        self.writes.insert(encoding::encode(&key), encoding::encode(&enactment));
+        self.amend(Some(next));
+        Some(())
+    }
+}
+
 /// The next block, while entries are added to it.
 pub struct Draft<'a> {
     state: &'a dyn State,
@@ -208,7 +275,7 @@ impl Draft<'_> {
             return Err(Error::Full);
         }
         let (entry, id, before) = (authentic.entry(), authentic.id(), &self.changes.chain.summary);
-        let mut effects = Effects::of(self, before, entry, id)?;
+        let mut effects = self.changes.chain.effects(self, authentic)?;
 
         let (kind, height) = (entry.kind(), before.height);
         effects.put(
@@ -219,8 +286,9 @@ impl Draft<'_> {
         let lists = lists.chain(kind.is_catalogued().then_some(Index::Catalogue));
         lists.clone().for_each(|list| effects.put(&Key::Nth(list, before.count(list)), &id));
 
-        let writes = effects.writes;
+        let Effects { writes, docket, .. } = effects;
         self.changes.writes.extend(writes);
+        self.changes.amend(docket);
         let Chain { summary, epoch_key, .. } = &mut self.changes.chain;
         lists.for_each(|list| *summary.counts.entry(list).or_default() += 1);
         if kind.is_catalogued() {
@@ -243,7 +311,11 @@ impl Draft<'_> {
 
     fn seal(self) -> (Header, Changes) {
         let mut changes = self.changes;
-        let Chain { genesis, summary, .. } = &mut changes.chain;
+        changes.hand_over();
+        let Chain { genesis, summary, terms, docket, .. } = &mut changes.chain;
+        if changes.amends {
+            changes.writes.insert(encoding::encode(&Key::Docket), encoding::encode(&**docket));
+        }
         let header = Header {
             version: Version::FIRST,
             chain: genesis.chain(),
@@ -251,7 +323,7 @@ impl Draft<'_> {
             time: summary.time,
             previous: summary.hash,
             entries: Tree::new(changes.entries.iter().map(Authentic::leaf).collect()).root(),
-            validators: genesis.roster().hash(),
+            validators: terms.hash(),
             catalogue: summary.catalogue,
         };
         summary.hash = header.hash();

@@ -1,12 +1,14 @@
 //! What the ledger holds. A query record proves itself; everything else is signed by the role that
 //! is entitled to it.
 
+mod amending;
 mod membership;
 mod storage;
 mod tracing;
 
 use std::{fmt, str::FromStr};
 
+pub use amending::{Ballot, Deal, Enlistment, Proposal, Ready, Vocabulary};
 pub use membership::{Keywords, NewEpoch, NewOwner, NewUser, OwnerRevoked, Page};
 use serde::{Deserialize, Serialize};
 pub use storage::{Custody, Erasure, Manifest, Part, Segment, Void};
@@ -37,6 +39,11 @@ identifier! {
     RequestId, 32
 }
 
+identifier! {
+    /// The id of an amendment's proposal.
+    AmendmentId, 32
+}
+
 macro_rules! entry_ids {
     ($($id:ty),*) => {$(
         impl From<$id> for EntryId {
@@ -46,7 +53,7 @@ macro_rules! entry_ids {
         }
     )*};
 }
-entry_ids!(RecordId, SegmentId, RequestId);
+entry_ids!(RecordId, SegmentId, RequestId, AmendmentId);
 
 /// What a signature on an entry covers.
 pub trait Body: Serialize + Sized {
@@ -155,6 +162,18 @@ entries! {
     Trace(Signed<TraceRequest>) = "trace",
     /// Another tracer agreed.
     Approval(Signed<Approval>) = "approval",
+    /// A member proposed an amendment.
+    Proposal(Signed<Proposal>) = "proposal",
+    /// Another member agreed.
+    Ballot(Signed<Ballot>) = "ballot",
+    /// A next holder of a key made ready to receive its share.
+    Enlistment(Signed<Enlistment>) = "enlistment",
+    /// A holder dealt its share again.
+    Deal(Signed<Deal>) = "deal",
+    /// A member was ready for the next term.
+    Ready(Signed<Ready>) = "ready",
+    /// The CA pinned the vocabulary key.
+    Vocabulary(Signed<Vocabulary>) = "vocabulary",
 }
 
 macro_rules! bodies {
@@ -167,12 +186,21 @@ macro_rules! bodies {
 bodies!(
     NewUser => User, Keywords => Keywords, NewOwner => Owner, OwnerRevoked => OwnerRevoked,
     NewEpoch => Epoch, Manifest => Segment, Erasure => Erasure, Void => Void, TraceRequest => Trace,
-    Approval => Approval
+    Approval => Approval, Proposal => Proposal, Ballot => Ballot, Enlistment => Enlistment,
+    Deal => Deal, Ready => Ready, Vocabulary => Vocabulary
 );
 
 impl<B: Body> Signed<B> {
     fn id(&self) -> EntryId {
         self.body.id()
+    }
+}
+
+impl Kind {
+    /// Whether it belongs to amendments, which a program of format 1 cannot read.
+    #[doc(hidden)]
+    pub fn is_amending(self) -> bool {
+        (Self::Proposal..=Self::Vocabulary).contains(&self)
     }
 }
 

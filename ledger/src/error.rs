@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 use tracedoor_config::Uncertified;
 use tracedoor_crypto::reg::Epoch;
 
-use crate::{EntryId, Height};
+use crate::{EntryId, Height, amendment::Objection};
 
 /// Why the ledger does not take an entry.
 // Sent by each variant's place: a new one goes last.
@@ -51,6 +51,12 @@ pub enum Refusal {
     /// One tracer counts once.
     #[error("this tracer's approval already counts")]
     AlreadyApproved,
+    /// A trace request takes approvals only in the term in which it was made.
+    #[error("the members have changed since the request was made: make a new one")]
+    RequestLapsed,
+    /// The rules of amendments forbid it.
+    #[error(transparent)]
+    Amendment(#[doc(hidden)] Objection),
 }
 
 /// The stored state could not be read.
@@ -91,6 +97,13 @@ pub enum Error {
     /// It could not be judged.
     #[error(transparent)]
     State(#[from] StateError),
+}
+
+#[doc(hidden)]
+impl From<Objection> for Error {
+    fn from(objection: Objection) -> Self {
+        Refusal::Amendment(objection).into()
+    }
 }
 
 #[doc(hidden)]

@@ -7,6 +7,7 @@
 
 #![warn(missing_docs)]
 
+pub mod amendment;
 pub mod entry;
 pub mod report;
 
@@ -18,6 +19,7 @@ mod error;
 mod evidence;
 mod receipt;
 mod rules;
+mod signers;
 mod state;
 
 #[cfg(any(test, feature = "testing"))]
@@ -34,7 +36,9 @@ pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
 pub use error::{Error, Refusal, StateError};
 pub use evidence::Evidence;
 pub use receipt::Receipt;
-pub use state::{Facts, Index, Location, MemoryState, OwnerState, RequestState, State, Summary};
+pub use state::{
+    Enactment, Facts, Index, Location, MemoryState, OwnerState, RequestState, State, Summary,
+};
 pub use tracedoor_config::{
     BlockHash, CatalogueMark, Certificate, Certified, Header, Height, Step, Vote,
 };

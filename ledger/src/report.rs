@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Genesis, Role};
+use tracedoor_config::{Genesis, Handover, Lineage, Role, Terms};
 use tracedoor_crypto::{
     Bytes,
     format::{self, Version},
@@ -19,7 +19,7 @@ use tracedoor_crypto::{
     record_validation::ValidRecord,
     reg::{Epoch, EpochKey},
     registry::{Opening, Point, RegistryEntry, Subject, Table},
-    setup::ChainId,
+    setup::{ChainId, System},
     signature::{Message, Signature, SigningKey},
     trace::{Target, TraceShare},
 };
@@ -28,7 +28,7 @@ pub use self::outcome::{Fingerprint, Irregularity, Outcome};
 use crate::{
     Entry, EntryId, Receipt,
     entry::{RequestId, TraceRequest},
-    rules,
+    signers,
 };
 
 /// Why a report does not hold.
@@ -132,6 +132,10 @@ pub struct Report {
     /// Why.
     #[doc(hidden)]
     pub dossier: Dossier,
+    /// Up to the term whose tracers gave the shares. They prove themselves, so are not signed.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub handovers: Vec<Handover>,
     signature: Signature,
 }
 
@@ -141,8 +145,27 @@ impl Report {
     pub fn new(chain_id: ChainId, dossier: Dossier, key: &SigningKey) -> Self {
         let results = dossier.records.iter().map(Opened::finding).collect();
         let signature = Signature(Bytes::ZERO);
-        let unsigned = Self { version: Version::FIRST, chain_id, results, dossier, signature };
+        let unsigned = Self {
+            version: Version::FIRST,
+            chain_id,
+            results,
+            dossier,
+            handovers: Vec::new(),
+            signature,
+        };
         Self { signature: key.sign(&unsigned.message()), ..unsigned }
+    }
+
+    /// The same report, for shares of the term that these handovers lead to.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn after(self, handovers: Vec<Handover>) -> Self {
+        Self { version: Version::oldest_for(!handovers.is_empty()), handovers, ..self }
+    }
+
+    /// The terms that it shows, up to the one in which it was made.
+    pub fn terms(&self, genesis: &Genesis) -> Result<Terms, ReportError> {
+        Ok(Lineage::new(genesis, &self.handovers).map_err(at("handovers"))?.terms().clone())
     }
 
     fn message(&self) -> Message {
@@ -154,11 +177,12 @@ impl Report {
         if self.chain_id != genesis.chain() {
             return Err(at("chain_id")("the report is from another network than this genesis's"));
         }
-        let request = self.dossier.verify(genesis)?;
+        let terms = self.terms(genesis)?;
+        let request = self.dossier.verify(genesis, &terms)?;
         if !self.results.iter().cloned().eq(self.dossier.records.iter().map(Opened::finding)) {
             return Err(at("results")("they are not what the records open to"));
         }
-        if !genesis.is_signed_by(request.author, &self.message(), &self.signature) {
+        if !terms.current().is_signed_by(request.author, &self.message(), &self.signature) {
             return Err(at("signature")("the requester did not sign this report"));
         }
         Ok(request)
@@ -166,13 +190,10 @@ impl Report {
 }
 
 /// The entry of a receipt, once it is known to be committed and signed by its author.
-fn signed<'a>(
-    genesis: &Genesis,
-    receipt: &'a Receipt,
-    place: &str,
-) -> Result<&'a Entry, ReportError> {
-    receipt.verify(genesis).map_err(at(place))?;
-    rules::check_signed(genesis, &receipt.entry, receipt.entry.id()).map_err(at(place))?;
+fn signed<'a>(terms: &Terms, receipt: &'a Receipt, place: &str) -> Result<&'a Entry, ReportError> {
+    receipt.verify_in(terms).map_err(at(place))?;
+    let roster = terms.at(receipt.header.height);
+    signers::check_signed(roster, None, &receipt.entry, receipt.entry.id()).map_err(at(place))?;
     Ok(&receipt.entry)
 }
 
@@ -198,7 +219,9 @@ impl Receipt {
 
 /// What every record of a report is checked against.
 struct Context<'a> {
-    genesis: &'a Genesis,
+    terms: &'a Terms,
+    /// With the latest term's shares.
+    system: System,
     request: &'a TraceRequest,
     id: RequestId,
     epochs: BTreeMap<Epoch, &'a EpochKey>,
@@ -206,34 +229,43 @@ struct Context<'a> {
 }
 
 impl Dossier {
-    fn verify<'a>(&'a self, genesis: &Genesis) -> Result<&'a TraceRequest, ReportError> {
-        let Entry::Trace(request) = signed(genesis, &self.request, "request")? else {
+    fn verify<'a>(
+        &'a self,
+        genesis: &Genesis,
+        terms: &Terms,
+    ) -> Result<&'a TraceRequest, ReportError> {
+        let Entry::Trace(request) = signed(terms, &self.request, "request")? else {
             return Err(at("request")("it is not a trace request"));
         };
         let (request, id) = (&request.body, RequestId(self.request.entry.id().0));
         let mut approvers = BTreeSet::from([request.author]);
+        let roster = terms.at(self.request.header.height);
         for receipt in &self.approvals {
-            match signed(genesis, receipt, "approvals")? {
+            if terms.at(receipt.header.height).term != roster.term {
+                return Err(at("approvals")("one is from another term than the request"));
+            }
+            match signed(terms, receipt, "approvals")? {
                 Entry::Approval(approval) if approval.body.request == id => {
                     approvers.insert(approval.body.tracer)
                 }
                 _ => return Err(at("approvals")("one is not an approval of this request")),
             };
         }
-        if approvers.len() < genesis.threshold(Role::Tracer) {
+        if approvers.len() < roster.threshold(Role::Tracer) {
             return Err(at("approvals")("too few distinct tracers approved"));
         }
 
         let epochs = BTreeMap::from([(Epoch::FIRST, genesis.first_epoch_key())]);
-        let mut context = Context { genesis, request, id, epochs, registry: BTreeMap::new() };
+        let system = genesis.system().shared_as(&terms.current().sharing);
+        let mut context = Context { terms, system, request, id, epochs, registry: BTreeMap::new() };
         for receipt in &self.epochs {
-            let Entry::Epoch(new) = signed(genesis, receipt, "epochs")? else {
+            let Entry::Epoch(new) = signed(terms, receipt, "epochs")? else {
                 return Err(at("epochs")("one is not the start of an epoch"));
             };
             context.epochs.insert(new.body.key.epoch(), &new.body.key);
         }
         for receipt in &self.registry {
-            context.registry.insert(signed(genesis, receipt, "registry")?.id(), receipt);
+            context.registry.insert(signed(terms, receipt, "registry")?.id(), receipt);
         }
         if self.records.len() != request.records.len() {
             return Err(at("records")("they are not the request's"));
@@ -247,13 +279,12 @@ impl Dossier {
 
 impl Context<'_> {
     fn check(&self, opened: &Opened, id: RecordId) -> Result<(), String> {
-        opened.receipt.verify_for(self.genesis, id.into()).map_err(|fault| fault.to_string())?;
+        opened.receipt.verify_in_for(self.terms, id.into()).map_err(|fault| fault.to_string())?;
         let Entry::Query(record) = &opened.receipt.entry else {
             return Err("it is no record".into());
         };
         let key = self.epochs.get(&record.epoch()).ok_or("its epoch's key is missing")?;
-        let record =
-            record.validate(self.genesis.system(), key).map_err(|fault| fault.to_string())?;
+        let record = record.validate(&self.system, key).map_err(|fault| fault.to_string())?;
         if !opened.halves.iter().map(|half| &half.subject).eq(self.request.scope.subjects()) {
             return Err("what is opened is not the request's scope".into());
         }
@@ -266,7 +297,7 @@ impl Context<'_> {
 
     fn check_shares(&self, record: &ValidRecord, half: &Half) -> Result<(), String> {
         let Half { subject, point, .. } = *half;
-        let target = Target { system: self.genesis.system(), request: self.id.0, record, subject };
+        let target = Target { system: &self.system, request: self.id.0, record, subject };
         let good: Result<Vec<_>, _> = half.shares.iter().map(|share| target.check(share)).collect();
         if good.and_then(|good| target.combine(&good)).map_err(|fault| fault.to_string())? != point
         {
@@ -280,7 +311,7 @@ impl Context<'_> {
         let Some((entry, opening)) = &half.listing else { return Ok(()) };
         // A user's tag can be recomputed, and tags are unique: the CA cannot have given two names.
         let tag = (subject == Subject::Identity)
-            .then(|| Table::of_users(self.genesis.chain()).tag(&point));
+            .then(|| Table::of_users(self.system.chain()).tag(&point));
         let binds = |row: &RegistryEntry| {
             opening.opens(row, subject, &point) && tag.is_none_or(|tag| tag == row.tag)
         };

@@ -1,72 +1,20 @@
-//! The rules for entries: who may write each kind, and what must be true before it.
+//! The rules for entries: what must be true before each kind, and what it adds to the state.
 
-use std::collections::BTreeSet;
+mod amending;
 
 use serde::Serialize;
-use tracedoor_config::{Genesis, InvitationId, MemberId, Role};
-use tracedoor_crypto::{Blob, encoding, peks::OwnerId, registry::Tag, signature::Signature};
+use tracedoor_config::{InvitationId, Role};
+use tracedoor_crypto::{Blob, encoding, peks::OwnerId, registry::Tag};
 
 use crate::{
-    Entry, EntryId, Error, Facts, Index, Kind, OwnerState, Refusal, RequestState, State, Summary,
-    entry::{Keywords, Manifest, Page, RequestId, SegmentId, TraceRequest, signed_message},
+    Chain, Entry, EntryId, Error, Facts, Index, Kind, OwnerState, Refusal, RequestState, State,
+    amendment::Docket,
+    entry::{Manifest, RequestId, SegmentId},
     state::{self, Key, SegmentState},
 };
 
-fn require(holds: bool, otherwise: Refusal) -> Result<(), Refusal> {
+pub(crate) fn require(holds: bool, otherwise: Refusal) -> Result<(), Refusal> {
     if holds { Ok(()) } else { Err(otherwise) }
-}
-
-/// Checks the shape and the signatures of any entry but a record. It needs no state.
-pub(crate) fn check_signed(genesis: &Genesis, entry: &Entry, id: EntryId) -> Result<(), Refusal> {
-    let message = signed_message(genesis.chain(), id);
-    let by = |member: MemberId, role, signature: &Signature| {
-        genesis.has_role(member, role) && genesis.is_signed_by(member, &message, signature)
-    };
-    let by_ca = |signature| by(genesis.ca(), Role::Ca, signature);
-    let by_owner = |owner: OwnerId, signature| owner.key().verify(&message, signature).is_ok();
-
-    let (signed, well_formed) = match entry {
-        Entry::Query(_) => (false, false),
-        Entry::User(user) => (by_ca(&user.signature), true),
-        Entry::Owner(owner) => (by_ca(&owner.signature), true),
-        Entry::OwnerRevoked(revoked) => (by_ca(&revoked.signature), true),
-        Entry::Keywords(keywords) => {
-            let rows = &keywords.body.0;
-            let sorted = rows.is_sorted_by(|a, b| a.tag < b.tag);
-            (by_ca(&keywords.signature), sorted && (1..=Keywords::MAX).contains(&rows.len()))
-        }
-        Entry::Epoch(epoch) => (
-            by_ca(&epoch.signature),
-            epoch.body.pages.len() as u64 == epoch.body.users.div_ceil(Page::SIZE),
-        ),
-        Entry::Segment(segment) => {
-            let Manifest { owner, heads, postings, documents, .. } = segment.manifest.body;
-            let held = segment.custody.is_for(genesis, SegmentId(id.0));
-            (
-                held && by_owner(owner, &segment.manifest.signature),
-                Manifest::allows(heads.count, postings.count, documents.count),
-            )
-        }
-        Entry::Erasure(erasure) => {
-            let slots = &erasure.body.slots;
-            let sorted = !slots.is_empty() && slots.is_sorted_by(|a, b| a < b);
-            (by_owner(erasure.body.owner, &erasure.signature), sorted)
-        }
-        Entry::Void(void) => (by_owner(void.body.owner, &void.signature), true),
-        Entry::Trace(request) => {
-            let TraceRequest { author, reason, records, .. } = &request.body;
-            let well_formed = (1..=TraceRequest::MAX_RECORDS).contains(&records.len())
-                && BTreeSet::from_iter(records).len() == records.len()
-                && !reason.trim().is_empty()
-                && reason.len() <= TraceRequest::MAX_REASON_BYTES;
-            (by(*author, Role::Tracer, &request.signature), well_formed)
-        }
-        Entry::Approval(approval) => {
-            (by(approval.body.tracer, Role::Tracer, &approval.signature), true)
-        }
-    };
-    require(signed, Refusal::BadSignature)?;
-    require(well_formed, Refusal::Malformed)
 }
 
 /// What one entry adds to the state. Nothing is kept unless every rule holds.
@@ -74,18 +22,20 @@ pub(crate) struct Effects<'a> {
     state: &'a dyn State,
     id: EntryId,
     pub(crate) writes: Vec<(Vec<u8>, Vec<u8>)>,
+    /// The docket after it, if it changes that.
+    pub(crate) docket: Option<Docket>,
 }
 
 impl<'a> Effects<'a> {
     pub(crate) fn of(
         state: &'a dyn State,
-        summary: &Summary,
+        chain: &Chain,
         entry: &Entry,
         id: EntryId,
     ) -> Result<Self, Error> {
-        let mut effects = Self { state, id, writes: Vec::new() };
+        let mut effects = Self { state, id, writes: Vec::new(), docket: None };
         require(state.location(id)?.is_none(), Refusal::Duplicate)?;
-        effects.apply(summary, entry)?;
+        effects.apply(chain, entry)?;
         Ok(effects)
     }
 
@@ -93,9 +43,14 @@ impl<'a> Effects<'a> {
         self.writes.push((encoding::encode(key), encoding::encode(value)));
     }
 
-    fn apply(&mut self, summary: &Summary, entry: &Entry) -> Result<(), Error> {
+    fn apply(&mut self, chain: &Chain, entry: &Entry) -> Result<(), Error> {
+        let (summary, docket) = (chain.summary(), chain.docket());
         let wrong_epoch = Refusal::WrongEpoch(summary.epoch);
         match entry {
+            // The former CA could make credentials of this epoch at will.
+            Entry::Query(_) if docket.epoch_is_due() => {
+                Err(Refusal::WrongEpoch(summary.epoch.next()))?
+            }
             Entry::Query(record) => require(record.epoch() == summary.epoch, wrong_epoch)?,
             Entry::User(user) => {
                 self.spend(user.body.invitation)?;
@@ -120,9 +75,14 @@ impl<'a> Effects<'a> {
                     Refusal::Overtaken,
                 )?;
                 self.put(&Key::Epoch(new.body.key.epoch()), &new.body.key);
+                self.docket = docket.after_epoch(summary.epoch);
             }
             Entry::Segment(segment) => {
                 let Manifest { owner, sequence, documents, .. } = segment.manifest.body;
+                // The next servers may have said already that they hold everything.
+                let stays =
+                    docket.agreed().is_none_or(|a| a.will_have(segment.custody.member, Role::Cs));
+                require(stays, Refusal::BadSignature)?;
                 let standing = self.active_owner(owner)?;
                 require(sequence == standing.segments, Refusal::Overtaken)?;
                 self.put(&Key::Owner(owner), &OwnerState { segments: sequence + 1, ..standing });
@@ -168,9 +128,22 @@ impl<'a> Effects<'a> {
                     !request.approvers.contains(&approval.body.tracer),
                     Refusal::AlreadyApproved,
                 )?;
+                let made = self.state.location(approval.body.request.into())?;
+                require(
+                    made.is_some_and(|at| at.height >= chain.roster().since),
+                    Refusal::RequestLapsed,
+                )?;
                 request.approvers.push(approval.body.tracer);
                 self.put(&Key::Request(approval.body.request), &request);
             }
+            Entry::Proposal(proposal) => self.propose(chain, &proposal.body)?,
+            Entry::Ballot(ballot) => self.amend(chain).ballot(chain.terms(), &ballot.body)?,
+            Entry::Enlistment(enlistment) => self.enlist(chain, &enlistment.body)?,
+            Entry::Deal(deal) => self.deal(chain, &deal.body)?,
+            Entry::Ready(ready) => {
+                self.amend(chain).agreed_as(ready.body.amendment)?.ready(&ready.body)?
+            }
+            Entry::Vocabulary(vocabulary) => self.amend(chain).pin(vocabulary.body.hash)?,
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use tracedoor_config::{Genesis, InvitationId, MemberId, Timestamp};
+use tracedoor_config::{Genesis, InvitationId, MemberId, Roster, Term, Timestamp};
 use tracedoor_crypto::{
     Blob, encoding,
     peks::OwnerId,
@@ -13,6 +13,7 @@ use tracedoor_crypto::{
 
 use crate::{
     BlockHash, CatalogueMark, Changes, EntryId, Height, Kind, StateError,
+    amendment::{Agreed, Counted},
     entry::{RequestId, SegmentId},
 };
 
@@ -46,6 +47,8 @@ pub(crate) enum Key {
     Owner(OwnerId),
     Segment(SegmentId),
     Request(RequestId),
+    Docket,
+    Term(Term),
 }
 
 /// Where an entry is.
@@ -109,6 +112,17 @@ pub struct RequestState {
     pub approvers: Vec<MemberId>,
 }
 
+/// How a term began. A node that was away makes its new shares from this.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Enactment {
+    /// The term's roster.
+    pub roster: Roster,
+    /// The amendment, as it stood at the handover.
+    pub agreed: Agreed,
+    /// The deals that count.
+    pub counted: Counted,
+}
+
 pub(crate) fn read<T: Serialize + DeserializeOwned>(
     state: &(impl State + ?Sized),
     key: &Key,
@@ -165,6 +179,11 @@ pub trait Facts: State {
     /// An owner's standing, if it is enrolled.
     fn owner(&self, owner: OwnerId) -> Result<Option<OwnerState>, StateError> {
         read(self, &Key::Owner(owner))
+    }
+
+    /// How a term after the founders' began, if it has.
+    fn enactment(&self, term: Term) -> Result<Option<Enactment>, StateError> {
+        read(self, &Key::Term(term))
     }
 
     /// A trace request's standing, if it is committed.

@@ -1,10 +1,6 @@
 //! The plan: what the members agree before the ceremony.
 
-use std::{
-    collections::BTreeSet,
-    net::{IpAddr, Ipv4Addr, SocketAddr},
-    path::Path,
-};
+use std::{collections::BTreeSet, net::SocketAddr, path::Path};
 
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
@@ -16,8 +12,8 @@ use tracedoor_crypto::{
 
 use super::CeremonyError;
 use crate::{
-    Address, AddressBook, Endpoints, Error, MAX_MEMBERS, MemberId, MemberName, ModulusBits,
-    NodeSettings, Role, files, warnings,
+    Address, AddressBook, Endpoints, Error, MAX_MEMBERS, MemberId, MemberName, ModulusBits, Role,
+    files, warnings,
 };
 
 /// One member, as the plan has it.
@@ -38,22 +34,8 @@ pub struct PlannedMember {
 }
 
 impl PlannedMember {
-    /// Its first `node.toml`. A member on loopback stays there; any other listens on every
-    /// interface, since its public address may be a router's.
-    pub(super) fn settings(&self) -> String {
-        let loopback = |address: &Address| match address.host() {
-            "localhost" => Some(Ipv4Addr::LOCALHOST.into()),
-            _ => address.ip().filter(IpAddr::is_loopback),
-        };
-        let listen = |address: &Address| {
-            let any = match address.ip() {
-                Some(IpAddr::V6(_)) => std::net::Ipv6Addr::UNSPECIFIED.into(),
-                _ => Ipv4Addr::UNSPECIFIED.into(),
-            };
-            SocketAddr::new(loopback(address).unwrap_or(any), address.port())
-        };
-        let ops = SocketAddr::new(loopback(&self.api).unwrap_or(Ipv4Addr::LOCALHOST.into()), 7402);
-        NodeSettings::template(listen(&self.api), listen(&self.peer), self.ops.unwrap_or(ops))
+    pub(super) fn endpoints(&self) -> Endpoints {
+        Endpoints { api: self.api.clone(), peer: self.peer.clone() }
     }
 }
 
@@ -226,9 +208,7 @@ impl Plan {
     }
 
     pub(super) fn addresses(&self) -> AddressBook {
-        let entry = |m: &PlannedMember| {
-            (m.name.clone(), Endpoints { api: m.api.clone(), peer: m.peer.clone() })
-        };
+        let entry = |m: &PlannedMember| (m.name.clone(), m.endpoints());
         AddressBook(self.members.iter().map(entry).collect())
     }
 }

@@ -1,0 +1,45 @@
+//! From an amendment's entries to its rules, with what only the state or the curve can tell.
+
+use super::Effects;
+use crate::{
+    Chain, Error,
+    amendment::{Dealt, Docket, Enlisted, Objection, holders_of},
+    entry::{AmendmentId, Deal, Enlistment, Proposal},
+    state::{self, Key, SegmentState},
+};
+
+impl Effects<'_> {
+    /// A copy of the docket, which is kept if every rule holds.
+    pub(super) fn amend(&mut self, chain: &Chain) -> &mut Docket {
+        self.docket.insert(chain.docket().clone())
+    }
+
+    pub(super) fn propose(&mut self, chain: &Chain, proposal: &Proposal) -> Result<(), Error> {
+        for &id in &proposal.change.write_off {
+            let segment: Option<SegmentState> = state::read(self.state, &Key::Segment(id))?;
+            if segment.is_none_or(|segment| segment.void) || chain.terms().is_written_off(&id.0) {
+                return Err(Objection::UnknownSegment(id).into());
+            }
+        }
+        let (id, time) = (AmendmentId(self.id.0), chain.summary().time);
+        Ok(self.amend(chain).propose(chain.terms(), id, proposal, time)?)
+    }
+
+    pub(super) fn enlist(&mut self, chain: &Chain, new: &Enlistment) -> Result<(), Error> {
+        let paillier = new.paillier.as_ref().map(|proved| proved.key().clone());
+        let enlisted = Enlisted { envelope_key: new.envelope_key, paillier };
+        let agreed = self.amend(chain).agreed_as(new.amendment)?;
+        Ok(agreed.enlist(chain.roster(), new.member, enlisted)?)
+    }
+
+    pub(super) fn deal(&mut self, chain: &Chain, deal: &Deal) -> Result<(), Error> {
+        let (&Deal { amendment, dealer, key, ref dealing }, entry) = (deal, self.id);
+        let (agreed, roster) = (self.amend(chain).agreed_as(amendment)?, chain.roster());
+        agreed
+            .deal(roster, Dealt { key, dealer, entry, commitments: dealing.commitments.clone() })?;
+        let resharing = agreed.resharing(chain.genesis().system(), roster, key);
+        let both = resharing.zip(roster.share_index(dealer, holders_of(key)));
+        let admitted = both.is_some_and(|(resharing, index)| resharing.admits(index, dealing));
+        Ok(admitted.then_some(()).ok_or(Objection::BadDeal)?)
+    }
+}

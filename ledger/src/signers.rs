@@ -1,0 +1,112 @@
+//! Who may write each kind of entry, and in what shape.
+
+use std::collections::BTreeSet;
+
+use tracedoor_config::{MAX_MEMBERS, MemberId, Role, Roster};
+use tracedoor_crypto::{peks::OwnerId, signature::Signature};
+
+use crate::{
+    Entry, EntryId, Refusal,
+    amendment::{Agreed, Change, Objection},
+    entry::{Keywords, Manifest, Page, Proposal, SegmentId, TraceRequest, signed_message},
+    rules::require,
+};
+
+/// Checks the shape and the signatures of any entry but a record. It needs no state
+/// but the amendment, if one is `agreed`, whose newcomers may sign their steps.
+pub(crate) fn check_signed(
+    roster: &Roster,
+    agreed: Option<&Agreed>,
+    entry: &Entry,
+    id: EntryId,
+) -> Result<(), Refusal> {
+    let message = signed_message(roster.chain, id);
+    let by = |member: MemberId, role, signature: &Signature| {
+        roster.has_role(member, role) && roster.is_signed_by(member, &message, signature)
+    };
+    let by_ca = |signature| by(roster.ca(), Role::Ca, signature);
+    let by_member = |member, signature| roster.is_signed_by(member, &message, signature);
+    // A newcomer counts for its own amendment only, so no verdict on its signature goes stale.
+    let by_next = |amendment, member, signature| {
+        let seat = agreed.filter(|agreed| agreed.id() == amendment).and_then(|a| a.seat(member));
+        seat.is_some_and(|seat| seat.member.key.verify(&message, signature).is_ok())
+    };
+    let by_owner = |owner: OwnerId, signature| owner.key().verify(&message, signature).is_ok();
+
+    let (signed, well_formed) = match entry {
+        Entry::Query(_) => (false, false),
+        Entry::User(user) => (by_ca(&user.signature), true),
+        Entry::Owner(owner) => (by_ca(&owner.signature), true),
+        Entry::OwnerRevoked(revoked) => (by_ca(&revoked.signature), true),
+        Entry::Keywords(keywords) => {
+            let rows = &keywords.body.0;
+            let sorted = rows.is_sorted_by(|a, b| a.tag < b.tag);
+            (by_ca(&keywords.signature), sorted && (1..=Keywords::MAX).contains(&rows.len()))
+        }
+        Entry::Epoch(epoch) => (
+            by_ca(&epoch.signature),
+            epoch.body.pages.len() as u64 == epoch.body.users.div_ceil(Page::SIZE),
+        ),
+        Entry::Segment(segment) => {
+            let Manifest { owner, heads, postings, documents, .. } = segment.manifest.body;
+            let held = segment.custody.is_for(roster, SegmentId(id.0));
+            (
+                held && by_owner(owner, &segment.manifest.signature),
+                Manifest::allows(heads.count, postings.count, documents.count),
+            )
+        }
+        Entry::Erasure(erasure) => {
+            let slots = &erasure.body.slots;
+            let sorted = !slots.is_empty() && slots.is_sorted_by(|a, b| a < b);
+            (by_owner(erasure.body.owner, &erasure.signature), sorted)
+        }
+        Entry::Void(void) => (by_owner(void.body.owner, &void.signature), true),
+        Entry::Trace(request) => {
+            let TraceRequest { author, reason, records, .. } = &request.body;
+            let well_formed = (1..=TraceRequest::MAX_RECORDS).contains(&records.len())
+                && BTreeSet::from_iter(records).len() == records.len()
+                && !reason.trim().is_empty()
+                && reason.len() <= TraceRequest::MAX_REASON_BYTES;
+            (by(*author, Role::Tracer, &request.signature), well_formed)
+        }
+        Entry::Approval(approval) => {
+            (by(approval.body.tracer, Role::Tracer, &approval.signature), true)
+        }
+        Entry::Proposal(proposal) => {
+            let Proposal { author, reason, change, .. } = &proposal.body;
+            let well_formed = !reason.trim().is_empty()
+                && reason.len() <= Proposal::MAX_REASON_BYTES
+                && change.joining.len() <= MAX_MEMBERS
+                && change.write_off.len() <= Change::MAX_WRITE_OFFS;
+            (by_member(*author, &proposal.signature), well_formed)
+        }
+        Entry::Ballot(ballot) => (by_member(ballot.body.member, &ballot.signature), true),
+        Entry::Enlistment(new) => {
+            (by_next(new.body.amendment, new.body.member, &new.signature), true)
+        }
+        Entry::Deal(deal) => (by_member(deal.body.dealer, &deal.signature), true),
+        Entry::Ready(new) => (by_next(new.body.amendment, new.body.member, &new.signature), true),
+        Entry::Vocabulary(vocabulary) => (by_ca(&vocabulary.signature), true),
+    };
+    require(signed, Refusal::BadSignature)?;
+    require(well_formed, Refusal::Malformed)
+}
+
+/// Checks the proofs inside a signed entry, which hold or fail whoever the members are.
+pub(crate) fn check_enclosed(entry: &Entry) -> Result<(), Refusal> {
+    let objection = match entry {
+        Entry::Proposal(proposal) => {
+            let mut applications = proposal.body.change.joining.iter().map(|new| &new.application);
+            let forged = applications.find(|application| !application.is_genuine());
+            forged.map(|application| Objection::ForgedApplication(application.name.clone()))
+        }
+        Entry::Enlistment(new) => {
+            let (body, key) = (&new.body, new.body.paillier.as_ref());
+            let unproved =
+                key.is_some_and(|key| key.verify(&body.amendment.0, body.member).is_err());
+            unproved.then_some(Objection::Paillier)
+        }
+        _ => None,
+    };
+    objection.map_or(Ok(()), |objection| Err(Refusal::Amendment(objection)))
+}
