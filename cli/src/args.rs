@@ -12,7 +12,7 @@ use crate::{
     bench,
     commands::{
         ca, ceremony, documents, join, ledger, members, node, search, status, testnet, trace,
-        upload,
+        upload, whoami,
     },
     demo, output,
 };
@@ -100,6 +100,7 @@ impl Common {
 pub(crate) enum Command {
     Demo(demo::Demo),
     Join(join::Join),
+    Whoami(whoami::Whoami),
     Search(search::Search),
     Trapdoor(search::Trapdoor),
     Upload(upload::Upload),
@@ -140,6 +141,7 @@ impl Command {
         match self {
             Self::Demo(command) => command.run(common).await,
             Self::Join(command) => command.run(common).await,
+            Self::Whoami(command) => command.run(common).await,
             Self::Search(command) => command.run(common).await,
             Self::Trapdoor(command) => command.run(common).await,
             Self::Upload(command) => command.run(common).await,

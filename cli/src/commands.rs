@@ -12,6 +12,7 @@ pub(crate) mod status;
 pub(crate) mod testnet;
 pub(crate) mod trace;
 pub(crate) mod upload;
+pub(crate) mod whoami;
 
 use std::time::Duration;
 

@@ -9,6 +9,7 @@ mod commands;
 mod demo;
 mod output;
 mod scratch;
+mod sheet;
 pub mod testnet;
 
 use std::process::ExitCode;

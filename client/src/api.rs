@@ -26,7 +26,7 @@ pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
 pub use failure::Failure;
 pub use messages::*;
 
-use crate::Enrolment;
+use crate::{Enrolment, Invitee, Withdrawn};
 
 /// The longest envelope.
 pub const MAX_REQUEST_BYTES: usize = 512 << 10;
@@ -141,6 +141,9 @@ routes! {
     "join":      Join => Admission,                     CA, [Anyone];
     "roster":    Roster => Vec<Enrolment>,              CA, [Operator];
     "revoke":    Revoke => Receipt,                     CA, [Operator];
+    "invited":   Invited => (),                         CA, [Operator];
+    "invitations": Invitations => Vec<Invitee>,         CA, [Operator];
+    "withdraw":  Withdraw => Withdrawn,                 CA, [Operator];
     "keywords":  Register => u64,                       CA, [Operator, Owner];
 
     "keys":      Keys => trapdoor::Reply,               TGC, [User];

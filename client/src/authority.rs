@@ -6,11 +6,11 @@ use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{Home, Invitation, Name, Participant, Role, Ticket, Timestamp};
 use tracedoor_crypto::Keyword;
-use tracedoor_ledger::{Height, Kind};
+use tracedoor_ledger::{Height, Kind, Refusal};
 
 use crate::{
     Error, Failure, Fault, Network, Options,
-    api::{MAX_REQUEST_BYTES, Register, Revoke, Roster},
+    api::{Call, Invitations, Invited, MAX_REQUEST_BYTES, Register, Revoke, Roster, Withdraw},
 };
 
 /// About 256 KiB of entries, which hold up no vote for long on a slow link.
@@ -35,6 +35,29 @@ impl Enrolment {
     pub fn new(name: Name, role: Participant, joined: Timestamp) -> Self {
         Self { name, role, joined, revoked: false }
     }
+}
+
+/// An invitation that can still be used.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Invitee {
+    /// For which name.
+    pub name: Name,
+    /// As what.
+    pub role: Participant,
+    /// Until when.
+    pub expires: Timestamp,
+}
+
+/// What a withdrawal did.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Withdrawn {
+    /// How many of the [open invitations](Authority::invitations) it ended.
+    pub listed: u64,
+    /// Whether there are signs of invitations that the CA's node cannot list: those made by version
+    /// 0.1.0, or before a restore. Any for this name has ended too.
+    pub others_possible: bool,
 }
 
 /// Admits and revokes users and owners, through the CA's own node.
@@ -68,20 +91,53 @@ impl Authority {
         let (genesis, key) = (self.home.genesis(), &self.home.member()?.key);
         let expires = Timestamp::now().plus(lifetime);
         let ticket = Ticket::new(genesis.chain(), key, role, name, expires, &mut OsRng);
+        let invitee = Invitee { name: ticket.name.clone(), role, expires };
+        match self.ask(&Invited(ticket.id(), invitee)).await? {
+            // An older node keeps no list, and admits by the signature alone.
+            Ok(()) | Err(Fault::Declined(Failure::NotServed)) => {}
+            Err(fault) => return Err(self.failed("list the invitation", fault)),
+        }
         Ok(Invitation::new(ticket, tracedoor_config::Card::of(&self.home)))
     }
 
     /// Everyone who has joined, in that order.
     pub async fn list(&self) -> Result<Vec<Enrolment>, Error> {
-        let (ca, floor) = (self.home.genesis().ca(), self.network.survey().await?.height());
-        let listed = self.network.call(ca, floor, &Roster).await;
-        listed.map_err(|fault| self.network.failed("ask the CA's node", vec![(ca, fault)]))
+        self.ask(&Roster).await?.map_err(|fault| self.failed("ask the CA's node", fault))
+    }
+
+    /// The invitations that can still be used, oldest first. Those made by version 0.1.0, or before
+    /// the CA's node was restored, are not among them.
+    pub async fn invitations(&self) -> Result<Vec<Invitee>, Error> {
+        match self.ask(&Invitations).await? {
+            Err(Fault::Declined(Failure::NotServed)) => Ok(Vec::new()),
+            other => other.map_err(|fault| self.failed("ask the CA's node", fault)),
+        }
+    }
+
+    /// Ends every unused invitation for a name, listed or not. The name can be invited again.
+    pub async fn withdraw(&self, name: &Name) -> Result<Withdrawn, Error> {
+        let text = name.as_str();
+        match self.ask(&Withdraw(name.clone())).await? {
+            Ok(Withdrawn { listed: 0, others_possible: false }) => Err(Error::invalid(format!(
+                "no open invitation is listed for \"{text}\": check the name with `tracedoor ca list`"
+            ))),
+            Err(Fault::Declined(Failure::Refused(Refusal::AlreadyRegistered))) => {
+                Err(Error::invalid(format!(
+                    "\"{text}\" has joined already: to end its access, use `tracedoor ca revoke`"
+                )))
+            }
+            Err(Fault::Declined(Failure::NotServed)) => Err(Error::invalid(
+                "the CA's node is too old to withdraw an invitation: upgrade tracedoor there",
+            )),
+            other => {
+                other.map_err(|fault| self.network.failed_at_ca("withdraw the invitation", fault))
+            }
+        }
     }
 
     /// Revokes a user or an owner, and says which it was. Doing so again changes nothing.
     pub async fn revoke(&self, name: &Name) -> Result<Participant, Error> {
-        let (ca, floor) = (self.home.genesis().ca(), self.network.survey().await?.height());
-        let receipt = match self.network.call(ca, floor, &Revoke(name.clone())).await {
+        let receipt = match self.ask(&Revoke(name.clone())).await? {
             Err(Fault::Declined(Failure::NotFound)) => Err(Error::invalid(format!(
                 "nobody named \"{}\" has joined: see `tracedoor ca list`",
                 name.as_str()
@@ -100,6 +156,16 @@ impl Authority {
         progress: impl Fn(u64) + Send,
     ) -> Result<u64, Error> {
         self.network.register(keywords, progress).await
+    }
+
+    /// What the CA's node says, once it has every block that any member shows.
+    async fn ask<C: Call>(&self, call: &C) -> Result<Result<C::Reply, Fault>, Error> {
+        let floor = self.network.survey().await?.height();
+        Ok(self.network.call(self.home.genesis().ca(), floor, call).await)
+    }
+
+    fn failed(&self, task: &'static str, fault: Fault) -> Error {
+        self.network.failed(task, vec![(self.home.genesis().ca(), fault)])
     }
 }
 

@@ -13,6 +13,7 @@ mod list;
 mod manifest;
 mod pass;
 mod record;
+mod source;
 mod summary;
 mod table;
 #[cfg(test)]
@@ -30,6 +31,7 @@ use tracedoor_crypto::Keyword;
 pub use error::{Error, Limit, Problem};
 pub use list::keyword_list;
 use pass::{Event, Pass, Stop};
+pub(crate) use source::sources_of;
 use summary::Tally;
 pub use summary::{Note, NoteKind, Skip, SkipReason, Summary};
 use walk::Source;
@@ -95,6 +97,8 @@ pub struct Import {
     options: Options,
     code_page: Option<&'static Encoding>,
     summary: Summary,
+    /// The files that are not empty and yet give no document, by name, each with why.
+    barren: Vec<(String, SkipReason)>,
 }
 
 impl Import {
@@ -114,9 +118,15 @@ impl Import {
         }
 
         let mut pass = Pass::new(options, code_page);
-        let mut done = 0;
+        let (mut done, mut barren) = (0, Vec::new());
         for source in &tree.sources {
+            let (mut gives, mut skipped_for) = (false, None);
             let mut count = |event| {
+                match &event {
+                    Event::Document(_) => gives = true,
+                    Event::Skipped { reason, .. } => skipped_for = Some(reason.clone()),
+                    Event::Note(_) => {}
+                }
                 tally.count(&source.path, event);
                 Ok(())
             };
@@ -124,17 +134,28 @@ impl Import {
                 Err(Stop::Failed(error)) => return Err(error),
                 Ok(()) | Err(Stop::Asked) => done += source.size,
             }
+            let reason = skipped_for.filter(|reason| !gives && *reason != SkipReason::Empty);
+            barren.extend(reason.map(|reason| (source.name.clone(), reason)));
             progress(done);
         }
         pass.check_columns_were_found()?;
 
         let summary = tally.finish();
-        Ok(Self { sources: tree.sources, options: options.clone(), code_page, summary })
+        Ok(Self { sources: tree.sources, options: options.clone(), code_page, summary, barren })
     }
 
     /// What the scan found.
     pub fn summary(&self) -> &Summary {
         &self.summary
+    }
+
+    /// The names of its files.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &str> {
+        self.sources.iter().map(|source| source.name.as_str())
+    }
+
+    pub(crate) fn barren(&self) -> &[(String, SkipReason)] {
+        &self.barren
     }
 
     /// Gives `f` each document that has a keyword, in the same order every time.

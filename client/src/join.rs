@@ -21,6 +21,7 @@ use crate::{
     api::{Admission, Applicant, Join},
     error::ensure,
     network::Wallet,
+    profile::Papers,
 };
 
 /// On disk before the CA hears of them: an invitation that is spent on keys that were then lost
@@ -31,6 +32,15 @@ struct Pending {
     version: Version<format::Keys>,
     user: UserKey,
     owner: SigningKey,
+}
+
+/// What a checked admission leaves in the home.
+struct Admitted {
+    identity: Identity,
+    credential: Option<Credential>,
+    papers: Papers,
+    /// An owner's, as the ledger has them.
+    bucket_bits: Option<BucketBits>,
 }
 
 /// Makes keys, registers with the CA, and writes a new home in `dir`. `bucket_bits` is for an
@@ -63,7 +73,11 @@ pub async fn join(
         Join { ticket: ticket.clone(), applicant: pending.apply(genesis, ticket, bucket_bits) };
     let admitted = network.call(genesis.ca(), Height(0), &call).await;
     match admitted.and_then(|admission| pending.accept(genesis, ticket, admission)) {
-        Ok((identity, credential)) => {
+        Ok(Admitted { bucket_bits: Some(registered), .. }) if registered != bucket_bits => {
+            Err(other_bits(registered, bucket_bits, first_try))
+        }
+        Ok(Admitted { identity, credential, papers, .. }) => {
+            papers.write(dir)?;
             credential.map(|credential| Wallet::store(dir, &credential)).transpose()?;
             let home = Home::create(dir, genesis, &invitation.handovers, addresses, identity)?;
             fs::remove_file(&path).map_err(tracedoor_config::Error::io("remove", &path))?;
@@ -87,6 +101,18 @@ pub async fn join(
             Err(refusal.map_or_else(|| unavailable(fault), Error::Invitation))
         }
     }
+}
+
+/// More bits than an owner chose give more of its keywords away, for good.
+fn other_bits(registered: BucketBits, asked: BucketBits, first_try: bool) -> Error {
+    let [registered, asked] = [registered, asked].map(|bits| bits.buckets().ilog2());
+    let blame = match first_try {
+        true => "That is the CA's misconduct",
+        false => "Unless an earlier try asked for that, it is the CA's misconduct",
+    };
+    Error::invalid(format!(
+        "the CA registered {registered} bucket bits, not {asked}. {blame}: tell the other members. To accept them, join again with --bucket-bits {registered}"
+    ))
 }
 
 impl Pending {
@@ -113,20 +139,27 @@ impl Pending {
         genesis: &Genesis,
         ticket: &Ticket,
         Admission { receipt, vocabulary, credential }: Admission,
-    ) -> Result<(Identity, Option<Credential>), Fault> {
+    ) -> Result<Admitted, Fault> {
         const WRONG: &str = "it registered something else than was asked";
         ensure(receipt.verify(genesis).is_ok(), "it sent a false receipt")?;
-        let name = ticket.name.clone();
+        let (name, papers) = (ticket.name.clone(), Papers::new(receipt.clone(), Some(&vocabulary)));
         match (&receipt.entry, ticket.role, credential) {
             (Entry::Owner(new), Participant::Owner, _) => {
                 ensure(new.body.owner == self.owner_id() && new.body.name == name, WRONG)?;
+                ensure(new.body.invitation == ticket.id(), WRONG)?;
                 let (key, seed) = (self.owner.clone(), OwnerSeed::random(&mut OsRng));
-                Ok((Identity::Owner(OwnerKeys { name, key, seed, vocabulary }), None))
+                let identity = Identity::Owner(OwnerKeys { name, key, seed, vocabulary });
+                let bucket_bits = Some(new.body.bucket_bits);
+                Ok(Admitted { identity, credential: None, papers, bucket_bits })
             }
             (Entry::User(new), Participant::User, Some(first)) => {
-                let row =
-                    Table::of_users(genesis.chain()).open(&new.body.registry, &self.user.point());
+                let (table, point) = (Table::of_users(genesis.chain()), self.user.point());
+                let row = table.open(&new.body.registry, &point);
                 ensure(row.is_ok_and(|opening| opening.text == name.as_str()), WRONG)?;
+                // A trace finds a row by its tag. Left free, the true tag could take another name.
+                ensure(new.body.registry.tag == table.tag(&point), WRONG)?;
+                // Left unspent, the invitation could admit a second key.
+                ensure(new.body.invitation == ticket.id(), WRONG)?;
                 // A key that only this user was given would mark its every showing.
                 let key = match &first.epoch {
                     None => genesis.first_epoch_key(),
@@ -140,7 +173,8 @@ impl Pending {
                     credential.map_err(|_| Fault::Dishonest("it sent a bad credential"))?;
                 let keys =
                     UserKeys { name, key: self.user.clone(), serial: first.serial, vocabulary };
-                Ok((Identity::User(keys), Some(credential)))
+                let (identity, credential) = (Identity::User(keys), Some(credential));
+                Ok(Admitted { identity, credential, papers, bucket_bits: None })
             }
             _ => Err(Fault::Dishonest(WRONG)),
         }

@@ -9,7 +9,7 @@
 //! | a user | [`User`] | searches, and saves what it finds |
 //! | the CA's operator | [`Authority`] | invites and revokes |
 //! | a tracer | [`Tracer`] | requests, approves and opens traces |
-//! | any of them | [`Network`] | reads the status and the ledger |
+//! | any of them | [`Network`], [`Profile`] | reads the status and the ledger, and whose a home is |
 //! | an outside auditor | [`Genesis::read`] | [`verify_export`], [`Report::verify`] |
 //!
 //! The async functions need a Tokio runtime with its timer and I/O enabled. Their futures are `Send`.
@@ -39,8 +39,11 @@ mod error;
 mod export;
 mod join;
 mod ledger;
+mod namesakes;
 mod network;
 mod owner;
+mod prefix;
+mod profile;
 #[cfg(test)]
 mod sendable;
 mod status;
@@ -49,7 +52,7 @@ mod tracer;
 mod user;
 
 pub use api::Failure;
-pub use authority::{Authority, Enrolment};
+pub use authority::{Authority, Enrolment, Invitee, Withdrawn};
 #[doc(hidden)]
 pub use error::Advice;
 pub use error::{Error, Fault, Faults, Misconduct, Private};
@@ -59,7 +62,9 @@ pub use export::{Audited, verify_export};
 pub use join::join;
 pub use ledger::Listed;
 pub use network::{Network, Options};
-pub use owner::{Erased, Owner, Stored, Uploaded};
+pub use owner::{Choice, Erased, Owner, Replacement, Stored, UploadOptions, Uploaded};
+pub use prefix::IdPrefix;
+pub use profile::Profile;
 pub use status::{MemberStatus, Status};
 pub use tracedoor_config::{
     Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Ticket,

@@ -21,6 +21,7 @@ use tracedoor_config::{AddressBook, Genesis, Home, Identity, MemberId, Role};
 use tracedoor_crypto::{peks::OwnerId, signature::SigningKey};
 
 pub(crate) use call::read_reply;
+pub(crate) use canvass::Canvass;
 pub(crate) use credential::Wallet;
 pub(crate) use survey::View;
 

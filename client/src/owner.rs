@@ -1,9 +1,11 @@
 //! An owner: uploads, lists and erases its own documents.
 
 mod batch;
+mod choice;
 mod erase;
 mod holdings;
 mod journal;
+mod replace;
 mod send;
 mod upload;
 mod void;
@@ -12,13 +14,18 @@ use std::{fs::File, path::PathBuf, sync::Arc};
 
 use serde::Serialize;
 use tracedoor_config::{Home, OwnerKeys, files};
-use tracedoor_crypto::segment::{DocumentId, Slot};
+use tracedoor_crypto::{
+    Keyword,
+    segment::{DocumentId, Slot},
+};
 use tracedoor_ledger::entry::SegmentId;
 
+pub use choice::Choice;
 pub use erase::Erased;
-pub use upload::Uploaded;
+pub use replace::Replacement;
+pub use upload::{UploadOptions, Uploaded};
 
-use crate::{Error, Network, Options, api::stream::blocking};
+use crate::{Error, IdPrefix, Network, Options, api::stream::blocking, profile::Papers};
 
 /// One of an owner's documents.
 #[derive(Clone, Serialize)]
@@ -32,6 +39,8 @@ pub struct Stored {
     pub size: u64,
     /// The segment that it is in.
     pub segment: SegmentId,
+    /// What it is found under, sorted. `None` if this home has lost the segment's journal.
+    pub keywords: Option<Vec<Arc<Keyword>>>,
     #[serde(skip)]
     slot: Slot,
 }
@@ -55,6 +64,7 @@ impl Owner {
     /// Needs an owner's home.
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let (keys, dir) = (Arc::new(home.owner()?.clone()), home.dir().join("journal"));
+        Papers::check_vocabulary(home, &keys.vocabulary)?;
         Ok(Self { keys, dir, network: Network::new(home, options)? })
     }
 
@@ -65,10 +75,19 @@ impl Owner {
 
     /// Its documents, by name.
     pub async fn documents(&self) -> Result<Vec<Stored>, Error> {
-        let mut documents = self.stored(&self.shelf().await?, |_| true).await?;
-        documents.sort_unstable_by(|a, b| (&a.name, a.id).cmp(&(&b.name, b.id)));
-        documents.dedup_by_key(|document| document.id);
-        Ok(documents)
+        self.chosen(&Choice::default()).await
+    }
+
+    /// The whole id of one of its segments. A whole id is taken as it is.
+    pub async fn segment(&self, id: &IdPrefix) -> Result<SegmentId, Error> {
+        if let Some(whole) = id.whole() {
+            return Ok(whole);
+        }
+        let own = self.shelf().await?.segments.iter().map(|segment| segment.id).collect();
+        id.pick(&own)?.ok_or_else(|| {
+            let hint = "`tracedoor void` alone lists those that are lost";
+            Error::invalid(format!("this owner has no segment whose id starts with {id}: {hint}"))
+        })
     }
 
     /// Waits until no other process is changing this owner's documents. That one's own waits are

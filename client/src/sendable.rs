@@ -47,3 +47,19 @@ const _: fn(&Network, EntryId, &Path) = |network, id, path| {
     send(network.receipt(id));
     send(network.export(path, |_, _| {}));
 };
+
+const _: fn(&Owner, [Import; 2], &Choice, &IdPrefix) = |owner, [first, second], choice, id| {
+    send(owner.upload_with(first, UploadOptions::default(), |_| {}));
+    send(owner.would_replace(second));
+    send(owner.chosen(choice));
+    send(owner.would_erase(choice));
+    send(owner.erase_chosen(choice));
+    send(owner.segment(id));
+    send(owner.network().resolve::<RecordId>(None, &[]));
+};
+
+const _: fn(&Authority, &Name, &Home, &Options) = |ca, name, home, options| {
+    send(ca.invitations());
+    send(ca.withdraw(name));
+    send(Profile::fetch(home, options));
+};

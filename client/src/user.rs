@@ -102,7 +102,7 @@ pub struct Answer {
 pub struct Match {
     /// The hash of its name and content.
     pub id: DocumentId,
-    /// Who uploaded it.
+    /// Who uploaded it. A name that two owners have is followed by `[key FINGERPRINT]`.
     pub owner: std::sync::Arc<Name>,
     /// Its name, as its owner gave it. It is not a safe path.
     pub name: String,
@@ -134,6 +134,7 @@ impl User {
     /// Needs a user's home.
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let vocabulary = home.user()?.vocabulary.clone();
+        crate::profile::Papers::check_vocabulary(home, &vocabulary)?;
         Ok(Self { vocabulary, network: Network::new(home, options)? })
     }
 

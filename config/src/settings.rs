@@ -42,6 +42,14 @@ pub struct NodeSettings {
     /// How the log is written.
     #[serde(default)]
     pub log_format: LogFormat,
+    /// At the CA: how many rows of the keyword table one owner can have it add in a day.
+    #[serde(default = "owner_rows_per_day")]
+    pub owner_rows_per_day: u64,
+}
+
+/// Five times the distinct keywords of the largest owner that the manual plans for.
+fn owner_rows_per_day() -> u64 {
+    5_000_000
 }
 
 impl NodeSettings {
@@ -69,6 +77,7 @@ impl NodeSettings {
     }
 
     fn template(api: SocketAddr, peer: SocketAddr, ops: SocketAddr) -> String {
+        let rows = owner_rows_per_day();
         format!(
             r#"# This node's settings. It reads them when it starts.
 # The addresses at which others reach it are in members.toml.
@@ -89,6 +98,9 @@ ops_hosts = []
 
 # "text" or "json". The log goes to standard error.
 log_format = "text"
+
+# At the CA: how many keywords one owner can have it add to the ledger in a day (UTC).
+# owner_rows_per_day = {rows}
 "#
         )
     }

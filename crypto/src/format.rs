@@ -30,12 +30,16 @@ formats! {
     Application = 1,
     /// A node's backup. 2 adds the handovers.
     Backup = 2,
+    /// What the CA keeps beside the ledger.
+    Ca = 1,
     /// A ceremony's plan, its files, and a founder's secrets.
     Ceremony = 1,
     /// What validators send each other, and their journals.
     Consensus = 1,
     /// A user's credential, and a page of them.
     Credential = 1,
+    /// A home's proof of having joined.
+    Enrolment = 1,
     /// An export of the ledger.
     Export = 1,
     /// The genesis.

@@ -1,12 +1,15 @@
 //! The CA: admits users and owners, revokes them, and keeps the keyword table.
 //!
-//! It stores nothing of its own. Its list comes from the ledger and its keys from one seed, so a
-//! CA that has lost its disk is whole again once it has caught up.
+//! Its list of participants comes from the ledger and its keys from one seed, so a CA that has lost
+//! its disk has both again once it has caught up. Only what is in [`kept`] is lost.
 
 mod admit;
+mod allowance;
+mod invitations;
+mod kept;
 mod roster;
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use rand::rngs::OsRng;
 use rayon::prelude::*;
@@ -15,6 +18,7 @@ use tracedoor_client::{
     Enrolment, Failure,
     api::{self, BATCH, Register, Revoke, stream::blocking},
 };
+use tracedoor_config::{Home, Timestamp};
 use tracedoor_crypto::{
     Bytes, Keyword,
     reg::CaKey,
@@ -25,8 +29,14 @@ use tracedoor_ledger::{
     entry::{Body, Keywords, NewEpoch, OwnerRevoked, Page, Signed},
 };
 
-use self::roster::{Party, Roster};
+use self::{
+    allowance::Allowances,
+    invitations::Book,
+    kept::Kept,
+    roster::{Party, Roster},
+};
 use crate::{
+    Error,
     api::{Request, Routes, Who},
     context::Context,
     error::{at_most, storage},
@@ -41,15 +51,34 @@ pub(crate) struct Ca {
     roster: Arc<Mutex<Roster>>,
     /// The same, for the keyword table.
     table: Arc<Mutex<()>>,
+    book: Kept<Book>,
+    allowances: Kept<Allowances>,
+    owner_rows_per_day: u64,
 }
 
 impl Ca {
-    pub(crate) fn start(context: &Arc<Context>, key: CaKey, routes: &mut Routes) -> Arc<Self> {
-        let (roster, table) = Default::default();
-        let this = Arc::new(Self { context: context.clone(), key, roster, table });
+    pub(crate) fn start(
+        context: &Arc<Context>,
+        key: CaKey,
+        home: &Home,
+        routes: &mut Routes,
+    ) -> Result<Arc<Self>, Error> {
+        let this = Arc::new(Self {
+            context: context.clone(),
+            roster: Arc::default(),
+            table: Arc::default(),
+            book: Kept::open(home.dir(), &key)?,
+            allowances: Kept::open(home.dir(), &key)?,
+            owner_rows_per_day: home.settings()?.owner_rows_per_day,
+            key,
+        });
         routes.call(&this, Self::join).call(&this, Self::list);
+        routes
+            .call(&this, Self::invited)
+            .call(&this, Self::invitations)
+            .call(&this, Self::withdraw);
         routes.call(&this, Self::revoke).call(&this, Self::register);
-        this
+        Ok(this)
     }
 
     /// The roster, as of the latest block.
@@ -126,19 +155,37 @@ impl Ca {
     async fn register(self: Arc<Self>, request: Request<Register>) -> Result<u64, Failure> {
         let (Register(keywords), this) = (request.call, self.clone());
         at_most(&keywords, BATCH)?;
+        let keywords = BTreeSet::from_iter(keywords);
         let lock = self.context.while_quorate(self.table.clone().lock_owned()).await?;
         // An owner must not learn, from the reply or from the ledger, which keywords others use.
         let pad = !matches!(request.who, Who::Member(_));
-        let (rows, lock) = blocking(move || (this.new_rows(&keywords, pad), lock)).await;
+        let who = request.who;
+        let rows = move || {
+            let charged = this.charge(who, keywords.len() as u64);
+            (charged.and_then(|()| this.new_rows(&keywords, pad)), lock)
+        };
+        let (rows, lock) = blocking(rows).await;
         let rows = rows?;
         let entries = rows.chunks(Keywords::MAX).map(|rows| self.sign(Keywords(rows.to_vec())));
         self.commit(entries.collect(), lock).await?;
         Ok(rows.len() as u64)
     }
 
+    /// An owner is charged for padding too, so the limit tells it nothing of others' keywords. The
+    /// charge is on disk before any row can commit.
+    fn charge(&self, who: Who, rows: u64) -> Result<(), Failure> {
+        let Who::Owner(owner) = who else { return Ok(()) };
+        let limit = self.owner_rows_per_day;
+        self.allowances.change(|today| today.charge(owner, rows, limit, Timestamp::now()))
+    }
+
     /// Sorted by tag, which also hides the order in which they were sent. With `pad`, a keyword
     /// that is listed already gets a row that nobody can open.
-    fn new_rows(&self, keywords: &[Keyword], pad: bool) -> Result<Vec<RegistryEntry>, Failure> {
+    fn new_rows(
+        &self,
+        keywords: &BTreeSet<Keyword>,
+        pad: bool,
+    ) -> Result<Vec<RegistryEntry>, Failure> {
         let (vocabulary, table) =
             (self.key.vocabulary_key(), Table::of_keywords(&self.key.registry_key()));
         let row = |keyword: &Keyword| {
@@ -151,10 +198,8 @@ impl Ca {
             };
             Ok(point.map(|point| table.entry(&point, keyword.as_str(), &mut OsRng)))
         };
-        let rows: Result<Vec<_>, _> = std::collections::BTreeSet::from_iter(keywords)
-            .into_par_iter()
-            .filter_map(|k| row(k).transpose())
-            .collect();
+        let rows: Result<Vec<_>, _> =
+            keywords.par_iter().filter_map(|k| row(k).transpose()).collect();
         rows.map(|mut rows| {
             rows.sort_unstable_by_key(|row| row.tag);
             rows

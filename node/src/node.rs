@@ -56,7 +56,8 @@ impl Node {
 
         let (roles, mut tasks) = (&context.keys.roles, JoinSet::new());
         let mut routes = api::Routes::new(&context);
-        let ca = roles.ca.clone().map(|key| Ca::start(&context, key, &mut routes));
+        let ca = roles.ca.clone().map(|key| Ca::start(&context, key, &home, &mut routes));
+        let ca = ca.transpose()?;
         if let Some(key) = roles.tgc.clone() {
             Tgc::start(&context, key, &mut routes);
         }

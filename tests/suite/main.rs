@@ -8,7 +8,9 @@ mod access;
 mod anonymity;
 mod audit;
 mod bench;
+mod ca;
 mod ceremony;
+mod choosing;
 mod decoders;
 mod dishonest;
 #[cfg(target_os = "linux")]

@@ -83,11 +83,16 @@ fn a_network_stored_by_version_1_opens_and_searches() {
         column(&json("documents --home clinic")["documents"], "name"),
         ["rows.csv#row-1.csv", "rows.csv#row-3.csv"]
     );
+    let under = json("documents --under sepsis --from rows.csv --home clinic")["documents"].take();
+    assert_eq!((under.as_array().unwrap().len(), &under[0]["keywords"]), (1, &json!(["sepsis"])));
     let participants = json("ca list --home node0")["participants"].take();
     assert_eq!(
         (&participants[2]["name"], &participants[2]["revoked"]),
         (&json!("Grace"), &json!(true))
     );
+    for (n, home) in ["clinic", "ada"].into_iter().enumerate() {
+        assert_eq!(json(&format!("whoami --home {home}"))["joined"], participants[n]["joined"]);
+    }
     let request = json("trace list --all --home node0")["requests"][0].take();
     assert_eq!(
         json(&format!("trace open {} --home node0", request["request"].as_str().unwrap()))["results"],
@@ -100,5 +105,8 @@ fn a_network_stored_by_version_1_opens_and_searches() {
         json("join late.invitation --home late");
         assert_eq!(json("upload rows.csv --columns code --home clinic")["added"], 1);
         assert_eq!(json("search sepsis --home late")["documents"].as_array().unwrap().len(), 2);
+        std::fs::write(dir.path().join("rows.csv"), "code,note\nSepsis,first\n").unwrap();
+        let replaced = json("upload rows.csv --columns code --replace --home clinic");
+        assert_eq!((&replaced["unchanged"], &replaced["erased"]), (&json!(1), &json!(2)));
     }
 }

@@ -37,8 +37,11 @@ fn uploading_again_adds_only_what_is_new() {
     assert_eq!(net.found("ada", "more --not 0071 --out found"), ["empty"]);
 
     // The journal is only an aid.
-    let listed = net.json("clinic", "documents");
+    let mut listed = net.json("clinic", "documents");
     fs::remove_dir_all(net.path("clinic/journal")).unwrap();
+    for document in listed["documents"].as_array_mut().unwrap() {
+        assert!(document["keywords"].take().is_array());
+    }
     assert_eq!(net.json("clinic", "documents"), listed);
     net.write("docs/d.txt", "New.");
     assert_eq!(counts(&net, "clinic", "docs --keyword sepsis"), [1, 0, 3]);

@@ -3,7 +3,7 @@ use std::{path::PathBuf, time::Duration};
 use anyhow::{Context, Result};
 use clap::{ArgGroup, Subcommand};
 use serde_json::json;
-use tracedoor_client::{Authority, Enrolment, Name, Participant, import};
+use tracedoor_client::{Authority, Enrolment, Invitee, Name, Participant, import};
 use tracedoor_config::files;
 
 use crate::{
@@ -33,7 +33,13 @@ pub(crate) enum Ca {
         #[arg(long, value_name = "TIME", default_value = "7d", value_parser = lifetime)]
         expires: Duration,
     },
-    /// List everyone who has joined
+    /// End a name's unused invitations. The name can be invited again
+    #[command(after_help = "Example:\n  tracedoor ca withdraw \"Ada Okafor\"")]
+    Withdraw {
+        /// The name, in any letter case
+        name: Name,
+    },
+    /// List everyone who has joined, and the open invitations
     #[command(after_help = "Example:\n  tracedoor ca list")]
     List,
     /// End a user's or an owner's access, for good
@@ -101,22 +107,8 @@ impl Ca {
                     },
                 )
             }
-            Self::List => {
-                let all = ca.list().await?;
-                let row = |one: &Enrolment| {
-                    let standing = if one.revoked { "revoked" } else { "active" };
-                    [one.name.as_str(), one.role.as_str(), &output::time(one.joined), standing]
-                        .map(String::from)
-                };
-                output::print(common, &json!({"participants": all}), |out| {
-                    output::table(
-                        out,
-                        ["NAME", "ROLE", "JOINED", "STANDING"],
-                        all.iter().map(row),
-                    )?;
-                    writeln!(out, "{}.", count(all.len(), "participant"))
-                })
-            }
+            Self::Withdraw { name } => withdraw(common, &ca, &name).await,
+            Self::List => list(common, &ca).await,
             Self::Revoke { name } => {
                 let role = ca.revoke(&name).await?;
                 output::print(common, &json!({"name": name, "role": role}), |out| {
@@ -147,4 +139,37 @@ impl Ca {
             }
         }
     }
+}
+
+async fn withdraw(common: &Common, ca: &Authority, name: &Name) -> Result<()> {
+    let withdrawn = ca.withdraw(name).await?.listed;
+    if withdrawn == 0 {
+        output::warn(
+            "none was listed for that name, so check its spelling. Invitations made by an earlier version, or before a restore, are not listed",
+        );
+    }
+    output::print(common, &json!({"name": name, "withdrawn": withdrawn}), |out| {
+        writeln!(out, "No invitation made so far for \"{}\" works any more.", Text(name.as_str()))
+    })
+}
+
+async fn list(common: &Common, ca: &Authority) -> Result<()> {
+    let (all, open) = (ca.list().await?, ca.invitations().await?);
+    let joined = |one: &Enrolment| {
+        let standing = if one.revoked { "revoked" } else { "active" };
+        [one.name.as_str(), one.role.as_str(), &output::time(one.joined), standing]
+            .map(String::from)
+    };
+    let invited = |one: &Invitee| {
+        [one.name.as_str(), one.role.as_str(), &output::time(one.expires)].map(String::from)
+    };
+    output::print(common, &json!({"participants": all, "invitations": open}), |out| {
+        output::table(out, ["NAME", "ROLE", "JOINED", "STANDING"], all.iter().map(joined))?;
+        writeln!(out, "{}.", count(all.len(), "participant"))?;
+        if !open.is_empty() {
+            output::table(out, ["INVITED", "ROLE", "EXPIRES"], open.iter().map(invited))?;
+            writeln!(out, "{}.", count(open.len(), "open invitation"))?;
+        }
+        Ok(())
+    })
 }

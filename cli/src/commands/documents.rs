@@ -1,34 +1,73 @@
+use std::path::PathBuf;
+
 use anyhow::Result;
-use clap::Args;
+use clap::{ArgGroup, Args};
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_client::{Owner, SegmentId, Stored};
+use tracedoor_client::{Choice, IdPrefix, Keyword, Owner, Stored};
 
 use crate::{
     args::Common,
-    output::{self, count},
+    output::{self, DIM, Text, count},
 };
+
+#[derive(Args)]
+struct Which {
+    /// Only the documents under this keyword
+    #[arg(long, value_name = "K")]
+    under: Option<Keyword>,
+    /// Only those that this file gave: its name as theirs begin, or a path to it
+    #[arg(long, value_name = "FILE")]
+    from: Option<PathBuf>,
+}
+
+impl Which {
+    fn choice(self, named: Vec<String>) -> Choice {
+        let mut choice = Choice::default();
+        (choice.named, choice.under, choice.from) = (named, self.under, self.from);
+        choice
+    }
+}
 
 /// List your documents (with an owner's home)
 #[derive(Args)]
-#[command(after_help = "Example:\n  tracedoor documents")]
-pub(crate) struct Documents {}
+#[command(after_help = "Examples:
+  tracedoor documents
+  tracedoor documents --under Patient/123")]
+pub(crate) struct Documents {
+    #[command(flatten)]
+    which: Which,
+}
 
 /// Erase documents from every storage server (with an owner's home)
 #[derive(Args)]
-#[command(after_help = "Example:\n  tracedoor erase scans/0071.pdf")]
+#[command(group(ArgGroup::new("what").required(true).multiple(true).args(["documents", "under", "from"])))]
+#[command(after_help = "Examples:
+  tracedoor erase scans/0071.pdf
+  tracedoor erase --under Patient/123 --dry-run
+  tracedoor erase --from conditions.csv")]
 pub(crate) struct Erase {
     /// As `documents` lists them. A name stands for every version of it
-    #[arg(required = true, value_name = "NAME_OR_ID")]
+    #[arg(value_name = "NAME_OR_ID", conflicts_with_all = ["under", "from"])]
     documents: Vec<String>,
+    #[command(flatten)]
+    which: Which,
+    /// Only list what would be erased
+    #[arg(long)]
+    dry_run: bool,
+}
+
+#[derive(Serialize)]
+struct Listing<'a> {
+    documents: &'a [Stored],
 }
 
 /// Give up a segment that every storage server has lost (with an owner's home)
 #[derive(Args)]
-#[command(after_help = "Examples:\n  tracedoor void\n  tracedoor void 5e0c…")]
+#[command(after_help = "Examples:\n  tracedoor void\n  tracedoor void 5e0c41d7")]
 pub(crate) struct Void {
     /// Its id. Without one, this only lists the segments that are lost
-    segment: Option<SegmentId>,
+    segment: Option<IdPrefix>,
     /// Even if a server may still have it, or later documents become unfindable
     #[arg(long, requires = "segment")]
     force: bool,
@@ -38,21 +77,32 @@ fn owner(common: &Common) -> Result<Owner> {
     Ok(Owner::new(&common.home()?, &common.options())?)
 }
 
-fn list(out: &mut dyn std::io::Write, documents: &[Stored]) -> std::io::Result<()> {
+pub(super) fn list(out: &mut dyn std::io::Write, documents: &[Stored]) -> std::io::Result<()> {
     let row = |one: &Stored| [one.id.to_string(), output::size(one.size), one.name.clone()];
     output::table(out, ["ID", "SIZE", "NAME"], documents.iter().map(row))
 }
 
+/// Each document with its keywords, as `upload --dry-run` shows them.
+fn list_with_keywords(out: &mut dyn std::io::Write, documents: &[Stored]) -> std::io::Result<()> {
+    documents.iter().try_for_each(|one| {
+        let size = output::size(one.size);
+        writeln!(out, "{} {DIM}({size}, {:.16}…){DIM:#}", Text(&one.name), one.id)?;
+        let Some(keywords) = &one.keywords else {
+            return writeln!(out, "    {DIM}This home's journal lacks its keywords.{DIM:#}");
+        };
+        keywords.iter().try_for_each(|keyword| writeln!(out, "    {}", Text(keyword.as_str())))
+    })
+}
+
 impl Documents {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        #[derive(Serialize)]
-        struct Listing<'a> {
-            documents: &'a [Stored],
-        }
-        let owner = owner(common)?;
-        let documents = &output::naming_liars(owner.network(), owner.documents().await)?;
+        let (owner, choice) = (owner(common)?, self.which.choice(Vec::new()));
+        let documents = &output::naming_liars(owner.network(), owner.chosen(&choice).await)?;
         output::print(common, &Listing { documents }, |out| {
-            list(out, documents)?;
+            match (&choice.under, &choice.from) {
+                (None, None) => list(out, documents)?,
+                _ => list_with_keywords(out, documents)?,
+            }
             let size = output::size(documents.iter().map(|document| document.size).sum());
             writeln!(out, "{} ({size}).", count(documents.len(), "document"))
         })
@@ -61,8 +111,16 @@ impl Documents {
 
 impl Erase {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let owner = owner(common)?;
-        let erased = output::naming_liars(owner.network(), owner.erase(&self.documents).await)?;
+        let (owner, choice) = (owner(common)?, self.which.choice(self.documents));
+        if self.dry_run {
+            let documents =
+                &output::naming_liars(owner.network(), owner.would_erase(&choice).await)?;
+            return output::print(common, &Listing { documents }, |out| {
+                list(out, documents)?;
+                writeln!(out, "Would erase {}.", count(documents.len(), "document"))
+            });
+        }
+        let erased = output::naming_liars(owner.network(), owner.erase_chosen(&choice).await)?;
         for server in &erased.pending {
             output::warn(format_args!(
                 "{server} has not confirmed; it deletes its copy when it sees the ledger"
@@ -85,6 +143,7 @@ impl Void {
                 writeln!(out, "{} that no server that answered has.", count(lost.len(), "segment"))
             });
         };
+        let segment = output::naming_liars(owner.network(), owner.segment(&segment).await)?;
         output::naming_liars(owner.network(), owner.void(segment, self.force).await)?;
         output::print(common, &json!({"segment": segment}), |out| {
             writeln!(out, "The segment is void. Run its upload again to bring its documents back.")

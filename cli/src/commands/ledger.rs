@@ -5,7 +5,7 @@ use clap::Subcommand;
 use indicatif::ProgressBar;
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_client::{EntryId, Genesis, Kind, Listed};
+use tracedoor_client::{EntryId, Genesis, IdPrefix, Kind, Listed};
 
 use super::When;
 use crate::{
@@ -27,10 +27,10 @@ pub(crate) enum Ledger {
         when: When,
     },
     /// Show one entry, with its proof of being committed checked
-    #[command(after_help = "Example:\n  tracedoor ledger show 9f2c…")]
+    #[command(after_help = "Example:\n  tracedoor ledger show 9f2c41d7")]
     Show {
-        /// The entry's id
-        id: EntryId,
+        /// The entry's id, or its first eight digits or more
+        id: IdPrefix,
     },
     /// Write the whole ledger to one file
     #[command(after_help = "Example:\n  tracedoor ledger export ledger.bin")]
@@ -116,8 +116,9 @@ impl Ledger {
     }
 }
 
-async fn show(common: &Common, id: EntryId) -> Result<()> {
+async fn show(common: &Common, id: IdPrefix) -> Result<()> {
     let network = common.network()?;
+    let id: EntryId = network.resolve(None, &[id]).await?[0];
     let receipt = output::naming_liars(&network, network.receipt(id).await)?;
     let receipt = receipt
         .with_context(|| format!("the ledger has no entry {id}: see `tracedoor ledger list`"))?;

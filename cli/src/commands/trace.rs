@@ -1,13 +1,14 @@
 use std::{
     io::{self, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Case, Finding, Genesis, RecordId, Report, RequestId, Role, Scope, Selection, Subject, Tracer,
+    Case, Genesis, IdPrefix, Irregularity, Kind, Outcome, Report, RequestId, Role, Scope,
+    Selection, Subject, Tracer,
 };
 use tracedoor_config::files;
 
@@ -15,6 +16,7 @@ use super::When;
 use crate::{
     args::Common,
     output::{self, Text, count},
+    sheet,
 };
 
 const MAX_REPORT_BYTES: u64 = 1 << 30;
@@ -25,12 +27,12 @@ pub(crate) enum Trace {
     /// Ask, on the ledger, to open records. It counts as your approval
     #[command(group(ArgGroup::new("which").required(true).multiple(true).args(["records", "since", "until"])))]
     #[command(after_help = "Examples:
-  tracedoor trace request 9f2c… --reason \"Complaint 2026-114\"
+  tracedoor trace request 9f2c07be --reason \"Complaint 2026-114\"
   tracedoor trace request --since 2026-03-01 --until 2026-03-07 --scope keyword --reason \"Audit\"")]
     Request {
-        /// The records' ids
+        /// The records' ids, or their first eight digits or more
         #[arg(value_name = "RECORD", conflicts_with_all = ["since", "until"])]
-        records: Vec<RecordId>,
+        records: Vec<IdPrefix>,
         #[command(flatten)]
         when: When,
         /// Why. Anyone who reads the ledger reads this, so name no patient and no user
@@ -48,19 +50,22 @@ pub(crate) enum Trace {
         all: bool,
     },
     /// Approve another tracer's request
-    #[command(after_help = "Example:\n  tracedoor trace approve 41d7…")]
+    #[command(after_help = "Example:\n  tracedoor trace approve 41d75e0c")]
     Approve {
-        /// The request's id
-        request: RequestId,
+        /// The request's id, or its first eight digits or more
+        request: IdPrefix,
     },
     /// Open a request of your own, once it is approved
-    #[command(after_help = "Example:\n  tracedoor trace open 41d7… --out report.json")]
+    #[command(after_help = "Example:\n  tracedoor trace open 41d75e0c --out report.json")]
     Open {
-        /// The request's id
-        request: RequestId,
+        /// The request's id, or its first eight digits or more
+        request: IdPrefix,
         /// Also write a report that anyone can check offline
         #[arg(long, value_name = "REPORT")]
         out: Option<PathBuf>,
+        /// Also write the results to a new CSV file
+        #[arg(long, value_name = "FILE")]
+        table: Option<PathBuf>,
     },
     /// Check a report offline. It needs no home
     #[command(after_help = "Example:\n  tracedoor trace verify report.json --genesis genesis.json")]
@@ -70,6 +75,9 @@ pub(crate) enum Trace {
         /// The consortium's genesis file, from a source that you trust
         #[arg(long, value_name = "G")]
         genesis: PathBuf,
+        /// Also write the results to a new CSV file
+        #[arg(long, value_name = "FILE")]
+        table: Option<PathBuf>,
     },
 }
 
@@ -87,13 +95,13 @@ impl Trace {
                 let selection = if records.is_empty() {
                     Selection::Period(when.period())
                 } else {
-                    Selection::Records(records)
+                    Selection::Records(tracer.network().resolve(Some(Kind::Query), &records).await?)
                 };
                 show(&tracer, tracer.request(selection, scope, &reason).await)
             }
             Self::Approve { request } => {
                 let tracer = tracer()?;
-                show(&tracer, tracer.approve(request).await)
+                show(&tracer, tracer.approve(whole(&tracer, request).await?).await)
             }
             Self::List { all } => {
                 let tracer = tracer()?;
@@ -110,43 +118,71 @@ impl Trace {
                     )
                 })
             }
-            Self::Open { request, out: path } => {
-                let tracer = tracer()?;
-                path.as_deref().map(files::check_creatable).transpose()?;
-                let report = output::naming_liars(tracer.network(), tracer.open(request).await)?;
-                path.as_deref()
-                    .map(|path| files::create(path, &files::to_json(&report)))
-                    .transpose()?;
-                let value =
-                    json!({"results": report.results, "misconduct": tracer.network().misconduct()});
-                output::print(common, &value, |out| {
-                    results(out, &report.results)?;
-                    path.iter().try_for_each(|path| {
-                        writeln!(out, "Wrote {}.", Text(&path.to_string_lossy()))
-                    })
-                })
+            Self::Open { request, out, table } => {
+                open(common, &tracer()?, request, out.as_deref(), table.as_deref()).await
             }
-            Self::Verify { report: path, genesis } => {
-                let genesis = Genesis::read(&genesis)?;
-                let report: Report = files::read_json(&path, "a trace report", MAX_REPORT_BYTES)?;
-                let request = report
-                    .verify(&genesis)
-                    .with_context(|| format!("{} does not verify", path.display()))?;
-                let author = genesis.name(request.author);
-                let value =
-                    json!({"results": report.results, "author": author, "reason": request.reason});
-                output::print(common, &value, |out| {
-                    writeln!(out, "The report holds for chain {}.", genesis.chain())?;
-                    writeln!(
-                        out,
-                        "{author} asked, and enough tracers approved: \"{}\"",
-                        Text(&request.reason)
-                    )?;
-                    results(out, &report.results)
-                })
+            Self::Verify { report, genesis, table } => {
+                verify(common, &report, &Genesis::read(&genesis)?, table.as_deref())
             }
         }
     }
+}
+
+async fn whole(tracer: &Tracer, request: IdPrefix) -> Result<RequestId> {
+    Ok(tracer.network().resolve(Some(Kind::Trace), &[request]).await?[0])
+}
+
+async fn open(
+    common: &Common,
+    tracer: &Tracer,
+    request: IdPrefix,
+    path: Option<&Path>,
+    table: Option<&Path>,
+) -> Result<()> {
+    ensure!(path.is_none() || path != table, "--out and --table name one file: give two");
+    let written = || path.into_iter().chain(table);
+    written().try_for_each(files::check_creatable)?;
+    let request = whole(tracer, request).await?;
+    let report = output::naming_liars(tracer.network(), tracer.open(request).await)?;
+    let outcomes = report.outcomes();
+    path.map(|path| files::create(path, &files::to_json(&report))).transpose()?;
+    table.map(|table| write_table(table, &outcomes)).transpose()?;
+    let value = json!({"results": outcomes, "misconduct": tracer.network().misconduct()});
+    output::print(common, &value, |out| {
+        results(out, &outcomes)?;
+        written().try_for_each(|path| writeln!(out, "Wrote {}.", Text(&path.to_string_lossy())))
+    })
+}
+
+fn verify(common: &Common, path: &Path, genesis: &Genesis, table: Option<&Path>) -> Result<()> {
+    table.map(files::check_creatable).transpose()?;
+    let report: Report = files::read_json(path, "a trace report", MAX_REPORT_BYTES)?;
+    let request =
+        report.verify(genesis).with_context(|| format!("{} does not verify", path.display()))?;
+    let (outcomes, author) = (report.outcomes(), genesis.name(request.author));
+    table.map(|table| write_table(table, &outcomes)).transpose()?;
+
+    let (ca, mut misconduct) = (genesis.name(genesis.ca()), Vec::new());
+    for fault in outcomes.iter().filter_map(|outcome| outcome.irregularity) {
+        let caught = json!({"member": ca, "fault": fault.as_str()});
+        if !misconduct.contains(&caught) {
+            let word = match fault {
+                Irregularity::Unregistered => format!(", on {author}'s word"),
+                _ => String::new(),
+            };
+            output::warn(format_args!("{ca}, the CA, misbehaved{word}: {}", fault.as_str()));
+            misconduct.push(caught);
+        }
+    }
+    let reason = &request.reason;
+    let value =
+        json!({"results": outcomes, "author": author, "reason": reason, "misconduct": misconduct});
+    output::print(common, &value, |out| {
+        writeln!(out, "The report holds for chain {}.", genesis.chain())?;
+        writeln!(out, "{author} asked, and enough tracers approved: \"{}\"", Text(reason))?;
+        results(out, &outcomes)?;
+        table.iter().try_for_each(|path| writeln!(out, "Wrote {}.", Text(&path.to_string_lossy())))
+    })
 }
 
 fn approvers(case: &Case, genesis: &Genesis) -> Vec<String> {
@@ -183,18 +219,52 @@ fn describe(out: &mut dyn Write, case: &Case, genesis: &Genesis) -> io::Result<(
     writeln!(out, "  Approved by {}; {next}", approvers(case, genesis).join(", "))
 }
 
-fn results(out: &mut dyn Write, results: &[Finding]) -> io::Result<()> {
-    let row = |finding: &Finding| {
-        let half = |subject, text: &Option<String>| match text {
+fn results(out: &mut dyn Write, outcomes: &[Outcome]) -> io::Result<()> {
+    let row = |Outcome { finding, time, fingerprint, joined, .. }: &Outcome| {
+        let half = |subject, text: &Option<String>, unlisted: &str| match text {
             Some(text) => format!("\"{text}\""),
-            None if finding.unlisted.contains(&subject) => "not in the CA's table".into(),
+            None if finding.unlisted.contains(&subject) => unlisted.into(),
             None => "out of scope".into(),
         };
         [
             finding.record.to_string(),
-            half(Subject::Identity, &finding.identity),
-            half(Subject::Keyword, &finding.keyword),
+            output::time(*time),
+            half(Subject::Identity, &finding.identity, "not registered by the CA"),
+            half(Subject::Keyword, &finding.keyword, "not in the CA's table"),
+            fingerprint.map_or("-".into(), |fingerprint| fingerprint.to_string()),
+            joined.map_or("-".into(), output::time),
         ]
     };
-    output::table(out, ["RECORD", "IDENTITY", "KEYWORD"], results.iter().map(row))
+    let headings = ["RECORD", "TIME", "IDENTITY", "KEYWORD", "FINGERPRINT", "JOINED"];
+    output::table(out, headings, outcomes.iter().map(row))
+}
+
+fn write_table(path: &Path, outcomes: &[Outcome]) -> Result<()> {
+    fn cell(value: Option<impl ToString>) -> String {
+        value.map_or(String::new(), |value| value.to_string())
+    }
+    let row = |Outcome { finding, time, fingerprint, joined, irregularity, .. }: &Outcome| {
+        let unlisted: Vec<_> = finding.unlisted.iter().map(|subject| subject.as_str()).collect();
+        [
+            finding.record.to_string(),
+            time.to_string(),
+            cell(finding.identity.as_ref()),
+            cell(finding.keyword.as_ref()),
+            cell(*fingerprint),
+            cell(*joined),
+            unlisted.join(" "),
+            cell(irregularity.map(Irregularity::as_str)),
+        ]
+    };
+    let headings = [
+        "record",
+        "time",
+        "identity",
+        "keyword",
+        "fingerprint",
+        "joined",
+        "unlisted",
+        "irregularity",
+    ];
+    sheet::write(path, headings, outcomes.iter().map(row))
 }

@@ -1,5 +1,6 @@
 use std::{
     io::{self, Write},
+    num::NonZero,
     path::PathBuf,
 };
 
@@ -8,10 +9,11 @@ use clap::Args;
 use indicatif::HumanCount;
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Keyword, Owner,
+    Keyword, Owner, UploadOptions,
     import::{Import, Options, Summary},
 };
 
+use super::documents;
 use crate::{
     args::Common,
     output::{self, DIM, Text, Unit, count},
@@ -28,6 +30,7 @@ const SHOWN: usize = 10;
 #[command(after_help = "Examples:
   tracedoor upload fhir-export/
   tracedoor upload conditions.csv --columns code,description --dry-run
+  tracedoor upload this-month/ --replace --copies 2
   tracedoor upload scan.pdf --keyword Patient/123")]
 pub(crate) struct Upload {
     /// Files, or folders to read through
@@ -54,26 +57,37 @@ pub(crate) struct Upload {
     /// The code page of text that is not Unicode or Windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
-    /// Only print the documents and their keywords. It needs no home and no network
+    /// Also erase what files of these names gave before and give no longer, keywords included
+    #[arg(long)]
+    replace: bool,
+    /// Fail, before committing a segment, unless this many storage servers have it
+    #[arg(long, value_name = "N", default_value = "1")]
+    copies: NonZero<usize>,
+    /// Only print the documents and their keywords, which needs no home and no network. With
+    /// --replace, print what would be erased instead
     #[arg(long)]
     dry_run: bool,
 }
 
 impl Upload {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        if self.dry_run {
+        if self.dry_run && !self.replace {
             return rehearse(common, &self.scan()?);
         }
         let owner = Owner::new(&common.home()?, &common.options())?;
-        let import = self.scan()?;
+        let (import, mut options) = (self.scan()?, UploadOptions::default());
+        if self.dry_run {
+            return rehearse_replacing(common, &owner, import).await;
+        }
+        (options.replace, options.copies) = (self.replace, self.copies);
         let summary = import.summary().clone();
         let bar = output::progress("Uploading", Unit::Bytes, Some(summary.bytes));
-        let uploaded = owner.upload(import, move |bytes| bar.inc(bytes)).await;
+        let uploaded = owner.upload_with(import, options, move |bytes| bar.inc(bytes)).await;
         let done = output::naming_liars(owner.network(), uploaded)?;
 
         if done.unchecked > 0 {
             output::warn(format_args!(
-                "this home's journal lacks {} from earlier uploads; to add keywords to such a document, erase it and upload it again",
+                "this home's journal lacks {} from earlier uploads; to set their keywords anew, upload with --replace",
                 count(done.unchecked, "document")
             ));
         }
@@ -84,11 +98,17 @@ impl Upload {
             ));
         }
         let mut value = summary_json(&summary, done.added);
-        value["single_copies"] = done.single_copies.into();
+        (value["single_copies"], value["erased"]) = (done.single_copies.into(), done.erased.into());
         (value["updated"], value["unchanged"]) = (done.updated.into(), done.unchanged.into());
         output::print(common, &value, |out| {
             write!(out, "Added {}", count(done.added, "document"))?;
-            for (n, how) in [(done.updated, "gained keywords"), (done.unchanged, "there already")] {
+            let updated = if self.replace { "changed keywords" } else { "gained keywords" };
+            let others = [
+                (done.updated, updated),
+                (done.unchanged, "there already"),
+                (done.erased, "erased"),
+            ];
+            for (n, how) in others {
                 if n > 0 {
                     write!(out, "; {} {how}", HumanCount(n))?;
                 }
@@ -98,14 +118,28 @@ impl Upload {
         })
     }
 
-    fn scan(self) -> Result<Import> {
+    fn scan(&self) -> Result<Import> {
         let mut options = Options::default();
-        (options.split, options.words, options.columns) = (self.split, self.words, self.columns);
-        (options.keywords, options.exclude) = (self.keywords, self.exclude);
-        (options.manifest, options.encoding) = (self.manifest, self.encoding);
+        (options.split, options.words) = (self.split, self.words);
+        options.columns = self.columns.clone();
+        (options.keywords, options.exclude) = (self.keywords.clone(), self.exclude.clone());
+        (options.manifest, options.encoding) = (self.manifest.clone(), self.encoding.clone());
         let bar = output::progress("Reading", Unit::Bytes, None);
         Ok(Import::scan(&self.paths, &options, &|read| bar.set_position(read))?)
     }
+}
+
+async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> Result<()> {
+    let summary = import.summary().clone();
+    let plan = output::naming_liars(owner.network(), owner.would_replace(import).await)?;
+    let mut value = summary_json(&summary, plan.added);
+    (value["erased"], value["erasures"]) = (plan.erased.len().into(), json!(plan.erased));
+    output::print(common, &value, |out| {
+        documents::list(out, &plan.erased)?;
+        let [erased, added] = [plan.erased.len() as u64, plan.added].map(|n| count(n, "document"));
+        writeln!(out, "Would erase {erased}, and add {added}.")?;
+        describe(out, &summary)
+    })
 }
 
 /// Prints each document as it is read: there may be millions.

@@ -71,8 +71,8 @@ pub enum Failure {
         /// The threshold.
         needed: u16,
     },
-    /// The invitation's time is up.
-    #[error("the invitation has expired")]
+    /// The invitation's time is up, or the CA has withdrawn it.
+    #[error("the invitation has expired, or was withdrawn")]
     Expired,
     /// The node does not have what was asked for.
     #[error("it does not have that")]

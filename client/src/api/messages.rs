@@ -131,6 +131,14 @@ messages! {
 
     pub struct Revoke(pub Name);
 
+    /// Tells the CA's node of an invitation that its operator has signed.
+    pub struct Invited(pub InvitationId, pub crate::Invitee);
+
+    pub struct Invitations;
+
+    /// Ends every invitation that has been made for this name.
+    pub struct Withdraw(pub Name);
+
     /// The reply counts the rows added: for the CA's operator the new keywords, for an owner all.
     pub struct Register(pub Vec<Keyword>);
 

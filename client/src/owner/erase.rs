@@ -1,16 +1,16 @@
 //! Taking documents away.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 use tracedoor_config::Role;
-use tracedoor_crypto::segment::{DocumentId, Slot, Title};
+use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::{
     Height,
     entry::{Body, Erasure, SegmentId},
 };
 
-use super::{Owner, Stored};
+use super::{Choice, Owner, Stored, choice::merged, holdings::Shelf};
 use crate::{
     Error,
     api::{BATCH, Holds},
@@ -29,35 +29,48 @@ pub struct Erased {
 }
 
 impl Owner {
-    /// Erases the documents with these names or ids. A name stands for every version of it. If any
-    /// matches nothing, nothing is erased.
+    /// Erases the documents with these names, ids or starts of ids. A name stands for every version
+    /// of it. If any matches nothing, nothing is erased.
     pub async fn erase(&self, names_or_ids: &[String]) -> Result<Erased, Error> {
-        let (_lock, shelf) = (self.lock().await?, self.shelf().await?);
-        let names: HashSet<_> = names_or_ids.iter().map(String::as_str).collect();
-        let ids: HashSet<DocumentId> = names.iter().filter_map(|id| id.parse().ok()).collect();
-        let chosen = |title: &Title| names.contains(&*title.name) || ids.contains(&title.id);
-        let documents = self.stored(&shelf, chosen).await?;
-
-        let found: HashSet<_> =
-            documents.iter().flat_map(|d| [d.name.clone(), d.id.to_string()]).collect();
-        let is_found = |text: &&String| {
-            found.contains(*text)
-                || text.parse::<DocumentId>().is_ok_and(|id| found.contains(&id.to_string()))
-        };
-        if let Some(unknown) = names_or_ids.iter().find(|text| !is_found(text)) {
-            return Err(Error::invalid(format!(
-                "no document has the name or id \"{unknown}\", so nothing was erased: see `tracedoor documents`"
-            )));
+        if names_or_ids.is_empty() {
+            return Ok(Erased { documents: Vec::new(), pending: Vec::new() });
         }
-        let places = documents.iter().map(|document| (document.segment, document.slot)).collect();
+        self.erase_chosen(&Choice { named: names_or_ids.to_vec(), ..Choice::default() }).await
+    }
+
+    /// What [`Self::erase_chosen`] would erase now.
+    pub async fn would_erase(&self, choice: &Choice) -> Result<Vec<Stored>, Error> {
+        Ok(merged(self.doomed(&self.shelf().await?, choice).await?))
+    }
+
+    /// Erases the documents that `choice` picks. It must set some condition, and pick some document.
+    /// After an interruption, calling it again erases the rest.
+    pub async fn erase_chosen(&self, choice: &Choice) -> Result<Erased, Error> {
+        let (_lock, shelf) = (self.lock().await?, self.shelf().await?);
+        let copies = self.doomed(&shelf, choice).await?;
+        let places = copies.iter().map(|copy| (copy.segment, copy.slot)).collect();
         let height = self.erase_slots(shelf.height, places).await?;
 
-        let segments = BTreeSet::from_iter(documents.iter().map(|document| document.segment));
+        let segments = BTreeSet::from_iter(copies.iter().map(|copy| copy.segment));
         let holders = self.holders(height, &Vec::from_iter(segments)).await;
         let pending = holders
             .into_iter()
             .filter(|(_, holds)| holds.as_ref().is_none_or(|h| h.contains(&false)));
-        Ok(Erased { documents, pending: pending.map(|(name, _)| name).collect() })
+        Ok(Erased { documents: merged(copies), pending: pending.map(|(name, _)| name).collect() })
+    }
+
+    async fn doomed(&self, shelf: &Shelf, choice: &Choice) -> Result<Vec<Stored>, Error> {
+        if choice.named.is_empty() && choice.from.is_none() && choice.under.is_none() {
+            return Err(Error::invalid("say what to erase: names or ids, a file, or a keyword"));
+        }
+        let copies = self.copies(shelf, choice).await?;
+        if copies.is_empty() {
+            let hint = "see `tracedoor documents`";
+            return Err(Error::invalid(format!(
+                "no document matches, so nothing was erased: {hint}"
+            )));
+        }
+        Ok(copies)
     }
 
     /// Commits an erasure for each segment, and gives the height by which all are in.

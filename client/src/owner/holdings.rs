@@ -1,6 +1,9 @@
 //! What an owner has uploaded so far, by the ledger.
 
-use std::collections::{HashMap, HashSet};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 
 use tracedoor_crypto::{
     peks::BucketBits,
@@ -79,17 +82,19 @@ impl Owner {
     ) -> Result<Vec<Stored>, Error> {
         let mut all = Vec::new();
         for segment in &shelf.segments {
-            let titles =
-                self.titles(shelf, segment, self.journal(segment.id).await?.as_ref()).await?;
-            all.extend(titles.into_iter().filter(|(_, title)| wanted(title)).map(
-                |(slot, Title { id, name, size })| Stored {
-                    id,
-                    name,
-                    size,
-                    segment: segment.id,
-                    slot,
-                },
-            ));
+            let journal = self.journal(segment.id).await?;
+            let titles = self.titles(shelf, segment, journal.as_ref()).await?;
+            // Many documents have each keyword, and share one copy of it.
+            let named = journal.iter().flat_map(|journal| &journal.keywords);
+            let shared: Vec<_> = named.cloned().map(Arc::new).collect();
+            for (slot, title) in titles.into_iter().filter(|(_, title)| wanted(title)) {
+                let keywords = journal.as_ref().map(|journal| {
+                    let places = journal.documents[slot.0 as usize].1.iter();
+                    places.filter_map(|place| shared.get(*place as usize).cloned()).collect()
+                });
+                let Title { id, name, size } = title;
+                all.push(Stored { id, name, size, segment: segment.id, keywords, slot });
+            }
         }
         Ok(all)
     }

@@ -16,7 +16,7 @@ use tracedoor_ledger::{
     entry::{Custody, Manifest, Part},
 };
 
-use super::batch::Item;
+use super::{batch::Item, holdings::Shelf};
 use crate::{
     Error, Failure, Fault, Network,
     api::{
@@ -25,10 +25,38 @@ use crate::{
         stream::{BLOCK_BYTES, Outflow},
     },
     error::ensure,
-    network::read_reply,
+    network::{Canvass, read_reply},
 };
 
 const TASK: &str = "store a segment";
+const COPIES: &str = "store as many copies as were asked for";
+
+/// The next `count` servers that answer, however slow they are.
+async fn gather<T>(canvass: &mut Canvass<'_, T>, count: usize) -> Option<Vec<(MemberId, T)>> {
+    let mut answers = Vec::new();
+    while answers.len() < count {
+        answers.push(canvass.next(usize::MAX).await?);
+    }
+    Some(answers)
+}
+
+/// Fails unless this many servers would take the owner's next segment.
+pub(super) async fn require_servers(
+    network: &Network,
+    shelf: &Shelf,
+    copies: usize,
+) -> Result<(), Error> {
+    let servers = network.genesis().with_role(Role::Cs).len();
+    if copies > servers {
+        return Err(Error::invalid(format!(
+            "the consortium has {servers} storage server(s), so it cannot keep {copies} copies: ask for fewer"
+        )));
+    }
+    let asked = &MayUpload { sequence: shelf.sequence };
+    let mut canvass =
+        network.canvass(Some(Role::Cs), |server| network.call(server, shelf.height, asked));
+    gather(&mut canvass, copies).await.map(drop).ok_or_else(|| canvass.failed(COPIES))
+}
 
 /// A segment, all but sealed.
 pub(super) struct Plan<'a> {
@@ -41,6 +69,8 @@ pub(super) struct Plan<'a> {
     pub(super) keys: Vec<HeadKeys>,
     /// By slot.
     pub(super) items: &'a [Item],
+    /// The fewest servers that must take it.
+    pub(super) copies: usize,
 }
 
 impl Plan<'_> {
@@ -64,7 +94,7 @@ impl Plan<'_> {
         let listed = part(postings.par_iter().map(|posting| merkle::leaf(&posting.0.0)).collect());
 
         let runtime = Handle::current();
-        let mut tee = runtime.block_on(Tee::open(network, floor, upload));
+        let mut tee = runtime.block_on(Tee::open(network, floor, upload, self.copies));
         head_bytes.iter().for_each(|head| tee.put(head));
         postings.into_iter().for_each(|posting| tee.put(&posting.0.0));
         let mut leaves = Vec::with_capacity(keys.len());
@@ -76,7 +106,7 @@ impl Plan<'_> {
         let (owner, sequence, salt) = (self.owner.id(), self.sequence, self.salt);
         let manifest =
             Manifest { owner, sequence, salt, heads, postings: listed, documents: part(leaves) };
-        let (custody, copies) = runtime.block_on(tee.custody(network, &manifest))?;
+        let (custody, copies) = runtime.block_on(tee.custody(network, &manifest, self.copies))?;
         Ok((manifest, custody, copies))
     }
 
@@ -140,14 +170,16 @@ struct Tee {
 }
 
 impl Tee {
-    async fn open(network: &Network, floor: Height, upload: Upload) -> Self {
+    async fn open(network: &Network, floor: Height, upload: Upload, copies: usize) -> Self {
         let (upload, asked) = (&upload, &MayUpload { sequence: upload.sequence });
         let ask = |server| async move {
             network.call(server, floor, asked).await?;
             network.envelope(server, floor, upload).await
         };
         let mut canvass = network.canvass(Some(Role::Cs), ask);
-        let willing = canvass.all().await;
+        // `all` waits for one answer, and only a little for the rest.
+        let mut willing = gather(&mut canvass, copies - 1).await.unwrap_or_default();
+        willing.extend(canvass.all().await);
         let mut tee = Self {
             block: Vec::new(),
             outflows: Vec::new(),
@@ -186,6 +218,7 @@ impl Tee {
         &mut self,
         network: &Network,
         manifest: &Manifest,
+        needed: usize,
     ) -> Result<(Custody, usize), Error> {
         self.outflows.clear();
         let (deadline, mut taken) = (tokio::time::Instant::now() + network.timeout(), Vec::new());
@@ -193,7 +226,8 @@ impl Tee {
             let reply = tokio::time::timeout_at(deadline, reply).await;
             let reply = reply.unwrap_or(Ok(Err(Fault::Silent(network.timeout()))));
             let checked = reply.unwrap_or(Err(Failure::Stopping.into())).and_then(|custody| {
-                let signed = custody.is_for(network.genesis(), manifest.segment());
+                let signed = custody.member == *server
+                    && custody.is_for(network.genesis(), manifest.segment());
                 ensure(signed, "it signed for another segment than it was sent").map(|()| custody)
             });
             match checked {
@@ -205,8 +239,9 @@ impl Tee {
             }
         }
         let copies = taken.len();
-        let custody = taken.pop().map(|custody| (custody, copies));
-        custody.ok_or_else(|| network.failed(TASK, std::mem::take(&mut self.faults)))
+        let custody = taken.pop().filter(|_| copies >= needed).map(|custody| (custody, copies));
+        let task = if needed > 1 { COPIES } else { TASK };
+        custody.ok_or_else(|| network.failed(task, std::mem::take(&mut self.faults)))
     }
 }
 

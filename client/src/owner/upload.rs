@@ -2,6 +2,7 @@
 
 use std::{
     collections::{BTreeSet, HashMap, HashSet},
+    num::NonZero,
     sync::Arc,
 };
 
@@ -14,7 +15,7 @@ use tracedoor_crypto::{
     Bytes, Keyword,
     format::Version,
     peks::{Head, HeadKeys},
-    segment::{MAX_KEYWORDS, Salt, Slot},
+    segment::{DocumentId, MAX_KEYWORDS, Salt, Slot},
 };
 use tracedoor_ledger::{
     Refusal,
@@ -26,7 +27,7 @@ use super::{
     batch::{Batch, Body},
     holdings::{Held, Holdings, Shelf, short},
     journal::{Journal, Mark, Recent, mark},
-    send::Plan,
+    send::{Plan, require_servers},
 };
 use crate::{
     Error,
@@ -39,19 +40,39 @@ const CACHED_KEYS: usize = 200_000;
 /// How often an upload starts over because another, from a copy of the home, got in first.
 const RESTARTS: usize = 64;
 
+/// How an upload treats what is there, and how safe it must leave what it adds.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct UploadOptions {
+    /// Also erases what files of the same names gave before and give no longer, and leaves each
+    /// document just the keywords that it has now. Nothing is erased before all that is new is in.
+    pub replace: bool,
+    /// Commits no segment that fewer storage servers have signed for, and passes over no document
+    /// as there already unless as many have it.
+    pub copies: NonZero<usize>,
+}
+
+impl Default for UploadOptions {
+    fn default() -> Self {
+        Self { replace: false, copies: NonZero::<usize>::MIN }
+    }
+}
+
 /// What an upload did.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Uploaded {
     /// New documents.
     pub added: u64,
-    /// Documents that were there already, and have gained keywords.
+    /// Documents that were there already, and whose keywords have changed.
     pub updated: u64,
     /// Documents that were there already, with all of these keywords.
     pub unchanged: u64,
     /// Of the unchanged ones, those whose journal is missing. Which keywords they have is not
     /// known, and they gain none.
     pub unchecked: u64,
+    /// Documents that it erased, since their files give them no longer.
+    pub erased: u64,
     /// The segments that it committed.
     pub segments: u64,
     /// Of those, the ones that only one of several storage servers took. Until another is back and
@@ -70,6 +91,16 @@ impl Owner {
         import: Import,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<Uploaded, Error> {
+        self.upload_with(import, UploadOptions::default(), progress).await
+    }
+
+    /// [`Self::upload`], with options.
+    pub async fn upload_with(
+        &self,
+        import: Import,
+        options: UploadOptions,
+        progress: impl Fn(u64) + Send + 'static,
+    ) -> Result<Uploaded, Error> {
         let (owner, lock, wanted) = (self.clone(), self.lock().await?, Arc::new(()));
         let still_wanted = Arc::downgrade(&wanted);
         blocking(move || {
@@ -77,9 +108,11 @@ impl Owner {
             let (mut done, mut restarts) = (Uploaded::default(), 0..RESTARTS);
             loop {
                 let mut run = Run::new(&owner, runtime.block_on(owner.shelf())?, done, &progress)?;
-                let outcome = import.for_each(|document| match still_wanted.strong_count() {
-                    0 => Err(Error::invalid("the upload was cancelled")),
-                    _ => run.take(document),
+                let outcome = run.prepare(&import, options).and_then(|()| {
+                    import.for_each(|document| match still_wanted.strong_count() {
+                        0 => Err(Error::invalid("the upload was cancelled")),
+                        _ => run.take(document),
+                    })
                 });
                 let outcome = outcome.and_then(|()| run.finish());
                 done = run.done;
@@ -101,6 +134,11 @@ pub(super) struct Run<'a> {
     owner: &'a Owner,
     shelf: Shelf,
     holdings: Holdings,
+    options: UploadOptions,
+    /// What is being replaced, and has not come up again so far.
+    stale: HashSet<DocumentId>,
+    /// The segments, by position on the shelf, that have fewer copies than were asked for.
+    scarce: HashSet<u32>,
     batch: Batch,
     /// The copies that the batch's documents replace.
     replaced: Vec<(SegmentId, Slot)>,
@@ -126,6 +164,9 @@ impl<'a> Run<'a> {
             owner,
             shelf,
             holdings,
+            options: UploadOptions::default(),
+            stale: HashSet::new(),
+            scarce: HashSet::new(),
             batch,
             replaced,
             keys,
@@ -140,11 +181,38 @@ impl<'a> Run<'a> {
         &self.holdings.heads
     }
 
+    /// Refuses what is bound to fail, before anything is sent.
+    fn prepare(&mut self, import: &Import, options: UploadOptions) -> Result<(), Error> {
+        let (owner, shelf, copies) = (self.owner, &self.shelf, options.copies.get());
+        self.options = options;
+        if options.replace {
+            let given = self.runtime.block_on(owner.given_before(shelf, import))?;
+            self.stale = given.iter().map(|copy| copy.id).collect();
+        }
+        if copies > 1 {
+            self.runtime.block_on(require_servers(&owner.network, shelf, copies))?;
+            let segments: Vec<_> = shelf.segments.iter().map(|segment| segment.id).collect();
+            let holders = self.runtime.block_on(owner.holders(shelf.height, &segments));
+            let answers: Vec<_> = holders.into_iter().filter_map(|(_, holds)| holds).collect();
+            let is_scarce =
+                |n: &u32| answers.iter().filter(|has| has[*n as usize]).count() < copies;
+            self.scarce = (0..segments.len() as u32).filter(is_scarce).collect();
+        }
+        Ok(())
+    }
+
     fn take(&mut self, Document { name, mut keywords, content }: Document) -> Result<(), Error> {
         let (title, body) = Body::load(name, content)?;
         let held = self.holdings.documents.get(&title.id).copied();
         if let Some(held) = held {
-            let Some(all) = self.gained(held, keywords)? else {
+            self.stale.remove(&title.id);
+            let Some(all) = self.changed(held, keywords)? else {
+                if self.scarce.contains(&held.segment) {
+                    return Err(Error::invalid(format!(
+                        "\"{}\" is there already, but fewer than {} storage servers have it: try again once `tracedoor status` shows them up to date",
+                        title.name, self.options.copies
+                    )));
+                }
                 (self.progress)(title.size);
                 return Ok(());
             };
@@ -165,12 +233,15 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// The keywords that a stored document should have, if it lacks any of `keywords`.
-    fn gained(
+    /// The keywords that a stored document should have, unless it has just those.
+    fn changed(
         &mut self,
         held: Held,
         mut keywords: BTreeSet<Keyword>,
     ) -> Result<Option<BTreeSet<Keyword>>, Error> {
+        if self.options.replace {
+            return Ok((held.keywords != Some(short(mark(&keywords)))).then_some(keywords));
+        }
         self.done.unchecked += u64::from(held.keywords.is_none());
         if held.keywords.is_none_or(|had| had == short(mark(&keywords))) {
             return Ok(None);
@@ -192,7 +263,21 @@ impl<'a> Run<'a> {
     }
 
     fn finish(&mut self) -> Result<(), Error> {
-        if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }
+        if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }?;
+        self.erase_stale()
+    }
+
+    /// It comes last, once a quorum has all that is new, so that an interruption loses nothing.
+    fn erase_stale(&mut self) -> Result<(), Error> {
+        if self.stale.is_empty() {
+            return Ok(());
+        }
+        let held = self.stale.iter().filter_map(|id| self.holdings.documents.get(id));
+        let place = |held: &Held| (self.shelf.segments[held.segment as usize].id, held.slot);
+        let erasure = self.owner.erase_slots(self.shelf.height, held.map(place).collect());
+        let height = self.runtime.block_on(erasure)?;
+        self.done.erased += self.stale.len() as u64;
+        self.runtime.block_on(self.owner.network.confirm(height, "confirm the upload"))
     }
 
     /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
@@ -217,7 +302,8 @@ impl<'a> Run<'a> {
         let (heads, keys) = self.encrypt(&keywords, &marks);
 
         let (sequence, salt) = (self.shelf.sequence, Salt(Bytes::random(&mut OsRng)));
-        let plan = Plan { owner, sequence, salt, heads, keys, items: &items };
+        let copies = self.options.copies.get();
+        let plan = Plan { owner, sequence, salt, heads, keys, items: &items, copies };
         let (manifest, custody, copies) = plan.send(network, self.shelf.height, self.progress)?;
 
         let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();

@@ -2,7 +2,7 @@
 //! applied here.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
     time::Duration,
 };
@@ -20,7 +20,9 @@ use super::{
     Answer, Grant, Match, Question, SearchOptions,
     postings::{Lookup, Place, Reading},
 };
-use crate::{Error, Failure, Fault, Faults, Network, api::BATCH, network::View};
+use crate::{
+    Error, Failure, Fault, Faults, Network, api::BATCH, namesakes::owner_names, network::View,
+};
 
 pub(super) const TASK: &str = "search";
 /// A server may be just now fetching a segment, or an owner erasing a match.
@@ -110,8 +112,8 @@ impl Attempt<'_> {
         }
 
         let faults = self.network.named(self.faults.clone().into_iter().collect());
-        let owners = self.catalogue.owners();
-        let incomplete: Vec<_> = self.lacking.iter().map(|id| owners[id].name.clone()).collect();
+        let owners = owner_names(&self.catalogue);
+        let incomplete: Vec<_> = self.lacking.iter().map(|id| (*owners[id]).clone()).collect();
         if !incomplete.is_empty() && !self.options.partial {
             return Err(Error::Incomplete { owners: incomplete, faults });
         }
@@ -202,9 +204,7 @@ impl Attempt<'_> {
 
     async fn describe(&mut self, documents: Documents) -> Result<Vec<Match>, Error> {
         let catalogue = self.catalogue.clone();
-        let owners =
-            catalogue.owners().iter().map(|(id, owner)| (*id, Arc::new(owner.name.clone())));
-        let owners: HashMap<_, _> = owners.collect();
+        let owners = owner_names(&catalogue);
         let mut matches = Vec::with_capacity(documents.len());
         let mut documents = documents
             .into_iter()

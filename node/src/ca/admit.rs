@@ -39,7 +39,7 @@ impl Ca {
         let proved = self.check(&ticket, &applicant).ok_or(Failure::Forbidden)?;
         let mut roster = self.current_roster().await?;
         if self.context.store().spent_by(ticket.id()).map_err(storage)?.is_none() {
-            if ticket.expires < Timestamp::now() {
+            if ticket.expires < Timestamp::now() || self.book.read().has_ended(&ticket) {
                 return Err(Failure::Expired);
             }
             if roster.find(&ticket.name).is_some() {

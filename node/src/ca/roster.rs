@@ -98,6 +98,10 @@ impl Roster {
         self.known.get(self.by_name.get(&name.folded())?)
     }
 
+    pub(super) fn folded_names(&self) -> impl Iterator<Item = &String> {
+        self.by_name.keys()
+    }
+
     pub(super) fn point(&self, serial: u64) -> Point {
         self.users[serial as usize].0
     }

@@ -32,7 +32,7 @@ macro_rules! codecs {
 
 pub(crate) const CODECS: &[Codec] = codecs! {
     Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Lookup
-    Join Roster Revoke Register Keys AskOffer AskAnswer
+    Join Roster Revoke Invited Invitations Withdraw Register Keys AskOffer AskAnswer
     MayUpload Upload Holds FetchSegment Search Titles Contents Shares
 };
 

@@ -1,0 +1,62 @@
+//! What an upload replaces: whatever files of the same names gave before, and give no longer.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Owner, Stored, choice::merged, holdings::Shelf};
+use crate::{
+    Error,
+    api::stream::blocking,
+    import::{Import, sources_of},
+};
+
+/// What an upload with [`UploadOptions::replace`](super::UploadOptions::replace) would do.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Replacement {
+    /// How many documents it would add.
+    pub added: u64,
+    /// The documents that it would erase, by name.
+    pub erased: Vec<Stored>,
+}
+
+impl Owner {
+    /// Reads `import` through and compares it with what is stored. It changes nothing.
+    pub async fn would_replace(&self, import: Import) -> Result<Replacement, Error> {
+        let mut erased = merged(self.given_before(&self.shelf().await?, &import).await?);
+        blocking(move || {
+            let mut stale: HashSet<_> = erased.iter().map(|document| document.id).collect();
+            let mut added = 0;
+            import.for_each(|document| {
+                added += u64::from(!stale.remove(&document.into_id()?));
+                Ok::<_, Error>(())
+            })?;
+            erased.retain(|document| stale.contains(&document.id));
+            Ok(Replacement { added, erased })
+        })
+        .await
+    }
+
+    /// Every stored copy that came from a file with the name of one of `import`'s.
+    pub(super) async fn given_before(
+        &self,
+        shelf: &Shelf,
+        import: &Import,
+    ) -> Result<Vec<Stored>, Error> {
+        let files: HashSet<_> = import.files().collect();
+        let given = self.stored(shelf, |title| sources_of(&title.name).any(|f| files.contains(f)));
+        let given = given.await?;
+
+        // An option that was forgotten must not erase all that a file gave.
+        let barren: HashMap<_, _> =
+            import.barren().iter().map(|(f, why)| (f.as_str(), why)).collect();
+        let sources = given.iter().flat_map(|copy| sources_of(&copy.name));
+        let dried_up =
+            sources.filter_map(|file| barren.get_key_value(file)).min_by_key(|(file, _)| *file);
+        match dried_up {
+            Some((file, why)) => Err(Error::invalid(format!(
+                "{file} gave documents before, and now gives none: {why}. Nothing was changed; if they are to go, use `tracedoor erase --from`"
+            ))),
+            None => Ok(given),
+        }
+    }
+}

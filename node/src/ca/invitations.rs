@@ -1,0 +1,98 @@
+//! The invitations that the CA's operator has made, and the names whose invitations it has ended.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+use tracedoor_client::{
+    Failure, Invitee, Withdrawn,
+    api::{Invitations, Invited, Withdraw, stream::blocking},
+};
+use tracedoor_config::{InvitationId, Ticket, Timestamp};
+use tracedoor_ledger::Refusal;
+
+use super::{Ca, kept::Keep, roster::Roster};
+use crate::api::Request;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Made {
+    id: InvitationId,
+    invitee: Invitee,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Book {
+    /// Oldest first, used ones too. An invitation is good by its signature, so it need not be here.
+    made: Vec<Made>,
+    /// Folded names, for which only an invitation in `made` is good.
+    withdrawn: BTreeSet<String>,
+}
+
+impl Keep for Book {
+    const FILE: &str = "invitations";
+    const WHAT: &str = "the CA's list of invitations";
+    const IF_LOST: &str = "withdraw again those that were withdrawn and have not expired";
+}
+
+impl Book {
+    pub(super) fn has_ended(&self, ticket: &Ticket) -> bool {
+        let id = ticket.id();
+        self.withdrawn.contains(&ticket.name.folded()) && self.made.iter().all(|made| made.id != id)
+    }
+
+    fn open<'a>(&'a self, roster: &'a Roster) -> impl Iterator<Item = &'a Invitee> {
+        let now = Timestamp::now();
+        let invitees = self.made.iter().map(|made| &made.invitee);
+        invitees
+            .filter(move |invitee| now <= invitee.expires && roster.find(&invitee.name).is_none())
+    }
+
+    /// Whether everyone who has joined was invited through this book.
+    fn accounts_for(&self, roster: &Roster) -> bool {
+        let invited: BTreeSet<_> =
+            self.made.iter().map(|made| made.invitee.name.folded()).collect();
+        roster.folded_names().all(|name| invited.contains(name))
+    }
+}
+
+impl Ca {
+    pub(super) async fn invited(self: Arc<Self>, request: Request<Invited>) -> Result<(), Failure> {
+        let Invited(id, invitee) = request.call;
+        let add = move |book: &mut Book| {
+            // The call comes again if its answer was lost.
+            if book.made.iter().all(|made| made.id != id) {
+                book.made.push(Made { id, invitee });
+            }
+            Ok(())
+        };
+        blocking(move || self.book.change(add)).await
+    }
+
+    pub(super) async fn invitations(
+        self: Arc<Self>,
+        _: Request<Invitations>,
+    ) -> Result<Vec<Invitee>, Failure> {
+        let roster = self.roster().await?;
+        Ok(blocking(move || self.book.read().open(&roster).cloned().collect()).await)
+    }
+
+    /// It holds the roster, so a join has either committed already or will be refused.
+    pub(super) async fn withdraw(
+        self: Arc<Self>,
+        request: Request<Withdraw>,
+    ) -> Result<Withdrawn, Failure> {
+        let (Withdraw(name), roster) = (request.call, self.current_roster().await?);
+        if roster.find(&name).is_some() {
+            return Err(Failure::Refused(Refusal::AlreadyRegistered));
+        }
+        let end = move |book: &mut Book, roster: &Roster| {
+            let (name, mut done) = (name.folded(), Withdrawn::default());
+            done.listed =
+                book.open(roster).filter(|open| open.name.folded() == name).count() as u64;
+            done.others_possible = !book.accounts_for(roster);
+            book.made.retain(|made| made.invitee.name.folded() != name);
+            book.withdrawn.insert(name);
+            Ok(done)
+        };
+        blocking(move || self.book.change(|book| end(book, &roster))).await
+    }
+}
