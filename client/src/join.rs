@@ -19,7 +19,7 @@ use tracedoor_ledger::{Entry, Height, Refusal};
 use crate::{
     Error, Failure, Fault, Network, Options,
     api::{Admission, Applicant, Join},
-    error::ensure,
+    error::{certified, ensure},
     network::Wallet,
     profile::Papers,
 };
@@ -141,7 +141,8 @@ impl Pending {
         Admission { receipt, vocabulary, credential }: Admission,
     ) -> Result<Admitted, Fault> {
         const WRONG: &str = "it registered something else than was asked";
-        ensure(receipt.verify(genesis).is_ok(), "it sent a false receipt")?;
+        let genuine = receipt.verify(genesis).is_ok();
+        certified(genuine, genesis, &receipt.certificate, "it sent a false receipt")?;
         let (name, papers) = (ticket.name.clone(), Papers::new(receipt.clone(), Some(&vocabulary)));
         match (&receipt.entry, ticket.role, credential) {
             (Entry::Owner(new), Participant::Owner, _) => {

@@ -26,6 +26,7 @@ use crate::{
     context::{Context, PATIENCE, lost},
     cs::Cs,
     error::{at_most, storage},
+    lane::Lane,
 };
 
 /// A page ends with the item that takes it past this.
@@ -35,6 +36,8 @@ pub(crate) struct Ledger {
     context: Arc<Context>,
     cs: Option<Arc<Cs>>,
     submitted: Waits<Location>,
+    /// Anyone may ask how the node is, so that is read apart from what searches need.
+    health: Lane,
     /// The receipt that began an epoch. Every user asks for it, before anything else.
     begun: Mutex<Option<(Epoch, Receipt)>>,
 }
@@ -45,6 +48,7 @@ impl Ledger {
             context: context.clone(),
             cs,
             submitted: Waits::new(),
+            health: Lane::new(1, 64),
             begun: Mutex::default(),
         });
         routes.call(this, Self::hello).call(this, Self::health).call(this, Self::submit);
@@ -73,10 +77,11 @@ impl Ledger {
     async fn health(self: Arc<Self>, _: Request<Health>) -> Result<Vitals, Failure> {
         // The greeting goes first, so that what it lacks is counted at least up to that block.
         let (greeting, cs) = (self.greeting()?, self.cs.clone());
-        let read = move |context: &Context| {
-            Ok((context.store().evidence()?, cs.map_or(0, |cs| cs.lacking_now())))
+        let context = self.context.clone();
+        let read = move || {
+            Ok((context.store().evidence().map_err(storage)?, cs.map_or(0, |cs| cs.lacking_now())))
         };
-        let (evidence, lacking) = self.read(read).await?;
+        let (evidence, lacking) = self.health.run(read).await?;
         Ok(Vitals {
             evidence,
             greeting,

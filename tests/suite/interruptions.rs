@@ -6,7 +6,10 @@ use std::{
     process::{Command, ExitStatus},
 };
 
-use rustix::process::Signal;
+use rustix::{
+    fs::{Mode, OFlags},
+    process::Signal,
+};
 use tracedoor_client::{Error, User};
 
 use crate::harness::{Impostor, Net, block_on, command, eventually, files_in, options};
@@ -40,6 +43,8 @@ fn no_signal_leaves_plaintext_that_the_user_does_not_know_of() {
     let (shimmed, search) = (Shimmed::new(&net), "--home ada search sepsis --out out");
     let left = || files_in(&net.path("out"));
     fs::create_dir(net.path("out")).unwrap();
+    let unnamed = rustix::fs::open(net.path("out"), OFlags::TMPFILE | OFlags::RDWR, Mode::RUSR);
+    let has_unnamed_files = unnamed.is_ok();
     let kill = |line: &str, secret: &str, signal: Signal, system: &str| {
         let number = signal.as_raw().to_string();
         let status = shimmed.run(line, &[("SECRET", secret), ("SIGNAL", &number), (system, "")]);
@@ -55,7 +60,10 @@ fn no_signal_leaves_plaintext_that_the_user_does_not_know_of() {
         (&open, "sepsis", Signal::KILL),
     ] {
         kill(line, secret, signal, "AS_IT_IS");
-        assert_eq!(left(), [], "{line}");
+        for (name, _) in left() {
+            assert!(!has_unnamed_files && name.starts_with("tracedoor-unfinished-"), "{line}");
+            fs::remove_file(net.path("out").join(name)).unwrap();
+        }
     }
 
     // Where a file must have a name, it has one in plain sight, and the next search points to it.

@@ -84,7 +84,7 @@ impl Draft {
     pub fn create_unsynced(self, path: &Path) -> io::Result<()> {
         match self.0 {
             Kind::Unnamed(file) => unnamed::link(&file, path),
-            Kind::Named(file) => Ok(drop(file.persist_noclobber(path)?)),
+            Kind::Named(file) => file.persist_noclobber(path).map(drop).map_err(Into::into),
         }
     }
 
