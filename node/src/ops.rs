@@ -6,6 +6,7 @@ mod explorer;
 mod guard;
 mod layout;
 mod overview;
+mod scrape;
 mod traces;
 
 use std::{
@@ -27,7 +28,7 @@ use tracedoor_client::{Failure, Status};
 use tracedoor_ledger::StateError;
 
 use self::{guard::Hosts, layout::Tab};
-use crate::{api::listener, context::Context, cs::Cs, error::storage, lane::Lane, metrics};
+use crate::{api::listener, context::Context, cs::Cs, error::storage, lane::Lane};
 
 const MAX_CONNECTIONS: usize = 64;
 /// However many people watch, the members are asked no more often than this.
@@ -61,7 +62,7 @@ pub(crate) fn serve(
         .route("/style.css", asset("text/css", include_str!("ops/style.css")))
         .route("/refresh.js", asset("text/javascript", include_str!("ops/refresh.js")))
         .route("/icon.svg", asset("image/svg+xml", include_str!("ops/icon.svg")))
-        .route("/metrics", get(scrape))
+        .route("/metrics", get(metrics))
         .route("/livez", get("live\n"))
         .route("/readyz", get(ready))
         .fallback(async |State(ops): Shared| ops.page(Tab::Overview, |_| Ok(None)).await)
@@ -108,11 +109,11 @@ async fn ready(State(ops): Shared) -> (StatusCode, String) {
     }
 }
 
-async fn scrape(State(ops): Shared) -> Response {
+async fn metrics(State(ops): Shared) -> Response {
     let (context, cs) = (ops.context.clone(), ops.cs.clone());
     let text = ops.lane.run(move || {
         let evidence = context.store().evidence().map_err(storage)?;
-        metrics::render(&context, cs.as_deref(), &evidence).map_err(storage)
+        scrape::render(&context, cs.as_deref(), &evidence).map_err(storage)
     });
     text.await
         .map(|text| ([(CONTENT_TYPE, OPENMETRICS)], text))
