@@ -3,6 +3,7 @@
 //! Each call is `POST /v1/<route>`. The table below is the whole access policy: the node's router
 //! reads it, so a handler cannot forget to ask who is calling.
 
+mod condition;
 mod envelope;
 mod failure;
 mod messages;
@@ -22,6 +23,7 @@ use tracedoor_ledger::{
     entry::{Custody, Page},
 };
 
+pub use condition::{Condition, Copies, Examine, Lacks, LedgerFault, SegmentCopy};
 pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
 pub use failure::Failure;
 pub use messages::*;
@@ -81,12 +83,13 @@ impl Route {
 }
 
 /// The routes whose reply is a list of at most [`BATCH`] items.
-const BATCHED: [Route; 7] = [
+const BATCHED: [Route; 8] = [
     CataloguePage::ROUTE,
     Receipts::ROUTE,
     Blocks::ROUTE,
     Lookup::ROUTE,
     Holds::ROUTE,
+    Copies::ROUTE,
     Titles::ROUTE,
     Shares::ROUTE,
 ];
@@ -159,4 +162,7 @@ routes! {
     "contents":  Contents => Streamed,                  CS, [User];
 
     "shares":    Shares => Vec<Vec<TraceShare>>,        TRACER, [Peer(Role::Tracer)];
+
+    "condition": Examine => Condition,                  ALL, [Anyone];
+    "copies":    Copies => Vec<SegmentCopy>,            CS, [Member, Owner, FormerOwner];
 }

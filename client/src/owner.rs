@@ -2,6 +2,7 @@
 
 mod batch;
 mod choice;
+mod copies;
 mod erase;
 mod holdings;
 mod journal;

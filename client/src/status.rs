@@ -1,15 +1,20 @@
 //! How the members are, and what the network can do.
 
+mod abilities;
+mod members;
+mod survey;
+
 use std::time::Duration;
 
 use serde::Serialize;
-use tracedoor_config::{MemberId, Role};
+use tracedoor_config::{MemberId, Role, Timestamp};
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Evidence, Height};
 
+use self::survey::{Answer, Survey};
 use crate::{
     Failure, Fault, Network,
-    api::{Health, Vitals},
+    api::{Examine, Health},
 };
 
 /// A member that takes longer than this to say how it is counts as down.
@@ -23,17 +28,22 @@ pub struct Status {
     pub chain_id: ChainId,
     /// The highest certified block that a member showed.
     pub height: Height,
-    /// Whether a quorum of validators is in touch.
+    /// Whether a quorum of validators is in touch, votes, and agrees on the time.
     pub can_commit: bool,
     /// Whether a user could get a key now.
     pub can_issue: bool,
-    /// Whether some storage server has every segment.
+    /// Whether a user could get a key now, and some storage server has every segment.
     pub can_search: bool,
     /// Whether a trace could be requested and opened now.
     pub can_trace: bool,
+    /// Whether someone could join now: the CA is up, and blocks commit.
+    pub can_admit: bool,
+    /// The cause of whatever the network cannot do, each with the next step.
+    pub advice: Vec<String>,
     /// Every member, in the genesis's order.
     pub members: Vec<MemberStatus>,
-    /// Proofs that a member voted twice, each checked against the genesis.
+    /// Proofs that a member voted twice, each checked against the genesis. Only those of the last
+    /// day count among its problems.
     pub evidence: Vec<Evidence>,
 }
 
@@ -53,102 +63,63 @@ pub struct MemberStatus {
     pub peers: usize,
     /// Whether it is up to date, with the ledger and with segments.
     pub current: bool,
-    /// What is wrong with it, in words.
+    /// `up`, `behind` (it will mend itself), `faulty` (someone must act) or `down`.
+    pub state: &'static str,
+    /// What is wrong with it and what to do, in words.
     pub problems: Vec<String>,
+    /// What will go wrong unless someone acts.
+    pub warnings: Vec<String>,
+}
+
+impl Status {
+    /// Whether the network can do everything.
+    pub fn can_do_everything(&self) -> bool {
+        self.can_commit && self.can_issue && self.can_search && self.can_trace && self.can_admit
+    }
 }
 
 impl Network {
     /// Asks every member how it is.
     pub async fn status(&self) -> Status {
         let genesis = self.genesis();
-        let all = genesis.members().map(|(id, _)| self.vitals(id));
-        let all = futures::future::join_all(all).await;
-        let answered = || all.iter().flatten().map(|(vitals, _)| vitals);
-        let height = answered().map(|vitals| vitals.greeting.height()).max().unwrap_or_default();
+        let answers = futures::future::join_all(genesis.members().map(|(id, _)| self.examine(id)));
+        let answers = genesis.members().map(|(id, _)| id).zip(answers.await).collect();
+        let survey = Survey::new(genesis, answers);
 
-        let mut evidence: Vec<Evidence> = Vec::new();
-        for proof in answered().flat_map(|vitals| vitals.evidence.iter().take(4 * genesis.size())) {
-            let same = |known: &Evidence| {
-                let place = |e: &Evidence| (e.member, e.votes[0].0.height, e.votes[0].0.round);
-                place(known) == place(proof)
-            };
-            if !evidence.iter().any(same) && proof.holds(genesis) {
-                evidence.push(proof.clone());
-            }
-        }
-
-        let describe =
-            |((id, member), answer): ((_, &tracedoor_config::Member), &Result<_, Fault>)| {
-                let vitals: Option<&Vitals> = answer.as_ref().ok().map(|(vitals, _)| vitals);
-                let mut problems = match answer {
-                    Ok((vitals, clock)) => self.problems(vitals, clock, height),
-                    Err(fault) => vec![fault.to_string()],
-                };
-                if let Some(proof) = evidence.iter().find(|proof| proof.member == id) {
-                    problems.push(format!("it voted twice at height {}", proof.votes[0].0.height));
-                }
-                let roles = member.roles.iter().map(|role| role.as_str());
-                MemberStatus {
-                    name: member.name.to_string(),
-                    roles: std::iter::once("validator").chain(roles).collect(),
-                    reachable: vitals.is_some(),
-                    height: vitals.map(|vitals| vitals.greeting.height()),
-                    peers: vitals.map_or(0, |vitals| vitals.peers.len()),
-                    current: vitals.is_some_and(|v| !is_behind(v, height) && v.lacking == 0),
-                    problems,
-                }
-            };
-        let members: Vec<_> = genesis.members().zip(&all).map(describe).collect();
-
-        // A member can serve a new entry only if it will hear of the block.
-        let in_quorum = |m: &MemberStatus| m.reachable && m.peers + 1 >= genesis.quorum();
-        let enough = |role, able: &dyn Fn(&MemberStatus) -> bool| {
-            let holders = genesis.with_role(role).into_iter();
-            holders.filter(|id| able(&members[id.position()])).count() >= genesis.threshold(role)
-        };
-        let on_time = all.iter().flatten().filter(|(_, wrong_clock)| wrong_clock.is_none()).count();
-        let off_time = answered().count() - on_time;
-        // If every clock seems wrong, ours is.
-        let clocks_agree = on_time == 0 || off_time <= genesis.tolerated();
-        let can_commit = clocks_agree && members.iter().any(in_quorum);
+        let mut advice = Vec::from_iter(survey.own_clock());
+        let mut can = |ability: Result<(), String>| ability.map_err(|why| advice.push(why)).is_ok();
+        let can_commit = can(survey.commit());
+        let keys = can(survey.enough(Role::Tgc));
+        let segments = can(survey.storage());
+        let tracers = can(survey.enough(Role::Tracer));
+        let ca = can(survey.enough(Role::Ca));
         Status {
             chain_id: genesis.chain(),
-            height,
+            height: survey.height,
             can_commit,
-            can_issue: can_commit && enough(Role::Tgc, &in_quorum),
-            can_search: enough(Role::Cs, &|member| member.current),
-            can_trace: can_commit && enough(Role::Tracer, &in_quorum),
-            members,
-            evidence,
+            can_issue: can_commit && keys,
+            can_search: can_commit && keys && segments,
+            can_trace: can_commit && tracers,
+            can_admit: can_commit && ca,
+            advice,
+            members: genesis.members().map(|(id, member)| survey.describe(id, member)).collect(),
+            evidence: survey.evidence(|it| it.vitals.evidence.iter().chain(&it.old_evidence)),
         }
     }
 
-    /// A member's vitals, and what is wrong with its clock.
-    async fn vitals(&self, member: MemberId) -> Result<(Vitals, Option<Failure>), Fault> {
+    async fn examine(&self, member: MemberId) -> Result<Answer, Fault> {
         let patience = PATIENCE.min(self.timeout());
-        let asked = tokio::time::timeout(patience, self.call(member, Height(0), &Health)).await;
-        let vitals = asked.map_err(|_| Fault::Silent(patience))??;
-        vitals.greeting.check(self.genesis())?;
-        let wrong_clock = vitals.greeting.wrong_clock();
-        Ok((vitals, wrong_clock))
+        let ask = async {
+            match self.call(member, Height(0), &Examine).await {
+                Err(Fault::Declined(Failure::NotServed)) => {
+                    self.call(member, Height(0), &Health).await.map(Into::into)
+                }
+                answer => answer,
+            }
+        };
+        let asked = tokio::time::timeout(patience, ask).await;
+        let condition = asked.map_err(|_| Fault::Silent(patience))??;
+        condition.vitals.greeting.check(self.genesis())?;
+        Ok(Answer { condition, received: Timestamp::now() })
     }
-
-    fn problems(&self, vitals: &Vitals, clock: &Option<Failure>, height: Height) -> Vec<String> {
-        let mut problems: Vec<_> = clock.iter().map(Failure::to_string).collect();
-        if vitals.peers.len() + 1 < self.genesis().quorum() {
-            problems.push("it is cut off from a quorum".into());
-        }
-        if is_behind(vitals, height) {
-            problems.push("it is catching up".into());
-        }
-        if vitals.lacking > 0 {
-            problems.push(format!("it has {} segments still to fetch", vitals.lacking));
-        }
-        problems
-    }
-}
-
-/// On a busy network, members are a block or two apart at any instant.
-fn is_behind(vitals: &Vitals, height: Height) -> bool {
-    !vitals.caught_up || vitals.greeting.height().0 + 3 < height.0
 }

@@ -2,13 +2,14 @@
 
 use serde::Serialize;
 use tracedoor_config::{Home, Role};
-use tracedoor_consensus::Store;
+use tracedoor_consensus::{Store, may_be_behind};
 use tracedoor_ledger::{Catalogue, Height, Index};
 
 use crate::{
     Error, context,
     cs::{Damage, Folders, SegmentFile},
     lock,
+    node::GUARD,
 };
 
 /// What a check found.
@@ -17,6 +18,8 @@ use crate::{
 pub struct Checked {
     /// The height of the ledger, all of which is sound.
     pub height: Height,
+    /// The ledger lacks blocks that the node once had, or may. No segment is judged by it.
+    pub behind: bool,
     /// How many segments are sound.
     pub segments: u64,
     /// How many the server has yet to fetch.
@@ -30,11 +33,16 @@ pub struct Checked {
 pub fn check(home: &Home) -> Result<Checked, Error> {
     let (member, data) = (home.member()?.id, home.data_dir());
     let _lock = lock::claim(home.dir())?;
-    if !data.exists() {
-        return Ok(Checked::default());
+    let unjudged = |height| Checked { height, behind: true, ..Checked::default() };
+    let is_behind = |height| may_be_behind(&home.dir().join(GUARD), height);
+    if !data.join("ledger").exists() {
+        return Ok(Checked { behind: is_behind(Height(0)), ..Checked::default() });
     }
     let store = Store::open(&data, home.genesis().clone())?;
     let mut checked = Checked { height: store.check()?, ..Checked::default() };
+    if is_behind(checked.height) {
+        return Ok(unjudged(checked.height));
+    }
     if !home.genesis().has_role(member, Role::Cs) {
         return Ok(checked);
     }
@@ -52,6 +60,7 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
         {
             Ok(()) => checked.segments += 1,
             Err(Damage::Missing) => checked.lacking += 1,
+            Err(Damage::Ahead) => return Ok(unjudged(checked.height)),
             Err(damage) => checked.damaged.push((path, damage.to_string())),
         }
     }

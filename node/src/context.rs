@@ -4,8 +4,8 @@ use std::{sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::time::timeout;
-use tracedoor_client::{Failure, Network};
-use tracedoor_config::{Genesis, MemberId, MemberKeys};
+use tracedoor_client::{Failure, Network, api::Greeting};
+use tracedoor_config::{Genesis, MemberId, MemberKeys, Timestamp};
 use tracedoor_consensus::{Consensus, Store, SubmitError};
 use tracedoor_ledger::{
     Entry, EntryId, Facts, Height, Index, Location, Receipt, StateError, Summary,
@@ -47,14 +47,16 @@ impl Context {
         peers.filter(|peer| peer.connected).map(|peer| peer.member).collect()
     }
 
+    /// A member that is linked but does not vote yet is no part of a quorum.
     pub(crate) fn quorum(&self) -> Result<(), Failure> {
-        let (reached, needed) = (self.connected().len() as u16 + 1, self.genesis.quorum() as u16);
+        let (reached, needed) = (self.consensus.voters() as u16, self.genesis.quorum() as u16);
         if reached >= needed { Ok(()) } else { Err(Failure::NoQuorum { reached, needed }) }
     }
 
-    /// Whether it has caught up and votes. Until then, the others cannot count on it.
-    pub(crate) fn in_step(&self) -> bool {
-        self.consensus.caught_up() && !self.consensus.sitting_out()
+    pub(crate) fn greeting(&self) -> Result<Greeting, Failure> {
+        let tip = self.store().tip().map_err(storage)?;
+        let time = Timestamp::now();
+        Ok(Greeting { boot: self.stamps.lock().boot(), time, tip })
     }
 
     /// Waits a moment for the ledger to be this high.

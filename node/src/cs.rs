@@ -1,6 +1,8 @@
 //! The storage server: keeps every owner's segments, and searches them with trapdoors that it
 //! cannot read.
 
+mod copies;
+mod fetch;
 mod file;
 mod index;
 mod search;
@@ -13,19 +15,23 @@ mod transcribe;
 mod upkeep;
 
 use std::{
+    collections::BTreeMap,
     io::{BufWriter, Write},
     path::Path,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
 };
 
 use axum::body::Body;
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use rayon::prelude::*;
 use tokio::{sync::watch, task::JoinSet};
 use tracedoor_client::{
     Failure,
     api::{
-        BATCH, Contents, FetchSegment, Found, Holds, MayUpload, SealedTitle, Search, Titles,
+        BATCH, Contents, FetchSegment, Found, Lacks, MayUpload, SealedTitle, Search, Titles,
         Upload,
         stream::{BLOCK_BYTES, Inflow, Outflow, blocking},
     },
@@ -36,6 +42,7 @@ use tracedoor_ledger::{
     entry::{Custody, Manifest, SegmentId},
 };
 
+use fetch::Lack;
 pub(crate) use file::{Damage, SegmentFile};
 use index::{HeadIndex, MAX_BUCKET};
 pub(crate) use shelf::Folders;
@@ -56,6 +63,10 @@ pub(crate) struct Cs {
     shelf: RwLock<Shelf>,
     /// Ticks whenever the shelf changes.
     changes: watch::Sender<()>,
+    /// Why the last try to fetch each lacking segment failed, by its position.
+    lacks: Mutex<BTreeMap<u32, Lack>>,
+    /// How many segments the last round of erasures failed to rewrite.
+    unerased: AtomicU64,
     searches: Lane,
     uploads: Lane,
     downloads: Lane,
@@ -75,6 +86,8 @@ impl Cs {
             shelf: RwLock::new(Shelf::new(folders.clone())),
             folders,
             changes: watch::Sender::new(()),
+            lacks: Mutex::default(),
+            unerased: AtomicU64::new(0),
             searches: Lane::per_core(64),
             uploads: Lane::new(8, 32),
             downloads: Lane::new(32, 64),
@@ -82,7 +95,7 @@ impl Cs {
         let loader = this.clone();
         blocking(move || loader.shelf.write().follow(loader.context.store())).await?;
         routes.call(&this, Self::may_upload).call(&this, Self::upload).call(&this, Self::holds);
-        routes.call(&this, Self::search).call(&this, Self::titles);
+        routes.call(&this, Self::search).call(&this, Self::titles).call(&this, Self::copies);
         routes.stream(&this, Self::contents).stream(&this, Self::segment);
         this.keep_up(tasks);
         Ok(this)
@@ -93,9 +106,27 @@ impl Cs {
         self.shelf.read().count_held()
     }
 
-    /// How many committed segments it has yet to fetch.
+    /// How many committed segments it has yet to fetch. A ledger that is behind cannot tell, since
+    /// a later block may void them.
     pub(crate) fn lacking(&self) -> u64 {
-        self.shelf.read().lacking().len() as u64
+        if self.context.consensus.caught_up() {
+            self.shelf.read().lacking().len() as u64
+        } else {
+            0
+        }
+    }
+
+    /// Why it lacks those that it has tried to fetch.
+    pub(crate) fn lacks(&self) -> Lacks {
+        let (shelf, causes, mut lacks) = (self.shelf.read(), self.lacks.lock(), Lacks::default());
+        for lack in shelf.lacking().iter().filter_map(|position| causes.get(position)) {
+            *lack.count_in(&mut lacks) += 1;
+        }
+        lacks
+    }
+
+    pub(crate) fn unerased(&self) -> u64 {
+        self.unerased.load(Ordering::Relaxed)
     }
 
     /// The same, as of the latest block. It blocks.
@@ -132,7 +163,7 @@ impl Cs {
         let manifest = self.shelf.read().held(segment).ok_or(Failure::NotFound)?.manifest.clone();
         let file = SegmentFile::open(&self.folders.committed(segment), manifest);
         file.and_then(|file| read(&file)).map_err(|damage| match damage {
-            Damage::Erased => Failure::NotFound,
+            Damage::Erased | Damage::Ahead => Failure::NotFound,
             Damage::Unavailable(cause) => storage(cause),
             damage => self.damaged(segment, &damage),
         })
@@ -185,20 +216,6 @@ impl Cs {
         Err(Failure::Malformed(format!(
             "this owner would have over {MAX_BUCKET} keywords in one bucket; join anew with more --bucket-bits"
         )))
-    }
-
-    async fn holds(self: Arc<Self>, request: Request<Holds>) -> Result<Vec<bool>, Failure> {
-        let (Holds(segments), this, mut changes) =
-            (request.call, self.clone(), self.changes.subscribe());
-        at_most(&segments, BATCH)?;
-        blocking(move || this.follow()).await?;
-        let erasing =
-            |_: &()| !segments.iter().any(|segment| self.shelf.read().is_erasing(*segment));
-        if tokio::time::timeout(crate::context::PATIENCE, changes.wait_for(erasing)).await.is_err()
-        {
-            return Err(Failure::Busy);
-        }
-        Ok(segments.iter().map(|segment| self.shelf.read().held(*segment).is_some()).collect())
     }
 
     async fn search(self: Arc<Self>, request: Request<Search>) -> Result<Found, Failure> {

@@ -1,4 +1,4 @@
-//! What every node serves: its health, and its copy of the ledger.
+//! What every node serves: its copy of the ledger.
 
 mod waits;
 
@@ -9,8 +9,8 @@ use serde::Serialize;
 use tracedoor_client::{
     Failure,
     api::{
-        BATCH, Blocks, CataloguePage, Entries, Greeting, Health, Hello, LatestEpoch, Listing,
-        Lookup, Receipts, Submit, Vitals,
+        BATCH, Blocks, CataloguePage, Entries, Greeting, Hello, LatestEpoch, Listing, Lookup,
+        Receipts, Submit,
     },
 };
 use tracedoor_config::Timestamp;
@@ -24,9 +24,7 @@ use self::waits::Waits;
 use crate::{
     api::{Request, Routes, Who},
     context::{Context, PATIENCE, lost},
-    cs::Cs,
     error::{at_most, storage},
-    lane::Lane,
 };
 
 /// A page ends with the item that takes it past this.
@@ -34,24 +32,19 @@ const PAGE_BYTES: usize = 2 << 20;
 
 pub(crate) struct Ledger {
     context: Arc<Context>,
-    cs: Option<Arc<Cs>>,
     submitted: Waits<Location>,
-    /// Anyone may ask how the node is, so that is read apart from what searches need.
-    health: Lane,
     /// The receipt that began an epoch. Every user asks for it, before anything else.
     begun: Mutex<Option<(Epoch, Receipt)>>,
 }
 
 impl Ledger {
-    pub(crate) fn start(context: &Arc<Context>, cs: Option<Arc<Cs>>, routes: &mut Routes) {
+    pub(crate) fn start(context: &Arc<Context>, routes: &mut Routes) {
         let this = &Arc::new(Self {
             context: context.clone(),
-            cs,
             submitted: Waits::new(),
-            health: Lane::new(1, 64),
             begun: Mutex::default(),
         });
-        routes.call(this, Self::hello).call(this, Self::health).call(this, Self::submit);
+        routes.call(this, Self::hello).call(this, Self::submit);
         routes.call(this, Self::epoch).call(this, Self::catalogue).call(this, Self::entries);
         routes.call(this, Self::receipts).call(this, Self::blocks).call(this, Self::lookup);
     }
@@ -64,31 +57,8 @@ impl Ledger {
         self.context.reads.run(move || read(&context).map_err(storage)).await
     }
 
-    fn greeting(&self) -> Result<Greeting, Failure> {
-        let tip = self.context.store().tip().map_err(storage)?;
-        let time = Timestamp::now();
-        Ok(Greeting { boot: self.context.stamps.lock().boot(), time, tip })
-    }
-
     async fn hello(self: Arc<Self>, _: Request<Hello>) -> Result<Greeting, Failure> {
-        self.greeting()
-    }
-
-    async fn health(self: Arc<Self>, _: Request<Health>) -> Result<Vitals, Failure> {
-        // The greeting goes first, so that what it lacks is counted at least up to that block.
-        let (greeting, cs) = (self.greeting()?, self.cs.clone());
-        let context = self.context.clone();
-        let read = move || {
-            Ok((context.store().evidence().map_err(storage)?, cs.map_or(0, |cs| cs.lacking_now())))
-        };
-        let (evidence, lacking) = self.health.run(read).await?;
-        Ok(Vitals {
-            evidence,
-            greeting,
-            peers: self.context.connected(),
-            caught_up: self.context.in_step(),
-            lacking,
-        })
+        self.context.greeting()
     }
 
     async fn submit(self: Arc<Self>, request: Request<Submit>) -> Result<Receipt, Failure> {

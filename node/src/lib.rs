@@ -12,6 +12,7 @@ mod check;
 mod context;
 mod cs;
 mod error;
+mod health;
 mod lane;
 mod ledger;
 mod lock;

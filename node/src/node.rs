@@ -12,8 +12,8 @@ use tracedoor_config::{Address, Home, MemberId, MemberKeys, Role, files};
 use tracedoor_consensus::{Consensus, Settings};
 
 use crate::{
-    Error, api, ca::Ca, context::Context, cs::Cs, lane::Lane, ledger::Ledger, lock,
-    metrics::Metrics, ops, pages::Pages, tgc::Tgc, tracer::Tracer,
+    Error, api, ca::Ca, context::Context, cs::Cs, health::Monitor, lane::Lane, ledger::Ledger,
+    lock, metrics::Metrics, ops, pages::Pages, tgc::Tgc, tracer::Tracer,
 };
 
 /// Where a node remembers what it has signed. It is outside `data/`, which may be wiped.
@@ -69,9 +69,10 @@ impl Node {
             false => None,
         };
         Pages::start(&context, ca, &home.data_dir(), &mut routes, &mut tasks)?;
-        Ledger::start(&context, cs.clone(), &mut routes);
+        Ledger::start(&context, &mut routes);
+        let monitor = Monitor::start(&context, cs, &home.data_dir(), &mut routes, &mut tasks);
         tasks.spawn(routes.serve(api_port)?);
-        tasks.spawn(ops::serve(&context, cs, &settings.ops_hosts, ops_port));
+        tasks.spawn(ops::serve(&context, monitor, &settings.ops_hosts, ops_port));
 
         let (member, height) = (context.genesis.name(context.keys.id), context.summary().height);
         tracing::info!(%member, %height, api = %settings.api, ops = %settings.ops, "started");

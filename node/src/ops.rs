@@ -28,7 +28,7 @@ use tracedoor_client::{Failure, Status};
 use tracedoor_ledger::StateError;
 
 use self::{guard::Hosts, layout::Tab};
-use crate::{api::listener, context::Context, cs::Cs, error::storage, lane::Lane};
+use crate::{api::listener, context::Context, error::storage, health::Monitor, lane::Lane};
 
 const MAX_CONNECTIONS: usize = 64;
 /// However many people watch, the members are asked no more often than this.
@@ -37,7 +37,7 @@ const OPENMETRICS: &str = "application/openmetrics-text; version=1.0.0; charset=
 
 struct Ops {
     context: Arc<Context>,
-    cs: Option<Arc<Cs>>,
+    monitor: Arc<Monitor>,
     /// One job at a time, so that watchers cannot slow the node's work.
     lane: Lane,
     status: Mutex<Option<(Instant, Arc<Status>)>>,
@@ -47,12 +47,12 @@ type Shared = State<Arc<Ops>>;
 
 pub(crate) fn serve(
     context: &Arc<Context>,
-    cs: Option<Arc<Cs>>,
+    monitor: Arc<Monitor>,
     hosts: &[String],
     port: TcpListener,
 ) -> impl Future<Output = ()> + use<> {
     let lane = Lane::new(1, MAX_CONNECTIONS);
-    let ops = Ops { context: context.clone(), cs, lane, status: Mutex::default() };
+    let ops = Ops { context: context.clone(), monitor, lane, status: Mutex::default() };
     let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
     let router = Router::new()
         .route("/", get(overview::page))
@@ -102,19 +102,15 @@ impl Ops {
 }
 
 async fn ready(State(ops): Shared) -> (StatusCode, String) {
-    match ops.context.quorum() {
-        Ok(()) if ops.context.in_step() => (StatusCode::OK, "ready\n".into()),
-        Ok(()) => (StatusCode::SERVICE_UNAVAILABLE, "catching up\n".into()),
-        Err(failure) => unavailable(failure),
+    match ops.monitor.unready() {
+        None => (StatusCode::OK, "ready\n".into()),
+        Some(cause) => (StatusCode::SERVICE_UNAVAILABLE, format!("{cause}\n")),
     }
 }
 
 async fn metrics(State(ops): Shared) -> Response {
-    let (context, cs) = (ops.context.clone(), ops.cs.clone());
-    let text = ops.lane.run(move || {
-        let evidence = context.store().evidence().map_err(storage)?;
-        scrape::render(&context, cs.as_deref(), &evidence).map_err(storage)
-    });
+    let (context, monitor) = (ops.context.clone(), ops.monitor.clone());
+    let text = ops.lane.run(move || scrape::render(&context, &monitor).map_err(storage));
     text.await
         .map(|text| ([(CONTENT_TYPE, OPENMETRICS)], text))
         .map_err(unavailable)

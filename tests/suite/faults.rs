@@ -1,5 +1,6 @@
 //! Real nodes under a steady load, and under faults. `docs/testing.md` gives the method.
 
+mod abilities;
 mod history;
 mod links;
 mod load;
@@ -14,6 +15,7 @@ mod lies;
 mod overload;
 mod partitions;
 mod random;
+mod status;
 
 /// A number from the environment.
 fn setting(name: &str) -> Option<u64> {

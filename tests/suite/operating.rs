@@ -2,6 +2,7 @@
 
 mod backup;
 mod browser;
+mod mending;
 mod page;
 mod starting;
 

@@ -66,12 +66,24 @@ fn check(common: &Common) -> Result<()> {
     let checked = tracedoor_node::check(&common.home()?)?;
     output::print(common, &checked, |out| {
         writeln!(out, "The ledger is sound, up to height {}.", checked.height)?;
+        if checked.behind {
+            writeln!(
+                out,
+                "It is behind, so no segment was checked: start the node, let it catch up, and check again."
+            )?;
+        }
         if checked.segments + checked.lacking > 0 {
             writeln!(
                 out,
-                "Sound: {}. Still to fetch: {}.",
+                "Sound: {}. Not on this disk: {}.",
                 count(checked.segments, "segment"),
                 checked.lacking
+            )?;
+        }
+        if checked.lacking > 0 {
+            writeln!(
+                out,
+                "The node fetches those once it runs; `tracedoor status` says if it cannot."
             )?;
         }
         let damaged =

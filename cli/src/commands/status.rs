@@ -4,21 +4,26 @@ use tracedoor_client::MemberStatus;
 
 use crate::{
     args::Common,
-    output::{self, BAD, GOOD},
+    output::{self, BAD, GOOD, Text},
 };
 
-/// Show every member, and whether the network can commit, issue keys, search and trace
+/// Show every member, and whether the network can commit, issue keys, search, trace and admit
 #[derive(Args)]
-#[command(after_help = "Example:\n  tracedoor status")]
-pub(crate) struct Status {}
+#[command(after_help = "Examples:\n  tracedoor status\n  tracedoor status --check")]
+pub(crate) struct Status {
+    /// Exit with 1 unless the network can do everything
+    #[arg(long)]
+    check: bool,
+}
 
 impl Status {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let status = common.network()?.status().await;
         let row = |member: &MemberStatus| {
             let height = member.height.map_or("-".into(), |height| height.to_string());
-            let state =
-                if member.problems.is_empty() { "up".into() } else { member.problems.join("; ") };
+            let up = member.problems.is_empty().then(|| "up".to_owned());
+            let said = up.iter().chain(&member.problems).chain(&member.warnings);
+            let state = said.map(String::as_str).collect::<Vec<_>>().join("; ");
             [member.name.clone(), member.roles.join(", "), height, state]
         };
         output::print(common, &status, |out| {
@@ -33,16 +38,23 @@ impl Status {
                 ("Issue keys", status.can_issue),
                 ("Search", status.can_search),
                 ("Trace", status.can_trace),
+                ("Admit", status.can_admit),
             ];
             let said = abilities.map(|(what, can)| match can {
                 true => format!("{what}: {GOOD}yes{GOOD:#}."),
                 false => format!("{what}: {BAD}no{BAD:#}."),
             });
-            writeln!(out, "{}", said.join(" "))
+            writeln!(out, "{}", said.join(" "))?;
+            status.advice.iter().try_for_each(|advice| writeln!(out, "{}", Text(advice)))
         })?;
         ensure!(
             status.members.iter().any(|member| member.reachable),
             "no member is reachable: start the nodes, or check the addresses with `tracedoor members list`"
+        );
+        ensure!(
+            !self.check || status.can_do_everything(),
+            "the network cannot do everything. {}",
+            status.advice.join(" ")
         );
         Ok(())
     }

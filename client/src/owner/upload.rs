@@ -142,6 +142,8 @@ pub(super) struct Run<'a> {
     batch: Batch,
     /// The copies that the batch's documents replace.
     replaced: Vec<(SegmentId, Slot)>,
+    /// The segments in which documents were found to be there already.
+    relied_on: BTreeSet<SegmentId>,
     keys: HashMap<Mark, HeadKeys>,
     journals: Recent,
     done: Uploaded,
@@ -169,6 +171,7 @@ impl<'a> Run<'a> {
             scarce: HashSet::new(),
             batch,
             replaced,
+            relied_on: BTreeSet::new(),
             keys,
             journals,
             done,
@@ -213,6 +216,7 @@ impl<'a> Run<'a> {
                         title.name, self.options.copies
                     )));
                 }
+                self.relied_on.insert(self.shelf.segments[held.segment as usize].id);
                 (self.progress)(title.size);
                 return Ok(());
             };
@@ -264,6 +268,8 @@ impl<'a> Run<'a> {
 
     fn finish(&mut self) -> Result<(), Error> {
         if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }?;
+        let relied_on = Vec::from_iter(self.relied_on.iter().copied());
+        self.runtime.block_on(self.owner.require_served(self.shelf.height, &relied_on))?;
         self.erase_stale()
     }
 

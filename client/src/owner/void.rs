@@ -5,23 +5,23 @@ use std::collections::BTreeSet;
 use tracedoor_crypto::Keyword;
 use tracedoor_ledger::entry::{Body, SegmentId, Void};
 
-use super::{Owner, Uploaded, batch::Batch, holdings::Shelf, journal::mark, upload::Run};
+use super::{
+    Owner, Uploaded, batch::Batch, copies::Kept, holdings::Shelf, journal::mark, upload::Run,
+};
 use crate::{Error, api::stream::blocking};
 
 impl Owner {
-    /// Its segments that no storage server that answers has.
+    /// Its segments that no storage server that answers has in a sound state.
     pub async fn lost(&self) -> Result<Vec<SegmentId>, Error> {
         let shelf = self.shelf().await?;
         let all: Vec<_> = shelf.segments.iter().map(|segment| segment.id).collect();
-        let holders = self.holders(shelf.height, &all).await;
-        let held = |n: usize| holders.iter().any(|(_, holds)| holds.as_ref().is_some_and(|h| h[n]));
-        Ok(all.iter().enumerate().filter(|(n, _)| !held(*n)).map(|(_, id)| *id).collect())
+        Ok(self.unserved(shelf.height, &all).await?.segments)
     }
 
     /// Gives up a segment, so that searches are whole again and its documents can be uploaded anew.
     ///
-    /// Unless `force` is set, every storage server must say that it lacks the segment, since each
-    /// will delete it, and no later document may be left unfindable.
+    /// Unless `force` is set, every storage server must say that it has no file of that name, since
+    /// each will delete it, and no later document may be left unfindable.
     pub async fn void(&self, segment: SegmentId, force: bool) -> Result<(), Error> {
         let (_lock, mut shelf) = (self.lock().await?, self.shelf().await?);
         let Some(position) = shelf.segments.iter().position(|own| own.id == segment) else {
@@ -32,16 +32,22 @@ impl Owner {
             true => Ok(()),
             false => Err(Error::invalid(format!("{why}, or give --force"))),
         };
-        for (name, holds) in self.holders(shelf.height, &[segment]).await {
-            match holds.as_deref() {
-                Some([false]) => {}
-                Some(_) => {
-                    unless_forced(format!("{name} has that segment: use `tracedoor erase`"))?
-                }
-                None => unless_forced(format!(
-                    "{name} does not answer, and may have the only copy: wait for it"
-                ))?,
-            }
+        for (name, kept) in self.keepers(shelf.height, segment).await {
+            unless_forced(match kept {
+                Some(Kept::No) => continue,
+                Some(Kept::Sound) => format!("{name} has that segment: use `tracedoor erase`"),
+                Some(Kept::SetAside) => format!(
+                    "{name} has a file of that name, which it calls damaged: have its operator run \
+                     `tracedoor node check`, and move the file out of its home"
+                ),
+                Some(Kept::Unsure) => format!(
+                    "{name} runs an older program, which cannot tell a lost segment from one that \
+                     it has set aside: have its operator upgrade tracedoor"
+                ),
+                None => format!(
+                    "{name} does not answer or is catching up, and may have the only copy: wait for it"
+                ),
+            })?;
         }
 
         // Later segments rely on its heads, so those are sent again first.

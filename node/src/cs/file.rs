@@ -5,6 +5,7 @@
 //! its sealed content; the three Merkle trees, level by level; and how many documents are erased.
 
 use std::{
+    cell::Cell,
     collections::BTreeSet,
     fs::File,
     io::{self, BufReader, Read, Write},
@@ -42,6 +43,9 @@ pub(crate) enum Damage {
     /// Not damage: the document was erased a moment ago.
     #[error("the document is erased")]
     Erased,
+    /// Not damage: it is sound, and has had erasures that the ledger here has yet to reach.
+    #[error("it has erasures that this ledger does not list")]
+    Ahead,
     /// Not damage: the process is out of something, or the reader has gone.
     #[error("{0}")]
     Unavailable(io::Error),
@@ -237,15 +241,21 @@ impl SegmentFile {
         io::copy(&mut wire, to).map(drop).map_err(Damage::Unavailable)
     }
 
-    /// Checks every byte, by making the file again and comparing. Only `erased` may be cut out.
+    /// Checks every byte, by making the file again and comparing. If more is cut out than `erased`,
+    /// it is [`Damage::Ahead`]: no rot leaves a gap that fits the manifest.
     pub(crate) fn check(&self, erased: &BTreeSet<Slot>) -> Result<(), Damage> {
         let buffered = |read| BufReader::with_capacity(BLOCK_BYTES, read);
         let mut stored =
             Same(buffered(Span { file: &self.file, range: 0..self.length }), Vec::new());
         let wire = buffered(Span { file: &self.file, range: MAGIC.len() as u64..self.table });
-        let cut_out = |slot, cut_out| cut_out && erased.contains(&slot);
+        let ahead = Cell::new(false);
+        let cut_out = |slot, cut_out: bool| {
+            ahead.set(ahead.get() || (cut_out && !erased.contains(&slot)));
+            cut_out
+        };
         let parts = transcribe(wire, &mut stored, (&self.manifest).into(), Trust::Own, cut_out);
-        parts.and_then(|parts| parts.check(&self.manifest)).map(drop).map_err(Damage::from)
+        parts?.check(&self.manifest)?;
+        if ahead.get() { Err(Damage::Ahead) } else { Ok(()) }
     }
 }
 

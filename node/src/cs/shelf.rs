@@ -55,6 +55,12 @@ impl Folders {
         self.staged.join(format!("{}-{}-{}", manifest.owner, manifest.sequence, manifest.segment()))
     }
 
+    /// Whether there is a file of the segment's name, whatever it holds. In doubt, there is.
+    pub(super) fn has_file(&self, manifest: &Manifest) -> bool {
+        let paths = [self.staged(manifest), self.committed(manifest.segment())];
+        paths.iter().any(|path| path.try_exists().unwrap_or(true))
+    }
+
     fn all_staged(&self) -> impl Iterator<Item = (String, PathBuf)> {
         let entries = fs::read_dir(&self.staged).into_iter().flatten().flatten();
         entries.map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path()))
@@ -153,7 +159,7 @@ impl Shelf {
     /// Whether its file still has documents that the ledger says are erased.
     pub(super) fn is_erasing(&self, segment: SegmentId) -> bool {
         let cut_out = self.position(segment).and_then(|at| Some((at, *self.held.get(&at)?)));
-        cut_out.is_some_and(|(at, cut_out)| cut_out as usize != self.listed(at).erased.len())
+        cut_out.is_some_and(|(at, cut_out)| (cut_out as usize) < self.listed(at).erased.len())
     }
 
     /// Takes in the catalogue's new entries.
@@ -241,8 +247,9 @@ impl Shelf {
         }
     }
 
-    /// Removes staged segments that can no longer commit, or have waited too long to.
-    pub(super) fn sweep(&self, store: &Store) {
+    /// Removes staged segments that can no longer commit. With `expire`, also those that have
+    /// waited too long to, which takes a ledger that lacks no block.
+    pub(super) fn sweep(&self, store: &Store, expire: bool) {
         for (name, path) in self.folders.all_staged() {
             let is_stale = || {
                 let mut parts = name.split('-');
@@ -252,7 +259,7 @@ impl Shelf {
                     (parts.next()?.parse().ok()?, store.owner(owner).ok()??);
                 // Asked after the owner's count, so a segment that has just committed is seen to.
                 let committed = store.location(segment.into()).ok()?.is_some();
-                let expired = age(&path) > STAGED_LIFETIME;
+                let expired = expire && age(&path) > STAGED_LIFETIME;
                 Some(match committed {
                     true => self.held(segment).is_some(),
                     false => owner.revoked || sequence < owner.segments || expired,

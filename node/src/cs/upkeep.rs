@@ -1,17 +1,18 @@
 //! What a storage server does unasked: follows the ledger, carries out erasures, fetches what it
-//! lacks, and reads its files through for damage.
+//! lacks, and reads its files through for damage. All but the first wait until its ledger is level.
 
-use std::{io::BufReader, sync::Arc, time::Duration};
+use std::{
+    io::BufReader,
+    sync::{Arc, atomic::Ordering},
+    time::Duration,
+};
 
 use tokio::{task::JoinSet, time::sleep};
 use tracedoor_client::{
     Failure,
-    api::{
-        FetchSegment,
-        stream::{BLOCK_BYTES, blocking},
-    },
+    api::stream::{BLOCK_BYTES, blocking},
 };
-use tracedoor_config::{MemberId, Role};
+use tracedoor_consensus::Peer;
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
@@ -21,6 +22,9 @@ use super::{
 use crate::{context::backoff, error::storage};
 
 const SCRUB_INTERVAL: Duration = Duration::from_secs(24 * 60 * 60);
+const POLL: Duration = Duration::from_millis(100);
+/// After the ledger could not be read, which is logged each time.
+const RETRY: Duration = Duration::from_secs(60);
 
 impl Cs {
     pub(super) fn keep_up(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
@@ -45,8 +49,25 @@ impl Cs {
     }
 
     fn sweep(&self) {
-        if self.context.consensus.caught_up() {
-            self.shelf.read().sweep(self.context.store());
+        let (consensus, tip) = (&self.context.consensus, self.context.summary().height);
+        if consensus.is_level() {
+            let is_ahead = |peer: &Peer| peer.connected && peer.height > Some(tip);
+            let expire = self.context.quorum().is_ok() && !consensus.peers().iter().any(is_ahead);
+            self.shelf.read().sweep(self.context.store(), expire);
+        }
+    }
+
+    /// Waits until the ledger is level with the others', and the shelf with the ledger.
+    async fn level(self: &Arc<Self>) {
+        loop {
+            let this = self.clone();
+            if !self.context.consensus.is_level() {
+                sleep(POLL).await;
+            } else if blocking(move || this.follow()).await.is_err() {
+                sleep(RETRY).await;
+            } else {
+                return;
+            }
         }
     }
 
@@ -54,6 +75,7 @@ impl Cs {
     async fn whenever_needed<F: Future<Output = bool>>(self: Arc<Self>, job: fn(Arc<Self>) -> F) {
         let (mut changes, mut pauses) = (self.changes.subscribe(), backoff());
         loop {
+            self.level().await;
             if job(self.clone()).await {
                 pauses = backoff();
                 drop(changes.changed().await);
@@ -69,7 +91,9 @@ impl Cs {
                 let shelf = self.shelf.read();
                 shelf.all_held().filter(|held| shelf.is_erasing(held.id)).cloned().collect()
             };
-            due.iter().filter(|listed| self.rewrite(listed).is_err()).count() == 0
+            let failed = due.iter().filter(|listed| self.rewrite(listed).is_err()).count();
+            self.unerased.store(failed as u64, Ordering::Relaxed);
+            failed == 0
         })
         .await
     }
@@ -87,70 +111,17 @@ impl Cs {
         Ok(())
     }
 
-    async fn fetch(self: Arc<Self>) -> bool {
-        let context = &self.context;
-        let mut sources = context.genesis.with_role(Role::Cs);
-        sources.retain(|member| *member != context.keys.id);
-        let lacking = self.shelf.read().lacking().clone();
-        for position in lacking {
-            let this = self.clone();
-            // Its upload may have ended here after it had committed through another server.
-            let mut have = blocking(move || this.shelf.write().adopt(position)).await;
-            for source in sources.clone() {
-                if !have {
-                    match self.fetch_from(source, position).await {
-                        Some(fetched) => have = fetched,
-                        None => sources.retain(|other| *other != source),
-                    }
-                }
-            }
-            if have {
-                self.changes.send_replace(());
-            }
-        }
-        self.lacking() == 0
-    }
-
-    /// `None` if the source is not worth asking again in this round.
-    async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Option<bool> {
-        let (listed, floor, bits) = {
-            let shelf = self.shelf.read();
-            let (listed, catalogue) = (shelf.listed(position).clone(), shelf.catalogue());
-            let bits = catalogue.owners().get(&listed.manifest.owner)?.bucket_bits;
-            (listed, catalogue.mark().height, bits)
-        };
-        let (segment, this) = (listed.id, self.clone());
-        let inflow =
-            match self.context.network().stream(source, floor, &FetchSegment(segment)).await {
-                Ok(inflow) => inflow,
-                Err(fault) => return (fault == Failure::NotFound.into()).then_some(false),
-            };
-        let store = move || {
-            let Listed { manifest, erased, .. } = &listed;
-            let draft = this.folders.draft()?;
-            transcribe::write(inflow, draft.file(), manifest.into(), Trust::None(bits), erased)?
-                .check(manifest)?;
-            Ok::<_, Box<dyn std::error::Error + Send + Sync>>(
-                this.shelf.write().install(segment, draft)?,
-            )
-        };
-        let (stored, from) = (blocking(store).await, self.context.genesis.name(source));
-        match &stored {
-            Ok(()) => tracing::info!(%segment, %from, "fetched a segment"),
-            Err(cause) => tracing::warn!(%segment, %from, %cause, "could not fetch a segment"),
-        }
-        Some(stored.is_ok())
-    }
-
     async fn scrub(self: Arc<Self>) {
         loop {
+            self.level().await;
+            let this = self.clone();
+            blocking(move || this.sweep()).await;
             let held: Vec<_> = self.shelf.read().all_held().map(|held| held.id).collect();
             for segment in held {
                 let this = self.clone();
                 drop(blocking(move || this.check(segment)).await);
             }
             sleep(SCRUB_INTERVAL).await;
-            self.sweep();
         }
     }
 

@@ -43,6 +43,7 @@ fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateE
                 " · " (count(summary.count(Index::Kind(Kind::Segment)), "segment", "segments"))
                 " · " span { (count(context.consensus.pending() as u64, "entry", "entries")) " waiting" }
             }
+            @for advice in &status.advice { p { (advice) } }
         }
         section #abilities { (abilities(genesis, status)) }
         section #members .card {
@@ -73,7 +74,7 @@ fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateE
 }
 
 fn verdict(status: &Status) -> (&'static str, String) {
-    let those = |state| status.members.iter().filter(move |member| standing(member).1 == state);
+    let those = |state| status.members.iter().filter(move |member| member.state == state);
     let said = ["down", "behind", "faulty"].into_iter().filter_map(|state| {
         match (those(state).next()?, those(state).count()) {
             (member, 1) => Some(format!("{} is {state}", member.name)),
@@ -81,21 +82,11 @@ fn verdict(status: &Status) -> (&'static str, String) {
         }
     });
     let said = said.collect::<Vec<_>>().join(", ");
-    let able = status.can_commit && status.can_issue && status.can_search && status.can_trace;
-    match (able, said.is_empty()) {
+    match (status.can_do_everything(), said.is_empty()) {
         (true, true) => ("good", "All members are up".into()),
         (true, false) => ("warn", format!("Working, but {said}")),
         (false, true) => ("bad", "Not fully working".into()),
         (false, false) => ("bad", format!("Not fully working: {said}")),
-    }
-}
-
-fn standing(member: &MemberStatus) -> (&'static str, &'static str) {
-    match (member.reachable, member.current, member.problems.is_empty()) {
-        (false, ..) => ("bad", "down"),
-        (_, false, _) => ("warn", "behind"),
-        (_, _, false) => ("warn", "faulty"),
-        _ => ("good", "up"),
     }
 }
 
@@ -106,6 +97,7 @@ fn abilities(genesis: &Genesis, status: &Status) -> Markup {
         ("Issue keys", status.can_issue, takes(Role::Tgc), "TGCs"),
         ("Search", status.can_search, takes(Role::Cs), "storage servers"),
         ("Trace", status.can_trace, takes(Role::Tracer), "tracers"),
+        ("Admit", status.can_admit, takes(Role::Ca), "CAs"),
     ];
     html! {
         @for (what, can, (needed, of), whom) in all {
@@ -119,7 +111,12 @@ fn abilities(genesis: &Genesis, status: &Status) -> Markup {
 }
 
 fn row(member: &MemberStatus, here: bool) -> Markup {
-    let (tone, state) = standing(member);
+    let (state, said) = (member.state, [&member.problems[..], &member.warnings].concat());
+    let tone = match state {
+        "down" => "bad",
+        _ if said.is_empty() => "good",
+        _ => "warn",
+    };
     html! {
         tr data-member=(member.name) data-state=(state) {
             th scope="row" { (member.name) @if here { " " small { "this node" } } }
@@ -133,7 +130,7 @@ fn row(member: &MemberStatus, here: bool) -> Markup {
             }
             td.state {
                 span class={ "pill " (tone) } { (state) }
-                @if !member.problems.is_empty() { " " small { (member.problems.join("; ")) } }
+                @if !said.is_empty() { " " small { (said.join("; ")) } }
             }
         }
     }

@@ -7,10 +7,11 @@ use prometheus_client::{
     metrics::{family::Family, gauge::Gauge},
     registry::Registry,
 };
+use tracedoor_client::api::Lacks;
 use tracedoor_config::Role;
-use tracedoor_ledger::{Evidence, Index, Kind};
+use tracedoor_ledger::{Index, Kind};
 
-use crate::{context::Context, cs::Cs};
+use crate::{context::Context, health::Monitor};
 
 fn gauge(value: u64) -> Gauge<u64, AtomicU64> {
     let gauge = Gauge::default();
@@ -30,16 +31,12 @@ fn gauges(
 }
 
 /// In the OpenMetrics text format.
-pub(super) fn render(
-    context: &Context,
-    cs: Option<&Cs>,
-    evidence: &[Evidence],
-) -> Result<String, fmt::Error> {
+pub(super) fn render(context: &Context, monitor: &Monitor) -> Result<String, fmt::Error> {
     let Context { genesis, consensus, metrics, keys, .. } = context;
     let (summary, mut all) = (context.summary(), Registry::with_prefix("tracedoor"));
-    let ready = context.quorum().is_ok() && context.in_step();
+    let (evidence, ready) = (monitor.recent_evidence(), monitor.unready().is_none());
     let peers = context.connected().len() as u64;
-    all.register("ready", "1 if it is in a quorum, and up to date", gauge(ready.into()));
+    all.register("ready", "1 if it is in a quorum, up to date and sound", gauge(ready.into()));
     all.register("height", "The latest block on its disk", gauge(summary.height.0));
     all.register("peers", "Other members that it is connected to", gauge(peers));
     all.register("pending", "Entries that wait for a block", gauge(consensus.pending() as u64));
@@ -49,10 +46,22 @@ pub(super) fn render(
     let against = genesis.members().map(|(id, member)| {
         (member.name.to_string(), evidence.iter().filter(|proof| proof.member == id).count() as u64)
     });
-    all.register("evidence", "Double votes that it has stored", gauges("member", against));
+    all.register("evidence", "Double votes of the last day", gauges("member", against));
 
     metrics.register(&mut all, genesis.has_role(keys.id, Role::Tgc));
-    if let Some(cs) = cs {
+    let damaged = context.store().fault().is_some();
+    all.register("ledger_damaged", "1 once its ledger has failed a read", gauge(damaged.into()));
+    if let Some(space) = monitor.space() {
+        all.register("disk_free_bytes", "Room left for its data", gauge(space.free));
+        all.register("disk_nearly_full", "1 if little room is left", gauge(space.is_low().into()));
+    }
+    if let Some(cs) = &monitor.cs {
+        let Lacks { lost, damaged, .. } = cs.lacks();
+        all.register(
+            "segments_lost",
+            "Segments of which no server has a sound copy",
+            gauge(lost + damaged),
+        );
         all.register("segments_held", "Segments on its disk", gauge(cs.held()));
         all.register("segments_lacking", "Segments that it has yet to fetch", gauge(cs.lacking()));
     }

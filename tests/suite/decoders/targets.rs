@@ -33,7 +33,7 @@ macro_rules! codecs {
 pub(crate) const CODECS: &[Codec] = codecs! {
     Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Lookup
     Join Roster Revoke Invited Invitations Withdraw Register Keys AskOffer AskAnswer
-    MayUpload Upload Holds FetchSegment Search Titles Contents Shares
+    MayUpload Upload Holds FetchSegment Search Titles Contents Shares Examine Copies
 };
 
 /// What some decoders check their input against.

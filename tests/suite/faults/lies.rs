@@ -24,7 +24,7 @@ fn suffer(rig: &mut Rig, lie: Lie) {
 }
 
 #[test]
-fn a_member_that_votes_twice_is_named_by_status_even_after_a_restart() {
+fn a_member_that_votes_twice_is_named_by_status_for_a_day_even_after_a_restart() {
     let mut rig = Rig::new(4);
     suffer(&mut rig, Lie::VoteTwice);
     rig.until("there is evidence", |rig| !rig.status().evidence.is_empty());
@@ -38,6 +38,15 @@ fn a_member_that_votes_twice_is_named_by_status_even_after_a_restart() {
     let mut history = rig.finish();
     history.lying.clear();
     assert!(matches!(history.check(), Err(Breach::SignedTwice(MemberId(0), _))));
+
+    for node in rig.all() {
+        rig.machines[node].set_clock(25 * 60 * 60);
+        rig.start(node);
+    }
+    rig.until("it is no longer held against it", |rig| {
+        let status = rig.status();
+        status.members.iter().all(|member| member.state == "up") && !status.evidence.is_empty()
+    });
 }
 
 #[test]

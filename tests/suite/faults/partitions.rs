@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use rand::{Rng, seq::SliceRandom};
 
-use super::{links::Way, rig::Rig};
+use super::{abilities::status_is_true, links::Way, rig::Rig};
 use crate::harness::PATIENCE;
 
 #[test]
@@ -18,6 +18,7 @@ fn three_nodes_go_on_when_the_fourth_is_cut_off() {
     });
     rig.serves();
     assert!(rig.height_of(node) < Some(rig.height()));
+    assert_eq!(status_is_true(&rig.net).can_admit, node != 0);
     rig.finish();
 }
 
@@ -36,6 +37,7 @@ fn split_two_and_two_no_key_is_issued_and_the_user_is_told_why_in_time() {
     rig.net.run("ada", "trapdoor gout --out gout.key").fails("no quorum");
     assert!(asked.elapsed() < PATIENCE / 2, "the user sat out its timeout");
     assert!(!rig.net.path("gout.key").exists() && rig.load.log().begun[0] < cut);
+    assert!(!status_is_true(&rig.net).can_search);
     assert_eq!(rig.height(), status.height);
     rig.finish();
 }

@@ -1,0 +1,79 @@
+//! What a node says of what is wrong with it, and of the segments that it has.
+
+use serde::{Deserialize, Serialize};
+use tracedoor_ledger::{Evidence, entry::SegmentId};
+
+use super::Vitals;
+
+/// [`super::Health`], with causes.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Examine;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Condition {
+    pub vitals: Vitals,
+    /// It lacks blocks that it knows of.
+    pub behind: bool,
+    /// It does not vote yet, after a restore or the like.
+    pub sitting_out: bool,
+    /// How many members vote, of itself and those that it is linked to.
+    pub voters: u16,
+    pub ledger: Option<LedgerFault>,
+    pub disk_nearly_full: bool,
+    pub lacks: Lacks,
+    /// How many segments still hold erased documents, since they could not be rewritten.
+    pub unerased: u64,
+    /// The double votes that are too old to be among the vitals.
+    pub old_evidence: Vec<Evidence>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum LedgerFault {
+    Damaged,
+    /// The disk gave an error.
+    Unreadable,
+}
+
+/// Why a storage server has failed to fetch segments, and how many for each cause.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Lacks {
+    /// No other server has it, and there is no file here.
+    pub lost: u64,
+    /// No other server has it, and the file here is damaged.
+    pub damaged: u64,
+    /// A server that may have it does not send it.
+    pub waiting: u64,
+    pub no_room: u64,
+    /// It could not be written, for another cause.
+    pub unwritable: u64,
+}
+
+/// What a server has of each segment. It answers only once its ledger is level with the others'.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Copies(pub Vec<SegmentId>);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum SegmentCopy {
+    /// It serves the segment.
+    Sound,
+    /// It has a file of that name, which it does not serve.
+    SetAside,
+    Absent,
+}
+
+/// As far as a node that serves only [`super::Health`] tells.
+impl From<Vitals> for Condition {
+    fn from(vitals: Vitals) -> Self {
+        Self {
+            behind: !vitals.caught_up,
+            sitting_out: false,
+            voters: u16::try_from(vitals.peers.len() + 1).unwrap_or(u16::MAX),
+            ledger: None,
+            disk_nearly_full: false,
+            lacks: Lacks::default(),
+            unerased: 0,
+            old_evidence: Vec::new(),
+            vitals,
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Asking the storage servers what they have of an owner's segments.
+
+use std::collections::BTreeMap;
+
+use tracedoor_config::{MemberId, Role};
+use tracedoor_ledger::{Height, entry::SegmentId};
+
+use super::Owner;
+use crate::{
+    Error, Failure, Fault, Faults,
+    api::{BATCH, Copies, Holds, SegmentCopy},
+    error::ensure,
+};
+
+/// What one server says that it has of one segment.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kept {
+    Sound,
+    SetAside,
+    No,
+    /// It does not serve it, and its program is too old to say whether there is a file.
+    Unsure,
+}
+
+/// The segments that no server that answered serves.
+pub(super) struct Unserved {
+    pub(super) segments: Vec<SegmentId>,
+    /// The servers that did not answer.
+    unheard: Faults,
+}
+
+impl Owner {
+    /// Each storage server's name, and its answer if it gives one.
+    pub(super) async fn keepers(
+        &self,
+        floor: Height,
+        segment: SegmentId,
+    ) -> Vec<(String, Option<Kept>)> {
+        let (genesis, segments) = (self.network.genesis(), &[segment]);
+        let ask = |server| self.kept_by(server, floor, segments);
+        let answers = self.network.canvass(Some(Role::Cs), ask).patient().all().await;
+        let answers = BTreeMap::from_iter(answers);
+        let named = |id| (genesis.name(id), answers.get(&id).map(|kept| kept[0]));
+        genesis.with_role(Role::Cs).into_iter().map(named).collect()
+    }
+
+    /// Asks until each segment has turned up, or every server has had its say.
+    pub(super) async fn unserved(
+        &self,
+        floor: Height,
+        segments: &[SegmentId],
+    ) -> Result<Unserved, Error> {
+        let ask = |server| self.kept_by(server, floor, segments);
+        let mut canvass = self.network.canvass(Some(Role::Cs), ask);
+        let (mut unseen, mut heard) = (Vec::from_iter(0..segments.len()), false);
+        while !unseen.is_empty() {
+            match canvass.next(usize::MAX).await {
+                Some((_, kept)) => unseen.retain(|n| kept[*n] != Kept::Sound),
+                None if heard => break,
+                None => return Err(canvass.failed("ask which segments are stored")),
+            }
+            heard = true;
+        }
+        let unheard = self.network.named(canvass.into_faults());
+        Ok(Unserved { segments: unseen.into_iter().map(|n| segments[n]).collect(), unheard })
+    }
+
+    /// Fails unless some server serves each of the segments in which an upload found its documents.
+    pub(super) async fn require_served(
+        &self,
+        floor: Height,
+        segments: &[SegmentId],
+    ) -> Result<(), Error> {
+        let Unserved { segments, unheard } = self.unserved(floor, segments).await?;
+        let Some(first) = segments.first() else { return Ok(()) };
+        let which = match segments.len() - 1 {
+            0 => format!("segment {first}"),
+            more => format!("segment {first} and {more} more, which `tracedoor void` lists"),
+        };
+        let cause = if unheard.0.is_empty() {
+            format!(
+                "Every storage server has lost that: unless an operator has a copy, run \
+                 `tracedoor void {first}`, and then upload again"
+            )
+        } else {
+            format!("No storage server that answered has that ({unheard}): wait for the others")
+        };
+        Err(Error::invalid(format!(
+            "some of these documents were uploaded before, in {which}. {cause}"
+        )))
+    }
+
+    async fn kept_by(
+        &self,
+        server: MemberId,
+        floor: Height,
+        segments: &[SegmentId],
+    ) -> Result<Vec<Kept>, Fault> {
+        let mut all = Vec::new();
+        for batch in segments.chunks(BATCH) {
+            match self.network.call(server, floor, &Copies(batch.to_vec())).await {
+                Err(Fault::Declined(Failure::NotServed)) => {
+                    let holds = self.network.call(server, floor, &Holds(batch.to_vec())).await?;
+                    all.extend(holds.iter().map(|h| if *h { Kept::Sound } else { Kept::Unsure }));
+                }
+                copies => all.extend(copies?.into_iter().map(|copy| match copy {
+                    SegmentCopy::Sound => Kept::Sound,
+                    SegmentCopy::SetAside => Kept::SetAside,
+                    SegmentCopy::Absent => Kept::No,
+                })),
+            }
+        }
+        ensure(all.len() == segments.len(), "it sent a malformed reply").map(|()| all)
+    }
+}

@@ -1,0 +1,85 @@
+//! What the network can do. Each "no" comes with its cause and the next step.
+
+use tracedoor_config::{MemberId, Role};
+
+use super::survey::{Answer, Survey};
+
+impl Survey<'_> {
+    pub(super) fn commit(&self) -> Result<(), String> {
+        let quorum = self.genesis.quorum();
+        let best = self.answered().map(|(member, answer)| self.voters(member, answer));
+        let voters = best.max_by_key(Vec::len).unwrap_or_default();
+        if voters.len() >= quorum {
+            return Ok(());
+        }
+        let missing = self.answers.keys().copied().filter(|member| !voters.contains(member));
+        Err(format!(
+            "Nothing commits, so there is no new key, search, upload, trace or admission: it takes \
+             {quorum} validators that vote together, and there are {}. Bring back {}.",
+            voters.len(),
+            self.names(missing)
+        ))
+    }
+
+    /// Those who would vote for a block of `member`'s. One that it is linked to counts even if it
+    /// does not answer us, unless `member` itself counts fewer voters than that.
+    fn voters(&self, member: MemberId, answer: &Answer) -> Vec<MemberId> {
+        let votes = |other: &Answer| {
+            !other.condition.sitting_out && !self.is_behind(other) && other.keeps_time_with(answer)
+        };
+        let near = self.answers.keys().copied();
+        let near = near.filter(|other| *other == member || answer.is_linked_to(*other));
+        let mut voters: Vec<_> = near.filter(|id| self.answer(*id).is_none_or(votes)).collect();
+        voters.sort_by_key(|id| self.answer(*id).is_none());
+        voters.truncate(answer.condition.voters.into());
+        voters
+    }
+
+    /// Whether a member answers, and would hear of the next block. Where there is to be none, that
+    /// is not held against it.
+    fn serves(&self, member: MemberId) -> bool {
+        let in_quorum = |it: &Answer| it.condition.vitals.peers.len() + 1 >= self.genesis.quorum();
+        let mut hubs = self.answered().filter(|(_, other)| in_quorum(other)).peekable();
+        self.answer(member).is_some_and(|answer| {
+            !self.is_behind(answer)
+                && (hubs.peek().is_none()
+                    || hubs.any(|(hub, _)| hub == member || answer.is_linked_to(hub)))
+        })
+    }
+
+    /// Whether enough of the members with a role serve.
+    pub(super) fn enough(&self, role: Role) -> Result<(), String> {
+        let (able, unable): (Vec<_>, Vec<_>) =
+            self.genesis.with_role(role).into_iter().partition(|member| self.serves(*member));
+        let (needed, able) = (self.genesis.threshold(role), able.len());
+        if able >= needed {
+            return Ok(());
+        }
+        let cause = match role {
+            Role::Ca => "Nobody joins or is revoked, and an upload with new keywords fails: that \
+                         takes the CA"
+                .into(),
+            Role::Tgc => format!(
+                "No key is issued, so only saved keys search: it takes {needed} TGCs, and there are {able}"
+            ),
+            _ => format!("No trace opens: it takes {needed} tracers, and there are {able}"),
+        };
+        Err(format!("{cause}. Bring back {}.", self.names(unable.into_iter())))
+    }
+
+    pub(super) fn storage(&self) -> Result<(), String> {
+        let servers = self.genesis.with_role(Role::Cs);
+        let is_whole = |member: &MemberId| {
+            self.serves(*member)
+                && self.answer(*member).is_some_and(|it| it.condition.vitals.lacking == 0)
+        };
+        if servers.iter().any(is_whole) {
+            return Ok(());
+        }
+        Err(format!(
+            "A search is not sure to be whole: no storage server is up to date with every segment. \
+             See the state of {}.",
+            self.names(servers.into_iter())
+        ))
+    }
+}

@@ -1,0 +1,136 @@
+//! What is wrong with one member, and what to do about it.
+
+use tracedoor_config::{Member, MemberId};
+
+use super::{
+    MemberStatus,
+    survey::{Answer, Survey},
+};
+use crate::{
+    Fault,
+    api::{Condition, Lacks, LedgerFault},
+};
+
+impl Survey<'_> {
+    pub(super) fn describe(&self, id: MemberId, member: &Member) -> MemberStatus {
+        let answer = self.answer(id);
+        let (mut faults, delays) = match &self.answers[&id] {
+            Ok(answer) => (self.faults(id, answer), self.delays(answer)),
+            Err(fault) => (vec![why_down(fault)], Vec::new()),
+        };
+        if let Some(proof) = self.recent.iter().rfind(|proof| proof.member == id) {
+            faults.push(format!(
+                "it voted twice at height {}: its operator must make sure that only one node has its key",
+                proof.votes[0].0.height
+            ));
+        }
+        let state = match answer {
+            None => "down",
+            Some(_) if !faults.is_empty() => "faulty",
+            Some(_) if !delays.is_empty() => "behind",
+            Some(_) => "up",
+        };
+        let is_current = |answer: &Answer| {
+            let Condition { vitals, .. } = &answer.condition;
+            vitals.caught_up && vitals.lacking == 0 && !self.is_behind(answer)
+        };
+        let low = answer.filter(|answer| answer.condition.disk_nearly_full);
+        let roles = member.roles.iter().map(|role| role.as_str());
+        MemberStatus {
+            name: member.name.to_string(),
+            roles: std::iter::once("validator").chain(roles).collect(),
+            reachable: answer.is_some(),
+            height: answer.map(Answer::height),
+            peers: answer.map_or(0, |answer| answer.condition.vitals.peers.len()),
+            current: answer.is_some_and(is_current),
+            state,
+            problems: [faults, delays].concat(),
+            warnings: Vec::from_iter(
+                low.map(|_| "its disk is nearly full: make room, or the node will stop".into()),
+            ),
+        }
+    }
+
+    /// What someone must mend.
+    fn faults(&self, id: MemberId, answer: &Answer) -> Vec<String> {
+        let Condition { vitals, ledger, lacks, unerased, .. } = &answer.condition;
+        let clock = answer.wrong_clock().filter(|_| self.own_clock().is_none());
+        let mut faults = Vec::from_iter(clock.map(|wrong| wrong.to_string()));
+        faults.extend(ledger.map(|fault| match fault {
+            LedgerFault::Damaged => {
+                "its ledger is damaged: stop the node, move data/ledger away, and start it".into()
+            }
+            LedgerFault::Unreadable => {
+                "its disk gives errors: stop the node, and run `tracedoor node check`".into()
+            }
+        }));
+
+        // If too few are up to make a quorum, that is no fault of those who are.
+        let quorum = self.genesis.quorum();
+        if vitals.peers.len() + 1 < quorum && self.answered().count() >= quorum {
+            let up = self.answered().map(|(other, _)| other);
+            faults.push(format!(
+                "it is cut off from a quorum: check its peer port, and its links to {}",
+                self.names(up.filter(|other| *other != id && !answer.is_linked_to(*other)))
+            ));
+        }
+
+        let put_back = "put a copy into data/segments and restart the node, or have the owner run \
+                        `tracedoor void` and upload again";
+        let causes = [
+            (lacks.lost, "that no other storage server has, and so lost", put_back),
+            (lacks.damaged, "damaged here, with no sound copy elsewhere", put_back),
+            (lacks.no_room, "with no room on its disk", "make room"),
+            (lacks.unwritable, "that it cannot write", "its log says why"),
+            (*unerased, "that it cannot rewrite for an erasure", "make room, or see its log"),
+        ];
+        let causes = causes.into_iter().filter(|(count, ..)| *count > 0);
+        faults.extend(causes.map(|(n, cause, step)| format!("{} {cause}: {step}", segments(n))));
+        faults
+    }
+
+    /// What mends itself, once the others are there.
+    fn delays(&self, answer: &Answer) -> Vec<String> {
+        let Condition { vitals, sitting_out, lacks, .. } = &answer.condition;
+        let mut delays = Vec::new();
+        if self.is_behind(answer) {
+            delays.push("it is catching up: wait".into());
+        }
+        if *sitting_out {
+            let down = self.answers.keys().copied().filter(|id| self.answer(*id).is_none());
+            let step = match self.names(down) {
+                down if down.is_empty() => "wait".into(),
+                down => format!("bring back {down}"),
+            };
+            delays.push(format!(
+                "it does not vote yet, until the others have committed a few blocks without it: {step}"
+            ));
+        }
+        let Lacks { lost, damaged, waiting, no_room, unwritable } = *lacks;
+        if waiting > 0 {
+            delays.push(format!(
+                "{} to fetch from a storage server that does not send it: bring the other servers back",
+                segments(waiting)
+            ));
+        }
+        let explained = [lost, damaged, waiting, no_room, unwritable];
+        match explained.into_iter().fold(vitals.lacking, u64::saturating_sub) {
+            0 => {}
+            rest => delays.push(format!("{} still to fetch: wait", segments(rest))),
+        }
+        delays
+    }
+}
+
+fn segments(count: u64) -> String {
+    format!("it has {count} segment{}", if count == 1 { "" } else { "s" })
+}
+
+fn why_down(fault: &Fault) -> String {
+    match fault {
+        Fault::Unreachable(_) | Fault::Broken(_) | Fault::Silent(_) => {
+            format!("{fault}: start its node, or check its address")
+        }
+        other => other.to_string(),
+    }
+}

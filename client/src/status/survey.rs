@@ -1,0 +1,110 @@
+//! Every member's answer, and what several of them show together.
+
+use std::collections::BTreeMap;
+
+use tracedoor_config::{Genesis, MemberId, Timestamp};
+use tracedoor_ledger::{Evidence, Height};
+
+use crate::{
+    Failure, Fault,
+    api::{Condition, MAX_SKEW},
+};
+
+/// On a busy network, members are a block or two apart at any instant.
+const NEAR: u64 = 3;
+
+pub(super) struct Answer {
+    pub(super) condition: Condition,
+    /// By this machine's clock.
+    pub(super) received: Timestamp,
+}
+
+impl Answer {
+    pub(super) fn height(&self) -> Height {
+        self.condition.vitals.greeting.height()
+    }
+
+    pub(super) fn is_linked_to(&self, member: MemberId) -> bool {
+        self.condition.vitals.peers.contains(&member)
+    }
+
+    pub(super) fn wrong_clock(&self) -> Option<Failure> {
+        Failure::of_clocks(self.condition.vitals.greeting.time, self.received)
+    }
+
+    /// Whether the two clocks are near enough for each to vote for the other's blocks.
+    pub(super) fn keeps_time_with(&self, other: &Self) -> bool {
+        let ahead = |answer: &Self| {
+            i128::from(answer.condition.vitals.greeting.time.millis())
+                - i128::from(answer.received.millis())
+        };
+        ahead(self).abs_diff(ahead(other)) <= MAX_SKEW.as_millis()
+    }
+}
+
+pub(super) struct Survey<'a> {
+    pub(super) genesis: &'a Genesis,
+    pub(super) answers: BTreeMap<MemberId, Result<Answer, Fault>>,
+    /// The highest certified block that a member showed.
+    pub(super) height: Height,
+    /// The double votes of the last day.
+    pub(super) recent: Vec<Evidence>,
+}
+
+impl<'a> Survey<'a> {
+    pub(super) fn new(
+        genesis: &'a Genesis,
+        answers: BTreeMap<MemberId, Result<Answer, Fault>>,
+    ) -> Self {
+        let height = answers.values().flatten().map(Answer::height).max().unwrap_or_default();
+        let survey = Self { genesis, answers, height, recent: Vec::new() };
+        Self { recent: survey.evidence(|it| it.vitals.evidence.iter()), ..survey }
+    }
+
+    pub(super) fn answer(&self, member: MemberId) -> Option<&Answer> {
+        self.answers.get(&member)?.as_ref().ok()
+    }
+
+    pub(super) fn answered(&self) -> impl Iterator<Item = (MemberId, &Answer)> + Clone {
+        self.answers.iter().filter_map(|(member, answer)| Some((*member, answer.as_ref().ok()?)))
+    }
+
+    pub(super) fn is_behind(&self, answer: &Answer) -> bool {
+        answer.condition.behind || answer.height().0.saturating_add(NEAR) < self.height.0
+    }
+
+    /// If every member keeps one time and it is not ours, no member is to blame.
+    pub(super) fn own_clock(&self) -> Option<String> {
+        let (_, first) = self.answered().next()?;
+        let Some(Failure::Clock { seconds_ahead }) = first.wrong_clock() else { return None };
+        let agree = |(_, other): (_, &Answer)| {
+            other.wrong_clock().is_some() && other.keeps_time_with(first)
+        };
+        self.answered().all(agree).then(|| {
+            format!(
+                "This machine's clock is {} s {} that of every member that answers: set the clock that is wrong.",
+                seconds_ahead.unsigned_abs(),
+                if seconds_ahead > 0 { "behind" } else { "ahead of" }
+            )
+        })
+    }
+
+    /// The proofs that hold, each once, among those that `shown` picks from each answer.
+    pub(super) fn evidence<'s, I: Iterator<Item = &'s Evidence>>(
+        &'s self,
+        shown: impl Fn(&'s Condition) -> I,
+    ) -> Vec<Evidence> {
+        let place = |e: &Evidence| (e.member, e.votes[0].0.height, e.votes[0].0.round);
+        let (mut all, most) = (BTreeMap::new(), 4 * self.genesis.size());
+        for proof in self.answered().flat_map(|(_, answer)| shown(&answer.condition).take(most)) {
+            if !all.contains_key(&place(proof)) && proof.holds(self.genesis) {
+                all.insert(place(proof), proof.clone());
+            }
+        }
+        all.into_values().collect()
+    }
+
+    pub(super) fn names(&self, members: impl Iterator<Item = MemberId>) -> String {
+        members.map(|member| self.genesis.name(member)).collect::<Vec<_>>().join(", ")
+    }
+}

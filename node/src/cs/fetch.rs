@@ -1,0 +1,142 @@
+//! Fetching lacking segments from the other storage servers, and knowing why that fails.
+
+use std::{
+    io::{self, ErrorKind},
+    sync::Arc,
+};
+
+use tracedoor_client::{
+    Failure,
+    api::{FetchSegment, Lacks, stream::blocking},
+};
+use tracedoor_config::{MemberId, Role};
+use tracedoor_ledger::Listed;
+
+use super::{
+    Cs,
+    transcribe::{self, Trouble, Trust},
+};
+
+/// Why a segment could not be fetched: see [`Lacks`]. Of several causes, the greatest is told.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Lack {
+    Lost,
+    Damaged,
+    Waiting,
+    Unwritable,
+    NoRoom,
+}
+
+impl Lack {
+    pub(super) fn count_in(self, lacks: &mut Lacks) -> &mut u64 {
+        match self {
+            Self::Lost => &mut lacks.lost,
+            Self::Damaged => &mut lacks.damaged,
+            Self::Waiting => &mut lacks.waiting,
+            Self::Unwritable => &mut lacks.unwritable,
+            Self::NoRoom => &mut lacks.no_room,
+        }
+    }
+
+    fn of_writing(cause: &io::Error) -> Self {
+        match cause.kind() {
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+                Self::NoRoom
+            }
+            _ => Self::Unwritable,
+        }
+    }
+}
+
+/// Why one source was of no use for one segment.
+enum Miss {
+    /// It says that it does not have it.
+    NotThere,
+    /// It is not worth asking again in this round.
+    Away,
+    Failed(Lack),
+}
+
+impl Cs {
+    /// Says whether nothing is lacking any more.
+    pub(super) async fn fetch(self: Arc<Self>) -> bool {
+        let lacking = self.shelf.read().lacking().clone();
+        self.lacks.lock().retain(|position, _| lacking.contains(position));
+        let mut away = Vec::new();
+        for position in lacking {
+            match self.fetch_one(position, &mut away).await {
+                Ok(()) => {
+                    self.lacks.lock().remove(&position);
+                    self.changes.send_replace(());
+                }
+                Err(lack) => drop(self.lacks.lock().insert(position, lack)),
+            }
+        }
+        self.shelf.read().lacking().is_empty()
+    }
+
+    async fn fetch_one(
+        self: &Arc<Self>,
+        position: u32,
+        away: &mut Vec<MemberId>,
+    ) -> Result<(), Lack> {
+        let this = self.clone();
+        // Its upload may have ended here after it had committed through another server.
+        let look = move || {
+            let mut shelf = this.shelf.write();
+            (shelf.adopt(position), this.folders.has_file(&shelf.listed(position).manifest))
+        };
+        let mut lack = match blocking(look).await {
+            (true, _) => return Ok(()),
+            (false, true) => Lack::Damaged,
+            (false, false) => Lack::Lost,
+        };
+        let servers = self.context.genesis.with_role(Role::Cs);
+        for source in servers.into_iter().filter(|member| *member != self.context.keys.id) {
+            if !away.contains(&source) {
+                match self.fetch_from(source, position).await {
+                    Ok(()) => return Ok(()),
+                    Err(Miss::NotThere) => {}
+                    Err(Miss::Away) => away.push(source),
+                    Err(Miss::Failed(cause)) => lack = lack.max(cause),
+                }
+            }
+        }
+        Err(if away.is_empty() { lack } else { lack.max(Lack::Waiting) })
+    }
+
+    async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Result<(), Miss> {
+        let (listed, floor, bits) = {
+            let shelf = self.shelf.read();
+            let (listed, catalogue) = (shelf.listed(position).clone(), shelf.catalogue());
+            let owner = catalogue.owners().get(&listed.manifest.owner).ok_or(Miss::Away)?;
+            (listed, catalogue.mark().height, owner.bucket_bits)
+        };
+        let (segment, this) = (listed.id, self.clone());
+        let asked = self.context.network().stream(source, floor, &FetchSegment(segment)).await;
+        let inflow = asked.map_err(|fault| match fault == Failure::NotFound.into() {
+            true => Miss::NotThere,
+            false => Miss::Away,
+        })?;
+        let store = move || {
+            let Listed { manifest, erased, .. } = &listed;
+            let draft = this.folders.draft().map_err(|cause| match cause {
+                tracedoor_config::Error::Io { cause, .. } => Trouble::Writing(cause),
+                other => Trouble::Writing(io::Error::other(other)),
+            })?;
+            transcribe::write(inflow, draft.file(), manifest.into(), Trust::None(bits), erased)?
+                .check(manifest)?;
+            let installed = this.shelf.write().install(segment, draft);
+            installed.map_err(|cause| Trouble::Writing(io::Error::other(cause)))
+        };
+        let (stored, from) = (blocking(store).await, self.context.genesis.name(source));
+        match &stored {
+            Ok(()) => tracing::info!(%segment, %from, "fetched a segment"),
+            Err(cause) => tracing::warn!(%segment, %from, %cause, "could not fetch a segment"),
+        }
+        stored.map_err(|trouble| match trouble {
+            Trouble::Writing(cause) => Miss::Failed(Lack::of_writing(&cause)),
+            Trouble::Reading(_) | Trouble::Invalid(_) => Miss::Failed(Lack::Waiting),
+        })
+    }
+}
