@@ -4,7 +4,6 @@ mod connections;
 mod gate;
 mod intake;
 pub(crate) mod listener;
-mod stamps;
 pub(crate) mod tls;
 
 use std::{sync::Arc, time::Instant};
@@ -31,7 +30,6 @@ use tracedoor_crypto::{
 pub(crate) use gate::Who;
 pub(crate) use intake::Rest;
 pub(crate) use listener::PATIENCE;
-pub(crate) use stamps::Stamps;
 
 use self::{connections::Ticket, gate::Gate, intake::Budget};
 use crate::{Error, context::Context};

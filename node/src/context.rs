@@ -11,7 +11,7 @@ use tracedoor_ledger::{
     Entry, EntryId, Facts, Height, Index, Location, Receipt, StateError, Summary,
 };
 
-use crate::{api::Stamps, error::storage, lane::Lane, metrics::Metrics};
+use crate::{error::storage, lane::Lane, metrics::Metrics, stamps::Stamps};
 
 /// How long a caller is kept waiting before it is told what the trouble is.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(2);

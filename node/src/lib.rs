@@ -20,6 +20,7 @@ mod metrics;
 mod node;
 mod ops;
 mod pages;
+mod stamps;
 mod tgc;
 mod tracer;
 

@@ -33,7 +33,7 @@ impl Stamps {
         self.boot
     }
 
-    pub(super) fn check(&mut self, stamp: &Stamp, now: Timestamp) -> Result<(), Failure> {
+    pub(crate) fn check(&mut self, stamp: &Stamp, now: Timestamp) -> Result<(), Failure> {
         // Callers stamp by this clock. If it is set back to times that were forgotten, all their
         // requests would look like replays; under a new boot id, none can be one.
         if now < self.forgotten.plus(MAX_SKEW / 2) {
@@ -51,7 +51,7 @@ impl Stamps {
     }
 
     /// Checks it again, since a copy may have been served meanwhile.
-    pub(super) fn remember(&mut self, stamp: &Stamp, now: Timestamp) -> Result<(), Failure> {
+    pub(crate) fn remember(&mut self, stamp: &Stamp, now: Timestamp) -> Result<(), Failure> {
         while let Some(&(time, _)) = self.seen.first().filter(|(time, _)| time.plus(MAX_SKEW) < now)
         {
             self.forgotten = time;
