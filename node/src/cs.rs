@@ -36,6 +36,7 @@ use tracedoor_client::{
         stream::{BLOCK_BYTES, Inflow, Outflow, blocking},
     },
 };
+use tracedoor_consensus::Peer;
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
 use tracedoor_ledger::{
     Facts, Refusal,
@@ -169,11 +170,34 @@ impl Cs {
         })
     }
 
+    /// Admits an owner's next segment, and makes way for it among those that are staged.
     fn next_in_line(&self, who: Who, sequence: u64) -> Result<OwnerId, Failure> {
         let Who::Owner(owner) = who else { return Err(Failure::Forbidden) };
-        let standing = self.context.store().owner(owner).map_err(storage)?;
-        let next = standing.is_some_and(|standing| standing.segments == sequence);
-        next.then_some(owner).ok_or(Failure::Refused(Refusal::Overtaken))
+        let require_next = || match self.context.store().owner(owner).map_err(storage)? {
+            Some(standing) if standing.segments == sequence => Ok(()),
+            _ => Err(Failure::Refused(Refusal::Overtaken)),
+        };
+        require_next()?;
+        let surplus = self.folders.surplus(owner, sequence);
+        if !surplus.is_empty() {
+            self.require_settled()?;
+            // Again, since one of them may have committed meanwhile.
+            require_next()?;
+            surplus.iter().for_each(|path| shelf::remove(path));
+        }
+        Ok(owner)
+    }
+
+    /// Fails while a manifest that this server has signed for may be on its way into the ledger.
+    /// Until then no staged segment may be dropped merely for being old.
+    fn require_settled(&self) -> Result<(), Failure> {
+        let (consensus, tip) = (&self.context.consensus, self.context.summary().height);
+        self.context.quorum()?;
+        let is_ahead = |peer: &Peer| peer.connected && peer.height > Some(tip);
+        if !consensus.is_level() || consensus.peers().iter().any(is_ahead) {
+            return Err(Failure::Behind(tip));
+        }
+        if consensus.pending() > 0 { Err(Failure::Busy) } else { Ok(()) }
     }
 
     async fn may_upload(self: Arc<Self>, request: Request<MayUpload>) -> Result<(), Failure> {
@@ -196,7 +220,7 @@ impl Cs {
                 bad => Failure::Malformed(bad.to_string()),
             })?;
             let manifest = parts.manifest(owner, call.sequence, call.salt);
-            this.folders.stage(draft, &manifest).map_err(storage)?;
+            draft.replace(&this.folders.staged(&manifest)).map_err(storage)?;
             this.check_room(&manifest)?;
             let (context, segment) = (&this.context, manifest.segment());
             Ok(Custody::new(context.genesis.chain(), segment, context.keys.id, &context.keys.key))

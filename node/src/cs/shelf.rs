@@ -70,17 +70,13 @@ impl Folders {
         Draft::beside(&self.staged.join("segment"))
     }
 
-    pub(super) fn stage(
-        &self,
-        draft: Draft,
-        manifest: &Manifest,
-    ) -> Result<(), tracedoor_config::Error> {
-        let prefix = format!("{}-{}-", manifest.owner, manifest.sequence);
+    /// The staged segments that must go if the owner is to send another under this number.
+    pub(super) fn surplus(&self, owner: OwnerId, sequence: u64) -> Vec<PathBuf> {
+        let prefix = format!("{owner}-{sequence}-");
         let rivals = self.all_staged().filter(|(name, _)| name.starts_with(&prefix));
         let mut rivals: Vec<_> = rivals.map(|(_, path)| (age(&path), path)).collect();
         rivals.sort();
-        rivals.iter().skip(STAGED_PER_OWNER - 1).for_each(|(_, path)| remove(path));
-        draft.replace(&self.staged(manifest))
+        rivals.into_iter().skip(STAGED_PER_OWNER - 1).map(|(_, path)| path).collect()
     }
 
     fn promote(&self, manifest: &Manifest) -> io::Result<()> {
@@ -94,7 +90,7 @@ fn age(path: &Path) -> Duration {
     modified.and_then(|time| time.elapsed().ok()).unwrap_or_default()
 }
 
-fn remove(path: &Path) {
+pub(super) fn remove(path: &Path) {
     match fs::remove_file(path) {
         Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
             tracing::error!(path = %path.display(), %cause, "cannot remove a file");

@@ -12,7 +12,6 @@ use tracedoor_client::{
     Failure,
     api::stream::{BLOCK_BYTES, blocking},
 };
-use tracedoor_consensus::Peer;
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
@@ -49,10 +48,8 @@ impl Cs {
     }
 
     fn sweep(&self) {
-        let (consensus, tip) = (&self.context.consensus, self.context.summary().height);
-        if consensus.is_level() {
-            let is_ahead = |peer: &Peer| peer.connected && peer.height > Some(tip);
-            let expire = self.context.quorum().is_ok() && !consensus.peers().iter().any(is_ahead);
+        if self.context.consensus.is_level() {
+            let expire = self.require_settled().is_ok();
             self.shelf.read().sweep(self.context.store(), expire);
         }
     }

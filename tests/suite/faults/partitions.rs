@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use rand::{Rng, seq::SliceRandom};
 
 use super::{abilities::status_is_true, links::Way, rig::Rig};
-use crate::harness::PATIENCE;
+use crate::harness::{Net, PATIENCE, eventually, files_in};
 
 #[test]
 fn three_nodes_go_on_when_the_fourth_is_cut_off() {
@@ -40,6 +40,29 @@ fn split_two_and_two_no_key_is_issued_and_the_user_is_told_why_in_time() {
     assert!(!status_is_true(&rig.net).can_search);
     assert_eq!(rig.height(), status.height);
     rig.finish();
+}
+
+#[test]
+fn an_upload_that_is_tried_again_and_again_without_a_quorum_loses_nothing() {
+    let mut net = Net::new(4).populated();
+    net.up();
+    [0, 1].into_iter().for_each(|node| net.nodes.kill(node));
+    net.write("d.txt", "Sent while nothing commits.");
+    let staged = |net: &Net| files_in(&net.path("node2/data/staged"));
+    let attempt = |net: &Net| net.run("clinic", "upload d.txt --keyword sepsis --timeout 2");
+    eventually("the server has as many tries as it keeps", || {
+        assert_eq!(attempt(&net).code, Some(1));
+        staged(&net).len() >= 4
+    });
+    // Any of them may be the one that commits.
+    let before = staged(&net);
+    assert_eq!(attempt(&net).code, Some(1));
+    let after = staged(&net);
+    assert!(before.iter().all(|file| after.contains(file)));
+
+    net.up();
+    net.run("clinic", "upload d.txt --keyword sepsis").ok();
+    assert_eq!(net.found("ada", "sepsis --out found"), ["a.txt", "b.txt", "d.txt"]);
 }
 
 #[test]
