@@ -4,6 +4,7 @@ pub(crate) mod context;
 pub(crate) mod convert;
 pub(crate) mod history;
 
+mod command;
 mod relay;
 mod signing;
 mod watch;
@@ -35,6 +36,7 @@ use tokio::sync::mpsc::UnboundedSender;
 use tracedoor_crypto::signature::SigningKey;
 use tracedoor_ledger::{self as ledger, BlockHash};
 
+pub(crate) use self::command::Command;
 use self::{
     context::{Address, Ctx, Height, Timeouts, Validators, number},
     watch::Watch,
@@ -43,7 +45,6 @@ use crate::{
     Error,
     guard::{Guard, Record},
     message::Ballot,
-    network::Command,
     shared::Shared,
 };
 

@@ -22,11 +22,11 @@ use tracedoor_ledger::{Entry, Height, Location, MAX_ENTRY_BYTES, Refusal};
 use crate::{
     Error, Peer, Store, SubmitError,
     driver::Driver,
-    engine::Engine,
+    engine::{Command, Engine},
     guard::Guard,
     intake::Intake,
     message::Gossip,
-    network::{Command, Network, swarm},
+    network::{Network, swarm},
     pool::Standing,
     shared::Shared,
     threads::blocking,

@@ -21,8 +21,7 @@ use libp2p::{
 };
 use malachitebft_app_channel::app::{engine::network::NetworkEvent, types};
 use malachitebft_network::PeerIdExt;
-use malachitebft_sync::{InboundRequestId, OutboundRequestId, Request, Response, ResponseChannel};
-use ractor::RpcReplyPort;
+use malachitebft_sync::{InboundRequestId, ResponseChannel};
 use tokio::{sync::mpsc::UnboundedReceiver, task::JoinSet, time::MissedTickBehavior};
 use tracedoor_config::{Address, MemberId};
 use tracedoor_ledger::Height;
@@ -34,7 +33,7 @@ use self::{
 };
 use crate::{
     Error,
-    engine::{Engine, context::Ctx},
+    engine::{Command, Engine},
     intake::Intake,
     message::{Ballot, Gossip, Status},
     shared::Shared,
@@ -49,12 +48,12 @@ const QUEUEING: Duration = Duration::from_secs(5);
 /// How many of its latest ballots a node repeats for a member that connects.
 const RESENT_BALLOTS: usize = 4;
 
-pub(crate) enum Command {
-    Ballot(Ballot),
-    Publish(Gossip),
-    Fetch(types::PeerId, Request<Ctx>, RpcReplyPort<OutboundRequestId>),
-    Answer(InboundRequestId, Option<Response<Ctx>>),
-    Addresses(Vec<(MemberId, Address)>),
+/// Lets a test note what comes in, and bend what goes out.
+#[cfg(any(test, feature = "testing"))]
+pub(crate) trait Wiretap: Send + Sync {
+    fn incoming(&self, shared: &Shared, ballot: &Ballot);
+    fn outgoing(&self, shared: &Shared, gossip: Gossip) -> Vec<Gossip>;
+    fn history(&self, honest: bytes::Bytes) -> bytes::Bytes;
 }
 
 pub(crate) struct Network {
@@ -76,7 +75,7 @@ pub(crate) struct Network {
     complained: HashSet<MemberId>,
     unreadable: Unreadable,
     #[cfg(any(test, feature = "testing"))]
-    pub(crate) tap: Option<Arc<crate::testing::Tap>>,
+    pub(crate) tap: Option<Arc<dyn Wiretap>>,
 }
 
 impl Network {

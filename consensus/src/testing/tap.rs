@@ -18,6 +18,7 @@ use tracedoor_ledger::{Block, BlockHash, Entry, Facts, Index, Vote};
 use super::Lie;
 use crate::{
     message::{self, Ballot, Gossip, History, Proposal, SignedProposal, SignedVote},
+    network::Wiretap,
     shared::Shared,
 };
 
@@ -62,8 +63,10 @@ impl Tap {
     pub(super) fn votes(&self) -> Vec<(MemberId, Vote, Signature)> {
         self.votes.lock().iter().map(|(&(by, vote), &signature)| (by, vote, signature)).collect()
     }
+}
 
-    pub(crate) fn incoming(&self, shared: &Shared, ballot: &Ballot) {
+impl Wiretap for Tap {
+    fn incoming(&self, shared: &Shared, ballot: &Ballot) {
         let votes = match ballot {
             Ballot::Vote(signed) => std::slice::from_ref(signed),
             Ballot::Tally(tally) => &tally.votes,
@@ -74,7 +77,7 @@ impl Tap {
         }
     }
 
-    pub(crate) fn outgoing(&self, shared: &Shared, gossip: Gossip) -> Vec<Gossip> {
+    fn outgoing(&self, shared: &Shared, gossip: Gossip) -> Vec<Gossip> {
         #[cfg(test)]
         if self.mute.lock().is_some_and(|mute| mute(&gossip)) {
             return Vec::new();
@@ -112,7 +115,7 @@ impl Tap {
         told
     }
 
-    pub(crate) fn history(&self, honest: bytes::Bytes) -> bytes::Bytes {
+    fn history(&self, honest: bytes::Bytes) -> bytes::Bytes {
         self.answers.fetch_add(1, Ordering::Relaxed);
         let (Some(lie @ (Lie::FalseHistory | Lie::UnknownKind)), Ok(mut history)) =
             (self.lie, message::decode::<History>(&honest))

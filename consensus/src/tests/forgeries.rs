@@ -5,8 +5,8 @@ use tracedoor_ledger::{Height, Step, Vote};
 
 use super::net::{Net, until};
 use crate::{
+    engine::Command,
     message::{Ballot, Gossip, Proposal, SignedProposal, SignedVote, Status},
-    network::Command,
 };
 
 #[tokio::test(flavor = "multi_thread")]
