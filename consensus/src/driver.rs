@@ -17,7 +17,7 @@ use malachitebft_app_channel::app::{
 use malachitebft_core_types::CommitCertificate;
 use parking_lot::Mutex;
 use tokio::{sync::mpsc::UnboundedReceiver, time::MissedTickBehavior};
-use tracedoor_config::Timestamp;
+use tracedoor_config::{MemberId, Roster, Term, Timestamp};
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Block, BlockHash, Certificate, Certified, Changes, Evidence, Height};
 
@@ -31,8 +31,8 @@ use crate::{
     },
     guard::{Doubt, Guard, Record},
     message::{self, Ballot, SignedProposal, SignedVote, Status},
-    roster::Roster,
     shared::Shared,
+    sightings::Sightings,
     threads::{Threads, blocking},
 };
 
@@ -144,7 +144,7 @@ impl Driver {
     }
 
     fn is_behind(&self) -> bool {
-        self.shared.roster.lock().vouched(&self.shared.genesis) >= self.height()
+        self.shared.vouched() >= self.height()
     }
 
     async fn stop_for_a_twin(&self) -> Result<(), Error> {
@@ -157,8 +157,9 @@ impl Driver {
     async fn weigh_doubt(&mut self) -> Result<(), Error> {
         let (shared, height) = (&self.shared, self.height());
         let Some(doubt) = &mut self.doubt else { return Ok(()) };
-        let (member, stalled) = ((&*shared.genesis, shared.me), self.last_commit.elapsed());
-        let lifts = doubt.lifts(member, &shared.roster.lock(), shared.tip(), stalled);
+        let company = shared.company();
+        let (member, stalled) = ((&**company.latest(), shared.me), self.last_commit.elapsed());
+        let lifts = doubt.lifts(member, &shared.sightings.lock(), shared.tip(), stalled);
         shared.progress.lock().wanted = if lifts { Height(0) } else { doubt.wanted() };
         if let Some(from) = doubt.unsigned_from().or(lifts.then(|| height.next().next())) {
             shared.signatures.watch_from(from);
@@ -176,20 +177,25 @@ impl Driver {
     /// An idle network opens no height, and so makes no blocks.
     fn open_if_wanted(&mut self) {
         let (shared, height) = (&self.shared, self.height());
-        let silent = self.doubt.is_some() || height < self.floor;
+        let roster = shared.roster_at(height);
+        let silent =
+            self.doubt.is_some() || height < self.floor || roster.seat(shared.me).is_none();
         let voice = if silent { Voice::Silent } else { Voice::Voting };
         if self.open == Some(voice) {
             return;
         }
-        let roster = shared.roster.lock();
+        let sightings = shared.sightings.lock();
+        // A term's first block is made at once: those who left wait for it.
+        let begins = roster.term > Term::FIRST && height == roster.since;
+        let wanted = sightings.live(&roster).any(|status| status.wanted >= height);
         // A proposal sent before a quorum can hear it would only waste its round.
         let has_work = !self.gathering
-            && roster.live().count() + 1 >= shared.genesis.quorum()
-            && (shared.pool.len() > 0 || roster.live().any(|status| status.wanted >= height));
+            && sightings.live(&roster).count() + 1 >= roster.quorum()
+            && (shared.pool.len() > 0 || wanted || begins);
         let replay = if silent { Vec::new() } else { self.guard.lock().replay(height).to_vec() };
         let under_way =
             !replay.is_empty() || self.open.is_some() || shared.inbox.lock().has_begun();
-        if roster.claimed() < height && (silent || !(has_work || under_way)) {
+        if sightings.claimed() < height && (silent || !(has_work || under_way)) {
             return;
         }
 
@@ -198,7 +204,7 @@ impl Driver {
                 shared.candidates.lock().insert(block.header.hash(), block);
             }
         }
-        self.engine.open(height, silent, timeouts(shared, &roster, height));
+        self.engine.open(height, silent, timeouts(shared.me, &roster, &sightings, height));
         if self.open.replace(voice).is_some() {
             self.engine.fetch_again(height);
         }
@@ -212,8 +218,10 @@ impl Driver {
         }
         let ballots = self.shared.inbox.lock().take();
         for ballot in ballots {
-            if let Ballot::Proposal(SignedProposal { proposal, .. }, block) = &ballot {
-                if !self.judge.is_timely(proposal, &block.header) {
+            if let Ballot::Proposal(signed @ SignedProposal { proposal, .. }, block) = &ballot {
+                if self.shared.signatures.proposer(signed).is_none()
+                    || !self.judge.is_timely(proposal, &block.header)
+                {
                     continue;
                 }
                 let valid = self.is_valid(block.clone()).await?;
@@ -259,7 +267,8 @@ impl Driver {
                 {
                     if self.is_valid(block.into()).await? {
                         let turn = (open, number(round));
-                        let verdict = convert::verdict(&self.shared.genesis, turn, hash, true);
+                        let verdict =
+                            convert::verdict(&self.shared.roster_at(open), turn, hash, true);
                         outcome = SyncedValueOutcome::Verdict(verdict);
                     } else if self.shared.progress.lock().certified == Some(hash) {
                         return Err(Error::Outdated { height: open });
@@ -311,17 +320,15 @@ impl Driver {
 
         self.gathering = changes.entries.len() > 1;
         let shared = self.shared.clone();
-        let behind = shared.roster.lock().vouched(&shared.genesis) > height;
+        let behind = shared.vouched() > height;
         let write = move || {
             shared
                 .store
                 .commit(Certified { header: block.header.clone(), certificate }, &changes)?;
+            shared.renew_company(None);
             shared.inbox.lock().advance(height);
             shared.height.send_replace(height);
-            shared
-                .pool
-                .sweep(&changes.entries, behind)
-                .map_err(|cause| shared.unreadable(cause))?;
+            shared.pool.sweep(&changes, behind).map_err(|cause| shared.unreadable(cause))?;
             tracing::debug!(%height, round, entries = changes.entries.len(), "committed");
             Ok(())
         };
@@ -337,13 +344,12 @@ impl Driver {
         for evidence in evidence {
             let (shared, member, height) =
                 (self.shared.clone(), evidence.member, evidence.votes[0].0.height);
-            let add =
-                move || Ok(evidence.holds(&shared.genesis) && shared.store.add_evidence(evidence)?);
+            let add = move || {
+                Ok(evidence.holds_in(&shared.company().terms)
+                    && shared.store.add_evidence(evidence)?)
+            };
             if blocking(add).await?? {
-                tracing::warn!(
-                    "{} voted twice at block {height}",
-                    self.shared.genesis.name(member)
-                );
+                tracing::warn!("{} voted twice at block {height}", self.shared.name(member));
             }
         }
         Ok(())
@@ -351,16 +357,16 @@ impl Driver {
 }
 
 /// Spares the wait for proposers that are away, silent or far behind.
-fn timeouts(shared: &Shared, roster: &Roster, height: Height) -> Timeouts {
+fn timeouts(me: MemberId, roster: &Roster, sightings: &Sightings, height: Height) -> Timeouts {
     let is_able = |status: &&Status| {
         status.wanted < height && height.0.saturating_sub(status.tip.0) <= FAR_BEHIND
     };
-    let able: Vec<_> = roster.live().filter(is_able).map(|s| s.member).chain([shared.me]).collect();
+    let able: Vec<_> =
+        sightings.live(roster).filter(is_able).map(|s| s.member).chain([me]).collect();
     // Then it is our view that is poor, and an early timeout would only spoil rounds.
-    if able.len() < shared.genesis.quorum() {
+    if able.len() < roster.quorum() {
         return Timeouts::default();
     }
-    let size = shared.genesis.size();
-    let hopeless = |round: &u32| !able.contains(&message::proposer(size, height, *round));
-    Timeouts { hopeless: (0..size as u32).filter(hopeless).map(|round| 1 << round).sum() }
+    let hopeless = |round: &u32| !able.contains(&message::proposer(&roster.seats, height, *round));
+    Timeouts { hopeless: (0..roster.size() as u32).filter(hopeless).map(|round| 1 << round).sum() }
 }

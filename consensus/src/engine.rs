@@ -146,8 +146,11 @@ impl Engine {
     }
 
     pub(crate) fn open(&self, height: ledger::Height, silent: bool, timeouts: Timeouts) {
-        let params =
-            HeightParams::new(Validators::new(&self.shared.genesis, silent), timeouts, None);
+        let params = HeightParams::new(
+            Validators::new(&self.shared.roster_at(height), silent),
+            timeouts,
+            None,
+        );
         self.cast(Msg::StartHeight(Height(height), params));
     }
 
@@ -161,13 +164,14 @@ impl Engine {
             Ballot::Vote(signed) => NetworkEvent::Vote(self.me, convert::vote(signed)),
             Ballot::Tally(tally) => convert::tally(self.me, tally),
             Ballot::Proposal(signed, _) => {
-                NetworkEvent::Proposal(self.me, convert::proposal(&self.shared.genesis, signed))
+                let roster = self.shared.roster_at(signed.proposal.height);
+                NetworkEvent::Proposal(self.me, convert::proposal(&roster, signed))
             }
         }));
     }
 
     pub(crate) fn judge(&self, turn: (ledger::Height, u32), block: BlockHash, valid: bool) {
-        let verdict = convert::verdict(&self.shared.genesis, turn, block, valid);
+        let verdict = convert::verdict(&self.shared.roster_at(turn.0), turn, block, valid);
         self.cast(Msg::ReceivedProposedValue(verdict, ValueOrigin::Consensus));
     }
 
@@ -251,9 +255,8 @@ fn log(shared: &Arc<Shared>, guard: &Arc<Mutex<Guard>>, message: wal::Msg<Ctx>) 
         wal::Msg::StartedHeight(Height(height), reply) => {
             let mut guard = guard.lock();
             guard.begin(height);
-            let records = guard.replay(height).iter();
-            let inputs =
-                records.filter_map(|record| convert::input(&shared.genesis, height, record));
+            let (records, roster) = (guard.replay(height).iter(), shared.roster_at(height));
+            let inputs = records.filter_map(|record| convert::input(&roster, height, record));
             let _ = reply.send(Ok(inputs.map(Ok).collect()));
         }
         // Asked for at a silent height, which must leave the journal as it is.

@@ -11,7 +11,7 @@ use tracedoor_ledger::{Height, Refusal, StateError};
 #[non_exhaustive]
 pub enum Error {
     /// The key is not this member's.
-    #[error("the signing key is not the one that the genesis gives for {member}: check the home")]
+    #[error("the signing key is not the one that the roster gives for {member}: check the home")]
     WrongKey {
         /// The member's name.
         member: String,

@@ -19,8 +19,8 @@ use std::{
 
 pub(crate) use doubt::Doubt;
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Genesis, MemberId};
-use tracedoor_crypto::{encoding, setup::ChainId};
+use tracedoor_config::MemberId;
+use tracedoor_crypto::{encoding, setup::ChainId, signature::VerifyingKey};
 use tracedoor_ledger::{Block, BlockHash, Height, Step};
 
 use self::frames::Frames;
@@ -88,8 +88,9 @@ pub(crate) struct Page {
 }
 
 pub(crate) struct Guard {
-    genesis: Arc<Genesis>,
+    chain: ChainId,
     me: MemberId,
+    key: VerifyingKey,
     dir: PathBuf,
     frames: Frames,
     /// The last height in the journal. Nothing was signed above it.
@@ -110,11 +111,11 @@ impl Guard {
     /// Opens the guard of a member whose ledger has come to `tip`.
     pub(crate) fn open(
         dir: &Path,
-        genesis: Arc<Genesis>,
-        me: MemberId,
+        chain: ChainId,
+        (me, key): (MemberId, VerifyingKey),
         tip: Height,
     ) -> Result<(Self, Option<Doubt>), Error> {
-        let (path, owner) = (dir.join(JOURNAL), (genesis.chain(), me));
+        let (path, owner) = (dir.join(JOURNAL), (chain, me));
         let failed = |cause| Error::disk(&path, cause);
         files::make_dir(dir).map_err(failed)?;
         let bytes = match fs::read(&path) {
@@ -161,8 +162,9 @@ impl Guard {
             .map(|records| message::encode(&Page { owner, height: floor, records }));
         let frames = Frames::create(&path, &[&pages[0], &pages[1]]).map_err(failed)?;
         let mut guard = Self {
-            genesis,
+            chain,
             me,
+            key,
             dir: dir.into(),
             frames,
             floor,
@@ -241,7 +243,7 @@ impl Guard {
     }
 
     fn write(&mut self, height: Height, records: Vec<Record>) -> Result<(), Error> {
-        let (path, owner) = (self.dir.join(JOURNAL), (self.genesis.chain(), self.me));
+        let (path, owner) = (self.dir.join(JOURNAL), (self.chain, self.me));
         let page = |records| message::encode(&Page { owner, height, records });
         let written = if height > self.floor && self.frames.len() > COMPACT_BYTES {
             Frames::create(&path, &[&page(Vec::new()), &page(records)]).map(|new| self.frames = new)
@@ -260,8 +262,9 @@ impl Guard {
             Record::Vote(SignedVote { member, vote, .. }) if *member == self.me => {
                 Some(((vote.height, vote.round, Some(vote.step)), vote.block))
             }
-            Record::Proposal(SignedProposal { proposal, .. })
-                if proposal.proposer(&self.genesis) == self.me =>
+            // Whose turn it was depends on a roster, which a lost ledger no longer gives.
+            Record::Proposal(SignedProposal { proposal, signature })
+                if self.key.verify(&proposal.message(self.chain), signature).is_ok() =>
             {
                 Some(((proposal.height, proposal.round, None), Some(proposal.block)))
             }

@@ -15,7 +15,7 @@ use tokio::{
     sync::{mpsc, watch},
     task::JoinSet,
 };
-use tracedoor_config::{Address, Genesis, MemberId};
+use tracedoor_config::{Address, Genesis, MemberId, Terms};
 use tracedoor_crypto::{encoding, signature::SigningKey};
 use tracedoor_ledger::{Entry, Height, Location, MAX_ENTRY_BYTES, Refusal};
 
@@ -37,7 +37,9 @@ use crate::{
 pub struct Settings {
     /// The consortium.
     pub genesis: Arc<Genesis>,
-    /// Which member this is.
+    /// The terms that handovers have proved. A ledger that is behind may not have them yet.
+    pub terms: Terms,
+    /// Which member this is, or is to be.
     pub member: MemberId,
     /// That member's key.
     pub key: SigningKey,
@@ -83,25 +85,25 @@ impl Consensus {
         settings: Settings,
         adjust: impl FnOnce(&mut Network),
     ) -> Result<Self, Error> {
-        let Settings { genesis, member, key, listen, peers, data, guard } = settings;
-        if genesis.member(member).is_none_or(|known| known.key != key.verifying_key()) {
-            return Err(Error::WrongKey { member: genesis.name(member) });
+        let Settings { genesis, terms, member, key, listen, peers, data, guard } = settings;
+        let (chain, public) = (genesis.chain(), key.verifying_key());
+        if terms.member(member).is_some_and(|known| known.key != public) {
+            return Err(Error::WrongKey { member: terms.name(member) });
         }
-        let consortium = genesis.clone();
         let open = blocking(move || {
             // The store's lock covers the guard too.
-            let store = Store::open(&data, consortium.clone())?;
-            Ok::<_, Error>((Guard::open(&guard, consortium, member, store.height())?, store))
+            let store = Store::open(&data, genesis)?;
+            Ok::<_, Error>((Guard::open(&guard, chain, (member, public), store.height())?, store))
         });
         let ((guard, doubt), store) = open.await??;
-        if genesis.size() == 1 && guard.floor() > store.height().next() {
-            return Err(store.irreplaceable());
+        let shared = Arc::new(Shared::new(&terms, member, store));
+        if shared.company().latest().ids().eq([member]) && guard.floor() > shared.tip().next() {
+            return Err(shared.store.irreplaceable());
         }
-        let mut swarm = swarm::build(&genesis, &key)?;
+        let mut swarm = swarm::build(chain, &key)?;
         swarm::listen(&mut swarm, &listen).await?;
 
-        let (shared, guard) =
-            (Arc::new(Shared::new(genesis, member, store)), Arc::new(Mutex::new(guard)));
+        let guard = Arc::new(Mutex::new(guard));
         let intake = Arc::new(Intake::new(shared.clone()));
         let ((to_network, commands), (to_driver, requests)) =
             (mpsc::unbounded_channel(), mpsc::unbounded_channel());
@@ -109,7 +111,7 @@ impl Consensus {
         let identity = (key, PeerId::from_libp2p(swarm.local_peer_id()));
         let engine =
             Engine::spawn(&shared, identity, &guard, to_network.clone(), to_driver).await?;
-        let mut network = Network::new(shared.clone(), engine.clone(), intake.clone(), swarm)?;
+        let mut network = Network::new(shared.clone(), engine.clone(), intake.clone(), swarm);
         adjust(&mut network);
         let driver = Driver::new(shared.clone(), engine.clone(), guard.clone(), doubt)?;
 
@@ -182,10 +184,19 @@ impl Consensus {
 
     /// Every other member, in order.
     pub fn peers(&self) -> Vec<Peer> {
-        let Shared { genesis, me, roster, .. } = &*self.0.shared;
-        let (others, roster) =
-            (genesis.members().filter(|(member, _)| member != me), roster.lock());
-        others.map(|(member, _)| roster.peer(member)).collect()
+        let (shared, company) = (&self.0.shared, self.0.shared.company());
+        let others = company.latest().ids().filter(|member| *member != shared.me);
+        others.map(|member| shared.sightings.lock().peer(member)).collect()
+    }
+
+    /// The latest terms that it knows of: the ledger's own, unless that is behind.
+    pub fn terms(&self) -> Terms {
+        self.0.shared.company().terms.clone()
+    }
+
+    /// Tells it of terms that handovers have proved, so that it can reach their members.
+    pub fn set_terms(&self, proved: &Terms) {
+        self.0.shared.renew_company(Some(proved));
     }
 
     /// Replaces the addresses to dial.
@@ -204,22 +215,25 @@ impl Consensus {
         let (shared, tip) = (&self.0.shared, self.0.shared.tip());
         let near = if tip > self.0.started_at { tip.next() } else { tip };
         let reached = shared.progress.lock().reached;
-        reached <= tip && shared.roster.lock().vouched(&shared.genesis) <= near
+        reached <= tip && shared.company().latest().since <= tip.next() && shared.vouched() <= near
     }
 
     /// Whether it has caught up, and has been seen since its start to have every block of a quorum.
     /// A node that has heard from nobody is not known to be behind, nor to be level.
     pub fn is_level(&self) -> bool {
         let (shared, tip) = (&self.0.shared, self.0.shared.tip());
-        let level = shared.roster.lock().live().filter(|status| status.tip <= tip).count();
-        let now = level + 1 >= shared.genesis.quorum();
+        let roster = shared.company().latest().clone();
+        let level =
+            shared.sightings.lock().live(&roster).filter(|status| status.tip <= tip).count();
+        let now = level + usize::from(roster.seat(shared.me).is_some()) >= roster.quorum();
         self.caught_up() && (self.0.was_level.fetch_or(now, Ordering::Relaxed) || now)
     }
 
     /// How many members vote, of this one and those that it is linked to.
     pub fn voters(&self) -> usize {
-        let others = self.0.shared.roster.lock().live().filter(|s| s.wanted <= s.tip).count();
-        others + usize::from(!self.sitting_out())
+        let (shared, roster) = (&self.0.shared, self.0.shared.company().latest().clone());
+        let others = shared.sightings.lock().live(&roster).filter(|s| s.wanted <= s.tip).count();
+        others + usize::from(!self.sitting_out() && roster.seat(shared.me).is_some())
     }
 
     /// True after a restore or a damaged journal, until this node may vote again.

@@ -1,8 +1,9 @@
 //! The way into the pool. Each source has a bounded lane, and the lanes take turns on the cores,
 //! so a flood from one delays the others by no more than its share.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
+use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tracedoor_config::MemberId;
 use tracedoor_ledger::{self as ledger, Entry, Refusal, StateError};
@@ -24,7 +25,7 @@ pub(crate) struct Intake {
     shared: Arc<Shared>,
     pub(crate) cores: Semaphore,
     /// By member. This member's own is for what is submitted here.
-    lanes: Vec<Lane>,
+    lanes: Mutex<HashMap<MemberId, Arc<Lane>>>,
 }
 
 struct Lane {
@@ -35,26 +36,21 @@ struct Lane {
 
 /// A place in a lane.
 pub(crate) struct Ticket {
-    source: MemberId,
+    lane: Arc<Lane>,
     _room: OwnedSemaphorePermit,
 }
 
 impl Intake {
     pub(crate) fn new(shared: Arc<Shared>) -> Self {
-        let cores = cores();
-        let lane =
-            |_| Lane { room: Semaphore::new(LANE_UNITS).into(), front: Semaphore::new(cores) };
-        Self {
-            lanes: shared.genesis.members().map(lane).collect(),
-            cores: Semaphore::new(cores),
-            shared,
-        }
+        Self { lanes: Mutex::default(), cores: Semaphore::new(cores()), shared }
     }
 
     pub(crate) fn ticket(&self, source: MemberId, bytes: usize) -> Option<Ticket> {
         let units = u32::try_from(1 + bytes / UNIT_BYTES).ok()?;
-        let room = self.lanes.get(source.position())?.room.clone();
-        Some(Ticket { source, _room: room.try_acquire_many_owned(units).ok()? })
+        let new =
+            || Lane { room: Semaphore::new(LANE_UNITS).into(), front: Semaphore::new(cores()) };
+        let lane = self.lanes.lock().entry(source).or_insert_with(|| new().into()).clone();
+        Some(Ticket { _room: lane.room.clone().try_acquire_many_owned(units).ok()?, lane })
     }
 
     pub(crate) async fn add(&self, ticket: Ticket, entry: &Entry) -> Result<Standing, SubmitError> {
@@ -63,9 +59,11 @@ impl Intake {
         let result = self.try_add(&ticket, entry).await;
         let Err(SubmitError::Refused(refusal)) = &result else { return result };
         // The sender may have seen a block that is only now being decided here.
-        let claimed = self.shared.roster.lock().claimed();
+        let claimed = self.shared.sightings.lock().claimed();
         let newest = claimed.max(self.shared.progress.lock().opened);
-        if newest <= judged_at || !a_block_can_mend(refusal, entry) {
+        let amending =
+            entry.kind().is_amending() || self.shared.store.chain().docket().agreed().is_some();
+        if newest <= judged_at || !a_block_can_mend(refusal, entry, amending) {
             return result;
         }
         let _ = tokio::time::timeout(CATCH_UP, height.wait_for(|tip| *tip >= newest)).await;
@@ -79,7 +77,7 @@ impl Intake {
         if let Some(standing) = known()? {
             return Ok(standing);
         }
-        let _front = self.lanes[ticket.source.position()].front.acquire().await;
+        let _front = ticket.lane.front.acquire().await;
         if let Some(standing) = known()? {
             return Ok(standing);
         }
@@ -107,9 +105,11 @@ impl Intake {
     }
 }
 
-fn a_block_can_mend(refusal: &Refusal, entry: &Entry) -> bool {
+fn a_block_can_mend(refusal: &Refusal, entry: &Entry, amending: bool) -> bool {
     match (refusal, entry) {
         (Refusal::WrongEpoch(current), Entry::Query(record)) => record.epoch() > *current,
+        // Its signer may be a newcomer, or a new CA.
+        (Refusal::BadSignature, _) => amending,
         _ => matches!(
             refusal,
             Refusal::WrongEpoch(_)
@@ -118,6 +118,7 @@ fn a_block_can_mend(refusal: &Refusal, entry: &Entry) -> bool {
                 | Refusal::UnknownSegment
                 | Refusal::UnknownRecord(_)
                 | Refusal::UnknownRequest
+                | Refusal::Amendment(_)
         ),
     }
 }

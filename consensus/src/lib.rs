@@ -5,6 +5,7 @@
 
 #![warn(missing_docs)]
 
+mod company;
 mod driver;
 mod engine;
 mod error;
@@ -17,8 +18,8 @@ mod message;
 mod network;
 mod pool;
 mod recent;
-mod roster;
 mod shared;
+mod sightings;
 mod signatures;
 mod store;
 mod threads;
@@ -32,5 +33,5 @@ mod tests;
 pub use error::{Error, SubmitError};
 pub use guard::{mark_restored, may_be_behind};
 pub use handle::{Consensus, Settings};
-pub use roster::Peer;
+pub use sightings::Peer;
 pub use store::{Committed, Store};

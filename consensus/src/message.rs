@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use tracedoor_config::{Genesis, MemberId};
+use tracedoor_config::{MemberId, Roster, Seat};
 use tracedoor_crypto::{
     Blob, encoding,
     format::{self, Version},
@@ -47,7 +47,7 @@ pub(crate) struct Status {
     pub(crate) tip: Height,
     /// It cannot vote until the others have committed this height, with entries or without.
     pub(crate) wanted: Height,
-    /// Whose signatures it has seen above its tip, a bit for each member.
+    /// Whose signatures it has seen above its tip, a bit for each member by its rank.
     pub(crate) heard: u64,
 }
 
@@ -90,14 +90,19 @@ impl Proposal {
         signature::Message::new(Label::Proposal, chain, self)
     }
 
-    pub(crate) fn proposer(&self, genesis: &Genesis) -> MemberId {
-        proposer(genesis.size(), self.height, self.round)
+    pub(crate) fn proposer(&self, roster: &Roster) -> MemberId {
+        proposer(&roster.seats, self.height, self.round)
     }
 }
 
 /// Members take turns.
-pub(crate) fn proposer(members: usize, height: Height, round: u32) -> MemberId {
-    MemberId((height.0.wrapping_add(round.into()) % members as u64) as u16)
+pub(crate) fn proposer(seats: &[Seat], height: Height, round: u32) -> MemberId {
+    seats[turn(seats.len(), height, round)].id
+}
+
+/// The proposer's rank among so many members.
+pub(crate) fn turn(members: usize, height: Height, round: u32) -> usize {
+    (height.0.wrapping_add(round.into()) % members as u64) as usize
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

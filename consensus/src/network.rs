@@ -84,9 +84,9 @@ impl Network {
         engine: Engine,
         intake: Arc<Intake>,
         swarm: Swarm<Behaviour>,
-    ) -> Result<Self, Error> {
-        Ok(Self {
-            links: Links::new(&shared.genesis, shared.me)?,
+    ) -> Self {
+        Self {
+            links: Links::default(),
             validating: JoinSet::new(),
             asked: HashMap::new(),
             sent: VecDeque::new(),
@@ -102,7 +102,7 @@ impl Network {
             engine,
             intake,
             swarm,
-        })
+        }
     }
 
     /// Returns only if the listener closes.
@@ -154,7 +154,28 @@ impl Network {
         }
     }
 
+    /// Keeps a link to each who may connect, and to nobody else.
+    fn admit(&mut self) {
+        let mut admitted = self.shared.company().admitted();
+        admitted.remove(&self.shared.me);
+        for (peer, member) in Vec::from_iter(self.links.peers()) {
+            if admitted.remove(&member).is_none() {
+                self.lose(peer);
+                self.links.remove(&peer);
+                self.swarm.behaviour_mut().members.disallow_peer(peer);
+            }
+        }
+        // A key that is no curve point could not have signed its way into a roster.
+        for (member, key) in admitted {
+            if let Ok(peer) = swarm::peer_id(&key) {
+                self.links.add(peer, member);
+                self.swarm.behaviour_mut().members.allow_peer(peer);
+            }
+        }
+    }
+
     fn tick(&mut self) {
+        self.admit();
         for peer in self.links.tend() {
             let _ = self.swarm.disconnect_peer_id(peer);
             self.lose(peer);
@@ -220,7 +241,7 @@ impl Network {
             SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. } => self.lose(peer_id),
             SwarmEvent::OutgoingConnectionError { peer_id: Some(peer), error, .. } => {
                 if let Some(member) = self.links.member(&peer) {
-                    tracing::debug!("cannot reach {}: {error}", self.shared.genesis.name(member));
+                    tracing::debug!("cannot reach {}: {error}", self.shared.name(member));
                 }
             }
             _ => {}
@@ -231,9 +252,9 @@ impl Network {
         self.links.lost(&peer);
         self.engine.tell_sync(NetworkEvent::PeerDisconnected(types::PeerId::from_libp2p(&peer)));
         if let Some(member) = self.links.member(&peer)
-            && self.shared.roster.lock().lose(member)
+            && self.shared.sightings.lock().lose(member)
         {
-            tracing::info!("lost the link to {}", self.shared.genesis.name(member));
+            tracing::info!("lost the link to {}", self.shared.name(member));
         }
     }
 }

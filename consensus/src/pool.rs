@@ -179,12 +179,12 @@ impl Pool {
     /// for those is put off while there is `more_to_come`, or catching up would do it every block.
     pub(crate) fn sweep(
         &self,
-        committed: &[Authentic],
+        Changes { entries: committed, amends, .. }: &Changes,
         more_to_come: bool,
     ) -> Result<(), StateError> {
         let mut queue = self.queue.lock();
         // A record changes nothing that another waiting entry depends on.
-        queue.stale |= committed.iter().any(|done| done.entry().kind() != Kind::Query);
+        queue.stale |= *amends || committed.iter().any(|done| done.entry().kind() != Kind::Query);
         let touched: Vec<_> = if queue.stale && !more_to_come {
             queue.stale = false;
             queue.waiting.values().map(|waiting| waiting.entry.clone()).collect()

@@ -4,19 +4,24 @@ use std::{collections::HashMap, sync::Arc};
 
 use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
-use tracedoor_config::{Genesis, MemberId};
+use tracedoor_config::{MemberId, Roster, Terms};
+use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Block, BlockHash, Height, StateError};
 
-use crate::{Error, Store, inbox::Inbox, pool::Pool, roster::Roster, signatures::Signatures};
+use crate::{
+    Error, Store, company::Company, inbox::Inbox, pool::Pool, sightings::Sightings,
+    signatures::Signatures,
+};
 
 pub(crate) struct Shared {
-    pub(crate) genesis: Arc<Genesis>,
+    pub(crate) chain: ChainId,
+    company: watch::Sender<Arc<Company>>,
     pub(crate) me: MemberId,
     pub(crate) store: Store,
     pub(crate) pool: Pool,
     pub(crate) signatures: Signatures,
     pub(crate) inbox: Mutex<Inbox>,
-    pub(crate) roster: Mutex<Roster>,
+    pub(crate) sightings: Mutex<Sightings>,
     /// The valid blocks of the open height. The engine knows them by their hashes alone.
     pub(crate) candidates: Mutex<HashMap<BlockHash, Arc<Block>>>,
     pub(crate) progress: Mutex<Progress>,
@@ -42,18 +47,20 @@ pub(crate) struct Progress {
 }
 
 impl Shared {
-    pub(crate) fn new(genesis: Arc<Genesis>, me: MemberId, store: Store) -> Self {
+    pub(crate) fn new(proved: &Terms, me: MemberId, store: Store) -> Self {
+        let company = watch::Sender::new(Arc::new(Company::new(&store.chain(), proved)));
         Self {
             pool: Pool::new(store.clone()),
-            signatures: Signatures::new(genesis.clone(), me),
+            signatures: Signatures::new(company.subscribe(), me),
             inbox: Mutex::new(Inbox::new(store.height())),
-            roster: Mutex::default(),
+            sightings: Mutex::default(),
             candidates: Mutex::default(),
             progress: Mutex::default(),
             height: watch::Sender::new(store.height()),
             stir: Notify::new(),
             end: watch::Sender::new(None),
-            genesis,
+            chain: proved.current().chain,
+            company,
             me,
             store,
         }
@@ -61,6 +68,32 @@ impl Shared {
 
     pub(crate) fn tip(&self) -> Height {
         *self.height.borrow()
+    }
+
+    pub(crate) fn company(&self) -> Arc<Company> {
+        self.company.borrow().clone()
+    }
+
+    /// Takes in a block that has committed, or terms that handovers have `proved`.
+    pub(crate) fn renew_company(&self, proved: Option<&Terms>) {
+        self.company.send_modify(|company| {
+            let longest = proved.filter(|proved| proved.term() > company.terms.term());
+            *company = Company::new(&self.store.chain(), longest.unwrap_or(&company.terms)).into();
+        });
+    }
+
+    /// The roster of the open height, or of any before it.
+    pub(crate) fn roster_at(&self, height: Height) -> Arc<Roster> {
+        self.company().terms.at(height).clone()
+    }
+
+    pub(crate) fn name(&self, member: MemberId) -> String {
+        self.company().name(member)
+    }
+
+    /// The greatest height that more members claim than can be lying.
+    pub(crate) fn vouched(&self) -> Height {
+        self.sightings.lock().vouched(self.company().latest())
     }
 
     /// The ledger's rules could not read the state.

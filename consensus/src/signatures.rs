@@ -1,12 +1,13 @@
 //! Members' signatures on votes and proposals, each verified once.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     sync::{Arc, OnceLock},
 };
 
 use parking_lot::Mutex;
-use tracedoor_config::{Genesis, MemberId};
+use tokio::sync::watch;
+use tracedoor_config::{MAX_MEMBERS, MemberId};
 use tracedoor_crypto::{
     hash::Digest,
     signature::{Message, Signature},
@@ -14,6 +15,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::Height;
 
 use crate::{
+    company::Company,
     message::{SignedProposal, SignedVote},
     recent::Recent,
 };
@@ -22,14 +24,14 @@ use crate::{
 const REMEMBERED: u64 = 8;
 
 pub(crate) struct Signatures {
-    genesis: Arc<Genesis>,
+    company: watch::Receiver<Arc<Company>>,
     me: MemberId,
     own: Mutex<Own>,
     /// A height at which this member's key has signed something that this node did not.
     elsewhere: OnceLock<Height>,
     verified: Mutex<Recent<(MemberId, Digest, Signature), ()>>,
     /// The greatest height at which each member is known to have signed.
-    heard: Mutex<Vec<Height>>,
+    heard: Mutex<BTreeMap<MemberId, Height>>,
 }
 
 /// What this node has signed.
@@ -41,20 +43,25 @@ struct Own {
 }
 
 impl Signatures {
-    pub(crate) fn new(genesis: Arc<Genesis>, me: MemberId) -> Self {
-        let heard = Mutex::new(vec![Height(0); genesis.size()]);
-        let verified = Mutex::new(Recent::new(32 * genesis.size()));
-        Self { me, own: Mutex::default(), elsewhere: OnceLock::new(), verified, heard, genesis }
+    pub(crate) fn new(company: watch::Receiver<Arc<Company>>, me: MemberId) -> Self {
+        let (verified, heard) = (Mutex::new(Recent::new(32 * MAX_MEMBERS)), Mutex::default());
+        Self { me, own: Mutex::default(), elsewhere: OnceLock::new(), verified, heard, company }
+    }
+
+    fn company(&self) -> Arc<Company> {
+        self.company.borrow().clone()
     }
 
     pub(crate) fn vote_holds(&self, SignedVote { member, vote, signature }: &SignedVote) -> bool {
-        self.holds(*member, vote.height, vote.message(self.genesis.chain()), *signature)
+        self.holds(*member, vote.height, vote.message(self.company().latest().chain), *signature)
     }
 
-    pub(crate) fn proposal_holds(&self, signed: &SignedProposal) -> bool {
-        let SignedProposal { proposal, signature } = signed;
-        let message = proposal.message(self.genesis.chain());
-        self.holds(proposal.proposer(&self.genesis), proposal.height, message, *signature)
+    /// The member that signed a proposal, if it was its turn. Above the open height that may
+    /// depend on a handover still to come, so ask again once the height is open.
+    pub(crate) fn proposer(&self, signed: &SignedProposal) -> Option<MemberId> {
+        let (SignedProposal { proposal, signature }, company) = (signed, self.company());
+        let message = proposal.message(company.latest().chain);
+        company.proposers(proposal).find(|by| self.holds(*by, proposal.height, message, *signature))
     }
 
     /// Notes a signature that was made here.
@@ -79,16 +86,19 @@ impl Signatures {
         self.verified.lock().insert((member, message.digest(), signature), ());
     }
 
-    /// A bit for each member that has signed above `height`.
+    /// A bit for each of the next height's members, by rank, that has signed above `height`.
     pub(crate) fn heard_above(&self, height: Height) -> u64 {
-        self.heard.lock().iter().rev().fold(0, |bits, at| bits << 1 | u64::from(*at > height))
+        let (company, heard) = (self.company(), self.heard.lock());
+        let seats = company.terms.at(height.next()).seats.iter().rev();
+        seats.fold(0, |bits, seat| bits << 1 | u64::from(heard.get(&seat.id) > Some(&height)))
     }
 
     fn holds(&self, member: MemberId, at: Height, message: Message, signature: Signature) -> bool {
+        let Some(key) = self.company().voter(member, at) else { return false };
         if self.verified.lock().get(&(member, message.digest(), signature)).is_some() {
             return true;
         }
-        if !self.genesis.is_signed_by(member, &message, &signature) {
+        if key.verify(&message, &signature).is_err() {
             return false;
         }
         if member == self.me {
@@ -100,8 +110,7 @@ impl Signatures {
             }
         }
         self.trust(member, message, signature);
-        let heard = &mut self.heard.lock()[member.position()];
-        *heard = at.max(*heard);
+        self.heard.lock().entry(member).and_modify(|heard| *heard = at.max(*heard)).or_insert(at);
         true
     }
 }

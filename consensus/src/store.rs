@@ -9,7 +9,7 @@ use std::{ops::Deref, path::Path, sync::Arc};
 
 use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use tracedoor_config::{Genesis, MemberId, Timestamp};
+use tracedoor_config::{Genesis, Handover, MemberId, Roster, Timestamp};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
@@ -144,6 +144,16 @@ impl Store {
         }
     }
 
+    /// The proof of every term so far, oldest first.
+    pub fn handovers(&self) -> Result<Vec<Handover>, StateError> {
+        let handover = |next: &Arc<Roster>| {
+            let last = Height(next.since.0 - 1);
+            let Head { certified, .. } = self.read(last, Key::Head(last))?;
+            Ok(Handover { last: certified, next: Roster::clone(next) })
+        };
+        self.chain().terms().all()[1..].iter().map(handover).collect()
+    }
+
     /// The block at `height`, if the ledger has come that far.
     pub fn block(&self, height: Height) -> Result<Option<(Block, Certificate)>, StateError> {
         let exists = (Height(1)..=self.height()).contains(&height);
@@ -183,7 +193,8 @@ impl Store {
 
     /// A few double votes, the latest among them, that this node has seen from each member.
     pub fn evidence(&self) -> Result<Vec<Evidence>, StateError> {
-        let lists = self.0.genesis.members().map(|(member, _)| self.evidence_against(member));
+        let chain = self.chain();
+        let lists = chain.roster().ids().map(|member| self.evidence_against(member));
         Ok(lists.collect::<Result<Vec<_>, _>>()?.concat())
     }
 

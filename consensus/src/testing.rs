@@ -146,7 +146,10 @@ pub(crate) async fn visit(
     address: &Address,
     patience: Duration,
 ) -> Result<Visit, Error> {
-    let (mut swarm, mut visit) = (swarm::build(genesis, key)?, Visit::default());
+    let (mut swarm, mut visit) = (swarm::build(genesis.chain(), key)?, Visit::default());
+    for (_, member) in genesis.roster().members() {
+        swarm.behaviour_mut().members.allow_peer(swarm::peer_id(&member.key)?);
+    }
     let sockets = swarm::resolve(address).await.map_err(Error::engine)?;
     let socket = sockets.first().ok_or_else(|| Error::engine("the host has no address"))?;
     let dial = DialOpts::unknown_peer_id().address(swarm::multiaddr(*socket));

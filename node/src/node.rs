@@ -37,6 +37,7 @@ impl Node {
         files::make_dir(&home.data_dir())?;
         let consensus = Consensus::start(Settings {
             genesis: home.genesis().clone(),
+            terms: home.terms().clone(),
             member: keys.id,
             key: keys.key.clone(),
             listen: settings.peer.into(),

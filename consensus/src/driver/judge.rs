@@ -37,7 +37,7 @@ impl Judge {
                 "not voting for block {} from {}: its time is {} s {} this machine's clock; \
                  check the clock on both machines",
                 proposal.height,
-                self.shared.genesis.name(proposal.proposer(&self.shared.genesis)),
+                self.shared.name(proposal.proposer(&self.shared.roster_at(proposal.height))),
                 header.time.distance(now).as_secs(),
                 if header.time > now { "ahead of" } else { "behind" },
             );

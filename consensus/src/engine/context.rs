@@ -6,7 +6,7 @@ use std::{fmt, sync::Arc, time::Duration};
 use malachitebft_core_types::{
     self as core, NilOrVal, Round, SignedExtension, Timeout, TimeoutKind, VoteType,
 };
-use tracedoor_config::{Genesis, MemberId};
+use tracedoor_config::{MemberId, Roster};
 use tracedoor_crypto::{
     Bytes,
     signature::{Signature, VerifyingKey},
@@ -37,7 +37,7 @@ impl core::Context for Ctx {
         height: Height,
         round: Round,
     ) -> &'a Validator {
-        &set.all[message::proposer(set.all.len(), height.0, number(round)).position()]
+        &set.all[message::turn(set.all.len(), height.0, number(round))]
     }
 
     fn new_proposal(
@@ -200,8 +200,8 @@ pub(crate) struct Validators {
 }
 
 impl Validators {
-    pub(crate) fn new(genesis: &Genesis, silent: bool) -> Self {
-        let all = genesis.members().map(|(id, member)| Validator(id.into(), member.key));
+    pub(crate) fn new(roster: &Roster, silent: bool) -> Self {
+        let all = roster.members().map(|(id, member)| Validator(id.into(), member.key));
         Self { all: all.collect(), silent }
     }
 }
@@ -216,7 +216,8 @@ impl core::ValidatorSet<Ctx> for Validators {
     }
 
     fn get_by_address(&self, address: &Address) -> Option<&Validator> {
-        self.all.get(address.member.position()).filter(|_| !(self.silent && address.own))
+        let rank = self.all.binary_search_by_key(address, |validator| validator.0).ok()?;
+        self.all.get(rank).filter(|_| !(self.silent && address.own))
     }
 
     fn get_by_index(&self, index: usize) -> Option<&Validator> {

@@ -10,7 +10,7 @@ use malachitebft_core_types::{
     RoundCertificateType, RoundSignature, SignedMessage, Timeout, TimeoutKind, Validity,
     ValueOrigin, Vote as _,
 };
-use tracedoor_config::Genesis;
+use tracedoor_config::Roster;
 use tracedoor_ledger::{self as ledger, BlockHash, Step};
 
 use super::context::{Ctx, Height, Proposal, Value, Vote, number};
@@ -78,14 +78,14 @@ pub(super) fn vote(SignedVote { member, vote, signature }: SignedVote) -> core::
     SignedMessage::new(vote, signature)
 }
 
-pub(super) fn proposal(genesis: &Genesis, signed: SignedProposal) -> core::SignedProposal<Ctx> {
+pub(super) fn proposal(roster: &Roster, signed: SignedProposal) -> core::SignedProposal<Ctx> {
     let SignedProposal { proposal, signature } = signed;
     let proposal = Proposal {
         height: Height(proposal.height),
         round: Round::new(proposal.round),
         value: Value(proposal.block),
         pol_round: proposal.prevoted_in.into(),
-        address: proposal.proposer(genesis).into(),
+        address: proposal.proposer(roster).into(),
     };
     SignedMessage::new(proposal, signature)
 }
@@ -114,7 +114,7 @@ pub(super) fn tally(from: PeerId, tally: Tally) -> NetworkEvent<Ctx> {
 }
 
 pub(crate) fn verdict(
-    genesis: &Genesis,
+    roster: &Roster,
     (height, round): (ledger::Height, u32),
     block: BlockHash,
     valid: bool,
@@ -123,7 +123,7 @@ pub(crate) fn verdict(
         height: Height(height),
         round: Round::new(round),
         valid_round: Round::Nil,
-        proposer: message::proposer(genesis.size(), height, round).into(),
+        proposer: message::proposer(&roster.seats, height, round).into(),
         value: Value(block),
         validity: Validity::from_bool(valid),
     }
@@ -152,18 +152,18 @@ pub(super) fn record(input: Input<Ctx>) -> Option<Record> {
 }
 
 pub(super) fn input(
-    genesis: &Genesis,
+    roster: &Roster,
     height: ledger::Height,
     record: &Record,
 ) -> Option<Input<Ctx>> {
     Some(match *record {
         Record::Vote(signed) => Input::Vote(vote(signed)),
-        Record::Proposal(signed) => Input::Proposal(proposal(genesis, signed)),
+        Record::Proposal(signed) => Input::Proposal(proposal(roster, signed)),
         Record::Tally(ref tally @ Tally { shows: Shows::Prevoted(block), .. }) => {
             Input::PolkaCertificate(polka(tally, block))
         }
         Record::Verdict { round, block, valid } => {
-            let verdict = verdict(genesis, (height, round), block, valid);
+            let verdict = verdict(roster, (height, round), block, valid);
             Input::ProposedValue(verdict, ValueOrigin::Consensus)
         }
         Record::Timeout { round, step } => {

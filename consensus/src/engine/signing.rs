@@ -42,8 +42,7 @@ impl Signer<Ctx> for Keys {
         let plain = vote.plain();
         let turn = (plain.height, plain.round, Some(plain.step));
         let permitted = self.guard.lock().permits(turn, plain.block);
-        let signature =
-            self.sign(permitted, plain.height, plain.message(self.shared.genesis.chain()))?;
+        let signature = self.sign(permitted, plain.height, plain.message(self.shared.chain))?;
         Ok(SignedMessage::new(vote, signature))
     }
 
@@ -54,8 +53,7 @@ impl Signer<Ctx> for Keys {
         let plain = proposal.plain();
         let permitted =
             self.guard.lock().permits((plain.height, plain.round, None), Some(plain.block));
-        let signature =
-            self.sign(permitted, plain.height, plain.message(self.shared.genesis.chain()))?;
+        let signature = self.sign(permitted, plain.height, plain.message(self.shared.chain))?;
         Ok(SignedMessage::new(proposal, signature))
     }
 
@@ -76,7 +74,7 @@ impl Signer<Ctx> for Keys {
     }
 }
 
-/// Keys come from the genesis, by member.
+/// Keys come from the roster of the message's own height.
 #[async_trait]
 impl Verifier<Ctx> for Keys {
     async fn verify_signed_vote(
@@ -97,7 +95,7 @@ impl Verifier<Ctx> for Keys {
         _: &VerifyingKey,
     ) -> Result<VerificationResult, Error> {
         let signed = SignedProposal { proposal: proposal.plain(), signature: *signature };
-        Ok(VerificationResult::from_bool(self.shared.signatures.proposal_holds(&signed)))
+        Ok(VerificationResult::from_bool(self.shared.signatures.proposer(&signed).is_some()))
     }
 
     async fn verify_signed_vote_extension(

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use tracedoor_config::{Genesis, MemberId};
+use tracedoor_config::{MemberId, Roster};
 use tracedoor_ledger::Height;
 
-use crate::roster::Roster;
+use crate::{message::Status, sightings::Sightings};
 
 /// How long the others get to commit a block without this member.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -51,13 +51,13 @@ impl Doubt {
     /// Whether the member may sign above `tip`, where its ledger has stood for `stalled`.
     pub(crate) fn lifts(
         &mut self,
-        (genesis, me): (&Genesis, MemberId),
-        roster: &Roster,
+        (roster, me): (&Roster, MemberId),
+        sightings: &Sightings,
         tip: Height,
         stalled: Duration,
     ) -> bool {
-        let (size, quorum) = (genesis.size(), genesis.quorum());
-        let level: Vec<_> = roster.live().filter(|status| status.tip <= tip).collect();
+        let (size, quorum) = (roster.size(), roster.quorum());
+        let level: Vec<_> = sightings.live(roster).filter(|status| status.tip <= tip).collect();
         // To sign at h, the member saw a quorum precommit at h - 1, all of whom had committed h - 2.
         // This many others include an honest one of that quorum, so h is at most the tip plus 2.
         if level.len() >= (size - quorum + 1).max(quorum - 1) {
@@ -75,7 +75,11 @@ impl Doubt {
             return stuck && level.len() + 1 >= quorum;
         }
         // Where every block needs every member, one member's second vote cannot make a fork.
-        let unheard = level.iter().all(|status| status.heard >> me.0 & 1 == 0);
-        stuck && level.len() + 1 == size && (unheard || indispensable)
+        let unheard = |status: &&Status| {
+            // Its bits are by rank in the roster of its own next block.
+            status.tip.next() >= roster.since
+                && roster.rank(me).is_some_and(|rank| status.heard >> rank & 1 == 0)
+        };
+        stuck && level.len() + 1 == size && (indispensable || level.iter().all(unheard))
     }
 }

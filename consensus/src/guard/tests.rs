@@ -5,7 +5,7 @@ use tracedoor_crypto::{Bytes, signature::Signature};
 use tracedoor_ledger::{Vote, testing::World};
 
 use super::*;
-use crate::{message::Status, roster::Roster};
+use crate::{message::Status, sightings::Sightings};
 
 const ME: MemberId = MemberId(0);
 const BLOCK: Option<BlockHash> = Some(BlockHash(Bytes::ZERO));
@@ -18,7 +18,8 @@ impl Fixture {
     }
 
     fn open(&self, tip: u64) -> (Guard, Option<Doubt>) {
-        Guard::open(self.1.path(), self.0.genesis.clone(), ME, Height(tip)).unwrap()
+        let me = (ME, self.0.keys(ME.0).key.verifying_key());
+        Guard::open(self.1.path(), self.0.genesis.chain(), me, Height(tip)).unwrap()
     }
 
     fn edit(&self, edit: impl FnOnce(&mut Vec<u8>)) {
@@ -29,16 +30,21 @@ impl Fixture {
 
     /// `peers` are the others' tips, and whether they have heard this member above them.
     fn lifts(&self, doubt: &mut Doubt, peers: &[(u64, bool)], tip: u64, stalled: u64) -> bool {
-        let mut roster = Roster::default();
+        let mut sightings = Sightings::default();
         for (member, &(tip, heard)) in MemberId::all().skip(1).zip(peers) {
-            roster.hear(Status {
+            sightings.hear(Status {
                 member,
                 tip: Height(tip),
                 wanted: Height(0),
                 heard: heard.into(),
             });
         }
-        doubt.lifts((&self.0.genesis, ME), &roster, Height(tip), Duration::from_secs(stalled))
+        doubt.lifts(
+            (self.0.genesis.roster(), ME),
+            &sightings,
+            Height(tip),
+            Duration::from_secs(stalled),
+        )
     }
 }
 

@@ -27,12 +27,12 @@ impl Network {
     pub(super) fn offer_sources(&self, stalled: bool) {
         let tip = self.shared.tip();
         let known = if stalled { tip } else { tip.next() };
-        let roster = self.shared.roster.lock();
+        let sightings = self.shared.sightings.lock();
         let mut ahead: Vec<_> = self
             .links
             .peers()
             .filter_map(|(id, member)| {
-                let peer = roster.peer(member);
+                let peer = sightings.peer(member);
                 Some((id, peer.height.filter(|height| peer.connected && *height > known)?))
             })
             .collect();

@@ -49,7 +49,7 @@ impl Network {
             }
             Err(cause) => {
                 if self.complained.insert(source) {
-                    let name = self.shared.genesis.name(source);
+                    let name = self.shared.name(source);
                     tracing::warn!(
                         "cannot read a message from {name} ({cause}): if that member runs a newer \
                          program, upgrade tracedoor here"
@@ -68,8 +68,8 @@ impl Network {
 
     fn on_status(&mut self, peer: PeerId, status: Status) {
         self.links.heard(&peer);
-        let name = self.shared.genesis.name(status.member);
-        if self.shared.roster.lock().hear(status) {
+        let name = self.shared.name(status.member);
+        if self.shared.sightings.lock().hear(status) {
             tracing::info!("connected to {name}");
         }
         self.shared.stir.notify_one();
@@ -84,13 +84,15 @@ impl Network {
         }
         let author = match &ballot {
             Ballot::Vote(signed) if shared.signatures.vote_holds(signed) => signed.member,
-            Ballot::Proposal(signed, block)
-                if shared.signatures.proposal_holds(signed)
-                    && message::is_block(block, signed.proposal.block) =>
+            Ballot::Proposal(signed, block) => match shared.signatures.proposer(signed) {
+                Some(proposer) if message::is_block(block, signed.proposal.block) => proposer,
+                _ => return false,
+            },
+            Ballot::Tally(tally)
+                if tally.votes.len() <= 2 * shared.roster_at(tally.height).size() =>
             {
-                signed.proposal.proposer(&shared.genesis)
+                source
             }
-            Ballot::Tally(tally) if tally.votes.len() <= 2 * shared.genesis.size() => source,
             _ => return false,
         };
         // Nothing here has verified a tally, so it goes no further.
@@ -111,8 +113,7 @@ impl Network {
         bytes: usize,
     ) -> bool {
         // Far behind, the time is better spent on blocks, which will bring the entry anyway.
-        let behind = self.shared.roster.lock().vouched(&self.shared.genesis)
-            > self.shared.tip().next().next();
+        let behind = self.shared.vouched() > self.shared.tip().next().next();
         if behind || self.shared.pool.holds(entry.id()) {
             return false;
         }

@@ -11,24 +11,24 @@ use libp2p::{
     PeerId, Swarm,
     swarm::dial_opts::{DialOpts, PeerCondition},
 };
-use tracedoor_config::{Address, Genesis, MemberId};
+use tracedoor_config::{Address, MemberId};
 
 use super::swarm::{self, Behaviour};
-use crate::Error;
 
 /// A member sends its status every second.
 const SILENCE: Duration = Duration::from_secs(4);
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
+#[derive(Default)]
 pub(super) struct Links {
+    addresses: HashMap<MemberId, Address>,
     links: HashMap<PeerId, Link>,
     lookups: FuturesUnordered<BoxFuture<'static, (PeerId, Vec<SocketAddr>)>>,
 }
 
 struct Link {
     member: MemberId,
-    address: Option<Address>,
     /// The last sign of life, while the link counts as up.
     heard: Option<Instant>,
     next_dial: Instant,
@@ -37,15 +37,13 @@ struct Link {
 }
 
 impl Links {
-    pub(super) fn new(genesis: &Genesis, me: MemberId) -> Result<Self, Error> {
-        let others = genesis.members().filter(|(member, _)| *member != me);
-        let links = others.map(|(member, known)| {
-            let (next_dial, pause) = (Instant::now(), FIRST_PAUSE);
-            let link =
-                Link { member, address: None, heard: None, next_dial, pause, resolving: false };
-            Ok((swarm::peer_id(&known.key)?, link))
-        });
-        Ok(Self { links: links.collect::<Result<_, Error>>()?, lookups: FuturesUnordered::new() })
+    pub(super) fn add(&mut self, peer: PeerId, member: MemberId) {
+        let (next_dial, pause) = (Instant::now(), FIRST_PAUSE);
+        self.links.insert(peer, Link { member, heard: None, next_dial, pause, resolving: false });
+    }
+
+    pub(super) fn remove(&mut self, peer: &PeerId) {
+        self.links.remove(peer);
     }
 
     pub(super) fn member(&self, peer: &PeerId) -> Option<MemberId> {
@@ -58,9 +56,8 @@ impl Links {
 
     /// A link that is up stays up: the key says who is there, and the address does not.
     pub(super) fn set_addresses(&mut self, addresses: &[(MemberId, Address)]) {
+        self.addresses = addresses.iter().cloned().collect();
         for link in self.links.values_mut() {
-            let address = addresses.iter().find(|(member, _)| *member == link.member);
-            link.address = address.map(|(_, address)| address.clone());
             (link.next_dial, link.pause) = (Instant::now(), FIRST_PAUSE);
         }
     }
@@ -87,7 +84,7 @@ impl Links {
     pub(super) fn tend(&mut self) -> Vec<PeerId> {
         let (now, mut quiet) = (Instant::now(), Vec::new());
         for (&peer, link) in &mut self.links {
-            match (link.heard, &link.address) {
+            match (link.heard, self.addresses.get(&link.member)) {
                 (Some(heard), _) if now - heard > SILENCE => quiet.push(peer),
                 (None, Some(address)) if now >= link.next_dial && !link.resolving => {
                     let address = address.clone();

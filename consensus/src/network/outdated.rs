@@ -39,9 +39,10 @@ impl Unreadable {
             *self = Self { height, senders: BTreeSet::new() };
         }
         self.senders.insert(sender);
-        let genesis = &shared.genesis;
+        let roster = shared.company().latest().clone();
+        self.senders.retain(|sender| roster.seat(*sender).is_some());
         // More than can be lying, and two wherever there are two others.
-        if self.senders.len() >= (genesis.tolerated() + 1).max(2).min(genesis.size() - 1) {
+        if self.senders.len() >= (roster.tolerated() + 1).max(2).min(roster.size() - 1).max(1) {
             shared.end(Error::Outdated { height });
         }
     }
@@ -50,7 +51,7 @@ impl Unreadable {
 fn is_certified(shared: &Shared, height: Height, fetched: &Fetched) -> bool {
     let (round, signatures) = (fetched.certificate.round, &fetched.certificate.signatures);
     let vote = Vote { step: Step::Precommit, height, round, block: Some(fetched.hash) };
-    signatures.len() >= shared.genesis.quorum()
+    signatures.len() >= shared.roster_at(height).quorum()
         && signatures.is_sorted_by(|a, b| a.0 < b.0)
         && signatures.iter().all(|&(member, signature)| {
             shared.signatures.vote_holds(&SignedVote { member, vote, signature })

@@ -18,9 +18,10 @@ use libp2p::{
     swarm::{self, NetworkBehaviour},
     tcp, yamux,
 };
-use tracedoor_config::{Address, Genesis};
+use tracedoor_config::Address;
 use tracedoor_crypto::{
     hash::{Hasher, Label},
+    setup::ChainId,
     signature::{SigningKey, VerifyingKey},
 };
 
@@ -28,7 +29,7 @@ use crate::{Error, engine, message::MAX_GOSSIP_BYTES};
 
 #[derive(NetworkBehaviour)]
 pub(crate) struct Behaviour {
-    members: allow_block_list::Behaviour<AllowedPeers>,
+    pub(crate) members: allow_block_list::Behaviour<AllowedPeers>,
     limits: connection_limits::Behaviour,
     ping: ping::Behaviour,
     pub(crate) gossip: gossipsub::Behaviour,
@@ -52,20 +53,17 @@ pub(crate) async fn resolve(address: &Address) -> io::Result<Vec<SocketAddr>> {
     Ok(tokio::net::lookup_host((address.host(), address.port())).await?.collect())
 }
 
-pub(crate) fn build(genesis: &Genesis, key: &SigningKey) -> Result<Swarm<Behaviour>, Error> {
+/// It admits nobody yet.
+pub(crate) fn build(chain: ChainId, key: &SigningKey) -> Result<Swarm<Behaviour>, Error> {
     let identity = Keypair::ed25519_from_bytes(*key.seed().expose()).map_err(Error::engine)?;
     let noise = noise::Config::new(&identity).map_err(Error::engine)?;
     let transport = tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
         .upgrade(Version::V1)
-        .authenticate(noise.with_prologue(genesis.chain().as_ref().into()))
+        .authenticate(noise.with_prologue(chain.as_ref().into()))
         .multiplex(yamux::Config::default())
         .timeout(Duration::from_secs(5))
         .boxed();
 
-    let mut members = allow_block_list::Behaviour::<AllowedPeers>::default();
-    for (_, member) in genesis.members() {
-        members.allow_peer(peer_id(&member.key)?);
-    }
     let limits = ConnectionLimits::default()
         .with_max_pending_incoming(Some(128))
         .with_max_established_per_peer(Some(4));
@@ -74,7 +72,7 @@ pub(crate) fn build(genesis: &Genesis, key: &SigningKey) -> Result<Swarm<Behavio
         .with_timeout(Duration::from_secs(4));
     let sync = malachitebft_sync::Behaviour::new(engine::sync_config(), "/tracedoor/sync/1".into());
     let behaviour = Behaviour {
-        members,
+        members: allow_block_list::Behaviour::default(),
         limits: connection_limits::Behaviour::new(limits),
         ping: ping::Behaviour::new(ping),
         gossip: gossip()?,

@@ -39,8 +39,12 @@ impl Store {
         if self.0.disk.count(&Key::State(&[]).bytes())? != state.len() {
             return Err(self.damaged("the state holds facts that no block gives"));
         }
-        for (member, _) in self.0.genesis.members() {
-            if !self.evidence_against(member)?.iter().all(|found| found.holds(&self.0.genesis)) {
+        for member in audit.chain().roster().ids() {
+            if !self
+                .evidence_against(member)?
+                .iter()
+                .all(|found| found.holds_in(audit.chain().terms()))
+            {
                 return Err(self.damaged("stored evidence does not verify"));
             }
         }

@@ -2,7 +2,7 @@
 
 use std::{path::Path, sync::Arc};
 
-use tracedoor_config::{Genesis, MemberId, MemberKeys, Timestamp};
+use tracedoor_config::{Genesis, MemberId, MemberKeys, Terms, Timestamp};
 use tracedoor_ledger::{Block, BlockHash, Certificate, Certified, Height, Step, Vote};
 
 use crate::{
@@ -29,14 +29,14 @@ impl Signing {
 }
 
 /// Every vote and proposal in a journal, its own member's and the others'.
-pub fn journalled(genesis: &Genesis, journal: &[u8]) -> Vec<Signing> {
+pub fn journalled(terms: &Terms, journal: &[u8]) -> Vec<Signing> {
     let pages = frames::scan(journal).frames.into_iter().flat_map(message::decode::<Page>);
     let vote = |signed: &SignedVote| Signing::vote(signed.member, signed.vote);
     let signings = |record| match record {
         Record::Vote(signed) => vec![vote(&signed)],
         Record::Tally(tally) => tally.votes.iter().map(vote).collect(),
         Record::Proposal(SignedProposal { proposal, .. }) => vec![Signing {
-            by: proposal.proposer(genesis),
+            by: proposal.proposer(terms.at(proposal.height)),
             height: proposal.height,
             round: proposal.round,
             step: None,
@@ -67,7 +67,7 @@ pub fn grow(
     Ok(())
 }
 
-/// Whose turn it is to propose.
+/// Whose turn it is to propose, among so many founders.
 pub fn proposer(members: usize, height: Height, round: u32) -> MemberId {
-    message::proposer(members, height, round)
+    MemberId(message::turn(members, height, round) as u16)
 }

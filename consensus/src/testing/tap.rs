@@ -82,7 +82,7 @@ impl Wiretap for Tap {
         if self.mute.lock().is_some_and(|mute| mute(&gossip)) {
             return Vec::new();
         }
-        let chain = shared.genesis.chain();
+        let chain = shared.chain;
         // Noted, or the node would take its own lie for another machine's vote.
         let sign = |height, message| {
             let signature = self.key.sign(&message);

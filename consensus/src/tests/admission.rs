@@ -18,7 +18,7 @@ use crate::{Store, SubmitError, intake::Intake, pool::Standing, shared::Shared, 
 
 fn node(world: &World, dir: &TempDir) -> Arc<Shared> {
     let store = Store::open(dir.path(), world.genesis.clone()).unwrap();
-    Arc::new(Shared::new(world.genesis.clone(), MemberId(0), store))
+    Arc::new(Shared::new(&tracedoor_config::Terms::first(&world.genesis), MemberId(0), store))
 }
 
 fn commit(world: &World, shared: &Shared, entry: Entry, more_to_come: bool) {
@@ -29,7 +29,7 @@ fn commit(world: &World, shared: &Shared, entry: Entry, more_to_come: bool) {
     let certified = Certified { certificate: world.certify(&block.header), header: block.header };
     shared.store.commit(certified, &changes).unwrap();
     shared.height.send_replace(shared.store.height());
-    shared.pool.sweep(&changes.entries, more_to_come).unwrap();
+    shared.pool.sweep(&changes, more_to_come).unwrap();
 }
 
 #[test]

@@ -8,7 +8,7 @@ use std::{
 };
 
 use tempfile::TempDir;
-use tracedoor_config::{Address, MemberId};
+use tracedoor_config::{Address, MemberId, Terms};
 use tracedoor_ledger::{Block, Entry, Height, Location, testing::World};
 
 use crate::{
@@ -83,6 +83,7 @@ impl Net {
     pub(super) fn settings(&self, i: u16) -> Settings {
         Settings {
             genesis: self.world.genesis.clone(),
+            terms: Terms::first(&self.world.genesis),
             member: MemberId(i),
             key: self.world.keys(i).key.clone(),
             listen: self.addresses[usize::from(i)].clone(),

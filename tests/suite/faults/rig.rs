@@ -173,6 +173,7 @@ impl Rig {
         let peers = genesis.members().map(|(id, m)| (id, home.addresses().0[&m.name].peer.clone()));
         let settings = Settings {
             peers: peers.collect(),
+            terms: home.terms().clone(),
             member: keys.id,
             key: keys.key.clone(),
             listen: home.settings().unwrap().peer.into(),

@@ -44,7 +44,7 @@ impl Witness {
         if let Some(mut file) = self.journals.remove(&journal(home.dir())) {
             let mut bytes = Vec::new();
             file.read_to_end(&mut bytes).unwrap();
-            self.history.signed.extend(journalled(home.genesis(), &bytes));
+            self.history.signed.extend(journalled(home.terms(), &bytes));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tracedoor_config::{Genesis, MemberId};
+use tracedoor_config::{MemberId, Roster};
 use tracedoor_ledger::Height;
 
 use crate::message::Status;
@@ -19,12 +19,12 @@ pub struct Peer {
 }
 
 #[derive(Default)]
-pub(crate) struct Roster {
+pub(crate) struct Sightings {
     live: BTreeMap<MemberId, Status>,
     heights: BTreeMap<MemberId, Height>,
 }
 
-impl Roster {
+impl Sightings {
     /// Says whether the member has just come.
     pub(crate) fn hear(&mut self, status: Status) -> bool {
         self.heights.insert(status.member, status.tip);
@@ -36,8 +36,9 @@ impl Roster {
         self.live.remove(&member).is_some()
     }
 
-    pub(crate) fn live(&self) -> impl Iterator<Item = &Status> {
-        self.live.values()
+    /// Those of a roster's members that are there. A newcomer or a former member counts for nothing.
+    pub(crate) fn live(&self, roster: &Roster) -> impl Iterator<Item = &Status> {
+        self.live.values().filter(|status| roster.seat(status.member).is_some())
     }
 
     pub(crate) fn peer(&self, member: MemberId) -> Peer {
@@ -47,13 +48,13 @@ impl Roster {
 
     /// The greatest height that anyone claims.
     pub(crate) fn claimed(&self) -> Height {
-        self.live().map(|status| status.tip).max().unwrap_or_default()
+        self.live.values().map(|status| status.tip).max().unwrap_or_default()
     }
 
     /// The greatest height that more members claim than can be lying.
-    pub(crate) fn vouched(&self, genesis: &Genesis) -> Height {
-        let mut tips: Vec<_> = self.live().map(|status| status.tip).collect();
+    pub(crate) fn vouched(&self, roster: &Roster) -> Height {
+        let mut tips: Vec<_> = self.live(roster).map(|status| status.tip).collect();
         tips.sort();
-        tips.into_iter().rev().nth(genesis.tolerated()).unwrap_or_default()
+        tips.into_iter().rev().nth(roster.tolerated()).unwrap_or_default()
     }
 }
