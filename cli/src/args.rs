@@ -11,8 +11,8 @@ use tracedoor_client::{Home, Network, Options};
 use crate::{
     bench,
     commands::{
-        ca, ceremony, documents, join, ledger, members, node, search, status, testnet, trace,
-        upload, whoami,
+        amend, ca, ceremony, documents, join, ledger, members, node, search, status, testnet,
+        trace, upload, whoami,
     },
     demo, output,
 };
@@ -119,6 +119,8 @@ pub(crate) enum Command {
     #[command(subcommand)]
     Members(members::Members),
     #[command(subcommand)]
+    Amend(amend::Amend),
+    #[command(subcommand)]
     Ceremony(ceremony::Ceremony),
     #[command(subcommand)]
     Testnet(testnet::Testnet),
@@ -153,7 +155,8 @@ impl Command {
             Self::Trace(command) => command.run(common).await,
             Self::Ca(command) => command.run(common).await,
             Self::Node(command) => command.run(common).await,
-            Self::Members(command) => command.run(common),
+            Self::Members(command) => command.run(common).await,
+            Self::Amend(command) => command.run(common).await,
             Self::Ceremony(command) => command.run(common),
             Self::Testnet(command) => command.run(common).await,
             Self::Bench(command) => command.run(common).await,

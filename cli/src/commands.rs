@@ -1,5 +1,6 @@
 //! One module for each command, or group of commands.
 
+pub(crate) mod amend;
 pub(crate) mod ca;
 pub(crate) mod ceremony;
 pub(crate) mod documents;
@@ -14,10 +15,29 @@ pub(crate) mod trace;
 pub(crate) mod upload;
 pub(crate) mod whoami;
 
-use std::time::Duration;
+use std::{
+    io::{self, Write},
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+    time::Duration,
+};
 
 use clap::{Args, ValueEnum};
-use tracedoor_client::{Period, Timestamp};
+use tracedoor_client::{Period, Term, TermHash, Timestamp};
+use tracedoor_config::Address;
+
+const NO_PORTS: &str = "the next two ports must exist too";
+
+/// Unless it is told otherwise, a node's consensus is at the port after its API's.
+pub(crate) fn usual_peer(api: &Address) -> Result<Address, &'static str> {
+    let (text, port) = (api.to_string(), api.port().checked_add(1).ok_or(NO_PORTS)?);
+    format!("{}:{port}", text.rsplit_once(':').map_or("", |(host, _)| host)).parse()
+}
+
+/// And its status page at the one after that, on loopback.
+pub(crate) fn usual_ops(api: &Address) -> Result<SocketAddr, &'static str> {
+    let loopback = api.ip().filter(IpAddr::is_loopback).unwrap_or(Ipv4Addr::LOCALHOST.into());
+    Ok(SocketAddr::new(loopback, api.port().checked_add(2).ok_or(NO_PORTS)?))
+}
 
 /// How TGCs issue keys.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -49,4 +69,13 @@ impl When {
     pub(crate) fn period(&self) -> Period {
         Period { since: self.since, until: self.until }
     }
+}
+
+/// Former members could have made up a later term, so an offline check says which one it rests on.
+fn state_term(out: &mut dyn Write, term: Term, hash: TermHash) -> io::Result<()> {
+    if term == Term::FIRST {
+        return Ok(());
+    }
+    writeln!(out, "It rests on term {term}, with the hash {hash}.")?;
+    writeln!(out, "Compare that with a member's `tracedoor members terms`.")
 }

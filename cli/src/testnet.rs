@@ -1,5 +1,7 @@
 //! A consortium on one machine: founded by the real ceremony, and run as real processes.
 
+mod folder;
+
 use std::{
     collections::BTreeMap,
     fs::{self, File},
@@ -15,11 +17,14 @@ use rand::{Rng, rngs::OsRng};
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 use tracedoor_client::{Network, Options};
 use tracedoor_config::{
-    Genesis, Home, Issuance, ModulusBits,
+    ApplicantKeys, Application, Card, Endpoints, Genesis, Home, Issuance, MemberName, ModulusBits,
     ceremony::{self, Plan},
     files,
 };
+use tracedoor_crypto::signature::SigningKey;
 use tracedoor_node::running;
+
+pub use self::folder::latest_terms;
 
 const GENESIS: &str = "genesis.json";
 const LOG: &str = "node.log";
@@ -36,6 +41,8 @@ pub enum Leash {
 
 pub struct Testnet {
     homes: Vec<Home>,
+    /// Former members, and second copies of a home. It only ever stops these.
+    aside: Vec<Home>,
     children: BTreeMap<usize, Child>,
     /// The binary that nodes run.
     pub program: PathBuf,
@@ -75,17 +82,44 @@ impl Testnet {
             "{} is not a testnet: give the --dir of `testnet up`",
             dir.display()
         );
-        let genesis = Genesis::read(&dir.join(GENESIS))?;
-        let homes =
-            genesis.members().map(|(_, member)| Home::open(&dir.join(member.name.to_string())));
-        Self::of(homes.collect::<Result<_, _>>()?)
+        let (homes, aside) = folder::homes(dir, &Genesis::read(&dir.join(GENESIS))?)?;
+        let mut testnet = Self::of(homes)?;
+        testnet.aside = aside;
+        Ok(testnet)
     }
 
     pub fn of(homes: Vec<Home>) -> Result<Self> {
-        Ok(Self { homes, children: BTreeMap::new(), program: std::env::current_exe()? })
+        Ok(Self {
+            homes,
+            aside: Vec::new(),
+            children: BTreeMap::new(),
+            program: std::env::current_exe()?,
+        })
     }
 
     pub fn homes(&self) -> &[Home] {
+        &self.homes
+    }
+
+    /// Makes the home of a node that applies under `name`, and gives its place among the homes.
+    pub fn apply(&mut self, name: &MemberName, dir: &Path) -> Result<(usize, Application)> {
+        let known = folder::best_informed(self.reread());
+        let card = Card::new(known.genesis(), known.lineage(), known.addresses().clone());
+        let [api, peer, ops] = free_sockets(1)?[0];
+        let endpoints = Endpoints { api: api.into(), peer: peer.into() };
+        let keys = [(); 2].map(|()| SigningKey::random(&mut OsRng));
+        let keys = ApplicantKeys::new(card.chain(), name.clone(), endpoints, keys);
+        self.homes.push(Home::apply(dir, &card, keys.clone(), Some(ops))?);
+        Ok((self.homes.len() - 1, keys.application))
+    }
+
+    /// The homes as they are now, since their nodes follow amendments. A lost one stays as it was.
+    pub fn reread(&mut self) -> &[Home] {
+        for home in &mut self.homes {
+            if let Ok(now) = Home::open(home.dir()) {
+                *home = now;
+            }
+        }
         &self.homes
     }
 
@@ -93,26 +127,34 @@ impl Testnet {
         *self.homes[0].genesis().issuance() == Issuance::Paillier
     }
 
-    /// Starts the nodes that are not running, and waits until all are in touch and up to date.
+    /// Starts the nodes that are not running, former members aside, and waits until the members among
+    /// them are in touch and up to date.
     pub async fn up(&mut self, leash: Leash, patience: Duration) -> Result<()> {
+        let terms = latest_terms(self.reread());
         for node in 0..self.homes.len() {
-            if running(self.homes[node].dir()).is_none() {
+            let home = &self.homes[node];
+            if running(home.dir()).is_none() && !folder::has_left(home, &terms) {
                 self.start(node, leash)?;
             }
         }
         let mut options = Options::default();
         options.timeout = patience;
-        let network = Network::new(&self.homes[0], &options)?;
+        let network = Network::new(folder::best_informed(&self.homes), &options)?;
         let (mut deadline, mut heights) = (Instant::now() + patience, Vec::new());
         loop {
-            let members = network.status().await.members;
+            let (mut members, roster) = (network.status().await.members, network.roster());
+            let here: Vec<_> =
+                self.homes.iter().filter_map(|home| folder::name_in(home, &roster)).collect();
+            members.retain(|member| here.contains(&member.name));
             for (node, child) in &mut self.children {
-                if child.try_wait()?.is_some() {
-                    let log = self.homes[*node].dir().join(LOG);
+                let home = &self.homes[*node];
+                if child.try_wait()?.is_some() && !folder::has_left(home, &network.terms()) {
+                    let (log, name) = (home.dir().join(LOG), folder::name_in(home, &roster));
                     let said = fs::read_to_string(&log).unwrap_or_default();
                     let said =
                         said.lines().last().unwrap_or_default().trim_start_matches("error: ");
-                    bail!("{} stopped: {said} (see {})", members[*node].name, log.display());
+                    let name = name.as_deref().unwrap_or("an applicant");
+                    bail!("{name} stopped: {said} (see {})", log.display());
                 }
             }
             let Some(late) = members.iter().find(|m| !m.current || m.peers + 1 < members.len())
@@ -159,7 +201,7 @@ impl Testnet {
     /// Stops every node that is running, and says how many were.
     pub async fn down(&self, patience: Duration) -> Result<usize> {
         let pids = || {
-            let all = self.homes.iter().filter_map(|home| running(home.dir()));
+            let all = self.homes.iter().chain(&self.aside).filter_map(|home| running(home.dir()));
             Vec::from_iter(all.filter_map(|pid| Pid::from_raw(pid.try_into().ok()?)))
         };
         let all = pids();

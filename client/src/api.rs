@@ -11,7 +11,7 @@ pub mod segment;
 pub mod stream;
 
 use serde::{Serialize, de::DeserializeOwned};
-use tracedoor_config::Role;
+use tracedoor_config::{Handover, MemberId, Role};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
@@ -28,12 +28,19 @@ pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
 pub use failure::Failure;
 pub use messages::*;
 
-use crate::{Enrolment, Invitee, Withdrawn};
+use crate::{Enrolment, Invitee, Withdrawn, amend::Standing};
 
 /// The longest envelope.
 pub const MAX_REQUEST_BYTES: usize = 512 << 10;
 /// The longest reply that is not a stream.
 pub const MAX_REPLY_BYTES: usize = 32 << 20;
+
+/// A program that can follow amendments sends this header, with [`AMENDED_FORMAT`]. Nodes of format
+/// 1 pass over it, as they would not over a new envelope.
+pub const FORMAT_HEADER: &str = "tracedoor-format";
+pub const AMENDED_FORMAT: u16 = 2;
+/// The term whose shares are asked for. Without it, that is the founders'.
+pub const TERM_HEADER: &str = "tracedoor-term";
 
 /// The ciphers of both ends.
 #[allow(
@@ -79,6 +86,11 @@ pub struct Route {
 impl Route {
     pub fn is_open(&self) -> bool {
         self.callers.contains(&Party::Anyone)
+    }
+
+    /// Whether its answer is of use only with others of the same term.
+    pub fn gives_shares(&self) -> bool {
+        matches!(self.role, Some(Role::Tgc | Role::Tracer))
     }
 }
 
@@ -140,6 +152,10 @@ routes! {
     "receipts":  Receipts => Vec<Option<Receipt>>,      ALL, [Member, Owner, FormerOwner, User];
     "blocks":    Blocks => Vec<(Block, Certificate)>,   ALL, [Member, Owner, User];
     "lookup":    Lookup => Vec<Option<EntryId>>,        ALL, [Peer(Role::Tracer)];
+
+    "terms":     Handovers => Vec<Handover>,            ALL, [Anyone];
+    "seat":      SeatOf => Option<MemberId>,            ALL, [Anyone];
+    "amendments": Amendments => Vec<Standing>,          ALL, [Member];
 
     "join":      Join => Admission,                     CA, [Anyone];
     "roster":    Roster => Vec<Enrolment>,              CA, [Operator];

@@ -97,7 +97,7 @@ impl Authority {
             Ok(()) | Err(Fault::Declined(Failure::NotServed)) => {}
             Err(fault) => return Err(self.failed("list the invitation", fault)),
         }
-        Ok(Invitation::new(ticket, tracedoor_config::Card::of(&self.home)))
+        Ok(Invitation::new(ticket, self.network.card()))
     }
 
     /// Everyone who has joined, in that order.
@@ -161,11 +161,11 @@ impl Authority {
     /// What the CA's node says, once it has every block that any member shows.
     async fn ask<C: Call>(&self, call: &C) -> Result<Result<C::Reply, Fault>, Error> {
         let floor = self.network.survey().await?.height();
-        Ok(self.network.call(self.home.genesis().ca(), floor, call).await)
+        Ok(self.network.call(self.network.roster().ca(), floor, call).await)
     }
 
     fn failed(&self, task: &'static str, fault: Fault) -> Error {
-        self.network.failed(task, vec![(self.home.genesis().ca(), fault)])
+        self.network.failed(task, vec![(self.network.roster().ca(), fault)])
     }
 }
 
@@ -175,7 +175,7 @@ impl Network {
         keywords: &[Keyword],
         progress: impl Fn(u64) + Send,
     ) -> Result<u64, Error> {
-        let (ca, mut done, mut added) = (self.genesis().ca(), 0, 0);
+        let (mut done, mut added) = (0, 0);
         while done < keywords.len() {
             let mut bytes = 0;
             let fits = |keyword: &&Keyword| {
@@ -185,8 +185,12 @@ impl Network {
             let batch: Vec<_> =
                 keywords[done..].iter().take(KEYWORDS_AT_ONCE).take_while(fits).cloned().collect();
             done += batch.len();
-            let new = self.call(ca, Height(0), &Register(batch)).await;
-            added += new.map_err(|f| self.failed_at_ca("list keywords with the CA", f))?;
+            let call = &Register(batch);
+            let register = |network: Self| async move {
+                let new = network.call(network.roster().ca(), Height(0), call).await;
+                new.map_err(|fault| network.failed_at_ca("list keywords with the CA", fault))
+            };
+            added += self.in_one_term(register).await?;
             progress(done as u64);
         }
         Ok(added)

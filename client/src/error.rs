@@ -1,6 +1,6 @@
 use std::{fmt, time::Duration};
 
-use tracedoor_config::Genesis;
+use tracedoor_config::Terms;
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Certificate, EntryId, Refusal, report::ReportError};
 
@@ -37,6 +37,18 @@ pub enum Fault {
 }
 
 impl Fault {
+    /// Whether a member that has left, or has lost a role, could be the cause.
+    pub(crate) fn suggests_a_handover(&self) -> bool {
+        use Failure::{Busy, NoQuorum, NotServed, Stopping};
+        matches!(
+            self,
+            Self::Unreachable(_)
+                | Self::Broken(_)
+                | Self::Silent(_)
+                | Self::Declined(NotServed | Stopping | Busy | NoQuorum { .. })
+        )
+    }
+
     /// Whether the member may have taken the request, and be at work on it still.
     pub(crate) fn is_undecided(&self) -> bool {
         use Failure::{Clock, NoQuorum, Pending, Stopping};
@@ -247,22 +259,8 @@ pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<(), Fault> 
     if holds { Ok(()) } else { Err(Fault::Dishonest(otherwise)) }
 }
 
-/// [`ensure`], for a check that rests on a certificate. One with a signer who is not in the genesis
-/// cannot be checked here, and so shows no lie.
-pub(crate) fn certified(
-    holds: bool,
-    genesis: &Genesis,
-    certificate: &Certificate,
-    otherwise: &'static str,
-) -> Result<(), Fault> {
-    if !holds && has_unknown_signer(certificate, genesis) {
-        return Err(Fault::Newer);
-    }
-    ensure(holds, otherwise)
-}
-
-pub(crate) fn has_unknown_signer(certificate: &Certificate, genesis: &Genesis) -> bool {
-    certificate.signatures.iter().any(|(id, _)| genesis.member(*id).is_none())
+pub(crate) fn has_unknown_signer(certificate: &Certificate, terms: &Terms) -> bool {
+    certificate.signatures.iter().any(|(id, _)| terms.member(*id).is_none())
 }
 
 /// Whether a later release could have written these bytes: it adds only versions and variants.

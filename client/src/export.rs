@@ -10,7 +10,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use tracedoor_config::{Genesis, files};
+use tracedoor_config::{Genesis, Term, TermHash, files};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
@@ -23,7 +23,7 @@ use tracedoor_ledger::{
 use crate::{
     Error, Network,
     api::Blocks,
-    error::{certified, ensure, has_unknown_signer, is_newer},
+    error::{ensure, has_unknown_signer, is_newer},
 };
 
 const MAGIC: &[u8] = b"tracedoor ledger\n";
@@ -52,6 +52,10 @@ pub struct Audited {
     pub entries: u64,
     /// How many of those are query records.
     pub queries: u64,
+    /// Its latest term.
+    pub term: Term,
+    /// The hash of that term's roster. If a member has the same, no former members made it up.
+    pub term_hash: TermHash,
 }
 
 fn write_frame(to: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
@@ -104,9 +108,9 @@ impl Network {
                 ensure(!blocks.is_empty(), FALSE_HISTORY)?;
                 for (n, (block, certificate)) in (written.0 + 1..).zip(&blocks) {
                     let genuine = block.header.height == Height(n)
-                        && block.tree().root() == block.header.entries
-                        && certificate.verify(self.genesis(), &block.header).is_ok();
-                    certified(genuine, self.genesis(), certificate, FALSE_HISTORY)?;
+                        && block.tree().root() == block.header.entries;
+                    ensure(genuine, FALSE_HISTORY)?;
+                    self.certify(member, &block.header, certificate, FALSE_HISTORY).await?;
                 }
                 Ok(blocks)
             };
@@ -152,12 +156,12 @@ pub fn audit(
     if heading.chain != genesis.chain() {
         return Err("it is from another network than this genesis's".into());
     }
-    let mut audit = Audit::new(genesis.clone()).map_err(|cause| cause.to_string())?;
+    let mut audit = Audit::new(genesis).map_err(|cause| cause.to_string())?;
     for height in 1..=heading.height.0 {
         let (block, certificate): (Block, Certificate) =
             read_frame(&mut file).map_err(|cause| format!("block {height}: {cause}"))?;
+        let unknown = has_unknown_signer(&certificate, audit.chain().terms());
         audit.push(&block, &certificate).map_err(|cause| {
-            let unknown = has_unknown_signer(&certificate, &genesis);
             if unknown { format!("block {height}: {NEWER}") } else { cause.to_string() }
         })?;
         progress(height, heading.height.0);
@@ -171,5 +175,7 @@ pub fn audit(
         hash: summary.hash,
         entries: summary.count(Index::All),
         queries: summary.count(Index::Kind(Kind::Query)),
+        term: audit.chain().terms().term(),
+        term_hash: audit.chain().terms().hash(),
     })
 }

@@ -1,11 +1,11 @@
 //! Turning an invitation into a home.
 
-use std::{fs, path::Path, sync::Arc};
+use std::{fs, path::Path};
 
 use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{
-    Genesis, Home, Identity, Invitation, OwnerKeys, Participant, Ticket, UserKeys, files,
+    Genesis, Home, Identity, Invitation, OwnerKeys, Participant, Term, Ticket, UserKeys, files,
 };
 use tracedoor_crypto::{
     format::{self, Version},
@@ -19,7 +19,7 @@ use tracedoor_ledger::{Entry, Height, Refusal};
 use crate::{
     Error, Failure, Fault, Network, Options,
     api::{Admission, Applicant, Join},
-    error::{certified, ensure},
+    error::ensure,
     network::Wallet,
     profile::Papers,
 };
@@ -54,11 +54,17 @@ pub async fn join(
     if Home::exists(dir) {
         return Err(tracedoor_config::Error::HomeTaken(dir.to_owned()).into());
     }
-    let Invitation { ticket, addresses, genesis, .. } = invitation;
-    let network = Network::stranger(Arc::new(genesis.clone()), addresses.clone(), options)?;
+    let Invitation { ticket, genesis, .. } = invitation;
+    let network = Network::stranger(invitation, options)?;
+    // The members may have changed since the invitation was made, and the CA with them.
+    network.follow().await;
+    let ca = network.roster().ca();
+    if !ticket.is_genuine(&network.roster()) && network.terms().term() > Term::FIRST {
+        return Err(Error::Invitation(Failure::Expired));
+    }
 
     let unavailable = |fault| network.failed_at_ca("join through the CA", fault);
-    network.greet(genesis.ca()).await.map_err(unavailable)?;
+    network.greet(ca).await.map_err(unavailable)?;
 
     let path = dir.join(format!("joining-{:.16}.json", ticket.id()));
     let (new_dir, first_try) = (!dir.exists(), !path.exists());
@@ -71,15 +77,26 @@ pub async fn join(
 
     let call =
         Join { ticket: ticket.clone(), applicant: pending.apply(genesis, ticket, bucket_bits) };
-    let admitted = network.call(genesis.ca(), Height(0), &call).await;
-    match admitted.and_then(|admission| pending.accept(genesis, ticket, admission)) {
+    let admitted = network.call(ca, Height(0), &call).await;
+    let accepted = async {
+        let admission = admitted?;
+        network.check_receipt(ca, &admission.receipt).await?;
+        if let Some(began) = admission.credential.as_ref().and_then(|first| first.epoch.as_ref()) {
+            network.check_receipt(ca, began).await?;
+        }
+        let pinned = network.check_vocabulary(&admission.vocabulary.hash());
+        ensure(pinned.is_ok(), "it sent another vocabulary key than the roster's")?;
+        pending.accept(genesis, ticket, admission)
+    };
+    match accepted.await {
         Ok(Admitted { bucket_bits: Some(registered), .. }) if registered != bucket_bits => {
             Err(other_bits(registered, bucket_bits, first_try))
         }
         Ok(Admitted { identity, credential, papers, .. }) => {
             papers.write(dir)?;
             credential.map(|credential| Wallet::store(dir, &credential)).transpose()?;
-            let home = Home::create(dir, genesis, &invitation.handovers, addresses, identity)?;
+            let home =
+                Home::create(dir, genesis, &network.handovers(), &network.addresses(), identity)?;
             fs::remove_file(&path).map_err(tracedoor_config::Error::io("remove", &path))?;
             Ok(home)
         }
@@ -133,7 +150,8 @@ impl Pending {
         }
     }
 
-    /// Checks that the ledger has these keys under the invited name, and no other.
+    /// Checks that the ledger has these keys under the invited name, and no other. The receipts
+    /// have been checked.
     fn accept(
         &self,
         genesis: &Genesis,
@@ -141,8 +159,6 @@ impl Pending {
         Admission { receipt, vocabulary, credential }: Admission,
     ) -> Result<Admitted, Fault> {
         const WRONG: &str = "it registered something else than was asked";
-        let genuine = receipt.verify(genesis).is_ok();
-        certified(genuine, genesis, &receipt.certificate, "it sent a false receipt")?;
         let (name, papers) = (ticket.name.clone(), Papers::new(receipt.clone(), Some(&vocabulary)));
         match (&receipt.entry, ticket.role, credential) {
             (Entry::Owner(new), Participant::Owner, _) => {
@@ -164,8 +180,8 @@ impl Pending {
                 // A key that only this user was given would mark its every showing.
                 let key = match &first.epoch {
                     None => genesis.first_epoch_key(),
-                    Some(receipt) => match (&receipt.entry, receipt.verify(genesis)) {
-                        (Entry::Epoch(new), Ok(())) => &new.body.key,
+                    Some(receipt) => match &receipt.entry {
+                        Entry::Epoch(new) => &new.body.key,
                         _ => return Err(Fault::Dishonest("it sent a false receipt")),
                     },
                 };

@@ -9,7 +9,7 @@ use tracedoor_ledger::{
 use crate::{
     Error, Failure, Fault, Network,
     api::{BATCH, CataloguePage, Entries, Receipts, Submit},
-    error::{Advice, certified, ensure},
+    error::{Advice, ensure},
 };
 
 /// One line of a listing of the ledger.
@@ -44,7 +44,7 @@ impl Network {
         let mut canvass = self.canvass(None, |member| self.receipts_from(member, floor, ids));
         // One member's word that it is absent may be a lie.
         let mut denials = 0;
-        while denials <= self.genesis().tolerated() {
+        while denials <= self.roster().tolerated() {
             match canvass.next(1).await.map(|(_, mut found)| found.pop().flatten()) {
                 Some(None) => denials += 1,
                 None if denials == 0 => return Err(canvass.failed("read the ledger")),
@@ -109,7 +109,10 @@ impl Network {
             let given = self.call(member, floor, &Receipts(wanted.clone())).await?;
             ensure((1..=wanted.len()).contains(&given.len()), FALSE_RECEIPT)?;
             for (receipt, id) in given.iter().zip(wanted) {
-                receipt.iter().try_for_each(|receipt| self.check_receipt(receipt, id))?;
+                if let Some(receipt) = receipt {
+                    ensure(receipt.entry.id() == id, FALSE_RECEIPT)?;
+                    self.check_receipt(member, receipt).await?;
+                }
             }
             all.extend(given);
         }
@@ -128,15 +131,22 @@ impl Network {
         let id = call.0.id();
         let submit = |member| async move {
             let receipt = self.call(member, floor, call).await?;
-            self.check_receipt(&receipt, id).map(|()| receipt)
+            ensure(receipt.entry.id() == id, FALSE_RECEIPT)?;
+            self.check_receipt(member, &receipt).await.map(|()| receipt)
         };
         let committed = self.canvass(None, submit).first(task).await;
         committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))
     }
 
-    fn check_receipt(&self, receipt: &Receipt, id: EntryId) -> Result<(), Fault> {
-        let holds = receipt.verify_for(self.genesis(), id).is_ok();
-        certified(holds, self.genesis(), &receipt.certificate, FALSE_RECEIPT)
+    /// Checks a receipt that `member` gave.
+    pub(crate) async fn check_receipt(
+        &self,
+        member: MemberId,
+        receipt: &Receipt,
+    ) -> Result<(), Fault> {
+        let Receipt { entry, path, header, certificate } = receipt;
+        ensure(path.proves(entry.leaf(), &header.entries), FALSE_RECEIPT)?;
+        self.certify(member, header, certificate, FALSE_RECEIPT).await
     }
 
     /// The owners and segments that a certified header commits to.

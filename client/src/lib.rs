@@ -31,6 +31,8 @@
 #![warn(missing_docs)]
 
 #[doc(hidden)]
+pub mod amend;
+#[doc(hidden)]
 pub mod api;
 pub mod import;
 
@@ -67,8 +69,8 @@ pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use status::{MemberStatus, Status};
 pub use tracedoor_config::{
-    Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Ticket,
-    Timestamp,
+    Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Term,
+    TermHash, Terms, Ticket, Timestamp,
 };
 pub use tracedoor_crypto::{
     Keyword, KeywordError, peks::BucketBits, record::RecordId, registry::Subject,

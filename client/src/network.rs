@@ -6,6 +6,7 @@ mod credential;
 mod proxy;
 mod session;
 mod survey;
+mod terms;
 mod tls;
 
 use std::{
@@ -17,15 +18,15 @@ use std::{
 
 use parking_lot::Mutex;
 use rand::{rngs::OsRng, seq::SliceRandom};
-use tracedoor_config::{AddressBook, Genesis, Home, Identity, MemberId, Role};
-use tracedoor_crypto::{peks::OwnerId, signature::SigningKey};
+use tracedoor_config::{Genesis, Home, Identity, Invitation, Lineage, MemberId, Role, Roster};
+use tracedoor_crypto::{hash::Digest, peks::OwnerId, signature::SigningKey};
 
 pub(crate) use call::read_reply;
 pub(crate) use canvass::Canvass;
 pub(crate) use credential::Wallet;
 pub(crate) use survey::View;
 
-use self::{proxy::Proxy, session::Session};
+use self::{proxy::Proxy, session::Session, terms::Following};
 use crate::{Error, Failure, Misconduct, Private};
 
 /// How a client uses the network.
@@ -63,7 +64,9 @@ enum Speaker {
 
 struct Shared {
     genesis: Arc<Genesis>,
-    addresses: AddressBook,
+    following: Following,
+    /// The hash of an owner's or a user's vocabulary key.
+    vocabulary: Option<Digest>,
     timeout: Duration,
     proxy: Option<Proxy>,
     speaker: Speaker,
@@ -78,12 +81,14 @@ struct Shared {
 
 /// A consortium, as any of its participants sees it: its status and its ledger.
 ///
-/// It believes no single member. What one says is checked against the genesis, and when one fails
+/// It believes no single member. What one says is checked against the genesis and the handovers since, and when one fails
 /// or lies, another is asked.
 #[derive(Clone)]
 pub struct Network {
     shared: Arc<Shared>,
     session: Arc<Session>,
+    /// The term that its work is bound to, if any.
+    pinned: Option<Arc<Roster>>,
 }
 
 impl Network {
@@ -95,26 +100,37 @@ impl Network {
             Identity::Owner(keys) => Speaker::Owner(keys.id(), keys.key.clone()),
             Identity::User(keys) => Speaker::User(Wallet::open(home.dir(), keys)?.into()),
         };
-        Self::with(home.genesis().clone(), home.addresses().clone(), options, speaker)
+        let vocabulary = match home.identity() {
+            Identity::Owner(keys) => Some(keys.vocabulary.hash()),
+            Identity::User(keys) => Some(keys.vocabulary.hash()),
+            _ => None,
+        };
+        let (lineage, addresses) = (Lineage::clone(home.lineage()), home.addresses().clone());
+        let following = Following::new(lineage, addresses, Some(home.dir().into()));
+        Self::with(home.genesis().clone(), following, options, speaker, vocabulary)
     }
 
-    pub(crate) fn stranger(
-        genesis: Arc<Genesis>,
-        addresses: AddressBook,
-        options: &Options,
-    ) -> Result<Self, Error> {
-        Self::with(genesis, addresses, options, Speaker::Stranger)
+    /// For one who is invited, and has no home yet.
+    pub(crate) fn stranger(invitation: &Invitation, options: &Options) -> Result<Self, Error> {
+        let Invitation { genesis, handovers, addresses, .. } = invitation;
+        let lineage = Lineage::new(genesis, handovers).map_err(|cause| {
+            Error::invalid(format!("the invitation is damaged ({cause}): ask the CA for a new one"))
+        })?;
+        let following = Following::new(lineage, addresses.clone(), None);
+        Self::with(Arc::new(genesis.clone()), following, options, Speaker::Stranger, None)
     }
 
     fn with(
         genesis: Arc<Genesis>,
-        addresses: AddressBook,
+        following: Following,
         options: &Options,
         speaker: Speaker,
+        vocabulary: Option<Digest>,
     ) -> Result<Self, Error> {
         let shared = Shared {
             genesis,
-            addresses,
+            following,
+            vocabulary,
             timeout: options.timeout,
             proxy: options.proxy.as_deref().map(Proxy::parse).transpose()?,
             speaker,
@@ -123,7 +139,7 @@ impl Network {
             misconduct: Mutex::default(),
             lies: AtomicU64::default(),
         };
-        Ok(Self { shared: Arc::new(shared), session: Arc::default() })
+        Ok(Self { shared: Arc::new(shared), session: Arc::default(), pinned: None })
     }
 
     /// The consortium's genesis.
@@ -139,7 +155,7 @@ impl Network {
     /// The same network over connections of its own, so that no member can tie what goes through
     /// it to what went before.
     pub(crate) fn unlinked(&self) -> Self {
-        Self { shared: self.shared.clone(), session: Arc::default() }
+        Self { session: Arc::default(), ..self.clone() }
     }
 
     pub(crate) fn timeout(&self) -> Duration {
@@ -156,9 +172,9 @@ impl Network {
     /// The members with a role, or all, in the order in which to ask them: one's own node, then
     /// the others at random, then those that have failed.
     pub(crate) fn candidates(&self, role: Option<Role>) -> Vec<MemberId> {
-        let genesis = self.genesis();
-        let fits = |id: &MemberId| role.is_none_or(|role| genesis.has_role(*id, role));
-        let mut members: Vec<_> = genesis.members().map(|(id, _)| id).filter(fits).collect();
+        let roster = self.roster();
+        let fits = |id: &MemberId| role.is_none_or(|role| roster.has_role(*id, role));
+        let mut members: Vec<_> = roster.ids().filter(fits).collect();
         members.shuffle(&mut OsRng);
         let doubted = self.shared.doubted.lock();
         members.sort_by_key(|id| (Some(*id) != self.own_node(), doubted.contains(id)));

@@ -7,7 +7,7 @@ mod survey;
 use std::time::Duration;
 
 use serde::Serialize;
-use tracedoor_config::{MemberId, Role, Timestamp};
+use tracedoor_config::{MemberId, Role, Term, TermHash, Timestamp};
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Evidence, Height};
 
@@ -26,6 +26,10 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub struct Status {
     /// The consortium.
     pub chain_id: ChainId,
+    /// How many amendments have taken effect.
+    pub term: Term,
+    /// The hash of this term's roster, to compare with what an offline check prints.
+    pub term_hash: TermHash,
     /// The highest certified block that a member showed.
     pub height: Height,
     /// Whether a quorum of validators is in touch, votes, and agrees on the time.
@@ -40,9 +44,9 @@ pub struct Status {
     pub can_admit: bool,
     /// The cause of whatever the network cannot do, each with the next step.
     pub advice: Vec<String>,
-    /// Every member, in the genesis's order.
+    /// Every member, in the roster's order.
     pub members: Vec<MemberStatus>,
-    /// Proofs that a member voted twice, each checked against the genesis. Only those of the last
+    /// Proofs that a member voted twice, each checked against its own term's roster. Only those of the last
     /// day count among its problems.
     pub evidence: Vec<Evidence>,
 }
@@ -69,6 +73,8 @@ pub struct MemberStatus {
     pub problems: Vec<String>,
     /// What will go wrong unless someone acts.
     pub warnings: Vec<String>,
+    /// `backup` if its secrets have changed since its last, and `shares` if it lacks a role's.
+    pub needs: Vec<&'static str>,
 }
 
 impl Status {
@@ -81,10 +87,19 @@ impl Status {
 impl Network {
     /// Asks every member how it is.
     pub async fn status(&self) -> Status {
-        let genesis = self.genesis();
-        let answers = futures::future::join_all(genesis.members().map(|(id, _)| self.examine(id)));
-        let answers = genesis.members().map(|(id, _)| id).zip(answers.await).collect();
-        let survey = Survey::new(genesis, answers);
+        let (terms, answers) = loop {
+            let terms = self.terms();
+            let members = Vec::from_iter(terms.current().ids());
+            let answers =
+                futures::future::join_all(members.iter().map(|id| self.examine(*id))).await;
+            if answers.iter().flatten().count() < terms.current().quorum() {
+                self.follow().await;
+            }
+            if self.terms().term() == terms.term() {
+                break (terms, members.into_iter().zip(answers).collect());
+            }
+        };
+        let (roster, survey) = (terms.current(), Survey::new(&terms, answers));
 
         let mut advice = Vec::from_iter(survey.own_clock());
         let mut can = |ability: Result<(), String>| ability.map_err(|why| advice.push(why)).is_ok();
@@ -94,7 +109,9 @@ impl Network {
         let tracers = can(survey.enough(Role::Tracer));
         let ca = can(survey.enough(Role::Ca));
         Status {
-            chain_id: genesis.chain(),
+            chain_id: roster.chain,
+            term: roster.term,
+            term_hash: terms.hash(),
             height: survey.height,
             can_commit,
             can_issue: can_commit && keys,
@@ -102,7 +119,7 @@ impl Network {
             can_trace: can_commit && tracers,
             can_admit: can_commit && ca,
             advice,
-            members: genesis.members().map(|(id, member)| survey.describe(id, member)).collect(),
+            members: roster.members().map(|(id, member)| survey.describe(id, member)).collect(),
             evidence: survey.evidence(|it| it.vitals.evidence.iter().chain(&it.old_evidence)),
         }
     }
@@ -119,7 +136,8 @@ impl Network {
         };
         let asked = tokio::time::timeout(patience, ask).await;
         let condition = asked.map_err(|_| Fault::Silent(patience))??;
-        condition.vitals.greeting.check(self.genesis())?;
-        Ok(Answer { condition, received: Timestamp::now() })
+        let received = Timestamp::now();
+        self.check_greeting(member, &condition.vitals.greeting).await?;
+        Ok(Answer { condition, received })
     }
 }

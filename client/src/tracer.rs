@@ -39,6 +39,10 @@ pub struct Case {
     pub approvers: Vec<MemberId>,
     /// Whether they are enough.
     pub approved: bool,
+    /// How many it takes, by the threshold of the term in which it was made.
+    pub needed: usize,
+    /// Whether that term ended before they were enough.
+    pub lapsed: bool,
 }
 
 /// Each request's approvals, oldest first, and whose they are.
@@ -123,7 +127,7 @@ impl Tracer {
         let signed = approval.sign(self.network.genesis().chain(), &self.keys.key);
         self.network.submit(TASK, receipt.header.height, signed).await?;
         case.approvers.push(self.keys.id);
-        case.approved = case.approvers.len() >= self.network.genesis().threshold(Role::Tracer);
+        case.approved = case.approvers.len() >= case.needed;
         Ok(case)
     }
 
@@ -160,8 +164,12 @@ impl Tracer {
                 approvers.push(tracer);
             }
         }
-        let approved = approvers.len() >= self.network.genesis().threshold(Role::Tracer);
-        Case { id, time: receipt.header.time, request, approvers, approved }
+        let terms = self.network.terms();
+        let roster = terms.at(receipt.header.height);
+        let needed = roster.threshold(Role::Tracer);
+        let approved = approvers.len() >= needed;
+        let lapsed = !approved && roster.term < terms.term();
+        Case { id, time: receipt.header.time, request, approvers, approved, needed, lapsed }
     }
 
     async fn all(&self, floor: Height, kind: Kind) -> Result<Vec<Receipt>, Error> {

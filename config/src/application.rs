@@ -11,7 +11,7 @@ use tracedoor_crypto::{
     signature::{Message, Signature, SigningKey, VerifyingKey},
 };
 
-use crate::{AddressBook, Endpoints, Error, Genesis, Handover, Home, Lineage, MemberName, files};
+use crate::{AddressBook, Endpoints, Error, Genesis, Handover, Lineage, MemberName, files};
 
 /// All that it takes to find a consortium. It holds no secret.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -26,14 +26,10 @@ pub struct Card {
 impl Card {
     const EXPECTED: &str = "a card from `tracedoor members card`";
 
-    /// The consortium as this home knows it.
-    pub fn of(home: &Home) -> Self {
-        Self {
-            version: Version::FIRST,
-            addresses: home.addresses().clone(),
-            genesis: (**home.genesis()).clone(),
-            handovers: home.lineage().handovers().to_vec(),
-        }
+    /// The consortium as of its latest known term.
+    pub fn new(genesis: &Genesis, lineage: &Lineage, addresses: AddressBook) -> Self {
+        let (genesis, handovers) = (genesis.clone(), lineage.handovers().to_vec());
+        Self { version: Version::FIRST, addresses, genesis, handovers }
     }
 
     /// Reads and checks a card.
@@ -121,6 +117,11 @@ impl Application {
     pub fn is_genuine(&self) -> bool {
         let mut signed = [self.key, self.tls_key].into_iter().zip(&self.signatures);
         signed.all(|(key, signature)| key.verify(&self.message(), signature).is_ok())
+    }
+
+    /// Whether it differs from another only in its keys.
+    pub fn asks_as(&self, other: &Self) -> bool {
+        (self.chain, &self.name, &self.endpoints) == (other.chain, &other.name, &other.endpoints)
     }
 
     /// For the members to compare with the applicant, by another channel than the file came by.

@@ -54,6 +54,7 @@ impl Charter {
         Roster {
             chain,
             term: Term::FIRST,
+            amendment: None,
             since: Height(1),
             seats: MemberId::all().zip(&self.members).map(seat).collect(),
             sharing: self.params.sharing(),
@@ -195,13 +196,5 @@ impl Genesis {
     /// What the founders' choice of roles and thresholds gives up.
     pub fn warnings(&self) -> Vec<String> {
         self.roster.warnings()
-    }
-}
-
-#[doc(hidden)]
-impl std::ops::Deref for Genesis {
-    type Target = Roster;
-    fn deref(&self) -> &Roster {
-        &self.roster
     }
 }

@@ -158,7 +158,8 @@ impl Home {
     }
 
     /// Held while the addresses or the handovers are changed.
-    fn lock(dir: &Path) -> Result<File, Error> {
+    #[doc(hidden)]
+    pub fn lock(dir: &Path) -> Result<File, Error> {
         File::open(dir).and_then(|file| file.lock().map(|()| file)).map_err(Error::io("lock", dir))
     }
 

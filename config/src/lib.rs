@@ -38,7 +38,7 @@ pub use member::{MAX_MEMBERS, Member, Role};
 pub use name::{MemberName, Name};
 pub use roster::{Roster, Seat, Term, quorum_of};
 pub use settings::{LogFormat, NodeSettings};
-pub use terms::Terms;
+pub use terms::{TermHash, Terms};
 pub use time::Timestamp;
 pub use tracedoor_crypto::{keygen::MemberId, trapdoor::paillier::ModulusBits};
 pub use warnings::warnings;

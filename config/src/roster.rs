@@ -60,6 +60,8 @@ pub struct Roster {
     pub chain: ChainId,
     /// The term.
     pub term: Term,
+    /// The amendment that began it, unless it is the founders'.
+    pub amendment: Option<Digest>,
     /// The first block that these members certify.
     pub since: Height,
     /// The members, by rising id.

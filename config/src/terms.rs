@@ -2,9 +2,14 @@
 
 use std::sync::Arc;
 
-use tracedoor_crypto::hash::Digest;
+use tracedoor_crypto::{hash::Digest, identifier};
 
 use crate::{Certificate, Genesis, Header, Height, Member, MemberId, Roster, Term, Uncertified};
+
+identifier! {
+    /// The hash of a term's roster.
+    TermHash, 32
+}
 
 /// The rosters from the founders' on. It is cheap to clone.
 #[derive(Debug, Clone)]
@@ -35,8 +40,8 @@ impl Terms {
     }
 
     /// The hash of its roster. If a member has the same, no former members have made it up.
-    pub fn hash(&self) -> Digest {
-        self.latest
+    pub fn hash(&self) -> TermHash {
+        TermHash(self.latest)
     }
 
     /// The name of a member of any term.

@@ -323,7 +323,7 @@ impl Draft<'_> {
             time: summary.time,
             previous: summary.hash,
             entries: Tree::new(changes.entries.iter().map(Authentic::leaf).collect()).root(),
-            validators: terms.hash(),
+            validators: terms.hash().0,
             catalogue: summary.catalogue,
         };
         summary.hash = header.hash();

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Genesis, Handover, Lineage, Role, Terms};
+use tracedoor_config::{Genesis, Handover, Lineage, MemberId, Role, Terms};
 use tracedoor_crypto::{
     Bytes,
     format::{self, Version},
@@ -161,6 +161,15 @@ impl Report {
     #[must_use]
     pub fn after(self, handovers: Vec<Handover>) -> Self {
         Self { version: Version::oldest_for(!handovers.is_empty()), handovers, ..self }
+    }
+
+    /// Each outcome's irregularity, with the member that was the CA when its record was made.
+    #[doc(hidden)]
+    pub fn irregularities(&self, terms: &Terms) -> Vec<(MemberId, Irregularity)> {
+        let blame = |(opened, outcome): (&Opened, Outcome)| {
+            Some((terms.at(opened.receipt.header.height).ca(), outcome.irregularity?))
+        };
+        self.dossier.records.iter().zip(self.outcomes()).filter_map(blame).collect()
     }
 
     /// The terms that it shows, up to the one in which it was made.

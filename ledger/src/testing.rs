@@ -129,7 +129,7 @@ impl World {
             |id: MemberId| (id, self.keys(id.0).key.sign(&vote.message(self.genesis.chain())));
         Certificate {
             round: 0,
-            signatures: self.genesis.members().map(|(id, _)| sign(id)).collect(),
+            signatures: self.genesis.roster().members().map(|(id, _)| sign(id)).collect(),
         }
     }
 }

@@ -1,6 +1,8 @@
 //! The HTTPS API: from bytes on a socket to a typed call by a known caller, and back.
 
+mod caller;
 mod connections;
+mod desk;
 mod gate;
 mod intake;
 pub(crate) mod listener;
@@ -20,18 +22,20 @@ use serde::Serialize;
 use tokio::net::TcpListener;
 use tracedoor_client::{
     Failure,
-    api::{Call, Streamed, stream::blocking},
+    api::{AMENDED_FORMAT, Call, Streamed, stream::blocking},
 };
+use tracedoor_config::Term;
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
 };
 
+pub(crate) use desk::Desk;
 pub(crate) use gate::Who;
 pub(crate) use intake::Rest;
 pub(crate) use listener::PATIENCE;
 
-use self::{connections::Ticket, gate::Gate, intake::Budget};
+use self::{caller::Program, connections::Ticket, gate::Gate, intake::Budget};
 use crate::{Error, context::Context};
 
 /// The memory for requests that are being read, and for replies that are being sent.
@@ -45,6 +49,7 @@ const MAX_CONNECTIONS: usize = 768;
 pub(crate) struct Request<C> {
     pub(crate) call: C,
     pub(crate) who: Who,
+    pub(crate) program: Program,
     /// Whatever follows the envelope.
     pub(crate) rest: Rest,
 }
@@ -56,10 +61,10 @@ struct Door {
     open_replies: Budget,
 }
 
-/// The routes that this node serves. Each role adds its own.
+/// The routes that every node serves, or those of one role.
 pub(crate) struct Routes {
-    context: Arc<Context>,
-    door: Arc<Door>,
+    desk: Desk,
+    term: Term,
     router: Router,
 }
 
@@ -71,8 +76,15 @@ impl Routes {
             replies: Budget::new(REPLY_BUDGET),
             open_replies: Budget::new(OPEN_REPLY_BUDGET),
         });
-        let router = Router::new().fallback(async || refusal(&Failure::NotServed));
-        Self { context: context.clone(), door, router }
+        let desk = Desk { context: context.clone(), door, open: Arc::default() };
+        let roles = desk.clone();
+        let router = Router::new().fallback(move |request| roles.serve(request));
+        Self { desk, term: Term::FIRST, router }
+    }
+
+    /// For the roles to be served beside these routes.
+    pub(crate) fn desk(&self) -> Desk {
+        self.desk.clone()
     }
 
     pub(crate) fn call<S, C, F>(
@@ -85,7 +97,7 @@ impl Routes {
         C: Call,
         F: Future<Output = Result<C::Reply, Failure>> + Send + 'static,
     {
-        let (role, door) = (role.clone(), self.door.clone());
+        let (role, door) = (role.clone(), self.desk.door.clone());
         self.add(move |request| {
             let (reply, door) = (handler(role.clone(), request), door.clone());
             async move {
@@ -116,23 +128,25 @@ impl Routes {
     where
         F: Future<Output = Result<Body, Failure>> + Send + 'static,
     {
-        let (door, context) = (self.door.clone(), self.context.clone());
-        debug_assert!(
-            C::ROUTE.role.is_none_or(|role| context.genesis.has_role(context.keys.id, role))
-        );
+        let (door, context, term) = (self.desk.door.clone(), self.desk.context.clone(), self.term);
         let serve = move |http: axum::extract::Request| async move {
             let began = Instant::now();
             let ticket = http.extensions().get::<Ticket>().cloned();
+            let program = Program::of(http.headers());
             let served = async {
                 let (envelope, rest, _room) =
                     intake::envelope(http.into_body(), &door.requests).await?;
+                program.follows(&context)?;
                 let (who, body) = door.gate.admit(C::ROUTE, envelope).await?;
+                if C::ROUTE.gives_shares() {
+                    program.wants_shares_of(term, &context)?;
+                }
                 let busy = ticket.filter(|_| who != Who::Anyone).map(Ticket::busy);
                 // Decoding checks points, which is real work.
                 let decode = move || encoding::decode(&body.0);
                 let call = if C::ROUTE.is_open() { decode() } else { blocking(decode).await };
                 let call = call.map_err(|cause| Failure::Malformed(cause.to_string()))?;
-                Ok((handler(Request { call, who, rest }).await?, busy))
+                Ok((handler(Request { call, who, program, rest }).await?, busy))
             };
             let served = served.await;
             context.metrics.served(C::ROUTE, served.as_ref().err(), began.elapsed());
@@ -149,7 +163,7 @@ impl Routes {
         self,
         port: TcpListener,
     ) -> Result<impl Future<Output = ()> + use<>, Error> {
-        let tls = tls::acceptor(&self.context.keys.tls_key)?;
+        let tls = tls::acceptor(&self.desk.context.keys.tls_key)?;
         Ok(listener::serve(port, Some(tls), self.router, MAX_CONNECTIONS))
     }
 }
@@ -160,5 +174,9 @@ fn versioned(value: &impl Serialize) -> Bytes {
 
 fn refusal(failure: &Failure) -> Response {
     let status = StatusCode::from_u16(failure.status()).unwrap_or(StatusCode::BAD_REQUEST);
-    (status, versioned(failure)).into_response()
+    match failure {
+        // A later version is the one thing that such a program reads as "upgrade tracedoor".
+        Failure::Outdated => (status, encoding::encode(&AMENDED_FORMAT)).into_response(),
+        _ => (status, versioned(failure)).into_response(),
+    }
 }

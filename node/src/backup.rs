@@ -1,4 +1,4 @@
-//! A node's keys, genesis and settings in one file, under a passphrase.
+//! A node's keys, genesis, handovers and settings in one file, under a passphrase.
 //!
 //! The file is [`MAGIC`], a [`Header`], the sealed files, and a checksum of all that. The checksum
 //! adds no security: it tells damage from a wrong passphrase.
@@ -16,7 +16,7 @@ use chacha20poly1305::{
 use icu_normalizer::ComposingNormalizerBorrowed;
 use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Home, files};
+use tracedoor_config::{Home, Term, files};
 use tracedoor_crypto::{
     Blob, Bytes, encoding,
     format::{self, Version},
@@ -68,7 +68,11 @@ impl Header {
     }
 
     fn seal(&self, contents: &Contents, passphrase: &str) -> Option<Vec<u8>> {
-        let (plain, aad) = (Zeroizing::new(encoding::encode(contents)), &encoding::encode(self));
+        let plain = Zeroizing::new(match self.version == Version::FIRST {
+            true => encoding::encode(&contents.files),
+            false => encoding::encode(contents),
+        });
+        let aad = &encoding::encode(self);
         let sealed =
             self.cipher(passphrase)?.encrypt(&Nonce::default(), Payload { msg: &plain, aad });
         Some(framed(&(self, Blob(sealed.ok()?))))
@@ -80,13 +84,45 @@ fn framed(value: &impl Serialize) -> Vec<u8> {
     [&body[..], blake3::hash(&body).as_bytes()].concat()
 }
 
-/// Each of [`Home::NODE_FILES`], byte for byte.
+/// A home's files, byte for byte.
 #[derive(Default, Serialize, Deserialize)]
-struct Contents([Blob; 4]);
+struct Contents {
+    /// Each of [`Home::NODE_FILES`]. Format 1 has only these.
+    files: [Blob; 4],
+    /// [`Home::TERMS`].
+    terms: Option<Blob>,
+}
+
+impl Contents {
+    /// By name, in the order in which to write them.
+    fn named(&self) -> impl Iterator<Item = (&'static str, &Blob)> {
+        let terms = self.terms.iter().map(|terms| (Home::TERMS, terms));
+        terms.chain(Home::NODE_FILES.into_iter().zip(&self.files))
+    }
+}
+
+/// An empty file says by its name which secrets are saved, so any user may have made the backup.
+fn marker(dir: &Path, changed: Term) -> PathBuf {
+    dir.join(format!("backed-up-in-term-{changed}"))
+}
+
+/// Whether the secrets that the home in `dir` has had since term `changed` are in no backup.
+pub(crate) fn is_due(dir: &Path, changed: Term) -> bool {
+    changed > Term::FIRST && !marker(dir, changed).exists()
+}
+
+fn note_saved(home: &Home) -> Result<(), Error> {
+    let changed = home.member()?.tenure.changed;
+    if is_due(home.dir(), changed) {
+        files::replace(&marker(home.dir(), changed), &[])?;
+        (1..changed.0).for_each(|term| drop(std::fs::remove_file(marker(home.dir(), Term(term)))));
+    }
+    Ok(())
+}
 
 impl Drop for Contents {
     fn drop(&mut self) {
-        self.0.iter_mut().for_each(|file| file.0.zeroize());
+        self.files.iter_mut().for_each(|file| file.0.zeroize());
     }
 }
 
@@ -102,19 +138,30 @@ impl Backup {
     /// Writes a node's backup to a new file. The node may be running.
     pub fn create(home: &Home, path: &Path, passphrase: &str) -> Result<(), Error> {
         home.settings()?;
-        let mut contents = Contents::default();
-        for (name, file) in Home::NODE_FILES.iter().zip(&mut contents.0) {
-            file.0 = files::read(&home.dir().join(name), "a node's file", files::SMALL)?.to_vec();
+        // The node may be following a handover, which changes two of the files.
+        let (still, mut contents) = (Home::lock(home.dir())?, Contents::default());
+        let home = &Home::open(home.dir())?;
+        let read = |name| {
+            let read = files::read(&home.dir().join(name), "a node's file", files::SMALL);
+            read.map(|bytes| Blob(bytes.to_vec()))
+        };
+        for (name, file) in Home::NODE_FILES.into_iter().zip(&mut contents.files) {
+            *file = read(name)?;
         }
-        let salt = Bytes::random(&mut OsRng);
-        let header = Header { version: Version::FIRST, cost: Cost::NEW, salt };
-        let sealed = header.seal(&contents, passphrase);
-        Ok(files::create(path, &sealed.ok_or_else(|| invalid(path, "it cannot be sealed"))?)?)
+        contents.terms =
+            (home.terms().term() > Term::FIRST).then(|| read(Home::TERMS)).transpose()?;
+        drop(still);
+
+        let amended = contents.terms.is_some() || home.member()?.tenure.agreements > 0;
+        let (version, salt) = (Version::oldest_for(amended), Bytes::random(&mut OsRng));
+        let sealed = Header { version, cost: Cost::NEW, salt }.seal(&contents, passphrase);
+        files::create(path, &sealed.ok_or_else(|| invalid(path, "it cannot be sealed"))?)?;
+        note_saved(home)
     }
 
     /// Reads a backup, and checks all that can be checked without the passphrase.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let bytes = files::read(path, EXPECTED, 4 * files::SMALL + (1 << 20))?;
+        let bytes = files::read(path, EXPECTED, 5 * files::SMALL + (1 << 20))?;
         if !bytes.starts_with(MAGIC) {
             return Err(invalid(path, "give a file that `tracedoor node backup` wrote"));
         }
@@ -137,9 +184,8 @@ impl Backup {
             return Err(tracedoor_config::Error::HomeTaken(dir.to_owned()).into());
         }
         let (contents, mut missing) = (self.open(passphrase)?, Vec::new());
-        for (path, Blob(bytes)) in
-            Home::NODE_FILES.map(|name| dir.join(name)).into_iter().zip(&contents.0)
-        {
+        for (name, Blob(bytes)) in contents.named() {
+            let path = dir.join(name);
             if path.symlink_metadata().is_err() {
                 missing.push((path, bytes));
             } else if *files::read(&path, "a node's file", files::SMALL)? != *bytes {
@@ -150,7 +196,8 @@ impl Backup {
         // Before the keys: with them and without this, the node could sign twice.
         tracedoor_consensus::mark_restored(&dir.join(GUARD))?;
         missing.iter().try_for_each(|(path, bytes)| files::create(path, bytes))?;
-        Ok(Home::open(dir)?)
+        let home = Home::open(dir)?;
+        note_saved(&home).map(|()| home)
     }
 
     fn open(&self, passphrase: &str) -> Result<Contents, Error> {
@@ -160,7 +207,11 @@ impl Backup {
             .cipher(passphrase)
             .and_then(|cipher| cipher.decrypt(&Nonce::default(), sealed).ok().map(Zeroizing::new));
         let plain = plain.ok_or_else(|| Error::Passphrase(self.path.clone()))?;
-        encoding::decode(&plain).map_err(|cause| invalid(&self.path, cause))
+        let contents = match self.header.version == Version::FIRST {
+            true => encoding::decode(&plain).map(|files| Contents { files, terms: None }),
+            false => encoding::decode(&plain),
+        };
+        contents.map_err(|cause| invalid(&self.path, cause))
     }
 }
 

@@ -21,7 +21,8 @@ use tracedoor_client::{
 use tracedoor_config::{Home, Timestamp};
 use tracedoor_crypto::{
     Bytes, Keyword,
-    reg::CaKey,
+    hash::Digest,
+    reg::{CaKey, Epoch, EpochKey},
     registry::{Point, RegistryEntry, Table},
 };
 use tracedoor_ledger::{
@@ -41,6 +42,9 @@ use crate::{
     context::Context,
     error::{at_most, storage},
 };
+
+/// The serial number of no user.
+const NOBODY: u64 = u64::MAX;
 
 type Locked = OwnedMutexGuard<Roster>;
 
@@ -81,6 +85,33 @@ impl Ca {
         Ok(this)
     }
 
+    /// Whether it is the CA with this seed.
+    pub(crate) fn has_key(&self, key: &CaKey) -> bool {
+        self.began(&key.epoch_key(Epoch::FIRST))
+    }
+
+    /// Whether an epoch is this CA's own, and not a predecessor's.
+    pub(crate) fn began(&self, epoch: &EpochKey) -> bool {
+        self.key.epoch_key(epoch.epoch()) == *epoch
+    }
+
+    pub(crate) fn vocabulary_hash(&self) -> Digest {
+        self.key.vocabulary_key().hash()
+    }
+
+    /// Starts a new CA's first epoch, which ends whatever credentials the one before could make.
+    pub(crate) async fn succeed(self: Arc<Self>) -> Result<(), Failure> {
+        let (this, mut roster) = (self.clone(), self.roster().await?);
+        if !self.context.store().chain().docket().epoch_is_due() {
+            return Ok(());
+        }
+        let renew = move || Ok((this.sign(roster.next_epoch(&this.key, NOBODY)?), roster));
+        let (entry, roster) = blocking::<Result<_, Failure>>(renew).await?;
+        self.commit(vec![entry], roster).await?;
+        tracing::info!("began a new epoch, as the new CA");
+        Ok(())
+    }
+
     /// The roster, as of the latest block.
     async fn roster(self: &Arc<Self>) -> Result<Locked, Failure> {
         self.updated(self.context.while_quorate(self.roster.clone().lock_owned()).await?).await
@@ -94,7 +125,9 @@ impl Ca {
     /// The roster, for a change. From an old one, the CA might give a name out twice.
     async fn current_roster(self: &Arc<Self>) -> Result<Locked, Failure> {
         self.context.quorum()?;
-        if !self.context.consensus.caught_up() {
+        if !self.context.consensus.caught_up()
+            || self.context.store().chain().docket().epoch_is_due()
+        {
             return Err(Failure::Behind(self.context.summary().height));
         }
         self.roster().await

@@ -43,7 +43,7 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
     if is_behind(checked.height) {
         return Ok(unjudged(checked.height));
     }
-    if !home.genesis().has_role(member, Role::Cs) {
+    if !store.chain().roster().has_role(member, Role::Cs) {
         return Ok(checked);
     }
 

@@ -5,8 +5,9 @@ use std::{sync::Arc, time::Duration};
 use parking_lot::Mutex;
 use tokio::time::timeout;
 use tracedoor_client::{Failure, Network, api::Greeting};
-use tracedoor_config::{Genesis, MemberId, MemberKeys, Timestamp};
+use tracedoor_config::{Genesis, MemberId, MemberKeys, Role, Roster, Term, Timestamp};
 use tracedoor_consensus::{Consensus, Store, SubmitError};
+use tracedoor_crypto::signature::SigningKey;
 use tracedoor_ledger::{
     Entry, EntryId, Facts, Height, Index, Location, Receipt, StateError, Summary,
 };
@@ -16,9 +17,32 @@ use crate::{error::storage, lane::Lane, metrics::Metrics, stamps::Stamps};
 /// How long a caller is kept waiting before it is told what the trouble is.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
 
+/// The keys that a member keeps for life. Its roles' secrets stay with the roles, which end.
+pub(crate) struct Credentials {
+    pub(crate) id: MemberId,
+    pub(crate) key: SigningKey,
+    pub(crate) tls_key: SigningKey,
+}
+
+impl From<&MemberKeys> for Credentials {
+    fn from(keys: &MemberKeys) -> Self {
+        Self { id: keys.id, key: keys.key.clone(), tls_key: keys.tls_key.clone() }
+    }
+}
+
+/// How a node's secrets stand.
+#[derive(Clone, Default)]
+pub(crate) struct Equipment {
+    /// The latest term that changed them.
+    pub(crate) changed: Term,
+    /// The roles that it has in the latest term, and has no secrets for.
+    pub(crate) lacking: Vec<Role>,
+}
+
 pub(crate) struct Context {
     pub(crate) genesis: Arc<Genesis>,
-    pub(crate) keys: MemberKeys,
+    pub(crate) keys: Credentials,
+    pub(crate) equipment: Mutex<Equipment>,
     pub(crate) consensus: Consensus,
     pub(crate) stamps: Mutex<Stamps>,
     pub(crate) metrics: Metrics,
@@ -37,6 +61,31 @@ impl Context {
         self.store().summary()
     }
 
+    /// The latest members that it knows of. Its ledger may not have come that far.
+    pub(crate) fn roster(&self) -> Arc<Roster> {
+        self.consensus.terms().current().clone()
+    }
+
+    /// The name of a member of any term.
+    pub(crate) fn name(&self, member: MemberId) -> String {
+        self.consensus.terms().name(member)
+    }
+
+    /// Has consensus dial the latest members, and the newcomers that are agreed.
+    pub(crate) fn dial(&self) {
+        let (network, chain) = (self.network(), self.store().chain());
+        let (terms, book) = (network.terms(), network.addresses());
+        let known = terms
+            .current()
+            .members()
+            .filter_map(|(id, member)| Some((id, book.0.get(&member.name)?)));
+        let next = chain.docket().agreed().map(|agreed| agreed.next()).unwrap_or_default().iter();
+        let new = next.filter(|seat| terms.member(seat.id).is_none());
+        let new = new.filter_map(|seat| Some((seat.id, seat.endpoints.as_ref()?)));
+        self.consensus.set_terms(&terms);
+        self.consensus.set_peers(known.chain(new).map(|(id, at)| (id, at.peer.clone())).collect());
+    }
+
     /// The other members' APIs.
     pub(crate) fn network(&self) -> Network {
         self.network.lock().clone()
@@ -49,7 +98,7 @@ impl Context {
 
     /// A member that is linked but does not vote yet is no part of a quorum.
     pub(crate) fn quorum(&self) -> Result<(), Failure> {
-        let (reached, needed) = (self.consensus.voters() as u16, self.genesis.quorum() as u16);
+        let (reached, needed) = (self.consensus.voters() as u16, self.roster().quorum() as u16);
         if reached >= needed { Ok(()) } else { Err(Failure::NoQuorum { reached, needed }) }
     }
 

@@ -15,7 +15,7 @@ mod transcribe;
 mod upkeep;
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     io::{BufWriter, Write},
     path::Path,
     sync::{
@@ -36,6 +36,7 @@ use tracedoor_client::{
         stream::{BLOCK_BYTES, Inflow, Outflow, blocking},
     },
 };
+use tracedoor_config::Role;
 use tracedoor_consensus::Peer;
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
 use tracedoor_ledger::{
@@ -171,8 +172,37 @@ impl Cs {
     }
 
     /// Admits an owner's next segment, and makes way for it among those that are staged.
+    /// Whether it has every segment that searches wait for, these aside. It blocks.
+    pub(crate) fn holds_all_but(&self, spared: &BTreeSet<SegmentId>) -> bool {
+        let terms = self.context.consensus.terms();
+        let is_spared = |id: SegmentId| spared.contains(&id) || terms.is_written_off(&id.0);
+        self.follow().is_ok() && {
+            let shelf = self.shelf.read();
+            shelf.lacking().iter().all(|position| is_spared(shelf.listed(*position).id))
+        }
+    }
+
+    /// The ledger takes no custody from a server that is yet to come, or is agreed to leave.
+    fn may_take_custody(&self) -> Result<(), Failure> {
+        let (chain, me) = (self.context.store().chain(), self.context.keys.id);
+        let (roster, Some(agreed)) = (chain.roster(), chain.docket().agreed()) else {
+            return Ok(());
+        };
+        let mut staying = roster.with_role(Role::Cs);
+        staying.retain(|server| agreed.will_have(*server, Role::Cs));
+        if staying.contains(&me) {
+            Ok(())
+        } else if staying.is_empty() || !roster.has_role(me, Role::Cs) {
+            // The owner has nobody else to turn to before the handover.
+            Err(Failure::Busy)
+        } else {
+            Err(Failure::NotServed)
+        }
+    }
+
     fn next_in_line(&self, who: Who, sequence: u64) -> Result<OwnerId, Failure> {
         let Who::Owner(owner) = who else { return Err(Failure::Forbidden) };
+        self.may_take_custody()?;
         let require_next = || match self.context.store().owner(owner).map_err(storage)? {
             Some(standing) if standing.segments == sequence => Ok(()),
             _ => Err(Failure::Refused(Refusal::Overtaken)),
@@ -205,7 +235,7 @@ impl Cs {
     }
 
     async fn upload(self: Arc<Self>, request: Request<Upload>) -> Result<Custody, Failure> {
-        let (this, Request { call, who, rest }) = (self.clone(), request);
+        let (this, Request { call, who, rest, .. }) = (self.clone(), request);
         let (owner, inflow) = (self.next_in_line(who, call.sequence)?, Inflow::new(rest, PATIENCE));
         let receive = move || {
             this.follow()?;

@@ -37,8 +37,21 @@ pub enum Error {
         cause: io::Error,
     },
     /// Its keys are not those of the member that it claims to be.
-    #[error("keys.json does not fit the genesis ({0}): restore the home from a backup")]
+    #[error("keys.json does not fit the roster ({0}): restore the home from a backup")]
     Keys(String),
+    /// An amendment has removed this member, and the next term has a block.
+    #[error(
+        "an amendment has removed this member, as of term {term}: its shares are destroyed, and its backups should be too"
+    )]
+    Removed {
+        /// The first term without it.
+        term: tracedoor_config::Term,
+    },
+    /// The home and the ledger have different handovers.
+    #[error(
+        "terms.json contradicts this node's ledger: compare the term's hash with the other members, and copy theirs"
+    )]
+    Forked,
     /// A backup is sound, and this is not its passphrase.
     #[error("that is not the passphrase of {}: nothing was changed", .0.display())]
     Passphrase(PathBuf),

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use tokio::task::JoinSet;
+use tokio::{sync::watch, task::JoinSet};
 use tracedoor_client::{
     Failure,
     api::{Condition, Examine, Health, LedgerFault, Vitals},
@@ -16,6 +16,7 @@ use tracedoor_ledger::Evidence;
 
 use crate::{
     api::{Request, Routes},
+    backup,
     context::Context,
     cs::Cs,
     error::storage,
@@ -28,7 +29,7 @@ const DISK_INTERVAL: Duration = Duration::from_secs(60);
 
 pub(crate) struct Monitor {
     context: Arc<Context>,
-    pub(crate) cs: Option<Arc<Cs>>,
+    cs: watch::Receiver<Option<Arc<Cs>>>,
     data: PathBuf,
     /// Anyone may ask, so asking must not hold up the reads of those who search.
     lane: Lane,
@@ -56,7 +57,7 @@ impl Space {
 impl Monitor {
     pub(crate) fn start(
         context: &Arc<Context>,
-        cs: Option<Arc<Cs>>,
+        cs: watch::Receiver<Option<Arc<Cs>>>,
         data: &Path,
         routes: &mut Routes,
         tasks: &mut JoinSet<()>,
@@ -66,6 +67,17 @@ impl Monitor {
         routes.call(&this, Self::health).call(&this, Self::examine);
         tasks.spawn(this.clone().watch_the_disk());
         this
+    }
+
+    /// The storage server, while this node is one.
+    pub(crate) fn cs(&self) -> Option<Arc<Cs>> {
+        self.cs.borrow().clone()
+    }
+
+    /// Whether its secrets have changed since its last backup.
+    pub(crate) fn needs_backup(&self) -> bool {
+        let changed = self.context.equipment.lock().changed;
+        self.data.parent().is_some_and(|home| backup::is_due(home, changed))
     }
 
     /// The fuller of the ledger's disk and the segments', which may be mounted apart.
@@ -110,7 +122,7 @@ impl Monitor {
         // Read in this order, what it lacks is counted up to the greeting's block at least, and is
         // left uncounted only if it then says that it has not caught up.
         let (greeting, caught_up) = (context.greeting()?, consensus.caught_up());
-        let lacking = self.cs.as_ref().map_or(0, |cs| cs.lacking_now());
+        let lacking = self.cs().map_or(0, |cs| cs.lacking_now());
         let (evidence, sound) = (self.recent_evidence(), context.store().fault().is_none());
         Ok(Vitals {
             greeting,
@@ -137,9 +149,11 @@ impl Monitor {
                 _ => LedgerFault::Unreadable,
             }),
             disk_nearly_full: self.space().is_some_and(Space::is_low),
-            lacks: self.cs.as_ref().map(|cs| cs.lacks()).unwrap_or_default(),
-            unerased: self.cs.as_ref().map_or(0, |cs| cs.unerased()),
+            lacks: self.cs().map(|cs| cs.lacks()).unwrap_or_default(),
+            unerased: self.cs().map_or(0, |cs| cs.unerased()),
             old_evidence,
+            needs_backup: self.needs_backup(),
+            unequipped: self.context.equipment.lock().lacking.clone(),
             vitals,
         })
     }

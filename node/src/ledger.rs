@@ -63,6 +63,10 @@ impl Ledger {
 
     async fn submit(self: Arc<Self>, request: Request<Submit>) -> Result<Receipt, Failure> {
         let (Submit(entry), context) = (request.call, &self.context);
+        // It would be refused, and its maker could not yet make another.
+        if entry.kind() == Kind::Query && context.store().chain().docket().epoch_is_due() {
+            return Err(Failure::Behind(context.summary().height));
+        }
         // By leaf, not id: a copy with a false proof has the same id, and must not share its fate.
         let (id, leaf, bytes) = (entry.id(), entry.leaf(), encoding::encode(&entry).len());
         let owned = context.clone();
@@ -103,7 +107,8 @@ impl Ledger {
 
     async fn entries(self: Arc<Self>, request: Request<Entries>) -> Result<Listing, Failure> {
         let call = request.call;
-        self.read(move |context| list(context, &call)).await
+        let listing = self.read(move |context| list(context, &call)).await?;
+        request.program.reads(listing.entries.iter().map(|(_, at)| at.kind)).map(|()| listing)
     }
 
     async fn receipts(
@@ -126,6 +131,7 @@ impl Ledger {
         if revoked && !receipts.iter().flatten().all(is_its_kind) {
             return Err(Failure::Refused(Refusal::OwnerRevoked));
         }
+        request.program.reads(receipts.iter().flatten().map(|receipt| receipt.entry.kind()))?;
         Ok(receipts)
     }
 
@@ -134,11 +140,15 @@ impl Ledger {
         request: Request<Blocks>,
     ) -> Result<Vec<(Block, Certificate)>, Failure> {
         let Blocks(from) = request.call;
-        self.read(move |context| {
+        let read = self.read(move |context| {
             let heights = from.0.max(1)..=context.summary().height.0;
             page(heights.map(|height| context.store().block(Height(height))?.ok_or_else(lost)))
-        })
-        .await
+        });
+        let blocks = read.await?;
+        request
+            .program
+            .reads(blocks.iter().flat_map(|(block, _)| &block.entries).map(Entry::kind))?;
+        Ok(blocks)
     }
 
     async fn lookup(

@@ -1,10 +1,11 @@
-//! A member's node: the ledger, and whichever roles the genesis gives it, behind one HTTPS API.
+//! A member's node: the ledger, and whichever roles the roster gives it, behind one HTTPS API.
 //!
-//! Each role is a module that is started only where the genesis puts it. Who may call what is not
+//! Each role is a module that is started only where, and for as long as, the roster puts it. Who may call what is not
 //! decided there but in the API's gate, from the table of routes.
 
 #![warn(missing_docs)]
 
+mod amend;
 mod api;
 mod backup;
 mod ca;
@@ -20,6 +21,7 @@ mod metrics;
 mod node;
 mod ops;
 mod pages;
+mod roles;
 mod stamps;
 mod tgc;
 mod tracer;

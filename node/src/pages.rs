@@ -9,7 +9,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use tokio::task::JoinSet;
+use tokio::{sync::watch, task::JoinSet};
 use tracedoor_client::{
     Failure,
     api::{CredentialPage, stream::blocking},
@@ -39,7 +39,7 @@ const KEPT: usize = 8;
 
 pub(crate) struct Pages {
     context: Arc<Context>,
-    ca: Option<Arc<Ca>>,
+    ca: watch::Receiver<Option<Arc<Ca>>>,
     dir: PathBuf,
     /// Anyone may ask for a page, so pages are read apart from what searches need.
     lane: Lane,
@@ -57,7 +57,7 @@ struct Kept {
 impl Pages {
     pub(crate) fn start(
         context: &Arc<Context>,
-        ca: Option<Arc<Ca>>,
+        ca: watch::Receiver<Option<Arc<Ca>>>,
         data: &Path,
         routes: &mut Routes,
         tasks: &mut JoinSet<()>,
@@ -137,7 +137,8 @@ impl Pages {
             if self.read(&new, index).is_some() {
                 continue;
             }
-            let page = match &self.ca {
+            let ca = self.ca.borrow().clone();
+            let page = match ca.filter(|ca| ca.began(&new.key)) {
                 Some(ca) => ca.page(&new, index).await?,
                 None => self.fetch(&CredentialPage { epoch: new.key.epoch(), index }, hash).await?,
             };
@@ -162,8 +163,12 @@ impl Pages {
                 page.filter(|page| page.hash() == *hash).ok_or(Failure::NotFound)
             })
         };
-        let others = self.context.genesis.members().map(|(id, _)| id);
-        let others: Vec<_> = others.filter(|id| *id != self.context.keys.id).map(ask).collect();
+        let roster = network.roster();
+        let others: Vec<_> =
+            roster.ids().filter(|id| *id != self.context.keys.id).map(ask).collect();
+        if others.is_empty() {
+            return Err(Failure::NotFound);
+        }
         futures::future::select_ok(others).await.map(|(page, _)| page)
     }
 }

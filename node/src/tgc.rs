@@ -14,7 +14,7 @@ use tracedoor_consensus::Committed;
 use tracedoor_crypto::{
     record::RecordId,
     record_validation::ValidRecord,
-    trapdoor::{Reply, TgcKey},
+    trapdoor::{Reply, TgcKey, paillier::PaillierKey},
 };
 
 use crate::{
@@ -39,10 +39,15 @@ pub(crate) struct Tgc {
 
 impl Tgc {
     /// Serves the one protocol that the genesis names.
-    pub(crate) fn start(context: &Arc<Context>, key: TgcKey, routes: &mut Routes) {
+    pub(crate) fn start(
+        context: &Arc<Context>,
+        key: TgcKey,
+        paillier: Option<PaillierKey>,
+        routes: &mut Routes,
+    ) {
         let (lane, repeats, asked) = (Lane::per_core(256), Lane::new(1, 2), Mutex::default());
         let this = Arc::new(Self { context: context.clone(), key, lane, repeats, asked });
-        match context.keys.paillier.clone() {
+        match paillier {
             None => drop(routes.call(&this, Self::keys)),
             Some(paillier) => offers::Offers::start(this, paillier, routes),
         }
@@ -65,7 +70,8 @@ impl Tgc {
             let record = this.context.store().committed_record(id).map_err(storage)?;
             let record = record.ok_or(Failure::NotCommitted)?;
             // Otherwise a revoked user's old record would get a new key, through anyone's showing.
-            if record.epoch() != this.context.summary().epoch {
+            let chain = this.context.store().chain();
+            if record.epoch() < chain.docket().earliest_live(chain.summary().epoch) {
                 return Err(Failure::OldEpoch);
             }
             work(&this.key, &record, repeated)

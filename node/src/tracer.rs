@@ -11,6 +11,7 @@ use tracedoor_client::{
 use tracedoor_config::Role;
 use tracedoor_crypto::{
     record::RecordId,
+    setup::System,
     trace::{Target, TraceShare, TracerKey},
 };
 use tracedoor_ledger::{Entry, Facts, Refusal};
@@ -25,12 +26,19 @@ use crate::{
 pub(crate) struct Tracer {
     context: Arc<Context>,
     key: TracerKey,
+    /// With the shares of its key's term.
+    system: System,
     lane: Lane,
 }
 
 impl Tracer {
-    pub(crate) fn start(context: &Arc<Context>, key: TracerKey, routes: &mut Routes) {
-        let this = Arc::new(Self { context: context.clone(), key, lane: Lane::new(1, 16) });
+    pub(crate) fn start(
+        context: &Arc<Context>,
+        key: TracerKey,
+        system: System,
+        routes: &mut Routes,
+    ) {
+        let this = Arc::new(Self { context: context.clone(), key, system, lane: Lane::new(1, 16) });
         routes.call(&this, Self::serve);
     }
 
@@ -43,13 +51,15 @@ impl Tracer {
     }
 
     fn shares(&self, who: Who, call: &Shares) -> Result<Vec<Vec<TraceShare>>, Failure> {
-        let (store, genesis) = (self.context.store(), &self.context.genesis);
+        let store = self.context.store();
         let standing = store.request(call.request).map_err(storage)?;
         let entry = store.entry(call.request.into()).map_err(storage)?;
-        let (Some(standing), Some((Entry::Trace(signed), _))) = (standing, entry) else {
+        let (Some(standing), Some((Entry::Trace(signed), at))) = (standing, entry) else {
             return Err(Failure::Refused(Refusal::UnknownRequest));
         };
-        let (request, needed) = (signed.body, genesis.threshold(Role::Tracer));
+        // Approvals count only in the request's own term, and by that term's threshold.
+        let (request, needed) =
+            (signed.body, store.chain().terms().at(at.height).threshold(Role::Tracer));
         if who != Who::Member(request.author) {
             return Err(Failure::Forbidden);
         }
@@ -60,14 +70,14 @@ impl Tracer {
 
         let share = |id: &RecordId| {
             let record = store.committed_record(*id).map_err(storage)?;
-            let (record, system) = (&record.ok_or(Failure::NotCommitted)?, genesis.system());
+            let (record, system) = (&record.ok_or(Failure::NotCommitted)?, &self.system);
             let target = |&subject| Target { system, request: call.request.0, record, subject };
             let targets = request.scope.subjects().iter().map(target);
             targets.map(|target| self.key.share(&target, &mut OsRng).map_err(storage)).collect()
         };
         let page = request.records.par_iter().skip(call.from as usize).take(SHARES_PAGE);
         let shares: Vec<_> = page.map(share).collect::<Result<_, _>>()?;
-        let to = genesis.name(request.author);
+        let to = self.context.name(request.author);
         tracing::info!(request = %call.request, records = shares.len(), %to, "gave trace shares");
         Ok(shares)
     }

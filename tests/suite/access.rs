@@ -115,7 +115,7 @@ fn every_route_admits_just_the_callers_that_it_lists() {
             route.path
         );
         for member in &members {
-            let roles = &genesis.member(member.id).unwrap().roles;
+            let roles = &genesis.roster().member(member.id).unwrap().roles;
             let listed = lists(Party::Member)
                 || (member.id == node && lists(Party::Operator))
                 || roles.iter().any(|role| lists(Party::Peer(*role)));

@@ -29,8 +29,10 @@ fn paillier_issuance_finds_and_traces_the_same_and_answers_each_offer_once() {
 
     let [(first, offer), (second, _)] =
         [(); 2].map(|()| net.call("ada", 1, &AskOffer(record)).unwrap());
-    let (index, key) =
-        (genesis.share_index(MemberId(1), Role::Tgc), genesis.paillier_key(MemberId(1)));
+    let (index, key) = (
+        genesis.roster().share_index(MemberId(1), Role::Tgc),
+        genesis.roster().paillier_key(MemberId(1)),
+    );
     let (response, _) = query.respond(index.unwrap(), key.unwrap(), &offer, &mut OsRng).unwrap();
     let answer = |id| net.call("ada", 1, &AskAnswer(id, response.clone())).err();
     assert!(matches!(answer(second), Some(Fault::Declined(Failure::Malformed(_)))));

@@ -33,7 +33,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     }
     file.sync_all()?;
 
-    let servers = lab.ca().genesis().with_role(Role::Cs).len();
+    let servers = lab.ca().roster().with_role(Role::Cs).len();
     let mut times: [Vec<Duration>; 4] = Default::default();
     for round in 0..3 {
         // Under a new name, it is a new document.

@@ -80,7 +80,7 @@ impl Lab<'_> {
     /// Submits entries to the running nodes in turn, and checks every receipt.
     pub(super) async fn commit(&self, entries: Vec<Entry>) -> Result<()> {
         let network = &Network::new(&self.user, &self.options)?;
-        let members = network.genesis().members().zip(self.pids());
+        let members = network.genesis().roster().members().zip(self.pids());
         let running: Vec<_> =
             members.filter_map(|((member, _), pid)| pid.and(Some(member))).collect();
         let submit = async |(entry, member): (Entry, _)| {

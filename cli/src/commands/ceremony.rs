@@ -1,7 +1,4 @@
-use std::{
-    net::{IpAddr, Ipv4Addr, SocketAddr},
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Subcommand;
@@ -71,15 +68,11 @@ fn member(text: &str) -> Result<PlannedMember, &'static str> {
         .and_then(|first| first.split_once('='))
         .ok_or("expected NAME=HOST:PORT, then the roles")?;
     let api: Address = api.parse()?;
-    let port = |offset| api.port().checked_add(offset).ok_or("the next two ports must exist too");
-    let host = api.to_string();
-    let host = host.rsplit_once(':').map_or("", |(host, _)| host);
-    let loopback = api.ip().filter(IpAddr::is_loopback).unwrap_or(Ipv4Addr::LOCALHOST.into());
     let mut member = PlannedMember {
         name: name.parse()?,
         roles: Default::default(),
-        peer: format!("{host}:{}", port(1)?).parse()?,
-        ops: Some(SocketAddr::new(loopback, port(2)?)),
+        peer: super::usual_peer(&api)?,
+        ops: Some(super::usual_ops(&api)?),
         api,
     };
     for part in parts {

@@ -19,8 +19,8 @@ pub(crate) enum Ledger {
     /// List entries, oldest first
     #[command(after_help = "Example:\n  tracedoor ledger list --kind query --since 2026-03-01")]
     List {
-        /// One of query, user, keywords, owner, owner-revoked, epoch, segment, erasure, void, trace
-        /// and approval
+        /// One of query, user, keywords, owner, owner-revoked, epoch, segment, erasure, void, trace,
+        /// approval, proposal, ballot, enlistment, deal, ready and vocabulary
         #[arg(long, value_name = "K")]
         kind: Option<Kind>,
         #[command(flatten)]
@@ -109,7 +109,8 @@ impl Ledger {
                         "The export is sound: {blocks}, {entries}, {}.",
                         count(sound.queries, "query")
                     )?;
-                    writeln!(out, "Chain      {}\nLast block {}", genesis.chain(), sound.hash)
+                    writeln!(out, "Chain      {}\nLast block {}", genesis.chain(), sound.hash)?;
+                    super::state_term(out, sound.term, sound.term_hash)
                 })
             }
         }
@@ -126,7 +127,7 @@ async fn show(common: &Common, id: IdPrefix) -> Result<()> {
     let value = json!({"id": id, "kind": kind, "height": height, "time": time, "receipt": receipt});
     output::print(common, &value, |out| {
         let signers =
-            receipt.certificate.signatures.iter().map(|(id, _)| network.genesis().name(*id));
+            receipt.certificate.signatures.iter().map(|(id, _)| network.terms().name(*id));
         writeln!(out, "Entry {id}, of kind {kind}")?;
         let signers = signers.collect::<Vec<_>>().join(", ");
         writeln!(out, "In block {height} of {}, committed by {signers}", output::time(time))?;

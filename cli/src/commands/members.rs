@@ -1,16 +1,31 @@
+use std::path::{Path, PathBuf};
+
 use anyhow::{Context, Result};
 use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
-use tracedoor_config::{Address, Endpoints, MemberName};
+use tracedoor_config::{Address, Endpoints, MemberName, Roster, files};
 
-use crate::{args::Common, output};
+use crate::{
+    args::Common,
+    output::{self, Text},
+};
 
-/// Show or change where this home looks for the members
+/// Show who and where the members are, or correct an address in this home
 #[derive(Subcommand)]
 pub(crate) enum Members {
     /// List their addresses
     #[command(after_help = "Example:\n  tracedoor members list")]
     List,
+    /// List every term so far, with its members and its hash
+    #[command(after_help = "Example:\n  tracedoor members terms")]
+    Terms,
+    /// Write a public file with all that a newcomer needs to find the consortium
+    #[command(after_help = "Example:\n  tracedoor members card --out card.json")]
+    Card {
+        /// The new file
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+    },
     /// Record that a member has moved. A running node takes it up on SIGHUP
     #[command(group(ArgGroup::new("address").required(true).multiple(true)))]
     #[command(
@@ -29,7 +44,12 @@ pub(crate) enum Members {
 }
 
 impl Members {
-    pub(crate) fn run(self, common: &Common) -> Result<()> {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        match &self {
+            Self::Card { out } => return card(common, out).await,
+            Self::Terms => return terms(common).await,
+            Self::List | Self::Set { .. } => {}
+        }
         let mut home = common.home()?;
         if let Self::Set { name, api, peer } = self {
             let mut book = home.addresses().clone();
@@ -50,4 +70,33 @@ impl Members {
             output::table(out, ["MEMBER", "API", "PEER"], rows)
         })
     }
+}
+
+async fn card(common: &Common, path: &Path) -> Result<()> {
+    files::check_creatable(path)?;
+    let network = common.network()?;
+    network.follow().await;
+    network.card().write(path)?;
+    let (chain, term) = (network.genesis().chain(), network.terms().term());
+    output::print(common, &json!({"chain_id": chain, "term": term}), |out| {
+        writeln!(out, "Wrote {}, for chain {chain}.", Text(&path.to_string_lossy()))?;
+        writeln!(out, "It holds no secret. The newcomer runs `tracedoor node apply` with it.")
+    })
+}
+
+async fn terms(common: &Common) -> Result<()> {
+    let network = common.network()?;
+    network.follow().await;
+    let terms = network.terms();
+    let names = |roster: &Roster| Vec::from_iter(roster.ids().map(|id| roster.name(id)));
+    let listed = terms.all().iter().map(|roster| {
+        json!({"term": roster.term, "since": roster.since, "hash": roster.hash(), "members": names(roster)})
+    });
+    output::print(common, &json!({"terms": Value::from_iter(listed)}), |out| {
+        let rows = terms.all().iter().map(|roster| {
+            let (term, since) = (roster.term.to_string(), roster.since.to_string());
+            [term, since, roster.hash().to_string(), names(roster).join(", ")]
+        });
+        output::table(out, ["TERM", "SINCE", "HASH", "MEMBERS"], rows)
+    })
 }

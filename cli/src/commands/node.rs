@@ -1,4 +1,5 @@
 mod allocator;
+mod apply;
 mod passphrase;
 mod run;
 
@@ -26,6 +27,7 @@ pub(crate) enum Node {
         #[arg(long, hide = true)]
         tethered: bool,
     },
+    Apply(apply::Apply),
     /// Look for damage in a stopped node's ledger and segments
     #[command(after_help = "Example:\n  tracedoor node check --home /var/lib/tracedoor")]
     Check,
@@ -55,6 +57,7 @@ impl Node {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
             Self::Run { tethered } => run::run(&common.home_dir()?, tethered).await,
+            Self::Apply(apply) => apply.run(common),
             Self::Check => check(common),
             Self::Backup { file, passphrase } => backup(common, &file, &passphrase),
             Self::Restore { file, passphrase } => restore(common, &file, &passphrase),
@@ -101,10 +104,11 @@ fn check(common: &Common) -> Result<()> {
 fn backup(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {
     let home = common.home()?;
     // Whatever can fail does so before a passphrase is asked for.
+    home.member()?;
     home.settings()?;
     files::check_creatable(file)?;
     Backup::create(&home, file, &passphrase.choose(common.timeout)?)?;
-    let name = home.genesis().name(home.member()?.id);
+    let name = home.terms().name(home.member()?.id);
     output::print(common, &json!({"member": name, "chain_id": home.genesis().chain()}), |out| {
         writeln!(out, "Wrote {}, with the keys of {name}.", Text(&file.to_string_lossy()))?;
         writeln!(out, "Keep it off this machine, and its passphrase apart from it.")
@@ -115,7 +119,7 @@ fn restore(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {
     let (dir, backup) = (common.home_dir()?, Backup::read(file)?);
     ensure!(!Home::exists(&dir), tracedoor_config::Error::HomeTaken(dir));
     let home = backup.restore(&dir, &passphrase.recall(common.timeout)?)?;
-    let (name, chain) = (home.genesis().name(home.member()?.id), home.genesis().chain());
+    let (name, chain) = (home.terms().name(home.member()?.id), home.genesis().chain());
     output::print(common, &json!({"member": name, "chain_id": chain}), |out| {
         writeln!(out, "Restored {name}, of chain {chain}.")?;
         writeln!(out, "Make sure that its old machine can never run it again, then:")?;

@@ -27,7 +27,8 @@ impl Status {
             [member.name.clone(), member.roles.join(", "), height, state]
         };
         output::print(common, &status, |out| {
-            writeln!(out, "Chain {}, at height {}", status.chain_id, status.height)?;
+            let (chain, term) = (status.chain_id, status.term);
+            writeln!(out, "Chain {chain}, in term {term}, at height {}", status.height)?;
             output::table(
                 out,
                 ["MEMBER", "ROLES", "HEIGHT", "STATE"],

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Subcommand;
 use serde_json::{Value, json};
-use tracedoor_config::{Home, MAX_MEMBERS};
+use tracedoor_config::{Home, MAX_MEMBERS, Role};
 
 use super::Issuance;
 use crate::{
@@ -54,15 +54,16 @@ impl Testnet {
                 };
                 let (size, is_paillier) = (testnet.homes().len(), testnet.is_paillier());
                 ensure!(
-                    nodes.is_none_or(|nodes| nodes == size)
-                        && paillier.is_none_or(|p| p == is_paillier),
-                    "{} has {} and {} issuance, for good: give another --dir",
+                    nodes.is_none_or(
+                        |nodes| [size, testnet.homes()[0].genesis().size()].contains(&nodes)
+                    ) && paillier.is_none_or(|p| p == is_paillier),
+                    "{} has {} and {} issuance: give another --dir",
                     dir.display(),
                     count(size, "node"),
                     if is_paillier { "paillier" } else { "one-round" },
                 );
                 testnet.up(Leash::Free, common.timeout).await?;
-                describe(common, testnet.homes())
+                describe(common, net::Testnet::open(&dir)?.homes())
             }
             Self::Down { dir } => {
                 let stopped = net::Testnet::open(&dir)?.down(common.timeout).await?;
@@ -81,7 +82,13 @@ impl Testnet {
 
 fn describe(common: &Common, homes: &[Home]) -> Result<()> {
     let (mut nodes, mut rows) = (Vec::new(), Vec::new());
-    for (home, (_, member)) in homes.iter().zip(homes[0].genesis().members()) {
+    let (terms, mut ca) = (net::latest_terms(homes), &homes[0]);
+    for home in homes {
+        let id = home.member().map(|keys| keys.id).ok();
+        let Some(member) = id.and_then(|id| terms.current().member(id)) else { continue };
+        if member.roles.contains(&Role::Ca) {
+            ca = home;
+        }
         let (settings, pid) = (home.settings()?, tracedoor_node::running(home.dir()));
         let (api, ops) = (format!("https://{}", settings.api), format!("http://{}", settings.ops));
         let roles: Vec<_> = member.roles.iter().map(|role| role.as_str()).collect();
@@ -97,7 +104,7 @@ fn describe(common: &Common, homes: &[Home]) -> Result<()> {
     let chain = homes[0].genesis().chain();
     output::print(common, &json!({"chain_id": chain, "nodes": Value::from(nodes)}), |out| {
         output::table(out, ["HOME", "ROLES", "PID", "STATUS PAGE"], rows.into_iter())?;
-        let ca = homes[0].dir().to_string_lossy();
+        let ca = ca.dir().to_string_lossy();
         writeln!(
             out,
             "Ready. Next: tracedoor ca invite --owner NAME --out FILE --home {}",

@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Case, Genesis, IdPrefix, Irregularity, Kind, Outcome, Report, RequestId, Role, Scope,
-    Selection, Subject, Tracer,
+    Case, Genesis, IdPrefix, Irregularity, Kind, Outcome, Report, RequestId, Scope, Selection,
+    Subject, Terms, Tracer,
 };
 use tracedoor_config::files;
 
@@ -45,7 +45,7 @@ pub(crate) enum Trace {
     /// List the requests that lack approvals
     #[command(after_help = "Example:\n  tracedoor trace list --all")]
     List {
-        /// Also those that are approved
+        /// Also those that are approved or have lapsed
         #[arg(long)]
         all: bool,
     },
@@ -85,9 +85,9 @@ impl Trace {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let tracer = || anyhow::Ok(Tracer::new(&common.home()?, &common.options())?);
         let show = |tracer: &Tracer, case: Result<Case, _>| {
-            let (case, genesis) =
-                (output::naming_liars(tracer.network(), case)?, tracer.network().genesis());
-            output::print(common, &case_json(&case, genesis), |out| describe(out, &case, genesis))
+            let (case, terms) =
+                (output::naming_liars(tracer.network(), case)?, &tracer.network().terms());
+            output::print(common, &case_json(&case, terms), |out| describe(out, &case, terms))
         };
         match self {
             Self::Request { records, when, reason, scope } => {
@@ -106,11 +106,11 @@ impl Trace {
             Self::List { all } => {
                 let tracer = tracer()?;
                 let mut cases = output::naming_liars(tracer.network(), tracer.list().await)?;
-                let genesis = tracer.network().genesis();
-                cases.retain(|case| all || !case.approved);
-                let listed = Value::from_iter(cases.iter().map(|case| case_json(case, genesis)));
+                let terms = &tracer.network().terms();
+                cases.retain(|case| all || !(case.approved || case.lapsed));
+                let listed = Value::from_iter(cases.iter().map(|case| case_json(case, terms)));
                 output::print(common, &json!({"requests": listed}), |out| {
-                    cases.iter().try_for_each(|case| describe(out, case, genesis))?;
+                    cases.iter().try_for_each(|case| describe(out, case, terms))?;
                     writeln!(
                         out,
                         "{}.",
@@ -159,11 +159,13 @@ fn verify(common: &Common, path: &Path, genesis: &Genesis, table: Option<&Path>)
     let report: Report = files::read_json(path, "a trace report", MAX_REPORT_BYTES)?;
     let request =
         report.verify(genesis).with_context(|| format!("{} does not verify", path.display()))?;
-    let (outcomes, author) = (report.outcomes(), genesis.name(request.author));
+    let terms = report.terms(genesis)?;
+    let (outcomes, author) = (report.outcomes(), terms.name(request.author));
     table.map(|table| write_table(table, &outcomes)).transpose()?;
 
-    let (ca, mut misconduct) = (genesis.name(genesis.ca()), Vec::new());
-    for fault in outcomes.iter().filter_map(|outcome| outcome.irregularity) {
+    let mut misconduct = Vec::new();
+    for (ca, fault) in report.irregularities(&terms) {
+        let ca = terms.name(ca);
         let caught = json!({"member": ca, "fault": fault.as_str()});
         if !misconduct.contains(&caught) {
             let word = match fault {
@@ -175,35 +177,36 @@ fn verify(common: &Common, path: &Path, genesis: &Genesis, table: Option<&Path>)
         }
     }
     let reason = &request.reason;
-    let value =
-        json!({"results": outcomes, "author": author, "reason": reason, "misconduct": misconduct});
+    let value = json!({"results": outcomes, "author": author, "reason": reason, "misconduct": misconduct, "term": terms.term(), "term_hash": terms.hash()});
     output::print(common, &value, |out| {
         writeln!(out, "The report holds for chain {}.", genesis.chain())?;
+        super::state_term(out, terms.term(), terms.hash())?;
         writeln!(out, "{author} asked, and enough tracers approved: \"{}\"", Text(reason))?;
         results(out, &outcomes)?;
         table.iter().try_for_each(|path| writeln!(out, "Wrote {}.", Text(&path.to_string_lossy())))
     })
 }
 
-fn approvers(case: &Case, genesis: &Genesis) -> Vec<String> {
-    case.approvers.iter().map(|id| genesis.name(*id)).collect()
+fn approvers(case: &Case, terms: &Terms) -> Vec<String> {
+    case.approvers.iter().map(|id| terms.name(*id)).collect()
 }
 
-fn case_json(case: &Case, genesis: &Genesis) -> Value {
+fn case_json(case: &Case, terms: &Terms) -> Value {
     json!({
         "request": case.id,
         "time": case.time,
-        "author": genesis.name(case.request.author),
+        "author": terms.name(case.request.author),
         "scope": case.request.scope,
         "reason": case.request.reason,
         "records": case.request.records,
-        "approvals": approvers(case, genesis),
+        "approvals": approvers(case, terms),
         "approved": case.approved,
+        "lapsed": case.lapsed,
     })
 }
 
-fn describe(out: &mut dyn Write, case: &Case, genesis: &Genesis) -> io::Result<()> {
-    let (request, author) = (&case.request, genesis.name(case.request.author));
+fn describe(out: &mut dyn Write, case: &Case, terms: &Terms) -> io::Result<()> {
+    let (request, author) = (&case.request, terms.name(case.request.author));
     let (records, scope) = (count(request.records.len(), "record"), request.scope.as_str());
     writeln!(out, "Request {}", case.id)?;
     writeln!(
@@ -212,11 +215,12 @@ fn describe(out: &mut dyn Write, case: &Case, genesis: &Genesis) -> io::Result<(
         output::time(case.time)
     )?;
     writeln!(out, "  Reason: {}", Text(&request.reason))?;
-    let next = match genesis.threshold(Role::Tracer).saturating_sub(case.approvers.len()) {
+    let next = match case.needed.saturating_sub(case.approvers.len()) {
+        _ if case.lapsed => "it lapsed when the members changed, so ask again".into(),
         0 => format!("{author} can run `tracedoor trace open`"),
         more => format!("{} must run `tracedoor trace approve`", count(more, "more tracer")),
     };
-    writeln!(out, "  Approved by {}; {next}", approvers(case, genesis).join(", "))
+    writeln!(out, "  Approved by {}; {next}", approvers(case, terms).join(", "))
 }
 
 fn results(out: &mut dyn Write, outcomes: &[Outcome]) -> io::Result<()> {

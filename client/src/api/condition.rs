@@ -1,6 +1,7 @@
 //! What a node says of what is wrong with it, and of the segments that it has.
 
 use serde::{Deserialize, Serialize};
+use tracedoor_config::Role;
 use tracedoor_ledger::{Evidence, entry::SegmentId};
 
 use super::Vitals;
@@ -25,6 +26,10 @@ pub struct Condition {
     pub unerased: u64,
     /// The double votes that are too old to be among the vitals.
     pub old_evidence: Vec<Evidence>,
+    /// Its secrets have changed since its last backup.
+    pub needs_backup: bool,
+    /// The roles that it has no secrets for.
+    pub unequipped: Vec<Role>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -73,6 +78,8 @@ impl From<Vitals> for Condition {
             lacks: Lacks::default(),
             unerased: 0,
             old_evidence: Vec::new(),
+            needs_backup: false,
+            unequipped: Vec::new(),
             vitals,
         }
     }

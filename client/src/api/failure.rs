@@ -37,7 +37,7 @@ pub enum Failure {
     /// The credential or the record is from before the latest revocation.
     #[error("a new epoch has begun")]
     OldEpoch,
-    /// The genesis gives this node no such job.
+    /// The roster gives this node no such job.
     #[error("it does not serve this request")]
     NotServed,
     /// The node's ledger has not reached the height asked for.
@@ -86,6 +86,12 @@ pub enum Failure {
     /// The node is stopping.
     #[error("it is stopping")]
     Stopping,
+    /// Shares were asked for in a term that has ended.
+    #[error("the members have changed")]
+    OtherTerm,
+    /// The caller's program could not follow the answer.
+    #[error("the consortium has been amended: upgrade tracedoor")]
+    Outdated,
 }
 
 impl Failure {
@@ -106,7 +112,8 @@ impl Failure {
             Self::Forbidden | Self::NotCommitted | Self::NotApproved { .. } | Self::Expired => 403,
             Self::NotServed | Self::NotFound | Self::Lacking => 404,
             Self::TooSlow => 408,
-            Self::Refused(_) => 409,
+            Self::Refused(_) | Self::OtherTerm => 409,
+            Self::Outdated => 426,
             Self::TooLarge => 413,
             Self::Busy => 429,
             Self::Storage => 500,

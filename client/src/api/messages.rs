@@ -1,7 +1,7 @@
 //! The calls and their replies. None has `Debug`: several hold a name or a keyword.
 
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Genesis, InvitationId, MemberId, Name, Ticket, Timestamp};
+use tracedoor_config::{InvitationId, MemberId, Name, Ticket, Timestamp};
 use tracedoor_crypto::{
     Blob, Keyword, VocabularyKey,
     hash::{Digest, Label},
@@ -13,7 +13,7 @@ use tracedoor_crypto::{
     registry::{Point, Tag},
     segment::{Posting, Salt, Slot},
     setup::ChainId,
-    signature::{Message, Signature},
+    signature::{Message, Signature, VerifyingKey},
     trapdoor::{Trapdoor, paillier},
 };
 use tracedoor_ledger::{
@@ -22,7 +22,6 @@ use tracedoor_ledger::{
 };
 
 use super::{BootId, Failure, segment::Counts};
-use crate::{Fault, error::certified};
 
 /// The most items that one call names, and that one page lists.
 pub const BATCH: usize = 4096;
@@ -95,6 +94,16 @@ messages! {
     pub struct Blocks(pub Height);
 
     pub struct Lookup(pub Vec<Tag>);
+
+    /// Every handover, whichever the caller knows.
+    pub struct Handovers;
+
+    /// The id that an applicant with this key has, or is agreed to get. A node that has none to give
+    /// waits a moment for one.
+    pub struct SeatOf(pub VerifyingKey);
+
+    /// Every proposal, oldest first.
+    pub struct Amendments;
 
     pub struct Join {
         pub ticket: Ticket,
@@ -223,16 +232,6 @@ impl Greeting {
     /// How far its sender's clock is from ours, if that is too far for one of them to be right.
     pub(crate) fn wrong_clock(&self) -> Option<Failure> {
         Failure::of_clocks(self.time, Timestamp::now())
-    }
-
-    pub(crate) fn check(&self, genesis: &Genesis) -> Result<(), Fault> {
-        let Some(tip) = &self.tip else { return Ok(()) };
-        certified(
-            tip.verify(genesis).is_ok(),
-            genesis,
-            &tip.certificate,
-            "it showed a forged block",
-        )
     }
 
     pub fn height(&self) -> Height {

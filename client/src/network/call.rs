@@ -4,11 +4,12 @@ use std::{io, time::Duration};
 
 use futures::TryStreamExt;
 use rand::{Rng, rngs::OsRng};
-use tracedoor_config::MemberId;
+use tracedoor_config::{Address, MemberId};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
     showing::Showing,
+    signature::VerifyingKey,
 };
 use tracedoor_ledger::Height;
 
@@ -16,8 +17,8 @@ use super::{Network, Speaker, session::Greeted};
 use crate::{
     Error, Failure, Fault,
     api::{
-        Call, Caller, Envelope, Greeting, Hello, MAX_REPLY_BYTES, Route, Streamed, decode_reply,
-        stream::Inflow,
+        AMENDED_FORMAT, Call, Caller, Envelope, FORMAT_HEADER, Greeting, Hello, MAX_REPLY_BYTES,
+        Route, Streamed, TERM_HEADER, decode_reply, stream::Inflow,
     },
     error::{ensure, is_newer},
 };
@@ -88,24 +89,41 @@ impl Network {
         body: impl Into<reqwest::Body>,
     ) -> Result<reqwest::Response, Fault> {
         let unknown = || Fault::Unreachable("the home has no address for it".into());
-        let member = self.genesis().member(to).ok_or_else(unknown)?;
-        let address = &self.shared.addresses.0.get(&member.name).ok_or_else(unknown)?.api;
-        let client = self.session.client(to, member.tls_key, self.shared.proxy.as_ref()).await?;
-        let request = client.post(format!("https://{address}{}", route.path)).body(body);
-        let response = request.send().await.map_err(transport)?;
+        let key = self.terms().member(to).ok_or_else(unknown)?.tls_key;
+        let address = self.address(to).ok_or_else(unknown)?;
+        // Boxed, or callers' futures nest deeper than the compiler allows by default.
+        let outcome = Box::pin(self.post_to(&address, Some(key), route, body)).await;
+        if let Err(Fault::Declined(Failure::Restarted | Failure::Clock { .. })) = outcome {
+            self.session.forget(to);
+        }
+        outcome
+    }
+}
+
+impl Network {
+    /// Posts to the holder of `key`, or to whoever answers at the address.
+    pub(super) async fn post_to(
+        &self,
+        address: &Address,
+        key: Option<VerifyingKey>,
+        route: Route,
+        body: impl Into<reqwest::Body>,
+    ) -> Result<reqwest::Response, Fault> {
+        let client = self.session.client(key, self.shared.proxy.as_ref()).await?;
+        let mut request = client.post(format!("https://{address}{}", route.path));
+        request = request.header(FORMAT_HEADER, AMENDED_FORMAT);
+        if route.gives_shares() {
+            request = request.header(TERM_HEADER, self.roster().term.0);
+        }
+        let response = request.body(body).send().await.map_err(transport)?;
         if response.status().is_success() {
             return Ok(response);
         }
         let (_, failure): (Version<format::Api>, Failure) =
             read(response, encoding::decode).await?;
-        if matches!(failure, Failure::Restarted | Failure::Clock { .. }) {
-            self.session.forget(to);
-        }
         Err(failure.into())
     }
-}
 
-impl Network {
     pub(crate) async fn greet(&self, to: MemberId) -> Result<Greeting, Fault> {
         let greeting = self.call_open(to, &Hello).await?;
         self.session.remember(to, &greeting);
@@ -139,6 +157,12 @@ impl Network {
         loop {
             let envelope = self.envelope(to, floor, call).await?;
             let outcome = self.post(to, C::ROUTE, envelope.frame()).await;
+            if let Err(Fault::Declined(Failure::OtherTerm | Failure::NotServed)) = outcome
+                && C::ROUTE.role.is_some()
+            {
+                // It may have lost the role, and be the first to know.
+                drop(self.follow_from(to).await);
+            }
             let (Err(Fault::Declined(Failure::OldEpoch)), Some((_, Caller::User(shown)))) =
                 (&outcome, &envelope.proof)
             else {

@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, sync::atomic::Ordering, time::Duration};
 
 use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
-use tracedoor_config::{MemberId, Role};
+use tracedoor_config::{MemberId, Role, Term};
 
 use super::Network;
 use crate::{Error, Failure, Fault, Faults, Misconduct, error::Advice};
@@ -14,6 +14,12 @@ type Asked<'a, T> = BoxFuture<'a, (MemberId, Result<T, Fault>)>;
 pub(crate) struct Canvass<'a, T> {
     network: &'a Network,
     ask: Box<dyn Fn(MemberId) -> Asked<'a, T> + Send + 'a>,
+    role: Option<Role>,
+    /// Whose members it is asking.
+    term: Term,
+    /// It has asked whether that term has ended.
+    followed: bool,
+    answered: Vec<MemberId>,
     unasked: VecDeque<MemberId>,
     asked: FuturesUnordered<Asked<'a, T>>,
     patience: Duration,
@@ -32,6 +38,10 @@ impl Network {
         Canvass {
             network: self,
             ask: Box::new(move |member| ask(member).map(move |answer| (member, answer)).boxed()),
+            role,
+            term: self.roster().term,
+            followed: false,
+            answered: Vec::new(),
             unasked: self.candidates(role).into(),
             asked: FuturesUnordered::new(),
             patience: (self.timeout() / 10).min(Duration::from_secs(2)),
@@ -46,7 +56,7 @@ impl Network {
         }
         if let Fault::Dishonest(fault) = *fault {
             self.shared.lies.fetch_add(1, Ordering::Relaxed);
-            let caught = Misconduct { member: self.genesis().name(member), fault };
+            let caught = Misconduct { member: self.terms().name(member), fault };
             let mut all = self.shared.misconduct.lock();
             if !all.contains(&caught) {
                 all.push(caught);
@@ -61,13 +71,13 @@ impl Network {
 
     pub(crate) fn named(&self, mut faults: Vec<(MemberId, Fault)>) -> Faults {
         faults.sort_by_key(|(member, _)| *member);
-        Faults(faults.into_iter().map(|(id, fault)| (self.genesis().name(id), fault)).collect())
+        Faults(faults.into_iter().map(|(id, fault)| (self.terms().name(id), fault)).collect())
     }
 
     /// Why a task failed for which the CA was to write an entry.
     pub(crate) fn failed_at_ca(&self, task: &'static str, fault: Fault) -> Error {
         let undecided = fault.is_undecided();
-        let error = self.failed(task, vec![(self.genesis().ca(), fault)]);
+        let error = self.failed(task, vec![(self.roster().ca(), fault)]);
         if undecided { error.if_sent(Advice::Repeat) } else { error }
     }
 
@@ -85,7 +95,7 @@ impl Network {
         let commonest =
             refusals.clone().max_by_key(|one| refusals.clone().filter(|r| r == one).count());
         // So few refusals may all be lies, while the others are still at work.
-        let few = refusals.clone().count() <= self.genesis().tolerated();
+        let few = refusals.clone().count() <= self.roster().tolerated();
         let in_doubt = few && faults.iter().any(|(_, fault)| fault.is_undecided());
         match commonest.cloned().filter(|_| !in_doubt) {
             _ if faults.iter().any(|(_, fault)| *fault == Fault::Revoked) => Error::Revoked,
@@ -105,11 +115,15 @@ impl<T> Canvass<'_, T> {
     /// The next good answer, with at least `wanted` members at work meanwhile. `None` once no
     /// member is left that could give one.
     pub(crate) async fn next(&mut self, wanted: usize) -> Option<(MemberId, T)> {
-        while !self.is_hopeless() {
-            while self.asked.len() < wanted && self.ask_another() {}
+        while !self.is_hopeless() && !self.network.is_outdated() {
+            while self.asked.len() < wanted.max(1) && self.ask_another() {}
             match tokio::time::timeout(self.patience, self.asked.next()).await {
-                Ok(Some((member, Ok(answer)))) => return Some((member, answer)),
+                Ok(Some((member, Ok(answer)))) => {
+                    self.answered.push(member);
+                    return Some((member, answer));
+                }
                 Ok(Some((member, Err(fault)))) => self.blame(member, fault),
+                Ok(None) if self.move_on().await => {}
                 Ok(None) => break,
                 Err(_) => drop(self.ask_another()),
             }
@@ -149,15 +163,36 @@ impl<T> Canvass<'_, T> {
         self.faults
     }
 
+    /// Once everyone has been asked: turns to the members of a later term, if one has begun.
+    async fn move_on(&mut self) -> bool {
+        let network = self.network;
+        let may_have_left = |(_, fault): &(_, Fault)| fault.suggests_a_handover();
+        if network.pinned.is_some() || !self.faults.iter().any(may_have_left) {
+            return false;
+        }
+        if network.terms().term() == self.term && !std::mem::replace(&mut self.followed, true) {
+            Box::pin(network.follow()).await;
+        }
+        let term = network.terms().term();
+        if std::mem::replace(&mut self.term, term) == term {
+            return false;
+        }
+        let others = network.candidates(self.role).into_iter();
+        self.unasked = others.filter(|member| !self.answered.contains(member)).collect();
+        self.faults.retain(|(member, _)| self.answered.contains(member));
+        self.followed = false;
+        true
+    }
+
     fn ask_another(&mut self) -> bool {
         self.unasked.pop_front().map(|member| self.asked.push((self.ask)(member))).is_some()
     }
 
     /// One member's refusal may be a lie. The same from more than can lie at once is not.
     fn is_hopeless(&self) -> bool {
-        let genesis = self.network.genesis();
+        let roster = self.network.roster();
         let agreed = |fault| {
-            self.faults.iter().filter(|(_, other)| other == fault).count() > genesis.tolerated()
+            self.faults.iter().filter(|(_, other)| other == fault).count() > roster.tolerated()
         };
         self.faults.last().is_some_and(|(_, fault)| match fault {
             Fault::Revoked => true,

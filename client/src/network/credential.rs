@@ -25,7 +25,7 @@ use super::{Network, Speaker};
 use crate::{
     Error, Failure, Fault,
     api::{CredentialPage, LatestEpoch},
-    error::{certified, ensure},
+    error::ensure,
 };
 
 /// How long the members' word on the latest epoch is good for.
@@ -139,8 +139,7 @@ impl Network {
     /// no news, or a forged one would sort users by their credentials' age.
     pub(super) async fn latest_epoch(&self, member: MemberId) -> Result<Option<Begun>, Fault> {
         let Some(receipt) = self.call_open(member, &LatestEpoch).await? else { return Ok(None) };
-        let genuine = receipt.verify(self.genesis()).is_ok();
-        certified(genuine, self.genesis(), &receipt.certificate, FALSE_RECEIPT)?;
+        self.check_receipt(member, &receipt).await?;
         let Entry::Epoch(new) = receipt.entry else { return Err(Fault::Dishonest(FALSE_RECEIPT)) };
         if let Some(wallet) = self.wallet() {
             let mut latest = wallet.latest.lock();

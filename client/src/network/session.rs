@@ -21,7 +21,8 @@ use crate::{
 pub(super) struct Session {
     /// The proxy, with this session's login.
     proxy: OnceCell<reqwest::Proxy>,
-    connections: Mutex<HashMap<MemberId, reqwest::Client>>,
+    /// By the key that the other end must have, if any.
+    connections: Mutex<HashMap<Option<VerifyingKey>, reqwest::Client>>,
     /// These stay with the session, since a node could give each caller another boot id or time.
     greetings: Mutex<HashMap<MemberId, Greeted>>,
 }
@@ -53,8 +54,7 @@ impl Greeted {
 impl Session {
     pub(super) async fn client(
         &self,
-        member: MemberId,
-        key: VerifyingKey,
+        key: Option<VerifyingKey>,
         proxy: Option<&Proxy>,
     ) -> Result<reqwest::Client, Fault> {
         let down =
@@ -65,7 +65,7 @@ impl Session {
             }
             None => None,
         };
-        Ok(match self.connections.lock().entry(member) {
+        Ok(match self.connections.lock().entry(key) {
             Entry::Occupied(client) => client.get().clone(),
             Entry::Vacant(place) => place.insert(tls::client(key, proxy)?).clone(),
         })

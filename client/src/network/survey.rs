@@ -5,7 +5,8 @@ use std::time::Duration;
 use futures::{StreamExt, stream::FuturesUnordered};
 use tokio::time::{Instant, timeout_at};
 use tracedoor_config::{MemberId, Role};
-use tracedoor_ledger::{CatalogueMark, Header, Height};
+use tracedoor_crypto::hash::Digest;
+use tracedoor_ledger::{CatalogueMark, Certified, Header, Height};
 
 use super::Network;
 use crate::{
@@ -15,6 +16,8 @@ use crate::{
 
 /// How long the stragglers get once a quorum has answered, and once more have than can lie.
 const GRACE: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(3)];
+
+const FORGED: &str = "it showed a forged block";
 
 /// The highest certified block that any member showed.
 pub(crate) struct View {
@@ -46,27 +49,60 @@ impl Network {
 
     /// The same, and those with the `awaited` role get the whole timeout.
     pub(crate) async fn survey_with(&self, awaited: Option<Role>) -> Result<View, Error> {
-        let (genesis, limit) = (self.genesis(), Instant::now() + 2 * self.timeout());
+        let view = loop {
+            let roster = self.terms().current().clone();
+            let pinned = Self { pinned: Some(roster.clone()), ..self.clone() };
+            let view = Box::pin(pinned.poll(awaited)).await;
+            // A quorum has an honest member, which would have shown a handover. Fewer may not.
+            if self.terms().term() == roster.term && view.heard.len() < roster.quorum() {
+                self.follow().await;
+            }
+            if self.terms().term() == roster.term {
+                break view;
+            }
+        };
+        if view.heard.is_empty() {
+            return Err(self.failed("reach the network", view.down));
+        }
+        self.shared.vocabulary.iter().try_for_each(|own| self.check_vocabulary(own))?;
+        self.wallet().inspect(|wallet| wallet.mark_checked());
+        Ok(view)
+    }
+
+    /// With another key than everyone else's, a search finds nothing and an upload is never found.
+    pub(crate) fn check_vocabulary(&self, own: &Digest) -> Result<(), Error> {
+        if self.roster().vocabulary.is_none_or(|pinned| pinned == *own) {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            "this home's vocabulary key is not the consortium's: tell the members, since either the \
+             home is damaged or the CA gave it another key, and ask for a new invitation",
+        ))
+    }
+
+    /// Asks one term's members, until that term is seen to have ended.
+    async fn poll(&self, awaited: Option<Role>) -> View {
+        let (roster, limit) = (self.roster(), Instant::now() + 2 * self.timeout());
         let mut unheard = self.candidates(None);
         let greet = |&member: &MemberId| async move { (member, self.hear(member).await) };
         let mut asked: FuturesUnordered<_> = unheard.iter().map(greet).collect();
         let mut view = View { tip: None, down: Vec::new(), heard: Vec::new() };
         let mut deadline = limit;
         let is_awaited =
-            |member: &MemberId| awaited.is_some_and(|role| genesis.has_role(*member, role));
+            |member: &MemberId| awaited.is_some_and(|role| roster.has_role(*member, role));
 
         while let Ok(Some((member, greeting))) =
             timeout_at(if unheard.iter().any(is_awaited) { limit } else { deadline }, asked.next())
                 .await
         {
             unheard.retain(|other| *other != member);
-            let taken = greeting.and_then(|greeting| {
-                if greeting.height() > view.height() {
-                    greeting.check(genesis)?;
-                    view.tip = greeting.tip.map(|tip| tip.header);
-                }
-                Ok(())
-            });
+            let taken = match greeting {
+                _ if self.is_outdated() => break,
+                Ok(Greeting { tip: Some(tip), .. }) if tip.header.height > view.height() => self
+                    .check_known(&tip.header, &tip.certificate, FORGED)
+                    .map(|()| view.tip = Some(tip.header)),
+                other => other.map(drop),
+            };
             if let Err(fault) = taken {
                 self.note(member, &fault);
                 view.down.push((member, fault));
@@ -75,22 +111,31 @@ impl Network {
             self.shared.doubted.lock().remove(&member);
             view.heard.push(member);
             let heard = view.heard.len();
-            if heard > genesis.tolerated() {
+            if heard > roster.tolerated() {
                 deadline =
-                    deadline.min(Instant::now() + GRACE[usize::from(heard < genesis.quorum())]);
+                    deadline.min(Instant::now() + GRACE[usize::from(heard < roster.quorum())]);
             }
         }
         self.shared.doubted.lock().extend(unheard);
-        if view.heard.is_empty() {
-            return Err(self.failed("reach the network", view.down));
-        }
-        self.wallet().inspect(|wallet| wallet.mark_checked());
-        Ok(view)
+        view
+    }
+
+    pub(crate) async fn check_greeting(
+        &self,
+        member: MemberId,
+        greeting: &Greeting,
+    ) -> Result<(), Fault> {
+        let Some(Certified { header, certificate }) = &greeting.tip else { return Ok(()) };
+        self.certify(member, header, certificate, FORGED).await
     }
 
     /// A member's greeting. Every user also asks it for the epoch, whatever credential it has.
     async fn hear(&self, member: MemberId) -> Result<Greeting, Fault> {
         let greeting = self.greet(member).await?;
+        // Here, so that a member that is slow to explain holds up nobody else's answer.
+        if let Some(tip) = &greeting.tip {
+            self.explain(member, &tip.header).await?;
+        }
         if self.wallet().is_some() {
             self.latest_epoch(member).await?;
         }
@@ -100,7 +145,7 @@ impl Network {
     /// Fails unless so many members were heard that the view has every block that a quorum has.
     pub(crate) fn require_fresh(&self, view: &View) -> Result<(), Error> {
         // Fewer may all have been cut off.
-        if view.heard.len() > self.genesis().tolerated() {
+        if view.heard.len() > self.roster().tolerated() {
             return Ok(());
         }
         let fault =
@@ -112,10 +157,10 @@ impl Network {
     /// Fails if so many members with a role are down that the task is bound to. That spares the
     /// ledger an entry that would be of no use.
     pub(crate) fn require(&self, view: &View, role: Role, task: &'static str) -> Result<(), Error> {
-        let genesis = self.genesis();
+        let roster = self.roster();
         let unfit = |member| Some((member, view.why_down(member)?));
-        let down: Vec<_> = genesis.with_role(role).into_iter().filter_map(unfit).collect();
-        if genesis.with_role(role).len() - down.len() < genesis.threshold(role) {
+        let down: Vec<_> = roster.with_role(role).into_iter().filter_map(unfit).collect();
+        if roster.with_role(role).len() - down.len() < roster.threshold(role) {
             return Err(self.failed(task, down));
         }
         Ok(())
@@ -124,7 +169,7 @@ impl Network {
     /// Waits until a quorum has a block on disk, so that no fresh view lacks it.
     pub(crate) async fn confirm(&self, height: Height, task: &'static str) -> Result<(), Error> {
         let mut canvass = self.canvass(None, |member| self.call(member, height, &Hello));
-        for _ in 0..self.genesis().quorum() {
+        for _ in 0..self.roster().quorum() {
             if canvass.next(usize::MAX).await.is_none() {
                 return Err(canvass.failed(task));
             }

@@ -1,4 +1,4 @@
-//! HTTPS with no certificate authority: a member is whoever holds the key in the genesis.
+//! HTTPS with no certificate authority: a member is whoever holds the key in the roster.
 
 use std::{sync::Arc, time::Duration};
 
@@ -20,7 +20,7 @@ use crate::Fault;
 const SPKI_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
 
 #[derive(Debug)]
-struct Pinned(SubjectPublicKeyInfoDer<'static>, WebPkiSupportedAlgorithms);
+struct Pinned(Option<SubjectPublicKeyInfoDer<'static>>, WebPkiSupportedAlgorithms);
 
 impl ServerCertVerifier for Pinned {
     /// The certificate is not read at all. The handshake's signature is checked with the pinned
@@ -42,7 +42,8 @@ impl ServerCertVerifier for Pinned {
         _: &CertificateDer,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature_with_raw_key(message, &self.0, signed, &self.1)
+        let Some(key) = &self.0 else { return Ok(HandshakeSignatureValid::assertion()) };
+        verify_tls13_signature_with_raw_key(message, key, signed, &self.1)
             .map_err(|_| rustls::Error::General("what answers there lacks the member's key".into()))
     }
 
@@ -60,13 +61,14 @@ impl ServerCertVerifier for Pinned {
     }
 }
 
-/// A client that talks to the holder of `key` and to nobody else.
+/// A client that talks to the holder of `key` and to nobody else. With none it talks to anyone,
+/// which is only for asking what is public and proves itself.
 pub(super) fn client(
-    key: VerifyingKey,
+    key: Option<VerifyingKey>,
     proxy: Option<&reqwest::Proxy>,
 ) -> Result<reqwest::Client, Fault> {
     let provider = crate::api::tls_provider();
-    let spki = [SPKI_PREFIX, key.as_ref()].concat().into();
+    let spki = key.map(|key| [SPKI_PREFIX, key.as_ref()].concat().into());
     let pinned = Pinned(spki, provider.signature_verification_algorithms);
     let mut tls = rustls::ClientConfig::builder_with_provider(Arc::new(provider))
         .with_protocol_versions(&[&rustls::version::TLS13])

@@ -36,12 +36,12 @@ impl Owner {
         floor: Height,
         segment: SegmentId,
     ) -> Vec<(String, Option<Kept>)> {
-        let (genesis, segments) = (self.network.genesis(), &[segment]);
+        let (roster, segments) = (self.network.roster(), &[segment]);
         let ask = |server| self.kept_by(server, floor, segments);
         let answers = self.network.canvass(Some(Role::Cs), ask).patient().all().await;
         let answers = BTreeMap::from_iter(answers);
-        let named = |id| (genesis.name(id), answers.get(&id).map(|kept| kept[0]));
-        genesis.with_role(Role::Cs).into_iter().map(named).collect()
+        let named = |id| (roster.name(id), answers.get(&id).map(|kept| kept[0]));
+        roster.with_role(Role::Cs).into_iter().map(named).collect()
     }
 
     /// Asks until each segment has turned up, or every server has had its say.

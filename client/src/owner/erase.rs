@@ -98,7 +98,6 @@ impl Owner {
         floor: Height,
         segments: &[SegmentId],
     ) -> Vec<(String, Option<Vec<bool>>)> {
-        let genesis = self.network.genesis();
         let ask = |server| async move {
             let mut all = Vec::new();
             for batch in segments.chunks(BATCH) {
@@ -108,10 +107,7 @@ impl Owner {
         };
         let mut answers =
             BTreeMap::from_iter(self.network.canvass(Some(Role::Cs), ask).patient().all().await);
-        genesis
-            .with_role(Role::Cs)
-            .iter()
-            .map(|id| (genesis.name(*id), answers.remove(id)))
-            .collect()
+        let roster = self.network.roster();
+        roster.with_role(Role::Cs).iter().map(|id| (roster.name(*id), answers.remove(id))).collect()
     }
 }

@@ -1,9 +1,11 @@
 //! Sealing a segment, straight into the connections to the storage servers.
 
+use std::sync::Arc;
+
 use futures::{StreamExt, stream};
 use rayon::prelude::*;
 use tokio::{runtime::Handle, task::JoinHandle};
-use tracedoor_config::{MemberId, OwnerKeys, Role};
+use tracedoor_config::{MemberId, OwnerKeys, Role, Roster};
 use tracedoor_crypto::{
     Bytes,
     hash::Digest,
@@ -46,7 +48,7 @@ pub(super) async fn require_servers(
     shelf: &Shelf,
     copies: usize,
 ) -> Result<(), Error> {
-    let servers = network.genesis().with_role(Role::Cs).len();
+    let servers = network.roster().with_role(Role::Cs).len();
     if copies > servers {
         return Err(Error::invalid(format!(
             "the consortium has {servers} storage server(s), so it cannot keep {copies} copies: ask for fewer"
@@ -74,13 +76,13 @@ pub(super) struct Plan<'a> {
 }
 
 impl Plan<'_> {
-    /// Gives the segment to every server that will take it, and says how many did. It blocks.
+    /// Gives the segment to every server that will take it, and gives their signatures. It blocks.
     pub(super) fn send(
         &self,
         network: &Network,
         floor: Height,
         progress: &dyn Fn(u64),
-    ) -> Result<(Manifest, Custody, usize), Error> {
+    ) -> Result<(Manifest, Vec<Custody>), Error> {
         let key = |slot| self.owner.seed.document_key(&self.salt, Slot(slot as u32));
         let keys: Vec<_> = (0..self.items.len()).into_par_iter().map(key).collect();
         let postings = self.postings(&keys);
@@ -106,8 +108,8 @@ impl Plan<'_> {
         let (owner, sequence, salt) = (self.owner.id(), self.sequence, self.salt);
         let manifest =
             Manifest { owner, sequence, salt, heads, postings: listed, documents: part(leaves) };
-        let (custody, copies) = runtime.block_on(tee.custody(network, &manifest, self.copies))?;
-        Ok((manifest, custody, copies))
+        let custody = runtime.block_on(tee.custody(network, &manifest, self.copies))?;
+        Ok((manifest, custody))
     }
 
     fn postings(&self, document_keys: &[DocumentKey]) -> Vec<Posting> {
@@ -213,21 +215,22 @@ impl Tee {
         self.outflows.retain(|outflow| block.is_empty() || outflow.send(block.clone()).is_ok());
     }
 
-    /// One server's signature for the segment, and how many gave one.
+    /// The servers' signatures for the segment. There is at least one.
     async fn custody(
         &mut self,
         network: &Network,
         manifest: &Manifest,
         needed: usize,
-    ) -> Result<(Custody, usize), Error> {
+    ) -> Result<Vec<Custody>, Error> {
         self.outflows.clear();
         let (deadline, mut taken) = (tokio::time::Instant::now() + network.timeout(), Vec::new());
         for (server, reply) in &mut self.replies {
             let reply = tokio::time::timeout_at(deadline, reply).await;
             let reply = reply.unwrap_or(Ok(Err(Fault::Silent(network.timeout()))));
             let checked = reply.unwrap_or(Err(Failure::Stopping.into())).and_then(|custody| {
-                let signed = custody.member == *server
-                    && custody.is_for(network.genesis(), manifest.segment());
+                // It may have left since it was asked.
+                let is_for = |roster: &Arc<Roster>| custody.is_for(roster, manifest.segment());
+                let signed = custody.member == *server && network.terms().all().iter().any(is_for);
                 ensure(signed, "it signed for another segment than it was sent").map(|()| custody)
             });
             match checked {
@@ -238,8 +241,7 @@ impl Tee {
                 }
             }
         }
-        let copies = taken.len();
-        let custody = taken.pop().filter(|_| copies >= needed).map(|custody| (custody, copies));
+        let custody = Some(taken).filter(|taken| taken.len() >= needed.max(1));
         let task = if needed > 1 { COPIES } else { TASK };
         custody.ok_or_else(|| network.failed(task, std::mem::take(&mut self.faults)))
     }

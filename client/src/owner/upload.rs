@@ -18,8 +18,8 @@ use tracedoor_crypto::{
     segment::{DocumentId, MAX_KEYWORDS, Salt, Slot},
 };
 use tracedoor_ledger::{
-    Refusal,
-    entry::{Body as _, Segment, SegmentId},
+    Height, Refusal,
+    entry::{Body as _, Custody, Manifest, Segment, SegmentId, Signed},
 };
 
 use super::{
@@ -37,7 +37,8 @@ use crate::{
 
 /// How many keywords' keys are kept between segments. Each costs two pairings to make again.
 const CACHED_KEYS: usize = 200_000;
-/// How often an upload starts over because another, from a copy of the home, got in first.
+/// How often an upload starts over because another, from a copy of the home, got in first, or
+/// because all the servers that took a segment are leaving.
 const RESTARTS: usize = 64;
 
 /// How an upload treats what is there, and how safe it must leave what it adds.
@@ -108,6 +109,7 @@ impl Owner {
             let (mut done, mut restarts) = (Uploaded::default(), 0..RESTARTS);
             loop {
                 let mut run = Run::new(&owner, runtime.block_on(owner.shelf())?, done, &progress)?;
+                let term = owner.network.terms().term();
                 let outcome = run.prepare(&import, options).and_then(|()| {
                     import.for_each(|document| match still_wanted.strong_count() {
                         0 => Err(Error::invalid("the upload was cancelled")),
@@ -117,8 +119,13 @@ impl Owner {
                 let outcome = outcome.and_then(|()| run.finish());
                 done = run.done;
                 match outcome {
-                    Err(Error::Refused { refusal: Refusal::Overtaken, .. })
-                        if restarts.next().is_some() => {}
+                    Err(Error::Refused {
+                        refusal: Refusal::Overtaken | Refusal::BadSignature,
+                        ..
+                    }) if restarts.next().is_some() => {}
+                    // The servers that it was sending to may have left.
+                    Err(Error::Unavailable { .. })
+                        if runtime.block_on(owner.network.has_left(term)) => {}
                     other => break other?,
                 }
             }
@@ -310,22 +317,38 @@ impl<'a> Run<'a> {
         let (sequence, salt) = (self.shelf.sequence, Salt(Bytes::random(&mut OsRng)));
         let copies = self.options.copies.get();
         let plan = Plan { owner, sequence, salt, heads, keys, items: &items, copies };
-        let (manifest, custody, copies) = plan.send(network, self.shelf.height, self.progress)?;
+        let (manifest, custody) = plan.send(network, self.shelf.height, self.progress)?;
+        let copies = custody.len();
 
         let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
         let journal = Journal { version: Version::FIRST, keywords, heads: fresh, documents };
         journal.write(dir, manifest.segment())?;
         let manifest = manifest.sign(network.genesis().chain(), &owner.key);
-        let commit =
-            network.submit("commit a segment", self.shelf.height, Segment { manifest, custody });
-        self.shelf.height = self.runtime.block_on(commit)?.header.height;
+        self.shelf.height = self.runtime.block_on(self.submit(manifest, custody))?;
 
         self.shelf.sequence += 1;
         self.done.segments += 1;
-        let servers = network.genesis().with_role(Role::Cs).len();
+        let servers = network.roster().with_role(Role::Cs).len();
         self.done.single_copies += u64::from(copies == 1 && servers > 1);
         self.holdings.heads.extend(marks);
         Ok(journal.documents.len() as u64)
+    }
+
+    /// The ledger refuses the custody of a server that is about to leave, so each is tried in turn.
+    async fn submit(
+        &self,
+        manifest: Signed<Manifest>,
+        custody: Vec<Custody>,
+    ) -> Result<Height, Error> {
+        const TASK: &str = "commit a segment";
+        for custody in custody {
+            let segment = Segment { manifest: manifest.clone(), custody };
+            match self.owner.network.submit(TASK, self.shelf.height, segment).await {
+                Err(Error::Refused { refusal: Refusal::BadSignature, .. }) => {}
+                settled => return Ok(settled?.header.height),
+            }
+        }
+        Err(Error::Refused { task: TASK, refusal: Refusal::BadSignature })
     }
 
     /// The heads that have not been sent, sorted, and every keyword's keys.

@@ -6,7 +6,7 @@ use super::survey::{Answer, Survey};
 
 impl Survey<'_> {
     pub(super) fn commit(&self) -> Result<(), String> {
-        let quorum = self.genesis.quorum();
+        let quorum = self.roster.quorum();
         let best = self.answered().map(|(member, answer)| self.voters(member, answer));
         let voters = best.max_by_key(Vec::len).unwrap_or_default();
         if voters.len() >= quorum {
@@ -38,7 +38,7 @@ impl Survey<'_> {
     /// Whether a member answers, and would hear of the next block. Where there is to be none, that
     /// is not held against it.
     fn serves(&self, member: MemberId) -> bool {
-        let in_quorum = |it: &Answer| it.condition.vitals.peers.len() + 1 >= self.genesis.quorum();
+        let in_quorum = |it: &Answer| it.condition.vitals.peers.len() + 1 >= self.roster.quorum();
         let mut hubs = self.answered().filter(|(_, other)| in_quorum(other)).peekable();
         self.answer(member).is_some_and(|answer| {
             !self.is_behind(answer)
@@ -49,9 +49,12 @@ impl Survey<'_> {
 
     /// Whether enough of the members with a role serve.
     pub(super) fn enough(&self, role: Role) -> Result<(), String> {
+        let has_secrets = |it: &Answer| !it.condition.unequipped.contains(&role);
+        let is_able =
+            |member: &_| self.serves(*member) && self.answer(*member).is_some_and(has_secrets);
         let (able, unable): (Vec<_>, Vec<_>) =
-            self.genesis.with_role(role).into_iter().partition(|member| self.serves(*member));
-        let (needed, able) = (self.genesis.threshold(role), able.len());
+            self.roster.with_role(role).into_iter().partition(is_able);
+        let (needed, able) = (self.roster.threshold(role), able.len());
         if able >= needed {
             return Ok(());
         }
@@ -68,7 +71,7 @@ impl Survey<'_> {
     }
 
     pub(super) fn storage(&self) -> Result<(), String> {
-        let servers = self.genesis.with_role(Role::Cs);
+        let servers = self.roster.with_role(Role::Cs);
         let is_whole = |member: &MemberId| {
             self.serves(*member)
                 && self.answer(*member).is_some_and(|it| it.condition.vitals.lacking == 0)

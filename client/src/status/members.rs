@@ -1,6 +1,6 @@
 //! What is wrong with one member, and what to do about it.
 
-use tracedoor_config::{Member, MemberId};
+use tracedoor_config::{Member, MemberId, Role};
 
 use super::{
     MemberStatus,
@@ -34,7 +34,16 @@ impl Survey<'_> {
             let Condition { vitals, .. } = &answer.condition;
             vitals.caught_up && vitals.lacking == 0 && !self.is_behind(answer)
         };
-        let low = answer.filter(|answer| answer.condition.disk_nearly_full);
+        let says = |so: fn(&Condition) -> bool| answer.is_some_and(|answer| so(&answer.condition));
+        let stale = says(|it| it.needs_backup);
+        let needs = [(stale, "backup"), (says(|it| !it.unequipped.is_empty()), "shares")];
+        let warnings = [
+            (
+                says(|it| it.disk_nearly_full),
+                "its disk is nearly full: make room, or the node will stop",
+            ),
+            (stale, "its secrets have changed: run `tracedoor node backup` there"),
+        ];
         let roles = member.roles.iter().map(|role| role.as_str());
         MemberStatus {
             name: member.name.to_string(),
@@ -45,15 +54,18 @@ impl Survey<'_> {
             current: answer.is_some_and(is_current),
             state,
             problems: [faults, delays].concat(),
-            warnings: Vec::from_iter(
-                low.map(|_| "its disk is nearly full: make room, or the node will stop".into()),
-            ),
+            warnings: warnings
+                .into_iter()
+                .filter(|(so, _)| *so)
+                .map(|(_, text)| text.into())
+                .collect(),
+            needs: needs.into_iter().filter_map(|(so, what)| so.then_some(what)).collect(),
         }
     }
 
     /// What someone must mend.
     fn faults(&self, id: MemberId, answer: &Answer) -> Vec<String> {
-        let Condition { vitals, ledger, lacks, unerased, .. } = &answer.condition;
+        let Condition { vitals, ledger, lacks, unerased, unequipped, .. } = &answer.condition;
         let clock = answer.wrong_clock().filter(|_| self.own_clock().is_none());
         let mut faults = Vec::from_iter(clock.map(|wrong| wrong.to_string()));
         faults.extend(ledger.map(|fault| match fault {
@@ -65,8 +77,17 @@ impl Survey<'_> {
             }
         }));
 
+        if unequipped.contains(&Role::Ca) {
+            faults.push("it lacks the CA's keys: restore its latest backup".into());
+        }
+        if unequipped.iter().any(|role| *role != Role::Ca) {
+            faults.push(
+                "it needs shares: restore a newer backup, or run `tracedoor amend propose --refresh`".into(),
+            );
+        }
+
         // If too few are up to make a quorum, that is no fault of those who are.
-        let quorum = self.genesis.quorum();
+        let quorum = self.roster.quorum();
         if vitals.peers.len() + 1 < quorum && self.answered().count() >= quorum {
             let up = self.answered().map(|(other, _)| other);
             faults.push(format!(

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tracedoor_config::{Genesis, MemberId, Timestamp};
+use tracedoor_config::{MemberId, Roster, Terms, Timestamp};
 use tracedoor_ledger::{Evidence, Height};
 
 use crate::{
@@ -43,7 +43,8 @@ impl Answer {
 }
 
 pub(super) struct Survey<'a> {
-    pub(super) genesis: &'a Genesis,
+    terms: &'a Terms,
+    pub(super) roster: &'a Roster,
     pub(super) answers: BTreeMap<MemberId, Result<Answer, Fault>>,
     /// The highest certified block that a member showed.
     pub(super) height: Height,
@@ -53,11 +54,11 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub(super) fn new(
-        genesis: &'a Genesis,
+        terms: &'a Terms,
         answers: BTreeMap<MemberId, Result<Answer, Fault>>,
     ) -> Self {
         let height = answers.values().flatten().map(Answer::height).max().unwrap_or_default();
-        let survey = Self { genesis, answers, height, recent: Vec::new() };
+        let survey = Self { terms, roster: terms.current(), answers, height, recent: Vec::new() };
         Self { recent: survey.evidence(|it| it.vitals.evidence.iter()), ..survey }
     }
 
@@ -95,9 +96,9 @@ impl<'a> Survey<'a> {
         shown: impl Fn(&'s Condition) -> I,
     ) -> Vec<Evidence> {
         let place = |e: &Evidence| (e.member, e.votes[0].0.height, e.votes[0].0.round);
-        let (mut all, most) = (BTreeMap::new(), 4 * self.genesis.size());
+        let (mut all, most) = (BTreeMap::new(), 4 * self.roster.size());
         for proof in self.answered().flat_map(|(_, answer)| shown(&answer.condition).take(most)) {
-            if !all.contains_key(&place(proof)) && proof.holds(self.genesis) {
+            if !all.contains_key(&place(proof)) && proof.holds_in(self.terms) {
                 all.insert(place(proof), proof.clone());
             }
         }
@@ -105,6 +106,6 @@ impl<'a> Survey<'a> {
     }
 
     pub(super) fn names(&self, members: impl Iterator<Item = MemberId>) -> String {
-        members.map(|member| self.genesis.name(member)).collect::<Vec<_>>().join(", ")
+        members.map(|member| self.roster.name(member)).collect::<Vec<_>>().join(", ")
     }
 }

@@ -6,14 +6,15 @@ use std::{
 };
 
 use rayon::prelude::*;
-use tracedoor_config::{Genesis, MemberId, Role};
+use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_crypto::{
     record_validation::ValidRecord,
     reg::{Epoch, EpochKey},
+    setup::System,
     trace::{GoodShare, Target, TraceShare},
 };
 use tracedoor_ledger::{
-    Entry, EntryId, Height, Kind, Receipt,
+    Entry, EntryId, Height, Kind, Receipt, Refusal,
     entry::{RequestId, Scope},
     report::{Dossier, Half, Opened, Report},
 };
@@ -27,7 +28,9 @@ use crate::{
 
 /// Some of a request's records.
 struct Page {
-    genesis: Arc<Genesis>,
+    /// Whose tracers give the shares.
+    roster: Arc<Roster>,
+    system: System,
     request: RequestId,
     scope: Scope,
     records: Vec<ValidRecord>,
@@ -38,7 +41,7 @@ type Checked = Vec<Vec<(TraceShare, GoodShare)>>;
 
 impl Page {
     fn targets<'a>(&'a self, record: &'a ValidRecord) -> impl Iterator<Item = Target<'a>> {
-        let (system, request) = (self.genesis.system(), self.request.0);
+        let (system, request) = (&self.system, self.request.0);
         self.scope.subjects().iter().map(move |&subject| Target {
             system,
             request,
@@ -50,7 +53,7 @@ impl Page {
     fn check(&self, from: MemberId, shares: Vec<Vec<TraceShare>>) -> Result<Checked, Fault> {
         const BAD: &str = "it sent a bad trace share";
         ensure(shares.len() == self.records.len(), BAD)?;
-        let index = self.genesis.share_index(from, Role::Tracer);
+        let index = self.roster.share_index(from, Role::Tracer);
         let check = |(record, shares): (&ValidRecord, Vec<TraceShare>)| {
             ensure(shares.len() == self.scope.subjects().len(), BAD)?;
             let good = |(target, share): (Target, TraceShare)| match target.check(&share) {
@@ -84,14 +87,30 @@ impl Tracer {
     /// share is passed over, and named in [`crate::Network::misconduct`]. So is the CA, if an
     /// outcome has an [`Irregularity`](crate::Irregularity).
     pub async fn open(&self, id: RequestId) -> Result<Report, Error> {
-        let (network, genesis) = (&self.network, self.network.genesis());
+        self.network.survey().await?;
+        // A report's shares are all of one term.
+        let open = |network| async move {
+            Self { network, keys: self.keys.clone() }.open_in_term(id).await
+        };
+        self.network.in_one_term(open).await
+    }
+
+    async fn open_in_term(&self, id: RequestId) -> Result<Report, Error> {
+        let (network, genesis, roster) =
+            (&self.network, self.network.genesis(), self.network.roster());
         let (case, request, approvals) = self.case(id).await?;
-        let (author, needed) = (case.request.author, genesis.threshold(Role::Tracer));
+        let (author, needed) = (case.request.author, case.needed);
         if author != self.keys.id {
-            let author = genesis.name(author);
+            let author = network.terms().name(author);
             let message =
                 format!("only the tracer that asked is given shares: open it at {author}");
             return Err(Error::invalid(message));
+        }
+        if case.lapsed {
+            return Err(Error::Refused {
+                task: "open the request",
+                refusal: Refusal::RequestLapsed,
+            });
         }
         if !case.approved {
             return Err(Error::NotApproved { given: case.approvers.len(), needed });
@@ -105,7 +124,8 @@ impl Tracer {
             let ids: Vec<_> = ids.iter().map(|id| EntryId::from(*id)).collect();
             let receipts = network.receipts(floor, &ids).await?;
             let page = Page {
-                genesis: genesis.clone(),
+                roster: roster.clone(),
+                system: genesis.system().shared_as(&roster.sharing),
                 request: id,
                 scope: case.request.scope,
                 records: self.validate(&receipts, &epochs).await?,
@@ -123,9 +143,11 @@ impl Tracer {
 
         let registry = self.look_up(&mut records).await?;
         let dossier = Dossier { request, approvals, records, epochs, registry };
-        let report = Report::new(genesis.chain(), dossier, &self.keys.key);
-        for irregularity in report.outcomes().iter().filter_map(|outcome| outcome.irregularity) {
-            network.note(genesis.ca(), &Fault::Dishonest(irregularity.as_str()));
+        let mut handovers = network.handovers();
+        handovers.truncate(roster.term.0 as usize);
+        let report = Report::new(genesis.chain(), dossier, &self.keys.key).after(handovers);
+        for (ca, irregularity) in report.irregularities(&network.terms()) {
+            network.note(ca, &Fault::Dishonest(irregularity.as_str()));
         }
         Ok(report)
     }
@@ -163,7 +185,7 @@ impl Tracer {
             }
         };
         let mut canvass = network.canvass(Some(Role::Tracer), ask).patient();
-        let (needed, mut tracers) = (network.genesis().threshold(Role::Tracer), Vec::new());
+        let (needed, mut tracers) = (network.roster().threshold(Role::Tracer), Vec::new());
         while tracers.len() < needed {
             match canvass.next(needed - tracers.len()).await {
                 Some((_, shares)) => tracers.push(shares),

@@ -101,9 +101,17 @@ impl Network {
         query: &Arc<Query>,
     ) -> Result<(KeywordKeys, CatalogueMark), Error> {
         let receipt = self.submit("record the query", Height(0), query.record().clone()).await?;
-        let ask = |member| self.key_share(member, receipt.header.height, query);
-        let mut canvass = self.canvass(Some(Role::Tgc), ask);
-        let (needed, mut shares) = (self.genesis().threshold(Role::Tgc), Vec::new());
+        let (floor, mark) = (receipt.header.height, receipt.header.catalogue);
+        let keys = self.in_one_term(|network| async move { network.keys(floor, query).await });
+        Ok((keys.await?, mark))
+    }
+
+    /// From the TGCs of one term, since shares of two do not combine.
+    async fn keys(&self, floor: Height, query: &Arc<Query>) -> Result<KeywordKeys, Error> {
+        let roster = self.roster();
+        let mut canvass =
+            self.canvass(Some(Role::Tgc), |member| self.key_share(member, floor, query));
+        let (needed, mut shares) = (roster.threshold(Role::Tgc), Vec::new());
         loop {
             while shares.len() < needed {
                 match canvass.next(needed - shares.len()).await {
@@ -111,16 +119,16 @@ impl Network {
                     None => return Err(canvass.failed(TASK)),
                 }
             }
-            let (genesis, query) = (self.genesis().clone(), query.clone());
+            let (system, query) =
+                (self.genesis().system().shared_as(&roster.sharing), query.clone());
             let given: Vec<_> = shares.iter().map(|(_, share)| share.clone()).collect();
-            let bad =
-                match blocking(move || query.combine(genesis.system(), &given, &mut OsRng)).await {
-                    Ok(keys) => return Ok((keys, receipt.header.catalogue)),
-                    Err(tracedoor_crypto::Error::Share(index)) => {
-                        shares.iter().position(|(_, share)| share.index() == index)
-                    }
-                    Err(_) => None,
-                };
+            let bad = match blocking(move || query.combine(&system, &given, &mut OsRng)).await {
+                Ok(keys) => return Ok(keys),
+                Err(tracedoor_crypto::Error::Share(index)) => {
+                    shares.iter().position(|(_, share)| share.index() == index)
+                }
+                Err(_) => None,
+            };
             let unsound = || Error::invalid("good shares gave a bad key: the genesis is unsound");
             canvass.blame(shares.swap_remove(bad.ok_or_else(unsound)?).0, BAD_SHARE);
         }
@@ -132,9 +140,9 @@ impl Network {
         floor: Height,
         query: &Arc<Query>,
     ) -> Result<KeyShare, Fault> {
-        let index = self.genesis().share_index(tgc, Role::Tgc).ok_or(Failure::NotServed)?;
+        let index = self.roster().share_index(tgc, Role::Tgc).ok_or(Failure::NotServed)?;
         let record = query.record().id();
-        let Some(key) = self.genesis().paillier_key(tgc).cloned() else {
+        let Some(key) = self.roster().paillier_key(tgc).cloned() else {
             return Ok(query.unblind(index, self.call(tgc, floor, &Keys(record)).await?));
         };
         let (id, offer) = self.call(tgc, floor, &AskOffer(record)).await?;

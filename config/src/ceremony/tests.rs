@@ -160,7 +160,10 @@ fn a_paillier_plan_puts_each_tgcs_key_in_the_genesis_and_its_secret_in_its_home(
     assert_eq!(*genesis.issuance(), Issuance::Paillier);
     for keys in homes.iter().map(|home| home.member().unwrap()) {
         assert_eq!(keys.paillier.is_some(), genesis.has_role(keys.id, Role::Tgc));
-        assert_eq!(keys.paillier.as_ref().map(PaillierKey::public), genesis.paillier_key(keys.id));
+        assert_eq!(
+            keys.paillier.as_ref().map(PaillierKey::public),
+            genesis.roster().paillier_key(keys.id)
+        );
     }
 }
 

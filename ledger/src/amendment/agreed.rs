@@ -283,7 +283,8 @@ impl Agreed {
             seat.paillier = brought.or(seat.paillier.take());
         }
         let written_off = self.motion.change.write_off.iter().map(|segment| segment.0).collect();
-        Some(Roster { term: roster.term.next(), seats, sharing, written_off, ..*roster })
+        let (term, amendment) = (roster.term.next(), Some(self.id().0));
+        Some(Roster { term, amendment, seats, sharing, written_off, ..*roster })
     }
 }
 

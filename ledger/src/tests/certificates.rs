@@ -25,9 +25,9 @@ fn a_certificate_needs_more_than_two_thirds_of_the_validators() {
         let header = Header { chain: world.genesis.chain(), ..header() };
         let mut certified = Certified { certificate: world.certify(&header), header };
         certified.certificate.signatures.truncate(quorum);
-        assert_eq!(certified.verify(&world.genesis), Ok(()));
+        assert_eq!(certified.verify(&world.genesis.roster()), Ok(()));
         certified.certificate.signatures.pop();
-        assert_eq!(fault(certified.verify(&world.genesis)), NO_QUORUM);
+        assert_eq!(fault(certified.verify(&world.genesis.roster())), NO_QUORUM);
     }
 }
 
@@ -37,7 +37,7 @@ fn a_validator_counts_once() {
     for members in [[0, 1, 1], [0, 1, 0]] {
         let signatures = members.map(|m| (MemberId(m), sign(m, precommit(&header)))).to_vec();
         let certificate = Certificate { round: 0, signatures };
-        assert_eq!(fault(certificate.verify(genesis(), &header)), NO_QUORUM);
+        assert_eq!(fault(certificate.verify(genesis().roster(), &header)), NO_QUORUM);
     }
 }
 
@@ -57,16 +57,16 @@ fn every_signature_is_its_members_precommit_for_this_block_round_and_chain() {
     for (member, signature) in last_ones {
         let mut certificate = WORLD.certify(&header);
         certificate.signatures[3] = (MemberId(member), signature);
-        assert_eq!(fault(certificate.verify(genesis(), &header)), NOT_SIGNED);
+        assert_eq!(fault(certificate.verify(genesis().roster(), &header)), NOT_SIGNED);
     }
     let relabelled = Certificate { round: 1, ..WORLD.certify(&header) };
-    assert_eq!(fault(relabelled.verify(genesis(), &header)), NOT_SIGNED);
+    assert_eq!(fault(relabelled.verify(genesis().roster(), &header)), NOT_SIGNED);
 }
 
 #[test]
 fn a_header_of_another_chain_is_refused_whoever_signed_it() {
     let header = Header { chain: ELSEWHERE.genesis.chain(), ..header() };
-    let outcome = WORLD.certify(&header).verify(genesis(), &header);
+    let outcome = WORLD.certify(&header).verify(genesis().roster(), &header);
     assert_eq!(fault(outcome), "it is from another network than this genesis's");
 }
 

@@ -33,7 +33,7 @@ fn a_signature_does_not_carry_over_to_another_body() {
 fn no_entry_can_be_replayed() {
     let ledger = Ledger::of_every_kind();
     let kinds: std::collections::BTreeSet<_> = ledger.entries().map(|(e, _)| e.kind()).collect();
-    assert!(kinds.iter().eq(Kind::ALL));
+    assert!(kinds.iter().eq(Kind::ALL.iter().filter(|kind| !kind.is_amending())));
     for (entry, _) in ledger.entries() {
         let replayed = ledger.chain().admits(ledger.audit.state(), &Ledger::new().authentic(entry));
         assert_eq!(replayed, Err(Refusal::Duplicate.into()), "{}", entry.kind());

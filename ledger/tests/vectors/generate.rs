@@ -76,7 +76,7 @@ impl World {
     /// Both protocols, for the same record. A real consortium serves only one.
     fn issuances(&self, query: &Query, record: &ValidRecord, rng: &mut ChaCha20Rng) -> [Value; 2] {
         let tgc = |id| self.keys(id).roles.tgc.as_ref().unwrap();
-        let index = |id| self.genesis.share_index(MemberId(id), Role::Tgc).unwrap();
+        let index = |id| self.genesis.roster().share_index(MemberId(id), Role::Tgc).unwrap();
         let replies = [1, 3].map(|id| (index(id), tgc(id).issue(record, rng)));
         let shares = replies.clone().map(|(from, reply)| query.unblind(from, reply));
         let keys = query.combine(self.genesis.system(), &shares, rng).unwrap();

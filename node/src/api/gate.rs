@@ -6,7 +6,7 @@ use tracedoor_client::{
     Failure,
     api::{Caller, Envelope, Party, Route},
 };
-use tracedoor_config::{MemberId, Timestamp};
+use tracedoor_config::{Member, MemberId, Role, Timestamp};
 use tracedoor_crypto::{Blob, peks::OwnerId, showing::Showing, signature::Message};
 use tracedoor_ledger::{Facts, Refusal};
 
@@ -50,8 +50,9 @@ impl Gate {
         let message = envelope.message(context.genesis.chain(), context.keys.id, route, stamp);
         let who = match caller {
             Caller::Member(id, signature) => {
-                require(context.genesis.is_signed_by(*id, &message, signature))?;
-                require(route.callers.iter().any(|party| self.includes(*party, *id)))?;
+                let member = self.standing(*id).ok_or(Failure::Forbidden)?;
+                require(member.key.verify(&message, signature).is_ok())?;
+                require(route.callers.iter().any(|party| self.includes(*party, *id, &member)))?;
                 Who::Member(*id)
             }
             Caller::Owner(id, signature) => {
@@ -75,17 +76,34 @@ impl Gate {
         Ok((who, envelope.body))
     }
 
-    fn includes(&self, party: Party, member: MemberId) -> bool {
+    /// A member as it may call. One that is agreed to come, or to store, may already read the
+    /// ledger or fetch segments.
+    fn standing(&self, id: MemberId) -> Option<Member> {
+        let (chain, roster) = (self.context.store().chain(), self.context.roster());
+        let agreed = chain.docket().agreed().filter(|_| chain.terms().term() == roster.term);
+        let Some(next) = agreed.and_then(|agreed| agreed.seat(id)) else {
+            return roster.member(id).cloned();
+        };
+        let mut roles = roster.member(id).map(|member| member.roles.clone()).unwrap_or_default();
+        roles.extend(next.member.roles.get(&Role::Cs));
+        Some(Member { roles, ..next.member.clone() })
+    }
+
+    fn includes(&self, party: Party, id: MemberId, member: &Member) -> bool {
         match party {
             Party::Member => true,
-            Party::Peer(role) => self.context.genesis.has_role(member, role),
-            Party::Operator => member == self.context.keys.id,
+            Party::Peer(role) => member.roles.contains(&role),
+            Party::Operator => id == self.context.keys.id,
             Party::Anyone | Party::Owner | Party::FormerOwner | Party::User => false,
         }
     }
 
     async fn check(&self, showing: Box<Showing>, message: Message) -> Result<(), Failure> {
         let chain = self.context.store().chain();
+        // The former CA could make credentials of this epoch at will.
+        if chain.docket().epoch_is_due() {
+            return Err(Failure::Behind(chain.summary().height));
+        }
         match showing.epoch().cmp(&chain.summary().epoch) {
             std::cmp::Ordering::Less => return Err(Failure::OldEpoch),
             std::cmp::Ordering::Greater => return Err(Failure::Behind(chain.summary().height)),

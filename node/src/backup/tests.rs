@@ -9,7 +9,8 @@ fn header(cost: Cost) -> Header {
 }
 
 fn sealed(passphrase: &str) -> Vec<u8> {
-    let contents = Contents([b"a", b"b", b"c", b"d"].map(|file| Blob(file.to_vec())));
+    let files = [b"a", b"b", b"c", b"d"].map(|file| Blob(file.to_vec()));
+    let contents = Contents { files, terms: None };
     header(CHEAP).seal(&contents, passphrase).unwrap()
 }
 
@@ -22,7 +23,7 @@ fn read(bytes: &[u8]) -> Result<Backup, String> {
 #[test]
 fn only_the_passphrase_opens_it_however_its_accents_are_spelled() {
     let backup = read(&sealed("caf\u{e9}")).unwrap();
-    assert_eq!(backup.open("cafe\u{301}").unwrap().0[3].0, b"d");
+    assert_eq!(backup.open("cafe\u{301}").unwrap().files[3].0, b"d");
     assert!(matches!(backup.open("cafe"), Err(Error::Passphrase(_))));
 }
 
@@ -61,7 +62,7 @@ fn the_format_is_frozen() {
 
 #[test]
 fn a_newer_format_is_refused_by_name() {
-    assert!(read(&framed(&2u16)).unwrap_err().contains("format version 2"));
+    assert!(read(&framed(&3u16)).unwrap_err().contains("format version 3"));
 }
 
 #[test]

@@ -55,7 +55,7 @@ impl Ca {
     fn check(&self, ticket: &Ticket, applicant: &Applicant) -> Option<Proved> {
         let (chain, invitation) = (self.context.genesis.chain(), ticket.id());
         match (ticket.role, applicant) {
-            _ if !ticket.is_genuine(&self.context.genesis) => None,
+            _ if !ticket.is_genuine(&self.context.roster()) => None,
             (Participant::User, Applicant::User(application)) => {
                 application.verify(chain, &invitation.0).ok().map(Proved::User)
             }

@@ -54,36 +54,37 @@ impl Roster {
         for (k, index) in KINDS.map(Index::Kind).into_iter().enumerate() {
             for n in self.read[k]..summary.count(index) {
                 let (entry, at) = context.nth(index, n).map_err(storage)?;
-                self.add(entry, at, key).map_err(storage)?;
+                self.add(entry, at, key);
                 self.read[k] += 1;
             }
         }
         Ok(())
     }
 
-    fn add(
-        &mut self,
-        entry: Entry,
-        joined: Location,
-        key: &CaKey,
-    ) -> Result<(), tracedoor_crypto::Error> {
+    fn add(&mut self, entry: Entry, joined: Location, key: &CaKey) {
         let id = entry.id();
         let (party, name) = match entry {
             Entry::User(new) => {
-                let UserNote { point, name } = key.open_note(&new.body.note)?;
+                // A former CA's unreadable note must not stop this one from serving everyone else.
+                let Ok(UserNote { point, name }) = key.open_note(&new.body.note) else {
+                    tracing::warn!(entry = %id, "a user's note cannot be read: that user must join again");
+                    return self.users.push((key.vacancy(self.users.len() as u64), None));
+                };
                 self.users.push((point, None));
                 (Party::User(self.users.len() as u64 - 1), Some(name))
             }
             Entry::Owner(new) => (Party::Owner(new.body.owner), Some(new.body.name)),
             Entry::Epoch(new) => {
-                let serial: u64 = key.open_note(&new.body.note)?;
+                let Ok(serial) = key.open_note::<u64>(&new.body.note) else {
+                    return tracing::warn!(entry = %id, "a revocation cannot be read: revoke that user again");
+                };
                 if let Some((_, ended)) = self.users.get_mut(serial as usize) {
                     ended.get_or_insert(new.body.key.epoch());
                 }
                 (Party::User(serial), None)
             }
             Entry::OwnerRevoked(revoked) => (Party::Owner(revoked.body.owner), None),
-            _ => return Ok(()),
+            _ => return,
         };
         if let Some(name) = name {
             self.by_name.insert(name.folded(), party);
@@ -91,7 +92,6 @@ impl Roster {
         } else if let Some(known) = self.known.get_mut(&party) {
             known.revocation = Some(id);
         }
-        Ok(())
     }
 
     pub(super) fn find(&self, name: &Name) -> Option<&Known> {
@@ -162,7 +162,8 @@ impl Roster {
         let credential = |serial: u64| {
             let (point, ended) = self.users[serial as usize];
             let gone = without == Some(serial) || ended.is_some_and(|ended| ended <= epoch);
-            key.issue(epoch, &if gone { key.vacancy(serial) } else { point }).map_err(storage)
+            let issued = (!gone).then(|| key.issue(epoch, &point).ok()).flatten();
+            issued.map_or_else(|| key.issue(epoch, &key.vacancy(serial)), Ok).map_err(storage)
         };
         let serials = index * Page::SIZE..users.min((index + 1) * Page::SIZE);
         serials.into_par_iter().map(credential).collect::<Result<_, _>>().map(Page)

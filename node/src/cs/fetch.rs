@@ -91,7 +91,7 @@ impl Cs {
             (false, true) => Lack::Damaged,
             (false, false) => Lack::Lost,
         };
-        let servers = self.context.genesis.with_role(Role::Cs);
+        let servers = self.context.roster().with_role(Role::Cs);
         for source in servers.into_iter().filter(|member| *member != self.context.keys.id) {
             if !away.contains(&source) {
                 match self.fetch_from(source, position).await {
@@ -129,7 +129,7 @@ impl Cs {
             let installed = this.shelf.write().install(segment, draft);
             installed.map_err(|cause| Trouble::Writing(io::Error::other(cause)))
         };
-        let (stored, from) = (blocking(store).await, self.context.genesis.name(source));
+        let (stored, from) = (blocking(store).await, self.context.name(source));
         match &stored {
             Ok(()) => tracing::info!(%segment, %from, "fetched a segment"),
             Err(cause) => tracing::warn!(%segment, %from, %cause, "could not fetch a segment"),

@@ -5,7 +5,7 @@ use axum::{
     response::Response,
 };
 use maud::{Markup, Render, html};
-use tracedoor_config::Genesis;
+use tracedoor_config::Terms;
 use tracedoor_ledger::{Entry, EntryId, Receipt, StateError};
 
 use super::{
@@ -26,7 +26,7 @@ pub(super) async fn page(State(ops): Shared, Path(id): Path<String>) -> Response
 }
 
 /// What an entry does, in a line.
-pub(super) fn gist(genesis: &Genesis, entry: &Entry) -> Markup {
+pub(super) fn gist(terms: &Terms, entry: &Entry) -> Markup {
     let documents = |n| count(n, "document", "documents");
     html! {
         @match entry {
@@ -39,18 +39,18 @@ pub(super) fn gist(genesis: &Genesis, entry: &Entry) -> Markup {
             Entry::Segment(new) => { "An owner uploaded " (documents(new.manifest.body.documents.count.into())) }
             Entry::Erasure(erasure) => { "An owner erased " (documents(erasure.body.slots.len() as u64)) }
             Entry::Void(_) => { "An owner gave up a lost segment" }
-            Entry::Trace(request) => { (genesis.name(request.body.author)) " asked " (traces::demand(&request.body)) }
-            Entry::Approval(approval) => { (genesis.name(approval.body.tracer)) " approved a trace" }
+            Entry::Trace(request) => { (terms.name(request.body.author)) " asked " (traces::demand(&request.body)) }
+            Entry::Approval(approval) => { (terms.name(approval.body.tracer)) " approved a trace" }
             _ => { (entry.kind()) }
         }
     }
 }
 
 fn draw(context: &Context, id: EntryId, receipt: &Receipt) -> Result<Markup, StateError> {
-    let (Receipt { entry, header, certificate, .. }, genesis) = (receipt, &context.genesis);
-    let signers: Vec<_> = certificate.signatures.iter().map(|(id, _)| genesis.name(*id)).collect();
+    let (Receipt { entry, header, certificate, .. }, terms) = (receipt, &context.consensus.terms());
+    let signers: Vec<_> = certificate.signatures.iter().map(|(id, _)| terms.name(*id)).collect();
     Ok(html! {
-        section { h1 { (gist(genesis, entry)) } }
+        section { h1 { (gist(terms, entry)) } }
         section #entry .card {
             h2 { "Entry" }
             dl {
@@ -101,7 +101,7 @@ fn facts(context: &Context, id: EntryId, entry: &Entry) -> Result<Markup, StateE
                 (fact("Earlier segments", number(manifest.sequence)))
                 (fact("New heads", number(manifest.heads.count.into())))
                 (fact("Postings", number(manifest.postings.count.into())))
-                (fact("First held by", context.genesis.name(new.custody.member)))
+                (fact("First held by", context.name(new.custody.member)))
             }
             Entry::Erasure(erasure) => {
                 (hex("Owner", erasure.body.owner))

@@ -22,7 +22,7 @@ const TABS: [(Tab, &str, &str); 3] = [
 ];
 
 pub(super) fn frame(context: &Context, current: Tab, main: &Markup) -> Markup {
-    let name = context.genesis.name(context.keys.id);
+    let name = context.name(context.keys.id);
     html! {
         (DOCTYPE)
         html lang="en" {

@@ -7,7 +7,7 @@ use axum::{
 use maud::{Markup, html};
 use serde::Deserialize;
 use tracedoor_client::{MemberStatus, Status};
-use tracedoor_config::{Genesis, Role};
+use tracedoor_config::{Role, Roster, Terms};
 use tracedoor_ledger::{Evidence, Index, Kind, StateError, Step};
 
 use super::{
@@ -31,7 +31,8 @@ pub(super) async fn page(State(ops): Shared, Query(Choice { span }): Query<Choic
 }
 
 fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateError> {
-    let (genesis, summary) = (&context.genesis, context.summary());
+    let (terms, summary) = (context.consensus.terms(), context.summary());
+    let (roster, here) = (terms.current(), context.name(context.keys.id));
     let latest = |index, size| Window::new(summary.count(index), size, None).shown;
     let (tone, verdict) = verdict(status);
     Ok(html! {
@@ -45,14 +46,14 @@ fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateE
             }
             @for advice in &status.advice { p { (advice) } }
         }
-        section #abilities { (abilities(genesis, status)) }
+        section #abilities { (abilities(roster, status)) }
         section #members .card {
             h2 { "Members" }
             table {
                 thead { tr { th { "Member" } th { "Roles" } th.number { "Height" } th.number { "Peers" } th { "State" } } }
                 tbody {
-                    @for ((id, _), member) in genesis.members().zip(&status.members) {
-                        (row(member, id == context.keys.id))
+                    @for member in &status.members {
+                        (row(member, member.name == here))
                     }
                 }
             }
@@ -68,7 +69,7 @@ fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateE
         }
         section #evidence .card {
             h2 { "Evidence of misbehaviour" }
-            (evidence(genesis, &status.evidence))
+            (evidence(&terms, &status.evidence))
         }
     })
 }
@@ -90,10 +91,10 @@ fn verdict(status: &Status) -> (&'static str, String) {
     }
 }
 
-fn abilities(genesis: &Genesis, status: &Status) -> Markup {
-    let takes = |role| (genesis.threshold(role), genesis.with_role(role).len());
+fn abilities(roster: &Roster, status: &Status) -> Markup {
+    let takes = |role| (roster.threshold(role), roster.with_role(role).len());
     let all = [
-        ("Commit", status.can_commit, (genesis.quorum(), genesis.size()), "validators"),
+        ("Commit", status.can_commit, (roster.quorum(), roster.size()), "validators"),
         ("Issue keys", status.can_issue, takes(Role::Tgc), "TGCs"),
         ("Search", status.can_search, takes(Role::Cs), "storage servers"),
         ("Trace", status.can_trace, takes(Role::Tracer), "tracers"),
@@ -136,14 +137,14 @@ fn row(member: &MemberStatus, here: bool) -> Markup {
     }
 }
 
-fn evidence(genesis: &Genesis, all: &[Evidence]) -> Markup {
+fn evidence(terms: &Terms, all: &[Evidence]) -> Markup {
     html! {
         @if all.is_empty() { p.empty { "No member has been caught voting twice." } }
         @for Evidence { member, votes } in all {
             @let vote = votes[0].0;
             article {
                 p {
-                    span.pill.bad { "double vote" } " " b { (genesis.name(*member)) } " signed two "
+                    span.pill.bad { "double vote" } " " b { (terms.name(*member)) } " signed two "
                     (if vote.step == Step::Prevote { "prevotes" } else { "precommits" })
                     " at height " (number(vote.height.0)) ", round " (vote.round)
                 }
@@ -179,7 +180,7 @@ mod tests {
             let vote = Vote { step: Step::Precommit, height: Height(1007), round: 2, block };
             (vote, keys.key.sign(&vote.message(genesis.chain())))
         });
-        let shown = evidence(genesis, &[Evidence { member: keys.id, votes }]).into_string();
+        let shown = evidence(home.terms(), &[Evidence { member: keys.id, votes }]).into_string();
         assert!(shown.contains("<b>node0</b> signed two precommits at height 1,007, round 2"));
         assert!(shown.contains(&block.to_string()) && shown.contains("For no block"));
     }

@@ -32,7 +32,7 @@ fn gauges(
 
 /// In the OpenMetrics text format.
 pub(super) fn render(context: &Context, monitor: &Monitor) -> Result<String, fmt::Error> {
-    let Context { genesis, consensus, metrics, keys, .. } = context;
+    let (Context { consensus, metrics, keys, .. }, roster) = (context, context.roster());
     let (summary, mut all) = (context.summary(), Registry::with_prefix("tracedoor"));
     let (evidence, ready) = (monitor.recent_evidence(), monitor.unready().is_none());
     let peers = context.connected().len() as u64;
@@ -43,19 +43,31 @@ pub(super) fn render(context: &Context, monitor: &Monitor) -> Result<String, fmt
 
     let count = |kind: &Kind| (kind.to_string(), summary.count(Index::Kind(*kind)));
     all.register("entries", "Entries on its ledger", gauges("kind", Kind::ALL.iter().map(count)));
-    let against = genesis.members().map(|(id, member)| {
+    let against = roster.members().map(|(id, member)| {
         (member.name.to_string(), evidence.iter().filter(|proof| proof.member == id).count() as u64)
     });
     all.register("evidence", "Double votes of the last day", gauges("member", against));
 
-    metrics.register(&mut all, genesis.has_role(keys.id, Role::Tgc));
+    metrics.register(&mut all, roster.has_role(keys.id, Role::Tgc));
     let damaged = context.store().fault().is_some();
     all.register("ledger_damaged", "1 once its ledger has failed a read", gauge(damaged.into()));
+    let unequipped = !context.equipment.lock().lacking.is_empty();
+    all.register("term", "How many amendments have taken effect", gauge(roster.term.0.into()));
+    all.register(
+        "needs_backup",
+        "1 if its secrets have changed since its last backup",
+        gauge(monitor.needs_backup().into()),
+    );
+    all.register(
+        "needs_shares",
+        "1 if it lacks the secrets of a role that it has",
+        gauge(unequipped.into()),
+    );
     if let Some(space) = monitor.space() {
         all.register("disk_free_bytes", "Room left for its data", gauge(space.free));
         all.register("disk_nearly_full", "1 if little room is left", gauge(space.is_low().into()));
     }
-    if let Some(cs) = &monitor.cs {
+    if let Some(cs) = monitor.cs() {
         let Lacks { lost, damaged, .. } = cs.lacks();
         all.register(
             "segments_lost",

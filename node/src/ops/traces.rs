@@ -46,7 +46,7 @@ pub(super) fn list(context: &Context, rows: Range<u64>) -> Result<Markup, StateE
         Ok(html! {
             article {
                 p.reason { (quoted(&request.body.reason)) }
-                p { small { (link(id)) " · " (context.genesis.name(request.body.author)) " asked " (demand(&request.body)) " · " (time(at.time)) } }
+                p { small { (link(id)) " · " (context.name(request.body.author)) " asked " (demand(&request.body)) " · " (time(at.time)) } }
                 p { (approvals(context, id)?) }
             }
         })
@@ -68,10 +68,15 @@ pub(super) fn demand(request: &TraceRequest) -> String {
 
 pub(super) fn approvals(context: &Context, request: EntryId) -> Result<Markup, StateError> {
     let given = context.store().request(RequestId(request.0))?.ok_or_else(lost)?.approvers;
-    let names: Vec<_> = given.iter().map(|id| context.genesis.name(*id)).collect();
-    let needed = context.genesis.threshold(Role::Tracer);
+    let names: Vec<_> = given.iter().map(|id| context.name(*id)).collect();
+    let (at, terms) =
+        (context.store().location(request)?.ok_or_else(lost)?, context.consensus.terms());
+    let roster = terms.at(at.height);
+    let needed = roster.threshold(Role::Tracer);
     Ok(html! {
-        @if given.len() >= needed { span.pill.good { "approved" } } @else { span.pill.warn { "pending" } }
+        @if given.len() >= needed { span.pill.good { "approved" } }
+        @else if roster.term < terms.term() { span.pill { "lapsed" } }
+        @else { span.pill.warn { "pending" } }
         " " small { (given.len()) " of " (needed) " needed: " (names.join(", ")) }
     })
 }

@@ -40,7 +40,9 @@ impl Links {
         let mut proxies = JoinSet::new();
         for (from, home) in homes.iter().enumerate() {
             let mut addresses = home.addresses().clone();
-            for (to, member) in home.genesis().members().filter(|(id, _)| id.position() != from) {
+            for (to, member) in
+                home.genesis().roster().members().filter(|(id, _)| id.position() != from)
+            {
                 let endpoints = addresses.0.get_mut(&member.name).unwrap();
                 for address in [&mut endpoints.api, &mut endpoints.peer] {
                     let port = block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))).unwrap();

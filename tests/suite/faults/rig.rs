@@ -170,7 +170,10 @@ impl Rig {
         let home = self.home(node);
         self.witness.follow_journal(&home);
         let (keys, genesis) = (home.member().unwrap(), home.genesis().clone());
-        let peers = genesis.members().map(|(id, m)| (id, home.addresses().0[&m.name].peer.clone()));
+        let peers = genesis
+            .roster()
+            .members()
+            .map(|(id, m)| (id, home.addresses().0[&m.name].peer.clone()));
         let settings = Settings {
             peers: peers.collect(),
             terms: home.terms().clone(),

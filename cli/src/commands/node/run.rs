@@ -10,6 +10,7 @@ use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
 use tracedoor_config::{Home, LogFormat, NodeSettings, Timestamp};
+use tracedoor_node::{Error, Node};
 use tracing_subscriber::EnvFilter;
 
 use super::allocator;
@@ -45,18 +46,31 @@ async fn serve(dir: &Path, tethered: bool) -> Result<()> {
     let (mut terminate, mut interrupt, mut hangup) = (terminate?, interrupt?, hangup?);
     // Past a limit on file size, a write should fail and be reported, not end the process.
     let _too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
-    let mut parent = tokio::task::spawn_blocking(move || {
+    let parent = tokio::task::spawn_blocking(move || {
         tethered && std::io::copy(&mut std::io::stdin(), &mut std::io::sink()).is_ok()
     });
+    let mut stop = std::pin::pin!(async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+            _ = parent, if tethered => {}
+        }
+    });
 
-    home.genesis().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-    let mut node = tracedoor_node::Node::start(home).await?;
+    home.roster().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    // An applicant may wait here for days.
+    let mut node = tokio::select! {
+        node = Node::start(home) => node?,
+        () = &mut stop => return Ok(()),
+    };
     loop {
         tokio::select! {
-            failure = node.failure() => return Err(failure.into()),
-            _ = terminate.recv() => break,
-            _ = interrupt.recv() => break,
-            _ = &mut parent, if tethered => break,
+            failure = node.failure() => match failure {
+                // No failure, so a service manager does not start it again.
+                Error::Removed { .. } => break tracing::warn!("{failure}"),
+                _ => return Err(failure.into()),
+            },
+            () = &mut stop => break,
             _ = hangup.recv() => {
                 if let Err(cause) = node.reload() {
                     tracing::error!(%cause, "the members' addresses stay as they were");

@@ -1,0 +1,169 @@
+mod flags;
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+use clap::Subcommand;
+use serde_json::json;
+use tracedoor_client::{
+    IdPrefix,
+    amend::{Delegate, Preview, Standing, State},
+};
+use tracedoor_config::MemberName;
+use tracedoor_ledger::entry::AmendmentId;
+
+use self::flags::Flags;
+use crate::{
+    args::Common,
+    output::{self, Text, count},
+};
+
+/// Change the members, their roles or their shares (with a member's home)
+#[derive(Subcommand)]
+pub(crate) enum Amend {
+    /// Put a change before the members. It counts as your approval
+    #[command(after_help = "Examples:
+  tracedoor amend propose --add fifth.json --roles fifth=cs --reason \"Board decision 12\"
+  tracedoor amend propose --refresh --reason \"Yearly refresh\" --dry-run")]
+    Propose {
+        /// Why. Anyone who reads the ledger reads this
+        #[arg(long, value_name = "TEXT")]
+        reason: String,
+        /// Only show what would change, and what that gives up
+        #[arg(long)]
+        dry_run: bool,
+        /// Even if it leaves no spare holder of a key
+        #[arg(long)]
+        force: bool,
+        #[command(flatten)]
+        flags: Box<Flags>,
+    },
+    /// List the open amendments, and whom each waits for
+    #[command(after_help = "Example:\n  tracedoor amend list --all")]
+    List {
+        /// Also those that have taken effect or lapsed
+        #[arg(long)]
+        all: bool,
+    },
+    /// Show what an amendment changes, and approve it
+    #[command(after_help = "Examples:
+  tracedoor amend approve 5be01c9a --dry-run
+  tracedoor amend approve 5be01c9a")]
+    Approve {
+        /// The amendment's id, or its first eight digits or more
+        id: IdPrefix,
+        /// Only show it
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Wait until an amendment has taken effect
+    #[command(after_help = "Example:\n  tracedoor amend wait 5be01c9a --timeout 600")]
+    Wait {
+        /// The amendment's id, or its first eight digits or more
+        id: IdPrefix,
+    },
+}
+
+impl Amend {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        let delegate = &Delegate::new(&common.home()?, &common.options())?;
+        let outcome = match self {
+            Self::Propose { reason, dry_run, force, flags } => {
+                propose(common, delegate, *flags, &reason, dry_run, force).await
+            }
+            Self::List { all } => list(common, delegate, all).await,
+            Self::Approve { id, dry_run } => approve(common, delegate, &id, dry_run).await,
+            Self::Wait { id } => wait(common, delegate, &id).await,
+        };
+        output::naming_liars(delegate.network(), outcome)
+    }
+}
+
+async fn propose(
+    common: &Common,
+    delegate: &Delegate,
+    flags: Flags,
+    reason: &str,
+    dry_run: bool,
+    force: bool,
+) -> Result<()> {
+    let draft = delegate.draft(&flags.changes(delegate.network()).await?).await?;
+    let id = if dry_run {
+        draft.require_spares(force).unwrap_or_else(output::warn);
+        None
+    } else {
+        Some(delegate.propose(&draft, reason, force).await?)
+    };
+    output::print(common, &described(id, &draft.preview), |out| {
+        show(out, &draft.preview)?;
+        match id {
+            Some(id) => writeln!(
+                out,
+                "Proposed amendment {id}.\nThe other members run: tracedoor amend approve {id:.16}"
+            ),
+            None => writeln!(out, "Nothing was proposed."),
+        }
+    })
+}
+
+async fn approve(common: &Common, delegate: &Delegate, id: &IdPrefix, dry_run: bool) -> Result<()> {
+    let tabled = delegate.read(delegate.resolve(id).await?).await?;
+    if !dry_run {
+        delegate.approve(&tabled).await?;
+    }
+    let (id, reason) = (tabled.id, &tabled.proposal.reason);
+    let author = delegate.network().terms().name(tabled.proposal.author);
+    let mut value = described(Some(id), &tabled.preview);
+    (value["author"], value["reason"]) = (json!(author), json!(reason));
+    output::print(common, &value, |out| {
+        writeln!(out, "{author} proposes amendment {id}\nReason: {}", Text(reason))?;
+        show(out, &tabled.preview)?;
+        match dry_run {
+            true => writeln!(out, "Nothing was approved."),
+            false => writeln!(out, "Approved. Next: tracedoor amend wait {id:.16}"),
+        }
+    })
+}
+
+async fn list(common: &Common, delegate: &Delegate, all: bool) -> Result<()> {
+    let mut amendments = delegate.list().await?;
+    amendments.retain(|standing| all || standing.state.is_open());
+    let names = |all: &[MemberName]| Vec::from_iter(all.iter().map(ToString::to_string)).join(", ");
+    let row = |Standing { amendment, state, approvers, waiting_for }: &Standing| {
+        [
+            format!("{amendment:.16}"),
+            State::as_str(*state).into(),
+            names(approvers),
+            names(waiting_for),
+        ]
+    };
+    output::print(common, &json!({"amendments": amendments}), |out| {
+        let headings = ["AMENDMENT", "STATE", "APPROVED BY", "WAITING FOR"];
+        output::table(out, headings, amendments.iter().map(row))?;
+        writeln!(
+            out,
+            "{}.",
+            count(amendments.len(), if all { "amendment" } else { "open amendment" })
+        )
+    })
+}
+
+async fn wait(common: &Common, delegate: &Delegate, id: &IdPrefix) -> Result<()> {
+    let id = delegate.resolve(id).await?;
+    let term = delegate.wait(id).await?;
+    output::print(common, &json!({"amendment": id, "term": term}), |out| {
+        writeln!(out, "The amendment has taken effect, and began term {term}.")?;
+        writeln!(out, "`tracedoor status` shows who now needs a new backup.")
+    })
+}
+
+fn described(id: Option<AmendmentId>, preview: &Preview) -> serde_json::Value {
+    let mut value = json!(preview);
+    value["amendment"] = json!(id);
+    value
+}
+
+fn show(out: &mut dyn Write, preview: &Preview) -> io::Result<()> {
+    preview.changes.iter().try_for_each(|line| writeln!(out, "  {}", Text(line)))?;
+    preview.warnings.iter().try_for_each(|line| writeln!(out, "Warning: {}", Text(line)))
+}

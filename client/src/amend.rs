@@ -1,0 +1,272 @@
+//! A member's operator: proposes amendments, and approves others'.
+
+mod changes;
+mod preview;
+
+use std::{collections::BTreeSet, time::Duration};
+
+use rand::rngs::OsRng;
+use serde::{Deserialize, Serialize};
+use tracedoor_config::{Home, MemberId, MemberName, Term};
+use tracedoor_crypto::{Bytes, signature::SigningKey};
+use tracedoor_ledger::{
+    Entry, Height, Kind, Refusal,
+    amendment::Change,
+    entry::{AmendmentId, Ballot, Body, Proposal},
+};
+
+pub use self::{
+    changes::Changes,
+    preview::{Newcomer, Preview},
+};
+use crate::{
+    Error, Failure, Fault, IdPrefix, Network, Options,
+    api::{Amendments, Handovers, Hello},
+};
+
+/// How long a wait goes without looking again, if no block comes.
+const GLANCE: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Proposed,
+    Agreed,
+    Effective,
+    Lapsed,
+}
+
+impl State {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Proposed => "proposed",
+            Self::Agreed => "agreed",
+            Self::Effective => "effective",
+            Self::Lapsed => "lapsed",
+        }
+    }
+
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Proposed | Self::Agreed)
+    }
+}
+
+/// How far an amendment has come, by one node's account.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    pub amendment: AmendmentId,
+    pub state: State,
+    /// Its author first.
+    pub approvers: Vec<MemberName>,
+    /// Those whose next step would bring it nearer.
+    pub waiting_for: Vec<MemberName>,
+}
+
+/// A change that could work, and has not been proposed yet.
+#[derive(Debug, Clone)]
+pub struct Draft {
+    term: Term,
+    change: Change,
+    pub preview: Preview,
+}
+
+/// A proposal on the ledger.
+#[derive(Debug, Clone)]
+pub struct Tabled {
+    pub id: AmendmentId,
+    pub proposal: Proposal,
+    pub preview: Preview,
+    height: Height,
+}
+
+/// Speaks for one member.
+#[derive(Debug, Clone)]
+pub struct Delegate {
+    me: MemberId,
+    key: SigningKey,
+    network: Network,
+}
+
+impl Delegate {
+    /// Needs a member's home.
+    pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
+        let keys = home.member()?;
+        Ok(Self { me: keys.id, key: keys.key.clone(), network: Network::new(home, options)? })
+    }
+
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// The latest block, if this is a member as of it.
+    async fn floor(&self) -> Result<Height, Error> {
+        let floor = self.network.survey().await?.height();
+        let absent = "this node is not a member in the present term: use a member's home";
+        self.network.roster().seat(self.me).map(|_| floor).ok_or_else(|| Error::invalid(absent))
+    }
+
+    /// Works out the next term, and refuses one that cannot work.
+    pub async fn draft(&self, changes: &Changes) -> Result<Draft, Error> {
+        self.floor().await?;
+        let (terms, book) = (self.network.terms(), self.network.addresses());
+        let change = changes.of(terms.current())?;
+        let refused = |objection| Error::Refused {
+            task: "propose that",
+            refusal: Refusal::Amendment(objection),
+        };
+        change
+            .check(&terms)
+            .and_then(|()| changes::check_addresses(&change, terms.current(), &book))
+            .map_err(refused)?;
+        Ok(Draft { term: terms.term(), preview: Preview::of(&change, terms.current()), change })
+    }
+
+    /// Puts a draft on the ledger, with this member's ballot. Unless `force` is set, it must leave
+    /// a spare holder of each key that it deals again.
+    pub async fn propose(
+        &self,
+        draft: &Draft,
+        reason: &str,
+        force: bool,
+    ) -> Result<AmendmentId, Error> {
+        let reason = reason.trim().to_owned();
+        if !(1..=Proposal::MAX_REASON_BYTES).contains(&reason.len()) {
+            return Err(Error::invalid(format!(
+                "give a reason of 1 to {} bytes",
+                Proposal::MAX_REASON_BYTES
+            )));
+        }
+        draft.require_spares(force)?;
+        self.require_upgraded().await?;
+        let (term, change, nonce) = (draft.term, draft.change.clone(), Bytes::random(&mut OsRng));
+        let proposal = Proposal { author: self.me, term, change, reason, nonce };
+        let signed = proposal.sign(self.network.genesis().chain(), &self.key);
+        let receipt = self.network.submit("propose that", self.floor().await?, signed).await?;
+        Ok(AmendmentId(receipt.entry.id().0))
+    }
+
+    /// A node of format 1 would stop at the proposal's block.
+    async fn require_upgraded(&self) -> Result<(), Error> {
+        let network = &self.network;
+        let mut canvass =
+            network.canvass(None, |member| network.call(member, Height(0), &Handovers));
+        canvass.all().await;
+        let faults = canvass.into_faults().into_iter();
+        let old = faults.filter(|(_, fault)| *fault == Fault::Declined(Failure::NotServed));
+        let old = BTreeSet::from_iter(old.map(|(member, _)| network.terms().name(member)));
+        if old.is_empty() {
+            return Ok(());
+        }
+        Err(Error::invalid(format!(
+            "the node of {} is too old to follow an amendment: upgrade tracedoor there, or stop that node",
+            Vec::from_iter(old).join(", ")
+        )))
+    }
+
+    /// Every proposal, oldest first, by this member's own node if that answers.
+    pub async fn list(&self) -> Result<Vec<Standing>, Error> {
+        let (network, floor) = (&self.network, self.floor().await?);
+        let canvass = network.canvass(None, |member| network.call(member, floor, &Amendments));
+        canvass.first("list the amendments").await
+    }
+
+    /// The id that starts this way.
+    pub async fn resolve(&self, id: &IdPrefix) -> Result<AmendmentId, Error> {
+        // A member that has been removed can no longer read the ledger, but has the handovers.
+        self.network.survey().await?;
+        let terms = self.network.terms();
+        let effective = terms.all().iter().filter_map(|roster| roster.amendment.map(AmendmentId));
+        if let Some(id) = id.pick(&effective.collect())? {
+            return Ok(id);
+        }
+        Ok(self.network.resolve(Some(Kind::Proposal), std::slice::from_ref(id)).await?[0])
+    }
+
+    /// A proposal, proved against the ledger.
+    pub async fn read(&self, id: AmendmentId) -> Result<Tabled, Error> {
+        let missing = || {
+            Error::invalid(format!("there is no amendment {id}: see `tracedoor amend list --all`"))
+        };
+        self.floor().await?;
+        let receipt = self.network.receipt(id.into()).await?.ok_or_else(missing)?;
+        let (Entry::Proposal(signed), height) = (receipt.entry, receipt.header.height) else {
+            return Err(missing());
+        };
+        let preview = Preview::of(&signed.body.change, self.network.terms().at(height));
+        Ok(Tabled { id, proposal: signed.body, preview, height })
+    }
+
+    /// Gives this member's ballot. Its node then deals its shares to the next holders.
+    pub async fn approve(&self, tabled: &Tabled) -> Result<(), Error> {
+        let ballot = Ballot { amendment: tabled.id, member: self.me };
+        let signed = ballot.sign(self.network.genesis().chain(), &self.key);
+        let floor = tabled.height.max(self.floor().await?);
+        self.network.submit("approve the amendment", floor, signed).await.map(drop)
+    }
+
+    /// Waits until an amendment has taken effect, and gives the term that it began.
+    pub async fn wait(&self, id: AmendmentId) -> Result<Term, Error> {
+        let (network, deadline) =
+            (&self.network, tokio::time::Instant::now() + self.network.timeout());
+        let begun = || network.terms().all().iter().find(|r| r.amendment == Some(id.0)).cloned();
+        loop {
+            let next = network.survey().await?.height().next();
+            let listed = if begun().is_none() { self.list().await } else { Ok(Vec::new()) };
+            if let Some(roster) = begun() {
+                network.settle(roster.since).await;
+                return Ok(roster.term);
+            }
+            let late = tokio::time::Instant::now() >= deadline;
+            // Near a handover the members come and go, so only the last try must succeed.
+            let standing = match listed {
+                Ok(all) => Some(
+                    all.into_iter().find(|standing| standing.amendment == id).ok_or_else(|| {
+                        Error::invalid(format!(
+                            "there is no amendment {id}: see `tracedoor amend list --all`"
+                        ))
+                    })?,
+                ),
+                Err(error) if late => return Err(error),
+                Err(_) => None,
+            };
+            if let Some(standing) = standing.filter(|s| late || s.state == State::Lapsed) {
+                return Err(standing.unfinished());
+            }
+            let block =
+                network.canvass(None, |member| network.call(member, next, &Hello)).first("wait");
+            drop(tokio::time::timeout(GLANCE, block).await);
+        }
+    }
+}
+
+impl Draft {
+    /// Fails, unless `force` is set, if one lost share would lose a key for good.
+    pub fn require_spares(&self, force: bool) -> Result<(), Error> {
+        match self.preview.no_spare.first() {
+            Some(role) if !force => Err(Error::invalid(format!(
+                "it leaves no spare {role}, so one lost share would lose the key for good: add one, lower the threshold, or give --force"
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Standing {
+    fn unfinished(&self) -> Error {
+        let names: Vec<_> = self.waiting_for.iter().map(MemberName::to_string).collect();
+        Error::invalid(match self.state {
+            State::Lapsed => {
+                "the amendment has lapsed: propose it again, if it is still wanted".into()
+            }
+            State::Proposed => format!(
+                "the amendment waits for ballots: ask {} to run `tracedoor amend approve`",
+                names.join(", ")
+            ),
+            State::Agreed => format!(
+                "the amendment is agreed, and waits for {}: see `tracedoor amend list`",
+                names.join(", ")
+            ),
+            State::Effective => "no member has shown the amendment's handover: try again".into(),
+        })
+    }
+}

@@ -1,0 +1,108 @@
+//! What an amendment would do, in words.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+use tracedoor_config::{Endpoints, MemberId, MemberName, Role, Roster, warnings};
+use tracedoor_crypto::{Bytes, reshare::Key};
+use tracedoor_ledger::amendment::{Change, Joining, holders_of};
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Newcomer {
+    pub name: MemberName,
+    /// To compare with the applicant's own.
+    pub fingerprint: Bytes<16>,
+}
+
+/// What to read before giving a ballot.
+#[derive(Debug, Clone, Serialize)]
+pub struct Preview {
+    /// One sentence for each difference.
+    pub changes: Vec<String>,
+    pub newcomers: Vec<Newcomer>,
+    /// What the next roster gives up.
+    pub warnings: Vec<String>,
+    /// The roles whose key is dealt again, to no more holders than it takes.
+    #[serde(skip)]
+    pub(super) no_spare: Vec<Role>,
+}
+
+fn list(roles: &BTreeSet<Role>) -> String {
+    let all = ["validator"].into_iter().chain(roles.iter().map(|role| role.as_str()));
+    all.collect::<Vec<_>>().join(", ")
+}
+
+fn at(Endpoints { api, peer }: &Endpoints) -> String {
+    format!("{api} (peer {peer})")
+}
+
+impl Preview {
+    pub fn of(change: &Change, roster: &Roster) -> Self {
+        let next = change.seats(roster, |_| MemberId(u16::MAX));
+        let next: Vec<_> =
+            next.iter().map(|seat| (&seat.member.name, &seat.member.roles)).collect();
+        let newcomer = |Joining { application, .. }: &Joining| Newcomer {
+            name: application.name.clone(),
+            fingerprint: application.fingerprint(),
+        };
+        let dealt = change.dealt_again(roster);
+        let shared = dealt.iter().filter(|key| **key != Key::Ca).map(|key| holders_of(*key));
+        Self {
+            changes: [members(change, roster), keys(change, roster)].concat(),
+            newcomers: change.joining.iter().map(newcomer).collect(),
+            warnings: warnings(&next, change.tgc_threshold.into(), change.tracer_threshold.into()),
+            no_spare: shared
+                .filter(|role| change.holders(*role) == usize::from(change.threshold(*role)))
+                .collect(),
+        }
+    }
+}
+
+fn members(change: &Change, roster: &Roster) -> Vec<String> {
+    let mut lines = Vec::new();
+    for seat in &roster.seats {
+        let (name, had) = (&seat.member.name, &seat.member.roles);
+        let Some(next) = change.staying.iter().find(|next| next.id == seat.id) else {
+            let replaced = change.joining.iter().any(|new| new.application.name == *name);
+            lines.extend((!replaced).then(|| format!("{name} leaves.")));
+            continue;
+        };
+        if next.roles != *had {
+            lines.push(format!("{name} becomes {}; it was {}.", list(&next.roles), list(had)));
+        }
+        if next.endpoints != seat.endpoints {
+            let to = next.endpoints.as_ref().map_or("no address in the roster".into(), at);
+            lines.push(format!("{name} moves to {to}."));
+        }
+    }
+    for Joining { application, roles } in &change.joining {
+        let name = &application.name;
+        let comes = if roster.find(name).is_some() { "is replaced by a new node" } else { "joins" };
+        lines.push(format!(
+            "{name} {comes} at {}, as {}. Its fingerprint is {}.",
+            at(&application.endpoints),
+            list(roles),
+            application.fingerprint()
+        ));
+    }
+    lines
+}
+
+fn keys(change: &Change, roster: &Roster) -> Vec<String> {
+    let dealt = change.dealt_again(roster).into_iter().map(|key| {
+        let role = holders_of(key);
+        if key == Key::Ca {
+            return "The CA moves: its successor learns every user's name, and unused invitations lapse.".into();
+        }
+        format!(
+            "The {role}s' shares are dealt afresh: it will take {} of {}, and takes {} of {} now.",
+            change.threshold(role),
+            change.holders(role),
+            roster.threshold(role),
+            roster.with_role(role).len()
+        )
+    });
+    let written_off =
+        change.write_off.iter().map(|id| format!("Searches stop waiting for segment {id}."));
+    dealt.chain(written_off).collect()
+}
