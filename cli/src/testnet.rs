@@ -109,8 +109,13 @@ impl Testnet {
         let endpoints = Endpoints { api: api.into(), peer: peer.into() };
         let keys = [(); 2].map(|()| SigningKey::random(&mut OsRng));
         let keys = ApplicantKeys::new(card.chain(), name.clone(), endpoints, keys);
-        self.homes.push(Home::apply(dir, &card, keys.clone(), Some(ops))?);
-        Ok((self.homes.len() - 1, keys.application))
+        Ok((self.add(Home::apply(dir, &card, keys.clone(), Some(ops))?), keys.application))
+    }
+
+    /// Takes in one more node, and gives its place among the homes.
+    pub fn add(&mut self, home: Home) -> usize {
+        self.homes.push(home);
+        self.homes.len() - 1
     }
 
     /// The homes as they are now, since their nodes follow amendments. A lost one stays as it was.

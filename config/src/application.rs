@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
     Bytes,
     format::{self, Version},
-    hash::{Hasher, Label},
+    hash::Label,
     setup::ChainId,
     signature::{Message, Signature, SigningKey, VerifyingKey},
 };
@@ -125,8 +125,9 @@ impl Application {
     }
 
     /// For the members to compare with the applicant, by another channel than the file came by.
+    /// It is the start of the key that signed the rest, and so stays the member's.
     pub fn fingerprint(&self) -> Bytes<16> {
-        Hasher::new(Label::Application).put(self.message().digest()).finish()
+        Bytes(std::array::from_fn(|i| self.key.as_ref()[i]))
     }
 
     /// Reads and checks an application.

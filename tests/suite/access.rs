@@ -129,7 +129,10 @@ fn every_route_admits_just_the_callers_that_it_lists() {
     }
     let open: Vec<_> =
         ROUTES.iter().filter(|route| route.is_open()).map(|route| &route.path[4..]).collect();
-    assert_eq!(open, ["hello", "health", "submit", "epoch", "page", "join", "condition"]);
+    assert_eq!(
+        open,
+        ["hello", "health", "submit", "epoch", "page", "terms", "seat", "join", "condition"]
+    );
 
     let peer = net.home("node0").settings().unwrap().peer.into();
     let visit =

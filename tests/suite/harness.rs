@@ -1,5 +1,6 @@
 //! A network of real nodes in a temporary folder, and ways to use and to watch it.
 
+mod amend;
 mod command;
 mod impostor;
 mod ports;
@@ -15,10 +16,11 @@ use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tracedoor::testnet::{Leash, Testnet};
-use tracedoor_client::{Fault, Home, Network, Options, api::Call};
+use tracedoor_client::{Fault, Home, Network, Options, Timestamp, api::Call};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::trapdoor::Query;
 
+pub(crate) use amend::Searcher;
 pub(crate) use command::{Output, PROGRAM, command, run};
 pub(crate) use impostor::{Impostor, Lie, rewrite};
 pub(crate) use ports::Ports;
@@ -85,6 +87,36 @@ impl Net {
         let mut nodes = Testnet::found(dir.path(), &sockets, paillier).unwrap();
         nodes.program = PROGRAM.into();
         Self { nodes, ports, dir }
+    }
+
+    /// A copy of the stopped network that a release stored, on ports of its own.
+    pub(crate) fn released(format: u16) -> Self {
+        let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
+        let moved = Vec::from_iter(
+            (21_000..21_012).map(|port| (format!("127.0.0.1:{port}"), ports.next())),
+        );
+        let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("released/{format}"));
+        for (name, mut bytes) in files_in(&stored) {
+            if name.ends_with(".toml") || name.ends_with(".invitation") {
+                let text = String::from_utf8(bytes).unwrap();
+                bytes = moved
+                    .iter()
+                    .fold(text, |text, (old, new)| text.replace(old, &new.to_string()))
+                    .into();
+            }
+            fs::create_dir_all(dir.path().join(&name).parent().unwrap()).unwrap();
+            fs::write(dir.path().join(name), bytes).unwrap();
+        }
+        let mut nodes = Testnet::open(dir.path()).unwrap();
+        nodes.program = PROGRAM.into();
+        Self { nodes, ports, dir }
+    }
+
+    /// Whether blocks can be added. A ledger's time never goes back, so a stored one cannot grow on a
+    /// machine whose clock is before it.
+    pub(crate) fn can_grow(&self) -> bool {
+        let latest = column(&self.json("node0", "ledger list")["entries"], "time").pop().unwrap();
+        latest.parse::<Timestamp>().unwrap() < Timestamp::now()
     }
 
     /// Starts every node that is not running, and waits until all are in touch and up to date.

@@ -5,6 +5,7 @@
 mod harness;
 
 mod access;
+mod amending;
 mod anonymity;
 mod audit;
 mod bench;

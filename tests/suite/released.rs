@@ -7,15 +7,11 @@
 #[path = "../released/1-program/mod.rs"]
 pub(crate) mod program_1;
 
-use std::path::Path;
-
 use serde_json::json;
 use tempfile::TempDir;
-use tracedoor::testnet::{Leash, Testnet};
-use tracedoor_client::Timestamp;
 
 use crate::{
-    harness::{Net, PATIENCE, PROGRAM, Ports, block_on, column, files_in, run},
+    harness::{Net, block_on, column, files_in, run},
     transcript::Down,
 };
 
@@ -36,21 +32,9 @@ fn the_commands_of_version_1_keep_their_flags_and_json_fields() {
 
 #[test]
 fn a_network_stored_by_version_1_opens_and_searches() {
-    let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
-    let moved =
-        Vec::from_iter((21_000..21_012).map(|port| (format!("127.0.0.1:{port}"), ports.next())));
-    for (name, mut bytes) in files_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("released/1")) {
-        if name.ends_with(".toml") || name.ends_with(".invitation") {
-            let text = String::from_utf8(bytes).unwrap();
-            bytes = moved
-                .iter()
-                .fold(text, |text, (old, new)| text.replace(old, &new.to_string()))
-                .into();
-        }
-        std::fs::create_dir_all(dir.path().join(&name).parent().unwrap()).unwrap();
-        std::fs::write(dir.path().join(name), bytes).unwrap();
-    }
-    let json = |line: &str| run(dir.path(), &format!("--json {line}")).json();
+    let mut net = Net::released(1);
+    let dir = net.path("");
+    let json = |line: &str| run(&dir, &format!("--json {line}")).json();
 
     let results = json("trace verify report.json --genesis genesis.json")["results"].take();
     assert_eq!(
@@ -61,22 +45,15 @@ fn a_network_stored_by_version_1_opens_and_searches() {
     assert_eq!(json("node check --home node3")["segments"], 1);
     json("node restore node0.backup --passphrase-file passphrase --home restored");
     let keys = |home: &str| {
-        tracedoor_client::Home::open(&dir.path().join(home))
-            .unwrap()
-            .member()
-            .unwrap()
-            .key
-            .verifying_key()
+        tracedoor_client::Home::open(&dir.join(home)).unwrap().member().unwrap().key.verifying_key()
     };
     assert_eq!(keys("restored"), keys("node0"));
 
-    let mut nodes = Testnet::open(dir.path()).unwrap();
-    nodes.program = PROGRAM.into();
-    block_on(nodes.up(Leash::Tethered, PATIENCE)).unwrap();
+    net.up();
     let found = json("search --trapdoor sepsis.key --verify --out found --home ada");
     assert_eq!(found["verified"], true);
     assert_eq!(
-        files_in(&dir.path().join("found")),
+        files_in(&dir.join("found")),
         [("rows.csv#row-1.csv".into(), b"code,note\nSepsis,first\n".into())]
     );
     assert_eq!(
@@ -99,13 +76,11 @@ fn a_network_stored_by_version_1_opens_and_searches() {
         results
     );
 
-    // A ledger's time never goes back, so it cannot grow on a machine whose clock is before it.
-    let latest = column(&json("ledger list --home ada")["entries"], "time").pop().unwrap();
-    if latest.parse::<Timestamp>().unwrap() < Timestamp::now() {
+    if net.can_grow() {
         json("join late.invitation --home late");
         assert_eq!(json("upload rows.csv --columns code --home clinic")["added"], 1);
         assert_eq!(json("search sepsis --home late")["documents"].as_array().unwrap().len(), 2);
-        std::fs::write(dir.path().join("rows.csv"), "code,note\nSepsis,first\n").unwrap();
+        std::fs::write(dir.join("rows.csv"), "code,note\nSepsis,first\n").unwrap();
         let replaced = json("upload rows.csv --columns code --replace --home clinic");
         assert_eq!((&replaced["unchanged"], &replaced["erased"]), (&json!(1), &json!(2)));
     }

@@ -4,6 +4,7 @@ use std::{io, time::Duration};
 
 use futures::TryStreamExt;
 use rand::{Rng, rngs::OsRng};
+use reqwest::header::HeaderMap;
 use tracedoor_config::{Address, MemberId};
 use tracedoor_crypto::{
     encoding,
@@ -88,11 +89,22 @@ impl Network {
         route: Route,
         body: impl Into<reqwest::Body>,
     ) -> Result<reqwest::Response, Fault> {
+        self.post_with(to, route, self.headers(route), body).await
+    }
+
+    /// The same, with these headers in place of this program's.
+    pub async fn post_with(
+        &self,
+        to: MemberId,
+        route: Route,
+        headers: HeaderMap,
+        body: impl Into<reqwest::Body>,
+    ) -> Result<reqwest::Response, Fault> {
         let unknown = || Fault::Unreachable("the home has no address for it".into());
         let key = self.terms().member(to).ok_or_else(unknown)?.tls_key;
         let address = self.address(to).ok_or_else(unknown)?;
         // Boxed, or callers' futures nest deeper than the compiler allows by default.
-        let outcome = Box::pin(self.post_to(&address, Some(key), route, body)).await;
+        let outcome = Box::pin(self.post_to(&address, Some(key), route, headers, body)).await;
         if let Err(Fault::Declined(Failure::Restarted | Failure::Clock { .. })) = outcome {
             self.session.forget(to);
         }
@@ -101,20 +113,27 @@ impl Network {
 }
 
 impl Network {
+    /// The same for every caller that is up to date.
+    pub(super) fn headers(&self, route: Route) -> HeaderMap {
+        let mut headers = HeaderMap::new();
+        headers.insert(FORMAT_HEADER, AMENDED_FORMAT.into());
+        if route.gives_shares() {
+            headers.insert(TERM_HEADER, self.roster().term.0.into());
+        }
+        headers
+    }
+
     /// Posts to the holder of `key`, or to whoever answers at the address.
     pub(super) async fn post_to(
         &self,
         address: &Address,
         key: Option<VerifyingKey>,
         route: Route,
+        headers: HeaderMap,
         body: impl Into<reqwest::Body>,
     ) -> Result<reqwest::Response, Fault> {
         let client = self.session.client(key, self.shared.proxy.as_ref()).await?;
-        let mut request = client.post(format!("https://{address}{}", route.path));
-        request = request.header(FORMAT_HEADER, AMENDED_FORMAT);
-        if route.gives_shares() {
-            request = request.header(TERM_HEADER, self.roster().term.0);
-        }
+        let request = client.post(format!("https://{address}{}", route.path)).headers(headers);
         let response = request.body(body).send().await.map_err(transport)?;
         if response.status().is_success() {
             return Ok(response);

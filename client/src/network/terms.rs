@@ -175,7 +175,8 @@ impl Network {
         let (network, roster) = (&self.unlinked(), self.terms().current().clone());
         let ask = |address: Address| async move {
             let frame = Envelope::new(Height(0), &Handovers).frame();
-            let response = network.post_to(&address, None, Handovers::ROUTE, frame).await?;
+            let (route, headers) = (Handovers::ROUTE, network.headers(Handovers::ROUTE));
+            let response = network.post_to(&address, None, route, headers, frame).await?;
             self.learn(&read_reply::<Handovers>(response).await?).await
         };
         let addresses = self.addresses().0.into_values().map(|endpoints| endpoints.api);

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use axum::{
     Router,
     body::Bytes,
-    http::{HeaderMap, StatusCode, Uri},
+    http::{HeaderMap, StatusCode, Uri, header::HOST},
 };
 use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use tokio::{
@@ -78,7 +78,9 @@ impl Impostor {
                     return (StatusCode::CONFLICT, refusal);
                 }
                 let request = body.clone();
-                match network.post(member, *route, body).await {
+                let mut passed = headers.clone();
+                passed.remove(HOST);
+                match network.post_with(member, *route, passed, body).await {
                     Ok(reply) => {
                         let mut body = reply.bytes().await.unwrap_or_default().to_vec();
                         listening.get().inspect(|ear| ear(route.path, &request, &body));

@@ -1,0 +1,41 @@
+//! A program of format 1 sends no header, and would take anything of an amendment for a lie.
+
+use axum::http::HeaderMap;
+use tracedoor_client::{
+    Fault, Kind, Period,
+    api::{Call, Entries, Hello},
+};
+use tracedoor_config::MemberId;
+
+use crate::harness::{Net, block_on};
+
+/// Whether such a program is answered, rather than told to upgrade.
+fn is_served<C: Call>(net: &Net, call: &C) -> bool {
+    let (network, node) = (net.network("node0"), MemberId(0));
+    let asked = block_on(async {
+        let envelope = network.envelope(node, network.status().await.height, call).await?;
+        network.post_with(node, C::ROUTE, HeaderMap::new(), envelope.frame()).await
+    });
+    asked.map_err(|fault| assert_eq!(fault, Fault::Newer)).is_ok()
+}
+
+#[test]
+fn a_program_of_format_1_is_served_until_it_could_not_follow() {
+    let net = Net::new(4);
+    let list = |kind| Entries { kind, period: Period::default(), from: 0 };
+    let served = || {
+        [
+            is_served(&net, &Hello),
+            is_served(&net, &list(Some(Kind::Query))),
+            is_served(&net, &list(None)),
+        ]
+    };
+    assert_eq!(served(), [true; 3]);
+    let id = net.agree(&["node0"], "--refresh");
+    assert_eq!(served(), [true, true, false]);
+    for member in ["node1", "node2"] {
+        net.run(member, &format!("amend approve {id}")).ok();
+    }
+    net.run("node0", &format!("amend wait {id}")).ok();
+    assert_eq!(served(), [false; 3]);
+}
