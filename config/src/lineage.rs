@@ -27,6 +27,11 @@ impl Handover {
             "its handover does not follow from the term before"
         } else if next.check().is_err() {
             "it hands over to a roster that is no consortium"
+        // Only the holders can open records or issue keys, whatever a quorum of validators signs.
+        } else if !next.sharing.continues(&before.sharing)
+            || before.vocabulary.is_some_and(|pinned| next.vocabulary != Some(pinned))
+        {
+            "it hands over to a roster with other keys than the consortium's"
         } else {
             return Ok(());
         };

@@ -85,7 +85,13 @@ impl Terms {
 
     /// Checks that a header is certified by the members of its own term, and by no earlier ones.
     pub fn verify(&self, header: &Header, certificate: &Certificate) -> Result<(), Uncertified> {
-        certificate.verify(self.at(header.height), header)
+        certificate.verify(self.at(header.height), header)?;
+        // A quorum of these members may be none of the later roster, whose thresholds are unknown too.
+        let fault = "it speaks of a later term, whose handover is missing";
+        if self.is_outrun_by(header) {
+            return Err(Uncertified { height: header.height, fault });
+        }
+        Ok(())
     }
 
     /// Whether some amendment has written this segment off.

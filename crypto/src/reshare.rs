@@ -16,6 +16,8 @@
 #[cfg(test)]
 mod tests;
 
+use std::iter::zip;
+
 use blstrs::{G1Affine, G1Projective, Scalar};
 use group::Group;
 use serde::{Deserialize, Serialize};
@@ -264,6 +266,28 @@ impl Resharing {
 /// encoding, so nobody could read the roster. It gets a key whose logarithm nobody knows instead.
 fn encodable(share: G1Projective) -> G1 {
     Checked(if share.is_identity().into() { *GENERATORS.h1 } else { share.into() })
+}
+
+impl Sharing {
+    /// Whether it shares the same secrets as `before`, each under the threshold that it states.
+    pub fn continues(&self, before: &Self) -> bool {
+        let mut pairs = Key::ALL.iter().flat_map(|key| zip(key.shared(self), key.shared(before)));
+        pairs.all(|(next, before)| next.key == before.key && is_on_one_polynomial(next))
+    }
+}
+
+/// The key and its shares are values at 0, 1, 2 and so on. They fit a polynomial with `k`
+/// coefficients just if their `k`th differences vanish, which takes only additions to see.
+fn is_on_one_polynomial(shared: &SharedKey) -> bool {
+    let value = |point: &G1| match **point == *GENERATORS.h1 {
+        true => G1Projective::identity(),
+        false => point.0.into(),
+    };
+    let mut values: Vec<_> = [&shared.key].into_iter().chain(&shared.shares).map(value).collect();
+    for _ in 0..shared.threshold {
+        values = values.array_windows().map(|[a, b]| b - a).collect();
+    }
+    values.iter().all(|difference| difference.is_identity().into())
 }
 
 impl Common {

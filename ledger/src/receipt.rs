@@ -32,33 +32,41 @@ impl Receipt {
         })
     }
 
-    /// Checks that the founders committed its entry. After an amendment, use [`Self::verify_in`].
+    /// Checks that a quorum of the founders signed for its entry. That proves it committed only
+    /// until the first amendment: from then on, use [`Self::verify_in`].
     pub fn verify(&self, genesis: &Genesis) -> Result<(), Error> {
-        self.verify_in(&Terms::first(genesis))
+        self.check_path()?;
+        Ok(self.certificate.verify(genesis.roster(), &self.header)?)
     }
 
     /// The same, and that the entry is the one that was asked about.
     pub fn verify_for(&self, genesis: &Genesis, id: EntryId) -> Result<(), Error> {
-        self.verify_in_for(&Terms::first(genesis), id)
+        self.check_id(id)?;
+        self.verify(genesis)
     }
 
     /// Checks that the members of its block's term committed its entry.
     pub fn verify_in(&self, terms: &Terms) -> Result<(), Error> {
-        if !self.path.proves(self.entry.leaf(), &self.header.entries) {
-            return Err(self.fault("it does not hold the entry that the receipt shows"));
-        }
+        self.check_path()?;
         Ok(terms.verify(&self.header, &self.certificate)?)
     }
 
     /// The same, and that the entry is the one that was asked about.
     pub fn verify_in_for(&self, terms: &Terms, id: EntryId) -> Result<(), Error> {
-        if self.entry.id() != id {
-            return Err(self.fault("the receipt is for another entry"));
-        }
+        self.check_id(id)?;
         self.verify_in(terms)
     }
 
-    fn fault(&self, fault: &'static str) -> Error {
-        Error::Block { height: self.header.height, fault }
+    fn check_path(&self) -> Result<(), Error> {
+        let held = self.path.proves(self.entry.leaf(), &self.header.entries);
+        self.require(held, "it does not hold the entry that the receipt shows")
+    }
+
+    fn check_id(&self, id: EntryId) -> Result<(), Error> {
+        self.require(self.entry.id() == id, "the receipt is for another entry")
+    }
+
+    fn require(&self, holds: bool, fault: &'static str) -> Result<(), Error> {
+        if holds { Ok(()) } else { Err(Error::Block { height: self.header.height, fault }) }
     }
 }

@@ -217,7 +217,32 @@ fn a_share_of_zero_leaves_a_sharing_that_still_decodes() {
     commitments.polynomials[0][1] = Checked(-*commitments.polynomials[0][0]);
     let mut sharing = from.system.params.sharing();
     moving.resharing.publish(&[(index(0), commitments)], &mut sharing).unwrap();
+    assert!(sharing.continues(&from.system.params.sharing()));
     assert_eq!(crate::encoding::decode(&crate::encoding::encode(&sharing)), Ok(sharing));
+}
+
+#[test]
+fn a_sharing_continues_another_only_with_its_keys_and_true_shares_of_them() {
+    let rng = &mut rng(10);
+    let first = Consortium::new(2, 3, rng);
+    let before = first.system.params.sharing();
+    let other = Consortium::new(2, 3, rng).system.params.sharing();
+    let parts: [fn(&mut Sharing) -> &mut SharedKey; 3] =
+        [|it| &mut it.alpha, |it| &mut it.y_keyword, |it| &mut it.y_identity];
+    for (k, n) in [(1, 2), (2, 4), (3, 3)] {
+        let after = next(&first, &[0, 2], k, n, rng).system.params.sharing();
+        assert!(after.continues(&before));
+        for part in parts {
+            let passes = |change: &dyn Fn(&mut SharedKey)| {
+                let mut changed = after.clone();
+                change(part(&mut changed));
+                changed.continues(&before)
+            };
+            assert!(!passes(&|key| *key = part(&mut other.clone()).clone()));
+            assert!(!passes(&|key| key.threshold -= 1));
+            assert!((0..n.into()).all(|j: usize| !passes(&|key| key.shares[j] = Checked(g()))));
+        }
+    }
 }
 
 #[test]

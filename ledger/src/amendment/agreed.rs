@@ -230,7 +230,10 @@ impl Agreed {
                 let list = self.checked_by(*holder);
                 deals.clone().all(|dealt| list.is_some_and(|l| l.contains(&(key, dealt.dealer))))
             };
-            waiting.extend(silent.chain(self.next_with(role).filter(|holder| !lists(holder))));
+            let slow: Vec<_> =
+                silent.chain(self.next_with(role).filter(|holder| !lists(holder))).collect();
+            // With every step taken, it is the dealers that disagree on the registry key.
+            waiting.extend(if slow.is_empty() { roster.with_role(role) } else { slow });
         }
         waiting
     }
