@@ -1,3 +1,4 @@
+mod amendments;
 mod blocks;
 mod certificates;
 mod formats;
@@ -9,7 +10,7 @@ mod tracing;
 use std::sync::LazyLock;
 
 use rand::rngs::OsRng;
-use tracedoor_config::{Genesis, MemberId, Timestamp};
+use tracedoor_config::{Genesis, MemberId, Roster, Timestamp};
 use tracedoor_crypto::{
     Bytes,
     record::RecordId,
@@ -81,11 +82,26 @@ fn fault<T>(outcome: Result<T, impl Into<Error>>) -> &'static str {
 struct Ledger {
     audit: Audit,
     blocks: Vec<(Block, Certificate)>,
+    /// Of the founders, and of everyone who has applied.
+    keys: Vec<SigningKey>,
 }
 
 impl Ledger {
     fn new() -> Self {
-        Self { audit: Audit::new(WORLD.genesis.clone()).unwrap(), blocks: Vec::new() }
+        let keys = (0..4).map(|member| WORLD.keys(member).key.clone()).collect();
+        Self { audit: Audit::new(WORLD.genesis.clone()).unwrap(), blocks: Vec::new(), keys }
+    }
+
+    fn key_of(&self, member: &tracedoor_config::Member) -> &SigningKey {
+        self.keys.iter().find(|key| key.verifying_key() == member.key).unwrap()
+    }
+
+    /// The precommit of each of a roster's members.
+    fn certify(&self, roster: &Roster, header: &Header) -> Certificate {
+        let (height, block) = (header.height, Some(header.hash()));
+        let vote = Vote { step: Step::Precommit, height, round: 0, block }.message(roster.chain);
+        let signatures = roster.members().map(|(id, member)| (id, self.key_of(member).sign(&vote)));
+        Certificate { round: 0, signatures: signatures.collect() }
     }
 
     fn chain(&self) -> &Chain {
@@ -112,15 +128,22 @@ impl Ledger {
     }
 
     fn commit(&mut self, entries: &[&Entry]) -> Changes {
-        let block = self.build(entries);
-        let certificate = WORLD.certify(&block.header);
+        self.append(self.build(entries))
+    }
+
+    fn append(&mut self, block: Block) -> Changes {
+        let certificate = self.certify(self.chain().roster(), &block.header);
         let changes = self.audit.push(&block, &certificate).unwrap();
         self.blocks.push((block, certificate));
         changes
     }
 
     fn receipt(&self, entry: &Entry) -> Receipt {
-        let at = self.audit.state().location(entry.id()).unwrap().unwrap();
+        self.receipt_of(entry.id())
+    }
+
+    fn receipt_of(&self, id: EntryId) -> Receipt {
+        let at = self.audit.state().location(id).unwrap().unwrap();
         let (block, certificate) = &self.blocks[at.height.0 as usize - 1];
         Receipt::new(block, certificate, at.index).unwrap()
     }
@@ -167,8 +190,16 @@ impl Ledger {
         (key, ids)
     }
 
-    /// A ledger with every kind of entry.
+    /// A ledger with every kind of entry, whose last block ends its first term.
     fn of_every_kind() -> Self {
+        let mut consortium = amendments::Consortium::on(Self::of_format_1());
+        consortium.pin_vocabulary();
+        consortium.amend(amendment::Change { tgc_threshold: 1, ..consortium.none() });
+        consortium.ledger
+    }
+
+    /// A ledger with every kind of entry that the first release had.
+    fn of_format_1() -> Self {
         let mut ledger = Self::new();
         let (key, Void { owner, segment }) = ledger.owner_with_segment();
         let record = WORLD.record();

@@ -1,6 +1,7 @@
 //! What is decoded from outside.
 
 use proptest::{collection::vec, prelude::*, sample::Index as Pick, test_runner::RngSeed};
+use tracedoor_config::Lineage;
 use tracedoor_crypto::encoding::{decode, encode};
 
 use super::*;
@@ -46,13 +47,13 @@ proptest! {
     })]
 
     #[test]
-    fn arbitrary_bytes_make_nothing_that_is_accepted(kind in 0..12u8, rest in vec(any::<u8>(), 0..900)) {
+    fn arbitrary_bytes_make_nothing_that_is_accepted(kind in 0..=Kind::ALL.len() as u8, rest in vec(any::<u8>(), 0..900)) {
         let bytes = [vec![kind], rest].concat();
         prop_assert!(!decode::<Entry>(&bytes).is_ok_and(|entry| LEDGER.judge(&entry).is_ok()));
         prop_assert!(!decode::<Block>(&bytes).is_ok_and(|block| LEDGER.check(&block).is_ok()));
         prop_assert!(!decode::<Receipt>(&bytes).is_ok_and(|it| it.verify(genesis()).is_ok()));
         prop_assert!(!decode::<Evidence>(&bytes).is_ok_and(|it| it.holds(genesis())));
-        prop_assert!(!decode::<Report>(&bytes).is_ok_and(|it| it.verify(genesis()).is_ok()));
+        prop_assert!(!decode(&bytes).is_ok_and(|it| Lineage::new(genesis(), &[it]).is_ok()));
     }
 
     #[test]
@@ -67,13 +68,29 @@ proptest! {
     #[test]
     fn no_byte_of_a_receipt_changes_unnoticed(entry: Pick, damage in damage()) {
         let (entry, _) = *entry.get(&Vec::from_iter(LEDGER.entries()));
-        let bytes = damaged(encode(&LEDGER.receipt(entry)), damage);
-        prop_assert!(!decode::<Receipt>(&bytes).is_ok_and(|it| it.verify(genesis()).is_ok()));
+        let holds = |bytes: &[u8]| {
+            decode::<Receipt>(bytes).is_ok_and(|it| it.verify_in(LEDGER.chain().terms()).is_ok())
+        };
+        let bytes = encode(&LEDGER.receipt(entry));
+        prop_assert!(holds(&bytes) && !holds(&damaged(bytes, damage)));
     }
 
     #[test]
     fn no_byte_of_a_report_changes_unnoticed(damage in damage()) {
-        let bytes = damaged(encode(&reports::report()), damage);
-        prop_assert!(!decode::<Report>(&bytes).is_ok_and(|it| it.verify(genesis()).is_ok()));
+        let said = |json: &[u8]| {
+            let report = serde_json::from_slice::<Report>(json).ok()?;
+            report.verify(genesis()).is_ok().then(|| encode(&(report.results, report.dossier)))
+        };
+        let json = serde_json::to_vec(&reports::report()).unwrap();
+        let (before, after) = (said(&json).unwrap(), said(&damaged(json, damage)));
+        // A time has more than one spelling.
+        prop_assert!(after.is_none_or(|after| after == before));
+    }
+
+    #[test]
+    fn no_byte_of_a_handover_changes_unnoticed(damage in damage()) {
+        let holds = |bytes: &[u8]| decode(bytes).is_ok_and(|it| Lineage::new(genesis(), &[it]).is_ok());
+        let bytes = encode(&LEDGER.handovers()[0]);
+        prop_assert!(holds(&bytes) && !holds(&damaged(bytes, damage)));
     }
 }

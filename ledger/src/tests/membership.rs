@@ -33,10 +33,23 @@ fn a_signature_does_not_carry_over_to_another_body() {
 fn no_entry_can_be_replayed() {
     let ledger = Ledger::of_every_kind();
     let kinds: std::collections::BTreeSet<_> = ledger.entries().map(|(e, _)| e.kind()).collect();
-    assert!(kinds.iter().eq(Kind::ALL.iter().filter(|kind| !kind.is_amending())));
-    for (entry, _) in ledger.entries() {
-        let replayed = ledger.chain().admits(ledger.audit.state(), &Ledger::new().authentic(entry));
-        assert_eq!(replayed, Err(Refusal::Duplicate.into()), "{}", entry.kind());
+    assert!(kinds.iter().eq(Kind::ALL));
+    // Each is tried again straight after itself, and once its term is over.
+    let mut again = Ledger::new();
+    for (block, _) in &ledger.blocks {
+        let mut draft = again.draft();
+        for entry in &block.entries {
+            let (authentic, kind) = (again.authentic(entry), entry.kind());
+            draft.push(&authentic).unwrap();
+            assert_eq!(draft.push(&authentic), Err(Refusal::Duplicate.into()), "{kind}");
+            let why = match kind {
+                Kind::Enlistment | Kind::Ready => Refusal::BadSignature,
+                _ => Refusal::Duplicate,
+            };
+            let later = ledger.chain().admits(ledger.audit.state(), &authentic);
+            assert_eq!(later, Err(why.into()), "{kind}");
+        }
+        again.append(block.clone());
     }
 }
 
