@@ -11,13 +11,14 @@ use tracedoor_client::{
     Entry, Failure, Height,
     api::{self, Call, Envelope},
 };
-use tracedoor_config::MemberId;
+use tracedoor_config::{MemberId, Term};
 use tracedoor_crypto::{
     encoding::{decode, encode},
     format::{self, Version},
 };
+use tracedoor_ledger::{Audit, Block, Certificate, Facts};
 
-use super::targets::CODECS;
+use super::targets::{CODECS, FILES, File, HOME};
 use crate::harness::{Impostor, Net, block_on, files_in};
 
 /// By group and first byte, the longest input that was seen.
@@ -29,6 +30,61 @@ fn keep(samples: &Mutex<Samples>, group: &'static str, which: u8, bytes: &[u8]) 
     if kept.len() <= bytes.len() {
         *kept = [&[which], bytes].concat();
     }
+}
+
+/// As one more sample for its decoder.
+fn keep_file(samples: &Mutex<Samples>, file: File, bytes: &[u8]) {
+    let first = FILES.iter().position(|other| *other == file).unwrap() as u8;
+    let is_free = |which: &u8| !samples.lock().unwrap().contains_key(&("files", *which));
+    keep(samples, "files", (first..).step_by(FILES.len()).find(is_free).unwrap(), bytes);
+}
+
+/// Leaves one amendment in effect and another waiting for its newcomer, and keeps what that makes.
+fn amend(net: &mut Net, request: &str, samples: &Mutex<Samples>) {
+    net.amend(&["node0"], "--refresh --force");
+    net.apply("new", "new");
+    net.agree(&["node0"], "--add new.json --force");
+    net.write("pass", "eight herons on a roof");
+    for line in [
+        "amend list --all",
+        "members card --out later.card",
+        "ca invite --user eve --out later.invitation",
+        &format!("trace open {request} --out later.report"),
+        "ledger export later.export",
+        "node backup backup --passphrase-file pass",
+    ] {
+        net.run("node0", line).ok();
+    }
+    net.run("ada", "status").ok();
+
+    let read = |name| fs::read(net.path(name)).unwrap();
+    for (file, name) in [
+        (File::Invitation, "later.invitation"),
+        (File::Report, "later.report"),
+        (File::Export, "later.export"),
+        (File::Card, "later.card"),
+        (File::Application, "new.json"),
+        (File::Terms, "node0/terms.json"),
+        (File::Keys, "node0/keys.json"),
+        (File::Keys, "new/keys.json"),
+    ] {
+        keep_file(samples, file, &read(name));
+    }
+    keep_file(samples, File::Backup, read("backup").split_last_chunk::<32>().unwrap().0);
+}
+
+/// The entries of amendments, and the state that they leave.
+fn replay(mut audit: Audit, blocks: &[(Block, Certificate)], samples: &Mutex<Samples>) {
+    let mut latest = BTreeMap::new();
+    for (block, certificate) in blocks {
+        audit.push(block, certificate).unwrap();
+        let amending = block.entries.iter().filter(|entry| entry.kind().is_amending());
+        latest.extend(amending.map(|entry| (entry.kind(), encode(entry))));
+    }
+    latest.values().for_each(|entry| keep_file(samples, File::Entry, entry));
+    keep_file(samples, File::Docket, &encode(audit.chain().docket()));
+    let enactment = audit.state().enactment(Term(1)).unwrap().unwrap();
+    keep_file(samples, File::Enactment, &encode(&enactment));
 }
 
 fn call_of(path: &str) -> u8 {
@@ -56,7 +112,7 @@ pub(super) fn collect(dir: &Path) -> Samples {
             keep(&seen, "api", call_of(path) + 1, reply);
         }
     });
-    let net = net.populated();
+    let mut net = net.populated();
     net.join("user", "bob");
     net.run("node0", "ca revoke bob").ok();
     let record = net.json("ada", "trapdoor sepsis --out sepsis.key")["record"].take();
@@ -70,9 +126,10 @@ pub(super) fn collect(dir: &Path) -> Samples {
     }
 
     let files = ["genesis.json", "ada.invitation", "sepsis.key", "report.json", "export"];
-    for (which, name) in (0..).zip(files) {
-        keep(&samples, "files", which, &fs::read(net.path(name)).unwrap());
+    for (file, name) in FILES.into_iter().zip(files) {
+        keep_file(&samples, file, &fs::read(net.path(name)).unwrap());
     }
+    amend(&mut net, request, &samples);
     keep(&samples, "segment", 0, &files_in(&net.path("node0/data/segments"))[0].1);
     keep(
         &samples,
@@ -81,12 +138,15 @@ pub(super) fn collect(dir: &Path) -> Samples {
         &encode(&(Version::<format::Api>::FIRST, Failure::Malformed("why".into()))),
     );
     let blocks = block_on(direct.call(MemberId(0), Height(0), &api::Blocks(Height(1)))).unwrap();
+    replay(Audit::new(direct.genesis().clone()).unwrap(), &blocks, &samples);
     let journal = fs::read(net.path("node0/signed/journal")).unwrap();
     let messages = tracedoor_consensus::testing::samples(&blocks, &journal);
     (0..).zip(messages).for_each(|(which, bytes)| keep(&samples, "consensus", which, &bytes));
 
     fs::create_dir_all(dir).unwrap();
-    fs::copy(net.path("genesis.json"), dir.join("genesis.json")).unwrap();
+    for name in HOME {
+        fs::copy(net.path("node0").join(name), dir.join(name)).unwrap();
+    }
     for entry in blocks.iter().flat_map(|(block, _)| &block.entries) {
         if let Entry::Segment(segment) = entry {
             fs::write(dir.join("manifest"), encode(&segment.manifest.body)).unwrap();

@@ -12,12 +12,13 @@ use tracedoor_client::{
     Failure, Genesis, Grant, Invitation, Report,
     api::{self, Call, Envelope, Route, segment::Counts},
 };
-use tracedoor_config::files;
+use tracedoor_config::{Application, Card, Home, files};
 use tracedoor_crypto::{
     encoding::decode,
     format::{self, Version},
 };
-use tracedoor_ledger::entry::Manifest;
+use tracedoor_ledger::{Enactment, Entry, amendment::Docket, entry::Manifest};
+use tracedoor_node::Backup;
 
 /// A route, and the decoders of its call and of its reply.
 pub(crate) type Codec = (Route, fn(&[u8]) -> bool, fn(&[u8]) -> bool);
@@ -32,23 +33,67 @@ macro_rules! codecs {
 
 pub(crate) const CODECS: &[Codec] = codecs! {
     Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Lookup
+    Handovers SeatOf Amendments
     Join Roster Revoke Invited Invitations Withdraw Register Keys AskOffer AskAnswer
     MayUpload Upload Holds FetchSegment Search Titles Contents Shares Examine Copies
 };
+
+/// The decoders of the group `files`. A first byte past the last starts again, so that one decoder
+/// can have several samples.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum File {
+    Genesis,
+    Invitation,
+    Trapdoor,
+    Report,
+    Export,
+    Card,
+    Application,
+    Terms,
+    Keys,
+    Backup,
+    Docket,
+    Enactment,
+    Entry,
+}
+
+pub(crate) const FILES: [File; 13] = {
+    use File::*;
+    [
+        Genesis,
+        Invitation,
+        Trapdoor,
+        Report,
+        Export,
+        Card,
+        Application,
+        Terms,
+        Keys,
+        Backup,
+        Docket,
+        Enactment,
+        Entry,
+    ]
+};
+
+/// What [`Home::open`] reads.
+pub(crate) const HOME: [&str; 4] = ["genesis.json", "members.toml", "terms.json", "keys.json"];
 
 /// What some decoders check their input against.
 pub(crate) struct Context {
     genesis: Arc<Genesis>,
     manifest: Manifest,
+    dir: PathBuf,
     scratch: PathBuf,
 }
 
 impl Context {
-    /// `dir` holds `genesis.json` and `manifest`.
+    /// `dir` holds `manifest`, and the files of a [`HOME`].
     pub(crate) fn read(dir: &Path) -> Self {
         Self {
             genesis: Genesis::read(&dir.join("genesis.json")).unwrap().into(),
             manifest: decode(&fs::read(dir.join("manifest")).unwrap()).unwrap(),
+            dir: dir.to_owned(),
             scratch: dir.join(format!("scratch-{}", std::process::id())),
         }
     }
@@ -58,6 +103,41 @@ impl Context {
         drop(fs::remove_file(&self.scratch));
         fs::write(&self.scratch, bytes).unwrap();
         &self.scratch
+    }
+
+    /// Whether the home opens with these bytes for one of its files.
+    fn opens_with(&self, changed: &str, bytes: &[u8]) -> bool {
+        let home = self.scratch.with_extension("home");
+        drop(fs::remove_dir_all(&home));
+        fs::create_dir(&home).unwrap();
+        for name in HOME.into_iter().filter(|name| *name != changed) {
+            fs::hard_link(self.dir.join(name), home.join(name)).unwrap();
+        }
+        fs::write(home.join(changed), bytes).unwrap();
+        Home::open(&home).is_ok()
+    }
+
+    fn reads(&self, file: File, bytes: &[u8]) -> bool {
+        match file {
+            File::Genesis => Genesis::read(self.file(bytes)).is_ok(),
+            File::Invitation => Invitation::read(self.file(bytes)).is_ok(),
+            File::Trapdoor => Grant::read(self.file(bytes)).is_ok(),
+            File::Report => files::read_json::<Report>(self.file(bytes), "a report", files::SMALL)
+                .is_ok_and(|report| report.verify(&self.genesis).is_ok()),
+            File::Export => tracedoor_client::audit(bytes, self.genesis.clone(), |_, _| {}).is_ok(),
+            File::Card => Card::read(self.file(bytes)).is_ok(),
+            File::Application => Application::read(self.file(bytes)).is_ok(),
+            File::Terms => self.opens_with("terms.json", bytes),
+            File::Keys => self.opens_with("keys.json", bytes),
+            // Without a true checksum, nothing would get as far as the header.
+            File::Backup => {
+                let checksum = blake3::hash(bytes);
+                Backup::read(self.file(&[bytes, checksum.as_bytes()].concat())).is_ok()
+            }
+            File::Docket => decode::<Docket>(bytes).is_ok(),
+            File::Enactment => decode::<Enactment>(bytes).is_ok(),
+            File::Entry => decode::<Entry>(bytes).is_ok(),
+        }
     }
 
     pub(crate) fn feed(&self, group: &str, input: &[u8]) -> bool {
@@ -78,12 +158,7 @@ impl Context {
                     [0, 1, 2].map(|n| u32::from_le_bytes(counts.as_chunks().0[n]));
                 tracedoor_node::testing::takes_stream(Counts { heads, postings, documents }, stream)
             }
-            ("files", 0) => Genesis::read(self.file(bytes)).is_ok(),
-            ("files", 1) => Invitation::read(self.file(bytes)).is_ok(),
-            ("files", 2) => Grant::read(self.file(bytes)).is_ok(),
-            ("files", 3) => files::read_json::<Report>(self.file(bytes), "a report", files::SMALL)
-                .is_ok_and(|report| report.verify(&self.genesis).is_ok()),
-            ("files", _) => tracedoor_client::audit(bytes, self.genesis.clone(), |_, _| {}).is_ok(),
+            ("files", _) => self.reads(FILES[usize::from(which) % FILES.len()], bytes),
             _ => panic!("there is no group {group}"),
         }
     }
