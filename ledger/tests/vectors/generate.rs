@@ -1,5 +1,7 @@
 //! One consortium's life, from a fixed seed: four members, 2-of-3 TGCs and 2-of-3 tracers.
 
+mod amendment;
+
 use std::sync::Arc;
 
 use rand::SeedableRng;
@@ -242,6 +244,8 @@ pub(crate) fn vectors() -> Value {
     };
     let report = Report::new(chain, dossier, &world.keys(0).key);
     report.verify(genesis).unwrap();
+    let amendment =
+        amendment::vectors(&world, (&block, &certificate), report.dossier.clone(), record, rng);
 
     json!({
         "plan": plan,
@@ -261,5 +265,6 @@ pub(crate) fn vectors() -> Value {
         },
         "receipt": receipt(4),
         "trace": { "request": request, "rows": rows, "report": report },
+        "amendment": amendment,
     })
 }

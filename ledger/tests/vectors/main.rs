@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod amendment;
 mod generate;
 mod primitives;
 mod verifier;
@@ -42,11 +43,13 @@ fn altered(value: &Value) -> Vec<Value> {
                 bytes[0] ^= 0x20;
                 vec![json!(hex::encode(bytes))]
             }
-            Err(_) => vec![json!(text.replacen(['0', 'e'], "1", 1))],
+            Err(_) if text.contains(['0', 'e']) => vec![json!(text.replacen(['0', 'e'], "1", 1))],
+            Err(_) => vec![json!(format!("{text}1"))],
         },
         Value::Array(items) => (0..items.len()).flat_map(|i| within(&i)).collect(),
         Value::Object(fields) => fields.keys().flat_map(|key| within(key)).collect(),
-        Value::Null | Value::Bool(_) => Vec::new(),
+        Value::Bool(flag) => vec![json!(!flag)],
+        Value::Null => Vec::new(),
     }
 }
 

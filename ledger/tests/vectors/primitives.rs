@@ -95,11 +95,14 @@ impl Hash {
 
 /// A value's binary form, as the page's tables give it.
 pub(crate) enum Form {
+    Flag,
     Number,
     Bytes,
     Text,
     Time,
     Choice(&'static [&'static str]),
+    Maybe(&'static Form),
+    Pair(&'static Form, &'static Form),
     List(&'static Form),
     Array(&'static Form),
     Fields(&'static [(&'static str, Form)]),
@@ -123,6 +126,7 @@ impl Form {
     pub(crate) fn encode(&self, value: &Value) -> Option<Vec<u8>> {
         let join = |parts: Option<Vec<Vec<u8>>>| Some(parts?.concat());
         Some(match self {
+            Self::Flag => vec![value.as_bool()?.into()],
             Self::Number => number(value.as_u64()?),
             Self::Bytes => counted(&bytes(value)?),
             Self::Text => counted(value.as_str()?.as_bytes()),
@@ -130,6 +134,9 @@ impl Form {
                 number(value.as_str()?.parse::<jiff::Timestamp>().ok()?.as_millisecond() as u64)
             }
             Self::Choice(names) => number(names.iter().position(|name| value == name)? as u64),
+            Self::Maybe(_) if value.is_null() => vec![0],
+            Self::Maybe(form) => [vec![1], form.encode(value)?].concat(),
+            Self::Pair(a, b) => [a.encode(&value[0])?, b.encode(&value[1])?].concat(),
             Self::List(item) => {
                 [number(value.as_array()?.len() as u64), Self::Array(item).encode(value)?].concat()
             }

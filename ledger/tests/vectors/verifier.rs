@@ -1,6 +1,10 @@
 //! A second verifier, which follows `docs/formats.md` and shares no code with Tracedoor's crates.
 //! `None` is a refusal.
 
+pub(crate) mod amendment;
+
+use std::collections::BTreeMap;
+
 use bls12_381::{G1Projective as G1, G2Projective as G2, Scalar};
 use serde_json::Value;
 
@@ -14,6 +18,7 @@ const SHARED: Form = Fields(&[("threshold", Number), ("key", Bytes), ("shares", 
 const ROLES: Form = List(&Choice(&["ca", "tgc", "cs", "tracer"]));
 const FOUNDER: Form =
     Fields(&[("name", Text), ("roles", ROLES), ("key", Bytes), ("tls_key", Bytes)]);
+const PAILLIER: Form = Fields(&[("n", Bytes), ("t", Bytes), ("s", Array(&Bytes))]);
 const PARAMS: Form = Fields(&[
     ("g0", TWIN),
     ("g1", TWIN),
@@ -25,7 +30,7 @@ const PARAMS: Form = Fields(&[
 const CHARTER: Form = Fields(&[
     ("members", List(&FOUNDER)),
     ("issuance", Choice(&["one-round", "paillier"])),
-    ("paillier_keys", List(&Fields(&[("n", Bytes), ("t", Bytes), ("s", Array(&Bytes))]))),
+    ("paillier_keys", List(&PAILLIER)),
     ("params", PARAMS),
     ("ca_key", Fields(&[("epoch", Number), ("x", Bytes), ("y", Bytes)])),
     ("transcript", Bytes),
@@ -102,10 +107,20 @@ pub(crate) fn opens(row: &Value, kind: &str, point: &G1, opening: &Value) -> Opt
     require(hash.raw(opening["text"].as_str()?).first::<32>() == fixed(&row["commitment"])?)
 }
 
-/// Checks what belongs to one genesis, in its first epoch.
+/// `λ_i`.
+pub(crate) fn weight(i: u64, indices: &[u64]) -> Scalar {
+    let others = indices.iter().filter(|j| **j != i).map(|j| Scalar::from(*j));
+    others.map(|j| j * (j - Scalar::from(i)).invert().unwrap()).product()
+}
+
+/// Checks what belongs to one term of one genesis, in its first epoch.
 pub(crate) struct Verifier<'a> {
     chain: [u8; 32],
-    members: &'a [Value],
+    term: u64,
+    since: u64,
+    validators: [u8; 32],
+    members: BTreeMap<u64, &'a Value>,
+    sharing: &'a Value,
     params: &'a Value,
     x: G2,
     y: G2,
@@ -114,15 +129,26 @@ pub(crate) struct Verifier<'a> {
 impl<'a> Verifier<'a> {
     pub(crate) fn new(genesis: &'a Value) -> Option<Self> {
         let charter = &genesis["charter"];
+        let members = charter["members"].as_array()?;
+        let add_key = |hash: Hash, member: &Value| Some(hash.raw(bytes(&member["key"])?));
         let verifier = Self {
             chain: Hash::new("genesis/chain-id").raw(CHARTER.encode(charter)?).first(),
-            members: charter["members"].as_array()?,
+            term: 0,
+            since: 1,
+            validators: members.iter().try_fold(Hash::new("ledger/validators"), add_key)?.first(),
+            members: (0..).zip(members).collect(),
+            sharing: &charter["params"],
             params: &charter["params"],
             x: g2(&charter["ca_key"]["x"])?,
             y: g2(&charter["ca_key"]["y"])?,
         };
         for member in 0..verifier.members.len() {
-            verifier.signed(member, "genesis/signature", &[], &genesis["signatures"][member])?;
+            verifier.signed(
+                member as u64,
+                "genesis/signature",
+                &[],
+                &genesis["signatures"][member],
+            )?;
         }
         (verifier.chain == fixed(&genesis["chain_id"])?).then_some(verifier)
     }
@@ -131,9 +157,12 @@ impl<'a> Verifier<'a> {
         Hash::new(label).raw(self.chain)
     }
 
-    fn signed(&self, member: usize, label: &str, body: &[u8], signature: &Value) -> Option<()> {
-        let key =
-            ed25519_dalek::VerifyingKey::from_bytes(&fixed(&self.members.get(member)?["key"])?);
+    fn signed(&self, member: u64, label: &str, body: &[u8], signature: &Value) -> Option<()> {
+        self.signed_with(&self.members.get(&member)?["key"], label, body, signature)
+    }
+
+    fn signed_with(&self, key: &Value, label: &str, body: &[u8], signature: &Value) -> Option<()> {
+        let key = ed25519_dalek::VerifyingKey::from_bytes(&fixed(key)?);
         let message = self.hash(label).raw(body).first::<32>();
         key.ok()?.verify_strict(&message, &fixed::<64>(signature)?.into()).ok()
     }
@@ -202,10 +231,11 @@ impl<'a> Verifier<'a> {
         kind: &str,
         shares: &Value,
     ) -> Option<G1> {
-        let (key, shares) = (&self.params[format!("y_{kind}")], shares.as_array()?);
+        let (key, shares) = (&self.sharing[format!("y_{kind}")], shares.as_array()?);
         let indices = shares.iter().map(|share| share["index"].as_u64());
         let indices = indices.collect::<Option<std::collections::BTreeSet<_>>>()?;
         require(key["threshold"] == indices.len() && shares.len() == indices.len())?;
+        let indices = Vec::from_iter(indices);
         let [d1, d2, d3, _, _] = several(&record["d"], g1)?;
         let context =
             self.hash("proof/trace").raw(bytes(request)?).raw(record_id(record)?).raw(kind);
@@ -215,18 +245,19 @@ impl<'a> Verifier<'a> {
             let (i, value) = (share["index"].as_u64()?, g1(&share["value"])?);
             let y_i = g1(&key["shares"][i.checked_sub(1)? as usize])?;
             same_log(context.clone().number(i), &[(G1::generator(), y_i), (d3, value)], share)?;
-            let others = indices.iter().filter(|j| **j != i).map(|j| Scalar::from(*j));
-            point -= value
-                * others.map(|j| j * (j - Scalar::from(i)).invert().unwrap()).product::<Scalar>();
+            point -= value * weight(i, &indices);
         }
         Some(point)
     }
 
     /// Checks the receipt of a query.
     pub(crate) fn receipt(&self, receipt: &Value) -> Option<()> {
-        let (path, header, certificate) =
-            (&receipt["path"], &receipt["header"], &receipt["certificate"]);
-        let entry = [number(0), encode_record(&receipt["entry"]["query"])?].concat();
+        self.holds(&[number(0), encode_record(&receipt["entry"]["query"])?].concat(), receipt)
+    }
+
+    /// Checks that a receipt is for the entry with this encoding.
+    pub(crate) fn holds(&self, entry: &[u8], receipt: &Value) -> Option<()> {
+        let (path, header) = (&receipt["path"], &receipt["header"]);
         let mut node: [u8; 32] = Hash::new("merkle/leaf").raw(entry).first();
         let (leaves, mut index) = (path["leaves"].as_u64()?, path["index"].as_u64()?);
         let (mut width, mut siblings) = (leaves, path["siblings"].as_array()?.iter());
@@ -241,7 +272,11 @@ impl<'a> Verifier<'a> {
         }
         let root = Hash::new("merkle/root").number(leaves).raw(node).first::<32>();
         require(siblings.len() == 0 && root == fixed(&header["entries"])?)?;
+        self.certified(header, &receipt["certificate"]).map(drop)
+    }
 
+    /// The header's hash, if this term's members certified it.
+    fn certified(&self, header: &Value, certificate: &Value) -> Option<[u8; 32]> {
         let block = Hash::new("ledger/header").raw(HEADER.encode(header)?).first::<32>();
         let (height, round) = (header["height"].as_u64()?, certificate["round"].as_u64()?);
         let precommit =
@@ -250,7 +285,8 @@ impl<'a> Verifier<'a> {
         require(votes.is_sorted_by(|a, b| a[0].as_u64() < b[0].as_u64()))?;
         require(3 * votes.len() > 2 * self.members.len())?;
         votes.iter().try_for_each(|vote| {
-            self.signed(vote[0].as_u64()? as usize, "consensus/vote", &precommit, &vote[1])
-        })
+            self.signed(vote[0].as_u64()?, "consensus/vote", &precommit, &vote[1])
+        })?;
+        Some(block)
     }
 }
