@@ -12,7 +12,7 @@ use tracedoor_crypto::{Bytes, signature::SigningKey};
 use tracedoor_ledger::{
     Entry, Height, Kind, Refusal,
     amendment::Change,
-    entry::{AmendmentId, Ballot, Body, Proposal},
+    entry::{AmendmentId, Ballot, Body, Proposal, SegmentId},
 };
 
 pub use self::{
@@ -60,6 +60,9 @@ pub struct Standing {
     pub approvers: Vec<MemberName>,
     /// Those whose next step would bring it nearer.
     pub waiting_for: Vec<MemberName>,
+    /// Those that a next storage server lacks, and that no present one that answers has. It lists
+    /// as many as one amendment can write off.
+    pub segments: Vec<SegmentId>,
 }
 
 /// A change that could work, and has not been proposed yet.
@@ -261,6 +264,15 @@ impl Standing {
             State::Proposed => format!(
                 "the amendment waits for ballots: ask {} to run `tracedoor amend approve`",
                 names.join(", ")
+            ),
+            State::Agreed if !self.segments.is_empty() => format!(
+                "the amendment is agreed, and waits for {}, and for segment {}{}, which no storage server that answers has: bring back one that does, or propose it again with --write-off",
+                names.join(", "),
+                self.segments[0],
+                match self.segments.len() - 1 {
+                    0 => String::new(),
+                    more => format!(" and {more} more in `tracedoor amend list`"),
+                }
             ),
             State::Agreed => format!(
                 "the amendment is agreed, and waits for {}: see `tracedoor amend list`",

@@ -18,7 +18,9 @@ use std::{
 
 use parking_lot::Mutex;
 use rand::{rngs::OsRng, seq::SliceRandom};
-use tracedoor_config::{Genesis, Home, Identity, Invitation, Lineage, MemberId, Role, Roster};
+use tracedoor_config::{
+    Genesis, Home, Identity, Invitation, Lineage, MemberId, Role, Roster, Seat,
+};
 use tracedoor_crypto::{hash::Digest, peks::OwnerId, signature::SigningKey};
 
 pub(crate) use call::read_reply;
@@ -89,6 +91,8 @@ pub struct Network {
     session: Arc<Session>,
     /// The term that its work is bound to, if any.
     pinned: Option<Arc<Roster>>,
+    /// A newcomer that it can call, though no roster has it yet.
+    guest: Option<Arc<Seat>>,
 }
 
 impl Network {
@@ -139,7 +143,7 @@ impl Network {
             misconduct: Mutex::default(),
             lies: AtomicU64::default(),
         };
-        Ok(Self { shared: Arc::new(shared), session: Arc::default(), pinned: None })
+        Ok(Self { shared: Arc::new(shared), session: Arc::default(), pinned: None, guest: None })
     }
 
     /// The consortium's genesis.

@@ -5,6 +5,7 @@ mod grant;
 mod paths;
 mod postings;
 mod save;
+mod withholding;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -94,6 +95,9 @@ pub struct Answer {
     pub unanswered: Faults,
     /// The owners whose documents may be missing. Empty unless [`SearchOptions::partial`] is set.
     pub incomplete: Vec<Name>,
+    /// The owners with a segment that the members have written off. No search waits for that, so
+    /// their documents may be missing until they upload them again.
+    pub written_off: Vec<Name>,
 }
 
 /// A document that a search found, with the key that opens it.

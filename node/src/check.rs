@@ -59,6 +59,7 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
             .and_then(|f| f.check(&listed.erased))
         {
             Ok(()) => checked.segments += 1,
+            Err(Damage::Missing) if store.chain().terms().is_written_off(&listed.id.0) => {}
             Err(Damage::Missing) => checked.lacking += 1,
             Err(Damage::Ahead) => return Ok(unjudged(checked.height)),
             Err(damage) => checked.damaged.push((path, damage.to_string())),

@@ -108,8 +108,8 @@ impl Cs {
         self.shelf.read().count_held()
     }
 
-    /// How many committed segments it has yet to fetch. A ledger that is behind cannot tell, since
-    /// a later block may void them.
+    /// How many segments it has yet to fetch, of those that searches wait for. A ledger that is
+    /// behind cannot tell, since a later block may void them.
     pub(crate) fn lacking(&self) -> u64 {
         if self.context.consensus.caught_up() {
             self.shelf.read().lacking().len() as u64
@@ -140,7 +140,7 @@ impl Cs {
 
     /// Brings the shelf up to the latest block. It blocks.
     fn follow(&self) -> Result<(), Failure> {
-        if self.shelf.read().catalogue().mark().count < self.context.summary().catalogue.count {
+        if self.shelf.read().is_behind(self.context.store()) {
             self.shelf.write().follow(self.context.store()).map_err(storage)?;
             self.changes.send_replace(());
         }
@@ -171,14 +171,11 @@ impl Cs {
         })
     }
 
-    /// Admits an owner's next segment, and makes way for it among those that are staged.
     /// Whether it has every segment that searches wait for, these aside. It blocks.
     pub(crate) fn holds_all_but(&self, spared: &BTreeSet<SegmentId>) -> bool {
-        let terms = self.context.consensus.terms();
-        let is_spared = |id: SegmentId| spared.contains(&id) || terms.is_written_off(&id.0);
         self.follow().is_ok() && {
             let shelf = self.shelf.read();
-            shelf.lacking().iter().all(|position| is_spared(shelf.listed(*position).id))
+            shelf.lacking().iter().all(|position| spared.contains(&shelf.listed(*position).id))
         }
     }
 
@@ -200,6 +197,7 @@ impl Cs {
         }
     }
 
+    /// Admits an owner's next segment, and makes way for it among those that are staged.
     fn next_in_line(&self, who: Who, sequence: u64) -> Result<OwnerId, Failure> {
         let Who::Owner(owner) = who else { return Err(Failure::Forbidden) };
         self.may_take_custody()?;

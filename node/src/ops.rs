@@ -1,5 +1,6 @@
 //! The operator's port: plain HTTP, read-only, and nothing secret.
 
+mod amendments;
 mod chart;
 mod entry;
 mod explorer;
@@ -24,7 +25,7 @@ use axum::{
 };
 use maud::Markup;
 use tokio::{net::TcpListener, sync::Mutex};
-use tracedoor_client::{Failure, Status};
+use tracedoor_client::{Failure, Status, amend::Standing};
 use tracedoor_ledger::StateError;
 
 use self::{guard::Hosts, layout::Tab};
@@ -40,7 +41,14 @@ struct Ops {
     monitor: Arc<Monitor>,
     /// One job at a time, so that watchers cannot slow the node's work.
     lane: Lane,
-    status: Mutex<Option<(Instant, Arc<Status>)>>,
+    snapshot: Mutex<Option<(Instant, Arc<Snapshot>)>>,
+}
+
+/// What the front page has to ask other members for.
+struct Snapshot {
+    status: Status,
+    /// The open ones.
+    amendments: Vec<Standing>,
 }
 
 type Shared = State<Arc<Ops>>;
@@ -52,7 +60,7 @@ pub(crate) fn serve(
     port: TcpListener,
 ) -> impl Future<Output = ()> + use<> {
     let lane = Lane::new(1, MAX_CONNECTIONS);
-    let ops = Ops { context: context.clone(), monitor, lane, status: Mutex::default() };
+    let ops = Ops { context: context.clone(), monitor, lane, snapshot: Mutex::default() };
     let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
     let router = Router::new()
         .route("/", get(overview::page))
@@ -71,13 +79,14 @@ pub(crate) fn serve(
 }
 
 impl Ops {
-    async fn status(&self) -> Arc<Status> {
-        let mut cached = self.status.lock().await;
-        if let Some((_, status)) = cached.as_ref().filter(|(at, _)| at.elapsed() < FRESH) {
-            return status.clone();
+    async fn snapshot(&self) -> Arc<Snapshot> {
+        let mut cached = self.snapshot.lock().await;
+        if let Some((_, snapshot)) = cached.as_ref().filter(|(at, _)| at.elapsed() < FRESH) {
+            return snapshot.clone();
         }
-        let status = Arc::new(self.context.network().status().await);
-        cached.insert((Instant::now(), status)).1.clone()
+        let network = self.context.network();
+        let (status, amendments) = tokio::join!(network.status(), amendments::open(&self.context));
+        cached.insert((Instant::now(), Arc::new(Snapshot { status, amendments }))).1.clone()
     }
 
     /// A whole page around what `draw` makes of the ledger, or "not found" if it makes nothing.

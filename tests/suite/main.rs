@@ -28,3 +28,4 @@ mod story;
 mod tracing;
 mod transcript;
 mod uploading;
+mod writing_off;

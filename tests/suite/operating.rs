@@ -26,12 +26,12 @@ fn ask(net: &Net, node: &str, head: &str) -> (u16, String) {
     (reply[9..12].parse().unwrap(), reply)
 }
 
-fn get(net: &Net, node: &str, path: &str) -> (u16, String) {
+pub(crate) fn get(net: &Net, node: &str, path: &str) -> (u16, String) {
     ask(net, node, &format!("GET {path} HTTP/1.1\r\nHost: localhost"))
 }
 
 #[track_caller]
-fn page(net: &Net, node: &str, path: &str) -> String {
+pub(crate) fn page(net: &Net, node: &str, path: &str) -> String {
     let (status, reply) = get(net, node, path);
     assert_eq!(status, 200, "{path}: {reply}");
     reply
@@ -42,7 +42,7 @@ fn shows(net: &Net, member: &str, state: &str) -> bool {
     page(net, "node0", "/").contains(&format!(r#"data-member="{member}" data-state="{state}""#))
 }
 
-fn metric(net: &Net, node: &str, series: &str) -> Option<u64> {
+pub(crate) fn metric(net: &Net, node: &str, series: &str) -> Option<u64> {
     let (all, series) = (page(net, node, "/metrics"), format!("tracedoor_{series} "));
     all.lines().find_map(|line| line.strip_prefix(&series)?.parse().ok())
 }

@@ -38,7 +38,7 @@ pub(crate) enum Amend {
         #[command(flatten)]
         flags: Box<Flags>,
     },
-    /// List the open amendments, and whom each waits for
+    /// List the open amendments, and whom, or which segments, each waits for
     #[command(after_help = "Example:\n  tracedoor amend list --all")]
     List {
         /// Also those that have taken effect or lapsed
@@ -129,7 +129,7 @@ async fn list(common: &Common, delegate: &Delegate, all: bool) -> Result<()> {
     let mut amendments = delegate.list().await?;
     amendments.retain(|standing| all || standing.state.is_open());
     let names = |all: &[MemberName]| Vec::from_iter(all.iter().map(ToString::to_string)).join(", ");
-    let row = |Standing { amendment, state, approvers, waiting_for }: &Standing| {
+    let row = |Standing { amendment, state, approvers, waiting_for, .. }: &Standing| {
         [
             format!("{amendment:.16}"),
             State::as_str(*state).into(),
@@ -140,6 +140,19 @@ async fn list(common: &Common, delegate: &Delegate, all: bool) -> Result<()> {
     output::print(common, &json!({"amendments": amendments}), |out| {
         let headings = ["AMENDMENT", "STATE", "APPROVED BY", "WAITING FOR"];
         output::table(out, headings, amendments.iter().map(row))?;
+        for Standing { amendment, segments, .. } in &amendments {
+            if !segments.is_empty() {
+                writeln!(
+                    out,
+                    "{amendment:.16} waits for segments that no storage server that answers has:"
+                )?;
+                segments.iter().try_for_each(|segment| writeln!(out, "  {segment}"))?;
+                writeln!(
+                    out,
+                    "Bring back one that does, or propose it again with --write-off for each."
+                )?;
+            }
+        }
         writeln!(
             out,
             "{}.",

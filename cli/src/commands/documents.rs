@@ -98,6 +98,14 @@ impl Documents {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let (owner, choice) = (owner(common)?, self.which.choice(Vec::new()));
         let documents = &output::naming_liars(owner.network(), owner.chosen(&choice).await)?;
+        let terms = owner.network().terms();
+        let lost = documents.iter().filter(|one| terms.is_written_off(&one.segment.0)).count();
+        if lost > 0 {
+            output::warn(format_args!(
+                "searches may miss {}, since the members have written off a segment: run its upload again",
+                count(lost, "document")
+            ));
+        }
         output::print(common, &Listing { documents }, |out| {
             match (&choice.under, &choice.from) {
                 (None, None) => list(out, documents)?,

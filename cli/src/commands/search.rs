@@ -66,6 +66,7 @@ struct Outcome<'a> {
     documents: (&'a [Match], &'a [PathBuf]),
     verified: bool,
     incomplete: &'a [Name],
+    written_off: &'a [Name],
     misconduct: Vec<Misconduct>,
 }
 
@@ -100,13 +101,25 @@ impl Search {
                 owner.as_str()
             ));
         }
+        for owner in &answer.written_off {
+            output::warn(format_args!(
+                "the members have written off a segment of {}: some of its documents may be missing until it uploads them again",
+                owner.as_str()
+            ));
+        }
 
-        let Answer { records, documents, verified, incomplete, .. } = &answer;
+        let Answer { records, documents, verified, incomplete, written_off, .. } = &answer;
         let misconduct = user.network().misconduct();
         // A lie may also have been caught in the download.
         let verified = *verified && misconduct.is_empty();
-        let outcome =
-            Outcome { records, documents: (documents, &paths), verified, incomplete, misconduct };
+        let outcome = Outcome {
+            records,
+            documents: (documents, &paths),
+            verified,
+            incomplete,
+            written_off,
+            misconduct,
+        };
         output::print(common, &outcome, |out| {
             let row =
                 |one: &Match| [one.owner.as_str().into(), output::size(one.size), one.name.clone()];

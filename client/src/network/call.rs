@@ -5,7 +5,7 @@ use std::{io, time::Duration};
 use futures::TryStreamExt;
 use rand::{Rng, rngs::OsRng};
 use reqwest::header::HeaderMap;
-use tracedoor_config::{Address, MemberId};
+use tracedoor_config::{Address, MemberId, Seat};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
@@ -34,6 +34,16 @@ impl Network {
         call: &C,
     ) -> Result<C::Reply, Fault> {
         self.persist(|| async { read_reply::<C>(self.send(to, floor, call).await?).await }).await
+    }
+
+    /// The same, for a member of an agreed amendment, which may be in no roster yet.
+    pub async fn call_next<C: Call>(
+        &self,
+        to: &Seat,
+        floor: Height,
+        call: &C,
+    ) -> Result<C::Reply, Fault> {
+        Self { guest: Some(to.clone().into()), ..self.clone() }.call(to.id, floor, call).await
     }
 
     /// The same, for a reply of any length.
@@ -101,8 +111,7 @@ impl Network {
         body: impl Into<reqwest::Body>,
     ) -> Result<reqwest::Response, Fault> {
         let unknown = || Fault::Unreachable("the home has no address for it".into());
-        let key = self.terms().member(to).ok_or_else(unknown)?.tls_key;
-        let address = self.address(to).ok_or_else(unknown)?;
+        let (key, address) = self.locate(to).ok_or_else(unknown)?;
         // Boxed, or callers' futures nest deeper than the compiler allows by default.
         let outcome = Box::pin(self.post_to(&address, Some(key), route, headers, body)).await;
         if let Err(Fault::Declined(Failure::Restarted | Failure::Clock { .. })) = outcome {
@@ -121,6 +130,14 @@ impl Network {
             headers.insert(TERM_HEADER, self.roster().term.0.into());
         }
         headers
+    }
+
+    fn locate(&self, member: MemberId) -> Option<(VerifyingKey, Address)> {
+        if let Some(known) = self.terms().member(member) {
+            return Some((known.tls_key, self.address(member)?));
+        }
+        let guest = self.guest.as_ref().filter(|guest| guest.id == member)?;
+        Some((guest.member.tls_key, guest.endpoints.as_ref()?.api.clone()))
     }
 
     /// Posts to the holder of `key`, or to whoever answers at the address.

@@ -52,10 +52,13 @@ impl Owner {
         let height = self.erase_slots(shelf.height, places).await?;
 
         let segments = BTreeSet::from_iter(copies.iter().map(|copy| copy.segment));
-        let holders = self.holders(height, &Vec::from_iter(segments)).await;
-        let pending = holders
-            .into_iter()
-            .filter(|(_, holds)| holds.as_ref().is_none_or(|h| h.contains(&false)));
+        let segments = Vec::from_iter(segments);
+        // A server need not have a written-off segment, and then has nothing to delete.
+        let is_done = |holds: &Vec<bool>| {
+            segments.iter().zip(holds).all(|(id, held)| *held || shelf.written_off.contains(id))
+        };
+        let holders = self.holders(height, &segments).await;
+        let pending = holders.into_iter().filter(|(_, holds)| !holds.as_ref().is_some_and(is_done));
         Ok(Erased { documents: merged(copies), pending: pending.map(|(name, _)| name).collect() })
     }
 

@@ -24,6 +24,8 @@ use crate::{
 pub(super) struct Shelf {
     /// Its segments that are not void, oldest first.
     pub(super) segments: Vec<Listed>,
+    /// Those of them that the members have written off. Nothing in them can be relied on.
+    pub(super) written_off: HashSet<SegmentId>,
     /// The number of its next segment.
     pub(super) sequence: u64,
     pub(super) bucket_bits: BucketBits,
@@ -48,7 +50,7 @@ pub(super) fn short(mark: Mark) -> [u8; 8] {
 #[derive(Default)]
 pub(super) struct Holdings {
     pub(super) documents: HashMap<DocumentId, Held>,
-    /// The keywords whose heads are in a committed segment.
+    /// The keywords whose heads are in a committed segment that is not written off.
     pub(super) heads: HashSet<Mark>,
     /// Older copies of documents that were uploaded again with more keywords.
     pub(super) superseded: Vec<(SegmentId, Slot)>,
@@ -61,8 +63,13 @@ impl Owner {
         let unknown =
             || Error::Refused { task: "read the catalogue", refusal: Refusal::UnknownOwner };
         let own = || catalogue.segments().iter().filter(|segment| segment.manifest.owner == me);
+        let (kept, terms) = (|| own().filter(|segment| !segment.void), self.network.terms());
         Ok(Shelf {
-            segments: own().filter(|segment| !segment.void).cloned().collect(),
+            segments: kept().cloned().collect(),
+            written_off: kept()
+                .map(|own| own.id)
+                .filter(|id| terms.is_written_off(&id.0))
+                .collect(),
             sequence: own().count() as u64,
             bucket_bits: catalogue.owners().get(&me).ok_or_else(unknown)?.bucket_bits,
             height: view.height(),
@@ -103,14 +110,17 @@ impl Owner {
         let mut holdings = Holdings::default();
         for (position, segment) in (0..).zip(&shelf.segments) {
             let journal = self.journal(segment.id).await?;
-            let heads = journal.iter().flat_map(|journal| journal.named(&journal.heads));
-            holdings.heads.extend(heads.map(|keyword| mark([keyword])));
+            let is_kept = !shelf.written_off.contains(&segment.id);
+            if let Some(journal) = journal.as_ref().filter(|_| is_kept) {
+                holdings.heads.extend(journal.named(&journal.heads).map(|keyword| mark([keyword])));
+            }
             for (slot, title) in self.titles(shelf, segment, journal.as_ref()).await? {
                 let keywords = journal.as_ref().map(|journal| {
                     short(mark(journal.named(&journal.documents[slot.0 as usize].1)))
                 });
                 let held = Held { segment: position, slot, keywords };
-                if let Some(old) = holdings.documents.insert(title.id, held) {
+                // If this copy is written off, an older one may be all that is left.
+                if let Some(old) = holdings.documents.insert(title.id, held).filter(|_| is_kept) {
                     holdings.superseded.push((shelf.segments[old.segment as usize].id, old.slot));
                 }
             }
@@ -129,6 +139,11 @@ impl Owner {
         if let Some(journal) = journal {
             let titles = slots.zip(&journal.documents).filter(|(s, _)| !segment.erased.contains(s));
             return Ok(titles.map(|(slot, (title, _))| (slot, title.clone())).collect());
+        }
+        if shelf.written_off.contains(&segment.id)
+            && !self.unserved(shelf.height, &[segment.id]).await?.segments.is_empty()
+        {
+            return Ok(Vec::new());
         }
         let key = |slot| (segment, slot, self.keys.seed.document_key(&segment.manifest.salt, slot));
         let wanted: Vec<_> = slots.filter(|slot| !segment.erased.contains(slot)).map(key).collect();

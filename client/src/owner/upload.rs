@@ -63,7 +63,7 @@ impl Default for UploadOptions {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Uploaded {
-    /// New documents.
+    /// New documents, and those that it brought back from a written-off segment.
     pub added: u64,
     /// Documents that were there already, and whose keywords have changed.
     pub updated: u64,
@@ -149,6 +149,8 @@ pub(super) struct Run<'a> {
     batch: Batch,
     /// The copies that the batch's documents replace.
     replaced: Vec<(SegmentId, Slot)>,
+    /// How many of those are in written-off segments.
+    recovered: u64,
     /// The segments in which documents were found to be there already.
     relied_on: BTreeSet<SegmentId>,
     keys: HashMap<Mark, HeadKeys>,
@@ -178,6 +180,7 @@ impl<'a> Run<'a> {
             scarce: HashSet::new(),
             batch,
             replaced,
+            recovered: 0,
             relied_on: BTreeSet::new(),
             keys,
             journals,
@@ -240,33 +243,41 @@ impl<'a> Run<'a> {
         }
         self.replaced
             .extend(held.map(|held| (self.shelf.segments[held.segment as usize].id, held.slot)));
+        self.recovered += u64::from(held.is_some_and(|held| self.is_written_off(held)));
         self.batch.add(title, keywords, body);
         Ok(())
     }
 
-    /// The keywords that a stored document should have, unless it has just those.
+    fn is_written_off(&self, held: Held) -> bool {
+        self.shelf.written_off.contains(&self.shelf.segments[held.segment as usize].id)
+    }
+
+    /// The keywords with which to send a stored document again, unless it can stay as it is.
     fn changed(
         &mut self,
         held: Held,
         mut keywords: BTreeSet<Keyword>,
     ) -> Result<Option<BTreeSet<Keyword>>, Error> {
+        let must_move = self.is_written_off(held);
+        let stays = !must_move && held.keywords == Some(short(mark(&keywords)));
         if self.options.replace {
-            return Ok((held.keywords != Some(short(mark(&keywords)))).then_some(keywords));
+            return Ok((!stays).then_some(keywords));
         }
         self.done.unchecked += u64::from(held.keywords.is_none());
-        if held.keywords.is_none_or(|had| had == short(mark(&keywords))) {
+        if stays || held.keywords.is_none() {
             return Ok(None);
         }
         let segment = self.shelf.segments[held.segment as usize].id;
         let Some(journal) = self.journals.get(&self.owner.dir, segment)? else { return Ok(None) };
         let had = &journal.documents[held.slot.0 as usize].1;
         keywords.extend(journal.named(had).cloned());
-        Ok((keywords.len() > had.len()).then_some(keywords))
+        Ok((must_move || keywords.len() > had.len()).then_some(keywords))
     }
 
     fn flush(&mut self) -> Result<(), Error> {
         let batch = std::mem::take(&mut self.batch);
-        let (documents, updated) = (self.commit(batch)?, self.replaced.len() as u64);
+        let documents = self.commit(batch)?;
+        let updated = self.replaced.len() as u64 - std::mem::take(&mut self.recovered);
         self.done.added += documents - updated;
         self.done.updated += updated;
         self.holdings.superseded.append(&mut self.replaced);
@@ -277,7 +288,11 @@ impl<'a> Run<'a> {
         if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }?;
         let relied_on = Vec::from_iter(self.relied_on.iter().copied());
         self.runtime.block_on(self.owner.require_served(self.shelf.height, &relied_on))?;
-        self.erase_stale()
+        self.erase_stale()?;
+        if self.shelf.written_off.is_empty() {
+            return Ok(());
+        }
+        self.runtime.block_on(self.owner.outlive_write_offs())
     }
 
     /// It comes last, once a quorum has all that is new, so that an interruption loses nothing.

@@ -1,14 +1,28 @@
-//! Giving up a segment that every storage server has lost.
+//! Giving up a segment that every storage server has lost, or that the members have written off.
 
 use std::collections::BTreeSet;
 
 use tracedoor_crypto::Keyword;
-use tracedoor_ledger::entry::{Body, SegmentId, Void};
+use tracedoor_ledger::{
+    Height, Listed,
+    entry::{Body, SegmentId, Void},
+};
 
 use super::{
     Owner, Uploaded, batch::Batch, copies::Kept, holdings::Shelf, journal::mark, upload::Run,
 };
 use crate::{Error, api::stream::blocking};
+
+/// The keywords whose heads must be sent again before some segments can be done without.
+struct Needed {
+    keywords: BTreeSet<Keyword>,
+    /// Whether those are known to be all.
+    known: bool,
+}
+
+fn has_documents(segment: &Listed) -> bool {
+    segment.erased.len() < segment.manifest.documents.count as usize
+}
 
 impl Owner {
     /// Its segments that no storage server that answers has in a sound state.
@@ -51,8 +65,8 @@ impl Owner {
         }
 
         // Later segments rely on its heads, so those are sent again first.
-        shelf.segments.remove(position);
-        let (keywords, known) = self.relying(&shelf, position, segment).await?;
+        let lost = shelf.segments.remove(position);
+        let Needed { keywords, known } = self.relying(&shelf, &[lost]).await?;
         let stranded = |why| {
             unless_forced(format!(
                 "later documents would no longer be found under its keywords, since {why}: erase them first"
@@ -66,34 +80,54 @@ impl Owner {
             Err(Error::Revoked) => stranded("a revoked owner cannot send those again")?,
             other => other?,
         }
-        let void = Void { owner: self.keys.id(), segment };
-        let signed = void.sign(self.network.genesis().chain(), &self.keys.key);
-        self.network.submit("void the segment", height, signed).await.map(drop)
+        self.give_up(height, segment).await.map(drop)
     }
 
-    /// The keywords whose heads the segments from `position` on may need, and whether that is known
-    /// to be all of them.
-    async fn relying(
-        &self,
-        shelf: &Shelf,
-        position: usize,
-        lost: SegmentId,
-    ) -> Result<(BTreeSet<Keyword>, bool), Error> {
-        let mut keywords = BTreeSet::new();
-        let live = shelf.segments[position..].iter();
-        for later in
-            live.filter(|later| later.erased.len() < later.manifest.documents.count as usize)
-        {
-            let Some(journal) = self.journal(later.id).await? else {
-                let all = self
-                    .journal(lost)
-                    .await?
-                    .map(|lost| lost.named(&lost.heads).cloned().collect());
-                return Ok(all.map_or((keywords, false), |all| (all, true)));
-            };
-            keywords.extend(journal.keywords);
+    /// Sends the heads in written-off segments again, and voids each that has no document left.
+    pub(super) async fn outlive_write_offs(&self) -> Result<(), Error> {
+        let shelf = self.shelf().await?;
+        let lost = shelf.segments.iter().filter(|own| shelf.written_off.contains(&own.id));
+        let lost: Vec<_> = lost.cloned().collect();
+        let Needed { keywords, known } = self.relying(&shelf, &lost).await?;
+        let (owner, height) = (self.clone(), shelf.height);
+        blocking(move || owner.resend(shelf, keywords)).await?;
+        for spent in lost.iter().filter(|segment| known && !has_documents(segment)) {
+            let height = self.give_up(height, spent.id).await?;
+            self.network.confirm(height, "confirm the upload").await?;
         }
-        Ok((keywords, true))
+        Ok(())
+    }
+
+    async fn give_up(&self, floor: Height, segment: SegmentId) -> Result<Height, Error> {
+        let void = Void { owner: self.keys.id(), segment };
+        let signed = void.sign(self.network.genesis().chain(), &self.keys.key);
+        Ok(self.network.submit("void the segment", floor, signed).await?.header.height)
+    }
+
+    /// What the shelf's documents may need of the heads in `lost`. Earlier segments count too, since
+    /// heads that were sent again come after their documents.
+    async fn relying(&self, shelf: &Shelf, lost: &[Listed]) -> Result<Needed, Error> {
+        let mut heads = Some(BTreeSet::new());
+        for segment in lost {
+            match (self.journal(segment.id).await?, &mut heads) {
+                (Some(journal), Some(all)) => all.extend(journal.named(&journal.heads).cloned()),
+                _ => heads = None,
+            }
+        }
+        // `unknown` is the last segment with no journal.
+        let (mut used, mut unknown) = (BTreeSet::new(), None);
+        for live in shelf.segments.iter().filter(|segment| has_documents(segment)) {
+            match self.journal(live.id).await? {
+                Some(journal) => used.extend(journal.keywords),
+                None => unknown = Some(live.manifest.sequence),
+            }
+        }
+        let Some(mut keywords) = heads else {
+            let known = lost.iter().all(|segment| unknown <= Some(segment.manifest.sequence));
+            return Ok(Needed { keywords: used, known });
+        };
+        keywords.retain(|keyword| unknown.is_some() || used.contains(keyword));
+        Ok(Needed { keywords, known: true })
     }
 
     fn resend(&self, shelf: Shelf, mut keywords: BTreeSet<Keyword>) -> Result<(), Error> {

@@ -97,7 +97,8 @@ impl Survey<'_> {
         }
 
         let put_back = "put a copy into data/segments and restart the node, or have the owner run \
-                        `tracedoor void` and upload again";
+                        `tracedoor void` and upload again. If the owner cannot, run \
+                        `tracedoor amend propose --write-off` with the id in that node's log";
         let causes = [
             (lacks.lost, "that no other storage server has, and so lost", put_back),
             (lacks.damaged, "damaged here, with no sound copy elsewhere", put_back),

@@ -8,6 +8,7 @@ use std::{
 };
 
 use rand::{rngs::OsRng, seq::SliceRandom};
+use tokio::time::{Instant, timeout_at};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::{
     VocabularyKey,
@@ -19,6 +20,7 @@ use tracedoor_ledger::Catalogue;
 use super::{
     Answer, Grant, Match, Question, SearchOptions,
     postings::{Lookup, Place, Reading},
+    withholding::{Given, WrittenOff},
 };
 use crate::{
     Error, Failure, Fault, Faults, Network, api::BATCH, namesakes::owner_names, network::View,
@@ -28,6 +30,8 @@ pub(super) const TASK: &str = "search";
 /// A server may be just now fetching a segment, or an owner erasing a match.
 const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
+/// How long other servers get to add to a whole answer from the segments that are written off.
+const GRACE: Duration = Duration::from_secs(1);
 
 type Documents = BTreeMap<Place, DocumentKey>;
 
@@ -120,13 +124,19 @@ impl Attempt<'_> {
         let excused = faults.0.into_iter().filter(|(_, f)| !matches!(f, Fault::Dishonest(_)));
         let unanswered = Faults(excused.collect());
         let verified = self.options.verify && unanswered.0.is_empty();
+        let written_off = self.written_off().owners;
         Ok(Answer {
             records,
             documents: self.describe(kept).await?,
             verified,
             unanswered,
             incomplete,
+            written_off: written_off.iter().map(|id| (*owners[id]).clone()).collect(),
         })
+    }
+
+    fn written_off(&self) -> WrittenOff {
+        WrittenOff::of(&self.catalogue, &self.network.terms())
     }
 
     /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
@@ -154,7 +164,8 @@ impl Attempt<'_> {
     }
 
     /// One keyword's documents: from as few servers as have every segment between them or, to
-    /// verify, from all.
+    /// verify, from all. No server says that it lacks a written-off segment, so while there is one,
+    /// all are asked too.
     async fn lookup(&mut self, grant: &Grant) -> Result<Documents, Error> {
         // Each further keyword has a session of its own.
         let fresh =
@@ -166,36 +177,42 @@ impl Attempt<'_> {
         let ask = |server| lookup.ask(network, vocabulary, server);
         let mut canvass = network.canvass(Some(Role::Cs), ask).patient();
 
-        let (mut all, mut places) = (None::<Reading>, Vec::new());
-        while let Some((server, mut reading)) =
-            canvass.next(if verify { usize::MAX } else { 1 }).await
-        {
+        let ask_all = verify || !self.written_off().owners.is_empty();
+        let (mut all, mut given, mut grace) = (None::<Reading>, Vec::new(), None);
+        loop {
+            let next = canvass.next(if ask_all { usize::MAX } else { 1 });
+            let next = match grace {
+                Some(end) => timeout_at(end, next).await.unwrap_or(None),
+                None => next.await,
+            };
+            let Some((server, mut reading)) = next else { break };
             self.suspect |= reading.suspect;
             if !reading.lacking.is_empty() {
                 canvass.blame(server, Failure::Lacking.into());
             }
             if verify {
-                let given = Vec::from_iter(reading.documents.keys().copied());
-                places.push((server, given, reading.lacking.clone()));
+                given.push(Given::new(server, &reading));
             }
             if let Some(mut before) = all.take() {
                 reading.documents.append(&mut before.documents);
                 reading.lacking.retain(|owner| before.lacking.contains(owner));
             }
             if all.insert(reading).lacking.is_empty() && !verify {
-                break;
+                if !ask_all {
+                    break;
+                }
+                grace.get_or_insert_with(|| Instant::now() + GRACE);
             }
         }
         let Some(all) = all else { return Err(canvass.failed(TASK)) };
 
-        for (server, given, lacking) in places {
-            let owner = |place: &Place| self.catalogue.segments()[place.0 as usize].manifest.owner;
-            let withheld = |place: &Place| {
-                given.binary_search(place).is_err() && !lacking.contains(&owner(place))
-            };
-            if all.documents.keys().any(withheld) {
-                canvass.blame(server, Fault::Dishonest("it left a match out"));
-            }
+        let withholds = |given: &Given| given.withholds(&all, &self.catalogue, &self.written_off());
+        // It may be acting on a write-off that took effect a moment ago.
+        if given.iter().any(withholds) {
+            Box::pin(network.follow()).await;
+        }
+        for given in given.iter().filter(|given| withholds(given)) {
+            canvass.blame(given.server, Fault::Dishonest("it left a match out"));
         }
         self.faults.extend(canvass.into_faults());
         self.lacking.extend(all.lacking);

@@ -32,6 +32,8 @@ pub(super) struct Reading {
     pub(super) documents: BTreeMap<Place, DocumentKey>,
     /// The owners for which the server says that its answer is not whole.
     pub(super) lacking: BTreeSet<OwnerId>,
+    /// The owners for which it showed the keyword's head.
+    pub(super) heads: BTreeSet<OwnerId>,
     /// A posting did not open. Without its path, nobody can say whether the server or the owner
     /// is to blame.
     pub(super) suspect: bool,
@@ -99,6 +101,7 @@ impl Lookup {
                 }
             }
         }
+        reading.heads.extend(keys.keys());
         reading.lacking.extend(found.lacking.iter().filter(|owner| owners.contains_key(owner)));
         Ok(reading)
     }

@@ -1,5 +1,7 @@
 //! What every node tells of amendments: the handovers, a newcomer's id, and how each stands.
 
+mod segments;
+
 use std::{collections::HashMap, sync::Arc};
 
 use parking_lot::Mutex;
@@ -55,14 +57,22 @@ impl Records {
     }
 
     async fn amendments(self: Arc<Self>, _: Request<Amendments>) -> Result<Vec<Standing>, Failure> {
-        let context = self.context.clone();
-        self.context.reads.run(move || standings(&context).map_err(storage)).await
+        standings(&self.context).await
     }
 }
 
 /// Every proposal, oldest first.
-pub(crate) fn standings(context: &Context) -> Result<Vec<Standing>, StateError> {
-    let chain = context.store().chain();
+pub(crate) async fn standings(context: &Arc<Context>) -> Result<Vec<Standing>, Failure> {
+    let (reader, chain) = (context.clone(), context.store().chain());
+    let as_of = chain.clone();
+    let mut all = context.reads.run(move || read(&reader, &as_of).map_err(storage)).await?;
+    if let Some(agreed) = all.iter_mut().find(|standing| standing.state == State::Agreed) {
+        agreed.segments = segments::awaited(context, &chain).await?;
+    }
+    Ok(all)
+}
+
+fn read(context: &Context, chain: &Chain) -> Result<Vec<Standing>, StateError> {
     let all = |kind| {
         let index = Index::Kind(kind);
         (0..chain.summary().count(index)).map(move |n| context.nth(index, n))
@@ -83,7 +93,7 @@ pub(crate) fn standings(context: &Context) -> Result<Vec<Standing>, StateError> 
         if let Entry::Proposal(proposal) = entry {
             let others = ballots.remove(&id).unwrap_or_default();
             standings.push(standing(
-                &chain,
+                chain,
                 docket,
                 id,
                 &[&[proposal.body.author][..], &others].concat(),
@@ -116,5 +126,5 @@ fn standing(
     };
     let [approvers, waiting_for] =
         [ballots, &waiting_for].map(|ids| ids.iter().filter_map(name).collect());
-    Standing { amendment, state, approvers, waiting_for }
+    Standing { amendment, state, approvers, waiting_for, segments: Vec::new() }
 }

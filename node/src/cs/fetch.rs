@@ -69,10 +69,30 @@ impl Cs {
                     self.lacks.lock().remove(&position);
                     self.changes.send_replace(());
                 }
-                Err(lack) => drop(self.lacks.lock().insert(position, lack)),
+                Err(lack) => self.note_lack(position, lack),
             }
         }
         self.shelf.read().lacking().is_empty()
+    }
+
+    /// The log is where an operator finds the id to write off.
+    fn note_lack(&self, position: u32, lack: Lack) {
+        let before = self.lacks.lock().insert(position, lack);
+        if before != Some(lack) && matches!(lack, Lack::Lost | Lack::Damaged) {
+            let segment = self.shelf.read().listed(position).id;
+            tracing::warn!(%segment, "no storage server has a sound copy of a segment");
+        }
+    }
+
+    /// Says whether it now has every written-off segment too.
+    pub(super) async fn fetch_forgone(self: &Arc<Self>) -> bool {
+        let (forgone, mut away) = (self.shelf.read().forgone().clone(), Vec::new());
+        for position in forgone {
+            if self.fetch_one(position, &mut away).await.is_ok() {
+                self.changes.send_replace(());
+            }
+        }
+        self.shelf.read().forgone().is_empty()
     }
 
     async fn fetch_one(

@@ -53,7 +53,7 @@ impl Cs {
                 let shelf = self.shelf.read();
                 (shelf.listed(position).id, shelf.listed(position).manifest.clone())
             };
-            let Some((_, key)) = matched.get(&owner).filter(|_| !self.is_void(position)) else {
+            let Some((_, key)) = matched.get(&owner).filter(|_| !self.is_given_up(position)) else {
                 continue;
             };
             if total >= page_postings(search.paths) {
@@ -73,8 +73,9 @@ impl Cs {
         Ok(Found { heads, hits, lacking: Vec::from_iter(lacking), next })
     }
 
-    fn is_void(&self, position: u32) -> bool {
-        self.shelf.read().listed(position).void
+    fn is_given_up(&self, position: u32) -> bool {
+        let shelf = self.shelf.read();
+        shelf.listed(position).void || shelf.forgone().contains(&position)
     }
 
     /// The heads to test, and the owners of whom the server lacks a segment that the search covers.

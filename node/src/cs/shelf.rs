@@ -8,7 +8,10 @@ use std::{
     time::Duration,
 };
 
-use tracedoor_config::files::{self, Draft};
+use tracedoor_config::{
+    Term,
+    files::{self, Draft},
+};
 use tracedoor_consensus::Store;
 use tracedoor_crypto::peks::OwnerId;
 use tracedoor_ledger::{
@@ -99,21 +102,26 @@ pub(super) fn remove(path: &Path) {
     }
 }
 
-/// Segments are known by their position in the catalogue. One that is not void is either held or
-/// lacking.
+/// Segments are known by their position in the catalogue. One that is not void is held,
+/// lacking or forgone.
 pub(super) struct Shelf {
     folders: Folders,
     catalogue: Catalogue,
     /// How many documents are cut out of each one's file.
     held: BTreeMap<u32, u32>,
     lacking: BTreeSet<u32>,
+    /// Not held, and written off: nothing waits for these.
+    forgone: BTreeSet<u32>,
+    /// Those that were written off up to `term`.
+    written_off: BTreeSet<u32>,
+    term: Term,
     heads: HashMap<OwnerId, HeadIndex>,
 }
 
 impl Shelf {
     pub(super) fn new(folders: Folders) -> Self {
-        let (catalogue, held, lacking, heads) = Default::default();
-        Self { folders, catalogue, held, lacking, heads }
+        let (catalogue, held, lacking, forgone, written_off, term, heads) = Default::default();
+        Self { folders, catalogue, held, lacking, forgone, written_off, term, heads }
     }
 
     pub(super) fn catalogue(&self) -> &Catalogue {
@@ -144,6 +152,10 @@ impl Shelf {
         &self.lacking
     }
 
+    pub(super) fn forgone(&self) -> &BTreeSet<u32> {
+        &self.forgone
+    }
+
     pub(super) fn heads(&self, owner: OwnerId) -> Option<&HeadIndex> {
         self.heads.get(&owner)
     }
@@ -158,11 +170,17 @@ impl Shelf {
         cut_out.is_some_and(|(at, cut_out)| (cut_out as usize) < self.listed(at).erased.len())
     }
 
-    /// Takes in the catalogue's new entries.
+    pub(super) fn is_behind(&self, store: &Store) -> bool {
+        let chain = store.chain();
+        self.catalogue.mark().count < chain.summary().catalogue.count
+            || self.term < chain.terms().term()
+    }
+
+    /// Takes in the catalogue's new entries, and the new terms' write-offs.
     pub(super) fn follow(&mut self, store: &Store) -> Result<(), StateError> {
-        let mut touched = BTreeSet::new();
-        let wanted = self.catalogue.mark().count..store.summary().catalogue.count;
-        let read = wanted.into_iter().try_for_each(|n| {
+        let (chain, mut touched) = (store.chain(), BTreeSet::new());
+        let wanted = self.catalogue.mark().count..chain.summary().catalogue.count;
+        let read: Result<(), StateError> = wanted.into_iter().try_for_each(|n| {
             let (entry, at) = context::nth(store, Index::Catalogue, n)?;
             let id = self.catalogue.add(entry, at.height).map(|listed| listed.id);
             touched.extend(id.and_then(|id| self.position(id)));
@@ -175,7 +193,22 @@ impl Shelf {
                 self.adopt(position);
             }
         }
-        read
+        read?;
+        let since = std::mem::replace(&mut self.term, chain.terms().term());
+        let new = chain.terms().all().iter().filter(|roster| roster.term > since);
+        let new = new.flat_map(|roster| &roster.written_off);
+        let new: Vec<_> = new.filter_map(|id| self.position(SegmentId(*id))).collect();
+        self.written_off.extend(&new);
+        let missing: Vec<_> = new.into_iter().filter(|at| self.lacking.remove(at)).collect();
+        self.forgo(&missing);
+        Ok(())
+    }
+
+    /// Searches go on without these, so the index must not point into them.
+    fn forgo(&mut self, positions: &[u32]) {
+        self.forgone.extend(positions);
+        let owners = positions.iter().map(|position| self.listed(*position).manifest.owner);
+        BTreeSet::from_iter(owners).into_iter().for_each(|owner| self.index_anew(owner));
     }
 
     /// Looks on disk for a segment that is not held. False if it must still be fetched.
@@ -186,7 +219,8 @@ impl Shelf {
         }
         let staged = self.folders.promote(&manifest).is_ok();
         // One that was set aside is still on disk, since it may be the only copy.
-        if !self.lacking.insert(position) && !staged {
+        let is_new = !self.forgone.contains(&position) && self.lacking.insert(position);
+        if !is_new && !staged {
             return false;
         }
         match self.load(position) {
@@ -207,6 +241,7 @@ impl Shelf {
         self.heads.entry(owner).or_default().add(position, &heads);
         self.held.insert(position, erased);
         self.lacking.remove(&position);
+        self.forgone.remove(&position);
         Ok(())
     }
 
@@ -220,11 +255,15 @@ impl Shelf {
         self.load(position)
     }
 
-    /// Counts a held segment as lacking. False if it was not held.
+    /// Stops serving a segment. False if it was not held.
     pub(super) fn set_aside(&mut self, segment: SegmentId) -> bool {
         let position =
             self.position(segment).filter(|position| self.held.remove(position).is_some());
-        position.is_some_and(|position| self.lacking.insert(position))
+        match position {
+            Some(position) if self.written_off.contains(&position) => self.forgo(&[position]),
+            _ => self.lacking.extend(position),
+        }
+        position.is_some()
     }
 
     fn discard(&mut self, position: u32) {
@@ -233,11 +272,16 @@ impl Shelf {
         remove(&self.folders.staged(&manifest));
         self.held.remove(&position);
         self.lacking.remove(&position);
-        // The index may point into it for heads that other segments have too.
-        self.heads.remove(&manifest.owner);
-        let owned = |position: &u32| self.listed(*position).manifest.owner == manifest.owner;
+        self.forgone.remove(&position);
+        self.index_anew(manifest.owner);
+    }
+
+    /// The index may point into a segment that is gone, for heads that others have too.
+    fn index_anew(&mut self, owner: OwnerId) {
+        self.heads.remove(&owner);
+        let owned = |position: &u32| self.listed(*position).manifest.owner == owner;
         for position in Vec::from_iter(self.held.keys().copied().filter(owned)) {
-            if self.load(position).is_err() {
+            if self.holds(position) && self.load(position).is_err() {
                 self.set_aside(self.listed(position).id);
             }
         }

@@ -24,20 +24,24 @@ const SCRUB_INTERVAL: Duration = Duration::from_secs(24 * 60 * 60);
 const POLL: Duration = Duration::from_millis(100);
 /// After the ledger could not be read, which is logged each time.
 const RETRY: Duration = Duration::from_secs(60);
+/// Between searches for written-off segments, at first and at most.
+const SALVAGE_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(10 * 60)];
 
 impl Cs {
     pub(super) fn keep_up(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
         tasks.spawn(self.clone().follow_the_ledger());
         tasks.spawn(self.clone().whenever_needed(Self::erase));
         tasks.spawn(self.clone().whenever_needed(Self::fetch));
+        tasks.spawn(self.clone().salvage());
         tasks.spawn(self.clone().scrub());
     }
 
     async fn follow_the_ledger(self: Arc<Self>) {
         let (mut height, mut seen) = (self.context.consensus.height(), None);
         loop {
-            let count = Some(self.context.summary().catalogue.count);
-            if std::mem::replace(&mut seen, count) != count {
+            let chain = self.context.store().chain();
+            let now = Some((chain.summary().catalogue.count, chain.terms().term()));
+            if std::mem::replace(&mut seen, now) != now {
                 let this = self.clone();
                 drop(blocking(move || this.follow().map(|()| this.sweep())).await);
             }
@@ -78,6 +82,22 @@ impl Cs {
                 drop(changes.changed().await);
             } else {
                 sleep(pauses.next().unwrap_or_default()).await;
+            }
+        }
+    }
+
+    /// Nothing waits for a written-off segment, but a copy may yet turn up at another server.
+    async fn salvage(self: Arc<Self>) {
+        let ([first, longest], mut changes) = (SALVAGE_PAUSES, self.changes.subscribe());
+        let mut pause = first;
+        loop {
+            self.level().await;
+            if self.fetch_forgone().await {
+                pause = first;
+                drop(changes.changed().await);
+            } else {
+                sleep(pause).await;
+                pause = longest.min(2 * pause);
             }
         }
     }

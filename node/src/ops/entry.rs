@@ -5,17 +5,14 @@ use axum::{
     response::Response,
 };
 use maud::{Markup, Render, html};
-use tracedoor_config::Terms;
-use tracedoor_ledger::{Entry, EntryId, Receipt, StateError};
+use tracedoor_ledger::{Entry, EntryId, Height, Receipt, StateError};
 
 use super::{
-    Shared,
-    layout::{Tab, count, link, number, quoted, time},
+    Shared, amendments,
+    layout::{Tab, count, link, number, quoted, some_links, time},
     traces,
 };
 use crate::context::Context;
-
-const RECORDS_SHOWN: usize = 100;
 
 pub(super) async fn page(State(ops): Shared, Path(id): Path<String>) -> Response {
     let find = move |context: &Context| {
@@ -25,44 +22,57 @@ pub(super) async fn page(State(ops): Shared, Path(id): Path<String>) -> Response
     ops.page(Tab::Ledger, find).await
 }
 
-/// What an entry does, in a line.
-pub(super) fn gist(terms: &Terms, entry: &Entry) -> Markup {
+/// What an entry in the block at `height` does, in a line.
+pub(super) fn gist(context: &Context, entry: &Entry, height: Height) -> Result<Markup, StateError> {
     let documents = |n| count(n, "document", "documents");
-    html! {
+    let name = |member| amendments::name(context, member);
+    Ok(html! {
         @match entry {
             Entry::Query(_) => { "A user asked for a keyword's keys" }
             Entry::User(_) => { "A user joined" }
             Entry::Keywords(rows) => { "The CA listed " (count(rows.body.0.len() as u64, "keyword", "keywords")) }
             Entry::Owner(new) => { "The owner “" (quoted(new.body.name.as_str())) "” joined" }
             Entry::OwnerRevoked(_) => { "An owner was revoked" }
-            Entry::Epoch(new) => { "A user was revoked, and epoch " (new.body.key.epoch()) " began" }
+            Entry::Epoch(new) => {
+                @let epoch = new.body.key.epoch();
+                @if amendments::is_succession(context, epoch, height)? { "A new CA took over" }
+                @else { "A user was revoked" }
+                ", and epoch " (epoch) " began"
+            }
             Entry::Segment(new) => { "An owner uploaded " (documents(new.manifest.body.documents.count.into())) }
             Entry::Erasure(erasure) => { "An owner erased " (documents(erasure.body.slots.len() as u64)) }
             Entry::Void(_) => { "An owner gave up a lost segment" }
-            Entry::Trace(request) => { (terms.name(request.body.author)) " asked " (traces::demand(&request.body)) }
-            Entry::Approval(approval) => { (terms.name(approval.body.tracer)) " approved a trace" }
+            Entry::Trace(request) => { (name(request.body.author)) " asked " (traces::demand(&request.body)) }
+            Entry::Approval(approval) => { (name(approval.body.tracer)) " approved a trace" }
+            Entry::Proposal(proposal) => { (name(proposal.body.author)) " proposed to amend term " (proposal.body.term) }
+            Entry::Ballot(ballot) => { (name(ballot.body.member)) " approved an amendment" }
+            Entry::Enlistment(new) => { (name(new.body.member)) " said where to seal its next secrets" }
+            Entry::Deal(deal) => { (name(deal.body.dealer)) " dealt " (amendments::key(deal.body.key)) }
+            Entry::Ready(ready) => { (name(ready.body.member)) " was ready for the next term" }
+            Entry::Vocabulary(_) => { "The CA gave the hash of the vocabulary key" }
             _ => { (entry.kind()) }
         }
-    }
+    })
 }
 
 fn draw(context: &Context, id: EntryId, receipt: &Receipt) -> Result<Markup, StateError> {
     let (Receipt { entry, header, certificate, .. }, terms) = (receipt, &context.consensus.terms());
     let signers: Vec<_> = certificate.signatures.iter().map(|(id, _)| terms.name(*id)).collect();
     Ok(html! {
-        section { h1 { (gist(terms, entry)) } }
+        section { h1 { (gist(context, entry, header.height)?) } }
         section #entry .card {
             h2 { "Entry" }
             dl {
                 (hex("Id", id))
                 (fact("Kind", html! { span.tag { (entry.kind()) } }))
-                (facts(context, id, entry)?)
+                (facts(context, id, entry, header.height)?)
             }
         }
         section #block .card {
             h2 { "Block" }
             dl {
                 (fact("Height", number(header.height.0)))
+                (fact("Term", terms.at(header.height).term.0))
                 (fact("Time", time(header.time)))
                 (hex("Hash", header.hash()))
                 (hex("Previous", header.previous))
@@ -80,7 +90,12 @@ fn hex(name: &str, value: impl ToString) -> Markup {
     fact(name, html! { code { (value.to_string()) } })
 }
 
-fn facts(context: &Context, id: EntryId, entry: &Entry) -> Result<Markup, StateError> {
+fn facts(
+    context: &Context,
+    id: EntryId,
+    entry: &Entry,
+    height: Height,
+) -> Result<Markup, StateError> {
     Ok(html! {
         @match entry {
             Entry::Query(record) => {
@@ -112,19 +127,28 @@ fn facts(context: &Context, id: EntryId, entry: &Entry) -> Result<Markup, StateE
                 (fact("Segment", link(void.body.segment)))
             }
             Entry::Trace(request) => {
-                @let records = &request.body.records;
                 (fact("Reason", quoted(&request.body.reason)))
                 (fact("Standing", traces::approvals(context, id)?))
                 @if let Some(since) = request.body.period.since { (fact("Since", time(since))) }
                 @if let Some(until) = request.body.period.until { (fact("Until", time(until))) }
-                (fact("Records", html! {
-                    @for record in records.iter().take(RECORDS_SHOWN) { (link(*record)) " " }
-                    @if records.len() > RECORDS_SHOWN {
-                        "and " (number((records.len() - RECORDS_SHOWN) as u64)) " more"
-                    }
-                }))
+                (fact("Records", some_links(&request.body.records)))
             }
             Entry::Approval(approval) => { (fact("Request", link(approval.body.request))) }
+            Entry::Proposal(proposal) => {
+                (fact("Reason", quoted(&proposal.body.reason)))
+                (fact("Changes", amendments::changes(context, &proposal.body, height)))
+            }
+            Entry::Ballot(ballot) => { (fact("Amendment", link(ballot.body.amendment))) }
+            Entry::Enlistment(new) => { (fact("Amendment", link(new.body.amendment))) }
+            Entry::Deal(deal) => {
+                (fact("Amendment", link(deal.body.amendment)))
+                (fact("Secrets", "Sealed, each to one next holder."))
+            }
+            Entry::Ready(ready) => {
+                (fact("Amendment", link(ready.body.amendment)))
+                (fact("Deals checked", number(ready.body.checked.len() as u64)))
+            }
+            Entry::Vocabulary(vocabulary) => { (hex("Hash", vocabulary.body.hash)) }
             _ => {}
         }
     })

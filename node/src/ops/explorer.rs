@@ -65,7 +65,7 @@ pub(super) fn table(
                         tr {
                             td { (link(entry.id())) }
                             td { span.tag { (at.kind) } }
-                            td.gist { (gist(&context.consensus.terms(), entry)) }
+                            td.gist { (gist(context, entry, at.height)?) }
                             td.number.height { (number(at.height.0)) }
                             td.number { (time(at.time)) }
                         }

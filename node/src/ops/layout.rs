@@ -85,6 +85,15 @@ pub(super) fn link(id: impl Into<EntryId>) -> Markup {
     html! { a href={ "/entry/" (id) } { code { (id[..10]) } } }
 }
 
+/// The first of a list that may be long.
+pub(super) fn some_links(ids: &[impl Into<EntryId> + Copy]) -> Markup {
+    const SHOWN: usize = 100;
+    html! {
+        @for id in ids.iter().take(SHOWN) { (link(*id)) " " }
+        @if ids.len() > SHOWN { "and " (number((ids.len() - SHOWN) as u64)) " more" }
+    }
+}
+
 pub(super) fn time(time: Timestamp) -> Markup {
     let text = time.to_string();
     html! { time datetime=(text) { span.date { (text[..10]) " " } (text[11..19]) } }

@@ -11,7 +11,7 @@ use tracedoor_config::{Role, Roster, Terms};
 use tracedoor_ledger::{Evidence, Index, Kind, StateError, Step};
 
 use super::{
-    Shared,
+    Shared, Snapshot, amendments,
     chart::{self, Span},
     explorer,
     layout::{Tab, Window, count, number},
@@ -26,11 +26,12 @@ pub(super) struct Choice {
 }
 
 pub(super) async fn page(State(ops): Shared, Query(Choice { span }): Query<Choice>) -> Response {
-    let status = ops.status().await;
-    ops.page(Tab::Overview, move |context| draw(context, &status, span).map(Some)).await
+    let snapshot = ops.snapshot().await;
+    ops.page(Tab::Overview, move |context| draw(context, &snapshot, span).map(Some)).await
 }
 
-fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateError> {
+fn draw(context: &Context, snapshot: &Snapshot, span: Span) -> Result<Markup, StateError> {
+    let Snapshot { status, amendments: open } = snapshot;
     let (terms, summary) = (context.consensus.terms(), context.summary());
     let (roster, here) = (terms.current(), context.name(context.keys.id));
     let latest = |index, size| Window::new(summary.count(index), size, None).shown;
@@ -39,7 +40,7 @@ fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateE
         section #verdict class=(tone) {
             h1 { (verdict) }
             p {
-                "Height " (number(status.height.0))
+                "Term " (status.term) " · Height " (number(status.height.0))
                 " · " (count(summary.count(Index::Kind(Kind::Query)), "query", "queries"))
                 " · " (count(summary.count(Index::Kind(Kind::Segment)), "segment", "segments"))
                 " · " span { (count(context.consensus.pending() as u64, "entry", "entries")) " waiting" }
@@ -56,6 +57,12 @@ fn draw(context: &Context, status: &Status, span: Span) -> Result<Markup, StateE
                         (row(member, member.name == here))
                     }
                 }
+            }
+        }
+        @if !open.is_empty() {
+            section #amendments .card {
+                h2 { "Open amendments" a href="/ledger?kind=proposal" { "All →" } }
+                (amendments::list(context, open)?)
             }
         }
         section #queries .card { (chart::draw(context, span)?) }
@@ -131,6 +138,7 @@ fn row(member: &MemberStatus, here: bool) -> Markup {
             }
             td.state {
                 span class={ "pill " (tone) } { (state) }
+                @for need in &member.needs { " " span.pill.warn { "needs " (need) } }
                 @if !said.is_empty() { " " small { (said.join("; ")) } }
             }
         }

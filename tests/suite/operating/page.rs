@@ -90,6 +90,53 @@ fn the_page_and_metrics_tell_what_happened_and_name_no_user_or_keyword() {
 }
 
 #[test]
+fn the_page_follows_an_amendment_and_says_what_each_of_its_entries_does() {
+    let net = Net::new(4);
+    net.join("user", "ada");
+    let front = || page(&net, "node0", "/");
+    assert!(front().contains("Term 0") && !front().contains("Open amendments"));
+    let changes = "--refresh --roles node0=tracer --roles node1=ca,tgc,tracer";
+    let proposed = net.json("node0", &format!("amend propose {changes} --reason '{REASON}'"));
+    let id = proposed["amendment"].as_str().unwrap();
+    net.run("node1", &format!("amend approve {id}")).ok();
+    eventually("it shows whom it waits for", || front().contains("Waiting for node2, node3"));
+    for shown in [front(), page(&net, "node0", &format!("/entry/{id}"))] {
+        assert!(
+            shown.contains(r"&lt;script&gt;document.title=2&lt;/script&gt;\u{202e}"),
+            "{shown}"
+        );
+        assert!(shown.contains("The CA moves") && !shown.contains("<script>"), "{shown}");
+    }
+
+    net.run("node2", &format!("amend approve {id}")).ok();
+    net.run("node2", &format!("amend wait {id}")).ok();
+    eventually("all need a backup", || front().matches(">needs backup<").count() == 4);
+    assert!(front().contains("Term 1") && !front().contains("Open amendments"));
+    net.write("pass", "seven herons wade at dusk");
+    net.run("node3", "node backup node3.backup --passphrase-file pass").ok();
+    eventually("one has it", || front().matches(">needs backup<").count() == 3);
+
+    let ledger = |kind: &str| page(&net, "node1", &format!("/ledger?kind={kind}"));
+    eventually("the new CA starts an epoch", || ledger("epoch").contains("epoch 1 began"));
+    net.run("node1", "ca revoke ada").ok();
+    for (kind, gist) in [
+        ("proposal", "node0 proposed to amend term 0"),
+        ("ballot", "node2 approved an amendment"),
+        ("enlistment", "node3 said where to seal its next secrets"),
+        ("deal", "node0 dealt the CA's keys"),
+        ("deal", "node1 dealt its share of the TGCs' key"),
+        ("ready", "node3 was ready for the next term"),
+        ("vocabulary", "The CA gave the hash of the vocabulary key"),
+        ("epoch", "A new CA took over, and epoch 1 began"),
+        ("epoch", "A user was revoked, and epoch 2 began"),
+    ] {
+        let listed = ledger(kind);
+        assert!(listed.contains(gist), "{gist}: {listed}");
+        page(&net, "node1", &format!("/entry/{}", links(&listed, r#"href="/entry/"#)[0]));
+    }
+}
+
+#[test]
 fn the_explorer_pages_through_every_entry_once() {
     let net = Net::new(1);
     net.join("user", "ada");

@@ -1,0 +1,83 @@
+//! Whether a server that gave fewer matches than another is to blame.
+
+use std::collections::BTreeSet;
+
+use tracedoor_config::{MemberId, Terms};
+use tracedoor_crypto::peks::OwnerId;
+use tracedoor_ledger::{Catalogue, entry::SegmentId};
+
+use super::postings::{Place, Reading};
+
+/// The segments that no server has to have, and that their owners have not voided.
+#[derive(Default)]
+pub(super) struct WrittenOff {
+    /// By position in the catalogue.
+    segments: BTreeSet<u32>,
+    pub(super) owners: BTreeSet<OwnerId>,
+}
+
+impl WrittenOff {
+    pub(super) fn of(catalogue: &Catalogue, terms: &Terms) -> Self {
+        let ids = terms.all().iter().flat_map(|roster| &roster.written_off);
+        let mut all = Self::default();
+        for position in ids.filter_map(|id| catalogue.position(SegmentId(*id))) {
+            let listed = &catalogue.segments()[position];
+            if !listed.void {
+                all.segments.insert(position as u32);
+                all.owners.insert(listed.manifest.owner);
+            }
+        }
+        all
+    }
+}
+
+/// One server's answer, without the keys.
+pub(super) struct Given {
+    pub(super) server: MemberId,
+    /// Sorted.
+    places: Vec<Place>,
+    lacking: BTreeSet<OwnerId>,
+    heads: BTreeSet<OwnerId>,
+}
+
+impl Given {
+    pub(super) fn new(server: MemberId, reading: &Reading) -> Self {
+        let places = reading.documents.keys().copied().collect();
+        Self { server, places, lacking: reading.lacking.clone(), heads: reading.heads.clone() }
+    }
+
+    /// Whether it left out, with no excuse, a match that another server proved.
+    pub(super) fn withholds(&self, all: &Reading, catalogue: &Catalogue, off: &WrittenOff) -> bool {
+        all.documents.keys().any(|place| {
+            let (segment, _) = *place;
+            let owner = catalogue.segments()[segment as usize].manifest.owner;
+            self.places.binary_search(place).is_err() && !self.is_excused(segment, owner, off)
+        })
+    }
+
+    fn is_excused(&self, segment: u32, owner: OwnerId, off: &WrittenOff) -> bool {
+        // A keyword's head is sent once, and opens it in all of its owner's segments.
+        let may_lack_the_head = off.owners.contains(&owner) && !self.heads.contains(&owner);
+        self.lacking.contains(&owner) || off.segments.contains(&segment) || may_lack_the_head
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracedoor_crypto::Bytes;
+
+    use super::*;
+
+    #[test]
+    fn a_write_off_excuses_only_its_segment_and_the_heads_that_may_be_in_it() {
+        let [lost, other] = [1, 2].map(|n| OwnerId(Bytes([n; 32])));
+        let off = WrittenOff { segments: [0].into(), owners: [lost].into() };
+        let excused = |heads: &[OwnerId]| {
+            let reading = Reading { heads: heads.iter().copied().collect(), ..Reading::default() };
+            let given = Given::new(MemberId(0), &reading);
+            [(0, lost), (1, lost), (2, other)].map(|(at, owner)| given.is_excused(at, owner, &off))
+        };
+        assert_eq!(excused(&[]), [true, true, false]);
+        assert_eq!(excused(&[lost]), [true, false, false]);
+    }
+}
