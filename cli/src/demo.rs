@@ -16,6 +16,7 @@ use serde_json::{Value, json};
 use tracedoor_client::{
     Answer, Authority, BucketBits, Error, Home, Keyword, Options, Owner, Participant, Question,
     RecordId, Scope, SearchOptions, Selection, Tracer, User,
+    amend::{Changes, Delegate},
     import::{self, Import},
 };
 
@@ -31,7 +32,7 @@ const USER: &str = "Demo Researcher";
 /// A TGC, a storage server and a tracer at once.
 const VICTIM: usize = 2;
 
-/// Tell the whole story on a temporary four-node network: join, upload, search, trace
+/// Tell the whole story on a temporary four-node network: join, upload, search, amend, trace
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  tracedoor demo\n  tracedoor demo --data fhir-export/ --keyword \"Viral sinusitis\""
@@ -74,6 +75,7 @@ impl Demo {
         let first = story.search(&user).await?;
         story.pry(&user, first.records[0]).await?;
         let second = story.search_again(&user, &first).await?;
+        story.replace(&user, &first).await?;
         let results = story.trace(vec![first.records[0], second.records[0]]).await?;
         Ok(json!({"documents": first.documents, "results": results}))
     }
@@ -208,19 +210,47 @@ impl Story<'_> {
     async fn search_again(&mut self, user: &User, first: &Answer) -> Result<Answer> {
         self.heading(format_args!("5. node{VICTIM}, a TGC, storage server and tracer, is killed"))?;
         self.testnet.kill(VICTIM);
+        self.find_again(user, first, "The search still works").await
+    }
+
+    async fn replace(&mut self, user: &User, first: &Answer) -> Result<()> {
+        self.heading(format_args!("6. The other three replace node{VICTIM} with a new node"))?;
+        let name = format!("node{VICTIM}").parse().map_err(anyhow::Error::msg)?;
+        let (node, application) = self.testnet.apply(&name, &self.dir.join("net/successor"))?;
+        self.testnet.start(node, Leash::Tethered)?;
+        let delegate = |node: usize| Delegate::new(&self.testnet.homes()[node], &self.options);
+        let author = delegate(0)?;
+        let changes = Changes { replace: vec![application], ..Changes::default() };
+        let draft = author.draft(&changes).await?;
+        let (id, start) =
+            (author.propose(&draft, "Its machine is lost", false).await?, Instant::now());
+        for other in [delegate(1)?, delegate(3)?] {
+            other.approve(&other.read(id).await?).await?;
+        }
+        let term = author.wait(id).await?;
+        self.say(format_args!(
+            "Term {term} begins {} ms after the proposal: the segments are copied, and every share is new.",
+            start.elapsed().as_millis()
+        ))?;
+        self.find_again(user, first, "The user does nothing, and searches on").await.map(drop)
+    }
+
+    async fn find_again(&self, user: &User, first: &Answer, lead: &str) -> Result<Answer> {
         let (again, millis) = self.find(user).await?;
         let ids =
             |answer: &Answer| Vec::from_iter(answer.documents.iter().map(|document| document.id));
-        ensure!(ids(&again) == ids(first), "the second search found other documents");
+        ensure!(ids(&again) == ids(first), "a later search found other documents");
         self.say(format_args!(
-            "The search still works: the same {}, in {millis} ms.",
+            "{lead}: the same {}, in {millis} ms.",
             count(again.documents.len(), "document")
         ))?;
         Ok(again)
     }
 
     async fn trace(&self, records: Vec<RecordId>) -> Result<Value> {
-        self.heading("6. The tracer at node0 asks, on the ledger, to open both records")?;
+        self.heading(
+            "7. The tracer at node0 asks, on the ledger, to open the two earlier records",
+        )?;
         let [first, second] =
             [0, 1].map(|node| Tracer::new(&self.testnet.homes()[node], &self.options));
         let (first, second) = (first?, second?);

@@ -76,6 +76,8 @@ fn the_demo_tells_the_story_and_leaves_nothing_behind() {
         story.contains("Found 2 documents") && story.contains("Alone, it is refused"),
         "{story}"
     );
+    assert!(story.contains("Term 1 begins"), "{story}");
+    assert_eq!(story.matches("the same 2 documents").count(), 2, "{story}");
     assert_eq!(story.matches("Demo Researcher searched for \"sepsis\"").count(), 2, "{story}");
     assert_eq!(std::fs::read_dir(dir.path()).unwrap().count(), 0);
 }
