@@ -1,5 +1,6 @@
 //! The figures in `docs/performance.md`.
 
+mod amend;
 mod chart;
 mod growth;
 mod lab;
@@ -64,6 +65,8 @@ enum Suite {
     Search,
     /// What a long ledger and many users cost
     Growth,
+    /// How long an amendment takes, and how long searches pause for it
+    Amend,
     /// All of them
     All,
 }
@@ -101,7 +104,7 @@ impl Bench {
         }
         let report = Report::new(common.json);
         let suites = async |dir: &Path| {
-            for suite in [Suite::Paper, Suite::Ledger, Suite::Search, Suite::Growth] {
+            for suite in [Suite::Paper, Suite::Ledger, Suite::Search, Suite::Growth, Suite::Amend] {
                 if [suite, Suite::All].contains(&self.suite) {
                     self.measure(suite, dir, common.timeout, &report).await?;
                 }
@@ -146,6 +149,7 @@ impl Bench {
                 search::scattered(run).await?;
                 large::measure(run).await?;
             }
+            Suite::Amend => amend::measure(run).await?,
             Suite::Growth | Suite::All => growth::measure(run).await?,
         }
         // A median of short runs, such as P, leaves this out, and every longer time has it in.

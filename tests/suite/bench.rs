@@ -23,3 +23,16 @@ fn the_benchmark_gives_figures_verdicts_and_a_chart_and_leaves_nothing_behind() 
     assert_eq!((chart.matches("<circle").count(), chart.contains("NaN")), (6, false));
     assert_eq!(fs::read_dir(scratch.path()).unwrap().count(), 0);
 }
+
+#[test]
+fn the_benchmark_times_each_kind_of_amendment_under_searches() {
+    let dir = tempfile::tempdir().unwrap();
+    let rows = crate::harness::run(dir.path(), "bench --suite amend --shrink 1000 --json").json();
+    let limits = |what: &str| {
+        let rows = rows["rows"].as_array().unwrap().iter();
+        let rows = rows.filter(|row| row["name"].as_str().unwrap().starts_with(what));
+        let rows = rows.filter(|row| row["value"].as_f64() > Some(0.0));
+        Vec::from_iter(rows.map(|row| row["target"]["at_most"].as_f64().unwrap()))
+    };
+    assert_eq!([limits("Last ballot"), limits("Longest search")], [[3000.0; 4], [2000.0; 4]]);
+}

@@ -23,7 +23,7 @@ const IDLE: Duration = Duration::from_secs(10);
 
 pub(super) struct Lab<'a> {
     run: &'a Run<'a>,
-    testnet: Testnet,
+    pub(super) testnet: Testnet,
     pub(super) options: Options,
     pub(super) user: Home,
     /// Last, so that it is removed after the nodes have ended.
