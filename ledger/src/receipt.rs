@@ -4,7 +4,8 @@ use tracedoor_crypto::merkle::Path;
 
 use crate::{Block, Certificate, Entry, EntryId, Error, Header};
 
-/// Proof that an entry is on the ledger, which anyone can check against the genesis.
+/// Proof that an entry is on the ledger, which anyone can check against the genesis and the
+/// handovers since.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Receipt {
