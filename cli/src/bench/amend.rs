@@ -19,14 +19,14 @@ use super::{
     median,
     report::{Row, millis},
 };
-use crate::{output::count, testnet::Leash};
+use crate::testnet::Leash;
 
 /// How many searches are under way at all times.
 const SEARCHERS: usize = 2;
 /// How many documents each of two keywords has.
 const MATCHES: usize = 10;
-/// How many searches end before the proposal, and again in the new term.
-const MARGIN: usize = 5 * SEARCHERS;
+/// How many searches each of those makes before the proposal, and again in the new term.
+const MARGIN: usize = 5;
 
 struct Case {
     name: &'static str,
@@ -45,34 +45,38 @@ const CASES: [Case; 4] = [
 ];
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
-    let lab = Lab::start(run, 4).await?;
-    upload(&lab).await?;
-    let mut consortium = Consortium { lab, homes: [0, 1, 2, 3] };
     for case in &CASES {
-        let (mut handovers, mut searches) = (Vec::new(), Vec::new());
+        let (mut handovers, load) = (Vec::new(), Load::default());
         for _ in 0..run.size(5) {
-            let (changes, load) = (consortium.prepare(case).await?, Load::default());
-            let user = User::new(&consortium.lab.user, &consortium.lab.options)?;
-            let amend = async {
-                load.margin().await;
-                let time = consortium.amend(case, &changes).await?;
-                load.margin().await;
-                load.over.set(true);
-                Ok(time)
-            };
-            let searchers = try_join_all((0..SEARCHERS).map(|_| load.search(&user)));
-            handovers.push(tokio::try_join!(amend, searchers)?.0);
-            searches.append(&mut load.times.into_inner());
+            handovers.push(once(run, case, &load).await?);
         }
         run.report.add(longest("Last ballot to new term", case, handovers).at_most(3000.0))?;
-        run.report.add(longest("Longest search", case, searches).at_most(2000.0))?;
+        run.report.add(longest("Longest search", case, load.times.take()).at_most(2000.0))?;
     }
     Ok(())
 }
 
+/// On a network of its own, since a newcomer first checks every earlier block.
+async fn once(run: &Run<'_>, case: &Case, load: &Load) -> Result<Duration> {
+    let mut lab = Lab::start(run, 4).await?;
+    upload(&lab).await?;
+    let (changes, user) = (prepare(&mut lab, case)?, User::new(&lab.user, &lab.options)?);
+    let margin = SEARCHERS * run.size(MARGIN);
+    load.over.set(false);
+    let amendment = async {
+        load.ended(margin).await;
+        let time = amend(&lab, case, &changes).await?;
+        load.ended(SEARCHERS + margin).await;
+        load.over.set(true);
+        Ok(time)
+    };
+    let searchers = try_join_all((0..SEARCHERS).map(|_| load.search(&user)));
+    Ok(tokio::try_join!(amendment, searchers)?.0)
+}
+
 fn longest(what: &str, case: &Case, times: Vec<Duration>) -> Row {
     let worst = times.iter().max().copied().unwrap_or_default();
-    let note = format!("worst of {}; median {}", count(times.len(), "run"), millis(median(times)));
+    let note = format!("worst of {}; median {}", times.len(), millis(median(times)));
     Row::time(format!("{what}, {}", case.name), worst).note(note)
 }
 
@@ -90,45 +94,31 @@ async fn upload(lab: &Lab<'_>) -> Result<()> {
     Ok(())
 }
 
-struct Consortium<'a> {
-    lab: Lab<'a>,
-    /// Each present member's place among the testnet's homes.
-    homes: [usize; 4],
+/// Starts the newcomer, if there is one, and kills whoever is to be dead.
+fn prepare(lab: &mut Lab<'_>, case: &Case) -> Result<Changes> {
+    let Some(member) = case.replace else {
+        return Ok(Changes { refresh: true, ..Changes::default() });
+    };
+    let name = format!("node{member}").parse().map_err(anyhow::Error::msg)?;
+    let (node, application) = lab.testnet.apply(&name, &lab.path("newcomer"))?;
+    lab.testnet.start(node, Leash::Tethered)?;
+    if case.dead {
+        lab.kill(member);
+    }
+    Ok(Changes { replace: vec![application], ..Changes::default() })
 }
 
-impl Consortium<'_> {
-    /// Starts from four members that are up to date, and has the newcomer apply.
-    async fn prepare(&mut self, case: &Case) -> Result<Changes> {
-        self.lab.testnet.up(Leash::Tethered, self.lab.options.timeout).await?;
-        let Some(member) = case.replace else {
-            return Ok(Changes { refresh: true, ..Changes::default() });
-        };
-        let name = format!("node{member}").parse().map_err(anyhow::Error::msg)?;
-        let dir = self.lab.path(&format!("newcomer{}", self.lab.testnet.homes().len()));
-        let (node, application) = self.lab.testnet.apply(&name, &dir)?;
-        self.lab.testnet.start(node, Leash::Tethered)?;
-        if case.dead {
-            self.lab.kill(self.homes[member]);
-        }
-        Ok(Changes { replace: vec![application], ..Changes::default() })
-    }
-
-    /// The time from just before the last ballot is sent until `amend wait` would return.
-    async fn amend(&mut self, case: &Case, changes: &Changes) -> Result<Duration> {
-        let (homes, options) = (self.lab.testnet.homes(), &self.lab.options);
-        let [author, second, last] =
-            case.voters.map(|member| Delegate::new(&homes[self.homes[member]], options));
-        let (author, second, last) = (author?, second?, last?);
-        let id = author.propose(&author.draft(changes).await?, "A benchmark", false).await?;
-        second.approve(&second.read(id).await?).await?;
-        let (tabled, start) = (last.read(id).await?, Instant::now());
-        last.approve(&tabled).await?;
-        last.wait(id).await?;
-        if let Some(member) = case.replace {
-            self.homes[member] = homes.len() - 1;
-        }
-        Ok(start.elapsed())
-    }
+/// The time from just before the last ballot is sent until `amend wait` would return.
+async fn amend(lab: &Lab<'_>, case: &Case, changes: &Changes) -> Result<Duration> {
+    let [author, second, last] =
+        case.voters.map(|member| Delegate::new(&lab.testnet.homes()[member], &lab.options));
+    let (author, second, last) = (author?, second?, last?);
+    let id = author.propose(&author.draft(changes).await?, "A benchmark", false).await?;
+    second.approve(&second.read(id).await?).await?;
+    let (tabled, start) = (last.read(id).await?, Instant::now());
+    last.approve(&tabled).await?;
+    last.wait(id).await?;
+    Ok(start.elapsed())
 }
 
 /// Whole searches, one after another. The longest is the longest pause that a user sees.
@@ -152,8 +142,9 @@ impl Load {
         Ok(())
     }
 
-    async fn margin(&self) {
-        let enough = self.times.borrow().len() + MARGIN;
+    /// Waits until so many more searches have ended.
+    async fn ended(&self, more: usize) {
+        let enough = self.times.borrow().len() + more;
         while self.times.borrow().len() < enough {
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
