@@ -3,6 +3,18 @@
 //! Signatures, proofs and commitments are checked before an entry comes here. `docs/protocol.md`
 //! gives the steps and the reasons for them.
 
+/// A condition that the model checker takes out, to show that it would be missed. Outside this
+/// crate's tests, it is just the condition.
+macro_rules! rule {
+    ($name:ident, $holds:expr) => {{
+        #[cfg(test)]
+        let holds = $holds || crate::tests::amendments::model::Rule::$name.is_waived();
+        #[cfg(not(test))]
+        let holds = $holds;
+        holds
+    }};
+}
+
 mod agreed;
 mod change;
 mod objection;
@@ -57,7 +69,7 @@ impl Motion {
         let consent = |key: &Key| {
             let role = holders_of(*key);
             let holders = self.ballots.iter().filter(|member| roster.has_role(**member, role));
-            holders.count() >= roster.threshold(role)
+            rule!(HoldersConsent, holders.count() >= roster.threshold(role))
         };
         self.ballots.len() >= roster.quorum() && self.change.dealt_again(roster).iter().all(consent)
     }

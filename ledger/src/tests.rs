@@ -1,4 +1,4 @@
-mod amendments;
+pub(crate) mod amendments;
 mod blocks;
 mod certificates;
 mod formats;

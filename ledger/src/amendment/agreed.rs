@@ -143,11 +143,9 @@ impl Agreed {
     pub fn may_deal(&self, roster: &Roster, key: Key, dealer: MemberId) -> Result<(), Objection> {
         let role = holders_of(key);
         require(self.keys.contains(&key) && roster.has_role(dealer, role), Objection::Outsider)?;
-        require(self.motion.ballots.contains(&dealer), Objection::Outsider)?;
-        require(
-            self.next_with(role).all(|next| self.enlisted.contains_key(&next)),
-            Objection::Early,
-        )?;
+        require(rule!(DealerApproved, self.motion.ballots.contains(&dealer)), Objection::Outsider)?;
+        let enlisted = self.next_with(role).all(|next| self.enlisted.contains_key(&next));
+        require(rule!(AllEnlisted, enlisted), Objection::Early)?;
         require(!self.has_dealt(key, dealer), Objection::Repeated)
     }
 
@@ -173,24 +171,28 @@ impl Agreed {
 
     /// The first `k` deals that every next holder has checked, and that agree on the registry key.
     fn counted(&self, roster: &Roster, key: Key) -> Option<Vec<Dealt>> {
-        let (role, mut groups) = (holders_of(key), BTreeMap::<_, Vec<_>>::new());
+        let (role, mut earlier) = (holders_of(key), Vec::new());
         let has_checked = |holder, dealt: &Dealt| {
             self.checked_by(holder).is_some_and(|list| list.contains(&(key, dealt.dealer)))
         };
         let is_good = |dealt: &&Dealt| {
-            dealt.key == key && self.next_with(role).all(|holder| has_checked(holder, dealt))
+            dealt.key == key
+                && rule!(AllChecked, self.next_with(role).all(|holder| has_checked(holder, dealt)))
         };
         self.deals.iter().filter(is_good).find_map(|dealt| {
-            let group = groups.entry(dealt.commitments.registry).or_default();
-            group.push(dealt.clone());
-            (group.len() == roster.threshold(role)).then(|| group.clone())
+            earlier.push(dealt);
+            let registry = dealt.commitments.registry;
+            let agrees =
+                |other: &&Dealt| rule!(OneRegistryKey, other.commitments.registry == registry);
+            let group = earlier.iter().copied().filter(agrees);
+            (group.clone().count() == roster.threshold(role)).then(|| group.cloned().collect())
         })
     }
 
     /// The members that are not ready, and without whom the next term cannot begin.
     fn unready(&self, roster: &Roster) -> BTreeSet<MemberId> {
         let is_ready = |member: MemberId| self.ready.contains_key(&member);
-        let no_quorum = self.ready.len() < quorum_of(self.next.len());
+        let no_quorum = !rule!(NextQuorum, self.ready.len() >= quorum_of(self.next.len()));
         // A server is ready only with every segment, so one that is lets the others go.
         let no_server =
             self.motion.change.moves(Role::Cs, roster) && !self.next_with(Role::Cs).any(is_ready);

@@ -3,6 +3,7 @@
 mod agreement;
 mod effect;
 mod handovers;
+pub(crate) mod model;
 mod proposals;
 mod standing;
 mod steps;
