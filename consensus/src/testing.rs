@@ -77,6 +77,11 @@ impl Liar {
         self.tap.lies_told()
     }
 
+    /// How many requests for blocks it has answered.
+    pub fn blocks_offered(&self) -> usize {
+        self.tap.answers()
+    }
+
     /// Every different vote that has reached it with a valid signature, for any height.
     pub fn votes(&self) -> Vec<(MemberId, Vote, Signature)> {
         self.tap.votes()

@@ -8,6 +8,7 @@ mod process;
 mod rig;
 mod witness;
 
+mod amendments;
 mod clocks;
 mod crashes;
 mod disks;

@@ -12,6 +12,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
@@ -213,6 +214,11 @@ impl Net {
     pub(crate) fn call<C: Call>(&self, home: &str, node: u16, call: &C) -> Result<C::Reply, Fault> {
         let network = self.network(home);
         block_on(async { network.call(MemberId(node), network.status().await.height, call).await })
+    }
+
+    pub(crate) fn signal(&self, node: &str, signal: Signal) {
+        let pid = tracedoor_node::running(&self.path(node)).unwrap();
+        kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
     }
 
     /// Makes `to` a copy of the home `from`.

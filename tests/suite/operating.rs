@@ -12,8 +12,6 @@ use std::{
     net::TcpStream,
 };
 
-use rustix::process::{Pid, Signal, kill_process};
-
 use crate::harness::{Net, PATIENCE};
 
 /// Sends `head` to a node's ops port, and gives the status and the whole reply.
@@ -56,9 +54,4 @@ fn edit(net: &Net, file: &str, old: &str, new: &str) {
     let text = read(net, file);
     assert!(text.contains(old), "{file} lacks {old}");
     net.write(file, text.replace(old, new));
-}
-
-fn signal(net: &Net, node: &str, signal: Signal) {
-    let pid = tracedoor_node::running(&net.path(node)).unwrap();
-    kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
 }

@@ -54,7 +54,6 @@ impl Tap {
     }
 
     /// How many requests for blocks it has answered.
-    #[cfg(test)]
     pub(crate) fn answers(&self) -> usize {
         self.answers.load(Ordering::Relaxed)
     }

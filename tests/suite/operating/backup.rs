@@ -6,7 +6,7 @@ use rustix::process::Signal;
 use tracedoor::testnet::Leash;
 use tracedoor_client::Home;
 
-use super::{edit, get, metric, read, shows, signal};
+use super::{edit, get, metric, read, shows};
 use crate::harness::{Net, column, command, eventually, files_in};
 
 const PASSPHRASE: &str = "seven herons wade at dusk";
@@ -81,7 +81,7 @@ fn a_storage_server_comes_back_at_another_address_in_all_its_roles() {
     net.nodes.start(3, Leash::Tethered).unwrap();
     eventually("node3 votes again", || !net.path("node3/signed/restored").exists());
     assert!(shows(&net, "node3", "down"));
-    ["node0", "node1", "node2"].into_iter().for_each(|node| signal(&net, node, Signal::HUP));
+    ["node0", "node1", "node2"].into_iter().for_each(|node| net.signal(node, Signal::HUP));
     eventually("node3 shows as up", || shows(&net, "node3", "up"));
     eventually("it has both segments", || metric(&net, "node3", "segments_held") == Some(2));
 

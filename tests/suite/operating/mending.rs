@@ -14,7 +14,7 @@ use tracedoor_client::{
 use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
 
-use super::{get, metric, read, signal};
+use super::{get, metric, read};
 use crate::harness::{Net, PATIENCE, block_on, eventually, files_in};
 
 /// Commits one record after another, and gives the middle one's bytes, which a start does not read.
@@ -29,7 +29,7 @@ fn make_blocks(net: &Net, count: usize) -> Vec<u8> {
 
 fn stop(net: &mut Net, node: usize) {
     let home = format!("node{node}");
-    signal(net, &home, rustix::process::Signal::TERM);
+    net.signal(&home, rustix::process::Signal::TERM);
     eventually("it stops", || tracedoor_node::running(&net.path(&home)).is_none());
     net.nodes.kill(node);
 }

@@ -5,7 +5,7 @@ use std::{fs, net::TcpStream, process::Stdio};
 use rustix::process::Signal;
 use serde_json::Value;
 
-use super::{edit, get, read, signal};
+use super::{edit, get, read};
 use crate::harness::{Net, command, eventually};
 
 #[test]
@@ -57,12 +57,12 @@ fn with_settings_from_a_windows_editor_it_logs_json_survives_a_bad_reload_and_st
     net.join("user", "Grace Mbeki");
 
     net.write("node0/members.toml", "[node0");
-    signal(&net, "node0", Signal::HUP);
+    net.signal("node0", Signal::HUP);
     logs("stay as they were");
     net.write("node0/members.toml", members);
     assert_eq!(get(&net, "node0", "/readyz").0, 200);
 
-    signal(&net, "node0", Signal::TERM);
+    net.signal("node0", Signal::TERM);
     assert_eq!(node.wait().unwrap().code(), Some(0));
     let log = read(&net, "log");
     let lines: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
