@@ -275,7 +275,8 @@ impl Standing {
                 }
             ),
             State::Agreed => format!(
-                "the amendment is agreed, and waits for {}: see `tracedoor amend list`",
+                "the amendment is agreed, and waits for {}: their nodes must run, and a holder deals only \
+                 after `tracedoor amend approve`. If it cannot finish, propose another in its place",
                 names.join(", ")
             ),
             State::Effective => "no member has shown the amendment's handover: try again".into(),

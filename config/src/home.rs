@@ -163,9 +163,15 @@ impl Home {
         File::open(dir).and_then(|file| file.lock().map(|()| file)).map_err(Error::io("lock", dir))
     }
 
-    /// Replaces a node's keys.
+    /// Replaces a node's keys, and removes any copy that a crash left while they were being written.
     #[doc(hidden)]
     pub fn set_keys(&mut self, keys: MemberKeys) -> Result<(), Error> {
+        for path in files::Draft::leftovers(&self.dir) {
+            let text = files::read_text(&path, "a key file", files::SMALL);
+            if text.is_ok_and(|text| text.contains("\"identity\": {")) {
+                std::fs::remove_file(&path).map_err(Error::io("remove", &path))?;
+            }
+        }
         let file = KeyFile::new(self.genesis.chain(), Identity::Member(keys.into()));
         files::replace(&self.dir.join(Self::KEYS), &files::to_json(&file))?;
         self.identity = file.identity;

@@ -67,7 +67,17 @@ impl Survey<'_> {
             ),
             _ => format!("No trace opens: it takes {needed} tracers, and there are {able}"),
         };
-        Err(format!("{cause}. Bring back {}.", self.names(unable.into_iter())))
+        // Starting a node that is up would not help.
+        let lacks = |member: &_| self.answer(*member).is_some_and(|it| !has_secrets(it));
+        let (lacking, away): (Vec<_>, Vec<_>) = unable.into_iter().partition(lacks);
+        let mut advice = format!("{cause}.");
+        if !away.is_empty() {
+            advice += &format!(" Bring back {}.", self.names(away.into_iter()));
+        }
+        for member in lacking {
+            advice += &format!(" {} needs shares: see its state.", self.roster.name(member));
+        }
+        Err(advice)
     }
 
     pub(super) fn storage(&self) -> Result<(), String> {

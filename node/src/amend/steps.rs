@@ -42,6 +42,8 @@ pub(super) struct Steps {
     under_way: HashMap<Step, JoinHandle<()>>,
     /// Whether each deal's sub-share for this member is good.
     verdicts: HashMap<EntryId, bool>,
+    /// The amendment for which it has said that it cannot open its sub-shares.
+    given_up: Option<AmendmentId>,
 }
 
 impl Steps {
@@ -207,7 +209,14 @@ impl Steward {
         let enlisted = agreed.enlisted(keys.id).map(|enlisted| enlisted.envelope_key);
         let pending =
             keys.tenure.pending.as_ref().filter(|own| Some(own.envelope.public()) == enlisted);
-        let (Some(pending), Some(resharing)) = (pending, resharing) else { return Ok(false) };
+        let (Some(pending), Some(resharing)) = (pending, resharing) else {
+            if self.steps.given_up.replace(agreed.id()) != Some(agreed.id()) {
+                tracing::error!(
+                    "this node has lost the key to the shares that it is dealt: propose the amendment again"
+                );
+            }
+            return Ok(false);
+        };
 
         let given = secrets::open(keys.id, pending, &resharing, self.context.store(), dealt)?;
         let good = match given

@@ -38,11 +38,12 @@ impl Program {
         reads.then_some(()).ok_or(Failure::Outdated)
     }
 
-    /// Shares of two terms must never mix, and an old term's are not given out.
+    /// Shares of two terms must never mix, and an old term's are not given out. Nor is any given by
+    /// a ledger that is still in an earlier term, whose members could have made it up.
     pub(super) fn wants_shares_of(self, term: Term, context: &Context) -> Result<(), Failure> {
         if self.term < context.roster().term {
             Err(Failure::OtherTerm)
-        } else if self.term != term {
+        } else if self.term != term || context.store().chain().terms().term() < term {
             Err(Failure::Behind(context.summary().height))
         } else {
             Ok(())

@@ -82,14 +82,17 @@ impl Net {
         });
     }
 
-    /// Waits until `amend wait` gives up with these words.
+    /// Waits until `amend wait` gives up with these words, and gives all that it said.
     #[track_caller]
-    fn wait_says(&self, id: &str, words: &str) {
+    fn wait_says(&self, id: &str, words: &str) -> String {
+        let mut said = String::new();
         eventually(words, || {
             let waited = self.run("node0", &format!("amend wait {id} --timeout 0.5"));
             assert_eq!(waited.code, Some(1), "{waited:?}");
-            waited.stderr.contains(words)
+            said = waited.stderr;
+            said.contains(words)
         });
+        said
     }
 
     #[track_caller]

@@ -16,8 +16,7 @@ fn an_amendment_whose_newcomer_never_comes_is_replaced_and_its_envelopes_are_des
     let dropped = net
         .agree(&QUORUM, "--add absent.json --roles absent=tgc --add fifth.json --roles fifth=tgc");
     net.waits_for(&dropped, &["absent"]);
-    net.wait_says(&dropped, "waits for absent");
-    net.wait_says(&dropped, "propose another");
+    assert!(net.wait_says(&dropped, "waits for absent").contains("propose another"));
     net.searches();
     let enlisted = ["node1", "node2", "node3", "fifth"];
     let envelopes = enlisted.map(|home| net.envelope(home).unwrap());
