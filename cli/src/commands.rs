@@ -23,7 +23,7 @@ use std::{
 
 use clap::{Args, ValueEnum};
 use tracedoor_client::{Period, Term, TermHash, Timestamp};
-use tracedoor_config::Address;
+use tracedoor_config::{Address, Quota};
 
 const NO_PORTS: &str = "the next two ports must exist too";
 
@@ -46,6 +46,19 @@ pub(crate) enum Issuance {
     OneRound,
     /// Seconds for each key; the TGCs cannot recognise it later
     Paillier,
+}
+
+/// A quota as it is typed: a number, or `none`.
+#[derive(Clone, Copy)]
+pub(crate) struct Limit(pub(crate) Option<Quota>);
+
+impl std::str::FromStr for Limit {
+    type Err = &'static str;
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let none = text.trim().eq_ignore_ascii_case("none");
+        let quota = (!none).then(|| text.parse()).transpose();
+        quota.map(Self).map_err(|_: &str| "expected a number from 1 to 1000000, or none")
+    }
 }
 
 #[derive(Args)]

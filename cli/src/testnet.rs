@@ -15,9 +15,13 @@ use std::{
 use anyhow::{Context, Result, bail, ensure};
 use rand::{Rng, rngs::OsRng};
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
-use tracedoor_client::{Network, Options};
+use tracedoor_client::{
+    Network, Options,
+    amend::{Changes, Delegate},
+};
 use tracedoor_config::{
     ApplicantKeys, Application, Card, Endpoints, Genesis, Home, Issuance, MemberName, ModulusBits,
+    Quota, Seconds,
     ceremony::{self, Plan},
     files,
 };
@@ -176,6 +180,30 @@ impl Testnet {
             ensure!(Instant::now() < deadline, "{} is not ready: {why}. See its {LOG}", late.name);
             tokio::time::sleep(POLL).await;
         }
+    }
+
+    /// Has every member that is here agree to a key period and a quota, and waits for the new term.
+    pub async fn set_policy(
+        &mut self,
+        key_period: Option<Seconds>,
+        quota: Option<Quota>,
+        patience: Duration,
+    ) -> Result<()> {
+        let mut options = Options::default();
+        options.timeout = patience;
+        let terms = latest_terms(self.reread());
+        let seated =
+            self.homes.iter().filter(|home| folder::name_in(home, terms.current()).is_some());
+        let members: Vec<_> =
+            seated.map(|home| Delegate::new(home, &options)).collect::<Result<_, _>>()?;
+        let author = members.first().context("no member's home is here")?;
+        let draft =
+            author.draft(&Changes { key_period, quota: Some(quota), ..Changes::default() }).await?;
+        let id = author.propose(&draft, "The testnet's policy", false).await?;
+        for member in members.iter().take(terms.current().quorum()).skip(1) {
+            member.approve(&member.read(id).await?).await?;
+        }
+        Ok(author.wait(id).await.map(drop)?)
     }
 
     /// Starts one node, and gives its process id.

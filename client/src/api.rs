@@ -16,7 +16,10 @@ use tracedoor_crypto::{
     encoding,
     format::{self, Version},
     trace::TraceShare,
-    trapdoor::{self, paillier},
+    trapdoor::{
+        self,
+        paillier::{self, Both},
+    },
 };
 use tracedoor_ledger::{
     Block, Certificate, Entry, EntryId, Height, Receipt,
@@ -166,8 +169,11 @@ routes! {
     "keywords":  Register => u64,                       CA, [Operator, Owner];
 
     "keys":      Keys => trapdoor::Reply,               TGC, [User];
-    "offer":     AskOffer => (OfferId, paillier::Offer), TGC, [User];
-    "answer":    AskAnswer => paillier::Answer,         TGC, [User];
+    "open-keys": OpenKeys => trapdoor::OpenReply,       TGC, [User];
+    "search-offer": AskOffer => (OfferId, paillier::Offer), TGC, [User];
+    "search-answer": AskAnswer => paillier::Answer,     TGC, [User];
+    "offer":     AskOffers => (OfferId, Both<paillier::Offer>), TGC, [User];
+    "answer":    AskAnswers => Both<paillier::Answer>,   TGC, [User];
 
     "may-upload": MayUpload => (),                      CS, [Owner];
     "upload":    Upload => Custody,                     CS, [Owner];

@@ -1,6 +1,6 @@
 use std::{fmt, time::Duration};
 
-use tracedoor_config::Terms;
+use tracedoor_config::{Terms, Timestamp};
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Certificate, EntryId, Refusal, report::ReportError};
 
@@ -207,6 +207,21 @@ pub enum Error {
         given: usize,
         /// The threshold.
         needed: usize,
+    },
+    /// The user has too few records left today. No further one was made.
+    #[error(
+        "this needs {needed} more record(s), and {left} of today's quota of {limit} are left: more come at {renews}"
+    )]
+    #[non_exhaustive]
+    Quota {
+        /// One for each keyword that had none yet.
+        needed: usize,
+        /// How many are left.
+        left: u32,
+        /// How many a user has each day.
+        limit: u32,
+        /// When the next day begins.
+        renews: Timestamp,
     },
     /// A report does not hold.
     #[error("the report does not verify: {0}")]

@@ -29,6 +29,8 @@ use encoding_rs::Encoding;
 use tracedoor_crypto::Keyword;
 
 pub use error::{Error, Limit, Problem};
+#[doc(hidden)]
+pub use list::dated_keywords;
 pub use list::keyword_list;
 use pass::{Event, Pass, Stop};
 pub(crate) use source::sources_of;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_ledger::{
-    Catalogue, CatalogueMark, Entry, EntryId, Height, Kind, Receipt, entry::Period,
+    Catalogue, CatalogueMark, Entry, EntryId, Height, Kind, Receipt, Refusal, entry::Period,
 };
 
 use crate::{
@@ -130,12 +130,33 @@ impl Network {
         let call = &Submit(entry.into());
         let id = call.0.id();
         let submit = |member| async move {
-            let receipt = self.call(member, floor, call).await?;
+            let answer = self.call(member, floor, call).await;
+            if let Err(Fault::Declined(Failure::Refused(Refusal::SerialSpent(other)))) = answer {
+                Box::pin(self.check_spent(member, &call.0, other)).await?;
+            }
+            let receipt = answer?;
             ensure(receipt.entry.id() == id, FALSE_RECEIPT)?;
             self.check_receipt(member, &receipt).await.map(|()| receipt)
         };
         let committed = self.canvass(None, submit).first(task).await;
         committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))
+    }
+
+    /// On a member's mere word, a user could be made to give up every slot that it has.
+    async fn check_spent(
+        &self,
+        member: MemberId,
+        own: &Entry,
+        other: EntryId,
+    ) -> Result<(), Fault> {
+        let shown = self.receipts_from(member, Height(0), &[other]).await?.pop().flatten();
+        let proved = match (own, shown.map(|receipt| receipt.entry)) {
+            (Entry::Query(own), Some(Entry::Query(other))) => {
+                own.serial().is_some() && own.serial() == other.serial() && own.id() != other.id()
+            }
+            _ => false,
+        };
+        ensure(proved, "it said falsely that a part of the quota was used")
     }
 
     /// Checks a receipt that `member` gave.

@@ -64,10 +64,10 @@ pub use export::{Audited, verify_export};
 pub use join::join;
 pub use ledger::Listed;
 pub use network::{Network, Options};
-pub use owner::{Choice, Erased, Owner, Replacement, Stored, UploadOptions, Uploaded};
+pub use owner::{Choice, Erased, Exposure, Owner, Replacement, Stored, UploadOptions, Uploaded};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
-pub use status::{MemberStatus, Status};
+pub use status::{MemberStatus, PolicyStatus, Status};
 pub use tracedoor_config::{
     Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Term,
     TermHash, Terms, Ticket, Timestamp,
@@ -82,5 +82,5 @@ pub use tracedoor_ledger::{
     entry::{Period, RequestId, Scope, SegmentId, TraceRequest},
     report::{Finding, Fingerprint, Irregularity, Outcome, Report, ReportError},
 };
-pub use tracer::{Case, Selection, Tracer};
-pub use user::{Answer, Grant, Match, Question, SearchOptions, User};
+pub use tracer::{Case, Narrowed, Selection, Tracer};
+pub use user::{Allowance, Answer, Grant, Match, Question, SearchOptions, User};

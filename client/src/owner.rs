@@ -6,6 +6,7 @@ mod copies;
 mod erase;
 mod holdings;
 mod journal;
+mod periods;
 mod replace;
 mod send;
 mod upload;
@@ -23,6 +24,7 @@ use tracedoor_ledger::entry::SegmentId;
 
 pub use choice::Choice;
 pub use erase::Erased;
+pub use periods::Exposure;
 pub use replace::Replacement;
 pub use upload::{UploadOptions, Uploaded};
 

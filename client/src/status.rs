@@ -7,7 +7,7 @@ mod survey;
 use std::time::Duration;
 
 use serde::Serialize;
-use tracedoor_config::{MemberId, Role, Term, TermHash, Timestamp};
+use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash, Timestamp};
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Evidence, Height};
 
@@ -30,6 +30,8 @@ pub struct Status {
     pub term: Term,
     /// The hash of this term's roster, to compare with what an offline check prints.
     pub term_hash: TermHash,
+    /// The key period and the quota.
+    pub policy: PolicyStatus,
     /// The highest certified block that a member showed.
     pub height: Height,
     /// Whether a quorum of validators is in touch, votes, and agrees on the time.
@@ -49,6 +51,27 @@ pub struct Status {
     /// Proofs that a member voted twice, each checked against its own term's roster. Only those of the last
     /// day count among its problems.
     pub evidence: Vec<Evidence>,
+}
+
+/// What the members have set by amendment.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct PolicyStatus {
+    /// How long a key period is, in seconds.
+    pub key_period: Option<u32>,
+    /// How many records a user may make each day.
+    pub quota: Option<u32>,
+    /// What these settings give up, each with the next step.
+    pub warnings: Vec<String>,
+}
+
+impl std::fmt::Display for PolicyStatus {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let length = self.key_period.and_then(std::num::NonZero::new).map(Seconds);
+        let period = length.map_or("none".into(), |length| length.to_string());
+        let quota = self.quota.map_or("none".into(), |n| format!("{n} a day"));
+        write!(f, "Key period: {period}. Quota: {quota}.")
+    }
 }
 
 /// One member. All but its height is its own word.
@@ -112,6 +135,11 @@ impl Network {
             chain_id: roster.chain,
             term: roster.term,
             term_hash: terms.hash(),
+            policy: PolicyStatus {
+                key_period: roster.policy.key_period().map(|length| length.0.get()),
+                quota: roster.policy.quota.map(|quota| quota.get().get()),
+                warnings: Policy::warnings(roster.policy.key_period(), roster.policy.quota),
+            },
             height: survey.height,
             can_commit,
             can_issue: can_commit && keys,

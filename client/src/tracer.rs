@@ -1,5 +1,6 @@
 //! A tracer: asks to open records, approves others' requests, and opens its own.
 
+mod narrow;
 mod open;
 mod registry;
 
@@ -13,6 +14,7 @@ use tracedoor_ledger::{
     entry::{Approval, Body, Period, RequestId, Scope, TraceRequest},
 };
 
+pub use self::narrow::Narrowed;
 use crate::{Error, Network, Options};
 
 /// Which records to open.

@@ -1,18 +1,24 @@
 //! A user: asks for keys on the record, then searches with them.
 
+mod errand;
 mod find;
 mod grant;
 mod paths;
 mod postings;
+mod quota;
 mod save;
+mod shares;
 mod withholding;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::{Arc, atomic::Ordering},
+};
 
 use futures::{StreamExt, TryStreamExt};
 use rand::{rngs::OsRng, seq::SliceRandom};
 use serde::Serialize;
-use tracedoor_config::{Home, Name, Role};
+use tracedoor_config::{Home, Name, Role, Timestamp};
 use tracedoor_crypto::{
     Keyword, VocabularyKey,
     hash::Digest,
@@ -22,8 +28,9 @@ use tracedoor_crypto::{
 use tracedoor_ledger::entry::SegmentId;
 
 pub use grant::Grant;
+pub use quota::Allowance;
 
-use self::grant::Sent;
+use self::{errand::Errand, quota::Count};
 use crate::{Error, Faults, Network, Options};
 
 /// What to look for, as [`Keyword`]s or as the [`Grant`]s for them.
@@ -98,6 +105,8 @@ pub struct Answer {
     /// The owners with a segment that the members have written off. No search waits for that, so
     /// their documents may be missing until they upload them again.
     pub written_off: Vec<Name>,
+    /// How many more matches were sealed after these keys' period. A new record opens them.
+    pub newer: usize,
 }
 
 /// A document that a search found, with the key that opens it.
@@ -107,7 +116,7 @@ pub struct Match {
     /// The hash of its name and content.
     pub id: DocumentId,
     /// Who uploaded it. A name that two owners have is followed by `[key FINGERPRINT]`.
-    pub owner: std::sync::Arc<Name>,
+    pub owner: Arc<Name>,
     /// Its name, as its owner gave it. It is not a safe path.
     pub name: String,
     /// Its length in bytes.
@@ -132,6 +141,7 @@ impl std::fmt::Debug for Match {
 pub struct User {
     vocabulary: VocabularyKey,
     network: Network,
+    count: Arc<Count>,
 }
 
 impl User {
@@ -139,7 +149,8 @@ impl User {
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let vocabulary = home.user()?.vocabulary.clone();
         crate::profile::Papers::check_vocabulary(home, &vocabulary)?;
-        Ok(Self { vocabulary, network: Network::new(home, options)? })
+        let count = Arc::new(Count::new(home.dir(), &home.user()?.key));
+        Ok(Self { vocabulary, network: Network::new(home, options)?, count })
     }
 
     /// The network, as this user sees it.
@@ -147,13 +158,26 @@ impl User {
         &self.network
     }
 
+    /// Its quota, if the consortium has one. If no member answers, the home's last news of that counts.
+    pub async fn allowance(&self) -> Result<Option<Allowance>, Error> {
+        self.network.follow().await;
+        let (quota, today) = (self.network.roster().policy.quota, Timestamp::now().day());
+        quota.map(|quota| self.count.allowance(quota, today)).transpose()
+    }
+
+    /// Whether the ledger has shown a record of this user's that its home did not count. Then a
+    /// copy of the home is in use, or the home was restored.
+    pub fn suspects_a_copy(&self) -> bool {
+        self.count.was_short.load(Ordering::Relaxed)
+    }
+
     /// Puts a record on the ledger, and obtains the keys for one keyword.
     pub async fn trapdoor(&self, keyword: &Keyword) -> Result<Grant, Error> {
         let network = self.network.unlinked();
-        network.require(&network.survey().await?, Role::Tgc, grant::TASK)?;
-        let sent = Sent::default();
-        let granted = network.grant(self.vocabulary.omega(keyword), &sent).await;
-        Ok(granted.map_err(|error| sent.explain(error))?.0)
+        network.require(&network.survey().await?, Role::Tgc, shares::TASK)?;
+        let errand = Errand::new(&network, &self.count, 1).await?;
+        let granted = errand.grant(&network, self.vocabulary.omega(keyword)).await;
+        Ok(granted.map_err(|error| errand.explain(error))?.0)
     }
 
     /// Obtains the keys for each keyword, which leaves a record of each, and searches with them.
@@ -165,27 +189,25 @@ impl User {
         question.check()?;
         let (network, lies) = (self.network.unlinked(), self.network.lies());
         let view = network.survey_for(options).await?;
-        network.require(&view, Role::Tgc, grant::TASK)?;
+        network.require(&view, Role::Tgc, shares::TASK)?;
         network.require(&view, Role::Cs, find::TASK)?;
         network.credential().await?;
 
         // In no order that the keywords, or the way they were typed, would give.
         let mut distinct = Vec::from_iter(question.terms().collect::<BTreeSet<_>>());
         distinct.shuffle(&mut OsRng);
-        let sent = Sent::default();
+        let errand = Errand::new(&network, &self.count, distinct.len()).await?;
         let omegas: Vec<_> =
             distinct.iter().map(|keyword| self.vocabulary.omega(keyword)).collect();
         let grants = futures::stream::iter(omegas)
-            .map(|omega| async { self.network.unlinked().grant(omega, &sent).await })
+            .map(|omega| async { errand.grant(&self.network.unlinked(), omega).await })
             .buffered(4)
             .try_collect::<Vec<_>>();
-        let (grants, mut catalogue) = tokio::try_join!(grants, network.catalogue(view.catalogue()))
-            .map_err(|error| sent.explain(error))?;
+        let (grants, _) = tokio::try_join!(grants, errand.catalogue(view.catalogue()))
+            .map_err(|error| errand.explain(error))?;
         // Those who answered may have been behind. A new record's block follows every upload.
         let latest = grants.iter().map(|(_, mark)| *mark).max_by_key(|mark| mark.count);
-        if let Some(mark) = latest.filter(|mark| mark.count > catalogue.mark().count) {
-            catalogue = network.catalogue(mark).await?;
-        }
+        let catalogue = errand.catalogue(latest.unwrap_or_default()).await?;
         let grants: BTreeMap<_, _> = distinct.into_iter().zip(grants).collect();
         let question = question.map(|keyword| grants[keyword].0.clone());
         let answer = network.find(&self.vocabulary, &question, options, catalogue).await?;
@@ -213,7 +235,7 @@ impl User {
         let catalogue = network.catalogue(view.catalogue()).await?;
         let owners = catalogue.owners().values().filter(|_| stale);
         let doubtful: Vec<_> = owners.map(|owner| owner.name.clone()).collect();
-        let answer = network.find(&self.vocabulary, question, options, catalogue).await?;
+        let answer = network.find(&self.vocabulary, question, options, catalogue.into()).await?;
         let answer = self.unless_lied_to(lies, answer);
         Ok(if stale { Answer { verified: false, incomplete: doubtful, ..answer } } else { answer })
     }

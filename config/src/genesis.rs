@@ -55,6 +55,7 @@ impl Charter {
             chain,
             term: Term::FIRST,
             amendment: None,
+            policy: <_>::default(),
             since: Height(1),
             seats: MemberId::all().zip(&self.members).map(seat).collect(),
             sharing: self.params.sharing(),

@@ -11,7 +11,7 @@ use tracedoor_crypto::{
     trapdoor::paillier::PaillierPublicKey,
 };
 
-use crate::{Endpoints, Height, MAX_MEMBERS, Member, MemberId, MemberName, Role};
+use crate::{Endpoints, Height, MAX_MEMBERS, Member, MemberId, MemberName, Policy, Role};
 
 /// A stretch of the ledger under one roster. The founders' is 0, and each amendment starts the next.
 #[derive(
@@ -72,6 +72,8 @@ pub struct Roster {
     pub vocabulary: Option<Digest>,
     /// The segments that searches stop waiting for, from this term on.
     pub written_off: Vec<Digest>,
+    /// The key periods and the quota.
+    pub policy: Policy,
 }
 
 impl Roster {

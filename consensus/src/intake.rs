@@ -110,6 +110,8 @@ fn a_block_can_mend(refusal: &Refusal, entry: &Entry, amending: bool) -> bool {
         (Refusal::WrongEpoch(current), Entry::Query(record)) => record.epoch() > *current,
         // Its signer may be a newcomer, or a new CA.
         (Refusal::BadSignature, _) => amending,
+        // It may be made for the policy of the next term.
+        (Refusal::WrongPeriod | Refusal::WrongTurn, _) => amending,
         _ => matches!(
             refusal,
             Refusal::WrongEpoch(_)

@@ -8,7 +8,7 @@ use std::{
 
 use parking_lot::Mutex;
 use tokio::sync::watch;
-use tracedoor_config::Timestamp;
+use tracedoor_config::{Policy, Timestamp};
 use tracedoor_crypto::hash::Digest;
 use tracedoor_ledger::{
     Authentic, Block, Changes, Entry, EntryId, Error, Facts, Kind, Location, MAX_BLOCK_BYTES,
@@ -151,7 +151,7 @@ impl Pool {
 
     /// `None` if the entry could go into the next block; its place if it is in an earlier one.
     fn judge(&self, entry: &Authentic) -> Result<Option<Location>, Error> {
-        match self.store.chain().admits(&self.store, entry) {
+        match self.store.chain().at(Timestamp::now()).admits(&self.store, entry) {
             // Its own commit can be what broke any rule, not just the one against duplicates.
             Err(Error::Refused(refusal)) => {
                 self.store.location(entry.id())?.map(Some).ok_or(refusal.into())
@@ -179,11 +179,13 @@ impl Pool {
     /// for those is put off while there is `more_to_come`, or catching up would do it every block.
     pub(crate) fn sweep(
         &self,
-        Changes { entries: committed, amends, .. }: &Changes,
+        Changes { entries: committed, amends, chain, .. }: &Changes,
         more_to_come: bool,
     ) -> Result<(), StateError> {
         let mut queue = self.queue.lock();
-        // A record changes nothing that another waiting entry depends on.
+        // Under a policy, a serial or the mere passing of time can end a waiting entry.
+        queue.stale |= chain.roster().policy != Policy::default();
+        // Otherwise a record changes nothing that another depends on.
         queue.stale |= *amends || committed.iter().any(|done| done.entry().kind() != Kind::Query);
         let touched: Vec<_> = if queue.stale && !more_to_come {
             queue.stale = false;

@@ -14,6 +14,7 @@ use crate::{
     encoding,
     keygen::MemberId,
     peks::{Bucket, OwnerSeed},
+    quota::{Day, Turn},
     reg::{Credential, UserKey},
     registry::{Point, RegistryEntry, Subject, Table, Tag},
     setup::Generators,
@@ -46,6 +47,8 @@ pub enum Operation {
     Test,
     /// Decoding and validating one record.
     RecordValidation,
+    /// The same, for a record with a serial.
+    CountedValidation,
     /// Both halves of one validated record, with their proofs, in a table of `n` keywords.
     Trace,
 }
@@ -148,8 +151,11 @@ impl Bench {
                 let trapdoor = world.keys(&keyword(0), &mut rng).trapdoor;
                 Box::new(move || assert_eq!(heads.iter().flat_map(|h| trapdoor.test(h)).count(), 1))
             }
-            Operation::RecordValidation => {
-                let bytes = encoding::encode(self.query(0, &mut rng).record());
+            Operation::RecordValidation | Operation::CountedValidation => {
+                let turn = (operation == Operation::CountedValidation)
+                    .then_some(Turn { day: Day(1), slot: 1 });
+                let query = Query::in_turn(system, &self.credential, self.omega(0), turn, &mut rng);
+                let bytes = encoding::encode(query.record());
                 Box::new(move || _ = world.validate(&encoding::decode(&bytes).unwrap()).unwrap())
             }
             Operation::Trace => self.trace(n, rng),
@@ -179,8 +185,8 @@ impl Bench {
                 let (offer, pending) = tgc.offer(key, &record, rng);
                 let (response, unmask) =
                     query.respond(tgc.index, key.public(), &sent(&offer), rng).unwrap();
-                query
-                    .finish(unmask, sent(&tgc.answer(key, pending, &sent(&response), rng).unwrap()))
+                let answer = sent(&tgc.answer(key, pending, &sent(&response), rng).unwrap());
+                query.finish(unmask, answer, self.world.openers(tgc, &query, &[], rng))
             }
         };
         query.combine(&self.world.system, &[share], rng).unwrap();
@@ -215,7 +221,8 @@ mod tests {
     #[test]
     fn every_operation_runs_and_passes_its_own_check() {
         let bench = Bench::default();
-        let all = [&[Operation::Pairing][..], &Operation::PAPER].concat();
+        let all =
+            [&[Operation::Pairing, Operation::CountedValidation][..], &Operation::PAPER].concat();
         all.into_iter().for_each(|operation| bench.prepare(operation, 1)());
         assert_eq!(bench.record_bytes(), 1 + 97 + 8 * 49 + 7 * 33);
     }

@@ -52,6 +52,8 @@ formats! {
     Journal = 1,
     /// A home's keys, and those of a join that is under way. 2 adds applicants, and terms.
     Keys = 2,
+    /// A user's count of the slots that it has used.
+    Quota = 1,
     /// A trace report. 2 adds the handovers.
     Report = 2,
     /// A node's settings.
@@ -60,8 +62,8 @@ formats! {
     Store = 1,
     /// A home's handovers.
     Terms = 1,
-    /// A saved trapdoor.
-    Trapdoor = 1,
+    /// A saved trapdoor. 2 adds the keys of periods.
+    Trapdoor = 2,
 }
 
 /// A version of the format `F`. Only one that this program knows decodes.

@@ -75,6 +75,8 @@ labels! {
     PaillierProof = "proof/paillier",
     PaillierKeyProof = "proof/paillier-key",
     RecordId = "record/id",
+    Serial = "record/serial",
+    SlotOrder = "record/slot-order",
 
     HeadS = "head/s",
     HeadS1 = "head/s1",

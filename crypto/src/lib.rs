@@ -15,6 +15,7 @@
 //! | [`trace`] | `k` tracers | the user and the keyword behind a record |
 //!
 //! `examples/paper.rs` walks through all eight. [`reshare`] hands the keys on to other members.
+//! [`period`] makes keys end, and [`quota`] limits how many records one user makes.
 //!
 //! Nothing here does I/O or reads a clock, and all randomness is passed in. In comments, `g`
 //! generates G1, `ĝ` generates G2, and a hat marks an element of G2.
@@ -27,6 +28,8 @@ pub mod hash;
 pub mod keygen;
 pub mod merkle;
 pub mod peks;
+pub mod period;
+pub mod quota;
 pub mod record;
 pub mod record_validation;
 pub mod reg;

@@ -9,6 +9,7 @@ use crate::{
     curve::Pairing,
     hash::{Digest, Hasher, Label},
     identifier,
+    period::OpenBase,
     secret::Secret,
     setup::{Bases, GENERATORS, System},
     signature::VerifyingKey,
@@ -181,6 +182,17 @@ impl OwnerSeed {
     /// The head of `omega` and its keys. They are the same each time, so later segments can add
     /// postings under a head that an earlier one holds.
     pub fn peks(&self, system: &System, omega: &Omega, bucket: Bucket) -> (Head, HeadKeys) {
+        self.peks_under(system, omega, bucket, OpenBase::of(system.chain, None))
+    }
+
+    /// The same head and `K_search`, with the `K_open` of one key period.
+    pub fn peks_under(
+        &self,
+        system: &System,
+        omega: &Omega,
+        bucket: Bucket,
+        base: OpenBase,
+    ) -> (Head, HeadKeys) {
         let randomness = [Label::HeadS, Label::HeadS1, Label::HeadS2].map(|label| {
             Hasher::keyed(&self.0, label).put(system.chain).element(&*omega.0).scalar()
         });
@@ -189,7 +201,7 @@ impl OwnerSeed {
         let mask = Secret::new(G1Affine::from(&system.bases.a * -*randomness[0]));
         let key = |label, u| derive_key(label, &Pairing::product([(*mask, u)]), &c);
         let search = SearchKey(key(Label::SearchKey, *GENERATORS.u_search));
-        let open = OpenKey(key(Label::OpenKey, *GENERATORS.u_open));
+        let open = OpenKey(key(Label::OpenKey, base.0));
         (Head { bucket, tag: search.tag(), c }, HeadKeys { search, open })
     }
 }

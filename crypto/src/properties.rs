@@ -147,7 +147,7 @@ fn a_trace_share_is_good_for_one_request_record_and_half() {
 fn a_posting_opens_only_with_the_open_key_for_its_owner_place_and_slot() {
     let rng = &mut rng(2);
     let (world, seed) = (Consortium::new(1, 1, rng), OwnerSeed::random(rng));
-    let (owner, salt) = (OwnerId(Bytes::random(rng)), Salt(Bytes::random(rng)));
+    let (owner, salt) = (OwnerId(Bytes::random(rng)), Salt::from(Bytes::random(rng)));
     let (head, keys) = seed.peks(&world.system, &world.omega("flu"), Bucket(0));
     let title = Title { id: DocumentId(Bytes::ZERO), name: "note".into(), size: 3 };
     let sealed = seed.document_key(&salt, Slot(5)).seal_title(&title);
@@ -173,7 +173,7 @@ fn a_posting_opens_only_with_the_open_key_for_its_owner_place_and_slot() {
 
 #[test]
 fn chunks_cannot_be_reordered() {
-    let key = OwnerSeed::random(&mut rng(3)).document_key(&Salt(Bytes::ZERO), Slot(0));
+    let key = OwnerSeed::random(&mut rng(3)).document_key(&Salt::from(Bytes::ZERO), Slot(0));
     let mut chunk = b"content".to_vec();
     key.seal_chunk(4, &mut chunk);
     assert_eq!(key.open_chunk(5, &mut chunk.clone()), Err(Error::Decryption));
@@ -228,7 +228,7 @@ fn nothing_secret_shows_in_debug_output() {
         &world.keys("sepsis", rng),
         &seed,
         &seed.peks(&world.system, &omega, Bucket(0)).1,
-        &seed.document_key(&Salt(Bytes::ZERO), Slot(0)),
+        &seed.document_key(&Salt::from(Bytes::ZERO), Slot(0)),
     ];
     for secret in secrets {
         // The only digits are a share's index.

@@ -4,7 +4,10 @@
 //! H' = Ĥ(ω)^u3                                    the blinded keyword
 //! D1 = g^ω·Y_kw^r0   D2 = g^x_u·Y_id^r0   D3 = g^r0     for the tracers
 //! D4 = g^ω·h1^r      D5 = g^x_u·h2^r                    commitments
+//! S  = Q^x_u                                            under a quota: see `quota`
 //! ```
+
+mod encoding;
 
 use blstrs::{G1Affine, G2Affine, Scalar};
 use serde::{Deserialize, Serialize};
@@ -13,6 +16,7 @@ use crate::{
     Bytes, Error, Omega, Rng,
     hash::{Hasher, Label},
     identifier,
+    quota::{Serial, Turn},
     reg::{Credential, Epoch, EpochKey},
     secret::Secret,
     setup::{Bases, GENERATORS, Generators, System},
@@ -27,13 +31,15 @@ identifier! {
 
 /// A record as it is sent and stored. Nothing about it is known until it is validated.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, remote = "Self")]
 pub struct Record {
     pub(crate) epoch: Epoch,
     pub(crate) blinded_keyword: Bytes<96>,
     pub(crate) d: [Bytes<48>; 5],
     pub(crate) credential: [Bytes<48>; 3],
     pub(crate) proof: Proof<6>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) serial: Option<Serial>,
 }
 
 impl Record {
@@ -42,10 +48,16 @@ impl Record {
         self.epoch
     }
 
+    /// Its serial, if it was made under a quota.
+    pub fn serial(&self) -> Option<&Serial> {
+        self.serial.as_ref()
+    }
+
     /// Its id. The proof is left out, so proving the same statement again makes no new record.
     pub fn id(&self) -> RecordId {
         let hasher = Hasher::new(Label::RecordId).number(self.epoch.0).put(self.blinded_keyword);
-        RecordId(self.d.iter().chain(&self.credential).fold(hasher, Hasher::put).finish())
+        let hasher = self.d.iter().chain(&self.credential).fold(hasher, Hasher::put);
+        RecordId(self.serial.iter().fold(hasher, |hasher, serial| serial.bind(hasher)).finish())
     }
 
     pub(crate) fn unpack(&self) -> Result<Elements, Error> {
@@ -54,6 +66,7 @@ impl Record {
             blinded_keyword: self.blinded_keyword.unpack()?,
             d: [d1?, d2?, d3?, d4?, d5?],
             credential: Blinded::unpack(&self.credential)?,
+            serial: self.serial.as_ref().map(Serial::unpack).transpose()?,
         })
     }
 }
@@ -64,6 +77,7 @@ pub(crate) struct Elements {
     pub(crate) blinded_keyword: G2Affine,
     pub(crate) d: [G1Affine; 5],
     pub(crate) credential: Blinded,
+    pub(crate) serial: Option<(Turn, G1Affine)>,
 }
 
 const OMEGA: Unknown = 0;
@@ -81,7 +95,7 @@ impl Elements {
     pub(crate) fn statement(&self, system: &System, key: &EpochKey) -> Statement<6> {
         let Bases { g0_hat, over_g1_hat, y_keyword, y_identity, .. } = &system.bases;
         let (Generators { g, h1, h2, .. }, [d1, d2, d3, d4, d5]) = (&*GENERATORS, self.d);
-        let equations = vec![
+        let mut equations = vec![
             // ĝ0 = H'^v · ĝ1^(−ω), which is H' = Ĥ(ω)^u3 made linear.
             Equation::G2(Linear::new(
                 g0_hat.clone(),
@@ -97,7 +111,13 @@ impl Elements {
         // Anything left out of the challenge could be changed, to mint records in a victim's name.
         let context = key.bind(Hasher::new(Label::RecordProof).put(system.chain));
         let context = self.d.iter().fold(context.element(&self.blinded_keyword), Hasher::element);
-        Statement { context: self.credential.pack().iter().fold(context, Hasher::put), equations }
+        let mut context = self.credential.pack().iter().fold(context, Hasher::put);
+        if let Some((turn, point)) = self.serial {
+            equations
+                .push(Equation::G1(Linear::new(point, [(turn.base(system.chain).into(), X_U)])));
+            context = Serial::pack((turn, point)).bind(context);
+        }
+        Statement { context, equations }
     }
 
     /// The points of an honest record, with their witness.
@@ -123,6 +143,7 @@ impl Elements {
             blinded_keyword: bases.h_hat(omega, u3).into(),
             d: d.map(G1Affine::from),
             credential: blinded,
+            serial: None,
         };
         (elements, [omega.0.clone(), u3.inverse(), r0, r, credential.x_u.clone(), kappa])
     }
@@ -139,6 +160,7 @@ impl Elements {
             blinded_keyword: Bytes(self.blinded_keyword.to_compressed()),
             d: self.d.map(|point| Bytes(point.to_compressed())),
             credential: self.credential.pack(),
+            serial: self.serial.map(Serial::pack),
             proof: self.statement(system, key).prove(witness.each_ref().map(|w| &**w), rng),
         }
     }

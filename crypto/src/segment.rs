@@ -3,13 +3,13 @@
 
 mod document;
 mod posting;
+mod salt;
 
 use serde::{Deserialize, Serialize};
 
 pub use document::{CHUNK_BYTES, DocumentId, DocumentKey, Title, document_leaf, sealed_size};
 pub use posting::{Posting, PostingLabel};
-
-use crate::identifier;
+pub use salt::Salt;
 
 /// The longest document name, in UTF-8.
 pub const MAX_NAME_BYTES: usize = 4096;
@@ -17,11 +17,6 @@ pub const MAX_NAME_BYTES: usize = 4096;
 pub const MAX_DOCUMENT_BYTES: u64 = 64 << 30;
 /// The most keywords that one document has.
 pub const MAX_KEYWORDS: usize = 1 << 16;
-
-identifier! {
-    /// Random, and new whenever a segment is built: it makes every key in the segment fresh.
-    Salt, 32
-}
 
 /// A document's place in its segment.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -6,6 +6,7 @@ use crate::{
     curve::Pairing,
     hash::Label,
     peks::{CheckedHead, HeadKeys, OpenKey, SearchKey, derive_key},
+    period::KeyPeriod,
     trapdoor::{Key, KeywordKeys, Trapdoor},
 };
 
@@ -27,6 +28,12 @@ impl KeywordKeys {
     /// Both of a head's keys, if it is for this keyword.
     pub fn open(&self, head: &CheckedHead) -> Option<HeadKeys> {
         let search = self.trapdoor.test(head)?;
-        Some(HeadKeys { search, open: OpenKey(self.opener.0.decapsulate(Label::OpenKey, head)) })
+        Some(HeadKeys { search, open: self.open_key(head, None)? })
+    }
+
+    /// A matching head's `K_open` for one period, unless these keys are from before that.
+    pub fn open_key(&self, head: &CheckedHead, period: Option<KeyPeriod>) -> Option<OpenKey> {
+        let opener = period.map_or(Some(&self.opener), |period| self.periods.get(&period))?;
+        Some(OpenKey(opener.0.decapsulate(Label::OpenKey, head)))
     }
 }

@@ -7,13 +7,14 @@ use rand::{SeedableRng, rngs::StdRng};
 use crate::{
     Bytes, Keyword, Omega, Rng,
     keygen::{Committee, EnvelopeKey, FirstRound, MemberId, Participant, Roster, SecondRound},
+    period::KeyPeriod,
     record::Record,
     record_validation::ValidRecord,
     reg::{CaKey, Credential, EpochKey, UserKey},
     registry::Point,
     setup::{ChainId, System},
     trace::{GoodShare, Target, TracerKey},
-    trapdoor::{KeyShare, KeywordKeys, Opener, Query, TgcKey, Trapdoor},
+    trapdoor::{KeyShare, KeywordKeys, OpenIssuer, OpenShare, Opener, Query, TgcKey, Trapdoor},
 };
 
 pub fn rng(seed: u64) -> StdRng {
@@ -108,6 +109,21 @@ impl Consortium {
         self.tgcs.iter().map(|tgc| query.unblind(tgc.index, tgc.issue(&record, rng))).collect()
     }
 
+    /// One TGC's share of the open keys.
+    pub fn openers(
+        &self,
+        tgc: &TgcKey,
+        query: &Query,
+        periods: &[KeyPeriod],
+        rng: &mut impl Rng,
+    ) -> OpenShare {
+        let (issuer, record) =
+            (OpenIssuer::new(tgc.clone(), self.system.chain), self.validate(query.record()));
+        query
+            .unblind_openers(tgc.index, periods, &issuer.issue(&record.unwrap(), periods, rng))
+            .unwrap()
+    }
+
     pub fn keys(&self, keyword: &str, rng: &mut impl Rng) -> KeywordKeys {
         let query = self.query(keyword, rng);
         let shares = self.shares(&query, rng);
@@ -118,7 +134,11 @@ impl Consortium {
 impl KeyShare {
     /// What a thief would try: one TGC's share, taken for the keys themselves.
     pub fn into_keys(self) -> KeywordKeys {
-        KeywordKeys { trapdoor: Trapdoor(self.search), opener: Opener(self.open) }
+        KeywordKeys {
+            trapdoor: Trapdoor(self.search),
+            opener: Opener(self.open),
+            periods: self.periods.into_iter().map(|(period, key)| (period, Opener(key))).collect(),
+        }
     }
 }
 

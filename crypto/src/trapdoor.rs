@@ -2,23 +2,31 @@
 //! learns the keyword or the user.
 //!
 //! The [`Trapdoor`] goes to the storage server and finds documents. The [`Opener`] stays with the
-//! user and decrypts them. They differ only in their base: `û_search` or `û_open`.
+//! user and decrypts them. They differ only in their base: `û_search` or `û_open`. Under key
+//! periods there is one more opener for each period so far.
 
 pub mod paillier;
 
 mod key;
 mod one_round;
+mod openers;
+
+use std::collections::BTreeMap;
 
 use blstrs::{G1Affine, Scalar};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use key::Key;
 pub use key::{Opener, Trapdoor};
 pub use one_round::Reply;
+pub use openers::{OpenIssuer, OpenReply, OpenShare};
 
 use crate::{
     Error, Omega, Rng, ShareIndex,
     curve::{G1, g},
+    period::{KeyPeriod, OpenBase},
+    quota::Turn,
     record::{Elements, Record},
     reg::Credential,
     secret::Secret,
@@ -53,12 +61,13 @@ pub struct Query {
     pub(crate) u3: Secret<Scalar>,
 }
 
-/// One TGC's share of both keys, unblinded and not yet checked.
+/// One TGC's share of all the keys, unblinded and not yet checked.
 #[derive(Debug, Clone)]
 pub struct KeyShare {
     pub(crate) index: ShareIndex,
     pub(crate) search: Key,
     pub(crate) open: Key,
+    pub(crate) periods: BTreeMap<KeyPeriod, Key>,
 }
 
 impl KeyShare {
@@ -68,7 +77,7 @@ impl KeyShare {
     }
 }
 
-/// The two keys for one keyword, checked.
+/// The keys for one keyword, checked.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct KeywordKeys {
@@ -76,13 +85,29 @@ pub struct KeywordKeys {
     pub trapdoor: Trapdoor,
     /// `O`, which never leaves the user.
     pub opener: Opener,
+    /// The same for each key period up to its record's.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub periods: BTreeMap<KeyPeriod, Opener>,
 }
 
 impl Query {
     /// Starts a query for `omega`.
     pub fn new(system: &System, credential: &Credential, omega: Omega, rng: &mut impl Rng) -> Self {
+        Self::in_turn(system, credential, omega, None, rng)
+    }
+
+    /// The same, taking one of the user's turns if there is a quota.
+    pub fn in_turn(
+        system: &System,
+        credential: &Credential,
+        omega: Omega,
+        turn: Option<Turn>,
+        rng: &mut impl Rng,
+    ) -> Self {
         let u3 = Secret::random(rng);
-        let (elements, witness) = Elements::new(system, credential, &omega, &u3, rng);
+        let (mut elements, witness) = Elements::new(system, credential, &omega, &u3, rng);
+        elements.serial =
+            turn.map(|turn| (turn, (turn.base(system.chain) * *credential.x_u).into()));
         Self { record: elements.prove(system, &credential.key, &witness, rng), omega, u3 }
     }
 
@@ -91,7 +116,7 @@ impl Query {
         &self.record
     }
 
-    /// Combines exactly `k` shares, and checks the result.
+    /// Combines exactly `k` shares for the same periods, and checks the result.
     ///
     /// On [`Error::Share`], that TGC is at fault: replace its share and try again.
     pub fn combine(
@@ -105,17 +130,29 @@ impl Query {
         let search = Key::weighted(shares.iter().map(|share| &share.search), &weights);
         let open = Key::weighted(shares.iter().map(|share| &share.open), &weights);
 
-        // Each key is checked on its own. A TGC that is also a storage server could otherwise fold
-        // the open key into the search key, be sent the result, and read documents.
-        let mut work = |search: &Key, open: &Key, a| {
-            search.works(system, &self.omega, a, &GENERATORS.u_search, rng)
-                && open.works(system, &self.omega, a, &GENERATORS.u_open, rng)
+        let dated = |period: &KeyPeriod| {
+            let given = shares.iter().filter_map(|share| share.periods.get(period));
+            (*period, Key::weighted(given, &weights))
         };
-        if work(&search, &open, *alpha.key) {
-            return Ok(KeywordKeys { trapdoor: Trapdoor(search), opener: Opener(open) });
+        let listed = Vec::from_iter(shares.iter().take(1).flat_map(|share| share.periods.keys()));
+        let periods: BTreeMap<_, _> = listed.par_iter().copied().map(dated).collect();
+        let bases = listed.par_iter().map(|period| OpenBase::of(system.chain, Some(**period)));
+        let bases: Vec<_> =
+            rayon::iter::once(OpenBase::of(system.chain, None)).chain(bases).collect();
+
+        // The search key is checked on its own. A TGC that is also a storage server could otherwise
+        // fold an open key into it, be sent the result, and read documents.
+        let mut work = |search: &Key, open: &Key, periods: &BTreeMap<_, _>, a| {
+            let open = Vec::from_iter([open].into_iter().chain(periods.values()));
+            search.works(system, &self.omega, a, &GENERATORS.u_search, rng)
+                && Key::all_work(&open, system, &self.omega, a, &bases, rng)
+        };
+        if work(&search, &open, &periods, *alpha.key) {
+            let periods = periods.into_iter().map(|(period, key)| (period, Opener(key))).collect();
+            return Ok(KeywordKeys { trapdoor: Trapdoor(search), opener: Opener(open), periods });
         }
         for share in shares {
-            if !work(&share.search, &share.open, alpha.share(share.index)?) {
+            if !work(&share.search, &share.open, &share.periods, alpha.share(share.index)?) {
                 return Err(Error::Share(share.index));
             }
         }

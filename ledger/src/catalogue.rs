@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use tracedoor_crypto::{
     hash::{Hasher, Label},
     peks::OwnerId,
+    period::KeyPeriod,
     segment::Slot,
 };
 
@@ -95,6 +96,11 @@ impl Catalogue {
     /// Every segment, void ones too, oldest first.
     pub fn segments(&self) -> &[Listed] {
         &self.segments
+    }
+
+    /// The key period of each segment that has one.
+    pub fn periods(&self) -> impl Iterator<Item = KeyPeriod> {
+        self.segments.iter().filter_map(|segment| segment.manifest.salt.period)
     }
 
     /// Where a segment is in [`Self::segments`].

@@ -16,7 +16,7 @@ use tracedoor_crypto::{
 use crate::{
     Block, Enactment, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
     MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary,
-    amendment::Docket,
+    amendment::{Change, Docket},
     catalogue,
     rules::Effects,
     signers,
@@ -163,6 +163,14 @@ impl Chain {
         self.effects(state, entry).map(drop)
     }
 
+    /// The same chain for a next block at `time`, or at the last block's time if that is later.
+    #[must_use]
+    pub fn at(&self, time: Timestamp) -> Self {
+        let mut chain = self.clone();
+        chain.summary.time = time.max(self.summary.time);
+        chain
+    }
+
     fn effects<'a>(&self, state: &'a dyn State, entry: &Authentic) -> Result<Effects<'a>, Error> {
         // A validator that meets the entry only now must come to the same verdict.
         if entry.0.term != self.terms.term() && entry.record().is_none() {
@@ -173,9 +181,8 @@ impl Chain {
 
     /// Starts the next block, at `time` or at the last block's time if that is later.
     pub fn draft<'a>(&self, state: &'a dyn State, time: Timestamp) -> Draft<'a> {
-        let mut chain = self.clone();
+        let mut chain = self.at(time);
         chain.summary.height = self.summary.height.next();
-        chain.summary.time = time.max(self.summary.time);
         let lapsed = self.docket.after_lapses(chain.summary.time);
         let mut changes =
             Changes { writes: BTreeMap::new(), entries: Vec::new(), chain, amends: false };
@@ -238,9 +245,11 @@ impl Changes {
         let Chain { genesis, summary, terms, docket, .. } = &mut self.chain;
         let (next, counted) = docket.after_handover(terms.current())?;
         let agreed = docket.agreed()?.clone();
+        let Change { key_period, quota, .. } = agreed.motion().change;
         let roster = Roster {
             since: summary.height.next(),
             vocabulary: docket.vocabulary(),
+            policy: terms.current().policy.amended(key_period, quota, summary.time),
             ..agreed.roster(genesis.system(), terms.current(), &counted)?
         };
         *terms = terms.then(roster.clone());

@@ -57,6 +57,17 @@ pub enum Refusal {
     /// The rules of amendments forbid it.
     #[error(transparent)]
     Amendment(#[doc(hidden)] Objection),
+    /// A segment names another key period than its block's, or none.
+    #[error(
+        "it is not sealed for the present key period: check this machine's clock, and try again"
+    )]
+    WrongPeriod,
+    /// A record's serial is missing, is not called for, or is for another day or a slot past the quota.
+    #[error("it is not made for today's quota: check this machine's clock, and try again")]
+    WrongTurn,
+    /// This other record has the same serial.
+    #[error("record {0} has used that part of the quota")]
+    SerialSpent(EntryId),
 }
 
 /// The stored state could not be read.

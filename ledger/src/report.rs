@@ -186,6 +186,9 @@ impl Report {
         if self.chain_id != genesis.chain() {
             return Err(at("chain_id")("the report is from another network than this genesis's"));
         }
+        if self.version != Version::oldest_for(!self.handovers.is_empty()) {
+            return Err(at("version")("it is not that of what the report holds"));
+        }
         let terms = self.terms(genesis)?;
         let request = self.dossier.verify(genesis, &terms)?;
         if !self.results.iter().cloned().eq(self.dossier.records.iter().map(Opened::finding)) {

@@ -1,6 +1,7 @@
 //! The rules for entries: what must be true before each kind, and what it adds to the state.
 
 mod amending;
+mod policy;
 
 use serde::Serialize;
 use tracedoor_config::{InvitationId, Role};
@@ -51,7 +52,10 @@ impl<'a> Effects<'a> {
             Entry::Query(_) if docket.epoch_is_due() => {
                 Err(Refusal::WrongEpoch(summary.epoch.next()))?
             }
-            Entry::Query(record) => require(record.epoch() == summary.epoch, wrong_epoch)?,
+            Entry::Query(record) => {
+                require(record.epoch() == summary.epoch, wrong_epoch)?;
+                self.count(chain, record)?;
+            }
             Entry::User(user) => {
                 self.spend(user.body.invitation)?;
                 self.register(user.body.registry.tag)?;
@@ -78,13 +82,14 @@ impl<'a> Effects<'a> {
                 self.docket = docket.after_epoch(summary.epoch);
             }
             Entry::Segment(segment) => {
-                let Manifest { owner, sequence, documents, .. } = segment.manifest.body;
+                let Manifest { owner, sequence, salt, documents, .. } = segment.manifest.body;
                 // The next servers may have said already that they hold everything.
                 let stays =
                     docket.agreed().is_none_or(|a| a.will_have(segment.custody.member, Role::Cs));
                 require(stays, Refusal::BadSignature)?;
                 let standing = self.active_owner(owner)?;
                 require(sequence == standing.segments, Refusal::Overtaken)?;
+                self.date(chain, salt.period)?;
                 self.put(&Key::Owner(owner), &OwnerState { segments: sequence + 1, ..standing });
                 let new = SegmentState {
                     owner,

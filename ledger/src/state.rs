@@ -1,12 +1,14 @@
 //! The state: facts that follow from the blocks, as small keys and values.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tracedoor_config::{Genesis, InvitationId, MemberId, Roster, Term, Timestamp};
 use tracedoor_crypto::{
     Blob, encoding,
+    hash::Digest,
     peks::OwnerId,
+    period::KeyPeriod,
     reg::{Epoch, EpochKey},
     registry::Tag,
 };
@@ -49,6 +51,8 @@ pub(crate) enum Key {
     Request(RequestId),
     Docket,
     Term(Term),
+    Serial(Digest),
+    Periods,
 }
 
 /// Where an entry is.
@@ -184,6 +188,11 @@ pub trait Facts: State {
     /// How a term after the founders' began, if it has.
     fn enactment(&self, term: Term) -> Result<Option<Enactment>, StateError> {
         read(self, &Key::Term(term))
+    }
+
+    /// The key periods that committed segments name.
+    fn periods(&self) -> Result<BTreeSet<KeyPeriod>, StateError> {
+        read(self, &Key::Periods).map(Option::unwrap_or_default)
     }
 
     /// A trace request's standing, if it is committed.

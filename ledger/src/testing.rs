@@ -109,7 +109,7 @@ impl World {
     /// The entry for a segment of ten documents.
     pub fn segment(&self, key: &SigningKey, sequence: u64) -> Segment {
         let (chain, part) = (self.genesis.chain(), Part { count: 10, root: Bytes::ZERO });
-        let (owner, salt) = (OwnerId(key.verifying_key().0), Salt(Bytes::random(&mut OsRng)));
+        let (owner, salt) = (OwnerId(key.verifying_key().0), Salt::from(Bytes::random(&mut OsRng)));
         let manifest =
             Manifest { owner, sequence, salt, heads: part, postings: part, documents: part };
         let server = self.genesis.with_role(Role::Cs)[0];

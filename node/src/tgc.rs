@@ -1,4 +1,4 @@
-//! The trapdoor centre: a share of two keys, for a record that this node's own ledger holds.
+//! The trapdoor centre: a share of the keys, for a record that this node's own ledger holds.
 
 mod offers;
 
@@ -9,13 +9,17 @@ use std::{
 
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
-use tracedoor_client::{Failure, api::Keys};
+use tracedoor_client::{
+    Failure,
+    api::{Keys, OpenKeys},
+};
 use tracedoor_consensus::Committed;
 use tracedoor_crypto::{
     record::RecordId,
     record_validation::ValidRecord,
-    trapdoor::{Reply, TgcKey, paillier::PaillierKey},
+    trapdoor::{OpenIssuer, OpenReply, Reply, TgcKey, paillier::PaillierKey},
 };
+use tracedoor_ledger::Facts;
 
 use crate::{
     api::{Request, Routes},
@@ -26,12 +30,13 @@ use crate::{
 
 /// How often one record is answered before further requests for it wait in the slow lane. They are
 /// never refused outright: anyone can read a record's id, and could use up its author's turns.
-const PROMPT_ANSWERS: u8 = 3;
+const PROMPT_ANSWERS: u8 = 4;
 const RECORDS_COUNTED: usize = 1 << 14;
 
 pub(crate) struct Tgc {
     context: Arc<Context>,
     key: TgcKey,
+    openers: OpenIssuer,
     lane: Lane,
     repeats: Lane,
     asked: Mutex<Tally>,
@@ -46,7 +51,9 @@ impl Tgc {
         routes: &mut Routes,
     ) {
         let (lane, repeats, asked) = (Lane::per_core(256), Lane::new(1, 2), Mutex::default());
-        let this = Arc::new(Self { context: context.clone(), key, lane, repeats, asked });
+        let openers = OpenIssuer::new(key.clone(), context.genesis.chain());
+        let this = Arc::new(Self { context: context.clone(), key, openers, lane, repeats, asked });
+        routes.call(&this, Self::open_keys);
         match paillier {
             None => drop(routes.call(&this, Self::keys)),
             Some(paillier) => offers::Offers::start(this, paillier, routes),
@@ -57,6 +64,19 @@ impl Tgc {
         let Keys(id) = request.call;
         let reply = self.on_the_record(id, |key, record, _| Ok(key.issue(record, &mut OsRng)));
         reply.await.inspect(|_| self.context.metrics.issued())
+    }
+
+    /// The periods are this ledger's, as of the record's block: however late it is asked, no later one.
+    async fn open_keys(self: Arc<Self>, request: Request<OpenKeys>) -> Result<OpenReply, Failure> {
+        let (OpenKeys(id), this) = (request.call, self.clone());
+        self.on_the_record(id, move |_, record, _| {
+            let store = this.context.store();
+            let at = store.location(id.into()).map_err(storage)?.ok_or(Failure::NotCommitted)?;
+            let policy = store.chain().terms().at(at.height).policy;
+            let periods = policy.due(at.time, store.periods().map_err(storage)?);
+            Ok(this.openers.issue(record, &periods, &mut OsRng))
+        })
+        .await
     }
 
     /// The only way to the key. `work` is also told whether this record has been asked for often.

@@ -72,8 +72,8 @@ fn every_route_admits_just_the_callers_that_it_lists() {
     };
     let ca = net.home("node0").member().unwrap().roles.ca.clone().unwrap();
     let members: Vec<_> = net.nodes.homes().iter().map(|home| home.member().unwrap()).collect();
-    // The testnet issues keys in one round, so it does not serve Paillier's two routes at all.
-    let paillier = ["/v1/offer", "/v1/answer"];
+    // The testnet issues keys in one round, so it does not serve Paillier's routes at all.
+    let paillier = ["/v1/offer", "/v1/answer", "/v1/search-offer", "/v1/search-answer"];
 
     for &route in ROUTES.iter().filter(|route| !route.is_open()) {
         let serves = |id| {

@@ -139,7 +139,10 @@ fn requests_carry_the_members_time_and_the_same_headers() {
         notes.lock().unwrap().extend(lines);
     });
     net.found("ada", "sepsis --out found");
-    assert_eq!(Vec::from_iter(headers.lock().unwrap().clone()), ["accept: */*", "host: tracedoor"]);
+    assert_eq!(
+        Vec::from_iter(headers.lock().unwrap().clone()),
+        ["accept: */*", "host: tracedoor", "tracedoor-format: 2", "tracedoor-term: 0"]
+    );
 
     let then: Timestamp = "2001-01-01".parse().unwrap();
     member.tell(rewrite::<Hello>(move |greeting| greeting.time = then));

@@ -22,6 +22,7 @@ mod newer;
 mod operating;
 mod paillier;
 mod plaintext;
+mod policy;
 mod released;
 mod revocation;
 mod story;

@@ -3,7 +3,7 @@
 use rand::rngs::OsRng;
 use tracedoor_client::{
     Failure, Fault, Height,
-    api::{AskAnswer, AskOffer, Keys},
+    api::{AskAnswer, AskAnswers, AskOffer, AskOffers, Keys},
 };
 use tracedoor_config::{MemberId, Role};
 
@@ -39,4 +39,15 @@ fn paillier_issuance_finds_and_traces_the_same_and_answers_each_offer_once() {
     assert_eq!(answer(second), Some(Failure::NotFound.into()));
     assert_eq!(answer(first), None);
     assert_eq!(answer(first), Some(Failure::NotFound.into()));
+
+    // Programs of format 1 put both keys through the exchange.
+    let shares = [1, 2].map(|tgc| {
+        let (roster, id) = (genesis.roster(), MemberId(tgc));
+        let (index, key) =
+            (roster.share_index(id, Role::Tgc).unwrap(), roster.paillier_key(id).unwrap());
+        let (offered, offers) = net.call("ada", tgc, &AskOffers(record)).unwrap();
+        let (responses, unmask) = query.respond_both(index, key, &offers, &mut OsRng).unwrap();
+        query.finish_both(unmask, net.call("ada", tgc, &AskAnswers(offered, responses)).unwrap())
+    });
+    assert!(query.combine(genesis.system(), &shares, &mut OsRng).is_ok());
 }

@@ -175,7 +175,9 @@ fn show_progress(common: &Common, progress: &Progress, home: &Path) -> Result<()
                     out,
                     "If all agree: tracedoor node run --home {}",
                     Text(&home.to_string_lossy())
-                )
+                )?;
+                let unset = tracedoor_config::Policy::warnings(None, None);
+                unset.iter().try_for_each(|warning| writeln!(out, "Once the nodes run: {warning}"))
             }
         }
     })

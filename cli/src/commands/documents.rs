@@ -1,14 +1,16 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_client::{Choice, IdPrefix, Keyword, Owner, Stored};
+use tracedoor_client::{Choice, Exposure, IdPrefix, Keyword, Owner, Stored, Timestamp};
+use tracedoor_config::files;
 
 use crate::{
     args::Common,
     output::{self, DIM, Text, count},
+    sheet,
 };
 
 #[derive(Args)]
@@ -33,10 +35,14 @@ impl Which {
 #[derive(Args)]
 #[command(after_help = "Examples:
   tracedoor documents
-  tracedoor documents --under Patient/123")]
+  tracedoor documents --under Patient/123 --keywords-out keywords.csv")]
 pub(crate) struct Documents {
     #[command(flatten)]
     which: Which,
+    /// Write every keyword that opens, or once opened, a document under K, with its earliest key
+    /// period, as CSV for `trace narrow`
+    #[arg(long, value_name = "FILE", requires = "under", conflicts_with = "from")]
+    keywords_out: Option<PathBuf>,
 }
 
 /// Erase documents from every storage server (with an owner's home)
@@ -94,9 +100,31 @@ fn list_with_keywords(out: &mut dyn std::io::Write, documents: &[Stored]) -> std
     })
 }
 
+/// It gives a line that says what the file holds.
+async fn write_exposure(owner: &Owner, under: &Keyword, path: &Path) -> Result<String> {
+    let Exposure { keywords, unknown_segments, .. } = owner.exposure(under).await?;
+    if unknown_segments > 0 {
+        output::warn(format_args!(
+            "the list may be short, since this home has lost the journal of {}: put its journal folder back from a backup",
+            count(unknown_segments, "earlier segment")
+        ));
+    }
+    let row = |(keyword, since): (&Keyword, &Option<Timestamp>)| {
+        [keyword.as_str().into(), since.map_or(String::new(), |since| since.to_string())]
+    };
+    sheet::write(path, ["keyword", "since"], keywords.iter().map(row))?;
+    let span = match keywords.values().min() {
+        Some(Some(since)) => format!("Records from {since} on could open them."),
+        Some(None) => "Records of any time could open them.".into(),
+        None => "No document has been under that keyword.".into(),
+    };
+    Ok(format!("Wrote {} to {}. {span}", count(keywords.len(), "keyword"), path.display()))
+}
+
 impl Documents {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let (owner, choice) = (owner(common)?, self.which.choice(Vec::new()));
+        self.keywords_out.as_deref().map(files::check_creatable).transpose()?;
         let documents = &output::naming_liars(owner.network(), owner.chosen(&choice).await)?;
         let terms = owner.network().terms();
         let lost = documents.iter().filter(|one| terms.is_written_off(&one.segment.0)).count();
@@ -106,13 +134,18 @@ impl Documents {
                 count(lost, "document")
             ));
         }
+        let written = match self.keywords_out.as_ref().zip(choice.under.as_ref()) {
+            Some((path, under)) => Some(write_exposure(&owner, under, path).await?),
+            None => None,
+        };
         output::print(common, &Listing { documents }, |out| {
             match (&choice.under, &choice.from) {
                 (None, None) => list(out, documents)?,
                 _ => list_with_keywords(out, documents)?,
             }
             let size = output::size(documents.iter().map(|document| document.size).sum());
-            writeln!(out, "{} ({size}).", count(documents.len(), "document"))
+            writeln!(out, "{} ({size}).", count(documents.len(), "document"))?;
+            written.iter().try_for_each(|summary| writeln!(out, "{}", Text(summary)))
         })
     }
 }

@@ -54,7 +54,7 @@ pub(crate) struct Search {
 pub(crate) struct Trapdoor {
     /// The keyword
     keyword: Keyword,
-    /// The new file. It opens every document under the keyword, so keep it private
+    /// The new file. It opens the keyword's documents up to the end of this key period, so keep it private
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
 }
@@ -64,6 +64,7 @@ struct Outcome<'a> {
     records: &'a [RecordId],
     #[serde(serialize_with = "with_paths")]
     documents: (&'a [Match], &'a [PathBuf]),
+    newer: usize,
     verified: bool,
     incomplete: &'a [Name],
     written_off: &'a [Name],
@@ -86,10 +87,19 @@ fn with_paths<S: Serializer>(
     )
 }
 
+fn with_warnings<T>(user: &User, outcome: T) -> T {
+    if user.suspects_a_copy() {
+        output::warn(
+            "the ledger has a record of yours from today that this home did not count: a copy of this home may be in use. Unless you know of one, ask the CA to revoke you",
+        );
+    }
+    output::naming_liars(user.network(), outcome)
+}
+
 impl Search {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let user = User::new(&common.home()?, &common.options())?;
-        let (answer, paths) = output::naming_liars(user.network(), self.fetch(&user).await)?;
+        let (answer, paths) = with_warnings(&user, self.fetch(&user).await)?;
         for (server, why) in answer.unanswered.0.iter().filter(|_| self.verify) {
             output::warn(format_args!(
                 "not fully verified, since {server} gave no whole answer: {why}"
@@ -115,6 +125,7 @@ impl Search {
         let outcome = Outcome {
             records,
             documents: (documents, &paths),
+            newer: answer.newer,
             verified,
             incomplete,
             written_off,
@@ -132,6 +143,13 @@ impl Search {
                 write!(out, ", saved in {}", Text(&dir.to_string_lossy()))?;
             }
             writeln!(out, ".")?;
+            if answer.newer > 0 {
+                let newer = count(answer.newer, "newer document");
+                writeln!(
+                    out,
+                    "This key is too old to open {newer}: search by keyword again, which makes a new record."
+                )?;
+            }
             records
                 .iter()
                 .try_for_each(|record| writeln!(out, "{DIM}On the ledger as {record}{DIM:#}"))
@@ -173,7 +191,7 @@ impl Trapdoor {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let user = User::new(&common.home()?, &common.options())?;
         files::check_creatable(&self.out)?;
-        let grant = output::naming_liars(user.network(), user.trapdoor(&self.keyword).await)?;
+        let grant = with_warnings(&user, user.trapdoor(&self.keyword).await)?;
         grant.write(&self.out)?;
         let value = json!({"record": grant.record(), "misconduct": user.network().misconduct()});
         output::print(common, &value, |out| {

@@ -46,6 +46,12 @@ impl Status {
                 false => format!("{what}: {BAD}no{BAD:#}."),
             });
             writeln!(out, "{}", said.join(" "))?;
+            writeln!(out, "{}", status.policy)?;
+            status
+                .policy
+                .warnings
+                .iter()
+                .try_for_each(|warning| writeln!(out, "Warning: {warning}"))?;
             status.advice.iter().try_for_each(|advice| writeln!(out, "{}", Text(advice)))
         })?;
         ensure!(

@@ -3,9 +3,9 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Subcommand;
 use serde_json::{Value, json};
-use tracedoor_config::{Home, MAX_MEMBERS, Role};
+use tracedoor_config::{Home, MAX_MEMBERS, Policy, Role, Seconds};
 
-use super::Issuance;
+use super::{Issuance, Limit};
 use crate::{
     args::Common,
     output::{self, Text, count},
@@ -27,6 +27,12 @@ pub(crate) enum Testnet {
         /// How a new one issues keys [default: one-round]
         #[arg(long, ignore_case = true)]
         issuance: Option<Issuance>,
+        /// How long a new one's key periods are, such as 30d [default: none]
+        #[arg(long, value_name = "DURATION")]
+        key_period: Option<Seconds>,
+        /// How many records a day a new one allows each user [default: none]
+        #[arg(long, value_name = "N")]
+        quota: Option<Limit>,
     },
     /// Stop its nodes. The data stays
     #[command(after_help = "Example:\n  tracedoor testnet down --dir net")]
@@ -40,7 +46,7 @@ pub(crate) enum Testnet {
 impl Testnet {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
-            Self::Up { dir, nodes, issuance } => {
+            Self::Up { dir, nodes, issuance, key_period, quota } => {
                 let (nodes, paillier) =
                     (nodes.map(usize::from), issuance.map(|i| i == Issuance::Paillier));
                 let mut testnet = if net::Testnet::exists(&dir) {
@@ -62,7 +68,19 @@ impl Testnet {
                     count(size, "node"),
                     if is_paillier { "paillier" } else { "one-round" },
                 );
+                let (now, quota) =
+                    (net::latest_terms(testnet.homes()).current().policy, quota.map(|Limit(n)| n));
+                let differs = key_period.is_some_and(|length| Some(length) != now.key_period())
+                    || quota.is_some_and(|quota| quota != now.quota);
+                ensure!(
+                    !differs || now == Policy::default(),
+                    "{} has another policy: change it with `tracedoor amend propose`",
+                    dir.display()
+                );
                 testnet.up(Leash::Free, common.timeout).await?;
+                if differs {
+                    testnet.set_policy(key_period, quota.flatten(), common.timeout).await?;
+                }
                 describe(common, net::Testnet::open(&dir)?.homes())
             }
             Self::Down { dir } => {

@@ -1,3 +1,5 @@
+mod narrow;
+
 use std::{
     io::{self, Write},
     path::{Path, PathBuf},
@@ -67,6 +69,7 @@ pub(crate) enum Trace {
         #[arg(long, value_name = "FILE")]
         table: Option<PathBuf>,
     },
+    Narrow(narrow::Narrow),
     /// Check a report offline. It needs no home
     #[command(after_help = "Example:\n  tracedoor trace verify report.json --genesis genesis.json")]
     Verify {
@@ -121,6 +124,7 @@ impl Trace {
             Self::Open { request, out, table } => {
                 open(common, &tracer()?, request, out.as_deref(), table.as_deref()).await
             }
+            Self::Narrow(narrow) => narrow.run(common, &tracer()?).await,
             Self::Verify { report, genesis, table } => {
                 verify(common, &report, &Genesis::read(&genesis)?, table.as_deref())
             }

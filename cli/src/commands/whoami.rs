@@ -1,14 +1,14 @@
 use anyhow::Result;
 use clap::Args;
-use serde_json::{Value, json};
-use tracedoor_client::Profile;
+use serde_json::json;
+use tracedoor_client::{Allowance, Profile, User};
 
 use crate::{
     args::Common,
     output::{self, Text},
 };
 
-/// Show whose home this is: its name, role, key fingerprint and time of joining
+/// Show whose home this is: its name, role, key fingerprint, time of joining and quota
 #[derive(Args)]
 #[command(after_help = "Example:\n  tracedoor whoami")]
 pub(crate) struct Whoami {}
@@ -22,14 +22,25 @@ impl Whoami {
             known
         });
         let chain = home.genesis().chain();
+        let quota = match home.user() {
+            Ok(_) => User::new(&home, &common.options())?.allowance().await?,
+            Err(_) => None,
+        };
         let mut value = json!(profile);
-        (value["chain_id"], value["quota"]) = (json!(chain), Value::Null);
+        (value["chain_id"], value["quota"]) = (json!(chain), json!(quota));
         output::print(common, &value, |out| {
             writeln!(out, "Name         {}", Text(&profile.name))?;
             writeln!(out, "Role         {}", profile.role)?;
             writeln!(out, "Fingerprint  {}", profile.fingerprint)?;
             if let Some((joined, entry)) = profile.joined.zip(profile.entry) {
                 writeln!(out, "Joined       {}, by entry {entry:.16}…", output::time(joined))?;
+            }
+            if let Some(Allowance { limit, left, renews, .. }) = quota {
+                writeln!(
+                    out,
+                    "Quota        {left} of {limit} records left, until {}",
+                    output::time(renews)
+                )?;
             }
             writeln!(out, "Chain        {chain}")
         })

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use tracedoor_config::{AddressBook, Application, Endpoints, MemberId, MemberName, Role, Roster};
+use tracedoor_config::{
+    AddressBook, Application, Endpoints, MemberId, MemberName, Quota, Role, Roster, Seconds,
+};
 use tracedoor_ledger::{
     amendment::{Change, Joining, Objection},
     entry::SegmentId,
@@ -24,6 +26,9 @@ pub struct Changes {
     pub tracer_threshold: Option<u16>,
     pub refresh: bool,
     pub write_off: BTreeSet<SegmentId>,
+    pub key_period: Option<Seconds>,
+    /// `Some(None)` ends the quota.
+    pub quota: Option<Option<Quota>>,
 }
 
 impl Changes {
@@ -78,6 +83,8 @@ impl Changes {
             tgc_threshold: self.tgc_threshold.unwrap_or(change.tgc_threshold),
             tracer_threshold: self.tracer_threshold.unwrap_or(change.tracer_threshold),
             refresh: self.refresh,
+            key_period: self.key_period.or(change.key_period),
+            quota: self.quota.unwrap_or(change.quota),
             write_off: self.write_off.clone(),
             ..change
         })

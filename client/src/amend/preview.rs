@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde::Serialize;
-use tracedoor_config::{Endpoints, MemberId, MemberName, Role, Roster, warnings};
+use tracedoor_config::{Endpoints, MemberId, MemberName, Policy, Role, Roster, warnings};
 use tracedoor_crypto::{Bytes, reshare::Key};
 use tracedoor_ledger::amendment::{Change, Joining, holders_of};
 
@@ -48,9 +48,14 @@ impl Preview {
         let dealt = change.dealt_again(roster);
         let shared = dealt.iter().filter(|key| **key != Key::Ca).map(|key| holders_of(*key));
         Self {
-            changes: [members(change, roster), keys(change, roster)].concat(),
+            changes: [members(change, roster), keys(change, roster), policy(change, roster)]
+                .concat(),
             newcomers: change.joining.iter().map(newcomer).collect(),
-            warnings: warnings(&next, change.tgc_threshold.into(), change.tracer_threshold.into()),
+            warnings: [
+                warnings(&next, change.tgc_threshold.into(), change.tracer_threshold.into()),
+                Policy::warnings(change.key_period, change.quota),
+            ]
+            .concat(),
             no_spare: shared
                 .filter(|role| change.holders(*role) == usize::from(change.threshold(*role)))
                 .collect(),
@@ -105,4 +110,16 @@ fn keys(change: &Change, roster: &Roster) -> Vec<String> {
     let written_off =
         change.write_off.iter().map(|id| format!("Searches stop waiting for segment {id}."));
     dealt.chain(written_off).collect()
+}
+
+fn policy(change: &Change, roster: &Roster) -> Vec<String> {
+    let length = change.key_period.filter(|_| change.key_period != roster.policy.key_period());
+    let period = length.map(|length| {
+        format!("Key periods of {length} begin: a key opens nothing that is sealed after its own. They are never switched off.")
+    });
+    let quota = (change.quota != roster.policy.quota).then(|| match change.quota {
+        Some(quota) => format!("The quota becomes {} a day for each user.", quota.get()),
+        None => "The quota ends.".into(),
+    });
+    period.into_iter().chain(quota).collect()
 }

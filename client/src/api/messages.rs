@@ -154,11 +154,19 @@ messages! {
     /// One-round issuance.
     pub struct Keys(pub RecordId);
 
-    /// The first round of Paillier issuance.
+    /// Every open key that is due for a record, under either issuance.
+    pub struct OpenKeys(pub RecordId);
+
+    /// The first round of Paillier issuance, for the search key.
     pub struct AskOffer(pub RecordId);
 
     /// The second.
     pub struct AskAnswer(pub OfferId, pub paillier::Response);
+
+    /// The same two rounds as format 1 has them, for the search key and the open key.
+    pub struct AskOffers(pub RecordId);
+
+    pub struct AskAnswers(pub OfferId, pub paillier::Both<paillier::Response>);
 
     /// Fails as [`Upload`] would, before anything is streamed.
     pub struct MayUpload {

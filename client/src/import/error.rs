@@ -136,6 +136,9 @@ pub enum Problem {
     /// Past a stated limit.
     #[error("{0}")]
     Over(Limit),
+    /// A cell that should hold a time does not.
+    #[error("`since` is not a time such as 2026-03-01T14:30:00Z: correct it, or leave it empty")]
+    NoTime,
 }
 
 /// A bound on input, which keeps memory bounded.

@@ -1,14 +1,15 @@
 //! Reads a list of keywords, such as a code list.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use tracedoor_config::Timestamp;
 use tracedoor_crypto::Keyword;
 
 use super::keywords::listed;
 use super::record::{Dialect, Record};
 use super::table::{self, Table};
-use super::text::TextFile;
+use super::text::{TextFile, is_blank};
 use super::{Error, Limit, Problem, encoding, walk};
 
 /// Reads one keyword a line or, with `columns`, the cells of those columns of a table.
@@ -28,6 +29,35 @@ pub fn keyword_list(
         return Err(Problem::Empty.in_file(path));
     }
     Ok(keywords.into_iter().collect())
+}
+
+/// Reads a table with the columns `keyword` and `since`, or one keyword a line. A keyword with no
+/// time has the earliest.
+pub fn dated_keywords(path: &Path) -> Result<BTreeMap<Keyword, Timestamp>, Error> {
+    walk::regular_file(path)?;
+    let file =
+        TextFile { path, encoding: encoding::detect(path, None)?.encoding, progress: &|_| {} };
+    let (mut lines, mut first) = (file.lines(Limit::Row)?, String::new());
+    lines.read(&mut first)?;
+    let is_table = table::EXTENSIONS.contains(&walk::extension(path).as_str())
+        || first.to_lowercase().contains("keyword");
+    let mut table = match Table::open(file, &["keyword", "since"]) {
+        Err(_) if !(is_table && table::has_columns(file)?) => {
+            let all = keyword_list(path, &[], None)?;
+            return Ok(all.into_iter().map(|keyword| (keyword, Timestamp::default())).collect());
+        }
+        table => table?,
+    };
+    let mut all = BTreeMap::new();
+    while table.advance()? {
+        let since = Some(table.cell(1)).filter(|cell| !is_blank(cell)).map(str::parse).transpose();
+        let since: Timestamp = since.map_err(|_| table.error(Problem::NoTime))?.unwrap_or_default();
+        if let Some(keyword) = listed(table.cell(0)).map_err(|problem| table.error(problem))? {
+            let earliest = all.entry(keyword).or_insert(since);
+            *earliest = since.min(*earliest);
+        }
+    }
+    if all.is_empty() { Err(Problem::Empty.in_file(path)) } else { Ok(all) }
 }
 
 fn from_table(file: TextFile<'_>, columns: &[String]) -> Result<BTreeSet<Keyword>, Error> {

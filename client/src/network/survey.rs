@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, stream::FuturesUnordered};
 use tokio::time::{Instant, timeout_at};
-use tracedoor_config::{MemberId, Role};
+use tracedoor_config::{MemberId, Role, Timestamp};
 use tracedoor_crypto::hash::Digest;
 use tracedoor_ledger::{CatalogueMark, Certified, Header, Height};
 
@@ -34,6 +34,10 @@ impl View {
 
     pub(crate) fn catalogue(&self) -> CatalogueMark {
         self.tip.as_ref().map(|tip| tip.catalogue).unwrap_or_default()
+    }
+
+    pub(crate) fn time(&self) -> Timestamp {
+        self.tip.as_ref().map(|tip| tip.time).unwrap_or_default()
     }
 
     fn why_down(&self, member: MemberId) -> Option<Fault> {
@@ -152,6 +156,18 @@ impl Network {
             |member| (member, view.why_down(member).unwrap_or(Fault::Silent(self.timeout())));
         let unheard = self.candidates(None).into_iter().filter(|id| !view.heard.contains(id));
         Err(Error::Stale { faults: self.named(unheard.map(fault).collect()) })
+    }
+
+    /// For what names a day or a key period. Those go by this machine's clock, never by a member's word.
+    pub(crate) fn require_own_clock(&self) -> Result<(), Error> {
+        let roster = self.roster();
+        if roster.ids().filter_map(|member| self.wrong_clock(member)).count() <= roster.tolerated()
+        {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            "this machine's clock is over a minute from the members', and key periods and the quota go by it: set the clock that is wrong",
+        ))
     }
 
     /// Fails if so many members with a role are down that the task is bound to. That spares the

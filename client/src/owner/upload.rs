@@ -4,6 +4,7 @@ use std::{
     collections::{BTreeSet, HashMap, HashSet},
     num::NonZero,
     sync::Arc,
+    time::Duration,
 };
 
 use rand::{rngs::OsRng, seq::SliceRandom};
@@ -12,9 +13,10 @@ use serde::Serialize;
 use tokio::runtime::Handle;
 use tracedoor_config::Role;
 use tracedoor_crypto::{
-    Bytes, Keyword,
+    Keyword,
     format::Version,
     peks::{Head, HeadKeys},
+    period::{KeyPeriod, OpenBase},
     segment::{DocumentId, MAX_KEYWORDS, Salt, Slot},
 };
 use tracedoor_ledger::{
@@ -40,6 +42,8 @@ const CACHED_KEYS: usize = 200_000;
 /// How often an upload starts over because another, from a copy of the home, got in first, or
 /// because all the servers that took a segment are leaving.
 const RESTARTS: usize = 64;
+/// And how often because a segment's key period was not its block's.
+const RESEALINGS: usize = 8;
 
 /// How an upload treats what is there, and how safe it must leave what it adds.
 #[derive(Debug, Clone, Copy)]
@@ -123,6 +127,12 @@ impl Owner {
                         refusal: Refusal::Overtaken | Refusal::BadSignature,
                         ..
                     }) if restarts.next().is_some() => {}
+                    // It is sealed again, once the validators' clocks have had a moment.
+                    Err(Error::Refused { refusal: Refusal::WrongPeriod, .. })
+                        if restarts.nth(RESTARTS / RESEALINGS - 1).is_some() =>
+                    {
+                        std::thread::sleep(Duration::from_millis(500));
+                    }
                     // The servers that it was sending to may have left.
                     Err(Error::Unavailable { .. })
                         if runtime.block_on(owner.network.has_left(term)) => {}
@@ -154,6 +164,8 @@ pub(super) struct Run<'a> {
     /// The segments in which documents were found to be there already.
     relied_on: BTreeSet<SegmentId>,
     keys: HashMap<Mark, HeadKeys>,
+    /// What `keys` are for.
+    period: Option<KeyPeriod>,
     journals: Recent,
     done: Uploaded,
     progress: &'a dyn Fn(u64),
@@ -183,6 +195,7 @@ impl<'a> Run<'a> {
             recovered: 0,
             relied_on: BTreeSet::new(),
             keys,
+            period: None,
             journals,
             done,
             progress,
@@ -327,9 +340,13 @@ impl<'a> Run<'a> {
         // A keyword is in the CA's table before any segment uses it, so that it can be traced.
         let new: Vec<_> = fresh.iter().map(|place| keywords[*place as usize].clone()).collect();
         self.runtime.block_on(network.register(&new, |_| {}))?;
+        let period = self.runtime.block_on(self.owner.period())?;
+        if std::mem::replace(&mut self.period, period) != period {
+            self.keys.clear();
+        }
         let (heads, keys) = self.encrypt(&keywords, &marks);
 
-        let (sequence, salt) = (self.shelf.sequence, Salt(Bytes::random(&mut OsRng)));
+        let (sequence, salt) = (self.shelf.sequence, Salt::new(period, &mut OsRng));
         let copies = self.options.copies.get();
         let plan = Plan { owner, sequence, salt, heads, keys, items: &items, copies };
         let (manifest, custody) = plan.send(network, self.shelf.height, self.progress)?;
@@ -371,12 +388,17 @@ impl<'a> Run<'a> {
         let (owner, system) = (&self.owner.keys, self.owner.network.genesis().system());
         let (id, bits, sent, cached) =
             (owner.id(), self.shelf.bucket_bits, &self.holdings.heads, &self.keys);
+        let base = OpenBase::of(system.chain(), self.period);
         let encrypt = |(keyword, mark): (&Keyword, &Mark)| match cached.get(mark) {
             Some(keys) => (None, keys.clone()),
             None => {
                 let omega = owner.vocabulary.omega(keyword);
-                let (head, keys) =
-                    owner.seed.peks(system, &omega, owner.vocabulary.bucket(id, bits, &omega));
+                let (head, keys) = owner.seed.peks_under(
+                    system,
+                    &omega,
+                    owner.vocabulary.bucket(id, bits, &omega),
+                    base,
+                );
                 ((!sent.contains(mark)).then_some(head), keys)
             }
         };

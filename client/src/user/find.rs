@@ -10,16 +10,12 @@ use std::{
 use rand::{rngs::OsRng, seq::SliceRandom};
 use tokio::time::{Instant, timeout_at};
 use tracedoor_config::{MemberId, Role};
-use tracedoor_crypto::{
-    VocabularyKey,
-    peks::OwnerId,
-    segment::{DocumentId, DocumentKey},
-};
+use tracedoor_crypto::{VocabularyKey, peks::OwnerId, segment::DocumentId};
 use tracedoor_ledger::Catalogue;
 
 use super::{
     Answer, Grant, Match, Question, SearchOptions,
-    postings::{Lookup, Place, Reading},
+    postings::{Documents, Lookup, Place, Reading, unite},
     withholding::{Given, WrittenOff},
 };
 use crate::{
@@ -32,8 +28,6 @@ const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
 /// How long other servers get to add to a whole answer from the segments that are written off.
 const GRACE: Duration = Duration::from_secs(1);
-
-type Documents = BTreeMap<Place, DocumentKey>;
 
 /// Which list of a [`Question`] a keyword is in.
 #[derive(Clone, Copy)]
@@ -68,9 +62,9 @@ impl Network {
         vocabulary: &VocabularyKey,
         question: &Question<Grant>,
         mut options: SearchOptions,
-        catalogue: Catalogue,
+        mut catalogue: Arc<Catalogue>,
     ) -> Result<Answer, Error> {
-        let (mut catalogue, mut pauses) = (Arc::new(catalogue), PAUSES.into_iter());
+        let mut pauses = PAUSES.into_iter();
         loop {
             let mut attempt = Attempt {
                 network: self,
@@ -127,6 +121,7 @@ impl Attempt<'_> {
         let written_off = self.written_off().owners;
         Ok(Answer {
             records,
+            newer: kept.values().filter(|key| key.is_none()).count(),
             documents: self.describe(kept).await?,
             verified,
             unanswered,
@@ -150,10 +145,10 @@ impl Attempt<'_> {
 
         let (mut in_all, mut in_any, mut left_out) = (None, Documents::new(), BTreeSet::new());
         for (clause, grant) in terms {
-            let mut found = self.lookup(grant).await?;
+            let found = self.lookup(grant).await?;
             match clause {
                 Clause::All => in_all = Some(both(found, in_all.as_ref())),
-                Clause::Any => in_any.append(&mut found),
+                Clause::Any => unite(&mut in_any, found),
                 Clause::Not => left_out.extend(found.into_keys()),
             }
         }
@@ -172,8 +167,11 @@ impl Attempt<'_> {
             std::mem::replace(&mut self.session_used, true).then(|| self.network.unlinked());
         let network = fresh.as_ref().unwrap_or(self.network);
         let (vocabulary, verify) = (self.vocabulary, self.options.verify);
-        let lookup =
-            &Lookup { grant: grant.clone(), catalogue: self.catalogue.clone(), paths: verify };
+        let lookup = &Lookup {
+            grant: grant.clone().into(),
+            catalogue: self.catalogue.clone(),
+            paths: verify,
+        };
         let ask = |server| lookup.ask(network, vocabulary, server);
         let mut canvass = network.canvass(Some(Role::Cs), ask).patient();
 
@@ -193,8 +191,8 @@ impl Attempt<'_> {
             if verify {
                 given.push(Given::new(server, &reading));
             }
-            if let Some(mut before) = all.take() {
-                reading.documents.append(&mut before.documents);
+            if let Some(before) = all.take() {
+                unite(&mut reading.documents, before.documents);
                 reading.lacking.retain(|owner| before.lacking.contains(owner));
             }
             if all.insert(reading).lacking.is_empty() && !verify {
@@ -223,9 +221,9 @@ impl Attempt<'_> {
         let catalogue = self.catalogue.clone();
         let owners = owner_names(&catalogue);
         let mut matches = Vec::with_capacity(documents.len());
-        let mut documents = documents
-            .into_iter()
-            .map(|((segment, slot), key)| (&catalogue.segments()[segment as usize], slot, key));
+        let mut documents = documents.into_iter().filter_map(|((segment, slot), key)| {
+            Some((&catalogue.segments()[segment as usize], slot, key?))
+        });
         loop {
             let batch: Vec<_> = documents.by_ref().take(BATCH).collect();
             if batch.is_empty() {
@@ -254,8 +252,13 @@ fn order(found: &Match) -> (&str, &str, DocumentId) {
     (found.owner.as_str(), &found.name, found.id)
 }
 
-/// `these`, narrowed to `those` if there is such a condition.
+/// `these`, narrowed to `those` if there is such a condition. Either's key opens a document.
 fn both(mut these: Documents, those: Option<&Documents>) -> Documents {
-    these.retain(|place, _| those.is_none_or(|those| those.contains_key(place)));
+    let Some(those) = those else { return these };
+    these.retain(|place, key| {
+        let other = those.get(place);
+        *key = key.take().or_else(|| other?.clone());
+        other.is_some()
+    });
     these
 }

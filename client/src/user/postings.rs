@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     VocabularyKey, merkle,
-    peks::{Head, HeadKeys, OwnerId},
+    peks::{Head, HeadKeys, OwnerId, SearchKey},
     segment::{DocumentKey, Slot},
 };
 use tracedoor_ledger::Catalogue;
@@ -26,10 +26,23 @@ const INVENTED: &str = "it altered or invented a result";
 /// A segment's position in the catalogue, and a slot in it.
 pub(super) type Place = (u32, Slot);
 
+/// Matches, each with its key unless it was sealed after the period of the keyword's keys.
+pub(super) type Documents = BTreeMap<Place, Option<DocumentKey>>;
+
+pub(super) fn unite(all: &mut Documents, more: Documents) {
+    for (place, key) in more {
+        let known = all.entry(place).or_default();
+        *known = known.take().or(key);
+    }
+}
+
+/// Where a posting leads, and the key to that.
+type Lead = (Slot, Option<DocumentKey>);
+
 /// What one server's answer comes to.
 #[derive(Default)]
 pub(super) struct Reading {
-    pub(super) documents: BTreeMap<Place, DocumentKey>,
+    pub(super) documents: Documents,
     /// The owners for which the server says that its answer is not whole.
     pub(super) lacking: BTreeSet<OwnerId>,
     /// The owners for which it showed the keyword's head.
@@ -42,7 +55,7 @@ pub(super) struct Reading {
 /// One keyword, and what to look it up in.
 #[derive(Clone)]
 pub(super) struct Lookup {
-    pub(super) grant: Grant,
+    pub(super) grant: Arc<Grant>,
     pub(super) catalogue: Arc<Catalogue>,
     pub(super) paths: bool,
 }
@@ -84,16 +97,33 @@ impl Lookup {
     fn read(&self, found: Found, mut reading: Reading) -> Result<Reading, Fault> {
         let owners = self.catalogue.owners();
         ensure(found.heads.len() <= owners.len(), INVENTED)?;
-        let open = |(owner, head): (OwnerId, Head)| {
-            let keys = head.check().ok().and_then(|head| self.grant.keys.open(&head));
-            keys.map(|keys| (owner, keys)).ok_or(Fault::Dishonest(INVENTED))
+        let (keys, segments) = (&self.grant.keys, self.catalogue.segments());
+        let test = |(owner, head): (OwnerId, Head)| {
+            let tested =
+                head.check().ok().and_then(|head| Some((keys.trapdoor.test(&head)?, head)));
+            tested.map(|tested| (owner, tested)).ok_or(Fault::Dishonest(INVENTED))
         };
-        let keys: HashMap<_, _> =
-            found.heads.into_par_iter().map(open).collect::<Result<_, _>>()?;
+        let heads: HashMap<_, _> =
+            found.heads.into_par_iter().map(test).collect::<Result<_, _>>()?;
+        let sealed_by = |hits: &Hits| {
+            let manifest = &segments[hits.segment as usize].manifest;
+            (manifest.owner, manifest.salt.period)
+        };
+        // Each takes a pairing, so only those are made that have postings.
+        let head_keys = |(owner, period)| {
+            let (search, head) = heads.get(&owner)?;
+            Some((
+                (owner, period),
+                HeadKeys { search: search.clone(), open: keys.open_key(head, period)? },
+            ))
+        };
+        let wanted = BTreeSet::from_iter(found.hits.iter().map(sealed_by));
+        let openers: HashMap<_, _> = wanted.into_par_iter().filter_map(head_keys).collect();
         for hits in &found.hits {
-            let segment = &self.catalogue.segments()[hits.segment as usize];
-            let keys = keys.get(&segment.manifest.owner).ok_or(Fault::Dishonest(INVENTED))?;
-            for opened in self.open(keys, hits)? {
+            let segment = &segments[hits.segment as usize];
+            let (search, _) =
+                heads.get(&segment.manifest.owner).ok_or(Fault::Dishonest(INVENTED))?;
+            for opened in self.open(search, openers.get(&sealed_by(hits)), hits)? {
                 match opened {
                     Some((slot, _)) if segment.void || segment.erased.contains(&slot) => {}
                     Some((slot, key)) => drop(reading.documents.insert((hits.segment, slot), key)),
@@ -108,17 +138,25 @@ impl Lookup {
 
     fn open(
         &self,
-        keys: &HeadKeys,
+        search: &SearchKey,
+        keys: Option<&HeadKeys>,
         hits: &Hits,
-    ) -> Result<Vec<Option<(Slot, DocumentKey)>>, Fault> {
+    ) -> Result<Vec<Option<Lead>>, Fault> {
         let manifest = &self.catalogue.segments()[hits.segment as usize].manifest;
         let opened = hits.postings.par_iter().enumerate().map(|(i, (posting, path))| {
             let proves = |path: &merkle::Path| {
                 path.proves(merkle::leaf(posting.0.as_ref()), &manifest.postings.root)
             };
             ensure(!self.paths || path.as_ref().is_some_and(proves), INVENTED)?;
-            ensure(posting.label() == keys.search.label(&manifest.salt, i as u32), INVENTED)?;
-            let opened = keys.open_posting(manifest.owner, &manifest.salt, i as u32, posting).ok();
+            ensure(posting.label() == search.label(&manifest.salt, i as u32), INVENTED)?;
+            let opened = match keys {
+                Some(keys) => {
+                    let opened =
+                        keys.open_posting(manifest.owner, &manifest.salt, i as u32, posting);
+                    opened.ok().map(|(slot, key)| (slot, Some(key)))
+                }
+                None => Some((search.slot(&manifest.salt, i as u32, posting), None)),
+            };
             Ok(opened.filter(|(slot, _)| slot.0 < manifest.documents.count))
         });
         opened.collect()

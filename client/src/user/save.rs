@@ -256,7 +256,7 @@ mod tests {
 
     #[test]
     fn an_owners_bad_document_is_not_blamed_on_the_server() {
-        let key = OwnerSeed::random(&mut OsRng).document_key(&Salt(Bytes::ZERO), Slot(0));
+        let key = OwnerSeed::random(&mut OsRng).document_key(&Salt::from(Bytes::ZERO), Slot(0));
         let mut sealed = b"text".to_vec();
         key.seal_chunk(0, &mut sealed);
         let outcome = |size, committed: &[u8], sent: &[u8]| {

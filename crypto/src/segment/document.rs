@@ -80,7 +80,7 @@ pub struct DocumentKey(pub(super) SecretKey);
 impl OwnerSeed {
     /// `PRF(seed, salt, slot)`.
     pub fn document_key(&self, salt: &Salt, slot: Slot) -> DocumentKey {
-        DocumentKey(Hasher::keyed(&self.0, Label::DocumentKey).put(salt).number(slot.0).key())
+        DocumentKey(Hasher::keyed(&self.0, Label::DocumentKey).element(salt).number(slot.0).key())
     }
 }
 

@@ -33,13 +33,19 @@ impl Posting {
 }
 
 fn derive(key: &SecretKey, label: Label, salt: &Salt, i: u32) -> Hasher {
-    Hasher::keyed(key, label).put(salt).number(i)
+    Hasher::keyed(key, label).element(salt).number(i)
 }
 
 impl SearchKey {
     /// The label of this keyword's `i`-th posting, from 0, in the segment with this salt.
     pub fn label(&self, salt: &Salt, i: u32) -> PostingLabel {
         PostingLabel(derive(&self.0, Label::PostingLabel, salt, i).finish())
+    }
+
+    /// Where this keyword's `i`-th posting leads. Only opening it shows that the owner said so.
+    pub fn slot(&self, salt: &Salt, i: u32, posting: &Posting) -> Slot {
+        let masked = u32::from_le_bytes(std::array::from_fn(|at| posting.0.0[16 + at]));
+        Slot(masked ^ self.mask(salt, i))
     }
 
     fn mask(&self, salt: &Salt, i: u32) -> u32 {
@@ -83,8 +89,7 @@ impl HeadKeys {
         i: u32,
         posting: &Posting,
     ) -> Result<(Slot, DocumentKey), Error> {
-        let masked = u32::from_le_bytes(std::array::from_fn(|at| posting.0.0[16 + at]));
-        let slot = Slot(masked ^ self.search.mask(salt, i));
+        let slot = self.search.slot(salt, i, posting);
         let mut key = Zeroizing::new(posting.0.0[20..].to_vec());
         let seal_key = derive(&self.open.0, Label::PostingSeal, salt, i).key();
         aead::open(&seal_key, [0; 12], &context(owner, posting.label(), slot), &mut key)?;

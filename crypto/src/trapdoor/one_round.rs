@@ -2,6 +2,8 @@
 //!
 //! `H'` is uniform, so the TGC learns nothing; and a reply is of no use without `u3`.
 
+use std::collections::BTreeMap;
+
 use blstrs::G2Affine;
 use serde::{Deserialize, Serialize};
 
@@ -51,10 +53,12 @@ impl TgcKey {
 impl Query {
     /// Sets `d0 = d0'^u3`, which gives an ordinary key with randomness `u3·r1, u3·r2`.
     pub fn unblind(&self, from: ShareIndex, reply: Reply) -> KeyShare {
-        let [search, open] = [reply.search, reply.open].map(|mut key| {
-            key.0[0] = Secret::new((*key.0[0] * *self.u3).into());
-            key
-        });
-        KeyShare { index: from, search, open }
+        let [search, open] = [reply.search, reply.open].map(|key| self.unblinded(key));
+        KeyShare { index: from, search, open, periods: BTreeMap::new() }
+    }
+
+    pub(super) fn unblinded(&self, mut key: Key) -> Key {
+        key.0[0] = Secret::new((*key.0[0] * *self.u3).into());
+        key
     }
 }

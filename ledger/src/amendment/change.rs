@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{
-    Application, Endpoints, MAX_MEMBERS, Member, MemberId, Role, Roster, Seat, Terms,
+    Application, Endpoints, MAX_MEMBERS, Member, MemberId, Quota, Role, Roster, Seat, Seconds,
+    Terms,
 };
 use tracedoor_crypto::reshare::Key;
 
@@ -56,6 +57,10 @@ pub struct Change {
     pub refresh: bool,
     /// The segments that searches are to stop waiting for.
     pub write_off: BTreeSet<SegmentId>,
+    /// How long key periods will be, if there will be any.
+    pub key_period: Option<Seconds>,
+    /// How many records a user will have each day, if that is limited.
+    pub quota: Option<Quota>,
 }
 
 impl Change {
@@ -76,6 +81,8 @@ impl Change {
             tracer_threshold: roster.threshold(Role::Tracer) as u16,
             refresh: false,
             write_off: BTreeSet::new(),
+            key_period: roster.policy.key_period(),
+            quota: roster.policy.quota,
         }
     }
 
@@ -139,6 +146,8 @@ impl Change {
         let known = self.staying.iter().all(|member| roster.seat(member.id).is_some());
         require(known && self.staying.is_sorted_by(|a, b| a.id < b.id), Objection::UnknownMember)?;
         require(*self != Self::none(roster), Objection::NoChange)?;
+        let keeps_periods = self.key_period.is_some() || roster.policy.periods.is_none();
+        require(keeps_periods, Objection::PeriodsStay)?;
         self.check_newcomers(terms)?;
 
         let (mut names, mut addresses) = (BTreeSet::new(), BTreeSet::new());

@@ -69,4 +69,7 @@ pub enum Objection {
     /// A deal is not of its dealer's share, or not for the next threshold and holders.
     #[error("it does not deal the dealer's own share to the next holders")]
     BadDeal,
+    /// Every key ever issued would open whatever was sealed from then on.
+    #[error("key periods are never switched off: give another length")]
+    PeriodsStay,
 }

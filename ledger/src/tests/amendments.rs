@@ -4,6 +4,7 @@ mod agreement;
 mod effect;
 mod handovers;
 pub(crate) mod model;
+mod policy;
 mod proposals;
 mod standing;
 mod steps;

@@ -87,13 +87,14 @@ impl World {
         let mut exchanges = Vec::new();
         let shares = [1, 2].map(|id| {
             let key = self.keys(id).paillier.as_ref().unwrap();
-            let (offer, pending) = tgc(id).offer(key, record, rng);
-            let (response, unmask) = query.respond(index(id), key.public(), &offer, rng).unwrap();
-            let answer = tgc(id).answer(key, pending, &response, rng).unwrap();
+            let (offer, pending) = tgc(id).offer_both(key, record, rng);
+            let (response, unmask) =
+                query.respond_both(index(id), key.public(), &offer, rng).unwrap();
+            let answer = tgc(id).answer_both(key, pending, &response, rng).unwrap();
             exchanges.push(
                 json!({ "tgc": index(id), "offer": offer, "response": response, "answer": answer }),
             );
-            query.finish(unmask, answer)
+            query.finish_both(unmask, answer)
         });
         let keys = query.combine(self.genesis.system(), &shares, rng).unwrap();
         [one_round, json!({ "exchanges": exchanges, "keys": keys })]
@@ -102,7 +103,7 @@ impl World {
     /// A segment, with its owner's entry and its own.
     fn segment(&self, rng: &mut ChaCha20Rng) -> (Value, [Entry; 2]) {
         let (key, seed) = (SigningKey::random(rng), OwnerSeed::random(rng));
-        let (owner, salt) = (OwnerId(key.verifying_key().0), Salt(Bytes::random(rng)));
+        let (owner, salt) = (OwnerId(key.verifying_key().0), Salt::from(Bytes::random(rng)));
         let (chain, bucket_bits) = (self.genesis.chain(), BucketBits::default());
         let slots = |word| {
             (0..).zip(DOCUMENTS).filter(move |(_, it)| it.2.contains(&word)).map(|it| Slot(it.0))

@@ -66,7 +66,7 @@ impl Sample {
         Ok(parts.map_err(|trouble| trouble.to_string())?.manifest(
             OwnerId(Bytes::ZERO),
             0,
-            Salt(Bytes::ZERO),
+            Salt::from(Bytes::ZERO),
         ))
     }
 

@@ -46,6 +46,8 @@ fn draw(context: &Context, snapshot: &Snapshot, span: Span) -> Result<Markup, St
                 " · " span { (count(context.consensus.pending() as u64, "entry", "entries")) " waiting" }
             }
             @for advice in &status.advice { p { (advice) } }
+            p #policy { (status.policy) }
+            @for warning in &status.policy.warnings { p { small { "Warning: " (warning) } } }
         }
         section #abilities { (abilities(roster, status)) }
         section #members .card {

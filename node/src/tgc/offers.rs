@@ -11,12 +11,16 @@ use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use tracedoor_client::{
     Failure,
-    api::{AskAnswer, AskOffer, OfferId},
+    api::{AskAnswer, AskAnswers, AskOffer, AskOffers, OfferId},
 };
 use tracedoor_crypto::{
-    Bytes,
+    Bytes, Error,
     record::RecordId,
-    trapdoor::paillier::{Answer, Offer, PaillierKey, Pending},
+    record_validation::ValidRecord,
+    trapdoor::{
+        TgcKey,
+        paillier::{Answer, Both, Offer, PaillierKey, Pending},
+    },
 };
 
 use super::Tgc;
@@ -28,38 +32,84 @@ const LIFETIME: Duration = Duration::from_secs(120);
 pub(super) struct Offers {
     tgc: Arc<Tgc>,
     key: PaillierKey,
-    open: Mutex<Open<(RecordId, Pending)>>,
+    open: Mutex<Open<(RecordId, Kept)>>,
 }
 
 impl Offers {
     pub(super) fn start(tgc: Arc<Tgc>, key: PaillierKey, routes: &mut Routes) {
         let this = &Arc::new(Self { tgc, key, open: Mutex::new(Open(HashMap::new())) });
-        routes.call(this, Self::offer).call(this, Self::answer);
+        routes.call(this, Self::offer_one).call(this, Self::answer_one);
+        routes.call(this, Self::offer_both).call(this, Self::answer_both);
     }
 
-    async fn offer(
+    async fn offer_one(
         self: Arc<Self>,
         request: Request<AskOffer>,
     ) -> Result<(OfferId, Offer), Failure> {
-        let (AskOffer(id), tgc) = (request.call, self.tgc.clone());
-        tgc.on_the_record(id, move |key, record, repeated| {
-            let (offer, pending) = key.offer(&self.key, record, &mut OsRng);
-            Ok((self.open.lock().put((id, pending), repeated, Instant::now())?, offer))
+        self.offer(request.call.0, TgcKey::offer, Kept::One).await
+    }
+
+    async fn offer_both(
+        self: Arc<Self>,
+        request: Request<AskOffers>,
+    ) -> Result<(OfferId, Both<Offer>), Failure> {
+        self.offer(request.call.0, TgcKey::offer_both, Kept::Both).await
+    }
+
+    async fn answer_one(self: Arc<Self>, request: Request<AskAnswer>) -> Result<Answer, Failure> {
+        let AskAnswer(offer, response) = request.call;
+        self.answer(offer, move |key, paillier, kept| match kept {
+            Kept::One(pending) => key.answer(paillier, *pending, &response, &mut OsRng),
+            Kept::Both(_) => Err(Error::Proof),
         })
         .await
     }
 
-    async fn answer(self: Arc<Self>, request: Request<AskAnswer>) -> Result<Answer, Failure> {
-        let (AskAnswer(offer, response), tgc) = (request.call, self.tgc.clone());
-        let record = self.open.lock().0.get(&offer).map(|(_, (record, _))| *record);
+    async fn answer_both(
+        self: Arc<Self>,
+        request: Request<AskAnswers>,
+    ) -> Result<Both<Answer>, Failure> {
+        let AskAnswers(offer, response) = request.call;
+        self.answer(offer, move |key, paillier, kept| match kept {
+            Kept::Both(pending) => key.answer_both(paillier, *pending, &response, &mut OsRng),
+            Kept::One(_) => Err(Error::Proof),
+        })
+        .await
+    }
+
+    async fn offer<O: Send + 'static, P: 'static>(
+        self: Arc<Self>,
+        id: RecordId,
+        make: fn(&TgcKey, &PaillierKey, &ValidRecord, &mut OsRng) -> (O, P),
+        keep: fn(Box<P>) -> Kept,
+    ) -> Result<(OfferId, O), Failure> {
+        let tgc = self.tgc.clone();
+        tgc.on_the_record(id, move |key, record, repeated| {
+            let (offer, pending) = make(key, &self.key, record, &mut OsRng);
+            Ok((self.open.lock().put((id, keep(pending.into())), repeated, Instant::now())?, offer))
+        })
+        .await
+    }
+
+    async fn answer<T: Send + 'static>(
+        self: Arc<Self>,
+        offer: OfferId,
+        answer: impl FnOnce(&TgcKey, &PaillierKey, Kept) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let (record, tgc) =
+            (self.open.lock().0.get(&offer).map(|(_, (record, _))| *record), self.tgc.clone());
         tgc.on_the_record(record.ok_or(Failure::NotFound)?, move |key, _, _| {
-            let (_, pending) = self.open.lock().take(offer, Instant::now())?;
-            let answer = key.answer(&self.key, pending, &response, &mut OsRng);
-            answer.map_err(|cause| Failure::Malformed(cause.to_string()))
+            let (_, kept) = self.open.lock().take(offer, Instant::now())?;
+            answer(key, &self.key, kept).map_err(|cause| Failure::Malformed(cause.to_string()))
         })
         .await
         .inspect(|_| tgc.context.metrics.issued())
     }
+}
+
+enum Kept {
+    One(Box<Pending>),
+    Both(Box<Both<Pending>>),
 }
 
 struct Open<T>(HashMap<OfferId, (Instant, T)>);

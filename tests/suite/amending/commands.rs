@@ -28,7 +28,7 @@ fn a_proposal_that_cannot_work_is_refused_with_the_reason() {
         ("--roles node2=tgc,tracer --roles node3=tgc", "storage server"),
         ("--roles node1=ca,tgc,tracer", "the role ca"),
         ("--add twin.json", "node1"),
-        ("--add fifth.json --add fifth.json", "fifth"),
+        ("--add fifth.json --add fifth.json", "key is or was"),
         ("--replace fifth.json", "there is no member fifth"),
         ("--add stranger.json", "another"),
         ("--add forged.json", "forged.json"),

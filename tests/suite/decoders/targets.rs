@@ -34,7 +34,8 @@ macro_rules! codecs {
 pub(crate) const CODECS: &[Codec] = codecs! {
     Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Lookup
     Handovers SeatOf Amendments
-    Join Roster Revoke Invited Invitations Withdraw Register Keys AskOffer AskAnswer
+    Join Roster Revoke Invited Invitations Withdraw Register Keys OpenKeys AskOffer AskAnswer
+    AskOffers AskAnswers
     MayUpload Upload Holds FetchSegment Search Titles Contents Shares Examine Copies
 };
 

@@ -15,7 +15,7 @@ use tokio::{
 };
 use tracedoor_client::{
     Fault,
-    api::{Call, ROUTES},
+    api::{Call, ROUTES, Route},
 };
 use tracedoor_crypto::{
     encoding,
@@ -50,6 +50,8 @@ type Eye = Box<dyn Fn(&str, &HeaderMap, &[u8]) + Send + Sync>;
 struct Front {
     eye: OnceLock<Eye>,
     refusal: Mutex<Option<Vec<u8>>>,
+    /// The one route that it refuses, if not all.
+    only: OnceLock<Route>,
 }
 
 pub(crate) struct Impostor {
@@ -74,7 +76,9 @@ impl Impostor {
             Router::new().fallback(move |uri: Uri, headers: HeaderMap, body: Bytes| async move {
                 let route = ROUTES.iter().find(|route| route.path == uri.path()).unwrap();
                 first.eye.get().inspect(|eye| eye(route.path, &headers, &body));
-                if let Some(refusal) = first.refusal.lock().unwrap().clone() {
+                if let Some(refusal) = first.refusal.lock().unwrap().clone()
+                    && first.only.get().is_none_or(|only| only == route)
+                {
                     return (StatusCode::CONFLICT, refusal);
                 }
                 let request = body.clone();
@@ -134,6 +138,12 @@ impl Impostor {
     /// Answers every request with this encoded failure, or no longer does.
     pub(crate) fn refuse(&self, failure: Option<Vec<u8>>) {
         *self.front.refusal.lock().unwrap() = failure;
+    }
+
+    /// The same, from now on for this route alone.
+    pub(crate) fn refuse_route(&self, route: Route, failure: Vec<u8>) {
+        assert_eq!(*self.front.only.get_or_init(|| route), route);
+        self.refuse(Some(failure));
     }
 
     pub(crate) fn tell(&self, lie: Lie) {

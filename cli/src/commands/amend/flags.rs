@@ -5,9 +5,9 @@ use std::{collections::BTreeSet, path::PathBuf};
 use anyhow::Result;
 use clap::Args;
 use tracedoor_client::{IdPrefix, Kind, Network, amend::Changes};
-use tracedoor_config::{Application, Endpoints, MemberName, Role};
+use tracedoor_config::{Application, Endpoints, MemberName, Role, Seconds};
 
-use crate::commands::usual_peer;
+use crate::commands::{Limit, usual_peer};
 
 #[derive(Args)]
 #[group(required = true, multiple = true)]
@@ -40,6 +40,12 @@ pub(crate) struct Flags {
     /// Stop searches from waiting for a segment that is lost. It deletes nothing
     #[arg(long, value_name = "SEGMENT")]
     write_off: Vec<IdPrefix>,
+    /// How long a key period is, such as 30d. A key opens nothing that is sealed after its own
+    #[arg(long, value_name = "DURATION")]
+    key_period: Option<Seconds>,
+    /// How many records a user may make in a day, or none
+    #[arg(long, value_name = "N")]
+    quota: Option<Limit>,
 }
 
 fn roles(text: &str) -> Result<(MemberName, BTreeSet<Role>), &'static str> {
@@ -82,6 +88,8 @@ impl Flags {
             tgc_threshold: self.tgc_threshold,
             tracer_threshold: self.tracer_threshold,
             refresh: self.refresh,
+            key_period: self.key_period,
+            quota: self.quota.map(|Limit(quota)| quota),
             write_off: write_off.into_iter().collect(),
         })
     }

@@ -46,8 +46,8 @@ impl Exchange {
     }
 
     fn statement(&self) -> Statement<'_> {
-        let context = context(self.query.record().id(), self.tgc().index, "search");
-        Statement { context, key: KEY.0.public(), offer: &self.offer.0.search }
+        let context = Purpose::Search.context(self.query.record().id(), self.tgc().index);
+        Statement { context, key: KEY.0.public(), offer: &self.offer.0 }
     }
 
     fn respond(&self, rng: &mut StdRng) -> (Response, Unmask) {
@@ -75,7 +75,11 @@ fn shares_from_the_exchange_combine_into_keys_that_open_a_head() {
         let (offer, pending) = tgc.offer(&key, &record, rng);
         let (response, unmask) =
             query.respond(tgc.index, key.public(), &sent(&offer), rng).unwrap();
-        query.finish(unmask, sent(&tgc.answer(&key, pending, &sent(&response), rng).unwrap()))
+        query.finish(
+            unmask,
+            sent(&tgc.answer(&key, pending, &sent(&response), rng).unwrap()),
+            world.openers(tgc, &query, &[], rng),
+        )
     };
     let shares: Vec<_> = world.tgcs[1..].iter().map(share).collect();
     let keys = query.combine(&world.system, &shares, rng).unwrap();
@@ -93,14 +97,14 @@ fn a_user_cannot_move_a_ciphertext_into_anothers_place() {
     assert!(exchange.accepts(|_| (), |_| ()));
     assert!(!exchange.accepts(|_| (), |image| image.replies.swap(1, 2)));
     // With c3 for e0, the answer would hold ĝ^(α·t2).
-    let c3 = &exchange.offer.0.search[2];
+    let c3 = &exchange.offer.0[2];
     assert!(!exchange.accepts(|_| (), |image| image.replies[0] = c3.clone()));
 }
 
 #[test]
 fn a_user_cannot_use_two_values_of_w() {
     let (exchange, n_squared) = (Exchange::new(&mut rng(3)), KEY.0.public().n_squared());
-    let c4 = &exchange.offer.0.search[3].0;
+    let c4 = &exchange.offer.0[3].0;
     let one_more = |image: &mut Image| image.replies[2].0 = &image.replies[2].0 * c4 % &n_squared;
     assert!(!exchange.accepts(|_| (), one_more));
 }
@@ -150,7 +154,7 @@ fn noise_of_zero_proves_nothing() {
     let statement = exchange.statement();
     let witness = Opening::witness(statement.key, rng);
     let mut image = statement.image(&witness);
-    image.replies[0] = exchange.offer.0.search[2].clone();
+    image.replies[0] = exchange.offer.0[2].clone();
     let mut nonce = Opening::random(statement.key, proof::SLACK, rng);
     nonce.noise[0].0 = BigUint::ZERO;
     let proved = statement.prove_with(image, &witness, &nonce, rng);
@@ -176,15 +180,16 @@ fn a_negative_mask_gives_an_ordinary_key_and_so_no_comparison() {
     image.commitment.0 =
         integer::divide(&image.commitment.0, &key.s[4].0, &drop, &key.n.0).unwrap();
     assert!(KEY.0.plaintext(&image.replies[1].0, rng) > &key.n.0 >> 1u8);
-    response.0.search = statement.prove(image, &witness, rng);
-    let e = BigUint::from_bytes_be(&response.0.search.challenge.0);
-    response.0.search.response.x[4].0 -= e * &drop;
-    unmask.values.search = witness.scalars();
-    unmask.values.search[4] = Secret::new(-*integer::reduce(&drop));
+    *response.0 = statement.prove(image, &witness, rng);
+    let e = BigUint::from_bytes_be(&response.0.challenge.0);
+    response.0.response.x[4].0 -= e * &drop;
+    unmask.values = witness.scalars();
+    unmask.values[4] = Secret::new(-*integer::reduce(&drop));
 
     let Exchange { world, query, pending, .. } = exchange;
     let answer = world.tgcs[0].answer(&KEY.0, pending, &response, rng).unwrap();
-    assert!(query.combine(&world.system, &[query.finish(unmask, answer)], rng).is_ok());
+    let share = query.finish(unmask, answer, world.openers(&world.tgcs[0], &query, &[], rng));
+    assert!(query.combine(&world.system, &[share], rng).is_ok());
 }
 
 #[test]
@@ -194,27 +199,34 @@ fn a_response_is_good_for_one_offer_record_tgc_and_key() {
     let (response, tgc) = (exchange.respond(rng).0, exchange.tgc());
     let record = exchange.world.validate(exchange.query.record()).unwrap();
     let second = tgc.offer(&KEY.0, &record, rng).1;
-    assert_ne!(*second.r_hat.search[0], *exchange.pending.r_hat.search[0]);
-    assert_ne!(*second.r_hat.search[0], *second.r_hat.open[0]);
+    assert_ne!(*second.r_hat[0], *exchange.pending.r_hat[0]);
     assert_eq!(tgc.answer(&KEY.0, second, &response, rng).err(), Some(Error::Proof));
 
-    let holds = |context| Statement { context, ..exchange.statement() }.verify(&response.0.search);
-    assert!(holds(context(record.id(), tgc.index, "search")).is_ok());
-    assert!(holds(context(record.id(), tgc.index, "open")).is_err());
-    assert!(holds(context(RecordId(Bytes::ZERO), tgc.index, "search")).is_err());
-    assert!(holds(context(record.id(), ShareIndex::all().nth(1).unwrap(), "search")).is_err());
+    let holds = |context| Statement { context, ..exchange.statement() }.verify(&response.0);
+    assert!(holds(Purpose::Search.context(record.id(), tgc.index)).is_ok());
+    assert!(holds(Purpose::Open.context(record.id(), tgc.index)).is_err());
+    assert!(holds(Purpose::Search.context(RecordId(Bytes::ZERO), tgc.index)).is_err());
+    assert!(
+        holds(Purpose::Search.context(record.id(), ShareIndex::all().nth(1).unwrap())).is_err()
+    );
 }
 
 #[test]
-fn one_bad_half_gets_no_answer_for_either_key() {
-    for spoil_open in [false, true] {
+fn the_exchange_of_format_1_gives_both_keys_or_neither() {
+    for spoilt in [None, Some(0), Some(1)] {
         let rng = &mut rng(13);
-        let exchange = Exchange::new(rng);
-        let mut response = exchange.respond(rng).0;
-        let half = if spoil_open { &mut response.0.open } else { &mut response.0.search };
-        half.image.replies.swap(1, 2);
-        let answer = exchange.world.tgcs[0].answer(&KEY.0, exchange.pending, &response, rng);
-        assert_eq!(answer.err(), Some(Error::Proof));
+        let Exchange { world, query, .. } = Exchange::new(rng);
+        let (tgc, record) = (&world.tgcs[0], world.validate(query.record()).unwrap());
+        let (offers, pending) = tgc.offer_both(&KEY.0, &record, rng);
+        assert_ne!(*pending.search.r_hat[0], *pending.open.r_hat[0]);
+        let (mut responses, unmask) =
+            query.respond_both(tgc.index, KEY.0.public(), &offers, rng).unwrap();
+        let halves = [&mut responses.search, &mut responses.open];
+        spoilt.inspect(|half: &usize| halves[*half].0.image.replies.swap(1, 2));
+        let answers = tgc.answer_both(&KEY.0, pending, &responses, rng);
+        let keys = answers
+            .and_then(|both| query.combine(&world.system, &[query.finish_both(unmask, both)], rng));
+        assert_eq!(keys.err(), spoilt.map(|_| Error::Proof));
     }
 }
 
@@ -222,17 +234,16 @@ fn one_bad_half_gets_no_answer_for_either_key() {
 fn a_tgc_that_encrypts_oversized_values_learns_nothing_about_the_keyword() {
     let mut exchange = Exchange::new(&mut rng(14));
     let oversized = |bits: u32| Integer(KEY.0.encrypt(&(BigUint::one() << bits), &mut rng(15)));
-    exchange.offer.0.search = [700, 1000, 700, 700].map(oversized);
+    exchange.offer.0 = [700, 1000, 700, 700].map(oversized);
     let (response, unmask) = exchange.respond(&mut rng(16));
 
     // It does read r1' and w,
     let read = |j: usize| {
-        let shifted =
-            KEY.0.plaintext(&response.0.search.image.replies[j].0, &mut rng(17)) >> 700u32;
+        let shifted = KEY.0.plaintext(&response.0.image.replies[j].0, &mut rng(17)) >> 700u32;
         *integer::reduce(&(shifted % (BigUint::one() << 300u32)))
     };
     let (r1, w) = (read(0), read(1));
-    assert_eq!((r1, w), (*unmask.values.search[0], *unmask.values.search[2]));
+    assert_eq!((r1, w), (*unmask.values[0], *unmask.values[2]));
 
     // but their product is not the paper's −u3,
     let guess = exchange.world.system.bases.h_hat(&exchange.query.omega, &Scalar::ONE);
@@ -251,7 +262,7 @@ fn an_offer_that_is_no_ciphertext_names_its_tgc() {
     let (Exchange { world, query, mut offer, .. }, key) = (Exchange::new(&mut rng(19)), &KEY.0);
     let from = world.tgcs[0].index;
     for bad in [BigUint::ZERO, key.primes[0].0.clone(), key.public().n_squared() + 1u8] {
-        offer.0.open[3].0 = bad;
+        offer.0[3].0 = bad;
         let response = query.respond(from, key.public(), &offer, &mut rng(20));
         assert_eq!(response.err(), Some(Error::Share(from)));
     }

@@ -1,0 +1,160 @@
+//! From a keyword to its keys: the record first, then the TGCs.
+
+use std::{sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+use rand::rngs::OsRng;
+use tracedoor_config::Timestamp;
+use tracedoor_crypto::{
+    Omega,
+    trapdoor::{KeywordKeys, Query},
+};
+use tracedoor_ledger::{Catalogue, CatalogueMark, EntryId, Header, Height, Refusal};
+
+use super::{
+    Grant,
+    quota::{Count, Turns, fits},
+};
+use crate::{Error, Failure, Fault, Network, api::stream::blocking};
+
+/// How often a record is made again, for a new epoch, day or quota.
+const ATTEMPTS: usize = 8;
+/// For the validators to reach the midnight that this machine has.
+const PAUSE: Duration = Duration::from_secs(1);
+
+/// What the keywords of one command share.
+pub(super) struct Errand<'a> {
+    /// The session in which it reads the catalogue.
+    network: &'a Network,
+    catalogue: tokio::sync::Mutex<Arc<Catalogue>>,
+    turns: Turns,
+    /// The records that it has sent. If it fails, its user is told of each.
+    sent: Mutex<Vec<EntryId>>,
+}
+
+impl<'a> Errand<'a> {
+    /// Fails, before any record is made, unless the quota leaves room for so many.
+    pub(super) async fn new(
+        network: &'a Network,
+        count: &Arc<Count>,
+        records: usize,
+    ) -> Result<Self, Error> {
+        let quota = network.roster().policy.quota;
+        quota.map(|_| network.require_own_clock()).transpose()?;
+        let turns = Turns::reserve(count, quota, Timestamp::now(), records).await?;
+        Ok(Self { network, catalogue: <_>::default(), turns, sent: Mutex::default() })
+    }
+
+    pub(super) fn explain(&self, error: Error) -> Error {
+        error.after_sending(self.sent.lock().clone())
+    }
+
+    /// The catalogue up to `mark` at least.
+    pub(super) async fn catalogue(&self, mark: CatalogueMark) -> Result<Arc<Catalogue>, Error> {
+        let mut known = self.catalogue.lock().await;
+        if known.mark().count < mark.count {
+            *known = Arc::new(self.network.catalogue(mark).await?);
+        }
+        Ok(known.clone())
+    }
+
+    /// The keys, and the catalogue's mark as of their record's block.
+    pub(super) async fn grant(
+        &self,
+        network: &Network,
+        omega: Omega,
+    ) -> Result<(Grant, CatalogueMark), Error> {
+        let (mut attempts, mut refused) = (1..ATTEMPTS, None);
+        loop {
+            let (term, query) =
+                (network.terms().term(), self.query(network, &omega, refused.take()).await?);
+            let record = query.record();
+            self.sent.lock().push(record.id().into());
+            let error = match network.submit("record the query", Height(0), record.clone()).await {
+                Ok(receipt) => match Box::pin(self.keys(network, &query, &receipt.header)).await {
+                    Ok(keys) => {
+                        let grant = Grant::new(network.genesis().chain(), record.id(), omega, keys);
+                        return Ok((grant, receipt.header.catalogue));
+                    }
+                    Err(error) => error,
+                },
+                Err(error @ Error::Refused { .. }) => {
+                    self.sent.lock().retain(|id| *id != record.id().into());
+                    refused = Some(query.clone());
+                    error
+                }
+                Err(error) => error,
+            };
+            match error {
+                // Proved by that record's receipt, so it ends with the quota.
+                Error::Refused { refusal: Refusal::SerialSpent(_), .. } => {
+                    self.turns.note_spent_elsewhere();
+                    refused = None;
+                }
+                _ if attempts.next().is_none() => return Err(error),
+                Error::Refused { refusal: Refusal::WrongTurn, .. } => {
+                    if !network.has_left(term).await {
+                        tokio::time::sleep(PAUSE).await;
+                    }
+                }
+                // Without a renewal, it was the members that were behind. They have had a moment now.
+                _ if is_from_another_epoch(&error) => {
+                    if let Err(Error::Revoked) = network.renew(record.epoch().next()).await {
+                        return Err(Error::Revoked);
+                    }
+                }
+                _ => return Err(error),
+            }
+        }
+    }
+
+    /// A query for the present epoch, day and quota. What still fits of a `refused` one is kept.
+    async fn query(
+        &self,
+        network: &Network,
+        omega: &Omega,
+        refused: Option<Arc<Query>>,
+    ) -> Result<Arc<Query>, Error> {
+        let credential = network.credential().await?;
+        let (quota, now) = (network.roster().policy.quota, Timestamp::now());
+        let turn_of = |query: &Query| query.record().serial().map(|serial| serial.turn);
+        let turn = match refused.filter(|query| fits(turn_of(query), quota, now)) {
+            Some(same) if same.record().epoch() == credential.epoch() => return Ok(same),
+            Some(outdated) => turn_of(&outdated),
+            None => self.turns.take(quota, now).await?,
+        };
+        let (genesis, omega) = (network.genesis().clone(), omega.clone());
+        Ok(blocking(move || Query::in_turn(genesis.system(), &credential, omega, turn, &mut OsRng))
+            .await
+            .into())
+    }
+
+    /// The user works out which periods are due, so that no TGC can leave one out.
+    async fn keys(
+        &self,
+        network: &Network,
+        query: &Arc<Query>,
+        block: &Header,
+    ) -> Result<KeywordKeys, Error> {
+        let policy = network.terms().at(block.height).policy;
+        let periods: &Arc<[_]> = &match policy.periods {
+            Some(_) => {
+                policy.due(block.time, self.catalogue(block.catalogue).await?.periods()).into()
+            }
+            None => Arc::default(),
+        };
+        network
+            .in_one_term(|network| async move { network.keys(block.height, query, periods).await })
+            .await
+    }
+}
+
+fn is_from_another_epoch(error: &Error) -> bool {
+    match error {
+        Error::Refused { refusal, .. } => matches!(refusal, Refusal::WrongEpoch(_)),
+        Error::Unavailable { faults, .. } => {
+            faults.0.iter().any(|(_, fault)| *fault == Fault::Declined(Failure::OldEpoch))
+        }
+        _ => false,
+    }
+}

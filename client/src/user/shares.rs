@@ -1,0 +1,114 @@
+//! The TGCs' shares of the keys for one committed record.
+
+use std::sync::Arc;
+
+use rand::rngs::OsRng;
+use tracedoor_config::{MemberId, Role};
+use tracedoor_crypto::{
+    ShareIndex,
+    period::KeyPeriod,
+    trapdoor::{KeyShare, KeywordKeys, OpenShare, Query, paillier::PaillierPublicKey},
+};
+use tracedoor_ledger::Height;
+
+use crate::{
+    Error, Failure, Fault, Network,
+    api::{AskAnswer, AskAnswers, AskOffer, AskOffers, Call, Keys, OpenKeys, stream::blocking},
+};
+
+pub(super) const TASK: &str = "get a key";
+const BAD_SHARE: Fault = Fault::Dishonest("it sent a bad key share");
+
+impl Network {
+    /// From the TGCs of one term, since shares of two do not combine.
+    pub(super) async fn keys(
+        &self,
+        floor: Height,
+        query: &Arc<Query>,
+        periods: &Arc<[KeyPeriod]>,
+    ) -> Result<KeywordKeys, Error> {
+        let roster = &self.roster();
+        let ask = |tgc| async move {
+            let index = roster.share_index(tgc, Role::Tgc).ok_or(Failure::NotServed)?;
+            Asking { network: self, tgc, index, floor, query, periods }.share().await
+        };
+        let mut canvass = self.canvass(Some(Role::Tgc), ask);
+        let (needed, mut shares) = (roster.threshold(Role::Tgc), Vec::new());
+        loop {
+            while shares.len() < needed {
+                match canvass.next(needed - shares.len()).await {
+                    Some(share) => shares.push(share),
+                    None => return Err(canvass.failed(TASK)),
+                }
+            }
+            let (system, query) =
+                (self.genesis().system().shared_as(&roster.sharing), query.clone());
+            let given: Vec<_> = shares.iter().map(|(_, share)| share.clone()).collect();
+            let bad = match blocking(move || query.combine(&system, &given, &mut OsRng)).await {
+                Ok(keys) => return Ok(keys),
+                Err(tracedoor_crypto::Error::Share(index)) => {
+                    shares.iter().position(|(_, share)| share.index() == index)
+                }
+                Err(_) => None,
+            };
+            let unsound = || Error::invalid("good shares gave a bad key: the genesis is unsound");
+            canvass.blame(shares.swap_remove(bad.ok_or_else(unsound)?).0, BAD_SHARE);
+        }
+    }
+}
+
+/// One TGC, and what it is asked for.
+struct Asking<'a> {
+    network: &'a Network,
+    tgc: MemberId,
+    index: ShareIndex,
+    floor: Height,
+    query: &'a Arc<Query>,
+    periods: &'a Arc<[KeyPeriod]>,
+}
+
+impl Asking<'_> {
+    async fn call<C: Call>(&self, call: C) -> Result<C::Reply, Fault> {
+        Box::pin(self.network.call(self.tgc, self.floor, &call)).await
+    }
+
+    async fn share(&self) -> Result<KeyShare, Fault> {
+        if let Some(key) = self.network.roster().paillier_key(self.tgc) {
+            return self.by_paillier(key.clone()).await;
+        }
+        let share =
+            self.query.unblind(self.index, self.call(Keys(self.query.record().id())).await?);
+        Ok(if self.periods.is_empty() { share } else { share.with(self.openers().await?) })
+    }
+
+    async fn openers(&self) -> Result<OpenShare, Fault> {
+        let reply = self.call(OpenKeys(self.query.record().id())).await?;
+        let (query, index, periods) = (self.query.clone(), self.index, self.periods.clone());
+        blocking(move || query.unblind_openers(index, &periods, &reply))
+            .await
+            .map_err(|_| BAD_SHARE)
+    }
+
+    async fn by_paillier(&self, key: PaillierPublicKey) -> Result<KeyShare, Fault> {
+        let (id, offer) = match self.call(AskOffer(self.query.record().id())).await {
+            Err(Fault::Declined(Failure::NotServed)) if self.periods.is_empty() => {
+                return self.as_in_format_1(key).await;
+            }
+            offered => offered?,
+        };
+        let (query, index) = (self.query.clone(), self.index);
+        let responded = blocking(move || query.respond(index, &key, &offer, &mut OsRng)).await;
+        let (response, unmask) = responded.map_err(|_| BAD_SHARE)?;
+        let answer = self.call(AskAnswer(id, response)).await?;
+        Ok(self.query.finish(unmask, answer, self.openers().await?))
+    }
+
+    async fn as_in_format_1(&self, key: PaillierPublicKey) -> Result<KeyShare, Fault> {
+        let (id, offers) = self.call(AskOffers(self.query.record().id())).await?;
+        let (query, index) = (self.query.clone(), self.index);
+        let responded =
+            blocking(move || query.respond_both(index, &key, &offers, &mut OsRng)).await;
+        let (responses, unmask) = responded.map_err(|_| BAD_SHARE)?;
+        Ok(self.query.finish_both(unmask, self.call(AskAnswers(id, responses)).await?))
+    }
+}

@@ -1,0 +1,120 @@
+//! Open keys on their own: one under `û_open`, and one for each key period.
+//!
+//! They never leave the user, so a TGC could not recognise them later even if it tried. They are
+//! therefore issued in one round, under either issuance.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use blstrs::{G2Affine, Scalar};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::{Key, KeyShare, Query, TgcKey};
+use crate::{
+    Bytes, Error, Rng, ShareIndex,
+    base::Base,
+    period::{KeyPeriod, OpenBase},
+    record_validation::ValidRecord,
+    secret::Secret,
+    setup::{ChainId, GENERATORS},
+};
+
+/// `û^(−α_i·t2)` and `û^(−α_i·t1)`: a share of the key to every keyword in one period.
+type Master = [Secret<G2Affine>; 2];
+
+/// Makes one TGC's open keys. What it keeps is in memory only, and is wiped with it.
+pub struct OpenIssuer {
+    key: TgcKey,
+    chain: ChainId,
+    masters: Mutex<HashMap<Option<KeyPeriod>, Arc<Master>>>,
+}
+
+/// The key under `û_open`, and then one for each period. The user checks the points, on all cores.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct OpenReply(pub Vec<[Bytes<96>; 5]>);
+
+/// One TGC's share of the open keys, unblinded and not yet checked.
+#[derive(Debug, Clone)]
+pub struct OpenShare {
+    pub(super) open: Key,
+    pub(super) periods: BTreeMap<KeyPeriod, Key>,
+}
+
+impl OpenIssuer {
+    /// For one share.
+    pub fn new(key: TgcKey, chain: ChainId) -> Self {
+        Self { key, chain, masters: Mutex::default() }
+    }
+
+    fn master(&self, period: Option<KeyPeriod>) -> Arc<Master> {
+        let masters = || self.masters.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = masters().get(&period).cloned();
+        known.unwrap_or_else(|| {
+            let (TgcKey { t, alpha, .. }, u) = (&self.key, OpenBase::of(self.chain, period).0);
+            let made = [&t[1], &t[0]].map(|t| Secret::new((u * -(**alpha * **t)).into()));
+            masters().entry(period).or_insert(made.into()).clone()
+        })
+    }
+
+    /// Answers a record, with fresh randomness for each key. The caller must have seen the record
+    /// committed, and must name no period after the record's.
+    pub fn issue(
+        &self,
+        record: &ValidRecord,
+        periods: &[KeyPeriod],
+        rng: &mut impl Rng,
+    ) -> OpenReply {
+        let [t1, t2, t3, t4] = self.key.t.each_ref().map(|t| &**t);
+        let h = Base::fixed(record.elements.blinded_keyword);
+        // As `TgcKey::extract`, but with every power one of `H'`, so that a table serves them all.
+        let extract = |(period, [r1, r2]): &(_, [Secret<Scalar>; 2])| {
+            let (master, r1, r2) = (self.master(*period), **r1, **r2);
+            [
+                &GENERATORS.g_hat * (r1 * t1 * t2 + r2 * t3 * t4),
+                &h * -(r1 * t2) + *master[0],
+                &h * -(r1 * t1) + *master[1],
+                &h * -(r2 * t4),
+                &h * -(r2 * t3),
+            ]
+            .map(|d| Bytes(d.to_compressed()))
+        };
+        let all = [None].into_iter().chain(periods.iter().copied().map(Some));
+        let fresh = all.map(|period| (period, [(); 2].map(|()| Secret::random(rng))));
+        OpenReply(Vec::from_iter(fresh).par_iter().map(extract).collect())
+    }
+}
+
+impl Query {
+    /// Fails, naming the TGC, unless it sent one key for each of the `periods` that are due.
+    pub fn unblind_openers(
+        &self,
+        from: ShareIndex,
+        periods: &[KeyPeriod],
+        OpenReply(keys): &OpenReply,
+    ) -> Result<OpenShare, Error> {
+        let unblind = |d: &[Bytes<96>; 5]| {
+            let [d0, d1, d2, d3, d4] = d.each_ref().map(|d| d.unpack().map(Secret::new).ok());
+            Some(self.unblinded(Key([d0?, d1?, d2?, d3?, d4?])))
+        };
+        let read = || {
+            let (open, dated) =
+                keys.split_first().filter(|(_, dated)| dated.len() == periods.len())?;
+            let dated =
+                periods.par_iter().zip(dated).map(|(period, d)| Some((*period, unblind(d)?)));
+            Some(OpenShare { open: unblind(open)?, periods: dated.collect::<Option<_>>()? })
+        };
+        read().ok_or(Error::Share(from))
+    }
+}
+
+impl KeyShare {
+    /// The same search key, with these open keys.
+    #[must_use]
+    pub fn with(self, OpenShare { open, periods }: OpenShare) -> Self {
+        Self { open, periods, ..self }
+    }
+}
