@@ -36,7 +36,7 @@ fn deals(key: &str) -> impl Iterator<Item = &'static Value> {
 fn the_second_verifier_accepts_each_kind_of_step_and_no_altered_one() {
     let [first, next] = &terms();
     let kinds = [
-        ("proposal", 30),
+        ("proposal", 32),
         ("vocabulary", 2),
         ("ballot", 3),
         ("enlistment", 43),
@@ -52,7 +52,7 @@ fn the_second_verifier_accepts_each_kind_of_step_and_no_altered_one() {
 
 #[test]
 fn the_second_verifier_follows_the_handover_and_no_altered_one() {
-    only(handover(), 89, |handover| Verifier::new(&FROZEN["genesis"])?.after(handover).map(drop));
+    only(handover(), 92, |handover| Verifier::new(&FROZEN["genesis"])?.after(handover).map(drop));
     assert_eq!(roster_hash(&handover()["next"]), fixed(&amendment()["roster_hash"]));
     let pinned =
         Hash::keyed(&fixed(&FROZEN["user"]["vocabulary_key"]).unwrap(), "amendment/vocabulary-key");

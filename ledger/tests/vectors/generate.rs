@@ -1,6 +1,7 @@
 //! One consortium's life, from a fixed seed: four members, 2-of-3 TGCs and 2-of-3 tracers.
 
 mod amendment;
+mod policy;
 
 use std::sync::Arc;
 
@@ -267,5 +268,6 @@ pub(crate) fn vectors() -> Value {
         "receipt": receipt(4),
         "trace": { "request": request, "rows": rows, "report": report },
         "amendment": amendment,
+        "policy": policy::vectors(&world, &credential, rng),
     })
 }

@@ -4,6 +4,7 @@
 
 mod amendment;
 mod generate;
+mod policy;
 mod primitives;
 mod verifier;
 

@@ -39,7 +39,7 @@ pub(crate) fn several<T, const N: usize>(
     list.as_array()?.iter().map(read).collect::<Option<Vec<_>>>()?.try_into().ok()
 }
 
-pub(crate) fn generator(name: &str) -> G1Projective {
+pub(crate) fn generator<G: HashToCurve<ExpandMsgXmd<sha2::Sha256>>>(name: impl AsRef<[u8]>) -> G {
     HashToCurve::<ExpandMsgXmd<sha2::Sha256>>::hash_to_curve(name, b"tracedoor/1/generator")
 }
 

@@ -2,6 +2,7 @@
 //! `None` is a refusal.
 
 pub(crate) mod amendment;
+pub(crate) mod policy;
 
 use std::collections::BTreeMap;
 
@@ -63,11 +64,12 @@ fn same_log(context: Hash, pairs: &[(G1, G1)], holder: &Value) -> Option<()> {
     pairs.iter().fold(context, |hash, (base, target)| hash.g1(base * z - target * c)).gives(c)
 }
 
-/// Adds `H'`, the `D` and the blinded credential.
+/// Adds `H'`, the `D` the blinded credential and any serial.
 fn with_elements(hash: Hash, record: &Value) -> Option<Hash> {
     let mut points = record["d"].as_array()?.iter().chain(record["credential"].as_array()?);
     let hash = hash.raw(bytes(&record["blinded_keyword"])?);
-    points.try_fold(hash, |hash, point| Some(hash.raw(bytes(point)?)))
+    let hash = points.try_fold(hash, |hash, point| Some(hash.raw(bytes(point)?)))?;
+    record.get("serial").into_iter().try_fold(hash, policy::with_serial)
 }
 
 pub(crate) fn record_id(record: &Value) -> Option<[u8; 32]> {
@@ -75,7 +77,8 @@ pub(crate) fn record_id(record: &Value) -> Option<[u8; 32]> {
 }
 
 pub(crate) fn encode_record(record: &Value) -> Option<Vec<u8>> {
-    RECORD.encode(record)
+    let serial = record.get("serial").map_or(Some(Vec::new()), policy::encode_serial)?;
+    Some([serial, RECORD.encode(record)?].concat())
 }
 
 /// `K_search`, if the trapdoor matches the head.
@@ -212,15 +215,18 @@ impl<'a> Verifier<'a> {
         let ([d1, d2, d3, d4, d5], h) =
             (several(&record["d"], g1)?, g2(&record["blinded_keyword"])?);
         let (g, params) = (G1::generator(), self.params);
-        with_elements(self.context("proof/record", record)?, record)?
+        let hash = with_elements(self.context("proof/record", record)?, record)?
             .g2(h * v - g2(&params["g1"]["hat"])? * omega - g2(&params["g0"]["hat"])? * c)
             .g1(g * omega + g1(&params["y_keyword"]["key"])? * r0 - d1 * c)
             .g1(g * x_u + g1(&params["y_identity"]["key"])? * r0 - d2 * c)
             .g1(g * r0 - d3 * c)
-            .g1(g * omega + generator("h1") * r - d4 * c)
-            .g1(g * x_u + generator("h2") * r - d5 * c)
-            .raw(self.shown(record, c, kappa, x_u)?)
-            .gives(c)
+            .g1(g * omega + generator::<G1>("h1") * r - d4 * c)
+            .g1(g * x_u + generator::<G1>("h2") * r - d5 * c)
+            .raw(self.shown(record, c, kappa, x_u)?);
+        let counted = |hash: Hash, serial: &Value| {
+            Some(hash.g1(self.turn_base(serial)? * x_u - g1(&serial["point"])? * c))
+        };
+        record.get("serial").into_iter().try_fold(hash, counted)?.gives(c)
     }
 
     /// The point that `shares` open one half of a record to.

@@ -1,5 +1,6 @@
 //! The same consortium's first amendment. A newcomer takes the place of `node3` and the CA's role,
-//! every key is dealt again, and the segment is written off. Then the record is traced once more.
+//! every key is dealt again, the segment is written off, and a policy is set.
+//! Then the record is traced once more.
 
 use std::collections::BTreeMap;
 
@@ -70,6 +71,7 @@ impl Ledger {
 
         let mut change =
             Change { refresh: true, write_off: [segment].into(), ..Change::none(&roster) };
+        (change.key_period, change.quota) = ("30d".parse().ok(), 5.try_into().ok());
         change.staying.pop();
         change.staying[0].roles.remove(&Role::Ca);
         let roles = [Role::Ca, Role::Tgc, Role::Cs].into();

@@ -28,6 +28,8 @@ const CHANGE: Form = Fields(&[
     ("tracer_threshold", Number),
     ("refresh", Flag),
     ("write_off", List(&Bytes)),
+    ("key_period", Maybe(&Number)),
+    ("quota", Maybe(&Number)),
 ]);
 const PROVED: Form = Fields(&[
     ("key", PAILLIER),
@@ -55,6 +57,13 @@ const ROSTER: Form = Fields(&[
     ("sharing", Fields(&[("alpha", SHARED), ("y_keyword", SHARED), ("y_identity", SHARED)])),
     ("vocabulary", Maybe(&Bytes)),
     ("written_off", List(&Bytes)),
+    (
+        "policy",
+        Fields(&[
+            ("periods", Maybe(&Fields(&[("length", Number), ("since", Time)]))),
+            ("quota", Maybe(&Number)),
+        ]),
+    ),
 ]);
 
 /// The kinds from place 9 on: each one's name, the field that names its signer, and its body.

@@ -1,0 +1,48 @@
+//! A record with a serial, its keys for two periods, and a posting for each of three.
+
+use tracedoor_crypto::{
+    period::{KeyPeriod, OpenBase},
+    quota::Turn,
+    reg::Credential,
+    trapdoor::OpenIssuer,
+};
+
+use super::*;
+
+const START: u64 = 1_767_225_604_000;
+const MONTH: u64 = 30 * 24 * 60 * 60 * 1000;
+
+pub(super) fn vectors(world: &World, credential: &Credential, rng: &mut ChaCha20Rng) -> Value {
+    let (genesis, omega) = (&world.genesis, world.omega(KEYWORD));
+    let (system, periods) = (genesis.system(), [0, 1, 2].map(|n| KeyPeriod(START + n * MONTH)));
+    let turn = Turn { day: Timestamp::from_millis(periods[1].0).day(), slot: 3 };
+    let query = Query::in_turn(system, credential, omega.clone(), Some(turn), rng);
+    let record = &query.record().validate(system, genesis.first_epoch_key()).unwrap();
+
+    let mut exchanges = Vec::new();
+    let shares = [1, 2].map(|id| {
+        let (keys, due) = (world.keys(id), &periods[..2]);
+        let (tgc, key) = (keys.roles.tgc.as_ref().unwrap(), keys.paillier.as_ref().unwrap());
+        let index = genesis.roster().share_index(MemberId(id), Role::Tgc).unwrap();
+        let (offer, pending) = tgc.offer(key, record, rng);
+        let (response, unmask) = query.respond(index, key.public(), &offer, rng).unwrap();
+        let answer = tgc.answer(key, pending, &response, rng).unwrap();
+        let open = OpenIssuer::new(tgc.clone(), genesis.chain()).issue(record, due, rng);
+        exchanges.push(json!({ "tgc": index, "offer": offer, "response": response, "answer": answer, "open_keys": open }));
+        query.finish(unmask, answer, query.unblind_openers(index, due, &open).unwrap())
+    });
+    let keys = query.combine(system, &shares, rng).unwrap();
+
+    let (seed, owner) = (OwnerSeed::random(rng), OwnerId(Bytes::random(rng)));
+    let bucket = world.ca().vocabulary_key().bucket(owner, BucketBits::default(), &omega);
+    let sealed = periods.map(|period| {
+        let (salt, base) = (Salt::new(Some(period), rng), OpenBase::of(genesis.chain(), Some(period)));
+        let (key, (_, keys)) = (seed.document_key(&salt, Slot(7)), seed.peks_under(system, &omega, bucket, base));
+        json!({ "manifest": { "salt": salt }, "postings": [keys.posting(owner, &salt, 0, Slot(7), &key)] })
+    });
+    json!({
+        "record": query.record(), "id": record.id(), "encoded": encoded(query.record()),
+        "exchanges": exchanges, "keys": keys,
+        "owner": owner, "owner_seed": seed, "head": seed.peks(system, &omega, bucket).0, "sealed": sealed,
+    })
+}
