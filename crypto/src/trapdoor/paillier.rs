@@ -19,6 +19,8 @@ mod both;
 mod integer;
 mod key_proof;
 mod keys;
+mod modular;
+mod montgomery;
 mod primes;
 mod proof;
 #[cfg(test)]

@@ -64,24 +64,3 @@ pub(super) fn random_unit(n: &BigUint, rng: &mut impl Rng) -> BigUint {
         }
     }
 }
-
-/// `∏ base^exponent mod modulus`.
-pub(super) fn product<'a>(
-    powers: impl IntoIterator<Item = (&'a BigUint, &'a BigUint)>,
-    modulus: &BigUint,
-) -> BigUint {
-    let multiply = |product, (base, exponent): (&BigUint, _)| {
-        product * base.modpow(exponent, modulus) % modulus
-    };
-    powers.into_iter().fold(BigUint::one(), multiply)
-}
-
-/// `value / base^exponent mod modulus`, unless `base` has no inverse.
-pub(super) fn divide(
-    value: &BigUint,
-    base: &BigUint,
-    exponent: &BigUint,
-    modulus: &BigUint,
-) -> Option<BigUint> {
-    Some(value * base.modinv(modulus)?.modpow(exponent, modulus) % modulus)
-}

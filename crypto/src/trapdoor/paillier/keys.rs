@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     integer::{self, Integer, MARGIN},
+    modular::{ModuloSquare, Ring},
     primes,
 };
 use crate::{Rng, secret::Secret};
@@ -162,7 +163,8 @@ impl PaillierKey {
     pub(super) fn encrypt(&self, m: &BigUint, rng: &mut impl Rng) -> BigUint {
         // Modulo p², the N-th powers are the p-th powers, which cost a quarter as much.
         let noise = self.by_halves(|p, _| {
-            rng.gen_biguint_range(&BigUint::one(), p).modpow(&(p * blinding(rng)), &(p * p))
+            let base = rng.gen_biguint_range(&BigUint::one(), p);
+            ModuloSquare::new(p).power(&base, &(p * blinding(rng)))
         });
         self.public.add(&noise, m)
     }
@@ -175,7 +177,7 @@ impl PaillierKey {
         let shifted = self.by_halves(|p, q| {
             // c^e = 1 + m·e·q·p modulo p², for any multiple e of p − 1.
             let e = (p - 1u8) * blinding(rng);
-            c.modpow(&e, &(p * p)) / p * (e * q).modinv(p).unwrap_or_default() % p
+            ModuloSquare::new(p).power(&c, &e) / p * (e * q).modinv(p).unwrap_or_default() % p
         });
         (shifted + n - shift) % n
     }

@@ -20,6 +20,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     PaillierPublicKey,
     integer::{self, Integer, MARGIN},
+    modular::{Modulo, ModuloSquare, Ring},
 };
 use crate::{
     Bytes, Error, Rng,
@@ -97,20 +98,21 @@ pub(super) struct Statement<'a> {
 
 impl Statement<'_> {
     pub(super) fn image(&self, opening: &Opening) -> Image {
-        let (key, n, n_squared) = (self.key, &self.key.n.0, self.key.n_squared());
+        let (key, n) = (self.key, &self.key.n.0);
+        let ciphertexts = ModuloSquare::new(n);
         let [c1, c2, c3, c4] = self.offer.each_ref().map(|c| &c.0);
         let x = opening.x.each_ref().map(|x| &x.0);
         let terms = [&[(c1, x[0]), (c2, x[1])][..], &[(c3, x[2])], &[(c4, x[2])]];
         let reply = |j: usize| {
             let powers = terms[j].iter().copied().chain([(&opening.noise[j].0, n)]);
-            Integer(key.add(&integer::product(powers, &n_squared), x[3 + j]))
+            Integer(key.add(&ciphertexts.product(powers), x[3 + j]))
         };
         let powers = key.s.iter().map(|s| &s.0).zip(x).chain([(&key.t.0, &opening.m.0)]);
         let point =
             |j: usize| &GENERATORS.g * *integer::reduce(x[j]) + &GENERATORS.h1 * *opening.b[j];
         Image {
             replies: array::from_fn(reply),
-            commitment: Integer(integer::product(powers, n)),
+            commitment: Integer(Modulo::new(n).product(powers)),
             points: array::from_fn(|j| Checked(point(j).into())),
         }
     }
@@ -151,7 +153,7 @@ impl Statement<'_> {
         let response = Opening {
             x: array::from_fn(|j| Integer(&nonce.x[j].0 + &e * &witness.x[j].0)),
             noise: array::from_fn(|j| {
-                Integer(&nonce.noise[j].0 * witness.noise[j].0.modpow(&e, n) % n)
+                Integer(&nonce.noise[j].0 * Modulo::new(n).power(&witness.noise[j].0, &e) % n)
             }),
             m: Integer(&nonce.m.0 + &e * &witness.m.0),
             b: array::from_fn(|j| Secret::new(*nonce.b[j] + *integer::reduce(&e) * *witness.b[j])),
@@ -188,13 +190,12 @@ impl Statement<'_> {
         &self,
         Proved { image, challenge, response, .. }: &Proved,
     ) -> Option<Image> {
-        let (e, n_squared) = (BigUint::from_bytes_be(&challenge.0), self.key.n_squared());
+        let (e, n) = (BigUint::from_bytes_be(&challenge.0), &self.key.n.0);
         let mut nonce = self.image(response);
         for (value, reply) in nonce.replies.iter_mut().zip(&image.replies) {
-            value.0 = integer::divide(&value.0, &reply.0, &e, &n_squared)?;
+            value.0 = ModuloSquare::new(n).divide(&value.0, &reply.0, &e)?;
         }
-        nonce.commitment.0 =
-            integer::divide(&nonce.commitment.0, &image.commitment.0, &e, &self.key.n.0)?;
+        nonce.commitment.0 = Modulo::new(n).divide(&nonce.commitment.0, &image.commitment.0, &e)?;
         for (value, point) in nonce.points.iter_mut().zip(&image.points) {
             value.0 = G1Affine::from(value.0 - point.0 * *integer::reduce(&e));
         }

@@ -6,7 +6,11 @@ use num_bigint::{BigUint, RandBigInt};
 use num_traits::One;
 use rand::rngs::StdRng;
 
-use super::{proof::Image, *};
+use super::{
+    modular::{Modulo, Ring},
+    proof::Image,
+    *,
+};
 use crate::{
     Bytes, encoding,
     keygen::MemberId,
@@ -178,7 +182,7 @@ fn a_negative_mask_gives_an_ordinary_key_and_so_no_comparison() {
     let mut image = statement.image(&witness);
     image.replies[1].0 = key.add(&image.replies[1].0, &(&key.n.0 - &drop));
     image.commitment.0 =
-        integer::divide(&image.commitment.0, &key.s[4].0, &drop, &key.n.0).unwrap();
+        Modulo::new(&key.n.0).divide(&image.commitment.0, &key.s[4].0, &drop).unwrap();
     assert!(KEY.0.plaintext(&image.replies[1].0, rng) > &key.n.0 >> 1u8);
     *response.0 = statement.prove(image, &witness, rng);
     let e = BigUint::from_bytes_be(&response.0.challenge.0);
