@@ -15,7 +15,7 @@ use tracedoor_ledger::Catalogue;
 
 use super::{
     Answer, Grant, Match, Question, SearchOptions,
-    postings::{Documents, Lookup, Place, Reading, unite},
+    postings::{Documents, Lookup, Reading, unite},
     withholding::{Given, WrittenOff},
 };
 use crate::{

@@ -131,7 +131,7 @@ impl Lookup {
                 }
             }
         }
-        reading.heads.extend(keys.keys());
+        reading.heads.extend(heads.keys());
         reading.lacking.extend(found.lacking.iter().filter(|owner| owners.contains_key(owner)));
         Ok(reading)
     }
