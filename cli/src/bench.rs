@@ -7,6 +7,7 @@ mod lab;
 mod large;
 mod ledger;
 mod paper;
+mod policy;
 mod process;
 mod report;
 mod search;
@@ -67,6 +68,8 @@ enum Suite {
     Growth,
     /// How long an amendment takes, and how long searches pause for it
     Amend,
+    /// What key periods and the quota cost
+    Policy,
     /// All of them
     All,
 }
@@ -104,7 +107,7 @@ impl Bench {
         }
         let report = Report::new(common.json);
         let suites = async |dir: &Path| {
-            for suite in [Suite::Paper, Suite::Ledger, Suite::Search, Suite::Growth, Suite::Amend] {
+            for &suite in Suite::value_variants().iter().filter(|suite| **suite != Suite::All) {
                 if [suite, Suite::All].contains(&self.suite) {
                     self.measure(suite, dir, common.timeout, &report).await?;
                 }
@@ -150,6 +153,7 @@ impl Bench {
                 large::measure(run).await?;
             }
             Suite::Amend => amend::measure(run).await?,
+            Suite::Policy => policy::measure(run).await?,
             Suite::Growth | Suite::All => growth::measure(run).await?,
         }
         // A median of short runs, such as P, leaves this out, and every longer time has it in.

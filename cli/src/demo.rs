@@ -1,5 +1,6 @@
 //! The whole story, on four real nodes in a temporary folder.
 
+mod policy;
 mod records;
 
 use std::{
@@ -32,7 +33,7 @@ const USER: &str = "Demo Researcher";
 /// A TGC, a storage server and a tracer at once.
 const VICTIM: usize = 2;
 
-/// Tell the whole story on a temporary four-node network: join, upload, search, amend, trace
+/// Tell the whole story on a temporary four-node network: join, upload, search, amend, trace, limit
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  tracedoor demo\n  tracedoor demo --data fhir-export/ --keyword \"Viral sinusitis\""
@@ -70,13 +71,14 @@ impl Demo {
         story.say(
             "node0 is the CA. A key takes 2 of 3 TGCs, a trace 2 of 3 tracers; 2 nodes store.",
         )?;
-        story.upload(import).await?;
+        let owner = story.upload(import).await?;
         let user = User::new(&story.join(Participant::User, USER).await?, &story.options)?;
         let first = story.search(&user).await?;
         story.pry(&user, first.records[0]).await?;
         let second = story.search_again(&user, &first).await?;
         story.replace(&user, &first).await?;
         let results = story.trace(vec![first.records[0], second.records[0]]).await?;
+        story.limit(&owner, &user).await?;
         Ok(json!({"documents": first.documents, "results": results}))
     }
 
@@ -135,14 +137,18 @@ impl Story<'_> {
         Ok(tracedoor_client::join(&invitation, &dir, BucketBits::default(), &self.options).await?)
     }
 
-    async fn upload(&self, import: Import) -> Result<()> {
+    async fn upload(&self, import: Import) -> Result<Owner> {
         self.heading(format_args!("2. {OWNER} joins, and uploads its records"))?;
         let owner = Owner::new(&self.join(Participant::Owner, OWNER).await?, &self.options)?;
         let size = output::size(import.summary().bytes);
         let added = owner.upload(import, |_| {}).await?.added;
         // So that the keyword traces to its text even if no document has it.
         self.authority()?.add_keywords(std::slice::from_ref(&self.keyword), |_| {}).await?;
-        self.say(format_args!("{} ({size}), encrypted before they left.", count(added, "document")))
+        self.say(format_args!(
+            "{} ({size}), encrypted before they left.",
+            count(added, "document")
+        ))?;
+        Ok(owner)
     }
 
     async fn find(&self, user: &User) -> Result<(Answer, u128)> {

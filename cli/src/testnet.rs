@@ -21,7 +21,7 @@ use tracedoor_client::{
 };
 use tracedoor_config::{
     ApplicantKeys, Application, Card, Endpoints, Genesis, Home, Issuance, MemberName, ModulusBits,
-    Quota, Seconds,
+    Policy, Quota, Seconds,
     ceremony::{self, Plan},
     files,
 };
@@ -182,13 +182,13 @@ impl Testnet {
         }
     }
 
-    /// Has every member that is here agree to a key period and a quota, and waits for the new term.
+    /// Has a quorum of the members that are here agree to a key period and a quota, and waits for the new term.
     pub async fn set_policy(
         &mut self,
         key_period: Option<Seconds>,
         quota: Option<Quota>,
         patience: Duration,
-    ) -> Result<()> {
+    ) -> Result<Policy> {
         let mut options = Options::default();
         options.timeout = patience;
         let terms = latest_terms(self.reread());
@@ -203,7 +203,8 @@ impl Testnet {
         for member in members.iter().take(terms.current().quorum()).skip(1) {
             member.approve(&member.read(id).await?).await?;
         }
-        Ok(author.wait(id).await.map(drop)?)
+        author.wait(id).await?;
+        Ok(author.network().roster().policy)
     }
 
     /// Starts one node, and gives its process id.

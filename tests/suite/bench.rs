@@ -36,3 +36,13 @@ fn the_benchmark_times_each_kind_of_amendment_under_searches() {
     };
     assert_eq!([limits("Last ballot"), limits("Longest search")], [[3000.0; 4], [2000.0; 4]]);
 }
+
+#[test]
+fn the_benchmark_weighs_a_serial_and_key_periods() {
+    let dir = tempfile::tempdir().unwrap();
+    let report =
+        crate::harness::run(dir.path(), "bench --suite policy --shrink 1000 --json").json();
+    let rows = report["rows"].as_array().unwrap().iter().filter(|row| row["unit"] == "P");
+    let limits = Vec::from_iter(rows.map(|row| row["target"]["at_most"].as_f64().unwrap()));
+    assert_eq!(limits, [0.6, 350.0]);
+}

@@ -77,6 +77,8 @@ fn the_demo_tells_the_story_and_leaves_nothing_behind() {
         "{story}"
     );
     assert!(story.contains("Term 1 begins"), "{story}");
+    let policy = ["opens 2 documents, and only counts 1 newer", "opens all 3", "refused until"];
+    assert!(policy.iter().all(|words| story.contains(words)), "{story}");
     assert_eq!(story.matches("the same 2 documents").count(), 2, "{story}");
     assert_eq!(story.matches("Demo Researcher searched for \"sepsis\"").count(), 2, "{story}");
     assert_eq!(std::fs::read_dir(dir.path()).unwrap().count(), 0);

@@ -114,15 +114,17 @@ impl<'a> Lab<'a> {
         Ok((time, serde_json::from_slice(&output.stdout)?))
     }
 
-    /// The median time of a whole `search`, which must find so many documents.
+    /// The time of a whole `search`, which must find so many documents.
+    pub(super) async fn search_once(&self, keyword: &str, expected: usize) -> Result<Duration> {
+        let (time, answer) = self.command(&self.user, &["search", keyword]).await?;
+        let found = answer["documents"].as_array().map_or(0, Vec::len);
+        ensure!(found == expected, "a search found {found} documents of {expected}");
+        Ok(time)
+    }
+
+    /// The median of several.
     pub(super) async fn search(&self, keyword: &str, expected: usize) -> Result<Duration> {
-        repeat(self.run.size(21).max(3), async || {
-            let (time, answer) = self.command(&self.user, &["search", keyword]).await?;
-            let found = answer["documents"].as_array().map_or(0, Vec::len);
-            ensure!(found == expected, "a search found {found} documents of {expected}");
-            Ok(time)
-        })
-        .await
+        repeat(self.run.size(21).max(3), async || self.search_once(keyword, expected).await).await
     }
 
     /// Leaves the nodes alone for a while, and reports the largest and the busiest.

@@ -4,9 +4,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use tracedoor_client::api::stream::blocking;
+use tracedoor_config::ModulusBits;
 use tracedoor_crypto::bench::{Bench, Operation};
 
-use super::{Run, median, report::Row};
+use super::{
+    Run, median,
+    report::{Row, millis},
+};
 use crate::output::count;
 
 const KEYWORDS: [usize; 5] = [10, 20, 30, 40, 50];
@@ -55,7 +59,7 @@ impl Costs {
 }
 
 /// Each operation's median. They take turns, so that a slow spell falls on all alike.
-fn in_turns<const N: usize>(
+pub(super) fn in_turns<const N: usize>(
     bench: &Bench,
     operations: [(Operation, usize); N],
     rounds: usize,
@@ -79,6 +83,15 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     report.add(run.pairings("Trapdoor, both sides and both keys", costs.trapdoor).at_most(25.0))?;
 
     let bench = std::sync::Arc::new(blocking(Bench::default).await);
+    let (both, shared) =
+        ([Operation::Pairing, Operation::PaillierTrapdoor(ModulusBits::TESTNET)], bench.clone());
+    let rounds = run.size(21).max(3);
+    let [pairing, paillier] =
+        blocking(move || in_turns(&shared, both.map(|it| (it, 1)), rounds)).await;
+    let row =
+        Row::new("Trapdoor, by Paillier at 2,048 bits", paillier.div_duration_f64(pairing), "P");
+    report.add(row.note(millis(paillier)).at_most(400.0))?;
+
     let (many, shared) = (run.size(100_000), bench.clone());
     let tables = [50, many].map(|n| (Operation::Trace, n));
     let [short, long] = blocking(move || in_turns(&shared, tables, 101)).await;

@@ -1,0 +1,65 @@
+//! What key periods and the quota cost.
+
+use std::{fs, time::Duration};
+
+use anyhow::Result;
+use tracedoor_client::{Participant, Timestamp, api::stream::blocking};
+use tracedoor_crypto::bench::{Bench, Operation};
+
+use super::{
+    Run,
+    lab::Lab,
+    median,
+    paper::in_turns,
+    report::{Row, millis},
+};
+use crate::output::count;
+
+const KEYWORD: &str = "sepsis";
+const POLL: Duration = Duration::from_millis(20);
+
+pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
+    let operations =
+        [Operation::Pairing, Operation::RecordValidation, Operation::CountedValidation];
+    let rounds = run.size(301).max(5);
+    let [pairing, plain, counted] =
+        blocking(move || in_turns(&Bench::default(), operations.map(|it| (it, 1)), rounds)).await;
+    run.report
+        .add(extra("Record-Validation, with a serial", counted, plain, pairing).at_most(0.6))?;
+
+    let uploads = run.size(120).max(2);
+    let (one, many) = tokio::try_join!(filled(run, "30d", uploads), filled(run, "1s", uploads))?;
+    // They take turns, so that a slow spell falls on both alike.
+    let (mut short, mut long) = (Vec::new(), Vec::new());
+    for _ in 0..run.size(21).max(3) {
+        short.push(one.search_once(KEYWORD, uploads).await?);
+        long.push(many.search_once(KEYWORD, uploads).await?);
+    }
+    let name = format!("Search, {} against one", count(uploads, "key period"));
+    run.report.add(extra(name, median(long), median(short), run.costs.pairing).at_most(350.0))
+}
+
+fn extra(name: impl Into<String>, with: Duration, without: Duration, pairing: Duration) -> Row {
+    let more = (with.as_secs_f64() - without.as_secs_f64()) / pairing.as_secs_f64();
+    let note = format!("more: {} against {}", millis(with), millis(without));
+    Row::new(name, more, "P").note(note)
+}
+
+/// A network with a quota, and so many uploads of one document, each in a period of its own if those last a second.
+async fn filled<'a>(run: &'a Run<'a>, key_period: &str, uploads: usize) -> Result<Lab<'a>> {
+    let mut lab = Lab::start(run, 4).await?;
+    let key_period = key_period.parse().map_err(anyhow::Error::msg)?;
+    let policy =
+        lab.testnet.set_policy(Some(key_period), 1000.try_into().ok(), run.timeout).await?;
+    let owner = lab.join(Participant::Owner, "owner").await?;
+    for n in 0..uploads {
+        let name = format!("{n}.txt");
+        fs::write(lab.path(&name), &name)?;
+        lab.command(&owner, &["upload", &name, "--keyword", KEYWORD]).await?;
+        let last = policy.period_at(Timestamp::now());
+        while key_period.0.get() == 1 && policy.period_at(Timestamp::now()) == last {
+            tokio::time::sleep(POLL).await;
+        }
+    }
+    Ok(lab)
+}
