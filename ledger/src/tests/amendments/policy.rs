@@ -131,7 +131,10 @@ fn periods_change_their_length_and_are_never_switched_off() {
     let second = consortium.set("1m", 7);
     let new = second.periods.unwrap().since.millis();
     consortium.ledger.refuses(&sealed(&owner, 2, Some(old)), Refusal::WrongPeriod);
-    consortium.ledger.refuses(&sealed(&owner, 2, Some(new - MINUTE)), Refusal::WrongPeriod);
+    // The first period of a length has none before it.
+    let start = Timestamp::from_millis(DAY);
+    let fresh = Policy::default().amended("1m".parse().ok(), None, start);
+    assert!(!fresh.takes(Some(KeyPeriod(DAY - MINUTE)), start));
     consortium.ledger.commit(&[&sealed(&owner, 2, Some(new))]);
 
     let named = consortium.ledger.audit.state().periods().unwrap();

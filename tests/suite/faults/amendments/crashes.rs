@@ -6,7 +6,8 @@ use std::{
 };
 
 use tracedoor_config::files::Draft;
-use tracedoor_ledger::Kind;
+use tracedoor_crypto::reshare::Key;
+use tracedoor_ledger::{Entry, Kind};
 
 use super::with_a_record;
 use crate::harness::{Net, PATIENCE, eventually};
@@ -24,6 +25,12 @@ fn the_moment(what: &str, holds: impl Fn() -> bool) {
 fn crash(net: &mut Net, nodes: &[usize]) {
     nodes.iter().for_each(|node| net.nodes.kill(*node));
     nodes.iter().for_each(|node| net.start(*node));
+}
+
+/// The tracers' key is dealt without `node3`, so only these wait for it.
+fn tgc_deals(net: &Net) -> usize {
+    let is_one = |entry: &&Entry| matches!(entry, Entry::Deal(deal) if deal.body.key == Key::Tgc);
+    net.committed(Kind::Deal).iter().filter(is_one).count()
 }
 
 fn is_back(net: &Net) {
@@ -56,10 +63,10 @@ fn a_holder_and_a_newcomer_that_are_killed_at_each_step_lose_nothing() {
 
     // Without node1's deal there are too few for any TGC to be ready.
     net.start(3);
-    eventually("node2 has dealt", || net.count(Kind::Deal) == 3);
+    eventually("node2 has dealt", || tgc_deals(&net) == 1);
     net.nodes.kill(3);
     both.iter().for_each(|node| net.start(*node));
-    eventually("node1 is dealing", || net.count(Kind::Deal) > 3);
+    eventually("node1 is dealing", || tgc_deals(&net) == 2);
     crash(&mut net, &both);
 
     eventually("node1 has dealt", || net.count(Kind::Deal) == 5);

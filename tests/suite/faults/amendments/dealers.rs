@@ -49,7 +49,7 @@ fn a_dealer_that_cheats_one_recipient_is_named_and_not_counted() {
     eventually("node0 names it", || {
         net.log("node0").lines().any(|line| line.contains("bad share") && line.contains("node3"))
     });
-    net.waits_for(&id, &["node0", "node2"]);
+    net.waits_for(&id, &["node0", "node2", "node3"]);
     assert!(net.wait_says(&id, "waits for node0, node2").contains("amend approve"));
     assert_eq!(net.status().term, Term::FIRST);
 

@@ -93,7 +93,7 @@ fn a_node_from_a_stale_backup_validates_and_stores_and_gets_its_shares_by_a_refr
     // These three carry it, but only one of them has a TGC's share to deal.
     net.up();
     let id = net.agree(&QUORUM, "--refresh");
-    net.wait_says(&id, "waits for node3");
+    net.wait_says(&id, "waits for node2, node3");
     net.run("node3", &format!("amend approve {id}")).ok();
     net.takes_effect(&id, 2);
     net.needs("node2", &["backup"]);
