@@ -67,6 +67,12 @@ impl<P: Affine> Base<P> {
         Self { point, cache: Some(Arc::new(cache)) }
     }
 
+    /// With a table from the start, if so many powers are worth one.
+    pub(crate) fn for_uses(point: P, uses: usize) -> Self {
+        let rows = (uses >= WARM).then(|| table(point).into());
+        Self { point, cache: rows.map(|rows| Arc::new(Cache { uses: uses.into(), rows })) }
+    }
+
     fn rows(&self) -> Option<&Vec<[P; ROW]>> {
         let Cache { uses, rows } = &**self.cache.as_ref()?;
         // One thread builds it, and the others do without until it is there.

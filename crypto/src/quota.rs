@@ -72,12 +72,13 @@ impl Serial {
 
 impl UserKey {
     /// The order in which to take a day's slots, without end and with repeats. It is secret, since
-    /// a slot's place in it would say how many records came before.
+    /// a slot's place in it would say how many records came before. Each quota has its own, or a
+    /// user's slots from before and after a change would be congruent.
     pub fn slots(&self, day: Day, quota: std::num::NonZeroU32) -> impl Iterator<Item = u32> {
         let key = Hasher::new(Label::SlotOrder).element(&*self.0).key();
         (0u64..).map(move |i| {
-            let draw = Hasher::keyed(&key, Label::SlotOrder).number(day.0).number(i).finish();
-            (u128::from_le_bytes(draw.0) % u128::from(quota.get())) as u32
+            let draw = Hasher::keyed(&key, Label::SlotOrder).number(day.0).number(quota.get());
+            (u128::from_le_bytes(draw.number(i).finish().0) % u128::from(quota.get())) as u32
         })
     }
 }

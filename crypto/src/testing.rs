@@ -137,7 +137,7 @@ impl KeyShare {
         KeywordKeys {
             trapdoor: Trapdoor(self.search),
             opener: Opener(self.open),
-            periods: self.periods.into_iter().map(|(period, key)| (period, Opener(key))).collect(),
+            periods: Default::default(),
         }
     }
 }

@@ -20,6 +20,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use key::Key;
 pub use key::{Opener, Trapdoor};
 pub use one_round::Reply;
+pub(crate) use openers::Raw;
 pub use openers::{OpenIssuer, OpenReply, OpenShare};
 
 use crate::{
@@ -61,13 +62,13 @@ pub struct Query {
     pub(crate) u3: Secret<Scalar>,
 }
 
-/// One TGC's share of all the keys, unblinded and not yet checked.
+/// One TGC's share of all the keys, not yet checked.
 #[derive(Debug, Clone)]
 pub struct KeyShare {
     pub(crate) index: ShareIndex,
     pub(crate) search: Key,
     pub(crate) open: Key,
-    pub(crate) periods: BTreeMap<KeyPeriod, Key>,
+    pub(crate) periods: BTreeMap<KeyPeriod, Raw>,
 }
 
 impl KeyShare {
@@ -132,10 +133,10 @@ impl Query {
 
         let dated = |period: &KeyPeriod| {
             let given = shares.iter().filter_map(|share| share.periods.get(period));
-            (*period, Key::weighted(given, &weights))
+            Some((*period, self.refined(Raw(Key::weighted(given.map(|raw| &raw.0), &weights)))?))
         };
         let listed = Vec::from_iter(shares.iter().take(1).flat_map(|share| share.periods.keys()));
-        let periods: BTreeMap<_, _> = listed.par_iter().copied().map(dated).collect();
+        let periods: Option<BTreeMap<_, _>> = listed.par_iter().copied().map(dated).collect();
         let bases = listed.par_iter().map(|period| OpenBase::of(system.chain, Some(**period)));
         let bases: Vec<_> =
             rayon::iter::once(OpenBase::of(system.chain, None)).chain(bases).collect();
@@ -147,12 +148,15 @@ impl Query {
             search.works(system, &self.omega, a, &GENERATORS.u_search, rng)
                 && Key::all_work(&open, system, &self.omega, a, &bases, rng)
         };
-        if work(&search, &open, &periods, *alpha.key) {
+        if let Some(periods) = periods.filter(|periods| work(&search, &open, periods, *alpha.key)) {
             let periods = periods.into_iter().map(|(period, key)| (period, Opener(key))).collect();
             return Ok(KeywordKeys { trapdoor: Trapdoor(search), opener: Opener(open), periods });
         }
         for share in shares {
-            if !work(&share.search, &share.open, &share.periods, alpha.share(share.index)?) {
+            let own =
+                share.periods.par_iter().map(|(p, raw)| Some((*p, self.refined(raw.clone())?)));
+            let (own, a) = (own.collect::<Option<_>>(), alpha.share(share.index)?);
+            if !own.is_some_and(|own| work(&share.search, &share.open, &own, a)) {
                 return Err(Error::Share(share.index));
             }
         }

@@ -43,6 +43,6 @@ fn the_benchmark_weighs_a_serial_and_key_periods() {
     let report =
         crate::harness::run(dir.path(), "bench --suite policy --shrink 1000 --json").json();
     let rows = report["rows"].as_array().unwrap().iter().filter(|row| row["unit"] == "P");
-    let limits = Vec::from_iter(rows.map(|row| row["target"]["at_most"].as_f64().unwrap()));
-    assert_eq!(limits, [0.6, 350.0]);
+    let limits = Vec::from_iter(rows.map(|row| row["target"]["at_most"].as_f64()));
+    assert_eq!(limits, [Some(0.6), Some(350.0), None]);
 }

@@ -12,10 +12,13 @@ use super::{
     median,
     paper::in_turns,
     report::{Row, millis},
+    search::RARE,
 };
 use crate::output::count;
 
-const KEYWORD: &str = "sepsis";
+const COMMON: &str = "common";
+/// One upload in so many is under [`RARE`]: ten of them, as in the search suite.
+const RARITY: usize = 12;
 const POLL: Duration = Duration::from_millis(20);
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
@@ -25,21 +28,34 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let [pairing, plain, counted] =
         blocking(move || in_turns(&Bench::default(), operations.map(|it| (it, 1)), rounds)).await;
     run.report
-        .add(extra("Record-Validation, with a serial", counted, plain, pairing).at_most(0.6))?;
+        .add(extra("Record-Validation, with a serial", [counted, plain], pairing).at_most(0.6))?;
 
     let uploads = run.size(120).max(2);
     let (one, many) = tokio::try_join!(filled(run, "30d", uploads), filled(run, "1s", uploads))?;
-    // They take turns, so that a slow spell falls on both alike.
-    let (mut short, mut long) = (Vec::new(), Vec::new());
-    for _ in 0..run.size(21).max(3) {
-        short.push(one.search_once(KEYWORD, uploads).await?);
-        long.push(many.search_once(KEYWORD, uploads).await?);
-    }
     let name = format!("Search, {} against one", count(uploads, "key period"));
-    run.report.add(extra(name, median(long), median(short), run.costs.pairing).at_most(350.0))
+    let rare = compare(run, [&many, &one], RARE, uploads.div_ceil(RARITY)).await?;
+    run.report.add(extra(name, rare, run.costs.pairing).at_most(350.0))?;
+    let common = compare(run, [&many, &one], COMMON, uploads).await?;
+    run.report.add(extra("The same, with a match in every period", common, run.costs.pairing))
 }
 
-fn extra(name: impl Into<String>, with: Duration, without: Duration, pairing: Duration) -> Row {
+/// The median search of each network. They take turns, so that a slow spell falls on both alike.
+async fn compare(
+    run: &Run<'_>,
+    labs: [&Lab<'_>; 2],
+    keyword: &str,
+    matches: usize,
+) -> Result<[Duration; 2]> {
+    let mut times = [Vec::new(), Vec::new()];
+    for _ in 0..run.size(21).max(3) {
+        for (lab, times) in labs.iter().zip(&mut times) {
+            times.push(lab.search_once(keyword, matches).await?);
+        }
+    }
+    Ok(times.map(median))
+}
+
+fn extra(name: impl Into<String>, [with, without]: [Duration; 2], pairing: Duration) -> Row {
     let more = (with.as_secs_f64() - without.as_secs_f64()) / pairing.as_secs_f64();
     let note = format!("more: {} against {}", millis(with), millis(without));
     Row::new(name, more, "P").note(note)
@@ -55,7 +71,8 @@ async fn filled<'a>(run: &'a Run<'a>, key_period: &str, uploads: usize) -> Resul
     for n in 0..uploads {
         let name = format!("{n}.txt");
         fs::write(lab.path(&name), &name)?;
-        lab.command(&owner, &["upload", &name, "--keyword", KEYWORD]).await?;
+        let other = if n % RARITY == 0 { RARE } else { COMMON };
+        lab.command(&owner, &["upload", &name, "--keyword", COMMON, "--keyword", other]).await?;
         let last = policy.period_at(Timestamp::now());
         while key_period.0.get() == 1 && policy.period_at(Timestamp::now()) == last {
             tokio::time::sleep(POLL).await;

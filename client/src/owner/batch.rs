@@ -116,12 +116,14 @@ impl Batch {
         self.keywords.is_empty()
     }
 
-    pub(super) fn has_room(&self, title: &Title, keywords: usize) -> bool {
+    /// With each of a segment's limits halved so many times.
+    pub(super) fn has_room(&self, title: &Title, keywords: usize, halvings: u8) -> bool {
+        let within = |size: usize, limit: u64| size as u64 <= limit.unbounded_shr(halvings.into());
         self.is_empty()
-            || (self.items.len() < Manifest::MAX_DOCUMENTS as usize
-                && self.postings + keywords <= Manifest::MAX_POSTINGS as usize
-                && self.keywords.len() < SEGMENT_KEYWORDS
-                && self.bytes + title.size <= SEGMENT_BYTES)
+            || (within(self.items.len() + 1, Manifest::MAX_DOCUMENTS.into())
+                && within(self.postings + keywords, Manifest::MAX_POSTINGS.into())
+                && within(self.keywords.len() + 1, SEGMENT_KEYWORDS as u64)
+                && within((self.bytes + title.size) as usize, SEGMENT_BYTES))
     }
 
     pub(super) fn add(&mut self, title: Title, keywords: BTreeSet<Keyword>, body: Body) {

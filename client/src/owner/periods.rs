@@ -1,6 +1,9 @@
 //! Key periods, as an owner meets them: which to seal for, and whose keys could open what.
 
-use std::collections::{BTreeMap, HashSet};
+use std::{
+    collections::{BTreeMap, HashSet},
+    time::Duration,
+};
 
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, period::KeyPeriod};
@@ -17,6 +20,40 @@ pub struct Exposure {
     pub keywords: BTreeMap<Keyword, Option<Timestamp>>,
     /// How many segments could not be looked at, since this home has lost their journals.
     pub unknown_segments: usize,
+}
+
+/// The segments in a row that validators have refused for their period.
+#[derive(Default)]
+pub(super) struct Resealing {
+    refusals: u8,
+    /// How many segments had been committed before those.
+    committed: u64,
+}
+
+impl Resealing {
+    /// The pauses double, and together outlast the minute by which a clock may be ahead.
+    const TRIES: u8 = 8;
+
+    /// How long to wait before the segment is sealed again, unless it is time to give up.
+    pub(super) fn pause(&mut self, committed: u64) -> Result<Duration, Error> {
+        if committed > self.committed {
+            *self = Self { refusals: 0, committed };
+        }
+        self.refusals += 1;
+        if self.refusals <= Self::TRIES {
+            return Ok(Duration::from_millis(125 << self.refusals));
+        }
+        Err(Error::invalid(
+            "the members keep refusing a segment for its key period: set this machine's clock. If \
+             that is right, one document takes longer to send than two periods last, and the \
+             members must lengthen them with `tracedoor amend propose --key-period`",
+        ))
+    }
+
+    /// One refusal may be a mere change of policy. Further ones shrink the segments.
+    pub(super) fn halvings(&self) -> u8 {
+        self.refusals.saturating_sub(1).min(5)
+    }
 }
 
 impl Owner {
@@ -64,5 +101,20 @@ impl Owner {
             }
         }
         Ok(exposure)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn resealing_outlasts_a_fast_clock_and_starts_afresh_after_progress() {
+        let mut resealing = Resealing::default();
+        for committed in [0, 1] {
+            let waited: Duration = std::iter::from_fn(|| resealing.pause(committed).ok()).sum();
+            assert!(waited > crate::api::MAX_SKEW);
+            assert_eq!(resealing.halvings(), 5);
+        }
     }
 }

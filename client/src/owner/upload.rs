@@ -4,7 +4,6 @@ use std::{
     collections::{BTreeSet, HashMap, HashSet},
     num::NonZero,
     sync::Arc,
-    time::Duration,
 };
 
 use rand::{rngs::OsRng, seq::SliceRandom};
@@ -29,6 +28,7 @@ use super::{
     batch::{Batch, Body},
     holdings::{Held, Holdings, Shelf, short},
     journal::{Journal, Mark, Recent, mark},
+    periods::Resealing,
     send::{Plan, require_servers},
 };
 use crate::{
@@ -42,8 +42,6 @@ const CACHED_KEYS: usize = 200_000;
 /// How often an upload starts over because another, from a copy of the home, got in first, or
 /// because all the servers that took a segment are leaving.
 const RESTARTS: usize = 64;
-/// And how often because a segment's key period was not its block's.
-const RESEALINGS: usize = 8;
 
 /// How an upload treats what is there, and how safe it must leave what it adds.
 #[derive(Debug, Clone, Copy)]
@@ -55,11 +53,14 @@ pub struct UploadOptions {
     /// Commits no segment that fewer storage servers have signed for, and passes over no document
     /// as there already unless as many have it.
     pub copies: NonZero<usize>,
+    /// Halves each limit of a segment so many times. At 14, each has one document.
+    #[doc(hidden)]
+    pub halvings: u8,
 }
 
 impl Default for UploadOptions {
     fn default() -> Self {
-        Self { replace: false, copies: NonZero::<usize>::MIN }
+        Self { replace: false, copies: NonZero::<usize>::MIN, halvings: 0 }
     }
 }
 
@@ -103,7 +104,7 @@ impl Owner {
     pub async fn upload_with(
         &self,
         import: Import,
-        options: UploadOptions,
+        mut options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<Uploaded, Error> {
         let (owner, lock, wanted) = (self.clone(), self.lock().await?, Arc::new(()));
@@ -111,6 +112,7 @@ impl Owner {
         blocking(move || {
             let (_lock, runtime) = (lock, Handle::current());
             let (mut done, mut restarts) = (Uploaded::default(), 0..RESTARTS);
+            let mut resealing = Resealing::default();
             loop {
                 let mut run = Run::new(&owner, runtime.block_on(owner.shelf())?, done, &progress)?;
                 let term = owner.network.terms().term();
@@ -127,11 +129,10 @@ impl Owner {
                         refusal: Refusal::Overtaken | Refusal::BadSignature,
                         ..
                     }) if restarts.next().is_some() => {}
-                    // It is sealed again, once the validators' clocks have had a moment.
-                    Err(Error::Refused { refusal: Refusal::WrongPeriod, .. })
-                        if restarts.nth(RESTARTS / RESEALINGS - 1).is_some() =>
-                    {
-                        std::thread::sleep(Duration::from_millis(500));
+                    // Smaller segments are sealed sooner, and so fit into a short period.
+                    Err(Error::Refused { refusal: Refusal::WrongPeriod, .. }) => {
+                        std::thread::sleep(resealing.pause(done.segments)?);
+                        options.halvings = options.halvings.max(resealing.halvings());
                     }
                     // The servers that it was sending to may have left.
                     Err(Error::Unavailable { .. })
@@ -251,7 +252,7 @@ impl<'a> Run<'a> {
                 title.name
             )));
         }
-        if !self.batch.has_room(&title, keywords.len()) {
+        if !self.batch.has_room(&title, keywords.len(), self.options.halvings) {
             self.flush()?;
         }
         self.replaced

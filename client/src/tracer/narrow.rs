@@ -2,7 +2,7 @@
 
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, record::RecordId, registry::Subject};
-use tracedoor_ledger::entry::{RequestId, Scope};
+use tracedoor_ledger::entry::{Period, RequestId, Scope, TraceRequest};
 
 use super::{Case, Selection, Tracer};
 use crate::Error;
@@ -15,6 +15,8 @@ pub struct Narrowed {
     pub case: Option<Case>,
     /// The records whose keyword is not in the CA's table, and so could not be compared.
     pub unlisted: Vec<RecordId>,
+    /// The period that the wider request was made for. No record outside it was looked at.
+    pub period: Period,
 }
 
 impl Tracer {
@@ -27,7 +29,8 @@ impl Tracer {
         since: impl Fn(&Keyword) -> Option<Timestamp>,
         reason: &str,
     ) -> Result<Narrowed, Error> {
-        if self.case(id).await?.0.request.scope == Scope::Identity {
+        let TraceRequest { scope, period, .. } = self.case(id).await?.0.request;
+        if scope == Scope::Identity {
             return Err(Error::invalid(
                 "that request opens no keyword: make one with --scope keyword",
             ));
@@ -45,9 +48,9 @@ impl Tracer {
             unlisted.extend(finding.unlisted.contains(&Subject::Keyword).then_some(finding.record));
         }
         if records.is_empty() {
-            return Ok(Narrowed { case: None, unlisted });
+            return Ok(Narrowed { case: None, unlisted, period });
         }
         let case = self.request(Selection::Records(records), Scope::Identity, reason).await?;
-        Ok(Narrowed { case: Some(case), unlisted })
+        Ok(Narrowed { case: Some(case), unlisted, period })
     }
 }

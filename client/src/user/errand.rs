@@ -15,11 +15,14 @@ use super::{
     Grant,
     quota::{Count, Turns, fits},
 };
-use crate::{Error, Failure, Fault, Network, api::stream::blocking};
+use crate::{
+    Error, Failure, Fault, Network,
+    api::{MAX_SKEW, stream::blocking},
+};
 
 /// How often a record is made again, for a new epoch, day or quota.
 const ATTEMPTS: usize = 8;
-/// For the validators to reach the midnight that this machine has.
+/// For the validators to reach the day or the term that this machine has.
 const PAUSE: Duration = Duration::from_secs(1);
 
 /// What the keywords of one command share.
@@ -91,6 +94,12 @@ impl<'a> Errand<'a> {
                     self.turns.note_spent_elsewhere();
                     refused = None;
                 }
+                Error::Refused { refusal: Refusal::WrongTurn, .. }
+                    if is_just_past_midnight(Timestamp::now()) =>
+                {
+                    tokio::time::sleep(PAUSE).await;
+                    network.follow().await;
+                }
                 _ if attempts.next().is_none() => return Err(error),
                 Error::Refused { refusal: Refusal::WrongTurn, .. } => {
                     if !network.has_left(term).await {
@@ -149,6 +158,12 @@ impl<'a> Errand<'a> {
     }
 }
 
+/// The validators' day may begin that much later than this machine's.
+fn is_just_past_midnight(now: Timestamp) -> bool {
+    Timestamp::from_millis(now.millis().saturating_sub(MAX_SKEW.as_millis() as u64)).day()
+        != now.day()
+}
+
 fn is_from_another_epoch(error: &Error) -> bool {
     match error {
         Error::Refused { refusal, .. } => matches!(refusal, Refusal::WrongEpoch(_)),
@@ -156,5 +171,17 @@ fn is_from_another_epoch(error: &Error) -> bool {
             faults.0.iter().any(|(_, fault)| *fault == Fault::Declined(Failure::OldEpoch))
         }
         _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_record_waits_for_the_validators_midnight_only_in_the_days_first_minute() {
+        let times = ["01T23:59:59", "02T00:00:00", "02T00:00:59", "02T00:01:00"];
+        let waits = times.map(|t| is_just_past_midnight(format!("2026-03-{t}Z").parse().unwrap()));
+        assert_eq!(waits, [false, true, true, false]);
     }
 }

@@ -78,7 +78,7 @@ impl Count {
         }
         files::read_json(&path, Self::EXPECTED, 4 * files::SMALL).map_err(|error| match error {
             FileError::Invalid { cause, .. } => {
-                let step = "move it away, and searches find out from the ledger what is left";
+                let step = "move it away. Searches then find out from the ledger what is left, which ties today's records together; tomorrow's are not";
                 FileError::invalid(&path, Self::EXPECTED, format!("{cause}; {step}")).into()
             }
             other => other.into(),

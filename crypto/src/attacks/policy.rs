@@ -98,6 +98,25 @@ fn keys_of_two_periods_or_keywords_combine_into_none_for_a_later_period() {
     ));
 }
 
+fn outside_the_group() -> blstrs::G2Affine {
+    let with_x = |x| {
+        let mut bytes = [0; 96];
+        (bytes[0], bytes[95]) = (0x80, x);
+        blstrs::G2Affine::from_compressed_unchecked(&bytes).into_option()
+    };
+    (1..=255).find_map(with_x).unwrap()
+}
+
+#[test]
+fn no_point_outside_the_group_is_raised_to_u3() {
+    let (world, mut rng) = world(38);
+    let query = world.query("sepsis", &mut rng);
+    let mut key = world.keys("sepsis", &mut rng).opener.0;
+    assert!(query.refined(crate::trapdoor::Raw(key.clone())).is_some());
+    *key.0[0] = outside_the_group();
+    assert!(query.refined(crate::trapdoor::Raw(key)).is_none());
+}
+
 #[test]
 fn a_bad_or_missing_open_key_names_its_tgc() {
     let (world, mut rng) = world(32);
@@ -105,10 +124,11 @@ fn a_bad_or_missing_open_key_names_its_tgc() {
     let (good, tgc) = (shares(&world, &query, &PERIODS, &mut rng), &world.tgcs[2]);
     let issuer = OpenIssuer::new(tgc.clone(), world.system.chain);
     let reply = issuer.issue(&world.validate(query.record()).unwrap(), &PERIODS, &mut rng);
-    let lies: [fn(&mut Vec<[Bytes<96>; 5]>); 6] = [
+    let lies: [fn(&mut Vec<[Bytes<192>; 5]>); 7] = [
         |keys| keys.truncate(3),
         |keys| keys.push(keys[3]),
         |keys| keys[2][4] = Bytes::ZERO,
+        |keys| keys[2][0] = Bytes(outside_the_group().to_uncompressed()),
         |keys| keys[0] = keys[1],
         |keys| keys[3] = keys[2],
         // These two would cancel out in a plain sum.
@@ -203,4 +223,14 @@ fn the_order_of_slots_differs_by_user_and_by_day() {
         Vec::from_iter(user.slots(Day(day), 1000.try_into().unwrap()).take(8))
     };
     assert_eq!(BTreeSet::from([(&one, 1), (&one, 1), (&one, 2), (&other, 1)].map(order)).len(), 3);
+}
+
+#[test]
+fn a_users_slots_under_one_quota_say_nothing_of_those_under_another() {
+    let (world, mut rng) = world(37);
+    let user = world.user(&mut rng).0;
+    let residues = |quota: u32| {
+        Vec::from_iter(user.slots(Day(1), quota.try_into().unwrap()).take(8).map(|j| j % 1000))
+    };
+    assert_ne!(residues(1000), residues(2000));
 }

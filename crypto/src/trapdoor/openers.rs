@@ -9,6 +9,7 @@ use std::{
 };
 
 use blstrs::{G2Affine, Scalar};
+use group::prime::PrimeCurveAffine;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -32,16 +33,22 @@ pub struct OpenIssuer {
     masters: Mutex<HashMap<Option<KeyPeriod>, Arc<Master>>>,
 }
 
-/// The key under `û_open`, and then one for each period. The user checks the points, on all cores.
+/// The key under `û_open`, and then one for each period. The points are not compressed, since square
+/// roots would be a fifth of the user's work.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct OpenReply(pub Vec<[Bytes<96>; 5]>);
+pub struct OpenReply(pub Vec<[Bytes<192>; 5]>);
 
-/// One TGC's share of the open keys, unblinded and not yet checked.
+/// A key as a TGC made it, of points on the curve that may be outside the group. Shares are added up
+/// first, so that only their sum has to be checked and unblinded.
+#[derive(Debug, Clone)]
+pub(crate) struct Raw(pub(crate) Key);
+
+/// One TGC's share of the open keys, not yet checked.
 #[derive(Debug, Clone)]
 pub struct OpenShare {
     pub(super) open: Key,
-    pub(super) periods: BTreeMap<KeyPeriod, Key>,
+    pub(super) periods: BTreeMap<KeyPeriod, Raw>,
 }
 
 impl OpenIssuer {
@@ -69,7 +76,7 @@ impl OpenIssuer {
         rng: &mut impl Rng,
     ) -> OpenReply {
         let [t1, t2, t3, t4] = self.key.t.each_ref().map(|t| &**t);
-        let h = Base::fixed(record.elements.blinded_keyword);
+        let h = Base::for_uses(record.elements.blinded_keyword, 4 * periods.len());
         // As `TgcKey::extract`, but with every power one of `H'`, so that a table serves them all.
         let extract = |(period, [r1, r2]): &(_, [Secret<Scalar>; 2])| {
             let (master, r1, r2) = (self.master(*period), **r1, **r2);
@@ -80,7 +87,7 @@ impl OpenIssuer {
                 &h * -(r2 * t4),
                 &h * -(r2 * t3),
             ]
-            .map(|d| Bytes(d.to_compressed()))
+            .map(|d| Bytes(d.to_uncompressed()))
         };
         let all = [None].into_iter().chain(periods.iter().copied().map(Some));
         let fresh = all.map(|period| (period, [(); 2].map(|()| Secret::random(rng))));
@@ -96,18 +103,30 @@ impl Query {
         periods: &[KeyPeriod],
         OpenReply(keys): &OpenReply,
     ) -> Result<OpenShare, Error> {
-        let unblind = |d: &[Bytes<96>; 5]| {
-            let [d0, d1, d2, d3, d4] = d.each_ref().map(|d| d.unpack().map(Secret::new).ok());
-            Some(self.unblinded(Key([d0?, d1?, d2?, d3?, d4?])))
+        let point = |d: &Bytes<192>| {
+            let point = G2Affine::from_uncompressed_unchecked(&d.0).into_option();
+            point.filter(|point| point.is_on_curve().into()).map(Secret::new)
+        };
+        let raw = |d: &[Bytes<192>; 5]| {
+            let [d0, d1, d2, d3, d4] = d.each_ref().map(point);
+            Some(Raw(Key([d0?, d1?, d2?, d3?, d4?])))
         };
         let read = || {
             let (open, dated) =
                 keys.split_first().filter(|(_, dated)| dated.len() == periods.len())?;
-            let dated =
-                periods.par_iter().zip(dated).map(|(period, d)| Some((*period, unblind(d)?)));
-            Some(OpenShare { open: unblind(open)?, periods: dated.collect::<Option<_>>()? })
+            let dated = periods.iter().zip(dated).map(|(period, d)| Some((*period, raw(d)?)));
+            Some(OpenShare {
+                open: self.refined(raw(open)?)?,
+                periods: dated.collect::<Option<_>>()?,
+            })
         };
         read().ok_or(Error::Share(from))
+    }
+
+    /// Unblinded, unless a point is the identity or outside the group, where `u3` must never go.
+    pub(crate) fn refined(&self, Raw(key): Raw) -> Option<Key> {
+        let is_sound = |d: &Secret<G2Affine>| bool::from(d.is_torsion_free() & !d.is_identity());
+        key.0.iter().all(is_sound).then(|| self.unblinded(key))
     }
 }
 

@@ -25,9 +25,9 @@ fn a_certificate_needs_more_than_two_thirds_of_the_validators() {
         let header = Header { chain: world.genesis.chain(), ..header() };
         let mut certified = Certified { certificate: world.certify(&header), header };
         certified.certificate.signatures.truncate(quorum);
-        assert_eq!(certified.verify(&world.genesis.roster()), Ok(()));
+        assert_eq!(certified.verify(world.genesis.roster()), Ok(()));
         certified.certificate.signatures.pop();
-        assert_eq!(fault(certified.verify(&world.genesis.roster())), NO_QUORUM);
+        assert_eq!(fault(certified.verify(world.genesis.roster())), NO_QUORUM);
     }
 }
 

@@ -84,6 +84,25 @@ fn an_owner_that_missed_the_handover_sends_nothing_that_old_keys_open() {
 }
 
 #[test]
+fn a_segment_whose_period_ends_while_it_is_sent_is_sealed_again() {
+    let net = Arc::new(Net::new(4).populated());
+    net.amend(&QUORUM, "--key-period 30d");
+    net.run("ada", "trapdoor sepsis --out sepsis.key").ok();
+    let (server, amended) = (Impostor::start(&net, "node2", "clinic"), std::sync::Once::new());
+    let members = Arc::downgrade(&net);
+    server.watch(move |path, _, _| {
+        let amend = || _ = members.upgrade().unwrap().amend(&QUORUM, "--key-period 29d");
+        if path == Upload::ROUTE.path {
+            tokio::task::block_in_place(|| amended.call_once(amend));
+        }
+    });
+    net.note("later.txt", "sepsis");
+    assert_eq!(net.entries("ada", "segment").len(), 2);
+    assert_eq!(net.reach("--trapdoor sepsis.key"), json!([["a.txt", "b.txt"], 1]));
+    assert_eq!(net.reach("sepsis"), json!([["a.txt", "b.txt", "later.txt"], 0]));
+}
+
+#[test]
 fn nodes_that_falsely_say_spent_drain_no_slot() {
     away_from_midnight();
     let net = Net::new(1).populated();

@@ -37,6 +37,7 @@ fn only_those_whose_keys_could_open_a_patients_documents_are_named() {
     let narrow = |how: &str| {
         net.run("node0", &format!("--json trace narrow {} {how} --reason Report", &wide[..8]))
     };
+    assert!(narrow("--matching keywords.csv").stderr.contains("covers only records from 2020"));
     let narrowed = narrow("--matching keywords.csv").json();
     assert_eq!(
         (&narrowed["records"], narrowed["unlisted"].as_array().unwrap().len()),

@@ -45,7 +45,14 @@ impl Narrow {
         };
         let narrowed =
             tracer.narrow(super::whole(tracer, self.request).await?, since, &self.reason).await;
-        let Narrowed { case, unlisted, .. } = output::naming_liars(tracer.network(), narrowed)?;
+        let Narrowed { case, unlisted, period, .. } =
+            output::naming_liars(tracer.network(), narrowed)?;
+        let earliest = wanted.values().min().copied().filter(|_| self.matching.is_some());
+        if let Some(start) = period.since.filter(|start| earliest.is_some_and(|it| it < *start)) {
+            output::warn(format_args!(
+                "the request covers only records from {start} on, and earlier ones could open these documents too: for those, make a request with an earlier --since"
+            ));
+        }
 
         let terms = &tracer.network().terms();
         let none = || json!({"request": null, "records": []});
