@@ -4,7 +4,7 @@ use tracedoor_config::{Terms, Timestamp};
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Certificate, EntryId, Refusal, report::ReportError};
 
-use crate::{Failure, FileError, Name, import};
+use crate::{Failure, FileError, Name, Private, import};
 
 /// What went wrong with one member.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -118,22 +118,6 @@ impl fmt::Display for Faults {
         }
         let groups = groups.iter().map(|(names, fault)| format!("{}: {fault}", names.join(", ")));
         f.write_str(&groups.collect::<Vec<_>>().join("; "))
-    }
-}
-
-/// Text that may hold a name or a keyword. It is shown in messages, and kept out of `Debug`.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Private(pub(crate) String);
-
-impl fmt::Display for Private {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl fmt::Debug for Private {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("[text]")
     }
 }
 

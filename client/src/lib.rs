@@ -57,14 +57,16 @@ pub use api::Failure;
 pub use authority::{Authority, Enrolment, Invitee, Withdrawn};
 #[doc(hidden)]
 pub use error::Advice;
-pub use error::{Error, Fault, Faults, Misconduct, Private};
+pub use error::{Error, Fault, Faults, Misconduct};
 #[doc(hidden)]
 pub use export::audit;
 pub use export::{Audited, verify_export};
 pub use join::join;
 pub use ledger::Listed;
 pub use network::{Network, Options};
-pub use owner::{Choice, Erased, Exposure, Owner, Replacement, Stored, UploadOptions, Uploaded};
+pub use owner::{
+    Choice, Erased, Exposure, Outdated, Owner, Replacement, Stored, UploadOptions, Uploaded,
+};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use status::{MemberStatus, PolicyStatus, Status};
@@ -76,6 +78,7 @@ pub use tracedoor_crypto::{
     Keyword, KeywordError, peks::BucketBits, record::RecordId, registry::Subject,
     segment::DocumentId, setup::ChainId,
 };
+pub use tracedoor_import::Private;
 pub use tracedoor_ledger::{
     BlockHash, Entry, EntryId, Error as LedgerError, Evidence, Header, Height, Kind, Receipt,
     Refusal,

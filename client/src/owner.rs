@@ -6,8 +6,10 @@ mod copies;
 mod erase;
 mod holdings;
 mod journal;
+mod outdated;
 mod periods;
 mod replace;
+mod run;
 mod send;
 mod upload;
 mod void;
@@ -24,9 +26,10 @@ use tracedoor_ledger::entry::SegmentId;
 
 pub use choice::Choice;
 pub use erase::Erased;
+pub use outdated::Outdated;
 pub use periods::Exposure;
 pub use replace::Replacement;
-pub use upload::{UploadOptions, Uploaded};
+pub use run::{UploadOptions, Uploaded};
 
 use crate::{Error, IdPrefix, Network, Options, api::stream::blocking, profile::Papers};
 

@@ -1,5 +1,6 @@
 //! No decoder panics, or allocates beyond its limit, whatever it is given.
 
+mod importers;
 mod samples;
 mod targets;
 
@@ -116,4 +117,34 @@ fn no_input_makes_a_decoder_panic_or_allocate_beyond_its_limit() {
             feed("api", &[&[which], *version, &[251, 0xff, 0x7f], &[0; 1 << 15]].concat());
         }
     });
+}
+
+#[test]
+fn no_file_makes_an_importer_panic_or_allocate_beyond_its_limit() {
+    let cases = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/../import/tests/cases"));
+    let samples = [
+        "medication-by-reference/chart.json",
+        "sql-report-furniture/dx.csv",
+        "hl7-v2/feed.hl7",
+        "xml-records/summary.xml",
+        "dicom/scan.dcm",
+        "gzip/export/Condition.000.ndjson.gz",
+        "xlsx/dx.xlsx",
+    ];
+    let (scratch, rng) = (TempDir::new().unwrap(), &mut StdRng::seed_from_u64(1));
+    for ((group, _), sample) in importers::GROUPS.into_iter().zip(samples) {
+        let sample = fs::read(cases.join(sample)).unwrap();
+        if let Some(corpus) = std::env::var_os("TRACEDOOR_CORPUS").map(PathBuf::from) {
+            fs::create_dir_all(corpus.join(group)).unwrap();
+            fs::write(corpus.join(group).join("sample"), &sample).unwrap();
+        }
+        let feed = |input: &[u8]| {
+            within_limits(input, |input| importers::feed(scratch.path(), group, input))
+                .unwrap_or_else(|fault| panic!("{group}: {fault}: {}", input.escape_ascii()))
+        };
+        assert!(feed(&sample), "{group} refuses a true input");
+        for _ in 0..CHANGES {
+            feed(&mutate(&sample, rng));
+        }
+    }
 }

@@ -17,6 +17,7 @@ mod dishonest;
 #[cfg(target_os = "linux")]
 mod faults;
 #[cfg(target_os = "linux")]
+mod importing;
 mod interruptions;
 mod newer;
 mod operating;

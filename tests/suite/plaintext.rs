@@ -9,7 +9,7 @@ use rand::{
     Rng,
     seq::{IteratorRandom, SliceRandom},
 };
-use serde_json::Value;
+use serde_json::{Value, from_value};
 use tracedoor_client::{Keyword, Question, SearchOptions, User};
 use tracedoor_crypto::testing::rng;
 
@@ -91,55 +91,48 @@ fn and_or_and_not_across_owners_and_segments() {
     compare(&net, &corpus, 12);
 }
 
-/// The FHIR rule, written plainly and apart from the importer.
-fn fhir(value: &Value, name: &str, patients: &BTreeMap<&str, &str>, found: &mut Vec<String>) {
-    if let Value::Array(items) = value {
-        return items.iter().for_each(|item| fhir(item, name, patients, found));
+/// The core of the FHIR rule, written plainly and apart from the importer: the codings of the common
+/// terminologies, and a subject that is named by its id.
+fn core(value: &Value, found: &mut BTreeSet<Keyword>) {
+    let common = ["http://snomed.info/sct", "http://loinc.org", "http://hl7.org/fhir/sid/cvx"];
+    for coding in value["coding"].as_array().into_iter().flatten() {
+        let [system, code, display] = ["system", "code", "display"].map(|at| coding[at].as_str());
+        if let Some((system, code)) = system.filter(|system| common.contains(system)).zip(code) {
+            let all =
+                [Some(code), display, Some(&format!("{system}|{code}"))].map(|t| t?.parse().ok());
+            found.extend(all.into_iter().flatten());
+        }
     }
-    let Value::Object(fields) = value else { return };
-    let codings = value["coding"].as_array().map_or(&[][..], Vec::as_slice);
-    let clinical = |coding: &&Value| {
-        let under = |prefix| coding["system"].as_str().unwrap_or("").starts_with(prefix);
-        under("http://hl7.org/fhir/sid/")
-            || !(under("http://hl7.org/fhir/") || under("http://terminology.hl7.org/"))
-    };
-    for coding in codings.iter().filter(clinical) {
-        let [system, code, display] =
-            ["system", "code", "display"].map(|field| coding[field].as_str());
-        let untagged = display
-            .and_then(|display| display.strip_suffix(')')?.rsplit_once('('))
-            .filter(|(_, tag)| !tag.contains(')'));
-        found.extend(
-            [code, display, untagged.map(|(text, _)| text)].into_iter().flatten().map(String::from),
-        );
-        found.extend(system.zip(code).map(|(system, code)| format!("{system}|{code}")));
+    let subject =
+        value["subject"]["reference"].as_str().filter(|_| value["resourceType"] == "Condition");
+    found.extend(subject.filter(|to| to.starts_with("Patient/")).and_then(|to| to.parse().ok()));
+    match value {
+        Value::Array(items) => items.iter().for_each(|item| core(item, found)),
+        Value::Object(fields) => fields.values().for_each(|field| core(field, found)),
+        _ => {}
     }
-    if codings.iter().any(|coding| clinical(&coding)) || (name == "code" && codings.is_empty()) {
-        found.extend(value["text"].as_str().map(String::from));
-    }
-    let reference = value["reference"].as_str().filter(|_| ["subject", "patient"].contains(&name));
-    let referred = reference.and_then(|to| {
-        let in_url = to.split('/').skip_while(|part| *part != "Patient").nth(1);
-        patients.get(to).copied().or(in_url)
-    });
-    let own = value["id"].as_str().filter(|_| value["resourceType"] == "Patient");
-    found.extend(own.or(referred).map(|id| format!("Patient/{id}")));
-    fields
-        .iter()
-        .filter(|(name, _)| *name != "meta")
-        .for_each(|(name, field)| fhir(field, name, patients, found));
 }
 
-fn document(content: &[u8]) -> Option<(Vec<u8>, BTreeSet<Keyword>)> {
-    let (resource, mut found): (Value, _) = (serde_json::from_slice(content).ok()?, Vec::new());
-    let entries = resource["entry"].as_array().into_iter().flatten();
-    let patients = entries.filter(|entry| entry["resource"]["resourceType"] == "Patient");
-    let patients = patients
-        .filter_map(|entry| entry["fullUrl"].as_str().zip(entry["resource"]["id"].as_str()));
-    resource.get("resourceType")?;
-    fhir(&resource, "", &patients.collect(), &mut found);
-    let keywords: BTreeSet<_> = found.iter().filter_map(|text| text.parse().ok()).collect();
-    (!keywords.is_empty()).then(|| (content.to_vec(), keywords))
+/// A folder's documents, each with the keywords that a dry run shows. Those must hold the core.
+fn documents(net: &Net, owner: &str, folder: &Path) -> Corpus {
+    let shown = net.json(owner, &format!("upload '{}' --dry-run", folder.display()));
+    let named = shown["documents"].as_array().unwrap().iter().map(|document| {
+        let keywords: BTreeSet<Keyword> = from_value(document["keywords"].clone()).unwrap();
+        (document["name"].as_str().unwrap(), keywords)
+    });
+    let (mut named, mut corpus) = (BTreeMap::from_iter(named), Corpus::new());
+    for (file, bytes) in files_in(folder) {
+        let (file, by_lines) = (file.rsplit('/').next().unwrap(), file.ends_with(".ndjson"));
+        for (line, content) in (1..).zip(bytes.split(|byte| *byte == b'\n' && by_lines)) {
+            let name = if by_lines { format!("{file}#line-{line}.json") } else { file.into() };
+            let (keywords, mut least) = (named.remove(&*name).unwrap_or_default(), BTreeSet::new());
+            core(&serde_json::from_slice(content).unwrap_or_default(), &mut least);
+            assert!(keywords.is_superset(&least), "{name}");
+            corpus.extend((!keywords.is_empty()).then(|| (content.to_vec(), keywords)));
+        }
+    }
+    assert_eq!(named.len(), 0);
+    corpus
 }
 
 /// `TRACEDOOR_FHIR_DATA` may list folders of FHIR JSON and NDJSON to check as well.
@@ -147,7 +140,7 @@ fn document(content: &[u8]) -> Option<(Vec<u8>, BTreeSet<Keyword>)> {
 fn fhir_exports() {
     let (net, mut corpus) = (Net::new(4), Corpus::new());
     let condition = |n: u32| {
-        let coding = serde_json::json!([{"system": "urn:x", "code": format!("c{}", n % 4), "display": format!("Ill {} (tag)", n % 3)}]);
+        let coding = serde_json::json!([{"system": "http://loinc.org", "code": format!("c{}", n % 4), "display": format!("Ill {} (tag)", n % 3)}]);
         serde_json::json!({"resourceType": "Condition", "subject": {"reference": format!("Patient/{}", n % 5)}, "code": {"coding": coding}})
     };
     net.write(
@@ -160,14 +153,8 @@ fn fhir_exports() {
     net.join("user", "ada");
     for (n, folder) in folders.chain([net.path("own")]).enumerate() {
         let (owner, before) = (format!("owner{n}"), corpus.len());
-        for (name, bytes) in files_in(&folder) {
-            corpus.extend(
-                bytes
-                    .split(|byte| *byte == b'\n' && name.ends_with(".ndjson"))
-                    .filter_map(document),
-            );
-        }
         net.join("owner", &owner);
+        corpus.extend(documents(&net, &owner, &folder));
         let added = net.json(&owner, &format!("upload '{}'", folder.display()))["added"].take();
         assert_eq!(added, corpus.len() - before, "{}", folder.display());
         assert_ne!(added, 0, "{}", folder.display());

@@ -1,3 +1,5 @@
+mod advice;
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -5,10 +7,11 @@ use clap::{ArgGroup, Args};
 use serde::{Serialize, Serializer};
 use serde_json::json;
 use tracedoor_client::{
-    Answer, Grant, Keyword, Match, Misconduct, Name, Question, RecordId, SearchOptions, User,
+    Answer, Grant, Match, Misconduct, Name, Question, RecordId, SearchOptions, User,
 };
 use tracedoor_config::files;
 
+use self::advice::Typed;
 use crate::{
     args::Common,
     output::{self, DIM, Text, Unit, count},
@@ -26,13 +29,13 @@ use crate::{
 pub(crate) struct Search {
     /// A document must have all of these
     #[arg(value_name = "KEYWORD", group = "what")]
-    keywords: Vec<Keyword>,
+    keywords: Vec<Typed>,
     /// ... and at least one of these
     #[arg(long, value_name = "K", group = "what")]
-    any: Vec<Keyword>,
+    any: Vec<Typed>,
     /// ... and none of these
     #[arg(long, value_name = "K")]
-    not: Vec<Keyword>,
+    not: Vec<Typed>,
     /// Use the keys that `trapdoor` saved, and leave no new record. Given several, a document must
     /// be under all of them
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["keywords", "any", "not"])]
@@ -53,7 +56,7 @@ pub(crate) struct Search {
 #[command(after_help = "Example:\n  tracedoor trapdoor sepsis --out sepsis.key")]
 pub(crate) struct Trapdoor {
     /// The keyword
-    keyword: Keyword,
+    keyword: Typed,
     /// The new file. It opens the keyword's documents up to the end of this key period, so keep it private
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -69,6 +72,7 @@ struct Outcome<'a> {
     incomplete: &'a [Name],
     written_off: &'a [Name],
     misconduct: Vec<Misconduct>,
+    suggestions: &'a [String],
 }
 
 fn with_paths<S: Serializer>(
@@ -119,6 +123,10 @@ impl Search {
         }
 
         let Answer { records, documents, verified, incomplete, written_off, .. } = &answer;
+        let wanted: Vec<_> = self.keywords.iter().chain(&self.any).map(|k| &k.keyword).collect();
+        advice::warn_of_namesakes(wanted.iter().copied(), documents);
+        let is_empty = documents.is_empty() && answer.newer == 0 && !wanted.is_empty();
+        let suggestions = if is_empty { advice::suggestions(&wanted) } else { Vec::new() };
         let misconduct = user.network().misconduct();
         // A lie may also have been caught in the download.
         let verified = *verified && misconduct.is_empty();
@@ -130,6 +138,7 @@ impl Search {
             incomplete,
             written_off,
             misconduct,
+            suggestions: &suggestions,
         };
         output::print(common, &outcome, |out| {
             let row =
@@ -143,6 +152,7 @@ impl Search {
                 write!(out, ", saved in {}", Text(&dir.to_string_lossy()))?;
             }
             writeln!(out, ".")?;
+            advice::suggest(out, &suggestions)?;
             if answer.newer > 0 {
                 let newer = count(answer.newer, "newer document");
                 writeln!(
@@ -173,7 +183,10 @@ impl Search {
         let mut options = SearchOptions::default();
         (options.verify, options.partial) = (self.verify, self.partial);
         let answer = if grants.is_empty() {
-            let (all, any, not) = (self.keywords.clone(), self.any.clone(), self.not.clone());
+            let lists = [&self.keywords, &self.any, &self.not];
+            advice::warn_of_doubts(lists.into_iter().flatten()).await;
+            let [all, any, not] =
+                lists.map(|list| list.iter().map(|k| k.keyword.clone()).collect());
             user.search(&Question { all, any, not }, options).await?
         } else {
             user.search_with(&Question { all: grants, any: Vec::new(), not: Vec::new() }, options)
@@ -191,7 +204,8 @@ impl Trapdoor {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let user = User::new(&common.home()?, &common.options())?;
         files::check_creatable(&self.out)?;
-        let grant = with_warnings(&user, user.trapdoor(&self.keyword).await)?;
+        advice::warn_of_doubts([&self.keyword].into_iter()).await;
+        let grant = with_warnings(&user, user.trapdoor(&self.keyword.keyword).await)?;
         grant.write(&self.out)?;
         let value = json!({"record": grant.record(), "misconduct": user.network().misconduct()});
         output::print(common, &value, |out| {

@@ -1,3 +1,5 @@
+mod summary;
+
 use std::{
     io::{self, Write},
     num::NonZero,
@@ -7,25 +9,24 @@ use std::{
 use anyhow::Result;
 use clap::Args;
 use indicatif::HumanCount;
-use serde_json::{Value, json};
+use serde_json::json;
 use tracedoor_client::{
     Keyword, Owner, UploadOptions,
-    import::{Import, Options, Summary},
+    import::{Import, NoteKind, Options},
 };
 
+use self::summary::{NOTHING, describe, name_outdated, say_if_nothing, summary_json};
 use super::documents;
 use crate::{
     args::Common,
     output::{self, DIM, Text, Unit, count},
 };
 
-/// How many files' skips and notes are shown. `--json` has them all.
-const SHOWN: usize = 10;
-
 /// Encrypt and upload documents (with an owner's home)
 ///
-/// It reads FHIR JSON and NDJSON, CSV and TSV tables, and any other file. Everything is checked
-/// before anything is sent. Running it again adds only what is missing.
+/// It reads FHIR, HL7 v2, C-CDA, DICOM, tables and workbooks, also within gzip and ZIP, and takes
+/// any other file whole. Everything is checked before anything is sent. Running it again adds only
+/// what is missing.
 #[derive(Args)]
 #[command(after_help = "Examples:
   tracedoor upload fhir-export/
@@ -57,6 +58,25 @@ pub(crate) struct Upload {
     /// The code page of text that is not Unicode or Windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// Read archives, workbooks, HL7 v2, XML, DICOM and JSON arrays even though --keyword or the
+    /// manifest names them
+    #[arg(long)]
+    look_inside: bool,
+    /// Make patients' keywords URL/Patient/ID, so that no key opens the same id at another hospital
+    #[arg(long, value_name = "URL")]
+    patient_base: Option<String>,
+    /// Give each row of a table the keyword Patient/ID, from this column
+    #[arg(long, value_name = "C")]
+    patient_column: Option<String>,
+    /// Count the rows whose clinical date, in this column, a search could not read
+    #[arg(long, value_name = "C")]
+    date_column: Option<String>,
+    /// Also give ICD-10, ICD-9 and ATC codes their families: E11.65 gives E11.6* and E11*
+    #[arg(long)]
+    families: bool,
+    /// A table of `code` and `parent`: its codes also get CODE*, for themselves and each ancestor
+    #[arg(long, value_name = "FILE")]
+    parents: Option<PathBuf>,
     /// Also erase what files of these names gave before and give no longer, keywords included
     #[arg(long)]
     replace: bool,
@@ -72,18 +92,18 @@ pub(crate) struct Upload {
 impl Upload {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         if self.dry_run && !self.replace {
-            return rehearse(common, &self.scan()?);
+            return rehearse(common, &self.scan(common)?);
         }
         let owner = Owner::new(&common.home()?, &common.options())?;
-        let (import, mut options) = (self.scan()?, UploadOptions::default());
+        let (import, mut options) = (self.scan(common)?, UploadOptions::default());
         if self.dry_run {
             return rehearse_replacing(common, &owner, import).await;
         }
         (options.replace, options.copies) = (self.replace, self.copies);
         let summary = import.summary().clone();
         let bar = output::progress("Uploading", Unit::Bytes, Some(summary.bytes));
-        let uploaded = owner.upload_with(import, options, move |bytes| bar.inc(bytes)).await;
-        let done = output::naming_liars(owner.network(), uploaded)?;
+        let uploaded = owner.upload_and_review(import, options, move |bytes| bar.inc(bytes)).await;
+        let (done, outdated) = output::naming_liars(owner.network(), uploaded)?;
 
         if done.unchecked > 0 {
             output::warn(format_args!(
@@ -100,7 +120,9 @@ impl Upload {
         let mut value = summary_json(&summary, done.added);
         (value["single_copies"], value["erased"]) = (done.single_copies.into(), done.erased.into());
         (value["updated"], value["unchanged"]) = (done.updated.into(), done.unchanged.into());
+        value["outdated"] = json!(outdated);
         output::print(common, &value, |out| {
+            say_if_nothing(out, &summary)?;
             write!(out, "Added {}", count(done.added, "document"))?;
             let updated = if self.replace { "changed keywords" } else { "gained keywords" };
             let others = [
@@ -114,18 +136,35 @@ impl Upload {
                 }
             }
             writeln!(out, ".")?;
+            name_outdated(out, &outdated)?;
             describe(out, &summary)
         })
     }
 
-    fn scan(&self) -> Result<Import> {
+    fn scan(&self, common: &Common) -> Result<Import> {
         let mut options = Options::default();
         (options.split, options.words) = (self.split, self.words);
         options.columns = self.columns.clone();
         (options.keywords, options.exclude) = (self.keywords.clone(), self.exclude.clone());
         (options.manifest, options.encoding) = (self.manifest.clone(), self.encoding.clone());
+        (options.look_inside, options.families) = (self.look_inside, self.families);
+        (options.patient_base, options.parents) = (self.patient_base.clone(), self.parents.clone());
+        options.patient_column = self.patient_column.clone();
+        options.date_column = self.date_column.clone();
         let bar = output::progress("Reading", Unit::Bytes, None);
-        Ok(Import::scan(&self.paths, &options, &|read| bar.set_position(read))?)
+        let import = Import::scan(&self.paths, &options, &|read| bar.set_position(read))?;
+        drop(bar);
+
+        // A note could be one of thousands, and these two must be seen.
+        let summary = import.summary();
+        if summary.documents == 0 && common.json {
+            output::warn(NOTHING);
+        }
+        if let Some(note) = summary.notes.iter().find(|n| matches!(n.kind, NoteKind::SharedIds(_)))
+        {
+            output::warn(format_args!("{}: {}", note.file.display(), note.kind));
+        }
+        Ok(import)
     }
 }
 
@@ -135,6 +174,7 @@ async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> R
     let mut value = summary_json(&summary, plan.added);
     (value["erased"], value["erasures"]) = (plan.erased.len().into(), json!(plan.erased));
     output::print(common, &value, |out| {
+        say_if_nothing(out, &summary)?;
         documents::list(out, &plan.erased)?;
         let [erased, added] = [plan.erased.len() as u64, plan.added].map(|n| count(n, "document"));
         writeln!(out, "Would erase {erased}, and add {added}.")?;
@@ -151,12 +191,14 @@ fn rehearse(common: &Common, import: &Import) -> Result<()> {
         output::write_json(&mut opening, &summary_json(summary, summary.documents))?;
         opening.pop();
         out.write_all(&[&opening[..], br#","documents":["#].concat())?;
+    } else {
+        say_if_nothing(&mut out, summary)?;
     }
     import.for_each(|document| -> Result<()> {
         let keywords: Vec<_> = document.keywords.iter().map(|k| k.as_str().to_owned()).collect();
         let (name, size) = (document.name.clone(), document.content.size());
         if common.json {
-            let id = document.into_id()?;
+            let id = document.id()?;
             out.write_all(std::mem::replace(&mut separator, ",").as_bytes())?;
             output::write_json(
                 &mut out,
@@ -180,59 +222,4 @@ fn rehearse(common: &Common, import: &Import) -> Result<()> {
         describe(&mut out, summary)?;
     }
     Ok(out.flush()?)
-}
-
-fn summary_json(summary: &Summary, added: u64) -> Value {
-    let skips = summary.skips.iter().map(|skip| {
-        let (file, reason) = (skip.file.to_string_lossy(), skip.reason.to_string());
-        json!({"file": file, "reason": reason, "count": skip.count, "names": skip.names})
-    });
-    let notes = summary
-        .notes
-        .iter()
-        .map(|n| json!({"file": n.file.to_string_lossy(), "note": n.kind.to_string()}));
-    let widest =
-        summary.widest.iter().map(|(keyword, n)| json!({"keyword": keyword, "documents": n}));
-    json!({
-        "added": added,
-        "skipped": summary.skipped,
-        "skips": Value::from_iter(skips),
-        "notes": Value::from_iter(notes),
-        "widest": Value::from_iter(widest),
-    })
-}
-
-fn describe(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
-    let more = |out: &mut dyn Write, all: usize| match all.saturating_sub(SHOWN) {
-        0 => Ok(()),
-        more => writeln!(out, "  and {more} more, which --json lists"),
-    };
-    if !summary.skips.is_empty() {
-        writeln!(out, "Skipped {}:", HumanCount(summary.skipped))?;
-    }
-    for skip in summary.skips.iter().take(SHOWN) {
-        let line = match (skip.count, skip.names.first()) {
-            (0 | 1, Some(name)) => format!("{name}: {}", skip.reason),
-            (n, Some(name)) => {
-                format!("{name} and {} more in that file: {}", HumanCount(n - 1), skip.reason)
-            }
-            (_, None) => format!("{}: {}", skip.file.display(), skip.reason),
-        };
-        writeln!(out, "  {}", Text(&line))?;
-    }
-    more(out, summary.skips.len())?;
-    for note in summary.notes.iter().take(SHOWN) {
-        writeln!(out, "{}", Text(&format!("Note: {}: {}", note.file.display(), note.kind)))?;
-    }
-    more(out, summary.notes.len())?;
-    if !summary.widest.is_empty() {
-        writeln!(
-            out,
-            "Widest keywords, and the share of these documents that a key for each opens:"
-        )?;
-    }
-    summary.widest.iter().try_for_each(|(keyword, documents)| {
-        let share = 100.0 * *documents as f64 / summary.documents as f64;
-        writeln!(out, "  {share:5.1}%  {}", Text(keyword.as_str()))
-    })
 }

@@ -14,10 +14,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::Manifest;
 
-use crate::{
-    Error,
-    import::{Content, Document},
-};
+use crate::{Error, import::Content};
 
 /// A segment is closed before it would pass this. A larger document has one to itself.
 const SEGMENT_BYTES: u64 = 32 << 20;
@@ -25,13 +22,6 @@ const SEGMENT_BYTES: u64 = 32 << 20;
 const SEGMENT_KEYWORDS: usize = 16_384;
 /// A file up to this size is read once and kept; a larger one is read twice.
 const KEPT_BYTES: u64 = 1 << 20;
-
-impl Document {
-    /// The id that it has, or will have, once uploaded. It reads the whole content.
-    pub fn into_id(self) -> Result<DocumentId, Error> {
-        Body::load(self.name, self.content).map(|(title, _)| title.id)
-    }
-}
 
 /// A document's content, as it was when its id was made.
 pub(super) enum Body {

@@ -27,7 +27,7 @@ impl Owner {
             let mut stale: HashSet<_> = erased.iter().map(|document| document.id).collect();
             let mut added = 0;
             import.for_each(|document| {
-                added += u64::from(!stale.remove(&document.into_id()?));
+                added += u64::from(!stale.remove(&document.id()?));
                 Ok::<_, Error>(())
             })?;
             erased.retain(|document| stale.contains(&document.id));

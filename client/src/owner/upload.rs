@@ -1,90 +1,20 @@
-//! An upload: what is new goes into segments, and each is stored and then committed.
+//! An upload, started over whenever the ledger has moved on under it.
 
-use std::{
-    collections::{BTreeSet, HashMap, HashSet},
-    num::NonZero,
-    sync::Arc,
-};
+use std::sync::Arc;
 
-use rand::{rngs::OsRng, seq::SliceRandom};
-use rayon::prelude::*;
-use serde::Serialize;
 use tokio::runtime::Handle;
-use tracedoor_config::Role;
-use tracedoor_crypto::{
-    Keyword,
-    format::Version,
-    peks::{Head, HeadKeys},
-    period::{KeyPeriod, OpenBase},
-    segment::{DocumentId, MAX_KEYWORDS, Salt, Slot},
-};
-use tracedoor_ledger::{
-    Height, Refusal,
-    entry::{Body as _, Custody, Manifest, Segment, SegmentId, Signed},
-};
+use tracedoor_ledger::Refusal;
 
 use super::{
-    Owner,
-    batch::{Batch, Body},
-    holdings::{Held, Holdings, Shelf, short},
-    journal::{Journal, Mark, Recent, mark},
+    Outdated, Owner,
     periods::Resealing,
-    send::{Plan, require_servers},
+    run::{Run, UploadOptions, Uploaded},
 };
-use crate::{
-    Error,
-    api::stream::blocking,
-    import::{Document, Import},
-};
+use crate::{Error, api::stream::blocking, import::Import};
 
-/// How many keywords' keys are kept between segments. Each costs two pairings to make again.
-const CACHED_KEYS: usize = 200_000;
 /// How often an upload starts over because another, from a copy of the home, got in first, or
 /// because all the servers that took a segment are leaving.
 const RESTARTS: usize = 64;
-
-/// How an upload treats what is there, and how safe it must leave what it adds.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub struct UploadOptions {
-    /// Also erases what files of the same names gave before and give no longer, and leaves each
-    /// document just the keywords that it has now. Nothing is erased before all that is new is in.
-    pub replace: bool,
-    /// Commits no segment that fewer storage servers have signed for, and passes over no document
-    /// as there already unless as many have it.
-    pub copies: NonZero<usize>,
-    /// Halves each limit of a segment so many times. At 14, each has one document.
-    #[doc(hidden)]
-    pub halvings: u8,
-}
-
-impl Default for UploadOptions {
-    fn default() -> Self {
-        Self { replace: false, copies: NonZero::<usize>::MIN, halvings: 0 }
-    }
-}
-
-/// What an upload did.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Uploaded {
-    /// New documents, and those that it brought back from a written-off segment.
-    pub added: u64,
-    /// Documents that were there already, and whose keywords have changed.
-    pub updated: u64,
-    /// Documents that were there already, with all of these keywords.
-    pub unchanged: u64,
-    /// Of the unchanged ones, those whose journal is missing. Which keywords they have is not
-    /// known, and they gain none.
-    pub unchecked: u64,
-    /// Documents that it erased, since their files give them no longer.
-    pub erased: u64,
-    /// The segments that it committed.
-    pub segments: u64,
-    /// Of those, the ones that only one of several storage servers took. Until another is back and
-    /// has fetched them, they have no second copy.
-    pub single_copies: u64,
-}
 
 impl Owner {
     /// Uploads whatever in `import` is not there yet, so after an interruption it is simply called
@@ -104,20 +34,31 @@ impl Owner {
     pub async fn upload_with(
         &self,
         import: Import,
-        mut options: UploadOptions,
+        options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<Uploaded, Error> {
+        Ok(self.upload_and_review(import, options, progress).await?.0)
+    }
+
+    /// [`Self::upload_with`], which also names the documents that stay under keywords that this
+    /// upload does not give them. With [`UploadOptions::replace`], none does.
+    pub async fn upload_and_review(
+        &self,
+        import: Import,
+        mut options: UploadOptions,
+        progress: impl Fn(u64) + Send + 'static,
+    ) -> Result<(Uploaded, Vec<Outdated>), Error> {
         let (owner, lock, wanted) = (self.clone(), self.lock().await?, Arc::new(()));
         let still_wanted = Arc::downgrade(&wanted);
         blocking(move || {
             let (_lock, runtime) = (lock, Handle::current());
             let (mut done, mut restarts) = (Uploaded::default(), 0..RESTARTS);
             let mut resealing = Resealing::default();
-            loop {
+            let outdated = loop {
                 let mut run = Run::new(&owner, runtime.block_on(owner.shelf())?, done, &progress)?;
                 let term = owner.network.terms().term();
                 let outcome = run.prepare(&import, options).and_then(|()| {
-                    import.for_each(|document| match still_wanted.strong_count() {
+                    import.for_all(|document| match still_wanted.strong_count() {
                         0 => Err(Error::invalid("the upload was cancelled")),
                         _ => run.take(document),
                     })
@@ -137,279 +78,14 @@ impl Owner {
                     // The servers that it was sending to may have left.
                     Err(Error::Unavailable { .. })
                         if runtime.block_on(owner.network.has_left(term)) => {}
-                    other => break other?,
+                    other => break other.map(|()| run.outdated)?,
                 }
-            }
+            };
+            let mut outdated = Vec::from_iter(outdated.into_values());
+            outdated.sort_by(|a, b| a.name.cmp(&b.name));
             let unchanged = import.summary().documents.saturating_sub(done.added + done.updated);
-            Ok(Uploaded { unchanged, ..done })
+            Ok((Uploaded { unchanged, ..done }, outdated))
         })
         .await
-    }
-}
-
-/// One pass over an import, on a thread that may block.
-pub(super) struct Run<'a> {
-    owner: &'a Owner,
-    shelf: Shelf,
-    holdings: Holdings,
-    options: UploadOptions,
-    /// What is being replaced, and has not come up again so far.
-    stale: HashSet<DocumentId>,
-    /// The segments, by position on the shelf, that have fewer copies than were asked for.
-    scarce: HashSet<u32>,
-    batch: Batch,
-    /// The copies that the batch's documents replace.
-    replaced: Vec<(SegmentId, Slot)>,
-    /// How many of those are in written-off segments.
-    recovered: u64,
-    /// The segments in which documents were found to be there already.
-    relied_on: BTreeSet<SegmentId>,
-    keys: HashMap<Mark, HeadKeys>,
-    /// What `keys` are for.
-    period: Option<KeyPeriod>,
-    journals: Recent,
-    done: Uploaded,
-    progress: &'a dyn Fn(u64),
-    runtime: Handle,
-}
-
-impl<'a> Run<'a> {
-    pub(super) fn new(
-        owner: &'a Owner,
-        shelf: Shelf,
-        done: Uploaded,
-        progress: &'a dyn Fn(u64),
-    ) -> Result<Self, Error> {
-        let runtime = Handle::current();
-        let holdings = runtime.block_on(owner.holdings(&shelf))?;
-        let (batch, replaced, keys, journals) = Default::default();
-        let done = Uploaded { unchecked: 0, ..done };
-        Ok(Self {
-            owner,
-            shelf,
-            holdings,
-            options: UploadOptions::default(),
-            stale: HashSet::new(),
-            scarce: HashSet::new(),
-            batch,
-            replaced,
-            recovered: 0,
-            relied_on: BTreeSet::new(),
-            keys,
-            period: None,
-            journals,
-            done,
-            progress,
-            runtime,
-        })
-    }
-
-    pub(super) fn sent(&self) -> &HashSet<Mark> {
-        &self.holdings.heads
-    }
-
-    /// Refuses what is bound to fail, before anything is sent.
-    fn prepare(&mut self, import: &Import, options: UploadOptions) -> Result<(), Error> {
-        let (owner, shelf, copies) = (self.owner, &self.shelf, options.copies.get());
-        self.options = options;
-        if options.replace {
-            let given = self.runtime.block_on(owner.given_before(shelf, import))?;
-            self.stale = given.iter().map(|copy| copy.id).collect();
-        }
-        if copies > 1 {
-            self.runtime.block_on(require_servers(&owner.network, shelf, copies))?;
-            let segments: Vec<_> = shelf.segments.iter().map(|segment| segment.id).collect();
-            let holders = self.runtime.block_on(owner.holders(shelf.height, &segments));
-            let answers: Vec<_> = holders.into_iter().filter_map(|(_, holds)| holds).collect();
-            let is_scarce =
-                |n: &u32| answers.iter().filter(|has| has[*n as usize]).count() < copies;
-            self.scarce = (0..segments.len() as u32).filter(is_scarce).collect();
-        }
-        Ok(())
-    }
-
-    fn take(&mut self, Document { name, mut keywords, content }: Document) -> Result<(), Error> {
-        let (title, body) = Body::load(name, content)?;
-        let held = self.holdings.documents.get(&title.id).copied();
-        if let Some(held) = held {
-            self.stale.remove(&title.id);
-            let Some(all) = self.changed(held, keywords)? else {
-                if self.scarce.contains(&held.segment) {
-                    return Err(Error::invalid(format!(
-                        "\"{}\" is there already, but fewer than {} storage servers have it: try again once `tracedoor status` shows them up to date",
-                        title.name, self.options.copies
-                    )));
-                }
-                self.relied_on.insert(self.shelf.segments[held.segment as usize].id);
-                (self.progress)(title.size);
-                return Ok(());
-            };
-            keywords = all;
-        }
-        if keywords.len() > MAX_KEYWORDS {
-            return Err(Error::invalid(format!(
-                "\"{}\" would have over {MAX_KEYWORDS} keywords with those that it has: erase it first",
-                title.name
-            )));
-        }
-        if !self.batch.has_room(&title, keywords.len(), self.options.halvings) {
-            self.flush()?;
-        }
-        self.replaced
-            .extend(held.map(|held| (self.shelf.segments[held.segment as usize].id, held.slot)));
-        self.recovered += u64::from(held.is_some_and(|held| self.is_written_off(held)));
-        self.batch.add(title, keywords, body);
-        Ok(())
-    }
-
-    fn is_written_off(&self, held: Held) -> bool {
-        self.shelf.written_off.contains(&self.shelf.segments[held.segment as usize].id)
-    }
-
-    /// The keywords with which to send a stored document again, unless it can stay as it is.
-    fn changed(
-        &mut self,
-        held: Held,
-        mut keywords: BTreeSet<Keyword>,
-    ) -> Result<Option<BTreeSet<Keyword>>, Error> {
-        let must_move = self.is_written_off(held);
-        let stays = !must_move && held.keywords == Some(short(mark(&keywords)));
-        if self.options.replace {
-            return Ok((!stays).then_some(keywords));
-        }
-        self.done.unchecked += u64::from(held.keywords.is_none());
-        if stays || held.keywords.is_none() {
-            return Ok(None);
-        }
-        let segment = self.shelf.segments[held.segment as usize].id;
-        let Some(journal) = self.journals.get(&self.owner.dir, segment)? else { return Ok(None) };
-        let had = &journal.documents[held.slot.0 as usize].1;
-        keywords.extend(journal.named(had).cloned());
-        Ok((must_move || keywords.len() > had.len()).then_some(keywords))
-    }
-
-    fn flush(&mut self) -> Result<(), Error> {
-        let batch = std::mem::take(&mut self.batch);
-        let documents = self.commit(batch)?;
-        let updated = self.replaced.len() as u64 - std::mem::take(&mut self.recovered);
-        self.done.added += documents - updated;
-        self.done.updated += updated;
-        self.holdings.superseded.append(&mut self.replaced);
-        self.erase_superseded()
-    }
-
-    fn finish(&mut self) -> Result<(), Error> {
-        if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }?;
-        let relied_on = Vec::from_iter(self.relied_on.iter().copied());
-        self.runtime.block_on(self.owner.require_served(self.shelf.height, &relied_on))?;
-        self.erase_stale()?;
-        if self.shelf.written_off.is_empty() {
-            return Ok(());
-        }
-        self.runtime.block_on(self.owner.outlive_write_offs())
-    }
-
-    /// It comes last, once a quorum has all that is new, so that an interruption loses nothing.
-    fn erase_stale(&mut self) -> Result<(), Error> {
-        if self.stale.is_empty() {
-            return Ok(());
-        }
-        let held = self.stale.iter().filter_map(|id| self.holdings.documents.get(id));
-        let place = |held: &Held| (self.shelf.segments[held.segment as usize].id, held.slot);
-        let erasure = self.owner.erase_slots(self.shelf.height, held.map(place).collect());
-        let height = self.runtime.block_on(erasure)?;
-        self.done.erased += self.stale.len() as u64;
-        self.runtime.block_on(self.owner.network.confirm(height, "confirm the upload"))
-    }
-
-    /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
-    fn erase_superseded(&mut self) -> Result<(), Error> {
-        let old = std::mem::take(&mut self.holdings.superseded);
-        self.runtime.block_on(self.owner.erase_slots(self.shelf.height, old))?;
-        self.runtime.block_on(self.owner.network.confirm(self.shelf.height, "confirm the upload"))
-    }
-
-    /// Makes a segment of a batch, and says how many documents it has.
-    pub(super) fn commit(&mut self, batch: Batch) -> Result<u64, Error> {
-        let Owner { keys: owner, network, dir } = self.owner;
-        let (keywords, mut items) = batch.into_parts();
-        items.shuffle(&mut rand::thread_rng());
-        let marks: Vec<_> = keywords.par_iter().map(|keyword| mark([keyword])).collect();
-        let unsent = |place: &u32| !self.holdings.heads.contains(&marks[*place as usize]);
-        let fresh: Vec<_> = (0..keywords.len() as u32).filter(unsent).collect();
-
-        // A keyword is in the CA's table before any segment uses it, so that it can be traced.
-        let new: Vec<_> = fresh.iter().map(|place| keywords[*place as usize].clone()).collect();
-        self.runtime.block_on(network.register(&new, |_| {}))?;
-        let period = self.runtime.block_on(self.owner.period())?;
-        if std::mem::replace(&mut self.period, period) != period {
-            self.keys.clear();
-        }
-        let (heads, keys) = self.encrypt(&keywords, &marks);
-
-        let (sequence, salt) = (self.shelf.sequence, Salt::new(period, &mut OsRng));
-        let copies = self.options.copies.get();
-        let plan = Plan { owner, sequence, salt, heads, keys, items: &items, copies };
-        let (manifest, custody) = plan.send(network, self.shelf.height, self.progress)?;
-        let copies = custody.len();
-
-        let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
-        let journal = Journal { version: Version::FIRST, keywords, heads: fresh, documents };
-        journal.write(dir, manifest.segment())?;
-        let manifest = manifest.sign(network.genesis().chain(), &owner.key);
-        self.shelf.height = self.runtime.block_on(self.submit(manifest, custody))?;
-
-        self.shelf.sequence += 1;
-        self.done.segments += 1;
-        let servers = network.roster().with_role(Role::Cs).len();
-        self.done.single_copies += u64::from(copies == 1 && servers > 1);
-        self.holdings.heads.extend(marks);
-        Ok(journal.documents.len() as u64)
-    }
-
-    /// The ledger refuses the custody of a server that is about to leave, so each is tried in turn.
-    async fn submit(
-        &self,
-        manifest: Signed<Manifest>,
-        custody: Vec<Custody>,
-    ) -> Result<Height, Error> {
-        const TASK: &str = "commit a segment";
-        for custody in custody {
-            let segment = Segment { manifest: manifest.clone(), custody };
-            match self.owner.network.submit(TASK, self.shelf.height, segment).await {
-                Err(Error::Refused { refusal: Refusal::BadSignature, .. }) => {}
-                settled => return Ok(settled?.header.height),
-            }
-        }
-        Err(Error::Refused { task: TASK, refusal: Refusal::BadSignature })
-    }
-
-    /// The heads that have not been sent, sorted, and every keyword's keys.
-    fn encrypt(&mut self, keywords: &[Keyword], marks: &[Mark]) -> (Vec<Head>, Vec<HeadKeys>) {
-        let (owner, system) = (&self.owner.keys, self.owner.network.genesis().system());
-        let (id, bits, sent, cached) =
-            (owner.id(), self.shelf.bucket_bits, &self.holdings.heads, &self.keys);
-        let base = OpenBase::of(system.chain(), self.period);
-        let encrypt = |(keyword, mark): (&Keyword, &Mark)| match cached.get(mark) {
-            Some(keys) => (None, keys.clone()),
-            None => {
-                let omega = owner.vocabulary.omega(keyword);
-                let (head, keys) = owner.seed.peks_under(
-                    system,
-                    &omega,
-                    owner.vocabulary.bucket(id, bits, &omega),
-                    base,
-                );
-                ((!sent.contains(mark)).then_some(head), keys)
-            }
-        };
-        let (heads, keys): (Vec<_>, Vec<_>) = keywords.par_iter().zip(marks).map(encrypt).unzip();
-        if self.keys.len() > CACHED_KEYS {
-            self.keys.clear();
-        }
-        self.keys.extend(marks.iter().copied().zip(keys.iter().cloned()));
-        let mut heads: Vec<_> = heads.into_iter().flatten().collect();
-        heads.sort_unstable();
-        (heads, keys)
     }
 }

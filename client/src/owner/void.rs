@@ -9,7 +9,7 @@ use tracedoor_ledger::{
 };
 
 use super::{
-    Owner, Uploaded, batch::Batch, copies::Kept, holdings::Shelf, journal::mark, upload::Run,
+    Owner, Uploaded, batch::Batch, copies::Kept, holdings::Shelf, journal::mark, run::Run,
 };
 use crate::{Error, api::stream::blocking};
 

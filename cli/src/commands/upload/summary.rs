@@ -1,0 +1,113 @@
+//! What an upload says of its input.
+
+use std::io::{self, Write};
+
+use indicatif::HumanCount;
+use serde_json::{Value, json};
+use tracedoor_client::{
+    Outdated,
+    import::{Family, Summary},
+};
+
+use crate::output::{Text, count};
+
+/// How many skips, notes or documents are shown. `--json` has them all.
+const SHOWN: usize = 10;
+
+pub(super) const NOTHING: &str = "Nothing to upload: every file was skipped.";
+
+pub(super) fn say_if_nothing(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
+    if summary.documents == 0 { writeln!(out, "{NOTHING}") } else { Ok(()) }
+}
+
+fn more(out: &mut dyn Write, all: usize) -> io::Result<()> {
+    match all.saturating_sub(SHOWN) {
+        0 => Ok(()),
+        more => writeln!(out, "  and {more} more, which --json lists"),
+    }
+}
+
+pub(super) fn name_outdated(out: &mut dyn Write, outdated: &[Outdated]) -> io::Result<()> {
+    if !outdated.is_empty() {
+        let documents = count(outdated.len(), "document");
+        writeln!(
+            out,
+            "Still under keywords that this upload does not give: {documents}. --replace mends that; try it with --dry-run first."
+        )?;
+    }
+    for Outdated { name, keywords, .. } in outdated.iter().take(SHOWN) {
+        let shown: Vec<_> = keywords.iter().take(SHOWN).map(|keyword| keyword.as_str()).collect();
+        let rest = if keywords.len() > SHOWN { "; …" } else { "" };
+        writeln!(out, "  {}: {}{rest}", Text(name), Text(&shown.join("; ")))?;
+    }
+    more(out, outdated.len())
+}
+
+pub(super) fn summary_json(summary: &Summary, added: u64) -> Value {
+    let skips = summary.skips.iter().map(|skip| {
+        let (file, reason) = (skip.file.to_string_lossy(), skip.reason.to_string());
+        json!({"file": file, "reason": reason, "count": skip.count, "names": skip.names})
+    });
+    let notes = summary
+        .notes
+        .iter()
+        .map(|n| json!({"file": n.file.to_string_lossy(), "note": n.kind.to_string()}));
+    let widest =
+        summary.widest.iter().map(|(keyword, n)| json!({"keyword": keyword, "documents": n}));
+    let families = summary.families.iter().map(|family| {
+        let Family { keyword, documents, codes, widest_code, .. } = family;
+        json!({"keyword": keyword, "documents": documents, "codes": codes, "widest_code": widest_code})
+    });
+    json!({
+        "families": Value::from_iter(families),
+        "added": added,
+        "skipped": summary.skipped,
+        "skips": Value::from_iter(skips),
+        "notes": Value::from_iter(notes),
+        "widest": Value::from_iter(widest),
+    })
+}
+
+pub(super) fn describe(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
+    if !summary.skips.is_empty() {
+        writeln!(out, "Skipped {}:", HumanCount(summary.skipped))?;
+    }
+    for skip in summary.skips.iter().take(SHOWN) {
+        let line = match (skip.count, skip.names.first()) {
+            (0 | 1, Some(name)) => format!("{name}: {}", skip.reason),
+            (n, Some(name)) => {
+                format!("{name} and {} more in that file: {}", HumanCount(n - 1), skip.reason)
+            }
+            (_, None) => format!("{}: {}", skip.file.display(), skip.reason),
+        };
+        writeln!(out, "  {}", Text(&line))?;
+    }
+    more(out, summary.skips.len())?;
+    for note in summary.notes.iter().take(SHOWN) {
+        writeln!(out, "{}", Text(&format!("Note: {}: {}", note.file.display(), note.kind)))?;
+    }
+    more(out, summary.notes.len())?;
+    if !summary.widest.is_empty() {
+        writeln!(
+            out,
+            "Widest keywords, and the share of these documents that a key for each opens:"
+        )?;
+    }
+    summary.widest.iter().try_for_each(|(keyword, documents)| {
+        let share = 100.0 * *documents as f64 / summary.documents as f64;
+        writeln!(out, "  {share:5.1}%  {}", Text(keyword.as_str()))
+    })?;
+    if !summary.families.is_empty() {
+        writeln!(out, "Widest families, and what a key for each opens:")?;
+    }
+    summary.families.iter().try_for_each(|family| {
+        writeln!(
+            out,
+            "  {}: {} under {}, where the commonest code alone opens {}",
+            Text(family.keyword.as_str()),
+            count(family.documents, "document"),
+            count(family.codes, "code"),
+            HumanCount(family.widest_code)
+        )
+    })
+}

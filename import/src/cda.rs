@@ -1,0 +1,221 @@
+//! Clinical documents in HL7's CDA, such as C-CDA: the patient, and each entry's coded acts.
+
+use std::collections::HashMap;
+
+use tracedoor_crypto::Keyword;
+
+use crate::date::{Date, When};
+use crate::error::Error;
+use crate::limit::Limit;
+use crate::statement::{Coding, Patient, Statement, Term, denies};
+use crate::systems::Standing;
+use crate::text::{TextFile, is_among};
+use crate::xml::{Element, Node, Xml};
+
+/// The elements that each make a statement.
+const ACTS: &str = "ClinicalDocument|act|observation|substanceAdministration|procedure|encounter|\
+                    organizer|supply|serviceEvent|encompassingEncounter";
+/// The elements whose own `code` counts besides: drugs, allergens, devices and specimens.
+const THINGS: &str = "manufacturedMaterial|manufacturedLabeledDrug|playingEntity|playingDevice|\
+                      specimenPlayingEntity";
+/// People, places and ranges, and all that is within them.
+const LEFT_OUT: &str = "patient|author|informant|performer|custodian|legalAuthenticator|\
+                        authenticator|dataEnterer|informationRecipient|subject|location|\
+                        referenceRange|precondition|nonXMLBody|providerOrganization";
+/// Codes that say only "this is a problem", and so are in nearly every document.
+const SCAFFOLDING: &str = "55607006|64572001|404684003|409586006|282291009|418799008|248536006|\
+                           75326-9|75323-6|75321-0|75322-8|75325-1|29308-4|29548-5";
+/// Observations whose value is a status, a severity or a criticality.
+const STATUSES: &str = "33999-4|SEV|82606-5";
+const SOCIAL_SECURITY: &str = "2.16.840.1.113883.4.1";
+
+/// Gives `each` the statement of every act, innermost first.
+pub(crate) fn read(file: TextFile<'_>, each: &mut dyn FnMut(Statement)) -> Result<(), Error> {
+    let (mut xml, mut document) = (Xml::new(file)?, Document::default());
+    while let Some(node) = xml.next()? {
+        match node {
+            Node::Open(element) if is_among(element.name(), LEFT_OUT) => xml.skip()?,
+            Node::Open(element) => document.open(element),
+            Node::Text(text) => document.text(&text),
+            Node::Close => document.close().into_iter().for_each(&mut *each),
+        }
+    }
+    Ok(())
+}
+
+/// What an open element is.
+#[derive(PartialEq)]
+enum Part {
+    Act,
+    Thing,
+    /// A `code` or `value`, and whether it or a translation of it has a code that counts.
+    Concept {
+        coded: bool,
+    },
+    OriginalText,
+    Time,
+    PatientRole,
+    Section,
+    Narrative,
+    Other,
+}
+
+struct Open {
+    part: Part,
+    /// Its `ID` in a narrative, by which an entry may refer to its text.
+    id: Option<String>,
+    text: String,
+}
+
+#[derive(Default)]
+struct Act {
+    statement: Statement,
+    is_status: bool,
+}
+
+#[derive(Default)]
+struct Document {
+    path: Vec<Open>,
+    acts: Vec<Act>,
+    patients: Vec<Patient>,
+    /// The best id so far of the patient at hand.
+    candidate: Option<Patient>,
+    /// The texts of the latest section's narrative, by `ID`.
+    narrative: HashMap<String, String>,
+}
+
+impl Document {
+    fn open(&mut self, element: Element) {
+        let (name, outside) = (element.name(), Part::Other);
+        let parent = self.path.last().map_or(&outside, |open| &open.part);
+        let part = match (parent, name) {
+            (Part::Narrative, _) | (Part::Section, "text") => Part::Narrative,
+            (_, "section") => {
+                self.narrative.clear();
+                Part::Section
+            }
+            (_, "patientRole") => Part::PatientRole,
+            (Part::PatientRole, "id") => self.identify(&element),
+            _ if is_among(name, ACTS) => {
+                let inherited = self.acts.last().map(|act| &act.statement);
+                let negated = is_among(element.get("negationInd"), "true|1")
+                    || inherited.is_some_and(|outer| outer.negated);
+                let statement = Statement { negated, ..Statement::default() };
+                self.acts.push(Act { statement, is_status: false });
+                Part::Act
+            }
+            _ if is_among(name, THINGS) => Part::Thing,
+            (Part::Act, "code" | "value" | "targetSiteCode") | (Part::Thing, "code") => {
+                Part::Concept { coded: self.code(&element) }
+            }
+            (Part::Concept { .. }, "translation") => {
+                if let (true, Some(concept)) = (self.code(&element), self.path.last_mut()) {
+                    concept.part = Part::Concept { coded: true };
+                }
+                Part::Other
+            }
+            (Part::Concept { .. }, "originalText") => Part::OriginalText,
+            (Part::OriginalText, "reference") => self.refer(element.get("value")),
+            (Part::Act, "effectiveTime") | (Part::Time, "low" | "center" | "high") => {
+                if let Some(act) =
+                    self.acts.last_mut().filter(|a| a.statement.date == When::Unknown)
+                {
+                    act.statement.date = Date::compact(element.get("value")).into();
+                }
+                Part::Time
+            }
+            (Part::Act, "statusCode") => {
+                if let Some(act) = self.acts.last_mut() {
+                    act.statement.negated |= denies(element.get("code"));
+                }
+                Part::Other
+            }
+            _ => Part::Other,
+        };
+        let id = Some(element.get("ID")).filter(|id| part == Part::Narrative && !id.is_empty());
+        self.path.push(Open { id: id.map(Into::into), part, text: String::new() });
+    }
+
+    /// A patient has several ids, and only one may be its keyword: another's could be the same
+    /// number. That is the first, though a Social Security number only if there is no other.
+    fn identify(&mut self, id: &Element) -> Part {
+        let found = match (id.get("extension"), id.get("root")) {
+            _ if !id.get("nullFlavor").is_empty() => None,
+            // An OID alone may well be the hospital's. A UUID is the patient's.
+            ("", root) => Patient::new(root, None).filter(|_| root.contains('-')),
+            (extension, root) => Patient::new(extension, Some(root)),
+        };
+        let is_last_resort = |known: &Patient| known.issuer.as_deref() == Some(SOCIAL_SECURITY);
+        if found.is_some() && self.candidate.as_ref().is_none_or(is_last_resort) {
+            self.candidate = found;
+        }
+        Part::Other
+    }
+
+    /// Returns whether the element has a code that counts.
+    fn code(&mut self, element: &Element) -> bool {
+        let (Some(act), code) = (self.acts.last_mut(), element.get("code")) else { return false };
+        act.is_status |= element.name() == "code" && is_among(code, STATUSES);
+        let terms = &mut act.statement.terms;
+        let is_frame = element.name() != "value" && is_among(code, SCAFFOLDING);
+        if is_frame || !Limit::Keywords.allows(terms.len() / 2) {
+            return false;
+        }
+        let system = match element.get("codeSystem") {
+            "" => element.get("codeSystemName"),
+            oid => oid,
+        };
+        let coding = Coding { system, code, display: element.get("displayName") };
+        matches!(coding.translate_to(terms), Standing::Common(_) | Standing::Other)
+            && !code.is_empty()
+    }
+
+    /// The narrative is prose, so it is borrowed only for a concept that has nothing else.
+    fn refer(&mut self, target: &str) -> Part {
+        if let [.., Open { part: Part::Concept { coded: false }, .. }, original] =
+            &mut self.path[..]
+            && let Some(text) = self.narrative.get(target.trim_start_matches('#'))
+            && original.text.trim().is_empty()
+        {
+            original.text.clone_from(text);
+        }
+        Part::Other
+    }
+
+    fn text(&mut self, text: &str) {
+        let gathers = |open: &&mut Open| open.id.is_some() || open.part == Part::OriginalText;
+        for open in self.path.iter_mut().filter(gathers) {
+            // Past this it is no keyword in any case.
+            let room = (2 * Keyword::MAX_BYTES).saturating_sub(open.text.len());
+            open.text.push_str(&text[..text.floor_char_boundary(room)]);
+        }
+    }
+
+    fn close(&mut self) -> Option<Statement> {
+        let Open { part, id, text } = self.path.pop()?;
+        if let Some(id) = id.filter(|_| Limit::Keywords.allows(self.narrative.len())) {
+            self.narrative.insert(id, text);
+            return None;
+        }
+        match part {
+            Part::PatientRole if Limit::Depth.allows(self.patients.len()) => {
+                self.patients.extend(self.candidate.take());
+            }
+            Part::OriginalText => {
+                let terms = &mut self.acts.last_mut()?.statement.terms;
+                let has_room = Limit::Keywords.allows(terms.len() / 2);
+                terms.extend(Term::uncoded(text.trim()).filter(|_| has_room));
+            }
+            Part::Act => {
+                let Act { mut statement, is_status } = self.acts.pop()?;
+                // An act's time comes before the acts within it, so theirs can fall back on it.
+                let outer = self.acts.iter().rev().find_map(|act| act.statement.date.date());
+                statement.date = statement.date.date().or(outer).into();
+                statement.patients.clone_from(&self.patients);
+                return Some(statement).filter(|_| !is_status);
+            }
+            _ => {}
+        }
+        None
+    }
+}

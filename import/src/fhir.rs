@@ -1,0 +1,146 @@
+//! FHIR, in JSON or XML: from a text to the statements of its resources.
+
+mod index;
+mod json;
+mod key;
+mod links;
+mod resource;
+mod walker;
+mod xml;
+
+use std::path::Path;
+
+pub(crate) use index::{Index, Scope};
+pub(crate) use links::Links;
+pub(crate) use resource::Resource;
+pub(crate) use walker::Outline;
+
+use self::resource::EachEntry;
+use self::walker::Walker;
+use crate::error::{Error, Problem};
+use crate::input::Input;
+use crate::statement::Statement;
+use crate::text::TextFile;
+
+/// Resources that take up to this much are kept from the first reading, which saves a second.
+const KEPT_BYTES: usize = 8 << 20;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Syntax {
+    Json,
+    Xml,
+}
+
+/// A resource, a Bundle or an array of those. It can be read more than once.
+#[derive(Clone, Copy)]
+pub(crate) enum Source<'a> {
+    File(TextFile<'a>),
+    /// Part of a file, such as a line.
+    Part {
+        text: &'a str,
+        path: &'a Path,
+        line: Option<u64>,
+    },
+}
+
+impl<'a> Source<'a> {
+    fn as_file(self) -> TextFile<'a> {
+        match self {
+            Self::File(file) => file,
+            Self::Part { text, path, .. } => TextFile::utf8(Input::memory(path, text.as_bytes())),
+        }
+    }
+
+    /// Checks all of it, and gives `each` its resources, inner ones first.
+    pub(crate) fn walk(
+        self,
+        syntax: Syntax,
+        each: &mut dyn FnMut(Resource) -> Result<(), Problem>,
+    ) -> Result<Outline, Error> {
+        let mut walker = Walker::new(each);
+        match (syntax, self) {
+            (Syntax::Xml, _) => xml::walk(self.as_file(), &mut walker)?,
+            (Syntax::Json, Self::File(file)) => json::walk_file(file, &mut walker)?,
+            (Syntax::Json, Self::Part { text, path, line }) => json::walk_text(text, &mut walker)
+                .map_err(|problem| Error::Input {
+                path: path.to_owned(),
+                line,
+                problem,
+            })?,
+        }
+        Ok(walker.outline)
+    }
+
+    /// The entries of a Bundle, or the elements of an array.
+    pub(crate) fn entries<E: From<Error>>(
+        self,
+        syntax: Syntax,
+        each: EachEntry<'_, E>,
+    ) -> Result<(), E> {
+        match (syntax, self) {
+            (Syntax::Xml, _) => xml::entries(self.as_file(), each),
+            (Syntax::Json, Self::File(file)) => json::entries_in_file(file, false, each),
+            (Syntax::Json, Self::Part { text, path, line }) => {
+                json::entries_in_text(text, each, |problem| Error::Input {
+                    path: path.to_owned(),
+                    line,
+                    problem,
+                })
+            }
+        }
+    }
+}
+
+/// A first reading. References may point forwards, so none can be followed before its end.
+pub(crate) struct Survey<'a> {
+    source: Source<'a>,
+    syntax: Syntax,
+    pub(crate) outline: Outline,
+    /// What references can lead to within it.
+    pub(crate) index: Index,
+    kept: Option<Vec<Resource>>,
+}
+
+impl<'a> Survey<'a> {
+    pub(crate) fn of(source: Source<'a>, syntax: Syntax) -> Result<Self, Error> {
+        let (mut index, mut kept, mut weight) = (Index::default(), Some(Vec::new()), 0);
+        let outline = source.walk(syntax, &mut |resource| {
+            if let Some(place) = resource.place {
+                index.add_local(&resource, place)?;
+            }
+            weight += resource.weight();
+            match kept.as_mut().filter(|_| weight <= KEPT_BYTES) {
+                Some(kept) => kept.push(resource),
+                None => kept = None,
+            }
+            Ok(())
+        })?;
+        Ok(Self { source, syntax, outline, index, kept })
+    }
+
+    /// Gives `each` a statement for every resource. `full_url` and `around` are what the Bundle,
+    /// and the upload, that the source came from say.
+    pub(crate) fn statements(
+        self,
+        full_url: Option<&str>,
+        around: Option<&Scope<'_>>,
+        links: &mut Links,
+        each: &mut dyn FnMut(Statement),
+    ) -> Result<(), Error> {
+        let mut conclude = |mut resource: Resource| {
+            if resource.place.is_none() {
+                resource.full_url = full_url.map(Into::into);
+            }
+            let scope = Scope { index: &self.index, place: resource.place.unwrap_or(0), around };
+            links.follow(resource, &scope).map(&mut *each)
+        };
+        match self.kept {
+            _ if !self.outline.is_fhir() => Ok(()),
+            Some(kept) => {
+                let path = self.source.as_file().path();
+                kept.into_iter().try_for_each(conclude).map_err(|problem| problem.in_file(path))
+            }
+            None => self.source.walk(self.syntax, &mut conclude).map(drop),
+        }
+    }
+}

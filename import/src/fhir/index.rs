@@ -1,0 +1,155 @@
+//! What references can lead to, under each way to refer to it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::resource::{Identifier, Resource};
+use crate::error::Problem;
+use crate::limit::Limit;
+use crate::statement::{Patient, Term};
+
+/// The hash of one way to refer to a resource, which is all that has to be kept of it.
+pub(super) type Handle = [u8; 16];
+
+pub(super) fn handle(parts: [&str; 3]) -> Handle {
+    let mut hasher = blake3::Hasher::new();
+    for part in parts {
+        hasher.update(&(part.len() as u64).to_le_bytes()).update(part.as_bytes());
+    }
+    let hash = hasher.finalize();
+    std::array::from_fn(|at| hash.as_bytes()[at])
+}
+
+pub(super) fn by_url(url: &str) -> Handle {
+    // A UUID is the same in either case.
+    handle([
+        "",
+        "",
+        &uuid_in(url).map_or(url.into(), |uuid| format!("urn:uuid:{}", uuid.to_lowercase())),
+    ])
+}
+
+pub(super) fn uuid_in(url: &str) -> Option<&str> {
+    let (start, uuid) = url.split_at_checked("urn:uuid:".len())?;
+    start.eq_ignore_ascii_case("urn:uuid:").then_some(uuid)
+}
+
+/// The server, type and id in `[server/]Type/id[/_history/version]`.
+pub(super) fn literal(url: &str) -> Option<(Option<&str>, &str, &str)> {
+    let current = url.split_once("/_history/").map_or(url, |(current, _)| current);
+    let mut parts = current.trim_end_matches('/').rsplitn(3, '/');
+    let (id, kind) = (parts.next()?, parts.next()?);
+    let server = parts.next().filter(|server| server.contains("://"));
+    (!current.contains(['?', '#'])).then_some((server, kind, id))
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Target {
+    Patient(Arc<Patient>),
+    Medication(Arc<Vec<Term>>),
+    /// A subject that is no patient, such as a Group.
+    Other,
+    /// Different things answer to the handle, so it leads to none.
+    Ambiguous,
+}
+
+impl Resource {
+    pub(super) fn server(&self) -> Option<&str> {
+        literal(self.full_url.as_deref()?)?.0
+    }
+
+    /// A Patient in a transaction may have no id but its `fullUrl`.
+    pub(super) fn as_patient(&self) -> Option<Patient> {
+        let url = self.full_url.as_deref().unwrap_or_default();
+        let in_url =
+            || uuid_in(url).or(literal(url).filter(|(_, kind, _)| *kind == "Patient").map(|l| l.2));
+        let id = Some(self.id.as_str()).filter(|id| !id.is_empty()).or_else(in_url);
+        let born = Some(self.born.clone()).filter(|born| !born.is_empty());
+        Some(Patient { born, ..served(id.filter(|_| self.is("Patient"))?, self.server())? })
+    }
+
+    /// What it is to a reference, and each way to refer to it.
+    fn target(&self) -> Option<(Target, Vec<Handle>)> {
+        let (target, kind) = match self.as_patient() {
+            Some(patient) => (Target::Patient(patient.into()), "Patient"),
+            None if self.is("Medication") => {
+                (Target::Medication(self.terms.clone().into()), "Medication")
+            }
+            None if self.is("Group|Device|Location") => (Target::Other, ""),
+            None => return None,
+        };
+        let mut handles = Vec::from_iter(self.full_url.as_deref().map(by_url));
+        if !self.id.is_empty() {
+            handles.push(by_url(&format!("urn:uuid:{}", self.id)));
+            handles
+                .extend((kind == "Medication").then(|| by_url(&format!("Medication/{}", self.id))));
+        }
+        for Identifier { system, value } in self.identifiers.iter().filter(|_| !kind.is_empty()) {
+            handles.extend([handle([kind, system, value]), handle([kind, "", value])]);
+            handles.extend(uuid_in(value).map(|_| by_url(value)));
+        }
+        Some((target, handles))
+    }
+}
+
+pub(super) fn served(id: &str, server: Option<&str>) -> Option<Patient> {
+    Some(Patient { served: server.is_some(), ..Patient::new(id, server)? })
+}
+
+/// What references can lead to: in one place, such as a Bundle or a folder, and in any.
+#[derive(Default)]
+pub(crate) struct Index {
+    anywhere: HashMap<Handle, Target>,
+    placed: HashMap<(Handle, u64), Target>,
+    patients: usize,
+}
+
+impl Index {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.anywhere.is_empty()
+    }
+
+    pub(super) fn add_local(&mut self, resource: &Resource, place: u64) -> Result<(), Problem> {
+        self.patients += usize::from(resource.is("Patient"));
+        if !Limit::Patients.allows(self.patients) {
+            return Err(Problem::Over(Limit::Patients));
+        }
+        self.add(resource, place, |_| true)
+    }
+
+    pub(super) fn add(
+        &mut self,
+        resource: &Resource,
+        place: u64,
+        wanted: impl Fn(&Handle) -> bool,
+    ) -> Result<(), Problem> {
+        let Some((target, handles)) = resource.target() else { return Ok(()) };
+        let merge = |known: &mut Target| {
+            if *known != target {
+                *known = Target::Ambiguous;
+            }
+        };
+        for handle in handles.into_iter().filter(wanted) {
+            self.anywhere.entry(handle).and_modify(merge).or_insert_with(|| target.clone());
+            self.placed.entry((handle, place)).and_modify(merge).or_insert_with(|| target.clone());
+        }
+        let fits = Limit::References.allows(self.placed.len());
+        fits.then_some(()).ok_or(Problem::Over(Limit::References))
+    }
+}
+
+/// Where a resource is, from the inside out.
+#[derive(Clone, Copy)]
+pub(crate) struct Scope<'a> {
+    pub(crate) index: &'a Index,
+    pub(crate) place: u64,
+    pub(crate) around: Option<&'a Scope<'a>>,
+}
+
+impl Scope<'_> {
+    pub(super) fn find(&self, handle: Handle) -> Option<&Target> {
+        let Index { placed, anywhere, .. } = self.index;
+        let found = placed.get(&(handle, self.place)).or_else(|| anywhere.get(&handle));
+        found.or_else(|| self.around?.find(handle))
+    }
+}

@@ -1,0 +1,225 @@
+//! Follows references to patients and medications: in their Bundle first, and then in the upload.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::index::{Handle, Index, Scope, Target, by_url, handle, literal, served, uuid_in};
+use super::resource::{Identifier, MOST_REFERENCES, Reference, Resource, Role};
+use crate::error::Problem;
+use crate::limit::Limit;
+use crate::statement::{Patient, Statement, Term};
+
+/// These list staff and places, by identifiers that there is no point in looking for.
+const DIRECTORY: &str = "Practitioner|PractitionerRole|Organization|Location|HealthcareService";
+
+/// `%7C` and the like.
+fn unescape(text: &str) -> String {
+    let (mut bytes, mut pieces) = (Vec::new(), text.split('%'));
+    bytes.extend(pieces.next().unwrap_or_default().bytes());
+    for piece in pieces {
+        let code = piece.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok());
+        bytes.push(code.unwrap_or(b'%'));
+        bytes.extend(piece[if code.is_some() { 2 } else { 0 }..].bytes());
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+/// Where one reference leads.
+enum Lead {
+    To(Patient),
+    /// To something that is no patient.
+    Elsewhere,
+    /// To a patient, or perhaps one, that cannot be named. The handle is what to look for.
+    Lost(Vec<Handle>),
+}
+
+/// What has come of the references so far.
+#[derive(Default)]
+pub(crate) struct Links {
+    /// What was looked for and not found.
+    wanted: HashSet<Handle>,
+    /// References to a patient or a medication that led nowhere. The caller takes the count.
+    pub(crate) dangling: u64,
+    /// The first two servers that entries' `fullUrl`s have named.
+    pub(crate) servers: BTreeSet<String>,
+    /// For a document that is apart from its upload: a subject's UUID is taken for the id.
+    assuming: bool,
+}
+
+impl Links {
+    pub(crate) fn assuming() -> Self {
+        Self { assuming: true, ..Self::default() }
+    }
+
+    pub(crate) fn wants_more(&self) -> bool {
+        !self.wanted.is_empty()
+    }
+
+    /// Puts a resource in `index` only if some reference has been seen to need it.
+    pub(crate) fn gather(
+        &self,
+        resource: &Resource,
+        place: u64,
+        index: &mut Index,
+    ) -> Result<(), Problem> {
+        index.add(resource, place, |handle| self.wanted.contains(handle))
+    }
+
+    pub(super) fn follow(
+        &mut self,
+        mut resource: Resource,
+        scope: &Scope<'_>,
+    ) -> Result<Statement, Problem> {
+        if let Some(server) = resource.server().filter(|_| self.servers.len() < 2) {
+            self.servers.insert(server.to_owned());
+        }
+        let mut statement = Statement {
+            terms: std::mem::take(&mut resource.terms),
+            date: resource.date.map(|(_, date)| date).into(),
+            negated: resource.negated,
+            ..Statement::default()
+        };
+        self.medications(&resource, scope, &mut statement.terms);
+        if resource.is("Patient") {
+            statement.patients.extend(resource.as_patient());
+            statement.stranger = statement.patients.is_empty();
+        } else {
+            self.patients(&resource, scope, &mut statement);
+        }
+        let fits = Limit::References.allows(self.wanted.len());
+        fits.then_some(statement).ok_or(Problem::Over(Limit::References))
+    }
+
+    fn miss(&mut self, handles: Vec<Handle>, counts: bool) {
+        self.dangling += u64::from(counts);
+        if !self.assuming {
+            self.wanted.extend(handles);
+        }
+    }
+
+    fn medications(&mut self, resource: &Resource, scope: &Scope<'_>, terms: &mut Vec<Term>) {
+        for reference in &resource.references {
+            if reference.role != Role::Medication || reference.url.starts_with('#') {
+                continue;
+            }
+            let by_id = literal(&reference.url).filter(|(_, kind, _)| *kind == "Medication");
+            let mut handles = reference.handles("Medication");
+            // A relative reference means the Medication of its own server.
+            let by_id = by_id.map(|(server, _, id)| (server.or(resource.server()), id));
+            if let Some((server, id)) = by_id {
+                let absolute = server.map(|server| format!("{server}/Medication/{id}"));
+                handles = absolute
+                    .into_iter()
+                    .chain([format!("Medication/{id}")])
+                    .map(|url| by_url(&url))
+                    .collect();
+            }
+            match handles.iter().find_map(|handle| scope.find(*handle)) {
+                Some(Target::Medication(more)) if Limit::Keywords.allows(terms.len() / 2) => {
+                    terms.extend(more.iter().cloned());
+                }
+                _ => self.miss(handles, true),
+            }
+        }
+    }
+
+    /// Another element counts only where no subject is a patient: a mother's key must not open her
+    /// child's results because she was their `performer`.
+    fn patients(&mut self, resource: &Resource, scope: &Scope<'_>, statement: &mut Statement) {
+        let in_role = |role| resource.references.iter().filter(move |to| to.role == role);
+        for reference in in_role(Role::Subject) {
+            let uuid = uuid_in(&reference.url).filter(|_| self.assuming);
+            match (reference.lead(resource, scope), uuid.and_then(|id| Patient::new(id, None))) {
+                (Lead::To(patient), _) => statement.patients.push(patient),
+                (Lead::Elsewhere, _) => {}
+                (Lead::Lost(_), Some(patient)) => {
+                    statement.patients.push(Patient { assumed: true, ..patient });
+                }
+                (Lead::Lost(handles), None) => {
+                    statement.stranger = true;
+                    self.miss(handles, true);
+                }
+            }
+        }
+        let is_settled = statement.stranger || !statement.patients.is_empty();
+        if is_settled || resource.references.len() > MOST_REFERENCES || resource.is(DIRECTORY) {
+            return;
+        }
+        let mut lost = Vec::new();
+        for reference in in_role(Role::Other) {
+            match reference.lead(resource, scope) {
+                Lead::To(patient) => statement.patients.push(patient),
+                Lead::Elsewhere => {}
+                Lead::Lost(handles) => lost.push((handles, reference.names_a_patient())),
+            }
+        }
+        // Once one is found, the UUIDs beside it are those of encounters and the like.
+        for (handles, counts) in lost {
+            if counts || statement.patients.is_empty() {
+                self.miss(handles, counts);
+            }
+        }
+    }
+}
+
+impl Reference {
+    /// The type and the parameters of a conditional reference.
+    fn search(&self) -> Option<(&str, &str)> {
+        let (path, query) = self.url.split_once('?')?;
+        Some((path.rsplit('/').next()?, query))
+    }
+
+    fn stated_kind(&self) -> &str {
+        let in_url = self.search().map(|(kind, _)| kind).or_else(|| Some(literal(&self.url)?.1));
+        in_url.or(self.kind.rsplit('/').next()).unwrap_or_default()
+    }
+
+    fn names_a_patient(&self) -> bool {
+        self.stated_kind().eq_ignore_ascii_case("Patient")
+    }
+
+    fn parameter(&self, name: &str) -> Option<String> {
+        let mut parameters = self.search()?.1.split('&').filter_map(|one| one.split_once('='));
+        parameters.find(|(key, _)| *key == name).map(|(_, value)| unescape(value))
+    }
+
+    fn handles(&self, kind: &str) -> Vec<Handle> {
+        let searched = self.parameter("identifier").map(|token| {
+            let (system, value) = token.split_once('|').unwrap_or(("", &token));
+            handle([kind, system, value])
+        });
+        let url = (!self.url.is_empty() && self.search().is_none()).then(|| by_url(&self.url));
+        // With no system, a number in some other element could be anyone's.
+        let is_specific = |identifier: &&Identifier| {
+            self.role != Role::Other || self.names_a_patient() || !identifier.system.is_empty()
+        };
+        let identifier = self.identifier.as_ref().filter(is_specific);
+        let identified = identifier.map(|id| handle([kind, &id.system, &id.value]));
+        [searched, url, identified].into_iter().flatten().collect()
+    }
+
+    fn lead(&self, from: &Resource, scope: &Scope<'_>) -> Lead {
+        if !self.stated_kind().is_empty() && !self.names_a_patient() {
+            return Lead::Elsewhere;
+        }
+        let by_id = literal(&self.url).map(|(server, _, id)| (server, id.to_owned()));
+        if let Some((server, id)) = by_id.or_else(|| Some((None, self.parameter("_id")?))) {
+            return served(&id, server.or(from.server())).map_or(Lead::Lost(Vec::new()), Lead::To);
+        }
+        let handles = match self.url.strip_prefix('#') {
+            None => self.handles("Patient"),
+            // A contained Patient is someone in the upload only if they have an identifier in common.
+            Some(id) => match from.locals.iter().find(|local| local.id == id) {
+                Some(local) if local.patient.is_none() => return Lead::Elsewhere,
+                local => (local.into_iter().flat_map(|local| local.patient.iter().flatten()))
+                    .filter(|identifier| !identifier.system.is_empty())
+                    .map(|identifier| handle(["Patient", &identifier.system, &identifier.value]))
+                    .collect(),
+            },
+        };
+        match handles.iter().find_map(|handle| scope.find(*handle)) {
+            Some(Target::Patient(patient)) => Lead::To(Patient::clone(patient)),
+            Some(Target::Medication(_) | Target::Other) => Lead::Elsewhere,
+            Some(Target::Ambiguous) | None => Lead::Lost(handles),
+        }
+    }
+}

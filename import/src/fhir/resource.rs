@@ -1,0 +1,121 @@
+//! What the FHIR rule keeps of one resource, before its references are followed.
+
+use crate::date::Date;
+use crate::error::Problem;
+use crate::limit::Limit;
+use crate::statement::Term;
+use crate::systems::Standing;
+use crate::text::{is_among, is_number};
+
+/// A resource with more references than this is a roster, and is no one patient's record.
+pub(super) const MOST_REFERENCES: usize = 10_000;
+
+/// Takes the exact text of a resource in a Bundle, and its `fullUrl`.
+pub(crate) type EachEntry<'a, E> = &'a mut dyn FnMut(&str, Option<&str>) -> Result<(), E>;
+
+#[derive(Clone, Default)]
+pub(super) struct Identifier {
+    pub(super) system: String,
+    pub(super) value: String,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Subject,
+    Medication,
+    Other,
+}
+
+pub(super) struct Reference {
+    pub(super) role: Role,
+    /// Empty if it has only an identifier.
+    pub(super) url: String,
+    pub(super) identifier: Option<Identifier>,
+    /// The type that it says it leads to, if it does.
+    pub(super) kind: String,
+}
+
+/// A contained resource. Its id means nothing outside its container.
+pub(super) struct Local {
+    pub(super) id: String,
+    /// A Patient's identifiers. None if it is no Patient.
+    pub(super) patient: Option<Vec<Identifier>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Resource {
+    pub(super) kind: String,
+    pub(super) id: String,
+    pub(super) full_url: Option<String>,
+    /// Tells it from the other resources of its text.
+    pub(super) serial: u64,
+    /// The serial of the Bundle that it is in. None if it is the whole text.
+    pub(super) place: Option<u64>,
+    pub(super) identifiers: Vec<Identifier>,
+    pub(super) born: String,
+    pub(super) terms: Vec<Term>,
+    /// Bare codings and uncoded texts, which are taken back if they turn out to describe a person.
+    pub(super) loose: Vec<Term>,
+    pub(super) references: Vec<Reference>,
+    pub(super) locals: Vec<Local>,
+    /// With its rank.
+    pub(super) date: Option<(u8, Date)>,
+    pub(super) negated: bool,
+    /// Bytes of text that it has taken in since it was last tidied.
+    pub(super) intake: usize,
+}
+
+impl Resource {
+    pub(super) fn is(&self, kinds: &str) -> bool {
+        is_among(&self.kind, kinds)
+    }
+
+    /// Roughly what it takes in memory.
+    pub(super) fn weight(&self) -> usize {
+        let terms: usize = self.terms.iter().chain(&self.loose).map(Term::weight).sum();
+        let references = self.references.iter().map(|to| size_of::<Reference>() + to.url.len());
+        let others = self.identifiers.len() + self.locals.len();
+        size_of::<Self>() + terms + references.sum::<usize>() + 128 * others
+    }
+
+    pub(super) fn offer_date(&mut self, rank: u8, date: Option<Date>) {
+        if date.is_some() && self.date.is_none_or(|(best, _)| rank < best) {
+            self.date = date.map(|date| (rank, date));
+        }
+    }
+
+    /// Keeps a resource of any length within bounds, by dropping what it repeats.
+    pub(super) fn tidy(&mut self) -> Result<(), Problem> {
+        let most = Limit::JsonValue.most() as usize;
+        if Limit::Keywords.allows((self.terms.len() + self.loose.len()) / 2) && self.intake < most {
+            return Ok(());
+        }
+        self.terms.append(&mut self.loose);
+        self.terms.sort_unstable();
+        self.terms.dedup();
+        self.intake = 0;
+        match () {
+            () if !Limit::Keywords.allows(self.terms.len()) => Err(Problem::Over(Limit::Keywords)),
+            () if self.weight() > most => Err(Problem::Over(Limit::JsonValue)),
+            () => Ok(()),
+        }
+    }
+
+    /// Its last member has been read.
+    pub(super) fn conclude(&mut self) {
+        self.terms.append(&mut self.loose);
+        if !self.is("Claim|ClaimResponse|ExplanationOfBenefit|Coverage|Invoice") {
+            return;
+        }
+        // Claims number their kinds of line from 1, and every claim has a first.
+        for term in &mut self.terms {
+            if let Term::Code(code) = term
+                && code.code.len() <= 2
+                && is_number(&code.code)
+            {
+                let standing = code.system.as_deref().map(Standing::of);
+                code.stands_alone = matches!(standing, Some(Standing::Common(_)));
+            }
+        }
+    }
+}

@@ -1,0 +1,298 @@
+//! The FHIR rule, applied while a text is parsed, so that no tree of it is ever built.
+
+use super::key::Key;
+use super::resource::{Identifier, Local, MOST_REFERENCES, Reference, Resource, Role};
+use crate::date::When;
+use crate::error::Problem;
+use crate::limit::Limit;
+use crate::statement::{Coding, Term, denies};
+use crate::systems::Standing;
+use crate::text::is_among;
+
+/// FHIR allows a string 1 MiB.
+const LONGEST_STRING: usize = 1 << 20;
+/// Of an id, a URL or a date. It bounds what an index of them takes.
+const LONGEST_NAME: usize = 1024;
+const MOST_IDENTIFIERS: usize = 32;
+const PEOPLE: &str = "Patient|Practitioner|RelatedPerson|Person";
+/// Words in the URL of an extension that describes a person or a status.
+const DESCRIPTIVE: [&str; 7] = ["race", "ethnic", "tribal", "religio", "gender", "sex", "status"];
+
+/// What a text turned out to be.
+#[derive(Clone, Default)]
+pub(crate) struct Outline {
+    /// Empty unless it is one resource.
+    pub(crate) kind: String,
+    pub(crate) id: String,
+    /// It is an array with resources in it.
+    pub(crate) is_list: bool,
+}
+
+impl Outline {
+    pub(crate) fn is_fhir(&self) -> bool {
+        self.is_list || !self.kind.is_empty()
+    }
+
+    pub(crate) fn has_entries(&self) -> bool {
+        self.is_list || self.kind.eq_ignore_ascii_case("Bundle")
+    }
+}
+
+/// The best of a concept's codings so far.
+#[derive(Clone, Copy, PartialEq, PartialOrd, Default)]
+enum Codings {
+    #[default]
+    None,
+    Null,
+    Administrative,
+    Clinical,
+}
+
+/// The members of one object that the rule looks at. They may come in any order.
+#[derive(Default)]
+struct Object {
+    key: Key,
+    /// It may be a resource of its own.
+    is_root: bool,
+    /// How many loose terms its resource had when it began.
+    loose: usize,
+    kind: String,
+    id: String,
+    system: String,
+    code: String,
+    display: String,
+    text: String,
+    reference: String,
+    target: String,
+    value: String,
+    url: String,
+    is_quantity: bool,
+    codings: Codings,
+    identifiers: Vec<Identifier>,
+    /// An entry's resource, which waits for the `fullUrl`.
+    held: Option<Box<Resource>>,
+}
+
+/// Is told of each object and value of one text, in order.
+pub(super) struct Walker<'a> {
+    each: &'a mut dyn FnMut(Resource) -> Result<(), Problem>,
+    objects: Vec<Object>,
+    resources: Vec<Resource>,
+    /// How many ignored objects are open.
+    ignoring: usize,
+    serial: u64,
+    /// The text is an array.
+    pub(super) in_list: bool,
+    pub(super) outline: Outline,
+}
+
+impl<'a> Walker<'a> {
+    pub(super) fn new(each: &'a mut dyn FnMut(Resource) -> Result<(), Problem>) -> Self {
+        let (objects, resources, outline) = Default::default();
+        Self { each, objects, resources, ignoring: 0, serial: 0, in_list: false, outline }
+    }
+
+    pub(super) fn open(&mut self, key: Key) {
+        if key == Key::Ignored || self.ignoring > 0 {
+            self.ignoring += 1;
+            return;
+        }
+        let is_root = self.objects.is_empty() || key == Key::Resource;
+        if is_root {
+            let place = self.resources.last().map(|outer| outer.serial);
+            let place = place.or(self.in_list.then_some(u64::MAX));
+            self.resources.push(Resource { serial: self.serial, place, ..Resource::default() });
+            self.serial += 1;
+        }
+        let loose = self.resources.last().map_or(0, |resource| resource.loose.len());
+        self.objects.push(Object { key, is_root, loose, ..Object::default() });
+    }
+
+    /// A string, a number or a truth value, as text. It is empty if it is of no use.
+    pub(super) fn value(&mut self, key: Key, text: &str) {
+        let (Some(resource), [outer @ .., object], 0) =
+            (self.resources.last_mut(), &mut self.objects[..], self.ignoring)
+        else {
+            return;
+        };
+        let text = text.trim();
+        object.is_quantity |= matches!(key, Key::Value | Key::Unit);
+        let in_root = outer.last().is_some_and(|outer| outer.is_root);
+        let date = || When::read(text).date();
+        match (key, object.key) {
+            (Key::Date(rank), _) if object.is_root => resource.offer_date(2 * rank, date()),
+            (Key::Start, _) if object.is_root => resource.offer_date(2, date()),
+            (Key::Start, Key::Date(rank)) if in_root => resource.offer_date(2 * rank, date()),
+            (Key::End, Key::Date(rank)) if in_root => resource.offer_date(2 * rank + 1, date()),
+            (Key::Status, _) if object.is_root => resource.negated |= denies(text),
+            (Key::Not, _) if object.is_root => resource.negated |= text == "true",
+            (Key::Taken, _) if object.is_root => resource.negated |= text == "n",
+            _ => {}
+        }
+        let (slot, most) = match key {
+            Key::Code => (&mut object.code, LONGEST_STRING),
+            Key::Display => (&mut object.display, LONGEST_STRING),
+            Key::Text => (&mut object.text, LONGEST_STRING),
+            Key::System => (&mut object.system, LONGEST_NAME),
+            Key::ResourceType => (&mut object.kind, LONGEST_NAME),
+            Key::Id => (&mut object.id, LONGEST_NAME),
+            Key::Reference => (&mut object.reference, LONGEST_NAME),
+            Key::Type => (&mut object.target, LONGEST_NAME),
+            Key::Value if object.key == Key::Identifier => (&mut object.value, LONGEST_NAME),
+            Key::FullUrl | Key::Url => (&mut object.url, LONGEST_NAME),
+            Key::BirthDate if object.is_root => (&mut resource.born, LONGEST_NAME),
+            _ => return,
+        };
+        // An id that was cut short could become another's, so one that is too long is none.
+        if !text.is_empty() && (text.len() <= most || most == LONGEST_STRING) {
+            text[..text.floor_char_boundary(most)].clone_into(slot);
+            resource.intake += slot.len();
+        }
+    }
+
+    pub(super) fn close(&mut self) -> Result<(), Problem> {
+        if self.ignoring > 0 {
+            self.ignoring -= 1;
+            return Ok(());
+        }
+        let Some(mut object) = self.objects.pop() else { return Ok(()) };
+        if let Some(mut resource) = object.held.take() {
+            resource.full_url = Some(object.url.clone()).filter(|url| !url.is_empty());
+            (self.each)(*resource)?;
+        }
+        self.concept(&object);
+        self.reference(&mut object);
+        let Some(resource) = self.resources.last_mut() else { return Ok(()) };
+        let describes = || {
+            let url = object.url.to_ascii_lowercase();
+            DESCRIPTIVE.iter().any(|word| url.contains(word))
+        };
+        if is_among(&object.kind, PEOPLE) || (object.key == Key::Extension && describes()) {
+            resource.loose.truncate(object.loose);
+        }
+        resource.tidy()?;
+        match (object.key, self.objects.last_mut()) {
+            _ if object.is_root => return self.close_resource(object),
+            (Key::Identifier, Some(outer)) if outer.identifiers.len() < MOST_IDENTIFIERS => {
+                let Object { system, value, .. } = object;
+                outer
+                    .identifiers
+                    .extend((!value.is_empty()).then_some(Identifier { system, value }));
+            }
+            (Key::Contained, _) if resource.locals.len() < MOST_REFERENCES => {
+                let patient = is_among(&object.kind, "Patient").then_some(object.identifiers);
+                resource.locals.push(Local { id: object.id, patient });
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Takes the terms of a Coding or a CodeableConcept.
+    fn concept(&mut self, object: &Object) {
+        let Some(resource) = self.resources.last_mut() else { return };
+        let coding =
+            Coding { system: &object.system, code: &object.code, display: &object.display };
+        // The status of a contained resource denies nothing about its container.
+        let is_status = |objects: &[Object], key| {
+            key == Key::Status && objects.last().is_some_and(|outer| outer.is_root)
+        };
+        if let (Key::Coding, [outer @ .., concept]) = (object.key, &mut self.objects[..]) {
+            resource.negated |= is_status(outer, concept.key) && denies(&object.code);
+            let found = match coding.add_to(&mut resource.terms) {
+                Standing::Null => Codings::Null,
+                Standing::Administrative => Codings::Administrative,
+                Standing::Common(_) | Standing::Other => Codings::Clinical,
+            };
+            if found > concept.codings {
+                concept.codings = found;
+            }
+            return;
+        }
+        resource.negated |= is_status(&self.objects, object.key) && denies(&object.text);
+
+        let is_bare = || match object.key {
+            Key::BareCoding => true,
+            Key::Code | Key::Concept => !object.system.is_empty(),
+            Key::Status => false,
+            _ => {
+                !object.system.is_empty()
+                    && matches!(Standing::of(&object.system), Standing::Common(_))
+            }
+        };
+        let says_little = object.is_quantity || is_among(&object.display, "yes|no|unknown");
+        if !object.code.is_empty() && !says_little && is_bare() {
+            coding.add_to(&mut resource.loose);
+        }
+        if object.text.is_empty() {
+            return;
+        }
+        let in_root = self.objects.last().is_some_and(|outer| outer.is_root);
+        match (object.codings, object.key) {
+            (Codings::Clinical, _) => resource.terms.extend(Term::uncoded(&object.text)),
+            (Codings::Administrative, _) => {}
+            (_, Key::Code) => resource.terms.extend(Term::uncoded(&object.text)),
+            (_, Key::Concept | Key::Medication) => {
+                resource.loose.extend(Term::uncoded(&object.text))
+            }
+            (_, Key::Type) if in_root => resource.loose.extend(Term::uncoded(&object.text)),
+            _ => {}
+        }
+    }
+
+    fn reference(&mut self, object: &mut Object) {
+        let Some(resource) = self.resources.last_mut() else { return };
+        let outer = self.objects.last();
+        let role = match (object.key, outer) {
+            (Key::Subject, Some(outer)) if outer.is_root => Role::Subject,
+            (Key::Medication, _) => Role::Medication,
+            (Key::Reference, Some(outer)) if outer.key == Key::Medication => Role::Medication,
+            _ => Role::Other,
+        };
+        // Of all references, only this one's display is no person's name.
+        if role == Role::Medication {
+            resource.loose.extend(Term::uncoded(&object.display));
+        }
+        let identifies = object.kind.is_empty() && object.identifiers.len() == 1;
+        let is_one = !object.reference.is_empty() || identifies || role == Role::Subject;
+        if is_one && (resource.references.len() <= MOST_REFERENCES || role == Role::Subject) {
+            let room = Limit::Keywords.allows(resource.references.len() / 2);
+            resource.references.extend(room.then(|| Reference {
+                role,
+                url: std::mem::take(&mut object.reference),
+                identifier: object.identifiers.first().filter(|_| identifies).cloned(),
+                kind: std::mem::take(&mut object.target),
+            }));
+        }
+    }
+
+    fn close_resource(&mut self, object: Object) -> Result<(), Problem> {
+        let Some(mut resource) = self.resources.pop() else { return Ok(()) };
+        (resource.kind, resource.id) = (object.kind, object.id);
+        resource.identifiers = object.identifiers;
+        if resource.kind.is_empty() {
+            // It was an element that happens to be called `resource`, or is no FHIR at all.
+            let Some(outer) = self.resources.last_mut() else { return Ok(()) };
+            outer.terms.append(&mut resource.terms);
+            let room = (MOST_REFERENCES + 1).saturating_sub(outer.references.len());
+            outer.references.extend(resource.references.into_iter().take(room));
+            outer.intake += resource.intake;
+            return outer.tidy();
+        }
+        resource.conclude();
+        match self.objects.last_mut() {
+            Some(entry) => match entry.held.replace(Box::new(resource)) {
+                Some(earlier) => (self.each)(*earlier),
+                None => Ok(()),
+            },
+            None => {
+                self.outline.is_list = self.in_list;
+                if !self.in_list {
+                    self.outline.kind.clone_from(&resource.kind);
+                    self.outline.id.clone_from(&resource.id);
+                }
+                (self.each)(resource)
+            }
+        }
+    }
+}

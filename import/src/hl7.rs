@@ -1,0 +1,213 @@
+//! HL7 v2: what one message says.
+
+mod framing;
+
+use std::borrow::Cow;
+
+pub(crate) use framing::{Messages, starts_a_file};
+
+use crate::date::{Date, When};
+use crate::limit::Limit;
+use crate::statement::{Coding, Patient, Statement, Term};
+use crate::systems::Standing;
+use crate::text::{is_among, trim};
+
+/// Where a segment has its codes, its dates in order of preference, and the statuses that deny it.
+struct Layout {
+    name: &'static str,
+    codes: &'static [usize],
+    dates: &'static [usize],
+    denials: &'static [(usize, &'static str)],
+}
+
+/// Only these segments are read, so no name, address or birth date can become a keyword.
+const CLINICAL: [Layout; 17] = [
+    Layout { name: "DG1", codes: &[3], dates: &[5], denials: &[(21, "D")] },
+    Layout { name: "PR1", codes: &[3], dates: &[5], denials: &[(20, "D")] },
+    Layout { name: "PRB", codes: &[3], dates: &[16, 7, 2], denials: &[(1, "DE")] },
+    Layout { name: "AL1", codes: &[3], dates: &[6], denials: &[] },
+    Layout { name: "IAM", codes: &[3], dates: &[11, 13], denials: &[(6, "D"), (17, "E")] },
+    Layout { name: "OBR", codes: &[4, 31, 44], dates: &[7], denials: &[(25, "X")] },
+    Layout { name: "OBX", codes: &[3, 5], dates: &[14], denials: &[(11, "W|D|X")] },
+    Layout { name: "SPM", codes: &[4], dates: &[17], denials: &[] },
+    Layout { name: "RXA", codes: &[5], dates: &[3], denials: &[(20, "RE|NA"), (21, "D")] },
+    Layout { name: "RXO", codes: &[1, 20], dates: &[], denials: &[] },
+    Layout { name: "RXE", codes: &[2, 27], dates: &[32], denials: &[] },
+    Layout { name: "RXD", codes: &[2], dates: &[3], denials: &[] },
+    Layout { name: "RXG", codes: &[4], dates: &[], denials: &[] },
+    Layout { name: "RXC", codes: &[2], dates: &[], denials: &[] },
+    Layout { name: "PV2", codes: &[3], dates: &[], denials: &[] },
+    Layout { name: "AIS", codes: &[3], dates: &[4], denials: &[(2, "D")] },
+    Layout { name: "FT1", codes: &[19, 25], dates: &[4], denials: &[] },
+];
+
+/// The date of what has none of its own: the event's, the admission's, or else the message's.
+const MESSAGE_DATES: [(&str, usize); 5] =
+    [("EVN", 6), ("PV1", 44), ("TXA", 4), ("EVN", 2), ("MSH", 6)];
+
+/// Gives `each` a statement for every patient and every clinical segment. Segments end in CR.
+pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
+    let Some(marks) = Marks::of(message) else { return };
+    let segments = || message.split('\r').map(|text| Segment { text, marks });
+    let dated = |(name, field): &(&str, usize)| segments().find(|s| s.is(name))?.date(*field);
+    let sent = MESSAGE_DATES.iter().find_map(dated);
+
+    let (mut about, mut ordered) = (Statement::default(), None);
+    for segment in segments() {
+        if segment.is("PID") {
+            let patient = segment.patient();
+            about = Statement { stranger: patient.is_none(), ..Statement::default() };
+            (about.patients, ordered) = (Vec::from_iter(patient), None);
+            each(Statement { date: sent.into(), ..about.clone() });
+        } else if segment.is("ORC") {
+            ordered = segment.date(15).or(segment.date(9));
+        } else if let Some(layout) = CLINICAL.iter().find(|layout| segment.is(layout.name)) {
+            let own = layout.dates.iter().find_map(|field| segment.date(*field));
+            if segment.is("OBR") {
+                ordered = own.or(ordered);
+            }
+            let denies = |(field, codes): &(usize, &str)| is_among(&segment.first(*field), codes);
+            each(Statement {
+                terms: segment.terms(layout),
+                date: When::from(own.or(ordered).or(sent)),
+                negated: layout.denials.iter().any(denies),
+                ..about.clone()
+            });
+        }
+    }
+}
+
+/// The separators, and the escape character, that a message declares.
+#[derive(Clone, Copy)]
+struct Marks {
+    field: char,
+    component: char,
+    repeat: char,
+    escape: char,
+    part: char,
+}
+
+impl Marks {
+    fn of(message: &str) -> Option<Self> {
+        let mut declared = message.get(3..)?.chars();
+        let field = declared.next()?;
+        let mut others = declared.take_while(|c| *c != field);
+        // One that is not declared is not used, and no segment holds a CR.
+        let [component, repeat, escape, part] = [(); 4].map(|()| others.next().unwrap_or('\r'));
+        Some(Self { field, component, repeat, escape, part })
+    }
+
+    fn unescape(self, text: &str) -> Cow<'_, str> {
+        if !text.contains(self.escape) {
+            return text.into();
+        }
+        let (mut plain, mut pieces) = (String::new(), text.split(self.escape));
+        plain.extend(pieces.next());
+        while let Some(code) = pieces.next() {
+            let Some(after) = pieces.next() else {
+                plain.extend([self.escape]);
+                return (plain + code).into();
+            };
+            match code {
+                "F" => plain.push(self.field),
+                "S" => plain.push(self.component),
+                "R" => plain.push(self.repeat),
+                "E" => plain.push(self.escape),
+                "T" => plain.push(self.part),
+                "H" | "N" => {}
+                _ if code.starts_with('.') => plain.push(' '),
+                _ => match code.strip_prefix('X').and_then(from_hex) {
+                    Some(text) => plain += &text,
+                    None => plain += &format!("{0}{code}{0}", self.escape),
+                },
+            }
+            plain += after;
+        }
+        plain.into()
+    }
+
+    /// A component, from 1. `""` is HL7's null.
+    fn component(self, value: &str, number: usize) -> Cow<'_, str> {
+        let text = trim(value.split(self.component).nth(number - 1).unwrap_or_default());
+        self.unescape(if text == "\"\"" { "" } else { text })
+    }
+}
+
+/// Bytes in hexadecimal, as UTF-8 or else as Latin-1.
+fn from_hex(digits: &str) -> Option<String> {
+    let byte = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
+    let bytes = (0..digits.len()).step_by(2).map(byte).collect::<Option<Vec<_>>>()?;
+    let latin = |bytes: &[u8]| bytes.iter().copied().map(char::from).collect();
+    Some(String::from_utf8(bytes).unwrap_or_else(|error| latin(error.as_bytes())))
+}
+
+struct Segment<'a> {
+    text: &'a str,
+    marks: Marks,
+}
+
+impl<'a> Segment<'a> {
+    /// In MSH, whose first field is the separator itself, the standard's numbers are one higher.
+    fn field(&self, number: usize) -> &'a str {
+        self.text.split(self.marks.field).nth(number).unwrap_or_default()
+    }
+
+    fn is(&self, name: &str) -> bool {
+        self.field(0).eq_ignore_ascii_case(name)
+    }
+
+    fn first(&self, field: usize) -> Cow<'a, str> {
+        let value = self.field(field).split(self.marks.repeat).next().unwrap_or_default();
+        self.marks.component(value, 1)
+    }
+
+    fn date(&self, field: usize) -> Option<Date> {
+        Date::compact(self.first(field).split(self.marks.part).next()?)
+    }
+
+    /// A patient has several ids, and only one may be its keyword: another's could be the same
+    /// number. That is the medical record number, or else the first that is no Social Security one.
+    fn patient(&self) -> Option<Patient> {
+        let ids = |field| self.field(field).split(self.marks.repeat).map(move |id| (field, id));
+        let ranked = ids(3).chain(ids(2)).filter_map(|(field, id)| {
+            let [number, issuer, kind] = [1, 4, 5].map(|at| self.marks.component(id, at));
+            let issuer = issuer.split(self.marks.part).find(|name| !name.is_empty());
+            let rank = (is_among(&kind, "SS|SSN"), field != 3, !is_among(&kind, "MR|MRN"));
+            Some((rank, Patient::new(&number, issuer)?))
+        });
+        ranked.min_by_key(|(rank, _)| *rank).map(|(_, patient)| patient)
+    }
+
+    fn terms(&self, layout: &Layout) -> Vec<Term> {
+        let mut terms = Vec::new();
+        // These name their system and their text in fields of their own, in older versions.
+        let older = self.is("DG1") || self.is("PR1");
+        let fallback = if older { self.first(2) } else { "".into() };
+        let has_codes = |field: &&usize| {
+            !(self.is("OBX") && **field == 5) || is_among(&self.first(2), "CE|CWE|CNE|CF")
+        };
+        for field in layout.codes.iter().filter(has_codes) {
+            for value in self.field(*field).split(self.marks.repeat) {
+                if !Limit::Keywords.allows(terms.len() / 2) {
+                    return terms;
+                }
+                self.concept(value, &fallback, &mut terms);
+            }
+        }
+        terms.extend(older.then(|| Term::uncoded(&self.first(4))).flatten());
+        terms
+    }
+
+    /// A code, its alternative, and the original text.
+    fn concept(&self, value: &str, fallback: &str, terms: &mut Vec<Term>) {
+        let mut counts = false;
+        for first in [1, 4] {
+            let [code, display, system] =
+                [0, 1, 2].map(|offset| self.marks.component(value, first + offset));
+            let system = if system.is_empty() && first == 1 { fallback } else { &system };
+            let standing = Coding { system, code: &code, display: &display }.translate_to(terms);
+            counts |= first == 1 && standing != Standing::Administrative;
+        }
+        terms.extend(Term::uncoded(&self.marks.component(value, 9)).filter(|_| counts));
+    }
+}

@@ -1,0 +1,183 @@
+//! An upload's files, read through once before anything is sent, and again to send them.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::document::Document;
+use crate::error::Error;
+use crate::fhir::{Index, Links};
+use crate::keywords::Rule;
+use crate::note::{NoteKind, SkipReason};
+use crate::options::Options;
+use crate::parents::Parents;
+use crate::pass::{Event, Pass, Plan, Sink, Stop};
+use crate::summary::{Summary, Tally};
+use crate::walk::{self, Source};
+use crate::{encoding, manifest};
+
+/// Files that have been read through and found sound.
+pub struct Import {
+    sources: Vec<Source>,
+    plan: Plan,
+    findings: Findings,
+}
+
+#[derive(Default)]
+struct Findings {
+    summary: Summary,
+    barren: Vec<(String, SkipReason)>,
+    recut: Vec<String>,
+}
+
+/// Passes over the files, with one count of the bytes that all of them have read.
+struct Scan<'a> {
+    sources: &'a [Source],
+    /// On the manifest and the table of parents.
+    notes: Vec<(&'a Path, NoteKind)>,
+    progress: &'a dyn Fn(u64),
+    done: u64,
+}
+
+impl Scan<'_> {
+    fn read(&mut self, pass: &mut Pass<'_>, sink: Sink<'_>) -> Result<(), Error> {
+        for source in self.sources {
+            match pass.read(source, &|read| (self.progress)(self.done + read), sink) {
+                Err(Stop::Failed(error)) => return Err(error),
+                Ok(()) | Err(Stop::Asked) => self.done += source.size,
+            }
+            (self.progress)(self.done);
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, plan: &Plan) -> Result<(Findings, Links), Error> {
+        let (mut pass, mut tally, mut found) =
+            (Pass::new(plan), Tally::default(), Findings::default());
+        self.notes.iter().for_each(|(file, kind)| tally.note(file, *kind));
+        self.read(&mut pass, &mut |file, event| {
+            match event {
+                Event::Document(document, kin) => tally.count(document, &kin),
+                Event::Withdrawn(_) => {}
+                Event::Skipped { name, reason } => tally.skip(file, name, reason),
+                Event::Note(kind) => tally.note(file, kind),
+                Event::Barren(name, reason) => found.barren.push((name, reason)),
+                Event::Recut(name) => found.recut.push(name),
+            }
+            Ok(())
+        })?;
+        pass.check_columns_were_found()?;
+        Ok((Findings { summary: tally.finish(), ..found }, pass.links))
+    }
+
+    fn gather(&mut self, plan: &Plan, wanting: Links) -> Result<Index, Error> {
+        let mut pass = Pass::new(plan);
+        (pass.links, pass.gathered) = (wanting, Some(Index::default()));
+        self.read(&mut pass, &mut |_, _| Ok(()))?;
+        Ok(pass.gathered.unwrap_or_default())
+    }
+}
+
+impl Import {
+    /// Checks and counts all that is in `paths`. `progress` is told the input bytes read so far.
+    /// Where references lead from one file to another, the input is read up to three times.
+    pub fn scan(
+        paths: &[PathBuf],
+        options: &Options,
+        progress: &dyn Fn(u64),
+    ) -> Result<Self, Error> {
+        let code_page = encoding::by_label(options.encoding.as_deref())?;
+        let aids: Vec<_> =
+            options.manifest.iter().chain(&options.parents).map(AsRef::as_ref).collect();
+        let (mut tree, mut notes, mut parents) =
+            (walk::walk(paths, &aids)?, Vec::new(), Parents::default());
+        if let Some(path) = options.manifest.as_deref() {
+            notes.extend(
+                manifest::apply(path, code_page, &mut tree)?.into_iter().map(|n| (path, n)),
+            );
+        }
+        if let Some(path) = options.parents.as_deref() {
+            let kinds;
+            (parents, kinds) = Parents::read(path, code_page)?;
+            notes.extend(kinds.into_iter().map(|kind| (path, kind)));
+        }
+        let rule = Rule::new(options, parents)?;
+        let mut plan = Plan { options: options.clone(), code_page, rule, index: Index::default() };
+
+        // Only what some reference lacks is looked for, so memory follows the references.
+        let mut scan = Scan { sources: &tree.sources, notes, progress, done: 0 };
+        let (mut findings, mut links) = scan.count(&plan)?;
+        if plan.rule.base.is_some() && links.servers.len() == 1 {
+            plan.rule.home = links.servers.pop_first();
+        }
+        if links.wants_more() {
+            plan.index = scan.gather(&plan, links)?;
+        }
+        if plan.rule.home.is_some() || !plan.index.is_empty() {
+            findings = scan.count(&plan)?.0;
+        }
+        Ok(Self { sources: tree.sources, plan, findings })
+    }
+
+    /// What the scan found.
+    pub fn summary(&self) -> &Summary {
+        &self.findings.summary
+    }
+
+    /// The names of its files.
+    #[doc(hidden)]
+    pub fn files(&self) -> impl Iterator<Item = &str> {
+        self.sources.iter().map(|source| source.name.as_str())
+    }
+
+    /// The files that are not empty and yet give no document, by name, each with why.
+    #[doc(hidden)]
+    pub fn barren(&self) -> &[(String, SkipReason)] {
+        &self.findings.barren
+    }
+
+    /// The tables in which a stray quote would have joined rows, by name.
+    #[doc(hidden)]
+    pub fn recut(&self) -> &[String] {
+        &self.findings.recut
+    }
+
+    /// Gives `f` each document that has a keyword, in the same order every time.
+    ///
+    /// Stops at the first error of `f`, and at a file that has changed since the scan.
+    #[doc(hidden)]
+    pub fn for_each<E: From<Error>>(
+        &self,
+        mut f: impl FnMut(Document) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.for_all(|document| if document.keywords.is_empty() { Ok(()) } else { f(document) })
+    }
+
+    /// As [`Self::for_each`], and also those with no keyword that an earlier upload may have stored.
+    #[doc(hidden)]
+    pub fn for_all<E: From<Error>>(
+        &self,
+        mut f: impl FnMut(Document) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (mut pass, mut outcome) = (Pass::new(&self.plan), Ok(()));
+        for source in &self.sources {
+            let mut hand_over = |_: &Path, event| {
+                if let Event::Document(document, _) | Event::Withdrawn(document) = event {
+                    outcome = f(document);
+                }
+                if outcome.is_ok() { Ok(()) } else { Err(Stop::Asked) }
+            };
+            match pass.read(source, &|_| {}, &mut hand_over) {
+                Ok(()) => {}
+                Err(Stop::Asked) => break,
+                Err(Stop::Failed(error)) => return Err(error.into()),
+            }
+        }
+        outcome
+    }
+}
+
+impl fmt::Debug for Import {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Import").field("files", &self.sources.len()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,242 @@
+//! From statements to keywords, by one rule for every format.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use tracedoor_crypto::{Keyword, KeywordError};
+
+use crate::error::{Error, Problem};
+use crate::limit::Limit;
+use crate::options::Options;
+use crate::parents::Parents;
+use crate::spelling::{self, LONGEST_TEXT, normalise};
+use crate::statement::{Code, Patient, Statement, Term};
+use crate::systems::Standing;
+
+const CACHE_BYTES: usize = 16 << 20;
+const CACHE_ENTRY_BYTES: usize = 128;
+/// What `--words` also keeps within a word.
+const JOINERS: [&str; 3] = ["", "-\u{2010}\u{2013}", "-\u{2010}\u{2013}'’"];
+
+/// What the owner has chosen about keywords.
+#[derive(Default)]
+pub(crate) struct Rule {
+    pub(crate) words: bool,
+    pub(crate) families: bool,
+    pub(crate) parents: Parents,
+    pub(crate) base: Option<String>,
+    /// The one server that the upload's Bundles are from, for which `base` stands.
+    pub(crate) home: Option<String>,
+    always: Vec<Keyword>,
+    exclude: HashSet<Keyword>,
+}
+
+/// A family's keyword, and a code that gave it.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Kin {
+    pub(crate) family: Keyword,
+    pub(crate) code: Keyword,
+}
+
+/// The keywords of a term, or of a document.
+#[derive(Default)]
+pub(crate) struct Derived {
+    pub(crate) keywords: BTreeSet<Keyword>,
+    pub(crate) kin: BTreeSet<Kin>,
+    /// Some text was too long to be a keyword.
+    pub(crate) too_long: bool,
+}
+
+impl Derived {
+    fn add(&mut self, text: &str) -> Option<Keyword> {
+        let keyword = normalise(text);
+        self.too_long |= keyword == Err(KeywordError::TooLong);
+        self.keywords.extend(keyword.clone());
+        keyword.ok()
+    }
+
+    fn add_with_aliases(&mut self, text: &str) -> Option<Keyword> {
+        self.add(text).inspect(|keyword| self.keywords.extend(spelling::plainer(keyword)))
+    }
+}
+
+impl Rule {
+    pub(crate) fn new(options: &Options, parents: Parents) -> Result<Self, Error> {
+        let base = options.patient_base.as_deref().map(|base| {
+            let base = base.trim().trim_end_matches('/').trim_end_matches("/Patient");
+            let address =
+                base.split_once("://").map(|(_, rest)| rest).or(base.strip_prefix("urn:"));
+            let odd = |c: char| c.is_whitespace() || c.is_control() || "?#".contains(c);
+            let fits = address.is_some_and(|rest| !rest.is_empty()) && base.len() <= 512;
+            if fits && !base.contains(odd) {
+                Ok(base.to_owned())
+            } else {
+                Err(Error::BadPatientBase)
+            }
+        });
+        let base = base.transpose()?;
+        // An alias would open all that its keyword was excluded to keep shut.
+        let mut exclude: HashSet<_> = options.exclude.iter().flat_map(spelling::aliases).collect();
+        for keyword in &options.exclude {
+            let patient = base.as_ref().filter(|_| keyword.as_str().starts_with("patient/"));
+            let based =
+                patient.and_then(|base| normalise(&format!("{base}/{}", keyword.as_str())).ok());
+            exclude.extend(based.into_iter().chain([keyword.clone()]));
+        }
+        let (words, families, always) = (options.words, options.families, options.keywords.clone());
+        Ok(Self { words, families, parents, base, home: None, always, exclude })
+    }
+
+    /// For telling which statement of a stored document gave a keyword.
+    pub(crate) fn for_reading(words: bool) -> Self {
+        Self { words, families: true, ..Self::default() }
+    }
+
+    /// A patient of another FHIR server keeps that server's address in place of the owner's.
+    pub(crate) fn patient(&self, patient: &Patient) -> String {
+        let other =
+            patient.issuer.as_ref().filter(|_| patient.served && patient.issuer != self.home);
+        match &self.base {
+            Some(base) => format!("{}/Patient/{}", other.unwrap_or(base), patient.id),
+            None => format!("Patient/{}", patient.id),
+        }
+    }
+
+    fn derive(&self, term: &Term) -> Derived {
+        let mut derived = Derived::default();
+        match term {
+            Term::Code(code) => self.code(code, &mut derived),
+            Term::Text(text) => self.text(text, &mut derived),
+        }
+        derived.keywords.retain(|keyword| !self.exclude.contains(keyword));
+        derived
+    }
+
+    fn code(&self, Code { code, system, scheme, stands_alone }: &Code, derived: &mut Derived) {
+        let common = system.as_deref().and_then(|system| match Standing::of(system) {
+            Standing::Common(url) => Some(url),
+            _ => None,
+        });
+        let mut spellings = scheme.map(|scheme| scheme.spellings(code)).unwrap_or_default();
+        spellings.push(code.clone());
+        let mut bare = Vec::new();
+        for spelling in &spellings {
+            if *stands_alone {
+                bare.extend(derived.add(spelling));
+            }
+            for system in system.as_deref().into_iter().chain(common) {
+                derived.add(&format!("{system}|{spelling}"));
+            }
+        }
+
+        let Some(first) = bare.first().filter(|_| !bare.iter().any(|k| self.exclude.contains(k)))
+        else {
+            return;
+        };
+        let built_in = scheme.filter(|_| self.families).map(|scheme| scheme.families(code));
+        let listed = bare.iter().flat_map(|code| self.parents.lineage(code));
+        for name in built_in.iter().flatten().map(String::as_str).chain(listed.map(Keyword::as_str))
+        {
+            let family = derived.add(&format!("{name}*")).filter(|k| !self.exclude.contains(k));
+            derived.kin.extend(family.map(|family| Kin { family, code: first.clone() }));
+        }
+    }
+
+    fn text(&self, text: &str, derived: &mut Derived) {
+        let whole = derived.add_with_aliases(text);
+        if let Some(term) = whole.as_ref().and_then(|whole| spelling::without_tag(whole.as_str())) {
+            derived.add_with_aliases(term);
+        }
+        if !self.words {
+            return;
+        }
+        // Normalised first, so that an accent or an invisible character cannot break a word.
+        for token in text.split_whitespace().filter_map(|token| normalise(token).ok()) {
+            let joined = token.as_str().contains(|c| JOINERS[2].contains(c));
+            for joiners in &JOINERS[..if joined { 3 } else { 1 }] {
+                for word in spelling::words(token.as_str(), joiners) {
+                    derived.add_with_aliases(word);
+                }
+            }
+            if !Limit::Keywords.allows(derived.keywords.len().saturating_sub(self.exclude.len())) {
+                break;
+            }
+        }
+    }
+}
+
+/// Records repeat a few thousand terms, and normalising is the costly step.
+#[derive(Default)]
+pub(crate) struct Cache {
+    known: HashMap<Term, Arc<Derived>>,
+    bytes: usize,
+}
+
+impl Cache {
+    /// It must be given the same rule each time.
+    pub(crate) fn derive(&mut self, rule: &Rule, term: &Term) -> Arc<Derived> {
+        if let Some(derived) = self.known.get(term) {
+            return Arc::clone(derived);
+        }
+        let derived = Arc::new(rule.derive(term));
+        if term.weight() <= LONGEST_TEXT {
+            if self.bytes > CACHE_BYTES {
+                *self = Self::default();
+            }
+            let entries = 3 + derived.keywords.len() + derived.kin.len();
+            self.bytes += 3 * term.weight() + CACHE_ENTRY_BYTES * entries;
+            self.known.insert(term.clone(), Arc::clone(&derived));
+        }
+        derived
+    }
+}
+
+/// Gathers one document's keywords at a time.
+pub(crate) struct Collector<'a> {
+    rule: &'a Rule,
+    cache: Cache,
+    current: Derived,
+    overfull: bool,
+}
+
+impl<'a> Collector<'a> {
+    pub(crate) fn new(rule: &'a Rule) -> Self {
+        Self { rule, cache: Cache::default(), current: Derived::default(), overfull: false }
+    }
+
+    pub(crate) fn take(&mut self, statement: &Statement) {
+        for patient in &statement.patients {
+            match normalise(&self.rule.patient(patient)) {
+                Ok(keyword) => self.insert(&keyword),
+                Err(_) => self.current.too_long = true,
+            }
+        }
+        // A reader stops gathering once a statement has this many.
+        self.overfull |= !Limit::Keywords.allows(statement.terms.len() / 2);
+        for term in &statement.terms {
+            if self.overfull {
+                break;
+            }
+            let derived = self.cache.derive(self.rule, term);
+            self.current.too_long |= derived.too_long;
+            self.current.kin.extend(derived.kin.iter().cloned());
+            derived.keywords.iter().for_each(|keyword| self.insert(keyword));
+        }
+    }
+
+    fn insert(&mut self, keyword: &Keyword) {
+        if !self.overfull && !self.rule.exclude.contains(keyword) {
+            self.current.keywords.insert(keyword.clone());
+            self.overfull = !Limit::Keywords.allows(self.current.keywords.len());
+        }
+    }
+
+    /// Ends the document, which also gets the keywords that the manifest has `listed`.
+    pub(crate) fn finish(&mut self, listed: &[Keyword]) -> Result<Derived, Problem> {
+        self.rule.always.iter().chain(listed).for_each(|keyword| self.insert(keyword));
+        if self.overfull {
+            return Err(Problem::Over(Limit::Keywords));
+        }
+        Ok(std::mem::take(&mut self.current))
+    }
+}

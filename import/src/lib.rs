@@ -1,0 +1,58 @@
+//! Reads health records: into documents and keywords for an upload, and back into patients and
+//! dates for a search. Programs use it as `tracedoor_client::import`, and only that is stable.
+//!
+//! Each format's reader yields statements: codes and texts, with a patient and a date. One rule
+//! turns those into keywords. `docs/importing.md` describes the formats, the names and the limits.
+
+#![warn(missing_docs)]
+
+mod archive;
+mod cda;
+mod codes;
+mod date;
+mod dicom;
+mod document;
+mod encoding;
+mod error;
+mod fhir;
+mod format;
+mod hl7;
+mod import;
+mod input;
+mod keywords;
+mod limit;
+mod list;
+mod manifest;
+mod names;
+mod namesakes;
+mod note;
+mod options;
+mod parents;
+mod pass;
+mod spelling;
+mod statement;
+mod stored;
+mod summary;
+mod systems;
+mod table;
+#[cfg(test)]
+mod tests;
+mod text;
+mod value_set;
+mod walk;
+mod xml;
+
+pub use date::{Date, When};
+pub use document::{Content, Document};
+pub use error::{Error, Private, Problem};
+pub use import::Import;
+pub use limit::Limit;
+pub use list::{dated_keywords, keyword_list};
+pub use names::sources_of;
+pub use note::{NoteKind, SkipReason};
+pub use options::Options;
+pub use spelling::aliases;
+pub use statement::Patient;
+pub use stored::{Examiner, Mention};
+pub use summary::{Family, Note, Skip, Summary};
+pub use value_set::value_set;

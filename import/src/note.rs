@@ -1,0 +1,168 @@
+//! What the owner is told of a file that did not stop the import.
+
+use std::fmt;
+
+/// Why something is left out. It displays as a short phrase.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SkipReason {
+    /// A resource, row or listed file that gives no keyword.
+    NoKeyword,
+    /// JSON that is not a FHIR resource.
+    NotFhir,
+    /// A file of a kind that has no keywords of its own.
+    NoKeywordGiven,
+    /// A table, when no columns were chosen.
+    NoColumnsChosen,
+    /// A table in a folder that lacks this column.
+    MissingColumn(String),
+    /// A table, NDJSON file or archive with nothing in it.
+    Empty,
+    /// A pipe, socket or device in a folder.
+    NotAFile,
+    /// A sheet that its workbook does not show.
+    HiddenSheet,
+}
+
+/// Something about a file that did not stop the import. It displays as a short phrase.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoteKind {
+    /// The file is not Unicode, and looks Western European.
+    ReadAsWindows1252,
+    /// This many lines of text above a table's header are in no document.
+    LinesAboveHeader(u64),
+    /// This many documents have a text that is too long to be a keyword.
+    LongTexts(u64),
+    /// The file could be read, but `--keyword` or the manifest names it.
+    TakenWhole,
+    /// This many references to a patient or a medication lead to none in the upload, or to several.
+    DanglingReferences(u64),
+    /// This many ids are those of another person too: at another server, or with another birth date.
+    SharedIds(u64),
+    /// This many lines are no data, such as a repeated header, a rule, a footer or a total.
+    NotRows(u64),
+    /// This many quotes that would have joined rows into one cell were read as plain characters.
+    StrayQuotes(u64),
+    /// This many quoted cells hold lines that look like rows.
+    RowsInCells(u64),
+    /// This many rows end in more separators than the header.
+    TrailingSeparators(u64),
+    /// This many cells hold a marker such as `NULL`, and give no keyword.
+    NullCells(u64),
+    /// This many codes were written as a spreadsheet does, and also give their plain form.
+    MendedCodes(u64),
+    /// This many codes have lost digits in a spreadsheet, or have become dates.
+    MangledCodes(u64),
+    /// This many dates could be read in more than one way.
+    AmbiguousDates(u64),
+    /// This many rows have no date in the column that was named for it.
+    UndatedRows(u64),
+    /// This many rows have no patient in the column that was named for it.
+    UnplacedRows(u64),
+    /// This many of the chosen columns seem to hold names, addresses or birth dates.
+    PersonalColumns(u64),
+    /// A search would not find the patient's or the date's column by itself.
+    UnusualColumns,
+}
+
+impl fmt::Display for SkipReason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NoKeyword => "no keyword",
+            Self::NotFhir => "not FHIR, so no keyword (use --keyword or --manifest)",
+            Self::NoKeywordGiven => "no keyword (use --keyword or --manifest)",
+            Self::NoColumnsChosen => "no keyword (use --columns, --keyword or --manifest)",
+            Self::MissingColumn(column) => return write!(f, "no column {column:?}"),
+            Self::Empty => "no rows",
+            Self::NotAFile => "not a regular file",
+            Self::HiddenSheet => "a hidden sheet (unhide it to upload it)",
+        })
+    }
+}
+
+impl fmt::Display for NoteKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::ReadAsWindows1252 => {
+                f.write_str("read as Windows-1252 (use --encoding if it is another code page)")
+            }
+            Self::LinesAboveHeader(count) => write!(f, "{count} line(s) above the header left out"),
+            Self::LongTexts(count) => write!(
+                f,
+                "{count} document(s) with a text too long to be a keyword (--words indexes its words)"
+            ),
+            Self::TakenWhole => f.write_str(
+                "taken whole, since --keyword or the manifest names it (--look-inside reads it)",
+            ),
+            Self::DanglingReferences(count) => write!(
+                f,
+                "{count} reference(s) to a patient or medication lead nowhere (upload the file that has it in the same command)"
+            ),
+            Self::SharedIds(count) => write!(
+                f,
+                "{count} patient id(s) also stand for someone else, so one key opens both (upload each server's or hospital's files apart, with a --patient-base of its own)"
+            ),
+            Self::NotRows(count) => write!(
+                f,
+                "{count} line(s) left out as no data, such as a repeated header, a footer or a total"
+            ),
+            Self::StrayQuotes(count) => {
+                write!(f, "{count} stray quote(s) read as text, so that no rows are joined")
+            }
+            Self::RowsInCells(count) => write!(
+                f,
+                "{count} quoted cell(s) hold lines that look like rows (check for a stray quote)"
+            ),
+            Self::TrailingSeparators(count) => write!(
+                f,
+                "{count} row(s) have empty cells past the header's end (check that no cell holds the separator)"
+            ),
+            Self::NullCells(count) => {
+                write!(f, "{count} cell(s) such as NULL or NA give no keyword")
+            }
+            Self::MendedCodes(count) => {
+                write!(f, "{count} code(s) written like 201826.0 also give the plain code")
+            }
+            Self::MangledCodes(count) => write!(
+                f,
+                "{count} code(s) look spoilt by a spreadsheet, like 8.8E+17 or 2-Jan (export that column as text)"
+            ),
+            Self::AmbiguousDates(count) => write!(
+                f,
+                "{count} date(s) like 03/04/2024 or 45385 could be more than one day, and count as none (export them as 2024-04-03)"
+            ),
+            Self::UndatedRows(count) => write!(f, "{count} row(s) have no date in --date-column"),
+            Self::UnplacedRows(count) => {
+                write!(f, "{count} row(s) have no patient in --patient-column")
+            }
+            Self::PersonalColumns(count) => write!(
+                f,
+                "{count} of the --columns seem to hold names, addresses or birth dates, by which any user could then search (leave them out)"
+            ),
+            Self::UnusualColumns => f.write_str(
+                "a search needs the same --patient-column and --date-column (or rename them to patient and date)",
+            ),
+        }
+    }
+}
+
+/// Makes a note of its count.
+type Counted = fn(u64) -> NoteKind;
+
+/// One file's notes, while they are counted.
+#[derive(Default)]
+pub(crate) struct Notes(Vec<(Counted, u64)>);
+
+impl Notes {
+    pub(crate) fn add(&mut self, kind: Counted, count: u64) {
+        match self.0.iter_mut().find(|(known, _)| known(0) == kind(0)) {
+            Some((_, sum)) => *sum += count,
+            None => self.0.extend((count > 0).then_some((kind, count))),
+        }
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = NoteKind> {
+        self.0.iter().map(|(kind, count)| kind(*count))
+    }
+}

@@ -1,0 +1,38 @@
+//! What an owner chooses.
+
+use std::path::PathBuf;
+
+use tracedoor_crypto::Keyword;
+
+/// How files become documents, and where their keywords come from.
+#[derive(Debug, Default, Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// Makes a document of each resource of a FHIR Bundle.
+    pub split: bool,
+    /// Makes a document of each row of a table, with these columns' cells as its keywords.
+    pub columns: Vec<String>,
+    /// A table of `path` and `keywords`. The files that it lists are taken whole.
+    pub manifest: Option<PathBuf>,
+    /// Keywords for every document.
+    pub keywords: Vec<Keyword>,
+    /// Keywords for no document.
+    pub exclude: Vec<Keyword>,
+    /// Also indexes each word of a display text or cell.
+    pub words: bool,
+    /// The code page of text that is not Unicode, such as `windows-1251`.
+    pub encoding: Option<String>,
+    /// Reads archives, workbooks, HL7 v2, XML, DICOM and JSON arrays even if [`Self::keywords`] or
+    /// the manifest names them. Otherwise those are taken whole, with just the keywords given.
+    pub look_inside: bool,
+    /// Makes patients' keywords `BASE/Patient/ID`, in place of `Patient/ID`.
+    pub patient_base: Option<String>,
+    /// The column of a table that gives each row its patient's keyword.
+    pub patient_column: Option<String>,
+    /// The column of a table with each row's clinical date. The summary counts rows without one.
+    pub date_column: Option<String>,
+    /// Also gives ICD-10, ICD-9 and ATC codes their families, such as `E11*`.
+    pub families: bool,
+    /// A table of `code` and `parent`. Its codes also get `CODE*`, for themselves and all above them.
+    pub parents: Option<PathBuf>,
+}

@@ -1,0 +1,56 @@
+//! A tree of codes that the owner supplies.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use tracedoor_crypto::Keyword;
+
+use crate::encoding::{self, CodePage};
+use crate::error::{Error, Problem};
+use crate::input::Input;
+use crate::limit::Limit;
+use crate::note::NoteKind;
+use crate::spelling::listed;
+use crate::table::{Table, cell};
+
+/// Each code's parents. A code may have several, and a loop does no harm.
+#[derive(Default)]
+pub(crate) struct Parents(HashMap<Keyword, Vec<Keyword>>);
+
+impl Parents {
+    pub(crate) fn read(path: &Path, code_page: CodePage) -> Result<(Self, Vec<NoteKind>), Error> {
+        let (file, guess) = encoding::text_file(Input::at(path)?, code_page)?;
+        let (mut table, mut tree, mut rows) =
+            (Table::open(file, &["code", "parent"])?, Self::default(), 0);
+        while table.advance()? {
+            rows += 1;
+            if !Limit::Parents.allows(rows) {
+                return Err(table.error(Problem::Over(Limit::Parents)));
+            }
+            let read = |index| listed(&cell::plain(table.cell(index))).map_err(|p| table.error(p));
+            let (code, parent) = (read(0)?, read(1)?);
+            if let Some(parent) = &parent {
+                tree.0.entry(parent.clone()).or_default();
+            }
+            if let Some(code) = code {
+                tree.0.entry(code).or_default().extend(parent);
+            }
+        }
+        if tree.0.is_empty() {
+            return Err(Problem::Empty.in_file(path));
+        }
+        Ok((tree, guess.into_iter().chain(table.notes()).collect()))
+    }
+
+    /// The code and all above it, if it is in the tree. It stops once they are too many for a document.
+    pub(crate) fn lineage(&self, code: &Keyword) -> HashSet<&Keyword> {
+        let mut next = Vec::from_iter(self.0.get_key_value(code).map(|(code, _)| code));
+        let mut found = HashSet::new();
+        while let Some(code) = next.pop().filter(|_| Limit::Keywords.allows(found.len())) {
+            if found.insert(code) {
+                next.extend(self.0.get(code).into_iter().flatten());
+            }
+        }
+        found
+    }
+}

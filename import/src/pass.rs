@@ -1,0 +1,356 @@
+//! One pass over an upload's files: decides what each is, and makes its documents.
+
+mod packed;
+mod resources;
+mod rows;
+
+use std::cell::Cell;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::path::Path;
+
+use tracedoor_crypto::Keyword;
+
+use crate::archive::Allowance;
+use crate::document::{Content, Document};
+use crate::encoding::{self, CodePage};
+use crate::error::{Error, Problem};
+use crate::fhir::{Index, Links, Syntax};
+use crate::format::{self, Format};
+use crate::input::{Input, Origin};
+use crate::keywords::{Collector, Kin, Rule};
+use crate::limit::Limit;
+use crate::names::{self, PART_MARK};
+use crate::namesakes::Namesakes;
+use crate::note::{NoteKind, Notes, SkipReason};
+use crate::options::Options;
+use crate::statement::Statement;
+use crate::text::{TextFile, is_among};
+use crate::walk::Source;
+use crate::{cda, dicom, hl7, xml};
+
+/// What reading a file brings.
+pub(crate) enum Event {
+    Document(Document, Vec<Kin>),
+    /// A document with no keyword, that another rule or option would have uploaded.
+    Withdrawn(Document),
+    Skipped {
+        name: String,
+        reason: SkipReason,
+    },
+    Note(NoteKind),
+    /// The file of this name is not empty, and yet gives no document.
+    Barren(String, SkipReason),
+    /// The table of this name has other rows than it would, were its stray quotes believed.
+    Recut(String),
+}
+
+/// Why a file was not read to its end.
+pub(crate) enum Stop {
+    Failed(Error),
+    /// The receiver of the events wants no more.
+    Asked,
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+/// Takes each event, with the path of its file.
+pub(crate) type Sink<'a> = &'a mut dyn FnMut(&Path, Event) -> Result<(), Stop>;
+
+/// What every pass over one upload goes by.
+pub(crate) struct Plan {
+    pub(crate) options: Options,
+    pub(crate) code_page: CodePage,
+    pub(crate) rule: Rule,
+    /// What the references that leave their own file lead to.
+    pub(crate) index: Index,
+}
+
+pub(crate) struct Pass<'p> {
+    plan: &'p Plan,
+    keywords: Collector<'p>,
+    pub(crate) links: Links,
+    /// If there is one, the pass makes no documents, and only fills it with what `links` wants.
+    pub(crate) gathered: Option<Index>,
+    namesakes: Namesakes,
+    columns: rows::Search,
+}
+
+impl<'p> Pass<'p> {
+    pub(crate) fn new(plan: &'p Plan) -> Self {
+        let (links, namesakes, columns) = Default::default();
+        Self {
+            plan,
+            keywords: Collector::new(&plan.rule),
+            links,
+            gathered: None,
+            namesakes,
+            columns,
+        }
+    }
+
+    pub(crate) fn read(
+        &mut self,
+        source: &Source,
+        progress: &dyn Fn(u64),
+        sink: Sink<'_>,
+    ) -> Result<(), Stop> {
+        let Source { path, name, size, direct, .. } = source;
+        if !source.regular {
+            sink(path, Event::Barren(name.clone(), SkipReason::NotAFile))?;
+            return sink(path, Event::Skipped { name: name.clone(), reason: SkipReason::NotAFile });
+        }
+        // Parts of a file are read twice, but progress only moves forward.
+        let furthest = Cell::new(0);
+        let progress = &|position: u64| {
+            furthest.set(furthest.get().max(position.min(*size)));
+            progress(furthest.get());
+        };
+        let file = File {
+            input: Input { path, size: *size, origin: Origin::File(progress) },
+            name,
+            whole: name,
+            direct: *direct,
+            listed: source.listed.as_deref(),
+            depth: 0,
+            allowance: &Allowance::for_size(*size),
+        };
+        source.check_unchanged()?;
+        Reader::run(self, file, sink)?;
+        Ok(source.check_unchanged()?)
+    }
+
+    /// Some tables of a folder may lack the columns, but if all do, a name is mistyped.
+    pub(crate) fn check_columns_were_found(&mut self) -> Result<(), Error> {
+        std::mem::take(&mut self.columns).conclude(&self.plan.options)
+    }
+}
+
+/// A file on disk, or in an archive.
+#[derive(Clone, Copy)]
+struct File<'a> {
+    input: Input<'a>,
+    /// How the names of its parts begin.
+    name: &'a str,
+    /// Its name if it is one document. That has the extension to go by.
+    whole: &'a str,
+    /// Named by the user, rather than found in a folder.
+    direct: bool,
+    /// Its keywords, if the manifest lists it or the archive that it is in.
+    listed: Option<&'a [Keyword]>,
+    /// How many archives it is in.
+    depth: usize,
+    allowance: &'a Allowance,
+}
+
+/// What a file has given so far.
+#[derive(Default)]
+struct Yield {
+    documents: bool,
+    /// Why something was last skipped.
+    reason: Option<SkipReason>,
+}
+
+/// A pass, at one file.
+struct Reader<'a, 'p> {
+    pass: &'a mut Pass<'p>,
+    file: File<'a>,
+    sink: Sink<'a>,
+    /// The rows, messages or resources so far.
+    parts: u64,
+    notes: Notes,
+    given: Yield,
+}
+
+impl<'a, 'p> Reader<'a, 'p> {
+    fn run(pass: &'a mut Pass<'p>, file: File<'a>, sink: Sink<'a>) -> Result<Yield, Stop> {
+        let (notes, given) = Default::default();
+        let mut reader = Self { pass, file, sink, parts: 0, notes, given };
+        reader.read()?;
+        let mut notes = std::mem::take(&mut reader.notes);
+        notes.add(NoteKind::DanglingReferences, std::mem::take(&mut reader.pass.links.dangling));
+        notes.iter().try_for_each(|kind| reader.send(Event::Note(kind)))?;
+        let Yield { documents, reason } = &reader.given;
+        if let Some(reason) = reason.clone().filter(|why| !documents && *why != SkipReason::Empty) {
+            reader.send(Event::Barren(file.name.to_owned(), reason))?;
+        }
+        Ok(reader.given)
+    }
+
+    fn options(&self) -> &'p Options {
+        &self.pass.plan.options
+    }
+
+    /// Whether only the formats that an extension has always named are to be read. A file that
+    /// the owner has given keywords by hand must not gain others unasked.
+    fn is_closed(&self) -> bool {
+        let by_hand = self.file.listed.is_some() || !self.options().keywords.is_empty();
+        by_hand && !self.options().look_inside
+    }
+
+    fn read(&mut self) -> Result<(), Stop> {
+        let (input, extension) = (self.file.input, names::extension(self.file.whole));
+        let named = Format::by_extension(&extension);
+        let found = match Format::of(input, &extension) {
+            // A file that nothing marks as a record need not be readable.
+            Err(Error::Io { .. }) if !is_among(&extension, "gz|zip|xlsx|hl7|xml|dcm") => named,
+            // What is taken whole need not be sound.
+            Err(Error::Input { .. }) if self.is_closed() => named,
+            found => found?,
+        };
+        let by_hand = self.file.listed.is_some() || self.is_closed();
+        let is_list = by_hand && named == Format::Json && format::is_list_of_resources(input)?;
+        let is_inside = found != named || is_list;
+        let format = match (is_inside && self.is_closed(), self.file.listed) {
+            (true, listed) => {
+                self.send(Event::Note(NoteKind::TakenWhole))?;
+                self.pass.columns.taken_whole(found, input.path);
+                if listed.is_some() || is_list { None } else { Some(named) }
+            }
+            (false, Some(_)) if !is_inside && self.file.depth == 0 => None,
+            (false, _) => Some(found),
+        };
+        match format {
+            Some(Format::Json) => self.resources(Syntax::Json),
+            Some(Format::FhirXml) => self.resources(Syntax::Xml),
+            Some(Format::Ndjson) => self.lines(),
+            Some(Format::Gzip) => self.gzip(),
+            Some(Format::Zip) => self.zip(),
+            _ if self.pass.gathered.is_some() => Ok(()),
+            None => self.whole(SkipReason::NoKeyword),
+            Some(Format::Hl7) => self.messages(),
+            Some(Format::Cda) => {
+                let file = self.text_file(Syntax::Xml)?;
+                cda::read(file, &mut |statement| self.take(&statement))?;
+                self.whole(SkipReason::NoKeyword)
+            }
+            Some(Format::Dicom) => {
+                self.take(&dicom::read(input, self.pass.plan.code_page)?);
+                self.whole(SkipReason::NoKeyword)
+            }
+            Some(Format::Table) => self.table(true),
+            // Excel saves "Unicode Text" as .txt, and databases export under any name.
+            Some(Format::Other) if extension == "txt" || self.file.direct => self.table(false),
+            Some(Format::Other) => self.whole(SkipReason::NoKeywordGiven),
+        }
+    }
+
+    fn text_file(&mut self, syntax: Syntax) -> Result<TextFile<'a>, Stop> {
+        let open = if syntax == Syntax::Xml { xml::text_file } else { encoding::text_file };
+        let (file, guess) = open(self.file.input, self.pass.plan.code_page)?;
+        guess.into_iter().try_for_each(|kind| self.send(Event::Note(kind)))?;
+        Ok(file)
+    }
+
+    fn messages(&mut self) -> Result<(), Stop> {
+        let mut messages = hl7::Messages::new(self.file.input, self.pass.plan.code_page)?;
+        while let Some(message) = messages.next()? {
+            hl7::read(&message.text, &mut |statement| self.take(&statement));
+            self.parts += 1;
+            let bytes = message.original.unwrap_or_else(|| message.text.into_bytes());
+            self.part(&format!("message-{}.hl7", self.parts), bytes, SkipReason::NoKeyword, None)?;
+        }
+        if self.parts == 0 {
+            return self.whole(SkipReason::NoKeywordGiven);
+        }
+        messages.notes.iter().try_for_each(|kind| self.send(Event::Note(kind)))
+    }
+
+    /// Tells a folder, or one in an archive, from the others.
+    fn folder(&self) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::default().hash_one(self.file.input.path.parent())
+    }
+
+    /// Adds a statement to the document at hand.
+    fn take(&mut self, statement: &Statement) {
+        let Pass { plan, keywords, namesakes, .. } = &mut *self.pass;
+        keywords.take(statement);
+        for patient in &statement.patients {
+            let clashes = namesakes.clashes(|| plan.rule.patient(patient), patient);
+            self.notes.add(NoteKind::SharedIds, clashes.into());
+        }
+    }
+
+    fn whole(&mut self, reason: SkipReason) -> Result<(), Stop> {
+        let input = self.file.input;
+        let content = || match input.origin {
+            Origin::File(_) => Ok(Content::File { path: input.path.to_owned(), size: input.size }),
+            _ => input.load().map(Content::Bytes),
+        };
+        self.emit(self.file.whole.to_owned(), content, reason, None)
+    }
+
+    fn part(
+        &mut self,
+        part: &str,
+        bytes: Vec<u8>,
+        reason: SkipReason,
+        line: Option<u64>,
+    ) -> Result<(), Stop> {
+        self.emit(self.name_of(part), || Ok(Content::Bytes(bytes)), reason, line)
+    }
+
+    fn name_of(&self, part: &str) -> String {
+        format!("{}{PART_MARK}{part}", self.file.name)
+    }
+
+    /// Makes a document with the keywords gathered, or skips it for `reason` if there are none.
+    fn emit(
+        &mut self,
+        name: String,
+        content: impl FnOnce() -> Result<Content, Error>,
+        reason: SkipReason,
+        line: Option<u64>,
+    ) -> Result<(), Stop> {
+        let path = self.file.input.path;
+        let fail = |problem| Error::Input { path: path.to_owned(), line, problem };
+        let derived =
+            self.pass.keywords.finish(self.file.listed.unwrap_or_default()).map_err(fail)?;
+        self.notes.add(NoteKind::LongTexts, derived.too_long.into());
+        if derived.keywords.is_empty() {
+            if reason == SkipReason::NoKeyword && self.file.depth == 0 {
+                self.withdraw(name.clone(), content()?)?;
+            }
+            return self.skip(name, reason);
+        }
+        if !Limit::Name.allows(name.len()) {
+            return Err(fail(Problem::Over(Limit::Name)).into());
+        }
+        let content = content()?;
+        if content.size() > Limit::Document.most() {
+            return Err(fail(Problem::Over(Limit::Document)).into());
+        }
+        if let Content::File { .. } = &content {
+            self.file.input.peek()?;
+        }
+        self.given.documents = true;
+        let document = Document { name, keywords: derived.keywords, content };
+        self.send(Event::Document(document, Vec::from_iter(derived.kin)))
+    }
+
+    fn withdraw(&mut self, name: String, content: Content) -> Result<(), Stop> {
+        self.send(Event::Withdrawn(Document { name, keywords: Default::default(), content }))
+    }
+
+    fn skip(&mut self, name: String, reason: SkipReason) -> Result<(), Stop> {
+        if self.given.reason.is_none() || reason != SkipReason::Empty {
+            self.given.reason = Some(reason.clone());
+        }
+        self.send(Event::Skipped { name, reason })
+    }
+
+    fn skip_file(&mut self, reason: SkipReason) -> Result<(), Stop> {
+        self.skip(self.file.name.to_owned(), reason)
+    }
+
+    fn send(&mut self, event: Event) -> Result<(), Stop> {
+        (self.sink)(self.file.input.path, event)
+    }
+
+    fn error(&self, problem: Problem) -> Stop {
+        problem.in_file(self.file.input.path).into()
+    }
+}

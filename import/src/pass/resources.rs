@@ -1,0 +1,126 @@
+//! The documents of a FHIR file.
+
+use super::{Reader, Stop};
+use crate::document::Content;
+use crate::error::Problem;
+use crate::fhir::{Outline, Scope, Source, Survey, Syntax};
+use crate::limit::Limit;
+use crate::note::SkipReason;
+use crate::text::is_blank;
+
+/// What a resource that is split out knows of where it was.
+#[derive(Clone, Copy)]
+struct Setting<'a> {
+    syntax: Syntax,
+    line: Option<u64>,
+    around: &'a Scope<'a>,
+}
+
+impl<'p> Reader<'_, 'p> {
+    fn upload(&self) -> Scope<'p> {
+        Scope { index: &self.pass.plan.index, place: self.folder(), around: None }
+    }
+
+    /// A file that holds one resource, Bundle or array.
+    pub(super) fn resources(&mut self, syntax: Syntax) -> Result<(), Stop> {
+        match self.file.input.size {
+            0 => return Err(self.error(Problem::Empty)),
+            size if size > Limit::JsonFile.most() && syntax == Syntax::Json => {
+                return Err(self.error(Problem::Over(Limit::JsonFile)));
+            }
+            _ => {}
+        }
+        let source = Source::File(self.text_file(syntax)?);
+        let setting = Setting { syntax, line: None, around: &self.upload() };
+        match self.split_or_take(source, None, setting)? {
+            Some(outline) => self.whole(why_no_keyword(&outline)),
+            None => Ok(()),
+        }
+    }
+
+    /// NDJSON.
+    pub(super) fn lines(&mut self) -> Result<(), Stop> {
+        let (file, around) = (self.text_file(Syntax::Json)?, &self.upload());
+        let (mut lines, mut text, mut is_empty) =
+            (file.lines(Limit::JsonValue)?, String::new(), true);
+        while lines.read(&mut text)? {
+            if is_blank(&text) {
+                continue;
+            }
+            (is_empty, self.parts) = (false, 0);
+            let (line, part) = (Some(lines.number()), format!("line-{}.json", lines.number()));
+            let source = Source::Part { text: &text, path: file.path(), line };
+            let outline =
+                self.split_or_take(source, None, Setting { syntax: Syntax::Json, line, around })?;
+            let bytes = std::mem::take(&mut text).into_bytes();
+            match outline {
+                Some(outline) => self.part(&part, bytes, why_no_keyword(&outline), line)?,
+                None => self.withdraw(self.name_of(&part), Content::Bytes(bytes))?,
+            }
+        }
+        if is_empty { self.skip_file(SkipReason::Empty) } else { Ok(()) }
+    }
+
+    /// Makes a document of each entry, if that is wanted and there are any. Otherwise it takes the
+    /// statements into the document at hand, and says what they came from.
+    fn split_or_take(
+        &mut self,
+        source: Source<'_>,
+        full_url: Option<&str>,
+        setting: Setting<'_>,
+    ) -> Result<Option<Outline>, Stop> {
+        let (Setting { syntax, around, .. }, folder) = (setting, self.folder());
+        if let Some(index) = &mut self.pass.gathered {
+            source
+                .walk(syntax, &mut |resource| self.pass.links.gather(&resource, folder, index))?;
+            return Ok(None);
+        }
+        let survey = Survey::of(source, syntax)?;
+        let outline = survey.outline.clone();
+        if outline.is_list && self.is_closed() {
+            return Ok(Some(outline));
+        }
+        if self.options().split && outline.has_entries() {
+            let (before, around) =
+                (self.parts, &Scope { index: &survey.index, place: 0, around: Some(around) });
+            source.entries(syntax, &mut |text, url| {
+                self.entry(text, url, Setting { around, ..setting })
+            })?;
+            if self.parts > before {
+                return Ok(None);
+            }
+        }
+        let mut links = std::mem::take(&mut self.pass.links);
+        let taken =
+            survey.statements(full_url, Some(around), &mut links, &mut |one| self.take(&one));
+        self.pass.links = links;
+        Ok(taken.map(|()| Some(outline))?)
+    }
+
+    fn entry(&mut self, text: &str, url: Option<&str>, setting: Setting<'_>) -> Result<(), Stop> {
+        let Setting { syntax, line, .. } = setting;
+        let source = Source::Part { text, path: self.file.input.path, line };
+        // An inner Bundle with nothing in it is no document.
+        let outline = self.split_or_take(source, url, setting)?;
+        let Some(outline) = outline.filter(|outline| !outline.kind.eq_ignore_ascii_case("Bundle"))
+        else {
+            self.pass.keywords.finish(&[]).map_err(|problem| self.error(problem))?;
+            return Ok(());
+        };
+        self.parts += 1;
+        // Ids may be missing or repeated, so it is the position that makes the name unique.
+        let mut part =
+            line.map_or(String::new(), |line| format!("line-{line}-")) + &self.parts.to_string();
+        for label in [&outline.kind, &outline.id].into_iter().filter(|label| !label.is_empty()) {
+            let safe = |c: char| if c.is_ascii_alphanumeric() || c == '.' { c } else { '-' };
+            part.push('-');
+            part.extend(label.chars().take(64).map(safe));
+        }
+        part += if syntax == Syntax::Xml { ".xml" } else { ".json" };
+        self.part(&part, text.into(), why_no_keyword(&outline), line)
+    }
+}
+
+fn why_no_keyword(outline: &Outline) -> SkipReason {
+    if outline.is_fhir() { SkipReason::NoKeyword } else { SkipReason::NotFhir }
+}

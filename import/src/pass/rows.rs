@@ -1,0 +1,202 @@
+//! The documents of a table, or of a workbook.
+
+use std::path::Path;
+
+use super::{Event, Reader, Stop};
+use crate::archive::Member;
+use crate::date::When;
+use crate::document::Content;
+use crate::encoding;
+use crate::error::{Error, Problem};
+use crate::format::Format;
+use crate::note::{NoteKind, SkipReason};
+use crate::options::Options;
+use crate::table::{self, Layout, Named, Row, Table, Workbook};
+use crate::text::TextFile;
+
+/// How the search for the named columns has gone.
+#[derive(Default)]
+pub(super) struct Search {
+    found: bool,
+    /// Why the first table that was passed over did not fit.
+    misfit: Option<Error>,
+    /// For the patient's column and the date's: none before any table, and Ok once one had it.
+    named: [Option<Result<(), Error>>; 2],
+}
+
+impl Search {
+    pub(super) fn taken_whole(&mut self, format: Format, path: &Path) {
+        if matches!(format, Format::Gzip | Format::Zip) {
+            self.misfit.get_or_insert_with(|| Problem::TakenWhole.in_file(path));
+        }
+    }
+
+    pub(super) fn conclude(self, options: &Options) -> Result<(), Error> {
+        if by_rows(options) && !self.found {
+            return Err(self.misfit.unwrap_or(Error::NoTable));
+        }
+        self.named.into_iter().flatten().collect()
+    }
+}
+
+fn by_rows(options: &Options) -> bool {
+    !options.columns.is_empty() || options.patient_column.is_some()
+}
+
+/// The columns by which the header is known.
+fn sought(options: &Options) -> &[String] {
+    if options.columns.is_empty() { options.patient_column.as_slice() } else { &options.columns }
+}
+
+impl Reader<'_, '_> {
+    /// `by_name` says that its extension makes it a table.
+    pub(super) fn table(&mut self, by_name: bool) -> Result<(), Stop> {
+        let options = self.options();
+        if !by_rows(options) {
+            let reason =
+                if by_name { SkipReason::NoColumnsChosen } else { SkipReason::NoKeywordGiven };
+            return self.whole(reason);
+        }
+        let opened = encoding::text_file(self.file.input, self.pass.plan.code_page)
+            .and_then(|(file, guess)| Ok((Table::open(file, sought(options))?, guess)));
+        match opened {
+            Ok((table, guess)) => {
+                guess.into_iter().try_for_each(|kind| self.send(Event::Note(kind)))?;
+                self.rows(table, "")
+            }
+            Err(error) if by_name && self.file.direct => Err(error.into()),
+            Err(error) if by_name => self.pass_over(error, self.file.name.to_owned()),
+            Err(error @ Error::Input { problem: Problem::DuplicateColumn(_), .. })
+            | Err(error @ Error::Io { .. }) => Err(error.into()),
+            Err(error) => {
+                if self.file.direct {
+                    self.pass.columns.misfit.get_or_insert(error);
+                }
+                self.whole(SkipReason::NoKeywordGiven)
+            }
+        }
+    }
+
+    /// Each sheet is a table, as in a folder.
+    pub(super) fn workbook(&mut self, members: &[Member<'_>]) -> Result<(), Stop> {
+        if self.pass.gathered.is_some() {
+            return Ok(());
+        }
+        if !by_rows(self.options()) {
+            return self.whole(SkipReason::NoColumnsChosen);
+        }
+        let (book, mut misfit, mut found) =
+            (Workbook::read(self.file.input, members)?, None, false);
+        for (number, sheet) in (1..).zip(book.sheets()) {
+            let name = self.name_of(&format!("sheet-{number}"));
+            if sheet.is_hidden() {
+                self.skip(name, SkipReason::HiddenSheet)?;
+                continue;
+            }
+            let mut path = self.file.input.path.as_os_str().to_owned();
+            path.push(format!(", sheet \"{}\"", sheet.name()));
+            let file = TextFile::utf8(sheet.input(path.as_ref()));
+            match Table::open_own(file, sought(self.options())) {
+                Ok(table) => {
+                    (found, self.parts) = (true, 0);
+                    self.rows(table, &format!("sheet-{number}-"))?;
+                }
+                Err(error) => {
+                    if let Error::Input {
+                        path,
+                        problem: problem @ Problem::MissingColumn { .. },
+                        ..
+                    } = &error
+                    {
+                        misfit.get_or_insert_with(|| problem.clone().in_file(path));
+                    }
+                    self.pass_over(error, name)?;
+                }
+            }
+        }
+        misfit.filter(|_| self.file.direct && !found).map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    /// Skips a table in which no header has the columns. Any other error stands.
+    fn pass_over(&mut self, error: Error, name: String) -> Result<(), Stop> {
+        let reason = match &error {
+            Error::Input { problem: Problem::MissingColumn { column, .. }, .. } => {
+                SkipReason::MissingColumn(column.clone())
+            }
+            Error::Input { problem: Problem::Empty, .. } => SkipReason::Empty,
+            _ => return Err(error.into()),
+        };
+        self.pass.columns.misfit.get_or_insert(error);
+        self.skip(name, reason)
+    }
+
+    fn rows(&mut self, mut table: Table<'_>, sheet: &str) -> Result<(), Stop> {
+        self.pass.columns.found = true;
+        let (layout, [placed, dated]) = self.layout(&mut table);
+        let (options, mut is_empty) = (self.options(), true);
+        while let Some(row) = table.next_row()? {
+            // Whatever has a row's shape has a row's number, so that no other row's name depends on it.
+            self.parts += 1;
+            let part = format!("{sheet}row-{}.csv", self.parts);
+            if row == Row::Furniture || table.is_total() {
+                table.notes.add(NoteKind::NotRows, u64::from(row == Row::Data));
+                self.withdraw(self.name_of(&part), Content::Bytes(table.to_csv()))?;
+                continue;
+            }
+            let mut statement = table.read(&layout);
+            statement.patients.retain(|_| placed);
+            let unplaced = options.patient_column.is_some() && statement.patients.is_empty();
+            table.notes.add(NoteKind::UnplacedRows, unplaced.into());
+            let is_keyword = layout.date.is_some_and(|column| table.wanted().contains(&column));
+            match statement.date {
+                _ if options.date_column.is_none() => {}
+                When::On(_) if dated => {}
+                When::Ambiguous if dated => {
+                    table.notes.add(NoteKind::AmbiguousDates, (!is_keyword).into())
+                }
+                _ => table.notes.add(NoteKind::UndatedRows, 1),
+            }
+            is_empty = false;
+            self.take(&statement);
+            self.part(&part, table.to_csv(), SkipReason::NoKeyword, table.line())?;
+        }
+        for kind in table.notes() {
+            if let NoteKind::StrayQuotes(_) = kind {
+                self.send(Event::Recut(self.file.name.to_owned()))?;
+            }
+            self.send(Event::Note(kind))?;
+        }
+        if is_empty { self.skip_file(SkipReason::Empty) } else { Ok(()) }
+    }
+
+    /// Also says whether the table has the column that was named for the patient, and for the date.
+    fn layout(&mut self, table: &mut Table<'_>) -> (Layout, [bool; 2]) {
+        let (options, header) = (self.options(), table.header());
+        let names = [options.patient_column.as_deref(), options.date_column.as_deref()];
+        let wanted = if options.columns.is_empty() { &[] } else { table.wanted() };
+        let layout = Layout::new(
+            self.file.whole,
+            header,
+            wanted,
+            Named { patient: names[0], date: names[1] },
+        );
+
+        let found = names.map(|name| name.and_then(|name| Layout::position(header, name)));
+        for ((name, found), outcome) in names.iter().zip(found).zip(&mut self.pass.columns.named) {
+            match (name, found) {
+                (_, Some(_)) => *outcome = Some(Ok(())),
+                (Some(name), None) if outcome.is_none() => {
+                    *outcome =
+                        Some(Err(table::missing(name, header).in_file(self.file.input.path)));
+                }
+                _ => {}
+            }
+        }
+        let usual = Layout::new(self.file.whole, header, &[], Named::default());
+        let mut pairs = found.into_iter().zip([usual.patient, usual.date]);
+        let unusual = pairs.any(|(named, usual)| named.is_some() && named != usual);
+        table.notes.add(|_| NoteKind::UnusualColumns, unusual.into());
+        table.notes.add(NoteKind::PersonalColumns, layout.personal_columns());
+        (layout, found.map(|column| column.is_some()))
+    }
+}

@@ -1,0 +1,106 @@
+use super::archives::zip;
+use super::*;
+
+const STYLES: &str = r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0000"/>
+<numFmt numFmtId="165" formatCode="[$-409]dd\.mm\.yyyy;@"/><numFmt numFmtId="166" formatCode="0.0 &quot;days&quot;"/></numFmts>
+<cellStyleXfs><xf numFmtId="14"/></cellStyleXfs>
+<cellXfs><xf/><xf numFmtId="164"/><xf numFmtId="165"/><xf numFmtId="22"/><xf numFmtId="166"/></cellXfs></styleSheet>"#;
+
+/// `sheets` are each one's attributes and rows.
+pub(super) fn book(sheets: &[(&str, &str)], texts: &str) -> Vec<u8> {
+    let link = |id, kind, to| format!(r#"<Relationship Id="{id}" Type="x/{kind}" Target="{to}"/>"#);
+    let mut links = link("t".into(), "sharedStrings", "t.xml".to_owned())
+        + &link("s".into(), "styles", "/xl/s.xml".into());
+    let (mut tabs, mut parts) = (String::new(), Vec::new());
+    for (n, (attributes, rows)) in sheets.iter().enumerate() {
+        links += &link(n.to_string(), "worksheet", format!("{n}.xml"));
+        tabs += &format!(r#"<sheet name="Tab {n}" r:id="{n}" {attributes}/>"#);
+        parts.push((
+            format!("xl/{n}.xml"),
+            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+        ));
+    }
+    parts.extend([
+        ("xl/workbook.xml".into(), format!("<workbook><sheets>{tabs}</sheets></workbook>")),
+        ("xl/_rels/workbook.xml.rels".into(), format!("<Relationships>{links}</Relationships>")),
+        ("xl/t.xml".into(), format!("<sst>{texts}</sst>")),
+        ("xl/s.xml".into(), STYLES.into()),
+    ]);
+    zip(&Vec::from_iter(parts.iter().map(|(name, text)| (name.as_str(), text.as_bytes()))))
+}
+
+pub(super) fn rows(rows: &[&[&str]]) -> String {
+    let cell = |text| format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#);
+    rows.iter()
+        .map(|row| format!("<row>{}</row>", String::from_iter(row.iter().map(cell))))
+        .collect()
+}
+
+pub(super) fn of_texts(texts: &[&[&str]]) -> Vec<u8> {
+    book(&[("", &rows(texts))], "")
+}
+
+#[test]
+fn a_sheet_gives_the_rows_of_the_same_table_in_csv() {
+    let csv = "Ward 4\n\nid,code,note\n1,E11.9,\"a, \"\"b\"\"\n2,x,y\"\n2,gout,\nTotal,,3\n";
+    let sheet = of_texts(&[
+        &["Ward 4"],
+        &[],
+        &["id", "code", "note"],
+        &["1", "E11.9", "a, \"b\"\n2,x,y"],
+        &["2", "gout"],
+        &["Total", "", "3"],
+    ]);
+    let folder = Folder::of("t.XLSX", sheet);
+    let all = folder.read(&columns("code"));
+    assert_eq!(names(&all), ["t.XLSX#sheet-1-row-1.csv", "t.XLSX#sheet-1-row-2.csv"]);
+    assert_eq!(text(&all[0]), "id,code,note\n1,E11.9,\"a, \"\"b\"\"\n2,x,y\"\n");
+    let clean = Folder::of("t.csv", csv.replace("\n2,x,y", ""));
+    assert_eq!(text(&all[1]), text(&clean.read(&columns("code"))[1]));
+    assert_eq!(folder.found(&columns("code")), clean.found(&columns("code")));
+    assert_eq!(folder.notes(&columns("code")), clean.notes(&columns("code")));
+}
+
+#[test]
+fn a_cell_is_read_as_excel_shows_it() {
+    let cells = [
+        (r#"t="s"><v>1</v>"#, "Gout & more"),
+        ("><v>9.1302008E7</v>", "91302008"),
+        ("><f>A1</f><v>428.10000000000002</v>", "428.1"),
+        ("><v>8.82784691000119E+17</v>", "8.8278469100012E+17"),
+        (r#"s="1"><v>71</v>"#, "0071"),
+        (r#"s="2"><v>45375</v>"#, "2024-03-24"),
+        (r#"s="3"><v>45375.5</v>"#, "2024-03-24T12:00:00"),
+        (r#"s="4"><v>3</v>"#, "3"),
+        (r#"t="b"><v>1</v>"#, "TRUE"),
+    ];
+    let texts = "<si><t>code</t></si><si><r><t>Gout </t></r><r><t>&amp; more</t></r><rPh><t>x</t></rPh></si>";
+    let body =
+        String::from_iter(cells.map(|(cell, _)| format!(r#"<row><c r="B9" {cell}</c></row>"#)));
+    let sheet = format!(r#"<row><c r="B1" t="s"><v>0</v></c></row>{body}"#);
+    let all = Folder::of("t.xlsx", book(&[("", &sheet)], texts)).read(&columns("code"));
+    assert_eq!(
+        Vec::from_iter(all.iter().map(text)),
+        cells.map(|(_, shown)| format!(",code\n,{shown}\n"))
+    );
+}
+
+#[test]
+fn each_shown_sheet_with_the_columns_is_read_and_the_others_are_reported() {
+    let (table, other) = (rows(&[&["code"], &["a"]]), rows(&[&["Read me"]]));
+    let sheets = [("", other.as_str()), ("", &table), ("state='hidden'", &table), ("", &table)];
+    let folder = Folder::of("t.xlsx", book(&sheets, ""));
+    let import = folder.scan(&columns("code")).unwrap();
+    assert_eq!(
+        names(&documents(&import)),
+        ["t.xlsx#sheet-2-row-1.csv", "t.xlsx#sheet-4-row-1.csv"]
+    );
+    assert_eq!(
+        skips(&import),
+        [(SkipReason::MissingColumn("code".into()), 1), (SkipReason::HiddenSheet, 1)]
+    );
+    let message = folder.scan(&columns("dx")).unwrap_err().to_string();
+    assert!(message.contains("sheet \"Tab 0\"") && message.contains("has no column"), "{message}");
+    let by_hand = Options { columns: vec!["code".into()], ..tagged("k") };
+    assert_eq!(folder.refusal(&by_hand).1, Problem::TakenWhole);
+}
