@@ -2,6 +2,7 @@
 
 mod amend;
 mod chart;
+mod cohort;
 mod growth;
 mod lab;
 mod large;
@@ -64,6 +65,8 @@ enum Suite {
     Ledger,
     /// Uploads and searches
     Search,
+    /// Finding patients in many small documents
+    Cohort,
     /// What a long ledger and many users cost
     Growth,
     /// How long an amendment takes, and how long searches pause for it
@@ -152,6 +155,7 @@ impl Bench {
                 search::scattered(run).await?;
                 large::measure(run).await?;
             }
+            Suite::Cohort => cohort::measure(run).await?,
             Suite::Amend => amend::measure(run).await?,
             Suite::Policy => policy::measure(run).await?,
             Suite::Growth | Suite::All => growth::measure(run).await?,

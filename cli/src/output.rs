@@ -94,6 +94,10 @@ pub(crate) fn warn(message: impl Display) {
     ));
 }
 
+pub(crate) fn note(message: impl Display) {
+    drop(writeln!(anstream::stderr(), "{BOLD}note:{BOLD:#} {}", Text(&message.to_string())));
+}
+
 /// Names the members that were caught lying, whether or not the work could go on without them.
 pub(crate) fn naming_liars<T>(network: &Network, outcome: T) -> T {
     for caught in network.misconduct() {

@@ -9,5 +9,5 @@ pub(crate) use tracedoor_import::sources_of;
 pub use tracedoor_import::{Content, Document, aliases, dated_keywords};
 pub use tracedoor_import::{
     Error, Family, Import, Limit, Note, NoteKind, Options, Problem, Skip, SkipReason, Summary,
-    keyword_list,
+    keyword_list, value_set,
 };

@@ -6,7 +6,7 @@
 //! |---|---|---|
 //! | anyone invited | [`join()`] | |
 //! | a data owner | [`Owner`] | uploads an [`import::Import`], lists and erases |
-//! | a user | [`User`] | searches, and saves what it finds |
+//! | a user | [`User`] | searches for documents or patients, and saves what it finds |
 //! | the CA's operator | [`Authority`] | invites and revokes |
 //! | a tracer | [`Tracer`] | requests, approves and opens traces |
 //! | any of them | [`Network`], [`Profile`] | reads the status and the ledger, and whose a home is |
@@ -25,6 +25,21 @@
 //! let question = Question::of(Keyword::new("Sepsis")?);
 //! let answer = user.search(&question, SearchOptions::default()).await?;
 //! user.save(&answer.documents, "found".as_ref(), |_| {}).await?;
+//! # Ok(()) }
+//! ```
+//!
+//! To find patients rather than documents:
+//!
+//! ```no_run
+//! use tracedoor_client::{Criteria, Filter, SearchOptions, User};
+//!
+//! # async fn cohort(user: User) -> Result<(), Box<dyn std::error::Error>> {
+//! let mut criteria = Criteria::of(vec![vec!["E11*".parse()?], vec!["860975".parse()?]]);
+//! (criteria.not, criteria.per_patient) = (vec!["N18*".parse()?], true);
+//! let mut filter = Filter::default();
+//! filter.since = Some("2020".parse()?);
+//! let answer = user.gather(&criteria, SearchOptions::default(), |_| {}).await?;
+//! let patients = user.examine(&answer, &filter, |_| {}).await?.patients;
 //! # Ok(()) }
 //! ```
 
@@ -78,7 +93,7 @@ pub use tracedoor_crypto::{
     Keyword, KeywordError, peks::BucketBits, record::RecordId, registry::Subject,
     segment::DocumentId, setup::ChainId,
 };
-pub use tracedoor_import::Private;
+pub use tracedoor_import::{Date, Private};
 pub use tracedoor_ledger::{
     BlockHash, Entry, EntryId, Error as LedgerError, Evidence, Header, Height, Kind, Receipt,
     Refusal,
@@ -86,4 +101,7 @@ pub use tracedoor_ledger::{
     report::{Finding, Fingerprint, Irregularity, Outcome, Report, ReportError},
 };
 pub use tracer::{Case, Narrowed, Selection, Tracer};
-pub use user::{Allowance, Answer, Grant, Match, Question, SearchOptions, User};
+pub use user::{
+    Allowance, Answer, Cohort, Criteria, Filter, Grant, Match, Patient, Question, SearchOptions,
+    Sighting, Tally, User,
+};

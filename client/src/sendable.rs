@@ -63,3 +63,9 @@ const _: fn(&Authority, &Name, &Home, &Options) = |ca, name, home, options| {
     send(ca.withdraw(name));
     send(Profile::fetch(home, options));
 };
+
+const _: fn(&User, &Criteria<Keyword>, &Criteria<Grant>, &Answer) = |user, new, saved, answer| {
+    send(user.gather(new, SearchOptions::default(), |_| {}));
+    send(user.gather_with(saved, SearchOptions::default()));
+    send(user.examine(answer, &Filter::default(), |_| {}));
+};

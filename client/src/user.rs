@@ -1,6 +1,10 @@
 //! A user: asks for keys on the record, then searches with them.
 
+mod cohort;
+mod criteria;
+mod download;
 mod errand;
+mod examine;
 mod find;
 mod grant;
 mod paths;
@@ -8,12 +12,10 @@ mod postings;
 mod quota;
 mod save;
 mod shares;
+mod spool;
 mod withholding;
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::{Arc, atomic::Ordering},
-};
+use std::sync::{Arc, atomic::Ordering};
 
 use futures::{StreamExt, TryStreamExt};
 use rand::{rngs::OsRng, seq::SliceRandom};
@@ -27,52 +29,18 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::SegmentId;
 
+pub use cohort::{Cohort, Filter, Patient, Sighting, Tally};
+pub use criteria::{Criteria, Question};
 pub use grant::Grant;
 pub use quota::Allowance;
 
-use self::{errand::Errand, quota::Count};
+use self::{
+    criteria::{Marks, Plan},
+    errand::Errand,
+    find::Quest,
+    quota::Count,
+};
 use crate::{Error, Faults, Network, Options};
-
-/// What to look for, as [`Keyword`]s or as the [`Grant`]s for them.
-#[derive(Debug, Clone)]
-pub struct Question<T> {
-    /// A document must have all of these,
-    pub all: Vec<T>,
-    /// at least one of these, if there are any,
-    pub any: Vec<T>,
-    /// and none of these.
-    pub not: Vec<T>,
-}
-
-impl<T> Question<T> {
-    /// The most keywords in one question.
-    pub const MAX_KEYWORDS: usize = 256;
-
-    /// Every document with this keyword.
-    pub fn of(keyword: T) -> Self {
-        Self { all: vec![keyword], any: Vec::new(), not: Vec::new() }
-    }
-
-    fn terms(&self) -> impl Iterator<Item = &T> {
-        self.all.iter().chain(&self.any).chain(&self.not)
-    }
-
-    fn map<U>(&self, f: impl Fn(&T) -> U) -> Question<U> {
-        let [all, any, not] = [&self.all, &self.any, &self.not].map(|t| t.iter().map(&f).collect());
-        Question { all, any, not }
-    }
-
-    fn check(&self) -> Result<(), Error> {
-        if self.all.is_empty() && self.any.is_empty() {
-            Err(Error::invalid("a search needs a keyword to find, besides those to leave out"))
-        } else if self.terms().count() > Self::MAX_KEYWORDS {
-            let most = Self::MAX_KEYWORDS;
-            Err(Error::invalid(format!("a search takes up to {most} keywords: split it up")))
-        } else {
-            Ok(())
-        }
-    }
-}
 
 /// How much to ask of the storage servers.
 #[derive(Debug, Clone, Copy, Default)]
@@ -107,6 +75,7 @@ pub struct Answer {
     pub written_off: Vec<Name>,
     /// How many more matches were sealed after these keys' period. A new record opens them.
     pub newer: usize,
+    plan: Plan,
 }
 
 /// A document that a search found, with the key that opens it.
@@ -128,6 +97,9 @@ pub struct Match {
     /// The hash of its sealed content, proved against the ledger.
     #[serde(skip)]
     sealed: Digest,
+    /// Which of the question's keywords it is under.
+    #[serde(skip)]
+    under: Marks,
 }
 
 impl std::fmt::Debug for Match {
@@ -186,21 +158,40 @@ impl User {
         question: &Question<Keyword>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        question.check()?;
+        self.gather(&question.into(), options, |_| {}).await
+    }
+
+    /// [`Self::search`], for groups, owners and patients. `progress` is told of two steps for each
+    /// distinct keyword: its record, and its search.
+    pub async fn gather(
+        &self,
+        criteria: &Criteria<Keyword>,
+        options: SearchOptions,
+        progress: impl Fn(u64) + Send + Sync,
+    ) -> Result<Answer, Error> {
+        let (keywords, mut plan) = criteria.compile(Keyword::eq)?;
+        plan.keywords = keywords.iter().map(|keyword| Some(Keyword::clone(keyword))).collect();
         let (network, lies) = (self.network.unlinked(), self.network.lies());
         let view = network.survey_for(options).await?;
         network.require(&view, Role::Tgc, shares::TASK)?;
         network.require(&view, Role::Cs, find::TASK)?;
         network.credential().await?;
 
+        if !criteria.owners.is_empty() {
+            // A mistyped name must cost no record.
+            plan.owners = criteria.owners_in(&network.catalogue(view.catalogue()).await?)?;
+        }
+
         // In no order that the keywords, or the way they were typed, would give.
-        let mut distinct = Vec::from_iter(question.terms().collect::<BTreeSet<_>>());
-        distinct.shuffle(&mut OsRng);
-        let errand = Errand::new(&network, &self.count, distinct.len()).await?;
-        let omegas: Vec<_> =
-            distinct.iter().map(|keyword| self.vocabulary.omega(keyword)).collect();
+        let omegas = keywords.iter().map(|keyword| self.vocabulary.omega(keyword));
+        let mut omegas = Vec::from_iter(omegas.enumerate());
+        omegas.shuffle(&mut OsRng);
+        let errand = Errand::new(&network, &self.count, omegas.len()).await?;
+        let (places, omegas): (Vec<_>, Vec<_>) = omegas.into_iter().unzip();
         let grants = futures::stream::iter(omegas)
-            .map(|omega| async { errand.grant(&self.network.unlinked(), omega).await })
+            .map(|omega| async {
+                errand.grant(&self.network.unlinked(), omega).await.inspect(|_| progress(1))
+            })
             .buffered(4)
             .try_collect::<Vec<_>>();
         let (grants, _) = tokio::try_join!(grants, errand.catalogue(view.catalogue()))
@@ -208,9 +199,16 @@ impl User {
         // Those who answered may have been behind. A new record's block follows every upload.
         let latest = grants.iter().map(|(_, mark)| *mark).max_by_key(|mark| mark.count);
         let catalogue = errand.catalogue(latest.unwrap_or_default()).await?;
-        let grants: BTreeMap<_, _> = distinct.into_iter().zip(grants).collect();
-        let question = question.map(|keyword| grants[keyword].0.clone());
-        let answer = network.find(&self.vocabulary, &question, options, catalogue).await?;
+        let mut grants: Vec<_> = places.into_iter().zip(&grants).collect();
+        grants.sort_unstable_by_key(|(place, _)| *place);
+        let grants: Vec<_> = grants.into_iter().map(|(_, (grant, _))| grant).collect();
+        let quest = Quest {
+            vocabulary: &self.vocabulary,
+            grants: &grants,
+            plan: &plan,
+            progress: &progress,
+        };
+        let answer = network.find(quest, options, catalogue).await?;
         Ok(self.unless_lied_to(lies, answer))
     }
 
@@ -221,9 +219,18 @@ impl User {
         question: &Question<Grant>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        question.check()?;
+        self.gather_with(&question.into(), options).await
+    }
+
+    /// [`Self::search_with`], for groups, owners and patients.
+    pub async fn gather_with(
+        &self,
+        criteria: &Criteria<Grant>,
+        options: SearchOptions,
+    ) -> Result<Answer, Error> {
+        let (grants, mut plan) = criteria.compile(|a, b| a.record() == b.record())?;
         let (network, lies) = (self.network.unlinked(), self.network.lies());
-        if question.terms().any(|grant| grant.chain_id != network.genesis().chain()) {
+        if grants.iter().any(|grant| grant.chain_id != network.genesis().chain()) {
             return Err(Error::invalid("the trapdoor is from another network: make one here"));
         }
         let view = network.survey_for(options).await?;
@@ -235,7 +242,10 @@ impl User {
         let catalogue = network.catalogue(view.catalogue()).await?;
         let owners = catalogue.owners().values().filter(|_| stale);
         let doubtful: Vec<_> = owners.map(|owner| owner.name.clone()).collect();
-        let answer = network.find(&self.vocabulary, question, options, catalogue.into()).await?;
+        plan.owners = criteria.owners_in(&catalogue)?;
+        let quest =
+            Quest { vocabulary: &self.vocabulary, grants: &grants, plan: &plan, progress: &|_| {} };
+        let answer = network.find(quest, options, catalogue.into()).await?;
         let answer = self.unless_lied_to(lies, answer);
         Ok(if stale { Answer { verified: false, incomplete: doubtful, ..answer } } else { answer })
     }

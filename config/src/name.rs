@@ -35,7 +35,7 @@ impl fmt::Display for MemberName {
 }
 
 /// A user's or an owner's name. It has no `Display`, so that it cannot slip into a log.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Name(String);
 

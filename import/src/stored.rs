@@ -20,11 +20,14 @@ use crate::note::Notes;
 use crate::spelling::normalise;
 use crate::statement::{Patient, Statement};
 use crate::table::{Dialect, Layout, Named, Record, Table};
-use crate::text::is_blank;
+use crate::text::{CHUNK, is_blank};
 use crate::{cda, dicom, hl7, names, xml};
 
 /// Ids and dates are ASCII in any code page that was left undeclared.
 const FALLBACK: CodePage = Some(encoding_rs::WINDOWS_1252);
+
+/// What is read of a DICOM header ends long before this, unless a vendor has put images in it.
+const DICOM_BYTES: usize = 16 << 20;
 
 /// One thing that a document says under one keyword.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,8 +72,19 @@ struct Reading {
 }
 
 impl Examiner {
-    /// The most of one document that is read. Of a longer one, only a DICOM header can be.
-    pub const MOST_BYTES: usize = Limit::Unpacked.most() as usize;
+    /// So much of a document tells its format.
+    pub const HEAD_BYTES: usize = CHUNK;
+
+    /// How much of a document of this `size` is worth holding, by its `head`. A scan or a PDF of
+    /// any size thus takes little memory.
+    pub fn needs(name: &str, head: &[u8], size: u64) -> usize {
+        match Format::of(Input::memory(Path::new(name), head), &names::extension(name)) {
+            Ok(Format::Dicom) => DICOM_BYTES,
+            Ok(Format::Gzip | Format::Zip | Format::Other) | Err(_) => 0,
+            Ok(_) if size > Limit::Unpacked.most() => 0,
+            Ok(_) => size as usize,
+        }
+    }
 
     /// `keywords` has None for a saved key, which does not say what it is for.
     pub fn new(

@@ -46,3 +46,14 @@ fn the_benchmark_weighs_a_serial_and_key_periods() {
     let limits = Vec::from_iter(rows.map(|row| row["target"]["at_most"].as_f64()));
     assert_eq!(limits, [Some(0.6), Some(350.0), None]);
 }
+
+#[test]
+fn the_benchmark_weighs_a_cohort_against_searches_and_a_download() {
+    let dir = tempfile::tempdir().unwrap();
+    let report =
+        crate::harness::run(dir.path(), "bench --suite cohort --shrink 1000 --json").json();
+    let is_cohort =
+        |row: &&serde_json::Value| row["name"].as_str().unwrap().starts_with("Cohort over 100 ");
+    let row = report["rows"].as_array().unwrap().iter().find(is_cohort).unwrap();
+    assert_eq!(row["target"]["at_most"], 2.0);
+}

@@ -12,6 +12,7 @@ mod bench;
 mod ca;
 mod ceremony;
 mod choosing;
+mod cohorts;
 mod decoders;
 mod dishonest;
 #[cfg(target_os = "linux")]

@@ -10,12 +10,17 @@ use std::{
 use rand::{rngs::OsRng, seq::SliceRandom};
 use tokio::time::{Instant, timeout_at};
 use tracedoor_config::{MemberId, Role};
-use tracedoor_crypto::{VocabularyKey, peks::OwnerId, segment::DocumentId};
+use tracedoor_crypto::{
+    VocabularyKey,
+    peks::OwnerId,
+    segment::{DocumentId, DocumentKey},
+};
 use tracedoor_ledger::Catalogue;
 
 use super::{
-    Answer, Grant, Match, Question, SearchOptions,
-    postings::{Documents, Lookup, Reading, unite},
+    Answer, Grant, Match, SearchOptions,
+    criteria::{Marks, Plan},
+    postings::{Documents, Lookup, Place, Reading, unite},
     withholding::{Given, WrittenOff},
 };
 use crate::{
@@ -29,18 +34,29 @@ const PAUSES: [Duration; 3] =
 /// How long other servers get to add to a whole answer from the segments that are written off.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// Which list of a [`Question`] a keyword is in.
+/// A question, with the keys for it.
 #[derive(Clone, Copy)]
-enum Clause {
-    All,
-    Any,
-    Not,
+pub(super) struct Quest<'a> {
+    pub(super) vocabulary: &'a VocabularyKey,
+    /// In the order of the plan's keywords.
+    pub(super) grants: &'a [&'a Grant],
+    pub(super) plan: &'a Plan,
+    /// Told of each keyword that has been looked up.
+    pub(super) progress: &'a (dyn Fn(u64) + Sync),
+}
+
+/// A document that is under some keyword.
+#[derive(Default)]
+struct Hit {
+    /// None if it was sealed after the period of those keywords' keys.
+    key: Option<DocumentKey>,
+    under: Marks,
 }
 
 /// One try at a search.
 struct Attempt<'a> {
     network: &'a Network,
-    vocabulary: &'a VocabularyKey,
+    quest: Quest<'a>,
     catalogue: Arc<Catalogue>,
     options: SearchOptions,
     faults: BTreeMap<MemberId, Fault>,
@@ -59,8 +75,7 @@ impl Network {
 
     pub(super) async fn find(
         &self,
-        vocabulary: &VocabularyKey,
-        question: &Question<Grant>,
+        quest: Quest<'_>,
         mut options: SearchOptions,
         mut catalogue: Arc<Catalogue>,
     ) -> Result<Answer, Error> {
@@ -68,7 +83,7 @@ impl Network {
         loop {
             let mut attempt = Attempt {
                 network: self,
-                vocabulary,
+                quest,
                 catalogue: catalogue.clone(),
                 options,
                 faults: BTreeMap::new(),
@@ -76,7 +91,7 @@ impl Network {
                 suspect: false,
                 session_used: false,
             };
-            match attempt.run(question).await {
+            match attempt.run().await {
                 // Ask again, with proofs, to find out who is to blame.
                 Ok(_) if attempt.suspect && !options.verify => options.verify = true,
                 Err(error) if may_pass(&error) => {
@@ -101,14 +116,9 @@ fn may_pass(error: &Error) -> bool {
 }
 
 impl Attempt<'_> {
-    async fn run(&mut self, question: &Question<Grant>) -> Result<Answer, Error> {
-        let (kept, mut records) = (self.matches(question).await?, Vec::new());
-        for record in question.terms().map(Grant::record) {
-            if !records.contains(&record) {
-                records.push(record);
-            }
-        }
-
+    async fn run(&mut self) -> Result<Answer, Error> {
+        let (Quest { grants, plan, .. }, kept) = (self.quest, self.matches().await?);
+        self.lacking.retain(|owner| plan.covers(owner));
         let faults = self.network.named(self.faults.clone().into_iter().collect());
         let owners = owner_names(&self.catalogue);
         let incomplete: Vec<_> = self.lacking.iter().map(|id| (*owners[id]).clone()).collect();
@@ -120,13 +130,18 @@ impl Attempt<'_> {
         let verified = self.options.verify && unanswered.0.is_empty();
         let written_off = self.written_off().owners;
         Ok(Answer {
-            records,
-            newer: kept.values().filter(|key| key.is_none()).count(),
+            records: grants.iter().map(|grant| grant.record()).collect(),
+            plan: plan.clone(),
+            newer: kept.values().filter(|hit| hit.key.is_none()).count(),
             documents: self.describe(kept).await?,
             verified,
             unanswered,
             incomplete,
-            written_off: written_off.iter().map(|id| (*owners[id]).clone()).collect(),
+            written_off: written_off
+                .iter()
+                .filter(|id| plan.covers(id))
+                .map(|id| (*owners[id]).clone())
+                .collect(),
         })
     }
 
@@ -135,27 +150,23 @@ impl Attempt<'_> {
     }
 
     /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
-    async fn matches(&mut self, question: &Question<Grant>) -> Result<Documents, Error> {
-        let Question { all, any, not } = question;
-        let mut terms = Vec::new();
-        for (clause, grants) in [(Clause::All, all), (Clause::Any, any), (Clause::Not, not)] {
-            terms.extend(grants.iter().map(|grant| (clause, grant)));
-        }
-        terms.shuffle(&mut OsRng);
-
-        let (mut in_all, mut in_any, mut left_out) = (None, Documents::new(), BTreeSet::new());
-        for (clause, grant) in terms {
-            let found = self.lookup(grant).await?;
-            match clause {
-                Clause::All => in_all = Some(both(found, in_all.as_ref())),
-                Clause::Any => unite(&mut in_any, found),
-                Clause::Not => left_out.extend(found.into_keys()),
+    async fn matches(&mut self) -> Result<BTreeMap<Place, Hit>, Error> {
+        let Quest { grants, plan, progress, .. } = self.quest;
+        let (mut order, mut hits) = (Vec::from_iter(0..grants.len()), BTreeMap::<_, Hit>::new());
+        order.shuffle(&mut OsRng);
+        for keyword in order {
+            for (place, key) in self.lookup(grants[keyword]).await? {
+                let hit = hits.entry(place).or_default();
+                hit.key = hit.key.take().or(key);
+                hit.under.insert(keyword);
             }
+            progress(1);
         }
-        let mut kept =
-            if any.is_empty() { in_all.unwrap_or_default() } else { both(in_any, in_all.as_ref()) };
-        kept.retain(|place, _| !left_out.contains(place));
-        Ok(kept)
+        hits.retain(|(segment, _), hit| {
+            plan.covers(&self.catalogue.segments()[*segment as usize].manifest.owner)
+                && (plan.per_patient || plan.met(hit.under) == plan.conditions())
+        });
+        Ok(hits)
     }
 
     /// One keyword's documents: from as few servers as have every segment between them or, to
@@ -166,7 +177,7 @@ impl Attempt<'_> {
         let fresh =
             std::mem::replace(&mut self.session_used, true).then(|| self.network.unlinked());
         let network = fresh.as_ref().unwrap_or(self.network);
-        let (vocabulary, verify) = (self.vocabulary, self.options.verify);
+        let (vocabulary, verify) = (self.quest.vocabulary, self.options.verify);
         let lookup = &Lookup {
             grant: grant.clone().into(),
             catalogue: self.catalogue.clone(),
@@ -217,20 +228,20 @@ impl Attempt<'_> {
         Ok(all.documents)
     }
 
-    async fn describe(&mut self, documents: Documents) -> Result<Vec<Match>, Error> {
+    async fn describe(&mut self, documents: BTreeMap<Place, Hit>) -> Result<Vec<Match>, Error> {
         let catalogue = self.catalogue.clone();
         let owners = owner_names(&catalogue);
         let mut matches = Vec::with_capacity(documents.len());
-        let mut documents = documents.into_iter().filter_map(|((segment, slot), key)| {
-            Some((&catalogue.segments()[segment as usize], slot, key?))
+        let mut documents = documents.into_iter().filter_map(|((segment, slot), hit)| {
+            Some(((&catalogue.segments()[segment as usize], slot, hit.key?), hit.under))
         });
         loop {
-            let batch: Vec<_> = documents.by_ref().take(BATCH).collect();
+            let (batch, marks): (Vec<_>, Vec<_>) = documents.by_ref().take(BATCH).unzip();
             if batch.is_empty() {
                 break;
             }
             let titles = self.network.titles(catalogue.mark().height, &batch).await?;
-            for ((segment, slot, key), title) in batch.into_iter().zip(titles) {
+            for (((segment, slot, key), title), under) in batch.into_iter().zip(titles).zip(marks) {
                 self.suspect |= title.is_none();
                 let Some(((title, sealed), owner)) = title.zip(owners.get(&segment.manifest.owner))
                 else {
@@ -238,27 +249,31 @@ impl Attempt<'_> {
                 };
                 let (id, name, size, place) =
                     (title.id, title.name, title.size, (segment.id, slot));
-                matches.push(Match { id, owner: owner.clone(), name, size, place, key, sealed });
+                matches.push(Match {
+                    id,
+                    owner: owner.clone(),
+                    name,
+                    size,
+                    place,
+                    key,
+                    sealed,
+                    under,
+                });
             }
         }
         matches.sort_unstable_by(|a, b| order(a).cmp(&order(b)));
         // A document that has gained keywords is there twice, until its old copy is erased.
-        matches.dedup_by(|a, b| order(a) == order(b));
+        matches.dedup_by(|copy, kept| {
+            let same = order(copy) == order(kept);
+            if same {
+                kept.under = kept.under.and(copy.under);
+            }
+            same
+        });
         Ok(matches)
     }
 }
 
 fn order(found: &Match) -> (&str, &str, DocumentId) {
     (found.owner.as_str(), &found.name, found.id)
-}
-
-/// `these`, narrowed to `those` if there is such a condition. Either's key opens a document.
-fn both(mut these: Documents, those: Option<&Documents>) -> Documents {
-    let Some(those) = those else { return these };
-    these.retain(|place, key| {
-        let other = those.get(place);
-        *key = key.take().or_else(|| other?.clone());
-        other.is_some()
-    });
-    these
 }

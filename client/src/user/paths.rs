@@ -32,10 +32,16 @@ impl Folder {
     }
 
     /// The document's own name if that is free, and otherwise the same with its id in it.
-    pub(super) fn spot(&mut self, name: &str, id: DocumentId, size: u64) -> io::Result<Spot> {
+    pub(super) fn spot(
+        &mut self,
+        within: &Path,
+        name: &str,
+        id: DocumentId,
+        size: u64,
+    ) -> io::Result<Spot> {
         let mut parts: Vec<_> = name.split('/').filter(|p| !p.is_empty()).map(plain).collect();
         let file = parts.pop().unwrap_or_else(|| "_".into());
-        let mut dir = PathBuf::new();
+        let mut dir = within.to_owned();
         for part in parts.iter().take(MAX_DEPTH) {
             dir = self.subfolder(&dir, part)?;
         }
@@ -46,9 +52,7 @@ impl Folder {
                 1 => format!("{stem}~{id:.8}{extension}"),
                 n => format!("{stem}~{id:.8}-{n}{extension}"),
             });
-            // Folded, since the folder may not tell upper case from lower.
-            let hash = blake3::hash(path.to_string_lossy().to_lowercase().as_bytes());
-            let mark = std::array::from_fn(|i| hash.as_bytes()[i]);
+            let mark = mark(&path);
             let spot = match self.root.join(&path).symlink_metadata() {
                 _ if self.given.contains(&mark) => continue,
                 Err(absent) if absent.kind() == io::ErrorKind::NotFound => Spot::Free(path),
@@ -64,6 +68,19 @@ impl Folder {
             return Ok(spot);
         }
         Err(io::ErrorKind::AlreadyExists.into())
+    }
+
+    /// A folder for one patient, which no other gets: `OWNER_ID`, with a hash if that could be another's.
+    pub(super) fn for_patient(&mut self, owner: &str, id: &str) -> io::Result<PathBuf> {
+        let label = format!("{owner}_{id}");
+        let mut name = plain(&label.replace(['/', '~'], "_"));
+        if name != label || owner.contains('_') || !self.given.insert(mark(name.as_ref())) {
+            name = format!(
+                "{name}~{:.16}",
+                blake3::hash(format!("{owner}\0{id}").as_bytes()).to_hex()
+            );
+        }
+        self.subfolder(Path::new(""), &name)
     }
 
     /// A real folder: a link that is there already could lead anywhere.
@@ -85,6 +102,12 @@ impl Folder {
             fs::File::open(self.root.join(path)).and_then(|f| hasher.update_reader(f).map(drop));
         read.is_ok() && DocumentId::new(name, &Bytes(hasher.finalize().into())) == id
     }
+}
+
+/// Folded, since the folder may not tell upper case from lower.
+fn mark(path: &Path) -> [u8; 16] {
+    let hash = blake3::hash(path.to_string_lossy().to_lowercase().as_bytes());
+    std::array::from_fn(|i| hash.as_bytes()[i])
 }
 
 /// One part of a path, with nothing in it that a file system, a shell or a terminal acts on.
@@ -116,7 +139,7 @@ mod tests {
     }
 
     fn save(folder: &mut Folder, name: &str, content: &str) -> String {
-        match folder.spot(name, id(name, content), content.len() as u64).unwrap() {
+        match folder.spot(Path::new(""), name, id(name, content), content.len() as u64).unwrap() {
             Spot::Free(path) => {
                 fs::write(folder.root.join(&path), content).unwrap();
                 path.display().to_string()
@@ -138,6 +161,18 @@ mod tests {
         assert!(save(folder, &format!("{}.json", "é".repeat(2000)), "1").ends_with("é.json"));
         assert_eq!(save(folder, &"d/".repeat(2000), "1").matches('/').count(), MAX_DEPTH);
         assert_eq!(fs::read_dir(outside.path()).unwrap().count(), 0);
+    }
+
+    #[test]
+    fn each_patient_has_a_folder_of_its_own_directly_below_the_root() {
+        let dir = tempfile::tempdir().unwrap();
+        let mut folder = Folder::new(dir.path());
+        let patients = [("a", "b_c"), ("a_b", "c"), ("a", "b/c"), ("a", "B_C"), ("..", "/../x")];
+        let all = patients.map(|(owner, id)| folder.for_patient(owner, id).unwrap());
+        assert_eq!(all[0], Path::new("a_b_c"));
+        assert!(all.iter().all(|path| path.components().count() == 1));
+        assert_eq!(HashSet::<_>::from_iter(all.iter().map(|path| mark(path))).len(), 5);
+        assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 5);
     }
 
     #[test]

@@ -71,9 +71,13 @@ pub(crate) fn ungrouped(cell: &str) -> Option<String> {
     grouped.then(|| cell.replace(',', ""))
 }
 
-pub(crate) fn is_code(text: &str) -> bool {
-    let fits = |byte: u8| byte.is_ascii_alphanumeric() || b".-".contains(&byte);
-    text.len() <= LONGEST_CODE && text.bytes().all(fits) && text.bytes().any(|b| b.is_ascii_digit())
+fn is_token(text: &str) -> bool {
+    text.len() <= LONGEST_CODE
+        && text.bytes().all(|b| b.is_ascii_alphanumeric() || b".-".contains(&b))
+}
+
+fn is_code(text: &str) -> bool {
+    is_token(text) && text.bytes().any(|byte| byte.is_ascii_digit())
 }
 
 /// The codes of a cell that is a list of them, and nothing else.
@@ -92,7 +96,12 @@ pub(crate) fn codes(cell: &str) -> Option<Vec<&str>> {
     let is_decimal = list
         .split_once(',')
         .is_some_and(|(whole, part)| is_number(whole) && is_number(part) && part.len() < 3);
-    if !is_decimal && pieces(&marks[..5]).all(|piece| piece.len() >= shortest && is_code(piece)) {
+    // Codes such as `HTN` have no digit, but nobody writes prose without spaces or small letters.
+    let is_terse =
+        list.contains([';', '|']) && !(list.contains(' ') && list.contains(char::is_lowercase));
+    let fits =
+        |piece: &str| piece.len() >= shortest && (is_code(piece) || (is_terse && is_token(piece)));
+    if !is_decimal && pieces(&marks[..5]).all(fits) {
         return Some(pieces(&marks[..5]).take(1 << 17).collect());
     }
     let shaped = pieces(&marks[..]).all(|piece| Scheme::by_shape(piece).is_some());

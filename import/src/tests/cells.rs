@@ -33,6 +33,10 @@ fn a_list_of_codes_gives_each_and_other_text_stays_whole() {
         expected.sort();
         assert_eq!(found("dx", list), expected.join(", "));
     }
+    assert_eq!(
+        [found("dx", "HTN; CKD"), found("dx", "a1|gout")],
+        ["ckd, htn, htn; ckd", "a1, a1|gout, gout"]
+    );
     for whole in ["gout; left", "12,5", "120/80", "type 2", "100,000", "urn:s|12"] {
         assert_eq!(found("value", whole), whole);
     }

@@ -157,6 +157,16 @@ fn what_cannot_be_read_names_nobody() {
 }
 
 #[test]
+fn little_is_held_of_a_document_that_cannot_be_read_whole() {
+    let heads = [("a.pdf", &b"%PDF-"[..]), ("a", &super::dicom::clean()), ("a.json", b"{")];
+    assert_eq!(
+        heads.map(|(name, head)| Examiner::needs(name, head, 100 << 20)),
+        [0, 16 << 20, 100 << 20]
+    );
+    assert_eq!(heads.map(|(name, head)| Examiner::needs(name, head, 1 << 30)), [0, 16 << 20, 0]);
+}
+
+#[test]
 fn a_bound_counts_whole_and_a_date_that_straddles_it_is_neither_in_nor_out() {
     let within = |[date, since, until]: [&str; 3]| {
         date.parse::<Date>().unwrap().is_within(since.parse().ok(), until.parse().ok())

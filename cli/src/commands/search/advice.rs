@@ -1,17 +1,22 @@
 //! What a search says of its keywords: before it spends records, and when it finds nothing.
 
 use std::{
-    io::{self, IsTerminal, Write},
+    io::{self, IsTerminal},
     str::FromStr,
     time::Duration,
 };
 
 use tracedoor_client::{Keyword, KeywordError, Match, import::aliases};
 
-use crate::output::{self, Text};
+use crate::output;
 
 /// How long someone at a terminal has to stop a search that looks like a mistake.
 const PAUSE: Duration = Duration::from_secs(3);
+
+/// A search says how many records it will make if they are more than the first, and gives time to
+/// stop it if they are more than the second.
+const FEW: usize = 3;
+const MANY: usize = 16;
 
 /// A keyword, and whether it was typed with an operator, which normalising would hide.
 #[derive(Clone)]
@@ -27,6 +32,12 @@ impl FromStr for Typed {
         let is_operator = |word| matches!(word, "AND" | "OR" | "NOT" | "&&" | "||");
         let has_operator = text.split_whitespace().any(is_operator);
         Ok(Self { keyword: text.parse()?, has_operator })
+    }
+}
+
+impl From<Keyword> for Typed {
+    fn from(keyword: Keyword) -> Self {
+        Self { keyword, has_operator: false }
     }
 }
 
@@ -62,11 +73,17 @@ impl Typed {
 }
 
 /// A record cannot be taken back, so this comes before the first.
-pub(super) async fn warn_of_doubts(keywords: impl Iterator<Item = &Typed>) {
+pub(super) async fn before_spending(keywords: impl Iterator<Item = &Typed>, records: usize) {
     let doubts: Vec<_> = keywords.filter_map(Typed::doubt).collect();
     doubts.iter().for_each(output::warn);
-    if !doubts.is_empty() && io::stdin().is_terminal() && io::stderr().is_terminal() {
-        output::warn("searching in three seconds; press Ctrl-C to leave no record");
+    if records > FEW {
+        output::note(format_args!(
+            "this search will make {records} records on the ledger, one for each keyword"
+        ));
+    }
+    let is_watched = io::stdin().is_terminal() && io::stderr().is_terminal();
+    if is_watched && (records > MANY || !doubts.is_empty()) {
+        output::note("searching in three seconds; press Ctrl-C to leave no record");
         tokio::time::sleep(PAUSE).await;
     }
 }
@@ -107,10 +124,6 @@ pub(super) fn suggestions(wanted: &[&Keyword]) -> Vec<String> {
             .into(),
     );
     all
-}
-
-pub(super) fn suggest(out: &mut dyn Write, suggestions: &[String]) -> io::Result<()> {
-    suggestions.iter().try_for_each(|line| writeln!(out, "{}", Text(line)))
 }
 
 #[cfg(test)]

@@ -1,0 +1,176 @@
+//! What a search asks, and which of its keywords a document or a patient is under.
+
+use std::collections::HashSet;
+
+use tracedoor_config::Name;
+use tracedoor_crypto::{Keyword, peks::OwnerId};
+use tracedoor_ledger::Catalogue;
+
+use crate::{Error, namesakes::owner_names};
+
+const MAX_KEYWORDS: usize = 256;
+
+/// What to look for, as [`Keyword`]s or as the [`Grant`](super::Grant)s for them.
+#[derive(Debug, Clone)]
+pub struct Question<T> {
+    /// A document must have all of these,
+    pub all: Vec<T>,
+    /// at least one of these, if there are any,
+    pub any: Vec<T>,
+    /// and none of these.
+    pub not: Vec<T>,
+}
+
+impl<T> Question<T> {
+    /// The most keywords in one question.
+    pub const MAX_KEYWORDS: usize = MAX_KEYWORDS;
+
+    /// Every document with this keyword.
+    pub fn of(keyword: T) -> Self {
+        Self { all: vec![keyword], any: Vec::new(), not: Vec::new() }
+    }
+}
+
+/// A wider kind of [`Question`]: an AND of OR-groups, asked of each document or of each patient.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Criteria<T> {
+    /// It must have at least one keyword of each of these,
+    pub groups: Vec<Vec<T>>,
+    /// and none of these.
+    pub not: Vec<T>,
+    /// If there are any, only these owners' documents count. The keys still open the others'.
+    pub owners: Vec<Name>,
+    /// Asks this of each patient's documents together. The answer then has every document under
+    /// any of the keywords, and [`User::examine`](super::User::examine) finds the patients.
+    pub per_patient: bool,
+}
+
+impl<T: Clone> From<&Question<T>> for Criteria<T> {
+    fn from(Question { all, any, not }: &Question<T>) -> Self {
+        let each = all.iter().map(|keyword| vec![keyword.clone()]);
+        let groups = each.chain((!any.is_empty()).then(|| any.clone())).collect();
+        Self { not: not.clone(), ..Self::of(groups) }
+    }
+}
+
+impl<T> Criteria<T> {
+    /// Every document with a keyword of each group.
+    pub fn of(groups: Vec<Vec<T>>) -> Self {
+        Self { groups, not: Vec::new(), owners: Vec::new(), per_patient: false }
+    }
+
+    /// Its distinct keywords, as `same` tells them, and the question in terms of their places.
+    pub(super) fn compile(&self, same: impl Fn(&T, &T) -> bool) -> Result<(Vec<&T>, Plan), Error> {
+        if self.groups.is_empty() || self.groups.iter().any(Vec::is_empty) {
+            return Err(Error::invalid(
+                "a search needs a keyword to find, besides those to leave out",
+            ));
+        }
+        let mut distinct = Vec::<&T>::new();
+        let mut place = |term| {
+            let at = distinct.iter().position(|known| same(known, term)).unwrap_or(distinct.len());
+            distinct.extend((at == distinct.len()).then_some(term));
+            (at < MAX_KEYWORDS).then_some(at).ok_or_else(|| {
+                Error::invalid(format!(
+                    "a search takes up to {MAX_KEYWORDS} keywords: split it up, or ask for a family such as E11*"
+                ))
+            })
+        };
+        let groups = self.groups.iter().map(|group| group.iter().map(&mut place).collect());
+        let groups = groups.collect::<Result<_, _>>()?;
+        let not = self.not.iter().map(place).collect::<Result<_, _>>()?;
+        let keywords = vec![None; distinct.len()];
+        Ok((distinct, Plan { keywords, groups, not, owners: None, per_patient: self.per_patient }))
+    }
+
+    /// The owners that it names, if it names any.
+    pub(super) fn owners_in(
+        &self,
+        catalogue: &Catalogue,
+    ) -> Result<Option<HashSet<OwnerId>>, Error> {
+        let (shown, mut chosen) = (owner_names(catalogue), HashSet::new());
+        for name in &self.owners {
+            let fits = |own: &Name| own.folded() == name.folded();
+            let owners = catalogue.owners().iter();
+            let found: Vec<_> =
+                owners.filter(|(id, owner)| fits(&owner.name) || fits(&shown[id])).collect();
+            if found.is_empty() {
+                let mut names: Vec<_> =
+                    shown.values().map(|own| format!("\"{}\"", own.as_str())).collect();
+                names.sort();
+                let (name, names) = (name.as_str(), names[..names.len().min(20)].join(", "));
+                return Err(Error::invalid(format!(
+                    "no owner is called \"{name}\": choose among {names}"
+                )));
+            }
+            chosen.extend(found.into_iter().map(|(id, _)| *id));
+        }
+        Ok((!self.owners.is_empty()).then_some(chosen))
+    }
+}
+
+impl Criteria<Keyword> {
+    /// How many records a search for this leaves: one for each distinct keyword. It fails as that
+    /// search would, if there are none to find or too many.
+    pub fn records(&self) -> Result<usize, Error> {
+        Ok(self.compile(Keyword::eq)?.0.len())
+    }
+}
+
+/// Some of a question's keywords, by their places.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Marks([u64; MAX_KEYWORDS / 64]);
+
+impl Marks {
+    pub(super) fn insert(&mut self, place: usize) {
+        self.0[place / 64] |= 1 << (place % 64);
+    }
+
+    pub(super) fn has(self, place: usize) -> bool {
+        self.0[place / 64] >> (place % 64) & 1 == 1
+    }
+
+    pub(super) fn and(self, other: Self) -> Self {
+        Self(std::array::from_fn(|at| self.0[at] | other.0[at]))
+    }
+
+    pub(super) fn meets(self, other: Self) -> bool {
+        self.0.iter().zip(other.0).any(|(a, b)| a & b != 0)
+    }
+}
+
+impl FromIterator<usize> for Marks {
+    fn from_iter<I: IntoIterator<Item = usize>>(places: I) -> Self {
+        let mut marks = Self::default();
+        places.into_iter().for_each(|place| marks.insert(place));
+        marks
+    }
+}
+
+/// A question, in terms of the places of its distinct keywords.
+#[derive(Debug, Clone)]
+pub(super) struct Plan {
+    /// None for a saved key, which does not say what it is for.
+    pub(super) keywords: Vec<Option<Keyword>>,
+    pub(super) groups: Vec<Marks>,
+    pub(super) not: Vec<usize>,
+    pub(super) owners: Option<HashSet<OwnerId>>,
+    pub(super) per_patient: bool,
+}
+
+impl Plan {
+    pub(super) fn conditions(&self) -> usize {
+        self.groups.len() + self.not.len()
+    }
+
+    /// How many of the conditions, from the first, are met by whatever is `under` these keywords.
+    pub(super) fn met(&self, under: Marks) -> usize {
+        let groups = self.groups.iter().map(|group| group.meets(under));
+        groups.chain(self.not.iter().map(|place| !under.has(*place))).take_while(|met| *met).count()
+    }
+
+    pub(super) fn covers(&self, owner: &OwnerId) -> bool {
+        self.owners.as_ref().is_none_or(|owners| owners.contains(owner))
+    }
+}

@@ -1,0 +1,134 @@
+//! Downloading documents, each of which is checked against the ledger.
+
+use std::io::{self, Read};
+
+use tracedoor_config::Role;
+use tracedoor_crypto::{
+    Bytes,
+    segment::{Title, sealed_size},
+};
+use tracedoor_ledger::Height;
+
+use super::Match;
+use crate::{
+    Error, Fault, Network,
+    api::{Contents, segment::MAX_SHARED_BYTES, stream::blocking},
+    error::ensure,
+};
+
+/// Why a download stopped: another server may do better, or nothing will.
+pub(super) enum Stop {
+    Server(Fault),
+    Local(Error),
+}
+
+/// Documents to download, and where they go.
+pub(super) trait Sink: Send + 'static {
+    /// Those still to come.
+    fn wanted(&self) -> impl Iterator<Item = &Match>;
+    /// Reads them from one server's stream.
+    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop>;
+}
+
+impl Network {
+    pub(super) async fn download<S: Sink>(&self, mut sink: S) -> Result<S, Error> {
+        let (mut servers, mut faults) = (self.candidates(Some(Role::Cs)).into_iter(), Vec::new());
+        loop {
+            let call = Contents(sink.wanted().map(|document| document.place).collect());
+            if call.0.is_empty() {
+                return Ok(sink);
+            }
+            let Some(server) = servers.next() else {
+                return Err(self.failed("download the documents", faults));
+            };
+            let taken;
+            (taken, sink) = match self.stream(server, Height(0), &call).await {
+                Ok(mut inflow) => blocking(move || (sink.take(&mut inflow), sink)).await,
+                Err(fault) => (Err(Stop::Server(fault)), sink),
+            };
+            match taken {
+                Ok(()) => return Ok(sink),
+                Err(Stop::Local(error)) => return Err(error),
+                Err(Stop::Server(fault)) => {
+                    self.note(server, &fault);
+                    faults.push((server, fault));
+                }
+            }
+        }
+    }
+}
+
+/// Opens one document, chunk by chunk. False if it is what its owner committed, and yet does not
+/// decrypt: that is no fault of the server's.
+pub(super) fn receive(
+    document: &Match,
+    from: &mut impl Read,
+    mut write: impl FnMut(&[u8]) -> Result<(), Error>,
+) -> Result<bool, Stop> {
+    let broken = |cause: io::Error| Stop::Server(Fault::Broken(cause.kind().to_string()));
+    let (mut stored, mut hasher, mut chunk) = ([0; 8], blake3::Hasher::new(), Vec::new());
+    from.read_exact(&mut stored).map_err(broken)?;
+    let stored = u64::from_le_bytes(stored);
+    let mut opens = stored == sealed_size(document.size);
+    if opens {
+        let title = Title { id: document.id, name: String::new(), size: document.size };
+        for (index, length) in (0..).zip(title.sealed_chunks()) {
+            chunk.resize(length, 0);
+            from.read_exact(&mut chunk).map_err(broken)?;
+            hasher.update(&chunk);
+            opens = opens && document.key.open_chunk(index, &mut chunk).is_ok();
+            if opens {
+                write(&chunk).map_err(Stop::Local)?;
+            }
+        }
+    } else if stored > MAX_SHARED_BYTES
+        || io::copy(&mut from.take(stored), &mut hasher).map_err(broken)? < stored
+    {
+        return Err(Stop::Server(Fault::Broken(
+            "a document is not as long as its title says".into(),
+        )));
+    }
+    let committed = Bytes(hasher.finalize().into()) == document.sealed;
+    ensure(committed, "it sent a document that is not the one on the ledger")
+        .map_err(Stop::Server)?;
+    Ok(opens)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::OsRng;
+    use tracedoor_crypto::{
+        peks::OwnerSeed,
+        segment::{DocumentId, Salt, Slot},
+    };
+    use tracedoor_ledger::entry::SegmentId;
+
+    use super::*;
+
+    #[test]
+    fn an_owners_bad_document_is_not_blamed_on_the_server() {
+        let key = OwnerSeed::random(&mut OsRng).document_key(&Salt::from(Bytes::ZERO), Slot(0));
+        let mut sealed = b"text".to_vec();
+        key.seal_chunk(0, &mut sealed);
+        let outcome = |size, committed: &[u8], sent: &[u8]| {
+            let document = Match {
+                id: DocumentId(Bytes::ZERO),
+                owner: std::sync::Arc::new("Clinic".parse().unwrap()),
+                name: String::new(),
+                size,
+                place: (SegmentId(Bytes::ZERO), Slot(0)),
+                key: key.clone(),
+                sealed: Bytes(blake3::hash(committed).into()),
+                under: Default::default(),
+            };
+            let stream = [&(sent.len() as u64).to_le_bytes(), sent].concat();
+            receive(&document, &mut &stream[..], |_| Ok(()))
+                .map_err(|stop| matches!(stop, Stop::Server(Fault::Dishonest(_))))
+        };
+        assert_eq!(outcome(4, &sealed, &sealed), Ok(true));
+        assert_eq!(outcome(5, &sealed, &sealed), Ok(false));
+        assert_eq!(outcome(4, &[0; 20], &[0; 20]), Ok(false));
+        assert_eq!(outcome(4, &sealed, &[0; 20]), Err(true));
+        assert_eq!(outcome(4, &sealed, &sealed[1..]), Err(true));
+    }
+}

@@ -1,0 +1,154 @@
+//! Reads what a search found, for each document's patient and date.
+
+use std::{
+    collections::VecDeque,
+    io::Read,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use tracedoor_config::files;
+use tracedoor_import::Examiner;
+
+use super::{
+    Answer, Cohort, Filter, Match, User,
+    cohort::Sieve,
+    download::{Sink, Stop, receive},
+    save::Saver,
+    spool::Spool,
+};
+use crate::{
+    Error,
+    api::{BATCH, stream::blocking},
+};
+
+impl User {
+    /// Downloads every document of an answer, and takes its patient and date from the document
+    /// itself. Which of them are kept, no server learns. `progress` is told each further count of
+    /// bytes. One document at a time is in memory, and at most 128 MiB of it.
+    pub async fn examine(
+        &self,
+        answer: &Answer,
+        filter: &Filter,
+        progress: impl Fn(u64) + Send + 'static,
+    ) -> Result<Cohort, Error> {
+        filter.check()?;
+        filter.out.as_deref().map(files::make_dir).transpose()?;
+        let (Answer { plan, documents, .. }, network) = (answer, self.network.unlinked());
+        let (patient, date) = (filter.patient_column.clone(), filter.date_column.clone());
+        let mut reading = Reading {
+            queue: VecDeque::new(),
+            keywords: plan.keywords.len(),
+            examiner: Examiner::new(&plan.keywords, patient, date),
+            sieve: Sieve::new(plan.clone(), filter.clone()),
+            spool: filter.out.as_deref().map(Spool::within).transpose()?,
+            starts: vec![0; documents.len()],
+            progress: Box::new(progress),
+        };
+        // As they are stored, so that the order says nothing of the question.
+        let mut order = Vec::from_iter(0..documents.len());
+        order.sort_unstable_by_key(|at| documents[*at].place);
+        for batch in order.chunks(BATCH) {
+            reading.queue.extend(batch.iter().map(|at| (*at, documents[*at].clone())));
+            reading = network.download(reading).await?;
+        }
+
+        let Reading { sieve, spool, starts, .. } = reading;
+        let mut cohort = sieve.finish();
+        let Some((dir, spool)) = filter.out.clone().zip(spool) else { return Ok(cohort) };
+        let kept = cohort.sightings.iter().map(|one| Kept {
+            document: documents[one.document].clone(),
+            start: starts[one.document],
+            patient: one.patient.clone().filter(|_| plan.per_patient),
+        });
+        let kept = kept.collect();
+        let paths = blocking(move || save(&dir, spool, kept)).await?;
+        cohort.sightings.iter_mut().zip(paths).for_each(|(one, path)| one.path = Some(path));
+        Ok(cohort)
+    }
+}
+
+struct Reading {
+    /// Each with its place in the answer.
+    queue: VecDeque<(usize, Match)>,
+    keywords: usize,
+    examiner: Examiner,
+    sieve: Sieve,
+    spool: Option<Spool>,
+    /// Where each document is in the spool.
+    starts: Vec<u64>,
+    progress: Box<dyn Fn(u64) + Send>,
+}
+
+impl Sink for Reading {
+    fn wanted(&self) -> impl Iterator<Item = &Match> {
+        self.queue.iter().map(|(_, document)| document)
+    }
+
+    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop> {
+        let mut content = Vec::new();
+        while let Some((at, document)) = self.queue.front() {
+            content.clear();
+            let mut needed = None;
+            let mut read = |mut from: &mut dyn Read| {
+                receive(document, &mut from, |chunk| {
+                    (self.progress)(chunk.len() as u64);
+                    if needed.is_none() && content.len() >= Examiner::HEAD_BYTES {
+                        needed = Some(Examiner::needs(&document.name, &content, document.size));
+                    }
+                    let room = needed.unwrap_or(usize::MAX).saturating_sub(content.len());
+                    content.extend_from_slice(&chunk[..chunk.len().min(room)]);
+                    Ok(())
+                })
+            };
+            let opened;
+            (opened, self.starts[*at]) = match &mut self.spool {
+                Some(spool) => spool.record(from, read).map_err(Stop::Local)?,
+                None => (read(from), 0),
+            };
+            // One owner's bad document must not hold up the rest. It counts as naming nobody.
+            if !opened? {
+                content.clear();
+            }
+            let under = Vec::from_iter((0..self.keywords).filter(|k| document.under.has(*k)));
+            let whole = content.len() as u64 == document.size;
+            let mentions = self.examiner.examine(&document.name, &content, whole, &under);
+            self.sieve.take(*at, &document.owner, mentions);
+            self.queue.pop_front();
+        }
+        Ok(())
+    }
+}
+
+struct Kept {
+    document: Match,
+    start: u64,
+    /// Whose folder it goes in, if any.
+    patient: Option<Arc<str>>,
+}
+
+/// Gives a path for each. Those of one patient come together, as do those of one document otherwise.
+fn save(dir: &Path, mut spool: Spool, kept: Vec<Kept>) -> Result<Vec<PathBuf>, Error> {
+    let mut saver = Saver::new(dir, kept.len(), Box::new(|_| {}));
+    let (mut saved, mut places) = (0, Vec::with_capacity(kept.len()));
+    for run in
+        kept.chunk_by(|a, b| (&a.document.owner, &a.patient) == (&b.document.owner, &b.patient))
+    {
+        let id = run[0].patient.as_deref().map(|id| id.strip_prefix("Patient/").unwrap_or(id));
+        let within = id.map(|id| saver.folder.for_patient(run[0].document.owner.as_str(), id));
+        let within = within.transpose().map_err(saver.failed())?.unwrap_or_default();
+        for copies in run.chunk_by(|a, b| a.start == b.start) {
+            saver.queue.push_back((copies[0].document.clone(), within.clone()));
+            saver.take(&mut spool.replay(copies[0].start)?).map_err(|stop| match stop {
+                Stop::Local(error) => error,
+                Stop::Server(_) => {
+                    Error::invalid("what was downloaded cannot be read back: check the disk")
+                }
+            })?;
+            places.extend(copies.iter().map(|_| saved));
+            saved += 1;
+        }
+    }
+    let paths = saver.finish()?;
+    Ok(places.into_iter().map(|place| paths[place].clone()).collect())
+}
