@@ -180,12 +180,22 @@ fn leading(text: &str, wanted: impl Fn(char) -> bool) -> (&str, &str) {
 }
 
 fn month(name: &str) -> Option<i8> {
-    let fits = |month: &str| month.get(..name.len()).is_some_and(|m| m.eq_ignore_ascii_case(name));
-    MONTHS.split(' ').position(fits).filter(|_| name.len() >= 3).map(|at| at as i8 + 1)
+    if name.len() < 3 || is_number(name) {
+        return None;
+    }
+    let start = name.as_bytes();
+    let fits =
+        |month: &[u8]| month.get(..start.len()).is_some_and(|m| m.eq_ignore_ascii_case(start));
+    MONTHS.as_bytes().split(|byte| *byte == b' ').position(fits).map(|at| at as i8 + 1)
 }
 
 /// The three numbers or words of a date, and the time after them. Nothing else may be there.
 fn three_parts(text: &str) -> Option<([&str; 3], &str)> {
+    // Most cells are turned away here, cheaply.
+    let first_digit = text.bytes().position(|byte| byte.is_ascii_digit())?;
+    if text.len() > 80 || text[first_digit..].bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
     let (mut rest, mut parts, mut gaps) = (text.trim(), [""; 3], [""; 3]);
     let (word, after) = leading(rest, |c| c.is_ascii_alphabetic());
     if !word.is_empty() && is_among(word, WEEKDAYS) {

@@ -106,7 +106,7 @@ impl Coding<'_> {
         if !code.is_empty() {
             terms.push(match system {
                 "" => Term::code(code, None, Scheme::by_shape(code)),
-                _ => Term::code(code, Some(system.to_owned()), systems::scheme(system)),
+                _ => Term::code(code, Some(system.to_owned()), systems::look_up(system).1),
             });
         }
         match (code, display) {

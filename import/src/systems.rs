@@ -1,5 +1,8 @@
 //! Code systems, under the names that FHIR, HL7 v2, CDA, DICOM and tables give them.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+
 use crate::codes::Scheme;
 use crate::text::{is_among, squeeze};
 
@@ -46,8 +49,29 @@ pub(crate) enum Standing {
     Null,
 }
 
+/// A system's standing, and how its codes are built if that gives them families.
+pub(crate) fn look_up(system: &str) -> (Standing, Option<Scheme>) {
+    // Records name the same few systems over and over, and telling one takes many comparisons.
+    thread_local! {
+        static KNOWN: RefCell<HashMap<String, (Standing, Option<Scheme>)>> = RefCell::default();
+    }
+    KNOWN.with_borrow_mut(|known| {
+        known.get(system).copied().unwrap_or_else(|| {
+            let found = (Standing::tell(system), scheme(system));
+            if known.len() < 1024 && system.len() < 256 {
+                known.insert(system.to_owned(), found);
+            }
+            found
+        })
+    })
+}
+
 impl Standing {
     pub(crate) fn of(system: &str) -> Self {
+        look_up(system).0
+    }
+
+    fn tell(system: &str) -> Self {
         let common = |fits: &dyn Fn(&(&str, &str, &str)) -> bool| {
             COMMON.iter().find(|row| fits(row)).map(|(url, ..)| Self::Common(url))
         };
@@ -97,8 +121,8 @@ pub(crate) fn as_in_fhir(system: &str) -> String {
     }
 }
 
-/// How the codes of a system are built, if that gives them families. National editions count.
-pub(crate) fn scheme(system: &str) -> Option<Scheme> {
+/// National editions count too.
+fn scheme(system: &str) -> Option<Scheme> {
     let name = squeeze(system);
     let has = |parts: &str| parts.split('|').any(|part| name.contains(part));
     if has("pcs|codingicd10|icd10proc") {
@@ -112,7 +136,7 @@ pub(crate) fn scheme(system: &str) -> Option<Scheme> {
     } else if name.ends_with("atc") {
         Some(Scheme::Atc)
     } else {
-        match Standing::of(system) {
+        match Standing::tell(system) {
             Standing::Common(url) if !url.eq_ignore_ascii_case(system) => scheme(url),
             _ => None,
         }

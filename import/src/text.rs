@@ -231,7 +231,9 @@ pub(crate) fn squeeze(name: &str) -> String {
 
 /// Whether `word` is in a list with `|` between its items, in any letter case.
 pub(crate) fn is_among(word: &str, list: &str) -> bool {
-    list.split('|').any(|item| item.eq_ignore_ascii_case(word))
+    list.as_bytes()
+        .split(|byte| *byte == b'|')
+        .any(|item| item.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 pub(crate) fn is_number(text: &str) -> bool {

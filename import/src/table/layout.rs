@@ -204,7 +204,7 @@ impl Column {
         };
         let is_common = || matches!(Standing::of(system), Standing::Common(_));
         if !system.is_empty() && (system.contains("://") || is_common()) {
-            return Term::code(code, Some(systems::as_in_fhir(system)), systems::scheme(system));
+            return Term::code(code, Some(systems::as_in_fhir(system)), systems::look_up(system).1);
         }
         let scheme = match self.hint {
             Hint::None | Hint::Date | Hint::Personal => None,
