@@ -11,8 +11,8 @@ use tracedoor_client::{Home, Network, Options};
 use crate::{
     bench,
     commands::{
-        amend, ca, ceremony, documents, join, ledger, members, node, search, status, testnet,
-        trace, upload, whoami,
+        amend, buckets, ca, ceremony, documents, join, ledger, members, node, search, status,
+        testnet, trace, upload, whoami,
     },
     demo, output,
 };
@@ -107,6 +107,7 @@ pub(crate) enum Command {
     Documents(documents::Documents),
     Erase(documents::Erase),
     Void(documents::Void),
+    Buckets(buckets::Buckets),
     Status(status::Status),
     #[command(subcommand)]
     Ledger(ledger::Ledger),
@@ -150,6 +151,7 @@ impl Command {
             Self::Documents(command) => command.run(common).await,
             Self::Erase(command) => command.run(common).await,
             Self::Void(command) => command.run(common).await,
+            Self::Buckets(command) => command.run(common).await,
             Self::Status(command) => command.run(common).await,
             Self::Ledger(command) => command.run(common).await,
             Self::Trace(command) => command.run(common).await,

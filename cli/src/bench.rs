@@ -4,6 +4,7 @@ mod amend;
 mod chart;
 mod cohort;
 mod growth;
+mod hospital;
 mod lab;
 mod large;
 mod ledger;
@@ -54,6 +55,9 @@ pub(crate) struct Bench {
     /// Draw the search suite's times against the number of documents, as SVG
     #[arg(long, value_name = "FILE")]
     chart: Option<PathBuf>,
+    /// A file with an [s3] table, as in node.toml, for the hospital suite's object storage
+    #[arg(long, value_name = "FILE")]
+    s3: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum, Serialize)]
@@ -73,7 +77,9 @@ enum Suite {
     Amend,
     /// What key periods and the quota cost
     Policy,
-    /// All of them
+    /// Millions of keywords, years of uploads, and object storage. It takes an hour
+    Hospital,
+    /// All but that last one
     All,
 }
 
@@ -105,13 +111,14 @@ impl Bench {
             ensure!(searches, "--chart draws the search suite: give --suite search, or all");
             files::Draft::beside(chart)?;
         }
+        ensure!(self.s3.is_none() || self.suite == Suite::Hospital, "--s3 is for --suite hospital");
         if cfg!(debug_assertions) {
             output::warn("this is a debug build, so the figures mean little: build with --release");
         }
         let report = Report::new(common.json);
         let suites = async |dir: &Path| {
             for &suite in Suite::value_variants().iter().filter(|suite| **suite != Suite::All) {
-                if [suite, Suite::All].contains(&self.suite) {
+                if suite == self.suite || (self.suite == Suite::All && suite != Suite::Hospital) {
                     self.measure(suite, dir, common.timeout, &report).await?;
                 }
             }
@@ -157,6 +164,7 @@ impl Bench {
             }
             Suite::Cohort => cohort::measure(run).await?,
             Suite::Amend => amend::measure(run).await?,
+            Suite::Hospital => hospital::measure(run, self.s3.as_deref()).await?,
             Suite::Policy => policy::measure(run).await?,
             Suite::Growth | Suite::All => growth::measure(run).await?,
         }

@@ -1,6 +1,7 @@
 //! One module for each command, or group of commands.
 
 pub(crate) mod amend;
+pub(crate) mod buckets;
 pub(crate) mod ca;
 pub(crate) mod ceremony;
 pub(crate) mod documents;

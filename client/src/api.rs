@@ -15,6 +15,7 @@ use tracedoor_config::{Handover, MemberId, Role};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
+    hint::Hints,
     trace::TraceShare,
     trapdoor::{
         self,
@@ -26,7 +27,7 @@ use tracedoor_ledger::{
     entry::{Custody, Page},
 };
 
-pub use condition::{Condition, Copies, Examine, Lacks, LedgerFault, SegmentCopy};
+pub use condition::{BucketFault, Condition, Copies, Examine, Lacks, LedgerFault, SegmentCopy};
 pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
 pub use failure::Failure;
 pub use messages::*;
@@ -98,13 +99,14 @@ impl Route {
 }
 
 /// The routes whose reply is a list of at most [`BATCH`] items.
-const BATCHED: [Route; 8] = [
+const BATCHED: [Route; 9] = [
     CataloguePage::ROUTE,
     Receipts::ROUTE,
     Blocks::ROUTE,
     Lookup::ROUTE,
     Holds::ROUTE,
     Copies::ROUTE,
+    Hinted::ROUTE,
     Titles::ROUTE,
     Shares::ROUTE,
 ];
@@ -180,6 +182,10 @@ routes! {
     "holds":     Holds => Vec<bool>,                    CS, [Member, Owner, FormerOwner];
     "segment":   FetchSegment => Streamed,              CS, [Peer(Role::Cs)];
     "search":    Search => Found,                       CS, [User];
+    "search-hinted": HintedSearch => Found,             CS, [User];
+    "hint":      Hint => (),                            CS, [Owner];
+    "hinted":    Hinted => Vec<bool>,                   CS, [Owner, Peer(Role::Cs)];
+    "hints":     FetchHints => Hints,                   CS, [Peer(Role::Cs)];
     "titles":    Titles => Vec<SealedTitle>,            CS, [User, Owner, FormerOwner];
     "contents":  Contents => Streamed,                  CS, [User];
 

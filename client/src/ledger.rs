@@ -2,13 +2,11 @@
 
 use serde::Serialize;
 use tracedoor_config::{MemberId, Timestamp};
-use tracedoor_ledger::{
-    Catalogue, CatalogueMark, Entry, EntryId, Height, Kind, Receipt, Refusal, entry::Period,
-};
+use tracedoor_ledger::{Entry, EntryId, Height, Kind, Receipt, Refusal, entry::Period};
 
 use crate::{
     Error, Failure, Fault, Network,
-    api::{BATCH, CataloguePage, Entries, Receipts, Submit},
+    api::{BATCH, Entries, Receipts, Submit},
     error::{Advice, ensure},
 };
 
@@ -168,23 +166,5 @@ impl Network {
         let Receipt { entry, path, header, certificate } = receipt;
         ensure(path.proves(entry.leaf(), &header.entries), FALSE_RECEIPT)?;
         self.certify(member, header, certificate, FALSE_RECEIPT).await
-    }
-
-    /// The owners and segments that a certified header commits to.
-    pub(crate) async fn catalogue(&self, mark: CatalogueMark) -> Result<Catalogue, Error> {
-        let fetch = |member| async move {
-            let mut catalogue = Catalogue::default();
-            while catalogue.mark().count < mark.count {
-                let wanted = CataloguePage(catalogue.mark().count..mark.count);
-                let page = self.call(member, mark.height, &wanted).await?;
-                ensure(!page.is_empty(), "it sent a false catalogue")?;
-                for (entry, height) in page {
-                    catalogue.add(entry, height);
-                }
-            }
-            ensure(catalogue.mark() == mark, "it sent a false catalogue")?;
-            Ok(catalogue)
-        };
-        self.canvass(None, fetch).first("read the catalogue").await
     }
 }

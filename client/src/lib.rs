@@ -52,6 +52,8 @@ pub mod api;
 pub mod import;
 
 mod authority;
+mod catalogue;
+mod checked;
 mod error;
 mod export;
 mod join;
@@ -80,7 +82,8 @@ pub use join::join;
 pub use ledger::Listed;
 pub use network::{Network, Options};
 pub use owner::{
-    Choice, Erased, Exposure, Outdated, Owner, Replacement, Stored, UploadOptions, Uploaded,
+    Buckets, Choice, Erased, Exposure, Outdated, Owner, Replacement, Stored, UploadOptions,
+    Uploaded,
 };
 pub use prefix::IdPrefix;
 pub use profile::Profile;

@@ -4,6 +4,8 @@ mod batch;
 mod choice;
 mod copies;
 mod erase;
+mod heads;
+mod hints;
 mod holdings;
 mod journal;
 mod outdated;
@@ -26,6 +28,7 @@ use tracedoor_ledger::entry::SegmentId;
 
 pub use choice::Choice;
 pub use erase::Erased;
+pub use hints::Buckets;
 pub use outdated::Outdated;
 pub use periods::Exposure;
 pub use replace::Replacement;

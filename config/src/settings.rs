@@ -8,7 +8,7 @@ use std::{
 use serde::Deserialize;
 use tracedoor_crypto::format::{self, Version};
 
-use crate::{Address, Endpoints, Error, Home, files};
+use crate::{Address, Endpoints, Error, Home, S3Settings, files};
 
 /// How a node writes its log.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -45,6 +45,8 @@ pub struct NodeSettings {
     /// At the CA: how many rows of the keyword table one owner can have it add in a day.
     #[serde(default = "owner_rows_per_day")]
     pub owner_rows_per_day: u64,
+    /// At a storage server: the object store for its documents.
+    pub s3: Option<S3Settings>,
 }
 
 /// Five times the distinct keywords of the largest owner that the manual plans for.

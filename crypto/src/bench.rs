@@ -13,7 +13,7 @@ use crate::{
     curve::{g, g_hat},
     encoding,
     keygen::MemberId,
-    peks::{Bucket, OwnerSeed},
+    peks::{Bucket, Masks, OwnerSeed},
     quota::{Day, Turn},
     reg::{Credential, UserKey},
     registry::{Point, RegistryEntry, Subject, Table, Tag},
@@ -86,6 +86,7 @@ pub struct Bench {
     world: Consortium,
     user: UserKey,
     credential: Credential,
+    masks: Masks,
     paillier: [OnceLock<PaillierKey>; 2],
 }
 
@@ -102,7 +103,8 @@ impl Default for Bench {
         let rng = &mut rng(0);
         let world = Consortium::new(1, 1, rng);
         let (user, credential) = world.user(rng);
-        let bench = Self { world, user, credential, paillier: Default::default() };
+        let masks = Masks::new(&world.system, None);
+        let bench = Self { world, user, credential, masks, paillier: Default::default() };
         [Operation::Trapdoor, Operation::Peks].into_iter().for_each(|op| bench.prepare(op, WARM)());
         bench
     }
@@ -119,7 +121,7 @@ impl Bench {
         let (world, n, mut rng) = (&self.world, n.max(1), rng(2));
         let (system, chain) = (&world.system, world.system.chain);
         let owner = OwnerSeed::random(&mut rng);
-        let head = move |i| owner.peks(system, &self.omega(i), Bucket(0)).0;
+        let head = move |i| owner.peks_under(system, &self.omega(i), Bucket(0), &self.masks).0;
         match operation {
             Operation::Pairing => Box::new(|| _ = black_box(blstrs::pairing(&g(), &g_hat()))),
             Operation::Setup => Box::new(move || {

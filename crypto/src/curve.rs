@@ -19,7 +19,7 @@ pub(crate) fn g_hat() -> G2Affine {
 }
 
 /// An element of GT. It is only ever compared with one, or hashed; a head's keys come from it.
-pub(crate) struct Pairing(Secret<blst_fp12>);
+pub(crate) struct Pairing(pub(crate) Secret<blst_fp12>);
 
 impl Pairing {
     /// `∏ e(p, q)` over at most six pairs, with one Miller loop and one final exponentiation.

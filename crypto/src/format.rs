@@ -32,6 +32,8 @@ formats! {
     Backup = 2,
     /// What the CA keeps beside the ledger.
     Ca = 1,
+    /// A home's copy of the catalogue.
+    Catalogue = 1,
     /// A ceremony's plan, its files, and a founder's secrets.
     Ceremony = 1,
     /// What validators send each other, and their journals.
@@ -46,6 +48,8 @@ formats! {
     Genesis = 1,
     /// A block's header.
     Header = 1,
+    /// An owner's hints for one segment.
+    Hints = 1,
     /// An invitation. 2 adds the handovers.
     Invitation = 2,
     /// An owner's journal.

@@ -25,6 +25,7 @@
 pub mod encoding;
 pub mod format;
 pub mod hash;
+pub mod hint;
 pub mod keygen;
 pub mod merkle;
 pub mod peks;
@@ -49,6 +50,7 @@ mod curve;
 mod envelope;
 mod error;
 mod keyword;
+mod powers;
 mod secret;
 mod shamir;
 mod sigma;

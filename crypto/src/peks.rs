@@ -9,7 +9,8 @@ use crate::{
     curve::Pairing,
     hash::{Digest, Hasher, Label},
     identifier,
-    period::OpenBase,
+    period::{KeyPeriod, OpenBase},
+    powers::FixedPairing,
     secret::Secret,
     setup::{Bases, GENERATORS, System},
     signature::VerifyingKey,
@@ -31,7 +32,7 @@ impl OwnerId {
 /// 8 by default.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "u8")]
-pub struct BucketBits(u8);
+pub struct BucketBits(pub(crate) u8);
 
 impl BucketBits {
     /// How many buckets there are.
@@ -168,6 +169,24 @@ pub(crate) fn derive_key(label: Label, shared: &Pairing, c: &[Bytes<48>; 5]) -> 
     c.iter().fold(Hasher::keyed(&key, label), Hasher::put).key()
 }
 
+/// `e(A, û_search)` and `e(A, û_p)`, of which the keys of every head are powers. It grows faster with
+/// use, so keep one for as long as the period lasts.
+pub struct Masks {
+    search: FixedPairing,
+    open: FixedPairing,
+}
+
+impl Masks {
+    /// For one key period, or for none.
+    pub fn new(system: &System, period: Option<KeyPeriod>) -> Self {
+        let with = |u| FixedPairing::new(*system.params.alpha.key, u);
+        Self {
+            search: with(*GENERATORS.u_search),
+            open: with(OpenBase::of(system.chain, period).0),
+        }
+    }
+}
+
 /// An owner's seed: all of its heads and document keys derive from it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -182,7 +201,7 @@ impl OwnerSeed {
     /// The head of `omega` and its keys. They are the same each time, so later segments can add
     /// postings under a head that an earlier one holds.
     pub fn peks(&self, system: &System, omega: &Omega, bucket: Bucket) -> (Head, HeadKeys) {
-        self.peks_under(system, omega, bucket, OpenBase::of(system.chain, None))
+        self.peks_under(system, omega, bucket, &Masks::new(system, None))
     }
 
     /// The same head and `K_search`, with the `K_open` of one key period.
@@ -191,17 +210,17 @@ impl OwnerSeed {
         system: &System,
         omega: &Omega,
         bucket: Bucket,
-        base: OpenBase,
+        masks: &Masks,
     ) -> (Head, HeadKeys) {
         let randomness = [Label::HeadS, Label::HeadS1, Label::HeadS2].map(|label| {
             Hasher::keyed(&self.0, label).put(system.chain).element(&*omega.0).scalar()
         });
         let Ciphertext(c) = Ciphertext::new(&system.bases, omega, &randomness);
         let c = c.map(|point| Bytes(point.to_compressed()));
-        let mask = Secret::new(G1Affine::from(&system.bases.a * -*randomness[0]));
-        let key = |label, u| derive_key(label, &Pairing::product([(*mask, u)]), &c);
-        let search = SearchKey(key(Label::SearchKey, *GENERATORS.u_search));
-        let open = OpenKey(key(Label::OpenKey, base.0));
+        let minus_s = Secret::new(-*randomness[0]);
+        let key = |label, mask: &FixedPairing| derive_key(label, &mask.power(&minus_s), &c);
+        let search = SearchKey(key(Label::SearchKey, &masks.search));
+        let open = OpenKey(key(Label::OpenKey, &masks.open));
         (Head { bucket, tag: search.tag(), c }, HeadKeys { search, open })
     }
 }

@@ -16,11 +16,11 @@ pub struct KeyPeriod(pub u64);
 
 /// `û_p`; or `û_open`, for all that has no period.
 #[derive(Debug, Clone, Copy)]
-pub struct OpenBase(pub(crate) G2Affine);
+pub(crate) struct OpenBase(pub(crate) G2Affine);
 
 impl OpenBase {
     /// It takes a hash to the curve, so it is made once for a segment, not for each head.
-    pub fn of(chain: ChainId, period: Option<KeyPeriod>) -> Self {
+    pub(crate) fn of(chain: ChainId, period: Option<KeyPeriod>) -> Self {
         let Some(KeyPeriod(start)) = period else { return Self(*GENERATORS.u_open) };
         let name = [b"u_open", chain.as_ref(), &start.to_le_bytes()].concat();
         Self(G2Projective::hash_to_curve(&name, Label::Generator.text().as_bytes(), &[]).into())

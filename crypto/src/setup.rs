@@ -103,7 +103,6 @@ pub(crate) struct Bases {
     /// `1/ĝ1`, as `Π2` has it.
     pub(crate) over_g1_hat: Base<G2Affine>,
     pub(crate) nu: [Base<G1Affine>; 4],
-    pub(crate) a: Base<G1Affine>,
     pub(crate) y_keyword: Base<G1Affine>,
     pub(crate) y_identity: Base<G1Affine>,
 }
@@ -116,7 +115,6 @@ impl Bases {
             g0_hat: Base::fixed(*params.g0.hat),
             over_g1_hat: Base::fixed(-*params.g1.hat),
             nu: params.nu.map(|nu| Base::fixed(*nu)),
-            a: Base::fixed(*params.alpha.key),
             y_keyword: Base::fixed(*params.y_keyword.key),
             y_identity: Base::fixed(*params.y_identity.key),
         }

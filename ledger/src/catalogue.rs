@@ -5,8 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
     hash::{Hasher, Label},
+    hint::Depth,
     peks::OwnerId,
     period::KeyPeriod,
     segment::Slot,
@@ -29,7 +31,7 @@ impl Kind {
 }
 
 /// A segment, as it stands now.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Listed {
     /// Its id.
     pub id: SegmentId,
@@ -42,12 +44,28 @@ pub struct Listed {
 }
 
 /// The owners and segments up to some block.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(from = "(CatalogueMark, BTreeMap<OwnerId, NewOwner>, Vec<Listed>)")]
 pub struct Catalogue {
     mark: CatalogueMark,
     owners: BTreeMap<OwnerId, NewOwner>,
     segments: Vec<Listed>,
+    #[serde(skip)]
     positions: HashMap<SegmentId, usize>,
+    /// How many heads each owner has ever sent.
+    #[serde(skip)]
+    heads: BTreeMap<OwnerId, u64>,
+}
+
+impl From<(CatalogueMark, BTreeMap<OwnerId, NewOwner>, Vec<Listed>)> for Catalogue {
+    fn from(
+        (mark, owners, segments): (CatalogueMark, BTreeMap<OwnerId, NewOwner>, Vec<Listed>),
+    ) -> Self {
+        let mut catalogue = Self { mark, owners, ..Self::default() };
+        catalogue.positions.reserve(segments.len());
+        segments.into_iter().for_each(|listed| _ = catalogue.push(listed));
+        catalogue
+    }
 }
 
 impl Catalogue {
@@ -62,11 +80,8 @@ impl Catalogue {
                 return None;
             }
             Entry::Segment(segment) => {
-                let (id, manifest, position) =
-                    (SegmentId(id.0), segment.manifest.body, self.segments.len());
-                self.positions.insert(id, position);
-                self.segments.push(Listed { id, manifest, erased: BTreeSet::new(), void: false });
-                position
+                let (id, manifest) = (SegmentId(id.0), segment.manifest.body);
+                self.push(Listed { id, manifest, erased: BTreeSet::new(), void: false })
             }
             Entry::Erasure(erasure) => {
                 let position = self.position(erasure.body.segment)?;
@@ -81,6 +96,25 @@ impl Catalogue {
             _ => return None,
         };
         self.segments.get(position)
+    }
+
+    fn push(&mut self, listed: Listed) -> usize {
+        let (Manifest { owner, heads, .. }, position) = (&listed.manifest, self.segments.len());
+        *self.heads.entry(*owner).or_default() += u64::from(heads.count);
+        self.positions.insert(listed.id, position);
+        self.segments.push(listed);
+        position
+    }
+
+    /// How many heads an owner has ever sent.
+    pub fn heads(&self, owner: OwnerId) -> u64 {
+        self.heads.get(&owner).copied().unwrap_or(0)
+    }
+
+    /// How many bits an owner's hints have, if it sends them and has outgrown its buckets.
+    pub fn depth(&self, owner: OwnerId) -> Option<Depth> {
+        let bits = self.owners.get(&owner)?.bucket_bits;
+        Some(Depth::due(bits, self.heads(owner))).filter(|due| *due > bits.into())
     }
 
     /// How far it has come.

@@ -7,7 +7,7 @@ use tracedoor_ledger::{Catalogue, Height, Index};
 
 use crate::{
     Error, context,
-    cs::{Damage, Folders, SegmentFile},
+    cs::{Damage, Folders},
     lock,
     node::GUARD,
 };
@@ -47,7 +47,7 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
         return Ok(checked);
     }
 
-    let (mut catalogue, folders) = (Catalogue::default(), Folders::new(&data));
+    let (mut catalogue, folders) = (Catalogue::default(), Folders::new(home)?);
     for n in 0..store.summary().catalogue.count {
         let (entry, at) = context::nth(&store, Index::Catalogue, n)?;
         catalogue.add(entry, at.height);
@@ -55,9 +55,18 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
     for listed in catalogue.segments().iter().filter(|listed| !listed.void) {
         let staged = Some(folders.staged(&listed.manifest)).filter(|path| path.exists());
         let path = staged.unwrap_or_else(|| folders.committed(listed.id));
-        match SegmentFile::open(&path, listed.manifest.clone())
-            .and_then(|f| f.check(&listed.erased))
-        {
+        let file = folders.open(&path, &listed.manifest);
+        let is_outline = file.as_ref().is_ok_and(|file| file.is_outline());
+        // On a thread of its own, since waiting for an object store would stall an async caller's.
+        let check = || file.and_then(|file| file.check(&listed.erased));
+        let outcome = std::thread::scope(|scope| scope.spawn(check).join());
+        match outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
+            Err(Damage::Unavailable(cause)) if is_outline => {
+                return Err(Error::ObjectStore(cause.to_string()));
+            }
+            Err(Damage::Missing) if is_outline => {
+                checked.damaged.push((path, "its object is not in the store".into()));
+            }
             Ok(()) => checked.segments += 1,
             Err(Damage::Missing) if store.chain().terms().is_written_off(&listed.id.0) => {}
             Err(Damage::Missing) => checked.lacking += 1,

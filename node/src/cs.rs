@@ -1,10 +1,16 @@
 //! The storage server: keeps every owner's segments, and searches them with trapdoors that it
 //! cannot read.
 
+mod bucket;
 mod copies;
 mod fetch;
 mod file;
+mod folders;
+mod hints;
 mod index;
+mod layout;
+mod objects;
+mod reading;
 mod search;
 mod shelf;
 #[cfg(feature = "testing")]
@@ -16,38 +22,37 @@ mod upkeep;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    io::{BufWriter, Write},
-    path::Path,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
     },
 };
 
-use axum::body::Body;
 use parking_lot::{Mutex, RwLock};
-use rayon::prelude::*;
 use tokio::{sync::watch, task::JoinSet};
 use tracedoor_client::{
     Failure,
     api::{
-        BATCH, Contents, FetchSegment, Found, Lacks, MayUpload, SealedTitle, Search, Titles,
-        Upload,
-        stream::{BLOCK_BYTES, Inflow, Outflow, blocking},
+        Lacks, MayUpload, Upload,
+        stream::{Inflow, blocking},
     },
 };
-use tracedoor_config::Role;
+use tracedoor_config::{Home, Role};
 use tracedoor_consensus::Peer;
-use tracedoor_crypto::{peks::OwnerId, segment::Slot};
+use tracedoor_crypto::peks::{BucketBits, OwnerId};
 use tracedoor_ledger::{
     Facts, Refusal,
     entry::{Custody, Manifest, SegmentId},
 };
 
+pub use bucket::time_object_store;
 use fetch::Lack;
 pub(crate) use file::{Damage, SegmentFile};
+pub(crate) use folders::Folders;
+use folders::Incoming;
 use index::{HeadIndex, MAX_BUCKET};
-pub(crate) use shelf::Folders;
+use layout::Origin;
+use objects::Tidiness;
 use shelf::Shelf;
 use transcribe::{Trouble, Trust};
 
@@ -55,7 +60,7 @@ use crate::{
     Error,
     api::{PATIENCE, Request, Routes, Who},
     context::Context,
-    error::{at_most, storage},
+    error::storage,
     lane::Lane,
 };
 
@@ -69,6 +74,7 @@ pub(crate) struct Cs {
     lacks: Mutex<BTreeMap<u32, Lack>>,
     /// How many segments the last round of erasures failed to rewrite.
     unerased: AtomicU64,
+    tidiness: Mutex<Tidiness>,
     searches: Lane,
     uploads: Lane,
     downloads: Lane,
@@ -77,19 +83,20 @@ pub(crate) struct Cs {
 impl Cs {
     pub(crate) async fn start(
         context: &Arc<Context>,
-        data: &Path,
+        home: &Home,
         routes: &mut Routes,
         tasks: &mut JoinSet<()>,
     ) -> Result<Arc<Self>, Error> {
-        let folders = Folders::new(data);
+        let folders = Folders::new(home)?;
         folders.prepare()?;
         let this = Arc::new(Self {
             context: context.clone(),
-            shelf: RwLock::new(Shelf::new(folders.clone())),
+            shelf: RwLock::new(Shelf::new(folders.clone(), context.genesis.chain())),
             folders,
             changes: watch::Sender::new(()),
             lacks: Mutex::default(),
             unerased: AtomicU64::new(0),
+            tidiness: Mutex::default(),
             searches: Lane::per_core(64),
             uploads: Lane::new(8, 32),
             downloads: Lane::new(32, 64),
@@ -98,6 +105,8 @@ impl Cs {
         blocking(move || loader.shelf.write().follow(loader.context.store())).await?;
         routes.call(&this, Self::may_upload).call(&this, Self::upload).call(&this, Self::holds);
         routes.call(&this, Self::search).call(&this, Self::titles).call(&this, Self::copies);
+        routes.call(&this, Self::search_hinted).call(&this, Self::hint);
+        routes.call(&this, Self::hinted).call(&this, Self::give_hints);
         routes.stream(&this, Self::contents).stream(&this, Self::segment);
         this.keep_up(tasks);
         Ok(this)
@@ -163,9 +172,16 @@ impl Cs {
         read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
     ) -> Result<T, Failure> {
         let manifest = self.shelf.read().held(segment).ok_or(Failure::NotFound)?.manifest.clone();
-        let file = SegmentFile::open(&self.folders.committed(segment), manifest);
+        let file = self.folders.open(&self.folders.committed(segment), &manifest);
+        let object = file.as_ref().ok().and_then(SegmentFile::object);
+        let was_replaced = || {
+            let shelf = self.shelf.read();
+            object.is_some() && shelf.position(segment).and_then(|at| shelf.object(at)) != object
+        };
         file.and_then(|file| read(&file)).map_err(|damage| match damage {
             Damage::Erased | Damage::Ahead => Failure::NotFound,
+            // An erasure deletes the object from under those who are still reading it.
+            Damage::Missing if was_replaced() => Failure::NotFound,
             Damage::Unavailable(cause) => storage(cause),
             damage => self.damaged(segment, &damage),
         })
@@ -173,7 +189,7 @@ impl Cs {
 
     /// Whether it has every segment that searches wait for, these aside. It blocks.
     pub(crate) fn holds_all_but(&self, spared: &BTreeSet<SegmentId>) -> bool {
-        self.follow().is_ok() && {
+        self.follow().is_ok() && self.bucket_fault().is_none() && {
             let shelf = self.shelf.read();
             shelf.lacking().iter().all(|position| spared.contains(&shelf.listed(*position).id))
         }
@@ -201,6 +217,7 @@ impl Cs {
     fn next_in_line(&self, who: Who, sequence: u64) -> Result<OwnerId, Failure> {
         let Who::Owner(owner) = who else { return Err(Failure::Forbidden) };
         self.may_take_custody()?;
+        self.require_bucket()?;
         let require_next = || match self.context.store().owner(owner).map_err(storage)? {
             Some(standing) if standing.segments == sequence => Ok(()),
             _ => Err(Failure::Refused(Refusal::Overtaken)),
@@ -211,7 +228,7 @@ impl Cs {
             self.require_settled()?;
             // Again, since one of them may have committed meanwhile.
             require_next()?;
-            surplus.iter().for_each(|path| shelf::remove(path));
+            surplus.iter().for_each(|path| folders::remove(path));
         }
         Ok(owner)
     }
@@ -239,17 +256,19 @@ impl Cs {
             this.follow()?;
             let enrolled =
                 this.shelf.read().catalogue().owners().get(&owner).map(|o| o.bucket_bits);
-            let trust = Trust::None(enrolled.ok_or(Failure::Forbidden)?);
-            let draft = this.folders.draft().map_err(storage)?;
+            let (bits, Upload { sequence, salt, counts }) =
+                (enrolled.ok_or(Failure::Forbidden)?, call);
+            let (origin, trust, erase) =
+                (Origin { owner, sequence, salt }, Trust::None(bits), &<_>::default());
             let written =
-                transcribe::write(inflow, draft.file(), call.counts, trust, &<_>::default());
-            let parts = written.map_err(|trouble| match trouble {
+                this.folders.write(Incoming { from: inflow, origin, counts, trust, erase }, Ok);
+            let (draft, parts) = written.map_err(|trouble| match trouble {
                 Trouble::Writing(cause) => storage(cause),
                 bad => Failure::Malformed(bad.to_string()),
             })?;
-            let manifest = parts.manifest(owner, call.sequence, call.salt);
+            let manifest = parts.manifest(owner, sequence, salt);
             draft.replace(&this.folders.staged(&manifest)).map_err(storage)?;
-            this.check_room(&manifest)?;
+            this.check_room(&manifest, bits)?;
             let (context, segment) = (&this.context, manifest.segment());
             Ok(Custody::new(context.genesis.chain(), segment, context.keys.id, &context.keys.key))
         };
@@ -257,89 +276,18 @@ impl Cs {
     }
 
     /// Drops a staged segment that would make every search too slow.
-    fn check_room(&self, manifest: &Manifest) -> Result<(), Failure> {
+    fn check_room(&self, manifest: &Manifest, bits: BucketBits) -> Result<(), Failure> {
         let path = self.folders.staged(manifest);
-        let heads = SegmentFile::open(&path, manifest.clone()).and_then(|file| file.heads());
-        let (heads, empty) = (heads.map_err(storage)?, HeadIndex::default());
-        if self.shelf.read().heads(manifest.owner).unwrap_or(&empty).has_room(&heads) {
+        let heads = self.folders.open(&path, manifest).and_then(|file| file.heads());
+        let (heads, empty) = (heads.map_err(storage)?, HeadIndex::new(bits));
+        if heads.is_empty()
+            || self.shelf.read().heads(manifest.owner).unwrap_or(&empty).has_room(&heads)
+        {
             return Ok(());
         }
         std::fs::remove_file(path).map_err(storage)?;
         Err(Failure::Malformed(format!(
             "this owner would have over {MAX_BUCKET} keywords in one bucket; join anew with more --bucket-bits"
         )))
-    }
-
-    async fn search(self: Arc<Self>, request: Request<Search>) -> Result<Found, Failure> {
-        let (this, call) = (self.clone(), request.call);
-        self.searches.run(move || this.follow().and_then(|()| this.find(&call))).await
-    }
-
-    /// Refuses what is erased, even if its bytes are not gone yet, and other owners' documents.
-    fn may_read(&self, who: Who, places: &[(SegmentId, Slot)]) -> Result<(), Failure> {
-        at_most(places, BATCH)?;
-        self.follow()?;
-        let shelf = self.shelf.read();
-        places.iter().try_for_each(|(segment, slot)| match shelf.held(*segment) {
-            Some(held) if who != Who::User && who != Who::Owner(held.manifest.owner) => {
-                Err(Failure::Forbidden)
-            }
-            Some(held) if slot.0 < held.manifest.documents.count && !held.erased.contains(slot) => {
-                Ok(())
-            }
-            _ => Err(Failure::NotFound),
-        })
-    }
-
-    async fn titles(
-        self: Arc<Self>,
-        request: Request<Titles>,
-    ) -> Result<Vec<SealedTitle>, Failure> {
-        let (this, Request { call: Titles(places), who, .. }) = (self.clone(), request);
-        let read = move || {
-            this.may_read(who, &places)?;
-            let titles = |run: &[(SegmentId, Slot)]| {
-                this.with(run[0].0, |file| {
-                    run.par_iter().map(|(_, slot)| file.title(*slot)).collect()
-                })
-            };
-            let runs: Result<Vec<Vec<_>>, _> =
-                places.chunk_by(|a, b| a.0 == b.0).map(titles).collect();
-            runs.map(|runs| runs.into_iter().flatten().collect())
-        };
-        self.searches.run(read).await
-    }
-
-    async fn contents(self: Arc<Self>, request: Request<Contents>) -> Result<Body, Failure> {
-        let (this, Request { call: Contents(places), who, .. }) = (self.clone(), request);
-        let places = blocking(move || this.may_read(who, &places).map(|()| places)).await?;
-        self.pour(move |this, to| {
-            places.chunk_by(|a, b| a.0 == b.0).try_for_each(|run| {
-                this.with(run[0].0, |file| {
-                    run.iter().try_for_each(|(_, slot)| file.content(*slot, to))
-                })
-            })
-        })
-        .await
-    }
-
-    async fn segment(self: Arc<Self>, request: Request<FetchSegment>) -> Result<Body, Failure> {
-        let (FetchSegment(segment), this) = (request.call, self.clone());
-        blocking(move || this.follow().and_then(|()| this.with(segment, |_| Ok(())))).await?;
-        self.pour(move |this, to| this.with(segment, |file| file.copy(to))).await
-    }
-
-    /// Streams what `write` writes. If that fails midway, the stream ends early, and the reader,
-    /// which knows its length, turns to another server.
-    async fn pour(
-        self: Arc<Self>,
-        write: impl FnOnce(&Self, &mut dyn Write) -> Result<(), Failure> + Send + 'static,
-    ) -> Result<Body, Failure> {
-        let (turn, (outflow, body)) = (self.downloads.turn().await?, Outflow::new(PATIENCE));
-        tokio::task::spawn_blocking(move || {
-            let (_turn, mut to) = (turn, BufWriter::with_capacity(BLOCK_BYTES, outflow));
-            drop(write(&self, &mut to));
-        });
-        Ok(Body::from_stream(body))
     }
 }

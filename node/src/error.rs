@@ -36,6 +36,9 @@ pub enum Error {
         /// Why.
         cause: io::Error,
     },
+    /// Its object store cannot be used.
+    #[error("cannot use the object store: {0}. Check [s3] in node.toml")]
+    ObjectStore(String),
     /// Its keys are not those of the member that it claims to be.
     #[error("keys.json does not fit the roster ({0}): restore the home from a backup")]
     Keys(String),

@@ -151,6 +151,7 @@ impl Monitor {
             disk_nearly_full: self.space().is_some_and(Space::is_low),
             lacks: self.cs().map(|cs| cs.lacks()).unwrap_or_default(),
             unerased: self.cs().map_or(0, |cs| cs.unerased()),
+            bucket: self.cs().and_then(|cs| cs.bucket_fault()),
             old_evidence,
             needs_backup: self.needs_backup(),
             unequipped: self.context.equipment.lock().lacking.clone(),

@@ -33,6 +33,8 @@ pub use check::{Checked, check};
 #[cfg(feature = "testing")]
 #[doc(hidden)]
 pub use cs::testing;
+#[doc(hidden)]
+pub use cs::time_object_store;
 pub use error::Error;
 pub use lock::running;
 pub use node::Node;

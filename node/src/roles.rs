@@ -64,15 +64,14 @@ impl Roles {
     async fn store(&mut self, home: &Home, stores: bool) -> Result<(), Error> {
         if stores && self.cs().is_none() {
             let mut routes = self.desk.routes(Term::FIRST);
-            let cs =
-                Cs::start(&self.context, &home.data_dir(), &mut routes, &mut self.upkeep).await?;
+            let cs = Cs::start(&self.context, home, &mut routes, &mut self.upkeep).await?;
             self.cs.send_replace(Some(cs));
             self.desk.open(Role::Cs, Some(routes));
         } else if !stores && self.cs.send_replace(None).is_some() {
             self.desk.open(Role::Cs, None);
             self.upkeep.shutdown().await;
             tracing::warn!(
-                "this node no longer stores, and so carries out no erasure: delete data/segments once `tracedoor status` shows another server up to date"
+                "this node no longer stores, and so carries out no erasure: delete data/segments, and its objects if it has a store, once `tracedoor status` shows another server up to date"
             );
         }
         Ok(())

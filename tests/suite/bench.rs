@@ -57,3 +57,18 @@ fn the_benchmark_weighs_a_cohort_against_searches_and_a_download() {
     let row = report["rows"].as_array().unwrap().iter().find(is_cohort).unwrap();
     assert_eq!(row["target"]["at_most"], 2.0);
 }
+
+#[test]
+fn the_hospital_suite_has_a_row_for_each_target() {
+    let net = crate::harness::Net::founded(1, false);
+    let store = crate::harness::ObjectStore::start(&net);
+    net.write("store/node.toml", "");
+    store.serve(&net, "store");
+    let secret = net.path("store/s3.secret");
+    let table = fs::read_to_string(net.path("store/node.toml")).unwrap();
+    net.write("s3.toml", table.replace("s3.secret", secret.to_str().unwrap()));
+    let report = net.json("nobody", "bench --suite hospital --shrink 1000 --s3 s3.toml");
+    let rows = report["rows"].as_array().unwrap().iter().filter(|row| row["unit"] != "MB");
+    let limits = Vec::from_iter(rows.filter_map(|row| row["target"]["at_most"].as_f64()));
+    assert_eq!(limits, [1.5, 2.0, 500.0, 1.2, 250.0, 450.0]);
+}

@@ -4,6 +4,7 @@ mod amend;
 mod command;
 mod impostor;
 mod ports;
+mod store;
 
 use std::{
     fs,
@@ -25,6 +26,7 @@ pub(crate) use amend::Searcher;
 pub(crate) use command::{Output, PROGRAM, command, run};
 pub(crate) use impostor::{Impostor, Lie, rewrite};
 pub(crate) use ports::Ports;
+pub(crate) use store::{Mood, ObjectStore};
 
 /// Long enough for the slowest machine. No test waits this long when all is well.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
@@ -132,6 +134,10 @@ impl Net {
     pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), content).unwrap();
+    }
+
+    pub(crate) fn log(&self, home: &str) -> String {
+        fs::read_to_string(self.path(home).join("node.log")).unwrap_or_default()
     }
 
     pub(crate) fn home(&self, name: &str) -> Home {

@@ -57,10 +57,10 @@ async fn lengthen(lab: &mut Lab<'_>, records: usize, corpus: Corpus) -> Result<[
     lab.idle(&format!("after {} more records", HumanCount(records as u64))).await?;
     let search = lab.search(RARE, corpus.rare()).await?;
     let status = repeat(21, async || Ok(lab.command(&lab.user, &["status"]).await?.0)).await?;
-    let after_crash = lab.restart().await?;
+    let after_crash = lab.restart(0).await?;
     let stop_and_start = async || {
         lab.stop().await?;
-        lab.restart().await
+        lab.restart(0).await
     };
     Ok([search, status, after_crash, repeat(5, stop_and_start).await?])
 }

@@ -76,12 +76,12 @@ impl<'a> Lab<'a> {
         self.testnet.down(self.run.timeout).await.map(drop)
     }
 
-    /// Kills the first node if it is running, and times it from its start until it answers.
-    pub(super) async fn restart(&mut self) -> Result<Duration> {
-        self.kill(0);
+    /// Kills a node if it is running, and times it from its start until it answers.
+    pub(super) async fn restart(&mut self, node: usize) -> Result<Duration> {
+        self.kill(node);
         let (network, start) = (Network::new(self.ca(), &self.options)?, Instant::now());
-        self.testnet.start(0, Leash::Tethered)?;
-        while !network.status().await.members[0].reachable {
+        self.testnet.start(node, Leash::Tethered)?;
+        while !network.status().await.members[node].reachable {
             ensure!(start.elapsed() < self.run.timeout, "a node does not start again");
             sleep(Duration::from_millis(1)).await;
         }

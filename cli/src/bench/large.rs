@@ -3,7 +3,7 @@
 use std::{
     fs::{self, File},
     io::{self, Read, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -21,17 +21,12 @@ use super::{
 };
 use crate::output;
 
-const MIB: usize = 1 << 20;
+pub(super) const MIB: usize = 1 << 20;
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let (lab, size) = (Lab::start(run, 4).await?, run.size(1024));
     let (owner, source) = (lab.join(Participant::Owner, "owner").await?, lab.path("source"));
-    let (mut file, mut block) = (File::create(&source)?, vec![0; MIB]);
-    for _ in 0..size {
-        rand::thread_rng().fill_bytes(&mut block);
-        file.write_all(&block)?;
-    }
-    file.sync_all()?;
+    fill(&source, size)?;
 
     let servers = lab.ca().roster().with_role(Role::Cs).len();
     let mut times: [Vec<Duration>; 4] = Default::default();
@@ -61,6 +56,16 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Writes so many MiB of random bytes.
+pub(super) fn fill(path: &Path, size: usize) -> io::Result<()> {
+    let (mut file, mut block) = (File::create(path)?, vec![0; MIB]);
+    for _ in 0..size {
+        rand::thread_rng().fill_bytes(&mut block);
+        file.write_all(&block)?;
+    }
+    file.sync_all()
+}
+
 /// Copies the source to several places at once, each with a sync.
 async fn copy(lab: &Lab<'_>, places: usize) -> Result<Duration> {
     let paths: Vec<_> = (0..places).map(|n| lab.path(&format!("copy{n}"))).collect();
@@ -84,7 +89,7 @@ async fn copy(lab: &Lab<'_>, places: usize) -> Result<Duration> {
 }
 
 /// With a sync, so that freeing the blocks is not charged to whatever is timed next.
-fn remove(paths: &[PathBuf]) -> io::Result<()> {
+pub(super) fn remove(paths: &[PathBuf]) -> io::Result<()> {
     paths.iter().try_for_each(fs::remove_file)?;
     paths.iter().filter_map(|path| path.parent()).try_for_each(|dir| File::open(dir)?.sync_all())
 }

@@ -78,7 +78,7 @@ pub(super) fn in_turns<const N: usize>(
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let Run { costs, report, .. } = run;
     report.add(run.pairings("Test, per head", costs.test).at_most(2.3))?;
-    report.add(run.pairings("PEKS, per head", costs.peks).at_most(2.7))?;
+    report.add(run.pairings("PEKS, per head", costs.peks).at_most(1.5))?;
     report.add(run.pairings("Record-Validation, with decoding", costs.validation).at_most(5.5))?;
     report.add(run.pairings("Trapdoor, both sides and both keys", costs.trapdoor).at_most(25.0))?;
 

@@ -18,6 +18,10 @@ pub(super) fn resident(pid: u32) -> Option<f64> {
     megabytes(pid, "VmRSS:")
 }
 
+pub(super) fn peak(pid: u32) -> Option<f64> {
+    megabytes(pid, "VmHWM:")
+}
+
 pub(super) fn cpu_time(pid: u32) -> Option<Duration> {
     let stat = fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
     // The program's name is in brackets, and may have spaces.
@@ -39,7 +43,7 @@ pub(super) struct Peak(Cell<Option<f64>>);
 impl Peak {
     pub(super) fn sample(&self, pid: u32) {
         let known = self.0.get().into_iter();
-        self.0.set(known.chain(megabytes(pid, "VmHWM:")).reduce(f64::max));
+        self.0.set(known.chain(peak(pid)).reduce(f64::max));
     }
 }
 

@@ -19,8 +19,8 @@ use super::{Run, chart::Point, cores, lab::Lab, report::Row};
 use crate::output::count;
 
 pub(super) const RARE: &str = "rare";
-const COLUMNS: [&str; 10] = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j"];
-const OWNERS: usize = 10;
+pub(super) const COLUMNS: [&str; 10] = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j"];
+pub(super) const OWNERS: usize = 10;
 const SMALL_SEGMENT: usize = 10;
 
 /// A table with a keyword in each of [`COLUMNS`].
@@ -45,7 +45,7 @@ impl Corpus {
         self.choices.min(self.documents) * COLUMNS.len()
     }
 
-    fn write(self, path: &Path, rows: Range<usize>) -> Result<()> {
+    pub(super) fn write(self, path: &Path, rows: Range<usize>) -> Result<()> {
         let mut out = BufWriter::new(File::create(path)?);
         writeln!(out, "{},note", COLUMNS.join(","))?;
         for row in rows {

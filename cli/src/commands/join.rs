@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use serde_json::json;
-use tracedoor_client::{BucketBits, Invitation, Participant};
+use tracedoor_client::{BucketBits, Invitation, Owner, Participant};
 
 use crate::{
     args::Common,
@@ -16,8 +16,8 @@ use crate::{
 pub(crate) struct Join {
     /// The invitation file
     invitation: PathBuf,
-    /// For an owner, and for good: each bit halves a search's work, and gives a little more away
-    /// to a storage server that also has the vocabulary key [0 to 16; default: 8]
+    /// For an owner: each bit halves a search's work, and gives a little more away to a storage
+    /// server that also has the vocabulary key [0 to 16; default: 8, and more as its keywords grow]
     #[arg(long, value_name = "N", value_parser = bucket_bits)]
     bucket_bits: Option<BucketBits>,
 }
@@ -34,8 +34,12 @@ impl Join {
             role == Participant::Owner || self.bucket_bits.is_none(),
             "this invitation is for a user, and --bucket-bits is for owners: leave it out"
         );
-        let bits = self.bucket_bits.unwrap_or_default();
+        // An owner that has uploaded under other terms is asked first.
+        let (bits, is_new) = (self.bucket_bits.unwrap_or_default(), !dir.join("journal").exists());
         let home = tracedoor_client::join(&invitation, &dir, bits, &common.options()).await?;
+        if role == Participant::Owner && self.bucket_bits.is_none() && is_new {
+            Owner::new(&home, &common.options())?.let_buckets_grow()?;
+        }
         let chain = home.genesis().chain();
         output::print(common, &json!({"name": name, "role": role, "chain_id": chain}), |out| {
             let (name, role, dir) = (Text(name.as_str()), role.as_str(), dir.to_string_lossy());

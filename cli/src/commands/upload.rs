@@ -111,6 +111,11 @@ impl Upload {
                 count(done.unchecked, "document")
             ));
         }
+        if done.crowded {
+            output::warn(
+                "your keywords have outgrown their buckets, which slows everyone's searches: see `tracedoor buckets --help` for what mending that gives away",
+            );
+        }
         if done.single_copies > 0 {
             output::warn(format_args!(
                 "only one storage server took {}; keep your originals until `tracedoor status` shows another that is up to date",

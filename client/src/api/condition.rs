@@ -30,6 +30,26 @@ pub struct Condition {
     pub needs_backup: bool,
     /// The roles that it has no secrets for.
     pub unequipped: Vec<Role>,
+    pub bucket: Option<BucketFault>,
+}
+
+/// What is wrong with a storage server's object store.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+pub enum BucketFault {
+    #[error(
+        "its object store gives errors or no answer: bring that back, or correct `endpoint` in node.toml"
+    )]
+    Down,
+    #[error("its object store is too slow: check that, and the link to it")]
+    Slow,
+    #[error("its object store refuses it: check the credentials in node.toml, and their rights")]
+    Refused,
+    #[error(
+        "its object store does not keep what it is given: check `bucket` in node.toml, and that it exists"
+    )]
+    Wrong,
+    #[error("its documents are in an object store that node.toml no longer names: put [s3] back")]
+    Unset,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,6 +100,7 @@ impl From<Vitals> for Condition {
             old_evidence: Vec::new(),
             needs_backup: false,
             unequipped: Vec::new(),
+            bucket: None,
             vitals,
         }
     }

@@ -5,6 +5,7 @@ use tracedoor_config::{InvitationId, MemberId, Name, Ticket, Timestamp};
 use tracedoor_crypto::{
     Blob, Keyword, VocabularyKey,
     hash::{Digest, Label},
+    hint::{Depth, Hints, Spot},
     identifier,
     merkle::Path,
     peks::{Bucket, BucketBits, Head, OwnerId},
@@ -194,6 +195,21 @@ messages! {
         /// Whether each posting comes with its Merkle path.
         pub paths: bool,
     }
+
+    /// The same, with further bits of the bucket for each owner that has outgrown its own.
+    pub struct HintedSearch {
+        pub search: Search,
+        /// One for each of its buckets.
+        pub spots: Vec<Option<(Depth, Spot)>>,
+    }
+
+    /// Answered once they are on disk. The segment must be committed.
+    pub struct Hint(pub Hints);
+
+    /// Whether the server has each segment's hints.
+    pub struct Hinted(pub Vec<SegmentId>);
+
+    pub struct FetchHints(pub SegmentId);
 
     pub struct Found {
         pub heads: Vec<(OwnerId, Head)>,

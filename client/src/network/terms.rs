@@ -47,6 +47,10 @@ impl Network {
         self.shared.following.known.read().lineage.terms().clone()
     }
 
+    pub(crate) fn home(&self) -> Option<PathBuf> {
+        self.shared.following.home.clone()
+    }
+
     /// The same network for work that must not span two terms. It does that work again if it fails
     /// and a later term has begun.
     pub(crate) async fn in_one_term<T, F>(&self, work: impl Fn(Self) -> F) -> Result<T, Error>

@@ -6,6 +6,7 @@ use std::{
 };
 
 use tracedoor_crypto::{
+    hint::Depth,
     peks::BucketBits,
     segment::{DocumentId, Slot, Title},
 };
@@ -29,7 +30,16 @@ pub(super) struct Shelf {
     /// The number of its next segment.
     pub(super) sequence: u64,
     pub(super) bucket_bits: BucketBits,
+    /// How many heads it has ever sent.
+    pub(super) heads: u64,
     pub(super) height: Height,
+}
+
+impl Shelf {
+    /// How many bits its hints are to give, once it has outgrown its buckets.
+    pub(super) fn depth(&self) -> Option<Depth> {
+        Some(Depth::due(self.bucket_bits, self.heads)).filter(|due| *due > self.bucket_bits.into())
+    }
 }
 
 /// Where a document is, and which keywords it has.
@@ -72,6 +82,7 @@ impl Owner {
                 .collect(),
             sequence: own().count() as u64,
             bucket_bits: catalogue.owners().get(&me).ok_or_else(unknown)?.bucket_bits,
+            heads: catalogue.heads(me),
             height: view.height(),
         })
     }

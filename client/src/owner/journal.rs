@@ -6,16 +6,15 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tracedoor_config::files;
 use tracedoor_crypto::{
-    Keyword, encoding,
+    Keyword,
     format::{self, Version},
-    hash::{Digest, Hasher, Label},
+    hash::{Hasher, Label},
     segment::Title,
 };
 use tracedoor_ledger::entry::SegmentId;
 
-use crate::Error;
+use crate::{Error, checked};
 
 const RECENT: usize = 8;
 
@@ -41,29 +40,14 @@ fn path(dir: &Path, segment: SegmentId) -> PathBuf {
     dir.join(segment.to_string())
 }
 
-fn checksum(segment: SegmentId, encoded: &[u8]) -> Digest {
-    Hasher::new(Label::Checksum).put(segment).put(encoded).finish()
-}
-
 impl Journal {
     pub(super) fn write(&self, dir: &Path, segment: SegmentId) -> Result<(), Error> {
-        let mut encoded = encoding::encode(self);
-        encoded.extend(checksum(segment, &encoded).0);
-        Ok(files::replace(&path(dir, segment), &encoded)?)
+        Ok(checked::write(&path(dir, segment), segment.as_ref(), self)?)
     }
 
     /// `None` if it is missing or damaged.
     pub(super) fn read(dir: &Path, segment: SegmentId) -> Result<Option<Self>, Error> {
-        const EXPECTED: &str = "an owner's journal";
-        let path = path(dir, segment);
-        if !path.exists() {
-            return Ok(None);
-        }
-        let bytes = files::read(&path, EXPECTED, 256 << 20)?;
-        let sound =
-            bytes.split_last_chunk().filter(|(body, sum)| checksum(segment, body).0 == **sum);
-        let decoded = sound.map(|(body, _)| encoding::decode(body)).transpose();
-        Ok(decoded.map_err(|cause| tracedoor_config::Error::invalid(&path, EXPECTED, cause))?)
+        Ok(checked::read(&path(dir, segment), segment.as_ref(), "an owner's journal")?)
     }
 
     pub(super) fn named<'a>(&'a self, places: &'a [u32]) -> impl Iterator<Item = &'a Keyword> {

@@ -1,7 +1,7 @@
 //! One try at an upload: what is new goes into segments, and each is stored and then committed.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap, HashSet},
+    collections::{BTreeMap, BTreeSet, HashSet},
     num::NonZero,
 };
 
@@ -13,8 +13,7 @@ use tracedoor_config::Role;
 use tracedoor_crypto::{
     Keyword,
     format::Version,
-    peks::{Head, HeadKeys},
-    period::{KeyPeriod, OpenBase},
+    peks::HeadKeys,
     segment::{DocumentId, MAX_KEYWORDS, Salt, Slot, Title},
 };
 use tracedoor_ledger::{
@@ -25,6 +24,8 @@ use tracedoor_ledger::{
 use super::{
     Outdated, Owner,
     batch::{Batch, Body},
+    heads::Encryptor,
+    hints::Placed,
     holdings::{Held, Holdings, Shelf, short},
     journal::{Journal, Mark, Recent, mark},
     send::{Plan, require_servers},
@@ -34,8 +35,8 @@ use crate::{
     import::{Document, Import},
 };
 
-/// How many keywords' keys are kept between segments. Each costs two pairings to make again.
-const CACHED_KEYS: usize = 200_000;
+/// The keywords in a bucket past which they take a noticeable part of every search.
+const CROWDED: u64 = 32;
 
 /// How an upload treats what is there, and how safe it must leave what it adds.
 #[derive(Debug, Clone, Copy)]
@@ -78,6 +79,9 @@ pub struct Uploaded {
     /// Of those, the ones that only one of several storage servers took. Until another is back and
     /// has fetched them, they have no second copy.
     pub single_copies: u64,
+    /// Whether the owner's keywords slow every search, since it has not
+    /// [let its buckets grow](Owner::let_buckets_grow).
+    pub crowded: bool,
 }
 
 /// One pass over an import, on a thread that may block.
@@ -99,9 +103,7 @@ pub(super) struct Run<'a> {
     recovered: u64,
     /// The segments in which documents were found to be there already.
     relied_on: BTreeSet<SegmentId>,
-    keys: HashMap<Mark, HeadKeys>,
-    /// What `keys` are for.
-    period: Option<KeyPeriod>,
+    encryptor: Encryptor,
     journals: Recent,
     pub(super) done: Uploaded,
     progress: &'a dyn Fn(u64),
@@ -117,7 +119,7 @@ impl<'a> Run<'a> {
     ) -> Result<Self, Error> {
         let runtime = Handle::current();
         let holdings = runtime.block_on(owner.holdings(&shelf))?;
-        let (batch, replaced, keys, journals) = Default::default();
+        let (batch, replaced, journals) = Default::default();
         let done = Uploaded { unchecked: 0, ..done };
         Ok(Self {
             owner,
@@ -131,8 +133,7 @@ impl<'a> Run<'a> {
             replaced,
             recovered: 0,
             relied_on: BTreeSet::new(),
-            keys,
-            period: None,
+            encryptor: Encryptor::new(owner, None),
             journals,
             done,
             progress,
@@ -267,10 +268,24 @@ impl<'a> Run<'a> {
         let relied_on = Vec::from_iter(self.relied_on.iter().copied());
         self.runtime.block_on(self.owner.require_served(self.shelf.height, &relied_on))?;
         self.erase_stale()?;
+        self.hint_earlier_segments()?;
         if self.shelf.written_off.is_empty() {
             return Ok(());
         }
         self.runtime.block_on(self.owner.outlive_write_offs())
+    }
+
+    fn hint_earlier_segments(&mut self) -> Result<(), Error> {
+        let Shelf { bucket_bits, heads, .. } = self.shelf;
+        if !self.owner.lets_buckets_grow() {
+            self.done.crowded = heads > CROWDED * bucket_bits.buckets() as u64;
+        } else if self.shelf.depth().is_some() {
+            let owner = self.owner;
+            self.runtime.block_on(async {
+                owner.send_missing_hints(&owner.shelf().await?, &|_| {}).await
+            })?;
+        }
+        Ok(())
     }
 
     /// It comes last, once a quorum has all that is new, so that an interruption loses nothing.
@@ -304,14 +319,15 @@ impl<'a> Run<'a> {
 
         // A keyword is in the CA's table before any segment uses it, so that it can be traced.
         let new: Vec<_> = fresh.iter().map(|place| keywords[*place as usize].clone()).collect();
-        self.runtime.block_on(network.register(&new, |_| {}))?;
-        let period = self.runtime.block_on(self.owner.period())?;
-        if std::mem::replace(&mut self.period, period) != period {
-            self.keys.clear();
-        }
-        let (heads, keys) = self.encrypt(&keywords, &marks);
+        let ca = network.clone();
+        let registered = self.runtime.spawn(async move { ca.register(&new, |_| {}).await });
+        let encrypted = self.encrypt(&keywords, &marks);
+        let cancelled = |_| Error::invalid("the upload was cancelled");
+        self.runtime.block_on(registered).map_err(cancelled)??;
+        let (placed, keys) = encrypted?;
+        let (heads, spots): (_, Vec<_>) = placed.into_iter().unzip();
 
-        let (sequence, salt) = (self.shelf.sequence, Salt::new(period, &mut OsRng));
+        let (sequence, salt) = (self.shelf.sequence, Salt::new(self.encryptor.period, &mut OsRng));
         let copies = self.options.copies.get();
         let plan = Plan { owner, sequence, salt, heads, keys, items: &items, copies };
         let (manifest, custody) = plan.send(network, self.shelf.height, self.progress)?;
@@ -319,16 +335,35 @@ impl<'a> Run<'a> {
 
         let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
         let journal = Journal { version: Version::FIRST, keywords, heads: fresh, documents };
-        journal.write(dir, manifest.segment())?;
+        let segment = manifest.segment();
+        journal.write(dir, segment)?;
         let manifest = manifest.sign(network.genesis().chain(), &owner.key);
         self.shelf.height = self.runtime.block_on(self.submit(manifest, custody))?;
 
         self.shelf.sequence += 1;
         self.done.segments += 1;
-        let servers = network.roster().with_role(Role::Cs).len();
-        self.done.single_copies += u64::from(copies == 1 && servers > 1);
+        let servers = network.roster().with_role(Role::Cs);
+        self.done.single_copies += u64::from(copies == 1 && servers.len() > 1);
         self.holdings.heads.extend(marks);
+        self.shelf.heads += spots.len() as u64;
+        if !spots.is_empty() && self.owner.lets_buckets_grow() {
+            self.runtime.block_on(self.owner.send_hints(&self.shelf, (segment, servers), &spots));
+        }
         Ok(journal.documents.len() as u64)
+    }
+
+    /// For the key period that it is now.
+    fn encrypt(
+        &mut self,
+        keywords: &[Keyword],
+        marks: &[Mark],
+    ) -> Result<(Vec<Placed>, Vec<HeadKeys>), Error> {
+        let period = self.runtime.block_on(self.owner.period())?;
+        if self.encryptor.period != period {
+            self.encryptor = Encryptor::new(self.owner, period);
+        }
+        let (bits, sent) = (self.shelf.bucket_bits, &self.holdings.heads);
+        Ok(self.encryptor.encrypt(self.owner, bits, keywords, marks, sent))
     }
 
     /// The ledger refuses the custody of a server that is about to leave, so each is tried in turn.
@@ -346,34 +381,5 @@ impl<'a> Run<'a> {
             }
         }
         Err(Error::Refused { task: TASK, refusal: Refusal::BadSignature })
-    }
-
-    /// The heads that have not been sent, sorted, and every keyword's keys.
-    fn encrypt(&mut self, keywords: &[Keyword], marks: &[Mark]) -> (Vec<Head>, Vec<HeadKeys>) {
-        let (owner, system) = (&self.owner.keys, self.owner.network.genesis().system());
-        let (id, bits, sent, cached) =
-            (owner.id(), self.shelf.bucket_bits, &self.holdings.heads, &self.keys);
-        let base = OpenBase::of(system.chain(), self.period);
-        let encrypt = |(keyword, mark): (&Keyword, &Mark)| match cached.get(mark) {
-            Some(keys) => (None, keys.clone()),
-            None => {
-                let omega = owner.vocabulary.omega(keyword);
-                let (head, keys) = owner.seed.peks_under(
-                    system,
-                    &omega,
-                    owner.vocabulary.bucket(id, bits, &omega),
-                    base,
-                );
-                ((!sent.contains(mark)).then_some(head), keys)
-            }
-        };
-        let (heads, keys): (Vec<_>, Vec<_>) = keywords.par_iter().zip(marks).map(encrypt).unzip();
-        if self.keys.len() > CACHED_KEYS {
-            self.keys.clear();
-        }
-        self.keys.extend(marks.iter().copied().zip(keys.iter().cloned()));
-        let mut heads: Vec<_> = heads.into_iter().flatten().collect();
-        heads.sort_unstable();
-        (heads, keys)
     }
 }

@@ -65,7 +65,8 @@ impl Survey<'_> {
 
     /// What someone must mend.
     fn faults(&self, id: MemberId, answer: &Answer) -> Vec<String> {
-        let Condition { vitals, ledger, lacks, unerased, unequipped, .. } = &answer.condition;
+        let Condition { vitals, ledger, lacks, unerased, unequipped, bucket, .. } =
+            &answer.condition;
         let clock = answer.wrong_clock().filter(|_| self.own_clock().is_none());
         let mut faults = Vec::from_iter(clock.map(|wrong| wrong.to_string()));
         faults.extend(ledger.map(|fault| match fault {
@@ -76,6 +77,8 @@ impl Survey<'_> {
                 "its disk gives errors: stop the node, and run `tracedoor node check`".into()
             }
         }));
+
+        faults.extend(bucket.map(|fault| format!("it takes and gives no document, since {fault}")));
 
         if unequipped.contains(&Role::Ca) {
             faults.push("it lacks the CA's keys: restore its latest backup".into());

@@ -28,6 +28,7 @@ use crate::{
 };
 
 pub(super) const TASK: &str = "search";
+const WITHHELD: Fault = Fault::Dishonest("it left a match out");
 /// A server may be just now fetching a segment, or an owner erasing a match.
 const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
@@ -51,6 +52,14 @@ struct Hit {
     /// None if it was sealed after the period of those keywords' keys.
     key: Option<DocumentKey>,
     under: Marks,
+}
+
+/// What the servers said of one keyword.
+struct Gathered {
+    all: Reading,
+    /// Each server's own answer, if they are to be compared.
+    given: Vec<Given>,
+    faults: Vec<(MemberId, Fault)>,
 }
 
 /// One try at a search.
@@ -169,23 +178,47 @@ impl Attempt<'_> {
         Ok(hits)
     }
 
-    /// One keyword's documents: from as few servers as have every segment between them or, to
-    /// verify, from all. No server says that it lacks a written-off segment, so while there is one,
-    /// all are asked too.
+    /// One keyword's documents.
     async fn lookup(&mut self, grant: &Grant) -> Result<Documents, Error> {
         // Each further keyword has a session of its own.
         let fresh =
             std::mem::replace(&mut self.session_used, true).then(|| self.network.unlinked());
-        let network = fresh.as_ref().unwrap_or(self.network);
-        let (vocabulary, verify) = (self.quest.vocabulary, self.options.verify);
-        let lookup = &Lookup {
-            grant: grant.clone().into(),
-            catalogue: self.catalogue.clone(),
-            paths: verify,
-        };
-        let ask = |server| lookup.ask(network, vocabulary, server);
-        let mut canvass = network.canvass(Some(Role::Cs), ask).patient();
+        let (network, catalogue) = (fresh.as_ref().unwrap_or(self.network), self.catalogue.clone());
+        let hinted = catalogue.owners().keys().any(|owner| catalogue.depth(*owner).is_some());
+        let lookup =
+            Lookup { grant: grant.clone().into(), catalogue, paths: self.options.verify, hinted };
 
+        let mut gathered = self.gather(network, &lookup).await?;
+        if self.withholders(&gathered).next().is_some() {
+            // A server may be acting on a write-off that took effect a moment ago,
+            Box::pin(network.follow()).await;
+            // or on false hints, which would be their owner's fault.
+            if hinted {
+                let again =
+                    Box::pin(self.gather(network, &Lookup { hinted: false, ..lookup })).await?;
+                let first = std::mem::replace(&mut gathered, again);
+                // What was proved stays proved, though its server may not answer twice.
+                unite(&mut gathered.all.documents, first.all.documents);
+                gathered.all.suspect |= first.all.suspect;
+                gathered.faults.extend(first.faults);
+            }
+        }
+        for server in Vec::from_iter(self.withholders(&gathered)) {
+            network.note(server, &WITHHELD);
+            gathered.faults.push((server, WITHHELD));
+        }
+        self.suspect |= gathered.all.suspect;
+        self.faults.extend(gathered.faults);
+        self.lacking.extend(gathered.all.lacking);
+        Ok(gathered.all.documents)
+    }
+
+    /// Asks as few servers as have every segment between them or, to verify, all. No server says
+    /// that it lacks a written-off segment, so while there is one, all are asked too.
+    async fn gather(&self, network: &Network, lookup: &Lookup) -> Result<Gathered, Error> {
+        let ask = |server| lookup.ask(network, self.quest.vocabulary, server);
+        let mut canvass = network.canvass(Some(Role::Cs), ask).patient();
+        let verify = self.options.verify;
         let ask_all = verify || !self.written_off().owners.is_empty();
         let (mut all, mut given, mut grace) = (None::<Reading>, Vec::new(), None);
         loop {
@@ -195,7 +228,6 @@ impl Attempt<'_> {
                 None => next.await,
             };
             let Some((server, mut reading)) = next else { break };
-            self.suspect |= reading.suspect;
             if !reading.lacking.is_empty() {
                 canvass.blame(server, Failure::Lacking.into());
             }
@@ -205,6 +237,7 @@ impl Attempt<'_> {
             if let Some(before) = all.take() {
                 unite(&mut reading.documents, before.documents);
                 reading.lacking.retain(|owner| before.lacking.contains(owner));
+                reading.suspect |= before.suspect;
             }
             if all.insert(reading).lacking.is_empty() && !verify {
                 if !ask_all {
@@ -214,18 +247,17 @@ impl Attempt<'_> {
             }
         }
         let Some(all) = all else { return Err(canvass.failed(TASK)) };
+        Ok(Gathered { all, given, faults: canvass.into_faults() })
+    }
 
-        let withholds = |given: &Given| given.withholds(&all, &self.catalogue, &self.written_off());
-        // It may be acting on a write-off that took effect a moment ago.
-        if given.iter().any(withholds) {
-            Box::pin(network.follow()).await;
-        }
-        for given in given.iter().filter(|given| withholds(given)) {
-            canvass.blame(given.server, Fault::Dishonest("it left a match out"));
-        }
-        self.faults.extend(canvass.into_faults());
-        self.lacking.extend(all.lacking);
-        Ok(all.documents)
+    /// The servers that left out a match which another proved.
+    fn withholders(
+        &self,
+        Gathered { all, given, .. }: &Gathered,
+    ) -> impl Iterator<Item = MemberId> {
+        let off = self.written_off();
+        let withholds = move |given: &&Given| given.withholds(all, &self.catalogue, &off);
+        given.iter().filter(withholds).map(|given| given.server)
     }
 
     async fn describe(&mut self, documents: BTreeMap<Place, Hit>) -> Result<Vec<Match>, Error> {

@@ -16,8 +16,8 @@ use tracedoor_ledger::Catalogue;
 
 use super::Grant;
 use crate::{
-    Fault, Network,
-    api::{Found, Hits, Search, stream::blocking},
+    Failure, Fault, Network,
+    api::{Found, HintedSearch, Hits, Search, stream::blocking},
     error::ensure,
 };
 
@@ -58,6 +58,8 @@ pub(super) struct Lookup {
     pub(super) grant: Arc<Grant>,
     pub(super) catalogue: Arc<Catalogue>,
     pub(super) paths: bool,
+    /// Whether servers may go by the owners' hints.
+    pub(super) hinted: bool,
 }
 
 impl Lookup {
@@ -67,31 +69,53 @@ impl Lookup {
         vocabulary: &VocabularyKey,
         server: MemberId,
     ) -> Result<Reading, Fault> {
-        let Self { grant, catalogue, paths } = self;
+        let Self { grant, catalogue, paths, hinted } = self;
         let bucket = |owner: &tracedoor_ledger::entry::NewOwner| {
             (owner.owner, vocabulary.bucket(owner.owner, owner.bucket_bits, &grant.omega))
         };
-        let mut call = Search {
+        let spot = |owner: &OwnerId| {
+            let depth = catalogue.depth(*owner).filter(|_| *hinted)?;
+            Some((depth, vocabulary.spot(*owner, &grant.omega).to(depth)))
+        };
+        let search = Search {
             trapdoor: grant.keys.trapdoor.clone(),
             buckets: catalogue.owners().values().map(bucket).collect(),
             segments: 0..catalogue.segments().len() as u32,
             paths: *paths,
         };
+        let mut call =
+            HintedSearch { search, spots: catalogue.owners().keys().map(spot).collect() };
         let mut reading = Reading::default();
         loop {
-            // The catalogue's height, never the record's, which would say which record this is.
-            let found = network.call(server, catalogue.mark().height, &call).await?;
-            let (next, lookup, range) = (found.next, self.clone(), call.segments.clone());
+            let found = self.page(network, server, &call).await?;
+            let (next, lookup, range) = (found.next, self.clone(), call.search.segments.clone());
             let in_range =
                 |segment: u32| (range.start..next.unwrap_or(range.end)).contains(&segment);
             ensure(next.is_none_or(|next| range.start < next && next <= range.end), INVENTED)?;
             ensure(found.hits.iter().all(|hits| in_range(hits.segment)), INVENTED)?;
             reading = blocking(move || lookup.read(found, reading)).await?;
             match next {
-                Some(next) => call.segments.start = next,
+                Some(next) => call.search.segments.start = next,
                 None => return Ok(reading),
             }
         }
+    }
+
+    async fn page(
+        &self,
+        network: &Network,
+        server: MemberId,
+        call: &HintedSearch,
+    ) -> Result<Found, Fault> {
+        // The catalogue's height, never the record's, which would say which record this is.
+        let floor = self.catalogue.mark().height;
+        if call.spots.iter().any(Option::is_some) {
+            match network.call(server, floor, call).await {
+                Err(Fault::Declined(Failure::NotServed)) => {}
+                answer => return answer,
+            }
+        }
+        network.call(server, floor, &call.search).await
     }
 
     fn read(&self, found: Found, mut reading: Reading) -> Result<Reading, Fault> {

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use super::*;
 use crate::{
     encoding,
-    period::{KeyPeriod, OpenBase},
+    peks::Masks,
+    period::KeyPeriod,
     quota::{Day, Serial, Turn},
     reg::Epoch,
     trapdoor::{KeyShare, KeywordKeys, OpenIssuer, Opener},
@@ -36,9 +37,8 @@ fn keys(
 
 /// Whether a key gives the `K_open` that an owner seals "sepsis" with in a period.
 fn opens(world: &Consortium, key: &Key, period: Option<KeyPeriod>) -> bool {
-    let (seed, base) =
-        (OwnerSeed(SecretKey::new([7; 32])), OpenBase::of(world.system.chain, period));
-    let (head, keys) = seed.peks_under(&world.system, &world.omega("sepsis"), Bucket(0), base);
+    let (seed, masks) = (OwnerSeed(SecretKey::new([7; 32])), &Masks::new(&world.system, period));
+    let (head, keys) = seed.peks_under(&world.system, &world.omega("sepsis"), Bucket(0), masks);
     assert_eq!(head, seed.peks(&world.system, &world.omega("sepsis"), Bucket(0)).0);
     key.decapsulate(Label::OpenKey, &head.check().unwrap()).expose() == keys.open.0.expose()
 }

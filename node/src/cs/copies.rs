@@ -1,7 +1,7 @@
 //! Telling an owner what this server has. It may give a segment up on the answer, so none comes
 //! from a ledger that is behind.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use tracedoor_client::{
     Failure,
@@ -29,7 +29,11 @@ impl Cs {
         if self.clone().look_for(segments.clone()).await? == [SegmentCopy::SetAside] {
             return Err(Failure::Storage);
         }
-        let erased = |_: &()| !segments.iter().any(|id| self.shelf.read().is_erasing(*id));
+        let erased = |_: &()| {
+            let mut waiting = BTreeSet::from_iter(self.shelf.read().erasing().map(|it| it.id));
+            waiting.extend(&self.tidiness.lock().lingering);
+            !segments.iter().any(|id| waiting.contains(id))
+        };
         if tokio::time::timeout(PATIENCE, changes.wait_for(erased)).await.is_err() {
             return Err(Failure::Busy);
         }
@@ -46,20 +50,22 @@ impl Cs {
     }
 
     fn copy(&self, segment: SegmentId) -> SegmentCopy {
-        let (held, has_file) = {
+        let (held, has_file, listed) = {
             let shelf = self.shelf.read();
-            let listed = shelf.catalogue().segment(segment);
-            let has_file = listed.is_some_and(|listed| self.folders.has_file(&listed.manifest));
-            (shelf.held(segment).is_some(), has_file)
+            let Some(listed) = shelf.catalogue().segment(segment) else {
+                return SegmentCopy::Absent;
+            };
+            (shelf.held(segment).is_some(), self.folders.has_file(&listed.manifest), listed.clone())
         };
-        match (held, has_file) {
-            (true, true) => SegmentCopy::Sound,
-            (false, true) => SegmentCopy::SetAside,
-            (false, false) => SegmentCopy::Absent,
-            (true, false) => {
-                self.damaged(segment, &Damage::Missing);
-                SegmentCopy::Absent
-            }
+        if held && has_file {
+            return SegmentCopy::Sound;
+        } else if held {
+            self.damaged(segment, &Damage::Missing);
+        }
+        if has_file || self.has_object(&listed) {
+            SegmentCopy::SetAside
+        } else {
+            SegmentCopy::Absent
         }
     }
 }

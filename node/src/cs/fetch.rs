@@ -10,11 +10,14 @@ use tracedoor_client::{
     api::{FetchSegment, Lacks, stream::blocking},
 };
 use tracedoor_config::{MemberId, Role};
+use tracedoor_crypto::peks::BucketBits;
 use tracedoor_ledger::Listed;
 
 use super::{
     Cs,
-    transcribe::{self, Trouble, Trust},
+    folders::Incoming,
+    objects::Recovery,
+    transcribe::{Trouble, Trust},
 };
 
 /// Why a segment could not be fetched: see [`Lacks`]. Of several causes, the greatest is told.
@@ -85,7 +88,7 @@ impl Cs {
     }
 
     /// Says whether it now has every written-off segment too.
-    pub(super) async fn fetch_forgone(self: &Arc<Self>) -> bool {
+    pub(super) async fn fetch_forgone(self: Arc<Self>) -> bool {
         let (forgone, mut away) = (self.shelf.read().forgone().clone(), Vec::new());
         for position in forgone {
             if self.fetch_one(position, &mut away).await.is_ok() {
@@ -111,10 +114,22 @@ impl Cs {
             (false, true) => Lack::Damaged,
             (false, false) => Lack::Lost,
         };
+        let (this, (listed, bits)) = (self.clone(), self.entry(position).ok_or(Lack::Waiting)?);
+        match blocking(move || this.recover(&listed, bits)).await {
+            Ok(Recovery::Recovered) => return Ok(()),
+            Ok(Recovery::Damaged) => lack = Lack::Damaged,
+            Ok(Recovery::Absent) => {}
+            Err(cause) => return Err(Lack::of_writing(&cause)),
+        }
         let servers = self.context.roster().with_role(Role::Cs);
         for source in servers.into_iter().filter(|member| *member != self.context.keys.id) {
             if !away.contains(&source) {
                 match self.fetch_from(source, position).await {
+                    // A damaged object of it may be left.
+                    Ok(()) if lack == Lack::Damaged => {
+                        self.tidiness.lock().voided = None;
+                        return Ok(());
+                    }
                     Ok(()) => return Ok(()),
                     Err(Miss::NotThere) => {}
                     Err(Miss::Away) => away.push(source),
@@ -125,13 +140,16 @@ impl Cs {
         Err(if away.is_empty() { lack } else { lack.max(Lack::Waiting) })
     }
 
+    /// What the ledger says of a segment, and of its owner's buckets.
+    fn entry(&self, position: u32) -> Option<(Listed, BucketBits)> {
+        let shelf = self.shelf.read();
+        let listed = shelf.listed(position);
+        Some((listed.clone(), shelf.catalogue().owners().get(&listed.manifest.owner)?.bucket_bits))
+    }
+
     async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Result<(), Miss> {
-        let (listed, floor, bits) = {
-            let shelf = self.shelf.read();
-            let (listed, catalogue) = (shelf.listed(position).clone(), shelf.catalogue());
-            let owner = catalogue.owners().get(&listed.manifest.owner).ok_or(Miss::Away)?;
-            (listed, catalogue.mark().height, owner.bucket_bits)
-        };
+        let (listed, bits) = self.entry(position).ok_or(Miss::Away)?;
+        let floor = self.shelf.read().catalogue().mark().height;
         let (segment, this) = (listed.id, self.clone());
         let asked = self.context.network().stream(source, floor, &FetchSegment(segment)).await;
         let inflow = asked.map_err(|fault| match fault == Failure::NotFound.into() {
@@ -140,12 +158,9 @@ impl Cs {
         })?;
         let store = move || {
             let Listed { manifest, erased, .. } = &listed;
-            let draft = this.folders.draft().map_err(|cause| match cause {
-                tracedoor_config::Error::Io { cause, .. } => Trouble::Writing(cause),
-                other => Trouble::Writing(io::Error::other(other)),
-            })?;
-            transcribe::write(inflow, draft.file(), manifest.into(), Trust::None(bits), erased)?
-                .check(manifest)?;
+            let (origin, counts, trust) = (manifest.into(), manifest.into(), Trust::None(bits));
+            let copy = Incoming { from: inflow, origin, counts, trust, erase: erased };
+            let (draft, _) = this.folders.write(copy, |parts| parts.check(manifest))?;
             let installed = this.shelf.write().install(segment, draft);
             installed.map_err(|cause| Trouble::Writing(io::Error::other(cause)))
         };

@@ -1,19 +1,18 @@
 //! A segment on disk, read by offset. Whatever is read is checked against its Merkle leaf, so
 //! damage is noticed and never passes for "no match".
-//!
-//! The file is [`MAGIC`]; the segment as it travels; for each document, its offset and the hash of
-//! its sealed content; the three Merkle trees, level by level; and how many documents are erased.
 
 use std::{
     cell::Cell,
     collections::BTreeSet,
     fs::File,
     io::{self, BufReader, Read, Write},
+    ops::Range,
     os::unix::fs::FileExt,
     path::Path,
+    sync::Arc,
 };
 
-use tracedoor_client::api::{SealedTitle, segment::Prefix, stream::BLOCK_BYTES};
+use tracedoor_client::api::{BucketFault, SealedTitle, segment::Prefix, stream::BLOCK_BYTES};
 use tracedoor_crypto::{
     Blob, Bytes,
     hash::Digest,
@@ -23,10 +22,15 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::{Manifest, Part};
 
-use super::transcribe::{Trouble, Trust, transcribe};
+use super::{
+    bucket::{Bucket, StoreFailed},
+    index::HeadName,
+    layout::{OUTLINE, ObjectId, Origin, WHOLE},
+    transcribe::{Away, Trouble, Trust, transcribe},
+};
 
-/// Its last byte is the format's version.
-pub(super) const MAGIC: &[u8; 19] = b"tracedoor segment\n\x01";
+/// Where the segment as it travels starts.
+const START: u64 = WHOLE.len() as u64;
 const ROW_BYTES: u64 = 8 + 32;
 
 /// Why a segment's file gave no answer.
@@ -51,6 +55,17 @@ pub(crate) enum Damage {
     Unavailable(io::Error),
 }
 
+impl Damage {
+    pub(super) fn of_reading(cause: io::Error) -> Self {
+        match cause.kind() {
+            _ if StoreFailed::is_cause_of(&cause) => Self::Unavailable(cause),
+            io::ErrorKind::NotFound => Self::Missing,
+            io::ErrorKind::UnexpectedEof => Self::Altered,
+            _ => Self::Unreadable(cause),
+        }
+    }
+}
+
 fn intact(holds: bool) -> Result<(), Damage> {
     holds.then_some(()).ok_or(Damage::Altered)
 }
@@ -70,27 +85,67 @@ pub(crate) struct SegmentFile {
     /// Where each list's tree starts.
     trees: [u64; 3],
     length: u64,
+    /// The object that has the contents, if the file is an outline.
+    object: Option<ObjectId>,
+    bucket: Option<Arc<Bucket>>,
 }
 
 impl SegmentFile {
-    pub(crate) fn open(path: &Path, manifest: Manifest) -> Result<Self, Damage> {
+    pub(crate) fn open(
+        path: &Path,
+        manifest: Manifest,
+        bucket: Option<Arc<Bucket>>,
+    ) -> Result<Self, Damage> {
         let file = File::open(path).map_err(|cause| match cause.kind() {
             io::ErrorKind::NotFound => Damage::Missing,
             _ => Damage::Unavailable(cause),
         })?;
+        Self::of(file, manifest, bucket)
+    }
+
+    pub(super) fn of(
+        file: File,
+        manifest: Manifest,
+        bucket: Option<Arc<Bucket>>,
+    ) -> Result<Self, Damage> {
         let length = file.metadata().map_err(Damage::Unreadable)?.len();
-        let Manifest { heads, postings, documents, .. } = manifest;
+        let mut this =
+            Self { file, manifest, table: 0, trees: [0; 3], length, object: None, bucket };
+        let is_outline = match this.at::<{ WHOLE.len() }>(0)? {
+            magic if [WHOLE, OUTLINE].contains(&&magic) => magic == *OUTLINE,
+            [name @ .., version] if WHOLE.starts_with(&name) || OUTLINE.starts_with(&name) => {
+                return Err(Damage::Version(version));
+            }
+            _ => return Err(Damage::Altered),
+        };
+        let Manifest { heads, postings, documents, .. } = this.manifest;
         let [h, p, d] =
             [heads, postings, documents].map(|part| 32 * merkle::node_count(part.count));
         let rows = ROW_BYTES * u64::from(documents.count);
-        let table = length.checked_sub(rows + h + p + d + 4).ok_or(Damage::Altered)?;
-        let trees = [0, h, h + p].map(|offset| table + rows + offset);
-        let this = Self { file, manifest, table, trees, length };
-        match this.at::<{ MAGIC.len() }>(0)? {
-            magic if magic == *MAGIC => Ok(this),
-            [name @ .., version] if MAGIC.starts_with(&name) => Err(Damage::Version(version)),
-            _ => Err(Damage::Altered),
-        }
+        let end = if is_outline { 8 * u64::from(documents.count) + 16 + 4 } else { 4 };
+        this.table = length.checked_sub(rows + h + p + d + end).ok_or(Damage::Altered)?;
+        this.trees = [0, h, h + p].map(|offset| this.table + rows + offset);
+        this.object =
+            is_outline.then(|| this.at(length - 20).map(Bytes).map(ObjectId)).transpose()?;
+        Ok(this)
+    }
+
+    pub(super) fn object(&self) -> Option<ObjectId> {
+        self.object
+    }
+
+    pub(crate) fn is_outline(&self) -> bool {
+        self.object.is_some()
+    }
+
+    fn span(&self, range: Range<u64>) -> Span<'_> {
+        Span { file: &self.file, range }
+    }
+
+    fn fetch(&self, id: ObjectId, range: Option<Range<u64>>) -> Result<impl Read + use<>, Damage> {
+        let unset = || Damage::Unavailable(io::Error::other(BucketFault::Unset));
+        let name = Origin::from(&self.manifest).object(id);
+        self.bucket.as_ref().ok_or_else(unset)?.read(&name, range).map_err(Damage::of_reading)
     }
 
     fn fill(&self, offset: u64, into: &mut [u8]) -> Result<(), Damage> {
@@ -123,28 +178,29 @@ impl SegmentFile {
         self.at(self.length - 4).map(u32::from_le_bytes)
     }
 
-    /// Every head's bucket and leaf, checked against the manifest.
-    pub(super) fn heads(&self) -> Result<Vec<(u16, Digest)>, Damage> {
-        let (mut from, mut bytes) =
-            (BufReader::with_capacity(BLOCK_BYTES, self.wire()), [0; Head::BYTES]);
+    /// Every head's name, checked against the manifest.
+    pub(super) fn heads(&self) -> Result<Vec<HeadName>, Damage> {
+        let Part { count, root } = self.manifest.heads;
+        let (end, mut bytes) = (START + u64::from(count) * Head::BYTES as u64, [0; Head::BYTES]);
+        let mut from =
+            BufReader::with_capacity(BLOCK_BYTES.min(end as usize), self.span(START..end));
         let read = |_| {
             from.read_exact(&mut bytes).map_err(|_| Damage::Altered)?;
-            Ok((Head::from_bytes(&bytes).bucket.0, merkle::leaf(&bytes)))
+            let leaf = merkle::leaf(&bytes);
+            Ok((HeadName::new(Head::from_bytes(&bytes).bucket, &leaf), leaf))
         };
-        let heads: Vec<_> =
-            (0..self.manifest.heads.count).map(read).collect::<Result<_, Damage>>()?;
-        let tree = merkle::Tree::new(heads.iter().map(|(_, leaf)| *leaf).collect());
-        intact(tree.root() == self.manifest.heads.root).map(|()| heads)
+        let (names, leaves) = (0..count).map(read).collect::<Result<_, Damage>>()?;
+        intact(merkle::Tree::new(leaves).root() == root).map(|()| names)
     }
 
     pub(super) fn head(&self, index: u32) -> Result<Head, Damage> {
-        let bytes = self.at(MAGIC.len() as u64 + u64::from(index) * Head::BYTES as u64)?;
+        let bytes = self.at(START + u64::from(index) * Head::BYTES as u64)?;
         intact(merkle::leaf(&bytes) == self.node(List::Heads, index.into())?)?;
         Ok(Head::from_bytes(&bytes))
     }
 
     fn unchecked_posting(&self, index: u32) -> Result<Posting, Damage> {
-        let start = MAGIC.len() as u64 + u64::from(self.manifest.heads.count) * Head::BYTES as u64;
+        let start = START + u64::from(self.manifest.heads.count) * Head::BYTES as u64;
         self.at(start + u64::from(index) * Posting::BYTES as u64).map(|bytes| Posting(Bytes(bytes)))
     }
 
@@ -195,7 +251,7 @@ impl SegmentFile {
     }
 
     /// A document's sealed title, the hash of its sealed content, and where that content is.
-    fn document(&self, slot: Slot) -> Result<(Blob, Digest, std::ops::Range<u64>), Damage> {
+    fn document(&self, slot: Slot) -> Result<(Blob, Digest, Range<u64>), Damage> {
         let row = self.table + ROW_BYTES * u64::from(slot.0);
         let (offset, content) = (u64::from_le_bytes(self.at(row)?), Bytes(self.at(row + 8)?));
         let prefix = Prefix::from_bytes(self.at(offset)?).ok_or(Damage::Altered)?;
@@ -205,8 +261,12 @@ impl SegmentFile {
         let (start, mut title) =
             (offset + Prefix::BYTES as u64, Blob(vec![0; prefix.title as usize]));
         self.fill(start, &mut title.0)?;
-        let start = start + u64::from(prefix.title);
-        Ok((title, content, start..start + prefix.content))
+        let from_the_end = 20 + 8 * u64::from(self.manifest.documents.count.saturating_sub(slot.0));
+        let start = match self.object {
+            Some(_) => u64::from_le_bytes(self.at(self.length - from_the_end)?),
+            None => start + u64::from(prefix.title),
+        };
+        Ok((title, content, start..start.saturating_add(prefix.content)))
     }
 
     pub(super) fn title(&self, slot: Slot) -> Result<SealedTitle, Damage> {
@@ -215,16 +275,23 @@ impl SegmentFile {
         Ok(SealedTitle { title, content, path })
     }
 
+    pub(super) fn content_bytes(&self, slot: Slot) -> Result<u64, Damage> {
+        self.document(slot).map(|(.., range)| range.end - range.start)
+    }
+
     /// Writes a document's sealed content. Its last block is held back unless all of it is sound.
     pub(super) fn content(&self, slot: Slot, to: &mut dyn Write) -> Result<(), Damage> {
         let (_, expected, range) = self.document(slot)?;
-        intact(range.end <= self.table)?;
+        let mut from: Box<dyn Read> = match self.object.filter(|_| !range.is_empty()) {
+            Some(id) => Box::new(self.fetch(id, Some(range.clone()))?),
+            None => Box::new(self.span(range.start..range.end.min(self.table))),
+        };
         to.write_all(&(range.end - range.start).to_le_bytes()).map_err(Damage::Unavailable)?;
         let (mut hasher, mut block) = (blake3::Hasher::new(), Vec::new());
         for start in range.clone().step_by(BLOCK_BYTES) {
             to.write_all(&block).map_err(Damage::Unavailable)?;
             block.resize((range.end - start).min(BLOCK_BYTES as u64) as usize, 0);
-            self.fill(start, &mut block)?;
+            from.read_exact(&mut block).map_err(Damage::of_reading)?;
             hasher.update(&block);
         }
         intact(Bytes(hasher.finalize().into()) == expected)?;
@@ -232,39 +299,46 @@ impl SegmentFile {
     }
 
     /// The segment as it travels.
-    pub(super) fn wire(&self) -> impl Read {
-        Span { file: &self.file, range: MAGIC.len() as u64..self.table }
+    pub(super) fn wire(&self) -> Result<impl Read, Damage> {
+        let from: Box<dyn Read> = match self.object {
+            Some(id) => Box::new(past_the_start(self.fetch(id, None)?)?),
+            None => Box::new(self.span(START..self.table)),
+        };
+        Ok(BufReader::with_capacity(BLOCK_BYTES, from))
     }
 
     pub(super) fn copy(&self, to: &mut dyn Write) -> Result<(), Damage> {
-        let mut wire = BufReader::with_capacity(BLOCK_BYTES, self.wire());
-        io::copy(&mut wire, to).map(drop).map_err(Damage::Unavailable)
+        io::copy(&mut self.wire()?, to).map(drop).map_err(Damage::Unavailable)
     }
 
     /// Checks every byte, by making the file again and comparing. If more is cut out than `erased`,
     /// it is [`Damage::Ahead`]: no rot leaves a gap that fits the manifest.
     pub(crate) fn check(&self, erased: &BTreeSet<Slot>) -> Result<(), Damage> {
-        let buffered = |read| BufReader::with_capacity(BLOCK_BYTES, read);
-        let mut stored =
-            Same(buffered(Span { file: &self.file, range: 0..self.length }), Vec::new());
-        let wire = buffered(Span { file: &self.file, range: MAGIC.len() as u64..self.table });
-        let ahead = Cell::new(false);
+        let stored =
+            Same(BufReader::with_capacity(BLOCK_BYTES, self.span(0..self.length)), Vec::new());
+        let (ahead, object) = (Cell::new(false), &mut io::sink());
         let cut_out = |slot, cut_out: bool| {
             ahead.set(ahead.get() || (cut_out && !erased.contains(&slot)));
             cut_out
         };
-        let parts = transcribe(wire, &mut stored, (&self.manifest).into(), Trust::Own, cut_out);
-        parts?.check(&self.manifest)?;
+        let to = (stored, self.object.map(|id| Away { object, id }));
+        transcribe(self.wire()?, to, (&self.manifest).into(), Trust::Own, cut_out)?
+            .check(&self.manifest)?;
         if ahead.get() { Err(Damage::Ahead) } else { Ok(()) }
     }
+}
+
+/// From an object to the segment as it travels.
+pub(super) fn past_the_start<R: Read>(mut object: R) -> Result<R, Damage> {
+    let mut magic = [0; WHOLE.len()];
+    object.read_exact(&mut magic).map_err(Damage::of_reading)?;
+    intact(magic == *WHOLE).map(|()| object)
 }
 
 impl From<Trouble> for Damage {
     fn from(trouble: Trouble) -> Self {
         match trouble {
-            Trouble::Reading(cause) if cause.kind() != io::ErrorKind::UnexpectedEof => {
-                Self::Unreadable(cause)
-            }
+            Trouble::Reading(cause) => Self::of_reading(cause),
             Trouble::Writing(cause) if cause.kind() != io::ErrorKind::InvalidData => {
                 Self::Unavailable(cause)
             }
@@ -276,7 +350,7 @@ impl From<Trouble> for Damage {
 /// Part of a file, with a position of its own.
 struct Span<'a> {
     file: &'a File,
-    range: std::ops::Range<u64>,
+    range: Range<u64>,
 }
 
 impl Read for Span<'_> {

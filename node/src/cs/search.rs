@@ -1,11 +1,15 @@
 //! A search: Test on one bucket of each owner's heads, then the postings of those that match.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+    sync::Arc,
+};
 
 use rayon::prelude::*;
 use tracedoor_client::{
     Failure,
-    api::{Found, Hits, Search},
+    api::{Found, HintedSearch, Hits, Search},
 };
 use tracedoor_crypto::{
     peks::{Head, OwnerId, SearchKey},
@@ -14,6 +18,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::entry::{Manifest, SegmentId};
 
 use super::{Cs, Damage, SegmentFile};
+use crate::api::Request;
 
 /// A reply ends with the segment that takes it past this many postings. A path is ten times the
 /// size of its posting.
@@ -29,9 +34,38 @@ struct Candidate {
     in_bucket: bool,
 }
 
+/// A segment in which to look for postings.
+struct Stop {
+    position: u32,
+    id: SegmentId,
+    owner: OwnerId,
+    salt: Salt,
+}
+
+type Matched = BTreeMap<OwnerId, (Head, SearchKey)>;
+
 impl Cs {
-    pub(super) fn find(&self, search: &Search) -> Result<Found, Failure> {
-        let (candidates, mut lacking) = self.candidates(search)?;
+    pub(super) async fn search(
+        self: Arc<Self>,
+        request: Request<Search>,
+    ) -> Result<Found, Failure> {
+        self.answer(HintedSearch { search: request.call, spots: Vec::new() }).await
+    }
+
+    pub(super) async fn search_hinted(
+        self: Arc<Self>,
+        request: Request<HintedSearch>,
+    ) -> Result<Found, Failure> {
+        self.answer(request.call).await
+    }
+
+    async fn answer(self: Arc<Self>, call: HintedSearch) -> Result<Found, Failure> {
+        let this = self.clone();
+        self.searches.run(move || this.follow().and_then(|()| this.find(&call))).await
+    }
+
+    fn find(&self, call: &HintedSearch) -> Result<Found, Failure> {
+        let ((candidates, mut lacking), search) = (self.candidates(call)?, &call.search);
         let test = |candidate: &Candidate| {
             let read = |file: &SegmentFile| file.head(candidate.index);
             let head = self.with(candidate.segment, read).map_err(|_| candidate.owner)?;
@@ -39,7 +73,7 @@ impl Cs {
                 head.clone().checked_before().ok().and_then(|head| search.trapdoor.test(&head));
             Ok(key.filter(|_| candidate.in_bucket).map(|key| (candidate.owner, (head, key))))
         };
-        let mut matched = BTreeMap::<OwnerId, (Head, SearchKey)>::new();
+        let mut matched = Matched::new();
         for tested in candidates.par_iter().map(test).collect::<Vec<Result<_, OwnerId>>>() {
             match tested {
                 Ok(found) => matched.extend(found),
@@ -47,39 +81,53 @@ impl Cs {
             }
         }
 
-        let (mut hits, mut total, mut next) = (Vec::new(), 0, None);
-        for position in search.segments.clone() {
-            let (id, Manifest { owner, salt, .. }) = {
-                let shelf = self.shelf.read();
-                (shelf.listed(position).id, shelf.listed(position).manifest.clone())
+        let (mut hits, mut left, mut room) =
+            (Vec::new(), search.segments.clone(), page_postings(search.paths));
+        while !left.is_empty() && room > 0 {
+            let look = |Stop { position, id, owner, salt }: Stop| {
+                let read = |file: &SegmentFile| {
+                    postings(file, &matched[&owner].1, &salt, search.paths, position)
+                };
+                self.with(id, read).map_err(|_| owner)
             };
-            let Some((_, key)) = matched.get(&owner).filter(|_| !self.is_given_up(position)) else {
-                continue;
-            };
-            if total >= page_postings(search.paths) {
-                next = Some(position);
-                break;
-            }
-            match self.with(id, |file| postings(file, key, &salt, search.paths, position)) {
-                Ok(found) if found.postings.is_empty() => {}
-                Ok(found) => {
-                    total += found.postings.len();
-                    hits.push(found);
+            let stops = self.stops(&mut left, &matched, room);
+            for looked in stops.into_par_iter().map(look).collect::<Vec<_>>() {
+                match looked {
+                    Ok(found) if found.postings.is_empty() => {}
+                    Ok(found) => {
+                        room = room.saturating_sub(found.postings.len());
+                        hits.push(found);
+                    }
+                    Err(owner) => drop(lacking.insert(owner)),
                 }
-                Err(_) => drop(lacking.insert(owner)),
             }
         }
         let heads = matched.into_iter().map(|(owner, (head, _))| (owner, head)).collect();
-        Ok(Found { heads, hits, lacking: Vec::from_iter(lacking), next })
+        Ok(Found { heads, hits, lacking: Vec::from_iter(lacking), next: left.next() })
     }
 
-    fn is_given_up(&self, position: u32) -> bool {
-        let shelf = self.shelf.read();
-        shelf.listed(position).void || shelf.forgone().contains(&position)
+    /// Takes the next segments from `left`, until their postings could fill `room`.
+    fn stops(&self, left: &mut Range<u32>, matched: &Matched, mut room: usize) -> Vec<Stop> {
+        let (shelf, mut stops) = (self.shelf.read(), Vec::new());
+        while room > 0
+            && let Some(position) = left.next()
+        {
+            let listed = shelf.listed(position);
+            let Manifest { owner, salt, postings, .. } = listed.manifest;
+            if matched.contains_key(&owner) && !listed.void && !shelf.forgone().contains(&position)
+            {
+                stops.push(Stop { position, id: listed.id, owner, salt });
+                room = room.saturating_sub(postings.count.min(Manifest::MAX_DOCUMENTS) as usize);
+            }
+        }
+        stops
     }
 
     /// The heads to test, and the owners of whom the server lacks a segment that the search covers.
-    fn candidates(&self, search: &Search) -> Result<(Vec<Candidate>, BTreeSet<OwnerId>), Failure> {
+    fn candidates(
+        &self,
+        HintedSearch { search, spots }: &HintedSearch,
+    ) -> Result<(Vec<Candidate>, BTreeSet<OwnerId>), Failure> {
         let shelf = self.shelf.read();
         if !search.buckets.is_sorted_by(|a, b| a.0 < b.0) {
             return Err(Failure::Malformed("it must name each owner once, in order".into()));
@@ -91,17 +139,18 @@ impl Cs {
         let mut lacking: BTreeSet<_> =
             lacking.map(|position| shelf.listed(*position).manifest.owner).collect();
         let mut candidates = Vec::new();
-        for &(owner, bucket) in &search.buckets {
-            // Only a dishonest server signs for such a segment, and it must not stop every search.
-            if shelf.heads(owner).is_some_and(|heads| !heads.has_room(&[])) {
+        for (n, &(owner, bucket)) in search.buckets.iter().enumerate() {
+            let Some(heads) = shelf.heads(owner) else { continue };
+            // One owner must not stop every search.
+            if heads.is_overfull() {
                 lacking.insert(owner);
                 continue;
             }
-            let tests = shelf.heads(owner).into_iter().flat_map(|heads| heads.candidates(bucket));
-            candidates.extend(tests.map(|((position, index), in_bucket)| Candidate {
+            let tests = heads.candidates(bucket, spots.get(n).copied().flatten());
+            candidates.extend(tests.map(|(head, in_bucket)| Candidate {
                 owner,
-                segment: shelf.listed(position).id,
-                index,
+                segment: shelf.listed(head.segment).id,
+                index: head.index,
                 in_bucket,
             }));
         }

@@ -2,10 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
-    fs::{self, File},
     io,
-    path::{Path, PathBuf},
-    time::Duration,
 };
 
 use tracedoor_config::{
@@ -13,102 +10,33 @@ use tracedoor_config::{
     files::{self, Draft},
 };
 use tracedoor_consensus::Store;
-use tracedoor_crypto::peks::OwnerId;
-use tracedoor_ledger::{
-    Catalogue, Facts, Index, Listed, StateError,
-    entry::{Manifest, SegmentId},
-};
+use tracedoor_crypto::{encoding, hint::Hints, peks::OwnerId, setup::ChainId};
+use tracedoor_ledger::{Catalogue, Facts, Index, Listed, StateError, entry::SegmentId};
 
 use super::{
-    file::{Damage, SegmentFile},
+    file::Damage,
+    folders::{Folders, STAGED_LIFETIME, age, remove},
     index::HeadIndex,
+    layout::ObjectId,
 };
 use crate::context;
 
-/// An owner commits a segment within moments of sending it. What is older, or beyond the last few
-/// that it sent, is left over from an interrupted upload.
-const STAGED_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
-const STAGED_PER_OWNER: usize = 4;
-
-/// Where segments are: `staged/` until their manifests commit, and then `segments/`.
-#[derive(Clone)]
-pub(crate) struct Folders {
-    committed: PathBuf,
-    staged: PathBuf,
-}
-
-impl Folders {
-    pub(crate) fn new(data: &Path) -> Self {
-        Self { committed: data.join("segments"), staged: data.join("staged") }
-    }
-
-    pub(super) fn prepare(&self) -> Result<(), tracedoor_config::Error> {
-        files::make_dir(&self.committed)?;
-        files::make_dir(&self.staged)?;
-        let unfinished = self.all_staged().filter(|(name, _)| name.starts_with(Draft::PREFIX));
-        unfinished.for_each(|(_, path)| remove(&path));
-        Ok(())
-    }
-
-    pub(crate) fn committed(&self, segment: SegmentId) -> PathBuf {
-        self.committed.join(segment.to_string())
-    }
-
-    pub(crate) fn staged(&self, manifest: &Manifest) -> PathBuf {
-        self.staged.join(format!("{}-{}-{}", manifest.owner, manifest.sequence, manifest.segment()))
-    }
-
-    /// Whether there is a file of the segment's name, whatever it holds. In doubt, there is.
-    pub(super) fn has_file(&self, manifest: &Manifest) -> bool {
-        let paths = [self.staged(manifest), self.committed(manifest.segment())];
-        paths.iter().any(|path| path.try_exists().unwrap_or(true))
-    }
-
-    fn all_staged(&self) -> impl Iterator<Item = (String, PathBuf)> {
-        let entries = fs::read_dir(&self.staged).into_iter().flatten().flatten();
-        entries.map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path()))
-    }
-
-    pub(super) fn draft(&self) -> Result<Draft, tracedoor_config::Error> {
-        Draft::beside(&self.staged.join("segment"))
-    }
-
-    /// The staged segments that must go if the owner is to send another under this number.
-    pub(super) fn surplus(&self, owner: OwnerId, sequence: u64) -> Vec<PathBuf> {
-        let prefix = format!("{owner}-{sequence}-");
-        let rivals = self.all_staged().filter(|(name, _)| name.starts_with(&prefix));
-        let mut rivals: Vec<_> = rivals.map(|(_, path)| (age(&path), path)).collect();
-        rivals.sort();
-        rivals.into_iter().skip(STAGED_PER_OWNER - 1).map(|(_, path)| path).collect()
-    }
-
-    fn promote(&self, manifest: &Manifest) -> io::Result<()> {
-        fs::rename(self.staged(manifest), self.committed(manifest.segment()))?;
-        File::open(&self.committed)?.sync_all()
-    }
-}
-
-fn age(path: &Path) -> Duration {
-    let modified = fs::metadata(path).and_then(|file| file.modified()).ok();
-    modified.and_then(|time| time.elapsed().ok()).unwrap_or_default()
-}
-
-pub(super) fn remove(path: &Path) {
-    match fs::remove_file(path) {
-        Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
-            tracing::error!(path = %path.display(), %cause, "cannot remove a file");
-        }
-        _ => {}
-    }
+/// What is known of a segment's file.
+#[derive(Clone, Copy)]
+struct Kept {
+    /// How many documents are cut out of it.
+    erased: u32,
+    /// The object that has its contents, if it is an outline.
+    object: Option<ObjectId>,
 }
 
 /// Segments are known by their position in the catalogue. One that is not void is held,
 /// lacking or forgone.
 pub(super) struct Shelf {
     folders: Folders,
+    chain: ChainId,
     catalogue: Catalogue,
-    /// How many documents are cut out of each one's file.
-    held: BTreeMap<u32, u32>,
+    held: BTreeMap<u32, Kept>,
     lacking: BTreeSet<u32>,
     /// Not held, and written off: nothing waits for these.
     forgone: BTreeSet<u32>,
@@ -116,12 +44,25 @@ pub(super) struct Shelf {
     written_off: BTreeSet<u32>,
     term: Term,
     heads: HashMap<OwnerId, HeadIndex>,
+    /// How many segments it has seen voided.
+    voided: u64,
 }
 
 impl Shelf {
-    pub(super) fn new(folders: Folders) -> Self {
+    pub(super) fn new(folders: Folders, chain: ChainId) -> Self {
         let (catalogue, held, lacking, forgone, written_off, term, heads) = Default::default();
-        Self { folders, catalogue, held, lacking, forgone, written_off, term, heads }
+        Self {
+            folders,
+            chain,
+            catalogue,
+            held,
+            lacking,
+            forgone,
+            written_off,
+            term,
+            heads,
+            voided: 0,
+        }
     }
 
     pub(super) fn catalogue(&self) -> &Catalogue {
@@ -132,7 +73,7 @@ impl Shelf {
         &self.catalogue.segments()[position as usize]
     }
 
-    fn position(&self, segment: SegmentId) -> Option<u32> {
+    pub(super) fn position(&self, segment: SegmentId) -> Option<u32> {
         self.catalogue.position(segment).map(|position| position as u32)
     }
 
@@ -164,10 +105,54 @@ impl Shelf {
         self.held.keys().map(|position| self.listed(*position))
     }
 
-    /// Whether its file still has documents that the ledger says are erased.
-    pub(super) fn is_erasing(&self, segment: SegmentId) -> bool {
-        let cut_out = self.position(segment).and_then(|at| Some((at, *self.held.get(&at)?)));
-        cut_out.is_some_and(|(at, cut_out)| (cut_out as usize) < self.listed(at).erased.len())
+    /// The object in which a held segment's contents are.
+    pub(super) fn object(&self, position: u32) -> Option<ObjectId> {
+        self.held.get(&position)?.object
+    }
+
+    /// The held segments whose files are outlines, or else those whose files are whole.
+    pub(super) fn outlined(&self, outlined: bool) -> impl Iterator<Item = u32> {
+        let all = self.held.iter().filter(move |(_, kept)| kept.object.is_some() == outlined);
+        all.map(|(position, _)| *position)
+    }
+
+    pub(super) fn voided(&self) -> u64 {
+        self.voided
+    }
+
+    /// Those whose files still have documents that the ledger says are erased.
+    pub(super) fn erasing(&self) -> impl Iterator<Item = &Listed> {
+        let all = self.held.iter().map(|(position, kept)| (self.listed(*position), kept.erased));
+        all.filter(|(listed, cut_out)| (*cut_out as usize) < listed.erased.len()).map(|(it, _)| it)
+    }
+
+    pub(super) fn hints(&self, segment: SegmentId) -> Option<&Hints> {
+        let position = self.position(segment)?;
+        self.heads(self.listed(position).manifest.owner)?.hints(position)
+    }
+
+    /// The segments without hints, of the owners that have outgrown their buckets.
+    pub(super) fn unhinted(&self) -> Vec<SegmentId> {
+        let outgrown =
+            self.heads.iter().filter(|(owner, _)| self.catalogue.depth(**owner).is_some());
+        outgrown.flat_map(|(_, heads)| heads.unhinted()).map(|at| self.listed(at).id).collect()
+    }
+
+    /// The segment that these are for, if its owner signed them and they fit it.
+    pub(super) fn hinted_by(&self, hints: &Hints) -> Option<&Listed> {
+        let listed = self.catalogue.segment(SegmentId(hints.segment)).filter(|it| !it.void)?;
+        let owner = self.catalogue.owners().get(&listed.manifest.owner)?;
+        let heads = listed.manifest.heads.count;
+        hints.check(self.chain, owner.owner, owner.bucket_bits, heads).ok().map(|()| listed)
+    }
+
+    /// Uses the hints that are on disk for a segment, if they are sound.
+    pub(super) fn load_hints(&mut self, segment: SegmentId) -> Option<()> {
+        let bytes = files::read(&self.folders.hints(segment), "hints", files::SMALL).ok()?;
+        let hints: Hints = encoding::decode(&bytes).ok()?;
+        let owner = self.hinted_by(&hints).filter(|listed| listed.id == segment)?.manifest.owner;
+        let position = self.position(segment)?;
+        self.heads.get_mut(&owner).map(|heads| heads.hint(position, hints))
     }
 
     pub(super) fn is_behind(&self, store: &Store) -> bool {
@@ -207,8 +192,12 @@ impl Shelf {
     /// Searches go on without these, so the index must not point into them.
     fn forgo(&mut self, positions: &[u32]) {
         self.forgone.extend(positions);
-        let owners = positions.iter().map(|position| self.listed(*position).manifest.owner);
-        BTreeSet::from_iter(owners).into_iter().for_each(|owner| self.index_anew(owner));
+        positions.iter().for_each(|position| self.unindex(*position));
+    }
+
+    fn unindex(&mut self, position: u32) {
+        let owner = self.listed(position).manifest.owner;
+        self.heads.entry(owner).and_modify(|heads| heads.remove(position));
     }
 
     /// Looks on disk for a segment that is not held. False if it must still be fetched.
@@ -234,12 +223,18 @@ impl Shelf {
     }
 
     fn load(&mut self, position: u32) -> Result<(), Damage> {
-        let Listed { id, manifest, .. } = self.listed(position);
-        let (owner, file) =
-            (manifest.owner, SegmentFile::open(&self.folders.committed(*id), manifest.clone())?);
-        let (heads, erased) = (file.heads()?, file.erased()?);
-        self.heads.entry(owner).or_default().add(position, &heads);
-        self.held.insert(position, erased);
+        let Listed { id, manifest, .. } = self.listed(position).clone();
+        let file = self.folders.open(&self.folders.committed(id), &manifest)?;
+        let (heads, kept) = (file.heads()?, Kept { erased: file.erased()?, object: file.object() });
+        let bits = self.catalogue.owners().get(&manifest.owner).ok_or(Damage::Missing)?.bucket_bits;
+        self.heads
+            .entry(manifest.owner)
+            .or_insert_with(|| HeadIndex::new(bits))
+            .add(position, heads);
+        if manifest.heads.count > 0 && self.hints(id).is_none() {
+            self.load_hints(id);
+        }
+        self.held.insert(position, kept);
         self.lacking.remove(&position);
         self.forgone.remove(&position);
         Ok(())
@@ -270,21 +265,12 @@ impl Shelf {
         let Listed { id, manifest, .. } = self.listed(position).clone();
         remove(&self.folders.committed(id));
         remove(&self.folders.staged(&manifest));
+        remove(&self.folders.hints(id));
         self.held.remove(&position);
         self.lacking.remove(&position);
         self.forgone.remove(&position);
-        self.index_anew(manifest.owner);
-    }
-
-    /// The index may point into a segment that is gone, for heads that others have too.
-    fn index_anew(&mut self, owner: OwnerId) {
-        self.heads.remove(&owner);
-        let owned = |position: &u32| self.listed(*position).manifest.owner == owner;
-        for position in Vec::from_iter(self.held.keys().copied().filter(owned)) {
-            if self.holds(position) && self.load(position).is_err() {
-                self.set_aside(self.listed(position).id);
-            }
-        }
+        self.unindex(position);
+        self.voided += 1;
     }
 
     /// Removes staged segments that can no longer commit. With `expire`, also those that have

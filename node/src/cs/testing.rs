@@ -19,12 +19,13 @@ use super::{
 
 /// Whether a storage server would take this stream from an owner.
 pub fn takes_stream(counts: Counts, stream: &[u8]) -> bool {
-    transcribe(stream, io::sink(), counts, Trust::None(BucketBits::default()), |_, _| false).is_ok()
+    transcribe(stream, (io::sink(), None), counts, Trust::None(BucketBits::default()), |_, _| false)
+        .is_ok()
 }
 
 /// Reads a file in every way that a storage server does, and says whether it is sound.
 pub fn reads_file(path: &Path, manifest: &Manifest) -> bool {
-    let Ok(file) = SegmentFile::open(path, manifest.clone()) else { return false };
+    let Ok(file) = SegmentFile::open(path, manifest.clone(), None) else { return false };
     drop((file.heads(), file.erased(), file.copy(&mut io::sink())));
     (0..manifest.heads.count).for_each(|index| drop(file.head(index)));
     for byte in [0, 0x55, 0xaa, 0xff] {

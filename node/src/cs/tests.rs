@@ -59,10 +59,15 @@ impl Sample {
     }
 
     fn store(&self, wire: &[u8], erase: &[u32]) -> Result<Manifest, String> {
-        let (file, erase) =
+        let (file, erase): (_, BTreeSet<_>) =
             (fs::File::create(self.path()).unwrap(), erase.iter().map(|s| Slot(*s)).collect());
-        let parts =
-            transcribe::write(wire, &file, COUNTS, Trust::None(BucketBits::default()), &erase);
+        let parts = transcribe::write(
+            wire,
+            (&file, None),
+            COUNTS,
+            Trust::None(BucketBits::default()),
+            |slot, _| erase.contains(&slot),
+        );
         Ok(parts.map_err(|trouble| trouble.to_string())?.manifest(
             OwnerId(Bytes::ZERO),
             0,
@@ -71,7 +76,7 @@ impl Sample {
     }
 
     fn open(&self, manifest: &Manifest) -> Result<SegmentFile, Damage> {
-        SegmentFile::open(&self.path(), manifest.clone())
+        SegmentFile::open(&self.path(), manifest.clone(), None)
     }
 }
 

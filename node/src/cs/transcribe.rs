@@ -2,7 +2,6 @@
 //! erasures and checks are all this one pass.
 
 use std::{
-    collections::BTreeSet,
     fs::File,
     io::{self, BufWriter, Read, Write},
 };
@@ -21,7 +20,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::{Manifest, Part};
 
-use super::file::MAGIC;
+use super::layout::{OUTLINE, ObjectId, WHOLE};
 
 /// Heads are checked this many at a time, so that the sender sees steady progress.
 const RUN: usize = 1024;
@@ -48,7 +47,6 @@ pub(super) enum Trust {
 /// What the bytes that went through come to.
 pub(super) struct Parts {
     lists: [Part; 3],
-    pub(super) erased: u32,
 }
 
 impl Parts {
@@ -67,16 +65,22 @@ fn require(holds: bool, otherwise: &'static str) -> Result<(), Trouble> {
     holds.then_some(()).ok_or(Trouble::Invalid(otherwise))
 }
 
-/// Writes a segment's file, without the documents in `erase`, and syncs it.
+/// The object that takes a segment's contents, so that its file is an outline.
+pub(super) struct Away<'a> {
+    pub(super) object: &'a mut dyn Write,
+    pub(super) id: ObjectId,
+}
+
+/// [`transcribe`] into a file, which it syncs.
 pub(super) fn write(
     from: impl Read,
-    to: &File,
+    (to, away): (&File, Option<Away>),
     counts: Counts,
     trust: Trust,
-    erase: &BTreeSet<Slot>,
+    erase: impl Fn(Slot, bool) -> bool,
 ) -> Result<Parts, Trouble> {
     let mut buffered = BufWriter::with_capacity(BLOCK_BYTES, WriteBehind::new(to));
-    let parts = transcribe(from, &mut buffered, counts, trust, |slot, _| erase.contains(&slot))?;
+    let parts = transcribe(from, (&mut buffered, away), counts, trust, erase)?;
     buffered.flush().and_then(|()| to.sync_all()).map_err(Trouble::Writing)?;
     Ok(parts)
 }
@@ -85,14 +89,17 @@ pub(super) fn write(
 /// drop a document for which it answers no.
 pub(super) fn transcribe(
     from: impl Read,
-    to: impl Write,
+    (to, away): (impl Write, Option<Away>),
     Counts { heads, postings, documents }: Counts,
     trust: Trust,
     erase: impl Fn(Slot, bool) -> bool,
 ) -> Result<Parts, Trouble> {
     require(Manifest::allows(heads, postings, documents), "the segment is empty, or too large")?;
-    let mut pass = Pass { from, to, written: 0, buffer: Vec::new() };
-    pass.put(MAGIC)?;
+    let (object, id) = away.map(|Away { object, id }| (Counted(object, 0), id)).unzip();
+    let mut pass =
+        Pass { from, file: Counted(to, 0), object, offsets: Vec::new(), buffer: Vec::new() };
+    pass.file.put(if id.is_some() { OUTLINE } else { WHOLE })?;
+    pass.object.as_mut().map(|object| object.put(WHOLE)).transpose()?;
 
     let head_leaves = pass.list::<{ Head::BYTES }>(heads, 2 + 32, |bytes| match trust {
         Trust::Own => true,
@@ -110,7 +117,7 @@ pub(super) fn transcribe(
         total += u64::from(prefix.title) + prefix.content;
         require(documents == 1 || total <= MAX_SHARED_BYTES, "the segment is too large")?;
         let keep = !erase(slot, prefix == Prefix::ERASED);
-        table.extend(pass.written.to_le_bytes());
+        table.extend(pass.file.1.to_le_bytes());
         let (leaf, content) = pass.document(prefix, keep)?;
         table.extend(content.0);
         document_leaves.push(leaf);
@@ -118,28 +125,58 @@ pub(super) fn transcribe(
     }
     require(pass.from.read(&mut [0]).map_err(Trouble::Reading)? == 0, "the segment runs on")?;
 
-    pass.put(&table)?;
+    let Pass { mut file, offsets, .. } = pass;
+    file.put(&table)?;
     let mut finish = |leaves: Vec<Digest>| {
         let (count, tree) = (leaves.len() as u32, Tree::new(leaves));
-        tree.nodes().iter().try_for_each(|node| pass.put(&node.0))?;
+        tree.nodes().iter().try_for_each(|node| file.put(&node.0))?;
         Ok(Part { count, root: tree.root() })
     };
     let lists = [finish(head_leaves)?, finish(posting_leaves)?, finish(document_leaves)?];
-    pass.put(&erased.to_le_bytes())?;
-    Ok(Parts { lists, erased })
+    if let Some(id) = id {
+        file.put(&offsets)?;
+        file.put(id.as_ref())?;
+    }
+    file.put(&erased.to_le_bytes())?;
+    Ok(Parts { lists })
 }
 
-struct Pass<R, W> {
+/// A writer, and how many bytes it has had.
+struct Counted<W>(W, u64);
+
+impl<W: Write> Counted<W> {
+    fn put(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
+        self.1 += bytes.len() as u64;
+        self.0.write_all(bytes).map_err(Trouble::Writing)
+    }
+}
+
+/// What becomes of some bytes.
+#[derive(Clone, Copy, PartialEq)]
+enum Fate {
+    Dropped,
+    Kept,
+    /// Kept, but in the object alone if there is one.
+    Content,
+}
+
+struct Pass<'a, R, W> {
     from: R,
-    to: W,
-    written: u64,
+    file: Counted<W>,
+    object: Option<Counted<&'a mut dyn Write>>,
+    /// Where each content is in the object.
+    offsets: Vec<u8>,
     buffer: Vec<u8>,
 }
 
-impl<R: Read, W: Write> Pass<R, W> {
-    fn put(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
-        self.written += bytes.len() as u64;
-        self.to.write_all(bytes).map_err(Trouble::Writing)
+impl<R: Read, W: Write> Pass<'_, R, W> {
+    fn put(&mut self, bytes: &[u8], fate: Fate) -> Result<(), Trouble> {
+        match (&mut self.object, fate) {
+            (_, Fate::Dropped) => Ok(()),
+            (None, _) => self.file.put(bytes),
+            (Some(object), Fate::Content) => object.put(bytes),
+            (Some(object), Fate::Kept) => object.put(bytes).and_then(|()| self.file.put(bytes)),
+        }
     }
 
     fn take<const N: usize>(&mut self) -> Result<[u8; N], Trouble> {
@@ -147,14 +184,13 @@ impl<R: Read, W: Write> Pass<R, W> {
         self.from.read_exact(&mut bytes).map(|()| bytes).map_err(Trouble::Reading)
     }
 
-    /// Reads the next bytes into the buffer and, if they are kept, writes them.
-    fn carry(&mut self, length: usize, keep: bool) -> Result<&[u8], Trouble> {
-        self.buffer.resize(length, 0);
-        self.from.read_exact(&mut self.buffer).map_err(Trouble::Reading)?;
-        if keep {
-            self.written += length as u64;
-            self.to.write_all(&self.buffer).map_err(Trouble::Writing)?;
-        }
+    /// Reads the next bytes into the buffer, and passes them on.
+    fn carry(&mut self, length: usize, fate: Fate) -> Result<&[u8], Trouble> {
+        let mut buffer = std::mem::take(&mut self.buffer);
+        buffer.resize(length, 0);
+        self.from.read_exact(&mut buffer).map_err(Trouble::Reading)?;
+        self.put(&buffer, fate)?;
+        self.buffer = buffer;
         Ok(&self.buffer)
     }
 
@@ -167,8 +203,9 @@ impl<R: Read, W: Write> Pass<R, W> {
     ) -> Result<Vec<Digest>, Trouble> {
         let (mut leaves, mut last) = (Vec::new(), None::<[u8; N]>);
         while leaves.len() < count as usize {
-            let (items, _) =
-                self.carry(N * RUN.min(count as usize - leaves.len()), true)?.as_chunks::<N>();
+            let (items, _) = self
+                .carry(N * RUN.min(count as usize - leaves.len()), Fate::Kept)?
+                .as_chunks::<N>();
             let sorted = last.iter().chain(items).is_sorted_by(|a, b| a[..key] < b[..key]);
             require(sorted, "its heads or postings are out of order")?;
             require(items.par_iter().all(&sound), "a head is not made of valid points")?;
@@ -180,21 +217,25 @@ impl<R: Read, W: Write> Pass<R, W> {
 
     /// Gives the document's leaf, and the hash of its sealed content if that is kept.
     fn document(&mut self, prefix: Prefix, keep: bool) -> Result<(Digest, Digest), Trouble> {
-        self.put(&if keep { prefix } else { Prefix::ERASED }.to_bytes())?;
+        self.put(&if keep { prefix } else { Prefix::ERASED }.to_bytes(), Fate::Kept)?;
+        let fate = |kept| if keep { kept } else { Fate::Dropped };
+        let title = Blob(self.carry(prefix.title as usize, fate(Fate::Kept))?.to_vec());
+        self.offsets.extend(self.object.iter().flat_map(|object| object.1.to_le_bytes()));
         if prefix == Prefix::ERASED {
             require(!keep, "it lacks a document that its owner has not erased")?;
             let leaf = self.take()?;
-            return self.put(&leaf).map(|()| (Bytes(leaf), Digest::ZERO));
+            return self.put(&leaf, Fate::Kept).map(|()| (Bytes(leaf), Digest::ZERO));
         }
-        let title = Blob(self.carry(prefix.title as usize, keep)?.to_vec());
         let mut hasher = blake3::Hasher::new();
         for start in (0..prefix.content).step_by(BLOCK_BYTES) {
-            hasher.update(
-                self.carry((prefix.content - start).min(BLOCK_BYTES as u64) as usize, keep)?,
-            );
+            let length = (prefix.content - start).min(BLOCK_BYTES as u64);
+            hasher.update(self.carry(length as usize, fate(Fate::Content))?);
         }
         let content = Bytes(hasher.finalize().into());
         let leaf = document_leaf(&title, &content);
-        if keep { Ok((leaf, content)) } else { self.put(&leaf.0).map(|()| (leaf, Digest::ZERO)) }
+        if keep {
+            return Ok((leaf, content));
+        }
+        self.put(&leaf.0, Fate::Kept).map(|()| (leaf, Digest::ZERO))
     }
 }

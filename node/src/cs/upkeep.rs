@@ -2,37 +2,47 @@
 //! lacks, and reads its files through for damage. All but the first wait until its ledger is level.
 
 use std::{
-    io::BufReader,
     sync::{Arc, atomic::Ordering},
     time::Duration,
 };
 
-use tokio::{task::JoinSet, time::sleep};
-use tracedoor_client::{
-    Failure,
-    api::stream::{BLOCK_BYTES, blocking},
+use tokio::{
+    task::JoinSet,
+    time::{sleep, timeout},
 };
+use tracedoor_client::{Failure, api::stream::blocking};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
-use super::{
-    Cs, Damage,
-    transcribe::{self, Trust},
-};
+use super::{Cs, Damage, folders::Incoming, transcribe::Trust};
 use crate::{context::backoff, error::storage};
 
-const SCRUB_INTERVAL: Duration = Duration::from_secs(24 * 60 * 60);
+const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+/// Reading a store through costs money, so most days it is only listed.
+const BUCKET_SCRUB_DAYS: u32 = 30;
+/// How many segments move to a store before erasures get their turn again.
+const MOVES: usize = 16;
 const POLL: Duration = Duration::from_millis(100);
 /// After the ledger could not be read, which is logged each time.
 const RETRY: Duration = Duration::from_secs(60);
-/// Between searches for written-off segments, at first and at most.
+/// Between searches for written-off segments or for hints, at first and at most.
 const SALVAGE_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(10 * 60)];
 
 impl Cs {
     pub(super) fn keep_up(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
+        if self.folders.bucket.is_some() {
+            // A crash may have come between an erasure's new object and the end of the old one.
+            let shelf = self.shelf.read();
+            let erased = shelf.all_held().filter(|held| !held.erased.is_empty());
+            self.tidiness.lock().lingering.extend(erased.map(|held| held.id));
+        }
         tasks.spawn(self.clone().follow_the_ledger());
         tasks.spawn(self.clone().whenever_needed(Self::erase));
         tasks.spawn(self.clone().whenever_needed(Self::fetch));
-        tasks.spawn(self.clone().salvage());
+        tasks.spawn(self.clone().now_and_then(Self::fetch_forgone));
+        tasks.spawn(self.clone().now_and_then(Self::copy_hints));
+        if let Some(bucket) = self.folders.bucket.clone() {
+            tasks.spawn(Self::watch_the_bucket(bucket));
+        }
         tasks.spawn(self.clone().scrub());
     }
 
@@ -86,59 +96,98 @@ impl Cs {
         }
     }
 
-    /// Nothing waits for a written-off segment, but a copy may yet turn up at another server.
-    async fn salvage(self: Arc<Self>) {
+    /// For what nothing waits for, and which may yet turn up at another server.
+    async fn now_and_then<F: Future<Output = bool>>(self: Arc<Self>, job: fn(Arc<Self>) -> F) {
         let ([first, longest], mut changes) = (SALVAGE_PAUSES, self.changes.subscribe());
         let mut pause = first;
         loop {
             self.level().await;
-            if self.fetch_forgone().await {
-                pause = first;
-                drop(changes.changed().await);
-            } else {
-                sleep(pause).await;
-                pause = longest.min(2 * pause);
-            }
+            let wait = if job(self.clone()).await { DAY } else { pause };
+            sleep(first).await;
+            pause = match timeout(wait - first, changes.changed()).await {
+                Ok(_) => first,
+                Err(_) => longest.min(2 * pause),
+            };
         }
     }
 
+    /// Carries out erasures, and moves whole files to the object store if there is one.
     async fn erase(self: Arc<Self>) -> bool {
         blocking(move || {
-            let due: Vec<_> = {
-                let shelf = self.shelf.read();
-                shelf.all_held().filter(|held| shelf.is_erasing(held.id)).cloned().collect()
-            };
-            let failed = due.iter().filter(|listed| self.rewrite(listed).is_err()).count();
-            self.unerased.store(failed as u64, Ordering::Relaxed);
-            failed == 0
+            let due: Vec<_> = self.shelf.read().erasing().cloned().collect();
+            let failed = due.iter().filter(|listed| self.cut_out(listed).is_err()).count();
+            let is_tidy = self.tidy().is_ok();
+            let lingering = self.tidiness.lock().lingering.len();
+            self.unerased.store(failed.max(lingering) as u64, Ordering::Relaxed);
+            self.move_some() && failed == 0 && is_tidy
         })
         .await
     }
 
-    fn rewrite(&self, Listed { id, manifest, erased, .. }: &Listed) -> Result<(), Failure> {
-        let draft = self.folders.draft().map_err(storage)?;
-        let parts = self.with(*id, |file| {
-            let wire = BufReader::with_capacity(BLOCK_BYTES, file.wire());
-            let parts = transcribe::write(wire, draft.file(), manifest.into(), Trust::Own, erased);
-            Ok(parts?.check(manifest)?)
+    fn cut_out(&self, listed: &Listed) -> Result<(), Failure> {
+        if self.folders.bucket.is_some() {
+            let mut tidiness = self.tidiness.lock();
+            tidiness.lingering.insert(listed.id);
+            tidiness.voided = None;
+        }
+        self.rewrite(listed)?;
+        tracing::info!(segment = %listed.id, erased = listed.erased.len(), "carried out an erasure");
+        Ok(())
+    }
+
+    /// Says whether none failed. Each that moves is a change, and so calls for another round.
+    fn move_some(&self) -> bool {
+        let whole: Vec<_> = {
+            let shelf = self.shelf.read();
+            let some =
+                shelf.outlined(false).take(if self.folders.bucket.is_some() { MOVES } else { 0 });
+            some.map(|at| shelf.listed(at))
+                .map(|it| (it.clone(), shelf.hints(it.id).cloned()))
+                .collect()
+        };
+        whole.iter().all(|(listed, hints)| {
+            let moved = self.require_bucket().and_then(|()| {
+                hints.iter().try_for_each(|hints| self.deposit_hints(listed, hints))?;
+                self.rewrite(listed)
+            });
+            moved
+                .inspect(|()| tracing::info!(segment = %listed.id, "moved to the object store"))
+                .is_ok()
+        })
+    }
+
+    fn rewrite(&self, listed: &Listed) -> Result<(), Failure> {
+        let Listed { id, manifest, erased, .. } = listed;
+        self.require_bucket()?;
+        let (draft, _) = self.with(*id, |file| {
+            let (origin, counts) = (manifest.into(), manifest.into());
+            let again =
+                Incoming { from: file.wire()?, origin, counts, trust: Trust::Own, erase: erased };
+            Ok(self.folders.write(again, |parts| parts.check(manifest))?)
         })?;
+        self.confirm(&draft, listed).map_err(storage)?;
         self.shelf.write().install(*id, draft).map_err(storage)?;
         self.changes.send_replace(());
-        tracing::info!(segment = %id, erased = parts.erased, "carried out an erasure");
         Ok(())
     }
 
     async fn scrub(self: Arc<Self>) {
-        loop {
+        let days = if self.folders.bucket.is_some() { BUCKET_SCRUB_DAYS } else { 1 };
+        for day in (0..days).cycle() {
             self.level().await;
             let this = self.clone();
             blocking(move || this.sweep()).await;
+            self.tidiness.lock().voided = None;
+            self.changes.send_replace(());
             let held: Vec<_> = self.shelf.read().all_held().map(|held| held.id).collect();
-            for segment in held {
+            for segment in held.into_iter().filter(|_| day == 0) {
+                while self.require_bucket().is_err() {
+                    sleep(POLL).await;
+                }
                 let this = self.clone();
                 drop(blocking(move || this.check(segment)).await);
             }
-            sleep(SCRUB_INTERVAL).await;
+            sleep(DAY).await;
         }
     }
 

@@ -74,7 +74,9 @@ pub(super) fn render(context: &Context, monitor: &Monitor) -> Result<String, fmt
             "Segments of which no server has a sound copy",
             gauge(lost + damaged),
         );
-        all.register("segments_held", "Segments on its disk", gauge(cs.held()));
+        let failing = gauge(cs.bucket_fault().is_some().into());
+        all.register("object_store_failing", "1 if its object store cannot be used", failing);
+        all.register("segments_held", "Segments that it has", gauge(cs.held()));
         all.register("segments_lacking", "Segments that it has yet to fetch", gauge(cs.lacking()));
     }
     let mut page = String::new();

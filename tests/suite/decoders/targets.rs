@@ -37,6 +37,7 @@ pub(crate) const CODECS: &[Codec] = codecs! {
     Join Roster Revoke Invited Invitations Withdraw Register Keys OpenKeys AskOffer AskAnswer
     AskOffers AskAnswers
     MayUpload Upload Holds FetchSegment Search Titles Contents Shares Examine Copies
+    HintedSearch Hint Hinted FetchHints
 };
 
 /// The decoders of the group `files`. A first byte past the last starts again, so that one decoder

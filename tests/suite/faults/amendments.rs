@@ -9,8 +9,6 @@ mod dealers;
 mod former;
 mod recoveries;
 
-use std::fs;
-
 use serde_json::Value;
 use tracedoor::testnet::Leash;
 use tracedoor_client::{Entry, Height, Options, Status};
@@ -38,10 +36,6 @@ fn hasty() -> Options {
 impl Net {
     fn start(&mut self, node: usize) {
         self.nodes.start(node, Leash::Tethered).unwrap();
-    }
-
-    fn log(&self, home: &str) -> String {
-        fs::read_to_string(self.path(home).join("node.log")).unwrap_or_default()
     }
 
     fn status(&self) -> Status {

@@ -1,10 +1,7 @@
 //! A record with a serial, its keys for two periods, and a posting for each of three.
 
 use tracedoor_crypto::{
-    period::{KeyPeriod, OpenBase},
-    quota::Turn,
-    reg::Credential,
-    trapdoor::OpenIssuer,
+    peks::Masks, period::KeyPeriod, quota::Turn, reg::Credential, trapdoor::OpenIssuer,
 };
 
 use super::*;
@@ -36,8 +33,8 @@ pub(super) fn vectors(world: &World, credential: &Credential, rng: &mut ChaCha20
     let (seed, owner) = (OwnerSeed::random(rng), OwnerId(Bytes::random(rng)));
     let bucket = world.ca().vocabulary_key().bucket(owner, BucketBits::default(), &omega);
     let sealed = periods.map(|period| {
-        let (salt, base) = (Salt::new(Some(period), rng), OpenBase::of(genesis.chain(), Some(period)));
-        let (key, (_, keys)) = (seed.document_key(&salt, Slot(7)), seed.peks_under(system, &omega, bucket, base));
+        let (salt, masks) = (Salt::new(Some(period), rng), &Masks::new(system, Some(period)));
+        let (key, (_, keys)) = (seed.document_key(&salt, Slot(7)), seed.peks_under(system, &omega, bucket, masks));
         json!({ "manifest": { "salt": salt }, "postings": [keys.posting(owner, &salt, 0, Slot(7), &key)] })
     });
     json!({

@@ -1,0 +1,143 @@
+//! A large hospital's keywords, a consortium's, years of small uploads, and an object store.
+
+use std::{fs, os::unix::fs::MetadataExt, path::Path, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use futures::future::try_join_all;
+use tracedoor_client::{
+    Home, Owner, Participant, UploadOptions,
+    api::stream::blocking,
+    import::{self, Import},
+};
+use tracedoor_config::files;
+
+use super::{
+    Run,
+    lab::Lab,
+    large::{self, MIB},
+    median, process,
+    report::Row,
+    search::{COLUMNS, Corpus, OWNERS, RARE},
+};
+use crate::output::{self, count};
+
+/// A storage server of the testnet.
+const SERVER: usize = 3;
+/// Enough for each segment to have one document.
+const HALVINGS: u8 = 14;
+
+pub(super) async fn measure(run: &Run<'_>, s3: Option<&Path>) -> Result<()> {
+    run.report.add(run.pairings("PEKS, per head", run.costs.peks).at_most(1.5))?;
+    if let Some(settings) = s3 {
+        through_a_store(run, settings).await?;
+    }
+    long_history(run).await?;
+    one_owner(run).await?;
+    ten_owners(run).await
+}
+
+/// An owner whose buckets grow.
+async fn owner(lab: &Lab<'_>, n: usize) -> Result<Home> {
+    let home = lab.join(Participant::Owner, &format!("owner {n}")).await?;
+    Owner::new(&home, &lab.options)?.let_buckets_grow()?;
+    Ok(home)
+}
+
+/// A table in which nearly every cell is a keyword of its own.
+fn distinct(keywords: usize) -> Corpus {
+    let rows = keywords.div_ceil(COLUMNS.len());
+    Corpus { documents: rows, choices: rows }
+}
+
+async fn one_owner(run: &Run<'_>) -> Result<()> {
+    let (mut lab, report, corpus) =
+        (Lab::start(run, 4).await?, run.report, distinct(run.size(1_000_000)));
+    let (home, ledger) =
+        (owner(&lab, 0).await?, lab.testnet.homes()[SERVER].data_dir().join("ledger"));
+    let (empty, upload) = (disk_bytes(&ledger)?, corpus.upload(&lab, &home).await?);
+    let keywords = Owner::new(&home, &lab.options)?.buckets(|_| {}).await?.keywords;
+    let each = run.pairings("Upload, per new keyword", upload.div_f64(keywords as f64));
+    report.add(each.at_most(1.2))?;
+    let name = format!("Search, one owner with {}", count(keywords, "keyword"));
+    report.add(run.pairings(name, lab.search(RARE, corpus.rare()).await?).at_most(250.0))?;
+
+    if let Some(peak) = lab.pids().flatten().filter_map(process::peak).reduce(f64::max) {
+        report.add(Row::new("Peak memory of a node there", peak, "MB").at_most(256.0))?;
+    }
+    let grown = disk_bytes(&ledger)?.saturating_sub(empty);
+    report.add(Row::new("Ledger, per keyword", grown as f64 / keywords as f64, "bytes"))?;
+    report.add(Row::time("A storage server's start after a crash", lab.restart(SERVER).await?))?;
+    report.add(Row::time("The start after that", lab.restart(SERVER).await?))
+}
+
+async fn ten_owners(run: &Run<'_>) -> Result<()> {
+    let (lab, keywords) = (Lab::start(run, 4).await?, run.size(100_000));
+    let corpus = distinct(keywords);
+    for n in 0..OWNERS {
+        corpus.upload(&lab, &owner(&lab, n).await?).await?;
+    }
+    let name = format!("Search, {OWNERS} owners with {} each", count(keywords, "keyword"));
+    run.report
+        .add(run.pairings(name, lab.search(RARE, OWNERS * corpus.rare()).await?).at_most(450.0))
+}
+
+async fn long_history(run: &Run<'_>) -> Result<()> {
+    let (lab, segments) = (&Lab::start(run, 4).await?, run.size(2000));
+    let (corpus, table) =
+        (Corpus { documents: segments, choices: run.size(100) }, lab.path("table.csv"));
+    corpus.write(&table, 0..segments)?;
+    let (mut columns, mut small) = (import::Options::default(), UploadOptions::default());
+    (columns.columns, small.halvings) = (COLUMNS.map(String::from).into(), HALVINGS);
+    let upload = async |n| {
+        let import = Import::scan(std::slice::from_ref(&table), &columns, &|_| {})?;
+        let done = Owner::new(&owner(lab, n).await?, &lab.options)?
+            .upload_with(import, small, |_| {})
+            .await?;
+        ensure!(done.segments == segments as u64, "an upload made too few segments");
+        Ok(())
+    };
+    try_join_all((0..OWNERS).map(upload)).await?;
+    let name = format!("Search, {}", count(OWNERS * segments, "segment"));
+    run.report
+        .add(run.pairings(name, lab.search(RARE, OWNERS * corpus.rare()).await?).at_most(500.0))
+}
+
+/// On a network of one node, which is then the only storage server.
+async fn through_a_store(run: &Run<'_>, settings: &Path) -> Result<()> {
+    let table = files::read_text(settings, "an [s3] table", files::SMALL)?;
+    let (mut lab, size) = (Lab::start(run, 1).await?, run.size(1024));
+    let (home, source) = (lab.ca().clone(), lab.path("source"));
+    let path = home.dir().join("node.toml");
+    fs::write(&path, fs::read_to_string(&path)? + &table)?;
+    let named = || {
+        format!("{} must hold an [s3] table, with a whole path to the secret", settings.display())
+    };
+    home.settings().with_context(named)?.s3.with_context(named)?;
+    lab.restart(0).await?;
+    large::fill(&source, size)?;
+
+    let (owner, mut bare, mut ours) = (owner(&lab, 0).await?, Vec::new(), Vec::new());
+    for round in 0..3 {
+        let (name, home, file) = (format!("scan{round}"), home.clone(), source.clone());
+        let times = blocking(move || tracedoor_node::time_object_store(&home, &file)).await?;
+        bare.push(times.iter().sum());
+        fs::hard_link(&source, lab.path(&name))?;
+        let (up, _) = lab.command(&owner, &["upload", &name, "--keyword", &name]).await?;
+        let (down, _) = lab.command(&lab.user, &["search", &name, "--out", "found"]).await?;
+        let saved = lab.path("found").join(&name);
+        ensure!(saved.metadata()?.len() == (size * MIB) as u64, "a download is not whole");
+        large::remove(&[saved])?;
+        ours.push(up + down);
+        lab.command(&owner, &["erase", &name]).await?;
+    }
+    let name =
+        format!("{} up and down, against the store's own", output::size((size * MIB) as u64));
+    let [ours, bare]: [Duration; 2] = [ours, bare].map(median);
+    run.report.add(Row::ratio(name, ours, bare).at_most(2.0))
+}
+
+/// What the files of a folder take on the disk.
+fn disk_bytes(dir: &Path) -> Result<u64> {
+    let size = |entry: std::io::Result<fs::DirEntry>| Ok(512 * entry?.metadata()?.blocks());
+    fs::read_dir(dir)?.map(size).sum()
+}

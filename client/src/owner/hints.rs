@@ -1,0 +1,158 @@
+//! Buckets that grow: an owner's consent, and the hints that it then sends.
+
+use std::path::PathBuf;
+
+use futures::future::join_all;
+use rayon::prelude::*;
+use serde::Serialize;
+use tracedoor_config::{MemberId, Role, files};
+use tracedoor_crypto::{
+    Keyword,
+    hint::{Depth, Hinter, Spot},
+    peks::{BucketBits, Head, HeadKeys, Masks},
+};
+use tracedoor_ledger::entry::SegmentId;
+
+use super::{Owner, holdings::Shelf};
+use crate::{
+    Error, Fault,
+    api::{BATCH, Hint, Hinted, stream::blocking},
+};
+
+/// How an owner's keywords are spread, and so what they cost every search.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct Buckets {
+    /// How many distinct keywords it has sent.
+    pub keywords: u64,
+    /// The bits that it chose when it joined.
+    pub bucket_bits: u8,
+    /// The bits that keep a bucket at about eight keywords.
+    pub needed_bits: u8,
+    /// Whether it has agreed to give those away.
+    pub grow: bool,
+    /// How many segments some storage server still needs hints for.
+    pub unhinted_segments: usize,
+}
+
+/// A head, with what its segment's hints say of it.
+pub(super) type Placed = (Head, Spot);
+
+/// A segment, and the servers that lack its hints.
+type Gap = (SegmentId, Vec<MemberId>);
+
+impl Owner {
+    fn consent(&self) -> PathBuf {
+        self.dir.with_file_name("buckets-grow")
+    }
+
+    pub(super) fn lets_buckets_grow(&self) -> bool {
+        self.consent().exists()
+    }
+
+    /// Agrees that uploads give the storage servers as many bits of each keyword's bucket as keep
+    /// searches fast. Bits that have been given cannot be taken back.
+    pub fn let_buckets_grow(&self) -> Result<(), Error> {
+        Ok(files::replace(&self.consent(), b"")?)
+    }
+
+    /// How things stand. If it has agreed, it first sends the hints that any server lacks, and
+    /// tells `progress` each further count of keywords.
+    pub async fn buckets(&self, progress: impl Fn(u64)) -> Result<Buckets, Error> {
+        let (shelf, grow) = (self.shelf().await?, self.lets_buckets_grow());
+        let unhinted_segments = match grow {
+            true => self.send_missing_hints(&shelf, &progress).await?,
+            false => self.gaps(&shelf).await.len(),
+        };
+        Ok(Buckets {
+            keywords: shelf.heads,
+            bucket_bits: Depth::from(shelf.bucket_bits).get(),
+            needed_bits: Depth::due(shelf.bucket_bits, shelf.heads).get(),
+            grow,
+            unhinted_segments,
+        })
+    }
+
+    pub(super) fn head(
+        &self,
+        keyword: &Keyword,
+        bits: BucketBits,
+        masks: &Masks,
+    ) -> (Placed, HeadKeys) {
+        let (owner, system) = (&self.keys, self.network.genesis().system());
+        let (id, omega) = (owner.id(), owner.vocabulary.omega(keyword));
+        let bucket = owner.vocabulary.bucket(id, bits, &omega);
+        let (head, keys) = owner.seed.peks_under(system, &omega, bucket, masks);
+        ((head, owner.vocabulary.spot(id, &omega)), keys)
+    }
+
+    /// Says whether all of these servers took them. One that did not searches more slowly, until it
+    /// has copied them from another.
+    pub(super) async fn send_hints(
+        &self,
+        shelf: &Shelf,
+        (segment, servers): Gap,
+        spots: &[Spot],
+    ) -> bool {
+        let Some(depth) = shelf.depth() else { return true };
+        let (chain, seed, key) = (self.network.genesis().chain(), &self.keys.seed, &self.keys.key);
+        let hinter = Hinter { chain, seed, key, bits: shelf.bucket_bits };
+        let hint = &Hint(hinter.hints(segment.0, spots, depth));
+        let mut canvass = self.network.canvass(Some(Role::Cs), |server| {
+            let wanted = servers.contains(&server);
+            async move {
+                if wanted { self.network.call(server, shelf.height, hint).await } else { Ok(()) }
+            }
+        });
+        let took = Vec::from_iter(canvass.all().await.into_iter().map(|(server, ())| server));
+        servers.iter().all(|server| took.contains(server))
+    }
+
+    /// Says for how many segments some are still missing. Without its journal, a segment gets none.
+    pub(super) async fn send_missing_hints(
+        &self,
+        shelf: &Shelf,
+        progress: &impl Fn(u64),
+    ) -> Result<usize, Error> {
+        let mut left = 0;
+        for gap in self.gaps(shelf).await {
+            let Some(journal) = self.journal(gap.0).await? else {
+                left += 1;
+                continue;
+            };
+            let (owner, bits) = (self.clone(), shelf.bucket_bits);
+            let spots =
+                blocking(move || owner.spots(journal.named(&journal.heads).collect(), bits)).await;
+            left += usize::from(!self.send_hints(shelf, gap, &spots).await);
+            progress(spots.len() as u64);
+        }
+        Ok(left)
+    }
+
+    /// In the order of their heads, which takes making those again.
+    fn spots(&self, keywords: Vec<&Keyword>, bits: BucketBits) -> Vec<Spot> {
+        let masks = &Masks::new(self.network.genesis().system(), None);
+        let place = |keyword| self.head(keyword, bits, masks).0;
+        let mut placed: Vec<_> = keywords.into_par_iter().map(place).collect();
+        placed.sort_unstable();
+        placed.into_iter().map(|(_, spot)| spot).collect()
+    }
+
+    /// Among the servers that answer.
+    async fn gaps(&self, shelf: &Shelf) -> Vec<Gap> {
+        let with_heads = shelf.segments.iter().filter(|own| own.manifest.heads.count > 0);
+        let ids = &Vec::from_iter(with_heads.map(|own| own.id).filter(|_| shelf.depth().is_some()));
+        let ask = |server| async move {
+            let asked = ids.chunks(BATCH).map(|ids| Hinted(ids.to_vec())).collect::<Vec<_>>();
+            let answers = asked.iter().map(|call| self.network.call(server, shelf.height, call));
+            join_all(answers).await.into_iter().collect::<Result<Vec<_>, Fault>>()
+        };
+        let answers = self.network.canvass(Some(Role::Cs), ask).all().await;
+        let gap = |(n, id): (usize, &SegmentId)| {
+            let lacks = |has: &[Vec<bool>]| has[n / BATCH].get(n % BATCH) == Some(&false);
+            let lacking = answers.iter().filter(|(_, has)| lacks(has)).map(|(server, _)| *server);
+            (*id, Vec::from_iter(lacking))
+        };
+        ids.iter().enumerate().map(gap).filter(|(_, servers)| !servers.is_empty()).collect()
+    }
+}

@@ -1,0 +1,129 @@
+//! Giving out titles, contents and whole segments.
+
+use std::{
+    io::{BufWriter, Write},
+    sync::Arc,
+    thread,
+};
+
+use axum::body::Body;
+use rayon::prelude::*;
+use tracedoor_client::{
+    Failure,
+    api::{
+        BATCH, Contents, FetchSegment, SealedTitle, Titles,
+        stream::{BLOCK_BYTES, Outflow, blocking},
+    },
+};
+use tracedoor_crypto::segment::Slot;
+use tracedoor_ledger::entry::SegmentId;
+
+use super::Cs;
+use crate::{
+    api::{PATIENCE, Request, Who},
+    error::at_most,
+};
+
+/// How many small documents are asked of an object store at once.
+const AHEAD: usize = 16;
+
+impl Cs {
+    /// Refuses what is erased, even if its bytes are not gone yet, and other owners' documents.
+    fn may_read(&self, who: Who, places: &[(SegmentId, Slot)]) -> Result<(), Failure> {
+        at_most(places, BATCH)?;
+        self.follow()?;
+        let shelf = self.shelf.read();
+        places.iter().try_for_each(|(segment, slot)| match shelf.held(*segment) {
+            Some(held) if who != Who::User && who != Who::Owner(held.manifest.owner) => {
+                Err(Failure::Forbidden)
+            }
+            Some(held) if slot.0 < held.manifest.documents.count && !held.erased.contains(slot) => {
+                Ok(())
+            }
+            _ => Err(Failure::NotFound),
+        })
+    }
+
+    pub(super) async fn titles(
+        self: Arc<Self>,
+        request: Request<Titles>,
+    ) -> Result<Vec<SealedTitle>, Failure> {
+        let (this, Request { call: Titles(places), who, .. }) = (self.clone(), request);
+        let read = move || {
+            this.may_read(who, &places)?;
+            let titles = |run: &[(SegmentId, Slot)]| {
+                this.with(run[0].0, |file| {
+                    run.par_iter().map(|(_, slot)| file.title(*slot)).collect()
+                })
+            };
+            let runs: Result<Vec<Vec<_>>, _> =
+                places.chunk_by(|a, b| a.0 == b.0).map(titles).collect();
+            runs.map(|runs| runs.into_iter().flatten().collect())
+        };
+        self.searches.run(read).await
+    }
+
+    pub(super) async fn contents(
+        self: Arc<Self>,
+        request: Request<Contents>,
+    ) -> Result<Body, Failure> {
+        let (this, Request { call: Contents(places), who, .. }) = (self.clone(), request);
+        let places = blocking(move || this.may_read(who, &places).map(|()| places)).await?;
+        self.pour(move |this, to| {
+            if this.folders.bucket.is_some() {
+                return places.chunks(AHEAD).try_for_each(|some| this.read_ahead(some, to));
+            }
+            places.chunk_by(|a, b| a.0 == b.0).try_for_each(|run| {
+                this.with(run[0].0, |file| {
+                    run.iter().try_for_each(|(_, slot)| file.content(*slot, to))
+                })
+            })
+        })
+        .await
+    }
+
+    pub(super) async fn segment(
+        self: Arc<Self>,
+        request: Request<FetchSegment>,
+    ) -> Result<Body, Failure> {
+        let (FetchSegment(segment), this) = (request.call, self.clone());
+        blocking(move || this.follow().and_then(|()| this.with(segment, |_| Ok(())))).await?;
+        self.pour(move |this, to| this.with(segment, |file| file.copy(to))).await
+    }
+
+    /// A store answers slowly but many at a time, so small documents are fetched side by side.
+    fn read_ahead(&self, places: &[(SegmentId, Slot)], to: &mut dyn Write) -> Result<(), Failure> {
+        let early = |&(segment, slot): &(SegmentId, Slot)| {
+            self.with(segment, |file| {
+                let (is_small, mut bytes) =
+                    (file.content_bytes(slot)? <= BLOCK_BYTES as u64, Vec::new());
+                is_small.then(|| file.content(slot, &mut bytes).map(|()| bytes)).transpose()
+            })
+        };
+        thread::scope(|scope| {
+            let asked =
+                Vec::from_iter(places.iter().map(|place| scope.spawn(move || early(place))));
+            asked.into_iter().zip(places).try_for_each(|(asked, &(segment, slot))| {
+                match asked.join().map_err(|_| Failure::Storage)?? {
+                    Some(bytes) => to.write_all(&bytes).map_err(|_| Failure::Stopping),
+                    None => self.with(segment, |file| file.content(slot, to)),
+                }
+            })
+        })
+    }
+
+    /// Streams what `write` writes. If that fails midway, the stream ends early, and the reader,
+    /// which knows its length, turns to another server.
+    async fn pour(
+        self: Arc<Self>,
+        write: impl FnOnce(&Self, &mut dyn Write) -> Result<(), Failure> + Send + 'static,
+    ) -> Result<Body, Failure> {
+        self.require_bucket()?;
+        let (turn, (outflow, body)) = (self.downloads.turn().await?, Outflow::new(PATIENCE));
+        tokio::task::spawn_blocking(move || {
+            let (_turn, mut to) = (turn, BufWriter::with_capacity(BLOCK_BYTES, outflow));
+            drop(write(&self, &mut to));
+        });
+        Ok(Body::from_stream(body))
+    }
+}

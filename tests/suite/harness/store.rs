@@ -1,0 +1,167 @@
+//! An S3 server on loopback, which a test can break.
+
+use std::{
+    fs,
+    net::{SocketAddr, TcpStream},
+    path::Path,
+    process::{Child, Command, Stdio},
+};
+
+use futures::TryStreamExt;
+use hyper::{
+    body::Incoming,
+    service::{Service, service_fn},
+};
+use hyper_util::rt::TokioIo;
+use object_store::{
+    ObjectStore as _, ObjectStoreExt,
+    aws::{AmazonS3, AmazonS3Builder},
+};
+use s3s::{auth::SimpleAuth, service::S3ServiceBuilder};
+use tokio::{
+    net::TcpListener,
+    sync::watch,
+    task::{JoinHandle, JoinSet},
+};
+
+use super::{Net, RUNTIME, block_on, eventually};
+
+const BUCKET: &str = "records";
+const KEY: [&str; 2] = ["tracedoor", "a-secret-for-tests"];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mood {
+    Up,
+    /// It hangs up at once.
+    Down,
+    /// It takes connections, and says nothing.
+    Stalled,
+    /// It cuts every segment's object short before it answers a request.
+    Spoiling,
+}
+
+enum Server {
+    Own(JoinHandle<()>),
+    Moto(Child),
+}
+
+pub(crate) struct ObjectStore {
+    address: SocketAddr,
+    client: AmazonS3,
+    mood: watch::Sender<Mood>,
+    server: Server,
+}
+
+impl ObjectStore {
+    pub(crate) fn start(net: &Net) -> Self {
+        let (address, root, mood) =
+            (net.ports.next(), net.path("s3"), watch::Sender::new(Mood::Up));
+        fs::create_dir_all(root.join(BUCKET)).unwrap();
+        let mut service = S3ServiceBuilder::new(s3s_fs::FileSystem::new(&root).unwrap());
+        service.set_auth(SimpleAuth::from_single(KEY[0], KEY[1]));
+        let (service, port) = (service.build(), block_on(TcpListener::bind(address)).unwrap());
+        let moods = mood.subscribe();
+        let task = RUNTIME.spawn(async move {
+            let mut connections = JoinSet::new();
+            while let Ok((socket, _)) = port.accept().await {
+                let (service, mut moods, bucket) =
+                    (service.clone(), moods.clone(), root.join(BUCKET));
+                connections.spawn(async move {
+                    let mood = *moods.borrow_and_update();
+                    socket.set_nodelay(true).unwrap();
+                    let service = service_fn(|request: hyper::Request<Incoming>| {
+                        if mood == Mood::Spoiling {
+                            spoil(&bucket);
+                        }
+                        Service::call(&service, request)
+                    });
+                    let serve = hyper::server::conn::http1::Builder::new()
+                        .serve_connection(TokioIo::new(socket), service);
+                    tokio::select! {
+                        _ = serve, if matches!(mood, Mood::Up | Mood::Spoiling) => {}
+                        _ = moods.changed(), if mood != Mood::Down => {}
+                        else => {}
+                    }
+                });
+            }
+        });
+        Self::at(address, mood, Server::Own(task))
+    }
+
+    /// The same with Moto, if `TRACEDOOR_MOTO` names its `moto_server`. It has no moods.
+    pub(crate) fn moto(net: &Net) -> Option<Self> {
+        let (mut command, address) =
+            (Command::new(std::env::var_os("TRACEDOOR_MOTO")?), net.ports.next());
+        command.args(["-H", "127.0.0.1", "-p", &address.port().to_string()]);
+        let moto = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let store = Self::at(address, watch::Sender::new(Mood::Up), Server::Moto(moto));
+        eventually("Moto listens", || TcpStream::connect(address).is_ok());
+        let client = reqwest::Client::builder().no_proxy().build().unwrap();
+        let made =
+            block_on(async { client.put(format!("http://{address}/{BUCKET}")).send().await });
+        assert!(made.unwrap().status().is_success());
+        Some(store)
+    }
+
+    fn at(address: SocketAddr, mood: watch::Sender<Mood>, server: Server) -> Self {
+        let client = AmazonS3Builder::new()
+            .with_endpoint(format!("http://{address}"))
+            .with_allow_http(true)
+            .with_bucket_name(BUCKET)
+            .with_access_key_id(KEY[0])
+            .with_secret_access_key(KEY[1]);
+        Self { address, client: client.build().unwrap(), mood, server }
+    }
+
+    /// Makes it a home's store, as of that node's next start.
+    pub(crate) fn serve(&self, net: &Net, home: &str) {
+        let path = format!("{home}/node.toml");
+        let table = format!(
+            "\n[s3]\nendpoint = 'http://{}'\nbucket = '{BUCKET}'\nprefix = 'consortium/'\n\
+             access_key_id = '{}'\nsecret_access_key_file = 's3.secret'\n",
+            self.address, KEY[0]
+        );
+        net.write(&path, fs::read_to_string(net.path(&path)).unwrap() + &table);
+        net.write(&format!("{home}/s3.secret"), format!("\u{feff}{}\r\n", KEY[1]));
+    }
+
+    pub(crate) fn be(&self, mood: Mood) {
+        self.mood.send_replace(mood);
+    }
+
+    /// The name and size of each object that holds a segment.
+    pub(crate) fn segments(&self) -> Vec<(String, u64)> {
+        // A listing of files can trip over one that is deleted meanwhile.
+        let mut all = None;
+        eventually("the store lists its objects", || {
+            all = block_on(self.client.list(None).try_collect::<Vec<_>>()).ok();
+            all.is_some()
+        });
+        let all = all.unwrap().into_iter().map(|it| (it.location.to_string(), it.size));
+        all.filter(|(name, _)| !name.ends_with("/probe") && !name.ends_with("/hints")).collect()
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Vec<u8> {
+        block_on(async { self.client.get(&name.into()).await?.bytes().await }).unwrap().into()
+    }
+
+    pub(crate) fn put(&self, name: &str, bytes: Vec<u8>) {
+        block_on(self.client.put(&name.into(), bytes.into())).unwrap();
+    }
+}
+
+fn spoil(bucket: &Path) {
+    for (name, bytes) in super::files_in(bucket).into_iter().filter(|(_, bytes)| bytes.len() > 100)
+    {
+        drop(fs::write(bucket.join(name), &bytes[..100]));
+    }
+}
+
+impl Drop for ObjectStore {
+    fn drop(&mut self) {
+        match &mut self.server {
+            Server::Own(task) => task.abort(),
+            Server::Moto(moto) => drop(moto.kill().and_then(|()| moto.wait())),
+        }
+    }
+}
