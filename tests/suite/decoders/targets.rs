@@ -36,8 +36,8 @@ pub(crate) const CODECS: &[Codec] = codecs! {
     Handovers SeatOf Amendments
     Join Roster Revoke Invited Invitations Withdraw Register Keys OpenKeys AskOffer AskAnswer
     AskOffers AskAnswers
-    MayUpload Upload Holds FetchSegment Search Titles Contents Shares Examine Copies
-    HintedSearch Hint Hinted FetchHints
+    MayUpload Upload Holds FetchSegment Search HintedSearch Hint Hinted FetchHints
+    Titles Contents Shares Examine Copies
 };
 
 /// The decoders of the group `files`. A first byte past the last starts again, so that one decoder
