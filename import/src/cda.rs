@@ -7,6 +7,7 @@ use tracedoor_crypto::Keyword;
 use crate::date::{Date, When};
 use crate::error::Error;
 use crate::limit::Limit;
+use crate::personal;
 use crate::statement::{Coding, Patient, Statement, Term, denies};
 use crate::systems::Standing;
 use crate::text::{TextFile, is_among};
@@ -19,7 +20,7 @@ const ACTS: &str = "ClinicalDocument|act|observation|substanceAdministration|pro
 const THINGS: &str = "manufacturedMaterial|manufacturedLabeledDrug|playingEntity|playingDevice|\
                       specimenPlayingEntity";
 /// People, places and ranges, and all that is within them.
-const LEFT_OUT: &str = "patient|author|informant|performer|custodian|legalAuthenticator|\
+const LEFT_OUT: &str = "author|informant|performer|custodian|legalAuthenticator|\
                         authenticator|dataEnterer|informationRecipient|subject|location|\
                         referenceRange|precondition|nonXMLBody|providerOrganization";
 /// Codes that say only "this is a problem", and so are in nearly every document.
@@ -34,6 +35,10 @@ pub(crate) fn read(file: TextFile<'_>, each: &mut dyn FnMut(Statement)) -> Resul
     let (mut xml, mut document) = (Xml::new(file)?, Document::default());
     while let Some(node) = xml.next()? {
         match node {
+            Node::Open(element) if element.name() == "patient" => {
+                let born = birth_time(&mut xml)?;
+                document.candidate.iter_mut().for_each(|patient| patient.born.clone_from(&born));
+            }
             Node::Open(element) if is_among(element.name(), LEFT_OUT) => xml.skip()?,
             Node::Open(element) => document.open(element),
             Node::Text(text) => document.text(&text),
@@ -43,11 +48,33 @@ pub(crate) fn read(file: TextFile<'_>, each: &mut dyn FnMut(Statement)) -> Resul
     Ok(())
 }
 
+/// Reads past a `patient`. The birth date is only compared, to notice two people with one id.
+fn birth_time(xml: &mut Xml<'_>) -> Result<Option<String>, Error> {
+    let mut born = None;
+    loop {
+        match xml.next()? {
+            Some(Node::Open(element)) => {
+                if element.name() == "birthTime" {
+                    born = Some(element.get("value").chars().take(8).collect());
+                }
+                xml.skip()?;
+            }
+            Some(Node::Text(_)) => {}
+            Some(Node::Close) | None => return Ok(born),
+        }
+    }
+}
+
 /// What an open element is.
 #[derive(PartialEq)]
 enum Part {
     Act,
-    Thing,
+    /// Whether its `name` is to stand for a code. That of a place or a person never does.
+    Thing {
+        by_name: bool,
+    },
+    /// A participant that is taken in, such as an allergen.
+    Consumable,
     /// A `code` or `value`, and whether it or a translation of it has a code that counts.
     Concept {
         coded: bool,
@@ -65,12 +92,18 @@ struct Open {
     /// Its `ID` in a narrative, by which an entry may refer to its text.
     id: Option<String>,
     text: String,
+    is_cell: bool,
+    /// A table's cell has ended within it. The next ones hold dates, doctors and the like.
+    is_complete: bool,
 }
 
 #[derive(Default)]
 struct Act {
     statement: Statement,
     is_status: bool,
+    is_procedure: bool,
+    /// Its value is a name, an address or a birth date.
+    asks_who: bool,
 }
 
 #[derive(Default)]
@@ -78,6 +111,8 @@ struct Document {
     path: Vec<Open>,
     acts: Vec<Act>,
     patients: Vec<Patient>,
+    /// A `patientRole` had no id that is a patient's own.
+    lacks_id: bool,
     /// The best id so far of the patient at hand.
     candidate: Option<Patient>,
     /// The texts of the latest section's narrative, by `ID`.
@@ -101,11 +136,23 @@ impl Document {
                 let negated = is_among(element.get("negationInd"), "true|1")
                     || inherited.is_some_and(|outer| outer.negated);
                 let statement = Statement { negated, ..Statement::default() };
-                self.acts.push(Act { statement, is_status: false });
+                self.acts.push(Act {
+                    statement,
+                    is_procedure: name == "procedure",
+                    ..Act::default()
+                });
                 Part::Act
             }
-            _ if is_among(name, THINGS) => Part::Thing,
-            (Part::Act, "code" | "value" | "targetSiteCode") | (Part::Thing, "code") => {
+            (Part::Act, "participant") if is_among(element.get("typeCode"), "CSM") => {
+                Part::Consumable
+            }
+            (Part::Consumable, "participantRole") => Part::Consumable,
+            _ if is_among(name, THINGS) => Part::Thing {
+                by_name: *parent == Part::Consumable || name.starts_with("manufactured"),
+            },
+            (Part::Thing { by_name: true }, "name") => Part::OriginalText,
+            (Part::Act, "value") if self.acts.last().is_some_and(|act| act.asks_who) => Part::Other,
+            (Part::Act, "code" | "value" | "targetSiteCode") | (Part::Thing { .. }, "code") => {
                 Part::Concept { coded: self.code(&element) }
             }
             (Part::Concept { .. }, "translation") => {
@@ -133,7 +180,8 @@ impl Document {
             _ => Part::Other,
         };
         let id = Some(element.get("ID")).filter(|id| part == Part::Narrative && !id.is_empty());
-        self.path.push(Open { id: id.map(Into::into), part, text: String::new() });
+        let (id, is_cell) = (id.map(Into::into), is_among(name, "td|th"));
+        self.path.push(Open { id, part, text: String::new(), is_cell, is_complete: false });
     }
 
     /// A patient has several ids, and only one may be its keyword: another's could be the same
@@ -156,6 +204,8 @@ impl Document {
     fn code(&mut self, element: &Element) -> bool {
         let (Some(act), code) = (self.acts.last_mut(), element.get("code")) else { return false };
         act.is_status |= element.name() == "code" && is_among(code, STATUSES);
+        act.asks_who |=
+            element.name() != "value" && personal::is_question(code, element.get("displayName"));
         let terms = &mut act.statement.terms;
         let is_frame = element.name() != "value" && is_among(code, SCAFFOLDING);
         if is_frame || !Limit::Keywords.allows(terms.len() / 2) {
@@ -166,8 +216,11 @@ impl Document {
             oid => oid,
         };
         let coding = Coding { system, code, display: element.get("displayName") };
-        matches!(coding.translate_to(terms), Standing::Common(_) | Standing::Other)
-            && !code.is_empty()
+        let (before, standing) = (terms.len(), coding.translate_to(terms));
+        if act.is_procedure {
+            terms[before..].iter_mut().for_each(Term::mark_as_procedure);
+        }
+        matches!(standing, Standing::Common(_) | Standing::Other) && !code.is_empty()
     }
 
     /// The narrative is prose, so it is borrowed only for a concept that has nothing else.
@@ -183,7 +236,9 @@ impl Document {
     }
 
     fn text(&mut self, text: &str) {
-        let gathers = |open: &&mut Open| open.id.is_some() || open.part == Part::OriginalText;
+        let gathers = |open: &&mut Open| {
+            (open.id.is_some() && !open.is_complete) || open.part == Part::OriginalText
+        };
         for open in self.path.iter_mut().filter(gathers) {
             // Past this it is no keyword in any case.
             let room = (2 * Keyword::MAX_BYTES).saturating_sub(open.text.len());
@@ -192,14 +247,23 @@ impl Document {
     }
 
     fn close(&mut self) -> Option<Statement> {
-        let Open { part, id, text } = self.path.pop()?;
+        let Open { part, id, text, is_cell, .. } = self.path.pop()?;
+        if is_cell {
+            self.path.iter_mut().for_each(|outer| outer.is_complete = true);
+        }
         if let Some(id) = id.filter(|_| Limit::Keywords.allows(self.narrative.len())) {
             self.narrative.insert(id, text);
             return None;
         }
         match part {
             Part::PatientRole if Limit::Depth.allows(self.patients.len()) => {
+                self.lacks_id |= self.candidate.is_none();
                 self.patients.extend(self.candidate.take());
+            }
+            Part::Concept { coded: true } => {
+                if let Part::Thing { by_name } = &mut self.path.last_mut()?.part {
+                    *by_name = false;
+                }
             }
             Part::OriginalText => {
                 let terms = &mut self.acts.last_mut()?.statement.terms;
@@ -207,11 +271,12 @@ impl Document {
                 terms.extend(Term::uncoded(text.trim()).filter(|_| has_room));
             }
             Part::Act => {
-                let Act { mut statement, is_status } = self.acts.pop()?;
+                let Act { mut statement, is_status, .. } = self.acts.pop()?;
                 // An act's time comes before the acts within it, so theirs can fall back on it.
                 let outer = self.acts.iter().rev().find_map(|act| act.statement.date.date());
                 statement.date = statement.date.date().or(outer).into();
                 statement.patients.clone_from(&self.patients);
+                statement.clues.lacks_id = self.lacks_id && self.acts.is_empty();
                 return Some(statement).filter(|_| !is_status);
             }
             _ => {}

@@ -38,6 +38,8 @@ const DESCRIPTIONS: [Tag; 5] = [0x0008_1030, 0x0008_103E, 0x0008_1080, 0x0018_00
 const CODE_SEQUENCES: [Tag; 4] = [0x0008_1032, 0x0008_1084, 0x0008_2218, 0x0032_1064];
 const PATIENT_ID: Tag = 0x0010_0020;
 const ISSUER: Tag = 0x0010_0021;
+/// Only compared, to notice two people with one id.
+const BIRTH_DATE: Tag = 0x0010_0030;
 const ITEM: Tag = 0xFFFE_E000;
 const ITEM_END: Tag = 0xFFFE_E00D;
 const SEQUENCE_END: Tag = 0xFFFE_E0DD;
@@ -89,7 +91,10 @@ fn statement(found: &Values, codes: &[Values], code_page: CodePage) -> Result<St
         let [code, system, display] = CODE.map(|tag| text(item, tag));
         Coding { system: &system?, code: &code?, display: &display? }.translate_to(terms);
     }
-    statement.patients.extend(Patient::new(&text(found, PATIENT_ID)?, Some(&text(found, ISSUER)?)));
+    let patient = Patient::new(&text(found, PATIENT_ID)?, Some(&text(found, ISSUER)?));
+    let born = text(found, BIRTH_DATE).ok();
+    statement.clues.lacks_id = patient.is_none();
+    statement.patients.extend(patient.map(|patient| Patient { born, ..patient }));
     let date = |tag| Date::compact(&text(found, tag).ok()?.replace('.', ""));
     statement.date = DATES.into_iter().find_map(date).into();
     Ok(statement)
@@ -200,7 +205,7 @@ impl<'a> Parser<'a> {
             let syntax = if unknown { Syntax::IMPLICIT } else { syntax };
             return self.sequence(length, syntax, has_codes, depth + 1);
         }
-        let single = [TRANSFER_SYNTAX, CHARACTER_SET, MODALITY, PATIENT_ID, ISSUER];
+        let single = [TRANSFER_SYNTAX, CHARACTER_SET, MODALITY, PATIENT_ID, ISSUER, BIRTH_DATE];
         let wanted =
             single.iter().chain(&DATES).chain(&CODE).chain(&DESCRIPTIONS).any(|t| *t == tag);
         if wanted && length <= LONGEST_VALUE {

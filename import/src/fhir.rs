@@ -1,5 +1,6 @@
 //! FHIR, in JSON or XML: from a text to the statements of its resources.
 
+mod drugs;
 mod index;
 mod json;
 mod key;

@@ -8,7 +8,8 @@ pub(crate) use framing::{Messages, starts_a_file};
 
 use crate::date::{Date, When};
 use crate::limit::Limit;
-use crate::statement::{Coding, Patient, Statement, Term};
+use crate::personal;
+use crate::statement::{Clues, Coding, Patient, Statement, Term};
 use crate::systems::Standing;
 use crate::text::{is_among, trim};
 
@@ -41,6 +42,11 @@ const CLINICAL: [Layout; 17] = [
     Layout { name: "FT1", codes: &[19, 25], dates: &[4], denials: &[] },
 ];
 
+/// The fields that hold procedures, and no diagnoses.
+const PROCEDURES: [(&str, usize); 3] = [("PR1", 3), ("OBR", 44), ("FT1", 25)];
+/// The standard allows 227 characters.
+const LONGEST_FACILITY: usize = 1024;
+
 /// The date of what has none of its own: the event's, the admission's, or else the message's.
 const MESSAGE_DATES: [(&str, usize); 5] =
     [("EVN", 6), ("PV1", 44), ("TXA", 4), ("EVN", 2), ("MSH", 6)];
@@ -52,13 +58,21 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
     let dated = |(name, field): &(&str, usize)| segments().find(|s| s.is(name))?.date(*field);
     let sent = MESSAGE_DATES.iter().find_map(dated);
 
+    // The sending facility's name, and its OID.
+    let facility = segments().next().map_or("", |header| header.field(3));
+    let facility =
+        facility.get(..facility.floor_char_boundary(LONGEST_FACILITY)).unwrap_or_default();
+    let sender = [1, 2].map(|at| marks.component(facility, at));
+
     let (mut about, mut ordered) = (Statement::default(), None);
     for segment in segments() {
         if segment.is("PID") {
-            let patient = segment.patient();
+            let patient = segment.patient(&sender);
             about = Statement { stranger: patient.is_none(), ..Statement::default() };
             (about.patients, ordered) = (Vec::from_iter(patient), None);
-            each(Statement { date: sent.into(), ..about.clone() });
+            let sender = sender.iter().find(|name| !name.is_empty()).map(ToString::to_string);
+            let clues = Clues { sender, lacks_id: about.stranger, ..Clues::default() };
+            each(Statement { date: sent.into(), clues, ..about.clone() });
         } else if segment.is("ORC") {
             ordered = segment.date(15).or(segment.date(9));
         } else if let Some(layout) = CLINICAL.iter().find(|layout| segment.is(layout.name)) {
@@ -167,15 +181,20 @@ impl<'a> Segment<'a> {
 
     /// A patient has several ids, and only one may be its keyword: another's could be the same
     /// number. That is the medical record number, or else the first that is no Social Security one.
-    fn patient(&self) -> Option<Patient> {
+    /// Among equals, it is the one that the `sender` issued.
+    fn patient(&self, sender: &[Cow<'_, str>]) -> Option<Patient> {
         let ids = |field| self.field(field).split(self.marks.repeat).map(move |id| (field, id));
         let ranked = ids(3).chain(ids(2)).filter_map(|(field, id)| {
             let [number, issuer, kind] = [1, 4, 5].map(|at| self.marks.component(id, at));
-            let issuer = issuer.split(self.marks.part).find(|name| !name.is_empty());
-            let rank = (is_among(&kind, "SS|SSN"), field != 3, !is_among(&kind, "MR|MRN"));
-            Some((rank, Patient::new(&number, issuer)?))
+            let names = || issuer.split(self.marks.part).take(2).filter(|name| !name.is_empty());
+            let is_own =
+                names().any(|name| sender.iter().any(|own| own.eq_ignore_ascii_case(name)));
+            let rank = (is_among(&kind, "SS|SSN"), field != 3, !is_among(&kind, "MR|MRN"), !is_own);
+            Some((rank, Patient::new(&number, names().next())?))
         });
-        ranked.min_by_key(|(rank, _)| *rank).map(|(_, patient)| patient)
+        let (_, patient) = ranked.min_by_key(|(rank, _)| *rank)?;
+        let born = Some(self.first(7).chars().take(8).collect());
+        Some(Patient { born, ..patient })
     }
 
     fn terms(&self, layout: &Layout) -> Vec<Term> {
@@ -184,18 +203,31 @@ impl<'a> Segment<'a> {
         let older = self.is("DG1") || self.is("PR1");
         let fallback = if older { self.first(2) } else { "".into() };
         let has_codes = |field: &&usize| {
-            !(self.is("OBX") && **field == 5) || is_among(&self.first(2), "CE|CWE|CNE|CF")
+            !(self.is("OBX") && **field == 5)
+                || (is_among(&self.first(2), "CE|CWE|CNE|CF") && !self.asks_who())
         };
         for field in layout.codes.iter().filter(has_codes) {
+            let before = terms.len();
             for value in self.field(*field).split(self.marks.repeat) {
                 if !Limit::Keywords.allows(terms.len() / 2) {
                     return terms;
                 }
                 self.concept(value, &fallback, &mut terms);
             }
+            if PROCEDURES.contains(&(layout.name, *field)) {
+                terms[before..].iter_mut().for_each(Term::mark_as_procedure);
+            }
         }
         terms.extend(older.then(|| Term::uncoded(&self.first(4))).flatten());
         terms
+    }
+
+    /// Whether an OBX has a name, an address or a birth date for its value.
+    fn asks_who(&self) -> bool {
+        let part = |number| self.marks.component(self.field(3), number);
+        [1, 4].into_iter().any(|at| {
+            personal::is_question(&part(at), &part(at + 1)) || personal::is_label(&part(at))
+        })
     }
 
     /// A code, its alternative, and the original text.
@@ -206,6 +238,14 @@ impl<'a> Segment<'a> {
                 [0, 1, 2].map(|offset| self.marks.component(value, first + offset));
             let system = if system.is_empty() && first == 1 { fallback } else { &system };
             let standing = Coding { system, code: &code, display: &display }.translate_to(terms);
+            // Senders with no code put their text in its place.
+            let is_text = code.contains(' ') || !code.contains(|c: char| c.is_ascii_digit());
+            if is_text
+                && display.is_empty()
+                && matches!(standing, Standing::Common(_) | Standing::Other)
+            {
+                terms.extend(Term::uncoded(&code));
+            }
             counts |= first == 1 && standing != Standing::Administrative;
         }
         terms.extend(Term::uncoded(&self.marks.component(value, 9)).filter(|_| counts));

@@ -50,7 +50,8 @@ impl Scan<'_> {
         Ok(())
     }
 
-    fn count(&mut self, plan: &Plan) -> Result<(Findings, Links), Error> {
+    /// Also gives the home server, if there is one, and what came of the references.
+    fn count(&mut self, plan: &Plan) -> Result<(Findings, Option<String>, Links), Error> {
         let (mut pass, mut tally, mut found) =
             (Pass::new(plan), Tally::default(), Findings::default());
         self.notes.iter().for_each(|(file, kind)| tally.note(file, *kind));
@@ -66,7 +67,7 @@ impl Scan<'_> {
             Ok(())
         })?;
         pass.check_columns_were_found()?;
-        Ok((Findings { summary: tally.finish(), ..found }, pass.links))
+        Ok((Findings { summary: tally.finish(), ..found }, pass.home(), pass.links))
     }
 
     fn gather(&mut self, plan: &Plan, wanting: Links) -> Result<Index, Error> {
@@ -105,10 +106,8 @@ impl Import {
 
         // Only what some reference lacks is looked for, so memory follows the references.
         let mut scan = Scan { sources: &tree.sources, notes, progress, done: 0 };
-        let (mut findings, mut links) = scan.count(&plan)?;
-        if plan.rule.base.is_some() && links.servers.len() == 1 {
-            plan.rule.home = links.servers.pop_first();
-        }
+        let (mut findings, home, links) = scan.count(&plan)?;
+        plan.rule.home = home;
         if links.wants_more() {
             plan.index = scan.gather(&plan, links)?;
         }

@@ -29,6 +29,7 @@ mod note;
 mod options;
 mod parents;
 mod pass;
+mod personal;
 mod spelling;
 mod statement;
 mod stored;

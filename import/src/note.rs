@@ -64,6 +64,10 @@ pub enum NoteKind {
     PersonalColumns(u64),
     /// A search would not find the patient's or the date's column by itself.
     UnusualColumns,
+    /// This many records have no id for their patient, or a placeholder such as `ANONYMOUS`.
+    UnknownPatients(u64),
+    /// This many cells in a column of codes have a code amid other text, and give only the whole.
+    BuriedCodes(u64),
 }
 
 impl fmt::Display for SkipReason {
@@ -139,6 +143,14 @@ impl fmt::Display for NoteKind {
             Self::PersonalColumns(count) => write!(
                 f,
                 "{count} of the --columns seem to hold names, addresses or birth dates, by which any user could then search (leave them out)"
+            ),
+            Self::UnknownPatients(count) => write!(
+                f,
+                "{count} record(s) have no patient id, or a placeholder such as ANONYMOUS or 000000, and are under no patient"
+            ),
+            Self::BuriedCodes(count) => write!(
+                f,
+                "{count} cell(s) have a code amid other text, and are not found by it (use --words)"
             ),
             Self::UnusualColumns => f.write_str(
                 "a search needs the same --patient-column and --date-column (or rename them to patient and date)",

@@ -75,6 +75,8 @@ pub(crate) struct Pass<'p> {
     pub(crate) links: Links,
     /// If there is one, the pass makes no documents, and only fills it with what `links` wants.
     pub(crate) gathered: Option<Index>,
+    /// Some patient has no server, or the one that the owner has named.
+    has_own_patients: bool,
     namesakes: Namesakes,
     columns: rows::Search,
 }
@@ -87,6 +89,7 @@ impl<'p> Pass<'p> {
             keywords: Collector::new(&plan.rule),
             links,
             gathered: None,
+            has_own_patients: false,
             namesakes,
             columns,
         }
@@ -121,6 +124,13 @@ impl<'p> Pass<'p> {
         source.check_unchanged()?;
         Reader::run(self, file, sink)?;
         Ok(source.check_unchanged()?)
+    }
+
+    /// The server that the owner's base stands for: the only one that Bundles name, unless other
+    /// patients have that base already, and could have the same ids.
+    pub(crate) fn home(&self) -> Option<String> {
+        let is_lone = self.links.servers.len() == 1 && !self.has_own_patients;
+        self.links.servers.first().filter(|_| is_lone && self.plan.rule.base.is_some()).cloned()
     }
 
     /// Some tables of a folder may lack the columns, but if all do, a name is mistyped.
@@ -266,10 +276,12 @@ impl<'a, 'p> Reader<'a, 'p> {
 
     /// Adds a statement to the document at hand.
     fn take(&mut self, statement: &Statement) {
-        let Pass { plan, keywords, namesakes, .. } = &mut *self.pass;
+        let Pass { plan, keywords, namesakes, has_own_patients, .. } = &mut *self.pass;
         keywords.take(statement);
+        self.notes.add(NoteKind::UnknownPatients, statement.clues.lacks_id.into());
         for patient in &statement.patients {
-            let clashes = namesakes.clashes(|| plan.rule.patient(patient), patient);
+            *has_own_patients |= !patient.served || patient.issuer == plan.rule.base;
+            let clashes = namesakes.clashes(&plan.rule, patient, &statement.clues);
             self.notes.add(NoteKind::SharedIds, clashes.into());
         }
     }

@@ -3,12 +3,17 @@
 use crate::codes::Scheme;
 use crate::date::When;
 use crate::systems::{self, Standing};
-use crate::text::{is_among, trim};
+use crate::text::{is_among, is_number, trim};
 
 /// What stands where nothing was known.
 const FILLER: &str = "error|unknown|unk|other|oth|none|null|nil|n/a|na|ni|not applicable|not known|\
                       not available|not specified|not stated|not recorded|not asked|unspecified|\
                       no information|asked but unknown|masked|missing|undefined|tbd|text|string";
+
+/// What stands for the id of a patient who has none.
+const NO_IDS: &str = "unknown|unk|null|none|nil|n/a|nan|undefined|anonymous|anonymized|anonymised|\
+                      anon|unidentified|\"\"|123-45-6789|\
+                      00000000-0000-0000-0000-000000000000";
 
 /// One resource, row, segment or entry.
 #[derive(Default, Clone)]
@@ -20,6 +25,20 @@ pub(crate) struct Statement {
     pub(crate) date: When,
     /// Refuted, not done, or entered in error.
     pub(crate) negated: bool,
+    pub(crate) clues: Clues,
+}
+
+/// What else a record says of who its patient is. It is only compared or counted.
+#[derive(Default, Clone)]
+pub(crate) struct Clues {
+    /// In FHIR, an id with no server is one of the owner's own.
+    pub(crate) is_fhir: bool,
+    /// Who sent the record, and so presumably issued an id that names no authority.
+    pub(crate) sender: Option<String>,
+    /// The patient's other identifiers, each with its system.
+    pub(crate) numbers: Vec<String>,
+    /// Here the record should give its patient's id, and has none or a placeholder.
+    pub(crate) lacks_id: bool,
 }
 
 /// Something by which a statement may be found.
@@ -57,7 +76,7 @@ impl Patient {
     /// None for an id that is blank, or a marker for none.
     pub(crate) fn new(id: &str, issuer: Option<&str>) -> Option<Self> {
         let id = trim(id);
-        (!id.is_empty() && !is_among(id, "unknown|unk|null|none|n/a|\"\"")).then(|| Self {
+        (!is_placeholder(id)).then(|| Self {
             id: id.to_owned(),
             issuer: issuer.map(trim).filter(|issuer| !issuer.is_empty()).map(Into::into),
             assumed: false,
@@ -67,7 +86,31 @@ impl Patient {
     }
 }
 
+/// Whether an id is one that strangers share. Short runs, such as `0` or `99999`, are real ids.
+pub(crate) fn is_placeholder(id: &str) -> bool {
+    let mut marks = id.bytes().filter(|byte| !b"-. ".contains(byte));
+    let Some(first) = marks.next() else { return true };
+    let run = marks.try_fold(1_usize, |length, mark| (mark == first).then_some(length + 1));
+    let shortest = match first {
+        b'?' | b'*' => 1,
+        b'0' | b'x' | b'X' => 4,
+        _ => 9,
+    };
+    // A longer run is nothing that someone types to fill a field.
+    run.is_some_and(|length| (shortest..=16).contains(&length)) || is_among(id, NO_IDS)
+}
+
 impl Term {
+    /// ICD-9-CM has one name for diagnoses and procedures, whose dots are in different places.
+    pub(crate) fn mark_as_procedure(&mut self) {
+        if let Self::Code(Code { code, scheme: scheme @ Some(Scheme::Icd9), .. }) = self
+            && code.len() <= 4
+            && is_number(code)
+        {
+            *scheme = Some(Scheme::Icd9Procedure);
+        }
+    }
+
     pub(crate) fn code(code: &str, system: Option<String>, scheme: Option<Scheme>) -> Self {
         Self::Code(Code { code: code.to_owned(), system, scheme, stands_alone: true })
     }

@@ -82,15 +82,13 @@ impl Standing {
         let system = system.to_ascii_lowercase();
         if let Some(address) = system.strip_prefix("http://").or(system.strip_prefix("https://")) {
             let name = squeeze(address.rsplit('/').next().unwrap_or_default());
-            let hosted = address.starts_with("terminology.hl7.org/");
-            let own = hosted || address.starts_with("hl7.org/fhir/");
+            let own =
+                address.starts_with("terminology.hl7.org/") || address.starts_with("hl7.org/fhir/");
             return match named(&name) {
                 _ if name.ends_with("nullflavor") || name == "dataabsentreason" => Self::Null,
-                Some(found) if hosted => found,
                 _ if address.starts_with("hl7.org/fhir/sid/") => Self::Other,
-                _ if hosted && HOSTED.split('|').any(|start| name.starts_with(start)) => {
-                    Self::Other
-                }
+                Some(found) if own => found,
+                _ if own && HOSTED.split('|').any(|start| name.starts_with(start)) => Self::Other,
                 _ if own || address.starts_with("unitsofmeasure.org") => Self::Administrative,
                 _ => Self::Other,
             };

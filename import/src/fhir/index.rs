@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::drugs::{self, Drug};
 use super::resource::{Identifier, Resource};
 use crate::error::Problem;
 use crate::limit::Limit;
-use crate::statement::{Patient, Term};
+use crate::statement::Patient;
 
 /// The hash of one way to refer to a resource, which is all that has to be kept of it.
 pub(super) type Handle = [u8; 16];
@@ -29,6 +30,11 @@ pub(super) fn by_url(url: &str) -> Handle {
     ])
 }
 
+/// A Patient, to the relative references of its own Bundle.
+fn by_id(id: &str) -> Handle {
+    handle(["", "Patient", id])
+}
+
 pub(super) fn uuid_in(url: &str) -> Option<&str> {
     let (start, uuid) = url.split_at_checked("urn:uuid:".len())?;
     start.eq_ignore_ascii_case("urn:uuid:").then_some(uuid)
@@ -46,11 +52,19 @@ pub(super) fn literal(url: &str) -> Option<(Option<&str>, &str, &str)> {
 #[derive(Clone, PartialEq)]
 pub(super) enum Target {
     Patient(Arc<Patient>),
-    Medication(Arc<Vec<Term>>),
+    Medication(Arc<Drug>),
     /// A subject that is no patient, such as a Group.
     Other,
     /// Different things answer to the handle, so it leads to none.
     Ambiguous,
+}
+
+impl Target {
+    fn merge(&mut self, other: &Self) {
+        if self != other {
+            *self = Self::Ambiguous;
+        }
+    }
 }
 
 impl Resource {
@@ -72,8 +86,8 @@ impl Resource {
     fn target(&self) -> Option<(Target, Vec<Handle>)> {
         let (target, kind) = match self.as_patient() {
             Some(patient) => (Target::Patient(patient.into()), "Patient"),
-            None if self.is("Medication") => {
-                (Target::Medication(self.terms.clone().into()), "Medication")
+            None if self.is(drugs::KINDS) => {
+                (Target::Medication(Drug::of(self).into()), "Medication")
             }
             None if self.is("Group|Device|Location") => (Target::Other, ""),
             None => return None,
@@ -81,11 +95,13 @@ impl Resource {
         let mut handles = Vec::from_iter(self.full_url.as_deref().map(by_url));
         if !self.id.is_empty() {
             handles.push(by_url(&format!("urn:uuid:{}", self.id)));
-            handles
-                .extend((kind == "Medication").then(|| by_url(&format!("Medication/{}", self.id))));
+            handles.extend(
+                (kind == "Medication").then(|| by_url(&format!("{}/{}", self.kind, self.id))),
+            );
         }
         for Identifier { system, value } in self.identifiers.iter().filter(|_| !kind.is_empty()) {
-            handles.extend([handle([kind, system, value]), handle([kind, "", value])]);
+            // The same number in another system, or in none, may be anyone's.
+            handles.push(handle([kind, system, value]));
             handles.extend(uuid_in(value).map(|_| by_url(value)));
         }
         Some((target, handles))
@@ -114,6 +130,13 @@ impl Index {
         if !Limit::Patients.allows(self.patients) {
             return Err(Problem::Over(Limit::Patients));
         }
+        // Only its server matters here, so two versions of one Patient are not ambiguous.
+        if let Some(patient) = resource.as_patient() {
+            let key = (by_id(&patient.id), place);
+            let target = Target::Patient(Patient { born: None, ..patient }.into());
+            let known = self.placed.entry(key).or_insert_with(|| target.clone());
+            known.merge(&target);
+        }
         self.add(resource, place, |_| true)
     }
 
@@ -124,11 +147,7 @@ impl Index {
         wanted: impl Fn(&Handle) -> bool,
     ) -> Result<(), Problem> {
         let Some((target, handles)) = resource.target() else { return Ok(()) };
-        let merge = |known: &mut Target| {
-            if *known != target {
-                *known = Target::Ambiguous;
-            }
-        };
+        let merge = |known: &mut Target| known.merge(&target);
         for handle in handles.into_iter().filter(wanted) {
             self.anywhere.entry(handle).and_modify(merge).or_insert_with(|| target.clone());
             self.placed.entry((handle, place)).and_modify(merge).or_insert_with(|| target.clone());
@@ -147,6 +166,13 @@ pub(crate) struct Scope<'a> {
 }
 
 impl Scope<'_> {
+    /// The Patient with this id in the same Bundle.
+    pub(super) fn patient_beside(&self, id: &str) -> Option<&Target> {
+        let placed = &self.index.placed;
+        let found = (!placed.is_empty()).then(|| placed.get(&(by_id(id), self.place))).flatten();
+        found.or_else(|| self.around?.patient_beside(id))
+    }
+
     pub(super) fn find(&self, handle: Handle) -> Option<&Target> {
         let Index { placed, anywhere, .. } = self.index;
         let found = placed.get(&(handle, self.place)).or_else(|| anywhere.get(&handle));

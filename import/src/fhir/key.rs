@@ -24,6 +24,7 @@ pub(super) enum Key {
     /// Says whom the resource is about.
     Subject,
     Medication,
+    Ingredient,
     Reference,
     Identifier,
     Value,
@@ -62,6 +63,7 @@ impl Key {
             "type" => Self::Type,
             "subject" | "patient" | "beneficiary" | "for" => Self::Subject,
             "medication" | "medicationReference" => Self::Medication,
+            "ingredient" => Self::Ingredient,
             "reference" => Self::Reference,
             "identifier" => Self::Identifier,
             "value" => Self::Value,

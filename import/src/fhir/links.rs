@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use super::drugs;
 use super::index::{Handle, Index, Scope, Target, by_url, handle, literal, served, uuid_in};
 use super::resource::{Identifier, MOST_REFERENCES, Reference, Resource, Role};
 use crate::error::Problem;
 use crate::limit::Limit;
-use crate::statement::{Patient, Statement, Term};
+use crate::statement::{Clues, Patient, Statement};
 
 /// These list staff and places, by identifiers that there is no point in looking for.
 const DIRECTORY: &str = "Practitioner|PractitionerRole|Organization|Location|HealthcareService";
@@ -76,12 +77,17 @@ impl Links {
             terms: std::mem::take(&mut resource.terms),
             date: resource.date.map(|(_, date)| date).into(),
             negated: resource.negated,
+            clues: Clues { is_fhir: true, ..Clues::default() },
             ..Statement::default()
         };
-        self.medications(&resource, scope, &mut statement.terms);
+        drugs::follow(&resource, scope, &mut statement.terms, &mut |lost| self.miss(lost, true));
         if resource.is("Patient") {
             statement.patients.extend(resource.as_patient());
             statement.stranger = statement.patients.is_empty();
+            statement.clues.lacks_id = statement.stranger && !resource.id.is_empty();
+            let numbers =
+                resource.identifiers.iter().map(|id| format!("{}|{}", id.system, id.value));
+            statement.clues.numbers = numbers.collect();
         } else {
             self.patients(&resource, scope, &mut statement);
         }
@@ -93,32 +99,6 @@ impl Links {
         self.dangling += u64::from(counts);
         if !self.assuming {
             self.wanted.extend(handles);
-        }
-    }
-
-    fn medications(&mut self, resource: &Resource, scope: &Scope<'_>, terms: &mut Vec<Term>) {
-        for reference in &resource.references {
-            if reference.role != Role::Medication || reference.url.starts_with('#') {
-                continue;
-            }
-            let by_id = literal(&reference.url).filter(|(_, kind, _)| *kind == "Medication");
-            let mut handles = reference.handles("Medication");
-            // A relative reference means the Medication of its own server.
-            let by_id = by_id.map(|(server, _, id)| (server.or(resource.server()), id));
-            if let Some((server, id)) = by_id {
-                let absolute = server.map(|server| format!("{server}/Medication/{id}"));
-                handles = absolute
-                    .into_iter()
-                    .chain([format!("Medication/{id}")])
-                    .map(|url| by_url(&url))
-                    .collect();
-            }
-            match handles.iter().find_map(|handle| scope.find(*handle)) {
-                Some(Target::Medication(more)) if Limit::Keywords.allows(terms.len() / 2) => {
-                    terms.extend(more.iter().cloned());
-                }
-                _ => self.miss(handles, true),
-            }
         }
     }
 
@@ -182,7 +162,7 @@ impl Reference {
         parameters.find(|(key, _)| *key == name).map(|(_, value)| unescape(value))
     }
 
-    fn handles(&self, kind: &str) -> Vec<Handle> {
+    pub(super) fn handles(&self, kind: &str) -> Vec<Handle> {
         let searched = self.parameter("identifier").map(|token| {
             let (system, value) = token.split_once('|').unwrap_or(("", &token));
             handle([kind, system, value])
@@ -203,7 +183,14 @@ impl Reference {
         }
         let by_id = literal(&self.url).map(|(server, _, id)| (server, id.to_owned()));
         if let Some((server, id)) = by_id.or_else(|| Some((None, self.parameter("_id")?))) {
-            return served(&id, server.or(from.server())).map_or(Lead::Lost(Vec::new()), Lead::To);
+            let server = server.or(from.server());
+            // An entry with no server of its own means the Patient that it came with.
+            let patient = match server.is_none().then(|| scope.patient_beside(&id)).flatten() {
+                Some(Target::Patient(patient)) => Some(Patient::clone(patient)),
+                Some(_) => None,
+                None => served(&id, server),
+            };
+            return patient.map_or(Lead::Lost(Vec::new()), Lead::To);
         }
         let handles = match self.url.strip_prefix('#') {
             None => self.handles("Patient"),

@@ -1,5 +1,7 @@
 //! What the FHIR rule keeps of one resource, before its references are followed.
 
+use std::ops::Range;
+
 use crate::date::Date;
 use crate::error::Problem;
 use crate::limit::Limit;
@@ -63,6 +65,21 @@ pub(crate) struct Resource {
     pub(super) negated: bool,
     /// Bytes of text that it has taken in since it was last tidied.
     pub(super) intake: usize,
+    /// How often its terms have been sorted.
+    pub(super) tidyings: u64,
+    /// Which of its terms are those of its own `code`.
+    pub(super) own_code: Range<usize>,
+    /// Which are the codes and displays of common terminologies, less race and the like.
+    pub(super) standard: Vec<Range<usize>>,
+}
+
+/// How many terms a resource had at some point, so that later ones can be taken back.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Checkpoint {
+    pub(super) terms: usize,
+    pub(super) loose: usize,
+    pub(super) standard: usize,
+    tidyings: u64,
 }
 
 impl Resource {
@@ -84,6 +101,25 @@ impl Resource {
         }
     }
 
+    pub(super) fn checkpoint(&self) -> Checkpoint {
+        let (terms, loose, standard) = (self.terms.len(), self.loose.len(), self.standard.len());
+        Checkpoint { terms, loose, standard, tidyings: self.tidyings }
+    }
+
+    /// Takes back all terms since then, unless they have been sorted in among earlier ones.
+    pub(super) fn go_back(&mut self, to: Checkpoint) {
+        if to.tidyings == self.tidyings || to.terms + to.loose == 0 {
+            self.terms.truncate(to.terms);
+            self.loose.truncate(to.loose);
+            self.standard.truncate(to.standard);
+        }
+    }
+
+    pub(super) fn standard_terms(&self, since: Checkpoint) -> Vec<Term> {
+        let ranges = self.standard.iter().skip(since.standard);
+        ranges.filter_map(|range| self.terms.get(range.clone())).flatten().cloned().collect()
+    }
+
     /// Keeps a resource of any length within bounds, by dropping what it repeats.
     pub(super) fn tidy(&mut self) -> Result<(), Problem> {
         let most = Limit::JsonValue.most() as usize;
@@ -93,7 +129,9 @@ impl Resource {
         self.terms.append(&mut self.loose);
         self.terms.sort_unstable();
         self.terms.dedup();
-        self.intake = 0;
+        (self.intake, self.own_code) = (0, 0..0);
+        self.standard.clear();
+        self.tidyings += 1;
         match () {
             () if !Limit::Keywords.allows(self.terms.len()) => Err(Problem::Over(Limit::Keywords)),
             () if self.weight() > most => Err(Problem::Over(Limit::JsonValue)),
@@ -103,6 +141,10 @@ impl Resource {
 
     /// Its last member has been read.
     pub(super) fn conclude(&mut self) {
+        if self.is("Procedure") {
+            let own = self.terms.get_mut(self.own_code.clone()).unwrap_or_default();
+            own.iter_mut().for_each(Term::mark_as_procedure);
+        }
         self.terms.append(&mut self.loose);
         if !self.is("Claim|ClaimResponse|ExplanationOfBenefit|Coverage|Invoice") {
             return;

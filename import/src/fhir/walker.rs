@@ -1,11 +1,12 @@
 //! The FHIR rule, applied while a text is parsed, so that no tree of it is ever built.
 
 use super::key::Key;
-use super::resource::{Identifier, Local, MOST_REFERENCES, Reference, Resource, Role};
+use super::resource::{Checkpoint, Identifier, Local, MOST_REFERENCES, Reference, Resource, Role};
 use crate::date::When;
 use crate::error::Problem;
 use crate::limit::Limit;
-use crate::statement::{Coding, Term, denies};
+use crate::personal;
+use crate::statement::{Coding, Term, denies, is_placeholder};
 use crate::systems::Standing;
 use crate::text::is_among;
 
@@ -14,9 +15,15 @@ const LONGEST_STRING: usize = 1 << 20;
 /// Of an id, a URL or a date. It bounds what an index of them takes.
 const LONGEST_NAME: usize = 1024;
 const MOST_IDENTIFIERS: usize = 32;
-const PEOPLE: &str = "Patient|Practitioner|RelatedPerson|Person";
+/// In these, a text or a local code may well be a name or a place.
+const PEOPLE: &str = "Patient|RelatedPerson|Person";
+/// The place of an array's elements, which are in no Bundle.
+const IN_LIST: u64 = u64::MAX;
+/// Of the code of an observation whose value is left out.
+const MOST_QUESTION_TERMS: usize = 64;
 /// Words in the URL of an extension that describes a person or a status.
-const DESCRIPTIVE: [&str; 7] = ["race", "ethnic", "tribal", "religio", "gender", "sex", "status"];
+const DESCRIPTIVE: [&str; 8] =
+    ["birthplace", "race", "ethnic", "tribal", "religio", "gender", "sex", "status"];
 
 /// What a text turned out to be.
 #[derive(Clone, Default)]
@@ -31,6 +38,10 @@ pub(crate) struct Outline {
 impl Outline {
     pub(crate) fn is_fhir(&self) -> bool {
         self.is_list || !self.kind.is_empty()
+    }
+
+    pub(crate) fn place_of_entries(&self) -> u64 {
+        if self.is_list { IN_LIST } else { 0 }
     }
 
     pub(crate) fn has_entries(&self) -> bool {
@@ -54,8 +65,12 @@ struct Object {
     key: Key,
     /// It may be a resource of its own.
     is_root: bool,
-    /// How many loose terms its resource had when it began.
-    loose: usize,
+    /// Its resource's terms when it began.
+    start: Checkpoint,
+    /// It is a concept with a code for a name, an address or a birth date.
+    asks_who: bool,
+    /// The terms of its `code`, if that is such a concept. They are all that it gives.
+    question: Option<Vec<Term>>,
     kind: String,
     id: String,
     system: String,
@@ -100,12 +115,12 @@ impl<'a> Walker<'a> {
         let is_root = self.objects.is_empty() || key == Key::Resource;
         if is_root {
             let place = self.resources.last().map(|outer| outer.serial);
-            let place = place.or(self.in_list.then_some(u64::MAX));
+            let place = place.or(self.in_list.then_some(IN_LIST));
             self.resources.push(Resource { serial: self.serial, place, ..Resource::default() });
             self.serial += 1;
         }
-        let loose = self.resources.last().map_or(0, |resource| resource.loose.len());
-        self.objects.push(Object { key, is_root, loose, ..Object::default() });
+        let start = self.resources.last().map(Resource::checkpoint).unwrap_or_default();
+        self.objects.push(Object { key, is_root, start, ..Object::default() });
     }
 
     /// A string, a number or a truth value, as text. It is empty if it is of no use.
@@ -162,14 +177,8 @@ impl<'a> Walker<'a> {
         }
         self.concept(&object);
         self.reference(&mut object);
+        self.withhold(&mut object);
         let Some(resource) = self.resources.last_mut() else { return Ok(()) };
-        let describes = || {
-            let url = object.url.to_ascii_lowercase();
-            DESCRIPTIVE.iter().any(|word| url.contains(word))
-        };
-        if is_among(&object.kind, PEOPLE) || (object.key == Key::Extension && describes()) {
-            resource.loose.truncate(object.loose);
-        }
         resource.tidy()?;
         match (object.key, self.objects.last_mut()) {
             _ if object.is_root => return self.close_resource(object),
@@ -177,7 +186,7 @@ impl<'a> Walker<'a> {
                 let Object { system, value, .. } = object;
                 outer
                     .identifiers
-                    .extend((!value.is_empty()).then_some(Identifier { system, value }));
+                    .extend((!is_placeholder(&value)).then_some(Identifier { system, value }));
             }
             (Key::Contained, _) if resource.locals.len() < MOST_REFERENCES => {
                 let patient = is_among(&object.kind, "Patient").then_some(object.identifiers);
@@ -186,6 +195,37 @@ impl<'a> Walker<'a> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Takes back the terms of an object that turns out to describe a person.
+    fn withhold(&mut self, object: &mut Object) {
+        let Some(resource) = self.resources.last_mut() else { return };
+        let describes = || {
+            let url = object.url.to_ascii_lowercase();
+            DESCRIPTIVE.iter().any(|word| url.contains(word))
+        };
+        if is_among(&object.kind, PEOPLE) {
+            let standard = resource.standard_terms(object.start);
+            resource.go_back(object.start);
+            resource.terms.extend(standard);
+        } else if let Some(question) = object.question.take() {
+            resource.go_back(object.start);
+            resource.terms.extend(question);
+        } else if is_among(&object.kind, "Practitioner")
+            || (object.key == Key::Extension && describes())
+        {
+            resource.loose.truncate(object.start.loose);
+            resource.standard.truncate(object.start.standard);
+        }
+        if let (Key::Code, Some(outer)) = (object.key, self.objects.last_mut()) {
+            let own = object.start.terms..resource.terms.len();
+            if object.asks_who || personal::is_question(&object.code, &object.text) {
+                let terms = resource.terms.get(own).unwrap_or_default();
+                outer.question = Some(terms.iter().take(MOST_QUESTION_TERMS).cloned().collect());
+            } else if outer.is_root {
+                resource.own_code = own;
+            }
+        }
     }
 
     /// Takes the terms of a Coding or a CodeableConcept.
@@ -199,7 +239,13 @@ impl<'a> Walker<'a> {
         };
         if let (Key::Coding, [outer @ .., concept]) = (object.key, &mut self.objects[..]) {
             resource.negated |= is_status(outer, concept.key) && denies(&object.code);
-            let found = match coding.add_to(&mut resource.terms) {
+            concept.asks_who |=
+                concept.key == Key::Code && personal::is_question(&object.code, &object.display);
+            let (before, standing) = (resource.terms.len(), coding.add_to(&mut resource.terms));
+            if matches!(standing, Standing::Common(_)) && !object.code.is_empty() {
+                resource.standard.push(before..resource.terms.len());
+            }
+            let found = match standing {
                 Standing::Null => Codings::Null,
                 Standing::Administrative => Codings::Administrative,
                 Standing::Common(_) | Standing::Other => Codings::Clinical,
@@ -243,7 +289,12 @@ impl<'a> Walker<'a> {
     fn reference(&mut self, object: &mut Object) {
         let Some(resource) = self.resources.last_mut() else { return };
         let outer = self.objects.last();
+        // R5 wraps an ingredient's reference in one more object.
+        let depth = if object.key == Key::Reference { 2 } else { 1 };
+        let is_ingredient = !object.reference.is_empty()
+            && self.objects.iter().rev().take(depth).any(|outer| outer.key == Key::Ingredient);
         let role = match (object.key, outer) {
+            _ if is_ingredient => Role::Medication,
             (Key::Subject, Some(outer)) if outer.is_root => Role::Subject,
             (Key::Medication, _) => Role::Medication,
             (Key::Reference, Some(outer)) if outer.key == Key::Medication => Role::Medication,

@@ -11,6 +11,8 @@ use crate::text::TextFile;
 
 /// Line ends, MLLP's start and end of a block, and DOS's end of a file.
 const ENDS: &[u8] = b"\r\n\x0B\x1C\x1A";
+const HEADERS: [&[u8; 3]; 3] = [b"MSH", b"FHS", b"BHS"];
+const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 /// Whether a line is the header `name`, which goes on to declare its separators.
 fn is_header(line: &[u8], name: &[u8]) -> bool {
@@ -20,7 +22,19 @@ fn is_header(line: &[u8], name: &[u8]) -> bool {
 }
 
 pub(crate) fn starts_a_file(text: &str) -> bool {
-    [b"MSH", b"FHS", b"BHS"].iter().any(|name| is_header(text.as_bytes(), *name))
+    HEADERS.iter().any(|name| is_header(text.as_bytes(), *name))
+}
+
+/// Whether a header starts here, in the middle of a line. Text could hold `MSH|^` by chance, so
+/// this takes the whole field of separators, which a message's own text would have to escape.
+fn is_inner_header(text: &[u8]) -> bool {
+    let [_, _, _, field, rest @ ..] = text else { return false };
+    if !field.is_ascii_punctuation() || !HEADERS.iter().any(|name| is_header(text, *name)) {
+        return false;
+    }
+    let length = rest.iter().take(6).position(|mark| mark == field).unwrap_or(0);
+    let is_new = |at: usize| rest[at].is_ascii_punctuation() && !rest[..at].contains(&rest[at]);
+    length >= 3 && (0..length).all(is_new)
 }
 
 /// A batch's header or trailer, which belongs to no message.
@@ -43,6 +57,8 @@ pub(crate) struct Messages<'a> {
     code_page: CodePage,
     /// The line that is read but not yet used.
     line: Vec<u8>,
+    /// What followed it with no line end between, from a header on, and how much of that is used.
+    joined: (Vec<u8>, usize),
     pub(crate) notes: Notes,
 }
 
@@ -53,17 +69,20 @@ impl<'a> Messages<'a> {
             Some(encoding) => Box::new(TextFile { input, encoding }.feed()?),
             None => Box::new(BufReader::new(input.open()?)),
         };
-        Ok(Self { input, from, code_page, line: Vec::new(), notes: Notes::default() })
+        let (line, joined, notes) = Default::default();
+        Ok(Self { input, from, code_page, line, joined, notes })
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Message>, Error> {
         let mut bytes = Vec::new();
-        while !self.line.is_empty() || self.read_line()? {
+        while !self.line.is_empty() || self.read_segment()? {
             let (starts, wraps) = (is_header(&self.line, b"MSH"), is_envelope(&self.line));
             if (starts || wraps) && !bytes.is_empty() {
                 break;
             }
-            if starts || !bytes.is_empty() {
+            // Before a header on the same line stands a last segment, or else a log's own words.
+            let is_logged = self.is_before_header() && self.line.get(3) != bytes.get(3);
+            if starts || !(bytes.is_empty() || is_logged) {
                 bytes.extend(self.line.iter().chain(b"\r"));
             } else if !wraps {
                 self.notes.add(NoteKind::NotRows, 1);
@@ -77,6 +96,29 @@ impl<'a> Messages<'a> {
     fn check(&self, length: usize) -> Result<(), Error> {
         let over = || Problem::Over(Limit::Message).in_file(self.input.path);
         Limit::Message.allows(length).then_some(()).ok_or_else(over)
+    }
+
+    fn is_before_header(&self) -> bool {
+        self.joined.1 < self.joined.0.len()
+    }
+
+    /// Moves to the next line, or to as much of it as stands before a header.
+    fn read_segment(&mut self) -> Result<bool, Error> {
+        if !self.is_before_header() {
+            if !self.read_line()? {
+                return Ok(false);
+            }
+            std::mem::swap(&mut self.line, &mut self.joined.0);
+            self.joined.1 = 0;
+        }
+        let rest = &self.joined.0[self.joined.1..];
+        let end = (1..rest.len()).find(|&at| is_inner_header(&rest[at..]));
+        let segment = &rest[..end.unwrap_or(rest.len())];
+        self.joined.1 += segment.len();
+        end.and(segment.strip_suffix(BYTE_ORDER_MARK))
+            .unwrap_or(segment)
+            .clone_into(&mut self.line);
+        Ok(true)
     }
 
     /// Moves to the next line that is not blank, or returns false at the end.
@@ -94,7 +136,7 @@ impl<'a> Messages<'a> {
                 continue;
             }
             // Files that were joined end to end keep their byte-order marks.
-            let text = self.line.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&self.line);
+            let text = self.line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&self.line);
             let blank = text.iter().take_while(|byte| b" \t\0".contains(byte)).count();
             self.line.drain(..self.line.len() - text.len() + blank);
             if at_last || !self.line.is_empty() {

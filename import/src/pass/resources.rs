@@ -81,8 +81,8 @@ impl<'p> Reader<'_, 'p> {
             return Ok(Some(outline));
         }
         if self.options().split && outline.has_entries() {
-            let (before, around) =
-                (self.parts, &Scope { index: &survey.index, place: 0, around: Some(around) });
+            let (before, place) = (self.parts, outline.place_of_entries());
+            let around = &Scope { index: &survey.index, place, around: Some(around) };
             source.entries(syntax, &mut |text, url| {
                 self.entry(text, url, Setting { around, ..setting })
             })?;

@@ -107,3 +107,10 @@ fn what_was_taken_whole_stays_so_unless_the_owner_looks_inside() {
         assert_eq!(inside.iter().filter(|one| opened(one)).count(), 7);
     }
 }
+
+#[test]
+fn a_text_in_the_place_of_a_code_has_aliases_and_words() {
+    let folder = Folder::of("a.hl7", "MSH|^~\\&|\rAL1|1||Sjögren\rPV2|||Chest pain\r");
+    let found = folder.found(&Options { words: true, ..plain() });
+    assert_eq!(found, ["chest, chest pain, pain, sjogren, sjögren"]);
+}

@@ -2,23 +2,23 @@ use serde_json::{Value, json};
 
 use super::*;
 
-fn lines(resources: &[Value]) -> String {
+pub(super) fn lines(resources: &[Value]) -> String {
     resources.iter().map(|resource| format!("{resource}\n")).collect()
 }
 
-fn about(subject: Value) -> Value {
+pub(super) fn about(subject: Value) -> Value {
     json!({"resourceType": "Flag", "code": {"text": "x"}, "subject": subject})
 }
 
-fn to(url: &str) -> Value {
+pub(super) fn to(url: &str) -> Value {
     json!({"reference": url})
 }
 
-fn patient(id: &str, number: &str) -> Value {
+pub(super) fn patient(id: &str, number: &str) -> Value {
     json!({"resourceType": "Patient", "id": id, "identifier": [{"system": "urn:m", "value": number}]})
 }
 
-fn bundle(entries: &[(&str, Value)]) -> String {
+pub(super) fn bundle(entries: &[(&str, Value)]) -> String {
     let entries =
         entries.iter().map(|(url, resource)| json!({"resource": resource, "fullUrl": url}));
     json!({"resourceType": "Bundle", "entry": Value::from_iter(entries)}).to_string()
@@ -30,14 +30,13 @@ fn each_kind_of_reference_is_followed_into_a_later_file() {
         to("urn:uuid:AB-1"),
         to("Patient?identifier=urn:m|007"),
         to("https://a.example/Patient?active=true&identifier=urn%3Am%7C007"),
-        to("Patient?identifier=007"),
         json!({"identifier": {"value": "007", "system": "urn:m"}}),
     ];
     let mut contained = about(to("#p"));
     contained["contained"] = json!([patient("p", "007")]);
     let folder = Folder::of("a.ndjson", lines(&subjects.map(about)) + &lines(&[contained]))
         .with("z/b.json", bundle(&[("urn:uuid:ab-1", patient("wren", "007"))]));
-    assert_eq!(folder.found(&plain())[..6], ["patient/wren, x"; 6]);
+    assert_eq!(folder.found(&plain())[..5], ["patient/wren, x"; 5]);
     assert_eq!(folder.notes(&plain()), []);
 }
 
@@ -98,7 +97,7 @@ fn a_patient_with_no_id_is_known_by_its_uuid_and_a_group_is_no_loss() {
     assert_eq!(folder.notes(&split()), []);
 }
 
-fn based(options: Options) -> Options {
+pub(super) fn based(options: Options) -> Options {
     Options { patient_base: Some("https://elm.example/fhir/".into()), ..options }
 }
 
@@ -169,4 +168,26 @@ fn a_bundle_too_large_to_keep_is_read_again_with_the_same_result() {
     let folder = Folder::of("a.json", bundle(&entries))
         .with("b.json", bundle(&[("urn:uuid:2", patient("a", "1"))]));
     assert_eq!(folder.found(&plain())[0], "first, patient/a, x");
+}
+
+#[test]
+fn a_request_gets_the_terms_of_a_compounded_medications_ingredients() {
+    let drug = |kind, id, parts: Value| json!({"resourceType": kind, "id": id, "code": {"text": id}, "ingredient": parts});
+    let request =
+        json!({"resourceType": "MedicationRequest", "medicationReference": to("Medication/mix")});
+    let all = [
+        request,
+        drug("Medication", "mix", json!([{"itemReference": to("Medication/base")}])),
+        drug(
+            "Medication",
+            "base",
+            json!([{"item": {"reference": to("Substance/morphine")}}, {"itemReference": to("Medication/mix")}]),
+        ),
+        drug("Substance", "morphine", json!([])),
+    ];
+    let folder = Folder::of("a.json", bundle(&all.clone().map(|one| ("", one))));
+    for folder in [folder, Folder::of("a.ndjson", lines(&all))] {
+        assert_eq!(folder.found(&split())[0], "base, mix, morphine");
+        assert_eq!(folder.notes(&split()), []);
+    }
 }

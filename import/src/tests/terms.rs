@@ -145,3 +145,28 @@ fn an_excluded_keyword_takes_its_aliases_and_families_with_it() {
     let options = Options { exclude, families: true, ..columns("code") };
     assert_eq!(Folder::of("t.csv", "code\nB20.1\nSjögren\n24.03.2024\nx\n").found(&options), ["x"]);
 }
+
+#[test]
+fn a_terminology_counts_under_any_of_hl7s_addresses_for_it() {
+    for (system, code, usual) in
+        [("ValueSet/icd-10", "E119", "icd-10|e11.9"), ("ndc", "2-14", "ndc|2-14")]
+    {
+        let mut concept = coded(&format!("http://hl7.org/fhir/{system}"), code);
+        concept["text"] = "x".into();
+        let found = rule(json!({"code": concept}));
+        assert!(found.contains(&format!("/sid/{usual}")) && found.ends_with(", x"), "{found}");
+    }
+}
+
+#[test]
+fn an_icd_9_procedure_has_its_dot_after_two_digits() {
+    let icd9 = "http://hl7.org/fhir/sid/icd-9-cm";
+    let fhir = json!({"resourceType": "Procedure", "code": coded(icd9, "3893"), "reasonCode": [coded(icd9, "4280")]});
+    let cda = "<procedure><code code='3893' codeSystem='2.16.840.1.113883.6.2'/></procedure>";
+    let folder = Folder::of("a.json", fhir.to_string())
+        .with("b.hl7", "MSH|^~\\&|\rPR1|1||3893^^I9C\rMSH|^~\\&|\rPR1|2|I9|3893\r")
+        .with("c.xml", super::xml::cda(cda));
+    let found = folder.found(&plain());
+    assert!(found.iter().all(|one| one.starts_with("38.93, 3893, ")), "{found:?}");
+    assert!(found.len() == 4 && found[0].contains("428.0"));
+}
