@@ -132,6 +132,11 @@ pub enum Problem {
         "a quoted cell is not closed; add the missing \", and write \"\" for one inside a cell"
     )]
     UnclosedQuote,
+    /// A further header, whose columns are not those of the first.
+    #[error(
+        "a second header has the columns in another order; save each table in a file of its own"
+    )]
+    SecondHeader,
     /// A keyword in a list or manifest that cannot be one.
     #[error("a keyword is longer than 1,024 bytes; shorten or remove it")]
     LongKeyword,

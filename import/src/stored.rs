@@ -217,7 +217,7 @@ impl Examiner {
         let all = Vec::from_iter(0..table.header().len());
         let layout = Layout::new(name, table.header(), &all, self.named());
         while table.advance()? {
-            if !table.is_total() {
+            if !table.is_total(&layout) {
                 each(table.read(&layout));
             }
         }

@@ -4,6 +4,8 @@ pub(crate) mod cell;
 mod furniture;
 mod header;
 mod layout;
+mod likeness;
+mod mixed;
 mod record;
 mod styles;
 mod workbook;
@@ -15,7 +17,9 @@ pub(crate) use layout::{Layout, Named};
 pub(crate) use record::{Dialect, Record};
 pub(crate) use workbook::Workbook;
 
+use self::furniture::{Heading, Names};
 use self::header::{Header, SEPARATORS};
+use self::likeness::{Likeness, Pattern};
 use self::record::write_csv;
 use crate::error::{Error, Problem};
 use crate::limit::Limit;
@@ -52,6 +56,7 @@ pub(crate) struct Table<'a> {
     own: bool,
     dialect: Dialect,
     header: Record,
+    names: Names,
     header_csv: Vec<u8>,
     /// The header's width without unnamed columns at its end.
     width: usize,
@@ -90,6 +95,7 @@ impl<'a> Table<'a> {
             replay_alone: false,
             own,
             dialect: header.dialect,
+            names: Names::of(&header.record),
             header: header.record,
             header_csv,
             width,
@@ -121,12 +127,18 @@ impl<'a> Table<'a> {
                 continue;
             }
             let (cells, columns) = (self.row.len(), self.header.len());
-            let is_data = !furniture::is_furniture(&self.row, &self.header);
+            let is_data = match self.names.heading(&self.row) {
+                Some(Heading::Reordered) => return Err(self.error(Problem::SecondHeader)),
+                Some(Heading::Same) => false,
+                None => !furniture::is_furniture(&self.row, &self.header),
+            };
             self.notes.add(NoteKind::NotRows, u64::from(!is_data));
             match (is_data, self.own || self.fits(&self.row)) {
                 (false, false) => {}
                 (false, true) => return Ok(Some(Row::Furniture)),
-                (true, false) if self.is_total() => self.notes.add(NoteKind::NotRows, 1),
+                (true, false) if furniture::is_total(&self.row) => {
+                    self.notes.add(NoteKind::NotRows, 1)
+                }
                 (true, false) => return Err(self.error(Problem::Ragged { cells, columns })),
                 (true, true) => {
                     let padded = cells > columns && !self.own;
@@ -139,8 +151,9 @@ impl<'a> Table<'a> {
     }
 
     /// Whether the row only sums up those above it.
-    pub(crate) fn is_total(&self) -> bool {
+    pub(crate) fn is_total(&self, layout: &Layout) -> bool {
         furniture::is_total(&self.row)
+            || layout.patient.is_some_and(|at| furniture::labels_a_total(self.row.cell(at)))
     }
 
     fn fits(&self, row: &Record) -> bool {
@@ -161,8 +174,21 @@ impl<'a> Table<'a> {
 
     /// The line as a row by itself, if it is one.
     fn alone(&self) -> Option<Record> {
-        let row = Record::alone(&self.line, self.dialect).ok();
-        row.filter(|row| !self.own && self.width > 1 && self.fits(row))
+        self.as_typed().filter(|row| self.fits(row))
+    }
+
+    /// The line's cells, if a quote in it could be a stray one.
+    fn as_typed(&self) -> Option<Record> {
+        Record::alone(&self.line, self.dialect).ok().filter(|_| !self.own && self.width > 1)
+    }
+
+    /// None for a line that could as well be in a cell as between rows, such as a blank one.
+    fn likeness(&self, pattern: &Pattern, first_fits: bool) -> Option<Likeness> {
+        let Some(line) = self.as_typed() else { return Some(Likeness::Prose) };
+        let says_nothing = is_blank(&self.line)
+            || self.names.heading(&line).is_some()
+            || furniture::is_furniture(&line, &self.header);
+        (!says_nothing).then(|| pattern.compare(&line, first_fits && self.fits(&line)))
     }
 
     /// Databases write these separators without quoting anything, and prose has none of them.
@@ -200,16 +226,19 @@ impl<'a> Table<'a> {
     /// too, the quote was a stray one: then it gives the first line's row, and the rest come again.
     fn read_on(&mut self) -> Result<Option<Record>, Error> {
         let (first, open, prose) = (self.alone(), self.row.len(), !self.seldom_quotes());
+        let pattern = self.as_typed().map(|line| Pattern::new(&line, open, prose));
         let (mut swallowed, mut all, mut any) = (String::new(), first.is_some(), false);
+        let mut doubtful = false;
         loop {
             if !self.next_line()? {
                 let stray = first.filter(|_| all && !prose);
                 return stray.map(Some).ok_or_else(|| self.error(Problem::UnclosedQuote));
             }
-            if let Some(first) = first.as_ref().filter(|_| !is_blank(&self.line)) {
-                let like =
-                    self.alone().is_some_and(|row| furniture::resembles(&row, first, open, prose));
-                (all, any) = (all && like, any || like);
+            match pattern.as_ref().and_then(|pattern| self.likeness(pattern, first.is_some())) {
+                Some(Likeness::Row) => any = true,
+                Some(Likeness::Doubtful) => (all, doubtful) = (false, true),
+                Some(Likeness::Prose) => all = false,
+                None => {}
             }
             if all {
                 swallowed.extend([&self.line, "\n"]);
@@ -223,7 +252,7 @@ impl<'a> Table<'a> {
             }
         }
         if !(all && any) {
-            self.notes.add(NoteKind::RowsInCells, any.into());
+            self.notes.add(NoteKind::RowsInCells, (any || doubtful).into());
             return Ok(None);
         }
         (self.replay, self.replay_alone, self.number) = ((swallowed, 0), prose, self.row_line);

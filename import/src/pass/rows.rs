@@ -138,7 +138,7 @@ impl Reader<'_, '_> {
             // Whatever has a row's shape has a row's number, so that no other row's name depends on it.
             self.parts += 1;
             let part = format!("{sheet}row-{}.csv", self.parts);
-            if row == Row::Furniture || table.is_total() {
+            if row == Row::Furniture || table.is_total(&layout) {
                 table.notes.add(NoteKind::NotRows, u64::from(row == Row::Data));
                 self.withdraw(self.name_of(&part), Content::Bytes(table.to_csv()))?;
                 continue;

@@ -1,10 +1,13 @@
 //! Tells rows of data from what reports and SQL clients print around them.
 
+use std::collections::HashSet;
+
 use super::record::Record;
 use crate::text::{is_among, is_blank, is_number, squeeze, trim};
 
 const TOTALS: &str = "total|totals|grandtotal|subtotal|sum|summe|gesamt|gesamtergebnis|totaal|\
                       totale|totalgénéral|totalgeneral|итого|合計";
+const CURRENCIES: &str = "usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|sek|nok|dkk|pln|kr";
 
 /// A repeated header, a rule under one, or a count of rows.
 pub(super) fn is_furniture(row: &Record, header: &Record) -> bool {
@@ -36,24 +39,66 @@ fn is_footer(line: &str) -> bool {
                 .any(|start| lower().starts_with(start)))
 }
 
-/// A word for a total, and nothing after it but figures.
+/// A header's names, by which a later header is known however it is spelt or ordered.
+pub(super) struct Names {
+    in_order: Vec<String>,
+    all: HashSet<String>,
+}
+
+/// A line that holds only names of columns.
+#[derive(PartialEq)]
+pub(super) enum Heading {
+    Same,
+    Reordered,
+}
+
+impl Names {
+    pub(super) fn of(header: &Record) -> Self {
+        let in_order: Vec<_> = header.cells().map(squeeze).collect();
+        let all = in_order.iter().filter(|name| name.contains(char::is_alphabetic)).cloned();
+        Self { all: all.collect(), in_order }
+    }
+
+    pub(super) fn heading(&self, row: &Record) -> Option<Heading> {
+        let (mut named, mut moved) = (HashSet::new(), false);
+        for (at, cell) in row.cells().enumerate().filter(|(_, cell)| !is_blank(cell)) {
+            let name = self.all.get(&squeeze(cell))?;
+            moved |= self.in_order.get(at) != Some(name);
+            named.insert(name);
+        }
+        let is_one = named.len() > 1 && 2 * named.len() > self.all.len();
+        is_one.then_some(if moved { Heading::Reordered } else { Heading::Same })
+    }
+}
+
+/// A label for a total, and nothing after it but figures. In a table of one column it is data.
 pub(super) fn is_total(row: &Record) -> bool {
-    let mut filled = row.cells().filter(|cell| !is_blank(cell)).peekable();
-    let is_figure = |cell: &str| has_digit(cell) && !cell.contains(char::is_alphabetic);
-    let is_label =
-        |cell: &str| cell.len() < 32 && !has_digit(cell) && is_among(&squeeze(cell), TOTALS);
-    filled.next().is_some_and(is_label) && filled.peek().is_some() && filled.all(is_figure)
+    let mut filled = row.cells().map(trim).filter(|cell| !cell.is_empty());
+    // `Total protein` is a test.
+    let is_label = |cell: &str| match cell.split_once(" for ").or(cell.split_once(": ")) {
+        Some((word, _)) => is_word_among(word, TOTALS),
+        None => is_word_among(cell, TOTALS),
+    };
+    row.len() > 1 && filled.next().is_some_and(is_label) && filled.all(is_figure)
+}
+
+/// Whether what stands in the place of a patient's id is the label of a total or an average.
+pub(super) fn labels_a_total(id: &str) -> bool {
+    let mut words = trim(id).split([' ', ':']);
+    let starts = words.next().is_some_and(|word| is_word_among(word, "total|totals|subtotal"));
+    let ends = words.next_back().is_some_and(|word| is_word_among(word, "total|totals|subtotal"));
+    starts || ends || is_word_among(id, TOTALS) || is_word_among(id, "average|avg|mean|median")
+}
+
+fn is_word_among(cell: &str, words: &str) -> bool {
+    cell.len() < 32 && !has_digit(cell) && is_among(&squeeze(cell), words)
+}
+
+fn is_figure(cell: &str) -> bool {
+    let currency = cell.trim_matches(|c: char| !c.is_alphabetic());
+    has_digit(cell) && (currency.is_empty() || is_among(currency, CURRENCIES))
 }
 
 fn has_digit(cell: &str) -> bool {
     cell.bytes().any(|byte| byte.is_ascii_digit())
-}
-
-/// Whether a line within a quoted cell is, by its looks, a row like the one in which the quote
-/// opened at column `open`. If `prose` can hold the separator, it has a space after it.
-pub(super) fn resembles(line: &Record, first: &Record, open: usize, prose: bool) -> bool {
-    let others = || (0..first.len()).filter(|&at| at != open);
-    let mut numbered = others().filter(|&at| has_digit(first.cell(at))).peekable();
-    let alike = numbered.peek().is_none() || numbered.any(|at| has_digit(line.cell(at)));
-    alike && !(prose && line.cells().skip(1).any(|cell| cell.starts_with(' ')))
 }

@@ -1,11 +1,12 @@
 //! What a table's columns mean, and so what a row says.
 
-use super::cell;
 use super::record::Record;
+use super::{cell, mixed};
 use crate::codes::Scheme;
 use crate::date::When;
 use crate::limit::Limit;
 use crate::note::{NoteKind, Notes};
+use crate::personal;
 use crate::statement::{Patient, Statement, Term, denies};
 use crate::systems::{self, Standing};
 use crate::text::{is_among, squeeze, trim};
@@ -20,8 +21,6 @@ const OTHER_DATES: &str = "birth|dob|death|end|stop|update|valid|expir|export|do
 const SYSTEMS: &str = "system|codesystem|codingsystem|vocabulary|vocabularyid|icdversion|codetype";
 /// The columns of whose codes a system's column speaks.
 const CODES: &str = "code|codes|conceptcode|icdcode|dx|dxcode|diagnosiscode";
-const PERSONAL: &str = "first|last|firstname|lastname|surname|givenname|familyname|fullname|maiden|\
-                        patientname|address|street|birthdate|dateofbirth|dob|birthdatetime";
 
 /// The columns that the user has named, if any.
 #[derive(Clone, Copy, Default)]
@@ -82,6 +81,7 @@ impl Layout {
         let column = |&index: &usize| {
             let name = names.get(index).map_or("", String::as_str);
             let hint = match Some(index) {
+                _ if personal::is_label(name) => Hint::Personal,
                 at if at == patient => Hint::None,
                 at if at == date => Hint::Date,
                 _ => hint(name, procedures),
@@ -148,7 +148,6 @@ fn hint(name: &str, procedures: bool) -> Hint {
     let ends = |words: &str| words.split('|').any(|word| name.ends_with(word));
     let icd9 = if procedures || has("proc") { Scheme::Icd9Procedure } else { Scheme::Icd9 };
     match () {
-        () if is_among(name, PERSONAL) => Hint::Personal,
         () if has("date") => Hint::Date,
         () if has("hcpcs|cpt|pcs|zip|post|room|ward|bed") => Hint::None,
         () if has("atc") && !has("atch") => Hint::Named(Scheme::Atc),
@@ -179,14 +178,24 @@ impl Column {
         }
 
         let holds_codes = self.hint != Hint::Unknown;
-        let mended = cell::mended(text).or_else(|| cell::ungrouped(text).filter(|_| holds_codes));
-        let listed = match &mended {
-            // Three digits after each comma may be thousands, or a list of short codes.
-            None if cell::ungrouped(text).is_none() => cell::codes(text),
+        let is_icd = matches!(self.hint, Hint::Named(_) | Hint::Icd(_));
+        // Three digits after each comma are thousands, unless each group can be an ICD-9 code.
+        let number = cell::ungrouped(text).filter(|_| !(is_icd && text.find(',') == Some(3)));
+        let mended = cell::mended(text).or_else(|| number.clone().filter(|_| holds_codes));
+        let listed = match (&mended, &number) {
+            (None, None) => cell::codes(text),
             _ => None,
         };
         notes.add(NoteKind::MendedCodes, mended.is_some().into());
         notes.add(NoteKind::MangledCodes, u64::from(mended.is_none() && cell::is_mangled(text)));
+        let is_mixed = || text.contains(|c: char| !c.is_ascii_alphanumeric() && !".-".contains(c));
+        if (is_icd || self.hint == Hint::Code) && mended.is_none() && listed.is_none() && is_mixed()
+        {
+            let parts = mixed::take_apart(text, if is_icd { 3 } else { 4 });
+            notes.add(NoteKind::BuriedCodes, parts.buried.into());
+            terms.extend(parts.codes.iter().map(|code| self.code(code, system)));
+            terms.extend(parts.texts.into_iter().filter_map(Term::uncoded));
+        }
         let single = mended.as_deref().or(Some(text).filter(|text| !text.contains(' ')));
         terms.extend(
             listed.unwrap_or(Vec::from_iter(single)).iter().map(|code| self.code(code, system)),

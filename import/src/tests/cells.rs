@@ -94,10 +94,14 @@ fn a_date_that_can_mean_one_day_only_is_also_under_that_day() {
 
 #[test]
 fn a_column_of_names_or_birth_dates_is_noted_and_gets_no_alias() {
-    assert_eq!(
-        read("Birth Date", "24.03.1970"),
-        ("24.03.1970".into(), vec![NoteKind::PersonalColumns(1)])
-    );
+    for column in ["Birth Date", "Name", "Patient DOB", "Home Address", "address_line_1", "pt_name"]
+    {
+        let expected = ("24.03.1970".into(), vec![NoteKind::PersonalColumns(1)]);
+        assert_eq!(read(column, "24.03.1970"), expected, "{column}");
+    }
+    for column in ["drug_name", "dobutamine", "birth_weight"] {
+        assert_eq!(read(column, "x").1, [], "{column}");
+    }
 }
 
 #[test]
@@ -122,4 +126,32 @@ fn the_patients_column_gives_a_keyword_only_when_it_is_named() {
     for mistyped in [named("persn", "seen"), named("person_id", "sen")] {
         assert!(matches!(folder.refusal(&mistyped).1, Problem::MissingColumn { .. }));
     }
+}
+
+#[test]
+fn groups_of_three_digits_in_an_icd_column_are_codes() {
+    assert_eq!(read("icd9", "250,401,428"), ("250, 250,401,428, 401, 428".into(), vec![]));
+}
+
+#[test]
+fn codes_are_found_beside_their_texts_marks_and_one_another() {
+    let cells = [
+        ("I10 - Hypertension; E11.9 - Diabetes", "i10|hypertension|e11.9|e119|diabetes"),
+        ("E11.9 (Diabetes)", "e11.9|e119|diabetes"),
+        ("Gout (M10)", "m10|gout"),
+        ("B20^HIV^I10", "b20|hiv"),
+        ("B20^^I10", "b20"),
+        ("4280 25000", "4280|25000"),
+        ("44054006 38341003", "44054006|38341003"),
+        ("I10^B20", "i10|b20"),
+        ("I10+B20", "i10|b20"),
+        ("A17.0† G01*", "a17.0|a170|g01"),
+    ];
+    for (cell, parts) in cells {
+        let whole = cell.to_lowercase();
+        let expected = Vec::from_iter(BTreeSet::from_iter(parts.split('|').chain([&*whole])));
+        assert_eq!(read("code", cell), (expected.join(", "), vec![]));
+    }
+    assert_eq!(read("code", "not I10"), ("not i10".into(), vec![NoteKind::BuriedCodes(1)]));
+    assert_eq!(read("drug", "B12 (oral)"), ("b12 (oral)".into(), vec![]));
 }

@@ -87,3 +87,57 @@ fn a_columns_name_may_hold_commas() {
     let whole = Options { columns: vec!["Dx, main".into()], ..plain() };
     assert_eq!(folder.found(&whole), ["a"]);
 }
+
+#[test]
+fn a_swallowed_row_is_known_by_its_first_cells_whatever_follows() {
+    for rest in
+        ["p2,b2, height 72\"", "patient,code,note\np2,b2,height 72\"", "---,---,---\np2,b2,72\""]
+    {
+        let (found, notes) = read(&format!("patient,code,note\np1,a1,\"fell\n{rest}\n"));
+        assert_eq!(found, ["a1", "b2"], "{rest}");
+        assert_eq!(notes[0], NoteKind::StrayQuotes(1), "{rest}");
+    }
+}
+
+#[test]
+fn a_swallowed_row_of_the_wrong_width_is_refused_at_its_line() {
+    for rest in ["p2,B20,pain,height 72\"", "p2,B20\np3,E11,72\"", "p2,B20,pain, mild\np3,E11,72\""]
+    {
+        for separator in [",", "\t"] {
+            let text =
+                format!("patient,code,note\np1,I10,\"fell\n{rest}\n").replace(',', separator);
+            let refusal = Folder::of("t.csv", text).refusal(&columns("code"));
+            assert!(matches!(refusal, (Some(3), Problem::Ragged { .. })), "{rest}");
+        }
+    }
+}
+
+#[test]
+fn a_cell_whose_lines_might_be_rows_is_noted_and_prose_is_not() {
+    for text in
+        ["id,code\np1,\"fell\np2, height 72\"\n", "id,code,n\np1,I10,\"fell, badly\np2,B20,72\"\n"]
+    {
+        assert_eq!(read(text).1, [NoteKind::RowsInCells(1)], "{text}");
+    }
+    let prose = "id,code,note\np1,a1,\"Plan:\n---\nB12, D3, iron\n1,000 mg, daily\n\"\n";
+    assert_eq!(read(prose), (vec!["a1".into()], vec![]));
+}
+
+#[test]
+fn a_total_is_no_patient() {
+    let totals =
+        "Total:,,5\nTotal for ward 3,,5\nTOTAL,,USD 5\nGrand Total,,\nAverage,,3\nWard 3 total,,\n";
+    let folder = Folder::of("a.csv", format!("patient,code,cost\np1,a,5\n{totals}"))
+        .with("b.csv", "code,patient,cost\nTotal protein,2,5\nTotal,,\n");
+    let options = Options { patient_column: Some("patient".into()), ..columns("code") };
+    assert_eq!(folder.found(&options), ["a, patient/p1", "patient/2, total protein"]);
+    assert_eq!(folder.notes(&options), [NoteKind::NotRows(6), NoteKind::NotRows(1)]);
+}
+
+#[test]
+fn a_second_header_in_another_order_is_refused() {
+    let text = "patient id,code\np1,a\n\u{feff}Patient_ID,code\np2,b\n";
+    assert_eq!(read(text), (vec!["a".into(), "b".into()], vec![NoteKind::NotRows(1)]));
+    let folder = Folder::of("t.csv", format!("{text}code,patient id\nc,p3\n"));
+    assert_eq!(folder.refusal(&columns("code")), (Some(5), Problem::SecondHeader));
+}
