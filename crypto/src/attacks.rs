@@ -11,7 +11,7 @@ use crate::{
     Bytes, Error, Keyword, Rng, SecretKey, VocabularyKey,
     curve::{Pairing, g, g_hat},
     hash::Label,
-    peks::{Bucket, OwnerSeed},
+    peks::{Bucket, Head, OwnerSeed},
     record::{Elements, Record},
     reg::Credential,
     secret::Secret,
@@ -296,6 +296,8 @@ fn a_head_with_the_identity_or_a_point_outside_the_group_is_refused() {
     for j in 0..5 {
         for point in [outside, G1Affine::identity().to_compressed()] {
             assert_eq!(with(j, point).check().err(), Some(Error::Point));
+            assert!(!Head::all_sound([head.clone(), with(j, point)]));
         }
     }
+    assert!(Head::all_sound([head]));
 }

@@ -54,6 +54,7 @@ mod powers;
 mod secret;
 mod shamir;
 mod sigma;
+mod subgroup;
 mod wire;
 
 #[cfg(test)]

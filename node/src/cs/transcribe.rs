@@ -23,7 +23,7 @@ use tracedoor_ledger::entry::{Manifest, Part};
 use super::layout::{OUTLINE, ObjectId, WHOLE};
 
 /// Heads are checked this many at a time, so that the sender sees steady progress.
-const RUN: usize = 1024;
+const RUN: usize = 4096;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Trouble {
@@ -101,11 +101,12 @@ pub(super) fn transcribe(
     pass.file.put(if id.is_some() { OUTLINE } else { WHOLE })?;
     pass.object.as_mut().map(|object| object.put(WHOLE)).transpose()?;
 
-    let head_leaves = pass.list::<{ Head::BYTES }>(heads, 2 + 32, |bytes| match trust {
+    let head_leaves = pass.list::<{ Head::BYTES }>(heads, 2 + 32, |run| match trust {
         Trust::Own => true,
         Trust::None(bits) => {
-            let head = Head::from_bytes(bytes);
-            usize::from(head.bucket.0) < bits.buckets() && head.check().is_ok()
+            let heads = || run.par_iter().map(Head::from_bytes);
+            heads().all(|head| usize::from(head.bucket.0) < bits.buckets())
+                && Head::all_sound(heads())
         }
     })?;
     let posting_leaves = pass.list::<{ Posting::BYTES }>(postings, 16, |_| true)?;
@@ -199,7 +200,7 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
         &mut self,
         count: u32,
         key: usize,
-        sound: impl Fn(&[u8; N]) -> bool + Sync,
+        sound: impl Fn(&[[u8; N]]) -> bool,
     ) -> Result<Vec<Digest>, Trouble> {
         let (mut leaves, mut last) = (Vec::new(), None::<[u8; N]>);
         while leaves.len() < count as usize {
@@ -208,7 +209,7 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
                 .as_chunks::<N>();
             let sorted = last.iter().chain(items).is_sorted_by(|a, b| a[..key] < b[..key]);
             require(sorted, "its heads or postings are out of order")?;
-            require(items.par_iter().all(&sound), "a head is not made of valid points")?;
+            require(sound(items), "a head is not made of valid points")?;
             leaves.par_extend(items.par_iter().map(|item| merkle::leaf(item)));
             last = items.last().copied();
         }
