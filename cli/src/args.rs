@@ -88,6 +88,7 @@ impl Common {
         let mut options = Options::default();
         options.timeout = self.timeout;
         options.proxy = self.proxy.clone();
+        options.progress = output::bars();
         options
     }
 

@@ -3,6 +3,7 @@
 use std::{
     fmt::{self, Display},
     io::{self, BufWriter, Write},
+    sync::{Mutex, PoisonError},
     time::Duration,
 };
 
@@ -10,7 +11,7 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
-use tracedoor_client::{Network, Timestamp};
+use tracedoor_client::{Network, Progress, Step, Timestamp};
 
 use crate::args::Common;
 
@@ -158,7 +159,7 @@ pub(crate) enum Unit {
 }
 
 /// A bar on standard error if that is a terminal, gone once it is dropped.
-pub(crate) fn progress(doing: &'static str, unit: Unit, total: Option<u64>) -> ProgressBar {
+pub(crate) fn progress(doing: impl Into<String>, unit: Unit, total: Option<u64>) -> ProgressBar {
     let template = match (unit, total) {
         (Unit::Bytes, None) => "{spinner} {msg} {bytes}",
         (Unit::Items, None) => "{spinner} {msg} {human_pos}",
@@ -168,11 +169,22 @@ pub(crate) fn progress(doing: &'static str, unit: Unit, total: Option<u64>) -> P
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style);
-    let bar = bar.with_message(doing).with_finish(ProgressFinish::AndClear);
+    let bar = bar.with_message(doing.into()).with_finish(ProgressFinish::AndClear);
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(150));
     }
     bar
+}
+
+/// A bar for each stage of the library's work.
+pub(crate) fn bars() -> Progress {
+    let current = Mutex::new(None);
+    Progress::new(move |Step { stage, done, total, ended, .. }| {
+        let mut current = current.lock().unwrap_or_else(PoisonError::into_inner);
+        let unit = if stage.counts_bytes() { Unit::Bytes } else { Unit::Items };
+        current.get_or_insert_with(|| progress(stage.to_string(), unit, total)).set_position(done);
+        current.take_if(|_| ended);
+    })
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ use tracedoor_crypto::Keyword;
 use tracedoor_ledger::{Height, Kind, Refusal};
 
 use crate::{
-    Error, Failure, Fault, Network, Options,
+    Error, Failure, Fault, Network, Options, Stage,
     api::{Call, Invitations, Invited, MAX_REQUEST_BYTES, Register, Revoke, Roster, Withdraw},
 };
 
@@ -155,6 +155,11 @@ impl Authority {
         keywords: &[Keyword],
         progress: impl Fn(u64) + Send,
     ) -> Result<u64, Error> {
+        let meter = self.network.progress().begin(Stage::Adding, Some(keywords.len() as u64));
+        let progress = move |done| {
+            progress(done);
+            drop(meter.reach(done));
+        };
         self.network.register(keywords, progress).await
     }
 

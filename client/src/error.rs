@@ -210,6 +210,9 @@ pub enum Error {
     /// A report does not hold.
     #[error("the report does not verify: {0}")]
     Report(#[from] ReportError),
+    /// [`Progress::cancel`](crate::Progress::cancel) was called.
+    #[error("it was cancelled")]
+    Cancelled,
     /// Anything else, such as a request that makes no sense or names what does not exist. A later
     /// release may give such a case a variant of its own.
     #[error("{0}")]

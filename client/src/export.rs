@@ -4,6 +4,7 @@
 //! bytes. The first frame is a [`Heading`], and each later one a block with its certificate.
 
 use std::{
+    cell::OnceCell,
     io::{self, BufReader, BufWriter, Read, Write},
     path::Path,
     sync::Arc,
@@ -21,7 +22,7 @@ use tracedoor_ledger::{
 };
 
 use crate::{
-    Error, Network,
+    Error, Network, Progress, Stage,
     api::Blocks,
     error::{ensure, has_unknown_signer, is_newer},
 };
@@ -100,7 +101,8 @@ impl Network {
         let heading = Heading { version: Version::FIRST, chain, height };
         write_frame(&mut file, &heading).map_err(failed)?;
 
-        let mut written = Height(0);
+        let (mut written, meter) =
+            (Height(0), self.progress().begin(Stage::Exporting, Some(height.0)));
         while written < height {
             let fetch = |member| async move {
                 let mut blocks = self.call(member, height, &Blocks(written.next())).await?;
@@ -119,6 +121,7 @@ impl Network {
                 written = written.next();
             }
             progress(written.0, height.0);
+            meter.reach(written.0)?;
         }
         file.flush().map_err(failed)?;
         drop(file);
@@ -135,8 +138,31 @@ pub fn verify_export(
     genesis: Arc<Genesis>,
     progress: impl Fn(u64, u64),
 ) -> Result<Audited, Error> {
+    verify(path, genesis, |done, all| {
+        progress(done, all);
+        true
+    })
+}
+
+impl Progress {
+    /// [`verify_export`], watched. It blocks.
+    pub fn verify_export(&self, path: &Path, genesis: Arc<Genesis>) -> Result<Audited, Error> {
+        let meter = OnceCell::new();
+        let told = |done, all| {
+            meter.get_or_init(|| self.begin(Stage::Checking, Some(all))).reach(done).is_ok()
+        };
+        let outcome = verify(path, genesis, told);
+        self.check().and(outcome)
+    }
+}
+
+fn verify(
+    path: &Path,
+    genesis: Arc<Genesis>,
+    go_on: impl Fn(u64, u64) -> bool,
+) -> Result<Audited, Error> {
     let file = BufReader::new(files::open(path, EXPECTED)?);
-    Ok(audit(file, genesis, progress)
+    Ok(audit(file, genesis, go_on)
         .map_err(|cause| tracedoor_config::Error::invalid(path, EXPECTED, cause))?)
 }
 
@@ -145,7 +171,7 @@ pub fn verify_export(
 pub fn audit(
     mut file: impl Read,
     genesis: Arc<Genesis>,
-    progress: impl Fn(u64, u64),
+    go_on: impl Fn(u64, u64) -> bool,
 ) -> Result<Audited, String> {
     let mut magic = [0; MAGIC.len()];
     if file.read_exact(&mut magic).is_err() || magic != MAGIC {
@@ -164,7 +190,9 @@ pub fn audit(
         audit.push(&block, &certificate).map_err(|cause| {
             if unknown { format!("block {height}: {NEWER}") } else { cause.to_string() }
         })?;
-        progress(height, heading.height.0);
+        if !go_on(height, heading.height.0) {
+            return Err(Error::Cancelled.to_string());
+        }
     }
     if file.read(&mut [0]).map_err(|cause| cause.to_string())? > 0 {
         return Err(format!("something follows its last block, {}", heading.height));

@@ -13,6 +13,8 @@
 //! | an outside auditor | [`Genesis::read`] | [`verify_export`], [`Report::verify`] |
 //!
 //! The async functions need a Tokio runtime with its timer and I/O enabled. Their futures are `Send`.
+//! All long work reports to the [`Progress`] in its [`Options`]. Some functions also take a callback
+//! of their own, for which `|_| {}` will do.
 //!
 //! No other Tracedoor crate is needed. Some types here come from those crates, and a method or field
 //! of theirs whose own types this crate does not name is internal: it may change in any release.
@@ -38,8 +40,8 @@
 //! (criteria.not, criteria.per_patient) = (vec!["N18*".parse()?], true);
 //! let mut filter = Filter::default();
 //! filter.since = Some("2020".parse()?);
-//! let answer = user.gather(&criteria, SearchOptions::default(), |_| {}).await?;
-//! let patients = user.examine(&answer, &filter, |_| {}).await?.patients;
+//! let answer = user.gather(&criteria, SearchOptions::default()).await?;
+//! let patients = user.examine(&answer, &filter).await?.patients;
 //! # Ok(()) }
 //! ```
 
@@ -63,6 +65,7 @@ mod network;
 mod owner;
 mod prefix;
 mod profile;
+mod progress;
 #[cfg(test)]
 mod sendable;
 mod status;
@@ -87,6 +90,7 @@ pub use owner::{
 };
 pub use prefix::IdPrefix;
 pub use profile::Profile;
+pub use progress::{Progress, Stage, Step};
 pub use status::{MemberStatus, PolicyStatus, Status};
 pub use tracedoor_config::{
     Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Term,

@@ -29,7 +29,7 @@ pub(crate) use credential::Wallet;
 pub(crate) use survey::View;
 
 use self::{proxy::Proxy, session::Session, terms::Following};
-use crate::{Error, Failure, Misconduct, Private};
+use crate::{Error, Failure, Misconduct, Private, Progress};
 
 /// How a client uses the network.
 #[derive(Clone)]
@@ -40,11 +40,13 @@ pub struct Options {
     /// A SOCKS 5 proxy for every connection, such as `socks5://127.0.0.1:9050`. It also resolves
     /// the members' names. If it cannot be used, nothing is sent.
     pub proxy: Option<String>,
+    /// Is told how far long work has come, and can cancel it.
+    pub progress: Progress,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { timeout: Duration::from_secs(30), proxy: None }
+        Self { timeout: Duration::from_secs(30), proxy: None, progress: Progress::default() }
     }
 }
 
@@ -71,6 +73,7 @@ struct Shared {
     vocabulary: Option<Digest>,
     timeout: Duration,
     proxy: Option<Proxy>,
+    progress: Progress,
     speaker: Speaker,
     /// What was wrong with each member's clock, when it last greeted us.
     clocks: Mutex<HashMap<MemberId, Option<Failure>>>,
@@ -137,6 +140,7 @@ impl Network {
             vocabulary,
             timeout: options.timeout,
             proxy: options.proxy.as_deref().map(Proxy::parse).transpose()?,
+            progress: options.progress.clone(),
             speaker,
             clocks: Mutex::default(),
             doubted: Mutex::default(),
@@ -149,6 +153,10 @@ impl Network {
     /// The consortium's genesis.
     pub fn genesis(&self) -> &Arc<Genesis> {
         &self.shared.genesis
+    }
+
+    pub(crate) fn progress(&self) -> &Progress {
+        &self.shared.progress
     }
 
     /// The members that have been caught giving wrong answers so far.

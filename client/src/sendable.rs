@@ -49,7 +49,7 @@ const _: fn(&Network, EntryId, &Path) = |network, id, path| {
 };
 
 const _: fn(&Owner, [Import; 2], &Choice, &IdPrefix) = |owner, [first, second], choice, id| {
-    send(owner.upload_with(first, UploadOptions::default(), |_| {}));
+    send(owner.upload_with(first, UploadOptions::default()));
     send(owner.would_replace(second));
     send(owner.chosen(choice));
     send(owner.would_erase(choice));
@@ -65,7 +65,7 @@ const _: fn(&Authority, &Name, &Home, &Options) = |ca, name, home, options| {
 };
 
 const _: fn(&User, &Criteria<Keyword>, &Criteria<Grant>, &Answer) = |user, new, saved, answer| {
-    send(user.gather(new, SearchOptions::default(), |_| {}));
+    send(user.gather(new, SearchOptions::default()));
     send(user.gather_with(saved, SearchOptions::default()));
-    send(user.examine(answer, &Filter::default(), |_| {}));
+    send(user.examine(answer, &Filter::default()));
 };

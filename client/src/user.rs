@@ -40,7 +40,7 @@ use self::{
     find::Quest,
     quota::Count,
 };
-use crate::{Error, Faults, Network, Options};
+use crate::{Error, Faults, Network, Options, Stage};
 
 /// How much to ask of the storage servers.
 #[derive(Debug, Clone, Copy, Default)]
@@ -102,6 +102,12 @@ pub struct Match {
     under: Marks,
 }
 
+impl Match {
+    fn total_size(all: &[Self]) -> u64 {
+        all.iter().fold(0, |sum, one| sum.saturating_add(one.size))
+    }
+}
+
 impl std::fmt::Debug for Match {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         f.debug_struct("Match").field("size", &self.size).finish_non_exhaustive()
@@ -158,20 +164,20 @@ impl User {
         question: &Question<Keyword>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        self.gather(&question.into(), options, |_| {}).await
+        self.gather(&question.into(), options).await
     }
 
-    /// [`Self::search`], for groups, owners and patients. `progress` is told of two steps for each
-    /// distinct keyword: its record, and its search.
+    /// [`Self::search`], for groups, owners and patients.
     pub async fn gather(
         &self,
         criteria: &Criteria<Keyword>,
         options: SearchOptions,
-        progress: impl Fn(u64) + Send + Sync,
     ) -> Result<Answer, Error> {
         let (keywords, mut plan) = criteria.compile(Keyword::eq)?;
         plan.keywords = keywords.iter().map(|keyword| Some(Keyword::clone(keyword))).collect();
         let (network, lies) = (self.network.unlinked(), self.network.lies());
+        let meter = network.progress().begin(Stage::Searching, Some(2 * keywords.len() as u64));
+        let progress = |steps| drop(meter.add(steps));
         let view = network.survey_for(options).await?;
         network.require(&view, Role::Tgc, shares::TASK)?;
         network.require(&view, Role::Cs, find::TASK)?;

@@ -25,7 +25,8 @@ pub(crate) fn all_in_g1(points: &[G1Affine]) -> bool {
     (0..ROUNDS).into_par_iter().all(|_| {
         let (mut bins, mut rng) = (vec![Vec::new(); BINS], rand::thread_rng());
         points.iter().for_each(|point| bins[rand::Rng::gen_range(&mut rng, 0..BINS)].push(point));
-        bins.into_iter().all(|bin| in_g1(&G1Affine::public_product(bin.into_iter().copied()).into()))
+        bins.into_iter()
+            .all(|bin| in_g1(&G1Affine::public_product(bin.into_iter().copied()).into()))
     })
 }
 

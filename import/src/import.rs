@@ -35,12 +35,17 @@ struct Scan<'a> {
     /// On the manifest and the table of parents.
     notes: Vec<(&'a Path, NoteKind)>,
     progress: &'a dyn Fn(u64),
+    wanted: &'a dyn Fn() -> bool,
     done: u64,
 }
 
 impl Scan<'_> {
     fn read(&mut self, pass: &mut Pass<'_>, sink: Sink<'_>) -> Result<(), Error> {
-        for source in self.sources {
+        let wanted = self.wanted;
+        let sink = &mut |file: &Path, event| {
+            if wanted() { sink(file, event) } else { Err(Stop::Asked) }
+        };
+        for source in self.sources.iter().take_while(|_| wanted()) {
             match pass.read(source, &|read| (self.progress)(self.done + read), sink) {
                 Err(Stop::Failed(error)) => return Err(error),
                 Ok(()) | Err(Stop::Asked) => self.done += source.size,
@@ -86,6 +91,26 @@ impl Import {
         options: &Options,
         progress: &dyn Fn(u64),
     ) -> Result<Self, Error> {
+        Self::scan_some(paths, options, progress, &|| true)
+    }
+
+    /// The same, or `None` as soon as it is no longer `wanted`, which must then stay so.
+    #[doc(hidden)]
+    pub fn scan_while(
+        paths: &[PathBuf],
+        options: &Options,
+        progress: &dyn Fn(u64),
+        wanted: &dyn Fn() -> bool,
+    ) -> Result<Option<Self>, Error> {
+        Some(Self::scan_some(paths, options, progress, wanted)).filter(|_| wanted()).transpose()
+    }
+
+    fn scan_some(
+        paths: &[PathBuf],
+        options: &Options,
+        progress: &dyn Fn(u64),
+        wanted: &dyn Fn() -> bool,
+    ) -> Result<Self, Error> {
         let code_page = encoding::by_label(options.encoding.as_deref())?;
         let aids: Vec<_> =
             options.manifest.iter().chain(&options.parents).map(AsRef::as_ref).collect();
@@ -105,7 +130,7 @@ impl Import {
         let mut plan = Plan { options: options.clone(), code_page, rule, index: Index::default() };
 
         // Only what some reference lacks is looked for, so memory follows the references.
-        let mut scan = Scan { sources: &tree.sources, notes, progress, done: 0 };
+        let mut scan = Scan { sources: &tree.sources, notes, progress, wanted, done: 0 };
         let (mut findings, home, links) = scan.count(&plan)?;
         plan.rule.home = home;
         if links.wants_more() {

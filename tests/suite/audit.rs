@@ -111,7 +111,7 @@ fn a_report_and_an_export_verify_offline_and_not_after_any_change() {
         let mut bytes = export.clone();
         bytes[at] ^= 1 << (at % 8);
         assert!(
-            tracedoor_client::audit(&bytes[..], genesis.clone(), |_, _| {}).is_err(),
+            tracedoor_client::audit(&bytes[..], genesis.clone(), |_, _| true).is_err(),
             "byte {at}"
         );
     }

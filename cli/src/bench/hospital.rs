@@ -55,7 +55,7 @@ async fn one_owner(run: &Run<'_>) -> Result<()> {
     let (home, ledger) =
         (owner(&lab, 0).await?, lab.testnet.homes()[SERVER].data_dir().join("ledger"));
     let (empty, upload) = (disk_bytes(&ledger)?, corpus.upload(&lab, &home).await?);
-    let keywords = Owner::new(&home, &lab.options)?.buckets(|_| {}).await?.keywords;
+    let keywords = Owner::new(&home, &lab.options)?.buckets().await?.keywords;
     let each = run.pairings("Upload, per new keyword", upload.div_f64(keywords as f64));
     report.add(each.at_most(1.2))?;
     let name = format!("Search, one owner with {}", count(keywords, "keyword"));
@@ -90,9 +90,8 @@ async fn long_history(run: &Run<'_>) -> Result<()> {
     (columns.columns, small.halvings) = (COLUMNS.map(String::from).into(), HALVINGS);
     let upload = async |n| {
         let import = Import::scan(std::slice::from_ref(&table), &columns, &|_| {})?;
-        let done = Owner::new(&owner(lab, n).await?, &lab.options)?
-            .upload_with(import, small, |_| {})
-            .await?;
+        let done =
+            Owner::new(&owner(lab, n).await?, &lab.options)?.upload_with(import, small).await?;
         ensure!(done.segments == segments as u64, "an upload made too few segments");
         Ok(())
     };

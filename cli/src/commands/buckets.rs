@@ -4,7 +4,7 @@ use tracedoor_client::{Buckets as Spread, Owner};
 
 use crate::{
     args::Common,
-    output::{self, Unit, count},
+    output::{self, count},
 };
 
 /// Show what this owner's keywords cost every search, or make that less (with an owner's home)
@@ -23,9 +23,7 @@ impl Buckets {
         if self.grow {
             owner.let_buckets_grow()?;
         }
-        let bar = output::progress("Sending hints", Unit::Items, None);
-        let spread =
-            output::naming_liars(owner.network(), owner.buckets(move |n| bar.inc(n)).await)?;
+        let spread = output::naming_liars(owner.network(), owner.buckets().await)?;
         let Spread { keywords, bucket_bits, needed_bits, grow, unhinted_segments, .. } = spread;
         output::print(common, &spread, |out| {
             let bits = if grow { needed_bits } else { bucket_bits };

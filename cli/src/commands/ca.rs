@@ -8,7 +8,7 @@ use tracedoor_config::files;
 
 use crate::{
     args::Common,
-    output::{self, Text, Unit, count},
+    output::{self, Text, count},
 };
 
 /// Admit and revoke users and owners (with the CA's home)
@@ -126,8 +126,7 @@ impl Ca {
             }
             Self::Keywords { file, columns, encoding } => {
                 let keywords = import::keyword_list(&file, &columns, encoding.as_deref())?;
-                let bar = output::progress("Adding", Unit::Items, Some(keywords.len() as u64));
-                let added = ca.add_keywords(&keywords, move |done| bar.set_position(done)).await?;
+                let added = ca.add_keywords(&keywords, |_| {}).await?;
                 let known = (keywords.len() as u64).saturating_sub(added);
                 output::print(common, &json!({"added": added, "known": known}), |out| {
                     writeln!(

@@ -2,7 +2,6 @@ use std::{path::PathBuf, sync::Arc};
 
 use anyhow::{Context, Result};
 use clap::Subcommand;
-use indicatif::ProgressBar;
 use serde::Serialize;
 use serde_json::json;
 use tracedoor_client::{EntryId, Genesis, IdPrefix, Kind, Listed};
@@ -10,7 +9,7 @@ use tracedoor_client::{EntryId, Genesis, IdPrefix, Kind, Listed};
 use super::When;
 use crate::{
     args::Common,
-    output::{self, Text, Unit, count},
+    output::{self, Text, count},
 };
 
 /// Read, export and audit the ledger
@@ -49,14 +48,6 @@ pub(crate) enum Ledger {
     },
 }
 
-fn blocks(doing: &'static str) -> impl Fn(u64, u64) + Send {
-    let bar: ProgressBar = output::progress(doing, Unit::Items, Some(0));
-    move |done, all| {
-        bar.set_length(all);
-        bar.set_position(done);
-    }
-}
-
 impl Ledger {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
@@ -84,10 +75,8 @@ impl Ledger {
             Self::Show { id } => show(common, id).await,
             Self::Export { file } => {
                 let network = common.network()?;
-                let height = output::naming_liars(
-                    &network,
-                    network.export(&file, blocks("Exporting")).await,
-                )?;
+                let height =
+                    output::naming_liars(&network, network.export(&file, |_, _| {}).await)?;
                 output::print(common, &json!({"height": height}), |out| {
                     writeln!(
                         out,
@@ -99,8 +88,7 @@ impl Ledger {
             }
             Self::Verify { file, genesis } => {
                 let genesis = Arc::new(Genesis::read(&genesis)?);
-                let sound =
-                    tracedoor_client::verify_export(&file, genesis.clone(), blocks("Checking"))?;
+                let sound = output::bars().verify_export(&file, genesis.clone())?;
                 output::print(common, &sound, |out| {
                     let (blocks, entries) =
                         (count(sound.height.0, "block"), count(sound.entries, "entry"));

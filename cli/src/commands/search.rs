@@ -13,7 +13,7 @@ use tracedoor_config::files;
 use self::{advice::Typed, group::Group, outcome::Outcome};
 use crate::{
     args::Common,
-    output::{self, DIM, Text, Unit},
+    output::{self, DIM, Text},
 };
 
 /// Search every owner's documents, anonymously and on the record (with a user's home)
@@ -199,8 +199,7 @@ impl Search {
             let records = criteria.records()?;
             let typed = conditions.iter().flat_map(|one| &one.keywords).chain(&self.not);
             advice::before_spending(typed, records).await;
-            let bar = output::progress("Searching", Unit::Items, Some(2 * records as u64));
-            user.gather(&criteria, options, |steps| bar.inc(steps)).await?
+            user.gather(&criteria, options).await?
         } else {
             user.gather_with(&self.criteria(grants), options).await?
         };
@@ -211,15 +210,10 @@ impl Search {
         (outcome.counts_only, outcome.out) = (self.count, self.out.clone());
         outcome.by_date = self.since.is_some() || self.until.is_some();
         let documents = &outcome.answer.documents;
-        let total = Some(documents.iter().map(|document| document.size).sum());
         if self.patients || outcome.by_date || self.table.is_some() {
-            let bar = output::progress("Reading", Unit::Bytes, total);
-            outcome.examined(
-                user.examine(&outcome.answer, &self.filter(), move |n| bar.inc(n)).await?,
-            );
+            outcome.examined(user.examine(&outcome.answer, &self.filter()).await?);
         } else if let Some(dir) = &self.out {
-            let bar = output::progress("Downloading", Unit::Bytes, total);
-            outcome.saved(user.save(documents, dir, move |bytes| bar.inc(bytes)).await?);
+            outcome.saved(user.save(documents, dir, |_| {}).await?);
         }
         Ok(outcome)
     }

@@ -19,7 +19,7 @@ use self::summary::{NOTHING, describe, name_outdated, say_if_nothing, summary_js
 use super::documents;
 use crate::{
     args::Common,
-    output::{self, DIM, Text, Unit, count},
+    output::{self, DIM, Text, count},
 };
 
 /// Encrypt and upload documents (with an owner's home)
@@ -101,8 +101,7 @@ impl Upload {
         }
         (options.replace, options.copies) = (self.replace, self.copies);
         let summary = import.summary().clone();
-        let bar = output::progress("Uploading", Unit::Bytes, Some(summary.bytes));
-        let uploaded = owner.upload_and_review(import, options, move |bytes| bar.inc(bytes)).await;
+        let uploaded = owner.upload_and_review(import, options).await;
         let (done, outdated) = output::naming_liars(owner.network(), uploaded)?;
 
         if done.unchecked > 0 {
@@ -156,9 +155,7 @@ impl Upload {
         (options.patient_base, options.parents) = (self.patient_base.clone(), self.parents.clone());
         options.patient_column = self.patient_column.clone();
         options.date_column = self.date_column.clone();
-        let bar = output::progress("Reading", Unit::Bytes, None);
-        let import = Import::scan(&self.paths, &options, &|read| bar.set_position(read))?;
-        drop(bar);
+        let import = output::bars().scan(&self.paths, &options)?;
 
         // A note could be one of thousands, and these two must be seen.
         let summary = import.summary();

@@ -15,7 +15,7 @@ use tracedoor_ledger::entry::SegmentId;
 
 use super::{Owner, holdings::Shelf};
 use crate::{
-    Error, Fault,
+    Error, Fault, Stage,
     api::{BATCH, Hint, Hinted, stream::blocking},
 };
 
@@ -56,12 +56,14 @@ impl Owner {
         Ok(files::replace(&self.consent(), b"")?)
     }
 
-    /// How things stand. If it has agreed, it first sends the hints that any server lacks, and
-    /// tells `progress` each further count of keywords.
-    pub async fn buckets(&self, progress: impl Fn(u64)) -> Result<Buckets, Error> {
+    /// How things stand. If it has agreed, it first sends the hints that any server lacks.
+    pub async fn buckets(&self) -> Result<Buckets, Error> {
         let (shelf, grow) = (self.shelf().await?, self.lets_buckets_grow());
         let unhinted_segments = match grow {
-            true => self.send_missing_hints(&shelf, &progress).await?,
+            true => {
+                let meter = self.network.progress().begin(Stage::Hinting, None);
+                self.send_missing_hints(&shelf, &|keywords| drop(meter.add(keywords))).await?
+            }
             false => self.gaps(&shelf).await.len(),
         };
         Ok(Buckets {

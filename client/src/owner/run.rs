@@ -28,7 +28,7 @@ use super::{
     hints::Placed,
     holdings::{Held, Holdings, Shelf, short},
     journal::{Journal, Mark, Recent, mark},
-    send::{Plan, require_servers},
+    send::{Plan, Told, require_servers},
 };
 use crate::{
     Error,
@@ -106,7 +106,7 @@ pub(super) struct Run<'a> {
     encryptor: Encryptor,
     journals: Recent,
     pub(super) done: Uploaded,
-    progress: &'a dyn Fn(u64),
+    progress: Told<'a>,
     runtime: Handle,
 }
 
@@ -115,7 +115,7 @@ impl<'a> Run<'a> {
         owner: &'a Owner,
         shelf: Shelf,
         done: Uploaded,
-        progress: &'a dyn Fn(u64),
+        progress: Told<'a>,
     ) -> Result<Self, Error> {
         let runtime = Handle::current();
         let holdings = runtime.block_on(owner.holdings(&shelf))?;
@@ -185,8 +185,7 @@ impl<'a> Run<'a> {
                     )));
                 }
                 self.relied_on.insert(self.shelf.segments[held.segment as usize].id);
-                (self.progress)(title.size);
-                return Ok(());
+                return (self.progress)(title.size);
             };
             keywords = all;
         }
@@ -322,8 +321,7 @@ impl<'a> Run<'a> {
         let ca = network.clone();
         let registered = self.runtime.spawn(async move { ca.register(&new, |_| {}).await });
         let encrypted = self.encrypt(&keywords, &marks);
-        let cancelled = |_| Error::invalid("the upload was cancelled");
-        self.runtime.block_on(registered).map_err(cancelled)??;
+        self.runtime.block_on(registered).map_err(|_| Error::Cancelled)??;
         let (placed, keys) = encrypted?;
         let (heads, spots): (_, Vec<_>) = placed.into_iter().unzip();
 

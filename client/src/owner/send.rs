@@ -33,6 +33,9 @@ use crate::{
 const TASK: &str = "store a segment";
 const COPIES: &str = "store as many copies as were asked for";
 
+/// Takes each further count of bytes, and can stop the upload.
+pub(super) type Told<'a> = &'a dyn Fn(u64) -> Result<(), Error>;
+
 /// The next `count` servers that answer, however slow they are.
 async fn gather<T>(canvass: &mut Canvass<'_, T>, count: usize) -> Option<Vec<(MemberId, T)>> {
     let mut answers = Vec::new();
@@ -81,7 +84,7 @@ impl Plan<'_> {
         &self,
         network: &Network,
         floor: Height,
-        progress: &dyn Fn(u64),
+        progress: Told,
     ) -> Result<(Manifest, Vec<Custody>), Error> {
         let key = |slot| self.owner.seed.document_key(&self.salt, Slot(slot as u32));
         let keys: Vec<_> = (0..self.items.len()).into_par_iter().map(key).collect();
@@ -137,12 +140,7 @@ fn part(leaves: Vec<Digest>) -> Part {
 }
 
 /// Sends one document, and gives its leaf.
-fn seal(
-    item: &Item,
-    key: &DocumentKey,
-    tee: &mut Tee,
-    progress: &dyn Fn(u64),
-) -> Result<Digest, Error> {
+fn seal(item: &Item, key: &DocumentKey, tee: &mut Tee, progress: Told) -> Result<Digest, Error> {
     let (title, size) = (key.seal_title(&item.title), item.title.size);
     tee.put(&Prefix { title: title.0.len() as u32, content: sealed_size(size) }.to_bytes());
     tee.put(&title.0);
@@ -157,7 +155,7 @@ fn seal(
         key.seal_chunk(index, &mut chunk);
         hasher.update(&chunk);
         tee.put(&chunk);
-        progress(length);
+        progress(length)?;
     }
     Ok(document_leaf(&title, &Bytes(hasher.finalize().into())))
 }

@@ -10,7 +10,7 @@ use super::{
     periods::Resealing,
     run::{Run, UploadOptions, Uploaded},
 };
-use crate::{Error, api::stream::blocking, import::Import};
+use crate::{Error, Stage, api::stream::blocking, import::Import};
 
 /// How often an upload starts over because another, from a copy of the home, got in first, or
 /// because all the servers that took a segment are leaving.
@@ -27,7 +27,7 @@ impl Owner {
         import: Import,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<Uploaded, Error> {
-        self.upload_with(import, UploadOptions::default(), progress).await
+        Ok(self.send_all(import, UploadOptions::default(), progress).await?.0)
     }
 
     /// [`Self::upload`], with options.
@@ -35,9 +35,8 @@ impl Owner {
         &self,
         import: Import,
         options: UploadOptions,
-        progress: impl Fn(u64) + Send + 'static,
     ) -> Result<Uploaded, Error> {
-        Ok(self.upload_and_review(import, options, progress).await?.0)
+        Ok(self.upload_and_review(import, options).await?.0)
     }
 
     /// [`Self::upload_with`], which also names the documents that stay under keywords that this
@@ -45,12 +44,25 @@ impl Owner {
     pub async fn upload_and_review(
         &self,
         import: Import,
+        options: UploadOptions,
+    ) -> Result<(Uploaded, Vec<Outdated>), Error> {
+        self.send_all(import, options, |_| {}).await
+    }
+
+    async fn send_all(
+        &self,
+        import: Import,
         mut options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<(Uploaded, Vec<Outdated>), Error> {
         let (owner, lock, wanted) = (self.clone(), self.lock().await?, Arc::new(()));
         let still_wanted = Arc::downgrade(&wanted);
+        let meter = self.network.progress().begin(Stage::Uploading, Some(import.summary().bytes));
         blocking(move || {
+            let progress = |bytes| {
+                progress(bytes);
+                meter.add(bytes)
+            };
             let (_lock, runtime) = (lock, Handle::current());
             let (mut done, mut restarts) = (Uploaded::default(), 0..RESTARTS);
             let mut resealing = Resealing::default();
@@ -59,7 +71,7 @@ impl Owner {
                 let term = owner.network.terms().term();
                 let outcome = run.prepare(&import, options).and_then(|()| {
                     import.for_all(|document| match still_wanted.strong_count() {
-                        0 => Err(Error::invalid("the upload was cancelled")),
+                        0 => Err(Error::Cancelled),
                         _ => run.take(document),
                     })
                 });

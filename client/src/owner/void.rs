@@ -131,7 +131,7 @@ impl Owner {
     }
 
     fn resend(&self, shelf: Shelf, mut keywords: BTreeSet<Keyword>) -> Result<(), Error> {
-        let mut run = Run::new(self, shelf, Uploaded::default(), &|_| {})?;
+        let mut run = Run::new(self, shelf, Uploaded::default(), &|_| Ok(()))?;
         keywords.retain(|keyword| !run.sent().contains(&mark([keyword])));
         Batch::of_heads(Vec::from_iter(keywords))
             .into_iter()

@@ -18,20 +18,16 @@ use super::{
     spool::Spool,
 };
 use crate::{
-    Error,
+    Error, Progress, Stage,
     api::{BATCH, stream::blocking},
+    progress::Meter,
 };
 
 impl User {
     /// Downloads every document of an answer, and takes its patient and date from the document
-    /// itself. Which of them are kept, no server learns. `progress` is told each further count of
-    /// bytes. One document at a time is in memory, and at most 128 MiB of it.
-    pub async fn examine(
-        &self,
-        answer: &Answer,
-        filter: &Filter,
-        progress: impl Fn(u64) + Send + 'static,
-    ) -> Result<Cohort, Error> {
+    /// itself. Which of them are kept, no server learns. One document at a time is in memory, and
+    /// at most 128 MiB of it.
+    pub async fn examine(&self, answer: &Answer, filter: &Filter) -> Result<Cohort, Error> {
         filter.check()?;
         filter.out.as_deref().map(files::make_dir).transpose()?;
         let (Answer { plan, documents, .. }, network) = (answer, self.network.unlinked());
@@ -43,7 +39,7 @@ impl User {
             sieve: Sieve::new(plan.clone(), filter.clone()),
             spool: filter.out.as_deref().map(Spool::within).transpose()?,
             starts: vec![0; documents.len()],
-            progress: Box::new(progress),
+            meter: network.progress().begin(Stage::Reading, Some(Match::total_size(documents))),
         };
         // As they are stored, so that the order says nothing of the question.
         let mut order = Vec::from_iter(0..documents.len());
@@ -53,7 +49,8 @@ impl User {
             reading = network.download(reading).await?;
         }
 
-        let Reading { sieve, spool, starts, .. } = reading;
+        let Reading { sieve, spool, starts, meter, .. } = reading;
+        drop(meter);
         let mut cohort = sieve.finish();
         let Some((dir, spool)) = filter.out.clone().zip(spool) else { return Ok(cohort) };
         let kept = cohort.sightings.iter().map(|one| Kept {
@@ -61,8 +58,8 @@ impl User {
             start: starts[one.document],
             patient: one.patient.clone().filter(|_| plan.per_patient),
         });
-        let kept = kept.collect();
-        let paths = blocking(move || save(&dir, spool, kept)).await?;
+        let (kept, progress) = (kept.collect(), network.progress().clone());
+        let paths = blocking(move || save(&dir, spool, kept, progress)).await?;
         cohort.sightings.iter_mut().zip(paths).for_each(|(one, path)| one.path = Some(path));
         Ok(cohort)
     }
@@ -77,7 +74,7 @@ struct Reading {
     spool: Option<Spool>,
     /// Where each document is in the spool.
     starts: Vec<u64>,
-    progress: Box<dyn Fn(u64) + Send>,
+    meter: Meter,
 }
 
 impl Sink for Reading {
@@ -92,7 +89,7 @@ impl Sink for Reading {
             let mut needed = None;
             let mut read = |mut from: &mut dyn Read| {
                 receive(document, &mut from, |chunk| {
-                    (self.progress)(chunk.len() as u64);
+                    self.meter.add(chunk.len() as u64)?;
                     if needed.is_none() && content.len() >= Examiner::HEAD_BYTES {
                         needed = Some(Examiner::needs(&document.name, &content, document.size));
                     }
@@ -128,8 +125,13 @@ struct Kept {
 }
 
 /// Gives a path for each. Those of one patient come together, as do those of one document otherwise.
-fn save(dir: &Path, mut spool: Spool, kept: Vec<Kept>) -> Result<Vec<PathBuf>, Error> {
-    let mut saver = Saver::new(dir, kept.len(), Box::new(|_| {}));
+fn save(
+    dir: &Path,
+    mut spool: Spool,
+    kept: Vec<Kept>,
+    progress: Progress,
+) -> Result<Vec<PathBuf>, Error> {
+    let mut saver = Saver::new(dir, kept.len(), Box::new(move |_| progress.check()));
     let (mut saved, mut places) = (0, Vec::with_capacity(kept.len()));
     for run in
         kept.chunk_by(|a, b| (&a.document.owner, &a.patient) == (&b.document.owner, &b.patient))

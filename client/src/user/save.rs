@@ -15,7 +15,7 @@ use super::{
     paths::{Folder, Spot},
 };
 use crate::{
-    Error,
+    Error, Stage,
     api::{
         BATCH,
         stream::{WriteBehind, blocking},
@@ -48,6 +48,12 @@ impl User {
     ) -> Result<Vec<PathBuf>, Error> {
         files::make_dir(dir)?;
         let network = self.network.unlinked();
+        let meter =
+            network.progress().begin(Stage::Downloading, Some(Match::total_size(documents)));
+        let progress = move |bytes| {
+            progress(bytes);
+            meter.add(bytes)
+        };
         let mut saver = Saver::new(dir, documents.len(), Box::new(progress));
         for batch in documents.chunks(BATCH) {
             saver.queue.extend(batch.iter().map(|document| (document.clone(), PathBuf::new())));
@@ -81,6 +87,9 @@ impl Sink for InMemory {
     }
 }
 
+/// Takes each further count of bytes, and can stop the work.
+type Told = Box<dyn Fn(u64) -> Result<(), Error> + Send>;
+
 pub(super) struct Saver {
     pub(super) folder: Folder,
     /// Each with the folder below the root in which its name starts.
@@ -89,11 +98,11 @@ pub(super) struct Saver {
     /// The first that did not decrypt. One owner's bad document must not hold up the rest.
     spoilt: Option<Match>,
     sync_each: bool,
-    progress: Box<dyn Fn(u64) + Send>,
+    progress: Told,
 }
 
 impl Saver {
-    pub(super) fn new(dir: &Path, documents: usize, progress: Box<dyn Fn(u64) + Send>) -> Self {
+    pub(super) fn new(dir: &Path, documents: usize, progress: Told) -> Self {
         Self {
             folder: Folder::new(dir),
             queue: VecDeque::new(),
@@ -138,7 +147,7 @@ impl Sink for Saver {
             let draft = files::Draft::within(&self.folder.root).map_err(local)?;
             let mut to = WriteBehind::new(draft.file());
             let opened = receive(document, from, |chunk| {
-                (self.progress)(chunk.len() as u64);
+                (self.progress)(chunk.len() as u64)?;
                 to.write_all(chunk).map_err(&failed)
             })?;
             if !opened {

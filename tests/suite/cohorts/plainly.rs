@@ -169,7 +169,7 @@ fn random_questions_give_exactly_the_patients_that_a_plain_reading_gives() {
         [filter.since, filter.until] =
             [since, until].map(|day| day.map(|day| day.parse().unwrap()));
         let answer = block_on(user.gather_with(&criteria, SearchOptions::default())).unwrap();
-        let cohort = block_on(user.examine(&answer, &filter, |_| {})).unwrap();
+        let cohort = block_on(user.examine(&answer, &filter)).unwrap();
         let found =
             cohort.patients.iter().map(|one| ((one.owner.as_str(), &*one.id), one.documents));
         let question = format!("question {n}: {groups:?}, not {not:?}, {since:?} to {until:?}");
