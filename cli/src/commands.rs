@@ -19,11 +19,10 @@ pub(crate) mod whoami;
 use std::{
     io::{self, Write},
     net::{IpAddr, Ipv4Addr, SocketAddr},
-    time::Duration,
 };
 
 use clap::{Args, ValueEnum};
-use tracedoor_client::{Period, Term, TermHash, Timestamp};
+use tracedoor_client::{Period, Term, TermHash, Timestamp, front::traces::until};
 use tracedoor_config::{Address, Quota};
 
 const NO_PORTS: &str = "the next two ports must exist too";
@@ -70,13 +69,6 @@ pub(crate) struct When {
     /// Up to and including this date or time
     #[arg(long, value_name = "TIME", value_parser = until)]
     until: Option<Timestamp>,
-}
-
-/// A date alone means all of that day.
-fn until(text: &str) -> Result<Timestamp, &'static str> {
-    let rest_of_day =
-        if text.trim().contains([':', 'T', 't', ' ']) { 0 } else { 24 * 60 * 60 * 1000 - 1 };
-    Ok(text.parse::<Timestamp>()?.plus(Duration::from_millis(rest_of_day)))
 }
 
 impl When {

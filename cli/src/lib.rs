@@ -9,7 +9,6 @@ mod commands;
 mod demo;
 mod output;
 mod scratch;
-mod sheet;
 pub mod testnet;
 
 use std::process::ExitCode;

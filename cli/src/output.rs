@@ -1,7 +1,7 @@
 //! Everything that the command prints. Other people's text goes through [`Text`].
 
 use std::{
-    fmt::{self, Display},
+    fmt::Display,
     io::{self, BufWriter, Write},
     sync::{Mutex, PoisonError},
     time::Duration,
@@ -11,7 +11,11 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
-use tracedoor_client::{Network, Progress, Step, Timestamp};
+pub(crate) use tracedoor_client::front::{Text, count, size, time};
+use tracedoor_client::{
+    Network, Progress, Step,
+    front::{self, is_active},
+};
 
 use crate::args::Common;
 
@@ -20,23 +24,6 @@ pub(crate) const DIM: Style = Style::new().dimmed();
 pub(crate) const GOOD: Style = AnsiColor::Green.on_default();
 pub(crate) const BAD: Style = AnsiColor::Red.on_default().bold();
 const WARNING: Style = AnsiColor::Yellow.on_default().bold();
-
-/// Text that a terminal shows and does not obey.
-pub(crate) struct Text<'a>(pub(crate) &'a str);
-
-/// Controls, line breaks, and the marks that reorder what is around them.
-fn is_active(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-impl Display for Text<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.chars().try_for_each(|c| {
-            if is_active(c) { c.escape_default().fmt(f) } else { write!(f, "{c}") }
-        })
-    }
-}
 
 /// JSON that is as safe on a terminal as [`Text`].
 struct Inert;
@@ -101,12 +88,7 @@ pub(crate) fn note(message: impl Display) {
 
 /// Names the members that were caught lying, whether or not the work could go on without them.
 pub(crate) fn naming_liars<T>(network: &Network, outcome: T) -> T {
-    for caught in network.misconduct() {
-        warn(format_args!(
-            "{} misbehaved: {}. Tell the other members",
-            caught.member, caught.fault
-        ));
-    }
+    front::liars(network).iter().for_each(warn);
     outcome
 }
 
@@ -131,26 +113,6 @@ pub(crate) fn table<const N: usize>(
         writeln!(out, "{BOLD}{}{BOLD:#}", line(headings.map(String::from)))?;
     }
     rows.try_for_each(|row| writeln!(out, "{}", line(row)))
-}
-
-/// "1 document", "5,965 documents".
-pub(crate) fn count(n: impl TryInto<u64>, noun: &str) -> String {
-    let n = n.try_into().unwrap_or(u64::MAX);
-    let noun = match noun.strip_suffix('y') {
-        _ if n == 1 => noun.to_owned(),
-        Some(stem) => format!("{stem}ies"),
-        None => format!("{noun}s"),
-    };
-    format!("{} {noun}", indicatif::HumanCount(n))
-}
-
-pub(crate) fn size(bytes: u64) -> String {
-    indicatif::HumanBytes(bytes).to_string()
-}
-
-/// To the second.
-pub(crate) fn time(time: Timestamp) -> String {
-    format!("{:.19}Z", time.to_string())
 }
 
 pub(crate) enum Unit {

@@ -51,6 +51,8 @@
 pub mod amend;
 #[doc(hidden)]
 pub mod api;
+#[doc(hidden)]
+pub mod front;
 pub mod import;
 
 mod authority;

@@ -90,6 +90,11 @@ impl From<Option<Date>> for When {
 }
 
 impl Date {
+    /// The year in which it begins.
+    pub fn year(self) -> i16 {
+        self.first.year()
+    }
+
     fn at(day: civil::Date, seconds: Option<i64>) -> Self {
         let midnight = day.duration_since(civil::date(1970, 1, 1)).as_secs();
         Self { first: day, last: day, moment: seconds.map(|seconds| midnight + seconds) }

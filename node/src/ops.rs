@@ -25,7 +25,7 @@ use axum::{
 };
 use maud::Markup;
 use tokio::{net::TcpListener, sync::Mutex};
-use tracedoor_client::{Failure, Status, amend::Standing};
+use tracedoor_client::{Failure, Status, amend::Standing, front};
 use tracedoor_ledger::StateError;
 
 use self::{guard::Hosts, layout::Tab};
@@ -67,9 +67,9 @@ pub(crate) fn serve(
         .route("/ledger", get(explorer::page))
         .route("/traces", get(traces::page))
         .route("/entry/{id}", get(entry::page))
-        .route("/style.css", asset("text/css", include_str!("ops/style.css")))
+        .route("/style.css", asset("text/css", front::STYLE))
         .route("/refresh.js", asset("text/javascript", include_str!("ops/refresh.js")))
-        .route("/icon.svg", asset("image/svg+xml", include_str!("ops/icon.svg")))
+        .route("/icon.svg", asset("image/svg+xml", front::ICON))
         .route("/metrics", get(metrics))
         .route("/livez", get("live\n"))
         .route("/readyz", get(ready))

@@ -4,13 +4,15 @@ use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_client::{Choice, Exposure, IdPrefix, Keyword, Owner, Stored, Timestamp};
+use tracedoor_client::{
+    Choice, IdPrefix, Keyword, Owner, Stored,
+    front::uploads::{self, Exposed},
+};
 use tracedoor_config::files;
 
 use crate::{
     args::Common,
     output::{self, DIM, Text, count},
-    sheet,
 };
 
 #[derive(Args)]
@@ -102,23 +104,12 @@ fn list_with_keywords(out: &mut dyn std::io::Write, documents: &[Stored]) -> std
 
 /// It gives a line that says what the file holds.
 async fn write_exposure(owner: &Owner, under: &Keyword, path: &Path) -> Result<String> {
-    let Exposure { keywords, unknown_segments, .. } = owner.exposure(under).await?;
-    if unknown_segments > 0 {
-        output::warn(format_args!(
-            "the list may be short, since this home has lost the journal of {}: put its journal folder back from a backup",
-            count(unknown_segments, "earlier segment")
-        ));
-    }
-    let row = |(keyword, since): (&Keyword, &Option<Timestamp>)| {
-        [keyword.as_str().into(), since.map_or(String::new(), |since| since.to_string())]
-    };
-    sheet::write(path, ["keyword", "since"], keywords.iter().map(row))?;
-    let span = match keywords.values().min() {
-        Some(Some(since)) => format!("Records from {since} on could open them."),
-        Some(None) => "Records of any time could open them.".into(),
-        None => "No document has been under that keyword.".into(),
-    };
-    Ok(format!("Wrote {} to {}. {span}", count(keywords.len(), "keyword"), path.display()))
+    let exposure = owner.exposure(under).await?;
+    let Exposed { sheet, span, warning } = Exposed::from(&exposure);
+    warning.iter().for_each(output::warn);
+    sheet.write(path)?;
+    let keywords = count(exposure.keywords.len(), "keyword");
+    Ok(format!("Wrote {keywords} to {}. {span}", path.display()))
 }
 
 impl Documents {
@@ -126,14 +117,7 @@ impl Documents {
         let (owner, choice) = (owner(common)?, self.which.choice(Vec::new()));
         self.keywords_out.as_deref().map(files::check_creatable).transpose()?;
         let documents = &output::naming_liars(owner.network(), owner.chosen(&choice).await)?;
-        let terms = owner.network().terms();
-        let lost = documents.iter().filter(|one| terms.is_written_off(&one.segment.0)).count();
-        if lost > 0 {
-            output::warn(format_args!(
-                "searches may miss {}, since the members have written off a segment: run its upload again",
-                count(lost, "document")
-            ));
-        }
+        uploads::listing_warning(&owner, documents).iter().for_each(output::warn);
         let written = match self.keywords_out.as_ref().zip(choice.under.as_ref()) {
             Some((path, under)) => Some(write_exposure(&owner, under, path).await?),
             None => None,
@@ -162,11 +146,7 @@ impl Erase {
             });
         }
         let erased = output::naming_liars(owner.network(), owner.erase_chosen(&choice).await)?;
-        for server in &erased.pending {
-            output::warn(format_args!(
-                "{server} has not confirmed; it deletes its copy when it sees the ledger"
-            ));
-        }
+        uploads::erasure_warnings(&erased).iter().for_each(output::warn);
         output::print(common, &erased, |out| {
             list(out, &erased.documents)?;
             writeln!(out, "Erased {}.", count(erased.documents.len(), "document"))

@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::Args;
 use serde_json::json;
-use tracedoor_client::{BucketBits, Invitation, Owner, Participant};
+use tracedoor_client::{BucketBits, Invitation, front};
 
 use crate::{
     args::Common,
@@ -30,16 +30,7 @@ impl Join {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let (invitation, dir) = (Invitation::read(&self.invitation)?, common.home_dir()?);
         let (name, role) = (&invitation.ticket.name, invitation.ticket.role);
-        ensure!(
-            role == Participant::Owner || self.bucket_bits.is_none(),
-            "this invitation is for a user, and --bucket-bits is for owners: leave it out"
-        );
-        // An owner that has uploaded under other terms is asked first.
-        let (bits, is_new) = (self.bucket_bits.unwrap_or_default(), !dir.join("journal").exists());
-        let home = tracedoor_client::join(&invitation, &dir, bits, &common.options()).await?;
-        if role == Participant::Owner && self.bucket_bits.is_none() && is_new {
-            Owner::new(&home, &common.options())?.let_buckets_grow()?;
-        }
+        let home = front::join(&invitation, &dir, self.bucket_bits, &common.options()).await?;
         let chain = home.genesis().chain();
         output::print(common, &json!({"name": name, "role": role, "chain_id": chain}), |out| {
             let (name, role, dir) = (Text(name.as_str()), role.as_str(), dir.to_string_lossy());

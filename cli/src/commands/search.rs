@@ -7,10 +7,13 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
-use tracedoor_client::{Answer, Criteria, Date, Filter, Grant, Keyword, Name, SearchOptions, User};
+use tracedoor_client::{
+    Date, Filter, Grant, Name, SearchOptions, User,
+    front::{self, Condition, Inquiry, Typed},
+};
 use tracedoor_config::files;
 
-use self::{advice::Typed, group::Group, outcome::Outcome};
+use self::group::Group;
 use crate::{
     args::Common,
     output::{self, DIM, Text},
@@ -90,152 +93,50 @@ pub(crate) struct Trapdoor {
 }
 
 fn with_warnings<T>(user: &User, outcome: T) -> T {
-    if user.suspects_a_copy() {
-        output::warn(
-            "the ledger has a record of yours from today that this home did not count: a copy of this home may be in use. Unless you know of one, ask the CA to revoke you",
-        );
-    }
+    front::copy_warning(user).iter().for_each(output::warn);
     output::naming_liars(user.network(), outcome)
-}
-
-/// One group, and what the output calls it.
-struct Condition {
-    label: String,
-    keywords: Vec<Typed>,
 }
 
 impl Search {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let user = User::new(&common.home()?, &common.options())?;
-        let conditions = self.conditions()?;
-        let mut outcome = with_warnings(&user, self.fetch(&user, &conditions).await)?;
-        self.warn_of_gaps(&outcome.answer);
-
-        let wanted = conditions.iter().flat_map(|one| &one.keywords).map(|typed| &typed.keyword);
-        let wanted: Vec<_> = wanted.collect();
-        if !self.patients {
-            advice::warn_of_namesakes(wanted.iter().copied(), &outcome.answer.documents);
-        }
-        if outcome.missed_a_keyword() && !wanted.is_empty() {
-            outcome.suggestions = advice::suggestions(&wanted);
-            let together = "No one document met every condition. To ask them of each patient's documents together, add --patients.";
-            outcome
-                .suggestions
-                .extend((conditions.len() > 1 && !self.patients).then(|| together.into()));
-        }
-        outcome.misconduct = user.network().misconduct();
+        let (user, inquiry) = (User::new(&common.home()?, &common.options())?, self.inquiry()?);
+        inquiry.prepare()?.iter().for_each(output::warn);
+        self.table.as_deref().map(files::check_creatable).transpose()?;
+        advice::before_spending(&inquiry.doubts(), inquiry.records()?).await;
+        let mut found = with_warnings(&user, inquiry.run(&user).await)?;
+        found.warnings.iter().for_each(output::warn);
+        found.counts_only = self.count;
         // A table that cannot be written must not hide which records were made.
-        let written = self.table.as_deref().map(|path| outcome.write_table(path)).transpose();
-        outcome.warn_of_doubts();
-        output::print(common, &outcome, |out| outcome.describe(out))?;
-        written.map(drop)
+        let written = self.table.as_deref().map(|path| found.sheet().write(path)).transpose();
+        output::print(common, &found, |out| outcome::describe(&found, out))?;
+        Ok(written.map(drop)?)
     }
 
-    fn conditions(&self) -> Result<Vec<Condition>> {
-        let of = |keywords: &[Typed]| {
-            let texts: Vec<_> = keywords.iter().map(|typed| typed.keyword.as_str()).collect();
-            Condition { label: texts.join(" or "), keywords: keywords.into() }
-        };
-        let mut all: Vec<_> = self.keywords.chunks(1).map(of).collect();
+    fn inquiry(&self) -> Result<Inquiry> {
+        let mut conditions: Vec<_> = self.keywords.chunks(1).map(Condition::of).collect();
         for group in &self.group {
-            all.push(match group {
-                Group::Listed(keywords) => of(keywords),
-                Group::File(path) => Condition {
-                    label: format!("@{}", path.display()),
-                    keywords: group::read(path)?,
-                },
+            conditions.push(match group {
+                Group::Listed(keywords) => Condition::of(keywords),
+                Group::File(path) => Condition::read(path)?,
             });
         }
-        all.extend((!self.any.is_empty()).then(|| of(&self.any)));
-        let saved =
-            |path: &PathBuf| Condition { label: path.display().to_string(), keywords: Vec::new() };
-        all.extend(self.trapdoor.iter().map(saved));
-        Ok(all)
-    }
-
-    fn filter(&self) -> Filter {
-        let mut filter = Filter::default();
+        conditions.extend((!self.any.is_empty()).then(|| Condition::of(&self.any)));
+        let key = |path: &PathBuf| Grant::read(path).map(|key| (path.display().to_string(), key));
+        let (mut filter, mut options) = (Filter::default(), SearchOptions::default());
         (filter.since, filter.until, filter.out) = (self.since, self.until, self.out.clone());
         filter.patient_column = self.patient_column.clone();
         filter.date_column = self.date_column.clone();
-        filter
-    }
-
-    fn criteria<T>(&self, groups: Vec<Vec<T>>) -> Criteria<T> {
-        let mut criteria = Criteria::of(groups);
-        (criteria.owners, criteria.per_patient) = (self.owner.clone(), self.patients);
-        criteria
-    }
-
-    /// Finds out now what would fail later, since a record cannot be taken back.
-    fn prepare(&self) -> Result<()> {
-        self.filter().check()?;
-        if let Some(dir) = &self.out {
-            files::make_dir(dir)?;
-            files::Draft::beside(&dir.join("document"))?;
-            for path in files::Draft::leftovers(dir) {
-                output::warn(format_args!(
-                    "{} looks like part of a decrypted document, from a search that was interrupted: delete it, unless that search is still running",
-                    path.display()
-                ));
-            }
-        }
-        self.table.as_deref().map(files::check_creatable).transpose()?;
-        Ok(())
-    }
-
-    async fn fetch(&self, user: &User, conditions: &[Condition]) -> Result<Outcome> {
-        let saved = self.trapdoor.iter().map(|path| Grant::read(path).map(|grant| vec![grant]));
-        let grants: Vec<_> = saved.collect::<Result<_, _>>()?;
-        self.prepare()?;
-        let mut options = SearchOptions::default();
         (options.verify, options.partial) = (self.verify, self.partial);
-        let answer = if grants.is_empty() {
-            let plain =
-                |all: &[Typed]| -> Vec<Keyword> { all.iter().map(|t| t.keyword.clone()).collect() };
-            let mut criteria =
-                self.criteria(conditions.iter().map(|c| plain(&c.keywords)).collect());
-            criteria.not = plain(&self.not);
-            let records = criteria.records()?;
-            let typed = conditions.iter().flat_map(|one| &one.keywords).chain(&self.not);
-            advice::before_spending(typed, records).await;
-            user.gather(&criteria, options).await?
-        } else {
-            user.gather_with(&self.criteria(grants), options).await?
-        };
-
-        let denied = self.not.iter().map(|typed| format!("not {}", typed.keyword.as_str()));
-        let labels = conditions.iter().map(|one| one.label.clone()).chain(denied);
-        let mut outcome = Outcome::new(answer, self.patients.then(|| labels.collect()));
-        (outcome.counts_only, outcome.out) = (self.count, self.out.clone());
-        outcome.by_date = self.since.is_some() || self.until.is_some();
-        let documents = &outcome.answer.documents;
-        if self.patients || outcome.by_date || self.table.is_some() {
-            outcome.examined(user.examine(&outcome.answer, &self.filter()).await?);
-        } else if let Some(dir) = &self.out {
-            outcome.saved(user.save(documents, dir, |_| {}).await?);
-        }
-        Ok(outcome)
-    }
-
-    fn warn_of_gaps(&self, answer: &Answer) {
-        for (server, why) in answer.unanswered.0.iter().filter(|_| self.verify) {
-            output::warn(format_args!(
-                "not fully verified, since {server} gave no whole answer: {why}"
-            ));
-        }
-        for owner in &answer.incomplete {
-            output::warn(format_args!(
-                "this answer is partial: documents of {} may be missing",
-                owner.as_str()
-            ));
-        }
-        for owner in &answer.written_off {
-            output::warn(format_args!(
-                "the members have written off a segment of {}: some of its documents may be missing until it uploads them again",
-                owner.as_str()
-            ));
-        }
+        Ok(Inquiry {
+            conditions,
+            keys: self.trapdoor.iter().map(key).collect::<Result<_, _>>()?,
+            not: self.not.clone(),
+            owners: self.owner.clone(),
+            patients: self.patients,
+            reads: self.table.is_some(),
+            filter,
+            options,
+        })
     }
 }
 
@@ -243,7 +144,7 @@ impl Trapdoor {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let user = User::new(&common.home()?, &common.options())?;
         files::check_creatable(&self.out)?;
-        advice::before_spending([&self.keyword].into_iter(), 1).await;
+        advice::before_spending(self.keyword.doubt().as_slice(), 1).await;
         let grant = with_warnings(&user, user.trapdoor(&self.keyword.keyword).await)?;
         grant.write(&self.out)?;
         let value = json!({"record": grant.record(), "misconduct": user.network().misconduct()});

@@ -9,8 +9,8 @@ use anyhow::{Context, Result, ensure};
 use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Case, Genesis, IdPrefix, Irregularity, Kind, Outcome, Report, RequestId, Scope, Selection,
-    Subject, Terms, Tracer,
+    Case, Genesis, IdPrefix, Kind, Outcome, Scope, Selection, Subject, Terms, Tracer,
+    front::traces::{Verified, approvers, case_json, sheet, whole},
 };
 use tracedoor_config::files;
 
@@ -18,10 +18,7 @@ use super::When;
 use crate::{
     args::Common,
     output::{self, Text, count},
-    sheet,
 };
-
-const MAX_REPORT_BYTES: u64 = 1 << 30;
 
 /// Open records to a name and a keyword (with a tracer's home)
 #[derive(Subcommand)]
@@ -132,10 +129,6 @@ impl Trace {
     }
 }
 
-async fn whole(tracer: &Tracer, request: IdPrefix) -> Result<RequestId> {
-    Ok(tracer.network().resolve(Some(Kind::Trace), &[request]).await?[0])
-}
-
 async fn open(
     common: &Common,
     tracer: &Tracer,
@@ -150,7 +143,7 @@ async fn open(
     let report = output::naming_liars(tracer.network(), tracer.open(request).await)?;
     let outcomes = report.outcomes();
     path.map(|path| files::create(path, &files::to_json(&report))).transpose()?;
-    table.map(|table| write_table(table, &outcomes)).transpose()?;
+    table.map(|table| sheet(&outcomes).write(table)).transpose()?;
     let value = json!({"results": outcomes, "misconduct": tracer.network().misconduct()});
     output::print(common, &value, |out| {
         results(out, &outcomes)?;
@@ -160,52 +153,17 @@ async fn open(
 
 fn verify(common: &Common, path: &Path, genesis: &Genesis, table: Option<&Path>) -> Result<()> {
     table.map(files::check_creatable).transpose()?;
-    let report: Report = files::read_json(path, "a trace report", MAX_REPORT_BYTES)?;
-    let request =
-        report.verify(genesis).with_context(|| format!("{} does not verify", path.display()))?;
-    let terms = report.terms(genesis)?;
-    let (outcomes, author) = (report.outcomes(), terms.name(request.author));
-    table.map(|table| write_table(table, &outcomes)).transpose()?;
-
-    let mut misconduct = Vec::new();
-    for (ca, fault) in report.irregularities(&terms) {
-        let ca = terms.name(ca);
-        let caught = json!({"member": ca, "fault": fault.as_str()});
-        if !misconduct.contains(&caught) {
-            let word = match fault {
-                Irregularity::Unregistered => format!(", on {author}'s word"),
-                _ => String::new(),
-            };
-            output::warn(format_args!("{ca}, the CA, misbehaved{word}: {}", fault.as_str()));
-            misconduct.push(caught);
-        }
-    }
-    let reason = &request.reason;
-    let value = json!({"results": outcomes, "author": author, "reason": reason, "misconduct": misconduct, "term": terms.term(), "term_hash": terms.hash()});
-    output::print(common, &value, |out| {
+    let verified = Verified::new(&Verified::read_report(path)?, genesis)
+        .with_context(|| format!("{} does not verify", path.display()))?;
+    let Verified { outcomes, author, reason, terms, warnings, .. } = &verified;
+    table.map(|table| sheet(outcomes).write(table)).transpose()?;
+    warnings.iter().for_each(output::warn);
+    output::print(common, &verified.json(), |out| {
         writeln!(out, "The report holds for chain {}.", genesis.chain())?;
         super::state_term(out, terms.term(), terms.hash())?;
         writeln!(out, "{author} asked, and enough tracers approved: \"{}\"", Text(reason))?;
-        results(out, &outcomes)?;
+        results(out, outcomes)?;
         table.iter().try_for_each(|path| writeln!(out, "Wrote {}.", Text(&path.to_string_lossy())))
-    })
-}
-
-fn approvers(case: &Case, terms: &Terms) -> Vec<String> {
-    case.approvers.iter().map(|id| terms.name(*id)).collect()
-}
-
-fn case_json(case: &Case, terms: &Terms) -> Value {
-    json!({
-        "request": case.id,
-        "time": case.time,
-        "author": terms.name(case.request.author),
-        "scope": case.request.scope,
-        "reason": case.request.reason,
-        "records": case.request.records,
-        "approvals": approvers(case, terms),
-        "approved": case.approved,
-        "lapsed": case.lapsed,
     })
 }
 
@@ -245,34 +203,4 @@ fn results(out: &mut dyn Write, outcomes: &[Outcome]) -> io::Result<()> {
     };
     let headings = ["RECORD", "TIME", "IDENTITY", "KEYWORD", "FINGERPRINT", "JOINED"];
     output::table(out, headings, outcomes.iter().map(row))
-}
-
-fn write_table(path: &Path, outcomes: &[Outcome]) -> Result<()> {
-    fn cell(value: Option<impl ToString>) -> String {
-        value.map_or(String::new(), |value| value.to_string())
-    }
-    let row = |Outcome { finding, time, fingerprint, joined, irregularity, .. }: &Outcome| {
-        let unlisted: Vec<_> = finding.unlisted.iter().map(|subject| subject.as_str()).collect();
-        [
-            finding.record.to_string(),
-            time.to_string(),
-            cell(finding.identity.as_ref()),
-            cell(finding.keyword.as_ref()),
-            cell(*fingerprint),
-            cell(*joined),
-            unlisted.join(" "),
-            cell(irregularity.map(Irregularity::as_str)),
-        ]
-    };
-    let headings = [
-        "record",
-        "time",
-        "identity",
-        "keyword",
-        "fingerprint",
-        "joined",
-        "unlisted",
-        "irregularity",
-    ];
-    sheet::write(path, headings, outcomes.iter().map(row))
 }

@@ -8,14 +8,14 @@ use std::{
 
 use anyhow::Result;
 use clap::Args;
-use indicatif::HumanCount;
 use serde_json::json;
 use tracedoor_client::{
     Keyword, Owner, UploadOptions,
-    import::{Import, NoteKind, Options},
+    front::uploads::{self, summary_json},
+    import::{Import, Options},
 };
 
-use self::summary::{NOTHING, describe, name_outdated, say_if_nothing, summary_json};
+use self::summary::{describe, name_outdated, say_if_nothing};
 use super::documents;
 use crate::{
     args::Common,
@@ -104,42 +104,10 @@ impl Upload {
         let uploaded = owner.upload_and_review(import, options).await;
         let (done, outdated) = output::naming_liars(owner.network(), uploaded)?;
 
-        if done.unchecked > 0 {
-            output::warn(format_args!(
-                "this home's journal lacks {} from earlier uploads; to set their keywords anew, upload with --replace",
-                count(done.unchecked, "document")
-            ));
-        }
-        if done.crowded {
-            output::warn(
-                "your keywords have outgrown their buckets, which slows everyone's searches: see `tracedoor buckets --help` for what mending that gives away",
-            );
-        }
-        if done.single_copies > 0 {
-            output::warn(format_args!(
-                "only one storage server took {}; keep your originals until `tracedoor status` shows another that is up to date",
-                count(done.single_copies, "segment")
-            ));
-        }
-        let mut value = summary_json(&summary, done.added);
-        (value["single_copies"], value["erased"]) = (done.single_copies.into(), done.erased.into());
-        (value["updated"], value["unchanged"]) = (done.updated.into(), done.unchanged.into());
-        value["outdated"] = json!(outdated);
-        output::print(common, &value, |out| {
+        uploads::warnings(&done).iter().for_each(output::warn);
+        output::print(common, &uploads::uploaded_json(&summary, &done, &outdated), |out| {
             say_if_nothing(out, &summary)?;
-            write!(out, "Added {}", count(done.added, "document"))?;
-            let updated = if self.replace { "changed keywords" } else { "gained keywords" };
-            let others = [
-                (done.updated, updated),
-                (done.unchanged, "there already"),
-                (done.erased, "erased"),
-            ];
-            for (n, how) in others {
-                if n > 0 {
-                    write!(out, "; {} {how}", HumanCount(n))?;
-                }
-            }
-            writeln!(out, ".")?;
+            writeln!(out, "{}.", uploads::headline(&done, self.replace))?;
             name_outdated(out, &outdated)?;
             describe(out, &summary)
         })
@@ -157,15 +125,10 @@ impl Upload {
         options.date_column = self.date_column.clone();
         let import = output::bars().scan(&self.paths, &options)?;
 
-        // A note could be one of thousands, and these two must be seen.
-        let summary = import.summary();
-        if summary.documents == 0 && common.json {
-            output::warn(NOTHING);
+        if import.summary().documents == 0 && common.json {
+            output::warn(uploads::NOTHING);
         }
-        if let Some(note) = summary.notes.iter().find(|n| matches!(n.kind, NoteKind::SharedIds(_)))
-        {
-            output::warn(format_args!("{}: {}", note.file.display(), note.kind));
-        }
+        uploads::scan_warning(import.summary()).iter().for_each(output::warn);
         Ok(import)
     }
 }

@@ -126,7 +126,9 @@ impl Context {
             File::Trapdoor => Grant::read(self.file(bytes)).is_ok(),
             File::Report => files::read_json::<Report>(self.file(bytes), "a report", files::SMALL)
                 .is_ok_and(|report| report.verify(&self.genesis).is_ok()),
-            File::Export => tracedoor_client::audit(bytes, self.genesis.clone(), |_, _| true).is_ok(),
+            File::Export => {
+                tracedoor_client::audit(bytes, self.genesis.clone(), |_, _| true).is_ok()
+            }
             File::Card => Card::read(self.file(bytes)).is_ok(),
             File::Application => Application::read(self.file(bytes)).is_ok(),
             File::Terms => self.opens_with("terms.json", bytes),

@@ -1,12 +1,9 @@
-//! What a search says of its keywords: before it spends records, and when it finds nothing.
+//! What a search says before it spends records.
 
 use std::{
     io::{self, IsTerminal},
-    str::FromStr,
     time::Duration,
 };
-
-use tracedoor_client::{Keyword, KeywordError, Match, import::aliases};
 
 use crate::output;
 
@@ -18,63 +15,8 @@ const PAUSE: Duration = Duration::from_secs(3);
 const FEW: usize = 3;
 const MANY: usize = 16;
 
-/// A keyword, and whether it was typed with an operator, which normalising would hide.
-#[derive(Clone)]
-pub(super) struct Typed {
-    pub(super) keyword: Keyword,
-    has_operator: bool,
-}
-
-impl FromStr for Typed {
-    type Err = KeywordError;
-
-    fn from_str(text: &str) -> Result<Self, KeywordError> {
-        let is_operator = |word| matches!(word, "AND" | "OR" | "NOT" | "&&" | "||");
-        let has_operator = text.split_whitespace().any(is_operator);
-        Ok(Self { keyword: text.parse()?, has_operator })
-    }
-}
-
-impl From<Keyword> for Typed {
-    fn from(keyword: Keyword) -> Self {
-        Self { keyword, has_operator: false }
-    }
-}
-
-/// A code and a star, as `upload --families` and `--parents` give.
-fn is_family(text: &str) -> bool {
-    text.strip_suffix('*').is_some_and(|code| {
-        let is_code = code.len() == 1 || code.contains(|c: char| c.is_ascii_digit());
-        is_code && !code.contains(['*', '?', '%', ' ']) && !code.ends_with(['.', '-'])
-    })
-}
-
-impl Typed {
-    fn doubt(&self) -> Option<String> {
-        let text = self.keyword.as_str();
-        // `5%` is a strength, and `diab%` is SQL.
-        let like = text.match_indices('%').any(|(at, _)| {
-            !(text.contains(' ') && text[..at].trim_end().ends_with(|c: char| c.is_ascii_digit()))
-        });
-        let gap = text.trim_end_matches('?').contains('?')
-            || (text.ends_with('?') && !text.contains(' '));
-        if self.has_operator {
-            Some(format!(
-                "\"{text}\" is one keyword, and AND, OR and NOT are no operators: give keywords one by one, with --any for OR and --not for NOT"
-            ))
-        } else if like || gap || (text.contains('*') && !is_family(text)) {
-            Some(format!(
-                "\"{text}\" looks like a wildcard, but a keyword matches only whole: give each term with --any"
-            ))
-        } else {
-            None
-        }
-    }
-}
-
 /// A record cannot be taken back, so this comes before the first.
-pub(super) async fn before_spending(keywords: impl Iterator<Item = &Typed>, records: usize) {
-    let doubts: Vec<_> = keywords.filter_map(Typed::doubt).collect();
+pub(super) async fn before_spending(doubts: &[String], records: usize) {
     doubts.iter().for_each(output::warn);
     if records > FEW {
         output::note(format_args!(
@@ -85,62 +27,5 @@ pub(super) async fn before_spending(keywords: impl Iterator<Item = &Typed>, reco
     if is_watched && (records > MANY || !doubts.is_empty()) {
         output::note("searching in three seconds; press Ctrl-C to leave no record");
         tokio::time::sleep(PAUSE).await;
-    }
-}
-
-/// An id is unique at one hospital only.
-pub(super) fn warn_of_namesakes<'a>(
-    mut wanted: impl Iterator<Item = &'a Keyword>,
-    found: &[Match],
-) {
-    let several = found.first().zip(found.last()).is_some_and(|(a, b)| a.owner != b.owner);
-    if let Some(patient) = wanted.find(|k| several && k.as_str().starts_with("patient/")) {
-        output::warn(format_args!(
-            "these documents are from several owners, and {} at one is not the same person as at another: tell them apart by owner",
-            patient.as_str()
-        ));
-    }
-}
-
-/// What to try after a search has found nothing.
-pub(super) fn suggestions(wanted: &[&Keyword]) -> Vec<String> {
-    let mut all = Vec::new();
-    for keyword in wanted.iter().take(8) {
-        let text = keyword.as_str();
-        if is_family(text) {
-            all.push(format!(
-                "There are no wildcards: \"{text}\" finds only what was uploaded with --families or --parents. Try its codes."
-            ));
-        } else if text.starts_with("patient/") {
-            all.push(format!("If its owner used --patient-base, try \"URL/{text}\"."));
-        } else if let Some(other) = aliases(keyword).first() {
-            all.push(format!("In place of \"{text}\", try \"{}\".", other.as_str()));
-        } else if let Some((_, code)) = text.rsplit_once('|').filter(|(_, code)| !code.is_empty()) {
-            all.push(format!("In place of \"{text}\", try the code alone, \"{code}\"."));
-        }
-    }
-    all.push(
-        "A keyword matches only whole. Try the code, or the full term as the records have it."
-            .into(),
-    );
-    all
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn wildcards_and_operators_are_doubted_and_ordinary_terms_are_not() {
-        let is_doubted = |text: &str| text.parse::<Typed>().unwrap().doubt().is_some();
-        for text in ["diab*", "*itis", "E11.*", "E11%", "%gout%", "E11.?", "gout AND asthma", "OR"]
-        {
-            assert!(is_doubted(text), "{text}");
-        }
-        for text in
-            ["E11*", "E11.6*", "dextrose 5%", "saline 0.9 % bag", "head and neck", "do you smoke?"]
-        {
-            assert!(!is_doubted(text), "{text}");
-        }
     }
 }

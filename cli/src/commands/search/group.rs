@@ -1,14 +1,8 @@
 //! `--group`: keywords with commas between them, or a value set in a file.
 
-use std::{
-    path::{Path, PathBuf},
-    str::FromStr,
-};
+use std::{path::PathBuf, str::FromStr};
 
-use anyhow::Result;
-use tracedoor_client::import;
-
-use super::advice::Typed;
+use tracedoor_client::front::Typed;
 
 #[derive(Clone)]
 pub(super) enum Group {
@@ -38,10 +32,6 @@ impl FromStr for Group {
         let empty = || "give keywords with commas between them, or @FILE".into();
         Some(keywords).filter(|all| !all.is_empty()).map(Self::Listed).ok_or_else(empty)
     }
-}
-
-pub(super) fn read(path: &Path) -> Result<Vec<Typed>> {
-    Ok(import::value_set(path)?.into_iter().map(Typed::from).collect())
 }
 
 #[cfg(test)]

@@ -2,19 +2,19 @@
 
 use std::io::{self, Write};
 
-use indicatif::HumanCount;
-use serde_json::{Value, json};
 use tracedoor_client::{
     Outdated,
-    import::{Family, Summary},
+    front::{
+        number,
+        uploads::{NOTHING, family_line, skip_line},
+    },
+    import::Summary,
 };
 
 use crate::output::{Text, count};
 
 /// How many skips, notes or documents are shown. `--json` has them all.
 const SHOWN: usize = 10;
-
-pub(super) const NOTHING: &str = "Nothing to upload: every file was skipped.";
 
 pub(super) fn say_if_nothing(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
     if summary.documents == 0 { writeln!(out, "{NOTHING}") } else { Ok(()) }
@@ -43,44 +43,12 @@ pub(super) fn name_outdated(out: &mut dyn Write, outdated: &[Outdated]) -> io::R
     more(out, outdated.len())
 }
 
-pub(super) fn summary_json(summary: &Summary, added: u64) -> Value {
-    let skips = summary.skips.iter().map(|skip| {
-        let (file, reason) = (skip.file.to_string_lossy(), skip.reason.to_string());
-        json!({"file": file, "reason": reason, "count": skip.count, "names": skip.names})
-    });
-    let notes = summary
-        .notes
-        .iter()
-        .map(|n| json!({"file": n.file.to_string_lossy(), "note": n.kind.to_string()}));
-    let widest =
-        summary.widest.iter().map(|(keyword, n)| json!({"keyword": keyword, "documents": n}));
-    let families = summary.families.iter().map(|family| {
-        let Family { keyword, documents, codes, widest_code, .. } = family;
-        json!({"keyword": keyword, "documents": documents, "codes": codes, "widest_code": widest_code})
-    });
-    json!({
-        "families": Value::from_iter(families),
-        "added": added,
-        "skipped": summary.skipped,
-        "skips": Value::from_iter(skips),
-        "notes": Value::from_iter(notes),
-        "widest": Value::from_iter(widest),
-    })
-}
-
 pub(super) fn describe(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
     if !summary.skips.is_empty() {
-        writeln!(out, "Skipped {}:", HumanCount(summary.skipped))?;
+        writeln!(out, "Skipped {}:", number(summary.skipped))?;
     }
     for skip in summary.skips.iter().take(SHOWN) {
-        let line = match (skip.count, skip.names.first()) {
-            (0 | 1, Some(name)) => format!("{name}: {}", skip.reason),
-            (n, Some(name)) => {
-                format!("{name} and {} more in that file: {}", HumanCount(n - 1), skip.reason)
-            }
-            (_, None) => format!("{}: {}", skip.file.display(), skip.reason),
-        };
-        writeln!(out, "  {}", Text(&line))?;
+        writeln!(out, "  {}", Text(&skip_line(skip)))?;
     }
     more(out, summary.skips.len())?;
     for note in summary.notes.iter().take(SHOWN) {
@@ -100,14 +68,5 @@ pub(super) fn describe(out: &mut dyn Write, summary: &Summary) -> io::Result<()>
     if !summary.families.is_empty() {
         writeln!(out, "Widest families, and what a key for each opens:")?;
     }
-    summary.families.iter().try_for_each(|family| {
-        writeln!(
-            out,
-            "  {}: {} under {}, where the commonest code alone opens {}",
-            Text(family.keyword.as_str()),
-            count(family.documents, "document"),
-            count(family.codes, "code"),
-            HumanCount(family.widest_code)
-        )
-    })
+    summary.families.iter().try_for_each(|family| writeln!(out, "  {}", Text(&family_line(family))))
 }

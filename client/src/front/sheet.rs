@@ -2,28 +2,37 @@
 
 use std::path::Path;
 
-use anyhow::Result;
 use tracedoor_config::files;
 
-use crate::output::Text;
+use super::Text;
+use crate::Error;
 
-/// Writes a new, private CSV file in UTF-8.
-pub(crate) fn write<const N: usize>(
-    path: &Path,
-    headings: [&str; N],
-    rows: impl Iterator<Item = [String; N]>,
-) -> Result<()> {
-    let mut table = csv::Writer::from_writer(Vec::new());
-    table.write_record(headings)?;
-    for row in rows {
-        table.write_record(row.iter().map(|cell| inert(cell)))?;
+/// CSV in UTF-8.
+#[derive(Clone)]
+pub struct Sheet(pub Vec<u8>);
+
+impl Sheet {
+    pub fn new<const N: usize>(
+        headings: [&str; N],
+        rows: impl Iterator<Item = [String; N]>,
+    ) -> Self {
+        let (mut table, headings) =
+            (csv::Writer::from_writer(Vec::new()), headings.map(String::from));
+        for row in std::iter::once(headings).chain(rows) {
+            table.write_record(row.iter().map(|cell| inert(cell))).expect("the rows are alike");
+        }
+        Self(table.into_inner().expect("memory takes every write"))
     }
-    Ok(files::create(path, &table.into_inner()?)?)
+
+    /// To a new, private file.
+    pub fn write(&self, path: &Path) -> Result<(), Error> {
+        Ok(files::create(path, &self.0)?)
+    }
 }
 
 /// Text that a spreadsheet shows and does not run. Where the list separator is a semicolon, a
 /// spreadsheet may start a new cell after one.
-pub(crate) fn inert(cell: &str) -> String {
+pub(super) fn inert(cell: &str) -> String {
     let text = Text(cell).to_string();
     let guard = |piece: &str| {
         let start = piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"');

@@ -1,0 +1,21 @@
+//! What the command, the pages and the Python package share, so that they do and say the same.
+//! It is no part of the stable interface.
+
+mod advice;
+mod inquiry;
+mod outcome;
+mod sheet;
+mod sitting;
+mod text;
+pub mod traces;
+pub mod uploads;
+
+pub use advice::Typed;
+pub use inquiry::{Condition, Inquiry};
+pub use outcome::{Outcome, Remark};
+pub use sheet::Sheet;
+pub use sitting::{Sitting, copy_warning, join, liars};
+pub use text::{Text, count, is_active, number, size, time};
+
+pub const STYLE: &str = include_str!("front/style.css");
+pub const ICON: &str = include_str!("front/icon.svg");

@@ -1,0 +1,144 @@
+//! A search as a person puts it, from the checks before the first record to the last download.
+
+use std::path::Path;
+
+use tracedoor_config::files;
+
+use super::{Outcome, Typed, advice, count};
+use crate::{Answer, Criteria, Error, Filter, Grant, Keyword, Name, SearchOptions, User, import};
+
+/// One group, and what the output calls it.
+#[derive(Clone)]
+pub struct Condition {
+    pub label: String,
+    pub keywords: Vec<Typed>,
+}
+
+impl Condition {
+    pub fn of(keywords: &[Typed]) -> Self {
+        let texts: Vec<_> = keywords.iter().map(|typed| typed.keyword.as_str()).collect();
+        Self { label: texts.join(" or "), keywords: keywords.into() }
+    }
+
+    /// From a value set.
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let keywords = import::value_set(path)?.into_iter().map(Typed::from).collect();
+        Ok(Self { label: format!("@{}", path.display()), keywords })
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Inquiry {
+    pub conditions: Vec<Condition>,
+    /// Saved keys, each with a label. They stand in for the conditions and for `not`.
+    pub keys: Vec<(String, Grant)>,
+    pub not: Vec<Typed>,
+    pub owners: Vec<Name>,
+    pub patients: bool,
+    /// Reads each match for its patient and date, even if the question needs neither.
+    pub reads: bool,
+    pub filter: Filter,
+    pub options: SearchOptions,
+}
+
+impl Inquiry {
+    fn criteria<T>(&self, groups: Vec<Vec<T>>, not: Vec<T>) -> Criteria<T> {
+        Criteria { groups, not, owners: self.owners.clone(), per_patient: self.patients }
+    }
+
+    fn by_keyword(&self) -> Criteria<Keyword> {
+        let plain = |all: &[Typed]| Vec::from_iter(all.iter().map(|one| one.keyword.clone()));
+        let groups = self.conditions.iter().map(|one| plain(&one.keywords)).collect();
+        self.criteria(groups, plain(&self.not))
+    }
+
+    fn wanted(&self) -> impl Iterator<Item = &Typed> {
+        self.conditions.iter().flat_map(|one| &one.keywords)
+    }
+
+    /// How many it will put on the ledger.
+    pub fn records(&self) -> Result<usize, Error> {
+        if self.keys.is_empty() { self.by_keyword().records() } else { Ok(0) }
+    }
+
+    /// What looks like a mistake in its keywords.
+    pub fn doubts(&self) -> Vec<String> {
+        self.wanted().chain(&self.not).filter_map(Typed::doubt).collect()
+    }
+
+    /// Finds out now what would fail later, since a record cannot be taken back. It gives warnings.
+    pub fn prepare(&self) -> Result<Vec<String>, Error> {
+        self.filter.check()?;
+        let Some(dir) = &self.filter.out else { return Ok(Vec::new()) };
+        files::make_dir(dir)?;
+        files::Draft::beside(&dir.join("document"))?;
+        let warning = |path: std::path::PathBuf| {
+            format!(
+                "{} looks like part of a decrypted document, from a search that was interrupted: delete it, unless that search is still running",
+                path.display()
+            )
+        };
+        Ok(files::Draft::leftovers(dir).into_iter().map(warning).collect())
+    }
+
+    pub async fn run(&self, user: &User) -> Result<Outcome, Error> {
+        let answer = if self.keys.is_empty() {
+            user.gather(&self.by_keyword(), self.options).await?
+        } else {
+            let groups = self.keys.iter().map(|(_, grant)| vec![grant.clone()]).collect();
+            user.gather_with(&self.criteria(groups, Vec::new()), self.options).await?
+        };
+        let labels = self.conditions.iter().map(|one| one.label.clone());
+        let labels = labels.chain(self.keys.iter().map(|(label, _)| label.clone()));
+        let denied = self.not.iter().map(|typed| format!("not {}", typed.keyword.as_str()));
+        let labels = self.patients.then(|| labels.chain(denied).collect());
+        let (warnings, suggestions) = (self.warnings(&answer), self.suggestions(&answer));
+
+        let mut outcome = Outcome::new(answer, labels, self.filter.clone());
+        if self.patients || self.reads || outcome.is_by_date() {
+            outcome.examine(user).await?;
+        } else {
+            outcome.download(user).await?;
+        }
+        (outcome.warnings, outcome.suggestions) = (warnings, suggestions);
+        if let Some(cohort) = outcome.cohort.as_ref().filter(|cohort| cohort.shared_ids > 0) {
+            outcome.warnings.push(format!(
+                "one owner's documents give {} with two servers or assigning authorities, so each may be two people: check those records before you rely on them",
+                count(cohort.shared_ids, "patient id")
+            ));
+        }
+        outcome.misconduct = user.network().misconduct();
+        Ok(outcome)
+    }
+
+    fn warnings(&self, answer: &Answer) -> Vec<String> {
+        let mut all = Vec::new();
+        for (server, why) in answer.unanswered.0.iter().filter(|_| self.options.verify) {
+            all.push(format!("not fully verified, since {server} gave no whole answer: {why}"));
+        }
+        for owner in answer.incomplete.iter().map(Name::as_str) {
+            all.push(format!("this answer is partial: documents of {owner} may be missing"));
+        }
+        for owner in answer.written_off.iter().map(Name::as_str) {
+            all.push(format!(
+                "the members have written off a segment of {owner}: some of its documents may be missing until it uploads them again"
+            ));
+        }
+        if !self.patients {
+            all.extend(advice::namesakes(self.wanted().map(|it| &it.keyword), &answer.documents));
+        }
+        all
+    }
+
+    /// What to try, if it found nothing even before dates and patients were looked at.
+    fn suggestions(&self, answer: &Answer) -> Vec<String> {
+        let wanted: Vec<_> = self.wanted().map(|typed| &typed.keyword).collect();
+        if !answer.documents.is_empty() || answer.newer > 0 || wanted.is_empty() {
+            return Vec::new();
+        }
+        let together = "No one document met every condition. To ask them of each patient's documents together, add --patients.";
+        let mut all = advice::suggestions(&wanted);
+        all.extend((self.conditions.len() > 1 && !self.patients).then(|| together.into()));
+        all
+    }
+}

@@ -1,0 +1,96 @@
+//! One task of one person's, and what it brought to light about the members.
+
+use std::{path::Path, sync::Arc};
+
+use parking_lot::Mutex;
+
+use crate::{
+    Authority, BucketBits, Error, Home, Invitation, Network, Options, Owner, Participant, Tracer,
+    User, amend::Delegate,
+};
+
+/// Gives out the roles of a home, and keeps an eye on them. Clones share that.
+#[derive(Clone)]
+pub struct Sitting {
+    pub home: Home,
+    pub options: Options,
+    networks: Arc<Mutex<Vec<Network>>>,
+    users: Arc<Mutex<Vec<User>>>,
+}
+
+impl Sitting {
+    pub fn new(home: Home, options: Options) -> Self {
+        Self { home, options, networks: Arc::default(), users: Arc::default() }
+    }
+
+    fn watch(&self, network: &Network) {
+        self.networks.lock().push(network.clone());
+    }
+
+    pub fn network(&self) -> Result<Network, Error> {
+        Network::new(&self.home, &self.options).inspect(|network| self.watch(network))
+    }
+
+    pub fn user(&self) -> Result<User, Error> {
+        let user = User::new(&self.home, &self.options)?;
+        self.watch(user.network());
+        self.users.lock().push(user.clone());
+        Ok(user)
+    }
+
+    pub fn owner(&self) -> Result<Owner, Error> {
+        Owner::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
+    }
+
+    pub fn tracer(&self) -> Result<Tracer, Error> {
+        Tracer::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
+    }
+
+    pub fn delegate(&self) -> Result<Delegate, Error> {
+        Delegate::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
+    }
+
+    pub fn authority(&self) -> Result<Authority, Error> {
+        Authority::new(&self.home, &self.options)
+    }
+
+    /// To be shown whether or not the task succeeded.
+    pub fn warnings(&self) -> Vec<String> {
+        let copied = self.users.lock().iter().find_map(copy_warning).map(String::from);
+        copied.into_iter().chain(self.networks.lock().iter().flat_map(liars)).collect()
+    }
+}
+
+pub fn copy_warning(user: &User) -> Option<&'static str> {
+    user.suspects_a_copy().then_some(
+        "the ledger has a record of yours from today that this home did not count: a copy of this home may be in use. Unless you know of one, ask the CA to revoke you",
+    )
+}
+
+pub fn liars(network: &Network) -> Vec<String> {
+    let all = network.misconduct().into_iter();
+    all.map(|it| format!("{} misbehaved: {}. Tell the other members", it.member, it.fault))
+        .collect()
+}
+
+/// [`crate::join()`]. A new owner that chooses no bits gets buckets that grow.
+pub async fn join(
+    invitation: &Invitation,
+    dir: &Path,
+    bits: Option<BucketBits>,
+    options: &Options,
+) -> Result<Home, Error> {
+    let is_owner = invitation.ticket.role == Participant::Owner;
+    if !is_owner && bits.is_some() {
+        return Err(Error::invalid(
+            "this invitation is for a user, and --bucket-bits is for owners: leave it out",
+        ));
+    }
+    // An owner that has uploaded under other terms is asked first.
+    let is_new = !dir.join("journal").exists();
+    let home = crate::join(invitation, dir, bits.unwrap_or_default(), options).await?;
+    if is_owner && bits.is_none() && is_new {
+        Owner::new(&home, options)?.let_buckets_grow()?;
+    }
+    Ok(home)
+}

@@ -1,0 +1,66 @@
+//! Other people's text, and numbers, as they are shown.
+
+use std::fmt::{self, Display};
+
+use crate::Timestamp;
+
+/// Text that a terminal shows and does not obey.
+pub struct Text<'a>(pub &'a str);
+
+/// Controls, line breaks, and the marks that reorder what is around them.
+pub fn is_active(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+impl Display for Text<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.chars().try_for_each(|c| {
+            if is_active(c) { c.escape_default().fmt(f) } else { write!(f, "{c}") }
+        })
+    }
+}
+
+/// With a comma between thousands.
+pub fn number(n: impl TryInto<u64>) -> String {
+    let digits = n.try_into().unwrap_or(u64::MAX).to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    Vec::from_iter(groups).join(",")
+}
+
+/// "1 document", "5,965 documents".
+pub fn count(n: impl TryInto<u64>, noun: &str) -> String {
+    let n = n.try_into().unwrap_or(u64::MAX);
+    let noun = match noun.strip_suffix('y') {
+        _ if n == 1 => noun.to_owned(),
+        Some(stem) => format!("{stem}ies"),
+        None => format!("{noun}s"),
+    };
+    format!("{} {noun}", number(n))
+}
+
+pub fn size(bytes: u64) -> String {
+    match bytes.checked_ilog(1024).unwrap_or(0) {
+        0 => format!("{bytes} B"),
+        power => {
+            let prefix = char::from(b"KMGTPE"[power as usize - 1]);
+            format!("{:.2} {prefix}iB", bytes as f64 / 1024f64.powi(power as i32))
+        }
+    }
+}
+
+/// To the second.
+pub fn time(time: Timestamp) -> String {
+    format!("{:.19}Z", time.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_and_sizes_read_as_people_write_them() {
+        assert_eq!([0, 999, 1000, 1_002_003].map(number), ["0", "999", "1,000", "1,002,003"]);
+        assert_eq!([0, 1023, 1536, u64::MAX].map(size), ["0 B", "1023 B", "1.50 KiB", "16.00 EiB"]);
+    }
+}
