@@ -12,7 +12,7 @@ use crate::{
     bench,
     commands::{
         amend, buckets, ca, ceremony, documents, join, ledger, members, node, search, status,
-        testnet, trace, upload, whoami,
+        testnet, trace, ui, upload, whoami,
     },
     demo, output,
 };
@@ -102,6 +102,7 @@ pub(crate) enum Command {
     Demo(demo::Demo),
     Join(join::Join),
     Whoami(whoami::Whoami),
+    Ui(ui::Ui),
     Search(search::Search),
     Trapdoor(search::Trapdoor),
     Upload(upload::Upload),
@@ -146,6 +147,7 @@ impl Command {
             Self::Demo(command) => command.run(common).await,
             Self::Join(command) => command.run(common).await,
             Self::Whoami(command) => command.run(common).await,
+            Self::Ui(command) => command.run(common).await,
             Self::Search(command) => command.run(common).await,
             Self::Trapdoor(command) => command.run(common).await,
             Self::Upload(command) => command.run(common).await,

@@ -13,6 +13,7 @@ pub(crate) mod search;
 pub(crate) mod status;
 pub(crate) mod testnet;
 pub(crate) mod trace;
+pub(crate) mod ui;
 pub(crate) mod upload;
 pub(crate) mod whoami;
 

@@ -100,7 +100,8 @@ impl Progress {
         Import::scan_while(paths, options, &told, &|| self.check().is_ok())?.ok_or(Error::Cancelled)
     }
 
-    pub(crate) fn check(&self) -> Result<(), Error> {
+    /// Fails once it is cancelled, for work of the caller's own.
+    pub fn check(&self) -> Result<(), Error> {
         if self.0.1.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 

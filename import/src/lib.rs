@@ -56,4 +56,4 @@ pub use spelling::aliases;
 pub use statement::Patient;
 pub use stored::{Examiner, Mention};
 pub use summary::{Family, Note, Skip, Summary};
-pub use value_set::value_set;
+pub use value_set::{code_list, value_set};

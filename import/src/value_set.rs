@@ -51,6 +51,26 @@ pub fn value_set(path: &Path) -> Result<Vec<Keyword>, Error> {
     if codes.is_empty() { Err(Problem::Empty.in_file(path)) } else { Ok(Vec::from_iter(codes)) }
 }
 
+/// Codes as they are written, each with its meaning, from a table that has both. The codes of any
+/// other [`value_set`] have none.
+pub fn code_list(path: &Path) -> Result<Vec<(String, String)>, Error> {
+    const MEANINGS: [&str; 5] = ["display", "description", "concept_name", "long_title", "name"];
+    let input = Input::at(path)?;
+    if matches!(Format::of(input, &names::extension(path))?, Format::Table | Format::Other) {
+        let file = encoding::text_file(input, None)?.0;
+        let mut pairs = COLUMNS.iter().flat_map(|code| MEANINGS.iter().map(move |it| [code, it]));
+        if let Some(mut table) = pairs.find_map(|columns| Table::open(file, &columns).ok()) {
+            let mut all = BTreeSet::new();
+            while table.advance()? {
+                let (code, meaning) = (cell::plain(table.cell(0)), table.cell(1).trim());
+                all.extend((!code.trim().is_empty()).then(|| (code.trim().into(), meaning.into())));
+            }
+            return Ok(Vec::from_iter(all));
+        }
+    }
+    Ok(value_set(path)?.iter().map(|code| (code.as_str().into(), String::new())).collect())
+}
+
 /// None if it has no column of codes.
 fn from_table<'a>(
     open: impl Fn(&str) -> Result<Table<'a>, Error>,

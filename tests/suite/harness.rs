@@ -1,6 +1,7 @@
 //! A network of real nodes in a temporary folder, and ways to use and to watch it.
 
 mod amend;
+mod browser;
 mod command;
 mod impostor;
 mod ports;
@@ -23,6 +24,7 @@ use tracedoor_config::MemberId;
 use tracedoor_crypto::trapdoor::Query;
 
 pub(crate) use amend::Searcher;
+pub(crate) use browser::Browser;
 pub(crate) use command::{Output, PROGRAM, command, run};
 pub(crate) use impostor::{Impostor, Lie, rewrite};
 pub(crate) use ports::Ports;

@@ -33,4 +33,5 @@ mod story;
 mod tracing;
 mod transcript;
 mod uploading;
+mod workbench;
 mod writing_off;

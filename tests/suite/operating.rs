@@ -1,7 +1,6 @@
 //! Running a node: its status page and metrics, its log and errors, and its backup.
 
 mod backup;
-mod browser;
 mod mending;
 mod page;
 mod starting;

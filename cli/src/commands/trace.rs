@@ -10,7 +10,7 @@ use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
 use tracedoor_client::{
     Case, Genesis, IdPrefix, Kind, Outcome, Scope, Selection, Subject, Terms, Tracer,
-    front::traces::{Verified, approvers, case_json, sheet, whole},
+    front::traces::{self, Verified, approvers, case_json, sheet, whole},
 };
 use tracedoor_config::files;
 
@@ -139,10 +139,8 @@ async fn open(
     ensure!(path.is_none() || path != table, "--out and --table name one file: give two");
     let written = || path.into_iter().chain(table);
     written().try_for_each(files::check_creatable)?;
-    let request = whole(tracer, request).await?;
-    let report = output::naming_liars(tracer.network(), tracer.open(request).await)?;
-    let outcomes = report.outcomes();
-    path.map(|path| files::create(path, &files::to_json(&report))).transpose()?;
+    let outcomes =
+        output::naming_liars(tracer.network(), traces::open(tracer, request, path).await)?;
     table.map(|table| sheet(&outcomes).write(table)).transpose()?;
     let value = json!({"results": outcomes, "misconduct": tracer.network().misconduct()});
     output::print(common, &value, |out| {

@@ -24,6 +24,18 @@ pub async fn whole(tracer: &Tracer, request: IdPrefix) -> Result<RequestId, Erro
     Ok(tracer.network().resolve(Some(Kind::Trace), &[request]).await?[0])
 }
 
+/// It also writes the report to a new file, if one is given.
+pub async fn open(
+    tracer: &Tracer,
+    request: IdPrefix,
+    path: Option<&Path>,
+) -> Result<Vec<Outcome>, Error> {
+    path.map(files::check_creatable).transpose()?;
+    let report = tracer.open(whole(tracer, request).await?).await?;
+    path.map(|path| files::create(path, &files::to_json(&report))).transpose()?;
+    Ok(report.outcomes())
+}
+
 pub fn approvers(case: &Case, terms: &Terms) -> Vec<String> {
     case.approvers.iter().map(|id| terms.name(*id)).collect()
 }

@@ -7,8 +7,8 @@ use std::{
 
 use serde_json::json;
 
-use super::{ask, browser::Browser, edit, get, metric, page, read, shows};
-use crate::harness::{Net, PATIENCE, eventually};
+use super::{ask, edit, get, metric, page, read, shows};
+use crate::harness::{Browser, Net, PATIENCE, eventually};
 
 const OWNER: &str = r#"<img src=x onerror="document.title=1">"#;
 const REASON: &str = "</p><script>document.title=2</script>\u{202e}";

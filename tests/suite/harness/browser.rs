@@ -10,7 +10,7 @@ use std::{
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{PATIENCE, eventually};
+use super::{PATIENCE, eventually};
 
 const FLAGS: [&str; 11] = [
     "--headless",
@@ -27,7 +27,7 @@ const FLAGS: [&str; 11] = [
 ];
 
 /// One tab.
-pub(super) struct Browser {
+pub(crate) struct Browser {
     child: Child,
     messages: Receiver<Value>,
     session: Option<Value>,
@@ -38,7 +38,7 @@ pub(super) struct Browser {
 impl Browser {
     /// Runs the program that `TRACEDOOR_CHROMIUM` names, or else `chromium`. `None` only if the
     /// variable is not set and there is no such program.
-    pub(super) fn start() -> Option<Self> {
+    pub(crate) fn start() -> Option<Self> {
         let installed = || Command::new("chromium").arg("--version").output().ok();
         let program =
             env::var_os("TRACEDOOR_CHROMIUM").or_else(|| installed().map(|_| "chromium".into()))?;
@@ -67,7 +67,7 @@ impl Browser {
         Some(this)
     }
 
-    pub(super) fn call(&mut self, method: &str, params: Value) -> Value {
+    pub(crate) fn call(&mut self, method: &str, params: Value) -> Value {
         self.calls += 1;
         let mut call = json!({"id": self.calls, "method": method, "params": params});
         if let Some(session) = &self.session {
@@ -86,18 +86,18 @@ impl Browser {
         }
     }
 
-    pub(super) fn eval(&mut self, script: &str) -> Value {
+    pub(crate) fn eval(&mut self, script: &str) -> Value {
         let params = json!({"expression": script, "returnByValue": true});
         self.call("Runtime.evaluate", params)["result"]["value"].take()
     }
 
     #[track_caller]
-    pub(super) fn until(&mut self, holds: &str) {
+    pub(crate) fn until(&mut self, holds: &str) {
         eventually(holds, || self.eval(holds) == true);
     }
 
     #[track_caller]
-    pub(super) fn until_it_says(&mut self, text: &str) {
+    pub(crate) fn until_it_says(&mut self, text: &str) {
         let says = format!("document.body.innerText.includes({})", json!(text));
         self.until(&format!("document.readyState == 'complete' && {says}"));
     }

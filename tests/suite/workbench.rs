@@ -1,0 +1,235 @@
+//! The workbench, as each of its people uses it.
+
+mod seat;
+
+use std::fs;
+
+use serde_json::json;
+
+use self::seat::{MARKUP, Seat, Server};
+use crate::harness::{Browser, Net, column, files_in};
+
+fn join(net: &Net, role: &str, home: &str) {
+    net.run("node0", &format!("ca invite --{role} '{home} {MARKUP}' --out {home}.invitation")).ok();
+    net.run(home, &format!("join {home}.invitation")).ok();
+}
+
+/// Sixty patients have diabetes, every second has a blood test, and every twentieth has kidney disease.
+fn write_export(net: &Net) {
+    let resource = |kind: &str, n: usize, system: &str, code: &str| {
+        let concept = json!({"coding": [{"system": system, "code": code}]});
+        let (date, patient) = (format!("{}-03-01", 2018 + n % 7), format!("Patient/p{n}"));
+        let mut it = json!({"resourceType": kind, "id": format!("{code}-{n}"), "code": concept});
+        (it["subject"], it["note"]) = (json!({"reference": patient}), json!([{"text": MARKUP}]));
+        it[if kind == "Condition" { "onsetDateTime" } else { "effectiveDateTime" }] = json!(date);
+        format!("{it}\n")
+    };
+    let icd = "http://hl7.org/fhir/sid/icd-10-cm";
+    let lines = (0..60).map(|n| resource("Condition", n, icd, "E11.9"));
+    let lines = lines.chain((0..60).step_by(20).map(|n| resource("Condition", n, icd, "N18.3")));
+    let tests =
+        (0..60).step_by(2).map(|n| resource("Observation", n, "http://loinc.org", "4548-4"));
+    net.write(&format!("exports/{MARKUP}/{MARKUP}.ndjson"), String::from_iter(lines.chain(tests)));
+    net.write(&format!("exports/{MARKUP}/skipped {MARKUP}.txt"), MARKUP);
+}
+
+#[test]
+fn an_owner_a_user_and_the_members_do_their_work_in_a_browser() {
+    let Some(mut browser) = Browser::start() else { return };
+    let (net, seat) = (&Net::new(4), &mut Seat(&mut browser));
+    let [node0, node1, node2] =
+        &["node0", "node1", "node2"].map(|home| Server::start(net, home, ""));
+    the_ca_invites(net, seat, node0);
+    join(net, "owner", "clinic");
+    members_amend(net, seat, [node1, node2]);
+    let clinic = &Server::start(net, "clinic", "");
+    the_owner_uploads(net, seat, clinic);
+    net.write("codes.csv", "Code;Display\r\nE11*;Type 2 diabetes <ins>\r\nN18*;Kidney disease\r\n");
+    let ada = &Server::start(net, "ada", "--codes codes.csv");
+    the_user_searches(net, seat, ada);
+    the_owner_erases(net, seat, clinic);
+    tracers_find_the_readers(net, seat, [node0, node1]);
+
+    seat.visit(node0, "people", "Joined");
+    seat.press("#list button", "This ends its access for good");
+    seat.inspect("revoke");
+    seat.press("#revoke", "Revoked ada");
+    seat.visit(ada, "", "Ask a question");
+    seat.fill("[name=group]", "E11*");
+    seat.press("#review", "This will make 1 record");
+    seat.press("#run", "ask the CA for a new invitation");
+    seat.inspect("error");
+}
+
+fn the_ca_invites(net: &Net, seat: &mut Seat, node0: &Server) {
+    seat.visit(node0, "people", "Invite someone");
+    seat.fill("[name=name]", &format!("ada {MARKUP}"));
+    seat.press("#invite", &format!("Invited ada {MARKUP}"));
+    seat.inspect("invited");
+    net.write("ada.invitation", seat.download(node0, "a[download]"));
+    seat.visit(node0, "people", "Open invitations");
+    seat.inspect("people");
+    net.run("ada", "join ada.invitation").ok();
+}
+
+fn members_amend(net: &Net, seat: &mut Seat, others: [&Server; 2]) {
+    let proposed = net.json("node0", &format!("amend propose --quota 5 --reason '{MARKUP}'"));
+    for server in others {
+        seat.visit(server, "amendments", MARKUP);
+        seat.inspect("amendments");
+        seat.press("#list button", "You approved the amendment");
+    }
+    net.run("node0", &format!("amend wait {}", proposed["amendment"].as_str().unwrap())).ok();
+}
+
+fn the_owner_uploads(net: &Net, seat: &mut Seat, clinic: &Server) {
+    write_export(net);
+    seat.visit(clinic, "", "Upload records");
+    seat.fill("[name=source]", "exports");
+    seat.tick("families");
+    seat.press("#browse", "1 folder and 0 files");
+    seat.inspect("upload");
+    seat.press("#folders button:last-child", "0 folders and 2 files");
+    seat.press("#preview", "93 documents");
+    assert!(seat.text("#widest").contains("e11*") && seat.text("#skips").contains(MARKUP));
+    seat.inspect("preview");
+    assert_eq!(net.entries("clinic", "segment"), [""; 0]);
+    seat.press("[rel=next]", "51 to 93 of 93");
+    seat.press("#upload", "Added 93 documents");
+    seat.inspect("uploaded");
+}
+
+fn the_user_searches(net: &Net, seat: &mut Seat, ada: &Server) {
+    seat.visit(ada, "", "Ask a question");
+    seat.fill("[name=group]", "diab");
+    seat.0.until("!!document.getElementById('suggestions')");
+    seat.key("ArrowDown");
+    seat.inspect("question");
+    seat.key("Enter");
+    seat.fill(".group:last-child textarea", "4548-4");
+    seat.fill("[name=not]", "N18*");
+    let fetched =
+        "performance.getEntriesByType('resource').filter(it => it.initiatorType == 'fetch').length";
+    assert_eq!(seat.0.eval(fetched), 1);
+    seat.fill("[name=since]", "last year");
+    seat.press("#review", "From: expected a date such as");
+    seat.press(".actions a", "Ask a question");
+    seat.fill("[name=since]", "2018");
+    seat.press("#review", "This will make 3 records");
+    assert!(
+        seat.text("#quota").starts_with("5 of 5 records left") && seat.text("dl").contains("<ins>")
+    );
+    seat.inspect("review");
+    assert_eq!(net.entries("node0", "query"), [""; 0]);
+
+    let review = seat.0.eval("location.href").as_str().unwrap()[ada.url.len()..].to_owned();
+    seat.press("#run", "Found 27 patients, with 54 documents");
+    let left = "[...document.querySelectorAll('#steps .number')].map(it => it.innerText)";
+    assert_eq!(seat.0.eval(left), json!(["60", "30", "27"]));
+    let years = seat.of("#years svg", "getAttribute('aria-label')");
+    assert!(years.as_str().unwrap().starts_with("2018: 4 patients, 2019: 4 patients"), "{years}");
+    assert!(seat.text("#owners").contains(MARKUP));
+    seat.inspect("results");
+    assert_eq!(seat.download(ada, "a[download]").lines().count(), 1 + 54);
+    seat.0.eval("window.stale = true; location.reload()");
+    seat.arrive("Found 27 patients");
+    seat.visit(ada, &review, "This will make");
+    seat.press("#run", "Found 27 patients");
+    assert_eq!(net.entries("node0", "query").len(), 3);
+
+    seat.press("#list td a", "Patient/p10");
+    seat.inspect("patient");
+    seat.press("#list td a", "resourceType");
+    assert!(seat.text(".outline").contains(MARKUP));
+    seat.inspect("document");
+    assert!(seat.download(ada, "a[download]").contains("Patient/p10"));
+    let is_plain =
+        |(_, bytes): &(String, Vec<u8>)| String::from_utf8_lossy(bytes).contains("Patient/");
+    assert!(!files_in(&net.path("ada")).iter().any(is_plain));
+    seat.press(".actions a", "Found 27 patients");
+    seat.fill("[name=folder]", "saved");
+    seat.press("#save", "Saved 54 documents");
+    assert_eq!(files_in(&net.path("saved")).len(), 54);
+
+    seat.visit(ada, "search", "Ask a question");
+    seat.fill("[name=group]", "a\nb\nc\nd\ne\nf");
+    seat.press("#review", "That is more than you have left");
+    seat.visit(ada, "search", "Ask a question");
+    seat.fill("[name=group]", "E11.9");
+    seat.of("[name=find]", "value = 'documents'");
+    seat.press("#review", "of 5 records left");
+    seat.press("#run", "Found 60 documents");
+    seat.inspect("documents");
+    seat.press("[rel=next]", "51 to 60 of 60");
+}
+
+fn the_owner_erases(net: &Net, seat: &mut Seat, clinic: &Server) {
+    seat.visit(clinic, "documents", "Find and erase");
+    seat.fill("[name=under]", "Patient/p1");
+    seat.inspect("find");
+    seat.press("#find", "1 document under patient/p1");
+    seat.inspect("erase");
+    net.write("keywords.csv", seat.download(clinic, "a[download]"));
+    seat.of("[name=sure]", "required = false");
+    seat.press("#erase", "tick this first");
+    seat.press(".actions a", "Find and erase");
+    seat.press("#find", "1 document under patient/p1");
+    seat.tick("sure");
+    seat.press("#erase", "Erased 1 document");
+    assert_eq!(net.json("clinic", "documents")["documents"].as_array().unwrap().len(), 92);
+}
+
+fn tracers_find_the_readers(net: &Net, seat: &mut Seat, [node0, node1]: [&Server; 2]) {
+    let approve = |seat: &mut Seat, covers| {
+        seat.visit(node1, "traces", MARKUP);
+        seat.inspect("traces");
+        seat.press("#list button", covers);
+        seat.visit(node0, "readers", MARKUP);
+    };
+    seat.visit(node0, "readers", "Who could have read this?");
+    seat.fill("#wide [name=since]", "2020-01-01");
+    seat.fill("#wide [name=reason]", &format!("Review {MARKUP}"));
+    seat.press("#request", "1 more tracer must approve it");
+    approve(seat, "It covers 4 records");
+    seat.fill("[name=matching]", "keywords.csv");
+    seat.fill("#match [name=reason]", &format!("Matches {MARKUP}"));
+    seat.press("#narrow", "The request for names is on the ledger");
+    approve(seat, "It covers 2 records");
+    seat.inspect("readers");
+    seat.press("#names button", "Trace report of 20");
+    assert_eq!(seat.text("#list").matches(&format!("ada {MARKUP}")).count(), 2);
+    seat.inspect("report");
+    assert_eq!(seat.download(node0, "[href$='table.csv']").lines().count(), 1 + 2);
+    fs::write(net.path("report.json"), seat.download(node0, "[href$='report.json']")).unwrap();
+    let verified = net.json("nobody", "trace verify report.json --genesis genesis.json");
+    assert_eq!(column(&verified["results"], "identity"), [0, 1].map(|_| format!("ada {MARKUP}")));
+}
+
+#[test]
+fn a_request_without_the_token_or_from_another_origin_gets_nothing() {
+    let net = Net::new(1);
+    let server = Server::start(&net, "node0", "");
+    let (host, base) = server.place();
+    let invite = |path: &str, headers: &str| {
+        server.ask(&format!("POST {path}people HTTP/1.1\r\n{headers}"), "name=eve&days=1")
+    };
+    let own = format!("Host: {host}\r\nOrigin: http://{host}");
+    let mut refused = vec![
+        invite("/", &own),
+        invite(&format!("/{}/", "0".repeat(40)), &own),
+        invite(base, &format!("Host: {host}\r\nOrigin: http://127.0.0.1:1")),
+        invite(base, &format!("Host: {host}\r\nOrigin: null")),
+        invite(base, &format!("Host: {host}\r\nSec-Fetch-Site: cross-site")),
+        invite(base, "Host: example.org\r\nOrigin: http://example.org"),
+    ];
+    for path in ["/", "/people", "/style.css", "/view/1"] {
+        refused.push(server.ask(&format!("GET {path} HTTP/1.1\r\nHost: {host}"), ""));
+    }
+    for answer in refused {
+        assert!(answer.starts_with("HTTP/1.1 403") && !answer.contains(base), "{answer}");
+    }
+    // Nothing was started before, so this is the first job.
+    let taken = invite(base, &own);
+    assert!(taken.contains(&format!("location: {base}view/1\r\n")), "{taken}");
+    assert!(taken.contains("content-security-policy: default-src 'none';"), "{taken}");
+}

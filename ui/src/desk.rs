@@ -1,0 +1,87 @@
+//! One person's workbench, and the frame around each of its pages.
+
+use std::sync::Arc;
+
+use maud::{DOCTYPE, Markup, html};
+use tracedoor_client::{Home, Options, Profile, Role};
+
+use crate::{codes::Codes, form::Trouble, guard::Door, html::quoted, jobs::Jobs};
+
+pub(crate) struct Desk {
+    /// As it was at the start.
+    home: Home,
+    options: Options,
+    pub(crate) codes: Arc<Codes>,
+    pub(crate) door: Arc<Door>,
+    pub(crate) jobs: Jobs,
+}
+
+/// A page's path, and its title.
+pub(crate) type Tab = (&'static str, &'static str);
+
+pub(crate) fn tabs(home: &Home) -> Vec<Tab> {
+    let has = |role| home.member_with(role).is_ok();
+    let all = [
+        (home.user().is_ok(), ("search", "Search")),
+        (home.owner().is_ok(), ("upload", "Upload")),
+        (home.owner().is_ok(), ("documents", "Find and erase")),
+        (has(Role::Tracer), ("traces", "Traces")),
+        (has(Role::Tracer), ("readers", "Who could have read this?")),
+        (home.member().is_ok(), ("amendments", "Amendments")),
+        (has(Role::Ca), ("people", "People")),
+    ];
+    all.into_iter().filter_map(|(shown, tab)| shown.then_some(tab)).collect()
+}
+
+impl Desk {
+    pub(crate) fn new(home: Home, options: Options, codes: Codes, door: Arc<Door>) -> Self {
+        Self { home, options, codes: Arc::new(codes), door, jobs: Jobs::default() }
+    }
+
+    /// The home is read anew, since its roles and its shares change by amendment.
+    pub(crate) fn seat(&self) -> Result<(Home, Options), Trouble> {
+        Ok((Home::open(self.home.dir())?, self.options.clone()))
+    }
+
+    /// A title would be kept in the browser's history, so every page has the same.
+    pub(crate) fn frame(&self, current: &str, main: &Markup) -> Markup {
+        let home = self.seat().map_or_else(|_| self.home.clone(), |(home, _)| home);
+        let profile = Profile::read(&home).ok();
+        html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    meta name="google" content="notranslate";
+                    title { "Tracedoor workbench" }
+                    base href=(self.door.base);
+                    link rel="icon" href="icon.svg";
+                    link rel="stylesheet" href="style.css";
+                    link rel="stylesheet" href="workbench.css";
+                    script defer src="workbench.js" {}
+                }
+                body {
+                    header {
+                        a.brand href="." {
+                            img src="icon.svg" alt=""; b { "Tracedoor" }
+                            @if let Some(profile) = &profile { span { (quoted(&profile.name)) } }
+                        }
+                        nav aria-label="Tasks" {
+                            @for (path, title) in tabs(&home) {
+                                a href=(path) aria-current=[(path == current).then_some("page")] { (title) }
+                            }
+                        }
+                    }
+                    main { (main) }
+                    footer {
+                        span { "Your keys stay on this machine. Times are UTC." }
+                        @if let Some(profile) = &profile {
+                            span { "Key " code { (profile.fingerprint) } }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

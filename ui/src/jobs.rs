@@ -1,0 +1,89 @@
+//! The work that forms have started, and the latest results.
+
+use std::{collections::BTreeMap, panic::AssertUnwindSafe, sync::Arc};
+
+use futures::FutureExt;
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+use tracedoor_client::{Home, Options, Progress, Step, front::Sitting};
+
+use crate::{
+    form::{Form, Trouble},
+    view::{Done, Work},
+};
+
+/// How many finished jobs are remembered.
+const KEPT: usize = 32;
+const STOPPED: &str = "You stopped this. What had reached the ledger by then stays there: a search's records count, and an upload goes on from there when you run it again";
+
+/// The form with which a row of jobs began.
+#[derive(Clone)]
+pub(crate) struct Origin {
+    /// The page that has the form.
+    pub(crate) page: &'static str,
+    pub(crate) form: Form,
+}
+
+pub(crate) struct Job {
+    pub(crate) id: u64,
+    pub(crate) origin: Origin,
+    pub(crate) step: Arc<Mutex<Option<Step>>>,
+    /// With the warnings that came up on the way.
+    pub(crate) end: Mutex<Option<(Done, Vec<String>)>>,
+    /// The job that its button started.
+    pub(crate) next: Mutex<Option<(u64, Form)>>,
+    progress: Progress,
+    stop: Notify,
+}
+
+impl Job {
+    pub(crate) fn stop(&self) {
+        self.progress.cancel();
+        self.stop.notify_one();
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        matches!(*self.end.lock(), Some((Err(_), _)))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Jobs(Mutex<BTreeMap<u64, Arc<Job>>>);
+
+impl Jobs {
+    pub(crate) fn get(&self, id: u64) -> Option<Arc<Job>> {
+        self.0.lock().get(&id).cloned()
+    }
+
+    /// It goes on whether or not anyone is looking.
+    pub(crate) fn start(
+        &self,
+        (home, mut options): (Home, Options),
+        origin: Origin,
+        work: impl FnOnce(Sitting) -> Option<Work>,
+    ) -> Option<u64> {
+        let step = Arc::new(Mutex::new(None));
+        let latest = step.clone();
+        let progress = Progress::new(move |step| *latest.lock() = Some(step));
+        options.progress = progress.clone();
+        let sitting = Sitting::new(home, options);
+        let work = AssertUnwindSafe(work(sitting.clone())?).catch_unwind();
+
+        let mut all = self.0.lock();
+        let id = all.last_key_value().map_or(1, |(last, _)| last + 1);
+        let (end, next, stop) = Default::default();
+        let job = Arc::new(Job { id, origin, step, end, next, progress, stop });
+        all.insert(id, job.clone());
+        all.retain(|old, job| id - old < KEPT as u64 || job.end.lock().is_none());
+        tokio::spawn(async move {
+            let failed = |cause: &str| Err(Trouble(cause.into()));
+            let done = tokio::select! {
+                biased;
+                () = job.stop.notified() => failed(STOPPED),
+                done = work => done.unwrap_or_else(|_| failed("This is a fault in Tracedoor: report what the terminal shows")),
+            };
+            *job.end.lock() = Some((done, sitting.warnings()));
+        });
+        Some(id)
+    }
+}

@@ -1,0 +1,5 @@
+//! An owner's pages.
+
+pub(crate) mod documents;
+pub(crate) mod folders;
+pub(crate) mod upload;

@@ -1,0 +1,133 @@
+//! Finding an owner's own documents, and erasing them.
+
+use std::sync::Arc;
+
+use futures::{FutureExt, future::BoxFuture};
+use maud::{Markup, html};
+use tracedoor_client::{
+    Choice, Keyword, Stored,
+    front::{
+        Sitting, count, number, size,
+        uploads::{self, Exposed},
+    },
+};
+
+use crate::{
+    form::{Field, Form},
+    html::{Inputs, paged, post, quoted, success, table, title, warnings},
+    view::{At, Done, Found, Part, View, Work, done},
+};
+
+const UNDER: Field = Field("under", "Patient or other keyword");
+const FROM: Field = Field("source", "Source file");
+const SURE: Field = Field("sure", "I understand that this cannot be undone");
+const KEYWORDS_SHOWN: usize = 16;
+
+pub(crate) fn form(form: &Form) -> Markup {
+    let inner = html! {
+        section.card { div.fields { (Inputs(form).line(UNDER, "Patient/123")) (Inputs(form).line(FROM, "Optional")) } }
+        p.actions { button #find { "Find" } small { "With both empty, this lists everything." } }
+    };
+    html! {
+        (title("Find and erase", "These are your own documents, so looking makes no record."))
+        (post("documents", inner))
+    }
+}
+
+/// The first of `all` keywords.
+pub(super) fn keywords<'a>(first: impl Iterator<Item = &'a Keyword>, all: usize) -> Markup {
+    html! {
+        @for keyword in first.take(KEYWORDS_SHOWN) { span.chip { (quoted(keyword.as_str())) } }
+        @if all > KEYWORDS_SHOWN { small { "and " (number(all - KEYWORDS_SHOWN)) " more" } }
+    }
+}
+
+pub(super) fn listing(documents: &[Stored], at: &At) -> Markup {
+    let (shown, pager) = paged(at, documents.len());
+    let cells = |one: &Stored| {
+        let keywords = match &one.keywords {
+            Some(all) => keywords(all.iter().map(|keyword| &**keyword), all.len()),
+            None => html! { small { "This home's journal lacks them" } },
+        };
+        [quoted(&one.name), keywords, html! { span.whole { (size(one.size)) } }]
+    };
+    html! { (table(["Document", "Keywords", "Size"], documents[shown].iter().map(cells))) (pager) }
+}
+
+struct Chosen {
+    choice: Choice,
+    documents: Vec<Stored>,
+    /// For a keyword alone.
+    exposed: Option<Exposed>,
+    warnings: Vec<String>,
+}
+
+pub(crate) async fn find(sitting: Sitting, form: Form) -> Done {
+    let (owner, mut choice) = (sitting.owner()?, Choice::default());
+    (choice.under, choice.from) = (form.optional(UNDER)?, form.path(FROM));
+    let documents = owner.chosen(&choice).await?;
+    let exposed = match (&choice.under, &choice.from) {
+        (Some(under), None) => Some(Exposed::from(&owner.exposure(under).await?)),
+        _ => None,
+    };
+    let mut warnings = Vec::from_iter(uploads::listing_warning(&owner, &documents));
+    warnings.extend(exposed.as_ref().and_then(|exposed| exposed.warning.clone()));
+    done(Chosen { choice, documents, exposed, warnings })
+}
+
+impl View for Chosen {
+    fn draw(&self, at: &At) -> Markup {
+        let Self { choice: Choice { under, from, .. }, documents, exposed, .. } = self;
+        let under = under.as_ref().map(|keyword| format!(" under {}", keyword.as_str()));
+        let from = from.as_ref().map(|file| format!(" from {}", file.display()));
+        let (so_many, which) =
+            (count(documents.len(), "document"), String::from_iter(under.into_iter().chain(from)));
+        let lead = match documents.len() {
+            0 => "A keyword matches only whole. A patient's is Patient/ID, after your base URL if you gave one.".into(),
+            _ => size(documents.iter().map(|one| one.size).sum()),
+        };
+        let erasing = html! {
+            label.tick { input type="checkbox" name=(SURE.0) required; span { (SURE.1) } }
+            p.actions { button #erase .danger { "Erase " (so_many) } }
+        };
+        html! {
+            (title(&format!("{so_many}{which}"), &lead)) (warnings(&self.warnings))
+            @if !documents.is_empty() && !which.is_empty() {
+                section.card.half {
+                    h2 { "Erase from every storage server" }
+                    p { small { "Copies that users have already downloaded are out of reach." } }
+                    (post(&at.path, erasing))
+                }
+            }
+            @if let Some(exposed) = exposed {
+                section.card.half {
+                    h2 { "Who could have read them?" }
+                    p { small { "A tracer can tell, from the keywords that open them. The file holds diagnoses, so send it as you would the records. " (exposed.span) } }
+                    p.actions { a.button.plain href={ (at.path) "/keywords.csv" } download { "Download the keywords" } }
+                }
+            }
+            @if !documents.is_empty() { section #list .card { (listing(documents, at)) } }
+            p.actions { a.button.plain href=(at.back) { "Find others" } }
+        }
+    }
+
+    fn confirm(self: Arc<Self>, sitting: Sitting, form: Form) -> Option<Work> {
+        let erase = async move {
+            if !form.has(SURE) {
+                return Err(SURE.wrong("tick this first"));
+            }
+            let owner = sitting.owner()?;
+            let erased = owner.erase_chosen(&self.choice).await?;
+            let heading = format!("Erased {}", count(erased.documents.len(), "document"));
+            let lead = "No search finds them any more.";
+            done(success(&heading, lead, &uploads::erasure_warnings(&erased), "documents"))
+        };
+        Some(erase.boxed())
+    }
+
+    fn part(self: Arc<Self>, _: Sitting, name: String, _: At) -> BoxFuture<'static, Found> {
+        let exposed = self.exposed.as_ref().filter(|_| name == "keywords.csv");
+        let file = exposed.map(|exposed| Part::File { name, bytes: exposed.sheet.0.clone() });
+        std::future::ready(Ok(file)).boxed()
+    }
+}

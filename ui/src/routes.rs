@@ -1,0 +1,205 @@
+//! Which address leads to which page or job.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    body::Bytes,
+    extract::{Path, RawQuery, State},
+    http::{
+        StatusCode,
+        header::{CONTENT_DISPOSITION, CONTENT_TYPE},
+    },
+    middleware,
+    response::{Html, IntoResponse, Redirect, Response},
+    routing::{get, post},
+};
+use futures::FutureExt;
+use maud::{Markup, html};
+use tracedoor_client::front::{self, Sitting};
+
+use crate::{
+    desk::{Desk, tabs},
+    form::{Field, Form, Trouble},
+    guard::guard,
+    html::{failure, running, warnings},
+    jobs::{Job, Origin},
+    member::{amendments, people, readers, traces},
+    owner::{documents, folders, upload},
+    user::{question, review},
+    view::{At, Part, Work},
+};
+
+type Shared = State<Arc<Desk>>;
+
+const PAGE: Field = Field("page", "Page");
+const FROM: Field = Field("from", "From");
+
+pub(crate) fn router(desk: Arc<Desk>) -> Router {
+    let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
+    let codes =
+        async |State(desk): Shared| ([(CONTENT_TYPE, "application/json")], desk.codes.json());
+    let routes = [
+        ("", get(first)),
+        ("style.css", asset("text/css", front::STYLE)),
+        ("icon.svg", asset("image/svg+xml", front::ICON)),
+        ("workbench.css", asset("text/css", include_str!("assets/workbench.css"))),
+        ("workbench.js", asset("text/javascript", include_str!("assets/workbench.js"))),
+        ("codes.json", get(codes)),
+        ("{name}", get(tab).post(submit)),
+        ("view/{id}", get(view).post(confirm)),
+        ("view/{id}/{part}", get(part)),
+        ("stop/{id}", post(stop)),
+    ];
+    let add =
+        |router: Router<_>, (path, to)| router.route(&format!("{}{path}", desk.door.base), to);
+    let router = routes.into_iter().fold(Router::new(), add);
+    let router = router.fallback(async |State(desk): Shared| gone(&desk));
+    router.layer(middleware::from_fn_with_state(desk.door.clone(), guard)).with_state(desk)
+}
+
+fn page(desk: &Desk, tab: &str, main: Result<Markup, Trouble>, back: &str) -> Response {
+    let main = main.unwrap_or_else(|trouble| failure(&trouble, back));
+    Html(desk.frame(tab, &main).into_string()).into_response()
+}
+
+fn gone(desk: &Desk) -> Response {
+    let text = "There is no such page. Results are kept in memory alone, and only the latest, so this one may have been forgotten: start again";
+    (StatusCode::NOT_FOUND, page(desk, "", Err(Trouble(text.into())), ".")).into_response()
+}
+
+fn to_view(desk: &Desk, id: Option<u64>) -> Response {
+    let path = id.map(|id| format!("{}view/{id}", desk.door.base));
+    path.map_or_else(|| gone(desk), |path| Redirect::to(&path).into_response())
+}
+
+fn at(path: String, back: String, query: Option<String>) -> (At, Form) {
+    let query = Form::decode(query.unwrap_or_default().as_bytes());
+    let page = query.optional::<usize>(PAGE).ok().flatten().unwrap_or(1).saturating_sub(1);
+    (At { path, back, page }, query)
+}
+
+async fn first(State(desk): Shared) -> Response {
+    let none = "This node is not a member yet: come back once it has been let in";
+    let seat = desk.seat();
+    match seat.and_then(|(home, _)| tabs(&home).first().copied().ok_or(Trouble(none.into()))) {
+        Ok((name, _)) => tab(State(desk), Path(name.into()), RawQuery(None)).await,
+        Err(trouble) => page(&desk, "", Err(trouble), "."),
+    }
+}
+
+async fn tab(State(desk): Shared, Path(name): Path<String>, RawQuery(query): RawQuery) -> Response {
+    let (at, query) = at(name.clone(), name.clone(), query);
+    let from = query.optional(FROM).ok().flatten().and_then(|id| desk.jobs.get(id));
+    let form = &from.map(|job| job.origin.form.clone()).unwrap_or_default();
+    let sitting = &match desk.seat() {
+        Ok((home, _)) if tabs(&home).iter().all(|(path, _)| *path != name) => return gone(&desk),
+        Ok((home, options)) => Sitting::new(home, options),
+        Err(trouble) => return page(&desk, &name, Err(trouble), &name),
+    };
+    let main = match name.as_str() {
+        "search" => Ok(question::form(form)),
+        "upload" => Ok(upload::form(form, &html! {})),
+        "documents" => Ok(documents::form(form)),
+        "traces" => traces::page(sitting, form, &at).await,
+        "readers" => readers::page(sitting, form).await,
+        "amendments" => amendments::page(sitting, &at).await,
+        _ => people::page(sitting, form, &at).await,
+    };
+    let main = main.unwrap_or_else(|trouble| failure(&trouble, &name));
+    page(&desk, &name, Ok(html! { (warnings(&sitting.warnings())) (main) }), &name)
+}
+
+async fn submit(State(desk): Shared, Path(name): Path<String>, body: Bytes) -> Response {
+    let codes = desk.codes.clone();
+    let (tab, work): (_, Box<dyn FnOnce(Sitting, Form) -> Work + Send>) = match name.as_str() {
+        "search" => ("search", Box::new(|it, form| review::prepare(it, form, codes).boxed())),
+        "browse" => ("upload", Box::new(|_, form| folders::browse(form).boxed())),
+        "upload" => ("upload", Box::new(|it, form| upload::preview(it, form).boxed())),
+        "documents" => ("documents", Box::new(|it, form| documents::find(it, form).boxed())),
+        "traces" => ("traces", Box::new(|it, form| traces::act(it, form).boxed())),
+        "readers" => ("readers", Box::new(|it, form| readers::act(it, form).boxed())),
+        "amendments" => ("amendments", Box::new(|it, form| amendments::approve(it, form).boxed())),
+        "people" => ("people", Box::new(|it, form| people::act(it, form).boxed())),
+        _ => return gone(&desk),
+    };
+    let form = Form::decode(&body);
+    let origin = Origin { page: tab, form: form.clone() };
+    match desk.seat() {
+        Ok(seat) => to_view(&desk, desk.jobs.start(seat, origin, |it| Some(work(it, form)))),
+        Err(trouble) => page(&desk, tab, Err(trouble), tab),
+    }
+}
+
+fn back(job: &Job) -> String {
+    format!("{}?from={}", job.origin.page, job.id)
+}
+
+async fn view(State(desk): Shared, Path(id): Path<u64>, RawQuery(query): RawQuery) -> Response {
+    let Some(job) = desk.jobs.get(id) else { return gone(&desk) };
+    let ((at, _), end) = (at(format!("view/{id}"), back(&job), query), job.end.lock().clone());
+    let main = match end {
+        None => running(id, *job.step.lock()),
+        Some((done, noted)) => html! {
+            (warnings(&noted))
+            (done.map_or_else(|trouble| failure(&trouble, &at.back), |view| view.draw(&at)))
+        },
+    };
+    page(&desk, job.origin.page, Ok(main), &at.back)
+}
+
+/// Pressing a button twice, or going back and pressing it again, leads to the first result.
+async fn confirm(State(desk): Shared, Path(id): Path<u64>, body: Bytes) -> Response {
+    let Some(job) = desk.jobs.get(id) else { return gone(&desk) };
+    let Some((Ok(view), _)) = job.end.lock().clone() else { return gone(&desk) };
+    let (form, mut next) = (Form::decode(&body), job.next.lock());
+    let stands = |id| desk.jobs.get(id).is_none_or(|job| !job.has_failed());
+    if let Some((id, _)) = next.as_ref().filter(|(id, earlier)| *earlier == form && stands(*id)) {
+        return to_view(&desk, Some(*id));
+    }
+    let started = match desk.seat() {
+        Ok(seat) => desk.jobs.start(seat, job.origin.clone(), |it| view.confirm(it, form.clone())),
+        Err(trouble) => return page(&desk, job.origin.page, Err(trouble), &back(&job)),
+    };
+    *next = started.map(|id| (id, form));
+    to_view(&desk, started)
+}
+
+async fn stop(State(desk): Shared, Path(id): Path<u64>) -> Response {
+    to_view(&desk, desk.jobs.get(id).inspect(|job| job.stop()).map(|job| job.id))
+}
+
+async fn part(
+    State(desk): Shared,
+    Path((id, name)): Path<(u64, String)>,
+    RawQuery(query): RawQuery,
+) -> Response {
+    let Some(job) = desk.jobs.get(id) else { return gone(&desk) };
+    let Some((Ok(view), _)) = job.end.lock().clone() else { return gone(&desk) };
+    let (tab, above) = (job.origin.page, format!("view/{id}"));
+    let sitting = match desk.seat() {
+        Ok((home, options)) => Sitting::new(home, options),
+        Err(trouble) => return page(&desk, tab, Err(trouble), &above),
+    };
+    let (at, _) = at(format!("{above}/{name}"), above.clone(), query);
+    let main = match view.part(sitting.clone(), name, at).await {
+        Ok(None) => return gone(&desk),
+        Ok(Some(Part::File { name, bytes })) => return attachment(&name, bytes),
+        Ok(Some(Part::Page(main))) => main,
+        Err(trouble) => failure(&trouble, &above),
+    };
+    page(&desk, tab, Ok(html! { (warnings(&sitting.warnings())) (main) }), &above)
+}
+
+/// A browser saves it, and never shows or runs it.
+fn attachment(name: &str, bytes: Vec<u8>) -> Response {
+    let last = name.rsplit('/').next().unwrap_or_default().trim_start_matches('.');
+    let plain = |c: char| if c.is_ascii_alphanumeric() || ".-".contains(c) { c } else { '_' };
+    let name: String =
+        last.chars().skip(last.chars().count().saturating_sub(120)).map(plain).collect();
+    let headers = [
+        (CONTENT_TYPE, "application/octet-stream".into()),
+        (CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\"")),
+    ];
+    (headers, bytes).into_response()
+}

@@ -1,0 +1,100 @@
+//! The form for a question.
+
+use maud::{Markup, html};
+use tracedoor_client::{
+    Filter, SearchOptions,
+    front::{Condition, Inquiry, Typed},
+};
+
+use crate::{
+    form::{self, Field, Form, Trouble},
+    html::{Inputs, post, title},
+};
+
+const GROUP: Field = Field("group", "Any of these");
+const NOT: Field = Field("not", "None of these");
+const FIND: Field = Field("find", "Find");
+const SINCE: Field = Field("since", "From");
+const UNTIL: Field = Field("until", "Until");
+const OWNERS: Field = Field("owners", "Only these owners, one on each line");
+const PATIENT_COLUMN: Field = Field("patient_column", "Tables' patient column");
+const DATE_COLUMN: Field = Field("date_column", "Tables' date column");
+const VERIFY: Field = Field("verify", "Ask every storage server for proofs");
+const PARTIAL: Field = Field("partial", "Accept an answer that lacks some owners' documents");
+
+const KINDS: [(&str, &str); 3] =
+    [("patients", "Patients"), ("documents", "Documents"), ("names", "Documents' names only")];
+
+fn keywords(Field(name, label): Field, text: &str, example: &str, first: bool) -> Markup {
+    html! {
+        div class={ "keywords " (name) } {
+            label { span { (label) } textarea name=(name) rows="2" placeholder=(example) autofocus[first] { (text) } }
+        }
+    }
+}
+
+pub(crate) fn form(form: &Form) -> Markup {
+    let (inputs, mut groups) = (Inputs(form), Vec::from_iter(form.all(GROUP)));
+    groups.resize(groups.len().max(2), "");
+    let more = [OWNERS, PATIENT_COLUMN, DATE_COLUMN, VERIFY, PARTIAL];
+    let inner = html! {
+        section.card {
+            h2 { "Conditions" small { "One code or term on each line, or @ and the path of a value set" } }
+            div #groups {
+                @for (n, text) in groups.iter().enumerate() { (keywords(GROUP, text, "A code, or a word for suggestions", n == 0)) }
+            }
+            p.actions { button #add .plain type="button" { "Add a group" } }
+            (keywords(NOT, form.get(NOT).unwrap_or(""), "Optional", false))
+        }
+        section.card {
+            div.fields {
+                (inputs.choice(FIND, &KINDS))
+                (inputs.line(SINCE, "2020, or 2020-03-24"))
+                (inputs.line(UNTIL, "Optional"))
+            }
+            details open[more.into_iter().any(|field| form.has(field))] {
+                summary { "Owners, tables and proofs" }
+                div.fields {
+                    (inputs.lines(OWNERS, "All"))
+                    (inputs.line(PATIENT_COLUMN, "The usual")) (inputs.line(DATE_COLUMN, "The usual"))
+                }
+                (inputs.tick(VERIFY, "--verify")) (inputs.tick(PARTIAL, "--partial"))
+            }
+        }
+        p.actions { button #review { "Review" } small { "Nothing is searched yet." } }
+    };
+    html! {
+        (title("Ask a question", "Nothing leaves this machine while you type."))
+        (post("search", inner))
+    }
+}
+
+/// A line that begins with `@` names a value set.
+fn condition(field: Field, text: &str) -> Result<Condition, Trouble> {
+    let one = |line: &str| match line.strip_prefix('@').filter(|path| !path.is_empty()) {
+        Some(path) => Ok(Condition::read(&form::path(path))?),
+        None => field.parse::<Typed>(line).map(|typed| Condition::of(&[typed])),
+    };
+    let parts = form::lines(text).map(one).collect::<Result<Vec<_>, _>>()?;
+    let label = Vec::from_iter(parts.iter().map(|part| part.label.as_str())).join(" or ");
+    Ok(Condition { label, keywords: parts.into_iter().flat_map(|part| part.keywords).collect() })
+}
+
+pub(super) fn read(form: &Form) -> Result<Inquiry, Trouble> {
+    let (mut filter, mut options) = (Filter::default(), SearchOptions::default());
+    (filter.since, filter.until) = (form.optional(SINCE)?, form.optional(UNTIL)?);
+    (filter.patient_column, filter.date_column) =
+        (form.text(PATIENT_COLUMN), form.text(DATE_COLUMN));
+    (options.verify, options.partial) = (form.has(VERIFY), form.has(PARTIAL));
+    let kind = form.get(FIND).unwrap_or("patients");
+    Ok(Inquiry {
+        conditions: form.all(GROUP).map(|text| condition(GROUP, text)).collect::<Result<_, _>>()?,
+        keys: Vec::new(),
+        not: condition(NOT, form.get(NOT).unwrap_or(""))?.keywords,
+        owners: form.list(OWNERS)?,
+        patients: kind == "patients",
+        reads: kind != "names",
+        filter,
+        options,
+    })
+}

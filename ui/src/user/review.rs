@@ -1,0 +1,100 @@
+//! What a question will cost, before it is asked.
+
+use std::sync::Arc;
+
+use futures::FutureExt;
+use maud::{Markup, html};
+use tracedoor_client::{
+    Allowance,
+    api::stream::blocking,
+    front::{Inquiry, Sitting, Typed, count, number},
+};
+
+use super::{question, results::Results};
+use crate::{
+    codes::Codes,
+    form::Form,
+    html::{post, quoted, time, title, warnings},
+    view::{At, Done, View, Work, done},
+};
+
+struct Review {
+    inquiry: Inquiry,
+    records: usize,
+    quota: Option<Allowance>,
+    codes: Arc<Codes>,
+}
+
+pub(crate) async fn prepare(sitting: Sitting, form: Form, codes: Arc<Codes>) -> Done {
+    let inquiry = blocking(move || question::read(&form)).await?;
+    inquiry.prepare()?;
+    let (records, user) = (inquiry.records()?, sitting.user()?);
+    done(Review { inquiry, records, quota: user.allowance().await?, codes })
+}
+
+impl Review {
+    fn keywords(&self, all: &[Typed]) -> Markup {
+        html! {
+            @for Typed { keyword, .. } in all {
+                span.chip {
+                    b { (quoted(keyword.as_str())) }
+                    @if let Some(meaning) = self.codes.meaning(keyword) { " " (quoted(meaning)) }
+                }
+            }
+        }
+    }
+}
+
+impl View for Review {
+    fn draw(&self, at: &At) -> Markup {
+        let Inquiry { conditions, not, owners, patients, filter, .. } = &self.inquiry;
+        let fits = self.quota.is_none_or(|quota| self.records <= quota.left as usize);
+        let buttons = html! {
+            p.actions {
+                @if fits { button #run autofocus { "Search, on the record" } }
+                a.button.plain href=(at.back) { "Change the question" }
+            }
+        };
+        html! {
+            (title(
+                &format!("This will make {}", count(self.records, "record")),
+                "Each keyword leaves one on the ledger, for good. A quorum of tracers can open it to your name and that keyword.",
+            ))
+            (warnings(&self.inquiry.doubts()))
+            section.card { dl {
+                dt { "Find" } dd { @if *patients { "Patients" } @else { "Documents" } }
+                @for (n, condition) in conditions.iter().enumerate() {
+                    dt { @if n == 0 { "With any of" } @else { "And any of" } }
+                    dd { (self.keywords(&condition.keywords)) }
+                }
+                @if !not.is_empty() { dt { "And none of" } dd { (self.keywords(not)) } }
+                @if let Some(since) = filter.since { dt { "From" } dd { (since) } }
+                @if let Some(until) = filter.until { dt { "Until" } dd { (until) } }
+                @if !owners.is_empty() {
+                    dt { "Only at" } dd { @for owner in owners { span.chip { (quoted(owner.as_str())) } } }
+                }
+                dt { "Your quota" }
+                dd #quota {
+                    @match self.quota {
+                        Some(Allowance { left, limit, renews, .. }) => {
+                            (number(left)) " of " (count(limit, "record")) " left, until " (time(renews))
+                        }
+                        None => "The consortium sets none",
+                    }
+                }
+            } }
+            @if !fits {
+                div.notice.bad role="alert" { "That is more than you have left. Use fewer keywords, or wait until the quota renews." }
+            }
+            (post(&at.path, buttons))
+        }
+    }
+
+    fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
+        let search = async move {
+            let user = sitting.user()?;
+            done(Results::new(self.inquiry.run(&user).await?))
+        };
+        Some(search.boxed())
+    }
+}

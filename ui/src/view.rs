@@ -1,0 +1,54 @@
+//! What a job comes to.
+
+use std::sync::Arc;
+
+use futures::{FutureExt, future::BoxFuture};
+use maud::Markup;
+use tracedoor_client::front::Sitting;
+
+use crate::form::{Form, Trouble};
+
+pub(crate) type Done = Result<Arc<dyn View>, Trouble>;
+pub(crate) type Work = BoxFuture<'static, Done>;
+
+/// Where a view is shown.
+pub(crate) struct At {
+    /// Its address, below the token.
+    pub(crate) path: String,
+    /// The form that led here, filled in as it was.
+    pub(crate) back: String,
+    /// Of its long list, from 0.
+    pub(crate) page: usize,
+}
+
+/// Something below a view's address.
+pub(crate) enum Part {
+    Page(Markup),
+    File { name: String, bytes: Vec<u8> },
+}
+
+pub(crate) trait View: Send + Sync + 'static {
+    fn draw(&self, at: &At) -> Markup;
+
+    /// What its button does.
+    fn confirm(self: Arc<Self>, _: Sitting, _: Form) -> Option<Work> {
+        None
+    }
+
+    fn part(self: Arc<Self>, _: Sitting, _: String, _: At) -> BoxFuture<'static, Found> {
+        async { Ok(None) }.boxed()
+    }
+}
+
+pub(crate) type Found = Result<Option<Part>, Trouble>;
+
+/// One that has no button, part or second page.
+impl View for Markup {
+    fn draw(&self, _: &At) -> Markup {
+        self.clone()
+    }
+}
+
+pub(crate) fn done(view: impl View) -> Done {
+    Ok(Arc::new(view))
+}
