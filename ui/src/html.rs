@@ -30,9 +30,16 @@ pub(crate) fn title(heading: &str, lead: &str) -> Markup {
     html! { section.title { h1 { (quoted(heading)) } @if !lead.is_empty() { p { (quoted(lead)) } } } }
 }
 
-/// The library's messages begin in lower case, and some have no full stop.
+/// The library's messages have commands between backticks, and some have no full stop.
 fn sentence(text: &str) -> Markup {
-    html! { p.sentence { (quoted(text)) @if !text.ends_with('.') { "." } } }
+    html! {
+        p.sentence {
+            @for (n, piece) in text.split('`').enumerate() {
+                @if n % 2 == 1 { code { (quoted(piece)) } } @else { (quoted(piece)) }
+            }
+            @if !text.ends_with('.') { "." }
+        }
+    }
 }
 
 pub(crate) fn warnings(all: &[String]) -> Markup {

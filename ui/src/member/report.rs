@@ -43,7 +43,7 @@ fn cells(Outcome { finding, time: when, fingerprint, .. }: &Outcome) -> [Markup;
         time(*when),
         half(Subject::Identity, &finding.identity, "not registered by the CA"),
         half(Subject::Keyword, &finding.keyword, "not in the CA's table"),
-        html! { code { @match fingerprint { Some(key) => (key), None => "–" } } },
+        html! { code.halves { @match fingerprint { Some(key) => { (key.to_string()[..16]) wbr; (key.to_string()[16..]) }, None => "–" } } },
         html! { code.whole { (format!("{:.16}", finding.record)) } },
     ]
 }

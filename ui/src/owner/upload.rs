@@ -20,13 +20,13 @@ use crate::{
 };
 
 pub(super) const SOURCE: Field = Field("source", "Folder or file");
-const COLUMNS: Field = Field("columns", "Tables' keyword columns, one on each line");
-const KEYWORDS: Field = Field("keywords", "Keywords for every document");
+const COLUMNS: Field = Field("columns", "Tables' keyword columns (--columns)");
+const KEYWORDS: Field = Field("keywords", "Keywords for every document (--keyword)");
 const EXCLUDE: Field = Field("exclude", "Keywords for no document");
 const PATIENT_COLUMN: Field = Field("patient_column", "Tables' patient column");
 const DATE_COLUMN: Field = Field("date_column", "Tables' date column");
 const PATIENT_BASE: Field = Field("patient_base", "Patients' base URL");
-const MANIFEST: Field = Field("manifest", "Manifest");
+const MANIFEST: Field = Field("manifest", "Manifest (--manifest)");
 const PARENTS: Field = Field("parents", "Table of codes' parents");
 const ENCODING: Field = Field("encoding", "Encoding");
 const SPLIT: Field = Field("split", "Make a document of each resource of a Bundle");
@@ -53,7 +53,7 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
             h2 { "How to read it" }
             (inputs.tick(SPLIT, "--split")) (inputs.tick(FAMILIES, "--families")) (inputs.tick(REPLACE, "--replace"))
             div.fields {
-                (inputs.lines(COLUMNS, "code")) (inputs.line(PATIENT_COLUMN, "Optional")) (inputs.line(DATE_COLUMN, "Optional"))
+                (inputs.lines(COLUMNS, "One on each line")) (inputs.line(PATIENT_COLUMN, "Optional")) (inputs.line(DATE_COLUMN, "Optional"))
             }
             details open[more.into_iter().any(|field| form.has(field))] {
                 summary { "More" }
@@ -176,7 +176,12 @@ impl View for Preview {
             section #widest .card.half {
                 h2 { "Widest keywords" small { "documents that one key opens" } }
                 (bars(widest, summary.documents as usize))
-                @for family in &summary.families { p { small { (quoted(&uploads::family_line(family))) } } }
+                @if !summary.families.is_empty() {
+                    details {
+                        summary { "Widest families" }
+                        @for family in &summary.families { p { small { (quoted(&uploads::family_line(family))) } } }
+                    }
+                }
             }
             section #skips .card.half {
                 h2 { "Skips and notes" small { (number(summary.skipped)) " skipped" } }

@@ -1,0 +1,203 @@
+//! Uploading, listing and erasing.
+
+use std::{num::NonZero, path::PathBuf, sync::Arc};
+
+use parking_lot::Mutex;
+use pyo3::prelude::*;
+use serde_json::json;
+use tracedoor_client::{
+    Choice, Error, Keyword, UploadOptions,
+    api::stream::blocking,
+    front::{
+        Sitting,
+        uploads::{self, Exposed},
+    },
+    import::{Import, Options, Summary},
+};
+
+use crate::{
+    convert::{self, Given, Object, many, maybe, one, plain},
+    errors::{warn, wrong},
+    link::{Client, Link},
+    wait::wait,
+};
+
+/// Files that `scan` has read through and found sound. `Owner.upload` uses it up.
+#[pyclass(module = "tracedoor", frozen)]
+pub(crate) struct Upload {
+    import: Arc<Mutex<Option<Import>>>,
+    summary: Summary,
+}
+
+fn used() -> PyErr {
+    wrong("the upload", "it has been sent, or is being read: call scan again")
+}
+
+#[pymethods]
+impl Upload {
+    /// How many documents it would add to an empty store, what is skipped, and the widest keywords.
+    #[getter]
+    fn summary<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        plain(py, &uploads::summary_json(&self.summary, self.summary.documents))
+    }
+
+    /// Reads the files again, for each document's name, size and keywords.
+    fn documents<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let import = self.import.clone();
+        let rows = wait(py, None, |progress| {
+            blocking(move || {
+                let (mut rows, import) = (Vec::new(), import.lock());
+                let Some(import) = &*import else { return Ok(None) };
+                import.for_each(|it| {
+                    let size = it.content.size();
+                    rows.push(json!({"name": it.name, "size": size, "keywords": it.keywords}));
+                    progress.check()
+                })?;
+                Ok(Some(rows))
+            })
+        })?;
+        plain(py, &rows.ok_or_else(used)?)
+    }
+}
+
+/// Reads a file or a folder, or a list of them, into documents and keywords. It needs no home, and
+/// sends nothing. The options are those of `tracedoor upload`.
+#[pyfunction]
+#[pyo3(signature = (paths, *, split=false, columns=None, manifest=None, keywords=None, exclude=None, words=false, encoding=None, look_inside=false, patient_base=None, patient_column=None, date_column=None, families=false, parents=None, progress=None))]
+pub(crate) fn scan(
+    paths: &Object<'_>,
+    split: bool,
+    columns: Given,
+    manifest: Option<PathBuf>,
+    keywords: Given,
+    exclude: Given,
+    words: bool,
+    encoding: Option<String>,
+    look_inside: bool,
+    patient_base: Option<String>,
+    patient_column: Option<String>,
+    date_column: Option<String>,
+    families: bool,
+    parents: Option<PathBuf>,
+    progress: Given,
+) -> PyResult<Upload> {
+    let (py, paths, mut options) = (paths.py(), convert::paths(paths)?, Options::default());
+    (options.split, options.words, options.families) = (split, words, families);
+    (options.keywords, options.exclude) = (many("keywords", keywords)?, many("exclude", exclude)?);
+    (options.manifest, options.parents, options.encoding) = (manifest, parents, encoding);
+    (options.columns, options.look_inside) = (many("columns", columns)?, look_inside);
+    (options.patient_column, options.date_column) = (patient_column, date_column);
+    options.patient_base = patient_base;
+    let import = wait(py, progress, |it| blocking(move || it.scan(&paths, &options)))?;
+    let summary = import.summary().clone();
+    let nothing = (summary.documents == 0).then(|| uploads::NOTHING.into());
+    warn(py, &Vec::from_iter(nothing.into_iter().chain(uploads::scan_warning(&summary))))?;
+    Ok(Upload { import: Arc::new(Mutex::new(Some(import))), summary })
+}
+
+/// A data owner. The arguments are those of `Client`.
+#[pyclass(module = "tracedoor", frozen, extends = Client)]
+pub(crate) struct Owner(Link);
+
+fn choice(names: Given, under: Given, source: Option<PathBuf>) -> PyResult<Choice> {
+    let mut choice = Choice::default();
+    (choice.named, choice.under) = (many("names", names)?, maybe("under", under)?);
+    choice.from = source;
+    // The library takes no names for no condition.
+    if names.is_some() && choice.named.is_empty() {
+        return Err(wrong("names", "the list is empty"));
+    }
+    Ok(choice)
+}
+
+#[pymethods]
+impl Owner {
+    #[new]
+    #[pyo3(signature = (home=None, *, timeout=30.0, proxy=None))]
+    fn new(
+        home: Option<PathBuf>,
+        timeout: f64,
+        proxy: Option<String>,
+    ) -> PyResult<PyClassInitializer<Self>> {
+        let link = Link::open((home, timeout, proxy), Sitting::owner)?;
+        Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self(link)))
+    }
+
+    /// Encrypts and sends whatever is not there yet, so after an interruption scan and send again.
+    ///
+    /// `replace` also erases what the same files gave before and give no longer. It fails unless
+    /// `copies` storage servers take each segment.
+    #[pyo3(signature = (upload, *, replace=false, copies=1, progress=None))]
+    fn upload<'py>(
+        &self,
+        py: Python<'py>,
+        upload: &Upload,
+        replace: bool,
+        copies: usize,
+        progress: Given,
+    ) -> PyResult<Object<'py>> {
+        let mut options = UploadOptions::default();
+        let copies = NonZero::new(copies).ok_or_else(|| wrong("copies", "give 1 or more"))?;
+        (options.replace, options.copies) = (replace, copies);
+        let import = upload.import.try_lock().and_then(|mut it| it.take()).ok_or_else(used)?;
+        let (done, outdated) = self.0.run(py, progress, |it| async move {
+            let owner = it.owner()?;
+            owner.upload_and_review(import, options).await
+        })?;
+        warn(py, &uploads::warnings(&done))?;
+        plain(py, &uploads::uploaded_json(&upload.summary, &done, &outdated))
+    }
+
+    /// Its documents and their keywords: all, or those `under` a keyword or from a `source` file.
+    #[pyo3(signature = (*, under=None, source=None))]
+    fn documents<'py>(
+        &self,
+        py: Python<'py>,
+        under: Given,
+        source: Option<PathBuf>,
+    ) -> PyResult<Object<'py>> {
+        let choice = choice(None, under, source)?;
+        let (warning, documents) = self.0.run(py, None, |it| async move {
+            let owner = it.owner()?;
+            let documents = owner.chosen(&choice).await?;
+            Ok((uploads::listing_warning(&owner, &documents), documents))
+        })?;
+        warn(py, warning.as_slice()).and_then(|()| plain(py, &documents))
+    }
+
+    /// Erases from every storage server the documents that meet all that is given, and lists them.
+    /// `names` are names or ids. `dry_run` only lists them.
+    #[pyo3(signature = (names=None, *, under=None, source=None, dry_run=false))]
+    fn erase<'py>(
+        &self,
+        py: Python<'py>,
+        names: Given,
+        under: Given,
+        source: Option<PathBuf>,
+        dry_run: bool,
+    ) -> PyResult<Object<'py>> {
+        let choice = choice(names, under, source)?;
+        let (warnings, documents) = self.0.run(py, None, |it| async move {
+            let owner = it.owner()?;
+            if dry_run {
+                return Ok((Vec::new(), owner.would_erase(&choice).await?));
+            }
+            let erased = owner.erase_chosen(&choice).await?;
+            Ok((uploads::erasure_warnings(&erased), erased.documents))
+        })?;
+        warn(py, &warnings).and_then(|()| plain(py, &documents))
+    }
+
+    /// Writes every keyword that opens a document `under` this one to a new CSV file, for
+    /// `Tracer.narrow`. It says from when records matter.
+    fn write_keywords(&self, under: &Object<'_>, path: PathBuf) -> PyResult<String> {
+        let keyword: Keyword = one("under", under)?;
+        let Exposed { span, warning, .. } = self.0.run(under.py(), None, |it| async move {
+            let owner = it.owner()?;
+            let exposed = Exposed::from(&owner.exposure(&keyword).await?);
+            exposed.sheet.write(&path)?;
+            Ok::<_, Error>(exposed)
+        })?;
+        warn(under.py(), warning.as_slice()).map(|()| span)
+    }
+}

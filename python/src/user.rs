@@ -1,0 +1,142 @@
+//! Asking.
+
+use std::path::PathBuf;
+
+use pyo3::{prelude::*, types::PyTuple};
+use tracedoor_client::{
+    Filter,
+    front::{Condition, Inquiry, Sitting},
+};
+
+use crate::{
+    convert::{Given, Object, many, maybe, plain},
+    errors::{raised, warn},
+    found::Found,
+    link::{Client, Link},
+};
+
+/// What to look for. Making one sends nothing.
+///
+/// Each of `groups` is a keyword, or a list of which any one will do; all groups must be met, and
+/// no keyword of `exclude`. `since` and `until` are a year, a month or a day, and with `owners`
+/// they only filter: the keys open more. The two columns are for tables whose names are unusual.
+#[pyclass(module = "tracedoor", frozen)]
+pub(crate) struct Question(Inquiry);
+
+#[pymethods]
+impl Question {
+    #[new]
+    #[pyo3(signature = (*groups, exclude=None, since=None, until=None, owners=None, patient_column=None, date_column=None))]
+    fn new(
+        groups: &Bound<'_, PyTuple>,
+        exclude: Given,
+        since: Given,
+        until: Given,
+        owners: Given,
+        patient_column: Option<String>,
+        date_column: Option<String>,
+    ) -> PyResult<Self> {
+        let mut filter = Filter::default();
+        (filter.since, filter.until) = (maybe("since", since)?, maybe("until", until)?);
+        (filter.patient_column, filter.date_column) = (patient_column, date_column);
+        let condition = |group| many("a keyword", Some(&group)).map(|all| Condition::of(&all));
+        let inquiry = Inquiry {
+            conditions: groups.iter().map(condition).collect::<PyResult<_>>()?,
+            not: many("exclude", exclude)?,
+            owners: many("owners", owners)?,
+            filter,
+            ..Inquiry::default()
+        };
+        inquiry.prepare().and(inquiry.records()).map_err(raised)?;
+        warn(groups.py(), &inquiry.doubts()).map(|()| Self(inquiry))
+    }
+
+    /// How many records asking it puts on the ledger: one for each distinct keyword.
+    #[getter]
+    fn records(&self) -> PyResult<usize> {
+        self.0.records().map_err(raised)
+    }
+}
+
+/// A registered user. Nothing that it sends says who it is. The arguments are those of `Client`.
+#[pyclass(module = "tracedoor", frozen, extends = Client)]
+pub(crate) struct User(Link);
+
+impl User {
+    fn ask(
+        &self,
+        question: &Object<'_>,
+        progress: Given,
+        adjust: impl FnOnce(&mut Inquiry),
+    ) -> PyResult<Found> {
+        let py = question.py();
+        let mut inquiry = match question.cast::<Question>() {
+            Ok(question) => question.get().0.clone(),
+            Err(_) => {
+                let alone = PyTuple::new(py, [question])?;
+                Question::new(&alone, None, None, None, None, None, None)?.0
+            }
+        };
+        adjust(&mut inquiry);
+        let outcome = self.0.run(py, progress, |it| async move {
+            let user = it.user()?;
+            inquiry.run(&user).await
+        })?;
+        warn(py, &outcome.warnings).map(|()| Found::new(self.0.clone(), outcome))
+    }
+}
+
+#[pymethods]
+impl User {
+    #[new]
+    #[pyo3(signature = (home=None, *, timeout=30.0, proxy=None))]
+    fn new(
+        home: Option<PathBuf>,
+        timeout: f64,
+        proxy: Option<String>,
+    ) -> PyResult<PyClassInitializer<Self>> {
+        let link = Link::open((home, timeout, proxy), Sitting::user)?;
+        Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self(link)))
+    }
+
+    /// How many records are left today, or None if the consortium has no quota.
+    fn quota<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let ask = async |it: Sitting| {
+            let user = it.user()?;
+            user.allowance().await
+        };
+        plain(py, &self.0.run(py, None, ask)?)
+    }
+
+    /// Finds the documents that meet a `Question`, or have a keyword. Each keyword leaves a record.
+    ///
+    /// `examine` downloads each match for its patient and date, as a question with dates does
+    /// anyway. `verify` asks every server for proofs. `partial` accepts an answer with gaps.
+    #[pyo3(signature = (question, *, examine=false, verify=false, partial=false, progress=None))]
+    fn search(
+        &self,
+        question: &Object<'_>,
+        examine: bool,
+        verify: bool,
+        partial: bool,
+        progress: Given,
+    ) -> PyResult<Found> {
+        self.ask(question, progress, |it| {
+            (it.reads, it.options.verify, it.options.partial) = (examine, verify, partial);
+        })
+    }
+
+    /// As `search`, but asks the question of each patient's documents together.
+    #[pyo3(signature = (question, *, verify=false, partial=false, progress=None))]
+    fn cohort(
+        &self,
+        question: &Object<'_>,
+        verify: bool,
+        partial: bool,
+        progress: Given,
+    ) -> PyResult<Found> {
+        self.ask(question, progress, |it| {
+            (it.patients, it.options.verify, it.options.partial) = (true, verify, partial);
+        })
+    }
+}

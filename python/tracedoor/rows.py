@@ -1,0 +1,152 @@
+"""The fields of each result. Ids are hexadecimal, and times are RFC 3339 in UTC."""
+
+from typing import Any, TypedDict
+
+
+class Step(TypedDict):
+    """What a `progress` callback is given. `ended` is set on a stage's last."""
+
+    stage: str
+    done: int
+    total: int | None
+    ended: bool
+
+
+class Profile(TypedDict):
+    """Whose a home is."""
+
+    name: str
+    role: str
+    fingerprint: str
+    joined: str | None
+    entry: str | None
+
+
+class Quota(TypedDict):
+    """A user's records for today."""
+
+    limit: int
+    left: int
+    renews: str
+
+
+class Document(TypedDict):
+    """A match. Its name is its owner's text, and no safe path."""
+
+    id: str
+    owner: str
+    name: str
+    size: int
+
+
+class Patient(TypedDict):
+    """An owner and an id."""
+
+    owner: str
+    patient: str
+    documents: int
+
+
+class Sighting(TypedDict):
+    """A document, for one of its patients. A date may be only a year or a month."""
+
+    owner: str
+    patient: str | None
+    date: str | None
+    name: str
+    id: str
+
+
+class Remainder(TypedDict):
+    """The patients that are left after a condition."""
+
+    condition: str
+    count: int
+
+
+class Scanned(TypedDict):
+    """A document that has not been sent yet."""
+
+    name: str
+    size: int
+    keywords: list[str]
+
+
+class Stored(TypedDict):
+    """An owner's document. It has no keywords if the home has lost its journal."""
+
+    id: str
+    name: str
+    size: int
+    segment: str
+    keywords: list[str] | None
+
+
+class Summary(TypedDict):
+    """What a scan found."""
+
+    added: int
+    skipped: int
+    skips: list[dict[str, Any]]
+    notes: list[dict[str, str]]
+    widest: list[dict[str, Any]]
+    families: list[dict[str, Any]]
+
+
+class Uploaded(Summary):
+    """What an upload did."""
+
+    updated: int
+    unchanged: int
+    erased: int
+    single_copies: int
+    outdated: list[dict[str, Any]]
+
+
+class Request(TypedDict):
+    """A trace request."""
+
+    request: str
+    time: str
+    author: str
+    scope: str
+    reason: str
+    records: list[str]
+    approvals: list[str]
+    approved: bool
+    lapsed: bool
+
+
+class Finding(TypedDict):
+    """An opened record."""
+
+    record: str
+    time: str
+    identity: str | None
+    keyword: str | None
+    fingerprint: str | None
+    joined: str | None
+    unlisted: list[str]
+    irregularity: str | None
+
+
+class Report(TypedDict):
+    """What a report proves."""
+
+    results: list[Finding]
+    author: str
+    reason: str
+    misconduct: list[dict[str, str]]
+    term: int
+    term_hash: str
+
+
+class Audit(TypedDict):
+    """What a sound export holds."""
+
+    height: int
+    hash: str
+    entries: int
+    queries: int
+    term: int
+    term_hash: str
