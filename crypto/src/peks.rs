@@ -152,7 +152,7 @@ impl Head {
         self.unpack(Bytes::unpack)
     }
 
-    /// Whether [`Self::check`] would pass each of these. For thousands, it takes under half as long.
+    /// Whether [`Self::check`] would pass each of these. For thousands, it takes about half as long.
     pub fn all_sound(heads: impl IntoParallelIterator<Item = Self>) -> bool {
         let points = heads.into_par_iter().map(|head| Ok(head.checked_before()?.ciphertext.0));
         points.collect::<Result<Vec<_>, Error>>().is_ok_and(|points| {

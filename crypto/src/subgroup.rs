@@ -7,10 +7,10 @@
 //!
 //! One product with random exponents would not do, since the cofactor is a multiple of 3.
 
-use blstrs::G1Affine;
+use blstrs::{G1Affine, G1Projective};
+use group::Group;
+use rand::Rng;
 use rayon::prelude::*;
-
-use crate::base::Affine;
 
 const BINS: usize = 64;
 const ROUNDS: usize = 22;
@@ -23,10 +23,10 @@ pub(crate) fn all_in_g1(points: &[G1Affine]) -> bool {
         return points.par_iter().all(in_g1);
     }
     (0..ROUNDS).into_par_iter().all(|_| {
-        let (mut bins, mut rng) = (vec![Vec::new(); BINS], rand::thread_rng());
-        points.iter().for_each(|point| bins[rand::Rng::gen_range(&mut rng, 0..BINS)].push(point));
-        bins.into_iter()
-            .all(|bin| in_g1(&G1Affine::public_product(bin.into_iter().copied()).into()))
+        // Not blst's faster batch addition, which takes a point of order 3 for the identity.
+        let (mut bins, mut rng) = ([G1Projective::identity(); BINS], rand::thread_rng());
+        points.iter().for_each(|point| bins[rng.gen_range(0..BINS)] += point);
+        bins.iter().all(|product| in_g1(&product.into()))
     })
 }
 
@@ -36,9 +36,6 @@ fn in_g1(point: &G1Affine) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use blstrs::G1Projective;
-    use group::Group;
-
     use super::*;
     use crate::curve::g;
 

@@ -43,7 +43,10 @@ pub(crate) fn maybe<T: FromStr<Err: Display>>(argument: &str, value: Given) -> P
 
 /// One value stands for a list of it, so a string is never taken letter by letter.
 fn items<'py>(value: &Object<'py>) -> PyResult<Vec<Object<'py>>> {
-    let is_one = value.is_instance_of::<PyString>() || value.is_instance_of::<PyBytes>();
+    // A data frame would give its columns' names, and a dictionary its keys.
+    let is_table = value.is_instance_of::<PyDict>() || value.hasattr("columns")?;
+    let is_one =
+        is_table || value.is_instance_of::<PyString>() || value.is_instance_of::<PyBytes>();
     match value.try_iter() {
         Ok(all) if !is_one => all.collect(),
         _ => Ok(vec![value.clone()]),

@@ -19,7 +19,7 @@ use crate::{
     convert::{self, Given, Object, many, maybe, one, plain},
     errors::{warn, wrong},
     link::{Client, Link},
-    wait::wait,
+    wait::{require_callable, wait},
 };
 
 /// Files that `scan` has read through and found sound. `Owner.upload` uses it up.
@@ -139,6 +139,7 @@ impl Owner {
         let mut options = UploadOptions::default();
         let copies = NonZero::new(copies).ok_or_else(|| wrong("copies", "give 1 or more"))?;
         (options.replace, options.copies) = (replace, copies);
+        require_callable(progress)?;
         let import = upload.import.try_lock().and_then(|mut it| it.take()).ok_or_else(used)?;
         let (done, outdated) = self.0.run(py, progress, |it| async move {
             let owner = it.owner()?;

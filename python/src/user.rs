@@ -10,7 +10,7 @@ use tracedoor_client::{
 
 use crate::{
     convert::{Given, Object, many, maybe, plain},
-    errors::{raised, warn},
+    errors::{raised, warn, wrong},
     found::Found,
     link::{Client, Link},
 };
@@ -47,6 +47,9 @@ impl Question {
             filter,
             ..Inquiry::default()
         };
+        if owners.is_some() && inquiry.owners.is_empty() {
+            return Err(wrong("owners", "the list is empty; leave it out to ask all"));
+        }
         inquiry.prepare().and(inquiry.records()).map_err(raised)?;
         warn(groups.py(), &inquiry.doubts()).map(|()| Self(inquiry))
     }
@@ -80,7 +83,7 @@ impl User {
         adjust(&mut inquiry);
         let outcome = self.0.run(py, progress, |it| async move {
             let user = it.user()?;
-            inquiry.run(&user).await
+            inquiry.run(&user, |text| it.warn(text)).await
         })?;
         warn(py, &outcome.warnings).map(|()| Found::new(self.0.clone(), outcome))
     }

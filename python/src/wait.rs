@@ -15,7 +15,7 @@ use tracedoor_client::{Error, Progress, Step};
 
 use crate::{
     convert::{Given, plain},
-    errors::raised,
+    errors::{raised, wrong},
 };
 
 const TICK: Duration = Duration::from_millis(50);
@@ -28,6 +28,14 @@ fn runtime() -> PyResult<&'static Runtime> {
             "tracedoor cannot be used after a fork: use threads, or multiprocessing's spawn method",
         )),
         (_, started) => started.as_ref().map_err(|it| PyRuntimeError::new_err(it.to_string())),
+    }
+}
+
+/// Before anything is sent, since a record cannot be taken back.
+pub(crate) fn require_callable(progress: Given) -> PyResult<()> {
+    match progress.is_none_or(|it| it.is_callable()) {
+        true => Ok(()),
+        false => Err(wrong("progress", "expected a function, such as print")),
     }
 }
 
@@ -46,6 +54,7 @@ pub(crate) fn wait<T: Send + 'static, F: Future<Output = Result<T, Error>> + Sen
     callback: Given,
     work: impl FnOnce(Progress) -> F,
 ) -> PyResult<T> {
+    require_callable(callback)?;
     let steps = Arc::new(Mutex::new(Vec::<Step>::new()));
     let latest = steps.clone();
     let progress = Progress::new(move |step| {

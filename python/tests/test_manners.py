@@ -8,6 +8,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pytest
 from conftest import PATIENCE, Net
 
@@ -21,6 +22,8 @@ from tracedoor import Question
         ([], {}, "needs a keyword"),
         ([[]], {}, "needs a keyword"),
         ([250.0], {}, "not float"),
+        (["gout"], {"exclude": pd.DataFrame({"code": ["flu"]})}, "not DataFrame"),
+        (["gout"], {"owners": []}, "empty"),
         ([b"gout"], {}, "not bytes"),
         (["gout"], {"since": "03/04/2020"}, "since: "),
         (["gout"], {"since": 2021, "until": 2020}, "swap them"),
@@ -73,6 +76,8 @@ def test_a_wait_frees_other_threads_obeys_ctrl_c_and_uses_the_proxy(
 
 def test_an_exception_from_a_callback_ends_the_call(tmp_path: Path) -> None:
     (tmp_path / "note.txt").write_text("text")
+    with pytest.raises(tracedoor.InputError, match="progress"):
+        tracedoor.scan(tmp_path, progress=True)  # type: ignore[arg-type]
     with pytest.raises(ZeroDivisionError):
         tracedoor.scan(tmp_path, keywords="note", progress=lambda step: 1 / 0)
 

@@ -66,7 +66,7 @@ fn the_ca_invites(net: &Net, seat: &mut Seat, node0: &Server) {
     seat.fill("[name=name]", &format!("ada {MARKUP}"));
     seat.press("#invite", &format!("Invited ada {MARKUP}"));
     seat.inspect("invited");
-    net.write("ada.invitation", seat.download(node0, "a[download]"));
+    net.write("ada.invitation", seat.download(node0, "[href$=invitation]"));
     seat.visit(node0, "people", "Open invitations");
     seat.inspect("people");
     net.run("ada", "join ada.invitation").ok();
@@ -130,7 +130,7 @@ fn the_user_searches(net: &Net, seat: &mut Seat, ada: &Server) {
     assert!(years.as_str().unwrap().starts_with("2018: 4 patients, 2019: 4 patients"), "{years}");
     assert!(seat.text("#owners").contains(MARKUP));
     seat.inspect("results");
-    assert_eq!(seat.download(ada, "a[download]").lines().count(), 1 + 54);
+    assert_eq!(seat.download(ada, "[href$='table.csv']").lines().count(), 1 + 54);
     seat.0.eval("window.stale = true; location.reload()");
     seat.arrive("Found 27 patients");
     seat.visit(ada, &review, "This will make");
@@ -142,7 +142,7 @@ fn the_user_searches(net: &Net, seat: &mut Seat, ada: &Server) {
     seat.press("#list td a", "resourceType");
     assert!(seat.text(".outline").contains(MARKUP));
     seat.inspect("document");
-    assert!(seat.download(ada, "a[download]").contains("Patient/p10"));
+    assert!(seat.download(ada, "[href*=file-]").contains("Patient/p10"));
     let is_plain =
         |(_, bytes): &(String, Vec<u8>)| String::from_utf8_lossy(bytes).contains("Patient/");
     assert!(!files_in(&net.path("ada")).iter().any(is_plain));
@@ -169,14 +169,27 @@ fn the_owner_erases(net: &Net, seat: &mut Seat, clinic: &Server) {
     seat.inspect("find");
     seat.press("#find", "1 document under patient/p1");
     seat.inspect("erase");
-    net.write("keywords.csv", seat.download(clinic, "a[download]"));
+    net.write("keywords.csv", seat.download(clinic, "[href$='keywords.csv']"));
     seat.of("[name=sure]", "required = false");
     seat.press("#erase", "tick this first");
     seat.press(".actions a", "Find and erase");
     seat.press("#find", "1 document under patient/p1");
+    net.write("later.txt", "This was not shown, so it must stay.");
+    net.run("clinic", "upload later.txt --keyword Patient/p1").ok();
     seat.tick("sure");
     seat.press("#erase", "Erased 1 document");
-    assert_eq!(net.json("clinic", "documents")["documents"].as_array().unwrap().len(), 92);
+    assert_eq!(net.json("clinic", "documents")["documents"].as_array().unwrap().len(), 93);
+
+    seat.visit(clinic, "upload", "Upload records");
+    seat.fill("[name=source]", "january/later.txt");
+    seat.tick("replace");
+    seat.of("details", "open = true");
+    seat.fill("[name=keywords]", "note");
+    net.write("january/later.txt", "An older version.");
+    seat.press("#preview", "This also erases 1 document");
+    net.write("later.txt", "A newer version, which the preview did not show.");
+    net.run("clinic", "upload later.txt --keyword note").ok();
+    seat.press("#upload", "would now erase more than the preview showed");
 }
 
 fn tracers_find_the_readers(net: &Net, seat: &mut Seat, [node0, node1]: [&Server; 2]) {
@@ -211,7 +224,7 @@ fn a_request_without_the_token_or_from_another_origin_gets_nothing() {
     let server = Server::start(&net, "node0", "");
     let (host, base) = server.place();
     let invite = |path: &str, headers: &str| {
-        server.ask(&format!("POST {path}people HTTP/1.1\r\n{headers}"), "name=eve&days=1")
+        server.ask(&format!("POST {path}people HTTP/1.1\r\n{headers}"), "name=eve&days=1&once=1")
     };
     let own = format!("Host: {host}\r\nOrigin: http://{host}");
     let mut refused = vec![
@@ -231,5 +244,6 @@ fn a_request_without_the_token_or_from_another_origin_gets_nothing() {
     // Nothing was started before, so this is the first job.
     let taken = invite(base, &own);
     assert!(taken.contains(&format!("location: {base}view/1\r\n")), "{taken}");
+    assert!(invite(base, &own).contains("view/1\r\n"), "a second click started a second job");
     assert!(taken.contains("content-security-policy: default-src 'none';"), "{taken}");
 }

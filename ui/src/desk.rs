@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use maud::{DOCTYPE, Markup, html};
+use parking_lot::Mutex;
 use tracedoor_client::{Home, Options, Profile, Role};
 
 use crate::{codes::Codes, form::Trouble, guard::Door, html::quoted, jobs::Jobs};
@@ -14,6 +15,8 @@ pub(crate) struct Desk {
     pub(crate) codes: Arc<Codes>,
     pub(crate) door: Arc<Door>,
     pub(crate) jobs: Jobs,
+    /// Held while a form is compared with earlier ones, and started.
+    pub(crate) turn: Mutex<()>,
 }
 
 /// A page's path, and its title.
@@ -35,7 +38,14 @@ pub(crate) fn tabs(home: &Home) -> Vec<Tab> {
 
 impl Desk {
     pub(crate) fn new(home: Home, options: Options, codes: Codes, door: Arc<Door>) -> Self {
-        Self { home, options, codes: Arc::new(codes), door, jobs: Jobs::default() }
+        Self {
+            home,
+            options,
+            codes: Arc::new(codes),
+            door,
+            jobs: Jobs::default(),
+            turn: Mutex::default(),
+        }
     }
 
     /// The home is read anew, since its roles and its shares change by amendment.

@@ -13,6 +13,8 @@ use crate::{
     view::At,
 };
 
+/// Tells one drawing of a form from the next.
+pub(crate) const ONCE: Field = Field("once", "");
 /// On each page of a list.
 const ROWS: usize = 50;
 
@@ -91,13 +93,18 @@ pub(crate) fn post(action: &str, inner: Markup) -> Markup {
     html! { form method="post" action=(action) autocomplete="off" spellcheck="false" { (inner) } }
 }
 
+/// A form that changes something. Sent twice, it is carried out once.
+pub(crate) fn post_once(action: &str, inner: Markup) -> Markup {
+    post(action, html! { input type="hidden" name=(ONCE.0) value=(rand::random::<u64>()); (inner) })
+}
+
 /// A form that is one button.
 pub(crate) fn button(action: &str, values: &[(Field, &str)], label: &str) -> Markup {
     let inner = html! {
         @for (Field(name, _), value) in values { input type="hidden" name=(name) value=(value); }
         button.plain { (label) }
     };
-    post(action, inner)
+    post_once(action, inner)
 }
 
 /// What a form's fields are filled with.

@@ -13,11 +13,13 @@ use crate::{
 };
 
 /// How many finished jobs are remembered.
-const KEPT: usize = 32;
-const STOPPED: &str = "You stopped this. What had reached the ledger by then stays there: a search's records count, and an upload goes on from there when you run it again";
+const KEPT: u64 = 32;
+/// Fewer for uploads, since a preview may take 100 MB.
+const UPLOADS_KEPT: u64 = 4;
+const STOPPED: &str = "You stopped this. What had reached the ledger by then stays there: a search's records count, and an upload or an erasure may be partly done: run it again to finish it";
 
 /// The form with which a row of jobs began.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct Origin {
     /// The page that has the form.
     pub(crate) page: &'static str,
@@ -55,6 +57,12 @@ impl Jobs {
         self.0.lock().get(&id).cloned()
     }
 
+    /// The job that this very form has started, unless that failed.
+    pub(crate) fn twin(&self, origin: &Origin) -> Option<u64> {
+        let all = self.0.lock();
+        all.values().find(|job| job.origin == *origin && !job.has_failed()).map(|job| job.id)
+    }
+
     /// It goes on whether or not anyone is looking.
     pub(crate) fn start(
         &self,
@@ -74,7 +82,8 @@ impl Jobs {
         let (end, next, stop) = Default::default();
         let job = Arc::new(Job { id, origin, step, end, next, progress, stop });
         all.insert(id, job.clone());
-        all.retain(|old, job| id - old < KEPT as u64 || job.end.lock().is_none());
+        let kept = |job: &Job| if job.origin.page == "upload" { UPLOADS_KEPT } else { KEPT };
+        all.retain(|old, job| id - old < kept(job) || job.end.lock().is_none());
         tokio::spawn(async move {
             let failed = |cause: &str| Err(Trouble(cause.into()));
             let done = tokio::select! {

@@ -12,6 +12,10 @@ use serde_json::value::RawValue;
 /// Anything below this is shown as it is written.
 pub(crate) const DEEPEST: usize = 12;
 
+/// Each item of a list repeats its label, so a small document could otherwise fill the memory.
+const LABEL_CHARS: usize = 100;
+const MOST_LINES: usize = 200_000;
+
 #[derive(Debug, PartialEq)]
 pub(crate) struct Line {
     pub(crate) depth: usize,
@@ -20,10 +24,14 @@ pub(crate) struct Line {
 }
 
 fn line(depth: usize, label: &str, text: &str) -> Line {
-    Line { depth: depth.min(DEEPEST), label: label.into(), text: text.into() }
+    Line {
+        depth: depth.min(DEEPEST),
+        label: label.chars().take(LABEL_CHARS).collect(),
+        text: text.into(),
+    }
 }
 
-/// None if it is not text.
+/// None if it is not text, or has too many lines.
 pub(crate) fn outline(name: &str, bytes: &[u8]) -> Option<Vec<Line>> {
     let usual =
         if str::from_utf8(bytes).is_ok() { encoding_rs::UTF_8 } else { encoding_rs::WINDOWS_1252 };
@@ -38,7 +46,8 @@ pub(crate) fn outline(name: &str, bytes: &[u8]) -> Option<Vec<Line>> {
         _ if name.ends_with(".csv") => row(&text),
         _ => None,
     };
-    Some(structured.unwrap_or_else(|| text.lines().map(|text| line(0, "", text)).collect()))
+    let plain = || text.lines().take(MOST_LINES + 1).map(|text| line(0, "", text)).collect();
+    Some(structured.unwrap_or_else(plain)).filter(|lines| lines.len() <= MOST_LINES)
 }
 
 fn segments(text: &str) -> Vec<Line> {
@@ -80,6 +89,7 @@ fn json(text: &str) -> Option<Vec<Line>> {
 fn value(raw: &RawValue, label: Option<&str>, depth: usize, lines: &mut Vec<Line>) -> Option<()> {
     let (text, name) = (raw.get(), label.unwrap_or_default());
     match text.as_bytes() {
+        _ if lines.len() >= MOST_LINES => return None,
         [b'{', ..] if depth < DEEPEST => {
             lines.extend(label.map(|label| line(depth, label, "")));
             let below = depth + usize::from(label.is_some());
@@ -160,6 +170,15 @@ mod tests {
         assert_eq!(shown("a", b"MSH|a\rPID|1"), ["MSH=|a", "PID=|1"]);
         assert_eq!(shown("a", b"\xff\xfe{\0o\0h\0"), ["={oh"]);
         assert_eq!(outline("a", b"DICM\0\0"), None);
+    }
+
+    #[test]
+    fn a_long_key_over_a_long_list_takes_little_memory() {
+        for items in [1000, MOST_LINES] {
+            let text = format!("{{\"{}\": [{}0]}}", "k".repeat(100_000), "0,".repeat(items));
+            let lines = outline("a", text.as_bytes()).unwrap();
+            assert!(lines.iter().map(|it| it.label.len() + it.text.len()).sum::<usize>() < 1 << 20);
+        }
     }
 
     #[test]

@@ -22,7 +22,7 @@ use crate::{
     desk::{Desk, tabs},
     form::{Field, Form, Trouble},
     guard::guard,
-    html::{failure, running, warnings},
+    html::{ONCE, failure, running, warnings},
     jobs::{Job, Origin},
     member::{amendments, people, readers, traces},
     owner::{documents, folders, upload},
@@ -125,6 +125,10 @@ async fn submit(State(desk): Shared, Path(name): Path<String>, body: Bytes) -> R
     };
     let form = Form::decode(&body);
     let origin = Origin { page: tab, form: form.clone() };
+    let _turn = desk.turn.lock();
+    if let Some(id) = desk.jobs.twin(&origin).filter(|_| form.has(ONCE)) {
+        return to_view(&desk, Some(id));
+    }
     match desk.seat() {
         Ok(seat) => to_view(&desk, desk.jobs.start(seat, origin, |it| Some(work(it, form)))),
         Err(trouble) => page(&desk, tab, Err(trouble), tab),

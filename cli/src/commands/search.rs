@@ -103,7 +103,7 @@ impl Search {
         inquiry.prepare()?.iter().for_each(output::warn);
         self.table.as_deref().map(files::check_creatable).transpose()?;
         advice::before_spending(&inquiry.doubts(), inquiry.records()?).await;
-        let mut found = with_warnings(&user, inquiry.run(&user).await)?;
+        let mut found = with_warnings(&user, inquiry.run(&user, output::warn).await)?;
         found.warnings.iter().for_each(output::warn);
         found.counts_only = self.count;
         // A table that cannot be written must not hide which records were made.

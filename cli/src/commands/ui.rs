@@ -41,8 +41,8 @@ impl Ui {
         let url = workbench.url();
         output::print(common, &json!({"url": url}), |out| writeln!(out, "{url}"))?;
         let _way_in = (!self.no_open).then(|| {
+            output::note("if no page opens, open that address in a browser. Ctrl-C ends it");
             open(&url)
-                .inspect_err(|_| output::note("no browser could be started: open that address"))
         });
         tokio::select! {
             served = workbench.serve() => Ok(served?),

@@ -81,13 +81,26 @@ impl Inquiry {
         Ok(files::Draft::leftovers(dir).into_iter().map(warning).collect())
     }
 
-    pub async fn run(&self, user: &User) -> Result<Outcome, Error> {
-        let answer = if self.keys.is_empty() {
-            user.gather(&self.by_keyword(), self.options).await?
+    /// If it fails after its records were made, `warn` is told which they are.
+    pub async fn run(&self, user: &User, warn: impl FnOnce(String)) -> Result<Outcome, Error> {
+        let answer = self.ask(user).await?;
+        let records = Vec::from_iter(answer.records.iter().map(ToString::to_string)).join(", ");
+        let made = |_: &Error| warn(format!("the search itself is on the ledger, as {records}"));
+        self.read(user, answer).await.inspect_err(made)
+    }
+
+    /// The half that makes records.
+    pub async fn ask(&self, user: &User) -> Result<Answer, Error> {
+        if self.keys.is_empty() {
+            user.gather(&self.by_keyword(), self.options).await
         } else {
             let groups = self.keys.iter().map(|(_, grant)| vec![grant.clone()]).collect();
-            user.gather_with(&self.criteria(groups, Vec::new()), self.options).await?
-        };
+            user.gather_with(&self.criteria(groups, Vec::new()), self.options).await
+        }
+    }
+
+    /// The half that downloads, and can be tried again at no cost.
+    pub async fn read(&self, user: &User, answer: Answer) -> Result<Outcome, Error> {
         let labels = self.conditions.iter().map(|one| one.label.clone());
         let labels = labels.chain(self.keys.iter().map(|(label, _)| label.clone()));
         let denied = self.not.iter().map(|typed| format!("not {}", typed.keyword.as_str()));

@@ -16,11 +16,13 @@ pub struct Sitting {
     pub options: Options,
     networks: Arc<Mutex<Vec<Network>>>,
     users: Arc<Mutex<Vec<User>>>,
+    noted: Arc<Mutex<Vec<String>>>,
 }
 
 impl Sitting {
     pub fn new(home: Home, options: Options) -> Self {
-        Self { home, options, networks: Arc::default(), users: Arc::default() }
+        let (networks, users, noted) = Default::default();
+        Self { home, options, networks, users, noted }
     }
 
     fn watch(&self, network: &Network) {
@@ -54,10 +56,15 @@ impl Sitting {
         Authority::new(&self.home, &self.options)
     }
 
+    pub fn warn(&self, warning: String) {
+        self.noted.lock().push(warning);
+    }
+
     /// To be shown whether or not the task succeeded.
     pub fn warnings(&self) -> Vec<String> {
         let copied = self.users.lock().iter().find_map(copy_warning).map(String::from);
-        copied.into_iter().chain(self.networks.lock().iter().flat_map(liars)).collect()
+        let lies: Vec<_> = self.networks.lock().iter().flat_map(liars).collect();
+        copied.into_iter().chain(lies).chain(self.noted.lock().clone()).collect()
     }
 }
 

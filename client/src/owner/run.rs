@@ -266,6 +266,8 @@ impl<'a> Run<'a> {
         if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }?;
         let relied_on = Vec::from_iter(self.relied_on.iter().copied());
         self.runtime.block_on(self.owner.require_served(self.shelf.height, &relied_on))?;
+        // Nothing is erased once the upload has been cancelled.
+        (self.progress)(0)?;
         self.erase_stale()?;
         self.hint_earlier_segments()?;
         if self.shelf.written_off.is_empty() {

@@ -8,7 +8,7 @@ use tracedoor_client::{Enrolment, Invitation, Invitee, Name, Participant, Ticket
 
 use crate::{
     form::{Field, Form, Trouble},
-    html::{Inputs, button, paged, post, quoted, success, table, time, title},
+    html::{Inputs, button, paged, post, post_once, quoted, success, table, time, title},
     view::{At, Done, Found, Part, View, Work, done},
 };
 
@@ -44,7 +44,7 @@ pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Mark
     };
     Ok(html! {
         (title("People", "Whoever has an invitation can join under its name, once."))
-        section.card { h2 { "Invite someone" } (post("people", inviting)) }
+        section.card { h2 { "Invite someone" } (post_once("people", inviting)) }
         @if !open.is_empty() {
             section #invited .card {
                 h2 { "Open invitations" }
@@ -86,7 +86,7 @@ impl View for Invited {
                 dt { "To join" } dd { code { "tracedoor join tracedoor.invitation" } }
             } }
             p.actions {
-                a.button href={ (at.path) "/invitation" } download autofocus { "Download the invitation" }
+                a.button href={ (at.path) "/invitation" } autofocus { "Download the invitation" }
                 a.button.plain href="people" { "Continue" }
             }
         }

@@ -13,7 +13,7 @@ use tracedoor_client::{
 use super::traces::{self, REASON, SCOPE, SINCE, UNTIL};
 use crate::{
     form::{Field, Form, Trouble},
-    html::{Inputs, post, success, title},
+    html::{Inputs, post_once, success, title},
     view::{Done, done},
 };
 
@@ -49,10 +49,10 @@ pub(crate) async fn page(sitting: &Sitting, form: &Form) -> Result<Markup, Troub
     };
     Ok(html! {
         (title("Who could have read this?", "Only those whose keys could open the patient's documents are named. First have the owner download their keywords, under Find and erase."))
-        section #wide .card { h2 { "1. Ask for the keywords of all searches" } (post("readers", asking)) (listed(Scope::Keyword)) }
+        section #wide .card { h2 { "1. Ask for the keywords of all searches" } (post_once("readers", asking)) (listed(Scope::Keyword)) }
         section #match .card {
             h2 { "2. Compare them with the patient's" }
-            @if ready.is_empty() { p.empty { "This step opens when the first is approved." } } @else { (post("readers", narrowing)) }
+            @if ready.is_empty() { p.empty { "This step opens when the first is approved." } } @else { (post_once("readers", narrowing)) }
         }
         section #names .card {
             h2 { "3. Open the names, and print the report" }

@@ -85,8 +85,8 @@ impl View for Opened {
             p.actions {
                 @if shown.len() == all.len() { button #print { "Print" } }
                 @else { a.button href={ (at.path) "/whole" } { "Show all, to print" } }
-                a.button.plain href={ (at.path) "/table.csv" } download { "Download the table" }
-                a.button.plain href={ (at.path) "/report.json" } download { "Download the proof" }
+                a.button.plain href={ (at.path) "/table.csv" } { "Download the table" }
+                a.button.plain href={ (at.path) "/report.json" } { "Download the proof" }
             }
             (self.body(&all[shown], &pager))
         }

@@ -9,7 +9,7 @@ use tracedoor_client::{
 use super::report;
 use crate::{
     form::{Field, Form, Trouble},
-    html::{Inputs, button, paged, post, quoted, success, time, title},
+    html::{Inputs, button, paged, post_once, quoted, success, time, title},
     view::{At, Done, done},
 };
 
@@ -80,7 +80,7 @@ pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Mark
             @for one in &cases[shown] { article { (case(sitting, &tracer, one, "traces")) } }
             (pager)
         }
-        section.card { h2 { "New request" } (post("traces", asking)) }
+        section.card { h2 { "New request" } (post_once("traces", asking)) }
     })
 }
 

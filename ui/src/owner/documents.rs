@@ -103,7 +103,7 @@ impl View for Chosen {
                 section.card.half {
                     h2 { "Who could have read them?" }
                     p { small { "A tracer can tell, from the keywords that open them. The file holds diagnoses, so send it as you would the records. " (exposed.span) } }
-                    p.actions { a.button.plain href={ (at.path) "/keywords.csv" } download { "Download the keywords" } }
+                    p.actions { a.button.plain href={ (at.path) "/keywords.csv" } { "Download the keywords" } }
                 }
             }
             @if !documents.is_empty() { section #list .card { (listing(documents, at)) } }
@@ -112,12 +112,18 @@ impl View for Chosen {
     }
 
     fn confirm(self: Arc<Self>, sitting: Sitting, form: Form) -> Option<Work> {
+        let is_narrowed = self.choice.under.is_some() || self.choice.from.is_some();
+        if self.documents.is_empty() || !is_narrowed {
+            return None;
+        }
         let erase = async move {
             if !form.has(SURE) {
                 return Err(SURE.wrong("tick this first"));
             }
-            let owner = sitting.owner()?;
-            let erased = owner.erase_chosen(&self.choice).await?;
+            // Only what was shown, whatever has been uploaded since.
+            let (owner, mut choice) = (sitting.owner()?, self.choice.clone());
+            choice.named = self.documents.iter().map(|one| one.id.to_string()).collect();
+            let erased = owner.erase_chosen(&choice).await?;
             let heading = format!("Erased {}", count(erased.documents.len(), "document"));
             let lead = "No search finds them any more.";
             done(success(&heading, lead, &uploads::erasure_warnings(&erased), "documents"))

@@ -1,6 +1,6 @@
 //! Choosing files, seeing what they would become, and sending them.
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
@@ -110,6 +110,7 @@ fn first_documents(import: &Import) -> Result<Vec<Listed>, Trouble> {
 }
 
 struct Preview {
+    form: Form,
     /// An upload uses it up. It fails if a file has changed since the preview.
     import: Mutex<Option<Import>>,
     summary: Summary,
@@ -118,20 +119,21 @@ struct Preview {
     doomed: Option<Vec<Stored>>,
 }
 
+/// What replacing would erase now.
+async fn doomed(sitting: &Sitting, form: &Form) -> Result<Vec<Stored>, Trouble> {
+    let (owner, form, progress) =
+        (sitting.owner()?, form.clone(), sitting.options.progress.clone());
+    let import = blocking(move || scan(&form, &progress)).await?;
+    Ok(owner.would_replace(import).await?.erased)
+}
+
 pub(crate) async fn preview(sitting: Sitting, form: Form) -> Done {
-    let (owner, replaces) = (sitting.owner()?, form.has(REPLACE));
-    let read = move || {
-        let scan = || scan(&form, &sitting.options.progress);
-        let import = scan()?;
-        Ok::<_, Trouble>((first_documents(&import)?, import, replaces.then(scan).transpose()?))
-    };
-    let (documents, import, again) = blocking(read).await?;
-    let doomed = match again {
-        Some(import) => Some(owner.would_replace(import).await?.erased),
-        None => None,
-    };
+    let (typed, progress) = (form.clone(), sitting.options.progress.clone());
+    let read = move || scan(&typed, &progress).and_then(|it| Ok((first_documents(&it)?, it)));
+    let (documents, import) = blocking(read).await?;
+    let doomed = if form.has(REPLACE) { Some(doomed(&sitting, &form).await?) } else { None };
     let summary = import.summary().clone();
-    done(Preview { import: Mutex::new(Some(import)), summary, documents, doomed })
+    done(Preview { form, import: Mutex::new(Some(import)), summary, documents, doomed })
 }
 
 impl Preview {
@@ -198,6 +200,13 @@ impl View for Preview {
 
     fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
         let upload = async move {
+            if let Some(shown) = &self.doomed {
+                let shown: HashSet<_> = shown.iter().map(|one| one.id).collect();
+                if doomed(&sitting, &self.form).await?.iter().any(|one| !shown.contains(&one.id)) {
+                    let more = "This would now erase more than the preview showed: preview again";
+                    return Err(Trouble(more.into()));
+                }
+            }
             let used = || Trouble("This preview has been used: go back, and preview again".into());
             let (owner, import) = (sitting.owner()?, self.import.lock().take().ok_or_else(used)?);
             let mut options = UploadOptions::default();

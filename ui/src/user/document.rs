@@ -40,7 +40,7 @@ pub(super) async fn page(sitting: &Sitting, document: &Match, place: usize, at: 
         (title(&document.name, &format!("{} · {}", document.owner.as_str(), size(document.size))))
         p.actions {
             a.button.plain href=(at.back) { "← Results" }
-            a.button.plain href={ (at.back) "/file-" (place) } download { "Download" }
+            a.button.plain href={ (at.back) "/file-" (place) } { "Download" }
         }
         section #list .card.outline {
             @match &lines {

@@ -154,7 +154,7 @@ impl View for Results {
                 section #list .card {
                     h2 {
                         @if outcome.patients().is_some() { "Patients" } @else { "Documents" }
-                        @if outcome.cohort.is_some() { a href={ (at.path) "/table.csv" } download { "Download the table" } }
+                        @if outcome.cohort.is_some() { a href={ (at.path) "/table.csv" } { "Download the table" } }
                     }
                     @match outcome.patients() {
                         Some(all) => (self.patients(all, at)),

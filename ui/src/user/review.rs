@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures::FutureExt;
 use maud::{Markup, html};
 use tracedoor_client::{
-    Allowance,
+    Allowance, Answer, User,
     api::stream::blocking,
     front::{Inquiry, Sitting, Typed, count, number},
 };
@@ -93,8 +93,45 @@ impl View for Review {
     fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
         let search = async move {
             let user = sitting.user()?;
-            done(Results::new(self.inquiry.run(&user).await?))
+            let answer = self.inquiry.ask(&user).await?;
+            read(self, &user, answer).await
         };
         Some(search.boxed())
+    }
+}
+
+async fn read(review: Arc<Review>, user: &User, answer: Answer) -> Done {
+    match review.inquiry.read(user, answer.clone()).await {
+        Ok(outcome) => done(Results::new(outcome)),
+        Err(error) => done(Unread { review, answer, cause: error.to_string() }),
+    }
+}
+
+/// A search whose records are made, and whose documents could not be fetched.
+struct Unread {
+    review: Arc<Review>,
+    answer: Answer,
+    cause: String,
+}
+
+impl View for Unread {
+    fn draw(&self, at: &At) -> Markup {
+        let lead = format!(
+            "The search made {}. Trying again makes none.",
+            count(self.answer.records.len(), "record")
+        );
+        html! {
+            (title("The matches could not be read", &lead))
+            (warnings(std::slice::from_ref(&self.cause)))
+            (post(&at.path, html! { p.actions { button #again autofocus { "Try again" } } }))
+        }
+    }
+
+    fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
+        let again = async move {
+            let user = sitting.user()?;
+            read(self.review.clone(), &user, self.answer.clone()).await
+        };
+        Some(again.boxed())
     }
 }
