@@ -2,6 +2,7 @@
 
 mod abilities;
 mod history;
+mod image;
 mod links;
 mod load;
 mod process;
@@ -15,6 +16,7 @@ mod disks;
 mod lies;
 mod overload;
 mod partitions;
+mod power;
 mod random;
 mod status;
 

@@ -10,6 +10,7 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process};
 
+use super::image::Image;
 use crate::harness::{command, eventually};
 
 static SHIM: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -18,8 +19,9 @@ static SHIM: LazyLock<PathBuf> = LazyLock::new(|| {
     // Renamed into place, since another run's nodes may have it loaded.
     let draft = tempfile::tempdir_in(dir).unwrap();
     fs::write(draft.path().join("shim.c"), include_str!("shim.c")).unwrap();
+    fs::write(draft.path().join("power.c"), include_str!("power.c")).unwrap();
     let mut cc = Command::new("cc");
-    cc.args(["-shared", "-fPIC", "-O", "-o", "shim.so", "shim.c", "-ldl"]);
+    cc.args(["-shared", "-fPIC", "-O", "-o", "shim.so", "shim.c", "power.c", "-ldl"]);
     assert!(cc.current_dir(&draft).status().expect("a C compiler, as `cc`").success());
     fs::rename(draft.path().join("shim.so"), dir.join("shim.so")).unwrap();
     dir.join("shim.so")
@@ -30,13 +32,32 @@ pub(super) struct Machine {
     home: PathBuf,
     switches: File,
     node: Option<Child>,
+    /// If its power can be cut.
+    image: Option<Image>,
+    /// Syncs of paths that hold this do nothing.
+    unsynced: Option<&'static str>,
 }
 
 impl Machine {
     pub(super) fn new(home: &Path) -> Self {
         let switches = File::create(home.join("switches")).unwrap();
         switches.set_len(16).unwrap();
-        Self { home: home.into(), switches, node: None }
+        Self { home: home.into(), switches, node: None, image: None, unsynced: None }
+    }
+
+    /// From its next process on. It slows them, since each sync copies a whole file.
+    pub(super) fn record_syncs(&mut self, unsynced: Option<&'static str>) {
+        (self.image, self.unsynced) = (Some(Image::of(&self.home)), unsynced);
+    }
+
+    /// Its processes must have ended.
+    pub(super) fn cut_power(&self) {
+        self.image.as_ref().unwrap().cut();
+    }
+
+    /// All that is in its home when its next process starts counts as synced.
+    pub(super) fn sync_everything(&self) {
+        self.image.iter().for_each(Image::forget);
     }
 
     pub(super) fn set_clock(&self, seconds_ahead: i64) {
@@ -50,6 +71,11 @@ impl Machine {
     pub(super) fn command(&self, line: &str) -> Command {
         let mut command = command(&self.home, &format!("--home '{}' {line}", self.home.display()));
         command.env("LD_PRELOAD", &*SHIM).env("TRACEDOOR_SWITCHES", self.home.join("switches"));
+        if let Some(image) = &self.image {
+            image.begin();
+            command.env("TRACEDOOR_IMAGE", &image.dir);
+            command.envs(self.unsynced.map(|path| ("TRACEDOOR_UNSYNCED", path)));
+        }
         command
     }
 

@@ -20,7 +20,7 @@ const LIES: [Lie; 7] = [
 
 fn afflict(rig: &mut Rig, node: usize) {
     let others: Vec<_> = rig.all().into_iter().filter(|other| *other != node).collect();
-    match rig.rng.gen_range(0..10) {
+    match rig.rng.gen_range(0..11) {
         0 => rig.kill(&[node]),
         1 => rig.signal(node, Signal::STOP),
         2 => rig.split(&[node], Way::Lost),
@@ -33,6 +33,7 @@ fn afflict(rig: &mut Rig, node: usize) {
         }
         6 => {
             rig.kill(&[node]);
+            rig.machines[node].sync_everything();
             let path = journal(rig.home(node).dir());
             tear(rig, &path);
             rig.start(node);
@@ -42,6 +43,7 @@ fn afflict(rig: &mut Rig, node: usize) {
             let said = rig.gives_up(node);
             assert!(said.contains("the disk is full"), "{said}");
         }
+        8 => assert_eq!(rig.cut_power(&[node]), [0; 0]),
         _ => {
             let lie = *LIES.choose(&mut rig.rng).unwrap();
             rig.corrupt(node, lie);
@@ -75,6 +77,10 @@ fn round(rig: &mut Rig, faulty: usize) {
             nodes.retain(|node| rig.machines[*node].is_started());
             rig.kill(&nodes);
         }
+        4 => {
+            nodes.retain(|node| rig.machines[*node].is_started());
+            assert_eq!(rig.cut_power(&nodes), [0; 0]);
+        }
         _ => {}
     }
     rig.moment(300..3000);
@@ -85,7 +91,9 @@ fn round(rig: &mut Rig, faulty: usize) {
 fn nothing_is_lost_under_random_faults() {
     let size = setting("TRACEDOOR_SOAK_NODES").unwrap_or(4) as usize;
     let length = Duration::from_secs(setting("TRACEDOOR_SOAK_SECONDS").unwrap_or(8));
-    let (mut rig, began, mut recoveries) = (Rig::new(size), Instant::now(), Vec::new());
+    let (mut rig, began, mut recoveries) =
+        (Rig::with_power(size, [].into()), Instant::now(), Vec::new());
+    rig.load.start();
     println!("{}", rig.seed());
     while began.elapsed() < length {
         round(&mut rig, (size - 1) / 3);

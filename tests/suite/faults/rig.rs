@@ -10,6 +10,7 @@ use std::{
 
 use rand::{Rng, SeedableRng, rngs::StdRng};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use tokio::time::timeout;
 use tracedoor_client::{Height, Home, Network, Status, api::Hello};
 use tracedoor_config::MemberId;
 use tracedoor_consensus::{
@@ -53,12 +54,22 @@ impl Rig {
 
     /// The same, with one document and no load yet.
     pub(super) fn idle(size: usize) -> Self {
+        Self::on(size, |_, _| {})
+    }
+
+    /// The same, on machines whose power can be cut. Some may leave the syncs of a path out.
+    pub(super) fn with_power(size: usize, unsynced: BTreeMap<usize, &'static str>) -> Self {
+        Self::on(size, |node, machine| machine.record_syncs(unsynced.get(&node).copied()))
+    }
+
+    fn on(size: usize, equip: impl Fn(usize, &mut Machine)) -> Self {
         let files = getrlimit(Resource::Nofile);
         setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).unwrap();
         let net = Net::founded(size, false);
         let homes = net.nodes.homes();
         let links = Links::between(homes);
         let mut machines: Vec<_> = homes.iter().map(|home| Machine::new(home.dir())).collect();
+        machines.iter_mut().enumerate().for_each(|(node, machine)| equip(node, machine));
         machines.iter_mut().for_each(Machine::start);
         let network = Network::new(&homes[0], &options()).unwrap();
         eventually("the nodes are in touch", || is_well(&block_on(network.status())));
@@ -117,6 +128,26 @@ impl Rig {
         nodes.iter().for_each(|node| _ = self.machines[*node].wait());
     }
 
+    /// It gives the nodes that have lost a block which they had shown.
+    pub(super) fn cut_power(&mut self, nodes: &[usize]) -> Vec<usize> {
+        // One that is paused shows nothing.
+        let ask = |node: &usize| {
+            let hello = self.network.call(MemberId(*node as u16), Height(0), &Hello);
+            let greeting = block_on(async { timeout(Duration::from_secs(5), hello).await });
+            Some(greeting.ok()?.ok()?.height())
+        };
+        let shown = Vec::from_iter(nodes.iter().map(ask));
+        self.kill(nodes);
+        let mut has_lost = |(node, shown): &(&usize, Option<Height>)| {
+            self.note(format!("cut node{node}'s power"));
+            let home = &self.net.nodes.homes()[**node];
+            self.witness.leave_journal(home);
+            self.machines[**node].cut_power();
+            Some(self.witness.read_files(home, false)) < *shown
+        };
+        nodes.iter().zip(shown).filter(|it| has_lost(it)).map(|(node, _)| *node).collect()
+    }
+
     pub(super) fn stop(&mut self, nodes: &[usize]) {
         nodes.iter().for_each(|node| self.signal(*node, Signal::TERM));
         nodes.iter().for_each(|node| assert!(self.machines[*node].wait().success()));
@@ -144,6 +175,7 @@ impl Rig {
 
     /// Adds a stopped node's files to the history, before they are damaged.
     pub(super) fn read_files(&mut self, node: usize) {
+        self.machines[node].sync_everything();
         self.witness.read_files(&self.net.nodes.homes()[node], false);
     }
 
@@ -167,6 +199,7 @@ impl Rig {
     pub(super) fn corrupt(&mut self, node: usize, lie: Lie) {
         self.kill(&[node]);
         self.note(format!("node{node} lies: {lie:?}"));
+        self.machines[node].sync_everything();
         let home = self.home(node);
         self.witness.follow_journal(&home);
         let (keys, genesis) = (home.member().unwrap(), home.genesis().clone());

@@ -40,6 +40,12 @@ impl Witness {
         }
     }
 
+    /// Before a power cut. What was not synced was never sent, and may be signed otherwise afterwards.
+    pub(super) fn leave_journal(&mut self, home: &Home) {
+        self.follow_journal(home);
+        self.journals.remove(&journal(home.dir()));
+    }
+
     fn read_journal(&mut self, home: &Home) {
         if let Some(mut file) = self.journals.remove(&journal(home.dir())) {
             let mut bytes = Vec::new();
@@ -48,8 +54,8 @@ impl Witness {
         }
     }
 
-    /// The node must be stopped.
-    pub(super) fn read_files(&mut self, home: &Home, is_final: bool) {
+    /// The node must be stopped. It gives the ledger's height.
+    pub(super) fn read_files(&mut self, home: &Home, is_final: bool) -> Height {
         self.follow_journal(home);
         self.read_journal(home);
         let store = Store::open(&home.data_dir(), home.genesis().clone()).unwrap();
@@ -65,5 +71,6 @@ impl Witness {
             signed.extend(evidence.votes.map(|(vote, _)| Signing::vote(evidence.member, vote)));
         }
         self.history.ledgers.push(Ledger { member: home.member().unwrap().id, blocks, is_final });
+        store.chain().summary().height
     }
 }

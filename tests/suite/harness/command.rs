@@ -40,13 +40,17 @@ pub(crate) fn command(dir: &Path, line: &str) -> Command {
 }
 
 pub(crate) fn run(dir: &Path, line: &str) -> Output {
-    let output = command(dir, line).output().unwrap();
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    Output { line: line.to_owned(), code: output.status.code(), stdout, stderr }
+    Output::of(line, command(dir, line))
 }
 
 impl Output {
+    pub(crate) fn of(line: &str, mut command: Command) -> Self {
+        let output = command.output().unwrap();
+        let [stdout, stderr] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { line: line.to_owned(), code: output.status.code(), stdout, stderr }
+    }
+
     #[track_caller]
     pub(crate) fn ok(self) -> Self {
         assert_eq!(self.code, Some(0), "{}: {}", self.line, self.stderr);
