@@ -1,12 +1,9 @@
 //! The command line's top level. Each command's own arguments are beside its code.
 
-use std::{path::PathBuf, time::Duration};
-
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{
-    Args, CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind, parser::ValueSource,
+    CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind, parser::ValueSource,
 };
-use tracedoor_client::{Home, Network, Options};
 
 use crate::{
     bench,
@@ -14,6 +11,7 @@ use crate::{
         amend, buckets, ca, ceremony, documents, join, ledger, members, node, search, status,
         testnet, trace, ui, upload, whoami,
     },
+    common::Common,
     demo, output,
 };
 
@@ -41,59 +39,6 @@ impl Cli {
             Self::command().error(ErrorKind::ArgumentConflict, message).exit();
         }
         cli
-    }
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Options for every command")]
-pub(crate) struct Common {
-    /// The folder with your keys [default: the platform's data folder]
-    #[arg(long, global = true, value_name = "DIR", env = "TRACEDOOR_HOME", hide_env_values = true)]
-    home: Option<PathBuf>,
-    /// Print one JSON value, and nothing else
-    #[arg(long, global = true)]
-    pub(crate) json: bool,
-    /// The longest wait on the network
-    #[arg(long, global = true, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
-    pub(crate) timeout: Duration,
-    /// A SOCKS 5 proxy for every connection, such as socks5://127.0.0.1:9050
-    #[arg(
-        long,
-        global = true,
-        value_name = "URL",
-        env = "TRACEDOOR_PROXY",
-        hide_env_values = true
-    )]
-    proxy: Option<String>,
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|seconds| (0.001..=1e7).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds above 0")
-}
-
-impl Common {
-    pub(crate) fn home_dir(&self) -> Result<PathBuf> {
-        self.home
-            .clone()
-            .or_else(Home::default_dir)
-            .context("there is no default home here: give one with --home")
-    }
-
-    pub(crate) fn home(&self) -> Result<Home> {
-        Ok(Home::open(&self.home_dir()?)?)
-    }
-
-    pub(crate) fn options(&self) -> Options {
-        let mut options = Options::default();
-        options.timeout = self.timeout;
-        options.proxy = self.proxy.clone();
-        options.progress = output::bars();
-        options
-    }
-
-    pub(crate) fn network(&self) -> Result<Network> {
-        Ok(Network::new(&self.home()?, &self.options())?)
     }
 }
 
@@ -138,6 +83,13 @@ pub(crate) enum Command {
 }
 
 impl Command {
+    /// For what must come before any other thread starts.
+    pub(crate) fn prepare(&self) {
+        if matches!(self, Self::Node(node::Node::Run { .. })) {
+            node::allocator::tune();
+        }
+    }
+
     fn runs_nodes(&self) -> bool {
         matches!(self, Self::Demo(_) | Self::Node(_) | Self::Testnet(_) | Self::Bench(_))
     }

@@ -24,7 +24,7 @@ use clap::{Args, ValueEnum};
 use serde::Serialize;
 use serde_json::json;
 use tracedoor_client::api::stream::blocking;
-use tracedoor_config::files;
+use tracedoor_config::{cores, files};
 
 use self::{
     paper::Costs,
@@ -32,7 +32,7 @@ use self::{
     report::{Report, Row},
 };
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, count},
     scratch,
 };
@@ -176,10 +176,6 @@ impl Bench {
         });
         run.peaks.rows().chain(stolen).try_for_each(|row| report.add(row))
     }
-}
-
-fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 fn median(mut times: Vec<Duration>) -> Duration {

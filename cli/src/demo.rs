@@ -22,7 +22,7 @@ use tracedoor_client::{
 };
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, BOLD, Text, count},
     scratch,
     testnet::{Leash, Testnet, free_sockets},

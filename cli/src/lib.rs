@@ -4,8 +4,10 @@
 #![doc(hidden)]
 
 mod args;
+mod bars;
 mod bench;
 mod commands;
+mod common;
 mod demo;
 mod output;
 mod scratch;
@@ -26,6 +28,7 @@ fn forbid_core_dumps() {
 pub fn main() -> ExitCode {
     forbid_core_dumps();
     let args::Cli { command, common } = args::Cli::read();
+    command.prepare();
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(command.run(&common));
         // A blocking thread may still be waiting on a member that no longer matters.

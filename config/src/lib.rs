@@ -46,3 +46,9 @@ pub use terms::{TermHash, Terms};
 pub use time::Timestamp;
 pub use tracedoor_crypto::{keygen::MemberId, trapdoor::paillier::ModulusBits};
 pub use warnings::warnings;
+
+/// How many threads can run at once.
+#[doc(hidden)]
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

@@ -5,15 +5,10 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tracedoor_config::MemberId;
+use tracedoor_config::{MemberId, cores};
 use tracedoor_ledger::{self as ledger, Entry, Refusal, StateError};
 
-use crate::{
-    SubmitError,
-    pool::Standing,
-    shared::Shared,
-    threads::{blocking, cores},
-};
+use crate::{SubmitError, pool::Standing, shared::Shared, threads::blocking};
 
 /// A lane's room: a unit for each entry, and one more for each 4 KiB.
 const LANE_UNITS: usize = 1024;

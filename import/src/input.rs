@@ -1,13 +1,18 @@
 //! Bytes that can be read more than once: a file, memory, or what a packed file holds.
 
 use std::borrow::Cow;
-use std::fs::File;
+use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use crate::error::{Error, Problem};
 use crate::limit::Limit;
-use crate::walk::regular_file;
+
+/// Opening a pipe would wait for a writer, so the kind is checked first.
+pub(crate) fn regular_file(path: &Path) -> Result<Metadata, Error> {
+    let metadata = fs::metadata(path).map_err(Error::io(path))?;
+    if metadata.is_file() { Ok(metadata) } else { Err(Problem::NotAFile.in_file(path)) }
+}
 
 /// Makes its bytes anew for each reader, so that no plaintext is ever written to disk.
 pub(crate) trait Unpack {

@@ -1,7 +1,7 @@
 //! Finds the files of an upload, and gives each a name of its own.
 
 use std::collections::{HashMap, HashSet};
-use std::fs::{self, Metadata};
+use std::fs::Metadata;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -10,6 +10,7 @@ use tracedoor_crypto::Keyword;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::error::{Error, Problem};
+use crate::input::regular_file;
 use crate::names::{self, PART_MARK};
 
 /// One file of an upload.
@@ -44,12 +45,6 @@ pub(crate) struct Tree {
     pub(crate) roots: Vec<PathBuf>,
     /// Each source's index, by its root and its path below that.
     pub(crate) places: HashMap<PathBuf, usize>,
-}
-
-/// Opening a pipe would wait for a writer, so the kind is checked first.
-pub(crate) fn regular_file(path: &Path) -> Result<Metadata, Error> {
-    let metadata = fs::metadata(path).map_err(Error::io(path))?;
-    if metadata.is_file() { Ok(metadata) } else { Err(Problem::NotAFile.in_file(path)) }
 }
 
 /// The absolute folder that holds a file.

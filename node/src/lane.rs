@@ -22,7 +22,7 @@ impl Lane {
 
     /// For work that keeps a core busy.
     pub(crate) fn per_core(waiting: usize) -> Self {
-        Self::new(std::thread::available_parallelism().map_or(2, usize::from), waiting)
+        Self::new(tracedoor_config::cores(), waiting)
     }
 
     pub(crate) async fn turn(&self) -> Result<Turn, Failure> {

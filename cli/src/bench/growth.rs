@@ -22,7 +22,10 @@ use super::{
     report::Row,
     search::{Corpus, RARE},
 };
-use crate::output::{Unit, count, progress};
+use crate::{
+    bars::{Unit, progress},
+    output::count,
+};
 
 /// Records are made and committed this many at a time.
 const LOT: usize = 5000;

@@ -14,7 +14,7 @@ use tracedoor_ledger::entry::AmendmentId;
 
 use self::flags::Flags;
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text, count},
 };
 

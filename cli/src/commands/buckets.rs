@@ -3,7 +3,7 @@ use clap::Args;
 use tracedoor_client::{Buckets as Spread, Owner};
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, count},
 };
 

@@ -7,7 +7,7 @@ use tracedoor_client::{Authority, Enrolment, Invitee, Name, Participant, import}
 use tracedoor_config::files;
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text, count},
 };
 

@@ -12,7 +12,7 @@ use tracedoor_config::{
 
 use super::Issuance;
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, BOLD, Text},
 };
 

@@ -11,7 +11,7 @@ use tracedoor_client::{
 use tracedoor_config::files;
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, DIM, Text, count},
 };
 

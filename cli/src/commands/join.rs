@@ -6,7 +6,7 @@ use serde_json::json;
 use tracedoor_client::{BucketBits, Invitation, front};
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text},
 };
 

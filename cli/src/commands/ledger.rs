@@ -8,7 +8,8 @@ use tracedoor_client::{EntryId, Genesis, IdPrefix, Kind, Listed};
 
 use super::When;
 use crate::{
-    args::Common,
+    bars::bars,
+    common::Common,
     output::{self, Text, count},
 };
 
@@ -88,7 +89,7 @@ impl Ledger {
             }
             Self::Verify { file, genesis } => {
                 let genesis = Arc::new(Genesis::read(&genesis)?);
-                let sound = output::bars().verify_export(&file, genesis.clone())?;
+                let sound = bars().verify_export(&file, genesis.clone())?;
                 output::print(common, &sound, |out| {
                     let (blocks, entries) =
                         (count(sound.height.0, "block"), count(sound.entries, "entry"));

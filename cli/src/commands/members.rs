@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tracedoor_config::{Address, Endpoints, MemberName, Roster, files};
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text},
 };
 

@@ -1,4 +1,4 @@
-mod allocator;
+pub(crate) mod allocator;
 mod apply;
 mod passphrase;
 mod run;
@@ -13,7 +13,7 @@ use tracedoor_node::Backup;
 
 use self::passphrase::Source;
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text, count},
 };
 

@@ -15,7 +15,7 @@ use tracedoor_config::files;
 
 use self::group::Group;
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, DIM, Text},
 };
 

@@ -3,7 +3,7 @@ use clap::Args;
 use tracedoor_client::MemberStatus;
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, BAD, GOOD, Text},
 };
 

@@ -7,7 +7,7 @@ use tracedoor_config::{Home, MAX_MEMBERS, Policy, Role, Seconds};
 
 use super::{Issuance, Limit};
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text, count},
     testnet::{self as net, Leash},
 };

@@ -16,7 +16,7 @@ use tracedoor_config::files;
 
 use super::When;
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text, count},
 };
 

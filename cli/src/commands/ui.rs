@@ -11,7 +11,7 @@ use tempfile::NamedTempFile;
 use tokio::signal::unix::{SignalKind, signal};
 use tracedoor_ui::Setup;
 
-use crate::{args::Common, output};
+use crate::{common::Common, output};
 
 /// Work in a browser: search, upload, erase, trace, approve and invite, as this home allows
 ///

@@ -18,7 +18,8 @@ use tracedoor_client::{
 use self::summary::{describe, name_outdated, say_if_nothing};
 use super::documents;
 use crate::{
-    args::Common,
+    bars::bars,
+    common::Common,
     output::{self, DIM, Text, count},
 };
 
@@ -123,7 +124,7 @@ impl Upload {
         (options.patient_base, options.parents) = (self.patient_base.clone(), self.parents.clone());
         options.patient_column = self.patient_column.clone();
         options.date_column = self.date_column.clone();
-        let import = output::bars().scan(&self.paths, &options)?;
+        let import = bars().scan(&self.paths, &options)?;
 
         if import.summary().documents == 0 && common.json {
             output::warn(uploads::NOTHING);

@@ -4,7 +4,7 @@ use serde_json::json;
 use tracedoor_client::{Allowance, Profile, User};
 
 use crate::{
-    args::Common,
+    common::Common,
     output::{self, Text},
 };
 

@@ -3,15 +3,10 @@
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use rayon::prelude::*;
-use tracedoor_config::Timestamp;
+use tracedoor_config::{Timestamp, cores};
 use tracedoor_ledger::{self as ledger, Block, Changes, Header};
 
-use crate::{
-    Error,
-    message::Proposal,
-    shared::Shared,
-    threads::{Threads, cores},
-};
+use crate::{Error, message::Proposal, shared::Shared, threads::Threads};
 
 /// How far a new block's time may be from this machine's clock.
 const MAX_SKEW: Duration = Duration::from_secs(60);

@@ -5,7 +5,7 @@ use std::sync::{Arc, atomic::Ordering};
 use futures::FutureExt;
 use rand::rngs::OsRng;
 use tempfile::TempDir;
-use tracedoor_config::{MemberId, Timestamp};
+use tracedoor_config::{MemberId, Timestamp, cores};
 use tracedoor_crypto::{Blob, reg::UserKey, signature::SigningKey};
 use tracedoor_ledger::{
     Certified, Chain, Entry, Error, Height, Refusal,
@@ -14,7 +14,7 @@ use tracedoor_ledger::{
 };
 
 use super::net::until;
-use crate::{Store, SubmitError, intake::Intake, pool::Standing, shared::Shared, threads::cores};
+use crate::{Store, SubmitError, intake::Intake, pool::Standing, shared::Shared};
 
 fn node(world: &World, dir: &TempDir) -> Arc<Shared> {
     let store = Store::open(dir.path(), world.genesis.clone()).unwrap();

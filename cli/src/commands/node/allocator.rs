@@ -11,7 +11,7 @@ const TUNABLES: [&str; 3] = ["arena_max=1", "mmap_threshold=524288", "trim_thres
 
 /// glibc reads its settings only as a program loads, so this loads the program again, in the same
 /// process. An operator's own settings stand.
-pub(super) fn tune() {
+pub(crate) fn tune() {
     let is_settled = [VARIABLE, TRIED].iter().any(|name| env::var_os(name).is_some());
     if is_settled || !cfg!(target_env = "gnu") {
         return;

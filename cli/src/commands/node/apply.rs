@@ -10,8 +10,8 @@ use tracedoor_config::{
 use tracedoor_crypto::signature::SigningKey;
 
 use crate::{
-    args::Common,
     commands::{usual_ops, usual_peer},
+    common::Common,
     output::{self, Text},
 };
 

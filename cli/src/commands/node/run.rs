@@ -13,11 +13,9 @@ use tracedoor_config::{Home, LogFormat, NodeSettings, Timestamp};
 use tracedoor_node::{Error, Node};
 use tracing_subscriber::EnvFilter;
 
-use super::allocator;
 use crate::output;
 
 pub(super) async fn run(dir: &Path, tethered: bool) -> Result<()> {
-    allocator::tune();
     // If the settings cannot be read, starting the node says so.
     let format = NodeSettings::read(dir).map(|settings| settings.log_format).unwrap_or_default();
     log_as(format);

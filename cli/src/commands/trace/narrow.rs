@@ -8,7 +8,7 @@ use tracedoor_client::{
     front::traces::{Matching, case_json, left_out},
 };
 
-use crate::{args::Common, output};
+use crate::{common::Common, output};
 
 /// Open an approved request's keywords, and ask for the identities behind only those that match
 #[derive(Args)]
