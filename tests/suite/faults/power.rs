@@ -18,6 +18,7 @@ fn run(machine: &Machine, line: &str) -> Value {
 fn blackout(rig: &mut Rig) {
     assert_eq!(rig.cut_power(&rig.all()), [0; 0], "these nodes lost blocks that they had shown");
     rig.heal();
+    rig.until("all answer", |rig| rig.status().members.iter().all(|member| member.reachable));
 }
 
 #[test]
