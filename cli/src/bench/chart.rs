@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use indicatif::HumanCount;
+use tracedoor_client::front;
 
 use super::report::figure;
 
@@ -72,12 +72,12 @@ pub(super) fn draw(points: &[Point]) -> String {
         text(LEFT.midpoint(RIGHT), BOTTOM + 42.0, "middle", "#444", "Documents, with ten keywords each"),
     ];
     for tick in (low as i32..=high as i32).map(|power| 10f64.powi(power)) {
-        let label = seconds(tick, |value| HumanCount(value.round() as u64).to_string());
+        let label = seconds(tick, |value| front::number(value.round() as u64));
         svg.push(format!(r##"<path d="M{LEFT} {:.1}H{RIGHT}" stroke="#ddd"/>"##, y(tick)));
         svg.push(text(LEFT - 8.0, y(tick) + 4.0, "end", "#444", &label));
     }
     for point in points {
-        let label = HumanCount(point.documents as u64).to_string();
+        let label = front::number(point.documents);
         svg.push(text(x(point), BOTTOM + 20.0, "middle", "#444", &label));
     }
     for (row, Series { name, colour, dashes, time }) in [46.0, 64.0].into_iter().zip(SERIES) {

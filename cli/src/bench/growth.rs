@@ -4,12 +4,12 @@
 use std::{ops::Range, time::Duration};
 
 use anyhow::Result;
-use indicatif::HumanCount;
 use rand::rngs::OsRng;
 use rayon::prelude::*;
 use tracedoor_client::{
     Entry, Name, Participant,
     api::{UserNote, stream::blocking},
+    front,
 };
 use tracedoor_config::InvitationId;
 use tracedoor_crypto::{Bytes, reg::UserKey, registry::Table};
@@ -42,7 +42,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let short = lengthen(&mut lab, few, corpus).await?;
     let long = lengthen(&mut lab, many - few, corpus).await?;
     for ((cost, long), short) in COSTS.into_iter().zip(long).zip(short) {
-        let name = format!("{cost}, {} against {}", count(many, "record"), HumanCount(few as u64));
+        let name = format!("{cost}, {} against {}", count(many, "record"), front::number(few));
         run.report.add(Row::ratio(name, long, short).flat())?;
     }
     Ok(())
@@ -57,7 +57,7 @@ async fn lengthen(lab: &mut Lab<'_>, records: usize, corpus: Corpus) -> Result<[
         bar.inc(lot as u64);
     }
     drop(bar);
-    lab.idle(&format!("after {} more records", HumanCount(records as u64))).await?;
+    lab.idle(&format!("after {} more records", front::number(records))).await?;
     let search = lab.search(RARE, corpus.rare()).await?;
     let status = repeat(21, async || Ok(lab.command(&lab.user, &["status"]).await?.0)).await?;
     let after_crash = lab.restart(0).await?;

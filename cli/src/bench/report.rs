@@ -8,8 +8,8 @@ use std::{
 
 use anyhow::Result;
 use clap::ValueEnum;
-use indicatif::HumanCount;
 use serde::Serialize;
+use tracedoor_client::front;
 
 use super::Suite;
 use crate::output::{self, BAD, BOLD, DIM, GOOD};
@@ -91,7 +91,7 @@ pub(super) fn figure(value: f64) -> String {
         ..1.0 => format!("{value:.3}"),
         ..10.0 => format!("{value:.2}"),
         ..100.0 => format!("{value:.1}"),
-        _ => HumanCount(value.round() as u64).to_string(),
+        _ => front::number(value.round() as u64),
     }
 }
 

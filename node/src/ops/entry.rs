@@ -114,8 +114,8 @@ fn facts(
                 @let manifest = &new.manifest.body;
                 (hex("Owner", manifest.owner))
                 (fact("Earlier segments", number(manifest.sequence)))
-                (fact("New heads", number(manifest.heads.count.into())))
-                (fact("Postings", number(manifest.postings.count.into())))
+                (fact("New heads", number(manifest.heads.count)))
+                (fact("Postings", number(manifest.postings.count)))
                 (fact("First held by", context.name(new.custody.member)))
             }
             Entry::Erasure(erasure) => {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use maud::{DOCTYPE, Markup, html};
+pub(super) use tracedoor_client::front::number;
 use tracedoor_config::Timestamp;
 use tracedoor_ledger::EntryId;
 
@@ -97,11 +98,6 @@ pub(super) fn some_links(ids: &[impl Into<EntryId> + Copy]) -> Markup {
 pub(super) fn time(time: Timestamp) -> Markup {
     let text = time.to_string();
     html! { time datetime=(text) { span.date { (text[..10]) " " } (text[11..19]) } }
-}
-
-/// With a comma between thousands.
-pub(super) fn number(n: u64) -> String {
-    if n < 1000 { n.to_string() } else { format!("{},{:03}", number(n / 1000), n % 1000) }
 }
 
 pub(super) fn count(n: u64, one: &str, many: &str) -> String {
