@@ -148,6 +148,10 @@ fn list<'a>(
         return Err(Problem::Over(Limit::Members));
     }
     let (mut zip, mut members) = (opened.map_err(|_| ZIP)?, Vec::new());
+    // The reader keeps only the last file of each name.
+    if zip.has_duplicate_names() {
+        return Err(Problem::SameNames);
+    }
     for index in 0..zip.len() {
         let file = zip.by_index_raw(index).map_err(|_| ZIP)?;
         let name = file.name().map_err(|_| ZIP)?.into_owned();
@@ -168,8 +172,27 @@ fn list<'a>(
             is_link: file.is_symlink(),
         }));
     }
+    let (start, counted) = (zip.central_directory_start(), zip.len());
+    if lists_more(zip.into_inner(), start, counted).map_err(|_| ZIP)? {
+        return Err(ZIP);
+    }
     members.sort_by(|a, b| a.name.cmp(&b.name));
     Ok(members)
+}
+
+/// Whether the directory at `start` goes on past the files that its end has `counted`. Some
+/// writers let that count wrap at 65,536.
+fn lists_more(mut file: impl Read + Seek, start: u64, counted: usize) -> io::Result<bool> {
+    let mut entry = [0; 46];
+    file.seek(SeekFrom::Start(start))?;
+    for _ in 0..counted {
+        file.read_exact(&mut entry)?;
+        // Of the name, the extra fields and the comment.
+        let lengths = [28, 30, 32].map(|at| u16::from_le_bytes([entry[at], entry[at + 1]]));
+        file.seek(SeekFrom::Current(lengths.into_iter().map(i64::from).sum()))?;
+    }
+    file.read_exact(&mut entry[..4])?;
+    Ok(entry.starts_with(b"PK\x01\x02"))
 }
 
 /// By name in lower case, as the parts of an Office file are looked up.

@@ -193,6 +193,12 @@ pub enum Problem {
     /// A code that has lost digits, or has become a date.
     #[error("a spreadsheet has spoilt this code; save its column as text, and type it again")]
     Mangled,
+    /// An archive that has two files with one path.
+    #[error(
+        "holds several files of one name; pack them under different names, \
+         or list the archive in a --manifest to upload it as it is"
+    )]
+    SameNames,
 }
 
 impl Problem {

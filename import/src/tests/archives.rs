@@ -104,3 +104,17 @@ fn a_table_in_an_archive_that_gives_nothing_is_known_as_barren() {
     let barren = [("z.zip#/t.csv".into(), SkipReason::NoColumnsChosen)];
     assert_eq!(folder.scan(&plain()).unwrap().barren(), barren);
 }
+
+#[test]
+fn an_archive_is_refused_rather_than_read_in_part() {
+    let refusal = |bytes: &[u8]| Folder::of("a.zip", bytes).refusal(&plain()).1;
+    assert_eq!(refusal(&zip(&[("p.json", PATIENT); 2])), Problem::SameNames);
+    let mut miscounted = zip(&[("p.json", PATIENT), ("q.json", PATIENT)]);
+    let counts = miscounted.len() - 14;
+    miscounted[counts..counts + 4].copy_from_slice(&[1, 0, 1, 0]);
+    assert!(matches!(refusal(&miscounted), Problem::Damaged(_)));
+    assert_eq!(
+        skips(&Folder::of("a.zip", zip(&[])).scan(&plain()).unwrap()),
+        [(SkipReason::Empty, 1)]
+    );
+}
