@@ -9,7 +9,7 @@ pub(crate) use framing::{Messages, starts_a_file};
 use crate::date::{Date, When};
 use crate::limit::Limit;
 use crate::personal;
-use crate::statement::{Clues, Coding, Patient, Statement, Term};
+use crate::statement::{Clues, Coding, LONGEST_NAME, Patient, Statement, Term};
 use crate::systems::Standing;
 use crate::text::{is_among, trim};
 
@@ -44,8 +44,6 @@ const CLINICAL: [Layout; 17] = [
 
 /// The fields that hold procedures, and no diagnoses.
 const PROCEDURES: [(&str, usize); 3] = [("PR1", 3), ("OBR", 44), ("FT1", 25)];
-/// The standard allows 227 characters.
-const LONGEST_FACILITY: usize = 1024;
 
 /// The date of what has none of its own: the event's, the admission's, or else the message's.
 const MESSAGE_DATES: [(&str, usize); 5] =
@@ -60,8 +58,7 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
 
     // The sending facility's name, and its OID.
     let facility = segments().next().map_or("", |header| header.field(3));
-    let facility =
-        facility.get(..facility.floor_char_boundary(LONGEST_FACILITY)).unwrap_or_default();
+    let facility = facility.get(..facility.floor_char_boundary(LONGEST_NAME)).unwrap_or_default();
     let sender = [1, 2].map(|at| marks.component(facility, at));
 
     let (mut about, mut ordered) = (Statement::default(), None);
@@ -201,7 +198,8 @@ impl<'a> Segment<'a> {
         let mut terms = Vec::new();
         // These name their system and their text in fields of their own, in older versions.
         let older = self.is("DG1") || self.is("PR1");
-        let fallback = if older { self.first(2) } else { "".into() };
+        let fallback = older.then(|| self.first(2)).filter(|name| name.len() <= LONGEST_NAME);
+        let fallback = fallback.unwrap_or_default();
         let has_codes = |field: &&usize| {
             !(self.is("OBX") && **field == 5)
                 || (is_among(&self.first(2), "CE|CWE|CNE|CF") && !self.asks_who())

@@ -15,6 +15,10 @@ const NO_IDS: &str = "unknown|unk|null|none|nil|n/a|nan|undefined|anonymous|anon
                       anon|unidentified|\"\"|123-45-6789|\
                       00000000-0000-0000-0000-000000000000";
 
+/// Of an id, a URL, an issuer or a system. A longer one is in no keyword, and would fill an index,
+/// or be copied for each statement or code that it stands over.
+pub(crate) const LONGEST_NAME: usize = 1024;
+
 /// One resource, row, segment or entry.
 #[derive(Default, Clone)]
 pub(crate) struct Statement {
@@ -73,12 +77,13 @@ pub struct Patient {
 }
 
 impl Patient {
-    /// None for an id that is blank, or a marker for none.
+    /// None for an id that is blank, too long, or a marker for none.
     pub(crate) fn new(id: &str, issuer: Option<&str>) -> Option<Self> {
         let id = trim(id);
-        (!is_placeholder(id)).then(|| Self {
+        let issuer = issuer.map(trim).filter(|issuer| !issuer.is_empty());
+        (id.len() <= LONGEST_NAME && !is_placeholder(id)).then(|| Self {
             id: id.to_owned(),
-            issuer: issuer.map(trim).filter(|issuer| !issuer.is_empty()).map(Into::into),
+            issuer: issuer.map(|name| name[..name.floor_char_boundary(LONGEST_NAME)].to_owned()),
             assumed: false,
             served: false,
             born: None,

@@ -6,14 +6,12 @@ use crate::date::When;
 use crate::error::Problem;
 use crate::limit::Limit;
 use crate::personal;
-use crate::statement::{Coding, Term, denies, is_placeholder};
+use crate::statement::{Coding, LONGEST_NAME, Term, denies, is_placeholder};
 use crate::systems::Standing;
 use crate::text::is_among;
 
 /// FHIR allows a string 1 MiB.
 const LONGEST_STRING: usize = 1 << 20;
-/// Of an id, a URL or a date. It bounds what an index of them takes.
-const LONGEST_NAME: usize = 1024;
 const MOST_IDENTIFIERS: usize = 32;
 /// In these, a text or a local code may well be a name or a place.
 const PEOPLE: &str = "Patient|RelatedPerson|Person";

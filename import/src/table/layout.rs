@@ -7,7 +7,7 @@ use crate::date::When;
 use crate::limit::Limit;
 use crate::note::{NoteKind, Notes};
 use crate::personal;
-use crate::statement::{Patient, Statement, Term, denies};
+use crate::statement::{LONGEST_NAME, Patient, Statement, Term, denies};
 use crate::systems::{self, Standing};
 use crate::text::{is_among, squeeze, trim};
 
@@ -125,9 +125,10 @@ impl Layout {
             ..Statement::default()
         };
         statement.stranger = statement.patients.is_empty();
+        let system = Some(at(self.system)).filter(|name| name.len() <= LONGEST_NAME);
         for column in &self.columns {
             if Limit::Keywords.allows(statement.terms.len() / 2) {
-                let system = at(self.system.filter(|_| column.has_system));
+                let system = system.filter(|_| column.has_system).unwrap_or_default();
                 column.read(at(Some(column.index)), system, &mut statement.terms, notes);
             }
         }

@@ -56,3 +56,21 @@ fn ten_times_the_input_takes_no_more_memory_while_the_references_are_the_same() 
     });
     assert!(held[1] < held[0] + (128 << 10), "{held:?}");
 }
+
+#[test]
+fn a_long_system_or_id_is_not_copied_for_each_code_or_segment() {
+    let (long, codes) = (format!("x://{}", "s".repeat(50_000)), "11~".repeat(300));
+    let folder = Folder::of("a.hl7", format!("MSH|^~\\&|\rDG1|1|{long}|{codes}\r"))
+        .with("b.csv", format!("system,code\n{long},{codes}\n"));
+    let (held, outcome) = peak(&folder, &columns("code"));
+    assert_eq!(outcome, Ok(2));
+    assert!(held < 8 << 20, "{held}");
+
+    let patient = |id: &str| {
+        let message = format!("MSH|^~\\&|\rPID|||{id}\r");
+        let mut examiner = Examiner::new(&[None], None, None);
+        let found = examiner.examine("a.hl7", message.as_bytes(), true, &[0]).remove(0);
+        found.patient.map(|one| one.id.len() + one.issuer.unwrap_or_default().len())
+    };
+    assert_eq!([patient(&long), patient(&format!("7^^^{long}"))], [None, Some(1025)]);
+}
