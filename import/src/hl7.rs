@@ -53,17 +53,21 @@ const MESSAGE_DATES: [(&str, usize); 5] =
 pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
     let Some(marks) = Marks::of(message) else { return };
     let segments = || message.split('\r').map(|text| Segment { text, marks });
-    let dated = |(name, field): &(&str, usize)| segments().find(|s| s.is(name))?.date(*field);
-    let sent = MESSAGE_DATES.iter().find_map(dated);
+    let is_no_pid = |segment: &Segment<'_>| !segment.is("PID");
+    let shared = message_dates(segments().take_while(is_no_pid));
+    let mut sent = shared.into_iter().flatten().next();
 
     // The sending facility's name, and its OID.
     let facility = segments().next().map_or("", |header| header.field(3));
     let facility = facility.get(..facility.floor_char_boundary(LONGEST_NAME)).unwrap_or_default();
     let sender = [1, 2].map(|at| marks.component(facility, at));
 
-    let (mut about, mut ordered) = (Statement::default(), None);
-    for segment in segments() {
+    let (mut about, mut ordered, mut rest) = (Statement::default(), None, segments());
+    while let Some(segment) = rest.next() {
         if segment.is("PID") {
+            // In a message with several patients, each has an admission of its own.
+            let own = message_dates(rest.clone().take_while(is_no_pid));
+            sent = own.into_iter().zip(shared).find_map(|(own, shared)| own.or(shared));
             let patient = segment.patient(&sender);
             about = Statement { stranger: patient.is_none(), ..Statement::default() };
             (about.patients, ordered) = (Vec::from_iter(patient), None);
@@ -86,6 +90,11 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
             });
         }
     }
+}
+
+/// Each of [`MESSAGE_DATES`] that these segments have.
+fn message_dates<'a>(segments: impl Iterator<Item = Segment<'a>> + Clone) -> [Option<Date>; 5] {
+    MESSAGE_DATES.map(|(name, field)| segments.clone().find(|one| one.is(name))?.date(field))
 }
 
 /// The separators, and the escape character, that a message declares.

@@ -183,3 +183,12 @@ fn a_bound_counts_whole_and_a_date_that_straddles_it_is_neither_in_nor_out() {
             .all(|t| t.parse::<Date>().is_err())
     );
 }
+
+#[test]
+fn no_patient_of_a_message_takes_the_admission_of_another() {
+    let admitted = |year| format!("PV1{}{year}\r", "|".repeat(44));
+    let visits = [(7, admitted(2010)), (8, admitted(2020)), (9, String::new())];
+    let visits = visits.map(|(id, visit)| format!("PID|||{id}\r{visit}DG1|1||a\r"));
+    let message = format!("MSH|^~\\&|||||2024\r{}", visits.concat());
+    assert_eq!(examine("f#message-1.hl7", message, "a"), ["7 2010", "8 2020", "9 2024"]);
+}
