@@ -225,10 +225,21 @@ impl Examiner {
     }
 }
 
+/// As a search tells it from others. A UUID is the same in either case, and databases differ.
+fn compared(patient: &Patient) -> Patient {
+    let mut patient = Patient { born: None, ..patient.clone() };
+    let id = &mut patient.id;
+    let is_hex = id.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
+    if is_hex && id.split('-').map(str::len).eq([8, 4, 4, 4, 12]) {
+        id.make_ascii_lowercase();
+    }
+    patient
+}
+
 /// One for each of its patients, or one with none.
 fn mentions(statement: &Statement, keyword: usize) -> impl Iterator<Item = Mention> {
     let Statement { patients, date, negated, .. } = statement;
-    let known = patients.iter().map(|patient| Some(Patient { born: None, ..patient.clone() }));
+    let known = patients.iter().map(compared).map(Some);
     let all = known.chain(patients.is_empty().then_some(None));
     all.map(move |patient| Mention {
         keyword,
@@ -264,9 +275,9 @@ impl Reading {
             hits.extend(found.map(|mention| (mention, statement.stranger)));
         }
 
-        for patient in &statement.patients {
+        for patient in statement.patients.iter().map(compared) {
             if self.patients.len() < 2 && self.patients.iter().all(|known| known.id != patient.id) {
-                self.patients.push(Patient { born: None, ..patient.clone() });
+                self.patients.push(patient);
             }
         }
         self.stranger |= statement.stranger;

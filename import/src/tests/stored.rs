@@ -192,3 +192,11 @@ fn no_patient_of_a_message_takes_the_admission_of_another() {
     let message = format!("MSH|^~\\&|||||2024\r{}", visits.concat());
     assert_eq!(examine("f#message-1.hl7", message, "a"), ["7 2010", "8 2020", "9 2024"]);
 }
+
+#[test]
+fn only_a_uuid_is_one_patient_in_either_letter_case() {
+    let uuid = "cb5696d9-a0de-4f49-94f9-433f96a28eb0";
+    let row = |id: &str| examine("t.csv#row-1.csv", format!("patient\n{id}\n"), "k").concat();
+    assert_eq!(row(&uuid.to_uppercase()), format!("{uuid} Unknown"));
+    assert_eq!(row("aB-1"), "aB-1 Unknown");
+}
