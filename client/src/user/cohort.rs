@@ -16,7 +16,8 @@ use crate::Error;
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Filter {
-    /// Only what is dated from the start of this on counts, for every condition.
+    /// Only what is dated from the start of this on counts: for each group and, in a question per
+    /// patient, for `not`.
     pub since: Option<Date>,
     /// Only what is dated up to the end of this counts.
     pub until: Option<Date>,
@@ -152,6 +153,11 @@ impl Sieve {
         }
         self.count(document, &mentions);
         mentions.retain(|mention| self.filter.admits(mention) == Some(true));
+        // The search met the groups at any date, and a Bundle's statements each have their own.
+        let under: Marks = mentions.iter().map(|mention| mention.keyword).collect();
+        if !self.plan.per_patient && self.plan.met(under) < self.plan.groups.len() {
+            return;
+        }
 
         mentions.sort_by(|a, b| id(a).cmp(&id(b)));
         for of_one in mentions.chunk_by(|a, b| id(a) == id(b)) {
@@ -225,5 +231,32 @@ impl Chart {
             }
         }
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Criteria;
+
+    #[test]
+    fn a_document_has_to_meet_every_group_within_the_dates() {
+        let criteria = Criteria::of(vec![vec!["sepsis"], vec!["metformin"]]);
+        let filter = Filter { since: "2020".parse().ok(), ..Filter::default() };
+        let mut sieve = Sieve::new(criteria.compile(|a, b| a == b).unwrap().1, filter);
+        let owner = Arc::new("Clinic".parse().unwrap());
+        let mention = |keyword, year: &str| Mention {
+            keyword,
+            patient: None,
+            date: When::from(year.parse::<Date>().ok()),
+            negated: false,
+            unsure: false,
+        };
+        for (document, year) in ["2010", "2022", "undated"].into_iter().enumerate() {
+            sieve.take(document, &owner, vec![mention(0, year), mention(1, "2021")]);
+        }
+        let cohort = sieve.finish();
+        assert_eq!(Vec::from_iter(cohort.sightings.iter().map(|one| one.document)), [1]);
+        assert_eq!(cohort.undated, [2]);
     }
 }
