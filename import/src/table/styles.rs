@@ -22,7 +22,15 @@ enum Format {
 impl Format {
     fn of(code: &str) -> Self {
         // Without literal text, colours and conditions.
-        let unquoted = code.split('"').step_by(2).collect::<String>();
+        let (mut unquoted, mut rest) = (String::new(), code.chars());
+        while let Some(c) = rest.next() {
+            match c {
+                '"' => _ = rest.find(|c| *c == '"'),
+                // The next is shown as it is, or is a gap of its width, or fills the cell.
+                '\\' | '_' | '*' => _ = rest.next(),
+                _ => unquoted.push(c),
+            }
+        }
         let bare: String = unquoted.split(['[', ']']).step_by(2).collect();
         let bare = bare.split(';').next().unwrap_or_default().to_ascii_lowercase();
         let (whole, decimals) = bare.split_once('.').unwrap_or((&bare, ""));
@@ -105,5 +113,18 @@ impl Styles {
             () if moment.time() == civil::Time::midnight() => moment.date().to_string(),
             () => moment.to_string(),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_letter_that_a_format_only_shows_makes_no_date() {
+        let codes = [r"\D0000", r"_-* #,##0\ _D_M_-", r"000\-00_)", r#"0\" d"#];
+        let styles = Styles { formats: codes.map(Format::of).into(), from_1904: false };
+        let shown = [0, 1, 2, 3].map(|style| styles.show("71", style).unwrap());
+        assert_eq!(shown, ["0071", "71", "00071", "1900-03-11"]);
     }
 }
