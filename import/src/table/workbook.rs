@@ -1,6 +1,7 @@
 //! Excel's `.xlsx`. Each sheet is streamed as CSV, so one reader serves all tables.
 
-use std::collections::HashMap;
+use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
@@ -23,12 +24,17 @@ pub(crate) struct Workbook<'a> {
     ends: Vec<u32>,
     styles: Styles,
     sheets: Vec<Tab<'a>>,
+    /// For all of its sheets. A few bytes can stand for a long shared text, or for thousands of
+    /// empty cells.
+    allowance: Allowance,
 }
 
 struct Tab<'a> {
     name: String,
     hidden: bool,
     member: &'a Member<'a>,
+    /// The bytes of CSV that have been spent on it. It is read more than once.
+    spent: Cell<u64>,
 }
 
 pub(crate) struct Sheet<'a> {
@@ -66,7 +72,8 @@ impl<'a> Workbook<'a> {
         let (parts, path) = (archive::by_name(members), file.path);
         let part = |name: &str| parts.get(name).copied().ok_or_else(|| ZIP.in_file(path));
         let (texts, ends, styles, sheets) = Default::default();
-        let mut book = Self { file, texts, ends, styles, sheets };
+        let allowance = Allowance::for_size(file.size);
+        let mut book = Self { file, texts, ends, styles, sheets, allowance };
 
         // Targets are only looked up among the archive's own names.
         let (mut by_id, mut by_kind) = (HashMap::new(), HashMap::new());
@@ -80,14 +87,19 @@ impl<'a> Workbook<'a> {
         let mut tabs = Vec::new();
         elements(open(part(MAIN)?, path)?, |element| match element.name() {
             "workbookPr" => book.styles.from_1904 |= is_among(element.get("date1904"), "1|true"),
-            // Taken out, so that no part is read as many sheets.
             "sheet" => tabs.extend(by_id.remove(element.get("id")).map(|part| {
                 (part, element.get("name").to_owned(), !is_among(element.get("state"), "|visible"))
             })),
             _ => {}
         })?;
+        let mut taken = HashSet::new();
         for (name_of_part, name, hidden) in tabs {
-            book.sheets.push(Tab { name, hidden, member: part(&name_of_part)? });
+            let member = part(&name_of_part)?;
+            // One part could otherwise be read as thousands of sheets.
+            if !taken.insert(name_of_part) {
+                return Err(ZIP.in_file(path));
+            }
+            book.sheets.push(Tab { name, hidden, member, spent: Cell::new(0) });
         }
         let optional = |kind: &str| by_kind.get(kind).and_then(|name| parts.get(name));
         if let Some(member) = optional("styles") {
@@ -139,17 +151,18 @@ impl Sheet<'_> {
 
 impl Unpack for Sheet<'_> {
     fn open(&self, _: bool) -> io::Result<Box<dyn Read + '_>> {
-        let Workbook { file, .. } = self.book;
-        let (xml, allowance) = (open(self.tab.member, file.path)?, Allowance::for_size(file.size));
-        Ok(Box::new(Rows { book: self.book, xml, allowance, line: Cursor::default() }))
+        let Self { book, tab } = *self;
+        let xml = open(tab.member, book.file.path)?;
+        Ok(Box::new(Rows { book, xml, made: 0, spent: &tab.spent, line: Cursor::default() }))
     }
 }
 
 struct Rows<'a> {
     book: &'a Workbook<'a>,
     xml: Xml<'a>,
-    /// A few bytes can stand for a long shared text, or for thousands of empty cells.
-    allowance: Allowance,
+    /// Bytes of CSV so far.
+    made: u64,
+    spent: &'a Cell<u64>,
     line: Cursor<Vec<u8>>,
 }
 
@@ -160,7 +173,10 @@ impl Read for Rows<'_> {
             if let Some(cells) = self.row()? {
                 write_csv(cells.iter().map(String::as_str), &mut line);
             }
-            self.allowance.spend(line.len() as u64)?;
+            self.made += line.len() as u64;
+            let more = self.made.saturating_sub(self.spent.get());
+            self.book.allowance.spend(more)?;
+            self.spent.set(self.spent.get() + more);
             self.line = Cursor::new(line);
         }
         self.line.read(buffer)

@@ -17,13 +17,13 @@ fn peak(folder: &Folder, options: &Options) -> (u64, Result<u64, Problem>) {
 fn a_file_that_expands_too_far_or_nests_too_deep_is_refused_in_little_memory() {
     let bomb = gzip(&vec![b' '; 1 << 20]).repeat(20_000);
     let nested = (0..4).fold(Vec::new(), |inner, _| zip(&[("a.zip", &inner)]));
-    let wide = "<row><c t='s'><v>0</v></c><c t='s'><v>1</v></c></row>".repeat(3000);
+    let wide = "<row><c t='s'><v>0</v></c><c t='s'><v>1</v></c></row>".repeat(1500);
     let texts = format!("<si><t>code</t></si><si><t>{}</t></si>", "x".repeat(30_000));
     let inputs = [
         (bomb.clone(), Limit::Expansion),
         (gzip(&bomb[..bomb.len() / 100]), Limit::Expansion),
         (zip_with(&[("a.ndjson", b"")], 0, Some(u32::MAX - 1)), Limit::Expansion),
-        (super::workbooks::book(&[("", &wide)], &texts), Limit::Expansion),
+        (super::workbooks::book(&[("", wide.as_str()); 2], &texts), Limit::Expansion),
         (nested, Limit::Archives),
     ];
     for (bytes, limit) in inputs {

@@ -104,3 +104,18 @@ fn each_shown_sheet_with_the_columns_is_read_and_the_others_are_reported() {
     let by_hand = Options { columns: vec!["code".into()], ..tagged("k") };
     assert_eq!(folder.refusal(&by_hand).1, Problem::TakenWhole);
 }
+
+#[test]
+fn one_part_is_not_read_as_several_sheets() {
+    let link = |id| format!(r#"<Relationship Id="{id}" Type="worksheet" Target="a.xml"/>"#);
+    let parts = [
+        ("xl/workbook.xml", r#"<workbook><sheet id="1"/><sheet id="2"/></workbook>"#.to_owned()),
+        ("xl/_rels/workbook.xml.rels", format!("<all>{}{}</all>", link(1), link(2))),
+        (
+            "xl/a.xml",
+            format!("<worksheet><sheetData>{}</sheetData></worksheet>", rows(&[&["code"]])),
+        ),
+    ];
+    let book = zip(&Vec::from_iter(parts.iter().map(|(name, text)| (*name, text.as_bytes()))));
+    assert!(matches!(Folder::of("t.xlsx", book).refusal(&columns("code")).1, Problem::Damaged(_)));
+}
