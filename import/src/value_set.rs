@@ -43,7 +43,13 @@ pub fn value_set(path: &Path) -> Result<Vec<Keyword>, Error> {
             match from_table(|column| Table::open(file, &[column]))? {
                 Some(codes) => codes,
                 None if table::has_columns(file)? => return Err(Problem::NoCodes.in_file(path)),
-                None => list::from_lines(file)?,
+                None => {
+                    let mut codes = BTreeSet::new();
+                    for line in list::from_lines(file)? {
+                        add(line.as_str(), &mut codes).map_err(|problem| problem.in_file(path))?;
+                    }
+                    codes
+                }
             }
         }
         _ => return Err(Problem::NotListed.in_file(path)),
@@ -84,15 +90,25 @@ fn from_table<'a>(
         };
         let mut codes = BTreeSet::new();
         while table.advance()? {
-            let code = cell::plain(table.cell(0));
-            if cell::is_mangled(&code) {
-                return Err(table.error(Problem::Mangled));
-            }
-            codes.extend(listed(&code).map_err(|problem| table.error(problem))?);
+            add(table.cell(0), &mut codes).map_err(|problem| table.error(problem))?;
         }
         return Ok(Some(codes));
     }
     Ok(None)
+}
+
+/// The codes of a cell or a line. One that could match nothing would miss patients in silence.
+fn add(text: &str, codes: &mut BTreeSet<Keyword>) -> Result<(), Problem> {
+    let text = cell::plain(text);
+    if cell::is_mangled(&text) || cell::ungrouped(&text).is_some() {
+        return Err(Problem::Mangled);
+    }
+    // Here a bar follows a system.
+    let several = cell::codes(&text).filter(|_| !text.contains('|'));
+    for code in several.unwrap_or_else(|| vec![&*text]) {
+        codes.extend(listed(code)?);
+    }
+    Ok(())
 }
 
 /// From the first sheet that has codes.

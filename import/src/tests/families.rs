@@ -59,6 +59,8 @@ fn a_value_set_is_a_list_a_table_or_a_resource_however_it_was_saved() {
         ("a.txt", "E11.9\n\n0071\ne11.9\n"),
         ("a.csv", "Code\nE11.9\n0071\n"),
         ("a.txt", "Diabetes\nKIND\tCODE\nx\tE11.9\ny\t0071\nz\tNULL\n"),
+        ("a.csv", "kind,code\nx,E11.9; 0071\n"),
+        ("a.txt", "E11.9\n=\"0071\"\n"),
         ("a.json", compose),
         ("a", expansion),
     ];
@@ -85,6 +87,8 @@ fn a_value_set_that_would_miss_codes_is_refused() {
         );
     }
     assert_eq!(set("a.csv", "x,y\n1,2\n"), Err(Problem::NoCodes));
-    assert_eq!(set("a.csv", "code\n8.8E+17\n"), Err(Problem::Mangled));
+    for text in ["code\n8.8E+17\n", "8.8E+17\n", "code\n\"201,826\"\n"] {
+        assert_eq!(set("a.csv", text), Err(Problem::Mangled), "{text}");
+    }
     assert_eq!(set("a.txt", "\n"), Err(Problem::Empty));
 }
