@@ -54,6 +54,8 @@ pub struct Examiner {
     rules: [(Rule, Cache); 2],
     /// The header of the latest row, which the next is likely to share.
     latest: Option<(Record, Layout)>,
+    /// Whether some table has had the patient's column, and the date's. None before any table.
+    had_columns: Option<[bool; 2]>,
 }
 
 /// What a document's statements come to.
@@ -97,7 +99,21 @@ impl Examiner {
             keyword.iter().for_each(|known| places.entry(known.clone()).or_default().push(place));
         }
         let rules = [false, true].map(|words| (Rule::for_reading(words), Cache::default()));
-        Self { keywords: places, patient_column, date_column, rules, latest: None }
+        Self {
+            keywords: places,
+            patient_column,
+            date_column,
+            rules,
+            latest: None,
+            had_columns: None,
+        }
+    }
+
+    /// The columns that were named, and that none of the tables so far has had.
+    pub fn absent_columns(&self) -> Vec<String> {
+        let named = [&self.patient_column, &self.date_column].into_iter();
+        let pairs = named.zip(self.had_columns.unwrap_or([true; 2]));
+        pairs.filter(|(_, had)| !had).filter_map(|(column, _)| column.clone()).collect()
     }
 
     /// At least one mention for each keyword that the document was found `under`. One that cannot
@@ -183,8 +199,14 @@ impl Examiner {
         Ok(())
     }
 
-    fn named(&self) -> Named<'_> {
-        Named { patient: self.patient_column.as_deref(), date: self.date_column.as_deref() }
+    fn layout(&mut self, name: &str, header: &Record, wanted: &[usize]) -> Layout {
+        let (patient, date) = (self.patient_column.as_deref(), self.date_column.as_deref());
+        for (had, column) in
+            self.had_columns.get_or_insert_default().iter_mut().zip([patient, date])
+        {
+            *had |= column.and_then(|column| Layout::position(header, column)).is_some();
+        }
+        Layout::new(name, header, wanted, Named { patient, date })
     }
 
     /// A header and one row, as an upload writes them.
@@ -200,7 +222,7 @@ impl Examiner {
         };
         let (header, row) = (next()?, next()?);
         if self.latest.as_ref().is_none_or(|(known, _)| *known != header) {
-            let layout = Layout::new(name, &header, &[], self.named());
+            let layout = self.layout(name, &header, &[]);
             self.latest = Some((header, layout));
         }
         Some(self.latest.as_ref()?.1.read(&row, &mut Notes::default()))
@@ -208,14 +230,14 @@ impl Examiner {
 
     /// A table that was uploaded whole.
     fn table(
-        &self,
+        &mut self,
         input: Input<'_>,
         name: &str,
         each: &mut dyn FnMut(Statement),
     ) -> Result<(), Error> {
         let mut table = Table::open(encoding::text_file(input, FALLBACK)?.0, &[""; 0])?;
         let all = Vec::from_iter(0..table.header().len());
-        let layout = Layout::new(name, table.header(), &all, self.named());
+        let layout = self.layout(name, table.header(), &all);
         while table.advance()? {
             if !table.is_total(&layout) {
                 each(table.read(&layout));

@@ -120,6 +120,11 @@ impl Inquiry {
                 count(cohort.shared_ids, "patient id")
             ));
         }
+        for column in outcome.cohort.iter().flat_map(|cohort| &cohort.absent_columns) {
+            outcome.warnings.push(format!(
+                "none of the tables that matched has a column \"{column}\", so their usual columns were read: check its name"
+            ));
+        }
         outcome.misconduct = user.network().misconduct();
         Ok(outcome)
     }

@@ -78,6 +78,8 @@ pub struct Cohort {
     /// How many ids come with two servers or assigning authorities at one owner, and so may each
     /// be two people.
     pub shared_ids: usize,
+    /// The filter's columns that none of the tables has.
+    pub(crate) absent_columns: Vec<String>,
 }
 
 /// An owner and an id.

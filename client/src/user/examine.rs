@@ -49,9 +49,10 @@ impl User {
             reading = network.download(reading).await?;
         }
 
-        let Reading { sieve, spool, starts, meter, .. } = reading;
+        let Reading { examiner, sieve, spool, starts, meter, .. } = reading;
         drop(meter);
         let mut cohort = sieve.finish();
+        cohort.absent_columns = examiner.absent_columns();
         let Some((dir, spool)) = filter.out.clone().zip(spool) else { return Ok(cohort) };
         let kept = cohort.sightings.iter().map(|one| Kept {
             document: documents[one.document].clone(),

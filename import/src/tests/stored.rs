@@ -200,3 +200,12 @@ fn only_a_uuid_is_one_patient_in_either_letter_case() {
     assert_eq!(row(&uuid.to_uppercase()), format!("{uuid} Unknown"));
     assert_eq!(row("aB-1"), "aB-1 Unknown");
 }
+
+#[test]
+fn a_named_column_that_no_table_has_is_reported() {
+    let mut examiner = Examiner::new(&[None], Some("Who".into()), Some("sean".into()));
+    assert!(examiner.absent_columns().is_empty());
+    examiner.examine("t#row-1.csv", b"who,seen\n7,2020\n", true, &[0]);
+    examiner.examine("u.csv", b"patient,date\n7,2020\n", true, &[0]);
+    assert_eq!(examiner.absent_columns(), ["sean"]);
+}
