@@ -66,7 +66,8 @@ pub(crate) struct Code {
 pub struct Patient {
     /// As written, without `Patient/`.
     pub id: String,
-    /// Whose id it is, if the record says: a FHIR server's URL, or an assigning authority.
+    /// Whose id it is, if the record says: a FHIR server's URL, or an assigning authority. A search
+    /// also takes a message's sender for one.
     pub issuer: Option<String>,
     /// The record has only a `urn:uuid:`, which is taken for the id.
     pub assumed: bool,

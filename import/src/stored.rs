@@ -187,7 +187,15 @@ impl Examiner {
             Format::Hl7 => {
                 let mut messages = hl7::Messages::new(input, FALLBACK)?;
                 while let Some(message) = messages.next()? {
-                    hl7::read(&message.text, each);
+                    // As in an upload, an id that names no authority is presumably its sender's.
+                    let mut sender = None;
+                    hl7::read(&message.text, &mut |mut statement| {
+                        sender = statement.clues.sender.take().or(sender.take());
+                        for patient in &mut statement.patients {
+                            patient.issuer = patient.issuer.take().or_else(|| sender.clone());
+                        }
+                        each(statement);
+                    });
                 }
             }
             Format::Table => match self.row(name, content) {

@@ -116,7 +116,7 @@ impl Inquiry {
         (outcome.warnings, outcome.suggestions) = (warnings, suggestions);
         if let Some(cohort) = outcome.cohort.as_ref().filter(|cohort| cohort.shared_ids > 0) {
             outcome.warnings.push(format!(
-                "one owner's documents give {} with two servers or assigning authorities, so each may be two people: check those records before you rely on them",
+                "one owner's documents give {} with two servers, senders or assigning authorities, so each may be two people: check those records before you rely on them",
                 count(cohort.shared_ids, "patient id")
             ));
         }

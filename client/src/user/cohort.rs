@@ -75,8 +75,8 @@ pub struct Cohort {
     /// How many both affirm and deny things, and do not show which of those the keyword came from.
     /// They count as affirming it.
     pub unsure: usize,
-    /// How many ids come with two servers or assigning authorities at one owner, and so may each
-    /// be two people.
+    /// How many ids come with two servers, senders or assigning authorities at one owner, and so
+    /// may each be two people.
     pub shared_ids: usize,
     /// The filter's columns that none of the tables has.
     pub(crate) absent_columns: Vec<String>,

@@ -209,3 +209,13 @@ fn a_named_column_that_no_table_has_is_reported() {
     examiner.examine("u.csv", b"patient,date\n7,2020\n", true, &[0]);
     assert_eq!(examiner.absent_columns(), ["sean"]);
 }
+
+#[test]
+fn an_id_with_no_authority_is_its_senders() {
+    let issuer = |id: &str| {
+        let message = format!("MSH|^~\\&|A|ELM\rPID|||{id}\rDG1|1||a\r");
+        let mut examiner = Examiner::new(&["a".parse().ok()], None, None);
+        examiner.examine("a.hl7", message.as_bytes(), true, &[0]).remove(0).patient?.issuer
+    };
+    assert_eq!(["7", "7^^^OAK"].map(issuer), [Some("ELM".to_owned()), Some("OAK".to_owned())]);
+}
