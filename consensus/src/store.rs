@@ -1,6 +1,7 @@
 //! The committed ledger: blocks, their certificates, and the state that follows from them.
 
 mod check;
+mod database;
 mod disk;
 #[cfg(test)]
 mod tests;

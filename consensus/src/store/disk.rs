@@ -2,28 +2,26 @@
 
 use std::{
     collections::HashMap,
-    fs::{self, File},
     io,
-    panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
     sync::OnceLock,
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use parking_lot::{Mutex, RwLock};
 use sled::IVec;
 use tracedoor_crypto::hash::{Hasher, Label};
 
+use super::database::{self, Log, guarded};
 use crate::Error;
 
 /// sled moves a page above about 128 KB to a file that it never syncs, and a page holds up to 17
 /// values, so a value is cut into pieces of this size.
 const PIECE_BYTES: usize = 4096;
-/// sled counts a page by its size on disk; in memory it takes a few times that. The system's page
-/// cache is behind it, so a miss is cheap.
-const CACHE_BYTES: u64 = 1 << 20;
 /// A process that was just killed can hold the lock for a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+/// So can sled's own threads, and a running node that gave up on them would have to stop.
+const OWN_LOCK_PATIENCE: Duration = Duration::from_secs(60);
 const CHECKSUM_BYTES: usize = 12;
 
 /// A key and its new value; `None` removes it.
@@ -33,8 +31,8 @@ pub(super) struct Disk {
     dir: PathBuf,
     /// Gone once closed, so that a handle which someone still holds does not keep the lock.
     db: RwLock<Option<sled::Db>>,
-    /// sled's `flush` does not survive a power cut, so we sync its file ourselves.
-    file: Mutex<File>,
+    /// Held for the whole of a write.
+    log: Mutex<Log>,
     /// What the keys of the write in progress held before it. Readers get these until the write
     /// is durable, and so never wait for the disk.
     before: RwLock<HashMap<Vec<u8>, Option<IVec>>>,
@@ -44,36 +42,16 @@ pub(super) struct Disk {
 
 impl Disk {
     pub(super) fn open(dir: &Path) -> Result<Self, Error> {
-        let failed = |error| Error::disk(dir, error);
-        crate::files::make_dir(dir).map_err(failed)?;
-        let config = sled::Config::new().path(dir).cache_capacity(CACHE_BYTES);
-        let config = config.flush_every_ms(Some(2000));
-        let deadline = Instant::now() + LOCK_PATIENCE;
-        let db = loop {
-            clear_leftovers(dir).map_err(failed)?;
-            match guarded(dir, || config.open()) {
-                Err(Error::Locked { .. }) if Instant::now() < deadline => {
-                    std::thread::sleep(Duration::from_millis(20));
-                }
-                other => break other?,
-            }
-        };
-        let file = File::open(dir.join("db")).map_err(failed)?;
-        // A crashed process may have left writes that were never synced, and we now serve them.
-        file.sync_all().map_err(failed)?;
-        crate::files::sync(&dir.join("conf"))
-            .and_then(|()| crate::files::sync(dir))
-            .map_err(failed)?;
-        let (db, file) = (RwLock::new(Some(db)), Mutex::new(file));
-        Ok(Self { dir: dir.into(), db, file, before: RwLock::default(), fault: OnceLock::new() })
+        let (db, file) = database::open(dir, LOCK_PATIENCE)?;
+        let (db, log) = (RwLock::new(Some(db)), Mutex::new(Log::new(file)));
+        Ok(Self { dir: dir.into(), db, log, before: RwLock::default(), fault: OnceLock::new() })
     }
 
     /// Waits for a write in progress.
     pub(super) fn close(&self) {
-        let _writing = self.file.lock();
+        let _writing = self.log.lock();
         let was_open = self.db.write().take().is_some();
-        // sled sums up its log only when it opens, and reads back whatever it has not summed up.
-        // Now, that log is still in the page cache. If this fails, the next start says why.
+        // This sums up the log while it is in the page cache. If it fails, the next start says why.
         if was_open && self.before.read().is_empty() {
             drop(Self::open(&self.dir));
         }
@@ -81,7 +59,7 @@ impl Disk {
 
     fn with<T>(&self, call: impl FnOnce(&sled::Db) -> sled::Result<T>) -> Result<T, Error> {
         let db = self.db.read();
-        let db = db.as_ref().ok_or(Error::Stopped)?;
+        let db = db.as_ref().ok_or_else(|| self.fault().unwrap_or(Error::Stopped))?;
         guarded(&self.dir, || call(db)).map_err(|cause| self.note(cause))
     }
 
@@ -136,13 +114,13 @@ impl Disk {
         writes: impl IntoIterator<Item = Write>,
         shown: impl FnOnce(),
     ) -> Result<(), Error> {
-        let file = self.file.lock();
+        let mut log = self.log.lock();
         if !self.before.read().is_empty() {
             // After a failed sync the kernel may have dropped pages, so nothing can be built on it.
             return Err(Error::disk(&self.dir, io::Error::other("an earlier write failed")));
         }
         let mut batch = sled::Batch::default();
-        let mut before = HashMap::new();
+        let (mut before, mut bytes, mut witness) = (HashMap::new(), 0, None);
         for (key, value) in writes.into_iter().collect::<HashMap<_, _>>() {
             let mut pieces = value.map(|value| cut(&key, &value)).unwrap_or_default().into_iter();
             // Goes on past the new value's end, to remove what is left of a longer old one.
@@ -152,7 +130,14 @@ impl Disk {
                 let old = if old_goes_on { self.with(|db| db.get(&key))? } else { None };
                 old_goes_on = old.is_some();
                 match pieces.next() {
-                    Some(piece) => batch.insert(key.as_slice(), piece),
+                    Some(piece) => {
+                        let piece = IVec::from(piece);
+                        bytes += (key.len() + piece.len()) as u64;
+                        if witness.is_none() && old.as_ref() != Some(&piece) {
+                            witness = Some((key.clone(), piece.clone()));
+                        }
+                        batch.insert(key.as_slice(), piece);
+                    }
                     None if old_goes_on => batch.remove(key.as_slice()),
                     None => break,
                 }
@@ -161,10 +146,29 @@ impl Disk {
         }
         *self.before.write() = before;
         self.with(|db| db.apply_batch(batch).and_then(|()| db.flush()))?;
-        file.sync_all().map_err(|error| Error::disk(&self.dir, error))?;
+        log.sync(bytes).map_err(|error| Error::disk(&self.dir, error))?;
         let mut before = self.before.write();
         *before = HashMap::new();
         shown();
+        drop(before);
+        match witness {
+            Some(witness) if log.wants_summary() => self.reopen(&mut log, witness),
+            _ => Ok(()),
+        }
+    }
+
+    /// Has sled sum up its log, which it does only as it opens. Readers wait meanwhile.
+    /// `witness` is a piece that the latest write changed.
+    fn reopen(&self, log: &mut Log, (key, piece): (Vec<u8>, IVec)) -> Result<(), Error> {
+        let mut place = self.db.write();
+        *place = None;
+        let opened = database::open(&self.dir, OWN_LOCK_PATIENCE);
+        let (db, file) = opened.map_err(|cause| self.note(cause))?;
+        // sled takes damage for the end of its log, and the node must not go on from an older state.
+        if guarded(&self.dir, || db.get(key)).map_err(|cause| self.note(cause))? != Some(piece) {
+            return Err(self.damaged("its latest writes cannot be read back"));
+        }
+        (*place, *log) = (Some(db), Log::new(file));
         Ok(())
     }
 
@@ -184,28 +188,6 @@ impl Disk {
         *piece.last_mut().unwrap() ^= 1;
         self.with(|db| db.insert(key, piece)).unwrap();
     }
-}
-
-/// Removes what an open left half written, on a full disk or in a crash. sled would take an
-/// unfinished summary for its newest, and call it corrupt; without it, it reads the log again.
-fn clear_leftovers(dir: &Path) -> io::Result<()> {
-    let log = File::options().append(true).create(true).open(dir.join("db"))?;
-    // This is sled's own lock: whoever holds it may be writing these files.
-    if log.try_lock().is_err() {
-        return Ok(());
-    }
-    let never_used = log.metadata()?.len() == 0;
-    for file in fs::read_dir(dir)? {
-        let file = file?;
-        let name = file.file_name();
-        let name = name.to_string_lossy();
-        if (name.starts_with("snap.") && name.ends_with(".generating"))
-            || (name == "conf" && never_used)
-        {
-            fs::remove_file(file.path())?;
-        }
-    }
-    log.unlock()
 }
 
 const FIRST: u8 = 0;
@@ -230,22 +212,10 @@ fn checksum(key: &[u8], value: &[u8]) -> [u8; CHECKSUM_BYTES] {
     Hasher::new(Label::Checksum).put(key).put(value).finish().0
 }
 
-/// Names sled's errors. It also panics on some damaged files, which becomes an error here.
-fn guarded<T>(dir: &Path, call: impl FnOnce() -> sled::Result<T>) -> Result<T, Error> {
-    let damaged = |what| Error::Damaged { dir: dir.into(), what };
-    match catch_unwind(AssertUnwindSafe(call)) {
-        Ok(Ok(value)) => Ok(value),
-        Ok(Err(sled::Error::Io(error))) if error.to_string().contains("could not acquire lock") => {
-            Err(Error::Locked { dir: dir.into() })
-        }
-        Ok(Err(sled::Error::Io(error))) => Err(Error::disk(dir, error)),
-        Ok(Err(error)) => Err(damaged(error.to_string())),
-        Err(_) => Err(damaged("the database cannot read its own files".into())),
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use std::{fs, os::unix::fs::FileExt};
+
     use super::*;
 
     fn put(disk: &Disk, key: &[u8], value: Option<Vec<u8>>) {
@@ -261,11 +231,46 @@ mod tests {
         assert_eq!(Disk::open(dir.path()).unwrap().get(b"k").unwrap(), Some(value));
     }
 
+    fn is_summed_up(dir: &Path) -> bool {
+        let mut names = fs::read_dir(dir).unwrap().map(|file| file.unwrap().file_name());
+        names.any(|name| name.to_string_lossy().starts_with("snap."))
+    }
+
+    #[test]
+    fn a_long_log_is_summed_up_while_readers_go_on() {
+        let dir = tempfile::tempdir().unwrap();
+        let (disk, value) = (Disk::open(dir.path()).unwrap(), |n| Some(vec![n; 100_000]));
+        put(&disk, &[0], value(0));
+        assert!(!is_summed_up(dir.path()));
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| (1..50).for_each(|n| put(&disk, &[n], value(n))));
+            while !writer.is_finished() {
+                assert_eq!(disk.get(&[0]).unwrap(), value(0));
+            }
+        });
+        assert!(is_summed_up(dir.path()));
+        assert!((0..50).all(|n| disk.get(&[n]).unwrap() == value(n)));
+    }
+
+    #[test]
+    fn damage_that_a_summary_meets_stops_the_store_and_never_turns_it_back() {
+        let dir = tempfile::tempdir().unwrap();
+        let disk = Disk::open(dir.path()).unwrap();
+        put(&disk, b"k", Some(vec![7; 100]));
+        put(&disk, b"k", Some(vec![8; 100]));
+        let path = dir.path().join("db");
+        let at = fs::read(&path).unwrap().windows(100).position(|run| run == [7; 100]).unwrap();
+        fs::File::options().write(true).open(path).unwrap().write_all_at(&[6], at as u64).unwrap();
+        put(&disk, b"a", Some(vec![1]));
+        let witness = (piece_key(b"a", 0), cut(b"a", &[1]).remove(0).into());
+        assert!(matches!(disk.reopen(&mut disk.log.lock(), witness), Err(Error::Damaged { .. })));
+        assert!(matches!(disk.get(b"k"), Err(Error::Damaged { .. })));
+    }
+
     #[test]
     fn closing_leaves_a_summary_of_the_log_for_the_next_start() {
         let dir = tempfile::tempdir().unwrap();
-        let names = || std::fs::read_dir(dir.path()).unwrap().map(|file| file.unwrap().file_name());
-        let summed_up = || names().any(|name| name.to_string_lossy().starts_with("snap."));
+        let summed_up = || is_summed_up(dir.path());
         let disk = Disk::open(dir.path()).unwrap();
         put(&disk, b"k", Some(vec![1]));
         assert!(!summed_up());
@@ -305,7 +310,7 @@ mod tests {
         let disk = Disk::open(dir.path()).unwrap();
         put(&disk, b"old", Some(vec![1]));
         // A pipe cannot be synced.
-        *disk.file.lock() = std::os::fd::OwnedFd::from(std::io::pipe().unwrap().1).into();
+        *disk.log.lock() = Log::new(std::os::fd::OwnedFd::from(io::pipe().unwrap().1).into());
         let writes = [(b"old".to_vec(), Some(vec![2])), (b"new".to_vec(), Some(vec![3]))];
         assert!(matches!(disk.write(writes, || ()), Err(Error::Disk { .. })));
         assert_eq!(disk.get(b"old").unwrap(), Some(vec![1]));
