@@ -124,13 +124,21 @@ pub struct WriteBehind<'a> {
     file: &'a File,
     /// What is written, and not yet on its way to the disk.
     waiting: Range<u64>,
+    is_cached: bool,
 }
 
 impl<'a> WriteBehind<'a> {
     const STRETCH_BYTES: u64 = 16 << 20;
+    /// How far behind the disk is expected to be, at most.
+    const LAG_BYTES: u64 = 16 * Self::STRETCH_BYTES;
 
     pub fn new(file: &'a File) -> Self {
-        Self { file, waiting: 0..0 }
+        Self { file, waiting: 0..0, is_cached: true }
+    }
+
+    /// One that leaves the page cache as it reaches the disk, so the same few pages serve for all of it.
+    pub fn uncached(file: &'a File) -> Self {
+        Self { is_cached: false, ..Self::new(file) }
     }
 }
 
@@ -140,7 +148,9 @@ impl io::Write for WriteBehind<'_> {
         self.waiting.end += written as u64;
         let Range { start, end } = self.waiting;
         if end - start >= Self::STRETCH_BYTES {
-            // Linux takes this advice by starting to write the pages. It is only advice.
+            // Linux takes this advice by starting to write the new pages, and dropping the written.
+            #[cfg(target_os = "linux")]
+            let start = if self.is_cached { start } else { start.saturating_sub(Self::LAG_BYTES) };
             #[cfg(target_os = "linux")]
             let _ = rustix::fs::fadvise(
                 self.file,

@@ -145,7 +145,7 @@ impl Sink for Saver {
         let local = |cause| Stop::Local(failed(cause));
         while let Some((document, within)) = self.queue.front() {
             let draft = files::Draft::within(&self.folder.root).map_err(local)?;
-            let mut to = WriteBehind::new(draft.file());
+            let mut to = WriteBehind::uncached(draft.file());
             let opened = receive(document, from, |chunk| {
                 (self.progress)(chunk.len() as u64)?;
                 to.write_all(chunk).map_err(&failed)

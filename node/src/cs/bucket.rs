@@ -156,7 +156,8 @@ impl Bucket {
     }
 
     pub(super) fn write(&self, name: &str) -> Deposit<'_> {
-        Deposit { bucket: self, key: self.key(name), start: Vec::new(), parts: None }
+        let (part, sent, parts) = Default::default();
+        Deposit { bucket: self, key: self.key(name), part, sent, parts }
     }
 
     /// Everything in one folder, or in all.
@@ -218,42 +219,58 @@ impl Read for Download {
 pub(super) struct Deposit<'a> {
     bucket: &'a Bucket,
     key: Key,
-    /// What has come, while that fits into one request.
-    start: Vec<u8>,
+    /// What has come since the last part was sent.
+    part: Vec<u8>,
+    /// Parts on their way. Each is filled again, since fresh memory costs more than the copying.
+    sent: Vec<bytes::Bytes>,
     parts: Option<WriteMultipart>,
 }
 
 impl Deposit<'_> {
     /// Returns once the store has all of it.
     pub(super) fn finish(mut self) -> io::Result<()> {
-        let (Bucket { store, .. }, start) = (self.bucket, std::mem::take(&mut self.start));
+        let (bucket, last) = (self.bucket, std::mem::take(&mut self.part));
         match self.parts.take() {
             // A store may take long to join the parts.
-            Some(parts) => self.bucket.wait(30 * PATIENCE, parts.finish()),
-            None => self.bucket.wait(PATIENCE, store.put(&self.key, start.into())),
+            Some(mut parts) => bucket.wait(30 * PATIENCE, async {
+                parts.put(last.into());
+                parts.finish().await
+            }),
+            None => bucket.wait(PATIENCE, bucket.store.put(&self.key, last.into())),
         }
         .map(drop)
     }
-}
 
-impl Write for Deposit<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+    fn send_part(&mut self) -> io::Result<()> {
         let bucket = self.bucket;
         let parts = match &mut self.parts {
             Some(parts) => parts,
-            None if self.start.len() + bytes.len() <= PART_BYTES => return self.start.write(bytes),
             None => {
                 let begun = bucket.wait(PATIENCE, bucket.store.put_multipart(&self.key))?;
                 self.parts.insert(WriteMultipart::new_with_chunk_size(begun, PART_BYTES))
             }
         };
-        let start = std::mem::take(&mut self.start);
-        let send = async {
-            parts.put(start.into());
-            parts.write(bytes);
+        let full = bytes::Bytes::from(std::mem::take(&mut self.part));
+        self.sent.push(full.clone());
+        bucket.wait(3 * PATIENCE, async {
+            parts.put(full);
             parts.wait_for_capacity(PARTS_AT_ONCE).await
+        })?;
+        self.part = match self.sent.iter().position(bytes::Bytes::is_unique) {
+            Some(done) => self.sent.swap_remove(done).into(),
+            None => Vec::with_capacity(PART_BYTES),
         };
-        bucket.wait(3 * PATIENCE, send).map(|()| bytes.len())
+        self.part.clear();
+        Ok(())
+    }
+}
+
+impl Write for Deposit<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.part.len() == PART_BYTES && !bytes.is_empty() {
+            self.send_part()?;
+        }
+        self.part.write(&bytes[..bytes.len().min(PART_BYTES - self.part.len())])
     }
 
     fn flush(&mut self) -> io::Result<()> {
