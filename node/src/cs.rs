@@ -8,10 +8,12 @@ mod file;
 mod folders;
 mod hints;
 mod index;
+mod lack;
 mod layout;
 mod objects;
 mod reading;
 mod search;
+mod server;
 mod shelf;
 #[cfg(feature = "testing")]
 pub mod testing;
@@ -21,7 +23,7 @@ mod transcribe;
 mod upkeep;
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeSet,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -38,7 +40,6 @@ use tracedoor_client::{
     },
 };
 use tracedoor_config::{Home, Role};
-use tracedoor_consensus::Peer;
 use tracedoor_crypto::peks::{BucketBits, OwnerId};
 use tracedoor_ledger::{
     Facts, Refusal,
@@ -46,13 +47,12 @@ use tracedoor_ledger::{
 };
 
 pub use bucket::time_object_store;
-use fetch::Lack;
-pub(crate) use file::{Damage, SegmentFile};
+pub(crate) use file::Damage;
 pub(crate) use folders::Folders;
 use folders::Incoming;
 use index::{HeadIndex, MAX_BUCKET};
 use layout::Origin;
-use objects::Tidiness;
+pub(crate) use server::Cs;
 use shelf::Shelf;
 use transcribe::{Trouble, Trust};
 
@@ -63,22 +63,6 @@ use crate::{
     error::storage,
     lane::Lane,
 };
-
-pub(crate) struct Cs {
-    context: Arc<Context>,
-    folders: Folders,
-    shelf: RwLock<Shelf>,
-    /// Ticks whenever the shelf changes.
-    changes: watch::Sender<()>,
-    /// Why the last try to fetch each lacking segment failed, by its position.
-    lacks: Mutex<BTreeMap<u32, Lack>>,
-    /// How many segments the last round of erasures failed to rewrite.
-    unerased: AtomicU64,
-    tidiness: Mutex<Tidiness>,
-    searches: Lane,
-    uploads: Lane,
-    downloads: Lane,
-}
 
 impl Cs {
     pub(crate) async fn start(
@@ -147,46 +131,6 @@ impl Cs {
         self.lacking()
     }
 
-    /// Brings the shelf up to the latest block. It blocks.
-    fn follow(&self) -> Result<(), Failure> {
-        if self.shelf.read().is_behind(self.context.store()) {
-            self.shelf.write().follow(self.context.store()).map_err(storage)?;
-            self.changes.send_replace(());
-        }
-        Ok(())
-    }
-
-    /// Stops using a segment, so that it is fetched again.
-    fn damaged(&self, segment: SegmentId, damage: &Damage) -> Failure {
-        if self.shelf.write().set_aside(segment) {
-            tracing::error!(%segment, %damage, "a segment is damaged, and will be fetched again");
-            self.changes.send_replace(());
-        }
-        Failure::NotFound
-    }
-
-    /// Does something with a segment that is held.
-    fn with<T>(
-        &self,
-        segment: SegmentId,
-        read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
-    ) -> Result<T, Failure> {
-        let manifest = self.shelf.read().held(segment).ok_or(Failure::NotFound)?.manifest.clone();
-        let file = self.folders.open(&self.folders.committed(segment), &manifest);
-        let object = file.as_ref().ok().and_then(SegmentFile::object);
-        let was_replaced = || {
-            let shelf = self.shelf.read();
-            object.is_some() && shelf.position(segment).and_then(|at| shelf.object(at)) != object
-        };
-        file.and_then(|file| read(&file)).map_err(|damage| match damage {
-            Damage::Erased | Damage::Ahead => Failure::NotFound,
-            // An erasure deletes the object from under those who are still reading it.
-            Damage::Missing if was_replaced() => Failure::NotFound,
-            Damage::Unavailable(cause) => storage(cause),
-            damage => self.damaged(segment, &damage),
-        })
-    }
-
     /// Whether it has every segment that searches wait for, these aside. It blocks.
     pub(crate) fn holds_all_but(&self, spared: &BTreeSet<SegmentId>) -> bool {
         self.follow().is_ok() && self.bucket_fault().is_none() && {
@@ -231,18 +175,6 @@ impl Cs {
             surplus.iter().for_each(|path| folders::remove(path));
         }
         Ok(owner)
-    }
-
-    /// Fails while a manifest that this server has signed for may be on its way into the ledger.
-    /// Until then no staged segment may be dropped merely for being old.
-    fn require_settled(&self) -> Result<(), Failure> {
-        let (consensus, tip) = (&self.context.consensus, self.context.summary().height);
-        self.context.quorum()?;
-        let is_ahead = |peer: &Peer| peer.connected && peer.height > Some(tip);
-        if !consensus.is_level() || consensus.peers().iter().any(is_ahead) {
-            return Err(Failure::Behind(tip));
-        }
-        if consensus.pending() > 0 { Err(Failure::Busy) } else { Ok(()) }
     }
 
     async fn may_upload(self: Arc<Self>, request: Request<MayUpload>) -> Result<(), Failure> {

@@ -9,7 +9,7 @@ use tracedoor_client::{
 };
 use tracedoor_ledger::entry::SegmentId;
 
-use super::{Cs, Damage};
+use super::{file::Damage, server::Cs};
 use crate::{api::Request, context::PATIENCE, error::at_most};
 
 impl Cs {

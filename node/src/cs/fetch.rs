@@ -1,55 +1,22 @@
 //! Fetching lacking segments from the other storage servers, and knowing why that fails.
 
-use std::{
-    io::{self, ErrorKind},
-    sync::Arc,
-};
+use std::{io, sync::Arc};
 
 use tracedoor_client::{
     Failure,
-    api::{FetchSegment, Lacks, stream::blocking},
+    api::{FetchSegment, stream::blocking},
 };
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::peks::BucketBits;
 use tracedoor_ledger::Listed;
 
 use super::{
-    Cs,
     folders::Incoming,
+    lack::Lack,
     objects::Recovery,
+    server::Cs,
     transcribe::{Trouble, Trust},
 };
-
-/// Why a segment could not be fetched: see [`Lacks`]. Of several causes, the greatest is told.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Lack {
-    Lost,
-    Damaged,
-    Waiting,
-    Unwritable,
-    NoRoom,
-}
-
-impl Lack {
-    pub(super) fn count_in(self, lacks: &mut Lacks) -> &mut u64 {
-        match self {
-            Self::Lost => &mut lacks.lost,
-            Self::Damaged => &mut lacks.damaged,
-            Self::Waiting => &mut lacks.waiting,
-            Self::Unwritable => &mut lacks.unwritable,
-            Self::NoRoom => &mut lacks.no_room,
-        }
-    }
-
-    fn of_writing(cause: &io::Error) -> Self {
-        match cause.kind() {
-            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
-                Self::NoRoom
-            }
-            _ => Self::Unwritable,
-        }
-    }
-}
 
 /// Why one source was of no use for one segment.
 enum Miss {

@@ -11,7 +11,7 @@ use tracedoor_config::{MemberId, Role, files};
 use tracedoor_crypto::{encoding, hint::Hints};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
-use super::{Cs, layout::Origin};
+use super::{layout::Origin, server::Cs};
 use crate::{
     api::{Request, Who},
     error::{at_most, storage},

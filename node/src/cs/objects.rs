@@ -5,7 +5,7 @@
 //! the object that has taken its place is seen to be in the store.
 
 use std::{
-    collections::{BTreeSet, HashMap, HashSet},
+    collections::{HashMap, HashSet},
     io::{self, BufReader, Read},
     sync::Arc,
     time::Duration,
@@ -24,10 +24,10 @@ use tracedoor_crypto::{encoding, peks::BucketBits};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
-    Cs, Damage, SegmentFile,
     bucket::{Bucket, Object},
-    file::past_the_start,
+    file::{Damage, SegmentFile, past_the_start},
     layout::{ObjectId, Origin},
+    server::Cs,
     shelf::Shelf,
     transcribe::{self, Away, Trust},
 };
@@ -35,15 +35,6 @@ use super::{
 const TICK: Duration = Duration::from_secs(1);
 /// Every so many ticks, a store that seems well is tried.
 const PROBE_TICKS: u32 = 30;
-
-/// What may be in the store that should not be.
-#[derive(Default)]
-pub(super) struct Tidiness {
-    /// How many segments were void at the last tidying. `None` calls for another.
-    pub(super) voided: Option<u64>,
-    /// The segments whose earlier objects may still hold erased documents.
-    pub(super) lingering: BTreeSet<SegmentId>,
-}
 
 /// What a store has of a segment.
 #[derive(PartialEq)]

@@ -18,7 +18,7 @@ use tracedoor_client::{
 use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::entry::SegmentId;
 
-use super::Cs;
+use super::server::Cs;
 use crate::{
     api::{PATIENCE, Request, Who},
     error::at_most,

@@ -17,7 +17,10 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::{Manifest, SegmentId};
 
-use super::{Cs, Damage, SegmentFile};
+use super::{
+    file::{Damage, SegmentFile},
+    server::Cs,
+};
 use crate::api::Request;
 
 /// A reply ends with the segment that takes it past this many postings. A path is ten times the

@@ -13,7 +13,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::entry::Manifest;
 
 use super::{
-    SegmentFile,
+    file::SegmentFile,
     transcribe::{Trust, transcribe},
 };
 

@@ -14,7 +14,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::{entry::Manifest, testing::World};
 
 use super::{
-    Damage, SegmentFile,
+    file::{Damage, SegmentFile},
     transcribe::{self, Trust},
 };
 

@@ -13,7 +13,7 @@ use tokio::{
 use tracedoor_client::{Failure, api::stream::blocking};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
-use super::{Cs, Damage, folders::Incoming, transcribe::Trust};
+use super::{file::Damage, folders::Incoming, server::Cs, transcribe::Trust};
 use crate::{context::backoff, error::storage};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
