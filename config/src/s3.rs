@@ -93,6 +93,9 @@ impl TryFrom<Typed> for S3Settings {
             Err("in [s3], `bucket` and `region` are bare names, such as records and eu-west-1")
         } else if !is_plain(&prefix, "/") {
             Err("in [s3], `prefix` may have only letters, digits, and - . _ /")
+        } else if prefix.split('/').any(|part| matches!(part, "." | "..")) {
+            // The store's client would escape those, and no listing would match what was written.
+            Err("in [s3], `prefix` is no path on a disk: leave out its . and .. parts")
         } else {
             Ok(Self { endpoint, region, bucket, prefix, credentials })
         }
@@ -120,6 +123,13 @@ mod tests {
             read("instance_credentials = true").unwrap().credentials,
             S3Credentials::Instance
         );
+    }
+
+    #[test]
+    fn a_prefix_has_no_part_that_is_only_dots() {
+        let takes = |prefix: &str| read(&format!("{KEY}\nprefix = '{prefix}'")).is_ok();
+        assert!(["", "/a/b/", "v1.2/.hidden"].into_iter().all(takes));
+        assert!(![".", "./records", "a/../b"].into_iter().any(takes));
     }
 
     #[test]
