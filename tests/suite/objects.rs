@@ -200,3 +200,15 @@ fn a_store_that_spoils_what_it_takes_costs_no_sound_copy() {
     net.complains("node0", None);
     assert_eq!(net.download("sepsis")[0].1, HISTORY.as_bytes());
 }
+
+#[test]
+fn a_store_that_refuses_listings_is_named_and_never_counts_as_working() {
+    let mut net = Net::new(1).populated();
+    let store = ObjectStore::start(&net);
+    store.be(Mood::Unlisting);
+    net.restart(0, |net| store.serve(net, "node0"));
+    net.complains("node0", Some("and their rights"));
+    assert!(!net.log("node0").contains("works again"));
+    store.be(Mood::Up);
+    net.complains("node0", None);
+}

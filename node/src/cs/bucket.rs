@@ -100,7 +100,10 @@ impl Bucket {
             Ok(Err(cause @ (PermissionDenied { .. } | Unauthenticated { .. }))) => {
                 Err(self.failed(BucketFault::Refused, cause))
             }
-            // A failed listing has no kind, so what is known already says more.
+            // A failed listing has no kind, so its words or what is known already say more.
+            Ok(Err(cause)) if cause.to_string().contains("403 Forbidden") => {
+                Err(self.failed(BucketFault::Refused, cause))
+            }
             Ok(Err(cause)) => Err(self.failed(self.fault().unwrap_or(BucketFault::Down), cause)),
             Err(_) => Err(self.failed(BucketFault::Slow, "it did not answer in time")),
         }
@@ -110,17 +113,19 @@ impl Bucket {
         Key::from(format!("{}/{name}", self.root))
     }
 
-    /// Writes a small object, reads a part of it as a download would, and deletes it. Only this ends a fault.
+    /// Writes a small object, reads a part of it as a download would, lists it as an erasure would,
+    /// and deletes it. Only this ends a fault.
     pub(super) fn probe(&self) {
         let _alone = self.probing.lock();
-        let (key, sent) = (&self.key("probe"), Bytes::<16>::random(&mut OsRng).0);
+        let (key, sent) = (&self.key("probe/probe"), Bytes::<16>::random(&mut OsRng).0);
         let round_trip = async {
             self.store.put(key, sent.to_vec().into()).await?;
             let kept = self.store.get_range(key, 1..sent.len() as u64).await?;
-            self.store.delete(key).await.map(|()| kept)
+            let listed = self.store.list(Some(&self.key("probe"))).try_next().await?;
+            self.store.delete(key).await.map(|()| (kept, listed))
         };
         match self.wait(PROBE_PATIENCE, round_trip) {
-            Ok(kept) if kept == sent[1..] => {
+            Ok((kept, Some(_))) if kept == sent[1..] => {
                 if self.fault.lock().take().is_some() {
                     tracing::info!("the object store works again");
                 }

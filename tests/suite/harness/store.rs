@@ -38,6 +38,8 @@ pub(crate) enum Mood {
     Stalled,
     /// It cuts every segment's object short before it answers a request.
     Spoiling,
+    /// It refuses listings, as for a key that lacks the right.
+    Unlisting,
 }
 
 enum Server {
@@ -69,16 +71,21 @@ impl ObjectStore {
                 connections.spawn(async move {
                     let mood = *moods.borrow_and_update();
                     socket.set_nodelay(true).unwrap();
-                    let service = service_fn(|request: hyper::Request<Incoming>| {
+                    let service = service_fn(|mut request: hyper::Request<Incoming>| {
                         if mood == Mood::Spoiling {
                             spoil(&bucket);
+                        }
+                        let lists =
+                            request.uri().query().is_some_and(|it| it.contains("list-type"));
+                        if mood == Mood::Unlisting && lists {
+                            request.headers_mut().remove("authorization");
                         }
                         Service::call(&service, request)
                     });
                     let serve = hyper::server::conn::http1::Builder::new()
                         .serve_connection(TokioIo::new(socket), service);
                     tokio::select! {
-                        _ = serve, if matches!(mood, Mood::Up | Mood::Spoiling) => {}
+                        _ = serve, if !matches!(mood, Mood::Down | Mood::Stalled) => {}
                         _ = moods.changed(), if mood != Mood::Down => {}
                         else => {}
                     }
