@@ -142,6 +142,30 @@ fn hints_come_back_from_an_object_store_with_their_segment() {
 }
 
 #[test]
+fn hints_go_to_a_store_with_a_segment_that_an_erasure_moves_there() {
+    let mut net = Net::new(1).crowded();
+    net.run("lab", "buckets --grow").ok();
+    net.copy("node0/data/segments", "unerased");
+    net.run("lab", "erase --under k0").ok();
+    net.nodes.kill(0);
+    net.copy("unerased", "node0/data/segments");
+    let store = ObjectStore::start(&net);
+    store.serve(&net, "node0");
+    net.up();
+    let outlined = |(_, file): &(_, Vec<u8>)| file.starts_with(b"tracedoor outline");
+    eventually("it has moved", || {
+        let files = files_in(&net.path("node0/data/segments"));
+        files.len() == 1 && files.iter().all(outlined)
+    });
+    net.nodes.kill(0);
+    for dir in ["segments", "hints"] {
+        fs::remove_dir_all(net.path("node0/data").join(dir)).unwrap();
+    }
+    net.up();
+    net.waits_for_hints(0);
+}
+
+#[test]
 fn a_home_keeps_the_catalogues_whole_pages_and_asks_only_from_the_start_of_one() {
     let net = Net::new(1).populated();
     net.write(

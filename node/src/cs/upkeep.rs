@@ -141,16 +141,10 @@ impl Cs {
             let shelf = self.shelf.read();
             let some =
                 shelf.outlined(false).take(if self.folders.bucket.is_some() { MOVES } else { 0 });
-            some.map(|at| shelf.listed(at))
-                .map(|it| (it.clone(), shelf.hints(it.id).cloned()))
-                .collect()
+            some.map(|at| shelf.listed(at).clone()).collect()
         };
-        whole.iter().all(|(listed, hints)| {
-            let moved = self.require_bucket().and_then(|()| {
-                hints.iter().try_for_each(|hints| self.deposit_hints(listed, hints))?;
-                self.rewrite(listed)
-            });
-            moved
+        whole.iter().all(|listed| {
+            self.rewrite(listed)
                 .inspect(|()| tracing::info!(segment = %listed.id, "moved to the object store"))
                 .is_ok()
         })
@@ -159,6 +153,9 @@ impl Cs {
     fn rewrite(&self, listed: &Listed) -> Result<(), Failure> {
         let Listed { id, manifest, erased, .. } = listed;
         self.require_bucket()?;
+        // An erasure moves a whole file to the store too, and its hints must go with it.
+        let hints = self.shelf.read().hints(*id).cloned();
+        hints.iter().try_for_each(|hints| self.deposit_hints(listed, hints))?;
         let (draft, _) = self.with(*id, |file| {
             let (origin, counts) = (manifest.into(), manifest.into());
             let again =
