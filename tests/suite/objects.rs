@@ -150,6 +150,22 @@ fn a_damaged_object_is_found_by_a_check_and_by_the_scrub_and_is_replaced() {
 }
 
 #[test]
+fn a_damaged_object_goes_even_if_the_first_other_copy_is_damaged_too() {
+    let (mut net, store) = mixed();
+    net.amend(&["node0", "node1", "node2"], "--roles node1=tgc,tracer,cs");
+    net.nodes.kill(3);
+    let (file, mut copy) = files_in(&net.path("node1/data/segments")).remove(0);
+    copy[100] ^= 1;
+    net.write(&format!("node1/data/segments/{file}"), copy);
+    let (name, _) = store.segments().remove(0);
+    let mut bytes = store.get(&name);
+    *bytes.last_mut().unwrap() ^= 1;
+    store.put(&name, bytes);
+    net.nodes.start(3, Leash::Tethered).unwrap();
+    eventually("it is replaced", || matches!(&store.segments()[..], [(new, _)] if *new != name));
+}
+
+#[test]
 fn an_erasure_an_old_disk_a_lost_one_and_a_new_server_together_lose_nothing() {
     let (mut net, store) = mixed();
     net.amend(&["node0", "node1", "node2"], "--roles node2=tgc,tracer");

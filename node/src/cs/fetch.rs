@@ -88,12 +88,13 @@ impl Cs {
             Ok(Recovery::Absent) => {}
             Err(cause) => return Err(Lack::of_writing(&cause)),
         }
+        let was_damaged = lack == Lack::Damaged;
         let servers = self.context.roster().with_role(Role::Cs);
         for source in servers.into_iter().filter(|member| *member != self.context.keys.id) {
             if !away.contains(&source) {
                 match self.fetch_from(source, position).await {
-                    // A damaged object of it may be left.
-                    Ok(()) if lack == Lack::Damaged => {
+                    // A damaged object of it may be left, with documents that are erased since.
+                    Ok(()) if was_damaged => {
                         self.tidiness.lock().voided = None;
                         return Ok(());
                     }
