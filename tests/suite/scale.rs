@@ -9,18 +9,18 @@ use futures::future::try_join_all;
 use serde_json::json;
 use tracedoor_client::{
     BucketBits, Entry, Failure, Height,
-    api::{Call, CataloguePage, Envelope, Hint, Hinted, HintedSearch},
+    api::{Call, CataloguePage, Envelope, FetchHints, Hint, Hinted, HintedSearch},
 };
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
-    hint::{Depth, Hinter, Spot},
+    hint::{Depth, Hinter, Hints, Spot},
     peks::Bucket,
     segment::Slot,
 };
 use tracedoor_ledger::entry::{Body, Erasure, SegmentId};
 
-use crate::harness::{Impostor, Net, ObjectStore, block_on, eventually, files_in};
+use crate::harness::{Impostor, Net, ObjectStore, block_on, eventually, files_in, rewrite};
 
 impl Net {
     /// Uploads one row for each of these keywords, and gives what it says on the side.
@@ -41,6 +41,15 @@ impl Net {
 
     fn segment_ids(&self) -> Vec<SegmentId> {
         self.entries("ada", "segment").iter().map(|id| id.parse().unwrap()).collect()
+    }
+
+    /// For the first segment of `lab`, with all of its heads in one place.
+    fn false_hints(&self, signer: &str) -> Hints {
+        let (home, lab) = (self.home(signer), self.home("lab"));
+        let (chain, bits) = (home.genesis().chain(), BucketBits::try_from(0).unwrap());
+        let (seed, key) = (&lab.owner().unwrap().seed, &home.owner().unwrap().key);
+        let spots = [Spot::of(Bucket(0), bits); 40];
+        Hinter { chain, seed, key, bits }.hints(self.segment_ids()[0].0, &spots, Depth::MAX)
     }
 
     fn waits_for_hints(&self, node: u16) {
@@ -95,17 +104,7 @@ fn false_hints_come_only_from_their_owner_and_get_no_server_blamed() {
     let mut net = Net::new(4).crowded();
     net.run("lab", "buckets --grow").ok();
     net.join("owner", "other");
-    let hints = |signer: &str| {
-        let (home, bits) = (net.home(signer), BucketBits::try_from(0).unwrap());
-        let (keys, chain) = (home.owner().unwrap(), home.genesis().chain());
-        let hinter = Hinter {
-            chain,
-            seed: &net.home("lab").owner().unwrap().seed.clone(),
-            key: &keys.key,
-            bits,
-        };
-        Hint(hinter.hints(net.segment_ids()[0].0, &[Spot::of(Bucket(0), bits); 40], Depth::MAX))
-    };
+    let hints = |signer| Hint(net.false_hints(signer));
     assert_eq!(net.call("other", 2, &hints("lab")), Err(Failure::Forbidden.into()));
     assert!(matches!(
         net.call("lab", 2, &hints("other")),
@@ -122,6 +121,26 @@ fn false_hints_come_only_from_their_owner_and_get_no_server_blamed() {
     );
     net.nodes.kill(3);
     assert!(net.found("ada", &some).len() < 12, "the server does go by its hints");
+}
+
+#[test]
+fn a_server_takes_from_another_only_the_hints_that_it_asked_for() {
+    let mut net = Net::new(4).crowded();
+    net.run("lab", "buckets --grow").ok();
+    net.waits_for_hints(3);
+    net.nodes.kill(3);
+    net.codes("lab", 40..70);
+    let kept = files_in(&net.path("node3/data/hints"));
+
+    let (peer, asked) = (Impostor::start(&net, "node2", "node3"), Arc::new(Mutex::new(0)));
+    let (others, count) = (net.false_hints("lab"), asked.clone());
+    peer.tell(rewrite::<FetchHints>(move |hints| {
+        *hints = others.clone();
+        *count.lock().unwrap() += 1;
+    }));
+    net.up();
+    eventually("it has asked again", || *asked.lock().unwrap() > 1);
+    assert_eq!(files_in(&net.path("node3/data/hints")), kept);
 }
 
 #[test]
@@ -213,6 +232,6 @@ fn a_home_keeps_the_catalogues_whole_pages_and_asks_only_from_the_start_of_one()
     kept[100] ^= 1;
     net.write("ada/catalogue.bin", kept);
     assert_eq!(search(), (60, vec![(0, 1024), (1024, 1043)]));
-    member.tell(crate::harness::rewrite::<CataloguePage>(|page| page.reverse()));
+    member.tell(rewrite::<CataloguePage>(|page| page.reverse()));
     net.run("ada", "search row").fails("false catalogue");
 }

@@ -97,6 +97,10 @@ impl Cs {
         for (segment, _) in wanted.iter().zip(has).filter(|(_, has)| *has) {
             let (this, hints) =
                 (self.clone(), network.call(source, floor, &FetchHints(*segment)).await.ok()?);
+            // Those of another segment would take the place of what its owner sent.
+            if hints.segment != segment.0 {
+                return None;
+            }
             blocking(move || this.keep_hints(&hints)).await.ok()?;
         }
         Some(())
