@@ -11,7 +11,8 @@ use tracedoor_crypto::{
     peks::{Bucket, BucketBits},
 };
 
-/// The most Tests that one owner can make a search cost.
+/// The most Tests that one owner can make a search cost, among its heads with hints and again among
+/// those without.
 pub(super) const MAX_BUCKET: usize = 1 << 14;
 
 /// A head's bucket, and the start of its leaf: a head that was sent twice is tested once.
