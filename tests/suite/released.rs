@@ -1,11 +1,14 @@
 //! What a release stored must open whole in every later one.
 //!
-//! `tests/released/N` is a stopped testnet as that format version wrote it, with keys that protect
+//! `tests/released/N` is a stopped testnet as release N wrote it, with keys that protect
 //! nothing, and `N-program` a program written against that release. Neither is ever changed: a new
-//! version adds folders of its own.
+//! release adds folders of its own.
 
 #[path = "../released/1-program/mod.rs"]
 pub(crate) mod program_1;
+#[path = "../released/2-program/mod.rs"]
+mod program_2;
+mod second;
 
 use serde_json::json;
 use tempfile::TempDir;
