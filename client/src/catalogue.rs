@@ -25,8 +25,8 @@ impl Network {
     /// The owners and segments that a certified header commits to.
     pub(crate) async fn catalogue(&self, mark: CatalogueMark) -> Result<Catalogue, Error> {
         let whole = mark.count - mark.count % PAGE;
-        let fetch = |member| async move {
-            let (mut catalogue, mut pages) = (self.kept(whole).await, None);
+        let complete = move |member, mut catalogue: Catalogue| async move {
+            let mut pages = None;
             if catalogue.mark().count < whole {
                 let missing = catalogue.mark().count..whole;
                 self.unlinked().extend(&mut catalogue, member, mark, missing).await?;
@@ -34,6 +34,17 @@ impl Network {
             }
             self.extend(&mut catalogue, member, mark, whole..mark.count).await?;
             ensure(catalogue.mark() == mark, FALSE).map(|()| (catalogue, pages))
+        };
+        let fetch = |member| async move {
+            let kept = self.kept(whole).await;
+            let has_pages = kept.mark().count > 0;
+            match complete(member, kept).await {
+                // The kept pages may be of a ledger that was since restored from a backup.
+                Err(Fault::Dishonest(_)) if has_pages => {
+                    complete(member, Catalogue::default()).await
+                }
+                outcome => outcome,
+            }
         };
         let (catalogue, pages) = self.canvass(None, fetch).first("read the catalogue").await?;
         if let Some((pages, path)) = pages.zip(self.kept_at()) {

@@ -232,6 +232,10 @@ fn a_home_keeps_the_catalogues_whole_pages_and_asks_only_from_the_start_of_one()
     kept[100] ^= 1;
     net.write("ada/catalogue.bin", kept);
     assert_eq!(search(), (60, vec![(0, 1024), (1024, 1043)]));
+    // Nobody is blamed for a page that does not fit the kept ones, until those are fetched anew.
+    let once = std::sync::Once::new();
+    member.tell(rewrite::<CataloguePage>(move |page| once.call_once(|| page.reverse())));
+    assert_eq!(search(), (60, vec![(1024, 1043), (0, 1024), (1024, 1043)]));
     member.tell(rewrite::<CataloguePage>(|page| page.reverse()));
     net.run("ada", "search row").fails("false catalogue");
 }
