@@ -135,6 +135,18 @@ fn a_store_that_is_down_slow_or_wrong_is_named_and_loses_nothing() {
 }
 
 #[test]
+fn after_a_mended_ledger_an_erasure_is_in_doubt_until_the_store_has_been_listed() {
+    let (mut net, store) = mixed();
+    net.run("clinic", "erase b.txt").ok();
+    net.complains("node3", None);
+    store.be(Mood::Down);
+    net.restart(3, |net| fs::remove_dir_all(net.path("node3/data/ledger")).unwrap());
+    net.complains("node3", Some("for an erasure"));
+    store.be(Mood::Up);
+    net.complains("node3", None);
+}
+
+#[test]
 fn a_damaged_object_is_found_by_a_check_and_by_the_scrub_and_is_replaced() {
     let (mut net, store) = mixed();
     let (name, _) = store.segments().remove(0);

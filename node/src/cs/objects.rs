@@ -110,7 +110,9 @@ impl Cs {
             match self.outline(bucket, listed, id, bits) {
                 Ok(()) => {
                     self.recover_hints(bucket, origin);
-                    self.tidiness.lock().voided = None;
+                    let mut tidiness = self.tidiness.lock();
+                    tidiness.lingering.extend((!listed.erased.is_empty()).then_some(listed.id));
+                    tidiness.voided = None;
                     tracing::info!(segment = %listed.id, "found a segment in the object store");
                     return Ok(Recovery::Recovered);
                 }

@@ -29,14 +29,15 @@ const SALVAGE_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_se
 
 impl Cs {
     pub(super) fn keep_up(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
-        if self.folders.bucket.is_some() {
-            // A crash may have come between an erasure's new object and the end of the old one.
-            let shelf = self.shelf.read();
-            let erased = shelf.all_held().filter(|held| !held.erased.is_empty());
-            self.tidiness.lock().lingering.extend(erased.map(|held| held.id));
-        }
+        self.doubt_erasures();
+        let this = self.clone();
         tasks.spawn(self.clone().follow_the_ledger());
-        tasks.spawn(self.clone().whenever_needed(Self::erase));
+        tasks.spawn(async move {
+            // A mended ledger tells of its erasures only now.
+            this.level().await;
+            this.doubt_erasures();
+            this.whenever_needed(Self::erase).await;
+        });
         tasks.spawn(self.clone().whenever_needed(Self::fetch));
         tasks.spawn(self.clone().now_and_then(Self::fetch_forgone));
         tasks.spawn(self.clone().now_and_then(Self::copy_hints));
@@ -44,6 +45,17 @@ impl Cs {
             tasks.spawn(Self::watch_the_bucket(bucket));
         }
         tasks.spawn(self.clone().scrub());
+    }
+
+    /// A crash may have come between an erasure's new object and the end of the old one.
+    fn doubt_erasures(&self) {
+        if self.folders.bucket.is_some() {
+            let shelf = self.shelf.read();
+            let erased = shelf.all_held().filter(|held| !held.erased.is_empty());
+            let mut tidiness = self.tidiness.lock();
+            tidiness.lingering.extend(erased.map(|held| held.id));
+            tidiness.voided = None;
+        }
     }
 
     async fn follow_the_ledger(self: Arc<Self>) {
@@ -178,13 +190,23 @@ impl Cs {
             self.changes.send_replace(());
             let held: Vec<_> = self.shelf.read().all_held().map(|held| held.id).collect();
             for segment in held.into_iter().filter(|_| day == 0) {
-                while self.require_bucket().is_err() {
-                    sleep(POLL).await;
-                }
-                let this = self.clone();
-                drop(blocking(move || this.check(segment)).await);
+                self.scrub_one(segment).await;
             }
             sleep(DAY).await;
+        }
+    }
+
+    /// It waits for a store that fails, before the check or during it.
+    async fn scrub_one(self: &Arc<Self>, segment: SegmentId) {
+        loop {
+            while self.require_bucket().is_err() {
+                sleep(POLL).await;
+            }
+            let this = self.clone();
+            if blocking(move || this.check(segment)).await.is_ok() || self.require_bucket().is_ok()
+            {
+                return;
+            }
         }
     }
 
