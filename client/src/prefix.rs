@@ -13,12 +13,12 @@ impl IdPrefix {
     const LONGEST: usize = 64;
 
     /// The id, if all of it was given.
-    pub fn whole<T: FromStr>(&self) -> Option<T> {
+    pub(crate) fn whole<T: FromStr>(&self) -> Option<T> {
         self.0.parse().ok()
     }
 
     /// The one of `ids` that starts this way, if there is any. Several are an error.
-    pub fn pick<T>(&self, ids: &BTreeSet<T>) -> Result<Option<T>, Error>
+    pub(crate) fn pick<T>(&self, ids: &BTreeSet<T>) -> Result<Option<T>, Error>
     where
         T: Copy + Ord + FromStr + fmt::Display,
     {

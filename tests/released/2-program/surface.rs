@@ -1,7 +1,7 @@
 //! Every documented item that the library gained since the first release. It only has to compile.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeMap,
     fmt::{Debug, Display},
     hash::Hash,
     num::NonZeroUsize,
@@ -195,8 +195,6 @@ const _: fn(&Receipt, &Terms) -> Result<(), LedgerError> = Receipt::verify_in;
 const _: fn(&Receipt, &Terms, EntryId) -> Result<(), LedgerError> = Receipt::verify_in_for;
 const _: fn(&Report) -> Vec<Outcome> = Report::outcomes;
 const _: fn(&Report, &Genesis) -> Result<Terms, ReportError> = Report::terms;
-const _: fn(&IdPrefix) -> Option<RecordId> = IdPrefix::whole::<RecordId>;
-const _: fn(&IdPrefix, &BTreeSet<EntryId>) -> Result<Option<EntryId>, Error> = IdPrefix::pick;
 const _: fn(Date) -> i16 = Date::year;
 const _: fn(Date, Option<Date>, Option<Date>) -> Option<bool> = Date::is_within;
 const _: fn(Vec<Vec<Grant>>) -> Criteria<Grant> = Criteria::of;
