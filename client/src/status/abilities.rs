@@ -3,6 +3,7 @@
 use tracedoor_config::{MemberId, Role};
 
 use super::survey::{Answer, Survey};
+use crate::Fault;
 
 impl Survey<'_> {
     pub(super) fn commit(&self) -> Result<(), String> {
@@ -22,14 +23,18 @@ impl Survey<'_> {
     }
 
     /// Those who would vote for a block of `member`'s. One that it is linked to counts even if it
-    /// does not answer us, unless `member` itself counts fewer voters than that.
+    /// does not answer us, unless `member` itself counts fewer voters than that. A liar never does.
     fn voters(&self, member: MemberId, answer: &Answer) -> Vec<MemberId> {
         let votes = |other: &Answer| {
             !other.condition.sitting_out && !self.is_behind(other) && other.keeps_time_with(answer)
         };
+        let counts = |id: &MemberId| match &self.answers[id] {
+            Ok(other) => votes(other),
+            Err(fault) => !matches!(fault, Fault::Dishonest(_)),
+        };
         let near = self.answers.keys().copied();
         let near = near.filter(|other| *other == member || answer.is_linked_to(*other));
-        let mut voters: Vec<_> = near.filter(|id| self.answer(*id).is_none_or(votes)).collect();
+        let mut voters: Vec<_> = near.filter(counts).collect();
         voters.sort_by_key(|id| self.answer(*id).is_none());
         voters.truncate(answer.condition.voters.into());
         voters
@@ -94,5 +99,40 @@ impl Survey<'_> {
              See the state of {}.",
             self.names(servers.into_iter())
         ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::LazyLock;
+
+    use tracedoor_config::{Terms, Timestamp};
+    use tracedoor_crypto::Bytes;
+    use tracedoor_ledger::testing::World;
+
+    use super::*;
+    use crate::api::{BootId, Greeting, Vitals};
+
+    static FOUNDERS: LazyLock<Terms> = LazyLock::new(|| Terms::first(&World::new(4).genesis));
+
+    /// From a member that is well, and linked to these.
+    fn linked_to(peers: [u16; 2]) -> Answer {
+        let (time, peers) = (Timestamp::now(), peers.map(MemberId).into());
+        let greeting = Greeting { boot: BootId(Bytes::ZERO), time, tip: None };
+        let vitals = Vitals { greeting, peers, caught_up: true, lacking: 0, evidence: Vec::new() };
+        Answer { condition: vitals.into(), received: time }
+    }
+
+    #[test]
+    fn a_linked_member_votes_if_it_is_silent_but_not_if_it_has_lied() {
+        let down = Fault::Unreachable("connection refused".into());
+        let commits = |third: Fault| {
+            let answers =
+                [Ok(linked_to([1, 2])), Ok(linked_to([0, 2])), Err(third), Err(down.clone())];
+            Survey::new(&FOUNDERS, (0..).map(MemberId).zip(answers).collect()).commit()
+        };
+        assert_eq!(commits(down.clone()), Ok(()));
+        let why = commits(Fault::Dishonest("it showed a forged block")).unwrap_err();
+        assert!(why.contains("there are 2"), "{why}");
     }
 }

@@ -179,7 +179,6 @@ fn a_block_that_a_past_terms_quorum_certifies_misleads_no_node_and_no_client() {
         status.members.iter().any(|it| it.name == "node1" && it.problems == [forged.clone()])
     });
     net.start(three);
-    // The liar is linked to the others, so `can_commit` may hold before the third is back.
     eventually("keys are issued", || {
         let status = net.status();
         status.can_commit && status.can_issue && status.can_search
