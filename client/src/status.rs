@@ -11,7 +11,7 @@ use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash, Timestam
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Evidence, Height};
 
-use self::survey::{Answer, Survey};
+use self::survey::{Answer, Survey, ca_moved};
 use crate::{
     Failure, Fault, Network,
     api::{Examine, Health},
@@ -131,6 +131,7 @@ impl Network {
         let segments = can(survey.storage());
         let tracers = can(survey.enough(Role::Tracer));
         let ca = can(survey.enough(Role::Ca));
+        let epoch = can(survey.epoch());
         Status {
             chain_id: roster.chain,
             term: roster.term,
@@ -142,10 +143,10 @@ impl Network {
             },
             height: survey.height,
             can_commit,
-            can_issue: can_commit && keys,
-            can_search: can_commit && keys && segments,
+            can_issue: can_commit && epoch && keys,
+            can_search: can_commit && epoch && keys && segments,
             can_trace: can_commit && tracers,
-            can_admit: can_commit && ca,
+            can_admit: can_commit && epoch && ca,
             advice,
             members: roster.members().map(|(id, member)| survey.describe(id, member)).collect(),
             evidence: survey.evidence(|it| it.vitals.evidence.iter().chain(&it.old_evidence)),
@@ -166,6 +167,13 @@ impl Network {
         let condition = asked.map_err(|_| Fault::Silent(patience))??;
         let received = Timestamp::now();
         self.check_greeting(member, &condition.vitals.greeting).await?;
-        Ok(Answer { condition, received })
+        let epoch_began = match ca_moved(&self.terms()) {
+            Some(_) => {
+                let asked = tokio::time::timeout(patience, Box::pin(self.epoch_began(member)));
+                asked.await.ok().and_then(Result::ok)
+            }
+            None => None,
+        };
+        Ok(Answer { condition, received, epoch_began })
     }
 }

@@ -148,6 +148,11 @@ impl Network {
         Ok(Some(Begun { new: new.body, height: receipt.header.height }))
     }
 
+    /// The block that began a member's epoch.
+    pub(crate) async fn epoch_began(&self, member: MemberId) -> Result<Height, Fault> {
+        Ok(self.latest_epoch(member).await?.map_or(Height(0), |begun| begun.height))
+    }
+
     async fn page(
         &self,
         member: MemberId,

@@ -2,7 +2,7 @@
 
 use tracedoor_config::{MemberId, Role};
 
-use super::survey::{Answer, Survey};
+use super::survey::{Answer, Survey, ca_moved};
 use crate::Fault;
 
 impl Survey<'_> {
@@ -85,6 +85,19 @@ impl Survey<'_> {
         Err(advice)
     }
 
+    /// No record or showing is taken between the CA's move and its successor's first epoch.
+    pub(super) fn epoch(&self) -> Result<(), String> {
+        let latest = self.answered().filter_map(|(_, answer)| answer.epoch_began).max();
+        if latest.zip(ca_moved(self.terms)).is_none_or(|(began, moved)| began >= moved) {
+            return Ok(());
+        }
+        Err(format!(
+            "Nobody searches or joins until the new CA has started its first epoch, which its node \
+             does by itself. See the state of {}.",
+            self.roster.name(self.roster.ca())
+        ))
+    }
+
     pub(super) fn storage(&self) -> Result<(), String> {
         let servers = self.roster.with_role(Role::Cs);
         let is_whole = |member: &MemberId| {
@@ -106,7 +119,7 @@ impl Survey<'_> {
 mod tests {
     use std::sync::LazyLock;
 
-    use tracedoor_config::{Terms, Timestamp};
+    use tracedoor_config::{Height, Roster, Terms, Timestamp};
     use tracedoor_crypto::Bytes;
     use tracedoor_ledger::testing::World;
 
@@ -120,7 +133,7 @@ mod tests {
         let (time, peers) = (Timestamp::now(), peers.map(MemberId).into());
         let greeting = Greeting { boot: BootId(Bytes::ZERO), time, tip: None };
         let vitals = Vitals { greeting, peers, caught_up: true, lacking: 0, evidence: Vec::new() };
-        Answer { condition: vitals.into(), received: time }
+        Answer { condition: vitals.into(), received: time, epoch_began: None }
     }
 
     #[test]
@@ -134,5 +147,28 @@ mod tests {
         assert_eq!(commits(down.clone()), Ok(()));
         let why = commits(Fault::Dishonest("it showed a forged block")).unwrap_err();
         assert!(why.contains("there are 2"), "{why}");
+    }
+
+    #[test]
+    fn nobody_searches_between_the_cas_move_and_its_successors_first_epoch() {
+        let then = |terms: &Terms, ca: u16, since: u64| {
+            let (term, since) = (terms.term().next(), Height(since));
+            let mut next = Roster { term, since, ..Roster::clone(terms.current()) };
+            for seat in &mut next.seats {
+                seat.member.roles.remove(&Role::Ca);
+                seat.member.roles.extend((seat.id == MemberId(ca)).then_some(Role::Ca));
+            }
+            terms.then(next)
+        };
+        let is_open = |terms: &Terms, began: [u64; 2]| {
+            let answer = |began: u64| -> Result<Answer, Fault> {
+                Ok(Answer { epoch_began: Some(Height(began)), ..linked_to([2, 3]) })
+            };
+            Survey::new(terms, (0..).map(MemberId).zip(began.map(answer)).collect()).epoch().is_ok()
+        };
+        assert!(is_open(&then(&FOUNDERS, 0, 10), [0, 0]));
+        let moved = then(&then(&FOUNDERS, 1, 10), 1, 20);
+        assert!(!is_open(&moved, [0, 9]) && is_open(&moved, [0, 10]));
+        assert!(!is_open(&then(&moved, 0, 30), [10, 10]));
     }
 }

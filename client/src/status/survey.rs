@@ -17,6 +17,14 @@ pub(super) struct Answer {
     pub(super) condition: Condition,
     /// By this machine's clock.
     pub(super) received: Timestamp,
+    /// The block that began its epoch, by a receipt. It is asked only if the CA has ever moved.
+    pub(super) epoch_began: Option<Height>,
+}
+
+/// The first block under the present CA, unless that has been the CA from the start.
+pub(super) fn ca_moved(terms: &Terms) -> Option<Height> {
+    let pair = terms.all().windows(2).rfind(|pair| pair[0].ca() != pair[1].ca())?;
+    Some(pair[1].since)
 }
 
 impl Answer {
@@ -43,7 +51,7 @@ impl Answer {
 }
 
 pub(super) struct Survey<'a> {
-    terms: &'a Terms,
+    pub(super) terms: &'a Terms,
     pub(super) roster: &'a Roster,
     pub(super) answers: BTreeMap<MemberId, Result<Answer, Fault>>,
     /// The highest certified block that a member showed.

@@ -94,6 +94,7 @@ fn a_testnet_starts_the_members_that_were_added_in_its_folder() {
 
     json("testnet down --dir net");
     assert_eq!(column(&json("testnet up --dir net")["nodes"], "name"), ["heir"]);
+    eventually("the new CA has an epoch", || json("status --home net/heir")["can_admit"] == true);
     assert_eq!(json("status --check --home net/heir")["members"][0]["needs"], json!(["backup"]));
     assert_eq!(json("members terms --home net/heir")["terms"][1]["members"], json!(["heir"]));
     assert_eq!(json("testnet down --dir net")["stopped"], 1);
