@@ -140,7 +140,7 @@ impl Delegate {
             )));
         }
         draft.require_spares(force)?;
-        self.require_upgraded().await?;
+        self.require_upgraded(&draft.change).await?;
         let (term, change, nonce) = (draft.term, draft.change.clone(), Bytes::random(&mut OsRng));
         let proposal = Proposal { author: self.me, term, change, reason, nonce };
         let signed = proposal.sign(self.network.genesis().chain(), &self.key);
@@ -148,21 +148,26 @@ impl Delegate {
         Ok(AmendmentId(receipt.entry.id().0))
     }
 
-    /// A node of format 1 would stop at the proposal's block.
-    async fn require_upgraded(&self) -> Result<(), Error> {
-        let network = &self.network;
+    /// A node of format 1 would stop at the proposal's block. Any member can claim to be one, so
+    /// that must not block its own removal, nor anything once such a node would have stopped anyway.
+    async fn require_upgraded(&self, change: &Change) -> Result<(), Error> {
+        let (network, roster) = (&self.network, self.network.roster());
+        if roster.term > Term::FIRST {
+            return Ok(());
+        }
         let mut canvass =
             network.canvass(None, |member| network.call(member, Height(0), &Handovers));
         canvass.all().await;
         let faults = canvass.into_faults().into_iter();
         let old = faults.filter(|(_, fault)| *fault == Fault::Declined(Failure::NotServed));
-        let old = BTreeSet::from_iter(old.map(|(member, _)| network.terms().name(member)));
-        if old.is_empty() {
+        let old = BTreeSet::from_iter(old.map(|(member, _)| member));
+        let all_leave = change.staying.iter().all(|member| !old.contains(&member.id));
+        if all_leave && old.len() <= roster.tolerated() {
             return Ok(());
         }
         Err(Error::invalid(format!(
             "the node of {} is too old to follow an amendment: upgrade tracedoor there, or stop that node",
-            Vec::from_iter(old).join(", ")
+            Vec::from_iter(old.into_iter().map(|member| roster.name(member))).join(", ")
         )))
     }
 

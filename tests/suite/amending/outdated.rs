@@ -2,12 +2,16 @@
 
 use axum::http::HeaderMap;
 use tracedoor_client::{
-    Fault, Kind, Period,
-    api::{Call, Entries, Hello},
+    Failure, Fault, Kind, Period,
+    api::{Call, Entries, Handovers, Hello},
 };
 use tracedoor_config::MemberId;
+use tracedoor_crypto::{
+    encoding,
+    format::{self, Version},
+};
 
-use crate::harness::{Net, block_on};
+use crate::harness::{Impostor, Net, block_on};
 
 /// Whether such a program is answered, rather than told to upgrade.
 fn is_served<C: Call>(net: &Net, call: &C) -> bool {
@@ -38,4 +42,20 @@ fn a_program_of_format_1_is_served_until_it_could_not_follow() {
     }
     net.run("node0", &format!("amend wait {id}")).ok();
     assert_eq!(served(), [false; 3]);
+}
+
+#[test]
+fn a_member_that_claims_to_be_of_format_1_cannot_block_its_removal_or_a_later_terms_proposal() {
+    let net = Net::new(4);
+    let poses_as_old = |member: &str| {
+        let liar = Impostor::start(&net, member, "node0");
+        let unknown = encoding::encode(&(Version::<format::Api>::FIRST, Failure::NotServed));
+        liar.refuse_route(Handovers::ROUTE, unknown);
+        liar
+    };
+    let _first = poses_as_old("node3");
+    net.run("node0", "amend propose --reason Test --quota 5").fails("node3 is too old");
+    assert_eq!(net.amend(&["node0", "node1", "node2"], "--remove node3 --force"), 1);
+    let _second = poses_as_old("node2");
+    net.agree(&["node0"], "--quota 5");
 }
