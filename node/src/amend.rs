@@ -12,7 +12,7 @@ use std::{sync::Arc, time::Duration};
 
 use tokio::time::{Instant, timeout};
 use tracedoor_client::api::stream::blocking;
-use tracedoor_config::{Home, MemberKeys, Term, Terms};
+use tracedoor_config::{Home, MemberKeys, Pending, Term, Terms};
 use tracedoor_ledger::Chain;
 
 use self::steps::Steps;
@@ -139,9 +139,15 @@ impl Steward {
 
         // A newcomer whose amendment was dropped is turned away before it sees that block.
         let mut keys = self.home.member().ok()?.clone();
-        if keys.tenure.pending.is_some() && network.terms().member(keys.id).is_none() {
-            let asked =
-                admission::seat(&network, keys.key.verifying_key(), context.summary().height);
+        let chain = context.store().chain();
+        // Only from a height that has the agreement: members that are behind that know of no seat.
+        let has_it = |pending: &Pending| {
+            chain.docket().agreed().is_some_and(|agreed| agreed.id().0 == pending.amendment)
+        };
+        if keys.tenure.pending.as_ref().is_some_and(has_it)
+            && network.terms().member(keys.id).is_none()
+        {
+            let asked = admission::seat(&network, keys.key.verifying_key(), chain.summary().height);
             if asked.await == Some(None) {
                 tracing::warn!(
                     "the amendment that would admit this node was dropped: it waits for another"

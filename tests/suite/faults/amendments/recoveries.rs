@@ -1,6 +1,6 @@
 //! Wiped ledgers and restored backups, in a consortium that has been amended.
 
-use std::{fs, os::unix::fs::MetadataExt};
+use std::{fs, os::unix::fs::MetadataExt, thread, time::Duration};
 
 use serde_json::json;
 use tracedoor_client::{Failure, Fault, Height, Network, api::Keys};
@@ -43,6 +43,25 @@ fn a_wiped_node_and_a_late_joiner_replay_three_terms_and_neither_destroy_nor_dea
     net.nodes.kill(2);
     assert_eq!(net.found("ada", "sepsis --verify"), ["a.txt", "b.txt"]);
     net.traces(&record, ["node0", "node1"]);
+}
+
+#[test]
+fn a_wiped_newcomer_keeps_its_envelope_key_though_wiped_members_know_of_no_seat() {
+    let mut net = Net::new(4);
+    net.apply("absent", "absent");
+    let fifth = net.applicant("fifth", "fifth");
+    net.agree(&QUORUM, "--add absent.json --add fifth.json --roles fifth=tgc");
+    eventually("it enlists", || net.envelope("fifth").is_some());
+    let envelope = net.envelope("fifth");
+
+    [0, 1, 2, 3, fifth].into_iter().for_each(|node| net.nodes.kill(node));
+    for (node, home) in [(1, "node1"), (2, "node2"), (fifth, "fifth")] {
+        fs::remove_dir_all(net.path(home).join("data")).unwrap();
+        net.start(node);
+    }
+    // It would ask after two seconds without a quorum, and be answered after two more.
+    thread::sleep(Duration::from_secs(7));
+    assert_eq!(net.envelope("fifth"), envelope);
 }
 
 fn back_up(net: &Net, file: &str) {
