@@ -155,6 +155,8 @@ impl Resharing {
         let deals_its_share = |(c, key): (&Vec<G1>, &&SharedKey)| {
             c.len() == usize::from(self.threshold)
                 && c.first().is_some_and(|constant| key.share(dealer) == Ok(**constant))
+                // That stands for a share of zero, and would go into the next key as itself.
+                && *c[0] != *GENERATORS.h1
         };
         commitments.polynomials.len() == shared.len()
             && commitments.polynomials.iter().zip(&shared).all(deals_its_share)
@@ -211,7 +213,8 @@ impl Resharing {
         Ok(())
     }
 
-    /// Step 4, for everyone: puts the next holders' public keys in `sharing`.
+    /// Step 4, for everyone: puts the next holders' public keys in `sharing`. It fails if nobody
+    /// would follow a handover to those, and `sharing` is then of no use.
     pub fn publish(
         &self,
         counted: &[(ShareIndex, Commitments)],
@@ -237,7 +240,8 @@ impl Resharing {
             }
             Key::Ca => {}
         }
-        Ok(())
+        let is_sound = self.key.shared(sharing).into_iter().all(is_on_one_polynomial);
+        is_sound.then_some(()).ok_or(Error::Proof)
     }
 
     fn index(&self, recipient: MemberId) -> Option<ShareIndex> {

@@ -222,6 +222,26 @@ fn a_share_of_zero_leaves_a_sharing_that_still_decodes() {
 }
 
 #[test]
+fn the_key_that_stands_for_a_share_of_zero_is_neither_dealt_nor_dealt_to() {
+    let rng = &mut rng(11);
+    let from = Consortium::new(1, 1, rng);
+    let mut moving = Move::new(&from, Key::Tgc, 2, 2, rng);
+    let (mut dealing, mut sharing) = (moving.deal(0, rng), from.system.params.sharing());
+
+    // a_0 + a_1 = h1, which whoever follows the handover would read as zero.
+    let mut steered = dealing.commitments.clone();
+    let a_1 = G1Projective::from(*GENERATORS.h1) - *steered.polynomials[0][0];
+    steered.polynomials[0][1] = Checked(a_1.into());
+    let published = moving.resharing.publish(&[(index(0), steered)], &mut sharing.clone());
+    assert_eq!(published, Err(Error::Proof));
+
+    sharing.alpha.shares[0] = encodable(G1Projective::identity());
+    moving.resharing.system = from.system.shared_as(&sharing);
+    dealing.commitments.polynomials[0][0] = encodable(G1Projective::identity());
+    assert!(!moving.resharing.admits(index(0), &dealing));
+}
+
+#[test]
 fn a_sharing_continues_another_only_with_its_keys_and_true_shares_of_them() {
     let rng = &mut rng(10);
     let first = Consortium::new(2, 3, rng);
