@@ -25,6 +25,7 @@ pub struct Listed {
 }
 
 const FALSE_RECEIPT: &str = "it sent a false receipt";
+const LISTING: &str = "list the ledger";
 
 impl Network {
     /// The entries of one kind or of all, within a period, oldest first.
@@ -58,28 +59,57 @@ impl Network {
         kind: Option<Kind>,
         period: Period,
     ) -> Result<Vec<Listed>, Error> {
-        let list = |member| async move {
-            let (mut all, mut next) = (Vec::new(), Some(0));
-            while let Some(from) = next {
-                let page = self.call(member, floor, &Entries { kind, period, from }).await?;
-                let advances = |next| next > from && page.entries.len() == BATCH;
-                ensure(page.next.is_none_or(advances), "it sent a listing with no end")?;
-                // The floor bounds how many entries there can be, so the listing does end.
-                let known = page.entries.iter().take_while(|(_, at)| at.height <= floor);
-                let before = all.len();
-                all.extend(known.map(|&(id, at)| Listed {
-                    id,
-                    kind: at.kind,
-                    height: at.height,
-                    time: at.time,
-                }));
-                let most = floor.0.saturating_mul(tracedoor_ledger::MAX_BLOCK_ENTRIES as u64);
-                ensure(all.len() as u64 <= most, "it sent a listing with no end")?;
-                next = page.next.filter(|_| all.len() - before == BATCH);
+        let list = |member| self.entries_from(member, floor, kind, period);
+        self.canvass(None, list).patient().first(LISTING).await
+    }
+
+    /// Every entry of a kind, and perhaps some that are made up: a member's own node's listing, or
+    /// else those of more members than can lie.
+    pub(crate) async fn entries_without_gaps(
+        &self,
+        kind: Option<Kind>,
+    ) -> Result<Vec<Listed>, Error> {
+        let floor = self.survey().await?.height();
+        let list = |member| self.entries_from(member, floor, kind, Period::default());
+        let (mut canvass, mut all) = (self.canvass(None, list).patient(), Vec::new());
+        for _ in 0..=self.roster().tolerated() {
+            let Some((member, listed)) = canvass.next(1).await else {
+                return Err(canvass.failed(LISTING));
+            };
+            if Some(member) == self.own_node() {
+                return Ok(listed);
             }
-            Ok(all)
-        };
-        self.canvass(None, list).patient().first("list the ledger").await
+            all.extend(listed);
+        }
+        Ok(all)
+    }
+
+    async fn entries_from(
+        &self,
+        member: MemberId,
+        floor: Height,
+        kind: Option<Kind>,
+        period: Period,
+    ) -> Result<Vec<Listed>, Fault> {
+        let (mut all, mut next) = (Vec::new(), Some(0));
+        while let Some(from) = next {
+            let page = self.call(member, floor, &Entries { kind, period, from }).await?;
+            let advances = |next| next > from && page.entries.len() == BATCH;
+            ensure(page.next.is_none_or(advances), "it sent a listing with no end")?;
+            // The floor bounds how many entries there can be, so the listing does end.
+            let known = page.entries.iter().take_while(|(_, at)| at.height <= floor);
+            let before = all.len();
+            all.extend(known.map(|&(id, at)| Listed {
+                id,
+                kind: at.kind,
+                height: at.height,
+                time: at.time,
+            }));
+            let most = floor.0.saturating_mul(tracedoor_ledger::MAX_BLOCK_ENTRIES as u64);
+            ensure(all.len() as u64 <= most, "it sent a listing with no end")?;
+            next = page.next.filter(|_| all.len() - before == BATCH);
+        }
+        Ok(all)
     }
 
     /// Proofs of entries that are known to be committed.

@@ -60,14 +60,20 @@ impl Network {
     /// The whole ids, such as [`RecordId`](crate::RecordId)s, of these entries of one kind or of any.
     ///
     /// A whole id is taken as it is. The others are looked up in one listing, which is one member's
-    /// word, as with [`Self::entries`]; no member is told the prefixes.
+    /// word, as with [`Self::entries`]; no member is told the prefixes. A member whose own node does
+    /// not answer takes the listings of more members than can lie.
     pub async fn resolve<T>(&self, kind: Option<Kind>, ids: &[IdPrefix]) -> Result<Vec<T>, Error>
     where
         T: Copy + Ord + FromStr + fmt::Display,
     {
         let mut listed = Vec::new();
         if ids.iter().any(|id| id.whole::<T>().is_none()) {
-            listed = self.entries(kind, Period::default()).await?;
+            listed = match self.own_node() {
+                // An author can make two ids that start alike, and a liar could list only the one
+                // that the operator has not read. An approval cannot be taken back.
+                Some(_) => self.entries_without_gaps(kind).await?,
+                None => self.entries(kind, Period::default()).await?,
+            };
         }
         let known = listed.iter().filter_map(|entry| entry.id.to_string().parse().ok()).collect();
         let resolve = |id: &IdPrefix| {

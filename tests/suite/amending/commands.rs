@@ -99,3 +99,15 @@ fn a_testnet_starts_the_members_that_were_added_in_its_folder() {
     assert_eq!(json("members terms --home net/heir")["terms"][1]["members"], json!(["heir"]));
     assert_eq!(json("testnet down --dir net")["stopped"], 1);
 }
+
+#[test]
+fn a_prefix_is_not_resolved_for_an_approval_on_one_other_members_word() {
+    let mut net = Net::new(4);
+    let id = net.agree(&["node3", "node2"], "--quota 5");
+    let read = format!("amend approve {} --dry-run", &id[..8]);
+    [0, 1].into_iter().for_each(|node| net.nodes.kill(node));
+    assert_eq!(net.json("node0", &read)["amendment"], id);
+    net.nodes.kill(2);
+    net.run("node0", &read).fails("cannot list the ledger");
+    assert_eq!(net.json("node3", &read)["amendment"], id);
+}
