@@ -41,7 +41,7 @@ pub(super) fn draw(context: &Context, span: Span) -> Result<Markup, StateError> 
     let before = before.collect::<Result<Vec<_>, _>>()?;
     let counts: Vec<_> = before.windows(2).map(|pair| pair[1].saturating_sub(pair[0])).collect();
     let top = ceiling(counts.iter().copied().max().unwrap_or(0));
-    let total = format!("{} in the last {period}", count(counts.iter().sum(), "query", "queries"));
+    let total = format!("{} in the last {period}", count(counts.iter().sum::<u64>(), "query"));
 
     Ok(html! {
         h2 {
@@ -55,7 +55,7 @@ pub(super) fn draw(context: &Context, span: Span) -> Result<Markup, StateError> 
                 @for (bar, &queries) in (0..).zip(&counts).filter(|(_, queries)| **queries > 0) {
                     @let height = (100 * queries).div_ceil(top);
                     rect x=(10 * bar + 1) y=(100 - height) width="8" height=(height) {
-                        title { (label(bar)) ": " (count(queries, "query", "queries")) }
+                        title { (label(bar)) ": " (count(queries, "query")) }
                     }
                 }
             }

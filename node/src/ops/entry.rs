@@ -24,13 +24,13 @@ pub(super) async fn page(State(ops): Shared, Path(id): Path<String>) -> Response
 
 /// What an entry in the block at `height` does, in a line.
 pub(super) fn gist(context: &Context, entry: &Entry, height: Height) -> Result<Markup, StateError> {
-    let documents = |n| count(n, "document", "documents");
+    let documents = |n: u64| count(n, "document");
     let name = |member| amendments::name(context, member);
     Ok(html! {
         @match entry {
             Entry::Query(_) => { "A user asked for a keyword's keys" }
             Entry::User(_) => { "A user joined" }
-            Entry::Keywords(rows) => { "The CA listed " (count(rows.body.0.len() as u64, "keyword", "keywords")) }
+            Entry::Keywords(rows) => { "The CA listed " (count(rows.body.0.len(), "keyword")) }
             Entry::Owner(new) => { "The owner “" (quoted(new.body.name.as_str())) "” joined" }
             Entry::OwnerRevoked(_) => { "An owner was revoked" }
             Entry::Epoch(new) => {

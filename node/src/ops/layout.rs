@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use maud::{DOCTYPE, Markup, html};
-pub(super) use tracedoor_client::front::number;
+use tracedoor_client::front::Text;
+pub(super) use tracedoor_client::front::{count, number};
 use tracedoor_config::Timestamp;
 use tracedoor_ledger::EntryId;
 
@@ -70,15 +71,7 @@ pub(super) fn choice(title: &str, path: &str, current: bool) -> Markup {
 
 /// Somebody else's words. Whatever could hide or reorder a part of them is spelled out.
 pub(super) fn quoted(text: &str) -> Markup {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        match c {
-            '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => shown.extend(c.escape_default()),
-            _ if c.is_control() => shown.extend(c.escape_default()),
-            _ => shown.push(c),
-        }
-    }
-    html! { bdi { (shown) } }
+    html! { bdi { (Text(text)) } }
 }
 
 pub(super) fn link(id: impl Into<EntryId>) -> Markup {
@@ -98,10 +91,6 @@ pub(super) fn some_links(ids: &[impl Into<EntryId> + Copy]) -> Markup {
 pub(super) fn time(time: Timestamp) -> Markup {
     let text = time.to_string();
     html! { time datetime=(text) { span.date { (text[..10]) " " } (text[11..19]) } }
-}
-
-pub(super) fn count(n: u64, one: &str, many: &str) -> String {
-    format!("{} {}", number(n), if n == 1 { one } else { many })
 }
 
 /// A stretch of a list that grows at its end. An older stretch keeps its address as the list grows.

@@ -41,9 +41,9 @@ fn draw(context: &Context, snapshot: &Snapshot, span: Span) -> Result<Markup, St
             h1 { (verdict) }
             p {
                 "Term " (status.term) " · Height " (number(status.height.0))
-                " · " (count(summary.count(Index::Kind(Kind::Query)), "query", "queries"))
-                " · " (count(summary.count(Index::Kind(Kind::Segment)), "segment", "segments"))
-                " · " span { (count(context.consensus.pending() as u64, "entry", "entries")) " waiting" }
+                " · " (count(summary.count(Index::Kind(Kind::Query)), "query"))
+                " · " (count(summary.count(Index::Kind(Kind::Segment)), "segment"))
+                " · " span { (count(context.consensus.pending(), "entry")) " waiting" }
             }
             @for advice in &status.advice { p { (advice) } }
             p #policy { (status.policy) }

@@ -63,7 +63,7 @@ pub(super) fn demand(request: &TraceRequest) -> String {
         Scope::Keyword => "the keyword",
         Scope::Both => "identity and keyword",
     };
-    format!("for {what} in {}", count(request.records.len() as u64, "record", "records"))
+    format!("for {what} in {}", count(request.records.len(), "record"))
 }
 
 pub(super) fn approvals(context: &Context, request: EntryId) -> Result<Markup, StateError> {
