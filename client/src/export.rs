@@ -138,10 +138,11 @@ pub fn verify_export(
     genesis: Arc<Genesis>,
     progress: impl Fn(u64, u64),
 ) -> Result<Audited, Error> {
-    verify(path, genesis, |done, all| {
+    let told = |done, all| {
         progress(done, all);
         true
-    })
+    };
+    audit(files::open(path, EXPECTED)?, genesis, told).map_err(|cause| unsound(path, cause))
 }
 
 impl Progress {
@@ -151,28 +152,23 @@ impl Progress {
         let told = |done, all| {
             meter.get_or_init(|| self.begin(Stage::Checking, Some(all))).reach(done).is_ok()
         };
-        let outcome = verify(path, genesis, told);
-        self.check().and(outcome)
+        let outcome = audit(files::open(path, EXPECTED)?, genesis, told);
+        self.check().and(outcome.map_err(|cause| unsound(path, cause)))
     }
 }
 
-fn verify(
-    path: &Path,
-    genesis: Arc<Genesis>,
-    go_on: impl Fn(u64, u64) -> bool,
-) -> Result<Audited, Error> {
-    let file = BufReader::new(files::open(path, EXPECTED)?);
-    Ok(audit(file, genesis, go_on)
-        .map_err(|cause| tracedoor_config::Error::invalid(path, EXPECTED, cause))?)
+fn unsound(path: &Path, cause: String) -> Error {
+    tracedoor_config::Error::invalid(path, EXPECTED, cause).into()
 }
 
 /// [`verify_export`], on bytes from anywhere.
 #[doc(hidden)]
 pub fn audit(
-    mut file: impl Read,
+    file: impl Read,
     genesis: Arc<Genesis>,
     go_on: impl Fn(u64, u64) -> bool,
 ) -> Result<Audited, String> {
+    let mut file = BufReader::new(file);
     let mut magic = [0; MAGIC.len()];
     if file.read_exact(&mut magic).is_err() || magic != MAGIC {
         return Err("it does not begin as one; make one with `tracedoor ledger export`".into());
