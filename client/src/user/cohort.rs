@@ -108,6 +108,14 @@ pub struct Sighting {
     pub path: Option<PathBuf>,
 }
 
+impl Sighting {
+    /// Of a document that has not been read.
+    #[doc(hidden)]
+    pub fn unread(document: usize) -> Self {
+        Self { document, patient: None, date: None, path: None }
+    }
+}
+
 /// These hold patients' ids.
 macro_rules! opaque {
     ($($type:ident)*) => {$(

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, ops::Range, sync::Arc};
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
 use tracedoor_client::{
-    Date, Patient, Sighting, Tally,
+    Patient, Sighting, Tally,
     front::{Outcome, Sitting, count, number, size},
 };
 
@@ -23,34 +23,16 @@ pub(super) struct Results {
     owners: Tally,
     years: BTreeMap<i16, usize>,
     /// The rows of the lists of documents. Those of one patient come together.
-    rows: Vec<Row>,
+    rows: Vec<Sighting>,
     /// Each patient's rows.
     charts: Vec<Range<usize>>,
 }
 
-#[derive(Default)]
-struct Row {
-    document: usize,
-    patient: Option<Arc<str>>,
-    date: Option<Date>,
-}
-
-impl From<usize> for Row {
-    fn from(document: usize) -> Self {
-        Self { document, ..Self::default() }
-    }
-}
-
 impl Results {
     pub(super) fn new(outcome: Outcome) -> Self {
-        let row = |Sighting { document, patient, date, .. }: &Sighting| Row {
-            document: *document,
-            patient: patient.clone(),
-            date: *date,
-        };
         let rows = match outcome.cohort {
-            Some(_) => outcome.sightings().iter().map(row).collect(),
-            None => outcome.kept.keys().copied().map(Row::from).collect(),
+            Some(_) => outcome.sightings().to_vec(),
+            None => outcome.kept.keys().copied().map(Sighting::unread).collect(),
         };
         let mut end = 0;
         let next = |patient: &Patient| {
@@ -62,9 +44,9 @@ impl Results {
     }
 
     /// `view` is the address of the results.
-    fn documents(&self, rows: &[Row], at: &At, view: &str) -> Markup {
+    fn documents(&self, rows: &[Sighting], at: &At, view: &str) -> Markup {
         let (shown, pager) = paged(at, rows.len());
-        let cells = |Row { document: place, patient, date }: &Row| {
+        let cells = |Sighting { document: place, patient, date, .. }: &Sighting| {
             let document = &self.outcome.answer.documents[*place];
             [
                 html! { a href={ (view) "/document-" (place) } { (quoted(&document.name)) } },
@@ -92,7 +74,7 @@ impl Results {
         html! { (table(["Patient", "Owner", "First match", "Documents"], shown.map(cells))) (pager) }
     }
 
-    fn sublist(&self, heading: &str, lead: &str, rows: &[Row], at: &At) -> Part {
+    fn sublist(&self, heading: &str, lead: &str, rows: &[Sighting], at: &At) -> Part {
         Part::Page(html! {
             (title(heading, lead))
             p.actions { a.button.plain href=(at.back) { "← Results" } }
@@ -117,7 +99,7 @@ impl Results {
                 self.sublist(&patient.id, patient.owner.as_str(), rows, at)
             }),
             ("remark", _) => self.outcome.remarks().get(n).map(|remark| {
-                let rows = Vec::from_iter(remark.documents.iter().copied().map(Row::from));
+                let rows = Vec::from_iter(remark.documents.iter().copied().map(Sighting::unread));
                 self.sublist(&count(rows.len(), "document"), &remark.text, &rows, at)
             }),
             _ => None,
