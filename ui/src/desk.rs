@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use maud::{DOCTYPE, Markup, html};
 use parking_lot::Mutex;
-use tracedoor_client::{Home, Options, Profile, Role};
+use tracedoor_client::{Home, Options, Profile, Role, front::Sitting};
 
 use crate::{codes::Codes, form::Trouble, guard::Door, html::quoted, jobs::Jobs};
 
@@ -49,14 +49,14 @@ impl Desk {
     }
 
     /// The home is read anew, since its roles and its shares change by amendment.
-    pub(crate) fn seat(&self) -> Result<(Home, Options), Trouble> {
-        Ok((Home::open(self.home.dir())?, self.options.clone()))
+    pub(crate) fn sitting(&self) -> Result<Sitting, Trouble> {
+        Ok(Sitting::new(Home::open(self.home.dir())?, self.options.clone()))
     }
 
     /// A title would be kept in the browser's history, so every page has the same.
-    pub(crate) fn frame(&self, current: &str, main: &Markup) -> Markup {
-        let home = self.seat().map_or_else(|_| self.home.clone(), |(home, _)| home);
-        let profile = Profile::read(&home).ok();
+    pub(crate) fn frame(&self, sitting: Option<&Sitting>, current: &str, main: &Markup) -> Markup {
+        let home = sitting.map_or(&self.home, |it| &it.home);
+        let profile = Profile::read(home).ok();
         html! {
             (DOCTYPE)
             html lang="en" {
@@ -78,7 +78,7 @@ impl Desk {
                             @if let Some(profile) = &profile { span { (quoted(&profile.name)) } }
                         }
                         nav aria-label="Tasks" {
-                            @for (path, title) in tabs(&home) {
+                            @for (path, title) in tabs(home) {
                                 a href=(path) aria-current=[(path == current).then_some("page")] { (title) }
                             }
                         }

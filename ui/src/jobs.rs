@@ -5,11 +5,11 @@ use std::{collections::BTreeMap, panic::AssertUnwindSafe, sync::Arc};
 use futures::FutureExt;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
-use tracedoor_client::{Home, Options, Progress, Step, front::Sitting};
+use tracedoor_client::{Progress, Step, front::Sitting};
 
 use crate::{
     form::{Form, Trouble},
-    view::{Done, Work},
+    view::{Done, View, Work},
 };
 
 /// How many finished jobs are remembered.
@@ -57,6 +57,13 @@ impl Jobs {
         self.0.lock().get(&id).cloned()
     }
 
+    /// A job that has succeeded, and what it came to.
+    pub(crate) fn result(&self, id: u64) -> Option<(Arc<Job>, Arc<dyn View>)> {
+        let job = self.get(id)?;
+        let view = job.end.lock().as_ref()?.0.clone().ok()?;
+        Some((job, view))
+    }
+
     /// The job that this very form has started, unless that failed.
     pub(crate) fn twin(&self, origin: &Origin) -> Option<u64> {
         let all = self.0.lock();
@@ -66,15 +73,14 @@ impl Jobs {
     /// It goes on whether or not anyone is looking.
     pub(crate) fn start(
         &self,
-        (home, mut options): (Home, Options),
+        mut sitting: Sitting,
         origin: Origin,
         work: impl FnOnce(Sitting) -> Option<Work>,
     ) -> Option<u64> {
         let step = Arc::new(Mutex::new(None));
         let latest = step.clone();
         let progress = Progress::new(move |step| *latest.lock() = Some(step));
-        options.progress = progress.clone();
-        let sitting = Sitting::new(home, options);
+        sitting.options.progress = progress.clone();
         let work = AssertUnwindSafe(work(sitting.clone())?).catch_unwind();
 
         let mut all = self.0.lock();

@@ -1,14 +1,15 @@
 //! Which address leads to which page or job.
 
-use std::sync::Arc;
+use std::{convert::Infallible, sync::Arc};
 
 use axum::{
     Router,
     body::Bytes,
-    extract::{Path, RawQuery, State},
+    extract::{FromRequestParts, Path, RawQuery, State},
     http::{
         StatusCode,
         header::{CONTENT_DISPOSITION, CONTENT_TYPE},
+        request::Parts,
     },
     middleware,
     response::{Html, IntoResponse, Redirect, Response},
@@ -30,15 +31,14 @@ use crate::{
     view::{At, Part, Work},
 };
 
-type Shared = State<Arc<Desk>>;
-
 const PAGE: Field = Field("page", "Page");
 const FROM: Field = Field("from", "From");
 
 pub(crate) fn router(desk: Arc<Desk>) -> Router {
     let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
-    let codes =
-        async |State(desk): Shared| ([(CONTENT_TYPE, "application/json")], desk.codes.json());
+    let codes = async |State(desk): State<Arc<Desk>>| {
+        ([(CONTENT_TYPE, "application/json")], desk.codes.json())
+    };
     let routes = [
         ("", get(first)),
         ("style.css", asset("text/css", front::STYLE)),
@@ -54,23 +54,37 @@ pub(crate) fn router(desk: Arc<Desk>) -> Router {
     let add =
         |router: Router<_>, (path, to)| router.route(&format!("{}{path}", desk.door.base), to);
     let router = routes.into_iter().fold(Router::new(), add);
-    let router = router.fallback(async |State(desk): Shared| gone(&desk));
+    let router = router.fallback(async |visit: Visit| visit.gone());
     router.layer(middleware::from_fn_with_state(desk.door.clone(), guard)).with_state(desk)
 }
 
-fn page(desk: &Desk, tab: &str, main: Result<Markup, Trouble>, back: &str) -> Response {
-    let main = main.unwrap_or_else(|trouble| failure(&trouble, back));
-    Html(desk.frame(tab, &main).into_string()).into_response()
+/// One request, for which the home is read once.
+struct Visit {
+    desk: Arc<Desk>,
+    sitting: Result<Sitting, Trouble>,
 }
 
-fn gone(desk: &Desk) -> Response {
-    let text = "There is no such page. Results are kept in memory alone, and only the latest, so this one may have been forgotten: start again";
-    (StatusCode::NOT_FOUND, page(desk, "", Err(Trouble(text.into())), ".")).into_response()
+impl FromRequestParts<Arc<Desk>> for Visit {
+    type Rejection = Infallible;
+    async fn from_request_parts(_: &mut Parts, desk: &Arc<Desk>) -> Result<Self, Infallible> {
+        Ok(Self { desk: desk.clone(), sitting: desk.sitting() })
+    }
 }
 
-fn to_view(desk: &Desk, id: Option<u64>) -> Response {
-    let path = id.map(|id| format!("{}view/{id}", desk.door.base));
-    path.map_or_else(|| gone(desk), |path| Redirect::to(&path).into_response())
+impl Visit {
+    fn page(&self, tab: &str, main: &Markup) -> Response {
+        Html(self.desk.frame(self.sitting.as_ref().ok(), tab, main).into_string()).into_response()
+    }
+
+    fn gone(&self) -> Response {
+        let text = "There is no such page. Results are kept in memory alone, and only the latest, so this one may have been forgotten: start again";
+        (StatusCode::NOT_FOUND, self.page("", &failure(&Trouble(text.into()), "."))).into_response()
+    }
+
+    fn to_view(&self, id: Option<u64>) -> Response {
+        let path = id.map(|id| format!("{}view/{id}", self.desk.door.base));
+        path.map_or_else(|| self.gone(), |path| Redirect::to(&path).into_response())
+    }
 }
 
 fn at(path: String, back: String, query: Option<String>) -> (At, Form) {
@@ -79,23 +93,23 @@ fn at(path: String, back: String, query: Option<String>) -> (At, Form) {
     (At { path, back, page }, query)
 }
 
-async fn first(State(desk): Shared) -> Response {
+async fn first(visit: Visit) -> Response {
     let none = "This node is not a member yet: come back once it has been let in";
-    let seat = desk.seat();
-    match seat.and_then(|(home, _)| tabs(&home).first().copied().ok_or(Trouble(none.into()))) {
-        Ok((name, _)) => tab(State(desk), Path(name.into()), RawQuery(None)).await,
-        Err(trouble) => page(&desk, "", Err(trouble), "."),
+    let sitting = visit.sitting.clone();
+    match sitting.and_then(|it| tabs(&it.home).first().copied().ok_or(Trouble(none.into()))) {
+        Ok((name, _)) => tab(visit, Path(name.into()), RawQuery(None)).await,
+        Err(trouble) => visit.page("", &failure(&trouble, ".")),
     }
 }
 
-async fn tab(State(desk): Shared, Path(name): Path<String>, RawQuery(query): RawQuery) -> Response {
+async fn tab(visit: Visit, Path(name): Path<String>, RawQuery(query): RawQuery) -> Response {
     let (at, query) = at(name.clone(), name.clone(), query);
-    let from = query.optional(FROM).ok().flatten().and_then(|id| desk.jobs.get(id));
+    let from = query.optional(FROM).ok().flatten().and_then(|id| visit.desk.jobs.get(id));
     let form = &from.map(|job| job.origin.form.clone()).unwrap_or_default();
-    let sitting = &match desk.seat() {
-        Ok((home, _)) if tabs(&home).iter().all(|(path, _)| *path != name) => return gone(&desk),
-        Ok((home, options)) => Sitting::new(home, options),
-        Err(trouble) => return page(&desk, &name, Err(trouble), &name),
+    let sitting = match &visit.sitting {
+        Ok(it) if tabs(&it.home).iter().all(|(path, _)| *path != name) => return visit.gone(),
+        Ok(it) => it,
+        Err(trouble) => return visit.page(&name, &failure(trouble, &name)),
     };
     let main = match name.as_str() {
         "search" => Ok(question::form(form)),
@@ -107,11 +121,11 @@ async fn tab(State(desk): Shared, Path(name): Path<String>, RawQuery(query): Raw
         _ => people::page(sitting, form, &at).await,
     };
     let main = main.unwrap_or_else(|trouble| failure(&trouble, &name));
-    page(&desk, &name, Ok(html! { (warnings(&sitting.warnings())) (main) }), &name)
+    visit.page(&name, &html! { (warnings(&sitting.warnings())) (main) })
 }
 
-async fn submit(State(desk): Shared, Path(name): Path<String>, body: Bytes) -> Response {
-    let codes = desk.codes.clone();
+async fn submit(visit: Visit, Path(name): Path<String>, body: Bytes) -> Response {
+    let codes = visit.desk.codes.clone();
     let (tab, work): (_, Box<dyn FnOnce(Sitting, Form) -> Work + Send>) = match name.as_str() {
         "search" => ("search", Box::new(|it, form| review::prepare(it, form, codes).boxed())),
         "browse" => ("upload", Box::new(|_, form| folders::browse(form).boxed())),
@@ -121,17 +135,18 @@ async fn submit(State(desk): Shared, Path(name): Path<String>, body: Bytes) -> R
         "readers" => ("readers", Box::new(|it, form| readers::act(it, form).boxed())),
         "amendments" => ("amendments", Box::new(|it, form| amendments::approve(it, form).boxed())),
         "people" => ("people", Box::new(|it, form| people::act(it, form).boxed())),
-        _ => return gone(&desk),
+        _ => return visit.gone(),
     };
     let form = Form::decode(&body);
     let origin = Origin { page: tab, form: form.clone() };
-    let _turn = desk.turn.lock();
-    if let Some(id) = desk.jobs.twin(&origin).filter(|_| form.has(ONCE)) {
-        return to_view(&desk, Some(id));
+    let _turn = visit.desk.turn.lock();
+    if let Some(id) = visit.desk.jobs.twin(&origin).filter(|_| form.has(ONCE)) {
+        return visit.to_view(Some(id));
     }
-    match desk.seat() {
-        Ok(seat) => to_view(&desk, desk.jobs.start(seat, origin, |it| Some(work(it, form)))),
-        Err(trouble) => page(&desk, tab, Err(trouble), tab),
+    let work = |it| Some(work(it, form));
+    match &visit.sitting {
+        Ok(it) => visit.to_view(visit.desk.jobs.start(it.clone(), origin, work)),
+        Err(trouble) => visit.page(tab, &failure(trouble, tab)),
     }
 }
 
@@ -139,8 +154,8 @@ fn back(job: &Job) -> String {
     format!("{}?from={}", job.origin.page, job.id)
 }
 
-async fn view(State(desk): Shared, Path(id): Path<u64>, RawQuery(query): RawQuery) -> Response {
-    let Some(job) = desk.jobs.get(id) else { return gone(&desk) };
+async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> Response {
+    let Some(job) = visit.desk.jobs.get(id) else { return visit.gone() };
     let ((at, _), end) = (at(format!("view/{id}"), back(&job), query), job.end.lock().clone());
     let main = match end {
         None => running(id, *job.step.lock()),
@@ -149,50 +164,49 @@ async fn view(State(desk): Shared, Path(id): Path<u64>, RawQuery(query): RawQuer
             (done.map_or_else(|trouble| failure(&trouble, &at.back), |view| view.draw(&at)))
         },
     };
-    page(&desk, job.origin.page, Ok(main), &at.back)
+    visit.page(job.origin.page, &main)
 }
 
 /// Pressing a button twice, or going back and pressing it again, leads to the first result.
-async fn confirm(State(desk): Shared, Path(id): Path<u64>, body: Bytes) -> Response {
-    let Some(job) = desk.jobs.get(id) else { return gone(&desk) };
-    let Some((Ok(view), _)) = job.end.lock().clone() else { return gone(&desk) };
+async fn confirm(visit: Visit, Path(id): Path<u64>, body: Bytes) -> Response {
+    let Some((job, view)) = visit.desk.jobs.result(id) else { return visit.gone() };
     let (form, mut next) = (Form::decode(&body), job.next.lock());
-    let stands = |id| desk.jobs.get(id).is_none_or(|job| !job.has_failed());
+    let stands = |id| visit.desk.jobs.get(id).is_none_or(|job| !job.has_failed());
     if let Some((id, _)) = next.as_ref().filter(|(id, earlier)| *earlier == form && stands(*id)) {
-        return to_view(&desk, Some(*id));
+        return visit.to_view(Some(*id));
     }
-    let started = match desk.seat() {
-        Ok(seat) => desk.jobs.start(seat, job.origin.clone(), |it| view.confirm(it, form.clone())),
-        Err(trouble) => return page(&desk, job.origin.page, Err(trouble), &back(&job)),
+    let work = |it| view.confirm(it, form.clone());
+    let started = match &visit.sitting {
+        Ok(it) => visit.desk.jobs.start(it.clone(), job.origin.clone(), work),
+        Err(trouble) => return visit.page(job.origin.page, &failure(trouble, &back(&job))),
     };
     *next = started.map(|id| (id, form));
-    to_view(&desk, started)
+    visit.to_view(started)
 }
 
-async fn stop(State(desk): Shared, Path(id): Path<u64>) -> Response {
-    to_view(&desk, desk.jobs.get(id).inspect(|job| job.stop()).map(|job| job.id))
+async fn stop(visit: Visit, Path(id): Path<u64>) -> Response {
+    visit.to_view(visit.desk.jobs.get(id).inspect(|job| job.stop()).map(|job| job.id))
 }
 
 async fn part(
-    State(desk): Shared,
+    visit: Visit,
     Path((id, name)): Path<(u64, String)>,
     RawQuery(query): RawQuery,
 ) -> Response {
-    let Some(job) = desk.jobs.get(id) else { return gone(&desk) };
-    let Some((Ok(view), _)) = job.end.lock().clone() else { return gone(&desk) };
+    let Some((job, view)) = visit.desk.jobs.result(id) else { return visit.gone() };
     let (tab, above) = (job.origin.page, format!("view/{id}"));
-    let sitting = match desk.seat() {
-        Ok((home, options)) => Sitting::new(home, options),
-        Err(trouble) => return page(&desk, tab, Err(trouble), &above),
+    let sitting = match &visit.sitting {
+        Ok(it) => it,
+        Err(trouble) => return visit.page(tab, &failure(trouble, &above)),
     };
     let (at, _) = at(format!("{above}/{name}"), above.clone(), query);
     let main = match view.part(sitting.clone(), name, at).await {
-        Ok(None) => return gone(&desk),
+        Ok(None) => return visit.gone(),
         Ok(Some(Part::File { name, bytes })) => return attachment(&name, bytes),
         Ok(Some(Part::Page(main))) => main,
         Err(trouble) => failure(&trouble, &above),
     };
-    page(&desk, tab, Ok(html! { (warnings(&sitting.warnings())) (main) }), &above)
+    visit.page(tab, &html! { (warnings(&sitting.warnings())) (main) })
 }
 
 /// A browser saves it, and never shows or runs it.
