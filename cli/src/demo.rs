@@ -15,8 +15,8 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Answer, Authority, BucketBits, Error, Home, Keyword, Options, Owner, Participant, Question,
-    RecordId, Scope, SearchOptions, Selection, Tracer, User,
+    Answer, Authority, BucketBits, Error, Filter, Home, Keyword, Options, Owner, Participant,
+    Question, RecordId, Scope, SearchOptions, Selection, Tracer, User,
     amend::{Changes, Delegate},
     import::{self, Import},
 };
@@ -169,8 +169,16 @@ impl Story<'_> {
             "Found {} in {millis} ms, and decrypted each:",
             count(answer.documents.len(), "document")
         ))?;
-        for document in answer.documents.iter().take(3) {
-            self.say(format_args!("  {} ({})", document.name, output::size(document.size)))?;
+        let sightings = user.examine(&answer, &Filter::default()).await?.sightings;
+        for (place, document) in answer.documents.iter().enumerate().take(3) {
+            let own = sightings.iter().filter(|one| one.document == place);
+            let patients = Vec::from_iter(own.filter_map(|one| one.patient.as_deref()));
+            let about = match patients[..] {
+                [] => String::new(),
+                [patient] => format!(", about {patient}"),
+                _ => format!(", about {}", count(patients.len(), "patient")),
+            };
+            self.say(format_args!("  {} ({}){about}", document.name, output::size(document.size)))?;
         }
         if answer.documents.len() > 3 {
             self.say(format_args!("  and {} more", answer.documents.len() - 3))?;

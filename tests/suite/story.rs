@@ -76,6 +76,7 @@ fn the_demo_tells_the_story_and_leaves_nothing_behind() {
         story.contains("Found 2 documents") && story.contains("Alone, it is refused"),
         "{story}"
     );
+    assert!(story.contains("about Patient/synthetic-05"), "{story}");
     assert!(story.contains("Term 1 begins"), "{story}");
     let policy = ["opens 2 documents, and only counts 1 newer", "opens all 3", "refused until"];
     assert!(policy.iter().all(|words| story.contains(words)), "{story}");
