@@ -70,7 +70,7 @@ fn no_signal_leaves_plaintext_that_the_user_does_not_know_of() {
     kill(search, "confidential", Signal::KILL, "NO_TMPFILE");
     let [(name, _)] = &left()[..] else { panic!("{:?}", left()) };
     assert!(name.starts_with("tracedoor-unfinished-"), "{name}");
-    net.write("out/.draft-Ab3xYz", "As release 0.1 left it.");
+    net.write("out/.draft-Ab3xYz", "As version 0.1.0 left it.");
     let said = net.run("ada", "search gout --out out").ok().stderr;
     for name in [name, ".draft-Ab3xYz"] {
         assert!(said.contains(&format!("out/{name} looks like part of a decrypted")), "{said}");

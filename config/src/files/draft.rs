@@ -28,7 +28,7 @@ enum Kind {
 impl Draft {
     /// How the names of unfinished files begin.
     pub const PREFIX: &str = "tracedoor-unfinished-";
-    /// How they began in release 0.1.
+    /// How they began in version 0.1.0.
     const HIDDEN_PREFIX: &str = ".draft-";
 
     /// Starts a file that will be put at `path`, or beside it.
