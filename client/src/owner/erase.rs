@@ -50,6 +50,8 @@ impl Owner {
         let copies = self.doomed(&shelf, choice).await?;
         let places = copies.iter().map(|copy| (copy.segment, copy.slot)).collect();
         let height = self.erase_slots(shelf.height, places).await?;
+        // Or a search with a saved key, which makes no block, might hear only from members that lack this one.
+        self.network.confirm(height, "confirm the erasure").await?;
 
         let segments = BTreeSet::from_iter(copies.iter().map(|copy| copy.segment));
         let segments = Vec::from_iter(segments);

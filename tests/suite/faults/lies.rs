@@ -132,7 +132,7 @@ fn a_search_is_whole_even_if_every_member_shows_an_old_ledger() {
 }
 
 #[test]
-fn an_upload_is_not_acknowledged_until_a_quorum_has_confirmed_its_block() {
+fn neither_an_upload_nor_an_erasure_is_acknowledged_until_a_quorum_has_confirmed_its_block() {
     let net = Net::new(4).populated();
     let liars = ["node1", "node2"].map(|node| Impostor::start(&net, node, "clinic"));
     for liar in &liars {
@@ -140,6 +140,9 @@ fn an_upload_is_not_acknowledged_until_a_quorum_has_confirmed_its_block() {
     }
     net.write("late.txt", "Late.");
     net.run("clinic", "upload late.txt --keyword sepsis").fails("cannot confirm the upload");
+    net.run("clinic", "erase a.txt").fails("cannot confirm the erasure");
     liars[0].tell(Arc::new(|_, _| {}));
     assert_eq!(net.json("clinic", "upload late.txt --keyword sepsis")["unchanged"], 1);
+    net.run("clinic", "erase b.txt").ok();
+    assert_eq!(net.found("ada", "sepsis"), ["late.txt"]);
 }
