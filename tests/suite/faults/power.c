@@ -38,19 +38,29 @@ static void list_entry(int image, int folder, const char *name, FILE *to) {
     }
 }
 
-static void copy(int image, const char *handle, int is_folder, FILE *to) {
-    if (is_folder) {
-        DIR *folder = opendir(handle);
-        for (struct dirent *entry; (entry = readdir(folder));) {
-            if (entry->d_name[0] != '.') list_entry(image, dirfd(folder), entry->d_name, to);
-        }
-        closedir(folder);
-        return;
+static void list(int image, const char *handle, int draft) {
+    if (ftruncate(draft, 0) != 0) abort();
+    FILE *to = fdopen(draft, "w");
+    DIR *folder = opendir(handle);
+    for (struct dirent *entry; (entry = readdir(folder));) {
+        if (entry->d_name[0] != '.') list_entry(image, dirfd(folder), entry->d_name, to);
     }
-    char block[1 << 16];
-    FILE *from = fopen(handle, "re");
-    for (size_t count; (count = fread(block, 1, sizeof block, from));) fwrite(block, 1, count, to);
-    fclose(from);
+    closedir(folder);
+    if (fclose(to) != 0) abort();
+}
+
+// The draft is the copy before last, so little of a long ledger has to be written. The system
+// call is made directly, since the image is not on the disk that may be full.
+static void copy(const char *handle, int draft) {
+    char new[1 << 15], old[sizeof new];
+    int from = open(handle, O_RDONLY | O_CLOEXEC);
+    off_t at = 0;
+    for (ssize_t count; (count = pread(from, new, sizeof new, at)) != 0; at += count) {
+        if (count < 0) abort();
+        if (pread(draft, old, count, at) == count && memcmp(old, new, count) == 0) continue;
+        if (syscall(SYS_pwrite64, draft, new, count, at) != count) abort();
+    }
+    if (ftruncate(draft, at) != 0 || close(draft) != 0 || close(from) != 0) abort();
 }
 
 int fsync(int file) {
@@ -67,10 +77,11 @@ int fsync(int file) {
     while (flock(image, LOCK_EX) != 0) if (errno != EINTR) abort();
     fstat(file, &about);
     if (!S_ISDIR(about.st_mode)) pin(image, file, &about);
-    FILE *to = fdopen(openat(image, "draft", O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600), "w");
-    copy(image, handle, S_ISDIR(about.st_mode), to);
     NAMED(name, "%lu", (unsigned long)about.st_ino);
-    if (fclose(to) != 0 || renameat(image, "draft", image, name) != 0) abort();
+    NAMED(spare, "%lu.draft", (unsigned long)about.st_ino);
+    int draft = openat(image, spare, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    S_ISDIR(about.st_mode) ? list(image, handle, draft) : copy(handle, draft);
+    if (renameat2(image, spare, image, name, RENAME_EXCHANGE) != 0 && renameat(image, spare, image, name) != 0) abort();
     return close(image);
 }
 
