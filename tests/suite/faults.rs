@@ -1,6 +1,7 @@
 //! Real nodes under a steady load, and under faults. `docs/testing.md` gives the method.
 
 mod abilities;
+mod events;
 mod history;
 mod image;
 mod links;

@@ -24,6 +24,15 @@ fn flip(path: &Path, at: usize, bit: u32) {
     File::options().write(true).open(path).unwrap().write_all_at(&[byte], at as u64).unwrap();
 }
 
+/// Flips a bit in these bytes of a stopped node's ledger. The database may hold old copies of a
+/// page, so every copy is hit.
+pub(super) fn rot_the_ledger(rig: &mut Rig, node: usize, bytes: &[u8]) {
+    let (path, offset) = (database(rig, node), rig.rng.gen_range(0..bytes.len()));
+    let stored = fs::read(&path).unwrap();
+    let copies = memchr::memmem::find_iter(&stored, bytes);
+    assert!(copies.map(|at| flip(&path, at + offset, 3)).count() > 0);
+}
+
 /// Cuts a few bytes from the end of what was written to a file.
 pub(super) fn tear(rig: &mut Rig, path: &Path) {
     let end = fs::read(path).unwrap().iter().rposition(|byte| *byte != 0).unwrap();
@@ -121,13 +130,9 @@ fn a_flipped_bit_in_the_ledger_is_found_offline_and_its_advice_mends_it() {
     rig.read_files(1);
     rig.net.run("node1", "node check").ok();
 
-    // The database may hold old copies of a page, so every copy is hit.
-    let (path, offset) = (database(&rig, 1), rig.rng.gen_range(0..entry.len()));
-    let stored = fs::read(&path).unwrap();
-    let copies = stored.windows(entry.len()).enumerate().filter(|(_, bytes)| *bytes == entry);
-    assert!(copies.map(|(at, _)| flip(&path, at + offset, 3)).count() > 0);
+    rot_the_ledger(&mut rig, 1, &entry);
     rig.net.run("node1", "node check").fails("is damaged").fails("move that folder away");
-    fs::rename(path.parent().unwrap(), rig.net.path("damaged")).unwrap();
+    fs::rename(database(&rig, 1).parent().unwrap(), rig.net.path("damaged")).unwrap();
     rig.finish();
     rig.net.run("node1", "node check").ok();
 }

@@ -10,7 +10,12 @@ use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_consensus::{Store, testing::Lie};
 use tracedoor_ledger::{Facts, Index};
 
-use super::{history::Breach, links::Way, load::keyword, rig::Rig};
+use super::{
+    history::{Breach, Key},
+    links::Way,
+    load::keyword,
+    rig::Rig,
+};
 use crate::harness::{self, Impostor, Net, block_on, options, rewrite};
 
 fn suffer(rig: &mut Rig, lie: Lie) {
@@ -63,7 +68,7 @@ fn no_bad_proposal_commits_and_what_a_proposer_leaves_out_commits_later() {
     let store = Store::open(&home.data_dir(), home.genesis().clone()).unwrap();
     store.check().unwrap();
     assert!(store.chain().summary().time <= Timestamp::now());
-    let ids = history.ledgers[1].blocks.iter().flat_map(|(_, ids)| ids);
+    let ids = history.ledgers[1].blocks.values().flat_map(|(_, ids)| ids);
     for (n, id) in (0..).zip(ids.clone()) {
         assert_eq!(store.nth(Index::All, n).unwrap(), Some(*id));
         assert_eq!(ids.clone().filter(|other| *other == id).count(), 1);
@@ -113,7 +118,7 @@ fn a_false_receipt_or_a_bad_key_share_is_caught_and_the_user_still_gets_its_key(
         let user = User::new(&rig.net.home("ada"), &options()).unwrap();
         rig.until("the user has met the liar", |rig| {
             let grant = block_on(user.trapdoor(&keyword(0))).unwrap();
-            rig.load.log().told.keys.push(grant.record().into());
+            rig.load.log().told.keys.push(Key { user: "ada", record: grant.record().into() });
             !user.network().misconduct().is_empty()
         });
         let caught = user.network().misconduct();

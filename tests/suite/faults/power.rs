@@ -6,12 +6,12 @@ use rand::Rng;
 use serde_json::Value;
 
 use super::{process::Machine, rig::Rig};
-use crate::harness::{Output, column, files_in};
+use crate::harness::{column, files_in};
 
 /// A command on one machine, whose syncs are recorded as its node's are.
 #[track_caller]
 fn run(machine: &Machine, line: &str) -> Value {
-    Output::of(line, machine.command(&format!("--json {line}"))).json()
+    machine.run(&format!("--json {line}")).json()
 }
 
 #[track_caller]
@@ -60,7 +60,7 @@ fn searches_uploads_erasures_and_amendments_outlast_cuts_of_one_node_and_of_all(
         rig.serves();
         rig.heal();
         rig.recovers();
-        let record = *rig.load.log().told.keys.last().unwrap();
+        let record = rig.load.log().told.keys.last().unwrap().record;
         let [asks, agrees] = pair.map(|node| &rig.machines[node]);
         let request = run(asks, &format!("trace request {record} --reason Test"))["request"].take();
         run(agrees, &format!("trace approve {}", request.as_str().unwrap()));

@@ -11,7 +11,7 @@ use std::{
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::image::Image;
-use crate::harness::{command, eventually};
+use crate::harness::{Output, command, eventually};
 
 static SHIM: LazyLock<PathBuf> = LazyLock::new(|| {
     let dir = Path::new(env!("CARGO_TARGET_TMPDIR"));
@@ -45,7 +45,7 @@ impl Machine {
         Self { home: home.into(), switches, node: None, image: None, unsynced: None }
     }
 
-    /// From its next process on. It slows them, since each sync copies a whole file.
+    /// From its next process on. It slows them, since each sync reads a whole file.
     pub(super) fn record_syncs(&mut self, unsynced: Option<&'static str>) {
         (self.image, self.unsynced) = (Some(Image::of(&self.home)), unsynced);
     }
@@ -77,6 +77,10 @@ impl Machine {
             command.envs(self.unsynced.map(|path| ("TRACEDOOR_UNSYNCED", path)));
         }
         command
+    }
+
+    pub(super) fn run(&self, line: &str) -> Output {
+        Output::of(line, self.command(line))
     }
 
     pub(super) fn start(&mut self) {

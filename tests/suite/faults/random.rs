@@ -1,125 +1,162 @@
-//! Faults at random, several at once. Given more time, this is the soak.
+//! Faults at random, several at once, among amendments and erasures. Given more time, this is the soak.
+
+mod faults;
+mod tally;
 
 use std::time::{Duration, Instant};
 
 use rand::{Rng, seq::SliceRandom};
-use rustix::process::Signal;
-use tracedoor_consensus::testing::Lie;
+use tracedoor_client::{Role, Term};
 
-use super::{disks::tear, links::Way, rig::Rig, setting, witness::journal};
+use self::{faults::During, tally::Tally};
+use super::{
+    events::{Glutton, Mending},
+    rig::Rig,
+    setting,
+};
 
-const LIES: [Lie; 7] = [
-    Lie::VoteTwice,
-    Lie::ForgedRecord,
-    Lie::Duplicate,
-    Lie::WrongParent,
-    Lie::FarOffTime,
-    Lie::LeaveOut,
-    Lie::FalseHistory,
-];
+/// A quota that the load never uses up.
+const AMPLE: &str = "--quota 1000000";
 
-fn afflict(rig: &mut Rig, node: usize) {
-    let others: Vec<_> = rig.all().into_iter().filter(|other| *other != node).collect();
-    match rig.rng.gen_range(0..11) {
-        0 => rig.kill(&[node]),
-        1 => rig.signal(node, Signal::STOP),
-        2 => rig.split(&[node], Way::Lost),
-        3 => rig.one_way(&[node], &others, Way::Lost),
-        4 => rig.one_way(&others, &[node], Way::Lost),
-        5 => {
-            let seconds = *[-600, -120, 120, 600].choose(&mut rig.rng).unwrap();
-            rig.note(format!("set node{node}'s clock {seconds} s ahead"));
-            rig.machines[node].set_clock(seconds);
-        }
-        6 => {
-            rig.kill(&[node]);
-            rig.machines[node].sync_everything();
-            let path = journal(rig.home(node).dir());
-            tear(rig, &path);
-            rig.start(node);
-        }
-        7 => {
-            rig.machines[node].set_disk_full(true);
-            let said = rig.gives_up(node);
-            assert!(said.contains("the disk is full"), "{said}");
-        }
-        8 => assert_eq!(rig.cut_power(&[node]), [0; 0]),
-        _ => {
-            let lie = *LIES.choose(&mut rig.rng).unwrap();
-            rig.corrupt(node, lie);
-        }
-    }
+/// What happens as a round's faults begin.
+#[derive(Debug, Clone, Copy)]
+enum Event {
+    Nothing,
+    Refresh,
+    NewPeriods,
+    Move(Role),
+    TightQuota,
+    Erasure,
+    ErasureAnd(Mending),
 }
 
-/// As many faulty members as the network tolerates, and at times a fault of the whole on top.
-fn round(rig: &mut Rig, faulty: usize) {
-    let mut nodes = rig.all();
-    nodes.shuffle(&mut rig.rng);
-    let mut victims = &nodes[..faulty];
-    if rig.rng.gen_ratio(1, 16) {
-        // The other victim may hold the only other copy of the segments, and is spared that.
-        rig.wipe(&victims[..1]);
-        rig.start(victims[0]);
-        victims = &victims[1..];
-    }
-    for &node in victims {
-        rig.moment(0..400);
-        afflict(rig, node);
-    }
-    rig.moment(300..3000);
-    nodes.shuffle(&mut rig.rng);
-    let (some, delay) = (&nodes[..rig.rng.gen_range(1..nodes.len())], rig.rng.gen_range(10..400));
-    match rig.rng.gen_range(0..8) {
-        0 => rig.split(some, Way::Lost),
-        1 => rig.split(some, Way::Broken),
-        2 => rig.split(some, Way::Slow(Duration::from_millis(delay))),
-        3 => {
-            nodes.retain(|node| rig.machines[*node].is_started());
-            rig.kill(&nodes);
+struct Soak {
+    rig: Rig,
+    tally: Tally,
+    /// How long the rounds go on, in seconds.
+    seconds: u64,
+    glutton: Option<Glutton>,
+    /// The last tight one. A day's turns stay spent, so each must be larger.
+    quota: u32,
+}
+
+impl Soak {
+    /// Every event, in any order. Each term makes every later start slower, so a longer run has
+    /// more rounds between its amendments.
+    fn deck(&mut self) -> Vec<Event> {
+        let mut deck = vec![Event::Refresh, Event::NewPeriods, Event::TightQuota];
+        deck.extend(Role::ALL.map(Event::Move));
+        let mendings = [Mending::Damaged, Mending::DamagedWithOldFile, Mending::Wiped];
+        deck.extend(mendings.map(Event::ErasureAnd));
+        for _ in 0..=self.seconds / 600 {
+            deck.extend([Event::Erasure, Event::Nothing, Event::Nothing, Event::Nothing]);
         }
-        4 => {
-            nodes.retain(|node| rig.machines[*node].is_started());
-            assert_eq!(rig.cut_power(&nodes), [0; 0]);
-        }
-        _ => {}
+        deck.shuffle(&mut self.rig.rng);
+        deck
     }
-    rig.moment(300..3000);
-    rig.heal();
+
+    /// Another length than the present one. Each period makes every later search slower, so a run
+    /// has about sixty at most.
+    fn new_periods(&mut self) -> String {
+        let (least, now) = ((self.seconds / 90).max(6), self.rig.status().policy.key_period);
+        let lengths = Vec::from_iter((least..2 * least).filter(|it| Some(*it as u32) != now));
+        format!("--key-period {}s", lengths.choose(&mut self.rig.rng).unwrap())
+    }
+
+    fn faults(&mut self, during: During) {
+        faults::round(&mut self.rig, during, &mut self.tally);
+        let healed = Instant::now();
+        self.rig.serves();
+        self.tally.recoveries.push(healed.elapsed());
+        self.tally.rounds += 1;
+    }
+
+    fn amend(&mut self, changes: &str) {
+        let term = self.rig.agree(changes);
+        self.faults(During::Amendment(term));
+        self.rig.enters(term);
+    }
+
+    /// The load's user is refused too, so it is served again only once the quota is lifted.
+    fn tighten_the_quota(&mut self) {
+        let Self { rig, tally, glutton, quota, .. } = self;
+        let glutton = glutton.get_or_insert_with(|| Glutton::join(rig));
+        *quota += rig.rng.gen_range(2..6);
+        let term = rig.agree(&format!("--quota {quota}"));
+        rig.enters(term);
+        let keys = glutton.gorge(rig, |rig| faults::round(rig, During::Scarcity, tally));
+        tally.helpings.push(keys);
+        tally.rounds += 1;
+        rig.recovers();
+        let lifted = *[AMPLE, "--quota none"].choose(&mut rig.rng).unwrap();
+        self.amend(lifted);
+    }
+
+    fn erase(&mut self, mending: Option<Mending>) {
+        self.rig.doom();
+        let during = mending.map_or(During::Load, |mending| {
+            self.rig.erases();
+            let server = *self.rig.with_role(Role::Cs).choose(&mut self.rig.rng).unwrap();
+            self.rig.mend(server, mending);
+            During::Mending(server)
+        });
+        self.faults(during);
+        self.rig.erases();
+        self.rig.look_for_remains();
+    }
+
+    fn play(&mut self, event: Event) {
+        self.tally.add("Events", format!("{event:?}"));
+        match event {
+            Event::Nothing => self.faults(During::Load),
+            Event::Refresh => self.amend("--refresh"),
+            Event::NewPeriods => {
+                let changes = self.new_periods();
+                self.amend(&changes);
+            }
+            Event::Move(role) => {
+                let changes = self.rig.moving(role);
+                self.amend(&changes);
+            }
+            Event::TightQuota => self.tighten_the_quota(),
+            Event::Erasure => self.erase(None),
+            Event::ErasureAnd(mending) => self.erase(Some(mending)),
+        }
+        self.rig.recovers();
+    }
 }
 
 #[test]
 fn nothing_is_lost_under_random_faults() {
     let size = setting("TRACEDOOR_SOAK_NODES").unwrap_or(4) as usize;
-    let length = Duration::from_secs(setting("TRACEDOOR_SOAK_SECONDS").unwrap_or(8));
-    let (mut rig, began, mut recoveries) =
-        (Rig::with_power(size, [].into()), Instant::now(), Vec::new());
-    rig.load.start();
+    let seconds = setting("TRACEDOOR_SOAK_SECONDS").unwrap_or(5);
+    let (mut rig, length) = (Rig::with_power_and_store(size), Duration::from_secs(seconds));
     println!("{}", rig.seed());
-    while began.elapsed() < length {
-        round(&mut rig, (size - 1) / 3);
-        let healed = Instant::now();
-        rig.serves();
-        recoveries.push(healed.elapsed());
-        rig.recovers();
-    }
-    let (lasted, history) = (began.elapsed(), rig.finish());
-    for node in rig.all().into_iter().filter(|_| length.as_secs() > 60) {
-        rig.net.run(&format!("node{node}"), "node check").ok();
-    }
-    recoveries.sort();
-    println!(
-        "{size} nodes, {lasted:.0?}: {} rounds of faults, {} blocks, {} signatures compared, \
-         {} keys, {} uploads, {} searches, {} attempts failed; served again after {:.1?} \
-         (median), {:.1?} (longest); peak memory {} MiB",
-        recoveries.len(),
-        history.ledgers.last().unwrap().blocks.len(),
-        history.signed.len(),
-        history.told.keys.len(),
-        history.told.uploads.len(),
-        history.told.searches.len(),
-        rig.load.log().failures.len(),
-        recoveries[recoveries.len() / 2],
-        recoveries[recoveries.len() - 1],
-        rig.peak_memory,
+    rig.patience += length / 4;
+    rig.enters(Term::FIRST);
+    rig.load.downloads = true;
+    rig.load.start();
+    let (mut soak, began, mut deck) = (
+        Soak { rig, tally: Tally::default(), seconds, glutton: None, quota: 0 },
+        Instant::now(),
+        Vec::new(),
     );
+
+    let policy = format!("{} {AMPLE}", soak.new_periods());
+    soak.amend(&policy);
+    soak.rig.recovers();
+    while began.elapsed() < length {
+        match deck.pop() {
+            Some(event) => soak.play(event),
+            None => deck = soak.deck(),
+        }
+    }
+
+    let Soak { mut rig, tally, .. } = soak;
+    let (lasted, history) = (began.elapsed(), rig.finish());
+    tally.print(&rig, &history, lasted);
+    if seconds > 60 {
+        rig.machines.iter().for_each(|machine| _ = machine.run("node check").ok());
+        assert!(history.told.searches.iter().any(|it| it.newer > 0), "no key grew old");
+    }
 }

@@ -11,7 +11,7 @@ use std::{
 use rand::{Rng, SeedableRng, rngs::StdRng};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use tokio::time::timeout;
-use tracedoor_client::{Height, Home, Network, Status, api::Hello};
+use tracedoor_client::{Height, Home, Network, Role, Status, api::Hello};
 use tracedoor_config::MemberId;
 use tracedoor_consensus::{
     Settings,
@@ -19,6 +19,7 @@ use tracedoor_consensus::{
 };
 
 use super::{
+    events::Doomed,
     history::History,
     links::{Links, Way},
     load::Load,
@@ -26,7 +27,7 @@ use super::{
     setting,
     witness::Witness,
 };
-use crate::harness::{Net, block_on, eventually, options};
+use crate::harness::{Mood, Net, ObjectStore, PATIENCE, block_on, eventually, options, within};
 
 pub(super) struct Rig {
     pub(super) rng: StdRng,
@@ -36,9 +37,14 @@ pub(super) struct Rig {
     pub(super) network: Network,
     /// The most memory that any node has been seen with, in MiB.
     pub(super) peak_memory: u64,
+    /// How long a wait may take. Catching up takes longer as the ledger grows.
+    pub(super) patience: Duration,
+    pub(super) doomed: Vec<Doomed>,
+    /// The last node's, if it has one.
+    store: Option<ObjectStore>,
     liars: BTreeMap<usize, (Liar, Height)>,
     links: Links,
-    witness: Witness,
+    pub(super) witness: Witness,
     schedule: Vec<String>,
     began: Instant,
     pub(super) net: Net,
@@ -54,18 +60,28 @@ impl Rig {
 
     /// The same, with one document and no load yet.
     pub(super) fn idle(size: usize) -> Self {
-        Self::on(size, |_, _| {})
+        Self::on(Net::founded(size, false), |_, _| {})
     }
 
     /// The same, on machines whose power can be cut. Some may leave the syncs of a path out.
     pub(super) fn with_power(size: usize, unsynced: BTreeMap<usize, &'static str>) -> Self {
-        Self::on(size, |node, machine| machine.record_syncs(unsynced.get(&node).copied()))
+        let net = Net::founded(size, false);
+        Self::on(net, |node, machine| machine.record_syncs(unsynced.get(&node).copied()))
     }
 
-    fn on(size: usize, equip: impl Fn(usize, &mut Machine)) -> Self {
+    /// The same with every sync, and with an object store for the last node.
+    pub(super) fn with_power_and_store(size: usize) -> Self {
+        let net = Net::founded(size, false);
+        let store = ObjectStore::start(&net);
+        store.serve(&net, &format!("node{}", size - 1));
+        let mut rig = Self::on(net, |_, machine| machine.record_syncs(None));
+        rig.store = Some(store);
+        rig
+    }
+
+    fn on(net: Net, equip: impl Fn(usize, &mut Machine)) -> Self {
         let files = getrlimit(Resource::Nofile);
         setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).unwrap();
-        let net = Net::founded(size, false);
         let homes = net.nodes.homes();
         let links = Links::between(homes);
         let mut machines: Vec<_> = homes.iter().map(|home| Machine::new(home.dir())).collect();
@@ -83,6 +99,9 @@ impl Rig {
             load: Load::new(&net),
             network: net.network("ada"),
             peak_memory: 0,
+            patience: PATIENCE,
+            doomed: Vec::new(),
+            store: None,
             liars: BTreeMap::new(),
             witness: Witness::default(),
             schedule: vec![format!("TRACEDOOR_SEED={seed}")],
@@ -99,6 +118,11 @@ impl Rig {
 
     pub(super) fn home(&self, node: usize) -> Home {
         self.net.home(&format!("node{node}"))
+    }
+
+    /// The members that have a role, in the latest term that the user has heard of.
+    pub(super) fn with_role(&self, role: Role) -> Vec<usize> {
+        self.network.terms().current().with_role(role).into_iter().map(MemberId::position).collect()
     }
 
     pub(super) fn note(&mut self, step: impl Display) {
@@ -163,7 +187,7 @@ impl Rig {
 
     /// Kills nodes and deletes their `data/`, at a time when no segment has only one copy.
     pub(super) fn wipe(&mut self, nodes: &[usize]) {
-        let _held = self.load.hold_uploads();
+        let _held = self.load.hold_uploads(self.patience);
         self.level();
         self.kill(nodes);
         for &node in nodes {
@@ -193,6 +217,11 @@ impl Rig {
 
     pub(super) fn all_links(&mut self, way: Way) {
         self.one_way(&self.all(), &self.all(), way);
+    }
+
+    pub(super) fn upset_store(&mut self, mood: Mood) {
+        self.note(format!("the object store is {mood:?}"));
+        self.store.as_ref().unwrap().be(mood);
     }
 
     /// Puts a lying validator, which serves no clients, in a node's place and on its files.
@@ -229,6 +258,7 @@ impl Rig {
     /// Ends every fault, and starts every node that is down.
     pub(super) fn heal(&mut self) {
         self.all_links(Way::Open);
+        self.store.iter().for_each(|store| store.be(Mood::Up));
         while let Some((node, (liar, from))) = self.liars.pop_first() {
             block_on(liar.stop());
             let history = &mut self.witness.history;
@@ -260,7 +290,7 @@ impl Rig {
     #[track_caller]
     pub(super) fn until(&mut self, what: &str, mut holds: impl FnMut(&mut Self) -> bool) {
         self.note(format!("wait until {what}"));
-        eventually(what, || {
+        within(self.patience, what, || {
             for (node, home) in self.net.nodes.homes().iter().enumerate() {
                 self.witness.follow_journal(home);
                 assert_eq!(self.machines[node].ended(), None, "node{node} has stopped");
@@ -286,7 +316,7 @@ impl Rig {
     #[track_caller]
     pub(super) fn recovers(&mut self) {
         self.until("all is well", |rig| is_well(&rig.status()));
-        let _held = self.load.hold_uploads();
+        let _held = self.load.hold_uploads(self.patience);
         self.level();
     }
 
@@ -319,9 +349,10 @@ impl Rig {
         self.recovers();
         self.witness.history.healed_at = self.height();
         self.serves();
-        self.load.stop();
+        self.load.stop(self.patience);
         self.level();
         self.witness.history.stored = self.load.stored(&self.net);
+        self.look_for_remains();
         self.stop(&self.all());
         for (home, machine) in self.net.nodes.homes().iter().zip(&self.machines) {
             self.witness.read_files(home, true);

@@ -1,21 +1,22 @@
-//! Reads from the nodes' own files what was signed and what was committed.
+//! Reads from the nodes' own files what was signed, what was committed, and which shares they hold.
 
 use std::{
-    collections::HashMap,
-    fs::File,
+    collections::{BTreeMap, HashMap},
+    fs::{self, File},
     io::Read,
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
-use tracedoor_client::{Entry, Height, Home};
+use serde_json::Value;
+use tracedoor_client::{Entry, Height, Home, MemberId, Term};
 use tracedoor_consensus::{
     Store,
     testing::{Signing, journalled},
 };
-use tracedoor_ledger::{Step, Vote};
+use tracedoor_ledger::{Block, Step, Vote};
 
-use super::history::{History, Ledger};
+use super::history::{History, Holding, Ledger, Record, Segment};
 
 pub(super) fn journal(home: &Path) -> PathBuf {
     home.join("signed/journal")
@@ -26,6 +27,8 @@ pub(super) struct Witness {
     pub(super) history: History,
     /// A node replaces its journal now and then. Held open, the old one can be read to its end.
     journals: HashMap<PathBuf, File>,
+    /// How high each ledger was when it was last read.
+    heights: BTreeMap<MemberId, Height>,
 }
 
 impl Witness {
@@ -54,23 +57,56 @@ impl Witness {
         }
     }
 
+    /// It gives the term that the node's secrets are for.
+    pub(super) fn read_shares(&mut self, home: &Home) -> Term {
+        let keys = fs::read(home.dir().join("keys.json")).unwrap();
+        let keys = serde_json::from_slice::<Value>(&keys).unwrap();
+        let holding: Holding =
+            serde_json::from_str(&keys["identity"]["member"].to_string()).unwrap();
+        let term = holding.tenure.term;
+        self.history.holdings.insert(holding);
+        term
+    }
+
     /// The node must be stopped. It gives the ledger's height.
+    ///
+    /// Until the end, it reads on from the last block that it read before, whose hash covers the rest.
     pub(super) fn read_files(&mut self, home: &Home, is_final: bool) -> Height {
         self.follow_journal(home);
         self.read_journal(home);
         let store = Store::open(&home.data_dir(), home.genesis().clone()).unwrap();
-        let (signed, mut blocks) = (&mut self.history.signed, Vec::new());
-        for height in (1..=store.chain().summary().height.0).map(Height) {
-            let (block, certificate) = store.block(height).unwrap().unwrap();
-            let (round, hash) = (certificate.round, block.header.hash());
+        self.read_shares(home);
+        let (member, top) = (home.member().unwrap().id, store.chain().summary().height);
+        let before = self.heights.insert(member, top).filter(|_| !is_final);
+        let (History { signed, records, segments, terms, .. }, mut blocks) =
+            (&mut self.history, BTreeMap::new());
+        for height in (before.map_or(0, |it| it.min(top).0).max(1)..=top.0).map(Height) {
+            let (Block { header, entries }, certificate) = store.block(height).unwrap().unwrap();
+            let (round, hash) = (certificate.round, header.hash());
             let vote = Vote { step: Step::Precommit, height, round, block: Some(hash) };
             signed.extend(certificate.signatures.iter().map(|(by, _)| Signing::vote(*by, vote)));
-            blocks.push((hash, block.entries.iter().map(Entry::id).collect()));
+            blocks.insert(height, (hash, entries.iter().map(Entry::id).collect()));
+            for entry in entries {
+                match &entry {
+                    Entry::Query(record) => {
+                        let turn = record.serial().map(|serial| serial.turn);
+                        let day = turn.map_or(header.time.day(), |turn| turn.day);
+                        records.insert(entry.id(), Record { height, time: header.time, day });
+                    }
+                    Entry::Segment(segment) => {
+                        let period = segment.manifest.body.salt.period;
+                        segments.insert(entry.id(), Segment { height, period });
+                    }
+                    _ => {}
+                }
+            }
         }
         for evidence in store.evidence().unwrap() {
             signed.extend(evidence.votes.map(|(vote, _)| Signing::vote(evidence.member, vote)));
         }
-        self.history.ledgers.push(Ledger { member: home.member().unwrap().id, blocks, is_final });
-        store.chain().summary().height
+        let chain = store.chain();
+        terms.extend(chain.terms().all().iter().skip(terms.len()).map(|it| (**it).clone()));
+        self.history.ledgers.push(Ledger { member, blocks, is_final });
+        top
     }
 }

@@ -1,7 +1,7 @@
 //! Running the command, as a user would.
 
 use std::{
-    path::Path,
+    path::{Path, PathBuf},
     process::{Command, Stdio},
 };
 
@@ -10,6 +10,13 @@ use serde_json::Value;
 use super::PATIENCE;
 
 pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_tracedoor-under-test");
+
+/// The soak can be run on another build, such as a release.
+fn program() -> PathBuf {
+    let other = std::env::var_os("TRACEDOOR_SOAK_PROGRAM").map(PathBuf::from);
+    assert!(other.iter().all(|it| it.is_absolute()), "TRACEDOOR_SOAK_PROGRAM must start with /");
+    other.unwrap_or_else(|| PROGRAM.into())
+}
 
 #[derive(Debug)]
 pub(crate) struct Output {
@@ -21,7 +28,7 @@ pub(crate) struct Output {
 
 /// `tracedoor LINE` in `dir`, with a generous timeout unless the line has its own.
 pub(crate) fn command(dir: &Path, line: &str) -> Command {
-    let mut command = Command::new(PROGRAM);
+    let mut command = Command::new(program());
     for (i, part) in line.split('\'').enumerate() {
         if i % 2 == 1 {
             command.arg(part)

@@ -1,10 +1,13 @@
 //! An S3 server on loopback, which a test can break.
 
+mod backend;
+
 use std::{
     fs,
     net::{SocketAddr, TcpStream},
-    path::Path,
+    path::{Path, PathBuf},
     process::{Child, Command, Stdio},
+    time::Duration,
 };
 
 use futures::TryStreamExt;
@@ -24,12 +27,13 @@ use tokio::{
     task::{JoinHandle, JoinSet},
 };
 
+use self::backend::Backend;
 use super::{Net, RUNTIME, block_on, eventually};
 
 const BUCKET: &str = "records";
 const KEY: [&str; 2] = ["tracedoor", "a-secret-for-tests"];
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Mood {
     Up,
     /// It hangs up at once.
@@ -40,6 +44,10 @@ pub(crate) enum Mood {
     Spoiling,
     /// It refuses listings, as for a key that lacks the right.
     Unlisting,
+    /// It lets so long pass before it sees to each request.
+    Slow(Duration),
+    /// It keeps what it is given, and gives it back with bits flipped.
+    Garbling,
 }
 
 enum Server {
@@ -58,14 +66,15 @@ impl ObjectStore {
     pub(crate) fn start(net: &Net) -> Self {
         let (address, root, mood) =
             (net.ports.next(), net.path("s3"), watch::Sender::new(Mood::Up));
-        fs::create_dir_all(root.join(BUCKET)).unwrap();
-        let mut service = S3ServiceBuilder::new(s3s_fs::FileSystem::new(&root).unwrap());
+        fs::create_dir_all(Self::folder(net)).unwrap();
+        let mut service = S3ServiceBuilder::new(Backend::new(&root, mood.subscribe()));
         service.set_auth(SimpleAuth::from_single(KEY[0], KEY[1]));
         let (service, port) = (service.build(), block_on(TcpListener::bind(address)).unwrap());
         let moods = mood.subscribe();
         let task = RUNTIME.spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((socket, _)) = port.accept().await {
+                while connections.try_join_next().is_some() {}
                 let (service, mut moods, bucket) =
                     (service.clone(), moods.clone(), root.join(BUCKET));
                 connections.spawn(async move {
@@ -80,7 +89,13 @@ impl ObjectStore {
                         if mood == Mood::Unlisting && lists {
                             request.headers_mut().remove("authorization");
                         }
-                        Service::call(&service, request)
+                        let answer = Service::call(&service, request);
+                        async move {
+                            if let Mood::Slow(delay) = mood {
+                                tokio::time::sleep(delay).await;
+                            }
+                            answer.await
+                        }
                     });
                     let serve = hyper::server::conn::http1::Builder::new()
                         .serve_connection(TokioIo::new(socket), service);
@@ -132,8 +147,14 @@ impl ObjectStore {
         net.write(&format!("{home}/s3.secret"), format!("\u{feff}{}\r\n", KEY[1]));
     }
 
+    /// Where the objects of a store that is not Moto are, as files.
+    pub(crate) fn folder(net: &Net) -> PathBuf {
+        net.path("s3").join(BUCKET)
+    }
+
     pub(crate) fn be(&self, mood: Mood) {
-        self.mood.send_replace(mood);
+        // A change breaks every connection.
+        self.mood.send_if_modified(|now| std::mem::replace(now, mood) != mood);
     }
 
     /// The name and size of each object that holds a segment.

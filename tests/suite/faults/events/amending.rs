@@ -1,0 +1,64 @@
+//! Amendments to a network under load.
+
+use rand::seq::SliceRandom;
+use tracedoor_client::{MemberId, Role, Term};
+
+use crate::faults::rig::Rig;
+
+impl Rig {
+    /// It gives the term to come, as soon as the amendment is agreed. The nodes' work is still ahead.
+    #[track_caller]
+    pub(in crate::faults) fn agree(&mut self, changes: &str) -> Term {
+        let roster = self.network.terms().current().clone();
+        // Just a quorum that can carry any change, so that no ballot comes after the handover.
+        let suffices = |some: &[MemberId]| {
+            let count = |role| some.iter().filter(|id| roster.has_role(**id, role)).count();
+            [Role::Ca, Role::Tgc, Role::Tracer].iter().all(|it| count(*it) >= roster.threshold(*it))
+        };
+        let mut members = Vec::from_iter(roster.ids());
+        let approvers = loop {
+            match members.partial_shuffle(&mut self.rng, roster.quorum()) {
+                (some, _) if suffices(some) => {
+                    break Vec::from_iter(some.iter().map(|it| it.position()));
+                }
+                _ => {}
+            }
+        };
+        self.note(format!("{approvers:?} agree to {changes}"));
+        let line = format!("--json amend propose --reason Test {changes}");
+        let id = self.machines[approvers[0]].run(&line).json()["amendment"].take();
+        for node in &approvers[1..] {
+            self.machines[*node].run(&format!("amend approve {}", id.as_str().unwrap())).ok();
+        }
+        roster.term.next()
+    }
+
+    /// Waits until every node has its secrets for a term, and adds them to the history.
+    #[track_caller]
+    pub(in crate::faults) fn enters(&mut self, term: Term) {
+        self.until(&format!("all are in term {term}"), |rig| {
+            rig.all().into_iter().all(|node| rig.term_of(node) == term) && rig.status().term == term
+        });
+    }
+
+    /// The term that a node's secrets are for.
+    pub(in crate::faults) fn term_of(&mut self, node: usize) -> Term {
+        self.witness.read_shares(&self.net.nodes.homes()[node])
+    }
+
+    /// The change that takes a role from one member and gives it to another. The last keeps its
+    /// storage, since it has the object store.
+    pub(in crate::faults) fn moving(&mut self, role: Role) -> String {
+        let (mut holders, mut others) = (self.with_role(role), self.all());
+        others.retain(|node| !holders.contains(node));
+        holders.retain(|node| role != Role::Cs || node + 1 < self.machines.len());
+        let roster = self.network.terms().current().clone();
+        let mut toggled = |among: Vec<usize>| {
+            let node = *among.choose(&mut self.rng).unwrap();
+            let has = |it: &Role| roster.has_role(MemberId(node as u16), *it) != (*it == role);
+            let roles = Vec::from_iter(Role::ALL.into_iter().filter(has).map(Role::as_str));
+            format!("--roles node{node}={}", roles.join(","))
+        };
+        format!("{} {}", toggled(holders), toggled(others))
+    }
+}

@@ -1,0 +1,174 @@
+//! One round of faults, chosen at random.
+
+use std::time::Duration;
+
+use rand::{Rng, seq::SliceRandom};
+use rustix::process::Signal;
+use tracedoor_client::Term;
+use tracedoor_consensus::testing::Lie;
+
+use super::tally::Tally;
+use crate::{
+    faults::{disks::tear, links::Way, rig::Rig, witness::journal},
+    harness::Mood,
+};
+
+const LIES: [Lie; 7] = [
+    Lie::VoteTwice,
+    Lie::ForgedRecord,
+    Lie::Duplicate,
+    Lie::WrongParent,
+    Lie::FarOffTime,
+    Lie::LeaveOut,
+    Lie::FalseHistory,
+];
+
+/// What befalls one member.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Fault {
+    Killed,
+    PowerCut,
+    Paused,
+    CutOff,
+    Mute,
+    Deaf,
+    WrongClock,
+    TornJournal,
+    Lying,
+    FullDisk,
+}
+
+const FAULTS: [Fault; 11] = {
+    use Fault::*;
+    [Killed, PowerCut, Paused, CutOff, Mute, Deaf, WrongClock, TornJournal, Lying, Lying, FullDisk]
+};
+
+/// What a round's faults fall into.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum During {
+    Load,
+    /// An amendment is agreed, and is to begin this term.
+    Amendment(Term),
+    /// The quota leaves no records to commit.
+    Scarcity,
+    /// This member has lost its ledger, and so is one of the faulty.
+    Mending(usize),
+}
+
+fn afflict(rig: &mut Rig, node: usize, fault: Fault) {
+    let others: Vec<_> = rig.all().into_iter().filter(|other| *other != node).collect();
+    match fault {
+        Fault::Killed => rig.kill(&[node]),
+        Fault::PowerCut => assert_eq!(rig.cut_power(&[node]), [0; 0]),
+        Fault::Paused => rig.signal(node, Signal::STOP),
+        Fault::CutOff => rig.split(&[node], Way::Lost),
+        Fault::Mute => rig.one_way(&[node], &others, Way::Lost),
+        Fault::Deaf => rig.one_way(&others, &[node], Way::Lost),
+        Fault::WrongClock => {
+            let seconds = *[-600, -120, 120, 600].choose(&mut rig.rng).unwrap();
+            rig.note(format!("set node{node}'s clock {seconds} s ahead"));
+            rig.machines[node].set_clock(seconds);
+        }
+        Fault::TornJournal => {
+            rig.kill(&[node]);
+            rig.machines[node].sync_everything();
+            let path = journal(&rig.net.path(format!("node{node}")));
+            tear(rig, &path);
+            rig.start(node);
+        }
+        Fault::Lying => {
+            let lie = *LIES.choose(&mut rig.rng).unwrap();
+            rig.corrupt(node, lie);
+        }
+        Fault::FullDisk => {
+            rig.machines[node].set_disk_full(true);
+            let said = rig.gives_up(node);
+            assert!(said.contains("the disk is full"), "{said}");
+        }
+    }
+}
+
+/// As many faulty members as the network tolerates.
+fn of_members(rig: &mut Rig, during: During, tally: &mut Tally) {
+    let mut nodes = rig.all();
+    nodes.shuffle(&mut rig.rng);
+    let mut faulty = (nodes.len() - 1) / 3;
+    if let During::Mending(mended) = during {
+        nodes.retain(|node| *node != mended);
+        faulty -= 1;
+    } else if rig.rng.gen_ratio(1, 16) {
+        // The other victim may hold the only other copy of the segments, and is spared that.
+        let wiped = nodes.remove(0);
+        rig.wipe(&[wiped]);
+        rig.start(wiped);
+        tally.add("Faults of one member", "Wiped");
+        faulty -= 1;
+    }
+    let with_room = FAULTS.strip_suffix(&[Fault::FullDisk]).unwrap();
+    for &node in &nodes[..faulty] {
+        rig.moment(0..400);
+        let choice = match during {
+            During::Amendment(_) if rig.rng.r#gen() => &[Fault::Killed, Fault::PowerCut],
+            // With nothing to write, a node would not notice that its disk is full. A new CA that
+            // is down stops the records too.
+            During::Scarcity => with_room,
+            During::Amendment(_) if node != nodes[0] => with_room,
+            _ => &FAULTS,
+        };
+        let fault = *choice.choose(&mut rig.rng).unwrap();
+        afflict(rig, node, fault);
+        tally.add("Faults of one member", format!("{fault:?}"));
+        if matches!(during, During::Amendment(term) if rig.term_of(node) < term) {
+            tally.add("Of those, before it had an agreed amendment's term", format!("{fault:?}"));
+        }
+    }
+}
+
+fn of_the_store(rig: &mut Rig, tally: &mut Tally) {
+    let delay = Duration::from_millis(rig.rng.gen_range(20..1000));
+    let (mood, name) = match rig.rng.gen_range(0..10) {
+        0 => (Mood::Slow(delay), "Slow"),
+        1 => (Mood::Stalled, "Stalled"),
+        2 => (Mood::Down, "Down"),
+        3 => (Mood::Garbling, "Garbling"),
+        _ => return,
+    };
+    rig.upset_store(mood);
+    tally.add("Faults of the object store", name);
+}
+
+fn of_the_whole(rig: &mut Rig, tally: &mut Tally) {
+    let mut nodes = rig.all();
+    nodes.shuffle(&mut rig.rng);
+    let some = nodes[..rig.rng.gen_range(1..nodes.len())].to_vec();
+    let delay = Duration::from_millis(rig.rng.gen_range(10..400));
+    nodes.retain(|node| rig.machines[*node].is_started());
+    let name = match rig.rng.gen_range(0..8) {
+        n @ 0..3 => {
+            let (way, name) =
+                [(Way::Lost, "Split"), (Way::Broken, "Split"), (Way::Slow(delay), "Slowed")][n];
+            rig.split(&some, way);
+            name
+        }
+        3 => {
+            rig.kill(&nodes);
+            "Killed"
+        }
+        4 => {
+            assert_eq!(rig.cut_power(&nodes), [0; 0]);
+            "PowerCut"
+        }
+        _ => return,
+    };
+    tally.add("Faults of the whole network", name);
+}
+
+/// Faulty members, and at times a fault of the store and of the whole on top. Then all of it ends.
+pub(super) fn round(rig: &mut Rig, during: During, tally: &mut Tally) {
+    of_members(rig, during, tally);
+    of_the_store(rig, tally);
+    rig.moment(300..3000);
+    of_the_whole(rig, tally);
+    rig.moment(300..3000);
+    rig.heal();
+}
