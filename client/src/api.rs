@@ -9,6 +9,7 @@ mod failure;
 mod messages;
 pub mod segment;
 pub mod stream;
+mod write_behind;
 
 use serde::{Serialize, de::DeserializeOwned};
 use tracedoor_config::{Handover, MemberId, Role};

@@ -1,15 +1,15 @@
 //! Between the network, which is async, and files and ciphers, which are not.
 
 use std::{
-    fs::File,
     io,
-    ops::Range,
     time::{Duration, Instant},
 };
 
 use bytes::{Buf, Bytes};
 use futures::{Stream, StreamExt};
 use tokio::{runtime::Handle, sync::mpsc, time::timeout};
+
+pub use super::write_behind::WriteBehind;
 
 /// How much is handed over at a time.
 pub const BLOCK_BYTES: usize = 256 << 10;
@@ -45,7 +45,7 @@ impl Inflow {
         body: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
         patience: Duration,
     ) -> Self {
-        let ((sender, blocks), (pieces, rest, spell)) = (mpsc::channel(2), Default::default());
+        let ((sender, blocks), (pieces, rest, spell)) = (mpsc::channel(4), Default::default());
         tokio::spawn(async move {
             tokio::select! {
                 () = sender.closed() => {}
@@ -115,56 +115,6 @@ impl io::Read for Inflow {
         let length = into.len().min(self.rest.len());
         self.rest.copy_to_slice(&mut into[..length]);
         Ok(length)
-    }
-}
-
-/// A new file, written from its start, that is about to be synced. The disk works on each stretch
-/// while the next arrives, so the sync is short however long the file is.
-pub struct WriteBehind<'a> {
-    file: &'a File,
-    /// What is written, and not yet on its way to the disk.
-    waiting: Range<u64>,
-    is_cached: bool,
-}
-
-impl<'a> WriteBehind<'a> {
-    const STRETCH_BYTES: u64 = 16 << 20;
-    /// How far behind the disk is expected to be, at most.
-    const LAG_BYTES: u64 = 16 * Self::STRETCH_BYTES;
-
-    pub fn new(file: &'a File) -> Self {
-        Self { file, waiting: 0..0, is_cached: true }
-    }
-
-    /// One that leaves the page cache as it reaches the disk, so the same few pages serve for all of it.
-    pub fn uncached(file: &'a File) -> Self {
-        Self { is_cached: false, ..Self::new(file) }
-    }
-}
-
-impl io::Write for WriteBehind<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.file.write(bytes)?;
-        self.waiting.end += written as u64;
-        let Range { start, end } = self.waiting;
-        if end - start >= Self::STRETCH_BYTES {
-            // Linux takes this advice by starting to write the new pages, and dropping the written.
-            #[cfg(target_os = "linux")]
-            let start = if self.is_cached { start } else { start.saturating_sub(Self::LAG_BYTES) };
-            #[cfg(target_os = "linux")]
-            let _ = rustix::fs::fadvise(
-                self.file,
-                start,
-                std::num::NonZero::new(end - start),
-                rustix::fs::Advice::DontNeed,
-            );
-            self.waiting.start = end;
-        }
-        Ok(written)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }
 
