@@ -3,6 +3,7 @@
 mod batch;
 mod choice;
 mod copies;
+mod digest;
 mod erase;
 mod heads;
 mod hints;

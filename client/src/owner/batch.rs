@@ -3,8 +3,8 @@
 use std::{
     collections::{BTreeSet, HashMap},
     fs::{File, Metadata},
-    io::{self, Read, Seek},
-    path::PathBuf,
+    io::{self, Read},
+    path::{Path, PathBuf},
 };
 
 use tracedoor_config::files;
@@ -14,6 +14,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::Manifest;
 
+use super::digest;
 use crate::{Error, import::Content};
 
 /// A segment is closed before it would pass this. A larger document has one to itself.
@@ -31,33 +32,29 @@ pub(super) enum Body {
 
 impl Body {
     pub(super) fn load(name: String, content: Content) -> Result<(Title, Self), Error> {
-        let (size, mut hasher) = (content.size(), blake3::Hasher::new());
-        let body = match content {
-            Content::Bytes(bytes) => Self::Kept(bytes),
+        let size = content.size();
+        let (hash, body) = match content {
+            Content::Bytes(bytes) => (blake3::hash(&bytes), Self::Kept(bytes)),
             Content::File { path, .. } => {
-                let mut file = files::open(&path, "a document")?;
-                let mut load = || {
-                    let (before, mut kept) = (file.metadata()?, Vec::new());
-                    if size <= KEPT_BYTES {
-                        kept.reserve_exact(size as usize);
-                        (&file).take(size).read_to_end(&mut kept)?;
-                    } else {
-                        hasher.update_reader((&file).take(size))?;
-                        file.rewind()?;
-                    }
-                    check_unchanged(&file, &before, size).map(|()| (before, kept))
-                };
-                match load().map_err(tracedoor_config::Error::io("read", &path))? {
-                    (_, kept) if size <= KEPT_BYTES => Self::Kept(kept),
-                    (before, _) => Self::Open(Box::new((path, file, before))),
-                }
+                let file = files::open(&path, "a document")?;
+                Self::of_file(&path, file, size)
+                    .map_err(tracedoor_config::Error::io("read", &path))?
             }
         };
-        if let Self::Kept(bytes) = &body {
-            hasher.update(bytes);
-        }
-        let id = DocumentId::new(&name, &Bytes(hasher.finalize().into()));
+        let id = DocumentId::new(&name, &Bytes(hash.into()));
         Ok((Title { id, name, size }, body))
+    }
+
+    fn of_file(path: &Path, file: File, size: u64) -> io::Result<(blake3::Hash, Self)> {
+        let before = file.metadata()?;
+        if size > KEPT_BYTES {
+            let hash = digest::of_file(&file, size);
+            check_unchanged(&file, &before, size)?;
+            return Ok((hash?, Self::Open(Box::new((path.into(), file, before)))));
+        }
+        let mut kept = Vec::with_capacity(size as usize);
+        (&file).take(size).read_to_end(&mut kept)?;
+        check_unchanged(&file, &before, size).map(|()| (blake3::hash(&kept), Self::Kept(kept)))
     }
 
     /// Fills `chunk` with the next bytes, which start at `offset`.
