@@ -184,6 +184,11 @@ pub enum Problem {
     /// A value set that does not list its codes.
     #[error("is not a ValueSet in JSON that lists all of its codes; give its expansion, or a list")]
     NotListed,
+    /// A value set's row that leaves its code out, or stands for further codes.
+    #[error(
+        "excludes a code, or asks for its descendants or mappings; give a table of just the codes to search for, such as ATLAS's included source codes"
+    )]
+    Unexpanded,
     /// A value set's table with no column of a known name.
     #[error("has no column `code`; give its column of codes that name")]
     NoCodes,

@@ -263,6 +263,10 @@ impl<'a> Table<'a> {
         &self.header
     }
 
+    pub(crate) fn row(&self) -> &Record {
+        &self.row
+    }
+
     /// The columns that were asked for.
     pub(crate) fn wanted(&self) -> &[usize] {
         &self.wanted

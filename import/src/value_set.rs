@@ -13,8 +13,8 @@ use crate::format::Format;
 use crate::input::Input;
 use crate::limit::Limit;
 use crate::spelling::listed;
-use crate::table::{self, Table, Workbook, cell};
-use crate::text::TextFile;
+use crate::table::{self, Layout, Table, Workbook, cell};
+use crate::text::{TextFile, is_among};
 use crate::{encoding, list, names};
 
 /// What a table may call its codes, in order of preference.
@@ -29,6 +29,17 @@ const COLUMNS: [&str; 10] = [
     "concept_id",
     "keyword",
     "keywords",
+];
+
+/// Columns with which a table, such as an ATLAS concept set, says that a row means other codes.
+const MODIFIERS: [&str; 7] = [
+    "exclude",
+    "excluded",
+    "is_excluded",
+    "descendants",
+    "include_descendants",
+    "mapped",
+    "include_mapped",
 ];
 
 /// The distinct codes of a value set, sorted: the lines of a list, a table's column `code`, or
@@ -88,13 +99,23 @@ fn from_table<'a>(
             }) => continue,
             other => other?,
         };
-        let mut codes = BTreeSet::new();
+        let (mut codes, place) = (BTreeSet::new(), |name| Layout::position(table.header(), name));
+        let modifiers = Vec::from_iter(MODIFIERS.into_iter().filter_map(place));
         while table.advance()? {
+            if modifiers.iter().any(|&column| is_set(table.row().cell(column))) {
+                return Err(table.error(Problem::Unexpanded));
+            }
             add(table.cell(0), &mut codes).map_err(|problem| table.error(problem))?;
         }
         return Ok(Some(codes));
     }
     Ok(None)
+}
+
+/// A spreadsheet writes `TRUE` in its user's language, so only what surely says no is taken for it.
+fn is_set(flag: &str) -> bool {
+    let flag = cell::plain(flag);
+    !flag.is_empty() && !is_among(&flag, "0|f|n|no|nein|non|false|falsch|falso|faux|onwaar")
 }
 
 /// The codes of a cell or a line. One that could match nothing would miss patients in silence.

@@ -61,6 +61,7 @@ fn a_value_set_is_a_list_a_table_or_a_resource_however_it_was_saved() {
         ("a.txt", "Diabetes\nKIND\tCODE\nx\tE11.9\ny\t0071\nz\tNULL\n"),
         ("a.csv", "kind,code\nx,E11.9; 0071\n"),
         ("a.txt", "E11.9\n=\"0071\"\n"),
+        ("a.csv", "Concept Code,Exclude,Descendants\nE11.9,false,FALSE\n0071,0,\n"),
         ("a.json", compose),
         ("a", expansion),
     ];
@@ -85,6 +86,10 @@ fn a_value_set_that_would_miss_codes_is_refused() {
             set("a.json", format!(r#"{{"resourceType": "ValueSet", {rest}}}"#)),
             Err(Problem::NotListed)
         );
+    }
+    for (column, flag) in [("Exclude", "true"), ("includeDescendants", "WAHR"), ("Mapped", "1")] {
+        let text = format!("Concept Code,{column}\nE11.9,false\n0071,{flag}\n");
+        assert_eq!(set("a.csv", text), Err(Problem::Unexpanded), "{column}");
     }
     assert_eq!(set("a.csv", "x,y\n1,2\n"), Err(Problem::NoCodes));
     for text in ["code\n8.8E+17\n", "8.8E+17\n", "code\n\"201,826\"\n"] {
