@@ -12,7 +12,7 @@ use std::{sync::Arc, time::Duration};
 
 use tokio::time::{Instant, timeout};
 use tracedoor_client::api::stream::blocking;
-use tracedoor_config::{Home, MemberKeys, Pending, Term, Terms};
+use tracedoor_config::{Home, MemberKeys, Term, Terms};
 use tracedoor_ledger::Chain;
 
 use self::steps::Steps;
@@ -33,6 +33,7 @@ pub(crate) struct Steward {
     /// The term and the count of agreements as of which the peers' addresses were set.
     dialled: Option<(Term, u64)>,
     looked_out: Instant,
+    said_behind: bool,
 }
 
 impl Steward {
@@ -43,7 +44,8 @@ impl Steward {
         roles: Roles,
     ) -> Result<Self, Error> {
         let (context, steps, looked_out) = (context.clone(), Steps::default(), Instant::now());
-        let mut this = Self { context, home, roles, steps, dialled: None, looked_out };
+        let mut this =
+            Self { context, home, roles, steps, dialled: None, looked_out, said_behind: false };
         this.keep_up().await?;
         Ok(this)
     }
@@ -139,22 +141,25 @@ impl Steward {
 
         // A newcomer whose amendment was dropped is turned away before it sees that block.
         let mut keys = self.home.member().ok()?.clone();
+        let is_newcomer = network.terms().member(keys.id).is_none();
+        let awaited = keys.tenure.pending.as_ref().filter(|_| is_newcomer)?.amendment;
         let chain = context.store().chain();
         // Only from a height that has the agreement: members that are behind that know of no seat.
-        let has_it = |pending: &Pending| {
-            chain.docket().agreed().is_some_and(|agreed| agreed.id().0 == pending.amendment)
-        };
-        if keys.tenure.pending.as_ref().is_some_and(has_it)
-            && network.terms().member(keys.id).is_none()
-        {
-            let asked = admission::seat(&network, keys.key.verifying_key(), chain.summary().height);
-            if asked.await == Some(None) {
-                tracing::warn!(
-                    "the amendment that would admit this node was dropped: it waits for another"
+        if chain.docket().agreed().is_none_or(|agreed| agreed.id().0 != awaited) {
+            if !std::mem::replace(&mut self.said_behind, true) {
+                tracing::info!(
+                    "the amendment that admits this node is not on its ledger: it waits"
                 );
-                keys.tenure.pending = None;
-                self.save(keys).await.ok()?;
             }
+            return None;
+        }
+        let asked = admission::seat(&network, keys.key.verifying_key(), chain.summary().height);
+        if asked.await == Some(None) {
+            tracing::warn!(
+                "the amendment that would admit this node was dropped: it waits for another"
+            );
+            keys.tenure.pending = None;
+            self.save(keys).await.ok()?;
         }
         None
     }

@@ -1,6 +1,6 @@
 //! Wiped ledgers and restored backups, in a consortium that has been amended.
 
-use std::{fs, os::unix::fs::MetadataExt, thread, time::Duration};
+use std::{fs, os::unix::fs::MetadataExt};
 
 use serde_json::json;
 use tracedoor_client::{Failure, Fault, Height, Network, api::Keys};
@@ -59,8 +59,7 @@ fn a_wiped_newcomer_keeps_its_envelope_key_though_wiped_members_know_of_no_seat(
         fs::remove_dir_all(net.path(home).join("data")).unwrap();
         net.start(node);
     }
-    // It would ask after two seconds without a quorum, and be answered after two more.
-    thread::sleep(Duration::from_secs(7));
+    eventually("it has looked", || net.log("fifth").contains("is not on its ledger"));
     assert_eq!(net.envelope("fifth"), envelope);
 }
 
