@@ -155,7 +155,11 @@ fn a_damaged_object_is_found_by_a_check_and_by_the_scrub_and_is_replaced() {
     net.nodes.kill(3);
     store.put(&name, bytes);
     assert_eq!(net.run("node3", "node check").code, Some(1));
+    // A read that fails does not count as a check.
+    store.be(Mood::Collapsing);
     net.up();
+    net.complains("node3", Some("gives errors or no answer"));
+    store.be(Mood::Up);
     eventually("it is replaced", || matches!(&store.segments()[..], [(new, _)] if *new != name));
     net.nodes.kill(2);
     assert_eq!(net.download("--any sepsis --any asthma").len(), 3);

@@ -44,6 +44,8 @@ pub(crate) enum Mood {
     Spoiling,
     /// It refuses listings, as for a key that lacks the right.
     Unlisting,
+    /// It is up until it is asked for a segment, and down from then on.
+    Collapsing,
     /// It lets so long pass before it sees to each request.
     Slow(Duration),
     /// It keeps what it is given, and gives it back with bits flipped.
@@ -70,14 +72,15 @@ impl ObjectStore {
         let mut service = S3ServiceBuilder::new(Backend::new(&root, mood.subscribe()));
         service.set_auth(SimpleAuth::from_single(KEY[0], KEY[1]));
         let (service, port) = (service.build(), block_on(TcpListener::bind(address)).unwrap());
-        let moods = mood.subscribe();
+        let switch = mood.clone();
         let task = RUNTIME.spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((socket, _)) = port.accept().await {
                 while connections.try_join_next().is_some() {}
-                let (service, mut moods, bucket) =
-                    (service.clone(), moods.clone(), root.join(BUCKET));
+                let (service, switch, bucket) =
+                    (service.clone(), switch.clone(), root.join(BUCKET));
                 connections.spawn(async move {
+                    let mut moods = switch.subscribe();
                     let mood = *moods.borrow_and_update();
                     socket.set_nodelay(true).unwrap();
                     let service = service_fn(|mut request: hyper::Request<Incoming>| {
@@ -89,8 +92,17 @@ impl ObjectStore {
                         if mood == Mood::Unlisting && lists {
                             request.headers_mut().remove("authorization");
                         }
+                        let path = request.uri().path();
+                        let is_small = path.ends_with("/probe") || path.ends_with("/hints");
+                        let collapses = mood == Mood::Collapsing && !lists && !is_small;
+                        if collapses {
+                            switch.send_replace(Mood::Down);
+                        }
                         let answer = Service::call(&service, request);
                         async move {
+                            if collapses {
+                                std::future::pending::<()>().await;
+                            }
                             if let Mood::Slow(delay) = mood {
                                 tokio::time::sleep(delay).await;
                             }
