@@ -137,7 +137,9 @@ fn a_store_that_is_down_slow_or_wrong_is_named_and_loses_nothing() {
 #[test]
 fn after_a_mended_ledger_an_erasure_is_in_doubt_until_the_store_has_been_listed() {
     let (mut net, store) = mixed();
+    let before = store.segments();
     net.run("clinic", "erase b.txt").ok();
+    eventually("it is replaced", || matches!(&store.segments()[..], [new] if *new != before[0]));
     net.complains("node3", None);
     store.be(Mood::Down);
     net.restart(3, |net| fs::remove_dir_all(net.path("node3/data/ledger")).unwrap());
@@ -158,7 +160,7 @@ fn a_damaged_object_is_found_by_a_check_and_by_the_scrub_and_is_replaced() {
     // A read that fails does not count as a check.
     store.be(Mood::Collapsing);
     net.up();
-    net.complains("node3", Some("gives errors or no answer"));
+    eventually("the read has failed", || net.log("node3").contains("storage failed"));
     store.be(Mood::Up);
     eventually("it is replaced", || matches!(&store.segments()[..], [(new, _)] if *new != name));
     net.nodes.kill(2);

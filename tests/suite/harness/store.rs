@@ -94,7 +94,8 @@ impl ObjectStore {
                         }
                         let path = request.uri().path();
                         let is_small = path.ends_with("/probe") || path.ends_with("/hints");
-                        let collapses = mood == Mood::Collapsing && !lists && !is_small;
+                        let reads = request.method() == hyper::Method::GET && !lists && !is_small;
+                        let collapses = mood == Mood::Collapsing && reads;
                         if collapses {
                             switch.send_replace(Mood::Down);
                         }
