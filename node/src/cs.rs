@@ -8,6 +8,7 @@ mod file;
 mod folders;
 mod hints;
 mod index;
+mod labels;
 mod lack;
 mod layout;
 mod objects;

@@ -25,6 +25,7 @@ use tracedoor_ledger::entry::{Manifest, Part};
 use super::{
     bucket::{Bucket, StoreFailed},
     index::HeadName,
+    labels::Labels,
     layout::{OUTLINE, ObjectId, Origin, WHOLE},
     transcribe::{Away, Trouble, Trust, transcribe},
 };
@@ -199,9 +200,24 @@ impl SegmentFile {
         Ok(Head::from_bytes(&bytes))
     }
 
-    fn unchecked_posting(&self, index: u32) -> Result<Posting, Damage> {
+    fn posting_offset(&self, index: u32) -> u64 {
         let start = START + u64::from(self.manifest.heads.count) * Head::BYTES as u64;
-        self.at(start + u64::from(index) * Posting::BYTES as u64).map(|bytes| Posting(Bytes(bytes)))
+        start + u64::from(index) * Posting::BYTES as u64
+    }
+
+    /// Its postings' labels, if they are few and are those of the manifest.
+    pub(super) fn labels(&self) -> Option<Labels> {
+        let Part { count, root } = self.manifest.postings;
+        let mut bytes =
+            (count <= Labels::MOST).then(|| vec![[0; Posting::BYTES]; count as usize])?;
+        self.fill(self.posting_offset(0), bytes.as_flattened_mut()).ok()?;
+        let leaves = bytes.iter().map(|posting| merkle::leaf(posting)).collect();
+        let labels = bytes.iter().map(|posting| Posting(Bytes(*posting)).label());
+        (merkle::Tree::new(leaves).root() == root).then(|| Labels::new(labels))
+    }
+
+    fn unchecked_posting(&self, index: u32) -> Result<Posting, Damage> {
+        self.at(self.posting_offset(index)).map(|bytes| Posting(Bytes(bytes)))
     }
 
     fn check_posting(&self, index: u32, posting: &Posting) -> Result<(), Damage> {

@@ -117,7 +117,10 @@ impl Cs {
         {
             let listed = shelf.listed(position);
             let Manifest { owner, salt, postings, .. } = listed.manifest;
-            if matched.contains_key(&owner) && !listed.void && !shelf.forgone().contains(&position)
+            if let Some((_, key)) = matched.get(&owner)
+                && !listed.void
+                && !shelf.forgone().contains(&position)
+                && shelf.labels(position).is_none_or(|labels| labels.may_have(key.label(&salt, 0)))
             {
                 stops.push(Stop { position, id: listed.id, owner, salt });
                 room = room.saturating_sub(postings.count.min(Manifest::MAX_DOCUMENTS) as usize);

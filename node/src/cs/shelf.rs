@@ -17,17 +17,18 @@ use super::{
     file::Damage,
     folders::{Folders, STAGED_LIFETIME, age, remove},
     index::HeadIndex,
+    labels::Labels,
     layout::ObjectId,
 };
 use crate::context;
 
 /// What is known of a segment's file.
-#[derive(Clone, Copy)]
 struct Kept {
     /// How many documents are cut out of it.
     erased: u32,
     /// The object that has its contents, if it is an outline.
     object: Option<ObjectId>,
+    labels: Option<Labels>,
 }
 
 /// Segments are known by their position in the catalogue. One that is not void is held,
@@ -108,6 +109,11 @@ impl Shelf {
     /// The object in which a held segment's contents are.
     pub(super) fn object(&self, position: u32) -> Option<ObjectId> {
         self.held.get(&position)?.object
+    }
+
+    /// Those of a held segment, if it is small.
+    pub(super) fn labels(&self, position: u32) -> Option<&Labels> {
+        self.held.get(&position)?.labels.as_ref()
     }
 
     /// The held segments whose files are outlines, or else those whose files are whole.
@@ -225,7 +231,8 @@ impl Shelf {
     fn load(&mut self, position: u32) -> Result<(), Damage> {
         let Listed { id, manifest, .. } = self.listed(position).clone();
         let file = self.folders.open(&self.folders.committed(id), &manifest)?;
-        let (heads, kept) = (file.heads()?, Kept { erased: file.erased()?, object: file.object() });
+        let heads = file.heads()?;
+        let kept = Kept { erased: file.erased()?, object: file.object(), labels: file.labels() };
         let bits = self.catalogue.owners().get(&manifest.owner).ok_or(Damage::Missing)?.bucket_bits;
         self.heads
             .entry(manifest.owner)

@@ -15,6 +15,7 @@ use tracedoor_ledger::{entry::Manifest, testing::World};
 
 use super::{
     file::{Damage, SegmentFile},
+    labels::Labels,
     transcribe::{self, Trust},
 };
 
@@ -104,6 +105,8 @@ fn a_flipped_bit_anywhere_is_found_by_a_check_and_never_changes_an_answer() {
                 "byte {at}"
             );
         }
+        let has_all = |labels: Labels| sample.postings.iter().all(|it| labels.may_have(it.label()));
+        assert!(file.labels().is_none_or(has_all), "byte {at}");
         assert!(file.head(1).ok().is_none_or(|head| head == sample.heads[1]), "byte {at}");
         assert!(
             file.title(Slot(1)).ok().is_none_or(|sealed| sealed.title.0 == b"title 1"),
@@ -117,9 +120,12 @@ fn a_flipped_bit_anywhere_is_found_by_a_check_and_never_changes_an_answer() {
 fn every_label_that_is_there_is_found_and_no_other() {
     let sample = Sample::new();
     let file = sample.open(&sample.store(&sample.wire(), &[]).unwrap()).unwrap();
+    let labels = file.labels().unwrap();
     for (index, posting) in (0..).zip(&sample.postings) {
         assert_eq!(file.posting(posting.label()).unwrap(), Some((index, posting.clone())));
+        assert!(labels.may_have(posting.label()));
     }
+    assert!(!labels.may_have(PostingLabel(Bytes::ZERO)));
     for byte in 0..=255 {
         assert_eq!(file.posting(PostingLabel(Bytes([byte; 16]))).unwrap(), None);
     }
