@@ -43,6 +43,12 @@ impl Net {
     }
 }
 
+/// Waits until the store has one segment's object, and that is no longer `old`.
+#[track_caller]
+fn replaced(store: &ObjectStore, old: &str) {
+    eventually("it is replaced", || matches!(&store.segments()[..], [(new, _)] if new != old));
+}
+
 /// The only server moves to a store, and then has an erasure and the loss of its segments' disk.
 fn the_story(start: fn(&Net) -> Option<ObjectStore>) {
     let mut net = Net::founded(1, false);
@@ -137,9 +143,9 @@ fn a_store_that_is_down_slow_or_wrong_is_named_and_loses_nothing() {
 #[test]
 fn after_a_mended_ledger_an_erasure_is_in_doubt_until_the_store_has_been_listed() {
     let (mut net, store) = mixed();
-    let before = store.segments();
+    let (name, _) = store.segments().remove(0);
     net.run("clinic", "erase b.txt").ok();
-    eventually("it is replaced", || matches!(&store.segments()[..], [new] if *new != before[0]));
+    replaced(&store, &name);
     net.complains("node3", None);
     store.be(Mood::Down);
     net.restart(3, |net| fs::remove_dir_all(net.path("node3/data/ledger")).unwrap());
@@ -162,7 +168,7 @@ fn a_damaged_object_is_found_by_a_check_and_by_the_scrub_and_is_replaced() {
     net.up();
     eventually("the read has failed", || net.log("node3").contains("storage failed"));
     store.be(Mood::Up);
-    eventually("it is replaced", || matches!(&store.segments()[..], [(new, _)] if *new != name));
+    replaced(&store, &name);
     net.nodes.kill(2);
     assert_eq!(net.download("--any sepsis --any asthma").len(), 3);
 }
@@ -180,7 +186,7 @@ fn a_damaged_object_goes_even_if_the_first_other_copy_is_damaged_too() {
     *bytes.last_mut().unwrap() ^= 1;
     store.put(&name, bytes);
     net.nodes.start(3, Leash::Tethered).unwrap();
-    eventually("it is replaced", || matches!(&store.segments()[..], [(new, _)] if *new != name));
+    replaced(&store, &name);
 }
 
 #[test]
