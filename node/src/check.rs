@@ -18,7 +18,7 @@ use crate::{
 pub struct Checked {
     /// The height of the ledger, all of which is sound.
     pub height: Height,
-    /// The ledger lacks blocks that the node once had, or may. No segment is judged by it.
+    /// The ledger lacks blocks that the node once had or knows of, or may. No segment is judged by it.
     pub behind: bool,
     /// How many segments are sound.
     pub segments: u64,
@@ -34,9 +34,12 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
     let (member, data) = (home.member()?.id, home.data_dir());
     let _lock = lock::claim(home.dir())?;
     let unjudged = |height| Checked { height, behind: true, ..Checked::default() };
-    let is_behind = |height| may_be_behind(&home.dir().join(GUARD), height);
+    let guard = home.dir().join(GUARD);
+    // Votes are not the only sign, since a newcomer can have every block before it has cast one.
+    let is_behind = |tip: Height| home.roster().since > tip.next() || may_be_behind(&guard, tip);
     if !data.join("ledger").exists() {
-        return Ok(Checked { behind: is_behind(Height(0)), ..Checked::default() });
+        let has_run = guard.exists() || data.exists();
+        return Ok(Checked { behind: has_run || is_behind(Height(0)), ..Checked::default() });
     }
     let store = Store::open(&data, home.genesis().clone())?;
     let mut checked = Checked { height: store.check()?, ..Checked::default() };

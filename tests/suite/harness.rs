@@ -20,7 +20,7 @@ use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tracedoor::testnet::{Leash, Testnet};
 use tracedoor_client::{Fault, Home, Network, Options, Timestamp, api::Call};
-use tracedoor_config::MemberId;
+use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::trapdoor::Query;
 
 pub(crate) use amend::Searcher;
@@ -207,7 +207,21 @@ impl Net {
         }
         self.write("docs.csv", "path,keywords\na.txt,Sepsis\nb.txt,Sepsis;Asthma\nc.txt,Asthma\n");
         self.run("clinic", "upload docs --manifest docs.csv").ok();
+        self.shelved(1);
         self
+    }
+
+    /// Waits until every running storage server has so many segments in their place. An upload
+    /// ends before that, once a quorum has its block.
+    #[track_caller]
+    pub(crate) fn shelved(&self, segments: usize) {
+        for home in self.nodes.homes() {
+            let stores = home.member().is_ok_and(|it| home.roster().has_role(it.id, Role::Cs));
+            if stores && tracedoor_node::running(home.dir()).is_some() {
+                let held = || fs::read_dir(home.data_dir().join("segments")).map(Iterator::count);
+                eventually("it has the segments", || held().is_ok_and(|held| held >= segments));
+            }
+        }
     }
 
     /// A query by a user who has joined, not yet on the ledger.
@@ -232,6 +246,17 @@ impl Net {
     pub(crate) fn signal(&self, node: &str, signal: Signal) {
         let pid = tracedoor_node::running(&self.path(node)).unwrap();
         kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
+    }
+
+    /// What `node check` says of a node that stopped before it had voted.
+    #[track_caller]
+    pub(crate) fn is_behind_without_its_votes(&self, home: &str) -> bool {
+        let (signed, aside) = (self.path(home).join("signed"), self.path("signed.aside"));
+        fs::rename(&signed, &aside).unwrap();
+        let checked = self.json(home, "node check");
+        fs::rename(aside, signed).unwrap();
+        assert_eq!(checked["damaged"], Value::Array(Vec::new()));
+        checked["behind"].as_bool().unwrap()
     }
 
     /// Makes `to` a copy of the home `from`.

@@ -38,7 +38,8 @@ fn stop(net: &mut Net, node: usize) {
 fn mending_both_servers_after_an_erasure_loses_nothing() {
     let mut net = Net::new(4).populated();
     let segment = net.entries("ada", "segment").remove(0);
-    net.up();
+    let size = |net: &Net, node: &str| files_in(&net.path(node).join("data/segments"))[0].1.len();
+    let whole = size(&net, "node2");
     stop(&mut net, 2);
     net.copy("node2/data/ledger", "before");
     net.up();
@@ -48,8 +49,9 @@ fn mending_both_servers_after_an_erasure_loses_nothing() {
     net.up();
     net.write("pass", "seven herons wade at dusk");
     net.run("node3", "node backup node3.backup --passphrase-file pass").ok();
-    let size = |net: &Net, node: &str| files_in(&net.path(node).join("data/segments"))[0].1.len();
-    eventually("both have erased it", || size(&net, "node2") == size(&net, "node3"));
+    for node in ["node2", "node3"] {
+        eventually("it has erased it", || size(&net, node) < whole);
+    }
     (0..4).for_each(|node| net.nodes.kill(node));
     let kept = files_in(&net.path("node2/data/segments"));
 
@@ -62,9 +64,7 @@ fn mending_both_servers_after_an_erasure_loses_nothing() {
     };
     unjudged(&net, "node2");
     // The file alone shows it, too.
-    fs::rename(net.path("node2/signed"), net.path("signed")).unwrap();
-    unjudged(&net, "node2");
-    fs::rename(net.path("signed"), net.path("node2/signed")).unwrap();
+    assert!(net.is_behind_without_its_votes("node2"));
     net.nodes.start(2, Leash::Tethered).unwrap();
     let mut hasty = Options::default();
     hasty.timeout = PATIENCE / 120;
@@ -75,12 +75,17 @@ fn mending_both_servers_after_an_erasure_loses_nothing() {
         assert!(answer.is_err(), "{answer:?}");
         matches!(answer, Err(Fault::Declined(Failure::Behind(_))))
     });
-    net.run("clinic", "void --timeout 1").fails("catching up");
+    eventually("the owner is told to wait", || {
+        let refused = net.run("clinic", "void --timeout 1");
+        assert_eq!(refused.code, Some(1), "{refused:?}");
+        refused.stderr.contains("catching up")
+    });
     net.nodes.kill(2);
 
     // Now both of the manual's ways at once.
     fs::rename(net.path("node2/data/ledger"), net.path("moved")).unwrap();
     unjudged(&net, "node2");
+    assert!(net.is_behind_without_its_votes("node2"));
     fs::rename(net.path("node3"), net.path("old")).unwrap();
     net.run("node3", "node restore node3.backup --passphrase-file pass").ok();
     net.copy("old/data/segments", "node3/data/segments");

@@ -141,7 +141,10 @@ fn an_erasure_a_new_storage_server_and_a_mended_ledger_together_lose_nothing() {
     let fifth = net.applicant("fifth", "fifth");
     let servers = "--roles fifth=cs --roles node2=tgc,tracer --roles node3=tgc";
     net.amend(&QUORUM, &format!("--add fifth.json {servers} --refresh"));
-    eventually("it has carried out the erasure", || segments(&net, "fifth")[0].1.len() < whole);
+    eventually(
+        "it has carried out the erasure",
+        || matches!(&segments(&net, "fifth")[..], [(_, bytes)] if bytes.len() < whole),
+    );
     net.needs("node1", &["backup"]);
     let (kept, user) = (segments(&net, "fifth"), Network::new(&net.home("ada"), &hasty()).unwrap());
     let keys = Keys(record.parse().unwrap());
@@ -151,6 +154,7 @@ fn an_erasure_a_new_storage_server_and_a_mended_ledger_together_lose_nothing() {
     (0..=fifth).for_each(|node| net.nodes.kill(node));
     fs::remove_dir_all(net.path("node1/data/ledger")).unwrap();
     net.copy("founding", "node1/data/ledger");
+    assert!(net.is_behind_without_its_votes("node1"));
     net.start(1);
     eventually("it declines", || {
         let answer = block_on(user.call(MemberId(1), Height(0), &keys)).map(drop);
@@ -159,7 +163,7 @@ fn an_erasure_a_new_storage_server_and_a_mended_ledger_together_lose_nothing() {
     });
 
     fs::rename(net.path("fifth/data/ledger"), net.path("moved")).unwrap();
-    assert_eq!(net.json("fifth", "node check")["behind"], true);
+    assert!(net.is_behind_without_its_votes("fifth"));
     net.up();
     assert_eq!(net.json("clinic", "void")["lost"], json!([]));
     net.nodes.kill(2);
