@@ -166,7 +166,9 @@ impl Network {
         let asked = tokio::time::timeout(patience, ask).await;
         let condition = asked.map_err(|_| Fault::Silent(patience))??;
         let received = Timestamp::now();
-        self.check_greeting(member, &condition.vitals.greeting).await?;
+        // That can take another call to the member, for the handovers behind its block.
+        let checked = Box::pin(self.check_greeting(member, &condition.vitals.greeting));
+        tokio::time::timeout(patience, checked).await.map_err(|_| Fault::Silent(patience))??;
         let epoch_began = match ca_moved(&self.terms()) {
             Some(_) => {
                 let asked = tokio::time::timeout(patience, Box::pin(self.epoch_began(member)));

@@ -1,11 +1,18 @@
 //! What `status` says when things are wrong, and whether its advice mends them.
 
-use std::fs;
+use std::{
+    fs,
+    sync::{Arc, Mutex},
+};
 
 use rand::RngCore;
 use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 use tracedoor::testnet::Leash;
-use tracedoor_client::{Status, api::Examine};
+use tracedoor_client::{
+    Status,
+    api::{Call, Examine, Handovers},
+};
+use tracedoor_crypto::Bytes;
 
 use super::abilities::status_is_true;
 use crate::harness::{Impostor, Net, block_on, eventually, rewrite};
@@ -112,4 +119,23 @@ fn a_disk_that_is_nearly_full_is_a_warning_and_no_fault() {
         let said = net.run("ada", "status --check").ok().stdout;
         assert_eq!(said.contains("up; its disk is nearly full: make room"), low, "{said}");
     }
+}
+
+#[test]
+fn a_member_that_speaks_of_a_new_term_and_never_proves_it_does_not_hold_up_status() {
+    let net = Net::new(4).populated();
+    net.call("ada", 3, &Examine).unwrap();
+    let (liar, gate) = (Impostor::start(&net, "node3", "ada"), Arc::new(Mutex::new(())));
+    let (_shut, stall) = (gate.lock().unwrap(), gate.clone());
+    let boast = rewrite::<Examine>(|condition| {
+        condition.vitals.greeting.tip.as_mut().unwrap().header.validators = Bytes::ZERO;
+    });
+    liar.tell(Arc::new(move |path, body| {
+        if path == Handovers::ROUTE.path {
+            drop(stall.lock());
+        }
+        boast(path, body);
+    }));
+    let problems = status(&net).members.remove(3).problems;
+    assert!(problems[0].contains("no answer within 5 s"), "{problems:?}");
 }
