@@ -144,7 +144,7 @@ impl Delegate {
         let (term, change, nonce) = (draft.term, draft.change.clone(), Bytes::random(&mut OsRng));
         let proposal = Proposal { author: self.me, term, change, reason, nonce };
         let signed = proposal.sign(self.network.genesis().chain(), &self.key);
-        let receipt = self.network.submit("propose that", self.floor().await?, signed).await?;
+        let receipt = self.network.publish("propose that", self.floor().await?, signed).await?;
         Ok(AmendmentId(receipt.entry.id().0))
     }
 
@@ -209,7 +209,7 @@ impl Delegate {
         let ballot = Ballot { amendment: tabled.id, member: self.me };
         let signed = ballot.sign(self.network.genesis().chain(), &self.key);
         let floor = tabled.height.max(self.floor().await?);
-        self.network.submit("approve the amendment", floor, signed).await.map(drop)
+        self.network.publish("approve the amendment", floor, signed).await.map(drop)
     }
 
     /// Waits until an amendment has taken effect, and gives the term that it began.

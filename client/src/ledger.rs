@@ -170,6 +170,19 @@ impl Network {
         committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))
     }
 
+    /// The same, for an entry that the next command, in this home or another, must find.
+    pub(crate) async fn publish(
+        &self,
+        task: &'static str,
+        floor: Height,
+        entry: impl Into<Entry>,
+    ) -> Result<Receipt, Error> {
+        let receipt = self.submit(task, floor, entry).await?;
+        // It is committed either way, and an error would invite a second one.
+        drop(Box::pin(self.confirm(receipt.header.height, task)).await);
+        Ok(receipt)
+    }
+
     /// On a member's mere word, a user could be made to give up every slot that it has.
     async fn check_spent(
         &self,

@@ -103,7 +103,7 @@ impl Tracer {
         let (author, nonce) = (self.keys.id, Bytes::random(&mut OsRng));
         let request = TraceRequest { author, scope, reason, period, records, nonce };
         let signed = request.clone().sign(self.network.genesis().chain(), &self.keys.key);
-        let receipt = self.network.submit("request a trace", floor, signed).await?;
+        let receipt = self.network.publish("request a trace", floor, signed).await?;
         Ok(self.case_of(&receipt, request, &Approvals::new()))
     }
 
@@ -127,7 +127,7 @@ impl Tracer {
         }
         let approval = Approval { request: id, tracer: self.keys.id };
         let signed = approval.sign(self.network.genesis().chain(), &self.keys.key);
-        self.network.submit(TASK, receipt.header.height, signed).await?;
+        self.network.publish(TASK, receipt.header.height, signed).await?;
         case.approvers.push(self.keys.id);
         case.approved = case.approvers.len() >= case.needed;
         Ok(case)

@@ -4,14 +4,16 @@ use std::collections::BTreeSet;
 
 use tracedoor_crypto::Keyword;
 use tracedoor_ledger::{
-    Height, Listed,
-    entry::{Body, SegmentId, Void},
+    Listed,
+    entry::{Body, SegmentId, Signed, Void},
 };
 
 use super::{
     Owner, Uploaded, batch::Batch, copies::Kept, holdings::Shelf, journal::mark, run::Run,
 };
 use crate::{Error, api::stream::blocking};
+
+const TASK: &str = "void the segment";
 
 /// The keywords whose heads must be sent again before some segments can be done without.
 struct Needed {
@@ -80,7 +82,7 @@ impl Owner {
             Err(Error::Revoked) => stranded("a revoked owner cannot send those again")?,
             other => other?,
         }
-        self.give_up(height, segment).await.map(drop)
+        self.network.publish(TASK, height, self.void_of(segment)).await.map(drop)
     }
 
     /// Sends the heads in written-off segments again, and voids each that has no document left.
@@ -92,16 +94,15 @@ impl Owner {
         let (owner, height) = (self.clone(), shelf.height);
         blocking(move || owner.resend(shelf, keywords)).await?;
         for spent in lost.iter().filter(|segment| known && !has_documents(segment)) {
-            let height = self.give_up(height, spent.id).await?;
-            self.network.confirm(height, "confirm the upload").await?;
+            let receipt = self.network.submit(TASK, height, self.void_of(spent.id)).await?;
+            self.network.confirm(receipt.header.height, "confirm the upload").await?;
         }
         Ok(())
     }
 
-    async fn give_up(&self, floor: Height, segment: SegmentId) -> Result<Height, Error> {
+    fn void_of(&self, segment: SegmentId) -> Signed<Void> {
         let void = Void { owner: self.keys.id(), segment };
-        let signed = void.sign(self.network.genesis().chain(), &self.keys.key);
-        Ok(self.network.submit("void the segment", floor, signed).await?.header.height)
+        void.sign(self.network.genesis().chain(), &self.keys.key)
     }
 
     /// What the shelf's documents may need of the heads in `lost`. Earlier segments count too, since

@@ -1,13 +1,17 @@
 //! A member that lies to the others, or to a client.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{
+    Arc, OnceLock,
+    atomic::{AtomicU64, Ordering},
+};
 
 use tracedoor_client::{
     Height, User,
-    api::{Call, Hello, Keys, Submit},
+    api::{Call, Envelope, Hello, Keys, Submit},
 };
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_consensus::{Store, testing::Lie};
+use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Facts, Index};
 
 use super::{
@@ -150,4 +154,33 @@ fn neither_an_upload_nor_an_erasure_is_acknowledged_until_a_quorum_has_confirmed
     assert_eq!(net.json("clinic", "upload late.txt --keyword sepsis")["unchanged"], 1);
     net.run("clinic", "erase b.txt").ok();
     assert_eq!(net.found("ada", "sepsis"), ["late.txt"]);
+}
+
+#[test]
+fn a_members_command_waits_for_a_quorum_to_have_its_entry_so_that_the_next_one_finds_it() {
+    let net = Net::new(4).populated();
+    let record = net.json("ada", "search sepsis")["records"][0].as_str().unwrap().to_owned();
+    // Every quorum has one of these two.
+    let awaited = Arc::new(AtomicU64::new(0));
+    let pairs = [("node2", "node0"), ("node3", "node0"), ("node2", "node1"), ("node3", "node1")];
+    let _watchers = pairs.map(|(node, home)| {
+        let (watcher, awaited) = (Impostor::start(&net, node, home), awaited.clone());
+        watcher.watch(move |path, _, body| {
+            if path == Hello::ROUTE.path {
+                let envelope: Envelope = encoding::decode(&body[4..]).unwrap();
+                awaited.fetch_max(envelope.floor.0, Ordering::SeqCst);
+            }
+        });
+        watcher
+    });
+    let waits = |home, args: &str| {
+        let before = block_on(net.network("ada").status()).height;
+        let done = net.json(home, args);
+        assert!(awaited.load(Ordering::SeqCst) > before.0, "{args}");
+        done
+    };
+    let asked = waits("node0", &format!("trace request --reason Audit {record}"));
+    waits("node1", &format!("trace approve {}", asked["request"].as_str().unwrap()));
+    let proposed = waits("node0", "amend propose --reason Test --refresh");
+    waits("node1", &format!("amend approve {}", proposed["amendment"].as_str().unwrap()));
 }
