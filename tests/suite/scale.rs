@@ -2,7 +2,8 @@
 
 use std::{
     fs,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, Once},
+    time::Duration,
 };
 
 use futures::future::try_join_all;
@@ -36,6 +37,7 @@ impl Net {
         self.run("node0", "ca invite --owner lab --out lab.invitation").ok();
         self.run("lab", "join lab.invitation --bucket-bits 0").ok();
         assert!(self.codes("lab", 0..40).contains("tracedoor buckets"));
+        self.shelved(1);
         self
     }
 
@@ -69,7 +71,14 @@ fn buckets_grow_once_their_owner_agrees_and_servers_share_the_hints() {
     net.join("owner", "newer");
     assert_eq!(net.json("newer", "buckets")["grow"], true);
 
+    // The one server that can take them is slow, which is no reason to give up on it.
     net.nodes.kill(3);
+    let (slow, once) = (Impostor::start(&net, "node2", "lab"), Once::new());
+    slow.tell(Arc::new(move |path, _| {
+        if path == Hint::ROUTE.path {
+            once.call_once(|| std::thread::sleep(Duration::from_secs(3)));
+        }
+    }));
     assert_eq!(net.json("lab", "buckets --grow")["unhinted_segments"], 0);
     assert!(!net.codes("lab", 40..70).contains("tracedoor buckets"));
     assert_eq!(files_in(&net.path("node2/data/hints")).len(), 2);

@@ -15,7 +15,7 @@ use tracedoor_ledger::entry::SegmentId;
 
 use super::{Owner, holdings::Shelf};
 use crate::{
-    Error, Fault, Stage,
+    Error, Failure, Fault, Stage,
     api::{BATCH, Hint, Hinted, stream::blocking},
 };
 
@@ -103,7 +103,9 @@ impl Owner {
         let mut canvass = self.network.canvass(Some(Role::Cs), |server| {
             let wanted = servers.contains(&server);
             async move {
-                if wanted { self.network.call(server, shelf.height, hint).await } else { Ok(()) }
+                // An answer here would start the short wait that `all` gives the rest.
+                wanted.then_some(()).ok_or(Failure::NotFound)?;
+                self.network.call(server, shelf.height, hint).await
             }
         });
         let took = Vec::from_iter(canvass.all().await.into_iter().map(|(server, ())| server));
