@@ -13,7 +13,7 @@ use tokio::{
 use tracedoor_client::{Failure, api::stream::blocking};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
-use super::{file::Damage, folders::Incoming, server::Cs, transcribe::Trust};
+use super::{bucket::StoreFailed, file::Damage, folders::Incoming, server::Cs, transcribe::Trust};
 use crate::{context::backoff, error::storage};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
@@ -203,18 +203,22 @@ impl Cs {
                 sleep(POLL).await;
             }
             let this = self.clone();
-            if blocking(move || this.check(segment)).await.is_ok() || self.require_bucket().is_ok()
-            {
+            if !blocking(move || this.check_meets_a_failing_store(segment)).await {
                 return;
             }
         }
     }
 
-    fn check(&self, segment: SegmentId) -> Result<(), Failure> {
-        self.with(segment, |file| {
+    /// It goes by the read's own error, since the store may be well again by the time that is seen.
+    fn check_meets_a_failing_store(&self, segment: SegmentId) -> bool {
+        let mut failed = false;
+        drop(self.with(segment, |file| {
             // Read after the file is open, so that it covers every erasure that the file has.
             let erased = self.shelf.read().held(segment).map(|held| held.erased.clone());
-            file.check(&erased.ok_or(Damage::Erased)?)
-        })
+            file.check(&erased.ok_or(Damage::Erased)?).inspect_err(|damage| {
+                failed = matches!(damage, Damage::Unavailable(it) if StoreFailed::is_cause_of(it));
+            })
+        }));
+        failed
     }
 }
