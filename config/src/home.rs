@@ -125,18 +125,33 @@ impl Home {
             );
             return Err(Error::invalid(&path, "this home's genesis", cause));
         }
-        let (path, expected) = (dir.join(Self::TERMS), "this home's handovers");
-        let stored: TermsFile = match path.exists() {
-            true => files::read_json(&path, expected, files::SMALL)?,
-            false => TermsFile::default(),
-        };
-        let lineage = Lineage::new(&genesis, &stored.handovers).map_err(|cause| {
-            Error::invalid(&path, expected, format!("{cause}; copy it from any member"))
-        })?;
-        let addresses =
-            AddressBook::read(&dir.join(Self::MEMBERS), lineage.terms(), stored.addresses_as_of)?;
+        let (lineage, addresses) = Self::read_members(dir, &genesis)?;
         let (genesis, lineage) = (Arc::new(genesis), Arc::new(lineage));
         Ok(Self { dir: dir.to_owned(), genesis, lineage, addresses, identity })
+    }
+
+    fn read_members(dir: &Path, genesis: &Genesis) -> Result<(Lineage, AddressBook), Error> {
+        let (path, expected) = (dir.join(Self::TERMS), "this home's handovers");
+        let read = || match path.exists() {
+            true => files::read_json(&path, expected, files::SMALL),
+            false => Ok(TermsFile::default()),
+        };
+        let mut stored = read()?;
+        loop {
+            let lineage = Lineage::new(genesis, &stored.handovers).map_err(|cause| {
+                Error::invalid(&path, expected, format!("{cause}; copy it from any member"))
+            })?;
+            let as_of = stored.addresses_as_of;
+            let fault = match AddressBook::read(&dir.join(Self::MEMBERS), lineage.terms(), as_of) {
+                Ok(addresses) => return Ok((lineage, addresses)),
+                Err(fault) => fault,
+            };
+            // Another process may have followed a handover between the two reads.
+            let before = std::mem::replace(&mut stored, read()?);
+            if before.handovers.len() == stored.handovers.len() {
+                return Err(fault);
+            }
+        }
     }
 
     /// Adds handovers to the home in `dir`, with the addresses that they bring. Another process may
@@ -217,6 +232,11 @@ impl Home {
         let path = self.dir.join(Self::MEMBERS);
         addresses.check(self.terms()).map_err(|cause| Error::invalid(&path, "complete", cause))?;
         let _alone = Self::lock(&self.dir)?;
+        let stored = Self::read_members(&self.dir, &self.genesis);
+        if stored.is_ok_and(|(lineage, _)| lineage.terms().term() > self.terms().term()) {
+            let cause = "an amendment has just taken effect; run the command again";
+            return Err(Error::invalid(&path, "as it was read", cause));
+        }
         Self::write_members(&self.dir, self.lineage.handovers(), &addresses)?;
         self.addresses = addresses;
         Ok(())

@@ -1,6 +1,7 @@
 //! A consortium that changes while it runs.
 
 mod commands;
+mod homes;
 mod outdated;
 
 use std::thread;
@@ -88,6 +89,7 @@ fn roles_thresholds_and_addresses_move_under_paillier_issuance() {
     let changes = "--add fifth.json --roles fifth=tgc,tracer --tgc-threshold 3 --roles node1=tgc";
     assert_eq!(net.amend(&["node0", "node2", "node3"], changes), 1);
     assert_eq!(net.found("ada", "sepsis --verify"), whole);
+    eventually("fifth has its share", || !net.secrets("fifth")["roles"]["tracer"].is_null());
     assert_eq!(trace(&net, ["fifth", "node0"], &old, "report.json"), ["ada", "sepsis"]);
     eventually("node1 gives up its share", || net.secrets("node1")["roles"]["tracer"].is_null());
     net.run("node1", "trace list").fails("needs the home of a tracer");

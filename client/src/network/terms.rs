@@ -198,6 +198,12 @@ impl Network {
         drop(
             tokio::time::timeout(PATIENCE.max(self.timeout() / 10), Box::pin(hear_a_quorum)).await,
         );
+        // All whom it knew may have left, after one of them had told the home.
+        if let Some(dir) = self.home().filter(|_| !is_later())
+            && let Ok(home) = blocking(move || Home::open(&dir)).await
+        {
+            drop(self.learn(home.lineage().handovers()).await);
+        }
         is_later()
     }
 }
