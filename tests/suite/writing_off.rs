@@ -20,18 +20,28 @@ fn upload(net: &Net, owner: &str, name: &str, keyword: &str) -> Value {
 /// A plain and a verified search are both whole, find these, and blame nobody.
 #[track_caller]
 fn finds(net: &Net, keyword: &str, documents: &[&str], written_off: &[&str]) {
-    for (flag, verified) in [("", false), ("--verify", true)] {
-        let output = net.run("ada", &format!("--json search {keyword} {flag}"));
-        assert_eq!(output.stderr.matches("have written off").count(), written_off.len());
-        let answer = output.json();
-        assert_eq!(column(&answer["documents"], "name"), documents, "{flag}");
-        let mut owners: Vec<String> =
-            serde_json::from_value(answer["written_off"].clone()).unwrap();
-        owners.sort();
-        assert_eq!(owners, written_off);
-        let said = ["incomplete", "misconduct", "verified"].map(|field| &answer[field]);
-        assert_eq!(said, [&json!([]), &json!([]), &json!(verified)]);
+    for how in [("", false), ("--verify", true)] {
+        finds_by(net, how, keyword, documents, written_off);
     }
+}
+
+#[track_caller]
+fn finds_by(
+    net: &Net,
+    (flag, verified): (&str, bool),
+    keyword: &str,
+    documents: &[&str],
+    written_off: &[&str],
+) {
+    let output = net.run("ada", &format!("--json search {keyword} {flag}"));
+    assert_eq!(output.stderr.matches("have written off").count(), written_off.len());
+    let answer = output.json();
+    assert_eq!(column(&answer["documents"], "name"), documents, "{flag}");
+    let mut owners: Vec<String> = serde_json::from_value(answer["written_off"].clone()).unwrap();
+    owners.sort();
+    assert_eq!(owners, written_off);
+    let said = ["incomplete", "misconduct", "verified"].map(|field| &answer[field]);
+    assert_eq!(said, [&json!([]), &json!([]), &json!(verified)]);
 }
 
 #[test]
@@ -44,7 +54,7 @@ fn a_written_off_segment_holds_nothing_up_is_still_served_and_can_be_uploaded_ag
     fs::remove_dir_all(net.path("lab/journal")).unwrap();
     let [first, _, labs] = <[String; 3]>::try_from(net.entries("ada", "segment")).unwrap();
     let file = |net: &Net, node: &str, id: &str| net.path(format!("{node}/data/segments/{id}"));
-    net.up();
+    net.shelved(3);
     let copy = fs::read(file(&net, "node2", &first)).unwrap();
     for node in [2, 3] {
         net.nodes.kill(node);
@@ -94,13 +104,19 @@ fn a_written_off_segment_holds_nothing_up_is_still_served_and_can_be_uploaded_ag
     assert_eq!(net.json("node2", "node check")["lacking"], 0);
     fs::write(file(&net, "node2", &first), copy).unwrap();
     net.up();
-    finds(&net, "sepsis", &["a.txt", "b.txt", "d.txt"], &["clinic", "lab"]);
+    // A plain search waits only a moment for the servers after the first.
+    let all = ["a.txt", "b.txt", "d.txt"];
+    eventually("a plain search hears of it", || net.found("ada", "sepsis") == all);
+    finds_by(&net, ("--verify", true), "sepsis", &all, &["clinic", "lab"]);
     net.nodes.kill(newcomer);
     net.up();
     eventually("it is fetched", || file(&net, "fifth", &first).exists());
 
     // It is lost again, under servers that are running.
     fs::remove_dir(file(&net, "node3", &first)).unwrap_or_default();
+    net.nodes.kill(3);
+    net.up();
+    eventually("no fetch is left to bring it back", || file(&net, "node3", &first).is_file());
     eventually("every copy is gone", || {
         let servers = ["node2", "node3", "fifth"];
         servers.iter().for_each(|node| drop(fs::remove_file(file(&net, node, &first))));

@@ -41,6 +41,7 @@ fn a_program_of_format_1_is_served_until_it_could_not_follow() {
         net.run(member, &format!("amend approve {id}")).ok();
     }
     net.run("node0", &format!("amend wait {id}")).ok();
+    net.call("node0", 0, &Hello).unwrap();
     assert_eq!(served(), [false; 3]);
 }
 

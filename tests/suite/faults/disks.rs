@@ -177,8 +177,7 @@ fn a_node_that_is_started_on_a_flipped_bit_catches_up_or_stops_and_names_the_dam
 fn a_flipped_bit_in_a_segment_is_found_offline_and_the_segment_is_fetched_again() {
     let mut rig = Rig::new(4);
     rig.serves();
-    rig.level();
-    rig.stop(&[3]);
+    rig.sparing_segments(3, |rig| rig.stop(&[3]));
     let path = rot_a_segment(&mut rig, 3);
     let name = path.file_name().unwrap().to_str().unwrap();
     let said = rig.net.run("node3", "node check").fails("found damage in 1 segment").stdout;

@@ -44,8 +44,7 @@ async fn refusal(
 /// With node2 down, nothing commits and no search is answered without the target.
 fn besieged() -> (Rig, Network, u64) {
     let mut rig = Rig::new(4);
-    rig.level();
-    rig.kill(&[2]);
+    rig.sparing_segments(2, |rig| rig.kill(&[2]));
     rig.serves();
     let (network, memory) = (rig.network.clone(), rig.machines[TARGET].peak_memory());
     (rig, network, memory)
@@ -160,7 +159,9 @@ fn searches_go_on_under_floods_of_invalid_records_and_of_repeated_key_requests()
         async move { network.post(MEMBER, Submit::ROUTE, frame).await.map(drop) }
     });
     let is_refused = |outcome: &_| matches!(outcome, Err(Fault::Declined(Failure::Refused(_))));
-    let is_late = |outcome: &_| matches!(outcome, Err(Fault::Declined(Failure::Pending)));
+    let is_late = |outcome: &_| {
+        matches!(outcome, Err(Fault::Declined(Failure::Pending | Failure::NoQuorum { .. })))
+    };
     assert!(outcomes.iter().any(is_refused), "{outcomes:?}");
     assert!(outcomes.iter().all(|one| is_refused(one) || is_late(one)), "{outcomes:?}");
 

@@ -12,7 +12,7 @@ fn three_nodes_go_on_when_the_fourth_is_cut_off() {
     let mut rig = Rig::new(4);
     let node = rig.rng.gen_range(0..4);
     rig.moment(0..400);
-    rig.split(&[node], Way::Lost);
+    rig.sparing_segments(node, |rig| rig.split(&[node], Way::Lost));
     rig.until("status says that it is cut off", |rig| {
         rig.status().members[node].problems.iter().any(|problem| problem.contains("cut off"))
     });
@@ -89,7 +89,7 @@ fn clients_are_served_while_a_node_is_mute_and_while_one_is_deaf() {
     for (from, to) in [(one, rest), (rest, one)] {
         rig.recovers();
         rig.moment(0..400);
-        rig.one_way(from, to, Way::Lost);
+        rig.sparing_segments(one[0], |rig| rig.one_way(from, to, Way::Lost));
         rig.serves();
         rig.heal();
     }

@@ -197,6 +197,23 @@ impl Rig {
         }
     }
 
+    /// Puts a node out of action without hiding a segment's only copy, which an upload leaves
+    /// whenever the other server is slow.
+    pub(super) fn sparing_segments(&mut self, node: usize, fault: impl FnOnce(&mut Self)) {
+        if !self.network.roster().has_role(MemberId(node as u16), Role::Cs) {
+            return fault(self);
+        }
+        let _held = self.load.hold_uploads(self.patience);
+        self.level();
+        fault(self);
+        // A server takes no upload once it is behind the owner.
+        let reach = self.height().next();
+        self.until("the others have gone on", |rig| {
+            rig.load.hurry();
+            rig.height() > reach
+        });
+    }
+
     /// Adds a stopped node's files to the history, before they are damaged.
     pub(super) fn read_files(&mut self, node: usize) {
         self.machines[node].sync_everything();

@@ -139,8 +139,8 @@ fn a_passphrase_comes_from_the_environment_or_a_pipe_and_is_never_waited_for_lon
         let output = child.wait_with_output().unwrap();
         (output.status.code(), String::from_utf8(output.stderr).unwrap())
     };
-    for typed in ["", "\n"] {
-        let (code, said) = piped("--home node0 node backup file --timeout 0.2", typed);
+    for (typed, flags) in [("", " --timeout 0.2"), ("\n", "")] {
+        let (code, said) = piped(&format!("--home node0 node backup file{flags}"), typed);
         assert!(code == Some(1) && said.contains("no passphrase was given"), "{said}");
     }
     let typed = format!("{PASSPHRASE}\n");

@@ -242,8 +242,8 @@ fn in_a_browser_the_page_follows_a_member_down_and_up_and_obeys_no_text() {
         (r#"[href="/ledger?kind=owner"]"#, "1 to 2 of 2"),
         ("td a", OWNER),
     ] {
-        browser.eval(&format!("document.querySelector('{link}').click()"));
-        browser.until("location.pathname != '/'");
+        browser.eval(&format!("window.left = true; document.querySelector('{link}').click()"));
+        browser.until("!('left' in window)");
         browser.until_it_says(text);
         assert_eq!(browser.eval(fits), true, "{link}");
         assert_eq!(browser.eval("document.querySelector('main img, main script')"), json!(null));

@@ -68,6 +68,8 @@ fn an_owner_that_missed_the_handover_sends_nothing_that_old_keys_open() {
                 .push(encoding::decode::<Upload>(&envelope.body.0).unwrap().salt.period);
         }
     });
+    // An upload would not wait long for the slower of two servers.
+    net.run("clinic", &format!("members set node3 --api {}", net.ports.next())).ok();
     assert_eq!(net.home("clinic").terms().term().0, 0);
     net.note("later.txt", "sepsis");
     let period = net.home("node0").roster().policy.period_at(Timestamp::now());
@@ -75,7 +77,7 @@ fn an_owner_that_missed_the_handover_sends_nothing_that_old_keys_open() {
     assert_eq!(*sent.lock().unwrap(), [period]);
 
     // One member's word is not enough to tell that the policy is the latest.
-    for node in ["node0", "node1", "node3"] {
+    for node in ["node0", "node1"] {
         net.run("clinic", &format!("members set {node} --api {}", net.ports.next())).ok();
     }
     net.write("blind.txt", "blind");
@@ -89,6 +91,7 @@ fn a_segment_whose_period_ends_while_it_is_sent_is_sealed_again() {
     net.amend(&QUORUM, "--key-period 30d");
     net.run("ada", "trapdoor sepsis --out sepsis.key").ok();
     let (server, amended) = (Impostor::start(&net, "node2", "clinic"), std::sync::Once::new());
+    net.run("clinic", &format!("members set node3 --api {}", net.ports.next())).ok();
     let members = Arc::downgrade(&net);
     server.watch(move |path, _, _| {
         let amend = || _ = members.upgrade().unwrap().amend(&QUORUM, "--key-period 29d");

@@ -9,7 +9,7 @@
 //! It was stopped while an agreed refresh waited for `node3`, and another proposal was open. `solo`
 //! is a network of one, with its objects in `s3`, and a catalogue long enough for a home to keep.
 
-use std::{collections::BTreeSet, fs, net::TcpStream};
+use std::{collections::BTreeSet, fs};
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -89,9 +89,7 @@ fn a_network_stored_by_version_2_opens_and_goes_on() {
     for (node, needs) in [(1, json!([])), (2, json!(["backup"]))] {
         let name = format!("node{node}");
         net.nodes.start(node, Leash::Tethered).unwrap();
-        eventually("it listens", || {
-            TcpStream::connect(net.home(&name).settings().unwrap().api).is_ok()
-        });
+        eventually("it serves", || net.log(&name).contains("started"));
         assert_eq!(net.member(&name, &name)["needs"], needs);
     }
     net.up();

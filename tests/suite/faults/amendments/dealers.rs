@@ -79,7 +79,7 @@ fn shares_of_two_terms_make_no_key_and_open_no_record() {
     let (stolen, old) = (net.home("node1"), net.secrets("node1"));
 
     net.amend(&QUORUM, "--refresh");
-    ["node1", "node2", "node3"].into_iter().for_each(|name| net.needs(name, &["backup"]));
+    (0..4).for_each(|node| net.needs(&format!("node{node}"), &["backup"]));
     let refusal = block_on(asleep.call(MemberId(2), floor, &keys));
     assert_eq!(refusal.err(), Some(Failure::OtherTerm.into()));
 

@@ -89,6 +89,9 @@ fn a_removed_member_that_goes_on_is_not_heard_by_members_owners_or_users() {
     net.copy("ada", "asleep");
     let (former, old) = (net.network("node3"), net.shares("node3"));
     net.amend(&QUORUM, "--remove node3 --roles node0=ca,tgc,tracer");
+    // Until the term's first block, the members still let the leaver's key connect.
+    let first = Some(net.home("node0").roster().since);
+    eventually("all have it", || net.status().members.iter().all(|it| it.height >= first));
     let thief = net.nodes.add(net.home("thief"));
     net.start(thief);
     let examine = || block_on(former.call(MemberId(3), Height(0), &Examine));
