@@ -1,6 +1,6 @@
 //! A home that several processes use while the members change.
 
-use std::thread;
+use std::{fs, thread};
 
 use tracedoor_config::{Home, Term};
 use tracedoor_node::running;
@@ -29,10 +29,14 @@ fn a_command_that_began_before_a_handover_follows_its_home_and_never_takes_that_
 #[test]
 fn a_home_opens_at_every_moment_while_it_follows_a_handover() {
     let mut net = Net::new(1);
+    net.amend(&["node0"], "--quota 5");
     net.join("user", "ada");
+    // Slow to parse, so that the addresses are read long after it.
+    let terms = fs::read_to_string(net.path("ada/terms.json")).unwrap();
+    net.write("ada/terms.json", terms + &" ".repeat(4 << 20));
     hand_over(&mut net);
     let handovers = net.home("node0").lineage().handovers().to_vec();
-    for round in 0..40 {
+    for round in 0..10 {
         let name = format!("ada{round}");
         net.copy("ada", &name);
         let dir = net.path(name);
@@ -42,6 +46,6 @@ fn a_home_opens_at_every_moment_while_it_follows_a_handover() {
                 Home::open(&dir).unwrap();
             }
         });
-        assert_eq!(Home::open(&dir).unwrap().terms().term(), Term(1));
+        assert_eq!(Home::open(&dir).unwrap().terms().term(), Term(2));
     }
 }
