@@ -77,7 +77,7 @@ enum Suite {
     Amend,
     /// What key periods and the quota cost
     Policy,
-    /// Millions of keywords, years of uploads, and object storage. It takes an hour
+    /// Millions of keywords, years of uploads, and object storage. It takes over half an hour
     Hospital,
     /// All but that last one
     All,
