@@ -6,6 +6,7 @@
 mod condition;
 mod envelope;
 mod failure;
+mod journals;
 mod messages;
 pub mod segment;
 pub mod stream;
@@ -31,6 +32,9 @@ use tracedoor_ledger::{
 pub use condition::{BucketFault, Condition, Copies, Examine, Lacks, LedgerFault, SegmentCopy};
 pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
 pub use failure::Failure;
+pub use journals::{
+    EditionSummary, FetchJournal, Journals, KeepJournal, VoidedCopies, VoidedCopy, read_journal,
+};
 pub use messages::*;
 
 use crate::{Enrolment, Invitee, Withdrawn, amend::Standing};
@@ -100,7 +104,7 @@ impl Route {
 }
 
 /// The routes whose reply is a list of at most [`BATCH`] items.
-const BATCHED: [Route; 9] = [
+const BATCHED: [Route; 10] = [
     CataloguePage::ROUTE,
     Receipts::ROUTE,
     Blocks::ROUTE,
@@ -108,6 +112,7 @@ const BATCHED: [Route; 9] = [
     Holds::ROUTE,
     Copies::ROUTE,
     Hinted::ROUTE,
+    Journals::ROUTE,
     Titles::ROUTE,
     Shares::ROUTE,
 ];
@@ -194,4 +199,9 @@ routes! {
 
     "condition": Examine => Condition,                  ALL, [Anyone];
     "copies":    Copies => Vec<SegmentCopy>,            CS, [Member, Owner, FormerOwner];
+
+    "keep-journal": KeepJournal => (),                  CS, [Owner, FormerOwner];
+    "journals":  Journals => Vec<Option<EditionSummary>>, CS, [Owner, FormerOwner, Peer(Role::Cs)];
+    "journal":   FetchJournal => Streamed,              CS, [Owner, FormerOwner, Peer(Role::Cs)];
+    "voided-copies": VoidedCopies => Vec<VoidedCopy>,   CS, [Member, Owner, FormerOwner];
 }

@@ -56,10 +56,14 @@ formats! {
     Journal = 1,
     /// A home's keys, and those of a join that is under way. 2 adds applicants, and terms.
     Keys = 2,
+    /// The patients of an owner's documents.
+    Patients = 1,
     /// A user's count of the slots that it has used.
     Quota = 1,
     /// A trace report. 2 adds the handovers.
     Report = 2,
+    /// An owner's journal, as storage servers keep it.
+    SealedJournal = 1,
     /// A node's settings.
     Settings = 1,
     /// A node's stored ledger.

@@ -96,6 +96,8 @@ labels! {
     DocumentId = "document/id",
     DocumentLeaf = "document/leaf",
     KeywordSet = "document/keywords",
+    JournalKey = "journal/key",
+    JournalSignature = "journal/signature",
 
     EntryId = "ledger/entry-id",
     EntrySignature = "ledger/entry-signature",

@@ -2,12 +2,15 @@
 //! keyword to them. One Test per keyword then finds any number of documents.
 
 mod document;
+mod journal;
 mod posting;
 mod salt;
 
 use serde::{Deserialize, Serialize};
 
 pub use document::{CHUNK_BYTES, DocumentId, DocumentKey, Title, document_leaf, sealed_size};
+#[doc(hidden)]
+pub use journal::{Edition, SealedJournal};
 pub use posting::{Posting, PostingLabel};
 pub use salt::Salt;
 

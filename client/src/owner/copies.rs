@@ -14,7 +14,7 @@ use crate::{
 
 /// What one server says that it has of one segment.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kept {
+enum Kept {
     Sound,
     SetAside,
     No,
@@ -30,12 +30,35 @@ pub(super) struct Unserved {
 }
 
 impl Owner {
-    /// Each storage server's name, and its answer if it gives one.
-    pub(super) async fn keepers(
+    /// Fails unless every storage server says that it has nothing of the segment.
+    pub(super) async fn require_lost(
         &self,
         floor: Height,
         segment: SegmentId,
-    ) -> Vec<(String, Option<Kept>)> {
+    ) -> Result<(), Error> {
+        for (name, kept) in self.keepers(floor, segment).await {
+            let doubt = match kept {
+                Some(Kept::No) => continue,
+                Some(Kept::Sound) => format!("{name} has that segment: use `tracedoor erase`"),
+                Some(Kept::SetAside) => format!(
+                    "{name} has a file of that name, which it calls damaged: have its operator run \
+                     `tracedoor node check`, and move the file out of its home"
+                ),
+                Some(Kept::Unsure) => format!(
+                    "{name} runs an older program, which cannot tell a lost segment from one that \
+                     it has set aside: have its operator upgrade tracedoor"
+                ),
+                None => format!(
+                    "{name} does not answer or is catching up, and may have the only copy: wait for it"
+                ),
+            };
+            return Err(Error::invalid(format!("{doubt}, or give --force")));
+        }
+        Ok(())
+    }
+
+    /// Each storage server's name, and its answer if it gives one.
+    async fn keepers(&self, floor: Height, segment: SegmentId) -> Vec<(String, Option<Kept>)> {
         let (roster, segments) = (self.network.roster(), &[segment]);
         let ask = |server| self.kept_by(server, floor, segments);
         let answers = self.network.canvass(Some(Role::Cs), ask).patient().all().await;

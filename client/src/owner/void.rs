@@ -8,9 +8,7 @@ use tracedoor_ledger::{
     entry::{Body, SegmentId, Signed, Void},
 };
 
-use super::{
-    Owner, Uploaded, batch::Batch, copies::Kept, holdings::Shelf, journal::mark, run::Run,
-};
+use super::{Owner, Uploaded, batch::Batch, holdings::Shelf, journal::mark, run::Run};
 use crate::{Error, api::stream::blocking};
 
 const TASK: &str = "void the segment";
@@ -48,22 +46,8 @@ impl Owner {
             true => Ok(()),
             false => Err(Error::invalid(format!("{why}, or give --force"))),
         };
-        for (name, kept) in self.keepers(shelf.height, segment).await {
-            unless_forced(match kept {
-                Some(Kept::No) => continue,
-                Some(Kept::Sound) => format!("{name} has that segment: use `tracedoor erase`"),
-                Some(Kept::SetAside) => format!(
-                    "{name} has a file of that name, which it calls damaged: have its operator run \
-                     `tracedoor node check`, and move the file out of its home"
-                ),
-                Some(Kept::Unsure) => format!(
-                    "{name} runs an older program, which cannot tell a lost segment from one that \
-                     it has set aside: have its operator upgrade tracedoor"
-                ),
-                None => format!(
-                    "{name} does not answer or is catching up, and may have the only copy: wait for it"
-                ),
-            })?;
+        if !force {
+            self.require_lost(shelf.height, segment).await?;
         }
 
         // Later segments rely on its heads, so those are sent again first.

@@ -38,6 +38,7 @@ pub(crate) const CODECS: &[Codec] = codecs! {
     AskOffers AskAnswers
     MayUpload Upload Holds FetchSegment Search HintedSearch Hint Hinted FetchHints
     Titles Contents Shares Examine Copies
+    KeepJournal Journals FetchJournal VoidedCopies
 };
 
 /// The decoders of the group `files`. A first byte past the last starts again, so that one decoder
