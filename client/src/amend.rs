@@ -118,7 +118,7 @@ impl Delegate {
             refusal: Refusal::Amendment(objection),
         };
         change
-            .check(&terms)
+            .check(&terms, &BTreeSet::new())
             .and_then(|()| changes::check_addresses(&change, terms.current(), &book))
             .map_err(refused)?;
         Ok(Draft { term: terms.term(), preview: Preview::of(&change, terms.current()), change })

@@ -16,21 +16,23 @@ macro_rules! rule {
 }
 
 mod agreed;
+mod annex;
 mod change;
 mod objection;
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{Member, MemberId, Role, Roster, Term, Terms, Timestamp};
 use tracedoor_crypto::{hash::Digest, reg::Epoch, reshare::Key};
 
+pub(crate) use self::annex::Annex;
 pub use self::{
     agreed::{Agreed, Counted, Dealt, Enlisted, Mandate},
-    change::{Change, Joining, Staying},
+    change::{Change, Clause, Joining, Staying},
     objection::Objection,
 };
-use crate::entry::{AmendmentId, Ballot, Proposal};
+use crate::entry::{AmendmentId, Ballot, Cancellation, Proposal};
 
 /// How long a proposal has to take effect.
 pub const LIFETIME: Duration = Duration::from_secs(30 * 24 * 60 * 60);
@@ -50,7 +52,7 @@ pub fn holders_of(key: Key) -> Role {
     }
 }
 
-/// A proposal that has neither taken effect nor lapsed.
+/// A proposal that has not taken effect, lapsed or been cancelled.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Motion {
     /// Its id.
@@ -61,6 +63,12 @@ pub struct Motion {
     pub change: Change,
     /// Who agrees, its author first.
     pub ballots: Vec<MemberId>,
+    /// What else it would do. This is stored in the docket's annex.
+    #[serde(skip)]
+    pub clauses: BTreeSet<Clause>,
+    /// Who has voted to cancel it. This is stored in the docket's annex.
+    #[serde(skip)]
+    pub cancellers: Vec<MemberId>,
 }
 
 impl Motion {
@@ -110,6 +118,16 @@ impl Docket {
         self.agreed.as_ref()
     }
 
+    /// The open proposals, and the agreed one.
+    pub fn motions(&self) -> impl Iterator<Item = &Motion> {
+        self.open.iter().chain(self.agreed.iter().map(|agreed| &agreed.motion))
+    }
+
+    fn motion_as(&mut self, id: AmendmentId) -> Result<&mut Motion, Objection> {
+        let agreed = self.agreed.iter_mut().map(|agreed| &mut agreed.motion);
+        self.open.iter_mut().chain(agreed).find(|motion| motion.id == id).ok_or(Objection::NotOpen)
+    }
+
     /// How many proposals have ever been agreed.
     pub fn agreements(&self) -> u64 {
         self.agreements
@@ -131,8 +149,13 @@ impl Docket {
     }
 
     /// Checks that a change could work, here and now.
-    pub fn vet(&self, terms: &Terms, change: &Change) -> Result<(), Objection> {
-        change.check(terms)?;
+    fn vet(
+        &self,
+        terms: &Terms,
+        change: &Change,
+        clauses: &BTreeSet<Clause>,
+    ) -> Result<(), Objection> {
+        change.check(terms, clauses)?;
         // An id keeps its name and keys for good, even if its amendment was dropped.
         let clashes = |(known, new): (&Member, Member)| {
             let same = (&known.name, known.key, known.tls_key) == (&new.name, new.key, new.tls_key);
@@ -151,17 +174,24 @@ impl Docket {
         terms: &Terms,
         id: AmendmentId,
         Proposal { author, term, change, .. }: &Proposal,
+        clauses: &BTreeSet<Clause>,
         time: Timestamp,
     ) -> Result<(), Objection> {
         require(*term == terms.term(), Objection::NotOpen)?;
         require(terms.current().seat(*author).is_some(), Objection::Outsider)?;
-        self.vet(terms, change)?;
+        self.vet(terms, change, clauses)?;
         let is_own = |motion: &Motion| motion.ballots[0] == *author;
         if self.open.iter().filter(|motion| is_own(motion)).count() == OPEN_PER_MEMBER {
             self.open.iter().position(is_own).map(|oldest| self.open.remove(oldest));
         }
-        let (until, change) = (time.plus(LIFETIME), change.clone());
-        self.open.push(Motion { id, until, change, ballots: vec![*author] });
+        self.open.push(Motion {
+            id,
+            until: time.plus(LIFETIME),
+            change: change.clone(),
+            ballots: vec![*author],
+            clauses: clauses.clone(),
+            cancellers: Vec::new(),
+        });
         self.carry(terms, self.open.len() - 1);
         Ok(())
     }
@@ -175,6 +205,21 @@ impl Docket {
         self.open[at].count(ballot.member)?;
         self.carry(terms, at);
         Ok(())
+    }
+
+    /// Counts a vote to cancel, and says whether that ended the amendment. Nothing that was done for
+    /// an amendment counts before its handover, so dropping it is all that there is to undo.
+    pub fn cancel(&mut self, roster: &Roster, vote: &Cancellation) -> Result<bool, Objection> {
+        require(roster.seat(vote.member).is_some(), Objection::Outsider)?;
+        let motion = self.motion_as(vote.amendment)?;
+        require(!motion.cancellers.contains(&vote.member), Objection::Repeated)?;
+        motion.cancellers.push(vote.member);
+        let is_ended = rule!(CancelQuorum, motion.cancellers.len() >= roster.quorum());
+        if is_ended {
+            self.open.retain(|motion| motion.id != vote.amendment);
+            self.agreed.take_if(|agreed| agreed.id() == vote.amendment);
+        }
+        Ok(is_ended)
     }
 
     /// Agreement ends every other proposal, the one agreed before included.
@@ -218,7 +263,7 @@ impl Docket {
     /// The docket at `time`, unless nothing has lapsed by then.
     pub fn after_lapses(&self, time: Timestamp) -> Option<Self> {
         let stands = |motion: &Motion| time < motion.until;
-        if self.open.iter().chain(self.agreed.iter().map(|agreed| &agreed.motion)).all(stands) {
+        if self.motions().all(stands) {
             return None;
         }
         let mut later = self.clone();

@@ -2,6 +2,8 @@
 //!
 //! Each header carries a running hash of the entries that make it up. One certified header
 //! therefore proves that a catalogue is complete, however many records the ledger holds.
+//!
+//! An extended proposal joins the catalogue only if it takes effect, and at the height of that block.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -16,6 +18,7 @@ use tracedoor_crypto::{
 
 use crate::{
     CatalogueMark, Entry, EntryId, Height, Kind,
+    amendment::Clause,
     entry::{Manifest, NewOwner, SegmentId},
 };
 
@@ -37,7 +40,7 @@ pub struct Listed {
     pub id: SegmentId,
     /// Its manifest.
     pub manifest: Manifest,
-    /// The documents that its owner has erased.
+    /// The documents that its owner, or an amendment, has erased.
     pub erased: BTreeSet<Slot>,
     /// Whether its owner has given it up.
     pub void: bool,
@@ -69,8 +72,8 @@ impl From<(CatalogueMark, BTreeMap<OwnerId, NewOwner>, Vec<Listed>)> for Catalog
 }
 
 impl Catalogue {
-    /// Adds its next entry, committed at `height`, and says which segment it touched. This trusts
-    /// the entry: compare [`Self::mark`] with a certified header's before using the result.
+    /// Adds its next entry, committed at `height`, and says which segment it touched, if it is about
+    /// one. This trusts the entry: compare [`Self::mark`] with a certified header's before using the result.
     pub fn add(&mut self, entry: Entry, height: Height) -> Option<&Listed> {
         let id = entry.id();
         advance(&mut self.mark, id, height);
@@ -93,9 +96,19 @@ impl Catalogue {
                 self.segments[position].void = true;
                 position
             }
+            Entry::ExtendedProposal(enacted) => {
+                enacted.body.clauses.iter().for_each(|&Clause::EraseOwner(it)| self.erase_all(it));
+                return None;
+            }
             _ => return None,
         };
         self.segments.get(position)
+    }
+
+    fn erase_all(&mut self, owner: OwnerId) {
+        for listed in self.segments.iter_mut().filter(|listed| listed.manifest.owner == owner) {
+            listed.erased = (0..listed.manifest.documents.count).map(Slot).collect();
+        }
     }
 
     fn push(&mut self, listed: Listed) -> usize {

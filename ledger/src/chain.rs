@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use rayon::prelude::*;
+use serde::Serialize;
 use tracedoor_config::{Genesis, Roster, Term, Terms, Timestamp};
 use tracedoor_crypto::{
     encoding,
@@ -14,9 +15,9 @@ use tracedoor_crypto::{
 };
 
 use crate::{
-    Block, Enactment, Entry, EntryId, Error, Facts, Header, Index, Location, MAX_BLOCK_BYTES,
-    MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary,
-    amendment::{Change, Docket},
+    Block, Enactment, Entry, EntryId, Error, Facts, Format, Header, Height, Index, Kind, Location,
+    MAX_BLOCK_BYTES, MAX_BLOCK_ENTRIES, MAX_ENTRY_BYTES, Refusal, State, StateError, Summary,
+    amendment::{Annex, Change, Clause, Docket, Motion},
     catalogue,
     rules::Effects,
     signers,
@@ -100,6 +101,7 @@ impl Chain {
         };
         let epoch_key = state.epoch_key(&genesis, summary.epoch)?.ok_or_else(lost)?;
         let docket: Docket = state::read(state, &Key::Docket)?.unwrap_or_default();
+        let docket = docket.with(state::read::<Annex>(state, &Key::Annex)?.unwrap_or_default());
         let mut terms = Terms::first(&genesis);
         while terms.term() < docket.term {
             terms = terms.then(state.enactment(terms.term().next())?.ok_or_else(lost)?.roster);
@@ -135,6 +137,15 @@ impl Chain {
     /// The current epoch's key.
     pub fn epoch_key(&self) -> &EpochKey {
         &self.epoch_key
+    }
+
+    /// The block in which one of the catalogue's entries joined it.
+    pub fn catalogued_at(&self, id: EntryId, at: &Location) -> Height {
+        if at.kind != Kind::ExtendedProposal {
+            return at.height;
+        }
+        let begun = self.terms.all().iter().find(|roster| roster.amendment == Some(id.0));
+        begun.map_or(at.height, |roster| Height(roster.since.0 - 1))
     }
 
     /// Checks an entry's proof or signatures. For a record this takes milliseconds.
@@ -253,10 +264,31 @@ impl Changes {
             ..agreed.roster(genesis.system(), terms.current(), &counted)?
         };
         *terms = terms.then(roster.clone());
-        let (key, enactment) = (Key::Term(roster.term), Enactment { roster, agreed, counted });
-        self.writes.insert(encoding::encode(&key), encoding::encode(&enactment));
+        self.enact_clauses(agreed.motion());
+        self.put(&Key::Term(roster.term), &Enactment { roster, agreed, counted });
         self.amend(Some(next));
         Some(())
+    }
+
+    /// The proposal joins the catalogue, which is how servers and clients learn of its clauses.
+    fn enact_clauses(&mut self, motion: &Motion) {
+        if motion.clauses.is_empty() {
+            return;
+        }
+        for &Clause::EraseOwner(owner) in &motion.clauses {
+            self.put(&Key::ErasedOwner(owner), &motion.id);
+        }
+        let id = EntryId::from(motion.id);
+        for list in [Index::Catalogue, Index::Enacted] {
+            self.put(&Key::Nth(list, self.chain.summary.count(list)), &id);
+            *self.chain.summary.counts.entry(list).or_default() += 1;
+        }
+        let summary = &mut self.chain.summary;
+        catalogue::advance(&mut summary.catalogue, id, summary.height);
+    }
+
+    fn put(&mut self, key: &Key, value: &impl Serialize) {
+        self.writes.insert(encoding::encode(key), encoding::encode(value));
     }
 }
 
@@ -321,6 +353,9 @@ impl Draft<'_> {
     fn seal(self) -> (Header, Changes) {
         let mut changes = self.changes;
         changes.hand_over();
+        if changes.amends && changes.chain.node_format() >= Format::CLAUSES {
+            changes.put(&Key::Annex, &changes.chain.docket.annex());
+        }
         let Chain { genesis, summary, terms, docket, .. } = &mut changes.chain;
         if changes.amends {
             changes.writes.insert(encoding::encode(&Key::Docket), encoding::encode(&**docket));

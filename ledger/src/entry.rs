@@ -6,9 +6,11 @@ mod membership;
 mod storage;
 mod tracing;
 
-use std::{fmt, str::FromStr};
+use std::{collections::BTreeSet, fmt, str::FromStr};
 
-pub use amending::{Ballot, Deal, Enlistment, Proposal, Ready, Vocabulary};
+pub use amending::{
+    Ballot, Cancellation, Deal, Enlistment, ExtendedProposal, Proposal, Ready, Vocabulary,
+};
 pub use membership::{Keywords, NewEpoch, NewOwner, NewUser, OwnerRevoked, Page};
 use serde::{Deserialize, Serialize};
 pub use storage::{Custody, Erasure, Manifest, Part, Segment, Void};
@@ -20,6 +22,8 @@ use tracedoor_crypto::{
     signature::{Message, Signature, SigningKey},
 };
 pub use tracing::{Approval, Period, Scope, TraceRequest};
+
+use crate::amendment::Clause;
 
 /// The largest entry, encoded.
 pub const MAX_ENTRY_BYTES: usize = 384 << 10;
@@ -174,6 +178,10 @@ entries! {
     Ready(Signed<Ready>) = "ready",
     /// The CA pinned the vocabulary key.
     Vocabulary(Signed<Vocabulary>) = "vocabulary",
+    /// A member proposed an amendment that has clauses.
+    ExtendedProposal(Signed<ExtendedProposal>) = "extended-proposal",
+    /// A member voted to end an amendment before it took effect.
+    Cancellation(Signed<Cancellation>) = "cancellation",
 }
 
 macro_rules! bodies {
@@ -187,7 +195,8 @@ bodies!(
     NewUser => User, Keywords => Keywords, NewOwner => Owner, OwnerRevoked => OwnerRevoked,
     NewEpoch => Epoch, Manifest => Segment, Erasure => Erasure, Void => Void, TraceRequest => Trace,
     Approval => Approval, Proposal => Proposal, Ballot => Ballot, Enlistment => Enlistment,
-    Deal => Deal, Ready => Ready, Vocabulary => Vocabulary
+    Deal => Deal, Ready => Ready, Vocabulary => Vocabulary, ExtendedProposal => ExtendedProposal,
+    Cancellation => Cancellation
 );
 
 impl<B: Body> Signed<B> {
@@ -196,11 +205,24 @@ impl<B: Body> Signed<B> {
     }
 }
 
+impl Entry {
+    /// The proposal and its clauses, if it is either kind of proposal.
+    #[doc(hidden)]
+    pub fn proposal(&self) -> Option<(&Proposal, &BTreeSet<Clause>)> {
+        const NONE: &BTreeSet<Clause> = &BTreeSet::new();
+        match self {
+            Self::Proposal(plain) => Some((&plain.body, NONE)),
+            Self::ExtendedProposal(it) => Some((&it.body.proposal, &it.body.clauses)),
+            _ => None,
+        }
+    }
+}
+
 impl Kind {
     /// Whether it belongs to amendments, which a program of format 1 cannot read.
     #[doc(hidden)]
     pub fn is_amending(self) -> bool {
-        (Self::Proposal..=Self::Vocabulary).contains(&self)
+        (Self::Proposal..=Self::Cancellation).contains(&self)
     }
 }
 

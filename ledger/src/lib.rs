@@ -17,6 +17,7 @@ mod catalogue;
 mod chain;
 mod error;
 mod evidence;
+mod format;
 mod receipt;
 mod rules;
 mod signers;
@@ -35,6 +36,7 @@ pub use chain::{Authentic, Chain, Changes, Draft};
 pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
 pub use error::{Error, Refusal, StateError};
 pub use evidence::Evidence;
+pub use format::Format;
 pub use receipt::Receipt;
 pub use state::{
     Enactment, Facts, Index, Location, MemoryState, OwnerState, RequestState, State, Summary,

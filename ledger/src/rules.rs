@@ -3,6 +3,8 @@
 mod amending;
 mod policy;
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 use tracedoor_config::{InvitationId, Role};
 use tracedoor_crypto::{Blob, encoding, peks::OwnerId, registry::Tag};
@@ -141,7 +143,11 @@ impl<'a> Effects<'a> {
                 request.approvers.push(approval.body.tracer);
                 self.put(&Key::Request(approval.body.request), &request);
             }
-            Entry::Proposal(proposal) => self.propose(chain, &proposal.body)?,
+            Entry::Proposal(proposal) => self.propose(chain, &proposal.body, &BTreeSet::new())?,
+            Entry::ExtendedProposal(it) => {
+                self.propose(chain, &it.body.proposal, &it.body.clauses)?
+            }
+            Entry::Cancellation(vote) => self.cancel(chain, &vote.body)?,
             Entry::Ballot(ballot) => self.amend(chain).ballot(chain.terms(), &ballot.body)?,
             Entry::Enlistment(enlistment) => self.enlist(chain, &enlistment.body)?,
             Entry::Deal(deal) => self.deal(chain, &deal.body)?,

@@ -8,7 +8,10 @@ use tracedoor_crypto::{peks::OwnerId, signature::Signature};
 use crate::{
     Entry, EntryId, Refusal,
     amendment::{Agreed, Change, Objection},
-    entry::{Keywords, Manifest, Page, Proposal, SegmentId, TraceRequest, signed_message},
+    entry::{
+        ExtendedProposal, Keywords, Manifest, Page, Proposal, SegmentId, TraceRequest,
+        signed_message,
+    },
     rules::require,
 };
 
@@ -73,12 +76,16 @@ pub(crate) fn check_signed(
             (by(approval.body.tracer, Role::Tracer, &approval.signature), true)
         }
         Entry::Proposal(proposal) => {
-            let Proposal { author, reason, change, .. } = &proposal.body;
-            let well_formed = !reason.trim().is_empty()
-                && reason.len() <= Proposal::MAX_REASON_BYTES
-                && change.joining.len() <= MAX_MEMBERS
-                && change.write_off.len() <= Change::MAX_WRITE_OFFS;
-            (by_member(*author, &proposal.signature), well_formed)
+            (by_member(proposal.body.author, &proposal.signature), is_well_formed(&proposal.body))
+        }
+        Entry::ExtendedProposal(extended) => {
+            let ExtendedProposal { proposal, clauses } = &extended.body;
+            let well_formed = is_well_formed(proposal)
+                && (1..=ExtendedProposal::MAX_CLAUSES).contains(&clauses.len());
+            (by_member(proposal.author, &extended.signature), well_formed)
+        }
+        Entry::Cancellation(vote) => {
+            (by_member(vote.body.member, &vote.signature), is_a_reason(&vote.body.reason))
         }
         Entry::Ballot(ballot) => (by_member(ballot.body.member, &ballot.signature), true),
         Entry::Enlistment(new) => {
@@ -92,15 +99,25 @@ pub(crate) fn check_signed(
     require(well_formed, Refusal::Malformed)
 }
 
+fn is_a_reason(text: &str) -> bool {
+    !text.trim().is_empty() && text.len() <= Proposal::MAX_REASON_BYTES
+}
+
+fn is_well_formed(Proposal { reason, change, .. }: &Proposal) -> bool {
+    is_a_reason(reason)
+        && change.joining.len() <= MAX_MEMBERS
+        && change.write_off.len() <= Change::MAX_WRITE_OFFS
+}
+
 /// Checks the proofs inside a signed entry, which hold or fail whoever the members are.
 pub(crate) fn check_enclosed(entry: &Entry) -> Result<(), Refusal> {
-    let objection = match entry {
-        Entry::Proposal(proposal) => {
-            let mut applications = proposal.body.change.joining.iter().map(|new| &new.application);
+    let objection = match (entry, entry.proposal()) {
+        (_, Some((proposal, _))) => {
+            let mut applications = proposal.change.joining.iter().map(|new| &new.application);
             let forged = applications.find(|application| !application.is_genuine());
             forged.map(|application| Objection::ForgedApplication(application.name.clone()))
         }
-        Entry::Enlistment(new) => {
+        (Entry::Enlistment(new), _) => {
             let (body, key) = (&new.body, new.body.paillier.as_ref());
             let unproved =
                 key.is_some_and(|key| key.verify(&body.amendment.0, body.member).is_err());

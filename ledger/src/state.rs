@@ -16,7 +16,7 @@ use tracedoor_crypto::{
 use crate::{
     BlockHash, CatalogueMark, Changes, EntryId, Height, Kind, StateError,
     amendment::{Agreed, Counted},
-    entry::{RequestId, SegmentId},
+    entry::{AmendmentId, RequestId, SegmentId},
 };
 
 /// Where the facts are kept.
@@ -34,6 +34,8 @@ pub enum Index {
     Catalogue,
     /// The entries of one kind.
     Kind(Kind),
+    /// The extended proposals that have taken effect.
+    Enacted,
 }
 
 /// Stored by each variant's place: a new one goes last.
@@ -53,6 +55,9 @@ pub(crate) enum Key {
     Term(Term),
     Serial(Digest),
     Periods,
+    Annex,
+    Cancelled(AmendmentId),
+    ErasedOwner(OwnerId),
 }
 
 /// Where an entry is.
@@ -183,6 +188,16 @@ pub trait Facts: State {
     /// An owner's standing, if it is enrolled.
     fn owner(&self, owner: OwnerId) -> Result<Option<OwnerState>, StateError> {
         read(self, &Key::Owner(owner))
+    }
+
+    /// Whether an amendment has erased all of an owner's documents.
+    fn is_erased_owner(&self, owner: OwnerId) -> Result<bool, StateError> {
+        Ok(read::<AmendmentId>(self, &Key::ErasedOwner(owner))?.is_some())
+    }
+
+    /// Whether a quorum has cancelled an amendment.
+    fn is_cancelled(&self, amendment: AmendmentId) -> Result<bool, StateError> {
+        Ok(read::<EntryId>(self, &Key::Cancelled(amendment))?.is_some())
     }
 
     /// How a term after the founders' began, if it has.

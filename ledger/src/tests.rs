@@ -194,6 +194,7 @@ impl Ledger {
     fn of_every_kind() -> Self {
         let mut consortium = amendments::Consortium::on(Self::of_format_1());
         consortium.pin_vocabulary();
+        consortium.cancel_an_erasure();
         consortium.amend(amendment::Change { tgc_threshold: 1, ..consortium.none() });
         consortium.ledger
     }

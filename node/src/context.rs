@@ -160,8 +160,14 @@ impl Context {
     }
 }
 
+/// In the catalogue, an entry's height is the one at which it joined that list.
 pub(crate) fn nth(store: &Store, index: Index, n: u64) -> Result<(Entry, Location), StateError> {
-    store.entry(store.nth(index, n)?.ok_or_else(lost)?)?.ok_or_else(lost)
+    let id = store.nth(index, n)?.ok_or_else(lost)?;
+    let (entry, mut at) = store.entry(id)?.ok_or_else(lost)?;
+    if index == Index::Catalogue {
+        at.height = store.chain().catalogued_at(id, &at);
+    }
+    Ok((entry, at))
 }
 
 pub(crate) fn lost() -> StateError {

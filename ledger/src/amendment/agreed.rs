@@ -169,6 +169,35 @@ impl Agreed {
         Ok(())
     }
 
+    /// What an honest member lists now, of the deals that it has found good.
+    ///
+    /// The next CA lists the CA's deal only when that is the last step which the amendment lacks.
+    /// Until then the present CA keeps the role, whatever becomes of its successor. Validators do not
+    /// enforce this, since ledgers of format 2 have handovers that came in another order.
+    pub fn listing(
+        &self,
+        roster: &Roster,
+        member: MemberId,
+        good: BTreeSet<(Key, MemberId)>,
+    ) -> Ready {
+        let mut ready = Ready { amendment: self.id(), member, checked: good };
+        if ready.checked.iter().any(|(key, _)| *key == Key::Ca) {
+            let mut after = self.clone();
+            after.ready.insert(member, ready.checked.clone());
+            if !rule!(SuccessorLast, after.outcome(roster).is_some()) {
+                ready.checked.retain(|(key, _)| *key != Key::Ca);
+            }
+        }
+        ready
+    }
+
+    /// The present storage servers that may still sign for a new segment: those that are to stay.
+    pub fn custodians(&self, roster: &Roster) -> Vec<MemberId> {
+        let mut servers = roster.with_role(Role::Cs);
+        servers.retain(|server| self.will_have(*server, Role::Cs));
+        servers
+    }
+
     /// The first `k` deals that every next holder has checked, and that agree on the registry key.
     fn counted(&self, roster: &Roster, key: Key) -> Option<Vec<Dealt>> {
         let (role, mut earlier) = (holders_of(key), Vec::new());
@@ -226,6 +255,10 @@ impl Agreed {
             let silent = roster.with_role(role).into_iter().filter(|id| !self.has_dealt(key, *id));
             if deals.clone().count() < roster.threshold(role) {
                 return silent.collect();
+            }
+            // The next CA takes its last step after everyone else, and its key comes last here.
+            if key == Key::Ca && !waiting.is_empty() {
+                break;
             }
             // One of the two has cheated, or is slow, and the ledger cannot tell which.
             let lists = |holder: &MemberId| {

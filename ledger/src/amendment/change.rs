@@ -7,7 +7,7 @@ use tracedoor_config::{
     Application, Endpoints, MAX_MEMBERS, Member, MemberId, Quota, Role, Roster, Seat, Seconds,
     Terms,
 };
-use tracedoor_crypto::reshare::Key;
+use tracedoor_crypto::{peks::OwnerId, reshare::Key};
 
 use super::{Objection, holders_of, require};
 use crate::entry::SegmentId;
@@ -39,6 +39,15 @@ impl Joining {
         let Application { name, key, tls_key, .. } = self.application.clone();
         Member { name, roles: self.roles.clone(), key, tls_key }
     }
+}
+
+/// Something that an amendment does as it takes effect, apart from setting the next roster.
+// Encoded by each variant's place: a new one goes last.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Clause {
+    /// Every document of this revoked owner is erased.
+    EraseOwner(OwnerId),
 }
 
 /// The next term, in full: whoever is not listed leaves.
@@ -139,13 +148,13 @@ impl Change {
     }
 
     /// Checks what needs only the rosters. The applications' signatures are not among that.
-    pub fn check(&self, terms: &Terms) -> Result<(), Objection> {
+    pub fn check(&self, terms: &Terms, clauses: &BTreeSet<Clause>) -> Result<(), Objection> {
         let roster = terms.current();
         let size = self.staying.len() + self.joining.len();
         require((1..=MAX_MEMBERS).contains(&size), Objection::Size)?;
         let known = self.staying.iter().all(|member| roster.seat(member.id).is_some());
         require(known && self.staying.is_sorted_by(|a, b| a.id < b.id), Objection::UnknownMember)?;
-        require(*self != Self::none(roster), Objection::NoChange)?;
+        require(*self != Self::none(roster) || !clauses.is_empty(), Objection::NoChange)?;
         let keeps_periods = self.key_period.is_some() || roster.policy.periods.is_none();
         require(keeps_periods, Objection::PeriodsStay)?;
         self.check_newcomers(terms)?;

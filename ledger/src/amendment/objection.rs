@@ -72,4 +72,12 @@ pub enum Objection {
     /// Every key ever issued would open whatever was sealed from then on.
     #[error("key periods are never switched off: give another length")]
     PeriodsStay,
+    /// An owner whose documents are to be erased may still upload, or is not enrolled.
+    #[error(
+        "only the documents of a revoked owner are erased by amendment: have the CA run `tracedoor ca revoke` first"
+    )]
+    OwnerNotRevoked,
+    /// An earlier amendment has erased that owner's documents.
+    #[error("an earlier amendment has erased that owner's documents")]
+    OwnerErased,
 }

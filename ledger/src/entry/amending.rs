@@ -1,4 +1,4 @@
-//! Members' entries: the five steps of an amendment.
+//! Members' entries: the five steps of an amendment, and the vote to cancel one.
 
 use std::collections::BTreeSet;
 
@@ -13,7 +13,7 @@ use tracedoor_crypto::{
 };
 
 use super::AmendmentId;
-use crate::amendment::Change;
+use crate::amendment::{Change, Clause};
 
 /// Step 1. It counts as its author's ballot.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +34,34 @@ pub struct Proposal {
 impl Proposal {
     /// The longest reason, in UTF-8.
     pub const MAX_REASON_BYTES: usize = 4096;
+}
+
+/// Step 1, for an amendment that does more than a [`Change`] can say. It is a kind of its own so that
+/// programs of format 2 can still read every other proposal.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ExtendedProposal {
+    /// Its change may leave the roster as it is.
+    pub proposal: Proposal,
+    /// At least one.
+    pub clauses: BTreeSet<Clause>,
+}
+
+impl ExtendedProposal {
+    /// The most clauses in one amendment.
+    pub const MAX_CLAUSES: usize = 64;
+}
+
+/// A member votes to end an amendment that has not taken effect.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Cancellation {
+    /// Which amendment.
+    pub amendment: AmendmentId,
+    /// Who.
+    pub member: MemberId,
+    /// Why. Whoever reads the ledger reads this.
+    pub reason: String,
 }
 
 /// Step 2: a member agrees.

@@ -1,10 +1,12 @@
 //! From an amendment's entries to its rules, with what only the state or the curve can tell.
 
+use std::collections::BTreeSet;
+
 use super::Effects;
 use crate::{
-    Chain, Error,
-    amendment::{Dealt, Docket, Enlisted, Objection, holders_of},
-    entry::{AmendmentId, Deal, Enlistment, Proposal},
+    Chain, Error, Facts,
+    amendment::{Clause, Dealt, Docket, Enlisted, Objection, holders_of},
+    entry::{AmendmentId, Cancellation, Deal, Enlistment, Proposal},
     state::{self, Key, SegmentState},
 };
 
@@ -14,7 +16,21 @@ impl Effects<'_> {
         self.docket.insert(chain.docket().clone())
     }
 
-    pub(super) fn propose(&mut self, chain: &Chain, proposal: &Proposal) -> Result<(), Error> {
+    pub(super) fn propose(
+        &mut self,
+        chain: &Chain,
+        proposal: &Proposal,
+        clauses: &BTreeSet<Clause>,
+    ) -> Result<(), Error> {
+        for &Clause::EraseOwner(owner) in clauses {
+            // A revocation is for good, so this still holds when the amendment takes effect.
+            if !self.state.owner(owner)?.is_some_and(|standing| standing.revoked) {
+                return Err(Objection::OwnerNotRevoked.into());
+            }
+            if self.state.is_erased_owner(owner)? {
+                return Err(Objection::OwnerErased.into());
+            }
+        }
         for &id in &proposal.change.write_off {
             let segment: Option<SegmentState> = state::read(self.state, &Key::Segment(id))?;
             if segment.is_none_or(|segment| segment.void) || chain.terms().is_written_off(&id.0) {
@@ -22,7 +38,14 @@ impl Effects<'_> {
             }
         }
         let (id, time) = (AmendmentId(self.id.0), chain.summary().time);
-        Ok(self.amend(chain).propose(chain.terms(), id, proposal, time)?)
+        Ok(self.amend(chain).propose(chain.terms(), id, proposal, clauses, time)?)
+    }
+
+    pub(super) fn cancel(&mut self, chain: &Chain, vote: &Cancellation) -> Result<(), Error> {
+        if self.amend(chain).cancel(chain.roster(), vote)? {
+            self.put(&Key::Cancelled(vote.amendment), &self.id.clone());
+        }
+        Ok(())
     }
 
     pub(super) fn enlist(&mut self, chain: &Chain, new: &Enlistment) -> Result<(), Error> {

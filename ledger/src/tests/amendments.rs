@@ -1,13 +1,16 @@
 //! The rules of amendments, on a ledger with real signatures and shares.
 
 mod agreement;
+mod cancelling;
 mod effect;
+mod erasing;
 mod handovers;
 pub(crate) mod model;
 mod policy;
 mod proposals;
 mod standing;
 mod steps;
+mod succession;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,6 +21,7 @@ use tracedoor_config::{
 };
 use tracedoor_crypto::{
     keygen::{EnvelopeKey, RoleKeys},
+    peks::OwnerId,
     reg::CaKey,
     reshare::{Key, Resharing, SubShare},
 };
@@ -171,6 +175,39 @@ impl Consortium {
     fn propose(&mut self, author: u16, change: Change) -> AmendmentId {
         self.amendment = AmendmentId(self.post(author, self.proposal(author, change)).id().0);
         self.amendment
+    }
+
+    fn erasing(&self, owner: OwnerId, change: Change) -> ExtendedProposal {
+        let clauses = [Clause::EraseOwner(owner)].into();
+        ExtendedProposal { proposal: self.proposal(0, change), clauses }
+    }
+
+    fn propose_erasing(&mut self, owner: OwnerId) {
+        self.amendment = AmendmentId(self.post(0, self.erasing(owner, self.none())).id().0);
+    }
+
+    fn cancellation(&self, member: u16) -> Cancellation {
+        let reason = "it is stuck".into();
+        Cancellation { amendment: self.amendment, member: MemberId(member), reason }
+    }
+
+    fn cancel(&mut self, members: &[u16]) {
+        members.iter().for_each(|&member| drop(self.post(member, self.cancellation(member))));
+    }
+
+    /// Makes the entries of format 3, and leaves the docket as it was.
+    pub(super) fn cancel_an_erasure(&mut self) {
+        let revoked = self.ledger.entries().find_map(|(entry, _)| match entry {
+            Entry::OwnerRevoked(revoked) => Some(revoked.body.owner),
+            _ => None,
+        });
+        self.propose_erasing(revoked.unwrap());
+        self.cancel(&[0, 1, 2]);
+    }
+
+    /// The chain as a node finds it after a restart.
+    fn reloaded(&self) -> Chain {
+        Chain::load(WORLD.genesis.clone(), self.ledger.audit.state()).unwrap()
     }
 
     fn ballot(&self, member: u16) -> Ballot {

@@ -157,7 +157,7 @@ fn an_audit_checks_a_records_proof_even_in_a_certified_block() {
     assert!(matches!(outcome, Err(Error::Entry { refusal: Refusal::BadRecord, .. })));
 }
 
-struct Stored(BTreeMap<Vec<u8>, Vec<u8>>);
+pub(super) struct Stored(BTreeMap<Vec<u8>, Vec<u8>>);
 
 impl State for Stored {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StateError> {
@@ -165,7 +165,7 @@ impl State for Stored {
     }
 }
 
-fn stored(ledger: &Ledger) -> Stored {
+pub(super) fn stored(ledger: &Ledger) -> Stored {
     let mut audit = Ledger::new().audit;
     let writes = |(block, certificate): &_| audit.push(block, certificate).unwrap().writes;
     Stored(ledger.blocks.iter().flat_map(writes).collect())

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod amendment;
+mod clauses;
 mod generate;
 mod policy;
 mod primitives;

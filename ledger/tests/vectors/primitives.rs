@@ -101,6 +101,8 @@ pub(crate) enum Form {
     Text,
     Time,
     Choice(&'static [&'static str]),
+    /// A choice in which each name holds a value.
+    Holding(&'static [(&'static str, Form)]),
     Maybe(&'static Form),
     Pair(&'static Form, &'static Form),
     List(&'static Form),
@@ -134,6 +136,11 @@ impl Form {
                 number(value.as_str()?.parse::<jiff::Timestamp>().ok()?.as_millisecond() as u64)
             }
             Self::Choice(names) => number(names.iter().position(|name| value == name)? as u64),
+            Self::Holding(choices) => {
+                let (place, (name, form)) =
+                    (0..).zip(*choices).find(|(_, it)| value.get(it.0).is_some())?;
+                [number(place), form.encode(&value[name])?].concat()
+            }
             Self::Maybe(_) if value.is_null() => vec![0],
             Self::Maybe(form) => [vec![1], form.encode(value)?].concat(),
             Self::Pair(a, b) => [a.encode(&value[0])?, b.encode(&value[1])?].concat(),

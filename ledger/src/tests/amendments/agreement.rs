@@ -136,6 +136,6 @@ fn the_docket_itself_hears_only_members() {
     let (mut docket, terms) = (it.docket().clone(), it.ledger.chain().terms());
     assert_eq!(docket.ballot(terms, &it.ballot(4)), Err(Objection::Outsider));
     let (id, proposal) = (AmendmentId(random()), it.proposal(4, it.refresh()));
-    let proposed = docket.propose(terms, id, &proposal, Timestamp::default());
+    let proposed = docket.propose(terms, id, &proposal, &BTreeSet::new(), Timestamp::default());
     assert_eq!(proposed, Err(Objection::Outsider));
 }

@@ -30,6 +30,8 @@ pub(crate) enum Rule {
     AllChecked,
     OneRegistryKey,
     NextQuorum,
+    SuccessorLast,
+    CancelQuorum,
 }
 
 thread_local!(static WAIVED: Cell<Option<Rule>> = const { Cell::new(None) });
@@ -103,6 +105,7 @@ enum Stage {
     Unproposed,
     /// With those who have approved it.
     Live(Members),
+    Cancelled,
     Ended,
 }
 
@@ -110,6 +113,8 @@ enum Stage {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 struct History {
     stages: [Stage; 2],
+    /// Who has voted to cancel the first proposal.
+    cancellers: Members,
     agreed: Option<usize>,
     progress: Progress,
 }
@@ -137,6 +142,8 @@ impl Hash for Moment {
 enum Action {
     Propose(usize),
     Approve(usize, MemberId),
+    /// A vote against the first proposal.
+    Cancel(MemberId),
     Enlist(MemberId),
     Deal(Given),
     Ready(MemberId, Members),
@@ -162,6 +169,8 @@ struct Scenario {
     docket: Docket,
     plans: [Plan; 2],
     liar: MemberId,
+    /// Whether operators may vote to cancel, which multiplies the states.
+    may_cancel: bool,
     waived: Option<Rule>,
 }
 
@@ -201,7 +210,9 @@ impl Scenario {
             let good = || deals.iter().filter(|it| it.good_for.has(member)).map(|it| it.dealer);
             // A list may be committed after deals that its author had not seen.
             for seen in listed.map_or(needed, |listed| listed + 1)..=good().count() {
-                actions.push(Action::Ready(member, good().take(seen).collect()));
+                let found = good().take(seen).map(|dealer| (plan.key, dealer)).collect();
+                let listed = agreed.listing(self.roster(), member, found).checked;
+                actions.push(Action::Ready(member, listed.iter().map(|it| it.1).collect()));
             }
         }
     }
@@ -231,13 +242,20 @@ impl Scenario {
         match action {
             Action::Propose(at) => {
                 let proposal = &self.plans[at].proposal;
-                docket.propose(&self.terms, id_of(at), proposal, start).ok()?;
+                docket.propose(&self.terms, id_of(at), proposal, &BTreeSet::new(), start).ok()?;
                 history.stages[at] = Stage::Live(Members::default().with(proposal.author));
             }
             Action::Approve(at, member) => {
                 docket.ballot(&self.terms, &Ballot { amendment: id_of(at), member }).ok()?;
                 let Stage::Live(approvers) = &mut history.stages[at] else { unreachable!() };
                 *approvers = approvers.with(member);
+            }
+            Action::Cancel(member) => {
+                let vote = Cancellation { amendment: id_of(0), member, reason: String::new() };
+                if docket.cancel(roster, &vote).ok()? {
+                    history.stages[0] = Stage::Cancelled;
+                }
+                history.cancellers = history.cancellers.with(member);
             }
             Action::Enlist(member) => {
                 let new = Enlisted { envelope_key: EnvelopePublicKey(Bytes::ZERO), paillier: None };
@@ -277,7 +295,7 @@ impl Moment {
         }
         for (at, stage) in history.stages.iter_mut().enumerate() {
             let stands = agreed == Some(at) || docket.open().iter().any(|it| it.id == id_of(at));
-            if !stands && *stage != Stage::Unproposed {
+            if !stands && matches!(stage, Stage::Live(_)) {
                 *stage = Stage::Ended;
             }
         }
@@ -302,8 +320,11 @@ impl Model for Scenario {
                     let others = self.roster().ids().filter(|id| !approvers.has(*id));
                     actions.extend(others.map(|member| Action::Approve(at, member)));
                 }
-                Stage::Ended => {}
+                Stage::Cancelled | Stage::Ended => {}
             }
+        }
+        if self.may_cancel {
+            actions.extend(self.roster().ids().map(Action::Cancel));
         }
         self.duties(self.honest(), moment, actions);
         self.lies(history, actions);
@@ -318,6 +339,6 @@ impl Model for Scenario {
     }
 
     fn properties(&self) -> Vec<Property<Self>> {
-        properties::all()
+        properties::all(self)
     }
 }

@@ -144,7 +144,9 @@ fn under_paillier_issuance_each_next_tgc_has_a_key_of_the_usual_length() {
     let newcomer = it.applicant("new", &[Tgc]);
     let proposal = it.proposal(0, it.refresh().roles(3, &[Cs]).with(newcomer));
     let mut docket = Docket::default();
-    docket.propose(&terms, it.amendment, &proposal, Timestamp::default()).unwrap();
+    docket
+        .propose(&terms, it.amendment, &proposal, &BTreeSet::new(), Timestamp::default())
+        .unwrap();
     [1, 2].into_iter().for_each(|member| docket.ballot(&terms, &it.ballot(member)).unwrap());
 
     let agreed = docket.agreed_as(it.amendment).unwrap();

@@ -2,6 +2,8 @@
 //! every key is dealt again, the segment is written off, and a policy is set.
 //! Then the record is traced once more.
 
+mod clauses;
+
 use std::collections::BTreeMap;
 
 use tracedoor_config::{ApplicantKeys, Certified, Endpoints, Handover, Roster};
@@ -135,7 +137,8 @@ pub(super) fn vectors(
     let mut ledger =
         Ledger { audit: Audit::new(genesis.clone()).unwrap(), keys, blocks: Vec::new() };
     ledger.audit.push(block, certificate).unwrap();
-    ledger.agree(world, SegmentId(block.entries[3].id().0), rng);
+    let uploaded = &block.entries[3];
+    ledger.agree(world, SegmentId(uploaded.id().0), rng);
     let envelopes = ledger.enlist(rng);
     let deals = ledger.deal(world, rng);
     let ((last, certificate), next) = (ledger.blocks.last().unwrap().clone(), ledger.roster());
@@ -175,8 +178,11 @@ pub(super) fn vectors(
     let report = Report::new(genesis.chain(), dossier, &ledger.keys[0]).after(vec![handover]);
     report.verify(genesis).unwrap();
 
+    let Entry::Segment(segment) = uploaded else { unreachable!() };
+    let blocks = ledger.blocks.clone();
     json!({
-        "blocks": ledger.blocks, "roster_hash": next.hash(), "envelope_keys": envelopes,
+        "clauses": clauses::vectors(ledger, segment.manifest.body.owner),
+        "blocks": blocks, "roster_hash": next.hash(), "envelope_keys": envelopes,
         "roles": roles, "request": request, "report": report,
     })
 }

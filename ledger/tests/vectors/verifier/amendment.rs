@@ -31,6 +31,14 @@ const CHANGE: Form = Fields(&[
     ("key_period", Maybe(&Number)),
     ("quota", Maybe(&Number)),
 ]);
+const PROPOSAL: Form = Fields(&[
+    ("author", Number),
+    ("term", Number),
+    ("change", CHANGE),
+    ("reason", Text),
+    ("nonce", Bytes),
+]);
+const CLAUSE: Form = Holding(&[("erase-owner", Bytes)]);
 const PROVED: Form = Fields(&[
     ("key", PAILLIER),
     ("roots", Array(&Bytes)),
@@ -67,7 +75,7 @@ const ROSTER: Form = Fields(&[
 ]);
 
 /// The kinds from place 9 on: each one's name, the field that names its signer, and its body.
-const KINDS: [(&str, &str, Form); 8] = [
+const KINDS: [(&str, &str, Form); 10] = [
     (
         "trace",
         "author",
@@ -81,17 +89,7 @@ const KINDS: [(&str, &str, Form); 8] = [
         ]),
     ),
     ("approval", "tracer", Fields(&[("request", Bytes), ("tracer", Number)])),
-    (
-        "proposal",
-        "author",
-        Fields(&[
-            ("author", Number),
-            ("term", Number),
-            ("change", CHANGE),
-            ("reason", Text),
-            ("nonce", Bytes),
-        ]),
-    ),
+    ("proposal", "author", PROPOSAL),
     ("ballot", "member", Fields(&[("amendment", Bytes), ("member", Number)])),
     (
         "enlistment",
@@ -118,6 +116,12 @@ const KINDS: [(&str, &str, Form); 8] = [
         ]),
     ),
     ("vocabulary", "", Fields(&[("hash", Bytes)])),
+    ("extended-proposal", "author", Fields(&[("proposal", PROPOSAL), ("clauses", List(&CLAUSE))])),
+    (
+        "cancellation",
+        "member",
+        Fields(&[("amendment", Bytes), ("member", Number), ("reason", Text)]),
+    ),
 ];
 
 /// The shared secrets behind a key.
@@ -137,6 +141,15 @@ fn evaluate(commitments: &Value, j: u64) -> Option<G1> {
 
 pub(crate) fn roster_hash(roster: &Value) -> Option<[u8; 32]> {
     Some(Hash::new("ledger/roster").raw(ROSTER.encode(roster)?).first())
+}
+
+/// A header's `catalogue`, once the entry with this id has joined it at this height.
+pub(crate) fn catalogue_after(mark: &Value, id: &Value, height: &Value) -> Option<Value> {
+    let hash = Hash::new("ledger/catalogue").raw(bytes(&mark["digest"])?).raw(bytes(id)?);
+    let digest = hex::encode(hash.number(height.as_u64()?).first::<32>());
+    Some(
+        serde_json::json!({ "count": mark["count"].as_u64()? + 1, "height": height, "digest": digest }),
+    )
 }
 
 impl<'a> Verifier<'a> {
@@ -194,6 +207,7 @@ impl<'a> Verifier<'a> {
         let (body, signature) = (&entry[kind]["body"], &entry[kind]["signature"]);
         let (roster, signer) = match *kind {
             "vocabulary" => (self, *self.holders("ca").first()?),
+            "extended-proposal" => (self, body["proposal"][signer].as_u64()?),
             "enlistment" | "ready" => (next, body[signer].as_u64()?),
             _ => (self, body[signer].as_u64()?),
         };

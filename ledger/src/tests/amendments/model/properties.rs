@@ -6,20 +6,46 @@ pub(super) const SHARES: &str = "no key is left with fewer than k good shares";
 pub(super) const CONSENT: &str = "no key is dealt without the consent of k holders";
 pub(super) const EFFECT: &str = "an agreed amendment among honest members takes effect";
 pub(super) const COMMITS: &str = "a quorum of the next term is ready to commit";
+pub(super) const SUCCESSOR: &str = "the CA moves only by its honest successor's own step";
+pub(super) const CANCELS: &str = "a quorum cancels an amendment for good, and no fewer do";
 
-pub(super) fn all() -> Vec<Property<Scenario>> {
-    vec![
+pub(super) fn all(scenario: &Scenario) -> Vec<Property<Scenario>> {
+    let always = [
         Property::always(SHARES, Scenario::keeps_its_shares),
         Property::always(CONSENT, Scenario::has_consent),
         Property::always(EFFECT, Scenario::is_not_stuck),
         Property::always(COMMITS, Scenario::can_commit),
-        // Lest the others hold only because nothing happens.
+        Property::always(SUCCESSOR, Scenario::has_a_live_successor),
+        Property::always(CANCELS, Scenario::cancels_by_a_quorum),
+    ];
+    // Lest the others hold only because nothing happens.
+    let sometimes = if scenario.may_cancel { with_cancelling() } else { with_cheating() };
+    always.into_iter().chain(sometimes).collect()
+}
+
+fn with_cheating() -> Vec<Property<Scenario>> {
+    vec![
         Property::sometimes("the first takes effect despite a lie", Scenario::outlives_a_lie),
         Property::sometimes("its rival takes effect", |it: &Scenario, at: &Moment| {
             at.history.agreed == Some(1) && it.handover(at).is_some()
         }),
         Property::sometimes("one can do without an honest member", |it: &Scenario, at: &Moment| {
             it.survivors().skip(1).any(|up| it.needs_only(up, &at.history))
+        }),
+    ]
+}
+
+fn with_cancelling() -> Vec<Property<Scenario>> {
+    vec![
+        Property::sometimes(
+            "the first outlives two votes against it",
+            |it: &Scenario, at: &Moment| {
+                let History { agreed, cancellers, .. } = at.history;
+                agreed == Some(0) && cancellers.count() == 2 && it.handover(at).is_some()
+            },
+        ),
+        Property::sometimes("its rival follows its cancellation", |it: &Scenario, at: &Moment| {
+            at.history.stages[0] == Stage::Cancelled && it.handover(at).is_some()
         }),
     ]
 }
@@ -64,6 +90,24 @@ impl Scenario {
         let is_ready = |id: &MemberId| moment.history.progress.lists[usize::from(id.0)].is_some();
         let has_quorum = |next: Members| is_quorum(next.iter().filter(is_ready).collect(), next);
         self.handover(moment).is_none_or(|(plan, _)| has_quorum(plan.next))
+    }
+
+    /// Once the successor has listed the CA's deal, nobody else has a step left to take. So one that
+    /// crashes at any earlier point leaves the role where it is.
+    fn has_a_live_successor(&self, moment: &Moment) -> bool {
+        let Some((plan, _)) = self.agreed(&moment.history) else { return true };
+        let has_listed = |id: MemberId| {
+            moment.history.progress.lists[usize::from(id.0)].is_some_and(|list| list.count() > 0)
+        };
+        let is_committed = plan.next_holders.among(self.honest()).iter().any(has_listed);
+        plan.key != Key::Ca || !is_committed || self.handover(moment).is_some()
+    }
+
+    fn cancels_by_a_quorum(&self, Moment { docket, history }: &Moment) -> bool {
+        let is_cancelled = history.stages[0] == Stage::Cancelled;
+        let stands = docket.motions().any(|motion| motion.id == id_of(0));
+        is_cancelled == is_quorum(history.cancellers, self.roster().ids().collect())
+            && !(is_cancelled && stands)
     }
 
     fn outlives_a_lie(&self, moment: &Moment) -> bool {

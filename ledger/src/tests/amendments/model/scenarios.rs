@@ -24,7 +24,7 @@ fn plan(roster: &Roster, author: u16, key: Key, change: Change) -> Plan {
 fn scenario(it: &Consortium, liar: u16, plans: [(u16, Key, Change); 2]) -> Scenario {
     let (terms, docket) = (it.ledger.chain().terms().clone(), it.docket().clone());
     let plans = plans.map(|(author, key, change)| plan(it.roster(), author, key, change));
-    Scenario { terms, docket, plans, liar: MemberId(liar), waived: None }
+    Scenario { terms, docket, plans, liar: MemberId(liar), may_cancel: false, waived: None }
 }
 
 /// Four members replace a TGC that lies, while it proposes to take the CA's role.
@@ -47,6 +47,17 @@ fn removing_a_liar() -> Scenario {
     scenario(it, 4, [(0, Key::Tracer, it.none().without(4)), (4, Key::Tgc, usurp)])
 }
 
+/// Four members move the CA and admit a newcomer, and may cancel that at any point, while a liar
+/// proposes to take the role itself.
+fn moving_the_ca() -> Scenario {
+    let it = &mut Consortium::new();
+    let newcomer = it.applicant("fifth", &[]);
+    let without_ca = it.none().roles(0, &[Tracer]);
+    let moved = without_ca.clone().roles(1, &[Ca, Tgc, Tracer]).with(newcomer);
+    let usurp = without_ca.roles(3, &[Ca, Tgc, Cs]);
+    Scenario { may_cancel: true, ..scenario(it, 3, [(0, Key::Ca, moved), (3, Key::Ca, usurp)]) }
+}
+
 fn check(scenario: Scenario) {
     let checker = scenario.checker().spawn_dfs().join();
     println!("{} states, {} steps", checker.unique_state_count(), checker.state_count());
@@ -64,9 +75,17 @@ fn five_members_remove_a_liar_in_any_order_of_steps() {
 }
 
 #[test]
+fn four_members_move_the_ca_or_cancel_that_in_any_order_of_steps() {
+    check(moving_the_ca());
+}
+
+#[test]
 fn the_checker_finds_the_fault_when_a_rule_is_taken_out() {
     let (four, five) = (replacing_a_liar(), removing_a_liar());
+    let moving = moving_the_ca();
     let cases = [
+        (Rule::SuccessorLast, &moving, SUCCESSOR),
+        (Rule::CancelQuorum, &moving, CANCELS),
         (Rule::HoldersConsent, &five, CONSENT),
         (Rule::DealerApproved, &four, CONSENT),
         (Rule::AllEnlisted, &four, EFFECT),
