@@ -139,7 +139,17 @@ messages! {
 
     pub struct Roster;
 
+    /// Revokes every key under the name.
     pub struct Revoke(pub Name);
+
+    /// The users who are not revoked, and get no new credential.
+    pub struct ListWithheld;
+
+    /// The reply counts the users who get a credential again.
+    pub struct Confirm {
+        /// Even if none of them has been revoked in the place of an unknown revocation.
+        pub force: bool,
+    }
 
     /// Tells the CA's node of an invitation that its operator has signed.
     pub struct Invited(pub InvitationId, pub crate::Invitee);
