@@ -193,7 +193,7 @@ routes! {
     "hinted":    Hinted => Vec<bool>,                   CS, [Owner, Peer(Role::Cs)];
     "hints":     FetchHints => Hints,                   CS, [Peer(Role::Cs)];
     "titles":    Titles => Vec<SealedTitle>,            CS, [User, Owner, FormerOwner];
-    "contents":  Contents => Streamed,                  CS, [User];
+    "contents":  Contents => Streamed,                  CS, [User, Owner, FormerOwner];
 
     "shares":    Shares => Vec<Vec<TraceShare>>,        TRACER, [Peer(Role::Tracer)];
 

@@ -7,7 +7,7 @@ use tracedoor_ledger::{Catalogue, Height, Index};
 
 use crate::{
     Error, context,
-    cs::{Damage, Folders},
+    cs::{Damage, Folders, JournalFiles},
     lock,
     node::GUARD,
 };
@@ -24,12 +24,14 @@ pub struct Checked {
     pub segments: u64,
     /// How many the server has yet to fetch.
     pub lacking: u64,
-    /// Each damaged segment's file, and what is wrong with it.
+    /// How many of the owners' sealed journals are sound.
+    pub journals: u64,
+    /// Each damaged file of a segment or of its journal, and what is wrong with it.
     pub damaged: Vec<(std::path::PathBuf, String)>,
 }
 
-/// Checks every block, the state that follows from them, and every byte of every segment. Damage to
-/// the ledger is an error; it changes nothing either way.
+/// Checks every block, the state that follows from them, and every byte of every segment and
+/// journal. Damage to the ledger is an error; it changes nothing either way.
 pub fn check(home: &Home) -> Result<Checked, Error> {
     let (member, data) = (home.member()?.id, home.data_dir());
     let _lock = lock::claim(home.dir())?;
@@ -75,6 +77,15 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
             Err(Damage::Missing) => checked.lacking += 1,
             Err(Damage::Ahead) => return Ok(unjudged(checked.height)),
             Err(damage) => checked.damaged.push((path, damage.to_string())),
+        }
+    }
+    let journals = JournalFiles::new(folders.clone(), home.genesis().chain());
+    for listed in catalogue.segments() {
+        match journals.load(&listed.manifest) {
+            Ok(_) => checked.journals += 1,
+            // Owners of earlier releases send none.
+            Err(Damage::Missing) => {}
+            Err(damage) => checked.damaged.push((folders.journal(listed.id), damage.to_string())),
         }
     }
     Ok(checked)

@@ -8,6 +8,7 @@ mod file;
 mod folders;
 mod hints;
 mod index;
+mod journals;
 mod labels;
 mod lack;
 mod layout;
@@ -52,6 +53,8 @@ pub(crate) use file::Damage;
 pub(crate) use folders::Folders;
 use folders::Incoming;
 use index::{HeadIndex, MAX_BUCKET};
+pub(crate) use journals::JournalFiles;
+use journals::JournalProgress;
 use layout::Origin;
 pub(crate) use server::Cs;
 use shelf::Shelf;
@@ -77,6 +80,8 @@ impl Cs {
         let this = Arc::new(Self {
             context: context.clone(),
             shelf: RwLock::new(Shelf::new(folders.clone(), context.genesis.chain())),
+            journal_files: JournalFiles::new(folders.clone(), context.genesis.chain()),
+            journal_progress: JournalProgress::default(),
             folders,
             changes: watch::Sender::new(()),
             lacks: Mutex::default(),
@@ -92,6 +97,8 @@ impl Cs {
         routes.call(&this, Self::search).call(&this, Self::titles).call(&this, Self::copies);
         routes.call(&this, Self::search_hinted).call(&this, Self::hint);
         routes.call(&this, Self::hinted).call(&this, Self::give_hints);
+        routes.call(&this, Self::keep_journal).call(&this, Self::journals);
+        routes.stream(&this, Self::journal);
         routes.stream(&this, Self::contents).stream(&this, Self::segment);
         this.keep_up(tasks);
         Ok(this)
@@ -132,12 +139,16 @@ impl Cs {
         self.lacking()
     }
 
-    /// Whether it has every segment that searches wait for, these aside. It blocks.
+    /// Whether it has every segment that searches wait for, these aside, and the other servers'
+    /// journals. It blocks.
     pub(crate) fn holds_all_but(&self, spared: &BTreeSet<SegmentId>) -> bool {
-        self.follow().is_ok() && self.bucket_fault().is_none() && {
-            let shelf = self.shelf.read();
-            shelf.lacking().iter().all(|position| spared.contains(&shelf.listed(*position).id))
-        }
+        self.follow().is_ok()
+            && self.bucket_fault().is_none()
+            && self.has_the_others_journals()
+            && {
+                let shelf = self.shelf.read();
+                shelf.lacking().iter().all(|position| spared.contains(&shelf.listed(*position).id))
+            }
     }
 
     /// The ledger takes no custody from a server that is yet to come, or is agreed to leave.
@@ -173,7 +184,7 @@ impl Cs {
             self.require_settled()?;
             // Again, since one of them may have committed meanwhile.
             require_next()?;
-            surplus.iter().for_each(|path| folders::remove(path));
+            surplus.iter().for_each(|path| self.folders.abandon(path));
         }
         Ok(owner)
     }

@@ -69,6 +69,20 @@ pub(crate) fn files_in(dir: &Path) -> Vec<(String, Vec<u8>)> {
     files.filter(|file| file.file_type().is_file()).filter_map(read).collect()
 }
 
+/// The segments' own files in a node's home, without the journals and notes beside them.
+pub(crate) fn segment_files(home: &Path) -> Vec<PathBuf> {
+    let files = fs::read_dir(home.join("data/segments")).into_iter().flatten().flatten();
+    let is_segment = |file: &fs::DirEntry| file.file_name().len() == 64;
+    let mut paths = Vec::from_iter(files.filter(is_segment).map(|file| file.path()));
+    paths.sort();
+    paths
+}
+
+/// What those files hold.
+pub(crate) fn segments_in(home: &Path) -> Vec<Vec<u8>> {
+    segment_files(home).iter().filter_map(|path| fs::read(path).ok()).collect()
+}
+
 /// One field of each object in a JSON list.
 pub(crate) fn column(list: &Value, field: &str) -> Vec<String> {
     let text = |item: &Value| item[field].as_str().unwrap().to_owned();
@@ -218,8 +232,7 @@ impl Net {
         for home in self.nodes.homes() {
             let stores = home.member().is_ok_and(|it| home.roster().has_role(it.id, Role::Cs));
             if stores && tracedoor_node::running(home.dir()).is_some() {
-                let held = || fs::read_dir(home.data_dir().join("segments")).map(Iterator::count);
-                eventually("it has the segments", || held().is_ok_and(|held| held >= segments));
+                eventually("it has the segments", || segment_files(home.dir()).len() >= segments);
             }
         }
     }

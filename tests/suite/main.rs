@@ -29,6 +29,7 @@ mod policy;
 mod released;
 mod revocation;
 mod scale;
+mod sealed_journals;
 mod story;
 mod tracing;
 mod transcript;

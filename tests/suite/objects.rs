@@ -6,7 +6,7 @@ use rand::RngCore;
 use serde_json::json;
 use tracedoor::testnet::Leash;
 
-use crate::harness::{Mood, Net, ObjectStore, column, eventually, files_in};
+use crate::harness::{Mood, Net, ObjectStore, column, eventually, files_in, segments_in};
 
 const HISTORY: &str = "The confidential history of patient a.";
 
@@ -231,10 +231,10 @@ fn a_store_that_spoils_what_it_takes_costs_no_sound_copy() {
     let mut net = Net::new(1).populated();
     let store = ObjectStore::start(&net);
     store.be(Mood::Spoiling);
-    let whole = files_in(&net.path("node0/data/segments"));
+    let whole = segments_in(&net.path("node0"));
     net.restart(0, |net| store.serve(net, "node0"));
     eventually("it says so", || net.log("node0").contains("does not keep what it is given"));
-    assert!(files_in(&net.path("node0/data/segments")) == whole);
+    assert!(segments_in(&net.path("node0")) == whole);
     store.be(Mood::Up);
     eventually("it has moved", || net.log("node0").contains("moved to the object store"));
     net.complains("node0", None);

@@ -21,7 +21,9 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::{Body, Erasure, SegmentId};
 
-use crate::harness::{Impostor, Net, ObjectStore, block_on, eventually, files_in, rewrite};
+use crate::harness::{
+    Impostor, Net, ObjectStore, block_on, eventually, files_in, rewrite, segments_in,
+};
 
 impl Net {
     /// Uploads one row for each of these keywords, and gives what it says on the side.
@@ -180,9 +182,9 @@ fn hints_go_to_a_store_with_a_segment_that_an_erasure_moves_there() {
     let store = ObjectStore::start(&net);
     store.serve(&net, "node0");
     net.up();
-    let outlined = |(_, file): &(_, Vec<u8>)| file.starts_with(b"tracedoor outline");
+    let outlined = |file: &Vec<u8>| file.starts_with(b"tracedoor outline");
     eventually("it has moved", || {
-        let files = files_in(&net.path("node0/data/segments"));
+        let files = segments_in(&net.path("node0"));
         files.len() == 1 && files.iter().all(outlined)
     });
     net.nodes.kill(0);

@@ -9,7 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::harness::{Net, column, command, files_in};
+use crate::harness::{Net, column, command, files_in, segments_in};
 
 #[test]
 fn a_search_finds_its_documents_and_traces_to_its_user_and_keyword() {
@@ -59,11 +59,8 @@ fn a_search_finds_its_documents_and_traces_to_its_user_and_keyword() {
             }
         }
     }
-    assert_eq!(
-        files_in(&net.path("node2/data/segments")),
-        files_in(&net.path("node3/data/segments"))
-    );
-    assert_eq!(files_in(&net.path("node3/data/segments")).len(), 1);
+    assert_eq!(segments_in(&net.path("node2")), segments_in(&net.path("node3")));
+    assert_eq!(segments_in(&net.path("node3")).len(), 1);
 }
 
 #[test]

@@ -83,6 +83,9 @@ fn check(common: &Common) -> Result<()> {
                 checked.lacking
             )?;
         }
+        if checked.journals > 0 {
+            writeln!(out, "Sound: {}.", count(checked.journals, "sealed journal"))?;
+        }
         if checked.lacking > 0 {
             writeln!(
                 out,

@@ -119,6 +119,9 @@ impl Cs {
         let (listed, bits) = self.entry(position).ok_or(Miss::Away)?;
         let floor = self.shelf.read().catalogue().mark().height;
         let (segment, this) = (listed.id, self.clone());
+        // First, so that no source can stop between the two. A failure is made good in the next
+        // round of journals, and must not keep the segment from coming.
+        drop(self.copy_journal(source, listed.manifest.clone()).await);
         let asked = self.context.network().stream(source, floor, &FetchSegment(segment)).await;
         let inflow = asked.map_err(|fault| match fault == Failure::NotFound.into() {
             true => Miss::NotThere,

@@ -43,6 +43,8 @@ pub(crate) enum Damage {
     Version(u8),
     #[error("its bytes are not those that the ledger commits to")]
     Altered,
+    #[error("it is not a journal that the segment's owner has signed")]
+    Unsigned,
     #[error("it cannot be read: {0}")]
     Unreadable(io::Error),
     /// Not damage: the document was erased a moment ago.

@@ -1,5 +1,5 @@
 //! Where segments are: `staged/` until their manifests commit, and then `segments/`. With an object
-//! store those files are outlines.
+//! store those files are outlines. A segment's journal is in `segments/` from the start.
 
 use std::{
     collections::BTreeSet,
@@ -63,6 +63,7 @@ impl Folders {
             .try_for_each(|dir| files::make_dir(dir))?;
         let unfinished = self.all_staged().filter(|(name, _)| name.starts_with(Draft::PREFIX));
         unfinished.for_each(|(_, path)| remove(&path));
+        Draft::leftovers(&self.committed).iter().for_each(|path| remove(path));
         Ok(())
     }
 
@@ -72,6 +73,10 @@ impl Folders {
 
     pub(crate) fn staged(&self, manifest: &Manifest) -> PathBuf {
         self.staged.join(format!("{}-{}-{}", manifest.owner, manifest.sequence, manifest.segment()))
+    }
+
+    pub(crate) fn journal(&self, segment: SegmentId) -> PathBuf {
+        self.committed.join(format!("{segment}.journal"))
     }
 
     pub(super) fn hints(&self, segment: SegmentId) -> PathBuf {
@@ -119,6 +124,14 @@ impl Folders {
         let mut rivals: Vec<_> = rivals.map(|(_, path)| (age(&path), path)).collect();
         rivals.sort();
         rivals.into_iter().skip(STAGED_PER_OWNER - 1).map(|(_, path)| path).collect()
+    }
+
+    /// Removes a staged segment that is not to commit, and its journal.
+    pub(super) fn abandon(&self, staged: &Path) {
+        let id = || staged.file_name()?.to_str()?.rsplit('-').next()?.parse().ok();
+        // The journal goes first, since only the staged file shows that it is of no use.
+        id().into_iter().for_each(|segment| remove(&self.journal(segment)));
+        remove(staged);
     }
 
     pub(super) fn promote(&self, manifest: &Manifest) -> io::Result<()> {

@@ -7,6 +7,7 @@
 //! outline. That starts with [`OUTLINE`] and lacks the contents. Before the last count it has each
 //! content's offset in the object, and the object's id.
 
+use tracedoor_client::api::EditionSummary;
 use tracedoor_crypto::{
     hash::{Hasher, Label},
     identifier,
@@ -60,5 +61,42 @@ impl Origin {
 
     pub(super) fn hints(&self) -> String {
         format!("{}/hints", self.folder())
+    }
+
+    pub(super) fn journal(&self, EditionSummary { erased, detail }: EditionSummary) -> String {
+        format!("{}/journal-{erased}-{detail}", self.folder())
+    }
+}
+
+/// What an object's name says of it.
+pub(super) struct ObjectName<'a> {
+    /// See [`Origin::place`].
+    pub(super) place: &'a str,
+    /// See [`Origin::folder`].
+    pub(super) folder: &'a str,
+    pub(super) kind: ObjectKind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ObjectKind {
+    Segment(ObjectId),
+    Hints,
+    Journal(EditionSummary),
+}
+
+impl<'a> ObjectName<'a> {
+    /// `None` unless an [`Origin`] gives such names.
+    pub(super) fn parse(name: &'a str) -> Option<Self> {
+        let (folder, last) = name.split_once('/')?;
+        let (place, _) = folder.split_once('-')?;
+        let kind = match last.strip_prefix("journal-").and_then(|it| it.split_once('-')) {
+            Some((erased, detail)) => ObjectKind::Journal(EditionSummary {
+                erased: erased.parse().ok()?,
+                detail: detail.parse().ok()?,
+            }),
+            None if last == "hints" => ObjectKind::Hints,
+            None => ObjectKind::Segment(last.parse().ok()?),
+        };
+        Some(Self { place, folder, kind })
     }
 }

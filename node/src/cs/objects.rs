@@ -21,12 +21,16 @@ use tracedoor_client::{
 };
 use tracedoor_config::files::Draft;
 use tracedoor_crypto::{encoding, peks::BucketBits};
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{
+    Listed,
+    entry::{Manifest, SegmentId},
+};
 
 use super::{
     bucket::{Bucket, Object},
     file::{Damage, SegmentFile, past_the_start},
-    layout::{ObjectId, Origin},
+    journals::Mirrored,
+    layout::{ObjectId, ObjectKind, ObjectName, Origin},
     server::Cs,
     shelf::Shelf,
     transcribe::{self, Away, Trust},
@@ -166,14 +170,29 @@ impl Cs {
         Ok(())
     }
 
-    fn delete_spent(&self, bucket: &Bucket) -> io::Result<()> {
+    fn delete_spent(&self, bucket: &Arc<Bucket>) -> io::Result<()> {
         self.require_bucket().map_err(io::Error::other)?;
         let objects = bucket.list(None)?;
-        let (spent, unseen) = sort_out(&self.shelf.read(), &objects);
+        let manifests = self.shelf.read().manifests();
+        let journals = self.mirror_journals(bucket, &manifests, &objects);
+        self.note_mirrored(&journals);
+        let (spent, unseen) = sort_out(&self.shelf.read(), &journals, &objects);
         // It may have been written after the listing began, so the store is asked.
         unseen
             .into_iter()
             .for_each(|segment| drop(self.with(segment, |file| file.wire().map(drop))));
+        spent.into_iter().try_for_each(|object| bucket.delete(&object.name))?;
+        journals.failed.is_empty().then_some(()).ok_or(io::Error::other("a journal is not copied"))
+    }
+
+    /// Deletes the editions of one segment's journal that a later one has replaced. It blocks.
+    pub(super) fn delete_old_editions(&self, manifest: &Manifest) -> io::Result<()> {
+        let Some(bucket) = &self.folders.bucket else { return Ok(()) };
+        let objects = bucket.list(Some(&Origin::from(manifest).folder()))?;
+        let journals = self.mirror_journals(bucket, std::slice::from_ref(manifest), &objects);
+        let (mut spent, _) = sort_out(&self.shelf.read(), &journals, &objects);
+        // An erasure may be writing a new object for the segment just now.
+        spent.retain(|object| id_of(object).is_none());
         spent.into_iter().try_for_each(|object| bucket.delete(&object.name))
     }
 }
@@ -183,7 +202,11 @@ fn id_of(object: &Object) -> Option<ObjectId> {
 }
 
 /// The objects that can go, and the held segments whose objects are not among these.
-fn sort_out<'a>(shelf: &Shelf, objects: &'a [Object]) -> (Vec<&'a Object>, Vec<SegmentId>) {
+fn sort_out<'a>(
+    shelf: &Shelf,
+    journals: &Mirrored,
+    objects: &'a [Object],
+) -> (Vec<&'a Object>, Vec<SegmentId>) {
     let names: HashSet<_> = objects.iter().map(|object| object.name.as_str()).collect();
     let origin = |position| Origin::from(&shelf.listed(position).manifest);
     let is_there = |at, id| names.contains(origin(at).object(id).as_str());
@@ -191,19 +214,20 @@ fn sort_out<'a>(shelf: &Shelf, objects: &'a [Object]) -> (Vec<&'a Object>, Vec<S
     let positions: HashMap<_, _> = all.map(|at| (origin(at).place(), at)).collect();
 
     let is_spent = |object: &&Object| {
-        let (place, _) = object.name.split_once('-').unwrap_or_default();
-        let is_replaced = |at| {
-            let both = shelf.object(at).zip(id_of(object));
-            both.is_some_and(|(own, id)| own != id && is_there(at, own))
-        };
-        match positions.get(place) {
-            Some(&at) => {
-                shelf.listed(at).void
-                    || !object.name.starts_with(&origin(at).folder())
-                    || is_replaced(at)
+        let Some(name) = ObjectName::parse(&object.name) else { return false };
+        // It may yet commit, or be from blocks that a restored ledger has lost.
+        let Some(&at) = positions.get(name.place) else { return false };
+        match name.kind {
+            _ if name.folder != origin(at).folder() => true,
+            ObjectKind::Journal(edition) => {
+                let kept = journals.editions.get(&shelf.listed(at).id);
+                kept.is_some_and(|kept| *kept != edition && !edition.adds_to(*kept))
             }
-            // It may yet commit, or be from blocks that a restored ledger has lost.
-            None => false,
+            _ if shelf.listed(at).void => true,
+            ObjectKind::Segment(id) => {
+                shelf.object(at).is_some_and(|own| own != id && is_there(at, own))
+            }
+            ObjectKind::Hints => false,
         }
     };
     let is_unseen = |at: &u32| shelf.object(*at).is_some_and(|id| !is_there(*at, id));

@@ -69,6 +69,7 @@ impl Cs {
     ) -> Result<Body, Failure> {
         let (this, Request { call: Contents(places), who, .. }) = (self.clone(), request);
         let places = blocking(move || this.may_read(who, &places).map(|()| places)).await?;
+        self.require_bucket()?;
         self.pour(move |this, to| {
             if this.folders.bucket.is_some() {
                 return places.chunks(AHEAD).try_for_each(|some| this.read_ahead(some, to));
@@ -88,6 +89,7 @@ impl Cs {
     ) -> Result<Body, Failure> {
         let (FetchSegment(segment), this) = (request.call, self.clone());
         blocking(move || this.follow().and_then(|()| this.with(segment, |_| Ok(())))).await?;
+        self.require_bucket()?;
         self.pour(move |this, to| this.with(segment, |file| file.copy(to))).await
     }
 
@@ -114,11 +116,10 @@ impl Cs {
 
     /// Streams what `write` writes. If that fails midway, the stream ends early, and the reader,
     /// which knows its length, turns to another server.
-    async fn pour(
+    pub(super) async fn pour(
         self: Arc<Self>,
         write: impl FnOnce(&Self, &mut dyn Write) -> Result<(), Failure> + Send + 'static,
     ) -> Result<Body, Failure> {
-        self.require_bucket()?;
         let (turn, (outflow, body)) = (self.downloads.turn().await?, Outflow::new(PATIENCE));
         tokio::task::spawn_blocking(move || {
             let (_turn, mut to) = (turn, BufWriter::with_capacity(BLOCK_BYTES, outflow));

@@ -14,6 +14,7 @@ use tracedoor_ledger::entry::SegmentId;
 use super::{
     file::{Damage, SegmentFile},
     folders::Folders,
+    journals::{JournalFiles, JournalProgress},
     lack::Lack,
     shelf::Shelf,
 };
@@ -23,6 +24,8 @@ pub(crate) struct Cs {
     pub(super) context: Arc<Context>,
     pub(super) folders: Folders,
     pub(super) shelf: RwLock<Shelf>,
+    pub(super) journal_files: JournalFiles,
+    pub(super) journal_progress: JournalProgress,
     /// Ticks whenever the shelf changes.
     pub(super) changes: watch::Sender<()>,
     /// Why the last try to fetch each lacking segment failed, by its position.
@@ -52,6 +55,12 @@ impl Cs {
             self.changes.send_replace(());
         }
         Ok(())
+    }
+
+    /// Has the object store listed and tidied again.
+    pub(super) fn tidy_soon(&self) {
+        self.tidiness.lock().voided = None;
+        self.changes.send_replace(());
     }
 
     /// Stops using a segment, so that it is fetched again.

@@ -11,7 +11,10 @@ use tracedoor_config::{
 };
 use tracedoor_consensus::Store;
 use tracedoor_crypto::{encoding, hint::Hints, peks::OwnerId, setup::ChainId};
-use tracedoor_ledger::{Catalogue, Facts, Index, Listed, StateError, entry::SegmentId};
+use tracedoor_ledger::{
+    Catalogue, Facts, Index, Listed, StateError,
+    entry::{Manifest, SegmentId},
+};
 
 use super::{
     file::Damage,
@@ -100,6 +103,11 @@ impl Shelf {
 
     pub(super) fn heads(&self, owner: OwnerId) -> Option<&HeadIndex> {
         self.heads.get(&owner)
+    }
+
+    /// The manifest of every segment, void ones too.
+    pub(super) fn manifests(&self) -> Vec<Manifest> {
+        self.catalogue.segments().iter().map(|listed| listed.manifest.clone()).collect()
     }
 
     pub(super) fn all_held(&self) -> impl Iterator<Item = &Listed> {
@@ -284,7 +292,7 @@ impl Shelf {
     /// waited too long to, which takes a ledger that lacks no block.
     pub(super) fn sweep(&self, store: &Store, expire: bool) {
         for (name, path) in self.folders.all_staged() {
-            let is_stale = || {
+            let sweep = || {
                 let mut parts = name.split('-');
                 let (owner, sequence) =
                     (parts.next()?.parse().ok()?, parts.next()?.parse::<u64>().ok()?);
@@ -293,14 +301,14 @@ impl Shelf {
                 // Asked after the owner's count, so a segment that has just committed is seen to.
                 let committed = store.location(segment.into()).ok()?.is_some();
                 let expired = expire && age(&path) > STAGED_LIFETIME;
-                Some(match committed {
-                    true => self.held(segment).is_some(),
-                    false => owner.revoked || sequence < owner.segments || expired,
-                })
+                if committed && self.held(segment).is_some() {
+                    remove(&path);
+                } else if !committed && (owner.revoked || sequence < owner.segments || expired) {
+                    self.folders.abandon(&path);
+                }
+                Some(())
             };
-            if is_stale() == Some(true) {
-                remove(&path);
-            }
+            sweep();
         }
     }
 }

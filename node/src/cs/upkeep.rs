@@ -24,7 +24,7 @@ const MOVES: usize = 16;
 const POLL: Duration = Duration::from_millis(100);
 /// After the ledger could not be read, which is logged each time.
 const RETRY: Duration = Duration::from_secs(60);
-/// Between searches for written-off segments or for hints, at first and at most.
+/// Between searches for written-off segments, hints or journals, at first and at most.
 const SALVAGE_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(10 * 60)];
 
 impl Cs {
@@ -41,6 +41,7 @@ impl Cs {
         tasks.spawn(self.clone().whenever_needed(Self::fetch));
         tasks.spawn(self.clone().now_and_then(Self::fetch_forgone));
         tasks.spawn(self.clone().now_and_then(Self::copy_hints));
+        tasks.spawn(self.clone().now_and_then(Self::copy_journals));
         if let Some(bucket) = self.folders.bucket.clone() {
             tasks.spawn(Self::watch_the_bucket(bucket));
         }
@@ -186,13 +187,28 @@ impl Cs {
             self.level().await;
             let this = self.clone();
             blocking(move || this.sweep()).await;
-            self.tidiness.lock().voided = None;
-            self.changes.send_replace(());
+            self.tidy_soon();
             let held: Vec<_> = self.shelf.read().all_held().map(|held| held.id).collect();
             for segment in held.into_iter().filter(|_| day == 0) {
                 self.scrub_one(segment).await;
             }
+            if day == 0 {
+                let this = self.clone();
+                blocking(move || this.scrub_journals()).await;
+            }
             sleep(DAY).await;
+        }
+    }
+
+    fn scrub_journals(&self) {
+        let manifests = self.shelf.read().manifests();
+        for manifest in manifests {
+            if let Err(cause) = self.scrub_journal(&manifest) {
+                tracing::debug!(segment = %manifest.segment(), %cause, "could not check a journal");
+            }
+        }
+        if self.journal_files.take_loss() {
+            self.tidy_soon();
         }
     }
 

@@ -13,7 +13,7 @@ use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
 
 use super::{process::Machine, rig::Rig, witness::journal};
-use crate::harness::{Net, block_on, eventually};
+use crate::harness::{Net, block_on, eventually, segment_files};
 
 fn database(rig: &Rig, node: usize) -> PathBuf {
     rig.home(node).data_dir().join("ledger/db")
@@ -43,8 +43,7 @@ pub(super) fn tear(rig: &mut Rig, path: &Path) {
 
 /// Flips a bit in one of a node's segments, and gives the file's name.
 fn rot_a_segment(rig: &mut Rig, node: usize) -> PathBuf {
-    let files = fs::read_dir(rig.home(node).data_dir().join("segments")).unwrap();
-    let path = files.choose(&mut rig.rng).unwrap().unwrap().path();
+    let path = segment_files(rig.home(node).dir()).into_iter().choose(&mut rig.rng).unwrap();
     let at = rig.rng.gen_range(0..fs::metadata(&path).unwrap().len() as usize);
     rig.note(format!("flip a bit of byte {at} in {}", path.display()));
     flip(&path, at, rig.rng.gen_range(0..8));
@@ -187,7 +186,7 @@ fn a_flipped_bit_in_a_segment_is_found_offline_and_the_segment_is_fetched_again(
     rig.until("it is fetched again", |_| fs::read(&path).unwrap() == sound);
 
     // Under a running node, damage is noticed when it is read. This is the first head.
-    let files = fs::read_dir(path.parent().unwrap()).unwrap().map(|file| file.unwrap().path());
+    let files = segment_files(&rig.net.path("node3")).into_iter();
     let path = files.max_by_key(|path| fs::metadata(path).unwrap().len()).unwrap();
     let sound = fs::read(&path).unwrap();
     flip(&path, 100, 0);

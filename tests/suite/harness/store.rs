@@ -93,8 +93,8 @@ impl ObjectStore {
                             request.headers_mut().remove("authorization");
                         }
                         let path = request.uri().path();
-                        let is_small = path.ends_with("/probe") || path.ends_with("/hints");
-                        let reads = request.method() == hyper::Method::GET && !lists && !is_small;
+                        let reads =
+                            request.method() == hyper::Method::GET && !lists && is_segment(path);
                         let collapses = mood == Mood::Collapsing && reads;
                         if collapses {
                             switch.send_replace(Mood::Down);
@@ -172,14 +172,22 @@ impl ObjectStore {
 
     /// The name and size of each object that holds a segment.
     pub(crate) fn segments(&self) -> Vec<(String, u64)> {
+        self.objects().filter(|(name, _)| is_segment(name)).collect()
+    }
+
+    /// The name of each object that holds a journal.
+    pub(crate) fn journals(&self) -> Vec<String> {
+        self.objects().map(|(name, _)| name).filter(|name| name.contains("/journal-")).collect()
+    }
+
+    fn objects(&self) -> impl Iterator<Item = (String, u64)> {
         // A listing of files can trip over one that is deleted meanwhile.
         let mut all = None;
         eventually("the store lists its objects", || {
             all = block_on(self.client.list(None).try_collect::<Vec<_>>()).ok();
             all.is_some()
         });
-        let all = all.unwrap().into_iter().map(|it| (it.location.to_string(), it.size));
-        all.filter(|(name, _)| !name.ends_with("/probe") && !name.ends_with("/hints")).collect()
+        all.unwrap().into_iter().map(|it| (it.location.to_string(), it.size))
     }
 
     pub(crate) fn get(&self, name: &str) -> Vec<u8> {
@@ -189,6 +197,10 @@ impl ObjectStore {
     pub(crate) fn put(&self, name: &str, bytes: Vec<u8>) {
         block_on(self.client.put(&name.into(), bytes.into())).unwrap();
     }
+}
+
+fn is_segment(name: &str) -> bool {
+    name.rsplit('/').next().is_some_and(|last| last.len() == 32)
 }
 
 fn spoil(bucket: &Path) {

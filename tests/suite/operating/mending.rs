@@ -15,7 +15,7 @@ use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
 
 use super::{get, metric, read};
-use crate::harness::{Net, PATIENCE, block_on, eventually, files_in};
+use crate::harness::{Net, PATIENCE, block_on, eventually, segments_in};
 
 /// Commits one record after another, and gives the middle one's bytes, which a start does not read.
 fn make_blocks(net: &Net, count: usize) -> Vec<u8> {
@@ -38,7 +38,7 @@ fn stop(net: &mut Net, node: usize) {
 fn mending_both_servers_after_an_erasure_loses_nothing() {
     let mut net = Net::new(4).populated();
     let segment = net.entries("ada", "segment").remove(0);
-    let size = |net: &Net, node: &str| files_in(&net.path(node).join("data/segments"))[0].1.len();
+    let size = |net: &Net, node: &str| segments_in(&net.path(node))[0].len();
     let whole = size(&net, "node2");
     stop(&mut net, 2);
     net.copy("node2/data/ledger", "before");
@@ -53,7 +53,7 @@ fn mending_both_servers_after_an_erasure_loses_nothing() {
         eventually("it has erased it", || size(&net, node) < whole);
     }
     (0..4).for_each(|node| net.nodes.kill(node));
-    let kept = files_in(&net.path("node2/data/segments"));
+    let kept = segments_in(&net.path("node2"));
 
     // A ledger that has the segment but not its erasure, and nobody to catch up from.
     fs::remove_dir_all(net.path("node2/data/ledger")).unwrap();
@@ -96,7 +96,7 @@ fn mending_both_servers_after_an_erasure_loses_nothing() {
     net.run("clinic", &format!("void {segment}")).fails("has that segment");
     assert_eq!(net.found("ada", "--any sepsis --any asthma --verify"), ["b.txt", "c.txt"]);
     for node in ["node2", "node3"] {
-        assert!(files_in(&net.path(node).join("data/segments")) == kept);
+        assert!(segments_in(&net.path(node)) == kept);
         let log = read(&net, &format!("{node}/node.log"));
         assert!(!log.contains("damaged") && !log.contains("could not fetch"), "{log}");
     }

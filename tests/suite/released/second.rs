@@ -22,6 +22,7 @@ use super::program_2;
 use crate::{
     harness::{
         Net, ObjectStore, PATIENCE, PROGRAM, block_on, column, command, eventually, files_in,
+        segment_files,
     },
     transcript::Down,
 };
@@ -205,8 +206,7 @@ fn objects_and_a_kept_catalogue_stored_by_version_2_are_used() {
 
     // A catalogue or an outline that cannot be read is made again in silence, as a new file.
     let files = || {
-        let outlines = fs::read_dir(net.path("solo/node0/data/segments")).unwrap();
-        let mut all = Vec::from_iter(outlines.map(|file| file.unwrap().path()));
+        let mut all = segment_files(&net.path("solo/node0"));
         all.push(net.path("solo/ada/catalogue.bin"));
         BTreeSet::from_iter(all.iter().map(|path| fs::metadata(path).unwrap().modified().unwrap()))
     };

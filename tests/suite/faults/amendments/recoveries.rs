@@ -8,7 +8,7 @@ use tracedoor_config::MemberId;
 use tracedoor_ledger::Kind;
 
 use super::{QUORUM, hasty, with_a_record};
-use crate::harness::{Net, block_on, eventually, files_in};
+use crate::harness::{Net, block_on, eventually, segments_in};
 
 #[test]
 fn a_wiped_node_and_a_late_joiner_replay_three_terms_and_neither_destroy_nor_deal() {
@@ -133,8 +133,8 @@ fn an_erasure_a_new_storage_server_and_a_mended_ledger_together_lose_nothing() {
     net.nodes.kill(1);
     net.copy("node1/data/ledger", "founding");
     net.up();
-    let segments = |net: &Net, home: &str| files_in(&net.path(home).join("data/segments"));
-    let whole = segments(&net, "node3")[0].1.len();
+    let segments = |net: &Net, home: &str| segments_in(&net.path(home));
+    let whole = segments(&net, "node3")[0].len();
     net.run("clinic", "erase a.txt").ok();
 
     // Both servers give way to it, so it ends with the only copy that is served.
@@ -143,7 +143,7 @@ fn an_erasure_a_new_storage_server_and_a_mended_ledger_together_lose_nothing() {
     net.amend(&QUORUM, &format!("--add fifth.json {servers} --refresh"));
     eventually(
         "it has carried out the erasure",
-        || matches!(&segments(&net, "fifth")[..], [(_, bytes)] if bytes.len() < whole),
+        || matches!(&segments(&net, "fifth")[..], [bytes] if bytes.len() < whole),
     );
     net.needs("node1", &["backup"]);
     let (kept, user) = (segments(&net, "fifth"), Network::new(&net.home("ada"), &hasty()).unwrap());
