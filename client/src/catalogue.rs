@@ -3,14 +3,14 @@
 //! Everyone fetches the last page, which is not whole yet, from its start. So a request says only
 //! which page its sender has come to, and not when in that page it last searched.
 
-use std::{ops::Range, path::PathBuf};
+use std::{collections::BTreeSet, ops::Range, path::PathBuf};
 
 use tracedoor_config::MemberId;
 use tracedoor_crypto::format::{self, Version};
-use tracedoor_ledger::{Catalogue, CatalogueMark};
+use tracedoor_ledger::{Catalogue, CatalogueMark, Entry, Height};
 
 use crate::{
-    Error, Fault, Network,
+    Error, Fault, FileError, Network,
     api::{CataloguePage, stream::blocking},
     checked,
     error::ensure,
@@ -21,43 +21,70 @@ const FALSE: &str = "it sent a false catalogue";
 
 type Kept = (Version<format::Catalogue>, Catalogue);
 
+/// A catalogue on its way from one member.
+struct Fetching<'a> {
+    catalogue: Catalogue,
+    /// The lengths at which it was seen before.
+    counts: &'a BTreeSet<u64>,
+    /// What it has been at those lengths.
+    passed: Vec<CatalogueMark>,
+}
+
+impl<'a> Fetching<'a> {
+    fn from(catalogue: Catalogue, counts: &'a BTreeSet<u64>) -> Self {
+        Self { passed: vec![catalogue.mark()], catalogue, counts }
+    }
+
+    fn add(&mut self, entry: Entry, height: Height) {
+        self.catalogue.add(entry, height);
+        let mark = self.catalogue.mark();
+        self.passed.extend(self.counts.contains(&mark.count).then_some(mark));
+    }
+}
+
 impl Network {
-    /// The owners and segments that a certified header commits to.
+    /// The owners and segments that a certified header commits to. It fails if they do not extend
+    /// every catalogue that was seen before.
     pub(crate) async fn catalogue(&self, mark: CatalogueMark) -> Result<Catalogue, Error> {
         let whole = mark.count - mark.count % PAGE;
-        let complete = move |member, mut catalogue: Catalogue| async move {
+        let mut seen = self.seen().await?;
+        let kept = &self.kept(whole).await;
+        seen.add_catalogue(kept.mark());
+        let counts = &seen.catalogues().map(|mark| mark.count).collect();
+        let complete = move |member, start: Catalogue| async move {
+            let mut fetching = Fetching::from(start, counts);
             let mut pages = None;
-            if catalogue.mark().count < whole {
-                let missing = catalogue.mark().count..whole;
-                self.unlinked().extend(&mut catalogue, member, mark, missing).await?;
-                pages = Some(catalogue.clone());
+            let missing = fetching.catalogue.mark().count..whole;
+            if !missing.is_empty() {
+                self.unlinked().extend(&mut fetching, member, mark, missing).await?;
+                pages = Some(fetching.catalogue.clone());
             }
-            self.extend(&mut catalogue, member, mark, whole..mark.count).await?;
-            ensure(catalogue.mark() == mark, FALSE).map(|()| (catalogue, pages))
+            self.extend(&mut fetching, member, mark, whole..mark.count).await?;
+            ensure(fetching.catalogue.mark() == mark, FALSE).map(|()| (fetching, pages))
         };
         let fetch = |member| async move {
-            let kept = self.kept(whole).await;
-            let has_pages = kept.mark().count > 0;
-            match complete(member, kept).await {
-                // The kept pages may be of a ledger that was since restored from a backup.
-                Err(Fault::Dishonest(_)) if has_pages => {
+            match complete(member, kept.clone()).await {
+                // Only the whole of it shows whether the member lies or the ledger has gone back.
+                Err(Fault::Dishonest(_)) if kept.mark().count > 0 => {
                     complete(member, Catalogue::default()).await
                 }
                 outcome => outcome,
             }
         };
-        let (catalogue, pages) = self.canvass(None, fetch).first("read the catalogue").await?;
+        let (fetched, pages) = self.canvass(None, fetch).first("read the catalogue").await?;
+        seen.check_catalogue(&fetched.passed, mark)?;
+        self.remember_catalogue(fetched.passed, mark).await;
         if let Some((pages, path)) = pages.zip(self.kept_at()) {
             let (kept, chain): (Kept, _) = ((Version::FIRST, pages), self.genesis().chain());
             // A home that cannot be written to only has more to fetch.
             drop(blocking(move || checked::write(&path, chain.as_ref(), &kept)).await);
         }
-        Ok(catalogue)
+        Ok(fetched.catalogue)
     }
 
     async fn extend(
         &self,
-        catalogue: &mut Catalogue,
+        fetching: &mut Fetching<'_>,
         member: MemberId,
         mark: CatalogueMark,
         mut wanted: Range<u64>,
@@ -66,13 +93,20 @@ impl Network {
             let entries = self.call(member, mark.height, &CataloguePage(wanted.clone())).await?;
             ensure((1..=wanted.end - wanted.start).contains(&(entries.len() as u64)), FALSE)?;
             wanted.start += entries.len() as u64;
-            entries.into_iter().for_each(|(entry, height)| _ = catalogue.add(entry, height));
+            entries.into_iter().for_each(|(entry, height)| fetching.add(entry, height));
         }
         Ok(())
     }
 
+    /// Removes the pages that the home has kept. It blocks.
+    pub(crate) fn forget_catalogue(&self) -> Result<(), FileError> {
+        let Some(path) = self.kept_at().filter(|path| path.exists()) else { return Ok(()) };
+        std::fs::remove_file(&path).map_err(FileError::io("remove", &path))
+    }
+
+    /// A member's home keeps none, since nothing would remove them when its ledger is replaced.
     fn kept_at(&self) -> Option<PathBuf> {
-        Some(self.home()?.join("catalogue.bin"))
+        Some(self.home().filter(|_| self.keeps_checkpoint())?.join("catalogue.bin"))
     }
 
     /// What the home has, unless that is damaged or has more than `most` entries.

@@ -181,6 +181,9 @@ pub enum Error {
         /// Why each of the others did not.
         faults: Faults,
     },
+    /// The members' ledger lacks a block that this home, or a saved key, has seen.
+    #[error(transparent)]
+    RolledBack(#[from] crate::Rollback),
     /// A trace request lacks approvals.
     #[error(
         "the request has {given} of the {needed} approvals that it takes: ask another tracer to run `tracedoor trace approve`"

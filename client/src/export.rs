@@ -5,6 +5,7 @@
 
 use std::{
     cell::OnceCell,
+    fs::File,
     io::{self, BufReader, BufWriter, Read, Write},
     path::Path,
     sync::Arc,
@@ -18,7 +19,8 @@ use tracedoor_crypto::{
     setup::ChainId,
 };
 use tracedoor_ledger::{
-    Audit, Block, BlockHash, Certificate, Height, Index, Kind, MAX_BLOCK_BYTES,
+    Audit, Block, BlockHash, Certificate, Certified, Chain, Changes, Height, Index, Kind,
+    MAX_BLOCK_BYTES,
 };
 
 use crate::{
@@ -157,6 +159,70 @@ impl Progress {
     }
 }
 
+/// An export that is being read and checked, a block at a time.
+pub struct ExportReader<R> {
+    file: BufReader<R>,
+    height: Height,
+    audit: Audit,
+}
+
+impl ExportReader<File> {
+    /// Opens a file. [`Self::fault`] makes errors of what the other methods say of it.
+    pub fn open(path: &Path, genesis: Arc<Genesis>) -> Result<Self, Error> {
+        Self::new(files::open(path, EXPECTED)?, genesis).map_err(|cause| unsound(path, cause))
+    }
+
+    /// The error for a file that is not sound.
+    pub fn fault(path: &Path, cause: String) -> Error {
+        unsound(path, cause)
+    }
+}
+
+impl<R: Read> ExportReader<R> {
+    fn new(file: R, genesis: Arc<Genesis>) -> Result<Self, String> {
+        let mut file = BufReader::new(file);
+        let mut magic = [0; MAGIC.len()];
+        if file.read_exact(&mut magic).is_err() || magic != MAGIC {
+            return Err("it does not begin as one; make one with `tracedoor ledger export`".into());
+        }
+        let heading: Heading =
+            read_frame(&mut file).map_err(|cause| format!("its heading: {cause}"))?;
+        if heading.chain != genesis.chain() {
+            return Err("it is from another network than this genesis's".into());
+        }
+        let audit = Audit::new(genesis).map_err(|cause| cause.to_string())?;
+        Ok(Self { file, height: heading.height, audit })
+    }
+
+    /// The height at which it says that it ends.
+    pub fn height(&self) -> Height {
+        self.height
+    }
+
+    /// The ledger, as far as it has been checked.
+    pub fn chain(&self) -> &Chain {
+        self.audit.chain()
+    }
+
+    /// The next block and what it changes, or `None` once all of the file has proved sound.
+    pub fn next_block(&mut self) -> Result<Option<(Certified, Changes)>, String> {
+        let height = self.chain().summary().height.next();
+        if height > self.height {
+            return match self.file.read(&mut [0]).map_err(|cause| cause.to_string())? {
+                0 => Ok(None),
+                _ => Err(format!("something follows its last block, {}", self.height)),
+            };
+        }
+        let (block, certificate): (Block, Certificate) =
+            read_frame(&mut self.file).map_err(|cause| format!("block {height}: {cause}"))?;
+        let unknown = has_unknown_signer(&certificate, self.chain().terms());
+        let changes = self.audit.push(&block, &certificate).map_err(|cause| {
+            if unknown { format!("block {height}: {NEWER}") } else { cause.to_string() }
+        })?;
+        Ok(Some((Certified { header: block.header, certificate }, changes)))
+    }
+}
+
 fn unsound(path: &Path, cause: String) -> Error {
     tracedoor_config::Error::invalid(path, EXPECTED, cause).into()
 }
@@ -168,38 +234,19 @@ pub fn audit(
     genesis: Arc<Genesis>,
     go_on: impl Fn(u64, u64) -> bool,
 ) -> Result<Audited, String> {
-    let mut file = BufReader::new(file);
-    let mut magic = [0; MAGIC.len()];
-    if file.read_exact(&mut magic).is_err() || magic != MAGIC {
-        return Err("it does not begin as one; make one with `tracedoor ledger export`".into());
-    }
-    let heading: Heading =
-        read_frame(&mut file).map_err(|cause| format!("its heading: {cause}"))?;
-    if heading.chain != genesis.chain() {
-        return Err("it is from another network than this genesis's".into());
-    }
-    let mut audit = Audit::new(genesis).map_err(|cause| cause.to_string())?;
-    for height in 1..=heading.height.0 {
-        let (block, certificate): (Block, Certificate) =
-            read_frame(&mut file).map_err(|cause| format!("block {height}: {cause}"))?;
-        let unknown = has_unknown_signer(&certificate, audit.chain().terms());
-        audit.push(&block, &certificate).map_err(|cause| {
-            if unknown { format!("block {height}: {NEWER}") } else { cause.to_string() }
-        })?;
-        if !go_on(height, heading.height.0) {
+    let mut reader = ExportReader::new(file, genesis)?;
+    while let Some((certified, _)) = reader.next_block()? {
+        if !go_on(certified.header.height.0, reader.height().0) {
             return Err(Error::Cancelled.to_string());
         }
     }
-    if file.read(&mut [0]).map_err(|cause| cause.to_string())? > 0 {
-        return Err(format!("something follows its last block, {}", heading.height));
-    }
-    let summary = audit.chain().summary();
+    let summary = reader.chain().summary();
     Ok(Audited {
         height: summary.height,
         hash: summary.hash,
         entries: summary.count(Index::All),
         queries: summary.count(Index::Kind(Kind::Query)),
-        term: audit.chain().terms().term(),
-        term_hash: audit.chain().terms().hash(),
+        term: reader.chain().terms().term(),
+        term_hash: reader.chain().terms().hash(),
     })
 }

@@ -20,7 +20,7 @@ use crate::{
     Error, Failure, Fault, Network, Options,
     api::{Admission, Applicant, Join},
     error::ensure,
-    network::Wallet,
+    network::{Checkpoint, Wallet},
     profile::Papers,
 };
 
@@ -86,14 +86,16 @@ pub async fn join(
         }
         let pinned = network.check_vocabulary(&admission.vocabulary.hash());
         ensure(pinned.is_ok(), "it sent another vocabulary key than the roster's")?;
-        pending.accept(genesis, ticket, admission)
+        let block = admission.receipt.header.clone();
+        pending.accept(genesis, ticket, admission).map(|admitted| (admitted, block))
     };
     match accepted.await {
-        Ok(Admitted { bucket_bits: Some(registered), .. }) if registered != bucket_bits => {
+        Ok((Admitted { bucket_bits: Some(registered), .. }, _)) if registered != bucket_bits => {
             Err(other_bits(registered, bucket_bits, first_try))
         }
-        Ok(Admitted { identity, credential, papers, .. }) => {
+        Ok((Admitted { identity, credential, papers, .. }, block)) => {
             papers.write(dir)?;
+            Checkpoint::new(block).write(dir)?;
             credential.map(|credential| Wallet::store(dir, &credential)).transpose()?;
             let home =
                 Home::create(dir, genesis, &network.handovers(), &network.addresses(), identity)?;

@@ -167,7 +167,9 @@ impl Network {
             self.check_receipt(member, &receipt).await.map(|()| receipt)
         };
         let committed = self.canvass(None, submit).first(task).await;
-        committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))
+        let receipt = committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))?;
+        self.remember(&receipt.header).await;
+        Ok(receipt)
     }
 
     /// The same, for an entry that the next command, in this home or another, must find.

@@ -80,12 +80,14 @@ pub use authority::{Authority, Enrolment, Invitee, Withdrawn};
 #[doc(hidden)]
 pub use error::Advice;
 pub use error::{Error, Fault, Faults, Misconduct};
-#[doc(hidden)]
-pub use export::audit;
 pub use export::{Audited, verify_export};
+#[doc(hidden)]
+pub use export::{ExportReader, audit};
 pub use join::join;
 pub use ledger::Listed;
-pub use network::{Network, Options};
+#[doc(hidden)]
+pub use network::Checkpoint;
+pub use network::{Network, Options, Rollback};
 pub use owner::{
     Buckets, Choice, Erased, Exposure, Outdated, Owner, Replacement, Stored, UploadOptions,
     Uploaded,
@@ -93,7 +95,7 @@ pub use owner::{
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, Stage, Step};
-pub use status::{MemberStatus, PolicyStatus, Status};
+pub use status::{Accepted, MemberStatus, PolicyStatus, Status};
 pub use tracedoor_config::{
     Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Term,
     TermHash, Terms, Ticket, Timestamp,

@@ -2,8 +2,10 @@
 
 mod call;
 mod canvass;
+mod checkpoint;
 mod credential;
 mod proxy;
+mod rollback;
 mod session;
 mod survey;
 mod terms;
@@ -22,10 +24,14 @@ use tracedoor_config::{
     Genesis, Home, Identity, Invitation, Lineage, MemberId, Role, Roster, Seat,
 };
 use tracedoor_crypto::{hash::Digest, peks::OwnerId, signature::SigningKey};
+use tracedoor_ledger::Header;
 
 pub(crate) use call::read_reply;
 pub(crate) use canvass::Canvass;
+pub use checkpoint::Checkpoint;
 pub(crate) use credential::Wallet;
+pub use rollback::Rollback;
+pub(crate) use rollback::Seen;
 pub(crate) use survey::View;
 
 use self::{proxy::Proxy, session::Session, terms::Following};
@@ -82,6 +88,8 @@ struct Shared {
     misconduct: Mutex<Vec<Misconduct>>,
     /// How many lies have been caught, repeats included.
     lies: AtomicU64,
+    /// The checkpoint, if it has moved and the home could not be written to.
+    unwritten_checkpoint: Mutex<Option<Checkpoint>>,
 }
 
 /// A consortium, as any of its participants sees it: its status and its ledger.
@@ -96,6 +104,8 @@ pub struct Network {
     pinned: Option<Arc<Roster>>,
     /// A newcomer that it can call, though no roster has it yet.
     guest: Option<Arc<Seat>>,
+    /// The block of each saved key that the work uses, if the key names it.
+    key_blocks: Arc<[Option<Header>]>,
 }
 
 impl Network {
@@ -146,8 +156,15 @@ impl Network {
             doubted: Mutex::default(),
             misconduct: Mutex::default(),
             lies: AtomicU64::default(),
+            unwritten_checkpoint: Mutex::default(),
         };
-        Ok(Self { shared: Arc::new(shared), session: Arc::default(), pinned: None, guest: None })
+        Ok(Self {
+            shared: Arc::new(shared),
+            session: Arc::default(),
+            pinned: None,
+            guest: None,
+            key_blocks: Arc::default(),
+        })
     }
 
     /// The consortium's genesis.

@@ -2,6 +2,7 @@
 
 mod abilities;
 mod members;
+mod rollback;
 mod survey;
 
 use std::time::Duration;
@@ -9,8 +10,9 @@ use std::time::Duration;
 use serde::Serialize;
 use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash, Timestamp};
 use tracedoor_crypto::setup::ChainId;
-use tracedoor_ledger::{Evidence, Height};
+use tracedoor_ledger::{Evidence, Header, Height};
 
+pub use self::rollback::Accepted;
 use self::survey::{Answer, Survey, ca_moved};
 use crate::{
     Failure, Fault, Network,
@@ -44,6 +46,9 @@ pub struct Status {
     pub can_trace: bool,
     /// Whether someone could join now: the CA is up, and blocks commit.
     pub can_admit: bool,
+    /// Whether the ledger has gone back: it lacks a block that this home has seen, or that its own
+    /// members have had.
+    pub rolled_back: bool,
     /// The cause of whatever the network cannot do, each with the next step.
     pub advice: Vec<String>,
     /// Every member, in the roster's order.
@@ -108,8 +113,8 @@ impl Status {
 }
 
 impl Network {
-    /// Asks every member how it is.
-    pub async fn status(&self) -> Status {
+    /// The status by the members' answers alone, and the highest certified block among them.
+    async fn status_as_shown(&self) -> (Status, Option<Header>) {
         let (terms, answers) = loop {
             let terms = self.terms();
             let members = Vec::from_iter(terms.current().ids());
@@ -132,7 +137,7 @@ impl Network {
         let tracers = can(survey.enough(Role::Tracer));
         let ca = can(survey.enough(Role::Ca));
         let epoch = can(survey.epoch());
-        Status {
+        let status = Status {
             chain_id: roster.chain,
             term: roster.term,
             term_hash: terms.hash(),
@@ -147,10 +152,12 @@ impl Network {
             can_search: can_commit && epoch && keys && segments,
             can_trace: can_commit && tracers,
             can_admit: can_commit && epoch && ca,
+            rolled_back: survey.is_rolled_back(),
             advice,
             members: roster.members().map(|(id, member)| survey.describe(id, member)).collect(),
             evidence: survey.evidence(|it| it.vitals.evidence.iter().chain(&it.old_evidence)),
-        }
+        };
+        (status, survey.tip())
     }
 
     async fn examine(&self, member: MemberId) -> Result<Answer, Fault> {

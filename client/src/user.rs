@@ -239,7 +239,8 @@ impl User {
         if grants.iter().any(|grant| grant.chain_id != network.genesis().chain()) {
             return Err(Error::invalid("the trapdoor is from another network: make one here"));
         }
-        let view = network.survey_for(options).await?;
+        let network = network.with_saved_keys(grants.iter().map(|grant| grant.block.clone()));
+        let view = network.survey_even_if_stale(options.verify.then_some(Role::Cs)).await?;
         let stale = match network.require_fresh(&view) {
             Err(error) if !options.partial => return Err(error),
             fresh => fresh.is_err(),

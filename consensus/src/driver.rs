@@ -2,6 +2,7 @@
 //! commits what is decided.
 
 mod judge;
+mod recovery;
 
 use std::{
     collections::HashMap,
@@ -22,6 +23,7 @@ use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Block, BlockHash, Certificate, Certified, Changes, Evidence, Height};
 
 use self::judge::Judge;
+pub(crate) use self::recovery::Recovery;
 use crate::{
     Error,
     engine::{
@@ -29,7 +31,7 @@ use crate::{
         context::{Ctx, Timeouts, Value, number},
         convert,
     },
-    guard::{Doubt, Guard, Record},
+    guard::{Guard, Record},
     message::{self, Ballot, SignedProposal, SignedVote, Status},
     shared::Shared,
     sightings::Sightings,
@@ -52,9 +54,7 @@ pub(crate) struct Driver {
     /// one. So one thread makes them all.
     writer: Threads,
     guard: Arc<Mutex<Guard>>,
-    doubt: Option<Doubt>,
-    /// The last height at which this member may have signed before this start.
-    floor: Height,
+    recovery: Recovery,
     /// How the engine is running the height after the tip, if it is.
     open: Option<Voice>,
     /// What committing each judged block of that height would do; `None` if it is invalid.
@@ -75,27 +75,8 @@ impl Driver {
         shared: Arc<Shared>,
         engine: Engine,
         guard: Arc<Mutex<Guard>>,
-        doubt: Option<Doubt>,
+        recovery: Recovery,
     ) -> Result<Self, Error> {
-        let floor = guard.lock().floor();
-        let reached = Height(floor.0.saturating_sub(1));
-        shared.progress.lock().reached = reached;
-        shared.progress.lock().sitting_out = doubt.is_some();
-        if doubt.is_none() {
-            shared.signatures.watch_from(floor.max(shared.tip()).next());
-        }
-        if reached > shared.tip() {
-            tracing::warn!(
-                "the ledger here ends at block {}, but this member has had block {reached}: \
-                 it votes again once another member has sent it the rest",
-                shared.tip()
-            );
-        } else if doubt.is_some() {
-            tracing::warn!(
-                "this member may have signed votes that it has no record of: \
-                 it votes again once the others have passed them"
-            );
-        }
         let (judge, verdicts) = (Judge::new(shared.clone())?, HashMap::new());
         let last_commit = Instant::now();
         Ok(Self {
@@ -104,8 +85,7 @@ impl Driver {
             judge,
             writer: Threads::new("ledger-writer", 1)?,
             guard,
-            doubt,
-            floor,
+            recovery,
             open: None,
             verdicts,
             last_commit,
@@ -131,7 +111,7 @@ impl Driver {
                 && self.last_commit.elapsed() < GATHER
                 && self.shared.pool.is_filling(LULL);
             self.stop_for_a_twin().await?;
-            self.weigh_doubt().await?;
+            self.recovery.advance(&self.shared, &self.guard, self.last_commit.elapsed()).await?;
             self.open_if_wanted();
             self.deliver().await?;
             let evidence = self.shared.inbox.lock().take_evidence();
@@ -154,32 +134,11 @@ impl Driver {
         Err(Error::Twin { height })
     }
 
-    async fn weigh_doubt(&mut self) -> Result<(), Error> {
-        let (shared, height) = (&self.shared, self.height());
-        let Some(doubt) = &mut self.doubt else { return Ok(()) };
-        let company = shared.company();
-        let (member, stalled) = ((&**company.latest(), shared.me), self.last_commit.elapsed());
-        let lifts = doubt.lifts(member, &shared.sightings.lock(), shared.tip(), stalled);
-        shared.progress.lock().wanted = if lifts { Height(0) } else { doubt.wanted() };
-        if let Some(from) = doubt.unsigned_from().or(lifts.then(|| height.next().next())) {
-            shared.signatures.watch_from(from);
-        }
-        if lifts {
-            let guard = self.guard.clone();
-            blocking(move || guard.lock().resume_at(height)).await??;
-            self.doubt = None;
-            self.shared.progress.lock().sitting_out = false;
-            tracing::info!("this member votes again from block {height}");
-        }
-        Ok(())
-    }
-
     /// An idle network opens no height, and so makes no blocks.
     fn open_if_wanted(&mut self) {
         let (shared, height) = (&self.shared, self.height());
         let roster = shared.roster_at(height);
-        let silent =
-            self.doubt.is_some() || height < self.floor || roster.seat(shared.me).is_none();
+        let silent = !self.recovery.may_sign(height) || roster.seat(shared.me).is_none();
         let voice = if silent { Voice::Silent } else { Voice::Voting };
         if self.open == Some(voice) {
             return;
@@ -265,13 +224,17 @@ impl Driver {
                     && let hash = block.header.hash()
                     && message::is_block(&block, hash)
                 {
+                    let follows = block.header.previous == self.shared.store.summary().hash;
                     if self.is_valid(block.into()).await? {
                         let turn = (open, number(round));
                         let verdict =
                             convert::verdict(&self.shared.roster_at(open), turn, hash, true);
                         outcome = SyncedValueOutcome::Verdict(verdict);
                     } else if self.shared.progress.lock().certified == Some(hash) {
-                        return Err(Error::Outdated { height: open });
+                        return Err(match follows {
+                            true => Error::Outdated { height: open },
+                            false => Error::Diverged { height: self.shared.tip() },
+                        });
                     }
                 }
                 let _ = reply_to.send(outcome);
@@ -309,6 +272,7 @@ impl Driver {
         let (height, round, hash) = (decided.height.0, number(decided.round), decided.value_id);
         let lost = || Error::engine(format!("block {height} was decided, but is not valid here"));
         let block = self.shared.candidates.lock().get(&hash).cloned().ok_or_else(lost)?;
+        self.recovery.admit(&block.header)?;
         // A block from the journal has not been judged since the start.
         self.is_valid(block.clone()).await?;
         let changes = self.verdicts.remove(&hash).flatten().ok_or_else(lost)?;
@@ -359,7 +323,7 @@ impl Driver {
 /// Spares the wait for proposers that are away, silent or far behind.
 fn timeouts(me: MemberId, roster: &Roster, sightings: &Sightings, height: Height) -> Timeouts {
     let is_able = |status: &&Status| {
-        status.wanted < height && height.0.saturating_sub(status.tip.0) <= FAR_BEHIND
+        !status.sits_out() && height.0.saturating_sub(status.tip.0) <= FAR_BEHIND
     };
     let able: Vec<_> =
         sightings.live(roster).filter(is_able).map(|s| s.member).chain([me]).collect();

@@ -62,12 +62,24 @@ pub enum Error {
     /// The only member has lost blocks.
     #[error(
         "the ledger in {} has lost blocks, and there is no other member to fetch them from: \
-         restore that folder from a backup",
+         run `tracedoor ledger import` with the latest export. If there never was a block, restore \
+         with --first-start",
         dir.display()
     )]
     Lost {
         /// The store's folder.
         dir: PathBuf,
+    },
+    /// Two different blocks are certified for one height.
+    #[error(
+        "the ledger has two histories: this node has had another block {height} than the one that \
+         it is now shown, so some members went on from an older ledger. Agree with the others \
+         which history stands. To give up this node's, run `tracedoor ledger import --accept-loss` \
+         with an export of theirs"
+    )]
+    Diverged {
+        /// A height at which they differ.
+        height: Height,
     },
     /// There is no room to write.
     #[error("the disk is full at {}: make room, then start the node again", path.display())]

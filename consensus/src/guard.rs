@@ -17,7 +17,7 @@ use std::{
     sync::Arc,
 };
 
-pub(crate) use doubt::Doubt;
+pub(crate) use doubt::{Doubt, UNSURE};
 use serde::{Deserialize, Serialize};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{encoding, setup::ChainId, signature::VerifyingKey};
@@ -48,9 +48,39 @@ pub fn mark_restored(guard: &Path) -> Result<(), Error> {
 /// Whether a stopped member's guard shows that its ledger, at `tip`, may lack blocks that it once
 /// had: it has voted further on, or was restored and has not voted since.
 pub fn may_be_behind(guard: &Path, tip: Height) -> bool {
+    guard.join(RESTORED).exists() || last_reached(guard) > tip
+}
+
+/// The height that a stopped member's ledger had come to when the member last voted.
+pub fn last_reached(guard: &Path) -> Height {
     let journal = fs::read(guard.join(JOURNAL)).unwrap_or_default();
-    let mut pages = frames::scan(&journal).frames.into_iter().flat_map(message::decode::<Page>);
-    guard.join(RESTORED).exists() || pages.any(|page| page.height > tip.next())
+    let pages = frames::scan(&journal).frames.into_iter().flat_map(message::decode::<Page>);
+    Height(pages.map(|page| page.height.0.saturating_sub(1)).max().unwrap_or(0))
+}
+
+/// For a stopped member whose operator has given up blocks that it voted for. It then counts as
+/// restored, and will sign other blocks at those heights.
+pub fn forget_votes(guard: &Path) -> Result<(), Error> {
+    mark_restored(guard)?;
+    remove(guard, JOURNAL).map_err(|cause| Error::disk(guard, cause))
+}
+
+/// Lets a stopped member vote above `tip` without sitting out. That is safe only on its operator's
+/// word that no member has a later block.
+pub fn vote_above(
+    guard: &Path,
+    chain: ChainId,
+    member: (MemberId, VerifyingKey),
+    tip: Height,
+) -> Result<(), Error> {
+    Guard::open(guard, chain, member, tip)?.0.resume_at(tip.next())
+}
+
+fn remove(dir: &Path, name: &str) -> io::Result<()> {
+    match fs::remove_file(dir.join(name)) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
+        other => other.and_then(|()| files::sync(dir)),
+    }
 }
 
 fn mark(dir: &Path, name: &str) -> io::Result<()> {
@@ -232,13 +262,9 @@ impl Guard {
         if height > self.floor {
             self.write(height, Vec::new())?;
         }
-        let unmark = |name| match fs::remove_file(self.dir.join(name)) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
-            other => other.and_then(|()| files::sync(&self.dir)),
-        };
         [RESTORED, TORN, TWIN]
             .into_iter()
-            .try_for_each(unmark)
+            .try_for_each(|name| remove(&self.dir, name))
             .map_err(|cause| Error::disk(&self.dir, cause))
     }
 

@@ -17,15 +17,15 @@ use tokio::{
 };
 use tracedoor_config::{Address, Genesis, MemberId, Terms};
 use tracedoor_crypto::{encoding, signature::SigningKey};
-use tracedoor_ledger::{Entry, Height, Location, MAX_ENTRY_BYTES, Refusal};
+use tracedoor_ledger::{Entry, Header, Height, Location, MAX_ENTRY_BYTES, Refusal};
 
 use crate::{
     Error, Peer, Store, SubmitError,
-    driver::Driver,
+    driver::{Driver, Recovery},
     engine::{Command, Engine},
     guard::Guard,
     intake::Intake,
-    message::Gossip,
+    message::{Gossip, Status},
     network::{Network, swarm},
     pool::Standing,
     shared::Shared,
@@ -51,6 +51,8 @@ pub struct Settings {
     pub data: PathBuf,
     /// A folder outside `data` for the record of what was signed. It is made if it is missing.
     pub guard: PathBuf,
+    /// The latest block that this member is known to have had. It takes no ledger without it.
+    pub checkpoint: Option<Header>,
 }
 
 /// A running validator. It stops when told to, or when its last clone is dropped.
@@ -85,7 +87,8 @@ impl Consensus {
         settings: Settings,
         adjust: impl FnOnce(&mut Network),
     ) -> Result<Self, Error> {
-        let Settings { genesis, terms, member, key, listen, peers, data, guard } = settings;
+        let Settings { genesis, terms, member, key, listen, peers, data, guard, checkpoint } =
+            settings;
         let (chain, public) = (genesis.chain(), key.verifying_key());
         if terms.member(member).is_some_and(|known| known.key != public) {
             return Err(Error::WrongKey { member: terms.name(member) });
@@ -97,9 +100,7 @@ impl Consensus {
         });
         let ((guard, doubt), store) = open.await??;
         let shared = Arc::new(Shared::new(&terms, member, store));
-        if shared.company().latest().ids().eq([member]) && guard.floor() > shared.tip().next() {
-            return Err(shared.store.irreplaceable());
-        }
+        let recovery = Recovery::begin(&shared, guard.floor(), doubt, checkpoint)?;
         let mut swarm = swarm::build(chain, &key)?;
         swarm::listen(&mut swarm, &listen).await?;
 
@@ -113,7 +114,7 @@ impl Consensus {
             Engine::spawn(&shared, identity, &guard, to_network.clone(), to_driver).await?;
         let mut network = Network::new(shared.clone(), engine.clone(), intake.clone(), swarm);
         adjust(&mut network);
-        let driver = Driver::new(shared.clone(), engine.clone(), guard.clone(), doubt)?;
+        let driver = Driver::new(shared.clone(), engine.clone(), guard.clone(), recovery)?;
 
         let mut tasks = JoinSet::new();
         tasks.spawn(network.run(listen, commands));
@@ -218,13 +219,20 @@ impl Consensus {
         reached <= tip && shared.company().latest().since <= tip.next() && shared.vouched() <= near
     }
 
+    /// Whether its own files show that its ledger lacks blocks: it has had later ones, or it was
+    /// restored and has none.
+    pub fn has_lost_blocks(&self) -> bool {
+        let progress = *self.0.shared.progress.lock();
+        progress.has_nothing || progress.reached > self.0.shared.tip()
+    }
+
     /// Whether it has caught up, and has been seen since its start to have every block of a quorum.
     /// A node that has heard from nobody is not known to be behind, nor to be level.
     pub fn is_level(&self) -> bool {
         let (shared, tip) = (&self.0.shared, self.0.shared.tip());
         let roster = shared.company().latest().clone();
-        let level =
-            shared.sightings.lock().live(&roster).filter(|status| status.tip <= tip).count();
+        let is_witness = |status: &&Status| status.tip <= tip && !status.sits_out();
+        let level = shared.sightings.lock().live(&roster).filter(is_witness).count();
         let now = level + usize::from(roster.seat(shared.me).is_some()) >= roster.quorum();
         self.caught_up() && (self.0.was_level.fetch_or(now, Ordering::Relaxed) || now)
     }
@@ -232,7 +240,7 @@ impl Consensus {
     /// How many members vote, of this one and those that it is linked to.
     pub fn voters(&self) -> usize {
         let (shared, roster) = (&self.0.shared, self.0.shared.company().latest().clone());
-        let others = shared.sightings.lock().live(&roster).filter(|s| s.wanted <= s.tip).count();
+        let others = shared.sightings.lock().live(&roster).filter(|s| !s.sits_out()).count();
         others + usize::from(!self.sitting_out() && roster.seat(shared.me).is_some())
     }
 

@@ -31,7 +31,7 @@ pub mod testing;
 mod tests;
 
 pub use error::{Error, SubmitError};
-pub use guard::{mark_restored, may_be_behind};
+pub use guard::{forget_votes, last_reached, mark_restored, may_be_behind, vote_above};
 pub use handle::{Consensus, Settings};
 pub use sightings::Peer;
 pub use store::{Committed, Store};

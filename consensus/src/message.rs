@@ -45,10 +45,18 @@ pub(crate) enum Gossip {
 pub(crate) struct Status {
     pub(crate) member: MemberId,
     pub(crate) tip: Height,
-    /// It cannot vote until the others have committed this height, with entries or without.
+    /// It cannot vote until the others have committed this height, with entries or without. It is 0
+    /// just if the member votes.
     pub(crate) wanted: Height,
     /// Whose signatures it has seen above its tip, a bit for each member by its rank.
     pub(crate) heard: u64,
+}
+
+impl Status {
+    /// Whether its member has lost blocks or votes, so that its tip says nothing of the ledger's end.
+    pub(crate) fn sits_out(&self) -> bool {
+        self.wanted > Height(0)
+    }
 }
 
 /// The messages that decide a height.

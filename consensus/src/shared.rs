@@ -42,6 +42,8 @@ pub(crate) struct Progress {
     pub(crate) reached: Height,
     /// It may have signed what it does not remember, and so signs nothing for now.
     pub(crate) sitting_out: bool,
+    /// It was restored, and no member has sent it a block yet.
+    pub(crate) has_nothing: bool,
     /// The last fetched block whose certificate was seen to hold.
     pub(crate) certified: Option<BlockHash>,
 }

@@ -22,7 +22,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::{
     Authentic, Block, Certificate, Certified, Chain, Changes, Entry, EntryId, Evidence, Facts,
-    Height, Location, MAX_BLOCK_ENTRIES, MemoryState, Receipt, State, StateError, Summary,
+    Header, Height, Location, MAX_BLOCK_ENTRIES, MemoryState, Receipt, State, StateError, Summary,
 };
 
 use self::{check::Mark, disk::Disk};
@@ -161,6 +161,12 @@ impl Store {
         Ok(exists.then(|| self.read_block(height)).transpose()?)
     }
 
+    /// Whether the ledger has this very block.
+    pub fn has(&self, header: &Header) -> Result<bool, Error> {
+        let exists = (Height(1)..=self.height()).contains(&header.height);
+        Ok(exists && self.head(header.height)?.0.header == *header)
+    }
+
     /// A committed entry.
     pub fn entry(&self, id: EntryId) -> Result<Option<(Entry, Location)>, StateError> {
         let Some(at) = self.location(id)? else { return Ok(None) };
@@ -225,8 +231,9 @@ impl Store {
         self.0.chain.read().summary().height
     }
 
-    /// Returns once the block is on disk.
-    pub(crate) fn commit(&self, certified: Certified, changes: &Changes) -> Result<(), Error> {
+    /// Adds the next block, which the caller has checked, and returns once it is on disk. Only
+    /// consensus may call this on a running node's store.
+    pub fn commit(&self, certified: Certified, changes: &Changes) -> Result<(), Error> {
         let height = certified.header.height;
         // This goes first, or a reader who sees the block could verify a proof once more.
         for record in changes.entries.iter().filter_map(Authentic::record) {
@@ -270,7 +277,7 @@ impl Store {
     }
 
     /// Lets go of the files. Every later read fails.
-    pub(crate) fn close(&self) {
+    pub fn close(&self) {
         self.0.disk.close();
     }
 

@@ -7,4 +7,5 @@ mod lies;
 mod net;
 mod ordering;
 mod recovery;
+mod restoring;
 mod stopping;

@@ -28,14 +28,16 @@ formats! {
     Api = 1,
     /// A newcomer's application, and the card that it starts from.
     Application = 1,
-    /// A node's backup. 2 adds the handovers.
-    Backup = 2,
+    /// A node's backup. 2 adds the handovers, and 3 the checkpoint.
+    Backup = 3,
     /// What the CA keeps beside the ledger.
     Ca = 1,
     /// A home's copy of the catalogue.
     Catalogue = 1,
     /// A ceremony's plan, its files, and a founder's secrets.
     Ceremony = 1,
+    /// The latest block that a home has seen.
+    Checkpoint = 1,
     /// What validators send each other, and their journals.
     Consensus = 1,
     /// A user's credential, and a page of them.
@@ -70,8 +72,8 @@ formats! {
     Store = 1,
     /// A home's handovers.
     Terms = 1,
-    /// A saved trapdoor. 2 adds the keys of periods.
-    Trapdoor = 2,
+    /// A saved trapdoor. 2 adds the keys of periods, and 3 its record's block.
+    Trapdoor = 3,
 }
 
 /// A version of the format `F`. Only one that this program knows decodes.

@@ -1,4 +1,4 @@
-//! A node's keys, genesis, handovers and settings in one file, under a passphrase.
+//! A node's keys, genesis, handovers, settings and checkpoint in one file, under a passphrase.
 //!
 //! The file is [`MAGIC`], a [`Header`], the sealed files, and a checksum of all that. The checksum
 //! adds no security: it tells damage from a wrong passphrase.
@@ -21,9 +21,10 @@ use tracedoor_crypto::{
     Blob, Bytes, encoding,
     format::{self, Version},
 };
+use tracedoor_ledger::Height;
 use zeroize::{Zeroize, Zeroizing};
 
-use crate::{Error, node::GUARD};
+use crate::{Error, checkpoint, node::GUARD};
 
 const MAGIC: &[u8] = b"tracedoor backup\n";
 const EXPECTED: &str = "a node's backup";
@@ -68,10 +69,7 @@ impl Header {
     }
 
     fn seal(&self, contents: &Contents, passphrase: &str) -> Option<Vec<u8>> {
-        let plain = Zeroizing::new(match self.version == Version::FIRST {
-            true => encoding::encode(&contents.files),
-            false => encoding::encode(contents),
-        });
+        let plain = contents.encode(self.version);
         let aad = &encoding::encode(self);
         let sealed =
             self.cipher(passphrase)?.encrypt(&Nonce::default(), Payload { msg: &plain, aad });
@@ -84,16 +82,35 @@ fn framed(value: &impl Serialize) -> Vec<u8> {
     [&body[..], blake3::hash(&body).as_bytes()].concat()
 }
 
-/// A home's files, byte for byte.
+/// A home's files, byte for byte, and how far its ledger had come.
 #[derive(Default, Serialize, Deserialize)]
 struct Contents {
     /// Each of [`Home::NODE_FILES`]. Format 1 has only these.
     files: [Blob; 4],
-    /// [`Home::TERMS`].
+    /// [`Home::TERMS`]. Format 2 ends here.
     terms: Option<Blob>,
+    /// The node's latest block, unless it had none.
+    checkpoint: Option<tracedoor_ledger::Header>,
 }
 
 impl Contents {
+    fn encode(&self, version: Version<format::Backup>) -> Zeroizing<Vec<u8>> {
+        Zeroizing::new(match version {
+            _ if version == Version::FIRST => encoding::encode(&self.files),
+            _ if version == Version::NEWEST => encoding::encode(self),
+            _ => encoding::encode(&(&self.files, &self.terms)),
+        })
+    }
+
+    fn decode(version: Version<format::Backup>, plain: &[u8]) -> Result<Self, encoding::Error> {
+        let (files, terms) = match version {
+            _ if version == Version::FIRST => (encoding::decode(plain)?, None),
+            _ if version == Version::NEWEST => return encoding::decode(plain),
+            _ => encoding::decode(plain)?,
+        };
+        Ok(Self { files, terms, checkpoint: None })
+    }
+
     /// By name, in the order in which to write them.
     fn named(&self) -> impl Iterator<Item = (&'static str, &Blob)> {
         let terms = self.terms.iter().map(|terms| (Home::TERMS, terms));
@@ -126,6 +143,13 @@ impl Drop for Contents {
     }
 }
 
+/// What a member may have done since its backup was made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Past {
+    MayHaveVoted,
+    NeverVoted,
+}
+
 /// A backup that is whole, and still sealed.
 #[derive(Debug)]
 pub struct Backup {
@@ -137,6 +161,17 @@ pub struct Backup {
 impl Backup {
     /// Writes a node's backup to a new file. The node may be running.
     pub fn create(home: &Home, path: &Path, passphrase: &str) -> Result<(), Error> {
+        Self::create_at(home, None, path, passphrase).map(drop)
+    }
+
+    /// The same, given the latest block that the running node has shown, which its checkpoint may
+    /// trail. It gives the height that the backup remembers.
+    pub fn create_at(
+        home: &Home,
+        tip: Option<tracedoor_ledger::Header>,
+        path: &Path,
+        passphrase: &str,
+    ) -> Result<Height, Error> {
         home.settings()?;
         // The node may be following a handover, which changes two of the files.
         let (still, mut contents) = (Home::lock(home.dir())?, Contents::default());
@@ -151,12 +186,16 @@ impl Backup {
         contents.terms =
             (home.terms().term() > Term::FIRST).then(|| read(Home::TERMS)).transpose()?;
         drop(still);
+        let known = tip.into_iter().chain(checkpoint::read(home)?);
+        contents.checkpoint = known.max_by_key(|header| header.height);
 
         let amended = contents.terms.is_some() || home.member()?.tenure.agreements > 0;
-        let (version, salt) = (Version::oldest_for(amended), Bytes::random(&mut OsRng));
+        let version = Version::oldest_for(amended || contents.checkpoint.is_some());
+        let salt = Bytes::random(&mut OsRng);
         let sealed = Header { version, cost: Cost::NEW, salt }.seal(&contents, passphrase);
         files::create(path, &sealed.ok_or_else(|| invalid(path, "it cannot be sealed"))?)?;
-        note_saved(home)
+        note_saved(home)?;
+        Ok(contents.checkpoint.as_ref().map_or(Height(0), |header| header.height))
     }
 
     /// Reads a backup, and checks all that can be checked without the passphrase.
@@ -180,10 +219,24 @@ impl Backup {
 
     /// Makes the node's home in `dir`, and overwrites nothing. If it is interrupted, run it again.
     pub fn restore(&self, dir: &Path, passphrase: &str) -> Result<Home, Error> {
+        self.unpack(dir, passphrase, Past::MayHaveVoted)
+    }
+
+    /// The same, on the operator's word that the consortium has never made a block. The node then
+    /// starts as a new one does, and may begin the ledger.
+    pub fn restore_for_first_start(&self, dir: &Path, passphrase: &str) -> Result<Home, Error> {
+        self.unpack(dir, passphrase, Past::NeverVoted)
+    }
+
+    fn unpack(&self, dir: &Path, passphrase: &str, past: Past) -> Result<Home, Error> {
         if Home::exists(dir) {
             return Err(tracedoor_config::Error::HomeTaken(dir.to_owned()).into());
         }
-        let (contents, mut missing) = (self.open(passphrase)?, Vec::new());
+        let contents = self.open(passphrase)?;
+        if past == Past::NeverVoted && self.header.version != Version::FIRST {
+            return Err(Error::NotFirstStart(self.path.clone()));
+        }
+        let mut missing = Vec::new();
         for (name, Blob(bytes)) in contents.named() {
             let path = dir.join(name);
             if path.symlink_metadata().is_err() {
@@ -193,8 +246,13 @@ impl Backup {
             }
         }
         files::make_dir(dir)?;
-        // Before the keys: with them and without this, the node could sign twice.
-        tracedoor_consensus::mark_restored(&dir.join(GUARD))?;
+        // Before the keys: with them and without these, the node could sign twice.
+        if past == Past::MayHaveVoted {
+            tracedoor_consensus::mark_restored(&dir.join(GUARD))?;
+        }
+        if let Some(header) = &contents.checkpoint {
+            checkpoint::raise(dir, header)?;
+        }
         missing.iter().try_for_each(|(path, bytes)| files::create(path, bytes))?;
         let home = Home::open(dir)?;
         note_saved(&home).map(|()| home)
@@ -207,11 +265,7 @@ impl Backup {
             .cipher(passphrase)
             .and_then(|cipher| cipher.decrypt(&Nonce::default(), sealed).ok().map(Zeroizing::new));
         let plain = plain.ok_or_else(|| Error::Passphrase(self.path.clone()))?;
-        let contents = match self.header.version == Version::FIRST {
-            true => encoding::decode(&plain).map(|files| Contents { files, terms: None }),
-            false => encoding::decode(&plain),
-        };
-        contents.map_err(|cause| invalid(&self.path, cause))
+        Contents::decode(self.header.version, &plain).map_err(|cause| invalid(&self.path, cause))
     }
 }
 

@@ -1,12 +1,14 @@
 //! Looking for damage in a node that is stopped.
 
+use std::{fs, path::PathBuf};
+
 use serde::Serialize;
 use tracedoor_config::{Home, Role};
 use tracedoor_consensus::{Store, may_be_behind};
-use tracedoor_ledger::{Catalogue, Height, Index};
+use tracedoor_ledger::{Catalogue, Height, Index, StateError, entry::SegmentId};
 
 use crate::{
-    Error, context,
+    Error, checkpoint, context,
     cs::{Damage, Folders, JournalFiles},
     lock,
     node::GUARD,
@@ -27,7 +29,9 @@ pub struct Checked {
     /// How many of the owners' sealed journals are sound.
     pub journals: u64,
     /// Each damaged file of a segment or of its journal, and what is wrong with it.
-    pub damaged: Vec<(std::path::PathBuf, String)>,
+    pub damaged: Vec<(PathBuf, String)>,
+    /// The segments' files that the ledger does not list. They are from uploads that it has lost.
+    pub unlisted: Vec<PathBuf>,
 }
 
 /// Checks every block, the state that follows from them, and every byte of every segment and
@@ -37,14 +41,24 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
     let _lock = lock::claim(home.dir())?;
     let unjudged = |height| Checked { height, behind: true, ..Checked::default() };
     let guard = home.dir().join(GUARD);
+    let checkpoint = checkpoint::read(home)?;
     // Votes are not the only sign, since a newcomer can have every block before it has cast one.
-    let is_behind = |tip: Height| home.roster().since > tip.next() || may_be_behind(&guard, tip);
+    let is_behind = |tip: Height| {
+        home.roster().since > tip.next()
+            || may_be_behind(&guard, tip)
+            || checkpoint.as_ref().is_some_and(|header| header.height > tip)
+    };
     if !data.join("ledger").exists() {
         let has_run = guard.exists() || data.exists();
         return Ok(Checked { behind: has_run || is_behind(Height(0)), ..Checked::default() });
     }
     let store = Store::open(&data, home.genesis().clone())?;
     let mut checked = Checked { height: store.check()?, ..Checked::default() };
+    if let Some(header) = checkpoint.as_ref().filter(|header| header.height <= checked.height)
+        && !store.has(header)?
+    {
+        return Err(tracedoor_consensus::Error::Diverged { height: header.height }.into());
+    }
     if is_behind(checked.height) {
         return Ok(unjudged(checked.height));
     }
@@ -52,11 +66,9 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
         return Ok(checked);
     }
 
-    let (mut catalogue, folders) = (Catalogue::default(), Folders::new(home)?);
-    for n in 0..store.summary().catalogue.count {
-        let (entry, at) = context::nth(&store, Index::Catalogue, n)?;
-        catalogue.add(entry, at.height);
-    }
+    let catalogue = catalogue(&store)?;
+    let folders = Folders::new(home)?;
+    checked.unlisted = unlisted(home, &catalogue);
     for listed in catalogue.segments().iter().filter(|listed| !listed.void) {
         let staged = Some(folders.staged(&listed.manifest)).filter(|path| path.exists());
         let path = staged.unwrap_or_else(|| folders.committed(listed.id));
@@ -89,4 +101,25 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
         }
     }
     Ok(checked)
+}
+
+pub(crate) fn catalogue(store: &Store) -> Result<Catalogue, StateError> {
+    let mut catalogue = Catalogue::default();
+    for n in 0..store.summary().catalogue.count {
+        let (entry, at) = context::nth(store, Index::Catalogue, n)?;
+        catalogue.add(entry, at.height);
+    }
+    Ok(catalogue)
+}
+
+/// The files among a server's committed segments that the catalogue does not list.
+pub(crate) fn unlisted(home: &Home, catalogue: &Catalogue) -> Vec<PathBuf> {
+    let files = fs::read_dir(home.data_dir().join("segments")).into_iter().flatten().flatten();
+    let is_unlisted = |file: &fs::DirEntry| {
+        let id = file.file_name().to_string_lossy().parse::<SegmentId>();
+        id.is_ok_and(|id| catalogue.segment(id).is_none())
+    };
+    let mut paths: Vec<_> = files.filter(is_unlisted).map(|file| file.path()).collect();
+    paths.sort();
+    paths
 }

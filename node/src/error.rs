@@ -1,6 +1,6 @@
 use std::{io, net::SocketAddr, path::PathBuf};
 
-use tracedoor_client::Failure;
+use tracedoor_client::{Failure, Height, Term};
 
 /// Why a node cannot start, or cannot go on.
 #[derive(Debug, thiserror::Error)]
@@ -61,6 +61,36 @@ pub enum Error {
     /// A restore would have to overwrite a file.
     #[error("{} differs from the backup's, and is never overwritten: move it away, or give an empty folder with --home", .0.display())]
     InTheWay(PathBuf),
+    /// A backup shows that its consortium has made blocks.
+    #[error("{} is from a node that had a ledger, so this is no first start: restore it without --first-start", .0.display())]
+    NotFirstStart(PathBuf),
+    /// An export has nothing to import.
+    #[error("{} has no blocks, so nothing was changed: import a later export. If the consortium has never made a block, restore with --first-start", .0.display())]
+    ExportEmpty(PathBuf),
+    /// An export lacks a block that this member has had.
+    #[error(
+        "{} ends at block {height}, and lacks block {had} as this member has had it, so nothing was changed. If another member has the ledger, just start the node. If not, import a later export, or give up what this one lacks with --accept-loss",
+        .path.display()
+    )]
+    ExportLacks {
+        /// The export.
+        path: PathBuf,
+        /// Its last block.
+        height: Height,
+        /// The block that it lacks.
+        had: Height,
+    },
+    /// An export lacks an amendment that this home has followed.
+    #[error(
+        "{} does not reach this home's term, {term}, and the home has no secrets for an earlier one, so nothing was changed: import a later export, or restore a backup from this export's term",
+        .path.display()
+    )]
+    ExportLacksTerm {
+        /// The export.
+        path: PathBuf,
+        /// The home's latest term.
+        term: Term,
+    },
 }
 
 /// For `map_err`: the cause goes to the log, and the caller learns only that storage failed.

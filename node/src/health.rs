@@ -91,6 +91,11 @@ impl Monitor {
         let (context, consensus) = (&self.context, &self.context.consensus);
         if let Some(fault) = context.store().fault() {
             Some(fault.to_string())
+        } else if consensus.has_lost_blocks() {
+            Some(
+                "it has lost blocks, and waits for a member to send them: see `tracedoor status`"
+                    .into(),
+            )
         } else if consensus.sitting_out() {
             Some("it does not vote until the others have committed a few blocks without it".into())
         } else if let Err(no_quorum) = context.quorum() {

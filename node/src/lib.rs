@@ -10,10 +10,12 @@ mod api;
 mod backup;
 mod ca;
 mod check;
+mod checkpoint;
 mod context;
 mod cs;
 mod error;
 mod health;
+mod import;
 mod lane;
 mod ledger;
 mod lock;
@@ -30,11 +32,13 @@ mod tracer;
 pub use api::tls::acceptor;
 pub use backup::Backup;
 pub use check::{Checked, check};
+pub use checkpoint::running_tip;
 #[cfg(feature = "testing")]
 #[doc(hidden)]
 pub use cs::testing;
 #[doc(hidden)]
 pub use cs::time_object_store;
 pub use error::Error;
+pub use import::{ImportOptions, Imported, import};
 pub use lock::running;
 pub use node::Node;

@@ -14,7 +14,7 @@ use tracedoor_consensus::{Consensus, Settings};
 use crate::{
     Error,
     amend::{Steward, admission, records::Records},
-    api,
+    api, checkpoint,
     context::Context,
     health::Monitor,
     lane::Lane,
@@ -69,6 +69,7 @@ impl Node {
             peers: Vec::new(),
             data: home.data_dir(),
             guard: dir.join(GUARD),
+            checkpoint: checkpoint::read(&home)?,
         });
         let context = Arc::new(Context {
             consensus: consensus.await?,
@@ -91,6 +92,7 @@ impl Node {
         Ledger::start(&context, &mut routes);
         Records::start(&context, &mut routes);
         let monitor = Monitor::start(&context, cs, &data, &mut routes, &mut tasks);
+        tasks.spawn(checkpoint::follow(context.clone(), dir.clone()));
         tasks.spawn(routes.serve(api_port)?);
         tasks.spawn(ops::serve(&context, monitor, &settings.ops_hosts, ops_port));
 
@@ -121,6 +123,7 @@ impl Node {
     pub async fn stop(mut self) {
         self.tasks.shutdown().await;
         self.steward.shutdown().await;
+        checkpoint::save(&self.context, &self.dir).await;
         self.context.consensus.stop().await;
         tracing::info!(height = %self.context.summary().height, "stopped");
     }

@@ -3,6 +3,8 @@
 mod backup;
 mod mending;
 mod page;
+mod restoring;
+mod rollback;
 mod starting;
 
 use std::{

@@ -1,3 +1,5 @@
+mod import;
+
 use std::{path::PathBuf, sync::Arc};
 
 use anyhow::{Context, Result};
@@ -6,6 +8,7 @@ use serde::Serialize;
 use serde_json::json;
 use tracedoor_client::{EntryId, Genesis, IdPrefix, Kind, Listed};
 
+pub(super) use self::import::state_unlisted;
 use super::When;
 use crate::{
     bars::bars,
@@ -13,7 +16,7 @@ use crate::{
     output::{self, Text, count},
 };
 
-/// Read, export and audit the ledger
+/// Read, export, audit and restore the ledger
 #[derive(Subcommand)]
 pub(crate) enum Ledger {
     /// List entries, oldest first
@@ -47,6 +50,12 @@ pub(crate) enum Ledger {
         #[arg(long, value_name = "G")]
         genesis: PathBuf,
     },
+    Import(import::Import),
+    /// Have an owner's or a user's home go by a restored ledger, and forget the later blocks that it has seen
+    #[command(
+        after_help = "Run it only when the members say that they have restored an older ledger.\n\nExample:\n  tracedoor ledger accept"
+    )]
+    Accept,
 }
 
 impl Ledger {
@@ -84,6 +93,21 @@ impl Ledger {
                         "Wrote {} to {}.",
                         count(height.0, "block"),
                         Text(&file.to_string_lossy())
+                    )
+                })
+            }
+            Self::Import(import) => import.run(common),
+            Self::Accept => {
+                let accepted = common.network()?.accept_ledger().await?;
+                output::print(common, &accepted, |out| {
+                    writeln!(
+                        out,
+                        "This home now goes by the members' ledger, at block {}.",
+                        accepted.height
+                    )?;
+                    writeln!(
+                        out,
+                        "Whatever it did after the members' export is lost: an owner must erase and upload those documents again, and a user must make those keys again."
                     )
                 })
             }

@@ -48,6 +48,9 @@ pub(crate) enum Node {
     Restore {
         /// The backup
         file: PathBuf,
+        /// The consortium has never made a block, so this node may help to begin the ledger
+        #[arg(long)]
+        first_start: bool,
         #[command(flatten)]
         passphrase: Source,
     },
@@ -59,8 +62,10 @@ impl Node {
             Self::Run { tethered } => run::run(&common.home_dir()?, tethered).await,
             Self::Apply(apply) => apply.run(common),
             Self::Check => check(common),
-            Self::Backup { file, passphrase } => backup(common, &file, &passphrase),
-            Self::Restore { file, passphrase } => restore(common, &file, &passphrase),
+            Self::Backup { file, passphrase } => backup(common, &file, &passphrase).await,
+            Self::Restore { file, first_start, passphrase } => {
+                restore(common, &file, first_start, &passphrase)
+            }
         }
     }
 }
@@ -92,6 +97,7 @@ fn check(common: &Common) -> Result<()> {
                 "The node fetches those once it runs; `tracedoor status` says if it cannot."
             )?;
         }
+        super::ledger::state_unlisted(out, &checked.unlisted)?;
         let damaged =
             checked.damaged.iter().map(|(path, why)| format!("{}: {why}", path.display()));
         damaged.into_iter().try_for_each(|line| writeln!(out, "Damaged: {}", Text(&line)))
@@ -104,28 +110,46 @@ fn check(common: &Common) -> Result<()> {
     Ok(())
 }
 
-fn backup(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {
+async fn backup(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {
     let home = common.home()?;
     // Whatever can fail does so before a passphrase is asked for.
     home.member()?;
     home.settings()?;
     files::check_creatable(file)?;
-    Backup::create(&home, file, &passphrase.choose(common.timeout)?)?;
+    let passphrase = passphrase.choose(common.timeout)?;
+    let height =
+        Backup::create_at(&home, tracedoor_node::running_tip(&home).await, file, &passphrase)?;
     let name = home.terms().name(home.member()?.id);
-    output::print(common, &json!({"member": name, "chain_id": home.genesis().chain()}), |out| {
+    let value = json!({"member": name, "chain_id": home.genesis().chain(), "height": height});
+    output::print(common, &value, |out| {
         writeln!(out, "Wrote {}, with the keys of {name}.", Text(&file.to_string_lossy()))?;
-        writeln!(out, "Keep it off this machine, and its passphrase apart from it.")
+        writeln!(out, "Keep it off this machine, and its passphrase apart from it.")?;
+        writeln!(
+            out,
+            "It holds no ledger. To restore every member, you also need a `tracedoor ledger export` that reaches block {height}."
+        )
     })
 }
 
-fn restore(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {
+fn restore(common: &Common, file: &Path, first_start: bool, passphrase: &Source) -> Result<()> {
     let (dir, backup) = (common.home_dir()?, Backup::read(file)?);
     ensure!(!Home::exists(&dir), tracedoor_config::Error::HomeTaken(dir));
-    let home = backup.restore(&dir, &passphrase.recall(common.timeout)?)?;
+    let passphrase = passphrase.recall(common.timeout)?;
+    let home = match first_start {
+        true => backup.restore_for_first_start(&dir, &passphrase)?,
+        false => backup.restore(&dir, &passphrase)?,
+    };
     let (name, chain) = (home.terms().name(home.member()?.id), home.genesis().chain());
     output::print(common, &json!({"member": name, "chain_id": chain}), |out| {
         writeln!(out, "Restored {name}, of chain {chain}.")?;
         writeln!(out, "Make sure that its old machine can never run it again, then:")?;
-        writeln!(out, "  tracedoor node run --home {}", Text(&dir.to_string_lossy()))
+        writeln!(out, "  tracedoor node run --home {}", Text(&dir.to_string_lossy()))?;
+        if !first_start {
+            writeln!(
+                out,
+                "If no other member has the ledger, run `tracedoor ledger import` first."
+            )?;
+        }
+        Ok(())
     })
 }

@@ -8,7 +8,7 @@ use tracedoor_config::{MemberId, Role, Timestamp};
 use tracedoor_crypto::hash::Digest;
 use tracedoor_ledger::{CatalogueMark, Certified, Header, Height};
 
-use super::Network;
+use super::{Network, Rollback};
 use crate::{
     Error, Fault,
     api::{Greeting, Hello},
@@ -53,10 +53,47 @@ impl Network {
 
     /// The same, and those with the `awaited` role get the whole timeout.
     pub(crate) async fn survey_with(&self, awaited: Option<Role>) -> Result<View, Error> {
+        let (view, rollback) = Box::pin(self.survey_unjudged(awaited)).await?;
+        rollback.map_or(Ok(view), |rollback| Err(rollback.into()))
+    }
+
+    /// The same, for a caller that goes on to [`Self::require_fresh`]. A view that is too thin for
+    /// that is given even if it is lower than what was seen, since it is never taken for whole.
+    pub(crate) async fn survey_even_if_stale(&self, awaited: Option<Role>) -> Result<View, Error> {
+        let (view, rollback) = Box::pin(self.survey_unjudged(awaited)).await?;
+        let rollback = rollback.filter(|it| self.is_fresh(&view) || !it.is_lower());
+        rollback.map_or(Ok(view), |rollback| Err(rollback.into()))
+    }
+
+    /// The view, and how it falls short of what was seen once laggards have had their moment.
+    async fn survey_unjudged(
+        &self,
+        awaited: Option<Role>,
+    ) -> Result<(View, Option<Rollback>), Error> {
+        let seen = self.seen().await?;
+        let mut wait = self.lag_wait();
+        loop {
+            let view = self.poll_latest_term(awaited, seen.height()).await?;
+            let Err(rollback) = self.check_tip(&seen, view.tip.as_ref()) else {
+                if let Some(tip) = &view.tip {
+                    self.remember(tip).await;
+                }
+                return Ok((view, None));
+            };
+            if !(self.is_fresh(&view) && wait.again(&rollback).await) {
+                let roster = self.roster();
+                let unheard = roster.ids().filter(|id| !view.heard.contains(id));
+                let rollback = rollback.unless_with(unheard.map(|id| roster.name(id)).collect());
+                return Ok((view, Some(rollback)));
+            }
+        }
+    }
+
+    async fn poll_latest_term(&self, awaited: Option<Role>, seen: Height) -> Result<View, Error> {
         let view = loop {
             let roster = self.terms().current().clone();
             let pinned = Self { pinned: Some(roster.clone()), ..self.clone() };
-            let view = Box::pin(pinned.poll(awaited)).await;
+            let view = Box::pin(pinned.poll(awaited, seen)).await;
             // A quorum has an honest member, which would have shown a handover. Fewer may not.
             if self.terms().term() == roster.term && view.heard.len() < roster.quorum() {
                 self.follow().await;
@@ -84,8 +121,9 @@ impl Network {
         ))
     }
 
-    /// Asks one term's members, until that term is seen to have ended.
-    async fn poll(&self, awaited: Option<Role>) -> View {
+    /// Asks one term's members, until that term is seen to have ended. Stragglers get longer while
+    /// nobody has shown the height that was `seen`.
+    async fn poll(&self, awaited: Option<Role>, seen: Height) -> View {
         let (roster, limit) = (self.roster(), Instant::now() + 2 * self.timeout());
         let mut unheard = self.candidates(None);
         let greet = |&member: &MemberId| async move { (member, self.hear(member).await) };
@@ -116,8 +154,8 @@ impl Network {
             view.heard.push(member);
             let heard = view.heard.len();
             if heard > roster.tolerated() {
-                deadline =
-                    deadline.min(Instant::now() + GRACE[usize::from(heard < roster.quorum())]);
+                let wants_more = heard < roster.quorum() || view.height() < seen;
+                deadline = deadline.min(Instant::now() + GRACE[usize::from(wants_more)]);
             }
         }
         self.shared.doubted.lock().extend(unheard);
@@ -146,10 +184,14 @@ impl Network {
         Ok(greeting)
     }
 
+    /// Fewer members than this may all have been cut off.
+    fn is_fresh(&self, view: &View) -> bool {
+        view.heard.len() > self.roster().tolerated()
+    }
+
     /// Fails unless so many members were heard that the view has every block that a quorum has.
     pub(crate) fn require_fresh(&self, view: &View) -> Result<(), Error> {
-        // Fewer may all have been cut off.
-        if view.heard.len() > self.roster().tolerated() {
+        if self.is_fresh(view) {
             return Ok(());
         }
         let fault =

@@ -13,6 +13,14 @@ impl Survey<'_> {
         if voters.len() >= quorum {
             return Ok(());
         }
+        if self.is_rolled_back() {
+            return Err(format!(
+                "The ledger has gone back to block {}, and members that may have had more do not \
+                 vote on it. Stop a node, run `tracedoor ledger import` there with the latest \
+                 export, and start it.",
+                self.height
+            ));
+        }
         let missing = self.answers.keys().copied().filter(|member| !voters.contains(member));
         Err(format!(
             "Nothing commits, so there is no new key, search, upload, trace or admission: it takes \

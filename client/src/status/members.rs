@@ -78,6 +78,12 @@ impl Survey<'_> {
             }
         }));
 
+        if self.is_rolled_back() && self.awaits_lost_blocks(answer) {
+            faults.push(
+                "it has lost blocks that no other member has: stop the node, and run `tracedoor ledger import` with the latest export".into(),
+            );
+        }
+
         faults.extend(bucket.map(|fault| format!("it takes and gives no document, since {fault}")));
 
         if unequipped.contains(&Role::Ca) {
@@ -118,15 +124,18 @@ impl Survey<'_> {
     fn delays(&self, answer: &Answer) -> Vec<String> {
         let Condition { vitals, sitting_out, lacks, .. } = &answer.condition;
         let mut delays = Vec::new();
-        if self.is_behind(answer) {
+        let down = self.names(self.answers.keys().copied().filter(|id| self.answer(*id).is_none()));
+        let is_stuck =
+            self.awaits_lost_blocks(answer) && (self.is_rolled_back() || !down.is_empty());
+        if is_stuck && !down.is_empty() {
+            delays.push(format!(
+                "it lacks blocks that no member which answers has: bring back {down}"
+            ));
+        } else if !is_stuck && self.is_behind(answer) {
             delays.push("it is catching up: wait".into());
         }
-        if *sitting_out {
-            let down = self.answers.keys().copied().filter(|id| self.answer(*id).is_none());
-            let step = match self.names(down) {
-                down if down.is_empty() => "wait".into(),
-                down => format!("bring back {down}"),
-            };
+        if *sitting_out && !is_stuck {
+            let step = if down.is_empty() { "wait".into() } else { format!("bring back {down}") };
             delays.push(format!(
                 "it does not vote yet, until the others have committed a few blocks without it: {step}"
             ));

@@ -76,7 +76,7 @@ impl<'a> Errand<'a> {
             let error = match network.submit("record the query", Height(0), record.clone()).await {
                 Ok(receipt) => match Box::pin(self.keys(network, &query, &receipt.header)).await {
                     Ok(keys) => {
-                        let grant = Grant::new(network.genesis().chain(), record.id(), omega, keys);
+                        let grant = Grant::new(&receipt.header, record.id(), omega, keys);
                         return Ok((grant, receipt.header.catalogue));
                     }
                     Err(error) => error,

@@ -12,6 +12,8 @@ use tracedoor_crypto::{
     trapdoor::KeywordKeys,
 };
 
+use tracedoor_ledger::Header;
+
 use crate::Error;
 
 /// The keys for one keyword. They open every document under it that is sealed up to the end of their
@@ -24,18 +26,17 @@ pub struct Grant {
     record: RecordId,
     pub(super) omega: Omega,
     pub(super) keys: KeywordKeys,
+    /// Its record's block, which any ledger that it searches must have. Version 3 adds it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) block: Option<Header>,
 }
 
 impl Grant {
-    pub(super) fn new(
-        chain_id: ChainId,
-        record: RecordId,
-        omega: Omega,
-        keys: KeywordKeys,
-    ) -> Self {
+    pub(super) fn new(block: &Header, record: RecordId, omega: Omega, keys: KeywordKeys) -> Self {
         Self {
-            version: Version::oldest_for(!keys.periods.is_empty()),
-            chain_id,
+            version: Version::NEWEST,
+            chain_id: block.chain,
+            block: Some(block.clone()),
             record,
             omega,
             keys,

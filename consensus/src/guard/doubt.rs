@@ -1,4 +1,7 @@
 //! When a member that cannot trust its journal may sign again.
+//!
+//! Such a member takes the others' heights for how far the ledger has come. Members that sit out
+//! too may have lost as much as it has, so their heights count only when every member is there.
 
 use std::time::Duration;
 
@@ -11,6 +14,8 @@ use crate::{message::Status, sightings::Sightings};
 const PATIENCE: Duration = Duration::from_secs(10);
 /// For how many further blocks a member whose key has voted elsewhere listens for that again.
 const LISTENING: u64 = 4;
+/// What a member gives as [`Status::wanted`] while it sits out and cannot yet say for how long.
+pub(crate) const UNSURE: Height = Height(1);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Doubt {
@@ -39,7 +44,12 @@ impl Doubt {
 
     /// The height that the others should commit, even if they have no entry.
     pub(crate) fn wanted(&self) -> Height {
-        self.through.map(|through| Height(through.0 + self.listens)).unwrap_or_default()
+        self.through.map_or(UNSURE, |through| Height(through.0 + self.listens))
+    }
+
+    /// Whether a ledger that ends at `tip` is no more than what losing everything leaves.
+    pub(crate) fn has_nothing(&self, tip: Height) -> bool {
+        !self.torn && tip == Height(0)
     }
 
     /// The first height at which it is sure not to have signed before this start.
@@ -56,11 +66,16 @@ impl Doubt {
         tip: Height,
         stalled: Duration,
     ) -> bool {
+        // A handover proves that there are later blocks.
+        if !self.torn && tip.next() < roster.since {
+            return false;
+        }
         let (size, quorum) = (roster.size(), roster.quorum());
         let level: Vec<_> = sightings.live(roster).filter(|status| status.tip <= tip).collect();
+        let voting = level.iter().filter(|status| !status.sits_out()).count();
         // To sign at h, the member saw a quorum precommit at h - 1, all of whom had committed h - 2.
         // This many others include an honest one of that quorum, so h is at most the tip plus 2.
-        if level.len() >= (size - quorum + 1).max(quorum - 1) {
+        if voting >= (size - quorum + 1).max(quorum - 1) {
             self.through.get_or_insert(tip.next().next());
         }
         if self.through.is_some() && tip >= self.wanted() {
@@ -73,6 +88,10 @@ impl Doubt {
         if self.torn {
             // A write that a crash cut short was never followed by a message.
             return stuck && level.len() + 1 >= quorum;
+        }
+        // Members that have all lost their ledgers are level too, and would start a second chain.
+        if self.has_nothing(tip) && voting <= roster.tolerated() {
+            return false;
         }
         // Where every block needs every member, one member's second vote cannot make a fork.
         let unheard = |status: &&Status| {

@@ -118,7 +118,7 @@ fn a_damaged_or_missing_journal_counts_as_a_restore() {
 fn a_restored_member_sits_out_two_heights_beyond_what_enough_others_have() {
     let (fixture, mut doubt) = (Fixture::new(), Doubt::restored());
     assert!(!fixture.lifts(&mut doubt, &[(0, false), (7, false), (7, false)], 0, 60));
-    assert_eq!(doubt.wanted(), Height(0));
+    assert_eq!(doubt.wanted(), UNSURE);
     let peers = [(u64::MAX, false), (7, false), (7, false)];
     assert_eq!(
         [7, 8, 9].map(|tip| fixture.lifts(&mut doubt, &peers, tip, 60)),
@@ -134,6 +134,54 @@ fn on_a_stuck_network_a_restored_member_signs_only_if_nobody_has_heard_it() {
     assert!(!lifts(&[(7, false); 3], 1));
     assert!(!lifts(&[(7, false); 2], 60));
     assert!(!lifts(&[(7, false), (7, false), (7, true)], 60));
+}
+
+/// Whether a restored member signs on a stuck network. `sitting_out` of its `present` peers, who
+/// are all at `tip`, were restored too.
+fn lifts_beside(
+    fixture: &Fixture,
+    doubt: &mut Doubt,
+    tip: u64,
+    present: u16,
+    sitting_out: u16,
+) -> bool {
+    let mut sightings = Sightings::default();
+    for member in (1..=present).map(MemberId) {
+        let wanted = if member.0 <= sitting_out { UNSURE } else { Height(0) };
+        sightings.hear(Status { member, tip: Height(tip), wanted, heard: 0 });
+    }
+    doubt.lifts((fixture.0.genesis.roster(), ME), &sightings, Height(tip), Duration::from_secs(60))
+}
+
+#[test]
+fn restored_members_do_not_tell_each_other_where_the_ledger_ends() {
+    let fixture = Fixture::new();
+    let mut doubt = Doubt::restored();
+    for tip in [0, 2, 7, 9] {
+        assert!(!lifts_beside(&fixture, &mut doubt, tip, 2, 2));
+        assert_eq!(doubt.unsigned_from(), None);
+    }
+    assert!(lifts_beside(&fixture, &mut doubt, 9, 3, 3));
+}
+
+#[test]
+fn a_restored_member_signs_a_first_block_only_on_the_word_of_more_voters_than_can_lie() {
+    let fixture = Fixture::new();
+    let lifts = |sitting_out| lifts_beside(&fixture, &mut Doubt::restored(), 0, 3, sitting_out);
+    assert_eq!([3, 2, 1].map(lifts), [false, false, true]);
+}
+
+#[test]
+fn an_operator_can_give_up_a_members_votes_and_can_end_its_doubt() {
+    let fixture = Fixture::new();
+    let dir = fixture.1.path();
+    sign(&mut fixture.open(0).0, 9);
+    assert_eq!(last_reached(dir), Height(8));
+    forget_votes(dir).unwrap();
+    assert_eq!((last_reached(dir), fixture.open(4).1), (Height(0), Some(Doubt::restored())));
+    let me = (ME, fixture.0.keys(ME.0).key.verifying_key());
+    vote_above(dir, fixture.0.genesis.chain(), me, Height(4)).unwrap();
+    assert_eq!((last_reached(dir), fixture.open(4).1), (Height(4), None));
 }
 
 #[test]

@@ -90,6 +90,7 @@ impl Net {
             peers: MemberId::all().zip(self.addresses.clone()).collect(),
             data: self.data(i),
             guard: self.guard(i),
+            checkpoint: None,
         }
     }
 

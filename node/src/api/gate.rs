@@ -38,6 +38,10 @@ impl Gate {
         envelope: Envelope,
     ) -> Result<(Who, Blob), Failure> {
         let context = &self.context;
+        // The lost blocks may revoke this caller, or list the documents that it asks for.
+        if route.role.is_some() && context.consensus.has_lost_blocks() {
+            return Err(Failure::Behind(context.summary().height));
+        }
         if route.is_open() {
             return context.reach(envelope.floor).await.map(|()| (Who::Anyone, envelope.body));
         }

@@ -10,7 +10,7 @@ fn header(cost: Cost) -> Header {
 
 fn sealed(passphrase: &str) -> Vec<u8> {
     let files = [b"a", b"b", b"c", b"d"].map(|file| Blob(file.to_vec()));
-    let contents = Contents { files, terms: None };
+    let contents = Contents { files, terms: None, checkpoint: None };
     header(CHEAP).seal(&contents, passphrase).unwrap()
 }
 
@@ -62,7 +62,7 @@ fn the_format_is_frozen() {
 
 #[test]
 fn a_newer_format_is_refused_by_name() {
-    assert!(read(&framed(&3u16)).unwrap_err().contains("format version 3"));
+    assert!(read(&framed(&4u16)).unwrap_err().contains("format version 4"));
 }
 
 #[test]

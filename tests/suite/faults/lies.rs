@@ -137,6 +137,8 @@ fn a_search_is_whole_even_if_every_member_shows_an_old_ledger() {
     let net = Net::new(1).populated();
     let liar = Impostor::start(&net, "node0", "ada");
     liar.tell(rewrite::<Hello>(|greeting| greeting.tip = None));
+    // A home that remembers a block would refuse.
+    std::fs::remove_file(net.path("ada/checkpoint.json")).unwrap();
     assert_eq!(net.found("ada", "sepsis"), ["a.txt", "b.txt"]);
 }
 

@@ -261,6 +261,7 @@ impl Rig {
             listen: home.settings().unwrap().peer.into(),
             data: home.data_dir(),
             guard: home.dir().join("signed"),
+            checkpoint: None,
             genesis,
         };
         let liar = block_on(Liar::start(settings, lie)).unwrap();

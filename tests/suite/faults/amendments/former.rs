@@ -162,6 +162,7 @@ fn a_block_that_a_past_terms_quorum_certifies_misleads_no_node_and_no_client() {
         peers: peers.collect(),
         data: home.data_dir(),
         guard: home.dir().join("signed"),
+        checkpoint: None,
     });
     let accomplice = block_on(accomplice).unwrap();
     let user = Network::new(&net.home("ada"), &options()).unwrap();
