@@ -37,7 +37,7 @@ pub use journals::{
 };
 pub use messages::*;
 
-use crate::{Enrolment, Invitee, Withdrawn, amend::Standing};
+use crate::{Enrolment, Invitee, Withdrawn, Withheld, amend::Standing};
 
 /// The longest envelope.
 pub const MAX_REQUEST_BYTES: usize = 512 << 10;
@@ -171,6 +171,8 @@ routes! {
     "join":      Join => Admission,                     CA, [Anyone];
     "roster":    Roster => Vec<Enrolment>,              CA, [Operator];
     "revoke":    Revoke => Receipt,                     CA, [Operator];
+    "withheld":  ListWithheld => Vec<Withheld>,         CA, [Operator];
+    "confirm":   Confirm => u64,                        CA, [Operator];
     "invited":   Invited => (),                         CA, [Operator];
     "invitations": Invitations => Vec<Invitee>,         CA, [Operator];
     "withdraw":  Withdraw => Withdrawn,                 CA, [Operator];

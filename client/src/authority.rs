@@ -6,11 +6,14 @@ use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{Home, Invitation, Name, Participant, Role, Ticket, Timestamp};
 use tracedoor_crypto::Keyword;
-use tracedoor_ledger::{Height, Kind, Refusal};
+use tracedoor_ledger::{Height, Kind, Refusal, report::Fingerprint};
 
 use crate::{
     Error, Failure, Fault, Network, Options, Stage,
-    api::{Call, Invitations, Invited, MAX_REQUEST_BYTES, Register, Revoke, Roster, Withdraw},
+    api::{
+        Call, Confirm, Invitations, Invited, ListWithheld, MAX_REQUEST_BYTES, Register, Revoke,
+        Roster, Withdraw,
+    },
 };
 
 /// About 256 KiB of entries, which hold up no vote for long on a slow link.
@@ -35,6 +38,47 @@ impl Enrolment {
     pub fn new(name: Name, role: Participant, joined: Timestamp) -> Self {
         Self { name, role, joined, revoked: false }
     }
+}
+
+/// A user who is not revoked, and to whom the CA issues no new credential even so. That comes about
+/// only if a CA, usually a former one, broke its rules.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Withheld {
+    /// Its name, if the CA can tell.
+    pub name: Option<Name>,
+    /// Its key, as the user's `tracedoor whoami` shows it.
+    pub fingerprint: Fingerprint,
+    /// When it joined.
+    pub joined: Timestamp,
+    /// Why it gets none.
+    pub doubt: Doubt,
+}
+
+impl Withheld {
+    #[doc(hidden)]
+    pub fn new(
+        name: Option<Name>,
+        fingerprint: Fingerprint,
+        joined: Timestamp,
+        doubt: Doubt,
+    ) -> Self {
+        Self { name, fingerprint, joined, doubt }
+    }
+}
+
+/// Why the CA cannot tell that a user should have a credential.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Doubt {
+    /// The CA's note of the user's key is false or unreadable. The user must join again.
+    UnknownKey,
+    /// Someone was revoked after the user joined, and the CA's note of who is false or unreadable.
+    /// [`Authority::confirm`] ends this doubt.
+    UnknownRevocation,
+    /// Another key under the same name is revoked. [`Authority::revoke`] revokes this one too.
+    RevokedName,
 }
 
 /// An invitation that can still be used.
@@ -100,7 +144,7 @@ impl Authority {
         Ok(Invitation::new(ticket, self.network.card()))
     }
 
-    /// Everyone who has joined, in that order.
+    /// Everyone who has joined, in that order. A name with several keys is there once for each.
     pub async fn list(&self) -> Result<Vec<Enrolment>, Error> {
         self.ask(&Roster).await?.map_err(|fault| self.failed("ask the CA's node", fault))
     }
@@ -135,7 +179,8 @@ impl Authority {
         }
     }
 
-    /// Revokes a user or an owner, and says which it was. Doing so again changes nothing.
+    /// Revokes every key under a name, and says whether that was a user or an owner. Doing so again
+    /// changes nothing.
     pub async fn revoke(&self, name: &Name) -> Result<Participant, Error> {
         let receipt = match self.ask(&Revoke(name.clone())).await? {
             Err(Fault::Declined(Failure::NotFound)) => Err(Error::invalid(format!(
@@ -145,7 +190,35 @@ impl Authority {
             other => other.map_err(|fault| self.network.failed_at_ca("revoke", fault)),
         }?;
         self.network.settle(receipt.header.height).await;
+        // An older node revokes only the latest key under a name.
+        let folded = name.folded();
+        if self.list().await?.iter().any(|key| !key.revoked && key.name.folded() == folded) {
+            return Err(Error::invalid(format!(
+                "\"{}\" has another key that is still active, which the CA's node is too old to revoke: upgrade tracedoor there, then run this again",
+                name.as_str()
+            )));
+        }
         Ok(if receipt.entry.kind() == Kind::Epoch { Participant::User } else { Participant::Owner })
+    }
+
+    /// The users who are not revoked and get no new credential, in the order in which they joined.
+    pub async fn withheld(&self) -> Result<Vec<Withheld>, Error> {
+        match self.ask(&ListWithheld).await? {
+            // An older node withholds none.
+            Err(Fault::Declined(Failure::NotServed)) => Ok(Vec::new()),
+            other => other.map_err(|fault| self.failed("ask the CA's node", fault)),
+        }
+    }
+
+    /// Gives credentials back to the users that a [`Doubt::UnknownRevocation`] keeps out, and says
+    /// how many they are. First revoke whoever should stay out: without `force`, it fails until as
+    /// many of these users have been revoked as there are unknown revocations.
+    pub async fn confirm(&self, force: bool) -> Result<u64, Error> {
+        match self.ask(&Confirm { force }).await? {
+            Err(Fault::Declined(Failure::NotServed)) => Ok(0),
+            Err(Fault::Declined(Failure::Malformed(why))) => Err(Error::invalid(why)),
+            other => other.map_err(|fault| self.network.failed_at_ca("confirm the users", fault)),
+        }
     }
 
     /// Adds keywords to the table that traces read, and says how many were new. `progress` is told

@@ -4,6 +4,7 @@
 mod advice;
 mod inquiry;
 mod outcome;
+pub mod participants;
 mod sheet;
 mod sitting;
 mod text;

@@ -76,7 +76,7 @@ mod tracer;
 mod user;
 
 pub use api::Failure;
-pub use authority::{Authority, Enrolment, Invitee, Withdrawn};
+pub use authority::{Authority, Doubt, Enrolment, Invitee, Withdrawn, Withheld};
 #[doc(hidden)]
 pub use error::Advice;
 pub use error::{Error, Fault, Faults, Misconduct};

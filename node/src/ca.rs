@@ -7,6 +7,8 @@ mod admit;
 mod allowance;
 mod invitations;
 mod kept;
+mod notes;
+mod revocation;
 mod roster;
 
 use std::{collections::BTreeSet, sync::Arc};
@@ -16,7 +18,7 @@ use rayon::prelude::*;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tracedoor_client::{
     Enrolment, Failure,
-    api::{self, BATCH, Register, Revoke, stream::blocking},
+    api::{self, BATCH, Register, stream::blocking},
 };
 use tracedoor_config::{Home, Timestamp};
 use tracedoor_crypto::{
@@ -26,15 +28,12 @@ use tracedoor_crypto::{
     registry::{Point, RegistryEntry, Table},
 };
 use tracedoor_ledger::{
-    Entry, Facts, Receipt,
-    entry::{Body, Keywords, NewEpoch, OwnerRevoked, Page, Signed},
+    Entry, Facts,
+    entry::{Body, Keywords, NewEpoch, Page, Signed},
 };
 
 use self::{
-    allowance::Allowances,
-    invitations::Book,
-    kept::Kept,
-    roster::{Party, Roster},
+    allowance::Allowances, invitations::Book, kept::Kept, notes::EpochNote, roster::Roster,
 };
 use crate::{
     Error,
@@ -42,9 +41,6 @@ use crate::{
     context::Context,
     error::{at_most, storage},
 };
-
-/// The serial number of no user.
-const NOBODY: u64 = u64::MAX;
 
 type Locked = OwnedMutexGuard<Roster>;
 
@@ -81,7 +77,8 @@ impl Ca {
             .call(&this, Self::invited)
             .call(&this, Self::invitations)
             .call(&this, Self::withdraw);
-        routes.call(&this, Self::revoke).call(&this, Self::register);
+        routes.call(&this, Self::revoke).call(&this, Self::withheld).call(&this, Self::confirm);
+        routes.call(&this, Self::register);
         Ok(this)
     }
 
@@ -101,13 +98,11 @@ impl Ca {
 
     /// Starts a new CA's first epoch, which ends whatever credentials the one before could make.
     pub(crate) async fn succeed(self: Arc<Self>) -> Result<(), Failure> {
-        let (this, mut roster) = (self.clone(), self.roster().await?);
+        let roster = self.roster().await?;
         if !self.context.store().chain().docket().epoch_is_due() {
             return Ok(());
         }
-        let renew = move || Ok((this.sign(roster.next_epoch(&this.key, NOBODY)?), roster));
-        let (entry, roster) = blocking::<Result<_, Failure>>(renew).await?;
-        self.commit(vec![entry], roster).await?;
+        self.begin_epoch(roster, EpochNote::Succession).await?;
         tracing::info!("began a new epoch, as the new CA");
         Ok(())
     }
@@ -153,26 +148,6 @@ impl Ca {
 
     async fn list(self: Arc<Self>, _: Request<api::Roster>) -> Result<Vec<Enrolment>, Failure> {
         Ok(self.roster().await?.list())
-    }
-
-    async fn revoke(self: Arc<Self>, request: Request<Revoke>) -> Result<Receipt, Failure> {
-        let (Revoke(name), roster) = (request.call, self.current_roster().await?);
-        let known = roster.find(&name).ok_or(Failure::NotFound)?;
-        if let Some(revocation) = known.revocation {
-            return self.context.receipt(revocation);
-        }
-        let (entry, roster) = match known.party {
-            Party::Owner(owner) => (self.sign(OwnerRevoked { owner }), roster),
-            Party::User(serial) => {
-                let (this, mut roster) = (self.clone(), roster);
-                let renew = move || Ok((this.sign(roster.next_epoch(&this.key, serial)?), roster));
-                blocking::<Result<_, Failure>>(renew).await?
-            }
-        };
-        let id = entry.id();
-        self.commit(vec![entry], roster).await?;
-        tracing::info!(entry = %id, "revoked a participant");
-        self.context.receipt(id)
     }
 
     /// A page of an epoch that has begun.

@@ -138,8 +138,12 @@ impl Pages {
                 continue;
             }
             let ca = self.ca.borrow().clone();
-            let page = match ca.filter(|ca| ca.began(&new.key)) {
-                Some(ca) => ca.page(&new, index).await?,
+            let made = match ca.filter(|ca| ca.began(&new.key)) {
+                Some(ca) => ca.page(&new, index).await.ok(),
+                None => None,
+            };
+            let page = match made {
+                Some(page) => page,
                 None => self.fetch(&CredentialPage { epoch: new.key.epoch(), index }, hash).await?,
             };
             let (path, bytes) = (

@@ -1,5 +1,7 @@
 //! How far the CA is trusted, and what it keeps beside the ledger.
 
+mod false_entries;
+
 use std::fs;
 
 use rand::rngs::OsRng;

@@ -3,7 +3,11 @@ use std::{path::PathBuf, time::Duration};
 use anyhow::{Context, Result};
 use clap::{ArgGroup, Subcommand};
 use serde_json::json;
-use tracedoor_client::{Authority, Enrolment, Invitee, Name, Participant, import};
+use tracedoor_client::{
+    Authority, Enrolment, Invitee, Name, Participant, Withheld,
+    front::participants::{self, Standings},
+    import,
+};
 use tracedoor_config::files;
 
 use crate::{
@@ -42,11 +46,21 @@ pub(crate) enum Ca {
     /// List everyone who has joined, and the open invitations
     #[command(after_help = "Example:\n  tracedoor ca list")]
     List,
-    /// End a user's or an owner's access, for good
+    /// End the access of every key under a user's or an owner's name, for good
     #[command(after_help = "Example:\n  tracedoor ca revoke \"Ada Okafor\"")]
     Revoke {
         /// The name, in any letter case
         name: Name,
+    },
+    /// Give credentials back to the users that `ca list` shows as unconfirmed
+    ///
+    /// They get none because a former CA left no true note of whom it revoked. Revoke that name
+    /// first, or its user gets access again with the others.
+    #[command(after_help = "Example:\n  tracedoor ca confirm")]
+    Confirm {
+        /// Even though none of them has been revoked since
+        #[arg(long)]
+        force: bool,
     },
     /// Add keywords to the table that traces read, beyond those that owners have used
     #[command(after_help = "Example:\n  tracedoor ca keywords codes.csv --columns code,display")]
@@ -111,6 +125,9 @@ impl Ca {
             Self::List => list(common, &ca).await,
             Self::Revoke { name } => {
                 let role = ca.revoke(&name).await?;
+                // The revocation stands, whether or not this can be asked.
+                let withheld = ca.withheld().await.unwrap_or_default();
+                participants::unconfirmed(&withheld).iter().for_each(output::warn);
                 output::print(common, &json!({"name": name, "role": role}), |out| {
                     let effect = match role {
                         Participant::User => "Other users' credentials renew by themselves.",
@@ -122,6 +139,17 @@ impl Ca {
                         role.as_str(),
                         Text(name.as_str())
                     )
+                })
+            }
+            Self::Confirm { force } => {
+                let confirmed = ca.confirm(force).await?;
+                output::print(common, &json!({"confirmed": confirmed}), |out| match confirmed {
+                    0 => writeln!(out, "No user is unconfirmed."),
+                    n => writeln!(
+                        out,
+                        "Confirmed {}. Their credentials renew by themselves.",
+                        count(n, "user")
+                    ),
                 })
             }
             Self::Keywords { file, columns, encoding } => {
@@ -153,18 +181,26 @@ async fn withdraw(common: &Common, ca: &Authority, name: &Name) -> Result<()> {
 }
 
 async fn list(common: &Common, ca: &Authority) -> Result<()> {
-    let (all, open) = (ca.list().await?, ca.invitations().await?);
+    let all = ca.list().await?;
+    let open = ca.invitations().await?;
+    let withheld = ca.withheld().await?;
+    participants::warnings(&all, &withheld).iter().for_each(output::warn);
+    let standings = Standings::new(&withheld);
+    let nameless = |one: &Withheld| [one.fingerprint.to_string(), output::time(one.joined)];
     let joined = |one: &Enrolment| {
-        let standing = if one.revoked { "revoked" } else { "active" };
+        let standing = standings.of(one);
         [one.name.as_str(), one.role.as_str(), &output::time(one.joined), standing]
             .map(String::from)
     };
     let invited = |one: &Invitee| {
         [one.name.as_str(), one.role.as_str(), &output::time(one.expires)].map(String::from)
     };
-    output::print(common, &json!({"participants": all, "invitations": open}), |out| {
+    let value = json!({"participants": all, "invitations": open, "withheld": withheld});
+    output::print(common, &value, |out| {
         output::table(out, ["NAME", "ROLE", "JOINED", "STANDING"], all.iter().map(joined))?;
         writeln!(out, "{}.", count(all.len(), "participant"))?;
+        let unknown = withheld.iter().filter(|one| one.name.is_none());
+        output::table(out, ["UNKNOWN KEY", "JOINED"], unknown.map(nameless))?;
         if !open.is_empty() {
             output::table(out, ["INVITED", "ROLE", "EXPIRES"], open.iter().map(invited))?;
             writeln!(out, "{}.", count(open.len(), "open invitation"))?;

@@ -7,7 +7,7 @@ use serde::Serialize;
 use tracedoor_config::{Name, Timestamp};
 use tracedoor_crypto::{
     Bytes, identifier,
-    registry::{Point, Subject, Table},
+    registry::{Point, Subject, Table, Tag},
     setup::ChainId,
     signature::VerifyingKey,
 };
@@ -23,7 +23,13 @@ impl Fingerprint {
     /// The start of the tag of the user's row on the ledger.
     #[doc(hidden)]
     pub fn of_user(chain: ChainId, point: &Point) -> Self {
-        Self::start_of(Table::of_users(chain).tag(point).0)
+        Self::of_row(Table::of_users(chain).tag(point))
+    }
+
+    /// The same, from that tag.
+    #[doc(hidden)]
+    pub fn of_row(tag: Tag) -> Self {
+        Self::start_of(tag.0)
     }
 
     /// The start of an owner's or a member's public key.

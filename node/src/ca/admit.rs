@@ -42,7 +42,7 @@ impl Ca {
             if ticket.expires < Timestamp::now() || self.book.read().has_ended(&ticket) {
                 return Err(Failure::Expired);
             }
-            if roster.find(&ticket.name).is_some() {
+            if roster.has_joined(&ticket.name) {
                 return Err(Failure::Refused(Refusal::AlreadyRegistered));
             }
             roster =
@@ -83,7 +83,7 @@ impl Ca {
     }
 
     /// A spent invitation still serves the key that spent it, whose first answer may have been
-    /// lost, unless that has since been revoked.
+    /// lost, unless that key has since been revoked or is in doubt.
     fn admission(
         &self,
         roster: &Roster,
@@ -93,11 +93,13 @@ impl Ca {
         const SPENT: Failure = Failure::Refused(Refusal::InvitationSpent);
         let context = &self.context;
         let entry = context.store().spent_by(ticket.id()).map_err(storage)?;
-        let known = roster.find(&ticket.name).filter(|known| Some(known.entry) == entry);
+        let known = roster.named(&ticket.name).find(|known| Some(known.entry) == entry);
         let known = known.filter(|known| known.revocation.is_none()).ok_or(SPENT)?;
         let credential = match (known.party, proved) {
             (Party::Owner(known), Proved::Owner(owner, _)) if known == owner => None,
-            (Party::User(serial), Proved::User(point)) if roster.point(serial) == point => {
+            (Party::User(serial), Proved::User(point))
+                if roster.entitled(serial, None) == Some(point) =>
+            {
                 let epoch = roster.epoch();
                 let began = epoch
                     .0

@@ -42,8 +42,7 @@ impl Book {
     fn open<'a>(&'a self, roster: &'a Roster) -> impl Iterator<Item = &'a Invitee> {
         let now = Timestamp::now();
         let invitees = self.made.iter().map(|made| &made.invitee);
-        invitees
-            .filter(move |invitee| now <= invitee.expires && roster.find(&invitee.name).is_none())
+        invitees.filter(move |invitee| now <= invitee.expires && !roster.has_joined(&invitee.name))
     }
 
     /// Whether everyone who has joined was invited through this book.
@@ -81,7 +80,7 @@ impl Ca {
         request: Request<Withdraw>,
     ) -> Result<Withdrawn, Failure> {
         let (Withdraw(name), roster) = (request.call, self.current_roster().await?);
-        if roster.find(&name).is_some() {
+        if roster.has_joined(&name) {
             return Err(Failure::Refused(Refusal::AlreadyRegistered));
         }
         let end = move |book: &mut Book, roster: &Roster| {

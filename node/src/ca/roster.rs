@@ -1,39 +1,57 @@
-//! Everyone who has joined, rebuilt from the notes that the CA sealed for itself on the ledger.
+//! Everyone who has joined, rebuilt from the ledger, and which users get the next credentials.
+//!
+//! The entries may be a former CA's, which need not have kept this code's rules. So one name can
+//! have several keys, and a [note](super::notes) can be false. A user gets a credential only if its
+//! key is certain and no revocation can have been meant for it.
 
-use std::collections::HashMap;
+#[cfg(test)]
+mod tests;
 
-use rand::rngs::OsRng;
+use std::collections::{HashMap, HashSet};
+
 use rayon::prelude::*;
-use tracedoor_client::{Enrolment, Failure, api::UserNote};
-use tracedoor_config::{Name, Participant};
+use tracedoor_client::{Doubt, Enrolment, Failure, Fingerprint, Withheld, api::UserNote};
+use tracedoor_config::{Name, Participant, Terms, Timestamp};
 use tracedoor_crypto::{
     peks::OwnerId,
     reg::{CaKey, Epoch},
-    registry::Point,
+    registry::{Point, Table},
 };
 use tracedoor_ledger::{
-    Entry, EntryId, Index, Kind, Location,
-    entry::{NewEpoch, Page},
+    Entry, EntryId, Height, Index, Kind, Location,
+    entry::{NewEpoch, NewUser, Page},
 };
 
+use super::notes::{self, EpochNote};
 use crate::{context::Context, error::storage};
 
 /// Each kind's entries refer only to those of the kinds before it.
 const KINDS: [Kind; 4] = [Kind::User, Kind::Owner, Kind::Epoch, Kind::OwnerRevoked];
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Party {
     /// By its serial number.
     User(u64),
     Owner(OwnerId),
 }
 
+/// One key that has joined, and whose name is known.
 pub(super) struct Known {
     pub(super) party: Party,
     pub(super) entry: EntryId,
     pub(super) revocation: Option<EntryId>,
     name: Name,
+    folded_name: String,
     joined: Location,
+}
+
+/// One user's place in the pages of credentials.
+struct User {
+    /// `Y_u`, unless the note failed its check.
+    point: Option<Point>,
+    fingerprint: Fingerprint,
+    joined: Timestamp,
+    revoked: bool,
 }
 
 #[derive(Default)]
@@ -41,9 +59,18 @@ pub(super) struct Roster {
     /// How many entries of each of [`KINDS`] it has read.
     read: [u64; 4],
     known: HashMap<Party, Known>,
-    by_name: HashMap<String, Party>,
-    /// By serial number: `Y_u`, and the first epoch without it.
-    users: Vec<(Point, Option<Epoch>)>,
+    /// The keys under each folded name.
+    by_name: HashMap<String, Vec<Party>>,
+    /// The folded names of which some key has been revoked.
+    revoked_names: HashSet<String>,
+    /// By serial number.
+    users: Vec<User>,
+    /// The latest epoch, and the block that began it.
+    latest_epoch: Option<(Epoch, Height)>,
+    /// An unknown revocation may have been of any user whose serial number is below this.
+    doubted_below: u64,
+    /// How many unknown revocations have not been followed by revoking one of those users.
+    unknown_revocations: u64,
     /// The pages of the last epoch that was made, until they have been stored.
     made: Vec<Page>,
 }
@@ -51,63 +78,120 @@ pub(super) struct Roster {
 impl Roster {
     pub(super) fn follow(&mut self, context: &Context, key: &CaKey) -> Result<(), Failure> {
         let summary = context.summary();
+        // Read after the summary, so that it has the term of every entry counted there.
+        let chain = context.store().chain();
+        let users = Table::of_users(context.genesis.chain());
         for (k, index) in KINDS.map(Index::Kind).into_iter().enumerate() {
             for n in self.read[k]..summary.count(index) {
                 let (entry, at) = context.nth(index, n).map_err(storage)?;
-                self.add(entry, at, key);
+                self.add(entry, at, key, &users, chain.terms());
                 self.read[k] += 1;
             }
         }
         Ok(())
     }
 
-    fn add(&mut self, entry: Entry, joined: Location, key: &CaKey) {
+    fn add(&mut self, entry: Entry, at: Location, key: &CaKey, users: &Table, terms: &Terms) {
         let id = entry.id();
-        let (party, name) = match entry {
+        match entry {
             Entry::User(new) => {
-                // A former CA's unreadable note must not stop this one from serving everyone else.
-                let Ok(UserNote { point, name }) = key.open_note(&new.body.note) else {
-                    tracing::warn!(entry = %id, "a user's note cannot be read: that user must join again");
-                    return self.users.push((key.vacancy(self.users.len() as u64), None));
-                };
-                self.users.push((point, None));
-                (Party::User(self.users.len() as u64 - 1), Some(name))
+                let checked = notes::checked_user(&new.body, key, users);
+                self.add_user(id, &new.body, checked, at);
             }
-            Entry::Owner(new) => (Party::Owner(new.body.owner), Some(new.body.name)),
+            Entry::Owner(new) => self.enrol(Party::Owner(new.body.owner), id, new.body.name, at),
             Entry::Epoch(new) => {
-                let Ok(serial) = key.open_note::<u64>(&new.body.note) else {
-                    return tracing::warn!(entry = %id, "a revocation cannot be read: revoke that user again");
-                };
-                if let Some((_, ended)) = self.users.get_mut(serial as usize) {
-                    ended.get_or_insert(new.body.key.epoch());
-                }
-                (Party::User(serial), None)
+                let previous = self.latest_epoch.map_or(Height(0), |(_, began)| began);
+                let is_succession = notes::is_succession(terms, previous, at.height);
+                let note = EpochNote::open(&new.body.note, key);
+                self.add_epoch(id, new.body.users, note, is_succession);
+                self.latest_epoch = Some((new.body.key.epoch(), at.height));
             }
-            Entry::OwnerRevoked(revoked) => (Party::Owner(revoked.body.owner), None),
-            _ => return,
-        };
-        if let Some(name) = name {
-            self.by_name.insert(name.folded(), party);
-            self.known.insert(party, Known { party, entry: id, revocation: None, name, joined });
-        } else if let Some(known) = self.known.get_mut(&party) {
-            known.revocation = Some(id);
+            Entry::OwnerRevoked(revoked) => self.revoke(Party::Owner(revoked.body.owner), id),
+            _ => {}
         }
     }
 
-    pub(super) fn find(&self, name: &Name) -> Option<&Known> {
-        self.known.get(self.by_name.get(&name.folded())?)
+    fn add_user(&mut self, id: EntryId, new: &NewUser, checked: Option<UserNote>, at: Location) {
+        let serial = self.users.len() as u64;
+        self.users.push(User {
+            point: checked.as_ref().map(|note| note.point),
+            fingerprint: Fingerprint::of_row(new.registry.tag),
+            joined: at.time,
+            revoked: false,
+        });
+        match checked {
+            Some(note) => self.enrol(Party::User(serial), id, note.name, at),
+            None => tracing::warn!(
+                entry = %id,
+                "a user's note is false or unreadable, so that user gets no credential: see `tracedoor ca list`"
+            ),
+        }
+    }
+
+    /// Only a succession or a confirmation revokes nobody. Any other epoch revoked one of the
+    /// `users` who had joined and were not revoked yet, whatever its note says.
+    fn add_epoch(&mut self, id: EntryId, users: u64, note: Option<EpochNote>, is_succession: bool) {
+        let is_active = |serial: u64| {
+            serial < users && self.users.get(serial as usize).is_some_and(|user| !user.revoked)
+        };
+        match note {
+            Some(EpochNote::Revocation(serial)) if is_active(serial) => {
+                self.users[serial as usize].revoked = true;
+                self.revoke(Party::User(serial), id);
+                if serial < self.doubted_below {
+                    self.unknown_revocations = self.unknown_revocations.saturating_sub(1);
+                }
+            }
+            _ if is_succession => {}
+            Some(EpochNote::Confirmation) if self.doubted_below > 0 => {
+                self.doubted_below = 0;
+                self.unknown_revocations = 0;
+            }
+            _ => {
+                self.doubted_below = users;
+                self.unknown_revocations += 1;
+                tracing::warn!(
+                    entry = %id,
+                    "a revocation's note is false or unreadable, so the users who joined before it get no credential unless they are confirmed: see `tracedoor ca list`"
+                );
+            }
+        }
+    }
+
+    fn enrol(&mut self, party: Party, entry: EntryId, name: Name, joined: Location) {
+        let folded_name = name.folded();
+        self.by_name.entry(folded_name.clone()).or_default().push(party);
+        let known = Known { party, entry, revocation: None, name, folded_name, joined };
+        self.known.insert(party, known);
+    }
+
+    fn revoke(&mut self, party: Party, entry: EntryId) {
+        if let Some(known) = self.known.get_mut(&party) {
+            known.revocation = Some(entry);
+            self.revoked_names.insert(known.folded_name.clone());
+        }
+    }
+
+    /// Every key under a name, in any letter case or Unicode form.
+    pub(super) fn named(&self, name: &Name) -> impl Iterator<Item = &Known> + use<'_> {
+        let parties = self.by_name.get(&name.folded()).into_iter().flatten();
+        parties.filter_map(|party| self.known.get(party))
+    }
+
+    pub(super) fn has_joined(&self, name: &Name) -> bool {
+        self.by_name.contains_key(&name.folded())
     }
 
     pub(super) fn folded_names(&self) -> impl Iterator<Item = &String> {
         self.by_name.keys()
     }
 
-    pub(super) fn point(&self, serial: u64) -> Point {
-        self.users[serial as usize].0
+    pub(super) fn epoch(&self) -> Epoch {
+        self.latest_epoch.map_or(Epoch::FIRST, |(epoch, _)| epoch)
     }
 
-    pub(super) fn epoch(&self) -> Epoch {
-        Epoch(self.read[2] as u32)
+    pub(super) fn unknown_revocations(&self) -> u64 {
+        self.unknown_revocations
     }
 
     pub(super) fn list(&self) -> Vec<Enrolment> {
@@ -125,44 +209,79 @@ impl Roster {
         all.into_iter().map(describe).collect()
     }
 
-    /// The entry that gives everyone a new credential but this user, and those revoked before.
-    pub(super) fn next_epoch(&mut self, key: &CaKey, without: u64) -> Result<NewEpoch, Failure> {
-        let (epoch, users) = (self.epoch().next(), self.users.len() as u64);
-        let page = |index| self.issue(key, epoch, users, index, Some(without));
-        self.made = (0..users.div_ceil(Page::SIZE)).map(page).collect::<Result<_, _>>()?;
-        let (pages, note) =
-            (self.made.iter().map(Page::hash).collect(), key.seal_note(&without, &mut OsRng));
-        Ok(NewEpoch { key: key.epoch_key(epoch), users, pages, note })
+    /// The users who are not revoked, and get no credential even so.
+    pub(super) fn withheld(&self) -> Vec<Withheld> {
+        let describe = |(serial, user): (u64, &User)| {
+            let doubt = self.doubt(serial).filter(|_| !user.revoked)?;
+            let name = self.known.get(&Party::User(serial)).map(|known| known.name.clone());
+            Some(Withheld::new(name, user.fingerprint, user.joined, doubt))
+        };
+        (0..).zip(&self.users).filter_map(describe).collect()
     }
 
+    fn folded_name(&self, serial: u64) -> Option<&String> {
+        self.known.get(&Party::User(serial)).map(|known| &known.folded_name)
+    }
+
+    /// A revoked user has one too, since its key is unknown or its name is revoked.
+    fn doubt(&self, serial: u64) -> Option<Doubt> {
+        match self.folded_name(serial) {
+            None => Some(Doubt::UnknownKey),
+            Some(name) if self.revoked_names.contains(name) => Some(Doubt::RevokedName),
+            Some(_) => (serial < self.doubted_below).then_some(Doubt::UnknownRevocation),
+        }
+    }
+
+    /// The key to which a user's credential is issued, if it is to have one: in the present epoch,
+    /// or in the `next`. Every credential goes through here.
+    pub(super) fn entitled(&self, serial: u64, next: Option<EpochNote>) -> Option<Point> {
+        let is_entitled = match (self.doubt(serial), next) {
+            (None, Some(EpochNote::Revocation(revoked))) => {
+                self.folded_name(revoked) != self.folded_name(serial)
+            }
+            (None, _) | (Some(Doubt::UnknownRevocation), Some(EpochNote::Confirmation)) => true,
+            (Some(_), _) => false,
+        };
+        self.users.get(serial as usize)?.point.filter(|_| is_entitled)
+    }
+
+    /// The entry that gives a new credential to everyone who is entitled to one after `note`.
+    pub(super) fn next_epoch(&mut self, key: &CaKey, note: EpochNote) -> Result<NewEpoch, Failure> {
+        let epoch = self.epoch().next();
+        let users = self.users.len() as u64;
+        let page = |index| self.issue(key, epoch, users, index, Some(note));
+        self.made = (0..users.div_ceil(Page::SIZE)).map(page).collect::<Result<_, _>>()?;
+        let pages = self.made.iter().map(Page::hash).collect();
+        Ok(NewEpoch { key: key.epoch_key(epoch), users, pages, note: note.seal(key) })
+    }
+
+    /// A page of the present epoch, if it can still make the one that the ledger lists.
     pub(super) fn page(
         &mut self,
         key: &CaKey,
         new: &NewEpoch,
         index: u64,
     ) -> Result<Page, Failure> {
-        match self.made.get_mut(index as usize) {
-            Some(made) if new.pages.get(index as usize) == Some(&made.hash()) => {
-                Ok(Page(std::mem::take(&mut made.0)))
-            }
-            _ => self.issue(key, new.key.epoch(), new.users, index, None),
+        let is_listed = |page: &Page| new.pages.get(index as usize) == Some(&page.hash());
+        if let Some(made) = self.made.get_mut(index as usize).filter(|made| is_listed(made)) {
+            return Ok(Page(std::mem::take(&mut made.0)));
         }
+        let page = self.issue(key, new.key.epoch(), new.users, index, None)?;
+        Some(page).filter(is_listed).ok_or(Failure::NotFound)
     }
 
-    /// A revoked user's place gets a credential that nobody can use, so that the page does not
-    /// show who is gone.
+    /// The place of a user who is not entitled gets a credential that nobody can use, so that the
+    /// page does not show who is gone.
     fn issue(
         &self,
         key: &CaKey,
         epoch: Epoch,
         users: u64,
         index: u64,
-        without: Option<u64>,
+        next: Option<EpochNote>,
     ) -> Result<Page, Failure> {
         let credential = |serial: u64| {
-            let (point, ended) = self.users[serial as usize];
-            let gone = without == Some(serial) || ended.is_some_and(|ended| ended <= epoch);
-            let issued = (!gone).then(|| key.issue(epoch, &point).ok()).flatten();
+            let issued = self.entitled(serial, next).and_then(|it| key.issue(epoch, &it).ok());
             issued.map_or_else(|| key.issue(epoch, &key.vacancy(serial)), Ok).map_err(storage)
         };
         let serials = index * Page::SIZE..users.min((index + 1) * Page::SIZE);

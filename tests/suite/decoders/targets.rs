@@ -35,7 +35,7 @@ pub(crate) const CODECS: &[Codec] = codecs! {
     Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Lookup
     Handovers SeatOf Amendments
     Join Roster Revoke Invited Invitations Withdraw Register Keys OpenKeys AskOffer AskAnswer
-    AskOffers AskAnswers
+    AskOffers AskAnswers ListWithheld Confirm
     MayUpload Upload Holds FetchSegment Search HintedSearch Hint Hinted FetchHints
     Titles Contents Shares Examine Copies
     KeepJournal Journals FetchJournal VoidedCopies

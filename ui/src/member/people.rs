@@ -4,11 +4,17 @@ use std::{sync::Arc, time::Duration};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{Enrolment, Invitation, Invitee, Name, Participant, Ticket, front::Sitting};
+use tracedoor_client::{
+    Enrolment, Invitation, Invitee, Name, Participant, Ticket,
+    front::{
+        Sitting,
+        participants::{self, Standings},
+    },
+};
 
 use crate::{
     form::{Field, Form, Trouble},
-    html::{Inputs, button, paged, post, post_once, quoted, success, table, time, title},
+    html::{Inputs, button, paged, post, post_once, quoted, success, table, time, title, warnings},
     view::{At, Done, Found, Part, View, Work, done},
 };
 
@@ -21,6 +27,8 @@ const WITHDRAW: Field = Field("withdraw", "Name");
 pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Markup, Trouble> {
     let (ca, inputs) = (sitting.authority()?, Inputs(form));
     let (mut all, open) = (ca.list().await?, ca.invitations().await?);
+    let withheld = ca.withheld().await?;
+    let standings = Standings::new(&withheld);
     all.sort_by_cached_key(|one| one.name.folded());
     let ((shown, pager), (pending, more)) = (paged(at, all.len()), paged(at, open.len()));
     let inviting = html! {
@@ -35,15 +43,18 @@ pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Mark
         let action = button("people", &[(WITHDRAW, name.as_str())], "Withdraw");
         [quoted(name.as_str()), html! { (role.as_str()) }, time(*expires), action]
     };
-    let joined = |Enrolment { name, role, joined, revoked, .. }: &Enrolment| {
-        let action = match revoked {
-            true => html! { span.pill.bad { "revoked" } },
-            false => button("people", &[(REVOKE, name.as_str())], "Revoke…"),
+    let joined = |one: &Enrolment| {
+        let Enrolment { name, role, joined, revoked, .. } = one;
+        let standing = standings.of(one);
+        let action = html! {
+            @if standing != Standings::ACTIVE { span.pill.bad { (standing) } }
+            @if !revoked { (button("people", &[(REVOKE, name.as_str())], "Revoke…")) }
         };
         [quoted(name.as_str()), html! { (role.as_str()) }, time(*joined), action]
     };
     Ok(html! {
         (title("People", "Whoever has an invitation can join under its name, once."))
+        (warnings(&participants::warnings(&all, &withheld)))
         section.card { h2 { "Invite someone" } (post_once("people", inviting)) }
         @if !open.is_empty() {
             section #invited .card {
