@@ -15,6 +15,7 @@ pub use advice::Typed;
 pub use inquiry::{Condition, Inquiry};
 pub use outcome::{Outcome, Remark};
 pub use sheet::Sheet;
+pub(crate) use sheet::inert;
 pub use sitting::{Sitting, copy_warning, join, liars};
 pub use text::{Text, count, is_active, number, size, time};
 

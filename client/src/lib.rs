@@ -111,7 +111,7 @@ pub use tracedoor_ledger::{
     entry::{Period, RequestId, Scope, SegmentId, TraceRequest},
     report::{Finding, Fingerprint, Irregularity, Outcome, Report, ReportError},
 };
-pub use tracer::{Case, Narrowed, Selection, Tracer};
+pub use tracer::{Case, KeywordList, Narrowed, Selection, Tracer};
 pub use user::{
     Allowance, Answer, Cohort, Criteria, Filter, Grant, Match, Patient, Question, SearchOptions,
     Sighting, Tally, User,

@@ -1,5 +1,7 @@
 //! A tracer: asks to open records, approves others' requests, and opens its own.
 
+mod keywords;
+mod listing;
 mod narrow;
 mod open;
 mod registry;
@@ -14,7 +16,7 @@ use tracedoor_ledger::{
     entry::{Approval, Body, Period, RequestId, Scope, TraceRequest},
 };
 
-pub use self::narrow::Narrowed;
+pub use self::{keywords::KeywordList, narrow::Narrowed};
 use crate::{Error, Network, Options};
 
 /// Which records to open.
@@ -23,7 +25,7 @@ use crate::{Error, Network, Options};
 pub enum Selection {
     /// These.
     Records(Vec<RecordId>),
-    /// All that were committed in this period.
+    /// All that were committed in this period, as several members agree in listing them.
     Period(Period),
 }
 
@@ -81,13 +83,9 @@ impl Tracer {
             let most = TraceRequest::MAX_REASON_BYTES;
             return Err(Error::invalid(format!("give a reason of 1 to {most} bytes")));
         }
-        let floor = self.network.survey().await?.height();
         let (mut records, period) = match selection {
             Selection::Records(records) => (records, Period::default()),
-            Selection::Period(period) => {
-                let listed = self.network.entries_at(floor, Some(Kind::Query), period).await?;
-                (listed.iter().map(|entry| RecordId(entry.id.0)).collect(), period)
-            }
+            Selection::Period(period) => (self.network.records_in(period).await?, period),
         };
         let mut seen = BTreeSet::new();
         records.retain(|record| seen.insert(*record));
@@ -103,6 +101,7 @@ impl Tracer {
         let (author, nonce) = (self.keys.id, Bytes::random(&mut OsRng));
         let request = TraceRequest { author, scope, reason, period, records, nonce };
         let signed = request.clone().sign(self.network.genesis().chain(), &self.keys.key);
+        let floor = self.network.survey().await?.height();
         let receipt = self.network.publish("request a trace", floor, signed).await?;
         Ok(self.case_of(&receipt, request, &Approvals::new()))
     }

@@ -48,7 +48,7 @@ pub use document::{Content, Document};
 pub use error::{Error, Private, Problem};
 pub use import::Import;
 pub use limit::Limit;
-pub use list::{dated_keywords, keyword_list};
+pub use list::{DatedKeyword, dated_keywords, keyword_list};
 pub use names::sources_of;
 pub use note::{NoteKind, SkipReason};
 pub use options::Options;

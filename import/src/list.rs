@@ -1,10 +1,11 @@
 //! Reads a list of keywords, such as a code list.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::str::FromStr;
 
 use tracedoor_crypto::Keyword;
+use tracedoor_crypto::registry::Point;
 
 use crate::encoding;
 use crate::error::{Error, Problem};
@@ -31,32 +32,52 @@ pub fn keyword_list(
     Ok(keywords.into_iter().collect())
 }
 
-/// Reads a table with the columns `keyword` and `since`, or one keyword a line. A keyword with no
-/// time has the earliest.
-pub fn dated_keywords<Time: FromStr + Ord + Default + Copy>(
+/// One row of an owner's list of keywords for a tracer.
+pub struct DatedKeyword<Time> {
+    /// The keyword.
+    pub keyword: Keyword,
+    /// From when its records matter. With no time, that is the earliest.
+    pub since: Time,
+    /// What its records open to, if the list says.
+    pub point: Option<Point>,
+}
+
+/// Reads a table with the columns `keyword`, `since` and perhaps `point`, or one keyword a line.
+pub fn dated_keywords<Time: FromStr + Default>(
     path: &Path,
-) -> Result<BTreeMap<Keyword, Time>, Error> {
+) -> Result<Vec<DatedKeyword<Time>>, Error> {
     let (file, _) = encoding::text_file(Input::at(path)?, None)?;
     let (mut lines, mut first) = (file.lines(Limit::Row)?, String::new());
     lines.read(&mut first)?;
     let is_table = table::is_named_as_one(path) || first.to_lowercase().contains("keyword");
-    let mut table = match Table::open(file, &["keyword", "since"]) {
+    let with_points = Table::open(file, &["keyword", "since", "point"]);
+    let mut table = match with_points.or_else(|_| Table::open(file, &["keyword", "since"])) {
         Err(_) if !(is_table && table::has_columns(file)?) => {
-            let all = keyword_list(path, &[], None)?;
-            return Ok(all.into_iter().map(|keyword| (keyword, Time::default())).collect());
+            let row = |keyword| DatedKeyword { keyword, since: Time::default(), point: None };
+            return Ok(keyword_list(path, &[], None)?.into_iter().map(row).collect());
         }
         table => table?,
     };
-    let mut all = BTreeMap::new();
+    let mut all = Vec::new();
     while table.advance()? {
-        let since = Some(table.cell(1)).filter(|cell| !is_blank(cell)).map(str::parse).transpose();
-        let since: Time = since.map_err(|_| table.error(Problem::NoTime))?.unwrap_or_default();
-        if let Some(keyword) = listed(table.cell(0)).map_err(|problem| table.error(problem))? {
-            let earliest = all.entry(keyword).or_insert(since);
-            *earliest = since.min(*earliest);
-        }
+        all.extend(dated_keyword(&table).map_err(|problem| table.error(problem))?);
     }
     if all.is_empty() { Err(Problem::Empty.in_file(path)) } else { Ok(all) }
+}
+
+fn dated_keyword<Time: FromStr + Default>(
+    table: &Table<'_>,
+) -> Result<Option<DatedKeyword<Time>>, Problem> {
+    let filled = |column| table.cells().nth(column).filter(|cell| !is_blank(cell));
+    let since = filled(1).map(str::parse).transpose().map_err(|_| Problem::NoTime)?;
+    let point = filled(2).map(|cell| cell.trim().parse().map(Point));
+    let point = point.transpose().map_err(|_| Problem::NoPoint)?;
+    let keyword = match point {
+        // The point is what counts, so the row is kept whatever a spreadsheet made of its text.
+        Some(_) => Some(Keyword::new(table.cell(0)).map_err(|_| Problem::NoPoint)?),
+        None => listed(table.cell(0))?,
+    };
+    Ok(keyword.map(|keyword| DatedKeyword { keyword, since: since.unwrap_or_default(), point }))
 }
 
 fn from_table(file: TextFile<'_>, columns: &[String]) -> Result<BTreeSet<Keyword>, Error> {

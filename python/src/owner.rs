@@ -195,7 +195,7 @@ impl Owner {
         let keyword: Keyword = one("under", under)?;
         let Exposed { span, warning, .. } = self.0.run(under.py(), None, |it| async move {
             let owner = it.owner()?;
-            let exposed = Exposed::from(&owner.exposure(&keyword).await?);
+            let exposed = Exposed::new(&it.home, &owner.exposure(&keyword).await?)?;
             exposed.sheet.write(&path)?;
             Ok::<_, Error>(exposed)
         })?;

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use tracedoor_client::{
-    Kind, Period, Selection,
+    KeywordList, Kind, Period, Selection,
     front::{
         Sitting,
-        traces::{self, Matching, case_json, whole},
+        traces::{self, case_json, whole},
     },
 };
 
@@ -116,14 +116,15 @@ impl Tracer {
     ) -> PyResult<Object<'py>> {
         let (py, prefix) = (request.py(), id("request", request)?);
         let wanted = match (matching, keywords) {
-            (Some(path), None) => py.detach(|| Matching::read(&path)).map_err(raised)?,
-            (None, Some(_)) => Matching::of(many("keywords", keywords)?),
+            (Some(path), None) => py.detach(|| KeywordList::read(&path)).map_err(raised)?,
+            (None, Some(_)) => KeywordList::of_texts(many("keywords", keywords)?),
             _ => return Err(wrong("matching", "give either this, or keywords")),
         };
         let (warnings, case) = self.0.run(py, None, |it| async move {
             let tracer = it.tracer()?;
-            let (narrowed, late) = wanted.narrow(&tracer, prefix, &reason).await?;
-            let warnings = Vec::from_iter(late.into_iter().chain(traces::left_out(&narrowed)));
+            let (narrowed, mut warnings) =
+                traces::narrow(&tracer, prefix, &wanted, &reason).await?;
+            warnings.extend(traces::left_out(&narrowed, &wanted));
             Ok((warnings, narrowed.case.map(|case| case_json(&case, &tracer.network().terms()))))
         })?;
         warn(py, &warnings).and_then(|()| plain(py, &case))

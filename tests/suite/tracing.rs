@@ -1,5 +1,7 @@
 //! Tracing is itself on the record, and takes a quorum.
 
+mod narrowing;
+
 use std::sync::Arc;
 
 use rand::rngs::OsRng;

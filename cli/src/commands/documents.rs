@@ -5,7 +5,7 @@ use clap::{ArgGroup, Args};
 use serde::Serialize;
 use serde_json::json;
 use tracedoor_client::{
-    Choice, IdPrefix, Keyword, Owner, Stored,
+    Choice, Home, IdPrefix, Keyword, Owner, Stored,
     front::uploads::{self, Exposed},
 };
 use tracedoor_config::files;
@@ -42,7 +42,7 @@ pub(crate) struct Documents {
     #[command(flatten)]
     which: Which,
     /// Write every keyword that opens, or once opened, a document under K, with its earliest key
-    /// period, as CSV for `trace narrow`
+    /// period and its point, as CSV for `trace narrow`
     #[arg(long, value_name = "FILE", requires = "under", conflicts_with = "from")]
     keywords_out: Option<PathBuf>,
 }
@@ -103,9 +103,14 @@ fn list_with_keywords(out: &mut dyn std::io::Write, documents: &[Stored]) -> std
 }
 
 /// It gives a line that says what the file holds.
-async fn write_exposure(owner: &Owner, under: &Keyword, path: &Path) -> Result<String> {
+async fn write_exposure(
+    home: &Home,
+    owner: &Owner,
+    under: &Keyword,
+    path: &Path,
+) -> Result<String> {
     let exposure = owner.exposure(under).await?;
-    let Exposed { sheet, span, warning } = Exposed::from(&exposure);
+    let Exposed { sheet, span, warning } = Exposed::new(home, &exposure)?;
     warning.iter().for_each(output::warn);
     sheet.write(path)?;
     let keywords = count(exposure.keywords.len(), "keyword");
@@ -119,7 +124,9 @@ impl Documents {
         let documents = &output::naming_liars(owner.network(), owner.chosen(&choice).await)?;
         uploads::listing_warning(&owner, documents).iter().for_each(output::warn);
         let written = match self.keywords_out.as_ref().zip(choice.under.as_ref()) {
-            Some((path, under)) => Some(write_exposure(&owner, under, path).await?),
+            Some((path, under)) => {
+                Some(write_exposure(&common.home()?, &owner, under, path).await?)
+            }
             None => None,
         };
         output::print(common, &Listing { documents }, |out| {

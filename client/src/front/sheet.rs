@@ -32,7 +32,7 @@ impl Sheet {
 
 /// Text that a spreadsheet shows and does not run. Where the list separator is a semicolon, a
 /// spreadsheet may start a new cell after one.
-pub(super) fn inert(cell: &str) -> String {
+pub(crate) fn inert(cell: &str) -> String {
     let text = Text(cell).to_string();
     let guard = |piece: &str| {
         let start = piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"');

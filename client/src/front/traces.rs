@@ -1,14 +1,14 @@
 //! Trace requests and reports, as people give and get them.
 
-use std::{collections::BTreeMap, path::Path, time::Duration};
+use std::{path::Path, time::Duration};
 
 use serde_json::{Value, json};
 use tracedoor_config::files;
 
-use super::{Sheet, count, sheet};
+use super::{Sheet, count};
 use crate::{
-    Case, Error, Genesis, IdPrefix, Irregularity, Keyword, Kind, Misconduct, Narrowed, Outcome,
-    Report, RequestId, Terms, Timestamp, Tracer, import,
+    Case, Error, Genesis, IdPrefix, Irregularity, KeywordList, Kind, Misconduct, Narrowed, Outcome,
+    Period, Report, RequestId, Terms, Timestamp, Tracer,
 };
 
 const MAX_REPORT_BYTES: u64 = 1 << 30;
@@ -130,48 +130,76 @@ impl Verified {
     }
 }
 
-/// The keywords to narrow a request to, each with the time from which its records matter.
-pub struct Matching {
-    wanted: BTreeMap<Keyword, Timestamp>,
-    is_from_a_file: bool,
+/// It also gives a warning for each way in which the answer may be short.
+pub async fn narrow(
+    tracer: &Tracer,
+    request: IdPrefix,
+    keywords: &KeywordList,
+    reason: &str,
+) -> Result<(Narrowed, Vec<String>), Error> {
+    let narrowed = tracer.narrow_to(whole(tracer, request).await?, keywords, reason).await?;
+    let earliest = keywords.earliest().unwrap_or_default();
+    let gaps = gap_warning(narrowed.period, narrowed.uncovered, earliest, Timestamp::now());
+    let by_text = (!keywords.has_all_points()).then(|| {
+        "keywords without points were compared by the CA's texts, so the CA could hide a record: to rule that out, use a file that an owner has written with `tracedoor documents --keywords-out`".into()
+    });
+    let disputed = (!narrowed.disputed.is_empty()).then(|| {
+        format!(
+            "the CA's table and the file disagree about the keyword of {}, so the file's points decided. Unless the file was edited or is from another consortium, the CA's table is false or short: tell the other members",
+            count(narrowed.disputed.len(), "record")
+        )
+    });
+    Ok((narrowed, [gaps, by_text, disputed].into_iter().flatten().collect()))
 }
 
-impl Matching {
-    pub fn read(path: &Path) -> Result<Self, Error> {
-        Ok(Self { wanted: import::dated_keywords(path)?, is_from_a_file: true })
-    }
-
-    pub fn of(keywords: Vec<Keyword>) -> Self {
-        let wanted = keywords.into_iter().map(|keyword| (keyword, Timestamp::default()));
-        Self { wanted: wanted.collect(), is_from_a_file: false }
-    }
-
-    /// It also gives a warning, if the request began too late.
-    pub async fn narrow(
-        &self,
-        tracer: &Tracer,
-        request: IdPrefix,
-        reason: &str,
-    ) -> Result<(Narrowed, Option<String>), Error> {
-        // The file may have a keyword in the form that is safe for a spreadsheet.
-        let since = |keyword: &Keyword| {
-            let guarded = Keyword::new(&sheet::inert(keyword.as_str())).ok();
-            guarded.iter().chain([keyword]).filter_map(|it| self.wanted.get(it).copied()).min()
-        };
-        let narrowed = tracer.narrow(whole(tracer, request).await?, since, reason).await?;
-        let earliest = self.wanted.values().min().filter(|_| self.is_from_a_file);
-        let late = narrowed.period.since.filter(|start| earliest.is_some_and(|it| it < start));
-        let warning = late.map(|start| {
-            format!(
-                "the request covers only records from {start} on, and earlier ones could open these documents too: for those, make a request with an earlier --since"
-            )
-        });
-        Ok((narrowed, warning))
-    }
+/// Records matter from `earliest` until `now`. An erasure does not end that, since a later key
+/// still opens any copy that was kept.
+fn gap_warning(
+    period: Period,
+    uncovered: usize,
+    earliest: Timestamp,
+    now: Timestamp,
+) -> Option<String> {
+    let late = period.since.filter(|start| earliest < *start);
+    let early = period.until.filter(|end| *end < now);
+    let gaps = [
+        (period == Period::default()).then(|| "was made from ids and not from a period".into()),
+        late.map(|start| format!("covers only records from {start} on")),
+        early.map(|end| format!("covers only records up to {end}")),
+        (uncovered > 0).then(|| format!("lacks {} that could match", count(uncovered, "record"))),
+    ];
+    let gaps: Vec<String> = gaps.into_iter().flatten().collect();
+    (!gaps.is_empty()).then(|| {
+        format!(
+            "the request {}: to cover every record that could match, make one with --since {earliest} and no --until",
+            gaps.join(", and ")
+        )
+    })
 }
 
-pub fn left_out(Narrowed { unlisted, .. }: &Narrowed) -> Option<String> {
-    let records = count(unlisted.len(), "record");
-    (!unlisted.is_empty())
+/// The records that could not be compared. With points, all can.
+pub fn left_out(narrowed: &Narrowed, keywords: &KeywordList) -> Option<String> {
+    let records = count(narrowed.unlisted.len(), "record");
+    (!narrowed.unlisted.is_empty() && !keywords.has_all_points())
         .then(|| format!("Left out {records} whose keyword the CA has not listed for any upload."))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_is_whole_only_from_the_earliest_time_until_now() {
+        let time = Timestamp::from_millis;
+        let warning = |since: Option<u64>, until: Option<u64>, uncovered| {
+            let period = Period { since: since.map(time), until: until.map(time) };
+            gap_warning(period, uncovered, time(10), time(20)).unwrap_or_default()
+        };
+        assert_eq!(warning(Some(10), None, 0), "");
+        assert_eq!(warning(None, Some(20), 0), "");
+        assert!(warning(Some(11), None, 0).contains("only records from"));
+        assert!(warning(Some(10), Some(19), 0).contains("only records up to"));
+        assert!(warning(None, None, 0).contains("made from ids"));
+        assert!(warning(Some(10), None, 2).contains("lacks 2 records"));
+    }
 }

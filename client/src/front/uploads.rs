@@ -1,10 +1,11 @@
 //! What an owner is told of its uploads, listings and erasures.
 
 use serde_json::{Value, json};
+use tracedoor_crypto::registry::Point;
 
 use super::{Sheet, count, number};
 use crate::{
-    Erased, Exposure, Keyword, Outdated, Owner, Stored, Timestamp, Uploaded,
+    Erased, Error, Exposure, Home, Keyword, Outdated, Owner, Stored, Timestamp, Uploaded,
     import::{Family, NoteKind, Skip, Summary},
 };
 
@@ -101,8 +102,11 @@ pub struct Exposed {
     pub warning: Option<String>,
 }
 
-impl From<&Exposure> for Exposed {
-    fn from(Exposure { keywords, unknown_segments }: &Exposure) -> Self {
+impl Exposed {
+    /// It needs the owner's home, whose vocabulary key gives each keyword's point.
+    pub fn new(home: &Home, exposure: &Exposure) -> Result<Self, Error> {
+        let Exposure { keywords, unknown_segments } = exposure;
+        let vocabulary = &home.owner()?.vocabulary;
         let warning = (*unknown_segments > 0).then(|| {
             format!(
                 "the list may be short, since this home has lost the journal of {}: put its journal folder back from a backup",
@@ -110,14 +114,17 @@ impl From<&Exposure> for Exposed {
             )
         });
         let row = |(keyword, since): (&Keyword, &Option<Timestamp>)| {
-            [keyword.as_str().into(), since.map_or(String::new(), |since| since.to_string())]
+            let since = since.map_or(String::new(), |since| since.to_string());
+            let point = Point::of_keyword(&vocabulary.omega(keyword));
+            [keyword.as_str().into(), since, point.0.to_string()]
         };
         let span = match keywords.values().min() {
             Some(Some(since)) => format!("Records from {since} on could open them."),
             Some(None) => "Records of any time could open them.".into(),
             None => "No document has been under that keyword.".into(),
         };
-        Self { sheet: Sheet::new(["keyword", "since"], keywords.iter().map(row)), span, warning }
+        let sheet = Sheet::new(["keyword", "since", "point"], keywords.iter().map(row));
+        Ok(Self { sheet, span, warning })
     }
 }
 

@@ -26,8 +26,9 @@ fn only_those_whose_keys_could_open_a_patients_documents_are_named() {
 
     net.run("clinic", "documents --under Patient/7 --keywords-out keywords.csv").ok();
     let listed = fs::read_to_string(net.path("keywords.csv")).unwrap();
+    let without_point = |line: &str| format!("{}\n", line.rsplit_once(',').unwrap().0);
     assert_eq!(
-        listed,
+        listed.lines().map(without_point).collect::<String>(),
         format!(
             "keyword,since\n'=gout,\ncough,{later}\nflu,{since}\nmeasles,{since}\npatient/7,\n"
         )

@@ -147,8 +147,11 @@ fn reads_what_was_stored(net: &Net) {
     let names = column(&net.json("clinic", "documents --from first.csv")["documents"], "name");
     assert_eq!(names, [1, 2, 4].map(|row| format!("first.csv#row-{row}.csv")));
     net.json("clinic", "documents --under Patient/2 --keywords-out again.csv");
-    let [again, stored] = ["again.csv", "keywords.csv"].map(|it| fs::read(net.path(it)).unwrap());
-    assert_eq!(again, stored);
+    let read = |file| fs::read_to_string(net.path(file)).unwrap();
+    // The file has gained a last column, of points.
+    let earlier = |line: &str| format!("{}\n", line.rsplit_once(',').unwrap().0);
+    assert_eq!(read("again.csv").lines().map(earlier).collect::<String>(), read("keywords.csv"));
+    assert_eq!(net.json("node1", "ca list")["withheld"], json!([]));
 
     // Without its consent the owner sends no hints, so these are the ones that the servers stored.
     fs::rename(net.path("clinic/buckets-grow"), net.path("consent")).unwrap();

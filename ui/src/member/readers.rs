@@ -2,11 +2,11 @@
 
 use maud::{Markup, html};
 use tracedoor_client::{
-    Case, Scope,
+    Case, KeywordList, Scope,
     api::stream::blocking,
     front::{
         Sitting,
-        traces::{Matching, left_out},
+        traces::{left_out, narrow},
     },
 };
 
@@ -67,13 +67,15 @@ pub(crate) async fn act(sitting: Sitting, form: Form) -> Done {
         return traces::act_from("readers", &sitting, &form).await;
     };
     let wanted = match (form.path(FILE), form.list(KEYWORDS)?) {
-        (Some(path), typed) if typed.is_empty() => blocking(move || Matching::read(&path)).await?,
-        (None, typed) if !typed.is_empty() => Matching::of(typed),
+        (Some(path), typed) if typed.is_empty() => {
+            blocking(move || KeywordList::read(&path)).await?
+        }
+        (None, typed) if !typed.is_empty() => KeywordList::of_texts(typed),
         _ => return Err(FILE.wrong("give either its path or some keywords")),
     };
     let (tracer, reason) = (sitting.tracer()?, form.required::<String>(REASON)?);
-    let (narrowed, warning) = wanted.narrow(&tracer, wide, &reason).await?;
-    let warnings = Vec::from_iter(warning.into_iter().chain(left_out(&narrowed)));
+    let (narrowed, mut warnings) = narrow(&tracer, wide, &wanted, &reason).await?;
+    warnings.extend(left_out(&narrowed, &wanted));
     done(match &narrowed.case {
         Some(case) => {
             traces::told("The request for names is on the ledger", case, &warnings, "readers")

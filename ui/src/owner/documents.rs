@@ -67,7 +67,7 @@ pub(crate) async fn find(sitting: Sitting, form: Form) -> Done {
     (choice.under, choice.from) = (form.optional(UNDER)?, form.path(FROM));
     let documents = owner.chosen(&choice).await?;
     let exposed = match (&choice.under, &choice.from) {
-        (Some(under), None) => Some(Exposed::from(&owner.exposure(under).await?)),
+        (Some(under), None) => Some(Exposed::new(&sitting.home, &owner.exposure(under).await?)?),
         _ => None,
     };
     let mut warnings = Vec::from_iter(uploads::listing_warning(&owner, &documents));

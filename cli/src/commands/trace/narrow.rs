@@ -4,8 +4,8 @@ use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
 use tracedoor_client::{
-    IdPrefix, Keyword, Narrowed, Tracer,
-    front::traces::{Matching, case_json, left_out},
+    IdPrefix, Keyword, KeywordList, Narrowed, Tracer,
+    front::traces::{self, case_json, left_out},
 };
 
 use crate::{common::Common, output};
@@ -21,7 +21,7 @@ pub(crate) struct Narrow {
     /// What `documents --keywords-out` wrote, or a list with one keyword a line
     #[arg(long, value_name = "FILE")]
     matching: Option<PathBuf>,
-    /// Records of these keywords, whenever they were made
+    /// Records of these keywords, whenever they were made. This takes the CA's word for each record's keyword
     #[arg(long, value_name = "K", num_args = 1..)]
     keyword: Vec<Keyword>,
     /// Why. Anyone who reads the ledger reads this, so name no patient, user or keyword
@@ -32,20 +32,23 @@ pub(crate) struct Narrow {
 impl Narrow {
     pub(super) async fn run(self, common: &Common, tracer: &Tracer) -> Result<()> {
         let wanted = match &self.matching {
-            Some(path) => Matching::read(path)?,
-            None => Matching::of(self.keyword),
+            Some(path) => KeywordList::read(path)?,
+            None => KeywordList::of_texts(self.keyword),
         };
-        let narrowed = wanted.narrow(tracer, self.request, &self.reason).await;
-        let (narrowed, warning) = output::naming_liars(tracer.network(), narrowed)?;
-        warning.iter().for_each(output::warn);
+        let narrowed = traces::narrow(tracer, self.request, &wanted, &self.reason).await;
+        let (narrowed, warnings) = output::naming_liars(tracer.network(), narrowed)?;
+        warnings.iter().for_each(output::warn);
 
-        let Narrowed { case, unlisted, .. } = &narrowed;
+        let Narrowed { case, unlisted, disputed, uncovered, .. } = &narrowed;
         let terms = &tracer.network().terms();
         let none = || json!({"request": null, "records": []});
         let mut value = case.as_ref().map_or_else(none, |case| case_json(case, terms));
         value["unlisted"] = json!(unlisted);
+        value["disputed"] = json!(disputed);
+        value["uncovered"] = json!(uncovered);
+        value["by_points"] = json!(wanted.has_all_points());
         output::print(common, &value, |out| {
-            left_out(&narrowed).iter().try_for_each(|line| writeln!(out, "{line}"))?;
+            left_out(&narrowed, &wanted).iter().try_for_each(|line| writeln!(out, "{line}"))?;
             match case {
                 Some(case) => super::describe(out, case, terms),
                 None => writeln!(out, "No record matches, so no identity was asked for."),

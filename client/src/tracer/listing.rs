@@ -1,0 +1,79 @@
+//! The records of a period, as enough members list them that a liar cannot change the list.
+//!
+//! Up to one height, every honest member gives the same listing. So each page is taken only once
+//! more members have given it than can lie, and never on one member's word if there is a second.
+//! The tracer's own node counts as any other.
+
+use tracedoor_config::MemberId;
+use tracedoor_crypto::record::RecordId;
+use tracedoor_ledger::{Height, Kind, entry::Period};
+
+use crate::{
+    Advice, Error, Fault, Network,
+    api::{Entries, Listing},
+};
+
+const TASK: &str = "list the records";
+
+#[derive(Clone, PartialEq)]
+struct Page {
+    records: Vec<RecordId>,
+    next: Option<u64>,
+}
+
+impl Page {
+    /// Without what is above `height`, where members may differ.
+    fn up_to(height: Height, listing: Listing) -> Self {
+        let settled = listing.entries.iter().take_while(|(_, at)| at.height <= height);
+        let records: Vec<_> = settled.map(|(id, _)| RecordId(id.0)).collect();
+        let next = listing.next.filter(|_| records.len() == listing.entries.len());
+        Self { records, next }
+    }
+}
+
+impl Network {
+    /// Every record of a period, oldest first.
+    pub(super) async fn records_in(&self, period: Period) -> Result<Vec<RecordId>, Error> {
+        let view = self.survey().await?;
+        // Otherwise a liar could shorten the list by showing an old block.
+        if let Err(Error::Stale { faults, .. }) = self.require_fresh(&view) {
+            return Err(Error::Unavailable { task: TASK, faults, advice: Advice::Retry });
+        }
+        let mut records = Vec::new();
+        let mut next = Some(0);
+        while let Some(from) = next {
+            let call = Entries { kind: Some(Kind::Query), period, from };
+            let page = self.agreed_page(view.height(), &call).await?;
+            records.extend(page.records);
+            next = page.next.filter(|next| *next > from);
+        }
+        Ok(records)
+    }
+
+    async fn agreed_page(&self, height: Height, call: &Entries) -> Result<Page, Error> {
+        let roster = self.roster();
+        let needed = (roster.tolerated() + 1).max(2).min(roster.size());
+        let ask = |member| async move {
+            self.call(member, height, call).await.map(|listing| Page::up_to(height, listing))
+        };
+        let mut canvass = self.canvass(None, ask);
+        let mut given: Vec<(MemberId, Page)> = Vec::new();
+        while let Some((member, page)) = canvass.next(needed.saturating_sub(given.len())).await {
+            given.push((member, page.clone()));
+            if given.iter().filter(|(_, other)| *other == page).count() >= needed {
+                for (liar, _) in given.iter().filter(|(_, other)| other.records != page.records) {
+                    self.note(*liar, &Fault::Dishonest("it sent a false list of records"));
+                }
+                return Ok(page);
+            }
+        }
+        if given.len() < needed {
+            return Err(canvass.failed(TASK));
+        }
+        let names: Vec<_> = given.iter().map(|(member, _)| roster.name(*member)).collect();
+        Err(Error::invalid(format!(
+            "cannot {TASK}: {} give different lists, and it takes {needed} members that agree. Try again once `tracedoor status` shows every member up, or compare their `tracedoor ledger export`",
+            names.join(", ")
+        )))
+    }
+}
