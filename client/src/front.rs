@@ -12,7 +12,7 @@ pub mod traces;
 pub mod uploads;
 
 pub use advice::Typed;
-pub use inquiry::{Condition, Inquiry};
+pub use inquiry::{Condition, Inquiry, records_note};
 pub use outcome::{Outcome, Remark};
 pub use sheet::Sheet;
 pub(crate) use sheet::inert;

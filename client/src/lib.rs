@@ -94,7 +94,7 @@ pub use owner::{
 };
 pub use prefix::IdPrefix;
 pub use profile::Profile;
-pub use progress::{Progress, Stage, Step};
+pub use progress::{Progress, SentRecords, Stage, Step};
 pub use status::{Accepted, MemberStatus, PolicyStatus, Status};
 pub use tracedoor_config::{
     Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Term,

@@ -10,10 +10,11 @@ use std::{
     },
 };
 
+use parking_lot::Mutex;
 use serde::Serialize;
 
 use crate::{
-    Error,
+    Error, RecordId,
     import::{self, Import},
 };
 
@@ -69,11 +70,29 @@ pub struct Step {
     pub ended: bool,
 }
 
+/// The records that searches have sent, whether or not those searches succeeded.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SentRecords {
+    /// Those that are on the ledger.
+    pub committed: Vec<RecordId>,
+    /// Those that may be committed all the same. [`Network::receipt`](crate::Network::receipt)
+    /// looks for one.
+    pub pending: Vec<RecordId>,
+}
+
 type Watcher = Box<dyn Fn(Step) + Send + Sync>;
 
 /// Watches all the work that is done with one [`Options`](crate::Options). Clones share everything.
 #[derive(Clone, Default)]
-pub struct Progress(Arc<(AssertUnwindSafe<Option<Watcher>>, AtomicBool)>);
+pub struct Progress(Arc<AssertUnwindSafe<Shared>>);
+
+#[derive(Default)]
+struct Shared {
+    watcher: Option<Watcher>,
+    is_cancelled: AtomicBool,
+    records: Mutex<SentRecords>,
+}
 
 impl fmt::Debug for Progress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -84,13 +103,34 @@ impl fmt::Debug for Progress {
 impl Progress {
     /// `watcher` is called often, and from any thread, so it should be quick.
     pub fn new(watcher: impl Fn(Step) + Send + Sync + 'static) -> Self {
-        Self(Arc::new((AssertUnwindSafe(Some(Box::new(watcher))), AtomicBool::new(false))))
+        let shared = Shared { watcher: Some(Box::new(watcher)), ..Shared::default() };
+        Self(Arc::new(AssertUnwindSafe(shared)))
+    }
+
+    /// The records that have been sent since this was last called. It names what a search has
+    /// spent even if that search failed, or its future was dropped.
+    pub fn take_records(&self) -> SentRecords {
+        std::mem::take(&mut self.0.records.lock())
+    }
+
+    pub(crate) fn record_sent(&self, record: RecordId) {
+        self.0.records.lock().pending.push(record);
+    }
+
+    pub(crate) fn record_refused(&self, record: RecordId) {
+        self.0.records.lock().pending.retain(|pending| *pending != record);
+    }
+
+    pub(crate) fn record_committed(&self, record: RecordId) {
+        let mut records = self.0.records.lock();
+        records.pending.retain(|pending| *pending != record);
+        records.committed.push(record);
     }
 
     /// Ends the work on files and documents with [`Error::Cancelled`], now and from now on. That
     /// runs on threads of its own, so dropping its future does not stop it at once.
     pub fn cancel(&self) {
-        self.0.1.store(true, Relaxed);
+        self.0.is_cancelled.store(true, Relaxed);
     }
 
     /// [`Import::scan`], watched. It blocks.
@@ -102,7 +142,7 @@ impl Progress {
 
     /// Fails once it is cancelled, for work of the caller's own.
     pub fn check(&self) -> Result<(), Error> {
-        if self.0.1.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+        if self.0.is_cancelled.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     pub(crate) fn begin(&self, stage: Stage, total: Option<u64>) -> Meter {
@@ -132,7 +172,7 @@ impl Meter {
 
     fn tell(&self, done: u64, ended: bool) {
         let Self { stage, total, .. } = *self;
-        if let Some(watcher) = &*self.progress.0.0 {
+        if let Some(watcher) = &self.progress.0.watcher {
             // Work that is tried again is counted again.
             watcher(Step { stage, done: done.min(total.unwrap_or(u64::MAX)), total, ended });
         }
@@ -147,8 +187,6 @@ impl Drop for Meter {
 
 #[cfg(test)]
 mod tests {
-    use parking_lot::Mutex;
-
     use super::*;
 
     #[test]

@@ -9,6 +9,7 @@ mod find;
 mod grant;
 mod paths;
 mod postings;
+mod preflight;
 mod quota;
 mod save;
 mod shares;
@@ -38,6 +39,7 @@ use self::{
     criteria::{Marks, Plan},
     errand::Errand,
     find::Quest,
+    preflight::Purpose,
     quota::Count,
 };
 use crate::{Error, Faults, Network, Options, Stage};
@@ -52,6 +54,9 @@ pub struct SearchOptions {
     /// Accepts an answer that lacks some owners' segments, in place of [`Error::Incomplete`] or
     /// [`Error::Stale`].
     pub partial: bool,
+    /// Says that the matches will be downloaded, so that no record is made while no storage server
+    /// can serve documents. No member is told of it.
+    pub will_download: bool,
 }
 
 /// What a search found.
@@ -152,13 +157,16 @@ impl User {
     /// Puts a record on the ledger, and obtains the keys for one keyword.
     pub async fn trapdoor(&self, keyword: &Keyword) -> Result<Grant, Error> {
         let network = self.network.unlinked();
-        network.require(&network.survey().await?, Role::Tgc, shares::TASK)?;
+        Box::pin(network.preflight(Purpose::Keys)).await?;
         let errand = Errand::new(&network, &self.count, 1).await?;
         let granted = errand.grant(&network, self.vocabulary.omega(keyword)).await;
         Ok(granted.map_err(|error| errand.explain(error))?.0)
     }
 
     /// Obtains the keys for each keyword, which leaves a record of each, and searches with them.
+    ///
+    /// It makes no record if the members say that it is sure to fail. If it fails later, or is
+    /// dropped, [`Progress::take_records`](crate::Progress::take_records) names the records.
     pub async fn search(
         &self,
         question: &Question<Keyword>,
@@ -178,10 +186,7 @@ impl User {
         let (network, lies) = (self.network.unlinked(), self.network.lies());
         let meter = network.progress().begin(Stage::Searching, Some(2 * keywords.len() as u64));
         let progress = |steps| drop(meter.add(steps));
-        let view = network.survey_for(options).await?;
-        network.require(&view, Role::Tgc, shares::TASK)?;
-        network.require(&view, Role::Cs, find::TASK)?;
-        network.credential().await?;
+        let view = Box::pin(network.preflight(Purpose::Search(criteria, options))).await?;
 
         if !criteria.owners.is_empty() {
             // A mistyped name must cost no record.

@@ -3,7 +3,10 @@
 use std::fmt::Display;
 
 use pyo3::{import_exception, prelude::*};
-use tracedoor_client::{Error, front::Text};
+use tracedoor_client::{
+    Error, RecordId, SentRecords,
+    front::{Text, records_note},
+};
 
 import_exception!(tracedoor.errors, TracedoorError);
 import_exception!(tracedoor.errors, FileError);
@@ -38,6 +41,24 @@ pub(crate) fn raised(error: impl Into<Error>) -> PyErr {
         Error::Report(_) => VerificationError::new_err(text),
         Error::Invalid(_) => InputError::new_err(text),
         _ => TracedoorError::new_err(text),
+    }
+}
+
+/// Puts the records that a search had sent on whatever exception ended it, Ctrl-C included.
+pub(crate) fn name_records(py: Python<'_>, error: &PyErr, sent: &SentRecords) {
+    let Some(note) = records_note(sent) else { return };
+    let texts = |all: &[RecordId]| Vec::from_iter(all.iter().map(ToString::to_string));
+    let exception = error.value(py);
+    // Whatever fails here, the caller must still get the exception that ended the search.
+    drop(exception.setattr("records", texts(&sent.committed)));
+    // An `UnavailableError` comes with its own list.
+    if !error.is_instance_of::<UnavailableError>(py) {
+        drop(exception.setattr("pending", texts(&sent.pending)));
+    }
+    if error.is_instance_of::<TracedoorError>(py) {
+        drop(exception.setattr("_records_note", note));
+    } else {
+        drop(warn(py, &[note]));
     }
 }
 

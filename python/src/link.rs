@@ -10,7 +10,7 @@ use tracedoor_client::{
 
 use crate::{
     convert::{Given, Object, plain},
-    errors::{raised, warn, wrong},
+    errors::{name_records, raised, warn, wrong},
     wait::wait,
 };
 
@@ -60,7 +60,8 @@ impl Link {
             sitting.options.progress = progress;
             work(sitting.clone())
         });
-        warn(py, &sitting.warnings()).and(outcome)
+        let sent = sitting.options.progress.take_records();
+        warn(py, &sitting.warnings()).and(outcome).inspect_err(|it| name_records(py, it, &sent))
     }
 }
 

@@ -83,7 +83,7 @@ impl User {
         adjust(&mut inquiry);
         let outcome = self.0.run(py, progress, |it| async move {
             let user = it.user()?;
-            inquiry.run(&user, |text| it.warn(text)).await
+            inquiry.run(&user).await
         })?;
         warn(py, &outcome.warnings).map(|()| Found::new(self.0.clone(), outcome))
     }

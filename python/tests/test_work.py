@@ -3,6 +3,7 @@
 import datetime
 import json
 import runpy
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -53,6 +54,26 @@ def test_a_user_reads_and_saves_what_it_finds_until_its_quota_is_spent(
         user.search("E11*")
 
 
+def test_a_search_that_does_not_finish_names_its_records(net: Net) -> None:
+    user = net.user("eve")
+
+    def stop(error: BaseException) -> Callable[[rows.Step], None]:
+        def after_the_record(step: rows.Step) -> None:
+            if step["done"] > 0:
+                raise error
+
+        return after_the_record
+
+    with pytest.raises(tracedoor.InputError, match="put 1 record on the ledger") as failed:
+        user.search("gout", progress=stop(tracedoor.InputError("stopped")))
+    (record,) = failed.value.records
+    assert record in str(failed.value) and failed.value.pending == []
+    net.run("ledger", "show", record, "--home=eve")
+    with pytest.warns(tracedoor.TracedoorWarning, match="put 1 record on the ledger"):
+        with pytest.raises(KeyboardInterrupt):
+            user.search("gout", progress=stop(KeyboardInterrupt()))
+
+
 def test_an_owner_previews_uploads_replaces_and_erases(net: Net, tmp_path: Path) -> None:
     owner, table = net.owner("west"), tmp_path / "west.csv"
     table.write_text("code\ngout\nflu\nmumps\n")
@@ -82,7 +103,7 @@ def test_tracers_find_a_patients_readers_and_anyone_checks_that(net: Net, tmp_pa
     with pytest.raises(tracedoor.NotApprovedError):
         first.open(wide)
     assert second.approve(wide["request"][:8])["approved"]
-    with pytest.warns(tracedoor.TracedoorWarning, match="Left out 1 record"):
+    with pytest.warns(tracedoor.TracedoorWarning, match="was made from ids"):
         narrow = first.narrow(wide, matching=keywords, reason="Matches")
     assert narrow and narrow == second.requests()[-1]
     second.approve(narrow)

@@ -4,10 +4,19 @@ from collections.abc import Sequence
 
 
 class TracedoorError(Exception):
-    """The base of all of these."""
+    """The base of all of these.
+
+    If it ends a search, `records` has the records that the search put on the ledger, and `pending`
+    has those that may be committed even so.
+    """
+
+    records: Sequence[str] = ()
+    pending: Sequence[str] = ()
+    _records_note = ""
 
     def __str__(self) -> str:
-        return str(self.args[0]) if self.args else ""
+        message = str(self.args[0]) if self.args else ""
+        return f"{message}. Note that {self._records_note}" if self._records_note else message
 
 
 class InputError(TracedoorError, ValueError):
@@ -23,7 +32,7 @@ class UnavailableError(TracedoorError):
 
     def __init__(self, message: str, pending: Sequence[str] = ()) -> None:
         super().__init__(message, pending)
-        self.pending = list(pending)
+        self.pending: list[str] = list(pending)
 
 
 class IncompleteError(TracedoorError):

@@ -1,5 +1,7 @@
 //! Commands that are killed, or that run out of time.
 
+mod searches;
+
 use std::{
     fs,
     os::unix::process::ExitStatusExt,
@@ -10,7 +12,7 @@ use rustix::{
     fs::{Mode, OFlags},
     process::Signal,
 };
-use tracedoor_client::{Error, User};
+use tracedoor_client::{Error, User, api::Examine};
 
 use crate::harness::{Impostor, Net, block_on, command, eventually, files_in, options};
 
@@ -94,12 +96,28 @@ fn advised(said: &str) -> Vec<&str> {
     commands.filter(|command| command.starts_with("ledger show")).collect()
 }
 
+/// The members that are left tell Ada of a quorum, as if it were lost just after she had asked.
+fn hide_the_lost_quorum(net: &Net) -> [Impostor; 2] {
+    ["node2", "node3"].map(|node| {
+        let member = Impostor::start(net, node, "ada");
+        member.tell(crate::harness::rewrite::<Examine>(|condition| condition.voters = 4));
+        member
+    })
+}
+
 #[test]
 fn a_command_that_gives_up_names_the_entries_that_may_still_commit() {
     let mut net = Net::new(4).populated();
     net.run("node0", "ca revoke clinic").ok();
     net.nodes.kill(0);
     net.nodes.kill(1);
+    eventually("the others miss them", || {
+        net.member("ada", "node2")["peers"] == 1 && net.member("ada", "node3")["peers"] == 1
+    });
+    let refused = net.run("ada", "search measles").fails("no quorum").stderr;
+    assert!(!refused.contains("may still be committed"), "{refused}");
+
+    let _members = hide_the_lost_quorum(&net);
     let user = User::new(&net.home("ada"), &options()).unwrap();
     let (search, erase, error) = std::thread::scope(|scope| {
         let search = scope.spawn(|| net.run("ada", "search sepsis asthma").fails("no quorum"));
@@ -119,6 +137,8 @@ fn a_command_that_gives_up_names_the_entries_that_may_still_commit() {
     eventually("the record is committed", || {
         block_on(user.network().receipt(error.pending()[0])).unwrap().is_some()
     });
+    assert!(search.contains("sent 2 records that may still be committed"), "{search}");
+    assert_eq!(net.entries("ada", "query").len(), 3);
     // That is all of the ledger that a revoked owner is shown.
     net.run("clinic", advised(&search)[0]).fails("revoked");
 }
@@ -131,6 +151,7 @@ fn one_refusal_does_not_hide_that_an_entry_may_still_commit() {
     liar.refuse(Some([vec![1], tracedoor_crypto::encoding::encode(&refusal)].concat()));
     net.nodes.kill(0);
     net.nodes.kill(1);
+    let _members = hide_the_lost_quorum(&net);
     let said = net.run("ada", "trapdoor gout --out gout.key").fails("no quorum").stderr;
     assert_eq!(advised(&said).len(), 1);
 }

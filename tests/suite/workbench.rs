@@ -6,7 +6,8 @@ use std::fs;
 
 use serde_json::json;
 
-use self::seat::{MARKUP, Seat, Server};
+pub(crate) use self::seat::Server;
+use self::seat::{MARKUP, Seat};
 use crate::harness::{Browser, Net, column, files_in};
 
 fn join(net: &Net, role: &str, home: &str) {

@@ -5,7 +5,10 @@ use std::{collections::BTreeMap, panic::AssertUnwindSafe, sync::Arc};
 use futures::FutureExt;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
-use tracedoor_client::{Progress, Step, front::Sitting};
+use tracedoor_client::{
+    Progress, Step,
+    front::{Sitting, records_note},
+};
 
 use crate::{
     form::{Form, Trouble},
@@ -97,7 +100,9 @@ impl Jobs {
                 () = job.stop.notified() => failed(STOPPED),
                 done = work => done.unwrap_or_else(|_| failed("This is a fault in Tracedoor: report what the terminal shows")),
             };
-            *job.end.lock() = Some((done, sitting.warnings()));
+            let mut warnings = sitting.warnings();
+            warnings.extend(records_note(&job.progress.take_records()).filter(|_| done.is_err()));
+            *job.end.lock() = Some((done, warnings));
         });
         Some(id)
     }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
 use tracedoor_client::{
-    Date, Filter, Grant, Name, SearchOptions, User,
+    Date, Filter, Grant, Name, Options, SearchOptions, User,
     front::{self, Condition, Inquiry, Typed},
 };
 use tracedoor_config::files;
@@ -97,18 +97,39 @@ fn with_warnings<T>(user: &User, outcome: T) -> T {
     output::naming_liars(user.network(), outcome)
 }
 
+/// Names the records that a failed search has made: in a warning, and with `--json` in the output.
+fn naming_records<T>(common: &Common, options: &Options, outcome: Result<T>) -> Result<T> {
+    let sent = options.progress.take_records();
+    if let Err(error) = &outcome
+        && !output::is_closed_pipe(error)
+        && let Some(note) = front::records_note(&sent)
+    {
+        output::warn(note);
+        let error = format!("{error:#}");
+        let value = json!({"error": error, "records": sent.committed, "pending": sent.pending});
+        // The search's own error matters more than one in printing this.
+        drop(output::print(common, &value, |_| Ok(())));
+    }
+    outcome
+}
+
 impl Search {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let (user, inquiry) = (User::new(&common.home()?, &common.options())?, self.inquiry()?);
+        let options = common.options();
+        let user = User::new(&common.home()?, &options)?;
+        let inquiry = self.inquiry()?;
         inquiry.prepare()?.iter().for_each(output::warn);
         self.table.as_deref().map(files::check_creatable).transpose()?;
         advice::before_spending(&inquiry.doubts(), inquiry.records()?).await;
-        let mut found = with_warnings(&user, inquiry.run(&user, output::warn).await)?;
-        found.warnings.iter().for_each(output::warn);
-        found.counts_only = self.count;
-        // A table that cannot be written must not hide which records were made.
-        let written = self.table.as_deref().map(|path| found.sheet().write(path)).transpose();
-        output::print(common, &found, |out| outcome::describe(&found, out))?;
+        let search = async {
+            let mut found = with_warnings(&user, inquiry.run(&user).await)?;
+            found.warnings.iter().for_each(output::warn);
+            found.counts_only = self.count;
+            // A table that cannot be written must not hide what was found.
+            let written = self.table.as_deref().map(|path| found.sheet().write(path)).transpose();
+            output::print(common, &found, |out| outcome::describe(&found, out)).map(|()| written)
+        };
+        let written = naming_records(common, &options, search.await)?;
         Ok(written.map(drop)?)
     }
 
@@ -142,11 +163,13 @@ impl Search {
 
 impl Trapdoor {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let user = User::new(&common.home()?, &common.options())?;
+        let options = common.options();
+        let user = User::new(&common.home()?, &options)?;
         files::check_creatable(&self.out)?;
         advice::before_spending(self.keyword.doubt().as_slice(), 1).await;
-        let grant = with_warnings(&user, user.trapdoor(&self.keyword.keyword).await)?;
-        grant.write(&self.out)?;
+        let grant = with_warnings(&user, user.trapdoor(&self.keyword.keyword).await);
+        let saved = grant.and_then(|grant| grant.write(&self.out).map(|()| grant));
+        let grant = naming_records(common, &options, saved.map_err(Into::into))?;
         let value = json!({"record": grant.record(), "misconduct": user.network().misconduct()});
         output::print(common, &value, |out| {
             writeln!(out, "Wrote {}. Keep it private.", Text(&self.out.to_string_lossy()))?;

@@ -5,7 +5,10 @@ use std::path::Path;
 use tracedoor_config::files;
 
 use super::{Outcome, Typed, advice, count};
-use crate::{Answer, Criteria, Error, Filter, Grant, Keyword, Name, SearchOptions, User, import};
+use crate::{
+    Answer, Criteria, Error, Filter, Grant, Keyword, Name, RecordId, SearchOptions, SentRecords,
+    User, import,
+};
 
 /// One group, and what the output calls it.
 #[derive(Clone)]
@@ -81,18 +84,21 @@ impl Inquiry {
         Ok(files::Draft::leftovers(dir).into_iter().map(warning).collect())
     }
 
-    /// If it fails after its records were made, `warn` is told which they are.
-    pub async fn run(&self, user: &User, warn: impl FnOnce(String)) -> Result<Outcome, Error> {
-        let answer = self.ask(user).await?;
-        let records = Vec::from_iter(answer.records.iter().map(ToString::to_string)).join(", ");
-        let made = |_: &Error| warn(format!("the search itself is on the ledger, as {records}"));
-        self.read(user, answer).await.inspect_err(made)
+    /// If it fails, [`records_note`] says which records it made.
+    pub async fn run(&self, user: &User) -> Result<Outcome, Error> {
+        self.read(user, self.ask(user).await?).await
+    }
+
+    /// Whether it reads each match for its patient and date.
+    fn examines(&self) -> bool {
+        self.patients || self.reads || self.filter.since.or(self.filter.until).is_some()
     }
 
     /// The half that makes records.
     pub async fn ask(&self, user: &User) -> Result<Answer, Error> {
         if self.keys.is_empty() {
-            user.gather(&self.by_keyword(), self.options).await
+            let will_download = self.examines() || self.filter.out.is_some();
+            user.gather(&self.by_keyword(), SearchOptions { will_download, ..self.options }).await
         } else {
             let groups = self.keys.iter().map(|(_, grant)| vec![grant.clone()]).collect();
             user.gather_with(&self.criteria(groups, Vec::new()), self.options).await
@@ -108,7 +114,7 @@ impl Inquiry {
         let (warnings, suggestions) = (self.warnings(&answer), self.suggestions(&answer));
 
         let mut outcome = Outcome::new(answer, labels, self.filter.clone());
-        if self.patients || self.reads || outcome.is_by_date() {
+        if self.examines() {
             outcome.examine(user).await?;
         } else {
             outcome.download(user).await?;
@@ -159,4 +165,18 @@ impl Inquiry {
         all.extend((self.conditions.len() > 1 && !self.patients).then(|| together.into()));
         all
     }
+}
+
+/// What to tell the user of a search that has failed, unless it sent no record.
+pub fn records_note(sent: &SentRecords) -> Option<String> {
+    let clause = |records: &[RecordId], verb: &str, fate: &str| {
+        let ids = Vec::from_iter(records.iter().map(ToString::to_string)).join(", ");
+        let number = count(records.len(), "record");
+        (!records.is_empty()).then(|| format!("{verb} {number} {fate} ({ids})"))
+    };
+    let made = clause(&sent.committed, "put", "on the ledger");
+    let pending = clause(&sent.pending, "sent", "that may still be committed");
+    let clauses: Vec<_> = made.into_iter().chain(pending).collect();
+    (!clauses.is_empty())
+        .then(|| format!("the search did not finish, but it {}", clauses.join(", and ")))
 }

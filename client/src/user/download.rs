@@ -16,6 +16,8 @@ use crate::{
     error::ensure,
 };
 
+pub(super) const TASK: &str = "download the documents";
+
 /// Why a download stopped: another server may do better, or nothing will.
 pub(super) enum Stop {
     Server(Fault),
@@ -39,7 +41,7 @@ impl Network {
                 return Ok(sink);
             }
             let Some(server) = servers.next() else {
-                return Err(self.failed("download the documents", faults));
+                return Err(self.failed(TASK, faults));
             };
             let taken;
             (taken, sink) = match self.stream(server, Height(0), &call).await {

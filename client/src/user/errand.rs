@@ -7,9 +7,10 @@ use rand::rngs::OsRng;
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{
     Omega,
+    record::Record,
     trapdoor::{KeywordKeys, Query},
 };
-use tracedoor_ledger::{Catalogue, CatalogueMark, EntryId, Header, Height, Refusal};
+use tracedoor_ledger::{Catalogue, CatalogueMark, EntryId, Header, Height, Receipt, Refusal};
 
 use super::{
     Grant,
@@ -20,6 +21,7 @@ use crate::{
     api::{MAX_SKEW, stream::blocking},
 };
 
+pub(super) const TASK: &str = "record the query";
 /// How often a record is made again, for a new epoch, day or quota.
 const ATTEMPTS: usize = 8;
 /// For the validators to reach the day or the term that this machine has.
@@ -72,8 +74,7 @@ impl<'a> Errand<'a> {
             let (term, query) =
                 (network.terms().term(), self.query(network, &omega, refused.take()).await?);
             let record = query.record();
-            self.sent.lock().push(record.id().into());
-            let error = match network.submit("record the query", Height(0), record.clone()).await {
+            let error = match self.submit(network, record).await {
                 Ok(receipt) => match Box::pin(self.keys(network, &query, &receipt.header)).await {
                     Ok(keys) => {
                         let grant = Grant::new(&receipt.header, record.id(), omega, keys);
@@ -82,7 +83,6 @@ impl<'a> Errand<'a> {
                     Err(error) => error,
                 },
                 Err(error @ Error::Refused { .. }) => {
-                    self.sent.lock().retain(|id| *id != record.id().into());
                     refused = Some(query.clone());
                     error
                 }
@@ -115,6 +115,23 @@ impl<'a> Errand<'a> {
                 _ => return Err(error),
             }
         }
+    }
+
+    /// Sends a record, which counts as pending from before it leaves until its fate is known.
+    async fn submit(&self, network: &Network, record: &Record) -> Result<Receipt, Error> {
+        let id = record.id();
+        self.sent.lock().push(id.into());
+        network.progress().record_sent(id);
+        let outcome = network.submit(TASK, Height(0), record.clone()).await;
+        match outcome {
+            Ok(_) => network.progress().record_committed(id),
+            Err(Error::Refused { .. }) => {
+                self.sent.lock().retain(|sent| *sent != id.into());
+                network.progress().record_refused(id);
+            }
+            Err(_) => {}
+        }
+        outcome
     }
 
     /// A query for the present epoch, day and quota. What still fits of a `refused` one is kept.

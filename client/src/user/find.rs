@@ -30,7 +30,7 @@ use crate::{
 pub(super) const TASK: &str = "search";
 const WITHHELD: Fault = Fault::Dishonest("it left a match out");
 /// A server may be just now fetching a segment, or an owner erasing a match.
-const PAUSES: [Duration; 3] =
+pub(super) const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
 /// How long other servers get to add to a whole answer from the segments that are written off.
 const GRACE: Duration = Duration::from_secs(1);

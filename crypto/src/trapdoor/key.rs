@@ -22,6 +22,13 @@ pub(crate) struct Key(pub(crate) [Secret<G2Affine>; 5]);
 #[serde(transparent)]
 pub struct Trapdoor(pub(crate) Key);
 
+impl Trapdoor {
+    /// A public constant that is the key to nothing, for a search that tests no head.
+    pub fn blank() -> Self {
+        Self(Key::new([G2Projective::generator(); 5]))
+    }
+}
+
 /// `O`: lets its holder open the documents that the same keyword's postings lead to.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]

@@ -24,13 +24,13 @@ const FLAWS: &str = r#"[
     localStorage.length + sessionStorage.length + document.cookie.length && 'something is stored',
 ].filter(Boolean)"#;
 
-pub(super) struct Server {
+pub(crate) struct Server {
     child: Child,
     pub(super) url: String,
 }
 
 impl Server {
-    pub(super) fn start(net: &Net, home: &str, flags: &str) -> Self {
+    pub(crate) fn start(net: &Net, home: &str, flags: &str) -> Self {
         let mut ui =
             command(&net.path(""), &format!("--home '{home}' --json ui --no-open {flags}"));
         let (mut child, mut line) = (ui.stdout(Stdio::piped()).spawn().unwrap(), String::new());
@@ -40,13 +40,13 @@ impl Server {
     }
 
     /// Its host, and its path with the token.
-    pub(super) fn place(&self) -> (&str, &str) {
+    pub(crate) fn place(&self) -> (&str, &str) {
         let rest = self.url.strip_prefix("http://").unwrap();
         rest.split_at(rest.find('/').unwrap())
     }
 
     /// The whole answer to a request with just these lines.
-    pub(super) fn ask(&self, head: &str, body: &str) -> String {
+    pub(crate) fn ask(&self, head: &str, body: &str) -> String {
         let (mut to, mut answer) = (TcpStream::connect(self.place().0).unwrap(), String::new());
         let length = body.len();
         let request =

@@ -123,6 +123,10 @@ impl View for Unread {
         html! {
             (title("The matches could not be read", &lead))
             (warnings(std::slice::from_ref(&self.cause)))
+            section #records .card {
+                h2 { "On the ledger as" }
+                @for record in &self.answer.records { p { code { (record) } } }
+            }
             (post(&at.path, html! { p.actions { button #again autofocus { "Try again" } } }))
         }
     }
