@@ -8,8 +8,8 @@ use clap::{
 use crate::{
     bench,
     commands::{
-        amend, buckets, ca, ceremony, documents, join, ledger, members, node, search, status,
-        testnet, trace, ui, upload, whoami,
+        amend, buckets, ca, ceremony, documents, join, ledger, members, node, recover, search,
+        status, testnet, trace, ui, upload, whoami,
     },
     common::Common,
     demo, output,
@@ -54,6 +54,7 @@ pub(crate) enum Command {
     Documents(documents::Documents),
     Erase(documents::Erase),
     Void(documents::Void),
+    Recover(recover::Recover),
     Buckets(buckets::Buckets),
     Status(status::Status),
     #[command(subcommand)]
@@ -106,6 +107,7 @@ impl Command {
             Self::Documents(command) => command.run(common).await,
             Self::Erase(command) => command.run(common).await,
             Self::Void(command) => command.run(common).await,
+            Self::Recover(command) => command.run(common).await,
             Self::Buckets(command) => command.run(common).await,
             Self::Status(command) => command.run(common).await,
             Self::Ledger(command) => command.run(common).await,

@@ -9,6 +9,7 @@ pub(crate) mod join;
 pub(crate) mod ledger;
 pub(crate) mod members;
 pub(crate) mod node;
+pub(crate) mod recover;
 pub(crate) mod search;
 pub(crate) mod status;
 pub(crate) mod testnet;

@@ -8,6 +8,7 @@ mod bars;
 mod bench;
 mod commands;
 mod common;
+mod confirm;
 mod demo;
 mod output;
 mod scratch;

@@ -89,9 +89,11 @@ pub use ledger::Listed;
 pub use network::Checkpoint;
 pub use network::{Network, Options, Rollback};
 pub use owner::{
-    Buckets, Choice, Erased, Exposure, Outdated, Owner, Replacement, Stored, UploadOptions,
-    Uploaded,
+    Buckets, Choice, Erased, Exposure, Outdated, Owner, Recovered, Replacement, Stored,
+    UploadOptions, Uploaded,
 };
+#[doc(hidden)]
+pub use owner::{Listing, UploadReport};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};

@@ -2,6 +2,7 @@
 
 mod batch;
 mod choice;
+mod contents;
 mod copies;
 mod digest;
 mod erase;
@@ -9,63 +10,41 @@ mod heads;
 mod hints;
 mod holdings;
 mod journal;
+mod listing;
 mod outdated;
+mod patients;
 mod periods;
+mod recover;
 mod replace;
 mod run;
+mod sealed;
 mod send;
 mod upload;
+mod uploaded;
 mod void;
 
 use std::{fs::File, path::PathBuf, sync::Arc};
 
-use serde::Serialize;
 use tracedoor_config::{Home, OwnerKeys, files};
-use tracedoor_crypto::{
-    Keyword,
-    segment::{DocumentId, Slot},
-};
 use tracedoor_ledger::entry::SegmentId;
 
 pub use choice::Choice;
 pub use erase::Erased;
 pub use hints::Buckets;
+pub use listing::{Listing, Stored};
 pub use outdated::Outdated;
 pub use periods::Exposure;
+pub use recover::Recovered;
 pub use replace::Replacement;
-pub use run::{UploadOptions, Uploaded};
+pub use uploaded::{UploadOptions, UploadReport, Uploaded};
 
 use crate::{Error, IdPrefix, Network, Options, api::stream::blocking, profile::Papers};
-
-/// One of an owner's documents.
-#[derive(Clone, Serialize)]
-#[non_exhaustive]
-pub struct Stored {
-    /// The hash of its name and content.
-    pub id: DocumentId,
-    /// Its name.
-    pub name: String,
-    /// Its length in bytes.
-    pub size: u64,
-    /// The segment that it is in.
-    pub segment: SegmentId,
-    /// What it is found under, sorted. `None` if this home has lost the segment's journal.
-    pub keywords: Option<Vec<Arc<Keyword>>>,
-    #[serde(skip)]
-    slot: Slot,
-}
-
-impl std::fmt::Debug for Stored {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.debug_struct("Stored").field("segment", &self.segment).finish_non_exhaustive()
-    }
-}
 
 /// An enrolled owner.
 #[derive(Debug, Clone)]
 pub struct Owner {
     keys: Arc<OwnerKeys>,
-    /// Where its journals are.
+    /// Where its copies of its journals are.
     dir: PathBuf,
     network: Network,
 }

@@ -147,6 +147,16 @@ impl Examiner {
         }
     }
 
+    /// The id of each patient that a search could put the document down to. One that cannot be read
+    /// has none.
+    pub fn patients(&mut self, name: &str, content: &[u8], whole: bool) -> BTreeSet<String> {
+        let mut ids = BTreeSet::new();
+        let read = self.read(name, content, whole, &mut |statement| {
+            ids.extend(statement.patients.into_iter().map(|patient| patient.id));
+        });
+        read.map(|()| ids).unwrap_or_default()
+    }
+
     fn read(
         &mut self,
         name: &str,

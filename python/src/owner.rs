@@ -125,28 +125,31 @@ impl Owner {
 
     /// Encrypts and sends whatever is not there yet, so after an interruption scan and send again.
     ///
-    /// `replace` also erases what the same files gave before and give no longer. It fails unless
-    /// `copies` storage servers take each segment.
-    #[pyo3(signature = (upload, *, replace=false, copies=1, progress=None))]
+    /// `replace` also erases what the same files gave before and give no longer. `reindex` leaves each
+    /// document just the keywords that it gets now, and erases none. It fails unless `copies` storage servers take each segment.
+    #[pyo3(signature = (upload, *, replace=false, reindex=false, copies=1, progress=None))]
     fn upload<'py>(
         &self,
         py: Python<'py>,
         upload: &Upload,
         replace: bool,
+        reindex: bool,
         copies: usize,
         progress: Given,
     ) -> PyResult<Object<'py>> {
         let mut options = UploadOptions::default();
         let copies = NonZero::new(copies).ok_or_else(|| wrong("copies", "give 1 or more"))?;
-        (options.replace, options.copies) = (replace, copies);
+        options.replace = replace;
+        options.reindex = reindex;
+        options.copies = copies;
         require_callable(progress)?;
         let import = upload.import.try_lock().and_then(|mut it| it.take()).ok_or_else(used)?;
-        let (done, outdated) = self.0.run(py, progress, |it| async move {
+        let report = self.0.run(py, progress, |it| async move {
             let owner = it.owner()?;
-            owner.upload_and_review(import, options).await
+            owner.upload_and_report(import, options).await
         })?;
-        warn(py, &uploads::warnings(&done))?;
-        plain(py, &uploads::uploaded_json(&upload.summary, &done, &outdated))
+        warn(py, &uploads::warnings(&report))?;
+        plain(py, &uploads::uploaded_json(&upload.summary, &report))
     }
 
     /// Its documents and their keywords: all, or those `under` a keyword or from a `source` file.
@@ -158,12 +161,12 @@ impl Owner {
         source: Option<PathBuf>,
     ) -> PyResult<Object<'py>> {
         let choice = choice(None, under, source)?;
-        let (warning, documents) = self.0.run(py, None, |it| async move {
+        let (warnings, documents) = self.0.run(py, None, |it| async move {
             let owner = it.owner()?;
-            let documents = owner.chosen(&choice).await?;
-            Ok((uploads::listing_warning(&owner, &documents), documents))
+            let listing = owner.list(&choice).await?;
+            Ok((uploads::listing_warnings(&owner, &listing), listing.documents))
         })?;
-        warn(py, warning.as_slice()).and_then(|()| plain(py, &documents))
+        warn(py, &warnings).and_then(|()| plain(py, &documents))
     }
 
     /// Erases from every storage server the documents that meet all that is given, and lists them.
@@ -181,7 +184,8 @@ impl Owner {
         let (warnings, documents) = self.0.run(py, None, |it| async move {
             let owner = it.owner()?;
             if dry_run {
-                return Ok((Vec::new(), owner.would_erase(&choice).await?));
+                let listing = owner.preview_erasure(&choice).await?;
+                return Ok((uploads::listing_warnings(&owner, &listing), listing.documents));
             }
             let erased = owner.erase_chosen(&choice).await?;
             Ok((uploads::erasure_warnings(&erased), erased.documents))

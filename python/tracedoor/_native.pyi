@@ -144,7 +144,13 @@ class Owner(Client):
         cls, home: _Path | None = None, *, timeout: float = 30.0, proxy: str | None = None
     ) -> Self: ...
     def upload(
-        self, upload: Upload, *, replace: bool = False, copies: int = 1, progress: _Progress = None
+        self,
+        upload: Upload,
+        *,
+        replace: bool = False,
+        reindex: bool = False,
+        copies: int = 1,
+        progress: _Progress = None,
     ) -> rows.Uploaded: ...
     def documents(
         self, *, under: _Keyword | None = None, source: _Path | None = None

@@ -73,7 +73,7 @@ class Scanned(TypedDict):
 
 
 class Stored(TypedDict):
-    """An owner's document. It has no keywords if the home has lost its journal."""
+    """An owner's document. It has no keywords if its journal is lost everywhere."""
 
     id: str
     name: str
@@ -101,6 +101,9 @@ class Uploaded(Summary):
     erased: int
     single_copies: int
     outdated: list[dict[str, Any]]
+    returned: int
+    returned_patients: list[str]
+    unsaved_journals: int
 
 
 class Request(TypedDict):

@@ -23,6 +23,7 @@ mod interruptions;
 mod newer;
 mod objects;
 mod operating;
+mod owner_recovery;
 mod paillier;
 mod plaintext;
 mod policy;

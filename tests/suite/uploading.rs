@@ -5,7 +5,10 @@ use std::{fs, process::Stdio};
 use rand::RngCore;
 use serde_json::json;
 
-use crate::harness::{Net, column, command, eventually, files_in};
+use crate::{
+    harness::{Net, column, command, eventually, files_in},
+    owner_recovery::lose_journals_everywhere,
+};
 
 fn counts(net: &Net, owner: &str, args: &str) -> [u64; 3] {
     let done = net.json(owner, &format!("upload {args}"));
@@ -18,7 +21,7 @@ fn stored(net: &Net, node: &str) -> usize {
 
 #[test]
 fn uploading_again_adds_only_what_is_new() {
-    let net = Net::new(1).populated();
+    let mut net = Net::new(1).populated();
     assert_eq!(counts(&net, "clinic", "docs --manifest docs.csv"), [0, 0, 3]);
     net.write("docs/a.txt", "A second version.");
     assert_eq!(counts(&net, "clinic", "docs --manifest docs.csv"), [1, 0, 2]);
@@ -38,7 +41,7 @@ fn uploading_again_adds_only_what_is_new() {
 
     // The journal is only an aid.
     let mut listed = net.json("clinic", "documents");
-    fs::remove_dir_all(net.path("clinic/journal")).unwrap();
+    lose_journals_everywhere(&mut net);
     for document in listed["documents"].as_array_mut().unwrap() {
         assert!(document["keywords"].take().is_array());
     }
@@ -67,7 +70,7 @@ fn interrupted_and_simultaneous_uploads_lose_nothing_and_repeat_nothing() {
     net.write("rows.csv", format!("code\n{}", "x\n".repeat(17_000)));
     let mut interrupted = start("clinic", "rows.csv --columns code");
     eventually("a second journal is begun", || {
-        fs::read_dir(net.path("clinic/journal")).unwrap().count() > 2
+        fs::read_dir(net.path("clinic/journal")).unwrap().count() > 3
     });
     interrupted.kill().and_then(|()| interrupted.wait()).unwrap();
 
@@ -172,9 +175,7 @@ fn a_lost_segment_is_never_passed_over_in_silence_and_can_be_voided() {
 
     // The later segment's keyword had its head in the lost one.
     assert_eq!(net.json("clinic", "void")["lost"], json!([lost]));
-    net.copy("clinic", "bare");
-    fs::remove_dir_all(net.path("bare/journal")).unwrap();
-    net.run("bare", &format!("void {lost}")).fails("journal is incomplete");
+    fs::remove_dir_all(net.path("clinic/journal")).unwrap();
     net.run("clinic", &format!("void {lost}")).ok();
     assert_eq!(net.found("ada", "sepsis --out found"), ["d.txt", "d.txt"]);
     assert_eq!(files_in(&net.path("found")).len(), 2);

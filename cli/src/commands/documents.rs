@@ -12,12 +12,13 @@ use tracedoor_config::files;
 
 use crate::{
     common::Common,
+    confirm,
     output::{self, DIM, Text, count},
 };
 
 #[derive(Args)]
 struct Which {
-    /// Only the documents under this keyword
+    /// Only the documents under this keyword. Patient/ID also picks every other about that patient
     #[arg(long, value_name = "K")]
     under: Option<Keyword>,
     /// Only those that this file gave: its name as theirs begin, or a path to it
@@ -49,17 +50,24 @@ pub(crate) struct Documents {
 
 /// Erase documents from every storage server (with an owner's home)
 #[derive(Args)]
-#[command(group(ArgGroup::new("what").required(true).multiple(true).args(["documents", "under", "from"])))]
+#[command(group(ArgGroup::new("what").required(true).multiple(true).args(["documents", "under", "from", "all"])))]
 #[command(after_help = "Examples:
   tracedoor erase scans/0071.pdf
   tracedoor erase --under Patient/123 --dry-run
-  tracedoor erase --from conditions.csv")]
+  tracedoor erase --from conditions.csv
+  tracedoor erase --all")]
 pub(crate) struct Erase {
     /// As `documents` lists them. A name stands for every version of it
     #[arg(value_name = "NAME_OR_ID", conflicts_with_all = ["under", "from"])]
     documents: Vec<String>,
     #[command(flatten)]
     which: Which,
+    /// Every document of yours. It asks first
+    #[arg(long, conflicts_with_all = ["documents", "under", "from"])]
+    all: bool,
+    /// Do not ask
+    #[arg(long)]
+    yes: bool,
     /// Only list what would be erased
     #[arg(long)]
     dry_run: bool,
@@ -121,8 +129,9 @@ impl Documents {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let (owner, choice) = (owner(common)?, self.which.choice(Vec::new()));
         self.keywords_out.as_deref().map(files::check_creatable).transpose()?;
-        let documents = &output::naming_liars(owner.network(), owner.chosen(&choice).await)?;
-        uploads::listing_warning(&owner, documents).iter().for_each(output::warn);
+        let listing = output::naming_liars(owner.network(), owner.list(&choice).await)?;
+        uploads::listing_warnings(&owner, &listing).iter().for_each(output::warn);
+        let documents = &listing.documents;
         let written = match self.keywords_out.as_ref().zip(choice.under.as_ref()) {
             Some((path, under)) => {
                 Some(write_exposure(&common.home()?, &owner, under, path).await?)
@@ -143,14 +152,27 @@ impl Documents {
 
 impl Erase {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let (owner, choice) = (owner(common)?, self.which.choice(self.documents));
+        let owner = owner(common)?;
+        let mut choice = self.which.choice(self.documents);
+        choice.all = self.all;
         if self.dry_run {
-            let documents =
-                &output::naming_liars(owner.network(), owner.would_erase(&choice).await)?;
+            let listing =
+                output::naming_liars(owner.network(), owner.preview_erasure(&choice).await)?;
+            uploads::listing_warnings(&owner, &listing).iter().for_each(output::warn);
+            let documents = &listing.documents;
             return output::print(common, &Listing { documents }, |out| {
                 list(out, documents)?;
                 writeln!(out, "Would erase {}.", count(documents.len(), "document"))
             });
+        }
+        if self.all && !self.yes {
+            confirm::require_terminal("erase --all")?;
+            let listing =
+                output::naming_liars(owner.network(), owner.preview_erasure(&choice).await)?;
+            let all = count(listing.documents.len() as u64 + listing.unexamined, "document");
+            confirm::ask(&format!(
+                "Erase everything that you have uploaded ({all})? That cannot be undone."
+            ))?;
         }
         let erased = output::naming_liars(owner.network(), owner.erase_chosen(&choice).await)?;
         uploads::erasure_warnings(&erased).iter().for_each(output::warn);
@@ -174,7 +196,10 @@ impl Void {
         let segment = output::naming_liars(owner.network(), owner.segment(&segment).await)?;
         output::naming_liars(owner.network(), owner.void(segment, self.force).await)?;
         output::print(common, &json!({"segment": segment}), |out| {
-            writeln!(out, "The segment is void. Run its upload again to bring its documents back.")
+            writeln!(
+                out,
+                "The segment is void. Run its upload again to bring its documents back, or `tracedoor recover` if a server finds a copy."
+            )
         })
     }
 }

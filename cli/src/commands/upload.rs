@@ -81,6 +81,9 @@ pub(crate) struct Upload {
     /// Also erase what files of these names gave before and give no longer, keywords included
     #[arg(long)]
     replace: bool,
+    /// Leave each of these documents just the keywords that it gets now, and erase none
+    #[arg(long, conflicts_with = "replace")]
+    reindex: bool,
     /// Fail, before committing a segment, unless this many storage servers have it
     #[arg(long, value_name = "N", default_value = "1")]
     copies: NonZero<usize>,
@@ -100,16 +103,18 @@ impl Upload {
         if self.dry_run {
             return rehearse_replacing(common, &owner, import).await;
         }
-        (options.replace, options.copies) = (self.replace, self.copies);
+        options.replace = self.replace;
+        options.reindex = self.reindex;
+        options.copies = self.copies;
         let summary = import.summary().clone();
-        let uploaded = owner.upload_and_review(import, options).await;
-        let (done, outdated) = output::naming_liars(owner.network(), uploaded)?;
+        let report = owner.upload_and_report(import, options).await;
+        let report = output::naming_liars(owner.network(), report)?;
 
-        uploads::warnings(&done).iter().for_each(output::warn);
-        output::print(common, &uploads::uploaded_json(&summary, &done, &outdated), |out| {
+        uploads::warnings(&report).iter().for_each(output::warn);
+        output::print(common, &uploads::uploaded_json(&summary, &report), |out| {
             say_if_nothing(out, &summary)?;
-            writeln!(out, "{}.", uploads::headline(&done, self.replace))?;
-            name_outdated(out, &outdated)?;
+            writeln!(out, "{}.", uploads::headline(&report.uploaded, options))?;
+            name_outdated(out, &report.outdated)?;
             describe(out, &summary)
         })
     }

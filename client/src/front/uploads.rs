@@ -5,7 +5,8 @@ use tracedoor_crypto::registry::Point;
 
 use super::{Sheet, count, number};
 use crate::{
-    Erased, Error, Exposure, Home, Keyword, Outdated, Owner, Stored, Timestamp, Uploaded,
+    Erased, Error, Exposure, Home, Keyword, Listing, Owner, Recovered, Stored, Timestamp,
+    UploadOptions, UploadReport, Uploaded,
     import::{Family, NoteKind, Skip, Summary},
 };
 
@@ -38,8 +39,9 @@ pub fn family_line(family: &Family) -> String {
 }
 
 /// "Added 3 documents; 2 there already".
-pub fn headline(done: &Uploaded, replaced: bool) -> String {
-    let updated = if replaced { "changed keywords" } else { "gained keywords" };
+pub fn headline(done: &Uploaded, options: UploadOptions) -> String {
+    let updated =
+        if options.replace || options.reindex { "changed keywords" } else { "gained keywords" };
     let others =
         [(done.updated, updated), (done.unchanged, "there already"), (done.erased, "erased")];
     let others = others.into_iter().filter(|(n, _)| *n > 0);
@@ -47,11 +49,45 @@ pub fn headline(done: &Uploaded, replaced: bool) -> String {
     format!("Added {}{others}", count(done.added, "document"))
 }
 
-pub fn warnings(done: &Uploaded) -> Vec<String> {
-    let mut all = Vec::new();
+/// Advice for documents that stay under keywords that an upload does not give them.
+pub const OUTDATED_ADVICE: &str = "--reindex takes those keywords away, and erases no document. Erase by its id any that these files no longer give";
+
+fn unsaved_warning(segments: u64) -> Option<String> {
+    (segments > 0).then(|| {
+        format!(
+            "no storage server has taken the latest journal of {}: keep this home's journal folder, and run `tracedoor recover` once a server is up and has this release",
+            count(segments, "segment")
+        )
+    })
+}
+
+fn unexamined_warning(documents: u64) -> Option<String> {
+    (documents > 0).then(|| {
+        format!(
+            "{} could not be examined, so some that you meant may be left out. Their segment is lost or its server is down (see `tracedoor status`), or their patient's id has several bases (choose those by name)",
+            count(documents, "document")
+        )
+    })
+}
+
+pub fn warnings(report: &UploadReport) -> Vec<String> {
+    let done = &report.uploaded;
+    let mut all = Vec::from_iter(unsaved_warning(done.unsaved_journals));
+    if let Some(first) = report.returned_patients.first() {
+        all.push(format!(
+            "this upload brought back {} whose documents had all been erased. If that is a mistake, erase each again, as with `tracedoor erase --under {}`, and take them out of your export. --json lists them",
+            count(report.returned_patients.len(), "patient"),
+            first.as_str()
+        ));
+    } else if done.returned > 0 {
+        all.push(format!(
+            "this upload brought back {} that had been erased",
+            count(done.returned, "document")
+        ));
+    }
     if done.unchecked > 0 {
         all.push(format!(
-            "this home's journal lacks {} from earlier uploads; to set their keywords anew, upload with --replace",
+            "this home's journal lacks {} from earlier uploads, and no storage server sent it; to set their keywords anew, upload them with --reindex, which erases no document",
             count(done.unchecked, "document")
         ));
     }
@@ -69,15 +105,33 @@ pub fn warnings(done: &Uploaded) -> Vec<String> {
     all
 }
 
-pub fn uploaded_json(summary: &Summary, done: &Uploaded, outdated: &[Outdated]) -> Value {
+pub fn uploaded_json(summary: &Summary, report: &UploadReport) -> Value {
+    let done = &report.uploaded;
     let mut value = summary_json(summary, done.added);
-    (value["single_copies"], value["erased"]) = (done.single_copies.into(), done.erased.into());
-    (value["updated"], value["unchanged"]) = (done.updated.into(), done.unchanged.into());
-    value["outdated"] = json!(outdated);
+    value["updated"] = done.updated.into();
+    value["unchanged"] = done.unchanged.into();
+    value["erased"] = done.erased.into();
+    value["single_copies"] = done.single_copies.into();
+    value["outdated"] = json!(report.outdated);
+    value["returned"] = done.returned.into();
+    value["returned_patients"] = json!(report.returned_patients);
+    value["unsaved_journals"] = done.unsaved_journals.into();
     value
 }
 
-pub fn listing_warning(owner: &Owner, documents: &[Stored]) -> Option<String> {
+pub fn listing_warnings(owner: &Owner, listing: &Listing) -> Vec<String> {
+    let Listing { documents, unexamined, reverted } = listing;
+    let reverted = (!reverted.is_empty()).then(|| {
+        format!(
+            "the ledger has been restored, and lacks your erasure of {}: run `tracedoor recover`",
+            count(reverted.len(), "document")
+        )
+    });
+    let all = [written_off_warning(owner, documents), unexamined_warning(*unexamined), reverted];
+    all.into_iter().flatten().collect()
+}
+
+fn written_off_warning(owner: &Owner, documents: &[Stored]) -> Option<String> {
     let terms = owner.network().terms();
     let lost = documents.iter().filter(|one| terms.is_written_off(&one.segment.0)).count();
     (lost > 0).then(|| {
@@ -91,7 +145,44 @@ pub fn listing_warning(owner: &Owner, documents: &[Stored]) -> Option<String> {
 pub fn erasure_warnings(erased: &Erased) -> Vec<String> {
     let warning =
         |server| format!("{server} has not confirmed; it deletes its copy when it sees the ledger");
-    erased.pending.iter().map(warning).collect()
+    let again = (erased.erased_again > 0).then(|| {
+        format!(
+            "the restored ledger lacked your erasure of {}, so that was made again too",
+            count(erased.erased_again, "document")
+        )
+    });
+    let others =
+        [unexamined_warning(erased.unexamined), again, unsaved_warning(erased.unsaved_journals)];
+    erased.pending.iter().map(warning).chain(others.into_iter().flatten()).collect()
+}
+
+/// "Recovered 3 documents; 1 erased again".
+pub fn recovery_headline(done: &Recovered) -> String {
+    let recovered = format!("Recovered {}", count(done.recovered, "document"));
+    match done.erased_again {
+        0 => recovered,
+        erased => format!("{recovered}; {} erased again", number(erased)),
+    }
+}
+
+pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
+    let left = (done.without_keywords > 0).then(|| {
+        format!(
+            "the keywords are lost of {} that a server has kept: run `tracedoor recover --keyword K` to get them back under K",
+            count(done.without_keywords, "document")
+        )
+    });
+    let unheard = |server| {
+        format!(
+            "{server} did not answer, and may keep further copies: run this again when it is back"
+        )
+    };
+    done.unheard
+        .iter()
+        .map(unheard)
+        .chain(left)
+        .chain(unsaved_warning(done.unsaved_journals))
+        .collect()
 }
 
 /// An [`Exposure`], for a tracer.
@@ -109,7 +200,7 @@ impl Exposed {
         let vocabulary = &home.owner()?.vocabulary;
         let warning = (*unknown_segments > 0).then(|| {
             format!(
-                "the list may be short, since this home has lost the journal of {}: put its journal folder back from a backup",
+                "the list may be short, since {} could not be examined: its journal is lost, or no storage server sent its documents",
                 count(*unknown_segments, "earlier segment")
             )
         });

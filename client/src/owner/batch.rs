@@ -3,7 +3,7 @@
 use std::{
     collections::{BTreeSet, HashMap},
     fs::{File, Metadata},
-    io::{self, Read},
+    io::{self, Read, Seek},
     path::{Path, PathBuf},
 };
 
@@ -18,7 +18,7 @@ use super::digest;
 use crate::{Error, import::Content};
 
 /// A segment is closed before it would pass this. A larger document has one to itself.
-const SEGMENT_BYTES: u64 = 32 << 20;
+pub(super) const SEGMENT_BYTES: u64 = 32 << 20;
 /// The same for distinct keywords, which bounds the time that one segment takes.
 const SEGMENT_KEYWORDS: usize = 16_384;
 /// A file up to this size is read once and kept; a larger one is read twice.
@@ -55,6 +55,21 @@ impl Body {
         let mut kept = Vec::with_capacity(size as usize);
         (&file).take(size).read_to_end(&mut kept)?;
         check_unchanged(&file, &before, size).map(|()| (blake3::hash(&kept), Self::Kept(kept)))
+    }
+
+    /// Lets `read` look at the content, before any of it is sent.
+    pub(super) fn read_with<T>(
+        &self,
+        read: impl FnOnce(&mut dyn Read) -> io::Result<T>,
+    ) -> Result<T, Error> {
+        let (path, outcome) = match self {
+            Self::Kept(bytes) => (Path::new(""), read(&mut bytes.as_slice())),
+            Self::Open(open) => {
+                let mut file = &open.1;
+                (open.0.as_path(), read(&mut file).and_then(|found| file.rewind().map(|()| found)))
+            }
+        };
+        Ok(outcome.map_err(tracedoor_config::Error::io("read", path))?)
     }
 
     /// Fills `chunk` with the next bytes, which start at `offset`.

@@ -1,13 +1,18 @@
 //! Choosing among an owner's documents: by name or id, by source file, and by keyword.
 
 use std::{
-    collections::{BTreeSet, HashSet},
+    collections::{BTreeSet, HashMap, HashSet},
     path::{Component, Path, PathBuf},
 };
 
 use tracedoor_crypto::{Keyword, segment::Title};
 
-use super::{Owner, Stored, holdings::Shelf};
+use super::{
+    Owner, Stored,
+    holdings::Shelf,
+    listing::{Listing, Reach},
+    patients::Subject,
+};
 use crate::{Error, IdPrefix, import::sources_of};
 
 /// Some of an owner's documents: those that meet every condition that is set.
@@ -19,9 +24,22 @@ pub struct Choice {
     pub named: Vec<String>,
     /// The file that gave them: its name as theirs begin, or a path to it.
     pub from: Option<PathBuf>,
-    /// A keyword that they have. It is an error if this home has lost the journal of a document
+    /// A keyword that they have. A patient's keyword also picks each document that a search for
+    /// patients would put down to that patient. It is an error if the journal is lost of a document
     /// that meets the other conditions.
     pub under: Option<Keyword>,
+    /// Lets an erasure go ahead with no condition set, and so erase every document.
+    pub all: bool,
+}
+
+impl Choice {
+    pub(super) fn has_conditions(&self) -> bool {
+        !self.named.is_empty() || self.from.is_some() || self.under.is_some()
+    }
+
+    pub(super) fn is_everything(&self) -> bool {
+        self.all && !self.has_conditions()
+    }
 }
 
 /// File names often hold patients' names.
@@ -34,15 +52,23 @@ impl std::fmt::Debug for Choice {
 impl Owner {
     /// The documents that `choice` picks, by name.
     pub async fn chosen(&self, choice: &Choice) -> Result<Vec<Stored>, Error> {
-        Ok(merged(self.copies(&self.shelf().await?, choice).await?))
+        Ok(self.list(choice).await?.documents)
+    }
+
+    /// The same, with what could not be told.
+    #[doc(hidden)]
+    pub async fn list(&self, choice: &Choice) -> Result<Listing, Error> {
+        let listing = self.copies(&self.shelf().await?, Reach::Searched, choice).await?;
+        Ok(Listing { documents: merged(listing.documents), ..listing })
     }
 
     /// Every copy of those documents, oldest first. An interrupted upload may have left two.
     pub(super) async fn copies(
         &self,
         shelf: &Shelf,
+        reach: Reach,
         choice: &Choice,
-    ) -> Result<Vec<Stored>, Error> {
+    ) -> Result<Listing, Error> {
         let names: HashSet<_> = choice.named.iter().map(String::as_str).collect();
         let start = |id: &dyn std::fmt::Display| format!("{id:.0$}", IdPrefix::SHORTEST);
         let prefixes = names.iter().filter_map(|text| text.parse::<IdPrefix>().ok());
@@ -50,21 +76,64 @@ impl Owner {
         let likely = |title: &Title| {
             names.is_empty() || names.contains(&*title.name) || starts.contains(&start(&title.id))
         };
-        let mut copies = self.stored(shelf, likely).await?;
+        let mut listing = self.stored(shelf, reach, likely).await?;
+        let copies = &mut listing.documents;
         if !choice.named.is_empty() {
-            keep_named(&mut copies, &choice.named)?;
+            // A document whose erasure a restored ledger lacks has no name any more. An erasure that is
+            // typed again must go through all the same.
+            keep_named(copies, &choice.named, listing.reverted.is_empty())?;
         }
         if let Some(file) = &choice.from {
-            let file = source_name(&copies, file)?;
+            let file = source_name(copies, file)?;
             copies.retain(|copy| {
                 sources_of(&copy.name).any(|source| Some(source) == file.as_deref())
             });
         }
         if let Some(keyword) = &choice.under {
-            keep_under(&mut copies, keyword)?;
+            listing.unexamined += self.keep_under(shelf, copies, keyword).await?;
         }
-        Ok(copies)
+        Ok(listing)
     }
+
+    /// Keeps the documents that have the keyword, or are about the patient that it names. It says of
+    /// how many others that cannot be told.
+    async fn keep_under(
+        &self,
+        shelf: &Shelf,
+        copies: &mut Vec<Stored>,
+        keyword: &Keyword,
+    ) -> Result<u64, Error> {
+        require_keywords(copies)?;
+        let has = |copy: &&Stored| keywords_of(copy).any(|own| own == keyword);
+        let mut chosen: HashSet<_> = copies.iter().filter(has).map(|copy| copy.id).collect();
+        let mut doubtful = HashSet::new();
+        if let Some(patient) = Subject::of(keyword) {
+            let is_ambiguous = patient.is_ambiguous_among(copies.iter().flat_map(keywords_of));
+            let segments: HashMap<_, _> =
+                shelf.all().map(|segment| (segment.id, segment)).collect();
+            for of_one_segment in copies.chunk_by(|a, b| a.segment == b.segment) {
+                let patients = self.patients(shelf, segments[&of_one_segment[0].segment]).await?;
+                for copy in of_one_segment {
+                    let read = patients.as_ref().map_or(&[][..], |patients| patients.of(copy.slot));
+                    match patient.is_in(keywords_of(copy), read) {
+                        true if !is_ambiguous => chosen.insert(copy.id),
+                        false if patients.is_some() => false,
+                        _ => doubtful.insert(copy.id),
+                    };
+                }
+            }
+        } else {
+            // In a void segment whose journal is lost, a document has no known keyword.
+            let unknown = copies.iter().filter(|copy| keywords_of(copy).next().is_none());
+            doubtful.extend(unknown.map(|copy| copy.id));
+        }
+        copies.retain(|copy| chosen.contains(&copy.id));
+        Ok(doubtful.difference(&chosen).count() as u64)
+    }
+}
+
+fn keywords_of(copy: &Stored) -> impl Iterator<Item = &Keyword> {
+    copy.keywords.iter().flatten().map(|keyword| &**keyword)
 }
 
 /// One for each document, by name, in its newest segment and with the keywords of all its copies.
@@ -83,7 +152,7 @@ pub(super) fn merged(mut copies: Vec<Stored>) -> Vec<Stored> {
 }
 
 /// A text that is some document's name is never taken as the start of another's id.
-fn keep_named(copies: &mut Vec<Stored>, texts: &[String]) -> Result<(), Error> {
+fn keep_named(copies: &mut Vec<Stored>, texts: &[String], must_match: bool) -> Result<(), Error> {
     let known_names: HashSet<_> = copies.iter().map(|copy| copy.name.as_str()).collect();
     let known_ids = copies.iter().map(|copy| copy.id).collect();
     let (mut names, mut ids) = (HashSet::new(), HashSet::new());
@@ -93,11 +162,12 @@ fn keep_named(copies: &mut Vec<Stored>, texts: &[String]) -> Result<(), Error> {
             continue;
         }
         let id = text.parse().ok().map(|prefix: IdPrefix| prefix.pick(&known_ids)).transpose()?;
-        ids.insert(id.flatten().ok_or_else(|| {
-            Error::invalid(format!(
+        if id.flatten().is_none() && must_match {
+            return Err(Error::invalid(format!(
                 "no document has the name or id \"{text}\", so nothing was erased: see `tracedoor documents`"
-            ))
-        })?);
+            )));
+        }
+        ids.extend(id.flatten());
     }
     copies.retain(|copy| names.contains(copy.name.as_str()) || ids.contains(&copy.id));
     Ok(())
@@ -124,18 +194,13 @@ fn source_name(copies: &[Stored], file: &Path) -> Result<Option<String>, Error> 
     }
 }
 
-fn keep_under(copies: &mut Vec<Stored>, keyword: &Keyword) -> Result<(), Error> {
-    // Going by the others alone, an erasure would seem whole when it is not.
+/// Going by the other documents alone, an erasure would seem whole when it is not.
+fn require_keywords(copies: &[Stored]) -> Result<(), Error> {
     let mut unknown = copies.iter().filter(|copy| copy.keywords.is_none());
-    if let Some(first) = unknown.next() {
-        return Err(Error::invalid(format!(
-            "this home's journal lacks the keywords of {} document(s), such as \"{}\": put its journal folder back from a backup, upload their files again with --replace, or choose by name or --from",
-            1 + unknown.count(),
-            first.name
-        )));
-    }
-    let has = |copy: &&Stored| copy.keywords.iter().flatten().any(|own| **own == *keyword);
-    let ids: HashSet<_> = copies.iter().filter(has).map(|copy| copy.id).collect();
-    copies.retain(|copy| ids.contains(&copy.id));
-    Ok(())
+    let Some(first) = unknown.next() else { return Ok(()) };
+    Err(Error::invalid(format!(
+        "this home's journal lacks the keywords of {} document(s), such as \"{}\", and so does every storage server that answered: upload their files again with --reindex, or choose by name or --from",
+        1 + unknown.count(),
+        first.name
+    )))
 }

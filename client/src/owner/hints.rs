@@ -120,7 +120,8 @@ impl Owner {
     ) -> Result<usize, Error> {
         let mut left = 0;
         for gap in self.gaps(shelf).await {
-            let Some(journal) = self.journal(gap.0).await? else {
+            let Some(segment) = shelf.segments.iter().find(|own| own.id == gap.0) else { continue };
+            let Some(journal) = self.journal(shelf, segment).await? else {
                 left += 1;
                 continue;
             };

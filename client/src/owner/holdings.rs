@@ -1,10 +1,8 @@
 //! What an owner has uploaded so far, by the ledger.
 
-use std::{
-    collections::{HashMap, HashSet},
-    sync::Arc,
-};
+use std::collections::{HashMap, HashSet};
 
+use tokio::sync::OnceCell;
 use tracedoor_crypto::{
     hint::Depth,
     peks::BucketBits,
@@ -13,8 +11,11 @@ use tracedoor_crypto::{
 use tracedoor_ledger::{Height, Listed, Refusal, entry::SegmentId};
 
 use super::{
-    Owner, Stored,
-    journal::{Journal, Mark, mark},
+    Owner,
+    journal::{Journal, Mark, mark, short},
+    patients::{PatientMark, Patients, named_patients, patient_mark},
+    recover::KeptCopies,
+    sealed::Editions,
 };
 use crate::{
     Error,
@@ -27,15 +28,31 @@ pub(super) struct Shelf {
     pub(super) segments: Vec<Listed>,
     /// Those of them that the members have written off. Nothing in them can be relied on.
     pub(super) written_off: HashSet<SegmentId>,
+    /// Its void segments, oldest first. A server may keep a copy of one for a while.
+    pub(super) void: Vec<Listed>,
     /// The number of its next segment.
     pub(super) sequence: u64,
     pub(super) bucket_bits: BucketBits,
     /// How many heads it has ever sent.
     pub(super) heads: u64,
     pub(super) height: Height,
+    /// What the servers have of its journals, once they have been asked.
+    pub(super) editions: OnceCell<Editions>,
+    /// The void segments that the servers keep copies of, once they have been asked.
+    pub(super) voided_copies: OnceCell<KeptCopies>,
+}
+
+/// How many of a segment's documents the ledger does not list as erased.
+pub(super) fn unerased(segment: &Listed) -> u64 {
+    u64::from(segment.manifest.documents.count) - segment.erased.len() as u64
 }
 
 impl Shelf {
+    /// Every segment that the owner has committed, the void ones first.
+    pub(super) fn all(&self) -> impl Iterator<Item = &Listed> {
+        self.void.iter().chain(&self.segments)
+    }
+
     /// How many bits its hints are to give, once it has outgrown its buckets.
     pub(super) fn depth(&self) -> Option<Depth> {
         Some(Depth::due(self.bucket_bits, self.heads)).filter(|due| *due > self.bucket_bits.into())
@@ -52,18 +69,80 @@ pub(super) struct Held {
     pub(super) keywords: Option<[u8; 8]>,
 }
 
-pub(super) fn short(mark: Mark) -> [u8; 8] {
-    std::array::from_fn(|i| mark[i])
-}
-
 /// What an upload must not send again.
 #[derive(Default)]
 pub(super) struct Holdings {
     pub(super) documents: HashMap<DocumentId, Held>,
     /// The keywords whose heads are in a committed segment that is not written off.
     pub(super) heads: HashSet<Mark>,
-    /// Older copies of documents that were uploaded again with more keywords.
+    /// Copies that are still to be erased: older ones of documents that were uploaded again with
+    /// more keywords, and those whose erasure a restored ledger lacks.
     pub(super) superseded: Vec<(SegmentId, Slot)>,
+    /// The documents whose newest copy has been erased.
+    pub(super) erased_documents: HashSet<DocumentId>,
+    /// The patients all of whose documents have been erased.
+    pub(super) erased_patients: HashSet<PatientMark>,
+}
+
+/// One copy of a document.
+pub(super) struct DocumentCopy {
+    pub(super) id: DocumentId,
+    /// Its segment's.
+    pub(super) sequence: u64,
+    pub(super) is_erased: bool,
+}
+
+/// The documents whose newest copy is erased. An older copy that is erased was only superseded.
+pub(super) fn finally_erased(
+    copies: impl IntoIterator<Item = DocumentCopy>,
+) -> HashSet<DocumentId> {
+    let mut newest = HashMap::<_, (u64, bool)>::new();
+    for DocumentCopy { id, sequence, is_erased } in copies {
+        let known = newest.entry(id).or_insert((sequence, is_erased));
+        *known = (sequence, is_erased).max(*known);
+    }
+    newest.into_iter().filter(|(_, (_, is_erased))| *is_erased).map(|(id, _)| id).collect()
+}
+
+/// What the journals say of erased documents and their patients.
+#[derive(Default)]
+struct Erasures {
+    /// The copies that are erased, or in a void segment.
+    copies: Vec<DocumentCopy>,
+    erased_patients: HashSet<PatientMark>,
+    present_patients: HashSet<PatientMark>,
+}
+
+impl Erasures {
+    fn add(&mut self, segment: &Listed, journal: &Journal, patients: Option<Patients>) {
+        for entry in journal.entries() {
+            let is_erased = entry.is_erased();
+            if is_erased || segment.void {
+                let sequence = segment.manifest.sequence;
+                self.copies.push(DocumentCopy { id: entry.title.id, sequence, is_erased });
+            }
+            let all =
+                if is_erased { &mut self.erased_patients } else { &mut self.present_patients };
+            match patients.as_ref().map_or(&[][..], |patients| patients.of(entry.slot)) {
+                [] => all.extend(
+                    named_patients(journal.named(entry.keywords)).map(|it| patient_mark(&it)),
+                ),
+                read => all.extend(read),
+            }
+        }
+    }
+}
+
+/// The documents that the journal has as erased and the ledger does not. Only a ledger that was
+/// restored from an older export has any.
+pub(super) fn reverted_erasures(
+    segment: &Listed,
+    journal: &Journal,
+) -> impl Iterator<Item = (SegmentId, Slot)> {
+    let erased = journal.entries().filter(|entry| entry.is_erased() && !segment.void);
+    erased
+        .filter(|entry| !segment.erased.contains(&entry.slot))
+        .map(|entry| (segment.id, entry.slot))
 }
 
 impl Owner {
@@ -80,6 +159,9 @@ impl Owner {
                 .map(|own| own.id)
                 .filter(|id| terms.is_written_off(&id.0))
                 .collect(),
+            void: own().filter(|segment| segment.void).cloned().collect(),
+            editions: OnceCell::new(),
+            voided_copies: OnceCell::new(),
             sequence: own().count() as u64,
             bucket_bits: catalogue.owners().get(&me).ok_or_else(unknown)?.bucket_bits,
             heads: catalogue.heads(me),
@@ -87,45 +169,56 @@ impl Owner {
         })
     }
 
-    pub(super) async fn journal(&self, segment: SegmentId) -> Result<Option<Journal>, Error> {
-        let dir = self.dir.clone();
-        blocking(move || Journal::read(&dir, segment)).await
-    }
-
-    /// The documents that `wanted` picks, oldest first.
-    pub(super) async fn stored(
+    /// A segment's journal, with the ledger's erasures. It comes from the servers if the home has
+    /// none. `None` if no server that answers has it either.
+    pub(super) async fn journal(
         &self,
         shelf: &Shelf,
-        wanted: impl Fn(&Title) -> bool,
-    ) -> Result<Vec<Stored>, Error> {
-        let mut all = Vec::new();
-        for segment in &shelf.segments {
-            let journal = self.journal(segment.id).await?;
-            let titles = self.titles(shelf, segment, journal.as_ref()).await?;
-            // Many documents have each keyword, and share one copy of it.
-            let named = journal.iter().flat_map(|journal| &journal.keywords);
-            let shared: Vec<_> = named.cloned().map(Arc::new).collect();
-            for (slot, title) in titles.into_iter().filter(|(_, title)| wanted(title)) {
-                let keywords = journal.as_ref().map(|journal| {
-                    let places = journal.documents[slot.0 as usize].1.iter();
-                    places.filter_map(|place| shared.get(*place as usize).cloned()).collect()
-                });
-                let Title { id, name, size } = title;
-                all.push(Stored { id, name, size, segment: segment.id, keywords, slot });
-            }
+        segment: &Listed,
+    ) -> Result<Option<Journal>, Error> {
+        let dir = self.dir.clone();
+        let id = segment.id;
+        let mut journal = blocking(move || Journal::read(&dir, id)).await?;
+        if journal.is_none() || segment.void {
+            journal =
+                self.fetch_later_editions(shelf, segment, journal.as_ref()).await?.or(journal);
         }
-        Ok(all)
+        let Some(mut journal) = journal else { return Ok(None) };
+        if !journal.erase(&segment.erased) {
+            return Ok(Some(journal));
+        }
+        let dir = self.dir.clone();
+        blocking(move || {
+            // A home that cannot be written can still be listed.
+            drop(journal.write(&dir, id));
+            Ok(Some(journal))
+        })
+        .await
     }
 
     pub(super) async fn holdings(&self, shelf: &Shelf) -> Result<Holdings, Error> {
         let mut holdings = Holdings::default();
-        for (position, segment) in (0..).zip(&shelf.segments) {
-            let journal = self.journal(segment.id).await?;
-            let is_kept = !shelf.written_off.contains(&segment.id);
-            if let Some(journal) = journal.as_ref().filter(|_| is_kept) {
-                holdings.heads.extend(journal.named(&journal.heads).map(|keyword| mark([keyword])));
+        let has_erased = shelf.all().any(|segment| segment.void || !segment.erased.is_empty());
+        let mut erasures = Erasures::default();
+        for segment in &shelf.void {
+            if let Some(journal) = self.journal(shelf, segment).await? {
+                erasures.add(segment, &journal, self.cached_patients(segment.id).await?);
             }
-            for (slot, title) in self.titles(shelf, segment, journal.as_ref()).await? {
+        }
+        for (position, segment) in (0..).zip(&shelf.segments) {
+            let journal = self.journal(shelf, segment).await?;
+            let is_kept = !shelf.written_off.contains(&segment.id);
+            if let Some(journal) = &journal {
+                let heads = journal.named(&journal.heads).filter(|_| is_kept);
+                holdings.heads.extend(heads.map(|keyword| mark([keyword])));
+                holdings.superseded.extend(reverted_erasures(segment, journal));
+                if has_erased {
+                    erasures.add(segment, journal, self.cached_patients(segment.id).await?);
+                }
+            }
+            for (slot, title) in
+                self.titles(shelf, segment, journal.as_ref()).await?.unwrap_or_default()
+            {
                 let keywords = journal.as_ref().map(|journal| {
                     short(mark(journal.named(&journal.documents[slot.0 as usize].1)))
                 });
@@ -136,33 +229,68 @@ impl Owner {
                 }
             }
         }
+        holdings.erased_patients = &erasures.erased_patients - &erasures.present_patients;
+        holdings.erased_documents = finally_erased(erasures.copies);
         Ok(holdings)
     }
 
-    /// The titles that are not erased: from the journal, or else from a storage server.
-    async fn titles(
+    /// The titles that are not erased: from the journal, or else from a storage server. `None` if
+    /// the journal and the segment are both lost.
+    pub(super) async fn titles(
         &self,
         shelf: &Shelf,
         segment: &Listed,
         journal: Option<&Journal>,
-    ) -> Result<Vec<(Slot, Title)>, Error> {
-        let slots = (0..segment.manifest.documents.count).map(Slot);
+    ) -> Result<Option<Vec<(Slot, Title)>>, Error> {
         if let Some(journal) = journal {
-            let titles = slots.zip(&journal.documents).filter(|(s, _)| !segment.erased.contains(s));
-            return Ok(titles.map(|(slot, (title, _))| (slot, title.clone())).collect());
+            return Ok(Some(journal.remaining().map(|it| (it.slot, it.title.clone())).collect()));
         }
         if shelf.written_off.contains(&segment.id)
             && !self.unserved(shelf.height, &[segment.id]).await?.segments.is_empty()
         {
-            return Ok(Vec::new());
+            return Ok(None);
         }
+        match self.fetch_titles(shelf.height, segment).await {
+            Ok(titles) => Ok(Some(titles)),
+            Err(_) if self.require_lost(shelf.height, segment.id).await.is_ok() => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(super) async fn fetch_titles(
+        &self,
+        floor: Height,
+        segment: &Listed,
+    ) -> Result<Vec<(Slot, Title)>, Error> {
+        let slots = (0..segment.manifest.documents.count).map(Slot);
         let key = |slot| (segment, slot, self.keys.seed.document_key(&segment.manifest.salt, slot));
         let wanted: Vec<_> = slots.filter(|slot| !segment.erased.contains(slot)).map(key).collect();
         let mut all = Vec::new();
         for batch in wanted.chunks(BATCH) {
-            let titles = self.network.titles(shelf.height, batch).await?;
+            let titles = self.network.titles(floor, batch).await?;
             all.extend(batch.iter().zip(titles).filter_map(|(w, title)| Some((w.1, title?.0))));
         }
         Ok(all)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracedoor_crypto::Bytes;
+
+    use super::*;
+
+    #[test]
+    fn a_document_counts_as_erased_only_if_its_newest_copy_is() {
+        let id = |n| DocumentId(Bytes([n; 16]));
+        let copy = |n, sequence, is_erased| DocumentCopy { id: id(n), sequence, is_erased };
+        let uploaded_again_then_erased = [copy(1, 4, true), copy(1, 0, false)];
+        let erased_then_uploaded_again = [copy(2, 0, true), copy(2, 4, false)];
+        let superseded = [copy(3, 0, false), copy(3, 2, true), copy(3, 4, false)];
+        let all = uploaded_again_then_erased
+            .into_iter()
+            .chain(erased_then_uploaded_again)
+            .chain(superseded);
+        assert_eq!(finally_erased(all), [id(1)].into());
     }
 }

@@ -1,16 +1,20 @@
-//! What an owner remembers of each segment, and the servers cannot tell it: which keywords it gave.
+//! What an owner knows of each segment and the servers do not: its documents' names and keywords.
 //!
-//! A journal is on disk before its segment can commit, and counts only if that did. Losing one
-//! loses no document: titles are then read back from a server, and heads are sent again.
+//! A journal is on disk, and is sent to the servers that took the segment, before the segment can
+//! commit. It counts only if the segment did. Of an erased document it keeps the id and the
+//! keywords, which a trace needs in order to tell who could have read it, and drops the name and size.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeSet,
+    path::{Path, PathBuf},
+};
 
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{
-    Keyword,
+    Bytes, Keyword,
     format::{self, Version},
     hash::{Hasher, Label},
-    segment::Title,
+    segment::{DocumentId, Slot, Title},
 };
 use tracedoor_ledger::entry::SegmentId;
 
@@ -26,14 +30,32 @@ pub(super) fn mark<'a>(keywords: impl IntoIterator<Item = &'a Keyword>) -> Mark 
     keywords.into_iter().fold(Hasher::new(Label::KeywordSet), put).finish().0
 }
 
-#[derive(Serialize, Deserialize)]
+pub(super) fn short(mark: Mark) -> [u8; 8] {
+    std::array::from_fn(|i| mark[i])
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Journal {
     pub(super) version: Version<format::Journal>,
     pub(super) keywords: Vec<Keyword>,
     /// The keywords whose heads the segment holds, by their place in `keywords`.
     pub(super) heads: Vec<u32>,
-    /// By slot: the title, and its keywords in their sorted order.
+    /// By slot: the title, and its keywords in their sorted order. An erased one's name is empty.
     pub(super) documents: Vec<(Title, Vec<u32>)>,
+}
+
+/// What a journal says of one document.
+pub(super) struct Entry<'a> {
+    pub(super) slot: Slot,
+    pub(super) title: &'a Title,
+    /// By their place in the journal's keywords.
+    pub(super) keywords: &'a [u32],
+}
+
+impl Entry<'_> {
+    pub(super) fn is_erased(&self) -> bool {
+        self.title.name.is_empty()
+    }
 }
 
 fn path(dir: &Path, segment: SegmentId) -> PathBuf {
@@ -41,6 +63,55 @@ fn path(dir: &Path, segment: SegmentId) -> PathBuf {
 }
 
 impl Journal {
+    /// Stands in for a void segment's lost journal, so that erasures from it can be recorded. It
+    /// knows no keywords, and every document but those with these `titles` is erased.
+    pub(super) fn without_keywords(documents: u32, titles: Vec<(Slot, Title)>) -> Self {
+        let erased = Title { id: DocumentId(Bytes::ZERO), name: String::new(), size: 0 };
+        let mut documents = vec![(erased, Vec::new()); documents as usize];
+        for (slot, title) in titles {
+            documents[slot.0 as usize].0 = title;
+        }
+        Self { version: Version::FIRST, keywords: Vec::new(), heads: Vec::new(), documents }
+    }
+
+    pub(super) fn has_keywords(&self) -> bool {
+        !self.keywords.is_empty()
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+        let numbered = (0..).zip(&self.documents);
+        numbered.map(|(slot, (title, keywords))| Entry { slot: Slot(slot), title, keywords })
+    }
+
+    /// The documents that are not erased.
+    pub(super) fn remaining(&self) -> impl Iterator<Item = Entry<'_>> {
+        self.entries().filter(|entry| !entry.is_erased())
+    }
+
+    pub(super) fn erased(&self) -> BTreeSet<Slot> {
+        self.entries().filter(Entry::is_erased).map(|entry| entry.slot).collect()
+    }
+
+    /// Drops these documents' names and sizes, and says whether any still had them.
+    pub(super) fn erase(&mut self, slots: &BTreeSet<Slot>) -> bool {
+        let mut changed = false;
+        for slot in slots {
+            if let Some((title, _)) = self.documents.get_mut(slot.0 as usize) {
+                changed |= !std::mem::take(&mut title.name).is_empty();
+                title.size = 0;
+            }
+        }
+        changed
+    }
+
+    /// Of two editions: the keywords that either has, and the erasures of both.
+    pub(super) fn joined_with(self, other: &Self) -> Self {
+        let erased = &self.erased() | &other.erased();
+        let mut joined = if self.has_keywords() { self } else { other.clone() };
+        joined.erase(&erased);
+        joined
+    }
+
     pub(super) fn write(&self, dir: &Path, segment: SegmentId) -> Result<(), Error> {
         Ok(checked::write(&path(dir, segment), segment.as_ref(), self)?)
     }
@@ -84,9 +155,40 @@ impl Recent {
 
 #[cfg(test)]
 mod tests {
-    use tracedoor_crypto::Bytes;
-
     use super::*;
+
+    fn of_three() -> Journal {
+        let title =
+            |n: u8| Title { id: DocumentId(Bytes([n; 16])), name: format!("name {n}"), size: 9 };
+        Journal {
+            version: Version::FIRST,
+            keywords: vec![Keyword::new("sepsis").unwrap()],
+            heads: vec![0],
+            documents: (0..3).map(|n| (title(n), vec![0])).collect(),
+        }
+    }
+
+    #[test]
+    fn an_erased_document_keeps_only_its_id_and_keywords() {
+        let mut journal = of_three();
+        assert!(journal.erase(&[Slot(1)].into()));
+        assert!(!journal.erase(&[Slot(1), Slot(7)].into()));
+        let kept = Title { id: DocumentId(Bytes([1; 16])), name: String::new(), size: 0 };
+        assert_eq!(journal.documents[1], (kept, vec![0]));
+        assert_eq!(Vec::from_iter(journal.remaining().map(|entry| entry.slot.0)), [0, 2]);
+    }
+
+    #[test]
+    fn joined_editions_have_every_erasure_and_the_keywords() {
+        let mut whole = of_three();
+        let titles = whole.remaining().skip(1).map(|entry| (entry.slot, entry.title.clone()));
+        let bare = Journal::without_keywords(3, titles.collect());
+        whole.erase(&[Slot(2)].into());
+        for joined in [whole.clone().joined_with(&bare), bare.clone().joined_with(&whole)] {
+            assert!(joined.has_keywords());
+            assert_eq!(joined.erased(), [Slot(0), Slot(2)].into());
+        }
+    }
 
     #[test]
     fn journals_that_are_needed_in_turn_are_read_once_and_only_a_few_are_kept() {

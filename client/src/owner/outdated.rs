@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, HashSet};
 use serde::Serialize;
 use tracedoor_crypto::{Keyword, segment::DocumentId};
 
-use super::{Owner, holdings::Shelf};
+use super::{Owner, holdings::Shelf, listing::Reach};
 use crate::{
     Error,
     import::{Import, sources_of},
 };
 
 /// A stored document that keeps keywords from an earlier upload, by another rule or with other
-/// options. [`UploadOptions::replace`](super::UploadOptions::replace) takes them away.
+/// options. [`UploadOptions::reindex`](super::UploadOptions::reindex) takes them away.
 #[derive(Clone, Serialize)]
 #[non_exhaustive]
 pub struct Outdated {
@@ -44,7 +44,8 @@ impl Owner {
             return Ok(BTreeMap::new());
         }
         let is_row = |name: &str| sources_of(name).skip(1).any(|file| tables.contains(file));
-        let rows = self.stored(shelf, |title| is_row(&title.name)).await?.into_iter().map(|row| {
+        let rows = self.stored(shelf, Reach::Searched, |title| is_row(&title.name)).await?;
+        let rows = rows.documents.into_iter().map(|row| {
             let keywords = row.keywords.iter().flatten().map(|own| Keyword::clone(own)).collect();
             (row.id, Outdated { id: row.id, name: row.name, keywords })
         });

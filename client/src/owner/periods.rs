@@ -8,7 +8,7 @@ use std::{
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, period::KeyPeriod};
 
-use super::{Owner, journal::Journal};
+use super::{Owner, journal::Journal, patients::Subject};
 use crate::{Advice, Error};
 
 /// What it has ever taken to open some documents.
@@ -18,7 +18,8 @@ pub struct Exposure {
     /// Each keyword that has led to one of them, with the start of the earliest period in which it
     /// did. `None` is before there were periods, so any record of that keyword will have done.
     pub keywords: BTreeMap<Keyword, Option<Timestamp>>,
-    /// How many segments could not be looked at, since this home has lost their journals.
+    /// How many segments could not be looked at: their journals are lost, or their documents could not
+    /// be read for their patients.
     pub unknown_segments: usize,
 }
 
@@ -73,26 +74,36 @@ impl Owner {
         Ok(policy.period_at(Timestamp::now().max(view.time())))
     }
 
-    /// For the documents that are or were under a keyword. Erased, replaced and lost copies count,
-    /// since they could be read while they were there.
+    /// For the documents that are or were under a keyword, or about the patient that it names.
+    /// Erased, replaced and lost copies count, since they could be read while they were there.
     pub async fn exposure(&self, under: &Keyword) -> Result<Exposure, Error> {
-        let catalogue = self.network.catalogue(self.network.survey().await?.catalogue()).await?;
-        let own = || catalogue.segments().iter().filter(|it| it.manifest.owner == self.keys.id());
-        let (mut exposure, mut ids) = (Exposure::default(), HashSet::new());
-        for segment in own() {
-            let Some(Journal { keywords, documents, .. }) = self.journal(segment.id).await? else {
+        let shelf = self.shelf().await?;
+        let patient = Subject::of(under);
+        let mut exposure = Exposure::default();
+        let mut ids = HashSet::new();
+        for segment in shelf.all().filter(|segment| segment.manifest.documents.count > 0) {
+            let Some(journal) = self.journal(&shelf, segment).await?.filter(Journal::has_keywords)
+            else {
                 exposure.unknown_segments += 1;
                 continue;
             };
-            let place =
-                (0..).zip(&keywords).find(|(_, keyword)| *keyword == under).map(|(at, _)| at);
-            let is_under = |places: &[u32]| place.is_some_and(|place| places.contains(&place));
-            ids.extend(
-                documents.iter().filter(|(_, places)| is_under(places)).map(|(title, _)| title.id),
-            );
+            let patients = match &patient {
+                Some(_) => self.patients(&shelf, segment).await?,
+                None => None,
+            };
+            exposure.unknown_segments += usize::from(patient.is_some() && patients.is_none());
+            for entry in journal.entries() {
+                let mut keywords = journal.named(entry.keywords);
+                let read = patients.as_ref().map_or(&[][..], |patients| patients.of(entry.slot));
+                let belongs = match &patient {
+                    Some(patient) => patient.is_in(keywords, read),
+                    None => keywords.any(|keyword| keyword == under),
+                };
+                ids.extend(belongs.then_some(entry.title.id));
+            }
         }
-        for segment in own() {
-            let Some(journal) = self.journal(segment.id).await? else { continue };
+        for segment in shelf.all() {
+            let Some(journal) = self.journal(&shelf, segment).await? else { continue };
             let since = segment.manifest.salt.period.map(|period| Timestamp::from_millis(period.0));
             let copies = journal.documents.iter().filter(|(title, _)| ids.contains(&title.id));
             for keyword in copies.flat_map(|(_, places)| journal.named(places)) {

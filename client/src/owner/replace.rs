@@ -2,7 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Owner, Stored, choice::merged, holdings::Shelf};
+use tracedoor_crypto::segment::Title;
+
+use super::{Owner, Stored, choice::merged, holdings::Shelf, listing::Reach};
 use crate::{
     Error,
     api::stream::blocking,
@@ -19,10 +21,16 @@ pub struct Replacement {
     pub erased: Vec<Stored>,
 }
 
+/// The stored copies that came from files with the names of an import's.
+pub(super) struct Given {
+    pub(super) stored: Vec<Stored>,
+    pub(super) in_void: Vec<Stored>,
+}
+
 impl Owner {
     /// Reads `import` through and compares it with what is stored. It changes nothing.
     pub async fn would_replace(&self, import: Import) -> Result<Replacement, Error> {
-        let mut erased = merged(self.given_before(&self.shelf().await?, &import).await?);
+        let mut erased = merged(self.given_before(&self.shelf().await?, &import).await?.stored);
         blocking(move || {
             let mut stale: HashSet<_> = erased.iter().map(|document| document.id).collect();
             let mut added = 0;
@@ -36,27 +44,29 @@ impl Owner {
         .await
     }
 
-    /// Every stored copy that came from a file with the name of one of `import`'s.
     pub(super) async fn given_before(
         &self,
         shelf: &Shelf,
         import: &Import,
-    ) -> Result<Vec<Stored>, Error> {
+    ) -> Result<Given, Error> {
         let files: HashSet<_> = import.files().collect();
-        let given = self.stored(shelf, |title| sources_of(&title.name).any(|f| files.contains(f)));
-        let given = given.await?;
+        let is_given = |title: &Title| sources_of(&title.name).any(|file| files.contains(file));
+        let all = self.stored(shelf, Reach::WithVoid, is_given).await?.documents;
+        let void: HashSet<_> = shelf.void.iter().map(|segment| segment.id).collect();
+        let (in_void, stored): (Vec<_>, Vec<_>) =
+            all.into_iter().partition(|copy| void.contains(&copy.segment));
 
         // An option that was forgotten must not erase all that a file gave.
         let barren: HashMap<_, _> =
             import.barren().iter().map(|(f, why)| (f.as_str(), why)).collect();
-        let sources = given.iter().flat_map(|copy| sources_of(&copy.name));
+        let sources = stored.iter().flat_map(|copy| sources_of(&copy.name));
         let dried_up =
             sources.filter_map(|file| barren.get_key_value(file)).min_by_key(|(file, _)| *file);
         match dried_up {
             Some((file, why)) => Err(Error::invalid(format!(
                 "{file} gave documents before, and now gives none: {why}. Nothing was changed; if they are to go, use `tracedoor erase --from`"
             ))),
-            None => Ok(given),
+            None => Ok(Given { stored, in_void }),
         }
     }
 }

@@ -1,13 +1,9 @@
 //! One try at an upload: what is new goes into segments, and each is stored and then committed.
 
-use std::{
-    collections::{BTreeMap, BTreeSet, HashSet},
-    num::NonZero,
-};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rand::{rngs::OsRng, seq::SliceRandom};
 use rayon::prelude::*;
-use serde::Serialize;
 use tokio::runtime::Handle;
 use tracedoor_config::Role;
 use tracedoor_crypto::{
@@ -23,12 +19,14 @@ use tracedoor_ledger::{
 
 use super::{
     Outdated, Owner,
-    batch::{Batch, Body},
+    batch::{Batch, Body, Item},
     heads::Encryptor,
     hints::Placed,
-    holdings::{Held, Holdings, Shelf, short},
-    journal::{Journal, Mark, Recent, mark},
+    holdings::{Held, Holdings, Shelf},
+    journal::{Journal, Mark, Recent, mark, short},
+    patients::{PatientReader, Patients, named_patients, patient_mark},
     send::{Plan, Told, require_servers},
+    uploaded::{UploadOptions, UploadReport, Uploaded},
 };
 use crate::{
     Error,
@@ -38,52 +36,6 @@ use crate::{
 /// The keywords in a bucket past which they take a noticeable part of every search.
 const CROWDED: u64 = 32;
 
-/// How an upload treats what is there, and how safe it must leave what it adds.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub struct UploadOptions {
-    /// Also erases what files of the same names gave before and give no longer, and leaves each
-    /// document just the keywords that it has now. Nothing is erased before all that is new is in.
-    pub replace: bool,
-    /// Commits no segment that fewer storage servers have signed for, and passes over no document
-    /// as there already unless as many have it.
-    pub copies: NonZero<usize>,
-    /// Halves each limit of a segment so many times. At 14, each has one document.
-    #[doc(hidden)]
-    pub halvings: u8,
-}
-
-impl Default for UploadOptions {
-    fn default() -> Self {
-        Self { replace: false, copies: NonZero::<usize>::MIN, halvings: 0 }
-    }
-}
-
-/// What an upload did.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Uploaded {
-    /// New documents, and those that it brought back from a written-off segment.
-    pub added: u64,
-    /// Documents that were there already, and whose keywords have changed.
-    pub updated: u64,
-    /// Documents that were there already, with all of these keywords.
-    pub unchanged: u64,
-    /// Of the unchanged ones, those whose journal is missing. Which keywords they have is not
-    /// known, and they gain none.
-    pub unchecked: u64,
-    /// Documents that it erased, since their files give them no longer.
-    pub erased: u64,
-    /// The segments that it committed.
-    pub segments: u64,
-    /// Of those, the ones that only one of several storage servers took. Until another is back and
-    /// has fetched them, they have no second copy.
-    pub single_copies: u64,
-    /// Whether the owner's keywords slow every search, since it has not
-    /// [let its buckets grow](Owner::let_buckets_grow).
-    pub crowded: bool,
-}
-
 /// One pass over an import, on a thread that may block.
 pub(super) struct Run<'a> {
     owner: &'a Owner,
@@ -92,8 +44,10 @@ pub(super) struct Run<'a> {
     options: UploadOptions,
     /// What is being replaced, and has not come up again so far.
     stale: HashSet<DocumentId>,
+    /// What is being replaced in void segments, which a server may keep copies of.
+    stale_in_void: Vec<(SegmentId, Slot)>,
     /// What is not being replaced, and has keywords that it does not get now.
-    pub(super) outdated: BTreeMap<DocumentId, Outdated>,
+    outdated: BTreeMap<DocumentId, Outdated>,
     /// The segments, by position on the shelf, that have fewer copies than were asked for.
     scarce: HashSet<u32>,
     batch: Batch,
@@ -105,40 +59,55 @@ pub(super) struct Run<'a> {
     relied_on: BTreeSet<SegmentId>,
     encryptor: Encryptor,
     journals: Recent,
-    pub(super) done: Uploaded,
+    done: Uploaded,
+    returned_patients: BTreeSet<Keyword>,
     progress: Told<'a>,
     runtime: Handle,
 }
 
 impl<'a> Run<'a> {
+    /// `so_far` is what earlier tries have done.
     pub(super) fn new(
         owner: &'a Owner,
         shelf: Shelf,
-        done: Uploaded,
+        options: UploadOptions,
+        so_far: UploadReport,
         progress: Told<'a>,
     ) -> Result<Self, Error> {
         let runtime = Handle::current();
-        let holdings = runtime.block_on(owner.holdings(&shelf))?;
-        let (batch, replaced, journals) = Default::default();
-        let done = Uploaded { unchecked: 0, ..done };
         Ok(Self {
             owner,
+            holdings: runtime.block_on(owner.holdings(&shelf))?,
             shelf,
-            holdings,
-            options: UploadOptions::default(),
+            options,
             stale: HashSet::new(),
+            stale_in_void: Vec::new(),
             outdated: BTreeMap::new(),
             scarce: HashSet::new(),
-            batch,
-            replaced,
+            batch: Batch::default(),
+            replaced: Vec::new(),
             recovered: 0,
             relied_on: BTreeSet::new(),
             encryptor: Encryptor::new(owner, None),
-            journals,
-            done,
+            journals: Recent::default(),
+            done: Uploaded { unchecked: 0, ..so_far.uploaded },
+            returned_patients: so_far.returned_patients,
             progress,
             runtime,
         })
+    }
+
+    pub(super) fn into_report(self) -> UploadReport {
+        let mut outdated = Vec::from_iter(self.outdated.into_values());
+        outdated.sort_by(|a, b| a.name.cmp(&b.name));
+        UploadReport { uploaded: self.done, outdated, returned_patients: self.returned_patients }
+    }
+
+    /// Whether the document is stored already. If so, the run fails unless a server has it.
+    pub(super) fn relies_on(&mut self, id: DocumentId) -> bool {
+        let held = self.holdings.documents.get(&id).filter(|held| !self.is_written_off(**held));
+        self.relied_on.extend(held.map(|held| self.shelf.segments[held.segment as usize].id));
+        held.is_some()
     }
 
     pub(super) fn sent(&self) -> &HashSet<Mark> {
@@ -146,12 +115,15 @@ impl<'a> Run<'a> {
     }
 
     /// Refuses what is bound to fail, before anything is sent.
-    pub(super) fn prepare(&mut self, import: &Import, options: UploadOptions) -> Result<(), Error> {
-        let (owner, shelf, copies) = (self.owner, &self.shelf, options.copies.get());
-        self.options = options;
-        if options.replace {
+    pub(super) fn prepare(&mut self, import: &Import) -> Result<(), Error> {
+        let owner = self.owner;
+        let shelf = &self.shelf;
+        let copies = self.options.copies.get();
+        if self.options.replace {
             let given = self.runtime.block_on(owner.given_before(shelf, import))?;
-            self.stale = given.iter().map(|copy| copy.id).collect();
+            self.stale = given.stored.iter().map(|copy| copy.id).collect();
+            self.stale_in_void =
+                given.in_void.iter().map(|copy| (copy.segment, copy.slot)).collect();
         } else {
             self.outdated = self.runtime.block_on(owner.recut(shelf, import))?;
         }
@@ -171,8 +143,16 @@ impl<'a> Run<'a> {
         if document.keywords.is_empty() {
             return self.pass_over(document);
         }
-        let Document { name, mut keywords, content } = document;
-        let (title, body) = Body::load(name, content)?;
+        let (title, body) = Body::load(document.name, document.content)?;
+        self.take_loaded(title, document.keywords, body)
+    }
+
+    pub(super) fn take_loaded(
+        &mut self,
+        title: Title,
+        mut keywords: BTreeSet<Keyword>,
+        body: Body,
+    ) -> Result<(), Error> {
         let held = self.holdings.documents.get(&title.id).copied();
         if let Some(held) = held {
             self.stale.remove(&title.id);
@@ -213,7 +193,11 @@ impl<'a> Run<'a> {
         let (id, size) = (document.id()?, document.content.size());
         match self.holdings.documents.get(&id) {
             Some(&held) if held.keywords.is_some() => self
-                .changed(&Title { id, name: document.name, size }, held, BTreeSet::new())
+                .with_earlier_keywords(
+                    &Title { id, name: document.name, size },
+                    held,
+                    BTreeSet::new(),
+                )
                 .map(drop),
             _ => Ok(()),
         }
@@ -228,17 +212,27 @@ impl<'a> Run<'a> {
         &mut self,
         title: &Title,
         held: Held,
-        mut keywords: BTreeSet<Keyword>,
+        keywords: BTreeSet<Keyword>,
     ) -> Result<Option<BTreeSet<Keyword>>, Error> {
-        let must_move = self.is_written_off(held);
-        let stays = !must_move && held.keywords == Some(short(mark(&keywords)));
-        if self.options.replace {
+        let stays = !self.is_written_off(held) && held.keywords == Some(short(mark(&keywords)));
+        if self.options.sets_keywords() {
             return Ok((!stays).then_some(keywords));
         }
         self.done.unchecked += u64::from(held.keywords.is_none());
         if stays || held.keywords.is_none() {
             return Ok(None);
         }
+        self.with_earlier_keywords(title, held, keywords)
+    }
+
+    /// The same, for a document that keeps the keywords that it has. It notes those that are outdated.
+    fn with_earlier_keywords(
+        &mut self,
+        title: &Title,
+        held: Held,
+        mut keywords: BTreeSet<Keyword>,
+    ) -> Result<Option<BTreeSet<Keyword>>, Error> {
+        let must_move = self.is_written_off(held);
         let segment = self.shelf.segments[held.segment as usize].id;
         let Some(journal) = self.journals.get(&self.owner.dir, segment)? else { return Ok(None) };
         let had = &journal.documents[held.slot.0 as usize].1;
@@ -269,6 +263,7 @@ impl<'a> Run<'a> {
         // Nothing is erased once the upload has been cancelled.
         (self.progress)(0)?;
         self.erase_stale()?;
+        self.runtime.block_on(self.owner.pass_erasures_on(&self.shelf))?;
         self.hint_earlier_segments()?;
         if self.shelf.written_off.is_empty() {
             return Ok(());
@@ -291,12 +286,13 @@ impl<'a> Run<'a> {
 
     /// It comes last, once a quorum has all that is new, so that an interruption loses nothing.
     fn erase_stale(&mut self) -> Result<(), Error> {
-        if self.stale.is_empty() {
+        if self.stale.is_empty() && self.stale_in_void.is_empty() {
             return Ok(());
         }
         let held = self.stale.iter().filter_map(|id| self.holdings.documents.get(id));
         let place = |held: &Held| (self.shelf.segments[held.segment as usize].id, held.slot);
-        let erasure = self.owner.erase_slots(self.shelf.height, held.map(place).collect());
+        let places = held.map(place).chain(std::mem::take(&mut self.stale_in_void)).collect();
+        let erasure = self.owner.erase_places(&self.shelf, places);
         let height = self.runtime.block_on(erasure)?;
         self.done.erased += self.stale.len() as u64;
         self.runtime.block_on(self.owner.network.confirm(height, "confirm the upload"))
@@ -305,7 +301,7 @@ impl<'a> Run<'a> {
     /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
     fn erase_superseded(&mut self) -> Result<(), Error> {
         let old = std::mem::take(&mut self.holdings.superseded);
-        self.runtime.block_on(self.owner.erase_slots(self.shelf.height, old))?;
+        self.runtime.block_on(self.owner.erase_places(&self.shelf, old))?;
         self.runtime.block_on(self.owner.network.confirm(self.shelf.height, "confirm the upload"))
     }
 
@@ -323,8 +319,10 @@ impl<'a> Run<'a> {
         let ca = network.clone();
         let registered = self.runtime.spawn(async move { ca.register(&new, |_| {}).await });
         let encrypted = self.encrypt(&keywords, &marks);
+        let patients = read_patients(&items);
         self.runtime.block_on(registered).map_err(|_| Error::Cancelled)??;
         let (placed, keys) = encrypted?;
+        let patients = patients?;
         let (heads, spots): (_, Vec<_>) = placed.into_iter().unzip();
 
         let (sequence, salt) = (self.shelf.sequence, Salt::new(self.encryptor.period, &mut OsRng));
@@ -336,10 +334,23 @@ impl<'a> Run<'a> {
         let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
         let journal = Journal { version: Version::FIRST, keywords, heads: fresh, documents };
         let segment = manifest.segment();
+        let marked = Patients::new(&patients);
         journal.write(dir, segment)?;
+        marked.write(dir, segment)?;
+        // A server that fails to take it is given it again when the upload ends.
+        let keepers: Vec<_> = custody.iter().map(|custody| custody.member).collect();
+        let sent = self.owner.send_journal(
+            self.shelf.height,
+            &manifest,
+            &keepers,
+            &journal,
+            Some(&marked),
+        );
+        self.runtime.block_on(sent);
         let manifest = manifest.sign(network.genesis().chain(), &owner.key);
         self.shelf.height = self.runtime.block_on(self.submit(manifest, custody))?;
 
+        self.note_returns(&journal, patients);
         self.shelf.sequence += 1;
         self.done.segments += 1;
         let servers = network.roster().with_role(Role::Cs);
@@ -350,6 +361,21 @@ impl<'a> Run<'a> {
             self.runtime.block_on(self.owner.send_hints(&self.shelf, (segment, servers), &spots));
         }
         Ok(journal.documents.len() as u64)
+    }
+
+    /// Notes the documents and the patients of a new segment that had been erased.
+    fn note_returns(&mut self, journal: &Journal, patients: Vec<Vec<Keyword>>) {
+        let Holdings { documents, erased_documents, erased_patients, .. } = &self.holdings;
+        for (entry, mut patients) in journal.entries().zip(patients) {
+            let id = &entry.title.id;
+            self.done.returned +=
+                u64::from(erased_documents.contains(id) && !documents.contains_key(id));
+            if patients.is_empty() {
+                patients.extend(named_patients(journal.named(entry.keywords)));
+            }
+            patients.retain(|patient| erased_patients.contains(&patient_mark(patient)));
+            self.returned_patients.extend(patients);
+        }
     }
 
     /// For the key period that it is now.
@@ -382,4 +408,12 @@ impl<'a> Run<'a> {
         }
         Err(Error::Refused { task: TASK, refusal: Refusal::BadSignature })
     }
+}
+
+/// By slot.
+fn read_patients(items: &[Item]) -> Result<Vec<Vec<Keyword>>, Error> {
+    let read = |reader: &mut PatientReader, item: &Item| {
+        item.body.read_with(|content| reader.read(&item.title, content))
+    };
+    items.par_iter().map_init(PatientReader::new, read).collect()
 }

@@ -8,7 +8,9 @@ use tracedoor_ledger::Refusal;
 use super::{
     Outdated, Owner,
     periods::Resealing,
-    run::{Run, UploadOptions, Uploaded},
+    run::Run,
+    send::Told,
+    uploaded::{UploadOptions, UploadReport, Uploaded},
 };
 use crate::{Error, Stage, api::stream::blocking, import::Import};
 
@@ -27,7 +29,7 @@ impl Owner {
         import: Import,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<Uploaded, Error> {
-        Ok(self.send_all(import, UploadOptions::default(), progress).await?.0)
+        Ok(self.send_all(import, UploadOptions::default(), progress).await?.uploaded)
     }
 
     /// [`Self::upload`], with options.
@@ -36,7 +38,7 @@ impl Owner {
         import: Import,
         options: UploadOptions,
     ) -> Result<Uploaded, Error> {
-        Ok(self.upload_and_review(import, options).await?.0)
+        Ok(self.upload_and_report(import, options).await?.uploaded)
     }
 
     /// [`Self::upload_with`], which also names the documents that stay under keywords that this
@@ -46,58 +48,82 @@ impl Owner {
         import: Import,
         options: UploadOptions,
     ) -> Result<(Uploaded, Vec<Outdated>), Error> {
+        let report = self.upload_and_report(import, options).await?;
+        Ok((report.uploaded, report.outdated))
+    }
+
+    #[doc(hidden)]
+    pub async fn upload_and_report(
+        &self,
+        import: Import,
+        options: UploadOptions,
+    ) -> Result<UploadReport, Error> {
         self.send_all(import, options, |_| {}).await
     }
 
     async fn send_all(
         &self,
         import: Import,
-        mut options: UploadOptions,
+        options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
-    ) -> Result<(Uploaded, Vec<Outdated>), Error> {
-        let (owner, lock, wanted) = (self.clone(), self.lock().await?, Arc::new(()));
+    ) -> Result<UploadReport, Error> {
+        let owner = self.clone();
+        let lock = self.lock().await?;
+        let wanted = Arc::new(());
         let still_wanted = Arc::downgrade(&wanted);
         let meter = self.network.progress().begin(Stage::Uploading, Some(import.summary().bytes));
         blocking(move || {
+            let _lock = lock;
             let progress = |bytes| {
                 progress(bytes);
                 meter.add(bytes)
             };
-            let (_lock, runtime) = (lock, Handle::current());
-            let (mut done, mut restarts) = (Uploaded::default(), 0..RESTARTS);
-            let mut resealing = Resealing::default();
-            let outdated = loop {
-                let mut run = Run::new(&owner, runtime.block_on(owner.shelf())?, done, &progress)?;
-                let term = owner.network.terms().term();
-                let outcome = run.prepare(&import, options).and_then(|()| {
-                    import.for_all(|document| match still_wanted.strong_count() {
-                        0 => Err(Error::Cancelled),
-                        _ => run.take(document),
-                    })
-                });
-                let outcome = outcome.and_then(|()| run.finish());
-                done = run.done;
-                match outcome {
-                    Err(Error::Refused {
-                        refusal: Refusal::Overtaken | Refusal::BadSignature,
-                        ..
-                    }) if restarts.next().is_some() => {}
-                    // Smaller segments are sealed sooner, and so fit into a short period.
-                    Err(Error::Refused { refusal: Refusal::WrongPeriod, .. }) => {
-                        std::thread::sleep(resealing.pause(done.segments)?);
-                        options.halvings = options.halvings.max(resealing.halvings());
-                    }
-                    // The servers that it was sending to may have left.
-                    Err(Error::Unavailable { .. })
-                        if runtime.block_on(owner.network.has_left(term)) => {}
-                    other => break other.map(|()| run.outdated)?,
-                }
-            };
-            let mut outdated = Vec::from_iter(outdated.into_values());
-            outdated.sort_by(|a, b| a.name.cmp(&b.name));
-            let unchanged = import.summary().documents.saturating_sub(done.added + done.updated);
-            Ok((Uploaded { unchanged, ..done }, outdated))
+            let mut report = owner.run_until_done(options, &progress, |run| {
+                run.prepare(&import)?;
+                import.for_all(|document| match still_wanted.strong_count() {
+                    0 => Err(Error::Cancelled),
+                    _ => run.take(document),
+                })
+            })?;
+            let done = &mut report.uploaded;
+            done.unchanged = import.summary().documents.saturating_sub(done.added + done.updated);
+            done.unsaved_journals = Handle::current().block_on(owner.save_journals())?.only_at_home;
+            Ok(report)
         })
         .await
+    }
+
+    /// Has `fill` give its documents to a new run, until one finishes. It blocks.
+    pub(super) fn run_until_done(
+        &self,
+        mut options: UploadOptions,
+        progress: Told,
+        mut fill: impl FnMut(&mut Run) -> Result<(), Error>,
+    ) -> Result<UploadReport, Error> {
+        let runtime = Handle::current();
+        let mut report = UploadReport::default();
+        let mut restarts = 0..RESTARTS;
+        let mut resealing = Resealing::default();
+        loop {
+            let mut run =
+                Run::new(self, runtime.block_on(self.shelf())?, options, report, progress)?;
+            let term = self.network.terms().term();
+            let outcome = fill(&mut run).and_then(|()| run.finish());
+            report = run.into_report();
+            match outcome {
+                Err(Error::Refused {
+                    refusal: Refusal::Overtaken | Refusal::BadSignature, ..
+                }) if restarts.next().is_some() => {}
+                // Smaller segments are sealed sooner, and so fit into a short period.
+                Err(Error::Refused { refusal: Refusal::WrongPeriod, .. }) => {
+                    std::thread::sleep(resealing.pause(report.uploaded.segments)?);
+                    options.halvings = options.halvings.max(resealing.halvings());
+                }
+                // The servers that it was sending to may have left.
+                Err(Error::Unavailable { .. }) if runtime.block_on(self.network.has_left(term)) => {
+                }
+                other => return other.map(|()| report),
+            }
+        }
     }
 }

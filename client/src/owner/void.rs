@@ -1,4 +1,7 @@
 //! Giving up a segment that every storage server has lost, or that the members have written off.
+//!
+//! A keyword's head is sent once, and serves the documents of every segment. So before a segment is
+//! void, each of its heads that another document needs is sent again.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +11,14 @@ use tracedoor_ledger::{
     entry::{Body, SegmentId, Signed, Void},
 };
 
-use super::{Owner, Uploaded, batch::Batch, holdings::Shelf, journal::mark, run::Run};
+use super::{
+    Owner, UploadOptions,
+    batch::Batch,
+    holdings::{Shelf, unerased},
+    journal::mark,
+    run::Run,
+    uploaded::UploadReport,
+};
 use crate::{Error, api::stream::blocking};
 
 const TASK: &str = "void the segment";
@@ -16,12 +26,15 @@ const TASK: &str = "void the segment";
 /// The keywords whose heads must be sent again before some segments can be done without.
 struct Needed {
     keywords: BTreeSet<Keyword>,
-    /// Whether those are known to be all.
-    known: bool,
+    /// How many documents may need further heads, which cannot be told without their journals.
+    in_doubt: u64,
 }
 
-fn has_documents(segment: &Listed) -> bool {
-    segment.erased.len() < segment.manifest.documents.count as usize
+/// Whether the segment numbered `user` may rely on a head in the one numbered `holder`. A later
+/// segment may. An earlier one may too, if it relied on one of those `given_up`, whose heads were then
+/// sent again.
+fn may_rely_on(user: u64, holder: u64, given_up: &[u64]) -> bool {
+    holder < user || given_up.iter().any(|earlier| *earlier < user)
 }
 
 impl Owner {
@@ -34,39 +47,47 @@ impl Owner {
 
     /// Gives up a segment, so that searches are whole again and its documents can be uploaded anew.
     ///
-    /// Unless `force` is set, every storage server must say that it has no file of that name, since
-    /// each will delete it, and no later document may be left unfindable.
+    /// Unless `force` is set, every storage server must be sure that it has nothing of the segment,
+    /// and no other document may be left unfindable.
     pub async fn void(&self, segment: SegmentId, force: bool) -> Result<(), Error> {
-        let (_lock, mut shelf) = (self.lock().await?, self.shelf().await?);
+        let _lock = self.lock().await?;
+        let mut shelf = self.shelf().await?;
         let Some(position) = shelf.segments.iter().position(|own| own.id == segment) else {
             let hint = "`tracedoor void` alone lists those that are lost";
             return Err(Error::invalid(format!("this owner has no segment {segment}: {hint}")));
-        };
-        let unless_forced = |why: String| match force {
-            true => Ok(()),
-            false => Err(Error::invalid(format!("{why}, or give --force"))),
         };
         if !force {
             self.require_lost(shelf.height, segment).await?;
         }
 
-        // Later segments rely on its heads, so those are sent again first.
         let lost = shelf.segments.remove(position);
-        let Needed { keywords, known } = self.relying(&shelf, &[lost]).await?;
-        let stranded = |why| {
-            unless_forced(format!(
-                "later documents would no longer be found under its keywords, since {why}: erase them first"
-            ))
-        };
-        if !known {
-            stranded("this home's journal is incomplete")?;
+        // From here on it counts as void.
+        shelf.void.push(Listed { void: true, ..lost.clone() });
+        let Needed { keywords, in_doubt } = self.needed(&shelf, &[lost]).await?;
+        if in_doubt > 0 && !force {
+            return Err(Error::invalid(format!(
+                "{in_doubt} other document(s) might no longer be found, since the journal is \
+                 incomplete and they may rely on this segment: upload their files again with \
+                 --reindex, which erases no document, and then void the segment. `tracedoor \
+                 documents --json` shows them with no keywords. Or give --force"
+            )));
         }
-        let (owner, height) = (self.clone(), shelf.height);
+        let owner = self.clone();
+        let height = shelf.height;
         match blocking(move || owner.resend(shelf, keywords)).await {
-            Err(Error::Revoked) => stranded("a revoked owner cannot send those again")?,
+            Err(Error::Revoked) if force => {}
+            Err(Error::Revoked) => {
+                return Err(Error::invalid(
+                    "other documents would no longer be found under its keywords, since a revoked \
+                     owner cannot send those again: erase them first, or give --force",
+                ));
+            }
             other => other?,
         }
-        self.network.publish(TASK, height, self.void_of(segment)).await.map(drop)
+        self.network.publish(TASK, height, self.void_of(segment)).await?;
+        // The next upload, erasure or recovery tries again, and says if that fails.
+        drop(self.save_journals().await);
+        Ok(())
     }
 
     /// Sends the heads in written-off segments again, and voids each that has no document left.
@@ -74,10 +95,11 @@ impl Owner {
         let shelf = self.shelf().await?;
         let lost = shelf.segments.iter().filter(|own| shelf.written_off.contains(&own.id));
         let lost: Vec<_> = lost.cloned().collect();
-        let Needed { keywords, known } = self.relying(&shelf, &lost).await?;
-        let (owner, height) = (self.clone(), shelf.height);
+        let Needed { keywords, in_doubt } = self.needed(&shelf, &lost).await?;
+        let owner = self.clone();
+        let height = shelf.height;
         blocking(move || owner.resend(shelf, keywords)).await?;
-        for spent in lost.iter().filter(|segment| known && !has_documents(segment)) {
+        for spent in lost.iter().filter(|segment| in_doubt == 0 && unerased(segment) == 0) {
             let receipt = self.network.submit(TASK, height, self.void_of(spent.id)).await?;
             self.network.confirm(receipt.header.height, "confirm the upload").await?;
         }
@@ -89,37 +111,63 @@ impl Owner {
         void.sign(self.network.genesis().chain(), &self.keys.key)
     }
 
-    /// What the shelf's documents may need of the heads in `lost`. Earlier segments count too, since
-    /// heads that were sent again come after their documents.
-    async fn relying(&self, shelf: &Shelf, lost: &[Listed]) -> Result<Needed, Error> {
-        let mut heads = Some(BTreeSet::new());
-        for segment in lost {
-            match (self.journal(segment.id).await?, &mut heads) {
-                (Some(journal), Some(all)) => all.extend(journal.named(&journal.heads).cloned()),
-                _ => heads = None,
+    /// What the shelf's documents may need of the heads in `lost`.
+    async fn needed(&self, shelf: &Shelf, lost: &[Listed]) -> Result<Needed, Error> {
+        let mut heads = BTreeSet::new();
+        let mut holders_without_journal = Vec::new();
+        for segment in lost.iter().filter(|segment| segment.manifest.heads.count > 0) {
+            match self.journal(shelf, segment).await? {
+                Some(journal) => heads.extend(journal.named(&journal.heads).cloned()),
+                None => holders_without_journal.push(segment.manifest.sequence),
             }
         }
-        // `unknown` is the last segment with no journal.
-        let (mut used, mut unknown) = (BTreeSet::new(), None);
-        for live in shelf.segments.iter().filter(|segment| has_documents(segment)) {
-            match self.journal(live.id).await? {
-                Some(journal) => used.extend(journal.keywords),
-                None => unknown = Some(live.manifest.sequence),
+
+        let given_up = shelf.all().filter(|it| it.void || shelf.written_off.contains(&it.id));
+        let given_up: Vec<_> = given_up.map(|segment| segment.manifest.sequence).collect();
+        let mut used = BTreeSet::new();
+        let mut all_are_known = true;
+        let mut in_doubt = 0;
+        for segment in shelf.segments.iter().filter(|segment| unerased(segment) > 0) {
+            if let Some(journal) = self.journal(shelf, segment).await? {
+                let remaining = journal.remaining().flat_map(|entry| journal.named(entry.keywords));
+                used.extend(BTreeSet::from_iter(remaining).into_iter().cloned());
+                continue;
+            }
+            all_are_known = false;
+            let user = segment.manifest.sequence;
+            if holders_without_journal.iter().any(|holder| may_rely_on(user, *holder, &given_up))
+                && self.require_lost(shelf.height, segment.id).await.is_err()
+            {
+                in_doubt += unerased(segment);
             }
         }
-        let Some(mut keywords) = heads else {
-            let known = lost.iter().all(|segment| unknown <= Some(segment.manifest.sequence));
-            return Ok(Needed { keywords: used, known });
-        };
-        keywords.retain(|keyword| unknown.is_some() || used.contains(keyword));
-        Ok(Needed { keywords, known: true })
+
+        heads.retain(|keyword| !all_are_known || used.contains(keyword));
+        if !holders_without_journal.is_empty() {
+            heads.extend(used);
+        }
+        Ok(Needed { keywords: heads, in_doubt })
     }
 
     fn resend(&self, shelf: Shelf, mut keywords: BTreeSet<Keyword>) -> Result<(), Error> {
-        let mut run = Run::new(self, shelf, Uploaded::default(), &|_| Ok(()))?;
+        let report = UploadReport::default();
+        let mut run = Run::new(self, shelf, UploadOptions::default(), report, &|_| Ok(()))?;
         keywords.retain(|keyword| !run.sent().contains(&mark([keyword])));
         Batch::of_heads(Vec::from_iter(keywords))
             .into_iter()
             .try_for_each(|batch| run.commit(batch).map(drop))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_earlier_segment_relies_on_a_later_one_only_after_heads_were_sent_again() {
+        assert!(may_rely_on(2, 1, &[]));
+        assert!(!may_rely_on(1, 2, &[]));
+        assert!(may_rely_on(1, 2, &[0]));
+        assert!(!may_rely_on(1, 3, &[2]));
     }
 }

@@ -65,14 +65,14 @@ struct Chosen {
 pub(crate) async fn find(sitting: Sitting, form: Form) -> Done {
     let (owner, mut choice) = (sitting.owner()?, Choice::default());
     (choice.under, choice.from) = (form.optional(UNDER)?, form.path(FROM));
-    let documents = owner.chosen(&choice).await?;
+    let listing = owner.list(&choice).await?;
     let exposed = match (&choice.under, &choice.from) {
         (Some(under), None) => Some(Exposed::new(&sitting.home, &owner.exposure(under).await?)?),
         _ => None,
     };
-    let mut warnings = Vec::from_iter(uploads::listing_warning(&owner, &documents));
+    let mut warnings = uploads::listing_warnings(&owner, &listing);
     warnings.extend(exposed.as_ref().and_then(|exposed| exposed.warning.clone()));
-    done(Chosen { choice, documents, exposed, warnings })
+    done(Chosen { choice, documents: listing.documents, exposed, warnings })
 }
 
 impl View for Chosen {

@@ -34,6 +34,7 @@ const FAMILIES: Field = Field("families", "Add code families, such as E11*");
 const WORDS: Field = Field("words", "Add each word of a display text");
 const INSIDE: Field = Field("look_inside", "Read files that have keywords given");
 const REPLACE: Field = Field("replace", "Erase what these files gave before and give no longer");
+const REINDEX: Field = Field("reindex", "Leave each document just the keywords that it gets now");
 
 /// How many documents a preview lists, and how many of each one's keywords.
 const LISTED: usize = 100_000;
@@ -41,7 +42,8 @@ const KEYWORDS_LISTED: usize = 16;
 
 pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
     let inputs = Inputs(form);
-    let more = [KEYWORDS, EXCLUDE, PATIENT_BASE, MANIFEST, PARENTS, ENCODING, WORDS, INSIDE];
+    let more =
+        [KEYWORDS, EXCLUDE, PATIENT_BASE, MANIFEST, PARENTS, ENCODING, WORDS, INSIDE, REINDEX];
     let inner = html! {
         // Enter presses a form's first button.
         button.unseen tabindex="-1" aria-hidden="true" {}
@@ -62,7 +64,7 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
                     (inputs.line(PATIENT_BASE, "https://fhir.example.org"))
                     (inputs.line(MANIFEST, "Its path")) (inputs.line(PARENTS, "Its path")) (inputs.line(ENCODING, "Unicode or Windows-1252"))
                 }
-                (inputs.tick(WORDS, "--words")) (inputs.tick(INSIDE, "--look-inside"))
+                (inputs.tick(WORDS, "--words")) (inputs.tick(INSIDE, "--look-inside")) (inputs.tick(REINDEX, "--reindex"))
             }
         }
         p.actions { button #preview { "Preview" } small { "Nothing is uploaded yet." } }
@@ -211,9 +213,10 @@ impl View for Preview {
             let (owner, import) = (sitting.owner()?, self.import.lock().take().ok_or_else(used)?);
             let mut options = UploadOptions::default();
             options.replace = self.doomed.is_some();
-            let (sent, outdated) = owner.upload_and_review(import, options).await?;
-            let heading = uploads::headline(&sent, options.replace);
-            done(Sent { heading, warnings: uploads::warnings(&sent), outdated })
+            options.reindex = self.form.has(REINDEX);
+            let report = owner.upload_and_report(import, options).await?;
+            let heading = uploads::headline(&report.uploaded, options);
+            done(Sent { heading, warnings: uploads::warnings(&report), outdated: report.outdated })
         };
         Some(upload.boxed())
     }
@@ -256,7 +259,7 @@ impl View for Sent {
             (success(&self.heading, "The upload is on the ledger, and users can find it.", &self.warnings, "upload"))
             @if !self.outdated.is_empty() {
                 section #list .card {
-                    h2 { "Still under keywords that this upload does not give" small { "Uploading with --replace mends that" } }
+                    h2 { "Still under keywords that this upload does not give" small { (uploads::OUTDATED_ADVICE) } }
                     (table(["Document", "Keywords"], self.outdated[shown].iter().map(cells))) (pager)
                 }
             }

@@ -6,7 +6,7 @@ use tracedoor_client::{
     Outdated,
     front::{
         number,
-        uploads::{NOTHING, family_line, skip_line},
+        uploads::{NOTHING, OUTDATED_ADVICE, family_line, skip_line},
     },
     import::Summary,
 };
@@ -32,13 +32,13 @@ pub(super) fn name_outdated(out: &mut dyn Write, outdated: &[Outdated]) -> io::R
         let documents = count(outdated.len(), "document");
         writeln!(
             out,
-            "Still under keywords that this upload does not give: {documents}. --replace mends that; try it with --dry-run first."
+            "Still under keywords that this upload does not give: {documents}. {OUTDATED_ADVICE}."
         )?;
     }
-    for Outdated { name, keywords, .. } in outdated.iter().take(SHOWN) {
+    for Outdated { id, name, keywords, .. } in outdated.iter().take(SHOWN) {
         let shown: Vec<_> = keywords.iter().take(SHOWN).map(|keyword| keyword.as_str()).collect();
         let rest = if keywords.len() > SHOWN { "; …" } else { "" };
-        writeln!(out, "  {}: {}{rest}", Text(name), Text(&shown.join("; ")))?;
+        writeln!(out, "  {id:.8} {}: {}{rest}", Text(name), Text(&shown.join("; ")))?;
     }
     more(out, outdated.len())
 }

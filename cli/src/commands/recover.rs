@@ -1,0 +1,26 @@
+use anyhow::Result;
+use clap::Args;
+use tracedoor_client::{Keyword, Owner, front::uploads};
+
+use crate::{common::Common, output};
+
+/// Get documents back after an accident (with an owner's home)
+///
+/// It uploads again the documents that a storage server has kept of void segments, makes again the
+/// erasures that a restored ledger lacks, and gives the servers the journals that they lack.
+#[derive(Args)]
+#[command(after_help = "Example:\n  tracedoor recover")]
+pub(crate) struct Recover {
+    /// A keyword for the kept documents whose own keywords are lost
+    #[arg(long = "keyword", value_name = "K")]
+    keywords: Vec<Keyword>,
+}
+
+impl Recover {
+    pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        let owner = Owner::new(&common.home()?, &common.options())?;
+        let done = output::naming_liars(owner.network(), owner.recover(&self.keywords).await)?;
+        uploads::recovery_warnings(&done).iter().for_each(output::warn);
+        output::print(common, &done, |out| writeln!(out, "{}.", uploads::recovery_headline(&done)))
+    }
+}

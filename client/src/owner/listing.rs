@@ -1,0 +1,108 @@
+//! An owner's documents, as it lists them.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use tracedoor_crypto::{
+    Keyword,
+    segment::{DocumentId, Slot, Title},
+};
+use tracedoor_ledger::{Listed, entry::SegmentId};
+
+use super::{
+    Owner,
+    holdings::{Shelf, reverted_erasures, unerased},
+};
+use crate::Error;
+
+/// One of an owner's documents.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct Stored {
+    /// The hash of its name and content.
+    pub id: DocumentId,
+    /// Its name.
+    pub name: String,
+    /// Its length in bytes.
+    pub size: u64,
+    /// The segment that it is in.
+    pub segment: SegmentId,
+    /// What it is found under, sorted. `None` if neither this home nor a storage server has the
+    /// segment's journal.
+    pub keywords: Option<Vec<Arc<Keyword>>>,
+    #[serde(skip)]
+    pub(super) slot: Slot,
+}
+
+impl std::fmt::Debug for Stored {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Stored").field("segment", &self.segment).finish_non_exhaustive()
+    }
+}
+
+/// Some of an owner's documents, and what kept the list from being sure.
+#[doc(hidden)]
+#[derive(Debug, Default)]
+pub struct Listing {
+    pub documents: Vec<Stored>,
+    /// How many documents are left out because it could not be told whether they belong.
+    pub unexamined: u64,
+    /// The documents that the owner has erased, and whose erasure a restored ledger lacks.
+    pub reverted: Vec<(SegmentId, Slot)>,
+}
+
+/// Which segments a listing looks in.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reach {
+    /// Those that searches look in.
+    Searched,
+    /// The void ones too, since a server may have a copy of one, or find one later.
+    WithVoid,
+}
+
+impl Owner {
+    /// Every copy whose title is `wanted`. Those in void segments come first, and then the others
+    /// from the oldest on.
+    pub(super) async fn stored(
+        &self,
+        shelf: &Shelf,
+        reach: Reach,
+        wanted: impl Fn(&Title) -> bool,
+    ) -> Result<Listing, Error> {
+        let mut listing = Listing::default();
+        let is_reached = |segment: &&Listed| !segment.void || reach == Reach::WithVoid;
+        for segment in shelf.all().filter(is_reached) {
+            let journal = match segment.void {
+                true => self.journal_of_void(shelf, segment).await?,
+                false => self.journal(shelf, segment).await?,
+            };
+            if segment.void && journal.is_none() {
+                continue;
+            }
+            let Some(titles) = self.titles(shelf, segment, journal.as_ref()).await? else {
+                listing.unexamined += unerased(segment);
+                continue;
+            };
+            listing.reverted.extend(journal.iter().flat_map(|it| reverted_erasures(segment, it)));
+            // Many documents have each keyword, and share one copy of it.
+            let named = journal.iter().flat_map(|journal| &journal.keywords);
+            let shared: Vec<_> = named.cloned().map(Arc::new).collect();
+            for (slot, title) in titles.into_iter().filter(|(_, title)| wanted(title)) {
+                let keywords = journal.as_ref().map(|journal| {
+                    let places = journal.documents[slot.0 as usize].1.iter();
+                    places.filter_map(|place| shared.get(*place as usize).cloned()).collect()
+                });
+                let Title { id, name, size } = title;
+                listing.documents.push(Stored {
+                    id,
+                    name,
+                    size,
+                    segment: segment.id,
+                    keywords,
+                    slot,
+                });
+            }
+        }
+        Ok(listing)
+    }
+}

@@ -1,0 +1,267 @@
+//! Getting documents back from the copies that storage servers keep of void segments, and keeping
+//! those copies free of what the owner has erased.
+//!
+//! The ledger takes no erasure for a void segment. The owner records one in the segment's journal,
+//! and the servers go by the journal's edition.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashSet},
+    io::{self, Read, Seek},
+};
+
+use serde::Serialize;
+use tokio::runtime::Handle;
+use tracedoor_config::{
+    Role,
+    files::{self, Draft},
+};
+use tracedoor_crypto::{
+    Keyword,
+    segment::{Slot, Title},
+};
+use tracedoor_ledger::{Listed, entry::SegmentId};
+
+use super::{
+    Owner, UploadOptions,
+    batch::{Body, SEGMENT_BYTES},
+    holdings::{DocumentCopy, Shelf, finally_erased, unerased},
+    journal::Journal,
+    listing::Reach,
+    run::Run,
+};
+use crate::{
+    Error, Failure, Fault, Stage,
+    api::{VoidedCopies, stream::blocking},
+};
+
+/// What a recovery did.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Recovered {
+    /// The documents that it uploaded again from the servers' copies of void segments.
+    pub recovered: u64,
+    /// The documents that it left in those copies, since their keywords are lost.
+    pub without_keywords: u64,
+    /// The erasures that it made again, since a restored ledger lacked them.
+    pub erased_again: u64,
+    /// The segments whose journal is in this home and on no storage server.
+    pub unsaved_journals: u64,
+    /// The storage servers that did not answer, and may keep further copies.
+    pub unheard: Vec<String>,
+}
+
+/// What the servers say that they keep of an owner's void segments.
+pub(super) struct KeptCopies {
+    segments: BTreeSet<SegmentId>,
+    unheard: Vec<String>,
+}
+
+impl Owner {
+    /// Mends what an accident has left. It uploads again the documents that a storage server has kept
+    /// of void segments, makes again the erasures that a restored ledger lacks, and gives the servers
+    /// the journals that they lack. It erases nothing that the owner had not erased.
+    ///
+    /// A kept document whose keywords are lost gets `keywords`, and stays where it is if there are none.
+    pub async fn recover(&self, keywords: &[Keyword]) -> Result<Recovered, Error> {
+        let _lock = self.lock().await?;
+        let shelf = self.shelf().await?;
+        let kept = self.voided_copies(&shelf).await?;
+        let unheard = kept.unheard.clone();
+        let kept = kept.segments.clone();
+        let erased_again =
+            self.stored(&shelf, Reach::Searched, |_| false).await?.reverted.len() as u64;
+        self.pass_erasures_on(&shelf).await?;
+
+        let owner = self.clone();
+        let given = BTreeSet::from_iter(keywords.iter().cloned());
+        let meter = self.network.progress().begin(Stage::Uploading, None);
+        let (report, back, without_keywords) = blocking(move || {
+            let mut back = Vec::new();
+            let mut without_keywords = 0;
+            let report =
+                owner.run_until_done(UploadOptions::default(), &|bytes| meter.add(bytes), |run| {
+                    back.clear();
+                    without_keywords = 0;
+                    let mut seen = HashSet::new();
+                    for segment in shelf.void.iter().rev().filter(|it| kept.contains(&it.id)) {
+                        let journal =
+                            Handle::current().block_on(owner.journal_of_void(&shelf, segment))?;
+                        let Some(journal) = journal else { continue };
+                        let mut wanted = Vec::new();
+                        for entry in journal.remaining() {
+                            let is_there =
+                                seen.contains(&entry.title.id) || run.relies_on(entry.title.id);
+                            if !is_there && entry.keywords.is_empty() && given.is_empty() {
+                                without_keywords += 1;
+                                continue;
+                            }
+                            seen.insert(entry.title.id);
+                            wanted.extend((!is_there).then_some((entry.slot, entry.title)));
+                            back.push((segment.id, entry.slot));
+                        }
+                        owner.upload_again(run, &shelf, segment, &journal, &wanted, &given)?;
+                    }
+                    Ok(())
+                });
+            report.map(|report| (report, back, without_keywords))
+        })
+        .await?;
+
+        // The servers delete a copy once no document is left in it.
+        self.erase_places(&self.shelf().await?, back).await?;
+        let unsaved_journals = self.save_journals().await?.only_at_home;
+        Ok(Recovered {
+            recovered: report.uploaded.added,
+            without_keywords,
+            erased_again,
+            unsaved_journals,
+            unheard,
+        })
+    }
+
+    /// The download ends before the upload begins, so that neither keeps the other waiting.
+    fn upload_again(
+        &self,
+        run: &mut Run,
+        shelf: &Shelf,
+        segment: &Listed,
+        journal: &Journal,
+        wanted: &[(Slot, &Title)],
+        otherwise: &BTreeSet<Keyword>,
+    ) -> Result<(), Error> {
+        let mut bodies = BTreeMap::new();
+        self.read_contents(shelf.height, segment, wanted, |slot, title, content| {
+            self.hold(title, content).map(|body| drop(bodies.insert(slot, body)))
+        })?;
+        bodies.into_iter().try_for_each(|(slot, body)| {
+            let (title, places) = &journal.documents[slot.0 as usize];
+            let keywords = match journal.has_keywords() {
+                true => journal.named(places).cloned().collect(),
+                false => otherwise.clone(),
+            };
+            run.take_loaded(title.clone(), keywords, body)
+        })
+    }
+
+    /// A document that fills a segment by itself goes to a file that has no name.
+    fn hold(&self, title: &Title, content: &mut impl Read) -> io::Result<Body> {
+        if title.size <= SEGMENT_BYTES {
+            let mut bytes = Vec::with_capacity(title.size as usize);
+            return content.read_to_end(&mut bytes).map(|_| Body::Kept(bytes));
+        }
+        let mut file = Draft::within(&self.dir)?.file().try_clone()?;
+        io::copy(content, &mut file)?;
+        file.rewind()?;
+        let metadata = file.metadata()?;
+        Ok(Body::Open(Box::new((self.dir.clone(), file, metadata))))
+    }
+
+    /// The void segments of which some server keeps a copy. It asks once for each shelf.
+    async fn voided_copies<'a>(&self, shelf: &'a Shelf) -> Result<&'a KeptCopies, Error> {
+        let ask = |server| async move {
+            match self.network.call(server, shelf.height, &VoidedCopies).await {
+                Err(Fault::Declined(Failure::NotServed)) => Ok(Vec::new()),
+                copies => copies,
+            }
+        };
+        let ask_all = || async move {
+            let mut canvass = self.network.canvass(Some(Role::Cs), ask).patient();
+            let answers = canvass.all().await;
+            if answers.is_empty() {
+                return Err(canvass.failed("ask which copies are kept"));
+            }
+            let roster = self.network.roster();
+            let mut unheard = roster.with_role(Role::Cs);
+            unheard.retain(|server| answers.iter().all(|(heard, _)| heard != server));
+            let copies = answers.into_iter().flat_map(|(_, copies)| copies);
+            Ok(KeptCopies {
+                segments: copies.map(|copy| copy.segment).collect(),
+                unheard: unheard.into_iter().map(|server| roster.name(server)).collect(),
+            })
+        };
+        shelf.voided_copies.get_or_try_init(ask_all).await
+    }
+
+    /// A void segment's journal. If that is lost and a server keeps a copy of the segment, a journal
+    /// without keywords is made from the copy's titles.
+    pub(super) async fn journal_of_void(
+        &self,
+        shelf: &Shelf,
+        segment: &Listed,
+    ) -> Result<Option<Journal>, Error> {
+        let journal = self.journal(shelf, segment).await?;
+        if journal.is_some()
+            || unerased(segment) == 0
+            || !self
+                .voided_copies(shelf)
+                .await
+                .is_ok_and(|kept| kept.segments.contains(&segment.id))
+        {
+            return Ok(journal);
+        }
+        let titles = self.fetch_titles(shelf.height, segment).await?;
+        let journal = Journal::without_keywords(segment.manifest.documents.count, titles);
+        self.keep_journal(segment.id, journal).await.map(Some)
+    }
+
+    async fn keep_journal(&self, segment: SegmentId, journal: Journal) -> Result<Journal, Error> {
+        let dir = self.dir.clone();
+        blocking(move || {
+            files::make_dir(&dir)?;
+            journal.write(&dir, segment).map(|()| journal)
+        })
+        .await
+    }
+
+    /// Records an erasure in a void segment's journal. [`Self::save_journals`] then tells the servers.
+    pub(super) async fn erase_from_void(
+        &self,
+        shelf: &Shelf,
+        segment: &Listed,
+        slots: &BTreeSet<Slot>,
+    ) -> Result<(), Error> {
+        let count = segment.manifest.documents.count;
+        let changed = match self.journal_of_void(shelf, segment).await? {
+            Some(mut journal) => journal.erase(slots).then_some(journal),
+            // With no titles to go by, only the erasure of every document can be recorded.
+            None => (slots.len() as u64 >= unerased(segment))
+                .then(|| Journal::without_keywords(count, Vec::new())),
+        };
+        match changed {
+            Some(journal) => self.keep_journal(segment.id, journal).await.map(drop),
+            None => Ok(()),
+        }
+    }
+
+    /// Erases from the kept copies each document that was uploaded again and then erased. An erasure
+    /// does that itself, unless an earlier program made it or the void segment's journal was lost.
+    pub(super) async fn pass_erasures_on(&self, shelf: &Shelf) -> Result<(), Error> {
+        if shelf.void.is_empty()
+            || !self.voided_copies(shelf).await.is_ok_and(|it| !it.segments.is_empty())
+        {
+            return Ok(());
+        }
+        let mut copies = Vec::new();
+        let mut kept = Vec::new();
+        for segment in shelf.all() {
+            let journal = match segment.void {
+                true => self.journal_of_void(shelf, segment).await?,
+                false => self.journal(shelf, segment).await?,
+            };
+            for entry in journal.iter().flat_map(Journal::entries) {
+                let id = entry.title.id;
+                copies.push(DocumentCopy {
+                    id,
+                    sequence: segment.manifest.sequence,
+                    is_erased: entry.is_erased(),
+                });
+                kept.extend(
+                    (segment.void && !entry.is_erased()).then_some((id, (segment.id, entry.slot))),
+                );
+            }
+        }
+        let erased = finally_erased(copies);
+        let places = kept.into_iter().filter(|(id, _)| erased.contains(id)).map(|(_, place)| place);
+        self.erase_places(shelf, places.collect()).await.map(drop)
+    }
+}

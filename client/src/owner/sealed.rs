@@ -1,0 +1,252 @@
+//! An owner's journals on the storage servers, which make those in its home a cache.
+//!
+//! An old edition cannot mislead the owner. What a segment holds never changes, and the ledger says
+//! what has been erased from it. An edition that lacks the patients only has them learned again.
+//! Erasures from a void segment are the exception, since only editions record them. So for a void
+//! segment the owner joins the editions of all the servers that answer.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures::future::join_all;
+use rand::rngs::OsRng;
+use tracedoor_config::{MemberId, Role, files};
+use tracedoor_crypto::{
+    encoding,
+    segment::{Edition, SealedJournal},
+};
+use tracedoor_ledger::{
+    Height, Listed,
+    entry::{Manifest, SegmentId},
+};
+
+use super::{Owner, holdings::Shelf, journal::Journal, patients::Patients};
+use crate::{
+    Error, Failure, Fault,
+    api::{
+        BATCH, Call, EditionSummary, FetchJournal, Journals, KeepJournal, read_journal,
+        stream::blocking,
+    },
+    error::{ensure, is_newer},
+    network::read_reply,
+};
+
+/// The slowest link, in bytes a second, that a journal is given time to cross.
+const SLOWEST_LINK: u64 = 64 << 10;
+
+/// Which edition of each of the owner's journals each server has, among the servers that answered.
+pub(super) struct Editions {
+    servers: BTreeMap<MemberId, BTreeMap<SegmentId, EditionSummary>>,
+    /// The servers whose program keeps no journals.
+    outdated: BTreeSet<MemberId>,
+}
+
+impl Editions {
+    fn of(&self, segment: SegmentId) -> impl Iterator<Item = (MemberId, Option<EditionSummary>)> {
+        self.servers.iter().map(move |(server, all)| (*server, all.get(&segment).copied()))
+    }
+
+    /// The servers that lack something of this edition.
+    fn behind(&self, segment: SegmentId, ours: EditionSummary) -> Vec<MemberId> {
+        let lacking =
+            self.of(segment).filter(|(_, theirs)| theirs.is_none_or(|it| ours.adds_to(it)));
+        lacking.map(|(server, _)| server).collect()
+    }
+}
+
+/// How far the servers have the owner's journals, once it has sent what they lacked.
+#[derive(Default)]
+pub(super) struct Saved {
+    /// How many journals no server is known to have in their latest edition.
+    pub(super) only_at_home: u64,
+    /// The servers that failed to take some journal.
+    pub(super) behind: BTreeSet<MemberId>,
+    /// The servers that did not say what they have.
+    pub(super) silent: Vec<MemberId>,
+}
+
+/// Keywords outrank patients, since only patients can be learned again.
+fn detail(has_keywords: bool, has_patients: bool) -> u16 {
+    2 * u16::from(has_keywords) + u16::from(has_patients)
+}
+
+impl Owner {
+    /// Asks the servers once for each shelf.
+    async fn editions<'a>(&self, shelf: &'a Shelf) -> &'a Editions {
+        let ids = &Vec::from_iter(shelf.all().map(|segment| segment.id));
+        let ask = |server| async move {
+            let mut all = BTreeMap::new();
+            for batch in ids.chunks(BATCH) {
+                let call = Journals(batch.to_vec());
+                let editions = self.network.call(server, shelf.height, &call).await?;
+                ensure(editions.len() == batch.len(), "it sent a malformed reply")?;
+                all.extend(batch.iter().zip(editions).filter_map(|(id, it)| Some((*id, it?))));
+            }
+            Ok(all)
+        };
+        let ask_all = || async move {
+            let mut canvass = self.network.canvass(Some(Role::Cs), ask);
+            let servers = BTreeMap::from_iter(canvass.all().await);
+            let faults = canvass.into_faults().into_iter();
+            let outdated = faults.filter(|(_, fault)| *fault == Failure::NotServed.into());
+            Editions { servers, outdated: outdated.map(|(server, _)| server).collect() }
+        };
+        shelf.editions.get_or_init(ask_all).await
+    }
+
+    /// Brings home each edition that has something which `ours` lacks. It gives the joined journal,
+    /// unless no server had anything to add.
+    pub(super) async fn fetch_later_editions(
+        &self,
+        shelf: &Shelf,
+        segment: &Listed,
+        ours: Option<&Journal>,
+    ) -> Result<Option<Journal>, Error> {
+        let mut has_patients = self.cached_patients(segment.id).await?.is_some();
+        let mut joined: Option<Journal> = None;
+        for (server, theirs) in self.editions(shelf).await.of(segment.id) {
+            let Some(theirs) = theirs else { continue };
+            let best = joined.as_ref().or(ours);
+            // Two homes may each have erased as many documents from a void segment, but others.
+            let may_differ = segment.void && theirs.erased as usize > segment.erased.len();
+            if !may_differ && best.is_some_and(|best| !theirs.adds_to(summary(best, has_patients)))
+            {
+                continue;
+            }
+            let (journal, patients) = match self.fetch_edition(server, shelf.height, segment).await
+            {
+                Ok(opened) => opened,
+                Err(fault) => {
+                    self.network.note(server, &fault);
+                    continue;
+                }
+            };
+            let journal = match best {
+                Some(best) => journal.joined_with(best),
+                None => journal,
+            };
+            let is_new = best != Some(&journal);
+            let patients = patients.filter(|_| !has_patients);
+            has_patients |= patients.is_some();
+            let dir = self.dir.clone();
+            let id = segment.id;
+            let keep = move || {
+                // It is only a cache: a home that cannot be written fetches it each time.
+                drop(files::make_dir(&dir));
+                drop(patients.map(|patients| patients.write(&dir, id)));
+                drop(is_new.then(|| journal.write(&dir, id)));
+                journal
+            };
+            joined = Some(blocking(keep).await);
+        }
+        Ok(joined)
+    }
+
+    async fn fetch_edition(
+        &self,
+        server: MemberId,
+        floor: Height,
+        segment: &Listed,
+    ) -> Result<(Journal, Option<Patients>), Fault> {
+        const FORGED: &str = "it sent a journal that this owner did not seal for that segment";
+        let inflow = self.network.stream(server, floor, &FetchJournal(segment.id)).await?;
+        let keys = self.keys.clone();
+        let chain = self.network.genesis().chain();
+        let id = segment.id;
+        blocking(move || {
+            let sealed =
+                read_journal(inflow).map_err(|cause| Fault::Broken(cause.kind().to_string()))?;
+            let opened =
+                sealed.check(chain, keys.id(), id.0).and_then(|()| sealed.open(chain, &keys.seed));
+            let bytes = opened.map_err(|_| Fault::Dishonest(FORGED))?;
+            encoding::decode(&bytes).map_err(|cause| match is_newer(&cause) {
+                true => Fault::Newer,
+                false => Fault::Dishonest(FORGED),
+            })
+        })
+        .await
+    }
+
+    /// Sends each server the journals that it lacks, or has only an earlier edition of.
+    pub(super) async fn save_journals(&self) -> Result<Saved, Error> {
+        let shelf = self.shelf().await?;
+        let editions = self.editions(&shelf).await;
+        let mut saved = Saved::default();
+        let silent = self.network.roster().with_role(Role::Cs).into_iter().filter(|server| {
+            !editions.servers.contains_key(server) && !editions.outdated.contains(server)
+        });
+        saved.silent.extend(silent);
+        for segment in shelf.all() {
+            // Most journals need not be read, since the ledger tells which edition is the latest.
+            let has_patients = Patients::path(&self.dir, segment.id).exists();
+            let latest = EditionSummary {
+                erased: segment.erased.len() as u32,
+                detail: detail(true, has_patients),
+            };
+            let is_everywhere = editions.behind(segment.id, latest).is_empty();
+            if !segment.void && !editions.servers.is_empty() && is_everywhere {
+                continue;
+            }
+            let Some(journal) = self.journal(&shelf, segment).await? else { continue };
+            let patients = self.cached_patients(segment.id).await?;
+            let behind = editions.behind(segment.id, summary(&journal, patients.is_some()));
+            let failed = self.send_journal(
+                shelf.height,
+                &segment.manifest,
+                &behind,
+                &journal,
+                patients.as_ref(),
+            );
+            let failed = failed.await;
+            saved.only_at_home += u64::from(failed.len() == editions.servers.len());
+            saved.behind.extend(failed);
+        }
+        Ok(saved)
+    }
+
+    /// Gives those of the `servers` that did not take it.
+    pub(super) async fn send_journal(
+        &self,
+        floor: Height,
+        manifest: &Manifest,
+        servers: &[MemberId],
+        journal: &Journal,
+        patients: Option<&Patients>,
+    ) -> Vec<MemberId> {
+        if servers.is_empty() {
+            return Vec::new();
+        }
+        let sealed = SealedJournal::new(
+            self.network.genesis().chain(),
+            &self.keys.seed,
+            &self.keys.key,
+            manifest.segment().0,
+            edition(journal, patients.is_some()),
+            encoding::encode(&(journal, patients)),
+            &mut OsRng,
+        );
+        let sealed = &encoding::encode(&sealed);
+        let call = &KeepJournal(manifest.clone());
+        let crossing = std::time::Duration::from_secs(sealed.len() as u64 / SLOWEST_LINK);
+        let send = |server| async move {
+            let post = async {
+                let mut body = self.network.envelope(server, floor, call).await?.frame();
+                body.extend_from_slice(sealed);
+                read_reply::<KeepJournal>(
+                    self.network.post(server, KeepJournal::ROUTE, body).await?,
+                )
+                .await
+            };
+            let reply = tokio::time::timeout(self.network.timeout() + crossing, post).await;
+            (!matches!(reply, Ok(Ok(())))).then_some(server)
+        };
+        join_all(servers.iter().copied().map(send)).await.into_iter().flatten().collect()
+    }
+}
+
+fn edition(journal: &Journal, has_patients: bool) -> Edition {
+    Edition { erased: journal.erased(), detail: detail(journal.has_keywords(), has_patients) }
+}
+
+fn summary(journal: &Journal, has_patients: bool) -> EditionSummary {
+    EditionSummary::from(&edition(journal, has_patients))
+}
