@@ -1,6 +1,10 @@
-//! A member's operator: proposes amendments, and approves others'.
+//! A member's operator: proposes amendments, approves others', and votes to cancel them.
 
+mod cancel;
 mod changes;
+mod formats;
+mod outlook;
+mod owners;
 mod preview;
 
 use std::{collections::BTreeSet, time::Duration};
@@ -11,17 +15,20 @@ use tracedoor_config::{Home, MemberId, MemberName, Term};
 use tracedoor_crypto::{Bytes, signature::SigningKey};
 use tracedoor_ledger::{
     Entry, Height, Kind, Refusal,
-    amendment::Change,
-    entry::{AmendmentId, Ballot, Body, Proposal, SegmentId},
+    amendment::{Change, Clause},
+    entry::{AmendmentId, Ballot, Body, ExtendedProposal, Proposal, SegmentId},
 };
 
 pub use self::{
+    cancel::CancelDraft,
     changes::Changes,
+    outlook::Outlook,
+    owners::erasure,
     preview::{Newcomer, Preview},
 };
 use crate::{
     Error, Failure, Fault, IdPrefix, Network, Options,
-    api::{Amendments, Handovers, Hello},
+    api::{Amendments, Hello, Standings},
 };
 
 /// How long a wait goes without looking again, if no block comes.
@@ -34,6 +41,7 @@ pub enum State {
     Agreed,
     Effective,
     Lapsed,
+    Cancelled,
 }
 
 impl State {
@@ -43,6 +51,7 @@ impl State {
             Self::Agreed => "agreed",
             Self::Effective => "effective",
             Self::Lapsed => "lapsed",
+            Self::Cancelled => "cancelled",
         }
     }
 
@@ -63,6 +72,8 @@ pub struct Standing {
     /// Those that a next storage server lacks, and that no present one that answers has. It lists
     /// as many as one amendment can write off.
     pub segments: Vec<SegmentId>,
+    /// Those who have voted to cancel it.
+    pub cancellers: Vec<MemberName>,
 }
 
 /// A change that could work, and has not been proposed yet.
@@ -70,6 +81,7 @@ pub struct Standing {
 pub struct Draft {
     term: Term,
     change: Change,
+    clauses: BTreeSet<Clause>,
     pub preview: Preview,
 }
 
@@ -113,15 +125,23 @@ impl Delegate {
         self.floor().await?;
         let (terms, book) = (self.network.terms(), self.network.addresses());
         let change = changes.of(terms.current())?;
+        let clauses = Box::pin(self.erasing(&changes.erase_owners)).await?;
         let refused = |objection| Error::Refused {
             task: "propose that",
             refusal: Refusal::Amendment(objection),
         };
         change
-            .check(&terms, &BTreeSet::new())
+            .check(&terms, &clauses)
             .and_then(|()| changes::check_addresses(&change, terms.current(), &book))
             .map_err(refused)?;
-        Ok(Draft { term: terms.term(), preview: Preview::of(&change, terms.current()), change })
+        let outlook = self.outlook(&change).await;
+        if let Some(why) = outlook.impossible {
+            return Err(Error::invalid(why));
+        }
+        let described = Box::pin(self.describe(&clauses)).await?;
+        let mut preview = Preview::of(&change, terms.current()).with_clauses(described);
+        preview.warnings.extend(outlook.warnings);
+        Ok(Draft { term: terms.term(), change, clauses, preview })
     }
 
     /// Puts a draft on the ledger, with this member's ballot. Unless `force` is set, it must leave
@@ -132,50 +152,40 @@ impl Delegate {
         reason: &str,
         force: bool,
     ) -> Result<AmendmentId, Error> {
-        let reason = reason.trim().to_owned();
-        if !(1..=Proposal::MAX_REASON_BYTES).contains(&reason.len()) {
-            return Err(Error::invalid(format!(
-                "give a reason of 1 to {} bytes",
-                Proposal::MAX_REASON_BYTES
-            )));
-        }
+        let reason = checked_reason(reason)?;
         draft.require_spares(force)?;
-        self.require_upgraded(&draft.change).await?;
         let (term, change, nonce) = (draft.term, draft.change.clone(), Bytes::random(&mut OsRng));
         let proposal = Proposal { author: self.me, term, change, reason, nonce };
-        let signed = proposal.sign(self.network.genesis().chain(), &self.key);
+        let chain = self.network.genesis().chain();
+        let signed: Entry = if draft.clauses.is_empty() {
+            proposal.sign(chain, &self.key).into()
+        } else {
+            ExtendedProposal { proposal, clauses: draft.clauses.clone() }
+                .sign(chain, &self.key)
+                .into()
+        };
+        self.require_upgraded(signed.kind().format(), Some(&draft.change)).await?;
         let receipt = self.network.publish("propose that", self.floor().await?, signed).await?;
         Ok(AmendmentId(receipt.entry.id().0))
-    }
-
-    /// A node of format 1 would stop at the proposal's block. Any member can claim to be one, so
-    /// that must not block its own removal, nor anything once such a node would have stopped anyway.
-    async fn require_upgraded(&self, change: &Change) -> Result<(), Error> {
-        let (network, roster) = (&self.network, self.network.roster());
-        if roster.term > Term::FIRST {
-            return Ok(());
-        }
-        let mut canvass =
-            network.canvass(None, |member| network.call(member, Height(0), &Handovers));
-        canvass.all().await;
-        let faults = canvass.into_faults().into_iter();
-        let old = faults.filter(|(_, fault)| *fault == Fault::Declined(Failure::NotServed));
-        let old = BTreeSet::from_iter(old.map(|(member, _)| member));
-        let all_leave = change.staying.iter().all(|member| !old.contains(&member.id));
-        if all_leave && old.len() <= roster.tolerated() {
-            return Ok(());
-        }
-        Err(Error::invalid(format!(
-            "the node of {} is too old to follow an amendment: upgrade tracedoor there, or stop that node",
-            Vec::from_iter(old.into_iter().map(|member| roster.name(member))).join(", ")
-        )))
     }
 
     /// Every proposal, oldest first, by this member's own node if that answers.
     pub async fn list(&self) -> Result<Vec<Standing>, Error> {
         let (network, floor) = (&self.network, self.floor().await?);
-        let canvass = network.canvass(None, |member| network.call(member, floor, &Amendments));
-        canvass.first("list the amendments").await
+        let ask = |member| async move {
+            match network.call(member, floor, &Standings).await {
+                Err(Fault::Declined(Failure::NotServed)) => {
+                    let earlier = network.call(member, floor, &Amendments).await?;
+                    Ok(earlier.into_iter().map(Standing::from).collect())
+                }
+                answer => answer,
+            }
+        };
+        network.canvass(None, ask).first("list the amendments").await
+    }
+
+    async fn standing(&self, id: AmendmentId) -> Result<Standing, Error> {
+        self.list().await?.into_iter().find(|it| it.amendment == id).ok_or_else(|| missing(id))
     }
 
     /// The id that starts this way.
@@ -187,21 +197,36 @@ impl Delegate {
         if let Some(id) = id.pick(&effective.collect())? {
             return Ok(id);
         }
-        Ok(self.network.resolve(Some(Kind::Proposal), std::slice::from_ref(id)).await?[0])
+        if let Some(id) = id.whole() {
+            return Ok(id);
+        }
+        // An author can make two ids that start alike, and a liar could list only the one that the
+        // operator has not read. So both kinds of proposal are listed in full.
+        let mut listed = self.network.entries_without_gaps(Some(Kind::Proposal)).await?;
+        if self.is_in_use(Kind::ExtendedProposal.format()).await {
+            listed.extend(self.network.entries_without_gaps(Some(Kind::ExtendedProposal)).await?);
+        }
+        id.pick(&listed.iter().map(|entry| AmendmentId(entry.id.0)).collect())?.ok_or_else(|| {
+            Error::invalid(format!(
+                "the ledger has no proposal entry whose id starts with {id}: see `tracedoor amend list --all`"
+            ))
+        })
     }
 
     /// A proposal, proved against the ledger.
     pub async fn read(&self, id: AmendmentId) -> Result<Tabled, Error> {
-        let missing = || {
-            Error::invalid(format!("there is no amendment {id}: see `tracedoor amend list --all`"))
-        };
         self.floor().await?;
-        let receipt = self.network.receipt(id.into()).await?.ok_or_else(missing)?;
-        let (Entry::Proposal(signed), height) = (receipt.entry, receipt.header.height) else {
-            return Err(missing());
-        };
-        let preview = Preview::of(&signed.body.change, self.network.terms().at(height));
-        Ok(Tabled { id, proposal: signed.body, preview, height })
+        let receipt = self.network.receipt(id.into()).await?.ok_or_else(|| missing(id))?;
+        let (proposal, clauses) = receipt.entry.proposal().ok_or_else(|| missing(id))?;
+        let height = receipt.header.height;
+        let described = Box::pin(self.describe(clauses)).await?;
+        let preview = Preview::of(&proposal.change, self.network.terms().at(height));
+        Ok(Tabled {
+            id,
+            proposal: proposal.clone(),
+            preview: preview.with_clauses(described),
+            height,
+        })
     }
 
     /// Gives this member's ballot. Its node then deals its shares to the next holders.
@@ -228,16 +253,16 @@ impl Delegate {
             // Near a handover the members come and go, so only the last try must succeed.
             let standing = match listed {
                 Ok(all) => Some(
-                    all.into_iter().find(|standing| standing.amendment == id).ok_or_else(|| {
-                        Error::invalid(format!(
-                            "there is no amendment {id}: see `tracedoor amend list --all`"
-                        ))
-                    })?,
+                    all.into_iter()
+                        .find(|standing| standing.amendment == id)
+                        .ok_or_else(|| missing(id))?,
                 ),
                 Err(error) if late => return Err(error),
                 Err(_) => None,
             };
-            if let Some(standing) = standing.filter(|s| late || s.state == State::Lapsed) {
+            if let Some(standing) =
+                standing.filter(|s| late || matches!(s.state, State::Lapsed | State::Cancelled))
+            {
                 return Err(standing.unfinished());
             }
             let block =
@@ -245,6 +270,17 @@ impl Delegate {
             drop(tokio::time::timeout(GLANCE, block).await);
         }
     }
+}
+
+fn missing(id: AmendmentId) -> Error {
+    Error::invalid(format!("there is no amendment {id}: see `tracedoor amend list --all`"))
+}
+
+fn checked_reason(reason: &str) -> Result<String, Error> {
+    let most = Proposal::MAX_REASON_BYTES;
+    Some(reason.trim().to_owned())
+        .filter(|reason| (1..=most).contains(&reason.len()))
+        .ok_or_else(|| Error::invalid(format!("give a reason of 1 to {most} bytes")))
 }
 
 impl Draft {
@@ -266,6 +302,10 @@ impl Standing {
             State::Lapsed => {
                 "the amendment has lapsed: propose it again, if it is still wanted".into()
             }
+            State::Cancelled => {
+                "the members have cancelled the amendment: propose it again, if it is still wanted"
+                    .into()
+            }
             State::Proposed => format!(
                 "the amendment waits for ballots: ask {} to run `tracedoor amend approve`",
                 names.join(", ")
@@ -281,7 +321,7 @@ impl Standing {
             ),
             State::Agreed => format!(
                 "the amendment is agreed, and waits for {}: their nodes must run, and a holder deals only \
-                 after `tracedoor amend approve`. If it cannot finish, propose another in its place",
+                 after `tracedoor amend approve`. If it cannot finish, propose another in its place, or have the members run `tracedoor amend cancel`",
                 names.join(", ")
             ),
             State::Effective => "no member has shown the amendment's handover: try again".into(),

@@ -3,6 +3,7 @@
 //! Each call is `POST /v1/<route>`. The table below is the whole access policy: the node's router
 //! reads it, so a handler cannot forget to ask who is calling.
 
+mod amending;
 mod condition;
 mod envelope;
 mod failure;
@@ -29,6 +30,9 @@ use tracedoor_ledger::{
     entry::{Custody, Page},
 };
 
+pub use amending::{
+    AskFormats, AskStorageMove, EarlierStanding, Formats, HoldEpoch, Standings, StorageMove,
+};
 pub use condition::{BucketFault, Condition, Copies, Examine, Lacks, LedgerFault, SegmentCopy};
 pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
 pub use failure::Failure;
@@ -44,10 +48,9 @@ pub const MAX_REQUEST_BYTES: usize = 512 << 10;
 /// The longest reply that is not a stream.
 pub const MAX_REPLY_BYTES: usize = 32 << 20;
 
-/// A program that can follow amendments sends this header, with [`AMENDED_FORMAT`]. Nodes of format
-/// 1 pass over it, as they would not over a new envelope.
+/// A program of format 2 or later gives its format in this header. Nodes of format 1 pass over it,
+/// as they would not over a new envelope.
 pub const FORMAT_HEADER: &str = "tracedoor-format";
-pub const AMENDED_FORMAT: u16 = 2;
 /// The term whose shares are asked for. Without it, that is the founders'.
 pub const TERM_HEADER: &str = "tracedoor-term";
 
@@ -166,7 +169,11 @@ routes! {
 
     "terms":     Handovers => Vec<Handover>,            ALL, [Anyone];
     "seat":      SeatOf => Option<MemberId>,            ALL, [Anyone];
-    "amendments": Amendments => Vec<Standing>,          ALL, [Member];
+    "amendments": Amendments => Vec<EarlierStanding>,   ALL, [Member];
+    "standings": Standings => Vec<Standing>,            ALL, [Member];
+    "formats":   AskFormats => Formats,                 ALL, [Member];
+    "storage-move": AskStorageMove => Option<StorageMove>, ALL, [Anyone];
+    "hold-epoch": HoldEpoch => (),                      ALL, [Member];
 
     "join":      Join => Admission,                     CA, [Anyone];
     "roster":    Roster => Vec<Enrolment>,              CA, [Operator];

@@ -39,13 +39,13 @@ pub enum Fault {
 impl Fault {
     /// Whether a member that has left, or has lost a role, could be the cause.
     pub(crate) fn suggests_a_handover(&self) -> bool {
-        use Failure::{Busy, NoQuorum, NotServed, Stopping};
+        use Failure::{Busy, NoQuorum, NotServed, Stopping, StorageMoving};
         matches!(
             self,
             Self::Unreachable(_)
                 | Self::Broken(_)
                 | Self::Silent(_)
-                | Self::Declined(NotServed | Stopping | Busy | NoQuorum { .. })
+                | Self::Declined(NotServed | Stopping | Busy | StorageMoving(_) | NoQuorum { .. })
         )
     }
 

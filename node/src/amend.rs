@@ -7,13 +7,14 @@ pub(crate) mod admission;
 pub(crate) mod records;
 mod secrets;
 mod steps;
+mod succession;
 
 use std::{sync::Arc, time::Duration};
 
 use tokio::time::{Instant, timeout};
 use tracedoor_client::api::stream::blocking;
 use tracedoor_config::{Home, MemberKeys, Term, Terms};
-use tracedoor_ledger::Chain;
+use tracedoor_ledger::{Chain, entry::AmendmentId};
 
 use self::steps::Steps;
 use crate::{Error, context::Context, roles::Roles};
@@ -30,8 +31,8 @@ pub(crate) struct Steward {
     home: Home,
     roles: Roles,
     steps: Steps,
-    /// The term and the count of agreements as of which the peers' addresses were set.
-    dialled: Option<(Term, u64)>,
+    /// The term and the agreed amendment as of which the peers' addresses were set.
+    dialled: Option<(Term, Option<AmendmentId>)>,
     looked_out: Instant,
     said_behind: bool,
 }
@@ -100,7 +101,7 @@ impl Steward {
             network.learn(&handovers).await.map_err(|_| Error::Forked)?;
         }
         let terms = network.terms();
-        let now = Some((terms.term(), chain.docket().agreements()));
+        let now = Some((terms.term(), chain.docket().agreed().map(|agreed| agreed.id())));
         if std::mem::replace(&mut self.dialled, now) != now {
             self.context.dial();
         }

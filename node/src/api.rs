@@ -22,7 +22,7 @@ use serde::Serialize;
 use tokio::net::TcpListener;
 use tracedoor_client::{
     Failure,
-    api::{AMENDED_FORMAT, Call, Streamed, stream::blocking},
+    api::{Call, Streamed, stream::blocking},
 };
 use tracedoor_config::Term;
 use tracedoor_crypto::{
@@ -44,6 +44,8 @@ const REPLY_BUDGET: usize = 128 << 20;
 /// The same for replies to strangers, who must not use up what searches need.
 const OPEN_REPLY_BUDGET: usize = 32 << 20;
 const MAX_CONNECTIONS: usize = 768;
+/// A version of the API's replies that no release reads.
+const UNKNOWN_VERSION: u16 = 2;
 
 /// A call that has passed the gate.
 pub(crate) struct Request<C> {
@@ -152,7 +154,7 @@ impl Routes {
             context.metrics.served(C::ROUTE, served.as_ref().err(), began.elapsed());
             match served {
                 Ok((body, busy)) => connections::respond(body, busy),
-                Err(failure) => refusal(&failure),
+                Err(failure) => refusal(&program.understood(failure)),
             }
         };
         self.router = std::mem::take(&mut self.router).route(C::ROUTE.path, post(serve));
@@ -176,7 +178,7 @@ fn refusal(failure: &Failure) -> Response {
     let status = StatusCode::from_u16(failure.status()).unwrap_or(StatusCode::BAD_REQUEST);
     match failure {
         // A later version is the one thing that such a program reads as "upgrade tracedoor".
-        Failure::Outdated => (status, encoding::encode(&AMENDED_FORMAT)).into_response(),
+        Failure::Outdated => (status, encoding::encode(&UNKNOWN_VERSION)).into_response(),
         _ => (status, versioned(failure)).into_response(),
     }
 }

@@ -24,11 +24,11 @@ use tracedoor_config::{Home, Timestamp};
 use tracedoor_crypto::{
     Bytes, Keyword,
     hash::Digest,
-    reg::{CaKey, Epoch, EpochKey},
+    reg::{CaKey, Epoch, EpochKey, IssuedCredential},
     registry::{Point, RegistryEntry, Table},
 };
 use tracedoor_ledger::{
-    Entry, Facts,
+    Chain, Entry, Facts,
     entry::{Body, Keywords, NewEpoch, Page, Signed},
 };
 
@@ -54,6 +54,21 @@ pub(crate) struct Ca {
     book: Kept<Book>,
     allowances: Kept<Allowances>,
     owner_rows_per_day: u64,
+}
+
+/// The epoch with which the holder of `key` would begin as the CA now, and its credentials. It blocks.
+pub(crate) fn first_epoch(
+    context: &Context,
+    key: &CaKey,
+) -> Result<(NewEpoch, Vec<IssuedCredential>), Failure> {
+    let mut roster = Roster::default();
+    roster.follow(context, key)?;
+    let epoch = roster.next_epoch(key, EpochNote::Succession)?;
+    let mut credentials = Vec::new();
+    for index in 0..epoch.pages.len() as u64 {
+        credentials.extend(roster.page(key, &epoch, index)?.0);
+    }
+    Ok((epoch, credentials))
 }
 
 impl Ca {
@@ -96,10 +111,16 @@ impl Ca {
         self.key.vocabulary_key().hash()
     }
 
+    /// Whether the ledger waits for its first epoch, or is in one that it has no key for. The second
+    /// happens if a member submits an epoch that this node signed for an earlier, dropped amendment.
+    pub(crate) fn owes_an_epoch(&self, chain: &Chain) -> bool {
+        chain.docket().epoch_is_due() || !self.began(chain.epoch_key())
+    }
+
     /// Starts a new CA's first epoch, which ends whatever credentials the one before could make.
     pub(crate) async fn succeed(self: Arc<Self>) -> Result<(), Failure> {
         let roster = self.roster().await?;
-        if !self.context.store().chain().docket().epoch_is_due() {
+        if !self.owes_an_epoch(&self.context.store().chain()) {
             return Ok(());
         }
         self.begin_epoch(roster, EpochNote::Succession).await?;

@@ -157,12 +157,12 @@ impl Cs {
         let (roster, Some(agreed)) = (chain.roster(), chain.docket().agreed()) else {
             return Ok(());
         };
-        let mut staying = roster.with_role(Role::Cs);
-        staying.retain(|server| agreed.will_have(*server, Role::Cs));
-        if staying.contains(&me) {
+        if agreed.custodians(roster).contains(&me) {
             Ok(())
-        } else if staying.is_empty() || !roster.has_role(me, Role::Cs) {
-            // The owner has nobody else to turn to before the handover.
+        } else if let Some(moving) = crate::amend::records::storage_move(&chain) {
+            Err(Failure::StorageMoving(moving))
+        } else if !roster.has_role(me, Role::Cs) {
+            // The owner has seen the handover a moment before this node.
             Err(Failure::Busy)
         } else {
             Err(Failure::NotServed)

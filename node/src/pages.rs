@@ -1,6 +1,8 @@
 //! The current epoch's credentials. Every node keeps a copy, so that users can renew theirs while
 //! the CA is down.
 
+mod successor;
+
 use std::{
     collections::VecDeque,
     fs,
@@ -45,6 +47,8 @@ pub(crate) struct Pages {
     lane: Lane,
     /// Oldest first.
     kept: Mutex<VecDeque<Kept>>,
+    /// The next CA's first epoch, while only a part of it has come.
+    arriving: Mutex<Option<successor::Held>>,
 }
 
 /// A page that has been checked against the ledger.
@@ -68,9 +72,11 @@ impl Pages {
             dir: data.join("credentials"),
             lane: Lane::new(1, 64),
             kept: Mutex::default(),
+            arriving: Mutex::default(),
         });
         files::make_dir(&this.dir)?;
-        routes.call(&this, Self::serve);
+        routes.call(&this, Self::serve).call(&this, Self::hold);
+        tasks.spawn(this.clone().begin_held_epochs());
         tasks.spawn(this.mirror());
         Ok(())
     }
@@ -133,14 +139,16 @@ impl Pages {
 
     async fn copy(&self) -> Result<(), Failure> {
         let Some(new) = self.current()? else { return Ok(()) };
+        let held = self.held().await;
         for (index, hash) in (0..).zip(&new.pages) {
             if self.read(&new, index).is_some() {
                 continue;
             }
             let ca = self.ca.borrow().clone();
-            let made = match ca.filter(|ca| ca.began(&new.key)) {
+            let given = held.as_ref().and_then(|held| held.page(&new, index));
+            let made = match ca.filter(|ca| given.is_none() && ca.began(&new.key)) {
                 Some(ca) => ca.page(&new, index).await.ok(),
-                None => None,
+                None => given,
             };
             let page = match made {
                 Some(page) => page,

@@ -141,7 +141,7 @@ fn requests_carry_the_members_time_and_the_same_headers() {
     net.found("ada", "sepsis --out found");
     assert_eq!(
         Vec::from_iter(headers.lock().unwrap().clone()),
-        ["accept: */*", "host: tracedoor", "tracedoor-format: 2", "tracedoor-term: 0"]
+        ["accept: */*", "host: tracedoor", "tracedoor-format: 3", "tracedoor-term: 0"]
     );
 
     let then: Timestamp = "2001-01-01".parse().unwrap();

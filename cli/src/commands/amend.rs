@@ -7,7 +7,7 @@ use clap::Subcommand;
 use serde_json::json;
 use tracedoor_client::{
     IdPrefix,
-    amend::{Delegate, Preview, Standing, State},
+    amend::{CancelDraft, Delegate, Preview, Standing, State},
 };
 use tracedoor_config::MemberName;
 use tracedoor_ledger::entry::AmendmentId;
@@ -41,7 +41,7 @@ pub(crate) enum Amend {
     /// List the open amendments, and whom, or which segments, each waits for
     #[command(after_help = "Example:\n  tracedoor amend list --all")]
     List {
-        /// Also those that have taken effect or lapsed
+        /// Also those that have taken effect, lapsed or been cancelled
         #[arg(long)]
         all: bool,
     },
@@ -53,6 +53,20 @@ pub(crate) enum Amend {
         /// The amendment's id, or its first eight digits or more
         id: IdPrefix,
         /// Only show it
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Vote to end an amendment that has not taken effect. Earlier releases cannot read the vote
+    #[command(
+        after_help = "Example:\n  tracedoor amend cancel 5be01c9a --reason \"The new server is delayed\""
+    )]
+    Cancel {
+        /// The amendment's id, or its first eight digits or more
+        id: IdPrefix,
+        /// Why. Anyone who reads the ledger reads this
+        #[arg(long, value_name = "TEXT")]
+        reason: String,
+        /// Only check that the vote could be cast
         #[arg(long)]
         dry_run: bool,
     },
@@ -73,6 +87,9 @@ impl Amend {
             }
             Self::List { all } => list(common, delegate, all).await,
             Self::Approve { id, dry_run } => approve(common, delegate, &id, dry_run).await,
+            Self::Cancel { id, reason, dry_run } => {
+                cancel(common, delegate, &id, &reason, dry_run).await
+            }
             Self::Wait { id } => wait(common, delegate, &id).await,
         };
         output::naming_liars(delegate.network(), outcome)
@@ -88,6 +105,7 @@ async fn propose(
     force: bool,
 ) -> Result<()> {
     let draft = delegate.draft(&flags.changes(delegate.network()).await?).await?;
+    draft.preview.ends_service.into_iter().for_each(output::warn);
     let id = if dry_run {
         draft.require_spares(force).unwrap_or_else(output::warn);
         None
@@ -107,7 +125,13 @@ async fn propose(
 }
 
 async fn approve(common: &Common, delegate: &Delegate, id: &IdPrefix, dry_run: bool) -> Result<()> {
-    let tabled = delegate.read(delegate.resolve(id).await?).await?;
+    let mut tabled = delegate.read(delegate.resolve(id).await?).await?;
+    tabled.preview.ends_service.into_iter().for_each(output::warn);
+    if tabled.proposal.term == delegate.network().terms().term() {
+        let outlook = delegate.outlook(&tabled.proposal.change).await;
+        outlook.impossible.into_iter().for_each(output::warn);
+        tabled.preview.warnings.extend(outlook.warnings);
+    }
     if !dry_run {
         delegate.approve(&tabled).await?;
     }
@@ -121,6 +145,40 @@ async fn approve(common: &Common, delegate: &Delegate, id: &IdPrefix, dry_run: b
         match dry_run {
             true => writeln!(out, "Nothing was approved."),
             false => writeln!(out, "Approved. Next: tracedoor amend wait {id:.16}"),
+        }
+    })
+}
+
+async fn cancel(
+    common: &Common,
+    delegate: &Delegate,
+    id: &IdPrefix,
+    reason: &str,
+    dry_run: bool,
+) -> Result<()> {
+    let draft = delegate.draft_cancel(delegate.resolve(id).await?, reason).await?;
+    output::warn(CancelDraft::WARNING);
+    let standing = if dry_run { draft.standing } else { delegate.cancel(&draft).await? };
+    let id = standing.amendment;
+    let needed = delegate.network().roster().quorum();
+    let mut value = json!(standing);
+    value["needed"] = json!(needed);
+    value["warnings"] = json!([CancelDraft::WARNING]);
+    output::print(common, &value, |out| {
+        if !standing.state.is_open() {
+            return writeln!(out, "Amendment {id:.16} is {}.", standing.state.as_str());
+        }
+        let given = standing.cancellers.len();
+        writeln!(
+            out,
+            "Amendment {id:.16} has {given} of the {needed} votes that it takes to cancel it."
+        )?;
+        match dry_run {
+            true => writeln!(out, "No vote was cast."),
+            false => writeln!(
+                out,
+                "The other members run: tracedoor amend cancel {id:.16} --reason TEXT"
+            ),
         }
     })
 }
@@ -140,7 +198,10 @@ async fn list(common: &Common, delegate: &Delegate, all: bool) -> Result<()> {
     output::print(common, &json!({"amendments": amendments}), |out| {
         let headings = ["AMENDMENT", "STATE", "APPROVED BY", "WAITING FOR"];
         output::table(out, headings, amendments.iter().map(row))?;
-        for Standing { amendment, segments, .. } in &amendments {
+        for Standing { amendment, segments, cancellers, .. } in &amendments {
+            if !cancellers.is_empty() {
+                writeln!(out, "Voted to cancel {amendment:.16}: {}", names(cancellers))?;
+            }
             if !segments.is_empty() {
                 writeln!(
                     out,
@@ -178,5 +239,8 @@ fn described(id: Option<AmendmentId>, preview: &Preview) -> serde_json::Value {
 
 fn show(out: &mut dyn Write, preview: &Preview) -> io::Result<()> {
     preview.changes.iter().try_for_each(|line| writeln!(out, "  {}", Text(line)))?;
-    preview.warnings.iter().try_for_each(|line| writeln!(out, "Warning: {}", Text(line)))
+    // That one has been said already, before anything was done.
+    let mut others =
+        preview.warnings.iter().filter(|line| Some(line.as_str()) != preview.ends_service);
+    others.try_for_each(|line| writeln!(out, "Warning: {}", Text(line)))
 }

@@ -10,7 +10,7 @@ use tracedoor_ledger::{
     entry::SegmentId,
 };
 
-use crate::Error;
+use crate::{Error, Name};
 
 /// They combine, and whatever is not named stays as it is.
 #[derive(Debug, Clone, Default)]
@@ -26,6 +26,8 @@ pub struct Changes {
     pub tracer_threshold: Option<u16>,
     pub refresh: bool,
     pub write_off: BTreeSet<SegmentId>,
+    /// Revoked owners, all of whose documents are to be erased.
+    pub erase_owners: Vec<Name>,
     pub key_period: Option<Seconds>,
     /// `Some(None)` ends the quota.
     pub quota: Option<Option<Quota>>,

@@ -22,10 +22,16 @@ pub struct Preview {
     pub newcomers: Vec<Newcomer>,
     /// What the next roster gives up.
     pub warnings: Vec<String>,
+    /// The one among the warnings that must be read before acting: earlier programs stop working.
+    #[serde(skip)]
+    pub ends_service: Option<&'static str>,
     /// The roles whose key is dealt again, to no more holders than it takes.
     #[serde(skip)]
     pub(super) no_spare: Vec<Role>,
 }
+
+const ENDS_SERVICE: &str = "This amendment is one that releases 1 and 2 cannot read. Their nodes stop at \
+    its proposal until they are upgraded. Once it takes effect, their other programs are no longer served.";
 
 fn list(roles: &BTreeSet<Role>) -> String {
     let all = ["validator"].into_iter().chain(roles.iter().map(|role| role.as_str()));
@@ -54,13 +60,36 @@ impl Preview {
             warnings: [
                 warnings(&next, change.tgc_threshold.into(), change.tracer_threshold.into()),
                 Policy::warnings(change.key_period, change.quota),
+                Vec::from_iter(holds_uploads(change, roster)),
             ]
             .concat(),
+            ends_service: None,
             no_spare: shared
                 .filter(|role| change.holders(*role) == usize::from(change.threshold(*role)))
                 .collect(),
         }
     }
+
+    /// Adds what the amendment's clauses do, each in a sentence.
+    #[must_use]
+    pub fn with_clauses(mut self, described: Vec<String>) -> Self {
+        self.ends_service = (!described.is_empty()).then_some(ENDS_SERVICE);
+        self.warnings.extend(self.ends_service.map(String::from));
+        self.changes.extend(described);
+        self
+    }
+}
+
+fn holds_uploads(change: &Change, roster: &Roster) -> Option<String> {
+    let stays = change
+        .staying
+        .iter()
+        .any(|it| it.roles.contains(&Role::Cs) && roster.has_role(it.id, Role::Cs));
+    (!stays).then(|| {
+        "No present storage server stays, so every upload waits from when this is agreed until it takes \
+         effect. To avoid that, add the new servers first, and remove the old ones in a second amendment."
+            .into()
+    })
 }
 
 fn members(change: &Change, roster: &Roster) -> Vec<String> {

@@ -92,6 +92,9 @@ pub enum Failure {
     /// The caller's program could not follow the answer.
     #[error("the consortium has been amended: upgrade tracedoor")]
     Outdated,
+    /// The ledger takes no segment until an amendment has moved storage, or has ended.
+    #[error("uploads wait, since {0}")]
+    StorageMoving(#[doc(hidden)] super::StorageMove),
 }
 
 impl Failure {
@@ -118,11 +121,15 @@ impl Failure {
             Self::Busy => 429,
             Self::Storage => 500,
             Self::Behind(_) | Self::Pending | Self::NoQuorum { .. } | Self::Stopping => 503,
+            Self::StorageMoving(_) => 503,
         }
     }
 
     /// Whether the same node may well answer if it is asked again.
     pub(crate) fn passes(&self) -> bool {
-        matches!(self, Self::Busy | Self::Behind(_) | Self::Pending | Self::Restarted)
+        matches!(
+            self,
+            Self::Busy | Self::Behind(_) | Self::Pending | Self::Restarted | Self::StorageMoving(_)
+        )
     }
 }

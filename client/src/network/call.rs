@@ -18,8 +18,8 @@ use super::{Network, Speaker, session::Greeted};
 use crate::{
     Error, Failure, Fault,
     api::{
-        AMENDED_FORMAT, Call, Caller, Envelope, FORMAT_HEADER, Greeting, Hello, MAX_REPLY_BYTES,
-        Route, Streamed, TERM_HEADER, decode_reply, stream::Inflow,
+        Call, Caller, Envelope, FORMAT_HEADER, Greeting, Hello, MAX_REPLY_BYTES, Route, Streamed,
+        TERM_HEADER, decode_reply, stream::Inflow,
     },
     error::{ensure, is_newer},
 };
@@ -125,7 +125,7 @@ impl Network {
     /// The same for every caller that is up to date.
     pub(super) fn headers(&self, route: Route) -> HeaderMap {
         let mut headers = HeaderMap::new();
-        headers.insert(FORMAT_HEADER, AMENDED_FORMAT.into());
+        headers.insert(FORMAT_HEADER, tracedoor_ledger::Format::LATEST.0.into());
         if route.gives_shares() {
             headers.insert(TERM_HEADER, self.roster().term.0.into());
         }

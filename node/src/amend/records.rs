@@ -8,12 +8,13 @@ use parking_lot::Mutex;
 use tracedoor_client::{
     Failure,
     amend::{Standing, State},
-    api::{Amendments, Handovers, SeatOf},
+    api::{
+        Amendments, AskFormats, AskStorageMove, EarlierStanding, Formats, Handovers, SeatOf,
+        Standings, StorageMove,
+    },
 };
-use tracedoor_config::{Handover, MemberId, Seat, Timestamp};
-use tracedoor_ledger::{
-    Chain, Entry, Index, Kind, StateError, amendment::Docket, entry::AmendmentId,
-};
+use tracedoor_config::{Handover, MemberId, MemberName, Timestamp};
+use tracedoor_ledger::{Chain, Entry, Facts, Format, Index, Kind, StateError, entry::AmendmentId};
 
 use crate::{
     api::{Request, Routes},
@@ -31,6 +32,7 @@ impl Records {
     pub(crate) fn start(context: &Arc<Context>, routes: &mut Routes) {
         let this = &Arc::new(Self { context: context.clone(), handovers: Mutex::default() });
         routes.call(this, Self::handovers).call(this, Self::seat).call(this, Self::amendments);
+        routes.call(this, Self::standings).call(this, Self::formats).call(this, Self::storage_move);
     }
 
     async fn handovers(self: Arc<Self>, _: Request<Handovers>) -> Result<Vec<Handover>, Failure> {
@@ -56,8 +58,26 @@ impl Records {
         Ok(seat())
     }
 
-    async fn amendments(self: Arc<Self>, _: Request<Amendments>) -> Result<Vec<Standing>, Failure> {
+    async fn amendments(
+        self: Arc<Self>,
+        _: Request<Amendments>,
+    ) -> Result<Vec<EarlierStanding>, Failure> {
+        Ok(standings(&self.context).await?.into_iter().map(Into::into).collect())
+    }
+
+    async fn standings(self: Arc<Self>, _: Request<Standings>) -> Result<Vec<Standing>, Failure> {
         standings(&self.context).await
+    }
+
+    async fn formats(self: Arc<Self>, _: Request<AskFormats>) -> Result<Formats, Failure> {
+        Ok(Formats { program: Format::LATEST, ledger: self.context.store().chain().node_format() })
+    }
+
+    async fn storage_move(
+        self: Arc<Self>,
+        _: Request<AskStorageMove>,
+    ) -> Result<Option<StorageMove>, Failure> {
+        Ok(storage_move(&self.context.store().chain()))
     }
 }
 
@@ -72,59 +92,71 @@ pub(crate) async fn standings(context: &Arc<Context>) -> Result<Vec<Standing>, F
     Ok(all)
 }
 
+/// The agreed amendment, if it leaves no storage server that may sign for a segment.
+pub(crate) fn storage_move(chain: &Chain) -> Option<StorageMove> {
+    let roster = chain.roster();
+    let agreed = chain.docket().agreed().filter(|agreed| agreed.custodians(roster).is_empty())?;
+    Some(StorageMove {
+        amendment: agreed.id(),
+        waiting_for: names(chain, agreed.waiting_for(roster)),
+    })
+}
+
 fn read(context: &Context, chain: &Chain) -> Result<Vec<Standing>, StateError> {
-    let all = |kind| {
-        let index = Index::Kind(kind);
-        (0..chain.summary().count(index)).map(move |n| context.nth(index, n))
-    };
+    let mut proposals = Vec::new();
     let mut ballots = HashMap::<_, Vec<_>>::new();
-    for read in all(Kind::Ballot) {
-        if let (Entry::Ballot(ballot), _) = read? {
-            ballots.entry(ballot.body.amendment).or_default().push(ballot.body.member);
+    let mut cancellers = HashMap::<_, Vec<_>>::new();
+    for kind in [Kind::Proposal, Kind::ExtendedProposal, Kind::Ballot, Kind::Cancellation] {
+        for n in 0..chain.summary().count(Index::Kind(kind)) {
+            let (entry, at) = context.nth(Index::Kind(kind), n)?;
+            if let Some((proposal, _)) = entry.proposal() {
+                let id = AmendmentId(entry.id().0);
+                proposals.push((at.height, at.index, id));
+                ballots.insert(id, vec![proposal.author]);
+            } else if let Entry::Ballot(ballot) = entry {
+                ballots.entry(ballot.body.amendment).or_default().push(ballot.body.member);
+            } else if let Entry::Cancellation(vote) = entry {
+                cancellers.entry(vote.body.amendment).or_default().push(vote.body.member);
+            }
         }
     }
+    proposals.sort_unstable();
+
     // An idle ledger makes no block in which a proposal could lapse.
     let lapsed = chain.docket().after_lapses(Timestamp::now());
     let docket = lapsed.as_ref().unwrap_or(chain.docket());
-    let mut standings = Vec::new();
-    for read in all(Kind::Proposal) {
-        let (entry, _) = read?;
-        let id = AmendmentId(entry.id().0);
-        if let Entry::Proposal(proposal) = entry {
-            let others = ballots.remove(&id).unwrap_or_default();
-            standings.push(standing(
-                chain,
-                docket,
-                id,
-                &[&[proposal.body.author][..], &others].concat(),
-            ));
-        }
-    }
-    Ok(standings)
+    let roster = chain.roster();
+    let standing = |(_, _, amendment)| {
+        let ballots = ballots.remove(&amendment).unwrap_or_default();
+        let agreed = docket.agreed().filter(|agreed| agreed.id() == amendment);
+        let (state, waiting_for) = if let Some(agreed) = agreed {
+            (State::Agreed, Vec::from_iter(agreed.waiting_for(roster)))
+        } else if docket.open().iter().any(|motion| motion.id == amendment) {
+            (State::Proposed, roster.ids().filter(|member| !ballots.contains(member)).collect())
+        } else if chain.terms().all().iter().any(|roster| roster.amendment == Some(amendment.0)) {
+            (State::Effective, Vec::new())
+        } else if context.store().is_cancelled(amendment)? {
+            (State::Cancelled, Vec::new())
+        } else {
+            (State::Lapsed, Vec::new())
+        };
+        Ok(Standing {
+            amendment,
+            state,
+            approvers: names(chain, ballots),
+            waiting_for: names(chain, waiting_for),
+            segments: Vec::new(),
+            cancellers: names(chain, cancellers.remove(&amendment).unwrap_or_default()),
+        })
+    };
+    proposals.into_iter().map(standing).collect()
 }
 
-fn standing(
-    chain: &Chain,
-    docket: &Docket,
-    amendment: AmendmentId,
-    ballots: &[MemberId],
-) -> Standing {
-    let (roster, agreed) =
-        (chain.roster(), docket.agreed().filter(|agreed| agreed.id() == amendment));
-    let (state, waiting_for) = if let Some(agreed) = agreed {
-        (State::Agreed, Vec::from_iter(agreed.waiting_for(roster)))
-    } else if docket.open().iter().any(|motion| motion.id == amendment) {
-        (State::Proposed, roster.ids().filter(|member| !ballots.contains(member)).collect())
-    } else if chain.terms().all().iter().any(|roster| roster.amendment == Some(amendment.0)) {
-        (State::Effective, Vec::new())
-    } else {
-        (State::Lapsed, Vec::new())
+/// Of members of any term, and of the agreed newcomers.
+fn names(chain: &Chain, ids: impl IntoIterator<Item = MemberId>) -> Vec<MemberName> {
+    let name = |id| {
+        let next = chain.docket().agreed().and_then(|agreed| agreed.seat(id));
+        Some(next.map(|seat| &seat.member).or(chain.terms().member(id))?.name.clone())
     };
-    let name = |id: &MemberId| {
-        let next = agreed.and_then(|agreed| agreed.seat(*id)).map(|Seat { member, .. }| member);
-        Some(next.or(chain.terms().member(*id))?.name.clone())
-    };
-    let [approvers, waiting_for] =
-        [ballots, &waiting_for].map(|ids| ids.iter().filter_map(name).collect());
-    Standing { amendment, state, approvers, waiting_for, segments: Vec::new() }
+    ids.into_iter().filter_map(name).collect()
 }

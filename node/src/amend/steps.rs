@@ -16,12 +16,12 @@ use tracedoor_crypto::{
     keygen::EnvelopeKey, reg::CaKey, reshare::Key, trapdoor::paillier::PaillierKey,
 };
 use tracedoor_ledger::{
-    Chain, Entry, EntryId, Index, Kind,
+    Chain, Entry, EntryId, Format, Index, Kind,
     amendment::{Agreed, Dealt, holders_of},
-    entry::{AmendmentId, Body, Enlistment, Ready, Signed, Vocabulary},
+    entry::{AmendmentId, Body, Enlistment, Signed, Vocabulary},
 };
 
-use super::{Steward, secrets};
+use super::{Steward, secrets, succession};
 use crate::Error;
 
 /// After an entry was not taken, before it is made again.
@@ -42,6 +42,8 @@ pub(super) struct Steps {
     under_way: HashMap<Step, JoinHandle<()>>,
     /// Whether each deal's sub-share for this member is good.
     verdicts: HashMap<EntryId, bool>,
+    /// The CA that this member would be, once it has found the CA's deal good.
+    successor: Option<CaKey>,
     /// The amendment for which it has said that it cannot open its sub-shares.
     given_up: Option<AmendmentId>,
 }
@@ -85,17 +87,16 @@ impl Steward {
         }
         if let Some(ca) = self.roles.ca() {
             // Not before a proposal: until then the ledger must stay one that format 1 can read.
-            if docket.vocabulary().is_none()
-                && chain.summary().count(Index::Kind(Kind::Proposal)) > 0
-            {
+            if docket.vocabulary().is_none() && chain.node_format() > Format::FIRST {
                 self.submit(Step::Vocabulary, Vocabulary { hash: ca.vocabulary_hash() });
             }
-            if docket.epoch_is_due() {
+            if ca.owes_an_epoch(chain) {
                 self.steps.begin(Step::Epoch, ca.succeed());
             }
         }
         let Some(agreed) = docket.agreed() else {
             self.steps.verdicts.clear();
+            self.steps.successor = None;
             return Ok(false);
         };
         self.enlist(chain, agreed).await?;
@@ -181,8 +182,11 @@ impl Steward {
         let has_enough = |key| {
             checked.iter().filter(|(of, _)| *of == key).count() >= roster.threshold(holders_of(key))
         };
-        let is_news = agreed.checked_by(me).is_none_or(|listed| listed.len() < checked.len());
-        if !is_news || !agreed.keys_for(me).all(has_enough) {
+        if !agreed.keys_for(me).all(has_enough) {
+            return Ok(());
+        }
+        let ready = agreed.listing(roster, me, checked);
+        if agreed.checked_by(me).is_some_and(|listed| listed.len() >= ready.checked.len()) {
             return Ok(());
         }
         if change.moves(Role::Cs, roster) && agreed.will_have(me, Role::Cs) {
@@ -191,11 +195,13 @@ impl Steward {
                 return Ok(());
             }
         }
-        let amendment = agreed.id();
-        self.submit(
-            Step::Ready(amendment, checked.len()),
-            Ready { amendment, member: me, checked },
-        );
+        let step = Step::Ready(agreed.id(), ready.checked.len());
+        if ready.checked.iter().all(|(key, _)| *key != Key::Ca) {
+            self.submit(step, ready);
+        } else if let Some(key) = self.steps.successor.clone() {
+            let context = self.context.clone();
+            self.steps.begin(step, succession::take_over(context, agreed.clone(), key, ready));
+        }
         Ok(())
     }
 
@@ -224,7 +230,10 @@ impl Steward {
             .zip(pending.ca.as_ref())
             .and_then(|(given, own)| given.successor(own))
         {
-            Some(successor) => self.can_succeed(chain, &successor)?,
+            Some(successor) => {
+                self.steps.successor = self.can_succeed(chain, &successor)?.then_some(successor);
+                self.steps.successor.is_some()
+            }
             None => given.is_some(),
         };
         if !good {

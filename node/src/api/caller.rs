@@ -3,16 +3,16 @@
 use axum::http::HeaderMap;
 use tracedoor_client::{
     Failure,
-    api::{AMENDED_FORMAT, FORMAT_HEADER, TERM_HEADER},
+    api::{FORMAT_HEADER, TERM_HEADER},
 };
 use tracedoor_config::Term;
-use tracedoor_ledger::Kind;
+use tracedoor_ledger::{Format, Kind};
 
 use crate::context::Context;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Program {
-    reads_amendments: bool,
+    format: Format,
     /// The term whose shares it wants.
     term: Term,
 }
@@ -20,22 +20,34 @@ pub(crate) struct Program {
 impl Program {
     pub(super) fn of(headers: &HeaderMap) -> Self {
         let number = |name| headers.get(name)?.to_str().ok()?.parse::<u32>().ok();
+        let format = number(FORMAT_HEADER).map(|n| Format(n.try_into().unwrap_or(u16::MAX)));
         Self {
-            reads_amendments: number(FORMAT_HEADER) >= Some(AMENDED_FORMAT.into()),
+            format: format.unwrap_or(Format::FIRST).max(Format::FIRST),
             term: Term(number(TERM_HEADER).unwrap_or_default()),
         }
     }
 
-    /// A program of format 1 would take a later term's signers for liars.
+    /// A program of format 1 would take a later term's signers for liars, and one of format 2 cannot
+    /// read a catalogue that has a clause.
     pub(super) fn follows(self, context: &Context) -> Result<(), Failure> {
-        let follows = self.reads_amendments || context.roster().term == Term::FIRST;
+        let follows = self.format >= Format::LATEST
+            || (self.format >= context.store().chain().client_format()
+                && (self.format >= Format::AMENDMENTS || context.roster().term == Term::FIRST));
         follows.then_some(()).ok_or(Failure::Outdated)
     }
 
     /// And an entry of a kind that it does not know, too.
     pub(crate) fn reads(self, mut kinds: impl Iterator<Item = Kind>) -> Result<(), Failure> {
-        let reads = self.reads_amendments || !kinds.any(Kind::is_amending);
+        let reads = kinds.all(|kind| kind.format() <= self.format);
         reads.then_some(()).ok_or(Failure::Outdated)
+    }
+
+    /// The nearest failure that it can read.
+    pub(super) fn understood(self, failure: Failure) -> Failure {
+        match failure {
+            Failure::StorageMoving(_) if self.format < Format::CLAUSES => Failure::Busy,
+            other => other,
+        }
     }
 
     /// Shares of two terms must never mix, and an old term's are not given out. Nor is any given by

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use maud::{Markup, html};
-use tracedoor_client::amend::{Preview, Standing, State};
+use tracedoor_client::amend::{Preview, Standing, State, erasure};
 use tracedoor_config::{MemberId, MemberName};
-use tracedoor_crypto::{reg::Epoch, reshare::Key};
-use tracedoor_ledger::{Entry, Height, Index, Kind, StateError, entry::Proposal};
+use tracedoor_crypto::{peks::OwnerId, reg::Epoch, reshare::Key};
+use tracedoor_ledger::{Entry, Height, Index, Kind, StateError, amendment::Clause};
 
 use super::layout::{link, quoted, some_links};
 use crate::{
@@ -27,33 +27,53 @@ pub(super) async fn open(context: &Arc<Context>) -> Vec<Standing> {
 
 pub(super) fn list(context: &Context, open: &[Standing]) -> Result<Markup, StateError> {
     let names = |all: &[MemberName]| Vec::from_iter(all.iter().map(ToString::to_string)).join(", ");
-    let one = |Standing { amendment, state, approvers, waiting_for, segments }: &Standing| {
-        let Some((Entry::Proposal(proposal), at)) = context.store().entry((*amendment).into())?
-        else {
-            return Err(lost());
+    let one =
+        |Standing { amendment, state, approvers, waiting_for, segments, cancellers }: &Standing| {
+            let (entry, at) = context.store().entry((*amendment).into())?.ok_or_else(lost)?;
+            let (proposal, _) = entry.proposal().ok_or_else(lost)?;
+            Ok::<_, StateError>(html! {
+                article {
+                    p.reason { (quoted(&proposal.reason)) }
+                    (changes(context, &entry, at.height)?)
+                    p { small { (link(*amendment)) " · approved by " (names(approvers)) } }
+                    p {
+                        span class={ "pill " (if *state == State::Agreed { "good" } else { "warn" }) } { (state.as_str()) }
+                        @if !waiting_for.is_empty() { " " small { "Waiting for " (names(waiting_for)) } }
+                    }
+                    @if !cancellers.is_empty() { p { small { "Voted to cancel: " (names(cancellers)) } } }
+                    @if !segments.is_empty() {
+                        p { small { "And for segments that no storage server that answers has: " (some_links(segments)) } }
+                    }
+                }
+            })
         };
-        Ok(html! {
-            article {
-                p.reason { (quoted(&proposal.body.reason)) }
-                (changes(context, &proposal.body, at.height))
-                p { small { (link(*amendment)) " · approved by " (names(approvers)) } }
-                p {
-                    span class={ "pill " (if *state == State::Agreed { "good" } else { "warn" }) } { (state.as_str()) }
-                    @if !waiting_for.is_empty() { " " small { "Waiting for " (names(waiting_for)) } }
-                }
-                @if !segments.is_empty() {
-                    p { small { "And for segments that no storage server that answers has: " (some_links(segments)) } }
-                }
-            }
-        })
-    };
     Ok(html! { @for standing in open.iter().rev() { (one(standing)?) } })
 }
 
 /// What a proposal in the block at `height` would change.
-pub(super) fn changes(context: &Context, proposal: &Proposal, height: Height) -> Markup {
-    let preview = Preview::of(&proposal.change, context.consensus.terms().at(height));
-    html! { ul.changes { @for line in &preview.changes { li { (quoted(line)) } } } }
+pub(super) fn changes(
+    context: &Context,
+    entry: &Entry,
+    height: Height,
+) -> Result<Markup, StateError> {
+    let (proposal, clauses) = entry.proposal().ok_or_else(lost)?;
+    let describe = |&Clause::EraseOwner(owner): &Clause| Ok(erasure(&owner_name(context, owner)?));
+    let described = clauses.iter().map(describe).collect::<Result<_, StateError>>()?;
+    let preview =
+        Preview::of(&proposal.change, context.consensus.terms().at(height)).with_clauses(described);
+    Ok(html! { ul.changes { @for line in &preview.changes { li { (quoted(line)) } } } })
+}
+
+fn owner_name(context: &Context, owner: OwnerId) -> Result<String, StateError> {
+    let owners = Index::Kind(Kind::Owner);
+    for n in 0..context.summary().count(owners) {
+        if let (Entry::Owner(new), _) = context.nth(owners, n)?
+            && new.body.owner == owner
+        {
+            return Ok(new.body.name.as_str().to_owned());
+        }
+    }
+    Err(lost())
 }
 
 /// A newcomer takes its steps before any roster has it, and its amendment may then be dropped.

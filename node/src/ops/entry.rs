@@ -50,6 +50,8 @@ pub(super) fn gist(context: &Context, entry: &Entry, height: Height) -> Result<M
             Entry::Deal(deal) => { (name(deal.body.dealer)) " dealt " (amendments::key(deal.body.key)) }
             Entry::Ready(ready) => { (name(ready.body.member)) " was ready for the next term" }
             Entry::Vocabulary(_) => { "The CA gave the hash of the vocabulary key" }
+            Entry::ExtendedProposal(it) => { (name(it.body.proposal.author)) " proposed to amend term " (it.body.proposal.term) }
+            Entry::Cancellation(vote) => { (name(vote.body.member)) " voted to cancel an amendment" }
             _ => { (entry.kind()) }
         }
     })
@@ -136,7 +138,15 @@ fn facts(
             Entry::Approval(approval) => { (fact("Request", link(approval.body.request))) }
             Entry::Proposal(proposal) => {
                 (fact("Reason", quoted(&proposal.body.reason)))
-                (fact("Changes", amendments::changes(context, &proposal.body, height)))
+                (fact("Changes", amendments::changes(context, entry, height)?))
+            }
+            Entry::ExtendedProposal(extended) => {
+                (fact("Reason", quoted(&extended.body.proposal.reason)))
+                (fact("Changes", amendments::changes(context, entry, height)?))
+            }
+            Entry::Cancellation(vote) => {
+                (fact("Amendment", link(vote.body.amendment)))
+                (fact("Reason", quoted(&vote.body.reason)))
             }
             Entry::Ballot(ballot) => { (fact("Amendment", link(ballot.body.amendment))) }
             Entry::Enlistment(new) => { (fact("Amendment", link(new.body.amendment))) }

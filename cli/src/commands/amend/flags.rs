@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, path::PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use tracedoor_client::{IdPrefix, Kind, Network, amend::Changes};
+use tracedoor_client::{IdPrefix, Kind, Name, Network, amend::Changes};
 use tracedoor_config::{Application, Endpoints, MemberName, Role, Seconds};
 
 use crate::commands::{Limit, usual_peer};
@@ -40,6 +40,9 @@ pub(crate) struct Flags {
     /// Stop searches from waiting for a segment that is lost. It deletes nothing
     #[arg(long, value_name = "SEGMENT")]
     write_off: Vec<IdPrefix>,
+    /// Erase every document of an owner that has been revoked. Earlier releases cannot follow this
+    #[arg(long, value_name = "NAME")]
+    erase_owner: Vec<Name>,
     /// How long a key period is, such as 30d. A key opens nothing that is sealed after its own
     #[arg(long, value_name = "DURATION")]
     key_period: Option<Seconds>,
@@ -88,6 +91,7 @@ impl Flags {
             tgc_threshold: self.tgc_threshold,
             tracer_threshold: self.tracer_threshold,
             refresh: self.refresh,
+            erase_owners: self.erase_owner,
             key_period: self.key_period,
             quota: self.quota.map(|Limit(quota)| quota),
             write_off: write_off.into_iter().collect(),
