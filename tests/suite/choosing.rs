@@ -24,7 +24,7 @@ fn counts(net: &Net, args: &str) -> [u64; 4] {
 
 #[test]
 fn documents_are_listed_and_erased_by_keyword_by_file_and_by_the_start_of_an_id() {
-    let mut net = Net::new(1).populated();
+    let net = Net::new(1).populated();
     net.write("export/ward/rows.csv", "code\nSepsis\nGout\n");
     net.write("export/rows.csv", "code\nGout\n");
     net.write("export/rows.csv.old.csv", "code\nGout\n");
@@ -52,13 +52,11 @@ fn documents_are_listed_and_erased_by_keyword_by_file_and_by_the_start_of_an_id(
 
     // Without a journal, no erasure by keyword is whole. The error's advice mends that.
     let segment = listed[2]["segment"].as_str().unwrap();
-    net.nodes.kill(0);
     for journal in
         [format!("clinic/journal/{segment}"), format!("node0/data/segments/{segment}.journal")]
     {
         fs::remove_file(net.path(journal)).unwrap();
     }
-    net.up();
     net.run("clinic", "erase --under sepsis").fails("lacks the keywords of 4 document(s)");
     assert_eq!(names(&net, "erase --from rows.csv"), ["rows.csv#row-1.csv"]);
     assert_eq!(counts(&net, "export --columns code --reindex"), [1, 3, 0, 0]);

@@ -20,18 +20,16 @@ fn latest_segment(net: &Net) -> String {
 }
 
 /// Makes the clinic's journals as those of a release that kept them only at home.
-fn keep_journals_only_at_home(net: &mut Net) {
-    net.nodes.kill(0);
+fn keep_journals_only_at_home(net: &Net) {
     for (dir, ending) in [("node0/data/segments", ".journal"), ("clinic/journal", ".patients")] {
         for (name, _) in files_in(&net.path(dir)).iter().filter(|(name, _)| name.ends_with(ending))
         {
             fs::remove_file(net.path(dir).join(name)).unwrap();
         }
     }
-    net.up();
 }
 
-pub(crate) fn lose_journals_everywhere(net: &mut Net) {
+pub(crate) fn lose_journals_everywhere(net: &Net) {
     keep_journals_only_at_home(net);
     fs::remove_dir_all(net.path("clinic/journal")).unwrap();
 }
@@ -128,7 +126,7 @@ fn a_server_cannot_pass_off_an_old_journal_or_another_segments() {
 
 #[test]
 fn erasing_a_patient_takes_every_row_and_an_upload_says_when_the_patient_is_back() {
-    let mut net = Net::new(1).populated();
+    let net = Net::new(1).populated();
     upload_two_months(&net);
     let patients = |net: &Net| {
         column(
@@ -157,7 +155,7 @@ fn erasing_a_patient_takes_every_row_and_an_upload_says_when_the_patient_is_back
     assert_eq!(names(&net, "clinic", "erase --under patient/1").len(), 2);
 
     // An earlier program noted no patients, so they are read. What cannot be read is not passed over.
-    keep_journals_only_at_home(&mut net);
+    keep_journals_only_at_home(&net);
     let server = Impostor::start(&net, "node0", "clinic");
     server.tell(std::sync::Arc::new(|path, body| {
         if path == Contents::ROUTE.path {
@@ -172,9 +170,9 @@ fn erasing_a_patient_takes_every_row_and_an_upload_says_when_the_patient_is_back
 
 #[test]
 fn a_home_that_kept_its_journals_to_itself_sends_them_with_its_next_upload() {
-    let mut net = Net::new(1).populated();
+    let net = Net::new(1).populated();
     let listed = net.json("clinic", "documents");
-    keep_journals_only_at_home(&mut net);
+    keep_journals_only_at_home(&net);
     assert_eq!(net.json("clinic", "upload docs --manifest docs.csv")["unchanged"], 3);
     fs::remove_dir_all(net.path("clinic/journal")).unwrap();
     assert_eq!(net.json("clinic", "documents"), listed);
@@ -182,7 +180,7 @@ fn a_home_that_kept_its_journals_to_itself_sends_them_with_its_next_upload() {
 
 #[test]
 fn with_every_journal_and_a_segment_lost_each_piece_of_advice_works_and_loses_nothing() {
-    let mut net = Net::new(1).populated();
+    let net = Net::new(1).populated();
     let first = latest_segment(&net);
     upload_two_months(&net);
     net.write("d.txt", "Later.");
@@ -193,7 +191,7 @@ fn with_every_journal_and_a_segment_lost_each_piece_of_advice_works_and_loses_no
     net.run("clinic", &format!("void {first}")).ok();
     let heads = latest_segment(&net);
     assert_eq!(net.found("ada", "sepsis"), ["d.txt"]);
-    lose_journals_everywhere(&mut net);
+    lose_journals_everywhere(&net);
     fs::remove_file(on_server(&net, &heads)).unwrap();
     net.run("clinic", &format!("void {heads}")).fails("again with --reindex");
 
@@ -201,7 +199,7 @@ fn with_every_journal_and_a_segment_lost_each_piece_of_advice_works_and_loses_no
     net.write("e.txt", "Lost.");
     net.run("clinic", "upload e.txt --keyword gout").ok();
     let last = latest_segment(&net);
-    lose_journals_everywhere(&mut net);
+    lose_journals_everywhere(&net);
     fs::remove_file(on_server(&net, &last)).unwrap();
     let listed = net.run("clinic", "documents").ok();
     assert!(listed.stderr.contains("1 document could not be examined"), "{listed:?}");
@@ -271,10 +269,10 @@ fn a_void_segment_that_turns_up_gives_back_its_documents_but_not_the_erased_ones
 
 #[test]
 fn a_kept_copy_whose_journal_is_lost_can_be_erased_from_and_recovered() {
-    let mut net = Net::new(1).populated();
+    let net = Net::new(1).populated();
     let segment = latest_segment(&net);
     net.run("clinic", &format!("void {segment} --force")).ok();
-    lose_journals_everywhere(&mut net);
+    lose_journals_everywhere(&net);
     eventually("the server has found it", || {
         net.json("clinic", "recover")["without_keywords"] == 3
     });

@@ -21,7 +21,7 @@ fn stored(net: &Net, node: &str) -> usize {
 
 #[test]
 fn uploading_again_adds_only_what_is_new() {
-    let mut net = Net::new(1).populated();
+    let net = Net::new(1).populated();
     assert_eq!(counts(&net, "clinic", "docs --manifest docs.csv"), [0, 0, 3]);
     net.write("docs/a.txt", "A second version.");
     assert_eq!(counts(&net, "clinic", "docs --manifest docs.csv"), [1, 0, 2]);
@@ -41,7 +41,7 @@ fn uploading_again_adds_only_what_is_new() {
 
     // The journal is only an aid.
     let mut listed = net.json("clinic", "documents");
-    lose_journals_everywhere(&mut net);
+    lose_journals_everywhere(&net);
     for document in listed["documents"].as_array_mut().unwrap() {
         assert!(document["keywords"].take().is_array());
     }
