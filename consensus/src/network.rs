@@ -36,7 +36,7 @@ use crate::{
     engine::{Command, Engine},
     intake::Intake,
     message::{Ballot, Gossip, Status},
-    shared::Shared,
+    shared::{Progress, Shared},
 };
 
 const TICK: Duration = Duration::from_millis(100);
@@ -208,8 +208,11 @@ impl Network {
     }
 
     fn send_status(&mut self, even_if_unchanged: bool) {
-        let (tip, wanted) = (self.shared.tip(), self.shared.progress.lock().wanted);
-        let heard = self.shared.signatures.heard_above(tip);
+        let tip = self.shared.tip();
+        let Progress { wanted, reached, .. } = *self.shared.progress.lock();
+        // Anyone may have signed the blocks that it has lost. Saying so keeps restored members from
+        // going on without them.
+        let heard = if reached > tip { u64::MAX } else { self.shared.signatures.heard_above(tip) };
         let status = Status { member: self.shared.me, tip, wanted, heard };
         if self.status.replace(status.clone()).as_ref() != Some(&status) || even_if_unchanged {
             self.publish(Gossip::Status(status));

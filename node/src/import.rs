@@ -152,7 +152,9 @@ fn stage(
     if chain.terms().get(home.terms().term()) != Some(home.roster()) {
         return Err(lacks_term());
     }
-    let given_up = past.lacking_in(&store)?;
+    // A backup with no checkpoint can still show that an amendment was agreed in a later block.
+    let lacks_agreement = home.member()?.tenure.agreements > chain.docket().agreements();
+    let given_up = past.lacking_in(&store)?.or(lacks_agreement.then(|| height.next()));
     if let Some(had) = given_up.filter(|_| !options.accept_loss) {
         return Err(lacks(had));
     }

@@ -77,7 +77,7 @@ fn check(common: &Common) -> Result<()> {
         if checked.behind {
             writeln!(
                 out,
-                "It is behind, so no segment was checked: start the node, let it catch up, and check again."
+                "It is behind, so no segment was checked: start the node, let it catch up, and check again. If it stays behind, see `tracedoor status`."
             )?;
         }
         if checked.segments + checked.lacking > 0 {

@@ -35,7 +35,10 @@ pub struct Rollback {
 /// What has seen a block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Witness {
+    /// An owner's or a user's home.
     Home,
+    /// A member's home.
+    Node,
     SavedKey,
 }
 
@@ -58,26 +61,29 @@ impl fmt::Display for Rollback {
         let Self { seen, shown, unheard, witness } = self;
         let (who, step) = match witness {
             Witness::Home => ("this home", "run `tracedoor ledger accept`"),
+            Witness::Node => {
+                ("this member", "import theirs with `tracedoor ledger import --accept-loss`")
+            }
             Witness::SavedKey => ("this saved key", "make a new key"),
         };
         if !unheard.is_empty() {
             write!(
                 f,
-                "the ledger may have gone back: {who} has seen block {seen}, and the members that answer have only {shown}. Try again with {} back",
+                "{who} has seen block {seen}, and the members that answer have only {shown}: either they are catching up, or the ledger has gone back. Try again with {} back",
                 unheard.join(", ")
             )?;
         } else if self.is_lower() {
             write!(
                 f,
-                "the ledger has gone back: {who} has seen block {seen}, and no member has more than {shown}. Tell the members"
+                "the ledger has gone back: {who} has seen block {seen}, and no member has more than {shown}. Tell their operators"
             )?;
         } else {
             write!(
                 f,
-                "the ledger has gone back and grown again: it no longer has block {seen} as {who} saw it. Tell the members"
+                "the ledger has gone back and grown again: it no longer has block {seen} as {who} saw it. Tell the members' operators"
             )?;
         }
-        write!(f, ". If they say that they have restored an older ledger, {step}")
+        write!(f, ". If the members say that they have restored an older ledger, {step}")
     }
 }
 
@@ -161,12 +167,13 @@ impl Network {
         let this = self.clone();
         let checkpoint = blocking(move || this.checkpoint()).await?;
         let handover = self.handovers().pop().map(|handover| handover.last.header);
+        let own = if self.keeps_checkpoint() { Witness::Home } else { Witness::Node };
         let home = checkpoint.iter().map(|it| it.header.clone()).chain(handover);
         let keys = self.key_blocks.iter().flatten().map(|block| (Witness::SavedKey, block.clone()));
-        let blocks: Vec<_> = home.map(|block| (Witness::Home, block)).chain(keys).collect();
+        let blocks: Vec<_> = home.map(|block| (own, block)).chain(keys).collect();
         let earlier = checkpoint.iter().flat_map(Checkpoint::catalogues);
         let latest = blocks.iter().map(|(witness, block)| (*witness, block.catalogue));
-        let catalogues = earlier.map(|mark| (Witness::Home, mark)).chain(latest).collect();
+        let catalogues = earlier.map(|mark| (own, mark)).chain(latest).collect();
         Ok(Seen { blocks, catalogues, has_old_key: self.key_blocks.contains(&None) })
     }
 

@@ -35,7 +35,7 @@ impl Network {
     async fn status_against(&self, seen: &Seen) -> Status {
         let mut wait = self.lag_wait();
         loop {
-            let (mut status, tip) = Box::pin(self.status_as_shown()).await;
+            let (status, tip) = Box::pin(self.status_as_shown()).await;
             let Err(rollback) = self.check_tip(seen, tip.as_ref()) else {
                 if let Some(tip) = &tip {
                     self.remember(tip).await;
@@ -49,8 +49,10 @@ impl Network {
             }
             if !(status.can_commit && wait.again(&rollback).await) {
                 let rollback = rollback.unless_with(silent);
+                let mut status =
+                    status.refused(format!("From this home nothing works: {rollback}."));
                 status.rolled_back |= rollback.unheard.is_empty();
-                return status.refused(format!("From this home nothing works, since {rollback}."));
+                return status;
             }
         }
     }
@@ -85,7 +87,9 @@ impl Network {
 impl Status {
     /// As it is for a home that refuses the members' ledger.
     fn refused(mut self, why: String) -> Self {
-        self.advice.insert(0, why);
+        // The members' own word on a rollback has the step that mends it, and so stays first.
+        let place = if self.rolled_back { self.advice.len() } else { 0 };
+        self.advice.insert(place, why);
         Self {
             can_commit: false,
             can_issue: false,
@@ -111,9 +115,11 @@ impl Survey<'_> {
         answer.height() == self.height && !vitals.caught_up && (*behind || has_nothing)
     }
 
-    /// Whether some member waits for blocks that are nowhere. So few as can lie do not count.
+    /// Whether some member waits for blocks that are nowhere, and too few of the rest vote to go on.
     pub(super) fn is_rolled_back(&self) -> bool {
-        let waiting = self.answered().filter(|(_, answer)| self.awaits_lost_blocks(answer));
-        self.answers.values().all(Result::is_ok) && waiting.count() > self.roster.tolerated()
+        let is_silent = |it: &Answer| it.condition.sitting_out || self.awaits_lost_blocks(it);
+        self.answers.values().all(Result::is_ok)
+            && self.answered().any(|(_, answer)| self.awaits_lost_blocks(answer))
+            && self.answered().filter(|(_, it)| is_silent(it)).count() > self.roster.tolerated()
     }
 }

@@ -5,11 +5,16 @@ use std::fs;
 use tracedoor_ledger::{Header, Height};
 
 use super::net::{Net, height, soon, until};
-use crate::{Consensus, Error, Settings, mark_restored};
+use crate::{Consensus, Error, Settings, mark_restored, message::Status};
 
 fn lose(net: &Net, member: u16) {
     fs::remove_dir_all(net.data(member)).unwrap();
     fs::remove_dir_all(net.guard(member)).unwrap();
+}
+
+fn heard_from_its_peer(net: &Net, member: u16) -> Status {
+    let sightings = net.node(member).0.shared.sightings.lock();
+    sightings.live(net.world.genesis.roster()).next().unwrap().clone()
 }
 
 fn with_checkpoint(net: &Net, member: u16, header: &Header) -> Settings {
@@ -43,6 +48,10 @@ async fn a_member_with_only_its_checkpoint_does_not_help_to_make_another_history
     (0..2).for_each(|member| lose(&net, member));
     net.start_as(with_checkpoint(&net, 0, &last), None).await;
     net.start([1]).await;
+    net.linked().await;
+    let said = heard_from_its_peer(&net, 1);
+    assert!(said.sits_out() && said.heard == u64::MAX);
+
     let (other, entry) = (Consensus::clone(net.node(1)), net.entry());
     tokio::spawn(async move { other.submit(entry).await });
     until("the other has voted", || !net.node(0).votes().is_empty()).await;

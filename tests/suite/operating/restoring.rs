@@ -196,8 +196,16 @@ fn what_is_newer_than_the_export_is_lost_only_on_the_members_word_and_can_be_don
         }
     });
 
-    // node3 is lost for good, and node1's backup is newer than the export.
+    // node1's backup is newer than the export, and the others do not go on without its word.
     net.copy("segments", "node2/data/segments");
+    net.run("node2", "ledger import ledger.bin").ok();
+    (0..4).for_each(|node| _ = net.nodes.start(node, Leash::Tethered).unwrap());
+    eventually("status names it", || {
+        net.run("node0", "status --check").stderr.contains("At node1, stop the node")
+    });
+    (0..4).for_each(|node| net.nodes.kill(node));
+
+    // Now node3 is lost for good.
     net.run("node1", "ledger import ledger.bin").fails(&format!("lacks block {newer}"));
     let import = |node| net.json(node, "ledger import ledger.bin --accept-loss --vote-at-once");
     let imported = ["node0", "node1", "node2"].map(import);
@@ -241,4 +249,44 @@ fn a_backup_from_before_the_first_block_begins_the_ledger_only_on_its_operators_
     net.join("user", "ada");
     net.nodes.kill(0);
     net.run("node0", "ledger import empty.bin --accept-loss").fails("has no blocks");
+}
+
+#[test]
+fn a_home_that_has_followed_a_lost_amendment_accepts_only_once_it_has_dropped_that() {
+    let mut net = Net::new(1).populated();
+    back_up(&net, "node0");
+    net.run("node0", "ledger export ledger.bin").ok();
+    net.amend(&["node0"], "--refresh --force");
+    assert_eq!(net.json("ada", "status")["term"], 1);
+    net.nodes.kill(0);
+    fs::rename(net.path("node0"), net.path("lost")).unwrap();
+    net.run("lost", "ledger import ledger.bin --accept-loss").fails("restore a backup");
+    net.run("node0", "node restore node0.backup --passphrase-file pass").ok();
+    net.copy("lost/data/segments", "node0/data/segments");
+    net.run("node0", "ledger import ledger.bin").ok();
+    net.up();
+
+    net.run("ada", "ledger accept").fails("delete terms.json");
+    fs::remove_file(net.path("ada/terms.json")).unwrap();
+    net.write("ada/members.toml", read(&net, "node0/members.toml"));
+    net.run("ada", "search sepsis --timeout 1").fails(GONE_BACK);
+    net.run("ada", "ledger accept").ok();
+    assert_eq!(net.found("ada", "sepsis --verify"), ["a.txt", "b.txt"]);
+}
+
+#[test]
+fn a_backup_of_the_second_release_takes_that_releases_export_unless_it_lacks_an_agreement() {
+    let net = Net::released(2);
+    net.run("restored", "node restore node1.backup --passphrase-file passphrase").ok();
+    let height =
+        net.json("nobody", "ledger verify ledger.bin --genesis genesis.json")["height"].take();
+    assert_eq!(net.json("restored", "ledger import ledger.bin")["height"], height);
+
+    let mut keys: Value = serde_json::from_str(&read(&net, "restored/keys.json")).unwrap();
+    keys["identity"]["member"]["tenure"]["agreements"] = 4.into();
+    net.write("restored/keys.json", keys.to_string());
+    net.run("restored", "ledger import ledger.bin").fails("--accept-loss");
+    assert_eq!(net.secrets("restored")["tenure"]["agreements"], 4);
+    net.run("restored", "ledger import ledger.bin --accept-loss").ok();
+    assert_eq!(net.secrets("restored")["tenure"]["agreements"], 3);
 }
