@@ -201,7 +201,11 @@ fn what_is_newer_than_the_export_is_lost_only_on_the_members_word_and_can_be_don
     net.run("node2", "ledger import ledger.bin").ok();
     (0..4).for_each(|node| _ = net.nodes.start(node, Leash::Tethered).unwrap());
     eventually("status names it", || {
-        net.run("node0", "status --check").stderr.contains("At node1, stop the node")
+        let status = net.run("node0", "--json status");
+        let status: Value = serde_json::from_str(&status.stdout).unwrap();
+        let says =
+            |node: usize| status["members"][node]["problems"].to_string().contains("ledger import");
+        [0, 1, 2, 3].map(says) == [false, true, false, false]
     });
     (0..4).for_each(|node| net.nodes.kill(node));
 
