@@ -10,6 +10,7 @@ mod failure;
 mod journals;
 mod messages;
 pub mod segment;
+mod storage;
 pub mod stream;
 mod write_behind;
 
@@ -40,6 +41,7 @@ pub use journals::{
     EditionSummary, FetchJournal, Journals, KeepJournal, VoidedCopies, VoidedCopy, read_journal,
 };
 pub use messages::*;
+pub use storage::{Doubt, Doubts, ExamineStorage, StorageReport, TlsFault, VersionFault};
 
 use crate::{Enrolment, Invitee, Withdrawn, Withheld, amend::Standing};
 
@@ -107,7 +109,7 @@ impl Route {
 }
 
 /// The routes whose reply is a list of at most [`BATCH`] items.
-const BATCHED: [Route; 10] = [
+const BATCHED: [Route; 11] = [
     CataloguePage::ROUTE,
     Receipts::ROUTE,
     Blocks::ROUTE,
@@ -116,6 +118,7 @@ const BATCHED: [Route; 10] = [
     Copies::ROUTE,
     Hinted::ROUTE,
     Journals::ROUTE,
+    Doubts::ROUTE,
     Titles::ROUTE,
     Shares::ROUTE,
 ];
@@ -213,4 +216,6 @@ routes! {
     "journals":  Journals => Vec<Option<EditionSummary>>, CS, [Owner, FormerOwner, Peer(Role::Cs)];
     "journal":   FetchJournal => Streamed,              CS, [Owner, FormerOwner, Peer(Role::Cs)];
     "voided-copies": VoidedCopies => Vec<VoidedCopy>,   CS, [Member, Owner, FormerOwner];
+    "doubts":    Doubts => Vec<Option<Doubt>>,          CS, [Member, Owner, FormerOwner];
+    "storage":   ExamineStorage => StorageReport,       CS, [Anyone];
 }

@@ -3,6 +3,7 @@
 mod abilities;
 mod members;
 mod rollback;
+mod storage;
 mod survey;
 
 use std::time::Duration;
@@ -16,7 +17,7 @@ pub use self::rollback::Accepted;
 use self::survey::{Answer, Survey, ca_moved};
 use crate::{
     Failure, Fault, Network,
-    api::{Examine, Health},
+    api::{Examine, ExamineStorage, Health, StorageReport},
 };
 
 /// A member that takes longer than this to say how it is counts as down.
@@ -183,6 +184,14 @@ impl Network {
             }
             None => None,
         };
-        Ok(Answer { condition, received, epoch_began })
+        let mut storage = StorageReport::default();
+        if self.roster().has_role(member, Role::Cs) {
+            // A node of an earlier release has no such report.
+            let asked = Box::pin(self.call(member, Height(0), &ExamineStorage));
+            if let Ok(Ok(report)) = tokio::time::timeout(patience, asked).await {
+                storage = report;
+            }
+        }
+        Ok(Answer { condition, storage, received, epoch_began })
     }
 }

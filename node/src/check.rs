@@ -28,6 +28,8 @@ pub struct Checked {
     pub lacking: u64,
     /// How many of the owners' sealed journals are sound.
     pub journals: u64,
+    /// How many copies of void segments are kept aside. The running server checks those.
+    pub voided: u64,
     /// Each damaged file of a segment or of its journal, and what is wrong with it.
     pub damaged: Vec<(PathBuf, String)>,
     /// The segments' files that the ledger does not list. They are from uploads that it has lost.
@@ -69,7 +71,7 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
     let catalogue = catalogue(&store)?;
     let folders = Folders::new(home)?;
     checked.unlisted = unlisted(home, &catalogue);
-    for listed in catalogue.segments().iter().filter(|listed| !listed.void) {
+    for (position, listed) in catalogue.segments().iter().enumerate().filter(|(_, it)| !it.void) {
         let staged = Some(folders.staged(&listed.manifest)).filter(|path| path.exists());
         let path = staged.unwrap_or_else(|| folders.committed(listed.id));
         let file = folders.open(&path, &listed.manifest);
@@ -80,6 +82,11 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
         match outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
             Err(Damage::Unavailable(cause)) if is_outline => {
                 return Err(Error::ObjectStore(cause.to_string()));
+            }
+            Err(Damage::Missing) if is_outline && !folders.has_seen(position) => {
+                let cause =
+                    "an object is not there, and this server may be looking in the wrong place";
+                return Err(Error::ObjectStore(cause.into()));
             }
             Err(Damage::Missing) if is_outline => {
                 checked.damaged.push((path, "its object is not in the store".into()));
@@ -93,6 +100,7 @@ pub fn check(home: &Home) -> Result<Checked, Error> {
     }
     let journals = JournalFiles::new(folders.clone(), home.genesis().chain());
     for listed in catalogue.segments() {
+        checked.voided += u64::from(listed.void && folders.committed(listed.id).exists());
         match journals.load(&listed.manifest) {
             Ok(_) => checked.journals += 1,
             // Owners of earlier releases send none.

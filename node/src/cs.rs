@@ -12,8 +12,10 @@ mod journals;
 mod labels;
 mod lack;
 mod layout;
+mod location;
 mod objects;
 mod reading;
+mod report;
 mod search;
 mod server;
 mod shelf;
@@ -21,8 +23,10 @@ mod shelf;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+mod tidy;
 mod transcribe;
 mod upkeep;
+mod voided;
 
 use std::{
     collections::BTreeSet,
@@ -56,9 +60,11 @@ use index::{HeadIndex, MAX_BUCKET};
 pub(crate) use journals::JournalFiles;
 use journals::JournalProgress;
 use layout::Origin;
+pub use location::confirm_storage;
 pub(crate) use server::Cs;
 use shelf::Shelf;
 use transcribe::{Trouble, Trust};
+use voided::Voided;
 
 use crate::{
     Error,
@@ -79,14 +85,21 @@ impl Cs {
         folders.prepare()?;
         let this = Arc::new(Self {
             context: context.clone(),
-            shelf: RwLock::new(Shelf::new(folders.clone(), context.genesis.chain())),
+            shelf: RwLock::new(Shelf::new(
+                folders.clone(),
+                context.genesis.chain(),
+                context.store(),
+            )),
             journal_files: JournalFiles::new(folders.clone(), context.genesis.chain()),
             journal_progress: JournalProgress::default(),
             folders,
             changes: watch::Sender::new(()),
             lacks: Mutex::default(),
             unerased: AtomicU64::new(0),
+            unavailable: Mutex::default(),
             tidiness: Mutex::default(),
+            voided: Voided::default(),
+            reports: Lane::new(1, 64),
             searches: Lane::per_core(64),
             uploads: Lane::new(8, 32),
             downloads: Lane::new(32, 64),
@@ -98,9 +111,10 @@ impl Cs {
         routes.call(&this, Self::search_hinted).call(&this, Self::hint);
         routes.call(&this, Self::hinted).call(&this, Self::give_hints);
         routes.call(&this, Self::keep_journal).call(&this, Self::journals);
-        routes.stream(&this, Self::journal);
+        routes.stream(&this, Self::journal).call(&this, Self::voided_copies);
+        routes.call(&this, Self::doubts).call(&this, Self::report);
         routes.stream(&this, Self::contents).stream(&this, Self::segment);
-        this.keep_up(tasks);
+        this.keep_up(home, tasks);
         Ok(this)
     }
 
@@ -198,14 +212,15 @@ impl Cs {
         let (owner, inflow) = (self.next_in_line(who, call.sequence)?, Inflow::new(rest, PATIENCE));
         let receive = move || {
             this.follow()?;
-            let enrolled =
-                this.shelf.read().catalogue().owners().get(&owner).map(|o| o.bucket_bits);
+            let enrolled = this.shelf.read().bucket_bits(owner);
             let (bits, Upload { sequence, salt, counts }) =
                 (enrolled.ok_or(Failure::Forbidden)?, call);
             let (origin, trust, erase) =
                 (Origin { owner, sequence, salt }, Trust::None(bits), &<_>::default());
-            let written =
-                this.folders.write(Incoming { from: inflow, origin, counts, trust, erase }, Ok);
+            let written = this.folders.write(
+                Incoming { from: inflow, origin, counts, trust, erase, committed: false },
+                Ok,
+            );
             let (draft, parts) = written.map_err(|trouble| match trouble {
                 Trouble::Writing(cause) => storage(cause),
                 bad => Failure::Malformed(bad.to_string()),

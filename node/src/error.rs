@@ -39,6 +39,11 @@ pub enum Error {
     /// Its object store cannot be used.
     #[error("cannot use the object store: {0}. Check [s3] in node.toml")]
     ObjectStore(String),
+    /// A storage server has not yet looked for its segments where its settings say.
+    #[error(
+        "this node has not yet looked for its segments with these settings, so nothing was confirmed: start it, and see `tracedoor status` first"
+    )]
+    NotLooked,
     /// Its keys are not those of the member that it claims to be.
     #[error("keys.json does not fit the roster ({0}): restore the home from a backup")]
     Keys(String),

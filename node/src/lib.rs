@@ -33,6 +33,7 @@ pub use api::tls::acceptor;
 pub use backup::Backup;
 pub use check::{Checked, check};
 pub use checkpoint::running_tip;
+pub use cs::confirm_storage;
 #[cfg(feature = "testing")]
 #[doc(hidden)]
 pub use cs::testing;

@@ -131,7 +131,19 @@ fn every_route_admits_just_the_callers_that_it_lists() {
         ROUTES.iter().filter(|route| route.is_open()).map(|route| &route.path[4..]).collect();
     assert_eq!(
         open,
-        ["hello", "health", "submit", "epoch", "page", "terms", "seat", "join", "condition"]
+        [
+            "hello",
+            "health",
+            "submit",
+            "epoch",
+            "page",
+            "terms",
+            "seat",
+            "storage-move",
+            "join",
+            "condition",
+            "storage"
+        ]
     );
 
     let peer = net.home("node0").settings().unwrap().peer.into();

@@ -28,7 +28,7 @@ pub(crate) use browser::Browser;
 pub(crate) use command::{Output, PROGRAM, command, run};
 pub(crate) use impostor::{Impostor, Lie, rewrite};
 pub(crate) use ports::Ports;
-pub(crate) use store::{Mood, ObjectStore};
+pub(crate) use store::{Mood, ObjectStore, Refusal};
 
 /// Long enough for the slowest machine. No test waits this long when all is well.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(120);

@@ -1,5 +1,10 @@
 //! Storage servers that keep their documents in an object store.
 
+mod unavailable;
+mod versions;
+mod voided;
+mod whereabouts;
+
 use std::fs;
 
 use rand::RngCore;
@@ -30,6 +35,31 @@ impl Net {
         });
     }
 
+    /// Waits until a member's warnings have these words.
+    #[track_caller]
+    fn warns(&self, node: &str, words: &str) {
+        eventually(&format!("{node} warns of {words:?}"), || {
+            self.run("ada", "status").code == Some(0)
+                && self.member("ada", node)["warnings"].to_string().contains(words)
+        });
+    }
+
+    /// Fails if `status` says anything that would lead someone to give a segment up.
+    #[track_caller]
+    fn gives_nothing_up(&self) {
+        let said = self.run("ada", "status").ok().stdout;
+        let words = ["void", "write-off", "lost", "damaged"];
+        assert!(!words.iter().any(|word| said.contains(word)), "{said}");
+    }
+
+    /// Changes a node's settings, as of its next start.
+    fn set(&self, node: &str, from: &str, to: &str) {
+        let path = format!("{node}/node.toml");
+        let settings = fs::read_to_string(self.path(&path)).unwrap();
+        assert!(settings.contains(from), "{settings}");
+        self.write(&path, settings.replace(from, to));
+    }
+
     /// What a new download of a keyword's documents holds.
     #[track_caller]
     fn download(&self, keyword: &str) -> Vec<(String, Vec<u8>)> {
@@ -41,6 +71,16 @@ impl Net {
     fn bytes_in(&self, dir: &str) -> usize {
         files_in(&self.path(dir)).iter().map(|(_, bytes)| bytes.len()).sum()
     }
+}
+
+/// One member, which has stored in a store from the start. `prepare` may change that first.
+fn alone(prepare: fn(&ObjectStore)) -> (Net, ObjectStore) {
+    let mut net = Net::founded(1, false);
+    let store = ObjectStore::start(&net);
+    prepare(&store);
+    store.serve(&net, "node0");
+    net.up();
+    (net.populated(), store)
 }
 
 /// Waits until the store has one segment's object, and that is no longer `old`.
@@ -69,8 +109,9 @@ fn the_story(start: fn(&Net) -> Option<ObjectStore>) {
     assert!(stored() > scan.len() && net.bytes_in("node0/data/segments") < 10_000);
     assert!(net.download("scan --verify")[1].1 == scan);
 
-    net.run("clinic", "erase scan.bin").ok();
-    eventually("its bytes are gone", || stored() < 10_000);
+    let (scanned, _) = store.segments().into_iter().max_by_key(|(_, size)| *size).unwrap();
+    assert_eq!(net.json("clinic", "erase scan.bin")["pending"], json!([]));
+    assert!(stored() < 10_000 && !store.versions().contains(&scanned));
     net.restart(0, |net| fs::remove_dir_all(net.path("node0/data/segments")).unwrap());
     net.complains("node0", None);
     assert_eq!(net.download("scan --verify"), [("kept.txt".into(), b"Kept.".into())]);
@@ -222,7 +263,7 @@ fn an_erasure_an_old_disk_a_lost_one_and_a_new_server_together_lose_nothing() {
     assert_eq!(net.download("--any sepsis --any asthma").len(), 2);
     net.up();
     net.run("clinic", &format!("void {segment} --force")).ok();
-    eventually("its objects are gone", || store.segments().is_empty());
+    net.warns("node3", "sound copy kept aside");
     assert_eq!(net.json("ada", "search sepsis")["documents"], json!([]));
 }
 

@@ -31,6 +31,9 @@ pub(crate) enum Node {
     /// Look for damage in a stopped node's ledger and segments
     #[command(after_help = "Example:\n  tracedoor node check --home /var/lib/tracedoor")]
     Check,
+    /// Tell a stopped storage server that it looks in the right place, so that it calls the segments that it does not find lost
+    #[command(after_help = "Example:\n  tracedoor node confirm-storage --home /var/lib/tracedoor")]
+    ConfirmStorage,
     /// Save a node's keys, genesis and settings under a passphrase. The node may be running
     #[command(
         after_help = "Example:\n  tracedoor node backup north.backup --home /var/lib/tracedoor"
@@ -62,6 +65,7 @@ impl Node {
             Self::Run { tethered } => run::run(&common.home_dir()?, tethered).await,
             Self::Apply(apply) => apply.run(common),
             Self::Check => check(common),
+            Self::ConfirmStorage => confirm_storage(common),
             Self::Backup { file, passphrase } => backup(common, &file, &passphrase).await,
             Self::Restore { file, first_start, passphrase } => {
                 restore(common, &file, first_start, &passphrase)
@@ -91,6 +95,13 @@ fn check(common: &Common) -> Result<()> {
         if checked.journals > 0 {
             writeln!(out, "Sound: {}.", count(checked.journals, "sealed journal"))?;
         }
+        if checked.voided > 0 {
+            writeln!(
+                out,
+                "Kept aside, and not checked: {}.",
+                count(checked.voided, "void segment")
+            )?;
+        }
         if checked.lacking > 0 {
             writeln!(
                 out,
@@ -108,6 +119,16 @@ fn check(common: &Common) -> Result<()> {
         count(checked.damaged.len(), "segment")
     );
     Ok(())
+}
+
+fn confirm_storage(common: &Common) -> Result<()> {
+    tracedoor_node::confirm_storage(&common.home()?)?;
+    output::print(common, &json!({"confirmed": true}), |out| {
+        writeln!(
+            out,
+            "This server now calls the segments that it does not find lost. Nothing was deleted. Start it, and see `tracedoor status`."
+        )
+    })
 }
 
 async fn backup(common: &Common, file: &Path, passphrase: &Source) -> Result<()> {

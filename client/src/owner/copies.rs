@@ -8,7 +8,7 @@ use tracedoor_ledger::{Height, entry::SegmentId};
 use super::Owner;
 use crate::{
     Error, Failure, Fault, Faults,
-    api::{BATCH, Copies, Holds, SegmentCopy},
+    api::{BATCH, Copies, Doubt, Doubts, Holds, SegmentCopy},
     error::ensure,
 };
 
@@ -17,6 +17,8 @@ use crate::{
 enum Kept {
     Sound,
     SetAside,
+    /// It does not serve it, and cannot tell whether it has it.
+    InDoubt(Doubt),
     No,
     /// It does not serve it, and its program is too old to say whether there is a file.
     Unsure,
@@ -27,6 +29,8 @@ pub(super) struct Unserved {
     pub(super) segments: Vec<SegmentId>,
     /// The servers that did not answer.
     unheard: Faults,
+    /// A server that cannot tell whether it has one of those segments, and why.
+    doubt: Option<(String, Doubt)>,
 }
 
 impl Owner {
@@ -44,6 +48,9 @@ impl Owner {
                     "{name} has a file of that name, which it calls damaged: have its operator run \
                      `tracedoor node check`, and move the file out of its home"
                 ),
+                Some(Kept::InDoubt(doubt)) => {
+                    format!("{name} cannot tell whether it has that segment, since {doubt}")
+                }
                 Some(Kept::Unsure) => format!(
                     "{name} runs an older program, which cannot tell a lost segment from one that \
                      it has set aside: have its operator upgrade tracedoor"
@@ -76,16 +83,26 @@ impl Owner {
         let ask = |server| self.kept_by(server, floor, segments);
         let mut canvass = self.network.canvass(Some(Role::Cs), ask);
         let (mut unseen, mut heard) = (Vec::from_iter(0..segments.len()), false);
+        let mut answers = Vec::new();
         while !unseen.is_empty() {
             match canvass.next(usize::MAX).await {
-                Some((_, kept)) => unseen.retain(|n| kept[*n] != Kept::Sound),
+                Some((server, kept)) => {
+                    unseen.retain(|n| kept[*n] != Kept::Sound);
+                    answers.push((server, kept));
+                }
                 None if heard => break,
                 None => return Err(canvass.failed("ask which segments are stored")),
             }
             heard = true;
         }
         let unheard = self.network.named(canvass.into_faults());
-        Ok(Unserved { segments: unseen.into_iter().map(|n| segments[n]).collect(), unheard })
+        let doubt = answers.iter().find_map(|(server, kept)| {
+            unseen.iter().find_map(|n| match kept[*n] {
+                Kept::InDoubt(doubt) => Some((self.network.roster().name(*server), doubt)),
+                _ => None,
+            })
+        });
+        Ok(Unserved { segments: unseen.into_iter().map(|n| segments[n]).collect(), unheard, doubt })
     }
 
     /// Fails unless some server serves each of the segments in which an upload found its documents.
@@ -94,13 +111,15 @@ impl Owner {
         floor: Height,
         segments: &[SegmentId],
     ) -> Result<(), Error> {
-        let Unserved { segments, unheard } = self.unserved(floor, segments).await?;
+        let Unserved { segments, unheard, doubt } = self.unserved(floor, segments).await?;
         let Some(first) = segments.first() else { return Ok(()) };
         let which = match segments.len() - 1 {
             0 => format!("segment {first}"),
             more => format!("segment {first} and {more} more, which `tracedoor void` lists"),
         };
-        let cause = if unheard.0.is_empty() {
+        let cause = if let Some((name, doubt)) = doubt {
+            format!("No storage server serves that now, and {name} may still have it: {doubt}")
+        } else if unheard.0.is_empty() {
             format!(
                 "Every storage server has lost that: unless an operator has a copy, run \
                  `tracedoor void {first}`, and then upload again"
@@ -126,13 +145,33 @@ impl Owner {
                     let holds = self.network.call(server, floor, &Holds(batch.to_vec())).await?;
                     all.extend(holds.iter().map(|h| if *h { Kept::Sound } else { Kept::Unsure }));
                 }
-                copies => all.extend(copies?.into_iter().map(|copy| match copy {
-                    SegmentCopy::Sound => Kept::Sound,
-                    SegmentCopy::SetAside => Kept::SetAside,
-                    SegmentCopy::Absent => Kept::No,
-                })),
+                copies => all.extend(self.with_doubts(server, floor, batch, copies?).await?),
             }
         }
         ensure(all.len() == segments.len(), "it sent a malformed reply").map(|()| all)
+    }
+
+    /// Tells a server's doubts from its damaged files, which its list of copies does not.
+    async fn with_doubts(
+        &self,
+        server: MemberId,
+        floor: Height,
+        segments: &[SegmentId],
+        copies: Vec<SegmentCopy>,
+    ) -> Result<Vec<Kept>, Fault> {
+        let mut doubts = Vec::new();
+        if copies.contains(&SegmentCopy::SetAside) {
+            match self.network.call(server, floor, &Doubts(segments.to_vec())).await {
+                Err(Fault::Declined(Failure::NotServed)) => {}
+                answer => doubts = answer?,
+            }
+        }
+        let kept = |(n, copy)| match (copy, doubts.get(n).copied().flatten()) {
+            (SegmentCopy::Sound, _) => Kept::Sound,
+            (_, Some(doubt)) => Kept::InDoubt(doubt),
+            (SegmentCopy::SetAside, None) => Kept::SetAside,
+            (SegmentCopy::Absent, None) => Kept::No,
+        };
+        Ok(copies.into_iter().enumerate().map(kept).collect())
     }
 }

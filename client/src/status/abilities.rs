@@ -109,8 +109,8 @@ impl Survey<'_> {
     pub(super) fn storage(&self) -> Result<(), String> {
         let servers = self.roster.with_role(Role::Cs);
         let is_whole = |member: &MemberId| {
-            self.serves(*member)
-                && self.answer(*member).is_some_and(|it| it.condition.vitals.lacking == 0)
+            let has_all = |it: &Answer| it.condition.vitals.lacking == 0 && it.storage.ahead == 0;
+            self.serves(*member) && self.answer(*member).is_some_and(has_all)
         };
         if servers.iter().any(is_whole) {
             return Ok(());
@@ -141,7 +141,12 @@ mod tests {
         let (time, peers) = (Timestamp::now(), peers.map(MemberId).into());
         let greeting = Greeting { boot: BootId(Bytes::ZERO), time, tip: None };
         let vitals = Vitals { greeting, peers, caught_up: true, lacking: 0, evidence: Vec::new() };
-        Answer { condition: vitals.into(), received: time, epoch_began: None }
+        Answer {
+            condition: vitals.into(),
+            storage: Default::default(),
+            received: time,
+            epoch_began: None,
+        }
     }
 
     #[test]

@@ -4,6 +4,7 @@ use tracedoor_config::{Member, MemberId, Role};
 
 use super::{
     MemberStatus,
+    storage::{self, segments},
     survey::{Answer, Survey},
 };
 use crate::{
@@ -58,6 +59,7 @@ impl Survey<'_> {
                 .into_iter()
                 .filter(|(so, _)| *so)
                 .map(|(_, text)| text.into())
+                .chain(answer.into_iter().flat_map(|answer| storage::warnings(&answer.storage)))
                 .collect(),
             needs: needs.into_iter().filter_map(|(so, what)| so.then_some(what)).collect(),
         }
@@ -65,8 +67,7 @@ impl Survey<'_> {
 
     /// What someone must mend.
     fn faults(&self, id: MemberId, answer: &Answer) -> Vec<String> {
-        let Condition { vitals, ledger, lacks, unerased, unequipped, bucket, .. } =
-            &answer.condition;
+        let Condition { vitals, ledger, unequipped, .. } = &answer.condition;
         let clock = answer.wrong_clock().filter(|_| self.own_clock().is_none());
         let mut faults = Vec::from_iter(clock.map(|wrong| wrong.to_string()));
         faults.extend(ledger.map(|fault| match fault {
@@ -83,8 +84,6 @@ impl Survey<'_> {
                 "it has lost blocks that no other member has: stop the node, and run `tracedoor ledger import` with the latest export".into(),
             );
         }
-
-        faults.extend(bucket.map(|fault| format!("it takes and gives no document, since {fault}")));
 
         if unequipped.contains(&Role::Ca) {
             faults.push("it lacks the CA's keys: restore its latest backup".into());
@@ -104,19 +103,7 @@ impl Survey<'_> {
                 self.names(up.filter(|other| *other != id && !answer.is_linked_to(*other)))
             ));
         }
-
-        let put_back = "put a copy into data/segments and restart the node, or have the owner run \
-                        `tracedoor void` and upload again. If the owner cannot, run \
-                        `tracedoor amend propose --write-off` with the id in that node's log";
-        let causes = [
-            (lacks.lost, "that no other storage server has, and so lost", put_back),
-            (lacks.damaged, "damaged here, with no sound copy elsewhere", put_back),
-            (lacks.no_room, "with no room on its disk", "make room"),
-            (lacks.unwritable, "that it cannot write", "its log says why"),
-            (*unerased, "that it cannot rewrite for an erasure", "make room, or see its log"),
-        ];
-        let causes = causes.into_iter().filter(|(count, ..)| *count > 0);
-        faults.extend(causes.map(|(n, cause, step)| format!("{} {cause}: {step}", segments(n))));
+        faults.extend(storage::faults(&answer.condition, &answer.storage));
         faults
     }
 
@@ -154,10 +141,6 @@ impl Survey<'_> {
         }
         delays
     }
-}
-
-fn segments(count: u64) -> String {
-    format!("it has {count} segment{}", if count == 1 { "" } else { "s" })
 }
 
 fn why_down(fault: &Fault) -> String {

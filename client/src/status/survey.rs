@@ -7,7 +7,7 @@ use tracedoor_ledger::{Evidence, Height};
 
 use crate::{
     Failure, Fault,
-    api::{Condition, MAX_SKEW},
+    api::{Condition, MAX_SKEW, StorageReport},
 };
 
 /// On a busy network, members are a block or two apart at any instant.
@@ -15,6 +15,8 @@ const NEAR: u64 = 3;
 
 pub(super) struct Answer {
     pub(super) condition: Condition,
+    /// Empty unless it is a storage server that gives one.
+    pub(super) storage: StorageReport,
     /// By this machine's clock.
     pub(super) received: Timestamp,
     /// The block that began its epoch, by a receipt. It is asked only if the CA has ever moved.

@@ -1,15 +1,15 @@
 //! Telling an owner what this server has. It may give a segment up on the answer, so none comes
-//! from a ledger that is behind.
+//! from a ledger that is behind, and a segment is absent only if the server is sure of that.
 
 use std::{collections::BTreeSet, sync::Arc};
 
 use tracedoor_client::{
     Failure,
-    api::{BATCH, Copies, Holds, SegmentCopy, stream::blocking},
+    api::{BATCH, Copies, Doubt, Doubts, Holds, SegmentCopy, stream::blocking},
 };
-use tracedoor_ledger::entry::SegmentId;
+use tracedoor_ledger::{Listed, entry::SegmentId};
 
-use super::{file::Damage, server::Cs};
+use super::{file::Damage, lack::Lack, server::Cs};
 use crate::{api::Request, context::PATIENCE, error::at_most};
 
 impl Cs {
@@ -35,16 +35,58 @@ impl Cs {
             !segments.iter().any(|id| waiting.contains(id))
         };
         if tokio::time::timeout(PATIENCE, changes.wait_for(erased)).await.is_err() {
-            return Err(Failure::Busy);
+            // Asking again would not help until the operator has acted.
+            let is_stuck =
+                self.folders.bucket.as_ref().is_some_and(|it| it.version_fault().is_some());
+            return Err(if is_stuck { Failure::Storage } else { Failure::Busy });
         }
         Ok(segments.iter().map(|segment| self.shelf.read().held(*segment).is_some()).collect())
     }
 
+    pub(super) async fn doubts(
+        self: Arc<Self>,
+        request: Request<Doubts>,
+    ) -> Result<Vec<Option<Doubt>>, Failure> {
+        let Doubts(segments) = request.call;
+        at_most(&segments, BATCH)?;
+        self.require_level()?;
+        blocking(move || {
+            self.follow()?;
+            Ok(segments.into_iter().map(|segment| self.doubt(segment)).collect())
+        })
+        .await
+    }
+
+    /// Why it cannot say that a live segment which it does not serve is gone. It blocks.
+    pub(super) fn doubt(&self, segment: SegmentId) -> Option<Doubt> {
+        let (position, listed) = {
+            let shelf = self.shelf.read();
+            let position = shelf.position(segment).filter(|position| !shelf.holds(*position))?;
+            (position, Some(shelf.listed(position)).filter(|listed| !listed.void)?.clone())
+        };
+        if self.lacks.lock().get(&position) == Some(&Lack::Unreadable) {
+            return Some(Doubt::Unreadable);
+        }
+        self.doubt_of_absence(&listed, position)
+    }
+
+    /// The same, whatever has come of reading its objects.
+    pub(super) fn doubt_of_absence(&self, listed: &Listed, position: u32) -> Option<Doubt> {
+        if self.shelf.read().is_unopened(position) {
+            return Some(Doubt::Unreadable);
+        }
+        match self.inventory_of(listed) {
+            Ok(None) => {}
+            Ok(Some(inventory)) if !inventory.may_hide_a_segment() => {}
+            _ => return Some(Doubt::Unreadable),
+        }
+        let is_unseen = self.shelf.read().is_unseen(position);
+        (is_unseen && !self.folders.has_whole_file(listed.id)).then_some(Doubt::Unseen)
+    }
+
     async fn look_for(self: Arc<Self>, ids: Vec<SegmentId>) -> Result<Vec<SegmentCopy>, Failure> {
         at_most(&ids, BATCH)?;
-        if !self.context.consensus.is_level() {
-            return Err(Failure::Behind(self.context.summary().height));
-        }
+        self.require_level()?;
         blocking(move || self.follow().map(|()| ids.into_iter().map(|id| self.copy(id)).collect()))
             .await
     }
@@ -52,7 +94,7 @@ impl Cs {
     fn copy(&self, segment: SegmentId) -> SegmentCopy {
         let (held, has_file, listed) = {
             let shelf = self.shelf.read();
-            let Some(listed) = shelf.catalogue().segment(segment) else {
+            let Some(listed) = shelf.catalogue().segment(segment).filter(|it| !it.void) else {
                 return SegmentCopy::Absent;
             };
             (shelf.held(segment).is_some(), self.folders.has_file(&listed.manifest), listed.clone())
@@ -62,7 +104,7 @@ impl Cs {
         } else if held {
             self.damaged(segment, &Damage::Missing);
         }
-        if has_file || self.has_object(&listed) {
+        if has_file || self.has_object(&listed) || self.doubt(segment).is_some() {
             SegmentCopy::SetAside
         } else {
             SegmentCopy::Absent

@@ -3,8 +3,8 @@
 use std::{io, sync::Arc};
 
 use tracedoor_client::{
-    Failure,
-    api::{FetchSegment, stream::blocking},
+    Failure, Fault,
+    api::{Doubt, FetchSegment, stream::blocking},
 };
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::peks::BucketBits;
@@ -13,6 +13,7 @@ use tracedoor_ledger::Listed;
 use super::{
     folders::Incoming,
     lack::Lack,
+    layout::Origin,
     objects::Recovery,
     server::Cs,
     transcribe::{Trouble, Trust},
@@ -33,24 +34,40 @@ impl Cs {
         let lacking = self.shelf.read().lacking().clone();
         self.lacks.lock().retain(|position, _| lacking.contains(position));
         let mut away = Vec::new();
+        let mut found = Vec::new();
         for position in lacking {
             match self.fetch_one(position, &mut away).await {
                 Ok(()) => {
+                    found.push(position);
                     self.lacks.lock().remove(&position);
                     self.changes.send_replace(());
                 }
                 Err(lack) => self.note_lack(position, lack),
             }
         }
+        if !found.is_empty() {
+            let this = self.clone();
+            blocking(move || this.shelf.write().note_seen(found)).await;
+        }
         self.shelf.read().lacking().is_empty()
     }
 
     /// The log is where an operator finds the id to write off.
     fn note_lack(&self, position: u32, lack: Lack) {
-        let before = self.lacks.lock().insert(position, lack);
-        if before != Some(lack) && matches!(lack, Lack::Lost | Lack::Damaged) {
-            let segment = self.shelf.read().listed(position).id;
-            tracing::warn!(%segment, "no storage server has a sound copy of a segment");
+        if self.lacks.lock().insert(position, lack) == Some(lack) {
+            return;
+        }
+        let segment = self.shelf.read().listed(position).id;
+        match lack {
+            Lack::Lost | Lack::Damaged => {
+                tracing::warn!(%segment, "no storage server has a sound copy of a segment");
+            }
+            Lack::Unseen => tracing::warn!(%segment, "a segment is missing: {}", Doubt::Unseen),
+            Lack::Unreadable => {
+                let folder = Origin::from(&self.shelf.read().listed(position).manifest).folder();
+                tracing::warn!(%segment, %folder, "a segment is missing: {}", Doubt::Unreadable);
+            }
+            _ => {}
         }
     }
 
@@ -76,28 +93,71 @@ impl Cs {
             let mut shelf = this.shelf.write();
             (shelf.adopt(position), this.folders.has_file(&shelf.listed(position).manifest))
         };
-        let mut lack = match blocking(look).await {
-            (true, _) => return Ok(()),
-            (false, true) => Lack::Damaged,
-            (false, false) => Lack::Lost,
-        };
-        let (this, (listed, bits)) = (self.clone(), self.entry(position).ok_or(Lack::Waiting)?);
-        match blocking(move || this.recover(&listed, bits)).await {
-            Ok(Recovery::Recovered) => return Ok(()),
-            Ok(Recovery::Damaged) => lack = Lack::Damaged,
-            Ok(Recovery::Absent) => {}
-            Err(cause) => return Err(Lack::of_writing(&cause)),
+        let (is_held, has_file) = blocking(look).await;
+        if is_held {
+            return Ok(());
         }
-        let was_damaged = lack == Lack::Damaged;
+        let (listed, _) = self.entry(position).ok_or(Lack::Waiting)?;
+        let this = self.clone();
+        let sought = listed.clone();
+        let recovery = blocking(move || this.recover(&sought)).await;
+        let recovery = recovery.map_err(|cause| Lack::of_writing(&cause))?;
+        if matches!(recovery, Recovery::Recovered) {
+            return Ok(());
+        }
+        let Err(lack) = self.fetch_from_any(position, away).await else {
+            // What is left of it here may have documents that are erased since.
+            if has_file || !matches!(recovery, Recovery::Absent) {
+                self.doubt_objects(&listed);
+            }
+            return Ok(());
+        };
+        let this = self.clone();
+        let settle = move || this.settle_for(&listed, position, has_file, recovery);
+        blocking(settle).await.map_err(|own| own.max(lack))
+    }
+
+    /// For a segment that no other server gives: uses what this one has, or says why it cannot.
+    fn settle_for(
+        &self,
+        listed: &Listed,
+        position: u32,
+        has_file: bool,
+        recovery: Recovery,
+    ) -> Result<(), Lack> {
+        match recovery {
+            Recovery::Recovered => Ok(()),
+            Recovery::Ahead(draft) => {
+                self.use_outline(listed, draft).map_err(|cause| Lack::of_writing(&cause))
+            }
+            Recovery::Unavailable(cause) => {
+                if self.lacks.lock().get(&position) != Some(&Lack::Unreadable) {
+                    tracing::error!(segment = %listed.id, %cause, "a segment's object is unavailable");
+                }
+                Err(Lack::Unreadable)
+            }
+            Recovery::Damaged => {
+                self.shelf.write().note_seen([position]);
+                Err(Lack::Damaged)
+            }
+            Recovery::Absent => Err(match self.doubt_of_absence(listed, position) {
+                Some(doubt) => doubt.into(),
+                None if has_file => Lack::Damaged,
+                None => Lack::Lost,
+            }),
+        }
+    }
+
+    async fn fetch_from_any(
+        self: &Arc<Self>,
+        position: u32,
+        away: &mut Vec<MemberId>,
+    ) -> Result<(), Lack> {
+        let mut lack = Lack::Lost;
         let servers = self.context.roster().with_role(Role::Cs);
         for source in servers.into_iter().filter(|member| *member != self.context.keys.id) {
             if !away.contains(&source) {
                 match self.fetch_from(source, position).await {
-                    // A damaged object of it may be left, with documents that are erased since.
-                    Ok(()) if was_damaged => {
-                        self.tidiness.lock().voided = None;
-                        return Ok(());
-                    }
                     Ok(()) => return Ok(()),
                     Err(Miss::NotThere) => {}
                     Err(Miss::Away) => away.push(source),
@@ -112,7 +172,7 @@ impl Cs {
     fn entry(&self, position: u32) -> Option<(Listed, BucketBits)> {
         let shelf = self.shelf.read();
         let listed = shelf.listed(position);
-        Some((listed.clone(), shelf.catalogue().owners().get(&listed.manifest.owner)?.bucket_bits))
+        Some((listed.clone(), shelf.bucket_bits(listed.manifest.owner)?))
     }
 
     async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Result<(), Miss> {
@@ -123,14 +183,16 @@ impl Cs {
         // round of journals, and must not keep the segment from coming.
         drop(self.copy_journal(source, listed.manifest.clone()).await);
         let asked = self.context.network().stream(source, floor, &FetchSegment(segment)).await;
-        let inflow = asked.map_err(|fault| match fault == Failure::NotFound.into() {
-            true => Miss::NotThere,
-            false => Miss::Away,
+        let inflow = asked.map_err(|fault| match fault {
+            Fault::Declined(Failure::NotFound) => Miss::NotThere,
+            Fault::Declined(Failure::Lacking) => Miss::Failed(Lack::Doubted),
+            _ => Miss::Away,
         })?;
         let store = move || {
             let Listed { manifest, erased, .. } = &listed;
             let (origin, counts, trust) = (manifest.into(), manifest.into(), Trust::None(bits));
-            let copy = Incoming { from: inflow, origin, counts, trust, erase: erased };
+            let copy =
+                Incoming { from: inflow, origin, counts, trust, erase: erased, committed: true };
             let (draft, _) = this.folders.write(copy, |parts| parts.check(manifest))?;
             let installed = this.shelf.write().install(segment, draft);
             installed.map_err(|cause| Trouble::Writing(io::Error::other(cause)))

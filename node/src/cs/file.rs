@@ -23,7 +23,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::entry::{Manifest, Part};
 
 use super::{
-    bucket::{Bucket, StoreFailed},
+    bucket::{Bucket, Unanswered},
     index::HeadName,
     labels::Labels,
     layout::{OUTLINE, ObjectId, Origin, WHOLE},
@@ -53,7 +53,7 @@ pub(crate) enum Damage {
     /// Not damage: it is sound, and has had erasures that the ledger here has yet to reach.
     #[error("it has erasures that this ledger does not list")]
     Ahead,
-    /// Not damage: the process is out of something, or the reader has gone.
+    /// Not damage: the process is out of something, the reader has gone, or the store does not answer.
     #[error("{0}")]
     Unavailable(io::Error),
 }
@@ -61,7 +61,7 @@ pub(crate) enum Damage {
 impl Damage {
     pub(super) fn of_reading(cause: io::Error) -> Self {
         match cause.kind() {
-            _ if StoreFailed::is_cause_of(&cause) => Self::Unavailable(cause),
+            _ if Unanswered::cause_of(&cause).is_some() => Self::Unavailable(cause),
             io::ErrorKind::NotFound => Self::Missing,
             io::ErrorKind::UnexpectedEof => Self::Altered,
             _ => Self::Unreadable(cause),
@@ -176,9 +176,15 @@ impl SegmentFile {
         intact(path.proves(leaf, &root)).map(|()| path)
     }
 
-    /// How many of its documents have been cut out.
-    pub(super) fn erased(&self) -> Result<u32, Damage> {
-        self.at(self.length - 4).map(u32::from_le_bytes)
+    /// The documents that have been cut out of it.
+    pub(crate) fn cut_out(&self) -> Result<BTreeSet<Slot>, Damage> {
+        let count = u32::from_le_bytes(self.at(self.length - 4)?);
+        let rows = if count == 0 { 0 } else { self.manifest.documents.count };
+        let mut table = vec![[0; ROW_BYTES as usize]; rows as usize];
+        self.fill(self.table, table.as_flattened_mut())?;
+        let gaps = (0..).map(Slot).zip(table).filter(|(_, row)| row.ends_with(&Digest::ZERO.0));
+        let gaps = BTreeSet::from_iter(gaps.map(|(slot, _)| slot));
+        intact(gaps.len() == count as usize).map(|()| gaps)
     }
 
     /// Every head's name, checked against the manifest.

@@ -1,8 +1,11 @@
 //! Where segments are: `staged/` until their manifests commit, and then `segments/`. With an object
 //! store those files are outlines. A segment's journal is in `segments/` from the start.
+//!
+//! `uncommitted/` has an empty file for each object that an upload has brought, until its segment
+//! commits. That is how the leftover of an upload is told from a segment that the ledger has lost.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeSet, HashSet},
     fs::{self, File},
     io::{self, Read},
     path::{Path, PathBuf},
@@ -22,7 +25,7 @@ use tracedoor_ledger::entry::{Manifest, SegmentId};
 use super::{
     bucket::Bucket,
     file::{Damage, SegmentFile},
-    layout::{ObjectId, Origin},
+    layout::{OUTLINE, ObjectId, Origin},
     transcribe::{self, Away, Parts, Trouble, Trust},
 };
 use crate::Error;
@@ -37,6 +40,7 @@ pub(crate) struct Folders {
     committed: PathBuf,
     staged: PathBuf,
     hints: PathBuf,
+    uncommitted: PathBuf,
     pub(super) bucket: Option<Arc<Bucket>>,
 }
 
@@ -48,17 +52,19 @@ pub(super) struct Incoming<'a, R> {
     pub(super) trust: Trust,
     /// The documents to leave out.
     pub(super) erase: &'a BTreeSet<Slot>,
+    /// Whether the ledger lists it yet.
+    pub(super) committed: bool,
 }
 
 impl Folders {
     pub(crate) fn new(home: &Home) -> Result<Self, Error> {
-        let [committed, staged, hints] =
-            ["segments", "staged", "hints"].map(|it| home.data_dir().join(it));
-        Ok(Self { committed, staged, hints, bucket: Bucket::of(home)? })
+        let [committed, staged, hints, uncommitted] =
+            ["segments", "staged", "hints", "uncommitted"].map(|it| home.data_dir().join(it));
+        Ok(Self { committed, staged, hints, uncommitted, bucket: Bucket::of(home)? })
     }
 
     pub(super) fn prepare(&self) -> Result<(), tracedoor_config::Error> {
-        [&self.committed, &self.staged, &self.hints]
+        [&self.committed, &self.staged, &self.hints, &self.uncommitted]
             .into_iter()
             .try_for_each(|dir| files::make_dir(dir))?;
         let unfinished = self.all_staged().filter(|(name, _)| name.starts_with(Draft::PREFIX));
@@ -79,6 +85,16 @@ impl Folders {
         self.committed.join(format!("{segment}.journal"))
     }
 
+    /// The note of when a sound copy of a void segment was first seen.
+    pub(super) fn first_seen(&self, segment: SegmentId) -> PathBuf {
+        self.committed.join(format!("{segment}.void"))
+    }
+
+    /// See [`super::location`].
+    pub(super) fn location(&self) -> PathBuf {
+        self.committed.join("location.json")
+    }
+
     pub(super) fn hints(&self, segment: SegmentId) -> PathBuf {
         self.hints.join(segment.to_string())
     }
@@ -93,26 +109,64 @@ impl Folders {
         paths.iter().any(|path| path.try_exists().unwrap_or(true))
     }
 
+    /// Whether the segment has a file that is no outline, and so has been kept whole in this folder.
+    pub(super) fn has_whole_file(&self, segment: SegmentId) -> bool {
+        let mut start = [0; OUTLINE.len()];
+        let read = File::open(self.committed(segment)).and_then(|mut it| it.read_exact(&mut start));
+        read.is_ok() && start != *OUTLINE
+    }
+
+    /// Every file in `segments/` that is named for a segment.
+    pub(super) fn all_committed(&self) -> Vec<(SegmentId, PathBuf)> {
+        let paths =
+            fs::read_dir(&self.committed).into_iter().flatten().flatten().map(|it| it.path());
+        paths.filter_map(|path| Some((path.file_stem()?.to_str()?.parse().ok()?, path))).collect()
+    }
+
+    /// The objects that uploads have brought, and whose segments were never seen to commit.
+    pub(super) fn uncommitted(&self) -> HashSet<ObjectId> {
+        let files = fs::read_dir(&self.uncommitted).into_iter().flatten().flatten();
+        files.filter_map(|file| file.file_name().to_str()?.parse().ok()).collect()
+    }
+
+    pub(super) fn note_committed(&self, id: ObjectId) {
+        remove(&self.uncommitted.join(id.to_string()));
+    }
+
+    /// Forgets the uploads whose objects are not in the store, and are no longer on their way.
+    pub(super) fn forget_uncommitted_but(&self, stored: &HashSet<ObjectId>) {
+        let gone = self.uncommitted().into_iter().filter(|id| !stored.contains(id));
+        let paths = gone.map(|id| self.uncommitted.join(id.to_string()));
+        paths.filter(|path| age(path) > STAGED_LIFETIME).for_each(|path| remove(&path));
+    }
+
     pub(super) fn all_staged(&self) -> impl Iterator<Item = (String, PathBuf)> {
         let entries = fs::read_dir(&self.staged).into_iter().flatten().flatten();
         entries.map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path()))
     }
 
-    pub(super) fn draft(&self) -> Result<Draft, Trouble> {
-        Draft::within(&self.staged).map_err(Trouble::Writing)
+    /// Starts a segment's file in the folder where it will be, since the two may be on two volumes.
+    pub(super) fn draft(&self, committed: bool) -> Result<Draft, Trouble> {
+        let folder = if committed { &self.committed } else { &self.staged };
+        Draft::within(folder).map_err(Trouble::Writing)
     }
 
     /// Writes a segment's file, which has no name yet, and its object if `accept` takes its parts.
     pub(super) fn write(
         &self,
-        Incoming { from, origin, counts, trust, erase }: Incoming<impl Read>,
+        Incoming { from, origin, counts, trust, erase, committed }: Incoming<impl Read>,
         accept: impl FnOnce(Parts) -> Result<Parts, Trouble>,
     ) -> Result<(Draft, Parts), Trouble> {
-        let (draft, id) = (self.draft()?, ObjectId(Bytes::random(&mut OsRng)));
+        let (draft, id) = (self.draft(committed)?, ObjectId(Bytes::random(&mut OsRng)));
         let mut deposit = self.bucket.as_ref().map(|bucket| bucket.write(&origin.object(id)));
         let to = (draft.file(), deposit.as_mut().map(|object| Away { object, id }));
-        let parts =
-            accept(transcribe::write(from, to, counts, trust, |slot, _| erase.contains(&slot))?)?;
+        // Its own file may have had erasures that a restored ledger has lost.
+        let is_own = matches!(trust, Trust::Own);
+        let leave_out = |slot, cut_out| erase.contains(&slot) || (cut_out && is_own);
+        let parts = accept(transcribe::write(from, to, counts, trust, leave_out)?)?;
+        if deposit.is_some() && !committed {
+            File::create(self.uncommitted.join(id.to_string())).map_err(Trouble::Writing)?;
+        }
         deposit.map(|deposit| deposit.finish()).transpose().map_err(Trouble::Writing)?;
         Ok((draft, parts))
     }
@@ -135,8 +189,19 @@ impl Folders {
     }
 
     pub(super) fn promote(&self, manifest: &Manifest) -> io::Result<()> {
-        fs::rename(self.staged(manifest), self.committed(manifest.segment()))?;
-        File::open(&self.committed)?.sync_all()
+        let staged = self.staged(manifest);
+        let committed = self.committed(manifest.segment());
+        match fs::rename(&staged, &committed) {
+            // `segments/` is a volume of its own.
+            Err(cause) if cause.kind() == io::ErrorKind::CrossesDevices => {
+                let mut from = File::open(&staged)?;
+                let draft = Draft::within(&self.committed)?;
+                io::copy(&mut from, &mut draft.file())?;
+                draft.replace(&committed).map_err(io::Error::other)?;
+                fs::remove_file(staged)
+            }
+            renamed => renamed.and_then(|()| File::open(&self.committed)?.sync_all()),
+        }
     }
 }
 

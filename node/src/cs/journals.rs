@@ -8,7 +8,12 @@ mod files;
 mod objects;
 mod peers;
 
-use std::{collections::BTreeSet, io::Write, sync::Arc, time::Instant};
+use std::{
+    collections::BTreeSet,
+    io::{self, Write},
+    sync::Arc,
+    time::Instant,
+};
 
 use axum::body::Body;
 use parking_lot::Mutex;
@@ -22,7 +27,7 @@ use tracedoor_client::{
 };
 use tracedoor_crypto::{
     encoding,
-    segment::{Edition, SealedJournal},
+    segment::{Edition, SealedJournal, Slot},
     setup::ChainId,
 };
 use tracedoor_ledger::{
@@ -31,7 +36,7 @@ use tracedoor_ledger::{
 };
 
 pub(crate) use self::files::JournalFiles;
-pub(super) use self::objects::Mirrored;
+pub(super) use self::objects::{Mirrored, is_superseded};
 use super::server::Cs;
 use crate::{
     api::{PATIENCE, Request, Who},
@@ -174,11 +179,33 @@ impl Cs {
         }
     }
 
-    /// Checks a journal, and keeps it unless the server has a later edition. It blocks.
+    /// The documents that a segment's journal says are erased. It blocks.
+    pub(super) fn erased_in_journal(&self, manifest: &Manifest) -> io::Result<BTreeSet<Slot>> {
+        match self.journal_files.edition(manifest)? {
+            Some(edition) => Ok(edition.erased.clone()),
+            None => {
+                self.require_no_journal(manifest.segment()).map_err(io::Error::other)?;
+                Ok(BTreeSet::new())
+            }
+        }
+    }
+
+    /// Checks a journal, keeps it unless the server has a later edition, and carries out its
+    /// erasures if its segment is void. It blocks.
     fn store_journal(&self, manifest: &Manifest, journal: &SealedJournal) -> Result<(), Failure> {
         check(self.context.genesis.chain(), manifest, journal)?;
+        if self.shelf.read().is_erased(manifest) {
+            return Err(Failure::Refused(Refusal::OwnerRevoked));
+        }
         let replaced = self.journal_files.keep(manifest, journal)?;
-        self.mirror_journal(manifest, replaced).map_err(|cause| {
+        let mirrored = self.mirror_journal(manifest, replaced);
+        let listed = self.shelf.read().catalogue().segment(manifest.segment()).cloned();
+        // The amendment may have come since the check, and its tidying before the file.
+        if self.shelf.read().is_erased(manifest) {
+            self.tidy_soon();
+        }
+        let reviewed = listed.filter(|it| it.void).map_or(Ok(()), |it| self.review_voided(&it));
+        mirrored.and(reviewed).map_err(|cause| {
             self.tidy_soon();
             storage(cause)
         })
@@ -187,8 +214,6 @@ impl Cs {
 
 #[cfg(test)]
 mod tests {
-    use tracedoor_crypto::segment::Slot;
-
     use super::*;
 
     #[test]

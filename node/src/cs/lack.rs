@@ -2,16 +2,31 @@
 
 use std::io::{self, ErrorKind};
 
-use tracedoor_client::api::Lacks;
+use tracedoor_client::api::{Doubt, Lacks};
 
 /// Why a segment could not be fetched: see [`Lacks`]. Of several causes, the greatest is told.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Lack {
     Lost,
     Damaged,
+    /// Another server cannot tell whether it has it.
+    Doubted,
+    /// It may be where this server does not look.
+    Unseen,
     Waiting,
+    /// There is a file or an object here, which cannot be read now.
+    Unreadable,
     Unwritable,
     NoRoom,
+}
+
+impl From<Doubt> for Lack {
+    fn from(doubt: Doubt) -> Self {
+        match doubt {
+            Doubt::Unseen => Self::Unseen,
+            Doubt::Unreadable => Self::Unreadable,
+        }
+    }
 }
 
 impl Lack {
@@ -19,8 +34,9 @@ impl Lack {
         match self {
             Self::Lost => &mut lacks.lost,
             Self::Damaged => &mut lacks.damaged,
-            Self::Waiting => &mut lacks.waiting,
-            Self::Unwritable => &mut lacks.unwritable,
+            Self::Doubted | Self::Waiting => &mut lacks.waiting,
+            // For these, a released program says that the server is faulty and to see its log.
+            Self::Unseen | Self::Unreadable | Self::Unwritable => &mut lacks.unwritable,
             Self::NoRoom => &mut lacks.no_room,
         }
     }

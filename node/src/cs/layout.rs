@@ -39,14 +39,14 @@ impl From<&Manifest> for Origin {
     }
 }
 
+/// The start of a folder's name. Of all the segments that share it, only one can commit.
+pub(super) fn place(owner: OwnerId, sequence: u64) -> String {
+    Hasher::new(Label::Checksum).put(owner).number(sequence).finish::<16>().to_string()
+}
+
 impl Origin {
-    /// The start of its folder's name. Of all the segments that share it, only one can commit.
     pub(super) fn place(&self) -> String {
-        Hasher::new(Label::Checksum)
-            .put(self.owner)
-            .number(self.sequence)
-            .finish::<16>()
-            .to_string()
+        place(self.owner, self.sequence)
     }
 
     /// Short, since some stores make a file's name of an object's whole name.
@@ -70,7 +70,7 @@ impl Origin {
 
 /// What an object's name says of it.
 pub(super) struct ObjectName<'a> {
-    /// See [`Origin::place`].
+    /// See [`place`].
     pub(super) place: &'a str,
     /// See [`Origin::folder`].
     pub(super) folder: &'a str,
@@ -98,5 +98,13 @@ impl<'a> ObjectName<'a> {
             None => ObjectKind::Segment(last.parse().ok()?),
         };
         Some(Self { place, folder, kind })
+    }
+
+    /// Its id, if it holds a segment.
+    pub(super) fn object(&self) -> Option<ObjectId> {
+        match self.kind {
+            ObjectKind::Segment(id) => Some(id),
+            ObjectKind::Hints | ObjectKind::Journal(_) => None,
+        }
     }
 }

@@ -1,11 +1,9 @@
-//! A storage server's objects: finding them again without its disk, and deleting those that are of
-//! no more use.
+//! A storage server's objects: watching the store, and finding them again without its disk.
 //!
-//! An object is never changed. It is deleted only once the ledger rules out its segment, or once
-//! the object that has taken its place is seen to be in the store.
+//! An object is never changed. One that the store does not give is unavailable, and neither damaged
+//! nor lost.
 
 use std::{
-    collections::{HashMap, HashSet},
     io::{self, BufReader, Read},
     sync::Arc,
     time::Duration,
@@ -19,20 +17,15 @@ use tracedoor_client::{
         stream::{BLOCK_BYTES, blocking},
     },
 };
-use tracedoor_config::files::Draft;
-use tracedoor_crypto::{encoding, peks::BucketBits};
-use tracedoor_ledger::{
-    Listed,
-    entry::{Manifest, SegmentId},
-};
+use tracedoor_config::{Home, files::Draft};
+use tracedoor_crypto::encoding;
+use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
-    bucket::{Bucket, Object},
+    bucket::{Bucket, Object, Unanswered},
     file::{Damage, SegmentFile, past_the_start},
-    journals::Mirrored,
-    layout::{ObjectId, ObjectKind, ObjectName, Origin},
+    layout::{ObjectId, ObjectName, Origin},
     server::Cs,
-    shelf::Shelf,
     transcribe::{self, Away, Trust},
 };
 
@@ -41,11 +34,23 @@ const TICK: Duration = Duration::from_secs(1);
 const PROBE_TICKS: u32 = 30;
 
 /// What a store has of a segment.
-#[derive(PartialEq)]
 pub(super) enum Recovery {
     Recovered,
     Absent,
     Damaged,
+    /// An object that it does not give.
+    Unavailable(io::Error),
+    /// The outline of a sound object that lacks documents which the ledger does not say are erased.
+    /// A whole copy from another server is better, if there is one.
+    Ahead(Draft),
+}
+
+/// The ids of those that hold a segment, the newest first.
+pub(super) fn segment_objects(objects: &[Object]) -> Vec<ObjectId> {
+    let with_age = |it: &Object| Some((it.age, ObjectName::parse(&it.name)?.object()?));
+    let mut all = Vec::from_iter(objects.iter().filter_map(with_age));
+    all.sort_by_key(|(age, _)| *age);
+    all.into_iter().map(|(_, id)| id).collect()
 }
 
 impl Cs {
@@ -62,14 +67,50 @@ impl Cs {
         fault.map_or(Ok(()), |_| Err(Failure::Storage))
     }
 
-    pub(super) async fn watch_the_bucket(bucket: Arc<Bucket>) {
+    pub(super) async fn watch_the_bucket(bucket: Arc<Bucket>, home: Arc<Home>) {
         for tick in (0..PROBE_TICKS).cycle() {
-            if tick == 0 || bucket.fault().is_some() {
-                let bucket = bucket.clone();
-                blocking(move || bucket.probe()).await;
-            }
+            let bucket = bucket.clone();
+            let home = home.clone();
+            let watch = move || {
+                if tick == 0 || bucket.fault().is_some() {
+                    bucket.renew_key(&home);
+                    bucket.probe();
+                }
+                if bucket.fault().is_none() {
+                    bucket.abort_failed_uploads();
+                }
+            };
+            blocking(watch).await;
             sleep(TICK).await;
         }
+    }
+
+    /// For a held segment whose object the store does not give.
+    pub(super) fn note_unavailable(&self, segment: SegmentId, cause: &io::Error) -> Failure {
+        let mut unavailable = self.unavailable.lock();
+        if !unavailable.contains(&segment) {
+            unavailable.push_back(segment);
+            drop(unavailable);
+            tracing::error!(%segment, %cause, "a segment's object is unavailable");
+            self.changes.send_replace(());
+        }
+        Failure::Storage
+    }
+
+    /// Reads the unavailable objects again, in turn, and says whether none is left. It stops at the
+    /// first that fails, since a whole bucket may be archived and each request costs money.
+    pub(super) async fn retry_unavailable(self: Arc<Self>) -> bool {
+        blocking(move || {
+            loop {
+                let Some(segment) = self.unavailable.lock().front().copied() else { return true };
+                if self.require_bucket().is_err() || self.check(segment).is_err() {
+                    self.unavailable.lock().rotate_left(1);
+                    return false;
+                }
+                self.unavailable.lock().pop_front();
+            }
+        })
+        .await
     }
 
     /// Whether the store has anything of a segment's. In doubt, it has. It blocks.
@@ -78,9 +119,7 @@ impl Cs {
             (self.folders.bucket.as_ref(), Origin::from(&listed.manifest).folder());
         bucket.is_some_and(|bucket| {
             bucket.fault().is_some()
-                || !bucket
-                    .list(Some(&folder))
-                    .is_ok_and(|all| all.iter().all(|it| id_of(it).is_none()))
+                || !bucket.list(Some(&folder)).is_ok_and(|all| segment_objects(&all).is_empty())
         })
     }
 
@@ -93,57 +132,88 @@ impl Cs {
             Some(bucket.clone()),
         );
         let file = file.map_err(io::Error::other)?;
-        let Err(damage) = file.check(&listed.erased) else { return Ok(()) };
+        let Err(damage) = file.cut_out().and_then(|gaps| file.check(&gaps)) else { return Ok(()) };
         if let Some(id) = file.object() {
             drop(bucket.delete(&Origin::from(&listed.manifest).object(id)));
         }
         Err(match damage {
             Damage::Unavailable(cause) => cause,
-            damage => bucket.failed(BucketFault::Wrong, damage),
+            damage => bucket.spoiled(damage),
         })
     }
 
     /// Makes a segment's outline again from its newest sound object. It blocks.
-    pub(super) fn recover(&self, listed: &Listed, bits: BucketBits) -> io::Result<Recovery> {
+    pub(super) fn recover(&self, listed: &Listed) -> io::Result<Recovery> {
         let Some(bucket) = &self.folders.bucket else { return Ok(Recovery::Absent) };
-        let origin = Origin::from(&listed.manifest);
         self.require_bucket().map_err(io::Error::other)?;
-        let (mut objects, mut outcome) = (bucket.list(Some(&origin.folder()))?, Recovery::Absent);
-        objects.sort_by_key(|object| object.age);
-        for id in objects.iter().filter_map(id_of) {
-            match self.outline(bucket, listed, id, bits) {
-                Ok(()) => {
-                    self.recover_hints(bucket, origin);
-                    let mut tidiness = self.tidiness.lock();
-                    tidiness.lingering.extend((!listed.erased.is_empty()).then_some(listed.id));
-                    tidiness.voided = None;
-                    tracing::info!(segment = %listed.id, "found a segment in the object store");
-                    return Ok(Recovery::Recovered);
+        let objects = bucket.list(Some(&Origin::from(&listed.manifest).folder()))?;
+        let mut outcome = Recovery::Absent;
+        for id in segment_objects(&objects) {
+            let outlined = self.outline(bucket, listed, id).and_then(|draft| {
+                let file = draft.file().try_clone().map_err(Damage::Unavailable)?;
+                let gaps = SegmentFile::of(file, listed.manifest.clone(), None)?.cut_out()?;
+                Ok((draft, gaps))
+            });
+            let found = match outlined {
+                Ok((draft, gaps)) if gaps.is_subset(&listed.erased) => {
+                    return self.use_outline(listed, draft).map(|()| Recovery::Recovered);
                 }
-                Err(Damage::Unavailable(cause)) => return Err(cause),
-                Err(_) => outcome = Recovery::Damaged,
+                Ok((draft, _)) => Recovery::Ahead(draft),
+                Err(Damage::Unavailable(cause)) => match Unanswered::cause_of(&cause) {
+                    Some(Unanswered::Object(_)) => Recovery::Unavailable(cause),
+                    _ => return Err(cause),
+                },
+                Err(_) => Recovery::Damaged,
+            };
+            if matches!(outcome, Recovery::Absent | Recovery::Damaged) {
+                outcome = found;
             }
+        }
+        // A store that garbles what it gives makes a sound object look damaged.
+        if matches!(outcome, Recovery::Damaged) {
+            bucket.probe();
+            self.require_bucket().map_err(io::Error::other)?;
         }
         Ok(outcome)
     }
 
-    fn outline(
+    /// Serves a segment by an outline that was made from its object. It blocks.
+    pub(super) fn use_outline(&self, listed: &Listed, draft: Draft) -> io::Result<()> {
+        self.shelf.write().install(listed.id, draft).map_err(io::Error::other)?;
+        if let Some(bucket) = &self.folders.bucket {
+            self.recover_hints(bucket, Origin::from(&listed.manifest));
+        }
+        self.doubt_objects(listed);
+        tracing::info!(segment = %listed.id, "found a segment in the object store");
+        Ok(())
+    }
+
+    /// Notes that the store may have other objects of a segment, with documents that are erased.
+    pub(super) fn doubt_objects(&self, listed: &Listed) {
+        if self.folders.bucket.is_some() {
+            let mut tidiness = self.tidiness.lock();
+            tidiness.lingering.extend((!listed.erased.is_empty()).then_some(listed.id));
+            tidiness.done_at = None;
+        }
+    }
+
+    /// Reads an object through, and gives its outline if it is sound.
+    pub(super) fn outline(
         &self,
         bucket: &Arc<Bucket>,
-        listed: &Listed,
+        Listed { manifest, .. }: &Listed,
         id: ObjectId,
-        bits: BucketBits,
-    ) -> Result<(), Damage> {
-        let (Listed { manifest, erased, .. }, draft) = (listed, self.folders.draft()?);
+    ) -> Result<Draft, Damage> {
+        let bits = self.shelf.read().bucket_bits(manifest.owner).ok_or(Damage::Missing)?;
+        let draft = self.folders.draft(true)?;
         let object =
             bucket.read(&Origin::from(manifest).object(id), None).map_err(Damage::of_reading)?;
         let wire = BufReader::with_capacity(BLOCK_BYTES, past_the_start(object)?);
         let to = (draft.file(), Some(Away { object: &mut io::sink(), id }));
         // The outline must match the object, so erasures that this lacks are carried out afterwards.
-        let cut_out = |slot, cut_out| cut_out && erased.contains(&slot);
-        transcribe::write(wire, to, manifest.into(), Trust::None(bits), cut_out)?
+        transcribe::write(wire, to, manifest.into(), Trust::None(bits), |_, cut_out| cut_out)?
             .check(manifest)?;
-        self.shelf.write().install(listed.id, draft)
+        Ok(draft)
     }
 
     fn recover_hints(&self, bucket: &Arc<Bucket>, origin: Origin) -> Option<()> {
@@ -151,86 +221,4 @@ impl Cs {
         object.take(MAX_REQUEST_BYTES as u64).read_to_end(&mut bytes).ok()?;
         self.keep_hints(&encoding::decode(&bytes).ok()?).ok()
     }
-
-    /// Deletes what is of no more use, if anything may be, and notices what has gone missing. The
-    /// ledger must be level. It blocks.
-    pub(super) fn tidy(&self) -> io::Result<()> {
-        let Some(bucket) = &self.folders.bucket else { return Ok(()) };
-        let voided = Some(self.shelf.read().voided());
-        let lingering = {
-            let mut tidiness = self.tidiness.lock();
-            if std::mem::replace(&mut tidiness.voided, voided) == voided {
-                return Ok(());
-            }
-            tidiness.lingering.clone()
-        };
-        self.delete_spent(bucket).inspect_err(|_| self.tidiness.lock().voided = None)?;
-        self.tidiness.lock().lingering.retain(|segment| !lingering.contains(segment));
-        self.changes.send_replace(());
-        Ok(())
-    }
-
-    fn delete_spent(&self, bucket: &Arc<Bucket>) -> io::Result<()> {
-        self.require_bucket().map_err(io::Error::other)?;
-        let objects = bucket.list(None)?;
-        let manifests = self.shelf.read().manifests();
-        let journals = self.mirror_journals(bucket, &manifests, &objects);
-        self.note_mirrored(&journals);
-        let (spent, unseen) = sort_out(&self.shelf.read(), &journals, &objects);
-        // It may have been written after the listing began, so the store is asked.
-        unseen
-            .into_iter()
-            .for_each(|segment| drop(self.with(segment, |file| file.wire().map(drop))));
-        spent.into_iter().try_for_each(|object| bucket.delete(&object.name))?;
-        journals.failed.is_empty().then_some(()).ok_or(io::Error::other("a journal is not copied"))
-    }
-
-    /// Deletes the editions of one segment's journal that a later one has replaced. It blocks.
-    pub(super) fn delete_old_editions(&self, manifest: &Manifest) -> io::Result<()> {
-        let Some(bucket) = &self.folders.bucket else { return Ok(()) };
-        let objects = bucket.list(Some(&Origin::from(manifest).folder()))?;
-        let journals = self.mirror_journals(bucket, std::slice::from_ref(manifest), &objects);
-        let (mut spent, _) = sort_out(&self.shelf.read(), &journals, &objects);
-        // An erasure may be writing a new object for the segment just now.
-        spent.retain(|object| id_of(object).is_none());
-        spent.into_iter().try_for_each(|object| bucket.delete(&object.name))
-    }
-}
-
-fn id_of(object: &Object) -> Option<ObjectId> {
-    object.name.split_once('/')?.1.parse().ok()
-}
-
-/// The objects that can go, and the held segments whose objects are not among these.
-fn sort_out<'a>(
-    shelf: &Shelf,
-    journals: &Mirrored,
-    objects: &'a [Object],
-) -> (Vec<&'a Object>, Vec<SegmentId>) {
-    let names: HashSet<_> = objects.iter().map(|object| object.name.as_str()).collect();
-    let origin = |position| Origin::from(&shelf.listed(position).manifest);
-    let is_there = |at, id| names.contains(origin(at).object(id).as_str());
-    let all = 0..shelf.catalogue().segments().len() as u32;
-    let positions: HashMap<_, _> = all.map(|at| (origin(at).place(), at)).collect();
-
-    let is_spent = |object: &&Object| {
-        let Some(name) = ObjectName::parse(&object.name) else { return false };
-        // It may yet commit, or be from blocks that a restored ledger has lost.
-        let Some(&at) = positions.get(name.place) else { return false };
-        match name.kind {
-            _ if name.folder != origin(at).folder() => true,
-            ObjectKind::Journal(edition) => {
-                let kept = journals.editions.get(&shelf.listed(at).id);
-                kept.is_some_and(|kept| *kept != edition && !edition.adds_to(*kept))
-            }
-            _ if shelf.listed(at).void => true,
-            ObjectKind::Segment(id) => {
-                shelf.object(at).is_some_and(|own| own != id && is_there(at, own))
-            }
-            ObjectKind::Hints => false,
-        }
-    };
-    let is_unseen = |at: &u32| shelf.object(*at).is_some_and(|id| !is_there(*at, id));
-    let unseen = shelf.outlined(true).filter(is_unseen).map(|at| shelf.listed(at).id);
-    (objects.iter().filter(is_spent).collect(), unseen.collect())
 }

@@ -18,7 +18,10 @@ use tracedoor_client::{
 use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::entry::SegmentId;
 
-use super::server::Cs;
+use super::{
+    file::{Damage, SegmentFile},
+    server::Cs,
+};
 use crate::{
     api::{PATIENCE, Request, Who},
     error::at_most,
@@ -28,20 +31,53 @@ use crate::{
 const AHEAD: usize = 16;
 
 impl Cs {
-    /// Refuses what is erased, even if its bytes are not gone yet, and other owners' documents.
+    /// Refuses what is erased, even if its bytes are not gone yet, and other owners' documents. What
+    /// is kept of a void segment is for its owner alone.
     fn may_read(&self, who: Who, places: &[(SegmentId, Slot)]) -> Result<(), Failure> {
         at_most(places, BATCH)?;
         self.follow()?;
         let shelf = self.shelf.read();
-        places.iter().try_for_each(|(segment, slot)| match shelf.held(*segment) {
-            Some(held) if who != Who::User && who != Who::Owner(held.manifest.owner) => {
-                Err(Failure::Forbidden)
-            }
-            Some(held) if slot.0 < held.manifest.documents.count && !held.erased.contains(slot) => {
-                Ok(())
-            }
-            _ => Err(Failure::NotFound),
+        places.iter().try_for_each(|&(segment, slot)| {
+            let listed = shelf.catalogue().segment(segment).ok_or(Failure::NotFound)?;
+            let is_there = match who {
+                Who::Owner(owner) if owner != listed.manifest.owner => {
+                    return Err(Failure::Forbidden);
+                }
+                Who::Owner(_) if listed.void => self.voided.has_document(segment, slot),
+                Who::Owner(_) | Who::User => {
+                    shelf.held(segment).is_some()
+                        && slot.0 < listed.manifest.documents.count
+                        && !listed.erased.contains(&slot)
+                }
+                Who::Anyone | Who::Member(_) => return Err(Failure::Forbidden),
+            };
+            is_there.then_some(()).ok_or(Failure::NotFound)
         })
+    }
+
+    /// Does something with a segment that [`Self::may_read`] has allowed.
+    fn read<T>(
+        &self,
+        segment: SegmentId,
+        read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
+    ) -> Result<T, Failure> {
+        let void = self.shelf.read().catalogue().segment(segment).filter(|it| it.void).cloned();
+        match void {
+            Some(listed) => self.with_voided(&listed, read),
+            None => self.with(segment, read),
+        }
+    }
+
+    /// Fails unless it serves a segment. Another server takes `NotFound` to mean that this one has
+    /// lost it, so that is said only once this one has looked, and is sure.
+    fn require_held(&self, segment: SegmentId) -> Result<(), Failure> {
+        self.follow()?;
+        let Err(failure) = self.with(segment, |_| Ok(())) else { return Ok(()) };
+        let shelf = self.shelf.read();
+        let lacking = shelf.position(segment).filter(|position| shelf.lacking().contains(position));
+        drop(shelf);
+        let is_untried = lacking.is_some_and(|at| !self.lacks.lock().contains_key(&at));
+        Err(if is_untried || self.doubt(segment).is_some() { Failure::Lacking } else { failure })
     }
 
     pub(super) async fn titles(
@@ -52,7 +88,7 @@ impl Cs {
         let read = move || {
             this.may_read(who, &places)?;
             let titles = |run: &[(SegmentId, Slot)]| {
-                this.with(run[0].0, |file| {
+                this.read(run[0].0, |file| {
                     run.par_iter().map(|(_, slot)| file.title(*slot)).collect()
                 })
             };
@@ -75,7 +111,7 @@ impl Cs {
                 return places.chunks(AHEAD).try_for_each(|some| this.read_ahead(some, to));
             }
             places.chunk_by(|a, b| a.0 == b.0).try_for_each(|run| {
-                this.with(run[0].0, |file| {
+                this.read(run[0].0, |file| {
                     run.iter().try_for_each(|(_, slot)| file.content(*slot, to))
                 })
             })
@@ -88,7 +124,7 @@ impl Cs {
         request: Request<FetchSegment>,
     ) -> Result<Body, Failure> {
         let (FetchSegment(segment), this) = (request.call, self.clone());
-        blocking(move || this.follow().and_then(|()| this.with(segment, |_| Ok(())))).await?;
+        blocking(move || this.require_held(segment)).await?;
         self.require_bucket()?;
         self.pour(move |this, to| this.with(segment, |file| file.copy(to))).await
     }
@@ -96,7 +132,7 @@ impl Cs {
     /// A store answers slowly but many at a time, so small documents are fetched side by side.
     fn read_ahead(&self, places: &[(SegmentId, Slot)], to: &mut dyn Write) -> Result<(), Failure> {
         let early = |&(segment, slot): &(SegmentId, Slot)| {
-            self.with(segment, |file| {
+            self.read(segment, |file| {
                 let (is_small, mut bytes) =
                     (file.content_bytes(slot)? <= BLOCK_BYTES as u64, Vec::new());
                 is_small.then(|| file.content(slot, &mut bytes).map(|()| bytes)).transpose()
@@ -108,7 +144,7 @@ impl Cs {
             asked.into_iter().zip(places).try_for_each(|(asked, &(segment, slot))| {
                 match asked.join().map_err(|_| Failure::Storage)?? {
                     Some(bytes) => to.write_all(&bytes).map_err(|_| Failure::Stopping),
-                    None => self.with(segment, |file| file.content(slot, to)),
+                    None => self.read(segment, |file| file.content(slot, to)),
                 }
             })
         })

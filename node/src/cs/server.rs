@@ -1,7 +1,7 @@
 //! A storage server's state, and what all of its routes and jobs do with that.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::{BTreeMap, VecDeque},
     sync::{Arc, atomic::AtomicU64},
 };
 
@@ -12,11 +12,14 @@ use tracedoor_consensus::Peer;
 use tracedoor_ledger::entry::SegmentId;
 
 use super::{
+    bucket::Unanswered,
     file::{Damage, SegmentFile},
     folders::Folders,
     journals::{JournalFiles, JournalProgress},
     lack::Lack,
     shelf::Shelf,
+    tidy::Tidiness,
+    voided::Voided,
 };
 use crate::{context::Context, error::storage, lane::Lane};
 
@@ -32,19 +35,15 @@ pub(crate) struct Cs {
     pub(super) lacks: Mutex<BTreeMap<u32, Lack>>,
     /// How many segments the last round of erasures failed to rewrite.
     pub(super) unerased: AtomicU64,
+    /// The held segments whose objects the store does not give, though it works.
+    pub(super) unavailable: Mutex<VecDeque<SegmentId>>,
     pub(super) tidiness: Mutex<Tidiness>,
+    pub(super) voided: Voided,
+    /// Anyone may ask for a report, so asking must not hold up those who search.
+    pub(super) reports: Lane,
     pub(super) searches: Lane,
     pub(super) uploads: Lane,
     pub(super) downloads: Lane,
-}
-
-/// What may be in the store that should not be.
-#[derive(Default)]
-pub(super) struct Tidiness {
-    /// How many segments were void at the last tidying. `None` calls for another.
-    pub(super) voided: Option<u64>,
-    /// The segments whose earlier objects may still hold erased documents.
-    pub(super) lingering: BTreeSet<SegmentId>,
 }
 
 impl Cs {
@@ -57,16 +56,23 @@ impl Cs {
         Ok(())
     }
 
-    /// Has the object store listed and tidied again.
-    pub(super) fn tidy_soon(&self) {
-        self.tidiness.lock().voided = None;
-        self.changes.send_replace(());
+    /// Fails while the ledger may lack blocks, since those may say anything of a segment.
+    pub(super) fn require_level(&self) -> Result<(), Failure> {
+        let behind = || Failure::Behind(self.context.summary().height);
+        self.context.consensus.is_level().then_some(()).ok_or_else(behind)
     }
 
     /// Stops using a segment, so that it is fetched again.
     pub(super) fn damaged(&self, segment: SegmentId, damage: &Damage) -> Failure {
         if self.shelf.write().set_aside(segment) {
-            tracing::error!(%segment, %damage, "a segment is damaged, and will be fetched again");
+            match damage {
+                Damage::Missing => {
+                    tracing::error!(%segment, "a segment is missing, and will be sought")
+                }
+                _ => {
+                    tracing::error!(%segment, %damage, "a segment is damaged, and will be fetched again")
+                }
+            }
             self.changes.send_replace(());
         }
         Failure::NotFound
@@ -89,7 +95,10 @@ impl Cs {
             Damage::Erased | Damage::Ahead => Failure::NotFound,
             // An erasure deletes the object from under those who are still reading it.
             Damage::Missing if was_replaced() => Failure::NotFound,
-            Damage::Unavailable(cause) => storage(cause),
+            Damage::Unavailable(cause) => match Unanswered::cause_of(&cause) {
+                Some(Unanswered::Object(_)) => self.note_unavailable(segment, &cause),
+                _ => storage(cause),
+            },
             damage => self.damaged(segment, &damage),
         })
     }

@@ -10,9 +10,15 @@ use tracedoor_config::{
     files::{self, Draft},
 };
 use tracedoor_consensus::Store;
-use tracedoor_crypto::{encoding, hint::Hints, peks::OwnerId, setup::ChainId};
+use tracedoor_crypto::{
+    encoding,
+    hint::Hints,
+    peks::{BucketBits, OwnerId},
+    segment::Slot,
+    setup::ChainId,
+};
 use tracedoor_ledger::{
-    Catalogue, Facts, Index, Listed, StateError,
+    Catalogue, Facts, Height, Index, Kind, Listed, StateError,
     entry::{Manifest, SegmentId},
 };
 
@@ -22,13 +28,14 @@ use super::{
     index::HeadIndex,
     labels::Labels,
     layout::ObjectId,
+    location::Location,
 };
 use crate::context;
 
 /// What is known of a segment's file.
 struct Kept {
-    /// How many documents are cut out of it.
-    erased: u32,
+    /// The documents that are cut out of it.
+    cut_out: BTreeSet<Slot>,
     /// The object that has its contents, if it is an outline.
     object: Option<ObjectId>,
     labels: Option<Labels>,
@@ -48,23 +55,32 @@ pub(super) struct Shelf {
     written_off: BTreeSet<u32>,
     term: Term,
     heads: HashMap<OwnerId, HeadIndex>,
+    /// Not held, since their files could not be opened. They may well be sound.
+    unopened: BTreeSet<u32>,
+    /// The owners whose documents an amendment has erased.
+    erased_owners: BTreeSet<OwnerId>,
     /// How many segments it has seen voided.
     voided: u64,
+    location: Location,
 }
 
 impl Shelf {
-    pub(super) fn new(folders: Folders, chain: ChainId) -> Self {
-        let (catalogue, held, lacking, forgone, written_off, term, heads) = Default::default();
+    pub(super) fn new(folders: Folders, chain: ChainId, store: &Store) -> Self {
+        let summary = store.summary();
+        let segments = summary.count(Index::Kind(Kind::Segment)) as u32;
         Self {
+            location: Location::open(&folders, (summary.height > Height(0)).then_some(segments)),
             folders,
             chain,
-            catalogue,
-            held,
-            lacking,
-            forgone,
-            written_off,
-            term,
-            heads,
+            catalogue: Catalogue::default(),
+            held: BTreeMap::new(),
+            lacking: BTreeSet::new(),
+            forgone: BTreeSet::new(),
+            written_off: BTreeSet::new(),
+            term: Term::default(),
+            heads: HashMap::new(),
+            unopened: BTreeSet::new(),
+            erased_owners: BTreeSet::new(),
             voided: 0,
         }
     }
@@ -101,13 +117,18 @@ impl Shelf {
         &self.forgone
     }
 
+    pub(super) fn bucket_bits(&self, owner: OwnerId) -> Option<BucketBits> {
+        self.catalogue.owners().get(&owner).map(|owner| owner.bucket_bits)
+    }
+
     pub(super) fn heads(&self, owner: OwnerId) -> Option<&HeadIndex> {
         self.heads.get(&owner)
     }
 
-    /// The manifest of every segment, void ones too.
-    pub(super) fn manifests(&self) -> Vec<Manifest> {
-        self.catalogue.segments().iter().map(|listed| listed.manifest.clone()).collect()
+    /// The manifests of the segments whose journals are kept, void ones too.
+    pub(super) fn journalled(&self) -> Vec<Manifest> {
+        let all = self.catalogue.segments().iter().map(|listed| &listed.manifest);
+        all.filter(|manifest| !self.is_erased(manifest)).cloned().collect()
     }
 
     pub(super) fn all_held(&self) -> impl Iterator<Item = &Listed> {
@@ -130,14 +151,42 @@ impl Shelf {
         all.map(|(position, _)| *position)
     }
 
-    pub(super) fn voided(&self) -> u64 {
-        self.voided
+    /// Grows with each void segment and each erased owner, which leave things to be deleted.
+    pub(super) fn disposals(&self) -> u64 {
+        self.voided + self.erased_owners.len() as u64
+    }
+
+    /// Whether an amendment has erased all the documents of this segment's owner.
+    pub(super) fn is_erased(&self, manifest: &Manifest) -> bool {
+        self.erased_owners.contains(&manifest.owner)
+    }
+
+    pub(super) fn is_unopened(&self, position: u32) -> bool {
+        self.unopened.contains(&position)
+    }
+
+    /// Whether the server may have kept a segment somewhere else than it now looks. It does not ask
+    /// that of one that the members have written off.
+    pub(super) fn is_unseen(&self, position: u32) -> bool {
+        !self.location.covers(position) && !self.written_off.contains(&position)
+    }
+
+    /// Notes that these segments are in this folder or this store. The ledger must be level.
+    pub(super) fn note_seen(&mut self, positions: impl IntoIterator<Item = u32>) {
+        self.location.note_seen(self.catalogue.segments().len() as u32, positions);
     }
 
     /// Those whose files still have documents that the ledger says are erased.
     pub(super) fn erasing(&self) -> impl Iterator<Item = &Listed> {
-        let all = self.held.iter().map(|(position, kept)| (self.listed(*position), kept.erased));
-        all.filter(|(listed, cut_out)| (*cut_out as usize) < listed.erased.len()).map(|(it, _)| it)
+        let all = self.held.iter().map(|(position, kept)| (self.listed(*position), kept));
+        all.filter(|(listed, kept)| !listed.erased.is_subset(&kept.cut_out)).map(|(it, _)| it)
+    }
+
+    /// How many files have had erasures that the ledger does not list.
+    pub(super) fn count_ahead(&self) -> u64 {
+        let is_ahead =
+            |(at, kept): &(&u32, &Kept)| !kept.cut_out.is_subset(&self.listed(**at).erased);
+        self.held.iter().filter(is_ahead).count() as u64
     }
 
     pub(super) fn hints(&self, segment: SegmentId) -> Option<&Hints> {
@@ -181,10 +230,15 @@ impl Shelf {
         let wanted = self.catalogue.mark().count..chain.summary().catalogue.count;
         let read: Result<(), StateError> = wanted.into_iter().try_for_each(|n| {
             let (entry, at) = context::nth(store, Index::Catalogue, n)?;
+            if entry.kind() == Kind::ExtendedProposal {
+                self.erased_owners = erased_owners(store, &self.catalogue)?;
+            }
             let id = self.catalogue.add(entry, at.height).map(|listed| listed.id);
             touched.extend(id.and_then(|id| self.position(id)));
             Ok(())
         });
+        // Before any file moves, so that the record is never behind the folder.
+        self.location.follow(self.catalogue.segments().len() as u32);
         for position in touched {
             if self.listed(position).void {
                 self.discard(position);
@@ -223,12 +277,19 @@ impl Shelf {
         let staged = self.folders.promote(&manifest).is_ok();
         // One that was set aside is still on disk, since it may be the only copy.
         let is_new = !self.forgone.contains(&position) && self.lacking.insert(position);
-        if !is_new && !staged {
+        let was_unopened = self.unopened.remove(&position);
+        if !is_new && !staged && !was_unopened {
             return false;
         }
         match self.load(position) {
             Ok(()) => return true,
             Err(Damage::Missing) => {}
+            Err(cause @ (Damage::Unavailable(_) | Damage::Version(_))) => {
+                self.unopened.insert(position);
+                if !was_unopened {
+                    tracing::error!(segment = %id, %cause, "cannot open a segment's file");
+                }
+            }
             Err(damage) => {
                 tracing::error!(segment = %id, %damage, "a segment will be fetched again")
             }
@@ -240,8 +301,8 @@ impl Shelf {
         let Listed { id, manifest, .. } = self.listed(position).clone();
         let file = self.folders.open(&self.folders.committed(id), &manifest)?;
         let heads = file.heads()?;
-        let kept = Kept { erased: file.erased()?, object: file.object(), labels: file.labels() };
-        let bits = self.catalogue.owners().get(&manifest.owner).ok_or(Damage::Missing)?.bucket_bits;
+        let kept = Kept { cut_out: file.cut_out()?, object: file.object(), labels: file.labels() };
+        let bits = self.bucket_bits(manifest.owner).ok_or(Damage::Missing)?;
         self.heads
             .entry(manifest.owner)
             .or_insert_with(|| HeadIndex::new(bits))
@@ -249,7 +310,9 @@ impl Shelf {
         if manifest.heads.count > 0 && self.hints(id).is_none() {
             self.load_hints(id);
         }
+        kept.object.into_iter().for_each(|id| self.folders.note_committed(id));
         self.held.insert(position, kept);
+        self.unopened.remove(&position);
         self.lacking.remove(&position);
         self.forgone.remove(&position);
         Ok(())
@@ -276,11 +339,9 @@ impl Shelf {
         position.is_some()
     }
 
+    /// Stops serving a void segment. What becomes of its file is for [`super::voided`] to say.
     fn discard(&mut self, position: u32) {
-        let Listed { id, manifest, .. } = self.listed(position).clone();
-        remove(&self.folders.committed(id));
-        remove(&self.folders.staged(&manifest));
-        remove(&self.folders.hints(id));
+        remove(&self.folders.hints(self.listed(position).id));
         self.held.remove(&position);
         self.lacking.remove(&position);
         self.forgone.remove(&position);
@@ -311,4 +372,12 @@ impl Shelf {
             sweep();
         }
     }
+}
+
+fn erased_owners(store: &Store, catalogue: &Catalogue) -> Result<BTreeSet<OwnerId>, StateError> {
+    let mut erased = BTreeSet::new();
+    for &owner in catalogue.owners().keys() {
+        erased.extend(store.is_erased_owner(owner)?.then_some(owner));
+    }
+    Ok(erased)
 }

@@ -26,7 +26,7 @@ pub fn takes_stream(counts: Counts, stream: &[u8]) -> bool {
 /// Reads a file in every way that a storage server does, and says whether it is sound.
 pub fn reads_file(path: &Path, manifest: &Manifest) -> bool {
     let Ok(file) = SegmentFile::open(path, manifest.clone(), None) else { return false };
-    drop((file.heads(), file.erased(), file.copy(&mut io::sink())));
+    drop((file.heads(), file.cut_out(), file.copy(&mut io::sink())));
     (0..manifest.heads.count).for_each(|index| drop(file.head(index)));
     for byte in [0, 0x55, 0xaa, 0xff] {
         drop(file.posting(PostingLabel(Bytes([byte; 16]))));

@@ -147,6 +147,7 @@ fn an_erasure_removes_the_bytes_and_keeps_the_roots() {
     assert!(matches!(content(&file, 1), Err(Damage::Erased)));
     assert_eq!(file.title(Slot(2)).unwrap().title.0, b"title 2");
     file.check(&[Slot(1)].into()).unwrap();
+    assert_eq!(file.cut_out().unwrap(), [Slot(1)].into());
     assert!(matches!(file.check(&BTreeSet::new()), Err(Damage::Ahead)));
 
     let mut copy = Vec::new();

@@ -11,9 +11,16 @@ use tokio::{
     time::{sleep, timeout},
 };
 use tracedoor_client::{Failure, api::stream::blocking};
+use tracedoor_config::{Home, files::Draft};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
-use super::{bucket::StoreFailed, file::Damage, folders::Incoming, server::Cs, transcribe::Trust};
+use super::{
+    bucket::Unanswered,
+    file::{Damage, SegmentFile},
+    folders::Incoming,
+    server::Cs,
+    transcribe::Trust,
+};
 use crate::{context::backoff, error::storage};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
@@ -28,7 +35,7 @@ const RETRY: Duration = Duration::from_secs(60);
 const SALVAGE_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(10 * 60)];
 
 impl Cs {
-    pub(super) fn keep_up(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
+    pub(super) fn keep_up(self: &Arc<Self>, home: &Home, tasks: &mut JoinSet<()>) {
         self.doubt_erasures();
         let this = self.clone();
         tasks.spawn(self.clone().follow_the_ledger());
@@ -36,6 +43,8 @@ impl Cs {
             // A mended ledger tells of its erasures only now.
             this.level().await;
             this.doubt_erasures();
+            let looker = this.clone();
+            blocking(move || looker.note_whole_files()).await;
             this.whenever_needed(Self::erase).await;
         });
         tasks.spawn(self.clone().whenever_needed(Self::fetch));
@@ -43,7 +52,8 @@ impl Cs {
         tasks.spawn(self.clone().now_and_then(Self::copy_hints));
         tasks.spawn(self.clone().now_and_then(Self::copy_journals));
         if let Some(bucket) = self.folders.bucket.clone() {
-            tasks.spawn(Self::watch_the_bucket(bucket));
+            tasks.spawn(Self::watch_the_bucket(bucket, Arc::new(home.clone())));
+            tasks.spawn(self.clone().whenever_needed(Self::retry_unavailable));
         }
         tasks.spawn(self.clone().scrub());
     }
@@ -55,8 +65,15 @@ impl Cs {
             let erased = shelf.all_held().filter(|held| !held.erased.is_empty());
             let mut tidiness = self.tidiness.lock();
             tidiness.lingering.extend(erased.map(|held| held.id));
-            tidiness.voided = None;
+            tidiness.done_at = None;
         }
+    }
+
+    /// An outline shows nothing of where its object is, so those wait for the store's listing.
+    fn note_whole_files(&self) {
+        let mut shelf = self.shelf.write();
+        let whole = Vec::from_iter(shelf.outlined(false));
+        shelf.note_seen(whole);
     }
 
     async fn follow_the_ledger(self: Arc<Self>) {
@@ -129,7 +146,7 @@ impl Cs {
         blocking(move || {
             let due: Vec<_> = self.shelf.read().erasing().cloned().collect();
             let failed = due.iter().filter(|listed| self.cut_out(listed).is_err()).count();
-            let is_tidy = self.tidy().is_ok();
+            let is_tidy = self.tidy();
             let lingering = self.tidiness.lock().lingering.len();
             self.unerased.store(failed.max(lingering) as u64, Ordering::Relaxed);
             self.move_some() && failed == 0 && is_tidy
@@ -138,11 +155,7 @@ impl Cs {
     }
 
     fn cut_out(&self, listed: &Listed) -> Result<(), Failure> {
-        if self.folders.bucket.is_some() {
-            let mut tidiness = self.tidiness.lock();
-            tidiness.lingering.insert(listed.id);
-            tidiness.voided = None;
-        }
+        self.doubt_objects(listed);
         self.rewrite(listed)?;
         tracing::info!(segment = %listed.id, erased = listed.erased.len(), "carried out an erasure");
         Ok(())
@@ -164,21 +177,30 @@ impl Cs {
     }
 
     fn rewrite(&self, listed: &Listed) -> Result<(), Failure> {
-        let Listed { id, manifest, erased, .. } = listed;
+        let id = &listed.id;
         self.require_bucket()?;
         // An erasure moves a whole file to the store too, and its hints must go with it.
         let hints = self.shelf.read().hints(*id).cloned();
         hints.iter().try_for_each(|hints| self.deposit_hints(listed, hints))?;
-        let (draft, _) = self.with(*id, |file| {
-            let (origin, counts) = (manifest.into(), manifest.into());
-            let again =
-                Incoming { from: file.wire()?, origin, counts, trust: Trust::Own, erase: erased };
-            Ok(self.folders.write(again, |parts| parts.check(manifest))?)
-        })?;
+        let draft = self.with(*id, |file| self.rewritten(listed, file))?;
         self.confirm(&draft, listed).map_err(storage)?;
         self.shelf.write().install(*id, draft).map_err(storage)?;
         self.changes.send_replace(());
         Ok(())
+    }
+
+    /// Writes a segment again without its erased documents, into the object store if there is one.
+    pub(super) fn rewritten(&self, listed: &Listed, file: &SegmentFile) -> Result<Draft, Damage> {
+        let Listed { manifest, erased, .. } = listed;
+        let again = Incoming {
+            from: file.wire()?,
+            origin: manifest.into(),
+            counts: manifest.into(),
+            trust: Trust::Own,
+            erase: erased,
+            committed: true,
+        };
+        Ok(self.folders.write(again, |parts| parts.check(manifest))?.0)
     }
 
     async fn scrub(self: Arc<Self>) {
@@ -201,7 +223,7 @@ impl Cs {
     }
 
     fn scrub_journals(&self) {
-        let manifests = self.shelf.read().manifests();
+        let manifests = self.shelf.read().journalled();
         for manifest in manifests {
             if let Err(cause) = self.scrub_journal(&manifest) {
                 tracing::debug!(segment = %manifest.segment(), %cause, "could not check a journal");
@@ -219,22 +241,35 @@ impl Cs {
                 sleep(POLL).await;
             }
             let this = self.clone();
-            if !blocking(move || this.check_meets_a_failing_store(segment)).await {
+            if blocking(move || this.check(segment)).await != Err(Unchecked::StoreFailed) {
                 return;
             }
         }
     }
 
-    /// It goes by the read's own error, since the store may be well again by the time that is seen.
-    fn check_meets_a_failing_store(&self, segment: SegmentId) -> bool {
-        let mut failed = false;
+    /// Reads a held segment through, and sets it aside if it is damaged. It blocks.
+    pub(super) fn check(&self, segment: SegmentId) -> Result<(), Unchecked> {
+        let mut outcome = Ok(());
         drop(self.with(segment, |file| {
             // Read after the file is open, so that it covers every erasure that the file has.
             let erased = self.shelf.read().held(segment).map(|held| held.erased.clone());
             file.check(&erased.ok_or(Damage::Erased)?).inspect_err(|damage| {
-                failed = matches!(damage, Damage::Unavailable(it) if StoreFailed::is_cause_of(it));
+                // By the read's own error, since the store may be well again by now.
+                if let Damage::Unavailable(cause) = damage {
+                    outcome = Err(match Unanswered::cause_of(cause) {
+                        Some(Unanswered::Store(_)) => Unchecked::StoreFailed,
+                        _ => Unchecked::Unavailable,
+                    });
+                }
             })
         }));
-        failed
+        outcome
     }
+}
+
+/// Why a check says nothing of a segment.
+#[derive(PartialEq)]
+pub(super) enum Unchecked {
+    StoreFailed,
+    Unavailable,
 }

@@ -38,7 +38,7 @@ pub(crate) const CODECS: &[Codec] = codecs! {
     AskOffers AskAnswers ListWithheld Confirm
     MayUpload Upload Holds FetchSegment Search HintedSearch Hint Hinted FetchHints
     Titles Contents Shares Examine Copies
-    KeepJournal Journals FetchJournal VoidedCopies
+    KeepJournal Journals FetchJournal VoidedCopies Doubts ExamineStorage
 };
 
 /// The decoders of the group `files`. A first byte past the last starts again, so that one decoder

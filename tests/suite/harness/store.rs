@@ -7,6 +7,7 @@ use std::{
     net::{SocketAddr, TcpStream},
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
+    sync::{Arc, Mutex, MutexGuard},
     time::Duration,
 };
 
@@ -27,7 +28,7 @@ use tokio::{
     task::{JoinHandle, JoinSet},
 };
 
-use self::backend::Backend;
+use self::backend::{Backend, Memory};
 use super::{Net, RUNTIME, block_on, eventually};
 
 const BUCKET: &str = "records";
@@ -50,6 +51,21 @@ pub(crate) enum Mood {
     Slow(Duration),
     /// It keeps what it is given, and gives it back with bits flipped.
     Garbling,
+    /// It works, but does not give the objects that hold segments.
+    Withholding(Refusal),
+    /// It refuses every request about versions, as for a key that lacks the rights.
+    HidingVersions,
+    /// It lists versions, and refuses to delete them.
+    LockingVersions,
+    /// It takes only the first part of an upload.
+    RefusingParts,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Refusal {
+    Denied,
+    Broken,
+    Archived,
 }
 
 enum Server {
@@ -61,6 +77,7 @@ pub(crate) struct ObjectStore {
     address: SocketAddr,
     client: AmazonS3,
     mood: watch::Sender<Mood>,
+    memory: Arc<Mutex<Memory>>,
     server: Server,
 }
 
@@ -69,7 +86,9 @@ impl ObjectStore {
         let (address, root, mood) =
             (net.ports.next(), net.path("s3"), watch::Sender::new(Mood::Up));
         fs::create_dir_all(Self::folder(net)).unwrap();
-        let mut service = S3ServiceBuilder::new(Backend::new(&root, mood.subscribe()));
+        let memory = Arc::<Mutex<Memory>>::default();
+        let mut service =
+            S3ServiceBuilder::new(Backend::new(&root, mood.subscribe(), memory.clone()));
         service.set_auth(SimpleAuth::from_single(KEY[0], KEY[1]));
         let (service, port) = (service.build(), block_on(TcpListener::bind(address)).unwrap());
         let switch = mood.clone();
@@ -120,32 +139,64 @@ impl ObjectStore {
                 });
             }
         });
-        Self::at(address, mood, Server::Own(task))
+        Self::at(address, mood, memory, Server::Own(task))
     }
 
-    /// The same with Moto, if `TRACEDOOR_MOTO` names its `moto_server`. It has no moods.
+    /// The same with Moto, if `TRACEDOOR_MOTO` names its `moto_server`. It has no moods, and its
+    /// bucket has versioning.
     pub(crate) fn moto(net: &Net) -> Option<Self> {
         let (mut command, address) =
             (Command::new(std::env::var_os("TRACEDOOR_MOTO")?), net.ports.next());
         command.args(["-H", "127.0.0.1", "-p", &address.port().to_string()]);
         let moto = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        let store = Self::at(address, watch::Sender::new(Mood::Up), Server::Moto(moto));
+        let store =
+            Self::at(address, watch::Sender::new(Mood::Up), Arc::default(), Server::Moto(moto));
         eventually("Moto listens", || TcpStream::connect(address).is_ok());
-        let client = reqwest::Client::builder().no_proxy().build().unwrap();
-        let made =
-            block_on(async { client.put(format!("http://{address}/{BUCKET}")).send().await });
-        assert!(made.unwrap().status().is_success());
+        store.ask_moto(hyper::Method::PUT, "", "");
+        let enabled = "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>";
+        store.ask_moto(hyper::Method::PUT, "?versioning", enabled);
         Some(store)
     }
 
-    fn at(address: SocketAddr, mood: watch::Sender<Mood>, server: Server) -> Self {
+    fn ask_moto(&self, method: hyper::Method, query: &str, body: &'static str) -> String {
+        let client = reqwest::Client::builder().no_proxy().build().unwrap();
+        let request = client.request(method, format!("http://{}/{BUCKET}{query}", self.address));
+        block_on(async { request.body(body).send().await?.error_for_status()?.text().await })
+            .unwrap()
+    }
+
+    /// What a store that is not Moto knows besides its files.
+    pub(crate) fn memory(&self) -> MutexGuard<'_, Memory> {
+        self.memory.lock().unwrap()
+    }
+
+    /// The name of each version and each delete marker, but for those of probes.
+    pub(crate) fn versions(&self) -> Vec<String> {
+        let mut all: Vec<String> = match self.server {
+            Server::Own(_) => self.memory().versions.keys().map(|(key, _)| key.clone()).collect(),
+            Server::Moto(_) => {
+                let listing = self.ask_moto(hyper::Method::GET, "?versions", "");
+                let keys = listing.split("<Key>").skip(1);
+                keys.map(|rest| rest.split_once('<').unwrap().0.into()).collect()
+            }
+        };
+        all.retain(|name| !name.ends_with("/probe"));
+        all
+    }
+
+    fn at(
+        address: SocketAddr,
+        mood: watch::Sender<Mood>,
+        memory: Arc<Mutex<Memory>>,
+        server: Server,
+    ) -> Self {
         let client = AmazonS3Builder::new()
             .with_endpoint(format!("http://{address}"))
             .with_allow_http(true)
             .with_bucket_name(BUCKET)
             .with_access_key_id(KEY[0])
             .with_secret_access_key(KEY[1]);
-        Self { address, client: client.build().unwrap(), mood, server }
+        Self { address, client: client.build().unwrap(), mood, memory, server }
     }
 
     /// Makes it a home's store, as of that node's next start.
@@ -192,6 +243,15 @@ impl ObjectStore {
 
     pub(crate) fn get(&self, name: &str) -> Vec<u8> {
         block_on(async { self.client.get(&name.into()).await?.bytes().await }).unwrap().into()
+    }
+
+    pub(crate) fn delete(&self, name: &str) {
+        block_on(self.client.delete(&name.into())).unwrap();
+    }
+
+    /// Begins an upload in parts, and leaves it as a crash would.
+    pub(crate) fn begin_upload(&self, name: &str) {
+        drop(block_on(self.client.put_multipart(&name.into())).unwrap());
     }
 
     pub(crate) fn put(&self, name: &str, bytes: Vec<u8>) {

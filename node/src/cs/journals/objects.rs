@@ -17,7 +17,7 @@ use tracedoor_ledger::entry::{Manifest, SegmentId};
 
 use super::check;
 use crate::cs::{
-    bucket::{Bucket, Object, StoreFailed},
+    bucket::{Bucket, Object, Unanswered},
     layout::{ObjectKind, ObjectName, Origin},
     server::Cs,
 };
@@ -31,14 +31,27 @@ pub(in crate::cs) struct Mirrored {
     pub(in crate::cs) failed: BTreeSet<SegmentId>,
 }
 
+/// Whether a stored edition may go, now that the store has the one that is `kept`.
+pub(in crate::cs) fn is_superseded(stored: EditionSummary, kept: EditionSummary) -> bool {
+    stored != kept && !stored.adds_to(kept)
+}
+
 impl Cs {
     /// Puts the journal that is on disk beside its segment's object, if there is a store. If it has
     /// `replaced` another, that one is deleted there too.
     pub(super) fn mirror_journal(&self, manifest: &Manifest, replaced: bool) -> io::Result<()> {
         let Some(bucket) = &self.folders.bucket else { return Ok(()) };
         self.require_bucket().map_err(io::Error::other)?;
-        self.deposit_journal(bucket, manifest)?;
-        if replaced { self.delete_old_editions(manifest) } else { Ok(()) }
+        let Some(kept) = self.deposit_journal(bucket, manifest)?.filter(|_| replaced) else {
+            return Ok(());
+        };
+        let inventory = bucket.inventory(Some(&Origin::from(manifest).folder()))?;
+        let mut names = inventory.names();
+        names.retain(|name| match ObjectName::parse(name).map(|name| name.kind) {
+            Some(ObjectKind::Journal(stored)) => is_superseded(stored, kept),
+            _ => false,
+        });
+        bucket.purge(&inventory, &names)
     }
 
     /// Copies each of these segments' journals to the side that lacks it. `objects` must list their
@@ -131,7 +144,7 @@ impl Cs {
         let chain = self.context.genesis.chain();
         match bucket.read(&Origin::from(manifest).journal(edition), None).and_then(read_journal) {
             Ok(journal) => Ok(check(chain, manifest, &journal).is_ok().then_some(journal)),
-            Err(cause) if StoreFailed::is_cause_of(&cause) => Err(cause),
+            Err(cause) if Unanswered::cause_of(&cause).is_some() => Err(cause),
             Err(_) => Ok(None),
         }
     }

@@ -62,7 +62,7 @@ impl Cs {
     }
 
     async fn copy_journals_from(self: &Arc<Self>, source: MemberId) -> Outcome {
-        let manifests = self.shelf.read().manifests();
+        let manifests = self.shelf.read().journalled();
         let floor = self.shelf.read().catalogue().mark().height;
         let mut outcome = Outcome::Copied;
         for some in manifests.chunks(BATCH) {

@@ -1,0 +1,340 @@
+//! Copies of void segments.
+//!
+//! An owner voids a segment that seems lost, and may be wrong. So a server that has or finds a sound
+//! copy keeps it for 30 days, for that owner alone. The copy is never searched, and every erasure
+//! reaches it: those on the ledger, and those in the owner's journal. A copy that cannot be checked
+//! now is not deleted for that.
+//!
+//! The copy stays where a live segment would be. Beside it, a note says when it was first seen.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    io,
+    sync::Arc,
+    time::Duration,
+};
+
+use parking_lot::Mutex;
+use tokio::time::timeout;
+use tracedoor_client::{
+    Failure,
+    api::{StorageReport, VoidedCopies, VoidedCopy, stream::blocking},
+};
+use tracedoor_config::{Timestamp, files};
+use tracedoor_crypto::{peks::OwnerId, segment::Slot};
+use tracedoor_ledger::{Listed, entry::SegmentId};
+
+use super::{
+    bucket::Inventory,
+    file::{Damage, SegmentFile},
+    folders::remove,
+    layout::{ObjectId, ObjectKind, ObjectName, Origin},
+    objects::segment_objects,
+    server::Cs,
+};
+use crate::{
+    api::{Request, Who},
+    context::PATIENCE,
+    error::storage,
+};
+
+const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 60 * 60);
+
+/// Whether a copy is to be deleted. `first_seen` is when it was first found to be sound, if ever.
+fn is_spent(listed: &Listed, first_seen: Option<Timestamp>, now: Timestamp) -> bool {
+    listed.erased.len() >= listed.manifest.documents.count as usize
+        || first_seen.is_some_and(|time| time.plus(KEPT_FOR) <= now)
+}
+
+#[derive(Default)]
+pub(super) struct Voided {
+    known: Mutex<Known>,
+    /// Held while a copy is checked, rewritten or deleted.
+    reviewing: Mutex<()>,
+}
+
+#[derive(Default)]
+struct Known {
+    sound: BTreeMap<SegmentId, SoundCopy>,
+    /// Those whose latest review failed, and their owners.
+    troubled: BTreeMap<SegmentId, OwnerId>,
+    /// What [`super::shelf::Shelf::disposals`] was when all were last reviewed.
+    reviewed: Option<u64>,
+}
+
+struct SoundCopy {
+    /// With the journal's erasures as well as the ledger's.
+    listed: Listed,
+    until: Timestamp,
+}
+
+impl Voided {
+    pub(super) fn report(&self, report: &mut StorageReport) {
+        let known = self.known.lock();
+        report.voided = known.sound.len() as u64;
+        report.voided_until = known.sound.values().map(|copy| copy.until).min();
+        report.voided_unchecked = known.troubled.len() as u64;
+    }
+
+    /// Whether there is a sound copy in which this document is not erased.
+    pub(super) fn has_document(&self, segment: SegmentId, slot: Slot) -> bool {
+        self.known.lock().sound.get(&segment).is_some_and(|SoundCopy { listed, until }| {
+            Timestamp::now() < *until
+                && slot.0 < listed.manifest.documents.count
+                && !listed.erased.contains(&slot)
+        })
+    }
+
+    fn knows_of(&self, segment: SegmentId) -> bool {
+        let known = self.known.lock();
+        known.sound.contains_key(&segment) || known.troubled.contains_key(&segment)
+    }
+}
+
+impl Cs {
+    pub(super) async fn voided_copies(
+        self: Arc<Self>,
+        request: Request<VoidedCopies>,
+    ) -> Result<Vec<VoidedCopy>, Failure> {
+        self.require_level()?;
+        let this = self.clone();
+        let disposals = blocking(move || this.follow().map(|()| this.shelf.read().disposals()));
+        let disposals = Some(disposals.await?);
+        let is_reviewed = |_: &()| self.voided.known.lock().reviewed >= disposals;
+        if timeout(PATIENCE, self.changes.subscribe().wait_for(is_reviewed)).await.is_err() {
+            return self.require_bucket().and(Err(Failure::Busy));
+        }
+        let may_see = |owner| !matches!(request.who, Who::Owner(caller) if caller != owner);
+        let now = Timestamp::now();
+        let known = self.voided.known.lock();
+        let sound = known.sound.values().filter(|it| may_see(it.listed.manifest.owner));
+        let copies = sound.map(|it| VoidedCopy { segment: it.listed.id, until: it.until });
+        let copies = Vec::from_iter(copies.filter(|copy| now < copy.until));
+        // An empty list would say that there is none.
+        if copies.is_empty() && known.troubled.values().any(|owner| may_see(*owner)) {
+            return Err(Failure::Storage);
+        }
+        Ok(copies)
+    }
+
+    /// Does something with the copy of a void segment.
+    pub(super) fn with_voided<T>(
+        &self,
+        listed: &Listed,
+        read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
+    ) -> Result<T, Failure> {
+        self.open_copy(listed).and_then(|file| read(&file)).map_err(|damage| match damage {
+            Damage::Erased => Failure::NotFound,
+            Damage::Unavailable(cause) => storage(cause),
+            damage => {
+                // It is checked from end to end before it is offered again.
+                self.voided.known.lock().sound.remove(&listed.id);
+                self.tidy_soon();
+                storage(damage)
+            }
+        })
+    }
+
+    /// Reviews every void segment of which something is left. `in_store` has the store's folders that
+    /// hold more than a journal, and is `None` if the store could not be listed. It says whether
+    /// nothing is left to do. It blocks.
+    pub(super) fn review_all_voided(&self, in_store: Option<&BTreeSet<&str>>) -> bool {
+        let (disposals, void) = {
+            let shelf = self.shelf.read();
+            let void = shelf.catalogue().segments().iter().filter(|listed| listed.void);
+            (shelf.disposals(), Vec::from_iter(void.cloned()))
+        };
+        let is_left = |listed: &&Listed| {
+            let folder = Origin::from(&listed.manifest).folder();
+            in_store.is_some_and(|folders| folders.contains(folder.as_str()))
+                || self.folders.has_file(&listed.manifest)
+                || self.folders.first_seen(listed.id).exists()
+                || self.voided.knows_of(listed.id)
+        };
+        let failed =
+            void.iter().filter(is_left).filter(|it| self.review_voided(it).is_err()).count();
+        let reviewed = in_store.map(|_| disposals);
+        let before = std::mem::replace(&mut self.voided.known.lock().reviewed, reviewed);
+        if before != reviewed {
+            self.changes.send_replace(());
+        }
+        failed == 0
+    }
+
+    /// Finds, keeps, cuts down or deletes the copy of one void segment, as is due. It blocks.
+    pub(super) fn review_voided(&self, listed: &Listed) -> io::Result<()> {
+        let _alone = self.voided.reviewing.lock();
+        let outcome = self.review(listed.clone(), Timestamp::now());
+        let troubled = &mut self.voided.known.lock().troubled;
+        if let Err(cause) = &outcome {
+            if troubled.insert(listed.id, listed.manifest.owner).is_none() {
+                let segment = listed.id;
+                tracing::error!(%segment, %cause, "cannot check or erase the copy of a void segment");
+            }
+        } else {
+            troubled.remove(&listed.id);
+        }
+        outcome
+    }
+
+    fn review(&self, mut listed: Listed, now: Timestamp) -> io::Result<()> {
+        let note = self.folders.first_seen(listed.id);
+        let first_seen = files::read_text(&note, "a time", 100).ok();
+        let first_seen = first_seen.and_then(|text| text.trim().parse().ok());
+        if !is_spent(&listed, first_seen, now) {
+            listed.erased.extend(self.erased_in_journal(&listed.manifest)?);
+        }
+        if is_spent(&listed, first_seen, now) {
+            self.delete_copy(&listed)?;
+            // Last, or a copy that outlived its note would have another 30 days.
+            remove(&note);
+            return Ok(());
+        }
+        if let Some(copy) = self.voided.known.lock().sound.get_mut(&listed.id) {
+            copy.listed.erased.clone_from(&listed.erased);
+        }
+        let Some(mut file) = self.find_copy(&listed)? else { return self.delete_copy(&listed) };
+        if first_seen.is_none() {
+            files::replace(&note, format!("{now}\n").as_bytes()).map_err(io::Error::other)?;
+        }
+        self.offer(&listed, first_seen.unwrap_or(now).plus(KEPT_FOR));
+        if !listed.erased.is_subset(&file.cut_out().map_err(io::Error::other)?) {
+            let draft = self.rewritten(&listed, &file).map_err(io::Error::other)?;
+            self.confirm(&draft, &listed)?;
+            draft.replace(&self.folders.committed(listed.id)).map_err(io::Error::other)?;
+            file = self.open_copy(&listed).map_err(io::Error::other)?;
+            tracing::info!(segment = %listed.id, "carried out an erasure in the copy of a void segment");
+        }
+        self.delete_objects_but(&listed, file.object())
+    }
+
+    fn offer(&self, listed: &Listed, until: Timestamp) {
+        let copy = SoundCopy { listed: listed.clone(), until };
+        if self.voided.known.lock().sound.insert(listed.id, copy).is_none() {
+            tracing::warn!(
+                segment = %listed.id,
+                %until,
+                "keeps a sound copy of a void segment aside: its owner can get the documents back with `tracedoor recover`"
+            );
+        }
+    }
+
+    fn open_copy(&self, listed: &Listed) -> Result<SegmentFile, Damage> {
+        self.folders.open(&self.folders.committed(listed.id), &listed.manifest)
+    }
+
+    /// The sound copy on the disk or in the store. `None` means that there is surely none.
+    fn find_copy(&self, listed: &Listed) -> io::Result<Option<SegmentFile>> {
+        let objects = self.inventory_of(listed)?.map(|it| segment_objects(&it.objects));
+        // This server may have been away from its upload until after it was voided.
+        if !self.folders.committed(listed.id).exists() {
+            drop(self.folders.promote(&listed.manifest));
+        }
+        remove(&self.folders.staged(&listed.manifest));
+        let was_sound = self.voided.known.lock().sound.contains_key(&listed.id);
+        let checked = self.open_copy(listed).and_then(|file| {
+            let is_there = |id| objects.as_ref().is_some_and(|ids| ids.contains(&id));
+            if was_sound && file.object().is_none_or(is_there) {
+                return Ok(file);
+            }
+            // Its journal may be an earlier edition than the one that it was last cut down by.
+            file.check(&file.cut_out()?).map(|()| file)
+        });
+        if let Some(file) = unless_damaged(checked)? {
+            return Ok(Some(file));
+        }
+        let Some((bucket, objects)) = self.folders.bucket.as_ref().zip(objects) else {
+            return Ok(None);
+        };
+        for &id in &objects {
+            if let Some(draft) = unless_damaged(self.outline(bucket, listed, id))? {
+                draft.replace(&self.folders.committed(listed.id)).map_err(io::Error::other)?;
+                return self.open_copy(listed).map(Some).map_err(io::Error::other);
+            }
+        }
+        // A store that garbles what it gives makes a sound object look damaged.
+        if !objects.is_empty() {
+            bucket.probe();
+        }
+        self.require_bucket().map(|()| None).map_err(io::Error::other)
+    }
+
+    fn delete_copy(&self, listed: &Listed) -> io::Result<()> {
+        if self.voided.known.lock().sound.remove(&listed.id).is_some() {
+            tracing::info!(segment = %listed.id, "deleted the copy of a void segment");
+        }
+        remove(&self.folders.committed(listed.id));
+        remove(&self.folders.staged(&listed.manifest));
+        if self.folders.has_file(&listed.manifest) {
+            return Err(io::Error::other("its file cannot be removed"));
+        }
+        self.delete_objects_but(listed, None)
+    }
+
+    /// Deletes all that is in the segment's folder, but for its journal and the object that is kept.
+    fn delete_objects_but(&self, listed: &Listed, kept: Option<ObjectId>) -> io::Result<()> {
+        let inventory = self.inventory_of(listed)?;
+        let Some((bucket, inventory)) = self.folders.bucket.as_ref().zip(inventory) else {
+            return Ok(());
+        };
+        if kept.is_some_and(|id| !segment_objects(&inventory.objects).contains(&id)) {
+            return Err(io::Error::other("the store does not list its object"));
+        }
+        let mut names = inventory.names();
+        names.retain(|name| match ObjectName::parse(name).map(|name| name.kind) {
+            Some(ObjectKind::Segment(id)) => Some(id) != kept,
+            Some(ObjectKind::Hints) => true,
+            Some(ObjectKind::Journal(_)) | None => false,
+        });
+        bucket.purge(&inventory, &names)
+    }
+
+    pub(super) fn inventory_of(&self, listed: &Listed) -> io::Result<Option<Inventory>> {
+        self.require_bucket().map_err(io::Error::other)?;
+        let folder = Origin::from(&listed.manifest).folder();
+        self.folders.bucket.as_ref().map(|bucket| bucket.inventory(Some(&folder))).transpose()
+    }
+}
+
+/// `None` for what is surely missing or damaged, and an error for what could not be checked.
+fn unless_damaged<T>(checked: Result<T, Damage>) -> io::Result<Option<T>> {
+    match checked {
+        Ok(sound) => Ok(Some(sound)),
+        Err(Damage::Missing | Damage::Altered) => Ok(None),
+        Err(doubt) => Err(io::Error::other(doubt)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracedoor_crypto::{Bytes, segment::Salt};
+    use tracedoor_ledger::entry::{Manifest, Part};
+
+    use super::*;
+
+    #[test]
+    fn a_copy_goes_30_days_after_it_was_first_seen_or_with_its_last_document() {
+        let part = Part { count: 2, root: Bytes::ZERO };
+        let manifest = Manifest {
+            owner: OwnerId(Bytes::ZERO),
+            sequence: 0,
+            salt: Salt::from(Bytes::ZERO),
+            heads: part,
+            postings: part,
+            documents: part,
+        };
+        let with_erased = |slots: std::ops::Range<u32>| Listed {
+            id: manifest.segment(),
+            manifest: manifest.clone(),
+            erased: slots.map(Slot).collect(),
+            void: true,
+        };
+        let time = |text: &str| text.parse::<Timestamp>().unwrap();
+        let seen = Some(time("2030-01-01T12:00:00Z"));
+        assert!(!is_spent(&with_erased(0..1), seen, time("2030-01-31T11:59:59Z")));
+        assert!(is_spent(&with_erased(0..1), seen, time("2030-01-31T12:00:00Z")));
+        assert!(!is_spent(&with_erased(0..1), seen, time("2020-01-01T00:00:00Z")));
+        assert!(!is_spent(&with_erased(0..1), None, time("2099-01-01T00:00:00Z")));
+        assert!(is_spent(&with_erased(0..2), None, time("2020-01-01T00:00:00Z")));
+    }
+}
