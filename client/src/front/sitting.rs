@@ -16,13 +16,11 @@ pub struct Sitting {
     pub options: Options,
     networks: Arc<Mutex<Vec<Network>>>,
     users: Arc<Mutex<Vec<User>>>,
-    noted: Arc<Mutex<Vec<String>>>,
 }
 
 impl Sitting {
     pub fn new(home: Home, options: Options) -> Self {
-        let (networks, users, noted) = Default::default();
-        Self { home, options, networks, users, noted }
+        Self { home, options, networks: Arc::default(), users: Arc::default() }
     }
 
     fn watch(&self, network: &Network) {
@@ -56,15 +54,11 @@ impl Sitting {
         Authority::new(&self.home, &self.options)
     }
 
-    pub fn warn(&self, warning: String) {
-        self.noted.lock().push(warning);
-    }
-
     /// To be shown whether or not the task succeeded.
     pub fn warnings(&self) -> Vec<String> {
         let copied = self.users.lock().iter().find_map(copy_warning).map(String::from);
         let lies: Vec<_> = self.networks.lock().iter().flat_map(liars).collect();
-        copied.into_iter().chain(lies).chain(self.noted.lock().clone()).collect()
+        copied.into_iter().chain(lies).collect()
     }
 }
 
