@@ -67,6 +67,9 @@ pub(super) struct Roster {
     users: Vec<User>,
     /// The latest epoch, and the block that began it.
     latest_epoch: Option<(Epoch, Height)>,
+    /// The latest epoch is a succession whose note no CA since can read. It was signed for an
+    /// amendment that was dropped, so the new CA has no key for it and must begin another.
+    succession_is_void: bool,
     /// An unknown revocation may have been of any user whose serial number is below this.
     doubted_below: u64,
     /// How many unknown revocations have not been followed by revoking one of those users.
@@ -101,9 +104,11 @@ impl Roster {
             Entry::Owner(new) => self.enrol(Party::Owner(new.body.owner), id, new.body.name, at),
             Entry::Epoch(new) => {
                 let previous = self.latest_epoch.map_or(Height(0), |(_, began)| began);
-                let is_succession = notes::is_succession(terms, previous, at.height);
+                let is_first = notes::is_succession(terms, previous, at.height);
                 let note = EpochNote::open(&new.body.note, key);
-                self.add_epoch(id, new.body.users, note, is_succession);
+                let is_repeat = self.succession_is_void && note == Some(EpochNote::Succession);
+                self.add_epoch(id, new.body.users, note, is_first || is_repeat);
+                self.succession_is_void = is_first && note.is_none();
                 self.latest_epoch = Some((new.body.key.epoch(), at.height));
             }
             Entry::OwnerRevoked(revoked) => self.revoke(Party::Owner(revoked.body.owner), id),

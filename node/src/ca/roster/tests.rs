@@ -182,6 +182,17 @@ fn only_the_first_epoch_after_the_ca_has_moved_passes_for_a_succession() {
 }
 
 #[test]
+fn a_succession_that_was_signed_with_a_dropped_key_may_be_repeated_once() {
+    let mut ledger = Ledger::with_users(&["Ada"]);
+    ledger.move_the_ca();
+    ledger.begin_epoch(EpochNote::Succession.seal(&CaKey::random(&mut OsRng)));
+    ledger.begin_epoch(EpochNote::Succession.seal(WORLD.ca()));
+    assert_eq!(ledger.doubts(), []);
+    ledger.begin_epoch(EpochNote::Succession.seal(WORLD.ca()));
+    assert_eq!(ledger.doubts(), [Doubt::UnknownRevocation]);
+}
+
+#[test]
 fn a_page_is_made_again_only_as_the_ledger_lists_it() {
     let mut ledger = Ledger::with_users(&["Ada", "ADA", "Grace"]);
     let new = ledger.roster.next_epoch(WORLD.ca(), EpochNote::Revocation(0)).unwrap();
