@@ -4,7 +4,7 @@ use std::{fs, path::PathBuf};
 
 use serde_json::{Value, json};
 use tracedoor::testnet::Leash;
-use tracedoor_client::{Failure, Fault, Height, Network, Options, api::Holds};
+use tracedoor_client::{Failure, Fault, Height, Network, Options, api::Hinted};
 use tracedoor_config::MemberId;
 
 use super::{get, read};
@@ -43,12 +43,12 @@ fn start_without_a_ledger(net: &mut Net, meanwhile: impl FnOnce(&Net)) {
     net.run("grace", "search sepsis").fails(GONE_BACK);
     net.run("ada", "ledger accept").fails("nothing was accepted");
 
-    // A client that remembers nothing gets no answer from a server either.
+    // A server gives no answer by that ledger, even to a caller that checks nothing.
     let mut hasty = Options::default();
     hasty.timeout = PATIENCE / 200;
-    let network = Network::new(&net.home("node0"), &hasty).unwrap();
+    let network = Network::new(&net.home("node3"), &hasty).unwrap();
     eventually("it declines", || {
-        let answer = block_on(network.call(MemberId(2), Height(0), &Holds(Vec::new())));
+        let answer = block_on(network.call(MemberId(2), Height(0), &Hinted(Vec::new())));
         assert!(answer.is_err());
         answer == Err(Fault::Declined(Failure::Behind(Height(0))))
     });
