@@ -46,7 +46,8 @@ fn finds_by(
 
 #[test]
 fn a_written_off_segment_holds_nothing_up_is_still_served_and_can_be_uploaded_again() {
-    // The clinic's second segment relies on a head in its first. The lab loses its journal too.
+    // The clinic's second segment relies on a head in its first. The lab's journal is lost too,
+    // in its home and on the servers.
     let mut net = Net::new(4).populated();
     upload(&net, "clinic", "d.txt", "sepsis");
     net.join("owner", "lab");
@@ -61,6 +62,8 @@ fn a_written_off_segment_holds_nothing_up_is_still_served_and_can_be_uploaded_ag
         for id in [&first, &labs] {
             fs::remove_file(file(&net, &format!("node{node}"), id)).unwrap();
         }
+        // A server that missed the upload may not have copied it yet.
+        drop(fs::remove_file(file(&net, &format!("node{node}"), &format!("{labs}.journal"))));
     }
     for node in [2, 3] {
         net.nodes.start(node, Leash::Tethered).unwrap();

@@ -67,8 +67,8 @@ pub enum TlsFault {
     Other,
 }
 
-/// For each segment that the server does not serve, why it cannot say that it is gone. It answers
-/// [`super::SegmentCopy::SetAside`] for those.
+/// For each segment, why the server cannot tell whether it has all of it. To [`super::Copies`] it
+/// then answers `SetAside`, or `Sound` if it has the outline.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Doubts(pub Vec<SegmentId>);
 

@@ -17,7 +17,7 @@ use crate::{
 enum Kept {
     Sound,
     SetAside,
-    /// It does not serve it, and cannot tell whether it has it.
+    /// It cannot tell whether it has all of it.
     InDoubt(Doubt),
     No,
     /// It does not serve it, and its program is too old to say whether there is a file.
@@ -66,11 +66,19 @@ impl Owner {
 
     /// Each storage server's name, and its answer if it gives one.
     async fn keepers(&self, floor: Height, segment: SegmentId) -> Vec<(String, Option<Kept>)> {
-        let (roster, segments) = (self.network.roster(), &[segment]);
-        let ask = |server| self.kept_by(server, floor, segments);
+        let roster = self.network.roster();
+        let ask = |server| async move {
+            let kept = self.kept_by(server, floor, &[segment]).await?[0];
+            if kept != Kept::Sound {
+                return Ok(kept);
+            }
+            // It may have only the outline, and then erasing is not what the owner needs.
+            let doubts = self.doubts(server, floor, &[segment]).await?;
+            Ok::<_, Fault>(doubts.first().copied().flatten().map_or(kept, Kept::InDoubt))
+        };
         let answers = self.network.canvass(Some(Role::Cs), ask).patient().all().await;
         let answers = BTreeMap::from_iter(answers);
-        let named = |id| (roster.name(id), answers.get(&id).map(|kept| kept[0]));
+        let named = |id| (roster.name(id), answers.get(&id).copied());
         roster.with_role(Role::Cs).into_iter().map(named).collect()
     }
 
@@ -151,6 +159,19 @@ impl Owner {
         ensure(all.len() == segments.len(), "it sent a malformed reply").map(|()| all)
     }
 
+    /// A server of an earlier release tells of none.
+    async fn doubts(
+        &self,
+        server: MemberId,
+        floor: Height,
+        segments: &[SegmentId],
+    ) -> Result<Vec<Option<Doubt>>, Fault> {
+        match self.network.call(server, floor, &Doubts(segments.to_vec())).await {
+            Err(Fault::Declined(Failure::NotServed)) => Ok(Vec::new()),
+            answer => answer,
+        }
+    }
+
     /// Tells a server's doubts from its damaged files, which its list of copies does not.
     async fn with_doubts(
         &self,
@@ -159,13 +180,10 @@ impl Owner {
         segments: &[SegmentId],
         copies: Vec<SegmentCopy>,
     ) -> Result<Vec<Kept>, Fault> {
-        let mut doubts = Vec::new();
-        if copies.contains(&SegmentCopy::SetAside) {
-            match self.network.call(server, floor, &Doubts(segments.to_vec())).await {
-                Err(Fault::Declined(Failure::NotServed)) => {}
-                answer => doubts = answer?,
-            }
-        }
+        let doubts = match copies.contains(&SegmentCopy::SetAside) {
+            true => self.doubts(server, floor, segments).await?,
+            false => Vec::new(),
+        };
         let kept = |(n, copy)| match (copy, doubts.get(n).copied().flatten()) {
             (SegmentCopy::Sound, _) => Kept::Sound,
             (_, Some(doubt)) => Kept::InDoubt(doubt),

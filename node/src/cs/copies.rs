@@ -52,9 +52,26 @@ impl Cs {
         self.require_level()?;
         blocking(move || {
             self.follow()?;
-            Ok(segments.into_iter().map(|segment| self.doubt(segment)).collect())
+            Ok(segments
+                .into_iter()
+                .map(|it| self.doubt_of_contents(it).or_else(|| self.doubt(it)))
+                .collect())
         })
         .await
+    }
+
+    /// Why it cannot give the contents of a segment that it holds.
+    fn doubt_of_contents(&self, segment: SegmentId) -> Option<Doubt> {
+        {
+            let shelf = self.shelf.read();
+            shelf.object(shelf.position(segment)?)?;
+        }
+        match &self.folders.bucket {
+            None => Some(Doubt::Unseen),
+            Some(bucket) => (bucket.fault().is_some()
+                || self.unavailable.lock().contains(&segment))
+            .then_some(Doubt::Unreadable),
+        }
     }
 
     /// Why it cannot say that a live segment which it does not serve is gone. It blocks.

@@ -20,7 +20,7 @@ fn an_object_that_is_refused_or_archived_is_unavailable_and_never_damaged_or_los
         net.gives_nothing_up();
     }
     assert_eq!(net.found("ada", "sepsis"), ["a.txt", "b.txt"]);
-    net.run("clinic", &void).fails("node0 has that segment");
+    net.run("clinic", &void).fails("unavailable");
     store.be(Mood::Up);
     net.complains("node0", None);
 
