@@ -51,6 +51,9 @@ fn a_rollback_to_before_an_erasure_is_noticed_even_once_the_ledger_has_grown_aga
     for home in ["clinic", "ada"] {
         net.run(home, "status --check --timeout 2").fails("no member has more than");
     }
+    // For a home that has seen nothing of the erasure, the server's segment shows it.
+    net.run("unaware", "status --check").fails("cannot do everything");
+    assert!(net.member("unaware", "node0")["problems"].to_string().contains("gone back"));
     let status = net.json("ada", "status --timeout 2");
     assert_eq!((&status["rolled_back"], &status["can_search"]), (&json!(true), &json!(false)));
     net.run("ada", "search sepsis --timeout 2").fails("the ledger has gone back");
