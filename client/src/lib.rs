@@ -89,8 +89,8 @@ pub use ledger::Listed;
 pub use network::Checkpoint;
 pub use network::{Network, Options, Rollback};
 pub use owner::{
-    Buckets, Choice, Erased, Exposure, Outdated, Owner, Recovered, Replacement, Stored,
-    UploadOptions, Uploaded,
+    Buckets, Choice, Erased, Exposure, Outdated, Owner, RecoverOptions, Recovered, Replacement,
+    Stored, UploadOptions, Uploaded,
 };
 #[doc(hidden)]
 pub use owner::{Listing, UploadReport};

@@ -19,6 +19,7 @@ mod replace;
 mod run;
 mod sealed;
 mod send;
+mod titles;
 mod upload;
 mod uploaded;
 mod void;
@@ -34,7 +35,7 @@ pub use hints::Buckets;
 pub use listing::{Listing, Stored};
 pub use outdated::Outdated;
 pub use periods::Exposure;
-pub use recover::Recovered;
+pub use recover::{RecoverOptions, Recovered};
 pub use replace::Replacement;
 pub use uploaded::{UploadOptions, UploadReport, Uploaded};
 

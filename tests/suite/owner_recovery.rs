@@ -243,7 +243,9 @@ fn a_void_segment_that_turns_up_gives_back_its_documents_but_not_the_erased_ones
     net.run("clinic", "erase --under gout").ok();
     assert_eq!(names(&net, "clinic", "erase --under Patient/1"), ["rows.csv"]);
     net.write("scans/stale.txt", "Its next version.");
-    net.run("clinic", "upload scans/stale.txt --keyword imaging --replace").ok();
+    let replace = "upload scans/stale.txt --keyword imaging --replace";
+    assert_eq!(net.json("clinic", &format!("{replace} --dry-run"))["erased"], 1);
+    assert_eq!(net.json("clinic", replace)["erased"], 1);
 
     net.nodes.kill(0);
     for segment in [&first, &second] {
@@ -278,18 +280,27 @@ fn a_kept_copy_whose_journal_is_lost_can_be_erased_from_and_recovered() {
     });
     assert!(net.run("clinic", "recover").ok().stderr.contains("--keyword"));
     assert_eq!(names(&net, "clinic", "erase b.txt"), ["b.txt"]);
-    assert_eq!(net.json("clinic", "recover --keyword recovered")["recovered"], 2);
+    let server = Impostor::start(&net, "node0", "clinic");
+    server.tell(std::sync::Arc::new(|path, body| {
+        if path == FetchJournal::ROUTE.path {
+            body.clear();
+        }
+    }));
+    net.run("clinic", "recover --keyword recovered").fails("an erased one could come back");
+    assert_eq!(net.json("clinic", "recover --keyword recovered --force")["recovered"], 2);
     assert_eq!(net.found("ada", "recovered --verify"), ["a.txt", "c.txt"]);
 }
 
 #[test]
-fn an_erasure_that_the_ledger_has_lost_is_made_again() {
+fn an_erasure_that_the_ledger_has_lost_is_made_again_but_not_a_move() {
     let mut net = Net::new(1).populated();
     net.nodes.kill(0);
     net.copy("node0", "before");
     net.copy("clinic", "returning");
     net.up();
     net.run("clinic", "erase a.txt b.txt").ok();
+    // This one only moves to a new segment, which the ledger will lose.
+    assert_eq!(net.json("clinic", "upload docs/c.txt --keyword gout")["updated"], 1);
 
     // The node goes back in time. Of the clinic, only the journals do not.
     net.nodes.kill(0);
@@ -303,4 +314,7 @@ fn an_erasure_that_the_ledger_has_lost_is_made_again() {
     assert_eq!(net.json("returning", "erase a.txt")["erased_again"], 2);
     assert!(net.found("ada", "sepsis --verify").is_empty());
     assert_eq!(net.json("returning", "recover")["erased_again"], 0);
+    assert_eq!(names(&net, "returning", "documents"), ["c.txt"]);
+    assert_eq!(net.found("ada", "asthma --verify --out found"), ["c.txt"]);
+    assert_eq!(names(&net, "returning", "erase c.txt"), ["c.txt"]);
 }

@@ -1,6 +1,6 @@
 use anyhow::Result;
 use clap::Args;
-use tracedoor_client::{Keyword, Owner, front::uploads};
+use tracedoor_client::{Keyword, Owner, RecoverOptions, front::uploads};
 
 use crate::{common::Common, output};
 
@@ -14,12 +14,18 @@ pub(crate) struct Recover {
     /// A keyword for the kept documents whose own keywords are lost
     #[arg(long = "keyword", value_name = "K")]
     keywords: Vec<Keyword>,
+    /// Even if a storage server does not answer, and so an erased document may come back
+    #[arg(long)]
+    force: bool,
 }
 
 impl Recover {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = Owner::new(&common.home()?, &common.options())?;
-        let done = output::naming_liars(owner.network(), owner.recover(&self.keywords).await)?;
+        let mut options = RecoverOptions::default();
+        options.keywords = self.keywords;
+        options.force = self.force;
+        let done = output::naming_liars(owner.network(), owner.recover(&options).await)?;
         uploads::recovery_warnings(&done).iter().for_each(output::warn);
         output::print(common, &done, |out| writeln!(out, "{}.", uploads::recovery_headline(&done)))
     }

@@ -1,5 +1,7 @@
 //! What an owner is told of its uploads, listings and erasures.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 use tracedoor_crypto::registry::Point;
 
@@ -70,15 +72,19 @@ fn unexamined_warning(documents: u64) -> Option<String> {
     })
 }
 
+fn returned_warning(patients: &BTreeSet<Keyword>) -> Option<String> {
+    let first = patients.first()?.as_str();
+    Some(format!(
+        "this brought back {} whose documents had all been erased. If that is a mistake, erase each again, as with `tracedoor erase --under {first}`, and take them out of your export. --json lists them",
+        count(patients.len(), "patient")
+    ))
+}
+
 pub fn warnings(report: &UploadReport) -> Vec<String> {
     let done = &report.uploaded;
     let mut all = Vec::from_iter(unsaved_warning(done.unsaved_journals));
-    if let Some(first) = report.returned_patients.first() {
-        all.push(format!(
-            "this upload brought back {} whose documents had all been erased. If that is a mistake, erase each again, as with `tracedoor erase --under {}`, and take them out of your export. --json lists them",
-            count(report.returned_patients.len(), "patient"),
-            first.as_str()
-        ));
+    if let Some(warning) = returned_warning(&report.returned_patients) {
+        all.push(warning);
     } else if done.returned > 0 {
         all.push(format!(
             "this upload brought back {} that had been erased",
@@ -120,7 +126,7 @@ pub fn uploaded_json(summary: &Summary, report: &UploadReport) -> Value {
 }
 
 pub fn listing_warnings(owner: &Owner, listing: &Listing) -> Vec<String> {
-    let Listing { documents, unexamined, reverted } = listing;
+    let Listing { documents, unexamined, reverted, .. } = listing;
     let reverted = (!reverted.is_empty()).then(|| {
         format!(
             "the ledger has been restored, and lacks your erasure of {}: run `tracedoor recover`",
@@ -143,16 +149,26 @@ fn written_off_warning(owner: &Owner, documents: &[Stored]) -> Option<String> {
 }
 
 pub fn erasure_warnings(erased: &Erased) -> Vec<String> {
-    let warning =
-        |server| format!("{server} has not confirmed; it deletes its copy when it sees the ledger");
+    let warning = |server| {
+        format!(
+            "{server} has not confirmed; it deletes its copy once it has caught up with the others"
+        )
+    };
     let again = (erased.erased_again > 0).then(|| {
         format!(
             "the restored ledger lacked your erasure of {}, so that was made again too",
             count(erased.erased_again, "document")
         )
     });
-    let others =
-        [unexamined_warning(erased.unexamined), again, unsaved_warning(erased.unsaved_journals)];
+    let unmatched = erased.unmatched.first().map(|text| {
+        format!("no document has the name or id \"{text}\": unless it is one of those, see `tracedoor documents`")
+    });
+    let others = [
+        unexamined_warning(erased.unexamined),
+        again,
+        unmatched,
+        unsaved_warning(erased.unsaved_journals),
+    ];
     erased.pending.iter().map(warning).chain(others.into_iter().flatten()).collect()
 }
 
@@ -181,6 +197,7 @@ pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
         .iter()
         .map(unheard)
         .chain(left)
+        .chain(returned_warning(&done.returned_patients))
         .chain(unsaved_warning(done.unsaved_journals))
         .collect()
 }

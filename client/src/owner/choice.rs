@@ -77,12 +77,15 @@ impl Owner {
             names.is_empty() || names.contains(&*title.name) || starts.contains(&start(&title.id))
         };
         let mut listing = self.stored(shelf, reach, likely).await?;
-        let copies = &mut listing.documents;
         if !choice.named.is_empty() {
-            // A document whose erasure a restored ledger lacks has no name any more. An erasure that is
-            // typed again must go through all the same.
-            keep_named(copies, &choice.named, listing.reverted.is_empty())?;
+            listing.unmatched = keep_named(&mut listing.documents, &choice.named)?;
         }
+        // A document whose erasure a restored ledger lacks has no name any more. An erasure that is
+        // typed again must go through all the same.
+        if let Some(text) = listing.unmatched.first().filter(|_| listing.reverted.is_empty()) {
+            return Err(listing.no_match(&format!("has the name or id \"{text}\"")));
+        }
+        let copies = &mut listing.documents;
         if let Some(file) = &choice.from {
             let file = source_name(copies, file)?;
             copies.retain(|copy| {
@@ -151,26 +154,26 @@ pub(super) fn merged(mut copies: Vec<Stored>) -> Vec<Stored> {
     copies
 }
 
-/// A text that is some document's name is never taken as the start of another's id.
-fn keep_named(copies: &mut Vec<Stored>, texts: &[String], must_match: bool) -> Result<(), Error> {
+/// A text that is some document's name is never taken as the start of another's id. It gives the
+/// texts that match nothing.
+fn keep_named(copies: &mut Vec<Stored>, texts: &[String]) -> Result<Vec<String>, Error> {
     let known_names: HashSet<_> = copies.iter().map(|copy| copy.name.as_str()).collect();
     let known_ids = copies.iter().map(|copy| copy.id).collect();
     let (mut names, mut ids) = (HashSet::new(), HashSet::new());
+    let mut unmatched = Vec::new();
     for text in texts {
         if known_names.contains(text.as_str()) {
             names.insert(text.as_str());
             continue;
         }
         let id = text.parse().ok().map(|prefix: IdPrefix| prefix.pick(&known_ids)).transpose()?;
-        if id.flatten().is_none() && must_match {
-            return Err(Error::invalid(format!(
-                "no document has the name or id \"{text}\", so nothing was erased: see `tracedoor documents`"
-            )));
+        match id.flatten() {
+            Some(id) => drop(ids.insert(id)),
+            None => unmatched.push(text.clone()),
         }
-        ids.extend(id.flatten());
     }
     copies.retain(|copy| names.contains(copy.name.as_str()) || ids.contains(&copy.id));
-    Ok(())
+    Ok(unmatched)
 }
 
 /// The name under which `file` was uploaded, if it was. That is its path below the folder that was

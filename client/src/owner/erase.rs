@@ -14,8 +14,10 @@ use tracedoor_ledger::{
 use super::{
     Choice, Owner, Stored,
     choice::merged,
-    holdings::Shelf,
+    holdings::{Shelf, unerased},
+    journal::{Cause, Journal},
     listing::{Listing, Reach},
+    titles::unerased_slots,
 };
 use crate::{
     Error,
@@ -24,7 +26,7 @@ use crate::{
 };
 
 /// What an erasure did.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Erased {
     /// The documents, which no search finds any more.
@@ -36,14 +38,27 @@ pub struct Erased {
     pub unexamined: u64,
     /// The earlier erasures that it made again, since a restored ledger lacked them.
     pub erased_again: u64,
+    /// The names and ids that matched nothing. There are any only if it erased again, since they may
+    /// have been those documents'.
+    pub unmatched: Vec<String>,
     /// The segments whose latest journal no storage server has taken.
     /// [`Owner::recover`] sends those.
     pub unsaved_journals: u64,
 }
 
+/// File names often hold patients' names.
+impl std::fmt::Debug for Erased {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let mut shown = f.debug_struct("Erased");
+        shown
+            .field("documents", &self.documents)
+            .field("pending", &self.pending)
+            .finish_non_exhaustive()
+    }
+}
+
 fn unerased_places(segment: &Listed) -> impl Iterator<Item = (SegmentId, Slot)> {
-    let slots = (0..segment.manifest.documents.count).map(Slot);
-    slots.filter(|slot| !segment.erased.contains(slot)).map(|slot| (segment.id, slot))
+    unerased_slots(segment).into_iter().map(|slot| (segment.id, slot))
 }
 
 impl Owner {
@@ -74,7 +89,8 @@ impl Owner {
     pub async fn erase_chosen(&self, choice: &Choice) -> Result<Erased, Error> {
         let _lock = self.lock().await?;
         let shelf = self.shelf().await?;
-        let Listing { documents, mut unexamined, reverted } = self.to_erase(&shelf, choice).await?;
+        let Listing { documents, mut unexamined, reverted, unmatched } =
+            self.to_erase(&shelf, choice).await?;
         let mut places = Vec::from_iter(documents.iter().map(|copy| (copy.segment, copy.slot)));
         places.extend(&reverted);
         if choice.is_everything() {
@@ -88,7 +104,7 @@ impl Owner {
         for segment in shelf.all().filter(|segment| touched.contains(&segment.id)) {
             self.patients(&shelf, segment).await?;
         }
-        let height = self.erase_places(&shelf, places).await?;
+        let height = self.erase_places(&shelf, places, Cause::Request).await?;
         // Or a search with a saved key, which makes no block, might hear only from members that lack this one.
         self.network.confirm(height, "confirm the erasure").await?;
 
@@ -106,6 +122,7 @@ impl Owner {
             pending,
             unexamined,
             erased_again: reverted.len() as u64,
+            unmatched,
             unsaved_journals: saved.only_at_home,
         })
     }
@@ -116,13 +133,7 @@ impl Owner {
         }
         let listing = self.copies(shelf, Reach::WithVoid, choice).await?;
         if listing.documents.is_empty() && listing.reverted.is_empty() && !choice.is_everything() {
-            let doubt = match listing.unexamined {
-                0 => String::new(),
-                unexamined => format!(" ({unexamined} could not be examined)"),
-            };
-            return Err(Error::invalid(format!(
-                "no document matches{doubt}, so nothing was erased: see `tracedoor documents`"
-            )));
+            return Err(listing.no_match("matches"));
         }
         Ok(listing)
     }
@@ -145,29 +156,51 @@ impl Owner {
         pending.map(|(name, _)| name).collect()
     }
 
-    /// Commits an erasure for each segment, or records it in the journal of a void one. It gives the
-    /// height by which all are in.
+    /// Commits an erasure for each segment that is not void, and records each in its journal. It gives
+    /// the height by which all are in.
     pub(super) async fn erase_places(
         &self,
         shelf: &Shelf,
         places: Vec<(SegmentId, Slot)>,
+        cause: Cause,
     ) -> Result<Height, Error> {
         let mut segments = BTreeMap::<_, BTreeSet<_>>::new();
         for (segment, slot) in places {
             segments.entry(segment).or_default().insert(slot);
         }
-        for segment in &shelf.void {
-            if let Some(slots) = segments.remove(&segment.id) {
-                self.erase_from_void(shelf, segment, &slots).await?;
-            }
-        }
         let mut height = shelf.height;
-        for (segment, slots) in segments {
-            let erasure = Erasure { owner: self.keys.id(), segment, slots: Vec::from_iter(slots) };
-            let signed = erasure.sign(self.network.genesis().chain(), &self.keys.key);
-            height = height.max(self.network.submit("erase", height, signed).await?.header.height);
+        for segment in shelf.all() {
+            let Some(slots) = segments.remove(&segment.id) else { continue };
+            if !segment.void {
+                let slots = Vec::from_iter(slots.iter().copied());
+                let erasure = Erasure { owner: self.keys.id(), segment: segment.id, slots };
+                let signed = erasure.sign(self.network.genesis().chain(), &self.keys.key);
+                height =
+                    height.max(self.network.submit("erase", height, signed).await?.header.height);
+            }
+            self.erase_from_journal(shelf, segment, &slots, cause).await?;
         }
         Ok(height)
+    }
+
+    /// [`Self::save_journals`] then tells the servers.
+    async fn erase_from_journal(
+        &self,
+        shelf: &Shelf,
+        segment: &Listed,
+        slots: &BTreeSet<Slot>,
+        cause: Cause,
+    ) -> Result<(), Error> {
+        let changed = match self.journal_or_stand_in(shelf, segment).await? {
+            Some(mut journal) => journal.erase(slots, cause).then_some(journal),
+            // With no titles to go by, only the erasure of every document can be recorded.
+            None => (segment.void && slots.len() as u64 >= unerased(segment))
+                .then(|| Journal::without_keywords(segment.manifest.documents.count, Vec::new())),
+        };
+        match changed {
+            Some(journal) => self.keep_journal(segment.id, journal).await.map(drop),
+            None => Ok(()),
+        }
     }
 
     /// For each storage server, whether it has each of these segments as the ledger now lists it;

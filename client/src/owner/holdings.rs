@@ -6,21 +6,18 @@ use tokio::sync::OnceCell;
 use tracedoor_crypto::{
     hint::Depth,
     peks::BucketBits,
-    segment::{DocumentId, Slot, Title},
+    segment::{DocumentId, Slot},
 };
 use tracedoor_ledger::{Height, Listed, Refusal, entry::SegmentId};
 
 use super::{
     Owner,
-    journal::{Journal, Mark, mark, short},
+    journal::{Cause, Journal, Mark, mark, short},
     patients::{PatientMark, Patients, named_patients, patient_mark},
     recover::KeptCopies,
     sealed::Editions,
 };
-use crate::{
-    Error,
-    api::{BATCH, stream::blocking},
-};
+use crate::{Error, api::stream::blocking};
 
 /// The owner's part of the catalogue.
 pub(super) struct Shelf {
@@ -121,6 +118,10 @@ impl Erasures {
                 let sequence = segment.manifest.sequence;
                 self.copies.push(DocumentCopy { id: entry.title.id, sequence, is_erased });
             }
+            // No erasure could reach the documents of a void segment while its journal was lost.
+            if !is_erased && !journal.has_keywords() {
+                continue;
+            }
             let all =
                 if is_erased { &mut self.erased_patients } else { &mut self.present_patients };
             match patients.as_ref().map_or(&[][..], |patients| patients.of(entry.slot)) {
@@ -131,18 +132,6 @@ impl Erasures {
             }
         }
     }
-}
-
-/// The documents that the journal has as erased and the ledger does not. Only a ledger that was
-/// restored from an older export has any.
-pub(super) fn reverted_erasures(
-    segment: &Listed,
-    journal: &Journal,
-) -> impl Iterator<Item = (SegmentId, Slot)> {
-    let erased = journal.entries().filter(|entry| entry.is_erased() && !segment.void);
-    erased
-        .filter(|entry| !segment.erased.contains(&entry.slot))
-        .map(|entry| (segment.id, entry.slot))
 }
 
 impl Owner {
@@ -184,7 +173,7 @@ impl Owner {
                 self.fetch_later_editions(shelf, segment, journal.as_ref()).await?.or(journal);
         }
         let Some(mut journal) = journal else { return Ok(None) };
-        if !journal.erase(&segment.erased) {
+        if !journal.erase(&segment.erased, Cause::Upload) {
             return Ok(Some(journal));
         }
         let dir = self.dir.clone();
@@ -211,14 +200,15 @@ impl Owner {
             if let Some(journal) = &journal {
                 let heads = journal.named(&journal.heads).filter(|_| is_kept);
                 holdings.heads.extend(heads.map(|keyword| mark([keyword])));
-                holdings.superseded.extend(reverted_erasures(segment, journal));
                 if has_erased {
                     erasures.add(segment, journal, self.cached_patients(segment.id).await?);
                 }
             }
-            for (slot, title) in
-                self.titles(shelf, segment, journal.as_ref()).await?.unwrap_or_default()
-            {
+            let titles = self.titles(shelf, segment, journal.as_ref()).await?;
+            holdings
+                .superseded
+                .extend(titles.to_erase_again.iter().map(|slot| (segment.id, *slot)));
+            for (slot, title) in titles.present {
                 let keywords = journal.as_ref().map(|journal| {
                     short(mark(journal.named(&journal.documents[slot.0 as usize].1)))
                 });
@@ -232,45 +222,6 @@ impl Owner {
         holdings.erased_patients = &erasures.erased_patients - &erasures.present_patients;
         holdings.erased_documents = finally_erased(erasures.copies);
         Ok(holdings)
-    }
-
-    /// The titles that are not erased: from the journal, or else from a storage server. `None` if
-    /// the journal and the segment are both lost.
-    pub(super) async fn titles(
-        &self,
-        shelf: &Shelf,
-        segment: &Listed,
-        journal: Option<&Journal>,
-    ) -> Result<Option<Vec<(Slot, Title)>>, Error> {
-        if let Some(journal) = journal {
-            return Ok(Some(journal.remaining().map(|it| (it.slot, it.title.clone())).collect()));
-        }
-        if shelf.written_off.contains(&segment.id)
-            && !self.unserved(shelf.height, &[segment.id]).await?.segments.is_empty()
-        {
-            return Ok(None);
-        }
-        match self.fetch_titles(shelf.height, segment).await {
-            Ok(titles) => Ok(Some(titles)),
-            Err(_) if self.require_lost(shelf.height, segment.id).await.is_ok() => Ok(None),
-            Err(error) => Err(error),
-        }
-    }
-
-    pub(super) async fn fetch_titles(
-        &self,
-        floor: Height,
-        segment: &Listed,
-    ) -> Result<Vec<(Slot, Title)>, Error> {
-        let slots = (0..segment.manifest.documents.count).map(Slot);
-        let key = |slot| (segment, slot, self.keys.seed.document_key(&segment.manifest.salt, slot));
-        let wanted: Vec<_> = slots.filter(|slot| !segment.erased.contains(slot)).map(key).collect();
-        let mut all = Vec::new();
-        for batch in wanted.chunks(BATCH) {
-            let titles = self.network.titles(floor, batch).await?;
-            all.extend(batch.iter().zip(titles).filter_map(|(w, title)| Some((w.1, title?.0))));
-        }
-        Ok(all)
     }
 }
 

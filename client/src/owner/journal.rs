@@ -1,8 +1,9 @@
 //! What an owner knows of each segment and the servers do not: its documents' names and keywords.
 //!
 //! A journal is on disk, and is sent to the servers that took the segment, before the segment can
-//! commit. It counts only if the segment did. Of an erased document it keeps the id and the
-//! keywords, which a trace needs in order to tell who could have read it, and drops the name and size.
+//! commit. It counts only if the segment did. Of an erased document it keeps the id, the keywords
+//! and the patients, which a trace needs in order to tell who could have read it. It drops the name and
+//! the size.
 
 use std::{
     collections::BTreeSet,
@@ -40,8 +41,19 @@ pub(super) struct Journal {
     pub(super) keywords: Vec<Keyword>,
     /// The keywords whose heads the segment holds, by their place in `keywords`.
     pub(super) heads: Vec<u32>,
-    /// By slot: the title, and its keywords in their sorted order. An erased one's name is empty.
+    /// By slot: the title, and its keywords in their sorted order. An erased one's name is empty,
+    /// and its size is its [`Cause`].
     pub(super) documents: Vec<(Title, Vec<u32>)>,
+}
+
+/// Why a copy of a document was erased.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Cause {
+    /// An upload stored the document anew or replaced it, or the cause is not known. A ledger that
+    /// lacks this erasure may lack that upload too, and then this copy is the only one.
+    Upload = 0,
+    /// The owner asked for the document to go.
+    Request = 1,
 }
 
 /// What a journal says of one document.
@@ -55,6 +67,10 @@ pub(super) struct Entry<'a> {
 impl Entry<'_> {
     pub(super) fn is_erased(&self) -> bool {
         self.title.name.is_empty()
+    }
+
+    pub(super) fn is_erased_on_request(&self) -> bool {
+        self.is_erased() && self.title.size == Cause::Request as u64
     }
 }
 
@@ -92,13 +108,15 @@ impl Journal {
         self.entries().filter(Entry::is_erased).map(|entry| entry.slot).collect()
     }
 
-    /// Drops these documents' names and sizes, and says whether any still had them.
-    pub(super) fn erase(&mut self, slots: &BTreeSet<Slot>) -> bool {
+    /// Drops these documents' names and sizes, and says whether that changed anything.
+    pub(super) fn erase(&mut self, slots: &BTreeSet<Slot>, cause: Cause) -> bool {
         let mut changed = false;
         for slot in slots {
-            if let Some((title, _)) = self.documents.get_mut(slot.0 as usize) {
-                changed |= !std::mem::take(&mut title.name).is_empty();
-                title.size = 0;
+            let Some((title, _)) = self.documents.get_mut(slot.0 as usize) else { continue };
+            if !title.name.is_empty() || title.size < cause as u64 {
+                title.name = String::new();
+                title.size = cause as u64;
+                changed = true;
             }
         }
         changed
@@ -107,8 +125,11 @@ impl Journal {
     /// Of two editions: the keywords that either has, and the erasures of both.
     pub(super) fn joined_with(self, other: &Self) -> Self {
         let erased = &self.erased() | &other.erased();
+        let both = self.entries().chain(other.entries());
+        let requested = both.filter(Entry::is_erased_on_request).map(|entry| entry.slot).collect();
         let mut joined = if self.has_keywords() { self } else { other.clone() };
-        joined.erase(&erased);
+        joined.erase(&erased, Cause::Upload);
+        joined.erase(&requested, Cause::Request);
         joined
     }
 
@@ -171,8 +192,8 @@ mod tests {
     #[test]
     fn an_erased_document_keeps_only_its_id_and_keywords() {
         let mut journal = of_three();
-        assert!(journal.erase(&[Slot(1)].into()));
-        assert!(!journal.erase(&[Slot(1), Slot(7)].into()));
+        assert!(journal.erase(&[Slot(1)].into(), Cause::Upload));
+        assert!(!journal.erase(&[Slot(1), Slot(7)].into(), Cause::Upload));
         let kept = Title { id: DocumentId(Bytes([1; 16])), name: String::new(), size: 0 };
         assert_eq!(journal.documents[1], (kept, vec![0]));
         assert_eq!(Vec::from_iter(journal.remaining().map(|entry| entry.slot.0)), [0, 2]);
@@ -183,9 +204,11 @@ mod tests {
         let mut whole = of_three();
         let titles = whole.remaining().skip(1).map(|entry| (entry.slot, entry.title.clone()));
         let bare = Journal::without_keywords(3, titles.collect());
-        whole.erase(&[Slot(2)].into());
+        whole.erase(&[Slot(2)].into(), Cause::Request);
         for joined in [whole.clone().joined_with(&bare), bare.clone().joined_with(&whole)] {
             assert!(joined.has_keywords());
+            let requested = joined.entries().map(|entry| entry.is_erased_on_request());
+            assert_eq!(Vec::from_iter(requested), [false, false, true]);
             assert_eq!(joined.erased(), [Slot(0), Slot(2)].into());
         }
     }

@@ -11,7 +11,7 @@ use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
     Owner,
-    holdings::{Shelf, reverted_erasures, unerased},
+    holdings::{Shelf, unerased},
 };
 use crate::Error;
 
@@ -42,13 +42,28 @@ impl std::fmt::Debug for Stored {
 
 /// Some of an owner's documents, and what kept the list from being sure.
 #[doc(hidden)]
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Listing {
     pub documents: Vec<Stored>,
     /// How many documents are left out because it could not be told whether they belong.
     pub unexamined: u64,
     /// The documents that the owner has erased, and whose erasure a restored ledger lacks.
     pub reverted: Vec<(SegmentId, Slot)>,
+    /// The names and ids that match nothing, and may be those of the `reverted` documents.
+    pub unmatched: Vec<String>,
+}
+
+impl Listing {
+    /// The error for an erasure that finds nothing to go by.
+    pub(super) fn no_match(&self, what: &str) -> Error {
+        let doubt = match self.unexamined {
+            0 => String::new(),
+            unexamined => format!(" ({unexamined} could not be examined)"),
+        };
+        Error::invalid(format!(
+            "no document {what}{doubt}, so nothing was erased: see `tracedoor documents`"
+        ))
+    }
 }
 
 /// Which segments a listing looks in.
@@ -72,22 +87,18 @@ impl Owner {
         let mut listing = Listing::default();
         let is_reached = |segment: &&Listed| !segment.void || reach == Reach::WithVoid;
         for segment in shelf.all().filter(is_reached) {
-            let journal = match segment.void {
-                true => self.journal_of_void(shelf, segment).await?,
-                false => self.journal(shelf, segment).await?,
-            };
+            let journal = self.journal_or_stand_in(shelf, segment).await?;
             if segment.void && journal.is_none() {
-                continue;
-            }
-            let Some(titles) = self.titles(shelf, segment, journal.as_ref()).await? else {
                 listing.unexamined += unerased(segment);
                 continue;
-            };
-            listing.reverted.extend(journal.iter().flat_map(|it| reverted_erasures(segment, it)));
+            }
+            let titles = self.titles(shelf, segment, journal.as_ref()).await?;
+            listing.unexamined += titles.unknown;
+            listing.reverted.extend(titles.to_erase_again.iter().map(|slot| (segment.id, *slot)));
             // Many documents have each keyword, and share one copy of it.
             let named = journal.iter().flat_map(|journal| &journal.keywords);
             let shared: Vec<_> = named.cloned().map(Arc::new).collect();
-            for (slot, title) in titles.into_iter().filter(|(_, title)| wanted(title)) {
+            for (slot, title) in titles.present.into_iter().filter(|(_, title)| wanted(title)) {
                 let keywords = journal.as_ref().map(|journal| {
                     let places = journal.documents[slot.0 as usize].1.iter();
                     places.filter_map(|place| shared.get(*place as usize).cloned()).collect()

@@ -25,17 +25,28 @@ use super::{
     Owner, UploadOptions,
     batch::{Body, SEGMENT_BYTES},
     holdings::{DocumentCopy, Shelf, finally_erased, unerased},
-    journal::Journal,
+    journal::{Cause, Journal},
     listing::Reach,
     run::Run,
+    titles::unerased_slots,
 };
 use crate::{
     Error, Failure, Fault, Stage,
     api::{VoidedCopies, stream::blocking},
 };
 
-/// What a recovery did.
-#[derive(Debug, Clone, Default, Serialize)]
+/// What a recovery may do.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct RecoverOptions {
+    /// For the kept documents whose own keywords are lost. With none, those stay where they are.
+    pub keywords: Vec<Keyword>,
+    /// Goes ahead though some storage server has not said which kept documents are erased.
+    pub force: bool,
+}
+
+/// What a recovery did. It has no `Debug`, since it names patients.
+#[derive(Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Recovered {
     /// The documents that it uploaded again from the servers' copies of void segments.
@@ -48,6 +59,16 @@ pub struct Recovered {
     pub unsaved_journals: u64,
     /// The storage servers that did not answer, and may keep further copies.
     pub unheard: Vec<String>,
+    /// Those who have documents again, after all of theirs had been erased. Each is `Patient/ID`.
+    pub returned_patients: BTreeSet<Keyword>,
+}
+
+/// What was taken from the kept copies.
+#[derive(Default)]
+struct Taken {
+    /// The kept documents that are in another segment now.
+    places: Vec<(SegmentId, Slot)>,
+    without_keywords: u64,
 }
 
 /// What the servers say that they keep of an owner's void segments.
@@ -59,64 +80,78 @@ pub(super) struct KeptCopies {
 impl Owner {
     /// Mends what an accident has left. It uploads again the documents that a storage server has kept
     /// of void segments, makes again the erasures that a restored ledger lacks, and gives the servers
-    /// the journals that they lack. It erases nothing that the owner had not erased.
-    ///
-    /// A kept document whose keywords are lost gets `keywords`, and stays where it is if there are none.
-    pub async fn recover(&self, keywords: &[Keyword]) -> Result<Recovered, Error> {
+    /// the journals that they lack.
+    pub async fn recover(&self, options: &RecoverOptions) -> Result<Recovered, Error> {
         let _lock = self.lock().await?;
         let shelf = self.shelf().await?;
-        let kept = self.voided_copies(&shelf).await?;
-        let unheard = kept.unheard.clone();
-        let kept = kept.segments.clone();
-        let erased_again =
-            self.stored(&shelf, Reach::Searched, |_| false).await?.reverted.len() as u64;
+        let KeptCopies { segments, unheard } = self.voided_copies(&shelf).await?;
+        let unheard = unheard.clone();
+        let kept = shelf.void.iter().rev().filter(|segment| segments.contains(&segment.id));
+        let kept = Vec::from_iter(kept.cloned());
+        if let Some(server) =
+            self.join_all_editions(&shelf, &kept).await?.filter(|_| !options.force)
+        {
+            return Err(Error::invalid(format!(
+                "{} has not said which of the kept documents you have erased, so an erased one \
+                 could come back: wait for it, or give --force",
+                self.network.terms().name(server)
+            )));
+        }
+        let reverted = self.stored(&shelf, Reach::Searched, |_| false).await?.reverted;
         self.pass_erasures_on(&shelf).await?;
 
         let owner = self.clone();
-        let given = BTreeSet::from_iter(keywords.iter().cloned());
+        let keywords = BTreeSet::from_iter(options.keywords.iter().cloned());
         let meter = self.network.progress().begin(Stage::Uploading, None);
-        let (report, back, without_keywords) = blocking(move || {
-            let mut back = Vec::new();
-            let mut without_keywords = 0;
+        let (report, taken) = blocking(move || {
+            let mut taken = Taken::default();
             let report =
                 owner.run_until_done(UploadOptions::default(), &|bytes| meter.add(bytes), |run| {
-                    back.clear();
-                    without_keywords = 0;
-                    let mut seen = HashSet::new();
-                    for segment in shelf.void.iter().rev().filter(|it| kept.contains(&it.id)) {
-                        let journal =
-                            Handle::current().block_on(owner.journal_of_void(&shelf, segment))?;
-                        let Some(journal) = journal else { continue };
-                        let mut wanted = Vec::new();
-                        for entry in journal.remaining() {
-                            let is_there =
-                                seen.contains(&entry.title.id) || run.relies_on(entry.title.id);
-                            if !is_there && entry.keywords.is_empty() && given.is_empty() {
-                                without_keywords += 1;
-                                continue;
-                            }
-                            seen.insert(entry.title.id);
-                            wanted.extend((!is_there).then_some((entry.slot, entry.title)));
-                            back.push((segment.id, entry.slot));
-                        }
-                        owner.upload_again(run, &shelf, segment, &journal, &wanted, &given)?;
-                    }
-                    Ok(())
+                    owner.take_kept(run, &shelf, &kept, &keywords).map(|now| taken = now)
                 });
-            report.map(|report| (report, back, without_keywords))
+            report.map(|report| (report, taken))
         })
         .await?;
 
         // The servers delete a copy once no document is left in it.
-        self.erase_places(&self.shelf().await?, back).await?;
-        let unsaved_journals = self.save_journals().await?.only_at_home;
+        self.erase_places(&self.shelf().await?, taken.places, Cause::Upload).await?;
         Ok(Recovered {
             recovered: report.uploaded.added,
-            without_keywords,
-            erased_again,
-            unsaved_journals,
+            without_keywords: taken.without_keywords,
+            erased_again: reverted.len() as u64,
+            unsaved_journals: self.save_journals().await?.only_at_home,
             unheard,
+            returned_patients: report.returned_patients,
         })
+    }
+
+    /// Gives the run each document of the `kept` segments that is not stored already. It blocks.
+    fn take_kept(
+        &self,
+        run: &mut Run,
+        shelf: &Shelf,
+        kept: &[Listed],
+        otherwise: &BTreeSet<Keyword>,
+    ) -> Result<Taken, Error> {
+        let mut taken = Taken::default();
+        let mut seen = HashSet::new();
+        for segment in kept {
+            let journal = Handle::current().block_on(self.journal_or_stand_in(shelf, segment))?;
+            let Some(journal) = journal else { continue };
+            let mut wanted = Vec::new();
+            for entry in journal.remaining() {
+                let is_there = seen.contains(&entry.title.id) || run.relies_on(entry.title.id);
+                if !is_there && entry.keywords.is_empty() && otherwise.is_empty() {
+                    taken.without_keywords += 1;
+                    continue;
+                }
+                seen.insert(entry.title.id);
+                wanted.extend((!is_there).then_some((entry.slot, entry.title)));
+                taken.places.push((segment.id, entry.slot));
+            }
+            self.upload_again(run, shelf, segment, &journal, &wanted, otherwise)?;
+        }
+        Ok(taken)
     }
 
     /// The download ends before the upload begins, so that neither keeps the other waiting.
@@ -182,15 +217,16 @@ impl Owner {
         shelf.voided_copies.get_or_try_init(ask_all).await
     }
 
-    /// A void segment's journal. If that is lost and a server keeps a copy of the segment, a journal
-    /// without keywords is made from the copy's titles.
-    pub(super) async fn journal_of_void(
+    /// A segment's journal. If a void segment's is lost and a server keeps a copy of the segment, a
+    /// journal without keywords is made from the copy's titles.
+    pub(super) async fn journal_or_stand_in(
         &self,
         shelf: &Shelf,
         segment: &Listed,
     ) -> Result<Option<Journal>, Error> {
         let journal = self.journal(shelf, segment).await?;
         if journal.is_some()
+            || !segment.void
             || unerased(segment) == 0
             || !self
                 .voided_copies(shelf)
@@ -199,38 +235,22 @@ impl Owner {
         {
             return Ok(journal);
         }
-        let titles = self.fetch_titles(shelf.height, segment).await?;
+        let titles = self.fetch_titles(shelf.height, segment, &unerased_slots(segment)).await?;
         let journal = Journal::without_keywords(segment.manifest.documents.count, titles);
         self.keep_journal(segment.id, journal).await.map(Some)
     }
 
-    async fn keep_journal(&self, segment: SegmentId, journal: Journal) -> Result<Journal, Error> {
+    pub(super) async fn keep_journal(
+        &self,
+        segment: SegmentId,
+        journal: Journal,
+    ) -> Result<Journal, Error> {
         let dir = self.dir.clone();
         blocking(move || {
             files::make_dir(&dir)?;
             journal.write(&dir, segment).map(|()| journal)
         })
         .await
-    }
-
-    /// Records an erasure in a void segment's journal. [`Self::save_journals`] then tells the servers.
-    pub(super) async fn erase_from_void(
-        &self,
-        shelf: &Shelf,
-        segment: &Listed,
-        slots: &BTreeSet<Slot>,
-    ) -> Result<(), Error> {
-        let count = segment.manifest.documents.count;
-        let changed = match self.journal_of_void(shelf, segment).await? {
-            Some(mut journal) => journal.erase(slots).then_some(journal),
-            // With no titles to go by, only the erasure of every document can be recorded.
-            None => (slots.len() as u64 >= unerased(segment))
-                .then(|| Journal::without_keywords(count, Vec::new())),
-        };
-        match changed {
-            Some(journal) => self.keep_journal(segment.id, journal).await.map(drop),
-            None => Ok(()),
-        }
     }
 
     /// Erases from the kept copies each document that was uploaded again and then erased. An erasure
@@ -244,10 +264,7 @@ impl Owner {
         let mut copies = Vec::new();
         let mut kept = Vec::new();
         for segment in shelf.all() {
-            let journal = match segment.void {
-                true => self.journal_of_void(shelf, segment).await?,
-                false => self.journal(shelf, segment).await?,
-            };
+            let journal = self.journal_or_stand_in(shelf, segment).await?;
             for entry in journal.iter().flat_map(Journal::entries) {
                 let id = entry.title.id;
                 copies.push(DocumentCopy {
@@ -262,6 +279,6 @@ impl Owner {
         }
         let erased = finally_erased(copies);
         let places = kept.into_iter().filter(|(id, _)| erased.contains(id)).map(|(_, place)| place);
-        self.erase_places(shelf, places.collect()).await.map(drop)
+        self.erase_places(shelf, places.collect(), Cause::Upload).await.map(drop)
     }
 }

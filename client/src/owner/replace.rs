@@ -30,12 +30,16 @@ pub(super) struct Given {
 impl Owner {
     /// Reads `import` through and compares it with what is stored. It changes nothing.
     pub async fn would_replace(&self, import: Import) -> Result<Replacement, Error> {
-        let mut erased = merged(self.given_before(&self.shelf().await?, &import).await?.stored);
+        let Given { stored, in_void } = self.given_before(&self.shelf().await?, &import).await?;
+        let present: HashSet<_> = stored.iter().map(|document| document.id).collect();
+        let mut erased = merged(in_void.into_iter().chain(stored).collect());
         blocking(move || {
             let mut stale: HashSet<_> = erased.iter().map(|document| document.id).collect();
             let mut added = 0;
             import.for_each(|document| {
-                added += u64::from(!stale.remove(&document.id()?));
+                let id = document.id()?;
+                stale.remove(&id);
+                added += u64::from(!present.contains(&id));
                 Ok::<_, Error>(())
             })?;
             erased.retain(|document| stale.contains(&document.id));
@@ -59,7 +63,7 @@ impl Owner {
         // An option that was forgotten must not erase all that a file gave.
         let barren: HashMap<_, _> =
             import.barren().iter().map(|(f, why)| (f.as_str(), why)).collect();
-        let sources = stored.iter().flat_map(|copy| sources_of(&copy.name));
+        let sources = stored.iter().chain(&in_void).flat_map(|copy| sources_of(&copy.name));
         let dried_up =
             sources.filter_map(|file| barren.get_key_value(file)).min_by_key(|(file, _)| *file);
         match dried_up {

@@ -18,12 +18,12 @@ use tracedoor_ledger::{
 };
 
 use super::{
-    Outdated, Owner,
+    Outdated, Owner, Stored,
     batch::{Batch, Body, Item},
     heads::Encryptor,
     hints::Placed,
     holdings::{Held, Holdings, Shelf},
-    journal::{Journal, Mark, Recent, mark, short},
+    journal::{Cause, Journal, Mark, Recent, mark, short},
     patients::{PatientReader, Patients, named_patients, patient_mark},
     send::{Plan, Told, require_servers},
     uploaded::{UploadOptions, UploadReport, Uploaded},
@@ -44,8 +44,8 @@ pub(super) struct Run<'a> {
     options: UploadOptions,
     /// What is being replaced, and has not come up again so far.
     stale: HashSet<DocumentId>,
-    /// What is being replaced in void segments, which a server may keep copies of.
-    stale_in_void: Vec<(SegmentId, Slot)>,
+    /// The copies in void segments that came from the files that are being replaced.
+    given_in_void: Vec<Stored>,
     /// What is not being replaced, and has keywords that it does not get now.
     outdated: BTreeMap<DocumentId, Outdated>,
     /// The segments, by position on the shelf, that have fewer copies than were asked for.
@@ -81,7 +81,7 @@ impl<'a> Run<'a> {
             shelf,
             options,
             stale: HashSet::new(),
-            stale_in_void: Vec::new(),
+            given_in_void: Vec::new(),
             outdated: BTreeMap::new(),
             scarce: HashSet::new(),
             batch: Batch::default(),
@@ -121,9 +121,8 @@ impl<'a> Run<'a> {
         let copies = self.options.copies.get();
         if self.options.replace {
             let given = self.runtime.block_on(owner.given_before(shelf, import))?;
-            self.stale = given.stored.iter().map(|copy| copy.id).collect();
-            self.stale_in_void =
-                given.in_void.iter().map(|copy| (copy.segment, copy.slot)).collect();
+            self.stale = given.stored.iter().chain(&given.in_void).map(|copy| copy.id).collect();
+            self.given_in_void = given.in_void;
         } else {
             self.outdated = self.runtime.block_on(owner.recut(shelf, import))?;
         }
@@ -154,8 +153,8 @@ impl<'a> Run<'a> {
         body: Body,
     ) -> Result<(), Error> {
         let held = self.holdings.documents.get(&title.id).copied();
+        self.stale.remove(&title.id);
         if let Some(held) = held {
-            self.stale.remove(&title.id);
             self.outdated.remove(&title.id);
             let Some(all) = self.changed(&title, held, keywords)? else {
                 if self.scarce.contains(&held.segment) {
@@ -286,13 +285,14 @@ impl<'a> Run<'a> {
 
     /// It comes last, once a quorum has all that is new, so that an interruption loses nothing.
     fn erase_stale(&mut self) -> Result<(), Error> {
-        if self.stale.is_empty() && self.stale_in_void.is_empty() {
+        if self.stale.is_empty() {
             return Ok(());
         }
         let held = self.stale.iter().filter_map(|id| self.holdings.documents.get(id));
         let place = |held: &Held| (self.shelf.segments[held.segment as usize].id, held.slot);
-        let places = held.map(place).chain(std::mem::take(&mut self.stale_in_void)).collect();
-        let erasure = self.owner.erase_places(&self.shelf, places);
+        let in_void = self.given_in_void.iter().filter(|copy| self.stale.contains(&copy.id));
+        let places = held.map(place).chain(in_void.map(|copy| (copy.segment, copy.slot)));
+        let erasure = self.owner.erase_places(&self.shelf, places.collect(), Cause::Upload);
         let height = self.runtime.block_on(erasure)?;
         self.done.erased += self.stale.len() as u64;
         self.runtime.block_on(self.owner.network.confirm(height, "confirm the upload"))
@@ -301,7 +301,7 @@ impl<'a> Run<'a> {
     /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
     fn erase_superseded(&mut self) -> Result<(), Error> {
         let old = std::mem::take(&mut self.holdings.superseded);
-        self.runtime.block_on(self.owner.erase_places(&self.shelf, old))?;
+        self.runtime.block_on(self.owner.erase_places(&self.shelf, old, Cause::Upload))?;
         self.runtime.block_on(self.owner.network.confirm(self.shelf.height, "confirm the upload"))
     }
 

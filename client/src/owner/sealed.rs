@@ -19,7 +19,12 @@ use tracedoor_ledger::{
     entry::{Manifest, SegmentId},
 };
 
-use super::{Owner, holdings::Shelf, journal::Journal, patients::Patients};
+use super::{
+    Owner,
+    holdings::{Shelf, unerased},
+    journal::Journal,
+    patients::Patients,
+};
 use crate::{
     Error, Failure, Fault,
     api::{
@@ -36,13 +41,17 @@ const SLOWEST_LINK: u64 = 64 << 10;
 /// Which edition of each of the owner's journals each server has, among the servers that answered.
 pub(super) struct Editions {
     servers: BTreeMap<MemberId, BTreeMap<SegmentId, EditionSummary>>,
-    /// The servers whose program keeps no journals.
-    outdated: BTreeSet<MemberId>,
+    /// The others, but for those whose program keeps no journals.
+    silent: Vec<MemberId>,
 }
 
 impl Editions {
     fn of(&self, segment: SegmentId) -> impl Iterator<Item = (MemberId, Option<EditionSummary>)> {
         self.servers.iter().map(move |(server, all)| (*server, all.get(&segment).copied()))
+    }
+
+    fn holders(&self, segment: SegmentId) -> impl Iterator<Item = MemberId> {
+        self.of(segment).filter(|(_, theirs)| theirs.is_some()).map(|(server, _)| server)
     }
 
     /// The servers that lack something of this edition.
@@ -72,6 +81,10 @@ fn detail(has_keywords: bool, has_patients: bool) -> u16 {
 impl Owner {
     /// Asks the servers once for each shelf.
     async fn editions<'a>(&self, shelf: &'a Shelf) -> &'a Editions {
+        shelf.editions.get_or_init(|| self.ask_editions(shelf)).await
+    }
+
+    async fn ask_editions(&self, shelf: &Shelf) -> Editions {
         let ids = &Vec::from_iter(shelf.all().map(|segment| segment.id));
         let ask = |server| async move {
             let mut all = BTreeMap::new();
@@ -83,14 +96,42 @@ impl Owner {
             }
             Ok(all)
         };
-        let ask_all = || async move {
-            let mut canvass = self.network.canvass(Some(Role::Cs), ask);
-            let servers = BTreeMap::from_iter(canvass.all().await);
-            let faults = canvass.into_faults().into_iter();
-            let outdated = faults.filter(|(_, fault)| *fault == Failure::NotServed.into());
-            Editions { servers, outdated: outdated.map(|(server, _)| server).collect() }
-        };
-        shelf.editions.get_or_init(ask_all).await
+        let mut canvass = self.network.canvass(Some(Role::Cs), ask);
+        if shelf.void.iter().any(|segment| unerased(segment) > 0) {
+            // Only the editions record erasures from those, so a slow server must be heard too.
+            canvass = canvass.patient();
+        }
+        let servers = BTreeMap::from_iter(canvass.all().await);
+        let faults = canvass.into_faults();
+        let is_outdated = |server| faults.contains(&(server, Failure::NotServed.into()));
+        let mut silent = self.network.roster().with_role(Role::Cs);
+        silent.retain(|server| !servers.contains_key(server) && !is_outdated(*server));
+        Editions { servers, silent }
+    }
+
+    /// Joins every server's edition of these void segments' journals into the home's. Two editions
+    /// may have as many erasures, but others. It gives a server whose editions are not known, if any.
+    pub(super) async fn join_all_editions(
+        &self,
+        shelf: &Shelf,
+        segments: &[Listed],
+    ) -> Result<Option<MemberId>, Error> {
+        let editions = self.editions(shelf).await;
+        let mut unknown = editions.silent.first().copied().filter(|_| !segments.is_empty());
+        for segment in segments {
+            let Some(mut joined) = self.journal(shelf, segment).await? else {
+                unknown = unknown.or(editions.holders(segment.id).next());
+                continue;
+            };
+            for server in editions.holders(segment.id) {
+                match self.fetch_edition(server, shelf.height, segment).await {
+                    Ok((journal, _)) => joined = journal.joined_with(&joined),
+                    Err(_) => unknown = Some(server),
+                }
+            }
+            self.keep_journal(segment.id, joined).await?;
+        }
+        Ok(unknown)
     }
 
     /// Brings home each edition that has something which `ours` lacks. It gives the joined journal,
@@ -106,10 +147,7 @@ impl Owner {
         for (server, theirs) in self.editions(shelf).await.of(segment.id) {
             let Some(theirs) = theirs else { continue };
             let best = joined.as_ref().or(ours);
-            // Two homes may each have erased as many documents from a void segment, but others.
-            let may_differ = segment.void && theirs.erased as usize > segment.erased.len();
-            if !may_differ && best.is_some_and(|best| !theirs.adds_to(summary(best, has_patients)))
-            {
+            if best.is_some_and(|best| !theirs.adds_to(summary(best, has_patients))) {
                 continue;
             }
             let (journal, patients) = match self.fetch_edition(server, shelf.height, segment).await
@@ -170,11 +208,7 @@ impl Owner {
     pub(super) async fn save_journals(&self) -> Result<Saved, Error> {
         let shelf = self.shelf().await?;
         let editions = self.editions(&shelf).await;
-        let mut saved = Saved::default();
-        let silent = self.network.roster().with_role(Role::Cs).into_iter().filter(|server| {
-            !editions.servers.contains_key(server) && !editions.outdated.contains(server)
-        });
-        saved.silent.extend(silent);
+        let mut saved = Saved { silent: editions.silent.clone(), ..Saved::default() };
         for segment in shelf.all() {
             // Most journals need not be read, since the ledger tells which edition is the latest.
             let has_patients = Patients::path(&self.dir, segment.id).exists();

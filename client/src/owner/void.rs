@@ -129,7 +129,9 @@ impl Owner {
         let mut in_doubt = 0;
         for segment in shelf.segments.iter().filter(|segment| unerased(segment) > 0) {
             if let Some(journal) = self.journal(shelf, segment).await? {
-                let remaining = journal.remaining().flat_map(|entry| journal.named(entry.keywords));
+                let remaining =
+                    journal.entries().filter(|entry| !segment.erased.contains(&entry.slot));
+                let remaining = remaining.flat_map(|entry| journal.named(entry.keywords));
                 used.extend(BTreeSet::from_iter(remaining).into_iter().cloned());
                 continue;
             }

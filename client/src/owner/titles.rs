@@ -1,0 +1,124 @@
+//! Which documents a segment has now, by its journal, the ledger and the storage servers.
+//!
+//! The journal and the ledger agree, unless the ledger was restored from an older export. Then the
+//! journal has erasures that the ledger lacks. One that the owner asked for is made again. One that
+//! an upload made is not, as long as a server has the document, since that upload is lost too.
+
+use tracedoor_crypto::segment::{Slot, Title};
+use tracedoor_ledger::{Height, Listed};
+
+use super::{
+    Owner,
+    holdings::{Shelf, unerased},
+    journal::{Entry, Journal},
+};
+use crate::{Error, Failure, api::BATCH};
+
+#[derive(Default)]
+pub(super) struct Titles {
+    pub(super) present: Vec<(Slot, Title)>,
+    /// The documents whose erasure the ledger lacks, and is to get.
+    pub(super) to_erase_again: Vec<Slot>,
+    /// How many more documents there are, whose titles cannot be had.
+    pub(super) unknown: u64,
+}
+
+impl Owner {
+    /// Without a journal, the titles come from a storage server.
+    pub(super) async fn titles(
+        &self,
+        shelf: &Shelf,
+        segment: &Listed,
+        journal: Option<&Journal>,
+    ) -> Result<Titles, Error> {
+        let Some(journal) = journal else {
+            return self.titles_without_journal(shelf, segment).await;
+        };
+        let present = journal.remaining().map(|entry| (entry.slot, entry.title.clone()));
+        let mut titles = Titles { present: present.collect(), ..Titles::default() };
+        if segment.void {
+            return Ok(titles);
+        }
+        let reverted =
+            journal.entries().filter(|it| it.is_erased() && !segment.erased.contains(&it.slot));
+        let (requested, others): (Vec<_>, Vec<_>) = reverted.partition(Entry::is_erased_on_request);
+        titles.to_erase_again.extend(requested.iter().map(|entry| entry.slot));
+        let others = Vec::from_iter(others.iter().map(|entry| entry.slot));
+        if !others.is_empty() {
+            self.look_for_titles(shelf.height, segment, &others, &mut titles).await;
+        }
+        Ok(titles)
+    }
+
+    async fn titles_without_journal(
+        &self,
+        shelf: &Shelf,
+        segment: &Listed,
+    ) -> Result<Titles, Error> {
+        let lost = Titles { unknown: unerased(segment), ..Titles::default() };
+        if shelf.written_off.contains(&segment.id)
+            && !self.unserved(shelf.height, &[segment.id]).await?.segments.is_empty()
+        {
+            return Ok(lost);
+        }
+        match self.fetch_titles(shelf.height, segment, &unerased_slots(segment)).await {
+            Ok(present) => Ok(Titles { present, ..Titles::default() }),
+            Err(_) if self.require_lost(shelf.height, segment.id).await.is_ok() => Ok(lost),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Sorts `slots` into those that a server has, those that every server has cut out, and the rest.
+    async fn look_for_titles(
+        &self,
+        floor: Height,
+        segment: &Listed,
+        slots: &[Slot],
+        titles: &mut Titles,
+    ) {
+        // A server that does not serve the segment answers as if it had cut every document out.
+        let is_served =
+            self.unserved(floor, &[segment.id]).await.is_ok_and(|it| it.segments.is_empty());
+        let mut groups = vec![slots];
+        while let Some(group) = groups.pop() {
+            match self.fetch_titles(floor, segment, group).await {
+                Ok(present) => titles.present.extend(present),
+                Err(error) if !is_served || !is_found_nowhere(&error) => {
+                    titles.unknown += group.len() as u64
+                }
+                Err(_) if group.len() == 1 => titles.to_erase_again.push(group[0]),
+                Err(_) => groups.extend(group.chunks(group.len().div_ceil(2))),
+            }
+        }
+    }
+
+    pub(super) async fn fetch_titles(
+        &self,
+        floor: Height,
+        segment: &Listed,
+        slots: &[Slot],
+    ) -> Result<Vec<(Slot, Title)>, Error> {
+        let salt = &segment.manifest.salt;
+        let mut all = Vec::new();
+        for batch in slots.chunks(BATCH) {
+            let with_key = |slot: &Slot| (segment, *slot, self.keys.seed.document_key(salt, *slot));
+            let titles =
+                self.network.titles(floor, &Vec::from_iter(batch.iter().map(with_key))).await?;
+            all.extend(
+                batch.iter().zip(titles).filter_map(|(slot, title)| Some((*slot, title?.0))),
+            );
+        }
+        Ok(all)
+    }
+}
+
+/// The slots that the ledger does not list as erased.
+pub(super) fn unerased_slots(segment: &Listed) -> Vec<Slot> {
+    let slots = (0..segment.manifest.documents.count).map(Slot);
+    slots.filter(|slot| !segment.erased.contains(slot)).collect()
+}
+
+fn is_found_nowhere(error: &Error) -> bool {
+    let Error::Unavailable { faults, .. } = error else { return false };
+    faults.0.iter().all(|(_, fault)| *fault == Failure::NotFound.into())
+}
