@@ -91,11 +91,24 @@ impl Command {
         }
     }
 
+    /// These fetch what an owner's home lacks of the consortium's public files.
+    fn is_for_owners(&self) -> bool {
+        match self {
+            Self::Upload(upload) => upload.needs_home(),
+            Self::Documents(_) | Self::Erase(_) | Self::Void(_) | Self::Recover(_) => true,
+            Self::Buckets(_) | Self::Status(_) | Self::Whoami(_) | Self::Ui(_) => true,
+            _ => false,
+        }
+    }
+
     fn runs_nodes(&self) -> bool {
         matches!(self, Self::Demo(_) | Self::Node(_) | Self::Testnet(_) | Self::Bench(_))
     }
 
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        if self.is_for_owners() {
+            tracedoor_client::restore_home(&common.home_dir()?, &common.options()).await?;
+        }
         match self {
             Self::Demo(command) => command.run(common).await,
             Self::Join(command) => command.run(common).await,

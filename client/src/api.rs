@@ -15,7 +15,7 @@ pub mod stream;
 mod write_behind;
 
 use serde::{Serialize, de::DeserializeOwned};
-use tracedoor_config::{Handover, MemberId, Role};
+use tracedoor_config::{Genesis, Handover, MemberId, Role};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
@@ -170,6 +170,7 @@ routes! {
     "blocks":    Blocks => Vec<(Block, Certificate)>,   ALL, [Member, Owner, User];
     "lookup":    Lookup => Vec<Option<EntryId>>,        ALL, [Peer(Role::Tracer)];
 
+    "genesis":   FetchGenesis => Genesis,               ALL, [Anyone];
     "terms":     Handovers => Vec<Handover>,            ALL, [Anyone];
     "seat":      SeatOf => Option<MemberId>,            ALL, [Anyone];
     "amendments": Amendments => Vec<EarlierStanding>,   ALL, [Member];

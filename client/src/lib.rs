@@ -87,7 +87,7 @@ pub use join::join;
 pub use ledger::Listed;
 #[doc(hidden)]
 pub use network::Checkpoint;
-pub use network::{Network, Options, Rollback};
+pub use network::{Network, Options, Rollback, restore_home};
 pub use owner::{
     Buckets, Choice, Erased, Exposure, Outdated, Owner, RecoverOptions, Recovered, Replacement,
     Stored, UploadOptions, Uploaded,

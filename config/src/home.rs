@@ -1,5 +1,7 @@
 //! A home: the folder that holds one participant's keys and its copy of the genesis.
 
+mod bare;
+
 use std::{
     fs::File,
     net::SocketAddr,
@@ -10,6 +12,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::format::{self, Version};
 
+pub use self::bare::BareHome;
 use crate::{
     AddressBook, ApplicantKeys, Card, Error, Genesis, Handover, Identity, Lineage, MemberKeys,
     NodeSettings, OwnerKeys, Role, Roster, Term, Terms, UserKeys, files, keys::KeyFile,

@@ -32,6 +32,8 @@ pub use certificate::{Certificate, Certified, Step, Uncertified, Vote};
 pub use error::Error;
 pub use genesis::{Genesis, Issuance};
 pub use header::{BlockHash, CatalogueMark, Header, Height};
+#[doc(hidden)]
+pub use home::BareHome;
 pub use home::Home;
 pub use invitation::{Invitation, InvitationId, Participant, Ticket};
 pub use keys::{Identity, MemberKeys, OwnerKeys, Pending, Tenure, UserKeys};

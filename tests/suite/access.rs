@@ -137,6 +137,7 @@ fn every_route_admits_just_the_callers_that_it_lists() {
             "submit",
             "epoch",
             "page",
+            "genesis",
             "terms",
             "seat",
             "storage-move",

@@ -62,9 +62,16 @@ fn a_home_of_only_keys_and_addresses_lists_erases_and_uploads_as_before() {
     let net = Net::new(1).populated();
     upload_two_months(&net);
     let listed = net.json("clinic", "documents");
-    for file in ["keys.json", "members.toml", "genesis.json"] {
+    for file in ["keys.json", "members.toml"] {
         net.write(&format!("bare/{file}"), fs::read(net.path("clinic").join(file)).unwrap());
     }
+
+    // Another consortium that answers at those addresses cannot pass for its own.
+    let other = Net::new(1);
+    net.copy("bare", "misled");
+    net.write("misled/members.toml", fs::read(other.path("node0/members.toml")).unwrap());
+    net.run("misled", "documents").fails("its consortium is not the one");
+    assert!(!net.path("misled/genesis.json").exists());
 
     assert_eq!(net.json("bare", "documents"), listed);
     let again = net.run("bare", "--json upload april/conditions.csv --columns code");

@@ -94,8 +94,12 @@ pub(crate) struct Upload {
 }
 
 impl Upload {
+    pub(crate) fn needs_home(&self) -> bool {
+        !self.dry_run || self.replace
+    }
+
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        if self.dry_run && !self.replace {
+        if !self.needs_home() {
             return rehearse(common, &self.scan(common)?);
         }
         let owner = Owner::new(&common.home()?, &common.options())?;

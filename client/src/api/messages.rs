@@ -96,6 +96,8 @@ messages! {
 
     pub struct Lookup(pub Vec<Tag>);
 
+    pub struct FetchGenesis;
+
     /// Every handover, whichever the caller knows.
     pub struct Handovers;
 

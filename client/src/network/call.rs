@@ -151,13 +151,7 @@ impl Network {
     ) -> Result<reqwest::Response, Fault> {
         let client = self.session.client(key, self.shared.proxy.as_ref()).await?;
         let request = client.post(format!("https://{address}{}", route.path)).headers(headers);
-        let response = request.body(body).send().await.map_err(transport)?;
-        if response.status().is_success() {
-            return Ok(response);
-        }
-        let (_, failure): (Version<format::Api>, Failure) =
-            read(response, encoding::decode).await?;
-        Err(failure.into())
+        send_request(request.body(body)).await
     }
 
     pub(crate) async fn greet(&self, to: MemberId) -> Result<Greeting, Fault> {
@@ -237,6 +231,18 @@ impl Network {
         let outcome = tokio::time::timeout(self.timeout(), attempts).await;
         outcome.unwrap_or(Err(last))
     }
+}
+
+/// A reply that is no success gives the member's failure.
+pub(super) async fn send_request(
+    request: reqwest::RequestBuilder,
+) -> Result<reqwest::Response, Fault> {
+    let response = request.send().await.map_err(transport)?;
+    if response.status().is_success() {
+        return Ok(response);
+    }
+    let (_, failure): (Version<format::Api>, Failure) = read(response, encoding::decode).await?;
+    Err(failure.into())
 }
 
 fn transport(error: reqwest::Error) -> Fault {

@@ -9,11 +9,11 @@ use tracedoor_client::{
     Failure,
     amend::{Standing, State},
     api::{
-        Amendments, AskFormats, AskStorageMove, EarlierStanding, Formats, Handovers, SeatOf,
-        Standings, StorageMove,
+        Amendments, AskFormats, AskStorageMove, EarlierStanding, FetchGenesis, Formats, Handovers,
+        SeatOf, Standings, StorageMove,
     },
 };
-use tracedoor_config::{Handover, MemberId, MemberName, Timestamp};
+use tracedoor_config::{Genesis, Handover, MemberId, MemberName, Timestamp};
 use tracedoor_ledger::{Chain, Entry, Facts, Format, Index, Kind, StateError, entry::AmendmentId};
 
 use crate::{
@@ -31,8 +31,13 @@ pub(crate) struct Records {
 impl Records {
     pub(crate) fn start(context: &Arc<Context>, routes: &mut Routes) {
         let this = &Arc::new(Self { context: context.clone(), handovers: Mutex::default() });
+        routes.call(this, Self::genesis);
         routes.call(this, Self::handovers).call(this, Self::seat).call(this, Self::amendments);
         routes.call(this, Self::standings).call(this, Self::formats).call(this, Self::storage_move);
+    }
+
+    async fn genesis(self: Arc<Self>, _: Request<FetchGenesis>) -> Result<Genesis, Failure> {
+        Ok(Genesis::clone(&self.context.genesis))
     }
 
     async fn handovers(self: Arc<Self>, _: Request<Handovers>) -> Result<Vec<Handover>, Failure> {

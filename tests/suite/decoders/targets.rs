@@ -33,7 +33,7 @@ macro_rules! codecs {
 
 pub(crate) const CODECS: &[Codec] = codecs! {
     Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Lookup
-    Handovers SeatOf Amendments Standings AskFormats AskStorageMove HoldEpoch
+    FetchGenesis Handovers SeatOf Amendments Standings AskFormats AskStorageMove HoldEpoch
     Join Roster Revoke ListWithheld Confirm Invited Invitations Withdraw Register
     Keys OpenKeys AskOffer AskAnswer AskOffers AskAnswers
     MayUpload Upload Holds FetchSegment Search HintedSearch Hint Hinted FetchHints
