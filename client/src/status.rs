@@ -1,6 +1,7 @@
 //! How the members are, and what the network can do.
 
 mod abilities;
+mod amendments;
 mod members;
 mod rollback;
 mod storage;
@@ -11,7 +12,7 @@ use std::time::Duration;
 use serde::Serialize;
 use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash, Timestamp};
 use tracedoor_crypto::setup::ChainId;
-use tracedoor_ledger::{Evidence, Header, Height};
+use tracedoor_ledger::{EntryId, Evidence, Header, Height};
 
 pub use self::rollback::Accepted;
 use self::survey::{Answer, Survey, ca_moved};
@@ -47,6 +48,8 @@ pub struct Status {
     pub can_trace: bool,
     /// Whether someone could join now: the CA is up, and blocks commit.
     pub can_admit: bool,
+    /// The amendment that uploads wait for, since it moves storage away from every present server.
+    pub uploads_wait_for: Option<EntryId>,
     /// Whether the ledger has gone back: it lacks a block that this home has seen, or that its own
     /// members have had.
     pub rolled_back: bool,
@@ -109,7 +112,12 @@ pub struct MemberStatus {
 impl Status {
     /// Whether the network can do everything.
     pub fn can_do_everything(&self) -> bool {
-        self.can_commit && self.can_issue && self.can_search && self.can_trace && self.can_admit
+        self.can_commit
+            && self.can_issue
+            && self.can_search
+            && self.can_trace
+            && self.can_admit
+            && self.uploads_wait_for.is_none()
     }
 }
 
@@ -138,6 +146,8 @@ impl Network {
         let tracers = can(survey.enough(Role::Tracer));
         let ca = can(survey.enough(Role::Ca));
         let epoch = can(survey.epoch());
+        let moving = Box::pin(self.storage_move(&survey)).await;
+        advice.extend(moving.iter().map(|moving| format!("Uploads wait, since {moving}.")));
         let status = Status {
             chain_id: roster.chain,
             term: roster.term,
@@ -154,6 +164,7 @@ impl Network {
             can_trace: can_commit && tracers,
             can_admit: can_commit && epoch && ca,
             rolled_back: survey.is_rolled_back(),
+            uploads_wait_for: moving.map(|moving| moving.amendment.into()),
             advice,
             members: roster.members().map(|(id, member)| survey.describe(id, member)).collect(),
             evidence: survey.evidence(|it| it.vitals.evidence.iter().chain(&it.old_evidence)),

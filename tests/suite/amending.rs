@@ -1,6 +1,7 @@
 //! A consortium that changes while it runs.
 
 mod commands;
+mod erasing;
 mod homes;
 mod outdated;
 

@@ -90,6 +90,7 @@ impl Survey<'_> {
         for member in lacking {
             advice += &format!(" {} needs shares: see its state.", self.roster.name(member));
         }
+        advice.extend(self.mend_key(role).map(|steps| format!(" {steps}")));
         Err(advice)
     }
 

@@ -89,9 +89,7 @@ impl Survey<'_> {
             faults.push("it lacks the CA's keys: restore its latest backup".into());
         }
         if unequipped.iter().any(|role| *role != Role::Ca) {
-            faults.push(
-                "it needs shares: restore a newer backup, or run `tracedoor amend propose --refresh`".into(),
-            );
+            faults.push(self.mend_shares(unequipped));
         }
 
         // If too few are up to make a quorum, that is no fault of those who are.

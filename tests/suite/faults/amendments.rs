@@ -8,6 +8,7 @@ mod crashes;
 mod dealers;
 mod former;
 mod recoveries;
+mod stuck;
 
 use serde_json::Value;
 use tracedoor::testnet::Leash;

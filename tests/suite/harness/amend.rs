@@ -8,7 +8,10 @@ use std::sync::{
 use serde_json::Value;
 use tokio::task::JoinHandle;
 use tracedoor::testnet::Leash;
-use tracedoor_client::{Question, SearchOptions, User};
+use tracedoor_client::{
+    Fault, MemberId, Question, SearchOptions, User,
+    api::{self, Call},
+};
 
 use super::{Net, RUNTIME, block_on, eventually, options};
 
@@ -54,6 +57,26 @@ impl Net {
     pub(crate) fn amend(&self, members: &[&str], changes: &str) -> u64 {
         let id = self.agree(members, changes);
         self.json(members[0], &format!("amend wait {id}"))["term"].as_u64().unwrap()
+    }
+
+    /// One call, as a program of an earlier format makes it.
+    pub(crate) fn call_in_format<C: Call>(
+        &self,
+        format: u16,
+        home: &str,
+        node: u16,
+        call: &C,
+    ) -> Result<C::Reply, Fault> {
+        let network = self.network(home);
+        let headers =
+            [(api::FORMAT_HEADER.try_into().unwrap(), format.into())].into_iter().collect();
+        block_on(async {
+            let envelope =
+                network.envelope(MemberId(node), network.status().await.height, call).await?;
+            let reply =
+                network.post_with(MemberId(node), C::ROUTE, headers, envelope.frame()).await?;
+            Ok(api::decode_reply::<C>(&reply.bytes().await.unwrap()).unwrap())
+        })
     }
 
     /// One member's part of `status`, by one home's account.
