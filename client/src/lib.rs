@@ -93,7 +93,7 @@ pub use owner::{
     Stored, UploadOptions, Uploaded,
 };
 #[doc(hidden)]
-pub use owner::{Listing, UploadReport};
+pub use owner::{Listing, Missing, UploadReport};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};

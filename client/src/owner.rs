@@ -38,6 +38,7 @@ pub use periods::Exposure;
 pub use recover::{RecoverOptions, Recovered};
 pub use replace::Replacement;
 pub use uploaded::{UploadOptions, UploadReport, Uploaded};
+pub use void::Missing;
 
 use crate::{Error, IdPrefix, Network, Options, api::stream::blocking, profile::Papers};
 

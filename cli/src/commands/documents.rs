@@ -5,7 +5,7 @@ use clap::{ArgGroup, Args};
 use serde::Serialize;
 use serde_json::json;
 use tracedoor_client::{
-    Choice, Home, IdPrefix, Keyword, Owner, Stored,
+    Choice, Home, IdPrefix, Keyword, Missing, Owner, Stored,
     front::uploads::{self, Exposed},
 };
 use tracedoor_config::files;
@@ -187,8 +187,13 @@ impl Void {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = owner(common)?;
         let Some(segment) = self.segment else {
-            let lost = output::naming_liars(owner.network(), owner.lost().await)?;
-            return output::print(common, &json!({"lost": lost}), |out| {
+            let Missing { lost, in_doubt, cause } =
+                output::naming_liars(owner.network(), owner.missing().await)?;
+            if let Some(cause) = cause {
+                let segments = count(in_doubt.len(), "segment");
+                output::warn(format!("{segments} that no server serves may not be lost: {cause}"));
+            }
+            return output::print(common, &json!({"lost": lost, "in_doubt": in_doubt}), |out| {
                 lost.iter().try_for_each(|segment| writeln!(out, "{segment}"))?;
                 writeln!(out, "{} that no server that answered has.", count(lost.len(), "segment"))
             });

@@ -29,8 +29,8 @@ pub(super) struct Unserved {
     pub(super) segments: Vec<SegmentId>,
     /// The servers that did not answer.
     unheard: Faults,
-    /// A server that cannot tell whether it has one of those segments, and why.
-    doubt: Option<(String, Doubt)>,
+    /// For each of those segments that some server cannot rule out: that server's name, and why.
+    pub(super) doubts: BTreeMap<SegmentId, (String, Doubt)>,
 }
 
 impl Owner {
@@ -104,13 +104,19 @@ impl Owner {
             heard = true;
         }
         let unheard = self.network.named(canvass.into_faults());
-        let doubt = answers.iter().find_map(|(server, kept)| {
-            unseen.iter().find_map(|n| match kept[*n] {
-                Kept::InDoubt(doubt) => Some((self.network.roster().name(*server), doubt)),
-                _ => None,
-            })
-        });
-        Ok(Unserved { segments: unseen.into_iter().map(|n| segments[n]).collect(), unheard, doubt })
+        let mut doubts = BTreeMap::new();
+        for (server, kept) in answers {
+            for n in &unseen {
+                if let Kept::InDoubt(doubt) = kept[*n] {
+                    doubts.insert(segments[*n], (self.network.roster().name(server), doubt));
+                }
+            }
+        }
+        Ok(Unserved {
+            segments: unseen.into_iter().map(|n| segments[n]).collect(),
+            unheard,
+            doubts,
+        })
     }
 
     /// Fails unless some server serves each of the segments in which an upload found its documents.
@@ -119,13 +125,13 @@ impl Owner {
         floor: Height,
         segments: &[SegmentId],
     ) -> Result<(), Error> {
-        let Unserved { segments, unheard, doubt } = self.unserved(floor, segments).await?;
+        let Unserved { segments, unheard, doubts } = self.unserved(floor, segments).await?;
         let Some(first) = segments.first() else { return Ok(()) };
         let which = match segments.len() - 1 {
             0 => format!("segment {first}"),
             more => format!("segment {first} and {more} more, which `tracedoor void` lists"),
         };
-        let cause = if let Some((name, doubt)) = doubt {
+        let cause = if let Some((name, doubt)) = doubts.values().next() {
             format!("No storage server serves that now, and {name} may still have it: {doubt}")
         } else if unheard.0.is_empty() {
             format!(

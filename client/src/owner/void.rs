@@ -14,6 +14,7 @@ use tracedoor_ledger::{
 use super::{
     Owner, UploadOptions,
     batch::Batch,
+    copies::Unserved,
     holdings::{Shelf, unerased},
     journal::mark,
     run::Run,
@@ -22,6 +23,17 @@ use super::{
 use crate::{Error, api::stream::blocking};
 
 const TASK: &str = "void the segment";
+
+/// An owner's segments that no storage server serves.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Missing {
+    pub lost: Vec<SegmentId>,
+    /// Those that a server may still have.
+    pub in_doubt: Vec<SegmentId>,
+    /// Why one of those is in doubt.
+    pub cause: Option<String>,
+}
 
 /// The keywords whose heads must be sent again before some segments can be done without.
 struct Needed {
@@ -38,11 +50,23 @@ fn may_rely_on(user: u64, holder: u64, given_up: &[u64]) -> bool {
 }
 
 impl Owner {
-    /// Its segments that no storage server that answers has in a sound state.
+    /// Its segments that no storage server that answers has in a sound state. One that a server
+    /// cannot look for, as when its object store is not set, is not among them.
     pub async fn lost(&self) -> Result<Vec<SegmentId>, Error> {
+        Ok(self.missing().await?.lost)
+    }
+
+    #[doc(hidden)]
+    pub async fn missing(&self) -> Result<Missing, Error> {
         let shelf = self.shelf().await?;
         let all: Vec<_> = shelf.segments.iter().map(|segment| segment.id).collect();
-        Ok(self.unserved(shelf.height, &all).await?.segments)
+        let Unserved { segments, doubts, .. } = self.unserved(shelf.height, &all).await?;
+        let (in_doubt, lost) = segments.into_iter().partition(|id| doubts.contains_key(id));
+        let cause = doubts
+            .values()
+            .next()
+            .map(|(name, doubt)| format!("{name} cannot tell, since {doubt}"));
+        Ok(Missing { lost, in_doubt, cause })
     }
 
     /// Gives up a segment, so that searches are whole again and its documents can be uploaded anew.

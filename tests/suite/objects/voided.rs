@@ -87,6 +87,7 @@ fn servers_that_look_in_the_wrong_place_give_nothing_up_and_keep_what_is_voided_
     }
     net.gives_nothing_up();
     net.run("clinic", &void).fails("looking in the wrong place");
+    assert_eq!(net.json("clinic", "void"), serde_json::json!({"lost": [], "in_doubt": [segment]}));
     let refused = net.run("clinic", "upload docs/b.txt --keyword asthma --keyword sepsis");
     assert!(!refused.stderr.contains("tracedoor void"), "{refused:?}");
 
