@@ -1,6 +1,7 @@
 //! FHIR, in JSON or XML: from a text to the statements of its resources.
 
 mod drugs;
+mod handle;
 mod index;
 mod json;
 mod key;

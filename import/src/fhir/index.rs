@@ -4,50 +4,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::drugs::{self, Drug};
+use super::handle::{Handle, by_id, by_url, handle, literal, uuid_in};
 use super::resource::{Identifier, Resource};
 use crate::error::Problem;
 use crate::limit::Limit;
 use crate::statement::Patient;
-
-/// The hash of one way to refer to a resource, which is all that has to be kept of it.
-pub(super) type Handle = [u8; 16];
-
-pub(super) fn handle(parts: [&str; 3]) -> Handle {
-    let mut hasher = blake3::Hasher::new();
-    for part in parts {
-        hasher.update(&(part.len() as u64).to_le_bytes()).update(part.as_bytes());
-    }
-    let hash = hasher.finalize();
-    std::array::from_fn(|at| hash.as_bytes()[at])
-}
-
-pub(super) fn by_url(url: &str) -> Handle {
-    // A UUID is the same in either case.
-    handle([
-        "",
-        "",
-        &uuid_in(url).map_or(url.into(), |uuid| format!("urn:uuid:{}", uuid.to_lowercase())),
-    ])
-}
-
-/// A Patient, to the relative references of its own Bundle.
-fn by_id(id: &str) -> Handle {
-    handle(["", "Patient", id])
-}
-
-pub(super) fn uuid_in(url: &str) -> Option<&str> {
-    let (start, uuid) = url.split_at_checked("urn:uuid:".len())?;
-    start.eq_ignore_ascii_case("urn:uuid:").then_some(uuid)
-}
-
-/// The server, type and id in `[server/]Type/id[/_history/version]`.
-pub(super) fn literal(url: &str) -> Option<(Option<&str>, &str, &str)> {
-    let current = url.split_once("/_history/").map_or(url, |(current, _)| current);
-    let mut parts = current.trim_end_matches('/').rsplitn(3, '/');
-    let (id, kind) = (parts.next()?, parts.next()?);
-    let server = parts.next().filter(|server| server.contains("://"));
-    (!current.contains(['?', '#'])).then_some((server, kind, id))
-}
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Target {
@@ -68,10 +29,6 @@ impl Target {
 }
 
 impl Resource {
-    pub(super) fn server(&self) -> Option<&str> {
-        literal(self.full_url.as_deref()?)?.0
-    }
-
     /// A Patient in a transaction may have no id but its `fullUrl`.
     pub(super) fn as_patient(&self) -> Option<Patient> {
         let url = self.full_url.as_deref().unwrap_or_default();

@@ -1,27 +1,43 @@
 //! Follows references to patients and medications: in their Bundle first, and then in the upload.
 
 use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
 
-use super::drugs;
-use super::index::{Handle, Index, Scope, Target, by_url, handle, literal, served, uuid_in};
-use super::resource::{Identifier, MOST_REFERENCES, Reference, Resource, Role};
+use super::drugs::{self, MOST_INGREDIENTS};
+use super::handle::{Handle, handle, literal, uuid_in};
+use super::index::{Index, Scope, Target, served};
+use super::resource::{MOST_REFERENCES, Reference, Resource, Role};
 use crate::error::Problem;
 use crate::limit::Limit;
-use crate::statement::{Clues, Patient, Statement};
+use crate::statement::{Clues, Patient, Statement, Term};
 
 /// These list staff and places, by identifiers that there is no point in looking for.
 const DIRECTORY: &str = "Practitioner|PractitionerRole|Organization|Location|HealthcareService";
 
-/// `%7C` and the like.
-fn unescape(text: &str) -> String {
-    let (mut bytes, mut pieces) = (Vec::new(), text.split('%'));
-    bytes.extend(pieces.next().unwrap_or_default().bytes());
-    for piece in pieces {
-        let code = piece.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok());
-        bytes.push(code.unwrap_or(b'%'));
-        bytes.extend(piece[if code.is_some() { 2 } else { 0 }..].bytes());
+/// Adds the terms of the drugs that a resource refers to, and tells `miss` of each that is not found.
+fn follow_drugs(
+    resource: &Resource,
+    scope: &Scope<'_>,
+    terms: &mut Vec<Term>,
+    miss: &mut dyn FnMut(Vec<Handle>),
+) {
+    for handles in drugs::references(resource) {
+        let (mut pending, mut seen) = (vec![&handles], Vec::new());
+        while let Some(handles) = pending.pop() {
+            match handles.iter().find_map(|handle| scope.find(*handle)) {
+                Some(Target::Medication(drug)) if seen.contains(&Arc::as_ptr(drug)) => {}
+                Some(Target::Medication(drug))
+                    if seen.len() <= MOST_INGREDIENTS
+                        && Limit::Keywords.allows(terms.len() / 2) =>
+                {
+                    seen.push(Arc::as_ptr(drug));
+                    terms.extend(drug.terms.iter().cloned());
+                    pending.extend(&drug.ingredients);
+                }
+                _ => miss(handles.clone()),
+            }
+        }
     }
-    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 /// Where one reference leads.
@@ -80,7 +96,7 @@ impl Links {
             clues: Clues { is_fhir: true, ..Clues::default() },
             ..Statement::default()
         };
-        drugs::follow(&resource, scope, &mut statement.terms, &mut |lost| self.miss(lost, true));
+        follow_drugs(&resource, scope, &mut statement.terms, &mut |lost| self.miss(lost, true));
         if resource.is("Patient") {
             statement.patients.extend(resource.as_patient());
             statement.stranger = statement.patients.is_empty();
@@ -142,41 +158,6 @@ impl Links {
 }
 
 impl Reference {
-    /// The type and the parameters of a conditional reference.
-    fn search(&self) -> Option<(&str, &str)> {
-        let (path, query) = self.url.split_once('?')?;
-        Some((path.rsplit('/').next()?, query))
-    }
-
-    fn stated_kind(&self) -> &str {
-        let in_url = self.search().map(|(kind, _)| kind).or_else(|| Some(literal(&self.url)?.1));
-        in_url.or(self.kind.rsplit('/').next()).unwrap_or_default()
-    }
-
-    fn names_a_patient(&self) -> bool {
-        self.stated_kind().eq_ignore_ascii_case("Patient")
-    }
-
-    fn parameter(&self, name: &str) -> Option<String> {
-        let mut parameters = self.search()?.1.split('&').filter_map(|one| one.split_once('='));
-        parameters.find(|(key, _)| *key == name).map(|(_, value)| unescape(value))
-    }
-
-    pub(super) fn handles(&self, kind: &str) -> Vec<Handle> {
-        let searched = self.parameter("identifier").map(|token| {
-            let (system, value) = token.split_once('|').unwrap_or(("", &token));
-            handle([kind, system, value])
-        });
-        let url = (!self.url.is_empty() && self.search().is_none()).then(|| by_url(&self.url));
-        // With no system, a number in some other element could be anyone's.
-        let is_specific = |identifier: &&Identifier| {
-            self.role != Role::Other || self.names_a_patient() || !identifier.system.is_empty()
-        };
-        let identifier = self.identifier.as_ref().filter(is_specific);
-        let identified = identifier.map(|id| handle([kind, &id.system, &id.value]));
-        [searched, url, identified].into_iter().flatten().collect()
-    }
-
     fn lead(&self, from: &Resource, scope: &Scope<'_>) -> Lead {
         if !self.stated_kind().is_empty() && !self.names_a_patient() {
             return Lead::Elsewhere;
