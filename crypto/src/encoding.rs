@@ -42,7 +42,7 @@ pub fn decode<T: Serialize + DeserializeOwned>(bytes: &[u8]) -> Result<T, Error>
         0x1_0000..0x40_0000 => within::<T, 0x200_0000>(bytes),
         _ => within::<T, 0x1000_0000>(bytes),
     }?;
-    let mut rest = Expect(bytes);
+    let mut rest = ComparingWriter(bytes);
     match bincode::serde::encode_into_writer(&value, &mut rest, config::standard()) {
         Ok(()) if rest.0.is_empty() => Ok(value),
         _ => Err(Error::NotCanonical),
@@ -59,9 +59,9 @@ fn within<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Result<T, Er
 }
 
 /// A writer that accepts only the bytes that it holds.
-struct Expect<'a>(&'a [u8]);
+struct ComparingWriter<'a>(&'a [u8]);
 
-impl Writer for Expect<'_> {
+impl Writer for ComparingWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> Result<(), EncodeError> {
         self.0 = self.0.strip_prefix(bytes).ok_or(EncodeError::UnexpectedEnd)?;
         Ok(())

@@ -131,13 +131,13 @@ pub struct Blame {
 
 /// Where a part belongs. Hashing this stops a member from replaying it anywhere else.
 #[derive(Clone, Copy)]
-struct Place<'a> {
+struct PartContext<'a> {
     roster: &'a Roster,
     sender: MemberId,
     slot: Slot,
 }
 
-impl Place<'_> {
+impl PartContext<'_> {
     fn hasher(&self, label: Label) -> Hasher {
         Hasher::new(label)
             .put(self.roster.ceremony)

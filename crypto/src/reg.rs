@@ -149,19 +149,23 @@ impl Credential {
 /// The CA's seed. Every key and credential derives from it, so a restored CA makes the same ones.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct CaKey(Seeded);
+pub struct CaKey(CaSecrets);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(untagged, deny_unknown_fields)]
-enum Seeded {
+enum CaSecrets {
     Founder(SecretKey),
-    Successor { seed: SecretKey, heritage: Heritage },
+    Successor {
+        seed: SecretKey,
+        #[serde(rename = "heritage")]
+        inherited: InheritedKeys,
+    },
 }
 
 /// What a CA hands its successor: all but the means to issue credentials.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Heritage {
+pub(crate) struct InheritedKeys {
     pub(crate) vocabulary: VocabularyKey,
     pub(crate) registry: RegistryKey,
     /// To each CA's notes, the latest first.
@@ -171,32 +175,32 @@ pub(crate) struct Heritage {
 impl CaKey {
     /// The CA's KeyGen.
     pub fn random(rng: &mut impl Rng) -> Self {
-        Self(Seeded::Founder(SecretKey::random(rng)))
+        Self(CaSecrets::Founder(SecretKey::random(rng)))
     }
 
-    /// This seed, in the place of the CA that left `heritage`.
-    pub(crate) fn succeeding(&self, heritage: Heritage) -> Self {
-        Self(Seeded::Successor { seed: self.seed().clone(), heritage })
+    /// This seed, in the place of the CA that left the `inherited` keys.
+    pub(crate) fn succeeding(&self, inherited: InheritedKeys) -> Self {
+        Self(CaSecrets::Successor { seed: self.seed().clone(), inherited })
     }
 
-    pub(crate) fn heritage(&self) -> Heritage {
+    pub(crate) fn inherited(&self) -> InheritedKeys {
         let own = self.derive(Label::CaNote).key();
         match &self.0 {
-            Seeded::Founder(_) => Heritage {
+            CaSecrets::Founder(_) => InheritedKeys {
                 vocabulary: VocabularyKey(self.derive(Label::CaVocabulary).key()),
                 registry: RegistryKey(self.derive(Label::CaRegistry).key()),
                 notes: vec![own],
             },
-            Seeded::Successor { heritage, .. } => {
-                let mut heritage = heritage.clone();
-                heritage.notes.insert(0, own);
-                heritage
+            CaSecrets::Successor { inherited, .. } => {
+                let mut inherited = inherited.clone();
+                inherited.notes.insert(0, own);
+                inherited
             }
         }
     }
 
     fn seed(&self) -> &SecretKey {
-        let (Seeded::Founder(seed) | Seeded::Successor { seed, .. }) = &self.0;
+        let (CaSecrets::Founder(seed) | CaSecrets::Successor { seed, .. }) = &self.0;
         seed
     }
 
@@ -233,12 +237,12 @@ impl CaKey {
 
     /// The key for users and owners.
     pub fn vocabulary_key(&self) -> VocabularyKey {
-        self.heritage().vocabulary
+        self.inherited().vocabulary
     }
 
     /// The key for tracers.
     pub fn registry_key(&self) -> RegistryKey {
-        self.heritage().registry
+        self.inherited().registry
     }
 
     /// Seals a note to the CA itself, to keep on the ledger. Its length shows in steps of 256 bytes.
@@ -250,7 +254,7 @@ impl CaKey {
     /// Opens what this CA, or one before it, sealed with [`Self::seal_note`].
     pub fn open_note<T: Serialize + DeserializeOwned>(&self, sealed: &Blob) -> Result<T, Error> {
         let opened =
-            self.heritage().notes.iter().find_map(|key| aead::open_fresh(key, sealed).ok());
+            self.inherited().notes.iter().find_map(|key| aead::open_fresh(key, sealed).ok());
         let padded = opened.ok_or(Error::Decryption)?;
         encoding::decode(aead::unpad(&padded)?).map_err(|_| Error::Decryption)
     }

@@ -29,7 +29,7 @@ use crate::{
     envelope::{Envelope, EnvelopeKey, EnvelopePublicKey},
     hash::{Digest, Hasher, Label},
     keygen::{MemberId, RoleKeys},
-    reg::{CaKey, Heritage},
+    reg::{CaKey, InheritedKeys},
     registry::RegistryKey,
     secret::Secret,
     setup::{GENERATORS, Sharing, System},
@@ -91,15 +91,15 @@ pub struct Dealing {
 pub struct SubShare {
     /// `f_i(j)`, for each of the key's shared secrets.
     values: Vec<Secret<Scalar>>,
-    common: Common,
+    unshared: UnsharedKeys,
 }
 
 /// What every holder of a key has whole.
 #[derive(Debug, Clone)]
-enum Common {
+enum UnsharedKeys {
     Tgc([Secret<Scalar>; 4]),
     Tracer(RegistryKey),
-    Ca(Heritage),
+    Ca(InheritedKeys),
 }
 
 /// One key, on its way to its next holders.
@@ -120,30 +120,30 @@ pub struct Resharing {
 impl Resharing {
     /// Step 1. `None` if `keys` lacks this key.
     pub fn deal(&self, dealer: MemberId, keys: &RoleKeys, rng: &mut impl Rng) -> Option<Dealing> {
-        let (shares, common) = match self.key {
+        let (shares, unshared) = match self.key {
             Key::Tgc => {
                 let TgcKey { alpha, t, .. } = keys.tgc.clone()?;
-                (vec![alpha], Common::Tgc(t))
+                (vec![alpha], UnsharedKeys::Tgc(t))
             }
             Key::Tracer => {
                 let TracerKey { x_keyword, x_identity, registry, .. } = keys.tracer.clone()?;
-                (vec![x_keyword, x_identity], Common::Tracer(registry))
+                (vec![x_keyword, x_identity], UnsharedKeys::Tracer(registry))
             }
-            Key::Ca => (Vec::new(), Common::Ca(keys.ca.as_ref()?.heritage())),
+            Key::Ca => (Vec::new(), UnsharedKeys::Ca(keys.ca.as_ref()?.inherited())),
         };
         let f: Vec<_> =
             shares.into_iter().map(|s| Polynomial::new(s, self.threshold, rng)).collect();
         let seal = |(j, (recipient, key)): (ShareIndex, &(MemberId, EnvelopePublicKey))| {
             let values = f.iter().map(|f| f.at(j)).collect();
-            let content = SubShare { values, common: common.clone() }.to_bytes();
+            let content = SubShare { values, unshared: unshared.clone() }.to_bytes();
             // An unusable key is its owner's fault, and must hold up no other recipient.
             Envelope::seal(key, &self.info(dealer, *recipient), &content, rng)
                 .unwrap_or(Envelope::EMPTY)
         };
         let envelopes = ShareIndex::all().zip(&self.recipients).map(seal).collect();
-        let polynomials = f.iter().map(|f| f.commitments(common.base())).collect();
+        let polynomials = f.iter().map(|f| f.commitments(unshared.base())).collect();
         Some(Dealing {
-            commitments: Commitments { polynomials, registry: common.check() },
+            commitments: Commitments { polynomials, registry: unshared.check() },
             envelopes,
         })
     }
@@ -178,11 +178,11 @@ impl Resharing {
         let given = SubShare::from_bytes(self.key, &content).ok_or(Error::Decryption)?;
 
         let Commitments { polynomials, registry } = &dealing.commitments;
-        let base = given.common.base();
+        let base = given.unshared.base();
         let on_the_polynomial =
             |(value, c): (&Secret<Scalar>, &Vec<G1>)| base * **value == shamir::evaluate(c, j);
-        let genuine = match &given.common {
-            Common::Tgc(t) => trapdoor::nu(t) == self.system.params.nu,
+        let genuine = match &given.unshared {
+            UnsharedKeys::Tgc(t) => trapdoor::nu(t) == self.system.params.nu,
             other => other.check() == *registry,
         };
         let holds = genuine && given.values.iter().zip(polynomials).all(on_the_polynomial);
@@ -202,13 +202,15 @@ impl Resharing {
         let sum = |n: usize| {
             Secret::new(counted.iter().zip(&weights).map(|((_, s), w)| *s.values[n] * w).sum())
         };
-        match counted[0].1.common.clone() {
-            Common::Tgc(t) => keys.tgc = Some(TgcKey { index, t, alpha: sum(0) }),
-            Common::Tracer(registry) => {
+        match counted[0].1.unshared.clone() {
+            UnsharedKeys::Tgc(t) => keys.tgc = Some(TgcKey { index, t, alpha: sum(0) }),
+            UnsharedKeys::Tracer(registry) => {
                 keys.tracer =
                     Some(TracerKey { index, x_keyword: sum(0), x_identity: sum(1), registry })
             }
-            Common::Ca(heritage) => keys.ca = keys.ca.as_ref().map(|own| own.succeeding(heritage)),
+            UnsharedKeys::Ca(inherited) => {
+                keys.ca = keys.ca.as_ref().map(|own| own.succeeding(inherited))
+            }
         }
         Ok(())
     }
@@ -294,7 +296,7 @@ fn is_on_one_polynomial(shared: &SharedKey) -> bool {
     values.iter().all(|difference| difference.is_identity().into())
 }
 
-impl Common {
+impl UnsharedKeys {
     fn base(&self) -> G1Affine {
         match self {
             Self::Tgc(t) => trapdoor::base(t),
@@ -315,8 +317,8 @@ impl Common {
 impl SubShare {
     /// The CA that this would make of a member whose own seed is `own`, if it is from a CA.
     pub fn successor(&self, own: &CaKey) -> Option<CaKey> {
-        match &self.common {
-            Common::Ca(heritage) => Some(own.succeeding(heritage.clone())),
+        match &self.unshared {
+            UnsharedKeys::Ca(inherited) => Some(own.succeeding(inherited.clone())),
             _ => None,
         }
     }
@@ -325,10 +327,10 @@ impl SubShare {
     fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
         let word = |scalar: &Secret<Scalar>| SecretKey::new(scalar.to_bytes_le());
         let mut words: Vec<_> = self.values.iter().map(word).collect();
-        match &self.common {
-            Common::Tgc(t) => words.extend(t.iter().map(word)),
-            Common::Tracer(registry) => words.push(registry.0.clone()),
-            Common::Ca(Heritage { vocabulary, registry, notes }) => {
+        match &self.unshared {
+            UnsharedKeys::Tgc(t) => words.extend(t.iter().map(word)),
+            UnsharedKeys::Tracer(registry) => words.push(registry.0.clone()),
+            UnsharedKeys::Ca(InheritedKeys { vocabulary, registry, notes }) => {
                 words.extend([&vocabulary.0, &registry.0].into_iter().chain(notes).cloned())
             }
         }
@@ -340,26 +342,26 @@ impl SubShare {
 
     fn from_bytes(key: Key, bytes: &[u8]) -> Option<Self> {
         let scalar = |word: &[u8; 32]| Scalar::read(word).map(Secret::new);
-        let (values, common) = match (key, bytes.as_chunks()) {
+        let (values, unshared) = match (key, bytes.as_chunks()) {
             (Key::Tgc, ([alpha, t1, t2, t3, t4], [])) => {
                 let t = [scalar(t1)?, scalar(t2)?, scalar(t3)?, scalar(t4)?];
-                (vec![scalar(alpha)?], Common::Tgc(t))
+                (vec![scalar(alpha)?], UnsharedKeys::Tgc(t))
             }
             (Key::Tracer, ([x_keyword, x_identity, registry], [])) => (
                 vec![scalar(x_keyword)?, scalar(x_identity)?],
-                Common::Tracer(RegistryKey(SecretKey::new(*registry))),
+                UnsharedKeys::Tracer(RegistryKey(SecretKey::new(*registry))),
             ),
             (Key::Ca, ([vocabulary, registry, notes @ ..], [])) => {
-                let heritage = Heritage {
+                let inherited = InheritedKeys {
                     vocabulary: VocabularyKey(SecretKey::new(*vocabulary)),
                     registry: RegistryKey(SecretKey::new(*registry)),
                     notes: notes.iter().copied().map(SecretKey::new).collect(),
                 };
-                (Vec::new(), Common::Ca(heritage))
+                (Vec::new(), UnsharedKeys::Ca(inherited))
             }
             _ => return None,
         };
-        Some(Self { values, common })
+        Some(Self { values, unshared })
     }
 }
 

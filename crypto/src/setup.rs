@@ -53,7 +53,7 @@ impl Generators {
 /// `(g^z, ĝ^z)`: one logarithm in both groups.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Twin {
+pub(crate) struct PointPair {
     pub(crate) plain: G1,
     pub(crate) hat: G2,
 }
@@ -62,8 +62,8 @@ pub(crate) struct Twin {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Params {
-    pub(crate) g0: Twin,
-    pub(crate) g1: Twin,
+    pub(crate) g0: PointPair,
+    pub(crate) g1: PointPair,
     /// `ν_j = g^t_j`.
     pub(crate) nu: [G1; 4],
     /// `A = B^α` and each TGC's `A_i`, where `B = g^(t1·t2)` is not published.

@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use key::Key;
 pub use key::{Opener, Trapdoor};
 pub use one_round::Reply;
-pub(crate) use openers::Raw;
+pub(crate) use openers::UncheckedKey;
 pub use openers::{OpenIssuer, OpenReply, OpenShare};
 
 use crate::{
@@ -68,7 +68,7 @@ pub struct KeyShare {
     pub(crate) index: ShareIndex,
     pub(crate) search: Key,
     pub(crate) open: Key,
-    pub(crate) periods: BTreeMap<KeyPeriod, Raw>,
+    pub(crate) periods: BTreeMap<KeyPeriod, UncheckedKey>,
 }
 
 impl KeyShare {
@@ -133,7 +133,8 @@ impl Query {
 
         let dated = |period: &KeyPeriod| {
             let given = shares.iter().filter_map(|share| share.periods.get(period));
-            Some((*period, self.refined(Raw(Key::weighted(given.map(|raw| &raw.0), &weights)))?))
+            let sum = Key::weighted(given.map(|unchecked| &unchecked.0), &weights);
+            Some((*period, self.check_and_unblind(UncheckedKey(sum))?))
         };
         let listed = Vec::from_iter(shares.iter().take(1).flat_map(|share| share.periods.keys()));
         let periods: Option<BTreeMap<_, _>> = listed.par_iter().copied().map(dated).collect();
@@ -153,8 +154,10 @@ impl Query {
             return Ok(KeywordKeys { trapdoor: Trapdoor(search), opener: Opener(open), periods });
         }
         for share in shares {
-            let own =
-                share.periods.par_iter().map(|(p, raw)| Some((*p, self.refined(raw.clone())?)));
+            let own = share
+                .periods
+                .par_iter()
+                .map(|(p, key)| Some((*p, self.check_and_unblind(key.clone())?)));
             let (own, a) = (own.collect::<Option<_>>(), alpha.share(share.index)?);
             if !own.is_some_and(|own| work(&share.search, &share.open, &own, a)) {
                 return Err(Error::Share(share.index));

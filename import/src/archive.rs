@@ -23,9 +23,9 @@ const GZIP: Problem = Problem::Damaged("gzip file");
 pub(crate) const ZIP: Problem = Problem::Damaged("ZIP archive or Excel workbook");
 
 /// How many more bytes may come out of one file on disk, at all levels together.
-pub(crate) struct Allowance(Cell<u64>);
+pub(crate) struct UnpackBudget(Cell<u64>);
 
-impl Allowance {
+impl UnpackBudget {
     pub(crate) fn for_size(packed: u64) -> Self {
         Self(packed.saturating_mul(Limit::Expansion.most()).saturating_add(FREE_BYTES).into())
     }
@@ -47,7 +47,7 @@ pub(crate) struct Gzip<'a>(pub(crate) Input<'a>);
 
 impl Gzip<'_> {
     /// Reads it through, to check it and to learn its size.
-    pub(crate) fn measure(&self, allowance: &Allowance) -> Result<Input<'_>, Error> {
+    pub(crate) fn measure(&self, budget: &UnpackBudget) -> Result<Input<'_>, Error> {
         let path = self.0.path;
         let (mut from, mut size) = (Inflated::new(self.0.peek()?), 0);
         let mut buffer = vec![0; CHUNK];
@@ -58,8 +58,8 @@ impl Gzip<'_> {
             }
             size += count;
             // Against what has been read so far too, so that a large bomb is refused as quickly.
-            let so_far = Allowance::for_size(from.packed());
-            so_far.spend(size).and(allowance.spend(count)).map_err(|over| over.in_file(path))?;
+            let so_far = UnpackBudget::for_size(from.packed());
+            so_far.spend(size).and(budget.spend(count)).map_err(|over| over.in_file(path))?;
         }
     }
 }
@@ -124,14 +124,14 @@ impl Member<'_> {
 /// An archive's files, by name. It must be on disk or in memory, since it is read out of order.
 pub(crate) fn members<'a>(
     archive: Input<'a>,
-    allowance: &Allowance,
+    budget: &UnpackBudget,
 ) -> Result<Vec<Member<'a>>, Error> {
     let listed = match archive.origin {
         Origin::File(_) => {
             let file = File::open(archive.path).map_err(Error::io(archive.path))?;
-            list(file, archive, allowance)
+            list(file, archive, budget)
         }
-        _ => list(Cursor::new(archive.head(usize::MAX)?), archive, allowance),
+        _ => list(Cursor::new(archive.head(usize::MAX)?), archive, budget),
     };
     listed.map_err(|problem| problem.in_file(archive.path))
 }
@@ -139,10 +139,10 @@ pub(crate) fn members<'a>(
 fn list<'a>(
     file: impl Read + Seek,
     archive: Input<'a>,
-    allowance: &Allowance,
+    budget: &UnpackBudget,
 ) -> Result<Vec<Member<'a>>, Problem> {
     let left = Cell::new(DIRECTORY_BYTES);
-    let opened = ZipArchive::new(Metered { file, left: &left });
+    let opened = ZipArchive::new(LimitedReader { file, left: &left });
     if left.replace(u64::MAX) == 0 || opened.as_ref().is_ok_and(|z| !Limit::Members.allows(z.len()))
     {
         return Err(Problem::Over(Limit::Members));
@@ -156,9 +156,9 @@ fn list<'a>(
         let file = zip.by_index_raw(index).map_err(|_| ZIP)?;
         let name = file.name().map_err(|_| ZIP)?.into_owned();
         let (packed, size) = (file.compressed_size(), file.size());
-        Allowance::for_size(packed).spend(size).and(allowance.spend(size))?;
+        UnpackBudget::for_size(packed).spend(size).and(budget.spend(size))?;
         // Files that share their packed bytes would have those read over and over.
-        allowance.spend(packed.saturating_sub(size))?;
+        budget.spend(packed.saturating_sub(size))?;
         let methods = [CompressionMethod::STORE, CompressionMethod::DEFLATE];
         let method = Some(file.compression()).filter(|m| methods.contains(m) && !file.encrypted());
         members.extend((!file.is_dir()).then_some(Member {
@@ -201,12 +201,12 @@ pub(crate) fn by_name<'m, 'a>(members: &'m [Member<'a>]) -> HashMap<String, &'m 
 }
 
 /// A file that ends once `left` bytes of it have been read.
-struct Metered<'a, R> {
+struct LimitedReader<'a, R> {
     file: R,
     left: &'a Cell<u64>,
 }
 
-impl<R: Read> Read for Metered<'_, R> {
+impl<R: Read> Read for LimitedReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = (&mut self.file).take(self.left.get()).read(buffer)?;
         self.left.set(self.left.get() - count as u64);
@@ -214,7 +214,7 @@ impl<R: Read> Read for Metered<'_, R> {
     }
 }
 
-impl<R: Seek> Seek for Metered<'_, R> {
+impl<R: Seek> Seek for LimitedReader<'_, R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.file.seek(to)
     }
@@ -227,18 +227,22 @@ impl Unpack for Member<'_> {
             true => Box::new(DeflateDecoder::new(BufReader::new(packed))),
             false => Box::new(packed),
         };
-        Ok(Box::new(Checked { from: CrcReader::new(from), left: self.size, sum: self.checksum }))
+        Ok(Box::new(ChecksumReader {
+            from: CrcReader::new(from),
+            left: self.size,
+            sum: self.checksum,
+        }))
     }
 }
 
 /// Holds a member to the size and the checksum that the directory gives.
-struct Checked<R> {
+struct ChecksumReader<R> {
     from: CrcReader<R>,
     left: u64,
     sum: u32,
 }
 
-impl<R: Read> Read for Checked<R> {
+impl<R: Read> Read for ChecksumReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.from.read(buffer).map_err(|error| blame(error, ZIP))?;
         self.left = self.left.checked_sub(count as u64).ok_or(ZIP)?;

@@ -9,7 +9,7 @@ use crate::error::Error;
 use crate::limit::Limit;
 use crate::personal;
 use crate::statement::{Coding, Patient, Statement, Term, denies};
-use crate::systems::Standing;
+use crate::systems::SystemKind;
 use crate::text::{TextFile, is_among};
 use crate::xml::{Element, Node, Xml};
 
@@ -67,7 +67,7 @@ fn birth_time(xml: &mut Xml<'_>) -> Result<Option<String>, Error> {
 
 /// What an open element is.
 #[derive(PartialEq)]
-enum Part {
+enum ElementKind {
     Act,
     /// Whether its `name` is to stand for a code. That of a place or a person never does.
     Thing {
@@ -87,8 +87,8 @@ enum Part {
     Other,
 }
 
-struct Open {
-    part: Part,
+struct OpenElement {
+    kind: ElementKind,
     /// Its `ID` in a narrative, by which an entry may refer to its text.
     id: Option<String>,
     text: String,
@@ -108,7 +108,7 @@ struct Act {
 
 #[derive(Default)]
 struct Document {
-    path: Vec<Open>,
+    path: Vec<OpenElement>,
     acts: Vec<Act>,
     patients: Vec<Patient>,
     /// A `patientRole` had no id that is a patient's own.
@@ -121,16 +121,16 @@ struct Document {
 
 impl Document {
     fn open(&mut self, element: Element) {
-        let (name, outside) = (element.name(), Part::Other);
-        let parent = self.path.last().map_or(&outside, |open| &open.part);
-        let part = match (parent, name) {
-            (Part::Narrative, _) | (Part::Section, "text") => Part::Narrative,
+        let (name, outside) = (element.name(), ElementKind::Other);
+        let parent = self.path.last().map_or(&outside, |open| &open.kind);
+        let kind = match (parent, name) {
+            (ElementKind::Narrative, _) | (ElementKind::Section, "text") => ElementKind::Narrative,
             (_, "section") => {
                 self.narrative.clear();
-                Part::Section
+                ElementKind::Section
             }
-            (_, "patientRole") => Part::PatientRole,
-            (Part::PatientRole, "id") => self.identify(&element),
+            (_, "patientRole") => ElementKind::PatientRole,
+            (ElementKind::PatientRole, "id") => self.identify(&element),
             _ if is_among(name, ACTS) => {
                 let inherited = self.acts.last().map(|act| &act.statement);
                 let negated = is_among(element.get("negationInd"), "true|1")
@@ -141,52 +141,57 @@ impl Document {
                     is_procedure: name == "procedure",
                     ..Act::default()
                 });
-                Part::Act
+                ElementKind::Act
             }
-            (Part::Act, "participant") if is_among(element.get("typeCode"), "CSM") => {
-                Part::Consumable
+            (ElementKind::Act, "participant") if is_among(element.get("typeCode"), "CSM") => {
+                ElementKind::Consumable
             }
-            (Part::Consumable, "participantRole") => Part::Consumable,
-            _ if is_among(name, THINGS) => Part::Thing {
-                by_name: *parent == Part::Consumable || name.starts_with("manufactured"),
+            (ElementKind::Consumable, "participantRole") => ElementKind::Consumable,
+            _ if is_among(name, THINGS) => ElementKind::Thing {
+                by_name: *parent == ElementKind::Consumable || name.starts_with("manufactured"),
             },
-            (Part::Thing { by_name: true }, "name") => Part::OriginalText,
-            (Part::Act, "value") if self.acts.last().is_some_and(|act| act.asks_who) => Part::Other,
-            (Part::Act, "code" | "value" | "targetSiteCode") | (Part::Thing { .. }, "code") => {
-                Part::Concept { coded: self.code(&element) }
+            (ElementKind::Thing { by_name: true }, "name") => ElementKind::OriginalText,
+            (ElementKind::Act, "value") if self.acts.last().is_some_and(|act| act.asks_who) => {
+                ElementKind::Other
             }
-            (Part::Concept { .. }, "translation") => {
+            (ElementKind::Act, "code" | "value" | "targetSiteCode")
+            | (ElementKind::Thing { .. }, "code") => {
+                ElementKind::Concept { coded: self.code(&element) }
+            }
+            (ElementKind::Concept { .. }, "translation") => {
                 if let (true, Some(concept)) = (self.code(&element), self.path.last_mut()) {
-                    concept.part = Part::Concept { coded: true };
+                    concept.kind = ElementKind::Concept { coded: true };
                 }
-                Part::Other
+                ElementKind::Other
             }
-            (Part::Concept { .. }, "originalText") => Part::OriginalText,
-            (Part::OriginalText, "reference") => self.refer(element.get("value")),
-            (Part::Act, "effectiveTime") | (Part::Time, "low" | "center" | "high") => {
+            (ElementKind::Concept { .. }, "originalText") => ElementKind::OriginalText,
+            (ElementKind::OriginalText, "reference") => self.refer(element.get("value")),
+            (ElementKind::Act, "effectiveTime")
+            | (ElementKind::Time, "low" | "center" | "high") => {
                 if let Some(act) =
                     self.acts.last_mut().filter(|a| a.statement.date == When::Unknown)
                 {
                     act.statement.date = Date::compact(element.get("value")).into();
                 }
-                Part::Time
+                ElementKind::Time
             }
-            (Part::Act, "statusCode") => {
+            (ElementKind::Act, "statusCode") => {
                 if let Some(act) = self.acts.last_mut() {
                     act.statement.negated |= denies(element.get("code"));
                 }
-                Part::Other
+                ElementKind::Other
             }
-            _ => Part::Other,
+            _ => ElementKind::Other,
         };
-        let id = Some(element.get("ID")).filter(|id| part == Part::Narrative && !id.is_empty());
+        let id =
+            Some(element.get("ID")).filter(|id| kind == ElementKind::Narrative && !id.is_empty());
         let (id, is_cell) = (id.map(Into::into), is_among(name, "td|th"));
-        self.path.push(Open { id, part, text: String::new(), is_cell, is_complete: false });
+        self.path.push(OpenElement { id, kind, text: String::new(), is_cell, is_complete: false });
     }
 
     /// A patient has several ids, and only one may be its keyword: another's could be the same
     /// number. That is the first, though a Social Security number only if there is no other.
-    fn identify(&mut self, id: &Element) -> Part {
+    fn identify(&mut self, id: &Element) -> ElementKind {
         let found = match (id.get("extension"), id.get("root")) {
             _ if !id.get("nullFlavor").is_empty() => None,
             // An OID alone may well be the hospital's. A UUID is the patient's.
@@ -197,7 +202,7 @@ impl Document {
         if found.is_some() && self.candidate.as_ref().is_none_or(is_last_resort) {
             self.candidate = found;
         }
-        Part::Other
+        ElementKind::Other
     }
 
     /// Returns whether the element has a code that counts.
@@ -216,28 +221,28 @@ impl Document {
             oid => oid,
         };
         let coding = Coding { system, code, display: element.get("displayName") };
-        let (before, standing) = (terms.len(), coding.translate_to(terms));
+        let (before, system_kind) = (terms.len(), coding.translate_to(terms));
         if act.is_procedure {
             terms[before..].iter_mut().for_each(Term::mark_as_procedure);
         }
-        matches!(standing, Standing::Common(_) | Standing::Other) && !code.is_empty()
+        matches!(system_kind, SystemKind::Common(_) | SystemKind::Other) && !code.is_empty()
     }
 
     /// The narrative is prose, so it is borrowed only for a concept that has nothing else.
-    fn refer(&mut self, target: &str) -> Part {
-        if let [.., Open { part: Part::Concept { coded: false }, .. }, original] =
+    fn refer(&mut self, target: &str) -> ElementKind {
+        if let [.., OpenElement { kind: ElementKind::Concept { coded: false }, .. }, original] =
             &mut self.path[..]
             && let Some(text) = self.narrative.get(target.trim_start_matches('#'))
             && original.text.trim().is_empty()
         {
             original.text.clone_from(text);
         }
-        Part::Other
+        ElementKind::Other
     }
 
     fn text(&mut self, text: &str) {
-        let gathers = |open: &&mut Open| {
-            (open.id.is_some() && !open.is_complete) || open.part == Part::OriginalText
+        let gathers = |open: &&mut OpenElement| {
+            (open.id.is_some() && !open.is_complete) || open.kind == ElementKind::OriginalText
         };
         for open in self.path.iter_mut().filter(gathers) {
             // Past this it is no keyword in any case.
@@ -247,7 +252,7 @@ impl Document {
     }
 
     fn close(&mut self) -> Option<Statement> {
-        let Open { part, id, text, is_cell, .. } = self.path.pop()?;
+        let OpenElement { kind, id, text, is_cell, .. } = self.path.pop()?;
         if is_cell {
             self.path.iter_mut().for_each(|outer| outer.is_complete = true);
         }
@@ -255,28 +260,28 @@ impl Document {
             self.narrative.insert(id, text);
             return None;
         }
-        match part {
-            Part::PatientRole if Limit::Depth.allows(self.patients.len()) => {
+        match kind {
+            ElementKind::PatientRole if Limit::Depth.allows(self.patients.len()) => {
                 self.lacks_id |= self.candidate.is_none();
                 self.patients.extend(self.candidate.take());
             }
-            Part::Concept { coded: true } => {
-                if let Part::Thing { by_name } = &mut self.path.last_mut()?.part {
+            ElementKind::Concept { coded: true } => {
+                if let ElementKind::Thing { by_name } = &mut self.path.last_mut()?.kind {
                     *by_name = false;
                 }
             }
-            Part::OriginalText => {
+            ElementKind::OriginalText => {
                 let terms = &mut self.acts.last_mut()?.statement.terms;
                 let has_room = Limit::Keywords.allows(terms.len() / 2);
                 terms.extend(Term::uncoded(text.trim()).filter(|_| has_room));
             }
-            Part::Act => {
+            ElementKind::Act => {
                 let Act { mut statement, is_status, .. } = self.acts.pop()?;
                 // An act's time comes before the acts within it, so theirs can fall back on it.
                 let outer = self.acts.iter().rev().find_map(|act| act.statement.date.date());
                 statement.date = statement.date.date().or(outer).into();
                 statement.patients.clone_from(&self.patients);
-                statement.clues.lacks_id = self.lacks_id && self.acts.is_empty();
+                statement.identity.lacks_id = self.lacks_id && self.acts.is_empty();
                 return Some(statement).filter(|_| !is_status);
             }
             _ => {}

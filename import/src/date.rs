@@ -122,7 +122,7 @@ impl Date {
     }
 
     /// The shortest stretch of days that covers both.
-    pub(crate) fn and(self, other: Self) -> Self {
+    pub(crate) fn span_with(self, other: Self) -> Self {
         let moment = self.moment.filter(|_| self == other);
         Self { first: self.first.min(other.first), last: self.last.max(other.last), moment }
     }

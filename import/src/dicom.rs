@@ -93,7 +93,7 @@ fn statement(found: &Values, codes: &[Values], code_page: CodePage) -> Result<St
     }
     let patient = Patient::new(&text(found, PATIENT_ID)?, Some(&text(found, ISSUER)?));
     let born = text(found, BIRTH_DATE).ok();
-    statement.clues.lacks_id = patient.is_none();
+    statement.identity.lacks_id = patient.is_none();
     statement.patients.extend(patient.map(|patient| Patient { born, ..patient }));
     let date = |tag| Date::compact(&text(found, tag).ok()?.replace('.', ""));
     statement.date = DATES.into_iter().find_map(date).into();

@@ -146,9 +146,9 @@ fn detect(input: Input<'_>, code_page: CodePage) -> Result<Detected, Error> {
     if let Some(encoding) = code_page {
         return known(encoding);
     }
-    let survey = Survey::of(input.peek()?).map_err(Error::io(path))?;
-    match survey.problem() {
-        Some(problem) => Err(problem.at(path, survey.line_ends_before_invalid + 1)),
+    let statistics = ByteStatistics::of(input.peek()?).map_err(Error::io(path))?;
+    match statistics.problem() {
+        Some(problem) => Err(problem.at(path, statistics.line_ends_before_invalid + 1)),
         None => Ok(Detected { encoding: WINDOWS_1252, guessed: true }),
     }
 }
@@ -184,21 +184,22 @@ fn is_utf8(mut buffer: Vec<u8>, rest: &mut impl Read) -> io::Result<bool> {
 /// Western text has an accent here and there among ASCII letters. Other scripts have whole words
 /// of such bytes, and damaged UTF-8 has runs that are still valid.
 #[derive(Default)]
-struct Survey {
+struct ByteStatistics {
     valid_runs: u64,
     invalid_runs: u64,
     foreign_runs: u64,
     line_ends_before_invalid: u64,
 }
 
-impl Survey {
+impl ByteStatistics {
     fn of(mut file: impl Read) -> io::Result<Self> {
-        let (mut survey, mut chunk, mut run) = (Self::default(), Vec::new(), Vec::new());
+        let (mut statistics, mut chunk, mut run) = (Self::default(), Vec::new(), Vec::new());
         let mut before = b' ';
         while read_chunk(&mut file, &mut chunk)? > 0 {
             for byte in chunk.drain(..) {
                 if !run.is_empty() && (byte.is_ascii() || run.len() == CHUNK) {
-                    survey.count(&run, before.is_ascii_alphabetic() || byte.is_ascii_alphabetic());
+                    statistics
+                        .count(&run, before.is_ascii_alphabetic() || byte.is_ascii_alphabetic());
                     run.clear();
                 }
                 if !byte.is_ascii() {
@@ -206,14 +207,15 @@ impl Survey {
                     continue;
                 }
                 let ends_line = byte == b'\r' || (byte == b'\n' && before != b'\r');
-                survey.line_ends_before_invalid += u64::from(ends_line && survey.invalid_runs == 0);
+                statistics.line_ends_before_invalid +=
+                    u64::from(ends_line && statistics.invalid_runs == 0);
                 before = byte;
             }
         }
         if !run.is_empty() {
-            survey.count(&run, before.is_ascii_alphabetic());
+            statistics.count(&run, before.is_ascii_alphabetic());
         }
-        Ok(survey)
+        Ok(statistics)
     }
 
     fn count(&mut self, run: &[u8], touches_a_letter: bool) {

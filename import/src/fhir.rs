@@ -25,7 +25,7 @@ use crate::statement::Statement;
 use crate::text::TextFile;
 
 /// Resources that take up to this much are kept from the first reading, which saves a second.
-const KEPT_BYTES: usize = 8 << 20;
+const CACHE_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Syntax {
@@ -94,30 +94,30 @@ impl<'a> Source<'a> {
 }
 
 /// A first reading. References may point forwards, so none can be followed before its end.
-pub(crate) struct Survey<'a> {
+pub(crate) struct FirstReading<'a> {
     source: Source<'a>,
     syntax: Syntax,
     pub(crate) outline: Outline,
     /// What references can lead to within it.
     pub(crate) index: Index,
-    kept: Option<Vec<Resource>>,
+    cached: Option<Vec<Resource>>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> FirstReading<'a> {
     pub(crate) fn of(source: Source<'a>, syntax: Syntax) -> Result<Self, Error> {
-        let (mut index, mut kept, mut weight) = (Index::default(), Some(Vec::new()), 0);
+        let (mut index, mut cached, mut weight) = (Index::default(), Some(Vec::new()), 0);
         let outline = source.walk(syntax, &mut |resource| {
             if let Some(place) = resource.place {
                 index.add_local(&resource, place)?;
             }
             weight += resource.weight();
-            match kept.as_mut().filter(|_| weight <= KEPT_BYTES) {
-                Some(kept) => kept.push(resource),
-                None => kept = None,
+            match cached.as_mut().filter(|_| weight <= CACHE_BYTES) {
+                Some(cached) => cached.push(resource),
+                None => cached = None,
             }
             Ok(())
         })?;
-        Ok(Self { source, syntax, outline, index, kept })
+        Ok(Self { source, syntax, outline, index, cached })
     }
 
     /// Gives `each` a statement for every resource. `full_url` and `around` are what the Bundle,
@@ -136,11 +136,11 @@ impl<'a> Survey<'a> {
             let scope = Scope { index: &self.index, place: resource.place.unwrap_or(0), around };
             links.follow(resource, &scope).map(&mut *each)
         };
-        match self.kept {
+        match self.cached {
             _ if !self.outline.is_fhir() => Ok(()),
-            Some(kept) => {
+            Some(cached) => {
                 let path = self.source.as_file().path();
-                kept.into_iter().try_for_each(conclude).map_err(|problem| problem.in_file(path))
+                cached.into_iter().try_for_each(conclude).map_err(|problem| problem.in_file(path))
             }
             None => self.source.walk(self.syntax, &mut conclude).map(drop),
         }

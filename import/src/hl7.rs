@@ -9,8 +9,8 @@ pub(crate) use framing::{Messages, starts_a_file};
 use crate::date::{Date, When};
 use crate::limit::Limit;
 use crate::personal;
-use crate::statement::{Clues, Coding, LONGEST_NAME, Patient, Statement, Term};
-use crate::systems::Standing;
+use crate::statement::{Coding, IdentityDetails, LONGEST_NAME, Patient, Statement, Term};
+use crate::systems::SystemKind;
 use crate::text::{is_among, trim};
 
 /// Where a segment has its codes, its dates in order of preference, and the statuses that deny it.
@@ -51,8 +51,8 @@ const MESSAGE_DATES: [(&str, usize); 5] =
 
 /// Gives `each` a statement for every patient and every clinical segment. Segments end in CR.
 pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
-    let Some(marks) = Marks::of(message) else { return };
-    let segments = || message.split('\r').map(|text| Segment { text, marks });
+    let Some(delimiters) = Delimiters::of(message) else { return };
+    let segments = || message.split('\r').map(|text| Segment { text, delimiters });
     let is_no_pid = |segment: &Segment<'_>| !segment.is("PID");
     let shared = message_dates(segments().take_while(is_no_pid));
     let mut sent = shared.into_iter().flatten().next();
@@ -60,7 +60,7 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
     // The sending facility's name, and its OID.
     let facility = segments().next().map_or("", |header| header.field(3));
     let facility = facility.get(..facility.floor_char_boundary(LONGEST_NAME)).unwrap_or_default();
-    let sender = [1, 2].map(|at| marks.component(facility, at));
+    let sender = [1, 2].map(|at| delimiters.component(facility, at));
 
     let (mut about, mut ordered, mut rest) = (Statement::default(), None, segments());
     while let Some(segment) = rest.next() {
@@ -69,11 +69,15 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
             let own = message_dates(rest.clone().take_while(is_no_pid));
             sent = own.into_iter().zip(shared).find_map(|(own, shared)| own.or(shared));
             let patient = segment.patient(&sender);
-            about = Statement { stranger: patient.is_none(), ..Statement::default() };
+            about = Statement { unidentified: patient.is_none(), ..Statement::default() };
             (about.patients, ordered) = (Vec::from_iter(patient), None);
             let sender = sender.iter().find(|name| !name.is_empty()).map(ToString::to_string);
-            let clues = Clues { sender, lacks_id: about.stranger, ..Clues::default() };
-            each(Statement { date: sent.into(), clues, ..about.clone() });
+            let identity = IdentityDetails {
+                sender,
+                lacks_id: about.unidentified,
+                ..IdentityDetails::default()
+            };
+            each(Statement { date: sent.into(), identity, ..about.clone() });
         } else if segment.is("ORC") {
             ordered = segment.date(15).or(segment.date(9));
         } else if let Some(layout) = CLINICAL.iter().find(|layout| segment.is(layout.name)) {
@@ -99,7 +103,7 @@ fn message_dates<'a>(segments: impl Iterator<Item = Segment<'a>> + Clone) -> [Op
 
 /// The separators, and the escape character, that a message declares.
 #[derive(Clone, Copy)]
-struct Marks {
+struct Delimiters {
     field: char,
     component: char,
     repeat: char,
@@ -107,7 +111,7 @@ struct Marks {
     part: char,
 }
 
-impl Marks {
+impl Delimiters {
     fn of(message: &str) -> Option<Self> {
         let mut declared = message.get(3..)?.chars();
         let field = declared.next()?;
@@ -163,13 +167,13 @@ fn from_hex(digits: &str) -> Option<String> {
 
 struct Segment<'a> {
     text: &'a str,
-    marks: Marks,
+    delimiters: Delimiters,
 }
 
 impl<'a> Segment<'a> {
     /// In MSH, whose first field is the separator itself, the standard's numbers are one higher.
     fn field(&self, number: usize) -> &'a str {
-        self.text.split(self.marks.field).nth(number).unwrap_or_default()
+        self.text.split(self.delimiters.field).nth(number).unwrap_or_default()
     }
 
     fn is(&self, name: &str) -> bool {
@@ -177,22 +181,24 @@ impl<'a> Segment<'a> {
     }
 
     fn first(&self, field: usize) -> Cow<'a, str> {
-        let value = self.field(field).split(self.marks.repeat).next().unwrap_or_default();
-        self.marks.component(value, 1)
+        let value = self.field(field).split(self.delimiters.repeat).next().unwrap_or_default();
+        self.delimiters.component(value, 1)
     }
 
     fn date(&self, field: usize) -> Option<Date> {
-        Date::compact(self.first(field).split(self.marks.part).next()?)
+        Date::compact(self.first(field).split(self.delimiters.part).next()?)
     }
 
     /// A patient has several ids, and only one may be its keyword: another's could be the same
     /// number. That is the medical record number, or else the first that is no Social Security one.
     /// Among equals, it is the one that the `sender` issued.
     fn patient(&self, sender: &[Cow<'_, str>]) -> Option<Patient> {
-        let ids = |field| self.field(field).split(self.marks.repeat).map(move |id| (field, id));
+        let ids =
+            |field| self.field(field).split(self.delimiters.repeat).map(move |id| (field, id));
         let ranked = ids(3).chain(ids(2)).filter_map(|(field, id)| {
-            let [number, issuer, kind] = [1, 4, 5].map(|at| self.marks.component(id, at));
-            let names = || issuer.split(self.marks.part).take(2).filter(|name| !name.is_empty());
+            let [number, issuer, kind] = [1, 4, 5].map(|at| self.delimiters.component(id, at));
+            let names =
+                || issuer.split(self.delimiters.part).take(2).filter(|name| !name.is_empty());
             let is_own =
                 names().any(|name| sender.iter().any(|own| own.eq_ignore_ascii_case(name)));
             let rank = (is_among(&kind, "SS|SSN"), field != 3, !is_among(&kind, "MR|MRN"), !is_own);
@@ -215,7 +221,7 @@ impl<'a> Segment<'a> {
         };
         for field in layout.codes.iter().filter(has_codes) {
             let before = terms.len();
-            for value in self.field(*field).split(self.marks.repeat) {
+            for value in self.field(*field).split(self.delimiters.repeat) {
                 if !Limit::Keywords.allows(terms.len() / 2) {
                     return terms;
                 }
@@ -231,7 +237,7 @@ impl<'a> Segment<'a> {
 
     /// Whether an OBX has a name, an address or a birth date for its value.
     fn asks_who(&self) -> bool {
-        let part = |number| self.marks.component(self.field(3), number);
+        let part = |number| self.delimiters.component(self.field(3), number);
         [1, 4].into_iter().any(|at| {
             personal::is_question(&part(at), &part(at + 1)) || personal::is_label(&part(at))
         })
@@ -242,19 +248,19 @@ impl<'a> Segment<'a> {
         let mut counts = false;
         for first in [1, 4] {
             let [code, display, system] =
-                [0, 1, 2].map(|offset| self.marks.component(value, first + offset));
+                [0, 1, 2].map(|offset| self.delimiters.component(value, first + offset));
             let system = if system.is_empty() && first == 1 { fallback } else { &system };
-            let standing = Coding { system, code: &code, display: &display }.translate_to(terms);
+            let system_kind = Coding { system, code: &code, display: &display }.translate_to(terms);
             // Senders with no code put their text in its place.
             let is_text = code.contains(' ') || !code.contains(|c: char| c.is_ascii_digit());
             if is_text
                 && display.is_empty()
-                && matches!(standing, Standing::Common(_) | Standing::Other)
+                && matches!(system_kind, SystemKind::Common(_) | SystemKind::Other)
             {
                 terms.extend(Term::uncoded(&code));
             }
-            counts |= first == 1 && standing != Standing::Administrative;
+            counts |= first == 1 && system_kind != SystemKind::Administrative;
         }
-        terms.extend(Term::uncoded(&self.marks.component(value, 9)).filter(|_| counts));
+        terms.extend(Term::uncoded(&self.delimiters.component(value, 9)).filter(|_| counts));
     }
 }

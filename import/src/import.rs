@@ -10,23 +10,23 @@ use crate::keywords::Rule;
 use crate::note::{NoteKind, SkipReason};
 use crate::options::Options;
 use crate::parents::Parents;
-use crate::pass::{Event, Pass, Plan, Sink, Stop};
-use crate::summary::{Summary, Tally};
+use crate::pass::{Event, Pass, PassConfig, Sink, Stop};
+use crate::summary::{Summary, SummaryBuilder};
 use crate::walk::{self, Source};
 use crate::{encoding, manifest};
 
 /// Files that have been read through and found sound.
 pub struct Import {
     sources: Vec<Source>,
-    plan: Plan,
+    config: PassConfig,
     findings: Findings,
 }
 
 #[derive(Default)]
 struct Findings {
     summary: Summary,
-    barren: Vec<(String, SkipReason)>,
-    recut: Vec<String>,
+    without_documents: Vec<(String, SkipReason)>,
+    with_stray_quotes: Vec<String>,
 }
 
 /// Passes over the files, with one count of the bytes that all of them have read.
@@ -56,27 +56,27 @@ impl Scan<'_> {
     }
 
     /// Also gives the home server, if there is one, and what came of the references.
-    fn count(&mut self, plan: &Plan) -> Result<(Findings, Option<String>, Links), Error> {
-        let (mut pass, mut tally, mut found) =
-            (Pass::new(plan), Tally::default(), Findings::default());
-        self.notes.iter().for_each(|(file, kind)| tally.note(file, *kind));
+    fn count(&mut self, config: &PassConfig) -> Result<(Findings, Option<String>, Links), Error> {
+        let (mut pass, mut summary, mut found) =
+            (Pass::new(config), SummaryBuilder::default(), Findings::default());
+        self.notes.iter().for_each(|(file, kind)| summary.note(file, *kind));
         self.read(&mut pass, &mut |file, event| {
             match event {
-                Event::Document(document, kin) => tally.count(document, &kin),
+                Event::Document(document, family_codes) => summary.count(document, &family_codes),
                 Event::Withdrawn(_) => {}
-                Event::Skipped { name, reason } => tally.skip(file, name, reason),
-                Event::Note(kind) => tally.note(file, kind),
-                Event::Barren(name, reason) => found.barren.push((name, reason)),
-                Event::Recut(name) => found.recut.push(name),
+                Event::Skipped { name, reason } => summary.skip(file, name, reason),
+                Event::Note(kind) => summary.note(file, kind),
+                Event::NoDocuments(name, reason) => found.without_documents.push((name, reason)),
+                Event::StrayQuotes(name) => found.with_stray_quotes.push(name),
             }
             Ok(())
         })?;
         pass.check_columns_were_found()?;
-        Ok((Findings { summary: tally.finish(), ..found }, pass.home(), pass.links))
+        Ok((Findings { summary: summary.finish(), ..found }, pass.home(), pass.links))
     }
 
-    fn gather(&mut self, plan: &Plan, wanting: Links) -> Result<Index, Error> {
-        let mut pass = Pass::new(plan);
+    fn gather(&mut self, config: &PassConfig, wanting: Links) -> Result<Index, Error> {
+        let mut pass = Pass::new(config);
         (pass.links, pass.gathered) = (wanting, Some(Index::default()));
         self.read(&mut pass, &mut |_, _| Ok(()))?;
         Ok(pass.gathered.unwrap_or_default())
@@ -127,19 +127,20 @@ impl Import {
             notes.extend(kinds.into_iter().map(|kind| (path, kind)));
         }
         let rule = Rule::new(options, parents)?;
-        let mut plan = Plan { options: options.clone(), code_page, rule, index: Index::default() };
+        let mut config =
+            PassConfig { options: options.clone(), code_page, rule, index: Index::default() };
 
         // Only what some reference lacks is looked for, so memory follows the references.
         let mut scan = Scan { sources: &tree.sources, notes, progress, wanted, done: 0 };
-        let (mut findings, home, links) = scan.count(&plan)?;
-        plan.rule.home = home;
+        let (mut findings, home, links) = scan.count(&config)?;
+        config.rule.home = home;
         if links.wants_more() {
-            plan.index = scan.gather(&plan, links)?;
+            config.index = scan.gather(&config, links)?;
         }
-        if plan.rule.home.is_some() || !plan.index.is_empty() {
-            findings = scan.count(&plan)?.0;
+        if config.rule.home.is_some() || !config.index.is_empty() {
+            findings = scan.count(&config)?.0;
         }
-        Ok(Self { sources: tree.sources, plan, findings })
+        Ok(Self { sources: tree.sources, config, findings })
     }
 
     /// What the scan found.
@@ -155,14 +156,26 @@ impl Import {
 
     /// The files that are not empty and yet give no document, by name, each with why.
     #[doc(hidden)]
-    pub fn barren(&self) -> &[(String, SkipReason)] {
-        &self.findings.barren
+    pub fn files_without_documents(&self) -> &[(String, SkipReason)] {
+        &self.findings.without_documents
     }
 
     /// The tables in which a stray quote would have joined rows, by name.
     #[doc(hidden)]
+    pub fn tables_with_stray_quotes(&self) -> &[String] {
+        &self.findings.with_stray_quotes
+    }
+
+    /// The released name of [`Self::files_without_documents`].
+    #[doc(hidden)]
+    pub fn barren(&self) -> &[(String, SkipReason)] {
+        self.files_without_documents()
+    }
+
+    /// The released name of [`Self::tables_with_stray_quotes`].
+    #[doc(hidden)]
     pub fn recut(&self) -> &[String] {
-        &self.findings.recut
+        self.tables_with_stray_quotes()
     }
 
     /// Gives `f` each document that has a keyword, in the same order every time.
@@ -182,7 +195,7 @@ impl Import {
         &self,
         mut f: impl FnMut(Document) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (mut pass, mut outcome) = (Pass::new(&self.plan), Ok(()));
+        let (mut pass, mut outcome) = (Pass::new(&self.config), Ok(()));
         for source in &self.sources {
             let mut hand_over = |_: &Path, event| {
                 if let Event::Document(document, _) | Event::Withdrawn(document) = event {

@@ -60,7 +60,7 @@ impl<'a> Input<'a> {
                 let mut file = File::open(self.path)?;
                 let position = file.seek(SeekFrom::Start(start))?;
                 let progress = if watched { progress } else { &|_| {} };
-                return Ok(Box::new(Watched { file, position, progress }));
+                return Ok(Box::new(ProgressReader { file, position, progress }));
             }
             Origin::Memory(bytes) => return Ok(Box::new(&bytes[start.min(self.size) as usize..])),
             Origin::Packed(packed) => packed.open(watched)?,
@@ -89,13 +89,13 @@ impl<'a> Input<'a> {
     }
 }
 
-struct Watched<'a> {
+struct ProgressReader<'a> {
     file: File,
     position: u64,
     progress: &'a dyn Fn(u64),
 }
 
-impl Read for Watched<'_> {
+impl Read for ProgressReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.file.read(buffer)?;
         self.position += count as u64;

@@ -11,7 +11,7 @@ use crate::options::Options;
 use crate::parents::Parents;
 use crate::spelling::{self, LONGEST_TEXT, normalise};
 use crate::statement::{Code, Patient, Statement, Term};
-use crate::systems::Standing;
+use crate::systems::SystemKind;
 
 const CACHE_BYTES: usize = 16 << 20;
 const CACHE_ENTRY_BYTES: usize = 128;
@@ -33,21 +33,21 @@ pub(crate) struct Rule {
 
 /// A family's keyword, and a code that gave it.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Kin {
+pub(crate) struct FamilyCode {
     pub(crate) family: Keyword,
     pub(crate) code: Keyword,
 }
 
 /// The keywords of a term, or of a document.
 #[derive(Default)]
-pub(crate) struct Derived {
+pub(crate) struct KeywordSet {
     pub(crate) keywords: BTreeSet<Keyword>,
-    pub(crate) kin: BTreeSet<Kin>,
+    pub(crate) family_codes: BTreeSet<FamilyCode>,
     /// Some text was too long to be a keyword.
     pub(crate) too_long: bool,
 }
 
-impl Derived {
+impl KeywordSet {
     fn add(&mut self, text: &str) -> Option<Keyword> {
         let keyword = normalise(text);
         self.too_long |= keyword == Err(KeywordError::TooLong);
@@ -102,8 +102,8 @@ impl Rule {
         }
     }
 
-    fn derive(&self, term: &Term) -> Derived {
-        let mut derived = Derived::default();
+    fn derive(&self, term: &Term) -> KeywordSet {
+        let mut derived = KeywordSet::default();
         match term {
             Term::Code(code) => self.code(code, &mut derived),
             Term::Text(text) => self.text(text, &mut derived),
@@ -112,9 +112,9 @@ impl Rule {
         derived
     }
 
-    fn code(&self, Code { code, system, scheme, stands_alone }: &Code, derived: &mut Derived) {
-        let common = system.as_deref().and_then(|system| match Standing::of(system) {
-            Standing::Common(url) => Some(url),
+    fn code(&self, Code { code, system, scheme, stands_alone }: &Code, derived: &mut KeywordSet) {
+        let common = system.as_deref().and_then(|system| match SystemKind::of(system) {
+            SystemKind::Common(url) => Some(url),
             _ => None,
         });
         let mut spellings = scheme.map(|scheme| scheme.spellings(code)).unwrap_or_default();
@@ -138,11 +138,13 @@ impl Rule {
         for name in built_in.iter().flatten().map(String::as_str).chain(listed.map(Keyword::as_str))
         {
             let family = derived.add(&format!("{name}*")).filter(|k| !self.exclude.contains(k));
-            derived.kin.extend(family.map(|family| Kin { family, code: first.clone() }));
+            derived
+                .family_codes
+                .extend(family.map(|family| FamilyCode { family, code: first.clone() }));
         }
     }
 
-    fn text(&self, text: &str, derived: &mut Derived) {
+    fn text(&self, text: &str, derived: &mut KeywordSet) {
         let whole = derived.add_with_aliases(text);
         if let Some(term) = whole.as_ref().and_then(|whole| spelling::without_tag(whole.as_str())) {
             derived.add_with_aliases(term);
@@ -168,13 +170,13 @@ impl Rule {
 /// Records repeat a few thousand terms, and normalising is the costly step.
 #[derive(Default)]
 pub(crate) struct Cache {
-    known: HashMap<Term, Arc<Derived>>,
+    known: HashMap<Term, Arc<KeywordSet>>,
     bytes: usize,
 }
 
 impl Cache {
     /// It must be given the same rule each time.
-    pub(crate) fn derive(&mut self, rule: &Rule, term: &Term) -> Arc<Derived> {
+    pub(crate) fn derive(&mut self, rule: &Rule, term: &Term) -> Arc<KeywordSet> {
         if let Some(derived) = self.known.get(term) {
             return Arc::clone(derived);
         }
@@ -183,7 +185,7 @@ impl Cache {
             if self.bytes > CACHE_BYTES {
                 *self = Self::default();
             }
-            let entries = 3 + derived.keywords.len() + derived.kin.len();
+            let entries = 3 + derived.keywords.len() + derived.family_codes.len();
             self.bytes += 3 * term.weight() + CACHE_ENTRY_BYTES * entries;
             self.known.insert(term.clone(), Arc::clone(&derived));
         }
@@ -195,13 +197,13 @@ impl Cache {
 pub(crate) struct Collector<'a> {
     rule: &'a Rule,
     cache: Cache,
-    current: Derived,
+    current: KeywordSet,
     overfull: bool,
 }
 
 impl<'a> Collector<'a> {
     pub(crate) fn new(rule: &'a Rule) -> Self {
-        Self { rule, cache: Cache::default(), current: Derived::default(), overfull: false }
+        Self { rule, cache: Cache::default(), current: KeywordSet::default(), overfull: false }
     }
 
     pub(crate) fn take(&mut self, statement: &Statement) {
@@ -219,7 +221,7 @@ impl<'a> Collector<'a> {
             }
             let derived = self.cache.derive(self.rule, term);
             self.current.too_long |= derived.too_long;
-            self.current.kin.extend(derived.kin.iter().cloned());
+            self.current.family_codes.extend(derived.family_codes.iter().cloned());
             derived.keywords.iter().for_each(|keyword| self.insert(keyword));
         }
     }
@@ -232,7 +234,7 @@ impl<'a> Collector<'a> {
     }
 
     /// Ends the document, which also gets the keywords that the manifest has `listed`.
-    pub(crate) fn finish(&mut self, listed: &[Keyword]) -> Result<Derived, Problem> {
+    pub(crate) fn finish(&mut self, listed: &[Keyword]) -> Result<KeywordSet, Problem> {
         self.rule.always.iter().chain(listed).for_each(|keyword| self.insert(keyword));
         if self.overfull {
             return Err(Problem::Over(Limit::Keywords));

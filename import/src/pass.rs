@@ -10,17 +10,17 @@ use std::path::Path;
 
 use tracedoor_crypto::Keyword;
 
-use crate::archive::Allowance;
+use crate::archive::UnpackBudget;
 use crate::document::{Content, Document};
 use crate::encoding::{self, CodePage};
 use crate::error::{Error, Problem};
 use crate::fhir::{Index, Links, Syntax};
 use crate::format::{self, Format};
+use crate::id_collisions::IdCollisions;
 use crate::input::{Input, Origin};
-use crate::keywords::{Collector, Kin, Rule};
+use crate::keywords::{Collector, FamilyCode, Rule};
 use crate::limit::Limit;
 use crate::names::{self, PART_MARK};
-use crate::namesakes::Namesakes;
 use crate::note::{NoteKind, Notes, SkipReason};
 use crate::options::Options;
 use crate::statement::Statement;
@@ -30,7 +30,7 @@ use crate::{cda, dicom, hl7, xml};
 
 /// What reading a file brings.
 pub(crate) enum Event {
-    Document(Document, Vec<Kin>),
+    Document(Document, Vec<FamilyCode>),
     /// A document with no keyword, that another rule or option would have uploaded.
     Withdrawn(Document),
     Skipped {
@@ -39,9 +39,9 @@ pub(crate) enum Event {
     },
     Note(NoteKind),
     /// The file of this name is not empty, and yet gives no document.
-    Barren(String, SkipReason),
+    NoDocuments(String, SkipReason),
     /// The table of this name has other rows than it would, were its stray quotes believed.
-    Recut(String),
+    StrayQuotes(String),
 }
 
 /// Why a file was not read to its end.
@@ -61,7 +61,7 @@ impl From<Error> for Stop {
 pub(crate) type Sink<'a> = &'a mut dyn FnMut(&Path, Event) -> Result<(), Stop>;
 
 /// What every pass over one upload goes by.
-pub(crate) struct Plan {
+pub(crate) struct PassConfig {
     pub(crate) options: Options,
     pub(crate) code_page: CodePage,
     pub(crate) rule: Rule,
@@ -70,27 +70,27 @@ pub(crate) struct Plan {
 }
 
 pub(crate) struct Pass<'p> {
-    plan: &'p Plan,
+    config: &'p PassConfig,
     keywords: Collector<'p>,
     pub(crate) links: Links,
     /// If there is one, the pass makes no documents, and only fills it with what `links` wants.
     pub(crate) gathered: Option<Index>,
     /// Some patient has no server, or the one that the owner has named.
     has_own_patients: bool,
-    namesakes: Namesakes,
-    columns: rows::Search,
+    id_collisions: IdCollisions,
+    columns: rows::ColumnSearch,
 }
 
 impl<'p> Pass<'p> {
-    pub(crate) fn new(plan: &'p Plan) -> Self {
-        let (links, namesakes, columns) = Default::default();
+    pub(crate) fn new(config: &'p PassConfig) -> Self {
+        let (links, id_collisions, columns) = Default::default();
         Self {
-            plan,
-            keywords: Collector::new(&plan.rule),
+            config,
+            keywords: Collector::new(&config.rule),
             links,
             gathered: None,
             has_own_patients: false,
-            namesakes,
+            id_collisions,
             columns,
         }
     }
@@ -103,7 +103,7 @@ impl<'p> Pass<'p> {
     ) -> Result<(), Stop> {
         let Source { path, name, size, direct, .. } = source;
         if !source.regular {
-            sink(path, Event::Barren(name.clone(), SkipReason::NotAFile))?;
+            sink(path, Event::NoDocuments(name.clone(), SkipReason::NotAFile))?;
             return sink(path, Event::Skipped { name: name.clone(), reason: SkipReason::NotAFile });
         }
         // Parts of a file are read twice, but progress only moves forward.
@@ -119,7 +119,7 @@ impl<'p> Pass<'p> {
             direct: *direct,
             listed: source.listed.as_deref(),
             depth: 0,
-            allowance: &Allowance::for_size(*size),
+            budget: &UnpackBudget::for_size(*size),
         };
         source.check_unchanged()?;
         Reader::run(self, file, sink)?;
@@ -130,12 +130,12 @@ impl<'p> Pass<'p> {
     /// patients have that base already, and could have the same ids.
     pub(crate) fn home(&self) -> Option<String> {
         let is_lone = self.links.servers.len() == 1 && !self.has_own_patients;
-        self.links.servers.first().filter(|_| is_lone && self.plan.rule.base.is_some()).cloned()
+        self.links.servers.first().filter(|_| is_lone && self.config.rule.base.is_some()).cloned()
     }
 
     /// Some tables of a folder may lack the columns, but if all do, a name is mistyped.
     pub(crate) fn check_columns_were_found(&mut self) -> Result<(), Error> {
-        std::mem::take(&mut self.columns).conclude(&self.plan.options)
+        std::mem::take(&mut self.columns).conclude(&self.config.options)
     }
 }
 
@@ -153,12 +153,12 @@ struct File<'a> {
     listed: Option<&'a [Keyword]>,
     /// How many archives it is in.
     depth: usize,
-    allowance: &'a Allowance,
+    budget: &'a UnpackBudget,
 }
 
 /// What a file has given so far.
 #[derive(Default)]
-struct Yield {
+struct FileOutcome {
     documents: bool,
     /// Why something was last skipped.
     reason: Option<SkipReason>,
@@ -172,26 +172,26 @@ struct Reader<'a, 'p> {
     /// The rows, messages or resources so far.
     parts: u64,
     notes: Notes,
-    given: Yield,
+    given: FileOutcome,
 }
 
 impl<'a, 'p> Reader<'a, 'p> {
-    fn run(pass: &'a mut Pass<'p>, file: File<'a>, sink: Sink<'a>) -> Result<Yield, Stop> {
+    fn run(pass: &'a mut Pass<'p>, file: File<'a>, sink: Sink<'a>) -> Result<FileOutcome, Stop> {
         let (notes, given) = Default::default();
         let mut reader = Self { pass, file, sink, parts: 0, notes, given };
         reader.read()?;
         let mut notes = std::mem::take(&mut reader.notes);
         notes.add(NoteKind::DanglingReferences, std::mem::take(&mut reader.pass.links.dangling));
         notes.iter().try_for_each(|kind| reader.send(Event::Note(kind)))?;
-        let Yield { documents, reason } = &reader.given;
+        let FileOutcome { documents, reason } = &reader.given;
         if let Some(reason) = reason.clone().filter(|why| !documents && *why != SkipReason::Empty) {
-            reader.send(Event::Barren(file.name.to_owned(), reason))?;
+            reader.send(Event::NoDocuments(file.name.to_owned(), reason))?;
         }
         Ok(reader.given)
     }
 
     fn options(&self) -> &'p Options {
-        &self.pass.plan.options
+        &self.pass.config.options
     }
 
     /// Whether only the formats that an extension has always named are to be read. A file that
@@ -238,7 +238,7 @@ impl<'a, 'p> Reader<'a, 'p> {
                 self.whole(SkipReason::NoKeyword)
             }
             Some(Format::Dicom) => {
-                self.take(&dicom::read(input, self.pass.plan.code_page)?);
+                self.take(&dicom::read(input, self.pass.config.code_page)?);
                 self.whole(SkipReason::NoKeyword)
             }
             Some(Format::Table) => self.table(true),
@@ -250,13 +250,13 @@ impl<'a, 'p> Reader<'a, 'p> {
 
     fn text_file(&mut self, syntax: Syntax) -> Result<TextFile<'a>, Stop> {
         let open = if syntax == Syntax::Xml { xml::text_file } else { encoding::text_file };
-        let (file, guess) = open(self.file.input, self.pass.plan.code_page)?;
+        let (file, guess) = open(self.file.input, self.pass.config.code_page)?;
         guess.into_iter().try_for_each(|kind| self.send(Event::Note(kind)))?;
         Ok(file)
     }
 
     fn messages(&mut self) -> Result<(), Stop> {
-        let mut messages = hl7::Messages::new(self.file.input, self.pass.plan.code_page)?;
+        let mut messages = hl7::Messages::new(self.file.input, self.pass.config.code_page)?;
         while let Some(message) = messages.next()? {
             hl7::read(&message.text, &mut |statement| self.take(&statement));
             self.parts += 1;
@@ -276,13 +276,13 @@ impl<'a, 'p> Reader<'a, 'p> {
 
     /// Adds a statement to the document at hand.
     fn take(&mut self, statement: &Statement) {
-        let Pass { plan, keywords, namesakes, has_own_patients, .. } = &mut *self.pass;
+        let Pass { config, keywords, id_collisions, has_own_patients, .. } = &mut *self.pass;
         keywords.take(statement);
-        self.notes.add(NoteKind::UnknownPatients, statement.clues.lacks_id.into());
+        self.notes.add(NoteKind::UnknownPatients, statement.identity.lacks_id.into());
         for patient in &statement.patients {
-            *has_own_patients |= !patient.served || patient.issuer == plan.rule.base;
-            let clashes = namesakes.clashes(&plan.rule, patient, &statement.clues);
-            self.notes.add(NoteKind::SharedIds, clashes.into());
+            *has_own_patients |= !patient.served || patient.issuer == config.rule.base;
+            let collides = id_collisions.collides(&config.rule, patient, &statement.identity);
+            self.notes.add(NoteKind::SharedIds, collides.into());
         }
     }
 
@@ -340,7 +340,7 @@ impl<'a, 'p> Reader<'a, 'p> {
         }
         self.given.documents = true;
         let document = Document { name, keywords: derived.keywords, content };
-        self.send(Event::Document(document, Vec::from_iter(derived.kin)))
+        self.send(Event::Document(document, Vec::from_iter(derived.family_codes)))
     }
 
     fn withdraw(&mut self, name: String, content: Content) -> Result<(), Stop> {

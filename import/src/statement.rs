@@ -2,7 +2,7 @@
 
 use crate::codes::Scheme;
 use crate::date::When;
-use crate::systems::{self, Standing};
+use crate::systems::{self, SystemKind};
 use crate::text::{is_among, is_number, trim};
 
 /// What stands where nothing was known.
@@ -25,16 +25,16 @@ pub(crate) struct Statement {
     pub(crate) terms: Vec<Term>,
     pub(crate) patients: Vec<Patient>,
     /// It is about someone who cannot be named, so it is not to be put down to anyone else.
-    pub(crate) stranger: bool,
+    pub(crate) unidentified: bool,
     pub(crate) date: When,
     /// Refuted, not done, or entered in error.
     pub(crate) negated: bool,
-    pub(crate) clues: Clues,
+    pub(crate) identity: IdentityDetails,
 }
 
 /// What else a record says of who its patient is. It is only compared or counted.
 #[derive(Default, Clone)]
-pub(crate) struct Clues {
+pub(crate) struct IdentityDetails {
     /// In FHIR, an id with no server is one of the owner's own.
     pub(crate) is_fhir: bool,
     /// Who sent the record, and so presumably issued an id that names no authority.
@@ -92,7 +92,7 @@ impl Patient {
     }
 }
 
-/// Whether an id is one that strangers share. Short runs, such as `0` or `99999`, are real ids.
+/// Whether an id is one that unrelated people share. Short runs, such as `0` or `99999`, are real ids.
 pub(crate) fn is_placeholder(id: &str) -> bool {
     let mut marks = id.bytes().filter(|byte| !b"-. ".contains(byte));
     let Some(first) = marks.next() else { return true };
@@ -146,11 +146,12 @@ pub(crate) struct Coding<'a> {
 
 impl Coding<'_> {
     /// Adds its terms if its system counts, and says what the system is.
-    pub(crate) fn add_to(&self, terms: &mut Vec<Term>) -> Standing {
+    pub(crate) fn add_to(&self, terms: &mut Vec<Term>) -> SystemKind {
         let [system, code, display] = [self.system, self.code, self.display].map(trim);
-        let standing = if system.is_empty() { Standing::Other } else { Standing::of(system) };
-        if matches!(standing, Standing::Administrative | Standing::Null) {
-            return standing;
+        let system_kind =
+            if system.is_empty() { SystemKind::Other } else { SystemKind::of(system) };
+        if matches!(system_kind, SystemKind::Administrative | SystemKind::Null) {
+            return system_kind;
         }
         if !code.is_empty() {
             terms.push(match system {
@@ -163,17 +164,17 @@ impl Coding<'_> {
             ("", _) => terms.extend(Term::uncoded(display)),
             _ => terms.push(Term::Text(display.to_owned())),
         }
-        standing
+        system_kind
     }
 
     /// The same for a format that names its systems otherwise than FHIR does.
-    pub(crate) fn translate_to(&self, terms: &mut Vec<Term>) -> Standing {
+    pub(crate) fn translate_to(&self, terms: &mut Vec<Term>) -> SystemKind {
         let before = terms.len();
-        let standing = self.add_to(terms);
+        let system_kind = self.add_to(terms);
         if let Some(Term::Code(Code { system: Some(system), .. })) = terms.get_mut(before) {
             *system = systems::as_in_fhir(system);
         }
-        standing
+        system_kind
     }
 }
 

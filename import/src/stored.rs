@@ -11,7 +11,7 @@ use tracedoor_crypto::Keyword;
 use crate::date::{Date, When};
 use crate::encoding::{self, CodePage};
 use crate::error::Error;
-use crate::fhir::{Links, Source, Survey, Syntax};
+use crate::fhir::{FirstReading, Links, Source, Syntax};
 use crate::format::Format;
 use crate::input::Input;
 use crate::keywords::{Cache, Rule};
@@ -19,7 +19,7 @@ use crate::limit::Limit;
 use crate::note::Notes;
 use crate::spelling::normalise;
 use crate::statement::{Patient, Statement};
-use crate::table::{Dialect, Layout, Named, Record, Table};
+use crate::table::{Dialect, Layout, NamedColumns, Record, Table};
 use crate::text::{CHUNK, is_blank};
 use crate::{cda, dicom, hl7, names, xml};
 
@@ -61,11 +61,11 @@ pub struct Examiner {
 /// What a document's statements come to.
 #[derive(Default)]
 struct Reading {
-    /// By rule, the statements that give one of the keywords, and whether each is of a stranger.
+    /// By rule, the statements that give one of the keywords, and whether each is `unidentified`.
     hits: [BTreeSet<(Mention, bool)>; 2],
     /// Its first two patients.
     patients: Vec<Patient>,
-    stranger: bool,
+    unidentified: bool,
     span: Option<Date>,
     ambiguous: bool,
     /// Whether a statement with terms says that something is so, and whether one denies it.
@@ -167,7 +167,7 @@ impl Examiner {
         let (path, extension) = (Path::new(name), names::extension(name));
         let input = Input::memory(path, content);
         let mut fhir = |source, syntax| {
-            Survey::of(source, syntax)?.statements(None, None, &mut Links::assuming(), each)
+            FirstReading::of(source, syntax)?.statements(None, None, &mut Links::assuming(), each)
         };
         match Format::of(input, &extension)? {
             Format::Dicom => each(dicom::read(input, FALLBACK)?),
@@ -185,11 +185,11 @@ impl Examiner {
                 let mut text = String::new();
                 while lines.read(&mut text)? {
                     if !is_blank(&text) {
-                        let survey = Survey::of(
+                        let first_reading = FirstReading::of(
                             Source::Part { text: &text, path, line: None },
                             Syntax::Json,
                         )?;
-                        survey.statements(None, None, &mut Links::assuming(), each)?;
+                        first_reading.statements(None, None, &mut Links::assuming(), each)?;
                     }
                 }
             }
@@ -200,7 +200,7 @@ impl Examiner {
                     // As in an upload, an id that names no authority is presumably its sender's.
                     let mut sender = None;
                     hl7::read(&message.text, &mut |mut statement| {
-                        sender = statement.clues.sender.take().or(sender.take());
+                        sender = statement.identity.sender.take().or(sender.take());
                         for patient in &mut statement.patients {
                             patient.issuer = patient.issuer.take().or_else(|| sender.clone());
                         }
@@ -224,7 +224,7 @@ impl Examiner {
         {
             *had |= column.and_then(|column| Layout::position(header, column)).is_some();
         }
-        Layout::new(name, header, wanted, Named { patient, date })
+        Layout::new(name, header, wanted, NamedColumns { patient, date })
     }
 
     /// A header and one row, as an upload writes them.
@@ -312,7 +312,7 @@ impl Reading {
                 places.extend(keywords.iter().filter(|(k, _)| is_own(k)).flat_map(|(_, at)| at));
             }
             let found = places.into_iter().flat_map(|place| mentions(statement, place));
-            hits.extend(found.map(|mention| (mention, statement.stranger)));
+            hits.extend(found.map(|mention| (mention, statement.unidentified)));
         }
 
         for patient in statement.patients.iter().map(compared) {
@@ -320,10 +320,10 @@ impl Reading {
                 self.patients.push(patient);
             }
         }
-        self.stranger |= statement.stranger;
+        self.unidentified |= statement.unidentified;
         self.ambiguous |= statement.date == When::Ambiguous;
         if let Some(date) = statement.date.date() {
-            self.span = Some(self.span.map_or(date, |span| span.and(date)));
+            self.span = Some(self.span.map_or(date, |span| span.span_with(date)));
         }
         // What speaks of nobody, such as a Medication, is neither.
         if !statement.terms.is_empty() && !statement.patients.is_empty() {
@@ -332,7 +332,7 @@ impl Reading {
     }
 
     fn about(&self, keyword: usize) -> Vec<Mention> {
-        let only = self.patients.first().filter(|_| self.patients.len() == 1 && !self.stranger);
+        let only = self.patients.first().filter(|_| self.patients.len() == 1 && !self.unidentified);
         // Words count only if no whole term does, since the owner may not have asked for them.
         let under = |hits: &BTreeSet<(Mention, bool)>| -> Vec<_> {
             hits.iter().filter(|(hit, _)| hit.keyword == keyword).cloned().collect()
@@ -348,7 +348,7 @@ impl Reading {
         };
         // A Medication is in the Bundle for the sake of the request that names it.
         if hits.iter().any(|(hit, _)| hit.patient.is_some()) {
-            hits.retain(|(hit, stranger)| hit.patient.is_some() || *stranger);
+            hits.retain(|(hit, unidentified)| hit.patient.is_some() || *unidentified);
         }
         let place =
             |(hit, _): (Mention, _)| Mention { patient: hit.patient.or(only.cloned()), ..hit };

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use tracedoor_crypto::Keyword;
 
 use crate::document::Document;
-use crate::keywords::Kin;
+use crate::keywords::FamilyCode;
 use crate::note::{NoteKind, SkipReason};
 
 const NAMES_SHOWN: usize = 5;
@@ -92,20 +92,20 @@ impl fmt::Debug for Note {
 
 /// Builds a summary from a pass's events.
 #[derive(Default)]
-pub(crate) struct Tally {
+pub(crate) struct SummaryBuilder {
     summary: Summary,
-    widest: Widest<MOST_COUNTERS>,
+    widest: KeywordCounts<MOST_COUNTERS>,
     /// For each family its documents, and those of each code by its hash.
     families: HashMap<Keyword, (u64, HashMap<u64, u64>)>,
 }
 
-impl Tally {
-    /// `kin` is sorted.
-    pub(crate) fn count(&mut self, document: Document, kin: &[Kin]) {
+impl SummaryBuilder {
+    /// `family_codes` is sorted.
+    pub(crate) fn count(&mut self, document: Document, family_codes: &[FamilyCode]) {
         self.summary.documents += 1;
         self.summary.bytes += document.content.size();
         document.keywords.into_iter().for_each(|keyword| self.widest.count(keyword));
-        for family in kin.chunk_by(|a, b| a.family == b.family) {
+        for family in family_codes.chunk_by(|a, b| a.family == b.family) {
             let (documents, codes) = self.families.entry(family[0].family.clone()).or_default();
             *documents += 1;
             family.iter().for_each(|one| *codes.entry(hash(&one.code)).or_default() += 1);
@@ -143,12 +143,12 @@ impl Tally {
 
 /// Counts keywords by their hash, and keeps the text of the leaders only.
 #[derive(Default)]
-struct Widest<const COUNTERS: usize> {
+struct KeywordCounts<const COUNTERS: usize> {
     counts: HashMap<u64, u64>,
     top: Vec<(Keyword, u64)>,
 }
 
-impl<const COUNTERS: usize> Widest<COUNTERS> {
+impl<const COUNTERS: usize> KeywordCounts<COUNTERS> {
     fn count(&mut self, keyword: Keyword) {
         if let Some(leader) = self.top.iter_mut().find(|(leader, _)| *leader == keyword) {
             leader.1 += 1;
@@ -187,7 +187,7 @@ mod tests {
 
     #[test]
     fn a_wide_keyword_that_comes_late_is_found_among_more_keywords_than_counters() {
-        let mut widest = Widest::<64>::default();
+        let mut widest = KeywordCounts::<64>::default();
         for row in 0..5_000 {
             widest.count(Keyword::new(&format!("id {row}")).unwrap());
             if row >= 4_000 {

@@ -38,7 +38,7 @@ const HOSTED: &str = "icd|icpc|icf|icnp|hcpcs|cpt|cdt|snm|snomed|loinc|rxnorm|nd
 
 /// What a system's codes are worth as keywords.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Standing {
+pub(crate) enum SystemKind {
     /// A common terminology, with its URL in FHIR.
     Common(&'static str),
     /// Any other that may say something specific.
@@ -49,15 +49,15 @@ pub(crate) enum Standing {
     Null,
 }
 
-/// A system's standing, and how its codes are built if that gives them families.
-pub(crate) fn look_up(system: &str) -> (Standing, Option<Scheme>) {
+/// A system's kind, and how its codes are built if that gives them families.
+pub(crate) fn look_up(system: &str) -> (SystemKind, Option<Scheme>) {
     // Records name the same few systems over and over, and telling one takes many comparisons.
     thread_local! {
-        static KNOWN: RefCell<HashMap<String, (Standing, Option<Scheme>)>> = RefCell::default();
+        static KNOWN: RefCell<HashMap<String, (SystemKind, Option<Scheme>)>> = RefCell::default();
     }
     KNOWN.with_borrow_mut(|known| {
         known.get(system).copied().unwrap_or_else(|| {
-            let found = (Standing::tell(system), scheme(system));
+            let found = (SystemKind::tell(system), scheme(system));
             if known.len() < 1024 && system.len() < 256 {
                 known.insert(system.to_owned(), found);
             }
@@ -66,7 +66,7 @@ pub(crate) fn look_up(system: &str) -> (Standing, Option<Scheme>) {
     })
 }
 
-impl Standing {
+impl SystemKind {
     pub(crate) fn of(system: &str) -> Self {
         look_up(system).0
     }
@@ -110,8 +110,8 @@ impl Standing {
 
 /// What FHIR would call a system that another format names, so that `system|code` is the same.
 pub(crate) fn as_in_fhir(system: &str) -> String {
-    match Standing::of(system) {
-        Standing::Common(url) => url.to_owned(),
+    match SystemKind::of(system) {
+        SystemKind::Common(url) => url.to_owned(),
         _ if system.contains('.') && system.chars().all(|c| c.is_ascii_digit() || c == '.') => {
             format!("urn:oid:{system}")
         }
@@ -134,8 +134,8 @@ fn scheme(system: &str) -> Option<Scheme> {
     } else if name.ends_with("atc") {
         Some(Scheme::Atc)
     } else {
-        match Standing::tell(system) {
-            Standing::Common(url) if !url.eq_ignore_ascii_case(system) => scheme(url),
+        match SystemKind::tell(system) {
+            SystemKind::Common(url) if !url.eq_ignore_ascii_case(system) => scheme(url),
             _ => None,
         }
     }

@@ -1,26 +1,26 @@
 //! Streams a table's rows, and tells them from the other lines that reports have.
 
 pub(crate) mod cell;
-mod furniture;
 mod header;
 mod layout;
-mod likeness;
 mod mixed;
+mod non_data;
 mod record;
+mod stray_quote;
 mod styles;
 mod workbook;
 
 use std::path::Path;
 
 pub(crate) use header::{declared_separator, has_columns, missing};
-pub(crate) use layout::{Layout, Named};
+pub(crate) use layout::{Layout, NamedColumns};
 pub(crate) use record::{Dialect, Record};
 pub(crate) use workbook::Workbook;
 
-use self::furniture::{Heading, Names};
 use self::header::{Header, SEPARATORS};
-use self::likeness::{Likeness, Pattern};
+use self::non_data::{ColumnNames, RepeatedHeader};
 use self::record::write_csv;
+use self::stray_quote::{LineKind, RowPattern};
 use crate::error::{Error, Problem};
 use crate::limit::Limit;
 use crate::names;
@@ -38,7 +38,7 @@ pub(crate) fn is_named_as_one(path: &Path) -> bool {
 pub(crate) enum Row {
     Data,
     /// A repeated header, a rule or a footer.
-    Furniture,
+    NonData,
 }
 
 /// A table, positioned at a row.
@@ -56,7 +56,7 @@ pub(crate) struct Table<'a> {
     own: bool,
     dialect: Dialect,
     header: Record,
-    names: Names,
+    names: ColumnNames,
     header_csv: Vec<u8>,
     /// The header's width without unnamed columns at its end.
     width: usize,
@@ -95,7 +95,7 @@ impl<'a> Table<'a> {
             replay_alone: false,
             own,
             dialect: header.dialect,
-            names: Names::of(&header.record),
+            names: ColumnNames::of(&header.record),
             header: header.record,
             header_csv,
             width,
@@ -115,7 +115,7 @@ impl<'a> Table<'a> {
     pub(crate) fn advance(&mut self) -> Result<bool, Error> {
         loop {
             match self.next_row()? {
-                Some(Row::Furniture) => {}
+                Some(Row::NonData) => {}
                 other => return Ok(other.is_some()),
             }
         }
@@ -127,16 +127,16 @@ impl<'a> Table<'a> {
                 continue;
             }
             let (cells, columns) = (self.row.len(), self.header.len());
-            let is_data = match self.names.heading(&self.row) {
-                Some(Heading::Reordered) => return Err(self.error(Problem::SecondHeader)),
-                Some(Heading::Same) => false,
-                None => !furniture::is_furniture(&self.row, &self.header),
+            let is_data = match self.names.repeated_header(&self.row) {
+                Some(RepeatedHeader::Reordered) => return Err(self.error(Problem::SecondHeader)),
+                Some(RepeatedHeader::Same) => false,
+                None => !non_data::is_non_data(&self.row, &self.header),
             };
             self.notes.add(NoteKind::NotRows, u64::from(!is_data));
             match (is_data, self.own || self.fits(&self.row)) {
                 (false, false) => {}
-                (false, true) => return Ok(Some(Row::Furniture)),
-                (true, false) if furniture::is_total(&self.row) => {
+                (false, true) => return Ok(Some(Row::NonData)),
+                (true, false) if non_data::is_total(&self.row) => {
                     self.notes.add(NoteKind::NotRows, 1)
                 }
                 (true, false) => return Err(self.error(Problem::Ragged { cells, columns })),
@@ -152,8 +152,8 @@ impl<'a> Table<'a> {
 
     /// Whether the row only sums up those above it.
     pub(crate) fn is_total(&self, layout: &Layout) -> bool {
-        furniture::is_total(&self.row)
-            || layout.patient.is_some_and(|at| furniture::labels_a_total(self.row.cell(at)))
+        non_data::is_total(&self.row)
+            || layout.patient.is_some_and(|at| non_data::labels_a_total(self.row.cell(at)))
     }
 
     fn fits(&self, row: &Record) -> bool {
@@ -183,11 +183,11 @@ impl<'a> Table<'a> {
     }
 
     /// None for a line that could as well be in a cell as between rows, such as a blank one.
-    fn likeness(&self, pattern: &Pattern, first_fits: bool) -> Option<Likeness> {
-        let Some(line) = self.as_typed() else { return Some(Likeness::Prose) };
+    fn line_kind(&self, pattern: &RowPattern, first_fits: bool) -> Option<LineKind> {
+        let Some(line) = self.as_typed() else { return Some(LineKind::Prose) };
         let says_nothing = is_blank(&self.line)
-            || self.names.heading(&line).is_some()
-            || furniture::is_furniture(&line, &self.header);
+            || self.names.repeated_header(&line).is_some()
+            || non_data::is_non_data(&line, &self.header);
         (!says_nothing).then(|| pattern.compare(&line, first_fits && self.fits(&line)))
     }
 
@@ -226,7 +226,7 @@ impl<'a> Table<'a> {
     /// too, the quote was a stray one: then it gives the first line's row, and the rest come again.
     fn read_on(&mut self) -> Result<Option<Record>, Error> {
         let (first, open, prose) = (self.alone(), self.row.len(), !self.seldom_quotes());
-        let pattern = self.as_typed().map(|line| Pattern::new(&line, open, prose));
+        let pattern = self.as_typed().map(|line| RowPattern::new(&line, open, prose));
         let (mut swallowed, mut all, mut any) = (String::new(), first.is_some(), false);
         let mut doubtful = false;
         loop {
@@ -234,10 +234,10 @@ impl<'a> Table<'a> {
                 let stray = first.filter(|_| all && !prose);
                 return stray.map(Some).ok_or_else(|| self.error(Problem::UnclosedQuote));
             }
-            match pattern.as_ref().and_then(|pattern| self.likeness(pattern, first.is_some())) {
-                Some(Likeness::Row) => any = true,
-                Some(Likeness::Doubtful) => (all, doubtful) = (false, true),
-                Some(Likeness::Prose) => all = false,
+            match pattern.as_ref().and_then(|pattern| self.line_kind(pattern, first.is_some())) {
+                Some(LineKind::Row) => any = true,
+                Some(LineKind::Doubtful) => (all, doubtful) = (false, true),
+                Some(LineKind::Prose) => all = false,
                 None => {}
             }
             if all {

@@ -29,8 +29,8 @@ impl<'a> TextFile<'a> {
     }
 
     /// Its text as bytes of UTF-8.
-    pub(crate) fn feed(self) -> Result<Feed<'a>, Error> {
-        Ok(Feed {
+    pub(crate) fn bounded_reader(self) -> Result<BoundedReader<'a>, Error> {
+        Ok(BoundedReader {
             chunks: self.chunks()?,
             at: 0,
             line: 1,
@@ -110,7 +110,7 @@ impl Chunks<'_> {
 }
 
 /// Text for a parser that buffers what it reads, and so must be stopped from outside.
-pub(crate) struct Feed<'a> {
+pub(crate) struct BoundedReader<'a> {
     chunks: Chunks<'a>,
     at: usize,
     after_cr: bool,
@@ -122,7 +122,7 @@ pub(crate) struct Feed<'a> {
     pub(crate) tape: Option<Vec<u8>>,
 }
 
-impl BufRead for Feed<'_> {
+impl BufRead for BoundedReader<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         let held = self.taken.max(self.tape.as_ref().map(Vec::len));
         if !Limit::Message.allows(held.unwrap_or(0)) {
@@ -149,7 +149,7 @@ impl BufRead for Feed<'_> {
     }
 }
 
-impl Read for Feed<'_> {
+impl Read for BoundedReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.fill_buf()?.read(buffer)?;
         self.consume(count);

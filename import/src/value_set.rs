@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use tracedoor_crypto::Keyword;
 
-use crate::archive::{self, Allowance};
+use crate::archive::{self, UnpackBudget};
 use crate::error::{Error, Problem, quote};
 use crate::format::Format;
 use crate::input::Input;
@@ -134,7 +134,7 @@ fn add(text: &str, codes: &mut BTreeSet<Keyword>) -> Result<(), Problem> {
 
 /// From the first sheet that has codes.
 fn from_workbook(input: Input<'_>) -> Result<BTreeSet<Keyword>, Error> {
-    let members = archive::members(input, &Allowance::for_size(input.size))?;
+    let members = archive::members(input, &UnpackBudget::for_size(input.size))?;
     for sheet in Workbook::read(input, &members)?.sheets().filter(|sheet| !sheet.is_hidden()) {
         let file = TextFile::utf8(sheet.input(input.path));
         if let Some(codes) = from_table(|column| Table::open_own(file, &[column]))? {
@@ -225,7 +225,7 @@ fn from_resource(file: TextFile<'_>) -> Result<BTreeSet<Keyword>, Error> {
         return Err(fail(Problem::NotListed));
     }
     let set: ValueSet =
-        serde_json::from_reader(file.feed()?).map_err(|error| match error.is_data() {
+        serde_json::from_reader(file.bounded_reader()?).map_err(|error| match error.is_data() {
             true => fail(Problem::NotListed),
             false => fail(Problem::BadValueSet(quote(&error.to_string()))),
         })?;

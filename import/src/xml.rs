@@ -11,7 +11,7 @@ use crate::error::{Error, Problem, quote};
 use crate::input::Input;
 use crate::limit::Limit;
 use crate::note::NoteKind;
-use crate::text::{Feed, TextFile};
+use crate::text::{BoundedReader, TextFile};
 
 const MOST_ATTRIBUTES: usize = 256;
 
@@ -99,7 +99,7 @@ pub(crate) fn root(head: &str) -> Option<Element> {
 
 pub(crate) struct Xml<'a> {
     file: TextFile<'a>,
-    reader: Reader<Feed<'a>>,
+    reader: Reader<BoundedReader<'a>>,
     buffer: Vec<u8>,
     /// The elements that are open.
     depth: usize,
@@ -108,7 +108,7 @@ pub(crate) struct Xml<'a> {
 
 impl<'a> Xml<'a> {
     pub(crate) fn new(file: TextFile<'a>) -> Result<Self, Error> {
-        let mut reader = Reader::from_reader(file.feed()?);
+        let mut reader = Reader::from_reader(file.bounded_reader()?);
         reader.config_mut().expand_empty_elements = true;
         reader.config_mut().allow_dangling_amp = true;
         Ok(Self { file, reader, buffer: Vec::new(), depth: 0, ended: false })

@@ -112,9 +112,9 @@ fn no_point_outside_the_group_is_raised_to_u3() {
     let (world, mut rng) = world(38);
     let query = world.query("sepsis", &mut rng);
     let mut key = world.keys("sepsis", &mut rng).opener.0;
-    assert!(query.refined(crate::trapdoor::Raw(key.clone())).is_some());
+    assert!(query.check_and_unblind(crate::trapdoor::UncheckedKey(key.clone())).is_some());
     *key.0[0] = outside_the_group();
-    assert!(query.refined(crate::trapdoor::Raw(key)).is_none());
+    assert!(query.check_and_unblind(crate::trapdoor::UncheckedKey(key)).is_none());
 }
 
 #[test]

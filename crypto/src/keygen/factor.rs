@@ -3,13 +3,13 @@
 use blstrs::{G1Projective, G2Projective};
 use serde::{Deserialize, Serialize};
 
-use super::{Blame, Place};
+use super::{Blame, PartContext};
 use crate::{
     Rng,
     curve::{g, g_hat, pairings_equal},
     hash::Label,
     secret::Secret,
-    setup::Twin,
+    setup::PointPair,
     sigma::{Proof, Statement},
     wire::Checked,
 };
@@ -18,31 +18,33 @@ use crate::{
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Factor {
-    pub(super) twin: Twin,
+    #[serde(rename = "twin")]
+    pub(super) pair: PointPair,
     proof: Proof<1>,
 }
 
-fn statement(place: Place, twin: &Twin) -> Statement<1> {
-    Statement::same_logarithm(place.hasher(Label::CeremonyProof), &[(g(), *twin.plain)])
+fn statement(context: PartContext, pair: &PointPair) -> Statement<1> {
+    Statement::same_logarithm(context.hasher(Label::CeremonyProof), &[(g(), *pair.plain)])
 }
 
 impl Factor {
-    pub(super) fn new(place: Place, rng: &mut impl Rng) -> Self {
+    pub(super) fn new(context: PartContext, rng: &mut impl Rng) -> Self {
         let z = Secret::random(rng);
-        let twin = Twin { plain: Checked((g() * *z).into()), hat: Checked((g_hat() * *z).into()) };
-        Self { twin, proof: statement(place, &twin).prove([&z], rng) }
+        let pair =
+            PointPair { plain: Checked((g() * *z).into()), hat: Checked((g_hat() * *z).into()) };
+        Self { pair, proof: statement(context, &pair).prove([&z], rng) }
     }
 
-    pub(super) fn verify(&self, place: Place) -> Result<Twin, Blame> {
-        place.require(statement(place, &self.twin).verify(&self.proof).is_ok())?;
+    pub(super) fn verify(&self, context: PartContext) -> Result<PointPair, Blame> {
+        context.require(statement(context, &self.pair).verify(&self.proof).is_ok())?;
         // e(g^z, ĝ) = e(g, ĝ^z)
-        place.require(pairings_equal((*self.twin.plain, g_hat()), (g(), *self.twin.hat)))?;
-        Ok(self.twin)
+        context.require(pairings_equal((*self.pair.plain, g_hat()), (g(), *self.pair.hat)))?;
+        Ok(self.pair)
     }
 }
 
-pub(super) fn product(twins: &[Twin]) -> Twin {
-    let plain: G1Projective = twins.iter().map(|twin| G1Projective::from(*twin.plain)).sum();
-    let hat: G2Projective = twins.iter().map(|twin| G2Projective::from(*twin.hat)).sum();
-    Twin { plain: Checked(plain.into()), hat: Checked(hat.into()) }
+pub(super) fn product(pairs: &[PointPair]) -> PointPair {
+    let plain: G1Projective = pairs.iter().map(|pair| G1Projective::from(*pair.plain)).sum();
+    let hat: G2Projective = pairs.iter().map(|pair| G2Projective::from(*pair.hat)).sum();
+    PointPair { plain: Checked(plain.into()), hat: Checked(hat.into()) }
 }

@@ -4,9 +4,9 @@ use blstrs::Scalar;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Blame, EnvelopeKey, MemberId, Place, Roster, Slot,
+    Blame, EnvelopeKey, MemberId, PartContext, Roster, Slot,
     dealing::{self, Dealing},
-    envelope::Shared,
+    envelope::CommitteeSecret,
     factor::{self, Factor},
 };
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
     reg::{CaKey, Epoch, EpochKey},
     registry::RegistryKey,
     secret::Secret,
-    setup::{Params, Twin},
+    setup::{Params, PointPair},
     trace::TracerKey,
     trapdoor::{TgcKey, base, nu},
 };
@@ -29,8 +29,8 @@ pub struct FirstRound {
     pub(super) g1: Factor,
     pub(super) x_keyword: Option<Dealing>,
     pub(super) x_identity: Option<Dealing>,
-    pub(super) tgc_seed: Option<Shared>,
-    pub(super) registry_key: Option<Shared>,
+    pub(super) tgc_seed: Option<CommitteeSecret>,
+    pub(super) registry_key: Option<CommitteeSecret>,
     pub(super) ca_key: Option<EpochKey>,
 }
 
@@ -80,9 +80,9 @@ pub struct Participant<'a> {
 }
 
 /// All that the first round settles.
-struct Settled {
-    g0: Twin,
-    g1: Twin,
+struct FirstRoundResult {
+    g0: PointPair,
+    g1: PointPair,
     y_keyword: SharedKey,
     y_identity: SharedKey,
     ca_key: EpochKey,
@@ -91,14 +91,14 @@ struct Settled {
 }
 
 impl<'a> Participant<'a> {
-    fn place(&self, sender: MemberId, slot: Slot) -> Place<'a> {
-        Place { roster: self.roster, sender, slot }
+    fn context(&self, sender: MemberId, slot: Slot) -> PartContext<'a> {
+        PartContext { roster: self.roster, sender, slot }
     }
 
     /// This member's first message.
     pub fn first_round(&self, rng: &mut impl Rng) -> Result<FirstRound, Blame> {
         let Roster { tracers, tgcs, .. } = self.roster;
-        let mine = |slot| self.place(self.me, slot);
+        let mine = |slot| self.context(self.me, slot);
         let mut deal = |slot| {
             tracers.index(self.me).map(|_| Dealing::new(mine(slot), tracers, g(), rng)).transpose()
         };
@@ -106,7 +106,9 @@ impl<'a> Participant<'a> {
         let seed = tgcs.index(self.me).map(|_| SecretKey::random(rng));
         let registry_key = self.ca.map(|ca| ca.registry_key().0);
         let mut share = |slot, committee, secret: Option<SecretKey>| {
-            secret.map(|secret| Shared::seal(mine(slot), committee, &secret, rng)).transpose()
+            secret
+                .map(|secret| CommitteeSecret::seal(mine(slot), committee, &secret, rng))
+                .transpose()
         };
         Ok(FirstRound {
             tgc_seed: share(Slot::TgcSeed, tgcs, seed)?,
@@ -125,15 +127,16 @@ impl<'a> Participant<'a> {
         first: &[FirstRound],
         rng: &mut impl Rng,
     ) -> Result<SecondRound, Blame> {
-        let t = self.settle(first)?.t;
-        let place = self.place(self.me, Slot::Alpha);
-        let alpha = t.as_ref().map(|t| Dealing::new(place, &self.roster.tgcs, base(t), rng));
+        let t = self.combine_first_round(first)?.t;
+        let context = self.context(self.me, Slot::Alpha);
+        let alpha = t.as_ref().map(|t| Dealing::new(context, &self.roster.tgcs, base(t), rng));
         Ok(SecondRound { nu: t.as_ref().map(nu), alpha: alpha.transpose()? })
     }
 
     /// Checks both rounds, and derives the public parameters and this member's keys.
     pub fn finish(&self, first: &[FirstRound], second: &[SecondRound]) -> Result<Outcome, Blame> {
-        let Settled { g0, g1, y_keyword, y_identity, ca_key, tracer, t } = self.settle(first)?;
+        let FirstRoundResult { g0, g1, y_keyword, y_identity, ca_key, tracer, t } =
+            self.combine_first_round(first)?;
         let tgcs = &self.roster.tgcs;
         let claims = self.parts(second, &tgcs.members, Slot::TgcSeed, |m| m.nu.as_ref())?;
         let dealings = self.parts(second, &tgcs.members, Slot::Alpha, |m| m.alpha.as_ref())?;
@@ -142,15 +145,15 @@ impl<'a> Participant<'a> {
         let support = |nu: &[G1; 4]| claims.iter().filter(|(_, other)| *other == nu).count();
         let commonest = claims.iter().map(|(_, nu)| **nu).max_by_key(support);
         let nu =
-            t.as_ref().map(nu).or(commonest).ok_or(self.place(self.me, Slot::Roles).blame())?;
-        claims.iter().try_for_each(|(place, claim)| place.require(**claim == nu))?;
+            t.as_ref().map(nu).or(commonest).ok_or(self.context(self.me, Slot::Roles).blame())?;
+        claims.iter().try_for_each(|(context, claim)| context.require(**claim == nu))?;
 
-        dealings.iter().try_for_each(|(place, dealing)| dealing.check_shape(*place, tgcs))?;
+        dealings.iter().try_for_each(|(context, dealing)| dealing.check_shape(*context, tgcs))?;
         let mut tgc = None;
         if let Some((t, index)) = t.zip(tgcs.index(self.me)) {
             dealings
                 .iter()
-                .try_for_each(|(place, dealing)| dealing.check_proof(*place, base(&t)))?;
+                .try_for_each(|(context, dealing)| dealing.check_proof(*context, base(&t)))?;
             let alpha = dealing::own_share(&dealings, base(&t), index, self.envelope_key)?;
             tgc = Some(TgcKey { index, t, alpha });
         }
@@ -162,19 +165,19 @@ impl<'a> Participant<'a> {
         })
     }
 
-    fn settle(&self, first: &[FirstRound]) -> Result<Settled, Blame> {
+    fn combine_first_round(&self, first: &[FirstRound]) -> Result<FirstRoundResult, Blame> {
         let Roster { tracers, tgcs, ca, members, .. } = self.roster;
         let everyone: Vec<_> = MemberId::all().take(members.len()).collect();
         let joint_factor = |slot, pick: fn(&FirstRound) -> Option<&Factor>| {
             let factors = self.parts(first, &everyone, slot, pick)?;
-            let twins = factors.iter().map(|(place, factor)| factor.verify(*place));
-            Ok(factor::product(&twins.collect::<Result<Vec<_>, Blame>>()?))
+            let pairs = factors.iter().map(|(context, factor)| factor.verify(*context));
+            Ok(factor::product(&pairs.collect::<Result<Vec<_>, Blame>>()?))
         };
         let tracer_key = |slot, pick: fn(&FirstRound) -> Option<&Dealing>| {
             let dealings = self.parts(first, &tracers.members, slot, pick)?;
-            for (place, dealing) in &dealings {
-                dealing.check_shape(*place, tracers)?;
-                dealing.check_proof(*place, g())?;
+            for (context, dealing) in &dealings {
+                dealing.check_shape(*context, tracers)?;
+                dealing.check_proof(*context, g())?;
             }
             let share = |index| dealing::own_share(&dealings, g(), index, self.envelope_key);
             let share = tracers.index(self.me).map(share).transpose()?;
@@ -186,14 +189,14 @@ impl<'a> Participant<'a> {
         let (y_identity, x_identity) = tracer_key(Slot::IdentityKey, |m| m.x_identity.as_ref())?;
 
         let ca_key = self.parts(first, &[*ca], Slot::Roles, |m| m.ca_key.as_ref())?[0].1.clone();
-        self.place(*ca, Slot::Roles).require(ca_key.epoch() == Epoch::FIRST)?;
-        let (place, registry) =
+        self.context(*ca, Slot::Roles).require(ca_key.epoch() == Epoch::FIRST)?;
+        let (context, registry) =
             self.parts(first, &[*ca], Slot::RegistryKey, |m| m.registry_key.as_ref())?[0];
         let mut tracer = None;
         if let (Some(index), Some(x_keyword), Some(x_identity)) =
             (tracers.index(self.me), x_keyword, x_identity)
         {
-            let registry = RegistryKey(registry.open(place, index, self.envelope_key)?);
+            let registry = RegistryKey(registry.open(context, index, self.envelope_key)?);
             tracer = Some(TracerKey { index, x_keyword, x_identity, registry });
         }
 
@@ -201,12 +204,12 @@ impl<'a> Participant<'a> {
         let mut t = None;
         if let Some(index) = tgcs.index(self.me) {
             let mut seed = Hasher::new(Label::TgcExponent).put(self.roster.ceremony);
-            for (place, part) in seeds {
-                seed = seed.put(part.open(place, index, self.envelope_key)?.expose());
+            for (context, part) in seeds {
+                seed = seed.put(part.open(context, index, self.envelope_key)?.expose());
             }
             t = Some([1u8, 2, 3, 4].map(|j| seed.clone().number(j).scalar()));
         }
-        Ok(Settled { g0, g1, y_keyword, y_identity, ca_key, tracer, t })
+        Ok(FirstRoundResult { g0, g1, y_keyword, y_identity, ca_key, tracer, t })
     }
 
     /// The part that each of `senders` must have sent, and that nobody else may have.
@@ -216,14 +219,14 @@ impl<'a> Participant<'a> {
         senders: &[MemberId],
         slot: Slot,
         pick: impl Fn(&'m M) -> Option<&'m P>,
-    ) -> Result<Vec<(Place<'a>, &'m P)>, Blame> {
+    ) -> Result<Vec<(PartContext<'a>, &'m P)>, Blame> {
         let part = |sender: MemberId| messages.get(sender.position()).and_then(&pick);
         let mut others = MemberId::all().take(messages.len()).filter(|m| !senders.contains(m));
         if let Some(sender) = others.find(|other| part(*other).is_some()) {
             return Err(Blame { sender, slot: Slot::Roles });
         }
         let placed = |&sender: &MemberId| match part(sender) {
-            Some(part) => Ok((self.place(sender, slot), part)),
+            Some(part) => Ok((self.context(sender, slot), part)),
             None => Err(Blame { sender, slot: Slot::Roles }),
         };
         senders.iter().map(placed).collect()

@@ -1,4 +1,4 @@
-use super::{dealing::Dealing, envelope::Shared, *};
+use super::{dealing::Dealing, envelope::CommitteeSecret, *};
 use crate::{
     SecretKey,
     curve::{g, g_hat},
@@ -23,8 +23,8 @@ fn blamed(slot: Slot) -> Option<Blame> {
     Some(Blame { sender: CHEAT, slot })
 }
 
-fn place(roster: &Roster, slot: Slot) -> Place<'_> {
-    Place { roster, sender: CHEAT, slot }
+fn context(roster: &Roster, slot: Slot) -> PartContext<'_> {
+    PartContext { roster, sender: CHEAT, slot }
 }
 
 #[test]
@@ -37,9 +37,9 @@ fn an_honest_ceremony_blames_nobody() {
 fn no_member_can_choose_g0_or_g1() {
     // The last sender tries to cancel the others' factors, so that g1 = g.
     let cancelled = verdicts(|_, first, _| {
-        let others = factor::product(&[0, 1, 3].map(|i| first[i].g1.twin));
-        first[2].g1.twin.plain = Checked((-*others.plain + blstrs::G1Projective::from(g())).into());
-        first[2].g1.twin.hat = Checked((-*others.hat + blstrs::G2Projective::from(g_hat())).into());
+        let others = factor::product(&[0, 1, 3].map(|i| first[i].g1.pair));
+        first[2].g1.pair.plain = Checked((-*others.plain + blstrs::G1Projective::from(g())).into());
+        first[2].g1.pair.hat = Checked((-*others.hat + blstrs::G2Projective::from(g_hat())).into());
     });
     assert_eq!(cancelled, [blamed(Slot::G1)]);
 }
@@ -68,14 +68,14 @@ fn every_members_factor_changes_g0_and_g1() {
 
 #[test]
 fn a_factor_must_have_one_logarithm_in_both_groups() {
-    assert_eq!(verdicts(|_, first, _| first[2].g0.twin.hat = Checked(g_hat())), [blamed(Slot::G0)]);
+    assert_eq!(verdicts(|_, first, _| first[2].g0.pair.hat = Checked(g_hat())), [blamed(Slot::G0)]);
 }
 
 #[test]
 fn a_part_from_another_ceremony_is_refused() {
     let replayed = verdicts(|roster, first, _| {
         let other = Roster { ceremony: Digest::ZERO, ..roster.clone() };
-        first[2].g0 = factor::Factor::new(place(&other, Slot::G0), &mut rng(3));
+        first[2].g0 = factor::Factor::new(context(&other, Slot::G0), &mut rng(3));
     });
     assert_eq!(replayed, [blamed(Slot::G0)]);
 }
@@ -91,8 +91,8 @@ fn a_dealing_must_have_exactly_k_coefficients() {
     for threshold in [1, 3] {
         let dealt = verdicts(|roster, first, _| {
             let committee = Committee { threshold, ..roster.tracers.clone() };
-            let place = place(roster, Slot::KeywordKey);
-            first[2].x_keyword = Dealing::new(place, &committee, g(), &mut rng(3)).ok();
+            let context = context(roster, Slot::KeywordKey);
+            first[2].x_keyword = Dealing::new(context, &committee, g(), &mut rng(3)).ok();
         });
         assert_eq!(dealt, [blamed(Slot::KeywordKey)]);
     }
@@ -102,7 +102,7 @@ fn a_dealing_must_have_exactly_k_coefficients() {
 fn a_share_that_is_off_the_polynomial_is_caught_by_its_recipient() {
     let dealt = verdicts(|roster, first, _| {
         let other =
-            Dealing::new(place(roster, Slot::KeywordKey), &roster.tracers, g(), &mut rng(3));
+            Dealing::new(context(roster, Slot::KeywordKey), &roster.tracers, g(), &mut rng(3));
         first[2].x_keyword.as_mut().unwrap().shares.0[2] = other.unwrap().shares.0[2].clone();
     });
     assert_eq!(dealt, [None, blamed(Slot::KeywordKey)]);
@@ -111,8 +111,8 @@ fn a_share_that_is_off_the_polynomial_is_caught_by_its_recipient() {
 #[test]
 fn a_tgc_cannot_give_the_others_different_seeds() {
     let split = verdicts(|roster, first, _| {
-        let (place, seed) = (place(roster, Slot::TgcSeed), SecretKey::random(&mut rng(3)));
-        let other = Shared::seal(place, &roster.tgcs, &seed, &mut rng(4)).unwrap();
+        let (context, seed) = (context(roster, Slot::TgcSeed), SecretKey::random(&mut rng(3)));
+        let other = CommitteeSecret::seal(context, &roster.tgcs, &seed, &mut rng(4)).unwrap();
         first[2].tgc_seed.as_mut().unwrap().envelopes.0[2] = other.envelopes.0[2].clone();
     });
     assert_eq!(split, [None, blamed(Slot::TgcSeed)]);

@@ -42,13 +42,13 @@ pub struct OpenReply(pub Vec<[Bytes<192>; 5]>);
 /// A key as a TGC made it, of points on the curve that may be outside the group. Shares are added up
 /// first, so that only their sum has to be checked and unblinded.
 #[derive(Debug, Clone)]
-pub(crate) struct Raw(pub(crate) Key);
+pub(crate) struct UncheckedKey(pub(crate) Key);
 
 /// One TGC's share of the open keys, not yet checked.
 #[derive(Debug, Clone)]
 pub struct OpenShare {
     pub(super) open: Key,
-    pub(super) periods: BTreeMap<KeyPeriod, Raw>,
+    pub(super) periods: BTreeMap<KeyPeriod, UncheckedKey>,
 }
 
 impl OpenIssuer {
@@ -109,14 +109,14 @@ impl Query {
         };
         let raw = |d: &[Bytes<192>; 5]| {
             let [d0, d1, d2, d3, d4] = d.each_ref().map(point);
-            Some(Raw(Key([d0?, d1?, d2?, d3?, d4?])))
+            Some(UncheckedKey(Key([d0?, d1?, d2?, d3?, d4?])))
         };
         let read = || {
             let (open, dated) =
                 keys.split_first().filter(|(_, dated)| dated.len() == periods.len())?;
             let dated = periods.iter().zip(dated).map(|(period, d)| Some((*period, raw(d)?)));
             Some(OpenShare {
-                open: self.refined(raw(open)?)?,
+                open: self.check_and_unblind(raw(open)?)?,
                 periods: dated.collect::<Option<_>>()?,
             })
         };
@@ -124,7 +124,7 @@ impl Query {
     }
 
     /// Unblinded, unless a point is the identity or outside the group, where `u3` must never go.
-    pub(crate) fn refined(&self, Raw(key): Raw) -> Option<Key> {
+    pub(crate) fn check_and_unblind(&self, UncheckedKey(key): UncheckedKey) -> Option<Key> {
         let is_sound = |d: &Secret<G2Affine>| bool::from(d.is_torsion_free() & !d.is_identity());
         key.0.iter().all(is_sound).then(|| self.unblinded(key))
     }

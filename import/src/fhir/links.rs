@@ -9,7 +9,7 @@ use super::index::{Index, Scope, Target, served};
 use super::resource::{MOST_REFERENCES, Reference, Resource, Role};
 use crate::error::Problem;
 use crate::limit::Limit;
-use crate::statement::{Clues, Patient, Statement, Term};
+use crate::statement::{IdentityDetails, Patient, Statement, Term};
 
 /// These list staff and places, by identifiers that there is no point in looking for.
 const DIRECTORY: &str = "Practitioner|PractitionerRole|Organization|Location|HealthcareService";
@@ -41,12 +41,12 @@ fn follow_drugs(
 }
 
 /// Where one reference leads.
-enum Lead {
-    To(Patient),
+enum Resolution {
+    Patient(Patient),
     /// To something that is no patient.
-    Elsewhere,
+    NotPatient,
     /// To a patient, or perhaps one, that cannot be named. The handle is what to look for.
-    Lost(Vec<Handle>),
+    Unresolved(Vec<Handle>),
 }
 
 /// What has come of the references so far.
@@ -93,17 +93,19 @@ impl Links {
             terms: std::mem::take(&mut resource.terms),
             date: resource.date.map(|(_, date)| date).into(),
             negated: resource.negated,
-            clues: Clues { is_fhir: true, ..Clues::default() },
+            identity: IdentityDetails { is_fhir: true, ..IdentityDetails::default() },
             ..Statement::default()
         };
-        follow_drugs(&resource, scope, &mut statement.terms, &mut |lost| self.miss(lost, true));
+        follow_drugs(&resource, scope, &mut statement.terms, &mut |unresolved| {
+            self.miss(unresolved, true)
+        });
         if resource.is("Patient") {
             statement.patients.extend(resource.as_patient());
-            statement.stranger = statement.patients.is_empty();
-            statement.clues.lacks_id = statement.stranger && !resource.id.is_empty();
+            statement.unidentified = statement.patients.is_empty();
+            statement.identity.lacks_id = statement.unidentified && !resource.id.is_empty();
             let numbers =
                 resource.identifiers.iter().map(|id| format!("{}|{}", id.system, id.value));
-            statement.clues.numbers = numbers.collect();
+            statement.identity.numbers = numbers.collect();
         } else {
             self.patients(&resource, scope, &mut statement);
         }
@@ -124,32 +126,34 @@ impl Links {
         let in_role = |role| resource.references.iter().filter(move |to| to.role == role);
         for reference in in_role(Role::Subject) {
             let uuid = uuid_in(&reference.url).filter(|_| self.assuming);
-            match (reference.lead(resource, scope), uuid.and_then(|id| Patient::new(id, None))) {
-                (Lead::To(patient), _) => statement.patients.push(patient),
-                (Lead::Elsewhere, _) => {}
-                (Lead::Lost(_), Some(patient)) => {
+            match (reference.resolve(resource, scope), uuid.and_then(|id| Patient::new(id, None))) {
+                (Resolution::Patient(patient), _) => statement.patients.push(patient),
+                (Resolution::NotPatient, _) => {}
+                (Resolution::Unresolved(_), Some(patient)) => {
                     statement.patients.push(Patient { assumed: true, ..patient });
                 }
-                (Lead::Lost(handles), None) => {
-                    statement.stranger = true;
+                (Resolution::Unresolved(handles), None) => {
+                    statement.unidentified = true;
                     self.miss(handles, true);
                 }
             }
         }
-        let is_settled = statement.stranger || !statement.patients.is_empty();
+        let is_settled = statement.unidentified || !statement.patients.is_empty();
         if is_settled || resource.references.len() > MOST_REFERENCES || resource.is(DIRECTORY) {
             return;
         }
-        let mut lost = Vec::new();
+        let mut unresolved = Vec::new();
         for reference in in_role(Role::Other) {
-            match reference.lead(resource, scope) {
-                Lead::To(patient) => statement.patients.push(patient),
-                Lead::Elsewhere => {}
-                Lead::Lost(handles) => lost.push((handles, reference.names_a_patient())),
+            match reference.resolve(resource, scope) {
+                Resolution::Patient(patient) => statement.patients.push(patient),
+                Resolution::NotPatient => {}
+                Resolution::Unresolved(handles) => {
+                    unresolved.push((handles, reference.names_a_patient()))
+                }
             }
         }
         // Once one is found, the UUIDs beside it are those of encounters and the like.
-        for (handles, counts) in lost {
+        for (handles, counts) in unresolved {
             if counts || statement.patients.is_empty() {
                 self.miss(handles, counts);
             }
@@ -158,9 +162,9 @@ impl Links {
 }
 
 impl Reference {
-    fn lead(&self, from: &Resource, scope: &Scope<'_>) -> Lead {
+    fn resolve(&self, from: &Resource, scope: &Scope<'_>) -> Resolution {
         if !self.stated_kind().is_empty() && !self.names_a_patient() {
-            return Lead::Elsewhere;
+            return Resolution::NotPatient;
         }
         let by_id = literal(&self.url).map(|(server, _, id)| (server, id.to_owned()));
         if let Some((server, id)) = by_id.or_else(|| Some((None, self.parameter("_id")?))) {
@@ -171,13 +175,13 @@ impl Reference {
                 Some(_) => None,
                 None => served(&id, server),
             };
-            return patient.map_or(Lead::Lost(Vec::new()), Lead::To);
+            return patient.map_or(Resolution::Unresolved(Vec::new()), Resolution::Patient);
         }
         let handles = match self.url.strip_prefix('#') {
             None => self.handles("Patient"),
             // A contained Patient is someone in the upload only if they have an identifier in common.
             Some(id) => match from.locals.iter().find(|local| local.id == id) {
-                Some(local) if local.patient.is_none() => return Lead::Elsewhere,
+                Some(local) if local.patient.is_none() => return Resolution::NotPatient,
                 local => (local.into_iter().flat_map(|local| local.patient.iter().flatten()))
                     .filter(|identifier| !identifier.system.is_empty())
                     .map(|identifier| handle(["Patient", &identifier.system, &identifier.value]))
@@ -185,9 +189,9 @@ impl Reference {
             },
         };
         match handles.iter().find_map(|handle| scope.find(*handle)) {
-            Some(Target::Patient(patient)) => Lead::To(Patient::clone(patient)),
-            Some(Target::Medication(_) | Target::Other) => Lead::Elsewhere,
-            Some(Target::Ambiguous) | None => Lead::Lost(handles),
+            Some(Target::Patient(patient)) => Resolution::Patient(Patient::clone(patient)),
+            Some(Target::Medication(_) | Target::Other) => Resolution::NotPatient,
+            Some(Target::Ambiguous) | None => Resolution::Unresolved(handles),
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::date::Date;
 use crate::error::Problem;
 use crate::limit::Limit;
 use crate::statement::Term;
-use crate::systems::Standing;
+use crate::systems::SystemKind;
 use crate::text::{is_among, is_number};
 
 /// A resource with more references than this is a roster, and is no one patient's record.
@@ -38,7 +38,7 @@ pub(super) struct Reference {
 }
 
 /// A contained resource. Its id means nothing outside its container.
-pub(super) struct Local {
+pub(super) struct Contained {
     pub(super) id: String,
     /// A Patient's identifiers. None if it is no Patient.
     pub(super) patient: Option<Vec<Identifier>>,
@@ -59,7 +59,7 @@ pub(crate) struct Resource {
     /// Bare codings and uncoded texts, which are taken back if they turn out to describe a person.
     pub(super) loose: Vec<Term>,
     pub(super) references: Vec<Reference>,
-    pub(super) locals: Vec<Local>,
+    pub(super) locals: Vec<Contained>,
     /// With its rank.
     pub(super) date: Option<(u8, Date)>,
     pub(super) negated: bool,
@@ -155,8 +155,8 @@ impl Resource {
                 && code.code.len() <= 2
                 && is_number(&code.code)
             {
-                let standing = code.system.as_deref().map(Standing::of);
-                code.stands_alone = matches!(standing, Some(Standing::Common(_)));
+                let system_kind = code.system.as_deref().map(SystemKind::of);
+                code.stands_alone = matches!(system_kind, Some(SystemKind::Common(_)));
             }
         }
     }

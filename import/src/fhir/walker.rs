@@ -1,13 +1,15 @@
 //! The FHIR rule, applied while a text is parsed, so that no tree of it is ever built.
 
 use super::key::Key;
-use super::resource::{Checkpoint, Identifier, Local, MOST_REFERENCES, Reference, Resource, Role};
+use super::resource::{
+    Checkpoint, Contained, Identifier, MOST_REFERENCES, Reference, Resource, Role,
+};
 use crate::date::When;
 use crate::error::Problem;
 use crate::limit::Limit;
 use crate::personal;
 use crate::statement::{Coding, LONGEST_NAME, Term, denies, is_placeholder};
-use crate::systems::Standing;
+use crate::systems::SystemKind;
 use crate::text::is_among;
 
 /// FHIR allows a string 1 MiB.
@@ -188,7 +190,7 @@ impl<'a> Walker<'a> {
             }
             (Key::Contained, _) if resource.locals.len() < MOST_REFERENCES => {
                 let patient = is_among(&object.kind, "Patient").then_some(object.identifiers);
-                resource.locals.push(Local { id: object.id, patient });
+                resource.locals.push(Contained { id: object.id, patient });
             }
             _ => {}
         }
@@ -239,14 +241,14 @@ impl<'a> Walker<'a> {
             resource.negated |= is_status(outer, concept.key) && denies(&object.code);
             concept.asks_who |=
                 concept.key == Key::Code && personal::is_question(&object.code, &object.display);
-            let (before, standing) = (resource.terms.len(), coding.add_to(&mut resource.terms));
-            if matches!(standing, Standing::Common(_)) && !object.code.is_empty() {
+            let (before, system_kind) = (resource.terms.len(), coding.add_to(&mut resource.terms));
+            if matches!(system_kind, SystemKind::Common(_)) && !object.code.is_empty() {
                 resource.standard.push(before..resource.terms.len());
             }
-            let found = match standing {
-                Standing::Null => Codings::Null,
-                Standing::Administrative => Codings::Administrative,
-                Standing::Common(_) | Standing::Other => Codings::Clinical,
+            let found = match system_kind {
+                SystemKind::Null => Codings::Null,
+                SystemKind::Administrative => Codings::Administrative,
+                SystemKind::Common(_) | SystemKind::Other => Codings::Clinical,
             };
             if found > concept.codings {
                 concept.codings = found;
@@ -261,7 +263,7 @@ impl<'a> Walker<'a> {
             Key::Status => false,
             _ => {
                 !object.system.is_empty()
-                    && matches!(Standing::of(&object.system), Standing::Common(_))
+                    && matches!(SystemKind::of(&object.system), SystemKind::Common(_))
             }
         };
         let says_little = object.is_quantity || is_among(&object.display, "yes|no|unknown");

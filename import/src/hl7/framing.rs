@@ -16,8 +16,9 @@ const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 /// Whether a line is the header `name`, which goes on to declare its separators.
 fn is_header(line: &[u8], name: &[u8]) -> bool {
-    let declares =
-        |marks: &[u8]| marks.iter().all(u8::is_ascii_punctuation) && marks[0] != marks[1];
+    let declares = |delimiters: &[u8]| {
+        delimiters.iter().all(u8::is_ascii_punctuation) && delimiters[0] != delimiters[1]
+    };
     line.len() >= 6 && line[..3].eq_ignore_ascii_case(name) && declares(&line[3..6])
 }
 
@@ -66,7 +67,7 @@ impl<'a> Messages<'a> {
     pub(crate) fn new(input: Input<'a>, code_page: CodePage) -> Result<Self, Error> {
         // Each message may have a character set of its own, so only UTF-16 is decoded beforehand.
         let from: Box<dyn BufRead> = match encoding::wide(&input.head(1024)?) {
-            Some(encoding) => Box::new(TextFile { input, encoding }.feed()?),
+            Some(encoding) => Box::new(TextFile { input, encoding }.bounded_reader()?),
             None => Box::new(BufReader::new(input.open()?)),
         };
         let (line, joined, notes) = Default::default();

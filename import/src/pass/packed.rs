@@ -32,7 +32,7 @@ impl Reader<'_, '_> {
         let own = file.whole.rsplit('/').next().unwrap_or_default();
         let stem = own.rsplit_once('.').filter(|(_, extension)| is_among(extension, "gz|gzip"));
         let whole = format!("{}{MEMBER_MARK}{}", file.name, stem.map_or(own, |(stem, _)| stem));
-        self.read_inner(File { input: gzip.measure(file.allowance)?, whole: &whole, ..file })
+        self.read_inner(File { input: gzip.measure(file.budget)?, whole: &whole, ..file })
     }
 
     pub(super) fn zip(&mut self) -> Result<(), Stop> {
@@ -41,7 +41,7 @@ impl Reader<'_, '_> {
         let loaded = loaded.transpose()?;
         let input =
             loaded.as_deref().map_or(file.input, |bytes| Input::memory(file.input.path, bytes));
-        let members = archive::members(input, file.allowance)?;
+        let members = archive::members(input, file.budget)?;
         if Workbook::is_one(&members) {
             return self.workbook(&members);
         }

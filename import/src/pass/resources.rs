@@ -3,14 +3,14 @@
 use super::{Reader, Stop};
 use crate::document::Content;
 use crate::error::Problem;
-use crate::fhir::{Outline, Scope, Source, Survey, Syntax};
+use crate::fhir::{FirstReading, Outline, Scope, Source, Syntax};
 use crate::limit::Limit;
 use crate::note::SkipReason;
 use crate::text::is_blank;
 
 /// What a resource that is split out knows of where it was.
 #[derive(Clone, Copy)]
-struct Setting<'a> {
+struct EntryContext<'a> {
     syntax: Syntax,
     line: Option<u64>,
     around: &'a Scope<'a>,
@@ -18,7 +18,7 @@ struct Setting<'a> {
 
 impl<'p> Reader<'_, 'p> {
     fn upload(&self) -> Scope<'p> {
-        Scope { index: &self.pass.plan.index, place: self.folder(), around: None }
+        Scope { index: &self.pass.config.index, place: self.folder(), around: None }
     }
 
     /// A file that holds one resource, Bundle or array.
@@ -31,8 +31,8 @@ impl<'p> Reader<'_, 'p> {
             _ => {}
         }
         let source = Source::File(self.text_file(syntax)?);
-        let setting = Setting { syntax, line: None, around: &self.upload() };
-        match self.split_or_take(source, None, setting)? {
+        let context = EntryContext { syntax, line: None, around: &self.upload() };
+        match self.split_or_take(source, None, context)? {
             Some(outline) => self.whole(why_no_keyword(&outline)),
             None => Ok(()),
         }
@@ -50,8 +50,11 @@ impl<'p> Reader<'_, 'p> {
             (is_empty, self.parts) = (false, 0);
             let (line, part) = (Some(lines.number()), format!("line-{}.json", lines.number()));
             let source = Source::Part { text: &text, path: file.path(), line };
-            let outline =
-                self.split_or_take(source, None, Setting { syntax: Syntax::Json, line, around })?;
+            let outline = self.split_or_take(
+                source,
+                None,
+                EntryContext { syntax: Syntax::Json, line, around },
+            )?;
             let bytes = std::mem::take(&mut text).into_bytes();
             match outline {
                 Some(outline) => self.part(&part, bytes, why_no_keyword(&outline), line)?,
@@ -67,41 +70,46 @@ impl<'p> Reader<'_, 'p> {
         &mut self,
         source: Source<'_>,
         full_url: Option<&str>,
-        setting: Setting<'_>,
+        context: EntryContext<'_>,
     ) -> Result<Option<Outline>, Stop> {
-        let (Setting { syntax, around, .. }, folder) = (setting, self.folder());
+        let (EntryContext { syntax, around, .. }, folder) = (context, self.folder());
         if let Some(index) = &mut self.pass.gathered {
             source
                 .walk(syntax, &mut |resource| self.pass.links.gather(&resource, folder, index))?;
             return Ok(None);
         }
-        let survey = Survey::of(source, syntax)?;
-        let outline = survey.outline.clone();
+        let first_reading = FirstReading::of(source, syntax)?;
+        let outline = first_reading.outline.clone();
         if outline.is_list && self.is_closed() {
             return Ok(Some(outline));
         }
         if self.options().split && outline.has_entries() {
             let (before, place) = (self.parts, outline.place_of_entries());
-            let around = &Scope { index: &survey.index, place, around: Some(around) };
+            let around = &Scope { index: &first_reading.index, place, around: Some(around) };
             source.entries(syntax, &mut |text, url| {
-                self.entry(text, url, Setting { around, ..setting })
+                self.entry(text, url, EntryContext { around, ..context })
             })?;
             if self.parts > before {
                 return Ok(None);
             }
         }
         let mut links = std::mem::take(&mut self.pass.links);
-        let taken =
-            survey.statements(full_url, Some(around), &mut links, &mut |one| self.take(&one));
+        let taken = first_reading
+            .statements(full_url, Some(around), &mut links, &mut |one| self.take(&one));
         self.pass.links = links;
         Ok(taken.map(|()| Some(outline))?)
     }
 
-    fn entry(&mut self, text: &str, url: Option<&str>, setting: Setting<'_>) -> Result<(), Stop> {
-        let Setting { syntax, line, .. } = setting;
+    fn entry(
+        &mut self,
+        text: &str,
+        url: Option<&str>,
+        context: EntryContext<'_>,
+    ) -> Result<(), Stop> {
+        let EntryContext { syntax, line, .. } = context;
         let source = Source::Part { text, path: self.file.input.path, line };
         // An inner Bundle with nothing in it is no document.
-        let outline = self.split_or_take(source, url, setting)?;
+        let outline = self.split_or_take(source, url, context)?;
         let Some(outline) = outline.filter(|outline| !outline.kind.eq_ignore_ascii_case("Bundle"))
         else {
             self.pass.keywords.finish(&[]).map_err(|problem| self.error(problem))?;

@@ -11,29 +11,29 @@ use crate::error::{Error, Problem};
 use crate::format::Format;
 use crate::note::{NoteKind, SkipReason};
 use crate::options::Options;
-use crate::table::{self, Layout, Named, Row, Table, Workbook};
+use crate::table::{self, Layout, NamedColumns, Row, Table, Workbook};
 use crate::text::TextFile;
 
 /// How the search for the named columns has gone.
 #[derive(Default)]
-pub(super) struct Search {
+pub(super) struct ColumnSearch {
     found: bool,
     /// Why the first table that was passed over did not fit.
-    misfit: Option<Error>,
+    mismatch: Option<Error>,
     /// For the patient's column and the date's: none before any table, and Ok once one had it.
     named: [Option<Result<(), Error>>; 2],
 }
 
-impl Search {
+impl ColumnSearch {
     pub(super) fn taken_whole(&mut self, format: Format, path: &Path) {
         if matches!(format, Format::Gzip | Format::Zip) {
-            self.misfit.get_or_insert_with(|| Problem::TakenWhole.in_file(path));
+            self.mismatch.get_or_insert_with(|| Problem::TakenWhole.in_file(path));
         }
     }
 
     pub(super) fn conclude(self, options: &Options) -> Result<(), Error> {
         if by_rows(options) && !self.found {
-            return Err(self.misfit.unwrap_or(Error::NoTable));
+            return Err(self.mismatch.unwrap_or(Error::NoTable));
         }
         self.named.into_iter().flatten().collect()
     }
@@ -57,7 +57,7 @@ impl Reader<'_, '_> {
                 if by_name { SkipReason::NoColumnsChosen } else { SkipReason::NoKeywordGiven };
             return self.whole(reason);
         }
-        let opened = encoding::text_file(self.file.input, self.pass.plan.code_page)
+        let opened = encoding::text_file(self.file.input, self.pass.config.code_page)
             .and_then(|(file, guess)| Ok((Table::open(file, sought(options))?, guess)));
         match opened {
             Ok((table, guess)) => {
@@ -70,7 +70,7 @@ impl Reader<'_, '_> {
             | Err(error @ Error::Io { .. }) => Err(error.into()),
             Err(error) => {
                 if self.file.direct {
-                    self.pass.columns.misfit.get_or_insert(error);
+                    self.pass.columns.mismatch.get_or_insert(error);
                 }
                 self.whole(SkipReason::NoKeywordGiven)
             }
@@ -85,7 +85,7 @@ impl Reader<'_, '_> {
         if !by_rows(self.options()) {
             return self.whole(SkipReason::NoColumnsChosen);
         }
-        let (book, mut misfit, mut found) =
+        let (book, mut mismatch, mut found) =
             (Workbook::read(self.file.input, members)?, None, false);
         for (number, sheet) in (1..).zip(book.sheets()) {
             let name = self.name_of(&format!("sheet-{number}"));
@@ -108,13 +108,13 @@ impl Reader<'_, '_> {
                         ..
                     } = &error
                     {
-                        misfit.get_or_insert_with(|| problem.clone().in_file(path));
+                        mismatch.get_or_insert_with(|| problem.clone().in_file(path));
                     }
                     self.pass_over(error, name)?;
                 }
             }
         }
-        misfit.filter(|_| self.file.direct && !found).map_or(Ok(()), |error| Err(error.into()))
+        mismatch.filter(|_| self.file.direct && !found).map_or(Ok(()), |error| Err(error.into()))
     }
 
     /// Skips a table in which no header has the columns. Any other error stands.
@@ -126,7 +126,7 @@ impl Reader<'_, '_> {
             Error::Input { problem: Problem::Empty, .. } => SkipReason::Empty,
             _ => return Err(error.into()),
         };
-        self.pass.columns.misfit.get_or_insert(error);
+        self.pass.columns.mismatch.get_or_insert(error);
         self.skip(name, reason)
     }
 
@@ -138,7 +138,7 @@ impl Reader<'_, '_> {
             // Whatever has a row's shape has a row's number, so that no other row's name depends on it.
             self.parts += 1;
             let part = format!("{sheet}row-{}.csv", self.parts);
-            if row == Row::Furniture || table.is_total(&layout) {
+            if row == Row::NonData || table.is_total(&layout) {
                 table.notes.add(NoteKind::NotRows, u64::from(row == Row::Data));
                 self.withdraw(self.name_of(&part), Content::Bytes(table.to_csv()))?;
                 continue;
@@ -162,7 +162,7 @@ impl Reader<'_, '_> {
         }
         for kind in table.notes() {
             if let NoteKind::StrayQuotes(_) = kind {
-                self.send(Event::Recut(self.file.name.to_owned()))?;
+                self.send(Event::StrayQuotes(self.file.name.to_owned()))?;
             }
             self.send(Event::Note(kind))?;
         }
@@ -178,7 +178,7 @@ impl Reader<'_, '_> {
             self.file.whole,
             header,
             wanted,
-            Named { patient: names[0], date: names[1] },
+            NamedColumns { patient: names[0], date: names[1] },
         );
 
         let found = names.map(|name| name.and_then(|name| Layout::position(header, name)));
@@ -192,7 +192,7 @@ impl Reader<'_, '_> {
                 _ => {}
             }
         }
-        let usual = Layout::new(self.file.whole, header, &[], Named::default());
+        let usual = Layout::new(self.file.whole, header, &[], NamedColumns::default());
         let mut pairs = found.into_iter().zip([usual.patient, usual.date]);
         let unusual = pairs.any(|(named, usual)| named.is_some() && named != usual);
         table.notes.add(|_| NoteKind::UnusualColumns, unusual.into());

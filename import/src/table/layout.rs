@@ -8,7 +8,7 @@ use crate::limit::Limit;
 use crate::note::{NoteKind, Notes};
 use crate::personal;
 use crate::statement::{LONGEST_NAME, Patient, Statement, Term, denies};
-use crate::systems::{self, Standing};
+use crate::systems::{self, SystemKind};
 use crate::text::{is_among, squeeze, trim};
 
 /// In order of preference: Synthea, OMOP, MIMIC, i2b2 and others, and then REDCap.
@@ -24,7 +24,7 @@ const CODES: &str = "code|codes|conceptcode|icdcode|dx|dxcode|diagnosiscode";
 
 /// The columns that the user has named, if any.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Named<'a> {
+pub(crate) struct NamedColumns<'a> {
     pub(crate) patient: Option<&'a str>,
     pub(crate) date: Option<&'a str>,
 }
@@ -63,7 +63,12 @@ pub(crate) struct Layout {
 
 impl Layout {
     /// `wanted` are the columns that give terms. Where a named column is missing, the usual stands in.
-    pub(crate) fn new(file: &str, header: &Record, wanted: &[usize], named: Named<'_>) -> Self {
+    pub(crate) fn new(
+        file: &str,
+        header: &Record,
+        wanted: &[usize],
+        named: NamedColumns<'_>,
+    ) -> Self {
         let names: Vec<_> = header.cells().map(squeeze).collect();
         let find = |list: &str| list.split('|').find_map(|one| names.iter().position(|n| n == one));
         let all = |list: &str| (0..names.len()).filter(|&at| is_among(&names[at], list)).collect();
@@ -124,7 +129,7 @@ impl Layout {
                 || self.negations.iter().any(|&index| is_among(at(Some(index)), "1|y|yes|true")),
             ..Statement::default()
         };
-        statement.stranger = statement.patients.is_empty();
+        statement.unidentified = statement.patients.is_empty();
         let system = Some(at(self.system)).filter(|name| name.len() <= LONGEST_NAME);
         for column in &self.columns {
             if Limit::Keywords.allows(statement.terms.len() / 2) {
@@ -212,7 +217,7 @@ impl Column {
             ("10", _) => "icd10cm",
             (other, _) => other,
         };
-        let is_common = || matches!(Standing::of(system), Standing::Common(_));
+        let is_common = || matches!(SystemKind::of(system), SystemKind::Common(_));
         if !system.is_empty() && (system.contains("://") || is_common()) {
             return Term::code(code, Some(systems::as_in_fhir(system)), systems::look_up(system).1);
         }

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::record::write_csv;
 use super::styles::Styles;
-use crate::archive::{self, Allowance, Member, ZIP};
+use crate::archive::{self, Member, UnpackBudget, ZIP};
 use crate::error::{Error, Problem};
 use crate::input::{Input, Origin, Unpack};
 use crate::limit::Limit;
@@ -26,7 +26,7 @@ pub(crate) struct Workbook<'a> {
     sheets: Vec<Tab<'a>>,
     /// For all of its sheets. A few bytes can stand for a long shared text, or for thousands of
     /// empty cells.
-    allowance: Allowance,
+    budget: UnpackBudget,
 }
 
 struct Tab<'a> {
@@ -72,8 +72,8 @@ impl<'a> Workbook<'a> {
         let (parts, path) = (archive::by_name(members), file.path);
         let part = |name: &str| parts.get(name).copied().ok_or_else(|| ZIP.in_file(path));
         let (texts, ends, styles, sheets) = Default::default();
-        let allowance = Allowance::for_size(file.size);
-        let mut book = Self { file, texts, ends, styles, sheets, allowance };
+        let budget = UnpackBudget::for_size(file.size);
+        let mut book = Self { file, texts, ends, styles, sheets, budget };
 
         // Targets are only looked up among the archive's own names.
         let (mut by_id, mut by_kind) = (HashMap::new(), HashMap::new());
@@ -175,7 +175,7 @@ impl Read for Rows<'_> {
             }
             self.made += line.len() as u64;
             let more = self.made.saturating_sub(self.spent.get());
-            self.book.allowance.spend(more)?;
+            self.book.budget.spend(more)?;
             self.spent.set(self.spent.get() + more);
             self.line = Cursor::new(line);
         }

@@ -101,8 +101,8 @@ fn a_damaged_or_locked_archive_is_refused_and_a_word_file_is_not_opened() {
 #[test]
 fn a_table_in_an_archive_that_gives_nothing_is_known_as_barren() {
     let folder = Folder::of("z.zip", zip(&[("p.json", PATIENT), ("t.csv", b"code\na\n")]));
-    let barren = [("z.zip#/t.csv".into(), SkipReason::NoColumnsChosen)];
-    assert_eq!(folder.scan(&plain()).unwrap().barren(), barren);
+    let without_documents = [("z.zip#/t.csv".into(), SkipReason::NoColumnsChosen)];
+    assert_eq!(folder.scan(&plain()).unwrap().files_without_documents(), without_documents);
 }
 
 #[test]

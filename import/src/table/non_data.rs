@@ -10,7 +10,7 @@ const TOTALS: &str = "total|totals|grandtotal|subtotal|sum|summe|gesamt|gesamter
 const CURRENCIES: &str = "usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|sek|nok|dkk|pln|kr";
 
 /// A repeated header, a rule under one, or a count of rows.
-pub(super) fn is_furniture(row: &Record, header: &Record) -> bool {
+pub(super) fn is_non_data(row: &Record, header: &Record) -> bool {
     let letters = |cell| trim(cell).chars().flat_map(char::to_lowercase);
     let repeats = row.width() == header.width()
         && row.cells().zip(header.cells()).all(|(cell, name)| letters(cell).eq(letters(name)));
@@ -27,9 +27,9 @@ fn is_footer(line: &str) -> bool {
     let mut words = enclosed.unwrap_or(line).split(' ');
     let (count, noun) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
     let rows = "row|rows|row(s)|record|records|record(s)";
-    let abroad =
+    let translations =
         "zeile|zeilen|zeile(n)|ligne|lignes|ligne(s)|fila|filas|riga|righe|rij|rijen|linhas";
-    let counts = is_among(noun.trim_end_matches('.'), rows) || is_among(noun, abroad);
+    let counts = is_among(noun.trim_end_matches('.'), rows) || is_among(noun, translations);
     let lower = || line.get(..20).unwrap_or(line).to_ascii_lowercase();
     (is_number(count) && counts)
         || line == "```"
@@ -40,26 +40,26 @@ fn is_footer(line: &str) -> bool {
 }
 
 /// A header's names, by which a later header is known however it is spelt or ordered.
-pub(super) struct Names {
+pub(super) struct ColumnNames {
     in_order: Vec<String>,
     all: HashSet<String>,
 }
 
 /// A line that holds only names of columns.
 #[derive(PartialEq)]
-pub(super) enum Heading {
+pub(super) enum RepeatedHeader {
     Same,
     Reordered,
 }
 
-impl Names {
+impl ColumnNames {
     pub(super) fn of(header: &Record) -> Self {
         let in_order: Vec<_> = header.cells().map(squeeze).collect();
         let all = in_order.iter().filter(|name| name.contains(char::is_alphabetic)).cloned();
         Self { all: all.collect(), in_order }
     }
 
-    pub(super) fn heading(&self, row: &Record) -> Option<Heading> {
+    pub(super) fn repeated_header(&self, row: &Record) -> Option<RepeatedHeader> {
         let (mut named, mut moved) = (HashSet::new(), false);
         for (at, cell) in row.cells().enumerate().filter(|(_, cell)| !is_blank(cell)) {
             let name = self.all.get(&squeeze(cell))?;
@@ -67,7 +67,7 @@ impl Names {
             named.insert(name);
         }
         let is_one = named.len() > 1 && 2 * named.len() > self.all.len();
-        is_one.then_some(if moved { Heading::Reordered } else { Heading::Same })
+        is_one.then_some(if moved { RepeatedHeader::Reordered } else { RepeatedHeader::Same })
     }
 }
 

@@ -5,7 +5,7 @@ use crate::text::is_blank;
 
 /// What a line within a quoted cell is, by its looks.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Likeness {
+pub(super) enum LineKind {
     Prose,
     /// It starts as a row does, but there is too little to go by.
     Doubtful,
@@ -32,7 +32,7 @@ impl Shape {
 }
 
 /// The line in which a quote opened, read as a row by itself.
-pub(super) struct Pattern {
+pub(super) struct RowPattern {
     shapes: Vec<Option<Shape>>,
     /// The column of the quote.
     open: usize,
@@ -40,21 +40,21 @@ pub(super) struct Pattern {
     prose: bool,
 }
 
-impl Pattern {
+impl RowPattern {
     pub(super) fn new(first: &Record, open: usize, prose: bool) -> Self {
         Self { shapes: first.cells().map(Shape::of).collect(), open, prose }
     }
 
     /// `fits` says that the line, like the first, has the header's width.
-    pub(super) fn compare(&self, line: &Record, fits: bool) -> Likeness {
+    pub(super) fn compare(&self, line: &Record, fits: bool) -> LineKind {
         let leading = self.agreement(line, self.open);
         match () {
             () if fits && (self.resembles(line) || self.agreement(line, line.len()) > 1) => {
-                Likeness::Row
+                LineKind::Row
             }
-            () if leading > 1 && line.len() >= self.open => Likeness::Row,
-            () if leading > 0 && line.len() > 1 => Likeness::Doubtful,
-            () => Likeness::Prose,
+            () if leading > 1 && line.len() >= self.open => LineKind::Row,
+            () if leading > 0 && line.len() > 1 => LineKind::Doubtful,
+            () => LineKind::Prose,
         }
     }
 
