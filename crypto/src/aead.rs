@@ -1,4 +1,8 @@
-//! ChaCha20-Poly1305, the one symmetric cipher.
+//! Seals messages with ChaCha20-Poly1305, the one symmetric cipher.
+//!
+//! A key must never seal two different messages under one nonce. Callers of [`seal`] ensure that
+//! themselves. A key that may be used again goes through [`seal_fresh`], which picks a random
+//! nonce.
 
 use ring::aead::{self, Aad, CHACHA20_POLY1305, LessSafeKey, UnboundKey};
 use zeroize::Zeroizing;

@@ -1,4 +1,9 @@
-//! Raising a point that is used again and again, such as a generator or a public key.
+//! Raises a point that is used again and again, such as a generator or a public key, with a table
+//! of its powers.
+//!
+//! The point is always public. Multiplying a [`Base`] by a scalar is safe for a secret exponent,
+//! because no branch or address depends on it. [`Base::public_power`] takes variable time, and must
+//! never be given a secret.
 
 use std::{
     fmt,

@@ -1,4 +1,8 @@
-//! The one binary encoding: `bincode`'s standard form, made canonical and bounded.
+//! Defines the one binary encoding, which is `bincode`'s standard form made canonical and bounded.
+//!
+//! Each value has exactly one encoding, because encodings are hashed and signed: [`decode`] encodes
+//! its result again, and refuses input that differs. Stored data is in this form, so the form must
+//! never change.
 
 use bincode::{config, enc::write::Writer, error::EncodeError};
 use serde::{Serialize, de::DeserializeOwned};

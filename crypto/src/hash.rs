@@ -1,4 +1,8 @@
-//! The labelled hash, which is also the PRF and the KDF, and every label that keeps its uses apart.
+//! Defines the labelled hash, which is also the PRF and the KDF, and lists its labels.
+//!
+//! Each use has a [`Label`] of its own, and each input is hashed after its length, so two uses or
+//! two lists of inputs never give BLAKE3 the same bytes. Stored data depends on each label's text,
+//! which must never change.
 
 use blstrs::Scalar;
 use serde::Serialize;

@@ -1,4 +1,7 @@
-//! Keywords: from text as typed to the scalar `ω`.
+//! Turns a text, as someone typed it, into a [`Keyword`] and then into the scalar `ω`.
+//!
+//! An owner and a user must get the same `ω` from the same text, even years apart. So the
+//! normalisation in [`Keyword::new`] must never change.
 
 use std::fmt;
 

@@ -1,4 +1,7 @@
-//! Raising one pairing again and again, with a table of its powers in GT.
+//! Raises one pairing again and again, with a table of its powers in GT.
+//!
+//! The exponents are secret, so no branch or address may depend on them. Each lookup reads a whole
+//! row of the table.
 
 use std::sync::{
     OnceLock,

@@ -1,4 +1,7 @@
-//! The one wrapper for secrets: wiped when dropped, and never printed.
+//! Defines the one wrapper for secrets.
+//!
+//! A secret is wiped when it is dropped, and `Debug` never shows it. Copies that the compiler
+//! leaves on the stack are not wiped.
 
 use std::{
     fmt,

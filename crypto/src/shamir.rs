@@ -1,4 +1,7 @@
-//! Shamir sharing in the exponent.
+//! Shares a secret by Shamir's scheme, and combines the shares in the exponent.
+//!
+//! The secret is `f(0)`, so a [`ShareIndex`] is never zero. [`SharedKey`] gives Lagrange weights
+//! only for exactly `k` distinct holders.
 
 use std::{collections::BTreeSet, fmt};
 

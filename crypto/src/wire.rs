@@ -1,4 +1,8 @@
-//! How bytes, points and scalars are written: hexadecimal in JSON, and raw otherwise.
+//! Writes bytes, points and scalars: in hexadecimal in JSON, and raw otherwise.
+//!
+//! A value is checked whenever it is read. A point must be in its group and must not be the
+//! identity, and a scalar must be below the group's order. An error never quotes the input, which
+//! may be a secret.
 
 use std::{fmt, marker::PhantomData, ops::Deref, str::FromStr};
 

@@ -1,4 +1,8 @@
-//! gzip and ZIP. Nothing is written to disk, and no size is believed until it has been counted.
+//! Reads gzip files and ZIP archives.
+//!
+//! Nothing that is unpacked is written to disk. A size that an archive states is checked against
+//! the bytes that come out of it, and everything unpacked from one file on disk, at any depth, is
+//! charged to one [`UnpackBudget`].
 
 use std::cell::Cell;
 use std::collections::HashMap;

@@ -1,4 +1,7 @@
-//! Dates as people and programs write them. What could mean two days is never guessed.
+//! Parses dates as people and programs write them.
+//!
+//! A text that could mean two days, such as `03/04/2024`, is never guessed at. It becomes
+//! [`When::Ambiguous`].
 
 use std::fmt;
 use std::str::FromStr;

@@ -1,4 +1,8 @@
-//! FHIR, in JSON or XML: from a text to the statements of its resources.
+//! Reads FHIR, in JSON or XML, into one statement for each resource.
+//!
+//! A reference may point forwards, so none is followed until a [`FirstReading`] has indexed the
+//! whole text. [`walker`] picks out of each resource what is needed, [`index`] holds what a
+//! reference can lead to, and [`links`] follows the references.
 
 mod drugs;
 mod handle;

@@ -1,4 +1,7 @@
-//! Notices when one patient's keyword stands for two people.
+//! Notices when two people have the same patient keyword, so that the owner can be warned.
+//!
+//! It keeps only hashes, of at most [`MOST_PATIENTS`] keywords, and reports each keyword at most
+//! once. It can miss a collision, and it never changes a document's keywords.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, RandomState};

@@ -1,4 +1,8 @@
-//! An upload's files, read through once before anything is sent, and again to send them.
+//! Reads an upload's files: first to check and count them, and again to send them.
+//!
+//! An [`Import`] exists only once every file has been read through without an error, so bad input
+//! is refused before anything is sent. Each later reading gives the same documents in the same
+//! order, and stops at a file whose size or time of modification has changed.
 
 use std::fmt;
 use std::path::{Path, PathBuf};

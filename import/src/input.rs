@@ -1,4 +1,7 @@
-//! Bytes that can be read more than once: a file, memory, or what a packed file holds.
+//! Gives readers the bytes of a file on disk, of memory, or of a file within an archive.
+//!
+//! Every [`Input`] can be read more than once. One within an archive is unpacked again for each
+//! reader, so that no plaintext is written to disk.
 
 use std::borrow::Cow;
 use std::fs::{self, File, Metadata};

@@ -1,4 +1,7 @@
-//! From statements to keywords, by one rule for every format.
+//! Turns statements into keywords, by one [`Rule`] for every format.
+//!
+//! A document never gets a keyword that the owner has excluded. A document with too many keywords
+//! is refused, and is never stored with only some of them.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;

@@ -1,4 +1,7 @@
-//! Documents' names, and the way back from one to the file that gave it.
+//! Names documents, and finds from a document's name the file that it came from.
+//!
+//! [`sources_of`] must recognise every name that a reader gives to a part of a file. A path from an
+//! archive never leads out of that archive, whatever the archive says.
 
 use std::path::Path;
 

@@ -1,4 +1,8 @@
-//! One pass over an upload's files: decides what each is, and makes its documents.
+//! Makes one pass over an upload's files, in which it tells each file's format and makes its
+//! documents.
+//!
+//! The scan and the upload run this same code under the same [`PassConfig`], so what the owner was
+//! shown is what gets sent. A file is checked for changes both before and after it is read.
 
 mod packed;
 mod resources;

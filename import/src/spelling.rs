@@ -1,4 +1,7 @@
-//! Other ways to write a text. Normalisation is frozen, so each is a keyword of its own.
+//! Finds other ways to write a text, such as without its accents.
+//!
+//! The normalisation of keywords can never change, because stored data depends on it. So each other
+//! spelling becomes a keyword of its own.
 
 use icu_normalizer::DecomposingNormalizerBorrowed;
 use icu_properties::CodePointMapData;

@@ -1,4 +1,8 @@
-//! What every format's reader yields. A document is one or more statements.
+//! Defines the [`Statement`], which every format's reader yields. A document is one or more of
+//! them.
+//!
+//! A placeholder such as `UNKNOWN` never becomes a [`Patient`], because one key would then open the
+//! records of unrelated people.
 
 use crate::codes::Scheme;
 use crate::date::When;

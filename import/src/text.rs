@@ -1,4 +1,7 @@
-//! Streams a file as UTF-8, strictly: no byte is ever replaced.
+//! Streams a text file as UTF-8.
+//!
+//! Decoding is strict. A byte that does not fit the file's encoding is an error, and is never
+//! replaced.
 
 use std::io::{self, BufRead, Read};
 use std::path::Path;

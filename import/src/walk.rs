@@ -1,4 +1,7 @@
-//! Finds the files of an upload, and gives each a name of its own.
+//! Finds the files of an upload, and names them.
+//!
+//! The files come in a fixed order. No two get the same name, and none gets a name that a part of
+//! another file could have. A pipe, socket or device is listed but never opened.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::Metadata;

@@ -1,4 +1,7 @@
-//! XML as a stream of nodes, in bounded memory. No entity is ever defined, fetched or expanded.
+//! Reads XML as a stream of nodes, in bounded memory.
+//!
+//! A document cannot define entities, so it can neither make the reader fetch anything nor grow as
+//! it is read.
 
 use std::io;
 

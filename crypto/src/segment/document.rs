@@ -1,4 +1,9 @@
-//! Documents: a sealed title, then the content in sealed chunks.
+//! Seals a document: first its title, and then its content in chunks.
+//!
+//! Each nonce is a position in the document, so a [`DocumentKey`] must never seal two different
+//! documents. The key comes from the segment's salt and the document's slot, and the salt is new
+//! whenever a segment is built. The title authenticates the size, so content that is cut short does
+//! not pass.
 
 use std::fmt;
 

@@ -1,4 +1,8 @@
-//! What references can lead to, under each way to refer to it.
+//! Holds the resources that a reference can lead to, under each [`Handle`] that they have.
+//!
+//! If two resources that differ have the same handle, the handle leads to [`Target::Ambiguous`] and
+//! never to one of them, since a guess could file a record under the wrong patient. A lookup tries
+//! the reference's own Bundle or folder before the rest.
 
 use std::collections::HashMap;
 use std::sync::Arc;

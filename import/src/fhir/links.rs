@@ -1,4 +1,7 @@
-//! Follows references to patients and medications: in their Bundle first, and then in the upload.
+//! Follows references to patients and medications, first in their Bundle and then in the upload.
+//!
+//! A statement whose subject cannot be found is marked as `unidentified`. It is never given to a
+//! patient whom the resource mentions in another role.
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;

@@ -1,4 +1,7 @@
-//! The FHIR rule, applied while a text is parsed, so that no tree of it is ever built.
+//! Picks the terms, dates and references out of FHIR resources while a text is being parsed.
+//!
+//! It never builds a tree of the text, so its memory does not grow with a Bundle. The JSON and XML
+//! readers both drive this walker, so the same rule applies to both.
 
 use super::key::Key;
 use super::resource::{

@@ -1,4 +1,5 @@
-//! Tells rows of data from what reports and SQL clients print around them.
+//! Tells rows of data from the lines that reports and SQL clients print around them: repeated
+//! headers, rules, totals and counts of rows.
 
 use std::collections::HashSet;
 

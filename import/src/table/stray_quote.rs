@@ -1,4 +1,7 @@
-//! Tells the lines of a quoted cell from rows that a stray quote has swallowed.
+//! Tells the lines of a quoted cell from rows that follow a stray quote.
+//!
+//! If a stray quote were believed, it would join the rows of several patients into one document. So
+//! each line within an open quote is compared with the line in which the quote opened.
 
 use super::record::Record;
 use crate::text::is_blank;
