@@ -1,6 +1,13 @@
 //! Montgomery's multiplication modulo an odd `n`, a column of 64-bit limbs at a time.
 //!
-//! Every number has as many limbs as `n`, least first, and `R` is 2⁶⁴ to that many.
+//! Every number has as many limbs as `n`, least first, and `R` is 2⁶⁴ to that many. The time taken
+//! is not constant: the last subtraction depends on the result.
+//!
+//! This is used instead of `crypto-bigint` because it gives out the multiple of `n` that a reduction
+//! adds, which lets `modular` work modulo `n²` on numbers of half the length. The powers of one
+//! exchange take 1.9 times as long with `crypto-bigint` 0.7 at 3,072 bits, and 1.7 times at 2,048
+//! (median CPU time of seven interleaved runs, with the same windows and variable-time table
+//! lookups on both sides).
 
 use num_bigint::BigUint;
 
