@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use tracedoor_client::{
     Answer, Authority, BucketBits, Error, Filter, Home, Keyword, Options, Owner, Participant,
     Question, RecordId, Scope, SearchOptions, Selection, Tracer, User,
-    amend::{Changes, Delegate},
+    amend::{Amender, Changes},
     import::{self, Import},
 };
 
@@ -232,13 +232,13 @@ impl Story<'_> {
         let name = format!("node{VICTIM}").parse().map_err(anyhow::Error::msg)?;
         let (node, application) = self.testnet.apply(&name, &self.dir.join("net/successor"))?;
         self.testnet.start(node, Leash::Tethered)?;
-        let delegate = |node: usize| Delegate::new(&self.testnet.homes()[node], &self.options);
-        let author = delegate(0)?;
+        let amender = |node: usize| Amender::new(&self.testnet.homes()[node], &self.options);
+        let author = amender(0)?;
         let changes = Changes { replace: vec![application], ..Changes::default() };
         let draft = author.draft(&changes).await?;
         let (id, start) =
             (author.propose(&draft, "Its machine is lost", false).await?, Instant::now());
-        for other in [delegate(1)?, delegate(3)?] {
+        for other in [amender(1)?, amender(3)?] {
             other.approve(&other.read(id).await?).await?;
         }
         let term = author.wait(id).await?;

@@ -17,7 +17,7 @@ use rand::{Rng, rngs::OsRng};
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 use tracedoor_client::{
     Network, Options,
-    amend::{Changes, Delegate},
+    amend::{Amender, Changes},
 };
 use tracedoor_config::{
     ApplicantKeys, Application, Card, Endpoints, Genesis, Home, Issuance, MemberName, ModulusBits,
@@ -195,7 +195,7 @@ impl Testnet {
         let seated =
             self.homes.iter().filter(|home| folder::name_in(home, terms.current()).is_some());
         let members: Vec<_> =
-            seated.map(|home| Delegate::new(home, &options)).collect::<Result<_, _>>()?;
+            seated.map(|home| Amender::new(home, &options)).collect::<Result<_, _>>()?;
         let author = members.first().context("no member's home is here")?;
         let draft =
             author.draft(&Changes { key_period, quota: Some(quota), ..Changes::default() }).await?;

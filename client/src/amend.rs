@@ -87,7 +87,7 @@ pub struct Draft {
 
 /// A proposal on the ledger.
 #[derive(Debug, Clone)]
-pub struct Tabled {
+pub struct ListedProposal {
     pub id: AmendmentId,
     pub proposal: Proposal,
     pub preview: Preview,
@@ -96,13 +96,13 @@ pub struct Tabled {
 
 /// Speaks for one member.
 #[derive(Debug, Clone)]
-pub struct Delegate {
+pub struct Amender {
     me: MemberId,
     key: SigningKey,
     network: Network,
 }
 
-impl Delegate {
+impl Amender {
     /// Needs a member's home.
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let keys = home.member()?;
@@ -181,7 +181,7 @@ impl Delegate {
                 answer => answer,
             }
         };
-        network.canvass(None, ask).first("list the amendments").await
+        network.fanout(None, ask).first("list the amendments").await
     }
 
     async fn standing(&self, id: AmendmentId) -> Result<Standing, Error> {
@@ -214,14 +214,14 @@ impl Delegate {
     }
 
     /// A proposal, proved against the ledger.
-    pub async fn read(&self, id: AmendmentId) -> Result<Tabled, Error> {
+    pub async fn read(&self, id: AmendmentId) -> Result<ListedProposal, Error> {
         self.floor().await?;
         let receipt = self.network.receipt(id.into()).await?.ok_or_else(|| missing(id))?;
         let (proposal, clauses) = receipt.entry.proposal().ok_or_else(|| missing(id))?;
         let height = receipt.header.height;
         let described = Box::pin(self.describe(clauses)).await?;
         let preview = Preview::of(&proposal.change, self.network.terms().at(height));
-        Ok(Tabled {
+        Ok(ListedProposal {
             id,
             proposal: proposal.clone(),
             preview: preview.with_clauses(described),
@@ -230,10 +230,10 @@ impl Delegate {
     }
 
     /// Gives this member's ballot. Its node then deals its shares to the next holders.
-    pub async fn approve(&self, tabled: &Tabled) -> Result<(), Error> {
-        let ballot = Ballot { amendment: tabled.id, member: self.me };
+    pub async fn approve(&self, listed_proposal: &ListedProposal) -> Result<(), Error> {
+        let ballot = Ballot { amendment: listed_proposal.id, member: self.me };
         let signed = ballot.sign(self.network.genesis().chain(), &self.key);
-        let floor = tabled.height.max(self.floor().await?);
+        let floor = listed_proposal.height.max(self.floor().await?);
         self.network.publish("approve the amendment", floor, signed).await.map(drop)
     }
 
@@ -266,7 +266,7 @@ impl Delegate {
                 return Err(standing.unfinished());
             }
             let block =
-                network.canvass(None, |member| network.call(member, next, &Hello)).first("wait");
+                network.fanout(None, |member| network.call(member, next, &Hello)).first("wait");
             drop(tokio::time::timeout(GLANCE, block).await);
         }
     }

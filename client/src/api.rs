@@ -41,7 +41,7 @@ pub use journals::{
     EditionSummary, FetchJournal, Journals, KeepJournal, VoidedCopies, VoidedCopy, read_journal,
 };
 pub use messages::*;
-pub use storage::{Doubt, Doubts, ExamineStorage, StorageReport, TlsFault, VersionFault};
+pub use storage::{Doubts, ExamineStorage, StorageDoubt, StorageReport, TlsFault, VersionFault};
 
 use crate::{Enrolment, Invitee, Withdrawn, Withheld, amend::Standing};
 
@@ -217,6 +217,6 @@ routes! {
     "journals":  Journals => Vec<Option<EditionSummary>>, CS, [Owner, FormerOwner, Peer(Role::Cs)];
     "journal":   FetchJournal => Streamed,              CS, [Owner, FormerOwner, Peer(Role::Cs)];
     "voided-copies": VoidedCopies => Vec<VoidedCopy>,   CS, [Member, Owner, FormerOwner];
-    "doubts":    Doubts => Vec<Option<Doubt>>,          CS, [Member, Owner, FormerOwner];
+    "doubts":    Doubts => Vec<Option<StorageDoubt>>,          CS, [Member, Owner, FormerOwner];
     "storage":   ExamineStorage => StorageReport,       CS, [Anyone];
 }

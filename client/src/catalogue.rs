@@ -19,7 +19,7 @@ use crate::{
 const PAGE: u64 = 1024;
 const FALSE: &str = "it sent a false catalogue";
 
-type Kept = (Version<format::Catalogue>, Catalogue);
+type CatalogueFile = (Version<format::Catalogue>, Catalogue);
 
 /// A catalogue on its way from one member.
 struct Fetching<'a> {
@@ -71,11 +71,12 @@ impl Network {
                 outcome => outcome,
             }
         };
-        let (fetched, pages) = self.canvass(None, fetch).first("read the catalogue").await?;
+        let (fetched, pages) = self.fanout(None, fetch).first("read the catalogue").await?;
         seen.check_catalogue(&fetched.passed, mark)?;
         self.remember_catalogue(fetched.passed, mark).await;
         if let Some((pages, path)) = pages.zip(self.kept_at()) {
-            let (kept, chain): (Kept, _) = ((Version::FIRST, pages), self.genesis().chain());
+            let (kept, chain): (CatalogueFile, _) =
+                ((Version::FIRST, pages), self.genesis().chain());
             // A home that cannot be written to only has more to fetch.
             drop(blocking(move || checked::write(&path, chain.as_ref(), &kept)).await);
         }
@@ -112,7 +113,8 @@ impl Network {
     /// What the home has, unless that is damaged or has more than `most` entries.
     async fn kept(&self, most: u64) -> Catalogue {
         let (path, chain) = (self.kept_at().filter(|_| most > 0), self.genesis().chain());
-        let read = move || checked::read::<Kept>(&path?, chain.as_ref(), "a catalogue").ok()?;
+        let read =
+            move || checked::read::<CatalogueFile>(&path?, chain.as_ref(), "a catalogue").ok()?;
         let kept = blocking(read).await.map(|(_, catalogue)| catalogue);
         kept.filter(|kept| kept.mark().count <= most).unwrap_or_default()
     }

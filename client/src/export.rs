@@ -118,7 +118,7 @@ impl Network {
                 }
                 Ok(blocks)
             };
-            for block in self.canvass(None, fetch).first("export the ledger").await? {
+            for block in self.fanout(None, fetch).first("export the ledger").await? {
                 write_frame(&mut file, &block).map_err(failed)?;
                 written = written.next();
             }

@@ -2,21 +2,21 @@
 //! It is no part of the stable interface.
 
 mod advice;
+mod context;
 mod inquiry;
 mod outcome;
 pub mod participants;
 mod sheet;
-mod sitting;
 mod text;
 pub mod traces;
 pub mod uploads;
 
 pub use advice::Typed;
+pub use context::{HomeContext, copy_warning, join, liars};
 pub use inquiry::{Condition, Inquiry, records_note};
 pub use outcome::{Outcome, Remark};
 pub use sheet::Sheet;
 pub(crate) use sheet::inert;
-pub use sitting::{Sitting, copy_warning, join, liars};
 pub use text::{Text, count, is_active, number, size, time};
 
 pub const STYLE: &str = include_str!("front/style.css");

@@ -20,8 +20,8 @@ use crate::{
     Error, Failure, Fault, Network, Options,
     api::{Admission, Applicant, Join},
     error::ensure,
-    network::{Checkpoint, Wallet},
-    profile::Papers,
+    network::{Checkpoint, CredentialStore},
+    profile::EnrolmentFile,
 };
 
 /// On disk before the CA hears of them: an invitation that is spent on keys that were then lost
@@ -38,7 +38,7 @@ struct Pending {
 struct Admitted {
     identity: Identity,
     credential: Option<Credential>,
-    papers: Papers,
+    enrolment: EnrolmentFile,
     /// An owner's, as the ledger has them.
     bucket_bits: Option<BucketBits>,
 }
@@ -93,10 +93,10 @@ pub async fn join(
         Ok((Admitted { bucket_bits: Some(registered), .. }, _)) if registered != bucket_bits => {
             Err(other_bits(registered, bucket_bits, first_try))
         }
-        Ok((Admitted { identity, credential, papers, .. }, block)) => {
-            papers.write(dir)?;
+        Ok((Admitted { identity, credential, enrolment, .. }, block)) => {
+            enrolment.write(dir)?;
             Checkpoint::new(block).write(dir)?;
-            credential.map(|credential| Wallet::store(dir, &credential)).transpose()?;
+            credential.map(|credential| CredentialStore::store(dir, &credential)).transpose()?;
             let home =
                 Home::create(dir, genesis, &network.handovers(), &network.addresses(), identity)?;
             fs::remove_file(&path).map_err(tracedoor_config::Error::io("remove", &path))?;
@@ -161,7 +161,8 @@ impl Pending {
         Admission { receipt, vocabulary, credential }: Admission,
     ) -> Result<Admitted, Fault> {
         const WRONG: &str = "it registered something else than was asked";
-        let (name, papers) = (ticket.name.clone(), Papers::new(receipt.clone(), Some(&vocabulary)));
+        let (name, enrolment) =
+            (ticket.name.clone(), EnrolmentFile::new(receipt.clone(), Some(&vocabulary)));
         match (&receipt.entry, ticket.role, credential) {
             (Entry::Owner(new), Participant::Owner, _) => {
                 ensure(new.body.owner == self.owner_id() && new.body.name == name, WRONG)?;
@@ -169,7 +170,7 @@ impl Pending {
                 let (key, seed) = (self.owner.clone(), OwnerSeed::random(&mut OsRng));
                 let identity = Identity::Owner(OwnerKeys { name, key, seed, vocabulary });
                 let bucket_bits = Some(new.body.bucket_bits);
-                Ok(Admitted { identity, credential: None, papers, bucket_bits })
+                Ok(Admitted { identity, credential: None, enrolment, bucket_bits })
             }
             (Entry::User(new), Participant::User, Some(first)) => {
                 let (table, point) = (Table::of_users(genesis.chain()), self.user.point());
@@ -193,7 +194,7 @@ impl Pending {
                 let keys =
                     UserKeys { name, key: self.user.clone(), serial: first.serial, vocabulary };
                 let (identity, credential) = (Identity::User(keys), Some(credential));
-                Ok(Admitted { identity, credential, papers, bucket_bits: None })
+                Ok(Admitted { identity, credential, enrolment, bucket_bits: None })
             }
             _ => Err(Fault::Dishonest(WRONG)),
         }

@@ -40,13 +40,13 @@ impl Network {
     pub async fn receipt(&self, id: EntryId) -> Result<Option<Receipt>, Error> {
         let floor = self.survey().await?.height();
         let ids = &[id];
-        let mut canvass = self.canvass(None, |member| self.receipts_from(member, floor, ids));
+        let mut fanout = self.fanout(None, |member| self.receipts_from(member, floor, ids));
         // One member's word that it is absent may be a lie.
         let mut denials = 0;
         while denials <= self.roster().tolerated() {
-            match canvass.next(1).await.map(|(_, mut found)| found.pop().flatten()) {
+            match fanout.next(1).await.map(|(_, mut found)| found.pop().flatten()) {
                 Some(None) => denials += 1,
-                None if denials == 0 => return Err(canvass.failed("read the ledger")),
+                None if denials == 0 => return Err(fanout.failed("read the ledger")),
                 settled => return Ok(settled.flatten()),
             }
         }
@@ -60,7 +60,7 @@ impl Network {
         period: Period,
     ) -> Result<Vec<Listed>, Error> {
         let list = |member| self.entries_from(member, floor, kind, period);
-        self.canvass(None, list).patient().first(LISTING).await
+        self.fanout(None, list).patient().first(LISTING).await
     }
 
     /// Every entry of a kind, and perhaps some that are made up: a member's own node's listing, or
@@ -71,10 +71,10 @@ impl Network {
     ) -> Result<Vec<Listed>, Error> {
         let floor = self.survey().await?.height();
         let list = |member| self.entries_from(member, floor, kind, Period::default());
-        let (mut canvass, mut all) = (self.canvass(None, list).patient(), Vec::new());
+        let (mut fanout, mut all) = (self.fanout(None, list).patient(), Vec::new());
         for _ in 0..=self.roster().tolerated() {
-            let Some((member, listed)) = canvass.next(1).await else {
-                return Err(canvass.failed(LISTING));
+            let Some((member, listed)) = fanout.next(1).await else {
+                return Err(fanout.failed(LISTING));
             };
             if Some(member) == self.own_node() {
                 return Ok(listed);
@@ -122,7 +122,7 @@ impl Network {
             let receipts = self.receipts_from(member, floor, ids).await?;
             receipts.into_iter().collect::<Option<_>>().ok_or(Failure::NotFound.into())
         };
-        self.canvass(None, all).patient().first("read the ledger").await
+        self.fanout(None, all).patient().first("read the ledger").await
     }
 
     pub(crate) async fn receipts_from(
@@ -166,7 +166,7 @@ impl Network {
             ensure(receipt.entry.id() == id, FALSE_RECEIPT)?;
             self.check_receipt(member, &receipt).await.map(|()| receipt)
         };
-        let committed = self.canvass(None, submit).first(task).await;
+        let committed = self.fanout(None, submit).first(task).await;
         let receipt = committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))?;
         self.remember(&receipt.header).await;
         Ok(receipt)

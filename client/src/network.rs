@@ -1,9 +1,9 @@
 //! The way to a consortium's members.
 
 mod call;
-mod canvass;
 mod checkpoint;
 mod credential;
+mod fanout;
 mod proxy;
 mod restore;
 mod rollback;
@@ -28,9 +28,9 @@ use tracedoor_crypto::{hash::Digest, peks::OwnerId, signature::SigningKey};
 use tracedoor_ledger::Header;
 
 pub(crate) use call::read_reply;
-pub(crate) use canvass::Canvass;
 pub use checkpoint::Checkpoint;
-pub(crate) use credential::Wallet;
+pub(crate) use credential::CredentialStore;
+pub(crate) use fanout::Fanout;
 pub use restore::restore_home;
 pub use rollback::Rollback;
 pub(crate) use rollback::Seen;
@@ -67,11 +67,11 @@ impl fmt::Debug for Options {
 }
 
 /// In whose name calls are made.
-enum Speaker {
+enum CallerKeys {
     Stranger,
     Member(MemberId, SigningKey),
     Owner(OwnerId, SigningKey),
-    User(Box<Wallet>),
+    User(Box<CredentialStore>),
 }
 
 struct Shared {
@@ -82,7 +82,7 @@ struct Shared {
     timeout: Duration,
     proxy: Option<Proxy>,
     progress: Progress,
-    speaker: Speaker,
+    caller_keys: CallerKeys,
     /// What was wrong with each member's clock, when it last greeted us.
     clocks: Mutex<HashMap<MemberId, Option<Failure>>>,
     /// Those that have let us down, and are asked last.
@@ -113,11 +113,13 @@ pub struct Network {
 impl Network {
     /// Speaks for whoever's home this is. It makes no connection yet.
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
-        let speaker = match home.identity() {
-            Identity::Member(keys) => Speaker::Member(keys.id, keys.key.clone()),
-            Identity::Applicant(_) => Speaker::Stranger,
-            Identity::Owner(keys) => Speaker::Owner(keys.id(), keys.key.clone()),
-            Identity::User(keys) => Speaker::User(Wallet::open(home.dir(), keys)?.into()),
+        let caller_keys = match home.identity() {
+            Identity::Member(keys) => CallerKeys::Member(keys.id, keys.key.clone()),
+            Identity::Applicant(_) => CallerKeys::Stranger,
+            Identity::Owner(keys) => CallerKeys::Owner(keys.id(), keys.key.clone()),
+            Identity::User(keys) => {
+                CallerKeys::User(CredentialStore::open(home.dir(), keys)?.into())
+            }
         };
         let vocabulary = match home.identity() {
             Identity::Owner(keys) => Some(keys.vocabulary.hash()),
@@ -126,7 +128,7 @@ impl Network {
         };
         let (lineage, addresses) = (Lineage::clone(home.lineage()), home.addresses().clone());
         let following = Following::new(lineage, addresses, Some(home.dir().into()));
-        Self::with(home.genesis().clone(), following, options, speaker, vocabulary)
+        Self::with(home.genesis().clone(), following, options, caller_keys, vocabulary)
     }
 
     /// For one who is invited, and has no home yet.
@@ -136,14 +138,14 @@ impl Network {
             Error::invalid(format!("the invitation is damaged ({cause}): ask the CA for a new one"))
         })?;
         let following = Following::new(lineage, addresses.clone(), None);
-        Self::with(Arc::new(genesis.clone()), following, options, Speaker::Stranger, None)
+        Self::with(Arc::new(genesis.clone()), following, options, CallerKeys::Stranger, None)
     }
 
     fn with(
         genesis: Arc<Genesis>,
         following: Following,
         options: &Options,
-        speaker: Speaker,
+        caller_keys: CallerKeys,
         vocabulary: Option<Digest>,
     ) -> Result<Self, Error> {
         let shared = Shared {
@@ -153,7 +155,7 @@ impl Network {
             timeout: options.timeout,
             proxy: options.proxy.as_deref().map(Proxy::parse).transpose()?,
             progress: options.progress.clone(),
-            speaker,
+            caller_keys,
             clocks: Mutex::default(),
             doubted: Mutex::default(),
             misconduct: Mutex::default(),
@@ -194,8 +196,8 @@ impl Network {
     }
 
     pub(crate) fn own_node(&self) -> Option<MemberId> {
-        match self.shared.speaker {
-            Speaker::Member(id, _) => Some(id),
+        match self.shared.caller_keys {
+            CallerKeys::Member(id, _) => Some(id),
             _ => None,
         }
     }

@@ -40,7 +40,7 @@ pub use replace::Replacement;
 pub use uploaded::{UploadOptions, UploadReport, Uploaded};
 pub use void::Missing;
 
-use crate::{Error, IdPrefix, Network, Options, api::stream::blocking, profile::Papers};
+use crate::{Error, IdPrefix, Network, Options, api::stream::blocking, profile::EnrolmentFile};
 
 /// An enrolled owner.
 #[derive(Debug, Clone)]
@@ -55,7 +55,7 @@ impl Owner {
     /// Needs an owner's home.
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let (keys, dir) = (Arc::new(home.owner()?.clone()), home.dir().join("journal"));
-        Papers::check_vocabulary(home, &keys.vocabulary)?;
+        EnrolmentFile::check_vocabulary(home, &keys.vocabulary)?;
         Ok(Self { keys, dir, network: Network::new(home, options)? })
     }
 
@@ -74,7 +74,7 @@ impl Owner {
         if let Some(whole) = id.whole() {
             return Ok(whole);
         }
-        let own = self.shelf().await?.segments.iter().map(|segment| segment.id).collect();
+        let own = self.catalogue().await?.segments.iter().map(|segment| segment.id).collect();
         id.pick(&own)?.ok_or_else(|| {
             let hint = "`tracedoor void` alone lists those that are lost";
             Error::invalid(format!("this owner has no segment whose id starts with {id}: {hint}"))

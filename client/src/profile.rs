@@ -21,7 +21,7 @@ use crate::{
 /// `enrolment.json`. Homes that version 0.1.0 made have none.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Papers {
+pub(crate) struct EnrolmentFile {
     version: Version<format::Enrolment>,
     /// Of the entry that registered the home's key.
     receipt: Receipt,
@@ -33,7 +33,7 @@ fn checksum(key: &VocabularyKey) -> Digest {
     Hasher::new(Label::Checksum).encoded(key).finish()
 }
 
-impl Papers {
+impl EnrolmentFile {
     const FILE: &str = "enrolment.json";
     const EXPECTED: &str = "this home's proof of joining";
 
@@ -51,7 +51,7 @@ impl Papers {
             return Ok(None);
         }
         let cause = match files::read_json::<Self>(&path, Self::EXPECTED, files::SMALL) {
-            Ok(papers) if registers(&papers.receipt, home) => return Ok(Some(papers)),
+            Ok(enrolment) if registers(&enrolment.receipt, home) => return Ok(Some(enrolment)),
             Ok(_) => "it is for another key".into(),
             Err(FileError::Invalid { cause, .. }) => cause,
             Err(other) => return Err(other.into()),
@@ -62,7 +62,9 @@ impl Papers {
 
     /// With another key, every search would find nothing, and no upload could be found.
     pub(crate) fn check_vocabulary(home: &Home, key: &VocabularyKey) -> Result<(), Error> {
-        if Self::read(home)?.and_then(|papers| papers.vocabulary).is_none_or(|v| v == checksum(key))
+        if Self::read(home)?
+            .and_then(|enrolment| enrolment.vocabulary)
+            .is_none_or(|v| v == checksum(key))
         {
             return Ok(());
         }
@@ -108,7 +110,7 @@ impl std::fmt::Debug for Profile {
 impl Profile {
     /// What the home itself knows.
     pub fn read(home: &Home) -> Result<Self, Error> {
-        Ok(Self::new(home, Papers::read(home)?.map(|papers| papers.receipt).as_ref()))
+        Ok(Self::new(home, EnrolmentFile::read(home)?.map(|enrolment| enrolment.receipt).as_ref()))
     }
 
     /// The same, once a home that keeps no proof of joining has fetched that from the ledger.
@@ -122,10 +124,10 @@ impl Profile {
         };
         let own = candidates.into_iter().find(|receipt| registers(receipt, home));
         let missing = "the member that was asked does not list this home's key: try again";
-        let papers = Papers::new(own.ok_or_else(|| Error::invalid(missing))?, None);
+        let enrolment = EnrolmentFile::new(own.ok_or_else(|| Error::invalid(missing))?, None);
         // Only a cache: a read-only home fetches it each time.
-        drop(papers.write(home.dir()));
-        Ok(Self::new(home, Some(&papers.receipt)))
+        drop(enrolment.write(home.dir()));
+        Ok(Self::new(home, Some(&enrolment.receipt)))
     }
 
     fn new(home: &Home, receipt: Option<&Receipt>) -> Self {

@@ -38,6 +38,6 @@ impl Network {
             let expected: Vec<_> = wanted.iter().map(expected).collect();
             blocking(move || expected.into_par_iter().zip(sealed).map(open).collect()).await
         };
-        self.canvass(Some(Role::Cs), ask).patient().first("list the documents").await
+        self.fanout(Some(Role::Cs), ask).patient().first("list the documents").await
     }
 }

@@ -1,9 +1,9 @@
 //! A user: asks for keys on the record, then searches with them.
 
 mod cohort;
+mod context;
 mod criteria;
 mod download;
-mod errand;
 mod examine;
 mod find;
 mod grant;
@@ -36,9 +36,9 @@ pub use grant::Grant;
 pub use quota::Allowance;
 
 use self::{
-    criteria::{Marks, Plan},
-    errand::Errand,
-    find::Quest,
+    context::SearchContext,
+    criteria::{KeywordSet, Plan},
+    find::KeyedQuestion,
     preflight::Purpose,
     quota::Count,
 };
@@ -104,7 +104,7 @@ pub struct Match {
     sealed: Digest,
     /// Which of the question's keywords it is under.
     #[serde(skip)]
-    under: Marks,
+    under: KeywordSet,
 }
 
 impl Match {
@@ -131,7 +131,7 @@ impl User {
     /// Needs a user's home.
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let vocabulary = home.user()?.vocabulary.clone();
-        crate::profile::Papers::check_vocabulary(home, &vocabulary)?;
+        crate::profile::EnrolmentFile::check_vocabulary(home, &vocabulary)?;
         let count = Arc::new(Count::new(home.dir(), &home.user()?.key));
         Ok(Self { vocabulary, network: Network::new(home, options)?, count })
     }
@@ -158,9 +158,9 @@ impl User {
     pub async fn trapdoor(&self, keyword: &Keyword) -> Result<Grant, Error> {
         let network = self.network.unlinked();
         Box::pin(network.preflight(Purpose::Keys)).await?;
-        let errand = Errand::new(&network, &self.count, 1).await?;
-        let granted = errand.grant(&network, self.vocabulary.omega(keyword)).await;
-        Ok(granted.map_err(|error| errand.explain(error))?.0)
+        let context = SearchContext::new(&network, &self.count, 1).await?;
+        let granted = context.grant(&network, self.vocabulary.omega(keyword)).await;
+        Ok(granted.map_err(|error| context.explain(error))?.0)
     }
 
     /// Obtains the keys for each keyword, which leaves a record of each, and searches with them.
@@ -197,29 +197,29 @@ impl User {
         let omegas = keywords.iter().map(|keyword| self.vocabulary.omega(keyword));
         let mut omegas = Vec::from_iter(omegas.enumerate());
         omegas.shuffle(&mut OsRng);
-        let errand = Errand::new(&network, &self.count, omegas.len()).await?;
+        let context = SearchContext::new(&network, &self.count, omegas.len()).await?;
         let (places, omegas): (Vec<_>, Vec<_>) = omegas.into_iter().unzip();
         let grants = futures::stream::iter(omegas)
             .map(|omega| async {
-                errand.grant(&self.network.unlinked(), omega).await.inspect(|_| progress(1))
+                context.grant(&self.network.unlinked(), omega).await.inspect(|_| progress(1))
             })
             .buffered(4)
             .try_collect::<Vec<_>>();
-        let (grants, _) = tokio::try_join!(grants, errand.catalogue(view.catalogue()))
-            .map_err(|error| errand.explain(error))?;
+        let (grants, _) = tokio::try_join!(grants, context.catalogue(view.catalogue()))
+            .map_err(|error| context.explain(error))?;
         // Those who answered may have been behind. A new record's block follows every upload.
         let latest = grants.iter().map(|(_, mark)| *mark).max_by_key(|mark| mark.count);
-        let catalogue = errand.catalogue(latest.unwrap_or_default()).await?;
+        let catalogue = context.catalogue(latest.unwrap_or_default()).await?;
         let mut grants: Vec<_> = places.into_iter().zip(&grants).collect();
         grants.sort_unstable_by_key(|(place, _)| *place);
         let grants: Vec<_> = grants.into_iter().map(|(_, (grant, _))| grant).collect();
-        let quest = Quest {
+        let keyed = KeyedQuestion {
             vocabulary: &self.vocabulary,
             grants: &grants,
             plan: &plan,
             progress: &progress,
         };
-        let answer = network.find(quest, options, catalogue).await?;
+        let answer = network.find(keyed, options, catalogue).await?;
         Ok(self.unless_lied_to(lies, answer))
     }
 
@@ -255,9 +255,13 @@ impl User {
         let owners = catalogue.owners().values().filter(|_| stale);
         let doubtful: Vec<_> = owners.map(|owner| owner.name.clone()).collect();
         plan.owners = criteria.owners_in(&catalogue)?;
-        let quest =
-            Quest { vocabulary: &self.vocabulary, grants: &grants, plan: &plan, progress: &|_| {} };
-        let answer = network.find(quest, options, catalogue.into()).await?;
+        let keyed = KeyedQuestion {
+            vocabulary: &self.vocabulary,
+            grants: &grants,
+            plan: &plan,
+            progress: &|_| {},
+        };
+        let answer = network.find(keyed, options, catalogue.into()).await?;
         let answer = self.unless_lied_to(lies, answer);
         Ok(if stale { Answer { verified: false, incomplete: doubtful, ..answer } } else { answer })
     }

@@ -309,7 +309,7 @@ impl Driver {
             let (shared, member, height) =
                 (self.shared.clone(), evidence.member, evidence.votes[0].0.height);
             let add = move || {
-                Ok(evidence.holds_in(&shared.company().terms)
+                Ok(evidence.holds_in(&shared.membership().terms)
                     && shared.store.add_evidence(evidence)?)
             };
             if blocking(add).await?? {

@@ -185,14 +185,14 @@ impl Consensus {
 
     /// Every other member, in order.
     pub fn peers(&self) -> Vec<Peer> {
-        let (shared, company) = (&self.0.shared, self.0.shared.company());
-        let others = company.latest().ids().filter(|member| *member != shared.me);
+        let (shared, membership) = (&self.0.shared, self.0.shared.membership());
+        let others = membership.latest().ids().filter(|member| *member != shared.me);
         others.map(|member| shared.sightings.lock().peer(member)).collect()
     }
 
     /// The latest terms that it knows of: the ledger's own, unless that is behind.
     pub fn terms(&self) -> Terms {
-        self.0.shared.company().terms.clone()
+        self.0.shared.membership().terms.clone()
     }
 
     /// Tells it of terms that handovers have proved, so that it can reach their members.
@@ -216,7 +216,9 @@ impl Consensus {
         let (shared, tip) = (&self.0.shared, self.0.shared.tip());
         let near = if tip > self.0.started_at { tip.next() } else { tip };
         let reached = shared.progress.lock().reached;
-        reached <= tip && shared.company().latest().since <= tip.next() && shared.vouched() <= near
+        reached <= tip
+            && shared.membership().latest().since <= tip.next()
+            && shared.vouched() <= near
     }
 
     /// Whether its own files show that its ledger lacks blocks: it has had later ones, or it was
@@ -230,7 +232,7 @@ impl Consensus {
     /// A node that has heard from nobody is not known to be behind, nor to be level.
     pub fn is_level(&self) -> bool {
         let (shared, tip) = (&self.0.shared, self.0.shared.tip());
-        let roster = shared.company().latest().clone();
+        let roster = shared.membership().latest().clone();
         let is_witness = |status: &&Status| status.tip <= tip && !status.sits_out();
         let level = shared.sightings.lock().live(&roster).filter(is_witness).count();
         let now = level + usize::from(roster.seat(shared.me).is_some()) >= roster.quorum();
@@ -239,7 +241,7 @@ impl Consensus {
 
     /// How many members vote, of this one and those that it is linked to.
     pub fn voters(&self) -> usize {
-        let (shared, roster) = (&self.0.shared, self.0.shared.company().latest().clone());
+        let (shared, roster) = (&self.0.shared, self.0.shared.membership().latest().clone());
         let others = shared.sightings.lock().live(&roster).filter(|s| !s.sits_out()).count();
         others + usize::from(!self.sitting_out() && roster.seat(shared.me).is_some())
     }

@@ -5,7 +5,6 @@
 
 #![warn(missing_docs)]
 
-mod company;
 mod driver;
 mod engine;
 mod error;
@@ -14,6 +13,7 @@ mod guard;
 mod handle;
 mod inbox;
 mod intake;
+mod membership;
 mod message;
 mod network;
 mod pool;

@@ -156,7 +156,7 @@ impl Network {
 
     /// Keeps a link to each who may connect, and to nobody else.
     fn admit(&mut self) {
-        let mut admitted = self.shared.company().admitted();
+        let mut admitted = self.shared.membership().admitted();
         admitted.remove(&self.shared.me);
         for (peer, member) in Vec::from_iter(self.links.peers()) {
             if admitted.remove(&member).is_none() {

@@ -21,13 +21,13 @@ const MAX_ENTRIES: usize = 4096;
 const MAX_BYTES: usize = 16 << 20;
 
 /// Becomes `Some` when the entry leaves the pool.
-pub(crate) type Fate = watch::Receiver<Option<Result<Location, Refusal>>>;
+pub(crate) type EntryOutcome = watch::Receiver<Option<Result<Location, Refusal>>>;
 
 type Check = OnceLock<Result<Authentic, Refusal>>;
 
 pub(crate) enum Standing {
     Committed(Location),
-    Waiting(Fate),
+    Waiting(EntryOutcome),
 }
 
 pub(crate) struct Pool {

@@ -9,13 +9,13 @@ use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Block, BlockHash, Height, StateError};
 
 use crate::{
-    Error, Store, company::Company, inbox::Inbox, pool::Pool, sightings::Sightings,
+    Error, Store, inbox::Inbox, membership::Membership, pool::Pool, sightings::Sightings,
     signatures::Signatures,
 };
 
 pub(crate) struct Shared {
     pub(crate) chain: ChainId,
-    company: watch::Sender<Arc<Company>>,
+    membership: watch::Sender<Arc<Membership>>,
     pub(crate) me: MemberId,
     pub(crate) store: Store,
     pub(crate) pool: Pool,
@@ -50,10 +50,10 @@ pub(crate) struct Progress {
 
 impl Shared {
     pub(crate) fn new(proved: &Terms, me: MemberId, store: Store) -> Self {
-        let company = watch::Sender::new(Arc::new(Company::new(&store.chain(), proved)));
+        let membership = watch::Sender::new(Arc::new(Membership::new(&store.chain(), proved)));
         Self {
             pool: Pool::new(store.clone()),
-            signatures: Signatures::new(company.subscribe(), me),
+            signatures: Signatures::new(membership.subscribe(), me),
             inbox: Mutex::new(Inbox::new(store.height())),
             sightings: Mutex::default(),
             candidates: Mutex::default(),
@@ -62,7 +62,7 @@ impl Shared {
             stir: Notify::new(),
             end: watch::Sender::new(None),
             chain: proved.current().chain,
-            company,
+            membership,
             me,
             store,
         }
@@ -72,30 +72,31 @@ impl Shared {
         *self.height.borrow()
     }
 
-    pub(crate) fn company(&self) -> Arc<Company> {
-        self.company.borrow().clone()
+    pub(crate) fn membership(&self) -> Arc<Membership> {
+        self.membership.borrow().clone()
     }
 
     /// Takes in a block that has committed, or terms that handovers have `proved`.
     pub(crate) fn renew_company(&self, proved: Option<&Terms>) {
-        self.company.send_modify(|company| {
-            let longest = proved.filter(|proved| proved.term() > company.terms.term());
-            *company = Company::new(&self.store.chain(), longest.unwrap_or(&company.terms)).into();
+        self.membership.send_modify(|membership| {
+            let longest = proved.filter(|proved| proved.term() > membership.terms.term());
+            *membership =
+                Membership::new(&self.store.chain(), longest.unwrap_or(&membership.terms)).into();
         });
     }
 
     /// The roster of the open height, or of any before it.
     pub(crate) fn roster_at(&self, height: Height) -> Arc<Roster> {
-        self.company().terms.at(height).clone()
+        self.membership().terms.at(height).clone()
     }
 
     pub(crate) fn name(&self, member: MemberId) -> String {
-        self.company().name(member)
+        self.membership().name(member)
     }
 
     /// The greatest height that more members claim than can be lying.
     pub(crate) fn vouched(&self) -> Height {
-        self.sightings.lock().vouched(self.company().latest())
+        self.sightings.lock().vouched(self.membership().latest())
     }
 
     /// The ledger's rules could not read the state.

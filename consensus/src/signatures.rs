@@ -15,7 +15,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::Height;
 
 use crate::{
-    company::Company,
+    membership::Membership,
     message::{SignedProposal, SignedVote},
     recent::Recent,
 };
@@ -24,7 +24,7 @@ use crate::{
 const REMEMBERED: u64 = 8;
 
 pub(crate) struct Signatures {
-    company: watch::Receiver<Arc<Company>>,
+    membership: watch::Receiver<Arc<Membership>>,
     me: MemberId,
     own: Mutex<Own>,
     /// A height at which this member's key has signed something that this node did not.
@@ -43,25 +43,27 @@ struct Own {
 }
 
 impl Signatures {
-    pub(crate) fn new(company: watch::Receiver<Arc<Company>>, me: MemberId) -> Self {
+    pub(crate) fn new(membership: watch::Receiver<Arc<Membership>>, me: MemberId) -> Self {
         let (verified, heard) = (Mutex::new(Recent::new(32 * MAX_MEMBERS)), Mutex::default());
-        Self { me, own: Mutex::default(), elsewhere: OnceLock::new(), verified, heard, company }
+        Self { me, own: Mutex::default(), elsewhere: OnceLock::new(), verified, heard, membership }
     }
 
-    fn company(&self) -> Arc<Company> {
-        self.company.borrow().clone()
+    fn membership(&self) -> Arc<Membership> {
+        self.membership.borrow().clone()
     }
 
     pub(crate) fn vote_holds(&self, SignedVote { member, vote, signature }: &SignedVote) -> bool {
-        self.holds(*member, vote.height, vote.message(self.company().latest().chain), *signature)
+        self.holds(*member, vote.height, vote.message(self.membership().latest().chain), *signature)
     }
 
     /// The member that signed a proposal, if it was its turn. Above the open height that may
     /// depend on a handover still to come, so ask again once the height is open.
     pub(crate) fn proposer(&self, signed: &SignedProposal) -> Option<MemberId> {
-        let (SignedProposal { proposal, signature }, company) = (signed, self.company());
-        let message = proposal.message(company.latest().chain);
-        company.proposers(proposal).find(|by| self.holds(*by, proposal.height, message, *signature))
+        let (SignedProposal { proposal, signature }, membership) = (signed, self.membership());
+        let message = proposal.message(membership.latest().chain);
+        membership
+            .proposers(proposal)
+            .find(|by| self.holds(*by, proposal.height, message, *signature))
     }
 
     /// Notes a signature that was made here.
@@ -88,13 +90,13 @@ impl Signatures {
 
     /// A bit for each of the next height's members, by rank, that has signed above `height`.
     pub(crate) fn heard_above(&self, height: Height) -> u64 {
-        let (company, heard) = (self.company(), self.heard.lock());
-        let seats = company.terms.at(height.next()).seats.iter().rev();
+        let (membership, heard) = (self.membership(), self.heard.lock());
+        let seats = membership.terms.at(height.next()).seats.iter().rev();
         seats.fold(0, |bits, seat| bits << 1 | u64::from(heard.get(&seat.id) > Some(&height)))
     }
 
     fn holds(&self, member: MemberId, at: Height, message: Message, signature: Signature) -> bool {
-        let Some(key) = self.company().voter(member, at) else { return false };
+        let Some(key) = self.membership().voter(member, at) else { return false };
         if self.verified.lock().get(&(member, message.digest(), signature)).is_some() {
             return true;
         }

@@ -25,7 +25,7 @@ const BUSY: Duration = Duration::from_millis(50);
 /// How often a node that reaches no quorum asks whether the members have changed without it.
 const LOOKOUT: Duration = Duration::from_secs(2);
 
-pub(crate) struct Steward {
+pub(crate) struct AmendmentWorker {
     context: Arc<Context>,
     /// Its keys are always those on disk.
     home: Home,
@@ -37,7 +37,7 @@ pub(crate) struct Steward {
     said_behind: bool,
 }
 
-impl Steward {
+impl AmendmentWorker {
     /// Starts the roles that the node has now.
     pub(crate) async fn start(
         context: &Arc<Context>,

@@ -2,7 +2,7 @@
 
 mod caller;
 mod connections;
-mod desk;
+mod dispatcher;
 mod gate;
 mod intake;
 pub(crate) mod listener;
@@ -30,7 +30,7 @@ use tracedoor_crypto::{
     format::{self, Version},
 };
 
-pub(crate) use desk::Desk;
+pub(crate) use dispatcher::Dispatcher;
 pub(crate) use gate::Who;
 pub(crate) use intake::Rest;
 pub(crate) use listener::PATIENCE;
@@ -56,7 +56,7 @@ pub(crate) struct Request<C> {
     pub(crate) rest: Rest,
 }
 
-struct Door {
+struct RequestLimits {
     gate: Gate,
     requests: Budget,
     replies: Budget,
@@ -65,28 +65,28 @@ struct Door {
 
 /// The routes that every node serves, or those of one role.
 pub(crate) struct Routes {
-    desk: Desk,
+    dispatcher: Dispatcher,
     term: Term,
     router: Router,
 }
 
 impl Routes {
     pub(crate) fn new(context: &Arc<Context>) -> Self {
-        let door = Arc::new(Door {
+        let limits = Arc::new(RequestLimits {
             gate: Gate::new(context.clone()),
             requests: Budget::new(REQUEST_BUDGET),
             replies: Budget::new(REPLY_BUDGET),
             open_replies: Budget::new(OPEN_REPLY_BUDGET),
         });
-        let desk = Desk { context: context.clone(), door, open: Arc::default() };
-        let roles = desk.clone();
+        let dispatcher = Dispatcher { context: context.clone(), limits, open: Arc::default() };
+        let roles = dispatcher.clone();
         let router = Router::new().fallback(move |request| roles.serve(request));
-        Self { desk, term: Term::FIRST, router }
+        Self { dispatcher, term: Term::FIRST, router }
     }
 
     /// For the roles to be served beside these routes.
-    pub(crate) fn desk(&self) -> Desk {
-        self.desk.clone()
+    pub(crate) fn dispatcher(&self) -> Dispatcher {
+        self.dispatcher.clone()
     }
 
     pub(crate) fn call<S, C, F>(
@@ -99,11 +99,12 @@ impl Routes {
         C: Call,
         F: Future<Output = Result<C::Reply, Failure>> + Send + 'static,
     {
-        let (role, door) = (role.clone(), self.desk.door.clone());
+        let (role, limits) = (role.clone(), self.dispatcher.limits.clone());
         self.add(move |request| {
-            let (reply, door) = (handler(role.clone(), request), door.clone());
+            let (reply, limits) = (handler(role.clone(), request), limits.clone());
             async move {
-                let budget = if C::ROUTE.is_open() { &door.open_replies } else { &door.replies };
+                let budget =
+                    if C::ROUTE.is_open() { &limits.open_replies } else { &limits.replies };
                 budget.hold(versioned(&reply.await?)).map(Body::from)
             }
         })
@@ -130,16 +131,17 @@ impl Routes {
     where
         F: Future<Output = Result<Body, Failure>> + Send + 'static,
     {
-        let (door, context, term) = (self.desk.door.clone(), self.desk.context.clone(), self.term);
+        let (limits, context, term) =
+            (self.dispatcher.limits.clone(), self.dispatcher.context.clone(), self.term);
         let serve = move |http: axum::extract::Request| async move {
             let began = Instant::now();
             let ticket = http.extensions().get::<Ticket>().cloned();
             let program = Program::of(http.headers());
             let served = async {
                 let (envelope, rest, _room) =
-                    intake::envelope(http.into_body(), &door.requests).await?;
+                    intake::envelope(http.into_body(), &limits.requests).await?;
                 program.follows(&context)?;
-                let (who, body) = door.gate.admit(C::ROUTE, envelope).await?;
+                let (who, body) = limits.gate.admit(C::ROUTE, envelope).await?;
                 if C::ROUTE.gives_shares() {
                     program.wants_shares_of(term, &context)?;
                 }
@@ -165,7 +167,7 @@ impl Routes {
         self,
         port: TcpListener,
     ) -> Result<impl Future<Output = ()> + use<>, Error> {
-        let tls = tls::acceptor(&self.desk.context.keys.tls_key)?;
+        let tls = tls::acceptor(&self.dispatcher.context.keys.tls_key)?;
         Ok(listener::serve(port, Some(tls), self.router, MAX_CONNECTIONS))
     }
 }

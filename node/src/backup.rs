@@ -24,7 +24,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::Height;
 use zeroize::{Zeroize, Zeroizing};
 
-use crate::{Error, checkpoint, node::GUARD};
+use crate::{Error, checkpoint, home_layout::GUARD};
 
 const MAGIC: &[u8] = b"tracedoor backup\n";
 const EXPECTED: &str = "a node's backup";

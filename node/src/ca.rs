@@ -6,10 +6,10 @@
 mod admit;
 mod allowance;
 mod invitations;
-mod kept;
 mod notes;
 mod revocation;
 mod roster;
+mod sealed_file;
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -33,7 +33,8 @@ use tracedoor_ledger::{
 };
 
 use self::{
-    allowance::Allowances, invitations::Book, kept::Kept, notes::EpochNote, roster::Roster,
+    allowance::Allowances, invitations::InvitationList, notes::EpochNote, roster::Roster,
+    sealed_file::SealedFile,
 };
 use crate::{
     Error,
@@ -51,8 +52,8 @@ pub(crate) struct Ca {
     roster: Arc<Mutex<Roster>>,
     /// The same, for the keyword table.
     table: Arc<Mutex<()>>,
-    book: Kept<Book>,
-    allowances: Kept<Allowances>,
+    book: SealedFile<InvitationList>,
+    allowances: SealedFile<Allowances>,
     owner_rows_per_day: u64,
 }
 
@@ -82,8 +83,8 @@ impl Ca {
             context: context.clone(),
             roster: Arc::default(),
             table: Arc::default(),
-            book: Kept::open(home.dir(), &key)?,
-            allowances: Kept::open(home.dir(), &key)?,
+            book: SealedFile::open(home.dir(), &key)?,
+            allowances: SealedFile::open(home.dir(), &key)?,
             owner_rows_per_day: home.settings()?.owner_rows_per_day,
             key,
         });

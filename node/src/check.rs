@@ -10,8 +10,8 @@ use tracedoor_ledger::{Catalogue, Height, Index, StateError, entry::SegmentId};
 use crate::{
     Error, checkpoint, context,
     cs::{Damage, Folders, JournalFiles},
+    home_layout::GUARD,
     lock,
-    node::GUARD,
 };
 
 /// What a check found.

@@ -8,6 +8,7 @@ mod file;
 mod folders;
 mod hints;
 mod index;
+mod inventory;
 mod journals;
 mod labels;
 mod lack;
@@ -18,7 +19,6 @@ mod reading;
 mod report;
 mod search;
 mod server;
-mod shelf;
 #[cfg(feature = "testing")]
 pub mod testing;
 #[cfg(test)]
@@ -57,13 +57,13 @@ pub(crate) use file::Damage;
 pub(crate) use folders::Folders;
 use folders::Incoming;
 use index::{HeadIndex, MAX_BUCKET};
+use inventory::Inventory;
 pub(crate) use journals::JournalFiles;
 use journals::JournalProgress;
 use layout::Origin;
 pub use location::confirm_storage;
 pub(crate) use server::Cs;
-use shelf::Shelf;
-use transcribe::{Trouble, Trust};
+use transcribe::{TranscribeError, Trust};
 use voided::Voided;
 
 use crate::{
@@ -85,7 +85,7 @@ impl Cs {
         folders.prepare()?;
         let this = Arc::new(Self {
             context: context.clone(),
-            shelf: RwLock::new(Shelf::new(
+            inventory: RwLock::new(Inventory::new(
                 folders.clone(),
                 context.genesis.chain(),
                 context.store(),
@@ -97,7 +97,7 @@ impl Cs {
             lacks: Mutex::default(),
             unerased: AtomicU64::new(0),
             unavailable: Mutex::default(),
-            tidiness: Mutex::default(),
+            cleanup: Mutex::default(),
             voided: Voided::default(),
             reports: Lane::new(1, 64),
             searches: Lane::per_core(64),
@@ -105,7 +105,7 @@ impl Cs {
             downloads: Lane::new(32, 64),
         });
         let loader = this.clone();
-        blocking(move || loader.shelf.write().follow(loader.context.store())).await?;
+        blocking(move || loader.inventory.write().follow(loader.context.store())).await?;
         routes.call(&this, Self::may_upload).call(&this, Self::upload).call(&this, Self::holds);
         routes.call(&this, Self::search).call(&this, Self::titles).call(&this, Self::copies);
         routes.call(&this, Self::search_hinted).call(&this, Self::hint);
@@ -120,14 +120,14 @@ impl Cs {
 
     /// How many committed segments it has.
     pub(crate) fn held(&self) -> u64 {
-        self.shelf.read().count_held()
+        self.inventory.read().count_held()
     }
 
     /// How many segments it has yet to fetch, of those that searches wait for. A ledger that is
     /// behind cannot tell, since a later block may void them.
     pub(crate) fn lacking(&self) -> u64 {
         if self.context.consensus.caught_up() {
-            self.shelf.read().lacking().len() as u64
+            self.inventory.read().lacking().len() as u64
         } else {
             0
         }
@@ -135,8 +135,9 @@ impl Cs {
 
     /// Why it lacks those that it has tried to fetch.
     pub(crate) fn lacks(&self) -> Lacks {
-        let (shelf, causes, mut lacks) = (self.shelf.read(), self.lacks.lock(), Lacks::default());
-        for lack in shelf.lacking().iter().filter_map(|position| causes.get(position)) {
+        let (inventory, causes, mut lacks) =
+            (self.inventory.read(), self.lacks.lock(), Lacks::default());
+        for lack in inventory.lacking().iter().filter_map(|position| causes.get(position)) {
             *lack.count_in(&mut lacks) += 1;
         }
         lacks
@@ -160,8 +161,11 @@ impl Cs {
             && self.bucket_fault().is_none()
             && self.has_the_others_journals()
             && {
-                let shelf = self.shelf.read();
-                shelf.lacking().iter().all(|position| spared.contains(&shelf.listed(*position).id))
+                let inventory = self.inventory.read();
+                inventory
+                    .lacking()
+                    .iter()
+                    .all(|position| spared.contains(&inventory.listed(*position).id))
             }
     }
 
@@ -212,7 +216,7 @@ impl Cs {
         let (owner, inflow) = (self.next_in_line(who, call.sequence)?, Inflow::new(rest, PATIENCE));
         let receive = move || {
             this.follow()?;
-            let enrolled = this.shelf.read().bucket_bits(owner);
+            let enrolled = this.inventory.read().bucket_bits(owner);
             let (bits, Upload { sequence, salt, counts }) =
                 (enrolled.ok_or(Failure::Forbidden)?, call);
             let (origin, trust, erase) =
@@ -222,7 +226,7 @@ impl Cs {
                 Ok,
             );
             let (draft, parts) = written.map_err(|trouble| match trouble {
-                Trouble::Writing(cause) => storage(cause),
+                TranscribeError::Writing(cause) => storage(cause),
                 bad => Failure::Malformed(bad.to_string()),
             })?;
             let manifest = parts.manifest(owner, sequence, salt);
@@ -240,7 +244,7 @@ impl Cs {
         let heads = self.folders.open(&path, manifest).and_then(|file| file.heads());
         let (heads, empty) = (heads.map_err(storage)?, HeadIndex::new(bits));
         if heads.is_empty()
-            || self.shelf.read().heads(manifest.owner).unwrap_or(&empty).has_room(&heads)
+            || self.inventory.read().heads(manifest.owner).unwrap_or(&empty).has_room(&heads)
         {
             return Ok(());
         }

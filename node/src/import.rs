@@ -15,7 +15,7 @@ use tracedoor_config::{Home, Term};
 use tracedoor_consensus::{Store, forget_votes, last_reached, mark_restored, vote_above};
 use tracedoor_ledger::{BlockHash, Chain, Header, Height};
 
-use crate::{Error, check, checkpoint, lock, node::GUARD};
+use crate::{Error, check, checkpoint, home_layout::GUARD, lock};
 
 /// What an operator allows an import to do.
 #[derive(Debug, Clone, Copy, Default)]

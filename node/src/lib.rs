@@ -15,6 +15,7 @@ mod context;
 mod cs;
 mod error;
 mod health;
+mod home_layout;
 mod import;
 mod lane;
 mod ledger;

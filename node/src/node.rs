@@ -13,10 +13,11 @@ use tracedoor_consensus::{Consensus, Settings};
 
 use crate::{
     Error,
-    amend::{Steward, admission, records::Records},
+    amend::{AmendmentWorker, admission, records::Records},
     api, checkpoint,
     context::Context,
     health::Monitor,
+    home_layout::GUARD,
     lane::Lane,
     ledger::Ledger,
     lock,
@@ -26,15 +27,12 @@ use crate::{
     roles::Roles,
 };
 
-/// Where a node remembers what it has signed. It is outside `data/`, which may be wiped.
-pub(crate) const GUARD: &str = "signed";
-
 /// A running node.
 pub struct Node {
     dir: PathBuf,
     context: Arc<Context>,
     tasks: JoinSet<()>,
-    steward: JoinSet<Error>,
+    amendment_worker: JoinSet<Error>,
     _lock: File,
 }
 
@@ -84,10 +82,10 @@ impl Node {
 
         let (mut routes, mut tasks, data) =
             (api::Routes::new(&context), JoinSet::new(), home.data_dir());
-        let roles = Roles::new(&context, routes.desk());
+        let roles = Roles::new(&context, routes.dispatcher());
         let (ca, cs) = (roles.ca.subscribe(), roles.cs.subscribe());
-        let mut steward = JoinSet::new();
-        steward.spawn(Steward::start(&context, home, roles).await?.run());
+        let mut amendment_worker = JoinSet::new();
+        amendment_worker.spawn(AmendmentWorker::start(&context, home, roles).await?.run());
         Pages::start(&context, ca, &data, &mut routes, &mut tasks)?;
         Ledger::start(&context, &mut routes);
         Records::start(&context, &mut routes);
@@ -98,7 +96,7 @@ impl Node {
 
         let (member, height) = (context.name(context.keys.id), context.summary().height);
         tracing::info!(%member, %height, api = %settings.api, ops = %settings.ops, "started");
-        Ok(Self { dir, context, tasks, steward, _lock: lock })
+        Ok(Self { dir, context, tasks, amendment_worker, _lock: lock })
     }
 
     /// Reads `members.toml` again, and uses its addresses from now on.
@@ -113,7 +111,7 @@ impl Node {
     pub async fn failure(&mut self) -> Error {
         tokio::select! {
             failure = self.context.consensus.failure() => failure.into(),
-            Some(ended) = self.steward.join_next() => {
+            Some(ended) = self.amendment_worker.join_next() => {
                 ended.unwrap_or_else(|panic| std::panic::resume_unwind(panic.into_panic()))
             }
         }
@@ -122,7 +120,7 @@ impl Node {
     /// Stops serving, and closes the ledger.
     pub async fn stop(mut self) {
         self.tasks.shutdown().await;
-        self.steward.shutdown().await;
+        self.amendment_worker.shutdown().await;
         checkpoint::save(&self.context, &self.dir).await;
         self.context.consensus.stop().await;
         tracing::info!(height = %self.context.summary().height, "stopped");

@@ -46,13 +46,13 @@ pub(crate) struct Pages {
     /// Anyone may ask for a page, so pages are read apart from what searches need.
     lane: Lane,
     /// Oldest first.
-    kept: Mutex<VecDeque<Kept>>,
+    kept: Mutex<VecDeque<CheckedPage>>,
     /// The next CA's first epoch, while only a part of it has come.
     arriving: Mutex<Option<successor::Held>>,
 }
 
 /// A page that has been checked against the ledger.
-struct Kept {
+struct CheckedPage {
     epoch: Epoch,
     index: u64,
     page: Page,
@@ -102,7 +102,7 @@ impl Pages {
         if kept.len() == KEPT {
             kept.pop_front();
         }
-        kept.push_back(Kept { epoch, index, page: page.clone() });
+        kept.push_back(CheckedPage { epoch, index, page: page.clone() });
         Ok(page)
     }
 

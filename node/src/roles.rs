@@ -8,7 +8,7 @@ use tracedoor_ledger::Chain;
 
 use crate::{
     Error,
-    api::Desk,
+    api::Dispatcher,
     ca::Ca,
     context::{Context, Equipment},
     cs::Cs,
@@ -18,7 +18,7 @@ use crate::{
 
 pub(crate) struct Roles {
     context: Arc<Context>,
-    desk: Desk,
+    dispatcher: Dispatcher,
     pub(crate) ca: watch::Sender<Option<Arc<Ca>>>,
     pub(crate) cs: watch::Sender<Option<Arc<Cs>>>,
     /// The storage server's own.
@@ -28,9 +28,9 @@ pub(crate) struct Roles {
 }
 
 impl Roles {
-    pub(crate) fn new(context: &Arc<Context>, desk: Desk) -> Self {
+    pub(crate) fn new(context: &Arc<Context>, dispatcher: Dispatcher) -> Self {
         let (ca, cs, upkeep) = (watch::Sender::new(None), watch::Sender::new(None), JoinSet::new());
-        Self { context: context.clone(), desk, ca, cs, upkeep, assigned: None }
+        Self { context: context.clone(), dispatcher, ca, cs, upkeep, assigned: None }
     }
 
     pub(crate) fn ca(&self) -> Option<Arc<Ca>> {
@@ -63,12 +63,12 @@ impl Roles {
 
     async fn store(&mut self, home: &Home, stores: bool) -> Result<(), Error> {
         if stores && self.cs().is_none() {
-            let mut routes = self.desk.routes(Term::FIRST);
+            let mut routes = self.dispatcher.routes(Term::FIRST);
             let cs = Cs::start(&self.context, home, &mut routes, &mut self.upkeep).await?;
             self.cs.send_replace(Some(cs));
-            self.desk.open(Role::Cs, Some(routes));
+            self.dispatcher.open(Role::Cs, Some(routes));
         } else if !stores && self.cs.send_replace(None).is_some() {
-            self.desk.open(Role::Cs, None);
+            self.dispatcher.open(Role::Cs, None);
             self.upkeep.shutdown().await;
             tracing::warn!(
                 "this node no longer stores, and so carries out no erasure: delete data/segments, and its objects if it has a store, once `tracedoor status` shows another server up to date"
@@ -79,7 +79,7 @@ impl Roles {
 
     /// Starts the roles that take secrets, where those are the ones that the roster speaks of.
     fn equip(&mut self, home: &Home, keys: &MemberKeys, roster: &Roster) -> Result<(), Error> {
-        let (context, desk, me) = (&self.context, &self.desk, keys.id);
+        let (context, dispatcher, me) = (&self.context, &self.dispatcher, keys.id);
         let current = keys.tenure.term == roster.term;
         let index = |role| roster.share_index(me, role).filter(|_| current);
         let has_paillier =
@@ -87,20 +87,20 @@ impl Roles {
 
         let tgc = keys.roles.tgc.clone().zip(index(Role::Tgc));
         let tgc = tgc.filter(|(key, index)| has_paillier && key.fits(&roster.sharing, *index));
-        desk.open(
+        dispatcher.open(
             Role::Tgc,
             tgc.map(|(key, _)| {
-                let mut routes = desk.routes(roster.term);
+                let mut routes = dispatcher.routes(roster.term);
                 Tgc::start(context, key, keys.paillier.clone(), &mut routes);
                 routes
             }),
         );
         let tracer = keys.roles.tracer.clone().zip(index(Role::Tracer));
         let tracer = tracer.filter(|(key, index)| key.fits(&roster.sharing, *index));
-        desk.open(
+        dispatcher.open(
             Role::Tracer,
             tracer.map(|(key, _)| {
-                let mut routes = desk.routes(roster.term);
+                let mut routes = dispatcher.routes(roster.term);
                 Tracer::start(
                     context,
                     key,
@@ -113,17 +113,18 @@ impl Roles {
         // A CA that stays goes on as it is, with the locks that it holds.
         match keys.roles.ca.clone().filter(|_| index(Role::Ca).is_some()) {
             Some(key) if self.ca().is_none_or(|ca| !ca.has_key(&key)) => {
-                let mut routes = desk.routes(roster.term);
+                let mut routes = dispatcher.routes(roster.term);
                 self.ca.send_replace(Some(Ca::start(context, key, home, &mut routes)?));
-                desk.open(Role::Ca, Some(routes));
+                dispatcher.open(Role::Ca, Some(routes));
             }
             Some(_) => {}
             None => {
-                desk.open(Role::Ca, None);
+                dispatcher.open(Role::Ca, None);
                 self.ca.send_replace(None);
             }
         }
-        let lacks = |role: &Role| current && roster.has_role(me, *role) && !desk.is_open(*role);
+        let lacks =
+            |role: &Role| current && roster.has_role(me, *role) && !dispatcher.is_open(*role);
         *context.equipment.lock() = Equipment {
             changed: keys.tenure.changed,
             lacking: Role::ALL.into_iter().filter(lacks).collect(),

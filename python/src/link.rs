@@ -5,7 +5,7 @@ use std::{path::PathBuf, time::Duration};
 use pyo3::prelude::*;
 use tracedoor_client::{
     BucketBits, Error, Home, Invitation, Options, Profile,
-    front::{self, Sitting},
+    front::{self, HomeContext},
 };
 
 use crate::{
@@ -38,30 +38,30 @@ impl Link {
     /// It fails now if the home does not have the `role`.
     pub(crate) fn open<T>(
         (home, timeout, proxy): (Option<PathBuf>, f64, Option<String>),
-        role: fn(&Sitting) -> Result<T, Error>,
+        role: fn(&HomeContext) -> Result<T, Error>,
     ) -> PyResult<Self> {
         let link = Self::new(home, timeout, proxy)?;
-        role(&link.sitting()?).map(|_| link).map_err(raised)
+        role(&link.context()?).map(|_| link).map_err(raised)
     }
 
     /// Each call starts afresh, as each command does.
-    fn sitting(&self) -> PyResult<Sitting> {
-        Ok(Sitting::new(Home::open(&self.dir).map_err(raised)?, self.options.clone()))
+    fn context(&self) -> PyResult<HomeContext> {
+        Ok(HomeContext::new(Home::open(&self.dir).map_err(raised)?, self.options.clone()))
     }
 
     pub(crate) fn run<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send + 'static>(
         &self,
         py: Python<'_>,
         progress: Given,
-        work: impl FnOnce(Sitting) -> F,
+        work: impl FnOnce(HomeContext) -> F,
     ) -> PyResult<T> {
-        let mut sitting = self.sitting()?;
+        let mut context = self.context()?;
         let outcome = wait(py, progress, |progress| {
-            sitting.options.progress = progress;
-            work(sitting.clone())
+            context.options.progress = progress;
+            work(context.clone())
         });
-        let sent = sitting.options.progress.take_records();
-        warn(py, &sitting.warnings()).and(outcome).inspect_err(|it| name_records(py, it, &sent))
+        let sent = context.options.progress.take_records();
+        warn(py, &context.warnings()).and(outcome).inspect_err(|it| name_records(py, it, &sent))
     }
 }
 
@@ -78,17 +78,17 @@ impl Client {
     #[new]
     #[pyo3(signature = (home=None, *, timeout=30.0, proxy=None))]
     fn new(home: Option<PathBuf>, timeout: f64, proxy: Option<String>) -> PyResult<Self> {
-        Link::open((home, timeout, proxy), Sitting::network).map(Self)
+        Link::open((home, timeout, proxy), HomeContext::network).map(Self)
     }
 
     /// This home's name, role, key fingerprint and time of joining.
     fn whoami<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        plain(py, &Profile::read(&self.0.sitting()?.home).map_err(raised)?)
+        plain(py, &Profile::read(&self.0.context()?.home).map_err(raised)?)
     }
 
     /// What the network can do now, and each member's state, as `tracedoor status --json` has them.
     fn status<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let ask = async |it: Sitting| {
+        let ask = async |it: HomeContext| {
             let network = it.network()?;
             Ok(network.status().await)
         };

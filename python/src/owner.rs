@@ -9,7 +9,7 @@ use tracedoor_client::{
     Choice, Error, Keyword, UploadOptions,
     api::stream::blocking,
     front::{
-        Sitting,
+        HomeContext,
         uploads::{self, Exposed},
     },
     import::{Import, Options, Summary},
@@ -119,7 +119,7 @@ impl Owner {
         timeout: f64,
         proxy: Option<String>,
     ) -> PyResult<PyClassInitializer<Self>> {
-        let link = Link::open((home, timeout, proxy), Sitting::owner)?;
+        let link = Link::open((home, timeout, proxy), HomeContext::owner)?;
         Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self(link)))
     }
 

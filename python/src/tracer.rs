@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use tracedoor_client::{
     KeywordList, Kind, Period, Selection,
     front::{
-        Sitting,
+        HomeContext,
         traces::{self, case_json, whole},
     },
 };
@@ -32,7 +32,7 @@ impl Tracer {
         timeout: f64,
         proxy: Option<String>,
     ) -> PyResult<PyClassInitializer<Self>> {
-        let link = Link::open((home, timeout, proxy), Sitting::tracer)?;
+        let link = Link::open((home, timeout, proxy), HomeContext::tracer)?;
         Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self(link)))
     }
 

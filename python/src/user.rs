@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use pyo3::{prelude::*, types::PyTuple};
 use tracedoor_client::{
     Filter,
-    front::{Condition, Inquiry, Sitting},
+    front::{Condition, HomeContext, Inquiry},
 };
 
 use crate::{
@@ -98,13 +98,13 @@ impl User {
         timeout: f64,
         proxy: Option<String>,
     ) -> PyResult<PyClassInitializer<Self>> {
-        let link = Link::open((home, timeout, proxy), Sitting::user)?;
+        let link = Link::open((home, timeout, proxy), HomeContext::user)?;
         Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self(link)))
     }
 
     /// How many records are left today, or None if the consortium has no quota.
     fn quota<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let ask = async |it: Sitting| {
+        let ask = async |it: HomeContext| {
             let user = it.user()?;
             user.allowance().await
         };

@@ -40,9 +40,9 @@ pub(crate) fn require_callable(progress: Given) -> PyResult<()> {
 }
 
 /// However a wait ends, its work does too.
-struct Leash(Progress, JoinHandle<()>);
+struct CancelOnDrop(Progress, JoinHandle<()>);
 
-impl Drop for Leash {
+impl Drop for CancelOnDrop {
     fn drop(&mut self) {
         self.0.cancel();
         self.1.abort();
@@ -63,7 +63,8 @@ pub(crate) fn wait<T: Send + 'static, F: Future<Output = Result<T, Error>> + Sen
         latest.push(step);
     });
     let (work, (send, mut outcome)) = (work(progress.clone()), channel());
-    let _leash = Leash(progress, runtime()?.spawn(async move { drop(send.send(work.await)) }));
+    let _leash =
+        CancelOnDrop(progress, runtime()?.spawn(async move { drop(send.send(work.await)) }));
     loop {
         let outcome = &mut outcome;
         let received = py.detach(move || outcome.recv_timeout(TICK));

@@ -8,9 +8,9 @@ use std::{
 
 /// Why a task failed, with the next step.
 #[derive(Clone)]
-pub(crate) struct Trouble(pub(crate) String);
+pub(crate) struct TaskError(pub(crate) String);
 
-impl<E: std::error::Error> From<E> for Trouble {
+impl<E: std::error::Error> From<E> for TaskError {
     fn from(error: E) -> Self {
         Self(error.to_string())
     }
@@ -21,11 +21,11 @@ impl<E: std::error::Error> From<E> for Trouble {
 pub(crate) struct Field(pub(crate) &'static str, pub(crate) &'static str);
 
 impl Field {
-    pub(crate) fn wrong(self, cause: impl Display) -> Trouble {
-        Trouble(format!("{}: {cause}", self.1))
+    pub(crate) fn wrong(self, cause: impl Display) -> TaskError {
+        TaskError(format!("{}: {cause}", self.1))
     }
 
-    pub(crate) fn parse<T: FromStr<Err: Display>>(self, text: &str) -> Result<T, Trouble> {
+    pub(crate) fn parse<T: FromStr<Err: Display>>(self, text: &str) -> Result<T, TaskError> {
         text.parse().map_err(|cause| self.wrong(cause))
     }
 }
@@ -64,16 +64,16 @@ impl Form {
     pub(crate) fn optional<T: FromStr<Err: Display>>(
         &self,
         field: Field,
-    ) -> Result<Option<T>, Trouble> {
+    ) -> Result<Option<T>, TaskError> {
         self.get(field).map(|text| field.parse(text)).transpose()
     }
 
-    pub(crate) fn required<T: FromStr<Err: Display>>(&self, field: Field) -> Result<T, Trouble> {
+    pub(crate) fn required<T: FromStr<Err: Display>>(&self, field: Field) -> Result<T, TaskError> {
         self.optional(field)?.ok_or_else(|| field.wrong("fill this in"))
     }
 
     /// One for each line.
-    pub(crate) fn list<T: FromStr<Err: Display>>(&self, field: Field) -> Result<Vec<T>, Trouble> {
+    pub(crate) fn list<T: FromStr<Err: Display>>(&self, field: Field) -> Result<Vec<T>, TaskError> {
         self.all(field).flat_map(lines).map(|line| field.parse(line)).collect()
     }
 

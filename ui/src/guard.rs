@@ -26,13 +26,13 @@ const HEADERS: [(&str, &str); 6] = [
 ];
 const REFUSAL: &str = "Open the whole address that `tracedoor ui` printed when it last started.\n";
 
-pub(crate) struct Door {
+pub(crate) struct AddressGuard {
     port: u16,
     /// `/TOKEN/`.
     pub(crate) base: String,
 }
 
-impl Door {
+impl AddressGuard {
     pub(crate) fn new(port: u16) -> Arc<Self> {
         Arc::new(Self { port, base: format!("/{}/", hex::encode(OsRng.r#gen::<[u8; 20]>())) })
     }
@@ -64,8 +64,12 @@ impl Door {
     }
 }
 
-pub(crate) async fn guard(State(door): State<Arc<Door>>, request: Request, next: Next) -> Response {
-    let mut response = match door.admits(&request) {
+pub(crate) async fn guard(
+    State(address_guard): State<Arc<AddressGuard>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let mut response = match address_guard.admits(&request) {
         true => next.run(request).await,
         false => (StatusCode::FORBIDDEN, REFUSAL).into_response(),
     };
@@ -81,15 +85,15 @@ mod tests {
 
     #[test]
     fn a_request_needs_the_token_this_host_and_no_other_origin() {
-        let door = Door::new(7000);
+        let address_guard = AddressGuard::new(7000);
         let admits = |path: &str, headers: &[(&str, &str)]| {
             let request = headers.iter().fold(Request::get(path), |it, (k, v)| it.header(*k, *v));
-            door.admits(&request.body(()).unwrap())
+            address_guard.admits(&request.body(()).unwrap())
         };
-        let (host, page) = (("host", "127.0.0.1:7000"), &format!("{}search", door.base));
+        let (host, page) = (("host", "127.0.0.1:7000"), &format!("{}search", address_guard.base));
         assert!(admits(page, &[host, ("origin", "http://127.0.0.1:7000")]));
         assert!(admits(page, &[("host", "localhost:7000"), ("sec-fetch-site", "same-origin")]));
-        for path in ["/", "/search", &Door::new(7000).base, &door.base[..20]] {
+        for path in ["/", "/search", &AddressGuard::new(7000).base, &address_guard.base[..20]] {
             assert!(!admits(path, &[host]), "{path}");
         }
         for headers in [&[][..], &[("host", "example.org:7000")], &[host, ("host", "example.org")]]
@@ -100,7 +104,10 @@ mod tests {
             assert!(!admits(page, &[host, ("origin", origin)]), "{origin}");
         }
         let from_afar = |dest| [host, ("sec-fetch-site", "same-site"), ("sec-fetch-dest", dest)];
-        assert!(admits(&door.base, &from_afar("document")));
-        assert!(!admits(&door.base, &from_afar("iframe")) && !admits(page, &from_afar("document")));
+        assert!(admits(&address_guard.base, &from_afar("document")));
+        assert!(
+            !admits(&address_guard.base, &from_afar("iframe"))
+                && !admits(page, &from_afar("document"))
+        );
     }
 }

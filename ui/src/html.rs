@@ -9,7 +9,7 @@ use tracedoor_client::{
 };
 
 use crate::{
-    form::{Field, Form, Trouble},
+    form::{Field, Form, TaskError},
     view::At,
 };
 
@@ -48,7 +48,7 @@ pub(crate) fn warnings(all: &[String]) -> Markup {
     html! { @for text in all { div.notice.warn role="alert" { (sentence(text)) } } }
 }
 
-pub(crate) fn failure(Trouble(cause): &Trouble, back: &str) -> Markup {
+pub(crate) fn failure(TaskError(cause): &TaskError, back: &str) -> Markup {
     html! {
         (title("That did not finish", ""))
         div #error .notice.bad role="alert" { (sentence(cause)) }

@@ -7,11 +7,11 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tracedoor_client::{
     Progress, Step,
-    front::{Sitting, records_note},
+    front::{HomeContext, records_note},
 };
 
 use crate::{
-    form::{Form, Trouble},
+    form::{Form, TaskError},
     view::{Done, View, Work},
 };
 
@@ -76,15 +76,15 @@ impl Jobs {
     /// It goes on whether or not anyone is looking.
     pub(crate) fn start(
         &self,
-        mut sitting: Sitting,
+        mut context: HomeContext,
         origin: Origin,
-        work: impl FnOnce(Sitting) -> Option<Work>,
+        work: impl FnOnce(HomeContext) -> Option<Work>,
     ) -> Option<u64> {
         let step = Arc::new(Mutex::new(None));
         let latest = step.clone();
         let progress = Progress::new(move |step| *latest.lock() = Some(step));
-        sitting.options.progress = progress.clone();
-        let work = AssertUnwindSafe(work(sitting.clone())?).catch_unwind();
+        context.options.progress = progress.clone();
+        let work = AssertUnwindSafe(work(context.clone())?).catch_unwind();
 
         let mut all = self.0.lock();
         let id = all.last_key_value().map_or(1, |(last, _)| last + 1);
@@ -94,13 +94,13 @@ impl Jobs {
         let kept = |job: &Job| if job.origin.page == "upload" { UPLOADS_KEPT } else { KEPT };
         all.retain(|old, job| id - old < kept(job) || job.end.lock().is_none());
         tokio::spawn(async move {
-            let failed = |cause: &str| Err(Trouble(cause.into()));
+            let failed = |cause: &str| Err(TaskError(cause.into()));
             let done = tokio::select! {
                 biased;
                 () = job.stop.notified() => failed(STOPPED),
                 done = work => done.unwrap_or_else(|_| failed("This is a fault in Tracedoor: report what the terminal shows")),
             };
-            let mut warnings = sitting.warnings();
+            let mut warnings = context.warnings();
             warnings.extend(records_note(&job.progress.take_records()).filter(|_| done.is_err()));
             *job.end.lock() = Some((done, warnings));
         });

@@ -6,8 +6,8 @@
 
 #![doc(hidden)]
 
+mod app;
 mod codes;
-mod desk;
 mod form;
 mod guard;
 mod html;
@@ -24,10 +24,10 @@ use std::{io, net::Ipv4Addr, path::Path, sync::Arc};
 use tokio::net::TcpListener;
 use tracedoor_client::{Error, Home, Network, Options};
 
-use self::{desk::Desk, guard::Door};
+use self::{app::AppState, guard::AddressGuard};
 
 pub struct Workbench {
-    desk: Arc<Desk>,
+    app: Arc<AppState>,
     listener: TcpListener,
 }
 
@@ -49,19 +49,19 @@ impl Setup {
     /// On loopback. Port 0 is any free one.
     pub async fn listen(self, port: u16) -> io::Result<Workbench> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await?;
-        let door = Door::new(listener.local_addr()?.port());
-        let desk = Desk::new(self.home, self.options, self.codes, door);
-        Ok(Workbench { desk: Arc::new(desk), listener })
+        let address_guard = AddressGuard::new(listener.local_addr()?.port());
+        let app = AppState::new(self.home, self.options, self.codes, address_guard);
+        Ok(Workbench { app: Arc::new(app), listener })
     }
 }
 
 impl Workbench {
     /// Whoever has this can act in the home's name, until the workbench ends.
     pub fn url(&self) -> String {
-        self.desk.door.url()
+        self.app.address_guard.url()
     }
 
     pub async fn serve(self) -> io::Result<()> {
-        axum::serve(self.listener, routes::router(self.desk)).await
+        axum::serve(self.listener, routes::router(self.app)).await
     }
 }

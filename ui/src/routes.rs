@@ -17,11 +17,11 @@ use axum::{
 };
 use futures::FutureExt;
 use maud::{Markup, html};
-use tracedoor_client::front::{self, Sitting};
+use tracedoor_client::front::{self, HomeContext};
 
 use crate::{
-    desk::{Desk, tabs},
-    form::{Field, Form, Trouble},
+    app::{AppState, tabs},
+    form::{Field, Form, TaskError},
     guard::guard,
     html::{ONCE, failure, running, warnings},
     jobs::{Job, Origin},
@@ -34,10 +34,10 @@ use crate::{
 const PAGE: Field = Field("page", "Page");
 const FROM: Field = Field("from", "From");
 
-pub(crate) fn router(desk: Arc<Desk>) -> Router {
+pub(crate) fn router(app: Arc<AppState>) -> Router {
     let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
-    let codes = async |State(desk): State<Arc<Desk>>| {
-        ([(CONTENT_TYPE, "application/json")], desk.codes.json())
+    let codes = async |State(app): State<Arc<AppState>>| {
+        ([(CONTENT_TYPE, "application/json")], app.codes.json())
     };
     let routes = [
         ("", get(first)),
@@ -51,38 +51,40 @@ pub(crate) fn router(desk: Arc<Desk>) -> Router {
         ("view/{id}/{part}", get(part)),
         ("stop/{id}", post(stop)),
     ];
-    let add =
-        |router: Router<_>, (path, to)| router.route(&format!("{}{path}", desk.door.base), to);
+    let add = |router: Router<_>, (path, to)| {
+        router.route(&format!("{}{path}", app.address_guard.base), to)
+    };
     let router = routes.into_iter().fold(Router::new(), add);
     let router = router.fallback(async |visit: Visit| visit.gone());
-    router.layer(middleware::from_fn_with_state(desk.door.clone(), guard)).with_state(desk)
+    router.layer(middleware::from_fn_with_state(app.address_guard.clone(), guard)).with_state(app)
 }
 
 /// One request, for which the home is read once.
 struct Visit {
-    desk: Arc<Desk>,
-    sitting: Result<Sitting, Trouble>,
+    app: Arc<AppState>,
+    context: Result<HomeContext, TaskError>,
 }
 
-impl FromRequestParts<Arc<Desk>> for Visit {
+impl FromRequestParts<Arc<AppState>> for Visit {
     type Rejection = Infallible;
-    async fn from_request_parts(_: &mut Parts, desk: &Arc<Desk>) -> Result<Self, Infallible> {
-        Ok(Self { desk: desk.clone(), sitting: desk.sitting() })
+    async fn from_request_parts(_: &mut Parts, app: &Arc<AppState>) -> Result<Self, Infallible> {
+        Ok(Self { app: app.clone(), context: app.context() })
     }
 }
 
 impl Visit {
     fn page(&self, tab: &str, main: &Markup) -> Response {
-        Html(self.desk.frame(self.sitting.as_ref().ok(), tab, main).into_string()).into_response()
+        Html(self.app.frame(self.context.as_ref().ok(), tab, main).into_string()).into_response()
     }
 
     fn gone(&self) -> Response {
         let text = "There is no such page. Results are kept in memory alone, and only the latest, so this one may have been forgotten: start again";
-        (StatusCode::NOT_FOUND, self.page("", &failure(&Trouble(text.into()), "."))).into_response()
+        (StatusCode::NOT_FOUND, self.page("", &failure(&TaskError(text.into()), ".")))
+            .into_response()
     }
 
     fn to_view(&self, id: Option<u64>) -> Response {
-        let path = id.map(|id| format!("{}view/{id}", self.desk.door.base));
+        let path = id.map(|id| format!("{}view/{id}", self.app.address_guard.base));
         path.map_or_else(|| self.gone(), |path| Redirect::to(&path).into_response())
     }
 }
@@ -95,8 +97,8 @@ fn at(path: String, back: String, query: Option<String>) -> (At, Form) {
 
 async fn first(visit: Visit) -> Response {
     let none = "This node is not a member yet: come back once it has been let in";
-    let sitting = visit.sitting.clone();
-    match sitting.and_then(|it| tabs(&it.home).first().copied().ok_or(Trouble(none.into()))) {
+    let context = visit.context.clone();
+    match context.and_then(|it| tabs(&it.home).first().copied().ok_or(TaskError(none.into()))) {
         Ok((name, _)) => tab(visit, Path(name.into()), RawQuery(None)).await,
         Err(trouble) => visit.page("", &failure(&trouble, ".")),
     }
@@ -104,9 +106,9 @@ async fn first(visit: Visit) -> Response {
 
 async fn tab(visit: Visit, Path(name): Path<String>, RawQuery(query): RawQuery) -> Response {
     let (at, query) = at(name.clone(), name.clone(), query);
-    let from = query.optional(FROM).ok().flatten().and_then(|id| visit.desk.jobs.get(id));
+    let from = query.optional(FROM).ok().flatten().and_then(|id| visit.app.jobs.get(id));
     let form = &from.map(|job| job.origin.form.clone()).unwrap_or_default();
-    let sitting = match &visit.sitting {
+    let context = match &visit.context {
         Ok(it) if tabs(&it.home).iter().all(|(path, _)| *path != name) => return visit.gone(),
         Ok(it) => it,
         Err(trouble) => return visit.page(&name, &failure(trouble, &name)),
@@ -115,18 +117,18 @@ async fn tab(visit: Visit, Path(name): Path<String>, RawQuery(query): RawQuery) 
         "search" => Ok(question::form(form)),
         "upload" => Ok(upload::form(form, &html! {})),
         "documents" => Ok(documents::form(form)),
-        "traces" => traces::page(sitting, form, &at).await,
-        "readers" => readers::page(sitting, form).await,
-        "amendments" => amendments::page(sitting, &at).await,
-        _ => people::page(sitting, form, &at).await,
+        "traces" => traces::page(context, form, &at).await,
+        "readers" => readers::page(context, form).await,
+        "amendments" => amendments::page(context, &at).await,
+        _ => people::page(context, form, &at).await,
     };
     let main = main.unwrap_or_else(|trouble| failure(&trouble, &name));
-    visit.page(&name, &html! { (warnings(&sitting.warnings())) (main) })
+    visit.page(&name, &html! { (warnings(&context.warnings())) (main) })
 }
 
 async fn submit(visit: Visit, Path(name): Path<String>, body: Bytes) -> Response {
-    let codes = visit.desk.codes.clone();
-    let (tab, work): (_, Box<dyn FnOnce(Sitting, Form) -> Work + Send>) = match name.as_str() {
+    let codes = visit.app.codes.clone();
+    let (tab, work): (_, Box<dyn FnOnce(HomeContext, Form) -> Work + Send>) = match name.as_str() {
         "search" => ("search", Box::new(|it, form| review::prepare(it, form, codes).boxed())),
         "browse" => ("upload", Box::new(|_, form| folders::browse(form).boxed())),
         "upload" => ("upload", Box::new(|it, form| upload::preview(it, form).boxed())),
@@ -139,13 +141,13 @@ async fn submit(visit: Visit, Path(name): Path<String>, body: Bytes) -> Response
     };
     let form = Form::decode(&body);
     let origin = Origin { page: tab, form: form.clone() };
-    let _turn = visit.desk.turn.lock();
-    if let Some(id) = visit.desk.jobs.twin(&origin).filter(|_| form.has(ONCE)) {
+    let _turn = visit.app.turn.lock();
+    if let Some(id) = visit.app.jobs.twin(&origin).filter(|_| form.has(ONCE)) {
         return visit.to_view(Some(id));
     }
     let work = |it| Some(work(it, form));
-    match &visit.sitting {
-        Ok(it) => visit.to_view(visit.desk.jobs.start(it.clone(), origin, work)),
+    match &visit.context {
+        Ok(it) => visit.to_view(visit.app.jobs.start(it.clone(), origin, work)),
         Err(trouble) => visit.page(tab, &failure(trouble, tab)),
     }
 }
@@ -155,7 +157,7 @@ fn back(job: &Job) -> String {
 }
 
 async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> Response {
-    let Some(job) = visit.desk.jobs.get(id) else { return visit.gone() };
+    let Some(job) = visit.app.jobs.get(id) else { return visit.gone() };
     let ((at, _), end) = (at(format!("view/{id}"), back(&job), query), job.end.lock().clone());
     let main = match end {
         None => running(id, *job.step.lock()),
@@ -169,15 +171,15 @@ async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> R
 
 /// Pressing a button twice, or going back and pressing it again, leads to the first result.
 async fn confirm(visit: Visit, Path(id): Path<u64>, body: Bytes) -> Response {
-    let Some((job, view)) = visit.desk.jobs.result(id) else { return visit.gone() };
+    let Some((job, view)) = visit.app.jobs.result(id) else { return visit.gone() };
     let (form, mut next) = (Form::decode(&body), job.next.lock());
-    let stands = |id| visit.desk.jobs.get(id).is_none_or(|job| !job.has_failed());
+    let stands = |id| visit.app.jobs.get(id).is_none_or(|job| !job.has_failed());
     if let Some((id, _)) = next.as_ref().filter(|(id, earlier)| *earlier == form && stands(*id)) {
         return visit.to_view(Some(*id));
     }
     let work = |it| view.confirm(it, form.clone());
-    let started = match &visit.sitting {
-        Ok(it) => visit.desk.jobs.start(it.clone(), job.origin.clone(), work),
+    let started = match &visit.context {
+        Ok(it) => visit.app.jobs.start(it.clone(), job.origin.clone(), work),
         Err(trouble) => return visit.page(job.origin.page, &failure(trouble, &back(&job))),
     };
     *next = started.map(|id| (id, form));
@@ -185,7 +187,7 @@ async fn confirm(visit: Visit, Path(id): Path<u64>, body: Bytes) -> Response {
 }
 
 async fn stop(visit: Visit, Path(id): Path<u64>) -> Response {
-    visit.to_view(visit.desk.jobs.get(id).inspect(|job| job.stop()).map(|job| job.id))
+    visit.to_view(visit.app.jobs.get(id).inspect(|job| job.stop()).map(|job| job.id))
 }
 
 async fn part(
@@ -193,20 +195,20 @@ async fn part(
     Path((id, name)): Path<(u64, String)>,
     RawQuery(query): RawQuery,
 ) -> Response {
-    let Some((job, view)) = visit.desk.jobs.result(id) else { return visit.gone() };
+    let Some((job, view)) = visit.app.jobs.result(id) else { return visit.gone() };
     let (tab, above) = (job.origin.page, format!("view/{id}"));
-    let sitting = match &visit.sitting {
+    let context = match &visit.context {
         Ok(it) => it,
         Err(trouble) => return visit.page(tab, &failure(trouble, &above)),
     };
     let (at, _) = at(format!("{above}/{name}"), above.clone(), query);
-    let main = match view.part(sitting.clone(), name, at).await {
+    let main = match view.part(context.clone(), name, at).await {
         Ok(None) => return visit.gone(),
         Ok(Some(Part::File { name, bytes })) => return attachment(&name, bytes),
         Ok(Some(Part::Page(main))) => main,
         Err(trouble) => failure(&trouble, &above),
     };
-    visit.page(tab, &html! { (warnings(&sitting.warnings())) (main) })
+    visit.page(tab, &html! { (warnings(&context.warnings())) (main) })
 }
 
 /// A browser saves it, and never shows or runs it.

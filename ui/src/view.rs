@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::Markup;
-use tracedoor_client::front::Sitting;
+use tracedoor_client::front::HomeContext;
 
-use crate::form::{Form, Trouble};
+use crate::form::{Form, TaskError};
 
-pub(crate) type Done = Result<Arc<dyn View>, Trouble>;
+pub(crate) type Done = Result<Arc<dyn View>, TaskError>;
 pub(crate) type Work = BoxFuture<'static, Done>;
 
 /// Where a view is shown.
@@ -31,16 +31,16 @@ pub(crate) trait View: Send + Sync + 'static {
     fn draw(&self, at: &At) -> Markup;
 
     /// What its button does.
-    fn confirm(self: Arc<Self>, _: Sitting, _: Form) -> Option<Work> {
+    fn confirm(self: Arc<Self>, _: HomeContext, _: Form) -> Option<Work> {
         None
     }
 
-    fn part(self: Arc<Self>, _: Sitting, _: String, _: At) -> BoxFuture<'static, Found> {
+    fn part(self: Arc<Self>, _: HomeContext, _: String, _: At) -> BoxFuture<'static, Found> {
         async { Ok(None) }.boxed()
     }
 }
 
-pub(crate) type Found = Result<Option<Part>, Trouble>;
+pub(crate) type Found = Result<Option<Part>, TaskError>;
 
 /// One that has no button, part or second page.
 impl View for Markup {

@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use futures::future::try_join_all;
 use tracedoor_client::{
     Keyword, Participant, Question, SearchOptions, User,
-    amend::{Changes, Delegate},
+    amend::{Amender, Changes},
 };
 
 use super::{
@@ -111,12 +111,12 @@ fn prepare(lab: &mut Lab<'_>, case: &Case) -> Result<Changes> {
 /// The time from just before the last ballot is sent until `amend wait` would return.
 async fn amend(lab: &Lab<'_>, case: &Case, changes: &Changes) -> Result<Duration> {
     let [author, second, last] =
-        case.voters.map(|member| Delegate::new(&lab.testnet.homes()[member], &lab.options));
+        case.voters.map(|member| Amender::new(&lab.testnet.homes()[member], &lab.options));
     let (author, second, last) = (author?, second?, last?);
     let id = author.propose(&author.draft(changes).await?, "A benchmark", false).await?;
     second.approve(&second.read(id).await?).await?;
-    let (tabled, start) = (last.read(id).await?, Instant::now());
-    last.approve(&tabled).await?;
+    let (listed_proposal, start) = (last.read(id).await?, Instant::now());
+    last.approve(&listed_proposal).await?;
     last.wait(id).await?;
     Ok(start.elapsed())
 }

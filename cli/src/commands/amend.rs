@@ -7,7 +7,7 @@ use clap::Subcommand;
 use serde_json::json;
 use tracedoor_client::{
     IdPrefix,
-    amend::{CancelDraft, Delegate, Preview, Standing, State},
+    amend::{Amender, CancelDraft, Preview, Standing, State},
 };
 use tracedoor_config::MemberName;
 use tracedoor_ledger::entry::AmendmentId;
@@ -80,37 +80,37 @@ pub(crate) enum Amend {
 
 impl Amend {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let delegate = &Delegate::new(&common.home()?, &common.options())?;
+        let amender = &Amender::new(&common.home()?, &common.options())?;
         let outcome = match self {
             Self::Propose { reason, dry_run, force, flags } => {
-                propose(common, delegate, *flags, &reason, dry_run, force).await
+                propose(common, amender, *flags, &reason, dry_run, force).await
             }
-            Self::List { all } => list(common, delegate, all).await,
-            Self::Approve { id, dry_run } => approve(common, delegate, &id, dry_run).await,
+            Self::List { all } => list(common, amender, all).await,
+            Self::Approve { id, dry_run } => approve(common, amender, &id, dry_run).await,
             Self::Cancel { id, reason, dry_run } => {
-                cancel(common, delegate, &id, &reason, dry_run).await
+                cancel(common, amender, &id, &reason, dry_run).await
             }
-            Self::Wait { id } => wait(common, delegate, &id).await,
+            Self::Wait { id } => wait(common, amender, &id).await,
         };
-        output::naming_liars(delegate.network(), outcome)
+        output::naming_liars(amender.network(), outcome)
     }
 }
 
 async fn propose(
     common: &Common,
-    delegate: &Delegate,
+    amender: &Amender,
     flags: Flags,
     reason: &str,
     dry_run: bool,
     force: bool,
 ) -> Result<()> {
-    let draft = delegate.draft(&flags.changes(delegate.network()).await?).await?;
+    let draft = amender.draft(&flags.changes(amender.network()).await?).await?;
     draft.preview.ends_service.into_iter().for_each(output::warn);
     let id = if dry_run {
         draft.require_spares(force).unwrap_or_else(output::warn);
         None
     } else {
-        Some(delegate.propose(&draft, reason, force).await?)
+        Some(amender.propose(&draft, reason, force).await?)
     };
     output::print(common, &described(id, &draft.preview), |out| {
         show(out, &draft.preview)?;
@@ -124,24 +124,24 @@ async fn propose(
     })
 }
 
-async fn approve(common: &Common, delegate: &Delegate, id: &IdPrefix, dry_run: bool) -> Result<()> {
-    let mut tabled = delegate.read(delegate.resolve(id).await?).await?;
-    tabled.preview.ends_service.into_iter().for_each(output::warn);
-    if tabled.proposal.term == delegate.network().terms().term() {
-        let outlook = delegate.outlook(&tabled.proposal.change).await;
+async fn approve(common: &Common, amender: &Amender, id: &IdPrefix, dry_run: bool) -> Result<()> {
+    let mut listed_proposal = amender.read(amender.resolve(id).await?).await?;
+    listed_proposal.preview.ends_service.into_iter().for_each(output::warn);
+    if listed_proposal.proposal.term == amender.network().terms().term() {
+        let outlook = amender.outlook(&listed_proposal.proposal.change).await;
         outlook.impossible.into_iter().for_each(output::warn);
-        tabled.preview.warnings.extend(outlook.warnings);
+        listed_proposal.preview.warnings.extend(outlook.warnings);
     }
     if !dry_run {
-        delegate.approve(&tabled).await?;
+        amender.approve(&listed_proposal).await?;
     }
-    let (id, reason) = (tabled.id, &tabled.proposal.reason);
-    let author = delegate.network().terms().name(tabled.proposal.author);
-    let mut value = described(Some(id), &tabled.preview);
+    let (id, reason) = (listed_proposal.id, &listed_proposal.proposal.reason);
+    let author = amender.network().terms().name(listed_proposal.proposal.author);
+    let mut value = described(Some(id), &listed_proposal.preview);
     (value["author"], value["reason"]) = (json!(author), json!(reason));
     output::print(common, &value, |out| {
         writeln!(out, "{author} proposes amendment {id}\nReason: {}", Text(reason))?;
-        show(out, &tabled.preview)?;
+        show(out, &listed_proposal.preview)?;
         match dry_run {
             true => writeln!(out, "Nothing was approved."),
             false => writeln!(out, "Approved. Next: tracedoor amend wait {id:.16}"),
@@ -151,16 +151,16 @@ async fn approve(common: &Common, delegate: &Delegate, id: &IdPrefix, dry_run: b
 
 async fn cancel(
     common: &Common,
-    delegate: &Delegate,
+    amender: &Amender,
     id: &IdPrefix,
     reason: &str,
     dry_run: bool,
 ) -> Result<()> {
-    let draft = delegate.draft_cancel(delegate.resolve(id).await?, reason).await?;
+    let draft = amender.draft_cancel(amender.resolve(id).await?, reason).await?;
     output::warn(CancelDraft::WARNING);
-    let standing = if dry_run { draft.standing } else { delegate.cancel(&draft).await? };
+    let standing = if dry_run { draft.standing } else { amender.cancel(&draft).await? };
     let id = standing.amendment;
-    let needed = delegate.network().roster().quorum();
+    let needed = amender.network().roster().quorum();
     let mut value = json!(standing);
     value["needed"] = json!(needed);
     value["warnings"] = json!([CancelDraft::WARNING]);
@@ -183,8 +183,8 @@ async fn cancel(
     })
 }
 
-async fn list(common: &Common, delegate: &Delegate, all: bool) -> Result<()> {
-    let mut amendments = delegate.list().await?;
+async fn list(common: &Common, amender: &Amender, all: bool) -> Result<()> {
+    let mut amendments = amender.list().await?;
     amendments.retain(|standing| all || standing.state.is_open());
     let names = |all: &[MemberName]| Vec::from_iter(all.iter().map(ToString::to_string)).join(", ");
     let row = |Standing { amendment, state, approvers, waiting_for, .. }: &Standing| {
@@ -222,9 +222,9 @@ async fn list(common: &Common, delegate: &Delegate, all: bool) -> Result<()> {
     })
 }
 
-async fn wait(common: &Common, delegate: &Delegate, id: &IdPrefix) -> Result<()> {
-    let id = delegate.resolve(id).await?;
-    let term = delegate.wait(id).await?;
+async fn wait(common: &Common, amender: &Amender, id: &IdPrefix) -> Result<()> {
+    let id = amender.resolve(id).await?;
+    let term = amender.wait(id).await?;
     output::print(common, &json!({"amendment": id, "term": term}), |out| {
         writeln!(out, "The amendment has taken effect, and began term {term}.")?;
         writeln!(out, "`tracedoor status` shows who now needs a new backup.")

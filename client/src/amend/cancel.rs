@@ -5,7 +5,7 @@ use tracedoor_ledger::{
     entry::{AmendmentId, Body, Cancellation},
 };
 
-use super::{Delegate, Standing, State, checked_reason};
+use super::{Amender, Standing, State, checked_reason};
 use crate::Error;
 
 /// A vote that could count, and has not been cast yet.
@@ -23,7 +23,7 @@ impl CancelDraft {
         or export the whole ledger.";
 }
 
-impl Delegate {
+impl Amender {
     /// Checks that this member can vote to cancel an amendment, and that no node would stop at that.
     pub async fn draft_cancel(&self, id: AmendmentId, reason: &str) -> Result<CancelDraft, Error> {
         let reason = checked_reason(reason)?;

@@ -8,13 +8,13 @@ use std::collections::BTreeSet;
 use tracedoor_config::{MemberId, Term};
 use tracedoor_ledger::{Format, Height, amendment::Change};
 
-use super::Delegate;
+use super::Amender;
 use crate::{
     Error, Failure, Fault,
     api::{AskFormats, Handovers},
 };
 
-impl Delegate {
+impl Amender {
     /// Fails if a node that answers does not know the `needed` format, unless `change` removes it.
     pub(super) async fn require_upgraded(
         &self,
@@ -39,9 +39,9 @@ impl Delegate {
     pub(super) async fn is_in_use(&self, format: Format) -> bool {
         let network = &self.network;
         let Ok(floor) = self.floor().await else { return true };
-        let mut canvass = network.canvass(None, |member| network.call(member, floor, &AskFormats));
+        let mut fanout = network.fanout(None, |member| network.call(member, floor, &AskFormats));
         for _ in 0..=network.roster().tolerated() {
-            match canvass.next(1).await {
+            match fanout.next(1).await {
                 Some((_, formats)) if formats.ledger >= format => return true,
                 Some(_) => {}
                 None => break,
@@ -53,16 +53,16 @@ impl Delegate {
     async fn would_stop_at(&self, needed: Format) -> BTreeSet<MemberId> {
         let network = &self.network;
         let faults = if needed > Format::AMENDMENTS {
-            let mut canvass =
-                network.canvass(None, |member| network.call(member, Height(0), &AskFormats));
-            let answers = canvass.all().await;
+            let mut fanout =
+                network.fanout(None, |member| network.call(member, Height(0), &AskFormats));
+            let answers = fanout.all().await;
             let in_use = answers.iter().filter(|(_, formats)| formats.ledger >= needed).count();
-            if in_use > network.roster().tolerated() { Vec::new() } else { canvass.into_faults() }
+            if in_use > network.roster().tolerated() { Vec::new() } else { fanout.into_faults() }
         } else if network.roster().term == Term::FIRST {
-            let mut canvass =
-                network.canvass(None, |member| network.call(member, Height(0), &Handovers));
-            canvass.all().await;
-            canvass.into_faults()
+            let mut fanout =
+                network.fanout(None, |member| network.call(member, Height(0), &Handovers));
+            fanout.all().await;
+            fanout.into_faults()
         } else {
             Vec::new()
         };

@@ -11,7 +11,7 @@ use tracedoor_ledger::{
     amendment::{Change, holders_of},
 };
 
-use super::Delegate;
+use super::Amender;
 use crate::{Fault, api::Examine};
 
 /// What stands in an amendment's way.
@@ -30,18 +30,18 @@ struct Unable {
     without_secrets: BTreeSet<(MemberId, Role)>,
 }
 
-impl Delegate {
+impl Amender {
     /// Asks the members whether a change to the present term could finish.
     pub async fn outlook(&self, change: &Change) -> Outlook {
         let network = &self.network;
         let roster = network.roster();
-        let mut canvass = network.canvass(None, |member| network.call(member, Height(0), &Examine));
+        let mut fanout = network.fanout(None, |member| network.call(member, Height(0), &Examine));
         let mut unable = Unable { down: roster.ids().collect(), ..Unable::default() };
-        for (member, condition) in canvass.all().await {
+        for (member, condition) in fanout.all().await {
             unable.down.remove(&member);
             unable.without_secrets.extend(condition.unequipped.iter().map(|role| (member, *role)));
         }
-        for (member, fault) in canvass.into_faults() {
+        for (member, fault) in fanout.into_faults() {
             if matches!(fault, Fault::Declined(_)) {
                 unable.down.remove(&member);
             }

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use tracedoor_crypto::peks::OwnerId;
 use tracedoor_ledger::{Catalogue, Entry, Kind, amendment::Clause, entry::ExtendedProposal};
 
-use super::Delegate;
-use crate::{Error, Name, namesakes::owner_names};
+use super::Amender;
+use crate::{Error, Name, owner_names::owner_names};
 
-impl Delegate {
+impl Amender {
     /// The clauses that erase these owners' documents. Each must have been revoked.
     pub(super) async fn erasing(&self, names: &[Name]) -> Result<BTreeSet<Clause>, Error> {
         if names.is_empty() {
@@ -81,14 +81,14 @@ fn find(catalogue: &Catalogue, name: &Name) -> Result<OwnerId, Error> {
     if let Some((owner, _)) = shown.iter().find(|(_, shown)| shown.folded() == folded) {
         return Ok(*owner);
     }
-    let namesakes = catalogue.owners().values().filter(|owner| owner.name.folded() == folded);
-    let namesakes =
-        Vec::from_iter(namesakes.map(|it| format!("\"{}\"", shown[&it.owner].as_str())));
-    Err(Error::invalid(match namesakes.is_empty() {
+    let owner_names = catalogue.owners().values().filter(|owner| owner.name.folded() == folded);
+    let owner_names =
+        Vec::from_iter(owner_names.map(|it| format!("\"{}\"", shown[&it.owner].as_str())));
+    Err(Error::invalid(match owner_names.is_empty() {
         true => format!(
             "there is no owner \"{}\": the CA lists them with `tracedoor ca list`",
             name.as_str()
         ),
-        false => format!("several owners have that name: give one of {}", namesakes.join(", ")),
+        false => format!("several owners have that name: give one of {}", owner_names.join(", ")),
     }))
 }

@@ -12,9 +12,9 @@ pub struct ExamineStorage;
 /// Each number counts segments.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StorageReport {
-    /// It lacks these, with [`Doubt::Unseen`]. They are among [`super::Lacks::unwritable`].
+    /// It lacks these, with [`StorageDoubt::Unseen`]. They are among [`super::Lacks::unwritable`].
     pub unseen: u64,
-    /// It lacks these, with [`Doubt::Unreadable`]. They are among [`super::Lacks::unwritable`] too.
+    /// It lacks these, with [`StorageDoubt::Unreadable`]. They are among [`super::Lacks::unwritable`] too.
     pub unreadable: u64,
     /// It searches these, and its object store does not give their contents.
     pub unavailable: u64,
@@ -73,7 +73,7 @@ pub enum TlsFault {
 pub struct Doubts(pub Vec<SegmentId>);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-pub enum Doubt {
+pub enum StorageDoubt {
     /// It has never had the segment in the folder and the object store that it now uses.
     #[error(
         "it may be looking in the wrong place. Check that its node.toml has [s3], if it had one, with the right `endpoint`, `bucket` and `prefix`, and that its data/segments is mounted or restored. If all that is right, stop the node and run `tracedoor node confirm-storage`"

@@ -60,7 +60,7 @@ impl Typed {
 }
 
 /// An id is unique at one hospital only.
-pub(super) fn namesakes<'a>(
+pub(super) fn owner_names<'a>(
     mut wanted: impl Iterator<Item = &'a Keyword>,
     found: &[Match],
 ) -> Option<String> {

@@ -149,7 +149,7 @@ impl Inquiry {
             ));
         }
         if !self.patients {
-            all.extend(advice::namesakes(self.wanted().map(|it| &it.keyword), &answer.documents));
+            all.extend(advice::owner_names(self.wanted().map(|it| &it.keyword), &answer.documents));
         }
         all
     }

@@ -14,7 +14,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::Height;
 
-use super::{Network, Speaker, session::Greeted};
+use super::{CallerKeys, Network, session::Greeted};
 use crate::{
     Error, Failure, Fault,
     api::{
@@ -74,11 +74,11 @@ impl Network {
         };
         let chain = self.genesis().chain();
         let message = envelope.message(chain, to, C::ROUTE, &stamp);
-        let caller = match &self.shared.speaker {
-            Speaker::Stranger => return Ok(envelope),
-            Speaker::Member(id, key) => Caller::Member(*id, key.sign(&message)),
-            Speaker::Owner(id, key) => Caller::Owner(*id, key.sign(&message)),
-            Speaker::User(_) => {
+        let caller = match &self.shared.caller_keys {
+            CallerKeys::Stranger => return Ok(envelope),
+            CallerKeys::Member(id, key) => Caller::Member(*id, key.sign(&message)),
+            CallerKeys::Owner(id, key) => Caller::Owner(*id, key.sign(&message)),
+            CallerKeys::User(_) => {
                 let credential = self.credential().await.map_err(|error| match error {
                     Error::Revoked => Fault::Revoked,
                     _ => {

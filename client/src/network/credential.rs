@@ -21,7 +21,7 @@ use tracedoor_ledger::{
     entry::{NewEpoch, Page},
 };
 
-use super::{Network, Speaker};
+use super::{CallerKeys, Network};
 use crate::{
     Error, Failure, Fault,
     api::{CredentialPage, LatestEpoch},
@@ -40,12 +40,12 @@ struct Stored {
 }
 
 /// An epoch, and the block that began it.
-pub(super) struct Begun {
+pub(super) struct EpochStart {
     new: NewEpoch,
     height: Height,
 }
 
-pub(crate) struct Wallet {
+pub(crate) struct CredentialStore {
     dir: PathBuf,
     keys: UserKeys,
     credential: Mutex<Arc<Credential>>,
@@ -57,7 +57,7 @@ pub(crate) struct Wallet {
     renewing: tokio::sync::Mutex<()>,
 }
 
-impl Wallet {
+impl CredentialStore {
     const FILE: &str = "credential.json";
 
     pub(super) fn open(dir: &Path, keys: &UserKeys) -> Result<Self, Error> {
@@ -93,59 +93,62 @@ impl Wallet {
 impl Network {
     /// The user's credential, for the latest epoch. There is no other way to it.
     pub(crate) async fn credential(&self) -> Result<Arc<Credential>, Error> {
-        let wallet = self.wallet().ok_or(Error::Revoked)?;
-        if wallet.needs_checking() {
+        let credentials = self.credentials().ok_or(Error::Revoked)?;
+        if credentials.needs_checking() {
             Box::pin(self.unlinked().survey()).await?;
         }
-        let latest = *wallet.latest.lock();
+        let latest = *credentials.latest.lock();
         Box::pin(self.renew(latest)).await?;
-        Ok(wallet.credential())
+        Ok(credentials.credential())
     }
 
-    pub(super) fn wallet(&self) -> Option<&Wallet> {
-        match &self.shared.speaker {
-            Speaker::User(wallet) => Some(wallet),
+    pub(super) fn credentials(&self) -> Option<&CredentialStore> {
+        match &self.shared.caller_keys {
+            CallerKeys::User(credentials) => Some(credentials),
             _ => None,
         }
     }
 
     /// Gets a credential for `wanted` or a later epoch, unless the user has one.
     pub(crate) async fn renew(&self, wanted: Epoch) -> Result<(), Error> {
-        let wallet = self.wallet().ok_or(Error::Revoked)?;
+        let credentials = self.credentials().ok_or(Error::Revoked)?;
         // Checked before the lock too: a member that only claims a new epoch must hold nothing up.
-        let has_it = || wallet.credential().epoch() >= wanted;
+        let has_it = || credentials.credential().epoch() >= wanted;
         if has_it() {
             return Ok(());
         }
-        let _alone = wallet.renewing.lock().await;
+        let _alone = credentials.renewing.lock().await;
         if has_it() {
             return Ok(());
         }
         // The page narrows the user down to a few thousand, so it is not tied to any search.
-        let (network, (index, place)) =
-            (&self.unlinked(), (wallet.keys.serial / Page::SIZE, wallet.keys.serial % Page::SIZE));
-        let canvass = network.canvass(None, |member| network.page(member, wanted, index));
-        let (epoch, page) = canvass.first("renew the credential").await?;
+        let (network, (index, place)) = (
+            &self.unlinked(),
+            (credentials.keys.serial / Page::SIZE, credentials.keys.serial % Page::SIZE),
+        );
+        let fanout = network.fanout(None, |member| network.page(member, wanted, index));
+        let (epoch, page) = fanout.first("renew the credential").await?;
 
         let issued = page.0.get(place as usize).ok_or(Error::Revoked)?;
-        let credential = wallet.keys.key.accept(issued, &epoch.key).map_err(|_| Error::Revoked)?;
+        let credential =
+            credentials.keys.key.accept(issued, &epoch.key).map_err(|_| Error::Revoked)?;
         // Only a cache by now: in a read-only home, each run renews again.
-        drop(Wallet::store(&wallet.dir, &credential));
-        *wallet.credential.lock() = Arc::new(credential);
+        drop(CredentialStore::store(&credentials.dir, &credential));
+        *credentials.credential.lock() = Arc::new(credential);
         Ok(())
     }
 
     /// The entry that began a member's epoch, unless that is the first. It is checked even if it is
     /// no news, or a forged one would sort users by their credentials' age.
-    pub(super) async fn latest_epoch(&self, member: MemberId) -> Result<Option<Begun>, Fault> {
+    pub(super) async fn latest_epoch(&self, member: MemberId) -> Result<Option<EpochStart>, Fault> {
         let Some(receipt) = self.call_open(member, &LatestEpoch).await? else { return Ok(None) };
         self.check_receipt(member, &receipt).await?;
         let Entry::Epoch(new) = receipt.entry else { return Err(Fault::Dishonest(FALSE_RECEIPT)) };
-        if let Some(wallet) = self.wallet() {
-            let mut latest = wallet.latest.lock();
+        if let Some(credentials) = self.credentials() {
+            let mut latest = credentials.latest.lock();
             *latest = new.body.key.epoch().max(*latest);
         }
-        Ok(Some(Begun { new: new.body, height: receipt.header.height }))
+        Ok(Some(EpochStart { new: new.body, height: receipt.header.height }))
     }
 
     /// The block that began a member's epoch.
@@ -159,7 +162,8 @@ impl Network {
         wanted: Epoch,
         index: u64,
     ) -> Result<(NewEpoch, Page), Fault> {
-        let Begun { new, height } = self.latest_epoch(member).await?.ok_or(Failure::NotFound)?;
+        let EpochStart { new, height } =
+            self.latest_epoch(member).await?.ok_or(Failure::NotFound)?;
         let epoch = new.key.epoch();
         if epoch < wanted {
             return Err(Failure::Behind(height).into());

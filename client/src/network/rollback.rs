@@ -10,7 +10,7 @@ use tracedoor_config::Home;
 use tracedoor_ledger::{CatalogueMark, Header, Height};
 
 use super::{
-    Network, Speaker,
+    CallerKeys, Network,
     checkpoint::{Checkpoint, can_follow, is_disowned},
 };
 use crate::{Error, api::stream::blocking};
@@ -212,7 +212,7 @@ impl Network {
 
     /// Whether this is an owner's or a user's home. A member's checkpoint is its node's to move.
     pub(crate) fn keeps_checkpoint(&self) -> bool {
-        matches!(self.shared.speaker, Speaker::Owner(..) | Speaker::User(_))
+        matches!(self.shared.caller_keys, CallerKeys::Owner(..) | CallerKeys::User(_))
     }
 
     /// It blocks.

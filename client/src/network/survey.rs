@@ -106,7 +106,7 @@ impl Network {
             return Err(self.failed("reach the network", view.down));
         }
         self.shared.vocabulary.iter().try_for_each(|own| self.check_vocabulary(own))?;
-        self.wallet().inspect(|wallet| wallet.mark_checked());
+        self.credentials().inspect(|credentials| credentials.mark_checked());
         Ok(view)
     }
 
@@ -178,7 +178,7 @@ impl Network {
         if let Some(tip) = &greeting.tip {
             self.explain(member, &tip.header).await?;
         }
-        if self.wallet().is_some() {
+        if self.credentials().is_some() {
             self.latest_epoch(member).await?;
         }
         Ok(greeting)
@@ -226,10 +226,10 @@ impl Network {
 
     /// Waits until a quorum has a block on disk, so that no fresh view lacks it.
     pub(crate) async fn confirm(&self, height: Height, task: &'static str) -> Result<(), Error> {
-        let mut canvass = self.canvass(None, |member| self.call(member, height, &Hello));
+        let mut fanout = self.fanout(None, |member| self.call(member, height, &Hello));
         for _ in 0..self.roster().quorum() {
-            if canvass.next(usize::MAX).await.is_none() {
-                return Err(canvass.failed(task));
+            if fanout.next(usize::MAX).await.is_none() {
+                return Err(fanout.failed(task));
             }
         }
         Ok(())

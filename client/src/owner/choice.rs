@@ -9,7 +9,7 @@ use tracedoor_crypto::{Keyword, segment::Title};
 
 use super::{
     Owner, Stored,
-    holdings::Shelf,
+    holdings::OwnCatalogue,
     listing::{Listing, Reach},
     patients::Subject,
 };
@@ -58,14 +58,14 @@ impl Owner {
     /// The same, with what could not be told.
     #[doc(hidden)]
     pub async fn list(&self, choice: &Choice) -> Result<Listing, Error> {
-        let listing = self.copies(&self.shelf().await?, Reach::Searched, choice).await?;
+        let listing = self.copies(&self.catalogue().await?, Reach::Searched, choice).await?;
         Ok(Listing { documents: merged(listing.documents), ..listing })
     }
 
     /// Every copy of those documents, oldest first. An interrupted upload may have left two.
     pub(super) async fn copies(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         reach: Reach,
         choice: &Choice,
     ) -> Result<Listing, Error> {
@@ -76,7 +76,7 @@ impl Owner {
         let likely = |title: &Title| {
             names.is_empty() || names.contains(&*title.name) || starts.contains(&start(&title.id))
         };
-        let mut listing = self.stored(shelf, reach, likely).await?;
+        let mut listing = self.stored(catalogue, reach, likely).await?;
         if !choice.named.is_empty() {
             listing.unmatched = keep_named(&mut listing.documents, &choice.named)?;
         }
@@ -93,7 +93,7 @@ impl Owner {
             });
         }
         if let Some(keyword) = &choice.under {
-            listing.unexamined += self.keep_under(shelf, copies, keyword).await?;
+            listing.unexamined += self.keep_under(catalogue, copies, keyword).await?;
         }
         Ok(listing)
     }
@@ -102,7 +102,7 @@ impl Owner {
     /// how many others that cannot be told.
     async fn keep_under(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         copies: &mut Vec<Stored>,
         keyword: &Keyword,
     ) -> Result<u64, Error> {
@@ -113,9 +113,10 @@ impl Owner {
         if let Some(patient) = Subject::of(keyword) {
             let is_ambiguous = patient.is_ambiguous_among(copies.iter().flat_map(keywords_of));
             let segments: HashMap<_, _> =
-                shelf.all().map(|segment| (segment.id, segment)).collect();
+                catalogue.all().map(|segment| (segment.id, segment)).collect();
             for of_one_segment in copies.chunk_by(|a, b| a.segment == b.segment) {
-                let patients = self.patients(shelf, segments[&of_one_segment[0].segment]).await?;
+                let patients =
+                    self.patients(catalogue, segments[&of_one_segment[0].segment]).await?;
                 for copy in of_one_segment {
                     let read = patients.as_ref().map_or(&[][..], |patients| patients.of(copy.slot));
                     match patient.is_in(keywords_of(copy), read) {

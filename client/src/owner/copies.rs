@@ -8,17 +8,17 @@ use tracedoor_ledger::{Height, entry::SegmentId};
 use super::Owner;
 use crate::{
     Error, Failure, Fault, Faults,
-    api::{BATCH, Copies, Doubt, Doubts, Holds, SegmentCopy},
+    api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt},
     error::ensure,
 };
 
 /// What one server says that it has of one segment.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Kept {
+enum CopyState {
     Sound,
     SetAside,
     /// It cannot tell whether it has all of it.
-    InDoubt(Doubt),
+    InDoubt(StorageDoubt),
     No,
     /// It does not serve it, and its program is too old to say whether there is a file.
     Unsure,
@@ -30,7 +30,7 @@ pub(super) struct Unserved {
     /// The servers that did not answer.
     unheard: Faults,
     /// For each of those segments that some server cannot rule out: that server's name, and why.
-    pub(super) doubts: BTreeMap<SegmentId, (String, Doubt)>,
+    pub(super) doubts: BTreeMap<SegmentId, (String, StorageDoubt)>,
 }
 
 impl Owner {
@@ -42,16 +42,16 @@ impl Owner {
     ) -> Result<(), Error> {
         for (name, kept) in self.keepers(floor, segment).await {
             let doubt = match kept {
-                Some(Kept::No) => continue,
-                Some(Kept::Sound) => format!("{name} has that segment: use `tracedoor erase`"),
-                Some(Kept::SetAside) => format!(
+                Some(CopyState::No) => continue,
+                Some(CopyState::Sound) => format!("{name} has that segment: use `tracedoor erase`"),
+                Some(CopyState::SetAside) => format!(
                     "{name} has a file of that name, which it calls damaged: have its operator run \
                      `tracedoor node check`, and move the file out of its home"
                 ),
-                Some(Kept::InDoubt(doubt)) => {
+                Some(CopyState::InDoubt(doubt)) => {
                     format!("{name} cannot tell whether it has that segment, since {doubt}")
                 }
-                Some(Kept::Unsure) => format!(
+                Some(CopyState::Unsure) => format!(
                     "{name} runs an older program, which cannot tell a lost segment from one that \
                      it has set aside: have its operator upgrade tracedoor"
                 ),
@@ -65,18 +65,18 @@ impl Owner {
     }
 
     /// Each storage server's name, and its answer if it gives one.
-    async fn keepers(&self, floor: Height, segment: SegmentId) -> Vec<(String, Option<Kept>)> {
+    async fn keepers(&self, floor: Height, segment: SegmentId) -> Vec<(String, Option<CopyState>)> {
         let roster = self.network.roster();
         let ask = |server| async move {
-            let kept = self.kept_by(server, floor, &[segment]).await?[0];
-            if kept != Kept::Sound {
+            let kept = self.copy_states(server, floor, &[segment]).await?[0];
+            if kept != CopyState::Sound {
                 return Ok(kept);
             }
             // It may have only the outline, and then erasing is not what the owner needs.
             let doubts = self.doubts(server, floor, &[segment]).await?;
-            Ok::<_, Fault>(doubts.first().copied().flatten().map_or(kept, Kept::InDoubt))
+            Ok::<_, Fault>(doubts.first().copied().flatten().map_or(kept, CopyState::InDoubt))
         };
-        let answers = self.network.canvass(Some(Role::Cs), ask).patient().all().await;
+        let answers = self.network.fanout(Some(Role::Cs), ask).patient().all().await;
         let answers = BTreeMap::from_iter(answers);
         let named = |id| (roster.name(id), answers.get(&id).copied());
         roster.with_role(Role::Cs).into_iter().map(named).collect()
@@ -88,26 +88,26 @@ impl Owner {
         floor: Height,
         segments: &[SegmentId],
     ) -> Result<Unserved, Error> {
-        let ask = |server| self.kept_by(server, floor, segments);
-        let mut canvass = self.network.canvass(Some(Role::Cs), ask);
+        let ask = |server| self.copy_states(server, floor, segments);
+        let mut fanout = self.network.fanout(Some(Role::Cs), ask);
         let (mut unseen, mut heard) = (Vec::from_iter(0..segments.len()), false);
         let mut answers = Vec::new();
         while !unseen.is_empty() {
-            match canvass.next(usize::MAX).await {
+            match fanout.next(usize::MAX).await {
                 Some((server, kept)) => {
-                    unseen.retain(|n| kept[*n] != Kept::Sound);
+                    unseen.retain(|n| kept[*n] != CopyState::Sound);
                     answers.push((server, kept));
                 }
                 None if heard => break,
-                None => return Err(canvass.failed("ask which segments are stored")),
+                None => return Err(fanout.failed("ask which segments are stored")),
             }
             heard = true;
         }
-        let unheard = self.network.named(canvass.into_faults());
+        let unheard = self.network.named(fanout.into_faults());
         let mut doubts = BTreeMap::new();
         for (server, kept) in answers {
             for n in &unseen {
-                if let Kept::InDoubt(doubt) = kept[*n] {
+                if let CopyState::InDoubt(doubt) = kept[*n] {
                     doubts.insert(segments[*n], (self.network.roster().name(server), doubt));
                 }
             }
@@ -146,18 +146,20 @@ impl Owner {
         )))
     }
 
-    async fn kept_by(
+    async fn copy_states(
         &self,
         server: MemberId,
         floor: Height,
         segments: &[SegmentId],
-    ) -> Result<Vec<Kept>, Fault> {
+    ) -> Result<Vec<CopyState>, Fault> {
         let mut all = Vec::new();
         for batch in segments.chunks(BATCH) {
             match self.network.call(server, floor, &Copies(batch.to_vec())).await {
                 Err(Fault::Declined(Failure::NotServed)) => {
                     let holds = self.network.call(server, floor, &Holds(batch.to_vec())).await?;
-                    all.extend(holds.iter().map(|h| if *h { Kept::Sound } else { Kept::Unsure }));
+                    all.extend(
+                        holds.iter().map(|h| if *h { CopyState::Sound } else { CopyState::Unsure }),
+                    );
                 }
                 copies => all.extend(self.with_doubts(server, floor, batch, copies?).await?),
             }
@@ -171,7 +173,7 @@ impl Owner {
         server: MemberId,
         floor: Height,
         segments: &[SegmentId],
-    ) -> Result<Vec<Option<Doubt>>, Fault> {
+    ) -> Result<Vec<Option<StorageDoubt>>, Fault> {
         match self.network.call(server, floor, &Doubts(segments.to_vec())).await {
             Err(Fault::Declined(Failure::NotServed)) => Ok(Vec::new()),
             answer => answer,
@@ -185,16 +187,16 @@ impl Owner {
         floor: Height,
         segments: &[SegmentId],
         copies: Vec<SegmentCopy>,
-    ) -> Result<Vec<Kept>, Fault> {
+    ) -> Result<Vec<CopyState>, Fault> {
         let doubts = match copies.contains(&SegmentCopy::SetAside) {
             true => self.doubts(server, floor, segments).await?,
             false => Vec::new(),
         };
         let kept = |(n, copy)| match (copy, doubts.get(n).copied().flatten()) {
-            (SegmentCopy::Sound, _) => Kept::Sound,
-            (_, Some(doubt)) => Kept::InDoubt(doubt),
-            (SegmentCopy::SetAside, None) => Kept::SetAside,
-            (SegmentCopy::Absent, None) => Kept::No,
+            (SegmentCopy::Sound, _) => CopyState::Sound,
+            (_, Some(doubt)) => CopyState::InDoubt(doubt),
+            (SegmentCopy::SetAside, None) => CopyState::SetAside,
+            (SegmentCopy::Absent, None) => CopyState::No,
         };
         Ok(copies.into_iter().enumerate().map(kept).collect())
     }

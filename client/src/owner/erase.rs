@@ -14,7 +14,7 @@ use tracedoor_ledger::{
 use super::{
     Choice, Owner, Stored,
     choice::merged,
-    holdings::{Shelf, unerased},
+    holdings::{OwnCatalogue, unerased},
     journal::{Cause, Journal},
     listing::{Listing, Reach},
     titles::unerased_slots,
@@ -79,7 +79,7 @@ impl Owner {
     /// The same, with what could not be told.
     #[doc(hidden)]
     pub async fn preview_erasure(&self, choice: &Choice) -> Result<Listing, Error> {
-        let listing = self.to_erase(&self.shelf().await?, choice).await?;
+        let listing = self.to_erase(&self.catalogue().await?, choice).await?;
         Ok(Listing { documents: merged(listing.documents), ..listing })
     }
 
@@ -88,29 +88,29 @@ impl Owner {
     /// rest.
     pub async fn erase_chosen(&self, choice: &Choice) -> Result<Erased, Error> {
         let _lock = self.lock().await?;
-        let shelf = self.shelf().await?;
+        let catalogue = self.catalogue().await?;
         let Listing { documents, mut unexamined, reverted, unmatched } =
-            self.to_erase(&shelf, choice).await?;
+            self.to_erase(&catalogue, choice).await?;
         let mut places = Vec::from_iter(documents.iter().map(|copy| (copy.segment, copy.slot)));
         places.extend(&reverted);
         if choice.is_everything() {
             // The ledger knows every slot, even in a segment whose titles are lost.
-            places = shelf.all().flat_map(unerased_places).collect();
+            places = catalogue.all().flat_map(unerased_places).collect();
             unexamined = 0;
         }
 
         // Once they are erased, the documents cannot be read for their patients any more.
         let touched = BTreeSet::from_iter(places.iter().map(|(segment, _)| *segment));
-        for segment in shelf.all().filter(|segment| touched.contains(&segment.id)) {
-            self.patients(&shelf, segment).await?;
+        for segment in catalogue.all().filter(|segment| touched.contains(&segment.id)) {
+            self.patients(&catalogue, segment).await?;
         }
-        let height = self.erase_places(&shelf, places, Cause::Request).await?;
+        let height = self.erase_places(&catalogue, places, Cause::Request).await?;
         // Or a search with a saved key, which makes no block, might hear only from members that lack this one.
         self.network.confirm(height, "confirm the erasure").await?;
 
-        let mut pending = self.unconfirmed(&shelf, height, &touched).await;
+        let mut pending = self.unconfirmed(&catalogue, height, &touched).await;
         let saved = self.save_journals().await?;
-        let reaches_void = shelf.void.iter().any(|segment| touched.contains(&segment.id));
+        let reaches_void = catalogue.void.iter().any(|segment| touched.contains(&segment.id));
         let behind = saved.behind.iter().chain(saved.silent.iter().filter(|_| reaches_void));
         for name in behind.map(|server| self.network.terms().name(*server)) {
             if !pending.contains(&name) {
@@ -127,11 +127,11 @@ impl Owner {
         })
     }
 
-    async fn to_erase(&self, shelf: &Shelf, choice: &Choice) -> Result<Listing, Error> {
+    async fn to_erase(&self, catalogue: &OwnCatalogue, choice: &Choice) -> Result<Listing, Error> {
         if !choice.all && !choice.has_conditions() {
             return Err(Error::invalid("say what to erase: names or ids, a file, or a keyword"));
         }
-        let listing = self.copies(shelf, Reach::WithVoid, choice).await?;
+        let listing = self.copies(catalogue, Reach::WithVoid, choice).await?;
         if listing.documents.is_empty() && listing.reverted.is_empty() && !choice.is_everything() {
             return Err(listing.no_match("matches"));
         }
@@ -141,15 +141,15 @@ impl Owner {
     /// The storage servers that do not say that these segments' erasures are carried out.
     async fn unconfirmed(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         height: Height,
         touched: &BTreeSet<SegmentId>,
     ) -> Vec<String> {
-        let segments = shelf.segments.iter().map(|segment| segment.id);
+        let segments = catalogue.segments.iter().map(|segment| segment.id);
         let segments = Vec::from_iter(segments.filter(|id| touched.contains(id)));
         // A server need not have a written-off segment, and then has nothing to delete.
         let is_done = |holds: &Vec<bool>| {
-            segments.iter().zip(holds).all(|(id, held)| *held || shelf.written_off.contains(id))
+            segments.iter().zip(holds).all(|(id, held)| *held || catalogue.written_off.contains(id))
         };
         let holders = self.holders(height, &segments).await;
         let pending = holders.into_iter().filter(|(_, holds)| !holds.as_ref().is_some_and(is_done));
@@ -160,7 +160,7 @@ impl Owner {
     /// the height by which all are in.
     pub(super) async fn erase_places(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         places: Vec<(SegmentId, Slot)>,
         cause: Cause,
     ) -> Result<Height, Error> {
@@ -168,8 +168,8 @@ impl Owner {
         for (segment, slot) in places {
             segments.entry(segment).or_default().insert(slot);
         }
-        let mut height = shelf.height;
-        for segment in shelf.all() {
+        let mut height = catalogue.height;
+        for segment in catalogue.all() {
             let Some(slots) = segments.remove(&segment.id) else { continue };
             if !segment.void {
                 let slots = Vec::from_iter(slots.iter().copied());
@@ -178,7 +178,7 @@ impl Owner {
                 height =
                     height.max(self.network.submit("erase", height, signed).await?.header.height);
             }
-            self.erase_from_journal(shelf, segment, &slots, cause).await?;
+            self.erase_from_journal(catalogue, segment, &slots, cause).await?;
         }
         Ok(height)
     }
@@ -186,12 +186,12 @@ impl Owner {
     /// [`Self::save_journals`] then tells the servers.
     async fn erase_from_journal(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
         slots: &BTreeSet<Slot>,
         cause: Cause,
     ) -> Result<(), Error> {
-        let changed = match self.journal_or_stand_in(shelf, segment).await? {
+        let changed = match self.journal_or_stand_in(catalogue, segment).await? {
             Some(mut journal) => journal.erase(slots, cause).then_some(journal),
             // With no titles to go by, only the erasure of every document can be recorded.
             None => (segment.void && slots.len() as u64 >= unerased(segment))
@@ -218,7 +218,7 @@ impl Owner {
             ensure(all.len() == segments.len(), "it sent a malformed reply").map(|()| all)
         };
         let mut answers =
-            BTreeMap::from_iter(self.network.canvass(Some(Role::Cs), ask).patient().all().await);
+            BTreeMap::from_iter(self.network.fanout(Some(Role::Cs), ask).patient().all().await);
         let roster = self.network.roster();
         roster.with_role(Role::Cs).iter().map(|id| (roster.name(*id), answers.remove(id))).collect()
     }

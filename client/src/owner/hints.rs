@@ -13,7 +13,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::entry::SegmentId;
 
-use super::{Owner, holdings::Shelf};
+use super::{Owner, holdings::OwnCatalogue};
 use crate::{
     Error, Failure, Fault, Stage,
     api::{BATCH, Hint, Hinted, stream::blocking},
@@ -58,18 +58,18 @@ impl Owner {
 
     /// How things stand. If it has agreed, it first sends the hints that any server lacks.
     pub async fn buckets(&self) -> Result<Buckets, Error> {
-        let (shelf, grow) = (self.shelf().await?, self.lets_buckets_grow());
+        let (catalogue, grow) = (self.catalogue().await?, self.lets_buckets_grow());
         let unhinted_segments = match grow {
             true => {
                 let meter = self.network.progress().begin(Stage::Hinting, None);
-                self.send_missing_hints(&shelf, &|keywords| drop(meter.add(keywords))).await?
+                self.send_missing_hints(&catalogue, &|keywords| drop(meter.add(keywords))).await?
             }
-            false => self.gaps(&shelf).await.len(),
+            false => self.gaps(&catalogue).await.len(),
         };
         Ok(Buckets {
-            keywords: shelf.heads,
-            bucket_bits: Depth::from(shelf.bucket_bits).get(),
-            needed_bits: Depth::due(shelf.bucket_bits, shelf.heads).get(),
+            keywords: catalogue.heads,
+            bucket_bits: Depth::from(catalogue.bucket_bits).get(),
+            needed_bits: Depth::due(catalogue.bucket_bits, catalogue.heads).get(),
             grow,
             unhinted_segments,
         })
@@ -92,43 +92,45 @@ impl Owner {
     /// has copied them from another.
     pub(super) async fn send_hints(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         (segment, servers): Gap,
         spots: &[Spot],
     ) -> bool {
-        let Some(depth) = shelf.depth() else { return true };
+        let Some(depth) = catalogue.depth() else { return true };
         let (chain, seed, key) = (self.network.genesis().chain(), &self.keys.seed, &self.keys.key);
-        let hinter = Hinter { chain, seed, key, bits: shelf.bucket_bits };
+        let hinter = Hinter { chain, seed, key, bits: catalogue.bucket_bits };
         let hint = &Hint(hinter.hints(segment.0, spots, depth));
-        let mut canvass = self.network.canvass(Some(Role::Cs), |server| {
+        let mut fanout = self.network.fanout(Some(Role::Cs), |server| {
             let wanted = servers.contains(&server);
             async move {
                 // An answer here would start the short wait that `all` gives the rest.
                 wanted.then_some(()).ok_or(Failure::NotFound)?;
-                self.network.call(server, shelf.height, hint).await
+                self.network.call(server, catalogue.height, hint).await
             }
         });
-        let took = Vec::from_iter(canvass.all().await.into_iter().map(|(server, ())| server));
+        let took = Vec::from_iter(fanout.all().await.into_iter().map(|(server, ())| server));
         servers.iter().all(|server| took.contains(server))
     }
 
     /// Says for how many segments some are still missing. Without its journal, a segment gets none.
     pub(super) async fn send_missing_hints(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         progress: &impl Fn(u64),
     ) -> Result<usize, Error> {
         let mut left = 0;
-        for gap in self.gaps(shelf).await {
-            let Some(segment) = shelf.segments.iter().find(|own| own.id == gap.0) else { continue };
-            let Some(journal) = self.journal(shelf, segment).await? else {
+        for gap in self.gaps(catalogue).await {
+            let Some(segment) = catalogue.segments.iter().find(|own| own.id == gap.0) else {
+                continue;
+            };
+            let Some(journal) = self.journal(catalogue, segment).await? else {
                 left += 1;
                 continue;
             };
-            let (owner, bits) = (self.clone(), shelf.bucket_bits);
+            let (owner, bits) = (self.clone(), catalogue.bucket_bits);
             let spots =
                 blocking(move || owner.spots(journal.named(&journal.heads).collect(), bits)).await;
-            left += usize::from(!self.send_hints(shelf, gap, &spots).await);
+            left += usize::from(!self.send_hints(catalogue, gap, &spots).await);
             progress(spots.len() as u64);
         }
         Ok(left)
@@ -144,15 +146,17 @@ impl Owner {
     }
 
     /// Among the servers that answer.
-    async fn gaps(&self, shelf: &Shelf) -> Vec<Gap> {
-        let with_heads = shelf.segments.iter().filter(|own| own.manifest.heads.count > 0);
-        let ids = &Vec::from_iter(with_heads.map(|own| own.id).filter(|_| shelf.depth().is_some()));
+    async fn gaps(&self, catalogue: &OwnCatalogue) -> Vec<Gap> {
+        let with_heads = catalogue.segments.iter().filter(|own| own.manifest.heads.count > 0);
+        let ids =
+            &Vec::from_iter(with_heads.map(|own| own.id).filter(|_| catalogue.depth().is_some()));
         let ask = |server| async move {
             let asked = ids.chunks(BATCH).map(|ids| Hinted(ids.to_vec())).collect::<Vec<_>>();
-            let answers = asked.iter().map(|call| self.network.call(server, shelf.height, call));
+            let answers =
+                asked.iter().map(|call| self.network.call(server, catalogue.height, call));
             join_all(answers).await.into_iter().collect::<Result<Vec<_>, Fault>>()
         };
-        let answers = self.network.canvass(Some(Role::Cs), ask).all().await;
+        let answers = self.network.fanout(Some(Role::Cs), ask).all().await;
         let gap = |(n, id): (usize, &SegmentId)| {
             let lacks = |has: &[Vec<bool>]| has[n / BATCH].get(n % BATCH) == Some(&false);
             let lacking = answers.iter().filter(|(_, has)| lacks(has)).map(|(server, _)| *server);

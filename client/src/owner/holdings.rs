@@ -20,7 +20,7 @@ use super::{
 use crate::{Error, api::stream::blocking};
 
 /// The owner's part of the catalogue.
-pub(super) struct Shelf {
+pub(super) struct OwnCatalogue {
     /// Its segments that are not void, oldest first.
     pub(super) segments: Vec<Listed>,
     /// Those of them that the members have written off. Nothing in them can be relied on.
@@ -44,7 +44,7 @@ pub(super) fn unerased(segment: &Listed) -> u64 {
     u64::from(segment.manifest.documents.count) - segment.erased.len() as u64
 }
 
-impl Shelf {
+impl OwnCatalogue {
     /// Every segment that the owner has committed, the void ones first.
     pub(super) fn all(&self) -> impl Iterator<Item = &Listed> {
         self.void.iter().chain(&self.segments)
@@ -59,7 +59,7 @@ impl Shelf {
 /// Where a document is, and which keywords it has.
 #[derive(Clone, Copy)]
 pub(super) struct Held {
-    /// By position on the shelf.
+    /// By position on the catalogue.
     pub(super) segment: u32,
     pub(super) slot: Slot,
     /// Unknown without a journal.
@@ -135,14 +135,14 @@ impl Erasures {
 }
 
 impl Owner {
-    pub(super) async fn shelf(&self) -> Result<Shelf, Error> {
+    pub(super) async fn catalogue(&self) -> Result<OwnCatalogue, Error> {
         let (view, me) = (self.network.survey().await?, self.keys.id());
-        let catalogue = self.network.catalogue(view.catalogue()).await?;
+        let whole = self.network.catalogue(view.catalogue()).await?;
         let unknown =
             || Error::Refused { task: "read the catalogue", refusal: Refusal::UnknownOwner };
-        let own = || catalogue.segments().iter().filter(|segment| segment.manifest.owner == me);
+        let own = || whole.segments().iter().filter(|segment| segment.manifest.owner == me);
         let (kept, terms) = (|| own().filter(|segment| !segment.void), self.network.terms());
-        Ok(Shelf {
+        Ok(OwnCatalogue {
             segments: kept().cloned().collect(),
             written_off: kept()
                 .map(|own| own.id)
@@ -152,8 +152,8 @@ impl Owner {
             editions: OnceCell::new(),
             voided_copies: OnceCell::new(),
             sequence: own().count() as u64,
-            bucket_bits: catalogue.owners().get(&me).ok_or_else(unknown)?.bucket_bits,
-            heads: catalogue.heads(me),
+            bucket_bits: whole.owners().get(&me).ok_or_else(unknown)?.bucket_bits,
+            heads: whole.heads(me),
             height: view.height(),
         })
     }
@@ -162,7 +162,7 @@ impl Owner {
     /// none. `None` if no server that answers has it either.
     pub(super) async fn journal(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
     ) -> Result<Option<Journal>, Error> {
         let dir = self.dir.clone();
@@ -170,7 +170,7 @@ impl Owner {
         let mut journal = blocking(move || Journal::read(&dir, id)).await?;
         if journal.is_none() || segment.void {
             journal =
-                self.fetch_later_editions(shelf, segment, journal.as_ref()).await?.or(journal);
+                self.fetch_later_editions(catalogue, segment, journal.as_ref()).await?.or(journal);
         }
         let Some(mut journal) = journal else { return Ok(None) };
         if !journal.erase(&segment.erased, Cause::Upload) {
@@ -185,18 +185,18 @@ impl Owner {
         .await
     }
 
-    pub(super) async fn holdings(&self, shelf: &Shelf) -> Result<Holdings, Error> {
+    pub(super) async fn holdings(&self, catalogue: &OwnCatalogue) -> Result<Holdings, Error> {
         let mut holdings = Holdings::default();
-        let has_erased = shelf.all().any(|segment| segment.void || !segment.erased.is_empty());
+        let has_erased = catalogue.all().any(|segment| segment.void || !segment.erased.is_empty());
         let mut erasures = Erasures::default();
-        for segment in &shelf.void {
-            if let Some(journal) = self.journal(shelf, segment).await? {
+        for segment in &catalogue.void {
+            if let Some(journal) = self.journal(catalogue, segment).await? {
                 erasures.add(segment, &journal, self.cached_patients(segment.id).await?);
             }
         }
-        for (position, segment) in (0..).zip(&shelf.segments) {
-            let journal = self.journal(shelf, segment).await?;
-            let is_kept = !shelf.written_off.contains(&segment.id);
+        for (position, segment) in (0..).zip(&catalogue.segments) {
+            let journal = self.journal(catalogue, segment).await?;
+            let is_kept = !catalogue.written_off.contains(&segment.id);
             if let Some(journal) = &journal {
                 let heads = journal.named(&journal.heads).filter(|_| is_kept);
                 holdings.heads.extend(heads.map(|keyword| mark([keyword])));
@@ -204,7 +204,7 @@ impl Owner {
                     erasures.add(segment, journal, self.cached_patients(segment.id).await?);
                 }
             }
-            let titles = self.titles(shelf, segment, journal.as_ref()).await?;
+            let titles = self.titles(catalogue, segment, journal.as_ref()).await?;
             holdings
                 .superseded
                 .extend(titles.to_erase_again.iter().map(|slot| (segment.id, *slot)));
@@ -215,7 +215,9 @@ impl Owner {
                 let held = Held { segment: position, slot, keywords };
                 // If this copy is written off, an older one may be all that is left.
                 if let Some(old) = holdings.documents.insert(title.id, held).filter(|_| is_kept) {
-                    holdings.superseded.push((shelf.segments[old.segment as usize].id, old.slot));
+                    holdings
+                        .superseded
+                        .push((catalogue.segments[old.segment as usize].id, old.slot));
                 }
             }
         }

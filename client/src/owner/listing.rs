@@ -11,7 +11,7 @@ use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
     Owner,
-    holdings::{Shelf, unerased},
+    holdings::{OwnCatalogue, unerased},
 };
 use crate::Error;
 
@@ -80,19 +80,19 @@ impl Owner {
     /// from the oldest on.
     pub(super) async fn stored(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         reach: Reach,
         wanted: impl Fn(&Title) -> bool,
     ) -> Result<Listing, Error> {
         let mut listing = Listing::default();
         let is_reached = |segment: &&Listed| !segment.void || reach == Reach::WithVoid;
-        for segment in shelf.all().filter(is_reached) {
-            let journal = self.journal_or_stand_in(shelf, segment).await?;
+        for segment in catalogue.all().filter(is_reached) {
+            let journal = self.journal_or_stand_in(catalogue, segment).await?;
             if segment.void && journal.is_none() {
                 listing.unexamined += unerased(segment);
                 continue;
             }
-            let titles = self.titles(shelf, segment, journal.as_ref()).await?;
+            let titles = self.titles(catalogue, segment, journal.as_ref()).await?;
             listing.unexamined += titles.unknown;
             listing.reverted.extend(titles.to_erase_again.iter().map(|slot| (segment.id, *slot)));
             // Many documents have each keyword, and share one copy of it.

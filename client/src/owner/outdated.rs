@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use serde::Serialize;
 use tracedoor_crypto::{Keyword, segment::DocumentId};
 
-use super::{Owner, holdings::Shelf, listing::Reach};
+use super::{Owner, holdings::OwnCatalogue, listing::Reach};
 use crate::{
     Error,
     import::{Import, sources_of},
@@ -36,15 +36,16 @@ impl Owner {
     /// Any that does not come up again holds several rows, or has moved.
     pub(super) async fn recut(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         import: &Import,
     ) -> Result<BTreeMap<DocumentId, Outdated>, Error> {
-        let tables: HashSet<_> = import.recut().iter().map(String::as_str).collect();
+        let tables: HashSet<_> =
+            import.tables_with_stray_quotes().iter().map(String::as_str).collect();
         if tables.is_empty() {
             return Ok(BTreeMap::new());
         }
         let is_row = |name: &str| sources_of(name).skip(1).any(|file| tables.contains(file));
-        let rows = self.stored(shelf, Reach::Searched, |title| is_row(&title.name)).await?;
+        let rows = self.stored(catalogue, Reach::Searched, |title| is_row(&title.name)).await?;
         let rows = rows.documents.into_iter().map(|row| {
             let keywords = row.keywords.iter().flatten().map(|own| Keyword::clone(own)).collect();
             (row.id, Outdated { id: row.id, name: row.name, keywords })

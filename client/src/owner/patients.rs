@@ -21,7 +21,7 @@ use tracedoor_ledger::{Height, Listed, entry::SegmentId};
 
 use super::{
     Owner,
-    holdings::Shelf,
+    holdings::OwnCatalogue,
     journal::{Journal, mark, short},
 };
 use crate::{Error, api::stream::blocking, checked};
@@ -181,20 +181,20 @@ impl Owner {
     /// documents back, once. `None` if no server sends the documents.
     pub(super) async fn patients(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
     ) -> Result<Option<Patients>, Error> {
         if let Some(patients) = self.cached_patients(segment.id).await? {
             return Ok(Some(patients));
         }
-        let Some(journal) = self.journal(shelf, segment).await? else { return Ok(None) };
-        self.fetch_later_editions(shelf, segment, Some(&journal)).await?;
+        let Some(journal) = self.journal(catalogue, segment).await? else { return Ok(None) };
+        self.fetch_later_editions(catalogue, segment, Some(&journal)).await?;
         if let Some(patients) = self.cached_patients(segment.id).await? {
             return Ok(Some(patients));
         }
         let owner = self.clone();
         let segment = segment.clone();
-        let floor = shelf.height;
+        let floor = catalogue.height;
         blocking(move || match owner.learn_patients(floor, &segment, &journal) {
             Ok(patients) => {
                 // It is only a cache: a home that cannot be written learns them each time.

@@ -77,18 +77,19 @@ impl Owner {
     /// For the documents that are or were under a keyword, or about the patient that it names.
     /// Erased, replaced and lost copies count, since they could be read while they were there.
     pub async fn exposure(&self, under: &Keyword) -> Result<Exposure, Error> {
-        let shelf = self.shelf().await?;
+        let catalogue = self.catalogue().await?;
         let patient = Subject::of(under);
         let mut exposure = Exposure::default();
         let mut ids = HashSet::new();
-        for segment in shelf.all().filter(|segment| segment.manifest.documents.count > 0) {
-            let Some(journal) = self.journal(&shelf, segment).await?.filter(Journal::has_keywords)
+        for segment in catalogue.all().filter(|segment| segment.manifest.documents.count > 0) {
+            let Some(journal) =
+                self.journal(&catalogue, segment).await?.filter(Journal::has_keywords)
             else {
                 exposure.unknown_segments += 1;
                 continue;
             };
             let patients = match &patient {
-                Some(_) => self.patients(&shelf, segment).await?,
+                Some(_) => self.patients(&catalogue, segment).await?,
                 None => None,
             };
             exposure.unknown_segments += usize::from(patient.is_some() && patients.is_none());
@@ -102,8 +103,8 @@ impl Owner {
                 ids.extend(belongs.then_some(entry.title.id));
             }
         }
-        for segment in shelf.all() {
-            let Some(journal) = self.journal(&shelf, segment).await? else { continue };
+        for segment in catalogue.all() {
+            let Some(journal) = self.journal(&catalogue, segment).await? else { continue };
             let since = segment.manifest.salt.period.map(|period| Timestamp::from_millis(period.0));
             let copies = journal.documents.iter().filter(|(title, _)| ids.contains(&title.id));
             for keyword in copies.flat_map(|(_, places)| journal.named(places)) {

@@ -24,7 +24,7 @@ use tracedoor_ledger::{Listed, entry::SegmentId};
 use super::{
     Owner, UploadOptions,
     batch::{Body, SEGMENT_BYTES},
-    holdings::{DocumentCopy, Shelf, finally_erased, unerased},
+    holdings::{DocumentCopy, OwnCatalogue, finally_erased, unerased},
     journal::{Cause, Journal},
     listing::Reach,
     run::Run,
@@ -83,13 +83,13 @@ impl Owner {
     /// the journals that they lack.
     pub async fn recover(&self, options: &RecoverOptions) -> Result<Recovered, Error> {
         let _lock = self.lock().await?;
-        let shelf = self.shelf().await?;
-        let KeptCopies { segments, unheard } = self.voided_copies(&shelf).await?;
+        let catalogue = self.catalogue().await?;
+        let KeptCopies { segments, unheard } = self.voided_copies(&catalogue).await?;
         let unheard = unheard.clone();
-        let kept = shelf.void.iter().rev().filter(|segment| segments.contains(&segment.id));
+        let kept = catalogue.void.iter().rev().filter(|segment| segments.contains(&segment.id));
         let kept = Vec::from_iter(kept.cloned());
         if let Some(server) =
-            self.join_all_editions(&shelf, &kept).await?.filter(|_| !options.force)
+            self.join_all_editions(&catalogue, &kept).await?.filter(|_| !options.force)
         {
             return Err(Error::invalid(format!(
                 "{} has not said which of the kept documents you have erased, so an erased one \
@@ -97,8 +97,8 @@ impl Owner {
                 self.network.terms().name(server)
             )));
         }
-        let reverted = self.stored(&shelf, Reach::Searched, |_| false).await?.reverted;
-        self.pass_erasures_on(&shelf).await?;
+        let reverted = self.stored(&catalogue, Reach::Searched, |_| false).await?.reverted;
+        self.pass_erasures_on(&catalogue).await?;
 
         let owner = self.clone();
         let keywords = BTreeSet::from_iter(options.keywords.iter().cloned());
@@ -107,14 +107,14 @@ impl Owner {
             let mut taken = Taken::default();
             let report =
                 owner.run_until_done(UploadOptions::default(), &|bytes| meter.add(bytes), |run| {
-                    owner.take_kept(run, &shelf, &kept, &keywords).map(|now| taken = now)
+                    owner.take_kept(run, &catalogue, &kept, &keywords).map(|now| taken = now)
                 });
             report.map(|report| (report, taken))
         })
         .await?;
 
         // The servers delete a copy once no document is left in it.
-        self.erase_places(&self.shelf().await?, taken.places, Cause::Upload).await?;
+        self.erase_places(&self.catalogue().await?, taken.places, Cause::Upload).await?;
         Ok(Recovered {
             recovered: report.uploaded.added,
             without_keywords: taken.without_keywords,
@@ -129,14 +129,15 @@ impl Owner {
     fn take_kept(
         &self,
         run: &mut Run,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         kept: &[Listed],
         otherwise: &BTreeSet<Keyword>,
     ) -> Result<Taken, Error> {
         let mut taken = Taken::default();
         let mut seen = HashSet::new();
         for segment in kept {
-            let journal = Handle::current().block_on(self.journal_or_stand_in(shelf, segment))?;
+            let journal =
+                Handle::current().block_on(self.journal_or_stand_in(catalogue, segment))?;
             let Some(journal) = journal else { continue };
             let mut wanted = Vec::new();
             for entry in journal.remaining() {
@@ -149,7 +150,7 @@ impl Owner {
                 wanted.extend((!is_there).then_some((entry.slot, entry.title)));
                 taken.places.push((segment.id, entry.slot));
             }
-            self.upload_again(run, shelf, segment, &journal, &wanted, otherwise)?;
+            self.upload_again(run, catalogue, segment, &journal, &wanted, otherwise)?;
         }
         Ok(taken)
     }
@@ -158,14 +159,14 @@ impl Owner {
     fn upload_again(
         &self,
         run: &mut Run,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
         journal: &Journal,
         wanted: &[(Slot, &Title)],
         otherwise: &BTreeSet<Keyword>,
     ) -> Result<(), Error> {
         let mut bodies = BTreeMap::new();
-        self.read_contents(shelf.height, segment, wanted, |slot, title, content| {
+        self.read_contents(catalogue.height, segment, wanted, |slot, title, content| {
             self.hold(title, content).map(|body| drop(bodies.insert(slot, body)))
         })?;
         bodies.into_iter().try_for_each(|(slot, body)| {
@@ -191,19 +192,22 @@ impl Owner {
         Ok(Body::Open(Box::new((self.dir.clone(), file, metadata))))
     }
 
-    /// The void segments of which some server keeps a copy. It asks once for each shelf.
-    async fn voided_copies<'a>(&self, shelf: &'a Shelf) -> Result<&'a KeptCopies, Error> {
+    /// The void segments of which some server keeps a copy. It asks once for each catalogue.
+    async fn voided_copies<'a>(
+        &self,
+        catalogue: &'a OwnCatalogue,
+    ) -> Result<&'a KeptCopies, Error> {
         let ask = |server| async move {
-            match self.network.call(server, shelf.height, &VoidedCopies).await {
+            match self.network.call(server, catalogue.height, &VoidedCopies).await {
                 Err(Fault::Declined(Failure::NotServed)) => Ok(Vec::new()),
                 copies => copies,
             }
         };
         let ask_all = || async move {
-            let mut canvass = self.network.canvass(Some(Role::Cs), ask).patient();
-            let answers = canvass.all().await;
+            let mut fanout = self.network.fanout(Some(Role::Cs), ask).patient();
+            let answers = fanout.all().await;
             if answers.is_empty() {
-                return Err(canvass.failed("ask which copies are kept"));
+                return Err(fanout.failed("ask which copies are kept"));
             }
             let roster = self.network.roster();
             let mut unheard = roster.with_role(Role::Cs);
@@ -214,28 +218,28 @@ impl Owner {
                 unheard: unheard.into_iter().map(|server| roster.name(server)).collect(),
             })
         };
-        shelf.voided_copies.get_or_try_init(ask_all).await
+        catalogue.voided_copies.get_or_try_init(ask_all).await
     }
 
     /// A segment's journal. If a void segment's is lost and a server keeps a copy of the segment, a
     /// journal without keywords is made from the copy's titles.
     pub(super) async fn journal_or_stand_in(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
     ) -> Result<Option<Journal>, Error> {
-        let journal = self.journal(shelf, segment).await?;
+        let journal = self.journal(catalogue, segment).await?;
         if journal.is_some()
             || !segment.void
             || unerased(segment) == 0
             || !self
-                .voided_copies(shelf)
+                .voided_copies(catalogue)
                 .await
                 .is_ok_and(|kept| kept.segments.contains(&segment.id))
         {
             return Ok(journal);
         }
-        let titles = self.fetch_titles(shelf.height, segment, &unerased_slots(segment)).await?;
+        let titles = self.fetch_titles(catalogue.height, segment, &unerased_slots(segment)).await?;
         let journal = Journal::without_keywords(segment.manifest.documents.count, titles);
         self.keep_journal(segment.id, journal).await.map(Some)
     }
@@ -255,16 +259,16 @@ impl Owner {
 
     /// Erases from the kept copies each document that was uploaded again and then erased. An erasure
     /// does that itself, unless an earlier program made it or the void segment's journal was lost.
-    pub(super) async fn pass_erasures_on(&self, shelf: &Shelf) -> Result<(), Error> {
-        if shelf.void.is_empty()
-            || !self.voided_copies(shelf).await.is_ok_and(|it| !it.segments.is_empty())
+    pub(super) async fn pass_erasures_on(&self, catalogue: &OwnCatalogue) -> Result<(), Error> {
+        if catalogue.void.is_empty()
+            || !self.voided_copies(catalogue).await.is_ok_and(|it| !it.segments.is_empty())
         {
             return Ok(());
         }
         let mut copies = Vec::new();
         let mut kept = Vec::new();
-        for segment in shelf.all() {
-            let journal = self.journal_or_stand_in(shelf, segment).await?;
+        for segment in catalogue.all() {
+            let journal = self.journal_or_stand_in(catalogue, segment).await?;
             for entry in journal.iter().flat_map(Journal::entries) {
                 let id = entry.title.id;
                 copies.push(DocumentCopy {
@@ -279,6 +283,6 @@ impl Owner {
         }
         let erased = finally_erased(copies);
         let places = kept.into_iter().filter(|(id, _)| erased.contains(id)).map(|(_, place)| place);
-        self.erase_places(shelf, places.collect(), Cause::Upload).await.map(drop)
+        self.erase_places(catalogue, places.collect(), Cause::Upload).await.map(drop)
     }
 }

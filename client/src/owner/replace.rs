@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use tracedoor_crypto::segment::Title;
 
-use super::{Owner, Stored, choice::merged, holdings::Shelf, listing::Reach};
+use super::{Owner, Stored, choice::merged, holdings::OwnCatalogue, listing::Reach};
 use crate::{
     Error,
     api::stream::blocking,
@@ -30,7 +30,8 @@ pub(super) struct Given {
 impl Owner {
     /// Reads `import` through and compares it with what is stored. It changes nothing.
     pub async fn would_replace(&self, import: Import) -> Result<Replacement, Error> {
-        let Given { stored, in_void } = self.given_before(&self.shelf().await?, &import).await?;
+        let Given { stored, in_void } =
+            self.given_before(&self.catalogue().await?, &import).await?;
         let present: HashSet<_> = stored.iter().map(|document| document.id).collect();
         let mut erased = merged(in_void.into_iter().chain(stored).collect());
         blocking(move || {
@@ -50,19 +51,19 @@ impl Owner {
 
     pub(super) async fn given_before(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         import: &Import,
     ) -> Result<Given, Error> {
         let files: HashSet<_> = import.files().collect();
         let is_given = |title: &Title| sources_of(&title.name).any(|file| files.contains(file));
-        let all = self.stored(shelf, Reach::WithVoid, is_given).await?.documents;
-        let void: HashSet<_> = shelf.void.iter().map(|segment| segment.id).collect();
+        let all = self.stored(catalogue, Reach::WithVoid, is_given).await?.documents;
+        let void: HashSet<_> = catalogue.void.iter().map(|segment| segment.id).collect();
         let (in_void, stored): (Vec<_>, Vec<_>) =
             all.into_iter().partition(|copy| void.contains(&copy.segment));
 
         // An option that was forgotten must not erase all that a file gave.
         let barren: HashMap<_, _> =
-            import.barren().iter().map(|(f, why)| (f.as_str(), why)).collect();
+            import.files_without_documents().iter().map(|(f, why)| (f.as_str(), why)).collect();
         let sources = stored.iter().chain(&in_void).flat_map(|copy| sources_of(&copy.name));
         let dried_up =
             sources.filter_map(|file| barren.get_key_value(file)).min_by_key(|(file, _)| *file);

@@ -22,10 +22,10 @@ use super::{
     batch::{Batch, Body, Item},
     heads::Encryptor,
     hints::Placed,
-    holdings::{Held, Holdings, Shelf},
+    holdings::{Held, Holdings, OwnCatalogue},
     journal::{Cause, Journal, Mark, Recent, mark, short},
     patients::{PatientReader, Patients, named_patients, patient_mark},
-    send::{Plan, Told, require_servers},
+    send::{OnProgress, Plan, require_servers},
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
 use crate::{
@@ -39,7 +39,7 @@ const CROWDED: u64 = 32;
 /// One pass over an import, on a thread that may block.
 pub(super) struct Run<'a> {
     owner: &'a Owner,
-    shelf: Shelf,
+    catalogue: OwnCatalogue,
     holdings: Holdings,
     options: UploadOptions,
     /// What is being replaced, and has not come up again so far.
@@ -48,7 +48,7 @@ pub(super) struct Run<'a> {
     given_in_void: Vec<Stored>,
     /// What is not being replaced, and has keywords that it does not get now.
     outdated: BTreeMap<DocumentId, Outdated>,
-    /// The segments, by position on the shelf, that have fewer copies than were asked for.
+    /// The segments, by position on the catalogue, that have fewer copies than were asked for.
     scarce: HashSet<u32>,
     batch: Batch,
     /// The copies that the batch's documents replace.
@@ -61,7 +61,7 @@ pub(super) struct Run<'a> {
     journals: Recent,
     done: Uploaded,
     returned_patients: BTreeSet<Keyword>,
-    progress: Told<'a>,
+    progress: OnProgress<'a>,
     runtime: Handle,
 }
 
@@ -69,16 +69,16 @@ impl<'a> Run<'a> {
     /// `so_far` is what earlier tries have done.
     pub(super) fn new(
         owner: &'a Owner,
-        shelf: Shelf,
+        catalogue: OwnCatalogue,
         options: UploadOptions,
         so_far: UploadReport,
-        progress: Told<'a>,
+        progress: OnProgress<'a>,
     ) -> Result<Self, Error> {
         let runtime = Handle::current();
         Ok(Self {
             owner,
-            holdings: runtime.block_on(owner.holdings(&shelf))?,
-            shelf,
+            holdings: runtime.block_on(owner.holdings(&catalogue))?,
+            catalogue,
             options,
             stale: HashSet::new(),
             given_in_void: Vec::new(),
@@ -106,7 +106,7 @@ impl<'a> Run<'a> {
     /// Whether the document is stored already. If so, the run fails unless a server has it.
     pub(super) fn relies_on(&mut self, id: DocumentId) -> bool {
         let held = self.holdings.documents.get(&id).filter(|held| !self.is_written_off(**held));
-        self.relied_on.extend(held.map(|held| self.shelf.segments[held.segment as usize].id));
+        self.relied_on.extend(held.map(|held| self.catalogue.segments[held.segment as usize].id));
         held.is_some()
     }
 
@@ -117,19 +117,19 @@ impl<'a> Run<'a> {
     /// Refuses what is bound to fail, before anything is sent.
     pub(super) fn prepare(&mut self, import: &Import) -> Result<(), Error> {
         let owner = self.owner;
-        let shelf = &self.shelf;
+        let catalogue = &self.catalogue;
         let copies = self.options.copies.get();
         if self.options.replace {
-            let given = self.runtime.block_on(owner.given_before(shelf, import))?;
+            let given = self.runtime.block_on(owner.given_before(catalogue, import))?;
             self.stale = given.stored.iter().chain(&given.in_void).map(|copy| copy.id).collect();
             self.given_in_void = given.in_void;
         } else {
-            self.outdated = self.runtime.block_on(owner.recut(shelf, import))?;
+            self.outdated = self.runtime.block_on(owner.recut(catalogue, import))?;
         }
         if copies > 1 {
-            self.runtime.block_on(require_servers(&owner.network, shelf, copies))?;
-            let segments: Vec<_> = shelf.segments.iter().map(|segment| segment.id).collect();
-            let holders = self.runtime.block_on(owner.holders(shelf.height, &segments));
+            self.runtime.block_on(require_servers(&owner.network, catalogue, copies))?;
+            let segments: Vec<_> = catalogue.segments.iter().map(|segment| segment.id).collect();
+            let holders = self.runtime.block_on(owner.holders(catalogue.height, &segments));
             let answers: Vec<_> = holders.into_iter().filter_map(|(_, holds)| holds).collect();
             let is_scarce =
                 |n: &u32| answers.iter().filter(|has| has[*n as usize]).count() < copies;
@@ -163,7 +163,7 @@ impl<'a> Run<'a> {
                         title.name, self.options.copies
                     )));
                 }
-                self.relied_on.insert(self.shelf.segments[held.segment as usize].id);
+                self.relied_on.insert(self.catalogue.segments[held.segment as usize].id);
                 return (self.progress)(title.size);
             };
             keywords = all;
@@ -177,8 +177,9 @@ impl<'a> Run<'a> {
         if !self.batch.has_room(&title, keywords.len(), self.options.halvings) {
             self.flush()?;
         }
-        self.replaced
-            .extend(held.map(|held| (self.shelf.segments[held.segment as usize].id, held.slot)));
+        self.replaced.extend(
+            held.map(|held| (self.catalogue.segments[held.segment as usize].id, held.slot)),
+        );
         self.recovered += u64::from(held.is_some_and(|held| self.is_written_off(held)));
         self.batch.add(title, keywords, body);
         Ok(())
@@ -203,7 +204,7 @@ impl<'a> Run<'a> {
     }
 
     fn is_written_off(&self, held: Held) -> bool {
-        self.shelf.written_off.contains(&self.shelf.segments[held.segment as usize].id)
+        self.catalogue.written_off.contains(&self.catalogue.segments[held.segment as usize].id)
     }
 
     /// The keywords with which to send a stored document again, unless it can stay as it is.
@@ -232,7 +233,7 @@ impl<'a> Run<'a> {
         mut keywords: BTreeSet<Keyword>,
     ) -> Result<Option<BTreeSet<Keyword>>, Error> {
         let must_move = self.is_written_off(held);
-        let segment = self.shelf.segments[held.segment as usize].id;
+        let segment = self.catalogue.segments[held.segment as usize].id;
         let Some(journal) = self.journals.get(&self.owner.dir, segment)? else { return Ok(None) };
         let had = &journal.documents[held.slot.0 as usize].1;
         let kept: Vec<_> =
@@ -258,26 +259,26 @@ impl<'a> Run<'a> {
     pub(super) fn finish(&mut self) -> Result<(), Error> {
         if self.batch.is_empty() { self.erase_superseded() } else { self.flush() }?;
         let relied_on = Vec::from_iter(self.relied_on.iter().copied());
-        self.runtime.block_on(self.owner.require_served(self.shelf.height, &relied_on))?;
+        self.runtime.block_on(self.owner.require_served(self.catalogue.height, &relied_on))?;
         // Nothing is erased once the upload has been cancelled.
         (self.progress)(0)?;
         self.erase_stale()?;
-        self.runtime.block_on(self.owner.pass_erasures_on(&self.shelf))?;
+        self.runtime.block_on(self.owner.pass_erasures_on(&self.catalogue))?;
         self.hint_earlier_segments()?;
-        if self.shelf.written_off.is_empty() {
+        if self.catalogue.written_off.is_empty() {
             return Ok(());
         }
         self.runtime.block_on(self.owner.outlive_write_offs())
     }
 
     fn hint_earlier_segments(&mut self) -> Result<(), Error> {
-        let Shelf { bucket_bits, heads, .. } = self.shelf;
+        let OwnCatalogue { bucket_bits, heads, .. } = self.catalogue;
         if !self.owner.lets_buckets_grow() {
             self.done.crowded = heads > CROWDED * bucket_bits.buckets() as u64;
-        } else if self.shelf.depth().is_some() {
+        } else if self.catalogue.depth().is_some() {
             let owner = self.owner;
             self.runtime.block_on(async {
-                owner.send_missing_hints(&owner.shelf().await?, &|_| {}).await
+                owner.send_missing_hints(&owner.catalogue().await?, &|_| {}).await
             })?;
         }
         Ok(())
@@ -289,10 +290,10 @@ impl<'a> Run<'a> {
             return Ok(());
         }
         let held = self.stale.iter().filter_map(|id| self.holdings.documents.get(id));
-        let place = |held: &Held| (self.shelf.segments[held.segment as usize].id, held.slot);
+        let place = |held: &Held| (self.catalogue.segments[held.segment as usize].id, held.slot);
         let in_void = self.given_in_void.iter().filter(|copy| self.stale.contains(&copy.id));
         let places = held.map(place).chain(in_void.map(|copy| (copy.segment, copy.slot)));
-        let erasure = self.owner.erase_places(&self.shelf, places.collect(), Cause::Upload);
+        let erasure = self.owner.erase_places(&self.catalogue, places.collect(), Cause::Upload);
         let height = self.runtime.block_on(erasure)?;
         self.done.erased += self.stale.len() as u64;
         self.runtime.block_on(self.owner.network.confirm(height, "confirm the upload"))
@@ -301,8 +302,9 @@ impl<'a> Run<'a> {
     /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
     fn erase_superseded(&mut self) -> Result<(), Error> {
         let old = std::mem::take(&mut self.holdings.superseded);
-        self.runtime.block_on(self.owner.erase_places(&self.shelf, old, Cause::Upload))?;
-        self.runtime.block_on(self.owner.network.confirm(self.shelf.height, "confirm the upload"))
+        self.runtime.block_on(self.owner.erase_places(&self.catalogue, old, Cause::Upload))?;
+        self.runtime
+            .block_on(self.owner.network.confirm(self.catalogue.height, "confirm the upload"))
     }
 
     /// Makes a segment of a batch, and says how many documents it has.
@@ -325,10 +327,11 @@ impl<'a> Run<'a> {
         let patients = patients?;
         let (heads, spots): (_, Vec<_>) = placed.into_iter().unzip();
 
-        let (sequence, salt) = (self.shelf.sequence, Salt::new(self.encryptor.period, &mut OsRng));
+        let (sequence, salt) =
+            (self.catalogue.sequence, Salt::new(self.encryptor.period, &mut OsRng));
         let copies = self.options.copies.get();
         let plan = Plan { owner, sequence, salt, heads, keys, items: &items, copies };
-        let (manifest, custody) = plan.send(network, self.shelf.height, self.progress)?;
+        let (manifest, custody) = plan.send(network, self.catalogue.height, self.progress)?;
         let copies = custody.len();
 
         let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
@@ -340,7 +343,7 @@ impl<'a> Run<'a> {
         // A server that fails to take it is given it again when the upload ends.
         let keepers: Vec<_> = custody.iter().map(|custody| custody.member).collect();
         let sent = self.owner.send_journal(
-            self.shelf.height,
+            self.catalogue.height,
             &manifest,
             &keepers,
             &journal,
@@ -348,17 +351,21 @@ impl<'a> Run<'a> {
         );
         self.runtime.block_on(sent);
         let manifest = manifest.sign(network.genesis().chain(), &owner.key);
-        self.shelf.height = self.runtime.block_on(self.submit(manifest, custody))?;
+        self.catalogue.height = self.runtime.block_on(self.submit(manifest, custody))?;
 
         self.note_returns(&journal, patients);
-        self.shelf.sequence += 1;
+        self.catalogue.sequence += 1;
         self.done.segments += 1;
         let servers = network.roster().with_role(Role::Cs);
         self.done.single_copies += u64::from(copies == 1 && servers.len() > 1);
         self.holdings.heads.extend(marks);
-        self.shelf.heads += spots.len() as u64;
+        self.catalogue.heads += spots.len() as u64;
         if !spots.is_empty() && self.owner.lets_buckets_grow() {
-            self.runtime.block_on(self.owner.send_hints(&self.shelf, (segment, servers), &spots));
+            self.runtime.block_on(self.owner.send_hints(
+                &self.catalogue,
+                (segment, servers),
+                &spots,
+            ));
         }
         Ok(journal.documents.len() as u64)
     }
@@ -388,7 +395,7 @@ impl<'a> Run<'a> {
         if self.encryptor.period != period {
             self.encryptor = Encryptor::new(self.owner, period);
         }
-        let (bits, sent) = (self.shelf.bucket_bits, &self.holdings.heads);
+        let (bits, sent) = (self.catalogue.bucket_bits, &self.holdings.heads);
         Ok(self.encryptor.encrypt(self.owner, bits, keywords, marks, sent))
     }
 
@@ -401,7 +408,7 @@ impl<'a> Run<'a> {
         const TASK: &str = "commit a segment";
         for custody in custody {
             let segment = Segment { manifest: manifest.clone(), custody };
-            match self.owner.network.submit(TASK, self.shelf.height, segment).await {
+            match self.owner.network.submit(TASK, self.catalogue.height, segment).await {
                 Err(Error::Refused { refusal: Refusal::BadSignature, .. }) => {}
                 settled => return Ok(settled?.header.height),
             }

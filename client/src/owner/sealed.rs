@@ -21,7 +21,7 @@ use tracedoor_ledger::{
 
 use super::{
     Owner,
-    holdings::{Shelf, unerased},
+    holdings::{OwnCatalogue, unerased},
     journal::Journal,
     patients::Patients,
 };
@@ -79,30 +79,30 @@ fn detail(has_keywords: bool, has_patients: bool) -> u16 {
 }
 
 impl Owner {
-    /// Asks the servers once for each shelf.
-    async fn editions<'a>(&self, shelf: &'a Shelf) -> &'a Editions {
-        shelf.editions.get_or_init(|| self.ask_editions(shelf)).await
+    /// Asks the servers once for each catalogue.
+    async fn editions<'a>(&self, catalogue: &'a OwnCatalogue) -> &'a Editions {
+        catalogue.editions.get_or_init(|| self.ask_editions(catalogue)).await
     }
 
-    async fn ask_editions(&self, shelf: &Shelf) -> Editions {
-        let ids = &Vec::from_iter(shelf.all().map(|segment| segment.id));
+    async fn ask_editions(&self, catalogue: &OwnCatalogue) -> Editions {
+        let ids = &Vec::from_iter(catalogue.all().map(|segment| segment.id));
         let ask = |server| async move {
             let mut all = BTreeMap::new();
             for batch in ids.chunks(BATCH) {
                 let call = Journals(batch.to_vec());
-                let editions = self.network.call(server, shelf.height, &call).await?;
+                let editions = self.network.call(server, catalogue.height, &call).await?;
                 ensure(editions.len() == batch.len(), "it sent a malformed reply")?;
                 all.extend(batch.iter().zip(editions).filter_map(|(id, it)| Some((*id, it?))));
             }
             Ok(all)
         };
-        let mut canvass = self.network.canvass(Some(Role::Cs), ask);
-        if shelf.void.iter().any(|segment| unerased(segment) > 0) {
+        let mut fanout = self.network.fanout(Some(Role::Cs), ask);
+        if catalogue.void.iter().any(|segment| unerased(segment) > 0) {
             // Only the editions record erasures from those, so a slow server must be heard too.
-            canvass = canvass.patient();
+            fanout = fanout.patient();
         }
-        let servers = BTreeMap::from_iter(canvass.all().await);
-        let faults = canvass.into_faults();
+        let servers = BTreeMap::from_iter(fanout.all().await);
+        let faults = fanout.into_faults();
         let is_outdated = |server| faults.contains(&(server, Failure::NotServed.into()));
         let mut silent = self.network.roster().with_role(Role::Cs);
         silent.retain(|server| !servers.contains_key(server) && !is_outdated(*server));
@@ -113,18 +113,18 @@ impl Owner {
     /// may have as many erasures, but others. It gives a server whose editions are not known, if any.
     pub(super) async fn join_all_editions(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segments: &[Listed],
     ) -> Result<Option<MemberId>, Error> {
-        let editions = self.editions(shelf).await;
+        let editions = self.editions(catalogue).await;
         let mut unknown = editions.silent.first().copied().filter(|_| !segments.is_empty());
         for segment in segments {
-            let Some(mut joined) = self.journal(shelf, segment).await? else {
+            let Some(mut joined) = self.journal(catalogue, segment).await? else {
                 unknown = unknown.or(editions.holders(segment.id).next());
                 continue;
             };
             for server in editions.holders(segment.id) {
-                match self.fetch_edition(server, shelf.height, segment).await {
+                match self.fetch_edition(server, catalogue.height, segment).await {
                     Ok((journal, _)) => joined = journal.joined_with(&joined),
                     Err(_) => unknown = Some(server),
                 }
@@ -138,26 +138,26 @@ impl Owner {
     /// unless no server had anything to add.
     pub(super) async fn fetch_later_editions(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
         ours: Option<&Journal>,
     ) -> Result<Option<Journal>, Error> {
         let mut has_patients = self.cached_patients(segment.id).await?.is_some();
         let mut joined: Option<Journal> = None;
-        for (server, theirs) in self.editions(shelf).await.of(segment.id) {
+        for (server, theirs) in self.editions(catalogue).await.of(segment.id) {
             let Some(theirs) = theirs else { continue };
             let best = joined.as_ref().or(ours);
             if best.is_some_and(|best| !theirs.adds_to(summary(best, has_patients))) {
                 continue;
             }
-            let (journal, patients) = match self.fetch_edition(server, shelf.height, segment).await
-            {
-                Ok(opened) => opened,
-                Err(fault) => {
-                    self.network.note(server, &fault);
-                    continue;
-                }
-            };
+            let (journal, patients) =
+                match self.fetch_edition(server, catalogue.height, segment).await {
+                    Ok(opened) => opened,
+                    Err(fault) => {
+                        self.network.note(server, &fault);
+                        continue;
+                    }
+                };
             let journal = match best {
                 Some(best) => journal.joined_with(best),
                 None => journal,
@@ -206,10 +206,10 @@ impl Owner {
 
     /// Sends each server the journals that it lacks, or has only an earlier edition of.
     pub(super) async fn save_journals(&self) -> Result<Saved, Error> {
-        let shelf = self.shelf().await?;
-        let editions = self.editions(&shelf).await;
+        let catalogue = self.catalogue().await?;
+        let editions = self.editions(&catalogue).await;
         let mut saved = Saved { silent: editions.silent.clone(), ..Saved::default() };
-        for segment in shelf.all() {
+        for segment in catalogue.all() {
             // Most journals need not be read, since the ledger tells which edition is the latest.
             let has_patients = Patients::path(&self.dir, segment.id).exists();
             let latest = EditionSummary {
@@ -220,11 +220,11 @@ impl Owner {
             if !segment.void && !editions.servers.is_empty() && is_everywhere {
                 continue;
             }
-            let Some(journal) = self.journal(&shelf, segment).await? else { continue };
+            let Some(journal) = self.journal(&catalogue, segment).await? else { continue };
             let patients = self.cached_patients(segment.id).await?;
             let behind = editions.behind(segment.id, summary(&journal, patients.is_some()));
             let failed = self.send_journal(
-                shelf.height,
+                catalogue.height,
                 &segment.manifest,
                 &behind,
                 &journal,

@@ -18,7 +18,7 @@ use tracedoor_ledger::{
     entry::{Custody, Manifest, Part},
 };
 
-use super::{batch::Item, holdings::Shelf};
+use super::{batch::Item, holdings::OwnCatalogue};
 use crate::{
     Error, Failure, Fault, Network,
     api::{
@@ -27,20 +27,20 @@ use crate::{
         stream::{BLOCK_BYTES, Outflow},
     },
     error::ensure,
-    network::{Canvass, read_reply},
+    network::{Fanout, read_reply},
 };
 
 const TASK: &str = "store a segment";
 const COPIES: &str = "store as many copies as were asked for";
 
 /// Takes each further count of bytes, and can stop the upload.
-pub(super) type Told<'a> = &'a dyn Fn(u64) -> Result<(), Error>;
+pub(super) type OnProgress<'a> = &'a dyn Fn(u64) -> Result<(), Error>;
 
 /// The next `count` servers that answer, however slow they are.
-async fn gather<T>(canvass: &mut Canvass<'_, T>, count: usize) -> Option<Vec<(MemberId, T)>> {
+async fn gather<T>(fanout: &mut Fanout<'_, T>, count: usize) -> Option<Vec<(MemberId, T)>> {
     let mut answers = Vec::new();
     while answers.len() < count {
-        answers.push(canvass.next(usize::MAX).await?);
+        answers.push(fanout.next(usize::MAX).await?);
     }
     Some(answers)
 }
@@ -48,7 +48,7 @@ async fn gather<T>(canvass: &mut Canvass<'_, T>, count: usize) -> Option<Vec<(Me
 /// Fails unless this many servers would take the owner's next segment.
 pub(super) async fn require_servers(
     network: &Network,
-    shelf: &Shelf,
+    catalogue: &OwnCatalogue,
     copies: usize,
 ) -> Result<(), Error> {
     let servers = network.roster().with_role(Role::Cs).len();
@@ -57,10 +57,10 @@ pub(super) async fn require_servers(
             "the consortium has {servers} storage server(s), so it cannot keep {copies} copies: ask for fewer"
         )));
     }
-    let asked = &MayUpload { sequence: shelf.sequence };
-    let mut canvass =
-        network.canvass(Some(Role::Cs), |server| network.call(server, shelf.height, asked));
-    gather(&mut canvass, copies).await.map(drop).ok_or_else(|| canvass.failed(COPIES))
+    let asked = &MayUpload { sequence: catalogue.sequence };
+    let mut fanout =
+        network.fanout(Some(Role::Cs), |server| network.call(server, catalogue.height, asked));
+    gather(&mut fanout, copies).await.map(drop).ok_or_else(|| fanout.failed(COPIES))
 }
 
 /// A segment, all but sealed.
@@ -84,7 +84,7 @@ impl Plan<'_> {
         &self,
         network: &Network,
         floor: Height,
-        progress: Told,
+        progress: OnProgress,
     ) -> Result<(Manifest, Vec<Custody>), Error> {
         let key = |slot| self.owner.seed.document_key(&self.salt, Slot(slot as u32));
         let keys: Vec<_> = (0..self.items.len()).into_par_iter().map(key).collect();
@@ -140,7 +140,12 @@ fn part(leaves: Vec<Digest>) -> Part {
 }
 
 /// Sends one document, and gives its leaf.
-fn seal(item: &Item, key: &DocumentKey, tee: &mut Tee, progress: Told) -> Result<Digest, Error> {
+fn seal(
+    item: &Item,
+    key: &DocumentKey,
+    tee: &mut Tee,
+    progress: OnProgress,
+) -> Result<Digest, Error> {
     let (title, size) = (key.seal_title(&item.title), item.title.size);
     tee.put(&Prefix { title: title.0.len() as u32, content: sealed_size(size) }.to_bytes());
     tee.put(&title.0);
@@ -176,15 +181,15 @@ impl Tee {
             network.call(server, floor, asked).await?;
             network.envelope(server, floor, upload).await
         };
-        let mut canvass = network.canvass(Some(Role::Cs), ask);
+        let mut fanout = network.fanout(Some(Role::Cs), ask);
         // `all` waits for one answer, and only a little for the rest.
-        let mut willing = gather(&mut canvass, copies - 1).await.unwrap_or_default();
-        willing.extend(canvass.all().await);
+        let mut willing = gather(&mut fanout, copies - 1).await.unwrap_or_default();
+        willing.extend(fanout.all().await);
         let mut tee = Self {
             block: Vec::new(),
             outflows: Vec::new(),
             replies: Vec::new(),
-            faults: canvass.into_faults(),
+            faults: fanout.into_faults(),
         };
         for (server, envelope) in willing {
             let (outflow, rest) = Outflow::new(network.timeout());

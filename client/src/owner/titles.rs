@@ -9,7 +9,7 @@ use tracedoor_ledger::{Height, Listed};
 
 use super::{
     Owner,
-    holdings::{Shelf, unerased},
+    holdings::{OwnCatalogue, unerased},
     journal::{Entry, Journal},
 };
 use crate::{Error, Failure, api::BATCH};
@@ -27,12 +27,12 @@ impl Owner {
     /// Without a journal, the titles come from a storage server.
     pub(super) async fn titles(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
         journal: Option<&Journal>,
     ) -> Result<Titles, Error> {
         let Some(journal) = journal else {
-            return self.titles_without_journal(shelf, segment).await;
+            return self.titles_without_journal(catalogue, segment).await;
         };
         let present = journal.remaining().map(|entry| (entry.slot, entry.title.clone()));
         let mut titles = Titles { present: present.collect(), ..Titles::default() };
@@ -45,25 +45,25 @@ impl Owner {
         titles.to_erase_again.extend(requested.iter().map(|entry| entry.slot));
         let others = Vec::from_iter(others.iter().map(|entry| entry.slot));
         if !others.is_empty() {
-            self.look_for_titles(shelf.height, segment, &others, &mut titles).await;
+            self.look_for_titles(catalogue.height, segment, &others, &mut titles).await;
         }
         Ok(titles)
     }
 
     async fn titles_without_journal(
         &self,
-        shelf: &Shelf,
+        catalogue: &OwnCatalogue,
         segment: &Listed,
     ) -> Result<Titles, Error> {
         let lost = Titles { unknown: unerased(segment), ..Titles::default() };
-        if shelf.written_off.contains(&segment.id)
-            && !self.unserved(shelf.height, &[segment.id]).await?.segments.is_empty()
+        if catalogue.written_off.contains(&segment.id)
+            && !self.unserved(catalogue.height, &[segment.id]).await?.segments.is_empty()
         {
             return Ok(lost);
         }
-        match self.fetch_titles(shelf.height, segment, &unerased_slots(segment)).await {
+        match self.fetch_titles(catalogue.height, segment, &unerased_slots(segment)).await {
             Ok(present) => Ok(Titles { present, ..Titles::default() }),
-            Err(_) if self.require_lost(shelf.height, segment.id).await.is_ok() => Ok(lost),
+            Err(_) if self.require_lost(catalogue.height, segment.id).await.is_ok() => Ok(lost),
             Err(error) => Err(error),
         }
     }

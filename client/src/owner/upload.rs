@@ -9,7 +9,7 @@ use super::{
     Outdated, Owner,
     periods::Resealing,
     run::Run,
-    send::Told,
+    send::OnProgress,
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
 use crate::{Error, Stage, api::stream::blocking, import::Import};
@@ -97,7 +97,7 @@ impl Owner {
     pub(super) fn run_until_done(
         &self,
         mut options: UploadOptions,
-        progress: Told,
+        progress: OnProgress,
         mut fill: impl FnMut(&mut Run) -> Result<(), Error>,
     ) -> Result<UploadReport, Error> {
         let runtime = Handle::current();
@@ -106,7 +106,7 @@ impl Owner {
         let mut resealing = Resealing::default();
         loop {
             let mut run =
-                Run::new(self, runtime.block_on(self.shelf())?, options, report, progress)?;
+                Run::new(self, runtime.block_on(self.catalogue())?, options, report, progress)?;
             let term = self.network.terms().term();
             let outcome = fill(&mut run).and_then(|()| run.finish());
             report = run.into_report();

@@ -15,7 +15,7 @@ use super::{
     Owner, UploadOptions,
     batch::Batch,
     copies::Unserved,
-    holdings::{Shelf, unerased},
+    holdings::{OwnCatalogue, unerased},
     journal::mark,
     run::Run,
     uploaded::UploadReport,
@@ -58,9 +58,9 @@ impl Owner {
 
     #[doc(hidden)]
     pub async fn missing(&self) -> Result<Missing, Error> {
-        let shelf = self.shelf().await?;
-        let all: Vec<_> = shelf.segments.iter().map(|segment| segment.id).collect();
-        let Unserved { segments, doubts, .. } = self.unserved(shelf.height, &all).await?;
+        let catalogue = self.catalogue().await?;
+        let all: Vec<_> = catalogue.segments.iter().map(|segment| segment.id).collect();
+        let Unserved { segments, doubts, .. } = self.unserved(catalogue.height, &all).await?;
         let (in_doubt, lost) = segments.into_iter().partition(|id| doubts.contains_key(id));
         let cause = doubts
             .values()
@@ -75,19 +75,19 @@ impl Owner {
     /// and no other document may be left unfindable.
     pub async fn void(&self, segment: SegmentId, force: bool) -> Result<(), Error> {
         let _lock = self.lock().await?;
-        let mut shelf = self.shelf().await?;
-        let Some(position) = shelf.segments.iter().position(|own| own.id == segment) else {
+        let mut catalogue = self.catalogue().await?;
+        let Some(position) = catalogue.segments.iter().position(|own| own.id == segment) else {
             let hint = "`tracedoor void` alone lists those that are lost";
             return Err(Error::invalid(format!("this owner has no segment {segment}: {hint}")));
         };
         if !force {
-            self.require_lost(shelf.height, segment).await?;
+            self.require_lost(catalogue.height, segment).await?;
         }
 
-        let lost = shelf.segments.remove(position);
+        let lost = catalogue.segments.remove(position);
         // From here on it counts as void.
-        shelf.void.push(Listed { void: true, ..lost.clone() });
-        let Needed { keywords, in_doubt } = self.needed(&shelf, &[lost]).await?;
+        catalogue.void.push(Listed { void: true, ..lost.clone() });
+        let Needed { keywords, in_doubt } = self.needed(&catalogue, &[lost]).await?;
         if in_doubt > 0 && !force {
             return Err(Error::invalid(format!(
                 "{in_doubt} other document(s) might no longer be found, since the journal is \
@@ -97,8 +97,8 @@ impl Owner {
             )));
         }
         let owner = self.clone();
-        let height = shelf.height;
-        match blocking(move || owner.resend(shelf, keywords)).await {
+        let height = catalogue.height;
+        match blocking(move || owner.resend(catalogue, keywords)).await {
             Err(Error::Revoked) if force => {}
             Err(Error::Revoked) => {
                 return Err(Error::invalid(
@@ -116,13 +116,13 @@ impl Owner {
 
     /// Sends the heads in written-off segments again, and voids each that has no document left.
     pub(super) async fn outlive_write_offs(&self) -> Result<(), Error> {
-        let shelf = self.shelf().await?;
-        let lost = shelf.segments.iter().filter(|own| shelf.written_off.contains(&own.id));
+        let catalogue = self.catalogue().await?;
+        let lost = catalogue.segments.iter().filter(|own| catalogue.written_off.contains(&own.id));
         let lost: Vec<_> = lost.cloned().collect();
-        let Needed { keywords, in_doubt } = self.needed(&shelf, &lost).await?;
+        let Needed { keywords, in_doubt } = self.needed(&catalogue, &lost).await?;
         let owner = self.clone();
-        let height = shelf.height;
-        blocking(move || owner.resend(shelf, keywords)).await?;
+        let height = catalogue.height;
+        blocking(move || owner.resend(catalogue, keywords)).await?;
         for spent in lost.iter().filter(|segment| in_doubt == 0 && unerased(segment) == 0) {
             let receipt = self.network.submit(TASK, height, self.void_of(spent.id)).await?;
             self.network.confirm(receipt.header.height, "confirm the upload").await?;
@@ -135,24 +135,25 @@ impl Owner {
         void.sign(self.network.genesis().chain(), &self.keys.key)
     }
 
-    /// What the shelf's documents may need of the heads in `lost`.
-    async fn needed(&self, shelf: &Shelf, lost: &[Listed]) -> Result<Needed, Error> {
+    /// What the catalogue's documents may need of the heads in `lost`.
+    async fn needed(&self, catalogue: &OwnCatalogue, lost: &[Listed]) -> Result<Needed, Error> {
         let mut heads = BTreeSet::new();
         let mut holders_without_journal = Vec::new();
         for segment in lost.iter().filter(|segment| segment.manifest.heads.count > 0) {
-            match self.journal(shelf, segment).await? {
+            match self.journal(catalogue, segment).await? {
                 Some(journal) => heads.extend(journal.named(&journal.heads).cloned()),
                 None => holders_without_journal.push(segment.manifest.sequence),
             }
         }
 
-        let given_up = shelf.all().filter(|it| it.void || shelf.written_off.contains(&it.id));
+        let given_up =
+            catalogue.all().filter(|it| it.void || catalogue.written_off.contains(&it.id));
         let given_up: Vec<_> = given_up.map(|segment| segment.manifest.sequence).collect();
         let mut used = BTreeSet::new();
         let mut all_are_known = true;
         let mut in_doubt = 0;
-        for segment in shelf.segments.iter().filter(|segment| unerased(segment) > 0) {
-            if let Some(journal) = self.journal(shelf, segment).await? {
+        for segment in catalogue.segments.iter().filter(|segment| unerased(segment) > 0) {
+            if let Some(journal) = self.journal(catalogue, segment).await? {
                 let remaining =
                     journal.entries().filter(|entry| !segment.erased.contains(&entry.slot));
                 let remaining = remaining.flat_map(|entry| journal.named(entry.keywords));
@@ -162,7 +163,7 @@ impl Owner {
             all_are_known = false;
             let user = segment.manifest.sequence;
             if holders_without_journal.iter().any(|holder| may_rely_on(user, *holder, &given_up))
-                && self.require_lost(shelf.height, segment.id).await.is_err()
+                && self.require_lost(catalogue.height, segment.id).await.is_err()
             {
                 in_doubt += unerased(segment);
             }
@@ -175,9 +176,13 @@ impl Owner {
         Ok(Needed { keywords: heads, in_doubt })
     }
 
-    fn resend(&self, shelf: Shelf, mut keywords: BTreeSet<Keyword>) -> Result<(), Error> {
+    fn resend(
+        &self,
+        catalogue: OwnCatalogue,
+        mut keywords: BTreeSet<Keyword>,
+    ) -> Result<(), Error> {
         let report = UploadReport::default();
-        let mut run = Run::new(self, shelf, UploadOptions::default(), report, &|_| Ok(()))?;
+        let mut run = Run::new(self, catalogue, UploadOptions::default(), report, &|_| Ok(()))?;
         keywords.retain(|keyword| !run.sent().contains(&mark([keyword])));
         Batch::of_heads(Vec::from_iter(keywords))
             .into_iter()

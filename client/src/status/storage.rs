@@ -2,7 +2,7 @@
 //!
 //! Only a segment that the server is sure of is called lost, since the advice for that gives it up.
 
-use crate::api::{Condition, Doubt, StorageReport};
+use crate::api::{Condition, StorageDoubt, StorageReport};
 
 pub(super) fn segments(count: u64) -> String {
     format!("it has {count} segment{}", if count == 1 { "" } else { "s" })
@@ -31,8 +31,8 @@ pub(super) fn faults(condition: &Condition, report: &StorageReport) -> Vec<Strin
     // Its versions are why those erasures are not finished.
     let unerased = if report.versions.is_some() { 0 } else { *unerased };
     faults.extend(lines([
-        (report.unseen, "that it does not find", &Doubt::Unseen.to_string()),
-        (unreadable, "that it cannot read now", &Doubt::Unreadable.to_string()),
+        (report.unseen, "that it does not find", &StorageDoubt::Unseen.to_string()),
+        (unreadable, "that it cannot read now", &StorageDoubt::Unreadable.to_string()),
         (lacks.lost, "that no other storage server has, and so lost", put_back),
         (lacks.damaged, "damaged here, with no sound copy elsewhere", put_back),
         (lacks.no_room, "with no room on its disk", "make room"),

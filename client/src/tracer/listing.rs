@@ -56,9 +56,9 @@ impl Network {
         let ask = |member| async move {
             self.call(member, height, call).await.map(|listing| Page::up_to(height, listing))
         };
-        let mut canvass = self.canvass(None, ask);
+        let mut fanout = self.fanout(None, ask);
         let mut given: Vec<(MemberId, Page)> = Vec::new();
-        while let Some((member, page)) = canvass.next(needed.saturating_sub(given.len())).await {
+        while let Some((member, page)) = fanout.next(needed.saturating_sub(given.len())).await {
             given.push((member, page.clone()));
             if given.iter().filter(|(_, other)| *other == page).count() >= needed {
                 for (liar, _) in given.iter().filter(|(_, other)| other.records != page.records) {
@@ -68,7 +68,7 @@ impl Network {
             }
         }
         if given.len() < needed {
-            return Err(canvass.failed(TASK));
+            return Err(fanout.failed(TASK));
         }
         let names: Vec<_> = given.iter().map(|(member, _)| roster.name(*member)).collect();
         Err(Error::invalid(format!(

@@ -184,12 +184,12 @@ impl Tracer {
                 blocking(move || page.check(member, shares)).await
             }
         };
-        let mut canvass = network.canvass(Some(Role::Tracer), ask).patient();
+        let mut fanout = network.fanout(Some(Role::Tracer), ask).patient();
         let (needed, mut tracers) = (network.roster().threshold(Role::Tracer), Vec::new());
         while tracers.len() < needed {
-            match canvass.next(needed - tracers.len()).await {
+            match fanout.next(needed - tracers.len()).await {
                 Some((_, shares)) => tracers.push(shares),
-                None => return Err(canvass.failed("get enough tracers' shares")),
+                None => return Err(fanout.failed("get enough tracers' shares")),
             }
         }
         let page = page.clone();

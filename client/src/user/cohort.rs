@@ -9,7 +9,7 @@ use std::{
 use tracedoor_config::Name;
 use tracedoor_import::{Date, Mention, When};
 
-use super::criteria::{Marks, Plan};
+use super::criteria::{KeywordSet, Plan};
 use crate::Error;
 
 /// How to read the documents that a search found. It only filters: the keys open them all.
@@ -131,26 +131,26 @@ opaque!(Filter Cohort Patient Sighting);
 
 /// What is known of one patient so far.
 #[derive(Default)]
-struct Chart {
-    under: Marks,
+struct PatientState {
+    under: KeywordSet,
     issuer: Option<String>,
     is_shared: bool,
     sightings: Vec<Sighting>,
 }
 
 /// Takes in one document at a time, and keeps nothing of its content.
-pub(super) struct Sieve {
+pub(super) struct CohortBuilder {
     plan: Plan,
     filter: Filter,
     /// The keywords that are in some group.
-    wanted: Marks,
-    charts: HashMap<(Arc<Name>, Arc<str>), Chart>,
+    wanted: KeywordSet,
+    charts: HashMap<(Arc<Name>, Arc<str>), PatientState>,
     cohort: Cohort,
 }
 
-impl Sieve {
+impl CohortBuilder {
     pub(super) fn new(plan: Plan, filter: Filter) -> Self {
-        let wanted = plan.groups.iter().fold(Marks::default(), |all, group| all.and(*group));
+        let wanted = plan.groups.iter().fold(KeywordSet::default(), |all, group| all.union(*group));
         Self { plan, filter, wanted, charts: HashMap::new(), cohort: Cohort::default() }
     }
 
@@ -164,7 +164,7 @@ impl Sieve {
         self.count(document, &mentions);
         mentions.retain(|mention| self.filter.admits(mention) == Some(true));
         // The search met the groups at any date, and a Bundle's statements each have their own.
-        let under: Marks = mentions.iter().map(|mention| mention.keyword).collect();
+        let under: KeywordSet = mentions.iter().map(|mention| mention.keyword).collect();
         if !self.plan.per_patient && self.plan.met(under) < self.plan.groups.len() {
             return;
         }
@@ -231,7 +231,7 @@ fn id(mention: &Mention) -> Option<&str> {
     mention.patient.as_ref().map(|patient| patient.id.as_str())
 }
 
-impl Chart {
+impl PatientState {
     fn note(&mut self, mentions: &[Mention]) -> &mut Self {
         for mention in mentions {
             self.under.insert(mention.keyword);
@@ -253,7 +253,7 @@ mod tests {
     fn a_document_has_to_meet_every_group_within_the_dates() {
         let criteria = Criteria::of(vec![vec!["sepsis"], vec!["metformin"]]);
         let filter = Filter { since: "2020".parse().ok(), ..Filter::default() };
-        let mut sieve = Sieve::new(criteria.compile(|a, b| a == b).unwrap().1, filter);
+        let mut builder = CohortBuilder::new(criteria.compile(|a, b| a == b).unwrap().1, filter);
         let owner = Arc::new("Clinic".parse().unwrap());
         let mention = |keyword, year: &str| Mention {
             keyword,
@@ -263,9 +263,9 @@ mod tests {
             unsure: false,
         };
         for (document, year) in ["2010", "2022", "undated"].into_iter().enumerate() {
-            sieve.take(document, &owner, vec![mention(0, year), mention(1, "2021")]);
+            builder.take(document, &owner, vec![mention(0, year), mention(1, "2021")]);
         }
-        let cohort = sieve.finish();
+        let cohort = builder.finish();
         assert_eq!(Vec::from_iter(cohort.sightings.iter().map(|one| one.document)), [1]);
         assert_eq!(cohort.undated, [2]);
     }

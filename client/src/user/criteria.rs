@@ -6,7 +6,7 @@ use tracedoor_config::Name;
 use tracedoor_crypto::{Keyword, peks::OwnerId};
 use tracedoor_ledger::Catalogue;
 
-use crate::{Error, namesakes::owner_names};
+use crate::{Error, owner_names::owner_names};
 
 const MAX_KEYWORDS: usize = 256;
 
@@ -120,9 +120,9 @@ impl Criteria<Keyword> {
 
 /// Some of a question's keywords, by their places.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Marks([u64; MAX_KEYWORDS / 64]);
+pub(super) struct KeywordSet([u64; MAX_KEYWORDS / 64]);
 
-impl Marks {
+impl KeywordSet {
     pub(super) fn insert(&mut self, place: usize) {
         self.0[place / 64] |= 1 << (place % 64);
     }
@@ -131,7 +131,7 @@ impl Marks {
         self.0[place / 64] >> (place % 64) & 1 == 1
     }
 
-    pub(super) fn and(self, other: Self) -> Self {
+    pub(super) fn union(self, other: Self) -> Self {
         Self(std::array::from_fn(|at| self.0[at] | other.0[at]))
     }
 
@@ -140,7 +140,7 @@ impl Marks {
     }
 }
 
-impl FromIterator<usize> for Marks {
+impl FromIterator<usize> for KeywordSet {
     fn from_iter<I: IntoIterator<Item = usize>>(places: I) -> Self {
         let mut marks = Self::default();
         places.into_iter().for_each(|place| marks.insert(place));
@@ -153,7 +153,7 @@ impl FromIterator<usize> for Marks {
 pub(super) struct Plan {
     /// None for a saved key, which does not say what it is for.
     pub(super) keywords: Vec<Option<Keyword>>,
-    pub(super) groups: Vec<Marks>,
+    pub(super) groups: Vec<KeywordSet>,
     pub(super) not: Vec<usize>,
     pub(super) owners: Option<HashSet<OwnerId>>,
     pub(super) per_patient: bool,
@@ -165,7 +165,7 @@ impl Plan {
     }
 
     /// How many of the conditions, from the first, are met by whatever is `under` these keywords.
-    pub(super) fn met(&self, under: Marks) -> usize {
+    pub(super) fn met(&self, under: KeywordSet) -> usize {
         let groups = self.groups.iter().map(|group| group.meets(under));
         groups.chain(self.not.iter().map(|place| !under.has(*place))).take_while(|met| *met).count()
     }

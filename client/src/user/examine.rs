@@ -12,7 +12,7 @@ use tracedoor_import::Examiner;
 
 use super::{
     Answer, Cohort, Filter, Match, User,
-    cohort::Sieve,
+    cohort::CohortBuilder,
     download::{Sink, Stop, receive},
     save::Saver,
     spool::Spool,
@@ -36,7 +36,7 @@ impl User {
             queue: VecDeque::new(),
             keywords: plan.keywords.len(),
             examiner: Examiner::new(&plan.keywords, patient, date),
-            sieve: Sieve::new(plan.clone(), filter.clone()),
+            builder: CohortBuilder::new(plan.clone(), filter.clone()),
             spool: filter.out.as_deref().map(Spool::within).transpose()?,
             starts: vec![0; documents.len()],
             meter: network.progress().begin(Stage::Reading, Some(Match::total_size(documents))),
@@ -49,12 +49,12 @@ impl User {
             reading = network.download(reading).await?;
         }
 
-        let Reading { examiner, sieve, spool, starts, meter, .. } = reading;
+        let Reading { examiner, builder, spool, starts, meter, .. } = reading;
         drop(meter);
-        let mut cohort = sieve.finish();
+        let mut cohort = builder.finish();
         cohort.absent_columns = examiner.absent_columns();
         let Some((dir, spool)) = filter.out.clone().zip(spool) else { return Ok(cohort) };
-        let kept = cohort.sightings.iter().map(|one| Kept {
+        let kept = cohort.sightings.iter().map(|one| MatchToSave {
             document: documents[one.document].clone(),
             start: starts[one.document],
             patient: one.patient.clone().filter(|_| plan.per_patient),
@@ -71,7 +71,7 @@ struct Reading {
     queue: VecDeque<(usize, Match)>,
     keywords: usize,
     examiner: Examiner,
-    sieve: Sieve,
+    builder: CohortBuilder,
     spool: Option<Spool>,
     /// Where each document is in the spool.
     starts: Vec<u64>,
@@ -111,14 +111,14 @@ impl Sink for Reading {
             let under = Vec::from_iter((0..self.keywords).filter(|k| document.under.has(*k)));
             let whole = content.len() as u64 == document.size;
             let mentions = self.examiner.examine(&document.name, &content, whole, &under);
-            self.sieve.take(*at, &document.owner, mentions);
+            self.builder.take(*at, &document.owner, mentions);
             self.queue.pop_front();
         }
         Ok(())
     }
 }
 
-struct Kept {
+struct MatchToSave {
     document: Match,
     start: u64,
     /// Whose folder it goes in, if any.
@@ -129,7 +129,7 @@ struct Kept {
 fn save(
     dir: &Path,
     mut spool: Spool,
-    kept: Vec<Kept>,
+    kept: Vec<MatchToSave>,
     progress: Progress,
 ) -> Result<Vec<PathBuf>, Error> {
     let mut saver = Saver::new(dir, kept.len(), Box::new(move |_| progress.check()));

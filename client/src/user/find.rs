@@ -19,12 +19,12 @@ use tracedoor_ledger::Catalogue;
 
 use super::{
     Answer, Grant, Match, SearchOptions,
-    criteria::{Marks, Plan},
+    criteria::{KeywordSet, Plan},
     postings::{Documents, Lookup, Place, Reading, unite},
     withholding::{Given, WrittenOff},
 };
 use crate::{
-    Error, Failure, Fault, Faults, Network, api::BATCH, namesakes::owner_names, network::View,
+    Error, Failure, Fault, Faults, Network, api::BATCH, network::View, owner_names::owner_names,
 };
 
 pub(super) const TASK: &str = "search";
@@ -37,7 +37,7 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// A question, with the keys for it.
 #[derive(Clone, Copy)]
-pub(super) struct Quest<'a> {
+pub(super) struct KeyedQuestion<'a> {
     pub(super) vocabulary: &'a VocabularyKey,
     /// In the order of the plan's keywords.
     pub(super) grants: &'a [&'a Grant],
@@ -51,7 +51,7 @@ pub(super) struct Quest<'a> {
 struct Hit {
     /// None if it was sealed after the period of those keywords' keys.
     key: Option<DocumentKey>,
-    under: Marks,
+    under: KeywordSet,
 }
 
 /// What the servers said of one keyword.
@@ -65,7 +65,7 @@ struct Gathered {
 /// One try at a search.
 struct Attempt<'a> {
     network: &'a Network,
-    quest: Quest<'a>,
+    keyed: KeyedQuestion<'a>,
     catalogue: Arc<Catalogue>,
     options: SearchOptions,
     faults: BTreeMap<MemberId, Fault>,
@@ -84,7 +84,7 @@ impl Network {
 
     pub(super) async fn find(
         &self,
-        quest: Quest<'_>,
+        keyed: KeyedQuestion<'_>,
         mut options: SearchOptions,
         mut catalogue: Arc<Catalogue>,
     ) -> Result<Answer, Error> {
@@ -92,7 +92,7 @@ impl Network {
         loop {
             let mut attempt = Attempt {
                 network: self,
-                quest,
+                keyed,
                 catalogue: catalogue.clone(),
                 options,
                 faults: BTreeMap::new(),
@@ -126,7 +126,7 @@ fn may_pass(error: &Error) -> bool {
 
 impl Attempt<'_> {
     async fn run(&mut self) -> Result<Answer, Error> {
-        let (Quest { grants, plan, .. }, kept) = (self.quest, self.matches().await?);
+        let (KeyedQuestion { grants, plan, .. }, kept) = (self.keyed, self.matches().await?);
         self.lacking.retain(|owner| plan.covers(owner));
         let faults = self.network.named(self.faults.clone().into_iter().collect());
         let owners = owner_names(&self.catalogue);
@@ -160,7 +160,7 @@ impl Attempt<'_> {
 
     /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
     async fn matches(&mut self) -> Result<BTreeMap<Place, Hit>, Error> {
-        let Quest { grants, plan, progress, .. } = self.quest;
+        let KeyedQuestion { grants, plan, progress, .. } = self.keyed;
         let (mut order, mut hits) = (Vec::from_iter(0..grants.len()), BTreeMap::<_, Hit>::new());
         order.shuffle(&mut OsRng);
         for keyword in order {
@@ -216,20 +216,20 @@ impl Attempt<'_> {
     /// Asks as few servers as have every segment between them or, to verify, all. No server says
     /// that it lacks a written-off segment, so while there is one, all are asked too.
     async fn gather(&self, network: &Network, lookup: &Lookup) -> Result<Gathered, Error> {
-        let ask = |server| lookup.ask(network, self.quest.vocabulary, server);
-        let mut canvass = network.canvass(Some(Role::Cs), ask).patient();
+        let ask = |server| lookup.ask(network, self.keyed.vocabulary, server);
+        let mut fanout = network.fanout(Some(Role::Cs), ask).patient();
         let verify = self.options.verify;
         let ask_all = verify || !self.written_off().owners.is_empty();
         let (mut all, mut given, mut grace) = (None::<Reading>, Vec::new(), None);
         loop {
-            let next = canvass.next(if ask_all { usize::MAX } else { 1 });
+            let next = fanout.next(if ask_all { usize::MAX } else { 1 });
             let next = match grace {
                 Some(end) => timeout_at(end, next).await.unwrap_or(None),
                 None => next.await,
             };
             let Some((server, mut reading)) = next else { break };
             if !reading.lacking.is_empty() {
-                canvass.blame(server, Failure::Lacking.into());
+                fanout.blame(server, Failure::Lacking.into());
             }
             if verify {
                 given.push(Given::new(server, &reading));
@@ -246,8 +246,8 @@ impl Attempt<'_> {
                 grace.get_or_insert_with(|| Instant::now() + GRACE);
             }
         }
-        let Some(all) = all else { return Err(canvass.failed(TASK)) };
-        Ok(Gathered { all, given, faults: canvass.into_faults() })
+        let Some(all) = all else { return Err(fanout.failed(TASK)) };
+        Ok(Gathered { all, given, faults: fanout.into_faults() })
     }
 
     /// The servers that left out a match which another proved.
@@ -298,7 +298,7 @@ impl Attempt<'_> {
         matches.dedup_by(|copy, kept| {
             let same = order(copy) == order(kept);
             if same {
-                kept.under = kept.under.and(copy.under);
+                kept.under = kept.under.union(copy.under);
             }
             same
         });

@@ -37,7 +37,7 @@ pub(super) fn unite(all: &mut Documents, more: Documents) {
 }
 
 /// Where a posting leads, and the key to that.
-type Lead = (Slot, Option<DocumentKey>);
+type PostingTarget = (Slot, Option<DocumentKey>);
 
 /// What one server's answer comes to.
 #[derive(Default)]
@@ -165,7 +165,7 @@ impl Lookup {
         search: &SearchKey,
         keys: Option<&HeadKeys>,
         hits: &Hits,
-    ) -> Result<Vec<Option<Lead>>, Fault> {
+    ) -> Result<Vec<Option<PostingTarget>>, Fault> {
         let manifest = &self.catalogue.segments()[hits.segment as usize].manifest;
         let opened = hits.postings.par_iter().enumerate().map(|(i, (posting, path))| {
             let proves = |path: &merkle::Path| {

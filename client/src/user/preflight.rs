@@ -16,12 +16,12 @@ use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_crypto::{Keyword, peks::OwnerId, trapdoor::Trapdoor};
 use tracedoor_ledger::{Catalogue, Height};
 
-use super::{Criteria, SearchOptions, download, errand, find, shares};
+use super::{Criteria, SearchOptions, context, download, find, shares};
 use crate::{
     Error, Failure, Fault, Network,
     api::{BucketFault, Condition, Examine, Search},
-    namesakes::owner_names,
     network::View,
+    owner_names::owner_names,
 };
 
 /// How long the members get to say how they are.
@@ -90,7 +90,7 @@ impl Answers<'_> {
     fn obstacle(&self, will_download: bool) -> Option<Obstacle> {
         let no_keys = self.too_few(Role::Tgc, |it| it.has_key_shares, Failure::NotServed);
         let no_contents = self.too_few(Role::Cs, |it| it.serves_contents, Failure::Storage);
-        (self.no_quorum().map(|faults| (errand::TASK, faults)))
+        (self.no_quorum().map(|faults| (context::TASK, faults)))
             .or(no_keys.map(|faults| (shares::TASK, faults)))
             .or(no_contents.filter(|_| will_download).map(|faults| (download::TASK, faults)))
     }
@@ -184,25 +184,25 @@ impl Network {
         let chosen = criteria.owners_in(&catalogue)?;
         let call = &empty_search(&catalogue);
         let floor = catalogue.mark().height;
-        let mut canvass = self.canvass(Some(Role::Cs), |server| self.call(server, floor, call));
+        let mut fanout = self.fanout(Some(Role::Cs), |server| self.call(server, floor, call));
         let mut lacking: BTreeSet<OwnerId> = catalogue.owners().keys().copied().collect();
         let mut is_answered = false;
         // All are asked and heard whichever owners were chosen, so that they cannot tell which.
-        while let Some((server, found)) = canvass.next(usize::MAX).await {
+        while let Some((server, found)) = fanout.next(usize::MAX).await {
             is_answered = true;
             lacking = &lacking & &BTreeSet::from_iter(found.lacking);
             if lacking.is_empty() {
                 return Ok(None);
             }
-            canvass.blame(server, Failure::Lacking.into());
+            fanout.blame(server, Failure::Lacking.into());
         }
         if !is_answered {
-            return Err(canvass.failed(find::TASK));
+            return Err(fanout.failed(find::TASK));
         }
         lacking.retain(|owner| chosen.as_ref().is_none_or(|chosen| chosen.contains(owner)));
         let names = owner_names(&catalogue);
         let owners: Vec<_> = lacking.iter().map(|owner| (*names[owner]).clone()).collect();
-        let faults = self.named(canvass.into_faults());
+        let faults = self.named(fanout.into_faults());
         Ok((!owners.is_empty()).then_some(Error::Incomplete { owners, faults }))
     }
 }
@@ -243,7 +243,7 @@ mod tests {
     #[test]
     fn it_takes_more_members_than_can_lie_to_say_that_there_is_no_quorum() {
         let alone = || Ok(Fitness { voters: 1, ..WELL });
-        assert_eq!(blocked([busy(), busy(), alone(), alone()], false), Some(errand::TASK));
+        assert_eq!(blocked([busy(), busy(), alone(), alone()], false), Some(context::TASK));
         assert_eq!(blocked([busy(), busy(), busy(), alone()], false), None);
         assert_eq!(blocked([Ok(WELL), alone(), alone(), alone()], false), None);
     }

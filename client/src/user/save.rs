@@ -88,7 +88,7 @@ impl Sink for InMemory {
 }
 
 /// Takes each further count of bytes, and can stop the work.
-type Told = Box<dyn Fn(u64) -> Result<(), Error> + Send>;
+type OnProgress = Box<dyn Fn(u64) -> Result<(), Error> + Send>;
 
 pub(super) struct Saver {
     pub(super) folder: Folder,
@@ -98,11 +98,11 @@ pub(super) struct Saver {
     /// The first that did not decrypt. One owner's bad document must not hold up the rest.
     spoilt: Option<Match>,
     sync_each: bool,
-    progress: Told,
+    progress: OnProgress,
 }
 
 impl Saver {
-    pub(super) fn new(dir: &Path, documents: usize, progress: Told) -> Self {
+    pub(super) fn new(dir: &Path, documents: usize, progress: OnProgress) -> Self {
         Self {
             folder: Folder::new(dir),
             queue: VecDeque::new(),

@@ -30,15 +30,15 @@ impl Network {
         let roster = &self.roster();
         let ask = |tgc| async move {
             let index = roster.share_index(tgc, Role::Tgc).ok_or(Failure::NotServed)?;
-            Asking { network: self, tgc, index, floor, query, periods }.share().await
+            ShareRequest { network: self, tgc, index, floor, query, periods }.share().await
         };
-        let mut canvass = self.canvass(Some(Role::Tgc), ask);
+        let mut fanout = self.fanout(Some(Role::Tgc), ask);
         let (needed, mut shares) = (roster.threshold(Role::Tgc), Vec::new());
         loop {
             while shares.len() < needed {
-                match canvass.next(needed - shares.len()).await {
+                match fanout.next(needed - shares.len()).await {
                     Some(share) => shares.push(share),
-                    None => return Err(canvass.failed(TASK)),
+                    None => return Err(fanout.failed(TASK)),
                 }
             }
             let (system, query) =
@@ -52,13 +52,13 @@ impl Network {
                 Err(_) => None,
             };
             let unsound = || Error::invalid("good shares gave a bad key: the genesis is unsound");
-            canvass.blame(shares.swap_remove(bad.ok_or_else(unsound)?).0, BAD_SHARE);
+            fanout.blame(shares.swap_remove(bad.ok_or_else(unsound)?).0, BAD_SHARE);
         }
     }
 }
 
 /// One TGC, and what it is asked for.
-struct Asking<'a> {
+struct ShareRequest<'a> {
     network: &'a Network,
     tgc: MemberId,
     index: ShareIndex,
@@ -67,7 +67,7 @@ struct Asking<'a> {
     periods: &'a Arc<[KeyPeriod]>,
 }
 
-impl Asking<'_> {
+impl ShareRequest<'_> {
     async fn call<C: Call>(&self, call: C) -> Result<C::Reply, Fault> {
         Box::pin(self.network.call(self.tgc, self.floor, &call)).await
     }

@@ -40,7 +40,7 @@ impl Recovery {
         }
         let reached = reached(floor, checkpoint.as_ref().map(|header| header.height));
         let this = Self { doubt, checkpoint, reached, has_said_lost: false };
-        if this.has_lost_blocks(tip) && shared.company().latest().ids().eq([shared.me]) {
+        if this.has_lost_blocks(tip) && shared.membership().latest().ids().eq([shared.me]) {
             return Err(shared.store.irreplaceable());
         }
         this.publish(shared);
@@ -83,7 +83,7 @@ impl Recovery {
         stalled: Duration,
     ) -> Result<(), Error> {
         let tip = shared.tip();
-        let roster = shared.company().latest().clone();
+        let roster = shared.membership().latest().clone();
         if let Some(doubt) = self.doubt.as_mut().filter(|_| tip >= self.reached) {
             let lifts = doubt.lifts((&roster, shared.me), &shared.sightings.lock(), tip, stalled);
             let height = tip.next();

@@ -39,7 +39,7 @@ impl Unreadable {
             *self = Self { height, senders: BTreeSet::new() };
         }
         self.senders.insert(sender);
-        let roster = shared.company().latest().clone();
+        let roster = shared.membership().latest().clone();
         self.senders.retain(|sender| roster.seat(*sender).is_some());
         // More than can be lying, and two wherever there are two others.
         if self.senders.len() >= (roster.tolerated() + 1).max(2).min(roster.size() - 1).max(1) {

@@ -21,7 +21,7 @@ use tracedoor_ledger::{
     entry::{AmendmentId, Body, Enlistment, Signed, Vocabulary},
 };
 
-use super::{Steward, secrets, succession};
+use super::{AmendmentWorker, secrets, succession};
 use crate::Error;
 
 /// After an entry was not taken, before it is made again.
@@ -75,7 +75,7 @@ impl Drop for Steps {
     }
 }
 
-impl Steward {
+impl AmendmentWorker {
     /// Says whether this node still has to become ready.
     pub(super) async fn take_steps(&mut self, chain: &Chain) -> Result<bool, Error> {
         self.steps.under_way.retain(|_, task| !task.is_finished());

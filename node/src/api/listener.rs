@@ -60,7 +60,7 @@ pub(crate) async fn serve(
 
 async fn open(socket: TcpStream, tls: Option<TlsAcceptor>, router: Router, ticket: Ticket) {
     drop(socket.set_nodelay(true));
-    let socket = Impatient { socket, stalled: None };
+    let socket = WriteTimeout { socket, stalled: None };
     let Some(tls) = tls else { return converse(socket, router, ticket).await };
     if let Ok(Ok(stream)) = timeout(PROMPTLY, tls.accept(socket)).await {
         converse(stream, router, ticket).await;
@@ -79,12 +79,12 @@ async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, router: Router, t
 }
 
 /// A socket that gives up on a peer that has stopped reading.
-struct Impatient {
+struct WriteTimeout {
     socket: TcpStream,
     stalled: Option<Pin<Box<Sleep>>>,
 }
 
-impl Impatient {
+impl WriteTimeout {
     fn watch<T>(&mut self, cx: &mut Context, written: Poll<io::Result<T>>) -> Poll<io::Result<T>> {
         if written.is_ready() {
             self.stalled = None;
@@ -95,7 +95,7 @@ impl Impatient {
     }
 }
 
-impl AsyncRead for Impatient {
+impl AsyncRead for WriteTimeout {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context,
@@ -105,7 +105,7 @@ impl AsyncRead for Impatient {
     }
 }
 
-impl AsyncWrite for Impatient {
+impl AsyncWrite for WriteTimeout {
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context,

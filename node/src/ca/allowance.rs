@@ -8,7 +8,7 @@ use tracedoor_client::Failure;
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::peks::OwnerId;
 
-use super::kept::Keep;
+use super::sealed_file::SealedState;
 
 const DAY_MILLIS: u64 = 24 * 60 * 60 * 1000;
 
@@ -19,7 +19,7 @@ pub(super) struct Allowances {
     used: BTreeMap<OwnerId, u64>,
 }
 
-impl Keep for Allowances {
+impl SealedState for Allowances {
     const FILE: &str = "allowances";
     const WHAT: &str = "the CA's count of each owner's keywords";
     const IF_LOST: &str = "today's counts start again";

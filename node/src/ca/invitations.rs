@@ -10,7 +10,7 @@ use tracedoor_client::{
 use tracedoor_config::{InvitationId, Ticket, Timestamp};
 use tracedoor_ledger::Refusal;
 
-use super::{Ca, kept::Keep, roster::Roster};
+use super::{Ca, roster::Roster, sealed_file::SealedState};
 use crate::api::Request;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -20,20 +20,20 @@ struct Made {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Book {
+pub(super) struct InvitationList {
     /// Oldest first, used ones too. An invitation is good by its signature, so it need not be here.
     made: Vec<Made>,
     /// Folded names, for which only an invitation in `made` is good.
     withdrawn: BTreeSet<String>,
 }
 
-impl Keep for Book {
+impl SealedState for InvitationList {
     const FILE: &str = "invitations";
     const WHAT: &str = "the CA's list of invitations";
     const IF_LOST: &str = "withdraw again those that were withdrawn and have not expired";
 }
 
-impl Book {
+impl InvitationList {
     pub(super) fn has_ended(&self, ticket: &Ticket) -> bool {
         let id = ticket.id();
         self.withdrawn.contains(&ticket.name.folded()) && self.made.iter().all(|made| made.id != id)
@@ -56,7 +56,7 @@ impl Book {
 impl Ca {
     pub(super) async fn invited(self: Arc<Self>, request: Request<Invited>) -> Result<(), Failure> {
         let Invited(id, invitee) = request.call;
-        let add = move |book: &mut Book| {
+        let add = move |book: &mut InvitationList| {
             // The call comes again if its answer was lost.
             if book.made.iter().all(|made| made.id != id) {
                 book.made.push(Made { id, invitee });
@@ -83,7 +83,7 @@ impl Ca {
         if roster.has_joined(&name) {
             return Err(Failure::Refused(Refusal::AlreadyRegistered));
         }
-        let end = move |book: &mut Book, roster: &Roster| {
+        let end = move |book: &mut InvitationList, roster: &Roster| {
             let (name, mut done) = (name.folded(), Withdrawn::default());
             done.listed =
                 book.open(roster).filter(|open| open.name.folded() == name).count() as u64;

@@ -29,7 +29,7 @@ use tracedoor_config::Home;
 use tracedoor_crypto::Bytes;
 
 use self::{connection::Connection, deposit::Unfinished, failure::Failed};
-pub(super) use self::{failure::Unanswered, versions::Inventory};
+pub(super) use self::{failure::Unanswered, versions::ObjectListing};
 use crate::Error;
 
 /// For an answer, and for each further part of one.

@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use tracedoor_client::{
     Failure,
-    api::{BATCH, Copies, Doubt, Doubts, Holds, SegmentCopy, stream::blocking},
+    api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt, stream::blocking},
 };
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
@@ -30,8 +30,8 @@ impl Cs {
             return Err(Failure::Storage);
         }
         let erased = |_: &()| {
-            let mut waiting = BTreeSet::from_iter(self.shelf.read().erasing().map(|it| it.id));
-            waiting.extend(&self.tidiness.lock().lingering);
+            let mut waiting = BTreeSet::from_iter(self.inventory.read().erasing().map(|it| it.id));
+            waiting.extend(&self.cleanup.lock().lingering);
             !segments.iter().any(|id| waiting.contains(id))
         };
         if tokio::time::timeout(PATIENCE, changes.wait_for(erased)).await.is_err() {
@@ -40,13 +40,13 @@ impl Cs {
                 self.folders.bucket.as_ref().is_some_and(|it| it.version_fault().is_some());
             return Err(if is_stuck { Failure::Storage } else { Failure::Busy });
         }
-        Ok(segments.iter().map(|segment| self.shelf.read().held(*segment).is_some()).collect())
+        Ok(segments.iter().map(|segment| self.inventory.read().held(*segment).is_some()).collect())
     }
 
     pub(super) async fn doubts(
         self: Arc<Self>,
         request: Request<Doubts>,
-    ) -> Result<Vec<Option<Doubt>>, Failure> {
+    ) -> Result<Vec<Option<StorageDoubt>>, Failure> {
         let Doubts(segments) = request.call;
         at_most(&segments, BATCH)?;
         self.require_level()?;
@@ -61,44 +61,45 @@ impl Cs {
     }
 
     /// Why it cannot give the contents of a segment that it holds.
-    fn doubt_of_contents(&self, segment: SegmentId) -> Option<Doubt> {
+    fn doubt_of_contents(&self, segment: SegmentId) -> Option<StorageDoubt> {
         {
-            let shelf = self.shelf.read();
-            shelf.object(shelf.position(segment)?)?;
+            let inventory = self.inventory.read();
+            inventory.object(inventory.position(segment)?)?;
         }
         match &self.folders.bucket {
-            None => Some(Doubt::Unseen),
+            None => Some(StorageDoubt::Unseen),
             Some(bucket) => (bucket.fault().is_some()
                 || self.unavailable.lock().contains(&segment))
-            .then_some(Doubt::Unreadable),
+            .then_some(StorageDoubt::Unreadable),
         }
     }
 
     /// Why it cannot say that a live segment which it does not serve is gone. It blocks.
-    pub(super) fn doubt(&self, segment: SegmentId) -> Option<Doubt> {
+    pub(super) fn doubt(&self, segment: SegmentId) -> Option<StorageDoubt> {
         let (position, listed) = {
-            let shelf = self.shelf.read();
-            let position = shelf.position(segment).filter(|position| !shelf.holds(*position))?;
-            (position, Some(shelf.listed(position)).filter(|listed| !listed.void)?.clone())
+            let inventory = self.inventory.read();
+            let position =
+                inventory.position(segment).filter(|position| !inventory.holds(*position))?;
+            (position, Some(inventory.listed(position)).filter(|listed| !listed.void)?.clone())
         };
         if self.lacks.lock().get(&position) == Some(&Lack::Unreadable) {
-            return Some(Doubt::Unreadable);
+            return Some(StorageDoubt::Unreadable);
         }
         self.doubt_of_absence(&listed, position)
     }
 
     /// The same, whatever has come of reading its objects.
-    pub(super) fn doubt_of_absence(&self, listed: &Listed, position: u32) -> Option<Doubt> {
-        if self.shelf.read().is_unopened(position) {
-            return Some(Doubt::Unreadable);
+    pub(super) fn doubt_of_absence(&self, listed: &Listed, position: u32) -> Option<StorageDoubt> {
+        if self.inventory.read().is_unopened(position) {
+            return Some(StorageDoubt::Unreadable);
         }
-        match self.inventory_of(listed) {
+        match self.listing_of(listed) {
             Ok(None) => {}
-            Ok(Some(inventory)) if !inventory.may_hide_a_segment() => {}
-            _ => return Some(Doubt::Unreadable),
+            Ok(Some(listing)) if !listing.may_hide_a_segment() => {}
+            _ => return Some(StorageDoubt::Unreadable),
         }
-        let is_unseen = self.shelf.read().is_unseen(position);
-        (is_unseen && !self.folders.has_whole_file(listed.id)).then_some(Doubt::Unseen)
+        let is_unseen = self.inventory.read().is_unseen(position);
+        (is_unseen && !self.folders.has_whole_file(listed.id)).then_some(StorageDoubt::Unseen)
     }
 
     async fn look_for(self: Arc<Self>, ids: Vec<SegmentId>) -> Result<Vec<SegmentCopy>, Failure> {
@@ -110,11 +111,15 @@ impl Cs {
 
     fn copy(&self, segment: SegmentId) -> SegmentCopy {
         let (held, has_file, listed) = {
-            let shelf = self.shelf.read();
-            let Some(listed) = shelf.catalogue().segment(segment).filter(|it| !it.void) else {
+            let inventory = self.inventory.read();
+            let Some(listed) = inventory.catalogue().segment(segment).filter(|it| !it.void) else {
                 return SegmentCopy::Absent;
             };
-            (shelf.held(segment).is_some(), self.folders.has_file(&listed.manifest), listed.clone())
+            (
+                inventory.held(segment).is_some(),
+                self.folders.has_file(&listed.manifest),
+                listed.clone(),
+            )
         };
         if held && has_file {
             return SegmentCopy::Sound;

@@ -4,7 +4,7 @@ use std::{io, sync::Arc};
 
 use tracedoor_client::{
     Failure, Fault,
-    api::{Doubt, FetchSegment, stream::blocking},
+    api::{FetchSegment, StorageDoubt, stream::blocking},
 };
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::peks::BucketBits;
@@ -16,7 +16,7 @@ use super::{
     layout::Origin,
     objects::Recovery,
     server::Cs,
-    transcribe::{Trouble, Trust},
+    transcribe::{TranscribeError, Trust},
 };
 
 /// Why one source was of no use for one segment.
@@ -24,14 +24,14 @@ enum Miss {
     /// It says that it does not have it.
     NotThere,
     /// It is not worth asking again in this round.
-    Away,
+    ContentObject,
     Failed(Lack),
 }
 
 impl Cs {
     /// Says whether nothing is lacking any more.
     pub(super) async fn fetch(self: Arc<Self>) -> bool {
-        let lacking = self.shelf.read().lacking().clone();
+        let lacking = self.inventory.read().lacking().clone();
         self.lacks.lock().retain(|position, _| lacking.contains(position));
         let mut away = Vec::new();
         let mut found = Vec::new();
@@ -47,9 +47,9 @@ impl Cs {
         }
         if !found.is_empty() {
             let this = self.clone();
-            blocking(move || this.shelf.write().note_seen(found)).await;
+            blocking(move || this.inventory.write().note_seen(found)).await;
         }
-        self.shelf.read().lacking().is_empty()
+        self.inventory.read().lacking().is_empty()
     }
 
     /// The log is where an operator finds the id to write off.
@@ -57,15 +57,18 @@ impl Cs {
         if self.lacks.lock().insert(position, lack) == Some(lack) {
             return;
         }
-        let segment = self.shelf.read().listed(position).id;
+        let segment = self.inventory.read().listed(position).id;
         match lack {
             Lack::Lost | Lack::Damaged => {
                 tracing::warn!(%segment, "no storage server has a sound copy of a segment");
             }
-            Lack::Unseen => tracing::warn!(%segment, "a segment is missing: {}", Doubt::Unseen),
+            Lack::Unseen => {
+                tracing::warn!(%segment, "a segment is missing: {}", StorageDoubt::Unseen)
+            }
             Lack::Unreadable => {
-                let folder = Origin::from(&self.shelf.read().listed(position).manifest).folder();
-                tracing::warn!(%segment, %folder, "a segment is missing: {}", Doubt::Unreadable);
+                let folder =
+                    Origin::from(&self.inventory.read().listed(position).manifest).folder();
+                tracing::warn!(%segment, %folder, "a segment is missing: {}", StorageDoubt::Unreadable);
             }
             _ => {}
         }
@@ -73,13 +76,13 @@ impl Cs {
 
     /// Says whether it now has every written-off segment too.
     pub(super) async fn fetch_forgone(self: Arc<Self>) -> bool {
-        let (forgone, mut away) = (self.shelf.read().forgone().clone(), Vec::new());
+        let (forgone, mut away) = (self.inventory.read().forgone().clone(), Vec::new());
         for position in forgone {
             if self.fetch_one(position, &mut away).await.is_ok() {
                 self.changes.send_replace(());
             }
         }
-        self.shelf.read().forgone().is_empty()
+        self.inventory.read().forgone().is_empty()
     }
 
     async fn fetch_one(
@@ -90,8 +93,8 @@ impl Cs {
         let this = self.clone();
         // Its upload may have ended here after it had committed through another server.
         let look = move || {
-            let mut shelf = this.shelf.write();
-            (shelf.adopt(position), this.folders.has_file(&shelf.listed(position).manifest))
+            let mut inventory = this.inventory.write();
+            (inventory.adopt(position), this.folders.has_file(&inventory.listed(position).manifest))
         };
         let (is_held, has_file) = blocking(look).await;
         if is_held {
@@ -137,7 +140,7 @@ impl Cs {
                 Err(Lack::Unreadable)
             }
             Recovery::Damaged => {
-                self.shelf.write().note_seen([position]);
+                self.inventory.write().note_seen([position]);
                 Err(Lack::Damaged)
             }
             Recovery::Absent => Err(match self.doubt_of_absence(listed, position) {
@@ -160,7 +163,7 @@ impl Cs {
                 match self.fetch_from(source, position).await {
                     Ok(()) => return Ok(()),
                     Err(Miss::NotThere) => {}
-                    Err(Miss::Away) => away.push(source),
+                    Err(Miss::ContentObject) => away.push(source),
                     Err(Miss::Failed(cause)) => lack = lack.max(cause),
                 }
             }
@@ -170,14 +173,14 @@ impl Cs {
 
     /// What the ledger says of a segment, and of its owner's buckets.
     fn entry(&self, position: u32) -> Option<(Listed, BucketBits)> {
-        let shelf = self.shelf.read();
-        let listed = shelf.listed(position);
-        Some((listed.clone(), shelf.bucket_bits(listed.manifest.owner)?))
+        let inventory = self.inventory.read();
+        let listed = inventory.listed(position);
+        Some((listed.clone(), inventory.bucket_bits(listed.manifest.owner)?))
     }
 
     async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Result<(), Miss> {
-        let (listed, bits) = self.entry(position).ok_or(Miss::Away)?;
-        let floor = self.shelf.read().catalogue().mark().height;
+        let (listed, bits) = self.entry(position).ok_or(Miss::ContentObject)?;
+        let floor = self.inventory.read().catalogue().mark().height;
         let (segment, this) = (listed.id, self.clone());
         // First, so that no source can stop between the two. A failure is made good in the next
         // round of journals, and must not keep the segment from coming.
@@ -186,7 +189,7 @@ impl Cs {
         let inflow = asked.map_err(|fault| match fault {
             Fault::Declined(Failure::NotFound) => Miss::NotThere,
             Fault::Declined(Failure::Lacking) => Miss::Failed(Lack::Doubted),
-            _ => Miss::Away,
+            _ => Miss::ContentObject,
         })?;
         let store = move || {
             let Listed { manifest, erased, .. } = &listed;
@@ -194,8 +197,8 @@ impl Cs {
             let copy =
                 Incoming { from: inflow, origin, counts, trust, erase: erased, committed: true };
             let (draft, _) = this.folders.write(copy, |parts| parts.check(manifest))?;
-            let installed = this.shelf.write().install(segment, draft);
-            installed.map_err(|cause| Trouble::Writing(io::Error::other(cause)))
+            let installed = this.inventory.write().install(segment, draft);
+            installed.map_err(|cause| TranscribeError::Writing(io::Error::other(cause)))
         };
         let (stored, from) = (blocking(store).await, self.context.name(source));
         match &stored {
@@ -203,8 +206,10 @@ impl Cs {
             Err(cause) => tracing::warn!(%segment, %from, %cause, "could not fetch a segment"),
         }
         stored.map_err(|trouble| match trouble {
-            Trouble::Writing(cause) => Miss::Failed(Lack::of_writing(&cause)),
-            Trouble::Reading(_) | Trouble::Invalid(_) => Miss::Failed(Lack::Waiting),
+            TranscribeError::Writing(cause) => Miss::Failed(Lack::of_writing(&cause)),
+            TranscribeError::Reading(_) | TranscribeError::Invalid(_) => {
+                Miss::Failed(Lack::Waiting)
+            }
         })
     }
 }

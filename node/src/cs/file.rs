@@ -27,7 +27,7 @@ use super::{
     index::HeadName,
     labels::Labels,
     layout::{OUTLINE, ObjectId, Origin, WHOLE},
-    transcribe::{Away, Trouble, Trust, transcribe},
+    transcribe::{ContentObject, TranscribeError, Trust, transcribe},
 };
 
 /// Where the segment as it travels starts.
@@ -345,7 +345,7 @@ impl SegmentFile {
             ahead.set(ahead.get() || (cut_out && !erased.contains(&slot)));
             cut_out
         };
-        let to = (stored, self.object.map(|id| Away { object, id }));
+        let to = (stored, self.object.map(|id| ContentObject { object, id }));
         transcribe(self.wire()?, to, (&self.manifest).into(), Trust::Own, cut_out)?
             .check(&self.manifest)?;
         if ahead.get() { Err(Damage::Ahead) } else { Ok(()) }
@@ -359,11 +359,11 @@ pub(super) fn past_the_start<R: Read>(mut object: R) -> Result<R, Damage> {
     intact(magic == *WHOLE).map(|()| object)
 }
 
-impl From<Trouble> for Damage {
-    fn from(trouble: Trouble) -> Self {
+impl From<TranscribeError> for Damage {
+    fn from(trouble: TranscribeError) -> Self {
         match trouble {
-            Trouble::Reading(cause) => Self::of_reading(cause),
-            Trouble::Writing(cause) if cause.kind() != io::ErrorKind::InvalidData => {
+            TranscribeError::Reading(cause) => Self::of_reading(cause),
+            TranscribeError::Writing(cause) if cause.kind() != io::ErrorKind::InvalidData => {
                 Self::Unavailable(cause)
             }
             _ => Self::Altered,

@@ -26,7 +26,7 @@ use super::{
     bucket::Bucket,
     file::{Damage, SegmentFile},
     layout::{OUTLINE, ObjectId, Origin},
-    transcribe::{self, Away, Parts, Trouble, Trust},
+    transcribe::{self, ContentObject, Parts, TranscribeError, Trust},
 };
 use crate::Error;
 
@@ -146,28 +146,29 @@ impl Folders {
     }
 
     /// Starts a segment's file in the folder where it will be, since the two may be on two volumes.
-    pub(super) fn draft(&self, committed: bool) -> Result<Draft, Trouble> {
+    pub(super) fn draft(&self, committed: bool) -> Result<Draft, TranscribeError> {
         let folder = if committed { &self.committed } else { &self.staged };
-        Draft::within(folder).map_err(Trouble::Writing)
+        Draft::within(folder).map_err(TranscribeError::Writing)
     }
 
     /// Writes a segment's file, which has no name yet, and its object if `accept` takes its parts.
     pub(super) fn write(
         &self,
         Incoming { from, origin, counts, trust, erase, committed }: Incoming<impl Read>,
-        accept: impl FnOnce(Parts) -> Result<Parts, Trouble>,
-    ) -> Result<(Draft, Parts), Trouble> {
+        accept: impl FnOnce(Parts) -> Result<Parts, TranscribeError>,
+    ) -> Result<(Draft, Parts), TranscribeError> {
         let (draft, id) = (self.draft(committed)?, ObjectId(Bytes::random(&mut OsRng)));
         let mut deposit = self.bucket.as_ref().map(|bucket| bucket.write(&origin.object(id)));
-        let to = (draft.file(), deposit.as_mut().map(|object| Away { object, id }));
+        let to = (draft.file(), deposit.as_mut().map(|object| ContentObject { object, id }));
         // Its own file may have had erasures that a restored ledger has lost.
         let is_own = matches!(trust, Trust::Own);
         let leave_out = |slot, cut_out| erase.contains(&slot) || (cut_out && is_own);
         let parts = accept(transcribe::write(from, to, counts, trust, leave_out)?)?;
         if deposit.is_some() && !committed {
-            File::create(self.uncommitted.join(id.to_string())).map_err(Trouble::Writing)?;
+            File::create(self.uncommitted.join(id.to_string()))
+                .map_err(TranscribeError::Writing)?;
         }
-        deposit.map(|deposit| deposit.finish()).transpose().map_err(Trouble::Writing)?;
+        deposit.map(|deposit| deposit.finish()).transpose().map_err(TranscribeError::Writing)?;
         Ok((draft, parts))
     }
 

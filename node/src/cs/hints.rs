@@ -22,7 +22,8 @@ impl Cs {
         let (this, Request { call: Hint(hints), who, .. }) = (self.clone(), request);
         let keep = move || {
             this.follow()?;
-            let listed = this.shelf.read().catalogue().segment(SegmentId(hints.segment)).cloned();
+            let listed =
+                this.inventory.read().catalogue().segment(SegmentId(hints.segment)).cloned();
             match listed.ok_or(Failure::NotFound)?.manifest.owner {
                 owner if who == Who::Owner(owner) => this.keep_hints(&hints),
                 _ => Err(Failure::Forbidden),
@@ -39,8 +40,8 @@ impl Cs {
         at_most(&segments, BATCH)?;
         blocking(move || {
             self.follow()?;
-            let shelf = self.shelf.read();
-            Ok(segments.iter().map(|segment| shelf.hints(*segment).is_some()).collect())
+            let inventory = self.inventory.read();
+            Ok(segments.iter().map(|segment| inventory.hints(*segment).is_some()).collect())
         })
         .await
     }
@@ -49,19 +50,21 @@ impl Cs {
         self: Arc<Self>,
         request: Request<FetchHints>,
     ) -> Result<Hints, Failure> {
-        blocking(move || self.shelf.read().hints(request.call.0).cloned().ok_or(Failure::NotFound))
-            .await
+        blocking(move || {
+            self.inventory.read().hints(request.call.0).cloned().ok_or(Failure::NotFound)
+        })
+        .await
     }
 
     /// Checks them, stores them and uses them. It blocks.
     pub(super) fn keep_hints(&self, hints: &Hints) -> Result<(), Failure> {
-        let listed = self.shelf.read().hinted_by(hints).cloned();
+        let listed = self.inventory.read().hinted_by(hints).cloned();
         let listed =
             listed.ok_or(Failure::Malformed("the hints are not for this segment".into()))?;
         self.deposit_hints(&listed, hints)?;
         files::replace(&self.folders.hints(listed.id), &encoding::encode(hints))
             .map_err(storage)?;
-        self.shelf.write().load_hints(listed.id);
+        self.inventory.write().load_hints(listed.id);
         Ok(())
     }
 
@@ -76,14 +79,14 @@ impl Cs {
     pub(super) async fn copy_hints(self: Arc<Self>) -> bool {
         let me = self.context.keys.id;
         for source in self.context.roster().with_role(Role::Cs).into_iter().filter(|id| *id != me) {
-            let wanted = self.shelf.read().unhinted();
+            let wanted = self.inventory.read().unhinted();
             for some in wanted.chunks(BATCH) {
                 if self.copy_hints_from(source, some).await.is_none() {
                     break;
                 }
             }
         }
-        self.shelf.read().unhinted().is_empty()
+        self.inventory.read().unhinted().is_empty()
     }
 
     async fn copy_hints_from(
@@ -92,7 +95,7 @@ impl Cs {
         wanted: &[SegmentId],
     ) -> Option<()> {
         let (network, floor) =
-            (self.context.network(), self.shelf.read().catalogue().mark().height);
+            (self.context.network(), self.inventory.read().catalogue().mark().height);
         let has = network.call(source, floor, &Hinted(wanted.to_vec())).await.ok()?;
         for (segment, _) in wanted.iter().zip(has).filter(|(_, has)| *has) {
             let (this, hints) =

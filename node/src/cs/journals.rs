@@ -91,7 +91,7 @@ impl Cs {
             let journal = read_journal(inflow)
                 .map_err(|cause| Failure::Malformed(format!("no journal follows it ({cause})")))?;
             this.follow()?;
-            let is_listed = this.shelf.read().position(manifest.segment()).is_some();
+            let is_listed = this.inventory.read().position(manifest.segment()).is_some();
             if !is_listed && !this.folders.has_file(&manifest) {
                 return Err(Failure::NotFound);
             }
@@ -139,7 +139,8 @@ impl Cs {
 
     /// The manifest of a segment that the ledger lists. An owner may ask only about its own.
     fn manifest_for(&self, who: Who, segment: SegmentId) -> Result<Option<Manifest>, Failure> {
-        let listed = self.shelf.read().catalogue().segment(segment).map(|it| it.manifest.clone());
+        let listed =
+            self.inventory.read().catalogue().segment(segment).map(|it| it.manifest.clone());
         match (who, listed) {
             (Who::Owner(owner), Some(manifest)) if owner != manifest.owner => {
                 Err(Failure::Forbidden)
@@ -194,14 +195,14 @@ impl Cs {
     /// erasures if its segment is void. It blocks.
     fn store_journal(&self, manifest: &Manifest, journal: &SealedJournal) -> Result<(), Failure> {
         check(self.context.genesis.chain(), manifest, journal)?;
-        if self.shelf.read().is_erased(manifest) {
+        if self.inventory.read().is_erased(manifest) {
             return Err(Failure::Refused(Refusal::OwnerRevoked));
         }
         let replaced = self.journal_files.keep(manifest, journal)?;
         let mirrored = self.mirror_journal(manifest, replaced);
-        let listed = self.shelf.read().catalogue().segment(manifest.segment()).cloned();
+        let listed = self.inventory.read().catalogue().segment(manifest.segment()).cloned();
         // The amendment may have come since the check, and its tidying before the file.
-        if self.shelf.read().is_erased(manifest) {
+        if self.inventory.read().is_erased(manifest) {
             self.tidy_soon();
         }
         let reviewed = listed.filter(|it| it.void).map_or(Ok(()), |it| self.review_voided(&it));

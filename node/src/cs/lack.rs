@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 
-use tracedoor_client::api::{Doubt, Lacks};
+use tracedoor_client::api::{Lacks, StorageDoubt};
 
 /// Why a segment could not be fetched: see [`Lacks`]. Of several causes, the greatest is told.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -20,11 +20,11 @@ pub(super) enum Lack {
     NoRoom,
 }
 
-impl From<Doubt> for Lack {
-    fn from(doubt: Doubt) -> Self {
+impl From<StorageDoubt> for Lack {
+    fn from(doubt: StorageDoubt) -> Self {
         match doubt {
-            Doubt::Unseen => Self::Unseen,
-            Doubt::Unreadable => Self::Unreadable,
+            StorageDoubt::Unseen => Self::Unseen,
+            StorageDoubt::Unreadable => Self::Unreadable,
         }
     }
 }

@@ -26,7 +26,7 @@ use super::{
     file::{Damage, SegmentFile, past_the_start},
     layout::{ObjectId, ObjectName, Origin},
     server::Cs,
-    transcribe::{self, Away, Trust},
+    transcribe::{self, ContentObject, Trust},
 };
 
 const TICK: Duration = Duration::from_secs(1);
@@ -57,7 +57,7 @@ impl Cs {
     pub(crate) fn bucket_fault(&self) -> Option<BucketFault> {
         match &self.folders.bucket {
             Some(bucket) => bucket.fault(),
-            None => self.shelf.read().outlined(true).next().map(|_| BucketFault::Unset),
+            None => self.inventory.read().outlined(true).next().map(|_| BucketFault::Unset),
         }
     }
 
@@ -179,7 +179,7 @@ impl Cs {
 
     /// Serves a segment by an outline that was made from its object. It blocks.
     pub(super) fn use_outline(&self, listed: &Listed, draft: Draft) -> io::Result<()> {
-        self.shelf.write().install(listed.id, draft).map_err(io::Error::other)?;
+        self.inventory.write().install(listed.id, draft).map_err(io::Error::other)?;
         if let Some(bucket) = &self.folders.bucket {
             self.recover_hints(bucket, Origin::from(&listed.manifest));
         }
@@ -191,9 +191,9 @@ impl Cs {
     /// Notes that the store may have other objects of a segment, with documents that are erased.
     pub(super) fn doubt_objects(&self, listed: &Listed) {
         if self.folders.bucket.is_some() {
-            let mut tidiness = self.tidiness.lock();
-            tidiness.lingering.extend((!listed.erased.is_empty()).then_some(listed.id));
-            tidiness.done_at = None;
+            let mut cleanup = self.cleanup.lock();
+            cleanup.lingering.extend((!listed.erased.is_empty()).then_some(listed.id));
+            cleanup.done_at = None;
         }
     }
 
@@ -204,12 +204,12 @@ impl Cs {
         Listed { manifest, .. }: &Listed,
         id: ObjectId,
     ) -> Result<Draft, Damage> {
-        let bits = self.shelf.read().bucket_bits(manifest.owner).ok_or(Damage::Missing)?;
+        let bits = self.inventory.read().bucket_bits(manifest.owner).ok_or(Damage::Missing)?;
         let draft = self.folders.draft(true)?;
         let object =
             bucket.read(&Origin::from(manifest).object(id), None).map_err(Damage::of_reading)?;
         let wire = BufReader::with_capacity(BLOCK_BYTES, past_the_start(object)?);
-        let to = (draft.file(), Some(Away { object: &mut io::sink(), id }));
+        let to = (draft.file(), Some(ContentObject { object: &mut io::sink(), id }));
         // The outline must match the object, so erasures that this lacks are carried out afterwards.
         transcribe::write(wire, to, manifest.into(), Trust::None(bits), |_, cut_out| cut_out)?
             .check(manifest)?;

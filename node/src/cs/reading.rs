@@ -36,16 +36,16 @@ impl Cs {
     fn may_read(&self, who: Who, places: &[(SegmentId, Slot)]) -> Result<(), Failure> {
         at_most(places, BATCH)?;
         self.follow()?;
-        let shelf = self.shelf.read();
+        let inventory = self.inventory.read();
         places.iter().try_for_each(|&(segment, slot)| {
-            let listed = shelf.catalogue().segment(segment).ok_or(Failure::NotFound)?;
+            let listed = inventory.catalogue().segment(segment).ok_or(Failure::NotFound)?;
             let is_there = match who {
                 Who::Owner(owner) if owner != listed.manifest.owner => {
                     return Err(Failure::Forbidden);
                 }
                 Who::Owner(_) if listed.void => self.voided.has_document(segment, slot),
                 Who::Owner(_) | Who::User => {
-                    shelf.held(segment).is_some()
+                    inventory.held(segment).is_some()
                         && slot.0 < listed.manifest.documents.count
                         && !listed.erased.contains(&slot)
                 }
@@ -61,7 +61,7 @@ impl Cs {
         segment: SegmentId,
         read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
     ) -> Result<T, Failure> {
-        let void = self.shelf.read().catalogue().segment(segment).filter(|it| it.void).cloned();
+        let void = self.inventory.read().catalogue().segment(segment).filter(|it| it.void).cloned();
         match void {
             Some(listed) => self.with_voided(&listed, read),
             None => self.with(segment, read),
@@ -73,9 +73,10 @@ impl Cs {
     fn require_held(&self, segment: SegmentId) -> Result<(), Failure> {
         self.follow()?;
         let Err(failure) = self.with(segment, |_| Ok(())) else { return Ok(()) };
-        let shelf = self.shelf.read();
-        let lacking = shelf.position(segment).filter(|position| shelf.lacking().contains(position));
-        drop(shelf);
+        let inventory = self.inventory.read();
+        let lacking =
+            inventory.position(segment).filter(|position| inventory.lacking().contains(position));
+        drop(inventory);
         let is_untried = lacking.is_some_and(|at| !self.lacks.lock().contains_key(&at));
         Err(if is_untried || self.doubt(segment).is_some() { Failure::Lacking } else { failure })
     }

@@ -30,16 +30,16 @@ impl Cs {
         self.voided.report(&mut report);
         {
             // With a store, one segment has both a file and a folder.
-            let tidiness = self.tidiness.lock();
+            let cleanup = self.cleanup.lock();
             report.unlisted =
-                tidiness.unlisted_files.len().max(tidiness.unlisted_folders.len()) as u64;
+                cleanup.unlisted_files.len().max(cleanup.unlisted_folders.len()) as u64;
         }
         // A ledger that is behind has yet to reach the erasures.
         let is_level = self.context.consensus.is_level() && self.follow().is_ok();
-        let shelf = self.shelf.read();
-        report.ahead = if is_level { shelf.count_ahead() } else { 0 };
+        let inventory = self.inventory.read();
+        report.ahead = if is_level { inventory.count_ahead() } else { 0 };
         let lacks = self.lacks.lock();
-        for lack in shelf.lacking().iter().filter_map(|position| lacks.get(position)) {
+        for lack in inventory.lacking().iter().filter_map(|position| lacks.get(position)) {
             report.unseen += u64::from(*lack == Lack::Unseen);
             report.unreadable += u64::from(*lack == Lack::Unreadable);
         }

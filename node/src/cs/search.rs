@@ -111,16 +111,18 @@ impl Cs {
 
     /// Takes the next segments from `left`, until their postings could fill `room`.
     fn stops(&self, left: &mut Range<u32>, matched: &Matched, mut room: usize) -> Vec<Stop> {
-        let (shelf, mut stops) = (self.shelf.read(), Vec::new());
+        let (inventory, mut stops) = (self.inventory.read(), Vec::new());
         while room > 0
             && let Some(position) = left.next()
         {
-            let listed = shelf.listed(position);
+            let listed = inventory.listed(position);
             let Manifest { owner, salt, postings, .. } = listed.manifest;
             if let Some((_, key)) = matched.get(&owner)
                 && !listed.void
-                && !shelf.forgone().contains(&position)
-                && shelf.labels(position).is_none_or(|labels| labels.may_have(key.label(&salt, 0)))
+                && !inventory.forgone().contains(&position)
+                && inventory
+                    .labels(position)
+                    .is_none_or(|labels| labels.may_have(key.label(&salt, 0)))
             {
                 stops.push(Stop { position, id: listed.id, owner, salt });
                 room = room.saturating_sub(postings.count.min(Manifest::MAX_DOCUMENTS) as usize);
@@ -134,19 +136,19 @@ impl Cs {
         &self,
         HintedSearch { search, spots }: &HintedSearch,
     ) -> Result<(Vec<Candidate>, BTreeSet<OwnerId>), Failure> {
-        let shelf = self.shelf.read();
+        let inventory = self.inventory.read();
         if !search.buckets.is_sorted_by(|a, b| a.0 < b.0) {
             return Err(Failure::Malformed("it must name each owner once, in order".into()));
         }
-        if search.segments.end as usize > shelf.catalogue().segments().len() {
+        if search.segments.end as usize > inventory.catalogue().segments().len() {
             return Err(Failure::Behind(self.context.summary().height));
         }
-        let lacking = shelf.lacking().range(..search.segments.end);
+        let lacking = inventory.lacking().range(..search.segments.end);
         let mut lacking: BTreeSet<_> =
-            lacking.map(|position| shelf.listed(*position).manifest.owner).collect();
+            lacking.map(|position| inventory.listed(*position).manifest.owner).collect();
         let mut candidates = Vec::new();
         for (n, &(owner, bucket)) in search.buckets.iter().enumerate() {
-            let Some(heads) = shelf.heads(owner) else { continue };
+            let Some(heads) = inventory.heads(owner) else { continue };
             // One owner must not stop every search.
             if heads.is_overfull() {
                 lacking.insert(owner);
@@ -155,7 +157,7 @@ impl Cs {
             let tests = heads.candidates(bucket, spots.get(n).copied().flatten());
             candidates.extend(tests.map(|(head, in_bucket)| Candidate {
                 owner,
-                segment: shelf.listed(head.segment).id,
+                segment: inventory.listed(head.segment).id,
                 index: head.index,
                 in_bucket,
             }));

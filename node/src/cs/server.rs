@@ -15,10 +15,10 @@ use super::{
     bucket::Unanswered,
     file::{Damage, SegmentFile},
     folders::Folders,
+    inventory::Inventory,
     journals::{JournalFiles, JournalProgress},
     lack::Lack,
-    shelf::Shelf,
-    tidy::Tidiness,
+    tidy::CleanupState,
     voided::Voided,
 };
 use crate::{context::Context, error::storage, lane::Lane};
@@ -26,10 +26,10 @@ use crate::{context::Context, error::storage, lane::Lane};
 pub(crate) struct Cs {
     pub(super) context: Arc<Context>,
     pub(super) folders: Folders,
-    pub(super) shelf: RwLock<Shelf>,
+    pub(super) inventory: RwLock<Inventory>,
     pub(super) journal_files: JournalFiles,
     pub(super) journal_progress: JournalProgress,
-    /// Ticks whenever the shelf changes.
+    /// Ticks whenever the inventory changes.
     pub(super) changes: watch::Sender<()>,
     /// Why the last try to fetch each lacking segment failed, by its position.
     pub(super) lacks: Mutex<BTreeMap<u32, Lack>>,
@@ -37,7 +37,7 @@ pub(crate) struct Cs {
     pub(super) unerased: AtomicU64,
     /// The held segments whose objects the store does not give, though it works.
     pub(super) unavailable: Mutex<VecDeque<SegmentId>>,
-    pub(super) tidiness: Mutex<Tidiness>,
+    pub(super) cleanup: Mutex<CleanupState>,
     pub(super) voided: Voided,
     /// Anyone may ask for a report, so asking must not hold up those who search.
     pub(super) reports: Lane,
@@ -47,10 +47,10 @@ pub(crate) struct Cs {
 }
 
 impl Cs {
-    /// Brings the shelf up to the latest block. It blocks.
+    /// Brings the inventory up to the latest block. It blocks.
     pub(super) fn follow(&self) -> Result<(), Failure> {
-        if self.shelf.read().is_behind(self.context.store()) {
-            self.shelf.write().follow(self.context.store()).map_err(storage)?;
+        if self.inventory.read().is_behind(self.context.store()) {
+            self.inventory.write().follow(self.context.store()).map_err(storage)?;
             self.changes.send_replace(());
         }
         Ok(())
@@ -64,7 +64,7 @@ impl Cs {
 
     /// Stops using a segment, so that it is fetched again.
     pub(super) fn damaged(&self, segment: SegmentId, damage: &Damage) -> Failure {
-        if self.shelf.write().set_aside(segment) {
+        if self.inventory.write().set_aside(segment) {
             match damage {
                 Damage::Missing => {
                     tracing::error!(%segment, "a segment is missing, and will be sought")
@@ -84,12 +84,14 @@ impl Cs {
         segment: SegmentId,
         read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
     ) -> Result<T, Failure> {
-        let manifest = self.shelf.read().held(segment).ok_or(Failure::NotFound)?.manifest.clone();
+        let manifest =
+            self.inventory.read().held(segment).ok_or(Failure::NotFound)?.manifest.clone();
         let file = self.folders.open(&self.folders.committed(segment), &manifest);
         let object = file.as_ref().ok().and_then(SegmentFile::object);
         let was_replaced = || {
-            let shelf = self.shelf.read();
-            object.is_some() && shelf.position(segment).and_then(|at| shelf.object(at)) != object
+            let inventory = self.inventory.read();
+            object.is_some()
+                && inventory.position(segment).and_then(|at| inventory.object(at)) != object
         };
         file.and_then(|file| read(&file)).map_err(|damage| match damage {
             Damage::Erased | Damage::Ahead => Failure::NotFound,

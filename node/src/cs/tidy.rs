@@ -15,7 +15,7 @@ use tracedoor_client::api::EditionSummary;
 use tracedoor_ledger::{Facts, entry::SegmentId};
 
 use super::{
-    bucket::{Bucket, Inventory},
+    bucket::{Bucket, ObjectListing},
     folders::remove,
     journals::{Mirrored, is_superseded},
     layout::{ObjectId, ObjectKind, ObjectName, Origin, place},
@@ -24,8 +24,8 @@ use super::{
 
 /// What may be kept that should not be.
 #[derive(Default)]
-pub(super) struct Tidiness {
-    /// What [`super::shelf::Shelf::disposals`] was at the last tidying. `None` calls for another.
+pub(super) struct CleanupState {
+    /// What [`super::inventory::Inventory::disposals`] was at the last tidying. `None` calls for another.
     pub(super) done_at: Option<u64>,
     /// The segments whose earlier objects may still hold erased documents.
     pub(super) lingering: BTreeSet<SegmentId>,
@@ -81,15 +81,15 @@ fn judge(name: &ObjectName, place: Option<&Place>, uncommitted: bool) -> Verdict
 impl Cs {
     /// Has everything listed and tidied again.
     pub(super) fn tidy_soon(&self) {
-        self.tidiness.lock().done_at = None;
+        self.cleanup.lock().done_at = None;
         self.changes.send_replace(());
     }
 
     /// Deletes what is of no more use, if anything may be, and notices what has gone missing. It says
     /// whether nothing is left to do. The ledger must be level. It blocks.
     pub(super) fn tidy(&self) -> bool {
-        let disposals = Some(self.shelf.read().disposals());
-        if std::mem::replace(&mut self.tidiness.lock().done_at, disposals) == disposals {
+        let disposals = Some(self.inventory.read().disposals());
+        if std::mem::replace(&mut self.cleanup.lock().done_at, disposals) == disposals {
             return true;
         }
         self.tidy_the_disk();
@@ -101,20 +101,22 @@ impl Cs {
             }),
         };
         if !is_done {
-            self.tidiness.lock().done_at = None;
+            self.cleanup.lock().done_at = None;
         }
         is_done
     }
 
     fn tidy_the_disk(&self) {
         let files = self.folders.all_committed();
-        let shelf = self.shelf.read();
+        let inventory = self.inventory.read();
         let mut unlisted = BTreeSet::new();
         for (segment, path) in files {
-            let listed = shelf.catalogue().segment(segment);
+            let listed = inventory.catalogue().segment(segment);
             let is_spent = match listed {
                 None => false,
-                Some(it) if path == self.folders.journal(segment) => shelf.is_erased(&it.manifest),
+                Some(it) if path == self.folders.journal(segment) => {
+                    inventory.is_erased(&it.manifest)
+                }
                 // A restored ledger has lost the void, and another would start the 30 days anew.
                 Some(it) => !it.void && path == self.folders.first_seen(segment),
             };
@@ -124,21 +126,21 @@ impl Cs {
                 unlisted.insert(path.display().to_string());
             }
         }
-        drop(shelf);
-        note_unlisted(&mut self.tidiness.lock().unlisted_files, unlisted);
+        drop(inventory);
+        note_unlisted(&mut self.cleanup.lock().unlisted_files, unlisted);
     }
 
     /// It fails if the store cannot be listed, and otherwise says whether nothing is left to do.
     fn tidy_the_store(&self, bucket: &Arc<Bucket>) -> io::Result<bool> {
         self.require_bucket().map_err(io::Error::other)?;
-        let lingering = self.tidiness.lock().lingering.clone();
-        let inventory = bucket.inventory(None)?;
-        let manifests = self.shelf.read().journalled();
-        let journals = self.mirror_journals(bucket, &manifests, &inventory.objects);
+        let lingering = self.cleanup.lock().lingering.clone();
+        let listing = bucket.listing(None)?;
+        let manifests = self.inventory.read().journalled();
+        let journals = self.mirror_journals(bucket, &manifests, &listing.objects);
         self.note_mirrored(&journals);
-        let present = self.look_for_objects(&inventory);
+        let present = self.look_for_objects(&listing);
 
-        let names = inventory.names();
+        let names = listing.names();
         let mut folders = BTreeMap::<_, Vec<_>>::new();
         for (whole, name) in names.iter().filter_map(|it| Some((*it, ObjectName::parse(it)?))) {
             folders.entry(name.folder).or_default().push((whole, name));
@@ -165,11 +167,11 @@ impl Cs {
                 }
             }
         }
-        note_unlisted(&mut self.tidiness.lock().unlisted_folders, unlisted);
+        note_unlisted(&mut self.cleanup.lock().unlisted_folders, unlisted);
 
-        let is_purged = bucket.purge(&inventory, &spent).is_ok();
+        let is_purged = bucket.purge(&listing, &spent).is_ok();
         if is_purged {
-            self.tidiness.lock().lingering.retain(|segment| !lingering.contains(segment));
+            self.cleanup.lock().lingering.retain(|segment| !lingering.contains(segment));
             self.changes.send_replace(());
         }
         let is_done = self.review_all_voided(Some(&in_store)) && is_purged;
@@ -183,21 +185,22 @@ impl Cs {
     }
 
     /// Gives the objects of the held segments that the store lists, by the segments' positions.
-    fn look_for_objects(&self, inventory: &Inventory) -> HashMap<u32, ObjectId> {
-        let names = HashSet::<_>::from_iter(inventory.objects.iter().map(|it| it.name.as_str()));
+    fn look_for_objects(&self, listing: &ObjectListing) -> HashMap<u32, ObjectId> {
+        let names = HashSet::<_>::from_iter(listing.objects.iter().map(|it| it.name.as_str()));
         let mut present = HashMap::new();
         let mut missing = Vec::new();
-        let shelf = self.shelf.read();
-        for (at, id) in shelf.outlined(true).filter_map(|at| Some((at, shelf.object(at)?))) {
-            let listed = shelf.listed(at);
+        let inventory = self.inventory.read();
+        for (at, id) in inventory.outlined(true).filter_map(|at| Some((at, inventory.object(at)?)))
+        {
+            let listed = inventory.listed(at);
             if names.contains(Origin::from(&listed.manifest).object(id).as_str()) {
                 present.insert(at, id);
             } else {
                 missing.push(listed.id);
             }
         }
-        drop(shelf);
-        self.shelf.write().note_seen(present.keys().copied());
+        drop(inventory);
+        self.inventory.write().note_seen(present.keys().copied());
         // It may have been written after the listing began, so the store is asked.
         missing.into_iter().for_each(|it| drop(self.with(it, |file| file.wire().map(drop))));
         present
@@ -208,19 +211,19 @@ impl Cs {
         present: &HashMap<u32, ObjectId>,
         journals: &Mirrored,
     ) -> io::Result<HashMap<String, Place>> {
-        let shelf = self.shelf.read();
+        let inventory = self.inventory.read();
         let mut places = HashMap::new();
-        for (at, listed) in (0..).zip(shelf.catalogue().segments()) {
+        for (at, listed) in (0..).zip(inventory.catalogue().segments()) {
             let origin = Origin::from(&listed.manifest);
             let taken = Place::Taken {
                 folder: origin.folder(),
-                object: present.get(&at).copied().filter(|id| shelf.object(at) == Some(*id)),
+                object: present.get(&at).copied().filter(|id| inventory.object(at) == Some(*id)),
                 journal: journals.editions.get(&listed.id).copied(),
-                owner_erased: shelf.is_erased(&listed.manifest),
+                owner_erased: inventory.is_erased(&listed.manifest),
             };
             places.insert(origin.place(), taken);
         }
-        for &owner in shelf.catalogue().owners().keys() {
+        for &owner in inventory.catalogue().owners().keys() {
             let standing = self.context.store().owner(owner).map_err(io::Error::other)?;
             if let Some(standing) = standing.filter(|standing| standing.revoked) {
                 places.insert(place(owner, standing.segments), Place::Closed);

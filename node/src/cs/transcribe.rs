@@ -26,7 +26,7 @@ use super::layout::{OUTLINE, ObjectId, WHOLE};
 const RUN: usize = 4096;
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Trouble {
+pub(super) enum TranscribeError {
     #[error("the segment is cut short ({0})")]
     Reading(io::Error),
     #[error("{0}")]
@@ -55,18 +55,18 @@ impl Parts {
         Manifest { owner, sequence, salt, heads, postings, documents }
     }
 
-    pub(super) fn check(self, listed: &Manifest) -> Result<Self, Trouble> {
+    pub(super) fn check(self, listed: &Manifest) -> Result<Self, TranscribeError> {
         let same = self.manifest(listed.owner, listed.sequence, listed.salt) == *listed;
         require(same, "it is not the segment on the ledger").map(|()| self)
     }
 }
 
-fn require(holds: bool, otherwise: &'static str) -> Result<(), Trouble> {
-    holds.then_some(()).ok_or(Trouble::Invalid(otherwise))
+fn require(holds: bool, otherwise: &'static str) -> Result<(), TranscribeError> {
+    holds.then_some(()).ok_or(TranscribeError::Invalid(otherwise))
 }
 
 /// The object that takes a segment's contents, so that its file is an outline.
-pub(super) struct Away<'a> {
+pub(super) struct ContentObject<'a> {
     pub(super) object: &'a mut dyn Write,
     pub(super) id: ObjectId,
 }
@@ -74,14 +74,14 @@ pub(super) struct Away<'a> {
 /// [`transcribe`] into a file, which it syncs.
 pub(super) fn write(
     from: impl Read,
-    (to, away): (&File, Option<Away>),
+    (to, away): (&File, Option<ContentObject>),
     counts: Counts,
     trust: Trust,
     erase: impl Fn(Slot, bool) -> bool,
-) -> Result<Parts, Trouble> {
+) -> Result<Parts, TranscribeError> {
     let mut buffered = BufWriter::with_capacity(BLOCK_BYTES, WriteBehind::new(to));
     let parts = transcribe(from, (&mut buffered, away), counts, trust, erase)?;
-    buffered.flush().and_then(|()| to.sync_all()).map_err(Trouble::Writing)?;
+    buffered.flush().and_then(|()| to.sync_all()).map_err(TranscribeError::Writing)?;
     Ok(parts)
 }
 
@@ -89,13 +89,13 @@ pub(super) fn write(
 /// drop a document for which it answers no.
 pub(super) fn transcribe(
     from: impl Read,
-    (to, away): (impl Write, Option<Away>),
+    (to, away): (impl Write, Option<ContentObject>),
     Counts { heads, postings, documents }: Counts,
     trust: Trust,
     erase: impl Fn(Slot, bool) -> bool,
-) -> Result<Parts, Trouble> {
+) -> Result<Parts, TranscribeError> {
     require(Manifest::allows(heads, postings, documents), "the segment is empty, or too large")?;
-    let (object, id) = away.map(|Away { object, id }| (Counted(object, 0), id)).unzip();
+    let (object, id) = away.map(|ContentObject { object, id }| (Counted(object, 0), id)).unzip();
     let mut pass =
         Pass { from, file: Counted(to, 0), object, offsets: Vec::new(), buffer: Vec::new() };
     pass.file.put(if id.is_some() { OUTLINE } else { WHOLE })?;
@@ -113,8 +113,8 @@ pub(super) fn transcribe(
 
     let (mut table, mut document_leaves, mut erased, mut total) = (Vec::new(), Vec::new(), 0, 0);
     for slot in (0..documents).map(Slot) {
-        let prefix =
-            Prefix::from_bytes(pass.take()?).ok_or(Trouble::Invalid("a document is too large"))?;
+        let prefix = Prefix::from_bytes(pass.take()?)
+            .ok_or(TranscribeError::Invalid("a document is too large"))?;
         total += u64::from(prefix.title) + prefix.content;
         require(documents == 1 || total <= MAX_SHARED_BYTES, "the segment is too large")?;
         let keep = !erase(slot, prefix == Prefix::ERASED);
@@ -124,7 +124,10 @@ pub(super) fn transcribe(
         document_leaves.push(leaf);
         erased += u32::from(!keep);
     }
-    require(pass.from.read(&mut [0]).map_err(Trouble::Reading)? == 0, "the segment runs on")?;
+    require(
+        pass.from.read(&mut [0]).map_err(TranscribeError::Reading)? == 0,
+        "the segment runs on",
+    )?;
 
     let Pass { mut file, offsets, .. } = pass;
     file.put(&table)?;
@@ -146,15 +149,15 @@ pub(super) fn transcribe(
 struct Counted<W>(W, u64);
 
 impl<W: Write> Counted<W> {
-    fn put(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
+    fn put(&mut self, bytes: &[u8]) -> Result<(), TranscribeError> {
         self.1 += bytes.len() as u64;
-        self.0.write_all(bytes).map_err(Trouble::Writing)
+        self.0.write_all(bytes).map_err(TranscribeError::Writing)
     }
 }
 
 /// What becomes of some bytes.
 #[derive(Clone, Copy, PartialEq)]
-enum Fate {
+enum Destination {
     Dropped,
     Kept,
     /// Kept, but in the object alone if there is one.
@@ -171,25 +174,27 @@ struct Pass<'a, R, W> {
 }
 
 impl<R: Read, W: Write> Pass<'_, R, W> {
-    fn put(&mut self, bytes: &[u8], fate: Fate) -> Result<(), Trouble> {
+    fn put(&mut self, bytes: &[u8], fate: Destination) -> Result<(), TranscribeError> {
         match (&mut self.object, fate) {
-            (_, Fate::Dropped) => Ok(()),
+            (_, Destination::Dropped) => Ok(()),
             (None, _) => self.file.put(bytes),
-            (Some(object), Fate::Content) => object.put(bytes),
-            (Some(object), Fate::Kept) => object.put(bytes).and_then(|()| self.file.put(bytes)),
+            (Some(object), Destination::Content) => object.put(bytes),
+            (Some(object), Destination::Kept) => {
+                object.put(bytes).and_then(|()| self.file.put(bytes))
+            }
         }
     }
 
-    fn take<const N: usize>(&mut self) -> Result<[u8; N], Trouble> {
+    fn take<const N: usize>(&mut self) -> Result<[u8; N], TranscribeError> {
         let mut bytes = [0; N];
-        self.from.read_exact(&mut bytes).map(|()| bytes).map_err(Trouble::Reading)
+        self.from.read_exact(&mut bytes).map(|()| bytes).map_err(TranscribeError::Reading)
     }
 
     /// Reads the next bytes into the buffer, and passes them on.
-    fn carry(&mut self, length: usize, fate: Fate) -> Result<&[u8], Trouble> {
+    fn carry(&mut self, length: usize, fate: Destination) -> Result<&[u8], TranscribeError> {
         let mut buffer = std::mem::take(&mut self.buffer);
         buffer.resize(length, 0);
-        self.from.read_exact(&mut buffer).map_err(Trouble::Reading)?;
+        self.from.read_exact(&mut buffer).map_err(TranscribeError::Reading)?;
         self.put(&buffer, fate)?;
         self.buffer = buffer;
         Ok(&self.buffer)
@@ -201,11 +206,11 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
         count: u32,
         key: usize,
         sound: impl Fn(&[[u8; N]]) -> bool,
-    ) -> Result<Vec<Digest>, Trouble> {
+    ) -> Result<Vec<Digest>, TranscribeError> {
         let (mut leaves, mut last) = (Vec::new(), None::<[u8; N]>);
         while leaves.len() < count as usize {
             let (items, _) = self
-                .carry(N * RUN.min(count as usize - leaves.len()), Fate::Kept)?
+                .carry(N * RUN.min(count as usize - leaves.len()), Destination::Kept)?
                 .as_chunks::<N>();
             let sorted = last.iter().chain(items).is_sorted_by(|a, b| a[..key] < b[..key]);
             require(sorted, "its heads or postings are out of order")?;
@@ -217,26 +222,30 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
     }
 
     /// Gives the document's leaf, and the hash of its sealed content if that is kept.
-    fn document(&mut self, prefix: Prefix, keep: bool) -> Result<(Digest, Digest), Trouble> {
-        self.put(&if keep { prefix } else { Prefix::ERASED }.to_bytes(), Fate::Kept)?;
-        let fate = |kept| if keep { kept } else { Fate::Dropped };
-        let title = Blob(self.carry(prefix.title as usize, fate(Fate::Kept))?.to_vec());
+    fn document(
+        &mut self,
+        prefix: Prefix,
+        keep: bool,
+    ) -> Result<(Digest, Digest), TranscribeError> {
+        self.put(&if keep { prefix } else { Prefix::ERASED }.to_bytes(), Destination::Kept)?;
+        let fate = |kept| if keep { kept } else { Destination::Dropped };
+        let title = Blob(self.carry(prefix.title as usize, fate(Destination::Kept))?.to_vec());
         self.offsets.extend(self.object.iter().flat_map(|object| object.1.to_le_bytes()));
         if prefix == Prefix::ERASED {
             require(!keep, "it lacks a document that its owner has not erased")?;
             let leaf = self.take()?;
-            return self.put(&leaf, Fate::Kept).map(|()| (Bytes(leaf), Digest::ZERO));
+            return self.put(&leaf, Destination::Kept).map(|()| (Bytes(leaf), Digest::ZERO));
         }
         let mut hasher = blake3::Hasher::new();
         for start in (0..prefix.content).step_by(BLOCK_BYTES) {
             let length = (prefix.content - start).min(BLOCK_BYTES as u64);
-            hasher.update(self.carry(length as usize, fate(Fate::Content))?);
+            hasher.update(self.carry(length as usize, fate(Destination::Content))?);
         }
         let content = Bytes(hasher.finalize().into());
         let leaf = document_leaf(&title, &content);
         if keep {
             return Ok((leaf, content));
         }
-        self.put(&leaf.0, Fate::Kept).map(|()| (leaf, Digest::ZERO))
+        self.put(&leaf.0, Destination::Kept).map(|()| (leaf, Digest::ZERO))
     }
 }

@@ -61,19 +61,19 @@ impl Cs {
     /// A crash may have come between an erasure's new object and the end of the old one.
     fn doubt_erasures(&self) {
         if self.folders.bucket.is_some() {
-            let shelf = self.shelf.read();
-            let erased = shelf.all_held().filter(|held| !held.erased.is_empty());
-            let mut tidiness = self.tidiness.lock();
-            tidiness.lingering.extend(erased.map(|held| held.id));
-            tidiness.done_at = None;
+            let inventory = self.inventory.read();
+            let erased = inventory.all_held().filter(|held| !held.erased.is_empty());
+            let mut cleanup = self.cleanup.lock();
+            cleanup.lingering.extend(erased.map(|held| held.id));
+            cleanup.done_at = None;
         }
     }
 
     /// An outline shows nothing of where its object is, so those wait for the store's listing.
     fn note_whole_files(&self) {
-        let mut shelf = self.shelf.write();
-        let whole = Vec::from_iter(shelf.outlined(false));
-        shelf.note_seen(whole);
+        let mut inventory = self.inventory.write();
+        let whole = Vec::from_iter(inventory.outlined(false));
+        inventory.note_seen(whole);
     }
 
     async fn follow_the_ledger(self: Arc<Self>) {
@@ -94,11 +94,11 @@ impl Cs {
     fn sweep(&self) {
         if self.context.consensus.is_level() {
             let expire = self.require_settled().is_ok();
-            self.shelf.read().sweep(self.context.store(), expire);
+            self.inventory.read().sweep(self.context.store(), expire);
         }
     }
 
-    /// Waits until the ledger is level with the others', and the shelf with the ledger.
+    /// Waits until the ledger is level with the others', and the inventory with the ledger.
     async fn level(self: &Arc<Self>) {
         loop {
             let this = self.clone();
@@ -112,7 +112,7 @@ impl Cs {
         }
     }
 
-    /// Runs a job each time the shelf changes, and again and again while it leaves work undone.
+    /// Runs a job each time the inventory changes, and again and again while it leaves work undone.
     async fn whenever_needed<F: Future<Output = bool>>(self: Arc<Self>, job: fn(Arc<Self>) -> F) {
         let (mut changes, mut pauses) = (self.changes.subscribe(), backoff());
         loop {
@@ -144,10 +144,10 @@ impl Cs {
     /// Carries out erasures, and moves whole files to the object store if there is one.
     async fn erase(self: Arc<Self>) -> bool {
         blocking(move || {
-            let due: Vec<_> = self.shelf.read().erasing().cloned().collect();
+            let due: Vec<_> = self.inventory.read().erasing().cloned().collect();
             let failed = due.iter().filter(|listed| self.cut_out(listed).is_err()).count();
             let is_tidy = self.tidy();
-            let lingering = self.tidiness.lock().lingering.len();
+            let lingering = self.cleanup.lock().lingering.len();
             self.unerased.store(failed.max(lingering) as u64, Ordering::Relaxed);
             self.move_some() && failed == 0 && is_tidy
         })
@@ -164,10 +164,13 @@ impl Cs {
     /// Says whether none failed. Each that moves is a change, and so calls for another round.
     fn move_some(&self) -> bool {
         let whole: Vec<_> = {
-            let shelf = self.shelf.read();
-            let some =
-                shelf.outlined(false).take(if self.folders.bucket.is_some() { MOVES } else { 0 });
-            some.map(|at| shelf.listed(at).clone()).collect()
+            let inventory = self.inventory.read();
+            let some = inventory.outlined(false).take(if self.folders.bucket.is_some() {
+                MOVES
+            } else {
+                0
+            });
+            some.map(|at| inventory.listed(at).clone()).collect()
         };
         whole.iter().all(|listed| {
             self.rewrite(listed)
@@ -180,11 +183,11 @@ impl Cs {
         let id = &listed.id;
         self.require_bucket()?;
         // An erasure moves a whole file to the store too, and its hints must go with it.
-        let hints = self.shelf.read().hints(*id).cloned();
+        let hints = self.inventory.read().hints(*id).cloned();
         hints.iter().try_for_each(|hints| self.deposit_hints(listed, hints))?;
         let draft = self.with(*id, |file| self.rewritten(listed, file))?;
         self.confirm(&draft, listed).map_err(storage)?;
-        self.shelf.write().install(*id, draft).map_err(storage)?;
+        self.inventory.write().install(*id, draft).map_err(storage)?;
         self.changes.send_replace(());
         Ok(())
     }
@@ -210,7 +213,7 @@ impl Cs {
             let this = self.clone();
             blocking(move || this.sweep()).await;
             self.tidy_soon();
-            let held: Vec<_> = self.shelf.read().all_held().map(|held| held.id).collect();
+            let held: Vec<_> = self.inventory.read().all_held().map(|held| held.id).collect();
             for segment in held.into_iter().filter(|_| day == 0) {
                 self.scrub_one(segment).await;
             }
@@ -223,7 +226,7 @@ impl Cs {
     }
 
     fn scrub_journals(&self) {
-        let manifests = self.shelf.read().journalled();
+        let manifests = self.inventory.read().journalled();
         for manifest in manifests {
             if let Err(cause) = self.scrub_journal(&manifest) {
                 tracing::debug!(segment = %manifest.segment(), %cause, "could not check a journal");
@@ -252,7 +255,7 @@ impl Cs {
         let mut outcome = Ok(());
         drop(self.with(segment, |file| {
             // Read after the file is open, so that it covers every erasure that the file has.
-            let erased = self.shelf.read().held(segment).map(|held| held.erased.clone());
+            let erased = self.inventory.read().held(segment).map(|held| held.erased.clone());
             file.check(&erased.ok_or(Damage::Erased)?).inspect_err(|damage| {
                 // By the read's own error, since the store may be well again by now.
                 if let Damage::Unavailable(cause) = damage {

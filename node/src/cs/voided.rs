@@ -25,7 +25,7 @@ use tracedoor_crypto::{peks::OwnerId, segment::Slot};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
-    bucket::Inventory,
+    bucket::ObjectListing,
     file::{Damage, SegmentFile},
     folders::remove,
     layout::{ObjectId, ObjectKind, ObjectName, Origin},
@@ -58,7 +58,7 @@ struct Known {
     sound: BTreeMap<SegmentId, SoundCopy>,
     /// Those whose latest review failed, and their owners.
     troubled: BTreeMap<SegmentId, OwnerId>,
-    /// What [`super::shelf::Shelf::disposals`] was when all were last reviewed.
+    /// What [`super::inventory::Inventory::disposals`] was when all were last reviewed.
     reviewed: Option<u64>,
 }
 
@@ -98,7 +98,7 @@ impl Cs {
     ) -> Result<Vec<VoidedCopy>, Failure> {
         self.require_level()?;
         let this = self.clone();
-        let disposals = blocking(move || this.follow().map(|()| this.shelf.read().disposals()));
+        let disposals = blocking(move || this.follow().map(|()| this.inventory.read().disposals()));
         let disposals = Some(disposals.await?);
         let is_reviewed = |_: &()| self.voided.known.lock().reviewed >= disposals;
         if timeout(PATIENCE, self.changes.subscribe().wait_for(is_reviewed)).await.is_err() {
@@ -140,9 +140,9 @@ impl Cs {
     /// nothing is left to do. It blocks.
     pub(super) fn review_all_voided(&self, in_store: Option<&BTreeSet<&str>>) -> bool {
         let (disposals, void) = {
-            let shelf = self.shelf.read();
-            let void = shelf.catalogue().segments().iter().filter(|listed| listed.void);
-            (shelf.disposals(), Vec::from_iter(void.cloned()))
+            let inventory = self.inventory.read();
+            let void = inventory.catalogue().segments().iter().filter(|listed| listed.void);
+            (inventory.disposals(), Vec::from_iter(void.cloned()))
         };
         let is_left = |listed: &&Listed| {
             let folder = Origin::from(&listed.manifest).folder();
@@ -225,7 +225,7 @@ impl Cs {
 
     /// The sound copy on the disk or in the store. `None` means that there is surely none.
     fn find_copy(&self, listed: &Listed) -> io::Result<Option<SegmentFile>> {
-        let objects = self.inventory_of(listed)?.map(|it| segment_objects(&it.objects));
+        let objects = self.listing_of(listed)?.map(|it| segment_objects(&it.objects));
         // This server may have been away from its upload until after it was voided.
         if !self.folders.committed(listed.id).exists() {
             drop(self.folders.promote(&listed.manifest));
@@ -273,26 +273,26 @@ impl Cs {
 
     /// Deletes all that is in the segment's folder, but for its journal and the object that is kept.
     fn delete_objects_but(&self, listed: &Listed, kept: Option<ObjectId>) -> io::Result<()> {
-        let inventory = self.inventory_of(listed)?;
-        let Some((bucket, inventory)) = self.folders.bucket.as_ref().zip(inventory) else {
+        let listing = self.listing_of(listed)?;
+        let Some((bucket, listing)) = self.folders.bucket.as_ref().zip(listing) else {
             return Ok(());
         };
-        if kept.is_some_and(|id| !segment_objects(&inventory.objects).contains(&id)) {
+        if kept.is_some_and(|id| !segment_objects(&listing.objects).contains(&id)) {
             return Err(io::Error::other("the store does not list its object"));
         }
-        let mut names = inventory.names();
+        let mut names = listing.names();
         names.retain(|name| match ObjectName::parse(name).map(|name| name.kind) {
             Some(ObjectKind::Segment(id)) => Some(id) != kept,
             Some(ObjectKind::Hints) => true,
             Some(ObjectKind::Journal(_)) | None => false,
         });
-        bucket.purge(&inventory, &names)
+        bucket.purge(&listing, &names)
     }
 
-    pub(super) fn inventory_of(&self, listed: &Listed) -> io::Result<Option<Inventory>> {
+    pub(super) fn listing_of(&self, listed: &Listed) -> io::Result<Option<ObjectListing>> {
         self.require_bucket().map_err(io::Error::other)?;
         let folder = Origin::from(&listed.manifest).folder();
-        self.folders.bucket.as_ref().map(|bucket| bucket.inventory(Some(&folder))).transpose()
+        self.folders.bucket.as_ref().map(|bucket| bucket.listing(Some(&folder))).transpose()
     }
 }
 

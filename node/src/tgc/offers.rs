@@ -32,7 +32,7 @@ const LIFETIME: Duration = Duration::from_secs(120);
 pub(super) struct Offers {
     tgc: Arc<Tgc>,
     key: PaillierKey,
-    open: Mutex<Open<(RecordId, Kept)>>,
+    open: Mutex<Open<(RecordId, PendingOffer)>>,
 }
 
 impl Offers {
@@ -46,21 +46,21 @@ impl Offers {
         self: Arc<Self>,
         request: Request<AskOffer>,
     ) -> Result<(OfferId, Offer), Failure> {
-        self.offer(request.call.0, TgcKey::offer, Kept::One).await
+        self.offer(request.call.0, TgcKey::offer, PendingOffer::One).await
     }
 
     async fn offer_both(
         self: Arc<Self>,
         request: Request<AskOffers>,
     ) -> Result<(OfferId, Both<Offer>), Failure> {
-        self.offer(request.call.0, TgcKey::offer_both, Kept::Both).await
+        self.offer(request.call.0, TgcKey::offer_both, PendingOffer::Both).await
     }
 
     async fn answer_one(self: Arc<Self>, request: Request<AskAnswer>) -> Result<Answer, Failure> {
         let AskAnswer(offer, response) = request.call;
         self.answer(offer, move |key, paillier, kept| match kept {
-            Kept::One(pending) => key.answer(paillier, *pending, &response, &mut OsRng),
-            Kept::Both(_) => Err(Error::Proof),
+            PendingOffer::One(pending) => key.answer(paillier, *pending, &response, &mut OsRng),
+            PendingOffer::Both(_) => Err(Error::Proof),
         })
         .await
     }
@@ -71,8 +71,10 @@ impl Offers {
     ) -> Result<Both<Answer>, Failure> {
         let AskAnswers(offer, response) = request.call;
         self.answer(offer, move |key, paillier, kept| match kept {
-            Kept::Both(pending) => key.answer_both(paillier, *pending, &response, &mut OsRng),
-            Kept::One(_) => Err(Error::Proof),
+            PendingOffer::Both(pending) => {
+                key.answer_both(paillier, *pending, &response, &mut OsRng)
+            }
+            PendingOffer::One(_) => Err(Error::Proof),
         })
         .await
     }
@@ -81,7 +83,7 @@ impl Offers {
         self: Arc<Self>,
         id: RecordId,
         make: fn(&TgcKey, &PaillierKey, &ValidRecord, &mut OsRng) -> (O, P),
-        keep: fn(Box<P>) -> Kept,
+        keep: fn(Box<P>) -> PendingOffer,
     ) -> Result<(OfferId, O), Failure> {
         let tgc = self.tgc.clone();
         tgc.on_the_record(id, move |key, record, repeated| {
@@ -94,7 +96,7 @@ impl Offers {
     async fn answer<T: Send + 'static>(
         self: Arc<Self>,
         offer: OfferId,
-        answer: impl FnOnce(&TgcKey, &PaillierKey, Kept) -> Result<T, Error> + Send + 'static,
+        answer: impl FnOnce(&TgcKey, &PaillierKey, PendingOffer) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Failure> {
         let (record, tgc) =
             (self.open.lock().0.get(&offer).map(|(_, (record, _))| *record), self.tgc.clone());
@@ -107,7 +109,7 @@ impl Offers {
     }
 }
 
-enum Kept {
+enum PendingOffer {
     One(Box<Pending>),
     Both(Box<Both<Pending>>),
 }

@@ -2,12 +2,12 @@
 
 use maud::{Markup, html};
 use tracedoor_client::{
-    amend::{Standing, State, Tabled},
-    front::{Sitting, count},
+    amend::{ListedProposal, Standing, State},
+    front::{HomeContext, count},
 };
 
 use crate::{
-    form::{Field, Form, Trouble},
+    form::{Field, Form, TaskError},
     html::{button, paged_by, quoted, success, title, warnings},
     view::{At, Done, done},
 };
@@ -16,17 +16,22 @@ const APPROVE: Field = Field("approve", "Amendment");
 /// Each is fetched with its proof.
 const ROWS: usize = 10;
 
-pub(crate) async fn page(sitting: &Sitting, at: &At) -> Result<Markup, Trouble> {
-    let delegate = sitting.delegate()?;
-    let mut all = delegate.list().await?;
+pub(crate) async fn page(context: &HomeContext, at: &At) -> Result<Markup, TaskError> {
+    let amender = context.amender()?;
+    let mut all = amender.list().await?;
     all.reverse();
     all.sort_by_key(|standing| !standing.state.is_open());
     let ((shown, pager), mut articles) = (paged_by(at, all.len(), ROWS), Vec::new());
-    let terms = delegate.network().terms();
-    let me = terms.name(sitting.home.member()?.id);
+    let terms = amender.network().terms();
+    let me = terms.name(context.home.member()?.id);
     for standing in &all[shown] {
-        let tabled = delegate.read(standing.amendment).await?;
-        articles.push(article(standing, &tabled, &terms.name(tabled.proposal.author), &me));
+        let listed_proposal = amender.read(standing.amendment).await?;
+        articles.push(article(
+            standing,
+            &listed_proposal,
+            &terms.name(listed_proposal.proposal.author),
+            &me,
+        ));
     }
     Ok(html! {
         (title("Amendments", "Before you approve one, compare each newcomer's fingerprint with the one that the newcomer gives you directly."))
@@ -40,7 +45,7 @@ pub(crate) async fn page(sitting: &Sitting, at: &At) -> Result<Markup, Trouble> 
 
 fn article(
     standing: &Standing,
-    Tabled { id, proposal, preview, .. }: &Tabled,
+    ListedProposal { id, proposal, preview, .. }: &ListedProposal,
     author: &str,
     me: &str,
 ) -> Markup {
@@ -70,9 +75,9 @@ fn article(
     }
 }
 
-pub(crate) async fn approve(sitting: Sitting, form: Form) -> Done {
-    let (delegate, id) = (sitting.delegate()?, form.required(APPROVE)?);
-    delegate.approve(&delegate.read(id).await?).await?;
+pub(crate) async fn approve(context: HomeContext, form: Form) -> Done {
+    let (amender, id) = (context.amender()?, form.required(APPROVE)?);
+    amender.approve(&amender.read(id).await?).await?;
     let lead =
         "It takes effect by itself, once enough members have. Then make a new backup of your node.";
     done(success("You approved the amendment", lead, &[], "amendments"))

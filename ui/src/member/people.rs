@@ -7,13 +7,13 @@ use maud::{Markup, html};
 use tracedoor_client::{
     Enrolment, Invitation, Invitee, Name, Participant, Ticket,
     front::{
-        Sitting,
+        HomeContext,
         participants::{self, Standings},
     },
 };
 
 use crate::{
-    form::{Field, Form, Trouble},
+    form::{Field, Form, TaskError},
     html::{Inputs, button, paged, post, post_once, quoted, success, table, time, title, warnings},
     view::{At, Done, Found, Part, View, Work, done},
 };
@@ -24,8 +24,8 @@ const DAYS: Field = Field("days", "Good for");
 const REVOKE: Field = Field("revoke", "Name");
 const WITHDRAW: Field = Field("withdraw", "Name");
 
-pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Markup, Trouble> {
-    let (ca, inputs) = (sitting.authority()?, Inputs(form));
+pub(crate) async fn page(context: &HomeContext, form: &Form, at: &At) -> Result<Markup, TaskError> {
+    let (ca, inputs) = (context.authority()?, Inputs(form));
     let (mut all, open) = (ca.list().await?, ca.invitations().await?);
     let withheld = ca.withheld().await?;
     let standings = Standings::new(&withheld);
@@ -68,8 +68,8 @@ pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Mark
     })
 }
 
-pub(crate) async fn act(sitting: Sitting, form: Form) -> Done {
-    let ca = sitting.authority()?;
+pub(crate) async fn act(context: HomeContext, form: Form) -> Done {
+    let ca = context.authority()?;
     if let Some(name) = form.optional(REVOKE)? {
         return done(Revoking(name));
     }
@@ -103,7 +103,7 @@ impl View for Invited {
         }
     }
 
-    fn part(self: Arc<Self>, _: Sitting, name: String, _: At) -> BoxFuture<'static, Found> {
+    fn part(self: Arc<Self>, _: HomeContext, name: String, _: At) -> BoxFuture<'static, Found> {
         let bytes = (name == "invitation").then(|| serde_json::to_vec_pretty(&self.0)).transpose();
         let file = |bytes| Part::File { name: "tracedoor.invitation".into(), bytes };
         std::future::ready(bytes.map(|it| it.map(file)).map_err(Into::into)).boxed()
@@ -119,9 +119,9 @@ impl View for Revoking {
         html! { (title(&format!("Revoke {}?", self.0.as_str()), lead)) (post(&at.path, buttons)) }
     }
 
-    fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
+    fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
         let revoke = async move {
-            let ca = sitting.authority()?;
+            let ca = context.authority()?;
             ca.revoke(&self.0).await?;
             done(success(
                 &format!("Revoked {}", self.0.as_str()),

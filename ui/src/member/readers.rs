@@ -5,14 +5,14 @@ use tracedoor_client::{
     Case, KeywordList, Scope,
     api::stream::blocking,
     front::{
-        Sitting,
+        HomeContext,
         traces::{left_out, narrow},
     },
 };
 
 use super::traces::{self, REASON, SCOPE, SINCE, UNTIL};
 use crate::{
-    form::{Field, Form, Trouble},
+    form::{Field, Form, TaskError},
     html::{Inputs, post_once, success, title},
     view::{Done, done},
 };
@@ -23,14 +23,14 @@ const KEYWORDS: Field = Field("keywords", "Or these keywords, one on each line")
 /// Of this member's requests at each step. The page of traces has them all.
 const LATEST: usize = 5;
 
-pub(crate) async fn page(sitting: &Sitting, form: &Form) -> Result<Markup, Trouble> {
-    let (tracer, me, blank) = (sitting.tracer()?, sitting.home.member()?.id, Form::default());
+pub(crate) async fn page(context: &HomeContext, form: &Form) -> Result<Markup, TaskError> {
+    let (tracer, me, blank) = (context.tracer()?, context.home.member()?.id, Form::default());
     let cases = tracer.list().await?;
     let own = |scope| {
         let fits = move |case: &&Case| case.request.author == me && case.request.scope == scope;
         cases.iter().rev().filter(fits).take(LATEST)
     };
-    let listed = |scope| html! { @for case in own(scope) { article { (traces::case(sitting, &tracer, case, "readers")) } } };
+    let listed = |scope| html! { @for case in own(scope) { article { (traces::case(context, &tracer, case, "readers")) } } };
     let ready = own(Scope::Keyword).filter(|case| case.approved);
     let ready: Vec<_> = ready.map(|case| (case.id.to_string(), &case.request.reason)).collect();
     let ready: Vec<_> = ready.iter().map(|(id, reason)| (id.as_str(), reason.as_str())).collect();
@@ -62,9 +62,9 @@ pub(crate) async fn page(sitting: &Sitting, form: &Form) -> Result<Markup, Troub
     })
 }
 
-pub(crate) async fn act(sitting: Sitting, form: Form) -> Done {
+pub(crate) async fn act(context: HomeContext, form: Form) -> Done {
     let Some(wide) = form.optional(WIDE)? else {
-        return traces::act_from("readers", &sitting, &form).await;
+        return traces::act_from("readers", &context, &form).await;
     };
     let wanted = match (form.path(FILE), form.list(KEYWORDS)?) {
         (Some(path), typed) if typed.is_empty() => {
@@ -73,7 +73,7 @@ pub(crate) async fn act(sitting: Sitting, form: Form) -> Done {
         (None, typed) if !typed.is_empty() => KeywordList::of_texts(typed),
         _ => return Err(FILE.wrong("give either its path or some keywords")),
     };
-    let (tracer, reason) = (sitting.tracer()?, form.required::<String>(REASON)?);
+    let (tracer, reason) = (context.tracer()?, form.required::<String>(REASON)?);
     let (narrowed, mut warnings) = narrow(&tracer, wide, &wanted, &reason).await?;
     warnings.extend(left_out(&narrowed, &wanted));
     done(match &narrowed.case {

@@ -8,7 +8,7 @@ use tracedoor_client::{
     ChainId, Outcome, Report, RequestId, Subject, Timestamp, Tracer,
     api::stream::blocking,
     front::{
-        Sitting, count,
+        HomeContext, count,
         traces::{self, Verified},
     },
 };
@@ -92,7 +92,7 @@ impl View for Opened {
         }
     }
 
-    fn part(self: Arc<Self>, _: Sitting, name: String, at: At) -> BoxFuture<'static, Found> {
+    fn part(self: Arc<Self>, _: HomeContext, name: String, at: At) -> BoxFuture<'static, Found> {
         let all = &self.verified.outcomes;
         let file = |kind, bytes| Part::File {
             name: format!("trace-{:.10}-{:.8}.{kind}", self.date.to_string(), self.id),

@@ -3,12 +3,12 @@
 use maud::{Markup, html};
 use tracedoor_client::{
     Case, Kind, Period, Scope, Selection, Tracer,
-    front::{Sitting, count, number, traces},
+    front::{HomeContext, count, number, traces},
 };
 
 use super::report;
 use crate::{
-    form::{Field, Form, Trouble},
+    form::{Field, Form, TaskError},
     html::{Inputs, button, paged, post_once, quoted, success, time, title},
     view::{At, Done, done},
 };
@@ -27,9 +27,9 @@ const SCOPES: [(&str, &str); 3] =
     [("both", "Who asked, and for what"), ("identity", "Who asked"), ("keyword", "For what")];
 
 /// One request, with what this member can do about it. `page` takes the buttons.
-pub(super) fn case(sitting: &Sitting, tracer: &Tracer, case: &Case, page: &str) -> Markup {
+pub(super) fn case(context: &HomeContext, tracer: &Tracer, case: &Case, page: &str) -> Markup {
     let (terms, request, id) = (&tracer.network().terms(), &case.request, case.id.to_string());
-    let me = sitting.home.member().ok().map(|keys| keys.id);
+    let me = context.home.member().ok().map(|keys| keys.id);
     let what = match request.scope {
         Scope::Identity => "the identity",
         Scope::Keyword => "the keyword",
@@ -62,8 +62,8 @@ pub(super) fn case(sitting: &Sitting, tracer: &Tracer, case: &Case, page: &str) 
     }
 }
 
-pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Markup, Trouble> {
-    let (tracer, inputs) = (sitting.tracer()?, Inputs(form));
+pub(crate) async fn page(context: &HomeContext, form: &Form, at: &At) -> Result<Markup, TaskError> {
+    let (tracer, inputs) = (context.tracer()?, Inputs(form));
     let mut cases = tracer.list().await?;
     cases.reverse();
     cases.sort_by_key(|case| case.approved || case.lapsed);
@@ -77,19 +77,19 @@ pub(crate) async fn page(sitting: &Sitting, form: &Form, at: &At) -> Result<Mark
         (title("Trace requests", "Once enough tracers approve, a request's author can open its records. An approval cannot be taken back."))
         section #list .card {
             @if cases.is_empty() { p.empty { "No tracer has asked to open a record." } }
-            @for one in &cases[shown] { article { (case(sitting, &tracer, one, "traces")) } }
+            @for one in &cases[shown] { article { (case(context, &tracer, one, "traces")) } }
             (pager)
         }
         section.card { h2 { "New request" } (post_once("traces", asking)) }
     })
 }
 
-pub(crate) async fn act(sitting: Sitting, form: Form) -> Done {
-    act_from("traces", &sitting, &form).await
+pub(crate) async fn act(context: HomeContext, form: Form) -> Done {
+    act_from("traces", &context, &form).await
 }
 
-pub(super) async fn act_from(page: &str, sitting: &Sitting, form: &Form) -> Done {
-    let tracer = sitting.tracer()?;
+pub(super) async fn act_from(page: &str, context: &HomeContext, form: &Form) -> Done {
+    let tracer = context.tracer()?;
     if let Some(id) = form.optional(OPEN)? {
         return report::open(&tracer, id).await;
     }

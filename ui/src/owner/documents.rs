@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use tracedoor_client::{
     Choice, Keyword, Stored,
     front::{
-        Sitting, count, number, size,
+        HomeContext, count, number, size,
         uploads::{self, Exposed},
     },
 };
@@ -62,12 +62,12 @@ struct Chosen {
     warnings: Vec<String>,
 }
 
-pub(crate) async fn find(sitting: Sitting, form: Form) -> Done {
-    let (owner, mut choice) = (sitting.owner()?, Choice::default());
+pub(crate) async fn find(context: HomeContext, form: Form) -> Done {
+    let (owner, mut choice) = (context.owner()?, Choice::default());
     (choice.under, choice.from) = (form.optional(UNDER)?, form.path(FROM));
     let listing = owner.list(&choice).await?;
     let exposed = match (&choice.under, &choice.from) {
-        (Some(under), None) => Some(Exposed::new(&sitting.home, &owner.exposure(under).await?)?),
+        (Some(under), None) => Some(Exposed::new(&context.home, &owner.exposure(under).await?)?),
         _ => None,
     };
     let mut warnings = uploads::listing_warnings(&owner, &listing);
@@ -111,7 +111,7 @@ impl View for Chosen {
         }
     }
 
-    fn confirm(self: Arc<Self>, sitting: Sitting, form: Form) -> Option<Work> {
+    fn confirm(self: Arc<Self>, context: HomeContext, form: Form) -> Option<Work> {
         let is_narrowed = self.choice.under.is_some() || self.choice.from.is_some();
         if self.documents.is_empty() || !is_narrowed {
             return None;
@@ -121,7 +121,7 @@ impl View for Chosen {
                 return Err(SURE.wrong("tick this first"));
             }
             // Only what was shown, whatever has been uploaded since.
-            let (owner, mut choice) = (sitting.owner()?, self.choice.clone());
+            let (owner, mut choice) = (context.owner()?, self.choice.clone());
             choice.named = self.documents.iter().map(|one| one.id.to_string()).collect();
             let erased = owner.erase_chosen(&choice).await?;
             let heading = format!("Erased {}", count(erased.documents.len(), "document"));
@@ -131,7 +131,7 @@ impl View for Chosen {
         Some(erase.boxed())
     }
 
-    fn part(self: Arc<Self>, _: Sitting, name: String, _: At) -> BoxFuture<'static, Found> {
+    fn part(self: Arc<Self>, _: HomeContext, name: String, _: At) -> BoxFuture<'static, Found> {
         let exposed = self.exposed.as_ref().filter(|_| name == "keywords.csv");
         let file = exposed.map(|exposed| Part::File { name, bytes: exposed.sheet.0.clone() });
         std::future::ready(Ok(file)).boxed()

@@ -7,7 +7,7 @@ use tracedoor_client::{api::stream::blocking, front::count};
 
 use super::upload::{self, SOURCE};
 use crate::{
-    form::{self, Field, Form, Trouble},
+    form::{self, Field, Form, TaskError},
     html::quoted,
     view::{Done, done},
 };
@@ -41,7 +41,7 @@ pub(crate) async fn browse(mut form: Form) -> Done {
 }
 
 /// Its folders' names, and how many files it has.
-fn list(dir: &Path) -> Result<(Vec<String>, usize), Trouble> {
+fn list(dir: &Path) -> Result<(Vec<String>, usize), TaskError> {
     let unreadable =
         |cause| SOURCE.wrong(format!("cannot read {} ({cause}): correct the path", dir.display()));
     let (mut folders, mut files) = (Vec::new(), 0);

@@ -8,13 +8,13 @@ use parking_lot::Mutex;
 use tracedoor_client::{
     Error, Keyword, Outdated, Progress, Stored, UploadOptions,
     api::stream::blocking,
-    front::{Sitting, count, number, size, uploads},
+    front::{HomeContext, count, number, size, uploads},
     import::{self, Import, Summary},
 };
 
 use super::documents::{keywords, listing};
 use crate::{
-    form::{Field, Form, Trouble},
+    form::{Field, Form, TaskError},
     html::{Inputs, bars, paged, post, quoted, success, table, title, warnings},
     view::{At, Done, Found, Part, View, Work, done},
 };
@@ -75,7 +75,7 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
     }
 }
 
-fn scan(form: &Form, progress: &Progress) -> Result<Import, Trouble> {
+fn scan(form: &Form, progress: &Progress) -> Result<Import, TaskError> {
     let source = form.path(SOURCE).ok_or_else(|| SOURCE.wrong("give its path, or browse"))?;
     let mut options = import::Options::default();
     (options.columns, options.keywords) = (form.list(COLUMNS)?, form.list(KEYWORDS)?);
@@ -97,7 +97,7 @@ struct Listed {
     all: usize,
 }
 
-fn first_documents(import: &Import) -> Result<Vec<Listed>, Trouble> {
+fn first_documents(import: &Import) -> Result<Vec<Listed>, TaskError> {
     let mut listed = Vec::new();
     let outcome = import.for_each(|document| {
         let (size, all) = (document.content.size(), document.keywords.len());
@@ -122,18 +122,18 @@ struct Preview {
 }
 
 /// What replacing would erase now.
-async fn doomed(sitting: &Sitting, form: &Form) -> Result<Vec<Stored>, Trouble> {
+async fn doomed(context: &HomeContext, form: &Form) -> Result<Vec<Stored>, TaskError> {
     let (owner, form, progress) =
-        (sitting.owner()?, form.clone(), sitting.options.progress.clone());
+        (context.owner()?, form.clone(), context.options.progress.clone());
     let import = blocking(move || scan(&form, &progress)).await?;
     Ok(owner.would_replace(import).await?.erased)
 }
 
-pub(crate) async fn preview(sitting: Sitting, form: Form) -> Done {
-    let (typed, progress) = (form.clone(), sitting.options.progress.clone());
+pub(crate) async fn preview(context: HomeContext, form: Form) -> Done {
+    let (typed, progress) = (form.clone(), context.options.progress.clone());
     let read = move || scan(&typed, &progress).and_then(|it| Ok((first_documents(&it)?, it)));
     let (documents, import) = blocking(read).await?;
-    let doomed = if form.has(REPLACE) { Some(doomed(&sitting, &form).await?) } else { None };
+    let doomed = if form.has(REPLACE) { Some(doomed(&context, &form).await?) } else { None };
     let summary = import.summary().clone();
     done(Preview { form, import: Mutex::new(Some(import)), summary, documents, doomed })
 }
@@ -200,17 +200,18 @@ impl View for Preview {
         }
     }
 
-    fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
+    fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
         let upload = async move {
             if let Some(shown) = &self.doomed {
                 let shown: HashSet<_> = shown.iter().map(|one| one.id).collect();
-                if doomed(&sitting, &self.form).await?.iter().any(|one| !shown.contains(&one.id)) {
+                if doomed(&context, &self.form).await?.iter().any(|one| !shown.contains(&one.id)) {
                     let more = "This would now erase more than the preview showed: preview again";
-                    return Err(Trouble(more.into()));
+                    return Err(TaskError(more.into()));
                 }
             }
-            let used = || Trouble("This preview has been used: go back, and preview again".into());
-            let (owner, import) = (sitting.owner()?, self.import.lock().take().ok_or_else(used)?);
+            let used =
+                || TaskError("This preview has been used: go back, and preview again".into());
+            let (owner, import) = (context.owner()?, self.import.lock().take().ok_or_else(used)?);
             let mut options = UploadOptions::default();
             options.replace = self.doomed.is_some();
             options.reindex = self.form.has(REINDEX);
@@ -221,7 +222,7 @@ impl View for Preview {
         Some(upload.boxed())
     }
 
-    fn part(self: Arc<Self>, _: Sitting, name: String, at: At) -> BoxFuture<'static, Found> {
+    fn part(self: Arc<Self>, _: HomeContext, name: String, at: At) -> BoxFuture<'static, Found> {
         let list = match (name.as_str(), &self.doomed) {
             ("erased", Some(doomed)) => Some(("To be erased", listing(doomed, &at))),
             ("remarks", _) => {

@@ -4,11 +4,11 @@ use maud::html;
 use tracedoor_client::{
     Match,
     api::stream::blocking,
-    front::{Sitting, size},
+    front::{HomeContext, size},
 };
 
 use crate::{
-    form::Trouble,
+    form::TaskError,
     html::{paged_by, quoted, title},
     readable::{Line, outline},
     view::{At, Found, Part},
@@ -18,18 +18,18 @@ const MOST_SHOWN: u64 = 8 << 20;
 const MOST_IN_MEMORY: u64 = 256 << 20;
 const LINES: usize = 500;
 
-pub(super) async fn file(sitting: &Sitting, document: &Match) -> Found {
+pub(super) async fn file(context: &HomeContext, document: &Match) -> Found {
     if document.size > MOST_IN_MEMORY {
         let (most, step) = (size(MOST_IN_MEMORY), "go back, and save the results in a folder");
-        return Err(Trouble(format!("This document is larger than {most}: {step}")));
+        return Err(TaskError(format!("This document is larger than {most}: {step}")));
     }
-    let user = sitting.user()?;
+    let user = context.user()?;
     Ok(Some(Part::File { name: document.name.clone(), bytes: user.read(document).await? }))
 }
 
-pub(super) async fn page(sitting: &Sitting, document: &Match, place: usize, at: &At) -> Found {
+pub(super) async fn page(context: &HomeContext, document: &Match, place: usize, at: &At) -> Found {
     let lines = if document.size <= MOST_SHOWN {
-        let (user, name) = (sitting.user()?, document.name.clone());
+        let (user, name) = (context.user()?, document.name.clone());
         let bytes = user.read(document).await?;
         blocking(move || outline(&name, &bytes)).await
     } else {

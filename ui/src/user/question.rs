@@ -7,7 +7,7 @@ use tracedoor_client::{
 };
 
 use crate::{
-    form::{self, Field, Form, Trouble},
+    form::{self, Field, Form, TaskError},
     html::{Inputs, post, title},
 };
 
@@ -70,7 +70,7 @@ pub(crate) fn form(form: &Form) -> Markup {
 }
 
 /// A line that begins with `@` names a value set.
-fn condition(field: Field, text: &str) -> Result<Condition, Trouble> {
+fn condition(field: Field, text: &str) -> Result<Condition, TaskError> {
     let one = |line: &str| match line.strip_prefix('@').filter(|path| !path.is_empty()) {
         Some(path) => Ok(Condition::read(&form::path(path))?),
         None => field.parse::<Typed>(line).map(|typed| Condition::of(&[typed])),
@@ -80,7 +80,7 @@ fn condition(field: Field, text: &str) -> Result<Condition, Trouble> {
     Ok(Condition { label, keywords: parts.into_iter().flat_map(|part| part.keywords).collect() })
 }
 
-pub(super) fn read(form: &Form) -> Result<Inquiry, Trouble> {
+pub(super) fn read(form: &Form) -> Result<Inquiry, TaskError> {
     let (mut filter, mut options) = (Filter::default(), SearchOptions::default());
     (filter.since, filter.until) = (form.optional(SINCE)?, form.optional(UNTIL)?);
     (filter.patient_column, filter.date_column) =

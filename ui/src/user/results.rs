@@ -6,7 +6,7 @@ use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
 use tracedoor_client::{
     Patient, Sighting, Tally,
-    front::{Outcome, Sitting, count, number, size},
+    front::{HomeContext, Outcome, count, number, size},
 };
 
 use super::{chart, document};
@@ -82,7 +82,7 @@ impl Results {
         })
     }
 
-    async fn find(&self, sitting: &Sitting, name: &str, at: &At) -> Found {
+    async fn find(&self, context: &HomeContext, name: &str, at: &At) -> Found {
         if name == "table.csv" {
             return Ok(Some(Part::File {
                 name: "results.csv".into(),
@@ -92,8 +92,8 @@ impl Results {
         let numbered = name.split_once('-').and_then(|(kind, n)| Some((kind, n.parse().ok()?)));
         let Some((kind, n)): Option<(_, usize)> = numbered else { return Ok(None) };
         Ok(match (kind, self.outcome.answer.documents.get(n)) {
-            ("document", Some(document)) => document::page(sitting, document, n, at).await?,
-            ("file", Some(document)) => document::file(sitting, document).await?,
+            ("document", Some(document)) => document::page(context, document, n, at).await?,
+            ("file", Some(document)) => document::file(context, document).await?,
             ("patient", _) => self.outcome.patients().and_then(|all| all.get(n)).map(|patient| {
                 let rows = &self.rows[self.charts[n].clone()];
                 self.sublist(&patient.id, patient.owner.as_str(), rows, at)
@@ -159,10 +159,10 @@ impl View for Results {
         }
     }
 
-    fn confirm(self: Arc<Self>, sitting: Sitting, form: Form) -> Option<Work> {
+    fn confirm(self: Arc<Self>, context: HomeContext, form: Form) -> Option<Work> {
         let save = async move {
             let dir = form.path(FOLDER).ok_or_else(|| FOLDER.wrong("give its path"))?;
-            let (user, dir) = (sitting.user()?, std::path::absolute(dir)?);
+            let (user, dir) = (context.user()?, std::path::absolute(dir)?);
             let saved = self.outcome.saved(&user, dir.clone()).await?;
             let lead =
                 format!("They are in {}, no longer encrypted. Look after them.", dir.display());
@@ -174,7 +174,12 @@ impl View for Results {
         Some(save.boxed())
     }
 
-    fn part(self: Arc<Self>, sitting: Sitting, name: String, at: At) -> BoxFuture<'static, Found> {
-        async move { self.find(&sitting, &name, &at).await }.boxed()
+    fn part(
+        self: Arc<Self>,
+        context: HomeContext,
+        name: String,
+        at: At,
+    ) -> BoxFuture<'static, Found> {
+        async move { self.find(&context, &name, &at).await }.boxed()
     }
 }

@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use tracedoor_client::{
     Allowance, Answer, User,
     api::stream::blocking,
-    front::{Inquiry, Sitting, Typed, count, number},
+    front::{HomeContext, Inquiry, Typed, count, number},
 };
 
 use super::{question, results::Results};
@@ -25,10 +25,10 @@ struct Review {
     codes: Arc<Codes>,
 }
 
-pub(crate) async fn prepare(sitting: Sitting, form: Form, codes: Arc<Codes>) -> Done {
+pub(crate) async fn prepare(context: HomeContext, form: Form, codes: Arc<Codes>) -> Done {
     let inquiry = blocking(move || question::read(&form)).await?;
     inquiry.prepare()?;
-    let (records, user) = (inquiry.records()?, sitting.user()?);
+    let (records, user) = (inquiry.records()?, context.user()?);
     done(Review { inquiry, records, quota: user.allowance().await?, codes })
 }
 
@@ -90,9 +90,9 @@ impl View for Review {
         }
     }
 
-    fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
+    fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
         let search = async move {
-            let user = sitting.user()?;
+            let user = context.user()?;
             let answer = self.inquiry.ask(&user).await?;
             read(self, &user, answer).await
         };
@@ -131,9 +131,9 @@ impl View for Unread {
         }
     }
 
-    fn confirm(self: Arc<Self>, sitting: Sitting, _: Form) -> Option<Work> {
+    fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
         let again = async move {
-            let user = sitting.user()?;
+            let user = context.user()?;
             read(self.review.clone(), &user, self.answer.clone()).await
         };
         Some(again.boxed())

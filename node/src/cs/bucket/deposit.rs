@@ -28,7 +28,7 @@ pub(super) struct Unfinished {
 }
 
 /// An object that is being written. It exists only once it is finished.
-pub(in crate::cs) struct Deposit<'a> {
+pub(in crate::cs) struct ObjectWriter<'a> {
     bucket: &'a Bucket,
     key: Key,
     /// What has come since the last part was sent.
@@ -42,10 +42,10 @@ pub(in crate::cs) struct Deposit<'a> {
 }
 
 impl Bucket {
-    pub(in crate::cs) fn write(&self, name: &str) -> Deposit<'_> {
+    pub(in crate::cs) fn write(&self, name: &str) -> ObjectWriter<'_> {
         let key = self.key(name);
         self.unfinished.lock().under_way.push(key.clone());
-        Deposit {
+        ObjectWriter {
             bucket: self,
             key,
             part: Vec::new(),
@@ -94,7 +94,7 @@ impl Bucket {
     }
 }
 
-impl Deposit<'_> {
+impl ObjectWriter<'_> {
     /// Returns once the store has all of it.
     pub(in crate::cs) fn finish(mut self) -> io::Result<()> {
         let store = &self.bucket.connection.store;
@@ -152,7 +152,7 @@ impl Deposit<'_> {
     }
 }
 
-impl Write for Deposit<'_> {
+impl Write for ObjectWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.part.len() == PART_BYTES && !bytes.is_empty() {
             self.send_part()?;
@@ -165,7 +165,7 @@ impl Write for Deposit<'_> {
     }
 }
 
-impl Drop for Deposit<'_> {
+impl Drop for ObjectWriter<'_> {
     fn drop(&mut self) {
         self.sending.abort_all();
         let mut unfinished = self.bucket.unfinished.lock();

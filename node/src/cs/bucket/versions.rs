@@ -16,7 +16,7 @@ use crate::cs::layout::ObjectName;
 type Versions = BTreeMap<String, Vec<String>>;
 
 /// What is in one folder, or in all.
-pub(in crate::cs) struct Inventory {
+pub(in crate::cs) struct ObjectListing {
     folder: Option<String>,
     /// Those that can be read.
     pub(in crate::cs) objects: Vec<Object>,
@@ -24,7 +24,7 @@ pub(in crate::cs) struct Inventory {
     versions: Option<Versions>,
 }
 
-impl Inventory {
+impl ObjectListing {
     /// Every name under which the store has something, hidden or not, in order.
     pub(in crate::cs) fn names(&self) -> Vec<&str> {
         let hidden = self.versions.iter().flat_map(BTreeMap::keys);
@@ -52,9 +52,13 @@ fn has_versioning(answer: Result<Element, StatusCode>) -> Option<bool> {
 }
 
 impl Bucket {
-    pub(in crate::cs) fn inventory(&self, folder: Option<&str>) -> io::Result<Inventory> {
+    pub(in crate::cs) fn listing(&self, folder: Option<&str>) -> io::Result<ObjectListing> {
         let objects = self.list(folder)?;
-        Ok(Inventory { folder: folder.map(Into::into), objects, versions: self.versions(folder)? })
+        Ok(ObjectListing {
+            folder: folder.map(Into::into),
+            objects,
+            versions: self.versions(folder)?,
+        })
     }
 
     /// Why erased documents may be left in earlier versions, if they may.
@@ -64,18 +68,18 @@ impl Bucket {
 
     /// Deletes every version of these objects, in this order. It fails unless the store then has
     /// nothing under these names, and can show that.
-    pub(in crate::cs) fn purge(&self, inventory: &Inventory, names: &[&str]) -> io::Result<()> {
+    pub(in crate::cs) fn purge(&self, listing: &ObjectListing, names: &[&str]) -> io::Result<()> {
         let mut had_versions = false;
         for name in names {
-            let ids = inventory.versions.as_ref().and_then(|versions| versions.get(*name));
+            let ids = listing.versions.as_ref().and_then(|versions| versions.get(*name));
             had_versions |= ids.is_some();
             match ids {
                 Some(ids) => self.delete_versions(&self.key(name), ids).map(drop)?,
                 None => self.delete(name)?,
             }
         }
-        let relisted = had_versions.then(|| self.versions(inventory.folder.as_deref()));
-        let fault = match relisted.transpose()?.as_ref().unwrap_or(&inventory.versions) {
+        let relisted = had_versions.then(|| self.versions(listing.folder.as_deref()));
+        let fault = match relisted.transpose()?.as_ref().unwrap_or(&listing.versions) {
             None => VersionFault::Unlisted,
             Some(left) if names.iter().any(|it| left.contains_key(*it)) => VersionFault::Undeleted,
             Some(_) => return Ok(()),

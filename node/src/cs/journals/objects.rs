@@ -45,13 +45,13 @@ impl Cs {
         let Some(kept) = self.deposit_journal(bucket, manifest)?.filter(|_| replaced) else {
             return Ok(());
         };
-        let inventory = bucket.inventory(Some(&Origin::from(manifest).folder()))?;
-        let mut names = inventory.names();
+        let listing = bucket.listing(Some(&Origin::from(manifest).folder()))?;
+        let mut names = listing.names();
         names.retain(|name| match ObjectName::parse(name).map(|name| name.kind) {
             Some(ObjectKind::Journal(stored)) => is_superseded(stored, kept),
             _ => false,
         });
-        bucket.purge(&inventory, &names)
+        bucket.purge(&listing, &names)
     }
 
     /// Copies each of these segments' journals to the side that lacks it. `objects` must list their

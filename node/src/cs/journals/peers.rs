@@ -62,8 +62,8 @@ impl Cs {
     }
 
     async fn copy_journals_from(self: &Arc<Self>, source: MemberId) -> Outcome {
-        let manifests = self.shelf.read().journalled();
-        let floor = self.shelf.read().catalogue().mark().height;
+        let manifests = self.inventory.read().journalled();
+        let floor = self.inventory.read().catalogue().mark().height;
         let mut outcome = Outcome::Copied;
         for some in manifests.chunks(BATCH) {
             let asked = Journals(some.iter().map(Manifest::segment).collect());
@@ -105,7 +105,7 @@ impl Cs {
         source: MemberId,
         manifest: Manifest,
     ) -> Result<(), Fault> {
-        let floor = self.shelf.read().catalogue().mark().height;
+        let floor = self.inventory.read().catalogue().mark().height;
         let segment = manifest.segment();
         let inflow = self.context.network().stream(source, floor, &FetchJournal(segment)).await?;
         let this = self.clone();

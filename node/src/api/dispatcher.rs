@@ -9,21 +9,21 @@ use parking_lot::RwLock;
 use tracedoor_client::{Failure, api::ROUTES};
 use tracedoor_config::{Role, Term};
 
-use super::{Door, Routes, caller, refusal};
+use super::{RequestLimits, Routes, caller, refusal};
 use crate::context::Context;
 
 #[derive(Clone)]
-pub(crate) struct Desk {
+pub(crate) struct Dispatcher {
     pub(super) context: Arc<Context>,
-    pub(super) door: Arc<Door>,
+    pub(super) limits: Arc<RequestLimits>,
     pub(super) open: Arc<RwLock<HashMap<Role, Router>>>,
 }
 
-impl Desk {
+impl Dispatcher {
     /// For a role to add its routes to. Any shares that they give are of `term`.
     pub(crate) fn routes(&self, term: Term) -> Routes {
         let router = Router::new().fallback(async || refusal(&Failure::NotServed));
-        Routes { desk: self.clone(), term, router }
+        Routes { dispatcher: self.clone(), term, router }
     }
 
     /// Serves a role by these routes from now on, or no longer.

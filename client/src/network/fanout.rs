@@ -11,7 +11,7 @@ use crate::{Error, Failure, Fault, Faults, Misconduct, error::Advice};
 type Asked<'a, T> = BoxFuture<'a, (MemberId, Result<T, Fault>)>;
 
 /// Asks as few members as it takes. When one fails, or is slow, the next is asked as well.
-pub(crate) struct Canvass<'a, T> {
+pub(crate) struct Fanout<'a, T> {
     network: &'a Network,
     ask: Box<dyn Fn(MemberId) -> Asked<'a, T> + Send + 'a>,
     role: Option<Role>,
@@ -27,15 +27,15 @@ pub(crate) struct Canvass<'a, T> {
 }
 
 impl Network {
-    pub(crate) fn canvass<'a, T, F>(
+    pub(crate) fn fanout<'a, T, F>(
         &'a self,
         role: Option<Role>,
         ask: impl Fn(MemberId) -> F + Send + 'a,
-    ) -> Canvass<'a, T>
+    ) -> Fanout<'a, T>
     where
         F: Future<Output = Result<T, Fault>> + Send + 'a,
     {
-        Canvass {
+        Fanout {
             network: self,
             ask: Box::new(move |member| ask(member).map(move |answer| (member, answer)).boxed()),
             role,
@@ -106,7 +106,7 @@ impl Network {
     }
 }
 
-impl<T> Canvass<'_, T> {
+impl<T> Fanout<'_, T> {
     /// For work that is slow even when all is well.
     pub(crate) fn patient(self) -> Self {
         Self { patience: self.network.timeout() / 3, ..self }

@@ -19,7 +19,7 @@ use crate::error::storage;
 /// It is outside `data/`, which may be wiped.
 const FOLDER: &str = "ca";
 
-pub(super) trait Keep: Clone + Default + Serialize + DeserializeOwned {
+pub(super) trait SealedState: Clone + Default + Serialize + DeserializeOwned {
     const FILE: &str;
     /// What it is, for errors.
     const WHAT: &str;
@@ -27,13 +27,13 @@ pub(super) trait Keep: Clone + Default + Serialize + DeserializeOwned {
     const IF_LOST: &str;
 }
 
-pub(super) struct Kept<T> {
+pub(super) struct SealedFile<T> {
     dir: PathBuf,
     key: CaKey,
     value: Mutex<T>,
 }
 
-impl<T: Keep> Kept<T> {
+impl<T: SealedState> SealedFile<T> {
     pub(super) fn open(home: &Path, key: &CaKey) -> Result<Self, Error> {
         let dir = home.join(FOLDER);
         let (path, mut value) = (dir.join(T::FILE), T::default());

@@ -33,7 +33,7 @@ use super::{
 use crate::context;
 
 /// What is known of a segment's file.
-struct Kept {
+struct FileInfo {
     /// The documents that are cut out of it.
     cut_out: BTreeSet<Slot>,
     /// The object that has its contents, if it is an outline.
@@ -43,11 +43,11 @@ struct Kept {
 
 /// Segments are known by their position in the catalogue. One that is not void is held,
 /// lacking or forgone.
-pub(super) struct Shelf {
+pub(super) struct Inventory {
     folders: Folders,
     chain: ChainId,
     catalogue: Catalogue,
-    held: BTreeMap<u32, Kept>,
+    held: BTreeMap<u32, FileInfo>,
     lacking: BTreeSet<u32>,
     /// Not held, and written off: nothing waits for these.
     forgone: BTreeSet<u32>,
@@ -64,7 +64,7 @@ pub(super) struct Shelf {
     location: Location,
 }
 
-impl Shelf {
+impl Inventory {
     pub(super) fn new(folders: Folders, chain: ChainId, store: &Store) -> Self {
         let summary = store.summary();
         let segments = summary.count(Index::Kind(Kind::Segment)) as u32;
@@ -185,7 +185,7 @@ impl Shelf {
     /// How many files have had erasures that the ledger does not list.
     pub(super) fn count_ahead(&self) -> u64 {
         let is_ahead =
-            |(at, kept): &(&u32, &Kept)| !kept.cut_out.is_subset(&self.listed(**at).erased);
+            |(at, kept): &(&u32, &FileInfo)| !kept.cut_out.is_subset(&self.listed(**at).erased);
         self.held.iter().filter(is_ahead).count() as u64
     }
 
@@ -301,7 +301,8 @@ impl Shelf {
         let Listed { id, manifest, .. } = self.listed(position).clone();
         let file = self.folders.open(&self.folders.committed(id), &manifest)?;
         let heads = file.heads()?;
-        let kept = Kept { cut_out: file.cut_out()?, object: file.object(), labels: file.labels() };
+        let kept =
+            FileInfo { cut_out: file.cut_out()?, object: file.object(), labels: file.labels() };
         let bits = self.bucket_bits(manifest.owner).ok_or(Damage::Missing)?;
         self.heads
             .entry(manifest.owner)

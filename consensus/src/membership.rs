@@ -9,7 +9,7 @@ use tracedoor_ledger::{Chain, Height};
 use crate::message::{self, Proposal};
 
 /// As of one block.
-pub(crate) struct Company {
+pub(crate) struct Membership {
     /// The ledger's own, or those that handovers have proved to a node that is behind.
     pub(crate) terms: Terms,
     /// The height after the tip. Its roster is certain.
@@ -18,7 +18,7 @@ pub(crate) struct Company {
     next: Vec<Seat>,
 }
 
-impl Company {
+impl Membership {
     pub(crate) fn new(chain: &Chain, proved: &Terms) -> Self {
         let open = chain.summary().height.next();
         if proved.term() > chain.terms().term() {

@@ -28,7 +28,7 @@ const ATTEMPTS: usize = 8;
 const PAUSE: Duration = Duration::from_secs(1);
 
 /// What the keywords of one command share.
-pub(super) struct Errand<'a> {
+pub(super) struct SearchContext<'a> {
     /// The session in which it reads the catalogue.
     network: &'a Network,
     catalogue: tokio::sync::Mutex<Arc<Catalogue>>,
@@ -37,7 +37,7 @@ pub(super) struct Errand<'a> {
     sent: Mutex<Vec<EntryId>>,
 }
 
-impl<'a> Errand<'a> {
+impl<'a> SearchContext<'a> {
     /// Fails, before any record is made, unless the quota leaves room for so many.
     pub(super) async fn new(
         network: &'a Network,

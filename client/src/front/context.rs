@@ -6,19 +6,19 @@ use parking_lot::Mutex;
 
 use crate::{
     Authority, BucketBits, Error, Home, Invitation, Network, Options, Owner, Participant, Tracer,
-    User, amend::Delegate,
+    User, amend::Amender,
 };
 
 /// Gives out the roles of a home, and keeps an eye on them. Clones share that.
 #[derive(Clone)]
-pub struct Sitting {
+pub struct HomeContext {
     pub home: Home,
     pub options: Options,
     networks: Arc<Mutex<Vec<Network>>>,
     users: Arc<Mutex<Vec<User>>>,
 }
 
-impl Sitting {
+impl HomeContext {
     pub fn new(home: Home, options: Options) -> Self {
         Self { home, options, networks: Arc::default(), users: Arc::default() }
     }
@@ -46,8 +46,8 @@ impl Sitting {
         Tracer::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
     }
 
-    pub fn delegate(&self) -> Result<Delegate, Error> {
-        Delegate::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
+    pub fn amender(&self) -> Result<Amender, Error> {
+        Amender::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
     }
 
     pub fn authority(&self) -> Result<Authority, Error> {

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use maud::{DOCTYPE, Markup, html};
 use parking_lot::Mutex;
-use tracedoor_client::{Home, Options, Profile, Role, front::Sitting};
+use tracedoor_client::{Home, Options, Profile, Role, front::HomeContext};
 
-use crate::{codes::Codes, form::Trouble, guard::Door, html::quoted, jobs::Jobs};
+use crate::{codes::Codes, form::TaskError, guard::AddressGuard, html::quoted, jobs::Jobs};
 
-pub(crate) struct Desk {
+pub(crate) struct AppState {
     /// As it was at the start.
     home: Home,
     options: Options,
     pub(crate) codes: Arc<Codes>,
-    pub(crate) door: Arc<Door>,
+    pub(crate) address_guard: Arc<AddressGuard>,
     pub(crate) jobs: Jobs,
     /// Held while a form is compared with earlier ones, and started.
     pub(crate) turn: Mutex<()>,
@@ -36,26 +36,36 @@ pub(crate) fn tabs(home: &Home) -> Vec<Tab> {
     all.into_iter().filter_map(|(shown, tab)| shown.then_some(tab)).collect()
 }
 
-impl Desk {
-    pub(crate) fn new(home: Home, options: Options, codes: Codes, door: Arc<Door>) -> Self {
+impl AppState {
+    pub(crate) fn new(
+        home: Home,
+        options: Options,
+        codes: Codes,
+        address_guard: Arc<AddressGuard>,
+    ) -> Self {
         Self {
             home,
             options,
             codes: Arc::new(codes),
-            door,
+            address_guard,
             jobs: Jobs::default(),
             turn: Mutex::default(),
         }
     }
 
     /// The home is read anew, since its roles and its shares change by amendment.
-    pub(crate) fn sitting(&self) -> Result<Sitting, Trouble> {
-        Ok(Sitting::new(Home::open(self.home.dir())?, self.options.clone()))
+    pub(crate) fn context(&self) -> Result<HomeContext, TaskError> {
+        Ok(HomeContext::new(Home::open(self.home.dir())?, self.options.clone()))
     }
 
     /// A title would be kept in the browser's history, so every page has the same.
-    pub(crate) fn frame(&self, sitting: Option<&Sitting>, current: &str, main: &Markup) -> Markup {
-        let home = sitting.map_or(&self.home, |it| &it.home);
+    pub(crate) fn frame(
+        &self,
+        context: Option<&HomeContext>,
+        current: &str,
+        main: &Markup,
+    ) -> Markup {
+        let home = context.map_or(&self.home, |it| &it.home);
         let profile = Profile::read(home).ok();
         html! {
             (DOCTYPE)
@@ -65,7 +75,7 @@ impl Desk {
                     meta name="viewport" content="width=device-width, initial-scale=1";
                     meta name="google" content="notranslate";
                     title { "Tracedoor workbench" }
-                    base href=(self.door.base);
+                    base href=(self.address_guard.base);
                     link rel="icon" href="icon.svg";
                     link rel="stylesheet" href="style.css";
                     link rel="stylesheet" href="workbench.css";
