@@ -23,7 +23,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_client::api::stream::blocking;
+use tracedoor_api::stream::blocking;
 use tracedoor_config::{cores, files};
 
 use self::{

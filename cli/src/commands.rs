@@ -24,8 +24,9 @@ use std::{
 };
 
 use clap::{Args, ValueEnum};
-use tracedoor_client::{Period, Term, TermHash, Timestamp, front::traces::until};
+use tracedoor_client::{Period, Term, TermHash, Timestamp};
 use tracedoor_config::{Address, Quota};
+use tracedoor_front::traces::until;
 
 const NO_PORTS: &str = "the next two ports must exist too";
 

@@ -8,11 +8,9 @@ use std::{
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use serde::Serialize;
-pub(crate) use tracedoor_client::front::{Text, count, size, time};
-use tracedoor_client::{
-    Network,
-    front::{self, is_active},
-};
+use tracedoor_client::Network;
+use tracedoor_front::{self as front, is_active};
+pub(crate) use tracedoor_front::{Text, count, size, time};
 
 use crate::common::Common;
 

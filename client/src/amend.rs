@@ -10,14 +10,16 @@ mod preview;
 use std::{collections::BTreeSet, time::Duration};
 
 use rand::rngs::OsRng;
-use serde::{Deserialize, Serialize};
+use tracedoor_api::{Amendments, Hello, Standings};
 use tracedoor_config::{Home, MemberId, MemberName, Term};
 use tracedoor_crypto::{Bytes, signature::SigningKey};
 use tracedoor_ledger::{
     Entry, Height, Kind, Refusal,
     amendment::{Change, Clause},
-    entry::{AmendmentId, Ballot, Body, ExtendedProposal, Proposal, SegmentId},
+    entry::{AmendmentId, Ballot, Body, ExtendedProposal, Proposal},
 };
+
+pub use tracedoor_api::{Standing, State};
 
 pub use self::{
     cancel::CancelDraft,
@@ -26,55 +28,10 @@ pub use self::{
     owners::erasure,
     preview::{Newcomer, Preview},
 };
-use crate::{
-    Error, Failure, Fault, IdPrefix, Network, Options,
-    api::{Amendments, Hello, Standings},
-};
+use crate::{Error, Failure, Fault, IdPrefix, Network, Options};
 
 /// How long a wait goes without looking again, if no block comes.
 const GLANCE: Duration = Duration::from_secs(1);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum State {
-    Proposed,
-    Agreed,
-    Effective,
-    Lapsed,
-    Cancelled,
-}
-
-impl State {
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Proposed => "proposed",
-            Self::Agreed => "agreed",
-            Self::Effective => "effective",
-            Self::Lapsed => "lapsed",
-            Self::Cancelled => "cancelled",
-        }
-    }
-
-    pub fn is_open(self) -> bool {
-        matches!(self, Self::Proposed | Self::Agreed)
-    }
-}
-
-/// How far an amendment has come, by one node's account.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Standing {
-    pub amendment: AmendmentId,
-    pub state: State,
-    /// Its author first.
-    pub approvers: Vec<MemberName>,
-    /// Those whose next step would bring it nearer.
-    pub waiting_for: Vec<MemberName>,
-    /// Those that a next storage server lacks, and that no present one that answers has. It lists
-    /// as many as one amendment can write off.
-    pub segments: Vec<SegmentId>,
-    /// Those who have voted to cancel it.
-    pub cancellers: Vec<MemberName>,
-}
 
 /// A change that could work, and has not been proposed yet.
 #[derive(Debug, Clone)]
@@ -263,7 +220,7 @@ impl Amender {
             if let Some(standing) =
                 standing.filter(|s| late || matches!(s.state, State::Lapsed | State::Cancelled))
             {
-                return Err(standing.unfinished());
+                return Err(unfinished(&standing));
             }
             let block =
                 network.fanout(None, |member| network.call(member, next, &Hello)).first("wait");
@@ -295,36 +252,32 @@ impl Draft {
     }
 }
 
-impl Standing {
-    fn unfinished(&self) -> Error {
-        let names: Vec<_> = self.waiting_for.iter().map(MemberName::to_string).collect();
-        Error::invalid(match self.state {
-            State::Lapsed => {
-                "the amendment has lapsed: propose it again, if it is still wanted".into()
+fn unfinished(standing: &Standing) -> Error {
+    let names: Vec<_> = standing.waiting_for.iter().map(MemberName::to_string).collect();
+    Error::invalid(match standing.state {
+        State::Lapsed => "the amendment has lapsed: propose it again, if it is still wanted".into(),
+        State::Cancelled => {
+            "the members have cancelled the amendment: propose it again, if it is still wanted"
+                .into()
+        }
+        State::Proposed => format!(
+            "the amendment waits for ballots: ask {} to run `tracedoor amend approve`",
+            names.join(", ")
+        ),
+        State::Agreed if !standing.segments.is_empty() => format!(
+            "the amendment is agreed, and waits for {}, and for segment {}{}, which no storage server that answers has: bring back one that does, or propose it again with --write-off",
+            names.join(", "),
+            standing.segments[0],
+            match standing.segments.len() - 1 {
+                0 => String::new(),
+                more => format!(" and {more} more in `tracedoor amend list`"),
             }
-            State::Cancelled => {
-                "the members have cancelled the amendment: propose it again, if it is still wanted"
-                    .into()
-            }
-            State::Proposed => format!(
-                "the amendment waits for ballots: ask {} to run `tracedoor amend approve`",
-                names.join(", ")
-            ),
-            State::Agreed if !self.segments.is_empty() => format!(
-                "the amendment is agreed, and waits for {}, and for segment {}{}, which no storage server that answers has: bring back one that does, or propose it again with --write-off",
-                names.join(", "),
-                self.segments[0],
-                match self.segments.len() - 1 {
-                    0 => String::new(),
-                    more => format!(" and {more} more in `tracedoor amend list`"),
-                }
-            ),
-            State::Agreed => format!(
-                "the amendment is agreed, and waits for {}: their nodes must run, and a holder deals only \
+        ),
+        State::Agreed => format!(
+            "the amendment is agreed, and waits for {}: their nodes must run, and a holder deals only \
                  after `tracedoor amend approve`. If it cannot finish, propose another in its place, or have the members run `tracedoor amend cancel`",
-                names.join(", ")
-            ),
-            State::Effective => "no member has shown the amendment's handover: try again".into(),
-        })
-    }
+            names.join(", ")
+        ),
+        State::Effective => "no member has shown the amendment's handover: try again".into(),
+    })
 }

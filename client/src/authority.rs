@@ -3,106 +3,18 @@
 use std::time::Duration;
 
 use rand::rngs::OsRng;
-use serde::{Deserialize, Serialize};
+use tracedoor_api::{
+    Call, Confirm, Enrolment, Invitations, Invited, Invitee, ListWithheld, MAX_REQUEST_BYTES,
+    Register, Revoke, Roster, Withdraw, Withdrawn, Withheld,
+};
 use tracedoor_config::{Home, Invitation, Name, Participant, Role, Ticket, Timestamp};
 use tracedoor_crypto::Keyword;
-use tracedoor_ledger::{Height, Kind, Refusal, report::Fingerprint};
+use tracedoor_ledger::{Height, Kind, Refusal};
 
-use crate::{
-    Error, Failure, Fault, Network, Options, Stage,
-    api::{
-        Call, Confirm, Invitations, Invited, ListWithheld, MAX_REQUEST_BYTES, Register, Revoke,
-        Roster, Withdraw,
-    },
-};
+use crate::{Error, Failure, Fault, Network, Options, Stage};
 
 /// About 256 KiB of entries, which hold up no vote for long on a slow link.
 const KEYWORDS_AT_ONCE: usize = 1024;
-
-/// A user or an owner that has joined.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Enrolment {
-    /// Its name.
-    pub name: Name,
-    /// What it is.
-    pub role: Participant,
-    /// When it joined.
-    pub joined: Timestamp,
-    /// Whether it has been revoked.
-    pub revoked: bool,
-}
-
-impl Enrolment {
-    #[doc(hidden)]
-    pub fn new(name: Name, role: Participant, joined: Timestamp) -> Self {
-        Self { name, role, joined, revoked: false }
-    }
-}
-
-/// A user who is not revoked, and to whom the CA issues no new credential even so. That comes about
-/// only if a CA, usually a former one, broke its rules.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Withheld {
-    /// Its name, if the CA can tell.
-    pub name: Option<Name>,
-    /// Its key, as the user's `tracedoor whoami` shows it.
-    pub fingerprint: Fingerprint,
-    /// When it joined.
-    pub joined: Timestamp,
-    /// Why it gets none.
-    pub doubt: Doubt,
-}
-
-impl Withheld {
-    #[doc(hidden)]
-    pub fn new(
-        name: Option<Name>,
-        fingerprint: Fingerprint,
-        joined: Timestamp,
-        doubt: Doubt,
-    ) -> Self {
-        Self { name, fingerprint, joined, doubt }
-    }
-}
-
-/// Why the CA cannot tell that a user should have a credential.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Doubt {
-    /// The CA's note of the user's key is false or unreadable. The user must join again.
-    UnknownKey,
-    /// Someone was revoked after the user joined, and the CA's note of who is false or unreadable.
-    /// [`Authority::confirm`] ends this doubt.
-    UnknownRevocation,
-    /// Another key under the same name is revoked. [`Authority::revoke`] revokes this one too.
-    RevokedName,
-}
-
-/// An invitation that can still be used.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Invitee {
-    /// For which name.
-    pub name: Name,
-    /// As what.
-    pub role: Participant,
-    /// Until when.
-    pub expires: Timestamp,
-}
-
-/// What a withdrawal did.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Withdrawn {
-    /// How many of the [open invitations](Authority::invitations) it ended.
-    pub listed: u64,
-    /// Whether there are signs of invitations that the CA's node cannot list: those made by version
-    /// 0.1.0, or before a restore. Any for this name has ended too.
-    pub others_possible: bool,
-}
 
 /// Admits and revokes users and owners, through the CA's own node.
 #[derive(Debug, Clone)]
@@ -135,7 +47,7 @@ impl Authority {
         let (genesis, key) = (self.home.genesis(), &self.home.member()?.key);
         let expires = Timestamp::now().plus(lifetime);
         let ticket = Ticket::new(genesis.chain(), key, role, name, expires, &mut OsRng);
-        let invitee = Invitee { name: ticket.name.clone(), role, expires };
+        let invitee = Invitee::new(ticket.name.clone(), role, expires);
         match self.ask(&Invited(ticket.id(), invitee)).await? {
             // An older node keeps no list, and admits by the signature alone.
             Ok(()) | Err(Fault::Declined(Failure::NotServed)) => {}
@@ -162,9 +74,11 @@ impl Authority {
     pub async fn withdraw(&self, name: &Name) -> Result<Withdrawn, Error> {
         let text = name.as_str();
         match self.ask(&Withdraw(name.clone())).await? {
-            Ok(Withdrawn { listed: 0, others_possible: false }) => Err(Error::invalid(format!(
-                "no open invitation is listed for \"{text}\": check the name with `tracedoor ca list`"
-            ))),
+            Ok(Withdrawn { listed: 0, others_possible: false, .. }) => {
+                Err(Error::invalid(format!(
+                    "no open invitation is listed for \"{text}\": check the name with `tracedoor ca list`"
+                )))
+            }
             Err(Fault::Declined(Failure::Refused(Refusal::AlreadyRegistered))) => {
                 Err(Error::invalid(format!(
                     "\"{text}\" has joined already: to end its access, use `tracedoor ca revoke`"

@@ -5,16 +5,12 @@
 
 use std::{collections::BTreeSet, ops::Range, path::PathBuf};
 
+use tracedoor_api::{CataloguePage, stream::blocking};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::format::{self, Version};
 use tracedoor_ledger::{Catalogue, CatalogueMark, Entry, Height};
 
-use crate::{
-    Error, Fault, FileError, Network,
-    api::{CataloguePage, stream::blocking},
-    checked,
-    error::ensure,
-};
+use crate::{Error, Fault, FileError, Network, checked, error::ensure};
 
 const PAGE: u64 = 1024;
 const FALSE: &str = "it sent a false catalogue";

@@ -103,6 +103,13 @@ pub struct Misconduct {
     pub fault: &'static str,
 }
 
+impl Misconduct {
+    #[doc(hidden)]
+    pub fn new(member: String, fault: &'static str) -> Self {
+        Self { member, fault }
+    }
+}
+
 /// Each member that was asked, by name, and why it was of no use.
 #[derive(Debug, Clone, Default)]
 pub struct Faults(pub Vec<(String, Fault)>);
@@ -254,7 +261,8 @@ impl Error {
         self
     }
 
-    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn invalid(message: impl Into<String>) -> Self {
         Self::Invalid(Private(message.into()))
     }
 }

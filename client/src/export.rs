@@ -12,6 +12,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use tracedoor_api::Blocks;
 use tracedoor_config::{Genesis, Term, TermHash, files};
 use tracedoor_crypto::{
     encoding,
@@ -25,7 +26,6 @@ use tracedoor_ledger::{
 
 use crate::{
     Error, Network, Progress, Stage,
-    api::Blocks,
     error::{ensure, has_unknown_signer, is_newer},
 };
 

@@ -4,6 +4,7 @@ use std::{fs, path::Path};
 
 use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
+use tracedoor_api::{Admission, Applicant, Join};
 use tracedoor_config::{
     Genesis, Home, Identity, Invitation, OwnerKeys, Participant, Term, Ticket, UserKeys, files,
 };
@@ -18,7 +19,6 @@ use tracedoor_ledger::{Entry, Height, Refusal};
 
 use crate::{
     Error, Failure, Fault, Network, Options,
-    api::{Admission, Applicant, Join},
     error::ensure,
     network::{Checkpoint, CredentialStore},
     profile::EnrolmentFile,

@@ -1,12 +1,12 @@
 //! Writing to the ledger, and reading it.
 
 use serde::Serialize;
+use tracedoor_api::{BATCH, Entries, Receipts, Submit};
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_ledger::{Entry, EntryId, Height, Kind, Receipt, Refusal, entry::Period};
 
 use crate::{
     Error, Failure, Fault, Network,
-    api::{BATCH, Entries, Receipts, Submit},
     error::{Advice, ensure},
 };
 

@@ -49,11 +49,9 @@
 
 #[doc(hidden)]
 pub mod amend;
-#[doc(hidden)]
-pub mod api;
-#[doc(hidden)]
-pub mod front;
 pub mod import;
+#[doc(hidden)]
+pub mod text;
 
 mod authority;
 mod catalogue;
@@ -75,8 +73,7 @@ mod titles;
 mod tracer;
 mod user;
 
-pub use api::Failure;
-pub use authority::{Authority, Doubt, Enrolment, Invitee, Withdrawn, Withheld};
+pub use authority::Authority;
 #[doc(hidden)]
 pub use error::Advice;
 pub use error::{Error, Fault, Faults, Misconduct};
@@ -98,6 +95,10 @@ pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};
 pub use status::{Accepted, MemberStatus, PolicyStatus, Status};
+#[doc(hidden)]
+pub use tracedoor_api as api;
+pub use tracedoor_api::Failure;
+pub use tracedoor_api::{Doubt, Enrolment, Invitee, Withdrawn, Withheld};
 pub use tracedoor_config::{
     Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Term,
     TermHash, Terms, Ticket, Timestamp,

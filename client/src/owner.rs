@@ -26,6 +26,7 @@ mod void;
 
 use std::{fs::File, path::PathBuf, sync::Arc};
 
+use tracedoor_api::stream::blocking;
 use tracedoor_config::{Home, OwnerKeys, files};
 use tracedoor_ledger::entry::SegmentId;
 
@@ -40,7 +41,7 @@ pub use replace::Replacement;
 pub use uploaded::{UploadOptions, UploadReport, Uploaded};
 pub use void::Missing;
 
-use crate::{Error, IdPrefix, Network, Options, api::stream::blocking, profile::EnrolmentFile};
+use crate::{Error, IdPrefix, Network, Options, profile::EnrolmentFile};
 
 /// An enrolled owner.
 #[derive(Debug, Clone)]

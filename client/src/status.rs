@@ -10,16 +10,14 @@ mod survey;
 use std::time::Duration;
 
 use serde::Serialize;
+use tracedoor_api::{Examine, ExamineStorage, Health, StorageReport};
 use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash, Timestamp};
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{EntryId, Evidence, Header, Height};
 
 pub use self::rollback::Accepted;
 use self::survey::{Answer, Survey, ca_moved};
-use crate::{
-    Failure, Fault, Network,
-    api::{Examine, ExamineStorage, Health, StorageReport},
-};
+use crate::{Failure, Fault, Network};
 
 /// A member that takes longer than this to say how it is counts as down.
 const PATIENCE: Duration = Duration::from_secs(5);

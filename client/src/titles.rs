@@ -1,6 +1,7 @@
 //! Documents' titles, each proved against its segment's manifest.
 
 use rayon::prelude::*;
+use tracedoor_api::{SealedTitle, Titles, stream::blocking};
 use tracedoor_config::Role;
 use tracedoor_crypto::{
     hash::Digest,
@@ -8,14 +9,10 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::{Height, Listed};
 
-use crate::{
-    Error, Network,
-    api::{SealedTitle, Titles, stream::blocking},
-    error::ensure,
-};
+use crate::{Error, Network, error::ensure};
 
 impl Network {
-    /// For each of up to [`crate::api::BATCH`] documents, its title and the hash of its sealed
+    /// For each of up to [`tracedoor_api::BATCH`] documents, its title and the hash of its sealed
     /// content; `None` if the committed title does not open under the key given.
     pub(crate) async fn titles(
         &self,

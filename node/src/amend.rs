@@ -12,7 +12,7 @@ mod succession;
 use std::{sync::Arc, time::Duration};
 
 use tokio::time::{Instant, timeout};
-use tracedoor_client::api::stream::blocking;
+use tracedoor_api::stream::blocking;
 use tracedoor_config::{Home, MemberKeys, Term, Terms};
 use tracedoor_ledger::{Chain, entry::AmendmentId};
 

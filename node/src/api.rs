@@ -20,10 +20,8 @@ use axum::{
 use bytes::Bytes;
 use serde::Serialize;
 use tokio::net::TcpListener;
-use tracedoor_client::{
-    Failure,
-    api::{Call, Streamed, stream::blocking},
-};
+use tracedoor_api::{Call, Streamed, stream::blocking};
+use tracedoor_client::Failure;
 use tracedoor_config::Term;
 use tracedoor_crypto::{
     encoding,

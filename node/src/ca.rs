@@ -16,10 +16,8 @@ use std::{collections::BTreeSet, sync::Arc};
 use rand::rngs::OsRng;
 use rayon::prelude::*;
 use tokio::sync::{Mutex, OwnedMutexGuard};
-use tracedoor_client::{
-    Enrolment, Failure,
-    api::{self, BATCH, Register, stream::blocking},
-};
+use tracedoor_api::{self as api, BATCH, Register, stream::blocking};
+use tracedoor_client::{Enrolment, Failure};
 use tracedoor_config::{Home, Timestamp};
 use tracedoor_crypto::{
     Bytes, Keyword,

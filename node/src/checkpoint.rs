@@ -10,10 +10,8 @@ use std::{
     time::Duration,
 };
 
-use tracedoor_client::{
-    Checkpoint, Network, Options,
-    api::{Hello, stream::blocking},
-};
+use tracedoor_api::{Hello, stream::blocking};
+use tracedoor_client::{Checkpoint, Network, Options};
 use tracedoor_config::Home;
 use tracedoor_ledger::{Header, Height};
 

@@ -4,7 +4,8 @@ use std::{sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::time::timeout;
-use tracedoor_client::{Failure, Network, api::Greeting};
+use tracedoor_api::Greeting;
+use tracedoor_client::{Failure, Network};
 use tracedoor_config::{Genesis, MemberId, MemberKeys, Role, Roster, Term, Timestamp};
 use tracedoor_consensus::{Consensus, Store, SubmitError};
 use tracedoor_crypto::signature::SigningKey;

@@ -38,13 +38,11 @@ use std::{
 
 use parking_lot::{Mutex, RwLock};
 use tokio::{sync::watch, task::JoinSet};
-use tracedoor_client::{
-    Failure,
-    api::{
-        Lacks, MayUpload, Upload,
-        stream::{Inflow, blocking},
-    },
+use tracedoor_api::{
+    Lacks, MayUpload, Upload,
+    stream::{Inflow, blocking},
 };
+use tracedoor_client::Failure;
 use tracedoor_config::{Home, Role};
 use tracedoor_crypto::peks::{BucketBits, OwnerId};
 use tracedoor_ledger::{

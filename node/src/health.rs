@@ -7,10 +7,8 @@ use std::{
 };
 
 use tokio::{sync::watch, task::JoinSet};
-use tracedoor_client::{
-    Failure,
-    api::{Condition, Examine, Health, LedgerFault, Vitals},
-};
+use tracedoor_api::{Condition, Examine, Health, LedgerFault, Vitals};
+use tracedoor_client::Failure;
 use tracedoor_config::Timestamp;
 use tracedoor_ledger::Evidence;
 

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tracedoor_client::{Failure, api::stream::blocking};
+use tracedoor_api::stream::blocking;
+use tracedoor_client::Failure;
 
 /// Runs so many jobs at once, lets so many more wait their turn, and refuses the rest.
 pub(crate) struct Lane {

@@ -6,13 +6,11 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde::Serialize;
-use tracedoor_client::{
-    Failure,
-    api::{
-        BATCH, Blocks, CataloguePage, Entries, Greeting, Hello, LatestEpoch, Listing, Lookup,
-        Receipts, Submit,
-    },
+use tracedoor_api::{
+    BATCH, Blocks, CataloguePage, Entries, Greeting, Hello, LatestEpoch, Listing, Lookup, Receipts,
+    Submit,
 };
+use tracedoor_client::Failure;
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{encoding, reg::Epoch};
 use tracedoor_ledger::{

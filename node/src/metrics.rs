@@ -10,7 +10,8 @@ use prometheus_client::{
     },
     registry::Registry,
 };
-use tracedoor_client::{Failure, api::Route};
+use tracedoor_api::Route;
+use tracedoor_client::Failure;
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 

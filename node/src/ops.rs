@@ -25,7 +25,8 @@ use axum::{
 };
 use maud::Markup;
 use tokio::{net::TcpListener, sync::Mutex};
-use tracedoor_client::{Failure, Status, amend::Standing, front};
+use tracedoor_client::{Failure, Status, amend::Standing};
+use tracedoor_front as front;
 use tracedoor_ledger::StateError;
 
 use self::{guard::Hosts, layout::Tab};

@@ -12,10 +12,8 @@ use std::{
 
 use parking_lot::Mutex;
 use tokio::{sync::watch, task::JoinSet};
-use tracedoor_client::{
-    Failure,
-    api::{CredentialPage, stream::blocking},
-};
+use tracedoor_api::{CredentialPage, stream::blocking};
+use tracedoor_client::Failure;
 use tracedoor_config::files;
 use tracedoor_crypto::{
     encoding,

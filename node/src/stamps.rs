@@ -3,10 +3,8 @@
 use std::collections::BTreeSet;
 
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Failure,
-    api::{BootId, MAX_SKEW, Stamp},
-};
+use tracedoor_api::{BootId, MAX_SKEW, Stamp};
+use tracedoor_client::Failure;
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::Bytes;
 

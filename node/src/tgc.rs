@@ -9,10 +9,8 @@ use std::{
 
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Failure,
-    api::{Keys, OpenKeys},
-};
+use tracedoor_api::{Keys, OpenKeys};
+use tracedoor_client::Failure;
 use tracedoor_consensus::Committed;
 use tracedoor_crypto::{
     record::RecordId,

@@ -4,10 +4,8 @@ use std::sync::Arc;
 
 use rand::rngs::OsRng;
 use rayon::prelude::*;
-use tracedoor_client::{
-    Failure,
-    api::{SHARES_PAGE, Shares},
-};
+use tracedoor_api::{SHARES_PAGE, Shares};
+use tracedoor_client::Failure;
 use tracedoor_config::Role;
 use tracedoor_crypto::{
     record::RecordId,

@@ -3,10 +3,8 @@
 use std::fmt::Display;
 
 use pyo3::{import_exception, prelude::*};
-use tracedoor_client::{
-    Error, RecordId, SentRecords,
-    front::{Text, records_note},
-};
+use tracedoor_client::{Error, RecordId, SentRecords};
+use tracedoor_front::{Text, records_note};
 
 import_exception!(tracedoor.errors, TracedoorError);
 import_exception!(tracedoor.errors, FileError);

@@ -4,7 +4,8 @@ use std::{collections::HashMap, path::PathBuf, sync::Arc};
 
 use pyo3::prelude::*;
 use serde_json::{Value, json};
-use tracedoor_client::{DocumentId, Match, Patient, Sighting, Tally, front::Outcome};
+use tracedoor_client::{DocumentId, Match, Patient, Sighting, Tally};
+use tracedoor_front::Outcome;
 
 use crate::{
     convert::{Given, Object, id, plain},

@@ -3,10 +3,8 @@
 use std::{path::PathBuf, time::Duration};
 
 use pyo3::prelude::*;
-use tracedoor_client::{
-    BucketBits, Error, Home, Invitation, Options, Profile,
-    front::{self, HomeContext},
-};
+use tracedoor_client::{BucketBits, Error, Home, Invitation, Options, Profile};
+use tracedoor_front::{self as front, HomeContext};
 
 use crate::{
     convert::{Given, Object, plain},

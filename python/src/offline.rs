@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use tracedoor_client::{
-    Error, FileError, Genesis, api::stream::blocking, front::traces::Verified, import,
-};
+use tracedoor_api::stream::blocking;
+use tracedoor_client::{Error, FileError, Genesis, import};
+use tracedoor_front::traces::Verified;
 
 use crate::{
     convert::{Given, Object, plain},

@@ -5,14 +5,14 @@ use std::{num::NonZero, path::PathBuf, sync::Arc};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use serde_json::json;
+use tracedoor_api::stream::blocking;
 use tracedoor_client::{
     Choice, Error, Keyword, UploadOptions,
-    api::stream::blocking,
-    front::{
-        HomeContext,
-        uploads::{self, Exposed},
-    },
     import::{Import, Options, Summary},
+};
+use tracedoor_front::{
+    HomeContext,
+    uploads::{self, Exposed},
 };
 
 use crate::{

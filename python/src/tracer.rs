@@ -3,12 +3,10 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use tracedoor_client::{
-    KeywordList, Kind, Period, Selection,
-    front::{
-        HomeContext,
-        traces::{self, case_json, whole},
-    },
+use tracedoor_client::{KeywordList, Kind, Period, Selection};
+use tracedoor_front::{
+    HomeContext,
+    traces::{self, case_json, whole},
 };
 
 use crate::{

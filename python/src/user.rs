@@ -3,10 +3,8 @@
 use std::path::PathBuf;
 
 use pyo3::{prelude::*, types::PyTuple};
-use tracedoor_client::{
-    Filter,
-    front::{Condition, HomeContext, Inquiry},
-};
+use tracedoor_client::Filter;
+use tracedoor_front::{Condition, HomeContext, Inquiry};
 
 use crate::{
     convert::{Given, Object, many, maybe, plain},

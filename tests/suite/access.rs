@@ -7,13 +7,11 @@ use std::{
 };
 
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Failure, Fault, Height, Invitation, Network, Participant, Timestamp,
-    api::{
-        Applicant, Call, Caller, Entries, Envelope, Join, Keys, Party, ROUTES, Register, Roster,
-        Route, Stamp, Titles,
-    },
+use tracedoor_api::{
+    Applicant, Call, Caller, Entries, Envelope, Join, Keys, Party, ROUTES, Register, Roster, Route,
+    Stamp, Titles,
 };
+use tracedoor_client::{Failure, Fault, Height, Invitation, Network, Participant, Timestamp};
 use tracedoor_config::{MemberId, Ticket};
 use tracedoor_crypto::{
     Bytes,
@@ -182,7 +180,7 @@ fn a_request_is_good_once_at_one_node_for_one_route_and_body() {
             post(via, there, Entries::ROUTE, &changed(&|_, stamp| stamp.boot = boot_there)),
             refused
         );
-        assert_eq!(post(via, here, tracedoor_client::api::Blocks::ROUTE, &envelope), refused);
+        assert_eq!(post(via, here, tracedoor_api::Blocks::ROUTE, &envelope), refused);
         assert_eq!(
             post(via, here, Entries::ROUTE, &changed(&|e, _| *e.body.0.last_mut().unwrap() = 1)),
             refused
@@ -221,7 +219,7 @@ fn a_key_takes_a_committed_record_and_a_record_lands_once() {
             Some(Failure::NotCommitted.into())
         );
     }
-    let submit = tracedoor_client::api::Submit(record.clone().into());
+    let submit = tracedoor_api::Submit(record.clone().into());
     let at_each = (0..4).map(|node| network.call(MemberId(node), Height(0), &submit));
     let receipts = block_on(futures::future::try_join_all(at_each)).unwrap();
     let replayed = block_on(network.submit("replay", Height(0), record.clone())).unwrap();

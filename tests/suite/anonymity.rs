@@ -9,10 +9,8 @@ use std::{
     time::Duration,
 };
 
-use tracedoor_client::{
-    Entry, Height, MemberId, Question, SearchOptions, Timestamp, User,
-    api::{Call, Caller, Contents, CredentialPage, Envelope, Hello, LatestEpoch, Submit},
-};
+use tracedoor_api::{Call, Caller, Contents, CredentialPage, Envelope, Hello, LatestEpoch, Submit};
+use tracedoor_client::{Entry, Height, MemberId, Question, SearchOptions, Timestamp, User};
 use tracedoor_crypto::{encoding, reg::Epoch};
 
 use self::socks::{Logins, Socks};

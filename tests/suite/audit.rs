@@ -3,7 +3,8 @@
 use std::fs;
 
 use serde_json::Value;
-use tracedoor_client::{Height, api::Blocks};
+use tracedoor_api::Blocks;
+use tracedoor_client::Height;
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Block, Certificate};
 

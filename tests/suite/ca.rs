@@ -6,10 +6,8 @@ use std::fs;
 
 use rand::rngs::OsRng;
 use serde_json::{Value, json};
-use tracedoor_client::{
-    Entry, Height, Home, MemberId, Receipt,
-    api::{Join, Register},
-};
+use tracedoor_api::{Join, Register};
+use tracedoor_client::{Entry, Height, Home, MemberId, Receipt};
 use tracedoor_config::{Identity, InvitationId, OwnerKeys};
 use tracedoor_crypto::{
     Bytes,
@@ -40,7 +38,7 @@ fn register(net: &Net, key: &UserKey, name: &str) {
     let home = net.home("node0");
     let (point, ca) = (key.point(), home.member().unwrap().roles.ca.as_ref().unwrap());
     let registry = Table::of_users(home.genesis().chain()).entry(&point, name, &mut OsRng);
-    let note = tracedoor_client::api::UserNote { point, name: name.parse().unwrap() };
+    let note = tracedoor_api::UserNote { point, name: name.parse().unwrap() };
     let invitation = InvitationId(Bytes::random(&mut OsRng));
     commit(net, NewUser { registry, invitation, note: ca.seal_note(&note, &mut OsRng) });
 }

@@ -8,7 +8,7 @@ use std::{
 };
 
 use serde_json::{Value, json};
-use tracedoor_client::api::{Call, Contents, Envelope};
+use tracedoor_api::{Call, Contents, Envelope};
 use tracedoor_crypto::encoding::decode;
 
 use crate::harness::{Impostor, Net, column, files_in};

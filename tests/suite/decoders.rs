@@ -8,7 +8,7 @@ use std::{fs, panic::AssertUnwindSafe, path::PathBuf};
 
 use rand::{Rng, RngCore, SeedableRng, rngs::StdRng, seq::SliceRandom};
 use tempfile::TempDir;
-use tracedoor_client::api::ROUTES;
+use tracedoor_api::ROUTES;
 
 use self::targets::{CODECS, Context};
 

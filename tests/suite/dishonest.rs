@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use serde_json::json;
-use tracedoor_client::{
-    Question, SearchOptions, User,
-    api::{Call, CataloguePage, Contents, Found, Hello, Search, Titles},
-};
+use tracedoor_api::{Call, CataloguePage, Contents, Found, Hello, Search, Titles};
+use tracedoor_client::{Question, SearchOptions, User};
 
 use crate::harness::{Impostor, Net, block_on, column, files_in, options, rewrite};
 
@@ -121,7 +119,7 @@ fn one_member_cannot_deny_an_entry() {
     let net = Net::new(4).populated();
     net.copy("node0", "desk");
     let liar = Impostor::start(&net, "node0", "desk");
-    liar.tell(rewrite::<tracedoor_client::api::Receipts>(|receipts| receipts.fill(None)));
+    liar.tell(rewrite::<tracedoor_api::Receipts>(|receipts| receipts.fill(None)));
     let id = net.entries("desk", "segment").remove(0);
     assert_eq!(net.json("desk", &format!("ledger show {id}"))["kind"], "segment");
     net.run("desk", &format!("ledger show {}", "0".repeat(64))).fails("has no entry");

@@ -19,7 +19,8 @@ use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tracedoor::testnet::{Leash, Testnet};
-use tracedoor_client::{Fault, Home, Network, Options, Timestamp, api::Call};
+use tracedoor_api::Call;
+use tracedoor_client::{Fault, Home, Network, Options, Timestamp};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::trapdoor::Query;
 

@@ -12,7 +12,8 @@ use rustix::{
     fs::{Mode, OFlags},
     process::Signal,
 };
-use tracedoor_client::{Error, User, api::Examine};
+use tracedoor_api::Examine;
+use tracedoor_client::{Error, User};
 
 use crate::harness::{Impostor, Net, block_on, command, eventually, files_in, options};
 

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use serde_json::json;
-use tracedoor_client::{
-    Failure, Fault, Kind, MemberId,
-    api::{Blocks, Call, CataloguePage, Entries, Hello, Receipts, Submit},
-};
+use tracedoor_api::{Blocks, Call, CataloguePage, Entries, Hello, Receipts, Submit};
+use tracedoor_client::{Failure, Fault, Kind, MemberId};
 use tracedoor_crypto::encoding;
 
 use crate::harness::{Impostor, Lie, Net, rewrite};

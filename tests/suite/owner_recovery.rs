@@ -3,7 +3,7 @@
 use std::{fs, path::PathBuf};
 
 use serde_json::{Value, json};
-use tracedoor_client::api::{Call, Contents, FetchJournal, read_journal};
+use tracedoor_api::{Call, Contents, FetchJournal, read_journal};
 
 use crate::harness::{Impostor, Net, column, eventually, files_in};
 

@@ -1,10 +1,8 @@
 //! The paper's two-party issuance, over the network.
 
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Failure, Fault, Height,
-    api::{AskAnswer, AskAnswers, AskOffer, AskOffers, Keys},
-};
+use tracedoor_api::{AskAnswer, AskAnswers, AskOffer, AskOffers, Keys};
+use tracedoor_client::{Failure, Fault, Height};
 use tracedoor_config::{MemberId, Role};
 
 use crate::harness::{Net, block_on, column};

@@ -2,10 +2,8 @@
 
 use std::sync::{Arc, Once};
 
-use tracedoor_client::{
-    Failure, Height,
-    api::{Call, Contents, Keys, MayUpload, Search, Submit},
-};
+use tracedoor_api::{Call, Contents, Keys, MayUpload, Search, Submit};
+use tracedoor_client::{Failure, Height};
 use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::Refusal;
 

@@ -8,10 +8,8 @@ use std::{
 
 use futures::future::try_join_all;
 use serde_json::json;
-use tracedoor_client::{
-    BucketBits, Entry, Failure, Height,
-    api::{Call, CataloguePage, Envelope, FetchHints, Hint, Hinted, HintedSearch},
-};
+use tracedoor_api::{Call, CataloguePage, Envelope, FetchHints, Hint, Hinted, HintedSearch};
+use tracedoor_client::{BucketBits, Entry, Failure, Height};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},

@@ -3,10 +3,8 @@
 use std::fs;
 
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Entry, Failure, Fault, Height,
-    api::{Call, Contents, FetchJournal, Journals, KeepJournal, Submit, read_journal},
-};
+use tracedoor_api::{Call, Contents, FetchJournal, Journals, KeepJournal, Submit, read_journal};
+use tracedoor_client::{Entry, Failure, Fault, Height};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     encoding::encode,
@@ -21,7 +19,7 @@ const DETAIL: u16 = 1000;
 
 impl Net {
     pub(crate) fn manifest(&self, segment: &str) -> Manifest {
-        let asked = tracedoor_client::api::Receipts(vec![segment.parse().unwrap()]);
+        let asked = tracedoor_api::Receipts(vec![segment.parse().unwrap()]);
         match self.call("node0", 0, &asked).unwrap().remove(0).unwrap().entry {
             Entry::Segment(segment) => segment.manifest.body,
             _ => panic!("{segment} is no segment"),

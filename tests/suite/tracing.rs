@@ -6,10 +6,8 @@ use std::sync::Arc;
 
 use rand::rngs::OsRng;
 use serde_json::{Value, json};
-use tracedoor_client::{
-    Entry, Failure,
-    api::{Call, Shares},
-};
+use tracedoor_api::{Call, Shares};
+use tracedoor_client::{Entry, Failure};
 use tracedoor_config::Role;
 use tracedoor_crypto::{
     encoding,
@@ -89,7 +87,7 @@ fn shares_go_only_to_the_requester_after_approvals_and_a_bad_one_is_named() {
 
     // Nor can it hide a name behind some other entry.
     let unrelated = net.entries("node0", "owner")[0].parse().unwrap();
-    liar.tell(rewrite::<tracedoor_client::api::Lookup>(move |ids| ids.fill(Some(unrelated))));
+    liar.tell(rewrite::<tracedoor_api::Lookup>(move |ids| ids.fill(Some(unrelated))));
     let opened = net.json("desk", &format!("trace open {request}"));
     assert_eq!(column(&opened["results"], "identity"), ["ada"]);
     assert_eq!(column(&opened["misconduct"], "fault"), ["it gave a false registry entry"]);
@@ -216,7 +214,7 @@ fn the_whole_home_of_a_tgc_server_and_tracer_opens_no_document_and_no_record() {
     let shares = Shares { request: asked["request"].as_str().unwrap().parse().unwrap(), from: 0 };
     assert!(net.call("node2", 1, &shares).is_err());
     assert_eq!(
-        net.call("node2", 1, &tracedoor_client::api::Keys(record.id())).err(),
+        net.call("node2", 1, &tracedoor_api::Keys(record.id())).err(),
         Some(Failure::Forbidden.into())
     );
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use maud::{DOCTYPE, Markup, html};
 use parking_lot::Mutex;
-use tracedoor_client::{Home, Options, Profile, Role, front::HomeContext};
+use tracedoor_client::{Home, Options, Profile, Role};
+use tracedoor_front::HomeContext;
 
 use crate::{codes::Codes, form::TaskError, guard::AddressGuard, html::quoted, jobs::Jobs};
 

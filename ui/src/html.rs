@@ -3,10 +3,8 @@
 use std::ops::Range;
 
 use maud::{Markup, html};
-use tracedoor_client::{
-    Step, Timestamp,
-    front::{Text, number, size},
-};
+use tracedoor_client::{Step, Timestamp};
+use tracedoor_front::{Text, number, size};
 
 use crate::{
     form::{Field, Form, TaskError},

@@ -5,10 +5,8 @@ use std::{collections::BTreeMap, panic::AssertUnwindSafe, sync::Arc};
 use futures::FutureExt;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
-use tracedoor_client::{
-    Progress, Step,
-    front::{HomeContext, records_note},
-};
+use tracedoor_client::{Progress, Step};
+use tracedoor_front::{HomeContext, records_note};
 
 use crate::{
     form::{Form, TaskError},

@@ -17,7 +17,7 @@ use axum::{
 };
 use futures::FutureExt;
 use maud::{Markup, html};
-use tracedoor_client::front::{self, HomeContext};
+use tracedoor_front::{self as front, HomeContext};
 
 use crate::{
     app::{AppState, tabs},

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::Markup;
-use tracedoor_client::front::HomeContext;
+use tracedoor_front::HomeContext;
 
 use crate::form::{Form, TaskError};
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tracedoor_client::front;
+use tracedoor_front as front;
 
 use super::report::figure;
 

@@ -6,13 +6,11 @@ use std::{ops::Range, time::Duration};
 use anyhow::Result;
 use rand::rngs::OsRng;
 use rayon::prelude::*;
-use tracedoor_client::{
-    Entry, Name, Participant,
-    api::{UserNote, stream::blocking},
-    front,
-};
+use tracedoor_api::{UserNote, stream::blocking};
+use tracedoor_client::{Entry, Name, Participant};
 use tracedoor_config::InvitationId;
 use tracedoor_crypto::{Bytes, reg::UserKey, registry::Table};
+use tracedoor_front as front;
 use tracedoor_ledger::entry::{Body, NewUser};
 
 use super::{

@@ -4,9 +4,9 @@ use std::{fs, os::unix::fs::MetadataExt, path::Path, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use futures::future::try_join_all;
+use tracedoor_api::stream::blocking;
 use tracedoor_client::{
     Home, Owner, Participant, UploadOptions,
-    api::stream::blocking,
     import::{self, Import},
 };
 use tracedoor_config::files;

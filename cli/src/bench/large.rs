@@ -9,7 +9,8 @@ use std::{
 
 use anyhow::{Result, ensure};
 use rand::RngCore;
-use tracedoor_client::{Participant, api::stream::blocking};
+use tracedoor_api::stream::blocking;
+use tracedoor_client::Participant;
 use tracedoor_config::Role;
 
 use super::{

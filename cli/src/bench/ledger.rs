@@ -6,10 +6,8 @@ use anyhow::{Context, Result};
 use futures::{StreamExt, TryStreamExt, stream};
 use rand::rngs::OsRng;
 use rayon::prelude::*;
-use tracedoor_client::{
-    Entry, Height, Keyword, Network,
-    api::{Submit, stream::blocking},
-};
+use tracedoor_api::{Submit, stream::blocking};
+use tracedoor_client::{Entry, Height, Keyword, Network};
 use tracedoor_crypto::{
     reg::{CaKey, Epoch},
     trapdoor::Query,

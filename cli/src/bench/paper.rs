@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use tracedoor_client::api::stream::blocking;
+use tracedoor_api::stream::blocking;
 use tracedoor_config::ModulusBits;
 use tracedoor_crypto::bench::{Bench, Operation};
 

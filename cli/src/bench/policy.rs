@@ -3,7 +3,8 @@
 use std::{fs, time::Duration};
 
 use anyhow::Result;
-use tracedoor_client::{Participant, Timestamp, api::stream::blocking};
+use tracedoor_api::stream::blocking;
+use tracedoor_client::{Participant, Timestamp};
 use tracedoor_crypto::bench::{Bench, Operation};
 
 use super::{

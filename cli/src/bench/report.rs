@@ -9,7 +9,7 @@ use std::{
 use anyhow::Result;
 use clap::ValueEnum;
 use serde::Serialize;
-use tracedoor_client::front;
+use tracedoor_front as front;
 
 use super::Suite;
 use crate::output::{self, BAD, BOLD, DIM, GOOD};

@@ -3,12 +3,9 @@ use std::{path::PathBuf, time::Duration};
 use anyhow::{Context, Result};
 use clap::{ArgGroup, Subcommand};
 use serde_json::json;
-use tracedoor_client::{
-    Authority, Enrolment, Invitee, Name, Participant, Withheld,
-    front::participants::{self, Standings},
-    import,
-};
+use tracedoor_client::{Authority, Enrolment, Invitee, Name, Participant, Withheld, import};
 use tracedoor_config::files;
+use tracedoor_front::participants::{self, Standings};
 
 use crate::{
     common::Common,

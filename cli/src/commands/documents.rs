@@ -4,11 +4,9 @@ use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_client::{
-    Choice, Home, IdPrefix, Keyword, Missing, Owner, Stored,
-    front::uploads::{self, Exposed},
-};
+use tracedoor_client::{Choice, Home, IdPrefix, Keyword, Missing, Owner, Stored};
 use tracedoor_config::files;
+use tracedoor_front::uploads::{self, Exposed};
 
 use crate::{
     common::Common,

@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use serde_json::json;
-use tracedoor_client::{BucketBits, Invitation, front};
+use tracedoor_client::{BucketBits, Invitation};
+use tracedoor_front as front;
 
 use crate::{
     common::Common,

@@ -1,6 +1,7 @@
 use anyhow::Result;
 use clap::Args;
-use tracedoor_client::{Keyword, Owner, RecoverOptions, front::uploads};
+use tracedoor_client::{Keyword, Owner, RecoverOptions};
+use tracedoor_front::uploads;
 
 use crate::{common::Common, output};
 

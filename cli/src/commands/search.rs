@@ -7,11 +7,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
-use tracedoor_client::{
-    Date, Filter, Grant, Name, Options, SearchOptions, User,
-    front::{self, Condition, Inquiry, Typed},
-};
+use tracedoor_client::{Date, Filter, Grant, Name, Options, SearchOptions, User};
 use tracedoor_config::files;
+use tracedoor_front::{self as front, Condition, Inquiry, Typed};
 
 use self::group::Group;
 use crate::{

@@ -10,9 +10,9 @@ use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
 use tracedoor_client::{
     Case, Genesis, IdPrefix, Kind, Outcome, Scope, Selection, Subject, Terms, Tracer,
-    front::traces::{self, Verified, approvers, case_json, sheet, whole},
 };
 use tracedoor_config::files;
+use tracedoor_front::traces::{self, Verified, approvers, case_json, sheet, whole};
 
 use super::When;
 use crate::{

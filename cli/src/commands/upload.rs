@@ -11,9 +11,9 @@ use clap::Args;
 use serde_json::json;
 use tracedoor_client::{
     Keyword, Owner, UploadOptions,
-    front::uploads::{self, summary_json},
     import::{Import, Options},
 };
+use tracedoor_front::uploads::{self, summary_json};
 
 use self::summary::{describe, name_outdated, say_if_nothing};
 use super::documents;

@@ -5,14 +5,12 @@
 
 use std::collections::BTreeSet;
 
+use tracedoor_api::{AskFormats, Handovers};
 use tracedoor_config::{MemberId, Term};
 use tracedoor_ledger::{Format, Height, amendment::Change};
 
 use super::Amender;
-use crate::{
-    Error, Failure, Fault,
-    api::{AskFormats, Handovers},
-};
+use crate::{Error, Failure, Fault};
 
 impl Amender {
     /// Fails if a node that answers does not know the `needed` format, unless `change` removes it.

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use tracedoor_api::Examine;
 use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_ledger::{
     Height,
@@ -12,7 +13,7 @@ use tracedoor_ledger::{
 };
 
 use super::Amender;
-use crate::{Fault, api::Examine};
+use crate::Fault;
 
 /// What stands in an amendment's way.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -5,6 +5,10 @@ use std::{io, time::Duration};
 use futures::TryStreamExt;
 use rand::{Rng, rngs::OsRng};
 use reqwest::header::HeaderMap;
+use tracedoor_api::{
+    Call, Caller, Envelope, FORMAT_HEADER, Greeting, Hello, MAX_REPLY_BYTES, Route, Streamed,
+    TERM_HEADER, decode_reply, stream::Inflow,
+};
 use tracedoor_config::{Address, MemberId, Seat};
 use tracedoor_crypto::{
     encoding,
@@ -17,10 +21,6 @@ use tracedoor_ledger::Height;
 use super::{CallerKeys, Network, session::Greeted};
 use crate::{
     Error, Failure, Fault,
-    api::{
-        Call, Caller, Envelope, FORMAT_HEADER, Greeting, Hello, MAX_REPLY_BYTES, Route, Streamed,
-        TERM_HEADER, decode_reply, stream::Inflow,
-    },
     error::{ensure, is_newer},
 };
 

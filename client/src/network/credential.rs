@@ -11,6 +11,7 @@ use std::{
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
+use tracedoor_api::{CredentialPage, LatestEpoch};
 use tracedoor_config::{MemberId, Timestamp, UserKeys, files};
 use tracedoor_crypto::{
     format::{self, Version},
@@ -22,11 +23,7 @@ use tracedoor_ledger::{
 };
 
 use super::{CallerKeys, Network};
-use crate::{
-    Error, Failure, Fault,
-    api::{CredentialPage, LatestEpoch},
-    error::ensure,
-};
+use crate::{Error, Failure, Fault, error::ensure};
 
 /// How long the members' word on the latest epoch is good for.
 const NEWS_LIFETIME: Duration = Duration::from_secs(60);

@@ -6,14 +6,12 @@
 use std::path::Path;
 
 use futures::{StreamExt, stream::FuturesUnordered};
+use tracedoor_api::{Call, Envelope, FORMAT_HEADER, FetchGenesis, Handovers, stream::blocking};
 use tracedoor_config::{Address, BareHome, Genesis, Handover};
 use tracedoor_ledger::{Format, Height};
 
 use super::{Options, call::send_request, proxy::Proxy, read_reply, session::Session};
-use crate::{
-    Advice, Error, Fault, Faults,
-    api::{Call, Envelope, FORMAT_HEADER, FetchGenesis, Handovers, stream::blocking},
-};
+use crate::{Advice, Error, Fault, Faults};
 
 /// Fetches `genesis.json` and `terms.json` for an owner's home that cannot be opened without them.
 /// It leaves any other folder as it is, and says whether it fetched them.

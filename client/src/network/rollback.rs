@@ -6,6 +6,7 @@
 use std::{fmt, time::Duration};
 
 use tokio::time::Instant;
+use tracedoor_api::stream::blocking;
 use tracedoor_config::Home;
 use tracedoor_ledger::{CatalogueMark, Header, Height};
 
@@ -13,7 +14,7 @@ use super::{
     CallerKeys, Network,
     checkpoint::{Checkpoint, can_follow, is_disowned},
 };
-use crate::{Error, api::stream::blocking};
+use crate::Error;
 
 /// How long members get to commit a block that one of them has shown before.
 const LAG: Duration = Duration::from_secs(3);

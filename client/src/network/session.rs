@@ -8,14 +8,12 @@ use std::{
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use tokio::sync::OnceCell;
+use tracedoor_api::{BootId, Greeting, Stamp};
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_crypto::{Bytes, signature::VerifyingKey};
 
 use super::{proxy::Proxy, tls};
-use crate::{
-    Fault,
-    api::{BootId, Greeting, Stamp},
-};
+use crate::Fault;
 
 #[derive(Default)]
 pub(super) struct Session {

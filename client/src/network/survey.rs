@@ -4,15 +4,13 @@ use std::time::Duration;
 
 use futures::{StreamExt, stream::FuturesUnordered};
 use tokio::time::{Instant, timeout_at};
+use tracedoor_api::{Greeting, Hello};
 use tracedoor_config::{MemberId, Role, Timestamp};
 use tracedoor_crypto::hash::Digest;
 use tracedoor_ledger::{CatalogueMark, Certified, Header, Height};
 
 use super::{Network, Rollback};
-use crate::{
-    Error, Fault,
-    api::{Greeting, Hello},
-};
+use crate::{Error, Fault};
 
 /// How long the stragglers get once a quorum has answered, and once more have than can lie.
 const GRACE: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(3)];

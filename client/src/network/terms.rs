@@ -7,6 +7,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use futures::{StreamExt, stream::FuturesUnordered};
 use parking_lot::RwLock;
+use tracedoor_api::{Call, Envelope, Handovers, stream::blocking};
 use tracedoor_config::{
     Address, AddressBook, Card, Handover, Home, Lineage, MemberId, Roster, Term, Terms,
 };
@@ -15,7 +16,6 @@ use tracedoor_ledger::{Certificate, Header, Height, Refusal};
 use super::{Network, read_reply};
 use crate::{
     Error, Fault,
-    api::{Call, Envelope, Handovers, stream::blocking},
     error::{ensure, has_unknown_signer},
 };
 

@@ -67,7 +67,7 @@ pub(super) fn client(
     key: Option<VerifyingKey>,
     proxy: Option<&reqwest::Proxy>,
 ) -> Result<reqwest::Client, Fault> {
-    let provider = crate::api::tls_provider();
+    let provider = tracedoor_api::tls_provider();
     let spki = key.map(|key| [SPKI_PREFIX, key.as_ref()].concat().into());
     let pinned = Pinned(spki, provider.signature_verification_algorithms);
     let mut tls = rustls::ClientConfig::builder_with_provider(Arc::new(provider))

@@ -7,6 +7,7 @@
 use std::io::{self, Cursor, Read};
 
 use tokio::runtime::Handle;
+use tracedoor_api::{BATCH, Contents, stream::Inflow};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::{
     Bytes,
@@ -15,11 +16,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::{Height, Listed};
 
 use super::Owner;
-use crate::{
-    Error, Fault,
-    api::{BATCH, Contents, stream::Inflow},
-    error::ensure,
-};
+use crate::{Error, Fault, error::ensure};
 
 const ALTERED: &str = "it sent a document that is not the one on the ledger";
 

@@ -2,15 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use tracedoor_api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_ledger::{Height, entry::SegmentId};
 
 use super::Owner;
-use crate::{
-    Error, Failure, Fault, Faults,
-    api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt},
-    error::ensure,
-};
+use crate::{Error, Failure, Fault, Faults, error::ensure};
 
 /// What one server says that it has of one segment.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
+use tracedoor_api::{BATCH, Holds};
 use tracedoor_config::Role;
 use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::{
@@ -19,11 +20,7 @@ use super::{
     listing::{Listing, Reach},
     titles::unerased_slots,
 };
-use crate::{
-    Error,
-    api::{BATCH, Holds},
-    error::ensure,
-};
+use crate::{Error, error::ensure};
 
 /// What an erasure did.
 #[derive(Clone, Default, Serialize)]

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use futures::future::join_all;
 use rayon::prelude::*;
 use serde::Serialize;
+use tracedoor_api::{BATCH, Hint, Hinted, stream::blocking};
 use tracedoor_config::{MemberId, Role, files};
 use tracedoor_crypto::{
     Keyword,
@@ -14,10 +15,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::entry::SegmentId;
 
 use super::{Owner, holdings::OwnCatalogue};
-use crate::{
-    Error, Failure, Fault, Stage,
-    api::{BATCH, Hint, Hinted, stream::blocking},
-};
+use crate::{Error, Failure, Fault, Stage};
 
 /// How an owner's keywords are spread, and so what they cost every search.
 #[derive(Debug, Clone, Copy, Serialize)]

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use tokio::sync::OnceCell;
+use tracedoor_api::stream::blocking;
 use tracedoor_crypto::{
     hint::Depth,
     peks::BucketBits,
@@ -17,7 +18,7 @@ use super::{
     recover::KeptCopies,
     sealed::Editions,
 };
-use crate::{Error, api::stream::blocking};
+use crate::Error;
 
 /// The owner's part of the catalogue.
 pub(super) struct OwnCatalogue {

@@ -11,6 +11,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
+use tracedoor_api::stream::blocking;
 use tracedoor_crypto::{
     Keyword,
     format::{self, Version},
@@ -24,7 +25,7 @@ use super::{
     holdings::OwnCatalogue,
     journal::{Journal, mark, short},
 };
-use crate::{Error, api::stream::blocking, checked};
+use crate::{Error, checked};
 
 /// The hash of a patient's keyword `Patient/ID`.
 pub(super) type PatientMark = [u8; 8];

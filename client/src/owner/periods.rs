@@ -125,7 +125,7 @@ mod tests {
         let mut resealing = Resealing::default();
         for committed in [0, 1] {
             let waited: Duration = std::iter::from_fn(|| resealing.pause(committed).ok()).sum();
-            assert!(waited > crate::api::MAX_SKEW);
+            assert!(waited > tracedoor_api::MAX_SKEW);
             assert_eq!(resealing.halvings(), 5);
         }
     }

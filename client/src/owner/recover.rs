@@ -11,6 +11,7 @@ use std::{
 
 use serde::Serialize;
 use tokio::runtime::Handle;
+use tracedoor_api::{VoidedCopies, stream::blocking};
 use tracedoor_config::{
     Role,
     files::{self, Draft},
@@ -30,10 +31,7 @@ use super::{
     run::Run,
     titles::unerased_slots,
 };
-use crate::{
-    Error, Failure, Fault, Stage,
-    api::{VoidedCopies, stream::blocking},
-};
+use crate::{Error, Failure, Fault, Stage};
 
 /// What a recovery may do.
 #[derive(Clone, Default)]

@@ -2,12 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
+use tracedoor_api::stream::blocking;
 use tracedoor_crypto::segment::Title;
 
 use super::{Owner, Stored, choice::merged, holdings::OwnCatalogue, listing::Reach};
 use crate::{
     Error,
-    api::stream::blocking,
     import::{Import, sources_of},
 };
 

@@ -9,6 +9,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures::future::join_all;
 use rand::rngs::OsRng;
+use tracedoor_api::{
+    BATCH, Call, EditionSummary, FetchJournal, Journals, KeepJournal, read_journal,
+    stream::blocking,
+};
 use tracedoor_config::{MemberId, Role, files};
 use tracedoor_crypto::{
     encoding,
@@ -27,10 +31,6 @@ use super::{
 };
 use crate::{
     Error, Failure, Fault,
-    api::{
-        BATCH, Call, EditionSummary, FetchJournal, Journals, KeepJournal, read_journal,
-        stream::blocking,
-    },
     error::{ensure, is_newer},
     network::read_reply,
 };

@@ -5,6 +5,11 @@ use std::sync::Arc;
 use futures::{StreamExt, stream};
 use rayon::prelude::*;
 use tokio::{runtime::Handle, task::JoinHandle};
+use tracedoor_api::{
+    Call, MayUpload, Upload,
+    segment::{Counts, Prefix},
+    stream::{BLOCK_BYTES, Outflow},
+};
 use tracedoor_config::{MemberId, OwnerKeys, Role, Roster};
 use tracedoor_crypto::{
     Bytes,
@@ -21,11 +26,6 @@ use tracedoor_ledger::{
 use super::{batch::Item, holdings::OwnCatalogue};
 use crate::{
     Error, Failure, Fault, Network,
-    api::{
-        Call, MayUpload, Upload,
-        segment::{Counts, Prefix},
-        stream::{BLOCK_BYTES, Outflow},
-    },
     error::ensure,
     network::{Fanout, read_reply},
 };

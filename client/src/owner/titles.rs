@@ -4,6 +4,7 @@
 //! journal has erasures that the ledger lacks. One that the owner asked for is made again. One that
 //! an upload made is not, as long as a server has the document, since that upload is lost too.
 
+use tracedoor_api::BATCH;
 use tracedoor_crypto::segment::{Slot, Title};
 use tracedoor_ledger::{Height, Listed};
 
@@ -12,7 +13,7 @@ use super::{
     holdings::{OwnCatalogue, unerased},
     journal::{Entry, Journal},
 };
-use crate::{Error, Failure, api::BATCH};
+use crate::{Error, Failure};
 
 #[derive(Default)]
 pub(super) struct Titles {

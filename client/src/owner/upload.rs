@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use tokio::runtime::Handle;
+use tracedoor_api::stream::blocking;
 use tracedoor_ledger::Refusal;
 
 use super::{
@@ -12,7 +13,7 @@ use super::{
     send::OnProgress,
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
-use crate::{Error, Stage, api::stream::blocking, import::Import};
+use crate::{Error, Stage, import::Import};
 
 /// How often an upload starts over because another, from a copy of the home, got in first, or
 /// because all the servers that took a segment are leaving.

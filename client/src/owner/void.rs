@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use tracedoor_api::stream::blocking;
 use tracedoor_crypto::Keyword;
 use tracedoor_ledger::{
     Listed,
@@ -20,7 +21,7 @@ use super::{
     run::Run,
     uploaded::UploadReport,
 };
-use crate::{Error, api::stream::blocking};
+use crate::Error;
 
 const TASK: &str = "void the segment";
 

@@ -133,7 +133,7 @@ mod tests {
     use tracedoor_ledger::testing::World;
 
     use super::*;
-    use crate::api::{BootId, Greeting, Vitals};
+    use tracedoor_api::{BootId, Greeting, Vitals};
 
     static FOUNDERS: LazyLock<Terms> = LazyLock::new(|| Terms::first(&World::new(4).genesis));
 

@@ -1,13 +1,11 @@
 //! Where status meets amendments: one that holds uploads up, and whether one could deal new shares.
 
+use tracedoor_api::{AskStorageMove, StorageMove};
 use tracedoor_config::{MemberId, Role, Roster, Term};
 use tracedoor_ledger::Height;
 
 use super::{PATIENCE, survey::Survey};
-use crate::{
-    Network,
-    api::{AskStorageMove, StorageMove},
-};
+use crate::Network;
 
 impl Network {
     /// The amendment for which every storage server that answers turns uploads away.

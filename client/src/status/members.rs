@@ -1,5 +1,6 @@
 //! What is wrong with one member, and what to do about it.
 
+use tracedoor_api::{Condition, Lacks, LedgerFault};
 use tracedoor_config::{Member, MemberId, Role};
 
 use super::{
@@ -7,10 +8,7 @@ use super::{
     storage::{self, segments},
     survey::{Answer, Survey},
 };
-use crate::{
-    Fault,
-    api::{Condition, Lacks, LedgerFault},
-};
+use crate::Fault;
 
 impl Survey<'_> {
     pub(super) fn describe(&self, id: MemberId, member: &Member) -> MemberStatus {

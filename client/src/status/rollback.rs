@@ -1,17 +1,14 @@
 //! The status of a ledger that has gone back, and accepting one that was restored.
 
 use serde::Serialize;
+use tracedoor_api::{Condition, stream::blocking};
 use tracedoor_ledger::{BlockHash, Header, Height};
 
 use super::{
     Status,
     survey::{Answer, Survey},
 };
-use crate::{
-    Error, Network,
-    api::{Condition, stream::blocking},
-    network::Seen,
-};
+use crate::{Error, Network, network::Seen};
 
 /// The ledger that a home now goes by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]

@@ -2,7 +2,7 @@
 //!
 //! Only a segment that the server is sure of is called lost, since the advice for that gives it up.
 
-use crate::api::{Condition, StorageDoubt, StorageReport};
+use tracedoor_api::{Condition, StorageDoubt, StorageReport};
 
 pub(super) fn segments(count: u64) -> String {
     format!("it has {count} segment{}", if count == 1 { "" } else { "s" })

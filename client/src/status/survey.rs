@@ -2,13 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use tracedoor_api::{Condition, MAX_SKEW, StorageReport};
 use tracedoor_config::{MemberId, Roster, Terms, Timestamp};
 use tracedoor_ledger::{Evidence, Height};
 
-use crate::{
-    Failure, Fault,
-    api::{Condition, MAX_SKEW, StorageReport},
-};
+use crate::{Failure, Fault};
 
 /// On a busy network, members are a block or two apart at any instant.
 const NEAR: u64 = 3;

@@ -14,8 +14,8 @@ use tracedoor_crypto::{Keyword, registry::Point};
 
 use crate::{
     Error, Exposure,
-    front::inert,
     import::{self, DatedKeyword},
+    text::inert,
 };
 
 /// Keywords, each with the time from which its records matter, for
@@ -68,7 +68,8 @@ impl KeywordList {
     }
 
     /// The time from which any record matters.
-    pub(crate) fn earliest(&self) -> Option<Timestamp> {
+    #[doc(hidden)]
+    pub fn earliest(&self) -> Option<Timestamp> {
         self.by_point.values().map(|(_, since)| since).chain(self.by_text.values()).min().copied()
     }
 

@@ -4,14 +4,12 @@
 //! more members have given it than can lie, and never on one member's word if there is a second.
 //! The tracer's own node counts as any other.
 
+use tracedoor_api::{Entries, Listing};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::record::RecordId;
 use tracedoor_ledger::{Height, Kind, entry::Period};
 
-use crate::{
-    Advice, Error, Fault, Network,
-    api::{Entries, Listing},
-};
+use crate::{Advice, Error, Fault, Network};
 
 const TASK: &str = "list the records";
 

@@ -6,6 +6,7 @@ use std::{
 };
 
 use rayon::prelude::*;
+use tracedoor_api::{SHARES_PAGE, Shares, stream::blocking};
 use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_crypto::{
     record_validation::ValidRecord,
@@ -20,11 +21,7 @@ use tracedoor_ledger::{
 };
 
 use super::Tracer;
-use crate::{
-    Error, Fault,
-    api::{SHARES_PAGE, Shares, stream::blocking},
-    error::ensure,
-};
+use crate::{Error, Fault, error::ensure};
 
 /// Some of a request's records.
 struct Page {

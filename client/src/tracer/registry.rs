@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use tracedoor_api::{BATCH, Lookup};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::registry::{RegistryEntry, Subject, Table, Tag};
 use tracedoor_ledger::{
@@ -10,10 +11,7 @@ use tracedoor_ledger::{
 };
 
 use super::Tracer;
-use crate::{
-    Error, Fault,
-    api::{BATCH, Lookup},
-};
+use crate::{Error, Fault};
 
 /// Rows that were found, and the receipts that prove them.
 #[derive(Default)]

@@ -79,7 +79,8 @@ pub struct Cohort {
     /// may each be two people.
     pub shared_ids: usize,
     /// The filter's columns that none of the tables has.
-    pub(crate) absent_columns: Vec<String>,
+    #[doc(hidden)]
+    pub absent_columns: Vec<String>,
 }
 
 /// An owner and an id.

@@ -4,6 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
+use tracedoor_api::{MAX_SKEW, stream::blocking};
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{
     Omega,
@@ -16,10 +17,7 @@ use super::{
     Grant,
     quota::{Count, Turns, fits},
 };
-use crate::{
-    Error, Failure, Fault, Network,
-    api::{MAX_SKEW, stream::blocking},
-};
+use crate::{Error, Failure, Fault, Network};
 
 pub(super) const TASK: &str = "record the query";
 /// How often a record is made again, for a new epoch, day or quota.

@@ -2,6 +2,7 @@
 
 use std::io::{self, Read};
 
+use tracedoor_api::{Contents, segment::MAX_SHARED_BYTES, stream::blocking};
 use tracedoor_config::Role;
 use tracedoor_crypto::{
     Bytes,
@@ -10,11 +11,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::Height;
 
 use super::Match;
-use crate::{
-    Error, Fault, Network,
-    api::{Contents, segment::MAX_SHARED_BYTES, stream::blocking},
-    error::ensure,
-};
+use crate::{Error, Fault, Network, error::ensure};
 
 pub(super) const TASK: &str = "download the documents";
 

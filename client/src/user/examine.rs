@@ -7,6 +7,7 @@ use std::{
     sync::Arc,
 };
 
+use tracedoor_api::{BATCH, stream::blocking};
 use tracedoor_config::files;
 use tracedoor_import::Examiner;
 
@@ -17,11 +18,7 @@ use super::{
     save::Saver,
     spool::Spool,
 };
-use crate::{
-    Error, Progress, Stage,
-    api::{BATCH, stream::blocking},
-    progress::Meter,
-};
+use crate::{Error, Progress, Stage, progress::Meter};
 
 impl User {
     /// Downloads every document of an answer, and takes its patient and date from the document

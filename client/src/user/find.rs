@@ -9,6 +9,7 @@ use std::{
 
 use rand::{rngs::OsRng, seq::SliceRandom};
 use tokio::time::{Instant, timeout_at};
+use tracedoor_api::BATCH;
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::{
     VocabularyKey,
@@ -23,9 +24,7 @@ use super::{
     postings::{Documents, Lookup, Place, Reading, unite},
     withholding::{Given, WrittenOff},
 };
-use crate::{
-    Error, Failure, Fault, Faults, Network, api::BATCH, network::View, owner_names::owner_names,
-};
+use crate::{Error, Failure, Fault, Faults, Network, network::View, owner_names::owner_names};
 
 pub(super) const TASK: &str = "search";
 const WITHHELD: Fault = Fault::Dishonest("it left a match out");

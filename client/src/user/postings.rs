@@ -6,6 +6,7 @@ use std::{
 };
 
 use rayon::prelude::*;
+use tracedoor_api::{Found, HintedSearch, Hits, Search, stream::blocking};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     VocabularyKey, merkle,
@@ -15,11 +16,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::Catalogue;
 
 use super::Grant;
-use crate::{
-    Failure, Fault, Network,
-    api::{Found, HintedSearch, Hits, Search, stream::blocking},
-    error::ensure,
-};
+use crate::{Failure, Fault, Network, error::ensure};
 
 const INVENTED: &str = "it altered or invented a result";
 

@@ -12,17 +12,13 @@ use std::{
 
 use futures::{StreamExt, stream::FuturesUnordered};
 use tokio::time::{Instant, timeout_at};
+use tracedoor_api::{BucketFault, Condition, Examine, Search};
 use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_crypto::{Keyword, peks::OwnerId, trapdoor::Trapdoor};
 use tracedoor_ledger::{Catalogue, Height};
 
 use super::{Criteria, SearchOptions, context, download, find, shares};
-use crate::{
-    Error, Failure, Fault, Network,
-    api::{BucketFault, Condition, Examine, Search},
-    network::View,
-    owner_names::owner_names,
-};
+use crate::{Error, Failure, Fault, Network, network::View, owner_names::owner_names};
 
 /// How long the members get to say how they are.
 const PATIENCE: Duration = Duration::from_secs(5);

@@ -14,6 +14,7 @@ use std::{
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
+use tracedoor_api::stream::blocking;
 use tracedoor_config::{Home, Quota, Timestamp, files};
 use tracedoor_crypto::{
     format::{self, Version},
@@ -21,7 +22,7 @@ use tracedoor_crypto::{
     reg::UserKey,
 };
 
-use crate::{Error, FileError, api::stream::blocking};
+use crate::{Error, FileError};
 
 /// A user's quota, today.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]

@@ -7,6 +7,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use tracedoor_api::{
+    BATCH,
+    stream::{WriteBehind, blocking},
+};
 use tracedoor_config::files;
 
 use super::{
@@ -14,13 +18,7 @@ use super::{
     download::{Sink, Stop, receive},
     paths::{Folder, Spot},
 };
-use crate::{
-    Error, Stage,
-    api::{
-        BATCH,
-        stream::{WriteBehind, blocking},
-    },
-};
+use crate::{Error, Stage};
 
 /// Up to this many files are synced one by one, and more than that all at once.
 const FEW: usize = 64;

@@ -3,6 +3,9 @@
 use std::sync::Arc;
 
 use rand::rngs::OsRng;
+use tracedoor_api::{
+    AskAnswer, AskAnswers, AskOffer, AskOffers, Call, Keys, OpenKeys, stream::blocking,
+};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::{
     ShareIndex,
@@ -11,10 +14,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::Height;
 
-use crate::{
-    Error, Failure, Fault, Network,
-    api::{AskAnswer, AskAnswers, AskOffer, AskOffers, Call, Keys, OpenKeys, stream::blocking},
-};
+use crate::{Error, Failure, Fault, Network};
 
 pub(super) const TASK: &str = "get a key";
 const BAD_SHARE: Fault = Fault::Dishonest("it sent a bad key share");

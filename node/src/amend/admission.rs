@@ -3,7 +3,8 @@
 use std::{collections::HashMap, time::Duration};
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use tracedoor_client::{Network, Options, api::SeatOf};
+use tracedoor_api::SeatOf;
+use tracedoor_client::{Network, Options};
 use tracedoor_config::{ApplicantKeys, Height, Home, MemberId, MemberKeys, Tenure};
 use tracedoor_crypto::{keygen::RoleKeys, signature::VerifyingKey};
 

@@ -5,13 +5,13 @@ mod segments;
 use std::{collections::HashMap, sync::Arc};
 
 use parking_lot::Mutex;
+use tracedoor_api::{
+    Amendments, AskFormats, AskStorageMove, EarlierStanding, FetchGenesis, Formats, Handovers,
+    SeatOf, Standings, StorageMove,
+};
 use tracedoor_client::{
     Failure,
     amend::{Standing, State},
-    api::{
-        Amendments, AskFormats, AskStorageMove, EarlierStanding, FetchGenesis, Formats, Handovers,
-        SeatOf, Standings, StorageMove,
-    },
 };
 use tracedoor_config::{Genesis, Handover, MemberId, MemberName, Timestamp};
 use tracedoor_ledger::{Chain, Entry, Facts, Format, Index, Kind, StateError, entry::AmendmentId};

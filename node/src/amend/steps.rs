@@ -7,10 +7,8 @@ use std::{
 
 use rand::rngs::OsRng;
 use tokio::task::JoinHandle;
-use tracedoor_client::{
-    Failure,
-    api::{UserNote, stream::blocking},
-};
+use tracedoor_api::{UserNote, stream::blocking};
+use tracedoor_client::Failure;
 use tracedoor_config::{MemberId, Pending, Role};
 use tracedoor_crypto::{
     keygen::EnvelopeKey, reg::CaKey, reshare::Key, trapdoor::paillier::PaillierKey,

@@ -8,10 +8,8 @@
 use std::sync::Arc;
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use tracedoor_client::{
-    Failure, Fault,
-    api::{HoldEpoch, stream::blocking},
-};
+use tracedoor_api::{HoldEpoch, stream::blocking};
+use tracedoor_client::{Failure, Fault};
 use tracedoor_config::{Seat, quorum_of};
 use tracedoor_crypto::reg::{CaKey, IssuedCredential};
 use tracedoor_ledger::{

@@ -1,10 +1,8 @@
 //! What a request's headers say of the program that sent it.
 
 use axum::http::HeaderMap;
-use tracedoor_client::{
-    Failure,
-    api::{FORMAT_HEADER, TERM_HEADER},
-};
+use tracedoor_api::{FORMAT_HEADER, TERM_HEADER};
+use tracedoor_client::Failure;
 use tracedoor_config::Term;
 use tracedoor_ledger::{Format, Kind};
 

@@ -6,7 +6,8 @@ use axum::{Router, extract::Request, response::Response};
 use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
 use parking_lot::RwLock;
-use tracedoor_client::{Failure, api::ROUTES};
+use tracedoor_api::ROUTES;
+use tracedoor_client::Failure;
 use tracedoor_config::{Role, Term};
 
 use super::{RequestLimits, Routes, caller, refusal};

@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use tracedoor_client::{
-    Failure,
-    api::{Caller, Envelope, Party, Route},
-};
+use tracedoor_api::{Caller, Envelope, Party, Route};
+use tracedoor_client::Failure;
 use tracedoor_config::{Member, MemberId, Role, Timestamp};
 use tracedoor_crypto::{Blob, peks::OwnerId, showing::Showing, signature::Message};
 use tracedoor_ledger::{Facts, Refusal};

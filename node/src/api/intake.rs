@@ -6,10 +6,8 @@ use axum::body::Body;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tracedoor_client::{
-    Failure,
-    api::{Envelope, MAX_REQUEST_BYTES},
-};
+use tracedoor_api::{Envelope, MAX_REQUEST_BYTES};
+use tracedoor_client::Failure;
 use tracedoor_crypto::encoding;
 
 use super::listener::PROMPTLY;
@@ -91,7 +89,7 @@ pub(super) async fn envelope(
 
 #[cfg(test)]
 mod tests {
-    use tracedoor_client::api::Lookup;
+    use tracedoor_api::Lookup;
     use tracedoor_crypto::registry::Tag;
     use tracedoor_ledger::Height;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustls::{pki_types::PrivatePkcs8KeyDer, server::NoServerSessionStorage};
 use tokio_rustls::TlsAcceptor;
-use tracedoor_client::api::tls_provider;
+use tracedoor_api::tls_provider;
 use tracedoor_crypto::signature::SigningKey;
 
 use crate::Error;

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Failure,
-    api::{Admission, Applicant, FirstCredential, Join, UserNote},
-};
+use tracedoor_api::{Admission, Applicant, FirstCredential, Join, UserNote};
+use tracedoor_client::Failure;
 use tracedoor_config::{Participant, Ticket, Timestamp};
 use tracedoor_crypto::{
     peks::{BucketBits, OwnerId},

@@ -3,10 +3,8 @@
 use std::{collections::BTreeSet, sync::Arc};
 
 use serde::{Deserialize, Serialize};
-use tracedoor_client::{
-    Failure, Invitee, Withdrawn,
-    api::{Invitations, Invited, Withdraw, stream::blocking},
-};
+use tracedoor_api::{Invitations, Invited, Withdraw, stream::blocking};
+use tracedoor_client::{Failure, Invitee, Withdrawn};
 use tracedoor_config::{InvitationId, Ticket, Timestamp};
 use tracedoor_ledger::Refusal;
 

@@ -4,7 +4,7 @@
 //! has been checked against what the validators did enforce.
 
 use rand::rngs::OsRng;
-use tracedoor_client::api::UserNote;
+use tracedoor_api::UserNote;
 use tracedoor_config::{Name, Terms};
 use tracedoor_crypto::{
     Blob,

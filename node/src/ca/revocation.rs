@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use tracedoor_client::{
-    Doubt, Failure, Withheld,
-    api::{Confirm, ListWithheld, Revoke, stream::blocking},
-};
+use tracedoor_api::{Confirm, ListWithheld, Revoke, stream::blocking};
+use tracedoor_client::{Doubt, Failure, Withheld};
 use tracedoor_config::Name;
 use tracedoor_ledger::{Receipt, entry::OwnerRevoked};
 

@@ -10,7 +10,8 @@ mod tests;
 use std::collections::{HashMap, HashSet};
 
 use rayon::prelude::*;
-use tracedoor_client::{Doubt, Enrolment, Failure, Fingerprint, Withheld, api::UserNote};
+use tracedoor_api::UserNote;
+use tracedoor_client::{Doubt, Enrolment, Failure, Fingerprint, Withheld};
 use tracedoor_config::{Name, Participant, Terms, Timestamp};
 use tracedoor_crypto::{
     peks::OwnerId,

@@ -24,7 +24,7 @@ use object_store::{ClientOptions, GetOptions, ObjectStore, ObjectStoreExt, path:
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use tokio::runtime::{Handle, Runtime};
-use tracedoor_client::api::{BucketFault, TlsFault, VersionFault, stream::Inflow};
+use tracedoor_api::{BucketFault, TlsFault, VersionFault, stream::Inflow};
 use tracedoor_config::Home;
 use tracedoor_crypto::Bytes;
 

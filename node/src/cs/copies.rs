@@ -3,10 +3,8 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use tracedoor_client::{
-    Failure,
-    api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt, stream::blocking},
-};
+use tracedoor_api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt, stream::blocking};
+use tracedoor_client::Failure;
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{file::Damage, lack::Lack, server::Cs};

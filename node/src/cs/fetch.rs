@@ -2,10 +2,8 @@
 
 use std::{io, sync::Arc};
 
-use tracedoor_client::{
-    Failure, Fault,
-    api::{FetchSegment, StorageDoubt, stream::blocking},
-};
+use tracedoor_api::{FetchSegment, StorageDoubt, stream::blocking};
+use tracedoor_client::{Failure, Fault};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::peks::BucketBits;
 use tracedoor_ledger::Listed;

@@ -12,7 +12,7 @@ use std::{
     sync::Arc,
 };
 
-use tracedoor_client::api::{BucketFault, SealedTitle, segment::Prefix, stream::BLOCK_BYTES};
+use tracedoor_api::{BucketFault, SealedTitle, segment::Prefix, stream::BLOCK_BYTES};
 use tracedoor_crypto::{
     Blob, Bytes,
     hash::Digest,

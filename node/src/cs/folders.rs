@@ -14,7 +14,7 @@ use std::{
 };
 
 use rand::rngs::OsRng;
-use tracedoor_client::api::segment::Counts;
+use tracedoor_api::segment::Counts;
 use tracedoor_config::{
     Home,
     files::{self, Draft},

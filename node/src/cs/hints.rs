@@ -3,10 +3,8 @@
 
 use std::{io::Write, sync::Arc};
 
-use tracedoor_client::{
-    Failure,
-    api::{BATCH, FetchHints, Hint, Hinted, stream::blocking},
-};
+use tracedoor_api::{BATCH, FetchHints, Hint, Hinted, stream::blocking};
+use tracedoor_client::Failure;
 use tracedoor_config::{MemberId, Role, files};
 use tracedoor_crypto::{encoding, hint::Hints};
 use tracedoor_ledger::{Listed, entry::SegmentId};

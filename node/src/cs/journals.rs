@@ -18,13 +18,11 @@ use std::{
 use axum::body::Body;
 use parking_lot::Mutex;
 use tokio::time::timeout;
-use tracedoor_client::{
-    Failure,
-    api::{
-        BATCH, EditionSummary, FetchJournal, Journals, KeepJournal, read_journal,
-        stream::{BLOCK_BYTES, Inflow, blocking},
-    },
+use tracedoor_api::{
+    BATCH, EditionSummary, FetchJournal, Journals, KeepJournal, read_journal,
+    stream::{BLOCK_BYTES, Inflow, blocking},
 };
+use tracedoor_client::Failure;
 use tracedoor_crypto::{
     encoding,
     segment::{Edition, SealedJournal, Slot},

@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 
-use tracedoor_client::api::{Lacks, StorageDoubt};
+use tracedoor_api::{Lacks, StorageDoubt};
 
 /// Why a segment could not be fetched: see [`Lacks`]. Of several causes, the greatest is told.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

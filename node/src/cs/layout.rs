@@ -7,7 +7,7 @@
 //! outline. That starts with [`OUTLINE`] and lacks the contents. Before the last count it has each
 //! content's offset in the object, and the object's id.
 
-use tracedoor_client::api::EditionSummary;
+use tracedoor_api::EditionSummary;
 use tracedoor_crypto::{
     hash::{Hasher, Label},
     identifier,

@@ -10,13 +10,11 @@ use std::{
 };
 
 use tokio::time::sleep;
-use tracedoor_client::{
-    Failure,
-    api::{
-        BucketFault, MAX_REQUEST_BYTES,
-        stream::{BLOCK_BYTES, blocking},
-    },
+use tracedoor_api::{
+    BucketFault, MAX_REQUEST_BYTES,
+    stream::{BLOCK_BYTES, blocking},
 };
+use tracedoor_client::Failure;
 use tracedoor_config::{Home, files::Draft};
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Listed, entry::SegmentId};

@@ -8,13 +8,11 @@ use std::{
 
 use axum::body::Body;
 use rayon::prelude::*;
-use tracedoor_client::{
-    Failure,
-    api::{
-        BATCH, Contents, FetchSegment, SealedTitle, Titles,
-        stream::{BLOCK_BYTES, Outflow, blocking},
-    },
+use tracedoor_api::{
+    BATCH, Contents, FetchSegment, SealedTitle, Titles,
+    stream::{BLOCK_BYTES, Outflow, blocking},
 };
+use tracedoor_client::Failure;
 use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::entry::SegmentId;
 

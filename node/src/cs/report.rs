@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use tracedoor_client::{
-    Failure,
-    api::{ExamineStorage, StorageReport},
-};
+use tracedoor_api::{ExamineStorage, StorageReport};
+use tracedoor_client::Failure;
 
 use super::{lack::Lack, server::Cs};
 use crate::api::Request;

@@ -7,10 +7,8 @@ use std::{
 };
 
 use rayon::prelude::*;
-use tracedoor_client::{
-    Failure,
-    api::{Found, HintedSearch, Hits, Search},
-};
+use tracedoor_api::{Found, HintedSearch, Hits, Search};
+use tracedoor_client::Failure;
 use tracedoor_crypto::{
     peks::{Head, OwnerId, SearchKey},
     segment::Salt,

@@ -4,7 +4,7 @@
 
 use std::{collections::BTreeSet, io, path::Path};
 
-use tracedoor_client::api::segment::Counts;
+use tracedoor_api::segment::Counts;
 use tracedoor_crypto::{
     Bytes,
     peks::BucketBits,

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, fs, path::PathBuf};
 
 use rand::{Rng as _, RngCore};
 use tempfile::TempDir;
-use tracedoor_client::api::segment::{Counts, MAX_SHARED_BYTES, Prefix};
+use tracedoor_api::segment::{Counts, MAX_SHARED_BYTES, Prefix};
 use tracedoor_crypto::{
     Bytes, Keyword,
     peks::{Bucket, BucketBits, Head, OwnerId, OwnerSeed},

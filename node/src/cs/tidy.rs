@@ -11,7 +11,7 @@ use std::{
     sync::Arc,
 };
 
-use tracedoor_client::api::EditionSummary;
+use tracedoor_api::EditionSummary;
 use tracedoor_ledger::{Facts, entry::SegmentId};
 
 use super::{

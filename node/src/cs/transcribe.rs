@@ -7,7 +7,7 @@ use std::{
 };
 
 use rayon::prelude::*;
-use tracedoor_client::api::{
+use tracedoor_api::{
     segment::{Counts, MAX_SHARED_BYTES, Prefix},
     stream::{BLOCK_BYTES, WriteBehind},
 };

@@ -10,7 +10,8 @@ use tokio::{
     task::JoinSet,
     time::{sleep, timeout},
 };
-use tracedoor_client::{Failure, api::stream::blocking};
+use tracedoor_api::stream::blocking;
+use tracedoor_client::Failure;
 use tracedoor_config::{Home, files::Draft};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 

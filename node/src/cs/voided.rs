@@ -16,10 +16,8 @@ use std::{
 
 use parking_lot::Mutex;
 use tokio::time::timeout;
-use tracedoor_client::{
-    Failure,
-    api::{StorageReport, VoidedCopies, VoidedCopy, stream::blocking},
-};
+use tracedoor_api::{StorageReport, VoidedCopies, VoidedCopy, stream::blocking};
+use tracedoor_client::Failure;
 use tracedoor_config::{Timestamp, files};
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
 use tracedoor_ledger::{Listed, entry::SegmentId};

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use maud::{DOCTYPE, Markup, html};
-use tracedoor_client::front::Text;
-pub(super) use tracedoor_client::front::{count, number};
 use tracedoor_config::Timestamp;
+use tracedoor_front::Text;
+pub(super) use tracedoor_front::{count, number};
 use tracedoor_ledger::EntryId;
 
 use crate::context::Context;

@@ -7,7 +7,7 @@ use prometheus_client::{
     metrics::{family::Family, gauge::Gauge},
     registry::Registry,
 };
-use tracedoor_client::api::Lacks;
+use tracedoor_api::Lacks;
 use tracedoor_config::Role;
 use tracedoor_ledger::{Index, Kind};
 

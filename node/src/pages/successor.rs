@@ -6,10 +6,8 @@
 use std::{fs, sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
-use tracedoor_client::{
-    Failure,
-    api::{HoldEpoch, stream::blocking},
-};
+use tracedoor_api::{HoldEpoch, stream::blocking};
+use tracedoor_client::Failure;
 use tracedoor_config::{Role, files};
 use tracedoor_crypto::{
     encoding,

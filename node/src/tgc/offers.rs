@@ -9,10 +9,8 @@ use std::{
 
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Failure,
-    api::{AskAnswer, AskAnswers, AskOffer, AskOffers, OfferId},
-};
+use tracedoor_api::{AskAnswer, AskAnswers, AskOffer, AskOffers, OfferId};
+use tracedoor_client::Failure;
 use tracedoor_crypto::{
     Bytes, Error,
     record::RecordId,

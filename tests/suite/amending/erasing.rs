@@ -4,10 +4,8 @@ use std::fs;
 
 use serde_json::json;
 use tracedoor::testnet::Leash;
-use tracedoor_client::{
-    Failure, Fault,
-    api::{AskFormats, Call, Hello, Standings},
-};
+use tracedoor_api::{AskFormats, Call, Hello, Standings};
+use tracedoor_client::{Failure, Fault};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},

@@ -1,10 +1,8 @@
 //! A program of format 1 sends no header, and would take anything of an amendment for a lie.
 
 use axum::http::HeaderMap;
-use tracedoor_client::{
-    Failure, Fault, Kind, Period,
-    api::{Call, Entries, Handovers, Hello},
-};
+use tracedoor_api::{Call, Entries, Handovers, Hello};
+use tracedoor_client::{Failure, Fault, Kind, Period};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     encoding,

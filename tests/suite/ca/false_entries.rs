@@ -1,9 +1,7 @@
 //! A CA mends what it, or the CA before it, has left wrong on the ledger.
 
-use tracedoor_client::{
-    Failure, Invitation, Refusal,
-    api::{Applicant, CredentialPage, LatestEpoch, UserNote},
-};
+use tracedoor_api::{Applicant, CredentialPage, LatestEpoch, UserNote};
+use tracedoor_client::{Failure, Invitation, Refusal};
 use tracedoor_crypto::Blob;
 use tracedoor_ledger::entry::NewEpoch;
 

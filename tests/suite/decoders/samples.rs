@@ -7,10 +7,8 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use tracedoor_client::{
-    Entry, Failure, Height,
-    api::{self, Call, Envelope},
-};
+use tracedoor_api::{self as api, Call, Envelope};
+use tracedoor_client::{Entry, Failure, Height};
 use tracedoor_config::{MemberId, Term};
 use tracedoor_crypto::{
     encoding::{decode, encode},

@@ -8,10 +8,8 @@ use std::{
     sync::Arc,
 };
 
-use tracedoor_client::{
-    Failure, Genesis, Grant, Invitation, Report,
-    api::{self, Call, Envelope, Route, segment::Counts},
-};
+use tracedoor_api::{self as api, Call, Envelope, Route, segment::Counts};
+use tracedoor_client::{Failure, Genesis, Grant, Invitation, Report};
 use tracedoor_config::{Application, Card, Home, files};
 use tracedoor_crypto::{
     encoding::decode,

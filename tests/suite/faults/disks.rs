@@ -8,7 +8,8 @@ use std::{
 
 use rand::{Rng, seq::IteratorRandom};
 use rustix::process::Signal;
-use tracedoor_client::{Height, api::Blocks};
+use tracedoor_api::Blocks;
+use tracedoor_client::Height;
 use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
 

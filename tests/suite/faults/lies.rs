@@ -5,10 +5,8 @@ use std::sync::{
     atomic::{AtomicU64, Ordering},
 };
 
-use tracedoor_client::{
-    Height, User,
-    api::{Call, Envelope, Hello, Keys, Submit},
-};
+use tracedoor_api::{Call, Envelope, Hello, Keys, Submit};
+use tracedoor_client::{Height, User};
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_consensus::{Store, testing::Lie};
 use tracedoor_crypto::encoding;

@@ -8,10 +8,8 @@ use std::{
 use futures::{StreamExt, future::join_all, stream};
 use rand::{Rng, RngCore, rngs::OsRng};
 use tokio::task::JoinSet;
-use tracedoor_client::{
-    Entry, Failure, Fault, Height, Network, User,
-    api::{Call, Envelope, Hello, Keys, MAX_REQUEST_BYTES, ROUTES, Route, Submit},
-};
+use tracedoor_api::{Call, Envelope, Hello, Keys, MAX_REQUEST_BYTES, ROUTES, Route, Submit};
+use tracedoor_client::{Entry, Failure, Fault, Height, Network, User};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     Blob, encoding,

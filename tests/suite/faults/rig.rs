@@ -11,7 +11,8 @@ use std::{
 use rand::{Rng, SeedableRng, rngs::StdRng};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use tokio::time::timeout;
-use tracedoor_client::{Height, Home, Network, Role, Status, api::Hello};
+use tracedoor_api::Hello;
+use tracedoor_client::{Height, Home, Network, Role, Status};
 use tracedoor_config::MemberId;
 use tracedoor_consensus::{
     Settings,

@@ -8,10 +8,8 @@ use std::sync::{
 use serde_json::Value;
 use tokio::task::JoinHandle;
 use tracedoor::testnet::Leash;
-use tracedoor_client::{
-    Fault, MemberId, Question, SearchOptions, User,
-    api::{self, Call},
-};
+use tracedoor_api::{self as api, Call};
+use tracedoor_client::{Fault, MemberId, Question, SearchOptions, User};
 
 use super::{Net, RUNTIME, block_on, eventually, options};
 

@@ -13,10 +13,8 @@ use tokio::{
     net::TcpListener,
     task::{JoinHandle, JoinSet},
 };
-use tracedoor_client::{
-    Fault,
-    api::{Call, ROUTES, Route},
-};
+use tracedoor_api::{Call, ROUTES, Route};
+use tracedoor_client::Fault;
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},

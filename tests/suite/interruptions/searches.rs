@@ -7,10 +7,8 @@ use std::{
 
 use serde_json::json;
 use tracedoor::testnet::Leash;
-use tracedoor_client::{
-    Failure, Question, SearchOptions,
-    api::{BucketFault, Call, Contents, Envelope, Keys, Route, Search},
-};
+use tracedoor_api::{BucketFault, Call, Contents, Envelope, Keys, Route, Search};
+use tracedoor_client::{Failure, Question, SearchOptions};
 use tracedoor_config::Role;
 use tracedoor_crypto::encoding;
 

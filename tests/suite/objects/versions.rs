@@ -1,7 +1,7 @@
 //! A bucket that keeps what is deleted.
 
 use serde_json::json;
-use tracedoor_client::api::Holds;
+use tracedoor_api::Holds;
 
 use super::alone;
 use crate::harness::{Mood, ObjectStore};

@@ -4,10 +4,8 @@ use std::fs;
 
 use serde_json::json;
 use tracedoor::testnet::Leash;
-use tracedoor_client::{
-    Failure, Fault, Timestamp,
-    api::{Contents, Copies, Examine, Holds, SegmentCopy, Titles, VoidedCopies},
-};
+use tracedoor_api::{Contents, Copies, Examine, Holds, SegmentCopy, Titles, VoidedCopies};
+use tracedoor_client::{Failure, Fault, Timestamp};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::entry::SegmentId;

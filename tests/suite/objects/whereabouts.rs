@@ -4,13 +4,11 @@ use std::fs;
 
 use rand::rngs::OsRng;
 use serde_json::json;
-use tracedoor_client::{
-    Height,
-    api::{
-        Call, Upload,
-        segment::{Counts, Prefix},
-    },
+use tracedoor_api::{
+    Call, Upload,
+    segment::{Counts, Prefix},
 };
+use tracedoor_client::Height;
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     Bytes,

@@ -7,10 +7,8 @@ use std::{
 
 use serde_json::json;
 use tracedoor::testnet::Leash;
-use tracedoor_client::{
-    Failure, Fault, Height, Network, Options,
-    api::{Blocks, Holds},
-};
+use tracedoor_api::{Blocks, Holds};
+use tracedoor_client::{Failure, Fault, Height, Network, Options};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
 

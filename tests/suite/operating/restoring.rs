@@ -4,7 +4,8 @@ use std::{fs, path::PathBuf};
 
 use serde_json::{Value, json};
 use tracedoor::testnet::Leash;
-use tracedoor_client::{Failure, Fault, Height, Network, Options, api::Hinted};
+use tracedoor_api::Hinted;
+use tracedoor_client::{Failure, Fault, Height, Network, Options};
 use tracedoor_config::MemberId;
 
 use super::{get, read};

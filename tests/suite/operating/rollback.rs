@@ -9,7 +9,7 @@ use std::{
 };
 
 use serde_json::json;
-use tracedoor_client::api::{Envelope, Hello};
+use tracedoor_api::{Envelope, Hello};
 use tracedoor_crypto::encoding;
 
 use crate::harness::{Impostor, Net, PATIENCE, block_on, eventually, rewrite, segments_in};

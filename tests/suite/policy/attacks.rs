@@ -3,10 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use rand::rngs::OsRng;
-use tracedoor_client::{
-    Entry, EntryId, Failure, Height, Refusal,
-    api::{Call, Envelope, OpenKeys, Submit, Upload},
-};
+use tracedoor_api::{Call, Envelope, OpenKeys, Submit, Upload};
+use tracedoor_client::{Entry, EntryId, Failure, Height, Refusal};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},

@@ -1,9 +1,7 @@
 //! Neither the CA nor one lying member can keep a reader out of the answer.
 
-use tracedoor_client::{
-    Height, KeywordList, Owner, Timestamp, Tracer,
-    api::{Entries, Listing},
-};
+use tracedoor_api::{Entries, Listing};
+use tracedoor_client::{Height, KeywordList, Owner, Timestamp, Tracer};
 use tracedoor_crypto::registry::{Point, Table};
 use tracedoor_ledger::entry::{Body, Keywords};
 

@@ -1,10 +1,8 @@
 //! Reading amendments, and approving them.
 
 use maud::{Markup, html};
-use tracedoor_client::{
-    amend::{ListedProposal, Standing, State},
-    front::{HomeContext, count},
-};
+use tracedoor_client::amend::{ListedProposal, Standing, State};
+use tracedoor_front::{HomeContext, count};
 
 use crate::{
     form::{Field, Form, TaskError},

@@ -4,12 +4,10 @@ use std::{sync::Arc, time::Duration};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{
-    Enrolment, Invitation, Invitee, Name, Participant, Ticket,
-    front::{
-        HomeContext,
-        participants::{self, Standings},
-    },
+use tracedoor_client::{Enrolment, Invitation, Invitee, Name, Participant, Ticket};
+use tracedoor_front::{
+    HomeContext,
+    participants::{self, Standings},
 };
 
 use crate::{

@@ -1,13 +1,11 @@
 //! "Who could have read this patient's records?", step by step. The ledger says how far it has come.
 
 use maud::{Markup, html};
-use tracedoor_client::{
-    Case, KeywordList, Scope,
-    api::stream::blocking,
-    front::{
-        HomeContext,
-        traces::{left_out, narrow},
-    },
+use tracedoor_api::stream::blocking;
+use tracedoor_client::{Case, KeywordList, Scope};
+use tracedoor_front::{
+    HomeContext,
+    traces::{left_out, narrow},
 };
 
 use super::traces::{self, REASON, SCOPE, SINCE, UNTIL};

@@ -4,13 +4,11 @@ use std::sync::Arc;
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{
-    ChainId, Outcome, Report, RequestId, Subject, Timestamp, Tracer,
-    api::stream::blocking,
-    front::{
-        HomeContext, count,
-        traces::{self, Verified},
-    },
+use tracedoor_api::stream::blocking;
+use tracedoor_client::{ChainId, Outcome, Report, RequestId, Subject, Timestamp, Tracer};
+use tracedoor_front::{
+    HomeContext, count,
+    traces::{self, Verified},
 };
 
 use crate::{

@@ -1,10 +1,8 @@
 //! Trace requests: making, approving and opening them.
 
 use maud::{Markup, html};
-use tracedoor_client::{
-    Case, Kind, Period, Scope, Selection, Tracer,
-    front::{HomeContext, count, number, traces},
-};
+use tracedoor_client::{Case, Kind, Period, Scope, Selection, Tracer};
+use tracedoor_front::{HomeContext, count, number, traces};
 
 use super::report;
 use crate::{

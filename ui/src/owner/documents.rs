@@ -4,12 +4,10 @@ use std::sync::Arc;
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{
-    Choice, Keyword, Stored,
-    front::{
-        HomeContext, count, number, size,
-        uploads::{self, Exposed},
-    },
+use tracedoor_client::{Choice, Keyword, Stored};
+use tracedoor_front::{
+    HomeContext, count, number, size,
+    uploads::{self, Exposed},
 };
 
 use crate::{

@@ -3,7 +3,8 @@
 use std::{fs, path::Path};
 
 use maud::html;
-use tracedoor_client::{api::stream::blocking, front::count};
+use tracedoor_api::stream::blocking;
+use tracedoor_front::count;
 
 use super::upload::{self, SOURCE};
 use crate::{

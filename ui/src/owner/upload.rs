@@ -5,12 +5,12 @@ use std::{collections::HashSet, sync::Arc};
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
 use parking_lot::Mutex;
+use tracedoor_api::stream::blocking;
 use tracedoor_client::{
     Error, Keyword, Outdated, Progress, Stored, UploadOptions,
-    api::stream::blocking,
-    front::{HomeContext, count, number, size, uploads},
     import::{self, Import, Summary},
 };
+use tracedoor_front::{HomeContext, count, number, size, uploads};
 
 use super::documents::{keywords, listing};
 use crate::{

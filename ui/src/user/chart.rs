@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use maud::{Markup, html};
-use tracedoor_client::front::{count, number};
+use tracedoor_front::{count, number};
 
 /// One mistyped year must not squeeze all the others.
 const MOST_YEARS: i16 = 120;

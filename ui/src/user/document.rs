@@ -1,11 +1,9 @@
 //! One document, fetched when it is looked at and kept nowhere.
 
 use maud::html;
-use tracedoor_client::{
-    Match,
-    api::stream::blocking,
-    front::{HomeContext, size},
-};
+use tracedoor_api::stream::blocking;
+use tracedoor_client::Match;
+use tracedoor_front::{HomeContext, size};
 
 use crate::{
     form::TaskError,

@@ -1,10 +1,8 @@
 //! The form for a question.
 
 use maud::{Markup, html};
-use tracedoor_client::{
-    Filter, SearchOptions,
-    front::{Condition, Inquiry, Typed},
-};
+use tracedoor_client::{Filter, SearchOptions};
+use tracedoor_front::{Condition, Inquiry, Typed};
 
 use crate::{
     form::{self, Field, Form, TaskError},

@@ -4,10 +4,8 @@ use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{
-    Patient, Sighting, Tally,
-    front::{HomeContext, Outcome, count, number, size},
-};
+use tracedoor_client::{Patient, Sighting, Tally};
+use tracedoor_front::{HomeContext, Outcome, count, number, size};
 
 use super::{chart, document};
 use crate::{

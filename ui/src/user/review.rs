@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 use maud::{Markup, html};
-use tracedoor_client::{
-    Allowance, Answer, User,
-    api::stream::blocking,
-    front::{HomeContext, Inquiry, Typed, count, number},
-};
+use tracedoor_api::stream::blocking;
+use tracedoor_client::{Allowance, Answer, User};
+use tracedoor_front::{HomeContext, Inquiry, Typed, count, number};
 
 use super::{question, results::Results};
 use crate::{

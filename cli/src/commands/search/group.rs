@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, str::FromStr};
 
-use tracedoor_client::front::Typed;
+use tracedoor_front::Typed;
 
 #[derive(Clone)]
 pub(super) enum Group {

@@ -2,10 +2,8 @@
 
 use std::io::{self, Write};
 
-use tracedoor_client::{
-    Match, Patient, Tally,
-    front::{Outcome, Remark, number},
-};
+use tracedoor_client::{Match, Patient, Tally};
+use tracedoor_front::{Outcome, Remark, number};
 
 use crate::output::{self, DIM, Text};
 

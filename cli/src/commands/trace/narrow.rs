@@ -3,10 +3,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
-use tracedoor_client::{
-    IdPrefix, Keyword, KeywordList, Narrowed, Tracer,
-    front::traces::{self, case_json, left_out},
-};
+use tracedoor_client::{IdPrefix, Keyword, KeywordList, Narrowed, Tracer};
+use tracedoor_front::traces::{self, case_json, left_out};
 
 use crate::{common::Common, output};
 

@@ -2,13 +2,10 @@
 
 use std::io::{self, Write};
 
-use tracedoor_client::{
-    Outdated,
-    front::{
-        number,
-        uploads::{NOTHING, OUTDATED_ADVICE, family_line, skip_line},
-    },
-    import::Summary,
+use tracedoor_client::{Outdated, import::Summary};
+use tracedoor_front::{
+    number,
+    uploads::{NOTHING, OUTDATED_ADVICE, family_line, skip_line},
 };
 
 use crate::output::{Text, count};

@@ -3,10 +3,8 @@
 use std::{collections::HashSet, sync::Arc};
 
 use futures::future::join_all;
-use tracedoor_client::{
-    Failure,
-    api::{BATCH, Copies, SegmentCopy},
-};
+use tracedoor_api::{BATCH, Copies, SegmentCopy};
+use tracedoor_client::Failure;
 use tracedoor_config::{Role, Seat};
 use tracedoor_ledger::{
     Chain, Entry, Index, Kind, StateError, amendment::Change, entry::SegmentId,

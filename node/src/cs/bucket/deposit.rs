@@ -12,7 +12,7 @@ use object_store::{
     path::Path as Key,
 };
 use tokio::task::JoinSet;
-use tracedoor_client::api::BucketFault;
+use tracedoor_api::BucketFault;
 
 use super::{Bucket, PATIENCE};
 

@@ -3,7 +3,7 @@
 use std::{error::Error, io, iter};
 
 use rustls::CertificateError;
-use tracedoor_client::api::{BucketFault, TlsFault};
+use tracedoor_api::{BucketFault, TlsFault};
 
 /// The cause inside an [`io::Error`] from a bucket.
 #[derive(Debug, thiserror::Error)]

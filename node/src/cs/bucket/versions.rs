@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, io};
 
 use hyper::{Method, StatusCode};
 use object_store::path::Path as Key;
-use tracedoor_client::api::VersionFault;
+use tracedoor_api::VersionFault;
 
 use super::{Bucket, Object, request::Element};
 use crate::cs::layout::ObjectName;

@@ -8,10 +8,8 @@ use std::{
     sync::Arc,
 };
 
-use tracedoor_client::{
-    Failure,
-    api::{EditionSummary, read_journal},
-};
+use tracedoor_api::{EditionSummary, read_journal};
+use tracedoor_client::Failure;
 use tracedoor_crypto::{encoding, segment::SealedJournal};
 use tracedoor_ledger::entry::{Manifest, SegmentId};
 

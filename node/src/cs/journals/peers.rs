@@ -7,10 +7,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tracedoor_client::{
-    Failure, Fault,
-    api::{BATCH, EditionSummary, FetchJournal, Journals, read_journal, stream::blocking},
+use tracedoor_api::{
+    BATCH, EditionSummary, FetchJournal, Journals, read_journal, stream::blocking,
 };
+use tracedoor_client::{Failure, Fault};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_ledger::entry::Manifest;
 

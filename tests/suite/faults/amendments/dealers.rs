@@ -1,7 +1,8 @@
 //! A dealer that cheats, and shares that are of another term.
 
 use rand::rngs::OsRng;
-use tracedoor_client::{Entry, Failure, Height, api::Keys};
+use tracedoor_api::Keys;
+use tracedoor_client::{Entry, Failure, Height};
 use tracedoor_config::{MemberId, Role, Term};
 use tracedoor_crypto::{
     Error,

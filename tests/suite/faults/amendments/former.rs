@@ -2,10 +2,8 @@
 
 use std::fs;
 
-use tracedoor_client::{
-    Failure, Fault, Height, Network,
-    api::{Blocks, Examine, FetchSegment, Hello, Submit},
-};
+use tracedoor_api::{Blocks, Examine, FetchSegment, Hello, Submit};
+use tracedoor_client::{Failure, Fault, Height, Network};
 use tracedoor_config::{MemberId, Term};
 use tracedoor_consensus::{
     Settings,

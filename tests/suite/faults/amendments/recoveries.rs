@@ -3,7 +3,8 @@
 use std::{fs, os::unix::fs::MetadataExt};
 
 use serde_json::json;
-use tracedoor_client::{Failure, Fault, Height, Network, api::Keys};
+use tracedoor_api::Keys;
+use tracedoor_client::{Failure, Fault, Height, Network};
 use tracedoor_config::MemberId;
 use tracedoor_ledger::Kind;
 

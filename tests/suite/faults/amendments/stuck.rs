@@ -3,10 +3,8 @@
 use std::fs;
 
 use serde_json::json;
-use tracedoor_client::{
-    Failure, Fault,
-    api::{Amendments, HoldEpoch, MayUpload},
-};
+use tracedoor_api::{Amendments, HoldEpoch, MayUpload};
+use tracedoor_client::{Failure, Fault};
 use tracedoor_crypto::{Blob, reg::CaKey};
 use tracedoor_ledger::{
     Entry, Kind,

@@ -3,10 +3,8 @@
 use std::{collections::BTreeSet, fs, path::PathBuf};
 
 use rand::seq::SliceRandom;
-use tracedoor_client::{
-    Entry, MemberId, Role, SegmentId,
-    api::{BATCH, Holds, segment::Prefix},
-};
+use tracedoor_api::{BATCH, Holds, segment::Prefix};
+use tracedoor_client::{Entry, MemberId, Role, SegmentId};
 use tracedoor_crypto::{
     Blob,
     peks::Head,

@@ -3,13 +3,13 @@
 use std::{path::Path, time::Duration};
 
 use serde_json::{Value, json};
-use tracedoor_config::files;
-
-use super::{Sheet, count};
-use crate::{
+use tracedoor_client::{
     Case, Error, Genesis, IdPrefix, Irregularity, KeywordList, Kind, Misconduct, Narrowed, Outcome,
     Period, Report, RequestId, Terms, Timestamp, Tracer,
 };
+use tracedoor_config::files;
+
+use super::{Sheet, count};
 
 const MAX_REPORT_BYTES: u64 = 1 << 30;
 
@@ -99,18 +99,18 @@ impl Verified {
         Ok(files::read_json(path, "a trace report", MAX_REPORT_BYTES)?)
     }
 
-    pub fn new(report: &Report, genesis: &Genesis) -> Result<Self, crate::ReportError> {
+    pub fn new(report: &Report, genesis: &Genesis) -> Result<Self, tracedoor_client::ReportError> {
         let (request, terms) = (report.verify(genesis)?, report.terms(genesis)?);
         let (author, reason) = (terms.name(request.author), request.reason.clone());
         let (mut misconduct, mut warnings) = (Vec::new(), Vec::new());
         for (ca, fault) in report.irregularities(&terms) {
-            let caught = Misconduct { member: terms.name(ca), fault: fault.as_str() };
+            let caught = Misconduct::new(terms.name(ca), fault.as_str());
             if !misconduct.contains(&caught) {
                 let word = match fault {
                     Irregularity::Unregistered => format!(", on {author}'s word"),
                     _ => String::new(),
                 };
-                let Misconduct { member, fault } = &caught;
+                let Misconduct { member, fault, .. } = &caught;
                 warnings.push(format!("{member}, the CA, misbehaved{word}: {fault}"));
                 misconduct.push(caught);
             }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use tracedoor_client::{Doubt, Enrolment, Name, Timestamp, Withheld};
+
 use super::count;
-use crate::{Doubt, Enrolment, Name, Timestamp, Withheld};
 
 /// Tells each participant's standing, in a word or two.
 pub struct Standings<'a>(BTreeMap<(&'a Name, Timestamp), Doubt>);

@@ -1,4 +1,5 @@
-//! The calls about amendments that format 3 adds. A node of format 2 answers each with `NotServed`.
+//! How far amendments have come, and the calls about them that format 3 adds. A node of format 2
+//! answers each of those calls with `NotServed`.
 
 use std::fmt;
 
@@ -10,7 +11,47 @@ use tracedoor_ledger::{
     entry::{AmendmentId, NewEpoch, SegmentId, Signed},
 };
 
-use crate::amend::{Standing, State};
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Proposed,
+    Agreed,
+    Effective,
+    Lapsed,
+    Cancelled,
+}
+
+impl State {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Proposed => "proposed",
+            Self::Agreed => "agreed",
+            Self::Effective => "effective",
+            Self::Lapsed => "lapsed",
+            Self::Cancelled => "cancelled",
+        }
+    }
+
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Proposed | Self::Agreed)
+    }
+}
+
+/// How far an amendment has come, by one node's account.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    pub amendment: AmendmentId,
+    pub state: State,
+    /// Its author first.
+    pub approvers: Vec<MemberName>,
+    /// Those whose next step would bring it nearer.
+    pub waiting_for: Vec<MemberName>,
+    /// Those that a next storage server lacks, and that no present one that answers has. It lists
+    /// as many as one amendment can write off.
+    pub segments: Vec<SegmentId>,
+    /// Those who have voted to cancel it.
+    pub cancellers: Vec<MemberName>,
+}
 
 /// [`super::Amendments`], with the votes to cancel each.
 #[derive(Clone, Serialize, Deserialize)]

@@ -7,9 +7,11 @@ use std::{
 
 use serde::{Serialize, Serializer, ser::SerializeMap};
 use serde_json::{Value, json};
+use tracedoor_client::{
+    Answer, Cohort, Error, Filter, Match, Misconduct, Patient, Sighting, Tally, User,
+};
 
 use super::{Sheet, count};
-use crate::{Answer, Cohort, Error, Filter, Match, Misconduct, Patient, Sighting, Tally, User};
 
 #[derive(Clone)]
 pub struct Outcome {

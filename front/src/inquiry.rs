@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use tracedoor_config::files;
-
-use super::{Outcome, Typed, advice, count};
-use crate::{
+use tracedoor_client::{
     Answer, Criteria, Error, Filter, Grant, Keyword, Name, RecordId, SearchOptions, SentRecords,
     User, import,
 };
+use tracedoor_config::files;
+
+use super::{Outcome, Typed, advice, count};
 
 /// One group, and what the output calls it.
 #[derive(Clone)]
@@ -46,7 +46,11 @@ pub struct Inquiry {
 
 impl Inquiry {
     fn criteria<T>(&self, groups: Vec<Vec<T>>, not: Vec<T>) -> Criteria<T> {
-        Criteria { groups, not, owners: self.owners.clone(), per_patient: self.patients }
+        let mut criteria = Criteria::of(groups);
+        criteria.not = not;
+        criteria.owners = self.owners.clone();
+        criteria.per_patient = self.patients;
+        criteria
     }
 
     fn by_keyword(&self) -> Criteria<Keyword> {
@@ -97,8 +101,9 @@ impl Inquiry {
     /// The half that makes records.
     pub async fn ask(&self, user: &User) -> Result<Answer, Error> {
         if self.keys.is_empty() {
-            let will_download = self.examines() || self.filter.out.is_some();
-            user.gather(&self.by_keyword(), SearchOptions { will_download, ..self.options }).await
+            let mut options = self.options;
+            options.will_download = self.examines() || self.filter.out.is_some();
+            user.gather(&self.by_keyword(), options).await
         } else {
             let groups = self.keys.iter().map(|(_, grant)| vec![grant.clone()]).collect();
             user.gather_with(&self.criteria(groups, Vec::new()), self.options).await

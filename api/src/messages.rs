@@ -266,7 +266,8 @@ impl Applicant {
 
 impl Greeting {
     /// How far its sender's clock is from ours, if that is too far for one of them to be right.
-    pub(crate) fn wrong_clock(&self) -> Option<Failure> {
+    #[doc(hidden)]
+    pub fn wrong_clock(&self) -> Option<Failure> {
         Failure::of_clocks(self.time, Timestamp::now())
     }
 

@@ -1,25 +1,6 @@
-//! Other people's text, and numbers, as they are shown.
+//! Numbers and times, as they are shown.
 
-use std::fmt::{self, Display};
-
-use crate::Timestamp;
-
-/// Text that a terminal shows and does not obey.
-pub struct Text<'a>(pub &'a str);
-
-/// Controls, line breaks, and the marks that reorder what is around them.
-pub fn is_active(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-impl Display for Text<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.chars().try_for_each(|c| {
-            if is_active(c) { c.escape_default().fmt(f) } else { write!(f, "{c}") }
-        })
-    }
-}
+use tracedoor_client::Timestamp;
 
 /// With a comma between thousands.
 pub fn number(n: impl TryInto<u64>) -> String {

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::{Keyword, KeywordError, Match, import::aliases};
+use tracedoor_client::{Keyword, KeywordError, Match, import::aliases};
 
 /// A keyword, and whether it was typed with an operator, which normalising would hide.
 #[derive(Clone)]

@@ -16,8 +16,8 @@ pub use context::{HomeContext, copy_warning, join, liars};
 pub use inquiry::{Condition, Inquiry, records_note};
 pub use outcome::{Outcome, Remark};
 pub use sheet::Sheet;
-pub(crate) use sheet::inert;
-pub use text::{Text, count, is_active, number, size, time};
+pub use text::{count, number, size, time};
+pub use tracedoor_client::text::{Text, is_active};
 
-pub const STYLE: &str = include_str!("front/style.css");
-pub const ICON: &str = include_str!("front/icon.svg");
+pub const STYLE: &str = include_str!("style.css");
+pub const ICON: &str = include_str!("icon.svg");

@@ -3,8 +3,7 @@
 use std::{path::Path, sync::Arc};
 
 use parking_lot::Mutex;
-
-use crate::{
+use tracedoor_client::{
     Authority, BucketBits, Error, Home, Invitation, Network, Options, Owner, Participant, Tracer,
     User, amend::Amender,
 };
@@ -74,7 +73,7 @@ pub fn liars(network: &Network) -> Vec<String> {
         .collect()
 }
 
-/// [`crate::join()`]. A new owner that chooses no bits gets buckets that grow.
+/// [`tracedoor_client::join()`]. A new owner that chooses no bits gets buckets that grow.
 pub async fn join(
     invitation: &Invitation,
     dir: &Path,
@@ -89,7 +88,7 @@ pub async fn join(
     }
     // An owner that has uploaded under other terms is asked first.
     let is_new = !dir.join("journal").exists();
-    let home = crate::join(invitation, dir, bits.unwrap_or_default(), options).await?;
+    let home = tracedoor_client::join(invitation, dir, bits.unwrap_or_default(), options).await?;
     if is_owner && bits.is_none() && is_new {
         Owner::new(&home, options)?.let_buckets_grow()?;
     }

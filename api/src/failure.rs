@@ -126,7 +126,8 @@ impl Failure {
     }
 
     /// Whether the same node may well answer if it is asked again.
-    pub(crate) fn passes(&self) -> bool {
+    #[doc(hidden)]
+    pub fn passes(&self) -> bool {
         matches!(
             self,
             Self::Busy | Self::Behind(_) | Self::Pending | Self::Restarted | Self::StorageMoving(_)

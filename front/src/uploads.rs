@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
-use tracedoor_crypto::registry::Point;
-
-use super::{Sheet, count, number};
-use crate::{
+use tracedoor_client::{
     Erased, Error, Exposure, Home, Keyword, Listing, Owner, Recovered, Stored, Timestamp,
     UploadOptions, UploadReport, Uploaded,
     import::{Family, NoteKind, Skip, Summary},
 };
+use tracedoor_crypto::registry::Point;
+
+use super::{Sheet, count, number};
 
 pub const NOTHING: &str = "Nothing to upload: every file was skipped.";
 
@@ -213,7 +213,7 @@ pub struct Exposed {
 impl Exposed {
     /// It needs the owner's home, whose vocabulary key gives each keyword's point.
     pub fn new(home: &Home, exposure: &Exposure) -> Result<Self, Error> {
-        let Exposure { keywords, unknown_segments } = exposure;
+        let Exposure { keywords, unknown_segments, .. } = exposure;
         let vocabulary = &home.owner()?.vocabulary;
         let warning = (*unknown_segments > 0).then(|| {
             format!(

@@ -2,6 +2,8 @@
 //!
 //! Each call is `POST /v1/<route>`. The table below is the whole access policy: the node's router
 //! reads it, so a handler cannot forget to ask who is calling.
+//!
+//! This crate is no part of the stable interface. Programs use `tracedoor-client`.
 
 mod amending;
 mod condition;
@@ -9,6 +11,7 @@ mod envelope;
 mod failure;
 mod journals;
 mod messages;
+mod participants;
 pub mod segment;
 mod storage;
 pub mod stream;
@@ -32,7 +35,8 @@ use tracedoor_ledger::{
 };
 
 pub use amending::{
-    AskFormats, AskStorageMove, EarlierStanding, Formats, HoldEpoch, Standings, StorageMove,
+    AskFormats, AskStorageMove, EarlierStanding, Formats, HoldEpoch, Standing, Standings, State,
+    StorageMove,
 };
 pub use condition::{BucketFault, Condition, Copies, Examine, Lacks, LedgerFault, SegmentCopy};
 pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
@@ -41,9 +45,8 @@ pub use journals::{
     EditionSummary, FetchJournal, Journals, KeepJournal, VoidedCopies, VoidedCopy, read_journal,
 };
 pub use messages::*;
+pub use participants::{Doubt, Enrolment, Invitee, Withdrawn, Withheld};
 pub use storage::{Doubts, ExamineStorage, StorageDoubt, StorageReport, TlsFault, VersionFault};
-
-use crate::{Enrolment, Invitee, Withdrawn, Withheld, amend::Standing};
 
 /// The longest envelope.
 pub const MAX_REQUEST_BYTES: usize = 512 << 10;
