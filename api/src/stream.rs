@@ -45,7 +45,8 @@ impl Inflow {
         body: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
         patience: Duration,
     ) -> Self {
-        let ((sender, blocks), (pieces, rest, spell)) = (mpsc::channel(4), Default::default());
+        let (sender, blocks) = mpsc::channel(4);
+        let (pieces, rest, spell) = Default::default();
         tokio::spawn(async move {
             tokio::select! {
                 () = sender.closed() => {}
@@ -64,7 +65,9 @@ async fn gather(
 ) -> Option<()> {
     let mut body = std::pin::pin!(body.fuse());
     loop {
-        let (mut next, mut block, mut bytes) = (body.next().await?, Vec::new(), 0);
+        let mut next = body.next().await?;
+        let mut block = Vec::new();
+        let mut bytes = 0;
         let mut linger = std::pin::pin!(tokio::time::sleep(LINGER));
         let failure = loop {
             match next {
@@ -101,7 +104,8 @@ impl io::Read for Inflow {
                 self.rest = piece;
                 continue;
             }
-            let (start, left) = (Instant::now(), self.patience.saturating_sub(self.spell.1));
+            let start = Instant::now();
+            let left = self.patience.saturating_sub(self.spell.1);
             match self.runtime.block_on(async { timeout(left, self.blocks.recv()).await })? {
                 Some(block) => self.pieces = block?.into_iter(),
                 None => return Ok(0),
@@ -160,7 +164,8 @@ mod tests {
         body: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
         most: u64,
     ) -> (Vec<u8>, Option<io::ErrorKind>) {
-        let (inflow, mut all) = (Inflow::new(body, Duration::from_secs(120)), Vec::new());
+        let inflow = Inflow::new(body, Duration::from_secs(120));
+        let mut all = Vec::new();
         blocking(move || {
             let failure = inflow.take(most).read_to_end(&mut all).err();
             (all, failure.map(|cause| cause.kind()))

@@ -38,7 +38,8 @@ impl<'a> WriteBehind<'a> {
     /// It is only advice, so the caller can ignore a failure.
     fn start_on(&mut self, stretch: Range<u64>) -> Option<()> {
         if self.starter.is_none() {
-            let (file, (starter, stretches)) = (self.file.try_clone().ok()?, sync_channel(WAITING));
+            let file = self.file.try_clone().ok()?;
+            let (starter, stretches) = sync_channel(WAITING);
             let work = move || stretches.into_iter().for_each(|stretch| advise(&file, stretch));
             thread::Builder::new().spawn(work).ok()?;
             self.starter = Some(starter);

@@ -149,7 +149,8 @@ impl Bench {
         let run = &Run { dir, timeout, shrink, costs, peaks: Peaks::default(), report };
         let pairing = Row::time("P: one pairing", costs.pairing);
         report.add(pairing.note(count(cores(), "core")))?;
-        let (start, stolen) = (Instant::now(), process::stolen());
+        let start = Instant::now();
+        let stolen = process::stolen();
         match suite {
             Suite::Paper => paper::measure(run).await?,
             Suite::Ledger => ledger::measure(run).await?,

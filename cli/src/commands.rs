@@ -32,7 +32,8 @@ const NO_PORTS: &str = "the next two ports must exist too";
 
 /// Unless it is told otherwise, a node's consensus is at the port after its API's.
 pub(crate) fn usual_peer(api: &Address) -> Result<Address, &'static str> {
-    let (text, port) = (api.to_string(), api.port().checked_add(1).ok_or(NO_PORTS)?);
+    let text = api.to_string();
+    let port = api.port().checked_add(1).ok_or(NO_PORTS)?;
     format!("{}:{port}", text.rsplit_once(':').map_or("", |(host, _)| host)).parse()
 }
 

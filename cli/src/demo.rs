@@ -190,8 +190,8 @@ impl Story<'_> {
     async fn pry(&self, user: &User, record: RecordId) -> Result<()> {
         self.heading("4. What the members can see")?;
         let receipt = user.network().receipt(record.into()).await?.context("the record is lost")?;
-        let (bytes, height) =
-            (tracedoor_crypto::encoding::encode(&receipt.entry).len(), receipt.header.height);
+        let bytes = tracedoor_crypto::encoding::encode(&receipt.entry).len();
+        let height = receipt.header.height;
         self.say(format_args!(
             "The ledger: record {record:.16}… in block {height}, {bytes} bytes of points and proof."
         ))?;
@@ -199,7 +199,8 @@ impl Story<'_> {
             "It shows that a registered user asked for one keyword. No key was issued before it.",
         )?;
 
-        let (mut stored, mut sample) = (Vec::new(), String::new());
+        let mut stored = Vec::new();
+        let mut sample = String::new();
         for file in fs::read_dir(self.testnet.homes()[3].data_dir().join("segments"))? {
             fs::File::open(file?.path())?
                 .take((64 << 20) - stored.len() as u64)
@@ -236,8 +237,8 @@ impl Story<'_> {
         let author = amender(0)?;
         let changes = Changes { replace: vec![application], ..Changes::default() };
         let draft = author.draft(&changes).await?;
-        let (id, start) =
-            (author.propose(&draft, "Its machine is lost", false).await?, Instant::now());
+        let id = author.propose(&draft, "Its machine is lost", false).await?;
+        let start = Instant::now();
         for other in [amender(1)?, amender(3)?] {
             other.approve(&other.read(id).await?).await?;
         }
@@ -267,7 +268,8 @@ impl Story<'_> {
         )?;
         let [first, second] =
             [0, 1].map(|node| Tracer::new(&self.testnet.homes()[node], &self.options));
-        let (first, second) = (first?, second?);
+        let first = first?;
+        let second = second?;
         let case =
             first.request(Selection::Records(records), Scope::Both, "A demonstration").await?;
         let Err(Error::NotApproved { given, needed, .. }) = first.open(case.id).await else {

@@ -12,7 +12,9 @@ pub(crate) async fn within<T>(
 ) -> Result<T> {
     let [interrupt, terminate, hangup] =
         [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
-    let (mut interrupt, mut terminate, mut hangup) = (interrupt?, terminate?, hangup?);
+    let mut interrupt = interrupt?;
+    let mut terminate = terminate?;
+    let mut hangup = hangup?;
     let dir = tempfile::TempDir::with_prefix(prefix).context("cannot make a temporary folder")?;
     // Dropping the work ends its nodes, and only then is the folder removed.
     let done = tokio::select! {

@@ -149,16 +149,19 @@ impl Testnet {
         let mut options = Options::default();
         options.timeout = patience;
         let network = Network::new(folder::best_informed(&self.homes), &options)?;
-        let (mut deadline, mut heights) = (Instant::now() + patience, Vec::new());
+        let mut deadline = Instant::now() + patience;
+        let mut heights = Vec::new();
         loop {
-            let (mut members, roster) = (network.status().await.members, network.roster());
+            let mut members = network.status().await.members;
+            let roster = network.roster();
             let here: Vec<_> =
                 self.homes.iter().filter_map(|home| folder::name_in(home, &roster)).collect();
             members.retain(|member| here.contains(&member.name));
             for (node, child) in &mut self.children {
                 let home = &self.homes[*node];
                 if child.try_wait()?.is_some() && !folder::has_left(home, &network.terms()) {
-                    let (log, name) = (home.dir().join(LOG), folder::name_in(home, &roster));
+                    let log = home.dir().join(LOG);
+                    let name = folder::name_in(home, &roster);
                     let said = fs::read_to_string(&log).unwrap_or_default();
                     let said =
                         said.lines().last().unwrap_or_default().trim_start_matches("error: ");

@@ -12,8 +12,10 @@ use tracedoor_client::{
 async fn main() -> Result<(), Box<dyn Error>> {
     let net =
         PathBuf::from(std::env::args_os().nth(1).ok_or("give the folder of a running testnet")?);
-    let (node0, node1) = (Home::open(&net.join("node0"))?, Home::open(&net.join("node1"))?);
-    let (options, scratch) = (Options::default(), tempfile::tempdir()?);
+    let node0 = Home::open(&net.join("node0"))?;
+    let node1 = Home::open(&net.join("node1"))?;
+    let options = Options::default();
+    let scratch = tempfile::tempdir()?;
 
     // A name can join only once, so each run takes new ones.
     let ca = Authority::new(&node0, &options)?;
@@ -26,7 +28,8 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let owner = Owner::new(&join(Participant::Owner).await?, &options)?;
     let user = User::new(&join(Participant::User).await?, &options)?;
 
-    let (letter, keyword) = (scratch.path().join("letter.txt"), Keyword::new("Example letters")?);
+    let letter = scratch.path().join("letter.txt");
+    let keyword = Keyword::new("Example letters")?;
     fs::write(&letter, "The patient is recovering well.")?;
     let mut reading = import::Options::default();
     reading.keywords.push(keyword.clone());
@@ -40,7 +43,8 @@ async fn main() -> Result<(), Box<dyn Error>> {
         println!("Found {:?}: {:?}", document.name, String::from_utf8_lossy(&content));
     }
 
-    let (first, second) = (Tracer::new(&node0, &options)?, Tracer::new(&node1, &options)?);
+    let first = Tracer::new(&node0, &options)?;
+    let second = Tracer::new(&node1, &options)?;
     let case = first.request(Selection::Records(answer.records), Scope::Both, "An example").await?;
     second.approve(case.id).await?;
     let report = first.open(case.id).await?;

@@ -80,7 +80,8 @@ impl Amender {
     /// Works out the next term, and refuses one that cannot work.
     pub async fn draft(&self, changes: &Changes) -> Result<Draft, Error> {
         self.floor().await?;
-        let (terms, book) = (self.network.terms(), self.network.addresses());
+        let terms = self.network.terms();
+        let book = self.network.addresses();
         let change = changes.of(terms.current())?;
         let clauses = Box::pin(self.erasing(&changes.erase_owners)).await?;
         let refused = |objection| Error::Refused {
@@ -111,7 +112,9 @@ impl Amender {
     ) -> Result<AmendmentId, Error> {
         let reason = checked_reason(reason)?;
         draft.require_spares(force)?;
-        let (term, change, nonce) = (draft.term, draft.change.clone(), Bytes::random(&mut OsRng));
+        let term = draft.term;
+        let change = draft.change.clone();
+        let nonce = Bytes::random(&mut OsRng);
         let proposal = Proposal { author: self.me, term, change, reason, nonce };
         let chain = self.network.genesis().chain();
         let signed: Entry = if draft.clauses.is_empty() {
@@ -128,7 +131,8 @@ impl Amender {
 
     /// Every proposal, oldest first, by this member's own node if that answers.
     pub async fn list(&self) -> Result<Vec<Standing>, Error> {
-        let (network, floor) = (&self.network, self.floor().await?);
+        let network = &self.network;
+        let floor = self.floor().await?;
         let ask = |member| async move {
             match network.call(member, floor, &Standings).await {
                 Err(Fault::Declined(Failure::NotServed)) => {
@@ -196,8 +200,8 @@ impl Amender {
 
     /// Waits until an amendment has taken effect, and gives the term that it began.
     pub async fn wait(&self, id: AmendmentId) -> Result<Term, Error> {
-        let (network, deadline) =
-            (&self.network, tokio::time::Instant::now() + self.network.timeout());
+        let network = &self.network;
+        let deadline = tokio::time::Instant::now() + self.network.timeout();
         let begun = || network.terms().all().iter().find(|r| r.amendment == Some(id.0)).cloned();
         loop {
             let next = network.survey().await?.height().next();

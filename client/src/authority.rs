@@ -44,7 +44,8 @@ impl Authority {
                 name.as_str()
             )));
         }
-        let (genesis, key) = (self.home.genesis(), &self.home.member()?.key);
+        let genesis = self.home.genesis();
+        let key = &self.home.member()?.key;
         let expires = Timestamp::now().plus(lifetime);
         let ticket = Ticket::new(genesis.chain(), key, role, name, expires, &mut OsRng);
         let invitee = Invitee::new(ticket.name.clone(), role, expires);
@@ -167,7 +168,8 @@ impl Network {
         keywords: &[Keyword],
         progress: impl Fn(u64) + Send,
     ) -> Result<u64, Error> {
-        let (mut done, mut added) = (0, 0);
+        let mut done = 0;
+        let mut added = 0;
         while done < keywords.len() {
             let mut bytes = 0;
             let fits = |keyword: &&Keyword| {

@@ -71,8 +71,8 @@ impl Network {
         seen.check_catalogue(&fetched.passed, mark)?;
         self.remember_catalogue(fetched.passed, mark).await;
         if let Some((pages, path)) = pages.zip(self.kept_at()) {
-            let (kept, chain): (CatalogueFile, _) =
-                ((Version::FIRST, pages), self.genesis().chain());
+            let kept: CatalogueFile = (Version::FIRST, pages);
+            let chain = self.genesis().chain();
             // A home that cannot be written to only has more to fetch.
             drop(blocking(move || checked::write(&path, chain.as_ref(), &kept)).await);
         }
@@ -108,7 +108,8 @@ impl Network {
 
     /// What the home has, unless that is damaged or has more than `most` entries.
     async fn kept(&self, most: u64) -> Catalogue {
-        let (path, chain) = (self.kept_at().filter(|_| most > 0), self.genesis().chain());
+        let path = self.kept_at().filter(|_| most > 0);
+        let chain = self.genesis().chain();
         let read =
             move || checked::read::<CatalogueFile>(&path?, chain.as_ref(), "a catalogue").ok()?;
         let kept = blocking(read).await.map(|(_, catalogue)| catalogue);

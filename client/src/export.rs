@@ -95,7 +95,8 @@ impl Network {
         progress: impl Fn(u64, u64) + Send,
     ) -> Result<Height, Error> {
         files::check_creatable(path)?;
-        let (height, chain) = (self.survey().await?.height(), self.genesis().chain());
+        let height = self.survey().await?.height();
+        let chain = self.genesis().chain();
         let failed = |cause| tracedoor_config::Error::io("write", path)(cause);
         let draft = files::Draft::beside(path)?;
         let mut file = BufWriter::new(draft.file());
@@ -103,8 +104,8 @@ impl Network {
         let heading = Heading { version: Version::FIRST, chain, height };
         write_frame(&mut file, &heading).map_err(failed)?;
 
-        let (mut written, meter) =
-            (Height(0), self.progress().begin(Stage::Exporting, Some(height.0)));
+        let mut written = Height(0);
+        let meter = self.progress().begin(Stage::Exporting, Some(height.0));
         while written < height {
             let fetch = |member| async move {
                 let mut blocks = self.call(member, height, &Blocks(written.next())).await?;

@@ -67,9 +67,11 @@ pub async fn join(
     network.greet(ca).await.map_err(unavailable)?;
 
     let path = dir.join(format!("joining-{:.16}.json", ticket.id()));
-    let (new_dir, first_try) = (!dir.exists(), !path.exists());
+    let new_dir = !dir.exists();
+    let first_try = !path.exists();
     if first_try {
-        let (user, owner) = (UserKey::random(&mut OsRng), SigningKey::random(&mut OsRng));
+        let user = UserKey::random(&mut OsRng);
+        let owner = SigningKey::random(&mut OsRng);
         files::make_dir(dir)?;
         files::create(&path, &files::to_json(&Pending { version: Version::FIRST, user, owner }))?;
     }
@@ -140,7 +142,8 @@ impl Pending {
     }
 
     fn apply(&self, genesis: &Genesis, ticket: &Ticket, bits: BucketBits) -> Applicant {
-        let (chain, invitation) = (genesis.chain(), ticket.id());
+        let chain = genesis.chain();
+        let invitation = ticket.id();
         match ticket.role {
             Participant::User => {
                 Applicant::User(self.user.apply(chain, &invitation.0, &mut OsRng).into())
@@ -161,19 +164,21 @@ impl Pending {
         Admission { receipt, vocabulary, credential }: Admission,
     ) -> Result<Admitted, Fault> {
         const WRONG: &str = "it registered something else than was asked";
-        let (name, enrolment) =
-            (ticket.name.clone(), EnrolmentFile::new(receipt.clone(), Some(&vocabulary)));
+        let name = ticket.name.clone();
+        let enrolment = EnrolmentFile::new(receipt.clone(), Some(&vocabulary));
         match (&receipt.entry, ticket.role, credential) {
             (Entry::Owner(new), Participant::Owner, _) => {
                 ensure(new.body.owner == self.owner_id() && new.body.name == name, WRONG)?;
                 ensure(new.body.invitation == ticket.id(), WRONG)?;
-                let (key, seed) = (self.owner.clone(), OwnerSeed::random(&mut OsRng));
+                let key = self.owner.clone();
+                let seed = OwnerSeed::random(&mut OsRng);
                 let identity = Identity::Owner(OwnerKeys { name, key, seed, vocabulary });
                 let bucket_bits = Some(new.body.bucket_bits);
                 Ok(Admitted { identity, credential: None, enrolment, bucket_bits })
             }
             (Entry::User(new), Participant::User, Some(first)) => {
-                let (table, point) = (Table::of_users(genesis.chain()), self.user.point());
+                let table = Table::of_users(genesis.chain());
+                let point = self.user.point();
                 let row = table.open(&new.body.registry, &point);
                 ensure(row.is_ok_and(|opening| opening.text == name.as_str()), WRONG)?;
                 // A trace finds a row by its tag. Left free, the true tag could take another name.
@@ -193,7 +198,8 @@ impl Pending {
                     credential.map_err(|_| Fault::Dishonest("it sent a bad credential"))?;
                 let keys =
                     UserKeys { name, key: self.user.clone(), serial: first.serial, vocabulary };
-                let (identity, credential) = (Identity::User(keys), Some(credential));
+                let identity = Identity::User(keys);
+                let credential = Some(credential);
                 Ok(Admitted { identity, credential, enrolment, bucket_bits: None })
             }
             _ => Err(Fault::Dishonest(WRONG)),

@@ -71,7 +71,8 @@ impl Network {
     ) -> Result<Vec<Listed>, Error> {
         let floor = self.survey().await?.height();
         let list = |member| self.entries_from(member, floor, kind, Period::default());
-        let (mut fanout, mut all) = (self.fanout(None, list).patient(), Vec::new());
+        let mut fanout = self.fanout(None, list).patient();
+        let mut all = Vec::new();
         for _ in 0..=self.roster().tolerated() {
             let Some((member, listed)) = fanout.next(1).await else {
                 return Err(fanout.failed(LISTING));
@@ -91,7 +92,8 @@ impl Network {
         kind: Option<Kind>,
         period: Period,
     ) -> Result<Vec<Listed>, Fault> {
-        let (mut all, mut next) = (Vec::new(), Some(0));
+        let mut all = Vec::new();
+        let mut next = Some(0);
         while let Some(from) = next {
             let page = self.call(member, floor, &Entries { kind, period, from }).await?;
             let advances = |next| next > from && page.entries.len() == BATCH;

@@ -126,7 +126,8 @@ impl Network {
             Identity::User(keys) => Some(keys.vocabulary.hash()),
             _ => None,
         };
-        let (lineage, addresses) = (Lineage::clone(home.lineage()), home.addresses().clone());
+        let lineage = Lineage::clone(home.lineage());
+        let addresses = home.addresses().clone();
         let following = Following::new(lineage, addresses, Some(home.dir().into()));
         Self::with(home.genesis().clone(), following, options, caller_keys, vocabulary)
     }

@@ -55,7 +55,8 @@ pub struct Owner {
 impl Owner {
     /// Needs an owner's home.
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
-        let (keys, dir) = (Arc::new(home.owner()?.clone()), home.dir().join("journal"));
+        let keys = Arc::new(home.owner()?.clone());
+        let dir = home.dir().join("journal");
         EnrolmentFile::check_vocabulary(home, &keys.vocabulary)?;
         Ok(Self { keys, dir, network: Network::new(home, options)? })
     }

@@ -19,7 +19,8 @@ pub(crate) fn owner_names(catalogue: &Catalogue) -> HashMap<OwnerId, Arc<Name>> 
         *uses.entry(owner.name.folded()).or_default() += 1;
     }
     let shown = |NewOwner { owner, name, .. }: &NewOwner| {
-        let (text, folded) = (name.as_str(), name.folded());
+        let text = name.as_str();
+        let folded = name.folded();
         let marked = (uses[&folded] > 1 || folded.contains(MARK)).then(|| {
             let start = &text[..text.floor_char_boundary(ROOM)];
             format!("{start} {MARK}{}]", Fingerprint::of_key(owner.key()))

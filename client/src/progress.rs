@@ -202,7 +202,8 @@ mod tests {
 
     #[test]
     fn a_cancelled_scan_gives_no_part_of_an_import() {
-        let (dir, progress) = (tempfile::tempdir().unwrap(), Progress::default());
+        let dir = tempfile::tempdir().unwrap();
+        let progress = Progress::default();
         std::fs::write(dir.path().join("note.txt"), "text").unwrap();
         let scan = || progress.scan(&[dir.path().into()], &import::Options::default());
         assert!(scan().is_ok());

@@ -134,7 +134,8 @@ impl Network {
                 break (terms, members.into_iter().zip(answers).collect());
             }
         };
-        let (roster, survey) = (terms.current(), Survey::new(&terms, answers));
+        let roster = terms.current();
+        let survey = Survey::new(&terms, answers);
 
         let mut advice = Vec::from_iter(survey.own_clock());
         let mut can = |ability: Result<(), String>| ability.map_err(|why| advice.push(why)).is_ok();

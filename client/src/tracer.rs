@@ -89,7 +89,8 @@ impl Tracer {
         };
         let mut seen = BTreeSet::new();
         records.retain(|record| seen.insert(*record));
-        let (n, most) = (records.len(), TraceRequest::MAX_RECORDS);
+        let n = records.len();
+        let most = TraceRequest::MAX_RECORDS;
         if n == 0 {
             let hint = "see `tracedoor ledger list --kind query`";
             return Err(Error::invalid(format!("no record was chosen: {hint}")));
@@ -98,7 +99,8 @@ impl Tracer {
             return Err(Error::invalid(message));
         }
 
-        let (author, nonce) = (self.keys.id, Bytes::random(&mut OsRng));
+        let author = self.keys.id;
+        let nonce = Bytes::random(&mut OsRng);
         let request = TraceRequest { author, scope, reason, period, records, nonce };
         let signed = request.clone().sign(self.network.genesis().chain(), &self.keys.key);
         let floor = self.network.survey().await?.height();

@@ -144,7 +144,8 @@ impl User {
     /// Its quota, if the consortium has one. If no member answers, the home's last news of that counts.
     pub async fn allowance(&self) -> Result<Option<Allowance>, Error> {
         self.network.follow().await;
-        let (quota, today) = (self.network.roster().policy.quota, Timestamp::now().day());
+        let quota = self.network.roster().policy.quota;
+        let today = Timestamp::now().day();
         quota.map(|quota| self.count.allowance(quota, today)).transpose()
     }
 
@@ -183,7 +184,8 @@ impl User {
     ) -> Result<Answer, Error> {
         let (keywords, mut plan) = criteria.compile(Keyword::eq)?;
         plan.keywords = keywords.iter().map(|keyword| Some(Keyword::clone(keyword))).collect();
-        let (network, lies) = (self.network.unlinked(), self.network.lies());
+        let network = self.network.unlinked();
+        let lies = self.network.lies();
         let meter = network.progress().begin(Stage::Searching, Some(2 * keywords.len() as u64));
         let progress = |steps| drop(meter.add(steps));
         let view = Box::pin(network.preflight(Purpose::Search(criteria, options))).await?;
@@ -240,7 +242,8 @@ impl User {
         options: SearchOptions,
     ) -> Result<Answer, Error> {
         let (grants, mut plan) = criteria.compile(|a, b| a.record() == b.record())?;
-        let (network, lies) = (self.network.unlinked(), self.network.lies());
+        let network = self.network.unlinked();
+        let lies = self.network.lies();
         if grants.iter().any(|grant| grant.chain_id != network.genesis().chain()) {
             return Err(Error::invalid("the trapdoor is from another network: make one here"));
         }

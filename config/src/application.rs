@@ -28,7 +28,8 @@ impl Card {
 
     /// The consortium as of its latest known term.
     pub fn new(genesis: &Genesis, lineage: &Lineage, addresses: AddressBook) -> Self {
-        let (genesis, handovers) = (genesis.clone(), lineage.handovers().to_vec());
+        let genesis = genesis.clone();
+        let handovers = lineage.handovers().to_vec();
         Self { version: Version::FIRST, addresses, genesis, handovers }
     }
 

@@ -208,7 +208,8 @@ impl Founder<'_> {
             tgcs: self.plan.committee(Role::Tgc),
             tracers: self.plan.committee(Role::Tracer),
         };
-        let (me, envelope_key) = (own.member, &own.envelope_key);
+        let me = own.member;
+        let envelope_key = &own.envelope_key;
         let participant = Participant { roster: &roster, me, envelope_key, ca: own.ca.as_ref() };
         let blame = |round| move |blame: Blame| self.refusal(round, blame.sender, blame);
 
@@ -239,7 +240,8 @@ impl Founder<'_> {
             ca_key: outcome.ca_key,
             transcript: exchange.transcript(),
         };
-        let (chain_id, version) = (charter.chain(), Version::FIRST);
+        let chain_id = charter.chain();
+        let version = Version::FIRST;
         let endorsement = genesis::endorsement(chain_id);
         let signatures = exchange.round(&own.key, || Ok(own.key.sign(&endorsement)))?;
         for ((sender, hello), signature) in MemberId::all().zip(&hellos).zip(&signatures) {
@@ -249,7 +251,8 @@ impl Founder<'_> {
         let genesis = Genesis::try_from(genesis::Signed { version, chain_id, charter, signatures })
             .map_err(CeremonyError::Plan)?;
 
-        let (key, tls_key) = (own.key.clone(), own.tls_key.clone());
+        let key = own.key.clone();
+        let tls_key = own.tls_key.clone();
         let paillier = own.paillier.as_ref().map(|(key, _)| key.clone());
         let keys = MemberKeys {
             id: me,

@@ -64,7 +64,8 @@ pub struct Uncertified {
 impl Certificate {
     /// Checks that `roster` commits `header` with it. Every signature counts, not just a quorum.
     pub fn verify(&self, roster: &Roster, header: &Header) -> Result<(), Uncertified> {
-        let (height, block) = (header.height, Some(header.hash()));
+        let height = header.height;
+        let block = Some(header.hash());
         let vote = Vote { step: Step::Precommit, height, round: self.round, block };
         let message = vote.message(roster.chain);
         let signed = |(member, signature): &_| roster.is_signed_by(*member, &message, signature);

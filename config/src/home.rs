@@ -129,12 +129,14 @@ impl Home {
             return Err(Error::invalid(&path, "this home's genesis", cause));
         }
         let (lineage, addresses) = Self::read_members(dir, &genesis)?;
-        let (genesis, lineage) = (Arc::new(genesis), Arc::new(lineage));
+        let genesis = Arc::new(genesis);
+        let lineage = Arc::new(lineage);
         Ok(Self { dir: dir.to_owned(), genesis, lineage, addresses, identity })
     }
 
     fn read_members(dir: &Path, genesis: &Genesis) -> Result<(Lineage, AddressBook), Error> {
-        let (path, expected) = (dir.join(Self::TERMS), "this home's handovers");
+        let path = dir.join(Self::TERMS);
+        let expected = "this home's handovers";
         let read = || match path.exists() {
             true => files::read_json(&path, expected, files::SMALL),
             false => Ok(TermsFile::default()),
@@ -163,7 +165,8 @@ impl Home {
     pub fn follow(dir: &Path, handovers: &[Handover]) -> Result<(), Error> {
         let _alone = Self::lock(dir)?;
         let Self { lineage, mut addresses, .. } = Self::open(dir)?;
-        let (known, mut lineage) = (lineage.terms().term(), Arc::unwrap_or_clone(lineage));
+        let known = lineage.terms().term();
+        let mut lineage = Arc::unwrap_or_clone(lineage);
         let contrary =
             |cause| Error::invalid(&dir.join(Self::TERMS), "what the members show", cause);
         if lineage.follow(handovers).map_err(contrary)? {

@@ -64,8 +64,8 @@ impl Ticket {
         expires: Timestamp,
         rng: &mut impl Rng,
     ) -> Self {
-        let (secret, signature) =
-            (SecretKey::random(rng), Signature(tracedoor_crypto::Bytes::ZERO));
+        let secret = SecretKey::random(rng);
+        let signature = Signature(tracedoor_crypto::Bytes::ZERO);
         let unsigned = Self { role, name, expires, secret, signature };
         Self { signature: ca.sign(&unsigned.message(chain)), ..unsigned }
     }

@@ -16,7 +16,8 @@ pub struct Handover {
 
 impl Handover {
     fn verify(&self, before: &Roster) -> Result<(), Uncertified> {
-        let (Self { last, next }, height) = (self, self.last.header.height);
+        let Self { last, next } = self;
+        let height = self.last.header.height;
         last.verify(before)?;
         let fault = if last.header.validators != next.hash() {
             "the roster is not the one that it hands over to"
@@ -67,8 +68,8 @@ impl Lineage {
             let fault = "it contradicts a handover that is known already";
             return Err(Uncertified { height: other.last.header.height, fault });
         }
-        let (new, mut terms) =
-            (handovers.get(self.handovers.len()..).unwrap_or_default(), self.terms.clone());
+        let new = handovers.get(self.handovers.len()..).unwrap_or_default();
+        let mut terms = self.terms.clone();
         for handover in new {
             handover.verify(terms.current())?;
             terms = terms.then(handover.next.clone());

@@ -117,8 +117,8 @@ pub struct Periods {
 impl Periods {
     /// The period of a time.
     pub fn at(self, time: Timestamp) -> KeyPeriod {
-        let (since, elapsed) =
-            (self.since.millis(), time.millis().saturating_sub(self.since.millis()));
+        let since = self.since.millis();
+        let elapsed = time.millis().saturating_sub(self.since.millis());
         KeyPeriod(since + elapsed - elapsed % self.length.millis())
     }
 

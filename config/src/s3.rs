@@ -99,8 +99,8 @@ impl TryFrom<Typed> for S3Settings {
     fn try_from(typed: Typed) -> Result<Self, Self::Error> {
         let Typed { endpoint, region, bucket, prefix, session_token_file, virtual_hosted, .. } =
             typed;
-        let (region, prefix) =
-            (region.unwrap_or("us-east-1".into()), prefix.trim_matches('/').to_owned());
+        let region = region.unwrap_or("us-east-1".into());
+        let prefix = prefix.trim_matches('/').to_owned();
         let credentials =
             match (typed.access_key_id, typed.secret_access_key_file, typed.instance_credentials) {
                 (Some(id), Some(secret_file), false) => S3Credentials::Key { id, secret_file },

@@ -77,7 +77,8 @@ impl Driver {
         guard: Arc<Mutex<Guard>>,
         recovery: Recovery,
     ) -> Result<Self, Error> {
-        let (judge, verdicts) = (Judge::new(shared.clone())?, HashMap::new());
+        let judge = Judge::new(shared.clone())?;
+        let verdicts = HashMap::new();
         let last_commit = Instant::now();
         Ok(Self {
             shared,
@@ -136,7 +137,8 @@ impl Driver {
 
     /// An idle network opens no height, and so makes no blocks.
     fn open_if_wanted(&mut self) {
-        let (shared, height) = (&self.shared, self.height());
+        let shared = &self.shared;
+        let height = self.height();
         let roster = shared.roster_at(height);
         let silent = !self.recovery.may_sign(height) || roster.seat(shared.me).is_none();
         let voice = if silent { Voice::Silent } else { Voice::Voting };
@@ -269,7 +271,9 @@ impl Driver {
     }
 
     async fn commit(&mut self, decided: CommitCertificate<Ctx>) -> Result<(), Error> {
-        let (height, round, hash) = (decided.height.0, number(decided.round), decided.value_id);
+        let height = decided.height.0;
+        let round = number(decided.round);
+        let hash = decided.value_id;
         let lost = || Error::engine(format!("block {height} was decided, but is not valid here"));
         let block = self.shared.candidates.lock().get(&hash).cloned().ok_or_else(lost)?;
         self.recovery.admit(&block.header)?;
@@ -300,14 +304,16 @@ impl Driver {
         self.verdicts.clear();
         // The engine may not have sent its own proposal yet, so this block stays a height longer.
         self.shared.candidates.lock().retain(|other, _| *other == hash);
-        (self.open, self.last_commit) = (None, Instant::now());
+        self.open = None;
+        self.last_commit = Instant::now();
         Ok(())
     }
 
     async fn keep(&self, evidence: Vec<Evidence>) -> Result<(), Error> {
         for evidence in evidence {
-            let (shared, member, height) =
-                (self.shared.clone(), evidence.member, evidence.votes[0].0.height);
+            let shared = self.shared.clone();
+            let member = evidence.member;
+            let height = evidence.votes[0].0.height;
             let add = move || {
                 Ok(evidence.holds_in(&shared.membership().terms)
                     && shared.store.add_evidence(evidence)?)

@@ -92,13 +92,18 @@ impl Engine {
                 let _ = driver.send(message);
             }
         });
-        let (node, journal) = (shared.clone(), guard.clone());
+        let node = shared.clone();
+        let journal = guard.clone();
         let wal = relay::spawn(move |message| log(&node, &journal, message));
-        let (node, journal) = (shared.clone(), guard.clone());
+        let node = shared.clone();
+        let journal = guard.clone();
         let alarm = relay::spawn(move |NodeMsg::SafetyFailure(cause)| {
             distrust_journal(&node, &journal, &cause)
         });
-        let (network, host, wal, alarm) = (network.await?, host.await?, wal.await?, alarm.await?);
+        let network = network.await?;
+        let host = host.await?;
+        let wal = wal.await?;
+        let alarm = alarm.await?;
         let mut actors =
             vec![network.get_cell(), host.get_cell(), wal.get_cell(), alarm.get_cell()];
 
@@ -123,7 +128,8 @@ impl Engine {
         );
         let consensus = consensus.await.map_err(Error::engine)?;
 
-        let (config, interval) = (sync_config(), Duration::from_secs(10));
+        let config = sync_config();
+        let interval = Duration::from_secs(10);
         let sync = Sync::spawn(
             Ctx,
             network,
@@ -255,7 +261,8 @@ fn log(shared: &Arc<Shared>, guard: &Arc<Mutex<Guard>>, message: wal::Msg<Ctx>) 
         wal::Msg::StartedHeight(Height(height), reply) => {
             let mut guard = guard.lock();
             guard.begin(height);
-            let (records, roster) = (guard.replay(height).iter(), shared.roster_at(height));
+            let records = guard.replay(height).iter();
+            let roster = shared.roster_at(height);
             let inputs = records.filter_map(|record| convert::input(&roster, height, record));
             let _ = reply.send(Ok(inputs.map(Ok).collect()));
         }
@@ -278,7 +285,8 @@ fn log(shared: &Arc<Shared>, guard: &Arc<Mutex<Guard>>, message: wal::Msg<Ctx>) 
             let _ = reply.send(Ok(()));
         }
         wal::Msg::Flush(reply) if guard.lock().must_flush() => {
-            let (shared, guard) = (shared.clone(), guard.clone());
+            let shared = shared.clone();
+            let guard = guard.clone();
             tokio::task::spawn_blocking(move || {
                 let flushed = guard.lock().flush();
                 match flushed {

@@ -145,7 +145,8 @@ impl Guard {
         (me, key): (MemberId, VerifyingKey),
         tip: Height,
     ) -> Result<(Self, Option<Doubt>), Error> {
-        let (path, owner) = (dir.join(JOURNAL), (chain, me));
+        let path = dir.join(JOURNAL);
+        let owner = (chain, me);
         let failed = |cause| Error::disk(&path, cause);
         files::make_dir(dir).map_err(failed)?;
         let bytes = match fs::read(&path) {
@@ -153,7 +154,8 @@ impl Guard {
             other => Some(other.map_err(failed)?),
         };
         let contents = bytes.as_deref().map(frames::scan).unwrap_or_default();
-        let (mut floor, mut replay) = (Height(0), Vec::new());
+        let mut floor = Height(0);
+        let mut replay = Vec::new();
         for frame in &contents.frames {
             let unknown = |cause: encoding::Error| Error::Format {
                 dir: dir.into(),
@@ -164,7 +166,8 @@ impl Guard {
                 return Err(Error::Foreign { dir: dir.into() });
             }
             if page.height > floor {
-                (floor, replay) = (page.height, Vec::new());
+                floor = page.height;
+                replay = Vec::new();
             }
             replay.extend(page.records);
         }
@@ -269,7 +272,8 @@ impl Guard {
     }
 
     fn write(&mut self, height: Height, records: Vec<Record>) -> Result<(), Error> {
-        let (path, owner) = (self.dir.join(JOURNAL), (self.chain, self.me));
+        let path = self.dir.join(JOURNAL);
+        let owner = (self.chain, self.me);
         let page = |records| message::encode(&Page { owner, height, records });
         let written = if height > self.floor && self.frames.len() > COMPACT_BYTES {
             Frames::create(&path, &[&page(Vec::new()), &page(records)]).map(|new| self.frames = new)
@@ -277,7 +281,8 @@ impl Guard {
             self.frames.append(&page(records))
         };
         if height > self.floor {
-            (self.floor, self.replay) = (height, Vec::new());
+            self.floor = height;
+            self.replay = Vec::new();
         }
         written.map_err(|cause| Error::disk(&path, cause))
     }

@@ -89,7 +89,8 @@ impl Consensus {
     ) -> Result<Self, Error> {
         let Settings { genesis, terms, member, key, listen, peers, data, guard, checkpoint } =
             settings;
-        let (chain, public) = (genesis.chain(), key.verifying_key());
+        let chain = genesis.chain();
+        let public = key.verifying_key();
         if terms.member(member).is_some_and(|known| known.key != public) {
             return Err(Error::WrongKey { member: terms.name(member) });
         }
@@ -106,8 +107,8 @@ impl Consensus {
 
         let guard = Arc::new(Mutex::new(guard));
         let intake = Arc::new(Intake::new(shared.clone()));
-        let ((to_network, commands), (to_driver, requests)) =
-            (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let (to_network, commands) = mpsc::unbounded_channel();
+        let (to_driver, requests) = mpsc::unbounded_channel();
         let _ = to_network.send(Command::Addresses(peers));
         let identity = (key, PeerId::from_libp2p(swarm.local_peer_id()));
         let engine =
@@ -158,8 +159,9 @@ impl Consensus {
             return Err(Refusal::Malformed.into());
         }
         let ticket = self.0.intake.ticket(self.0.shared.me, bytes).ok_or(SubmitError::Busy)?;
-        let (intake, network, shared) =
-            (self.0.intake.clone(), self.0.network.clone(), self.0.shared.clone());
+        let intake = self.0.intake.clone();
+        let network = self.0.network.clone();
+        let shared = self.0.shared.clone();
         // In a task of its own, so that callers who give up cannot outrun the limits.
         let added = tokio::spawn(async move {
             let new = !shared.pool.holds(entry.id());
@@ -185,7 +187,8 @@ impl Consensus {
 
     /// Every other member, in order.
     pub fn peers(&self) -> Vec<Peer> {
-        let (shared, membership) = (&self.0.shared, self.0.shared.membership());
+        let shared = &self.0.shared;
+        let membership = self.0.shared.membership();
         let others = membership.latest().ids().filter(|member| *member != shared.me);
         others.map(|member| shared.sightings.lock().peer(member)).collect()
     }
@@ -213,7 +216,8 @@ impl Consensus {
     /// False if this node is known to be behind: it has lost blocks, or more members claim a
     /// greater height than can be lying. Once it is committing, it may trail them by one block.
     pub fn caught_up(&self) -> bool {
-        let (shared, tip) = (&self.0.shared, self.0.shared.tip());
+        let shared = &self.0.shared;
+        let tip = self.0.shared.tip();
         let near = if tip > self.0.started_at { tip.next() } else { tip };
         let reached = shared.progress.lock().reached;
         reached <= tip
@@ -231,7 +235,8 @@ impl Consensus {
     /// Whether it has caught up, and has been seen since its start to have every block of a quorum.
     /// A node that has heard from nobody is not known to be behind, nor to be level.
     pub fn is_level(&self) -> bool {
-        let (shared, tip) = (&self.0.shared, self.0.shared.tip());
+        let shared = &self.0.shared;
+        let tip = self.0.shared.tip();
         let roster = shared.membership().latest().clone();
         let is_witness = |status: &&Status| status.tip <= tip && !status.sits_out();
         let level = shared.sightings.lock().live(&roster).filter(is_witness).count();
@@ -241,7 +246,8 @@ impl Consensus {
 
     /// How many members vote, of this one and those that it is linked to.
     pub fn voters(&self) -> usize {
-        let (shared, roster) = (&self.0.shared, self.0.shared.membership().latest().clone());
+        let shared = &self.0.shared;
+        let roster = self.0.shared.membership().latest().clone();
         let others = shared.sightings.lock().live(&roster).filter(|s| !s.sits_out()).count();
         others + usize::from(!self.sitting_out() && roster.seat(shared.me).is_some())
     }

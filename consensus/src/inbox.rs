@@ -50,7 +50,8 @@ impl Inbox {
             return false;
         }
         let slot = self.slots.entry(height).or_default();
-        let (spent, cost) = (slot.spent.entry(author).or_default(), 1 + bytes / UNIT_BYTES);
+        let spent = slot.spent.entry(author).or_default();
+        let cost = 1 + bytes / UNIT_BYTES;
         let near = |round| round <= slot.round.saturating_add(MAX_FUTURE_ROUND_LOOKAHEAD);
         if *spent + cost > RATION {
             return false;
@@ -128,7 +129,8 @@ mod tests {
     use super::*;
 
     fn put(inbox: &mut Inbox, member: u16, height: u64, round: u32, block: u8) -> bool {
-        let (member, block) = (MemberId(member), Some(BlockHash(Bytes([block; 32]))));
+        let member = MemberId(member);
+        let block = Some(BlockHash(Bytes([block; 32])));
         let vote = Vote { step: Step::Prevote, height: Height(height), round, block };
         let signed = SignedVote { member, vote, signature: Signature(Bytes::ZERO) };
         inbox.put(member, Ballot::Vote(signed), 100)

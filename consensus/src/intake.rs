@@ -77,7 +77,8 @@ impl Intake {
             return Ok(standing);
         }
         let _core = self.cores.acquire().await;
-        let (shared, entry) = (self.shared.clone(), entry.clone());
+        let shared = self.shared.clone();
+        let entry = entry.clone();
         let added = blocking(move || {
             let added = shared.pool.add(&entry);
             if added.is_ok() {

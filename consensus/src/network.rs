@@ -180,7 +180,8 @@ impl Network {
             let _ = self.swarm.disconnect_peer_id(peer);
             self.lose(peer);
         }
-        let (tip, second) = (self.shared.tip(), self.last_second.0.elapsed() >= SECOND);
+        let tip = self.shared.tip();
+        let second = self.last_second.0.elapsed() >= SECOND;
         self.offer_sources(tip == self.tip);
         self.tip = tip;
         self.send_status(second);

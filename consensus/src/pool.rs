@@ -141,7 +141,8 @@ impl Pool {
         if queue.waiting.len() >= MAX_ENTRIES || queue.bytes + entry.size() > MAX_BYTES {
             return Err(Error::Full);
         }
-        let (place, (fate, receiver)) = (queue.next_place, watch::channel(None));
+        let place = queue.next_place;
+        let (fate, receiver) = watch::channel(None);
         queue.next_place += 1;
         queue.bytes += entry.size();
         queue.places.insert(entry.id(), place);
@@ -206,7 +207,8 @@ impl Pool {
 
     /// Whether entries have been coming in during the last `span`, with room for more in a block.
     pub(crate) fn is_filling(&self, span: Duration) -> bool {
-        let (busy, queue) = (!self.checking.lock().is_empty(), self.queue.lock());
+        let busy = !self.checking.lock().is_empty();
+        let queue = self.queue.lock();
         let newest = queue.waiting.values().next_back();
         (busy || newest.is_some_and(|newest| newest.since.elapsed() < span))
             && queue.waiting.len() < MAX_BLOCK_ENTRIES
@@ -215,7 +217,8 @@ impl Pool {
 
     /// The oldest entries that have waited for `age`, up to `count` or a block's worth.
     pub(crate) fn overdue(&self, age: Duration, count: usize) -> Vec<Entry> {
-        let (queue, mut bytes) = (self.queue.lock(), 0);
+        let queue = self.queue.lock();
+        let mut bytes = 0;
         let due = queue.waiting.values().take(count).take_while(|waiting| {
             bytes += waiting.entry.size();
             bytes <= MAX_BLOCK_BYTES && waiting.since.elapsed() >= age

@@ -44,7 +44,8 @@ struct Own {
 
 impl Signatures {
     pub(crate) fn new(membership: watch::Receiver<Arc<Membership>>, me: MemberId) -> Self {
-        let (verified, heard) = (Mutex::new(Recent::new(32 * MAX_MEMBERS)), Mutex::default());
+        let verified = Mutex::new(Recent::new(32 * MAX_MEMBERS));
+        let heard = Mutex::default();
         Self { me, own: Mutex::default(), elsewhere: OnceLock::new(), verified, heard, membership }
     }
 
@@ -59,7 +60,8 @@ impl Signatures {
     /// The member that signed a proposal, if it was its turn. Above the open height that may
     /// depend on a handover still to come, so ask again once the height is open.
     pub(crate) fn proposer(&self, signed: &SignedProposal) -> Option<MemberId> {
-        let (SignedProposal { proposal, signature }, membership) = (signed, self.membership());
+        let SignedProposal { proposal, signature } = signed;
+        let membership = self.membership();
         let message = proposal.message(membership.latest().chain);
         membership
             .proposers(proposal)
@@ -68,7 +70,8 @@ impl Signatures {
 
     /// Notes a signature that was made here.
     pub(crate) fn made(&self, at: Height, message: Message, signature: Signature) {
-        let (mut own, oldest) = (self.own.lock(), Height(at.0.saturating_sub(REMEMBERED)));
+        let mut own = self.own.lock();
+        let oldest = Height(at.0.saturating_sub(REMEMBERED));
         own.signed.insert((at, message.digest()));
         own.signed.retain(|(height, _)| *height >= oldest);
         own.whole_from = own.whole_from.map(|from| from.max(oldest));
@@ -90,7 +93,8 @@ impl Signatures {
 
     /// A bit for each of the next height's members, by rank, that has signed above `height`.
     pub(crate) fn heard_above(&self, height: Height) -> u64 {
-        let (membership, heard) = (self.membership(), self.heard.lock());
+        let membership = self.membership();
+        let heard = self.heard.lock();
         let seats = membership.terms.at(height.next()).seats.iter().rev();
         seats.fold(0, |bits, seat| bits << 1 | u64::from(heard.get(&seat.id) > Some(&height)))
     }

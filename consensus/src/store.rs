@@ -254,12 +254,14 @@ impl Store {
     /// Says whether it was kept. Once there is no room, only a later height displaces the oldest,
     /// so a member that votes twice without end costs one write a block.
     pub(crate) fn add_evidence(&self, evidence: Evidence) -> Result<bool, Error> {
-        let (member, mut known) = (evidence.member, self.evidence_against(evidence.member)?);
+        let member = evidence.member;
+        let mut known = self.evidence_against(evidence.member)?;
         let occasion = |evidence: &Evidence| {
             let (vote, _) = evidence.votes[0];
             (vote.height, vote.round, vote.step)
         };
-        let (new, full) = (occasion(&evidence), known.len() >= EVIDENCE_PER_MEMBER);
+        let new = occasion(&evidence);
+        let full = known.len() >= EVIDENCE_PER_MEMBER;
         if known.iter().map(occasion).any(|old| old == new || (full && old.0 >= new.0)) {
             return Ok(false);
         }

@@ -151,7 +151,8 @@ pub(crate) async fn visit(
     address: &Address,
     patience: Duration,
 ) -> Result<Visit, Error> {
-    let (mut swarm, mut visit) = (swarm::build(genesis.chain(), key)?, Visit::default());
+    let mut swarm = swarm::build(genesis.chain(), key)?;
+    let mut visit = Visit::default();
     for (_, member) in genesis.roster().members() {
         swarm.behaviour_mut().members.allow_peer(swarm::peer_id(&member.key)?);
     }

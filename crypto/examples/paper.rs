@@ -23,7 +23,8 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     // The generators are fixed, so all that is left of Setup is the keyword table.
     let ca = CaKey::random(rng);
-    let (vocabulary, keywords) = (ca.vocabulary_key(), Table::of_keywords(&ca.registry_key()));
+    let vocabulary = ca.vocabulary_key();
+    let keywords = Table::of_keywords(&ca.registry_key());
     let words = [Keyword::new("asthma")?, Keyword::new("sepsis")?];
     let omegas = words.each_ref().map(|word| vocabulary.omega(word));
     let row = |(word, omega): (&Keyword, _)| {
@@ -33,20 +34,25 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("1. Setup: a table of {} keywords", rows.len());
 
     // One member is the CA, the TGC and the tracer, and holds the ceremony by itself.
-    let (me, envelope_key) = (MemberId(0), &EnvelopeKey::random(rng));
+    let me = MemberId(0);
+    let envelope_key = &EnvelopeKey::random(rng);
     let alone = Committee { members: vec![me], threshold: 1 };
-    let (ceremony, members) = (Bytes::random(rng), vec![envelope_key.public()]);
+    let ceremony = Bytes::random(rng);
+    let members = vec![envelope_key.public()];
     let roster = &Roster { ceremony, members, ca: me, tgcs: alone.clone(), tracers: alone };
     let member = Participant { roster, me, envelope_key, ca: Some(&ca) };
     let first = [member.first_round(rng)?];
     let outcome = member.finish(&first, &[member.second_round(&first, rng)?])?;
     let (tgc, tracer) = outcome.keys.tgc.zip(outcome.keys.tracer).ok_or("a role has no key")?;
     // A real consortium's chain id is the hash of its genesis, which holds the parameters.
-    let (chain, epoch_key) = (ChainId(ceremony), &outcome.ca_key);
-    let (system, user) = (&System::new(chain, outcome.params), UserKey::random(rng));
+    let chain = ChainId(ceremony);
+    let epoch_key = &outcome.ca_key;
+    let system = &System::new(chain, outcome.params);
+    let user = UserKey::random(rng);
     println!("2. KeyGen: keys for the CA, the TGC, the tracer and a user");
 
-    let (invitation, users) = (Bytes::random(rng), Table::of_users(chain));
+    let invitation = Bytes::random(rng);
+    let users = Table::of_users(chain);
     let y_u = user.apply(chain, &invitation, rng).verify(chain, &invitation)?;
     rows.push(users.entry(&y_u, "the first user", rng));
     let credential = user.accept(&ca.issue(epoch_key.epoch(), &y_u)?, epoch_key)?;

@@ -79,10 +79,12 @@ mod tests {
 
     #[test]
     fn another_implementation_seals_to_the_same_bytes() {
-        let (key, nonce) = (SecretKey::new([7; 32]), [9; 12]);
+        let key = SecretKey::new([7; 32]);
+        let nonce = [9; 12];
         for length in [0, 1, 32, 64, 1000, 1 << 16] {
             let message: Vec<_> = (0..length).map(|i| i as u8).collect();
-            let (mut ours, mut theirs) = (message.clone(), message.clone());
+            let mut ours = message.clone();
+            let mut theirs = message.clone();
             seal(&key, nonce, b"context", &mut ours);
             let other = ChaCha20Poly1305::new(key.expose().into());
             other.encrypt_in_place(&nonce.into(), b"context", &mut theirs).unwrap();

@@ -34,7 +34,9 @@ fn record_with(
     x_u: Scalar,
     rng: &mut impl Rng,
 ) -> Record {
-    let (key, x_u, sigma) = (world.epoch_key.clone(), Secret::new(x_u), sigma.map(Secret::new));
+    let key = world.epoch_key.clone();
+    let x_u = Secret::new(x_u);
+    let sigma = sigma.map(Secret::new);
     let credential = Credential { key, x_u, sigma };
     Query::new(&world.system, &credential, world.omega("sepsis"), rng).record().clone()
 }
@@ -42,7 +44,8 @@ fn record_with(
 #[test]
 fn dividing_d1_by_d2_gives_away_neither_user_nor_keyword() {
     let (mut world, mut rng) = world(1);
-    let ((user, credential), omega) = (world.user(&mut rng), world.omega("sepsis"));
+    let (user, credential) = world.user(&mut rng);
+    let omega = world.omega("sepsis");
     let guess = g() * *omega.0 - g() * *user.0;
     let mut quotient = |world: &Consortium| {
         let query = Query::new(&world.system, &credential, omega.clone(), &mut rng);
@@ -60,8 +63,11 @@ fn dividing_d1_by_d2_gives_away_neither_user_nor_keyword() {
 #[test]
 fn a_record_for_one_keyword_gives_no_key_for_another() {
     let (world, mut rng) = world(2);
-    let (system, credential) = (&world.system, world.user(&mut rng).1);
-    let (wanted, shown, u3) = (world.omega("hiv"), world.omega("flu"), Secret::random(&mut rng));
+    let system = &world.system;
+    let credential = world.user(&mut rng).1;
+    let wanted = world.omega("hiv");
+    let shown = world.omega("flu");
+    let u3 = Secret::random(&mut rng);
     let (mut elements, mut witness) = Elements::new(system, &credential, &shown, &u3, &mut rng);
     elements.blinded_keyword = system.bases.h_hat(&wanted, &u3).into();
     for omega in [shown, wanted] {
@@ -74,8 +80,9 @@ fn a_record_for_one_keyword_gives_no_key_for_another() {
 #[test]
 fn no_point_of_a_record_can_be_chosen_apart_from_the_witness() {
     let (world, mut rng) = world(3);
-    let (system, credential, u3) =
-        (&world.system, world.user(&mut rng).1, Secret::random(&mut rng));
+    let system = &world.system;
+    let credential = world.user(&mut rng).1;
+    let u3 = Secret::random(&mut rng);
     for j in 0..6 {
         let (mut elements, witness) =
             Elements::new(system, &credential, &world.omega("flu"), &u3, &mut rng);
@@ -127,7 +134,8 @@ fn no_public_points_form_a_credential_for_the_secret_zero() {
 #[test]
 fn a_blinded_keyword_of_one_is_refused() {
     let (world, mut rng) = world(6);
-    let (system, credential) = (&world.system, world.user(&mut rng).1);
+    let system = &world.system;
+    let credential = world.user(&mut rng).1;
     let zero = Secret::new(Scalar::ZERO);
     let (elements, witness) =
         Elements::new(system, &credential, &world.omega("flu"), &zero, &mut rng);
@@ -178,14 +186,17 @@ fn a_record_is_good_on_one_chain_only() {
 #[test]
 fn a_stranger_with_kappa_zero_is_stopped_by_the_separate_check() {
     let (world, mut rng) = world(9);
-    let (system, key) = (&world.system, &world.epoch_key);
+    let system = &world.system;
+    let key = &world.epoch_key;
     // b̃ = ã^(−1/x_u) satisfies the proof's equation with κ = 0, and takes no credential.
     let x_u = Secret::random(&mut rng);
     let forged = Blinded { a: g(), b: (g() * -*x_u.inverse()).into(), c: g() };
     let stranger = Credential { key: key.clone(), x_u, sigma: [g(); 3].map(Secret::new) };
-    let (u3, omega) = (Secret::random(&mut rng), world.omega("hiv"));
+    let u3 = Secret::random(&mut rng);
+    let omega = world.omega("hiv");
     let (mut elements, mut witness) = Elements::new(system, &stranger, &omega, &u3, &mut rng);
-    (elements.credential, witness[5]) = (forged, Secret::new(Scalar::ZERO));
+    elements.credential = forged;
+    witness[5] = Secret::new(Scalar::ZERO);
 
     let record = elements.prove(system, key, &witness, &mut rng);
     assert_eq!(elements.statement(system, key).verify(&record.proof), Ok(()));
@@ -201,14 +212,16 @@ fn a_stranger_with_kappa_zero_is_stopped_by_the_separate_check() {
 #[test]
 fn a_tgc_cannot_fold_the_open_key_into_the_trapdoor() {
     let (world, mut rng) = world(10);
-    let (system, query) = (&world.system, world.query("sepsis", &mut rng));
+    let system = &world.system;
+    let query = world.query("sepsis", &mut rng);
     let record = world.validate(query.record()).unwrap();
     let [honest, cheat] = [0, 1].map(|i| &world.tgcs[i]);
     let weights = system.params.alpha.weights(&[honest.index, cheat.index]).unwrap();
 
     // The cheat asks the honest TGC about the same record. It moves the whole blinded open key
     // into its search reply, and takes it out of its open reply so that the product stays right.
-    let (theirs, mut own) = (honest.issue(&record, &mut rng), cheat.issue(&record, &mut rng));
+    let theirs = honest.issue(&record, &mut rng);
+    let mut own = cheat.issue(&record, &mut rng);
     let whole = Key::weighted([&theirs.open, &own.open].into_iter(), &weights);
     let factor = weights[1].invert().unwrap();
     own.search = Key::weighted([&own.search, &whole].into_iter(), &[Scalar::ONE, factor]);
@@ -249,7 +262,8 @@ fn a_bad_share_of_either_key_names_its_tgc() {
 #[test]
 fn a_reply_is_of_no_use_to_anyone_but_the_records_maker() {
     let (world, mut rng) = world(12);
-    let (victim, thief) = (world.query("sepsis", &mut rng), world.query("sepsis", &mut rng));
+    let victim = world.query("sepsis", &mut rng);
+    let thief = world.query("sepsis", &mut rng);
     let record = world.validate(victim.record()).unwrap();
     let steal =
         |tgc: &crate::trapdoor::TgcKey| thief.unblind(tgc.index, tgc.issue(&record, &mut rng));
@@ -273,7 +287,8 @@ fn no_two_keys_share_their_randomness() {
 fn a_server_cannot_try_keywords_on_a_trapdoor_without_the_vocabulary_key() {
     let (world, mut rng) = world(14);
     let trapdoor = world.keys("sepsis", &mut rng).trapdoor;
-    let (server, guess) = (OwnerSeed::random(&mut rng), Keyword::new("sepsis").unwrap());
+    let server = OwnerSeed::random(&mut rng);
+    let guess = Keyword::new("sepsis").unwrap();
     let confirms = |key: VocabularyKey| {
         let head = server.peks(&world.system, &key.omega(&guess), Bucket(0)).0;
         trapdoor.test(&head.check().unwrap()).is_some()

@@ -135,9 +135,11 @@ fn table<P: Affine>(mut unit: P) -> Vec<[P; ROW]> {
 }
 
 fn digits(scalar: &Scalar) -> Zeroizing<[i8; DIGITS]> {
-    let (bytes, mut carry) = (Zeroizing::new(scalar.to_bytes_le()), 0);
+    let bytes = Zeroizing::new(scalar.to_bytes_le());
+    let mut carry = 0;
     Zeroizing::new(std::array::from_fn(|i| {
-        let (at, shift) = (i * WINDOW / 8, i * WINDOW % 8);
+        let at = i * WINDOW / 8;
+        let shift = i * WINDOW % 8;
         let pair = u16::from_le_bytes([bytes[at], *bytes.get(at + 1).unwrap_or(&0)]);
         let digit = (pair >> shift & 63) as i8 + carry;
         carry = (digit + 32) >> WINDOW;
@@ -175,7 +177,8 @@ mod tests {
     };
 
     fn agrees<P: Affine>(point: P) {
-        let (base, rng) = (Base::fixed(point), &mut rng(1));
+        let base = Base::fixed(point);
+        let rng = &mut rng(1);
         let random = (0..WARM).map(|_| Scalar::random(&mut *rng));
         let edges = [0, 1, 31, 32, 33, 63, 64, 2080, u64::MAX].map(Scalar::from);
         for exponent in random.chain(edges).chain(edges.map(|edge| -edge)) {

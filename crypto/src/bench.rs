@@ -118,8 +118,11 @@ impl Bench {
 
     /// Does all that comes before `operation`, for `n` keywords (at least one).
     pub fn prepare(&self, operation: Operation, n: usize) -> Run<'_> {
-        let (world, n, mut rng) = (&self.world, n.max(1), rng(2));
-        let (system, chain) = (&world.system, world.system.chain);
+        let world = &self.world;
+        let n = n.max(1);
+        let mut rng = rng(2);
+        let system = &world.system;
+        let chain = world.system.chain;
         let owner = OwnerSeed::random(&mut rng);
         let head = move |i| owner.peks_under(system, &self.omega(i), Bucket(0), &self.masks).0;
         match operation {
@@ -179,7 +182,8 @@ impl Bench {
     }
 
     fn trapdoor(&self, i: usize, paillier: Option<&PaillierKey>, rng: &mut impl Rng) {
-        let (query, tgc) = (self.query(i, rng), &self.world.tgcs[0]);
+        let query = self.query(i, rng);
+        let tgc = &self.world.tgcs[0];
         let record = self.world.validate(&sent(query.record())).unwrap();
         let share = match paillier {
             None => query.unblind(tgc.index, sent(&tgc.issue(&record, rng))),
@@ -195,7 +199,8 @@ impl Bench {
     }
 
     fn trace<'a>(&'a self, n: usize, mut rng: impl Rng + 'a) -> Run<'a> {
-        let (system, tracer) = (&self.world.system, &self.world.tracers[0]);
+        let system = &self.world.system;
+        let tracer = &self.world.tracers[0];
         let record = self.world.validate(self.query(n - 1, &mut rng).record()).unwrap();
         let mut rows = self.keyword_table(n, &mut rng);
         let user = Table::of_users(system.chain).entry(&self.user.point(), "name", &mut rng);

@@ -30,7 +30,8 @@ impl Pairing {
         for (p, q) in pairs {
             // A prover can steer a verifier to the identity, which the shared loop gets wrong.
             if !bool::from(p.is_identity() | q.is_identity()) {
-                (ps[n], qs[n]) = (*p.as_ref(), *q.as_ref());
+                ps[n] = *p.as_ref();
+                qs[n] = *q.as_ref();
                 n += 1;
             }
         }
@@ -60,7 +61,8 @@ mod tests {
 
     #[test]
     fn the_identity_adds_nothing_to_a_product() {
-        let (p, q) = (G1Affine::identity(), G2Affine::identity());
+        let p = G1Affine::identity();
+        let q = G2Affine::identity();
         let alone = Pairing::product([(g(), g_hat())]);
         assert!(!alone.is_one());
         for nothing in [(p, g_hat()), (g(), q), (p, q)] {

@@ -101,7 +101,8 @@ impl<F: Format> Default for Version<F> {
 
 impl<'de, F: Format> Deserialize<'de> for Version<F> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        let (found, known) = (u16::deserialize(from)?, F::NEWEST);
+        let found = u16::deserialize(from)?;
+        let known = F::NEWEST;
         if (1..=known).contains(&found) {
             return Ok(Self(found, PhantomData));
         }

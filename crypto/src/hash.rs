@@ -246,7 +246,8 @@ mod tests {
                 (Hasher::new(Label::Checksum), blake3::Hasher::new()),
                 (Hasher::keyed(&key, Label::Checksum), blake3::Hasher::new_keyed(key.expose())),
             ] {
-                let (ours, mut expected) = (inputs[1..].iter().fold(ours, Hasher::put), [0; 64]);
+                let ours = inputs[1..].iter().fold(ours, Hasher::put);
+                let mut expected = [0; 64];
                 for input in &inputs {
                     stream.update(&(input.len() as u64).to_le_bytes()).update(input);
                 }

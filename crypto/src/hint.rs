@@ -142,7 +142,8 @@ pub struct Hinter<'a> {
 impl Hinter<'_> {
     /// `spots` are those of the segment's heads, in their order.
     pub fn hints(&self, segment: Digest, spots: &[Spot], depth: Depth) -> Hints {
-        let (deepest, mut planes) = (DepthKey::deepest(self.seed, self.chain), Blob(Vec::new()));
+        let deepest = DepthKey::deepest(self.seed, self.chain);
+        let mut planes = Blob(Vec::new());
         for key in deepest.clone().chain().take_while(|key| key.depth > self.bits.into()) {
             let byte = |eight: &[Spot]| {
                 eight.iter().rfold(0, |high, spot| high << 1 | spot.bit(key.depth.0))
@@ -211,8 +212,10 @@ mod tests {
 
     impl Sample {
         fn new() -> Self {
-            let (rng, bits) = (&mut rng(1), BucketBits::default());
-            let (key, vocabulary) = (SigningKey::random(rng), CaKey::random(rng).vocabulary_key());
+            let rng = &mut rng(1);
+            let bits = BucketBits::default();
+            let key = SigningKey::random(rng);
+            let vocabulary = CaKey::random(rng).vocabulary_key();
             let owner = OwnerId(key.verifying_key().0);
             let both = |n: u32| {
                 let omega = vocabulary.omega(&Keyword::new(&n.to_string()).unwrap());
@@ -259,7 +262,8 @@ mod tests {
 
     #[test]
     fn hints_hold_only_for_their_owner_chain_segment_and_number_of_heads() {
-        let (sample, bits) = (Sample::new(), BucketBits::default());
+        let sample = Sample::new();
+        let bits = BucketBits::default();
         let hints = sample.hints(1, 12);
         let holds = |hints: &Hints| hints.check(CHAIN, sample.owner, bits, HEADS).is_ok();
         assert!(holds(&hints) && !holds(&sample.hints(1, 7)));

@@ -68,7 +68,8 @@ fn fold(text: &str) -> String {
 /// From JSON, TOML or any other format that a person could have typed, the text is normalised.
 impl<'de> Deserialize<'de> for Keyword {
     fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        let (typed, text) = (from.is_human_readable(), String::deserialize(from)?);
+        let typed = from.is_human_readable();
+        let text = String::deserialize(from)?;
         // In binary the sender has normalised it. A second pass can change a few runs of combining
         // marks, which would leave the two ends with different keywords.
         let keyword = if typed { Self::new(&text) } else { Self::bounded(text) };

@@ -33,7 +33,8 @@ pub fn sibling_positions(leaves: u32, mut index: u32) -> impl Iterator<Item = u6
     let mut start = 0;
     levels(leaves).filter_map(move |width| {
         let position = (index ^ 1 < width).then_some(start + u64::from(index ^ 1));
-        (start, index) = (start + u64::from(width), index / 2);
+        start = start + u64::from(width);
+        index = index / 2;
         position
     })
 }
@@ -94,7 +95,9 @@ pub struct Path {
 impl Path {
     /// Whether the tree with this root has `leaf` at the path's index.
     pub fn proves(&self, leaf: Digest, expected: &Digest) -> bool {
-        let (mut node, mut index, mut siblings) = (leaf, self.index, self.siblings.iter());
+        let mut node = leaf;
+        let mut index = self.index;
+        let mut siblings = self.siblings.iter();
         for width in levels(self.leaves) {
             if index ^ 1 < width {
                 let Some(other) = siblings.next() else { return false };

@@ -63,7 +63,8 @@ impl FixedPairing {
 }
 
 fn digit(bytes: &[u8; 32], i: usize) -> u8 {
-    let (at, shift) = (i * WINDOW / 8, i * WINDOW % 8);
+    let at = i * WINDOW / 8;
+    let shift = i * WINDOW % 8;
     let pair = u16::from_le_bytes([bytes[at], *bytes.get(at + 1).unwrap_or(&0)]);
     (pair >> shift) as u8 % (1 << WINDOW)
 }
@@ -87,7 +88,8 @@ fn select(row: &Row, digit: u8) -> blst_fp12 {
 
 fn table(mut unit: blst_fp12) -> Vec<Row> {
     let row = |_| {
-        let (mut power, mut row) = (blst_fp12::default(), [[0; 72]; 1 << WINDOW]);
+        let mut power = blst_fp12::default();
+        let mut row = [[0; 72]; 1 << WINDOW];
         for entry in &mut row {
             entry.iter_mut().zip(limbs(&mut power)).for_each(|(limb, value)| *limb = *value);
             power *= unit;
@@ -110,7 +112,8 @@ mod tests {
 
     #[test]
     fn a_table_gives_the_same_powers_as_a_pairing() {
-        let (fixed, rng) = (FixedPairing::new(g(), g_hat()), &mut rng(1));
+        let fixed = FixedPairing::new(g(), g_hat());
+        let rng = &mut rng(1);
         let random = (0..2 * WARM).map(|_| Scalar::random(&mut *rng));
         let edges = [0, 1, 31, 32, 33, 1023, u64::MAX].map(Scalar::from);
         for exponent in random.chain(edges).chain(edges.map(|edge| -edge)) {

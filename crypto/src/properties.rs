@@ -126,7 +126,8 @@ fn a_trace_share_is_good_for_one_request_record_and_half() {
     let world = Consortium::new(2, 3, rng);
     let [record, other] =
         [(); 2].map(|()| world.validate(world.query("flu", rng).record()).unwrap());
-    let (system, subject) = (&world.system, Subject::Identity);
+    let system = &world.system;
+    let subject = Subject::Identity;
     let target = Target { system, request: Bytes::random(rng), record: &record, subject };
     let share = world.tracers[0].share(&target, rng).unwrap();
     let blamed = Some(Error::Share(share.index));
@@ -146,8 +147,10 @@ fn a_trace_share_is_good_for_one_request_record_and_half() {
 #[test]
 fn a_posting_opens_only_with_the_open_key_for_its_owner_place_and_slot() {
     let rng = &mut rng(2);
-    let (world, seed) = (Consortium::new(1, 1, rng), OwnerSeed::random(rng));
-    let (owner, salt) = (OwnerId(Bytes::random(rng)), Salt::from(Bytes::random(rng)));
+    let world = Consortium::new(1, 1, rng);
+    let seed = OwnerSeed::random(rng);
+    let owner = OwnerId(Bytes::random(rng));
+    let salt = Salt::from(Bytes::random(rng));
     let (head, keys) = seed.peks(&world.system, &world.omega("flu"), Bucket(0));
     let title = Title { id: DocumentId(Bytes::ZERO), name: "note".into(), size: 3 };
     let sealed = seed.document_key(&salt, Slot(5)).seal_title(&title);
@@ -185,7 +188,8 @@ fn chunks_cannot_be_reordered() {
 fn a_bucket_is_the_first_bits_of_one_prf() {
     let world = Consortium::new(1, 1, &mut rng(4));
     let bucket = |bits: u8| {
-        let (bits, omega) = (BucketBits::try_from(bits).unwrap(), world.omega("flu"));
+        let bits = BucketBits::try_from(bits).unwrap();
+        let omega = world.omega("flu");
         world.ca.vocabulary_key().bucket(OwnerId(Bytes::ZERO), bits, &omega).0
     };
     assert_eq!((bucket(0), bucket(8)), (0, bucket(16) >> 8));
@@ -195,7 +199,8 @@ fn a_bucket_is_the_first_bits_of_one_prf() {
 #[test]
 fn a_head_is_the_same_for_one_owner_keyword_and_chain_and_shares_nothing_otherwise() {
     let rng = &mut rng(5);
-    let (world, owner) = (Consortium::new(1, 1, rng), OwnerSeed::random(rng));
+    let world = Consortium::new(1, 1, rng);
+    let owner = OwnerSeed::random(rng);
     let elsewhere = System::new(ChainId(Bytes::ZERO), world.system.params.clone());
     let head = |seed: &OwnerSeed, system, word| seed.peks(system, &world.omega(word), Bucket(0)).0;
     let flu = head(&owner, &world.system, "flu");
@@ -212,8 +217,10 @@ fn a_head_is_the_same_for_one_owner_keyword_and_chain_and_shares_nothing_otherwi
 #[test]
 fn nothing_secret_shows_in_debug_output() {
     let rng = &mut rng(6);
-    let (world, seed) = (Consortium::new(1, 1, rng), OwnerSeed::random(rng));
-    let (query, omega) = (world.query("sepsis", rng), world.omega("sepsis"));
+    let world = Consortium::new(1, 1, rng);
+    let seed = OwnerSeed::random(rng);
+    let query = world.query("sepsis", rng);
+    let omega = world.omega("sepsis");
     let user = world.user(rng).0;
     let secrets: [&dyn std::fmt::Debug; 13] = [
         &world.ca,
@@ -245,7 +252,8 @@ fn lagrange_weights_small_and_large_combine_alike() {
     let point = |x: Scalar| Key::new([g_hat() * x; 5]);
     let fraction =
         |above: u64, below: u64| Scalar::from(above) * Scalar::from(below).invert().unwrap();
-    let (x, y) = (fraction(5, 101), fraction(7, 103));
+    let x = fraction(5, 101);
+    let y = fraction(7, 103);
     for weights in [
         [fraction(2, 1), -fraction(1, 1)],
         [fraction(3, 2), -fraction(1, 2)],

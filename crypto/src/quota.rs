@@ -36,7 +36,8 @@ pub struct Turn {
 impl Turn {
     /// `Q`.
     pub(crate) fn base(self, chain: ChainId) -> G1Affine {
-        let (day, slot) = (self.day.0.to_le_bytes(), self.slot.to_le_bytes());
+        let day = self.day.0.to_le_bytes();
+        let slot = self.slot.to_le_bytes();
         let name = [b"quota", chain.as_ref(), &day, &slot].concat();
         G1Projective::hash_to_curve(&name, Label::Generator.text().as_bytes(), &[]).into()
     }

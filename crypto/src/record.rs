@@ -94,7 +94,8 @@ impl Elements {
     /// `Π2`. One `ω` runs through it, so the keyword that is issued is the keyword that is traced.
     pub(crate) fn statement(&self, system: &System, key: &EpochKey) -> Statement<6> {
         let Bases { g0_hat, over_g1_hat, y_keyword, y_identity, .. } = &system.bases;
-        let (Generators { g, h1, h2, .. }, [d1, d2, d3, d4, d5]) = (&*GENERATORS, self.d);
+        let Generators { g, h1, h2, .. } = &*GENERATORS;
+        let [d1, d2, d3, d4, d5] = self.d;
         let mut equations = vec![
             // ĝ0 = H'^v · ĝ1^(−ω), which is H' = Ĥ(ω)^u3 made linear.
             Equation::G2(Linear::new(
@@ -128,9 +129,12 @@ impl Elements {
         u3: &Secret<Scalar>,
         rng: &mut impl Rng,
     ) -> (Self, Witness) {
-        let (Generators { g, h1, h2, .. }, bases) = (&*GENERATORS, &system.bases);
-        let (r0, r) = (Secret::random(rng), Secret::random(rng));
-        let (keyword, user) = (g * *omega.0, g * *credential.x_u);
+        let Generators { g, h1, h2, .. } = &*GENERATORS;
+        let bases = &system.bases;
+        let r0 = Secret::random(rng);
+        let r = Secret::random(rng);
+        let keyword = g * *omega.0;
+        let user = g * *credential.x_u;
         let d = [
             keyword + &bases.y_keyword * *r0,
             user + &bases.y_identity * *r0,

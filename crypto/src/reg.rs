@@ -268,8 +268,9 @@ mod tests {
     #[test]
     fn an_application_is_good_for_one_invitation_to_one_consortium() {
         let rng = &mut rng(1);
-        let (user, chain, invitation) =
-            (UserKey::random(rng), ChainId(Bytes::random(rng)), Bytes::random(rng));
+        let user = UserKey::random(rng);
+        let chain = ChainId(Bytes::random(rng));
+        let invitation = Bytes::random(rng);
         let application = user.apply(chain, &invitation, rng);
         assert_eq!(application.verify(chain, &invitation), Ok(user.point()));
         assert_eq!(application.verify(chain, &Bytes::ZERO), Err(Error::Proof));
@@ -281,8 +282,11 @@ mod tests {
     #[test]
     fn a_user_accepts_only_its_own_credential_for_the_epoch() {
         let rng = &mut rng(2);
-        let (ca, user, other) = (CaKey::random(rng), UserKey::random(rng), UserKey::random(rng));
-        let (issued, key) = (ca.issue(Epoch(3), &user.point()).unwrap(), ca.epoch_key(Epoch(3)));
+        let ca = CaKey::random(rng);
+        let user = UserKey::random(rng);
+        let other = UserKey::random(rng);
+        let issued = ca.issue(Epoch(3), &user.point()).unwrap();
+        let key = ca.epoch_key(Epoch(3));
         assert!(user.accept(&issued, &key).is_ok());
         assert_eq!(other.accept(&issued, &key).err(), Some(Error::Credential));
         assert_eq!(user.accept(&issued, &ca.epoch_key(Epoch(4))).err(), Some(Error::Credential));
@@ -294,7 +298,9 @@ mod tests {
     #[test]
     fn no_two_credentials_share_their_randomness() {
         let rng = &mut rng(3);
-        let (ca, one, two) = (CaKey::random(rng), UserKey::random(rng), UserKey::random(rng));
+        let ca = CaKey::random(rng);
+        let one = UserKey::random(rng);
+        let two = UserKey::random(rng);
         let a = |epoch, user: &UserKey| ca.issue(Epoch(epoch), &user.point()).unwrap().a;
         assert_eq!(a(0, &one), a(0, &one));
         assert_ne!(a(0, &one), a(0, &two));

@@ -163,7 +163,8 @@ mod tests {
     fn an_entry_opens_for_its_point_to_its_text_alone() {
         let rng = &mut rng(1);
         let table = Table::of_users(ChainId(Bytes::random(rng)));
-        let (point, other) = (UserKey::random(rng).point(), UserKey::random(rng).point());
+        let point = UserKey::random(rng).point();
+        let other = UserKey::random(rng).point();
         let entry = table.entry(&point, "Ada", rng);
         assert_eq!(table.open(&entry, &other), Err(Error::Decryption));
 
@@ -184,7 +185,8 @@ mod tests {
     #[test]
     fn an_entry_hides_the_length_of_a_name() {
         let rng = &mut rng(2);
-        let (table, point) = (Table::of_users(ChainId(Bytes::ZERO)), UserKey::random(rng).point());
+        let table = Table::of_users(ChainId(Bytes::ZERO));
+        let point = UserKey::random(rng).point();
         let mut length = |text: &str| table.entry(&point, text, rng).sealed.0.len();
         assert_eq!(length("A"), length(&"A".repeat(127)));
     }

@@ -65,7 +65,8 @@ impl SharedKey {
 
     /// The Lagrange weights of exactly `k` distinct holders.
     pub(crate) fn weights(&self, holders: &[ShareIndex]) -> Result<Vec<Scalar>, Error> {
-        let (needed, distinct) = (self.threshold(), BTreeSet::from_iter(holders).len());
+        let needed = self.threshold();
+        let distinct = BTreeSet::from_iter(holders).len();
         if holders.len() != needed || distinct != needed {
             return Err(Error::ShareCount { needed });
         }

@@ -26,7 +26,8 @@ pub(crate) struct Blinded {
 impl Blinded {
     /// Blinds a credential afresh. Also gives `κ = 1/r''`.
     pub(crate) fn new(credential: &Credential, rng: &mut impl Rng) -> (Self, Secret<Scalar>) {
-        let (r1, r2) = (Secret::random(rng), Secret::random(rng));
+        let r1 = Secret::random(rng);
+        let r2 = Secret::random(rng);
         let [a, b, c] = &credential.sigma;
         let [a, b, c] = [**a * *r1, **b * *r1, **c * (*r1 * *r2)].map(G1Affine::from);
         (Self { a, b, c }, r2.inverse())
@@ -119,7 +120,9 @@ mod tests {
     fn a_showing_is_good_for_one_request_on_one_chain_in_one_epoch() {
         let rng = &mut rng(1);
         let world = Consortium::new(1, 1, rng);
-        let (chain, key, request) = (world.system.chain(), &world.epoch_key, Bytes::random(rng));
+        let chain = world.system.chain();
+        let key = &world.epoch_key;
+        let request = Bytes::random(rng);
         let showing = Showing::new(chain, &world.user(rng).1, &request, rng);
         assert_eq!(showing.verify(chain, key, &request), Ok(()));
         assert_eq!(showing.verify(chain, key, &Bytes::ZERO), Err(Error::Proof));

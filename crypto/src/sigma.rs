@@ -47,7 +47,8 @@ impl<'a, P: Affine> Committer<'a, P> {
     }
 
     fn power(&mut self, (base, unknown): &(Base<P>, Unknown)) -> P::Curve {
-        let (term, exponent) = ((**base, *unknown), self.exponents[*unknown]);
+        let term = (**base, *unknown);
+        let exponent = self.exponents[*unknown];
         if let Some((_, power)) = self.raised.iter().find(|(known, _)| *known == term) {
             return *power;
         }

@@ -24,7 +24,8 @@ pub(crate) fn all_in_g1(points: &[G1Affine]) -> bool {
     }
     (0..ROUNDS).into_par_iter().all(|_| {
         // Not blst's faster batch addition, which takes a point of order 3 for the identity.
-        let (mut bins, mut rng) = ([G1Projective::identity(); BINS], rand::thread_rng());
+        let mut bins = [G1Projective::identity(); BINS];
+        let mut rng = rand::thread_rng();
         points.iter().for_each(|point| bins[rng.gen_range(0..BINS)] += point);
         bins.iter().all(|product| in_g1(&product.into()))
     })

@@ -117,8 +117,8 @@ impl Consortium {
         periods: &[KeyPeriod],
         rng: &mut impl Rng,
     ) -> OpenShare {
-        let (issuer, record) =
-            (OpenIssuer::new(tgc.clone(), self.system.chain), self.validate(query.record()));
+        let issuer = OpenIssuer::new(tgc.clone(), self.system.chain);
+        let record = self.validate(query.record());
         query
             .unblind_openers(tgc.index, periods, &issuer.issue(&record.unwrap(), periods, rng))
             .unwrap()

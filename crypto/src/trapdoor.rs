@@ -158,7 +158,8 @@ impl Query {
                 .periods
                 .par_iter()
                 .map(|(p, key)| Some((*p, self.check_and_unblind(key.clone())?)));
-            let (own, a) = (own.collect::<Option<_>>(), alpha.share(share.index)?);
+            let own = own.collect::<Option<_>>();
+            let a = alpha.share(share.index)?;
             if !own.is_some_and(|own| work(&share.search, &share.open, &own, a)) {
                 return Err(Error::Share(share.index));
             }

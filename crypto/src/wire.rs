@@ -225,7 +225,8 @@ mod tests {
     fn outside_the_group<const N: usize>(on_curve: impl Fn(&[u8; N]) -> bool) -> [u8; N] {
         let with_x = |x| {
             let mut bytes = [0; N];
-            (bytes[0], bytes[N - 1]) = (0x80, x);
+            bytes[0] = 0x80;
+            bytes[N - 1] = x;
             bytes
         };
         (1..=255).map(with_x).find(on_curve).unwrap()

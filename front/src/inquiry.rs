@@ -116,7 +116,8 @@ impl Inquiry {
         let labels = labels.chain(self.keys.iter().map(|(label, _)| label.clone()));
         let denied = self.not.iter().map(|typed| format!("not {}", typed.keyword.as_str()));
         let labels = self.patients.then(|| labels.chain(denied).collect());
-        let (warnings, suggestions) = (self.warnings(&answer), self.suggestions(&answer));
+        let warnings = self.warnings(&answer);
+        let suggestions = self.suggestions(&answer);
 
         let mut outcome = Outcome::new(answer, labels, self.filter.clone());
         if self.examines() {
@@ -124,7 +125,8 @@ impl Inquiry {
         } else {
             outcome.download(user).await?;
         }
-        (outcome.warnings, outcome.suggestions) = (warnings, suggestions);
+        outcome.warnings = warnings;
+        outcome.suggestions = suggestions;
         if let Some(cohort) = outcome.cohort.as_ref().filter(|cohort| cohort.shared_ids > 0) {
             outcome.warnings.push(format!(
                 "one owner's documents give {} with two servers, senders or assigning authorities, so each may be two people: check those records before you rely on them",

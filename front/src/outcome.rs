@@ -108,7 +108,8 @@ impl Outcome {
 
     /// The patients with a match that begins in each year, or else the documents.
     pub fn by_year(&self) -> BTreeMap<i16, usize> {
-        let (mut seen, mut years) = (HashSet::new(), BTreeMap::new());
+        let mut seen = HashSet::new();
+        let mut years = BTreeMap::new();
         for Sighting { document, patient, date, .. } in self.sightings() {
             let Some(year) = date.map(|date| date.year()) else { continue };
             let counted = match self.patients() {
@@ -215,7 +216,9 @@ fn owners_json(tally: &Tally) -> Value {
 
 impl Serialize for Outcome {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        let (mut map, answer, owners) = (to.serialize_map(None)?, &self.answer, self.by_owner());
+        let mut map = to.serialize_map(None)?;
+        let answer = &self.answer;
+        let owners = self.by_owner();
         map.serialize_entry("records", &answer.records)?;
         if !self.counts_only {
             let saved = self.documents().zip(self.kept.values());

@@ -14,8 +14,8 @@ impl Sheet {
         headings: [&str; N],
         rows: impl Iterator<Item = [String; N]>,
     ) -> Self {
-        let (mut table, headings) =
-            (csv::Writer::from_writer(Vec::new()), headings.map(String::from));
+        let mut table = csv::Writer::from_writer(Vec::new());
+        let headings = headings.map(String::from);
         for row in std::iter::once(headings).chain(rows) {
             table.write_record(row.iter().map(|cell| inert(cell))).expect("the rows are alike");
         }

@@ -100,9 +100,12 @@ impl Verified {
     }
 
     pub fn new(report: &Report, genesis: &Genesis) -> Result<Self, tracedoor_client::ReportError> {
-        let (request, terms) = (report.verify(genesis)?, report.terms(genesis)?);
-        let (author, reason) = (terms.name(request.author), request.reason.clone());
-        let (mut misconduct, mut warnings) = (Vec::new(), Vec::new());
+        let request = report.verify(genesis)?;
+        let terms = report.terms(genesis)?;
+        let author = terms.name(request.author);
+        let reason = request.reason.clone();
+        let mut misconduct = Vec::new();
+        let mut warnings = Vec::new();
         for (ca, fault) in report.irregularities(&terms) {
             let caught = Misconduct::new(terms.name(ca), fault.as_str());
             if !misconduct.contains(&caught) {

@@ -238,7 +238,8 @@ impl Exposed {
 
 pub fn summary_json(summary: &Summary, added: u64) -> Value {
     let skips = summary.skips.iter().map(|skip| {
-        let (file, reason) = (skip.file.to_string_lossy(), skip.reason.to_string());
+        let file = skip.file.to_string_lossy();
+        let reason = skip.reason.to_string();
         json!({"file": file, "reason": reason, "count": skip.count, "names": skip.names})
     });
     let notes = summary

@@ -53,7 +53,8 @@ impl Gzip<'_> {
     /// Reads it through, to check it and to learn its size.
     pub(crate) fn measure(&self, budget: &UnpackBudget) -> Result<Input<'_>, Error> {
         let path = self.0.path;
-        let (mut from, mut size) = (Inflated::new(self.0.peek()?), 0);
+        let mut from = Inflated::new(self.0.peek()?);
+        let mut size = 0;
         let mut buffer = vec![0; CHUNK];
         loop {
             let count = from.read(&mut buffer).map_err(Error::io(path))? as u64;
@@ -151,7 +152,8 @@ fn list<'a>(
     {
         return Err(Problem::Over(Limit::Members));
     }
-    let (mut zip, mut members) = (opened.map_err(|_| ZIP)?, Vec::new());
+    let mut zip = opened.map_err(|_| ZIP)?;
+    let mut members = Vec::new();
     // The reader keeps only the last file of each name.
     if zip.has_duplicate_names() {
         return Err(Problem::SameNames);
@@ -159,7 +161,8 @@ fn list<'a>(
     for index in 0..zip.len() {
         let file = zip.by_index_raw(index).map_err(|_| ZIP)?;
         let name = file.name().map_err(|_| ZIP)?.into_owned();
-        let (packed, size) = (file.compressed_size(), file.size());
+        let packed = file.compressed_size();
+        let size = file.size();
         UnpackBudget::for_size(packed).spend(size).and(budget.spend(size))?;
         // Files that share their packed bytes would have those read over and over.
         budget.spend(packed.saturating_sub(size))?;
@@ -176,7 +179,8 @@ fn list<'a>(
             is_link: file.is_symlink(),
         }));
     }
-    let (start, counted) = (zip.central_directory_start(), zip.len());
+    let start = zip.central_directory_start();
+    let counted = zip.len();
     if lists_more(zip.into_inner(), start, counted).map_err(|_| ZIP)? {
         return Err(ZIP);
     }

@@ -32,7 +32,8 @@ const SOCIAL_SECURITY: &str = "2.16.840.1.113883.4.1";
 
 /// Gives `each` the statement of every act, innermost first.
 pub(crate) fn read(file: TextFile<'_>, each: &mut dyn FnMut(Statement)) -> Result<(), Error> {
-    let (mut xml, mut document) = (Xml::new(file)?, Document::default());
+    let mut xml = Xml::new(file)?;
+    let mut document = Document::default();
     while let Some(node) = xml.next()? {
         match node {
             Node::Open(element) if element.name() == "patient" => {
@@ -121,7 +122,8 @@ struct Document {
 
 impl Document {
     fn open(&mut self, element: Element) {
-        let (name, outside) = (element.name(), ElementKind::Other);
+        let name = element.name();
+        let outside = ElementKind::Other;
         let parent = self.path.last().map_or(&outside, |open| &open.kind);
         let kind = match (parent, name) {
             (ElementKind::Narrative, _) | (ElementKind::Section, "text") => ElementKind::Narrative,
@@ -185,7 +187,8 @@ impl Document {
         };
         let id =
             Some(element.get("ID")).filter(|id| kind == ElementKind::Narrative && !id.is_empty());
-        let (id, is_cell) = (id.map(Into::into), is_among(name, "td|th"));
+        let id = id.map(Into::into);
+        let is_cell = is_among(name, "td|th");
         self.path.push(OpenElement { id, kind, text: String::new(), is_cell, is_complete: false });
     }
 
@@ -221,7 +224,8 @@ impl Document {
             oid => oid,
         };
         let coding = Coding { system, code, display: element.get("displayName") };
-        let (before, system_kind) = (terms.len(), coding.translate_to(terms));
+        let before = terms.len();
+        let system_kind = coding.translate_to(terms);
         if act.is_procedure {
             terms[before..].iter_mut().for_each(Term::mark_as_procedure);
         }

@@ -204,7 +204,9 @@ fn three_parts(text: &str) -> Option<([&str; 3], &str)> {
     if text.len() > 80 || text[first_digit..].bytes().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    let (mut rest, mut parts, mut gaps) = (text.trim(), [""; 3], [""; 3]);
+    let mut rest = text.trim();
+    let mut parts = [""; 3];
+    let mut gaps = [""; 3];
     let (word, after) = leading(rest, |c| c.is_ascii_alphabetic());
     if !word.is_empty() && is_among(word, WEEKDAYS) {
         rest = after.trim_start_matches([',', ' ']);
@@ -230,7 +232,9 @@ fn three_parts(text: &str) -> Option<([&str; 3], &str)> {
 fn clock(text: &str) -> Option<i64> {
     let (time, rest) = leading(text, |c| c.is_ascii_digit() || c == ':');
     let mut fields = time.split(':').map(|field| field.parse::<u8>().ok().map(i64::from));
-    let (hour, minute, second) = (fields.next()??, fields.next()??, fields.next().flatten());
+    let hour = fields.next()??;
+    let minute = fields.next()??;
+    let second = fields.next().flatten();
     let rest = leading(rest, |c| c.is_ascii_digit() || c == '.').1.trim();
     let (half, zone) = leading(rest, |c| "AaPpMm".contains(c));
     let hour = match half.to_ascii_lowercase().as_str() {

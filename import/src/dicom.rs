@@ -249,7 +249,8 @@ impl<'a> Parser<'a> {
                 self.pass(item.length, &mut io::sink())?;
                 continue;
             }
-            let (end, mut values) = (self.end_of(item.length), Values::new());
+            let end = self.end_of(item.length);
+            let mut values = Values::new();
             while let Some(element) = self.within(end, syntax)? {
                 self.value(element, syntax, &mut values, depth)?;
             }

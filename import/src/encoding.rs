@@ -162,7 +162,8 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let units = head.len() / 2;
     let zeros = |side: usize| head.chunks_exact(2).filter(|unit| unit[side] == 0).count();
     let lopsided = |many: usize, few: usize| many * 4 > units && few * 16 < many;
-    let (first, second) = (zeros(0), zeros(1));
+    let first = zeros(0);
+    let second = zeros(1);
     lopsided(second, first).then_some(UTF_16LE).or(lopsided(first, second).then_some(UTF_16BE))
 }
 
@@ -193,7 +194,9 @@ struct ByteStatistics {
 
 impl ByteStatistics {
     fn of(mut file: impl Read) -> io::Result<Self> {
-        let (mut statistics, mut chunk, mut run) = (Self::default(), Vec::new(), Vec::new());
+        let mut statistics = Self::default();
+        let mut chunk = Vec::new();
+        let mut run = Vec::new();
         let mut before = b' ';
         while read_chunk(&mut file, &mut chunk)? > 0 {
             for byte in chunk.drain(..) {

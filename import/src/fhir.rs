@@ -109,7 +109,9 @@ pub(crate) struct FirstReading<'a> {
 
 impl<'a> FirstReading<'a> {
     pub(crate) fn of(source: Source<'a>, syntax: Syntax) -> Result<Self, Error> {
-        let (mut index, mut cached, mut weight) = (Index::default(), Some(Vec::new()), 0);
+        let mut index = Index::default();
+        let mut cached = Some(Vec::new());
+        let mut weight = 0;
         let outline = source.walk(syntax, &mut |resource| {
             if let Some(place) = resource.place {
                 index.add_local(&resource, place)?;

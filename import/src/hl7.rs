@@ -62,7 +62,9 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
     let facility = facility.get(..facility.floor_char_boundary(LONGEST_NAME)).unwrap_or_default();
     let sender = [1, 2].map(|at| delimiters.component(facility, at));
 
-    let (mut about, mut ordered, mut rest) = (Statement::default(), None, segments());
+    let mut about = Statement::default();
+    let mut ordered = None;
+    let mut rest = segments();
     while let Some(segment) = rest.next() {
         if segment.is("PID") {
             // In a message with several patients, each has an admission of its own.
@@ -70,7 +72,8 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
             sent = own.into_iter().zip(shared).find_map(|(own, shared)| own.or(shared));
             let patient = segment.patient(&sender);
             about = Statement { unidentified: patient.is_none(), ..Statement::default() };
-            (about.patients, ordered) = (Vec::from_iter(patient), None);
+            about.patients = Vec::from_iter(patient);
+            ordered = None;
             let sender = sender.iter().find(|name| !name.is_empty()).map(ToString::to_string);
             let identity = IdentityDetails {
                 sender,
@@ -125,7 +128,8 @@ impl Delimiters {
         if !text.contains(self.escape) {
             return text.into();
         }
-        let (mut plain, mut pieces) = (String::new(), text.split(self.escape));
+        let mut plain = String::new();
+        let mut pieces = text.split(self.escape);
         plain.extend(pieces.next());
         while let Some(code) = pieces.next() {
             let Some(after) = pieces.next() else {

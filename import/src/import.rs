@@ -61,8 +61,9 @@ impl Scan<'_> {
 
     /// Also gives the home server, if there is one, and what came of the references.
     fn count(&mut self, config: &PassConfig) -> Result<(Findings, Option<String>, Links), Error> {
-        let (mut pass, mut summary, mut found) =
-            (Pass::new(config), SummaryBuilder::default(), Findings::default());
+        let mut pass = Pass::new(config);
+        let mut summary = SummaryBuilder::default();
+        let mut found = Findings::default();
         self.notes.iter().for_each(|(file, kind)| summary.note(file, *kind));
         self.read(&mut pass, &mut |file, event| {
             match event {
@@ -81,7 +82,8 @@ impl Scan<'_> {
 
     fn gather(&mut self, config: &PassConfig, wanting: Links) -> Result<Index, Error> {
         let mut pass = Pass::new(config);
-        (pass.links, pass.gathered) = (wanting, Some(Index::default()));
+        pass.links = wanting;
+        pass.gathered = Some(Index::default());
         self.read(&mut pass, &mut |_, _| Ok(()))?;
         Ok(pass.gathered.unwrap_or_default())
     }
@@ -118,8 +120,9 @@ impl Import {
         let code_page = encoding::by_label(options.encoding.as_deref())?;
         let aids: Vec<_> =
             options.manifest.iter().chain(&options.parents).map(AsRef::as_ref).collect();
-        let (mut tree, mut notes, mut parents) =
-            (walk::walk(paths, &aids)?, Vec::new(), Parents::default());
+        let mut tree = walk::walk(paths, &aids)?;
+        let mut notes = Vec::new();
+        let mut parents = Parents::default();
         if let Some(path) = options.manifest.as_deref() {
             notes.extend(
                 manifest::apply(path, code_page, &mut tree)?.into_iter().map(|n| (path, n)),
@@ -199,7 +202,8 @@ impl Import {
         &self,
         mut f: impl FnMut(Document) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (mut pass, mut outcome) = (Pass::new(&self.config), Ok(()));
+        let mut pass = Pass::new(&self.config);
+        let mut outcome = Ok(());
         for source in &self.sources {
             let mut hand_over = |_: &Path, event| {
                 if let Event::Document(document, _) | Event::Withdrawn(document) = event {

@@ -86,7 +86,9 @@ impl Rule {
                 patient.and_then(|base| normalise(&format!("{base}/{}", keyword.as_str())).ok());
             exclude.extend(based.into_iter().chain([keyword.clone()]));
         }
-        let (words, families, always) = (options.words, options.families, options.keywords.clone());
+        let words = options.words;
+        let families = options.families;
+        let always = options.keywords.clone();
         Ok(Self { words, families, parents, base, home: None, always, exclude })
     }
 

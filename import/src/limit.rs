@@ -77,7 +77,8 @@ impl fmt::Display for Limit {
         const WHOLE: &str = "list the file in a --manifest to upload it as it is";
         const UNPACK: &str = "if you trust it, unpack it first, or save a workbook as CSV";
         let most = self.most();
-        let (mib, gib) = (most >> 20, most >> 30);
+        let mib = most >> 20;
+        let gib = most >> 30;
         match self {
             Self::Document => write!(f, "is over the limit of {gib} GiB a document; divide it"),
             Self::Name => write!(f, "the name is over the limit of {most} bytes; shorten it"),

@@ -47,7 +47,8 @@ pub fn dated_keywords<Time: FromStr + Default>(
     path: &Path,
 ) -> Result<Vec<DatedKeyword<Time>>, Error> {
     let (file, _) = encoding::text_file(Input::at(path)?, None)?;
-    let (mut lines, mut first) = (file.lines(Limit::Row)?, String::new());
+    let mut lines = file.lines(Limit::Row)?;
+    let mut first = String::new();
     lines.read(&mut first)?;
     let is_table = table::is_named_as_one(path) || first.to_lowercase().contains("keyword");
     let with_points = Table::open(file, &["keyword", "since", "point"]);
@@ -81,7 +82,8 @@ fn dated_keyword<Time: FromStr + Default>(
 }
 
 fn from_table(file: TextFile<'_>, columns: &[String]) -> Result<BTreeSet<Keyword>, Error> {
-    let (mut table, mut keywords) = (Table::open(file, columns)?, BTreeSet::new());
+    let mut table = Table::open(file, columns)?;
+    let mut keywords = BTreeSet::new();
     while table.advance()? {
         for cell in table.cells() {
             keywords.extend(listed(cell).map_err(|problem| table.error(problem))?);
@@ -95,8 +97,10 @@ pub(crate) fn from_lines(file: TextFile<'_>) -> Result<BTreeSet<Keyword>, Error>
     if spreadsheet && table::has_columns(file)? {
         return Err(Problem::ColumnsNeeded.in_file(file.path()));
     }
-    let (mut lines, mut line) = (file.lines(Limit::Row)?, String::new());
-    let (mut record, mut keywords) = (Record::default(), BTreeSet::new());
+    let mut lines = file.lines(Limit::Row)?;
+    let mut line = String::new();
+    let mut record = Record::default();
+    let mut keywords = BTreeSet::new();
     while lines.read(&mut line)? {
         let declaration = lines.number() == 1 && table::declared_separator(&line).is_some();
         // A list that was pasted from Markdown keeps its fences.

@@ -92,7 +92,8 @@ impl<'a> Finder<'a> {
     }
 
     fn roots_to_try(&self, spelling: &str) -> Vec<&'a Path> {
-        let (all, path) = (self.roots.iter().map(PathBuf::as_path), Path::new(spelling));
+        let all = self.roots.iter().map(PathBuf::as_path);
+        let path = Path::new(spelling);
         if path.is_absolute() || self.roots.len() == 1 {
             all.take(1).collect()
         } else if path.components().any(|part| part == Component::ParentDir) {

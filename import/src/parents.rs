@@ -20,15 +20,17 @@ pub(crate) struct Parents(HashMap<Keyword, Vec<Keyword>>);
 impl Parents {
     pub(crate) fn read(path: &Path, code_page: CodePage) -> Result<(Self, Vec<NoteKind>), Error> {
         let (file, guess) = encoding::text_file(Input::at(path)?, code_page)?;
-        let (mut table, mut tree, mut rows) =
-            (Table::open(file, &["code", "parent"])?, Self::default(), 0);
+        let mut table = Table::open(file, &["code", "parent"])?;
+        let mut tree = Self::default();
+        let mut rows = 0;
         while table.advance()? {
             rows += 1;
             if !Limit::Parents.allows(rows) {
                 return Err(table.error(Problem::Over(Limit::Parents)));
             }
             let read = |index| listed(&cell::plain(table.cell(index))).map_err(|p| table.error(p));
-            let (code, parent) = (read(0)?, read(1)?);
+            let code = read(0)?;
+            let parent = read(1)?;
             if let Some(parent) = &parent {
                 tree.0.entry(parent.clone()).or_default();
             }

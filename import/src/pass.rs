@@ -206,7 +206,8 @@ impl<'a, 'p> Reader<'a, 'p> {
     }
 
     fn read(&mut self) -> Result<(), Stop> {
-        let (input, extension) = (self.file.input, names::extension(self.file.whole));
+        let input = self.file.input;
+        let extension = names::extension(self.file.whole);
         let named = Format::by_extension(&extension);
         let found = match Format::of(input, &extension) {
             // A file that nothing marks as a record need not be readable.

@@ -99,7 +99,8 @@ pub(crate) fn words<'a>(token: &'a str, joiners: &'a str) -> impl Iterator<Item 
     let digit = |c: char| c.is_ascii_digit();
     let letter = |c: char| IN_WORD.contains(CodePointMapData::<GeneralCategory>::new().get(c));
     let gaps = token.char_indices().filter(move |&(at, c)| {
-        let (before, after) = (&token[..at], &token[at + c.len_utf8()..]);
+        let before = &token[..at];
+        let after = &token[at + c.len_utf8()..];
         match c {
             '.' => !(before.ends_with(digit) && after.starts_with(digit)),
             _ if joiners.contains(c) => !(before.ends_with(letter) && after.starts_with(letter)),

@@ -125,7 +125,9 @@ impl Examiner {
         whole: bool,
         under: &[usize],
     ) -> Vec<Mention> {
-        let (mut first, mut reading, mut count) = (None, Reading::default(), 0);
+        let mut first = None;
+        let mut reading = Reading::default();
+        let mut count = 0;
         let mut rules = std::mem::take(&mut self.rules);
         let keywords = std::mem::take(&mut self.keywords);
         // Most documents are one statement, whose terms need no look: the search has vouched for it.
@@ -139,7 +141,8 @@ impl Examiner {
                 reading.add(&statement, &keywords, &mut rules);
             }
         });
-        (self.rules, self.keywords) = (rules, keywords);
+        self.rules = rules;
+        self.keywords = keywords;
         match (read, first) {
             (Ok(()), Some(only)) => under.iter().flat_map(|&k| mentions(&only, k)).collect(),
             (Ok(()), None) => under.iter().flat_map(|&k| reading.about(k)).collect(),
@@ -164,7 +167,8 @@ impl Examiner {
         whole: bool,
         each: &mut dyn FnMut(Statement),
     ) -> Result<(), Error> {
-        let (path, extension) = (Path::new(name), names::extension(name));
+        let path = Path::new(name);
+        let extension = names::extension(name);
         let input = Input::memory(path, content);
         let mut fhir = |source, syntax| {
             FirstReading::of(source, syntax)?.statements(None, None, &mut Links::assuming(), each)
@@ -218,7 +222,8 @@ impl Examiner {
     }
 
     fn layout(&mut self, name: &str, header: &Record, wanted: &[usize]) -> Layout {
-        let (patient, date) = (self.patient_column.as_deref(), self.date_column.as_deref());
+        let patient = self.patient_column.as_deref();
+        let date = self.date_column.as_deref();
         for (had, column) in
             self.had_columns.get_or_insert_default().iter_mut().zip([patient, date])
         {
@@ -238,7 +243,8 @@ impl Examiner {
             while !record.feed(lines.next()?, Dialect::CSV).ok()? {}
             Some(record)
         };
-        let (header, row) = (next()?, next()?);
+        let header = next()?;
+        let row = next()?;
         if self.latest.as_ref().is_none_or(|(known, _)| *known != header) {
             let layout = self.layout(name, &header, &[]);
             self.latest = Some((header, layout));
@@ -343,7 +349,8 @@ impl Reading {
                 _ if self.ambiguous => When::Ambiguous,
                 span => span.into(),
             };
-            let (negated, unsure) = (self.denies && !self.affirms, self.denies && self.affirms);
+            let negated = self.denies && !self.affirms;
+            let unsure = self.denies && self.affirms;
             return vec![Mention { keyword, patient: only.cloned(), date, negated, unsure }];
         };
         // A Medication is in the Bundle for the sake of the request that names it.

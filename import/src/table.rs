@@ -78,12 +78,14 @@ impl<'a> Table<'a> {
     }
 
     fn below(header: Header, file: TextFile<'a>, own: bool) -> Result<Self, Error> {
-        let (mut lines, mut line) = (file.lines(Limit::Row)?, String::new());
+        let mut lines = file.lines(Limit::Row)?;
+        let mut line = String::new();
         for _ in 0..header.lines {
             lines.read(&mut line)?;
         }
-        let (width, mut header_csv, mut notes) =
-            (header.record.width(), Vec::new(), Notes::default());
+        let width = header.record.width();
+        let mut header_csv = Vec::new();
+        let mut notes = Notes::default();
         write_csv(header.record.cells().take(width).map(trim), &mut header_csv);
         notes.add(NoteKind::LinesAboveHeader, header.titles);
         Ok(Self {
@@ -126,7 +128,8 @@ impl<'a> Table<'a> {
             if self.row.width() == 0 {
                 continue;
             }
-            let (cells, columns) = (self.row.len(), self.header.len());
+            let cells = self.row.len();
+            let columns = self.header.len();
             let is_data = match self.names.repeated_header(&self.row) {
                 Some(RepeatedHeader::Reordered) => return Err(self.error(Problem::SecondHeader)),
                 Some(RepeatedHeader::Same) => false,
@@ -225,9 +228,13 @@ impl<'a> Table<'a> {
     /// Reads the further lines of a row whose quoted cell is still open. If each of them is a row
     /// too, the quote was a stray one: then it gives the first line's row, and the rest come again.
     fn read_on(&mut self) -> Result<Option<Record>, Error> {
-        let (first, open, prose) = (self.alone(), self.row.len(), !self.seldom_quotes());
+        let first = self.alone();
+        let open = self.row.len();
+        let prose = !self.seldom_quotes();
         let pattern = self.as_typed().map(|line| RowPattern::new(&line, open, prose));
-        let (mut swallowed, mut all, mut any) = (String::new(), first.is_some(), false);
+        let mut swallowed = String::new();
+        let mut all = first.is_some();
+        let mut any = false;
         let mut doubtful = false;
         loop {
             if !self.next_line()? {
@@ -255,7 +262,9 @@ impl<'a> Table<'a> {
             self.notes.add(NoteKind::RowsInCells, (any || doubtful).into());
             return Ok(None);
         }
-        (self.replay, self.replay_alone, self.number) = ((swallowed, 0), prose, self.row_line);
+        self.replay = (swallowed, 0);
+        self.replay_alone = prose;
+        self.number = self.row_line;
         Ok(first)
     }
 

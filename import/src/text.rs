@@ -83,7 +83,8 @@ impl Chunks<'_> {
     /// Moves to the next piece, or returns false at the end. All the text before a malformed byte
     /// is given out first, so the caller's `line` is then the line of that byte.
     pub(crate) fn advance(&mut self, line: u64) -> Result<bool, Error> {
-        let (path, encoding) = (self.source.path(), self.source.encoding);
+        let path = self.source.path();
+        let encoding = self.source.encoding;
         self.text.clear();
         while self.text.is_empty() {
             match self.state {

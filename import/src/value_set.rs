@@ -79,7 +79,8 @@ pub fn code_list(path: &Path) -> Result<Vec<(String, String)>, Error> {
         if let Some(mut table) = pairs.find_map(|columns| Table::open(file, &columns).ok()) {
             let mut all = BTreeSet::new();
             while table.advance()? {
-                let (code, meaning) = (cell::plain(table.cell(0)), table.cell(1).trim());
+                let code = cell::plain(table.cell(0));
+                let meaning = table.cell(1).trim();
                 all.extend((!code.trim().is_empty()).then(|| (code.trim().into(), meaning.into())));
             }
             return Ok(Vec::from_iter(all));
@@ -99,7 +100,8 @@ fn from_table<'a>(
             }) => continue,
             other => other?,
         };
-        let (mut codes, place) = (BTreeSet::new(), |name| Layout::position(table.header(), name));
+        let mut codes = BTreeSet::new();
+        let place = |name| Layout::position(table.header(), name);
         let modifiers = Vec::from_iter(MODIFIERS.into_iter().filter_map(place));
         while table.advance()? {
             if modifiers.iter().any(|&column| is_set(table.row().cell(column))) {

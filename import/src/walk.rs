@@ -85,7 +85,8 @@ pub(crate) fn walk(paths: &[PathBuf], aids: &[&Path]) -> Result<Tree, Error> {
     let mut roots = Vec::new();
     for path in paths {
         if !path.is_dir() {
-            let (metadata, root) = (regular_file(path)?, folder_of(path)?);
+            let metadata = regular_file(path)?;
+            let root = folder_of(path)?;
             add(&root, Path::new(path.file_name().unwrap_or_default()), path, metadata, true)?;
             roots.push(root);
             continue;

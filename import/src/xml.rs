@@ -167,7 +167,8 @@ impl<'a> Xml<'a> {
 
     /// Reads to the end of the element that was just opened, and gives the text within it.
     pub(crate) fn text(&mut self, most: usize) -> Result<String, Error> {
-        let (depth, mut all) = (self.depth, String::new());
+        let depth = self.depth;
+        let mut all = String::new();
         while self.depth >= depth {
             match self.next()? {
                 Some(Node::Text(text)) if all.len() <= most && most > 0 => all.push_str(&text),
@@ -190,7 +191,8 @@ impl<'a> Xml<'a> {
         element: &'n Element,
         around: impl Iterator<Item = &'n (String, String)>,
     ) -> Result<String, Error> {
-        let (mut text, mut given) = (format!("<{}", element.tag), Vec::new());
+        let mut text = format!("<{}", element.tag);
+        let mut given = Vec::new();
         for (key, value) in element.attributes.iter().chain(around) {
             if !given.contains(&key) {
                 given.push(key);

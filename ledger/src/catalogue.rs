@@ -83,7 +83,8 @@ impl Catalogue {
                 return None;
             }
             Entry::Segment(segment) => {
-                let (id, manifest) = (SegmentId(id.0), segment.manifest.body);
+                let id = SegmentId(id.0);
+                let manifest = segment.manifest.body;
                 self.push(Listed { id, manifest, erased: BTreeSet::new(), void: false })
             }
             Entry::Erasure(erasure) => {
@@ -112,7 +113,8 @@ impl Catalogue {
     }
 
     fn push(&mut self, listed: Listed) -> usize {
-        let (Manifest { owner, heads, .. }, position) = (&listed.manifest, self.segments.len());
+        let Manifest { owner, heads, .. } = &listed.manifest;
+        let position = self.segments.len();
         *self.heads.entry(*owner).or_default() += u64::from(heads.count);
         self.positions.insert(listed.id, position);
         self.segments.push(listed);

@@ -150,7 +150,8 @@ impl Chain {
 
     /// Checks an entry's proof or signatures. For a record this takes milliseconds.
     pub fn authenticate(&self, entry: Entry) -> Result<Authentic, Refusal> {
-        let (id, encoded) = (entry.id(), encoding::encode(&entry));
+        let id = entry.id();
+        let encoded = encoding::encode(&entry);
         let record = match &entry {
             _ if encoded.len() > MAX_ENTRY_BYTES => return Err(Refusal::Malformed),
             Entry::Query(record) if record.epoch() != self.summary.epoch => {
@@ -165,7 +166,9 @@ impl Chain {
                 signers::check_enclosed(signed).map(|()| None)?
             }
         };
-        let (leaf, size, term) = (merkle::leaf(&encoded), encoded.len(), self.terms.term());
+        let leaf = merkle::leaf(&encoded);
+        let size = encoded.len();
+        let term = self.terms.term();
         Ok(Authentic(Arc::new(Checked { entry, id, leaf, size, term, record })))
     }
 
@@ -211,7 +214,8 @@ impl Chain {
         block: &Block,
         known: impl Fn(&Digest) -> Option<Authentic> + Sync,
     ) -> Result<Changes, Error> {
-        let (header, height) = (&block.header, self.summary.height.next());
+        let header = &block.header;
+        let height = self.summary.height.next();
         let require =
             |holds, fault| if holds { Ok(()) } else { Err(Error::Block { height, fault }) };
         require(header.height == height, "another block stands in its place")?;
@@ -247,7 +251,8 @@ impl Chain {
 impl Changes {
     fn amend(&mut self, docket: Option<Docket>) {
         if let Some(docket) = docket {
-            (self.chain.docket, self.amends) = (docket.into(), true);
+            self.chain.docket = docket.into();
+            self.amends = true;
         }
     }
 
@@ -315,10 +320,13 @@ impl Draft<'_> {
         if index == MAX_BLOCK_ENTRIES || self.size + authentic.size() > MAX_BLOCK_BYTES {
             return Err(Error::Full);
         }
-        let (entry, id, before) = (authentic.entry(), authentic.id(), &self.changes.chain.summary);
+        let entry = authentic.entry();
+        let id = authentic.id();
+        let before = &self.changes.chain.summary;
         let mut effects = self.changes.chain.effects(self, authentic)?;
 
-        let (kind, height) = (entry.kind(), before.height);
+        let kind = entry.kind();
+        let height = before.height;
         effects.put(
             &Key::Entry(id),
             &Location { height, index: index as u32, time: before.time, kind },
@@ -336,7 +344,8 @@ impl Draft<'_> {
             catalogue::advance(&mut summary.catalogue, id, height);
         }
         if let Entry::Epoch(new) = entry {
-            (summary.epoch, *epoch_key) = (new.body.key.epoch(), new.body.key.clone());
+            summary.epoch = new.body.key.epoch();
+            *epoch_key = new.body.key.clone();
         }
         self.size += authentic.size();
         self.changes.entries.push(authentic.clone());

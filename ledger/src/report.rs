@@ -249,7 +249,8 @@ impl Dossier {
         let Entry::Trace(request) = signed(terms, &self.request, "request")? else {
             return Err(at("request")("it is not a trace request"));
         };
-        let (request, id) = (&request.body, RequestId(self.request.entry.id().0));
+        let request = &request.body;
+        let id = RequestId(self.request.entry.id().0);
         let mut approvers = BTreeSet::from([request.author]);
         let roster = terms.at(self.request.header.height);
         for receipt in &self.approvals {

@@ -47,7 +47,8 @@ impl<'a> Effects<'a> {
     }
 
     fn apply(&mut self, chain: &Chain, entry: &Entry) -> Result<(), Error> {
-        let (summary, docket) = (chain.summary(), chain.docket());
+        let summary = chain.summary();
+        let docket = chain.docket();
         let wrong_epoch = Refusal::WrongEpoch(summary.epoch);
         match entry {
             // The former CA could make credentials of this epoch at will.
@@ -106,8 +107,8 @@ impl<'a> Effects<'a> {
                 segment.erased.0.resize(segment.documents.div_ceil(8) as usize, 0);
                 for slot in &erasure.body.slots {
                     require(slot.0 < segment.documents, Refusal::Malformed)?;
-                    let (byte, bit) =
-                        (&mut segment.erased.0[slot.0 as usize / 8], 1 << (slot.0 % 8));
+                    let byte = &mut segment.erased.0[slot.0 as usize / 8];
+                    let bit = 1 << (slot.0 % 8);
                     require(*byte & bit == 0, Refusal::Overtaken)?;
                     *byte |= bit;
                 }

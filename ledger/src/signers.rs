@@ -118,7 +118,8 @@ pub(crate) fn check_enclosed(entry: &Entry) -> Result<(), Refusal> {
             forged.map(|application| Objection::ForgedApplication(application.name.clone()))
         }
         (Entry::Enlistment(new), _) => {
-            let (body, key) = (&new.body, new.body.paillier.as_ref());
+            let body = &new.body;
+            let key = new.body.paillier.as_ref();
             let unproved =
                 key.is_some_and(|key| key.verify(&body.amendment.0, body.member).is_err());
             unproved.then_some(Objection::Paillier)

@@ -85,10 +85,8 @@ impl World {
 
     /// A valid entry that is cheap to make and to check, and new for each keyword.
     pub fn keyword(&self, keyword: &str) -> Entry {
-        let (table, point) = (
-            Table::of_keywords(&self.ca().registry_key()),
-            Point::of_keyword(&self.omega(keyword)),
-        );
+        let table = Table::of_keywords(&self.ca().registry_key());
+        let point = Point::of_keyword(&self.omega(keyword));
         self.signed(0, Keywords(vec![table.entry(&point, keyword, &mut OsRng)]))
     }
 
@@ -108,8 +106,10 @@ impl World {
 
     /// The entry for a segment of ten documents.
     pub fn segment(&self, key: &SigningKey, sequence: u64) -> Segment {
-        let (chain, part) = (self.genesis.chain(), Part { count: 10, root: Bytes::ZERO });
-        let (owner, salt) = (OwnerId(key.verifying_key().0), Salt::from(Bytes::random(&mut OsRng)));
+        let chain = self.genesis.chain();
+        let part = Part { count: 10, root: Bytes::ZERO };
+        let owner = OwnerId(key.verifying_key().0);
+        let salt = Salt::from(Bytes::random(&mut OsRng));
         let manifest =
             Manifest { owner, sequence, salt, heads: part, postings: part, documents: part };
         let server = self.genesis.with_role(Role::Cs)[0];

@@ -98,7 +98,8 @@ impl Ledger {
 
     /// The precommit of each of a roster's members.
     fn certify(&self, roster: &Roster, header: &Header) -> Certificate {
-        let (height, block) = (header.height, Some(header.hash()));
+        let height = header.height;
+        let block = Some(header.hash());
         let vote = Vote { step: Step::Precommit, height, round: 0, block }.message(roster.chain);
         let signatures = roster.members().map(|(id, member)| (id, self.key_of(member).sign(&vote)));
         Certificate { round: 0, signatures: signatures.collect() }
@@ -184,7 +185,8 @@ impl Ledger {
     /// Commits a new owner and its first segment.
     fn owner_with_segment(&mut self) -> (SigningKey, Void) {
         let key = new_key();
-        let (owner, segment) = (WORLD.owner(&key), WORLD.segment(&key, 0));
+        let owner = WORLD.owner(&key);
+        let segment = WORLD.segment(&key, 0);
         let ids = Void { owner: owner.owner, segment: segment.manifest.body.segment() };
         self.commit(&[&WORLD.signed(0, owner), &segment.into()]);
         (key, ids)

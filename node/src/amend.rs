@@ -44,7 +44,9 @@ impl AmendmentWorker {
         home: Home,
         roles: Roles,
     ) -> Result<Self, Error> {
-        let (context, steps, looked_out) = (context.clone(), Steps::default(), Instant::now());
+        let context = context.clone();
+        let steps = Steps::default();
+        let looked_out = Instant::now();
         let mut this =
             Self { context, home, roles, steps, dialled: None, looked_out, said_behind: false };
         this.keep_up().await?;
@@ -53,7 +55,8 @@ impl AmendmentWorker {
 
     /// Returns once this member has been removed, and the others no longer need it.
     pub(crate) async fn run(mut self) -> Error {
-        let (mut height, mut complained) = (self.context.consensus.height(), false);
+        let mut height = self.context.consensus.height();
+        let mut complained = false;
         loop {
             let pause = match self.keep_up().await {
                 Ok(busy) => {
@@ -113,7 +116,9 @@ impl AmendmentWorker {
         if !secrets::are_behind(keys, chain, terms) {
             return Ok(());
         }
-        let (keys, chain, terms) = (keys.clone(), chain.clone(), terms.clone());
+        let keys = keys.clone();
+        let chain = chain.clone();
+        let terms = terms.clone();
         let store = self.context.store().clone();
         self.save(blocking(move || secrets::advance(keys, &chain, &store, &terms)).await?).await
     }
@@ -128,7 +133,8 @@ impl AmendmentWorker {
     /// Finds out what a node that is cut off, or no member, cannot learn from blocks. Gives the term
     /// in which this member was removed, once a block of it shows that the others have the handover.
     async fn look_out(&mut self) -> Option<Term> {
-        let (context, network) = (self.context.clone(), self.context.network());
+        let context = self.context.clone();
+        let network = self.context.network();
         if let Some(without) = secrets::first_without(context.keys.id, &network.terms()) {
             let begun = context.summary().height >= without.since
                 || network.status().await.height >= without.since;

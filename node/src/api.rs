@@ -97,9 +97,11 @@ impl Routes {
         C: Call,
         F: Future<Output = Result<C::Reply, Failure>> + Send + 'static,
     {
-        let (role, limits) = (role.clone(), self.dispatcher.limits.clone());
+        let role = role.clone();
+        let limits = self.dispatcher.limits.clone();
         self.add(move |request| {
-            let (reply, limits) = (handler(role.clone(), request), limits.clone());
+            let reply = handler(role.clone(), request);
+            let limits = limits.clone();
             async move {
                 let budget =
                     if C::ROUTE.is_open() { &limits.open_replies } else { &limits.replies };
@@ -129,8 +131,9 @@ impl Routes {
     where
         F: Future<Output = Result<Body, Failure>> + Send + 'static,
     {
-        let (limits, context, term) =
-            (self.dispatcher.limits.clone(), self.dispatcher.context.clone(), self.term);
+        let limits = self.dispatcher.limits.clone();
+        let context = self.dispatcher.context.clone();
+        let term = self.term;
         let serve = move |http: axum::extract::Request| async move {
             let began = Instant::now();
             let ticket = http.extensions().get::<Ticket>().cloned();

@@ -60,10 +60,12 @@ impl Header {
         // Keyboards differ in how they spell an accented letter.
         let passphrase = ComposingNormalizerBorrowed::new_nfc().normalize(passphrase);
         let passphrase = Zeroizing::new(passphrase.into_owned());
-        let (params, mut key) = (self.cost.params()?, Zeroizing::new([0; 32]));
+        let params = self.cost.params()?;
+        let mut key = Zeroizing::new([0; 32]);
         let mut memory = Zeroizing::new(vec![Block::new(); params.block_count()]);
         let argon2 = Argon2::new(Algorithm::Argon2id, argon2::Version::V0x13, params);
-        let (secret, salt) = (passphrase.as_bytes(), self.salt.as_ref());
+        let secret = passphrase.as_bytes();
+        let salt = self.salt.as_ref();
         argon2.hash_password_into_with_memory(secret, salt, &mut *key, &mut memory[..]).ok()?;
         Some(ChaCha20Poly1305::new((&*key).into()))
     }
@@ -174,7 +176,8 @@ impl Backup {
     ) -> Result<Height, Error> {
         home.settings()?;
         // The node may be following a handover, which changes two of the files.
-        let (still, mut contents) = (Home::lock(home.dir())?, Contents::default());
+        let still = Home::lock(home.dir())?;
+        let mut contents = Contents::default();
         let home = &Home::open(home.dir())?;
         let read = |name| {
             let read = files::read(&home.dir().join(name), "a node's file", files::SMALL);

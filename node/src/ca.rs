@@ -176,12 +176,15 @@ impl Ca {
         new: &NewEpoch,
         index: u64,
     ) -> Result<Page, Failure> {
-        let (this, mut roster, new) = (self.clone(), self.roster().await?, new.clone());
+        let this = self.clone();
+        let mut roster = self.roster().await?;
+        let new = new.clone();
         blocking(move || roster.page(&this.key, &new, index)).await
     }
 
     async fn register(self: Arc<Self>, request: Request<Register>) -> Result<u64, Failure> {
-        let (Register(keywords), this) = (request.call, self.clone());
+        let Register(keywords) = request.call;
+        let this = self.clone();
         at_most(&keywords, BATCH)?;
         let keywords = BTreeSet::from_iter(keywords);
         let lock = self.context.while_quorate(self.table.clone().lock_owned()).await?;
@@ -214,8 +217,8 @@ impl Ca {
         keywords: &BTreeSet<Keyword>,
         pad: bool,
     ) -> Result<Vec<RegistryEntry>, Failure> {
-        let (vocabulary, table) =
-            (self.key.vocabulary_key(), Table::of_keywords(&self.key.registry_key()));
+        let vocabulary = self.key.vocabulary_key();
+        let table = Table::of_keywords(&self.key.registry_key());
         let row = |keyword: &Keyword| {
             let point = Point::of_keyword(&vocabulary.omega(keyword));
             let listed = self.context.store().tagged(table.tag(&point)).map_err(storage)?;

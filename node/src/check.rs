@@ -39,7 +39,8 @@ pub struct Checked {
 /// Checks every block, the state that follows from them, and every byte of every segment and
 /// journal. Damage to the ledger is an error; it changes nothing either way.
 pub fn check(home: &Home) -> Result<Checked, Error> {
-    let (member, data) = (home.member()?.id, home.data_dir());
+    let member = home.member()?.id;
+    let data = home.data_dir();
     let _lock = lock::claim(home.dir())?;
     let unjudged = |height| Checked { height, behind: true, ..Checked::default() };
     let guard = home.dir().join(GUARD);

@@ -74,8 +74,10 @@ impl Context {
 
     /// Has consensus dial the latest members, and the newcomers that are agreed.
     pub(crate) fn dial(&self) {
-        let (network, chain) = (self.network(), self.store().chain());
-        let (terms, book) = (network.terms(), network.addresses());
+        let network = self.network();
+        let chain = self.store().chain();
+        let terms = network.terms();
+        let book = network.addresses();
         let known = terms
             .current()
             .members()
@@ -99,7 +101,8 @@ impl Context {
 
     /// A member that is linked but does not vote yet is no part of a quorum.
     pub(crate) fn quorum(&self) -> Result<(), Failure> {
-        let (reached, needed) = (self.consensus.voters() as u16, self.roster().quorum() as u16);
+        let reached = self.consensus.voters() as u16;
+        let needed = self.roster().quorum() as u16;
         if reached >= needed { Ok(()) } else { Err(Failure::NoQuorum { reached, needed }) }
     }
 
@@ -134,7 +137,8 @@ impl Context {
         &self,
         work: impl Future<Output = T>,
     ) -> Result<T, Failure> {
-        let (mut work, mut misses) = (std::pin::pin!(work), 0);
+        let mut work = std::pin::pin!(work);
+        let mut misses = 0;
         loop {
             match timeout(PATIENCE, &mut work).await {
                 Ok(done) => return Ok(done),

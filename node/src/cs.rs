@@ -133,8 +133,9 @@ impl Cs {
 
     /// Why it lacks those that it has tried to fetch.
     pub(crate) fn lacks(&self) -> Lacks {
-        let (inventory, causes, mut lacks) =
-            (self.inventory.read(), self.lacks.lock(), Lacks::default());
+        let inventory = self.inventory.read();
+        let causes = self.lacks.lock();
+        let mut lacks = Lacks::default();
         for lack in inventory.lacking().iter().filter_map(|position| causes.get(position)) {
             *lack.count_in(&mut lacks) += 1;
         }
@@ -169,7 +170,8 @@ impl Cs {
 
     /// The ledger takes no custody from a server that is yet to come, or is agreed to leave.
     fn may_take_custody(&self) -> Result<(), Failure> {
-        let (chain, me) = (self.context.store().chain(), self.context.keys.id);
+        let chain = self.context.store().chain();
+        let me = self.context.keys.id;
         let (roster, Some(agreed)) = (chain.roster(), chain.docket().agreed()) else {
             return Ok(());
         };
@@ -210,15 +212,18 @@ impl Cs {
     }
 
     async fn upload(self: Arc<Self>, request: Request<Upload>) -> Result<Custody, Failure> {
-        let (this, Request { call, who, rest, .. }) = (self.clone(), request);
-        let (owner, inflow) = (self.next_in_line(who, call.sequence)?, Inflow::new(rest, PATIENCE));
+        let this = self.clone();
+        let Request { call, who, rest, .. } = request;
+        let owner = self.next_in_line(who, call.sequence)?;
+        let inflow = Inflow::new(rest, PATIENCE);
         let receive = move || {
             this.follow()?;
             let enrolled = this.inventory.read().bucket_bits(owner);
-            let (bits, Upload { sequence, salt, counts }) =
-                (enrolled.ok_or(Failure::Forbidden)?, call);
-            let (origin, trust, erase) =
-                (Origin { owner, sequence, salt }, Trust::None(bits), &<_>::default());
+            let bits = enrolled.ok_or(Failure::Forbidden)?;
+            let Upload { sequence, salt, counts } = call;
+            let origin = Origin { owner, sequence, salt };
+            let trust = Trust::None(bits);
+            let erase = &<_>::default();
             let written = this.folders.write(
                 Incoming { from: inflow, origin, counts, trust, erase, committed: false },
                 Ok,
@@ -230,7 +235,8 @@ impl Cs {
             let manifest = parts.manifest(owner, sequence, salt);
             draft.replace(&this.folders.staged(&manifest)).map_err(storage)?;
             this.check_room(&manifest, bits)?;
-            let (context, segment) = (&this.context, manifest.segment());
+            let context = &this.context;
+            let segment = manifest.segment();
             Ok(Custody::new(context.genesis.chain(), segment, context.keys.id, &context.keys.key))
         };
         self.uploads.run(receive).await
@@ -240,7 +246,8 @@ impl Cs {
     fn check_room(&self, manifest: &Manifest, bits: BucketBits) -> Result<(), Failure> {
         let path = self.folders.staged(manifest);
         let heads = self.folders.open(&path, manifest).and_then(|file| file.heads());
-        let (heads, empty) = (heads.map_err(storage)?, HeadIndex::new(bits));
+        let heads = heads.map_err(storage)?;
+        let empty = HeadIndex::new(bits);
         if heads.is_empty()
             || self.inventory.read().heads(manifest.owner).unwrap_or(&empty).has_room(&heads)
         {

@@ -86,7 +86,8 @@ impl Monitor {
 
     /// Why the others and clients cannot count on this node, if they cannot.
     pub(crate) fn unready(&self) -> Option<String> {
-        let (context, consensus) = (&self.context, &self.context.consensus);
+        let context = &self.context;
+        let consensus = &self.context.consensus;
         if let Some(fault) = context.store().fault() {
             Some(fault.to_string())
         } else if consensus.has_lost_blocks() {
@@ -121,12 +122,15 @@ impl Monitor {
     }
 
     fn vitals(&self) -> Result<Vitals, Failure> {
-        let (context, consensus) = (&self.context, &self.context.consensus);
+        let context = &self.context;
+        let consensus = &self.context.consensus;
         // Read in this order, what it lacks is counted up to the greeting's block at least, and is
         // left uncounted only if it then says that it has not caught up.
-        let (greeting, caught_up) = (context.greeting()?, consensus.caught_up());
+        let greeting = context.greeting()?;
+        let caught_up = consensus.caught_up();
         let lacking = self.cs().map_or(0, |cs| cs.lacking_now());
-        let (evidence, sound) = (self.recent_evidence(), context.store().fault().is_none());
+        let evidence = self.recent_evidence();
+        let sound = context.store().fault().is_none();
         Ok(Vitals {
             greeting,
             peers: context.connected(),
@@ -137,9 +141,11 @@ impl Monitor {
     }
 
     fn condition(&self) -> Result<Condition, Failure> {
-        let (store, consensus) = (self.context.store(), &self.context.consensus);
+        let store = self.context.store();
+        let consensus = &self.context.consensus;
         // Before the vitals, so that a node that has just come right is not unwell for no cause.
-        let (behind, sitting_out) = (!consensus.caught_up(), consensus.sitting_out());
+        let behind = !consensus.caught_up();
+        let sitting_out = consensus.sitting_out();
         let vitals = self.vitals()?;
         let mut old_evidence = store.evidence().unwrap_or_default();
         old_evidence.retain(|proof| !vitals.evidence.contains(proof));

@@ -60,13 +60,16 @@ impl Ledger {
     }
 
     async fn submit(self: Arc<Self>, request: Request<Submit>) -> Result<Receipt, Failure> {
-        let (Submit(entry), context) = (request.call, &self.context);
+        let Submit(entry) = request.call;
+        let context = &self.context;
         // It would be refused, and its maker could not yet make another.
         if entry.kind() == Kind::Query && context.store().chain().docket().epoch_is_due() {
             return Err(Failure::Behind(context.summary().height));
         }
         // By leaf, not id: a copy with a false proof has the same id, and must not share its fate.
-        let (id, leaf, bytes) = (entry.id(), entry.leaf(), encoding::encode(&entry).len());
+        let id = entry.id();
+        let leaf = entry.leaf();
+        let bytes = encoding::encode(&entry).len();
         let owned = context.clone();
         let wait = self.submitted.join(leaf, bytes, async move { owned.commit(entry).await });
         match tokio::time::timeout(PATIENCE, wait).await {
@@ -163,7 +166,8 @@ impl Ledger {
 fn page<T: Serialize>(
     items: impl Iterator<Item = Result<T, StateError>>,
 ) -> Result<Vec<T>, StateError> {
-    let (mut page, mut bytes) = (Vec::new(), 0);
+    let mut page = Vec::new();
+    let mut bytes = 0;
     for item in items.take(BATCH) {
         let item = item?;
         bytes += encoding::encode(&item).len();
@@ -190,7 +194,8 @@ pub(crate) fn count_before(
     index: Index,
     time: Timestamp,
 ) -> Result<u64, StateError> {
-    let (mut low, mut high) = (0, context.summary().count(index));
+    let mut low = 0;
+    let mut high = context.summary().count(index);
     while low < high {
         let middle = low.midpoint(high);
         if located(context, index, middle)?.1.time < time {

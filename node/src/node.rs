@@ -40,7 +40,8 @@ impl Node {
     /// Opens the ledger, joins the other members, and serves this member's roles. An applicant
     /// first waits, with no limit, to be let in.
     pub async fn start(home: Home) -> Result<Self, Error> {
-        let (settings, dir) = (home.settings()?, home.dir().to_owned());
+        let settings = home.settings()?;
+        let dir = home.dir().to_owned();
         let lock = lock::claim(&dir)?;
         let ports = || Ok::<_, Error>((listen("api", settings.api)?, listen("ops", settings.ops)?));
         let home = if let Identity::Applicant(applicant) = home.identity() {
@@ -50,7 +51,8 @@ impl Node {
         } else {
             home
         };
-        let (keys, network) = (home.member()?, Network::new(&home, &Options::default())?);
+        let keys = home.member()?;
+        let network = Network::new(&home, &Options::default())?;
         check_keys(&home, keys)?;
         // With no ledger of its own, it has only the others' word on who they are by now.
         if !home.data_dir().join("ledger").exists() {
@@ -80,10 +82,12 @@ impl Node {
             network: Mutex::new(network),
         });
 
-        let (mut routes, mut tasks, data) =
-            (api::Routes::new(&context), JoinSet::new(), home.data_dir());
+        let mut routes = api::Routes::new(&context);
+        let mut tasks = JoinSet::new();
+        let data = home.data_dir();
         let roles = Roles::new(&context, routes.dispatcher());
-        let (ca, cs) = (roles.ca.subscribe(), roles.cs.subscribe());
+        let ca = roles.ca.subscribe();
+        let cs = roles.cs.subscribe();
         let mut amendment_worker = JoinSet::new();
         amendment_worker.spawn(AmendmentWorker::start(&context, home, roles).await?.run());
         Pages::start(&context, ca, &data, &mut routes, &mut tasks)?;
@@ -94,7 +98,8 @@ impl Node {
         tasks.spawn(routes.serve(api_port)?);
         tasks.spawn(ops::serve(&context, monitor, &settings.ops_hosts, ops_port));
 
-        let (member, height) = (context.name(context.keys.id), context.summary().height);
+        let member = context.name(context.keys.id);
+        let height = context.summary().height;
         tracing::info!(%member, %height, api = %settings.api, ops = %settings.ops, "started");
         Ok(Self { dir, context, tasks, amendment_worker, _lock: lock })
     }

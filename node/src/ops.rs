@@ -119,7 +119,8 @@ async fn ready(State(ops): Shared) -> (StatusCode, String) {
 }
 
 async fn metrics(State(ops): Shared) -> Response {
-    let (context, monitor) = (ops.context.clone(), ops.monitor.clone());
+    let context = ops.context.clone();
+    let monitor = ops.monitor.clone();
     let text = ops.lane.run(move || scrape::render(&context, &monitor).map_err(storage));
     text.await
         .map(|text| ([(CONTENT_TYPE, OPENMETRICS)], text))

@@ -80,7 +80,8 @@ impl Pages {
     }
 
     async fn serve(self: Arc<Self>, request: Request<CredentialPage>) -> Result<Page, Failure> {
-        let (this, call) = (self.clone(), request.call);
+        let this = self.clone();
+        let call = request.call;
         self.lane.run(move || this.page(&call)).await
     }
 
@@ -120,12 +121,14 @@ impl Pages {
     }
 
     async fn mirror(self: Arc<Self>) {
-        let (mut height, mut copied, mut pauses) =
-            (self.context.consensus.height(), Epoch::FIRST, backoff());
+        let mut height = self.context.consensus.height();
+        let mut copied = Epoch::FIRST;
+        let mut pauses = backoff();
         loop {
             let epoch = self.context.summary().epoch;
             if epoch == copied || self.copy().await.is_ok() {
-                (copied, pauses) = (epoch, backoff());
+                copied = epoch;
+                pauses = backoff();
                 if height.changed().await.is_err() {
                     return;
                 }
@@ -152,10 +155,8 @@ impl Pages {
                 Some(page) => page,
                 None => self.fetch(&CredentialPage { epoch: new.key.epoch(), index }, hash).await?,
             };
-            let (path, bytes) = (
-                self.dir.join(index.to_string()),
-                encoding::encode(&(Version::<format::Credential>::FIRST, page)),
-            );
+            let path = self.dir.join(index.to_string());
+            let bytes = encoding::encode(&(Version::<format::Credential>::FIRST, page));
             blocking(move || files::replace(&path, &bytes)).await.map_err(storage)?;
         }
         Ok(())

@@ -29,7 +29,9 @@ pub(crate) struct Roles {
 
 impl Roles {
     pub(crate) fn new(context: &Arc<Context>, dispatcher: Dispatcher) -> Self {
-        let (ca, cs, upkeep) = (watch::Sender::new(None), watch::Sender::new(None), JoinSet::new());
+        let ca = watch::Sender::new(None);
+        let cs = watch::Sender::new(None);
+        let upkeep = JoinSet::new();
         Self { context: context.clone(), dispatcher, ca, cs, upkeep, assigned: None }
     }
 
@@ -48,7 +50,8 @@ impl Roles {
         chain: &Chain,
         terms: &Terms,
     ) -> Result<(), Error> {
-        let (keys, roster) = (home.member()?, terms.current());
+        let keys = home.member()?;
+        let roster = terms.current();
         // A server that is to come must first fetch every segment.
         let agreed = chain.docket().agreed().filter(|_| chain.terms().term() == roster.term);
         let stores = roster.has_role(keys.id, Role::Cs)
@@ -79,7 +82,9 @@ impl Roles {
 
     /// Starts the roles that take secrets, where those are the ones that the roster speaks of.
     fn equip(&mut self, home: &Home, keys: &MemberKeys, roster: &Roster) -> Result<(), Error> {
-        let (context, dispatcher, me) = (&self.context, &self.dispatcher, keys.id);
+        let context = &self.context;
+        let dispatcher = &self.dispatcher;
+        let me = keys.id;
         let current = keys.tenure.term == roster.term;
         let index = |role| roster.share_index(me, role).filter(|_| current);
         let has_paillier =

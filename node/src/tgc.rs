@@ -48,7 +48,9 @@ impl Tgc {
         paillier: Option<PaillierKey>,
         routes: &mut Routes,
     ) {
-        let (lane, repeats, asked) = (Lane::per_core(256), Lane::new(1, 2), Mutex::default());
+        let lane = Lane::per_core(256);
+        let repeats = Lane::new(1, 2);
+        let asked = Mutex::default();
         let openers = OpenIssuer::new(key.clone(), context.genesis.chain());
         let this = Arc::new(Self { context: context.clone(), key, openers, lane, repeats, asked });
         routes.call(&this, Self::open_keys);
@@ -66,7 +68,8 @@ impl Tgc {
 
     /// The periods are this ledger's, as of the record's block: however late it is asked, no later one.
     async fn open_keys(self: Arc<Self>, request: Request<OpenKeys>) -> Result<OpenReply, Failure> {
-        let (OpenKeys(id), this) = (request.call, self.clone());
+        let OpenKeys(id) = request.call;
+        let this = self.clone();
         self.on_the_record(id, move |_, record, _| {
             let store = this.context.store();
             let at = store.location(id.into()).map_err(storage)?.ok_or(Failure::NotCommitted)?;
@@ -83,7 +86,8 @@ impl Tgc {
         id: RecordId,
         work: impl FnOnce(&TgcKey, &Committed<ValidRecord>, bool) -> Result<T, Failure> + Send + 'static,
     ) -> Result<T, Failure> {
-        let (this, repeated) = (self.clone(), self.asked.lock().count(id) > PROMPT_ANSWERS);
+        let this = self.clone();
+        let repeated = self.asked.lock().count(id) > PROMPT_ANSWERS;
         let job = move || {
             let record = this.context.store().committed_record(id).map_err(storage)?;
             let record = record.ok_or(Failure::NotCommitted)?;

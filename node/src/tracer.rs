@@ -44,7 +44,8 @@ impl Tracer {
         self: Arc<Self>,
         request: Request<Shares>,
     ) -> Result<Vec<Vec<TraceShare>>, Failure> {
-        let (this, Request { call, who, .. }) = (self.clone(), request);
+        let this = self.clone();
+        let Request { call, who, .. } = request;
         self.lane.run(move || this.shares(who, &call)).await
     }
 
@@ -56,8 +57,8 @@ impl Tracer {
             return Err(Failure::Refused(Refusal::UnknownRequest));
         };
         // Approvals count only in the request's own term, and by that term's threshold.
-        let (request, needed) =
-            (signed.body, store.chain().terms().at(at.height).threshold(Role::Tracer));
+        let request = signed.body;
+        let needed = store.chain().terms().at(at.height).threshold(Role::Tracer);
         if who != Who::Member(request.author) {
             return Err(Failure::Forbidden);
         }
@@ -68,7 +69,8 @@ impl Tracer {
 
         let share = |id: &RecordId| {
             let record = store.committed_record(*id).map_err(storage)?;
-            let (record, system) = (&record.ok_or(Failure::NotCommitted)?, &self.system);
+            let record = &record.ok_or(Failure::NotCommitted)?;
+            let system = &self.system;
             let target = |&subject| Target { system, request: call.request.0, record, subject };
             let targets = request.scope.subjects().iter().map(target);
             targets.map(|target| self.key.share(&target, &mut OsRng).map_err(storage)).collect()

@@ -46,7 +46,8 @@ impl Upload {
         let import = self.import.clone();
         let rows = wait(py, None, |progress| {
             blocking(move || {
-                let (mut rows, import) = (Vec::new(), import.lock());
+                let mut rows = Vec::new();
+                let import = import.lock();
                 let Some(import) = &*import else { return Ok(None) };
                 import.for_each(|it| {
                     let size = it.content.size();
@@ -81,12 +82,21 @@ pub(crate) fn scan(
     parents: Option<PathBuf>,
     progress: Given,
 ) -> PyResult<Upload> {
-    let (py, paths, mut options) = (paths.py(), convert::paths(paths)?, Options::default());
-    (options.split, options.words, options.families) = (split, words, families);
-    (options.keywords, options.exclude) = (many("keywords", keywords)?, many("exclude", exclude)?);
-    (options.manifest, options.parents, options.encoding) = (manifest, parents, encoding);
-    (options.columns, options.look_inside) = (many("columns", columns)?, look_inside);
-    (options.patient_column, options.date_column) = (patient_column, date_column);
+    let py = paths.py();
+    let paths = convert::paths(paths)?;
+    let mut options = Options::default();
+    options.split = split;
+    options.words = words;
+    options.families = families;
+    options.keywords = many("keywords", keywords)?;
+    options.exclude = many("exclude", exclude)?;
+    options.manifest = manifest;
+    options.parents = parents;
+    options.encoding = encoding;
+    options.columns = many("columns", columns)?;
+    options.look_inside = look_inside;
+    options.patient_column = patient_column;
+    options.date_column = date_column;
     options.patient_base = patient_base;
     let import = wait(py, progress, |it| blocking(move || it.scan(&paths, &options)))?;
     let summary = import.summary().clone();
@@ -101,7 +111,8 @@ pub(crate) struct Owner(Link);
 
 fn choice(names: Given, under: Given, source: Option<PathBuf>) -> PyResult<Choice> {
     let mut choice = Choice::default();
-    (choice.named, choice.under) = (many("names", names)?, maybe("under", under)?);
+    choice.named = many("names", names)?;
+    choice.under = maybe("under", under)?;
     choice.from = source;
     // The library takes no names for no condition.
     if names.is_some() && choice.named.is_empty() {

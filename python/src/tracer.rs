@@ -73,7 +73,8 @@ impl Tracer {
     fn requests<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         let all = self.0.run(py, None, |it| async move {
             let tracer = it.tracer()?;
-            let (cases, terms) = (tracer.list().await?, tracer.network().terms());
+            let cases = tracer.list().await?;
+            let terms = tracer.network().terms();
             Ok(Vec::from_iter(cases.iter().map(|case| case_json(case, &terms))))
         });
         plain(py, &all?)
@@ -112,7 +113,8 @@ impl Tracer {
         matching: Option<PathBuf>,
         keywords: Given,
     ) -> PyResult<Object<'py>> {
-        let (py, prefix) = (request.py(), id("request", request)?);
+        let py = request.py();
+        let prefix = id("request", request)?;
         let wanted = match (matching, keywords) {
             (Some(path), None) => py.detach(|| KeywordList::read(&path)).map_err(raised)?,
             (None, Some(_)) => KeywordList::of_texts(many("keywords", keywords)?),

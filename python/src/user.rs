@@ -35,8 +35,10 @@ impl Question {
         date_column: Option<String>,
     ) -> PyResult<Self> {
         let mut filter = Filter::default();
-        (filter.since, filter.until) = (maybe("since", since)?, maybe("until", until)?);
-        (filter.patient_column, filter.date_column) = (patient_column, date_column);
+        filter.since = maybe("since", since)?;
+        filter.until = maybe("until", until)?;
+        filter.patient_column = patient_column;
+        filter.date_column = date_column;
         let condition = |group| many("a keyword", Some(&group)).map(|all| Condition::of(&all));
         let inquiry = Inquiry {
             conditions: groups.iter().map(condition).collect::<PyResult<_>>()?,
@@ -123,7 +125,9 @@ impl User {
         progress: Given,
     ) -> PyResult<Found> {
         self.ask(question, progress, |it| {
-            (it.reads, it.options.verify, it.options.partial) = (examine, verify, partial);
+            it.reads = examine;
+            it.options.verify = verify;
+            it.options.partial = partial;
         })
     }
 
@@ -137,7 +141,9 @@ impl User {
         progress: Given,
     ) -> PyResult<Found> {
         self.ask(question, progress, |it| {
-            (it.patients, it.options.verify, it.options.partial) = (true, verify, partial);
+            it.patients = true;
+            it.options.verify = verify;
+            it.options.partial = partial;
         })
     }
 }

@@ -62,7 +62,8 @@ pub(crate) fn wait<T: Send + 'static, F: Future<Output = Result<T, Error>> + Sen
         latest.pop_if(|last| !last.ended);
         latest.push(step);
     });
-    let (work, (send, mut outcome)) = (work(progress.clone()), channel());
+    let work = work(progress.clone());
+    let (send, mut outcome) = channel();
     let _leash =
         CancelOnDrop(progress, runtime()?.spawn(async move { drop(send.send(work.await)) }));
     loop {

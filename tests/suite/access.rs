@@ -58,9 +58,10 @@ fn knock(
 fn every_route_admits_just_the_callers_that_it_lists() {
     let net = Net::new(4).populated();
     let via = &net.network("node0");
-    let (genesis, stranger) = (net.home("node0").genesis().clone(), SigningKey::random(&mut OsRng));
-    let (owner, user) =
-        (net.home("clinic").owner().unwrap().clone(), net.home("ada").user().unwrap().clone());
+    let genesis = net.home("node0").genesis().clone();
+    let stranger = SigningKey::random(&mut OsRng);
+    let owner = net.home("clinic").owner().unwrap().clone();
+    let user = net.home("ada").user().unwrap().clone();
     let show = |ca: &CaKey, message: &Message| {
         let issued = ca.issue(Epoch::FIRST, &user.key.point()).unwrap();
         let credential = user.key.accept(&issued, &ca.epoch_key(Epoch::FIRST)).unwrap();
@@ -167,10 +168,11 @@ fn a_request_is_good_once_at_one_node_for_one_route_and_body() {
     let [here, there] = [MemberId(0), MemberId(1)];
     for home in ["ada", "clinic", "node1"] {
         let fresh = |node| block_on(net.network(home).envelope(node, Height(0), &LIST)).unwrap();
-        let (envelope, boot_there) = (fresh(here), fresh(there).proof.unwrap().0.boot);
+        let envelope = fresh(here);
+        let boot_there = fresh(there).proof.unwrap().0.boot;
         let changed = |change: &dyn Fn(&mut Envelope, &mut Stamp)| {
-            let (mut envelope, (mut stamp, caller)) =
-                (envelope.clone(), envelope.proof.clone().unwrap());
+            let (mut stamp, caller) = envelope.proof.clone().unwrap();
+            let mut envelope = envelope.clone();
             change(&mut envelope, &mut stamp);
             envelope.proof = Some((stamp, caller));
             envelope
@@ -212,7 +214,8 @@ fn a_request_is_good_once_at_one_node_for_one_route_and_body() {
 #[test]
 fn a_key_takes_a_committed_record_and_a_record_lands_once() {
     let net = Net::new(4).populated();
-    let (network, record) = (net.network("ada"), net.query("ada", "sepsis").record().clone());
+    let network = net.network("ada");
+    let record = net.query("ada", "sepsis").record().clone();
     for tgc in 1..4 {
         assert_eq!(
             net.call("ada", tgc, &Keys(record.id())).err(),
@@ -226,7 +229,8 @@ fn a_key_takes_a_committed_record_and_a_record_lands_once() {
     assert!(receipts.iter().all(|receipt| receipt.header == replayed.header));
     assert!(net.call("ada", 1, &Keys(record.id())).is_ok());
 
-    let (ca, key) = (CaKey::random(&mut OsRng), UserKey::random(&mut OsRng));
+    let ca = CaKey::random(&mut OsRng);
+    let key = UserKey::random(&mut OsRng);
     let credential = key
         .accept(&ca.issue(Epoch::FIRST, &key.point()).unwrap(), &ca.epoch_key(Epoch::FIRST))
         .unwrap();
@@ -269,10 +273,8 @@ fn nobody_joins_without_a_live_invitation_of_its_own() {
     net.run("thief", "join genesis.json").fails("genesis.json is not an invitation");
 
     // The client's checks aside, the CA makes its own.
-    let (real, chain) = (
-        Invitation::read(&net.path("grace.inv")).unwrap().ticket,
-        net.home("ada").genesis().chain(),
-    );
+    let real = Invitation::read(&net.path("grace.inv")).unwrap().ticket;
+    let chain = net.home("ada").genesis().chain();
     let stranger = SigningKey::random(&mut OsRng);
     let forged = Ticket::new(
         chain,
@@ -286,8 +288,8 @@ fn nobody_joins_without_a_live_invitation_of_its_own() {
         Applicant::User(UserKey::random(&mut OsRng).apply(chain, &ticket.id().0, &mut OsRng).into())
     };
     net.run("node0", "ca invite --owner clinic --out clinic.inv").ok();
-    let (clinic, bits) =
-        (Invitation::read(&net.path("clinic.inv")).unwrap().ticket, BucketBits::default());
+    let clinic = Invitation::read(&net.path("clinic.inv")).unwrap().ticket;
+    let bits = BucketBits::default();
     let own = |ticket: &Ticket, id| {
         Applicant::Owner(
             OwnerId(id),
@@ -317,7 +319,8 @@ fn nobody_joins_without_a_live_invitation_of_its_own() {
 
 #[test]
 fn a_client_talks_only_to_the_holder_of_the_members_key() {
-    let (net, other) = (Net::new(1), Net::new(1));
+    let net = Net::new(1);
+    let other = Net::new(1);
     let address = other.home("node0").settings().unwrap().api;
     net.copy("node0", "misled");
     net.run("misled", &format!("members set node0 --api {address}")).ok();
@@ -339,7 +342,8 @@ fn an_owner_cannot_test_which_keywords_others_use() {
 #[test]
 fn a_node_cannot_tag_a_user_with_a_boot_id() {
     let net = Net::new(1).populated();
-    let (node, calls) = (Impostor::start(&net, "node0", "ada"), Arc::new(Mutex::new(Vec::new())));
+    let node = Impostor::start(&net, "node0", "ada");
+    let calls = Arc::new(Mutex::new(Vec::new()));
     let seen = calls.clone();
     node.tell(Arc::new(move |path, _| seen.lock().unwrap().push(path.to_owned())));
     net.found("ada", "sepsis asthma --out found");

@@ -36,8 +36,8 @@ fn every_founder_of_a_released_network_is_replaced_while_searches_go_on() {
     }
     let whole = net.found("ada", "sepsis");
     let old = net.entries("ada", "query").pop().unwrap();
-    let (before, ada) =
-        (net.entries("ada", "query").len(), net.json("ada", "whoami")["name"].take());
+    let before = net.entries("ada", "query").len();
+    let ada = net.json("ada", "whoami")["name"].take();
     net.copy("ada", "asleep");
     let searcher = Searcher::start(&net, "ada", "sepsis", &whole);
 
@@ -127,8 +127,8 @@ fn the_ca_moves_with_its_users_and_without_its_invitations() {
     net.run("node0", "ca revoke mallory").ok();
     net.run("node0", "ca invite --user late --out late.invitation").ok();
     let whole = net.found("ada", "sepsis");
-    let (known, before) =
-        (net.json("node0", "ca list")["participants"].take(), net.entries("ada", "query").len());
+    let known = net.json("node0", "ca list")["participants"].take();
+    let before = net.entries("ada", "query").len();
 
     let searcher = Searcher::start(&net, "ada", "sepsis", &whole);
     net.amend(&["node1", "node0", "node2"], "--roles node0=tracer --roles node3=ca,tgc,cs");
@@ -161,7 +161,8 @@ fn uploads_and_traces_go_on_while_the_storage_servers_and_the_shares_change() {
 
     let changes =
         "--refresh --roles node1=tgc,tracer,cs --roles node2=tgc,tracer --roles node3=tgc";
-    let (mut uploaded, deadline) = (Vec::new(), std::time::Instant::now() + PATIENCE);
+    let mut uploaded = Vec::new();
+    let deadline = std::time::Instant::now() + PATIENCE;
     thread::scope(|scope| {
         let amending = scope.spawn(|| net.amend(&FOUNDERS, changes));
         let tracing = scope.spawn(|| {

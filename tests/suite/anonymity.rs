@@ -56,10 +56,12 @@ fn a_proxy_resolves_the_names_and_each_session_has_a_login_of_its_own() {
 
     // The record, the search and the download share none, and nor do two commands.
     let tor = Socks::start(&net, Logins::Any);
-    let (first, second) = (logins(&tor, ""), logins(&tor, ""));
+    let first = logins(&tor, "");
+    let second = logins(&tor, "");
     assert!(first.len() >= 3 && !first.contains(&None) && first.is_disjoint(&second), "{first:?}");
 
-    let (ssh, guarded) = (Socks::start(&net, Logins::None), Socks::start(&net, Logins::One));
+    let ssh = Socks::start(&net, Logins::None);
+    let guarded = Socks::start(&net, Logins::One);
     assert_eq!([logins(&ssh, ""), logins(&guarded, "")], [[None].into(), [None].into()]);
     assert_eq!(logins(&guarded, "ada:p%40ss@"), [Some("ada:p@ss".into())].into());
 }
@@ -144,7 +146,8 @@ fn requests_carry_the_members_time_and_the_same_headers() {
 
     let then: Timestamp = "2001-01-01".parse().unwrap();
     member.tell(rewrite::<Hello>(move |greeting| greeting.time = then));
-    let (network, call) = (net.network("ada"), Contents(Vec::new()));
+    let network = net.network("ada");
+    let call = Contents(Vec::new());
     let time =
         || block_on(network.envelope(MemberId(0), Height(0), &call)).unwrap().proof.unwrap().0.time;
     assert!((then..then.plus(Duration::from_secs(3600))).contains(&time()));

@@ -47,7 +47,8 @@ fn a_report_and_an_export_verify_offline_and_not_after_any_change() {
         net.json("node0", &format!("trace open {} --out report.json", net.approved(&record)));
     let height = net.json("ada", "ledger export ledger.bin")["height"].take();
     net.run("ada", "ledger export ledger.bin").fails("never overwritten");
-    let (genesis, stranger) = (net.home("ada").genesis().clone(), Net::founded(1, false));
+    let genesis = net.home("ada").genesis().clone();
+    let stranger = Net::founded(1, false);
     (0..4).for_each(|node| net.nodes.kill(node));
 
     let verify = |what: &str, file: &str| {
@@ -67,7 +68,8 @@ fn a_report_and_an_export_verify_offline_and_not_after_any_change() {
     let text = fs::read_to_string(net.path("report.json")).unwrap();
     net.write("forged.json", text.replace("\"ada\"", "\"eve\""));
     verify("trace", "forged.json").fails("does not verify");
-    let (report, mut all): (Value, _) = (serde_json::from_str(&text).unwrap(), Vec::new());
+    let report: Value = serde_json::from_str(&text).unwrap();
+    let mut all = Vec::new();
     leaves(&report, String::new(), &mut all);
     for pointer in all {
         let mut changed = report.clone();
@@ -85,7 +87,8 @@ fn a_report_and_an_export_verify_offline_and_not_after_any_change() {
     let export = fs::read(net.path("ledger.bin")).unwrap();
     let (opening, frames) = parse(&export);
     let tampered = |change: &dyn Fn(&mut Frames), located: String| {
-        let (mut frames, mut bytes) = (frames.clone(), opening.clone());
+        let mut frames = frames.clone();
+        let mut bytes = opening.clone();
         change(&mut frames);
         for frame in frames.iter().map(encoding::encode) {
             bytes.extend((frame.len() as u32).to_le_bytes().into_iter().chain(frame));
@@ -93,13 +96,11 @@ fn a_report_and_an_export_verify_offline_and_not_after_any_change() {
         net.write("forged.bin", bytes);
         verify("ledger", "forged.bin").fails(&located);
     };
-    let (last, query) = (
-        frames.len(),
-        frames
-            .iter()
-            .position(|(b, _)| b.entries.iter().any(|e| e.id().to_string() == record))
-            .unwrap(),
-    );
+    let last = frames.len();
+    let query = frames
+        .iter()
+        .position(|(b, _)| b.entries.iter().any(|e| e.id().to_string() == record))
+        .unwrap();
     tampered(&|frames| frames[query].0.entries.clear(), format!("block {}:", query + 1));
     tampered(&|frames| frames.swap(0, 1), "block 1:".into());
     tampered(&|frames| drop(frames.remove(2)), "block 3:".into());

@@ -6,7 +6,8 @@ use crate::harness::command;
 
 #[test]
 fn the_benchmark_gives_figures_verdicts_and_a_chart_and_leaves_nothing_behind() {
-    let (dir, scratch) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let dir = tempfile::tempdir().unwrap();
+    let scratch = tempfile::tempdir().unwrap();
     let line = "bench --suite search --shrink 1000 --chart chart.svg --json";
     let output = command(dir.path(), line).env("TMPDIR", scratch.path()).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -16,7 +17,8 @@ fn the_benchmark_gives_figures_verdicts_and_a_chart_and_leaves_nothing_behind() 
     let rows = report["rows"].as_array().unwrap();
     let search = rows.iter().find(|row| row["name"] == "Search, 100 documents").unwrap();
     assert_eq!((&search["suite"], &search["unit"]), (&"search".into(), &"P".into()));
-    let (value, limit) = (search["value"].as_f64(), search["target"]["at_most"].as_f64());
+    let value = search["value"].as_f64();
+    let limit = search["target"]["at_most"].as_f64();
     assert_eq!(search["met"], value.unwrap() <= limit.unwrap());
 
     let chart = fs::read_to_string(dir.path().join("chart.svg")).unwrap();

@@ -36,7 +36,8 @@ where
 
 fn register(net: &Net, key: &UserKey, name: &str) {
     let home = net.home("node0");
-    let (point, ca) = (key.point(), home.member().unwrap().roles.ca.as_ref().unwrap());
+    let point = key.point();
+    let ca = home.member().unwrap().roles.ca.as_ref().unwrap();
     let registry = Table::of_users(home.genesis().chain()).entry(&point, name, &mut OsRng);
     let note = tracedoor_api::UserNote { point, name: name.parse().unwrap() };
     let invitation = InvitationId(Bytes::random(&mut OsRng));
@@ -57,7 +58,8 @@ fn search_as(net: &Net, key: &UserKey) {
 #[test]
 fn a_ca_that_frames_a_user_is_shown_up_by_the_trace() {
     let net = Net::new(1).populated();
-    let (late, double) = (UserKey::random(&mut OsRng), UserKey::random(&mut OsRng));
+    let late = UserKey::random(&mut OsRng);
+    let double = UserKey::random(&mut OsRng);
     search_as(&net, &late);
     register(&net, &late, "ada");
     register(&net, &double, "Ada");
@@ -111,7 +113,9 @@ fn two_owners_with_one_name_are_told_apart() {
             seed: OwnerSeed::random(&mut OsRng),
             vocabulary: real.owner().unwrap().vocabulary.clone(),
         };
-        let (owner, name, bucket_bits) = (keys.id(), keys.name.clone(), BucketBits::default());
+        let owner = keys.id();
+        let name = keys.name.clone();
+        let bucket_bits = BucketBits::default();
         let invitation = InvitationId(Bytes::random(&mut OsRng));
         commit(&net, NewOwner { owner, name, bucket_bits, invitation });
         Home::create(&net.path(home), real.genesis(), &[], real.addresses(), Identity::Owner(keys))
@@ -134,7 +138,8 @@ fn two_owners_with_one_name_are_told_apart() {
 fn registers_otherwise(net: &Net, change: fn(&mut Entry)) -> Lie {
     let home = net.home("node0");
     rewrite::<Join>(move |admission| {
-        let (chain, key) = (home.genesis().chain(), &home.member().unwrap().key);
+        let chain = home.genesis().chain();
+        let key = &home.member().unwrap().key;
         let Receipt { mut entry, header, mut certificate, .. } = admission.receipt.clone();
         change(&mut entry);
         let entry = match entry {
@@ -144,7 +149,8 @@ fn registers_otherwise(net: &Net, change: fn(&mut Entry)) -> Lie {
         };
         let mut block = Block { header, entries: vec![entry] };
         block.header.entries = block.tree().root();
-        let (height, round) = (block.header.height, certificate.round);
+        let height = block.header.height;
+        let round = certificate.round;
         let vote = Vote { step: Step::Precommit, height, round, block: Some(block.header.hash()) };
         certificate.signatures = vec![(MemberId(0), key.sign(&vote.message(chain)))];
         admission.receipt = Receipt::new(&block, &certificate, 0).unwrap();
@@ -256,7 +262,8 @@ fn an_owners_rows_are_limited_each_day_padding_included_and_across_a_restart() {
     net.write("node0/node.toml", limited("owner_rows_per_day = 5"));
     net.up();
     let today = || tracedoor_client::Timestamp::now().millis() / 86_400_000;
-    let (day, mut net) = (today(), net.populated());
+    let day = today();
+    let mut net = net.populated();
     let known = Register(["sepsis", "asthma"].map(|word| word.parse().unwrap()).into());
     assert_eq!(net.call("clinic", 0, &known), Ok(2));
 

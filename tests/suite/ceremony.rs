@@ -21,7 +21,8 @@ struct Founding(TempDir, #[expect(dead_code, reason = "held, not read")] Ports);
 
 impl Founding {
     fn new() -> Self {
-        let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
+        let dir = TempDir::new().unwrap();
+        let ports = Ports::claim();
         let member = |(name, roles)| {
             format!(
                 "--member {name}={},{roles},peer={},ops={}",
@@ -138,7 +139,8 @@ fn five_members_found_a_consortium_and_it_works() {
 
 #[test]
 fn a_swapped_or_replayed_file_stops_the_ceremony_and_names_its_sender() {
-    let (founding, earlier) = (Founding::new(), Founding::new());
+    let founding = Founding::new();
+    let earlier = Founding::new();
     (0..2).for_each(|_| drop((founding.round(), earlier.round())));
     let file = |founding: &Founding, name: &str| {
         founding.0.path().join(format!("north/files/2-{name}.json"))

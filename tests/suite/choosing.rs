@@ -111,7 +111,8 @@ fn a_replacement_that_is_cut_off_at_any_step_loses_nothing_and_is_finished_by_th
     for (n, step) in ["/v1/keywords", Upload::ROUTE.path, Submit::ROUTE.path].iter().enumerate() {
         let versions = || names(&net, "documents --from a.txt").len();
         net.write("docs/a.txt", format!("Version {n}."));
-        let (once, step) = (Once::new(), *step);
+        let once = Once::new();
+        let step = *step;
         between.tell(Arc::new(move |path, body| {
             if path == step {
                 once.call_once(|| body.clear());

@@ -99,7 +99,8 @@ fn conditions_apply_to_each_patients_documents_together() {
 #[test]
 fn a_cohort_is_saved_by_patient_and_no_server_is_asked_for_just_its_documents() {
     let net = clinics();
-    let (tap, asked) = (Impostor::start(&net, "node0", "ada"), Arc::new(Mutex::new(Vec::new())));
+    let tap = Impostor::start(&net, "node0", "ada");
+    let asked = Arc::new(Mutex::new(Vec::new()));
     let heard = asked.clone();
     tap.overhear(move |path, request, _| {
         if path == Contents::ROUTE.path {
@@ -196,7 +197,8 @@ fn a_family_is_traced_like_any_keyword_and_a_bundle_is_read_by_statement() {
 
 #[test]
 fn a_long_document_is_read_to_its_end_and_one_of_an_unknown_kind_is_unplaced() {
-    let (net, padding) = (clinics(), " ".repeat(3 << 20));
+    let net = clinics();
+    let padding = " ".repeat(3 << 20);
     net.write("long/a.json", format!("{padding}{}", condition("Patient/5", "x", "2020", "")));
     net.write("long/b.pdf", &padding);
     net.run("elm", "upload long --keyword long").ok();
@@ -213,10 +215,13 @@ fn a_long_document_is_read_to_its_end_and_one_of_an_unknown_kind_is_unplaced() {
 
 #[test]
 fn the_searching_page_opens_with_a_cohort_that_runs_as_typed() {
-    let (page, dir) = (include_str!("../../docs/searching.md"), tempfile::tempdir().unwrap());
+    let page = include_str!("../../docs/searching.md");
+    let dir = tempfile::tempdir().unwrap();
     let mut blocks = page.split("```").skip(1).step_by(2);
-    let (script, shown) = (blocks.next().unwrap(), blocks.next().unwrap());
-    let (bin, _down) = (dir.path().join("bin"), crate::transcript::Down(dir.path()));
+    let script = blocks.next().unwrap();
+    let shown = blocks.next().unwrap();
+    let bin = dir.path().join("bin");
+    let _down = crate::transcript::Down(dir.path());
     fs::create_dir(&bin).unwrap();
     std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_tracedoor-under-test"), bin.join("tracedoor"))
         .unwrap();

@@ -36,8 +36,8 @@ fn mutate(sample: &[u8], rng: &mut StdRng) -> Vec<u8> {
         // Lengths are mostly near the start.
         let reach = if rng.gen_ratio(1, 3) { bytes.len().min(40) } else { bytes.len() };
         let at = rng.gen_range(1..=reach);
-        let (end, claim) =
-            (bytes.len().min(at + rng.gen_range(1..40)), CLAIMS.choose(rng).unwrap());
+        let end = bytes.len().min(at + rng.gen_range(1..40));
+        let claim = CLAIMS.choose(rng).unwrap();
         match rng.gen_range(0..7) {
             0 => bytes.truncate(at),
             1 => drop(bytes.drain(at..end)),
@@ -83,7 +83,8 @@ fn no_input_makes_a_decoder_panic_or_allocate_beyond_its_limit() {
     let scratch = TempDir::new().unwrap();
     let corpus = std::env::var_os("TRACEDOOR_CORPUS").map(PathBuf::from);
     let dir = corpus.as_deref().unwrap_or(scratch.path());
-    let (samples, context) = (samples::collect(dir), Context::read(dir));
+    let samples = samples::collect(dir);
+    let context = Context::read(dir);
     for ((group, which), sample) in &samples {
         fs::create_dir_all(dir.join(group)).unwrap();
         fs::write(dir.join(group).join(format!("sample-{which}")), sample).unwrap();
@@ -131,7 +132,8 @@ fn no_file_makes_an_importer_panic_or_allocate_beyond_its_limit() {
         "gzip/export/Condition.000.ndjson.gz",
         "xlsx/dx.xlsx",
     ];
-    let (scratch, rng) = (TempDir::new().unwrap(), &mut StdRng::seed_from_u64(1));
+    let scratch = TempDir::new().unwrap();
+    let rng = &mut StdRng::seed_from_u64(1);
     for ((group, _), sample) in importers::GROUPS.into_iter().zip(samples) {
         let sample = fs::read(cases.join(sample)).unwrap();
         if let Some(corpus) = std::env::var_os("TRACEDOOR_CORPUS").map(PathBuf::from) {

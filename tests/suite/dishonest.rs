@@ -15,7 +15,8 @@ fn a_verified_search_is_whole_and_names_the_server_at_fault() {
     let honest = net.json("ada", "search sepsis --verify");
     assert_eq!((&honest["verified"], &honest["misconduct"]), (&json!(true), &json!([])));
 
-    let (withheld, invented) = ("it left a match out", "it altered or invented a result");
+    let withheld = "it left a match out";
+    let invented = "it altered or invented a result";
     let lies: [(fn(&mut Found), _); 8] = [
         (|found| drop(found.hits[0].postings.pop()), withheld),
         (|found| (found.heads, found.hits) = Default::default(), withheld),
@@ -38,8 +39,8 @@ fn a_verified_search_is_whole_and_names_the_server_at_fault() {
     }
     // The library says the same, also when it has caught this very lie before.
     let user = User::new(&net.home("ada"), &options()).unwrap();
-    let (question, mut verify) =
-        (Question::of("sepsis".parse().unwrap()), SearchOptions::default());
+    let question = Question::of("sepsis".parse().unwrap());
+    let mut verify = SearchOptions::default();
     verify.verify = true;
     let verified = || block_on(user.search(&question, verify)).unwrap().verified;
     assert_eq!([verified(), verified()], [false; 2]);

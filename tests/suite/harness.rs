@@ -107,7 +107,8 @@ impl Net {
 
     /// The same, not yet started.
     pub(crate) fn founded(size: usize, paillier: bool) -> Self {
-        let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
+        let dir = TempDir::new().unwrap();
+        let ports = Ports::claim();
         let sockets: Vec<_> = (0..size).map(|_| [(); 3].map(|()| ports.next())).collect();
         let mut nodes = Testnet::found(dir.path(), &sockets, paillier).unwrap();
         nodes.program = PROGRAM.into();
@@ -116,7 +117,8 @@ impl Net {
 
     /// A copy of the stopped network that a release stored, on ports of its own.
     pub(crate) fn released(format: u16) -> Self {
-        let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
+        let dir = TempDir::new().unwrap();
+        let ports = Ports::claim();
         let moved = Vec::from_iter(
             (21_000..21_012).map(|port| (format!("127.0.0.1:{port}"), ports.next())),
         );
@@ -243,10 +245,8 @@ impl Net {
         let mut stored: Value =
             serde_json::from_slice(&fs::read(self.path(user).join("credential.json")).unwrap())
                 .unwrap();
-        let (home, credential) = (
-            self.home(user),
-            serde_json::from_str(&stored["credential"].take().to_string()).unwrap(),
-        );
+        let home = self.home(user);
+        let credential = serde_json::from_str(&stored["credential"].take().to_string()).unwrap();
         let omega = home.user().unwrap().vocabulary.omega(&keyword.parse().unwrap());
         Query::new(home.genesis().system(), &credential, omega, &mut rand::thread_rng())
     }
@@ -265,7 +265,8 @@ impl Net {
     /// What `node check` says of a node that stopped before it had voted.
     #[track_caller]
     pub(crate) fn is_behind_without_its_votes(&self, home: &str) -> bool {
-        let (signed, aside) = (self.path(home).join("signed"), self.path("signed.aside"));
+        let aside = self.path("signed.aside");
+        let signed = self.path(home).join("signed");
         fs::rename(&signed, &aside).unwrap();
         let checked = self.json(home, "node check");
         fs::rename(aside, signed).unwrap();

@@ -43,7 +43,8 @@ fn no_signal_leaves_plaintext_that_the_user_does_not_know_of() {
     let asked = net.json("node0", "trace request --reason Audit --since 2000-01-01");
     let open =
         format!("--home node0 trace open {} --out out/r", asked["request"].as_str().unwrap());
-    let (shimmed, search) = (Shimmed::new(&net), "--home ada search sepsis --out out");
+    let shimmed = Shimmed::new(&net);
+    let search = "--home ada search sepsis --out out";
     let left = || files_in(&net.path("out"));
     fs::create_dir(net.path("out")).unwrap();
     let unnamed = rustix::fs::open(net.path("out"), OFlags::TMPFILE | OFlags::RDWR, Mode::RUSR);

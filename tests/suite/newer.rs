@@ -22,7 +22,8 @@ fn replace<C: Call>(reply: Vec<u8>) -> Lie {
 
 /// Things that this release does not know, each with a command that meets it.
 fn novelties(segment: &str) -> Vec<(Lie, String)> {
-    let (search, stranger) = ("search sepsis --verify", MemberId(99));
+    let search = "search sepsis --verify";
+    let stranger = MemberId(99);
     let listed = (1u8, 1u8, tracedoor_crypto::Bytes::<32>::ZERO, [UNKNOWN; 4]);
     let lies = [
         (replace::<Hello>(vec![2, 0]), search),

@@ -42,7 +42,8 @@ fn shows(net: &Net, member: &str, state: &str) -> bool {
 }
 
 pub(crate) fn metric(net: &Net, node: &str, series: &str) -> Option<u64> {
-    let (all, series) = (page(net, node, "/metrics"), format!("tracedoor_{series} "));
+    let all = page(net, node, "/metrics");
+    let series = format!("tracedoor_{series} ");
     all.lines().find_map(|line| line.strip_prefix(&series)?.parse().ok())
 }
 

@@ -19,18 +19,18 @@ fn paillier_issuance_finds_and_traces_the_same_and_answers_each_offer_once() {
     let results = net.json("node0", &format!("trace open {request}"))["results"].take();
     assert_eq!([&results[0]["identity"], &results[0]["keyword"]], ["ada", "sepsis"]);
 
-    let (network, query) = (net.network("ada"), net.query("ada", "asthma"));
-    let (record, genesis) = (query.record().id(), network.genesis());
+    let network = net.network("ada");
+    let query = net.query("ada", "asthma");
+    let record = query.record().id();
+    let genesis = network.genesis();
     assert_eq!(net.call("ada", 1, &AskOffer(record)).err(), Some(Failure::NotCommitted.into()));
     block_on(network.submit("record", Height(0), query.record().clone())).unwrap();
     assert_eq!(net.call("ada", 1, &Keys(record)).err(), Some(Failure::NotServed.into()));
 
     let [(first, offer), (second, _)] =
         [(); 2].map(|()| net.call("ada", 1, &AskOffer(record)).unwrap());
-    let (index, key) = (
-        genesis.roster().share_index(MemberId(1), Role::Tgc),
-        genesis.roster().paillier_key(MemberId(1)),
-    );
+    let index = genesis.roster().share_index(MemberId(1), Role::Tgc);
+    let key = genesis.roster().paillier_key(MemberId(1));
     let (response, _) = query.respond(index.unwrap(), key.unwrap(), &offer, &mut OsRng).unwrap();
     let answer = |id| net.call("ada", 1, &AskAnswer(id, response.clone())).err();
     assert!(matches!(answer(second), Some(Fault::Declined(Failure::Malformed(_)))));
@@ -40,9 +40,10 @@ fn paillier_issuance_finds_and_traces_the_same_and_answers_each_offer_once() {
 
     // Programs of format 1 put both keys through the exchange.
     let shares = [1, 2].map(|tgc| {
-        let (roster, id) = (genesis.roster(), MemberId(tgc));
-        let (index, key) =
-            (roster.share_index(id, Role::Tgc).unwrap(), roster.paillier_key(id).unwrap());
+        let roster = genesis.roster();
+        let id = MemberId(tgc);
+        let index = roster.share_index(id, Role::Tgc).unwrap();
+        let key = roster.paillier_key(id).unwrap();
         let (offered, offers) = net.call("ada", tgc, &AskOffers(record)).unwrap();
         let (responses, unmask) = query.respond_both(index, key, &offers, &mut OsRng).unwrap();
         query.finish_both(unmask, net.call("ada", tgc, &AskAnswers(offered, responses)).unwrap())

@@ -20,7 +20,8 @@ type Corpus = Vec<(Vec<u8>, BTreeSet<Keyword>)>;
 
 /// Compares the encrypted search with a scan of `corpus`, for questions made of its own keywords.
 fn compare(net: &Net, corpus: &Corpus, questions: usize) {
-    let (user, rng) = (User::new(&net.home("ada"), &options()).unwrap(), &mut rng(3));
+    let user = User::new(&net.home("ada"), &options()).unwrap();
+    let rng = &mut rng(3);
     for n in 0..questions {
         let [one, other] = [(); 2].map(|()| &corpus.choose(rng).unwrap().1);
         let mut some = |from: &BTreeSet<_>, count| from.iter().cloned().choose_multiple(rng, count);
@@ -48,7 +49,8 @@ fn compare(net: &Net, corpus: &Corpus, questions: usize) {
             .filter(|(_, has)| fits(has))
             .map(|(content, _)| content.clone())
             .collect();
-        let (mut how, out) = (SearchOptions::default(), tempfile::TempDir::new().unwrap());
+        let mut how = SearchOptions::default();
+        let out = tempfile::TempDir::new().unwrap();
         how.verify = n % 3 == 0;
         let answer = block_on(user.search(&question, how)).unwrap();
         block_on(user.save(&answer.documents, out.path(), |_| {})).unwrap();
@@ -68,7 +70,9 @@ fn compare(net: &Net, corpus: &Corpus, questions: usize) {
 
 #[test]
 fn and_or_and_not_across_owners_and_segments() {
-    let (net, rng, mut corpus) = (Net::new(4), &mut rng(1), Corpus::new());
+    let net = Net::new(4);
+    let rng = &mut rng(1);
+    let mut corpus = Corpus::new();
     net.join("user", "ada");
     for (owner, bits) in [("full", 0), ("usual", 8), ("fine", 16)] {
         net.run("node0", &format!("ca invite --owner {owner} --out {owner}.inv")).ok();
@@ -120,12 +124,15 @@ fn documents(net: &Net, owner: &str, folder: &Path) -> Corpus {
         let keywords: BTreeSet<Keyword> = from_value(document["keywords"].clone()).unwrap();
         (document["name"].as_str().unwrap(), keywords)
     });
-    let (mut named, mut corpus) = (BTreeMap::from_iter(named), Corpus::new());
+    let mut named = BTreeMap::from_iter(named);
+    let mut corpus = Corpus::new();
     for (file, bytes) in files_in(folder) {
-        let (file, by_lines) = (file.rsplit('/').next().unwrap(), file.ends_with(".ndjson"));
+        let by_lines = file.ends_with(".ndjson");
+        let file = file.rsplit('/').next().unwrap();
         for (line, content) in (1..).zip(bytes.split(|byte| *byte == b'\n' && by_lines)) {
             let name = if by_lines { format!("{file}#line-{line}.json") } else { file.into() };
-            let (keywords, mut least) = (named.remove(&*name).unwrap_or_default(), BTreeSet::new());
+            let keywords = named.remove(&*name).unwrap_or_default();
+            let mut least = BTreeSet::new();
             core(&serde_json::from_slice(content).unwrap_or_default(), &mut least);
             assert!(keywords.is_superset(&least), "{name}");
             corpus.extend((!keywords.is_empty()).then(|| (content.to_vec(), keywords)));
@@ -138,7 +145,8 @@ fn documents(net: &Net, owner: &str, folder: &Path) -> Corpus {
 /// `TRACEDOOR_FHIR_DATA` may list folders of FHIR JSON and NDJSON to check as well.
 #[test]
 fn fhir_exports() {
-    let (net, mut corpus) = (Net::new(4), Corpus::new());
+    let net = Net::new(4);
+    let mut corpus = Corpus::new();
     let condition = |n: u32| {
         let coding = serde_json::json!([{"system": "http://loinc.org", "code": format!("c{}", n % 4), "display": format!("Ill {} (tag)", n % 3)}]);
         serde_json::json!({"resourceType": "Condition", "subject": {"reference": format!("Patient/{}", n % 5)}, "code": {"coding": coding}})
@@ -152,7 +160,8 @@ fn fhir_exports() {
 
     net.join("user", "ada");
     for (n, folder) in folders.chain([net.path("own")]).enumerate() {
-        let (owner, before) = (format!("owner{n}"), corpus.len());
+        let owner = format!("owner{n}");
+        let before = corpus.len();
         net.join("owner", &owner);
         corpus.extend(documents(&net, &owner, &folder));
         let added = net.json(&owner, &format!("upload '{}'", folder.display()))["added"].take();

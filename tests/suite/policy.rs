@@ -124,8 +124,8 @@ fn a_released_network_takes_on_a_policy_and_changes_it_while_searches_go_on() {
         net.run("ada", "trapdoor sepsis --out sepsis.key").ok();
     }
     let whole = net.found("ada", "sepsis");
-    let (before, searcher) =
-        (net.entries("ada", "query").len(), Searcher::start(&net, "ada", "sepsis", &whole));
+    let before = net.entries("ada", "query").len();
+    let searcher = Searcher::start(&net, "ada", "sepsis", &whole);
     for changes in
         ["--key-period 30d --quota 100000", "--key-period 20s --quota 5000", "--quota none"]
     {

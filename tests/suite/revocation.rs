@@ -16,8 +16,8 @@ fn a_revoked_user_gets_nothing_more_and_its_records_still_trace() {
     net.join("user", "late");
     let record =
         net.json("ada", "trapdoor sepsis --out sepsis.key")["record"].as_str().unwrap().to_owned();
-    let (unsent, segment) =
-        (net.query("ada", "asthma"), net.entries("ada", "segment")[0].parse().unwrap());
+    let unsent = net.query("ada", "asthma");
+    let segment = net.entries("ada", "segment")[0].parse().unwrap();
     let fetch = Contents(vec![(segment, Slot(0))]);
     let kept =
         block_on(net.network("ada").envelope(tracedoor_config::MemberId(2), Height(0), &fetch))
@@ -80,7 +80,8 @@ fn a_search_carries_on_through_a_revocation_at_any_step() {
         ["/v1/hello", Submit::ROUTE.path, Keys::ROUTE.path, Search::ROUTE.path, "/v1/titles"];
     for (n, step) in steps.into_iter().enumerate() {
         net.join("user", &format!("other{n}"));
-        let (once, dir) = (Once::new(), net.path(""));
+        let once = Once::new();
+        let dir = net.path("");
         between.tell(Arc::new(move |path, _| {
             if path == step {
                 once.call_once(|| {

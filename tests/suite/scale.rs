@@ -47,9 +47,12 @@ impl Net {
 
     /// For the first segment of `lab`, with all of its heads in one place.
     fn false_hints(&self, signer: &str) -> Hints {
-        let (home, lab) = (self.home(signer), self.home("lab"));
-        let (chain, bits) = (home.genesis().chain(), BucketBits::try_from(0).unwrap());
-        let (seed, key) = (&lab.owner().unwrap().seed, &home.owner().unwrap().key);
+        let home = self.home(signer);
+        let lab = self.home("lab");
+        let chain = home.genesis().chain();
+        let bits = BucketBits::try_from(0).unwrap();
+        let seed = &lab.owner().unwrap().seed;
+        let key = &home.owner().unwrap().key;
         let spots = [Spot::of(Bucket(0), bits); 40];
         Hinter { chain, seed, key, bits }.hints(self.segment_ids()[0].0, &spots, Depth::MAX)
     }
@@ -73,7 +76,8 @@ fn buckets_grow_once_their_owner_agrees_and_servers_share_the_hints() {
 
     // The one server that can take them is slow, which is no reason to give up on it.
     net.nodes.kill(3);
-    let (slow, once) = (Impostor::start(&net, "node2", "lab"), Once::new());
+    let slow = Impostor::start(&net, "node2", "lab");
+    let once = Once::new();
     slow.tell(Arc::new(move |path, _| {
         if path == Hint::ROUTE.path {
             once.call_once(|| std::thread::sleep(Duration::from_secs(3)));
@@ -141,8 +145,10 @@ fn a_server_takes_from_another_only_the_hints_that_it_asked_for() {
     net.codes("lab", 40..70);
     let kept = files_in(&net.path("node3/data/hints"));
 
-    let (peer, asked) = (Impostor::start(&net, "node2", "node3"), Arc::new(Mutex::new(0)));
-    let (others, count) = (net.false_hints("lab"), asked.clone());
+    let peer = Impostor::start(&net, "node2", "node3");
+    let asked = Arc::new(Mutex::new(0));
+    let others = net.false_hints("lab");
+    let count = asked.clone();
     peer.tell(rewrite::<FetchHints>(move |hints| {
         *hints = others.clone();
         *count.lock().unwrap() += 1;
@@ -201,8 +207,9 @@ fn a_home_keeps_the_catalogues_whole_pages_and_asks_only_from_the_start_of_one()
         (0..1100).fold("code,n\n".to_owned(), |rows, n| rows + &format!("row,{n}\n")),
     );
     net.run("clinic", "upload rows.csv --columns code").ok();
-    let (home, network, segment) =
-        (net.home("clinic"), net.network("clinic"), net.segment_ids()[1]);
+    let home = net.home("clinic");
+    let network = net.network("clinic");
+    let segment = net.segment_ids()[1];
     let erase = |slots: std::ops::Range<u32>| {
         let keys = home.owner().unwrap();
         let one = |slot| Erasure { owner: keys.id(), segment, slots: vec![Slot(slot)] };
@@ -216,7 +223,8 @@ fn a_home_keeps_the_catalogues_whole_pages_and_asks_only_from_the_start_of_one()
             .unwrap();
         }
     };
-    let (member, asked) = (Impostor::start(&net, "node0", "ada"), Arc::new(Mutex::new(Vec::new())));
+    let member = Impostor::start(&net, "node0", "ada");
+    let asked = Arc::new(Mutex::new(Vec::new()));
     let notes = asked.clone();
     member.watch(move |path, _, body| {
         if path == CataloguePage::ROUTE.path {

@@ -121,8 +121,10 @@ fn the_whole_home_of_a_tgc_server_and_tracer_opens_no_document_and_no_record() {
     else {
         panic!()
     };
-    let (stolen, accomplice) = (net.home("node2"), net.home("node1"));
-    let (genesis, system) = (stolen.genesis(), stolen.genesis().system());
+    let stolen = net.home("node2");
+    let accomplice = net.home("node1");
+    let genesis = stolen.genesis();
+    let system = stolen.genesis().system();
     assert!(
         [Role::Tgc, Role::Cs, Role::Tracer].iter().all(|role| stolen.member_with(*role).is_ok())
     );

@@ -28,7 +28,8 @@ fn fits(line: &str, pattern: &str) -> bool {
 #[test]
 fn the_command_says_what_its_transcript_says() {
     let dir = TempDir::new().unwrap();
-    let (_down, mut id) = (Down(dir.path()), String::new());
+    let _down = Down(dir.path());
+    let mut id = String::new();
     let rows = "Code;Description\r\n0071;Sepsis\r\n0072;Asthma\r\n;\r\n0071;Sepsis\r\n";
     fs::write(dir.path().join("rows.csv"), rows).unwrap();
     fs::write(dir.path().join("a\u{1b}[2J.txt"), "A note.").unwrap();

@@ -19,9 +19,11 @@ fn join(net: &Net, role: &str, home: &str) {
 fn write_export(net: &Net) {
     let resource = |kind: &str, n: usize, system: &str, code: &str| {
         let concept = json!({"coding": [{"system": system, "code": code}]});
-        let (date, patient) = (format!("{}-03-01", 2018 + n % 7), format!("Patient/p{n}"));
+        let date = format!("{}-03-01", 2018 + n % 7);
+        let patient = format!("Patient/p{n}");
         let mut it = json!({"resourceType": kind, "id": format!("{code}-{n}"), "code": concept});
-        (it["subject"], it["note"]) = (json!({"reference": patient}), json!([{"text": MARKUP}]));
+        it["subject"] = json!({"reference": patient});
+        it["note"] = json!([{"text": MARKUP}]);
         it[if kind == "Condition" { "onsetDateTime" } else { "effectiveDateTime" }] = json!(date);
         format!("{it}\n")
     };
@@ -37,7 +39,8 @@ fn write_export(net: &Net) {
 #[test]
 fn an_owner_a_user_and_the_members_do_their_work_in_a_browser() {
     let Some(mut browser) = Browser::start() else { return };
-    let (net, seat) = (&Net::new(4), &mut Seat(&mut browser));
+    let net = &Net::new(4);
+    let seat = &mut Seat(&mut browser);
     let [node0, node1, node2] =
         &["node0", "node1", "node2"].map(|home| Server::start(net, home, ""));
     the_ca_invites(net, seat, node0);

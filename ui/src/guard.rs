@@ -50,7 +50,8 @@ impl AddressGuard {
         let Some(host) = hosts.iter().find(|it| values(header::HOST).eq([it.as_bytes()])) else {
             return false;
         };
-        let (path, origin) = (request.uri().path(), format!("http://{host}"));
+        let path = request.uri().path();
+        let origin = format!("http://{host}");
         let start = path.as_bytes().get(..self.base.len()).unwrap_or_default();
         // The first page is opened from a file, or from a link.
         let is_arrival = request.method() == Method::GET
@@ -90,7 +91,8 @@ mod tests {
             let request = headers.iter().fold(Request::get(path), |it, (k, v)| it.header(*k, *v));
             address_guard.admits(&request.body(()).unwrap())
         };
-        let (host, page) = (("host", "127.0.0.1:7000"), &format!("{}search", address_guard.base));
+        let host = ("host", "127.0.0.1:7000");
+        let page = &format!("{}search", address_guard.base);
         assert!(admits(page, &[host, ("origin", "http://127.0.0.1:7000")]));
         assert!(admits(page, &[("host", "localhost:7000"), ("sec-fetch-site", "same-origin")]));
         for path in ["/", "/search", &AddressGuard::new(7000).base, &address_guard.base[..20]] {

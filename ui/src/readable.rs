@@ -87,7 +87,8 @@ fn json(text: &str) -> Option<Vec<Line>> {
 }
 
 fn value(raw: &RawValue, label: Option<&str>, depth: usize, lines: &mut Vec<Line>) -> Option<()> {
-    let (text, name) = (raw.get(), label.unwrap_or_default());
+    let text = raw.get();
+    let name = label.unwrap_or_default();
     match text.as_bytes() {
         _ if lines.len() >= MOST_LINES => return None,
         [b'{', ..] if depth < DEEPEST => {
@@ -116,7 +117,9 @@ fn value(raw: &RawValue, label: Option<&str>, depth: usize, lines: &mut Vec<Line
 }
 
 fn xml(text: &str) -> Option<Vec<Line>> {
-    let (mut reader, mut lines, mut depth) = (Reader::from_str(text), Vec::<Line>::new(), 0usize);
+    let mut reader = Reader::from_str(text);
+    let mut lines = Vec::<Line>::new();
+    let mut depth = 0usize;
     // Whether the last line can take more text.
     let mut is_open = false;
     loop {

@@ -158,7 +158,8 @@ fn back(job: &Job) -> String {
 
 async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> Response {
     let Some(job) = visit.app.jobs.get(id) else { return visit.gone() };
-    let ((at, _), end) = (at(format!("view/{id}"), back(&job), query), job.end.lock().clone());
+    let (at, _) = at(format!("view/{id}"), back(&job), query);
+    let end = job.end.lock().clone();
     let main = match end {
         None => running(id, *job.step.lock()),
         Some((done, noted)) => html! {
@@ -172,7 +173,8 @@ async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> R
 /// Pressing a button twice, or going back and pressing it again, leads to the first result.
 async fn confirm(visit: Visit, Path(id): Path<u64>, body: Bytes) -> Response {
     let Some((job, view)) = visit.app.jobs.result(id) else { return visit.gone() };
-    let (form, mut next) = (Form::decode(&body), job.next.lock());
+    let form = Form::decode(&body);
+    let mut next = job.next.lock();
     let stands = |id| visit.app.jobs.get(id).is_none_or(|job| !job.has_failed());
     if let Some((id, _)) = next.as_ref().filter(|(id, earlier)| *earlier == form && stands(*id)) {
         return visit.to_view(Some(*id));
@@ -196,7 +198,8 @@ async fn part(
     RawQuery(query): RawQuery,
 ) -> Response {
     let Some((job, view)) = visit.app.jobs.result(id) else { return visit.gone() };
-    let (tab, above) = (job.origin.page, format!("view/{id}"));
+    let tab = job.origin.page;
+    let above = format!("view/{id}");
     let context = match &visit.context {
         Ok(it) => it,
         Err(trouble) => return visit.page(tab, &failure(trouble, &above)),

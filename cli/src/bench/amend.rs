@@ -46,7 +46,8 @@ const CASES: [Case; 4] = [
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     for case in &CASES {
-        let (mut handovers, load) = (Vec::new(), Load::default());
+        let mut handovers = Vec::new();
+        let load = Load::default();
         for _ in 0..run.size(5) {
             handovers.push(once(run, case, &load).await?);
         }
@@ -60,7 +61,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
 async fn once(run: &Run<'_>, case: &Case, load: &Load) -> Result<Duration> {
     let mut lab = Lab::start(run, 4).await?;
     upload(&lab).await?;
-    let (changes, user) = (prepare(&mut lab, case)?, User::new(&lab.user, &lab.options)?);
+    let changes = prepare(&mut lab, case)?;
+    let user = User::new(&lab.user, &lab.options)?;
     let margin = SEARCHERS * run.size(MARGIN);
     load.over.set(false);
     let amendment = async {
@@ -112,10 +114,13 @@ fn prepare(lab: &mut Lab<'_>, case: &Case) -> Result<Changes> {
 async fn amend(lab: &Lab<'_>, case: &Case, changes: &Changes) -> Result<Duration> {
     let [author, second, last] =
         case.voters.map(|member| Amender::new(&lab.testnet.homes()[member], &lab.options));
-    let (author, second, last) = (author?, second?, last?);
+    let author = author?;
+    let second = second?;
+    let last = last?;
     let id = author.propose(&author.draft(changes).await?, "A benchmark", false).await?;
     second.approve(&second.read(id).await?).await?;
-    let (listed_proposal, start) = (last.read(id).await?, Instant::now());
+    let listed_proposal = last.read(id).await?;
+    let start = Instant::now();
     last.approve(&listed_proposal).await?;
     last.wait(id).await?;
     Ok(start.elapsed())

@@ -59,7 +59,8 @@ pub(super) fn draw(points: &[Point]) -> String {
     let (first, last) = span(points.iter().map(size));
     let times = SERIES.iter().flat_map(|series| points.iter().map(series.time));
     let (low, high) = span(times.map(|time| time.as_secs_f64().log10()));
-    let (low, high) = (low.floor(), high.floor() + 1.0);
+    let low = low.floor();
+    let high = high.floor() + 1.0;
     let width = RIGHT - LEFT - 2.0 * INSET;
     let x = |point: &Point| LEFT + INSET + width * (size(point) - first) / (last - first).max(1.0);
     let y = |seconds: f64| BOTTOM - (BOTTOM - TOP) * (seconds.log10() - low) / (high - low);
@@ -81,17 +82,16 @@ pub(super) fn draw(points: &[Point]) -> String {
         svg.push(text(x(point), BOTTOM + 20.0, "middle", "#444", &label));
     }
     for (row, Series { name, colour, dashes, time }) in [46.0, 64.0].into_iter().zip(SERIES) {
-        let (pen, mut line) = (
-            format!(
-                r#"fill="none" stroke="{colour}" stroke-width="2" stroke-dasharray="{dashes}""#
-            ),
-            Vec::new(),
+        let pen = format!(
+            r#"fill="none" stroke="{colour}" stroke-width="2" stroke-dasharray="{dashes}""#
         );
+        let mut line = Vec::new();
         svg.push(format!(r#"<path d="M{LEFT} {}h28" {pen}/>"#, row - 4.0));
         svg.push(text(LEFT + 36.0, row, "start", "#222", name));
         for point in points {
             let value = time(point).as_secs_f64();
-            let (x, y) = (x(point), y(value));
+            let x = x(point);
+            let y = y(value);
             line.push(format!("{x:.1},{y:.1}"));
             svg.push(format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="4" fill="{colour}"/>"#));
             svg.push(text(x, y - 11.0, "middle", colour, &seconds(value, figure)));

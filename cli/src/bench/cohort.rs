@@ -48,7 +48,8 @@ fn write(path: &Path, documents: usize) -> Result<()> {
 }
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
-    let (lab, documents) = (Lab::start(run, 4).await?, run.size(100_000));
+    let lab = Lab::start(run, 4).await?;
+    let documents = run.size(100_000);
     let owner = lab.join(Participant::Owner, "owner").await?;
     write(&lab.path("export.ndjson"), documents)?;
     fs::hard_link(lab.path("export.ndjson"), lab.path("whole"))?;

@@ -67,7 +67,8 @@ async fn lengthen(lab: &mut Lab<'_>, records: usize, corpus: Corpus) -> Result<[
 }
 
 async fn revocation(run: &Run<'_>) -> Result<()> {
-    let (lab, mut enrolled) = (Lab::start(run, 4).await?, 0);
+    let lab = Lab::start(run, 4).await?;
+    let mut enrolled = 0;
     for users in [1000, 10_000].map(|users| run.size(users)) {
         let new = enrolled..users.max(enrolled + REVOKED);
         lab.commit(newcomers(&lab, new.clone()).await?).await?;
@@ -91,8 +92,9 @@ fn name(serial: usize) -> String {
 
 /// The entries that the CA would sign if these users joined.
 async fn newcomers(lab: &Lab<'_>, serials: Range<usize>) -> Result<Vec<Entry>> {
-    let (ca, key, chain) =
-        (lab.ca_key()?, lab.ca().member()?.key.clone(), lab.ca().genesis().chain());
+    let ca = lab.ca_key()?;
+    let key = lab.ca().member()?.key.clone();
+    let chain = lab.ca().genesis().chain();
     let entry = move |serial| {
         let name: Name = name(serial).parse().map_err(anyhow::Error::msg)?;
         let point = UserKey::random(&mut OsRng).point();

@@ -50,11 +50,13 @@ fn distinct(keywords: usize) -> Corpus {
 }
 
 async fn one_owner(run: &Run<'_>) -> Result<()> {
-    let (mut lab, report, corpus) =
-        (Lab::start(run, 4).await?, run.report, distinct(run.size(1_000_000)));
-    let (home, ledger) =
-        (owner(&lab, 0).await?, lab.testnet.homes()[SERVER].data_dir().join("ledger"));
-    let (empty, upload) = (disk_bytes(&ledger)?, corpus.upload(&lab, &home).await?);
+    let mut lab = Lab::start(run, 4).await?;
+    let report = run.report;
+    let corpus = distinct(run.size(1_000_000));
+    let home = owner(&lab, 0).await?;
+    let ledger = lab.testnet.homes()[SERVER].data_dir().join("ledger");
+    let empty = disk_bytes(&ledger)?;
+    let upload = corpus.upload(&lab, &home).await?;
     let keywords = Owner::new(&home, &lab.options)?.buckets().await?.keywords;
     let each = run.pairings("Upload, per new keyword", upload.div_f64(keywords as f64));
     report.add(each.at_most(1.2))?;
@@ -71,7 +73,8 @@ async fn one_owner(run: &Run<'_>) -> Result<()> {
 }
 
 async fn ten_owners(run: &Run<'_>) -> Result<()> {
-    let (lab, keywords) = (Lab::start(run, 4).await?, run.size(100_000));
+    let lab = Lab::start(run, 4).await?;
+    let keywords = run.size(100_000);
     let corpus = distinct(keywords);
     for n in 0..OWNERS {
         corpus.upload(&lab, &owner(&lab, n).await?).await?;
@@ -82,12 +85,15 @@ async fn ten_owners(run: &Run<'_>) -> Result<()> {
 }
 
 async fn long_history(run: &Run<'_>) -> Result<()> {
-    let (lab, segments) = (&Lab::start(run, 4).await?, run.size(2000));
-    let (corpus, table) =
-        (Corpus { documents: segments, choices: run.size(100) }, lab.path("table.csv"));
+    let lab = &Lab::start(run, 4).await?;
+    let segments = run.size(2000);
+    let corpus = Corpus { documents: segments, choices: run.size(100) };
+    let table = lab.path("table.csv");
     corpus.write(&table, 0..segments)?;
-    let (mut columns, mut small) = (import::Options::default(), UploadOptions::default());
-    (columns.columns, small.halvings) = (COLUMNS.map(String::from).into(), HALVINGS);
+    let mut columns = import::Options::default();
+    let mut small = UploadOptions::default();
+    columns.columns = COLUMNS.map(String::from).into();
+    small.halvings = HALVINGS;
     let upload = async |n| {
         let import = Import::scan(std::slice::from_ref(&table), &columns, &|_| {})?;
         let done =
@@ -104,8 +110,10 @@ async fn long_history(run: &Run<'_>) -> Result<()> {
 /// On a network of one node, which is then the only storage server.
 async fn through_a_store(run: &Run<'_>, settings: &Path) -> Result<()> {
     let table = files::read_text(settings, "an [s3] table", files::SMALL)?;
-    let (mut lab, size) = (Lab::start(run, 1).await?, run.size(1024));
-    let (home, source) = (lab.ca().clone(), lab.path("source"));
+    let mut lab = Lab::start(run, 1).await?;
+    let size = run.size(1024);
+    let home = lab.ca().clone();
+    let source = lab.path("source");
     let path = home.dir().join("node.toml");
     fs::write(&path, fs::read_to_string(&path)? + &table)?;
     let named = || {
@@ -115,9 +123,13 @@ async fn through_a_store(run: &Run<'_>, settings: &Path) -> Result<()> {
     lab.restart(0).await?;
     large::fill(&source, size)?;
 
-    let (owner, mut bare, mut ours) = (owner(&lab, 0).await?, Vec::new(), Vec::new());
+    let owner = owner(&lab, 0).await?;
+    let mut bare = Vec::new();
+    let mut ours = Vec::new();
     for round in 0..3 {
-        let (name, home, file) = (format!("scan{round}"), home.clone(), source.clone());
+        let name = format!("scan{round}");
+        let home = home.clone();
+        let file = source.clone();
         let times = blocking(move || tracedoor_node::time_object_store(&home, &file)).await?;
         bare.push(times.iter().sum());
         fs::hard_link(&source, lab.path(&name))?;

@@ -32,7 +32,8 @@ pub(super) struct Lab<'a> {
 
 impl<'a> Lab<'a> {
     pub(super) async fn start(run: &'a Run<'a>, nodes: usize) -> Result<Self> {
-        let (dir, mut options) = (TempDir::new_in(run.dir)?, Options::default());
+        let dir = TempDir::new_in(run.dir)?;
+        let mut options = Options::default();
         options.timeout = run.timeout;
         let mut testnet = Testnet::found(&dir.path().join("net"), &free_sockets(nodes)?, false)?;
         testnet.up(Leash::Tethered, run.timeout).await?;
@@ -51,7 +52,8 @@ impl<'a> Lab<'a> {
     }
 
     pub(super) async fn join(&self, role: Participant, name: &str) -> Result<Home> {
-        let (dir, name) = (self.path(name), name.parse().map_err(anyhow::Error::msg)?);
+        let dir = self.path(name);
+        let name = name.parse().map_err(anyhow::Error::msg)?;
         let authority = Authority::new(self.ca(), &self.options)?;
         let invitation = authority.invite(role, name, Duration::from_secs(600)).await?;
         Ok(tracedoor_client::join(&invitation, &dir, BucketBits::default(), &self.options).await?)
@@ -79,7 +81,8 @@ impl<'a> Lab<'a> {
     /// Kills a node if it is running, and times it from its start until it answers.
     pub(super) async fn restart(&mut self, node: usize) -> Result<Duration> {
         self.kill(node);
-        let (network, start) = (Network::new(self.ca(), &self.options)?, Instant::now());
+        let network = Network::new(self.ca(), &self.options)?;
+        let start = Instant::now();
         self.testnet.start(node, Leash::Tethered)?;
         while !network.status().await.members[node].reachable {
             ensure!(start.elapsed() < self.run.timeout, "a node does not start again");
@@ -101,14 +104,16 @@ impl<'a> Lab<'a> {
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let start = Instant::now();
         let child = command.spawn().context("cannot run a command")?;
-        let (pid, mut ended) = (child.id(), std::pin::pin!(child.wait_with_output()));
+        let pid = child.id();
+        let mut ended = std::pin::pin!(child.wait_with_output());
         let output = loop {
             match tokio::time::timeout(SAMPLING, &mut ended).await {
                 Ok(output) => break output?,
                 Err(_) => pid.into_iter().for_each(|pid| self.run.peaks.client.sample(pid)),
             }
         };
-        let (time, said) = (start.elapsed(), String::from_utf8_lossy(&output.stderr));
+        let time = start.elapsed();
+        let said = String::from_utf8_lossy(&output.stderr);
         let said = said.trim().trim_start_matches("error: ");
         ensure!(output.status.success(), "`{}` failed: {said}", args[0].as_ref().display());
         Ok((time, serde_json::from_slice(&output.stdout)?))
@@ -132,7 +137,8 @@ impl<'a> Lab<'a> {
         let Run { report, shrink, .. } = self.run;
         let spent = || self.pids().flatten().map(process::cpu_time).collect::<Option<Vec<_>>>();
         sleep(IDLE / 5 / *shrink as u32).await;
-        let (before, start) = (spent(), Instant::now());
+        let before = spent();
+        let start = Instant::now();
         sleep(IDLE / *shrink as u32).await;
         let Some((before, now)) = before.zip(spent()) else { return Ok(()) };
         let busiest = now.iter().zip(before).map(|(now, before)| now.saturating_sub(before)).max();

@@ -25,8 +25,10 @@ use crate::output;
 pub(super) const MIB: usize = 1 << 20;
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
-    let (lab, size) = (Lab::start(run, 4).await?, run.size(1024));
-    let (owner, source) = (lab.join(Participant::Owner, "owner").await?, lab.path("source"));
+    let lab = Lab::start(run, 4).await?;
+    let size = run.size(1024);
+    let owner = lab.join(Participant::Owner, "owner").await?;
+    let source = lab.path("source");
     fill(&source, size)?;
 
     let servers = lab.ca().roster().with_role(Role::Cs).len();
@@ -59,7 +61,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
 
 /// Writes so many MiB of random bytes.
 pub(super) fn fill(path: &Path, size: usize) -> io::Result<()> {
-    let (mut file, mut block) = (File::create(path)?, vec![0; MIB]);
+    let mut file = File::create(path)?;
+    let mut block = vec![0; MIB];
     for _ in 0..size {
         rand::thread_rng().fill_bytes(&mut block);
         file.write_all(&block)?;
@@ -71,11 +74,13 @@ pub(super) fn fill(path: &Path, size: usize) -> io::Result<()> {
 async fn copy(lab: &Lab<'_>, places: usize) -> Result<Duration> {
     let paths: Vec<_> = (0..places).map(|n| lab.path(&format!("copy{n}"))).collect();
     let one = |to: &PathBuf| {
-        let (from, to) = (lab.path("source"), to.clone());
+        let from = lab.path("source");
+        let to = to.clone();
         // By hand, since `fs::copy` may only share the blocks.
         blocking(move || {
-            let (mut from, mut to, mut block) =
-                (File::open(from)?, File::create(to)?, vec![0; MIB]);
+            let mut from = File::open(from)?;
+            let mut to = File::create(to)?;
+            let mut block = vec![0; MIB];
             loop {
                 match from.read(&mut block)? {
                     0 => return to.sync_all(),

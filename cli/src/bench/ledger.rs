@@ -32,7 +32,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let records = run.size(3000);
     run.report.add(throughput(run, &lab, "4 nodes", records).await?.at_least(70.0))?;
 
-    let (network, mut times) = (Network::new(&lab.user, &lab.options)?, Vec::new());
+    let network = Network::new(&lab.user, &lab.options)?;
+    let mut times = Vec::new();
     for record in lab.records(run.size(51)).await? {
         tokio::time::sleep(REST).await;
         times.push(timed(network.submit("record a query", Height(0), record)).await?);
@@ -64,7 +65,9 @@ impl Lab<'_> {
 
     /// New query records of the user's, for the first epoch.
     pub(super) async fn records(&self, count: usize) -> Result<Vec<Entry>> {
-        let (ca, user, genesis) = (self.ca_key()?, self.user.user()?, self.ca().genesis().clone());
+        let ca = self.ca_key()?;
+        let user = self.user.user()?;
+        let genesis = self.ca().genesis().clone();
         let issued = ca.issue(Epoch(0), &user.key.point())?;
         let credential = user.key.accept(&issued, &ca.epoch_key(Epoch(0)))?;
         let omega = user.vocabulary.omega(&Keyword::new("sepsis")?);

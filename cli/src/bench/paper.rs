@@ -83,8 +83,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     report.add(run.pairings("Trapdoor, both sides and both keys", costs.trapdoor).at_most(25.0))?;
 
     let bench = std::sync::Arc::new(blocking(Bench::default).await);
-    let (both, shared) =
-        ([Operation::Pairing, Operation::PaillierTrapdoor(ModulusBits::TESTNET)], bench.clone());
+    let both = [Operation::Pairing, Operation::PaillierTrapdoor(ModulusBits::TESTNET)];
+    let shared = bench.clone();
     let rounds = run.size(21).max(3);
     let [pairing, paillier] =
         blocking(move || in_turns(&shared, both.map(|it| (it, 1)), rounds)).await;
@@ -92,7 +92,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
         Row::new("Trapdoor, by Paillier at 2,048 bits", paillier.div_duration_f64(pairing), "P");
     report.add(row.note(millis(paillier)).at_most(400.0))?;
 
-    let (many, shared) = (run.size(100_000), bench.clone());
+    let many = run.size(100_000);
+    let shared = bench.clone();
     let tables = [50, many].map(|n| (Operation::Trace, n));
     let [short, long] = blocking(move || in_turns(&shared, tables, 101)).await;
     let name = format!("Trace, {} against 50", count(many, "keyword"));
@@ -102,7 +103,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     for operation in Operation::PAPER {
         // One run of Paillier's is itself tens of queries, and takes as many seconds.
         let rounds = if matches!(operation, Operation::PaillierTrapdoor(_)) { 1 } else { 5 };
-        let (sizes, shared) = (KEYWORDS.map(|n| (operation, run.size(n))), bench.clone());
+        let sizes = KEYWORDS.map(|n| (operation, run.size(n)));
+        let shared = bench.clone();
         let times = blocking(move || in_turns(&shared, sizes, rounds)).await;
         for (i, ((_, n), time)) in sizes.into_iter().zip(times).enumerate() {
             let theirs = published(operation).filter(|_| n == KEYWORDS[i]);

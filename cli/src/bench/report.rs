@@ -37,7 +37,8 @@ pub(super) struct Row {
 
 impl Row {
     pub(super) fn new(name: impl Into<String>, value: f64, unit: &'static str) -> Self {
-        let (name, note) = (name.into(), String::new());
+        let name = name.into();
+        let note = String::new();
         Self { suite: Suite::All, name, value, unit, target: None, met: None, note }
     }
 

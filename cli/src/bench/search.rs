@@ -75,13 +75,14 @@ impl Corpus {
 
 /// One owner, on a new network for each size. It gives the times from the largest size down.
 pub(super) async fn measure(run: &Run<'_>) -> Result<Vec<Point>> {
-    let (Run { costs, report, .. }, mut points) = (run, Vec::<Point>::new());
+    let Run { costs, report, .. } = run;
+    let mut points = Vec::<Point>::new();
     for documents in [100_000, 10_000, 1000].map(|documents| run.size(documents)) {
-        let (lab, corpus) =
-            (Lab::start(run, 4).await?, Corpus { documents, choices: run.size(1000) });
+        let lab = Lab::start(run, 4).await?;
+        let corpus = Corpus { documents, choices: run.size(1000) };
         let upload = corpus.upload(&lab, &lab.join(Participant::Owner, "owner").await?).await?;
-        let (search, scan) =
-            (lab.search(RARE, corpus.rare()).await?, costs.test * corpus.pairs() as u32);
+        let search = lab.search(RARE, corpus.rare()).await?;
+        let scan = costs.test * corpus.pairs() as u32;
         let row = run.pairings(format!("Search, {}", count(documents, "document")), search);
         if let Some(largest) = points.first() {
             report.add(row)?;
@@ -105,7 +106,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<Vec<Point>> {
 
 /// Several owners, each of which uploads a few documents at a time.
 pub(super) async fn scattered(run: &Run<'_>) -> Result<()> {
-    let (lab, segments) = (&Lab::start(run, 4).await?, run.size(100));
+    let lab = &Lab::start(run, 4).await?;
+    let segments = run.size(100);
     let corpus = Corpus { documents: segments * SMALL_SEGMENT, choices: run.size(100) };
     let tables: Vec<_> = (0..segments).map(|n| lab.path(&format!("{n}.csv"))).collect();
     for (first, table) in (0..).step_by(SMALL_SEGMENT).zip(&tables) {
@@ -134,8 +136,8 @@ mod tests {
 
     #[test]
     fn a_corpus_has_the_pairs_and_keywords_that_it_claims() {
-        let (file, corpus) =
-            (tempfile::NamedTempFile::new().unwrap(), Corpus { documents: 1000, choices: 100 });
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let corpus = Corpus { documents: 1000, choices: 100 };
         corpus.write(file.path(), 0..corpus.documents).unwrap();
         let text = std::fs::read_to_string(file.path()).unwrap();
         let cells = text.lines().skip(1).flat_map(|row| row.split(',').take(COLUMNS.len()));

@@ -135,10 +135,12 @@ async fn approve(common: &Common, amender: &Amender, id: &IdPrefix, dry_run: boo
     if !dry_run {
         amender.approve(&listed_proposal).await?;
     }
-    let (id, reason) = (listed_proposal.id, &listed_proposal.proposal.reason);
+    let id = listed_proposal.id;
+    let reason = &listed_proposal.proposal.reason;
     let author = amender.network().terms().name(listed_proposal.proposal.author);
     let mut value = described(Some(id), &listed_proposal.preview);
-    (value["author"], value["reason"]) = (json!(author), json!(reason));
+    value["author"] = json!(author);
+    value["reason"] = json!(reason);
     output::print(common, &value, |out| {
         writeln!(out, "{author} proposes amendment {id}\nReason: {}", Text(reason))?;
         show(out, &listed_proposal.preview)?;

@@ -27,7 +27,8 @@ impl Buckets {
         let Spread { keywords, bucket_bits, needed_bits, grow, unhinted_segments, .. } = spread;
         output::print(common, &spread, |out| {
             let bits = if grow { needed_bits } else { bucket_bits };
-            let (all, each) = (count(keywords, "keyword"), keywords.div_ceil(1 << bits));
+            let all = count(keywords, "keyword");
+            let each = keywords.div_ceil(1 << bits);
             writeln!(out, "{all}, and {bits} bits: about {each} in a bucket.")?;
             match (grow, unhinted_segments) {
                 (false, _) => writeln!(

@@ -103,7 +103,8 @@ impl Ca {
                     common,
                     &json!({"name": name, "role": role, "expires": expires}),
                     |out| {
-                        let (path, name) = (path.to_string_lossy(), Text(name.as_str()));
+                        let path = path.to_string_lossy();
+                        let name = Text(name.as_str());
                         writeln!(
                             out,
                             "Wrote {}, for the {} \"{name}\".",

@@ -100,7 +100,8 @@ impl Ceremony {
                 show_plan(common, &plan, &out)
             }
             Self::Next { plan, name, exchange } => {
-                let (plan, home) = (Plan::read(&plan)?, common.home_dir()?);
+                let plan = Plan::read(&plan)?;
+                let home = common.home_dir()?;
                 files::make_dir(&exchange)?;
                 let founder =
                     Founder { plan: &plan, name: &name, exchange: &exchange, home: &home };

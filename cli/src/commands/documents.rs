@@ -27,7 +27,9 @@ struct Which {
 impl Which {
     fn choice(self, named: Vec<String>) -> Choice {
         let mut choice = Choice::default();
-        (choice.named, choice.under, choice.from) = (named, self.under, self.from);
+        choice.named = named;
+        choice.under = self.under;
+        choice.from = self.from;
         choice
     }
 }
@@ -125,7 +127,8 @@ async fn write_exposure(
 
 impl Documents {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let (owner, choice) = (owner(common)?, self.which.choice(Vec::new()));
+        let owner = owner(common)?;
+        let choice = self.which.choice(Vec::new());
         self.keywords_out.as_deref().map(files::check_creatable).transpose()?;
         let listing = output::naming_liars(owner.network(), owner.list(&choice).await)?;
         uploads::listing_warnings(&owner, &listing).iter().for_each(output::warn);

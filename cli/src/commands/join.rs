@@ -29,12 +29,16 @@ fn bucket_bits(text: &str) -> Result<BucketBits, &'static str> {
 
 impl Join {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let (invitation, dir) = (Invitation::read(&self.invitation)?, common.home_dir()?);
-        let (name, role) = (&invitation.ticket.name, invitation.ticket.role);
+        let invitation = Invitation::read(&self.invitation)?;
+        let dir = common.home_dir()?;
+        let name = &invitation.ticket.name;
+        let role = invitation.ticket.role;
         let home = front::join(&invitation, &dir, self.bucket_bits, &common.options()).await?;
         let chain = home.genesis().chain();
         output::print(common, &json!({"name": name, "role": role, "chain_id": chain}), |out| {
-            let (name, role, dir) = (Text(name.as_str()), role.as_str(), dir.to_string_lossy());
+            let name = Text(name.as_str());
+            let role = role.as_str();
+            let dir = dir.to_string_lossy();
             writeln!(out, "Joined chain {chain:.16} as the {role} \"{name}\".")?;
             writeln!(
                 out,

@@ -115,8 +115,8 @@ impl Ledger {
                 let genesis = Arc::new(Genesis::read(&genesis)?);
                 let sound = bars().verify_export(&file, genesis.clone())?;
                 output::print(common, &sound, |out| {
-                    let (blocks, entries) =
-                        (count(sound.height.0, "block"), count(sound.entries, "entry"));
+                    let blocks = count(sound.height.0, "block");
+                    let entries = count(sound.entries, "entry");
                     writeln!(
                         out,
                         "The export is sound: {blocks}, {entries}, {}.",
@@ -136,7 +136,9 @@ async fn show(common: &Common, id: IdPrefix) -> Result<()> {
     let receipt = output::naming_liars(&network, network.receipt(id).await)?;
     let receipt = receipt
         .with_context(|| format!("the ledger has no entry {id}: see `tracedoor ledger list`"))?;
-    let (kind, height, time) = (receipt.entry.kind(), receipt.header.height, receipt.header.time);
+    let kind = receipt.entry.kind();
+    let height = receipt.header.height;
+    let time = receipt.header.time;
     let value = json!({"id": id, "kind": kind, "height": height, "time": time, "receipt": receipt});
     output::print(common, &value, |out| {
         let signers =

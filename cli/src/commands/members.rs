@@ -77,7 +77,8 @@ async fn card(common: &Common, path: &Path) -> Result<()> {
     let network = common.network()?;
     network.follow().await;
     network.card().write(path)?;
-    let (chain, term) = (network.genesis().chain(), network.terms().term());
+    let chain = network.genesis().chain();
+    let term = network.terms().term();
     output::print(common, &json!({"chain_id": chain, "term": term}), |out| {
         writeln!(out, "Wrote {}, for chain {chain}.", Text(&path.to_string_lossy()))?;
         writeln!(out, "It holds no secret. The newcomer runs `tracedoor node apply` with it.")
@@ -94,7 +95,8 @@ async fn terms(common: &Common) -> Result<()> {
     });
     output::print(common, &json!({"terms": Value::from_iter(listed)}), |out| {
         let rows = terms.all().iter().map(|roster| {
-            let (term, since) = (roster.term.to_string(), roster.since.to_string());
+            let term = roster.term.to_string();
+            let since = roster.since.to_string();
             [term, since, roster.hash().to_string(), names(roster).join(", ")]
         });
         output::table(out, ["TERM", "SINCE", "HASH", "MEMBERS"], rows)

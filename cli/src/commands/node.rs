@@ -153,14 +153,16 @@ async fn backup(common: &Common, file: &Path, passphrase: &Source) -> Result<()>
 }
 
 fn restore(common: &Common, file: &Path, first_start: bool, passphrase: &Source) -> Result<()> {
-    let (dir, backup) = (common.home_dir()?, Backup::read(file)?);
+    let dir = common.home_dir()?;
+    let backup = Backup::read(file)?;
     ensure!(!Home::exists(&dir), tracedoor_config::Error::HomeTaken(dir));
     let passphrase = passphrase.recall(common.timeout)?;
     let home = match first_start {
         true => backup.restore_for_first_start(&dir, &passphrase)?,
         false => backup.restore(&dir, &passphrase)?,
     };
-    let (name, chain) = (home.terms().name(home.member()?.id), home.genesis().chain());
+    let name = home.terms().name(home.member()?.id);
+    let chain = home.genesis().chain();
     output::print(common, &json!({"member": name, "chain_id": chain}), |out| {
         writeln!(out, "Restored {name}, of chain {chain}.")?;
         writeln!(out, "Make sure that its old machine can never run it again, then:")?;

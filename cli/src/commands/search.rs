@@ -141,11 +141,15 @@ impl Search {
         }
         conditions.extend((!self.any.is_empty()).then(|| Condition::of(&self.any)));
         let key = |path: &PathBuf| Grant::read(path).map(|key| (path.display().to_string(), key));
-        let (mut filter, mut options) = (Filter::default(), SearchOptions::default());
-        (filter.since, filter.until, filter.out) = (self.since, self.until, self.out.clone());
+        let mut filter = Filter::default();
+        let mut options = SearchOptions::default();
+        filter.since = self.since;
+        filter.until = self.until;
+        filter.out = self.out.clone();
         filter.patient_column = self.patient_column.clone();
         filter.date_column = self.date_column.clone();
-        (options.verify, options.partial) = (self.verify, self.partial);
+        options.verify = self.verify;
+        options.partial = self.partial;
         Ok(Inquiry {
             conditions,
             keys: self.trapdoor.iter().map(key).collect::<Result<_, _>>()?,

@@ -27,7 +27,8 @@ impl Status {
             [member.name.clone(), member.roles.join(", "), height, state]
         };
         output::print(common, &status, |out| {
-            let (chain, term) = (status.chain_id, status.term);
+            let chain = status.chain_id;
+            let term = status.term;
             writeln!(out, "Chain {chain}, in term {term}, at height {}", status.height)?;
             output::table(
                 out,

@@ -47,8 +47,8 @@ impl Testnet {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
             Self::Up { dir, nodes, issuance, key_period, quota } => {
-                let (nodes, paillier) =
-                    (nodes.map(usize::from), issuance.map(|i| i == Issuance::Paillier));
+                let nodes = nodes.map(usize::from);
+                let paillier = issuance.map(|i| i == Issuance::Paillier);
                 let mut testnet = if net::Testnet::exists(&dir) {
                     net::Testnet::open(&dir)?
                 } else {
@@ -58,7 +58,8 @@ impl Testnet {
                         paillier == Some(true),
                     )?
                 };
-                let (size, is_paillier) = (testnet.homes().len(), testnet.is_paillier());
+                let size = testnet.homes().len();
+                let is_paillier = testnet.is_paillier();
                 ensure!(
                     nodes.is_none_or(
                         |nodes| [size, testnet.homes()[0].genesis().size()].contains(&nodes)
@@ -68,8 +69,8 @@ impl Testnet {
                     count(size, "node"),
                     if is_paillier { "paillier" } else { "one-round" },
                 );
-                let (now, quota) =
-                    (net::latest_terms(testnet.homes()).current().policy, quota.map(|Limit(n)| n));
+                let now = net::latest_terms(testnet.homes()).current().policy;
+                let quota = quota.map(|Limit(n)| n);
                 let differs = key_period.is_some_and(|length| Some(length) != now.key_period())
                     || quota.is_some_and(|quota| quota != now.quota);
                 ensure!(
@@ -99,16 +100,20 @@ impl Testnet {
 }
 
 fn describe(common: &Common, homes: &[Home]) -> Result<()> {
-    let (mut nodes, mut rows) = (Vec::new(), Vec::new());
-    let (terms, mut ca) = (net::latest_terms(homes), &homes[0]);
+    let mut nodes = Vec::new();
+    let mut rows = Vec::new();
+    let terms = net::latest_terms(homes);
+    let mut ca = &homes[0];
     for home in homes {
         let id = home.member().map(|keys| keys.id).ok();
         let Some(member) = id.and_then(|id| terms.current().member(id)) else { continue };
         if member.roles.contains(&Role::Ca) {
             ca = home;
         }
-        let (settings, pid) = (home.settings()?, tracedoor_node::running(home.dir()));
-        let (api, ops) = (format!("https://{}", settings.api), format!("http://{}", settings.ops));
+        let settings = home.settings()?;
+        let pid = tracedoor_node::running(home.dir());
+        let api = format!("https://{}", settings.api);
+        let ops = format!("http://{}", settings.ops);
         let roles: Vec<_> = member.roles.iter().map(|role| role.as_str()).collect();
         let dir = std::path::absolute(home.dir())?.to_string_lossy().into_owned();
         nodes.push(json!({"name": member.name, "home": dir, "pid": pid, "api": api, "ops": ops, "roles": roles}));

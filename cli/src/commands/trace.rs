@@ -85,8 +85,8 @@ impl Trace {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let tracer = || anyhow::Ok(Tracer::new(&common.home()?, &common.options())?);
         let show = |tracer: &Tracer, case: Result<Case, _>| {
-            let (case, terms) =
-                (output::naming_liars(tracer.network(), case)?, &tracer.network().terms());
+            let case = output::naming_liars(tracer.network(), case)?;
+            let terms = &tracer.network().terms();
             output::print(common, &case_json(&case, terms), |out| describe(out, &case, terms))
         };
         match self {
@@ -166,8 +166,10 @@ fn verify(common: &Common, path: &Path, genesis: &Genesis, table: Option<&Path>)
 }
 
 fn describe(out: &mut dyn Write, case: &Case, terms: &Terms) -> io::Result<()> {
-    let (request, author) = (&case.request, terms.name(case.request.author));
-    let (records, scope) = (count(request.records.len(), "record"), request.scope.as_str());
+    let request = &case.request;
+    let author = terms.name(case.request.author);
+    let records = count(request.records.len(), "record");
+    let scope = request.scope.as_str();
     writeln!(out, "Request {}", case.id)?;
     writeln!(
         out,

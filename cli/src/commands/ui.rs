@@ -36,8 +36,8 @@ impl Ui {
         let setup = Setup::new(common.home()?, common.options(), self.codes.as_deref())?;
         let workbench = setup.listen(self.port.unwrap_or(0)).await;
         let workbench = workbench.context("cannot listen: give another --port, or leave it out")?;
-        let (mut interrupt, mut terminate) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let mut interrupt = signal(SignalKind::interrupt())?;
+        let mut terminate = signal(SignalKind::terminate())?;
         let url = workbench.url();
         output::print(common, &json!({"url": url}), |out| writeln!(out, "{url}"))?;
         let _way_in = (!self.no_open).then(|| {

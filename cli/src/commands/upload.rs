@@ -103,7 +103,8 @@ impl Upload {
             return rehearse(common, &self.scan(common)?);
         }
         let owner = Owner::new(&common.home()?, &common.options())?;
-        let (import, mut options) = (self.scan(common)?, UploadOptions::default());
+        let import = self.scan(common)?;
+        let mut options = UploadOptions::default();
         if self.dry_run {
             return rehearse_replacing(common, &owner, import).await;
         }
@@ -125,12 +126,17 @@ impl Upload {
 
     fn scan(&self, common: &Common) -> Result<Import> {
         let mut options = Options::default();
-        (options.split, options.words) = (self.split, self.words);
+        options.split = self.split;
+        options.words = self.words;
         options.columns = self.columns.clone();
-        (options.keywords, options.exclude) = (self.keywords.clone(), self.exclude.clone());
-        (options.manifest, options.encoding) = (self.manifest.clone(), self.encoding.clone());
-        (options.look_inside, options.families) = (self.look_inside, self.families);
-        (options.patient_base, options.parents) = (self.patient_base.clone(), self.parents.clone());
+        options.keywords = self.keywords.clone();
+        options.exclude = self.exclude.clone();
+        options.manifest = self.manifest.clone();
+        options.encoding = self.encoding.clone();
+        options.look_inside = self.look_inside;
+        options.families = self.families;
+        options.patient_base = self.patient_base.clone();
+        options.parents = self.parents.clone();
         options.patient_column = self.patient_column.clone();
         options.date_column = self.date_column.clone();
         let import = bars().scan(&self.paths, &options)?;
@@ -147,7 +153,8 @@ async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> R
     let summary = import.summary().clone();
     let plan = output::naming_liars(owner.network(), owner.would_replace(import).await)?;
     let mut value = summary_json(&summary, plan.added);
-    (value["erased"], value["erasures"]) = (plan.erased.len().into(), json!(plan.erased));
+    value["erased"] = plan.erased.len().into();
+    value["erasures"] = json!(plan.erased);
     output::print(common, &value, |out| {
         say_if_nothing(out, &summary)?;
         documents::list(out, &plan.erased)?;
@@ -159,7 +166,8 @@ async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> R
 
 /// Prints each document as it is read: there may be millions.
 fn rehearse(common: &Common, import: &Import) -> Result<()> {
-    let (summary, mut separator) = (import.summary(), "");
+    let summary = import.summary();
+    let mut separator = "";
     let mut out = io::BufWriter::new(anstream::stdout().lock());
     if common.json {
         let mut opening = Vec::new();
@@ -171,7 +179,8 @@ fn rehearse(common: &Common, import: &Import) -> Result<()> {
     }
     import.for_each(|document| -> Result<()> {
         let keywords: Vec<_> = document.keywords.iter().map(|k| k.as_str().to_owned()).collect();
-        let (name, size) = (document.name.clone(), document.content.size());
+        let name = document.name.clone();
+        let size = document.content.size();
         if common.json {
             let id = document.id()?;
             out.write_all(std::mem::replace(&mut separator, ",").as_bytes())?;

@@ -27,7 +27,8 @@ impl Whoami {
             Err(_) => None,
         };
         let mut value = json!(profile);
-        (value["chain_id"], value["quota"]) = (json!(chain), json!(quota));
+        value["chain_id"] = json!(chain);
+        value["quota"] = json!(quota);
         output::print(common, &value, |out| {
             writeln!(out, "Name         {}", Text(&profile.name))?;
             writeln!(out, "Role         {}", profile.role)?;

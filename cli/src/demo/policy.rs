@@ -19,7 +19,8 @@ impl Story<'_> {
         self.heading(format_args!(
             "8. The members make keys end every 2 s, and allow a user {QUOTA} records a day"
         ))?;
-        let (period, patience) = ("2s".parse().ok(), self.options.timeout);
+        let period = "2s".parse().ok();
+        let patience = self.options.timeout;
         let policy = self.testnet.set_policy(period, QUOTA.try_into().ok(), patience).await?;
         let saved = Question::of(user.trapdoor(&self.keyword).await?);
         let last = policy.period_at(Timestamp::now());
@@ -56,7 +57,8 @@ impl Story<'_> {
     }
 
     async fn upload_one_more(&self, owner: &Owner) -> Result<()> {
-        let (note, mut options) = (self.dir.join("follow-up.txt"), import::Options::default());
+        let note = self.dir.join("follow-up.txt");
+        let mut options = import::Options::default();
         fs::write(&note, "Seen again, and doing well.\n")?;
         options.keywords.push(self.keyword.clone());
         owner.upload(Import::scan(&[note], &options, &|_| {})?, |_| {}).await?;

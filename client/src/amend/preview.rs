@@ -95,7 +95,8 @@ fn holds_uploads(change: &Change, roster: &Roster) -> Option<String> {
 fn members(change: &Change, roster: &Roster) -> Vec<String> {
     let mut lines = Vec::new();
     for seat in &roster.seats {
-        let (name, had) = (&seat.member.name, &seat.member.roles);
+        let name = &seat.member.name;
+        let had = &seat.member.roles;
         let Some(next) = change.staying.iter().find(|next| next.id == seat.id) else {
             let replaced = change.joining.iter().any(|new| new.application.name == *name);
             lines.extend((!replaced).then(|| format!("{name} leaves.")));

@@ -213,7 +213,8 @@ impl Network {
     {
         let mut last = Fault::Silent(self.timeout());
         let attempts = async {
-            let (mut pause, mut retried) = (Duration::from_millis(10), false);
+            let mut pause = Duration::from_millis(10);
+            let mut retried = false;
             loop {
                 match attempt().await {
                     Err(Fault::Declined(failure)) if failure.passes() => last = failure.into(),

@@ -119,10 +119,9 @@ impl Network {
             return Ok(());
         }
         // The page narrows the user down to a few thousand, so it is not tied to any search.
-        let (network, (index, place)) = (
-            &self.unlinked(),
-            (credentials.keys.serial / Page::SIZE, credentials.keys.serial % Page::SIZE),
-        );
+        let network = &self.unlinked();
+        let index = credentials.keys.serial / Page::SIZE;
+        let place = credentials.keys.serial % Page::SIZE;
         let fanout = network.fanout(None, |member| network.page(member, wanted, index));
         let (epoch, page) = fanout.first("renew the credential").await?;
 

@@ -44,7 +44,8 @@ impl Proxy {
         let address = format!("{}:{}", url.host_str()?, url.port().unwrap_or(DEFAULT_PORT));
         let login = format!("{}:{}", url.username(), url.password().unwrap_or_default());
         let plain = |b: u8| b.is_ascii_alphanumeric() || b"-._~!$&'()*+,%:".contains(&b);
-        let (address, sound) = (address.parse().ok()?, login.bytes().all(plain));
+        let address = address.parse().ok()?;
+        let sound = login.bytes().all(plain);
         sound.then(|| Self { address, login: (login != ":").then_some(login) })
     }
 

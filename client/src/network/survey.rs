@@ -122,7 +122,8 @@ impl Network {
     /// Asks one term's members, until that term is seen to have ended. Stragglers get longer while
     /// nobody has shown the height that was `seen`.
     async fn poll(&self, awaited: Option<Role>, seen: Height) -> View {
-        let (roster, limit) = (self.roster(), Instant::now() + 2 * self.timeout());
+        let roster = self.roster();
+        let limit = Instant::now() + 2 * self.timeout();
         let mut unheard = self.candidates(None);
         let greet = |&member: &MemberId| async move { (member, self.hear(member).await) };
         let mut asked: FuturesUnordered<_> = unheard.iter().map(greet).collect();

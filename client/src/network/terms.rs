@@ -176,10 +176,12 @@ impl Network {
     /// Asks at every known address whether a later term has begun. Handovers prove themselves, so
     /// whoever answers there will do: it may be a successor, whose key is not known yet.
     pub async fn follow(&self) -> bool {
-        let (network, roster) = (&self.unlinked(), self.terms().current().clone());
+        let network = &self.unlinked();
+        let roster = self.terms().current().clone();
         let ask = |address: Address| async move {
             let frame = Envelope::new(Height(0), &Handovers).frame();
-            let (route, headers) = (Handovers::ROUTE, network.headers(Handovers::ROUTE));
+            let route = Handovers::ROUTE;
+            let headers = network.headers(Handovers::ROUTE);
             let response = network.post_to(&address, None, route, headers, frame).await?;
             self.learn(&read_reply::<Handovers>(response).await?).await
         };

@@ -78,7 +78,8 @@ impl Body {
             Self::Kept(bytes) => chunk.copy_from_slice(&bytes[offset as usize..][..chunk.len()]),
             Self::Open(open) => {
                 let (path, file, before) = &**open;
-                let (mut file, last) = (file, offset + chunk.len() as u64 == before.len());
+                let mut file = file;
+                let last = offset + chunk.len() as u64 == before.len();
                 let read = match file.read_exact(chunk) {
                     Ok(()) if !last => Ok(()),
                     read => check_unchanged(file, before, before.len()).and(read),

@@ -160,7 +160,8 @@ pub(super) fn merged(mut copies: Vec<Stored>) -> Vec<Stored> {
 fn keep_named(copies: &mut Vec<Stored>, texts: &[String]) -> Result<Vec<String>, Error> {
     let known_names: HashSet<_> = copies.iter().map(|copy| copy.name.as_str()).collect();
     let known_ids = copies.iter().map(|copy| copy.id).collect();
-    let (mut names, mut ids) = (HashSet::new(), HashSet::new());
+    let mut names = HashSet::new();
+    let mut ids = HashSet::new();
     let mut unmatched = Vec::new();
     for text in texts {
         if known_names.contains(text.as_str()) {

@@ -87,7 +87,8 @@ impl Owner {
     ) -> Result<Unserved, Error> {
         let ask = |server| self.copy_states(server, floor, segments);
         let mut fanout = self.network.fanout(Some(Role::Cs), ask);
-        let (mut unseen, mut heard) = (Vec::from_iter(0..segments.len()), false);
+        let mut unseen = Vec::from_iter(0..segments.len());
+        let mut heard = false;
         let mut answers = Vec::new();
         while !unseen.is_empty() {
             match fanout.next(usize::MAX).await {

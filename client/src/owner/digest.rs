@@ -35,7 +35,8 @@ fn halves(file: &File, Range { start, end }: Range<u64>) -> io::Result<[Chaining
 }
 
 fn read(file: &File, bytes: Range<u64>) -> io::Result<Hasher> {
-    let (mut hasher, mut buffer) = (Hasher::new(), vec![0; READ_BYTES]);
+    let mut hasher = Hasher::new();
+    let mut buffer = vec![0; READ_BYTES];
     hasher.set_input_offset(bytes.start);
     for at in bytes.clone().step_by(READ_BYTES) {
         let piece = &mut buffer[..(bytes.end - at).min(READ_BYTES as u64) as usize];
@@ -53,7 +54,8 @@ mod tests {
 
     #[test]
     fn it_is_the_plain_hash_however_the_file_is_split() {
-        let (mut file, stretch) = (tempfile::tempfile().unwrap(), STRETCH_BYTES as usize);
+        let mut file = tempfile::tempfile().unwrap();
+        let stretch = STRETCH_BYTES as usize;
         let mut bytes = vec![0; 3 * stretch + 5];
         Hasher::new().finalize_xof().fill(&mut bytes);
         file.write_all(&bytes).unwrap();

@@ -56,7 +56,8 @@ impl Owner {
 
     /// How things stand. If it has agreed, it first sends the hints that any server lacks.
     pub async fn buckets(&self) -> Result<Buckets, Error> {
-        let (catalogue, grow) = (self.catalogue().await?, self.lets_buckets_grow());
+        let catalogue = self.catalogue().await?;
+        let grow = self.lets_buckets_grow();
         let unhinted_segments = match grow {
             true => {
                 let meter = self.network.progress().begin(Stage::Hinting, None);
@@ -79,8 +80,10 @@ impl Owner {
         bits: BucketBits,
         masks: &Masks,
     ) -> (Placed, HeadKeys) {
-        let (owner, system) = (&self.keys, self.network.genesis().system());
-        let (id, omega) = (owner.id(), owner.vocabulary.omega(keyword));
+        let owner = &self.keys;
+        let system = self.network.genesis().system();
+        let id = owner.id();
+        let omega = owner.vocabulary.omega(keyword);
         let bucket = owner.vocabulary.bucket(id, bits, &omega);
         let (head, keys) = owner.seed.peks_under(system, &omega, bucket, masks);
         ((head, owner.vocabulary.spot(id, &omega)), keys)
@@ -95,7 +98,9 @@ impl Owner {
         spots: &[Spot],
     ) -> bool {
         let Some(depth) = catalogue.depth() else { return true };
-        let (chain, seed, key) = (self.network.genesis().chain(), &self.keys.seed, &self.keys.key);
+        let chain = self.network.genesis().chain();
+        let seed = &self.keys.seed;
+        let key = &self.keys.key;
         let hinter = Hinter { chain, seed, key, bits: catalogue.bucket_bits };
         let hint = &Hint(hinter.hints(segment.0, spots, depth));
         let mut fanout = self.network.fanout(Some(Role::Cs), |server| {
@@ -125,7 +130,8 @@ impl Owner {
                 left += 1;
                 continue;
             };
-            let (owner, bits) = (self.clone(), catalogue.bucket_bits);
+            let owner = self.clone();
+            let bits = catalogue.bucket_bits;
             let spots =
                 blocking(move || owner.spots(journal.named(&journal.heads).collect(), bits)).await;
             left += usize::from(!self.send_hints(catalogue, gap, &spots).await);

@@ -137,12 +137,14 @@ impl Erasures {
 
 impl Owner {
     pub(super) async fn catalogue(&self) -> Result<OwnCatalogue, Error> {
-        let (view, me) = (self.network.survey().await?, self.keys.id());
+        let view = self.network.survey().await?;
+        let me = self.keys.id();
         let whole = self.network.catalogue(view.catalogue()).await?;
         let unknown =
             || Error::Refused { task: "read the catalogue", refusal: Refusal::UnknownOwner };
         let own = || whole.segments().iter().filter(|segment| segment.manifest.owner == me);
-        let (kept, terms) = (|| own().filter(|segment| !segment.void), self.network.terms());
+        let kept = || own().filter(|segment| !segment.void);
+        let terms = self.network.terms();
         Ok(OwnCatalogue {
             segments: kept().cloned().collect(),
             written_off: kept()

@@ -215,7 +215,8 @@ mod tests {
 
     #[test]
     fn journals_that_are_needed_in_turn_are_read_once_and_only_a_few_are_kept() {
-        let (dir, mut recent) = (tempfile::tempdir().unwrap(), Recent::default());
+        let dir = tempfile::tempdir().unwrap();
+        let mut recent = Recent::default();
         let segment = |n: u32| SegmentId(Bytes([n as u8; 32]));
         let mut heads = |n| recent.get(dir.path(), segment(n)).unwrap().map(|j| j.heads.clone());
         for n in 0..=RECENT as u32 {

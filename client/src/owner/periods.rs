@@ -61,7 +61,8 @@ impl Owner {
     /// The period for a segment that is begun now. Servers get the segment before validators can
     /// refuse it, so a policy that may be out of date will not do.
     pub(super) async fn period(&self) -> Result<Option<KeyPeriod>, Error> {
-        let (network, view) = (&self.network, self.network.survey().await?);
+        let network = &self.network;
+        let view = self.network.survey().await?;
         if let Err(Error::Stale { faults }) = network.require_fresh(&view) {
             return Err(Error::Unavailable {
                 task: "learn the key period",

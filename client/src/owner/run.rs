@@ -190,7 +190,8 @@ impl<'a> Run<'a> {
         if self.options.replace || self.holdings.documents.is_empty() {
             return Ok(());
         }
-        let (id, size) = (document.id()?, document.content.size());
+        let id = document.id()?;
+        let size = document.content.size();
         match self.holdings.documents.get(&id) {
             Some(&held) if held.keywords.is_some() => self
                 .with_earlier_keywords(
@@ -240,7 +241,8 @@ impl<'a> Run<'a> {
             journal.named(had).filter(|old| !keywords.contains(old)).cloned().collect();
         keywords.extend(kept.iter().cloned());
         if !kept.is_empty() {
-            let (id, name) = (title.id, title.name.clone());
+            let id = title.id;
+            let name = title.name.clone();
             self.outdated.insert(id, Outdated { id, name, keywords: kept });
         }
         Ok((must_move || keywords.len() > had.len()).then_some(keywords))
@@ -327,8 +329,8 @@ impl<'a> Run<'a> {
         let patients = patients?;
         let (heads, spots): (_, Vec<_>) = placed.into_iter().unzip();
 
-        let (sequence, salt) =
-            (self.catalogue.sequence, Salt::new(self.encryptor.period, &mut OsRng));
+        let sequence = self.catalogue.sequence;
+        let salt = Salt::new(self.encryptor.period, &mut OsRng);
         let copies = self.options.copies.get();
         let plan = Plan { owner, sequence, salt, heads, keys, items: &items, copies };
         let (manifest, custody) = plan.send(network, self.catalogue.height, self.progress)?;
@@ -395,7 +397,8 @@ impl<'a> Run<'a> {
         if self.encryptor.period != period {
             self.encryptor = Encryptor::new(self.owner, period);
         }
-        let (bits, sent) = (self.catalogue.bucket_bits, &self.holdings.heads);
+        let bits = self.catalogue.bucket_bits;
+        let sent = &self.holdings.heads;
         Ok(self.encryptor.encrypt(self.owner, bits, keywords, marks, sent))
     }
 

@@ -108,7 +108,9 @@ impl Plan<'_> {
         }
         tee.flush();
 
-        let (owner, sequence, salt) = (self.owner.id(), self.sequence, self.salt);
+        let owner = self.owner.id();
+        let sequence = self.sequence;
+        let salt = self.salt;
         let manifest =
             Manifest { owner, sequence, salt, heads, postings: listed, documents: part(leaves) };
         let custody = runtime.block_on(tee.custody(network, &manifest, self.copies))?;
@@ -146,10 +148,12 @@ fn seal(
     tee: &mut Tee,
     progress: OnProgress,
 ) -> Result<Digest, Error> {
-    let (title, size) = (key.seal_title(&item.title), item.title.size);
+    let title = key.seal_title(&item.title);
+    let size = item.title.size;
     tee.put(&Prefix { title: title.0.len() as u32, content: sealed_size(size) }.to_bytes());
     tee.put(&title.0);
-    let (mut hasher, mut chunk) = (blake3::Hasher::new(), Vec::new());
+    let mut hasher = blake3::Hasher::new();
+    let mut chunk = Vec::new();
     for (index, offset) in (0..).zip((0..size).step_by(CHUNK_BYTES)) {
         if tee.outflows.is_empty() {
             break;
@@ -176,7 +180,8 @@ struct Tee {
 
 impl Tee {
     async fn open(network: &Network, floor: Height, upload: Upload, copies: usize) -> Self {
-        let (upload, asked) = (&upload, &MayUpload { sequence: upload.sequence });
+        let asked = &MayUpload { sequence: upload.sequence };
+        let upload = &upload;
         let ask = |server| async move {
             network.call(server, floor, asked).await?;
             network.envelope(server, floor, upload).await
@@ -226,7 +231,8 @@ impl Tee {
         needed: usize,
     ) -> Result<Vec<Custody>, Error> {
         self.outflows.clear();
-        let (deadline, mut taken) = (tokio::time::Instant::now() + network.timeout(), Vec::new());
+        let deadline = tokio::time::Instant::now() + network.timeout();
+        let mut taken = Vec::new();
         for (server, reply) in &mut self.replies {
             let reply = tokio::time::timeout_at(deadline, reply).await;
             let reply = reply.unwrap_or(Ok(Err(Fault::Silent(network.timeout()))));

@@ -67,7 +67,8 @@ impl Survey<'_> {
             |member: &_| self.serves(*member) && self.answer(*member).is_some_and(has_secrets);
         let (able, unable): (Vec<_>, Vec<_>) =
             self.roster.with_role(role).into_iter().partition(is_able);
-        let (needed, able) = (self.roster.threshold(role), able.len());
+        let needed = self.roster.threshold(role);
+        let able = able.len();
         if able >= needed {
             return Ok(());
         }
@@ -139,7 +140,8 @@ mod tests {
 
     /// From a member that is well, and linked to these.
     fn linked_to(peers: [u16; 2]) -> Answer {
-        let (time, peers) = (Timestamp::now(), peers.map(MemberId).into());
+        let time = Timestamp::now();
+        let peers = peers.map(MemberId).into();
         let greeting = Greeting { boot: BootId(Bytes::ZERO), time, tip: None };
         let vitals = Vitals { greeting, peers, caught_up: true, lacking: 0, evidence: Vec::new() };
         Answer {
@@ -166,7 +168,8 @@ mod tests {
     #[test]
     fn nobody_searches_between_the_cas_move_and_its_successors_first_epoch() {
         let then = |terms: &Terms, ca: u16, since: u64| {
-            let (term, since) = (terms.term().next(), Height(since));
+            let term = terms.term().next();
+            let since = Height(since);
             let mut next = Roster { term, since, ..Roster::clone(terms.current()) };
             for seat in &mut next.seats {
                 seat.member.roles.remove(&Role::Ca);

@@ -104,7 +104,8 @@ impl<'a> Survey<'a> {
         shown: impl Fn(&'s Condition) -> I,
     ) -> Vec<Evidence> {
         let place = |e: &Evidence| (e.member, e.votes[0].0.height, e.votes[0].0.round);
-        let (mut all, most) = (BTreeMap::new(), 4 * self.roster.size());
+        let mut all = BTreeMap::new();
+        let most = 4 * self.roster.size();
         for proof in self.answered().flat_map(|(_, answer)| shown(&answer.condition).take(most)) {
             if !all.contains_key(&place(proof)) && proof.holds_in(self.terms) {
                 all.insert(place(proof), proof.clone());

@@ -38,7 +38,8 @@ type Checked = Vec<Vec<(TraceShare, GoodShare)>>;
 
 impl Page {
     fn targets<'a>(&'a self, record: &'a ValidRecord) -> impl Iterator<Item = Target<'a>> {
-        let (system, request) = (&self.system, self.request.0);
+        let system = &self.system;
+        let request = self.request.0;
         self.scope.subjects().iter().map(move |&subject| Target {
             system,
             request,
@@ -93,10 +94,12 @@ impl Tracer {
     }
 
     async fn open_in_term(&self, id: RequestId) -> Result<Report, Error> {
-        let (network, genesis, roster) =
-            (&self.network, self.network.genesis(), self.network.roster());
+        let network = &self.network;
+        let genesis = self.network.genesis();
+        let roster = self.network.roster();
         let (case, request, approvals) = self.case(id).await?;
-        let (author, needed) = (case.request.author, case.needed);
+        let author = case.request.author;
+        let needed = case.needed;
         if author != self.keys.id {
             let author = network.terms().name(author);
             let message =
@@ -154,7 +157,8 @@ impl Tracer {
         receipts: &[Receipt],
         epochs: &[Receipt],
     ) -> Result<Vec<ValidRecord>, Error> {
-        let (genesis, receipts) = (self.network.genesis().clone(), receipts.to_vec());
+        let genesis = self.network.genesis().clone();
+        let receipts = receipts.to_vec();
         let keys = epochs.iter().filter_map(epoch_key).chain([genesis.first_epoch_key()]);
         let keys: BTreeMap<_, _> = keys.map(|key| (key.epoch(), key.clone())).collect();
         let validate = move |receipt: &Receipt| {
@@ -173,7 +177,8 @@ impl Tracer {
         page: Arc<Page>,
         from: u32,
     ) -> Result<Vec<Vec<Half>>, Error> {
-        let (network, call) = (&self.network, &Shares { request: page.request, from });
+        let network = &self.network;
+        let call = &Shares { request: page.request, from };
         let ask = |member| {
             let page = page.clone();
             async move {
@@ -182,7 +187,8 @@ impl Tracer {
             }
         };
         let mut fanout = network.fanout(Some(Role::Tracer), ask).patient();
-        let (needed, mut tracers) = (network.roster().threshold(Role::Tracer), Vec::new());
+        let needed = network.roster().threshold(Role::Tracer);
+        let mut tracers = Vec::new();
         while tracers.len() < needed {
             match fanout.next(needed - tracers.len()).await {
                 Some((_, shares)) => tracers.push(shares),

@@ -36,7 +36,8 @@ impl Tracer {
         let rows = self.rows(halves.map(|half| table(half).tag(&half.point)).collect()).await?;
         for Opened { receipt: record, halves } in records {
             for half in halves {
-                let (table, point) = (table(half), &half.point);
+                let table = table(half);
+                let point = &half.point;
                 // A name that the CA gave a key after its record is not evidence against anyone.
                 let in_time = |(id, _): &&(EntryId, RegistryEntry)| {
                     half.subject == Subject::Keyword || rows.receipts[id].precedes(record)
@@ -52,7 +53,8 @@ impl Tracer {
     /// if that fails are the other tracers asked, and then each for what the last did not find.
     async fn rows(&self, mut tags: BTreeSet<Tag>) -> Result<Rows, Error> {
         let floor = self.network.survey().await?.height();
-        let (mut rows, mut faults) = (Rows::default(), Vec::new());
+        let mut rows = Rows::default();
+        let mut faults = Vec::new();
         let tracers = self.network.candidates(Some(Role::Tracer));
         for &member in &tracers {
             tags.retain(|tag| !rows.by_tag.contains_key(tag));

@@ -67,10 +67,11 @@ impl<'a> SearchContext<'a> {
         network: &Network,
         omega: Omega,
     ) -> Result<(Grant, CatalogueMark), Error> {
-        let (mut attempts, mut refused) = (1..ATTEMPTS, None);
+        let mut attempts = 1..ATTEMPTS;
+        let mut refused = None;
         loop {
-            let (term, query) =
-                (network.terms().term(), self.query(network, &omega, refused.take()).await?);
+            let term = network.terms().term();
+            let query = self.query(network, &omega, refused.take()).await?;
             let record = query.record();
             let error = match self.submit(network, record).await {
                 Ok(receipt) => match Box::pin(self.keys(network, &query, &receipt.header)).await {
@@ -140,14 +141,16 @@ impl<'a> SearchContext<'a> {
         refused: Option<Arc<Query>>,
     ) -> Result<Arc<Query>, Error> {
         let credential = network.credential().await?;
-        let (quota, now) = (network.roster().policy.quota, Timestamp::now());
+        let quota = network.roster().policy.quota;
+        let now = Timestamp::now();
         let turn_of = |query: &Query| query.record().serial().map(|serial| serial.turn);
         let turn = match refused.filter(|query| fits(turn_of(query), quota, now)) {
             Some(same) if same.record().epoch() == credential.epoch() => return Ok(same),
             Some(outdated) => turn_of(&outdated),
             None => self.turns.take(quota, now).await?,
         };
-        let (genesis, omega) = (network.genesis().clone(), omega.clone());
+        let genesis = network.genesis().clone();
+        let omega = omega.clone();
         Ok(blocking(move || Query::in_turn(genesis.system(), &credential, omega, turn, &mut OsRng))
             .await
             .into())

@@ -89,7 +89,8 @@ impl<T> Criteria<T> {
         &self,
         catalogue: &Catalogue,
     ) -> Result<Option<HashSet<OwnerId>>, Error> {
-        let (shown, mut chosen) = (owner_names(catalogue), HashSet::new());
+        let shown = owner_names(catalogue);
+        let mut chosen = HashSet::new();
         for name in &self.owners {
             let fits = |own: &Name| own.folded() == name.folded();
             let owners = catalogue.owners().iter();
@@ -99,7 +100,8 @@ impl<T> Criteria<T> {
                 let mut names: Vec<_> =
                     shown.values().map(|own| format!("\"{}\"", own.as_str())).collect();
                 names.sort();
-                let (name, names) = (name.as_str(), names[..names.len().min(20)].join(", "));
+                let name = name.as_str();
+                let names = names[..names.len().min(20)].join(", ");
                 return Err(Error::invalid(format!(
                     "no owner is called \"{name}\": choose among {names}"
                 )));

@@ -31,7 +31,8 @@ pub(super) trait Sink: Send + 'static {
 
 impl Network {
     pub(super) async fn download<S: Sink>(&self, mut sink: S) -> Result<S, Error> {
-        let (mut servers, mut faults) = (self.candidates(Some(Role::Cs)).into_iter(), Vec::new());
+        let mut servers = self.candidates(Some(Role::Cs)).into_iter();
+        let mut faults = Vec::new();
         loop {
             let call = Contents(sink.wanted().map(|document| document.place).collect());
             if call.0.is_empty() {
@@ -65,7 +66,9 @@ pub(super) fn receive(
     mut write: impl FnMut(&[u8]) -> Result<(), Error>,
 ) -> Result<bool, Stop> {
     let broken = |cause: io::Error| Stop::Server(Fault::Broken(cause.kind().to_string()));
-    let (mut stored, mut hasher, mut chunk) = ([0; 8], blake3::Hasher::new(), Vec::new());
+    let mut stored = [0; 8];
+    let mut hasher = blake3::Hasher::new();
+    let mut chunk = Vec::new();
     from.read_exact(&mut stored).map_err(broken)?;
     let stored = u64::from_le_bytes(stored);
     let mut opens = stored == sealed_size(document.size);

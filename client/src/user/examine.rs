@@ -27,8 +27,10 @@ impl User {
     pub async fn examine(&self, answer: &Answer, filter: &Filter) -> Result<Cohort, Error> {
         filter.check()?;
         filter.out.as_deref().map(files::make_dir).transpose()?;
-        let (Answer { plan, documents, .. }, network) = (answer, self.network.unlinked());
-        let (patient, date) = (filter.patient_column.clone(), filter.date_column.clone());
+        let Answer { plan, documents, .. } = answer;
+        let network = self.network.unlinked();
+        let patient = filter.patient_column.clone();
+        let date = filter.date_column.clone();
         let mut reading = Reading {
             queue: VecDeque::new(),
             keywords: plan.keywords.len(),
@@ -56,7 +58,8 @@ impl User {
             start: starts[one.document],
             patient: one.patient.clone().filter(|_| plan.per_patient),
         });
-        let (kept, progress) = (kept.collect(), network.progress().clone());
+        let kept = kept.collect();
+        let progress = network.progress().clone();
         let paths = blocking(move || save(&dir, spool, kept, progress)).await?;
         cohort.sightings.iter_mut().zip(paths).for_each(|(one, path)| one.path = Some(path));
         Ok(cohort)
@@ -130,7 +133,8 @@ fn save(
     progress: Progress,
 ) -> Result<Vec<PathBuf>, Error> {
     let mut saver = Saver::new(dir, kept.len(), Box::new(move |_| progress.check()));
-    let (mut saved, mut places) = (0, Vec::with_capacity(kept.len()));
+    let mut saved = 0;
+    let mut places = Vec::with_capacity(kept.len());
     for run in
         kept.chunk_by(|a, b| (&a.document.owner, &a.patient) == (&b.document.owner, &b.patient))
     {

@@ -125,7 +125,8 @@ fn may_pass(error: &Error) -> bool {
 
 impl Attempt<'_> {
     async fn run(&mut self) -> Result<Answer, Error> {
-        let (KeyedQuestion { grants, plan, .. }, kept) = (self.keyed, self.matches().await?);
+        let KeyedQuestion { grants, plan, .. } = self.keyed;
+        let kept = self.matches().await?;
         self.lacking.retain(|owner| plan.covers(owner));
         let faults = self.network.named(self.faults.clone().into_iter().collect());
         let owners = owner_names(&self.catalogue);
@@ -160,7 +161,8 @@ impl Attempt<'_> {
     /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
     async fn matches(&mut self) -> Result<BTreeMap<Place, Hit>, Error> {
         let KeyedQuestion { grants, plan, progress, .. } = self.keyed;
-        let (mut order, mut hits) = (Vec::from_iter(0..grants.len()), BTreeMap::<_, Hit>::new());
+        let mut order = Vec::from_iter(0..grants.len());
+        let mut hits = BTreeMap::<_, Hit>::new();
         order.shuffle(&mut OsRng);
         for keyword in order {
             for (place, key) in self.lookup(grants[keyword]).await? {
@@ -182,7 +184,8 @@ impl Attempt<'_> {
         // Each further keyword has a session of its own.
         let fresh =
             std::mem::replace(&mut self.session_used, true).then(|| self.network.unlinked());
-        let (network, catalogue) = (fresh.as_ref().unwrap_or(self.network), self.catalogue.clone());
+        let network = fresh.as_ref().unwrap_or(self.network);
+        let catalogue = self.catalogue.clone();
         let hinted = catalogue.owners().keys().any(|owner| catalogue.depth(*owner).is_some());
         let lookup =
             Lookup { grant: grant.clone().into(), catalogue, paths: self.options.verify, hinted };
@@ -219,7 +222,9 @@ impl Attempt<'_> {
         let mut fanout = network.fanout(Some(Role::Cs), ask).patient();
         let verify = self.options.verify;
         let ask_all = verify || !self.written_off().owners.is_empty();
-        let (mut all, mut given, mut grace) = (None::<Reading>, Vec::new(), None);
+        let mut all = None::<Reading>;
+        let mut given = Vec::new();
+        let mut grace = None;
         loop {
             let next = fanout.next(if ask_all { usize::MAX } else { 1 });
             let next = match grace {
@@ -278,8 +283,10 @@ impl Attempt<'_> {
                 else {
                     continue;
                 };
-                let (id, name, size, place) =
-                    (title.id, title.name, title.size, (segment.id, slot));
+                let id = title.id;
+                let name = title.name;
+                let size = title.size;
+                let place = (segment.id, slot);
                 matches.push(Match {
                     id,
                     owner: owner.clone(),

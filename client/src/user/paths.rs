@@ -123,8 +123,8 @@ fn plain(part: &str) -> String {
     }
     if part.len() > MAX_PART_BYTES {
         // The end is kept, for the extension and the row number.
-        let (head, tail) =
-            (part.floor_char_boundary(120), part.ceil_char_boundary(part.len() - 37));
+        let head = part.floor_char_boundary(120);
+        let tail = part.ceil_char_boundary(part.len() - 37);
         part.replace_range(head..tail, "…");
     }
     part
@@ -150,7 +150,8 @@ mod tests {
 
     #[test]
     fn no_name_leads_outside_the_folder() {
-        let (dir, outside) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let dir = tempfile::tempdir().unwrap();
+        let outside = tempfile::tempdir().unwrap();
         std::os::unix::fs::symlink(outside.path(), dir.path().join("link")).unwrap();
         let folder = &mut Folder::new(dir.path());
         assert_eq!(save(folder, "../x", "1"), "_../x");

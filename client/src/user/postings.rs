@@ -85,7 +85,9 @@ impl Lookup {
         let mut reading = Reading::default();
         loop {
             let found = self.page(network, server, &call).await?;
-            let (next, lookup, range) = (found.next, self.clone(), call.search.segments.clone());
+            let next = found.next;
+            let lookup = self.clone();
+            let range = call.search.segments.clone();
             let in_range =
                 |segment: u32| (range.start..next.unwrap_or(range.end)).contains(&segment);
             ensure(next.is_none_or(|next| range.start < next && next <= range.end), INVENTED)?;
@@ -118,7 +120,8 @@ impl Lookup {
     fn read(&self, found: Found, mut reading: Reading) -> Result<Reading, Fault> {
         let owners = self.catalogue.owners();
         ensure(found.heads.len() <= owners.len(), INVENTED)?;
-        let (keys, segments) = (&self.grant.keys, self.catalogue.segments());
+        let keys = &self.grant.keys;
+        let segments = self.catalogue.segments();
         let test = |(owner, head): (OwnerId, Head)| {
             let tested =
                 head.check().ok().and_then(|head| Some((keys.trapdoor.test(&head)?, head)));

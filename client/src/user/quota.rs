@@ -88,7 +88,8 @@ impl Count {
 
     /// Other processes wait, and the change is on disk before it is used.
     fn change<T>(&self, change: impl FnOnce(&mut Taken) -> Result<T, Error>) -> Result<T, Error> {
-        let (_alone, mut taken) = (Home::lock(&self.home)?, self.read()?);
+        let _alone = Home::lock(&self.home)?;
+        let mut taken = self.read()?;
         let outcome = change(&mut taken)?;
         files::replace(&self.path(), &files::to_json(&taken))?;
         Ok(outcome)
@@ -217,7 +218,8 @@ mod tests {
 
     #[test]
     fn searches_side_by_side_never_take_the_same_slot() {
-        let (home, key) = (tempfile::tempdir().unwrap(), UserKey::random(&mut OsRng));
+        let home = tempfile::tempdir().unwrap();
+        let key = UserKey::random(&mut OsRng);
         let search =
             || Count::new(home.path(), &key).reserve(quota(24).unwrap(), Day(1), 3).unwrap();
         let all = std::thread::scope(|scope| {

@@ -33,7 +33,8 @@ impl Network {
             ShareRequest { network: self, tgc, index, floor, query, periods }.share().await
         };
         let mut fanout = self.fanout(Some(Role::Tgc), ask);
-        let (needed, mut shares) = (roster.threshold(Role::Tgc), Vec::new());
+        let needed = roster.threshold(Role::Tgc);
+        let mut shares = Vec::new();
         loop {
             while shares.len() < needed {
                 match fanout.next(needed - shares.len()).await {
@@ -41,8 +42,8 @@ impl Network {
                     None => return Err(fanout.failed(TASK)),
                 }
             }
-            let (system, query) =
-                (self.genesis().system().shared_as(&roster.sharing), query.clone());
+            let system = self.genesis().system().shared_as(&roster.sharing);
+            let query = query.clone();
             let given: Vec<_> = shares.iter().map(|(_, share)| share.clone()).collect();
             let bad = match blocking(move || query.combine(&system, &given, &mut OsRng)).await {
                 Ok(keys) => return Ok(keys),
@@ -83,7 +84,9 @@ impl ShareRequest<'_> {
 
     async fn openers(&self) -> Result<OpenShare, Fault> {
         let reply = self.call(OpenKeys(self.query.record().id())).await?;
-        let (query, index, periods) = (self.query.clone(), self.index, self.periods.clone());
+        let query = self.query.clone();
+        let index = self.index;
+        let periods = self.periods.clone();
         blocking(move || query.unblind_openers(index, &periods, &reply))
             .await
             .map_err(|_| BAD_SHARE)
@@ -96,7 +99,8 @@ impl ShareRequest<'_> {
             }
             offered => offered?,
         };
-        let (query, index) = (self.query.clone(), self.index);
+        let query = self.query.clone();
+        let index = self.index;
         let responded = blocking(move || query.respond(index, &key, &offer, &mut OsRng)).await;
         let (response, unmask) = responded.map_err(|_| BAD_SHARE)?;
         let answer = self.call(AskAnswer(id, response)).await?;
@@ -105,7 +109,8 @@ impl ShareRequest<'_> {
 
     async fn as_in_format_1(&self, key: PaillierPublicKey) -> Result<KeyShare, Fault> {
         let (id, offers) = self.call(AskOffers(self.query.record().id())).await?;
-        let (query, index) = (self.query.clone(), self.index);
+        let query = self.query.clone();
+        let index = self.index;
         let responded =
             blocking(move || query.respond_both(index, &key, &offers, &mut OsRng)).await;
         let (responses, unmask) = responded.map_err(|_| BAD_SHARE)?;

@@ -158,7 +158,8 @@ impl<'a> Exchange<'a> {
         }
         self.publish(&own)?;
 
-        let (mut letters, mut missing) = (Vec::new(), Vec::new());
+        let mut letters = Vec::new();
+        let mut missing = Vec::new();
         for (sender, member) in MemberId::all().zip(self.plan.members()) {
             let path = self.shared.join(file_name(self.plan, self.round, sender));
             if !path.exists() {

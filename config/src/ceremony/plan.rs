@@ -131,7 +131,8 @@ impl Plan {
         if !(1..=MAX_MEMBERS).contains(&self.members.len()) {
             return Err(format!("a consortium has 1 to {MAX_MEMBERS} members"));
         }
-        let (mut names, mut addresses) = (BTreeSet::new(), BTreeSet::new());
+        let mut names = BTreeSet::new();
+        let mut addresses = BTreeSet::new();
         for member in &self.members {
             if !names.insert(&member.name) {
                 return Err(format!("two members are named {}: rename one", member.name));
@@ -146,7 +147,8 @@ impl Plan {
             return Err("exactly one member must have the role ca".into());
         }
         for role in [Role::Cs, Role::Tgc, Role::Tracer] {
-            let (Committee { members, threshold }, role) = (self.committee(role), role.as_str());
+            let Committee { members, threshold } = self.committee(role);
+            let role = role.as_str();
             if members.is_empty() {
                 return Err(format!("at least one member must have the role {role}"));
             }

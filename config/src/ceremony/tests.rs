@@ -32,7 +32,8 @@ impl Stage {
     }
 
     fn advance(&self, member: usize) -> Result<Progress, CeremonyError> {
-        let (plan, home) = (&self.0, &self.home(member));
+        let plan = &self.0;
+        let home = &self.home(member);
         Founder { plan, name: &plan.members()[member].name, exchange: self.1.path(), home }
             .advance(&mut OsRng)
     }
@@ -74,7 +75,8 @@ fn any_size_ends_with_one_chain_id_and_no_envelope_key() {
         let homes = rehearse(&plan(size), dir.path(), &mut OsRng).unwrap();
         assert_eq!(homes.len(), usize::from(size));
         for home in &homes {
-            let (genesis, keys) = (home.genesis(), home.member().unwrap());
+            let genesis = home.genesis();
+            let keys = home.member().unwrap();
             assert_eq!(genesis.chain(), homes[0].genesis().chain());
             assert_eq!(keys.roles.tgc.is_some(), genesis.has_role(keys.id, Role::Tgc));
             assert_eq!(keys.roles.ca.is_some(), genesis.ca() == keys.id);

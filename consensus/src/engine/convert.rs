@@ -51,7 +51,8 @@ impl From<core::SignedProposal<Ctx>> for SignedProposal {
 
 impl From<PolkaCertificate<Ctx>> for Tally {
     fn from(polka: PolkaCertificate<Ctx>) -> Self {
-        let (shows, votes) = (Shows::Prevoted(polka.value_id), polka.votes(&Ctx).map(Into::into));
+        let shows = Shows::Prevoted(polka.value_id);
+        let votes = polka.votes(&Ctx).map(Into::into);
         Self { height: polka.height.0, round: number(polka.round), shows, votes: votes.collect() }
     }
 }
@@ -92,7 +93,8 @@ pub(super) fn proposal(roster: &Roster, signed: SignedProposal) -> core::SignedP
 
 fn polka(tally: &Tally, value_id: BlockHash) -> PolkaCertificate<Ctx> {
     let signatures = tally.votes.iter().map(|v| PolkaSignature::new(v.member.into(), v.signature));
-    let (height, round) = (Height(tally.height), Round::new(tally.round));
+    let height = Height(tally.height);
+    let round = Round::new(tally.round);
     PolkaCertificate { height, round, value_id, polka_signatures: signatures.collect() }
 }
 
@@ -107,7 +109,8 @@ pub(super) fn tally(from: PeerId, tally: Tally) -> NetworkEvent<Ctx> {
     let signatures = tally.votes.into_iter().map(vote).map(|signed| {
         RoundSignature::new(signed.vote_type(), signed.block, signed.address, signed.signature)
     });
-    let (height, round) = (Height(tally.height), Round::new(tally.round));
+    let height = Height(tally.height);
+    let round = Round::new(tally.round);
     let round_signatures = signatures.collect();
     let certificate = RoundCertificate { height, round, cert_type, round_signatures };
     NetworkEvent::RoundCertificate(from, certificate)

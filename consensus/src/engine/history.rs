@@ -29,7 +29,8 @@ pub(crate) const MAX_ANSWER_BYTES: usize = 3 << 20;
 
 /// The committed blocks from the start of `range`, as far as they fit and can be read.
 pub(super) fn read(store: &Store, range: RangeInclusive<Height>) -> Vec<RawDecidedValue<Ctx>> {
-    let (mut values, mut bytes) = (Vec::new(), 0);
+    let mut values = Vec::new();
+    let mut bytes = 0;
     for height in (range.start().0.0..=range.end().0.0).take(BATCH).map(ledger::Height) {
         let block = store.block(height).inspect_err(|cause| tracing::error!("{cause}"));
         let Ok(Some((block, certificate))) = block else { break };

@@ -70,7 +70,8 @@ impl Doubt {
         if !self.torn && tip.next() < roster.since {
             return false;
         }
-        let (size, quorum) = (roster.size(), roster.quorum());
+        let size = roster.size();
+        let quorum = roster.quorum();
         let level: Vec<_> = sightings.live(roster).filter(|status| status.tip <= tip).collect();
         let voting = level.iter().filter(|status| !status.sits_out()).count();
         // To sign at h, the member saw a quorum precommit at h - 1, all of whom had committed h - 2.

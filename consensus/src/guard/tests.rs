@@ -108,7 +108,8 @@ fn a_torn_end_is_doubted_over_restarts_until_the_doubt_is_ended() {
 
 #[test]
 fn a_damaged_or_missing_journal_counts_as_a_restore() {
-    let (damaged, missing) = (Fixture::new(), Fixture::new());
+    let damaged = Fixture::new();
+    let missing = Fixture::new();
     sign(&mut damaged.open(0).0, 1);
     damaged.edit(|bytes| bytes[30] ^= 1);
     assert_eq!([damaged.open(0).1, missing.open(1).1], [Some(Doubt::restored()); 2]);
@@ -116,7 +117,8 @@ fn a_damaged_or_missing_journal_counts_as_a_restore() {
 
 #[test]
 fn a_restored_member_sits_out_two_heights_beyond_what_enough_others_have() {
-    let (fixture, mut doubt) = (Fixture::new(), Doubt::restored());
+    let fixture = Fixture::new();
+    let mut doubt = Doubt::restored();
     assert!(!fixture.lifts(&mut doubt, &[(0, false), (7, false), (7, false)], 0, 60));
     assert_eq!(doubt.wanted(), UNSURE);
     let peers = [(u64::MAX, false), (7, false), (7, false)];

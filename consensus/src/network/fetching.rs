@@ -84,7 +84,8 @@ impl Network {
                 {
                     self.unreadable.inspect(&self.shared, sender, &history);
                 }
-                let (id, response) = (OutboundRequestId::new(request_id), Wire.decode(response.0));
+                let id = OutboundRequestId::new(request_id);
+                let response = Wire.decode(response.0);
                 NetworkEvent::SyncResponse(id, PeerId::from_libp2p(&peer), response.ok())
             }
             Event::OutboundFailure { peer, request_id, error, .. } => {

@@ -38,7 +38,8 @@ struct Link {
 
 impl Links {
     pub(super) fn add(&mut self, peer: PeerId, member: MemberId) {
-        let (next_dial, pause) = (Instant::now(), FIRST_PAUSE);
+        let next_dial = Instant::now();
+        let pause = FIRST_PAUSE;
         self.links.insert(peer, Link { member, heard: None, next_dial, pause, resolving: false });
     }
 
@@ -58,7 +59,8 @@ impl Links {
     pub(super) fn set_addresses(&mut self, addresses: &[(MemberId, Address)]) {
         self.addresses = addresses.iter().cloned().collect();
         for link in self.links.values_mut() {
-            (link.next_dial, link.pause) = (Instant::now(), FIRST_PAUSE);
+            link.next_dial = Instant::now();
+            link.pause = FIRST_PAUSE;
         }
     }
 
@@ -70,7 +72,8 @@ impl Links {
 
     pub(super) fn heard(&mut self, peer: &PeerId) {
         if let Some(link) = self.links.get_mut(peer) {
-            (link.heard, link.pause) = (Some(Instant::now()), FIRST_PAUSE);
+            link.heard = Some(Instant::now());
+            link.pause = FIRST_PAUSE;
         }
     }
 
@@ -82,7 +85,8 @@ impl Links {
 
     /// Starts the dials that are due, and returns the peers that have gone quiet.
     pub(super) fn tend(&mut self) -> Vec<PeerId> {
-        let (now, mut quiet) = (Instant::now(), Vec::new());
+        let now = Instant::now();
+        let mut quiet = Vec::new();
         for (&peer, link) in &mut self.links {
             match (link.heard, self.addresses.get(&link.member)) {
                 (Some(heard), _) if now - heard > SILENCE => quiet.push(peer),
@@ -91,7 +95,8 @@ impl Links {
                     let lookup =
                         async move { (peer, swarm::resolve(&address).await.unwrap_or_default()) };
                     self.lookups.push(lookup.boxed());
-                    (link.resolving, link.next_dial) = (true, now + link.pause);
+                    link.resolving = true;
+                    link.next_dial = now + link.pause;
                     link.pause = LONGEST_PAUSE.min(link.pause * 2);
                 }
                 _ => {}

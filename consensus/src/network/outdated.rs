@@ -49,7 +49,8 @@ impl Unreadable {
 }
 
 fn is_certified(shared: &Shared, height: Height, fetched: &Fetched) -> bool {
-    let (round, signatures) = (fetched.certificate.round, &fetched.certificate.signatures);
+    let round = fetched.certificate.round;
+    let signatures = &fetched.certificate.signatures;
     let vote = Vote { step: Step::Precommit, height, round, block: Some(fetched.hash) };
     signatures.len() >= shared.roster_at(height).quorum()
         && signatures.is_sorted_by(|a, b| a.0 < b.0)

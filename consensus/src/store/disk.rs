@@ -43,7 +43,8 @@ pub(super) struct Disk {
 impl Disk {
     pub(super) fn open(dir: &Path) -> Result<Self, Error> {
         let (db, file) = database::open(dir, LOCK_PATIENCE)?;
-        let (db, log) = (RwLock::new(Some(db)), Mutex::new(Log::new(file)));
+        let db = RwLock::new(Some(db));
+        let log = Mutex::new(Log::new(file));
         Ok(Self { dir: dir.into(), db, log, before: RwLock::default(), fault: OnceLock::new() })
     }
 
@@ -120,7 +121,9 @@ impl Disk {
             return Err(Error::disk(&self.dir, io::Error::other("an earlier write failed")));
         }
         let mut batch = sled::Batch::default();
-        let (mut before, mut bytes, mut witness) = (HashMap::new(), 0, None);
+        let mut before = HashMap::new();
+        let mut bytes = 0;
+        let mut witness = None;
         for (key, value) in writes.into_iter().collect::<HashMap<_, _>>() {
             let mut pieces = value.map(|value| cut(&key, &value)).unwrap_or_default().into_iter();
             // Goes on past the new value's end, to remove what is left of a longer old one.
@@ -168,7 +171,8 @@ impl Disk {
         if guarded(&self.dir, || db.get(key)).map_err(|cause| self.note(cause))? != Some(piece) {
             return Err(self.damaged("its latest writes cannot be read back"));
         }
-        (*place, *log) = (Some(db), Log::new(file));
+        *place = Some(db);
+        *log = Log::new(file);
         Ok(())
     }
 
@@ -239,7 +243,8 @@ mod tests {
     #[test]
     fn a_long_log_is_summed_up_while_readers_go_on() {
         let dir = tempfile::tempdir().unwrap();
-        let (disk, value) = (Disk::open(dir.path()).unwrap(), |n| Some(vec![n; 100_000]));
+        let disk = Disk::open(dir.path()).unwrap();
+        let value = |n| Some(vec![n; 100_000]);
         put(&disk, &[0], value(0));
         assert!(!is_summed_up(dir.path()));
         std::thread::scope(|scope| {

@@ -33,7 +33,8 @@ fn damage(store: &Store) -> String {
 
 #[test]
 fn blocks_entries_and_receipts_are_there_after_a_restart() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
     let store = open(&world, &dir);
     assert_eq!((store.tip(), store.check()), (Ok(None), Ok(Height(0))));
     commit(&world, &store, &[]);
@@ -52,9 +53,12 @@ fn blocks_entries_and_receipts_are_there_after_a_restart() {
 
 #[test]
 fn only_a_committed_record_is_given_out_and_a_new_epoch_does_not_end_that() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
-    let (store, record) = (open(&world, &dir), world.record());
-    let (id, other) = (RecordId(record.id().0), world.keyword("a"));
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
+    let store = open(&world, &dir);
+    let record = world.record();
+    let id = RecordId(record.id().0);
+    let other = world.keyword("a");
     assert!(store.committed_record(id).unwrap().is_none());
     commit(&world, &store, &[record, other.clone()]);
     commit(&world, &store, &[world.signed(0, world.epoch(Epoch::FIRST.next(), 0))]);
@@ -66,8 +70,10 @@ fn only_a_committed_record_is_given_out_and_a_new_epoch_does_not_end_that() {
 
 #[test]
 fn a_flipped_bit_is_never_served_and_the_check_names_its_block() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
-    let (store, entries) = (open(&world, &dir), ["a", "b", "c"].map(|word| world.keyword(word)));
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
+    let store = open(&world, &dir);
+    let entries = ["a", "b", "c"].map(|word| world.keyword(word));
     entries.chunks(1).for_each(|entry| drop(commit(&world, &store, entry)));
     store.flip_a_bit(store.location(entries[1].id()).unwrap().unwrap());
     assert!(store.block(Height(2)).is_err() && store.receipt(entries[1].id()).is_err());
@@ -77,7 +83,8 @@ fn a_flipped_bit_is_never_served_and_the_check_names_its_block() {
 
 #[test]
 fn the_check_finds_changes_that_come_with_a_right_checksum() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
     let store = open(&world, &dir);
     let (block, changes) = commit(&world, &store, &[world.keyword("a")]);
     let write = |write| store.0.disk.write([write], || ()).unwrap();
@@ -97,11 +104,14 @@ fn the_check_finds_changes_that_come_with_a_right_checksum() {
 
 #[test]
 fn a_bit_flipped_in_the_file_never_passes_for_a_shorter_ledger() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
-    let (store, entries) = (open(&world, &dir), ["a", "b", "c"].map(|word| world.keyword(word)));
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
+    let store = open(&world, &dir);
+    let entries = ["a", "b", "c"].map(|word| world.keyword(word));
     entries.chunks(1).for_each(|entry| drop(commit(&world, &store, entry)));
     drop(store);
-    let (path, entry) = (dir.path().join("ledger/db"), encoding::encode(&entries[1]));
+    let path = dir.path().join("ledger/db");
+    let entry = encoding::encode(&entries[1]);
     let mut bytes = fs::read(&path).unwrap();
     let copies: Vec<_> = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(&entry)).collect();
     copies.into_iter().for_each(|at| bytes[at + 9] ^= 1);
@@ -112,7 +122,8 @@ fn a_bit_flipped_in_the_file_never_passes_for_a_shorter_ledger() {
 
 #[test]
 fn evidence_grows_old_with_its_block_and_makes_way_for_newer() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
     let store = open(&world, &dir);
     let add = |height, round| {
         let vote = Vote { step: Step::Prevote, height: Height(height), round, block: None };

@@ -58,7 +58,8 @@ pub fn grow(
     for _ in 0..blocks {
         let (Block { header, .. }, changes) =
             store.chain().draft(&store, Timestamp::now()).finish();
-        let (height, block) = (header.height, Some(header.hash()));
+        let height = header.height;
+        let block = Some(header.hash());
         let vote = Vote { step: Step::Precommit, height, round: 0, block }.message(genesis.chain());
         let signatures = signers.iter().map(|keys| (keys.id, keys.key.sign(&vote))).collect();
         let certified = Certified { header, certificate: Certificate { round: 0, signatures } };

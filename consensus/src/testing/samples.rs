@@ -14,7 +14,8 @@ use crate::{
 /// Each kind of message about some committed blocks, then a journal and its last page.
 pub fn samples(blocks: &[(Block, Certificate)], journal: &[u8]) -> Vec<Vec<u8>> {
     let (block, certificate) = &blocks[blocks.len() - 1];
-    let (height, hash) = (block.header.height, block.header.hash());
+    let height = block.header.height;
+    let hash = block.header.hash();
     let (member, signature) = certificate.signatures[0];
     let proposal = Proposal { height, round: 1, prevoted_in: Some(0), block: hash };
     let vote = Vote { step: Step::Precommit, height, round: 0, block: Some(hash) };

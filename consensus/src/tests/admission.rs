@@ -34,7 +34,8 @@ fn commit(world: &World, shared: &Shared, entry: Entry, more_to_come: bool) {
 
 #[test]
 fn a_full_pool_refuses_more_and_a_draft_takes_the_oldest_that_fit() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
     let shared = node(&world, &dir);
     let large = || {
         let user = world.user(&UserKey::random(&mut OsRng), "someone");
@@ -48,8 +49,10 @@ fn a_full_pool_refuses_more_and_a_draft_takes_the_oldest_that_fit() {
 
 #[test]
 fn an_entry_that_became_invalid_during_a_catch_up_is_refused_at_its_end() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
-    let (shared, key) = (node(&world, &dir), SigningKey::random(&mut OsRng));
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
+    let shared = node(&world, &dir);
+    let key = SigningKey::random(&mut OsRng);
     let rival = || world.signed(0, world.owner(&key));
     let Ok(Standing::Waiting(fate)) = shared.pool.add(&rival()) else { panic!() };
     commit(&world, &shared, rival(), true);
@@ -62,8 +65,10 @@ fn an_entry_that_became_invalid_during_a_catch_up_is_refused_at_its_end() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_entry_waits_for_the_block_that_is_being_decided_before_it_is_refused() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
-    let (shared, owner) = (node(&world, &dir), world.owner(&SigningKey::random(&mut OsRng)));
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
+    let shared = node(&world, &dir);
+    let owner = world.owner(&SigningKey::random(&mut OsRng));
     let add = || {
         let intake = Intake::new(shared.clone());
         let entry = world.signed(0, OwnerRevoked { owner: owner.owner });
@@ -80,8 +85,10 @@ async fn an_entry_waits_for_the_block_that_is_being_decided_before_it_is_refused
 
 #[tokio::test]
 async fn a_copy_of_an_entry_needs_no_core_however_long_the_line() {
-    let (world, dir) = (World::new(1), TempDir::new().unwrap());
-    let (shared, entry) = (node(&world, &dir), world.record());
+    let world = World::new(1);
+    let dir = TempDir::new().unwrap();
+    let shared = node(&world, &dir);
+    let entry = world.record();
     let intake = &Intake::new(shared.clone());
     let add = |entry: Entry| {
         let added = async move { intake.add(intake.ticket(MemberId(0), 0).unwrap(), &entry).await };

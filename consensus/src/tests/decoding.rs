@@ -28,8 +28,10 @@ fn block(world: &World) -> Block {
 
 static SAMPLES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let world = World::new(1);
-    let (block, height) = (block(&world), Height(1));
-    let (hash, certificate) = (block.header.hash(), world.certify(&block.header));
+    let block = block(&world);
+    let height = Height(1);
+    let hash = block.header.hash();
+    let certificate = world.certify(&block.header);
     let proposal = Proposal { height, round: 1, prevoted_in: Some(0), block: hash };
     let signed = SignedProposal { proposal, signature: certificate.signatures[0].1 };
     let gossip = [

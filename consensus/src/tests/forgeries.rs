@@ -14,7 +14,8 @@ async fn forged_ballots_and_statuses_are_dropped_on_arrival() {
     let mut net = Net::new(4);
     net.start([0, 2]).await;
     net.linked().await;
-    let (chain, height) = (net.world.genesis.chain(), Height(1));
+    let chain = net.world.genesis.chain();
+    let height = Height(1);
     let send = |gossip| assert!(net.node(2).0.network.send(Command::Publish(gossip)).is_ok());
     let sign = |signer, message| net.world.keys(signer).key.sign(&message);
 

@@ -92,7 +92,8 @@ async fn false_history_is_refused_and_the_true_one_is_fetched_elsewhere() {
 async fn a_stranger_is_turned_away_where_a_member_is_let_in() {
     let mut net = Net::new(2);
     net.start([0]).await;
-    let (genesis, address) = (&net.world.genesis, &net.addresses[0]);
+    let genesis = &net.world.genesis;
+    let address = &net.addresses[0];
     let turned_away = Visit { reached: true, admitted: false, heard: false };
     assert_eq!(stranger(genesis, address, PATIENCE).await.unwrap(), turned_away);
     let member = visit(genesis, &net.world.keys(1).key, address, PATIENCE).await.unwrap();

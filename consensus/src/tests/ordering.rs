@@ -79,7 +79,8 @@ async fn nothing_commits_without_a_quorum_and_all_does_once_there_is_one() {
     let mut net = Net::new(4);
     net.start([0, 2]).await;
     net.linked().await;
-    let (node, entry) = (Consensus::clone(net.node(0)), net.entry());
+    let node = Consensus::clone(net.node(0));
+    let entry = net.entry();
     assert!(
         tokio::time::timeout(Duration::from_millis(1500), node.submit(entry.clone()))
             .await
@@ -111,8 +112,8 @@ async fn of_two_entries_that_conflict_one_commits_and_the_other_is_refused() {
     net.start([0]).await;
     let key = SigningKey::random(&mut OsRng);
     let rivals = [(); 2].map(|()| {
-        let (node, entry) =
-            (Consensus::clone(net.node(0)), net.world.signed(0, net.world.owner(&key)));
+        let node = Consensus::clone(net.node(0));
+        let entry = net.world.signed(0, net.world.owner(&key));
         tokio::spawn(async move { node.submit(entry).await.map(drop) })
     });
     until("both wait", || net.node(0).pending() == 2).await;
@@ -170,7 +171,8 @@ async fn a_new_address_is_dialled_and_a_silent_link_is_given_up() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_start_that_fails_names_the_cause() {
-    let (mut net, other) = (Net::new(2), Net::new(1));
+    let mut net = Net::new(2);
+    let other = Net::new(1);
     net.start([0]).await;
     let fails = async |settings| Consensus::start(settings).await.err().unwrap();
     let listen = net.addresses[0].clone();

@@ -16,7 +16,8 @@ fn voted(net: &Net, witness: u16, member: u16, at: Height) -> bool {
 }
 
 fn submit_in_background(net: &Net, i: u16) -> Entry {
-    let (node, entry) = (Consensus::clone(net.node(i)), net.entry());
+    let node = Consensus::clone(net.node(i));
+    let entry = net.entry();
     let copy = entry.clone();
     tokio::spawn(async move { node.submit(copy).await });
     entry

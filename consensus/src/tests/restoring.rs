@@ -52,7 +52,8 @@ async fn a_member_with_only_its_checkpoint_does_not_help_to_make_another_history
     let said = heard_from_its_peer(&net, 1);
     assert!(said.sits_out() && said.heard == u64::MAX);
 
-    let (other, entry) = (Consensus::clone(net.node(1)), net.entry());
+    let other = Consensus::clone(net.node(1));
+    let entry = net.entry();
     tokio::spawn(async move { other.submit(entry).await });
     until("the other has voted", || !net.node(0).votes().is_empty()).await;
     assert!(net.node(0).has_lost_blocks());

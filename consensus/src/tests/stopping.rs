@@ -55,7 +55,8 @@ async fn a_node_stops_on_seeing_its_key_vote_elsewhere_and_listens_before_it_vot
     // From here on no block commits without member 3's key.
     net.stop([2, 3]).await;
     let elsewhere = tempfile::tempdir().unwrap();
-    let (data, guard) = (elsewhere.path().join("data"), elsewhere.path().join("guard"));
+    let data = elsewhere.path().join("data");
+    let guard = elsewhere.path().join("guard");
     net.start_as(Settings { data, guard, ..net.settings(3) }, None).await;
     net.commit(0, 2).await;
     let tip = net.agreed().await.len() as u64;

@@ -37,7 +37,8 @@ fn keys(
 
 /// Whether a key gives the `K_open` that an owner seals "sepsis" with in a period.
 fn opens(world: &Consortium, key: &Key, period: Option<KeyPeriod>) -> bool {
-    let (seed, masks) = (OwnerSeed(SecretKey::new([7; 32])), &Masks::new(&world.system, period));
+    let seed = OwnerSeed(SecretKey::new([7; 32]));
+    let masks = &Masks::new(&world.system, period);
     let (head, keys) = seed.peks_under(&world.system, &world.omega("sepsis"), Bucket(0), masks);
     assert_eq!(head, seed.peks(&world.system, &world.omega("sepsis"), Bucket(0)).0);
     key.decapsulate(Label::OpenKey, &head.check().unwrap()).expose() == keys.open.0.expose()
@@ -62,10 +63,11 @@ fn an_open_key_opens_its_own_period_and_no_other() {
 #[test]
 fn keys_of_two_periods_or_keywords_combine_into_none_for_a_later_period() {
     let (world, mut rng) = world(31);
-    let (old, new) =
-        (keys(&world, "sepsis", &PERIODS[..2], &mut rng), keys(&world, "flu", &PERIODS, &mut rng));
+    let old = keys(&world, "sepsis", &PERIODS[..2], &mut rng);
+    let new = keys(&world, "flu", &PERIODS, &mut rng);
     let key = |keys: &KeywordKeys, n: usize| keys.periods[&PERIODS[n]].0.clone();
-    let (one, later) = (Scalar::ONE, Some(PERIODS[2]));
+    let one = Scalar::ONE;
+    let later = Some(PERIODS[2]);
     let tries = [
         // As if the generators went up in steps,
         Key::weighted([key(&old, 1), key(&old, 0)].iter(), &[one + one, -one]),
@@ -101,7 +103,8 @@ fn keys_of_two_periods_or_keywords_combine_into_none_for_a_later_period() {
 fn outside_the_group() -> blstrs::G2Affine {
     let with_x = |x| {
         let mut bytes = [0; 96];
-        (bytes[0], bytes[95]) = (0x80, x);
+        bytes[0] = 0x80;
+        bytes[95] = x;
         blstrs::G2Affine::from_compressed_unchecked(&bytes).into_option()
     };
     (1..=255).find_map(with_x).unwrap()
@@ -121,7 +124,8 @@ fn no_point_outside_the_group_is_raised_to_u3() {
 fn a_bad_or_missing_open_key_names_its_tgc() {
     let (world, mut rng) = world(32);
     let query = world.query("sepsis", &mut rng);
-    let (good, tgc) = (shares(&world, &query, &PERIODS, &mut rng), &world.tgcs[2]);
+    let good = shares(&world, &query, &PERIODS, &mut rng);
+    let tgc = &world.tgcs[2];
     let issuer = OpenIssuer::new(tgc.clone(), world.system.chain);
     let reply = issuer.issue(&world.validate(query.record()).unwrap(), &PERIODS, &mut rng);
     let lies: [fn(&mut Vec<[Bytes<192>; 5]>); 7] = [
@@ -151,8 +155,8 @@ fn a_user_has_one_serial_for_each_turn_whatever_the_epoch_or_keyword() {
     let (world, mut rng) = world(33);
     let (user, first) = world.user(&mut rng);
     let issued = world.ca.issue(Epoch(1), &user.point()).unwrap();
-    let (renewed, other) =
-        (user.accept(&issued, &world.ca.epoch_key(Epoch(1))).unwrap(), world.user(&mut rng).1);
+    let renewed = user.accept(&issued, &world.ca.epoch_key(Epoch(1))).unwrap();
+    let other = world.user(&mut rng).1;
     let mut serial = |credential, keyword, turn| {
         let query =
             Query::in_turn(&world.system, credential, world.omega(keyword), Some(turn), &mut rng);
@@ -171,8 +175,9 @@ fn a_user_has_one_serial_for_each_turn_whatever_the_epoch_or_keyword() {
 #[test]
 fn a_serial_made_with_another_secret_is_refused() {
     let (world, mut rng) = world(34);
-    let (system, credential, u3) =
-        (&world.system, world.user(&mut rng).1, Secret::random(&mut rng));
+    let system = &world.system;
+    let credential = world.user(&mut rng).1;
+    let u3 = Secret::random(&mut rng);
     let (mut elements, witness) =
         Elements::new(system, &credential, &world.omega("flu"), &u3, &mut rng);
     for (secret, outcome) in [
@@ -196,7 +201,8 @@ fn a_serial_cannot_be_relabelled_removed_or_added() {
         Some(TURN),
         &mut rng,
     );
-    let (record, plain) = (query.record(), world.query("flu", &mut rng).record().clone());
+    let record = query.record();
+    let plain = world.query("flu", &mut rng).record().clone();
     assert_eq!(&encoding::decode::<Record>(&encoding::encode(record)).unwrap(), record);
     assert_eq!(
         &serde_json::from_str::<Record>(&serde_json::to_string(record).unwrap()).unwrap(),

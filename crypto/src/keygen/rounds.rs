@@ -102,7 +102,8 @@ impl<'a> Participant<'a> {
         let mut deal = |slot| {
             tracers.index(self.me).map(|_| Dealing::new(mine(slot), tracers, g(), rng)).transpose()
         };
-        let (x_keyword, x_identity) = (deal(Slot::KeywordKey)?, deal(Slot::IdentityKey)?);
+        let x_keyword = deal(Slot::KeywordKey)?;
+        let x_identity = deal(Slot::IdentityKey)?;
         let seed = tgcs.index(self.me).map(|_| SecretKey::random(rng));
         let registry_key = self.ca.map(|ca| ca.registry_key().0);
         let mut share = |slot, committee, secret: Option<SecretKey>| {

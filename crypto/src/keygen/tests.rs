@@ -59,8 +59,8 @@ fn every_members_factor_changes_g0_and_g1() {
         |first: &[FirstRound]| founders.members()[0].finish(first, &second).unwrap().params;
     for member in 0..3 {
         let mut changed = first.clone();
-        (changed[member].g0, changed[member].g1) =
-            (other[member].g0.clone(), other[member].g1.clone());
+        changed[member].g0 = other[member].g0.clone();
+        changed[member].g1 = other[member].g1.clone();
         assert_ne!(params(&changed).g0, params(&first).g0);
         assert_ne!(params(&changed).g1, params(&first).g1);
     }
@@ -111,7 +111,8 @@ fn a_share_that_is_off_the_polynomial_is_caught_by_its_recipient() {
 #[test]
 fn a_tgc_cannot_give_the_others_different_seeds() {
     let split = verdicts(|roster, first, _| {
-        let (context, seed) = (context(roster, Slot::TgcSeed), SecretKey::random(&mut rng(3)));
+        let context = context(roster, Slot::TgcSeed);
+        let seed = SecretKey::random(&mut rng(3));
         let other = CommitteeSecret::seal(context, &roster.tgcs, &seed, &mut rng(4)).unwrap();
         first[2].tgc_seed.as_mut().unwrap().envelopes.0[2] = other.envelopes.0[2].clone();
     });

@@ -28,7 +28,8 @@ impl<'a> Move<'a> {
     fn new(from: &'a Consortium, key: Key, threshold: u16, holders: u16, rng: &mut StdRng) -> Self {
         let keys: Vec<_> = (0..holders).map(|_| EnvelopeKey::random(rng)).collect();
         let recipients = (100..).map(MemberId).zip(keys.iter().map(EnvelopeKey::public)).collect();
-        let (system, amendment) = (from.system.clone(), Bytes::random(rng));
+        let system = from.system.clone();
+        let amendment = Bytes::random(rng);
         Self { from, resharing: Resharing { system, amendment, key, threshold, recipients }, keys }
     }
 
@@ -60,8 +61,8 @@ impl<'a> Move<'a> {
             let open =
                 |(i, dealing): &(usize, Dealing)| (index(*i), self.open(*i, dealing, j).unwrap());
             let mut keys = RoleKeys { ca: Some(CaKey::random(rng)), ..RoleKeys::default() };
-            let (me, counted) =
-                (self.resharing.recipients[j].0, Vec::from_iter(dealt.iter().map(open)));
+            let me = self.resharing.recipients[j].0;
+            let counted = Vec::from_iter(dealt.iter().map(open));
             self.resharing.install(me, &counted, &mut keys).unwrap();
             keys
         };
@@ -93,7 +94,8 @@ fn later_holders_issue_keys_and_open_records_from_before() {
     let third = next(&second, &[4, 1, 3], 1, 2, rng);
 
     for later in [second, third] {
-        let (system, k) = (&later.system, later.system.params.alpha.threshold());
+        let system = &later.system;
+        let k = later.system.params.alpha.threshold();
         assert_eq!(system.params.alpha.key, first.system.params.alpha.key);
         assert!(query.combine(system, &later.shares(&query, rng)[1..=k], rng).is_ok());
         let target =
@@ -125,7 +127,8 @@ fn a_dealer_must_deal_its_own_share_under_exactly_the_next_threshold() {
     let from = Consortium::new(2, 3, rng);
     for key in [Key::Tgc, Key::Tracer] {
         let moving = Move::new(&from, key, 2, 3, rng);
-        let (honest, admits) = (moving.deal(0, rng), |d: &_| moving.resharing.admits(index(0), d));
+        let honest = moving.deal(0, rng);
+        let admits = |d: &_| moving.resharing.admits(index(0), d);
         assert!(admits(&honest));
         assert!(!admits(&moving.deal(1, rng)));
         for threshold in [1, 3] {
@@ -181,7 +184,8 @@ fn an_envelope_opens_for_one_amendment_dealer_and_recipient() {
     let rng = &mut rng(6);
     let from = Consortium::new(2, 3, rng);
     let moving = Move::new(&from, Key::Tgc, 2, 3, rng);
-    let (dealing, me) = (moving.deal(0, rng), moving.resharing.recipients[0].0);
+    let dealing = moving.deal(0, rng);
+    let me = moving.resharing.recipients[0].0;
     let opens = |resharing: &Resharing, dealer, recipient| {
         resharing.open(dealer, &dealing, recipient, &moving.keys[0]).is_ok()
     };
@@ -226,7 +230,8 @@ fn the_key_that_stands_for_a_share_of_zero_is_neither_dealt_nor_dealt_to() {
     let rng = &mut rng(11);
     let from = Consortium::new(1, 1, rng);
     let mut moving = Move::new(&from, Key::Tgc, 2, 2, rng);
-    let (mut dealing, mut sharing) = (moving.deal(0, rng), from.system.params.sharing());
+    let mut dealing = moving.deal(0, rng);
+    let mut sharing = from.system.params.sharing();
 
     // a_0 + a_1 = h1, which whoever follows the handover would read as zero.
     let mut steered = dealing.commitments.clone();
@@ -269,7 +274,8 @@ fn a_sharing_continues_another_only_with_its_keys_and_true_shares_of_them() {
 fn a_successor_has_the_tables_and_every_note_but_cannot_issue_as_the_former_ca() {
     let rng = &mut rng(9);
     let mut consortium = Consortium::new(1, 1, rng);
-    let (founder, mut notes) = (consortium.ca.clone(), Vec::new());
+    let founder = consortium.ca.clone();
+    let mut notes = Vec::new();
     for n in 0..2u8 {
         notes.push(consortium.ca.seal_note(&n, rng));
         let sharing = &mut consortium.system.params.sharing();

@@ -38,7 +38,8 @@ impl TgcKey {
     /// ```
     pub(crate) fn extract(&self, h: G2Affine, u: &Base<G2Affine>, rng: &mut impl Rng) -> Key {
         let [t1, t2, t3, t4] = self.t.each_ref().map(|t| &**t);
-        let (r1, r2) = (Secret::random(rng), Secret::random(rng));
+        let r1 = Secret::random(rng);
+        let r2 = Secret::random(rng);
         let masked = u * *self.alpha + h * *r1;
         Key::new([
             &GENERATORS.g_hat * (*r1 * t1 * t2 + *r2 * t3 * t4),

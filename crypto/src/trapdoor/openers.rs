@@ -61,7 +61,8 @@ impl OpenIssuer {
         let masters = || self.masters.lock().unwrap_or_else(PoisonError::into_inner);
         let known = masters().get(&period).cloned();
         known.unwrap_or_else(|| {
-            let (TgcKey { t, alpha, .. }, u) = (&self.key, OpenBase::of(self.chain, period).0);
+            let TgcKey { t, alpha, .. } = &self.key;
+            let u = OpenBase::of(self.chain, period).0;
             let made = [&t[1], &t[0]].map(|t| Secret::new((u * -(**alpha * **t)).into()));
             masters().entry(period).or_insert(made.into()).clone()
         })
@@ -79,7 +80,9 @@ impl OpenIssuer {
         let h = Base::for_uses(record.elements.blinded_keyword, 4 * periods.len());
         // As `TgcKey::extract`, but with every power one of `H'`, so that a table serves them all.
         let extract = |(period, [r1, r2]): &(_, [Secret<Scalar>; 2])| {
-            let (master, r1, r2) = (self.master(*period), **r1, **r2);
+            let master = self.master(*period);
+            let r1 = **r1;
+            let r2 = **r2;
             [
                 &GENERATORS.g_hat * (r1 * t1 * t2 + r2 * t3 * t4),
                 &h * -(r1 * t2) + *master[0],

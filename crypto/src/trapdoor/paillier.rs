@@ -136,7 +136,8 @@ impl TgcKey {
         let factors =
             [*r_hat[0] * t1 * t2, *r_hat[1] * t3 * t4, *self.alpha * t2, *self.alpha * t1];
         let offer = Offer(factors.map(|factor| Integer(key.encrypt(&integer::lift(&factor), rng))));
-        let (blinded_keyword, record) = (record.elements.blinded_keyword, record.id());
+        let blinded_keyword = record.elements.blinded_keyword;
+        let record = record.id();
         (offer.clone(), Pending { record, blinded_keyword, offer, r_hat })
     }
 
@@ -162,7 +163,8 @@ impl TgcKey {
         let context = purpose.context(record, self.index);
         let replies = Statement { context, key: key.public(), offer: &offer.0 }.verify(proved)?;
         let [x0, x1, x2] = replies.each_ref().map(|reply| key.decrypt(&reply.0, rng));
-        let ([t1, t2, t3, t4], u) = (self.t.each_ref().map(|t| &**t), purpose.base());
+        let [t1, t2, t3, t4] = self.t.each_ref().map(|t| &**t);
+        let u = purpose.base();
         Ok(Answer(Key::new([
             &GENERATORS.g_hat * *x0,
             u * *x1 - h * (*r1 * t2),
@@ -222,7 +224,8 @@ impl Query {
 
     /// Leaves an ordinary key, with randomness `−u3·r̂1/w` and `−u3·r̂2·r2'/(w·r1')`.
     fn unmask(&self, purpose: Purpose, unmask: Unmask, Answer(Key(d)): Answer) -> Key {
-        let ([r1, r2, w, u0, u1, u2], u) = (unmask.values, purpose.base());
+        let [r1, r2, w, u0, u1, u2] = unmask.values;
+        let u = purpose.base();
         let first = Secret::new(-*w.inverse());
         let rest = Secret::new(*first * *r1.inverse());
         Key::new([

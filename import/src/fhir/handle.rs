@@ -40,14 +40,16 @@ pub(super) fn uuid_in(url: &str) -> Option<&str> {
 pub(super) fn literal(url: &str) -> Option<(Option<&str>, &str, &str)> {
     let current = url.split_once("/_history/").map_or(url, |(current, _)| current);
     let mut parts = current.trim_end_matches('/').rsplitn(3, '/');
-    let (id, kind) = (parts.next()?, parts.next()?);
+    let id = parts.next()?;
+    let kind = parts.next()?;
     let server = parts.next().filter(|server| server.contains("://"));
     (!current.contains(['?', '#'])).then_some((server, kind, id))
 }
 
 /// `%7C` and the like.
 fn unescape(text: &str) -> String {
-    let (mut bytes, mut pieces) = (Vec::new(), text.split('%'));
+    let mut bytes = Vec::new();
+    let mut pieces = text.split('%');
     bytes.extend(pieces.next().unwrap_or_default().bytes());
     for piece in pieces {
         let code = piece.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok());

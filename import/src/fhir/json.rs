@@ -186,7 +186,8 @@ struct Walk<'r, 'w> {
 
 impl<'w> Walk<'_, 'w> {
     fn child(&mut self, key: Key) -> Walk<'_, 'w> {
-        let (pending, depth) = (self.pending, self.depth + 1);
+        let pending = self.pending;
+        let depth = self.depth + 1;
         Walk { walker: self.walker, pending, stopped: self.stopped, key, depth }
     }
 

@@ -25,7 +25,8 @@ fn follow_drugs(
     miss: &mut dyn FnMut(Vec<Handle>),
 ) {
     for handles in drugs::references(resource) {
-        let (mut pending, mut seen) = (vec![&handles], Vec::new());
+        let mut pending = vec![&handles];
+        let mut seen = Vec::new();
         while let Some(handles) = pending.pop() {
             match handles.iter().find_map(|handle| scope.find(*handle)) {
                 Some(Target::Medication(drug)) if seen.contains(&Arc::as_ptr(drug)) => {}

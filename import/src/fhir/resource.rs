@@ -102,7 +102,9 @@ impl Resource {
     }
 
     pub(super) fn checkpoint(&self) -> Checkpoint {
-        let (terms, loose, standard) = (self.terms.len(), self.loose.len(), self.standard.len());
+        let terms = self.terms.len();
+        let loose = self.loose.len();
+        let standard = self.standard.len();
         Checkpoint { terms, loose, standard, tidyings: self.tidyings }
     }
 
@@ -129,7 +131,8 @@ impl Resource {
         self.terms.append(&mut self.loose);
         self.terms.sort_unstable();
         self.terms.dedup();
-        (self.intake, self.own_code) = (0, 0..0);
+        self.intake = 0;
+        self.own_code = 0..0;
         self.standard.clear();
         self.tidyings += 1;
         match () {

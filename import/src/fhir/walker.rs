@@ -244,7 +244,8 @@ impl<'a> Walker<'a> {
             resource.negated |= is_status(outer, concept.key) && denies(&object.code);
             concept.asks_who |=
                 concept.key == Key::Code && personal::is_question(&object.code, &object.display);
-            let (before, system_kind) = (resource.terms.len(), coding.add_to(&mut resource.terms));
+            let before = resource.terms.len();
+            let system_kind = coding.add_to(&mut resource.terms);
             if matches!(system_kind, SystemKind::Common(_)) && !object.code.is_empty() {
                 resource.standard.push(before..resource.terms.len());
             }
@@ -322,7 +323,8 @@ impl<'a> Walker<'a> {
 
     fn close_resource(&mut self, object: Object) -> Result<(), Problem> {
         let Some(mut resource) = self.resources.pop() else { return Ok(()) };
-        (resource.kind, resource.id) = (object.kind, object.id);
+        resource.kind = object.kind;
+        resource.id = object.id;
         resource.identifiers = object.identifiers;
         if resource.kind.is_empty() {
             // It was an element that happens to be called `resource`, or is no FHIR at all.

@@ -14,7 +14,8 @@ fn is_resource(element: &Element) -> bool {
 
 pub(super) fn walk(file: TextFile<'_>, walker: &mut Walker<'_>) -> Result<(), Error> {
     // For each open element, whether it is an object to the walker.
-    let (mut xml, mut objects) = (Xml::new(file)?, Vec::new());
+    let mut xml = Xml::new(file)?;
+    let mut objects = Vec::new();
     while let Some(node) = xml.next()? {
         match node {
             Node::Open(element) if is_resource(&element) => {
@@ -25,7 +26,8 @@ pub(super) fn walk(file: TextFile<'_>, walker: &mut Walker<'_>) -> Result<(), Er
                 objects.push(objects.is_empty());
             }
             Node::Open(element) => {
-                let (key, value) = (Key::of(element.name()), element.get("value"));
+                let key = Key::of(element.name());
+                let value = element.get("value");
                 if value.is_empty() {
                     walker.open(key);
                     walker.value(Key::Url, element.get("url"));
@@ -46,7 +48,9 @@ pub(super) fn walk(file: TextFile<'_>, walker: &mut Walker<'_>) -> Result<(), Er
 }
 
 pub(super) fn entries<E: From<Error>>(file: TextFile<'_>, each: EachEntry<'_, E>) -> Result<(), E> {
-    let (mut xml, mut path, mut full_url) = (Xml::new(file)?, Vec::<Element>::new(), None);
+    let mut xml = Xml::new(file)?;
+    let mut path = Vec::<Element>::new();
+    let mut full_url = None;
     while let Some(node) = xml.next()? {
         match (node, &path[..]) {
             (Node::Open(element), [_, entry, holder])

@@ -77,7 +77,8 @@ impl<'a> Messages<'a> {
     pub(crate) fn next(&mut self) -> Result<Option<Message>, Error> {
         let mut bytes = Vec::new();
         while !self.line.is_empty() || self.read_segment()? {
-            let (starts, wraps) = (is_header(&self.line, b"MSH"), is_envelope(&self.line));
+            let starts = is_header(&self.line, b"MSH");
+            let wraps = is_envelope(&self.line);
             if (starts || wraps) && !bytes.is_empty() {
                 break;
             }
@@ -126,8 +127,8 @@ impl<'a> Messages<'a> {
     fn read_line(&mut self) -> Result<bool, Error> {
         loop {
             let rest = self.from.fill_buf().map_err(Error::io(self.input.path))?;
-            let (end, at_last) =
-                (rest.iter().position(|byte| ENDS.contains(byte)), rest.is_empty());
+            let end = rest.iter().position(|byte| ENDS.contains(byte));
+            let at_last = rest.is_empty();
             let piece = &rest[..end.unwrap_or(rest.len())];
             self.line.extend_from_slice(piece);
             let used = piece.len() + usize::from(end.is_some());

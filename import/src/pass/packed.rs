@@ -28,7 +28,8 @@ impl Reader<'_, '_> {
 
     pub(super) fn gzip(&mut self) -> Result<(), Stop> {
         self.check_depth()?;
-        let (file, gzip) = (self.file, Gzip(self.file.input));
+        let file = self.file;
+        let gzip = Gzip(self.file.input);
         let own = file.whole.rsplit('/').next().unwrap_or_default();
         let stem = own.rsplit_once('.').filter(|(_, extension)| is_among(extension, "gz|gzip"));
         let whole = format!("{}{MEMBER_MARK}{}", file.name, stem.map_or(own, |(stem, _)| stem));
@@ -54,16 +55,18 @@ impl Reader<'_, '_> {
         }
         self.check_depth()?;
 
-        let (mut taken, mut uses) = (HashSet::new(), HashMap::new());
+        let mut taken = HashSet::new();
+        let mut uses = HashMap::new();
         for member in &members {
             let Some(plain) = names::within_archive(&member.name) else { continue };
-            let (mut below, number) = (plain.clone(), uses.entry(plain.clone()).or_insert(1));
+            let mut below = plain.clone();
+            let number = uses.entry(plain.clone()).or_insert(1);
             while !taken.insert(below.clone()) {
                 *number += 1;
                 below = names::numbered(&plain, *number);
             }
-            let (name, path) =
-                (format!("{}{MEMBER_MARK}{below}", file.name), input.path.join(below));
+            let name = format!("{}{MEMBER_MARK}{below}", file.name);
+            let path = input.path.join(below);
             if member.is_link {
                 self.skip(name, SkipReason::NotAFile)?;
                 continue;

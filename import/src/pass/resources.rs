@@ -40,15 +40,19 @@ impl<'p> Reader<'_, 'p> {
 
     /// NDJSON.
     pub(super) fn lines(&mut self) -> Result<(), Stop> {
-        let (file, around) = (self.text_file(Syntax::Json)?, &self.upload());
-        let (mut lines, mut text, mut is_empty) =
-            (file.lines(Limit::JsonValue)?, String::new(), true);
+        let file = self.text_file(Syntax::Json)?;
+        let around = &self.upload();
+        let mut lines = file.lines(Limit::JsonValue)?;
+        let mut text = String::new();
+        let mut is_empty = true;
         while lines.read(&mut text)? {
             if is_blank(&text) {
                 continue;
             }
-            (is_empty, self.parts) = (false, 0);
-            let (line, part) = (Some(lines.number()), format!("line-{}.json", lines.number()));
+            is_empty = false;
+            self.parts = 0;
+            let part = format!("line-{}.json", lines.number());
+            let line = Some(lines.number());
             let source = Source::Part { text: &text, path: file.path(), line };
             let outline = self.split_or_take(
                 source,
@@ -72,7 +76,8 @@ impl<'p> Reader<'_, 'p> {
         full_url: Option<&str>,
         context: EntryContext<'_>,
     ) -> Result<Option<Outline>, Stop> {
-        let (EntryContext { syntax, around, .. }, folder) = (context, self.folder());
+        let EntryContext { syntax, around, .. } = context;
+        let folder = self.folder();
         if let Some(index) = &mut self.pass.gathered {
             source
                 .walk(syntax, &mut |resource| self.pass.links.gather(&resource, folder, index))?;
@@ -84,7 +89,8 @@ impl<'p> Reader<'_, 'p> {
             return Ok(Some(outline));
         }
         if self.options().split && outline.has_entries() {
-            let (before, place) = (self.parts, outline.place_of_entries());
+            let before = self.parts;
+            let place = outline.place_of_entries();
             let around = &Scope { index: &first_reading.index, place, around: Some(around) };
             source.entries(syntax, &mut |text, url| {
                 self.entry(text, url, EntryContext { around, ..context })

@@ -85,8 +85,9 @@ impl Reader<'_, '_> {
         if !by_rows(self.options()) {
             return self.whole(SkipReason::NoColumnsChosen);
         }
-        let (book, mut mismatch, mut found) =
-            (Workbook::read(self.file.input, members)?, None, false);
+        let book = Workbook::read(self.file.input, members)?;
+        let mut mismatch = None;
+        let mut found = false;
         for (number, sheet) in (1..).zip(book.sheets()) {
             let name = self.name_of(&format!("sheet-{number}"));
             if sheet.is_hidden() {
@@ -98,7 +99,8 @@ impl Reader<'_, '_> {
             let file = TextFile::utf8(sheet.input(path.as_ref()));
             match Table::open_own(file, sought(self.options())) {
                 Ok(table) => {
-                    (found, self.parts) = (true, 0);
+                    found = true;
+                    self.parts = 0;
                     self.rows(table, &format!("sheet-{number}-"))?;
                 }
                 Err(error) => {
@@ -133,7 +135,8 @@ impl Reader<'_, '_> {
     fn rows(&mut self, mut table: Table<'_>, sheet: &str) -> Result<(), Stop> {
         self.pass.columns.found = true;
         let (layout, [placed, dated]) = self.layout(&mut table);
-        let (options, mut is_empty) = (self.options(), true);
+        let options = self.options();
+        let mut is_empty = true;
         while let Some(row) = table.next_row()? {
             // Whatever has a row's shape has a row's number, so that no other row's name depends on it.
             self.parts += 1;
@@ -171,7 +174,8 @@ impl Reader<'_, '_> {
 
     /// Also says whether the table has the column that was named for the patient, and for the date.
     fn layout(&mut self, table: &mut Table<'_>) -> (Layout, [bool; 2]) {
-        let (options, header) = (self.options(), table.header());
+        let options = self.options();
+        let header = table.header();
         let names = [options.patient_column.as_deref(), options.date_column.as_deref()];
         let wanted = if options.columns.is_empty() { &[] } else { table.wanted() };
         let layout = Layout::new(

@@ -49,7 +49,8 @@ pub(crate) fn id(cell: &str) -> String {
 fn scientific(cell: &str) -> Option<(String, usize)> {
     let (mantissa, exponent) = cell.split_once(['E', 'e'])?;
     let (first, rest) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
-    let (digits, signed) = (format!("{first}{rest}"), exponent.strip_prefix('+'));
+    let digits = format!("{first}{rest}");
+    let signed = exponent.strip_prefix('+');
     let length = usize::from(signed.unwrap_or(exponent).parse::<u8>().ok()?) + 1;
     let marked = signed.is_some() || !rest.is_empty();
     (first.len() == 1 && is_number(&digits) && marked && length >= digits.len())

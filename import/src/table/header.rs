@@ -32,7 +32,8 @@ impl Header {
         separators: &[char],
     ) -> Result<Self, Error> {
         let names: Vec<_> = columns.iter().map(|name| Name::new(name.as_ref())).collect();
-        let (path, head) = (file.path(), Head::read(file, separators)?);
+        let path = file.path();
+        let head = Head::read(file, separators)?;
         let found = head.header(&names);
         if !found.as_ref().is_ok_and(|header| header.found() == names.len())
             && let Some(line) = head.too_wide()
@@ -151,7 +152,9 @@ struct Head {
 impl Head {
     fn read(file: TextFile<'_>, separators: &[char]) -> Result<Self, Error> {
         let mut reader = file.lines(Limit::Row)?;
-        let (mut lines, mut line, mut bytes) = (Vec::new(), String::new(), 0);
+        let mut lines = Vec::new();
+        let mut line = String::new();
+        let mut bytes = 0;
         while lines.len() < HEAD_LINES && bytes < HEAD_BYTES && reader.read(&mut line)? {
             bytes += line.len();
             lines.push(std::mem::take(&mut line));

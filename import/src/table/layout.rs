@@ -106,7 +106,8 @@ impl Layout {
     }
 
     pub(crate) fn position(header: &Record, name: &str) -> Option<usize> {
-        let (name, squeezed) = (name.trim().to_lowercase(), squeeze(name));
+        let squeezed = squeeze(name);
+        let name = name.trim().to_lowercase();
         let exact = header.cells().position(|cell| trim(cell).to_lowercase() == name);
         exact
             .or_else(|| header.cells().position(|c| !squeezed.is_empty() && squeeze(c) == squeezed))

@@ -19,7 +19,8 @@ pub(super) struct Parts<'a> {
 /// A bare number is a code only with `shortest` digits or more, since it may be a count.
 pub(super) fn take_apart(cell: &str, shortest: usize) -> Parts<'_> {
     let code = |token| as_code(token, shortest);
-    let (mut parts, mut items) = (Parts::default(), cell.split([';', '\n']).map(trim));
+    let mut parts = Parts::default();
+    let mut items = cell.split([';', '\n']).map(trim);
     for item in items.by_ref().take(MOST_ITEMS) {
         let tokens = item.split([' ', '^', '+', ',']).filter(|token| !token.is_empty());
         // In HL7's `E11.9^^I10`, the last part names the system.
@@ -62,7 +63,8 @@ fn labelled<'a>(
     });
     leading.or_else(|| {
         let open = item.strip_suffix(')')?;
-        let ((start, text), (name, end)) = (open.split_once('(')?, open.rsplit_once('(')?);
+        let (start, text) = open.split_once('(')?;
+        let (name, end) = open.rsplit_once('(')?;
         // A number after a text is as likely a year.
         let trailing = || Some((code(end).filter(|end| !is_number(end))?, name));
         code(start).map(|own| (own, text)).or_else(trailing)

@@ -26,7 +26,8 @@ pub(super) fn is_non_data(row: &Record, header: &Record) -> bool {
 fn is_footer(line: &str) -> bool {
     let enclosed = line.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
     let mut words = enclosed.unwrap_or(line).split(' ');
-    let (count, noun) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
+    let count = words.next().unwrap_or_default();
+    let noun = words.next().unwrap_or_default();
     let rows = "row|rows|row(s)|record|records|record(s)";
     let translations =
         "zeile|zeilen|zeile(n)|ligne|lignes|ligne(s)|fila|filas|riga|righe|rij|rijen|linhas";
@@ -61,7 +62,8 @@ impl ColumnNames {
     }
 
     pub(super) fn repeated_header(&self, row: &Record) -> Option<RepeatedHeader> {
-        let (mut named, mut moved) = (HashSet::new(), false);
+        let mut named = HashSet::new();
+        let mut moved = false;
         for (at, cell) in row.cells().enumerate().filter(|(_, cell)| !is_blank(cell)) {
             let name = self.all.get(&squeeze(cell))?;
             moved |= self.in_order.get(at) != Some(name);

@@ -77,7 +77,8 @@ impl RowPattern {
     /// How many cells before `end` have the first line's shape. It is 0 unless some of them hold
     /// digits, as ids, codes and dates do, and all such agree.
     fn agreement(&self, line: &Record, end: usize) -> usize {
-        let (mut count, mut numbered) = (0, false);
+        let mut count = 0;
+        let mut numbered = false;
         for (at, shape) in self.others(end.min(line.len())) {
             match Shape::of(line.cell(at)) {
                 Some(own) if own == shape => {

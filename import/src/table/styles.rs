@@ -22,7 +22,8 @@ enum Format {
 impl Format {
     fn of(code: &str) -> Self {
         // Without literal text, colours and conditions.
-        let (mut unquoted, mut rest) = (String::new(), code.chars());
+        let mut unquoted = String::new();
+        let mut rest = code.chars();
         while let Some(c) = rest.next() {
             match c {
                 '"' => _ = rest.find(|c| *c == '"'),
@@ -61,7 +62,8 @@ pub(super) struct Styles {
 
 impl Styles {
     pub(super) fn read(&mut self, mut xml: Xml<'_>) -> Result<(), Error> {
-        let (mut custom, mut in_cells) = (HashMap::new(), false);
+        let mut custom = HashMap::new();
+        let mut in_cells = false;
         while let Some(node) = xml.next()? {
             let Node::Open(element) = node else { continue };
             let id = element.get("numFmtId").parse().unwrap_or(0);
@@ -91,7 +93,8 @@ impl Styles {
         Some(match self.formats.get(style).copied().unwrap_or_default() {
             Format::Date => self.date(number).unwrap_or(plain),
             Format::Padded(before, after) if number >= 0.0 => {
-                let (before, after) = (usize::from(before), usize::from(after));
+                let before = usize::from(before);
+                let after = usize::from(after);
                 let point = if after > 0 || !decimals.is_empty() { "." } else { "" };
                 format!("{whole:0>before$}{point}{decimals:0<after$}")
             }

@@ -69,14 +69,16 @@ impl<'a> Workbook<'a> {
     }
 
     pub(crate) fn read(file: Input<'a>, members: &'a [Member<'a>]) -> Result<Self, Error> {
-        let (parts, path) = (archive::by_name(members), file.path);
+        let parts = archive::by_name(members);
+        let path = file.path;
         let part = |name: &str| parts.get(name).copied().ok_or_else(|| ZIP.in_file(path));
         let (texts, ends, styles, sheets) = Default::default();
         let budget = UnpackBudget::for_size(file.size);
         let mut book = Self { file, texts, ends, styles, sheets, budget };
 
         // Targets are only looked up among the archive's own names.
-        let (mut by_id, mut by_kind) = (HashMap::new(), HashMap::new());
+        let mut by_id = HashMap::new();
+        let mut by_kind = HashMap::new();
         elements(open(part("xl/_rels/workbook.xml.rels")?, path)?, |link| {
             let target = link.get("Target").replace('\\', "/").to_lowercase();
             let name = target.strip_prefix('/').map_or(format!("xl/{target}"), Into::into);
@@ -186,12 +188,16 @@ impl Read for Rows<'_> {
 impl Rows<'_> {
     /// The next row that has something in it.
     fn row(&mut self) -> Result<Option<Vec<String>>, Error> {
-        let (mut cells, mut next, mut bytes) = (Vec::new(), 0, 0);
+        let mut cells = Vec::new();
+        let mut next = 0;
+        let mut bytes = 0;
         while let Some(node) = self.xml.next()? {
             match node {
                 Node::Open(cell) if cell.name() == "c" => {
-                    let (at, text) = (column(cell.get("r")).unwrap_or(next), self.cell(&cell)?);
-                    (next, bytes) = (at + 1, bytes + text.len());
+                    let at = column(cell.get("r")).unwrap_or(next);
+                    let text = self.cell(&cell)?;
+                    next = at + 1;
+                    bytes = bytes + text.len();
                     if !Limit::Columns.allows(next) || !Limit::Row.allows(bytes) {
                         let limit =
                             if Limit::Row.allows(bytes) { Limit::Columns } else { Limit::Row };
@@ -214,7 +220,8 @@ impl Rows<'_> {
     }
 
     fn cell(&mut self, cell: &Element) -> Result<String, Error> {
-        let (depth, mut stored) = (self.xml.depth(), String::new());
+        let depth = self.xml.depth();
+        let mut stored = String::new();
         while self.xml.depth() >= depth {
             match self.xml.next()? {
                 Some(Node::Open(inner)) if inner.name() == "is" => {
@@ -251,7 +258,8 @@ fn column(reference: &str) -> Option<usize> {
 
 /// The runs of text in the element that was just opened, without their phonetic readings.
 fn rich_text(xml: &mut Xml<'_>) -> Result<String, Error> {
-    let (depth, mut all) = (xml.depth(), String::new());
+    let depth = xml.depth();
+    let mut all = String::new();
     while xml.depth() >= depth {
         match xml.next()? {
             Some(Node::Open(inner)) if inner.name() == "rPh" => xml.skip()?,

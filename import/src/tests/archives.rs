@@ -17,14 +17,16 @@ pub(super) fn zip(files: &[(&str, &[u8])]) -> Vec<u8> {
 
 /// With these flags on each file, and perhaps a false size.
 pub(super) fn zip_with(files: &[(&str, &[u8])], flags: u8, size: Option<u32>) -> Vec<u8> {
-    let (mut all, mut directory) = (Vec::new(), Vec::new());
+    let mut all = Vec::new();
+    let mut directory = Vec::new();
     let word = |number: usize| (number as u32).to_le_bytes();
     for (name, bytes) in files {
-        let (mut sum, mut packed) =
-            (Crc::new(), DeflateEncoder::new(Vec::new(), Compression::default()));
+        let mut sum = Crc::new();
+        let mut packed = DeflateEncoder::new(Vec::new(), Compression::default());
         sum.update(bytes);
         packed.write_all(bytes).unwrap();
-        let (packed, size) = (packed.finish().unwrap(), size.unwrap_or(bytes.len() as u32));
+        let packed = packed.finish().unwrap();
+        let size = size.unwrap_or(bytes.len() as u32);
         let numbers =
             [sum.sum().to_le_bytes(), word(packed.len()), size.to_le_bytes(), word(name.len())];
         let header = [&[20, 0, flags, 8, 8, 0, 0, 0, 0x21, 0], numbers.as_flattened()].concat();
@@ -81,7 +83,8 @@ fn no_name_in_an_archive_leads_outside_it_or_is_given_twice() {
 #[test]
 fn a_damaged_or_locked_archive_is_refused_and_a_word_file_is_not_opened() {
     let refusal = |bytes: &[u8]| Folder::of("a", bytes).refusal(&plain()).1;
-    let (sound, files) = (gzip(PATIENT), [("p.json", PATIENT)]);
+    let sound = gzip(PATIENT);
+    let files = [("p.json", PATIENT)];
     assert_eq!(refusal(&sound[..sound.len() - 1]), Problem::Damaged("gzip file"));
     let mut flipped = zip(&files);
     flipped[45] ^= 1;

@@ -7,7 +7,8 @@ use serde_json::Value;
 use super::*;
 
 fn scan(folder: &Path, arguments: &[Value]) -> Import {
-    let (mut paths, mut options) = (Vec::new(), plain());
+    let mut paths = Vec::new();
+    let mut options = plain();
     let mut arguments = arguments.iter().map(|argument| argument.as_str().unwrap());
     while let Some(argument) = arguments.next() {
         match argument {
@@ -40,7 +41,8 @@ fn each_case_gives_its_documents_keywords_and_note() {
 
 #[test]
 fn a_diagnosis_has_the_same_keywords_in_every_format() {
-    let (oid, url) = ("2.16.840.1.113883.6.90", "http://hl7.org/fhir/sid/icd-10-cm");
+    let oid = "2.16.840.1.113883.6.90";
+    let url = "http://hl7.org/fhir/sid/icd-10-cm";
     let json = format!(
         r#"{{"resourceType":"Condition","subject":{{"reference":"Patient/7"}},
         "code":{{"coding":[{{"system":"{url}","code":"M35.00","display":"Sjögren (disorder)"}}]}}}}"#

@@ -50,7 +50,8 @@ fn the_callers_error_ends_the_pass() {
     let entry = r#"{"resource": {"resourceType": "Flag"}}"#;
     let bundle = format!(r#"{{"resourceType": "Bundle", "entry": [{entry}, {entry}]}}"#);
     let folder = Folder::of("a.json", bundle).with("b", "");
-    let (import, mut calls) = (folder.scan(&Options { split: true, ..tagged("k") }).unwrap(), 0);
+    let import = folder.scan(&Options { split: true, ..tagged("k") }).unwrap();
+    let mut calls = 0;
     let outcome = import.for_each(|_| {
         calls += 1;
         Err(Error::NoTable)
@@ -61,7 +62,8 @@ fn the_callers_error_ends_the_pass() {
 #[test]
 fn progress_rises_to_the_size_of_the_input() {
     let table = format!("a\n{}", format!("{}\n", "x".repeat(999)).repeat(200));
-    let (folder, seen) = (Folder::of("t.csv", &table).with("u.bin", "123"), RefCell::new(vec![]));
+    let folder = Folder::of("t.csv", &table).with("u.bin", "123");
+    let seen = RefCell::new(vec![]);
     Import::scan(&[folder.path("")], &columns("a"), &|read| seen.borrow_mut().push(read)).unwrap();
     let seen = seen.into_inner();
     assert!(seen.is_sorted() && seen[0] < table.len() as u64);

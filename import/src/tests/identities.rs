@@ -63,7 +63,8 @@ fn one_number_from_two_senders_or_with_two_birth_dates_is_noted() {
     assert_eq!(notes(message("ELM", "7", "197001010830")), []);
     assert_eq!(notes(message("OAK", "7", "19700101")), SHARED);
     assert_eq!(notes(message("ELM", "7", "19850505")), SHARED);
-    let (cda, scan) = (super::xml::cda(""), super::dicom::clean());
+    let cda = super::xml::cda("");
+    let scan = super::dicom::clean();
     for (born, expected) in [("19700101", &[][..]), ("19850505", &SHARED)] {
         let documents = Folder::of("a.xml", &cda).with("b.xml", cda.replace("19700101", born));
         assert_eq!(documents.notes(&plain()), expected);

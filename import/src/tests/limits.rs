@@ -59,7 +59,8 @@ fn ten_times_the_input_takes_no_more_memory_while_the_references_are_the_same() 
 
 #[test]
 fn a_long_system_or_id_is_not_copied_for_each_code_or_segment() {
-    let (long, codes) = (format!("x://{}", "s".repeat(50_000)), "11~".repeat(300));
+    let long = format!("x://{}", "s".repeat(50_000));
+    let codes = "11~".repeat(300);
     let folder = Folder::of("a.hl7", format!("MSH|^~\\&|\rDG1|1|{long}|{codes}\r"))
         .with("b.csv", format!("system,code\n{long},{codes}\n"));
     let (held, outcome) = peak(&folder, &columns("code"));

@@ -67,7 +67,8 @@ fn a_bare_coding_counts_but_not_race_a_unit_or_a_status() {
 
 #[test]
 fn an_oid_or_hl7s_address_for_a_terminology_also_gives_its_usual_url() {
-    let (oid, hosted) = ("urn:oid:2.16.840.1.113883.6.1", "http://terminology.hl7.org/CodeSystem");
+    let oid = "urn:oid:2.16.840.1.113883.6.1";
+    let hosted = "http://terminology.hl7.org/CodeSystem";
     assert_eq!(
         rule(json!({"code": coded(oid, "1-8")})),
         format!("1-8, http://loinc.org|1-8, {oid}|1-8")

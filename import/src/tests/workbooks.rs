@@ -11,7 +11,8 @@ pub(super) fn book(sheets: &[(&str, &str)], texts: &str) -> Vec<u8> {
     let link = |id, kind, to| format!(r#"<Relationship Id="{id}" Type="x/{kind}" Target="{to}"/>"#);
     let mut links = link("t".into(), "sharedStrings", "t.xml".to_owned())
         + &link("s".into(), "styles", "/xl/s.xml".into());
-    let (mut tabs, mut parts) = (String::new(), Vec::new());
+    let mut tabs = String::new();
+    let mut parts = Vec::new();
     for (n, (attributes, rows)) in sheets.iter().enumerate() {
         links += &link(n.to_string(), "worksheet", format!("{n}.xml"));
         tabs += &format!(r#"<sheet name="Tab {n}" r:id="{n}" {attributes}/>"#);
@@ -87,7 +88,8 @@ fn a_cell_is_read_as_excel_shows_it() {
 
 #[test]
 fn each_shown_sheet_with_the_columns_is_read_and_the_others_are_reported() {
-    let (table, other) = (rows(&[&["code"], &["a"]]), rows(&[&["Read me"]]));
+    let table = rows(&[&["code"], &["a"]]);
+    let other = rows(&[&["Read me"]]);
     let sheets = [("", other.as_str()), ("", &table), ("state='hidden'", &table), ("", &table)];
     let folder = Folder::of("t.xlsx", book(&sheets, ""));
     let import = folder.scan(&columns("code")).unwrap();

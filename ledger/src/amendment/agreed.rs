@@ -57,7 +57,8 @@ pub struct Agreed {
 
 impl Agreed {
     pub(super) fn new(motion: Motion, roster: &Roster, next: Vec<Seat>) -> Self {
-        let (keys, (enlisted, deals, ready)) = (motion.change.dealt_again(roster), <_>::default());
+        let keys = motion.change.dealt_again(roster);
+        let (enlisted, deals, ready) = <_>::default();
         Self { motion, next, keys, enlisted, deals, ready }
     }
 
@@ -200,7 +201,8 @@ impl Agreed {
 
     /// The first `k` deals that every next holder has checked, and that agree on the registry key.
     fn counted(&self, roster: &Roster, key: Key) -> Option<Vec<Dealt>> {
-        let (role, mut earlier) = (holders_of(key), Vec::new());
+        let role = holders_of(key);
+        let mut earlier = Vec::new();
         let has_checked = |holder, dealt: &Dealt| {
             self.checked_by(holder).is_some_and(|list| list.contains(&(key, dealt.dealer)))
         };
@@ -250,8 +252,8 @@ impl Agreed {
         }
         let mut waiting = self.unready(roster);
         for key in lacking {
-            let (role, deals) =
-                (holders_of(key), self.deals.iter().filter(|dealt| dealt.key == key));
+            let role = holders_of(key);
+            let deals = self.deals.iter().filter(|dealt| dealt.key == key);
             let silent = roster.with_role(role).into_iter().filter(|id| !self.has_dealt(key, *id));
             if deals.clone().count() < roster.threshold(role) {
                 return silent.collect();
@@ -321,7 +323,8 @@ impl Agreed {
             seat.paillier = brought.or(seat.paillier.take());
         }
         let written_off = self.motion.change.write_off.iter().map(|segment| segment.0).collect();
-        let (term, amendment) = (roster.term.next(), Some(self.id().0));
+        let term = roster.term.next();
+        let amendment = Some(self.id().0);
         Some(Roster { term, amendment, seats, sharing, written_off, ..*roster })
     }
 }

@@ -138,7 +138,8 @@ impl Change {
             Some(Seat { id: *id, member, endpoints: endpoints.clone(), paillier })
         };
         let join = |new: &Joining| {
-            let (member, endpoints) = (new.member(), Some(new.application.endpoints.clone()));
+            let member = new.member();
+            let endpoints = Some(new.application.endpoints.clone());
             Seat { id: admit(&member), member, endpoints, paillier: None }
         };
         let mut seats: Vec<_> =
@@ -159,7 +160,8 @@ impl Change {
         require(keeps_periods, Objection::PeriodsStay)?;
         self.check_newcomers(terms)?;
 
-        let (mut names, mut addresses) = (BTreeSet::new(), BTreeSet::new());
+        let mut names = BTreeSet::new();
+        let mut addresses = BTreeSet::new();
         for Seat { member, endpoints, .. } in self.seats(roster, |_| MemberId(u16::MAX)) {
             require(names.insert(member.name.clone()), Objection::NameInUse(member.name))?;
             for address in endpoints.into_iter().flat_map(|at| [at.api, at.peer]) {

@@ -37,7 +37,8 @@ impl Effects<'_> {
                 return Err(Objection::UnknownSegment(id).into());
             }
         }
-        let (id, time) = (AmendmentId(self.id.0), chain.summary().time);
+        let id = AmendmentId(self.id.0);
+        let time = chain.summary().time;
         Ok(self.amend(chain).propose(chain.terms(), id, proposal, clauses, time)?)
     }
 
@@ -56,8 +57,10 @@ impl Effects<'_> {
     }
 
     pub(super) fn deal(&mut self, chain: &Chain, deal: &Deal) -> Result<(), Error> {
-        let (&Deal { amendment, dealer, key, ref dealing }, entry) = (deal, self.id);
-        let (agreed, roster) = (self.amend(chain).agreed_as(amendment)?, chain.roster());
+        let &Deal { amendment, dealer, key, ref dealing } = deal;
+        let entry = self.id;
+        let agreed = self.amend(chain).agreed_as(amendment)?;
+        let roster = chain.roster();
         agreed
             .deal(roster, Dealt { key, dealer, entry, commitments: dealing.commitments.clone() })?;
         let resharing = agreed.resharing(chain.genesis().system(), roster, key);

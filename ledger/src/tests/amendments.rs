@@ -168,7 +168,8 @@ impl Consortium {
     }
 
     fn proposal(&self, author: u16, change: Change) -> Proposal {
-        let (author, term) = (MemberId(author), self.roster().term);
+        let author = MemberId(author);
+        let term = self.roster().term;
         Proposal { author, term, change, reason: "a decision".into(), nonce: random() }
     }
 
@@ -227,7 +228,8 @@ impl Consortium {
     }
 
     fn enlistment(&self, member: u16, key: &EnvelopeKey) -> Enlistment {
-        let (amendment, member) = (self.amendment, MemberId(member));
+        let amendment = self.amendment;
+        let member = MemberId(member);
         Enlistment { amendment, member, envelope_key: key.public(), paillier: None }
     }
 
@@ -306,7 +308,8 @@ impl Consortium {
                     secrets.ca = Some(CaKey::random(&mut OsRng));
                 }
                 resharing.install(member, &given, secrets).unwrap();
-                let (sharing, index) = (&roster.sharing, roster.share_index(member, role).unwrap());
+                let sharing = &roster.sharing;
+                let index = roster.share_index(member, role).unwrap();
                 assert!(match key {
                     Key::Tgc => secrets.tgc.as_ref().unwrap().fits(sharing, index),
                     Key::Tracer => secrets.tracer.as_ref().unwrap().fits(sharing, index),

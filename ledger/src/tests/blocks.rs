@@ -53,7 +53,8 @@ fn a_proposer_with_a_slow_clock_still_makes_a_valid_block() {
 
 #[test]
 fn a_block_holds_no_more_than_512_entries() {
-    let (ledger, entries) = (Ledger::new(), keywords::<{ MAX_BLOCK_ENTRIES + 1 }>());
+    let ledger = Ledger::new();
+    let entries = keywords::<{ MAX_BLOCK_ENTRIES + 1 }>();
     let mut draft = ledger.draft();
     entries[1..].iter().for_each(|entry| draft.push(&ledger.authentic(entry)).unwrap());
     assert_eq!(draft.push(&ledger.authentic(&entries[0])), Err(Error::Full));
@@ -74,7 +75,8 @@ fn a_block_holds_no_more_than_a_mebibyte() {
 
 #[test]
 fn the_rules_hold_between_the_entries_of_one_block() {
-    let (ledger, first) = (Ledger::new(), WORLD.keyword("gout"));
+    let ledger = Ledger::new();
+    let first = WORLD.keyword("gout");
     let epoch = WORLD.signed(0, WORLD.epoch(Epoch(1), 0));
     let pairs = [
         (first.clone(), first.clone(), Refusal::Duplicate),
@@ -89,7 +91,8 @@ fn the_rules_hold_between_the_entries_of_one_block() {
 
 #[test]
 fn a_remembered_entry_vouches_for_itself_alone() {
-    let (ledger, user) = (Ledger::new(), new_user());
+    let ledger = Ledger::new();
+    let user = new_user();
     let good = ledger.authentic(&WORLD.signed(0, user.clone()));
     let check = |block| ledger.chain().check(ledger.audit.state(), &block, |_| Some(good.clone()));
     let mut block = ledger.build(&[good.entry()]);
@@ -100,7 +103,8 @@ fn a_remembered_entry_vouches_for_itself_alone() {
 
 /// The error of an audit of `ledger` once `change` is made to its blocks.
 fn audit(ledger: &Ledger, change: impl FnOnce(&mut Vec<(Block, Certificate)>)) -> Error {
-    let (mut blocks, mut audit) = (ledger.blocks.clone(), Ledger::new().audit);
+    let mut blocks = ledger.blocks.clone();
+    let mut audit = Ledger::new().audit;
     change(&mut blocks);
     let error = blocks.iter().find_map(|(block, certificate)| audit.push(block, certificate).err());
     // A block that fails leaves no trace, so the true ones still follow.

@@ -85,8 +85,10 @@ fn each_committed_entry_has_a_receipt_that_is_for_no_other() {
 
 #[test]
 fn a_receipt_needs_a_path_to_a_certified_header() {
-    let (mut ledger, user) = (Ledger::new(), new_user());
-    let (entry, absent) = (WORLD.signed(0, user.clone()), WORLD.keyword("gout"));
+    let mut ledger = Ledger::new();
+    let user = new_user();
+    let entry = WORLD.signed(0, user.clone());
+    let absent = WORLD.keyword("gout");
     let uncommitted = ledger.build(&[&absent]);
     ledger.commit(&[&entry]);
     let receipt = ledger.receipt(&entry);

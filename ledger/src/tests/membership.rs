@@ -13,7 +13,8 @@ fn rows(count: usize) -> Vec<RegistryEntry> {
 
 #[test]
 fn only_the_ca_writes_the_cas_entries_and_only_for_this_chain() {
-    let (mut ledger, ca) = (Ledger::new(), &WORLD.keys(0).key);
+    let mut ledger = Ledger::new();
+    let ca = &WORLD.keys(0).key;
     let (_, Void { owner, .. }) = ledger.owner_with_segment();
     ledger.takes_only_from(ca, new_user());
     ledger.takes_only_from(ca, Keywords(rows(1)));
@@ -39,7 +40,8 @@ fn no_entry_can_be_replayed() {
     for (block, _) in &ledger.blocks {
         let mut draft = again.draft();
         for entry in &block.entries {
-            let (authentic, kind) = (again.authentic(entry), entry.kind());
+            let authentic = again.authentic(entry);
+            let kind = entry.kind();
             draft.push(&authentic).unwrap();
             assert_eq!(draft.push(&authentic), Err(Refusal::Duplicate.into()), "{kind}");
             let why = match kind {
@@ -55,7 +57,9 @@ fn no_entry_can_be_replayed() {
 
 #[test]
 fn an_invitation_is_spent_once_whether_by_a_user_or_an_owner() {
-    let (mut ledger, user, owner) = (Ledger::new(), new_user(), WORLD.owner(&new_key()));
+    let mut ledger = Ledger::new();
+    let user = new_user();
+    let owner = WORLD.owner(&new_key());
     let spent = [user.invitation, owner.invitation];
     ledger.commit(&[&WORLD.signed(0, user), &WORLD.signed(0, owner)]);
     for invitation in spent {
@@ -68,7 +72,9 @@ fn an_invitation_is_spent_once_whether_by_a_user_or_an_owner() {
 
 #[test]
 fn a_point_has_one_text_and_an_owner_one_enrolment() {
-    let (mut ledger, user, owner) = (Ledger::new(), UserKey::random(&mut OsRng), new_key());
+    let mut ledger = Ledger::new();
+    let user = UserKey::random(&mut OsRng);
+    let owner = new_key();
     let entries = |name| {
         let user = WORLD.signed(0, WORLD.user(&user, name));
         [user, WORLD.keyword("gout"), WORLD.signed(0, WORLD.owner(&owner))]
@@ -79,7 +85,8 @@ fn a_point_has_one_text_and_an_owner_one_enrolment() {
 
 #[test]
 fn a_keywords_entry_has_one_to_64_rows_in_rising_order() {
-    let (ledger, rows) = (Ledger::new(), rows(Keywords::MAX + 1));
+    let ledger = Ledger::new();
+    let rows = rows(Keywords::MAX + 1);
     let entry = |rows: &[_]| WORLD.signed(0, Keywords(rows.to_vec()));
     ledger.takes(&entry(&rows[1..]));
     let pair = |a: usize, b: usize| [rows[a].clone(), rows[b].clone()];
@@ -90,7 +97,8 @@ fn a_keywords_entry_has_one_to_64_rows_in_rising_order() {
 
 #[test]
 fn a_refused_entry_leaves_nothing_behind() {
-    let (mut ledger, rows) = (Ledger::new(), rows(2));
+    let mut ledger = Ledger::new();
+    let rows = rows(2);
     let entry = |rows: &[_]| WORLD.signed(0, Keywords(rows.to_vec()));
     ledger.commit(&[&entry(&rows[1..])]);
     let mut draft = ledger.draft();
@@ -131,7 +139,9 @@ fn a_new_epoch_has_a_page_for_every_user_so_far() {
 #[test]
 fn a_record_is_taken_only_in_its_own_epoch() {
     let record = |epoch| WORLD.record_by(&UserKey::random(&mut OsRng), epoch, "gout").into();
-    let (mut ledger, old, new) = (Ledger::new(), record(Epoch(0)), record(Epoch(1)));
+    let mut ledger = Ledger::new();
+    let old = record(Epoch(0));
+    let new = record(Epoch(1));
     ledger.refuses(&new, Refusal::WrongEpoch(Epoch(0)));
     let waiting = ledger.authentic(&old);
 
@@ -146,8 +156,11 @@ fn a_record_is_taken_only_in_its_own_epoch() {
 
 #[test]
 fn a_record_with_another_proof_or_from_another_chain_is_refused() {
-    let (ledger, one, other) = (Ledger::new(), WORLD.record(), WORLD.record());
-    let (mut bytes, other) = (encoding::encode(&one), encoding::encode(&other));
+    let ledger = Ledger::new();
+    let one = WORLD.record();
+    let other = WORLD.record();
+    let mut bytes = encoding::encode(&one);
+    let other = encoding::encode(&other);
     let last_response = bytes.len() - 32;
     bytes[last_response..].copy_from_slice(&other[last_response..]);
     let forged: Entry = encoding::decode(&bytes).unwrap();

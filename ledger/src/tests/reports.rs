@@ -18,7 +18,8 @@ struct Case {
 }
 
 static CASE: LazyLock<Case> = LazyLock::new(|| {
-    let (mut ledger, users) = (Ledger::new(), [(); 2].map(|()| UserKey::random(&mut OsRng)));
+    let mut ledger = Ledger::new();
+    let users = [(); 2].map(|()| UserKey::random(&mut OsRng));
     let registry = vec![
         WORLD.signed(0, WORLD.user(&users[0], "first")),
         WORLD.signed(0, WORLD.user(&users[1], "second")),
@@ -179,7 +180,8 @@ fn the_requester_cannot_change_a_name_or_a_keyword() {
 
 #[test]
 fn the_ca_cannot_give_a_user_a_second_name() {
-    let (entry, point) = (&CASE.registry[3], CASE.users[0].point());
+    let entry = &CASE.registry[3];
+    let point = CASE.users[0].point();
     let row = &entry.registry_rows(Subject::Identity)[0];
     let opening = table(Subject::Identity).open(row, &point).unwrap();
     assert_fails("does not give the point that text", |d| {
@@ -189,12 +191,14 @@ fn the_ca_cannot_give_a_user_a_second_name() {
 
 /// The first user's row under this name, in a block at this height, at this place in it.
 fn relisted(dossier: &mut Dossier, name: &str, height: u64, index: usize) {
-    let (user, mut entries) = (&CASE.users[0], vec![CASE.epoch.clone(); index]);
+    let user = &CASE.users[0];
+    let mut entries = vec![CASE.epoch.clone(); index];
     let row = WORLD.user(user, name);
     let opening = table(Subject::Identity).open(&row.registry, &user.point()).unwrap();
     entries.push(WORLD.signed(0, row));
     let mut block = Block { entries, ..Ledger::new().build(&[]) };
-    (block.header.height, block.header.entries) = (Height(height), block.tree().root());
+    block.header.height = Height(height);
+    block.header.entries = block.tree().root();
     let receipt = Receipt::new(&block, &WORLD.certify(&block.header), index as u32).unwrap();
     dossier.records[0].halves[0].listing = Some((receipt.entry.id(), opening));
     dossier.registry.push(receipt);

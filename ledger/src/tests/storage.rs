@@ -13,7 +13,8 @@ fn erasure(of: &Void, slots: &[u32]) -> Erasure {
 }
 
 fn held_by(member: u16, manifest: Signed<Manifest>) -> Entry {
-    let (id, key) = (manifest.body.segment(), &WORLD.keys(member).key);
+    let id = manifest.body.segment();
+    let key = &WORLD.keys(member).key;
     Segment { custody: Custody::new(genesis().chain(), id, MemberId(member), key), manifest }.into()
 }
 
@@ -49,7 +50,8 @@ fn a_segment_is_neither_empty_nor_past_its_limits() {
             Manifest { heads, postings, documents, ..WORLD.segment(&key, 1).manifest.body };
         held_by(2, manifest.sign(genesis().chain(), &key))
     };
-    let (postings, documents) = (Manifest::MAX_POSTINGS, Manifest::MAX_DOCUMENTS);
+    let postings = Manifest::MAX_POSTINGS;
+    let documents = Manifest::MAX_DOCUMENTS;
     for good in [[postings, postings, documents], [1, 0, 0], [0, 1, 1]] {
         ledger.takes(&entry(good));
     }
@@ -69,7 +71,8 @@ fn an_owners_segments_come_one_after_another() {
 
 #[test]
 fn a_stranger_can_neither_upload_nor_be_revoked() {
-    let (ledger, segment) = (Ledger::new(), WORLD.segment(&new_key(), 0));
+    let ledger = Ledger::new();
+    let segment = WORLD.segment(&new_key(), 0);
     let owner = segment.manifest.body.owner;
     ledger.refuses(&segment.into(), Refusal::UnknownOwner);
     ledger.refuses(&WORLD.signed(0, OwnerRevoked { owner }), Refusal::UnknownOwner);
@@ -89,8 +92,8 @@ fn a_revoked_owner_can_take_documents_away_but_add_none() {
 #[test]
 fn only_its_owner_erases_from_a_segment_or_voids_it() {
     let mut ledger = Ledger::new();
-    let ((key, ids), (other_key, other)) =
-        (ledger.owner_with_segment(), ledger.owner_with_segment());
+    let (key, ids) = ledger.owner_with_segment();
+    let (other_key, other) = ledger.owner_with_segment();
     ledger.takes_only_from(&key, erasure(&ids, &[0]));
     ledger.takes_only_from(&key, ids.clone());
     for segment in [ids.segment, SegmentId(random())] {
@@ -162,8 +165,10 @@ fn the_catalogue_shows_each_segment_as_it_stands() {
 
 #[test]
 fn only_the_whole_catalogue_has_the_mark_in_the_header() {
-    let (ledger, stranger) = (Ledger::of_every_kind(), WORLD.segment(&new_key(), 0).into());
-    let (entries, mark) = (catalogued(&ledger), ledger.blocks[2].0.header.catalogue);
+    let ledger = Ledger::of_every_kind();
+    let stranger = WORLD.segment(&new_key(), 0).into();
+    let entries = catalogued(&ledger);
+    let mark = ledger.blocks[2].0.header.catalogue;
     assert_eq!(catalogue(&entries).mark(), mark);
     assert_eq!((mark.count, mark.height), (4, Height(3)));
     for at in 0..entries.len() {

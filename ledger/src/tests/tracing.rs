@@ -3,7 +3,8 @@
 use super::*;
 
 fn with_record() -> (Ledger, Entry) {
-    let (mut ledger, record) = (Ledger::new(), WORLD.record());
+    let mut ledger = Ledger::new();
+    let record = WORLD.record();
     ledger.commit(&[&record]);
     (ledger, record)
 }
@@ -34,7 +35,8 @@ fn a_member_that_is_no_tracer_neither_asks_nor_approves() {
 fn a_request_has_a_reason_and_distinct_records_within_the_limits() {
     let ledger = Ledger::new();
     let entry = |reason: &str, records: &[RecordId]| {
-        let (reason, records) = (reason.to_owned(), records.to_vec());
+        let reason = reason.to_owned();
+        let records = records.to_vec();
         WORLD.signed(1, TraceRequest { reason, records, ..request(&[]) })
     };
     let ids: Vec<_> = (0..=TraceRequest::MAX_RECORDS).map(|_| RecordId(random())).collect();
@@ -49,7 +51,8 @@ fn a_request_has_a_reason_and_distinct_records_within_the_limits() {
 
 #[test]
 fn a_request_names_only_committed_records() {
-    let ((mut ledger, record), keyword) = (with_record(), WORLD.keyword("gout"));
+    let (mut ledger, record) = with_record();
+    let keyword = WORLD.keyword("gout");
     ledger.commit(&[&keyword]);
     for other in [keyword, WORLD.record()] {
         let trace = WORLD.signed(1, request(&[&record, &other]));

@@ -104,8 +104,8 @@ fn the_second_verifier_makes_a_members_next_secrets_from_its_envelopes() {
         assert_eq!(Some(share), scalar(&amendment()["roles"][member.to_string()][key][name]));
     }
 
-    let (deal, heritage) =
-        (deals("ca").next().unwrap(), &amendment()["roles"]["4"]["ca"]["heritage"]);
+    let deal = deals("ca").next().unwrap();
+    let heritage = &amendment()["roles"]["4"]["ca"]["heritage"];
     let handed =
         json!([FROZEN["user"]["vocabulary_key"], heritage["registry"], heritage["notes"][0]]);
     assert_eq!(json!(open(deal, 4)), handed);
@@ -114,7 +114,8 @@ fn the_second_verifier_makes_a_members_next_secrets_from_its_envelopes() {
 
 #[test]
 fn the_second_verifier_opens_the_later_trace_with_the_later_shares_alone() {
-    let ([first, next], request) = (&terms(), &amendment()["request"]);
+    let [first, next] = &terms();
+    let request = &amendment()["request"];
     let dossier = &amendment()["report"]["dossier"];
     let opened = &dossier["records"][0];
     first.receipt(&opened["receipt"]).unwrap();
@@ -123,7 +124,8 @@ fn the_second_verifier_opens_the_later_trace_with_the_later_shares_alone() {
         assert_eq!([first, next].map(|term| term.holds(&entry, receipt).is_some()), [false, true]);
     }
     for n in 0..2 {
-        let (half, record) = (&opened["halves"][n], &opened["receipt"]["entry"]["query"]);
+        let half = &opened["halves"][n];
+        let record = &opened["receipt"]["entry"]["query"];
         let kind = half["subject"].as_str().unwrap();
         assert!(first.trace(request, record, kind, &half["shares"]).is_none());
         let point = next.trace(request, record, kind, &half["shares"]).unwrap();

@@ -34,7 +34,8 @@ fn the_second_verifier_accepts_the_entries_of_format_3_and_no_altered_one() {
 
 #[test]
 fn the_second_verifier_adds_a_proposal_to_the_catalogue_only_as_it_takes_effect() {
-    let (handover, agreed) = (&clauses()["handover"], &clauses()["blocks"][1][0]);
+    let handover = &clauses()["handover"];
+    let agreed = &clauses()["blocks"][1][0];
     let before = &agreed["header"]["catalogue"];
     assert_eq!(*before, FROZEN["block"]["block"]["header"]["catalogue"]);
     let last = &handover["last"]["header"];

@@ -103,14 +103,18 @@ impl World {
 
     /// A segment, with its owner's entry and its own.
     fn segment(&self, rng: &mut ChaCha20Rng) -> (Value, [Entry; 2]) {
-        let (key, seed) = (SigningKey::random(rng), OwnerSeed::random(rng));
-        let (owner, salt) = (OwnerId(key.verifying_key().0), Salt::from(Bytes::random(rng)));
-        let (chain, bucket_bits) = (self.genesis.chain(), BucketBits::default());
+        let key = SigningKey::random(rng);
+        let seed = OwnerSeed::random(rng);
+        let owner = OwnerId(key.verifying_key().0);
+        let salt = Salt::from(Bytes::random(rng));
+        let chain = self.genesis.chain();
+        let bucket_bits = BucketBits::default();
         let slots = |word| {
             (0..).zip(DOCUMENTS).filter(move |(_, it)| it.2.contains(&word)).map(|it| Slot(it.0))
         };
 
-        let (mut heads, mut postings) = (Vec::new(), Vec::new());
+        let mut heads = Vec::new();
+        let mut postings = Vec::new();
         for word in [KEYWORD, "asthma"] {
             let bucket = self.ca().vocabulary_key().bucket(owner, bucket_bits, &self.omega(word));
             let (head, keys) = seed.peks(self.genesis.system(), &self.omega(word), bucket);
@@ -122,7 +126,8 @@ impl World {
         heads.sort();
         postings.sort();
         let seal = |(slot, (name, content, words)): (u32, (&str, &str, _))| {
-            let (key, mut sealed) = (seed.document_key(&salt, Slot(slot)), Vec::from(content));
+            let key = seed.document_key(&salt, Slot(slot));
+            let mut sealed = Vec::from(content);
             let id = DocumentId::new(name, &plain_hash(&sealed));
             let title = Title { id, name: name.into(), size: sealed.len() as u64 };
             let sealed_title = key.seal_title(&title);
@@ -152,7 +157,8 @@ impl World {
             "slots_of_the_keyword": Vec::from_iter(slots(KEYWORD)),
         });
         let custody = Custody::new(chain, manifest.segment(), MemberId(2), &self.keys(2).key);
-        let (name, invitation) = ("an owner".parse().unwrap(), InvitationId(Bytes::random(rng)));
+        let name = "an owner".parse().unwrap();
+        let invitation = InvitationId(Bytes::random(rng));
         let enrolled = self.signed(0, NewOwner { owner, name, bucket_bits, invitation });
         (shown, [enrolled, Segment { manifest: manifest.sign(chain, &key), custody }.into()])
     }
@@ -166,7 +172,8 @@ impl World {
             draft.push(&audit.chain().authenticate(entry).unwrap()).unwrap();
         }
         let block = draft.finish().0;
-        let (height, hash) = (block.header.height, Some(block.header.hash()));
+        let height = block.header.height;
+        let hash = Some(block.header.hash());
         let vote = Vote { step: Step::Precommit, height, round: 0, block: hash };
         let sign = |id| (MemberId(id), self.keys(id).key.sign(&vote.message(self.genesis.chain())));
         let certificate = Certificate { round: 0, signatures: [0, 1, 3].map(sign).into() };
@@ -176,15 +183,21 @@ impl World {
 }
 
 pub(crate) fn vectors() -> Value {
-    let (rng, dir) = (&mut ChaCha20Rng::from_seed([0; 32]), TempDir::new().unwrap());
+    let rng = &mut ChaCha20Rng::from_seed([0; 32]);
+    let dir = TempDir::new().unwrap();
     let sockets = [0, 10, 20, 30].map(|i| [0, 1, 2].map(|j| ([127, 0, 0, 1], 7400 + i + j).into()));
     let plan = Plan::local(&sockets, rng).unwrap().with_paillier(ModulusBits::TESTNET);
     let homes = ceremony::rehearse(&plan, dir.path(), rng).unwrap();
     let world = World { genesis: homes[0].genesis().clone(), homes };
-    let (genesis, ca) = (&*world.genesis, world.ca());
-    let (system, chain, epoch_key) = (genesis.system(), genesis.chain(), genesis.first_epoch_key());
+    let genesis = &*world.genesis;
+    let ca = world.ca();
+    let system = genesis.system();
+    let chain = genesis.chain();
+    let epoch_key = genesis.first_epoch_key();
 
-    let (key, invitation, request) = (UserKey::random(rng), Bytes::random(rng), Bytes::random(rng));
+    let key = UserKey::random(rng);
+    let invitation = Bytes::random(rng);
+    let request = Bytes::random(rng);
     let issued = ca.issue(Epoch::FIRST, &key.point()).unwrap();
     let credential = key.accept(&issued, epoch_key).unwrap();
     let user = json!({
@@ -209,7 +222,8 @@ pub(crate) fn vectors() -> Value {
         ),
     ];
     let rows = tables.each_ref().map(|(_, table, point, text)| table.entry(point, text, rng));
-    let (invitation, note) = (InvitationId(invitation), ca.seal_note(&"a note", rng));
+    let invitation = InvitationId(invitation);
+    let note = ca.seal_note(&"a note", rng);
     let trace = TraceRequest {
         author: MemberId(0),
         scope: Scope::Both,

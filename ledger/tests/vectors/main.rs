@@ -81,7 +81,8 @@ fn the_pairing_is_the_one_that_the_page_pins() {
 
 #[test]
 fn the_second_verifier_accepts_the_credential_and_no_altered_one() {
-    let (verifier, user) = (verifier(), &FROZEN["user"]);
+    let verifier = verifier();
+    let user = &FROZEN["user"];
     only(&user["credential"], 3, |credential| verifier.credential(credential, &user["key"]));
     only(&user["key"], 1, |key| verifier.credential(&user["credential"], key));
     only(&user["application"], 3, |it| verifier.application(it, &user["invitation"]));
@@ -90,7 +91,8 @@ fn the_second_verifier_accepts_the_credential_and_no_altered_one() {
 
 #[test]
 fn the_second_verifier_accepts_the_record_and_no_altered_one() {
-    let (verifier, query) = (verifier(), &FROZEN["query"]);
+    let verifier = verifier();
+    let query = &FROZEN["query"];
     only(&query["record"], 17, |record| verifier.record(record));
     assert_eq!(hex::encode(verifier::record_id(&query["record"]).unwrap()), query["id"]);
     assert_eq!(hex::encode(verifier::encode_record(&query["record"]).unwrap()), query["encoded"]);
@@ -116,11 +118,13 @@ fn the_second_verifier_matches_both_issuances_trapdoors_to_one_head() {
 
 #[test]
 fn the_second_verifier_opens_the_trace_and_no_altered_one() {
-    let (verifier, trace) = (verifier(), &FROZEN["trace"]);
+    let verifier = verifier();
+    let trace = &FROZEN["trace"];
     let halves = &trace["report"]["dossier"]["records"][0]["halves"];
     for (half, row) in [(&halves[0], &trace["rows"][0]), (&halves[1], &trace["rows"][1])] {
         let opens = |shares: &Value, opening: &Value| {
-            let (record, kind) = (&FROZEN["query"]["record"], half["subject"].as_str()?);
+            let record = &FROZEN["query"]["record"];
+            let kind = half["subject"].as_str()?;
             let point = verifier.trace(&trace["request"], record, kind, shares)?;
             verifier::opens(row, kind, &point, opening)
         };

@@ -10,7 +10,8 @@ use crate::{
 
 #[test]
 fn the_second_verifier_accepts_the_record_with_a_serial_and_no_altered_one() {
-    let (verifier, policy) = (verifier(), &FROZEN["policy"]);
+    let verifier = verifier();
+    let policy = &FROZEN["policy"];
     only(&policy["record"], 20, |record| verifier.record(record));
     assert_eq!(hex::encode(verifier::record_id(&policy["record"]).unwrap()), policy["id"]);
     assert_eq!(hex::encode(verifier::encode_record(&policy["record"]).unwrap()), policy["encoded"]);
@@ -18,15 +19,15 @@ fn the_second_verifier_accepts_the_record_with_a_serial_and_no_altered_one() {
 
 #[test]
 fn the_second_verifier_finds_every_periods_posting_and_opens_each_with_its_own_key_alone() {
-    let (verifier, policy) = (verifier(), &FROZEN["policy"]);
-    let (head, seed) = (&policy["head"], fixed(&policy["owner_seed"]).unwrap());
+    let verifier = verifier();
+    let policy = &FROZEN["policy"];
+    let head = &policy["head"];
+    let seed = fixed(&policy["owner_seed"]).unwrap();
     let [chain, omega] =
         [&FROZEN["genesis"]["chain_id"], &FROZEN["query"]["omega"]].map(|it| bytes(it).unwrap());
     let s = Scalar::from_bytes_wide(&Hash::keyed(&seed, "head/s").raw(chain).raw(omega).first());
-    let (search, openers) = (
-        verifier::test(&policy["keys"]["trapdoor"], head).unwrap(),
-        policy["keys"]["periods"].as_object().unwrap(),
-    );
+    let search = verifier::test(&policy["keys"]["trapdoor"], head).unwrap();
+    let openers = policy["keys"]["periods"].as_object().unwrap();
 
     let mut opened = Vec::new();
     for segment in policy["sealed"].as_array().unwrap() {

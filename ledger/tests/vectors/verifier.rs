@@ -83,7 +83,8 @@ pub(crate) fn encode_record(record: &Value) -> Option<Vec<u8>> {
 
 /// `K_search`, if the trapdoor matches the head.
 pub(crate) fn test(trapdoor: &Value, head: &Value) -> Option<[u8; 32]> {
-    let (c, d): ([_; 5], [_; 5]) = (several(&head["c"], g1)?, several(trapdoor, g2)?);
+    let c: [_; 5] = several(&head["c"], g1)?;
+    let d: [_; 5] = several(trapdoor, g2)?;
     let shared = Hash::new("head/pairing").raw(pair(&Vec::from_iter(c.into_iter().zip(d)))).first();
     let key = c.into_iter().fold(Hash::keyed(&shared, "head/search-key"), Hash::g1).first();
     (Hash::keyed(&key, "head/match").first::<32>() == fixed(&head["tag"])?).then_some(key)
@@ -180,7 +181,9 @@ impl<'a> Verifier<'a> {
     }
 
     pub(crate) fn credential(&self, credential: &Value, x_u: &Value) -> Option<()> {
-        let (a, b, c) = (g1(&credential["a"])?, g1(&credential["b"])?, g1(&credential["c"])?);
+        let a = g1(&credential["a"])?;
+        let b = g1(&credential["b"])?;
+        let c = g1(&credential["c"])?;
         self.first_check(a, b)?;
         require(pair(&[(a + b * scalar(x_u)?, self.x)]) == pair(&[(c, G2::generator())]))
     }
@@ -212,9 +215,10 @@ impl<'a> Verifier<'a> {
 
     pub(crate) fn record(&self, record: &Value) -> Option<()> {
         let (c, [omega, v, r0, r, x_u, kappa]) = proof(record)?;
-        let ([d1, d2, d3, d4, d5], h) =
-            (several(&record["d"], g1)?, g2(&record["blinded_keyword"])?);
-        let (g, params) = (G1::generator(), self.params);
+        let [d1, d2, d3, d4, d5] = several(&record["d"], g1)?;
+        let h = g2(&record["blinded_keyword"])?;
+        let g = G1::generator();
+        let params = self.params;
         let hash = with_elements(self.context("proof/record", record)?, record)?
             .g2(h * v - g2(&params["g1"]["hat"])? * omega - g2(&params["g0"]["hat"])? * c)
             .g1(g * omega + g1(&params["y_keyword"]["key"])? * r0 - d1 * c)
@@ -237,7 +241,8 @@ impl<'a> Verifier<'a> {
         kind: &str,
         shares: &Value,
     ) -> Option<G1> {
-        let (key, shares) = (&self.sharing[format!("y_{kind}")], shares.as_array()?);
+        let key = &self.sharing[format!("y_{kind}")];
+        let shares = shares.as_array()?;
         let indices = shares.iter().map(|share| share["index"].as_u64());
         let indices = indices.collect::<Option<std::collections::BTreeSet<_>>>()?;
         require(key["threshold"] == indices.len() && shares.len() == indices.len())?;
@@ -248,7 +253,8 @@ impl<'a> Verifier<'a> {
 
         let mut point = if kind == "keyword" { d1 } else { d2 };
         for share in shares {
-            let (i, value) = (share["index"].as_u64()?, g1(&share["value"])?);
+            let i = share["index"].as_u64()?;
+            let value = g1(&share["value"])?;
             let y_i = g1(&key["shares"][i.checked_sub(1)? as usize])?;
             same_log(context.clone().number(i), &[(G1::generator(), y_i), (d3, value)], share)?;
             point -= value * weight(i, &indices);
@@ -263,10 +269,13 @@ impl<'a> Verifier<'a> {
 
     /// Checks that a receipt is for the entry with this encoding.
     pub(crate) fn holds(&self, entry: &[u8], receipt: &Value) -> Option<()> {
-        let (path, header) = (&receipt["path"], &receipt["header"]);
+        let path = &receipt["path"];
+        let header = &receipt["header"];
         let mut node: [u8; 32] = Hash::new("merkle/leaf").raw(entry).first();
-        let (leaves, mut index) = (path["leaves"].as_u64()?, path["index"].as_u64()?);
-        let (mut width, mut siblings) = (leaves, path["siblings"].as_array()?.iter());
+        let leaves = path["leaves"].as_u64()?;
+        let mut index = path["index"].as_u64()?;
+        let mut width = leaves;
+        let mut siblings = path["siblings"].as_array()?.iter();
         require(index < leaves)?;
         while width > 1 {
             if index ^ 1 < width {
@@ -274,7 +283,8 @@ impl<'a> Verifier<'a> {
                 both.rotate_left(index as usize % 2);
                 node = Hash::new("merkle/node").raw(both[0]).raw(both[1]).first();
             }
-            (width, index) = (width.div_ceil(2), index / 2);
+            width = width.div_ceil(2);
+            index = index / 2;
         }
         let root = Hash::new("merkle/root").number(leaves).raw(node).first::<32>();
         require(siblings.len() == 0 && root == fixed(&header["entries"])?)?;
@@ -284,7 +294,8 @@ impl<'a> Verifier<'a> {
     /// The header's hash, if this term's members certified it.
     fn certified(&self, header: &Value, certificate: &Value) -> Option<[u8; 32]> {
         let block = Hash::new("ledger/header").raw(HEADER.encode(header)?).first::<32>();
-        let (height, round) = (header["height"].as_u64()?, certificate["round"].as_u64()?);
+        let height = header["height"].as_u64()?;
+        let round = certificate["round"].as_u64()?;
         let precommit =
             [number(1), number(height), number(round), vec![1], counted(&block)].concat();
         let votes = certificate["signatures"].as_array()?;

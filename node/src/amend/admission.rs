@@ -19,7 +19,8 @@ pub(super) async fn seat(
     key: VerifyingKey,
     floor: Height,
 ) -> Option<Option<MemberId>> {
-    let (roster, call) = (network.roster(), &SeatOf(key));
+    let roster = network.roster();
+    let call = &SeatOf(key);
     let mut asked: FuturesUnordered<_> =
         roster.ids().map(|member| network.call(member, floor, call)).collect();
     let mut counts = HashMap::<_, usize>::new();

@@ -41,7 +41,8 @@ impl Records {
     }
 
     async fn handovers(self: Arc<Self>, _: Request<Handovers>) -> Result<Vec<Handover>, Failure> {
-        let (store, mut kept) = (self.context.store(), self.handovers.lock());
+        let store = self.context.store();
+        let mut kept = self.handovers.lock();
         if kept.len() < store.chain().terms().term().0 as usize {
             *kept = store.handovers().map_err(storage)?;
         }
@@ -51,7 +52,8 @@ impl Records {
     }
 
     async fn seat(self: Arc<Self>, request: Request<SeatOf>) -> Result<Option<MemberId>, Failure> {
-        let (SeatOf(key), mut height) = (request.call, self.context.consensus.height());
+        let SeatOf(key) = request.call;
+        let mut height = self.context.consensus.height();
         let seat = || {
             let chain = self.context.store().chain();
             let next = chain.docket().agreed().map(|agreed| agreed.next()).unwrap_or_default();
@@ -88,7 +90,8 @@ impl Records {
 
 /// Every proposal, oldest first.
 pub(crate) async fn standings(context: &Arc<Context>) -> Result<Vec<Standing>, Failure> {
-    let (reader, chain) = (context.clone(), context.store().chain());
+    let reader = context.clone();
+    let chain = context.store().chain();
     let as_of = chain.clone();
     let mut all = context.reads.run(move || read(&reader, &as_of).map_err(storage)).await?;
     if let Some(agreed) = all.iter_mut().find(|standing| standing.state == State::Agreed) {

@@ -23,7 +23,8 @@ pub(super) fn first_without(member: MemberId, terms: &Terms) -> Option<Arc<Roste
 
 /// Whether [`advance`] has anything to do.
 pub(super) fn are_behind(keys: &MemberKeys, chain: &Chain, terms: &Terms) -> bool {
-    let (tenure, docket) = (&keys.tenure, chain.docket());
+    let tenure = &keys.tenure;
+    let docket = chain.docket();
     if let Some(without) = first_without(keys.id, terms) {
         return tenure.term < without.term;
     }
@@ -31,8 +32,8 @@ pub(super) fn are_behind(keys: &MemberKeys, chain: &Chain, terms: &Terms) -> boo
     let is_dropped =
         tenure.pending.as_ref().is_some_and(|pending| Some(pending.amendment) != agreed);
     // In this order: a ledger that is being replayed is before both, and changes nothing.
-    let (known, ledger) =
-        ((tenure.term, tenure.agreements), (chain.terms().term(), docket.agreements()));
+    let known = (tenure.term, tenure.agreements);
+    let ledger = (chain.terms().term(), docket.agreements());
     known < ledger || (known == ledger && is_dropped)
 }
 
@@ -44,7 +45,9 @@ pub(super) fn advance(
     terms: &Terms,
 ) -> Result<MemberKeys, StateError> {
     if let Some(without) = first_without(keys.id, terms) {
-        (keys.roles, keys.paillier, keys.tenure.pending) = (RoleKeys::default(), None, None);
+        keys.roles = RoleKeys::default();
+        keys.paillier = None;
+        keys.tenure.pending = None;
         keys.tenure.term = without.term;
         tracing::info!(term = %without.term, "this member has been removed, and has destroyed its shares");
         return Ok(keys);
@@ -68,7 +71,8 @@ fn enter(
     before: &Roster,
     Enactment { roster, agreed, counted }: &Enactment,
 ) -> Result<(), StateError> {
-    let (me, term) = (keys.id, roster.term);
+    let me = keys.id;
+    let term = roster.term;
     let pending = keys.tenure.pending.take_if(|pending| pending.amendment == agreed.id().0);
     let mut changed = before.seat(me).is_none() && roster.seat(me).is_some();
     for (&key, deals) in counted {

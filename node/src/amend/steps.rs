@@ -77,7 +77,8 @@ impl AmendmentWorker {
     /// Says whether this node still has to become ready.
     pub(super) async fn take_steps(&mut self, chain: &Chain) -> Result<bool, Error> {
         self.steps.under_way.retain(|_, task| !task.is_finished());
-        let (docket, me) = (chain.docket(), self.context.keys.id);
+        let docket = chain.docket();
+        let me = self.context.keys.id;
         let awaited =
             docket.agreed().is_some_and(|a| a.seat(me).is_some() && a.checked_by(me).is_none());
         if !self.context.consensus.is_level() {
@@ -113,13 +114,15 @@ impl AmendmentWorker {
     }
 
     async fn enlist(&mut self, chain: &Chain, agreed: &Agreed) -> Result<(), Error> {
-        let (me, amendment) = (self.context.keys.id, agreed.id());
+        let me = self.context.keys.id;
+        let amendment = agreed.id();
         let gets: Vec<_> = agreed.keys_for(me).collect();
         if gets.is_empty() || agreed.enlisted(me).is_some() {
             return Ok(());
         }
         if self.home.member()?.tenure.pending.is_none() {
-            let (mut keys, roster) = (self.home.member()?.clone(), chain.roster());
+            let mut keys = self.home.member()?.clone();
+            let roster = chain.roster();
             let has_its_key = keys
                 .paillier
                 .as_ref()
@@ -137,7 +140,8 @@ impl AmendmentWorker {
         }
         if let Some(Pending { envelope, paillier, .. }) = self.home.member()?.tenure.pending.clone()
         {
-            let (envelope_key, paillier) = (envelope.public(), paillier.map(|(_, proved)| proved));
+            let envelope_key = envelope.public();
+            let paillier = paillier.map(|(_, proved)| proved);
             self.submit(
                 Step::Enlist(amendment),
                 Enlistment { amendment, member: me, envelope_key, paillier },
@@ -148,7 +152,8 @@ impl AmendmentWorker {
 
     async fn deal(&mut self, chain: &Chain, agreed: &Agreed) -> Result<(), Error> {
         for &key in agreed.keys() {
-            let (step, me) = (Step::Deal(agreed.id(), key), self.context.keys.id);
+            let step = Step::Deal(agreed.id(), key);
+            let me = self.context.keys.id;
             if self.steps.is_under_way(step) {
                 continue;
             }
@@ -165,7 +170,9 @@ impl AmendmentWorker {
     }
 
     async fn declare_ready(&mut self, chain: &Chain, agreed: &Agreed) -> Result<(), Error> {
-        let (me, roster, change) = (self.context.keys.id, chain.roster(), &agreed.motion().change);
+        let me = self.context.keys.id;
+        let roster = chain.roster();
+        let change = &agreed.motion().change;
         if agreed.seat(me).is_none() || self.context.consensus.sitting_out() {
             return Ok(());
         }
@@ -188,7 +195,8 @@ impl AmendmentWorker {
             return Ok(());
         }
         if change.moves(Role::Cs, roster) && agreed.will_have(me, Role::Cs) {
-            let (cs, spared) = (self.roles.cs(), change.write_off.clone());
+            let cs = self.roles.cs();
+            let spared = change.write_off.clone();
             if !blocking(move || cs.is_some_and(|cs| cs.holds_all_but(&spared))).await {
                 return Ok(());
             }
@@ -207,7 +215,8 @@ impl AmendmentWorker {
         if let Some(verdict) = self.steps.verdicts.get(&dealt.entry) {
             return Ok(*verdict);
         }
-        let (keys, roster) = (self.home.member()?, chain.roster());
+        let keys = self.home.member()?;
+        let roster = chain.roster();
         let resharing = agreed.resharing(chain.genesis().system(), roster, dealt.key);
         // Restored from a backup, it may lack the secret behind its enlistment.
         let enlisted = agreed.enlisted(keys.id).map(|enlisted| enlisted.envelope_key);

@@ -53,7 +53,8 @@ impl Connections {
             table.slots.remove(&quietest)?.evict.cancel();
         }
         table.clock += 1;
-        let (id, evict) = (table.clock, CancellationToken::new());
+        let id = table.clock;
+        let evict = CancellationToken::new();
         table.slots.insert(id, Slot { evict: evict.clone(), active: id, busy: false });
         Some((Ticket(Arc::new(Place(self.table.clone(), id))), evict))
     }
@@ -64,7 +65,8 @@ impl Ticket {
         let Table { slots, clock } = &mut *self.0.0.lock();
         *clock += 1;
         if let Some(slot) = slots.get_mut(&self.0.1) {
-            (slot.active, slot.busy) = (*clock, busy);
+            slot.active = *clock;
+            slot.busy = busy;
         }
     }
 

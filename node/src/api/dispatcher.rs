@@ -55,8 +55,10 @@ impl Dispatcher {
 
     /// A caller may have seen the handover that gives this node the role a moment before it has.
     fn closed(&self, role: Role) -> Failure {
-        let (context, me) = (&self.context, self.context.keys.id);
-        let (chain, roster) = (context.store().chain(), context.roster());
+        let context = &self.context;
+        let me = self.context.keys.id;
+        let chain = context.store().chain();
+        let roster = context.roster();
         let is_to_come = chain.docket().agreed().is_some_and(|agreed| agreed.will_have(me, role));
         let equipped = context.equipment.lock().clone();
         if (is_to_come || roster.has_role(me, role)) && !equipped.lacking.contains(&role) {

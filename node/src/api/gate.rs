@@ -81,7 +81,8 @@ impl Gate {
     /// A member as it may call. One that is agreed to come, or to store, may already read the
     /// ledger or fetch segments.
     fn standing(&self, id: MemberId) -> Option<Member> {
-        let (chain, roster) = (self.context.store().chain(), self.context.roster());
+        let chain = self.context.store().chain();
+        let roster = self.context.roster();
         let agreed = chain.docket().agreed().filter(|_| chain.terms().term() == roster.term);
         let Some(next) = agreed.and_then(|agreed| agreed.seat(id)) else {
             return roster.member(id).cloned();

@@ -54,7 +54,9 @@ pub(super) async fn envelope(
     budget: &Budget,
 ) -> Result<(Envelope, Rest, Room), Failure> {
     let mut body = body.into_data_stream().map_err(io::Error::other);
-    let (mut frame, mut room, mut counted) = (Vec::new(), Room::new(), FREE_BYTES);
+    let mut frame = Vec::new();
+    let mut room = Room::new();
+    let mut counted = FREE_BYTES;
     let fill = async {
         let mut wanted = 4;
         loop {

@@ -38,7 +38,8 @@ pub(crate) async fn serve(
     router: Router,
     most: usize,
 ) {
-    let (connections, mut tasks) = (Connections::new(most), JoinSet::new());
+    let connections = Connections::new(most);
+    let mut tasks = JoinSet::new();
     loop {
         tokio::select! {
             Some(_) = tasks.join_next() => {}

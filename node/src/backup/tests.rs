@@ -67,7 +67,8 @@ fn a_newer_format_is_refused_by_name() {
 
 #[test]
 fn no_keys_appear_unless_the_node_will_know_that_it_was_restored() {
-    let (backup, home) = (read(&sealed("passphrase")).unwrap(), tempfile::tempdir().unwrap());
+    let backup = read(&sealed("passphrase")).unwrap();
+    let home = tempfile::tempdir().unwrap();
     fs::write(home.path().join(GUARD), "a file where the folder belongs").unwrap();
     assert!(matches!(backup.restore(home.path(), "passphrase"), Err(Error::Consensus(_))));
     assert!(!Home::exists(home.path()));

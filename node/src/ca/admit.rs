@@ -51,7 +51,8 @@ impl Ca {
     }
 
     fn check(&self, ticket: &Ticket, applicant: &Applicant) -> Option<Proved> {
-        let (chain, invitation) = (self.context.genesis.chain(), ticket.id());
+        let chain = self.context.genesis.chain();
+        let invitation = ticket.id();
         match (ticket.role, applicant) {
             _ if !ticket.is_genuine(&self.context.roster()) => None,
             (Participant::User, Applicant::User(application)) => {
@@ -66,7 +67,8 @@ impl Ca {
     }
 
     fn entry(&self, ticket: &Ticket, proved: Proved) -> Entry {
-        let (name, invitation) = (ticket.name.clone(), ticket.id());
+        let name = ticket.name.clone();
+        let invitation = ticket.id();
         match proved {
             Proved::Owner(owner, bucket_bits) => {
                 self.sign(NewOwner { owner, name, bucket_bits, invitation })
@@ -109,7 +111,8 @@ impl Ca {
             }
             _ => return Err(SPENT),
         };
-        let (receipt, vocabulary) = (context.receipt(known.entry)?, self.key.vocabulary_key());
+        let receipt = context.receipt(known.entry)?;
+        let vocabulary = self.key.vocabulary_key();
         Ok(Admission { receipt, vocabulary, credential })
     }
 }

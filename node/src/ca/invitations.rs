@@ -77,12 +77,14 @@ impl Ca {
         self: Arc<Self>,
         request: Request<Withdraw>,
     ) -> Result<Withdrawn, Failure> {
-        let (Withdraw(name), roster) = (request.call, self.current_roster().await?);
+        let Withdraw(name) = request.call;
+        let roster = self.current_roster().await?;
         if roster.has_joined(&name) {
             return Err(Failure::Refused(Refusal::AlreadyRegistered));
         }
         let end = move |book: &mut InvitationList, roster: &Roster| {
-            let (name, mut done) = (name.folded(), Withdrawn::default());
+            let name = name.folded();
+            let mut done = Withdrawn::default();
             done.listed =
                 book.open(roster).filter(|open| open.name.folded() == name).count() as u64;
             done.others_possible = !book.accounts_for(roster);

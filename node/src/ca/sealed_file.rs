@@ -36,7 +36,8 @@ pub(super) struct SealedFile<T> {
 impl<T: SealedState> SealedFile<T> {
     pub(super) fn open(home: &Path, key: &CaKey) -> Result<Self, Error> {
         let dir = home.join(FOLDER);
-        let (path, mut value) = (dir.join(T::FILE), T::default());
+        let path = dir.join(T::FILE);
+        let mut value = T::default();
         if path.try_exists().map_err(Error::io("read", &path))? {
             let unseal = |bytes: &[u8]| {
                 let (_, sealed): (Version<format::Ca>, Blob) =

@@ -264,7 +264,8 @@ impl Read for Download {
 pub fn time_object_store(home: &Home, file: &Path) -> Result<[Duration; 2], Error> {
     let bucket = Bucket::of(home)?.ok_or(Error::ObjectStore("there is none".into()))?;
     let timed = || {
-        let (start, mut deposit) = (std::time::Instant::now(), bucket.write("yardstick"));
+        let start = std::time::Instant::now();
+        let mut deposit = bucket.write("yardstick");
         io::copy(
             &mut io::BufReader::with_capacity(1 << 20, std::fs::File::open(file)?),
             &mut deposit,

@@ -22,7 +22,8 @@ impl Cs {
         self: Arc<Self>,
         request: Request<Holds>,
     ) -> Result<Vec<bool>, Failure> {
-        let (Holds(segments), mut changes) = (request.call, self.changes.subscribe());
+        let Holds(segments) = request.call;
+        let mut changes = self.changes.subscribe();
         // The first release's `void` asks about one segment, and has it deleted on a no.
         if self.clone().look_for(segments.clone()).await? == [SegmentCopy::SetAside] {
             return Err(Failure::Storage);

@@ -74,7 +74,8 @@ impl Cs {
 
     /// Says whether it now has every written-off segment too.
     pub(super) async fn fetch_forgone(self: Arc<Self>) -> bool {
-        let (forgone, mut away) = (self.inventory.read().forgone().clone(), Vec::new());
+        let forgone = self.inventory.read().forgone().clone();
+        let mut away = Vec::new();
         for position in forgone {
             if self.fetch_one(position, &mut away).await.is_ok() {
                 self.changes.send_replace(());
@@ -179,7 +180,8 @@ impl Cs {
     async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Result<(), Miss> {
         let (listed, bits) = self.entry(position).ok_or(Miss::ContentObject)?;
         let floor = self.inventory.read().catalogue().mark().height;
-        let (segment, this) = (listed.id, self.clone());
+        let segment = listed.id;
+        let this = self.clone();
         // First, so that no source can stop between the two. A failure is made good in the next
         // round of journals, and must not keep the segment from coming.
         drop(self.copy_journal(source, listed.manifest.clone()).await);
@@ -191,14 +193,17 @@ impl Cs {
         })?;
         let store = move || {
             let Listed { manifest, erased, .. } = &listed;
-            let (origin, counts, trust) = (manifest.into(), manifest.into(), Trust::None(bits));
+            let origin = manifest.into();
+            let counts = manifest.into();
+            let trust = Trust::None(bits);
             let copy =
                 Incoming { from: inflow, origin, counts, trust, erase: erased, committed: true };
             let (draft, _) = this.folders.write(copy, |parts| parts.check(manifest))?;
             let installed = this.inventory.write().install(segment, draft);
             installed.map_err(|cause| TranscribeError::Writing(io::Error::other(cause)))
         };
-        let (stored, from) = (blocking(store).await, self.context.name(source));
+        let stored = blocking(store).await;
+        let from = self.context.name(source);
         match &stored {
             Ok(()) => tracing::info!(%segment, %from, "fetched a segment"),
             Err(cause) => tracing::warn!(%segment, %from, %cause, "could not fetch a segment"),

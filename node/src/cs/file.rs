@@ -190,7 +190,8 @@ impl SegmentFile {
     /// Every head's name, checked against the manifest.
     pub(super) fn heads(&self) -> Result<Vec<HeadName>, Damage> {
         let Part { count, root } = self.manifest.heads;
-        let (end, mut bytes) = (START + u64::from(count) * Head::BYTES as u64, [0; Head::BYTES]);
+        let end = START + u64::from(count) * Head::BYTES as u64;
+        let mut bytes = [0; Head::BYTES];
         let mut from =
             BufReader::with_capacity(BLOCK_BYTES.min(end as usize), self.span(START..end));
         let read = |_| {
@@ -235,8 +236,12 @@ impl SegmentFile {
     /// The posting filed under `label`, and where it is.
     pub(super) fn posting(&self, label: PostingLabel) -> Result<Option<(u32, Posting)>, Damage> {
         let value = |label: PostingLabel| u128::from_be_bytes(label.0.0) >> 64;
-        let (mut low, mut high, target) = (0, self.manifest.postings.count, value(label));
-        let (mut floor, mut ceiling, mut neighbours) = (0, 1 << 64, [None, None]);
+        let mut low = 0;
+        let mut high = self.manifest.postings.count;
+        let target = value(label);
+        let mut floor = 0;
+        let mut ceiling = 1 << 64;
+        let mut neighbours = [None, None];
         for step in 0.. {
             if low == high {
                 break;
@@ -253,9 +258,13 @@ impl SegmentFile {
             if found == label {
                 return self.check_posting(index, &posting).map(|()| Some((index, posting)));
             } else if found < label {
-                (low, floor, neighbours[0]) = (index + 1, value(found), Some((index, posting)));
+                low = index + 1;
+                floor = value(found);
+                neighbours[0] = Some((index, posting));
             } else {
-                (high, ceiling, neighbours[1]) = (index, value(found), Some((index, posting)));
+                high = index;
+                ceiling = value(found);
+                neighbours[1] = Some((index, posting));
             }
         }
         // If the two on either side are sound, there is truly nothing between them.
@@ -277,13 +286,14 @@ impl SegmentFile {
     /// A document's sealed title, the hash of its sealed content, and where that content is.
     fn document(&self, slot: Slot) -> Result<(Blob, Digest, Range<u64>), Damage> {
         let row = self.table + ROW_BYTES * u64::from(slot.0);
-        let (offset, content) = (u64::from_le_bytes(self.at(row)?), Bytes(self.at(row + 8)?));
+        let offset = u64::from_le_bytes(self.at(row)?);
+        let content = Bytes(self.at(row + 8)?);
         let prefix = Prefix::from_bytes(self.at(offset)?).ok_or(Damage::Altered)?;
         if prefix == Prefix::ERASED && content == Digest::ZERO {
             return Err(Damage::Erased);
         }
-        let (start, mut title) =
-            (offset + Prefix::BYTES as u64, Blob(vec![0; prefix.title as usize]));
+        let start = offset + Prefix::BYTES as u64;
+        let mut title = Blob(vec![0; prefix.title as usize]);
         self.fill(start, &mut title.0)?;
         let from_the_end = 20 + 8 * u64::from(self.manifest.documents.count.saturating_sub(slot.0));
         let start = match self.object {
@@ -311,7 +321,8 @@ impl SegmentFile {
             None => Box::new(self.span(range.start..range.end.min(self.table))),
         };
         to.write_all(&(range.end - range.start).to_le_bytes()).map_err(Damage::Unavailable)?;
-        let (mut hasher, mut block) = (blake3::Hasher::new(), Vec::new());
+        let mut hasher = blake3::Hasher::new();
+        let mut block = Vec::new();
         for start in range.clone().step_by(BLOCK_BYTES) {
             to.write_all(&block).map_err(Damage::Unavailable)?;
             block.resize((range.end - start).min(BLOCK_BYTES as u64) as usize, 0);
@@ -340,7 +351,8 @@ impl SegmentFile {
     pub(crate) fn check(&self, erased: &BTreeSet<Slot>) -> Result<(), Damage> {
         let stored =
             Same(BufReader::with_capacity(BLOCK_BYTES, self.span(0..self.length)), Vec::new());
-        let (ahead, object) = (Cell::new(false), &mut io::sink());
+        let ahead = Cell::new(false);
+        let object = &mut io::sink();
         let cut_out = |slot, cut_out: bool| {
             ahead.set(ahead.get() || (cut_out && !erased.contains(&slot)));
             cut_out

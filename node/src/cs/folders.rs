@@ -157,7 +157,8 @@ impl Folders {
         Incoming { from, origin, counts, trust, erase, committed }: Incoming<impl Read>,
         accept: impl FnOnce(Parts) -> Result<Parts, TranscribeError>,
     ) -> Result<(Draft, Parts), TranscribeError> {
-        let (draft, id) = (self.draft(committed)?, ObjectId(Bytes::random(&mut OsRng)));
+        let draft = self.draft(committed)?;
+        let id = ObjectId(Bytes::random(&mut OsRng));
         let mut deposit = self.bucket.as_ref().map(|bucket| bucket.write(&origin.object(id)));
         let to = (draft.file(), deposit.as_mut().map(|object| ContentObject { object, id }));
         // Its own file may have had erasures that a restored ledger has lost.

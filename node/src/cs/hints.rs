@@ -17,7 +17,8 @@ use crate::{
 
 impl Cs {
     pub(super) async fn hint(self: Arc<Self>, request: Request<Hint>) -> Result<(), Failure> {
-        let (this, Request { call: Hint(hints), who, .. }) = (self.clone(), request);
+        let this = self.clone();
+        let Request { call: Hint(hints), who, .. } = request;
         let keep = move || {
             this.follow()?;
             let listed =
@@ -92,12 +93,12 @@ impl Cs {
         source: MemberId,
         wanted: &[SegmentId],
     ) -> Option<()> {
-        let (network, floor) =
-            (self.context.network(), self.inventory.read().catalogue().mark().height);
+        let network = self.context.network();
+        let floor = self.inventory.read().catalogue().mark().height;
         let has = network.call(source, floor, &Hinted(wanted.to_vec())).await.ok()?;
         for (segment, _) in wanted.iter().zip(has).filter(|(_, has)| *has) {
-            let (this, hints) =
-                (self.clone(), network.call(source, floor, &FetchHints(*segment)).await.ok()?);
+            let this = self.clone();
+            let hints = network.call(source, floor, &FetchHints(*segment)).await.ok()?;
             // Those of another segment would take the place of what its owner sent.
             if hints.segment != segment.0 {
                 return None;

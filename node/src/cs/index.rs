@@ -135,7 +135,8 @@ impl HeadIndex {
         bucket: Bucket,
         further: Option<(Depth, Spot)>,
     ) -> impl Iterator<Item = (Indexed, bool)> {
-        let (Sorted { plain, hinted, .. }, coarse) = (self.sorted(), Spot::of(bucket, self.bits));
+        let Sorted { plain, hinted, .. } = self.sorted();
+        let coarse = Spot::of(bucket, self.bits);
         let (depth, spot) =
             further.filter(|(depth, _)| *depth > plain.depth).unwrap_or((plain.depth, coarse));
         plain.candidates(plain.depth, coarse).chain(hinted.candidates(depth, spot))
@@ -217,9 +218,12 @@ mod tests {
 
     #[test]
     fn hints_cut_the_tests_and_no_mix_of_hints_and_depths_loses_a_head() {
-        let (rng, bits) = (&mut rng(1), BucketBits::try_from(1).unwrap());
-        let (seed, key) = (OwnerSeed::random(rng), SigningKey::random(rng));
-        let (owner, vocabulary) = (OwnerId(Bytes::ZERO), CaKey::random(rng).vocabulary_key());
+        let rng = &mut rng(1);
+        let bits = BucketBits::try_from(1).unwrap();
+        let seed = OwnerSeed::random(rng);
+        let key = SigningKey::random(rng);
+        let owner = OwnerId(Bytes::ZERO);
+        let vocabulary = CaKey::random(rng).vocabulary_key();
         let place = |n: usize| {
             let omega = vocabulary.omega(&Keyword::new(&n.to_string()).unwrap());
             (head(vocabulary.bucket(owner, bits, &omega).0, n), vocabulary.spot(owner, &omega))
@@ -234,7 +238,8 @@ mod tests {
 
         // How many tests every search at this depth takes.
         let tests = |index: &HeadIndex, depth: u8| {
-            let (depth, mut counts) = (Depth::try_from(depth).unwrap(), BTreeSet::new());
+            let depth = Depth::try_from(depth).unwrap();
+            let mut counts = BTreeSet::new();
             for (segment, (heads, spots)) in (0..).zip(&segments) {
                 for ((at, name), spot) in (0..).zip(heads).zip(spots) {
                     let all =

@@ -226,7 +226,8 @@ impl Inventory {
 
     /// Takes in the catalogue's new entries, and the new terms' write-offs.
     pub(super) fn follow(&mut self, store: &Store) -> Result<(), StateError> {
-        let (chain, mut touched) = (store.chain(), BTreeSet::new());
+        let chain = store.chain();
+        let mut touched = BTreeSet::new();
         let wanted = self.catalogue.mark().count..chain.summary().catalogue.count;
         let read: Result<(), StateError> = wanted.into_iter().try_for_each(|n| {
             let (entry, at) = context::nth(store, Index::Catalogue, n)?;
@@ -356,10 +357,10 @@ impl Inventory {
         for (name, path) in self.folders.all_staged() {
             let sweep = || {
                 let mut parts = name.split('-');
-                let (owner, sequence) =
-                    (parts.next()?.parse().ok()?, parts.next()?.parse::<u64>().ok()?);
-                let (segment, owner): (SegmentId, _) =
-                    (parts.next()?.parse().ok()?, store.owner(owner).ok()??);
+                let owner = parts.next()?.parse().ok()?;
+                let sequence = parts.next()?.parse::<u64>().ok()?;
+                let segment: SegmentId = parts.next()?.parse().ok()?;
+                let owner = store.owner(owner).ok()??;
                 // Asked after the owner's count, so a segment that has just committed is seen to.
                 let committed = store.location(segment.into()).ok()?.is_some();
                 let expired = expire && age(&path) > STAGED_LIFETIME;

@@ -113,8 +113,8 @@ impl Cs {
 
     /// Whether the store has anything of a segment's. In doubt, it has. It blocks.
     pub(super) fn has_object(&self, listed: &Listed) -> bool {
-        let (bucket, folder) =
-            (self.folders.bucket.as_ref(), Origin::from(&listed.manifest).folder());
+        let bucket = self.folders.bucket.as_ref();
+        let folder = Origin::from(&listed.manifest).folder();
         bucket.is_some_and(|bucket| {
             bucket.fault().is_some()
                 || !bucket.list(Some(&folder)).is_ok_and(|all| segment_objects(&all).is_empty())
@@ -215,7 +215,8 @@ impl Cs {
     }
 
     fn recover_hints(&self, bucket: &Arc<Bucket>, origin: Origin) -> Option<()> {
-        let (object, mut bytes) = (bucket.read(&origin.hints(), None).ok()?, Vec::new());
+        let object = bucket.read(&origin.hints(), None).ok()?;
+        let mut bytes = Vec::new();
         object.take(MAX_REQUEST_BYTES as u64).read_to_end(&mut bytes).ok()?;
         self.keep_hints(&encoding::decode(&bytes).ok()?).ok()
     }

@@ -83,7 +83,8 @@ impl Cs {
         self: Arc<Self>,
         request: Request<Titles>,
     ) -> Result<Vec<SealedTitle>, Failure> {
-        let (this, Request { call: Titles(places), who, .. }) = (self.clone(), request);
+        let this = self.clone();
+        let Request { call: Titles(places), who, .. } = request;
         let read = move || {
             this.may_read(who, &places)?;
             let titles = |run: &[(SegmentId, Slot)]| {
@@ -102,7 +103,8 @@ impl Cs {
         self: Arc<Self>,
         request: Request<Contents>,
     ) -> Result<Body, Failure> {
-        let (this, Request { call: Contents(places), who, .. }) = (self.clone(), request);
+        let this = self.clone();
+        let Request { call: Contents(places), who, .. } = request;
         let places = blocking(move || this.may_read(who, &places).map(|()| places)).await?;
         self.require_bucket()?;
         self.pour(move |this, to| {
@@ -122,7 +124,8 @@ impl Cs {
         self: Arc<Self>,
         request: Request<FetchSegment>,
     ) -> Result<Body, Failure> {
-        let (FetchSegment(segment), this) = (request.call, self.clone());
+        let FetchSegment(segment) = request.call;
+        let this = self.clone();
         blocking(move || this.require_held(segment)).await?;
         self.require_bucket()?;
         self.pour(move |this, to| this.with(segment, |file| file.copy(to))).await
@@ -132,8 +135,8 @@ impl Cs {
     fn read_ahead(&self, places: &[(SegmentId, Slot)], to: &mut dyn Write) -> Result<(), Failure> {
         let early = |&(segment, slot): &(SegmentId, Slot)| {
             self.read(segment, |file| {
-                let (is_small, mut bytes) =
-                    (file.content_bytes(slot)? <= BLOCK_BYTES as u64, Vec::new());
+                let is_small = file.content_bytes(slot)? <= BLOCK_BYTES as u64;
+                let mut bytes = Vec::new();
                 is_small.then(|| file.content(slot, &mut bytes).map(|()| bytes)).transpose()
             })
         };
@@ -155,9 +158,11 @@ impl Cs {
         self: Arc<Self>,
         write: impl FnOnce(&Self, &mut dyn Write) -> Result<(), Failure> + Send + 'static,
     ) -> Result<Body, Failure> {
-        let (turn, (outflow, body)) = (self.downloads.turn().await?, Outflow::new(PATIENCE));
+        let turn = self.downloads.turn().await?;
+        let (outflow, body) = Outflow::new(PATIENCE);
         tokio::task::spawn_blocking(move || {
-            let (_turn, mut to) = (turn, BufWriter::with_capacity(BLOCK_BYTES, outflow));
+            let _turn = turn;
+            let mut to = BufWriter::with_capacity(BLOCK_BYTES, outflow);
             drop(write(&self, &mut to));
         });
         Ok(Body::from_stream(body))

@@ -66,7 +66,8 @@ impl Cs {
     }
 
     fn find(&self, call: &HintedSearch) -> Result<Found, Failure> {
-        let ((candidates, mut lacking), search) = (self.candidates(call)?, &call.search);
+        let (candidates, mut lacking) = self.candidates(call)?;
+        let search = &call.search;
         let test = |candidate: &Candidate| {
             let read = |file: &SegmentFile| file.head(candidate.index);
             let head = self.with(candidate.segment, read).map_err(|_| candidate.owner)?;
@@ -82,8 +83,9 @@ impl Cs {
             }
         }
 
-        let (mut hits, mut left, mut room) =
-            (Vec::new(), search.segments.clone(), page_postings(search.paths));
+        let mut hits = Vec::new();
+        let mut left = search.segments.clone();
+        let mut room = page_postings(search.paths);
         while !left.is_empty() && room > 0 {
             let look = |Stop { position, id, owner, salt }: Stop| {
                 let read = |file: &SegmentFile| {
@@ -109,7 +111,8 @@ impl Cs {
 
     /// Takes the next segments from `left`, until their postings could fill `room`.
     fn stops(&self, left: &mut Range<u32>, matched: &Matched, mut room: usize) -> Vec<Stop> {
-        let (inventory, mut stops) = (self.inventory.read(), Vec::new());
+        let inventory = self.inventory.read();
+        let mut stops = Vec::new();
         while room > 0
             && let Some(position) = left.next()
         {

@@ -108,7 +108,8 @@ impl Cs {
     /// Fails while a manifest that this server has signed for may be on its way into the ledger.
     /// Until then no staged segment may be dropped merely for being old.
     pub(super) fn require_settled(&self) -> Result<(), Failure> {
-        let (consensus, tip) = (&self.context.consensus, self.context.summary().height);
+        let consensus = &self.context.consensus;
+        let tip = self.context.summary().height;
         self.context.quorum()?;
         let is_ahead = |peer: &Peer| peer.connected && peer.height > Some(tip);
         if !consensus.is_level() || consensus.peers().iter().any(is_ahead) {

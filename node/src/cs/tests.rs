@@ -29,8 +29,10 @@ struct Sample {
 
 impl Sample {
     fn new() -> Self {
-        let (world, rng) = (World::new(1), &mut rng(1));
-        let (seed, vocabulary) = (OwnerSeed::random(rng), world.ca().vocabulary_key());
+        let world = World::new(1);
+        let rng = &mut rng(1);
+        let seed = OwnerSeed::random(rng);
+        let vocabulary = world.ca().vocabulary_key();
         let head = |(word, bucket)| {
             let omega = vocabulary.omega(&Keyword::new(word).unwrap());
             seed.peks(world.genesis.system(), &omega, Bucket(bucket)).0
@@ -60,8 +62,8 @@ impl Sample {
     }
 
     fn store(&self, wire: &[u8], erase: &[u32]) -> Result<Manifest, String> {
-        let (file, erase): (_, BTreeSet<_>) =
-            (fs::File::create(self.path()).unwrap(), erase.iter().map(|s| Slot(*s)).collect());
+        let file = fs::File::create(self.path()).unwrap();
+        let erase: BTreeSet<_> = erase.iter().map(|s| Slot(*s)).collect();
         let parts = transcribe::write(
             wire,
             (&file, None),
@@ -159,7 +161,8 @@ fn an_erasure_removes_the_bytes_and_keeps_the_roots() {
 #[test]
 fn a_segment_that_breaks_a_rule_is_refused() {
     let mut sample = Sample::new();
-    let (wire, documents) = (sample.wire(), 2 * Head::BYTES + 9 * Posting::BYTES);
+    let wire = sample.wire();
+    let documents = 2 * Head::BYTES + 9 * Posting::BYTES;
     let refusal = |sample: &Sample, wire: &[u8]| sample.store(wire, &[]).unwrap_err();
     let changed =
         |at: usize, bytes: &[u8]| [&wire[..at], bytes, &wire[at + bytes.len()..]].concat();
@@ -176,7 +179,8 @@ fn a_segment_that_breaks_a_rule_is_refused() {
 
 #[test]
 fn no_bytes_make_the_reader_panic() {
-    let (sample, rng) = (Sample::new(), &mut rng(2));
+    let sample = Sample::new();
+    let rng = &mut rng(2);
     let manifest = sample.store(&sample.wire(), &[]).unwrap();
     let sound = fs::read(sample.path()).unwrap();
     for _ in 0..300 {

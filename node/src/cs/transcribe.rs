@@ -111,7 +111,10 @@ pub(super) fn transcribe(
     })?;
     let posting_leaves = pass.list::<{ Posting::BYTES }>(postings, 16, |_| true)?;
 
-    let (mut table, mut document_leaves, mut erased, mut total) = (Vec::new(), Vec::new(), 0, 0);
+    let mut table = Vec::new();
+    let mut document_leaves = Vec::new();
+    let mut erased = 0;
+    let mut total = 0;
     for slot in (0..documents).map(Slot) {
         let prefix = Prefix::from_bytes(pass.take()?)
             .ok_or(TranscribeError::Invalid("a document is too large"))?;
@@ -132,7 +135,8 @@ pub(super) fn transcribe(
     let Pass { mut file, offsets, .. } = pass;
     file.put(&table)?;
     let mut finish = |leaves: Vec<Digest>| {
-        let (count, tree) = (leaves.len() as u32, Tree::new(leaves));
+        let count = leaves.len() as u32;
+        let tree = Tree::new(leaves);
         tree.nodes().iter().try_for_each(|node| file.put(&node.0))?;
         Ok(Part { count, root: tree.root() })
     };
@@ -207,7 +211,8 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
         key: usize,
         sound: impl Fn(&[[u8; N]]) -> bool,
     ) -> Result<Vec<Digest>, TranscribeError> {
-        let (mut leaves, mut last) = (Vec::new(), None::<[u8; N]>);
+        let mut leaves = Vec::new();
+        let mut last = None::<[u8; N]>;
         while leaves.len() < count as usize {
             let (items, _) = self
                 .carry(N * RUN.min(count as usize - leaves.len()), Destination::Kept)?

@@ -78,7 +78,8 @@ impl Cs {
     }
 
     async fn follow_the_ledger(self: Arc<Self>) {
-        let (mut height, mut seen) = (self.context.consensus.height(), None);
+        let mut height = self.context.consensus.height();
+        let mut seen = None;
         loop {
             let chain = self.context.store().chain();
             let now = Some((chain.summary().catalogue.count, chain.terms().term()));
@@ -115,7 +116,8 @@ impl Cs {
 
     /// Runs a job each time the inventory changes, and again and again while it leaves work undone.
     async fn whenever_needed<F: Future<Output = bool>>(self: Arc<Self>, job: fn(Arc<Self>) -> F) {
-        let (mut changes, mut pauses) = (self.changes.subscribe(), backoff());
+        let mut changes = self.changes.subscribe();
+        let mut pauses = backoff();
         loop {
             self.level().await;
             if job(self.clone()).await {
@@ -129,7 +131,8 @@ impl Cs {
 
     /// For what nothing waits for, and which may yet turn up at another server.
     async fn now_and_then<F: Future<Output = bool>>(self: Arc<Self>, job: fn(Arc<Self>) -> F) {
-        let ([first, longest], mut changes) = (SALVAGE_PAUSES, self.changes.subscribe());
+        let [first, longest] = SALVAGE_PAUSES;
+        let mut changes = self.changes.subscribe();
         let mut pause = first;
         loop {
             self.level().await;

@@ -102,7 +102,8 @@ mod tests {
 
     #[tokio::test]
     async fn a_retry_joins_the_first_wait_and_a_finished_one_is_forgotten() {
-        let (waits, (finish, finished)) = (Waits::new(), oneshot::channel());
+        let waits = Waits::new();
+        let (finish, finished) = oneshot::channel();
         let first = waits.join(KEY, 0, async { finished.await.unwrap() });
         assert_eq!(first.now_or_never(), None);
         let mut retry = Box::pin(waits.join(KEY, 0, ready(Ok(2))));

@@ -78,7 +78,8 @@ fn owner_name(context: &Context, owner: OwnerId) -> Result<String, StateError> {
 
 /// A newcomer takes its steps before any roster has it, and its amendment may then be dropped.
 pub(super) fn name(context: &Context, id: MemberId) -> String {
-    let (terms, chain) = (context.consensus.terms(), context.store().chain());
+    let terms = context.consensus.terms();
+    let chain = context.store().chain();
     let next = chain.docket().agreed().and_then(|agreed| agreed.seat(id)).map(|seat| &seat.member);
     terms.member(id).or(next).map_or("A newcomer".into(), |member| member.name.to_string())
 }

@@ -58,7 +58,8 @@ pub(super) fn gist(context: &Context, entry: &Entry, height: Height) -> Result<M
 }
 
 fn draw(context: &Context, id: EntryId, receipt: &Receipt) -> Result<Markup, StateError> {
-    let (Receipt { entry, header, certificate, .. }, terms) = (receipt, &context.consensus.terms());
+    let Receipt { entry, header, certificate, .. } = receipt;
+    let terms = &context.consensus.terms();
     let signers: Vec<_> = certificate.signatures.iter().map(|(id, _)| terms.name(*id)).collect();
     Ok(html! {
         section { h1 { (gist(context, entry, header.height)?) } }

@@ -30,7 +30,8 @@ pub(super) async fn page(State(ops): Shared, Query(chosen): Query<Choice>) -> Re
 }
 
 fn draw(context: &Context, &Choice { kind, before }: &Choice) -> Result<Markup, StateError> {
-    let (summary, index) = (context.summary(), kind.map_or(Index::All, Index::Kind));
+    let summary = context.summary();
+    let index = kind.map_or(Index::All, Index::Kind);
     let window = Window::new(summary.count(index), ROWS, before);
     let used = Kind::ALL.iter().filter(|kind| summary.count(Index::Kind(**kind)) > 0);
     Ok(html! {

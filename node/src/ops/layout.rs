@@ -108,8 +108,8 @@ impl Window {
 
     /// `path` is the newest stretch's, and ends where a parameter can follow.
     pub(super) fn pager(&self, path: &str) -> Markup {
-        let (Range { start, end }, newest) =
-            (self.shown.clone(), path.trim_end_matches(['?', '&']));
+        let Range { start, end } = self.shown.clone();
+        let newest = path.trim_end_matches(['?', '&']);
         let newer = match end + self.size {
             before if before < self.all => format!("{path}before={before}"),
             _ => newest.to_owned(),

@@ -32,8 +32,10 @@ pub(super) async fn page(State(ops): Shared, Query(Choice { span }): Query<Choic
 
 fn draw(context: &Context, snapshot: &Snapshot, span: Span) -> Result<Markup, StateError> {
     let Snapshot { status, amendments: open } = snapshot;
-    let (terms, summary) = (context.consensus.terms(), context.summary());
-    let (roster, here) = (terms.current(), context.name(context.keys.id));
+    let terms = context.consensus.terms();
+    let summary = context.summary();
+    let roster = terms.current();
+    let here = context.name(context.keys.id);
     let latest = |index, size| Window::new(summary.count(index), size, None).shown;
     let (tone, verdict) = verdict(status);
     Ok(html! {
@@ -121,7 +123,8 @@ fn abilities(roster: &Roster, status: &Status) -> Markup {
 }
 
 fn row(member: &MemberStatus, here: bool) -> Markup {
-    let (state, said) = (member.state, [&member.problems[..], &member.warnings].concat());
+    let state = member.state;
+    let said = [&member.problems[..], &member.warnings].concat();
     let tone = match state {
         "down" => "bad",
         _ if said.is_empty() => "good",
@@ -181,10 +184,11 @@ mod tests {
     #[test]
     fn a_double_vote_is_shown_with_its_member_and_both_choices() {
         let sockets = [1, 2, 3].map(|port| ([127, 0, 0, 1], port).into());
-        let (plan, dir) =
-            (Plan::local(&[sockets], &mut OsRng).unwrap(), tempfile::tempdir().unwrap());
+        let plan = Plan::local(&[sockets], &mut OsRng).unwrap();
+        let dir = tempfile::tempdir().unwrap();
         let home = rehearse(&plan, dir.path(), &mut OsRng).unwrap().remove(0);
-        let (genesis, keys) = (home.genesis(), home.member().unwrap());
+        let genesis = home.genesis();
+        let keys = home.member().unwrap();
         let block = BlockHash(Bytes::random(&mut OsRng));
         let votes = [Some(block), None].map(|block| {
             let vote = Vote { step: Step::Precommit, height: Height(1007), round: 2, block };

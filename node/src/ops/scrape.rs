@@ -32,9 +32,12 @@ fn gauges(
 
 /// In the OpenMetrics text format.
 pub(super) fn render(context: &Context, monitor: &Monitor) -> Result<String, fmt::Error> {
-    let (Context { consensus, metrics, keys, .. }, roster) = (context, context.roster());
-    let (summary, mut all) = (context.summary(), Registry::with_prefix("tracedoor"));
-    let (evidence, ready) = (monitor.recent_evidence(), monitor.unready().is_none());
+    let Context { consensus, metrics, keys, .. } = context;
+    let roster = context.roster();
+    let summary = context.summary();
+    let mut all = Registry::with_prefix("tracedoor");
+    let evidence = monitor.recent_evidence();
+    let ready = monitor.unready().is_none();
     let peers = context.connected().len() as u64;
     all.register("ready", "1 if it is in a quorum, up to date and sound", gauge(ready.into()));
     all.register("height", "The latest block on its disk", gauge(summary.height.0));

@@ -69,8 +69,8 @@ pub(super) fn demand(request: &TraceRequest) -> String {
 pub(super) fn approvals(context: &Context, request: EntryId) -> Result<Markup, StateError> {
     let given = context.store().request(RequestId(request.0))?.ok_or_else(lost)?.approvers;
     let names: Vec<_> = given.iter().map(|id| context.name(*id)).collect();
-    let (at, terms) =
-        (context.store().location(request)?.ok_or_else(lost)?, context.consensus.terms());
+    let at = context.store().location(request)?.ok_or_else(lost)?;
+    let terms = context.consensus.terms();
     let roster = terms.at(at.height);
     let needed = roster.threshold(Role::Tracer);
     Ok(html! {

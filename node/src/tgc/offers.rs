@@ -96,8 +96,8 @@ impl Offers {
         offer: OfferId,
         answer: impl FnOnce(&TgcKey, &PaillierKey, PendingOffer) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Failure> {
-        let (record, tgc) =
-            (self.open.lock().0.get(&offer).map(|(_, (record, _))| *record), self.tgc.clone());
+        let record = self.open.lock().0.get(&offer).map(|(_, (record, _))| *record);
+        let tgc = self.tgc.clone();
         tgc.on_the_record(record.ok_or(Failure::NotFound)?, move |key, _, _| {
             let (_, kept) = self.open.lock().take(offer, Instant::now())?;
             answer(key, &self.key, kept).map_err(|cause| Failure::Malformed(cause.to_string()))
@@ -142,7 +142,8 @@ mod tests {
 
     #[test]
     fn an_offer_is_taken_once_and_only_in_time() {
-        let (mut open, now) = (Open(HashMap::new()), Instant::now());
+        let mut open = Open(HashMap::new());
+        let now = Instant::now();
         let [first, second] = [1, 2].map(|state| open.put(state, false, now).unwrap());
         assert_eq!(open.take(first, now), Ok(1));
         assert_eq!(open.take(first, now), Err(Failure::NotFound));
@@ -151,7 +152,8 @@ mod tests {
 
     #[test]
     fn open_offers_are_bounded_and_repeats_cannot_take_all_the_room() {
-        let (mut open, now) = (Open(HashMap::new()), Instant::now());
+        let mut open = Open(HashMap::new());
+        let now = Instant::now();
         let mut fill = |repeated| (0..).take_while(|_| open.put((), repeated, now).is_ok()).count();
         assert_eq!((fill(true), fill(false)), (MAX_OPEN / 2, MAX_OPEN / 2));
         assert!(open.put((), true, now + LIFETIME).is_ok());

@@ -76,7 +76,8 @@ fn a_proposal_that_cannot_work_is_refused_with_the_reason() {
 
 #[test]
 fn a_testnet_starts_the_members_that_were_added_in_its_folder() {
-    let (dir, ports) = (TempDir::new().unwrap(), Ports::claim());
+    let dir = TempDir::new().unwrap();
+    let ports = Ports::claim();
     let _down = Down(dir.path());
     let json = |line: &str| run(dir.path(), &format!("--json {line}")).json();
     json("testnet up --dir net --nodes 1");

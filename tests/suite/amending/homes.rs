@@ -17,7 +17,8 @@ fn hand_over(net: &mut Net) {
 #[test]
 fn a_command_that_began_before_a_handover_follows_its_home_and_never_takes_that_back() {
     let mut net = Net::new(1);
-    let (mut stale, network) = (net.home("node0"), net.network("node0"));
+    let mut stale = net.home("node0");
+    let network = net.network("node0");
     hand_over(&mut net);
     assert_eq!(block_on(network.status()).term, Term(1));
 

@@ -13,7 +13,8 @@ use crate::harness::{Impostor, Net, block_on};
 
 /// Whether such a program is answered, rather than told to upgrade.
 fn is_served<C: Call>(net: &Net, call: &C) -> bool {
-    let (network, node) = (net.network("node0"), MemberId(0));
+    let network = net.network("node0");
+    let node = MemberId(0);
     let asked = block_on(async {
         let envelope = network.envelope(node, network.status().await.height, call).await?;
         network.post_with(node, C::ROUTE, HeaderMap::new(), envelope.frame()).await

@@ -41,8 +41,10 @@ pub(super) struct Socks {
 
 impl Socks {
     pub(super) fn start(net: &Net, logins: Logins) -> Self {
-        let (node, address) = (net.home("node0").settings().unwrap().api, net.ports.next());
-        let (port, carried) = (block_on(TcpListener::bind(address)).unwrap(), Arc::default());
+        let node = net.home("node0").settings().unwrap().api;
+        let address = net.ports.next();
+        let port = block_on(TcpListener::bind(address)).unwrap();
+        let carried = Arc::default();
         let notes = Arc::clone(&carried);
         let task = RUNTIME.spawn(async move {
             while let Ok((client, _)) = port.accept().await {

@@ -37,8 +37,8 @@ fn export(folder: &Path) -> Vec<Fact> {
         let resource: Value = serde_json::from_slice(line).ok()?;
         let text = |at| resource.pointer(at)?.as_str();
         let patient = text("/subject/reference").or(text("/patient/reference"))?.to_owned();
-        let (day, mut found) =
-            (dates.split(' ').find_map(text).map(|at| at[..10].into()), BTreeSet::new());
+        let day = dates.split(' ').find_map(text).map(|at| at[..10].into());
+        let mut found = BTreeSet::new();
         codes(&resource, &mut found);
         let is_refuted = text("/verificationStatus/coding/0/code") == Some("refuted");
         (!is_refuted).then_some(Fact { owner: "export", patient, day, codes: found })
@@ -71,10 +71,12 @@ fn tables(folder: &Path) -> Vec<Fact> {
 
 /// The same ids at both owners, with some statements that are refuted and some with no date.
 fn made_up(net: &Net) -> [PathBuf; 2] {
-    let (rng, mut lines, mut rows) =
-        (&mut rng(2), String::new(), "START,PATIENT,CODE\n".to_owned());
+    let rng = &mut rng(2);
+    let mut lines = String::new();
+    let mut rows = "START,PATIENT,CODE\n".to_owned();
     for n in 0..120 {
-        let (patient, code) = (rng.gen_range(0..10), format!("10000{}", rng.gen_range(0..8)));
+        let patient = rng.gen_range(0..10);
+        let code = format!("10000{}", rng.gen_range(0..8));
         let day = format!("20{}-06-1{}", rng.gen_range(15..24), n % 10);
         if n % 2 == 0 {
             rows += &format!("{day},{patient},{code}\n");
@@ -116,7 +118,8 @@ fn vocabulary(facts: &[Fact]) -> Vec<&str> {
 /// With `TRACEDOOR_SAMPLES`, 200 questions over its `fhir-ndjson` and `csv`.
 #[test]
 fn random_questions_give_exactly_the_patients_that_a_plain_reading_gives() {
-    let (net, rng) = (Net::new(1), &mut rng(1));
+    let net = Net::new(1);
+    let rng = &mut rng(1);
     let (questions, [fhir, csv]) = match std::env::var_os("TRACEDOOR_SAMPLES").map(PathBuf::from) {
         Some(samples) => (200, ["fhir-ndjson", "csv"].map(|folder| samples.join(folder))),
         None => (20, made_up(&net)),
@@ -127,7 +130,8 @@ fn random_questions_give_exactly_the_patients_that_a_plain_reading_gives() {
     }
     net.join("user", "ada");
     let facts: Vec<_> = export(&fhir).into_iter().chain(tables(&csv)).collect();
-    let (user, words) = (User::new(&net.home("ada"), &options()).unwrap(), vocabulary(&facts));
+    let user = User::new(&net.home("ada"), &options()).unwrap();
+    let words = vocabulary(&facts);
     let key = |code: &&str| block_on(user.trapdoor(&code.parse().unwrap())).unwrap();
     let keys = BTreeMap::from_iter(words.iter().copied().zip(words.iter().map(key)));
     let days: Vec<_> = facts.iter().filter_map(|fact| fact.day.as_deref()).collect();
@@ -162,9 +166,10 @@ fn random_questions_give_exactly_the_patients_that_a_plain_reading_gives() {
         let expected = charts.iter().map(|(who, chart)| (*who, under(chart, &groups.concat())));
 
         let grants = |codes: &Vec<&str>| codes.iter().map(|code| keys[code].clone()).collect();
-        let (mut criteria, mut filter) =
-            (Criteria::of(groups.iter().map(grants).collect()), Filter::default());
-        (criteria.not, criteria.per_patient) = (grants(&not), true);
+        let mut criteria = Criteria::of(groups.iter().map(grants).collect());
+        let mut filter = Filter::default();
+        criteria.not = grants(&not);
+        criteria.per_patient = true;
         criteria.owners.extend(owner.map(|owner| owner.parse().unwrap()));
         [filter.since, filter.until] =
             [since, until].map(|day| day.map(|day| day.parse().unwrap()));

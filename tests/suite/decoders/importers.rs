@@ -28,7 +28,9 @@ pub(crate) fn feed(scratch: &Path, group: &str, bytes: &[u8]) -> bool {
     drop(value_set(&path));
 
     let mut options = Options::default();
-    (options.split, options.words, options.families) = (bytes.len().is_multiple_of(2), true, true);
+    options.split = bytes.len().is_multiple_of(2);
+    options.words = true;
+    options.families = true;
     options.columns.extend(matches!(group, "table" | "workbook").then(|| "code".into()));
     let Ok(import) = Import::scan(&[path], &options, &|_| {}) else { return false };
     // Whatever the scan has passed, the upload must be able to send.

@@ -91,10 +91,12 @@ fn call_of(path: &str) -> u8 {
 
 /// Also writes what [`super::targets::Context`] reads to `dir`.
 pub(super) fn collect(dir: &Path) -> Samples {
-    let (net, samples) = (Net::new(1), Arc::new(Mutex::new(Samples::new())));
+    let net = Net::new(1);
+    let samples = Arc::new(Mutex::new(Samples::new()));
     // An invitation passes the CA's addresses on, so every client goes through the tap.
     let direct = net.network("node0");
-    let (tap, seen) = (Impostor::start(&net, "node0", "node0"), samples.clone());
+    let tap = Impostor::start(&net, "node0", "node0");
+    let seen = samples.clone();
     tap.overhear(move |path, request, reply| {
         let (length, rest) = request.split_first_chunk().unwrap();
         let (envelope, stream) = rest.split_at(u32::from_le_bytes(*length) as usize);

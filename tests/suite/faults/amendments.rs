@@ -108,10 +108,9 @@ impl Net {
 
     /// A node's shares, and the secret of its envelopes, as its keys file spells them.
     fn shares(&self, home: &str) -> Vec<String> {
-        let (keys, places) = (
-            self.secrets(home),
-            ["/roles/tgc/alpha", "/roles/tracer/x_keyword", "/roles/tracer/x_identity", ENVELOPE],
-        );
+        let keys = self.secrets(home);
+        let places =
+            ["/roles/tgc/alpha", "/roles/tracer/x_keyword", "/roles/tracer/x_identity", ENVELOPE];
         let secret = |place| Some(keys.pointer(place)?.as_str().unwrap().to_owned());
         places.into_iter().filter_map(secret).collect()
     }

@@ -28,7 +28,8 @@ fn flip(path: &Path, at: usize, bit: u32) {
 /// Flips a bit in these bytes of a stopped node's ledger. The database may hold old copies of a
 /// page, so every copy is hit.
 pub(super) fn rot_the_ledger(rig: &mut Rig, node: usize, bytes: &[u8]) {
-    let (path, offset) = (database(rig, node), rig.rng.gen_range(0..bytes.len()));
+    let path = database(rig, node);
+    let offset = rig.rng.gen_range(0..bytes.len());
     let stored = fs::read(&path).unwrap();
     let copies = memchr::memmem::find_iter(&stored, bytes);
     assert!(copies.map(|at| flip(&path, at + offset, 3)).count() > 0);
@@ -148,7 +149,8 @@ fn a_node_that_is_started_on_a_flipped_bit_catches_up_or_stops_and_names_the_dam
         let at = (0..stored.len()).filter(|at| stored[*at] != 0).choose(&mut rig.rng).unwrap();
         rig.note(format!("flip a bit of byte {at}"));
         flip(&path, at, rig.rng.gen_range(0..8));
-        let (height, mut ended) = (Some(rig.height()), None);
+        let height = Some(rig.height());
+        let mut ended = None;
         rig.start(1);
         eventually("it has caught up or stopped", || {
             rig.load.hurry();

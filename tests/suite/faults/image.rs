@@ -33,8 +33,10 @@ impl Image {
 
     /// It gives the path's line in its folder's listing.
     fn record(&self, path: &Path) -> String {
-        let (about, name) = (path.metadata().unwrap(), path.file_name().unwrap().display());
-        let (inode, kind) = (about.ino(), if about.is_dir() { 'd' } else { 'f' });
+        let about = path.metadata().unwrap();
+        let name = path.file_name().unwrap().display();
+        let inode = about.ino();
+        let kind = if about.is_dir() { 'd' } else { 'f' };
         let content = if about.is_dir() {
             let entries = fs::read_dir(path).unwrap();
             String::from_iter(entries.map(|entry| self.record(&entry.unwrap().path()))).into()

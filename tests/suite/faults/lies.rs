@@ -164,7 +164,8 @@ fn a_members_command_waits_for_a_quorum_to_have_its_entry_so_that_the_next_one_f
     let awaited = Arc::new(AtomicU64::new(0));
     let pairs = [("node2", "node0"), ("node3", "node0"), ("node2", "node1"), ("node3", "node1")];
     let _watchers = pairs.map(|(node, home)| {
-        let (watcher, awaited) = (Impostor::start(&net, node, home), awaited.clone());
+        let watcher = Impostor::start(&net, node, home);
+        let awaited = awaited.clone();
         watcher.watch(move |path, _, body| {
             if path == Hello::ROUTE.path {
                 let envelope: Envelope = encoding::decode(&body[4..]).unwrap();

@@ -69,11 +69,13 @@ async fn proxy(port: TcpListener, target: Address, ways: [watch::Receiver<Way>; 
     loop {
         let (near, _) = port.accept().await.unwrap();
         while connections.try_join_next().is_some() {}
-        let (target, [out, back]) = (target.to_string(), ways.clone());
+        let target = target.to_string();
+        let [out, back] = ways.clone();
         connections.spawn(async move {
             let far = TcpStream::connect(target).await.ok()?;
             near.set_nodelay(true).and(far.set_nodelay(true)).ok()?;
-            let (near, far) = (near.into_split(), far.into_split());
+            let near = near.into_split();
+            let far = far.into_split();
             futures::future::join(carry(near.0, far.1, out), carry(far.0, near.1, back)).await.0
         });
     }
@@ -84,7 +86,8 @@ async fn carry(
     mut to: OwnedWriteHalf,
     mut way: watch::Receiver<Way>,
 ) -> Option<()> {
-    let ((sender, mut sent), mut breaking) = (mpsc::channel(256), way.clone());
+    let (sender, mut sent) = mpsc::channel(256);
+    let mut breaking = way.clone();
     let read = async {
         let mut buffer = vec![0; 16 << 10];
         loop {

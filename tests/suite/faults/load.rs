@@ -90,8 +90,8 @@ impl Load {
             uploading: Arc::default(),
         });
         fs::create_dir(&shared.dir).unwrap();
-        let (owner, keywords) =
-            (Owner::new(&net.home("clinic"), &options()).unwrap(), [0, 1, 2].map(keyword));
+        let owner = Owner::new(&net.home("clinic"), &options()).unwrap();
+        let keywords = [0, 1, 2].map(keyword);
         block_on(shared.upload(&owner, &[Document(0)], &keywords, Timestamp::now())).unwrap();
         Self { downloads: false, owner, shared, tasks: JoinSet::new() }
     }
@@ -133,7 +133,8 @@ impl Load {
     /// The documents that every storage server finds, and that open to what was uploaded.
     pub(super) fn stored(&self, net: &Net) -> BTreeSet<Document> {
         self.list();
-        let (user, out) = (User::new(&net.home("ada"), &options()).unwrap(), net.path("stored"));
+        let user = User::new(&net.home("ada"), &options()).unwrap();
+        let out = net.path("stored");
         let question = Question { all: vec![], any: [0, 1, 2].map(keyword).into(), not: vec![] };
         let mut thorough = SearchOptions::default();
         thorough.verify = true;

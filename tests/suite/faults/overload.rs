@@ -44,7 +44,8 @@ fn besieged() -> (Rig, Network, u64) {
     let mut rig = Rig::new(4);
     rig.sparing_segments(2, |rig| rig.kill(&[2]));
     rig.serves();
-    let (network, memory) = (rig.network.clone(), rig.machines[TARGET].peak_memory());
+    let network = rig.network.clone();
+    let memory = rig.machines[TARGET].peak_memory();
     (rig, network, memory)
 }
 
@@ -83,10 +84,12 @@ fn oversized_slow_and_malformed_requests_are_refused_and_searches_go_on() {
     // And 200 MB of envelopes that never end.
     let mut start = vec![0; 500_000];
     start[..4].copy_from_slice(&(MAX_REQUEST_BYTES as u32).to_le_bytes());
-    let (start, mut slow) = (axum::body::Bytes::from(start), JoinSet::new());
+    let start = axum::body::Bytes::from(start);
+    let mut slow = JoinSet::new();
     for _ in 0..400 {
         let body = stream::iter([io::Result::Ok(start.clone())]).chain(stream::pending());
-        let (network, body) = (network.clone(), reqwest::Body::wrap_stream(body));
+        let network = network.clone();
+        let body = reqwest::Body::wrap_stream(body);
         slow.spawn_on(
             async move { refusal(&network, Submit::ROUTE, body).await },
             RUNTIME.handle(),
@@ -108,7 +111,8 @@ fn oversized_slow_and_malformed_requests_are_refused_and_searches_go_on() {
 
 /// A valid record that is not on the ledger.
 fn new_record(rig: &Rig) -> Entry {
-    let (home, user) = (rig.home(0), UserKey::random(&mut OsRng));
+    let home = rig.home(0);
+    let user = UserKey::random(&mut OsRng);
     let ca = home.member().unwrap().roles.ca.as_ref().unwrap();
     let issued = ca.issue(Epoch::FIRST, &user.point()).unwrap();
     let credential = user.accept(&issued, &ca.epoch_key(Epoch::FIRST)).unwrap();
@@ -149,7 +153,8 @@ fn searches_go_on_under_floods_of_invalid_records_and_of_repeated_key_requests()
     let sender = network.clone();
     let outcomes = flood(&mut rig, 16, move || {
         // Each is new, and takes a whole verification to refuse.
-        let (mut bytes, network) = (genuine.clone(), sender.clone());
+        let mut bytes = genuine.clone();
+        let network = sender.clone();
         let proof = bytes.len() - 20;
         rand::thread_rng().fill_bytes(&mut bytes[proof..][..8]);
         let forged = Submit(encoding::decode::<Entry>(&bytes).unwrap());

@@ -32,7 +32,8 @@ fn split_two_and_two_no_key_is_issued_and_the_user_is_told_why_in_time() {
     rig.until("no node has a quorum", |rig| {
         rig.status().members.iter().all(|member| member.reachable && member.peers == 1)
     });
-    let (status, asked) = (rig.status(), Instant::now());
+    let status = rig.status();
+    let asked = Instant::now();
     assert!(!status.can_commit && !status.can_issue);
     rig.net.run("ada", "trapdoor gout --out gout.key").fails("no quorum");
     assert!(asked.elapsed() < PATIENCE / 2, "the user sat out its timeout");
@@ -104,8 +105,8 @@ fn clients_are_served_over_slow_links_and_after_links_flap() {
     for _ in 0..8 {
         let mut nodes = rig.all();
         nodes.shuffle(&mut rig.rng);
-        let (count, way) =
-            (rig.rng.gen_range(1..=2), [Way::Lost, Way::Broken].choose(&mut rig.rng));
+        let count = rig.rng.gen_range(1..=2);
+        let way = [Way::Lost, Way::Broken].choose(&mut rig.rng);
         rig.split(&nodes[..count], *way.unwrap());
         rig.moment(20..300);
         rig.all_links(Way::Open);

@@ -47,7 +47,8 @@ impl Machine {
 
     /// From its next process on. It slows them, since each sync reads a whole file.
     pub(super) fn record_syncs(&mut self, unsynced: Option<&'static str>) {
-        (self.image, self.unsynced) = (Some(Image::of(&self.home)), unsynced);
+        self.image = Some(Image::of(&self.home));
+        self.unsynced = unsynced;
     }
 
     /// Its processes must have ended.

@@ -58,7 +58,8 @@ impl Soak {
     /// Another length than the present one. Each period makes every later search slower, so a run
     /// has about sixty at most.
     fn new_periods(&mut self) -> String {
-        let (least, now) = ((self.seconds / 90).max(6), self.rig.status().policy.key_period);
+        let least = (self.seconds / 90).max(6);
+        let now = self.rig.status().policy.key_period;
         let lengths = Vec::from_iter((least..2 * least).filter(|it| Some(*it as u32) != now));
         format!("--key-period {}s", lengths.choose(&mut self.rig.rng).unwrap())
     }
@@ -130,17 +131,16 @@ impl Soak {
 fn nothing_is_lost_under_random_faults() {
     let size = setting("TRACEDOOR_SOAK_NODES").unwrap_or(4) as usize;
     let seconds = setting("TRACEDOOR_SOAK_SECONDS").unwrap_or(5);
-    let (mut rig, length) = (Rig::with_power_and_store(size), Duration::from_secs(seconds));
+    let mut rig = Rig::with_power_and_store(size);
+    let length = Duration::from_secs(seconds);
     println!("{}", rig.seed());
     rig.patience += length / 4;
     rig.enters(Term::FIRST);
     rig.load.downloads = true;
     rig.load.start();
-    let (mut soak, began, mut deck) = (
-        Soak { rig, tally: Tally::default(), seconds, glutton: None, quota: 0 },
-        Instant::now(),
-        Vec::new(),
-    );
+    let mut soak = Soak { rig, tally: Tally::default(), seconds, glutton: None, quota: 0 };
+    let began = Instant::now();
+    let mut deck = Vec::new();
 
     let policy = format!("{} {AMPLE}", soak.new_periods());
     soak.amend(&policy);
@@ -153,7 +153,8 @@ fn nothing_is_lost_under_random_faults() {
     }
 
     let Soak { mut rig, tally, .. } = soak;
-    let (lasted, history) = (began.elapsed(), rig.finish());
+    let lasted = began.elapsed();
+    let history = rig.finish();
     tally.print(&rig, &history, lasted);
     if seconds > 60 {
         rig.machines.iter().for_each(|machine| _ = machine.run("node check").ok());

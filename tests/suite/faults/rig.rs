@@ -249,7 +249,8 @@ impl Rig {
         self.machines[node].sync_everything();
         let home = self.home(node);
         self.witness.follow_journal(&home);
-        let (keys, genesis) = (home.member().unwrap(), home.genesis().clone());
+        let keys = home.member().unwrap();
+        let genesis = home.genesis().clone();
         let peers = genesis
             .roster()
             .members()
@@ -315,7 +316,8 @@ impl Rig {
                 assert_eq!(self.machines[node].ended(), None, "node{node} has stopped");
             }
             // Asking the nodes is work for them, so a slow answer is followed by a long pause.
-            let (asked, held) = (Instant::now(), holds(self));
+            let asked = Instant::now();
+            let held = holds(self);
             if !held {
                 std::thread::sleep((8 * asked.elapsed()).min(Duration::from_secs(1)));
             }

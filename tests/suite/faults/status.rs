@@ -97,7 +97,8 @@ fn a_segment_that_cannot_be_fetched_is_named_with_its_cause_and_the_advice_mends
 
     // To a process that may write no file this large, the disk has no room for it.
     let pid = tracedoor_node::running(&net.path("node3")).unwrap();
-    let (pid, unlimited) = (Pid::from_raw(pid as i32), getrlimit(Resource::Fsize));
+    let pid = Pid::from_raw(pid as i32);
+    let unlimited = getrlimit(Resource::Fsize);
     prlimit(pid, Resource::Fsize, Rlimit { current: Some(4 << 20), ..unlimited }).unwrap();
     let mut scan = vec![0; 5 << 20];
     rand::thread_rng().fill_bytes(&mut scan);
@@ -123,8 +124,10 @@ fn a_disk_that_is_nearly_full_is_a_warning_and_no_fault() {
 fn a_member_that_speaks_of_a_new_term_and_never_proves_it_does_not_hold_up_status() {
     let net = Net::new(4).populated();
     net.call("ada", 3, &Examine).unwrap();
-    let (liar, gate) = (Impostor::start(&net, "node3", "ada"), Arc::new(Mutex::new(())));
-    let (_shut, stall) = (gate.lock().unwrap(), gate.clone());
+    let liar = Impostor::start(&net, "node3", "ada");
+    let gate = Arc::new(Mutex::new(()));
+    let _shut = gate.lock().unwrap();
+    let stall = gate.clone();
     let boast = rewrite::<Examine>(|condition| {
         condition.vitals.greeting.tip.as_mut().unwrap().header.validators = Bytes::ZERO;
     });

@@ -76,13 +76,15 @@ impl Witness {
         self.read_journal(home);
         let store = Store::open(&home.data_dir(), home.genesis().clone()).unwrap();
         self.read_shares(home);
-        let (member, top) = (home.member().unwrap().id, store.chain().summary().height);
+        let member = home.member().unwrap().id;
+        let top = store.chain().summary().height;
         let before = self.heights.insert(member, top).filter(|_| !is_final);
-        let (History { signed, records, segments, terms, .. }, mut blocks) =
-            (&mut self.history, BTreeMap::new());
+        let History { signed, records, segments, terms, .. } = &mut self.history;
+        let mut blocks = BTreeMap::new();
         for height in (before.map_or(0, |it| it.min(top).0).max(1)..=top.0).map(Height) {
             let (Block { header, entries }, certificate) = store.block(height).unwrap().unwrap();
-            let (round, hash) = (certificate.round, header.hash());
+            let round = certificate.round;
+            let hash = header.hash();
             let vote = Vote { step: Step::Precommit, height, round, block: Some(hash) };
             signed.extend(certificate.signatures.iter().map(|(by, _)| Signing::vote(*by, vote)));
             blocks.insert(height, (hash, entries.iter().map(Entry::id).collect()));

@@ -19,10 +19,8 @@ impl Net {
     #[track_caller]
     pub(crate) fn apply(&mut self, home: &str, name: &str) -> usize {
         let informed = self.nodes.reread().iter().max_by_key(|home| home.terms().term());
-        let (member, card) = (
-            informed.unwrap().dir().to_str().unwrap().to_owned(),
-            self.path(format!("{home}.card")),
-        );
+        let member = informed.unwrap().dir().to_str().unwrap().to_owned();
+        let card = self.path(format!("{home}.card"));
         self.run(&member, &format!("members card --out '{}'", card.display())).ok();
         let [api, peer, ops] = [(); 3].map(|()| self.ports.next());
         let at = format!("--api {api} --peer {peer} --ops {ops}");
@@ -100,10 +98,13 @@ pub(crate) struct Searcher {
 
 impl Searcher {
     pub(crate) fn start(net: &Net, user: &str, keyword: &str, expected: &[String]) -> Self {
-        let (done, stop) = (Arc::<AtomicUsize>::default(), Arc::<AtomicBool>::default());
-        let (user, expected) = (User::new(&net.home(user), &options()).unwrap(), expected.to_vec());
-        let (question, count, stopped) =
-            (Question::of(keyword.parse().unwrap()), done.clone(), stop.clone());
+        let done = Arc::<AtomicUsize>::default();
+        let stop = Arc::<AtomicBool>::default();
+        let user = User::new(&net.home(user), &options()).unwrap();
+        let expected = expected.to_vec();
+        let question = Question::of(keyword.parse().unwrap());
+        let count = done.clone();
+        let stopped = stop.clone();
         let task = RUNTIME.spawn(async move {
             while !stopped.load(Ordering::SeqCst) {
                 let mut how = SearchOptions::default();

@@ -55,7 +55,8 @@ impl Browser {
             .stderr(fs::File::create(profile.path().join("log")).unwrap())
             .spawn()
             .unwrap();
-        let (said, (send, messages)) = (BufReader::new(child.stdout.take().unwrap()), channel());
+        let said = BufReader::new(child.stdout.take().unwrap());
+        let (send, messages) = channel();
         std::thread::spawn(move || {
             let said = said.split(0).map_while(|bytes| serde_json::from_slice(&bytes.ok()?).ok());
             said.for_each(|message| drop(send.send(message)));

@@ -62,10 +62,12 @@ pub(crate) struct Impostor {
 impl Impostor {
     /// Stands between the home `victim` and the member `node`. It is honest until it is told a lie.
     pub(crate) fn start(net: &Net, node: &str, victim: &str) -> Self {
-        let (keys, network, address) =
-            (net.home(node).member().unwrap().clone(), net.network(node), net.ports.next());
+        let keys = net.home(node).member().unwrap().clone();
+        let network = net.network(node);
+        let address = net.ports.next();
         let lie = Arc::new(Mutex::new(Arc::new(|_: &str, _: &mut Vec<u8>| {}) as Lie));
-        let (current, member) = (lie.clone(), keys.id);
+        let current = lie.clone();
+        let member = keys.id;
         let ear = Arc::new(OnceLock::<Ear>::new());
         let listening = ear.clone();
         let front = Arc::new(Front::default());
@@ -104,14 +106,13 @@ impl Impostor {
                 }
             });
 
-        let (port, tls) = (
-            block_on(TcpListener::bind(address)).unwrap(),
-            tracedoor_node::acceptor(&keys.tls_key).unwrap(),
-        );
+        let port = block_on(TcpListener::bind(address)).unwrap();
+        let tls = tracedoor_node::acceptor(&keys.tls_key).unwrap();
         let task = RUNTIME.spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((socket, _)) = port.accept().await {
-                let (tls, service) = (tls.clone(), TowerToHyperService::new(router.clone()));
+                let tls = tls.clone();
+                let service = TowerToHyperService::new(router.clone());
                 connections.spawn(async move {
                     let stream = TokioIo::new(tls.accept(socket).await.ok()?);
                     hyper::server::conn::http1::Builder::new()

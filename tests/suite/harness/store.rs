@@ -83,21 +83,24 @@ pub(crate) struct ObjectStore {
 
 impl ObjectStore {
     pub(crate) fn start(net: &Net) -> Self {
-        let (address, root, mood) =
-            (net.ports.next(), net.path("s3"), watch::Sender::new(Mood::Up));
+        let address = net.ports.next();
+        let root = net.path("s3");
+        let mood = watch::Sender::new(Mood::Up);
         fs::create_dir_all(Self::folder(net)).unwrap();
         let memory = Arc::<Mutex<Memory>>::default();
         let mut service =
             S3ServiceBuilder::new(Backend::new(&root, mood.subscribe(), memory.clone()));
         service.set_auth(SimpleAuth::from_single(KEY[0], KEY[1]));
-        let (service, port) = (service.build(), block_on(TcpListener::bind(address)).unwrap());
+        let service = service.build();
+        let port = block_on(TcpListener::bind(address)).unwrap();
         let switch = mood.clone();
         let task = RUNTIME.spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((socket, _)) = port.accept().await {
                 while connections.try_join_next().is_some() {}
-                let (service, switch, bucket) =
-                    (service.clone(), switch.clone(), root.join(BUCKET));
+                let service = service.clone();
+                let switch = switch.clone();
+                let bucket = root.join(BUCKET);
                 connections.spawn(async move {
                     let mut moods = switch.subscribe();
                     let mood = *moods.borrow_and_update();
@@ -145,8 +148,8 @@ impl ObjectStore {
     /// The same with Moto, if `TRACEDOOR_MOTO` names its `moto_server`. It has no moods, and its
     /// bucket has versioning.
     pub(crate) fn moto(net: &Net) -> Option<Self> {
-        let (mut command, address) =
-            (Command::new(std::env::var_os("TRACEDOOR_MOTO")?), net.ports.next());
+        let mut command = Command::new(std::env::var_os("TRACEDOOR_MOTO")?);
+        let address = net.ports.next();
         command.args(["-H", "127.0.0.1", "-p", &address.port().to_string()]);
         let moto = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         let store =

@@ -97,7 +97,8 @@ fn a_backup_hides_the_keys_and_a_failed_restore_changes_nothing() {
     net.write("wrong", "eight herons");
     net.run("node0", "node backup file --passphrase-file pass").ok();
     net.run("node0", "node backup file --passphrase-file pass").fails("never overwritten");
-    let (bytes, keys) = (fs::read(net.path("file")).unwrap(), read(&net, "node0/keys.json"));
+    let bytes = fs::read(net.path("file")).unwrap();
+    let keys = read(&net, "node0/keys.json");
     let text = String::from_utf8_lossy(&bytes);
     assert!(keys.split('"').filter(|part| part.len() >= 32).all(|part| !text.contains(part)));
     net.write("cut", &bytes[..bytes.len() - 1]);

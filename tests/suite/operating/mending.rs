@@ -66,8 +66,8 @@ fn mending_both_servers_after_an_erasure_loses_nothing() {
     net.nodes.start(2, Leash::Tethered).unwrap();
     let mut hasty = Options::default();
     hasty.timeout = PATIENCE / 120;
-    let (owner, holds) =
-        (Network::new(&net.home("clinic"), &hasty).unwrap(), Holds(vec![segment.parse().unwrap()]));
+    let owner = Network::new(&net.home("clinic"), &hasty).unwrap();
+    let holds = Holds(vec![segment.parse().unwrap()]);
     eventually("it declines to say what it holds", || {
         let answer = block_on(owner.call(MemberId(2), Height(0), &holds));
         assert!(answer.is_err(), "{answer:?}");
@@ -113,8 +113,8 @@ fn a_node_that_meets_damage_in_its_ledger_is_not_ready_until_it_is_mended() {
     // so every copy is hit.
     net.up();
     let path = net.path("node1/data/ledger/db");
-    let (stored, file) =
-        (fs::read(&path).unwrap(), File::options().write(true).open(path).unwrap());
+    let stored = fs::read(&path).unwrap();
+    let file = File::options().write(true).open(path).unwrap();
     for at in (0..stored.len()).filter(|at| stored[*at..].starts_with(&record)) {
         file.write_all_at(&[!stored[at]], at as u64).unwrap();
     }

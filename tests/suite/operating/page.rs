@@ -142,11 +142,14 @@ fn the_explorer_pages_through_every_entry_once() {
     net.join("user", "ada");
     let words: Vec<_> = (0..30).map(|n| format!("--any word{n}")).collect();
     net.run("ada", &format!("search {}", words.join(" "))).ok();
-    let (mut listed, mut pages, mut next) = (Vec::new(), 0, Some("/ledger?kind=query".to_owned()));
+    let mut listed = Vec::new();
+    let mut pages = 0;
+    let mut next = Some("/ledger?kind=query".to_owned());
     while let Some(path) = next {
         let shown = page(&net, "node0", &path);
         listed.extend(links(&shown, r#"href="/entry/"#));
-        (pages, next) = (pages + 1, links(&shown, r#"rel="next" href=""#).pop());
+        pages = pages + 1;
+        next = links(&shown, r#"rel="next" href=""#).pop();
     }
     listed.reverse();
     assert_eq!((pages, listed), (2, net.entries("node0", "query")));

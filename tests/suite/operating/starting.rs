@@ -10,9 +10,12 @@ use crate::harness::{Net, command, eventually};
 
 #[test]
 fn a_node_that_cannot_start_names_the_cause() {
-    let (net, other) = (Net::founded(1, false), Net::new(1));
-    let (ours, theirs) = (net.home("node0").settings().unwrap(), other.home("node0"));
-    let (settings, taken) = (read(&net, "node0/node.toml"), theirs.settings().unwrap().api);
+    let net = Net::founded(1, false);
+    let other = Net::new(1);
+    let ours = net.home("node0").settings().unwrap();
+    let theirs = other.home("node0");
+    let settings = read(&net, "node0/node.toml");
+    let taken = theirs.settings().unwrap().api;
     let fails_with = |old: &str, new: &str, cause: &str| {
         edit(&net, "node0/node.toml", old, new);
         let said = net.run("node0", "node run").fails(cause).stderr;
@@ -41,7 +44,8 @@ fn a_node_that_cannot_start_names_the_cause() {
 #[test]
 fn with_settings_from_a_windows_editor_it_logs_json_survives_a_bad_reload_and_stops_cleanly() {
     let net = Net::founded(1, false);
-    let (settings, members) = (read(&net, "node0/node.toml"), read(&net, "node0/members.toml"));
+    let settings = read(&net, "node0/node.toml");
+    let members = read(&net, "node0/members.toml");
     let saved = settings.replace(r#"= "text""#, r#"= "json""#).replace('\n', "\r\n");
     let utf16: Vec<_> =
         format!("\u{feff}{saved}").encode_utf16().flat_map(u16::to_le_bytes).collect();

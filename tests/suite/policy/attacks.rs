@@ -88,7 +88,8 @@ fn a_segment_whose_period_ends_while_it_is_sent_is_sealed_again() {
     let net = Arc::new(Net::new(4).populated());
     net.amend(&QUORUM, "--key-period 30d");
     net.run("ada", "trapdoor sepsis --out sepsis.key").ok();
-    let (server, amended) = (Impostor::start(&net, "node2", "clinic"), std::sync::Once::new());
+    let server = Impostor::start(&net, "node2", "clinic");
+    let amended = std::sync::Once::new();
     net.run("clinic", &format!("members set node3 --api {}", net.ports.next())).ok();
     let members = Arc::downgrade(&net);
     server.watch(move |path, _, _| {

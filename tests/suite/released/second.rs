@@ -213,7 +213,8 @@ fn objects_and_a_kept_catalogue_stored_by_version_2_are_used() {
         all.push(net.path("solo/ada/catalogue.bin"));
         BTreeSet::from_iter(all.iter().map(|path| fs::metadata(path).unwrap().modified().unwrap()))
     };
-    let (stored, mut solo) = (files(), Testnet::open(&net.path("solo")).unwrap());
+    let stored = files();
+    let mut solo = Testnet::open(&net.path("solo")).unwrap();
     solo.program = PROGRAM.into();
     block_on(solo.up(Leash::Tethered, PATIENCE)).unwrap();
     assert_eq!(

@@ -33,7 +33,8 @@ impl Server {
     pub(crate) fn start(net: &Net, home: &str, flags: &str) -> Self {
         let mut ui =
             command(&net.path(""), &format!("--home '{home}' --json ui --no-open {flags}"));
-        let (mut child, mut line) = (ui.stdout(Stdio::piped()).spawn().unwrap(), String::new());
+        let mut child = ui.stdout(Stdio::piped()).spawn().unwrap();
+        let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
         let url = serde_json::from_str::<Value>(&line).unwrap()["url"].as_str().unwrap().into();
         Self { child, url }
@@ -47,7 +48,8 @@ impl Server {
 
     /// The whole answer to a request with just these lines.
     pub(crate) fn ask(&self, head: &str, body: &str) -> String {
-        let (mut to, mut answer) = (TcpStream::connect(self.place().0).unwrap(), String::new());
+        let mut to = TcpStream::connect(self.place().0).unwrap();
+        let mut answer = String::new();
         let length = body.len();
         let request =
             format!("{head}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}");
@@ -131,7 +133,8 @@ impl Seat<'_> {
     /// What a link gives. It must be an attachment that nothing caches.
     #[track_caller]
     pub(super) fn download(&mut self, server: &Server, selector: &str) -> String {
-        let (path, host) = (self.of(selector, "pathname"), server.place().0);
+        let path = self.of(selector, "pathname");
+        let host = server.place().0;
         let answer =
             server.ask(&format!("GET {} HTTP/1.1\r\nHost: {host}", path.as_str().unwrap()), "");
         let (head, body) = answer.split_once("\r\n\r\n").unwrap();

@@ -19,7 +19,8 @@ pub(crate) async fn page(context: &HomeContext, at: &At) -> Result<Markup, TaskE
     let mut all = amender.list().await?;
     all.reverse();
     all.sort_by_key(|standing| !standing.state.is_open());
-    let ((shown, pager), mut articles) = (paged_by(at, all.len(), ROWS), Vec::new());
+    let (shown, pager) = paged_by(at, all.len(), ROWS);
+    let mut articles = Vec::new();
     let terms = amender.network().terms();
     let me = terms.name(context.home.member()?.id);
     for standing in &all[shown] {
@@ -74,7 +75,8 @@ fn article(
 }
 
 pub(crate) async fn approve(context: HomeContext, form: Form) -> Done {
-    let (amender, id) = (context.amender()?, form.required(APPROVE)?);
+    let amender = context.amender()?;
+    let id = form.required(APPROVE)?;
     amender.approve(&amender.read(id).await?).await?;
     let lead =
         "It takes effect by itself, once enough members have. Then make a new backup of your node.";

@@ -23,12 +23,15 @@ const REVOKE: Field = Field("revoke", "Name");
 const WITHDRAW: Field = Field("withdraw", "Name");
 
 pub(crate) async fn page(context: &HomeContext, form: &Form, at: &At) -> Result<Markup, TaskError> {
-    let (ca, inputs) = (context.authority()?, Inputs(form));
-    let (mut all, open) = (ca.list().await?, ca.invitations().await?);
+    let ca = context.authority()?;
+    let inputs = Inputs(form);
+    let mut all = ca.list().await?;
+    let open = ca.invitations().await?;
     let withheld = ca.withheld().await?;
     let standings = Standings::new(&withheld);
     all.sort_by_cached_key(|one| one.name.folded());
-    let ((shown, pager), (pending, more)) = (paged(at, all.len()), paged(at, open.len()));
+    let (shown, pager) = paged(at, all.len());
+    let (pending, more) = paged(at, open.len());
     let inviting = html! {
         div.fields {
             (inputs.line(NAME, "The name that searches will trace to"))

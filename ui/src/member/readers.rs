@@ -22,7 +22,9 @@ const KEYWORDS: Field = Field("keywords", "Or these keywords, one on each line")
 const LATEST: usize = 5;
 
 pub(crate) async fn page(context: &HomeContext, form: &Form) -> Result<Markup, TaskError> {
-    let (tracer, me, blank) = (context.tracer()?, context.home.member()?.id, Form::default());
+    let tracer = context.tracer()?;
+    let me = context.home.member()?.id;
+    let blank = Form::default();
     let cases = tracer.list().await?;
     let own = |scope| {
         let fits = move |case: &&Case| case.request.author == me && case.request.scope == scope;
@@ -33,7 +35,8 @@ pub(crate) async fn page(context: &HomeContext, form: &Form) -> Result<Markup, T
     let ready: Vec<_> = ready.map(|case| (case.id.to_string(), &case.request.reason)).collect();
     let ready: Vec<_> = ready.iter().map(|(id, reason)| (id.as_str(), reason.as_str())).collect();
     let (first, second) = if form.has(WIDE) { (&blank, form) } else { (form, &blank) };
-    let (first, second) = (Inputs(first), Inputs(second));
+    let first = Inputs(first);
+    let second = Inputs(second);
     let asking = html! {
         input type="hidden" name=(SCOPE.0) value="keyword";
         div.fields { (first.line(SINCE, "As the owner's page says")) (first.line(UNTIL, "Optional")) }
@@ -71,7 +74,8 @@ pub(crate) async fn act(context: HomeContext, form: Form) -> Done {
         (None, typed) if !typed.is_empty() => KeywordList::of_texts(typed),
         _ => return Err(FILE.wrong("give either its path or some keywords")),
     };
-    let (tracer, reason) = (context.tracer()?, form.required::<String>(REASON)?);
+    let tracer = context.tracer()?;
+    let reason = form.required::<String>(REASON)?;
     let (narrowed, mut warnings) = narrow(&tracer, wide, &wanted, &reason).await?;
     warnings.extend(left_out(&narrowed, &wanted));
     done(match &narrowed.case {

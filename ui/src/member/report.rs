@@ -25,7 +25,8 @@ struct Opened {
 }
 
 pub(super) async fn open(tracer: &Tracer, id: RequestId) -> Done {
-    let (report, genesis) = (tracer.open(id).await?, tracer.network().genesis().clone());
+    let report = tracer.open(id).await?;
+    let genesis = tracer.network().genesis().clone();
     let chain = genesis.chain();
     let (verified, report) = blocking(move || (Verified::new(&report, &genesis), report)).await;
     done(Opened { id, chain, verified: verified?, report, date: Timestamp::now() })

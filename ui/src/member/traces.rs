@@ -26,7 +26,9 @@ const SCOPES: [(&str, &str); 3] =
 
 /// One request, with what this member can do about it. `page` takes the buttons.
 pub(super) fn case(context: &HomeContext, tracer: &Tracer, case: &Case, page: &str) -> Markup {
-    let (terms, request, id) = (&tracer.network().terms(), &case.request, case.id.to_string());
+    let terms = &tracer.network().terms();
+    let request = &case.request;
+    let id = case.id.to_string();
     let me = context.home.member().ok().map(|keys| keys.id);
     let what = match request.scope {
         Scope::Identity => "the identity",
@@ -61,7 +63,8 @@ pub(super) fn case(context: &HomeContext, tracer: &Tracer, case: &Case, page: &s
 }
 
 pub(crate) async fn page(context: &HomeContext, form: &Form, at: &At) -> Result<Markup, TaskError> {
-    let (tracer, inputs) = (context.tracer()?, Inputs(form));
+    let tracer = context.tracer()?;
+    let inputs = Inputs(form);
     let mut cases = tracer.list().await?;
     cases.reverse();
     cases.sort_by_key(|case| case.approved || case.lapsed);

@@ -61,8 +61,10 @@ struct Chosen {
 }
 
 pub(crate) async fn find(context: HomeContext, form: Form) -> Done {
-    let (owner, mut choice) = (context.owner()?, Choice::default());
-    (choice.under, choice.from) = (form.optional(UNDER)?, form.path(FROM));
+    let owner = context.owner()?;
+    let mut choice = Choice::default();
+    choice.under = form.optional(UNDER)?;
+    choice.from = form.path(FROM);
     let listing = owner.list(&choice).await?;
     let exposed = match (&choice.under, &choice.from) {
         (Some(under), None) => Some(Exposed::new(&context.home, &owner.exposure(under).await?)?),
@@ -78,8 +80,8 @@ impl View for Chosen {
         let Self { choice: Choice { under, from, .. }, documents, exposed, .. } = self;
         let under = under.as_ref().map(|keyword| format!(" under {}", keyword.as_str()));
         let from = from.as_ref().map(|file| format!(" from {}", file.display()));
-        let (so_many, which) =
-            (count(documents.len(), "document"), String::from_iter(under.into_iter().chain(from)));
+        let so_many = count(documents.len(), "document");
+        let which = String::from_iter(under.into_iter().chain(from));
         let lead = match documents.len() {
             0 => "A keyword matches only whole. A patient's is Patient/ID, after your base URL if you gave one.".into(),
             _ => size(documents.iter().map(|one| one.size).sum()),
@@ -119,7 +121,8 @@ impl View for Chosen {
                 return Err(SURE.wrong("tick this first"));
             }
             // Only what was shown, whatever has been uploaded since.
-            let (owner, mut choice) = (context.owner()?, self.choice.clone());
+            let owner = context.owner()?;
+            let mut choice = self.choice.clone();
             choice.named = self.documents.iter().map(|one| one.id.to_string()).collect();
             let erased = owner.erase_chosen(&choice).await?;
             let heading = format!("Erased {}", count(erased.documents.len(), "document"));

@@ -45,7 +45,8 @@ pub(crate) async fn browse(mut form: Form) -> Done {
 fn list(dir: &Path) -> Result<(Vec<String>, usize), TaskError> {
     let unreadable =
         |cause| SOURCE.wrong(format!("cannot read {} ({cause}): correct the path", dir.display()));
-    let (mut folders, mut files) = (Vec::new(), 0);
+    let mut folders = Vec::new();
+    let mut files = 0;
     for entry in fs::read_dir(dir).map_err(unreadable)?.flatten() {
         match entry.file_name().into_string() {
             Ok(name) if name.starts_with('.') => {}

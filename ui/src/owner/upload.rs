@@ -78,13 +78,18 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
 fn scan(form: &Form, progress: &Progress) -> Result<Import, TaskError> {
     let source = form.path(SOURCE).ok_or_else(|| SOURCE.wrong("give its path, or browse"))?;
     let mut options = import::Options::default();
-    (options.columns, options.keywords) = (form.list(COLUMNS)?, form.list(KEYWORDS)?);
-    (options.exclude, options.encoding) = (form.list(EXCLUDE)?, form.text(ENCODING));
-    (options.patient_column, options.date_column) =
-        (form.text(PATIENT_COLUMN), form.text(DATE_COLUMN));
-    (options.manifest, options.parents) = (form.path(MANIFEST), form.path(PARENTS));
-    (options.split, options.families) = (form.has(SPLIT), form.has(FAMILIES));
-    (options.words, options.look_inside) = (form.has(WORDS), form.has(INSIDE));
+    options.columns = form.list(COLUMNS)?;
+    options.keywords = form.list(KEYWORDS)?;
+    options.exclude = form.list(EXCLUDE)?;
+    options.encoding = form.text(ENCODING);
+    options.patient_column = form.text(PATIENT_COLUMN);
+    options.date_column = form.text(DATE_COLUMN);
+    options.manifest = form.path(MANIFEST);
+    options.parents = form.path(PARENTS);
+    options.split = form.has(SPLIT);
+    options.families = form.has(FAMILIES);
+    options.words = form.has(WORDS);
+    options.look_inside = form.has(INSIDE);
     options.patient_base = form.text(PATIENT_BASE);
     Ok(progress.scan(&[source], &options)?)
 }
@@ -100,7 +105,8 @@ struct Listed {
 fn first_documents(import: &Import) -> Result<Vec<Listed>, TaskError> {
     let mut listed = Vec::new();
     let outcome = import.for_each(|document| {
-        let (size, all) = (document.content.size(), document.keywords.len());
+        let size = document.content.size();
+        let all = document.keywords.len();
         let keywords = document.keywords.into_iter().take(KEYWORDS_LISTED).collect();
         listed.push(Listed { name: document.name, size, keywords, all });
         if listed.len() < LISTED { Ok(()) } else { Err(Error::Cancelled) }
@@ -123,14 +129,16 @@ struct Preview {
 
 /// What replacing would erase now.
 async fn doomed(context: &HomeContext, form: &Form) -> Result<Vec<Stored>, TaskError> {
-    let (owner, form, progress) =
-        (context.owner()?, form.clone(), context.options.progress.clone());
+    let owner = context.owner()?;
+    let form = form.clone();
+    let progress = context.options.progress.clone();
     let import = blocking(move || scan(&form, &progress)).await?;
     Ok(owner.would_replace(import).await?.erased)
 }
 
 pub(crate) async fn preview(context: HomeContext, form: Form) -> Done {
-    let (typed, progress) = (form.clone(), context.options.progress.clone());
+    let typed = form.clone();
+    let progress = context.options.progress.clone();
     let read = move || scan(&typed, &progress).and_then(|it| Ok((first_documents(&it)?, it)));
     let (documents, import) = blocking(read).await?;
     let doomed = if form.has(REPLACE) { Some(doomed(&context, &form).await?) } else { None };
@@ -150,7 +158,8 @@ impl View for Preview {
     fn draw(&self, at: &At) -> Markup {
         const SHOWN: usize = 5;
         let Self { summary, documents, doomed, .. } = self;
-        let (remarks, (shown, pager)) = (self.remarks(), paged(at, documents.len()));
+        let remarks = self.remarks();
+        let (shown, pager) = paged(at, documents.len());
         let erases = doomed.as_ref().map_or(0, Vec::len);
         let heading = match summary.documents {
             0 => uploads::NOTHING.into(),
@@ -211,7 +220,8 @@ impl View for Preview {
             }
             let used =
                 || TaskError("This preview has been used: go back, and preview again".into());
-            let (owner, import) = (context.owner()?, self.import.lock().take().ok_or_else(used)?);
+            let owner = context.owner()?;
+            let import = self.import.lock().take().ok_or_else(used)?;
             let mut options = UploadOptions::default();
             options.replace = self.doomed.is_some();
             options.reindex = self.form.has(REINDEX);

@@ -18,7 +18,8 @@ const LINES: usize = 500;
 
 pub(super) async fn file(context: &HomeContext, document: &Match) -> Found {
     if document.size > MOST_IN_MEMORY {
-        let (most, step) = (size(MOST_IN_MEMORY), "go back, and save the results in a folder");
+        let most = size(MOST_IN_MEMORY);
+        let step = "go back, and save the results in a folder";
         return Err(TaskError(format!("This document is larger than {most}: {step}")));
     }
     let user = context.user()?;
@@ -27,7 +28,8 @@ pub(super) async fn file(context: &HomeContext, document: &Match) -> Found {
 
 pub(super) async fn page(context: &HomeContext, document: &Match, place: usize, at: &At) -> Found {
     let lines = if document.size <= MOST_SHOWN {
-        let (user, name) = (context.user()?, document.name.clone());
+        let user = context.user()?;
+        let name = document.name.clone();
         let bytes = user.read(document).await?;
         blocking(move || outline(&name, &bytes)).await
     } else {

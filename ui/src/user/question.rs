@@ -32,7 +32,8 @@ fn keywords(Field(name, label): Field, text: &str, example: &str, first: bool) -
 }
 
 pub(crate) fn form(form: &Form) -> Markup {
-    let (inputs, mut groups) = (Inputs(form), Vec::from_iter(form.all(GROUP)));
+    let inputs = Inputs(form);
+    let mut groups = Vec::from_iter(form.all(GROUP));
     groups.resize(groups.len().max(2), "");
     let more = [OWNERS, PATIENT_COLUMN, DATE_COLUMN, VERIFY, PARTIAL];
     let inner = html! {
@@ -79,11 +80,14 @@ fn condition(field: Field, text: &str) -> Result<Condition, TaskError> {
 }
 
 pub(super) fn read(form: &Form) -> Result<Inquiry, TaskError> {
-    let (mut filter, mut options) = (Filter::default(), SearchOptions::default());
-    (filter.since, filter.until) = (form.optional(SINCE)?, form.optional(UNTIL)?);
-    (filter.patient_column, filter.date_column) =
-        (form.text(PATIENT_COLUMN), form.text(DATE_COLUMN));
-    (options.verify, options.partial) = (form.has(VERIFY), form.has(PARTIAL));
+    let mut filter = Filter::default();
+    let mut options = SearchOptions::default();
+    filter.since = form.optional(SINCE)?;
+    filter.until = form.optional(UNTIL)?;
+    filter.patient_column = form.text(PATIENT_COLUMN);
+    filter.date_column = form.text(DATE_COLUMN);
+    options.verify = form.has(VERIFY);
+    options.partial = form.has(PARTIAL);
     let kind = form.get(FIND).unwrap_or("patients");
     Ok(Inquiry {
         conditions: form.all(GROUP).map(|text| condition(GROUP, text)).collect::<Result<_, _>>()?,

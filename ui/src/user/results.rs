@@ -160,7 +160,8 @@ impl View for Results {
     fn confirm(self: Arc<Self>, context: HomeContext, form: Form) -> Option<Work> {
         let save = async move {
             let dir = form.path(FOLDER).ok_or_else(|| FOLDER.wrong("give its path"))?;
-            let (user, dir) = (context.user()?, std::path::absolute(dir)?);
+            let user = context.user()?;
+            let dir = std::path::absolute(dir)?;
             let saved = self.outcome.saved(&user, dir.clone()).await?;
             let lead =
                 format!("They are in {}, no longer encrypted. Look after them.", dir.display());

@@ -26,7 +26,8 @@ struct Review {
 pub(crate) async fn prepare(context: HomeContext, form: Form, codes: Arc<Codes>) -> Done {
     let inquiry = blocking(move || question::read(&form)).await?;
     inquiry.prepare()?;
-    let (records, user) = (inquiry.records()?, context.user()?);
+    let records = inquiry.records()?;
+    let user = context.user()?;
     done(Review { inquiry, records, quota: user.allowance().await?, codes })
 }
 

@@ -80,7 +80,8 @@ impl Flags {
         let read = |paths: &[PathBuf]| {
             paths.iter().map(|path| Application::read(path)).collect::<Result<_, _>>()
         };
-        let (add, replace) = (read(&self.add)?, read(&self.replace)?);
+        let add = read(&self.add)?;
+        let replace = read(&self.replace)?;
         let write_off = network.resolve(Some(Kind::Segment), &self.write_off).await?;
         Ok(Changes {
             add,

@@ -42,7 +42,8 @@ pub(crate) struct Apply {
 impl Apply {
     pub(super) fn run(self, common: &Common) -> Result<()> {
         let Self { card, name, api, peer, ops, out: path } = self;
-        let (card, dir) = (Card::read(&card)?, common.home_dir()?);
+        let card = Card::read(&card)?;
+        let dir = common.home_dir()?;
         let peer = peer.map_or_else(|| usual_peer(&api), Ok).map_err(anyhow::Error::msg)?;
         let ops = ops.map_or_else(|| usual_ops(&api), Ok).map_err(anyhow::Error::msg)?;
         ensure!(api != peer, "--api and --peer are one address: give two");
@@ -59,8 +60,9 @@ impl Apply {
         };
         application.write(&path)?;
 
-        let (name, fingerprint, chain) =
-            (&application.name, application.fingerprint(), card.chain());
+        let name = &application.name;
+        let fingerprint = application.fingerprint();
+        let chain = card.chain();
         let value = json!({"name": name, "fingerprint": fingerprint, "chain_id": chain});
         output::print(common, &value, |out| {
             writeln!(out, "Wrote {}, for chain {chain}.", Text(&path.to_string_lossy()))?;

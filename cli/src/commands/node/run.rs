@@ -41,7 +41,9 @@ async fn serve(dir: &Path, tethered: bool) -> Result<()> {
     setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
     let [terminate, interrupt, hangup] =
         [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()].map(signal);
-    let (mut terminate, mut interrupt, mut hangup) = (terminate?, interrupt?, hangup?);
+    let mut terminate = terminate?;
+    let mut interrupt = interrupt?;
+    let mut hangup = hangup?;
     // Past a limit on file size, a write should fail and be reported, not end the process.
     let _too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
     let parent = tokio::task::spawn_blocking(move || {

@@ -69,7 +69,9 @@ impl PaillierKey {
     ) -> (Self, ProvedKey) {
         let mut key = Self::random(bits, rng);
         let [Integer(p), Integer(q)] = &key.primes;
-        let (n, t, order) = (&key.public.n.0, &key.public.t.0, (p - 1u8) * (q - 1u8));
+        let n = &key.public.n.0;
+        let t = &key.public.t.0;
+        let order = (p - 1u8) * (q - 1u8);
         let logarithms = [(); 6].map(|()| rng.gen_biguint_below(n));
         let sigma = logarithms.each_ref().map(|log| Integer(t.modpow(log, n)));
         key.public.s = sigma.each_ref().map(|sigma| Integer(sigma.0.modpow(&lcm(), n)));
@@ -88,7 +90,8 @@ impl ProvedKey {
         logarithms: &[BigUint; 6],
         rng: &mut impl Rng,
     ) -> Self {
-        let (n, t) = (&key.n.0, &key.t.0);
+        let n = &key.n.0;
+        let t = &key.t.0;
         let inverse = n.modinv(order).unwrap_or_default();
         let roots = powers(&context, n).map(|power| {
             let blind = integer::random_unit(n, rng);
@@ -128,7 +131,9 @@ impl ProvedKey {
     }
 
     fn bases_hold(&self, context: Hasher) -> Option<bool> {
-        let (n, t, lcm) = (&self.key.n.0, &self.key.t.0, lcm());
+        let n = &self.key.n.0;
+        let t = &self.key.t.0;
+        let lcm = lcm();
         let inverses = self.sigma.iter().map(|sigma| sigma.0.modinv(n));
         let inverses = inverses.collect::<Option<Vec<_>>>()?;
         let nonce = |(response, bytes): (&Integer, &[u8; 6])| {

@@ -155,7 +155,8 @@ impl PaillierKey {
 
     /// The number below `N²` that is `part(p, q)` modulo `p²`, and `part(q, p)` modulo `q²`.
     fn by_halves(&self, mut part: impl FnMut(&BigUint, &BigUint) -> BigUint) -> BigUint {
-        let ([Integer(p), Integer(q)], n_squared) = (&self.primes, self.public.n_squared());
+        let [Integer(p), Integer(q)] = &self.primes;
+        let n_squared = self.public.n_squared();
         let selector = &self.selector.0 % &n_squared;
         (part(p, q) * &selector + part(q, p) * (&n_squared + 1u8 - &selector)) % n_squared
     }

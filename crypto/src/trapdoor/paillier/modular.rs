@@ -188,7 +188,8 @@ impl Ring for ModuloSquare<'_> {
 
     /// If `y` is the inverse modulo `n`, then `y·(2 − x·y)` is the inverse modulo `n²`.
     fn inverse(&self, x: &BigUint) -> Option<BigUint> {
-        let (y, n_squared) = (x.modinv(self.n)?, &self.n_squared);
+        let y = x.modinv(self.n)?;
+        let n_squared = &self.n_squared;
         Some((n_squared + 2u8 - x * &y % n_squared) * y % n_squared)
     }
 }
@@ -241,9 +242,11 @@ mod tests {
 
     #[test]
     fn zero_one_and_bases_around_the_modulus_have_the_right_powers() {
-        let (one, rng) = (BigUint::one(), &mut rng(1));
+        let one = BigUint::one();
+        let rng = &mut rng(1);
         for bits in [2u64, 64, 65, 1024, 2048, 3072] {
-            let (least, most) = ((&one << (bits - 1)) + 1u8, (&one << bits) - 1u8);
+            let least = (&one << (bits - 1)) + 1u8;
+            let most = (&one << bits) - 1u8;
             for n in [rng.gen_biguint(bits) | &least, least, most] {
                 let around = [one.clone(), n.clone(), &n * &n].map(|x| [&x - 1u8, &x + 1u8, x]);
                 for base in around.as_flattened() {

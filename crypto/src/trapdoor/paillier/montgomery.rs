@@ -23,14 +23,16 @@ impl Column {
     /// Column `k` of `a·b`.
     #[inline(always)]
     pub(super) fn of_product(a: &[u64], b: &[u64], k: usize) -> Self {
-        let (from, to) = ((k + 1).saturating_sub(a.len()), a.len().min(k + 1));
+        let from = (k + 1).saturating_sub(a.len());
+        let to = a.len().min(k + 1);
         Self::crosswise(&a[from..to], &b[from..to])
     }
 
     /// Column `k` of `a²`, in which all products but the middle one come twice.
     #[inline(always)]
     pub(super) fn of_square(a: &[u64], k: usize) -> Self {
-        let (from, to) = ((k + 1).saturating_sub(a.len()), a.len().min(k + 1));
+        let from = (k + 1).saturating_sub(a.len());
+        let to = a.len().min(k + 1);
         let half = Self::crosswise(&a[from..k.div_ceil(2)], &a[k / 2 + 1..to]);
         let middle = if k.is_multiple_of(2) { a[k / 2] } else { 0 };
         half.plus(half).plus_product(middle, middle)
@@ -42,7 +44,8 @@ impl Column {
         let mut sum = Self::default();
         while let ([a0, a1, a_rest @ ..], [b_rest @ .., b1, b0]) = (a, b) {
             sum = sum.plus_product(*a0, *b0).plus_product(*a1, *b1);
-            (a, b) = (a_rest, b_rest);
+            a = a_rest;
+            b = b_rest;
         }
         if let ([a0], [b0]) = (a, b) { sum.plus_product(*a0, *b0) } else { sum }
     }
@@ -104,8 +107,11 @@ impl Montgomery {
     /// Divides by `R` the number with these columns, which is at most a few times `n·R`.
     #[inline(always)]
     pub(super) fn reduce(&self, column: impl Fn(usize) -> Column) -> Reduced {
-        let (n, len) = (&self.n[..], self.n.len());
-        let (mut added, mut value, mut sum) = (vec![0; len], vec![0; len], Column::default());
+        let n = &self.n[..];
+        let len = self.n.len();
+        let mut added = vec![0; len];
+        let mut value = vec![0; len];
+        let mut sum = Column::default();
         for k in 0..len {
             sum = sum.plus(column(k)).plus(Column::crosswise(&added[..k], &n[1..k + 1]));
             added[k] = (sum.low as u64).wrapping_mul(self.factor);
@@ -118,7 +124,8 @@ impl Montgomery {
         }
         value[len - 1] = sum.low as u64;
 
-        let (mut excess, mut taken) = (sum.carry().low, 0);
+        let mut excess = sum.carry().low;
+        let mut taken = 0;
         while excess > 0 || value.iter().rev().ge(n.iter().rev()) {
             excess -= u128::from(subtract(&mut value, n));
             taken += 1;

@@ -51,7 +51,8 @@ pub(super) fn random(bits: u64, rng: &mut impl Rng) -> BigUint {
         }
     };
     let [low, high] = [3u8, 4].map(|top| (BigUint::from(top) << (bits - 2)) / &twice_a);
-    let (low, high) = (low + 1u8, high - 1u8);
+    let low = low + 1u8;
+    let high = high - 1u8;
     loop {
         let b = rng.gen_biguint_range(&low, &high) | BigUint::one();
         let p = &twice_a * &b + 1u8;

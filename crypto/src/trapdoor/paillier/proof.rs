@@ -98,7 +98,8 @@ pub(super) struct Statement<'a> {
 
 impl Statement<'_> {
     pub(super) fn image(&self, opening: &Opening) -> Image {
-        let (key, n) = (self.key, &self.key.n.0);
+        let key = self.key;
+        let n = &self.key.n.0;
         let ciphertexts = ModuloSquare::new(n);
         let [c1, c2, c3, c4] = self.offer.each_ref().map(|c| &c.0);
         let x = opening.x.each_ref().map(|x| &x.0);
@@ -148,7 +149,8 @@ impl Statement<'_> {
         nonce: &Opening,
         rng: &mut impl Rng,
     ) -> Proved {
-        let (n, challenge) = (&self.key.n.0, self.challenge(&image, &self.image(nonce)));
+        let n = &self.key.n.0;
+        let challenge = self.challenge(&image, &self.image(nonce));
         let e = BigUint::from_bytes_be(&challenge.0);
         let response = Opening {
             x: array::from_fn(|j| Integer(&nonce.x[j].0 + &e * &witness.x[j].0)),
@@ -190,7 +192,8 @@ impl Statement<'_> {
         &self,
         Proved { image, challenge, response, .. }: &Proved,
     ) -> Option<Image> {
-        let (e, n) = (BigUint::from_bytes_be(&challenge.0), &self.key.n.0);
+        let e = BigUint::from_bytes_be(&challenge.0);
+        let n = &self.key.n.0;
         let mut nonce = self.image(response);
         for (value, reply) in nonce.replies.iter_mut().zip(&image.replies) {
             value.0 = ModuloSquare::new(n).divide(&value.0, &reply.0, &e)?;

@@ -60,7 +60,8 @@ impl Exchange {
 
     /// Whether the TGC takes the proof that the honest prover makes for an altered witness and image.
     fn accepts(&self, witness: impl Fn(&mut Opening), image: impl Fn(&mut Image)) -> bool {
-        let (statement, rng) = (self.statement(), &mut rng(99));
+        let statement = self.statement();
+        let rng = &mut rng(99);
         let mut opening = Opening::witness(statement.key, rng);
         witness(&mut opening);
         let mut claimed = statement.image(&opening);
@@ -72,7 +73,8 @@ impl Exchange {
 #[test]
 fn shares_from_the_exchange_combine_into_keys_that_open_a_head() {
     let rng = &mut rng(1);
-    let (world, key) = (Consortium::new(2, 3, rng), sent(&KEY.0));
+    let world = Consortium::new(2, 3, rng);
+    let key = sent(&KEY.0);
     let query = world.query("sepsis", rng);
     let record = world.validate(query.record()).unwrap();
     let share = |tgc: &TgcKey| {
@@ -107,7 +109,8 @@ fn a_user_cannot_move_a_ciphertext_into_anothers_place() {
 
 #[test]
 fn a_user_cannot_use_two_values_of_w() {
-    let (exchange, n_squared) = (Exchange::new(&mut rng(3)), KEY.0.public().n_squared());
+    let exchange = Exchange::new(&mut rng(3));
+    let n_squared = KEY.0.public().n_squared();
     let c4 = &exchange.offer.0[3].0;
     let one_more = |image: &mut Image| image.replies[2].0 = &image.replies[2].0 * c4 % &n_squared;
     assert!(!exchange.accepts(|_| (), one_more));
@@ -124,7 +127,8 @@ fn a_user_cannot_multiply_by_zero_or_by_the_group_order() {
 
 #[test]
 fn a_zero_cannot_hide_behind_a_point_that_commits_to_something_else() {
-    let (exchange, rng) = (Exchange::new(&mut rng(5)), &mut rng(6));
+    let exchange = Exchange::new(&mut rng(5));
+    let rng = &mut rng(6);
     let statement = exchange.statement();
     let honest = Opening::witness(statement.key, rng);
     let mut zero = honest.clone();
@@ -146,7 +150,8 @@ fn a_user_cannot_use_a_value_that_could_wrap() {
 
 #[test]
 fn the_integers_are_those_in_the_ring_commitment() {
-    let (exchange, key) = (Exchange::new(&mut rng(8)), KEY.0.public());
+    let exchange = Exchange::new(&mut rng(8));
+    let key = KEY.0.public();
     let shift =
         |image: &mut Image| image.commitment.0 = &image.commitment.0 * &key.s[3].0 % &key.n.0;
     assert!(!exchange.accepts(|_| (), shift));
@@ -154,7 +159,8 @@ fn the_integers_are_those_in_the_ring_commitment() {
 
 #[test]
 fn noise_of_zero_proves_nothing() {
-    let (exchange, rng) = (Exchange::new(&mut rng(9)), &mut rng(10));
+    let exchange = Exchange::new(&mut rng(9));
+    let rng = &mut rng(10);
     let statement = exchange.statement();
     let witness = Opening::witness(statement.key, rng);
     let mut image = statement.image(&witness);
@@ -173,11 +179,13 @@ fn noise_of_zero_proves_nothing() {
 fn a_negative_mask_gives_an_ordinary_key_and_so_no_comparison() {
     let rng = &mut rng(11);
     let exchange = Exchange::new(rng);
-    let (statement, key) = (exchange.statement(), KEY.0.public());
+    let statement = exchange.statement();
+    let key = KEY.0.public();
     let (mut response, mut unmask) = exchange.respond(rng);
 
     // Lowers u1 from 0 to −2⁶⁰⁰, in the ciphertext, the commitment and the response.
-    let (mut witness, drop) = (Opening::witness(key, rng), BigUint::one() << 600u32);
+    let mut witness = Opening::witness(key, rng);
+    let drop = BigUint::one() << 600u32;
     witness.x[4].0 = BigUint::ZERO;
     let mut image = statement.image(&witness);
     image.replies[1].0 = key.add(&image.replies[1].0, &(&key.n.0 - &drop));
@@ -200,7 +208,8 @@ fn a_negative_mask_gives_an_ordinary_key_and_so_no_comparison() {
 fn a_response_is_good_for_one_offer_record_tgc_and_key() {
     let rng = &mut rng(12);
     let exchange = Exchange::new(rng);
-    let (response, tgc) = (exchange.respond(rng).0, exchange.tgc());
+    let response = exchange.respond(rng).0;
+    let tgc = exchange.tgc();
     let record = exchange.world.validate(exchange.query.record()).unwrap();
     let second = tgc.offer(&KEY.0, &record, rng).1;
     assert_ne!(*second.r_hat[0], *exchange.pending.r_hat[0]);
@@ -220,7 +229,8 @@ fn the_exchange_of_format_1_gives_both_keys_or_neither() {
     for spoilt in [None, Some(0), Some(1)] {
         let rng = &mut rng(13);
         let Exchange { world, query, .. } = Exchange::new(rng);
-        let (tgc, record) = (&world.tgcs[0], world.validate(query.record()).unwrap());
+        let tgc = &world.tgcs[0];
+        let record = world.validate(query.record()).unwrap();
         let (offers, pending) = tgc.offer_both(&KEY.0, &record, rng);
         assert_ne!(*pending.search.r_hat[0], *pending.open.r_hat[0]);
         let (mut responses, unmask) =
@@ -246,7 +256,8 @@ fn a_tgc_that_encrypts_oversized_values_learns_nothing_about_the_keyword() {
         let shifted = KEY.0.plaintext(&response.0.image.replies[j].0, &mut rng(17)) >> 700u32;
         *integer::reduce(&(shifted % (BigUint::one() << 300u32)))
     };
-    let (r1, w) = (read(0), read(1));
+    let r1 = read(0);
+    let w = read(1);
     assert_eq!((r1, w), (*unmask.values[0], *unmask.values[2]));
 
     // but their product is not the paper's −u3,
@@ -263,7 +274,8 @@ fn a_tgc_that_encrypts_oversized_values_learns_nothing_about_the_keyword() {
 
 #[test]
 fn an_offer_that_is_no_ciphertext_names_its_tgc() {
-    let (Exchange { world, query, mut offer, .. }, key) = (Exchange::new(&mut rng(19)), &KEY.0);
+    let Exchange { world, query, mut offer, .. } = Exchange::new(&mut rng(19));
+    let key = &KEY.0;
     let from = world.tgcs[0].index;
     for bad in [BigUint::ZERO, key.primes[0].0.clone(), key.public().n_squared() + 1u8] {
         offer.0[3].0 = bad;
@@ -300,7 +312,8 @@ fn key_proof_holds(
     primes: &[BigUint],
     change: impl Fn(&mut PaillierPublicKey, &mut [Integer; 6]),
 ) -> bool {
-    let (n, rng) = (primes.iter().product::<BigUint>(), &mut rng(21));
+    let n = primes.iter().product::<BigUint>();
+    let rng = &mut rng(21);
     let repeated = |i: usize| primes[..i].contains(&primes[i]);
     let order = (0..primes.len()).map(|i| &primes[i] - u8::from(!repeated(i))).product();
     let t = integer::random_unit(&n, rng);

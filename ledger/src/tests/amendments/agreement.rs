@@ -47,7 +47,8 @@ fn no_quorum_takes_a_key_without_k_of_its_holders() {
 #[test]
 fn a_key_is_dealt_again_if_its_holders_or_its_threshold_change_or_on_a_refresh() {
     let it = &mut Consortium::new();
-    let (tracer, server) = (it.applicant("new", &[Tracer]), it.applicant("new", &[Cs]));
+    let tracer = it.applicant("new", &[Tracer]);
+    let server = it.applicant("new", &[Cs]);
     let cases: [(_, &[Key]); 8] = [
         (it.moving("east").with(server), &[]),
         (it.refresh(), &[Key::Tgc, Key::Tracer]),
@@ -133,9 +134,11 @@ fn a_proposal_lapses_with_its_term() {
 fn the_docket_itself_hears_only_members() {
     let it = &mut Consortium::new();
     it.propose(0, it.refresh());
-    let (mut docket, terms) = (it.docket().clone(), it.ledger.chain().terms());
+    let mut docket = it.docket().clone();
+    let terms = it.ledger.chain().terms();
     assert_eq!(docket.ballot(terms, &it.ballot(4)), Err(Objection::Outsider));
-    let (id, proposal) = (AmendmentId(random()), it.proposal(4, it.refresh()));
+    let id = AmendmentId(random());
+    let proposal = it.proposal(4, it.refresh());
     let proposed = docket.propose(terms, id, &proposal, &BTreeSet::new(), Timestamp::default());
     assert_eq!(proposed, Err(Objection::Outsider));
 }

@@ -142,7 +142,8 @@ fn every_founder_can_be_replaced_and_the_stored_state_gives_the_same_chain() {
 
 #[test]
 fn a_ledger_that_was_never_amended_holds_nothing_that_format_1_lacks() {
-    let (ledger, mut audit) = (Ledger::of_format_1(), Ledger::new().audit);
+    let ledger = Ledger::of_format_1();
+    let mut audit = Ledger::new().audit;
     let keys = (0..4).map(|member| WORLD.keys(member).key.verifying_key());
     let founders = keys.fold(Hasher::new(Label::Validators), Hasher::put).finish();
     let first_new_key = tracedoor_crypto::encoding::encode(&state::Key::Docket);

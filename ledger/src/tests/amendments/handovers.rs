@@ -35,7 +35,8 @@ fn the_last_header_of_a_term_and_no_earlier_one_commits_to_the_next_roster() {
 fn an_old_quorum_certifies_no_later_block() {
     let it = &mut amended();
     let block = it.ledger.build(&[&WORLD.keyword("gout")]);
-    let (old, new) = (WORLD.certify(&block.header), it.ledger.certify(it.roster(), &block.header));
+    let old = WORLD.certify(&block.header);
+    let new = it.ledger.certify(it.roster(), &block.header);
     let lineage = Lineage::new(genesis(), &it.ledger.handovers()).unwrap();
     let receipt = |certificate| Receipt::new(&block, certificate, 0).unwrap();
 
@@ -49,7 +50,8 @@ fn an_old_quorum_certifies_no_later_block() {
 #[test]
 fn the_next_members_do_not_certify_their_own_handover() {
     let it = amended();
-    let (mut audit, mut handover) = (Ledger::new().audit, it.ledger.handovers().remove(0));
+    let mut audit = Ledger::new().audit;
+    let mut handover = it.ledger.handovers().remove(0);
     let (last, before) =
         it.ledger.blocks[..handover.next.since.0 as usize - 1].split_last().unwrap();
     before.iter().for_each(|(block, certificate)| drop(audit.push(block, certificate).unwrap()));
@@ -81,7 +83,8 @@ fn a_double_vote_is_evidence_only_against_a_member_of_its_term() {
         let votes = [None, Some(BlockHash(random()))].map(sign);
         Evidence { member: MemberId(member), votes }.holds_in(it.ledger.chain().terms())
     };
-    let (first, later) = (Height(1), it.roster().since);
+    let first = Height(1);
+    let later = it.roster().since;
     let verdicts = [holds(3, first), holds(3, later), holds(4, first), holds(4, later)];
     assert_eq!(verdicts, [true, false, false, true]);
 }
@@ -162,7 +165,8 @@ fn no_quorum_hands_over_to_other_keys() {
 #[test]
 fn a_known_term_is_never_replaced_and_a_false_list_adds_nothing() {
     let it = &amended();
-    let (true_ones, mut lineage) = (it.ledger.handovers(), Lineage::first(genesis()));
+    let true_ones = it.ledger.handovers();
+    let mut lineage = Lineage::first(genesis());
     assert!(lineage.follow(&forged(it, |_, next| next.term = Term(3))).is_err());
     assert_eq!((lineage.terms().term(), lineage.handovers()), (Term::FIRST, &[][..]));
     let news = [1, 2, 1].map(|known| lineage.follow(&true_ones[..known]));
@@ -222,7 +226,8 @@ fn ask(it: &mut Consortium, record: &Entry) -> [Entry; 2] {
 
 #[test]
 fn a_report_has_one_terms_approvals_and_the_shares_of_its_last() {
-    let (it, record) = (&mut Consortium::new(), WORLD.record());
+    let it = &mut Consortium::new();
+    let record = WORLD.record();
     it.ledger.commit(&[&record]);
     let early = ask(it, &record);
     let before = dossier(it, &record, &early.each_ref(), &[1, 2]);
@@ -253,11 +258,12 @@ fn a_report_has_one_terms_approvals_and_the_shares_of_its_last() {
 
 #[test]
 fn a_report_takes_no_receipt_of_an_old_quorum_and_no_false_handover() {
-    let (it, record) = (&mut amended(), WORLD.record());
+    let it = &mut amended();
+    let record = WORLD.record();
     it.ledger.commit(&[&record]);
     let asked = ask(it, &record);
-    let (mut dossier, handovers) =
-        (dossier(it, &record, &asked.each_ref(), &[0, 1]), it.ledger.handovers());
+    let mut dossier = dossier(it, &record, &asked.each_ref(), &[0, 1]);
+    let handovers = it.ledger.handovers();
     assert_eq!(judge(&dossier, &handovers), Ok(()));
     fails(&dossier, &handovers[1..], "handovers: ");
     fails(&dossier, &handovers[..1], LATER);

@@ -192,7 +192,8 @@ impl Scenario {
     /// What honest nodes that are `up` do by themselves, as a node's steward does.
     fn duties(&self, up: Members, Moment { docket, history }: &Moment, actions: &mut Vec<Action>) {
         let (Some(agreed), Some(at)) = (docket.agreed(), history.agreed) else { return };
-        let (plan, Progress { enlisted, deals, lists }) = (&self.plans[at], &history.progress);
+        let plan = &self.plans[at];
+        let Progress { enlisted, deals, lists } = &history.progress;
         let unenlisted = plan.next_holders.among(up).iter().filter(|id| !enlisted.has(*id));
         actions.extend(unenlisted.map(Action::Enlist));
         for dealer in plan.holders.among(up).iter() {
@@ -220,7 +221,8 @@ impl Scenario {
     /// What the liar tries, whether or not it has a part in the step.
     fn lies(&self, history: &History, actions: &mut Vec<Action>) {
         let Some(plan) = history.agreed.map(|at| &self.plans[at]) else { return };
-        let (dealer, good_for) = (self.liar, history.progress.enlisted);
+        let dealer = self.liar;
+        let good_for = history.progress.enlisted;
         let honest = Given { dealer, good_for, true_registry_key: true };
         actions.extend([Action::Enlist(dealer), Action::Deal(honest)]);
         let cheating =
@@ -237,7 +239,8 @@ impl Scenario {
     }
 
     fn apply(&self, Moment { docket, history }: &mut Moment, action: Action) -> Option<()> {
-        let (roster, start) = (self.roster(), Timestamp::default());
+        let roster = self.roster();
+        let start = Timestamp::default();
         let under_way = history.agreed.map(|at| (id_of(at), self.plans[at].key));
         match action {
             Action::Propose(at) => {
@@ -263,7 +266,8 @@ impl Scenario {
                 history.progress.enlisted = history.progress.enlisted.with(member);
             }
             Action::Deal(given) => {
-                let ((id, key), mut commitments) = (under_way?, Commitments::default());
+                let (id, key) = under_way?;
+                let mut commitments = Commitments::default();
                 commitments.registry = Some(Bytes([given.true_registry_key.into(); 32]));
                 let dealt = Dealt { key, dealer: given.dealer, entry: id.into(), commitments };
                 docket.agreed_as(id).ok()?.deal(roster, dealt).ok()?;

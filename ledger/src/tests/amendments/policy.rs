@@ -15,7 +15,8 @@ const DAY: u64 = 24 * 60 * MINUTE;
 
 impl Consortium {
     fn set(&mut self, key_period: &str, quota: u32) -> Policy {
-        let (key_period, quota) = (key_period.parse().ok(), quota.try_into().ok());
+        let key_period = key_period.parse().ok();
+        let quota = quota.try_into().ok();
         self.amend(Change { key_period, quota, ..self.none() });
         self.roster().policy
     }
@@ -46,7 +47,8 @@ fn sealed(owner: &SigningKey, sequence: u64, period: Option<u64>) -> Entry {
 
 #[test]
 fn a_record_has_a_serial_just_if_there_is_a_quota_and_a_slot_below_it() {
-    let (mut consortium, user) = (Consortium::new(), UserKey::random(&mut OsRng));
+    let mut consortium = Consortium::new();
+    let user = UserKey::random(&mut OsRng);
     consortium.ledger.refuses(&counted(&user, 0, 0), Refusal::WrongTurn);
     consortium.set("", 5);
     consortium.ledger.takes(&counted(&user, 0, 4));
@@ -61,7 +63,8 @@ fn a_record_has_a_serial_just_if_there_is_a_quota_and_a_slot_below_it() {
 
 #[test]
 fn a_serial_is_taken_once_in_a_block_and_once_ever() {
-    let (mut consortium, user) = (Consortium::new(), UserKey::random(&mut OsRng));
+    let mut consortium = Consortium::new();
+    let user = UserKey::random(&mut OsRng);
     consortium.set("", 2);
     let [first, second] = [(); 2].map(|()| counted(&user, 0, 1));
     let spent = Refusal::SerialSpent(first.id());
@@ -82,7 +85,8 @@ fn a_serial_is_taken_once_in_a_block_and_once_ever() {
 
 #[test]
 fn a_day_reaches_two_minutes_past_its_midnight_and_not_before_its_start() {
-    let (mut consortium, record) = (Consortium::new(), counted(&UserKey::random(&mut OsRng), 1, 0));
+    let mut consortium = Consortium::new();
+    let record = counted(&UserKey::random(&mut OsRng), 1, 0);
     consortium.set("", 1);
     let times = [DAY - 1, DAY, 2 * DAY + 2 * MINUTE - 1, 2 * DAY + 2 * MINUTE];
     let wrong = || Err(Refusal::WrongTurn.into());

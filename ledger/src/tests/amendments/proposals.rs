@@ -78,7 +78,9 @@ fn no_two_members_share_a_name_or_an_address() {
 fn a_newcomer_brings_keys_that_no_member_ever_had() {
     let it = &mut Consortium::new();
     it.amend(it.none().without(3));
-    let (twice, present, former) = (new_key(), WORLD.keys(1), WORLD.keys(3));
+    let twice = new_key();
+    let present = WORLD.keys(1);
+    let former = WORLD.keys(3);
     for used in [&present.key, &present.tls_key, &former.key, &former.tls_key] {
         for keys in [[used.clone(), new_key()], [new_key(), used.clone()]] {
             objects(it, it.none().with(joining("new", &[], keys)), Objection::KeyInUse);
@@ -93,7 +95,8 @@ fn a_newcomer_brings_keys_that_no_member_ever_had() {
 #[test]
 fn an_id_keeps_its_name_and_keys_even_if_its_amendment_is_dropped() {
     let it = &mut Consortium::new();
-    let (key, tls_key) = (new_key(), new_key());
+    let key = new_key();
+    let tls_key = new_key();
     let first = joining("first", &[], [key.clone(), tls_key.clone()]);
     it.agree(it.none().with(first.clone()));
     let others = [
@@ -124,7 +127,8 @@ fn an_application_is_for_this_chain_and_signed_as_it_stands_by_both_its_keys() {
     let foreign = Joining { application: foreign.application, roles: BTreeSet::new() };
     objects(it, it.none().with(foreign), Objection::ForeignApplication(name()));
 
-    let (genuine, other) = (stranger("new"), serde_json::json!(stranger("new").application));
+    let genuine = stranger("new");
+    let other = serde_json::json!(stranger("new").application);
     for field in ["/key", "/tls_key", "/signatures/0", "/signatures/1", "/endpoints/api"] {
         let mut json = serde_json::json!(genuine.application);
         *json.pointer_mut(field).unwrap() = match field {
@@ -156,7 +160,8 @@ fn only_a_segment_that_searches_wait_for_is_written_off() {
 #[test]
 fn a_proposal_has_a_reason_and_is_within_its_limits() {
     let it = &Consortium::new();
-    let (good, one) = (it.proposal(0, it.refresh()), stranger("new"));
+    let good = it.proposal(0, it.refresh());
+    let one = stranger("new");
     let reason = |reason| Proposal { reason, ..good.clone() };
     it.ledger.takes(&it.signed(0, reason("x".repeat(Proposal::MAX_REASON_BYTES))));
     let write_off = (0..=Change::MAX_WRITE_OFFS).map(|_| SegmentId(random())).collect();

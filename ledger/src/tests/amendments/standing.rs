@@ -26,7 +26,8 @@ fn a_departing_servers_custody_is_refused_from_agreement_on() {
 #[test]
 fn a_signers_standing_is_checked_again_when_its_entry_is_applied() {
     let it = &mut Consortium::new();
-    let ((owner, _), record) = (it.ledger.owner_with_segment(), WORLD.record());
+    let (owner, _) = it.ledger.owner_with_segment();
+    let record = WORLD.record();
     it.ledger.commit(&[&record]);
     let request = |author| TraceRequest { author: MemberId(author), ..request(&[&record]) };
     let lost = [it.signed(2, request(2)), WORLD.segment(&owner, 1).into(), WORLD.keyword("gout")];
@@ -45,7 +46,8 @@ fn a_signers_standing_is_checked_again_when_its_entry_is_applied() {
 
 #[test]
 fn a_trace_request_takes_approvals_only_in_its_own_term() {
-    let (it, record) = (&mut Consortium::new(), WORLD.record());
+    let it = &mut Consortium::new();
+    let record = WORLD.record();
     it.ledger.commit(&[&record]);
     it.agree(it.moving("east"));
     it.ready(&[0, 1]);
@@ -58,7 +60,8 @@ fn a_trace_request_takes_approvals_only_in_its_own_term() {
 
 /// Begins the next epoch as the present CA, and gives the earliest whose records are still live.
 fn begin_epoch(it: &mut Consortium) -> Epoch {
-    let (ca, epoch) = (it.roster().ca(), it.ledger.chain().summary().epoch.next());
+    let ca = it.roster().ca();
+    let epoch = it.ledger.chain().summary().epoch.next();
     let key = it.secrets[&ca].ca.as_ref().unwrap().epoch_key(epoch);
     it.post(ca.0, NewEpoch { key, ..WORLD.epoch(epoch, 0) });
     it.docket().earliest_live(epoch)

@@ -46,12 +46,14 @@ impl Ledger {
 
     /// A second after the block before, with the precommits of a bare quorum.
     fn commit(&mut self, entries: Vec<Entry>) -> (Block, Certificate) {
-        let (chain, roster) = (self.audit.chain(), self.roster());
+        let chain = self.audit.chain();
+        let roster = self.roster();
         let time = Timestamp::from_millis(chain.summary().time.millis() + 1000);
         let mut draft = chain.draft(self.audit.state(), time);
         entries.into_iter().for_each(|it| draft.push(&chain.authenticate(it).unwrap()).unwrap());
         let block = draft.finish().0;
-        let (height, hash) = (block.header.height, Some(block.header.hash()));
+        let height = block.header.height;
+        let hash = Some(block.header.hash());
         let vote = Vote { step: Step::Precommit, height, round: 0, block: hash };
         let sign =
             |id: MemberId| (id, self.keys[usize::from(id.0)].sign(&vote.message(roster.chain)));
@@ -73,12 +75,14 @@ impl Ledger {
 
         let mut change =
             Change { refresh: true, write_off: [segment].into(), ..Change::none(&roster) };
-        (change.key_period, change.quota) = ("30d".parse().ok(), 5.try_into().ok());
+        change.key_period = "30d".parse().ok();
+        change.quota = 5.try_into().ok();
         change.staying.pop();
         change.staying[0].roles.remove(&Role::Ca);
         let roles = [Role::Ca, Role::Tgc, Role::Cs].into();
         change.joining.push(Joining { application: applicant.application, roles });
-        let (reason, nonce) = ("a lost machine".into(), Bytes::random(rng));
+        let reason = "a lost machine".into();
+        let nonce = Bytes::random(rng);
         let proposal = Proposal { author: MemberId(0), term: roster.term, change, reason, nonce };
         let amendment = AmendmentId(proposal.id().0);
         self.commit(vec![
@@ -95,7 +99,8 @@ impl Ledger {
         let envelopes =
             BTreeMap::from([0, 1, 2, NEWCOMER].map(|id| (id, EnvelopeKey::random(rng))));
         let enlist = |(&id, key): (&u16, &EnvelopeKey)| {
-            let (member, envelope_key) = (MemberId(id), key.public());
+            let member = MemberId(id);
+            let envelope_key = key.public();
             let generate =
                 || PaillierKey::generate(ModulusBits::TESTNET, &amendment.0, member, rng).1;
             let paillier = (id == NEWCOMER).then(generate);
@@ -107,7 +112,8 @@ impl Ledger {
 
     /// Steps 4 and 5. It gives the deals.
     fn deal(&mut self, world: &World, rng: &mut ChaCha20Rng) -> Vec<Deal> {
-        let (agreed, roster) = (self.agreed(), self.roster());
+        let agreed = self.agreed();
+        let roster = self.roster();
         let dealers =
             [(Key::Tgc, 2), (Key::Tgc, 1), (Key::Tracer, 0), (Key::Tracer, 2), (Key::Ca, 0)];
         let deals = dealers.map(|(key, id)| {
@@ -132,7 +138,8 @@ pub(super) fn vectors(
     record: &ValidRecord,
     rng: &mut ChaCha20Rng,
 ) -> Value {
-    let (genesis, founders) = (&world.genesis, world.genesis.roster());
+    let genesis = &world.genesis;
+    let founders = world.genesis.roster();
     let keys = (0..NEWCOMER).map(|id| world.keys(id).key.clone()).collect();
     let mut ledger =
         Ledger { audit: Audit::new(genesis.clone()).unwrap(), keys, blocks: Vec::new() };
@@ -141,7 +148,8 @@ pub(super) fn vectors(
     ledger.agree(world, SegmentId(uploaded.id().0), rng);
     let envelopes = ledger.enlist(rng);
     let deals = ledger.deal(world, rng);
-    let ((last, certificate), next) = (ledger.blocks.last().unwrap().clone(), ledger.roster());
+    let (last, certificate) = ledger.blocks.last().unwrap().clone();
+    let next = ledger.roster();
     let last = Certified { header: last.header, certificate };
     let handover = Handover { last, next: Roster::clone(&next) };
 
@@ -168,7 +176,8 @@ pub(super) fn vectors(
     let approval = ledger.signed(1, Approval { request, tracer: MemberId(1) });
     let (block, certificate) = ledger.commit(vec![ledger.signed(0, trace), approval]);
     let receipt = |index| Receipt::new(&block, &certificate, index).unwrap();
-    (dossier.request, dossier.approvals) = (receipt(0), vec![receipt(1)]);
+    dossier.request = receipt(0);
+    dossier.approvals = vec![receipt(1)];
     let system = &genesis.system().shared_as(&next.sharing);
     for half in &mut dossier.records[0].halves {
         let target = Target { system, request: request.0, record, subject: half.subject };

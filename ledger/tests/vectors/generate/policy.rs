@@ -10,16 +10,20 @@ const START: u64 = 1_767_225_604_000;
 const MONTH: u64 = 30 * 24 * 60 * 60 * 1000;
 
 pub(super) fn vectors(world: &World, credential: &Credential, rng: &mut ChaCha20Rng) -> Value {
-    let (genesis, omega) = (&world.genesis, world.omega(KEYWORD));
-    let (system, periods) = (genesis.system(), [0, 1, 2].map(|n| KeyPeriod(START + n * MONTH)));
+    let genesis = &world.genesis;
+    let omega = world.omega(KEYWORD);
+    let system = genesis.system();
+    let periods = [0, 1, 2].map(|n| KeyPeriod(START + n * MONTH));
     let turn = Turn { day: Timestamp::from_millis(periods[1].0).day(), slot: 3 };
     let query = Query::in_turn(system, credential, omega.clone(), Some(turn), rng);
     let record = &query.record().validate(system, genesis.first_epoch_key()).unwrap();
 
     let mut exchanges = Vec::new();
     let shares = [1, 2].map(|id| {
-        let (keys, due) = (world.keys(id), &periods[..2]);
-        let (tgc, key) = (keys.roles.tgc.as_ref().unwrap(), keys.paillier.as_ref().unwrap());
+        let keys = world.keys(id);
+let due = &periods[..2];
+        let tgc = keys.roles.tgc.as_ref().unwrap();
+let key = keys.paillier.as_ref().unwrap();
         let index = genesis.roster().share_index(MemberId(id), Role::Tgc).unwrap();
         let (offer, pending) = tgc.offer(key, record, rng);
         let (response, unmask) = query.respond(index, key.public(), &offer, rng).unwrap();
@@ -30,11 +34,14 @@ pub(super) fn vectors(world: &World, credential: &Credential, rng: &mut ChaCha20
     });
     let keys = query.combine(system, &shares, rng).unwrap();
 
-    let (seed, owner) = (OwnerSeed::random(rng), OwnerId(Bytes::random(rng)));
+    let seed = OwnerSeed::random(rng);
+    let owner = OwnerId(Bytes::random(rng));
     let bucket = world.ca().vocabulary_key().bucket(owner, BucketBits::default(), &omega);
     let sealed = periods.map(|period| {
-        let (salt, masks) = (Salt::new(Some(period), rng), &Masks::new(system, Some(period)));
-        let (key, (_, keys)) = (seed.document_key(&salt, Slot(7)), seed.peks_under(system, &omega, bucket, masks));
+        let salt = Salt::new(Some(period), rng);
+let masks = &Masks::new(system, Some(period));
+        let key = seed.document_key(&salt, Slot(7));
+let (_, keys) = seed.peks_under(system, &omega, bucket, masks);
         json!({ "manifest": { "salt": salt }, "postings": [keys.posting(owner, &salt, 0, Slot(7), &key)] })
     });
     json!({

@@ -165,9 +165,11 @@ impl<'a> Verifier<'a> {
 
     /// The verifier for the next term.
     pub(crate) fn after(&self, handover: &'a Value) -> Option<Self> {
-        let (header, next) = (&handover["last"]["header"], &handover["next"]);
+        let header = &handover["last"]["header"];
+        let next = &handover["next"];
         self.certified(header, &handover["last"]["certificate"])?;
-        let (height, validators) = (header["height"].as_u64()?, roster_hash(next)?);
+        let height = header["height"].as_u64()?;
+        let validators = roster_hash(next)?;
         require(
             validators == fixed(&header["validators"])? && self.chain == fixed(&next["chain"])?,
         )?;
@@ -178,7 +180,8 @@ impl<'a> Verifier<'a> {
             let shared = &next["sharing"][name];
             require(shared["key"] == self.sharing[name]["key"])?;
             // The first `k − 1` shares and any other give the key.
-            let (k, shares) = (shared["threshold"].as_u64()?, shared["shares"].as_array()?);
+            let k = shared["threshold"].as_u64()?;
+            let shares = shared["shares"].as_array()?;
             for last in k..=shares.len() as u64 {
                 let indices: Vec<_> = (1..k).chain([last]).collect();
                 let part = |i: &u64| Some(g1(&shares[*i as usize - 1])? * weight(*i, &indices));
@@ -187,7 +190,9 @@ impl<'a> Verifier<'a> {
         }
         let seat = |seat: &'a Value| Some((seat["id"].as_u64()?, &seat["member"]));
         let members = next["seats"].as_array()?.iter().map(seat).collect::<Option<_>>()?;
-        let (term, since, sharing) = (self.term + 1, height + 1, &next["sharing"]);
+        let term = self.term + 1;
+        let since = height + 1;
+        let sharing = &next["sharing"];
         Some(Self { members, term, since, sharing, validators, ..*self })
     }
 
@@ -204,7 +209,8 @@ impl<'a> Verifier<'a> {
     pub(crate) fn entry(&self, next: &Self, entry: &Value) -> Option<Vec<u8>> {
         let (place, (kind, signer, form)) =
             (9..).zip(&KINDS).find(|(_, it)| entry.get(it.0).is_some())?;
-        let (body, signature) = (&entry[kind]["body"], &entry[kind]["signature"]);
+        let body = &entry[kind]["body"];
+        let signature = &entry[kind]["signature"];
         let (roster, signer) = match *kind {
             "vocabulary" => (self, *self.holders("ca").first()?),
             "extended-proposal" => (self, body["proposal"][signer].as_u64()?),
@@ -219,7 +225,8 @@ impl<'a> Verifier<'a> {
 
     /// Checks a block of an export, and its certificate, and gives its hash.
     pub(crate) fn block(&self, next: &Self, previous: [u8; 32], pair: &Value) -> Option<[u8; 32]> {
-        let (header, entries) = (&pair[0]["header"], pair[0]["entries"].as_array()?);
+        let header = &pair[0]["header"];
+        let entries = pair[0]["entries"].as_array()?;
         let leaf = |entry| Some(Hash::new("merkle/leaf").raw(self.entry(next, entry)?).first());
         let mut level: Vec<[u8; 32]> = entries.iter().map(leaf).collect::<Option<_>>()?;
         while level.len() > 1 {
@@ -243,7 +250,8 @@ impl<'a> Verifier<'a> {
         let indices = deals.iter().map(|deal| self.share_index(&deal["dealer"], key));
         let indices = indices.collect::<Option<Vec<_>>>()?;
         for (n, name) in secrets_of(key).iter().enumerate() {
-            let (before, after) = (&self.sharing[name], &next.sharing[name]);
+            let before = &self.sharing[name];
+            let after = &next.sharing[name];
             let dealt = || indices.iter().zip(deals.iter().map(|deal| &deal["polynomials"][n]));
             require(before["threshold"] == deals.len())?;
             for (i, commitments) in dealt() {
@@ -266,7 +274,8 @@ impl<'a> Verifier<'a> {
         member: u64,
         secret: &Value,
     ) -> Option<Vec<Value>> {
-        let (key, dealing) = (deal["key"].as_str()?, &deal["dealing"]);
+        let key = deal["key"].as_str()?;
+        let dealing = &deal["dealing"];
         let j = next.share_index(&member.into(), key)?;
         let info = self.hash("amendment/envelope").raw(bytes(&deal["amendment"])?);
         let info = info.raw(KEY.encode(&deal["key"])?).number(deal["dealer"].as_u64()?);
@@ -282,7 +291,8 @@ impl<'a> Verifier<'a> {
         let words: Vec<Value> =
             content.ok()?.chunks(32).map(|word| hex::encode(word).into()).collect();
 
-        let (g, commitments) = (G1::generator(), &dealing["commitments"]);
+        let g = G1::generator();
+        let commitments = &dealing["commitments"];
         let mut base = g;
         if key == "tgc" {
             (0..4).try_for_each(|n| {

@@ -31,11 +31,12 @@ pub(crate) fn document_key(
         ChaCha20Poly1305, KeyInit,
         aead::{Aead, Payload},
     };
-    let (c, d): ([_; 5], [_; 5]) = (several(&head["c"], g1)?, several(opener, g2)?);
+    let c: [_; 5] = several(&head["c"], g1)?;
+    let d: [_; 5] = several(opener, g2)?;
     let shared = Hash::new("head/pairing").raw(pair(&Vec::from_iter(c.into_iter().zip(d)))).first();
     let k_open = c.into_iter().fold(Hash::keyed(&shared, "head/open-key"), Hash::g1).first();
-    let (salt, posting) =
-        (bytes(&segment["manifest"]["salt"])?, fixed::<68>(&segment["postings"][0])?);
+    let salt = bytes(&segment["manifest"]["salt"])?;
+    let posting = fixed::<68>(&segment["postings"][0])?;
     let key = Hash::keyed(&k_open, "posting/seal").raw(salt).number(0).first::<32>();
     let aad = &[&bytes(owner)?, &posting[..16], &slot.to_le_bytes()].concat();
     ChaCha20Poly1305::new(&key.into())
@@ -58,7 +59,8 @@ impl Verifier<'_> {
         head: &Value,
         s: Scalar,
     ) -> Option<()> {
-        let (c, d): ([_; 5], [_; 5]) = (several(&head["c"], g1)?, several(opener, g2)?);
+        let c: [_; 5] = several(&head["c"], g1)?;
+        let d: [_; 5] = several(opener, g2)?;
         let u: G2 = generator([b"u_open", &self.chain[..], &start.to_le_bytes()].concat());
         let a = g1(&self.params["alpha"]["key"])?;
         require(pair(&Vec::from_iter(c.into_iter().zip(d))) == pair(&[(a * -s, u)]))

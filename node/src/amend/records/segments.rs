@@ -20,13 +20,15 @@ pub(super) async fn awaited(
     context: &Arc<Context>,
     chain: &Chain,
 ) -> Result<Vec<SegmentId>, Failure> {
-    let (roster, stores) = (chain.roster(), |seat: &&Seat| seat.member.roles.contains(&Role::Cs));
+    let roster = chain.roster();
+    let stores = |seat: &&Seat| seat.member.roles.contains(&Role::Cs);
     let agreed = chain.docket().agreed();
     let Some(agreed) = agreed.filter(|agreed| agreed.motion().change.moves(Role::Cs, roster))
     else {
         return Ok(Vec::new());
     };
-    let (reader, as_of) = (context.clone(), chain.clone());
+    let reader = context.clone();
+    let as_of = chain.clone();
     let mut segments = context.reads.run(move || in_use(&reader, &as_of).map_err(storage)).await?;
     segments.retain(|id| !agreed.motion().change.write_off.contains(id));
 
@@ -64,7 +66,8 @@ async fn held_by(
     servers: Vec<&Seat>,
     segments: &[SegmentId],
 ) -> Vec<HashSet<SegmentId>> {
-    let (network, floor) = (&context.network(), chain.summary().catalogue.height);
+    let network = &context.network();
+    let floor = chain.summary().catalogue.height;
     let ask = |server| async move {
         let mut held = HashSet::new();
         for batch in segments.chunks(BATCH) {

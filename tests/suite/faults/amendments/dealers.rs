@@ -21,14 +21,16 @@ use crate::harness::{Net, block_on, eventually};
 /// Deals `node3`'s share truly to all but the first recipient, which is `node0`.
 fn cheat(net: &Net, amendment: AmendmentId) {
     let home = net.home("node3");
-    let (keys, genesis) = (home.member().unwrap(), home.genesis());
+    let keys = home.member().unwrap();
+    let genesis = home.genesis();
     let recipient = |entry| match entry {
         Entry::Enlistment(new) => (new.body.member, new.body.envelope_key),
         other => panic!("{other:?}"),
     };
     let mut recipients = Vec::from_iter(net.committed(Kind::Enlistment).into_iter().map(recipient));
     recipients.sort_by_key(|(member, _)| *member);
-    let (system, key) = (genesis.system().clone(), Key::Tgc);
+    let system = genesis.system().clone();
+    let key = Key::Tgc;
     let resharing = Resharing { system, amendment: amendment.0, key, threshold: 2, recipients };
     let [mut dealing, other] =
         [(); 2].map(|()| resharing.deal(keys.id, &keys.roles, &mut OsRng).unwrap());
@@ -72,20 +74,24 @@ fn a_dealer_that_cheats_one_recipient_is_named_and_not_counted() {
 #[test]
 fn shares_of_two_terms_make_no_key_and_open_no_record() {
     let (mut net, record) = with_a_record();
-    let (query, asleep) = (net.query("ada", "gout"), net.network("ada"));
+    let query = net.query("ada", "gout");
+    let asleep = net.network("ada");
     let keys = Keys(query.record().id());
     let floor = block_on(asleep.submit("record", Height(0), query.record().clone()));
     let floor = floor.unwrap().header.height;
     let reply = block_on(asleep.call(MemberId(1), floor, &keys)).unwrap();
-    let (stolen, old) = (net.home("node1"), net.secrets("node1"));
+    let stolen = net.home("node1");
+    let old = net.secrets("node1");
 
     net.amend(&QUORUM, "--refresh");
     (0..4).for_each(|node| net.needs(&format!("node{node}"), &["backup"]));
     let refusal = block_on(asleep.call(MemberId(2), floor, &keys));
     assert_eq!(refusal.err(), Some(Failure::OtherTerm.into()));
 
-    let (genesis, roster) = (stolen.genesis(), asleep.roster());
-    let (first, second) = (genesis.system(), &genesis.system().shared_as(&roster.sharing));
+    let genesis = stolen.genesis();
+    let roster = asleep.roster();
+    let first = genesis.system();
+    let second = &genesis.system().shared_as(&roster.sharing);
     let index = |node| roster.share_index(MemberId(node), Role::Tgc).unwrap();
     let fresh = |node| query.unblind(index(node), net.call("ada", node, &keys).unwrap());
     let mixed = [query.unblind(index(1), reply), fresh(2)];
@@ -113,8 +119,8 @@ fn shares_of_two_terms_make_no_key_and_open_no_record() {
 
     // Put back by hand, the old shares are not served, and no user takes their node for a liar.
     net.nodes.kill(1);
-    let (mut file, new) =
-        (std::fs::read_to_string(net.path("node1/keys.json")).unwrap(), net.secrets("node1"));
+    let mut file = std::fs::read_to_string(net.path("node1/keys.json")).unwrap();
+    let new = net.secrets("node1");
     for place in ["/roles/tgc/alpha", "/roles/tracer/x_identity"] {
         let [new, old] = [&new, &old].map(|keys| keys.pointer(place).unwrap().as_str().unwrap());
         file = file.replace(new, old);

@@ -33,7 +33,8 @@ fn a_removed_member_that_alone_saw_the_handover_stays_until_the_others_have_it()
     let id = net.agree(&["node1", "node2", "node3"], "--remove node3 --force");
     eventually("all deals are in", || net.count(tracedoor_ledger::Kind::Deal) == 3);
     net.waits_for(&id, &["node0"]);
-    let (others, old) = (["node1", "node2"], net.shares("node3"));
+    let others = ["node1", "node2"];
+    let old = net.shares("node3");
     for (node, home) in (1..).zip(others) {
         net.nodes.kill(node);
         net.copy(home, &format!("{home}.before"));
@@ -43,7 +44,8 @@ fn a_removed_member_that_alone_saw_the_handover_stays_until_the_others_have_it()
 
     // Its keys say that it is ready. The others vote for the handover, and then lose all but that.
     let zero = net.home("node0");
-    let (keys, amendment) = (zero.member().unwrap(), id.parse().unwrap());
+    let keys = zero.member().unwrap();
+    let amendment = id.parse().unwrap();
     let ready = Ready { amendment, member: keys.id, checked: <_>::default() };
     let ready = Submit(ready.sign(zero.genesis().chain(), &keys.key).into());
     let last = net.call("ada", 3, &ready).unwrap().header.height;
@@ -85,7 +87,8 @@ fn a_removed_member_that_goes_on_is_not_heard_by_members_owners_or_users() {
         net.run("thief", &format!("members set {name} --api {}", net.ports.next())).ok();
     }
     net.copy("ada", "asleep");
-    let (former, old) = (net.network("node3"), net.shares("node3"));
+    let former = net.network("node3");
+    let old = net.shares("node3");
     net.amend(&QUORUM, "--remove node3 --roles node0=ca,tgc,tracer");
     // Until the term's first block, the members still let the leaver's key connect.
     let first = Some(net.home("node0").roster().since);
@@ -106,7 +109,8 @@ fn a_removed_member_that_goes_on_is_not_heard_by_members_owners_or_users() {
     let forbidden = Some(Failure::Forbidden.into());
     assert_eq!(block_on(former.stream(MemberId(2), Height(0), &segment)).err(), forbidden);
     assert_eq!(block_on(former.call(MemberId(2), Height(0), &Blocks(Height(1)))).err(), forbidden);
-    let (home, roster) = (net.home("thief"), net.home("ada").roster().clone());
+    let home = net.home("thief");
+    let roster = net.home("ada").roster().clone();
     let proposal = Proposal {
         author: MemberId(3),
         term: roster.term,
@@ -119,11 +123,13 @@ fn a_removed_member_that_goes_on_is_not_heard_by_members_owners_or_users() {
     assert_eq!(net.call("ada", 0, &proposal).err(), Some(refused.into()));
 
     // With it, two members would be a quorum of the founders.
-    let (height, record) = (net.status().height, net.query("ada", "gout").record().clone());
+    let height = net.status().height;
+    let record = net.query("ada", "gout").record().clone();
     net.nodes.kill(2);
     let no_quorum = Failure::NoQuorum { reached: 2, needed: 3 };
     assert_eq!(net.call("ada", 0, &Submit(record.into())).err(), Some(no_quorum.into()));
-    let (status, outside) = (net.status(), examine().unwrap().vitals);
+    let status = net.status();
+    let outside = examine().unwrap().vitals;
     assert!(!status.can_commit && status.height == height, "{status:?}");
     assert!(outside.peers.is_empty() && outside.greeting.height() < roster.since);
 
@@ -147,9 +153,11 @@ fn a_block_that_a_past_terms_quorum_certifies_misleads_no_node_and_no_client() {
 
     // One member joins in, and offers their blocks. With another away, no true block competes.
     [one, three].into_iter().for_each(|node| net.nodes.kill(node));
-    let (home, signers) = (net.home("new1"), former.each_ref().map(|home| home.member().unwrap()));
+    let signers = former.each_ref().map(|home| home.member().unwrap());
+    let home = net.home("new1");
     grow(home.genesis(), &home.data_dir(), &signers, 2).unwrap();
-    let (keys, book) = (home.member().unwrap(), home.addresses());
+    let keys = home.member().unwrap();
+    let book = home.addresses();
     let peers = home.roster().members().map(|(id, member)| (id, book.0[&member.name].peer.clone()));
     let accomplice = Listener::start(Settings {
         genesis: home.genesis().clone(),

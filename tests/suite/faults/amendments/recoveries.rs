@@ -29,7 +29,9 @@ fn a_wiped_node_and_a_late_joiner_replay_three_terms_and_neither_destroy_nor_dea
     net.nodes.kill(1);
     let keys = net.path("node1/keys.json");
     let file = || (fs::read(&keys).unwrap(), fs::metadata(&keys).unwrap().mtime_nsec());
-    let (before, old, height) = (file(), net.shares("node1"), Some(net.status().height));
+    let before = file();
+    let old = net.shares("node1");
+    let height = Some(net.status().height);
     fs::remove_dir_all(net.path("node1/data")).unwrap();
     net.start(1);
     eventually("it has the ledger", || net.height_of("node1") >= height);
@@ -147,7 +149,8 @@ fn an_erasure_a_new_storage_server_and_a_mended_ledger_together_lose_nothing() {
         || matches!(&segments(&net, "fifth")[..], [bytes] if bytes.len() < whole),
     );
     net.needs("node1", &["backup"]);
-    let (kept, user) = (segments(&net, "fifth"), Network::new(&net.home("ada"), &hasty()).unwrap());
+    let kept = segments(&net, "fifth");
+    let user = Network::new(&net.home("ada"), &hasty()).unwrap();
     let keys = Keys(record.parse().unwrap());
     eventually("it gives a share", || block_on(user.call(MemberId(1), Height(0), &keys)).is_ok());
 

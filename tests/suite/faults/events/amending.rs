@@ -49,7 +49,8 @@ impl Rig {
     /// The change that takes a role from one member and gives it to another. The last keeps its
     /// storage, since it has the object store.
     pub(in crate::faults) fn moving(&mut self, role: Role) -> String {
-        let (mut holders, mut others) = (self.with_role(role), self.all());
+        let mut holders = self.with_role(role);
+        let mut others = self.all();
         others.retain(|node| !holders.contains(node));
         holders.retain(|node| role != Role::Cs || node + 1 < self.machines.len());
         let roster = self.network.terms().current().clone();

@@ -85,7 +85,8 @@ impl Rig {
 
     /// From the file of a server that has no object store.
     fn traces(&self, manifest: &Manifest, node: usize, document: Document) -> [Trace; 2] {
-        let (file, home) = (fs::read(self.old_file(node)).unwrap(), self.net.home("clinic"));
+        let file = fs::read(self.old_file(node)).unwrap();
+        let home = self.net.home("clinic");
         let lists = Head::BYTES * manifest.heads.count as usize
             + Posting::BYTES * manifest.postings.count as usize;
         let mut rest = &file[b"tracedoor segment\n\x01".len() + lists..];
@@ -137,8 +138,8 @@ impl Rig {
         if self.doomed.is_empty() {
             return;
         }
-        let (height, segments) =
-            (self.height(), Vec::from_iter(self.doomed.iter().map(|it| it.segment)));
+        let height = self.height();
+        let segments = Vec::from_iter(self.doomed.iter().map(|it| it.segment));
         for node in self.with_role(Role::Cs) {
             let server = MemberId(node as u16);
             self.until(&format!("node{node} has erased all"), |rig| {

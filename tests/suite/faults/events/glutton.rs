@@ -15,7 +15,8 @@ pub(in crate::faults) struct Glutton([(User, PathBuf); 2]);
 
 impl Glutton {
     pub(in crate::faults) fn join(rig: &mut Rig) -> Self {
-        let (ca, net) = (&rig.machines[rig.with_role(Role::Ca)[0]], &rig.net);
+        let ca = &rig.machines[rig.with_role(Role::Ca)[0]];
+        let net = &rig.net;
         let invitation = net.path("eve.invitation");
         ca.run(&format!("ca invite --user eve --out '{}'", invitation.display())).ok();
         net.run("eve", "join eve.invitation").ok();

@@ -43,8 +43,11 @@ fn the_checker_passes_a_true_history_and_catches_a_breach_of_each_rule() {
 type Broken<'a> = &'a dyn Fn(&dyn Fn(&mut History)) -> Breach;
 
 fn of_ledgers(history: &History, broken: Broken) {
-    let (other, key, by) = (BlockHash(Bytes::ZERO), history.told.keys[0].record, MemberId(2));
-    let (second, top) = (Height(2), Height(history.ledgers[0].blocks.len() as u64));
+    let other = BlockHash(Bytes::ZERO);
+    let key = history.told.keys[0].record;
+    let by = MemberId(2);
+    let second = Height(2);
+    let top = Height(history.ledgers[0].blocks.len() as u64);
 
     let forked = |h: &mut History| h.ledgers[2].blocks.get_mut(&second).unwrap().0 = other;
     assert_eq!(broken(&forked), Breach::Fork(second));
@@ -64,7 +67,9 @@ fn of_ledgers(history: &History, broken: Broken) {
 
 fn of_documents(history: &History, broken: Broken) {
     let told = &history.told;
-    let (first, erased, server) = (Document(0), told.erasures[0], MemberId(3));
+    let first = Document(0);
+    let erased = told.erasures[0];
+    let server = MemberId(3);
     let seal = |h: &mut History, document: Document, period| {
         h.segments.get_mut(&told.places[&document]).unwrap().period = period;
     };
@@ -99,12 +104,14 @@ fn of_the_quota(history: &History, broken: Broken) {
 }
 
 fn of_shares(history: &History, broken: Broken) {
-    let (both, term) = (MemberId(1), Term(1));
+    let both = MemberId(1);
+    let term = Term(1);
     let held = |term| {
         let mut all = history.holdings.iter();
         all.find(|it| it.id == both && it.tenure.term == term).unwrap().clone()
     };
-    let (old, new) = (held(Term(0)).roles, held(term));
+    let old = held(Term(0)).roles;
+    let new = held(term);
     let changes: [&dyn Fn(&mut Holding); 3] =
         [&|it| it.roles.tgc = old.tgc.clone(), &|it| it.roles.tracer = old.tracer.clone(), &|it| {
             it.roles.tgc = None

@@ -19,13 +19,15 @@ const PAUSE: Duration = Duration::from_millis(300);
 
 impl Shared {
     pub(super) async fn keep_uploading(self: Arc<Self>) {
-        let (mut hurry, mut numbers) = (self.hurry.subscribe(), (1..).map(Document));
+        let mut hurry = self.hurry.subscribe();
+        let mut numbers = (1..).map(Document);
         for n in 1.. {
             let turn = self.uploading.lock().await;
             let erased = self.erase().await;
             // Two in a segment, so that an erasure can have a neighbour to lose.
             let documents = Vec::from_iter(numbers.by_ref().take(1 + n % 2));
-            let (keywords, begun) = ([keyword(n)], Timestamp::now());
+            let keywords = [keyword(n)];
+            let begun = Timestamp::now();
             while let Err(error) = self.upload(&self.owner, &documents, &keywords, begun).await {
                 self.note(&error);
                 sleep(PAUSE).await;
@@ -44,7 +46,8 @@ impl Shared {
         keywords: &[Keyword],
         begun: Timestamp,
     ) -> Result<(), Error> {
-        let (mut paths, this_attempt) = (Vec::new(), Instant::now());
+        let mut paths = Vec::new();
+        let this_attempt = Instant::now();
         for document in documents {
             paths.push(self.dir.join(document.name()));
             fs::write(self.dir.join(document.name()), document.content()).unwrap();

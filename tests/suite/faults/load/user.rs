@@ -18,7 +18,8 @@ const SAVED: usize = 32;
 
 impl Shared {
     pub(super) async fn keep_searching(self: Arc<Self>, downloads: bool) {
-        let (mut hurry, mut saved) = (self.hurry.subscribe(), Vec::new());
+        let mut hurry = self.hurry.subscribe();
+        let mut saved = Vec::new();
         for n in 0.. {
             let outcome = match self.search(n, &mut saved).await {
                 Ok(found) if downloads && n % 3 == 2 => self.download(&found).await,
@@ -35,7 +36,9 @@ impl Shared {
         n: usize,
         saved: &mut Vec<(Keyword, Grant)>,
     ) -> Result<Vec<Match>, Error> {
-        let (word, begun, how) = (keyword(n / 3), Instant::now(), SearchOptions::default());
+        let word = keyword(n / 3);
+        let begun = Instant::now();
+        let how = SearchOptions::default();
         let (uploads_before, erasures_before) = {
             let log = self.log();
             (log.told.uploads.len(), log.erased)
@@ -83,7 +86,8 @@ impl Shared {
 
     async fn download(&self, found: &[Match]) -> Result<(), Error> {
         let Some(one) = found.choose(&mut OsRng) else { return Ok(()) };
-        let (out, document) = (tempfile::tempdir().unwrap(), Document::named(&one.name).unwrap());
+        let out = tempfile::tempdir().unwrap();
+        let document = Document::named(&one.name).unwrap();
         self.user.save(std::slice::from_ref(one), out.path(), |_| {}).await?;
         let is_intact = fs::read(out.path().join(&one.name)).unwrap() == document.content();
         self.log().told.downloads.push((document, is_intact));

@@ -23,7 +23,8 @@ impl Tally {
     }
 
     pub(super) fn print(mut self, rig: &Rig, history: &History, lasted: Duration) {
-        let (told, times) = (&history.told, &mut self.recoveries);
+        let told = &history.told;
+        let times = &mut self.recoveries;
         times.sort();
         println!("{} nodes, {lasted:.0?}: {} rounds of faults", rig.machines.len(), self.rounds);
         for (heading, counts) in &self.counts {

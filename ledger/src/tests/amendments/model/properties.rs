@@ -63,7 +63,8 @@ impl Scenario {
 
     /// The plan and the dealers that count, if the rules would end the term now.
     fn handover(&self, Moment { docket, history }: &Moment) -> Option<(&Plan, Members)> {
-        let (counted, plan) = (docket.after_handover(self.roster())?.1, self.agreed(history)?.0);
+        let counted = docket.after_handover(self.roster())?.1;
+        let plan = self.agreed(history)?.0;
         Some((plan, counted.get(&plan.key).into_iter().flatten().map(|it| it.dealer).collect()))
     }
 
@@ -118,7 +119,8 @@ impl Scenario {
 
     /// The honest members: all of them, and then with each one down.
     fn survivors(&self) -> impl Iterator<Item = Members> {
-        let (honest, members) = (self.honest(), self.roster().ids().filter(|id| *id != self.liar));
+        let honest = self.honest();
+        let members = self.roster().ids().filter(|id| *id != self.liar);
         [honest].into_iter().chain(members.map(move |crashed| honest.without(crashed)))
     }
 

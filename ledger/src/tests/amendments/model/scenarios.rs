@@ -9,7 +9,9 @@ fn plan(roster: &Roster, author: u16, key: Key, change: Change) -> Plan {
     let seats = change.seats(roster, |_| MemberId(roster.size() as u16));
     let next =
         |role| seats.iter().filter(|it| it.member.roles.contains(&role)).map(|it| it.id).collect();
-    let (author, role, reason) = (MemberId(author), holders_of(key), "a decision".into());
+    let author = MemberId(author);
+    let role = holders_of(key);
+    let reason = "a decision".into();
     Plan {
         key,
         holders: roster.with_role(role).into_iter().collect(),
@@ -22,7 +24,8 @@ fn plan(roster: &Roster, author: u16, key: Key, change: Change) -> Plan {
 }
 
 fn scenario(it: &Consortium, liar: u16, plans: [(u16, Key, Change); 2]) -> Scenario {
-    let (terms, docket) = (it.ledger.chain().terms().clone(), it.docket().clone());
+    let terms = it.ledger.chain().terms().clone();
+    let docket = it.docket().clone();
     let plans = plans.map(|(author, key, change)| plan(it.roster(), author, key, change));
     Scenario { terms, docket, plans, liar: MemberId(liar), may_cancel: false, waived: None }
 }
@@ -81,7 +84,8 @@ fn four_members_move_the_ca_or_cancel_that_in_any_order_of_steps() {
 
 #[test]
 fn the_checker_finds_the_fault_when_a_rule_is_taken_out() {
-    let (four, five) = (replacing_a_liar(), removing_a_liar());
+    let four = replacing_a_liar();
+    let five = removing_a_liar();
     let moving = moving_the_ca();
     let cases = [
         (Rule::SuccessorLast, &moving, SUCCESSOR),
