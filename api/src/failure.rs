@@ -124,13 +124,4 @@ impl Failure {
             Self::StorageMoving(_) => 503,
         }
     }
-
-    /// Whether the same node may well answer if it is asked again.
-    #[doc(hidden)]
-    pub fn passes(&self) -> bool {
-        matches!(
-            self,
-            Self::Busy | Self::Behind(_) | Self::Pending | Self::Restarted | Self::StorageMoving(_)
-        )
-    }
 }

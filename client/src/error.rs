@@ -37,18 +37,6 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// Whether a member that has left, or has lost a role, could be the cause.
-    pub(crate) fn suggests_a_handover(&self) -> bool {
-        use Failure::{Busy, NoQuorum, NotServed, Stopping, StorageMoving};
-        matches!(
-            self,
-            Self::Unreachable(_)
-                | Self::Broken(_)
-                | Self::Silent(_)
-                | Self::Declined(NotServed | Stopping | Busy | StorageMoving(_) | NoQuorum { .. })
-        )
-    }
-
     /// Whether the member may have taken the request, and be at work on it still.
     pub(crate) fn is_undecided(&self) -> bool {
         use Failure::{Clock, NoQuorum, Pending, Stopping};

@@ -5,7 +5,7 @@
 //! | Who | Starts with | Then |
 //! |---|---|---|
 //! | anyone invited | [`join()`] | |
-//! | a data owner | [`Owner`] | uploads an [`import::Import`], lists and erases |
+//! | a data owner | [`Owner`] | uploads an [`import::Import`], lists, erases and recovers |
 //! | a user | [`User`] | searches for documents or patients, and saves what it finds |
 //! | the CA's operator | [`Authority`] | invites and revokes |
 //! | a tracer | [`Tracer`] | requests, approves and opens traces |
@@ -66,6 +66,7 @@ mod owner_names;
 mod prefix;
 mod profile;
 mod progress;
+mod retry;
 #[cfg(test)]
 mod sendable;
 mod status;

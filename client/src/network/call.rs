@@ -22,6 +22,7 @@ use super::{CallerKeys, Network, session::Greeted};
 use crate::{
     Error, Failure, Fault,
     error::{ensure, is_newer},
+    retry::{Decision, Layer, decide},
 };
 
 #[doc(hidden)]
@@ -186,23 +187,24 @@ impl Network {
     ) -> Result<reqwest::Response, Fault> {
         loop {
             let envelope = self.envelope(to, floor, call).await?;
-            let outcome = self.post(to, C::ROUTE, envelope.frame()).await;
-            if let Err(Fault::Declined(Failure::OtherTerm | Failure::NotServed)) = outcome
-                && C::ROUTE.role.is_some()
-            {
-                // It may have lost the role, and be the first to know.
-                drop(self.follow_from(to).await);
-            }
-            let (Err(Fault::Declined(Failure::OldEpoch)), Some((_, Caller::User(shown)))) =
-                (&outcome, &envelope.proof)
-            else {
-                return outcome;
+            let fault = match self.post(to, C::ROUTE, envelope.frame()).await {
+                Ok(response) => return Ok(response),
+                Err(fault) => fault,
             };
-            match self.renew(shown.epoch().next()).await {
-                Ok(()) => {}
-                Err(Error::Revoked) => return Err(Fault::Revoked),
-                Err(_) => return outcome,
+            match (decide(Layer::Request, (&fault).into()), &envelope.proof) {
+                (Decision::RenewCredential, Some((_, Caller::User(shown)))) => {
+                    match self.renew(shown.epoch().next()).await {
+                        Ok(()) => continue,
+                        Err(Error::Revoked) => return Err(Fault::Revoked),
+                        Err(_) => {}
+                    }
+                }
+                (Decision::LearnTermsAndGiveUp, _) if C::ROUTE.role.is_some() => {
+                    drop(self.follow_from(to).await);
+                }
+                _ => {}
             }
+            return Err(fault);
         }
     }
 
@@ -214,16 +216,16 @@ impl Network {
         let mut last = Fault::Silent(self.timeout());
         let attempts = async {
             let mut pause = Duration::from_millis(10);
-            let mut retried = false;
+            let mut was_repeated = false;
             loop {
-                match attempt().await {
-                    Err(Fault::Declined(failure)) if failure.passes() => last = failure.into(),
-                    // A kept connection may have been closed at the other end, or the member's
-                    // clock set since it greeted us.
-                    Err(Fault::Broken(_) | Fault::Declined(Failure::Clock { .. })) if !retried => {
-                        retried = true;
-                    }
-                    settled => return settled,
+                let fault = match attempt().await {
+                    Ok(answer) => return Ok(answer),
+                    Err(fault) => fault,
+                };
+                match decide(Layer::Call { was_repeated }, (&fault).into()) {
+                    Decision::Wait => last = fault,
+                    Decision::Repeat => was_repeated = true,
+                    _ => return Err(fault),
                 }
                 tokio::time::sleep(pause.mul_f32(OsRng.gen_range(0.5..1.5))).await;
                 pause = (2 * pause).min(Duration::from_millis(500));

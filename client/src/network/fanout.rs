@@ -6,7 +6,11 @@ use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered}
 use tracedoor_config::{MemberId, Role, Term};
 
 use super::Network;
-use crate::{Error, Failure, Fault, Faults, Misconduct, error::Advice};
+use crate::{
+    Error, Failure, Fault, Faults, Misconduct,
+    error::Advice,
+    retry::{Decision, Layer, decide},
+};
 
 type Asked<'a, T> = BoxFuture<'a, (MemberId, Result<T, Fault>)>;
 
@@ -166,7 +170,9 @@ impl<T> Fanout<'_, T> {
     /// Once everyone has been asked: turns to the members of a later term, if one has begun.
     async fn move_on(&mut self) -> bool {
         let network = self.network;
-        let may_have_left = |(_, fault): &(_, Fault)| fault.suggests_a_handover();
+        let may_have_left = |(_, fault): &(_, Fault)| {
+            decide(Layer::Members, fault.into()) == Decision::AskAnotherOrNextTerm
+        };
         if network.pinned.is_some() || !self.faults.iter().any(may_have_left) {
             return false;
         }
@@ -188,15 +194,15 @@ impl<T> Fanout<'_, T> {
         self.unasked.pop_front().map(|member| self.asked.push((self.ask)(member))).is_some()
     }
 
-    /// One member's refusal may be a lie. The same from more than can lie at once is not.
+    /// Whether asking another member could not help.
     fn is_hopeless(&self) -> bool {
         let roster = self.network.roster();
         let agreed = |fault| {
             self.faults.iter().filter(|(_, other)| other == fault).count() > roster.tolerated()
         };
-        self.faults.last().is_some_and(|(_, fault)| match fault {
-            Fault::Revoked => true,
-            Fault::Declined(Failure::Refused(_)) => agreed(fault),
+        self.faults.last().is_some_and(|(_, fault)| match decide(Layer::Members, fault.into()) {
+            Decision::GiveUp => true,
+            Decision::AskAnotherUnlessAgreed => agreed(fault),
             _ => false,
         })
     }

@@ -11,12 +11,13 @@ use tracedoor_api::{Call, Envelope, Handovers, stream::blocking};
 use tracedoor_config::{
     Address, AddressBook, Card, Handover, Home, Lineage, MemberId, Roster, Term, Terms,
 };
-use tracedoor_ledger::{Certificate, Header, Height, Refusal};
+use tracedoor_ledger::{Certificate, Header, Height};
 
 use super::{Network, read_reply};
 use crate::{
     Error, Fault,
     error::{ensure, has_unknown_signer},
+    retry::{Decision, Layer, decide},
 };
 
 /// How long the members get to say whether there has been a handover.
@@ -60,12 +61,8 @@ impl Network {
         loop {
             let pinned = Self { pinned: Some(self.terms().current().clone()), ..self.clone() };
             let outcome = Box::pin(work(pinned.clone())).await;
-            // A former CA's own node refuses what it signed a moment before.
-            let may_have_ended = matches!(
-                outcome,
-                Err(Error::Unavailable { .. }
-                    | Error::Refused { refusal: Refusal::BadSignature, .. })
-            );
+            let decision = outcome.as_ref().err().map(|error| decide(Layer::Term, error.into()));
+            let may_have_ended = decision == Some(Decision::RepeatInNextTerm);
             if !(may_have_ended && self.has_left(pinned.roster().term).await) {
                 return outcome;
             }

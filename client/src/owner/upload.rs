@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use tokio::runtime::Handle;
 use tracedoor_api::stream::blocking;
-use tracedoor_ledger::Refusal;
 
 use super::{
     Outdated, Owner,
@@ -13,7 +12,11 @@ use super::{
     send::OnProgress,
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
-use crate::{Error, Stage, import::Import};
+use crate::{
+    Error, Stage,
+    import::Import,
+    retry::{Decision, Layer, decide},
+};
 
 /// How often an upload starts over because another, from a copy of the home, got in first, or
 /// because all the servers that took a segment are leaving.
@@ -103,7 +106,7 @@ impl Owner {
     ) -> Result<UploadReport, Error> {
         let runtime = Handle::current();
         let mut report = UploadReport::default();
-        let mut restarts = 0..RESTARTS;
+        let mut restarts = 0;
         let mut resealing = Resealing::default();
         loop {
             let mut run =
@@ -111,19 +114,17 @@ impl Owner {
             let term = self.network.terms().term();
             let outcome = fill(&mut run).and_then(|()| run.finish());
             report = run.into_report();
-            match outcome {
-                Err(Error::Refused {
-                    refusal: Refusal::Overtaken | Refusal::BadSignature, ..
-                }) if restarts.next().is_some() => {}
+            let Err(error) = outcome else { return Ok(report) };
+            match decide(Layer::Upload { has_restarts_left: restarts < RESTARTS }, (&error).into())
+            {
+                Decision::Repeat => restarts += 1,
                 // Smaller segments are sealed sooner, and so fit into a short period.
-                Err(Error::Refused { refusal: Refusal::WrongPeriod, .. }) => {
+                Decision::Reseal => {
                     std::thread::sleep(resealing.pause(report.uploaded.segments)?);
                     options.halvings = options.halvings.max(resealing.halvings());
                 }
-                // The servers that it was sending to may have left.
-                Err(Error::Unavailable { .. }) if runtime.block_on(self.network.has_left(term)) => {
-                }
-                other => return other.map(|()| report),
+                Decision::RepeatInNextTerm if runtime.block_on(self.network.has_left(term)) => {}
+                _ => return Err(error),
             }
         }
     }

@@ -11,13 +11,16 @@ use tracedoor_crypto::{
     record::Record,
     trapdoor::{KeywordKeys, Query},
 };
-use tracedoor_ledger::{Catalogue, CatalogueMark, EntryId, Header, Height, Receipt, Refusal};
+use tracedoor_ledger::{Catalogue, CatalogueMark, EntryId, Header, Height, Receipt};
 
 use super::{
     Grant,
     quota::{Count, Turns, fits},
 };
-use crate::{Error, Failure, Fault, Network};
+use crate::{
+    Error, Network,
+    retry::{Decision, Layer, decide},
+};
 
 pub(super) const TASK: &str = "record the query";
 /// How often a record is made again, for a new epoch, day or quota.
@@ -67,7 +70,7 @@ impl<'a> SearchContext<'a> {
         network: &Network,
         omega: Omega,
     ) -> Result<(Grant, CatalogueMark), Error> {
-        let mut attempts = 1..ATTEMPTS;
+        let mut attempts = 1;
         let mut refused = None;
         loop {
             let term = network.terms().term();
@@ -87,26 +90,28 @@ impl<'a> SearchContext<'a> {
                 }
                 Err(error) => error,
             };
-            match error {
-                // Proved by that record's receipt, so it ends with the quota.
-                Error::Refused { refusal: Refusal::SerialSpent(_), .. } => {
+            let layer = Layer::Record {
+                has_attempts_left: attempts < ATTEMPTS,
+                is_just_past_midnight: is_just_past_midnight(Timestamp::now()),
+            };
+            match decide(layer, (&error).into()) {
+                Decision::TakeNextSerial => {
                     self.turns.note_spent_elsewhere();
                     refused = None;
                 }
-                Error::Refused { refusal: Refusal::WrongTurn, .. }
-                    if is_just_past_midnight(Timestamp::now()) =>
-                {
+                Decision::WaitForMidnight => {
                     tokio::time::sleep(PAUSE).await;
                     network.follow().await;
                 }
-                _ if attempts.next().is_none() => return Err(error),
-                Error::Refused { refusal: Refusal::WrongTurn, .. } => {
+                Decision::Repeat => {
+                    attempts += 1;
                     if !network.has_left(term).await {
                         tokio::time::sleep(PAUSE).await;
                     }
                 }
                 // Without a renewal, it was the members that were behind. They have had a moment now.
-                _ if is_from_another_epoch(&error) => {
+                Decision::RenewCredential => {
+                    attempts += 1;
                     if let Err(Error::Revoked) = network.renew(record.epoch().next()).await {
                         return Err(Error::Revoked);
                     }
@@ -180,16 +185,6 @@ impl<'a> SearchContext<'a> {
 fn is_just_past_midnight(now: Timestamp) -> bool {
     Timestamp::from_millis(now.millis().saturating_sub(MAX_SKEW.as_millis() as u64)).day()
         != now.day()
-}
-
-fn is_from_another_epoch(error: &Error) -> bool {
-    match error {
-        Error::Refused { refusal, .. } => matches!(refusal, Refusal::WrongEpoch(_)),
-        Error::Unavailable { faults, .. } => {
-            faults.0.iter().any(|(_, fault)| *fault == Fault::Declined(Failure::OldEpoch))
-        }
-        _ => false,
-    }
 }
 
 #[cfg(test)]
