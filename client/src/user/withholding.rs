@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use tracedoor_config::{MemberId, Terms};
 use tracedoor_crypto::peks::OwnerId;
-use tracedoor_ledger::{Catalogue, entry::SegmentId};
+use tracedoor_ledger::{Catalogue, Listed, entry::SegmentId};
 
 use super::postings::{Place, Reading};
 
@@ -19,14 +19,21 @@ pub(super) struct WrittenOff {
 impl WrittenOff {
     pub(super) fn of(catalogue: &Catalogue, terms: &Terms) -> Self {
         let ids = terms.all().iter().flat_map(|roster| &roster.written_off);
+        Self::among(catalogue.segments(), ids.filter_map(|id| catalogue.position(SegmentId(*id))))
+    }
+
+    fn among(segments: &[Listed], positions: impl Iterator<Item = usize>) -> Self {
         let mut all = Self::default();
-        for position in ids.filter_map(|id| catalogue.position(SegmentId(*id))) {
-            let listed = &catalogue.segments()[position];
-            if !listed.void {
-                all.segments.insert(position as u32);
-                all.owners.insert(listed.manifest.owner);
-            }
+        for position in positions.filter(|position| !segments[*position].void) {
+            all.segments.insert(position as u32);
+            all.owners.insert(segments[position].manifest.owner);
         }
+        // Nothing can be missing of an owner whose documents are all erased.
+        let has_documents =
+            |it: &&Listed| !it.void && it.erased.len() < it.manifest.documents.count as usize;
+        all.owners.retain(|owner| {
+            segments.iter().filter(has_documents).any(|it| it.manifest.owner == *owner)
+        });
         all
     }
 }
@@ -79,5 +86,28 @@ mod tests {
         };
         assert_eq!(excused(&[]), [true, true, false]);
         assert_eq!(excused(&[lost]), [true, false, false]);
+    }
+
+    #[test]
+    fn an_owner_is_named_for_a_written_off_segment_only_while_it_has_some_document() {
+        use tracedoor_crypto::segment::Slot;
+        use tracedoor_ledger::entry::{Manifest, Part};
+
+        let segment = |owner: u8, is_erased: bool| {
+            let part = Part { count: 1, root: Bytes::ZERO };
+            let manifest = Manifest {
+                owner: OwnerId(Bytes([owner; 32])),
+                sequence: 0,
+                salt: Bytes::ZERO.into(),
+                heads: part,
+                postings: part,
+                documents: part,
+            };
+            let erased = is_erased.then_some(Slot(0)).into_iter().collect();
+            Listed { id: manifest.segment(), manifest, erased, void: false }
+        };
+        // The second owner's later document may need a head in its written-off segment.
+        let segments = [segment(1, true), segment(2, true), segment(2, false)];
+        assert_eq!(WrittenOff::among(&segments, 0..2).owners, [OwnerId(Bytes([2; 32]))].into());
     }
 }
