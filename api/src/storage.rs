@@ -28,6 +28,8 @@ pub struct StorageReport {
     pub voided_until: Option<Timestamp>,
     /// It cannot now check, cut down or delete what it has of these void segments.
     pub voided_unchecked: u64,
+    /// It has used so many other object stores, which no erasure reaches.
+    pub former_stores: u64,
     pub versions: Option<VersionFault>,
     /// The cause of [`super::BucketFault::Down`], if it is known to be this.
     pub tls: Option<TlsFault>,

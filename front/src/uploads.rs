@@ -188,6 +188,12 @@ pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
             count(done.without_keywords, "document")
         )
     });
+    let unreadable = (done.unreadable > 0).then(|| {
+        format!(
+            "no server sent {} that one says it keeps: see `tracedoor status`, and run this again",
+            count(done.unreadable, "document")
+        )
+    });
     let unheard = |server| {
         format!(
             "{server} did not answer, and may keep further copies: run this again when it is back"
@@ -197,6 +203,7 @@ pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
         .iter()
         .map(unheard)
         .chain(left)
+        .chain(unreadable)
         .chain(returned_warning(&done.returned_patients))
         .chain(unsaved_warning(done.unsaved_journals))
         .collect()

@@ -294,7 +294,14 @@ fn a_kept_copy_whose_journal_is_lost_can_be_erased_from_and_recovered() {
         }
     }));
     net.run("clinic", "recover --keyword recovered").fails("an erased one could come back");
-    assert_eq!(net.json("clinic", "recover --keyword recovered --force")["recovered"], 2);
+    server.tell(std::sync::Arc::new(|path, body| {
+        if path == Contents::ROUTE.path {
+            body.clear();
+        }
+    }));
+    assert_eq!(net.json("clinic", "recover --keyword recovered")["unreadable"], 2);
+    server.tell(std::sync::Arc::new(|_, _| {}));
+    assert_eq!(net.json("clinic", "recover --keyword recovered")["recovered"], 2);
     assert_eq!(net.found("ada", "recovered --verify"), ["a.txt", "c.txt"]);
 }
 

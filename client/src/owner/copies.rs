@@ -61,6 +61,17 @@ impl Owner {
         Ok(())
     }
 
+    /// The storage servers that may have something of a segment that they do not serve.
+    pub(super) async fn with_unserved_copy(
+        &self,
+        floor: Height,
+        segment: SegmentId,
+    ) -> Vec<String> {
+        let mut all = self.keepers(floor, segment).await;
+        all.retain(|(_, state)| matches!(state, Some(CopyState::SetAside | CopyState::InDoubt(_))));
+        all.into_iter().map(|(name, _)| name).collect()
+    }
+
     /// Each storage server's name, and its answer if it gives one.
     async fn keepers(&self, floor: Height, segment: SegmentId) -> Vec<(String, Option<CopyState>)> {
         let roster = self.network.roster();

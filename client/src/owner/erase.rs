@@ -150,7 +150,14 @@ impl Owner {
         };
         let holders = self.holders(height, &segments).await;
         let pending = holders.into_iter().filter(|(_, holds)| !holds.as_ref().is_some_and(is_done));
-        pending.map(|(name, _)| name).collect()
+        let mut pending = Vec::from_iter(pending.map(|(name, _)| name));
+        // It cannot cut documents out of a damaged copy.
+        for segment in segments.iter().filter(|id| catalogue.written_off.contains(id)) {
+            let mut others = self.with_unserved_copy(height, *segment).await;
+            others.retain(|name| !pending.contains(name));
+            pending.extend(others);
+        }
+        pending
     }
 
     /// Commits an erasure for each segment that is not void, and records each in its journal. It gives

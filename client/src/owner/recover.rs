@@ -51,6 +51,8 @@ pub struct Recovered {
     pub recovered: u64,
     /// The documents that it left in those copies, since their keywords are lost.
     pub without_keywords: u64,
+    /// The documents that a server says that it keeps, and that none sent.
+    pub unreadable: u64,
     /// The erasures that it made again, since a restored ledger lacked them.
     pub erased_again: u64,
     /// The segments whose journal is in this home and on no storage server.
@@ -67,6 +69,7 @@ struct Taken {
     /// The kept documents that are in another segment now.
     places: Vec<(SegmentId, Slot)>,
     without_keywords: u64,
+    unreadable: u64,
 }
 
 /// What the servers say that they keep of an owner's void segments.
@@ -116,6 +119,7 @@ impl Owner {
         Ok(Recovered {
             recovered: report.uploaded.added,
             without_keywords: taken.without_keywords,
+            unreadable: taken.unreadable,
             erased_again: reverted.len() as u64,
             unsaved_journals: self.save_journals().await?.only_at_home,
             unheard,
@@ -136,45 +140,44 @@ impl Owner {
         for segment in kept {
             let journal =
                 Handle::current().block_on(self.journal_or_stand_in(catalogue, segment))?;
-            let Some(journal) = journal else { continue };
+            let Some(journal) = journal else {
+                taken.unreadable += unerased(segment);
+                continue;
+            };
             let mut wanted = Vec::new();
             for entry in journal.remaining() {
-                let is_there = seen.contains(&entry.title.id) || run.relies_on(entry.title.id);
-                if !is_there && entry.keywords.is_empty() && otherwise.is_empty() {
+                if seen.contains(&entry.title.id) || run.relies_on(entry.title.id) {
+                    taken.places.push((segment.id, entry.slot));
+                } else if entry.keywords.is_empty() && otherwise.is_empty() {
                     taken.without_keywords += 1;
-                    continue;
+                } else {
+                    wanted.push((entry.slot, entry.title));
                 }
-                seen.insert(entry.title.id);
-                wanted.extend((!is_there).then_some((entry.slot, entry.title)));
-                taken.places.push((segment.id, entry.slot));
             }
-            self.upload_again(run, catalogue, segment, &journal, &wanted, otherwise)?;
+
+            // The download ends before the upload begins, so that neither keeps the other waiting.
+            let mut bodies = BTreeMap::new();
+            let read =
+                self.read_contents(catalogue.height, segment, &wanted, |slot, title, content| {
+                    self.hold(title, content).map(|body| drop(bodies.insert(slot, body)))
+                });
+            // A server that claims a copy and does not send it must not hold up the other copies.
+            if !matches!(read, Err(Error::Unavailable { .. })) {
+                read?;
+            }
+            taken.unreadable += (wanted.len() - bodies.len()) as u64;
+            for (slot, body) in bodies {
+                let (title, places) = &journal.documents[slot.0 as usize];
+                let keywords = match journal.has_keywords() {
+                    true => journal.named(places).cloned().collect(),
+                    false => otherwise.clone(),
+                };
+                run.take_loaded(title.clone(), keywords, body)?;
+                seen.insert(title.id);
+                taken.places.push((segment.id, slot));
+            }
         }
         Ok(taken)
-    }
-
-    /// The download ends before the upload begins, so that neither keeps the other waiting.
-    fn upload_again(
-        &self,
-        run: &mut Run,
-        catalogue: &OwnCatalogue,
-        segment: &Listed,
-        journal: &Journal,
-        wanted: &[(Slot, &Title)],
-        otherwise: &BTreeSet<Keyword>,
-    ) -> Result<(), Error> {
-        let mut bodies = BTreeMap::new();
-        self.read_contents(catalogue.height, segment, wanted, |slot, title, content| {
-            self.hold(title, content).map(|body| drop(bodies.insert(slot, body)))
-        })?;
-        bodies.into_iter().try_for_each(|(slot, body)| {
-            let (title, places) = &journal.documents[slot.0 as usize];
-            let keywords = match journal.has_keywords() {
-                true => journal.named(places).cloned().collect(),
-                false => otherwise.clone(),
-            };
-            run.take_loaded(title.clone(), keywords, body)
-        })
     }
 
     /// A document that fills a segment by itself goes to a file that has no name.
@@ -237,7 +240,10 @@ impl Owner {
         {
             return Ok(journal);
         }
-        let titles = self.fetch_titles(catalogue.height, segment, &unerased_slots(segment)).await?;
+        let slots = unerased_slots(segment);
+        let Ok(titles) = self.fetch_titles(catalogue.height, segment, &slots).await else {
+            return Ok(None);
+        };
         let journal = Journal::without_keywords(segment.manifest.documents.count, titles);
         self.keep_journal(segment.id, journal).await.map(Some)
     }

@@ -63,5 +63,11 @@ pub(super) fn warnings(report: &StorageReport) -> Vec<String> {
              what that node's log names",
         ),
     ])
+    .chain((report.former_stores > 0).then(|| {
+        "it has used another bucket or prefix, which no erasure reaches, and which its log names: if \
+         [s3] is right now and the node has every segment, delete the objects there, and run \
+         `tracedoor node confirm-storage` while the node is stopped"
+            .into()
+    }))
     .collect()
 }

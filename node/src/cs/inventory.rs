@@ -151,9 +151,9 @@ impl Inventory {
         all.map(|(position, _)| *position)
     }
 
-    /// Grows with each void segment and each erased owner, which leave things to be deleted.
+    /// Grows with each void or written-off segment and each erased owner, which leave things to be deleted.
     pub(super) fn disposals(&self) -> u64 {
-        self.voided + self.erased_owners.len() as u64
+        self.voided + (self.written_off.len() + self.erased_owners.len()) as u64
     }
 
     /// Whether an amendment has erased all the documents of this segment's owner.
@@ -169,6 +169,11 @@ impl Inventory {
     /// that of one that the members have written off.
     pub(super) fn is_unseen(&self, position: u32) -> bool {
         !self.location.covers(position) && !self.written_off.contains(&position)
+    }
+
+    /// How many other object stores it has used, and may have left documents in.
+    pub(super) fn former_stores(&self) -> u64 {
+        self.location.former_stores()
     }
 
     /// Notes that these segments are in this folder or this store. The ledger must be level.

@@ -22,6 +22,8 @@ struct Record {
     /// How many of the ledger's segments the record covers.
     followed: u32,
     unseen: BTreeSet<u32>,
+    /// The URLs of the stores that it used before, and that its operator has yet to empty.
+    former_stores: BTreeSet<String>,
 }
 
 /// The record, and whether it covers the ledger's next segments by itself.
@@ -36,9 +38,19 @@ impl Knowledge {
     /// `on_ledger` is how many segments the node's own ledger has as the server starts, or `None` if
     /// that has no block, as after a restore.
     fn at_start(stored: Option<Record>, store: Option<String>, on_ledger: Option<u32>) -> Self {
-        match stored.filter(|record| record.store == store) {
-            Some(record) => Self { continuous: on_ledger == Some(record.followed), record },
-            None => Self { record: Record { store, ..Record::default() }, continuous: false },
+        match stored {
+            Some(record) if record.store == store => {
+                Self { continuous: on_ledger == Some(record.followed), record }
+            }
+            stored => {
+                let Record { store: last, mut former_stores, .. } = stored.unwrap_or_default();
+                former_stores.extend(last);
+                former_stores.retain(|former| Some(former) != store.as_ref());
+                Self {
+                    record: Record { store, former_stores, ..Record::default() },
+                    continuous: false,
+                }
+            }
         }
     }
 
@@ -77,15 +89,18 @@ impl Location {
         let path = folders.location();
         let store = folders.bucket.as_ref().map(|bucket| bucket.url());
         let saved = read(&path).ok();
-        if let Some(former) = saved.as_ref().and_then(|record| record.store.as_ref())
-            && store.as_ref() != Some(former)
-        {
+        let knowledge = Knowledge::at_start(saved.clone(), store, on_ledger);
+        for former in &knowledge.record.former_stores {
             tracing::warn!(
                 %former,
                 "node.toml no longer names the object store that this server used: if that is meant, delete the objects there once it has every segment, since no erasure reaches them"
             );
         }
-        Self { path, knowledge: Knowledge::at_start(saved.clone(), store, on_ledger), saved }
+        Self { path, knowledge, saved }
+    }
+
+    pub(super) fn former_stores(&self) -> u64 {
+        self.knowledge.record.former_stores.len() as u64
     }
 
     /// Whether a segment that is not here can be nowhere else that this server has used.
@@ -149,12 +164,12 @@ impl Folders {
 }
 
 /// Tells a stopped storage server that `data/segments` and `[s3]` are as they should be, so that it
-/// calls the segments that it does not find there lost. It deletes nothing.
+/// calls the segments that it does not find there lost, and forgets its former stores. It deletes nothing.
 pub fn confirm_storage(home: &Home) -> Result<(), Error> {
     let _lock = lock::claim(home.dir())?;
     let folders = Folders::new(home)?;
     let record = current_record(&folders).ok_or(Error::NotLooked)?;
-    let record = Record { unseen: BTreeSet::new(), ..record };
+    let record = Record { unseen: BTreeSet::new(), former_stores: BTreeSet::new(), ..record };
     Ok(files::replace(&folders.location(), &files::to_json(&record))?)
 }
 
@@ -177,7 +192,9 @@ mod tests {
 
     #[test]
     fn a_server_covers_only_what_was_committed_while_it_used_this_folder_and_this_store() {
-        let record = || Some(Record { store: store("a"), followed: 2, unseen: [0].into() });
+        let record = || {
+            Some(Record { store: store("a"), followed: 2, unseen: [0].into(), ..Record::default() })
+        };
         // It was only stopped, so it cannot have had the two later segments at all.
         assert_eq!(covered(record(), store("a"), Some(2)), [1, 2, 3, 4]);
         // It has run with another folder since, or it is restored and cannot tell.
@@ -190,8 +207,17 @@ mod tests {
     }
 
     #[test]
+    fn a_store_that_was_used_is_remembered_until_it_is_used_again() {
+        let start = |record, name| Knowledge::at_start(record, store(name), None).record;
+        let mistyped = start(Some(start(None, "a")), "b");
+        assert_eq!(start(Some(mistyped.clone()), "b").former_stores, ["a".into()].into());
+        assert_eq!(start(Some(mistyped), "a").former_stores, ["b".into()].into());
+    }
+
+    #[test]
     fn after_a_ledger_has_gone_back_its_new_segments_are_covered() {
-        let record = Record { store: None, followed: 9, unseen: [1, 4].into() };
+        let record =
+            Record { store: None, followed: 9, unseen: [1, 4].into(), ..Record::default() };
         assert_eq!(covered(Some(record), None, Some(4)), [0, 2, 3, 4]);
     }
 }

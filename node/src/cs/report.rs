@@ -35,6 +35,7 @@ impl Cs {
         // A ledger that is behind has yet to reach the erasures.
         let is_level = self.context.consensus.is_level() && self.follow().is_ok();
         let inventory = self.inventory.read();
+        report.former_stores = inventory.former_stores();
         report.ahead = if is_level { inventory.count_ahead() } else { 0 };
         let lacks = self.lacks.lock();
         for lack in inventory.lacking().iter().filter_map(|position| lacks.get(position)) {

@@ -140,6 +140,9 @@ impl Cs {
         let (disposals, void) = {
             let inventory = self.inventory.read();
             let void = inventory.catalogue().segments().iter().filter(|listed| listed.void);
+            // An erased owner cannot void a written-off segment that is too damaged to be cut down.
+            let forgone = inventory.forgone().iter().map(|position| inventory.listed(*position));
+            let void = void.chain(forgone.filter(|listed| inventory.is_erased(&listed.manifest)));
             (inventory.disposals(), Vec::from_iter(void.cloned()))
         };
         let is_left = |listed: &&Listed| {
@@ -191,10 +194,16 @@ impl Cs {
         if let Some(copy) = self.voided.known.lock().sound.get_mut(&listed.id) {
             copy.listed.erased.clone_from(&listed.erased);
         }
-        let Some(mut file) = self.find_copy(&listed)? else { return self.delete_copy(&listed) };
+        let found = self.find_copy(&listed)?;
+        if found.is_none() && !self.listing_of(&listed)?.is_some_and(|it| it.may_hide_a_segment()) {
+            return self.delete_copy(&listed);
+        }
         if first_seen.is_none() {
             files::replace(&note, format!("{now}\n").as_bytes()).map_err(io::Error::other)?;
         }
+        let hidden = "the bucket has an earlier version of its object, which may have been deleted \
+                      by mistake: bring that back within 30 days";
+        let mut file = found.ok_or_else(|| io::Error::other(hidden))?;
         self.offer(&listed, first_seen.unwrap_or(now).plus(KEPT_FOR));
         if !listed.erased.is_subset(&file.cut_out().map_err(io::Error::other)?) {
             let draft = self.rewritten(&listed, &file).map_err(io::Error::other)?;

@@ -47,3 +47,14 @@ fn an_erasure_deletes_every_version_or_the_server_is_faulty_and_says_why() {
     net.gives_nothing_up();
     assert!(store.versions().contains(&name));
 }
+
+#[test]
+fn an_object_that_was_deleted_by_mistake_outlives_a_void() {
+    let (net, store) = alone(|store| store.memory().versioning = true);
+    let (name, _) = store.segments().remove(0);
+    store.delete(&name);
+    net.run("clinic", &format!("void {} --force", net.entries("ada", "segment")[0])).ok();
+    net.complains("node0", Some("cannot check or erase now"));
+    assert!(store.versions().contains(&name));
+    assert!(net.log("node0").contains("bring that back within 30 days"));
+}

@@ -99,6 +99,7 @@ fn servers_that_look_in_the_wrong_place_give_nothing_up_and_keep_what_is_voided_
         net.warns(node, "tracedoor recover");
         assert!(net.log(node).contains("keeps a sound copy of a void segment aside"));
     }
+    net.warns("node3", "another bucket or prefix");
     assert!(objects.iter().all(|object| store.segments().contains(object)));
     assert!(!net.found("ada", "--any sepsis --any asthma --verify").contains(&"c.txt".into()));
     assert_eq!(net.served("clinic", 2, segment), [next, last]);
@@ -206,4 +207,20 @@ fn an_amendment_that_erases_an_owner_deletes_its_journals_and_the_copies_of_its_
     });
     let again = net.send_journal("clinic", 0, &manifest, &journal);
     assert!(matches!(again, Err(Fault::Declined(Failure::Refused(_)))), "{again:?}");
+}
+
+#[test]
+fn an_amendment_that_erases_an_owner_deletes_its_damaged_segment_that_is_written_off() {
+    let mut net = Net::new(1).populated();
+    let segment = net.entries("ada", "segment").remove(0);
+    let file = net.path(format!("node0/data/segments/{segment}"));
+    net.run("node0", "ca revoke clinic").ok();
+    net.restart(0, |_| {
+        let bytes = fs::read(&file).unwrap();
+        fs::write(&file, &bytes[..bytes.len() - 9]).unwrap();
+    });
+    net.complains("node0", Some("damaged here"));
+    net.amend(&["node0"], &format!("--erase-owner clinic --write-off {segment}"));
+    eventually("the file is deleted", || !file.exists());
+    assert_eq!(net.json("ada", "search sepsis")["written_off"], json!([]));
 }

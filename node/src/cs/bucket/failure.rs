@@ -39,7 +39,7 @@ impl Failed {
         use object_store::Error::{PermissionDenied, Unauthenticated};
         // The outer errors leave out what the inner ones say, such as why a certificate is bad.
         let mut cause = String::new();
-        for words in causes(error).map(ToString::to_string) {
+        for words in causes(error).map(|cause| without_echo(&cause.to_string())) {
             if !cause.contains(&words) {
                 cause = if cause.is_empty() { words } else { format!("{cause}: {words}") };
             }
@@ -53,6 +53,18 @@ impl Failed {
         let tls = causes(error).find_map(|cause| cause.downcast_ref()).map(tls_fault);
         Self { fault: is_refusal.then_some(BucketFault::Refused), tls, cause }
     }
+}
+
+/// Keeps only the code and the message of a store's XML answer. The rest may repeat the request, with
+/// its session token.
+fn without_echo(words: &str) -> String {
+    let Some(start) = ["<?xml", "<Error"].iter().filter_map(|it| words.find(it)).min() else {
+        return words.into();
+    };
+    let (ours, answer) = words.split_at(start);
+    let text_of = |name| Some(answer.split_once(&format!("<{name}>"))?.1.split_once('<')?.0);
+    ours.to_owned()
+        + &Vec::from_iter(["Code", "Message"].into_iter().filter_map(text_of)).join(": ")
 }
 
 fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
@@ -74,5 +86,19 @@ fn tls_fault(error: &rustls::Error) -> TlsFault {
             _ => TlsFault::Other,
         },
         _ => TlsFault::Other,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_that_the_store_repeats_is_not_kept() {
+        let answer = "400 Bad Request: <?xml version=\"1.0\"?><Error><Code>ExpiredToken</Code>\
+                      <Message>It has expired.</Message><Token-0>secret</Token-0></Error>";
+        let failed = Failed::of(&io::Error::other(answer));
+        assert_eq!(failed.cause, "400 Bad Request: ExpiredToken: It has expired.");
+        assert_eq!(failed.fault, Some(BucketFault::Refused));
     }
 }
