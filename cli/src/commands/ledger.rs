@@ -107,7 +107,7 @@ impl Ledger {
                     )?;
                     writeln!(
                         out,
-                        "Whatever it did after the members' export is lost: an owner must erase and upload those documents again, and a user must make those keys again."
+                        "Whatever it did after the members' export is lost: an owner must run `tracedoor recover`, which repeats its erasures, and then upload those documents again, and a user must make those keys again."
                     )
                 })
             }

@@ -282,7 +282,7 @@ mod tests {
             PatientReader::new().read(&title, content).unwrap()
         };
         let text = |name, text: &str| read(name, text.len() as u64, &mut text.as_bytes());
-        assert_eq!(text("c.csv#1", "patient,code\n7,J45\n"), keywords(&["Patient/7"]));
+        assert_eq!(text("c.csv#row-1.csv", "patient,code\n7,J45\n"), keywords(&["Patient/7"]));
         let table = "patient,code\n7,J45\n8,E11\n7,I10\n";
         assert_eq!(text("c.csv", table), keywords(&["Patient/7", "Patient/8"]));
         let resource = r#"{"resourceType":"Condition","subject":{"reference":"Patient/9"}}"#;
