@@ -1,4 +1,8 @@
-//! What wraps every call: who is calling, and why this is no replay.
+//! The envelope around every call, which proves who is calling and that the call is no replay.
+//!
+//! The proof covers the chain, the member that is called, the route, the floor, the stamp and the body.
+//! So it is of no use for another call, or at another node. It does not cover a stream that follows the
+//! envelope.
 
 use std::time::Duration;
 

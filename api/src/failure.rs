@@ -1,3 +1,8 @@
+//! The reasons for which a node declines a request.
+//!
+//! A failure is encoded by its variant's place, and released programs decode it, so a new variant goes
+//! last. What a client does about each failure is decided in `client/src/retry.rs`.
+
 use serde::{Deserialize, Serialize};
 use tracedoor_config::Timestamp;
 use tracedoor_ledger::{Height, Refusal};

@@ -1,4 +1,7 @@
-//! Between the network, which is async, and files and ciphers, which are not.
+//! Carries bodies between the network, which is async, and files and ciphers, which block.
+//!
+//! Only a few blocks are buffered in each direction, so memory does not grow with a body's length. Each
+//! wait is bounded, so a peer that stalls cannot hold a thread for ever.
 
 use std::{
     io,

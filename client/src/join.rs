@@ -1,4 +1,9 @@
-//! Turning an invitation into a home.
+//! Turns an invitation into a home.
+//!
+//! The new keys are written to disk before the CA hears of them, so an interrupted join can be finished
+//! with the same invitation. Those keys are discarded only when it is certain that the CA registered
+//! nothing for them. The home is created only after a receipt has shown that the ledger has these keys
+//! under the invited name.
 
 use std::{fs, path::Path};
 

@@ -1,4 +1,8 @@
-//! Writing to the ledger, and reading it.
+//! Puts entries on the ledger, and reads them from it.
+//!
+//! An entry counts as committed only once its receipt has been checked against the roster of its
+//! block's term. A listing has no such proof, and is only the word of the members that gave it. If
+//! `submit` fails without a refusal, the entry may still be committed later.
 
 use serde::Serialize;
 use tracedoor_api::{BATCH, Entries, Receipts, Submit};

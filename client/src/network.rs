@@ -1,4 +1,8 @@
-//! The way to a consortium's members.
+//! [`Network`], through which a client makes every call to the members.
+//!
+//! Clones of a `Network` share what has been learned of the members: the terms, the addresses, and who
+//! has failed or lied. They also share a session, which holds the connections. Work that the members
+//! must not be able to tie to earlier work uses `Network::unlinked`, which starts a new session.
 
 mod call;
 mod checkpoint;

@@ -1,4 +1,9 @@
-//! An owner: uploads, lists and erases its own documents.
+//! [`Owner`], which uploads, lists and erases one owner's documents.
+//!
+//! Each task starts from the ledger's catalogue, so an interrupted task can be run again. An upload or
+//! an erasure holds a lock in the home, so that only one process changes the documents at a time. That
+//! lock does not cover a copy of the home, but the ledger takes only one segment under each sequence
+//! number.
 
 mod batch;
 mod choice;

@@ -1,31 +1,32 @@
-//! Whether to try again: one function, from what went wrong to what to do next.
+//! Decides whether failed work is tried again, and how.
 //!
-//! Work is retried at several [`Layer`]s, one inside the other. A search for one keyword makes a
-//! record. Within that it works in one term, asks the members, and calls each of them. Each layer has
-//! a loop that does the I/O, and asks [`decide`] after every failure. What a layer gives up on is the
-//! failure of the layer around it.
+//! Work is retried in several [`Layer`]s, which run one inside the other. Each layer has a loop that
+//! does the I/O and asks [`decide`] after a failure, and a failure on which it gives up passes to the
+//! layer around it. Every repeat must be bounded, by the client's timeout, by a count that the layer
+//! carries, or by something that has to advance first, such as the term, the epoch or the quota.
 //!
-//! Every repeat is bounded: by the client's timeout, by a count that the layer carries, or by
-//! something that must have advanced first, such as the term, the epoch or the quota.
+//! A few loops do not ask [`decide`]. In a search, those in `user/preflight.rs` and `user/find.rs`
+//! start over after fixed pauses, and the one in `user/download.rs` tries each storage server once.
 
 use tracedoor_ledger::Refusal;
 
 use crate::{Error, Failure, Fault};
 
-/// What was being done, from the innermost layer to the outermost.
+/// What was being done. The layers are listed from the innermost outwards, except that `Record`
+/// and `Upload` are both outermost: one in a search, and the other in an upload.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Layer {
-    /// Sending one request with its proof.
+    /// Sending one request with its proof, in `Network::send`.
     Request,
-    /// Calling one member, until the timeout.
+    /// Calling one member until the timeout, in `Network::persist`.
     Call { was_repeated: bool },
-    /// Asking the members for something that any of them can give.
+    /// Asking the members for something that any of them can give, in a `Fanout`.
     Members,
-    /// Work whose answers must all come from one term.
+    /// Work whose answers must all come from one term, in `Network::in_one_term`.
     Term,
-    /// Making a record and getting its keys.
+    /// Making a record and getting its keys, in `SearchContext::grant`.
     Record { has_attempts_left: bool, is_just_past_midnight: bool },
-    /// One pass over an upload.
+    /// One pass over an upload, in `Owner::run_until_done`.
     Upload { has_restarts_left: bool },
 }
 
@@ -124,12 +125,14 @@ pub(crate) fn decide(layer: Layer, cause: Cause) -> Decision {
             _ => AskAnother,
         },
         Layer::Term => match cause {
-            // A former CA's own node refuses what it signed a moment before.
+            // The members may have changed. If the CA's role has just moved, even the former CA's own
+            // node refuses the signature that it made a moment before.
             Unavailable { .. } | Refused(Rule::Signature) => RepeatInNextTerm,
             _ => GiveUp,
         },
         Layer::Record { has_attempts_left, is_just_past_midnight } => match cause {
-            // That is proved by the other record's receipt, so it ends with the quota.
+            // The member has proved this with the other record's receipt. Each repeat uses up a
+            // turn, so the quota bounds the repeats.
             Refused(Rule::SpentSerial) => TakeNextSerial,
             Refused(Rule::Turn) if is_just_past_midnight => WaitForMidnight,
             _ if !has_attempts_left => GiveUp,

@@ -1,4 +1,7 @@
-//! Documents' titles, each proved against its segment's manifest.
+//! Fetches documents' titles from a storage server.
+//!
+//! Each title must come with a Merkle path to its segment's manifest. The path also proves the hash of
+//! the sealed content, against which a download is later checked.
 
 use rayon::prelude::*;
 use tracedoor_api::{SealedTitle, Titles, stream::blocking};

@@ -1,4 +1,8 @@
-//! A user: asks for keys on the record, then searches with them.
+//! [`User`], which obtains the keys for each keyword and then searches with them.
+//!
+//! Each keyword costs a record on the ledger, which cannot be taken back. So a search checks what it
+//! can before it makes the first record. Each record is sent in a session of its own and in a random
+//! order, so that neither shows how the keywords belong together.
 
 mod cohort;
 mod context;

@@ -1,5 +1,9 @@
-//! The engine's application: it opens heights when there is work, makes and judges blocks, and
-//! commits what is decided.
+//! Drives the consensus engine: it opens a height when there is work, makes and judges blocks, and
+//! commits the block that is decided.
+//!
+//! A block is committed only if this node has found it valid, even when a quorum has signed it. The new
+//! height is announced only once the block is on disk. A node that has no seat, or that may not sign at
+//! a height, follows that height without voting.
 
 mod judge;
 mod recovery;

@@ -1,4 +1,7 @@
-//! Who the members are, at each height that matters to this node.
+//! Says who may connect to this node, and who may vote at each height.
+//!
+//! The roster of the next block is certain. An agreed amendment can take effect with any block, so for
+//! later heights both the present members and the next ones count as possible voters.
 
 use std::{collections::BTreeMap, sync::Arc};
 

@@ -1,4 +1,9 @@
-//! Entries that are valid and wait for a block. Every entry is authenticated here, and only once.
+//! Holds the entries that are valid and wait for a block.
+//!
+//! Authenticating an entry is costly, so callers that bring the same entry share one check. The pool is
+//! bounded in entries and in bytes, and refuses more when it is full. An entry leaves only when it is
+//! committed or when the rules refuse it. A committed entry is in the store before it leaves the pool,
+//! so a caller always finds it in one of the two.
 
 use std::{
     collections::{BTreeMap, HashMap},

@@ -1,4 +1,8 @@
-//! The committed ledger: blocks, their certificates, and the state that follows from them.
+//! The committed ledger: the blocks, their certificates, and the state that follows from them.
+//!
+//! A block and its changes to the state are written together, and readers see neither until both are on
+//! disk. The store does not judge a block, so the caller must have checked it. Only the store makes a
+//! [`Committed`] value.
 
 mod check;
 mod database;

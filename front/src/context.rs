@@ -1,4 +1,7 @@
-//! One task of one person's, and what it brought to light about the members.
+//! The context of one task that is run from one home.
+//!
+//! [`HomeContext`] makes the clients that the task uses, and remembers them. A front can then warn of
+//! the members that were caught lying, whether or not the task succeeded.
 
 use std::{path::Path, sync::Arc};
 

@@ -1,4 +1,8 @@
-//! A search as a person puts it, from the checks before the first record to the last download.
+//! A search as a person asks for it, from the checks before the first record to the last download.
+//!
+//! A record cannot be taken back, so a front calls [`Inquiry::prepare`] first, to find the faults that
+//! it can. Only [`Inquiry::ask`] makes records. [`Inquiry::read`] downloads the matches, and can be
+//! repeated without a new record.
 
 use std::path::Path;
 

@@ -1,4 +1,7 @@
-//! Tables for spreadsheets.
+//! Writes tables as CSV, for spreadsheets.
+//!
+//! Cells hold other people's text, so every cell is made inert, and a spreadsheet does not run it as a
+//! formula.
 
 use std::path::Path;
 

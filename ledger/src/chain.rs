@@ -1,4 +1,8 @@
-//! Extending the chain: making the next block, and checking someone else's.
+//! Extends the chain: it makes the next block, and checks a block that another member made.
+//!
+//! A block is checked by building it again from its entries and comparing the headers, so making and
+//! checking cannot follow different rules. Nothing here reads a clock or changes the stored state. The
+//! caller passes the time in, and stores the resulting [`Changes`] with the block.
 
 use std::{collections::BTreeMap, sync::Arc};
 

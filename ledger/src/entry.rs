@@ -1,5 +1,8 @@
-//! What the ledger holds. A query record proves itself; everything else is signed by the role that
-//! is entitled to it.
+//! The entries that the ledger holds.
+//!
+//! A query record proves itself, and every other entry is signed by whoever is entitled to make it. An
+//! entry's id leaves out its proof and signatures, so signing the same body again gives no new entry.
+//! An entry is encoded by the place of its kind in the list of kinds, so a new kind goes last.
 
 mod amending;
 mod membership;

@@ -1,4 +1,8 @@
-//! The rules for entries: what must be true before each kind, and what it adds to the state.
+//! The rules for entries: what must be true before each kind of entry, and what it adds to the state.
+//!
+//! Signatures and proofs have been checked before an entry comes here. A rule may depend only on the
+//! entry, the chain and the state, so that every validator reaches the same verdict. An entry that
+//! breaks any rule changes nothing.
 
 mod amending;
 mod policy;

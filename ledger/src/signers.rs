@@ -1,4 +1,8 @@
-//! Who may write each kind of entry, and in what shape.
+//! Says who must sign each kind of entry, and what shape the entry must have.
+//!
+//! These checks need only the roster and the agreed amendment, and never read the rest of the state. A
+//! verdict holds for one term, so an entry that is still waiting when a new term begins is checked
+//! again.
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,7 @@
-//! The state: facts that follow from the blocks, as small keys and values.
+//! The state: the facts that follow from the blocks, as small keys and values.
+//!
+//! Replaying the same blocks must always give the same state. The encodings of these keys and values
+//! are on every node's disk, so a new kind of key goes last in its enum.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 

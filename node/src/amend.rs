@@ -1,7 +1,8 @@
-//! A node's part in amendments. Operators propose and approve, and this does the rest.
+//! A node's part in amendments. Operators propose and approve, and the [`AmendmentWorker`] does the
+//! rest.
 //!
-//! Each step is an entry, and each secret is on disk before the entry that speaks of it. So the
-//! steward only ever compares the ledger with the keys file, and a crash anywhere loses nothing.
+//! Each step is an entry, and each secret is on disk before the entry that speaks of it. So the worker
+//! only ever compares the ledger with the keys file, and a crash at any point loses nothing.
 
 pub(crate) mod admission;
 pub(crate) mod records;

@@ -1,7 +1,7 @@
 //! The CA: admits users and owners, revokes them, and keeps the keyword table.
 //!
 //! Its list of participants comes from the ledger and its keys from one seed, so a CA that has lost
-//! its disk has both again once it has caught up. Only what is in [`kept`] is lost.
+//! its disk has both again once it has caught up. Only what is in a [`sealed_file`] is lost.
 
 mod admit;
 mod allowance;

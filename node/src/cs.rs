@@ -1,5 +1,9 @@
-//! The storage server: keeps every owner's segments, and searches them with trapdoors that it
-//! cannot read.
+//! The storage server, which keeps every owner's segments and searches them with trapdoors.
+//!
+//! This file starts the role and takes uploads. The server signs for a segment only once the segment is
+//! staged on its disk, and is in its object store if it has one. The segment is searched only after the
+//! ledger lists it. [`inventory`] knows which segments the server has, and [`upkeep`] runs the jobs
+//! that fetch segments and carry out erasures.
 
 mod bucket;
 mod copies;

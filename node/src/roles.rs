@@ -1,4 +1,8 @@
-//! Starting and stopping a node's roles, as the roster and its secrets allow.
+//! Starts and stops a node's roles, as the roster and the node's secrets allow.
+//!
+//! A TGC or a tracer is started only if its share fits the roster's term. A storage server is started
+//! as soon as an amendment that gives it the role is agreed, since it must fetch every segment before
+//! the handover. A node that loses that role keeps its files, and carries out no more erasures.
 
 use std::sync::Arc;
 

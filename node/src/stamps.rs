@@ -1,4 +1,8 @@
-//! What makes a request good only once.
+//! Refuses a request that has been served before.
+//!
+//! A stamp holds the node's boot id, a time and a nonce. The node remembers each stamp until its time
+//! is too old to pass, and forgets them all when it takes a new boot id. When the list is full, the
+//! node answers `Busy`, and never forgets a stamp early.
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,7 @@
-//! The trapdoor centre: a share of the keys, for a record that this node's own ledger holds.
+//! The trapdoor centre (TGC), which gives a user its share of the keys for one record.
+//!
+//! A share is issued only for a record that is committed on this node's own ledger, and whose epoch is
+//! still live. `on_the_record` checks both, so every use of the TGC's key must go through it.
 
 mod offers;
 

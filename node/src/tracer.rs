@@ -1,4 +1,7 @@
-//! The tracer: shares of an approved request's records, for the tracer that asked and nobody else.
+//! The tracer's role in a node, which gives out its shares of the records in a trace request.
+//!
+//! Shares go only to the tracer that made the request, and only once this node's own ledger has enough
+//! approvals. They cover only the records and the scope that the request names.
 
 use std::sync::Arc;
 

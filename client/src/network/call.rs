@@ -1,4 +1,8 @@
-//! One call to one member.
+//! Makes one call to one member, and repeats it while that may help.
+//!
+//! `persist` is the loop of [`Layer::Call`], and it ends at the client's timeout. Inside it, `send` is
+//! the loop of [`Layer::Request`]. A node refuses a stamp that it has seen before, so every attempt
+//! builds a new envelope. A reply that is not a stream is read only up to [`MAX_REPLY_BYTES`].
 
 use std::{io, time::Duration};
 

@@ -1,4 +1,10 @@
-//! Asking several members for something that any, or any few, of them can give.
+//! Asks several members for something that any one of them, or any few, can give.
+//!
+//! A [`Fanout`] is the loop of [`Layer::Members`]. It asks as few members as it needs, and asks one
+//! more whenever a member fails or is slow, without cancelling the slow call. One member's refusal may
+//! be a lie, so the others are still asked until more members have given the same refusal than can lie.
+//! When no member is left, the fanout turns to the members of a later term, unless its work is bound to
+//! one term.
 
 use std::{collections::VecDeque, sync::atomic::Ordering, time::Duration};
 
@@ -19,13 +25,14 @@ pub(crate) struct Fanout<'a, T> {
     network: &'a Network,
     ask: Box<dyn Fn(MemberId) -> Asked<'a, T> + Send + 'a>,
     role: Option<Role>,
-    /// Whose members it is asking.
+    /// The term whose members it is asking.
     term: Term,
-    /// It has asked whether that term has ended.
+    /// Whether it has already asked the members if that term has ended.
     followed: bool,
     answered: Vec<MemberId>,
     unasked: VecDeque<MemberId>,
     asked: FuturesUnordered<Asked<'a, T>>,
+    /// How long it waits for an answer before it asks one more member.
     patience: Duration,
     faults: Vec<(MemberId, Fault)>,
 }

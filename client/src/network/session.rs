@@ -1,4 +1,8 @@
-//! All that a member could recognise a client by. Two sessions have none of it in common.
+//! A session holds what a member could recognise a client by: its connections, its login at the proxy,
+//! and the greetings that it was given.
+//!
+//! Two sessions must have none of these in common. Requests are stamped by the member's own clock,
+//! since the error of the client's clock would identify the client.
 
 use std::{
     collections::{HashMap, hash_map::Entry},

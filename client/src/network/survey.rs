@@ -1,4 +1,8 @@
-//! Finding out who is there, and how far the ledger has come.
+//! Greets every member, to learn which members are up and how far the ledger has come.
+//!
+//! The result is a [`View`], which has the highest block whose certificate holds. A survey fails if the
+//! view shows that the ledger has gone back behind what this home has seen. A view from only a few
+//! members may be out of date, so a caller that needs the latest blocks also calls `require_fresh`.
 
 use std::time::Duration;
 

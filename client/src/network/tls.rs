@@ -1,4 +1,7 @@
-//! HTTPS with no certificate authority: a member is whoever holds the key in the roster.
+//! HTTPS without a certificate authority: a member is whoever holds its TLS key in the roster.
+//!
+//! The handshake must not tell one client from another. So no TLS session is resumed, and neither TLS
+//! nor HTTP sends the name by which this home knows the member.
 
 use std::{sync::Arc, time::Duration};
 

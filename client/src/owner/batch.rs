@@ -1,4 +1,8 @@
-//! The documents of one segment, gathered until it is full.
+//! Gathers the documents of one segment, until the segment is full.
+//!
+//! A document's id is made from its content, so the bytes that are sent must be the bytes that were
+//! hashed. A small file is read once and kept in memory. A large file is read again, and the upload
+//! fails if the file's length or time of modification has changed.
 
 use std::{
     collections::{BTreeSet, HashMap},

@@ -1,4 +1,8 @@
-//! Buckets that grow: an owner's consent, and the hints that it then sends.
+//! Sends hints, which let the storage servers split an owner's buckets as its keywords grow in number.
+//!
+//! A hint gives away further bits of a keyword's hash, and cannot be taken back. So hints are sent only
+//! if the home has the file `buckets-grow`, which records the owner's consent. A server that lacks
+//! hints only searches more slowly.
 
 use std::path::PathBuf;
 

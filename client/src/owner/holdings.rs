@@ -1,4 +1,8 @@
-//! What an owner has uploaded so far, by the ledger.
+//! Works out what an owner has uploaded so far, so that an upload does not send it again.
+//!
+//! The ledger says which segments count, and their journals say what is in them. A head counts as sent
+//! only if it is in a committed segment that is neither void nor written off. Otherwise new documents
+//! could depend on a head that no server has.
 
 use std::collections::{HashMap, HashSet};
 
@@ -60,7 +64,7 @@ impl OwnCatalogue {
 /// Where a document is, and which keywords it has.
 #[derive(Clone, Copy)]
 pub(super) struct Held {
-    /// By position on the catalogue.
+    /// Its position in [`OwnCatalogue::segments`].
     pub(super) segment: u32,
     pub(super) slot: Slot,
     /// Unknown without a journal.

@@ -1,4 +1,8 @@
-//! What an upload replaces: whatever files of the same names gave before, and give no longer.
+//! Finds the documents that an upload with `--replace` erases: those that files of the same names gave
+//! before, and give no longer.
+//!
+//! The copies in void segments are included. If a file gave documents before and now gives none, the
+//! upload is refused, since a forgotten option must not erase all that the file gave.
 
 use std::collections::{HashMap, HashSet};
 

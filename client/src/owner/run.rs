@@ -1,4 +1,9 @@
-//! One try at an upload: what is new goes into segments, and each is stored and then committed.
+//! One attempt at an upload, which puts the new documents into segments and commits each segment.
+//!
+//! The steps for a segment must keep their order. First the CA lists the new keywords, so that a search
+//! for them can be traced. Then the storage servers sign for the segment, the owner writes the journal,
+//! and only then is the manifest committed. An old copy of a document is erased only after its
+//! replacement is committed, so an interruption loses nothing.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -48,7 +53,7 @@ pub(super) struct Run<'a> {
     given_in_void: Vec<Stored>,
     /// What is not being replaced, and has keywords that it does not get now.
     outdated: BTreeMap<DocumentId, Outdated>,
-    /// The segments, by position on the catalogue, that have fewer copies than were asked for.
+    /// The positions in `catalogue.segments` of the segments with fewer copies than were asked for.
     scarce: HashSet<u32>,
     batch: Batch,
     /// The copies that the batch's documents replace.

@@ -79,7 +79,7 @@ fn detail(has_keywords: bool, has_patients: bool) -> u16 {
 }
 
 impl Owner {
-    /// Asks the servers once for each catalogue.
+    /// The servers are asked only once, and `catalogue` keeps their answers.
     async fn editions<'a>(&self, catalogue: &'a OwnCatalogue) -> &'a Editions {
         catalogue.editions.get_or_init(|| self.ask_editions(catalogue)).await
     }

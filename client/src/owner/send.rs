@@ -1,4 +1,8 @@
-//! Sealing a segment, straight into the connections to the storage servers.
+//! Seals a segment straight into the connections to the storage servers.
+//!
+//! The segment is sealed once, and the same bytes go to every server that will take it. A server that
+//! fails or stalls is dropped, and fetches the segment from the others later. Sending succeeds only if
+//! as many servers as were asked for, and at least one, have signed for this very segment.
 
 use std::sync::Arc;
 

@@ -1,4 +1,7 @@
-//! An upload, started over whenever the ledger has moved on under it.
+//! Runs an upload, and starts it over when the ledger has changed under it.
+//!
+//! `run_until_done` is the loop of [`Layer::Upload`]. Each attempt reads the catalogue anew, so it does
+//! not send again what an earlier attempt has committed.
 
 use std::sync::Arc;
 

@@ -136,7 +136,7 @@ impl Owner {
         void.sign(self.network.genesis().chain(), &self.keys.key)
     }
 
-    /// What the catalogue's documents may need of the heads in `lost`.
+    /// What the owner's documents may need of the heads in `lost`.
     async fn needed(&self, catalogue: &OwnCatalogue, lost: &[Listed]) -> Result<Needed, Error> {
         let mut heads = BTreeSet::new();
         let mut holders_without_journal = Vec::new();

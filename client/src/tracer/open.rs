@@ -1,4 +1,8 @@
-//! Opening an approved request: shares, points, texts, and the report that proves them.
+//! Opens an approved trace request, and makes the report that proves the results.
+//!
+//! The tracers' shares give each record's points, and the CA's table turns the points into text. Every
+//! share is checked before it is used, and a tracer that sends a bad one is passed over. All the shares
+//! in one report must be of one term, so the work starts over if a new term interrupts it.
 
 use std::{
     collections::{BTreeMap, BTreeSet},

@@ -1,4 +1,8 @@
-//! From the points that a trace finds to the names and keywords that the CA gave them.
+//! Looks up the names and keywords that the CA gave to the points of a trace.
+//!
+//! A row counts only with the receipt of the entry that holds it. A user's name counts only if that
+//! entry precedes the record. A lookup shows where a trace leads, so the other tracers are asked only
+//! if this tracer's own node fails.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 

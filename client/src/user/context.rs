@@ -1,4 +1,9 @@
-//! From a keyword to its keys: the record first, then the TGCs.
+//! Obtains the keys for one keyword: it commits a record, and then asks the TGCs.
+//!
+//! `grant` is the loop of [`Layer::Record`]. After a refusal it keeps the record's turn of the quota if
+//! that turn is still valid, so the repeat costs the user nothing. If a new epoch begins between the
+//! commit and the TGCs' answers, it has to make a second record. A record is noted before it is sent,
+//! so that a search that fails can name every record that it may have made.
 
 use std::{sync::Arc, time::Duration};
 
@@ -25,7 +30,7 @@ use crate::{
 pub(super) const TASK: &str = "record the query";
 /// How often a record is made again, for a new epoch, day or quota.
 const ATTEMPTS: usize = 8;
-/// For the validators to reach the day or the term that this machine has.
+/// How long the validators are given to reach the day or the term that this machine is in.
 const PAUSE: Duration = Duration::from_secs(1);
 
 /// What the keywords of one command share.
@@ -109,7 +114,8 @@ impl<'a> SearchContext<'a> {
                         tokio::time::sleep(PAUSE).await;
                     }
                 }
-                // Without a renewal, it was the members that were behind. They have had a moment now.
+                // If there is no later credential, the members were behind, and may have caught up by
+                // now. So only a revocation ends the loop here.
                 Decision::RenewCredential => {
                     attempts += 1;
                     if let Err(Error::Revoked) = network.renew(record.epoch().next()).await {

@@ -1,4 +1,8 @@
-//! Downloading documents, each of which is checked against the ledger.
+//! Downloads documents, and checks each against the hash that the ledger commits to.
+//!
+//! The storage servers are tried in turn, once each, and the next server is asked only for the
+//! documents that are still missing. `receive` passes on a document's chunks before it can check the
+//! whole, so a [`Sink`] must not use a document until `receive` has succeeded.
 
 use std::io::{self, Read};
 

@@ -1,4 +1,8 @@
-//! Reads what a search found, for each document's patient and date.
+//! Reads the documents that a search found, to learn each one's patient and date.
+//!
+//! No server may learn which documents pass the filter. So every document of the answer is downloaded,
+//! in the order in which the documents are stored. Those that are kept are saved from a local spool,
+//! and are not fetched again.
 
 use std::{
     collections::VecDeque,

@@ -1,5 +1,11 @@
-//! From keys to a list of documents. The servers see each keyword apart; AND, OR and NOT are
-//! applied here.
+//! Searches the storage servers with keys that the user already has, and lists the matching documents.
+//!
+//! The servers are asked about each keyword separately, and AND, OR and NOT are applied here. An answer
+//! that lacks some owner's segments is an error, unless the user accepts a partial answer or the
+//! members have written those segments off. If the answer is incomplete or a match has just gone,
+//! `find` starts over after each of the [`PAUSES`]. If a posting or a title does not open, it starts
+//! over once with proofs, to learn who is to blame. Starting over uses the same keys, and so makes no
+//! new record.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -28,7 +34,8 @@ use crate::{Error, Failure, Fault, Faults, Network, network::View, owner_names::
 
 pub(super) const TASK: &str = "search";
 const WITHHELD: Fault = Fault::Dishonest("it left a match out");
-/// A server may be just now fetching a segment, or an owner erasing a match.
+/// The pauses before a search starts over. A server may be fetching a segment just now, or an owner
+/// may be erasing a match.
 pub(super) const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
 /// How long other servers get to add to a whole answer from the segments that are written off.
@@ -115,6 +122,7 @@ impl Network {
     }
 }
 
+/// Whether the error may be temporary, so that the search is worth starting over.
 fn may_pass(error: &Error) -> bool {
     let gone = |(_, fault): &(_, Fault)| *fault == Fault::Declined(Failure::NotFound);
     match error {

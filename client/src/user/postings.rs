@@ -1,4 +1,8 @@
-//! One keyword's postings, from one storage server.
+//! Fetches one keyword's postings from one storage server, and opens them.
+//!
+//! The client tests each head and checks each posting's label itself. It drops the documents that the
+//! catalogue lists as erased or void, whatever the server sends. A request names the catalogue's height
+//! and never the record's, which would tell the server which record this search belongs to.
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},

@@ -1,4 +1,7 @@
-//! The TGCs' shares of the keys for one committed record.
+//! Asks the TGCs for their shares of the keys for one committed record, and combines the shares.
+//!
+//! All the shares must come from one term, since shares of two terms do not combine. A TGC whose share
+//! turns out to be bad is blamed, and another TGC is asked in its place.
 
 use std::sync::Arc;
 

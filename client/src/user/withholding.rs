@@ -1,4 +1,8 @@
-//! Whether a server that gave fewer matches than another is to blame.
+//! Decides whether a storage server that gave fewer matches than another is to blame.
+//!
+//! An honest server must never be blamed. So a missing match is excused if the server said that it
+//! lacks some of that owner's segments, or if the match or its keyword's head may be in a written-off
+//! segment.
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,8 @@
-//! Whether a proposed block deserves a vote.
+//! Decides whether a proposed block deserves this member's vote.
+//!
+//! Whether a block is valid depends only on the ledger, so every honest member gives the same verdict.
+//! Whether it is timely depends on this machine's clock, and must stay a separate question. An untimely
+//! proposal gets no vote, but is never called invalid.
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 

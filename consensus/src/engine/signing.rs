@@ -1,4 +1,8 @@
-//! The engine's signer and verifier.
+//! Signs the engine's votes and proposals, and verifies those of other members.
+//!
+//! No vote or proposal is signed unless the [`Guard`] permits it, so that a fault in the engine cannot
+//! make this member contradict itself. A signature is verified with the roster of the message's own
+//! height, and not with the key that the engine passes in.
 
 use std::sync::Arc;
 

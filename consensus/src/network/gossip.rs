@@ -1,4 +1,8 @@
-//! Sending gossip, and checking each message before it is used or passed on.
+//! Sends gossip, and checks each message that arrives.
+//!
+//! A vote, a proposal or an entry is passed on only after this node has verified it. A status or a
+//! tally is never passed on. A message that cannot be sent is dropped, so whatever matters must be sent
+//! again.
 
 use libp2p::{
     PeerId,

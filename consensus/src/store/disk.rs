@@ -1,4 +1,8 @@
-//! Durable, checksummed key-value storage on sled.
+//! Stores keys and values durably, on sled.
+//!
+//! A write is applied whole or not at all, and readers get the old values until it is on disk. Every
+//! value has a checksum, so a damaged value gives an error. After a write has failed to reach the disk,
+//! no further write is taken.
 
 use std::{
     collections::HashMap,

@@ -1,4 +1,8 @@
-//! Bringing a node's secrets up to the ledger: new shares in, old ones out.
+//! Brings a node's secrets up to date with the ledger.
+//!
+//! At each handover, the shares that were dealt anew replace the old ones. An old share is dropped even
+//! if the new one cannot be made, and a member that has been removed drops all of its shares. A ledger
+//! that is only being replayed must not change the secrets.
 
 use std::sync::Arc;
 

@@ -1,4 +1,9 @@
-//! The entries that a node makes by itself, each as soon as the ledger allows it.
+//! Makes the entries of an amendment that need no operator: enlisting, dealing, and declaring ready.
+//!
+//! A node takes no step until its ledger is level with the others'. It saves its new secrets before it
+//! enlists with their public keys. It declares itself ready only once it has checked enough deals for
+//! each key that it gets. If storage moves, a storage server must first also have every segment that is
+//! not written off.
 
 use std::{
     collections::{BTreeSet, HashMap},

@@ -1,4 +1,8 @@
-//! Where a call for a role goes, while roles come and go.
+//! Passes each call for a role to that role's routes, which change as roles start and stop.
+//!
+//! A caller may see a handover a moment before this node does. So a node that is about to have the role
+//! answers `Behind`, which makes the caller wait, and not `NotServed`, which makes the caller turn to
+//! another member.
 
 use std::{collections::HashMap, sync::Arc};
 

@@ -1,4 +1,8 @@
-//! Who is calling, and may they? Every call passes here before its body is even decoded.
+//! Checks who is calling, and whether the route allows that caller.
+//!
+//! Every call passes here before its body is decoded. A request's stamp is remembered only after its
+//! proof holds, so a stranger cannot fill the list of stamps. While the node has lost blocks, it
+//! refuses every call to a role, since those blocks may revoke the caller.
 
 use std::sync::Arc;
 

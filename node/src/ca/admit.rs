@@ -1,4 +1,8 @@
-//! Joining. The registry's entry commits before anything is given out.
+//! Admits an invited user or owner.
+//!
+//! The CA gives out no credential and no vocabulary key until the entry that registers the newcomer is
+//! committed. An invitation admits one key. That key may ask again, since the first answer may have
+//! been lost.
 
 use std::sync::Arc;
 

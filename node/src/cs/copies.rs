@@ -1,5 +1,9 @@
-//! Telling an owner what this server has. It may give a segment up on the answer, so none comes
-//! from a ledger that is behind, and a segment is absent only if the server is sure of that.
+//! Tells an owner what this server has of its segments.
+//!
+//! The owner may void a segment because of the answer. So the server does not answer while its ledger
+//! may be behind, and calls a segment absent only if it is sure. `holds` is also how an owner confirms
+//! an erasure: it answers only once the erased documents are gone from the segment's file and from the
+//! object store.
 
 use std::{collections::BTreeSet, sync::Arc};
 

@@ -1,4 +1,9 @@
-//! Fetching lacking segments from the other storage servers, and knowing why that fails.
+//! Gets the segments that this server lacks, from its own object store or from the other servers.
+//!
+//! Another server's copy is checked against the manifest, and the documents that the ledger lists as
+//! erased are left out as it is written. If no source has the segment, the cause is recorded as a
+//! [`Lack`]. A segment is called lost only if this server is sure that it has no copy, and every other
+//! server has said the same.
 
 use std::{io, sync::Arc};
 
@@ -21,7 +26,7 @@ use super::{
 enum Miss {
     /// It says that it does not have it.
     NotThere,
-    /// It is not worth asking again in this round.
+    /// The source gave no usable answer, and is not asked again in this round.
     ContentObject,
     Failed(Lack),
 }

@@ -1,4 +1,8 @@
-//! Where one owner's heads are, by bucket and, as far as its hints go, by further bits.
+//! Finds one owner's heads by bucket and, where the owner has given hints, by further bits.
+//!
+//! Users can work out a keyword's bucket without making a record, so the time of a search must not show
+//! how full that bucket is. The index therefore always gives as many heads to test as the fullest
+//! bucket holds.
 
 use std::{
     collections::{BTreeMap, BTreeSet},

@@ -1,4 +1,10 @@
-//! Which of the ledger's segments this server has.
+//! Tracks which of the ledger's segments this server has.
+//!
+//! A segment that is not void is in exactly one of three states. It is *held* if the server serves it,
+//! *lacking* if searches wait for the server to fetch it, and *forgone* if the server does not serve it
+//! and the members have written it off. The inventory is rebuilt from the ledger and the files at each
+//! start. For each held segment it knows which documents are cut out of the file, and so which erasures
+//! are still due.
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
@@ -151,7 +157,8 @@ impl Inventory {
         all.map(|(position, _)| *position)
     }
 
-    /// Grows with each void or written-off segment and each erased owner, which leave things to be deleted.
+    /// Counts the void segments, written-off segments and erased owners. Each may leave something to
+    /// delete, so a change in the count calls for another clean-up.
     pub(super) fn disposals(&self) -> u64 {
         self.voided + (self.written_off.len() + self.erased_owners.len()) as u64
     }

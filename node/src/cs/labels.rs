@@ -1,4 +1,7 @@
-//! A few bits of each label in a small segment, so that a search need not open its file.
+//! Keeps two bytes of each posting's label for a small segment, so that a search can skip the segment
+//! without opening its file.
+//!
+//! The test may take an absent label for one that is there, but never the reverse.
 
 use tracedoor_crypto::segment::PostingLabel;
 

@@ -1,4 +1,8 @@
-//! Giving out titles, contents and whole segments.
+//! Gives out titles, contents and whole segments.
+//!
+//! A title or a content is refused as soon as the ledger lists its document as erased, even if the
+//! bytes are not deleted yet. An owner may read only its own documents, and only the owner may read the
+//! copy of a void segment.
 
 use std::{
     io::{BufWriter, Write},

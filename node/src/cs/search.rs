@@ -1,4 +1,9 @@
-//! A search: Test on one bucket of each owner's heads, then the postings of those that match.
+//! Answers a search: it tests the trapdoor on one bucket of each owner's heads, and then collects the
+//! postings of the heads that match.
+//!
+//! A failure must never look like "no match". If the server lacks one of an owner's segments or cannot
+//! read it, the reply names that owner as lacking. The exception is a written-off segment that the
+//! server does not hold, which searches pass over.
 
 use std::{
     collections::{BTreeMap, BTreeSet},

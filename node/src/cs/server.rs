@@ -1,4 +1,8 @@
-//! A storage server's state, and what all of its routes and jobs do with that.
+//! A storage server's state, and the helpers that its routes and jobs share.
+//!
+//! Routes and jobs read a held segment through `Cs::with`, which decides what a failed read means. A
+//! segment that is missing or damaged is set aside, and is then fetched again. A segment that merely
+//! cannot be read now stays held, since it may well be sound.
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -33,7 +37,8 @@ pub(crate) struct Cs {
     pub(super) changes: watch::Sender<()>,
     /// Why the last try to fetch each lacking segment failed, by its position.
     pub(super) lacks: Mutex<BTreeMap<u32, Lack>>,
-    /// How many segments the last round of erasures failed to rewrite.
+    /// How many segments still had erased documents after the last round of erasures, in their files
+    /// or in old objects.
     pub(super) unerased: AtomicU64,
     /// The held segments whose objects the store does not give, though it works.
     pub(super) unavailable: Mutex<VecDeque<SegmentId>>,

@@ -1,5 +1,8 @@
-//! From a segment as it travels to a segment as it is stored. Uploads, copies from other servers,
-//! erasures and checks are all this one pass.
+//! Converts a segment from the form in which it travels to the form in which it is stored.
+//!
+//! Uploads, copies from other servers, erasures and checks all use this one pass. An erased document
+//! loses its title and content but keeps its Merkle leaf, so the segment still matches its manifest. A
+//! sender cannot leave out a document unless the caller agrees that the document is erased.
 
 use std::{
     fs::File,

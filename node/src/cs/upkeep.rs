@@ -1,5 +1,11 @@
-//! What a storage server does unasked: follows the ledger, carries out erasures, fetches what it
-//! lacks, and reads its files through for damage. All but the first wait until its ledger is level.
+//! The storage server's background jobs: following the ledger, carrying out erasures, fetching what the
+//! server lacks, and checking its files for damage.
+//!
+//! Nobody sends the server an erasure. `erase` rewrites every segment whose file still has a document
+//! that the ledger lists as erased, so a server that was down catches up in the same way. With an
+//! object store, the new object is read back before it replaces the old one, and [`super::tidy`] then
+//! deletes the old one. The jobs that erase, fetch or check wait until the ledger is *level*, which
+//! means that this node has been seen to have every block that a quorum has.
 
 use std::{
     sync::{Arc, atomic::Ordering},
@@ -59,7 +65,8 @@ impl Cs {
         tasks.spawn(self.clone().scrub());
     }
 
-    /// A crash may have come between an erasure's new object and the end of the old one.
+    /// Has the store searched again for old objects of every segment with erasures. The server may have
+    /// crashed after it wrote a new object, and before it deleted the old one.
     fn doubt_erasures(&self) {
         if self.folders.bucket.is_some() {
             let inventory = self.inventory.read();
@@ -129,7 +136,8 @@ impl Cs {
         }
     }
 
-    /// For what nothing waits for, and which may yet turn up at another server.
+    /// Runs a job that looks for something at the other servers, and that no search waits for. The
+    /// pauses grow while the job says that it is not done, and a change in the inventory resets them.
     async fn now_and_then<F: Future<Output = bool>>(self: Arc<Self>, job: fn(Arc<Self>) -> F) {
         let [first, longest] = SALVAGE_PAUSES;
         let mut changes = self.changes.subscribe();
@@ -145,7 +153,8 @@ impl Cs {
         }
     }
 
-    /// Carries out erasures, and moves whole files to the object store if there is one.
+    /// Carries out erasures, and moves whole files to the object store if there is one. It says
+    /// whether all of that succeeded.
     async fn erase(self: Arc<Self>) -> bool {
         blocking(move || {
             let due: Vec<_> = self.inventory.read().erasing().cloned().collect();

@@ -189,7 +189,7 @@ impl Scenario {
         Members(u8::MAX).without(self.liar)
     }
 
-    /// What honest nodes that are `up` do by themselves, as a node's steward does.
+    /// What honest nodes that are `up` do by themselves, as a node's `AmendmentWorker` does.
     fn duties(&self, up: Members, Moment { docket, history }: &Moment, actions: &mut Vec<Action>) {
         let (Some(agreed), Some(at)) = (docket.agreed(), history.agreed) else { return };
         let plan = &self.plans[at];
