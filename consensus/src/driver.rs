@@ -297,7 +297,7 @@ impl Driver {
             shared
                 .store
                 .commit(Certified { header: block.header.clone(), certificate }, &changes)?;
-            shared.renew_company(None);
+            shared.renew_membership(None);
             shared.inbox.lock().advance(height);
             shared.height.send_replace(height);
             shared.pool.sweep(&changes, behind).map_err(|cause| shared.unreadable(cause))?;

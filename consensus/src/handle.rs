@@ -200,7 +200,7 @@ impl Consensus {
 
     /// Tells it of terms that handovers have proved, so that it can reach their members.
     pub fn set_terms(&self, proved: &Terms) {
-        self.0.shared.renew_company(Some(proved));
+        self.0.shared.renew_membership(Some(proved));
     }
 
     /// Replaces the addresses to dial.

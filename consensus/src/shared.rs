@@ -77,7 +77,7 @@ impl Shared {
     }
 
     /// Takes in a block that has committed, or terms that handovers have `proved`.
-    pub(crate) fn renew_company(&self, proved: Option<&Terms>) {
+    pub(crate) fn renew_membership(&self, proved: Option<&Terms>) {
         self.membership.send_modify(|membership| {
             let longest = proved.filter(|proved| proved.term() > membership.terms.term());
             *membership =

@@ -30,8 +30,13 @@ fn an_upload_names_what_stays_under_old_keywords_and_replace_mends_it() {
         (expected.into(), &json!(0), &json!(1))
     );
     let said = net.run("clinic", "upload up/t.csv --columns code").ok().stdout;
-    assert!(said.contains("--replace") && said.contains("t.csv#row-2.csv: 2; old"), "{said}");
+    assert!(said.contains("--reindex") && said.contains("t.csv#row-2.csv: 2; old"), "{said}");
     assert_eq!([found("e11.9"), found("old")], [1, 3]);
+
+    // That erases no document, so the row that gets no keyword now is still named.
+    let reindexed = net.json("clinic", "upload up/t.csv --columns code --reindex");
+    assert_eq!(outdated(&reindexed), [("t.csv#row-2.csv", &json!(["2", "old"]))]);
+    assert_eq!([found("e11.9"), found("old")], [1, 2]);
 
     let mended = net.json("clinic", "upload up --columns code --replace");
     assert_eq!((outdated(&mended), &mended["erased"]), (vec![], &json!(2)));

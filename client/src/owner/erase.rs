@@ -29,7 +29,7 @@ pub struct Erased {
     /// The documents, which no search finds any more.
     pub documents: Vec<Stored>,
     /// The storage servers that have yet to confirm that the bytes are gone. Each deletes them as
-    /// soon as it sees the erasure on the ledger.
+    /// soon as it sees the erasure on the ledger, or in the journal of a void segment.
     pub pending: Vec<String>,
     /// How many documents stay because it could not be told whether the choice picks them.
     pub unexamined: u64,

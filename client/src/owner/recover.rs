@@ -193,7 +193,7 @@ impl Owner {
         Ok(Body::Open(Box::new((self.dir.clone(), file, metadata))))
     }
 
-    /// The void segments of which some server keeps a copy. It asks once for each catalogue.
+    /// The void segments of which some server keeps a copy. The catalogue remembers the answer.
     async fn voided_copies<'a>(
         &self,
         catalogue: &'a OwnCatalogue,

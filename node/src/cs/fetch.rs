@@ -27,7 +27,7 @@ enum Miss {
     /// It says that it does not have it.
     NotThere,
     /// The source gave no usable answer, and is not asked again in this round.
-    ContentObject,
+    Unreachable,
     Failed(Lack),
 }
 
@@ -167,7 +167,7 @@ impl Cs {
                 match self.fetch_from(source, position).await {
                     Ok(()) => return Ok(()),
                     Err(Miss::NotThere) => {}
-                    Err(Miss::ContentObject) => away.push(source),
+                    Err(Miss::Unreachable) => away.push(source),
                     Err(Miss::Failed(cause)) => lack = lack.max(cause),
                 }
             }
@@ -183,7 +183,7 @@ impl Cs {
     }
 
     async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Result<(), Miss> {
-        let (listed, bits) = self.entry(position).ok_or(Miss::ContentObject)?;
+        let (listed, bits) = self.entry(position).ok_or(Miss::Unreachable)?;
         let floor = self.inventory.read().catalogue().mark().height;
         let segment = listed.id;
         let this = self.clone();
@@ -194,7 +194,7 @@ impl Cs {
         let inflow = asked.map_err(|fault| match fault {
             Fault::Declined(Failure::NotFound) => Miss::NotThere,
             Fault::Declined(Failure::Lacking) => Miss::Failed(Lack::Doubted),
-            _ => Miss::ContentObject,
+            _ => Miss::Unreachable,
         })?;
         let store = move || {
             let Listed { manifest, erased, .. } = &listed;

@@ -77,13 +77,13 @@ pub(super) struct ContentObject<'a> {
 /// [`transcribe`] into a file, which it syncs.
 pub(super) fn write(
     from: impl Read,
-    (to, away): (&File, Option<ContentObject>),
+    (to, contents): (&File, Option<ContentObject>),
     counts: Counts,
     trust: Trust,
     erase: impl Fn(Slot, bool) -> bool,
 ) -> Result<Parts, TranscribeError> {
     let mut buffered = BufWriter::with_capacity(BLOCK_BYTES, WriteBehind::new(to));
-    let parts = transcribe(from, (&mut buffered, away), counts, trust, erase)?;
+    let parts = transcribe(from, (&mut buffered, contents), counts, trust, erase)?;
     buffered.flush().and_then(|()| to.sync_all()).map_err(TranscribeError::Writing)?;
     Ok(parts)
 }
@@ -92,13 +92,13 @@ pub(super) fn write(
 /// drop a document for which it answers no.
 pub(super) fn transcribe(
     from: impl Read,
-    (to, away): (impl Write, Option<ContentObject>),
+    (to, contents): (impl Write, Option<ContentObject>),
     Counts { heads, postings, documents }: Counts,
     trust: Trust,
     erase: impl Fn(Slot, bool) -> bool,
 ) -> Result<Parts, TranscribeError> {
     require(Manifest::allows(heads, postings, documents), "the segment is empty, or too large")?;
-    let (object, id) = away.map(|ContentObject { object, id }| (Counted(object, 0), id)).unzip();
+    let (object, id) = contents.map(|ContentObject { object, id }| (Counted(object, 0), id)).unzip();
     let mut pass =
         Pass { from, file: Counted(to, 0), object, offsets: Vec::new(), buffer: Vec::new() };
     pass.file.put(if id.is_some() { OUTLINE } else { WHOLE })?;
@@ -181,8 +181,8 @@ struct Pass<'a, R, W> {
 }
 
 impl<R: Read, W: Write> Pass<'_, R, W> {
-    fn put(&mut self, bytes: &[u8], fate: Destination) -> Result<(), TranscribeError> {
-        match (&mut self.object, fate) {
+    fn put(&mut self, bytes: &[u8], destination: Destination) -> Result<(), TranscribeError> {
+        match (&mut self.object, destination) {
             (_, Destination::Dropped) => Ok(()),
             (None, _) => self.file.put(bytes),
             (Some(object), Destination::Content) => object.put(bytes),
@@ -198,11 +198,11 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
     }
 
     /// Reads the next bytes into the buffer, and passes them on.
-    fn carry(&mut self, length: usize, fate: Destination) -> Result<&[u8], TranscribeError> {
+    fn carry(&mut self, length: usize, destination: Destination) -> Result<&[u8], TranscribeError> {
         let mut buffer = std::mem::take(&mut self.buffer);
         buffer.resize(length, 0);
         self.from.read_exact(&mut buffer).map_err(TranscribeError::Reading)?;
-        self.put(&buffer, fate)?;
+        self.put(&buffer, destination)?;
         self.buffer = buffer;
         Ok(&self.buffer)
     }
@@ -236,8 +236,8 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
         keep: bool,
     ) -> Result<(Digest, Digest), TranscribeError> {
         self.put(&if keep { prefix } else { Prefix::ERASED }.to_bytes(), Destination::Kept)?;
-        let fate = |kept| if keep { kept } else { Destination::Dropped };
-        let title = Blob(self.carry(prefix.title as usize, fate(Destination::Kept))?.to_vec());
+        let destination = |kept| if keep { kept } else { Destination::Dropped };
+        let title = Blob(self.carry(prefix.title as usize, destination(Destination::Kept))?.to_vec());
         self.offsets.extend(self.object.iter().flat_map(|object| object.1.to_le_bytes()));
         if prefix == Prefix::ERASED {
             require(!keep, "it lacks a document that its owner has not erased")?;
@@ -247,7 +247,7 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
         let mut hasher = blake3::Hasher::new();
         for start in (0..prefix.content).step_by(BLOCK_BYTES) {
             let length = (prefix.content - start).min(BLOCK_BYTES as u64);
-            hasher.update(self.carry(length as usize, fate(Destination::Content))?);
+            hasher.update(self.carry(length as usize, destination(Destination::Content))?);
         }
         let content = Bytes(hasher.finalize().into());
         let leaf = document_leaf(&title, &content);
