@@ -33,8 +33,8 @@ pub fn sibling_positions(leaves: u32, mut index: u32) -> impl Iterator<Item = u6
     let mut start = 0;
     levels(leaves).filter_map(move |width| {
         let position = (index ^ 1 < width).then_some(start + u64::from(index ^ 1));
-        start = start + u64::from(width);
-        index = index / 2;
+        start += u64::from(width);
+        index /= 2;
         position
     })
 }
@@ -101,7 +101,11 @@ impl Path {
         for width in levels(self.leaves) {
             if index ^ 1 < width {
                 let Some(other) = siblings.next() else { return false };
-                node = if index % 2 == 0 { parent(&node, other) } else { parent(other, &node) };
+                node = if index.is_multiple_of(2) {
+                    parent(&node, other)
+                } else {
+                    parent(other, &node)
+                };
             }
             index /= 2;
         }

@@ -197,7 +197,7 @@ impl Rows<'_> {
                     let at = column(cell.get("r")).unwrap_or(next);
                     let text = self.cell(&cell)?;
                     next = at + 1;
-                    bytes = bytes + text.len();
+                    bytes += text.len();
                     if !Limit::Columns.allows(next) || !Limit::Row.allows(bytes) {
                         let limit =
                             if Limit::Row.allows(bytes) { Limit::Columns } else { Limit::Row };

@@ -284,7 +284,7 @@ impl<'a> Verifier<'a> {
                 node = Hash::new("merkle/node").raw(both[0]).raw(both[1]).first();
             }
             width = width.div_ceil(2);
-            index = index / 2;
+            index /= 2;
         }
         let root = Hash::new("merkle/root").number(leaves).raw(node).first::<32>();
         require(siblings.len() == 0 && root == fixed(&header["entries"])?)?;

@@ -98,7 +98,8 @@ pub(super) fn transcribe(
     erase: impl Fn(Slot, bool) -> bool,
 ) -> Result<Parts, TranscribeError> {
     require(Manifest::allows(heads, postings, documents), "the segment is empty, or too large")?;
-    let (object, id) = contents.map(|ContentObject { object, id }| (Counted(object, 0), id)).unzip();
+    let (object, id) =
+        contents.map(|ContentObject { object, id }| (Counted(object, 0), id)).unzip();
     let mut pass =
         Pass { from, file: Counted(to, 0), object, offsets: Vec::new(), buffer: Vec::new() };
     pass.file.put(if id.is_some() { OUTLINE } else { WHOLE })?;
@@ -237,7 +238,8 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
     ) -> Result<(Digest, Digest), TranscribeError> {
         self.put(&if keep { prefix } else { Prefix::ERASED }.to_bytes(), Destination::Kept)?;
         let destination = |kept| if keep { kept } else { Destination::Dropped };
-        let title = Blob(self.carry(prefix.title as usize, destination(Destination::Kept))?.to_vec());
+        let title =
+            Blob(self.carry(prefix.title as usize, destination(Destination::Kept))?.to_vec());
         self.offsets.extend(self.object.iter().flat_map(|object| object.1.to_le_bytes()));
         if prefix == Prefix::ERASED {
             require(!keep, "it lacks a document that its owner has not erased")?;

@@ -148,7 +148,7 @@ fn the_explorer_pages_through_every_entry_once() {
     while let Some(path) = next {
         let shown = page(&net, "node0", &path);
         listed.extend(links(&shown, r#"href="/entry/"#));
-        pages = pages + 1;
+        pages += 1;
         next = links(&shown, r#"rel="next" href=""#).pop();
     }
     listed.reverse();
