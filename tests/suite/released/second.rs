@@ -100,7 +100,19 @@ fn a_network_stored_by_version_2_opens_and_goes_on() {
     block_on(program_2::story::run(&net.path(""))).unwrap();
     if can_grow {
         goes_on(&net, term);
+        its_owner_needs_only_keys_and_addresses(&net);
     }
+}
+
+/// The stored home kept its journals to itself, until its next upload.
+fn its_owner_needs_only_keys_and_addresses(net: &Net) {
+    let upload = "upload second.csv --columns code --patient-column patient";
+    assert_eq!(net.json("clinic", upload)["unsaved_journals"], 0);
+    for file in ["keys.json", "members.toml"] {
+        net.write(&format!("bare/{file}"), fs::read(net.path("clinic").join(file)).unwrap());
+    }
+    assert_eq!(net.json("bare", "documents"), net.json("clinic", "documents"));
+    assert_eq!(net.home("bare").terms().hash(), net.home("clinic").terms().hash());
 }
 
 /// It takes effect now that `node3` is back, unless its 30 days are over. This gives the term.
