@@ -49,14 +49,20 @@ impl Inflow {
         patience: Duration,
     ) -> Self {
         let (sender, blocks) = mpsc::channel(4);
-        let (pieces, rest, spell) = Default::default();
         tokio::spawn(async move {
             tokio::select! {
                 () = sender.closed() => {}
                 _ = gather(body, &sender) => {}
             }
         });
-        Self { blocks, pieces, rest, spell, patience, runtime: Handle::current() }
+        Self {
+            blocks,
+            pieces: Default::default(),
+            rest: Default::default(),
+            spell: Default::default(),
+            patience,
+            runtime: Handle::current(),
+        }
     }
 }
 

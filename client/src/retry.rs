@@ -18,7 +18,7 @@ use crate::{Error, Failure, Fault};
 pub(crate) enum Layer {
     /// Sending one request with its proof, in `Network::send`.
     Request,
-    /// Calling one member until the timeout, in `Network::persist`.
+    /// Calling one member until the timeout, in `Network::retry_call`.
     Call { was_repeated: bool },
     /// Asking the members for something that any of them can give, in a `Fanout`.
     Members,

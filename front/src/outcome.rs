@@ -40,17 +40,16 @@ pub struct Remark<'a> {
 impl Outcome {
     pub(super) fn new(answer: Answer, conditions: Option<Vec<String>>, filter: Filter) -> Self {
         let kept = (0..answer.documents.len()).map(|at| (at, None)).collect();
-        let (cohort, counts_only, misconduct, warnings, suggestions) = Default::default();
         Self {
             answer,
             conditions,
             filter,
-            cohort,
+            cohort: Default::default(),
             kept,
-            counts_only,
-            misconduct,
-            warnings,
-            suggestions,
+            counts_only: Default::default(),
+            misconduct: Default::default(),
+            warnings: Default::default(),
+            suggestions: Default::default(),
         }
     }
 

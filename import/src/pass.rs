@@ -87,15 +87,14 @@ pub(crate) struct Pass<'p> {
 
 impl<'p> Pass<'p> {
     pub(crate) fn new(config: &'p PassConfig) -> Self {
-        let (links, id_collisions, columns) = Default::default();
         Self {
             config,
             keywords: Collector::new(&config.rule),
-            links,
+            links: Default::default(),
             gathered: None,
             has_own_patients: false,
-            id_collisions,
-            columns,
+            id_collisions: Default::default(),
+            columns: Default::default(),
         }
     }
 
@@ -181,8 +180,14 @@ struct Reader<'a, 'p> {
 
 impl<'a, 'p> Reader<'a, 'p> {
     fn run(pass: &'a mut Pass<'p>, file: File<'a>, sink: Sink<'a>) -> Result<FileOutcome, Stop> {
-        let (notes, given) = Default::default();
-        let mut reader = Self { pass, file, sink, parts: 0, notes, given };
+        let mut reader = Self {
+            pass,
+            file,
+            sink,
+            parts: 0,
+            notes: Default::default(),
+            given: Default::default(),
+        };
         reader.read()?;
         let mut notes = std::mem::take(&mut reader.notes);
         notes.add(NoteKind::DanglingReferences, std::mem::take(&mut reader.pass.links.dangling));

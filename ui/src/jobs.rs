@@ -86,8 +86,15 @@ impl Jobs {
 
         let mut all = self.0.lock();
         let id = all.last_key_value().map_or(1, |(last, _)| last + 1);
-        let (end, next, stop) = Default::default();
-        let job = Arc::new(Job { id, origin, step, end, next, progress, stop });
+        let job = Arc::new(Job {
+            id,
+            origin,
+            step,
+            end: Default::default(),
+            next: Default::default(),
+            progress,
+            stop: Default::default(),
+        });
         all.insert(id, job.clone());
         let kept = |job: &Job| if job.origin.page == "upload" { UPLOADS_KEPT } else { KEPT };
         all.retain(|old, job| id - old < kept(job) || job.end.lock().is_none());

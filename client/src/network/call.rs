@@ -1,6 +1,6 @@
 //! Makes one call to one member, and repeats it while that may help.
 //!
-//! `persist` is the loop of [`Layer::Call`], and it ends at the client's timeout. Inside it, `send` is
+//! `retry_call` is the loop of [`Layer::Call`], and it ends at the client's timeout. Inside it, `send` is
 //! the loop of [`Layer::Request`]. A node refuses a stamp that it has seen before, so every attempt
 //! builds a new envelope. A reply that is not a stream is read only up to [`MAX_REPLY_BYTES`].
 
@@ -38,7 +38,7 @@ impl Network {
         floor: Height,
         call: &C,
     ) -> Result<C::Reply, Fault> {
-        self.persist(|| async { read_reply::<C>(self.send(to, floor, call).await?).await }).await
+        self.retry_call(|| async { read_reply::<C>(self.send(to, floor, call).await?).await }).await
     }
 
     /// The same, for a member of an agreed amendment, which may be in no roster yet.
@@ -58,7 +58,7 @@ impl Network {
         floor: Height,
         call: &C,
     ) -> Result<Inflow, Fault> {
-        let response = self.persist(|| self.send(to, floor, call)).await?;
+        let response = self.retry_call(|| self.send(to, floor, call)).await?;
         Ok(Inflow::new(response.bytes_stream().map_err(io::Error::other), self.timeout()))
     }
 
@@ -178,7 +178,7 @@ impl Network {
         call: &C,
     ) -> Result<C::Reply, Fault> {
         let frame = || Envelope::new(Height(0), call).frame();
-        self.persist(|| async { read_reply::<C>(self.post(to, C::ROUTE, frame()).await?).await })
+        self.retry_call(|| async { read_reply::<C>(self.post(to, C::ROUTE, frame()).await?).await })
             .await
     }
 
@@ -213,7 +213,7 @@ impl Network {
     }
 
     /// Tries until there is an answer that asking again would not change, or the time is up.
-    async fn persist<T, F>(&self, attempt: impl Fn() -> F) -> Result<T, Fault>
+    async fn retry_call<T, F>(&self, attempt: impl Fn() -> F) -> Result<T, Fault>
     where
         F: Future<Output = Result<T, Fault>>,
     {

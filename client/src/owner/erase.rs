@@ -16,7 +16,7 @@ use super::{
     Choice, Owner, Stored,
     choice::merged,
     holdings::{OwnCatalogue, unerased},
-    journal::{Cause, Journal},
+    journal::{ErasureCause, Journal},
     listing::{Listing, Reach},
     titles::unerased_slots,
 };
@@ -101,7 +101,7 @@ impl Owner {
         for segment in catalogue.all().filter(|segment| touched.contains(&segment.id)) {
             self.patients(&catalogue, segment).await?;
         }
-        let height = self.erase_places(&catalogue, places, Cause::Request).await?;
+        let height = self.erase_places(&catalogue, places, ErasureCause::Request).await?;
         // Or a search with a saved key, which makes no block, might hear only from members that lack this one.
         self.network.confirm(height, "confirm the erasure").await?;
 
@@ -166,7 +166,7 @@ impl Owner {
         &self,
         catalogue: &OwnCatalogue,
         places: Vec<(SegmentId, Slot)>,
-        cause: Cause,
+        cause: ErasureCause,
     ) -> Result<Height, Error> {
         let mut segments = BTreeMap::<_, BTreeSet<_>>::new();
         for (segment, slot) in places {
@@ -193,7 +193,7 @@ impl Owner {
         catalogue: &OwnCatalogue,
         segment: &Listed,
         slots: &BTreeSet<Slot>,
-        cause: Cause,
+        cause: ErasureCause,
     ) -> Result<(), Error> {
         let changed = match self.journal_or_stand_in(catalogue, segment).await? {
             Some(mut journal) => journal.erase(slots, cause).then_some(journal),

@@ -17,7 +17,7 @@ use tracedoor_ledger::{Height, Listed, Refusal, entry::SegmentId};
 
 use super::{
     Owner,
-    journal::{Cause, Journal, Mark, mark, short},
+    journal::{ErasureCause, Journal, Mark, mark, short},
     patients::{PatientMark, Patients, named_patients, patient_mark},
     recover::KeptCopies,
     sealed::Editions,
@@ -180,7 +180,7 @@ impl Owner {
                 self.fetch_later_editions(catalogue, segment, journal.as_ref()).await?.or(journal);
         }
         let Some(mut journal) = journal else { return Ok(None) };
-        if !journal.erase(&segment.erased, Cause::Upload) {
+        if !journal.erase(&segment.erased, ErasureCause::Upload) {
             return Ok(Some(journal));
         }
         let dir = self.dir.clone();

@@ -42,13 +42,13 @@ pub(super) struct Journal {
     /// The keywords whose heads the segment holds, by their place in `keywords`.
     pub(super) heads: Vec<u32>,
     /// By slot: the title, and its keywords in their sorted order. An erased one's name is empty,
-    /// and its size is its [`Cause`].
+    /// and its size is its [`ErasureCause`].
     pub(super) documents: Vec<(Title, Vec<u32>)>,
 }
 
 /// Why a copy of a document was erased.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Cause {
+pub(super) enum ErasureCause {
     /// An upload stored the document anew or replaced it, or the cause is not known. A ledger that
     /// lacks this erasure may lack that upload too, and then this copy is the only one.
     Upload = 0,
@@ -70,7 +70,7 @@ impl Entry<'_> {
     }
 
     pub(super) fn is_erased_on_request(&self) -> bool {
-        self.is_erased() && self.title.size == Cause::Request as u64
+        self.is_erased() && self.title.size == ErasureCause::Request as u64
     }
 }
 
@@ -109,7 +109,7 @@ impl Journal {
     }
 
     /// Drops these documents' names and sizes, and says whether that changed anything.
-    pub(super) fn erase(&mut self, slots: &BTreeSet<Slot>, cause: Cause) -> bool {
+    pub(super) fn erase(&mut self, slots: &BTreeSet<Slot>, cause: ErasureCause) -> bool {
         let mut changed = false;
         for slot in slots {
             let Some((title, _)) = self.documents.get_mut(slot.0 as usize) else { continue };
@@ -128,8 +128,8 @@ impl Journal {
         let both = self.entries().chain(other.entries());
         let requested = both.filter(Entry::is_erased_on_request).map(|entry| entry.slot).collect();
         let mut joined = if self.has_keywords() { self } else { other.clone() };
-        joined.erase(&erased, Cause::Upload);
-        joined.erase(&requested, Cause::Request);
+        joined.erase(&erased, ErasureCause::Upload);
+        joined.erase(&requested, ErasureCause::Request);
         joined
     }
 
@@ -192,8 +192,8 @@ mod tests {
     #[test]
     fn an_erased_document_keeps_only_its_id_and_keywords() {
         let mut journal = of_three();
-        assert!(journal.erase(&[Slot(1)].into(), Cause::Upload));
-        assert!(!journal.erase(&[Slot(1), Slot(7)].into(), Cause::Upload));
+        assert!(journal.erase(&[Slot(1)].into(), ErasureCause::Upload));
+        assert!(!journal.erase(&[Slot(1), Slot(7)].into(), ErasureCause::Upload));
         let kept = Title { id: DocumentId(Bytes([1; 16])), name: String::new(), size: 0 };
         assert_eq!(journal.documents[1], (kept, vec![0]));
         assert_eq!(Vec::from_iter(journal.remaining().map(|entry| entry.slot.0)), [0, 2]);
@@ -204,7 +204,7 @@ mod tests {
         let mut whole = of_three();
         let titles = whole.remaining().skip(1).map(|entry| (entry.slot, entry.title.clone()));
         let bare = Journal::without_keywords(3, titles.collect());
-        whole.erase(&[Slot(2)].into(), Cause::Request);
+        whole.erase(&[Slot(2)].into(), ErasureCause::Request);
         for joined in [whole.clone().joined_with(&bare), bare.clone().joined_with(&whole)] {
             assert!(joined.has_keywords());
             let requested = joined.entries().map(|entry| entry.is_erased_on_request());
@@ -220,8 +220,12 @@ mod tests {
         let segment = |n: u32| SegmentId(Bytes([n as u8; 32]));
         let mut heads = |n| recent.get(dir.path(), segment(n)).unwrap().map(|j| j.heads.clone());
         for n in 0..=RECENT as u32 {
-            let (keywords, documents) = Default::default();
-            let journal = Journal { version: Version::FIRST, keywords, heads: vec![n], documents };
+            let journal = Journal {
+                version: Version::FIRST,
+                keywords: Default::default(),
+                heads: vec![n],
+                documents: Default::default(),
+            };
             journal.write(dir.path(), segment(n)).unwrap();
             assert_eq!(heads(n), Some(vec![n]));
             std::fs::remove_file(path(dir.path(), segment(n))).unwrap();

@@ -26,7 +26,7 @@ use super::{
     Owner, UploadOptions,
     batch::{Body, SEGMENT_BYTES},
     holdings::{DocumentCopy, OwnCatalogue, finally_erased, unerased},
-    journal::{Cause, Journal},
+    journal::{ErasureCause, Journal},
     listing::Reach,
     run::Run,
     titles::unerased_slots,
@@ -115,7 +115,7 @@ impl Owner {
         .await?;
 
         // The servers delete a copy once no document is left in it.
-        self.erase_places(&self.catalogue().await?, taken.places, Cause::Upload).await?;
+        self.erase_places(&self.catalogue().await?, taken.places, ErasureCause::Upload).await?;
         Ok(Recovered {
             recovered: report.uploaded.added,
             without_keywords: taken.without_keywords,
@@ -287,6 +287,6 @@ impl Owner {
         }
         let erased = finally_erased(copies);
         let places = kept.into_iter().filter(|(id, _)| erased.contains(id)).map(|(_, place)| place);
-        self.erase_places(catalogue, places.collect(), Cause::Upload).await.map(drop)
+        self.erase_places(catalogue, places.collect(), ErasureCause::Upload).await.map(drop)
     }
 }

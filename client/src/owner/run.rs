@@ -28,7 +28,7 @@ use super::{
     heads::Encryptor,
     hints::Placed,
     holdings::{Held, Holdings, OwnCatalogue},
-    journal::{Cause, Journal, Mark, Recent, mark, short},
+    journal::{ErasureCause, Journal, Mark, Recent, mark, short},
     patients::{PatientReader, Patients, named_patients, patient_mark},
     send::{OnProgress, Plan, require_servers},
     uploaded::{UploadOptions, UploadReport, Uploaded},
@@ -300,7 +300,8 @@ impl<'a> Run<'a> {
         let place = |held: &Held| (self.catalogue.segments[held.segment as usize].id, held.slot);
         let in_void = self.given_in_void.iter().filter(|copy| self.stale.contains(&copy.id));
         let places = held.map(place).chain(in_void.map(|copy| (copy.segment, copy.slot)));
-        let erasure = self.owner.erase_places(&self.catalogue, places.collect(), Cause::Upload);
+        let erasure =
+            self.owner.erase_places(&self.catalogue, places.collect(), ErasureCause::Upload);
         let height = self.runtime.block_on(erasure)?;
         self.done.erased += self.stale.len() as u64;
         self.runtime.block_on(self.owner.network.confirm(height, "confirm the upload"))
@@ -309,7 +310,11 @@ impl<'a> Run<'a> {
     /// Until an old copy is gone, it gets past a `--not` for a keyword that the new one has.
     fn erase_superseded(&mut self) -> Result<(), Error> {
         let old = std::mem::take(&mut self.holdings.superseded);
-        self.runtime.block_on(self.owner.erase_places(&self.catalogue, old, Cause::Upload))?;
+        self.runtime.block_on(self.owner.erase_places(
+            &self.catalogue,
+            old,
+            ErasureCause::Upload,
+        ))?;
         self.runtime
             .block_on(self.owner.network.confirm(self.catalogue.height, "confirm the upload"))
     }

@@ -109,7 +109,7 @@ impl Network {
             match attempt.run().await {
                 // Ask again, with proofs, to find out who is to blame.
                 Ok(_) if attempt.suspect && !options.verify => options.verify = true,
-                Err(error) if may_pass(&error) => {
+                Err(error) if is_transient(&error) => {
                     tokio::time::sleep(pauses.next().ok_or(error)?).await;
                     let mark = self.survey_for(options).await?.catalogue();
                     if mark.count > catalogue.mark().count {
@@ -123,7 +123,7 @@ impl Network {
 }
 
 /// Whether the error may be temporary, so that the search is worth starting over.
-fn may_pass(error: &Error) -> bool {
+fn is_transient(error: &Error) -> bool {
     let gone = |(_, fault): &(_, Fault)| *fault == Fault::Declined(Failure::NotFound);
     match error {
         Error::Unavailable { faults, .. } => faults.0.iter().any(gone),

@@ -106,8 +106,15 @@ pub(super) struct Walker<'a> {
 
 impl<'a> Walker<'a> {
     pub(super) fn new(each: &'a mut dyn FnMut(Resource) -> Result<(), Problem>) -> Self {
-        let (objects, resources, outline) = Default::default();
-        Self { each, objects, resources, ignoring: 0, serial: 0, in_list: false, outline }
+        Self {
+            each,
+            objects: Default::default(),
+            resources: Default::default(),
+            ignoring: 0,
+            serial: 0,
+            in_list: false,
+            outline: Default::default(),
+        }
     }
 
     pub(super) fn open(&mut self, key: Key) {

@@ -70,8 +70,14 @@ impl<'a> Messages<'a> {
             Some(encoding) => Box::new(TextFile { input, encoding }.bounded_reader()?),
             None => Box::new(BufReader::new(input.open()?)),
         };
-        let (line, joined, notes) = Default::default();
-        Ok(Self { input, from, code_page, line, joined, notes })
+        Ok(Self {
+            input,
+            from,
+            code_page,
+            line: Default::default(),
+            joined: Default::default(),
+            notes: Default::default(),
+        })
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Message>, Error> {

@@ -72,9 +72,15 @@ impl<'a> Workbook<'a> {
         let parts = archive::by_name(members);
         let path = file.path;
         let part = |name: &str| parts.get(name).copied().ok_or_else(|| ZIP.in_file(path));
-        let (texts, ends, styles, sheets) = Default::default();
         let budget = UnpackBudget::for_size(file.size);
-        let mut book = Self { file, texts, ends, styles, sheets, budget };
+        let mut book = Self {
+            file,
+            texts: Default::default(),
+            ends: Default::default(),
+            styles: Default::default(),
+            sheets: Default::default(),
+            budget,
+        };
 
         // Targets are only looked up among the archive's own names.
         let mut by_id = HashMap::new();

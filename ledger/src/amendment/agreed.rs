@@ -58,8 +58,14 @@ pub struct Agreed {
 impl Agreed {
     pub(super) fn new(motion: Motion, roster: &Roster, next: Vec<Seat>) -> Self {
         let keys = motion.change.dealt_again(roster);
-        let (enlisted, deals, ready) = <_>::default();
-        Self { motion, next, keys, enlisted, deals, ready }
+        Self {
+            motion,
+            next,
+            keys,
+            enlisted: Default::default(),
+            deals: Default::default(),
+            ready: Default::default(),
+        }
     }
 
     /// Its id.

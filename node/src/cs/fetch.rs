@@ -115,7 +115,7 @@ impl Cs {
         let Err(lack) = self.fetch_from_any(position, away).await else {
             // What is left of it here may have documents that are erased since.
             if has_file || !matches!(recovery, Recovery::Absent) {
-                self.doubt_objects(&listed);
+                self.mark_old_objects(&listed);
             }
             return Ok(());
         };

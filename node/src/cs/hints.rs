@@ -60,7 +60,7 @@ impl Cs {
         let listed = self.inventory.read().hinted_by(hints).cloned();
         let listed =
             listed.ok_or(Failure::Malformed("the hints are not for this segment".into()))?;
-        self.deposit_hints(&listed, hints)?;
+        self.store_hints(&listed, hints)?;
         files::replace(&self.folders.hints(listed.id), &encoding::encode(hints))
             .map_err(storage)?;
         self.inventory.write().load_hints(listed.id);
@@ -68,7 +68,7 @@ impl Cs {
     }
 
     /// Puts them beside the segment's object, if there is a store.
-    pub(super) fn deposit_hints(&self, listed: &Listed, hints: &Hints) -> Result<(), Failure> {
+    pub(super) fn store_hints(&self, listed: &Listed, hints: &Hints) -> Result<(), Failure> {
         let Some(bucket) = &self.folders.bucket else { return Ok(()) };
         let mut deposit = bucket.write(&Origin::from(&listed.manifest).hints());
         deposit.write_all(&encoding::encode(hints)).and_then(|()| deposit.finish()).map_err(storage)

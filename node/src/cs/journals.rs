@@ -132,7 +132,7 @@ impl Cs {
             let sent = bytes.chunks(BLOCK_BYTES).try_for_each(|block| to.write_all(block));
             sent.map_err(|_| Failure::Stopping)
         };
-        self.pour(write).await
+        self.stream_reply(write).await
     }
 
     /// The manifest of a segment that the ledger lists. An owner may ask only about its own.

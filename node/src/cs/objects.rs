@@ -122,7 +122,7 @@ impl Cs {
     }
 
     /// Reads back the object of a new outline, which is about to take the place of a sound copy.
-    pub(super) fn confirm(&self, draft: &Draft, listed: &Listed) -> io::Result<()> {
+    pub(super) fn read_back(&self, draft: &Draft, listed: &Listed) -> io::Result<()> {
         let Some(bucket) = &self.folders.bucket else { return Ok(()) };
         let file = SegmentFile::of(
             draft.file().try_clone()?,
@@ -181,13 +181,13 @@ impl Cs {
         if let Some(bucket) = &self.folders.bucket {
             self.recover_hints(bucket, Origin::from(&listed.manifest));
         }
-        self.doubt_objects(listed);
+        self.mark_old_objects(listed);
         tracing::info!(segment = %listed.id, "found a segment in the object store");
         Ok(())
     }
 
     /// Notes that the store may have other objects of a segment, with documents that are erased.
-    pub(super) fn doubt_objects(&self, listed: &Listed) {
+    pub(super) fn mark_old_objects(&self, listed: &Listed) {
         if self.folders.bucket.is_some() {
             let mut cleanup = self.cleanup.lock();
             cleanup.lingering.extend((!listed.erased.is_empty()).then_some(listed.id));

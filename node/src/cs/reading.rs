@@ -66,7 +66,7 @@ impl Cs {
         let void = self.inventory.read().catalogue().segment(segment).filter(|it| it.void).cloned();
         match void {
             Some(listed) => self.with_voided(&listed, read),
-            None => self.with(segment, read),
+            None => self.read_held(segment, read),
         }
     }
 
@@ -74,7 +74,7 @@ impl Cs {
     /// lost it, so that is said only once this one has looked, and is sure.
     fn require_held(&self, segment: SegmentId) -> Result<(), Failure> {
         self.follow()?;
-        let Err(failure) = self.with(segment, |_| Ok(())) else { return Ok(()) };
+        let Err(failure) = self.read_held(segment, |_| Ok(())) else { return Ok(()) };
         let inventory = self.inventory.read();
         let lacking =
             inventory.position(segment).filter(|position| inventory.lacking().contains(position));
@@ -111,7 +111,7 @@ impl Cs {
         let Request { call: Contents(places), who, .. } = request;
         let places = blocking(move || this.may_read(who, &places).map(|()| places)).await?;
         self.require_bucket()?;
-        self.pour(move |this, to| {
+        self.stream_reply(move |this, to| {
             if this.folders.bucket.is_some() {
                 return places.chunks(AHEAD).try_for_each(|some| this.read_ahead(some, to));
             }
@@ -132,7 +132,7 @@ impl Cs {
         let this = self.clone();
         blocking(move || this.require_held(segment)).await?;
         self.require_bucket()?;
-        self.pour(move |this, to| this.with(segment, |file| file.copy(to))).await
+        self.stream_reply(move |this, to| this.read_held(segment, |file| file.copy(to))).await
     }
 
     /// A store answers slowly but many at a time, so small documents are fetched side by side.
@@ -158,7 +158,7 @@ impl Cs {
 
     /// Streams what `write` writes. If that fails midway, the stream ends early, and the reader,
     /// which knows its length, turns to another server.
-    pub(super) async fn pour(
+    pub(super) async fn stream_reply(
         self: Arc<Self>,
         write: impl FnOnce(&Self, &mut dyn Write) -> Result<(), Failure> + Send + 'static,
     ) -> Result<Body, Failure> {

@@ -75,7 +75,7 @@ impl Cs {
         let search = &call.search;
         let test = |candidate: &Candidate| {
             let read = |file: &SegmentFile| file.head(candidate.index);
-            let head = self.with(candidate.segment, read).map_err(|_| candidate.owner)?;
+            let head = self.read_held(candidate.segment, read).map_err(|_| candidate.owner)?;
             let key =
                 head.clone().checked_before().ok().and_then(|head| search.trapdoor.test(&head));
             Ok(key.filter(|_| candidate.in_bucket).map(|key| (candidate.owner, (head, key))))
@@ -96,7 +96,7 @@ impl Cs {
                 let read = |file: &SegmentFile| {
                     postings(file, &matched[&owner].1, &salt, search.paths, position)
                 };
-                self.with(id, read).map_err(|_| owner)
+                self.read_held(id, read).map_err(|_| owner)
             };
             let stops = self.stops(&mut left, &matched, room);
             for looked in stops.into_par_iter().map(look).collect::<Vec<_>>() {

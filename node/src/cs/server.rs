@@ -1,6 +1,6 @@
 //! A storage server's state, and the helpers that its routes and jobs share.
 //!
-//! Routes and jobs read a held segment through `Cs::with`, which decides what a failed read means. A
+//! Routes and jobs read a held segment through `Cs::read_held`, which decides what a failed read means. A
 //! segment that is missing or damaged is set aside, and is then fetched again. A segment that merely
 //! cannot be read now stays held, since it may well be sound.
 
@@ -84,7 +84,7 @@ impl Cs {
     }
 
     /// Does something with a segment that is held.
-    pub(super) fn with<T>(
+    pub(super) fn read_held<T>(
         &self,
         segment: SegmentId,
         read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,

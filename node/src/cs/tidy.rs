@@ -202,7 +202,7 @@ impl Cs {
         drop(inventory);
         self.inventory.write().note_seen(present.keys().copied());
         // It may have been written after the listing began, so the store is asked.
-        missing.into_iter().for_each(|it| drop(self.with(it, |file| file.wire().map(drop))));
+        missing.into_iter().for_each(|it| drop(self.read_held(it, |file| file.wire().map(drop))));
         present
     }
 

@@ -43,13 +43,13 @@ const SALVAGE_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_se
 
 impl Cs {
     pub(super) fn keep_up(self: &Arc<Self>, home: &Home, tasks: &mut JoinSet<()>) {
-        self.doubt_erasures();
+        self.mark_all_old_objects();
         let this = self.clone();
         tasks.spawn(self.clone().follow_the_ledger());
         tasks.spawn(async move {
             // A mended ledger tells of its erasures only now.
             this.level().await;
-            this.doubt_erasures();
+            this.mark_all_old_objects();
             let looker = this.clone();
             blocking(move || looker.note_whole_files()).await;
             this.whenever_needed(Self::erase).await;
@@ -67,7 +67,7 @@ impl Cs {
 
     /// Has the store searched again for old objects of every segment with erasures. The server may have
     /// crashed after it wrote a new object, and before it deleted the old one.
-    fn doubt_erasures(&self) {
+    fn mark_all_old_objects(&self) {
         if self.folders.bucket.is_some() {
             let inventory = self.inventory.read();
             let erased = inventory.all_held().filter(|held| !held.erased.is_empty());
@@ -168,7 +168,7 @@ impl Cs {
     }
 
     fn cut_out(&self, listed: &Listed) -> Result<(), Failure> {
-        self.doubt_objects(listed);
+        self.mark_old_objects(listed);
         self.rewrite(listed)?;
         tracing::info!(segment = %listed.id, erased = listed.erased.len(), "carried out an erasure");
         Ok(())
@@ -197,9 +197,9 @@ impl Cs {
         self.require_bucket()?;
         // An erasure moves a whole file to the store too, and its hints must go with it.
         let hints = self.inventory.read().hints(*id).cloned();
-        hints.iter().try_for_each(|hints| self.deposit_hints(listed, hints))?;
-        let draft = self.with(*id, |file| self.rewritten(listed, file))?;
-        self.confirm(&draft, listed).map_err(storage)?;
+        hints.iter().try_for_each(|hints| self.store_hints(listed, hints))?;
+        let draft = self.read_held(*id, |file| self.rewritten(listed, file))?;
+        self.read_back(&draft, listed).map_err(storage)?;
         self.inventory.write().install(*id, draft).map_err(storage)?;
         self.changes.send_replace(());
         Ok(())
@@ -266,7 +266,7 @@ impl Cs {
     /// Reads a held segment through, and sets it aside if it is damaged. It blocks.
     pub(super) fn check(&self, segment: SegmentId) -> Result<(), Unchecked> {
         let mut outcome = Ok(());
-        drop(self.with(segment, |file| {
+        drop(self.read_held(segment, |file| {
             // Read after the file is open, so that it covers every erasure that the file has.
             let erased = self.inventory.read().held(segment).map(|held| held.erased.clone());
             file.check(&erased.ok_or(Damage::Erased)?).inspect_err(|damage| {

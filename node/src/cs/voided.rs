@@ -207,7 +207,7 @@ impl Cs {
         self.offer(&listed, first_seen.unwrap_or(now).plus(KEPT_FOR));
         if !listed.erased.is_subset(&file.cut_out().map_err(io::Error::other)?) {
             let draft = self.rewritten(&listed, &file).map_err(io::Error::other)?;
-            self.confirm(&draft, &listed)?;
+            self.read_back(&draft, &listed)?;
             draft.replace(&self.folders.committed(listed.id)).map_err(io::Error::other)?;
             file = self.open_copy(&listed).map_err(io::Error::other)?;
             tracing::info!(segment = %listed.id, "carried out an erasure in the copy of a void segment");
