@@ -86,7 +86,7 @@ pub(super) fn client(
     let headers = HeaderMap::from_iter([(HOST, HeaderValue::from_static("tracedoor"))]);
 
     let builder = reqwest::Client::builder()
-        .use_preconfigured_tls(tls)
+        .tls_backend_preconfigured(tls)
         .redirect(reqwest::redirect::Policy::none())
         .pool_idle_timeout(Duration::from_secs(5))
         .default_headers(headers)

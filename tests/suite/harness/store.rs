@@ -18,7 +18,7 @@ use hyper::{
 };
 use hyper_util::rt::TokioIo;
 use object_store::{
-    ObjectStore as _, ObjectStoreExt,
+    ClientOptions, ObjectStore as _, ObjectStoreExt,
     aws::{AmazonS3, AmazonS3Builder},
 };
 use s3s::{auth::SimpleAuth, service::S3ServiceBuilder};
@@ -162,7 +162,7 @@ impl ObjectStore {
     }
 
     fn ask_moto(&self, method: hyper::Method, query: &str, body: &'static str) -> String {
-        let client = reqwest::Client::builder().no_proxy().build().unwrap();
+        let client = reqwest::Client::builder().tls_certs_only([]).no_proxy().build().unwrap();
         let request = client.request(method, format!("http://{}/{BUCKET}{query}", self.address));
         block_on(async { request.body(body).send().await?.error_for_status()?.text().await })
             .unwrap()
@@ -193,9 +193,13 @@ impl ObjectStore {
         memory: Arc<Mutex<Memory>>,
         server: Server,
     ) -> Self {
+        // It is an error only if another test has set the provider.
+        let _ = tracedoor_api::tls_provider().install_default();
         let client = AmazonS3Builder::new()
             .with_endpoint(format!("http://{address}"))
-            .with_allow_http(true)
+            .with_client_options(
+                ClientOptions::new().with_allow_http(true).with_no_system_certificates(true),
+            )
             .with_bucket_name(BUCKET)
             .with_access_key_id(KEY[0])
             .with_secret_access_key(KEY[1]);

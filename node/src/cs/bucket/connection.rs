@@ -33,10 +33,16 @@ impl Connection {
         home: &Path,
         options: ClientOptions,
     ) -> Result<Self, Error> {
-        let options = options.with_allow_http(true).with_timeout_disabled();
+        // The HTTP client takes the process's provider. It is an error only if one is set already.
+        let _ = tracedoor_api::tls_provider().install_default();
         let retry =
             RetryConfig { max_retries: 3, retry_timeout: PATIENCE, ..RetryConfig::default() };
         let url = settings.bucket_url();
+        // A machine that has no root certificates can still use a store without TLS.
+        let options = options
+            .with_allow_http(true)
+            .with_no_system_certificates(url.starts_with("http://"))
+            .with_timeout_disabled();
         let key = read_key(settings, home)?.map(|key| Arc::new(AccessKey(Mutex::new(key))));
         let mut builder = AmazonS3Builder::new()
             .with_client_options(options.clone())

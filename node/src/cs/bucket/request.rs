@@ -79,7 +79,7 @@ impl Bucket {
         let broken = |cause| object_store::Error::Generic { store: "S3", source: Box::new(cause) };
         let exchange = async {
             let key = connection.store.credentials().get_credential().await?;
-            AwsAuthorizer::new(&key, "s3", &connection.region).authorize(&mut request, None);
+            AwsAuthorizer::new(&key, "s3", &connection.region).try_authorize(&mut request, None)?;
             let answer = connection.http.execute(request).await.map_err(broken)?;
             if !answer.status().is_success() {
                 return Ok(Err(answer.status()));
