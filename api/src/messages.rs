@@ -267,8 +267,8 @@ impl Applicant {
 impl Greeting {
     /// How far its sender's clock is from ours, if that is too far for one of them to be right.
     #[doc(hidden)]
-    pub fn wrong_clock(&self) -> Option<Failure> {
-        Failure::of_clocks(self.time, Timestamp::now())
+    pub fn wrong_clock(&self, now: Timestamp) -> Option<Failure> {
+        Failure::of_clocks(self.time, now)
     }
 
     pub fn height(&self) -> Height {

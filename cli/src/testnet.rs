@@ -4,6 +4,7 @@ mod folder;
 
 use std::{
     collections::BTreeMap,
+    ffi::OsString,
     fs::{self, File},
     net::{Ipv4Addr, SocketAddr, TcpListener},
     os::unix::process::CommandExt,
@@ -50,6 +51,9 @@ pub struct Testnet {
     children: BTreeMap<usize, Child>,
     /// The binary that nodes run.
     pub program: PathBuf,
+    /// Variables that are added to their environment.
+    #[doc(hidden)]
+    pub environment: Vec<(OsString, OsString)>,
 }
 
 /// Each node's `api`, `peer` and `ops`. The ports are below those that the system gives to outgoing
@@ -98,6 +102,7 @@ impl Testnet {
             aside: Vec::new(),
             children: BTreeMap::new(),
             program: std::env::current_exe()?,
+            environment: Vec::new(),
         })
     }
 
@@ -217,6 +222,7 @@ impl Testnet {
         let log = log.with_context(|| format!("cannot write {}", home.join(LOG).display()))?;
         let mut command = Command::new(&self.program);
         command.args(["node", "run", "--home"]).arg(home).stdin(Stdio::null());
+        command.envs(self.environment.iter().cloned());
         if leash == Leash::Tethered {
             command.arg("--tethered").stdin(Stdio::piped());
         }

@@ -7,7 +7,7 @@ use tracedoor_api::{
     Call, Confirm, Enrolment, Invitations, Invited, Invitee, ListWithheld, MAX_REQUEST_BYTES,
     Register, Revoke, Roster, Withdraw, Withdrawn, Withheld,
 };
-use tracedoor_config::{Home, Invitation, Name, Participant, Role, Ticket, Timestamp};
+use tracedoor_config::{Home, Invitation, Name, Participant, Role, Ticket};
 use tracedoor_crypto::Keyword;
 use tracedoor_ledger::{Height, Kind, Refusal};
 
@@ -46,7 +46,7 @@ impl Authority {
         }
         let genesis = self.home.genesis();
         let key = &self.home.member()?.key;
-        let expires = Timestamp::now().plus(lifetime);
+        let expires = self.network.now().plus(lifetime);
         let ticket = Ticket::new(genesis.chain(), key, role, name, expires, &mut OsRng);
         let invitee = Invitee::new(ticket.name.clone(), role, expires);
         match self.ask(&Invited(ticket.id(), invitee)).await? {

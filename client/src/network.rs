@@ -26,7 +26,7 @@ use std::{
 use parking_lot::Mutex;
 use rand::{rngs::OsRng, seq::SliceRandom};
 use tracedoor_config::{
-    Genesis, Home, Identity, Invitation, Lineage, MemberId, Role, Roster, Seat,
+    Clock, Genesis, Home, Identity, Invitation, Lineage, MemberId, Role, Roster, Seat, Timestamp,
 };
 use tracedoor_crypto::{hash::Digest, peks::OwnerId, signature::SigningKey};
 use tracedoor_ledger::Header;
@@ -54,11 +54,19 @@ pub struct Options {
     pub proxy: Option<String>,
     /// Is told how far long work has come, and can cancel it.
     pub progress: Progress,
+    /// Tells the time. Only tests replace it.
+    #[doc(hidden)]
+    pub clock: Clock,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { timeout: Duration::from_secs(30), proxy: None, progress: Progress::default() }
+        Self {
+            timeout: Duration::from_secs(30),
+            proxy: None,
+            progress: Progress::default(),
+            clock: Clock::default(),
+        }
     }
 }
 
@@ -86,6 +94,7 @@ struct Shared {
     timeout: Duration,
     proxy: Option<Proxy>,
     progress: Progress,
+    clock: Clock,
     caller_keys: CallerKeys,
     /// What was wrong with each member's clock, when it last greeted us.
     clocks: Mutex<HashMap<MemberId, Option<Failure>>>,
@@ -160,6 +169,7 @@ impl Network {
             timeout: options.timeout,
             proxy: options.proxy.as_deref().map(Proxy::parse).transpose()?,
             progress: options.progress.clone(),
+            clock: options.clock.clone(),
             caller_keys,
             clocks: Mutex::default(),
             doubted: Mutex::default(),
@@ -179,6 +189,12 @@ impl Network {
     /// The consortium's genesis.
     pub fn genesis(&self) -> &Arc<Genesis> {
         &self.shared.genesis
+    }
+
+    /// The time by this client's clock.
+    #[doc(hidden)]
+    pub fn now(&self) -> Timestamp {
+        self.shared.clock.now()
     }
 
     pub(crate) fn progress(&self) -> &Progress {

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 use tracedoor_api::{Examine, ExamineStorage, Health, StorageReport};
-use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash, Timestamp};
+use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash};
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{EntryId, Evidence, Header, Height};
 
@@ -183,7 +183,7 @@ impl Network {
         };
         let asked = tokio::time::timeout(patience, ask).await;
         let condition = asked.map_err(|_| Fault::Silent(patience))??;
-        let received = Timestamp::now();
+        let received = self.now();
         // That can take another call to the member, for the handovers behind its block.
         let checked = Box::pin(self.check_greeting(member, &condition.vitals.greeting));
         tokio::time::timeout(patience, checked).await.map_err(|_| Fault::Silent(patience))??;

@@ -25,7 +25,7 @@ use std::sync::{Arc, atomic::Ordering};
 use futures::{StreamExt, TryStreamExt};
 use rand::{rngs::OsRng, seq::SliceRandom};
 use serde::Serialize;
-use tracedoor_config::{Home, Name, Role, Timestamp};
+use tracedoor_config::{Home, Name, Role};
 use tracedoor_crypto::{
     Keyword, VocabularyKey,
     hash::Digest,
@@ -149,7 +149,7 @@ impl User {
     pub async fn allowance(&self) -> Result<Option<Allowance>, Error> {
         self.network.follow().await;
         let quota = self.network.roster().policy.quota;
-        let today = Timestamp::now().day();
+        let today = self.network.now().day();
         quota.map(|quota| self.count.allowance(quota, today)).transpose()
     }
 

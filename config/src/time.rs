@@ -14,7 +14,7 @@ impl Timestamp {
     /// Two days short of the year 10000, so that every timestamp can be shown.
     const LAST: u64 = 253_402_128_000_000;
 
-    /// This machine's clock.
+    /// This machine's clock. A rule reads the [`Clock`](crate::Clock) of its node or client instead.
     pub fn now() -> Self {
         Self(0).plus(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
     }

@@ -22,7 +22,7 @@ use malachitebft_app_channel::app::{
 use malachitebft_core_types::CommitCertificate;
 use parking_lot::Mutex;
 use tokio::{sync::mpsc::UnboundedReceiver, time::MissedTickBehavior};
-use tracedoor_config::{MemberId, Roster, Term, Timestamp};
+use tracedoor_config::{MemberId, Roster, Term};
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Block, BlockHash, Certificate, Certified, Changes, Evidence, Height};
 
@@ -266,7 +266,7 @@ impl Driver {
 
     async fn draft(&mut self) -> Result<BlockHash, Error> {
         let shared = self.shared.clone();
-        let draft = blocking(move || shared.pool.draft(Timestamp::now())).await?;
+        let draft = blocking(move || shared.pool.draft(shared.clock.now())).await?;
         let (block, changes) = draft.map_err(|cause| self.shared.unreadable(cause))?;
         let hash = block.header.hash();
         self.shared.candidates.lock().insert(hash, block.into());

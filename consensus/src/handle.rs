@@ -15,7 +15,7 @@ use tokio::{
     sync::{mpsc, watch},
     task::JoinSet,
 };
-use tracedoor_config::{Address, Genesis, MemberId, Terms};
+use tracedoor_config::{Address, Clock, Genesis, MemberId, Terms};
 use tracedoor_crypto::{encoding, signature::SigningKey};
 use tracedoor_ledger::{Entry, Header, Height, Location, MAX_ENTRY_BYTES, Refusal};
 
@@ -80,11 +80,18 @@ impl Drop for Handle {
 impl Consensus {
     /// Opens the store and the peer port, and starts to take part. It does not wait for peers.
     pub async fn start(settings: Settings) -> Result<Self, Error> {
-        Self::start_with(settings, |_| ()).await
+        Self::start_with_clock(settings, Clock::default()).await
+    }
+
+    /// The same, with the clock by which it dates its blocks and judges the others'.
+    #[doc(hidden)]
+    pub async fn start_with_clock(settings: Settings, clock: Clock) -> Result<Self, Error> {
+        Self::start_with(settings, clock, |_| ()).await
     }
 
     pub(crate) async fn start_with(
         settings: Settings,
+        clock: Clock,
         adjust: impl FnOnce(&mut Network),
     ) -> Result<Self, Error> {
         let Settings { genesis, terms, member, key, listen, peers, data, guard, checkpoint } =
@@ -100,7 +107,7 @@ impl Consensus {
             Ok::<_, Error>((Guard::open(&guard, chain, (member, public), store.height())?, store))
         });
         let ((guard, doubt), store) = open.await??;
-        let shared = Arc::new(Shared::new(&terms, member, store));
+        let shared = Arc::new(Shared::new(&terms, member, store, clock));
         let recovery = Recovery::begin(&shared, guard.floor(), doubt, checkpoint)?;
         let mut swarm = swarm::build(chain, &key)?;
         swarm::listen(&mut swarm, &listen).await?;

@@ -13,7 +13,7 @@ use std::{
 
 use parking_lot::Mutex;
 use tokio::sync::watch;
-use tracedoor_config::{Policy, Timestamp};
+use tracedoor_config::{Clock, Policy, Timestamp};
 use tracedoor_crypto::hash::Digest;
 use tracedoor_ledger::{
     Authentic, Block, Changes, Entry, EntryId, Error, Facts, Kind, Location, MAX_BLOCK_BYTES,
@@ -37,6 +37,7 @@ pub(crate) enum Standing {
 
 pub(crate) struct Pool {
     store: Store,
+    clock: Clock,
     queue: Mutex<Queue>,
     /// Authentications in progress, by leaf. A second caller waits for the first.
     checking: Mutex<HashMap<Digest, Arc<Check>>>,
@@ -74,9 +75,10 @@ impl Queue {
 }
 
 impl Pool {
-    pub(crate) fn new(store: Store) -> Self {
+    pub(crate) fn new(store: Store, clock: Clock) -> Self {
         Self {
             store,
+            clock,
             queue: Mutex::default(),
             checking: Mutex::default(),
             #[cfg(test)]
@@ -157,7 +159,7 @@ impl Pool {
 
     /// `None` if the entry could go into the next block; its place if it is in an earlier one.
     fn judge(&self, entry: &Authentic) -> Result<Option<Location>, Error> {
-        match self.store.chain().at(Timestamp::now()).admits(&self.store, entry) {
+        match self.store.chain().at(self.clock.now()).admits(&self.store, entry) {
             // Its own commit can be what broke any rule, not just the one against duplicates.
             Err(Error::Refused(refusal)) => {
                 self.store.location(entry.id())?.map(Some).ok_or(refusal.into())

@@ -4,7 +4,7 @@ use std::{collections::HashMap, sync::Arc};
 
 use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
-use tracedoor_config::{MemberId, Roster, Terms};
+use tracedoor_config::{Clock, MemberId, Roster, Terms};
 use tracedoor_crypto::setup::ChainId;
 use tracedoor_ledger::{Block, BlockHash, Height, StateError};
 
@@ -17,6 +17,7 @@ pub(crate) struct Shared {
     pub(crate) chain: ChainId,
     membership: watch::Sender<Arc<Membership>>,
     pub(crate) me: MemberId,
+    pub(crate) clock: Clock,
     pub(crate) store: Store,
     pub(crate) pool: Pool,
     pub(crate) signatures: Signatures,
@@ -49,10 +50,10 @@ pub(crate) struct Progress {
 }
 
 impl Shared {
-    pub(crate) fn new(proved: &Terms, me: MemberId, store: Store) -> Self {
+    pub(crate) fn new(proved: &Terms, me: MemberId, store: Store, clock: Clock) -> Self {
         let membership = watch::Sender::new(Arc::new(Membership::new(&store.chain(), proved)));
         Self {
-            pool: Pool::new(store.clone()),
+            pool: Pool::new(store.clone(), clock.clone()),
             signatures: Signatures::new(membership.subscribe(), me),
             inbox: Mutex::new(Inbox::new(store.height())),
             sightings: Mutex::default(),
@@ -64,6 +65,7 @@ impl Shared {
             chain: proved.current().chain,
             membership,
             me,
+            clock,
             store,
         }
     }

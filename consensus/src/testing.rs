@@ -15,7 +15,7 @@ use malachitebft_app_channel::app::types::codec::Codec;
 use malachitebft_sync::{Request, Response};
 pub use samples::samples;
 pub(crate) use tap::Tap;
-use tracedoor_config::{Address, Genesis, MemberId};
+use tracedoor_config::{Address, Clock, Genesis, MemberId};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
@@ -63,12 +63,17 @@ pub struct Liar {
 
 impl Liar {
     pub async fn start(settings: Settings, lie: Lie) -> Result<Self, Error> {
-        Self::tapped(settings, Some(lie)).await
+        Self::tapped(settings, Clock::default(), Some(lie)).await
     }
 
-    pub(crate) async fn tapped(settings: Settings, lie: Option<Lie>) -> Result<Self, Error> {
+    pub(crate) async fn tapped(
+        settings: Settings,
+        clock: Clock,
+        lie: Option<Lie>,
+    ) -> Result<Self, Error> {
         let tap = Arc::new(Tap::new(settings.key.clone(), lie));
-        let consensus = Consensus::start_with(settings, |network| network.tap = Some(tap.clone()));
+        let consensus =
+            Consensus::start_with(settings, clock, |network| network.tap = Some(tap.clone()));
         Ok(Self { consensus: consensus.await?, tap })
     }
 
@@ -113,7 +118,7 @@ pub struct Listener(Liar);
 
 impl Listener {
     pub async fn start(settings: Settings) -> Result<Self, Error> {
-        Liar::tapped(settings, None).await.map(Self)
+        Liar::tapped(settings, Clock::default(), None).await.map(Self)
     }
 }
 

@@ -142,7 +142,7 @@ pub async fn narrow(
 ) -> Result<(Narrowed, Vec<String>), Error> {
     let narrowed = tracer.narrow_to(whole(tracer, request).await?, keywords, reason).await?;
     let earliest = keywords.earliest().unwrap_or_default();
-    let gaps = gap_warning(narrowed.period, narrowed.uncovered, earliest, Timestamp::now());
+    let gaps = gap_warning(narrowed.period, narrowed.uncovered, earliest, tracer.network().now());
     let by_text = (!keywords.has_all_points()).then(|| {
         "keywords without points were compared by the CA's texts, so the CA could hide a record: to rule that out, use a file that an owner has written with `tracedoor documents --keywords-out`".into()
     });

@@ -18,7 +18,7 @@ use rayon::prelude::*;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tracedoor_api::{self as api, BATCH, Register, stream::blocking};
 use tracedoor_client::{Enrolment, Failure};
-use tracedoor_config::{Home, Timestamp};
+use tracedoor_config::Home;
 use tracedoor_crypto::{
     Bytes, Keyword,
     hash::Digest,
@@ -50,7 +50,7 @@ pub(crate) struct Ca {
     roster: Arc<Mutex<Roster>>,
     /// The same, for the keyword table.
     table: Arc<Mutex<()>>,
-    book: SealedFile<InvitationList>,
+    invitation_list: SealedFile<InvitationList>,
     allowances: SealedFile<Allowances>,
     owner_rows_per_day: u64,
 }
@@ -81,7 +81,7 @@ impl Ca {
             context: context.clone(),
             roster: Arc::default(),
             table: Arc::default(),
-            book: SealedFile::open(home.dir(), &key)?,
+            invitation_list: SealedFile::open(home.dir(), &key)?,
             allowances: SealedFile::open(home.dir(), &key)?,
             owner_rows_per_day: home.settings()?.owner_rows_per_day,
             key,
@@ -207,7 +207,7 @@ impl Ca {
     fn charge(&self, who: Who, rows: u64) -> Result<(), Failure> {
         let Who::Owner(owner) = who else { return Ok(()) };
         let limit = self.owner_rows_per_day;
-        self.allowances.change(|today| today.charge(owner, rows, limit, Timestamp::now()))
+        self.allowances.change(|today| today.charge(owner, rows, limit, self.context.now()))
     }
 
     /// Sorted by tag, which also hides the order in which they were sent. With `pad`, a keyword

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use tokio::time::timeout;
 use tracedoor_api::Greeting;
 use tracedoor_client::{Failure, Network};
-use tracedoor_config::{Genesis, MemberId, MemberKeys, Role, Roster, Term, Timestamp};
+use tracedoor_config::{Clock, Genesis, MemberId, MemberKeys, Role, Roster, Term, Timestamp};
 use tracedoor_consensus::{Consensus, Store, SubmitError};
 use tracedoor_crypto::signature::SigningKey;
 use tracedoor_ledger::{
@@ -42,6 +42,7 @@ pub(crate) struct Equipment {
 
 pub(crate) struct Context {
     pub(crate) genesis: Arc<Genesis>,
+    pub(crate) clock: Clock,
     pub(crate) keys: Credentials,
     pub(crate) equipment: Mutex<Equipment>,
     pub(crate) consensus: Consensus,
@@ -54,6 +55,10 @@ pub(crate) struct Context {
 }
 
 impl Context {
+    pub(crate) fn now(&self) -> Timestamp {
+        self.clock.now()
+    }
+
     pub(crate) fn store(&self) -> &Store {
         self.consensus.store()
     }
@@ -108,7 +113,7 @@ impl Context {
 
     pub(crate) fn greeting(&self) -> Result<Greeting, Failure> {
         let tip = self.store().tip().map_err(storage)?;
-        let time = Timestamp::now();
+        let time = self.now();
         Ok(Greeting { boot: self.stamps.lock().boot(), time, tip })
     }
 

@@ -106,7 +106,8 @@ impl Monitor {
 
     /// The double votes that still count. Damage here is reported as such, and hides nothing else.
     pub(crate) fn recent_evidence(&self) -> Vec<Evidence> {
-        let since = Timestamp::now().millis().saturating_sub(EVIDENCE_LIFETIME.as_millis() as u64);
+        let since =
+            self.context.now().millis().saturating_sub(EVIDENCE_LIFETIME.as_millis() as u64);
         let recent = self.context.store().evidence_since(Timestamp::from_millis(since));
         recent.map_err(storage).unwrap_or_default()
     }

@@ -8,7 +8,7 @@ use tokio::{
     task::JoinSet,
 };
 use tracedoor_client::{Network, Options};
-use tracedoor_config::{Home, Identity, MemberKeys, Role, Term, files};
+use tracedoor_config::{Clock, Home, Identity, MemberKeys, Role, Term, files};
 use tracedoor_consensus::{Consensus, Settings};
 
 use crate::{
@@ -52,7 +52,8 @@ impl Node {
             home
         };
         let keys = home.member()?;
-        let network = Network::new(&home, &Options::default())?;
+        let clock = Clock::default();
+        let network = network(&home, &clock)?;
         check_keys(&home, keys)?;
         // With no ledger of its own, it has only the others' word on who they are by now.
         if !home.data_dir().join("ledger").exists() {
@@ -60,7 +61,7 @@ impl Node {
         }
         let (api_port, ops_port) = ports()?;
         files::make_dir(&home.data_dir())?;
-        let consensus = Consensus::start(Settings {
+        let validator = Settings {
             genesis: home.genesis().clone(),
             terms: network.terms(),
             member: keys.id,
@@ -70,9 +71,10 @@ impl Node {
             data: home.data_dir(),
             guard: dir.join(GUARD),
             checkpoint: checkpoint::read(&home)?,
-        });
+        };
         let context = Arc::new(Context {
-            consensus: consensus.await?,
+            consensus: Consensus::start_with_clock(validator, clock.clone()).await?,
+            clock,
             genesis: home.genesis().clone(),
             keys: keys.into(),
             equipment: Mutex::default(),
@@ -106,7 +108,7 @@ impl Node {
 
     /// Reads `members.toml` again, and uses its addresses from now on.
     pub fn reload(&mut self) -> Result<(), Error> {
-        *self.context.network.lock() = Network::new(&Home::open(&self.dir)?, &Options::default())?;
+        *self.context.network.lock() = network(&Home::open(&self.dir)?, &self.context.clock)?;
         self.context.dial();
         tracing::info!("read the members' addresses again");
         Ok(())
@@ -130,6 +132,12 @@ impl Node {
         self.context.consensus.stop().await;
         tracing::info!(height = %self.context.summary().height, "stopped");
     }
+}
+
+fn network(home: &Home, clock: &Clock) -> Result<Network, Error> {
+    let mut options = Options::default();
+    options.clock = clock.clone();
+    Ok(Network::new(home, &options)?)
 }
 
 fn check_keys(home: &Home, keys: &MemberKeys) -> Result<(), Error> {

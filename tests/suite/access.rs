@@ -249,13 +249,14 @@ fn a_key_takes_a_committed_record_and_a_record_lands_once() {
 
 #[test]
 fn nobody_joins_without_a_live_invitation_of_its_own() {
-    let mut net = Net::new(1);
+    let mut net = Net::with_movable_clock(1);
     let invite = |name: &str, more: &str| {
         net.run("node0", &format!("ca invite --user {name} --out {name}.inv {more}"))
     };
     invite("ada", "").ok();
     invite("ADA", "").ok();
-    invite("late", "--expires 0s").ok();
+    invite("late", "--expires 1h").ok();
+    net.clock.advance(std::time::Duration::from_secs(3600));
     invite("grace", "").ok();
     net.run("ada", "join ada.inv").ok();
     let before = files_in(&net.path("ada"));
@@ -281,7 +282,7 @@ fn nobody_joins_without_a_live_invitation_of_its_own() {
         &stranger,
         Participant::User,
         real.name.clone(),
-        Timestamp::now().plus(PATIENCE),
+        net.clock.now().plus(PATIENCE),
         &mut OsRng,
     );
     let apply = |ticket: &Ticket| {

@@ -2,7 +2,7 @@
 
 mod false_entries;
 
-use std::fs;
+use std::{fs, time::Duration};
 
 use rand::rngs::OsRng;
 use serde_json::{Value, json};
@@ -220,14 +220,16 @@ fn a_home_whose_vocabulary_key_has_changed_neither_searches_nor_uploads() {
 
 #[test]
 fn a_withdrawn_invitation_admits_nobody_even_after_a_restart() {
-    let mut net = Net::new(1);
+    let mut net = Net::with_movable_clock(1);
     let invite = |net: &Net, name: &str, more: &str| {
         net.run("node0", &format!("ca invite --user {name} --out {name}.inv {more}")).ok();
     };
     let open = |net: &Net| column(&net.json("node0", "ca list")["invitations"], "name");
     ["Okafor", "OKAFOR", "grace", "joins"].iter().for_each(|name| invite(&net, name, ""));
-    invite(&net, "late", "--expires 0s");
+    invite(&net, "late", "--expires 1h");
     net.run("joins", "join joins.inv").ok();
+    assert_eq!(open(&net), ["Okafor", "OKAFOR", "grace", "late"]);
+    net.clock.advance(Duration::from_secs(3600));
     assert_eq!(open(&net), ["Okafor", "OKAFOR", "grace"]);
     net.run("node0", "ca withdraw okafro").fails("no open invitation is listed");
     net.run("node0", "ca withdraw joins").fails("has joined already");
@@ -236,8 +238,8 @@ fn a_withdrawn_invitation_admits_nobody_even_after_a_restart() {
     net.nodes.kill(0);
     net.up();
     assert_eq!(open(&net), ["grace"]);
-    let book = fs::read(net.path("node0/ca/invitations")).unwrap();
-    assert!(!String::from_utf8_lossy(&book).contains("grace"));
+    let list = fs::read(net.path("node0/ca/invitations")).unwrap();
+    assert!(!String::from_utf8_lossy(&list).contains("grace"));
     invite(&net, "okafoR", "");
     net.run("thief", "join Okafor.inv").fails("was withdrawn");
     net.run("thief", "join OKAFOR.inv").fails("was withdrawn");
@@ -245,7 +247,7 @@ fn a_withdrawn_invitation_admits_nobody_even_after_a_restart() {
 
     // A damaged list is never taken for an empty one. Once it is moved away, the advice works.
     net.nodes.kill(0);
-    net.write("node0/ca/invitations", &book[..book.len() - 1]);
+    net.write("node0/ca/invitations", &list[..list.len() - 1]);
     net.run("node0", "node run").fails("is not the CA's list of invitations");
     fs::remove_file(net.path("node0/ca/invitations")).unwrap();
     net.up();
@@ -256,13 +258,11 @@ fn a_withdrawn_invitation_admits_nobody_even_after_a_restart() {
 
 #[test]
 fn an_owners_rows_are_limited_each_day_padding_included_and_across_a_restart() {
-    let mut net = Net::founded(1, false);
+    let mut net = Net::founded(1, false).movable();
     let settings = fs::read_to_string(net.path("node0/node.toml")).unwrap();
     let limited = |rows| settings.replace("# owner_rows_per_day = 5000000", rows);
     net.write("node0/node.toml", limited("owner_rows_per_day = 5"));
     net.up();
-    let today = || tracedoor_client::Timestamp::now().millis() / 86_400_000;
-    let day = today();
     let mut net = net.populated();
     let known = Register(["sepsis", "asthma"].map(|word| word.parse().unwrap()).into());
     assert_eq!(net.call("clinic", 0, &known), Ok(2));
@@ -271,11 +271,8 @@ fn an_owners_rows_are_limited_each_day_padding_included_and_across_a_restart() {
     net.up();
     let entries = net.entries("ada", "keywords");
     let upload = "upload docs.csv --keyword one --keyword two";
-    let refused = net.run("clinic", upload);
-    if today() != day {
-        return;
-    }
-    refused.fails("may list 5 keywords a day, and this one has listed 4 and asks for 2 more");
+    net.run("clinic", upload)
+        .fails("may list 5 keywords a day, and this one has listed 4 and asks for 2 more");
     assert_eq!(net.entries("ada", "keywords"), entries);
     net.join("owner", "rival");
     net.run("rival", upload).ok();
@@ -286,4 +283,8 @@ fn an_owners_rows_are_limited_each_day_padding_included_and_across_a_restart() {
     net.write("node0/node.toml", limited("owner_rows_per_day = 6"));
     net.up();
     net.run("clinic", upload).ok();
+    let two_more = "upload docs.csv --keyword three --keyword four";
+    net.run("clinic", two_more).fails("may list 6 keywords a day");
+    net.clock.next_day();
+    net.run("clinic", two_more).ok();
 }

@@ -2,9 +2,11 @@
 
 mod amend;
 mod browser;
+mod clock;
 mod command;
 mod impostor;
 mod ports;
+mod shim;
 mod store;
 
 use std::{
@@ -26,9 +28,11 @@ use tracedoor_crypto::trapdoor::Query;
 
 pub(crate) use amend::Searcher;
 pub(crate) use browser::Browser;
+pub(crate) use clock::TestClock;
 pub(crate) use command::{Output, PROGRAM, command, run};
 pub(crate) use impostor::{Impostor, Lie, rewrite};
 pub(crate) use ports::Ports;
+pub(crate) use shim::Switches;
 pub(crate) use store::{Mood, ObjectStore, Refusal};
 
 /// Long enough for the slowest machine. No test waits this long when all is well.
@@ -94,6 +98,7 @@ pub(crate) fn column(list: &Value, field: &str) -> Vec<String> {
 pub(crate) struct Net {
     pub(crate) nodes: Testnet,
     pub(crate) ports: Ports,
+    pub(crate) clock: TestClock,
     dir: TempDir,
 }
 
@@ -105,14 +110,43 @@ impl Net {
         net
     }
 
-    /// The same, not yet started.
+    /// The same, with a clock that the test can move.
+    pub(crate) fn with_movable_clock(size: usize) -> Self {
+        let mut net = Self::founded(size, false).movable();
+        net.up();
+        net
+    }
+
+    /// Gives a network that is not yet started a clock that the test can move.
+    pub(crate) fn movable(mut self) -> Self {
+        self.clock = TestClock::movable(self.dir.path());
+        self.nodes.environment = Switches::environment(self.dir.path());
+        self
+    }
+
+    /// Moves the clock into the next key period.
+    pub(crate) fn next_period(&self) {
+        let policy = self.home("node0").roster().policy;
+        let before = policy.period_at(self.clock.now());
+        self.clock.advance(Duration::from_secs(policy.periods.unwrap().length.0.get().into()));
+        assert!(policy.period_at(self.clock.now()) > before);
+    }
+
+    /// For a client in this process, which then goes by the network's clock.
+    pub(crate) fn options(&self) -> Options {
+        let mut options = options();
+        options.clock = self.clock.for_clients();
+        options
+    }
+
+    /// A network with the testnet's roles, not yet started.
     pub(crate) fn founded(size: usize, paillier: bool) -> Self {
         let dir = TempDir::new().unwrap();
         let ports = Ports::claim();
         let sockets: Vec<_> = (0..size).map(|_| [(); 3].map(|()| ports.next())).collect();
         let mut nodes = Testnet::found(dir.path(), &sockets, paillier).unwrap();
         nodes.program = PROGRAM.into();
-        Self { nodes, ports, dir }
+        Self { nodes, ports, clock: TestClock::default(), dir }
     }
 
     /// A copy of the stopped network that a release stored, on ports of its own.
@@ -136,14 +170,26 @@ impl Net {
         }
         let mut nodes = Testnet::open(dir.path()).unwrap();
         nodes.program = PROGRAM.into();
-        Self { nodes, ports, dir }
+        Self { nodes, ports, clock: TestClock::default(), dir }
     }
 
     /// Whether blocks can be added. A ledger's time never goes back, so a stored one cannot grow on a
     /// machine whose clock is before it.
     pub(crate) fn can_grow(&self) -> bool {
-        let latest = column(&self.json("node0", "ledger list")["entries"], "time").pop().unwrap();
-        latest.parse::<Timestamp>().unwrap() < Timestamp::now()
+        self.latest_entry_time() < self.clock.now()
+    }
+
+    /// Moves the clock past a stored ledger's time, so that it can grow on any machine.
+    pub(crate) fn overtake_the_ledger(&self) {
+        if !self.can_grow() {
+            self.clock.advance_to(self.latest_entry_time());
+            self.clock.next_day();
+        }
+    }
+
+    fn latest_entry_time(&self) -> Timestamp {
+        let mut times = column(&self.json("node0", "ledger list")["entries"], "time");
+        times.pop().unwrap().parse().unwrap()
     }
 
     /// Starts every node that is not running, and waits until all are in touch and up to date.
@@ -169,7 +215,7 @@ impl Net {
     }
 
     pub(crate) fn network(&self, home: &str) -> Network {
-        Network::new(&self.home(home), &options()).unwrap()
+        Network::new(&self.home(home), &self.options()).unwrap()
     }
 
     /// Runs `tracedoor --home HOME ARGS`. `args` is split as a shell would, with `'` for quoting.
@@ -224,14 +270,14 @@ impl Net {
         }
         self.write("docs.csv", "path,keywords\na.txt,Sepsis\nb.txt,Sepsis;Asthma\nc.txt,Asthma\n");
         self.run("clinic", "upload docs --manifest docs.csv").ok();
-        self.shelved(1);
+        self.wait_for_segments(1);
         self
     }
 
     /// Waits until every running storage server has so many segments in their place. An upload
     /// ends before that, once a quorum has its block.
     #[track_caller]
-    pub(crate) fn shelved(&self, segments: usize) {
+    pub(crate) fn wait_for_segments(&self, segments: usize) {
         for home in self.nodes.homes() {
             let stores = home.member().is_ok_and(|it| home.roster().has_role(it.id, Role::Cs));
             if stores && tracedoor_node::running(home.dir()).is_some() {

@@ -3,38 +3,22 @@
 mod attacks;
 mod readers;
 
-use std::thread;
+use std::{thread, time::Duration};
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
-use tracedoor_client::Timestamp;
 
 use crate::{
-    harness::{Net, Searcher, column, eventually, run},
+    harness::{Net, Searcher, TestClock, column, run},
     transcript::Down,
 };
 
 const QUORUM: [&str; 3] = ["node0", "node1", "node2"];
 
-/// A quota is refilled at midnight, so a test that counts on one must not span that.
-fn away_from_midnight() {
-    let left = || Timestamp::end_of(Timestamp::now().day()).distance(Timestamp::now());
-    while left().as_secs() < 240 {
-        thread::sleep(left());
-    }
-}
-
 impl Net {
     fn note(&self, name: &str, keywords: &str) {
         self.write(name, name);
         self.run("clinic", &format!("upload {name} --keyword {keywords}")).ok();
-    }
-
-    /// Waits for the next key period.
-    fn next_period(&self) {
-        let policy = self.home("node0").roster().policy;
-        let now = policy.period_at(Timestamp::now());
-        eventually("the period ends", || policy.period_at(Timestamp::now()) > now);
     }
 
     /// What a search opens, and how many more it counts.
@@ -48,19 +32,19 @@ impl Net {
 
 #[test]
 fn a_key_ends_a_quota_bites_and_every_record_traces() {
-    away_from_midnight();
     let dir = TempDir::new().unwrap();
+    let clock = TestClock::movable(dir.path());
     let _down = Down(dir.path());
     let json = |line: &str| run(dir.path(), &format!("--json {line}")).json();
-    json("testnet up --dir net --key-period 8s --quota 5");
-    json("testnet up --dir net --key-period 8S --quota 5");
+    json("testnet up --dir net --key-period 1h --quota 5");
+    json("testnet up --dir net --key-period 1H --quota 5");
     run(dir.path(), "testnet up --dir net --quota 6").fails("amend propose");
     for (role, name) in [("owner", "clinic"), ("user", "ada")] {
         json(&format!("ca invite --{role} {name} --out {name}.invitation --home net/node0"));
         json(&format!("join {name}.invitation --home {name}"));
     }
     let policy = json("status --home ada")["policy"].take();
-    assert_eq!((&policy["key_period"], &policy["quota"]), (&json!(8), &json!(5)));
+    assert_eq!((&policy["key_period"], &policy["quota"]), (&json!(3600), &json!(5)));
     std::fs::create_dir(dir.path().join("copy")).unwrap();
     for (name, bytes) in crate::harness::files_in(&dir.path().join("ada")) {
         std::fs::write(dir.path().join("copy").join(name), bytes).unwrap();
@@ -71,22 +55,21 @@ fn a_key_ends_a_quota_bites_and_every_record_traces() {
     };
     upload("older.txt");
     json("trapdoor sepsis --out sepsis.key --home ada");
-    let policy = tracedoor_client::Home::open(&dir.path().join("ada")).unwrap().roster().policy;
-    let period = policy.period_at(Timestamp::now());
-    eventually("the period ends", || policy.period_at(Timestamp::now()) > period);
+    upload("same-period.txt");
+    clock.advance(Duration::from_secs(3600));
     upload("newer.txt");
 
     let saved = json("search --trapdoor sepsis.key --verify --out found --home ada");
     assert_eq!(
         json!([column(&saved["documents"], "name"), saved["newer"]]),
-        json!([["older.txt"], 1])
+        json!([["older.txt", "same-period.txt"], 1])
     );
     let said = run(dir.path(), "search --trapdoor sepsis.key --home ada").ok().stdout;
     assert!(said.contains("too old to open 1 newer document"), "{said}");
     let fresh = json("search sepsis --home ada");
     assert_eq!(
         json!([column(&fresh["documents"], "name"), fresh["newer"]]),
-        json!([["newer.txt", "older.txt"], 0])
+        json!([["newer.txt", "older.txt", "same-period.txt"], 0])
     );
 
     run(dir.path(), "search a b c d --home ada")
@@ -99,6 +82,9 @@ fn a_key_ends_a_quota_bites_and_every_record_traces() {
     run(dir.path(), "search sepsis --home ada").fails("0 of today's quota of 5");
     let copied = run(dir.path(), "search sepsis --home copy").fails("0 of today's quota of 5");
     assert!(copied.stderr.contains("a copy of this home may be in use"), "{copied:?}");
+    clock.next_day();
+    json("search sepsis --home ada");
+    assert_eq!(json("whoami --home ada")["quota"]["left"], 4);
     std::fs::write(dir.path().join("ada/quota.json"), "{").unwrap();
     run(dir.path(), "search sepsis --home ada").fails("move it away");
 
@@ -109,25 +95,22 @@ fn a_key_ends_a_quota_bites_and_every_record_traces() {
     let results = json("trace verify report.json --genesis net/genesis.json")["results"].take();
     assert_eq!(
         [column(&results, "identity"), column(&results, "keyword")],
-        [["ada"; 5], ["sepsis"; 5]]
+        [["ada"; 6], ["sepsis"; 6]]
     );
     json("ledger export ledger.bin --home ada");
-    assert_eq!(json("ledger verify ledger.bin --genesis net/genesis.json")["queries"], 5);
+    assert_eq!(json("ledger verify ledger.bin --genesis net/genesis.json")["queries"], 6);
 }
 
 #[test]
 fn a_released_network_takes_on_a_policy_and_changes_it_while_searches_go_on() {
-    let mut net = Net::released(1);
+    let mut net = Net::released(1).movable();
     net.up();
-    if !net.can_grow() {
-        net = Net::new(4).populated();
-        net.run("ada", "trapdoor sepsis --out sepsis.key").ok();
-    }
+    net.overtake_the_ledger();
     let whole = net.found("ada", "sepsis");
     let before = net.entries("ada", "query").len();
     let searcher = Searcher::start(&net, "ada", "sepsis", &whole);
     for changes in
-        ["--key-period 30d --quota 100000", "--key-period 20s --quota 5000", "--quota none"]
+        ["--key-period 30d --quota 100000", "--key-period 1h --quota 5000", "--quota none"]
     {
         net.amend(&QUORUM, changes);
         searcher.once_more();
@@ -144,10 +127,10 @@ fn a_released_network_takes_on_a_policy_and_changes_it_while_searches_go_on() {
 
 #[test]
 fn under_paillier_issuance_too_a_document_opens_if_any_of_its_keys_is_new_enough() {
-    let mut net = Net::founded(4, true);
+    let mut net = Net::founded(4, true).movable();
     net.up();
     let net = net.populated();
-    net.amend(&QUORUM, "--key-period 10s --quota 9");
+    net.amend(&QUORUM, "--key-period 1h --quota 9");
     net.run("ada", "trapdoor sepsis --out sepsis.key").ok();
     net.next_period();
     net.note("both.txt", "sepsis --keyword asthma");

@@ -37,7 +37,7 @@ impl Net {
         self.run("node0", "ca invite --owner lab --out lab.invitation").ok();
         self.run("lab", "join lab.invitation --bucket-bits 0").ok();
         assert!(self.codes("lab", 0..40).contains("tracedoor buckets"));
-        self.shelved(1);
+        self.wait_for_segments(1);
         self
     }
 

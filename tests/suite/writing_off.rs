@@ -55,7 +55,7 @@ fn a_written_off_segment_holds_nothing_up_is_still_served_and_can_be_uploaded_ag
     fs::remove_dir_all(net.path("lab/journal")).unwrap();
     let [first, _, labs] = <[String; 3]>::try_from(net.entries("ada", "segment")).unwrap();
     let file = |net: &Net, node: &str, id: &str| net.path(format!("{node}/data/segments/{id}"));
-    net.shelved(3);
+    net.wait_for_segments(3);
     let copy = fs::read(file(&net, "node2", &first)).unwrap();
     for node in [2, 3] {
         net.nodes.kill(node);

@@ -162,7 +162,7 @@ impl Network {
     pub(crate) async fn greet(&self, to: MemberId) -> Result<Greeting, Fault> {
         let greeting = self.call_open(to, &Hello).await?;
         self.session.remember(to, &greeting);
-        self.shared.clocks.lock().insert(to, greeting.wrong_clock());
+        self.shared.clocks.lock().insert(to, greeting.wrong_clock(self.now()));
         Ok(greeting)
     }
 

@@ -74,12 +74,12 @@ impl CredentialStore {
         Ok(files::replace(&dir.join(Self::FILE), &files::to_json(&stored))?)
     }
 
-    pub(super) fn mark_checked(&self) {
-        *self.checked.lock() = Some(Timestamp::now());
+    pub(super) fn mark_checked(&self, now: Timestamp) {
+        *self.checked.lock() = Some(now);
     }
 
-    fn needs_checking(&self) -> bool {
-        self.checked.lock().is_none_or(|time| time.distance(Timestamp::now()) > NEWS_LIFETIME)
+    fn needs_checking(&self, now: Timestamp) -> bool {
+        self.checked.lock().is_none_or(|time| time.distance(now) > NEWS_LIFETIME)
     }
 
     fn credential(&self) -> Arc<Credential> {
@@ -91,7 +91,7 @@ impl Network {
     /// The user's credential, for the latest epoch. There is no other way to it.
     pub(crate) async fn credential(&self) -> Result<Arc<Credential>, Error> {
         let credentials = self.credentials().ok_or(Error::Revoked)?;
-        if credentials.needs_checking() {
+        if credentials.needs_checking(self.now()) {
             Box::pin(self.unlinked().survey()).await?;
         }
         let latest = *credentials.latest.lock();

@@ -108,7 +108,7 @@ impl Network {
             return Err(self.failed("reach the network", view.down));
         }
         self.shared.vocabulary.iter().try_for_each(|own| self.check_vocabulary(own))?;
-        self.credentials().inspect(|credentials| credentials.mark_checked());
+        self.credentials().inspect(|credentials| credentials.mark_checked(self.now()));
         Ok(view)
     }
 

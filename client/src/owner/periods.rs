@@ -72,7 +72,7 @@ impl Owner {
         }
         let policy = network.roster().policy;
         policy.periods.map(|_| network.require_own_clock()).transpose()?;
-        Ok(policy.period_at(Timestamp::now().max(view.time())))
+        Ok(policy.period_at(network.now().max(view.time())))
     }
 
     /// For the documents that are or were under a keyword, or about the patient that it names.

@@ -52,7 +52,7 @@ impl<'a> SearchContext<'a> {
     ) -> Result<Self, Error> {
         let quota = network.roster().policy.quota;
         quota.map(|_| network.require_own_clock()).transpose()?;
-        let turns = Turns::reserve(count, quota, Timestamp::now(), records).await?;
+        let turns = Turns::reserve(count, quota, network.now(), records).await?;
         Ok(Self { network, catalogue: <_>::default(), turns, sent: Mutex::default() })
     }
 
@@ -97,7 +97,7 @@ impl<'a> SearchContext<'a> {
             };
             let layer = Layer::Record {
                 has_attempts_left: attempts < ATTEMPTS,
-                is_just_past_midnight: is_just_past_midnight(Timestamp::now()),
+                is_just_past_midnight: is_just_past_midnight(self.network.now()),
             };
             match decide(layer, (&error).into()) {
                 Decision::TakeNextSerial => {
@@ -153,7 +153,7 @@ impl<'a> SearchContext<'a> {
     ) -> Result<Arc<Query>, Error> {
         let credential = network.credential().await?;
         let quota = network.roster().policy.quota;
-        let now = Timestamp::now();
+        let now = network.now();
         let turn_of = |query: &Query| query.record().serial().map(|serial| serial.turn);
         let turn = match refused.filter(|query| fits(turn_of(query), quota, now)) {
             Some(same) if same.record().epoch() == credential.epoch() => return Ok(same),

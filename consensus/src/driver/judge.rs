@@ -29,7 +29,7 @@ impl Judge {
     /// An untimely proposal is withheld from the engine rather than called invalid: the engine has
     /// one verdict for a block, and the same block may come back with a quorum behind it.
     pub(super) fn is_timely(&self, proposal: &Proposal, header: &Header) -> bool {
-        let now = Timestamp::now();
+        let now = self.shared.clock.now();
         let last = self.shared.store.summary().time;
         let timely = is_timely(proposal, header.time, last, now);
         if !timely {

@@ -34,6 +34,9 @@ pub(crate) struct Tap {
     /// Keeps back the gossip for which it is true.
     #[cfg(test)]
     pub(crate) mute: Mutex<Option<Filter>>,
+    /// All that the node has tried to send, kept back or not.
+    #[cfg(test)]
+    pub(crate) said: Mutex<Vec<Gossip>>,
 }
 
 impl Tap {
@@ -46,6 +49,8 @@ impl Tap {
             votes: Mutex::default(),
             #[cfg(test)]
             mute: Mutex::default(),
+            #[cfg(test)]
+            said: Mutex::default(),
         }
     }
 
@@ -78,8 +83,13 @@ impl Wiretap for Tap {
 
     fn outgoing(&self, shared: &Shared, gossip: Gossip) -> Vec<Gossip> {
         #[cfg(test)]
-        if self.mute.lock().is_some_and(|mute| mute(&gossip)) {
-            return Vec::new();
+        {
+            // In this order, so that a test which sees it in `said` cannot still let it through.
+            let is_muted = self.mute.lock().is_some_and(|mute| mute(&gossip));
+            self.said.lock().push(gossip.clone());
+            if is_muted {
+                return Vec::new();
+            }
         }
         let chain = shared.chain;
         // Noted, or the node would take its own lie for another machine's vote.

@@ -18,7 +18,12 @@ use crate::{Store, SubmitError, intake::Intake, pool::Standing, shared::Shared};
 
 fn node(world: &World, dir: &TempDir) -> Arc<Shared> {
     let store = Store::open(dir.path(), world.genesis.clone()).unwrap();
-    Arc::new(Shared::new(&tracedoor_config::Terms::first(&world.genesis), MemberId(0), store))
+    Arc::new(Shared::new(
+        &tracedoor_config::Terms::first(&world.genesis),
+        MemberId(0),
+        store,
+        Default::default(),
+    ))
 }
 
 fn commit(world: &World, shared: &Shared, entry: Entry, more_to_come: bool) {

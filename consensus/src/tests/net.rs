@@ -8,11 +8,12 @@ use std::{
 };
 
 use tempfile::TempDir;
-use tracedoor_config::{Address, MemberId, Terms};
-use tracedoor_ledger::{Block, Entry, Height, Location, testing::World};
+use tracedoor_config::{Address, MemberId, MovableClock, Terms};
+use tracedoor_ledger::{Block, Entry, Height, Location, Vote, testing::World};
 
 use crate::{
     Consensus, Settings,
+    message::{Ballot, Gossip},
     testing::{Liar, Lie},
 };
 
@@ -21,6 +22,7 @@ pub(super) const PATIENCE: Duration = Duration::from_secs(120);
 pub(super) struct Net {
     pub(super) world: World,
     pub(super) addresses: Vec<Address>,
+    pub(super) clock: MovableClock,
     nodes: Vec<Option<Liar>>,
     dir: TempDir,
     keywords: AtomicUsize,
@@ -59,6 +61,7 @@ impl Net {
         Self {
             world: World::new(size),
             addresses: (0..size).map(|_| free_address()).collect(),
+            clock: MovableClock::default(),
             nodes: (0..size).map(|_| None).collect(),
             dir: TempDir::new().unwrap(),
             keywords: 0.into(),
@@ -102,7 +105,7 @@ impl Net {
 
     pub(super) async fn start_as(&mut self, settings: Settings, lie: Option<Lie>) {
         let at = settings.member.position();
-        self.nodes[at] = Some(Liar::tapped(settings, lie).await.unwrap());
+        self.nodes[at] = Some(Liar::tapped(settings, self.clock.clock(), lie).await.unwrap());
     }
 
     pub(super) async fn stop(&mut self, members: impl IntoIterator<Item = u16>) {
@@ -127,8 +130,44 @@ impl Net {
             .await;
     }
 
+    /// The votes that node `i` has tried to send since it started.
+    pub(super) fn votes_of(&self, i: u16) -> Vec<Vote> {
+        let vote = |gossip: &Gossip| match gossip {
+            Gossip::Ballot(Ballot::Vote(signed)) => Some(signed.vote),
+            _ => None,
+        };
+        self.node(i).tap.said.lock().iter().filter_map(vote).collect()
+    }
+
+    /// How often node `i` has repeated its status. It does that each second that it gets to run, so
+    /// a test that expects nothing to happen counts these, and is as strict on a slow machine.
+    pub(super) fn heartbeats(&self, i: u16) -> usize {
+        let said = self.node(i).tap.said.lock();
+        let statuses = Vec::from_iter(said.iter().filter_map(|gossip| match gossip {
+            Gossip::Status(status) => Some(status),
+            _ => None,
+        }));
+        statuses.array_windows().filter(|[earlier, later]| earlier == later).count()
+    }
+
+    /// Waits until each of these nodes has run for a whole second more.
+    pub(super) async fn run_on(&self, members: impl IntoIterator<Item = u16>) {
+        for (i, before) in Vec::from_iter(members.into_iter().map(|i| (i, self.heartbeats(i)))) {
+            until("a node runs on", || self.heartbeats(i) >= before + 2).await;
+        }
+    }
+
     pub(super) fn entry(&self) -> Entry {
         self.world.keyword(&format!("word {}", self.keywords.fetch_add(1, Ordering::Relaxed)))
+    }
+
+    /// Submits a new entry through node `i`, and does not wait for it.
+    pub(super) fn submit_in_background(&self, i: u16) -> Entry {
+        let node = Consensus::clone(self.node(i));
+        let entry = self.entry();
+        let copy = entry.clone();
+        tokio::spawn(async move { node.submit(copy).await });
+        entry
     }
 
     /// Commits `count` new entries through node `i`, one after the other.

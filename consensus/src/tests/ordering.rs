@@ -2,7 +2,7 @@ use std::{net::TcpListener, sync::atomic::Ordering, time::Duration};
 
 use futures::{FutureExt, future::join_all};
 use rand::rngs::OsRng;
-use tracedoor_config::MemberId;
+use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_crypto::{encoding, signature::SigningKey};
 use tracedoor_ledger::{Entry, Height, Refusal};
 
@@ -55,10 +55,22 @@ async fn an_idle_network_makes_no_blocks_even_after_a_restart() {
     net.stop(0..4).await;
     net.start(0..4).await;
     net.linked().await;
-    // Longer than every timeout of a first round.
-    tokio::time::sleep(Duration::from_secs(2)).await;
+    net.run_on(0..4).await;
+    for node in net.up() {
+        assert!(node.0.shared.progress.lock().opened <= Height(blocks as u64));
+    }
     assert_eq!(net.agreed().await.len(), blocks);
     assert!(net.commit(3, 1).await.height > Height(blocks as u64));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn blocks_are_dated_and_judged_by_the_nodes_clock() {
+    const WEEK: Duration = Duration::from_secs(7 * 86_400);
+    let net = Net::running(2).await;
+    let next_week = Timestamp::now().plus(WEEK);
+    net.clock.advance(WEEK);
+    net.commit(0, 1).await;
+    assert!(net.agreed().await[0].header.time >= next_week);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -80,14 +92,11 @@ async fn nothing_commits_without_a_quorum_and_all_does_once_there_is_one() {
     net.start([0, 2]).await;
     net.linked().await;
     let node = Consensus::clone(net.node(0));
-    let entry = net.entry();
-    assert!(
-        tokio::time::timeout(Duration::from_millis(1500), node.submit(entry.clone()))
-            .await
-            .is_err()
-    );
+    let entry = net.submit_in_background(0);
     until("the entry has spread", || net.node(2).pending() == 1).await;
+    net.run_on([0, 2]).await;
     assert_eq!(height(&node), Height(0));
+    assert!([0, 2].iter().all(|i| net.votes_of(*i).is_empty()));
     net.stop([0]).await;
     assert_eq!(node.submit(entry.clone()).await, Err(SubmitError::Stopped));
     net.start([1, 3]).await;
@@ -99,9 +108,13 @@ async fn an_entry_whose_first_gossip_is_lost_is_sent_again() {
     let mut net = Net::new(4);
     net.start([0, 2]).await;
     net.linked().await;
-    tokio::time::sleep(Duration::from_millis(300)).await;
-    *net.node(0).tap.mute.lock() = Some(|gossip| matches!(gossip, Gossip::Entry(_)));
-    let _ = tokio::time::timeout(Duration::from_millis(300), net.node(0).submit(net.entry())).await;
+    // A node also sends its entries to a member that has just connected. That must be over.
+    net.run_on([0]).await;
+    let is_entry = |gossip: &Gossip| matches!(gossip, Gossip::Entry(_));
+    *net.node(0).tap.mute.lock() = Some(is_entry);
+    net.submit_in_background(0);
+    until("the entry is lost", || net.node(0).tap.said.lock().iter().any(is_entry)).await;
+    assert_eq!(net.node(2).pending(), 0);
     *net.node(0).tap.mute.lock() = None;
     until("the entry has spread", || net.node(2).pending() == 1).await;
 }

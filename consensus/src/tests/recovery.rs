@@ -1,7 +1,7 @@
-use std::{fs, time::Duration};
+use std::fs;
 
 use tracedoor_config::MemberId;
-use tracedoor_ledger::{Entry, Height, Step};
+use tracedoor_ledger::{BlockHash, Height, Step, Vote};
 
 use super::net::{Net, height, soon, until};
 use crate::{
@@ -15,47 +15,67 @@ fn voted(net: &Net, witness: u16, member: u16, at: Height) -> bool {
     net.node(witness).votes().iter().any(|(by, vote, _)| by.0 == member && vote.height == at)
 }
 
-fn submit_in_background(net: &Net, i: u16) -> Entry {
-    let node = Consensus::clone(net.node(i));
-    let entry = net.entry();
-    let copy = entry.clone();
-    tokio::spawn(async move { node.submit(copy).await });
-    entry
+/// An undecided height, and the block that every node has precommitted for in its first round.
+#[derive(Clone, Copy)]
+struct Locked {
+    height: Height,
+    block: BlockHash,
 }
 
-/// Leaves a height undecided, with node 0's prevote and precommit for a block known to node 1. If
-/// node 0 then forgot them, it would vote otherwise, since nobody sends it that proposal again.
-async fn interrupted() -> (Net, Height) {
+/// Stops node 0 when all are locked on a block and only node 0's precommit has been sent. If node 0
+/// then forgot its votes, it would vote otherwise, since nobody sends it that proposal again.
+async fn interrupted() -> (Net, Locked) {
     let mut net = Net::running(4).await;
     net.commit(0, 2).await;
-    let open = Height(net.agreed().await.len() as u64 + 1);
+    let locked = loop {
+        if let Some(locked) = try_to_lock(&net).await {
+            break locked;
+        }
+        net.up().for_each(|node| *node.tap.mute.lock() = None);
+    };
+    let is_heard = |(by, vote, _): &(MemberId, Vote, _)| {
+        (by.0, vote.height, vote.step) == (0, locked.height, Step::Precommit)
+    };
+    until("node 1 has node 0's precommit", || net.node(1).votes().iter().any(is_heard)).await;
+    net.stop([0]).await;
+    for i in 1..4 {
+        *net.node(i).tap.mute.lock() = Some(|gossip| matches!(gossip, Gossip::Ballot(_)));
+    }
+    (net, locked)
+}
+
+/// `None` if a node timed out and voted for no block, as it may on a busy machine. A node that
+/// forgot such a vote would only make the same one again.
+async fn try_to_lock(net: &Net) -> Option<Locked> {
+    let height = Height(net.agreed().await.len() as u64 + 1);
     for i in 1..4 {
         *net.node(i).tap.mute.lock() = Some(
             |gossip| matches!(gossip, Gossip::Ballot(Ballot::Vote(signed)) if signed.vote.step == Step::Precommit),
         );
     }
-    submit_in_background(&net, 0);
-    until("node 0 has precommitted", || {
-        let votes = net.node(1).votes();
-        votes
-            .iter()
-            .any(|(by, vote, _)| (by.0, vote.height, vote.step) == (0, open, Step::Precommit))
-    })
-    .await;
-    net.stop([0]).await;
-    for i in 1..4 {
-        *net.node(i).tap.mute.lock() = Some(|gossip| matches!(gossip, Gossip::Ballot(_)));
-    }
-    (net, open)
+    net.submit_in_background(0);
+    let votes = |i| net.votes_of(i).into_iter().filter(move |vote| vote.height == height);
+    let has_precommitted = |i| votes(i).any(|vote| vote.step == Step::Precommit);
+    until("all have precommitted", || (0..4).all(has_precommitted)).await;
+    let block = votes(0).next()?.block?;
+    let all_agree = (0..4).flat_map(votes).all(|vote| vote.block == Some(block));
+    all_agree.then_some(Locked { height, block })
 }
 
 /// Starts node 0 with an entry that tempts it to vote, and then lets the network go on.
-async fn rejoin(net: &mut Net, open: Height) {
+async fn rejoin(net: &mut Net, locked: Locked) {
     net.start([0]).await;
-    until("node 0 has the ledger", || height(net.node(0)).next() == open).await;
-    submit_in_background(net, 0);
-    // Long enough for a node with no memory to give up on the proposal, and prevote for nothing.
-    tokio::time::sleep(Duration::from_secs(2)).await;
+    net.linked().await;
+    until("node 0 has the ledger", || height(net.node(0)).next() == locked.height).await;
+    net.submit_in_background(0);
+    until("node 0 has the entry", || net.node(0).pending() > 0).await;
+    // A node with no memory gives up on the proposal after a second, and prevotes for nothing.
+    let patience = net.heartbeats(0) + 3;
+    let votes = || net.votes_of(0).into_iter().filter(|vote| vote.height == locked.height);
+    until("node 0 has voted or held back", || votes().count() > 0 || net.heartbeats(0) >= patience)
+        .await;
+    assert!(votes().all(|vote| vote.block == Some(locked.block)));
+
     net.up().for_each(|node| *node.tap.mute.lock() = None);
     net.commit(1, 3).await;
     net.agreed().await;
@@ -66,40 +86,37 @@ async fn rejoin(net: &mut Net, open: Height) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_node_whose_data_is_wiped_does_not_sign_twice() {
-    let (mut net, open) = interrupted().await;
+    let (mut net, locked) = interrupted().await;
     fs::remove_dir_all(net.data(0)).unwrap();
-    rejoin(&mut net, open).await;
+    rejoin(&mut net, locked).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_restored_node_does_not_sign_twice() {
-    let (mut net, open) = interrupted().await;
+    let (mut net, locked) = interrupted().await;
     [net.data(0), net.guard(0)].iter().for_each(|dir| fs::remove_dir_all(dir).unwrap());
     mark_restored(&net.guard(0)).unwrap();
-    rejoin(&mut net, open).await;
+    rejoin(&mut net, locked).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_node_whose_journal_is_torn_does_not_sign_twice() {
-    let (mut net, open) = interrupted().await;
+    let (mut net, locked) = interrupted().await;
     let path = net.guard(0).join(JOURNAL);
     let bytes = fs::read(&path).unwrap();
     // Into the write that holds its prevote, which is the last but one.
     let starts: Vec<_> = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(b"TDjr")).collect();
     fs::write(&path, &bytes[..starts[starts.len() - 2] + 30]).unwrap();
-    rejoin(&mut net, open).await;
+    rejoin(&mut net, locked).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_block_that_was_locked_on_commits_after_all_nodes_restart() {
-    let (mut net, open) = interrupted().await;
-    let mut votes = net.node(1).votes().into_iter().map(|(_, vote, _)| vote);
-    let locked = votes.find(|vote| (vote.height, vote.step) == (open, Step::Precommit));
+    let (mut net, locked) = interrupted().await;
     net.stop(1..4).await;
     net.start(0..4).await;
-    until("the height is decided", || height(net.node(0)) >= open).await;
-    let hash = net.agreed().await[open.0 as usize - 1].header.hash();
-    assert!(locked.unwrap().block.is_none_or(|locked| locked == hash));
+    until("the height is decided", || height(net.node(0)) >= locked.height).await;
+    assert_eq!(net.agreed().await[locked.height.0 as usize - 1].header.hash(), locked.block);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -156,8 +173,13 @@ async fn nodes_that_are_stopped_at_any_moment_lose_nothing() {
     for turn in 0..6 {
         let done = net.commit(turn % 4, 1).await;
         let kept = net.node(turn % 4).store().block(done.height).unwrap().unwrap().0;
-        (0..4).for_each(|i| drop(submit_in_background(&net, i)));
-        tokio::time::sleep(Duration::from_millis(u64::from(turn) * 9)).await;
+        (0..4).for_each(|i| drop(net.submit_in_background(i)));
+        // A height takes eight votes, and each turn lets more of them be made.
+        let votes =
+            || (0..4).flat_map(|i| net.votes_of(i)).filter(|vote| vote.height > done.height);
+        let is_over = || height(net.node(0)) > done.height;
+        until("the moment has come", || votes().count() >= usize::from(turn) * 8 / 5 || is_over())
+            .await;
         net.stop(0..4).await;
         net.start(0..4).await;
         net.commit(3, 1).await;

@@ -13,7 +13,7 @@ use tracedoor_client::{
     Failure,
     amend::{Standing, State},
 };
-use tracedoor_config::{Genesis, Handover, MemberId, MemberName, Timestamp};
+use tracedoor_config::{Genesis, Handover, MemberId, MemberName};
 use tracedoor_ledger::{Chain, Entry, Facts, Format, Index, Kind, StateError, entry::AmendmentId};
 
 use crate::{
@@ -131,7 +131,7 @@ fn read(context: &Context, chain: &Chain) -> Result<Vec<Standing>, StateError> {
     proposals.sort_unstable();
 
     // An idle ledger makes no block in which a proposal could lapse.
-    let lapsed = chain.docket().after_lapses(Timestamp::now());
+    let lapsed = chain.docket().after_lapses(context.now());
     let docket = lapsed.as_ref().unwrap_or(chain.docket());
     let roster = chain.roster();
     let standing = |(_, _, amendment)| {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use tracedoor_api::{Caller, Envelope, Party, Route};
 use tracedoor_client::Failure;
-use tracedoor_config::{Member, MemberId, Role, Timestamp};
+use tracedoor_config::{Member, MemberId, Role};
 use tracedoor_crypto::{Blob, peks::OwnerId, showing::Showing, signature::Message};
 use tracedoor_ledger::{Facts, Refusal};
 
@@ -48,7 +48,7 @@ impl Gate {
             return context.reach(envelope.floor).await.map(|()| (Who::Anyone, envelope.body));
         }
         let Some((stamp, caller)) = &envelope.proof else { return Err(Failure::Forbidden) };
-        let now = Timestamp::now();
+        let now = context.now();
         context.stamps.lock().check(stamp, now)?;
         // The caller's own entry, or its epoch's, may be in the blocks that are waited for.
         context.reach(envelope.floor).await?;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rand::rngs::OsRng;
 use tracedoor_api::{Admission, Applicant, FirstCredential, Join, UserNote};
 use tracedoor_client::Failure;
-use tracedoor_config::{Participant, Ticket, Timestamp};
+use tracedoor_config::{Participant, Ticket};
 use tracedoor_crypto::{
     peks::{BucketBits, OwnerId},
     registry::{Point, Table},
@@ -41,7 +41,8 @@ impl Ca {
         let proved = self.check(&ticket, &applicant).ok_or(Failure::Forbidden)?;
         let mut roster = self.current_roster().await?;
         if self.context.store().spent_by(ticket.id()).map_err(storage)?.is_none() {
-            if ticket.expires < Timestamp::now() || self.book.read().has_ended(&ticket) {
+            if ticket.expires < self.context.now() || self.invitation_list.read().has_ended(&ticket)
+            {
                 return Err(Failure::Expired);
             }
             if roster.has_joined(&ticket.name) {

@@ -37,13 +37,12 @@ impl InvitationList {
         self.withdrawn.contains(&ticket.name.folded()) && self.made.iter().all(|made| made.id != id)
     }
 
-    fn open<'a>(&'a self, roster: &'a Roster) -> impl Iterator<Item = &'a Invitee> {
-        let now = Timestamp::now();
+    fn open<'a>(&'a self, roster: &'a Roster, now: Timestamp) -> impl Iterator<Item = &'a Invitee> {
         let invitees = self.made.iter().map(|made| &made.invitee);
         invitees.filter(move |invitee| now <= invitee.expires && !roster.has_joined(&invitee.name))
     }
 
-    /// Whether everyone who has joined was invited through this book.
+    /// Whether everyone who has joined was invited through this list.
     fn accounts_for(&self, roster: &Roster) -> bool {
         let invited: BTreeSet<_> =
             self.made.iter().map(|made| made.invitee.name.folded()).collect();
@@ -54,14 +53,14 @@ impl InvitationList {
 impl Ca {
     pub(super) async fn invited(self: Arc<Self>, request: Request<Invited>) -> Result<(), Failure> {
         let Invited(id, invitee) = request.call;
-        let add = move |book: &mut InvitationList| {
+        let add = move |list: &mut InvitationList| {
             // The call comes again if its answer was lost.
-            if book.made.iter().all(|made| made.id != id) {
-                book.made.push(Made { id, invitee });
+            if list.made.iter().all(|made| made.id != id) {
+                list.made.push(Made { id, invitee });
             }
             Ok(())
         };
-        blocking(move || self.book.change(add)).await
+        blocking(move || self.invitation_list.change(add)).await
     }
 
     pub(super) async fn invitations(
@@ -69,7 +68,9 @@ impl Ca {
         _: Request<Invitations>,
     ) -> Result<Vec<Invitee>, Failure> {
         let roster = self.roster().await?;
-        Ok(blocking(move || self.book.read().open(&roster).cloned().collect()).await)
+        let now = self.context.now();
+        Ok(blocking(move || self.invitation_list.read().open(&roster, now).cloned().collect())
+            .await)
     }
 
     /// It holds the roster, so a join has either committed already or will be refused.
@@ -82,16 +83,17 @@ impl Ca {
         if roster.has_joined(&name) {
             return Err(Failure::Refused(Refusal::AlreadyRegistered));
         }
-        let end = move |book: &mut InvitationList, roster: &Roster| {
+        let now = self.context.now();
+        let end = move |list: &mut InvitationList, roster: &Roster| {
             let name = name.folded();
             let mut done = Withdrawn::default();
             done.listed =
-                book.open(roster).filter(|open| open.name.folded() == name).count() as u64;
-            done.others_possible = !book.accounts_for(roster);
-            book.made.retain(|made| made.invitee.name.folded() != name);
-            book.withdrawn.insert(name);
+                list.open(roster, now).filter(|open| open.name.folded() == name).count() as u64;
+            done.others_possible = !list.accounts_for(roster);
+            list.made.retain(|made| made.invitee.name.folded() != name);
+            list.withdrawn.insert(name);
             Ok(done)
         };
-        blocking(move || self.book.change(|book| end(book, &roster))).await
+        blocking(move || self.invitation_list.change(|list| end(list, &roster))).await
     }
 }

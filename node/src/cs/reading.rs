@@ -45,7 +45,9 @@ impl Cs {
                 Who::Owner(owner) if owner != listed.manifest.owner => {
                     return Err(Failure::Forbidden);
                 }
-                Who::Owner(_) if listed.void => self.voided.has_document(segment, slot),
+                Who::Owner(_) if listed.void => {
+                    self.voided.has_document(segment, slot, self.context.now())
+                }
                 Who::Owner(_) | Who::User => {
                     inventory.held(segment).is_some()
                         && slot.0 < listed.manifest.documents.count

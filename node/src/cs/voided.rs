@@ -75,9 +75,9 @@ impl Voided {
     }
 
     /// Whether there is a sound copy in which this document is not erased.
-    pub(super) fn has_document(&self, segment: SegmentId, slot: Slot) -> bool {
+    pub(super) fn has_document(&self, segment: SegmentId, slot: Slot, now: Timestamp) -> bool {
         self.known.lock().sound.get(&segment).is_some_and(|SoundCopy { listed, until }| {
-            Timestamp::now() < *until
+            now < *until
                 && slot.0 < listed.manifest.documents.count
                 && !listed.erased.contains(&slot)
         })
@@ -103,7 +103,7 @@ impl Cs {
             return self.require_bucket().and(Err(Failure::Busy));
         }
         let may_see = |owner| !matches!(request.who, Who::Owner(caller) if caller != owner);
-        let now = Timestamp::now();
+        let now = self.context.now();
         let known = self.voided.known.lock();
         let sound = known.sound.values().filter(|it| may_see(it.listed.manifest.owner));
         let copies = sound.map(|it| VoidedCopy { segment: it.listed.id, until: it.until });
@@ -165,7 +165,7 @@ impl Cs {
     /// Finds, keeps, cuts down or deletes the copy of one void segment, as is due. It blocks.
     pub(super) fn review_voided(&self, listed: &Listed) -> io::Result<()> {
         let _alone = self.voided.reviewing.lock();
-        let outcome = self.review(listed.clone(), Timestamp::now());
+        let outcome = self.review(listed.clone(), self.context.now());
         let troubled = &mut self.voided.known.lock().troubled;
         if let Err(cause) = &outcome {
             if troubled.insert(listed.id, listed.manifest.owner).is_none() {

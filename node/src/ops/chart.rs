@@ -33,7 +33,7 @@ pub(super) fn draw(context: &Context, span: Span) -> Result<Markup, StateError> 
         Span::Month => (30, 24 * 60 * MINUTE, 5..10, "30 days"),
     };
     // A block's time may be a little ahead of this clock.
-    let now = Timestamp::now().max(context.summary().time);
+    let now = context.now().max(context.summary().time);
     let first = (now.millis() / width + 1).saturating_sub(bars);
     let start = |bar: u64| Timestamp::from_millis((first + bar) * width);
     let label = |bar| start(bar).to_string()[digits.clone()].to_owned();

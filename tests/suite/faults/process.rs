@@ -2,35 +2,19 @@
 
 use std::{
     fs::{self, File},
-    os::unix::fs::FileExt,
     path::{Path, PathBuf},
     process::{Child, Command, ExitStatus, Stdio},
-    sync::LazyLock,
 };
 
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::image::Image;
-use crate::harness::{Output, command, eventually};
-
-static SHIM: LazyLock<PathBuf> = LazyLock::new(|| {
-    let dir = Path::new(env!("CARGO_TARGET_TMPDIR"));
-    fs::create_dir_all(dir).unwrap();
-    // Renamed into place, since another run's nodes may have it loaded.
-    let draft = tempfile::tempdir_in(dir).unwrap();
-    fs::write(draft.path().join("shim.c"), include_str!("shim.c")).unwrap();
-    fs::write(draft.path().join("power.c"), include_str!("power.c")).unwrap();
-    let mut cc = Command::new("cc");
-    cc.args(["-shared", "-fPIC", "-O", "-o", "shim.so", "shim.c", "power.c", "-ldl"]);
-    assert!(cc.current_dir(&draft).status().expect("a C compiler, as `cc`").success());
-    fs::rename(draft.path().join("shim.so"), dir.join("shim.so")).unwrap();
-    dir.join("shim.so")
-});
+use crate::harness::{Output, Switches, command, eventually};
 
 /// What one home's commands run on.
 pub(super) struct Machine {
     home: PathBuf,
-    switches: File,
+    switches: Switches,
     node: Option<Child>,
     /// If its power can be cut.
     image: Option<Image>,
@@ -40,8 +24,7 @@ pub(super) struct Machine {
 
 impl Machine {
     pub(super) fn new(home: &Path) -> Self {
-        let switches = File::create(home.join("switches")).unwrap();
-        switches.set_len(16).unwrap();
+        let switches = Switches::create(home);
         Self { home: home.into(), switches, node: None, image: None, unsynced: None }
     }
 
@@ -62,16 +45,15 @@ impl Machine {
     }
 
     pub(super) fn set_clock(&self, seconds_ahead: i64) {
-        self.switches.write_all_at(&seconds_ahead.to_ne_bytes(), 0).unwrap();
+        self.switches.set_clock(seconds_ahead);
     }
 
     pub(super) fn set_disk_full(&self, full: bool) {
-        self.switches.write_all_at(&i64::from(full).to_ne_bytes(), 8).unwrap();
+        self.switches.set_disk_full(full);
     }
 
     pub(super) fn command(&self, line: &str) -> Command {
         let mut command = command(&self.home, &format!("--home '{}' {line}", self.home.display()));
-        command.env("LD_PRELOAD", &*SHIM).env("TRACEDOOR_SWITCHES", self.home.join("switches"));
         if let Some(image) = &self.image {
             image.begin();
             command.env("TRACEDOOR_IMAGE", &image.dir);

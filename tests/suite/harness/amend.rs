@@ -11,7 +11,7 @@ use tracedoor::testnet::Leash;
 use tracedoor_api::{self as api, Call};
 use tracedoor_client::{Fault, MemberId, Question, SearchOptions, User};
 
-use super::{Net, RUNTIME, block_on, eventually, options};
+use super::{Net, RUNTIME, block_on, eventually};
 
 impl Net {
     /// Makes the home `home` for a node that applies as `name`, and its application `HOME.json`.
@@ -100,7 +100,7 @@ impl Searcher {
     pub(crate) fn start(net: &Net, user: &str, keyword: &str, expected: &[String]) -> Self {
         let done = Arc::<AtomicUsize>::default();
         let stop = Arc::<AtomicBool>::default();
-        let user = User::new(&net.home(user), &options()).unwrap();
+        let user = User::new(&net.home(user), &net.options()).unwrap();
         let expected = expected.to_vec();
         let question = Question::of(keyword.parse().unwrap());
         let count = done.clone();

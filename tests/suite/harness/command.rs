@@ -7,7 +7,7 @@ use std::{
 
 use serde_json::Value;
 
-use super::PATIENCE;
+use super::{PATIENCE, Switches};
 
 pub(crate) const PROGRAM: &str = env!("CARGO_BIN_EXE_tracedoor-under-test");
 
@@ -26,7 +26,8 @@ pub(crate) struct Output {
     pub(crate) stderr: String,
 }
 
-/// `tracedoor LINE` in `dir`, with a generous timeout unless the line has its own.
+/// `tracedoor LINE` in `dir`, with a generous timeout unless the line has its own. It obeys the
+/// folder's [`Switches`], if there are any.
 pub(crate) fn command(dir: &Path, line: &str) -> Command {
     let mut command = Command::new(program());
     for (i, part) in line.split('\'').enumerate() {
@@ -42,7 +43,7 @@ pub(crate) fn command(dir: &Path, line: &str) -> Command {
     for name in ["TRACEDOOR_HOME", "TRACEDOOR_PROXY", "CLICOLOR_FORCE"] {
         command.env_remove(name);
     }
-    command.current_dir(dir).stdin(Stdio::null());
+    command.envs(Switches::environment(dir)).current_dir(dir).stdin(Stdio::null());
     command
 }
 

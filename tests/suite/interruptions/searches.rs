@@ -25,7 +25,7 @@ fn a_search_that_a_lost_segment_would_spoil_costs_no_record_and_no_quota() {
     net.join("owner", "lab");
     net.write("d.txt", "From the lab.");
     net.run("lab", "upload d.txt --keyword sepsis").ok();
-    net.shelved(2);
+    net.wait_for_segments(2);
     net.amend(&["node0", "node1", "node2"], "--quota 5");
     let segments = net.entries("ada", "segment");
     for node in [2, 3] {

@@ -50,7 +50,7 @@ fn a_folder_that_is_not_mounted_loses_nothing_and_a_real_loss_has_a_way_out() {
     net.join("owner", "lab");
     net.write("d.txt", "Later.");
     net.run("lab", "upload d.txt --keyword gout").ok();
-    net.shelved(1);
+    net.wait_for_segments(1);
     net.restart(0, |_| {});
     net.complains("node0", WRONG_PLACE);
     net.gives_nothing_up();

@@ -91,7 +91,7 @@ fn an_amended_network_that_loses_every_disk_comes_back_from_backups_an_export_an
     let remembered = NODES.map(|node| back_up(&net, node));
     let height = net.json("node0", "ledger export ledger.bin")["height"].take();
     assert!(remembered.contains(&height));
-    net.shelved(2);
+    net.wait_for_segments(2);
     net.copy("node2/data/segments", "segments");
 
     lose_and_restore_all(&mut net);
@@ -177,7 +177,7 @@ fn what_is_newer_than_the_export_is_lost_only_on_the_members_word_and_can_be_don
     net.run("clinic", "upload d.txt --keyword Sepsis").ok();
     net.run("node0", "ca revoke grace").ok();
     net.run("ada", "trapdoor sepsis --out late.key").ok();
-    net.shelved(2);
+    net.wait_for_segments(2);
     net.copy("node2/data/segments", "segments");
     fs::rename(net.path("node1.backup"), net.path("first.backup")).unwrap();
     let newer = back_up(&net, "node1");

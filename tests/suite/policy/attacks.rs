@@ -15,7 +15,7 @@ use crate::harness::{Impostor, block_on, rewrite};
 
 #[test]
 fn a_tgc_issues_no_later_period_however_late_it_is_asked_and_is_named_for_a_bad_key() {
-    let net = Net::new(4).populated();
+    let net = Net::with_movable_clock(4).populated();
     let issued = |record| net.call("ada", 1, &OpenKeys(record)).map(|reply| reply.0.len());
     let query = net.query("ada", "sepsis");
     let undated = query.record().id();
@@ -25,7 +25,7 @@ fn a_tgc_issues_no_later_period_however_late_it_is_asked_and_is_named_for_a_bad_
     net.amend(&QUORUM, "--key-period 30d");
     let dated = net.json("ada", "search sepsis")["records"][0].as_str().unwrap().parse().unwrap();
     net.note("first.txt", "sepsis");
-    net.amend(&QUORUM, "--key-period 10s");
+    net.next_period();
     net.note("second.txt", "sepsis");
     assert_eq!([issued(undated), issued(dated)], [Ok(1), Ok(2)]);
     let late = net.call("ada", 1, &OpenKeys(undated)).unwrap();
@@ -70,7 +70,7 @@ fn an_owner_that_missed_the_handover_sends_nothing_that_old_keys_open() {
     net.run("clinic", &format!("members set node3 --api {}", net.ports.next())).ok();
     assert_eq!(net.home("clinic").terms().term().0, 0);
     net.note("later.txt", "sepsis");
-    let period = net.home("node0").roster().policy.period_at(Timestamp::now());
+    let period = net.home("node0").roster().policy.period_at(net.clock.now());
     assert!(period.is_some());
     assert_eq!(*sent.lock().unwrap(), [period]);
 
@@ -106,8 +106,7 @@ fn a_segment_whose_period_ends_while_it_is_sent_is_sealed_again() {
 
 #[test]
 fn nodes_that_falsely_say_spent_drain_no_slot() {
-    away_from_midnight();
-    let net = Net::new(1).populated();
+    let net = Net::with_movable_clock(1).populated();
     net.amend(&["node0"], "--quota 9");
     net.join("user", "grace");
     let others: EntryId =
