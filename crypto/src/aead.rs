@@ -5,9 +5,10 @@
 //! nonce.
 
 use ring::aead::{self, Aad, CHACHA20_POLY1305, LessSafeKey, UnboundKey};
+use serde::{Serialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
-use crate::{Blob, Bytes, Error, Rng, SecretKey};
+use crate::{Blob, Bytes, Error, Rng, SecretKey, encoding};
 
 pub(crate) const TAG_BYTES: usize = 16;
 pub(crate) type Nonce = [u8; 12];
@@ -57,6 +58,20 @@ pub(crate) fn open_fresh(key: &SecretKey, sealed: &Blob) -> Result<Zeroizing<Vec
     let mut message = Zeroizing::new(rest.to_vec());
     open(key, *nonce, &[], &mut message)?;
     Ok(message)
+}
+
+/// Seals a note that its author keeps on the ledger. Its length shows in steps of 256 bytes.
+pub(crate) fn seal_note(key: &SecretKey, note: &impl Serialize, rng: &mut impl Rng) -> Blob {
+    seal_fresh(key, pad(encoding::encode(note), 256), rng)
+}
+
+/// Opens a note with whichever of the keys sealed it.
+pub(crate) fn open_note<T: Serialize + DeserializeOwned>(
+    keys: &[SecretKey],
+    sealed: &Blob,
+) -> Result<T, Error> {
+    let opened = keys.iter().find_map(|key| open_fresh(key, sealed).ok());
+    encoding::decode(unpad(&opened.ok_or(Error::Decryption)?)?).map_err(|_| Error::Decryption)
 }
 
 /// Appends `0x80`, then zeros up to a multiple of `step`.

@@ -1,7 +1,9 @@
 //! Each test mounts an attack that works on the paper as printed, or on an easy slip in building
 //! it, and sees it fail. `docs/protocol.md` explains them.
 
+mod issuers;
 mod policy;
+mod projects;
 
 use blstrs::{G1Affine, G1Projective, G2Affine, G2Projective, Scalar};
 use ff::Field;

@@ -3,6 +3,8 @@
 
 #![allow(clippy::unwrap_used, missing_docs)]
 
+mod projects;
+
 use std::{collections::HashMap, hint::black_box, sync::OnceLock};
 
 use serde::{Serialize, de::DeserializeOwned};
@@ -14,11 +16,12 @@ use crate::{
     encoding,
     keygen::MemberId,
     peks::{Bucket, Masks, OwnerSeed},
+    project::ReaderCredential,
     quota::{Day, Turn},
     reg::{Credential, UserKey},
     registry::{Point, RegistryEntry, Subject, Table, Tag},
     setup::Generators,
-    testing::{Consortium, rng},
+    testing::{Consortium, TestProject, rng},
     trace::Target,
     trapdoor::{
         Query,
@@ -51,6 +54,14 @@ pub enum Operation {
     CountedValidation,
     /// Both halves of one validated record, with their proofs, in a table of `n` keywords.
     Trace,
+    /// As `RecordValidation`, for a record under a project.
+    ProjectValidation,
+    /// As `Trapdoor`, under a project.
+    ProjectTrapdoor,
+    /// Decoding and checking `n` applications, and the rows and the note that admit those readers.
+    Admit,
+    /// A project's new epoch, with the rows and the note for the `n` readers that remain.
+    Remove,
 }
 
 impl Operation {
@@ -86,6 +97,8 @@ pub struct Bench {
     world: Consortium,
     user: UserKey,
     credential: Credential,
+    project: TestProject,
+    reader: ReaderCredential,
     masks: Masks,
     paillier: [OnceLock<PaillierKey>; 2],
 }
@@ -104,7 +117,10 @@ impl Default for Bench {
         let world = Consortium::new(1, 1, rng);
         let (user, credential) = world.user(rng);
         let masks = Masks::new(&world.system, None);
-        let bench = Self { world, user, credential, masks, paillier: Default::default() };
+        let project = world.project(rng);
+        let reader = project.admit(world.system.chain, &user);
+        let paillier = Default::default();
+        let bench = Self { world, user, credential, project, reader, masks, paillier };
         [Operation::Trapdoor, Operation::Peks].into_iter().for_each(|op| bench.prepare(op, WARM)());
         bench
     }
@@ -141,14 +157,17 @@ impl Bench {
                 self.user.accept(&sent(&issued), &world.epoch_key).unwrap();
             }),
             Operation::Trapdoor => {
-                Box::new(move || (0..n).for_each(|i| self.trapdoor(i, None, &mut rng)))
+                Box::new(move || (0..n).for_each(|i| self.trapdoor(i, None, None, &mut rng)))
             }
+            Operation::ProjectTrapdoor => Box::new(move || {
+                (0..n).for_each(|i| self.trapdoor(i, Some(&self.reader), None, &mut rng));
+            }),
             Operation::PaillierTrapdoor(bits) => {
                 let key =
                     self.paillier[usize::from(bits == ModulusBits::TESTNET)].get_or_init(|| {
                         PaillierKey::generate(bits, &Bytes::ZERO, MemberId(1), &mut rng).0
                     });
-                Box::new(move || (0..n).for_each(|i| self.trapdoor(i, Some(key), &mut rng)))
+                Box::new(move || (0..n).for_each(|i| self.trapdoor(i, None, Some(key), &mut rng)))
             }
             Operation::Peks => Box::new(move || drop(black_box(Vec::from_iter((0..n).map(&head))))),
             Operation::Test => {
@@ -156,14 +175,20 @@ impl Bench {
                 let trapdoor = world.keys(&keyword(0), &mut rng).trapdoor;
                 Box::new(move || assert_eq!(heads.iter().flat_map(|h| trapdoor.test(h)).count(), 1))
             }
-            Operation::RecordValidation | Operation::CountedValidation => {
+            Operation::RecordValidation
+            | Operation::CountedValidation
+            | Operation::ProjectValidation => {
                 let turn = (operation == Operation::CountedValidation)
                     .then_some(Turn { day: Day(1), slot: 1 });
-                let query = Query::in_turn(system, &self.credential, self.omega(0), turn, &mut rng);
+                let reader = (operation == Operation::ProjectValidation).then_some(&self.reader);
+                let query =
+                    Query::under(system, &self.credential, reader, self.omega(0), turn, &mut rng);
                 let bytes = encoding::encode(query.record());
                 Box::new(move || _ = world.validate(&encoding::decode(&bytes).unwrap()).unwrap())
             }
             Operation::Trace => self.trace(n, rng),
+            Operation::Admit => self.admit(n, rng),
+            Operation::Remove => self.remove(n, rng),
         }
     }
 
@@ -181,8 +206,15 @@ impl Bench {
         (0..n).map(entry).map(|entry| (entry.tag, entry)).collect()
     }
 
-    fn trapdoor(&self, i: usize, paillier: Option<&PaillierKey>, rng: &mut impl Rng) {
-        let query = self.query(i, rng);
+    fn trapdoor(
+        &self,
+        i: usize,
+        reader: Option<&ReaderCredential>,
+        paillier: Option<&PaillierKey>,
+        rng: &mut impl Rng,
+    ) {
+        let query =
+            Query::under(&self.world.system, &self.credential, reader, self.omega(i), None, rng);
         let tgc = &self.world.tgcs[0];
         let record = self.world.validate(&sent(query.record())).unwrap();
         let share = match paillier {
@@ -228,8 +260,10 @@ mod tests {
     #[test]
     fn every_operation_runs_and_passes_its_own_check() {
         let bench = Bench::default();
-        let all =
-            [&[Operation::Pairing, Operation::CountedValidation][..], &Operation::PAPER].concat();
+        use Operation::*;
+        let others =
+            [Pairing, CountedValidation, ProjectValidation, ProjectTrapdoor, Admit, Remove];
+        let all = [&others[..], &Operation::PAPER].concat();
         all.into_iter().for_each(|operation| bench.prepare(operation, 1)());
         assert_eq!(bench.record_bytes(), 1 + 97 + 8 * 49 + 7 * 33);
     }

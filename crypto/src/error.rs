@@ -13,6 +13,12 @@ pub enum Error {
     /// The credential was not issued under the epoch's key, or not to this user.
     #[error("its credential is not one that the CA issued")]
     Credential,
+    /// The credential was not issued under the project's key, or not to this user.
+    #[error("its credential is not one that the project's steward issued")]
+    ProjectCredential,
+    /// An application names a registry row that is not its own key's.
+    #[error("its key or its name is not the one in the registry")]
+    RegistryRow,
     /// An Ed25519 signature does not verify.
     #[error("its signature does not verify")]
     Signature,

@@ -15,7 +15,8 @@
 //! | [`trace`] | `k` tracers | the user and the keyword behind a record |
 //!
 //! `examples/paper.rs` walks through all eight. [`reshare`] hands the keys on to other members.
-//! [`period`] makes keys end, and [`quota`] limits how many records one user makes.
+//! [`period`] makes keys end, and [`quota`] limits how many records one user makes. [`project`] keeps
+//! documents to the users whom a steward has admitted.
 //!
 //! Nothing here does I/O or reads a clock, and all randomness is passed in. In comments, `g`
 //! generates G1, `ĝ` generates G2, and a hat marks an element of G2.
@@ -30,6 +31,7 @@ pub mod keygen;
 pub mod merkle;
 pub mod peks;
 pub mod period;
+pub mod project;
 pub mod quota;
 pub mod record;
 pub mod record_validation;
@@ -49,6 +51,7 @@ mod base;
 mod curve;
 mod envelope;
 mod error;
+mod issuer;
 mod keyword;
 mod powers;
 mod secret;

@@ -11,10 +11,10 @@ use crate::{
     curve::Pairing,
     hash::{Digest, Hasher, Label},
     identifier,
-    period::{KeyPeriod, OpenBase},
+    period::{KeyDomain, KeyPeriod},
     powers::FixedPairing,
     secret::Secret,
-    setup::{Bases, GENERATORS, System},
+    setup::{Bases, System},
     signature::VerifyingKey,
     subgroup::all_in_g1,
 };
@@ -189,12 +189,17 @@ pub struct Masks {
 }
 
 impl Masks {
-    /// For one key period, or for none.
+    /// For the pool, in one key period or in none.
     pub fn new(system: &System, period: Option<KeyPeriod>) -> Self {
+        Self::of(system, KeyDomain { project: None, period })
+    }
+
+    /// For a project or the pool.
+    pub fn of(system: &System, domain: KeyDomain) -> Self {
         let with = |u| FixedPairing::new(*system.params.alpha.key, u);
         Self {
-            search: with(*GENERATORS.u_search),
-            open: with(OpenBase::of(system.chain, period).0),
+            search: with(*domain.search_base(system.chain)),
+            open: with(*domain.open_base(system.chain)),
         }
     }
 }
@@ -216,7 +221,8 @@ impl OwnerSeed {
         self.peks_under(system, omega, bucket, &Masks::new(system, None))
     }
 
-    /// The same head and `K_search`, with the `K_open` of one key period.
+    /// The same under other masks. A key period changes `K_open` alone, and a project also changes
+    /// `K_search` and the head's tag.
     pub fn peks_under(
         &self,
         system: &System,

@@ -1,11 +1,15 @@
-//! Key periods. Each has a generator `û_p` of its own, and so its own `K_open` under every head.
-//! An open key for one period says nothing of another's.
+//! Key periods and projects. Each has generators of its own, and so its own keys under every head.
+//!
+//! All generators are hashed to the curve, so nobody knows a relation between two of them. That is why
+//! keys for one [`KeyDomain`] say nothing of another's.
 
 use blstrs::{G2Affine, G2Projective};
 use serde::{Deserialize, Serialize};
 
 use crate::{
+    base::Base,
     hash::Label,
+    project::ProjectId,
     setup::{ChainId, GENERATORS},
 };
 
@@ -14,15 +18,36 @@ use crate::{
 #[serde(transparent)]
 pub struct KeyPeriod(pub u64);
 
-/// `û_p`; or `û_open`, for all that has no period.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct OpenBase(pub(crate) G2Affine);
+/// The documents that one keyword's keys are good for. The default is the pool, without periods.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct KeyDomain {
+    /// A project, or else the pool.
+    pub project: Option<ProjectId>,
+    /// A key period, or else all that has none.
+    pub period: Option<KeyPeriod>,
+}
 
-impl OpenBase {
-    /// It takes a hash to the curve, so it is made once for a segment, not for each head.
-    pub(crate) fn of(chain: ChainId, period: Option<KeyPeriod>) -> Self {
-        let Some(KeyPeriod(start)) = period else { return Self(*GENERATORS.u_open) };
-        let name = [b"u_open", chain.as_ref(), &start.to_le_bytes()].concat();
-        Self(G2Projective::hash_to_curve(&name, Label::Generator.text().as_bytes(), &[]).into())
+/// Each generator takes a hash to the curve, so it is made once for a segment, not for each head.
+impl KeyDomain {
+    /// `û_search`, which is the same in every period.
+    pub(crate) fn search_base(self, chain: ChainId) -> Base<G2Affine> {
+        Self { period: None, ..self }.base(chain, b"u_search", &GENERATORS.u_search)
+    }
+
+    /// `û_open`, or `û_p`.
+    pub(crate) fn open_base(self, chain: ChainId) -> Base<G2Affine> {
+        self.base(chain, b"u_open", &GENERATORS.u_open)
+    }
+
+    /// The parts differ in length, so no two domains hash the same bytes.
+    fn base(self, chain: ChainId, name: &[u8], default: &Base<G2Affine>) -> Base<G2Affine> {
+        if self == Self::default() {
+            return default.clone();
+        }
+        let mut name = [name, chain.as_ref()].concat();
+        name.extend(self.project.iter().flat_map(|project| project.0.0));
+        name.extend(self.period.iter().flat_map(|period| period.0.to_le_bytes()));
+        let domain = Label::Generator.text().as_bytes();
+        G2Affine::from(G2Projective::hash_to_curve(&name, domain, &[])).into()
     }
 }

@@ -3,19 +3,18 @@
 
 use std::fmt;
 
-use blstrs::{G1Affine, Scalar};
-use ff::Field;
+use blstrs::{G1Affine, G2Affine, Scalar};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::{
     Blob, Bytes, Error, Rng, SecretKey, VocabularyKey, aead,
-    curve::{G1, G2, g, g_hat, pairings_equal},
-    encoding,
+    curve::{G1, G2, g},
     hash::{Digest, Hasher, Label},
+    issuer::{Issuer, Sigma},
     registry::{Point, RegistryKey},
     secret::Secret,
-    setup::{ChainId, GENERATORS},
-    sigma::{Proof, Statement},
+    setup::ChainId,
+    sigma::{Proof, Statement, WithProof},
     wire::Checked,
 };
 
@@ -47,15 +46,27 @@ impl fmt::Display for Epoch {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct EpochKey {
-    epoch: Epoch,
+    pub(crate) epoch: Epoch,
     pub(crate) x: G2,
-    pub(crate) y: G2,
+    /// With the proof of `(x, y)`, once the consortium has projects.
+    pub(crate) y: WithProof<G2Affine, 2>,
 }
 
 impl EpochKey {
     /// The epoch that it is for.
     pub fn epoch(&self) -> Epoch {
         self.epoch
+    }
+
+    /// Whether it comes with a proof, true or not. Credentials under such a key need proofs too.
+    pub fn is_proved(&self) -> bool {
+        self.y.proof.is_some()
+    }
+
+    /// Checks that it comes with a proof that the CA knows `(x, y)`.
+    pub fn verify(&self) -> Result<(), Error> {
+        let proof = self.y.proof.as_ref().ok_or(Error::Proof)?;
+        self.statement(Hasher::new(Label::CaKeyProof)).verify(proof)
     }
 
     pub(crate) fn bind(&self, hasher: Hasher) -> Hasher {
@@ -86,15 +97,15 @@ impl UserKey {
         Application { y_u: Checked(y_u), proof }
     }
 
-    /// Checks that `issued` is a credential for this user under `key`.
+    /// Checks that `issued` is a credential for this user under `key`. If the key has a proof, the
+    /// credential must have one, and both are checked before `x_u` is used.
     pub fn accept(&self, issued: &IssuedCredential, key: &EpochKey) -> Result<Credential, Error> {
-        let [a, b, c]: [G1Affine; 3] = [issued.a.unpack()?, issued.b.unpack()?, issued.c.unpack()?];
-        // e(a, Ŷ) = e(b, ĝ)  and  e(a·b^x_u, X̂) = e(c, ĝ)
-        let genuine = pairings_equal((a, *key.y), (b, g_hat()))
-            && pairings_equal(((b * *self.0 + a).into(), *key.x), (c, g_hat()));
-        let sigma = [a, b, c].map(Secret::new);
-        let credential = Credential { key: key.clone(), x_u: self.0.clone(), sigma };
-        genuine.then_some(credential).ok_or(Error::Credential)
+        if key.is_proved() {
+            key.verify()?;
+            issued.check_proof()?;
+        }
+        let sigma = self.check_signature(issued, key)?.ok_or(Error::Credential)?;
+        Ok(Credential { key: key.clone(), x_u: self.0.clone(), sigma })
     }
 }
 
@@ -120,14 +131,22 @@ impl Application {
     }
 }
 
-/// `σ = (a, b, c)` as the CA sends it. Its points are checked only when a user accepts it, since a
+/// `σ = (a, b, c)` as its issuer sends it. Its points are checked only when a user accepts it, since a
 /// page holds thousands and each user wants one.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct IssuedCredential {
-    pub(crate) a: Bytes<48>,
+    /// With the proof of `log_g a`, under a key that has a proof.
+    pub(crate) a: WithProof<[u8; 48], 1>,
     pub(crate) b: Bytes<48>,
     pub(crate) c: Bytes<48>,
+}
+
+impl IssuedCredential {
+    /// Whether it comes with a proof, true or not.
+    pub fn is_proved(&self) -> bool {
+        self.a.proof.is_some()
+    }
 }
 
 /// A credential that its holder has checked, with all that it takes to show it.
@@ -136,7 +155,7 @@ pub struct IssuedCredential {
 pub struct Credential {
     pub(crate) key: EpochKey,
     pub(crate) x_u: Secret<Scalar>,
-    pub(crate) sigma: [Secret<G1Affine>; 3],
+    pub(crate) sigma: Sigma,
 }
 
 impl Credential {
@@ -208,26 +227,52 @@ impl CaKey {
         Hasher::keyed(self.seed(), label)
     }
 
-    /// `(x, y)`.
-    fn epoch_secret(&self, epoch: Epoch) -> [Secret<Scalar>; 2] {
-        ["x", "y"].map(|name| self.derive(Label::CaEpoch).number(epoch.0).put(name).scalar())
+    pub(crate) fn issuer(&self, epoch: Epoch) -> Issuer {
+        Issuer::derive(&self.derive(Label::CaEpoch).number(epoch.0))
     }
 
-    /// The public key for `epoch`.
+    /// The public key for `epoch`, as the first releases read it.
     pub fn epoch_key(&self, epoch: Epoch) -> EpochKey {
-        let [x, y] = self.epoch_secret(epoch).map(|secret| Checked((g_hat() * *secret).into()));
-        EpochKey { epoch, x, y }
+        self.issuer(epoch).key(epoch)
     }
 
-    /// `σ = (g^r, a^y, a^x·Y_u^(r·x·y))`, with an `r` for this user and this epoch alone.
+    /// The same key, with its proof.
+    pub fn proved_epoch_key(&self, epoch: Epoch) -> EpochKey {
+        let issuer = self.issuer(epoch);
+        let mut key = issuer.key(epoch);
+        let statement = key.statement(Hasher::new(Label::CaKeyProof));
+        key.y.proof = Some(statement.prove_repeatably([&issuer.x, &issuer.y]));
+        key
+    }
+
+    /// Whether `key` is this CA's own, with or without its proof.
+    pub fn made(&self, key: &EpochKey) -> bool {
+        let own = self.epoch_key(key.epoch);
+        (own.x, *own.y) == (key.x, *key.y)
+    }
+
+    /// `r`, for this user and this epoch alone.
+    fn randomness(&self, epoch: Epoch, user: &Point) -> Secret<Scalar> {
+        self.derive(Label::CaCredential).number(epoch.0).put(user.0).scalar()
+    }
+
+    /// A credential, for an epoch whose key has no proof.
     pub fn issue(&self, epoch: Epoch, user: &Point) -> Result<IssuedCredential, Error> {
-        let y_u: G1Affine = user.0.unpack()?;
-        let [x, y] = self.epoch_secret(epoch);
-        let r = self.derive(Label::CaCredential).number(epoch.0).put(user.0).scalar();
-        let a_to = |exponent: Scalar| &GENERATORS.g * (*r * exponent);
-        let sigma = [a_to(Scalar::ONE), a_to(*y), a_to(*x) + y_u * (*r * *x * *y)];
-        let [a, b, c] = sigma.map(|point| Bytes(point.to_compressed()));
-        Ok(IssuedCredential { a, b, c })
+        self.issuer(epoch).sign(&self.randomness(epoch, user), user)
+    }
+
+    /// The same credential with its proof, for an epoch whose key has one.
+    pub fn issue_proved(&self, epoch: Epoch, user: &Point) -> Result<IssuedCredential, Error> {
+        self.issuer(epoch).sign_proved(&self.randomness(epoch, user), user)
+    }
+
+    /// Whichever of the two `key` calls for.
+    pub fn issue_under(&self, key: &EpochKey, user: &Point) -> Result<IssuedCredential, Error> {
+        if key.is_proved() {
+            self.issue_proved(key.epoch, user)
+        } else {
+            self.issue(key.epoch, user)
+        }
     }
 
     /// A key that nobody holds, to fill a revoked user's place in a page without showing which.
@@ -247,23 +292,19 @@ impl CaKey {
 
     /// Seals a note to the CA itself, to keep on the ledger. Its length shows in steps of 256 bytes.
     pub fn seal_note(&self, note: &impl Serialize, rng: &mut impl Rng) -> Blob {
-        let padded = aead::pad(encoding::encode(note), 256);
-        aead::seal_fresh(&self.derive(Label::CaNote).key(), padded, rng)
+        aead::seal_note(&self.derive(Label::CaNote).key(), note, rng)
     }
 
     /// Opens what this CA, or one before it, sealed with [`Self::seal_note`].
     pub fn open_note<T: Serialize + DeserializeOwned>(&self, sealed: &Blob) -> Result<T, Error> {
-        let opened =
-            self.inherited().notes.iter().find_map(|key| aead::open_fresh(key, sealed).ok());
-        let padded = opened.ok_or(Error::Decryption)?;
-        encoding::decode(aead::unpad(&padded)?).map_err(|_| Error::Decryption)
+        aead::open_note(&self.inherited().notes, sealed)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::rng;
+    use crate::{curve::g_hat, testing::rng};
 
     #[test]
     fn an_application_is_good_for_one_invitation_to_one_consortium() {
@@ -291,7 +332,7 @@ mod tests {
         assert_eq!(other.accept(&issued, &key).err(), Some(Error::Credential));
         assert_eq!(user.accept(&issued, &ca.epoch_key(Epoch(4))).err(), Some(Error::Credential));
         // A CA that used another y for one user would know that user's showings.
-        let marked = EpochKey { y: Checked(g_hat()), ..key };
+        let marked = EpochKey { y: g_hat().into(), ..key };
         assert_eq!(user.accept(&issued, &marked).err(), Some(Error::Credential));
     }
 

@@ -9,6 +9,7 @@ use crate::{
     Bytes, Error, Rng,
     curve::{g_hat, pairings_equal},
     hash::{Digest, Hasher, Label},
+    issuer::Sigma,
     reg::{Credential, Epoch, EpochKey},
     secret::Secret,
     setup::ChainId,
@@ -25,10 +26,10 @@ pub(crate) struct Blinded {
 
 impl Blinded {
     /// Blinds a credential afresh. Also gives `κ = 1/r''`.
-    pub(crate) fn new(credential: &Credential, rng: &mut impl Rng) -> (Self, Secret<Scalar>) {
+    pub(crate) fn new(sigma: &Sigma, rng: &mut impl Rng) -> (Self, Secret<Scalar>) {
         let r1 = Secret::random(rng);
         let r2 = Secret::random(rng);
-        let [a, b, c] = &credential.sigma;
+        let [a, b, c] = sigma;
         let [a, b, c] = [**a * *r1, **b * *r1, **c * (*r1 * *r2)].map(G1Affine::from);
         (Self { a, b, c }, r2.inverse())
     }
@@ -89,7 +90,7 @@ impl Showing {
         request: &Digest,
         rng: &mut impl Rng,
     ) -> Self {
-        let (blinded, kappa) = Blinded::new(credential, rng);
+        let (blinded, kappa) = Blinded::new(&credential.sigma, rng);
         let proof = statement(chain, &credential.key, &blinded, request)
             .prove([&kappa, &credential.x_u], rng);
         Self { epoch: credential.epoch(), credential: blinded.pack(), proof }

@@ -1,15 +1,18 @@
 //! Fiat-Shamir proofs of knowledge. A statement is written once, as data; the prover and the
 //! verifier both read it, so they cannot disagree about an equation.
 
+mod with_proof;
+
 use blstrs::{G1Affine, G2Affine, Scalar};
 use group::Curve;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::with_proof::WithProof;
 use crate::{
     Error, Rng,
     base::{Affine, Base},
     curve::Pairing,
-    hash::Hasher,
+    hash::{Hasher, Label},
     secret::Secret,
     wire::Checked,
 };
@@ -94,7 +97,18 @@ pub(crate) struct Proof<const N: usize> {
 
 impl<const N: usize> Statement<N> {
     pub(crate) fn prove(self, witness: [&Scalar; N], rng: &mut impl Rng) -> Proof<N> {
-        let nonces: [_; N] = std::array::from_fn(|_| Secret::random(rng));
+        self.prove_with(witness, std::array::from_fn(|_| Secret::random(rng)))
+    }
+
+    /// The same proof each time, for an issuer that must be able to make its work again. The nonces
+    /// come from the witness, which must be secret and uniform, and from all that the challenge hashes.
+    pub(crate) fn prove_repeatably(self, witness: [&Scalar; N]) -> Proof<N> {
+        let seed = Hasher::new(Label::ProofNonce).put(self.context.clone().finish::<32>());
+        let seed = witness.into_iter().fold(seed, Hasher::element);
+        self.prove_with(witness, std::array::from_fn(|i| seed.clone().number(i as u64).scalar()))
+    }
+
+    fn prove_with(self, witness: [&Scalar; N], nonces: [Secret<Scalar>; N]) -> Proof<N> {
         let challenge = self.challenge(nonces.each_ref().map(|nonce| &**nonce), None);
         let responses = std::array::from_fn(|i| Checked(*nonces[i] + challenge * witness[i]));
         Proof { challenge: Checked(challenge), responses }

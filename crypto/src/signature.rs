@@ -39,7 +39,7 @@ impl Message {
 /// An Ed25519 secret key.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct SigningKey(SecretKey);
+pub struct SigningKey(pub(crate) SecretKey);
 
 impl SigningKey {
     /// A fresh key.

@@ -7,10 +7,12 @@ use rand::{SeedableRng, rngs::StdRng};
 use crate::{
     Bytes, Keyword, Omega, Rng,
     keygen::{Committee, EnvelopeKey, FirstRound, MemberId, Participant, Roster, SecondRound},
+    peks::{OwnerId, OwnerSeed},
     period::KeyPeriod,
+    project::{ProjectEpoch, ProjectId, Reader, ReaderCredential, Steward},
     record::Record,
     record_validation::ValidRecord,
-    reg::{CaKey, Credential, EpochKey, UserKey},
+    reg::{CaKey, Credential, Epoch, EpochKey, UserKey},
     registry::Point,
     setup::{ChainId, System},
     trace::{GoodShare, Target, TracerKey},
@@ -90,6 +92,14 @@ impl Consortium {
         (user, credential)
     }
 
+    /// A new project, with a new steward.
+    pub fn project(&self, rng: &mut impl Rng) -> TestProject {
+        let steward_id = OwnerId(Bytes::random(rng));
+        let steward = Steward::new(self.system.chain, steward_id, &OwnerSeed::random(rng));
+        let epoch = steward.begin(Epoch::FIRST, rng);
+        TestProject { id: ProjectId(Bytes::random(rng)), steward, steward_id, epoch }
+    }
+
     pub fn omega(&self, keyword: &str) -> Omega {
         self.ca.vocabulary_key().omega(&Keyword::new(keyword).unwrap())
     }
@@ -128,6 +138,30 @@ impl Consortium {
         let query = self.query(keyword, rng);
         let shares = self.shares(&query, rng);
         query.combine(&self.system, &shares[..self.system.params.alpha.threshold()], rng).unwrap()
+    }
+}
+
+#[derive(Clone)]
+pub struct TestProject {
+    pub id: ProjectId,
+    pub steward: Steward,
+    pub steward_id: OwnerId,
+    pub epoch: ProjectEpoch,
+}
+
+impl TestProject {
+    /// Admits a user without an application.
+    pub fn admit(&self, chain: ChainId, user: &UserKey) -> ReaderCredential {
+        let rows = self.steward.admit(&self.epoch, &[user.as_reader(chain, self.id)]).unwrap();
+        let issued = &rows[0].credential;
+        user.accept_as_reader(chain, self.id, self.steward_id, &self.epoch, issued).unwrap()
+    }
+}
+
+impl UserKey {
+    /// What a steward would take from this user's application.
+    pub fn as_reader(&self, chain: ChainId, project: ProjectId) -> Reader {
+        Reader { point: self.point(), tag_key: self.tag_key(chain, project) }
     }
 }
 

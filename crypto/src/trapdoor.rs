@@ -3,7 +3,8 @@
 //!
 //! The [`Trapdoor`] goes to the storage server and finds documents. The [`Opener`] stays with the
 //! user and decrypts them. They differ only in their base: `û_search` or `û_open`. Under key
-//! periods there is one more opener for each period so far.
+//! periods there is one more opener for each period so far. A record under a project gets keys under
+//! that project's bases, and no others.
 
 pub mod paillier;
 
@@ -26,12 +27,13 @@ pub use openers::{OpenIssuer, OpenReply, OpenShare};
 use crate::{
     Error, Omega, Rng, ShareIndex,
     curve::{G1, g},
-    period::{KeyPeriod, OpenBase},
+    period::{KeyDomain, KeyPeriod},
+    project::ReaderCredential,
     quota::Turn,
     record::{Elements, Record},
     reg::Credential,
     secret::Secret,
-    setup::{GENERATORS, System},
+    setup::{ChainId, System},
     wire::Checked,
 };
 
@@ -58,6 +60,7 @@ pub(crate) fn base(t: &[Secret<Scalar>; 4]) -> G1Affine {
 #[derive(Debug)]
 pub struct Query {
     record: Record,
+    chain: ChainId,
     pub(crate) omega: Omega,
     pub(crate) u3: Secret<Scalar>,
 }
@@ -105,11 +108,32 @@ impl Query {
         turn: Option<Turn>,
         rng: &mut impl Rng,
     ) -> Self {
+        Self::under(system, credential, None, omega, turn, rng)
+    }
+
+    /// The same, under the project of a `reader`'s credential, or else in the pool.
+    pub fn under(
+        system: &System,
+        credential: &Credential,
+        reader: Option<&ReaderCredential>,
+        omega: Omega,
+        turn: Option<Turn>,
+        rng: &mut impl Rng,
+    ) -> Self {
         let u3 = Secret::random(rng);
-        let (mut elements, witness) = Elements::new(system, credential, &omega, &u3, rng);
+        let (mut elements, mut witness) = Elements::new(system, credential, &omega, &u3, rng);
         elements.serial =
             turn.map(|turn| (turn, (turn.base(system.chain) * *credential.x_u).into()));
-        Self { record: elements.prove(system, &credential.key, &witness, rng), omega, u3 }
+        if let Some(reader) = reader {
+            elements.show(reader, &mut witness, rng);
+        }
+        let record = elements.prove(system, &credential.key, &witness, rng);
+        Self { record, chain: system.chain, omega, u3 }
+    }
+
+    /// What its keys are for.
+    fn domain(&self, period: Option<KeyPeriod>) -> KeyDomain {
+        KeyDomain { project: self.record.project(), period }
     }
 
     /// The record to put on the ledger.
@@ -138,15 +162,16 @@ impl Query {
         };
         let listed = Vec::from_iter(shares.iter().take(1).flat_map(|share| share.periods.keys()));
         let periods: Option<BTreeMap<_, _>> = listed.par_iter().copied().map(dated).collect();
-        let bases = listed.par_iter().map(|period| OpenBase::of(system.chain, Some(**period)));
-        let bases: Vec<_> =
-            rayon::iter::once(OpenBase::of(system.chain, None)).chain(bases).collect();
+        let open_base = |period| *self.domain(period).open_base(system.chain);
+        let all = rayon::iter::once(None).chain(listed.par_iter().map(|period| Some(**period)));
+        let bases: Vec<_> = all.map(open_base).collect();
+        let search_base = self.domain(None).search_base(system.chain);
 
         // The search key is checked on its own. A TGC that is also a storage server could otherwise
         // fold an open key into it, be sent the result, and read documents.
         let mut work = |search: &Key, open: &Key, periods: &BTreeMap<_, _>, a| {
             let open = Vec::from_iter([open].into_iter().chain(periods.values()));
-            search.works(system, &self.omega, a, &GENERATORS.u_search, rng)
+            search.works(system, &self.omega, a, &search_base, rng)
                 && Key::all_work(&open, system, &self.omega, a, &bases, rng)
         };
         if let Some(periods) = periods.filter(|periods| work(&search, &open, periods, *alpha.key)) {

@@ -1,24 +1,32 @@
-//! In JSON, a serial is one more field. In binary, a record with one starts with a mark that is no
-//! epoch, and then the serial, so a record without is what it has always been.
+//! In JSON, a serial and a project are each one more field. In binary, each goes in front of the
+//! record, behind a mark that is no epoch, so a record without them is what it has always been.
 
 use std::fmt;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser::SerializeTuple};
 
 use super::Record;
 use crate::reg::Epoch;
 
-const MARK: Epoch = Epoch(u32::MAX);
+const SERIAL_MARK: Epoch = Epoch(u32::MAX);
+const PROJECT_MARK: Epoch = Epoch(u32::MAX - 1);
 
 impl Serialize for Record {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        let Self { epoch, blinded_keyword, d, credential, proof, serial } = self;
-        let rest = (blinded_keyword, d, credential, proof);
-        match serial {
-            _ if to.is_human_readable() => Self::serialize(self, to),
-            Some(serial) => (MARK, serial, epoch, rest).serialize(to),
-            None => (epoch, rest).serialize(to),
+        if to.is_human_readable() {
+            return Self::serialize(self, to);
         }
+        let Self { epoch, blinded_keyword, d, credential, proof, serial, project } = self;
+        let marked = usize::from(project.is_some()) + usize::from(serial.is_some());
+        let mut parts = to.serialize_tuple(marked + 1)?;
+        if let Some(project) = project {
+            parts.serialize_element(&(PROJECT_MARK, project))?;
+        }
+        if let Some(serial) = serial {
+            parts.serialize_element(&(SERIAL_MARK, serial))?;
+        }
+        parts.serialize_element(&(epoch, blinded_keyword, d, credential, proof))?;
+        parts.end()
     }
 }
 
@@ -27,7 +35,7 @@ impl<'de> Deserialize<'de> for Record {
         if from.is_human_readable() {
             Self::deserialize(from)
         } else {
-            from.deserialize_tuple(4, Binary)
+            from.deserialize_tuple(6, Binary)
         }
     }
 }
@@ -43,11 +51,16 @@ impl<'de> de::Visitor<'de> for Binary {
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, mut parts: A) -> Result<Record, A::Error> {
         let short = || de::Error::custom("a record is cut short");
-        let (serial, epoch) = match parts.next_element()?.ok_or_else(short)? {
-            MARK => (parts.next_element()?, parts.next_element()?.ok_or_else(short)?),
+        let first = parts.next_element()?.ok_or_else(short)?;
+        let (project, next) = match first {
+            PROJECT_MARK => (parts.next_element()?, parts.next_element()?.ok_or_else(short)?),
+            next => (None, next),
+        };
+        let (serial, epoch) = match next {
+            SERIAL_MARK => (parts.next_element()?, parts.next_element()?.ok_or_else(short)?),
             epoch => (None, epoch),
         };
         let (blinded_keyword, d, credential, proof) = parts.next_element()?.ok_or_else(short)?;
-        Ok(Record { epoch, blinded_keyword, d, credential, proof, serial })
+        Ok(Record { epoch, blinded_keyword, d, credential, proof, serial, project })
     }
 }

@@ -8,10 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroize;
 
-use crate::{
-    Bytes, Omega, Rng, curve::Pairing, peks::Ciphertext, period::OpenBase, secret::Secret,
-    setup::System,
-};
+use crate::{Bytes, Omega, Rng, curve::Pairing, peks::Ciphertext, secret::Secret, setup::System};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -81,18 +78,18 @@ impl Key {
         system: &System,
         omega: &Omega,
         a: G1Affine,
-        bases: &[OpenBase],
+        bases: &[G2Affine],
         rng: &mut impl Rng,
     ) -> bool {
         if let ([key], [base]) = (keys, bases) {
-            return key.works(system, omega, a, &base.0, rng);
+            return key.works(system, omega, a, base, rng);
         } else if keys.len() != bases.len() {
             return false;
         }
         let weights = Vec::from_iter(keys.iter().flat_map(|_| Bytes::<16>::random(rng).0));
         let column = |j: usize| {
             let point =
-                |(key, base): (&&Self, &OpenBase)| *key.0.get(j).map_or(&base.0, |d| d).as_ref();
+                |(key, base): (&&Self, &G2Affine)| *key.0.get(j).map_or(base, |d| d).as_ref();
             let mut points = Vec::from_iter(keys.iter().zip(bases).map(point));
             let mut sum = G2Projective::identity();
             *sum.as_mut() = points.mult(&weights, 128);

@@ -25,9 +25,10 @@ impl TgcKey {
     /// committed: that is what makes the query traceable.
     pub fn issue(&self, record: &ValidRecord, rng: &mut impl Rng) -> Reply {
         let h = record.elements.blinded_keyword;
+        let domain = record.domain();
         Reply {
-            search: self.extract(h, &GENERATORS.u_search, rng),
-            open: self.extract(h, &GENERATORS.u_open, rng),
+            search: self.extract(h, &domain.search_base(record.chain), rng),
+            open: self.extract(h, &domain.open_base(record.chain), rng),
         }
     }
 

@@ -17,20 +17,20 @@ use super::{Key, KeyShare, Query, TgcKey};
 use crate::{
     Bytes, Error, Rng, ShareIndex,
     base::Base,
-    period::{KeyPeriod, OpenBase},
+    period::{KeyDomain, KeyPeriod},
     record_validation::ValidRecord,
     secret::Secret,
     setup::{ChainId, GENERATORS},
 };
 
-/// `û^(−α_i·t2)` and `û^(−α_i·t1)`: a share of the key to every keyword in one period.
+/// `û^(−α_i·t2)` and `û^(−α_i·t1)`: a share of the key to every keyword in one domain.
 type Master = [Secret<G2Affine>; 2];
 
 /// Makes one TGC's open keys. What it keeps is in memory only, and is wiped with it.
 pub struct OpenIssuer {
     key: TgcKey,
     chain: ChainId,
-    masters: Mutex<HashMap<Option<KeyPeriod>, Arc<Master>>>,
+    masters: Mutex<HashMap<KeyDomain, Arc<Master>>>,
 }
 
 /// The key under `û_open`, and then one for each period. The points are not compressed, since square
@@ -57,14 +57,14 @@ impl OpenIssuer {
         Self { key, chain, masters: Mutex::default() }
     }
 
-    fn master(&self, period: Option<KeyPeriod>) -> Arc<Master> {
+    fn master(&self, domain: KeyDomain) -> Arc<Master> {
         let masters = || self.masters.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = masters().get(&period).cloned();
+        let known = masters().get(&domain).cloned();
         known.unwrap_or_else(|| {
             let TgcKey { t, alpha, .. } = &self.key;
-            let u = OpenBase::of(self.chain, period).0;
+            let u = *domain.open_base(self.chain);
             let made = [&t[1], &t[0]].map(|t| Secret::new((u * -(**alpha * **t)).into()));
-            masters().entry(period).or_insert(made.into()).clone()
+            masters().entry(domain).or_insert(made.into()).clone()
         })
     }
 
@@ -80,7 +80,7 @@ impl OpenIssuer {
         let h = Base::for_uses(record.elements.blinded_keyword, 4 * periods.len());
         // As `TgcKey::extract`, but with every power one of `H'`, so that a table serves them all.
         let extract = |(period, [r1, r2]): &(_, [Secret<Scalar>; 2])| {
-            let master = self.master(*period);
+            let master = self.master(KeyDomain { period: *period, ..record.domain() });
             let r1 = **r1;
             let r2 = **r2;
             [

@@ -42,10 +42,11 @@ use crate::{
     Error, Rng, ShareIndex,
     base::Base,
     hash::{Hasher, Label},
+    period::KeyDomain,
     record::RecordId,
     record_validation::ValidRecord,
     secret::Secret,
-    setup::GENERATORS,
+    setup::{ChainId, GENERATORS},
 };
 
 /// The TGC's first message: `Enc(r̂1·t1·t2)`, `Enc(r̂2·t3·t4)`, `Enc(α_i·t2)` and `Enc(α_i·t1)`.
@@ -66,6 +67,8 @@ pub struct Offer([Integer; 4]);
 #[derive(Debug)]
 pub struct Pending {
     record: RecordId,
+    chain: ChainId,
+    domain: KeyDomain,
     blinded_keyword: G2Affine,
     offer: Offer,
     r_hat: [Secret<Scalar>; 2],
@@ -105,10 +108,10 @@ impl Purpose {
         Hasher::new(Label::PaillierProof).put(record).number(tgc.0.get()).put(name)
     }
 
-    fn base(self) -> &'static Base<G2Affine> {
+    fn base(self, chain: ChainId, domain: KeyDomain) -> Base<G2Affine> {
         match self {
-            Self::Search => &GENERATORS.u_search,
-            Self::Open => &GENERATORS.u_open,
+            Self::Search => domain.search_base(chain),
+            Self::Open => domain.open_base(chain),
         }
     }
 }
@@ -137,8 +140,10 @@ impl TgcKey {
             [*r_hat[0] * t1 * t2, *r_hat[1] * t3 * t4, *self.alpha * t2, *self.alpha * t1];
         let offer = Offer(factors.map(|factor| Integer(key.encrypt(&integer::lift(&factor), rng))));
         let blinded_keyword = record.elements.blinded_keyword;
+        let chain = record.chain;
+        let domain = record.domain();
         let record = record.id();
-        (offer.clone(), Pending { record, blinded_keyword, offer, r_hat })
+        (offer.clone(), Pending { record, chain, domain, blinded_keyword, offer, r_hat })
     }
 
     /// Checks the proof and, only then, decrypts and answers.
@@ -156,7 +161,7 @@ impl TgcKey {
         &self,
         purpose: Purpose,
         key: &PaillierKey,
-        Pending { record, blinded_keyword: h, offer, r_hat: [r1, r2] }: Pending,
+        Pending { record, chain, domain, blinded_keyword: h, offer, r_hat: [r1, r2] }: Pending,
         Response(proved): &Response,
         rng: &mut impl Rng,
     ) -> Result<Answer, Error> {
@@ -164,7 +169,7 @@ impl TgcKey {
         let replies = Statement { context, key: key.public(), offer: &offer.0 }.verify(proved)?;
         let [x0, x1, x2] = replies.each_ref().map(|reply| key.decrypt(&reply.0, rng));
         let [t1, t2, t3, t4] = self.t.each_ref().map(|t| &**t);
-        let u = purpose.base();
+        let u = &purpose.base(chain, domain);
         Ok(Answer(Key::new([
             &GENERATORS.g_hat * *x0,
             u * *x1 - h * (*r1 * t2),
@@ -225,7 +230,7 @@ impl Query {
     /// Leaves an ordinary key, with randomness `−u3·r̂1/w` and `−u3·r̂2·r2'/(w·r1')`.
     fn unmask(&self, purpose: Purpose, unmask: Unmask, Answer(Key(d)): Answer) -> Key {
         let [r1, r2, w, u0, u1, u2] = unmask.values;
-        let u = purpose.base();
+        let u = &purpose.base(self.chain, self.domain(None));
         let first = Secret::new(-*w.inverse());
         let rest = Secret::new(*first * *r1.inverse());
         Key::new([
