@@ -14,6 +14,7 @@ use tracedoor_crypto::{
     hash::Label,
     identifier,
     peks::OwnerId,
+    project::ReaderShowing,
     setup::ChainId,
     showing::Showing,
     signature::{Message, Signature},
@@ -44,6 +45,8 @@ pub enum Caller {
     Member(MemberId, Signature),
     Owner(OwnerId, Signature),
     User(Box<Showing>),
+    /// A user, as the reader of one project. Only storage servers need to know that.
+    Reader(Box<ReaderShowing>),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 use tracedoor_config::Timestamp;
+use tracedoor_crypto::peks::OwnerId;
 use tracedoor_ledger::{Height, Refusal};
 
 /// Why a node declined a request.
@@ -100,6 +101,9 @@ pub enum Failure {
     /// The ledger takes no segment until an amendment has moved storage, or has ended.
     #[error("uploads wait, since {0}")]
     StorageMoving(#[doc(hidden)] super::StorageMove),
+    /// The call names a collection that has passed its end time, or has been withdrawn.
+    #[error("an owner's contribution to the project has ended")]
+    CollectionEnded(#[doc(hidden)] OwnerId),
 }
 
 impl Failure {
@@ -118,6 +122,7 @@ impl Failure {
             Self::Malformed(_) => 400,
             Self::Replayed | Self::Restarted | Self::Clock { .. } | Self::OldEpoch => 401,
             Self::Forbidden | Self::NotCommitted | Self::NotApproved { .. } | Self::Expired => 403,
+            Self::CollectionEnded(_) => 403,
             Self::NotServed | Self::NotFound | Self::Lacking => 404,
             Self::TooSlow => 408,
             Self::Refused(_) | Self::OtherTerm => 409,

@@ -12,6 +12,7 @@ mod failure;
 mod journals;
 mod messages;
 mod participants;
+mod projects;
 pub mod segment;
 mod storage;
 pub mod stream;
@@ -46,6 +47,7 @@ pub use journals::{
 };
 pub use messages::*;
 pub use participants::{Doubt, Enrolment, Invitee, Withdrawn, Withheld};
+pub use projects::{Readers, ReadersPage};
 pub use storage::{Doubts, ExamineStorage, StorageDoubt, StorageReport, TlsFault, VersionFault};
 
 /// The longest envelope.
@@ -81,7 +83,7 @@ pub enum Party {
     Owner,
     /// A revoked owner, which may still take its documents away.
     FormerOwner,
-    /// The holder of a current credential.
+    /// The holder of a current credential, who may show a project's too.
     User,
 }
 
@@ -171,6 +173,7 @@ routes! {
     "entries":   Entries => Listing,                    ALL, [Member, Owner, User];
     "receipts":  Receipts => Vec<Option<Receipt>>,      ALL, [Member, Owner, FormerOwner, User];
     "blocks":    Blocks => Vec<(Block, Certificate)>,   ALL, [Member, Owner, User];
+    "readers":   Readers => ReadersPage,                ALL, [Member, Owner, User];
     "lookup":    Lookup => Vec<Option<EntryId>>,        ALL, [Peer(Role::Tracer)];
 
     "genesis":   FetchGenesis => Genesis,               ALL, [Anyone];

@@ -77,6 +77,7 @@ impl Gate {
                 self.check(showing.clone(), message).await?;
                 Who::User
             }
+            Caller::Reader(_) => return Err(Failure::Forbidden),
         };
         context.stamps.lock().remember(stamp, now)?;
         Ok((who, envelope.body))

@@ -1,0 +1,23 @@
+//! The calls that fetch a project's entries, where the catalogue does not have them.
+
+use serde::{Deserialize, Serialize};
+use tracedoor_crypto::{project::ProjectId, reg::Epoch};
+use tracedoor_ledger::Receipt;
+
+/// The `readers` entries of one of a project's epochs, in the ledger's order. A user fetches them
+/// all, so as not to say which has its row.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Readers {
+    pub project: ProjectId,
+    pub epoch: Epoch,
+    /// How many of the first to leave out.
+    pub from: u32,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ReadersPage {
+    /// As many as fit.
+    pub receipts: Vec<Receipt>,
+    /// How many entries the epoch has so far.
+    pub total: u32,
+}
