@@ -18,7 +18,7 @@ use crate::text::trim;
 const DAMAGED: Problem = Problem::Damaged("DICOM file");
 const PREAMBLE: usize = 128;
 const UNDEFINED: u32 = u32::MAX;
-/// The attributes that are read hold at most 64 characters.
+/// The attributes that are read hold at most 64 characters, or a code that is a URL.
 const LONGEST_VALUE: u32 = 4096;
 const MOST_CODES: usize = 1024;
 
@@ -32,6 +32,8 @@ const DATES: [Tag; 4] = [0x0008_0020, 0x0008_0021, 0x0008_0022, 0x0008_0023];
 const MODALITY: Tag = 0x0008_0060;
 /// A code's value, scheme and meaning.
 const CODE: [Tag; 3] = [0x0008_0100, 0x0008_0102, 0x0008_0104];
+/// Where a code's value is if it has over 16 characters, and if it is a URN or a URL.
+const LONG_CODE_VALUES: [Tag; 2] = [0x0008_0119, 0x0008_0120];
 /// The study, the series, the admitting diagnoses, the body part and the requested procedure.
 const DESCRIPTIONS: [Tag; 5] = [0x0008_1030, 0x0008_103E, 0x0008_1080, 0x0018_0015, 0x0032_1060];
 /// The procedure, the admitting diagnoses, the region and, last of all, the requested procedure.
@@ -70,12 +72,11 @@ type Values = BTreeMap<Tag, Vec<u8>>;
 
 fn statement(found: &Values, codes: &[Values], code_page: CodePage) -> Result<Statement, Problem> {
     let sets = String::from_utf8_lossy(found.get(&CHARACTER_SET).map_or(&[], Vec::as_slice));
-    let declared = sets.rsplit('\\').find_map(encoding::declared);
+    let declared = encoding::first_declared(sets.split('\\'));
     let encoding = declared.or(code_page).unwrap_or(encoding_rs::WINDOWS_1252);
     let text = |values: &Values, tag| {
         let bytes = values.get(&tag).map_or(&[][..], Vec::as_slice);
-        // Korean text announces its set once more.
-        encoding::decode(bytes, encoding).map(|text| trim(&text.replace("\x1B$)C", "")).to_owned())
+        encoding::decode(bytes, encoding).map(|text| trim(&text).to_owned())
     };
 
     let mut statement = Statement::default();
@@ -205,13 +206,17 @@ impl<'a> Parser<'a> {
             let syntax = if unknown { Syntax::IMPLICIT } else { syntax };
             return self.sequence(length, syntax, has_codes, depth + 1);
         }
+        let tag = if LONG_CODE_VALUES.contains(&tag) { CODE[0] } else { tag };
         let single = [TRANSFER_SYNTAX, CHARACTER_SET, MODALITY, PATIENT_ID, ISSUER, BIRTH_DATE];
         let wanted =
             single.iter().chain(&DATES).chain(&CODE).chain(&DESCRIPTIONS).any(|t| *t == tag);
         if wanted && length <= LONGEST_VALUE {
             let mut bytes = Vec::new();
             self.pass(length, &mut bytes)?;
-            into.insert(tag, bytes);
+            let value = into.entry(tag).or_default();
+            if value.trim_ascii().is_empty() {
+                *value = bytes;
+            }
             return Ok(());
         }
         self.pass(length, &mut io::sink())

@@ -1,5 +1,7 @@
 //! Tells a text file's encoding, or says why it cannot be told.
 
+mod iso_2022;
+
 use std::borrow::Cow;
 use std::io::{self, Read};
 
@@ -61,6 +63,7 @@ pub(crate) fn declared(name: &str) -> CodePage {
     let squeezed = squeeze(name);
     let registered = squeezed.strip_prefix("isoir").or(squeezed.strip_prefix("iso2022ir"));
     let label = match registered {
+        Some("58") => "gbk",
         Some("100") => "latin1",
         Some("101") => "latin2",
         Some("109") => "latin3",
@@ -85,11 +88,22 @@ pub(crate) fn declared(name: &str) -> CodePage {
     by_label(Some(label)).ok()?.filter(|encoding| encoding.output_encoding() != UTF_8)
 }
 
+/// Of several declared sets, the one in force until an escape names another.
+pub(crate) fn first_declared<'a>(names: impl Iterator<Item = &'a str>) -> CodePage {
+    // Japanese kanji are always announced by an escape.
+    names.filter_map(declared).min_by_key(|encoding| !encoding.is_ascii_compatible())
+}
+
 /// A short text of a file that declares its own character set. Here too UTF-8 wins.
 pub(crate) fn decode<'a>(
     bytes: &'a [u8],
     encoding: &'static Encoding,
 ) -> Result<Cow<'a, str>, Problem> {
+    if encoding != UTF_8
+        && let Some(text) = iso_2022::decode(bytes, encoding)
+    {
+        return Ok(text.into());
+    }
     match str::from_utf8(bytes) {
         // Japanese switches sets by escapes, within ASCII's bytes.
         Ok(text) if encoding.is_ascii_compatible() || !text.contains('\x1B') => Ok(text.into()),

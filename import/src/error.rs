@@ -134,7 +134,7 @@ pub enum Problem {
     UnclosedQuote,
     /// A further header, whose columns are not those of the first.
     #[error(
-        "a second header has the columns in another order; save each table in a file of its own"
+        "a second header has other columns than the first; save each table in a file of its own"
     )]
     SecondHeader,
     /// A keyword in a list or manifest that cannot be one.
@@ -207,6 +207,9 @@ pub enum Problem {
          or list the archive in a --manifest to upload it as it is"
     )]
     SameNames,
+    /// A value set's row that gives its first and last code, such as `E10-E14`.
+    #[error("is a range of codes; list each code of the range, or each family such as E10*")]
+    CodeRange,
 }
 
 impl Problem {

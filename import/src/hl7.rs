@@ -1,5 +1,6 @@
 //! HL7 v2: what one message says.
 
+mod continuations;
 mod framing;
 
 use std::borrow::Cow;

@@ -1,6 +1,7 @@
 //! Turns statements into keywords, by one [`Rule`] for every format.
 //!
-//! A document never gets a keyword that the owner has excluded. A document with too many keywords
+//! A document never gets a keyword that the owner has excluded, nor any other term of a statement
+//! that has it as a code or a text, since each would find the same thing. A document with too many keywords
 //! is refused, and is never stored with only some of them.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -8,6 +9,7 @@ use std::sync::Arc;
 
 use tracedoor_crypto::{Keyword, KeywordError};
 
+use crate::corrections::corrected;
 use crate::error::{Error, Problem};
 use crate::limit::Limit;
 use crate::options::Options;
@@ -48,6 +50,8 @@ pub(crate) struct KeywordSet {
     pub(crate) family_codes: BTreeSet<FamilyCode>,
     /// Some text was too long to be a keyword.
     pub(crate) too_long: bool,
+    /// The term itself is excluded, and not only one of its words or families.
+    is_excluded: bool,
 }
 
 impl KeywordSet {
@@ -110,11 +114,21 @@ impl Rule {
     fn derive(&self, term: &Term) -> KeywordSet {
         let mut derived = KeywordSet::default();
         match term {
-            Term::Code(code) => self.code(code, &mut derived),
+            Term::Code(written) => match corrected(written) {
+                Some(meant) => {
+                    self.code(&Code { scheme: None, ..written.clone() }, &mut derived);
+                    self.code(&meant, &mut derived);
+                }
+                None => self.code(written, &mut derived),
+            },
             Term::Text(text) => self.text(text, &mut derived),
         }
         derived.keywords.retain(|keyword| !self.exclude.contains(keyword));
         derived
+    }
+
+    fn excludes_any(&self, derived: &KeywordSet) -> bool {
+        derived.keywords.iter().any(|keyword| self.exclude.contains(keyword))
     }
 
     fn code(&self, Code { code, system, scheme, stands_alone }: &Code, derived: &mut KeywordSet) {
@@ -134,10 +148,8 @@ impl Rule {
             }
         }
 
-        let Some(first) = bare.first().filter(|_| !bare.iter().any(|k| self.exclude.contains(k)))
-        else {
-            return;
-        };
+        derived.is_excluded = self.excludes_any(derived);
+        let Some(first) = bare.first() else { return };
         let built_in = scheme.filter(|_| self.families).map(|scheme| scheme.families(code));
         let listed = bare.iter().flat_map(|code| self.parents.lineage(code));
         for name in built_in.iter().flatten().map(String::as_str).chain(listed.map(Keyword::as_str))
@@ -154,6 +166,7 @@ impl Rule {
         if let Some(term) = whole.as_ref().and_then(|whole| spelling::without_tag(whole.as_str())) {
             derived.add_with_aliases(term);
         }
+        derived.is_excluded = self.excludes_any(derived);
         if !self.words {
             return;
         }
@@ -211,7 +224,8 @@ impl<'a> Collector<'a> {
         Self { rule, cache: Cache::default(), current: KeywordSet::default(), overfull: false }
     }
 
-    pub(crate) fn take(&mut self, statement: &Statement) {
+    /// Returns false if the statement's terms are left out, because one of them is excluded.
+    pub(crate) fn take(&mut self, statement: &Statement) -> bool {
         for patient in &statement.patients {
             match normalise(&self.rule.patient(patient)) {
                 Ok(keyword) => self.insert(&keyword),
@@ -220,6 +234,10 @@ impl<'a> Collector<'a> {
         }
         // A reader stops gathering once a statement has this many.
         self.overfull |= !Limit::Keywords.allows(statement.terms.len() / 2);
+        let is_excluded = |term| self.cache.derive(self.rule, term).is_excluded;
+        if !self.rule.exclude.is_empty() && statement.terms.iter().any(is_excluded) {
+            return false;
+        }
         for term in &statement.terms {
             if self.overfull {
                 break;
@@ -229,6 +247,7 @@ impl<'a> Collector<'a> {
             self.current.family_codes.extend(derived.family_codes.iter().cloned());
             derived.keywords.iter().for_each(|keyword| self.insert(keyword));
         }
+        true
     }
 
     fn insert(&mut self, keyword: &Keyword) {

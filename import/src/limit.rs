@@ -42,6 +42,8 @@ pub enum Limit {
     Unpacked,
     /// Rows in a table of parents.
     Parents,
+    /// Merged cells in a sheet.
+    Merges,
 }
 
 impl Limit {
@@ -57,7 +59,7 @@ impl Limit {
             Self::Patients => 250_000,
             Self::Row => 16 << 20,
             Self::Columns => 65_536,
-            Self::References | Self::Parents => 3_000_000,
+            Self::References | Self::Parents | Self::Merges => 3_000_000,
             Self::Message => 100 << 20,
             Self::Depth => 100,
             Self::Expansion => 250,
@@ -118,6 +120,7 @@ impl fmt::Display for Limit {
             Self::Unpacked => {
                 write!(f, "is over the limit of {mib} MiB for a part of a packed file; {UNPACK}")
             }
+            Self::Merges => write!(f, "is over the limit of {most} merged cells; unmerge them"),
             Self::Parents => {
                 write!(f, "is over the limit of {most} rows; keep the families that you need")
             }

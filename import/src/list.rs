@@ -92,15 +92,24 @@ fn from_table(file: TextFile<'_>, columns: &[String]) -> Result<BTreeSet<Keyword
     Ok(keywords)
 }
 
-pub(crate) fn from_lines(file: TextFile<'_>) -> Result<BTreeSet<Keyword>, Error> {
-    let spreadsheet = table::is_named_as_one(file.path());
-    if spreadsheet && table::has_columns(file)? {
+fn from_lines(file: TextFile<'_>) -> Result<BTreeSet<Keyword>, Error> {
+    if table::is_named_as_one(file.path()) && table::has_columns(file)? {
         return Err(Problem::ColumnsNeeded.in_file(file.path()));
     }
+    let mut keywords = BTreeSet::new();
+    for_each_line(file, |line| listed(line).map(|keyword| keywords.extend(keyword)))?;
+    Ok(keywords)
+}
+
+/// Gives `each` the text of every line, without what a spreadsheet puts around it.
+pub(crate) fn for_each_line(
+    file: TextFile<'_>,
+    mut each: impl FnMut(&str) -> Result<(), Problem>,
+) -> Result<(), Error> {
+    let spreadsheet = table::is_named_as_one(file.path());
     let mut lines = file.lines(Limit::Row)?;
     let mut line = String::new();
     let mut record = Record::default();
-    let mut keywords = BTreeSet::new();
     while lines.read(&mut line)? {
         let declaration = lines.number() == 1 && table::declared_separator(&line).is_some();
         // A list that was pasted from Markdown keeps its fences.
@@ -111,8 +120,8 @@ pub(crate) fn from_lines(file: TextFile<'_>) -> Result<BTreeSet<Keyword>, Error>
         let text = if spreadsheet { line.trim_end_matches([',', ';', '\t']) } else { &line };
         record.clear();
         let unquoted = record.feed(text, Dialect { separator: None, spaced: false }) == Ok(true);
-        let keyword = listed(if unquoted { record.cell(0) } else { text });
-        keywords.extend(keyword.map_err(|problem| problem.at(file.path(), lines.number()))?);
+        each(if unquoted { record.cell(0) } else { text })
+            .map_err(|problem| problem.at(file.path(), lines.number()))?;
     }
-    Ok(keywords)
+    Ok(())
 }

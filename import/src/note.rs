@@ -68,6 +68,16 @@ pub enum NoteKind {
     UnknownPatients(u64),
     /// This many cells in a column of codes have a code amid other text, and give only the whole.
     BuriedCodes(u64),
+    /// This many rows of a sheet are hidden, and in no document.
+    HiddenRows(u64),
+    /// This many cells are in a sheet's hidden columns, and in no document.
+    HiddenCells(u64),
+    /// This many statements have an excluded code or text, and so give none of their terms.
+    ExcludedStatements(u64),
+    /// This many keywords each stand for Read codes that differ only in letter case.
+    CodesDifferInCase(u64),
+    /// This many NDCs have ten digits and no hyphens, and so could each be several drugs.
+    AmbiguousNdcs(u64),
 }
 
 impl fmt::Display for SkipReason {
@@ -151,6 +161,24 @@ impl fmt::Display for NoteKind {
             Self::BuriedCodes(count) => write!(
                 f,
                 "{count} cell(s) have a code amid other text, and are not found by it (use --words)"
+            ),
+            Self::HiddenRows(count) => {
+                write!(f, "{count} hidden row(s) left out (unhide them to upload them)")
+            }
+            Self::HiddenCells(count) => {
+                write!(f, "{count} cell(s) in hidden columns left out (unhide them to upload them)")
+            }
+            Self::ExcludedStatements(count) => write!(
+                f,
+                "{count} statement(s) have a code or text in --exclude, so none of their codes and texts is a keyword"
+            ),
+            Self::CodesDifferInCase(count) => write!(
+                f,
+                "{count} Read code(s) differ from another only in letter case, like 137J. and 137j., so one key opens both"
+            ),
+            Self::AmbiguousNdcs(count) => write!(
+                f,
+                "{count} NDC(s) have 10 digits and no hyphens, and are found only as written (export them with hyphens, or with 11 digits)"
             ),
             Self::UnusualColumns => f.write_str(
                 "a search needs the same --patient-column and --date-column (or rename them to patient and date)",

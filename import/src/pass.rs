@@ -23,6 +23,7 @@ use crate::format::{self, Format};
 use crate::id_collisions::IdCollisions;
 use crate::input::{Input, Origin};
 use crate::keywords::{Collector, FamilyCode, Rule};
+use crate::letter_case::CaseCollisions;
 use crate::limit::Limit;
 use crate::names::{self, PART_MARK};
 use crate::note::{NoteKind, Notes, SkipReason};
@@ -82,6 +83,7 @@ pub(crate) struct Pass<'p> {
     /// Some patient has no server, or the one that the owner has named.
     has_own_patients: bool,
     id_collisions: IdCollisions,
+    read_codes: CaseCollisions,
     columns: rows::ColumnSearch,
 }
 
@@ -94,6 +96,7 @@ impl<'p> Pass<'p> {
             gathered: None,
             has_own_patients: false,
             id_collisions: Default::default(),
+            read_codes: Default::default(),
             columns: Default::default(),
         }
     }
@@ -287,13 +290,14 @@ impl<'a, 'p> Reader<'a, 'p> {
     /// Adds a statement to the document at hand.
     fn take(&mut self, statement: &Statement) {
         let Pass { config, keywords, id_collisions, has_own_patients, .. } = &mut *self.pass;
-        keywords.take(statement);
+        self.notes.add(NoteKind::ExcludedStatements, u64::from(!keywords.take(statement)));
         self.notes.add(NoteKind::UnknownPatients, statement.identity.lacks_id.into());
         for patient in &statement.patients {
             *has_own_patients |= !patient.served || patient.issuer == config.rule.base;
             let collides = id_collisions.collides(&config.rule, patient, &statement.identity);
             self.notes.add(NoteKind::SharedIds, collides.into());
         }
+        self.notes.add(NoteKind::CodesDifferInCase, self.pass.read_codes.count(&statement.terms));
     }
 
     fn whole(&mut self, reason: SkipReason) -> Result<(), Stop> {

@@ -13,7 +13,7 @@ const HL7_OIDS: &str = "2.16.840.1.113883.";
 const COMMON: [(&str, &str, &str); 15] = [
     ("http://snomed.info/sct", "6.96", "sct|snomed|snomedct|snomedctus"),
     ("http://loinc.org", "6.1", "ln|loinc"),
-    ("http://www.nlm.nih.gov/research/umls/rxnorm", "6.88", "rxn|rxnorm"),
+    ("http://www.nlm.nih.gov/research/umls/rxnorm", "6.88", "rxn|rxnorm|rxcui"),
     ("http://hl7.org/fhir/sid/icd-10", "6.3", "i10|icd10"),
     ("http://hl7.org/fhir/sid/icd-10-cm", "6.90", "i10c|i10cm|icd10cm"),
     ("http://www.cms.gov/Medicare/Coding/ICD10", "6.4", "i10p|icd10pcs"),
@@ -133,6 +133,10 @@ fn scheme(system: &str) -> Option<Scheme> {
         Some(Scheme::Icd9)
     } else if name.ends_with("atc") {
         Some(Scheme::Atc)
+    } else if name.ends_with("ndc") {
+        Some(Scheme::Ndc)
+    } else if has("readinfo|readcode|readv2|ctv3") || is_among(&name, "read|read2|read3|rc|rcd") {
+        Some(Scheme::Read)
     } else {
         match SystemKind::tell(system) {
             SystemKind::Common(url) if !url.eq_ignore_ascii_case(system) => scheme(url),

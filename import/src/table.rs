@@ -1,18 +1,20 @@
 //! Streams a table's rows, and tells them from the other lines that reports have.
 
 pub(crate) mod cell;
+mod column;
 mod header;
 mod layout;
 mod mixed;
 mod non_data;
 mod record;
+mod sheet;
 mod stray_quote;
 mod styles;
 mod workbook;
 
 use std::path::Path;
 
-pub(crate) use header::{declared_separator, has_columns, missing};
+pub(crate) use header::{cells_of_head, declared_separator, has_columns, missing};
 pub(crate) use layout::{Layout, NamedColumns};
 pub(crate) use record::{Dialect, Record};
 pub(crate) use workbook::Workbook;
@@ -39,6 +41,8 @@ pub(crate) enum Row {
     Data,
     /// A repeated header, a rule or a footer.
     NonData,
+    /// A row that its sheet does not show. It has no cells.
+    Hidden,
 }
 
 /// A table, positioned at a row.
@@ -60,6 +64,8 @@ pub(crate) struct Table<'a> {
     header_csv: Vec<u8>,
     /// The header's width without unnamed columns at its end.
     width: usize,
+    /// Below a further header in another order: for each of its columns, the first header's.
+    order: Option<Vec<usize>>,
     wanted: Vec<usize>,
     row: Record,
     row_line: u64,
@@ -101,6 +107,7 @@ impl<'a> Table<'a> {
             header: header.record,
             header_csv,
             width,
+            order: None,
             wanted: header.wanted,
             row: Record::default(),
             row_line: 0,
@@ -117,7 +124,7 @@ impl<'a> Table<'a> {
     pub(crate) fn advance(&mut self) -> Result<bool, Error> {
         loop {
             match self.next_row()? {
-                Some(Row::NonData) => {}
+                Some(Row::NonData | Row::Hidden) => {}
                 other => return Ok(other.is_some()),
             }
         }
@@ -128,13 +135,24 @@ impl<'a> Table<'a> {
             if self.row.width() == 0 {
                 continue;
             }
-            let cells = self.row.len();
-            let columns = self.header.len();
+            if self.own && self.row.cell(0) == sheet::HIDDEN_ROW {
+                self.notes.add(NoteKind::HiddenRows, 1);
+                return Ok(Some(Row::Hidden));
+            }
             let is_data = match self.names.repeated_header(&self.row) {
-                Some(RepeatedHeader::Reordered) => return Err(self.error(Problem::SecondHeader)),
-                Some(RepeatedHeader::Same) => false,
+                Some(RepeatedHeader::Other) => return Err(self.error(Problem::SecondHeader)),
+                Some(RepeatedHeader::Reordered(order)) => {
+                    self.order = Some(order);
+                    false
+                }
+                Some(RepeatedHeader::Same) => {
+                    self.order = None;
+                    false
+                }
                 None => !non_data::is_non_data(&self.row, &self.header),
             };
+            let cells = self.row.len();
+            let columns = self.order.as_ref().map_or(self.header.len(), Vec::len);
             self.notes.add(NoteKind::NotRows, u64::from(!is_data));
             match (is_data, self.own || self.fits(&self.row)) {
                 (false, false) => {}
@@ -146,6 +164,10 @@ impl<'a> Table<'a> {
                 (true, true) => {
                     let padded = cells > columns && !self.own;
                     self.notes.add(NoteKind::TrailingSeparators, padded.into());
+                    if let Some(order) = &self.order {
+                        let stray = Problem::Ragged { cells, columns };
+                        self.row = self.row.reordered(order).ok_or_else(|| self.error(stray))?;
+                    }
                     return Ok(Some(Row::Data));
                 }
             }
@@ -160,7 +182,10 @@ impl<'a> Table<'a> {
     }
 
     fn fits(&self, row: &Record) -> bool {
-        row.len() >= self.width && row.width() <= self.header.len()
+        match &self.order {
+            Some(order) => row.len() >= order.len() && row.width() <= order.len(),
+            None => row.len() >= self.width && row.width() <= self.header.len(),
+        }
     }
 
     fn next_line(&mut self) -> Result<bool, Error> {

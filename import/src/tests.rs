@@ -1,6 +1,8 @@
 mod archives;
 mod cases;
 mod cells;
+mod code_lists;
+mod codes;
 mod dicom;
 mod encodings;
 mod families;

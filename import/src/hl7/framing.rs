@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 
+use super::continuations;
 use crate::encoding::{self, CodePage};
 use crate::error::{Error, Problem};
 use crate::input::Input;
@@ -46,9 +47,10 @@ fn is_envelope(line: &[u8]) -> bool {
 }
 
 pub(crate) struct Message {
-    /// Each segment ends in CR.
+    /// Each segment ends in CR, and a break within a field is LF.
     pub(crate) text: String,
-    /// Its bytes, if they are not UTF-8 and it names their character set, which must stay true.
+    /// What is to be stored, if that is not `text`. A stored message has CR after every line, and
+    /// keeps its bytes if it names their character set, which must stay true.
     pub(crate) original: Option<Vec<u8>>,
 }
 
@@ -84,7 +86,10 @@ impl<'a> Messages<'a> {
         let mut bytes = Vec::new();
         while !self.line.is_empty() || self.read_segment()? {
             let starts = is_header(&self.line, b"MSH");
-            let wraps = is_envelope(&self.line);
+            // A line of a report may start with `FHS:`.
+            let is_text = bytes.get(3).zip(self.line.get(3)).is_some_and(|(a, b)| a != b)
+                && !is_header(&self.line, &self.line[..3]);
+            let wraps = is_envelope(&self.line) && !is_text;
             if (starts || wraps) && !bytes.is_empty() {
                 break;
             }
@@ -156,8 +161,8 @@ impl<'a> Messages<'a> {
     fn decode(&mut self, bytes: Vec<u8>) -> Result<Message, Error> {
         let header = bytes.split(|byte| *byte == b'\r').next().unwrap_or_default();
         let sets = header.split(|byte| *byte == header[3]).nth(17).unwrap_or_default();
-        let sets = sets.rsplit(|byte| *byte == header[5]).take(4);
-        let declared = sets.filter_map(|set| encoding::declared(str::from_utf8(set).ok()?)).next();
+        let sets = sets.split(|byte| *byte == header[5]).take(4);
+        let declared = encoding::first_declared(sets.filter_map(|set| str::from_utf8(set).ok()));
         let encoding = match declared {
             Some(encoding) => encoding,
             None if str::from_utf8(&bytes).is_ok() => encoding_rs::UTF_8,
@@ -171,6 +176,11 @@ impl<'a> Messages<'a> {
         let text = encoding::decode(&bytes, encoding).map_err(|p| p.in_file(self.input.path))?;
         let text = text.into_owned();
         let original = (declared.is_some() && text.as_bytes() != bytes).then_some(bytes);
-        Ok(Message { text, original })
+        Ok(match continuations::joined(&text) {
+            Some(joined) => {
+                Message { text: joined, original: original.or(Some(text.into_bytes())) }
+            }
+            None => Message { text, original },
+        })
     }
 }

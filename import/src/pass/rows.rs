@@ -115,6 +115,7 @@ impl Reader<'_, '_> {
                     self.pass_over(error, name)?;
                 }
             }
+            self.notes.add(NoteKind::HiddenCells, sheet.hidden_cells());
         }
         mismatch.filter(|_| self.file.direct && !found).map_or(Ok(()), |error| Err(error.into()))
     }
@@ -140,6 +141,9 @@ impl Reader<'_, '_> {
         while let Some(row) = table.next_row()? {
             // Whatever has a row's shape has a row's number, so that no other row's name depends on it.
             self.parts += 1;
+            if row == Row::Hidden {
+                continue;
+            }
             let part = format!("{sheet}row-{}.csv", self.parts);
             if row == Row::NonData || table.is_total(&layout) {
                 table.notes.add(NoteKind::NotRows, u64::from(row == Row::Data));

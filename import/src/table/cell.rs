@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::codes::Scheme;
+use crate::corrections;
 use crate::text::{is_among, is_number, trim};
 
 const LONGEST_CODE: usize = 24;
@@ -100,8 +101,10 @@ pub(crate) fn codes(cell: &str) -> Option<Vec<&str>> {
     // Codes such as `HTN` have no digit, but nobody writes prose without spaces or small letters.
     let is_terse =
         list.contains([';', '|']) && !(list.contains(' ') && list.contains(char::is_lowercase));
-    let fits =
-        |piece: &str| piece.len() >= shortest && (is_code(piece) || (is_terse && is_token(piece)));
+    let fits = |piece: &str| {
+        let is_bare = is_code(piece) || (is_terse && is_token(piece));
+        (piece.len() >= shortest && is_bare) || corrections::split_prefix(piece).is_some()
+    };
     if !is_decimal && pieces(&marks[..5]).all(fits) {
         return Some(pieces(&marks[..5]).take(1 << 17).collect());
     }

@@ -75,6 +75,14 @@ pub(crate) fn has_columns(file: TextFile<'_>) -> Result<bool, Error> {
     }))
 }
 
+/// Whatever could be a column's name in a file's first lines, under any separator.
+pub(crate) fn cells_of_head(file: TextFile<'_>) -> Result<Vec<String>, Error> {
+    let head = Head::read(file, &SEPARATORS)?;
+    let cells = head.lines.iter().flat_map(|line| line.split(&head.separators[..]));
+    let cells = cells.map(|cell| trim(cell).trim_matches('"')).filter(|cell| cell.len() <= 64);
+    Ok(cells.take(1 << 14).map(str::to_owned).collect())
+}
+
 /// A column's name, ready to compare.
 struct Name<'a> {
     typed: &'a str,

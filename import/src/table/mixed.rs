@@ -1,6 +1,7 @@
 //! Cells in a column of codes that hold more than a code: others, marks, or the code's text.
 
 use crate::codes::Scheme;
+use crate::corrections;
 use crate::text::{is_number, trim};
 
 /// ICD-10's dagger and asterisk, and the mark of an optional code in Germany.
@@ -49,7 +50,8 @@ fn as_code(token: &str, shortest: usize) -> Option<&str> {
         }
         _ => code.len() >= shortest && is_number(code),
     };
-    (is_numeric || Scheme::by_shape(code).is_some()).then_some(code)
+    let is_prefixed = || corrections::split_prefix(code).is_some();
+    (is_numeric || Scheme::by_shape(code).is_some() || is_prefixed()).then_some(code)
 }
 
 /// `E11.9 - Diabetes`, `E11.9: Diabetes`, `E11.9^Diabetes`, `E11.9 (Diabetes)` or `Diabetes (E11.9)`.

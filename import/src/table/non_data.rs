@@ -1,7 +1,7 @@
 //! Tells rows of data from the lines that reports and SQL clients print around them: repeated
 //! headers, rules, totals and counts of rows.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use super::record::Record;
 use crate::text::{is_among, is_blank, is_number, squeeze, trim};
@@ -43,34 +43,64 @@ fn is_footer(line: &str) -> bool {
 
 /// A header's names, by which a later header is known however it is spelt or ordered.
 pub(super) struct ColumnNames {
-    in_order: Vec<String>,
-    all: HashSet<String>,
+    /// The columns that have each name. Those without one are under the empty name.
+    columns: HashMap<String, Vec<usize>>,
+    /// How many distinct names have a letter.
+    lettered: usize,
 }
 
-/// A line that holds only names of columns.
-#[derive(PartialEq)]
+/// A line that holds names of columns.
 pub(super) enum RepeatedHeader {
     Same,
-    Reordered,
+    /// For each of its columns, the one that has that name in the first header.
+    Reordered(Vec<usize>),
+    /// In another order, and with a column that the first header lacks.
+    Other,
 }
 
 impl ColumnNames {
+    /// A line with more cells that name no column is data.
+    const MOST_NEW_NAMES: usize = 2;
+
     pub(super) fn of(header: &Record) -> Self {
-        let in_order: Vec<_> = header.cells().map(squeeze).collect();
-        let all = in_order.iter().filter(|name| name.contains(char::is_alphabetic)).cloned();
-        Self { all: all.collect(), in_order }
+        let mut columns = HashMap::<_, Vec<_>>::new();
+        for (at, name) in header.cells().enumerate() {
+            columns.entry(squeeze(name)).or_default().push(at);
+        }
+        let lettered = columns.keys().filter(|name| name.contains(char::is_alphabetic)).count();
+        Self { columns, lettered }
     }
 
     pub(super) fn repeated_header(&self, row: &Record) -> Option<RepeatedHeader> {
-        let mut named = HashSet::new();
-        let mut moved = false;
-        for (at, cell) in row.cells().enumerate().filter(|(_, cell)| !is_blank(cell)) {
-            let name = self.all.get(&squeeze(cell))?;
-            moved |= self.in_order.get(at) != Some(name);
-            named.insert(name);
+        let mut uses = HashMap::<&str, usize>::new();
+        let mut order = Vec::new();
+        let mut new_names = 0;
+        for cell in row.cells().take(row.width()) {
+            let is_name = cell.contains(char::is_alphabetic);
+            let known = self.columns.get_key_value(&squeeze(cell));
+            // Columns of one name keep their order among themselves.
+            let column = known.and_then(|(name, columns)| {
+                let used = uses.entry(name).or_default();
+                *used += 1;
+                columns.get(*used - 1).copied()
+            });
+            new_names += usize::from(column.is_none() && is_name);
+            let is_value = column.is_none() && (has_digit(cell) || !is_name) && !is_blank(cell);
+            if is_value || new_names > Self::MOST_NEW_NAMES {
+                return None;
+            }
+            order.push(column);
         }
-        let is_one = named.len() > 1 && 2 * named.len() > self.all.len();
-        is_one.then_some(if moved { RepeatedHeader::Reordered } else { RepeatedHeader::Same })
+        let named = uses.keys().filter(|name| name.contains(char::is_alphabetic)).count();
+        if named < 2 || 2 * named <= self.lettered {
+            return None;
+        }
+        let moved = order.iter().enumerate().any(|(at, column)| column.is_some_and(|to| to != at));
+        match order.into_iter().collect::<Option<Vec<_>>>() {
+            _ if !moved => (new_names == 0).then_some(RepeatedHeader::Same),
+            Some(order) => Some(RepeatedHeader::Reordered(order)),
+            None => Some(RepeatedHeader::Other),
+        }
     }
 }
 

@@ -71,6 +71,20 @@ impl Record {
         (0..self.len()).rfind(|&index| !is_blank(self.cell(index))).map_or(0, |last| last + 1)
     }
 
+    /// The row with each cell at the place that `order` gives it. None if some cell has no place.
+    pub(crate) fn reordered(&self, order: &[usize]) -> Option<Self> {
+        let mut cells = vec![""; order.iter().max()? + 1];
+        for (cell, &place) in self.cells().zip(order) {
+            cells[place] = cell;
+        }
+        let mut record = Self::default();
+        for cell in cells {
+            record.text.push_str(cell);
+            record.ends.push(record.text.len());
+        }
+        (self.width() <= order.len()).then_some(record)
+    }
+
     /// One line as a whole row. A quote that does not close its cell there is just a character.
     pub(crate) fn alone(line: &str, dialect: Dialect) -> Result<Self, Problem> {
         let mut record = Self::default();

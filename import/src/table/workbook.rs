@@ -1,40 +1,41 @@
 //! Excel's `.xlsx`. Each sheet is streamed as CSV, so one reader serves all tables.
 
-use std::cell::Cell;
+use std::cell::OnceCell;
 use std::collections::{HashMap, HashSet};
-use std::io::{self, Cursor, Read};
+use std::io::{self, Read};
 use std::path::Path;
 
-use super::record::write_csv;
+use super::sheet::{Outline, Rows, Totals};
 use super::styles::Styles;
 use crate::archive::{self, Member, UnpackBudget, ZIP};
 use crate::error::{Error, Problem};
 use crate::input::{Input, Origin, Unpack};
 use crate::limit::Limit;
-use crate::text::is_among;
+use crate::text::{TextFile, is_among};
 use crate::xml::{Element, Node, Xml};
 
 const MAIN: &str = "xl/workbook.xml";
 const MOST_PARTS: usize = 1 << 16;
+pub(super) const LONGEST: usize = Limit::Row.most() as usize;
 
 pub(crate) struct Workbook<'a> {
-    file: Input<'a>,
+    pub(super) file: Input<'a>,
     /// The texts that cells refer to, end to end.
     texts: String,
     ends: Vec<u32>,
-    styles: Styles,
+    pub(super) styles: Styles,
     sheets: Vec<Tab<'a>>,
     /// For all of its sheets. A few bytes can stand for a long shared text, or for thousands of
     /// empty cells.
-    budget: UnpackBudget,
+    pub(super) budget: UnpackBudget,
 }
 
 struct Tab<'a> {
     name: String,
     hidden: bool,
     member: &'a Member<'a>,
-    /// The bytes of CSV that have been spent on it. It is read more than once.
-    spent: Cell<u64>,
+    outline: OnceCell<Outline>,
+    totals: Totals,
 }
 
 pub(crate) struct Sheet<'a> {
@@ -42,10 +43,14 @@ pub(crate) struct Sheet<'a> {
     tab: &'a Tab<'a>,
 }
 
-fn open<'a>(member: &'a Member<'a>, path: &'a Path) -> Result<Xml<'a>, Error> {
+fn text_file<'a>(member: &'a Member<'_>, path: &'a Path) -> Result<TextFile<'a>, Error> {
     let input = member.input(path);
     let encoding = crate::encoding::wide(&input.head(256)?).unwrap_or(encoding_rs::UTF_8);
-    Xml::new(crate::text::TextFile { input, encoding })
+    Ok(TextFile { input, encoding })
+}
+
+fn open<'a>(member: &'a Member<'a>, path: &'a Path) -> Result<Xml<'a>, Error> {
+    Xml::new(text_file(member, path)?)
 }
 
 /// Calls `each` for every element of a part that only lists things.
@@ -107,7 +112,13 @@ impl<'a> Workbook<'a> {
             if !taken.insert(name_of_part) {
                 return Err(ZIP.in_file(path));
             }
-            book.sheets.push(Tab { name, hidden, member, spent: Cell::new(0) });
+            book.sheets.push(Tab {
+                name,
+                hidden,
+                member,
+                outline: OnceCell::new(),
+                totals: Totals::default(),
+            });
         }
         let optional = |kind: &str| by_kind.get(kind).and_then(|name| parts.get(name));
         if let Some(member) = optional("styles") {
@@ -132,7 +143,7 @@ impl<'a> Workbook<'a> {
         Ok(())
     }
 
-    fn text(&self, index: usize) -> Option<&str> {
+    pub(super) fn text(&self, index: usize) -> Option<&str> {
         let start = index.checked_sub(1).map_or(Some(&0), |before| self.ends.get(before))?;
         self.texts.get(*start as usize..*self.ends.get(index)? as usize)
     }
@@ -151,6 +162,11 @@ impl Sheet<'_> {
         self.tab.hidden
     }
 
+    /// How many cells with text its hidden columns have, once it has been read.
+    pub(crate) fn hidden_cells(&self) -> u64 {
+        self.tab.totals.hidden_cells.get()
+    }
+
     /// Its rows as CSV in UTF-8, of a size that is not known beforehand.
     pub(crate) fn input<'a>(&'a self, path: &'a Path) -> Input<'a> {
         Input { path, size: 0, origin: Origin::Packed(self) }
@@ -160,110 +176,35 @@ impl Sheet<'_> {
 impl Unpack for Sheet<'_> {
     fn open(&self, _: bool) -> io::Result<Box<dyn Read + '_>> {
         let Self { book, tab } = *self;
-        let xml = open(tab.member, book.file.path)?;
-        Ok(Box::new(Rows { book, xml, made: 0, spent: &tab.spent, line: Cursor::default() }))
+        let xml = || open(tab.member, book.file.path);
+        let outline = match tab.outline.get() {
+            Some(known) => known,
+            None => {
+                let outline = Outline::read(xml()?, may_merge(tab.member, book.file.path)?)?;
+                tab.outline.get_or_init(|| outline)
+            }
+        };
+        Ok(Box::new(Rows::new(book, outline, &tab.totals, xml()?)))
     }
 }
 
-struct Rows<'a> {
-    book: &'a Workbook<'a>,
-    xml: Xml<'a>,
-    /// Bytes of CSV so far.
-    made: u64,
-    spent: &'a Cell<u64>,
-    line: Cursor<Vec<u8>>,
-}
-
-impl Read for Rows<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.line.position() == self.line.get_ref().len() as u64 {
-            let mut line = Vec::new();
-            if let Some(cells) = self.row()? {
-                write_csv(cells.iter().map(String::as_str), &mut line);
-            }
-            self.made += line.len() as u64;
-            let more = self.made.saturating_sub(self.spent.get());
-            self.book.budget.spend(more)?;
-            self.spent.set(self.spent.get() + more);
-            self.line = Cursor::new(line);
+/// Few sheets merge cells, and a search for the word costs far less than parsing all the rows.
+fn may_merge(member: &Member<'_>, path: &Path) -> Result<bool, Error> {
+    const WORD: &[u8] = b"mergeCell";
+    let mut chunks = text_file(member, path)?.chunks()?;
+    let mut window = Vec::new();
+    while chunks.advance(1)? {
+        window.drain(..window.len().saturating_sub(WORD.len()));
+        window.extend_from_slice(chunks.text().as_bytes());
+        if memchr::memmem::find(&window, WORD).is_some() {
+            return Ok(true);
         }
-        self.line.read(buffer)
     }
-}
-
-impl Rows<'_> {
-    /// The next row that has something in it.
-    fn row(&mut self) -> Result<Option<Vec<String>>, Error> {
-        let mut cells = Vec::new();
-        let mut next = 0;
-        let mut bytes = 0;
-        while let Some(node) = self.xml.next()? {
-            match node {
-                Node::Open(cell) if cell.name() == "c" => {
-                    let at = column(cell.get("r")).unwrap_or(next);
-                    let text = self.cell(&cell)?;
-                    next = at + 1;
-                    bytes += text.len();
-                    if !Limit::Columns.allows(next) || !Limit::Row.allows(bytes) {
-                        let limit =
-                            if Limit::Row.allows(bytes) { Limit::Columns } else { Limit::Row };
-                        return Err(self.xml.error(Problem::Over(limit)));
-                    }
-                    if !text.is_empty() {
-                        cells.resize(cells.len().max(next), String::new());
-                        cells[at] = text.replace("\r\n", "\n").replace('\r', "\n");
-                    }
-                }
-                // A row is within `sheetData`, within `worksheet`.
-                Node::Close if self.xml.depth() == 2 && !cells.is_empty() => {
-                    return Ok(Some(cells));
-                }
-                Node::Close if self.xml.depth() == 2 => next = 0,
-                _ => {}
-            }
-        }
-        Ok(None)
-    }
-
-    fn cell(&mut self, cell: &Element) -> Result<String, Error> {
-        let depth = self.xml.depth();
-        let mut stored = String::new();
-        while self.xml.depth() >= depth {
-            match self.xml.next()? {
-                Some(Node::Open(inner)) if inner.name() == "is" => {
-                    stored = rich_text(&mut self.xml)?
-                }
-                Some(Node::Open(inner)) if inner.name() == "v" => {
-                    stored = self.xml.text(LONGEST)?
-                }
-                _ => {}
-            }
-        }
-        Ok(match cell.get("t") {
-            _ if stored.is_empty() => stored,
-            "s" => {
-                let text = stored.trim().parse().ok().and_then(|index| self.book.text(index));
-                text.ok_or_else(|| self.xml.error(ZIP))?.to_owned()
-            }
-            "b" => if stored == "1" { "TRUE" } else { "FALSE" }.to_owned(),
-            "" | "n" => {
-                self.book.styles.show(&stored, cell.get("s").parse().unwrap_or(0)).unwrap_or(stored)
-            }
-            _ => stored,
-        })
-    }
-}
-
-const LONGEST: usize = Limit::Row.most() as usize;
-
-/// From 0, for a reference such as `AB12`.
-fn column(reference: &str) -> Option<usize> {
-    let letters = reference.bytes().take_while(u8::is_ascii_alphabetic).take(5);
-    letters.fold(0, |sum, letter| sum * 26 + usize::from(letter & 31)).checked_sub(1)
+    Ok(false)
 }
 
 /// The runs of text in the element that was just opened, without their phonetic readings.
-fn rich_text(xml: &mut Xml<'_>) -> Result<String, Error> {
+pub(super) fn rich_text(xml: &mut Xml<'_>) -> Result<String, Error> {
     let depth = xml.depth();
     let mut all = String::new();
     while xml.depth() >= depth {

@@ -14,6 +14,9 @@ fn scan(folder: &Path, arguments: &[Value]) -> Import {
         match argument {
             "--split" => options.split = true,
             "--words" => options.words = true,
+            "--families" => options.families = true,
+            "--exclude" => options.exclude.push(arguments.next().unwrap().parse().unwrap()),
+            "--patient-column" => options.patient_column = arguments.next().map(Into::into),
             "--columns" => options.columns = columns(arguments.next().unwrap()).columns,
             path => paths.push(folder.join(path)),
         }
@@ -26,7 +29,7 @@ fn each_case_gives_its_documents_keywords_and_note() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
     let cases: Value =
         serde_json::from_slice(&fs::read(root.join("expected.json")).unwrap()).unwrap();
-    assert_eq!(cases.as_object().unwrap().len(), 33);
+    assert_eq!(cases.as_object().unwrap().len(), 45);
     for (name, case) in cases.as_object().unwrap() {
         let import = scan(&root.join(name), case["upload"].as_array().unwrap());
         let all = documents(&import);

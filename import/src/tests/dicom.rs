@@ -21,7 +21,9 @@ impl Syntax {
     fn start(self, tag: u32, kind: &str, length: u32) -> Vec<u8> {
         let rest = match kind {
             _ if self == Self::Implicit || kind.is_empty() => self.number(length, 4),
-            "SQ" | "OB" => [kind.as_bytes(), &[0, 0], &self.number(length, 4)].concat(),
+            "SQ" | "OB" | "UC" | "UR" => {
+                [kind.as_bytes(), &[0, 0], &self.number(length, 4)].concat()
+            }
             _ => [kind.as_bytes(), &self.number(length, 2)].concat(),
         };
         [self.number(tag >> 16, 2), self.number(tag, 2), rest].concat()
@@ -93,4 +95,42 @@ fn a_header_that_is_cut_off_lies_about_a_length_or_nests_too_deep_is_refused() {
     );
     let deep = (0..101).fold(Vec::new(), |inner, _| syntax.endless(0x0008_1140, &inner));
     assert_eq!(refusal(&deep), Problem::Over(Limit::Depth));
+}
+
+fn found(elements: &[Vec<u8>]) -> String {
+    Folder::of("a", file("1.2.840.10008.1.2.1\0", &elements.concat())).found(&plain()).concat()
+}
+
+#[test]
+fn a_code_may_be_in_the_long_value_or_the_urn() {
+    let syntax = Syntax::Explicit;
+    let coded = |tag, kind, value: &str| {
+        let item =
+            [syntax.element(0x0008_0100, "SH", b""), syntax.element(tag, kind, value.as_bytes())];
+        found(&[syntax.endless(0x0008_1032, &item.concat())])
+    };
+    assert_eq!(coded(0x0008_0119, "UC", "123456781000119105"), "123456781000119105");
+    assert_eq!(coded(0x0008_0120, "UR", "urn:example:scan "), "urn:example:scan");
+    assert_eq!(
+        coded(0x0008_0120, "UR", "http://snomed.info/id/169069000"),
+        "169069000, http://snomed.info/id/169069000, http://snomed.info/sct|169069000"
+    );
+}
+
+#[test]
+fn a_text_may_switch_between_the_declared_character_sets() {
+    let texts: [(&str, &[u8], &str); 7] = [
+        ("\\ISO 2022 IR 58", b"\x1b$)A\xd0\xd8\xb2\xbf", "胸部"),
+        ("\\ISO 2022 IR 149", b"\x1b$)C\xc8\xab", "홍"),
+        ("\\ISO 2022 IR 87", b"\x1b$B;3ED\x1b(B x", "山田 x"),
+        ("\\ISO 2022 IR 87\\ISO 2022 IR 159", b"\x1b$(D0!\x1b(B", "丂"),
+        ("ISO 2022 IR 13\\ISO 2022 IR 87", b"\xd4\xcf\x1b$B;3\x1b(J", "ヤマ山"),
+        ("ISO 2022 IR 100\\ISO 2022 IR 144", b"\xdf \x1b-L\xdd\xde\xe1", "ss нос"),
+        ("ISO 2022 IR 144\\ISO 2022 IR 126", b"\xdd\xde\xe1", "нос"),
+    ];
+    for (sets, bytes, expected) in texts {
+        let declared = Syntax::Explicit.element(0x0008_0005, "CS", sets.as_bytes());
+        let described = Syntax::Explicit.element(0x0008_1030, "LO", bytes);
+        assert_eq!(found(&[declared, described]), expected, "{sets}");
+    }
 }

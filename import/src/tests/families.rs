@@ -43,7 +43,7 @@ fn the_summary_says_how_much_more_a_family_opens() {
     assert_eq!((keyword.as_str(), *documents, *codes, *widest_code), ("e11*", 4, 3, 2));
 }
 
-fn set(name: &str, content: impl AsRef<[u8]>) -> Result<String, Problem> {
+pub(super) fn set(name: &str, content: impl AsRef<[u8]>) -> Result<String, Problem> {
     let codes = value_set(&Folder::of(name, content).path(name)).map_err(|error| cause(error).1)?;
     Ok(codes.iter().map(Keyword::as_str).collect::<Vec<_>>().join(" "))
 }

@@ -114,3 +114,23 @@ fn a_text_in_the_place_of_a_code_has_aliases_and_words() {
     let found = folder.found(&Options { words: true, ..plain() });
     assert_eq!(found, ["chest, chest pain, pain, sjogren, sjögren"]);
 }
+
+#[test]
+fn a_line_break_within_a_field_does_not_end_its_segment_or_change_what_is_stored() {
+    let message = "MSH|^~\\&|\rDG1|1||I10^High\n\nFHS: none\nMRI^I10\rDG1|2||J45\r";
+    let expected = "high fhs: none mri, http://hl7.org/fhir/sid/icd-10|i10, i10, j45";
+    for form in [message.into(), message.replace('\r', "\n"), message.replace('\n', "\r\n")] {
+        let folder = Folder::of("a.hl7", form);
+        assert_eq!(folder.found(&plain()), [expected]);
+        let stored = text(&folder.read(&plain())[0]);
+        assert_eq!(stored, message.replace("\n\n", "\n").replace('\n', "\r"));
+    }
+}
+
+#[test]
+fn a_logs_line_after_a_message_is_no_part_of_its_last_field() {
+    for line in ["-----", "2024-03-24 10:15:00 | INFO | sent"] {
+        let folder = Folder::of("a.hl7", format!("MSH|^~\\&|\rDG1|1||J45\r{line}\n"));
+        assert_eq!(folder.found(&plain()), ["j45"]);
+    }
+}

@@ -135,9 +135,20 @@ fn a_total_is_no_patient() {
 }
 
 #[test]
-fn a_second_header_in_another_order_is_refused() {
-    let text = "patient id,code\np1,a\n\u{feff}Patient_ID,code\np2,b\n";
+fn rows_below_a_second_header_are_read_in_its_order() {
+    let text = "patient id,code,note\np1,a,x\n\u{feff}Patient_ID,code,note\np2,b,x\n";
     assert_eq!(read(text), (vec!["a".into(), "b".into()], vec![NoteKind::NotRows(1)]));
-    let folder = Folder::of("t.csv", format!("{text}code,patient id\nc,p3\n"));
-    assert_eq!(folder.refusal(&columns("code")), (Some(5), Problem::SecondHeader));
+    let further =
+        "CODE,note,patient id\nc,\"y,z\",p3\ncode,patient id\nd,p4\npatient id,code,note\np5,e,\n";
+    let all = Folder::of("t.csv", format!("{text}{further}")).read(&columns("code"));
+    assert_eq!(
+        Vec::from_iter(all[2..].iter().map(super::text)),
+        ["p3,c,\"y,z\"", "p4,d,", "p5,e,"].map(|row| format!("patient id,code,note\n{row}\n"))
+    );
+}
+
+#[test]
+fn a_second_header_with_a_new_column_is_refused() {
+    let folder = Folder::of("t.csv", "patient,code,note\np1,a,x\ncode,patient,ward\nb,p2,4\n");
+    assert_eq!(folder.refusal(&columns("code")), (Some(3), Problem::SecondHeader));
 }

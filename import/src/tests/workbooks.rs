@@ -6,7 +6,7 @@ const STYLES: &str = r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="
 <cellStyleXfs><xf numFmtId="14"/></cellStyleXfs>
 <cellXfs><xf/><xf numFmtId="164"/><xf numFmtId="165"/><xf numFmtId="22"/><xf numFmtId="166"/></cellXfs></styleSheet>"#;
 
-/// `sheets` are each one's attributes and rows.
+/// `sheets` are each one's attributes, and its rows or all of its content.
 pub(super) fn book(sheets: &[(&str, &str)], texts: &str) -> Vec<u8> {
     let link = |id, kind, to| format!(r#"<Relationship Id="{id}" Type="x/{kind}" Target="{to}"/>"#);
     let mut links = link("t".into(), "sharedStrings", "t.xml".to_owned())
@@ -18,7 +18,10 @@ pub(super) fn book(sheets: &[(&str, &str)], texts: &str) -> Vec<u8> {
         tabs += &format!(r#"<sheet name="Tab {n}" r:id="{n}" {attributes}/>"#);
         parts.push((
             format!("xl/{n}.xml"),
-            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+            match rows.contains("<sheetData>") {
+                true => format!("<worksheet>{rows}</worksheet>"),
+                false => format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+            },
         ));
     }
     parts.extend([
@@ -120,4 +123,45 @@ fn one_part_is_not_read_as_several_sheets() {
     ];
     let book = zip(&Vec::from_iter(parts.iter().map(|(name, text)| (*name, text.as_bytes()))));
     assert!(matches!(Folder::of("t.xlsx", book).refusal(&columns("code")).1, Problem::Damaged(_)));
+}
+
+#[test]
+fn hidden_rows_and_columns_are_in_no_document_and_other_rows_keep_their_names() {
+    let body = [
+        rows(&[&["patient", "name", "code"], &["1", "Wren", "a"]]),
+        rows(&[&["2", "Holt", "b"]]).replace("<row>", "<row hidden='true'>"),
+        rows(&[&["", "Vane"], &["3", "", "c"]]),
+    ];
+    let hidden = "<cols><col min='1' max='1' width='9'/><col min='2' max='2' hidden='1'/></cols>";
+    let sheet = format!("{hidden}<sheetData>{}</sheetData>", body.concat());
+    let folder = Folder::of("t.xlsx", book(&[("", &sheet)], ""));
+    let all = folder.read(&columns("code"));
+    assert_eq!(names(&all), ["t.xlsx#sheet-1-row-1.csv", "t.xlsx#sheet-1-row-4.csv"]);
+    assert_eq!(text(&all[0]), "patient,,code\n1,,a\n");
+    assert_eq!(folder.notes(&columns("code")), [NoteKind::HiddenRows(2), NoteKind::HiddenCells(4)]);
+
+    let list = CodeSet::read(&folder.path("t.xlsx")).unwrap();
+    assert_eq!(Vec::from_iter(list.codes.iter().map(|one| &one.code)), ["a", "c"]);
+    assert!(list.warnings[0].starts_with("2 hidden row(s)"));
+}
+
+#[test]
+fn a_merged_cell_has_its_text_in_each_of_its_rows_and_no_further() {
+    let body = rows(&[
+        &["Ward 4"],
+        &["patient", "date", "code"],
+        &["1", "2024-01-15", "a"],
+        &["stale", "", "b"],
+        &["", "2024-02-19", "c"],
+        &["", "", "d"],
+    ]);
+    let merges = ["A1:C1", "A3:A5", "B3:B4"].map(|range| format!("<mergeCell ref='{range}'/>"));
+    let sheet =
+        format!("<sheetData>{body}</sheetData><mergeCells>{}</mergeCells>", merges.concat());
+    let all = Folder::of("t.xlsx", book(&[("", &sheet)], "")).read(&columns("code"));
+    assert_eq!(
+        Vec::from_iter(all.iter().map(text)),
+        ["1,2024-01-15,a", "1,2024-01-15,b", "1,2024-02-19,c", ",,d"]
+            .map(|row| format!("patient,date,code\n{row}\n"))
+    );
 }
