@@ -4,6 +4,8 @@
 //! its result again, and refuses input that differs. Stored data is in this form, so the form must
 //! never change.
 
+mod reader;
+
 use bincode::{config, enc::write::Writer, error::EncodeError};
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -17,6 +19,10 @@ pub enum Error {
     /// A field holds a value that its type forbids.
     #[error("{0}")]
     Field(String),
+    /// It has a version or a variant that this program does not know, so a later release may have
+    /// written it.
+    #[error("{0}")]
+    Newer(String),
     /// The value has another, canonical encoding.
     #[error("it is not in canonical form")]
     NotCanonical,
@@ -40,25 +46,11 @@ pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
 ///
 /// Memory stays within a fixed multiple of the input's length, whatever lengths it claims.
 pub fn decode<T: Serialize + DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
-    // The limit is a constant, and counts a one-byte integer as up to eight.
-    let value: T = match bytes.len() {
-        0..0x1_0000 => within::<T, 0x8_0000>(bytes),
-        0x1_0000..0x40_0000 => within::<T, 0x200_0000>(bytes),
-        _ => within::<T, 0x1000_0000>(bytes),
-    }?;
+    let value = T::deserialize(&mut reader::Reader(bytes))?;
     let mut rest = ComparingWriter(bytes);
     match bincode::serde::encode_into_writer(&value, &mut rest, config::standard()) {
         Ok(()) if rest.0.is_empty() => Ok(value),
         _ => Err(Error::NotCanonical),
-    }
-}
-
-fn within<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Result<T, Error> {
-    match bincode::serde::borrow_decode_from_slice(bytes, config::standard().with_limit::<LIMIT>())
-    {
-        Ok((value, _)) => Ok(value),
-        Err(bincode::error::DecodeError::OtherString(cause)) => Err(Error::Field(cause)),
-        Err(_) => Err(Error::Malformed),
     }
 }
 
@@ -82,6 +74,38 @@ mod tests {
         assert_eq!(decode::<u64>(&[5]), Ok(5));
         assert_eq!(decode::<u64>(&[251, 5, 0]), Err(Error::NotCanonical));
         assert_eq!(decode::<u64>(&[5, 0]), Err(Error::NotCanonical));
+    }
+
+    #[test]
+    fn each_kind_of_value_reads_back_and_no_shorter_input_does() {
+        #[derive(Debug, PartialEq, Serialize, serde::Deserialize)]
+        enum Shape {
+            Unit,
+            Pair(u8, i8),
+            Named { text: String, flags: std::collections::BTreeMap<u16, Option<bool>> },
+        }
+        let flags = [(250, None), (251, Some(true))].into();
+        let shapes =
+            vec![Shape::Unit, Shape::Pair(255, -128), Shape::Named { text: "é".into(), flags }];
+        let unsigned = [0, 65_535, 65_536, 1 << 32, u64::MAX];
+        let value =
+            (shapes, unsigned, [0, -1, 126, i64::MIN, i64::MAX], u128::MAX, 0.5f32, -1.5f64);
+        fn read<T: Serialize + DeserializeOwned>(_like: &T, bytes: &[u8]) -> Result<T, Error> {
+            decode(bytes)
+        }
+        let bytes = encode(&value);
+        assert_eq!(read(&value, &bytes).as_ref(), Ok(&value));
+        assert!((0..bytes.len()).all(|end| read(&value, &bytes[..end]) == Err(Error::Malformed)));
+    }
+
+    #[test]
+    fn only_an_unknown_version_or_variant_is_newer() {
+        use crate::format::{Genesis, Version};
+        type Message = (Version<Genesis>, Vec<Result<std::num::NonZeroU8, ()>>);
+        assert!(decode::<Message>(&[1, 1, 0, 7]).is_ok());
+        assert!(matches!(decode::<Message>(&[99, 1, 0, 7]), Err(Error::Newer(_))));
+        assert!(matches!(decode::<Message>(&[1, 1, 2, 7]), Err(Error::Newer(_))));
+        assert!(matches!(decode::<Message>(&[1, 1, 0, 0]), Err(Error::Field(_))));
     }
 
     #[test]

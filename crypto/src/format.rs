@@ -1,9 +1,9 @@
 //! Everything that is stored or sent starts with a version. Each format has its own, so that
 //! changing one leaves the others readable.
 
-use std::marker::PhantomData;
+use std::{fmt, marker::PhantomData};
 
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::Visitor};
 
 /// A kind of file or message.
 pub trait Format {
@@ -99,12 +99,29 @@ impl<F: Format> Default for Version<F> {
     }
 }
 
+/// The name by which the binary decoder knows that a version was refused, and no other field.
+pub(crate) const VERSION_NAME: &str = "tracedoor::Version";
+
 impl<'de, F: Format> Deserialize<'de> for Version<F> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        from.deserialize_newtype_struct(VERSION_NAME, VersionVisitor(PhantomData))
+    }
+}
+
+struct VersionVisitor<F>(PhantomData<F>);
+
+impl<'de, F: Format> Visitor<'de> for VersionVisitor<F> {
+    type Value = Version<F>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a format version")
+    }
+
+    fn visit_newtype_struct<D: Deserializer<'de>>(self, from: D) -> Result<Version<F>, D::Error> {
         let found = u16::deserialize(from)?;
         let known = F::NEWEST;
         if (1..=known).contains(&found) {
-            return Ok(Self(found, PhantomData));
+            return Ok(Version(found, PhantomData));
         }
         Err(serde::de::Error::custom(format_args!(
             "it has format version {found}, and this program knows version {known}: upgrade tracedoor"
