@@ -16,7 +16,7 @@ pub struct Condition {
     /// It lacks blocks that it knows of.
     pub behind: bool,
     /// It does not vote yet, after a restore or the like.
-    pub sitting_out: bool,
+    pub abstaining: bool,
     /// How many members vote, of itself and those that it is linked to.
     pub voters: u16,
     pub ledger: Option<LedgerFault>,
@@ -91,7 +91,7 @@ impl From<Vitals> for Condition {
     fn from(vitals: Vitals) -> Self {
         Self {
             behind: !vitals.caught_up,
-            sitting_out: false,
+            abstaining: false,
             voters: u16::try_from(vitals.peers.len() + 1).unwrap_or(u16::MAX),
             ledger: None,
             disk_nearly_full: false,

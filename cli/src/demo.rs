@@ -16,7 +16,7 @@ use clap::Args;
 use serde_json::{Value, json};
 use tracedoor_client::{
     Answer, Authority, BucketBits, Error, Filter, Home, Keyword, Options, Owner, Participant,
-    Question, RecordId, Scope, SearchOptions, Selection, Tracer, User,
+    RecordId, Scope, SearchOptions, Selection, SimpleCriteria, Tracer, User,
     amend::{Amender, Changes},
     import::{self, Import},
 };
@@ -153,8 +153,9 @@ impl Story<'_> {
 
     async fn find(&self, user: &User) -> Result<(Answer, u128)> {
         let start = Instant::now();
-        let answer =
-            user.search(&Question::of(self.keyword.clone()), SearchOptions::default()).await?;
+        let answer = user
+            .search(&SimpleCriteria::of(self.keyword.clone()), SearchOptions::default())
+            .await?;
         Ok((answer, start.elapsed().as_millis()))
     }
 

@@ -9,7 +9,7 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use serde::Serialize;
 use tracedoor_client::Network;
-use tracedoor_front::{self as front, is_active};
+use tracedoor_front::{self as front, Front, is_active};
 pub(crate) use tracedoor_front::{Text, count, size, time};
 
 use crate::common::Common;
@@ -65,8 +65,20 @@ pub(crate) fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 
+/// An error and its causes, with the next step of any that came from the client.
+pub(crate) fn describe(error: &anyhow::Error) -> String {
+    let word = |cause: &(dyn std::error::Error + 'static)| {
+        let of_client = match cause.downcast_ref() {
+            Some(tracedoor_node::Error::Client(inner)) => Some(inner),
+            _ => cause.downcast_ref(),
+        };
+        of_client.map_or_else(|| cause.to_string(), |it| Front::Command.error(it))
+    };
+    Vec::from_iter(error.chain().map(word)).join(": ")
+}
+
 pub(crate) fn error(error: &anyhow::Error) {
-    drop(writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {}", Text(&format!("{error:#}"))));
+    drop(writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {}", Text(&describe(error))));
 }
 
 pub(crate) fn warn(message: impl Display) {

@@ -3,8 +3,8 @@
 use std::{error::Error, fs, path::PathBuf, time::Duration};
 
 use tracedoor_client::{
-    Authority, BucketBits, Home, Keyword, Options, Owner, Participant, Question, Scope,
-    SearchOptions, Selection, Timestamp, Tracer, User,
+    Authority, BucketBits, Home, Keyword, Options, Owner, Participant, Scope, SearchOptions,
+    Selection, SimpleCriteria, Timestamp, Tracer, User,
     import::{self, Import},
 };
 
@@ -36,7 +36,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let uploaded = owner.upload(Import::scan(&[letter], &reading, &|_| {})?, |_| {}).await?;
     println!("Uploaded {}.", uploaded.added);
 
-    let answer = user.search(&Question::of(keyword), SearchOptions::default()).await?;
+    let answer = user.search(&SimpleCriteria::of(keyword), SearchOptions::default()).await?;
     for document in &answer.documents {
         // Names and contents are other people's text, which `{:?}` escapes.
         let content = user.read(document).await?;

@@ -1,10 +1,12 @@
+//! Why work failed. An error's text says what happened, and [`Error::next_step`] says what to do.
+
 use std::{fmt, time::Duration};
 
 use tracedoor_config::{Terms, Timestamp};
 use tracedoor_crypto::encoding;
 use tracedoor_ledger::{Certificate, EntryId, Refusal, report::ReportError};
 
-use crate::{Failure, FileError, Name, Private, import};
+use crate::{Failure, FileError, Name, NextStep, Private, import};
 
 /// What went wrong with one member.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -51,36 +53,6 @@ impl Fault {
     }
 }
 
-/// What to do about a task that too few members helped with.
-#[doc(hidden)]
-#[derive(Debug, Clone)]
-pub enum Advice {
-    Retry,
-    /// These entries were sent.
-    LookFor(Vec<EntryId>),
-    /// The CA was asked for an entry, whose id only it knows.
-    Repeat,
-}
-
-impl fmt::Display for Advice {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Retry => f.write_str("See `tracedoor status`, then try again"),
-            Self::Repeat => f.write_str(
-                "It may still take effect. See `tracedoor status`, then run the same command again, which finishes it",
-            ),
-            Self::LookFor(ids) => {
-                let commands = ids.iter().map(|id| format!("`tracedoor ledger show {id}`"));
-                write!(
-                    f,
-                    "What was sent may still be committed. Once `tracedoor status` says that the ledger commits, look for it with {} before you try again",
-                    commands.collect::<Vec<_>>().join(", ")
-                )
-            }
-        }
-    }
-}
-
 /// A member that was caught giving a wrong answer. The work went on without it, if it could.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
@@ -119,7 +91,7 @@ impl fmt::Display for Faults {
 /// Why something could not be done.
 ///
 /// A message may quote a name, a path or a member's words as they are: escape it for wherever it is
-/// shown. Its wording may change from release to release.
+/// shown. Its wording may change from release to release. [`Self::next_step`] says what to do about it.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -130,7 +102,7 @@ pub enum Error {
     #[error(transparent)]
     Import(#[from] import::Error),
     /// Too few members did their part.
-    #[error("cannot {task}: {faults}. {advice}")]
+    #[error("cannot {task}: {faults}{}", may_take_effect(.next_step))]
     #[non_exhaustive]
     Unavailable {
         /// What was being done.
@@ -138,7 +110,7 @@ pub enum Error {
         /// Why each member that was asked was of no use.
         faults: Faults,
         #[doc(hidden)]
-        advice: Advice,
+        next_step: NextStep,
     },
     /// The ledger's rules forbid it.
     #[error("cannot {task}: {refusal}")]
@@ -150,14 +122,14 @@ pub enum Error {
         refusal: Refusal,
     },
     /// The CA has revoked this user or owner.
-    #[error("the CA has revoked this home's access: ask the CA for a new invitation")]
+    #[error("the CA has revoked this home's access")]
     Revoked,
     /// The invitation cannot be used.
-    #[error("cannot join: {0}. Ask the CA for a new invitation")]
+    #[error("cannot join: {0}")]
     Invitation(Failure),
     /// No storage server that answered has all of some owners' segments.
     #[error(
-        "the answer would not be whole: no storage server that answered has every segment of {} ({faults}). Try again when the others are back, or accept a partial answer with --partial",
+        "the answer would not be whole: no storage server that answered has every segment of {} ({faults})",
         names(.owners)
     )]
     #[non_exhaustive]
@@ -169,7 +141,7 @@ pub enum Error {
     },
     /// So few members answered that all of them may have missed the latest blocks.
     #[error(
-        "the answer may not be whole: too few members answered to tell how far the ledger has come ({faults}). Try again when they are back, or accept a partial answer with --partial"
+        "the answer may not be whole: too few members answered to tell how far the ledger has come ({faults})"
     )]
     #[non_exhaustive]
     Stale {
@@ -180,9 +152,7 @@ pub enum Error {
     #[error(transparent)]
     RolledBack(#[from] crate::Rollback),
     /// A trace request lacks approvals.
-    #[error(
-        "the request has {given} of the {needed} approvals that it takes: ask another tracer to run `tracedoor trace approve`"
-    )]
+    #[error("the request has {given} of the {needed} approvals that it takes")]
     #[non_exhaustive]
     NotApproved {
         /// How many are committed.
@@ -191,9 +161,7 @@ pub enum Error {
         needed: usize,
     },
     /// The user has too few records left today. No further one was made.
-    #[error(
-        "this needs {needed} more record(s), and {left} of today's quota of {limit} are left: more come at {renews}"
-    )]
+    #[error("this needs {needed} more record(s), and {left} of today's quota of {limit} are left")]
     #[non_exhaustive]
     Quota {
         /// One for each keyword that had none yet.
@@ -211,6 +179,15 @@ pub enum Error {
     /// [`Progress::cancel`](crate::Progress::cancel) was called.
     #[error("it was cancelled")]
     Cancelled,
+    /// Something has to be done first.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Blocked {
+        /// What is in the way.
+        cause: Private,
+        /// What removes it.
+        next_step: NextStep,
+    },
     /// Anything else, such as a request that makes no sense or names what does not exist. A later
     /// release may give such a case a variant of its own.
     #[error("{0}")]
@@ -221,30 +198,53 @@ fn names(all: &[Name]) -> String {
     all.iter().map(Name::as_str).collect::<Vec<_>>().join(", ")
 }
 
+fn may_take_effect(next_step: &NextStep) -> &'static str {
+    match next_step {
+        NextStep::RepeatToFinish => ". It may still take effect",
+        NextStep::LookFor(_) => ". What was sent may still be committed",
+        _ => "",
+    }
+}
+
 impl Error {
+    /// What to do about it. If there is none, the message says all that is known.
+    pub fn next_step(&self) -> Option<NextStep> {
+        match self {
+            Self::Unavailable { next_step, .. } | Self::Blocked { next_step, .. } => {
+                Some(next_step.clone())
+            }
+            Self::Revoked | Self::Invitation(_) => Some(NextStep::GetInvitation),
+            Self::Incomplete { .. } => Some(NextStep::WaitForServersOrAcceptPartial),
+            Self::Stale { .. } => Some(NextStep::WaitForMembersOrAcceptPartial),
+            Self::NotApproved { .. } => Some(NextStep::GetApproval),
+            Self::Quota { renews, .. } => Some(NextStep::WaitForQuota(*renews)),
+            _ => None,
+        }
+    }
+
     /// The entries that were sent before this error, and may be committed all the same.
     /// [`crate::Network::receipt`] looks for one.
     pub fn pending(&self) -> &[EntryId] {
         match self {
-            Self::Unavailable { advice: Advice::LookFor(ids), .. } => ids,
+            Self::Unavailable { next_step: NextStep::LookFor(ids), .. } => ids,
             _ => &[],
         }
     }
 
-    /// For a task that writes to the ledger: gives this advice, unless no member was reached.
-    pub(crate) fn if_sent(mut self, then: Advice) -> Self {
-        if let Self::Unavailable { faults, advice, .. } = &mut self
+    /// For a task that writes to the ledger: gives this next step, unless no member was reached.
+    pub(crate) fn if_sent(mut self, then: NextStep) -> Self {
+        if let Self::Unavailable { faults, next_step, .. } = &mut self
             && faults.0.iter().any(|(_, fault)| !matches!(fault, Fault::Unreachable(_)))
         {
-            *advice = then;
+            *next_step = then;
         }
         self
     }
 
     /// Names entries that were sent beside the task that failed, or before it.
     pub(crate) fn after_sending(mut self, ids: Vec<EntryId>) -> Self {
-        if let (Self::Unavailable { advice, .. }, false) = (&mut self, ids.is_empty()) {
-            *advice = Advice::LookFor(ids);
+        if let (Self::Unavailable { next_step, .. }, false) = (&mut self, ids.is_empty()) {
+            *next_step = NextStep::LookFor(ids);
         }
         self
     }
@@ -252,6 +252,11 @@ impl Error {
     #[doc(hidden)]
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::Invalid(Private(message.into()))
+    }
+
+    #[doc(hidden)]
+    pub fn with_step(cause: impl Into<String>, next_step: NextStep) -> Self {
+        Self::Blocked { cause: Private(cause.into()), next_step }
     }
 }
 
@@ -264,9 +269,7 @@ pub(crate) fn has_unknown_signer(certificate: &Certificate, terms: &Terms) -> bo
     certificate.signatures.iter().any(|(id, _)| terms.member(*id).is_none())
 }
 
-/// Whether a later release could have written these bytes: it adds only versions and variants.
+/// Whether a later release could have written the bytes.
 pub(crate) fn is_newer(cause: &encoding::Error) -> bool {
-    // serde and bincode give the cause as text alone.
-    let signs = ["expected variant index", "upgrade tracedoor"];
-    matches!(cause, encoding::Error::Field(text) if signs.iter().any(|sign| text.contains(sign)))
+    matches!(cause, encoding::Error::Newer(_))
 }

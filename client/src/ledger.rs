@@ -9,15 +9,12 @@ use tracedoor_api::{BATCH, Entries, Receipts, Submit};
 use tracedoor_config::{MemberId, Timestamp};
 use tracedoor_ledger::{Entry, EntryId, Height, Kind, Receipt, Refusal, entry::Period};
 
-use crate::{
-    Error, Failure, Fault, Network,
-    error::{Advice, ensure},
-};
+use crate::{Error, Failure, Fault, Network, NextStep, error::ensure};
 
 /// One line of a listing of the ledger.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Listed {
+pub struct LedgerRow {
     /// The entry.
     pub id: EntryId,
     /// Its kind.
@@ -36,7 +33,11 @@ impl Network {
     ///
     /// A listing is one member's word: its own node's, for a member. [`Self::receipt`] proves an
     /// entry, and [`Self::export`] the whole ledger.
-    pub async fn entries(&self, kind: Option<Kind>, period: Period) -> Result<Vec<Listed>, Error> {
+    pub async fn entries(
+        &self,
+        kind: Option<Kind>,
+        period: Period,
+    ) -> Result<Vec<LedgerRow>, Error> {
         self.entries_at(self.survey().await?.height(), kind, period).await
     }
 
@@ -62,7 +63,7 @@ impl Network {
         floor: Height,
         kind: Option<Kind>,
         period: Period,
-    ) -> Result<Vec<Listed>, Error> {
+    ) -> Result<Vec<LedgerRow>, Error> {
         let list = |member| self.entries_from(member, floor, kind, period);
         self.fanout(None, list).patient().first(LISTING).await
     }
@@ -72,7 +73,7 @@ impl Network {
     pub(crate) async fn entries_without_gaps(
         &self,
         kind: Option<Kind>,
-    ) -> Result<Vec<Listed>, Error> {
+    ) -> Result<Vec<LedgerRow>, Error> {
         let floor = self.survey().await?.height();
         let list = |member| self.entries_from(member, floor, kind, Period::default());
         let mut fanout = self.fanout(None, list).patient();
@@ -95,7 +96,7 @@ impl Network {
         floor: Height,
         kind: Option<Kind>,
         period: Period,
-    ) -> Result<Vec<Listed>, Fault> {
+    ) -> Result<Vec<LedgerRow>, Fault> {
         let mut all = Vec::new();
         let mut next = Some(0);
         while let Some(from) = next {
@@ -105,7 +106,7 @@ impl Network {
             // The floor bounds how many entries there can be, so the listing does end.
             let known = page.entries.iter().take_while(|(_, at)| at.height <= floor);
             let before = all.len();
-            all.extend(known.map(|&(id, at)| Listed {
+            all.extend(known.map(|&(id, at)| LedgerRow {
                 id,
                 kind: at.kind,
                 height: at.height,
@@ -173,7 +174,7 @@ impl Network {
             self.check_receipt(member, &receipt).await.map(|()| receipt)
         };
         let committed = self.fanout(None, submit).first(task).await;
-        let receipt = committed.map_err(|error| error.if_sent(Advice::LookFor(vec![id])))?;
+        let receipt = committed.map_err(|error| error.if_sent(NextStep::LookFor(vec![id])))?;
         self.remember(&receipt.header).await;
         Ok(receipt)
     }

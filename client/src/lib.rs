@@ -1,16 +1,53 @@
 //! The Tracedoor library: all that the `tracedoor` command does over the network.
 //!
-//! Everyone works from a [`Home`], the folder that holds its keys and the consortium's genesis.
+//! # How the types fit
 //!
-//! | Who | Starts with | Then |
-//! |---|---|---|
-//! | anyone invited | [`join()`] | |
-//! | a data owner | [`Owner`] | uploads an [`import::Import`], lists, erases and recovers |
-//! | a user | [`User`] | searches for documents or patients, and saves what it finds |
-//! | the CA's operator | [`Authority`] | invites and revokes |
-//! | a tracer | [`Tracer`] | requests, approves and opens traces |
-//! | any of them | [`Network`], [`Profile`] | reads the status and the ledger, and whose a home is |
-//! | an outside auditor | [`Genesis::read`] | [`verify_export`], [`Report::verify`] |
+//! Everyone works from a [`Home`], the folder that holds its keys and the consortium's [`Genesis`].
+//! [`join()`] makes a home from an [`Invitation`]. A home and some [`Options`] then give the client for
+//! that home's role:
+//!
+//! | Who | Client | It takes | It gives |
+//! |---|---|---|---|
+//! | a user | [`User`] | [`Criteria`], which are groups of [`Keyword`]s | an [`Answer`] with a [`Match`] for each document |
+//! | a data owner | [`Owner`] | an [`import::Import`] to upload, or a [`Choice`] to erase | [`Uploaded`], or [`Erased`] |
+//! | a tracer | [`Tracer`] | a [`Selection`] of records | a [`Case`], and then a [`Report`] |
+//! | the CA's operator | [`Authority`] | a [`Name`] to invite or revoke | an [`Invitation`] |
+//!
+//! Each client makes its calls through a [`Network`], which checks what the members say and asks another
+//! member when one fails. The network also reads the [`Status`] and the ledger. An outside auditor needs
+//! no home: [`verify_export`] and [`Report::verify`] take only the genesis.
+//!
+//! A search leaves one record on the ledger for each keyword, and gets a [`Grant`] for it, which holds
+//! that keyword's keys. [`User::examine`] reads the matches for their patients and dates.
+//!
+//! An [`Error`] says what happened, and its [`NextStep`] says what to do about it.
+//!
+//! # Example
+//!
+//! This finds the patients who have type 2 diabetes and metformin, but no kidney disease.
+//!
+//! ```no_run
+//! use tracedoor_client::{Criteria, Filter, Home, NextStep, Options, SearchOptions, User};
+//!
+//! # async fn cohort() -> Result<(), Box<dyn std::error::Error>> {
+//! let user = User::new(&Home::open("ada".as_ref())?, &Options::default())?;
+//! let mut criteria = Criteria::of(vec![vec!["E11*".parse()?], vec!["860975".parse()?]]);
+//! criteria.not = vec!["N18*".parse()?];
+//! criteria.per_patient = true;
+//! match user.gather(&criteria, SearchOptions::default()).await {
+//!     Ok(answer) => {
+//!         let cohort = user.examine(&answer, &Filter::default()).await?;
+//!         println!("{} patients", cohort.patients.len());
+//!     }
+//!     Err(error) => match error.next_step() {
+//!         Some(NextStep::WaitForQuota(time)) => println!("ask again at {time}"),
+//!         _ => return Err(error.into()),
+//!     },
+//! }
+//! # Ok(()) }
+//! ```
+//!
+//! # What a program needs
 //!
 //! The async functions need a Tokio runtime with its timer and I/O enabled. Their futures are `Send`.
 //! All long work reports to the [`Progress`] in its [`Options`]. Some functions also take a callback
@@ -18,32 +55,6 @@
 //!
 //! No other Tracedoor crate is needed. Some types here come from those crates, and a method or field
 //! of theirs whose own types this crate does not name is internal: it may change in any release.
-//!
-//! ```no_run
-//! use tracedoor_client::{Home, Keyword, Options, Question, SearchOptions, User};
-//!
-//! # async fn search() -> Result<(), Box<dyn std::error::Error>> {
-//! let user = User::new(&Home::open("ada".as_ref())?, &Options::default())?;
-//! let question = Question::of(Keyword::new("Sepsis")?);
-//! let answer = user.search(&question, SearchOptions::default()).await?;
-//! user.save(&answer.documents, "found".as_ref(), |_| {}).await?;
-//! # Ok(()) }
-//! ```
-//!
-//! To find patients rather than documents:
-//!
-//! ```no_run
-//! use tracedoor_client::{Criteria, Filter, SearchOptions, User};
-//!
-//! # async fn cohort(user: User) -> Result<(), Box<dyn std::error::Error>> {
-//! let mut criteria = Criteria::of(vec![vec!["E11*".parse()?], vec!["860975".parse()?]]);
-//! (criteria.not, criteria.per_patient) = (vec!["N18*".parse()?], true);
-//! let mut filter = Filter::default();
-//! filter.since = Some("2020".parse()?);
-//! let answer = user.gather(&criteria, SearchOptions::default()).await?;
-//! let patients = user.examine(&answer, &filter).await?.patients;
-//! # Ok(()) }
-//! ```
 
 #![warn(missing_docs)]
 
@@ -61,6 +72,7 @@ mod export;
 mod join;
 mod ledger;
 mod network;
+mod next_step;
 mod owner;
 mod owner_names;
 mod prefix;
@@ -75,17 +87,18 @@ mod tracer;
 mod user;
 
 pub use authority::Authority;
-#[doc(hidden)]
-pub use error::Advice;
 pub use error::{Error, Fault, Faults, Misconduct};
 pub use export::{Audited, verify_export};
 #[doc(hidden)]
 pub use export::{ExportReader, audit};
 pub use join::join;
-pub use ledger::Listed;
+pub use ledger::LedgerRow;
+#[doc(hidden)]
+pub use ledger::LedgerRow as Listed;
 #[doc(hidden)]
 pub use network::Checkpoint;
 pub use network::{Network, Options, Rollback, restore_home};
+pub use next_step::NextStep;
 pub use owner::{
     Buckets, Choice, Erased, Exposure, Outdated, Owner, RecoverOptions, Recovered, Replacement,
     Stored, UploadOptions, Uploaded,
@@ -116,7 +129,9 @@ pub use tracedoor_ledger::{
     report::{Finding, Fingerprint, Irregularity, Outcome, Report, ReportError},
 };
 pub use tracer::{Case, KeywordList, Narrowed, Selection, Tracer};
+#[doc(hidden)]
+pub use user::SimpleCriteria as Question;
 pub use user::{
-    Allowance, Answer, Cohort, Criteria, Filter, Grant, Match, Patient, Question, SearchOptions,
-    Sighting, Tally, User,
+    Allowance, Answer, Cohort, Criteria, Filter, Grant, Match, Patient, SearchOptions, Sighting,
+    SimpleCriteria, Tally, User,
 };

@@ -4,16 +4,20 @@
 //! does the I/O and asks [`decide`] after a failure, and a failure on which it gives up passes to the
 //! layer around it. Every repeat must be bounded, by the client's timeout, by a count that the layer
 //! carries, or by something that has to advance first, such as the term, the epoch or the quota.
-//!
-//! A few loops do not ask [`decide`]. In a search, those in `user/preflight.rs` and `user/find.rs`
-//! start over after fixed pauses, and the one in `user/download.rs` tries each storage server once.
+
+use std::time::Duration;
 
 use tracedoor_ledger::Refusal;
 
 use crate::{Error, Failure, Fault};
 
-/// What was being done. The layers are listed from the innermost outwards, except that `Record`
-/// and `Upload` are both outermost: one in a search, and the other in an upload.
+/// The pauses before each repeat of [`Layer::Preflight`] or [`Layer::Find`]. A server may be fetching a
+/// segment just now, or an owner may be erasing a match.
+pub(crate) const PAUSES: [Duration; 3] =
+    [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
+
+/// What was being done. The first four layers run one inside the other, from the innermost outwards.
+/// Each of the rest is the outermost loop of one step of a search, or of an upload.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Layer {
     /// Sending one request with its proof, in `Network::send`.
@@ -24,8 +28,14 @@ pub(crate) enum Layer {
     Members,
     /// Work whose answers must all come from one term, in `Network::in_one_term`.
     Term,
+    /// Checking that a search can succeed, in `Network::preflight`.
+    Preflight { has_pauses_left: bool },
     /// Making a record and getting its keys, in `SearchContext::grant`.
     Record { has_attempts_left: bool, is_just_past_midnight: bool },
+    /// Searching the storage servers with the keys, in `Network::find`.
+    Find { has_pauses_left: bool, has_proofs: bool },
+    /// Downloading documents from one storage server after another, in `Network::download`.
+    Download,
     /// One pass over an upload, in `Owner::run_until_done`.
     Upload { has_restarts_left: bool },
 }
@@ -52,7 +62,12 @@ pub(crate) enum Cause {
     /// Too few members did their part.
     Unavailable {
         some_in_later_epoch: bool,
+        some_found_nothing: bool,
     },
+    /// No storage server that answered has all of some owner's segments.
+    Incomplete,
+    /// A posting or a title did not open, which a server or an owner may have caused.
+    Unopened,
     Refused(Rule),
     /// Anything else, which a repeat would not change.
     Other,
@@ -87,6 +102,8 @@ pub(crate) enum Decision {
     RenewCredential,
     /// Do it again, but only if a later term has begun.
     RepeatInNextTerm,
+    /// Search again with proofs, which show who is to blame.
+    RepeatWithProofs,
     AskAnother,
     /// Ask another member, and the next term's members once there is no other.
     AskAnotherOrNextTerm,
@@ -130,6 +147,10 @@ pub(crate) fn decide(layer: Layer, cause: Cause) -> Decision {
             Unavailable { .. } | Refused(Rule::Signature) => RepeatInNextTerm,
             _ => GiveUp,
         },
+        Layer::Preflight { has_pauses_left } => match cause {
+            Unavailable { .. } | Incomplete if has_pauses_left => Wait,
+            _ => GiveUp,
+        },
         Layer::Record { has_attempts_left, is_just_past_midnight } => match cause {
             // The member has proved this with the other record's receipt. Each repeat uses up a
             // turn, so the quota bounds the repeats.
@@ -137,8 +158,17 @@ pub(crate) fn decide(layer: Layer, cause: Cause) -> Decision {
             Refused(Rule::Turn) if is_just_past_midnight => WaitForMidnight,
             _ if !has_attempts_left => GiveUp,
             Refused(Rule::Turn) => Repeat,
-            Refused(Rule::Epoch) | Unavailable { some_in_later_epoch: true } => RenewCredential,
+            Refused(Rule::Epoch) | Unavailable { some_in_later_epoch: true, .. } => RenewCredential,
             _ => GiveUp,
+        },
+        Layer::Find { has_pauses_left, has_proofs } => match cause {
+            Unopened if !has_proofs => RepeatWithProofs,
+            Incomplete | Unavailable { some_found_nothing: true, .. } if has_pauses_left => Wait,
+            _ => GiveUp,
+        },
+        Layer::Download => match cause {
+            Revoked => GiveUp,
+            _ => AskAnother,
         },
         Layer::Upload { has_restarts_left } => match cause {
             // A copy of the home got in first, or all the servers that took the segment are leaving.
@@ -193,9 +223,16 @@ impl From<&Error> for Cause {
             Error::Refused { refusal, .. } => refusal.into(),
             Error::Revoked => Self::Revoked,
             Error::Unavailable { faults, .. } => {
-                let mut causes = faults.0.iter().map(|(_, fault)| Self::from(fault));
-                Self::Unavailable { some_in_later_epoch: causes.any(|it| it == Self::OldEpoch) }
+                let some_said = |failure: Failure| {
+                    let fault = Fault::from(failure);
+                    faults.0.iter().any(|(_, given)| *given == fault)
+                };
+                Self::Unavailable {
+                    some_in_later_epoch: some_said(Failure::OldEpoch),
+                    some_found_nothing: some_said(Failure::NotFound),
+                }
             }
+            Error::Incomplete { .. } => Self::Incomplete,
             _ => Self::Other,
         }
     }
@@ -203,12 +240,10 @@ impl From<&Error> for Cause {
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use tracedoor_ledger::Height;
 
     use super::{Decision::*, *};
-    use crate::{Advice, Faults};
+    use crate::{Faults, NextStep};
 
     #[test]
     fn each_members_fault_has_its_decision_at_each_layer() {
@@ -249,6 +284,36 @@ mod tests {
         }
     }
 
+    fn unavailable(failure: Failure) -> Cause {
+        let faults = Faults(vec![(String::new(), failure.into())]);
+        Cause::from(&Error::Unavailable { task: "", faults, next_step: NextStep::Retry })
+    }
+
+    #[test]
+    fn each_step_of_a_search_has_its_decision() {
+        let layers = [
+            Layer::Preflight { has_pauses_left: true },
+            Layer::Preflight { has_pauses_left: false },
+            Layer::Find { has_pauses_left: true, has_proofs: true },
+            Layer::Find { has_pauses_left: false, has_proofs: false },
+        ];
+        let incomplete = Error::Incomplete { owners: Vec::new(), faults: Faults::default() };
+        let table = [
+            (Cause::from(&incomplete), [Wait, GiveUp, Wait, GiveUp]),
+            (unavailable(Failure::NotFound), [Wait, GiveUp, Wait, GiveUp]),
+            (unavailable(Failure::Storage), [Wait, GiveUp, GiveUp, GiveUp]),
+            (Cause::Unopened, [GiveUp, GiveUp, GiveUp, RepeatWithProofs]),
+            (Cause::from(&Error::Revoked), [GiveUp; 4]),
+            (Cause::from(&Error::Cancelled), [GiveUp; 4]),
+        ];
+        for (cause, expected) in table {
+            assert_eq!(layers.map(|layer| decide(layer, cause)), expected, "{cause:?}");
+        }
+        let causes = [Cause::Revoked, Cause::Down, (&Fault::Dishonest("")).into()];
+        let decisions = causes.map(|cause| decide(Layer::Download, cause));
+        assert_eq!(decisions, [GiveUp, AskAnother, AskAnother]);
+    }
+
     #[test]
     fn each_failed_task_has_its_decision_at_each_layer() {
         let layers = [
@@ -259,10 +324,6 @@ mod tests {
             Layer::Upload { has_restarts_left: false },
         ];
         let refused = |refusal| Cause::from(&Error::Refused { task: "", refusal });
-        let unavailable = |failure: Failure| {
-            let faults = Faults(vec![(String::new(), failure.into())]);
-            Cause::from(&Error::Unavailable { task: "", faults, advice: Advice::Retry })
-        };
         let next_term = RepeatInNextTerm;
         let table = [
             (refused(Refusal::BadSignature), [next_term, GiveUp, GiveUp, Repeat, GiveUp]),

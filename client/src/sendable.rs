@@ -28,8 +28,8 @@ const _: fn(&Owner, Import, SegmentId) = |owner, import, segment| {
 
 const _: fn(&User, Keyword, Grant, &Match, &Path) = |user, keyword, grant, document, dir| {
     send(user.trapdoor(&keyword));
-    send(user.search(&Question::of(keyword), SearchOptions::default()));
-    send(user.search_with(&Question::of(grant), SearchOptions::default()));
+    send(user.search(&SimpleCriteria::of(keyword), SearchOptions::default()));
+    send(user.search_with(&SimpleCriteria::of(grant), SearchOptions::default()));
     send(user.read(document));
     send(user.save(&[], dir, |_| {}));
 };

@@ -35,14 +35,14 @@ use tracedoor_crypto::{
 use tracedoor_ledger::entry::SegmentId;
 
 pub use cohort::{Cohort, Filter, Patient, Sighting, Tally};
-pub use criteria::{Criteria, Question};
+pub use criteria::{Criteria, SimpleCriteria};
 pub use grant::Grant;
 pub use quota::Allowance;
 
 use self::{
     context::SearchContext,
-    criteria::{KeywordSet, Plan},
-    find::KeyedQuestion,
+    criteria::{CompiledCriteria, KeywordSet},
+    find::KeyedCriteria,
     preflight::Purpose,
     quota::Count,
 };
@@ -84,7 +84,7 @@ pub struct Answer {
     pub written_off: Vec<Name>,
     /// How many more matches were sealed after these keys' period. A new record opens them.
     pub newer: usize,
-    plan: Plan,
+    compiled: CompiledCriteria,
 }
 
 /// A document that a search found, with the key that opens it.
@@ -174,10 +174,10 @@ impl User {
     /// dropped, [`Progress::take_records`](crate::Progress::take_records) names the records.
     pub async fn search(
         &self,
-        question: &Question<Keyword>,
+        criteria: &SimpleCriteria<Keyword>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        self.gather(&question.into(), options).await
+        self.gather(&criteria.into(), options).await
     }
 
     /// [`Self::search`], for groups, owners and patients.
@@ -186,8 +186,8 @@ impl User {
         criteria: &Criteria<Keyword>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        let (keywords, mut plan) = criteria.compile(Keyword::eq)?;
-        plan.keywords = keywords.iter().map(|keyword| Some(Keyword::clone(keyword))).collect();
+        let (keywords, mut compiled) = criteria.compile(Keyword::eq)?;
+        compiled.keywords = keywords.iter().map(|keyword| Some(Keyword::clone(keyword))).collect();
         let network = self.network.unlinked();
         let lies = self.network.lies();
         let meter = network.progress().begin(Stage::Searching, Some(2 * keywords.len() as u64));
@@ -196,7 +196,7 @@ impl User {
 
         if !criteria.owners.is_empty() {
             // A mistyped name must cost no record.
-            plan.owners = criteria.owners_in(&network.catalogue(view.catalogue()).await?)?;
+            compiled.owners = criteria.owners_in(&network.catalogue(view.catalogue()).await?)?;
         }
 
         // In no order that the keywords, or the way they were typed, would give.
@@ -219,10 +219,10 @@ impl User {
         let mut grants: Vec<_> = places.into_iter().zip(&grants).collect();
         grants.sort_unstable_by_key(|(place, _)| *place);
         let grants: Vec<_> = grants.into_iter().map(|(_, (grant, _))| grant).collect();
-        let keyed = KeyedQuestion {
+        let keyed = KeyedCriteria {
             vocabulary: &self.vocabulary,
             grants: &grants,
-            plan: &plan,
+            compiled: &compiled,
             progress: &progress,
         };
         let answer = network.find(keyed, options, catalogue).await?;
@@ -233,10 +233,10 @@ impl User {
     /// two searches used one key.
     pub async fn search_with(
         &self,
-        question: &Question<Grant>,
+        criteria: &SimpleCriteria<Grant>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        self.gather_with(&question.into(), options).await
+        self.gather_with(&criteria.into(), options).await
     }
 
     /// [`Self::search_with`], for groups, owners and patients.
@@ -245,7 +245,7 @@ impl User {
         criteria: &Criteria<Grant>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        let (grants, mut plan) = criteria.compile(|a, b| a.record() == b.record())?;
+        let (grants, mut compiled) = criteria.compile(|a, b| a.record() == b.record())?;
         let network = self.network.unlinked();
         let lies = self.network.lies();
         if grants.iter().any(|grant| grant.chain_id != network.genesis().chain()) {
@@ -261,11 +261,11 @@ impl User {
         let catalogue = network.catalogue(view.catalogue()).await?;
         let owners = catalogue.owners().values().filter(|_| stale);
         let doubtful: Vec<_> = owners.map(|owner| owner.name.clone()).collect();
-        plan.owners = criteria.owners_in(&catalogue)?;
-        let keyed = KeyedQuestion {
+        compiled.owners = criteria.owners_in(&catalogue)?;
+        let keyed = KeyedCriteria {
             vocabulary: &self.vocabulary,
             grants: &grants,
-            plan: &plan,
+            compiled: &compiled,
             progress: &|_| {},
         };
         let answer = network.find(keyed, options, catalogue.into()).await?;

@@ -203,7 +203,7 @@ impl Engine {
     }
 }
 
-/// Ends the node. Replaying the same journal would end it again, so the next start sits out.
+/// Ends the node. Replaying the same journal would end it again, so the next start abstains.
 fn distrust_journal(shared: &Shared, guard: &Mutex<Guard>, cause: &str) {
     if shared.end(Error::engine(cause))
         && let Err(cause) = guard.lock().distrust()

@@ -65,7 +65,7 @@ pub fn forget_votes(guard: &Path) -> Result<(), Error> {
     remove(guard, JOURNAL).map_err(|cause| Error::disk(guard, cause))
 }
 
-/// Lets a stopped member vote above `tip` without sitting out. That is safe only on its operator's
+/// Lets a stopped member vote above `tip` without abstaining. That is safe only on its operator's
 /// word that no member has a later block.
 pub fn vote_above(
     guard: &Path,

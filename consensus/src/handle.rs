@@ -256,12 +256,12 @@ impl Consensus {
         let shared = &self.0.shared;
         let roster = self.0.shared.membership().latest().clone();
         let others = shared.sightings.lock().live(&roster).filter(|s| !s.sits_out()).count();
-        others + usize::from(!self.sitting_out() && roster.seat(shared.me).is_some())
+        others + usize::from(!self.abstaining() && roster.seat(shared.me).is_some())
     }
 
     /// True after a restore or a damaged journal, until this node may vote again.
-    pub fn sitting_out(&self) -> bool {
-        self.0.shared.progress.lock().sitting_out
+    pub fn abstaining(&self) -> bool {
+        self.0.shared.progress.lock().abstaining
     }
 
     /// Resolves if the validator cannot go on. It has then left the network, and the store can

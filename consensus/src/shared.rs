@@ -42,7 +42,7 @@ pub(crate) struct Progress {
     /// This member has had the ledger up to here, whatever its store holds now.
     pub(crate) reached: Height,
     /// It may have signed what it does not remember, and so signs nothing for now.
-    pub(crate) sitting_out: bool,
+    pub(crate) abstaining: bool,
     /// It was restored, and no member has sent it a block yet.
     pub(crate) has_nothing: bool,
     /// The last fetched block whose certificate was seen to hold.

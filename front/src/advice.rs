@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 use tracedoor_client::{Keyword, KeywordError, Match, import::aliases};
 
+use crate::Front;
+
 /// A keyword, and whether it was typed with an operator, which normalising would hide.
 #[derive(Clone)]
 pub struct Typed {
@@ -37,7 +39,7 @@ fn is_family(text: &str) -> bool {
 
 impl Typed {
     /// Why it looks like a mistake, if it does.
-    pub fn doubt(&self) -> Option<String> {
+    pub fn doubt(&self, front: Front) -> Option<String> {
         let text = self.keyword.as_str();
         // `5%` is a strength, and `diab%` is SQL.
         let like = text.match_indices('%').any(|(at, _)| {
@@ -46,12 +48,15 @@ impl Typed {
         let gap = text.trim_end_matches('?').contains('?')
             || (text.ends_with('?') && !text.contains(' '));
         if self.has_operator {
+            let or = front.pick("--any", "the lines of one group", "a list");
+            let not = front.pick("--not", "“None of these”", "`exclude`");
             Some(format!(
-                "\"{text}\" is one keyword, and AND, OR and NOT are no operators: give keywords one by one, with --any for OR and --not for NOT"
+                "\"{text}\" is one keyword, and AND, OR and NOT are no operators: give keywords one by one, with {or} for OR and {not} for NOT"
             ))
         } else if like || gap || (text.contains('*') && !is_family(text)) {
+            let how = front.pick("with --any", "on a line of one group", "in one list");
             Some(format!(
-                "\"{text}\" looks like a wildcard, but a keyword matches only whole: give each term with --any"
+                "\"{text}\" looks like a wildcard, but a keyword matches only whole: give each term {how}"
             ))
         } else {
             None
@@ -72,16 +77,18 @@ pub(super) fn owner_names<'a>(
 }
 
 /// What to try after a search has found nothing.
-pub(super) fn suggestions(wanted: &[&Keyword]) -> Vec<String> {
+pub(super) fn suggestions(wanted: &[&Keyword], front: Front) -> Vec<String> {
+    let families = front.text("--families or --parents");
+    let base = front.text("--patient-base");
     let mut all = Vec::new();
     for keyword in wanted.iter().take(8) {
         let text = keyword.as_str();
         if is_family(text) {
             all.push(format!(
-                "There are no wildcards: \"{text}\" finds only what was uploaded with --families or --parents. Try its codes."
+                "There are no wildcards: \"{text}\" finds only what was uploaded with {families}. Try its codes."
             ));
         } else if text.starts_with("patient/") {
-            all.push(format!("If its owner used --patient-base, try \"URL/{text}\"."));
+            all.push(format!("If its owner used {base}, try \"URL/{text}\"."));
         } else if let Some(other) = aliases(keyword).first() {
             all.push(format!("In place of \"{text}\", try \"{}\".", other.as_str()));
         } else if let Some((_, code)) = text.rsplit_once('|').filter(|(_, code)| !code.is_empty()) {
@@ -101,7 +108,8 @@ mod tests {
 
     #[test]
     fn wildcards_and_operators_are_doubted_and_ordinary_terms_are_not() {
-        let is_doubted = |text: &str| text.parse::<Typed>().unwrap().doubt().is_some();
+        let is_doubted =
+            |text: &str| text.parse::<Typed>().unwrap().doubt(Front::Command).is_some();
         for text in ["diab*", "*itis", "E11.*", "E11%", "%gout%", "E11.?", "gout AND asthma", "OR"]
         {
             assert!(is_doubted(text), "{text}");

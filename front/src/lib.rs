@@ -3,21 +3,23 @@
 
 mod advice;
 mod context;
-mod inquiry;
 mod outcome;
 pub mod participants;
+mod search_task;
 mod sheet;
 mod text;
 pub mod traces;
 pub mod uploads;
+mod wording;
 
 pub use advice::Typed;
 pub use context::{HomeContext, copy_warning, join, liars};
-pub use inquiry::{Condition, Inquiry, records_note};
 pub use outcome::{Outcome, Remark};
+pub use search_task::{Condition, SearchTask, records_note};
 pub use sheet::Sheet;
 pub use text::{count, number, size, time};
 pub use tracedoor_client::text::{Text, is_active};
+pub use wording::Front;
 
 pub const STYLE: &str = include_str!("style.css");
 pub const ICON: &str = include_str!("icon.svg");

@@ -11,7 +11,7 @@ use tracedoor_client::{
     Answer, Cohort, Error, Filter, Match, Misconduct, Patient, Sighting, Tally, User,
 };
 
-use super::{Sheet, count};
+use super::{Front, Sheet, count};
 
 #[derive(Clone)]
 pub struct Outcome {
@@ -28,6 +28,7 @@ pub struct Outcome {
     pub misconduct: Vec<Misconduct>,
     pub warnings: Vec<String>,
     pub suggestions: Vec<String>,
+    front: Front,
 }
 
 /// Something that could not be told from the documents, and what came of that.
@@ -38,7 +39,12 @@ pub struct Remark<'a> {
 }
 
 impl Outcome {
-    pub(super) fn new(answer: Answer, conditions: Option<Vec<String>>, filter: Filter) -> Self {
+    pub(super) fn new(
+        answer: Answer,
+        conditions: Option<Vec<String>>,
+        filter: Filter,
+        front: Front,
+    ) -> Self {
         let kept = (0..answer.documents.len()).map(|at| (at, None)).collect();
         Self {
             answer,
@@ -50,6 +56,7 @@ impl Outcome {
             misconduct: Default::default(),
             warnings: Default::default(),
             suggestions: Default::default(),
+            front,
         }
     }
 
@@ -160,16 +167,18 @@ impl Outcome {
     pub fn remarks(&self) -> Vec<Remark<'_>> {
         let Some(cohort) = &self.cohort else { return Vec::new() };
         let lacks = [
-            (&cohort.unplaced, "patient", self.patients().is_some()),
-            (&cohort.undated, "date", self.is_by_date()),
+            (&cohort.unplaced, "patient", "--patient-column", self.patients().is_some()),
+            (&cohort.undated, "date", "--date-column", self.is_by_date()),
         ];
         let mut all = Vec::new();
-        for (documents, what, left_out) in lacks.into_iter().filter(|(all, ..)| !all.is_empty()) {
+        for (documents, what, column, left_out) in
+            lacks.into_iter().filter(|(all, ..)| !all.is_empty())
+        {
             let fate = if left_out { ", and left out" } else { "" };
             let so_many = count(documents.len(), "document");
             let mut text = format!("With no {what} that can be told{fate}: {so_many}.");
             if documents.iter().any(|at| self.answer.documents[*at].name.ends_with(".csv")) {
-                text += &format!(" For tables, try --{what}-column.");
+                text += &format!(" For tables, try {}.", self.front.text(column));
             }
             all.push(Remark { text, documents });
         }

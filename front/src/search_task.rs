@@ -1,7 +1,7 @@
 //! A search as a person asks for it, from the checks before the first record to the last download.
 //!
-//! A record cannot be taken back, so a front calls [`Inquiry::prepare`] first, to find the faults that
-//! it can. Only [`Inquiry::ask`] makes records. [`Inquiry::read`] downloads the matches, and can be
+//! A record cannot be taken back, so a front calls [`SearchTask::prepare`] first, to find the faults that
+//! it can. Only [`SearchTask::ask`] makes records. [`SearchTask::read`] downloads the matches, and can be
 //! repeated without a new record.
 
 use std::path::Path;
@@ -12,7 +12,7 @@ use tracedoor_client::{
 };
 use tracedoor_config::files;
 
-use super::{Outcome, Typed, advice, count};
+use super::{Front, Outcome, Typed, advice, count};
 
 /// One group, and what the output calls it.
 #[derive(Clone)]
@@ -35,7 +35,7 @@ impl Condition {
 }
 
 #[derive(Clone, Default)]
-pub struct Inquiry {
+pub struct SearchTask {
     pub conditions: Vec<Condition>,
     /// Saved keys, each with a label. They stand in for the conditions and for `not`.
     pub keys: Vec<(String, Grant)>,
@@ -46,9 +46,11 @@ pub struct Inquiry {
     pub reads: bool,
     pub filter: Filter,
     pub options: SearchOptions,
+    /// In whose words it gives advice.
+    pub front: Front,
 }
 
-impl Inquiry {
+impl SearchTask {
     fn criteria<T>(&self, groups: Vec<Vec<T>>, not: Vec<T>) -> Criteria<T> {
         let mut criteria = Criteria::of(groups);
         criteria.not = not;
@@ -74,7 +76,7 @@ impl Inquiry {
 
     /// What looks like a mistake in its keywords.
     pub fn doubts(&self) -> Vec<String> {
-        self.wanted().chain(&self.not).filter_map(Typed::doubt).collect()
+        self.wanted().chain(&self.not).filter_map(|typed| typed.doubt(self.front)).collect()
     }
 
     /// Finds out now what would fail later, since a record cannot be taken back. It gives warnings.
@@ -123,7 +125,7 @@ impl Inquiry {
         let warnings = self.warnings(&answer);
         let suggestions = self.suggestions(&answer);
 
-        let mut outcome = Outcome::new(answer, labels, self.filter.clone());
+        let mut outcome = Outcome::new(answer, labels, self.filter.clone(), self.front);
         if self.examines() {
             outcome.examine(user).await?;
         } else {
@@ -171,9 +173,12 @@ impl Inquiry {
         if !answer.documents.is_empty() || answer.newer > 0 || wanted.is_empty() {
             return Vec::new();
         }
-        let together = "No one document met every condition. To ask them of each patient's documents together, add --patients.";
-        let mut all = advice::suggestions(&wanted);
-        all.extend((self.conditions.len() > 1 && !self.patients).then(|| together.into()));
+        let how = self.front.pick("add --patients", "find “Patients”", "call `cohort()`");
+        let together = format!(
+            "No one document met every condition. To ask them of each patient's documents together, {how}."
+        );
+        let mut all = advice::suggestions(&wanted, self.front);
+        all.extend((self.conditions.len() > 1 && !self.patients).then_some(together));
         all
     }
 }

@@ -95,7 +95,7 @@ impl Monitor {
                 "it has lost blocks, and waits for a member to send them: see `tracedoor status`"
                     .into(),
             )
-        } else if consensus.sitting_out() {
+        } else if consensus.abstaining() {
             Some("it does not vote until the others have committed a few blocks without it".into())
         } else if let Err(no_quorum) = context.quorum() {
             Some(format!("{no_quorum}: see `tracedoor status`"))
@@ -135,7 +135,7 @@ impl Monitor {
         Ok(Vitals {
             greeting,
             peers: context.connected(),
-            caught_up: caught_up && consensus.caught_up() && !consensus.sitting_out() && sound,
+            caught_up: caught_up && consensus.caught_up() && !consensus.abstaining() && sound,
             lacking,
             evidence,
         })
@@ -146,13 +146,13 @@ impl Monitor {
         let consensus = &self.context.consensus;
         // Before the vitals, so that a node that has just come right is not unwell for no cause.
         let behind = !consensus.caught_up();
-        let sitting_out = consensus.sitting_out();
+        let abstaining = consensus.abstaining();
         let vitals = self.vitals()?;
         let mut old_evidence = store.evidence().unwrap_or_default();
         old_evidence.retain(|proof| !vitals.evidence.contains(proof));
         Ok(Condition {
             behind: behind || !consensus.caught_up(),
-            sitting_out,
+            abstaining,
             voters: consensus.voters() as u16,
             ledger: store.fault().map(|fault| match fault {
                 tracedoor_consensus::Error::Damaged { .. } => LedgerFault::Damaged,

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use pyo3::{import_exception, prelude::*};
 use tracedoor_client::{Error, RecordId, SentRecords};
-use tracedoor_front::{Text, records_note};
+use tracedoor_front::{Front, Text, records_note};
 
 import_exception!(tracedoor.errors, TracedoorError);
 import_exception!(tracedoor.errors, FileError);
@@ -24,7 +24,7 @@ fn inert(message: impl Display) -> String {
 
 pub(crate) fn raised(error: impl Into<Error>) -> PyErr {
     let error = error.into();
-    let text = inert(&error);
+    let text = inert(Front::Python.error(&error));
     match error {
         Error::File(_) | Error::Import(_) => FileError::new_err(text),
         Error::Unavailable { .. } => {
@@ -37,7 +37,7 @@ pub(crate) fn raised(error: impl Into<Error>) -> PyErr {
         Error::NotApproved { .. } => NotApprovedError::new_err(text),
         Error::Quota { left, renews, .. } => QuotaError::new_err((text, left, renews.to_string())),
         Error::Report(_) => VerificationError::new_err(text),
-        Error::Invalid(_) => InputError::new_err(text),
+        Error::Invalid(_) | Error::Blocked { .. } => InputError::new_err(text),
         _ => TracedoorError::new_err(text),
     }
 }
@@ -71,5 +71,6 @@ pub(crate) fn unsound(cause: impl Display) -> PyErr {
 pub(crate) fn warn(py: Python<'_>, all: &[String]) -> PyResult<()> {
     let kind = py.import("tracedoor.errors")?.getattr("TracedoorWarning")?;
     let warnings = py.import("warnings")?;
-    all.iter().try_for_each(|text| warnings.call_method1("warn", (inert(text), &kind)).map(drop))
+    let mut texts = all.iter().map(|text| inert(Front::Python.text(text)));
+    texts.try_for_each(|text| warnings.call_method1("warn", (text, &kind)).map(drop))
 }

@@ -11,7 +11,7 @@ use tracedoor_client::{
     import::{Import, Options, Summary},
 };
 use tracedoor_front::{
-    HomeContext,
+    Front, HomeContext,
     uploads::{self, Exposed},
 };
 
@@ -38,7 +38,8 @@ impl Upload {
     /// How many documents it would add to an empty store, what is skipped, and the widest keywords.
     #[getter]
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        plain(py, &uploads::summary_json(&self.summary, self.summary.documents))
+        let summary = uploads::summary_json(&self.summary, self.summary.documents);
+        plain(py, &Front::Python.summary(summary))
     }
 
     /// Reads the files again, for each document's name, size and keywords.
@@ -160,7 +161,7 @@ impl Owner {
             owner.upload_and_report(import, options).await
         })?;
         warn(py, &uploads::warnings(&report))?;
-        plain(py, &uploads::uploaded_json(&upload.summary, &report))
+        plain(py, &Front::Python.summary(uploads::uploaded_json(&upload.summary, &report)))
     }
 
     /// Its documents and their keywords: all, or those `under` a keyword or from a `source` file.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use pyo3::{prelude::*, types::PyTuple};
 use tracedoor_client::Filter;
-use tracedoor_front::{Condition, HomeContext, Inquiry};
+use tracedoor_front::{Condition, Front, HomeContext, SearchTask};
 
 use crate::{
     convert::{Given, Object, many, maybe, plain},
@@ -19,7 +19,7 @@ use crate::{
 /// no keyword of `exclude`. `since` and `until` are a year, a month or a day, and with `owners`
 /// they only filter: the keys open more. The two columns are for tables whose names are unusual.
 #[pyclass(module = "tracedoor", frozen)]
-pub(crate) struct Question(Inquiry);
+pub(crate) struct Question(SearchTask);
 
 #[pymethods]
 impl Question {
@@ -40,18 +40,19 @@ impl Question {
         filter.patient_column = patient_column;
         filter.date_column = date_column;
         let condition = |group| many("a keyword", Some(&group)).map(|all| Condition::of(&all));
-        let inquiry = Inquiry {
+        let task = SearchTask {
             conditions: groups.iter().map(condition).collect::<PyResult<_>>()?,
             not: many("exclude", exclude)?,
             owners: many("owners", owners)?,
             filter,
-            ..Inquiry::default()
+            front: Front::Python,
+            ..SearchTask::default()
         };
-        if owners.is_some() && inquiry.owners.is_empty() {
+        if owners.is_some() && task.owners.is_empty() {
             return Err(wrong("owners", "the list is empty; leave it out to ask all"));
         }
-        inquiry.prepare().and(inquiry.records()).map_err(raised)?;
-        warn(groups.py(), &inquiry.doubts()).map(|()| Self(inquiry))
+        task.prepare().and(task.records()).map_err(raised)?;
+        warn(groups.py(), &task.doubts()).map(|()| Self(task))
     }
 
     /// How many records asking it puts on the ledger: one for each distinct keyword.
@@ -70,20 +71,20 @@ impl User {
         &self,
         question: &Object<'_>,
         progress: Given,
-        adjust: impl FnOnce(&mut Inquiry),
+        adjust: impl FnOnce(&mut SearchTask),
     ) -> PyResult<Found> {
         let py = question.py();
-        let mut inquiry = match question.cast::<Question>() {
+        let mut task = match question.cast::<Question>() {
             Ok(question) => question.get().0.clone(),
             Err(_) => {
                 let alone = PyTuple::new(py, [question])?;
                 Question::new(&alone, None, None, None, None, None, None)?.0
             }
         };
-        adjust(&mut inquiry);
+        adjust(&mut task);
         let outcome = self.0.run(py, progress, |it| async move {
             let user = it.user()?;
-            inquiry.run(&user).await
+            task.run(&user).await
         })?;
         warn(py, &outcome.warnings).map(|()| Found::new(self.0.clone(), outcome))
     }

@@ -1,4 +1,4 @@
-"""What can go wrong. Each message gives the next step; a flag in one is the argument so named."""
+"""What can go wrong. Each message gives the next step."""
 
 from collections.abc import Sequence
 

@@ -10,7 +10,7 @@ use std::{
 };
 
 use tracedoor_api::{Call, Caller, Contents, CredentialPage, Envelope, Hello, LatestEpoch, Submit};
-use tracedoor_client::{Entry, Height, MemberId, Question, SearchOptions, Timestamp, User};
+use tracedoor_client::{Entry, Height, MemberId, SearchOptions, SimpleCriteria, Timestamp, User};
 use tracedoor_crypto::{encoding, reg::Epoch};
 
 use self::socks::{Logins, Socks};
@@ -92,7 +92,7 @@ fn a_user_renews_before_it_shows_or_records_anything() {
     let shown = || watches.iter().flat_map(|watch| watch()).collect::<Vec<_>>();
     net.run("ada", "trapdoor sepsis --out sepsis.key").ok();
     let user = User::new(&net.home("ada"), &options()).unwrap();
-    let question = Question::of("sepsis".parse().unwrap());
+    let question = SimpleCriteria::of("sepsis".parse().unwrap());
     let found = block_on(user.search(&question, SearchOptions::default())).unwrap().documents;
     let old = fs::read(net.path("ada/credential.json")).unwrap();
     net.join("user", "grace");

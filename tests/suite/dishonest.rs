@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 use tracedoor_api::{Call, CataloguePage, Contents, Found, Hello, Search, Titles};
-use tracedoor_client::{Question, SearchOptions, User};
+use tracedoor_client::{SearchOptions, SimpleCriteria, User};
 
 use crate::harness::{Impostor, Net, block_on, column, files_in, options, rewrite};
 
@@ -39,7 +39,7 @@ fn a_verified_search_is_whole_and_names_the_server_at_fault() {
     }
     // The library says the same, also when it has caught this very lie before.
     let user = User::new(&net.home("ada"), &options()).unwrap();
-    let question = Question::of("sepsis".parse().unwrap());
+    let question = SimpleCriteria::of("sepsis".parse().unwrap());
     let mut verify = SearchOptions::default();
     verify.verify = true;
     let verified = || block_on(user.search(&question, verify)).unwrap().verified;

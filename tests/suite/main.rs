@@ -35,5 +35,6 @@ mod story;
 mod tracing;
 mod transcript;
 mod uploading;
+mod wording;
 mod workbench;
 mod writing_off;

@@ -10,7 +10,7 @@ use rand::{
     seq::{IteratorRandom, SliceRandom},
 };
 use serde_json::{Value, from_value};
-use tracedoor_client::{Keyword, Question, SearchOptions, User};
+use tracedoor_client::{Keyword, SearchOptions, SimpleCriteria, User};
 use tracedoor_crypto::testing::rng;
 
 use crate::harness::{Net, block_on, files_in, options};
@@ -26,14 +26,14 @@ fn compare(net: &Net, corpus: &Corpus, questions: usize) {
         let [one, other] = [(); 2].map(|()| &corpus.choose(rng).unwrap().1);
         let mut some = |from: &BTreeSet<_>, count| from.iter().cloned().choose_multiple(rng, count);
         let question = match n % 4 {
-            0 => Question { all: some(one, 1), any: vec![], not: vec![] },
-            1 => Question { all: some(one, 2), any: vec![], not: vec![] },
-            2 => Question {
+            0 => SimpleCriteria { all: some(one, 1), any: vec![], not: vec![] },
+            1 => SimpleCriteria { all: some(one, 2), any: vec![], not: vec![] },
+            2 => SimpleCriteria {
                 all: vec![],
                 any: [some(one, 1), some(other, 1)].concat(),
                 not: some(other, 1),
             },
-            _ => Question {
+            _ => SimpleCriteria {
                 all: some(one, 1),
                 any: [some(one, 1), some(other, 1)].concat(),
                 not: some(other, 1),

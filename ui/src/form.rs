@@ -6,13 +6,19 @@ use std::{
     str::FromStr,
 };
 
+use tracedoor_front::Front;
+
 /// Why a task failed, with the next step.
 #[derive(Clone)]
 pub(crate) struct TaskError(pub(crate) String);
 
-impl<E: std::error::Error> From<E> for TaskError {
+impl<E: std::error::Error + 'static> From<E> for TaskError {
     fn from(error: E) -> Self {
-        Self(error.to_string())
+        let error: &dyn std::error::Error = &error;
+        Self(match error.downcast_ref() {
+            Some(of_client) => Front::Workbench.error(of_client),
+            None => Front::Workbench.text(&error.to_string()),
+        })
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use maud::{Markup, html};
 use tracedoor_client::{Step, Timestamp};
-use tracedoor_front::{Text, number, size};
+use tracedoor_front::{Front, Text, number, size};
 
 use crate::{
     form::{Field, Form, TaskError},
@@ -43,7 +43,7 @@ fn sentence(text: &str) -> Markup {
 }
 
 pub(crate) fn warnings(all: &[String]) -> Markup {
-    html! { @for text in all { div.notice.warn role="alert" { (sentence(text)) } } }
+    html! { @for text in all { div.notice.warn role="alert" { (sentence(&Front::Workbench.text(text))) } } }
 }
 
 pub(crate) fn failure(TaskError(cause): &TaskError, back: &str) -> Markup {
@@ -118,12 +118,11 @@ impl Inputs<'_> {
         html! { label { span { (label) } textarea name=(name) rows="2" placeholder=(example) { (self.0.get(field).unwrap_or("")) } } }
     }
 
-    /// An error may name its `flag`.
-    pub(crate) fn tick(self, field @ Field(name, label): Field, flag: &str) -> Markup {
+    pub(crate) fn tick(self, field @ Field(name, label): Field) -> Markup {
         html! {
             label.tick {
                 input type="checkbox" name=(name) checked[self.0.has(field)];
-                span { (label) @if !flag.is_empty() { " " small { code { (flag) } } } }
+                span { (label) }
             }
         }
     }

@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Result, ensure};
 use futures::future::try_join_all;
 use tracedoor_client::{
-    Keyword, Participant, Question, SearchOptions, User,
+    Keyword, Participant, SearchOptions, SimpleCriteria, User,
     amend::{Amender, Changes},
 };
 
@@ -135,7 +135,7 @@ struct Load {
 
 impl Load {
     async fn search(&self, user: &User) -> Result<()> {
-        let question = Question::of(Keyword::new("sepsis")?);
+        let question = SimpleCriteria::of(Keyword::new("sepsis")?);
         while !self.over.get() {
             let start = Instant::now();
             let answer = user.search(&question, SearchOptions::default()).await?;

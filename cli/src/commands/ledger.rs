@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use clap::Subcommand;
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_client::{EntryId, Genesis, IdPrefix, Kind, Listed};
+use tracedoor_client::{EntryId, Genesis, IdPrefix, Kind, LedgerRow};
 
 pub(super) use self::import::state_unlisted;
 use super::When;
@@ -64,12 +64,12 @@ impl Ledger {
             Self::List { kind, when } => {
                 #[derive(Serialize)]
                 struct Listing<'a> {
-                    entries: &'a [Listed],
+                    entries: &'a [LedgerRow],
                 }
                 let network = common.network()?;
                 let entries =
                     &output::naming_liars(&network, network.entries(kind, when.period()).await)?;
-                let row = |e: &Listed| {
+                let row = |e: &LedgerRow| {
                     [
                         e.height.to_string(),
                         output::time(e.time),

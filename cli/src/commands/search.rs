@@ -9,7 +9,7 @@ use clap::{ArgGroup, Args};
 use serde_json::json;
 use tracedoor_client::{Date, Filter, Grant, Name, Options, SearchOptions, User};
 use tracedoor_config::files;
-use tracedoor_front::{self as front, Condition, Inquiry, Typed};
+use tracedoor_front::{self as front, Condition, Front, SearchTask, Typed};
 
 use self::group::Group;
 use crate::{
@@ -103,7 +103,7 @@ fn naming_records<T>(common: &Common, options: &Options, outcome: Result<T>) -> 
         && let Some(note) = front::records_note(&sent)
     {
         output::warn(note);
-        let error = format!("{error:#}");
+        let error = output::describe(error);
         let value = json!({"error": error, "records": sent.committed, "pending": sent.pending});
         // The search's own error matters more than one in printing this.
         drop(output::print(common, &value, |_| Ok(())));
@@ -115,12 +115,12 @@ impl Search {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let options = common.options();
         let user = User::new(&common.home()?, &options)?;
-        let inquiry = self.inquiry()?;
-        inquiry.prepare()?.iter().for_each(output::warn);
+        let task = self.task()?;
+        task.prepare()?.iter().for_each(output::warn);
         self.table.as_deref().map(files::check_creatable).transpose()?;
-        advice::before_spending(&inquiry.doubts(), inquiry.records()?).await;
+        advice::before_spending(&task.doubts(), task.records()?).await;
         let search = async {
-            let mut found = with_warnings(&user, inquiry.run(&user).await)?;
+            let mut found = with_warnings(&user, task.run(&user).await)?;
             found.warnings.iter().for_each(output::warn);
             found.counts_only = self.count;
             // A table that cannot be written must not hide what was found.
@@ -131,7 +131,7 @@ impl Search {
         Ok(written.map(drop)?)
     }
 
-    fn inquiry(&self) -> Result<Inquiry> {
+    fn task(&self) -> Result<SearchTask> {
         let mut conditions: Vec<_> = self.keywords.chunks(1).map(Condition::of).collect();
         for group in &self.group {
             conditions.push(match group {
@@ -150,7 +150,7 @@ impl Search {
         filter.date_column = self.date_column.clone();
         options.verify = self.verify;
         options.partial = self.partial;
-        Ok(Inquiry {
+        Ok(SearchTask {
             conditions,
             keys: self.trapdoor.iter().map(key).collect::<Result<_, _>>()?,
             not: self.not.clone(),
@@ -159,6 +159,7 @@ impl Search {
             reads: self.table.is_some(),
             filter,
             options,
+            front: Front::Command,
         })
     }
 }
@@ -168,7 +169,7 @@ impl Trapdoor {
         let options = common.options();
         let user = User::new(&common.home()?, &options)?;
         files::check_creatable(&self.out)?;
-        advice::before_spending(self.keyword.doubt().as_slice(), 1).await;
+        advice::before_spending(self.keyword.doubt(Front::Command).as_slice(), 1).await;
         let grant = with_warnings(&user, user.trapdoor(&self.keyword.keyword).await);
         let saved = grant.and_then(|grant| grant.write(&self.out).map(|()| grant));
         let grant = naming_records(common, &options, saved.map_err(Into::into))?;

@@ -18,6 +18,7 @@ impl Whoami {
         let home = common.home()?;
         let known = Profile::read(&home)?;
         let profile = Profile::fetch(&home, &common.options()).await.unwrap_or_else(|cause| {
+            let cause = tracedoor_front::Front::Command.error(&cause);
             output::warn(format_args!("this home does not know when it joined, and {cause}"));
             known
         });

@@ -4,7 +4,7 @@ use std::{fs, time::Duration};
 
 use anyhow::{Result, bail, ensure};
 use tracedoor_client::{
-    Error, Owner, Question, SearchOptions, Timestamp, User,
+    Error, Owner, SearchOptions, SimpleCriteria, Timestamp, User,
     import::{self, Import},
 };
 
@@ -22,7 +22,7 @@ impl Story<'_> {
         let period = "2s".parse().ok();
         let patience = self.options.timeout;
         let policy = self.testnet.set_policy(period, QUOTA.try_into().ok(), patience).await?;
-        let saved = Question::of(user.trapdoor(&self.keyword).await?);
+        let saved = SimpleCriteria::of(user.trapdoor(&self.keyword).await?);
         let last = policy.period_at(Timestamp::now());
         while policy.period_at(Timestamp::now()) == last {
             tokio::time::sleep(POLL).await;

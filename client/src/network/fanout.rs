@@ -13,8 +13,7 @@ use tracedoor_config::{MemberId, Role, Term};
 
 use super::Network;
 use crate::{
-    Error, Failure, Fault, Faults, Misconduct,
-    error::Advice,
+    Error, Failure, Fault, Faults, Misconduct, NextStep,
     retry::{Decision, Layer, decide},
 };
 
@@ -89,7 +88,7 @@ impl Network {
     pub(crate) fn failed_at_ca(&self, task: &'static str, fault: Fault) -> Error {
         let undecided = fault.is_undecided();
         let error = self.failed(task, vec![(self.roster().ca(), fault)]);
-        if undecided { error.if_sent(Advice::Repeat) } else { error }
+        if undecided { error.if_sent(NextStep::RepeatToFinish) } else { error }
     }
 
     /// Why a task failed, from what each member said.
@@ -112,7 +111,9 @@ impl Network {
             _ if faults.iter().any(|(_, fault)| *fault == Fault::Revoked) => Error::Revoked,
             Some(OwnerRevoked) if self.own_node().is_none() => Error::Revoked,
             Some(refusal) => Error::Refused { task, refusal },
-            None => Error::Unavailable { task, faults: self.named(faults), advice: Advice::Retry },
+            None => {
+                Error::Unavailable { task, faults: self.named(faults), next_step: NextStep::Retry }
+            }
         }
     }
 }

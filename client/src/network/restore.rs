@@ -11,7 +11,7 @@ use tracedoor_config::{Address, BareHome, Genesis, Handover};
 use tracedoor_ledger::{Format, Height};
 
 use super::{Options, call::send_request, proxy::Proxy, read_reply, session::Session};
-use crate::{Advice, Error, Fault, Faults};
+use crate::{Error, Fault, Faults, NextStep};
 
 /// Fetches `genesis.json` and `terms.json` for an owner's home that cannot be opened without them.
 /// It leaves any other folder as it is, and says whether it fetched them.
@@ -39,7 +39,11 @@ pub async fn restore_home(dir: &Path, options: &Options) -> Result<bool, Error> 
         };
         faults.0.push((name.to_string(), fault));
     }
-    Err(Error::Unavailable { task: "fetch this home's genesis", faults, advice: Advice::Retry })
+    Err(Error::Unavailable {
+        task: "fetch this home's genesis",
+        faults,
+        next_step: NextStep::Retry,
+    })
 }
 
 async fn fetch(

@@ -203,9 +203,12 @@ fn source_name(copies: &[Stored], file: &Path) -> Result<Option<String>, Error> 
 fn require_keywords(copies: &[Stored]) -> Result<(), Error> {
     let mut unknown = copies.iter().filter(|copy| copy.keywords.is_none());
     let Some(first) = unknown.next() else { return Ok(()) };
-    Err(Error::invalid(format!(
-        "this home's journal lacks the keywords of {} document(s), such as \"{}\", and so does every storage server that answered: upload their files again with --reindex, or choose by name or --from",
-        1 + unknown.count(),
-        first.name
-    )))
+    Err(Error::with_step(
+        format!(
+            "this home's journal lacks the keywords of {} document(s), such as \"{}\", and so does every storage server that answered",
+            1 + unknown.count(),
+            first.name
+        ),
+        crate::NextStep::ReindexOrChooseByName,
+    ))
 }

@@ -140,19 +140,19 @@ impl Owner {
             0 => format!("segment {first}"),
             more => format!("segment {first} and {more} more, which `tracedoor void` lists"),
         };
-        let cause = if let Some((name, doubt)) = doubts.values().next() {
-            format!("No storage server serves that now, and {name} may still have it: {doubt}")
+        let before = format!("some of these documents were uploaded before, in {which}");
+        Err(if let Some((name, doubt)) = doubts.values().next() {
+            Error::invalid(format!(
+                "{before}. No storage server serves that now, and {name} may still have it: {doubt}"
+            ))
         } else if unheard.0.is_empty() {
-            format!(
-                "Every storage server has lost that: unless an operator has a copy, run \
-                 `tracedoor void {first}`, and then upload again"
-            )
+            let cause = format!("{before}. Every storage server has lost that");
+            Error::with_step(cause, crate::NextStep::VoidAndUploadAgain(*first))
         } else {
-            format!("No storage server that answered has that ({unheard}): wait for the others")
-        };
-        Err(Error::invalid(format!(
-            "some of these documents were uploaded before, in {which}. {cause}"
-        )))
+            Error::invalid(format!(
+                "{before}. No storage server that answered has that ({unheard}): wait for the others"
+            ))
+        })
     }
 
     async fn copy_states(

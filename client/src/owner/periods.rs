@@ -9,7 +9,7 @@ use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, period::KeyPeriod};
 
 use super::{Owner, journal::Journal, patients::Subject};
-use crate::{Advice, Error};
+use crate::{Error, NextStep};
 
 /// What it has ever taken to open some documents.
 #[derive(Debug, Clone, Default)]
@@ -67,7 +67,7 @@ impl Owner {
             return Err(Error::Unavailable {
                 task: "learn the key period",
                 faults,
-                advice: Advice::Retry,
+                next_step: NextStep::Retry,
             });
         }
         let policy = network.roster().policy;

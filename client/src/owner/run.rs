@@ -163,10 +163,13 @@ impl<'a> Run<'a> {
             self.outdated.remove(&title.id);
             let Some(all) = self.changed(&title, held, keywords)? else {
                 if self.scarce.contains(&held.segment) {
-                    return Err(Error::invalid(format!(
-                        "\"{}\" is there already, but fewer than {} storage servers have it: try again once `tracedoor status` shows them up to date",
-                        title.name, self.options.copies
-                    )));
+                    return Err(Error::with_step(
+                        format!(
+                            "\"{}\" is there already, but fewer than {} storage servers have it",
+                            title.name, self.options.copies
+                        ),
+                        crate::NextStep::WaitForCopies,
+                    ));
                 }
                 self.relied_on.insert(self.catalogue.segments[held.segment as usize].id);
                 return (self.progress)(title.size);

@@ -34,7 +34,7 @@ impl Survey<'_> {
     /// does not answer us, unless `member` itself counts fewer voters than that. A liar never does.
     fn voters(&self, member: MemberId, answer: &Answer) -> Vec<MemberId> {
         let votes = |other: &Answer| {
-            !other.condition.sitting_out && !self.is_behind(other) && other.keeps_time_with(answer)
+            !other.condition.abstaining && !self.is_behind(other) && other.keeps_time_with(answer)
         };
         let counts = |id: &MemberId| match &self.answers[id] {
             Ok(other) => votes(other),

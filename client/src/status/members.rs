@@ -105,7 +105,7 @@ impl Survey<'_> {
 
     /// What mends itself, once the others are there.
     fn delays(&self, answer: &Answer) -> Vec<String> {
-        let Condition { vitals, sitting_out, lacks, .. } = &answer.condition;
+        let Condition { vitals, abstaining, lacks, .. } = &answer.condition;
         let mut delays = Vec::new();
         let down = self.names(self.answers.keys().copied().filter(|id| self.answer(*id).is_none()));
         let is_stuck =
@@ -117,7 +117,7 @@ impl Survey<'_> {
         } else if !is_stuck && self.is_behind(answer) {
             delays.push("it is catching up: wait".into());
         }
-        if *sitting_out && !is_stuck {
+        if *abstaining && !is_stuck {
             let step = if down.is_empty() { "wait".into() } else { format!("bring back {down}") };
             delays.push(format!(
                 "it does not vote yet, until the others have committed a few blocks without it: {step}"

@@ -107,14 +107,14 @@ impl Survey<'_> {
 
     /// Whether a member knows that it lacks blocks, though none that answers has more than it does.
     pub(super) fn awaits_lost_blocks(&self, answer: &Answer) -> bool {
-        let Condition { vitals, behind, sitting_out, .. } = &answer.condition;
-        let has_nothing = *sitting_out && self.height == Height(0);
+        let Condition { vitals, behind, abstaining, .. } = &answer.condition;
+        let has_nothing = *abstaining && self.height == Height(0);
         answer.height() == self.height && !vitals.caught_up && (*behind || has_nothing)
     }
 
     /// Whether some member waits for blocks that are nowhere, and too few of the rest vote to go on.
     pub(super) fn is_rolled_back(&self) -> bool {
-        let is_silent = |it: &Answer| it.condition.sitting_out || self.awaits_lost_blocks(it);
+        let is_silent = |it: &Answer| it.condition.abstaining || self.awaits_lost_blocks(it);
         self.answers.values().all(Result::is_ok)
             && self.answered().any(|(_, answer)| self.awaits_lost_blocks(answer))
             && self.answered().filter(|(_, it)| is_silent(it)).count() > self.roster.tolerated()

@@ -9,7 +9,7 @@ use tracedoor_config::MemberId;
 use tracedoor_crypto::record::RecordId;
 use tracedoor_ledger::{Height, Kind, entry::Period};
 
-use crate::{Advice, Error, Fault, Network};
+use crate::{Error, Fault, Network, NextStep};
 
 const TASK: &str = "list the records";
 
@@ -35,7 +35,7 @@ impl Network {
         let view = self.survey().await?;
         // Otherwise a liar could shorten the list by showing an old block.
         if let Err(Error::Stale { faults, .. }) = self.require_fresh(&view) {
-            return Err(Error::Unavailable { task: TASK, faults, advice: Advice::Retry });
+            return Err(Error::Unavailable { task: TASK, faults, next_step: NextStep::Retry });
         }
         let mut records = Vec::new();
         let mut next = Some(0);

@@ -9,7 +9,7 @@ use std::{
 use tracedoor_config::Name;
 use tracedoor_import::{Date, Mention, When};
 
-use super::criteria::{KeywordSet, Plan};
+use super::criteria::{CompiledCriteria, KeywordSet};
 use crate::Error;
 
 /// How to read the documents that a search found. It only filters: the keys open them all.
@@ -141,7 +141,7 @@ struct PatientState {
 
 /// Takes in one document at a time, and keeps nothing of its content.
 pub(super) struct CohortBuilder {
-    plan: Plan,
+    compiled: CompiledCriteria,
     filter: Filter,
     /// The keywords that are in some group.
     wanted: KeywordSet,
@@ -150,14 +150,15 @@ pub(super) struct CohortBuilder {
 }
 
 impl CohortBuilder {
-    pub(super) fn new(plan: Plan, filter: Filter) -> Self {
-        let wanted = plan.groups.iter().fold(KeywordSet::default(), |all, group| all.union(*group));
-        Self { plan, filter, wanted, charts: HashMap::new(), cohort: Cohort::default() }
+    pub(super) fn new(compiled: CompiledCriteria, filter: Filter) -> Self {
+        let wanted =
+            compiled.groups.iter().fold(KeywordSet::default(), |all, group| all.union(*group));
+        Self { compiled, filter, wanted, charts: HashMap::new(), cohort: Cohort::default() }
     }
 
     pub(super) fn take(&mut self, document: usize, owner: &Arc<Name>, mut mentions: Vec<Mention>) {
         mentions.retain(|mention| self.filter.admits(mention) != Some(false));
-        if self.plan.per_patient {
+        if self.compiled.per_patient {
             self.cohort.negated += usize::from(mentions.iter().any(|mention| mention.negated));
             self.cohort.unsure += usize::from(mentions.iter().any(|mention| mention.unsure));
             mentions.retain(|mention| !mention.negated);
@@ -166,7 +167,7 @@ impl CohortBuilder {
         mentions.retain(|mention| self.filter.admits(mention) == Some(true));
         // The search met the groups at any date, and a Bundle's statements each have their own.
         let under: KeywordSet = mentions.iter().map(|mention| mention.keyword).collect();
-        if !self.plan.per_patient && self.plan.met(under) < self.plan.groups.len() {
+        if !self.compiled.per_patient && self.compiled.met(under) < self.compiled.groups.len() {
             return;
         }
 
@@ -179,7 +180,7 @@ impl CohortBuilder {
             let sighting = wanted().next().map(|_| sighting);
             let chart = patient.map(|id| self.charts.entry((owner.clone(), id)).or_default());
             let chart = chart.map(|chart| chart.note(of_one));
-            match (self.plan.per_patient, chart) {
+            match (self.compiled.per_patient, chart) {
                 (true, Some(chart)) => chart.sightings.extend(sighting),
                 (true, None) => {}
                 (false, _) => self.cohort.sightings.extend(sighting),
@@ -204,21 +205,21 @@ impl CohortBuilder {
     }
 
     pub(super) fn finish(self) -> Cohort {
-        let Self { plan, charts, mut cohort, .. } = self;
+        let Self { compiled, charts, mut cohort, .. } = self;
         cohort.shared_ids = charts.values().filter(|chart| chart.is_shared).count();
         cohort.unplaced.sort_unstable();
         cohort.undated.sort_unstable();
         cohort.sightings.sort_by_key(|sighting| sighting.document);
-        if !plan.per_patient {
+        if !compiled.per_patient {
             return cohort;
         }
-        cohort.steps = vec![Tally::new(); plan.conditions()];
+        cohort.steps = vec![Tally::new(); compiled.conditions()];
         for ((owner, id), mut chart) in BTreeMap::from_iter(charts) {
-            let met = plan.met(chart.under);
+            let met = compiled.met(chart.under);
             for step in &mut cohort.steps[..met] {
                 *step.entry(owner.clone()).or_default() += 1;
             }
-            if met == plan.conditions() {
+            if met == compiled.conditions() {
                 cohort.patients.push(Patient { owner, id, documents: chart.sightings.len() });
                 chart.sightings.sort_by_key(|sighting| sighting.document);
                 cohort.sightings.append(&mut chart.sightings);

@@ -10,9 +10,9 @@ use crate::{Error, owner_names::owner_names};
 
 const MAX_KEYWORDS: usize = 256;
 
-/// What to look for, as [`Keyword`]s or as the [`Grant`](super::Grant)s for them.
+/// [`Criteria`] with at most one group of alternatives, asked of each document.
 #[derive(Debug, Clone)]
-pub struct Question<T> {
+pub struct SimpleCriteria<T> {
     /// A document must have all of these,
     pub all: Vec<T>,
     /// at least one of these, if there are any,
@@ -21,7 +21,7 @@ pub struct Question<T> {
     pub not: Vec<T>,
 }
 
-impl<T> Question<T> {
+impl<T> SimpleCriteria<T> {
     /// The most keywords in one question.
     pub const MAX_KEYWORDS: usize = MAX_KEYWORDS;
 
@@ -31,7 +31,8 @@ impl<T> Question<T> {
     }
 }
 
-/// A wider kind of [`Question`]: an AND of OR-groups, asked of each document or of each patient.
+/// What to look for, as [`Keyword`]s or as the [`Grant`](super::Grant)s for them. It is an AND of
+/// OR-groups, and is asked of each document or of each patient.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Criteria<T> {
@@ -46,8 +47,8 @@ pub struct Criteria<T> {
     pub per_patient: bool,
 }
 
-impl<T: Clone> From<&Question<T>> for Criteria<T> {
-    fn from(Question { all, any, not }: &Question<T>) -> Self {
+impl<T: Clone> From<&SimpleCriteria<T>> for Criteria<T> {
+    fn from(SimpleCriteria { all, any, not }: &SimpleCriteria<T>) -> Self {
         let each = all.iter().map(|keyword| vec![keyword.clone()]);
         let groups = each.chain((!any.is_empty()).then(|| any.clone())).collect();
         Self { not: not.clone(), ..Self::of(groups) }
@@ -61,7 +62,10 @@ impl<T> Criteria<T> {
     }
 
     /// Its distinct keywords, as `same` tells them, and the question in terms of their places.
-    pub(super) fn compile(&self, same: impl Fn(&T, &T) -> bool) -> Result<(Vec<&T>, Plan), Error> {
+    pub(super) fn compile(
+        &self,
+        same: impl Fn(&T, &T) -> bool,
+    ) -> Result<(Vec<&T>, CompiledCriteria), Error> {
         if self.groups.is_empty() || self.groups.iter().any(Vec::is_empty) {
             return Err(Error::invalid(
                 "a search needs a keyword to find, besides those to leave out",
@@ -81,7 +85,10 @@ impl<T> Criteria<T> {
         let groups = groups.collect::<Result<_, _>>()?;
         let not = self.not.iter().map(place).collect::<Result<_, _>>()?;
         let keywords = vec![None; distinct.len()];
-        Ok((distinct, Plan { keywords, groups, not, owners: None, per_patient: self.per_patient }))
+        Ok((
+            distinct,
+            CompiledCriteria { keywords, groups, not, owners: None, per_patient: self.per_patient },
+        ))
     }
 
     /// The owners that it names, if it names any.
@@ -150,9 +157,9 @@ impl FromIterator<usize> for KeywordSet {
     }
 }
 
-/// A question, in terms of the places of its distinct keywords.
+/// [`Criteria`], in terms of the places of its distinct keywords.
 #[derive(Debug, Clone)]
-pub(super) struct Plan {
+pub(super) struct CompiledCriteria {
     /// None for a saved key, which does not say what it is for.
     pub(super) keywords: Vec<Option<Keyword>>,
     pub(super) groups: Vec<KeywordSet>,
@@ -161,7 +168,7 @@ pub(super) struct Plan {
     pub(super) per_patient: bool,
 }
 
-impl Plan {
+impl CompiledCriteria {
     pub(super) fn conditions(&self) -> usize {
         self.groups.len() + self.not.len()
     }

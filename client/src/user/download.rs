@@ -1,7 +1,9 @@
 //! Downloads documents, and checks each against the hash that the ledger commits to.
 //!
-//! The storage servers are tried in turn, once each, and the next server is asked only for the
-//! documents that are still missing. `receive` passes on a document's chunks before it can check the
+//! `download` is the loop of [`Layer::Download`]. It tries each storage server once, and asks the next
+//! server only for the documents that are still missing.
+//!
+//! `receive` passes on a document's chunks before it can check the
 //! whole, so a [`Sink`] must not use a document until `receive` has succeeded.
 
 use std::io::{self, Read};
@@ -15,12 +17,16 @@ use tracedoor_crypto::{
 use tracedoor_ledger::Height;
 
 use super::Match;
-use crate::{Error, Fault, Network, error::ensure};
+use crate::{
+    Error, Fault, Network,
+    error::ensure,
+    retry::{Decision, Layer, decide},
+};
 
 pub(super) const TASK: &str = "download the documents";
 
 /// Why a download stopped: another server may do better, or nothing will.
-pub(super) enum Stop {
+pub(super) enum DownloadError {
     Server(Fault),
     Local(Error),
 }
@@ -30,7 +36,7 @@ pub(super) trait Sink: Send + 'static {
     /// Those still to come.
     fn wanted(&self) -> impl Iterator<Item = &Match>;
     /// Reads them from one server's stream.
-    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop>;
+    fn take(&mut self, from: &mut impl Read) -> Result<(), DownloadError>;
 }
 
 impl Network {
@@ -48,15 +54,18 @@ impl Network {
             let taken;
             (taken, sink) = match self.stream(server, Height(0), &call).await {
                 Ok(mut inflow) => blocking(move || (sink.take(&mut inflow), sink)).await,
-                Err(fault) => (Err(Stop::Server(fault)), sink),
+                Err(fault) => (Err(DownloadError::Server(fault)), sink),
             };
-            match taken {
+            let fault = match taken {
                 Ok(()) => return Ok(sink),
-                Err(Stop::Local(error)) => return Err(error),
-                Err(Stop::Server(fault)) => {
-                    self.note(server, &fault);
-                    faults.push((server, fault));
-                }
+                Err(DownloadError::Local(error)) => return Err(error),
+                Err(DownloadError::Server(fault)) => fault,
+            };
+            let decision = decide(Layer::Download, (&fault).into());
+            self.note(server, &fault);
+            faults.push((server, fault));
+            if decision != Decision::AskAnother {
+                return Err(self.failed(TASK, faults));
             }
         }
     }
@@ -68,8 +77,8 @@ pub(super) fn receive(
     document: &Match,
     from: &mut impl Read,
     mut write: impl FnMut(&[u8]) -> Result<(), Error>,
-) -> Result<bool, Stop> {
-    let broken = |cause: io::Error| Stop::Server(Fault::Broken(cause.kind().to_string()));
+) -> Result<bool, DownloadError> {
+    let broken = |cause: io::Error| DownloadError::Server(Fault::Broken(cause.kind().to_string()));
     let mut stored = [0; 8];
     let mut hasher = blake3::Hasher::new();
     let mut chunk = Vec::new();
@@ -84,19 +93,19 @@ pub(super) fn receive(
             hasher.update(&chunk);
             opens = opens && document.key.open_chunk(index, &mut chunk).is_ok();
             if opens {
-                write(&chunk).map_err(Stop::Local)?;
+                write(&chunk).map_err(DownloadError::Local)?;
             }
         }
     } else if stored > MAX_SHARED_BYTES
         || io::copy(&mut from.take(stored), &mut hasher).map_err(broken)? < stored
     {
-        return Err(Stop::Server(Fault::Broken(
+        return Err(DownloadError::Server(Fault::Broken(
             "a document is not as long as its title says".into(),
         )));
     }
     let committed = Bytes(hasher.finalize().into()) == document.sealed;
     ensure(committed, "it sent a document that is not the one on the ledger")
-        .map_err(Stop::Server)?;
+        .map_err(DownloadError::Server)?;
     Ok(opens)
 }
 
@@ -129,7 +138,7 @@ mod tests {
             };
             let stream = [&(sent.len() as u64).to_le_bytes(), sent].concat();
             receive(&document, &mut &stream[..], |_| Ok(()))
-                .map_err(|stop| matches!(stop, Stop::Server(Fault::Dishonest(_))))
+                .map_err(|stop| matches!(stop, DownloadError::Server(Fault::Dishonest(_))))
         };
         assert_eq!(outcome(4, &sealed, &sealed), Ok(true));
         assert_eq!(outcome(5, &sealed, &sealed), Ok(false));

@@ -18,7 +18,7 @@ use tracedoor_import::Examiner;
 use super::{
     Answer, Cohort, Filter, Match, User,
     cohort::CohortBuilder,
-    download::{Sink, Stop, receive},
+    download::{DownloadError, Sink, receive},
     save::Saver,
     spool::Spool,
 };
@@ -31,15 +31,15 @@ impl User {
     pub async fn examine(&self, answer: &Answer, filter: &Filter) -> Result<Cohort, Error> {
         filter.check()?;
         filter.out.as_deref().map(files::make_dir).transpose()?;
-        let Answer { plan, documents, .. } = answer;
+        let Answer { compiled, documents, .. } = answer;
         let network = self.network.unlinked();
         let patient = filter.patient_column.clone();
         let date = filter.date_column.clone();
-        let mut reading = Reading {
+        let mut sink = ExaminingSink {
             queue: VecDeque::new(),
-            keywords: plan.keywords.len(),
-            examiner: Examiner::new(&plan.keywords, patient, date),
-            builder: CohortBuilder::new(plan.clone(), filter.clone()),
+            keywords: compiled.keywords.len(),
+            examiner: Examiner::new(&compiled.keywords, patient, date),
+            builder: CohortBuilder::new(compiled.clone(), filter.clone()),
             spool: filter.out.as_deref().map(Spool::within).transpose()?,
             starts: vec![0; documents.len()],
             meter: network.progress().begin(Stage::Reading, Some(Match::total_size(documents))),
@@ -48,11 +48,11 @@ impl User {
         let mut order = Vec::from_iter(0..documents.len());
         order.sort_unstable_by_key(|at| documents[*at].place);
         for batch in order.chunks(BATCH) {
-            reading.queue.extend(batch.iter().map(|at| (*at, documents[*at].clone())));
-            reading = network.download(reading).await?;
+            sink.queue.extend(batch.iter().map(|at| (*at, documents[*at].clone())));
+            sink = network.download(sink).await?;
         }
 
-        let Reading { examiner, builder, spool, starts, meter, .. } = reading;
+        let ExaminingSink { examiner, builder, spool, starts, meter, .. } = sink;
         drop(meter);
         let mut cohort = builder.finish();
         cohort.absent_columns = examiner.absent_columns();
@@ -60,7 +60,7 @@ impl User {
         let kept = cohort.sightings.iter().map(|one| MatchToSave {
             document: documents[one.document].clone(),
             start: starts[one.document],
-            patient: one.patient.clone().filter(|_| plan.per_patient),
+            patient: one.patient.clone().filter(|_| compiled.per_patient),
         });
         let kept = kept.collect();
         let progress = network.progress().clone();
@@ -70,7 +70,7 @@ impl User {
     }
 }
 
-struct Reading {
+struct ExaminingSink {
     /// Each with its place in the answer.
     queue: VecDeque<(usize, Match)>,
     keywords: usize,
@@ -82,12 +82,12 @@ struct Reading {
     meter: Meter,
 }
 
-impl Sink for Reading {
+impl Sink for ExaminingSink {
     fn wanted(&self) -> impl Iterator<Item = &Match> {
         self.queue.iter().map(|(_, document)| document)
     }
 
-    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop> {
+    fn take(&mut self, from: &mut impl Read) -> Result<(), DownloadError> {
         let mut content = Vec::new();
         while let Some((at, document)) = self.queue.front() {
             content.clear();
@@ -105,7 +105,7 @@ impl Sink for Reading {
             };
             let opened;
             (opened, self.starts[*at]) = match &mut self.spool {
-                Some(spool) => spool.record(from, read).map_err(Stop::Local)?,
+                Some(spool) => spool.record(from, read).map_err(DownloadError::Local)?,
                 None => (read(from), 0),
             };
             // One owner's bad document must not hold up the rest. It counts as naming nobody.
@@ -148,8 +148,8 @@ fn save(
         for copies in run.chunk_by(|a, b| a.start == b.start) {
             saver.queue.push_back((copies[0].document.clone(), within.clone()));
             saver.take(&mut spool.replay(copies[0].start)?).map_err(|stop| match stop {
-                Stop::Local(error) => error,
-                Stop::Server(_) => {
+                DownloadError::Local(error) => error,
+                DownloadError::Server(_) => {
                     Error::invalid("what was downloaded cannot be read back: check the disk")
                 }
             })?;

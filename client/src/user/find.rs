@@ -2,10 +2,8 @@
 //!
 //! The servers are asked about each keyword separately, and AND, OR and NOT are applied here. An answer
 //! that lacks some owner's segments is an error, unless the user accepts a partial answer or the
-//! members have written those segments off. If the answer is incomplete or a match has just gone,
-//! `find` starts over after each of the [`PAUSES`]. If a posting or a title does not open, it starts
-//! over once with proofs, to learn who is to blame. Starting over uses the same keys, and so makes no
-//! new record.
+//! members have written those segments off. `find` is the loop of [`Layer::Find`]. Starting over uses
+//! the same keys, and so makes no new record.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -26,28 +24,29 @@ use tracedoor_ledger::Catalogue;
 
 use super::{
     Answer, Grant, Match, SearchOptions,
-    criteria::{KeywordSet, Plan},
-    postings::{Documents, Lookup, Place, Reading, unite},
+    criteria::{CompiledCriteria, KeywordSet},
+    postings::{Documents, Lookup, Place, ServerAnswer, unite},
     withholding::{Given, WrittenOff},
 };
-use crate::{Error, Failure, Fault, Faults, Network, network::View, owner_names::owner_names};
+use crate::{
+    Error, Failure, Fault, Faults, Network,
+    network::View,
+    owner_names::owner_names,
+    retry::{Cause, Decision, Layer, PAUSES, decide},
+};
 
 pub(super) const TASK: &str = "search";
 const WITHHELD: Fault = Fault::Dishonest("it left a match out");
-/// The pauses before a search starts over. A server may be fetching a segment just now, or an owner
-/// may be erasing a match.
-pub(super) const PAUSES: [Duration; 3] =
-    [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
 /// How long other servers get to add to a whole answer from the segments that are written off.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// A question, with the keys for it.
+/// The criteria, with the keys for them.
 #[derive(Clone, Copy)]
-pub(super) struct KeyedQuestion<'a> {
+pub(super) struct KeyedCriteria<'a> {
     pub(super) vocabulary: &'a VocabularyKey,
-    /// In the order of the plan's keywords.
+    /// In the order of the compiled keywords.
     pub(super) grants: &'a [&'a Grant],
-    pub(super) plan: &'a Plan,
+    pub(super) compiled: &'a CompiledCriteria,
     /// Told of each keyword that has been looked up.
     pub(super) progress: &'a (dyn Fn(u64) + Sync),
 }
@@ -62,7 +61,7 @@ struct Hit {
 
 /// What the servers said of one keyword.
 struct Gathered {
-    all: Reading,
+    all: ServerAnswer,
     /// Each server's own answer, if they are to be compared.
     given: Vec<Given>,
     faults: Vec<(MemberId, Fault)>,
@@ -71,7 +70,7 @@ struct Gathered {
 /// One try at a search.
 struct Attempt<'a> {
     network: &'a Network,
-    keyed: KeyedQuestion<'a>,
+    keyed: KeyedCriteria<'a>,
     catalogue: Arc<Catalogue>,
     options: SearchOptions,
     faults: BTreeMap<MemberId, Fault>,
@@ -90,7 +89,7 @@ impl Network {
 
     pub(super) async fn find(
         &self,
-        keyed: KeyedQuestion<'_>,
+        keyed: KeyedCriteria<'_>,
         mut options: SearchOptions,
         mut catalogue: Arc<Catalogue>,
     ) -> Result<Answer, Error> {
@@ -106,36 +105,34 @@ impl Network {
                 suspect: false,
                 session_used: false,
             };
-            match attempt.run().await {
-                // Ask again, with proofs, to find out who is to blame.
-                Ok(_) if attempt.suspect && !options.verify => options.verify = true,
-                Err(error) if is_transient(&error) => {
-                    tokio::time::sleep(pauses.next().ok_or(error)?).await;
+            let outcome = attempt.run().await;
+            let cause = match &outcome {
+                Ok(_) if attempt.suspect => Cause::Unopened,
+                Ok(_) => return outcome,
+                Err(error) => error.into(),
+            };
+            let layer =
+                Layer::Find { has_pauses_left: pauses.len() > 0, has_proofs: options.verify };
+            match decide(layer, cause) {
+                Decision::RepeatWithProofs => options.verify = true,
+                Decision::Wait => {
+                    tokio::time::sleep(pauses.next().unwrap_or_default()).await;
                     let mark = self.survey_for(options).await?.catalogue();
                     if mark.count > catalogue.mark().count {
                         catalogue = Arc::new(self.catalogue(mark).await?);
                     }
                 }
-                settled => return settled,
+                _ => return outcome,
             }
         }
     }
 }
 
-/// Whether the error may be temporary, so that the search is worth starting over.
-fn is_transient(error: &Error) -> bool {
-    let gone = |(_, fault): &(_, Fault)| *fault == Fault::Declined(Failure::NotFound);
-    match error {
-        Error::Unavailable { faults, .. } => faults.0.iter().any(gone),
-        other => matches!(other, Error::Incomplete { .. }),
-    }
-}
-
 impl Attempt<'_> {
     async fn run(&mut self) -> Result<Answer, Error> {
-        let KeyedQuestion { grants, plan, .. } = self.keyed;
+        let KeyedCriteria { grants, compiled, .. } = self.keyed;
         let kept = self.matches().await?;
-        self.lacking.retain(|owner| plan.covers(owner));
+        self.lacking.retain(|owner| compiled.covers(owner));
         let faults = self.network.named(self.faults.clone().into_iter().collect());
         let owners = owner_names(&self.catalogue);
         let incomplete: Vec<_> = self.lacking.iter().map(|id| (*owners[id]).clone()).collect();
@@ -148,7 +145,7 @@ impl Attempt<'_> {
         let written_off = self.written_off().owners;
         Ok(Answer {
             records: grants.iter().map(|grant| grant.record()).collect(),
-            plan: plan.clone(),
+            compiled: compiled.clone(),
             newer: kept.values().filter(|hit| hit.key.is_none()).count(),
             documents: self.describe(kept).await?,
             verified,
@@ -156,7 +153,7 @@ impl Attempt<'_> {
             incomplete,
             written_off: written_off
                 .iter()
-                .filter(|id| plan.covers(id))
+                .filter(|id| compiled.covers(id))
                 .map(|id| (*owners[id]).clone())
                 .collect(),
         })
@@ -168,7 +165,7 @@ impl Attempt<'_> {
 
     /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
     async fn matches(&mut self) -> Result<BTreeMap<Place, Hit>, Error> {
-        let KeyedQuestion { grants, plan, progress, .. } = self.keyed;
+        let KeyedCriteria { grants, compiled, progress, .. } = self.keyed;
         let mut order = Vec::from_iter(0..grants.len());
         let mut hits = BTreeMap::<_, Hit>::new();
         order.shuffle(&mut OsRng);
@@ -181,8 +178,8 @@ impl Attempt<'_> {
             progress(1);
         }
         hits.retain(|(segment, _), hit| {
-            plan.covers(&self.catalogue.segments()[*segment as usize].manifest.owner)
-                && (plan.per_patient || plan.met(hit.under) == plan.conditions())
+            compiled.covers(&self.catalogue.segments()[*segment as usize].manifest.owner)
+                && (compiled.per_patient || compiled.met(hit.under) == compiled.conditions())
         });
         Ok(hits)
     }
@@ -230,7 +227,7 @@ impl Attempt<'_> {
         let mut fanout = network.fanout(Some(Role::Cs), ask).patient();
         let verify = self.options.verify;
         let ask_all = verify || !self.written_off().owners.is_empty();
-        let mut all = None::<Reading>;
+        let mut all = None::<ServerAnswer>;
         let mut given = Vec::new();
         let mut grace = None;
         loop {
@@ -239,19 +236,19 @@ impl Attempt<'_> {
                 Some(end) => timeout_at(end, next).await.unwrap_or(None),
                 None => next.await,
             };
-            let Some((server, mut reading)) = next else { break };
-            if !reading.lacking.is_empty() {
+            let Some((server, mut answer)) = next else { break };
+            if !answer.lacking.is_empty() {
                 fanout.blame(server, Failure::Lacking.into());
             }
             if verify {
-                given.push(Given::new(server, &reading));
+                given.push(Given::new(server, &answer));
             }
             if let Some(before) = all.take() {
-                unite(&mut reading.documents, before.documents);
-                reading.lacking.retain(|owner| before.lacking.contains(owner));
-                reading.suspect |= before.suspect;
+                unite(&mut answer.documents, before.documents);
+                answer.lacking.retain(|owner| before.lacking.contains(owner));
+                answer.suspect |= before.suspect;
             }
-            if all.insert(reading).lacking.is_empty() && !verify {
+            if all.insert(answer).lacking.is_empty() && !verify {
                 if !ask_all {
                     break;
                 }

@@ -42,7 +42,7 @@ type PostingTarget = (Slot, Option<DocumentKey>);
 
 /// What one server's answer comes to.
 #[derive(Default)]
-pub(super) struct Reading {
+pub(super) struct ServerAnswer {
     pub(super) documents: Documents,
     /// The owners for which the server says that its answer is not whole.
     pub(super) lacking: BTreeSet<OwnerId>,
@@ -69,7 +69,7 @@ impl Lookup {
         network: &Network,
         vocabulary: &VocabularyKey,
         server: MemberId,
-    ) -> Result<Reading, Fault> {
+    ) -> Result<ServerAnswer, Fault> {
         let Self { grant, catalogue, paths, hinted } = self;
         let bucket = |owner: &tracedoor_ledger::entry::NewOwner| {
             (owner.owner, vocabulary.bucket(owner.owner, owner.bucket_bits, &grant.omega))
@@ -86,7 +86,7 @@ impl Lookup {
         };
         let mut call =
             HintedSearch { search, spots: catalogue.owners().keys().map(spot).collect() };
-        let mut reading = Reading::default();
+        let mut answer = ServerAnswer::default();
         loop {
             let found = self.page(network, server, &call).await?;
             let next = found.next;
@@ -96,10 +96,10 @@ impl Lookup {
                 |segment: u32| (range.start..next.unwrap_or(range.end)).contains(&segment);
             ensure(next.is_none_or(|next| range.start < next && next <= range.end), INVENTED)?;
             ensure(found.hits.iter().all(|hits| in_range(hits.segment)), INVENTED)?;
-            reading = blocking(move || lookup.read(found, reading)).await?;
+            answer = blocking(move || lookup.read(found, answer)).await?;
             match next {
                 Some(next) => call.search.segments.start = next,
-                None => return Ok(reading),
+                None => return Ok(answer),
             }
         }
     }
@@ -121,7 +121,7 @@ impl Lookup {
         network.call(server, floor, &call.search).await
     }
 
-    fn read(&self, found: Found, mut reading: Reading) -> Result<Reading, Fault> {
+    fn read(&self, found: Found, mut answer: ServerAnswer) -> Result<ServerAnswer, Fault> {
         let owners = self.catalogue.owners();
         ensure(found.heads.len() <= owners.len(), INVENTED)?;
         let keys = &self.grant.keys;
@@ -154,14 +154,14 @@ impl Lookup {
             for opened in self.open(search, openers.get(&sealed_by(hits)), hits)? {
                 match opened {
                     Some((slot, _)) if segment.void || segment.erased.contains(&slot) => {}
-                    Some((slot, key)) => drop(reading.documents.insert((hits.segment, slot), key)),
-                    None => reading.suspect |= !self.paths,
+                    Some((slot, key)) => drop(answer.documents.insert((hits.segment, slot), key)),
+                    None => answer.suspect |= !self.paths,
                 }
             }
         }
-        reading.heads.extend(heads.keys());
-        reading.lacking.extend(found.lacking.iter().filter(|owner| owners.contains_key(owner)));
-        Ok(reading)
+        answer.heads.extend(heads.keys());
+        answer.lacking.extend(found.lacking.iter().filter(|owner| owners.contains_key(owner)));
+        Ok(answer)
     }
 
     fn open(

@@ -18,7 +18,12 @@ use tracedoor_crypto::{Keyword, peks::OwnerId, trapdoor::Trapdoor};
 use tracedoor_ledger::{Catalogue, Height};
 
 use super::{Criteria, SearchOptions, context, download, find, shares};
-use crate::{Error, Failure, Fault, Network, network::View, owner_names::owner_names};
+use crate::{
+    Error, Failure, Fault, Network,
+    network::View,
+    owner_names::owner_names,
+    retry::{Decision, Layer, PAUSES, decide},
+};
 
 /// How long the members get to say how they are.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -121,13 +126,14 @@ impl Answers<'_> {
 }
 
 impl Network {
-    /// Fails if records for this purpose are sure to be of no use. A fault gets a moment to pass.
+    /// Fails if records for this purpose are sure to be of no use. It is the loop of
+    /// [`Layer::Preflight`].
     pub(super) async fn preflight(&self, purpose: Purpose<'_>) -> Result<View, Error> {
         let options = match purpose {
             Purpose::Keys => SearchOptions::default(),
             Purpose::Search(_, options) => options,
         };
-        let mut pauses = find::PAUSES.into_iter();
+        let mut pauses = PAUSES.into_iter();
         loop {
             let view = self.survey_for(options).await?;
             self.require(&view, Role::Tgc, shares::TASK)?;
@@ -147,9 +153,10 @@ impl Network {
                 }
                 (None, _) => None,
             };
-            match obstacle {
-                Some(error) => tokio::time::sleep(pauses.next().ok_or(error)?).await,
-                None => return Ok(view),
+            let Some(error) = obstacle else { return Ok(view) };
+            match decide(Layer::Preflight { has_pauses_left: pauses.len() > 0 }, (&error).into()) {
+                Decision::Wait => tokio::time::sleep(pauses.next().unwrap_or_default()).await,
+                _ => return Err(error),
             }
         }
     }

@@ -15,7 +15,7 @@ use tracedoor_config::files;
 
 use super::{
     Match, User,
-    download::{Sink, Stop, receive},
+    download::{DownloadError, Sink, receive},
     paths::{Folder, Spot},
 };
 use crate::{Error, Stage};
@@ -73,7 +73,7 @@ impl Sink for InMemory {
         std::iter::once(&self.0)
     }
 
-    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop> {
+    fn take(&mut self, from: &mut impl Read) -> Result<(), DownloadError> {
         self.1.clear();
         let keep = |chunk: &[u8]| {
             self.1.extend_from_slice(chunk);
@@ -81,7 +81,7 @@ impl Sink for InMemory {
         };
         receive(&self.0, from, keep)?
             .then_some(())
-            .ok_or_else(|| Stop::Local(undecryptable(&self.0, "")))
+            .ok_or_else(|| DownloadError::Local(undecryptable(&self.0, "")))
     }
 }
 
@@ -138,9 +138,9 @@ impl Sink for Saver {
         self.queue.iter().map(|(document, _)| document)
     }
 
-    fn take(&mut self, from: &mut impl Read) -> Result<(), Stop> {
+    fn take(&mut self, from: &mut impl Read) -> Result<(), DownloadError> {
         let failed = self.failed();
-        let local = |cause| Stop::Local(failed(cause));
+        let local = |cause| DownloadError::Local(failed(cause));
         while let Some((document, within)) = self.queue.front() {
             let draft = files::Draft::within(&self.folder.root).map_err(local)?;
             let mut to = WriteBehind::uncached(draft.file());

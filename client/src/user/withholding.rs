@@ -10,7 +10,7 @@ use tracedoor_config::{MemberId, Terms};
 use tracedoor_crypto::peks::OwnerId;
 use tracedoor_ledger::{Catalogue, Listed, entry::SegmentId};
 
-use super::postings::{Place, Reading};
+use super::postings::{Place, ServerAnswer};
 
 /// The segments that no server has to have, and that their owners have not voided.
 #[derive(Default)]
@@ -52,13 +52,18 @@ pub(super) struct Given {
 }
 
 impl Given {
-    pub(super) fn new(server: MemberId, reading: &Reading) -> Self {
-        let places = reading.documents.keys().copied().collect();
-        Self { server, places, lacking: reading.lacking.clone(), heads: reading.heads.clone() }
+    pub(super) fn new(server: MemberId, answer: &ServerAnswer) -> Self {
+        let places = answer.documents.keys().copied().collect();
+        Self { server, places, lacking: answer.lacking.clone(), heads: answer.heads.clone() }
     }
 
     /// Whether it left out, with no excuse, a match that another server proved.
-    pub(super) fn withholds(&self, all: &Reading, catalogue: &Catalogue, off: &WrittenOff) -> bool {
+    pub(super) fn withholds(
+        &self,
+        all: &ServerAnswer,
+        catalogue: &Catalogue,
+        off: &WrittenOff,
+    ) -> bool {
         all.documents.keys().any(|place| {
             let (segment, _) = *place;
             let owner = catalogue.segments()[segment as usize].manifest.owner;
@@ -84,8 +89,9 @@ mod tests {
         let [lost, other] = [1, 2].map(|n| OwnerId(Bytes([n; 32])));
         let off = WrittenOff { segments: [0].into(), owners: [lost].into() };
         let excused = |heads: &[OwnerId]| {
-            let reading = Reading { heads: heads.iter().copied().collect(), ..Reading::default() };
-            let given = Given::new(MemberId(0), &reading);
+            let answer =
+                ServerAnswer { heads: heads.iter().copied().collect(), ..ServerAnswer::default() };
+            let given = Given::new(MemberId(0), &answer);
             [(0, lost), (1, lost), (2, other)].map(|(at, owner)| given.is_excused(at, owner, &off))
         };
         assert_eq!(excused(&[]), [true, true, false]);

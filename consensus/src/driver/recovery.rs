@@ -127,7 +127,7 @@ impl Recovery {
         let tip = shared.tip();
         let mut progress = shared.progress.lock();
         progress.reached = self.reached;
-        progress.sitting_out = self.doubt.is_some();
+        progress.abstaining = self.doubt.is_some();
         progress.has_nothing = self.doubt.is_some_and(|doubt| doubt.has_nothing(tip));
         progress.wanted = match self.doubt {
             Some(doubt) => doubt.wanted(),

@@ -1,6 +1,6 @@
 //! When a member that cannot trust its journal may sign again.
 //!
-//! Such a member takes the others' heights for how far the ledger has come. Members that sit out
+//! Such a member takes the others' heights for how far the ledger has come. Members that abstain
 //! too may have lost as much as it has, so their heights count only when every member is there.
 
 use std::time::Duration;
@@ -14,7 +14,7 @@ use crate::{message::Status, sightings::Sightings};
 const PATIENCE: Duration = Duration::from_secs(10);
 /// For how many further blocks a member whose key has voted elsewhere listens for that again.
 const LISTENING: u64 = 4;
-/// What a member gives as [`Status::wanted`] while it sits out and cannot yet say for how long.
+/// What a member gives as [`Status::wanted`] while it abstains and cannot yet say for how long.
 pub(crate) const UNSURE: Height = Height(1);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub(crate) struct Doubt {
     /// The last height at which it may have signed, once that is known.
     through: Option<Height>,
     torn: bool,
-    /// How many heights above `through` it sits out too.
+    /// How many heights above `through` it abstains from too.
     listens: u64,
 }
 

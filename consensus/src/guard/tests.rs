@@ -138,18 +138,18 @@ fn on_a_stuck_network_a_restored_member_signs_only_if_nobody_has_heard_it() {
     assert!(!lifts(&[(7, false), (7, false), (7, true)], 60));
 }
 
-/// Whether a restored member signs on a stuck network. `sitting_out` of its `present` peers, who
+/// Whether a restored member signs on a stuck network. `abstaining` of its `present` peers, who
 /// are all at `tip`, were restored too.
 fn lifts_beside(
     fixture: &Fixture,
     doubt: &mut Doubt,
     tip: u64,
     present: u16,
-    sitting_out: u16,
+    abstaining: u16,
 ) -> bool {
     let mut sightings = Sightings::default();
     for member in (1..=present).map(MemberId) {
-        let wanted = if member.0 <= sitting_out { UNSURE } else { Height(0) };
+        let wanted = if member.0 <= abstaining { UNSURE } else { Height(0) };
         sightings.hear(Status { member, tip: Height(tip), wanted, heard: 0 });
     }
     doubt.lifts((fixture.0.genesis.roster(), ME), &sightings, Height(tip), Duration::from_secs(60))
@@ -169,7 +169,7 @@ fn restored_members_do_not_tell_each_other_where_the_ledger_ends() {
 #[test]
 fn a_restored_member_signs_a_first_block_only_on_the_word_of_more_voters_than_can_lie() {
     let fixture = Fixture::new();
-    let lifts = |sitting_out| lifts_beside(&fixture, &mut Doubt::restored(), 0, 3, sitting_out);
+    let lifts = |abstaining| lifts_beside(&fixture, &mut Doubt::restored(), 0, 3, abstaining);
     assert_eq!([3, 2, 1].map(lifts), [false, false, true]);
 }
 

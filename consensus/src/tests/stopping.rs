@@ -67,9 +67,9 @@ async fn a_node_stops_on_seeing_its_key_vote_elsewhere_and_listens_before_it_vot
     net.stop([3]).await;
     net.start([3]).await;
     until("it is level", || net.node(3).is_level() && net.node(0).voters() == 2).await;
-    assert!(net.node(3).sitting_out());
+    assert!(net.node(3).abstaining());
     net.start([2]).await;
-    until("it votes again", || !net.node(3).sitting_out()).await;
+    until("it votes again", || !net.node(3).abstaining()).await;
     assert!(height(net.node(3)).0 >= tip + 6);
     net.stop([2]).await;
     net.commit(3, 1).await;

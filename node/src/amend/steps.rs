@@ -178,7 +178,7 @@ impl AmendmentWorker {
         let me = self.context.keys.id;
         let roster = chain.roster();
         let change = &agreed.motion().change;
-        if agreed.seat(me).is_none() || self.context.consensus.sitting_out() {
+        if agreed.seat(me).is_none() || self.context.consensus.abstaining() {
             return Ok(());
         }
         let mut checked = BTreeSet::<(Key, MemberId)>::new();

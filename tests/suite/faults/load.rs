@@ -16,7 +16,9 @@ use tokio::{
     task::JoinSet,
     time::timeout,
 };
-use tracedoor_client::{Error, Keyword, Options, Owner, Question, SearchOptions, Timestamp, User};
+use tracedoor_client::{
+    Error, Keyword, Options, Owner, SearchOptions, SimpleCriteria, Timestamp, User,
+};
 
 use super::history::{Document, Told};
 use crate::harness::{Net, RUNTIME, block_on, options};
@@ -135,7 +137,8 @@ impl Load {
         self.list();
         let user = User::new(&net.home("ada"), &options()).unwrap();
         let out = net.path("stored");
-        let question = Question { all: vec![], any: [0, 1, 2].map(keyword).into(), not: vec![] };
+        let question =
+            SimpleCriteria { all: vec![], any: [0, 1, 2].map(keyword).into(), not: vec![] };
         let mut thorough = SearchOptions::default();
         thorough.verify = true;
         let answer = block_on(user.search(&question, thorough)).unwrap();

@@ -9,7 +9,7 @@ use serde_json::Value;
 use tokio::task::JoinHandle;
 use tracedoor::testnet::Leash;
 use tracedoor_api::{self as api, Call};
-use tracedoor_client::{Fault, MemberId, Question, SearchOptions, User};
+use tracedoor_client::{Fault, MemberId, SearchOptions, SimpleCriteria, User};
 
 use super::{Net, RUNTIME, block_on, eventually};
 
@@ -102,7 +102,7 @@ impl Searcher {
         let stop = Arc::<AtomicBool>::default();
         let user = User::new(&net.home(user), &net.options()).unwrap();
         let expected = expected.to_vec();
-        let question = Question::of(keyword.parse().unwrap());
+        let question = SimpleCriteria::of(keyword.parse().unwrap());
         let count = done.clone();
         let stopped = stop.clone();
         let task = RUNTIME.spawn(async move {

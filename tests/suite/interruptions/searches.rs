@@ -8,7 +8,7 @@ use std::{
 use serde_json::json;
 use tracedoor::testnet::Leash;
 use tracedoor_api::{BucketFault, Call, Contents, Envelope, Keys, Route, Search};
-use tracedoor_client::{Failure, Question, SearchOptions};
+use tracedoor_client::{Failure, SearchOptions, SimpleCriteria};
 use tracedoor_config::Role;
 use tracedoor_crypto::encoding;
 
@@ -108,7 +108,7 @@ fn a_search_that_fails_after_its_records_names_them() {
     member.tell(rewrite::<Search>(move |found| found.lacking.push(clinic)));
     let options = options();
     let user = User::new(&net.home("ada"), &options).unwrap();
-    let question = Question::of("sepsis".parse().unwrap());
+    let question = SimpleCriteria::of("sepsis".parse().unwrap());
     let error = block_on(user.search(&question, SearchOptions::default())).unwrap_err();
     assert!(matches!(error, Error::Incomplete { .. }), "{error}");
     let committed = options.progress.take_records().committed;

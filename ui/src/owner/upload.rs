@@ -10,7 +10,7 @@ use tracedoor_client::{
     Error, Keyword, Outdated, Progress, Stored, UploadOptions,
     import::{self, Import, Summary},
 };
-use tracedoor_front::{HomeContext, count, number, size, uploads};
+use tracedoor_front::{Front, HomeContext, count, number, size, uploads};
 
 use super::documents::{keywords, listing};
 use crate::{
@@ -20,13 +20,13 @@ use crate::{
 };
 
 pub(super) const SOURCE: Field = Field("source", "Folder or file");
-const COLUMNS: Field = Field("columns", "Tables' keyword columns (--columns)");
-const KEYWORDS: Field = Field("keywords", "Keywords for every document (--keyword)");
+const COLUMNS: Field = Field("columns", "Tables' keyword columns");
+const KEYWORDS: Field = Field("keywords", "Keywords for every document");
 const EXCLUDE: Field = Field("exclude", "Keywords for no document");
 const PATIENT_COLUMN: Field = Field("patient_column", "Tables' patient column");
 const DATE_COLUMN: Field = Field("date_column", "Tables' date column");
 const PATIENT_BASE: Field = Field("patient_base", "Patients' base URL");
-const MANIFEST: Field = Field("manifest", "Manifest (--manifest)");
+const MANIFEST: Field = Field("manifest", "Manifest");
 const PARENTS: Field = Field("parents", "Table of codes' parents");
 const ENCODING: Field = Field("encoding", "Encoding");
 const SPLIT: Field = Field("split", "Make a document of each resource of a Bundle");
@@ -53,7 +53,7 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
         }
         section.card {
             h2 { "How to read it" }
-            (inputs.tick(SPLIT, "--split")) (inputs.tick(FAMILIES, "--families")) (inputs.tick(REPLACE, "--replace"))
+            (inputs.tick(SPLIT)) (inputs.tick(FAMILIES)) (inputs.tick(REPLACE))
             div.fields {
                 (inputs.lines(COLUMNS, "One on each line")) (inputs.line(PATIENT_COLUMN, "Optional")) (inputs.line(DATE_COLUMN, "Optional"))
             }
@@ -64,7 +64,7 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
                     (inputs.line(PATIENT_BASE, "https://fhir.example.org"))
                     (inputs.line(MANIFEST, "Its path")) (inputs.line(PARENTS, "Its path")) (inputs.line(ENCODING, "Unicode or Windows-1252"))
                 }
-                (inputs.tick(WORDS, "--words")) (inputs.tick(INSIDE, "--look-inside")) (inputs.tick(REINDEX, "--reindex"))
+                (inputs.tick(WORDS)) (inputs.tick(INSIDE)) (inputs.tick(REINDEX))
             }
         }
         p.actions { button #preview { "Preview" } small { "Nothing is uploaded yet." } }
@@ -94,7 +94,7 @@ fn scan(form: &Form, progress: &Progress) -> Result<Import, TaskError> {
     Ok(progress.scan(&[source], &options)?)
 }
 
-struct Listed {
+struct PreviewRow {
     name: String,
     size: u64,
     keywords: Vec<Keyword>,
@@ -102,13 +102,13 @@ struct Listed {
     all: usize,
 }
 
-fn first_documents(import: &Import) -> Result<Vec<Listed>, TaskError> {
+fn first_documents(import: &Import) -> Result<Vec<PreviewRow>, TaskError> {
     let mut listed = Vec::new();
     let outcome = import.for_each(|document| {
         let size = document.content.size();
         let all = document.keywords.len();
         let keywords = document.keywords.into_iter().take(KEYWORDS_LISTED).collect();
-        listed.push(Listed { name: document.name, size, keywords, all });
+        listed.push(PreviewRow { name: document.name, size, keywords, all });
         if listed.len() < LISTED { Ok(()) } else { Err(Error::Cancelled) }
     });
     match outcome {
@@ -122,7 +122,7 @@ struct Preview {
     /// An upload uses it up. It fails if a file has changed since the preview.
     import: Mutex<Option<Import>>,
     summary: Summary,
-    documents: Vec<Listed>,
+    documents: Vec<PreviewRow>,
     /// What a replacement would erase.
     doomed: Option<Vec<Stored>>,
 }
@@ -150,7 +150,8 @@ impl Preview {
     fn remarks(&self) -> Vec<String> {
         let notes =
             self.summary.notes.iter().map(|it| format!("{}: {}", it.file.display(), it.kind));
-        self.summary.skips.iter().map(uploads::skip_line).chain(notes).collect()
+        let lines = self.summary.skips.iter().map(uploads::skip_line).chain(notes);
+        lines.map(|line| Front::Workbench.text(&line)).collect()
     }
 }
 
@@ -165,7 +166,7 @@ impl View for Preview {
             0 => uploads::NOTHING.into(),
             n => format!("{}, {}", count(n, "document"), size(summary.bytes)),
         };
-        let cells = |one: &Listed| {
+        let cells = |one: &PreviewRow| {
             [
                 quoted(&one.name),
                 keywords(one.keywords.iter(), one.all),
@@ -270,7 +271,7 @@ impl View for Sent {
             (success(&self.heading, "The upload is on the ledger, and users can find it.", &self.warnings, "upload"))
             @if !self.outdated.is_empty() {
                 section #list .card {
-                    h2 { "Still under keywords that this upload does not give" small { (uploads::OUTDATED_ADVICE) } }
+                    h2 { "Still under keywords that this upload does not give" small { (Front::Workbench.text(uploads::OUTDATED_ADVICE)) } }
                     (table(["Document", "Keywords"], self.outdated[shown].iter().map(cells))) (pager)
                 }
             }

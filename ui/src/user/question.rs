@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 use tracedoor_client::{Filter, SearchOptions};
-use tracedoor_front::{Condition, Inquiry, Typed};
+use tracedoor_front::{Condition, Front, SearchTask, Typed};
 
 use crate::{
     form::{self, Field, Form, TaskError},
@@ -57,7 +57,7 @@ pub(crate) fn form(form: &Form) -> Markup {
                     (inputs.lines(OWNERS, "All"))
                     (inputs.line(PATIENT_COLUMN, "The usual")) (inputs.line(DATE_COLUMN, "The usual"))
                 }
-                (inputs.tick(VERIFY, "--verify")) (inputs.tick(PARTIAL, "--partial"))
+                (inputs.tick(VERIFY)) (inputs.tick(PARTIAL))
             }
         }
         p.actions { button #review { "Review" } small { "Nothing is searched yet." } }
@@ -79,7 +79,7 @@ fn condition(field: Field, text: &str) -> Result<Condition, TaskError> {
     Ok(Condition { label, keywords: parts.into_iter().flat_map(|part| part.keywords).collect() })
 }
 
-pub(super) fn read(form: &Form) -> Result<Inquiry, TaskError> {
+pub(super) fn read(form: &Form) -> Result<SearchTask, TaskError> {
     let mut filter = Filter::default();
     let mut options = SearchOptions::default();
     filter.since = form.optional(SINCE)?;
@@ -89,7 +89,7 @@ pub(super) fn read(form: &Form) -> Result<Inquiry, TaskError> {
     options.verify = form.has(VERIFY);
     options.partial = form.has(PARTIAL);
     let kind = form.get(FIND).unwrap_or("patients");
-    Ok(Inquiry {
+    Ok(SearchTask {
         conditions: form.all(GROUP).map(|text| condition(GROUP, text)).collect::<Result<_, _>>()?,
         keys: Vec::new(),
         not: condition(NOT, form.get(NOT).unwrap_or(""))?.keywords,
@@ -98,5 +98,6 @@ pub(super) fn read(form: &Form) -> Result<Inquiry, TaskError> {
         reads: kind != "names",
         filter,
         options,
+        front: Front::Workbench,
     })
 }

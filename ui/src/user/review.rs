@@ -6,7 +6,7 @@ use futures::FutureExt;
 use maud::{Markup, html};
 use tracedoor_api::stream::blocking;
 use tracedoor_client::{Allowance, Answer, User};
-use tracedoor_front::{HomeContext, Inquiry, Typed, count, number};
+use tracedoor_front::{Front, HomeContext, SearchTask, Typed, count, number};
 
 use super::{question, results::Results};
 use crate::{
@@ -17,18 +17,18 @@ use crate::{
 };
 
 struct Review {
-    inquiry: Inquiry,
+    task: SearchTask,
     records: usize,
     quota: Option<Allowance>,
     codes: Arc<Codes>,
 }
 
 pub(crate) async fn prepare(context: HomeContext, form: Form, codes: Arc<Codes>) -> Done {
-    let inquiry = blocking(move || question::read(&form)).await?;
-    inquiry.prepare()?;
-    let records = inquiry.records()?;
+    let task = blocking(move || question::read(&form)).await?;
+    task.prepare()?;
+    let records = task.records()?;
     let user = context.user()?;
-    done(Review { inquiry, records, quota: user.allowance().await?, codes })
+    done(Review { task, records, quota: user.allowance().await?, codes })
 }
 
 impl Review {
@@ -46,7 +46,7 @@ impl Review {
 
 impl View for Review {
     fn draw(&self, at: &At) -> Markup {
-        let Inquiry { conditions, not, owners, patients, filter, .. } = &self.inquiry;
+        let SearchTask { conditions, not, owners, patients, filter, .. } = &self.task;
         let fits = self.quota.is_none_or(|quota| self.records <= quota.left as usize);
         let buttons = html! {
             p.actions {
@@ -59,7 +59,7 @@ impl View for Review {
                 &format!("This will make {}", count(self.records, "record")),
                 "Each keyword leaves one on the ledger, for good. A quorum of tracers can open it to your name and that keyword.",
             ))
-            (warnings(&self.inquiry.doubts()))
+            (warnings(&self.task.doubts()))
             section.card { dl {
                 dt { "Find" } dd { @if *patients { "Patients" } @else { "Documents" } }
                 @for (n, condition) in conditions.iter().enumerate() {
@@ -92,7 +92,7 @@ impl View for Review {
     fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
         let search = async move {
             let user = context.user()?;
-            let answer = self.inquiry.ask(&user).await?;
+            let answer = self.task.ask(&user).await?;
             read(self, &user, answer).await
         };
         Some(search.boxed())
@@ -100,9 +100,9 @@ impl View for Review {
 }
 
 async fn read(review: Arc<Review>, user: &User, answer: Answer) -> Done {
-    match review.inquiry.read(user, answer.clone()).await {
+    match review.task.read(user, answer.clone()).await {
         Ok(outcome) => done(Results::new(outcome)),
-        Err(error) => done(Unread { review, answer, cause: error.to_string() }),
+        Err(error) => done(Unread { review, answer, cause: Front::Workbench.error(&error) }),
     }
 }
 

@@ -25,7 +25,7 @@ pub(super) async fn run(dir: &Path, tethered: bool) -> Result<()> {
         let line = json!({
             "timestamp": Timestamp::now(),
             "level": "ERROR",
-            "message": format!("{error:#}"),
+            "message": output::describe(error),
             "target": module_path!(),
         });
         let mut log = std::io::stderr().lock();

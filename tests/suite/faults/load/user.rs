@@ -8,7 +8,7 @@ use std::{
 
 use rand::{Rng, rngs::OsRng, seq::SliceRandom};
 use tokio::time::timeout;
-use tracedoor_client::{Error, Grant, Keyword, Match, Question, SearchOptions};
+use tracedoor_client::{Error, Grant, Keyword, Match, SearchOptions, SimpleCriteria};
 
 use super::{Shared, keyword};
 use crate::faults::history::{Document, Key, Search};
@@ -62,9 +62,11 @@ impl Shared {
             _ => saved.choose(&mut OsRng),
         };
         let (keyword, answer) = match key.cloned() {
-            Some((word, grant)) => (word, self.user.search_with(&Question::of(grant), how).await?),
+            Some((word, grant)) => {
+                (word, self.user.search_with(&SimpleCriteria::of(grant), how).await?)
+            }
             None => {
-                let answer = self.user.search(&Question::of(word.clone()), how).await?;
+                let answer = self.user.search(&SimpleCriteria::of(word.clone()), how).await?;
                 obtained(answer.records[0].into());
                 (word, answer)
             }

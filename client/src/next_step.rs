@@ -1,0 +1,35 @@
+//! What to do about an error, as a value that a program can carry out.
+//!
+//! A step has no words here, because the command, the workbench and Python each have their own. Carrying
+//! a step out must lose nothing.
+
+use crate::{EntryId, SegmentId, Timestamp};
+
+/// What to do about an [`Error`](crate::Error).
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NextStep {
+    /// Try again once [`Network::status`](crate::Network::status) shows enough members at work.
+    Retry,
+    /// Make the same call again. The CA may have written the entry already, and will not write two.
+    RepeatToFinish,
+    /// Look for these entries with [`Network::receipt`](crate::Network::receipt) before trying again.
+    LookFor(Vec<EntryId>),
+    /// Try again once more storage servers are up to date.
+    WaitForCopies,
+    /// Try again when the storage servers are back, or set
+    /// [`SearchOptions::partial`](crate::SearchOptions::partial).
+    WaitForServersOrAcceptPartial,
+    /// Try again when more members are back, or accept a partial answer likewise.
+    WaitForMembersOrAcceptPartial,
+    /// Try again at this time, when the quota renews.
+    WaitForQuota(Timestamp),
+    /// Ask the CA for a new invitation.
+    GetInvitation,
+    /// Have another tracer approve the request.
+    GetApproval,
+    /// Unless an operator has a copy of this segment, [void](crate::Owner::void) it and upload again.
+    VoidAndUploadAgain(SegmentId),
+    /// Upload the documents' files again with `reindex`, or choose the documents by name or by file.
+    ReindexOrChooseByName,
+}

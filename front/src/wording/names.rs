@@ -1,0 +1,103 @@
+//! What the workbench and Python call the command's options.
+//!
+//! Text in double quotes is somebody else's, and text in backticks is a whole command, which anyone can
+//! run in a terminal. Neither is changed, unless a row has that very command.
+
+use super::Front;
+
+/// The command's words, the workbench's and Python's. A label is in curly quotes.
+const NAMES: &[[&str; 3]] = &[
+    // Reading files.
+    ["--columns", "“Tables' keyword columns”", "`columns`"],
+    ["--date-column", "“Tables' date column”", "`date_column`"],
+    ["--encoding", "“Encoding”", "`encoding`"],
+    ["--families", "“Add code families”", "`families=True`"],
+    ["--keyword", "“Keywords for every document”", "`keywords`"],
+    ["--look-inside", "“Read files that have keywords given”", "`look_inside=True`"],
+    ["--manifest", "“Manifest”", "`manifest`"],
+    ["--parents", "“Table of codes' parents”", "`parents`"],
+    ["--patient-base", "“Patients' base URL”", "`patient_base`"],
+    ["--patient-column", "“Tables' patient column”", "`patient_column`"],
+    ["--split", "“Make a document of each resource of a Bundle”", "`split=True`"],
+    ["--words", "“Add each word of a display text”", "`words=True`"],
+    ["in the same command", "in the same upload", "in the same scan"],
+    ["run the command again", "try again", "try again"],
+    // Uploading and erasing.
+    ["--from", "“Source file”", "`source`"],
+    ["--reindex", "“Leave each document just the keywords that it gets now”", "`reindex=True`"],
+    ["export. --json lists them", "export", "export"],
+    ["`tracedoor documents`", "the page “Find and erase”", "`documents()`"],
+    ["`tracedoor erase --from`", "the page “Find and erase”", "`erase()` with `source`"],
+    // Searching and tracing.
+    ["--partial", "“Accept an answer that lacks some owners' documents”", "`partial=True`"],
+    ["--scope keyword", "“Reveal” set to the keyword", "`scope` set to keyword"],
+    ["--since", "“From”", "`since`"],
+    ["--until", "“Until”", "`until`"],
+    ["`tracedoor trace list --all`", "the page “Traces”", "`requests()`"],
+    // Homes and members.
+    ["--bucket-bits", "`tracedoor join --bucket-bits`", "`bucket_bits`"],
+    ["--home", "`tracedoor ui --home`", "`home`"],
+    ["`tracedoor ca list`", "the page “People”", "`tracedoor ca list`"],
+    ["`tracedoor join`", "`tracedoor join`", "`join()`"],
+    ["`tracedoor status`", "`tracedoor status`", "`status()`"],
+    [
+        "run `tracedoor ca revoke` for",
+        "use the page “People” to revoke",
+        "run `tracedoor ca revoke` for",
+    ],
+    // Only the command proposes an amendment, but the workbench shows what is wrong with one.
+    ["--refresh", "`tracedoor amend propose --refresh`", "`tracedoor amend propose --refresh`"],
+    ["--roles", "`tracedoor amend propose --roles`", "`tracedoor amend propose --roles`"],
+    [
+        "--write-off",
+        "`tracedoor amend propose --write-off`",
+        "`tracedoor amend propose --write-off`",
+    ],
+    [
+        "another, or give --replace",
+        "another, or use `tracedoor amend propose --replace`",
+        "another, or use `tracedoor amend propose --replace`",
+    ],
+];
+
+fn is_in_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '-'
+}
+
+impl Front {
+    /// A warning or a note, with this front's name for each option in it.
+    pub fn text(self, mut text: &str) -> String {
+        let mut worded = String::new();
+        while let Some(first) = text.chars().next() {
+            let begins = |[command, ..]: &&[&str; 3]| {
+                text.strip_prefix(command).is_some_and(|rest| !rest.starts_with(is_in_word))
+            };
+            if let Some([command, workbench, python]) = NAMES.iter().find(begins) {
+                worded += self.pick(command, workbench, python);
+                text = &text[command.len()..];
+                continue;
+            }
+            let length = match first {
+                '"' | '`' => text[1..].find(first).map_or(1, |end| end + 2),
+                _ if is_in_word(first) => text.find(|c| !is_in_word(c)).unwrap_or(text.len()),
+                _ => first.len_utf8(),
+            };
+            worded += &text[..length];
+            text = &text[length..];
+        }
+        worded
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_option_is_renamed_unless_it_is_quoted_or_part_of_a_word_or_a_command() {
+        let kept = "é \"a --split\" a--split --splits `tracedoor upload --split` \"";
+        let text = format!("{kept} (--split)");
+        assert_eq!(Front::Command.text(&text), text);
+        assert_eq!(Front::Python.text(&text), format!("{kept} (`split=True`)"));
+    }
+}

@@ -1,0 +1,53 @@
+//! Each next step, in each front's words. A wording begins with a lower-case ASCII letter.
+
+use tracedoor_client::NextStep;
+
+use super::Front;
+
+impl Front {
+    pub fn step(self, step: &NextStep) -> String {
+        let status = self.text("`tracedoor status`");
+        let partial = self.text("--partial");
+        match step {
+            NextStep::Retry => format!("see {status}, then try again"),
+            NextStep::RepeatToFinish => {
+                let repeat =
+                    self.pick("run the same command", "send the same form", "make the same call");
+                format!("see {status}, then {repeat} again, which finishes it")
+            }
+            NextStep::LookFor(ids) => {
+                let commands = ids.iter().map(|id| format!("`tracedoor ledger show {id}`"));
+                format!(
+                    "once {status} says that the ledger commits, look for it with {} before you try again",
+                    Vec::from_iter(commands).join(", ")
+                )
+            }
+            NextStep::WaitForCopies => format!("try again once {status} shows them up to date"),
+            NextStep::WaitForServersOrAcceptPartial => format!(
+                "try again when the others are back, or accept a partial answer with {partial}"
+            ),
+            NextStep::WaitForMembersOrAcceptPartial => {
+                format!("try again when they are back, or accept a partial answer with {partial}")
+            }
+            NextStep::WaitForQuota(time) => format!("more come at {time}"),
+            NextStep::GetInvitation => "ask the CA for a new invitation".into(),
+            NextStep::GetApproval => {
+                let approve = self.pick(
+                    "run `tracedoor trace approve`",
+                    "approve it on the page “Traces”",
+                    "call `approve()`",
+                );
+                format!("ask another tracer to {approve}")
+            }
+            NextStep::VoidAndUploadAgain(segment) => format!(
+                "unless an operator has a copy, run `tracedoor void {segment}`, and then upload again"
+            ),
+            NextStep::ReindexOrChooseByName => {
+                let reindex = self.text("--reindex");
+                let choice = self.pick("name or --from", "“Source file”", "`names` or `source`");
+                format!("upload their files again with {reindex}, or choose by {choice}")
+            }
+            _ => "see the manual for what to do".into(),
+        }
+    }
+}
