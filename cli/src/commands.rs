@@ -6,6 +6,7 @@ pub(crate) mod ca;
 pub(crate) mod ceremony;
 pub(crate) mod documents;
 pub(crate) mod join;
+mod keywords;
 pub(crate) mod ledger;
 pub(crate) mod members;
 pub(crate) mod node;

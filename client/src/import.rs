@@ -6,7 +6,9 @@
 
 pub(crate) use tracedoor_import::sources_of;
 #[doc(hidden)]
-pub use tracedoor_import::{Content, DatedKeyword, Document, aliases, code_list, dated_keywords};
+pub use tracedoor_import::{
+    CodeSet, Content, DatedKeyword, Document, aliases, code_list, dated_keywords,
+};
 pub use tracedoor_import::{
     Error, Family, Import, Limit, Note, NoteKind, Options, Problem, Skip, SkipReason, Summary,
     keyword_list, value_set,

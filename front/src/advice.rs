@@ -1,8 +1,11 @@
 //! What a search says of its keywords: before it spends records, and when it finds nothing.
 
-use std::str::FromStr;
+use std::{path::Path, str::FromStr};
 
-use tracedoor_client::{Keyword, KeywordError, Match, import::aliases};
+use tracedoor_client::{
+    Keyword, KeywordError, Match,
+    import::{CodeSet, aliases},
+};
 
 use crate::Front;
 
@@ -11,6 +14,8 @@ use crate::Front;
 pub struct Typed {
     pub keyword: Keyword,
     has_operator: bool,
+    /// The first keyword of a file carries the warnings on that file.
+    list_warnings: Vec<String>,
 }
 
 impl FromStr for Typed {
@@ -19,13 +24,13 @@ impl FromStr for Typed {
     fn from_str(text: &str) -> Result<Self, KeywordError> {
         let is_operator = |word| matches!(word, "AND" | "OR" | "NOT" | "&&" | "||");
         let has_operator = text.split_whitespace().any(is_operator);
-        Ok(Self { keyword: text.parse()?, has_operator })
+        Ok(Self { keyword: text.parse()?, has_operator, list_warnings: Vec::new() })
     }
 }
 
 impl From<Keyword> for Typed {
     fn from(keyword: Keyword) -> Self {
-        Self { keyword, has_operator: false }
+        Self { keyword, has_operator: false, list_warnings: Vec::new() }
     }
 }
 
@@ -37,7 +42,44 @@ fn is_family(text: &str) -> bool {
     })
 }
 
+/// `N18.4,N18.5` or `gout,asthma`, unlike `Anemia, unspecified` or `1,25-dihydroxyvitamin D`.
+fn is_list(text: &str) -> bool {
+    let pieces = Vec::from_iter(text.split([',', ';']));
+    let is_code = |piece: &&str| !piece.trim().contains(' ') && piece.contains(char::is_numeric);
+    let is_tight = pieces.iter().all(|piece| !piece.is_empty() && !piece.starts_with(' '));
+    let is_number = pieces[0].len() < 3 && pieces[0].chars().all(char::is_numeric);
+    pieces.len() > 1 && !is_number && (is_tight || pieces.iter().all(is_code))
+}
+
+/// `age>=65`, `hba1c > 7` or `sex=female`.
+fn is_comparison(text: &str) -> bool {
+    let signs = ['<', '>', '=', '≤', '≥'];
+    text.split_once(signs).is_some_and(|(name, rest)| {
+        let value = rest.trim_start_matches(signs).trim();
+        let is_short = [name, value].iter().all(|side| side.split_whitespace().count() <= 2);
+        let is_value = value.starts_with(char::is_numeric) || text.contains('=');
+        is_short && is_value && !value.is_empty() && !text.contains("://")
+    })
+}
+
 impl Typed {
+    /// The codes of the value set at `path`.
+    pub(super) fn listed(path: &Path, set: CodeSet) -> Vec<Self> {
+        let mut codes = Vec::from_iter(&set.codes);
+        codes.dedup_by(|a, b| a.code == b.code);
+        let mut all = Vec::from_iter(codes.iter().filter_map(|one| one.code.parse::<Self>().ok()));
+        if let Some(first) = all.first_mut() {
+            let named = |warning| format!("in \"{}\", {warning}", path.display());
+            first.list_warnings = set.warnings.iter().map(named).collect();
+        }
+        all
+    }
+
+    /// What the file that it came from left out, or could have meant otherwise.
+    pub fn list_warnings(&self) -> &[String] {
+        &self.list_warnings
+    }
+
     /// Why it looks like a mistake, if it does.
     pub fn doubt(&self, front: Front) -> Option<String> {
         let text = self.keyword.as_str();
@@ -57,6 +99,14 @@ impl Typed {
             let how = front.pick("with --any", "on a line of one group", "in one list");
             Some(format!(
                 "\"{text}\" looks like a wildcard, but a keyword matches only whole: give each term {how}"
+            ))
+        } else if is_list(text) {
+            Some(format!(
+                "\"{text}\" is one keyword, and not a list: if you mean several, give each by itself"
+            ))
+        } else if is_comparison(text) {
+            Some(format!(
+                "\"{text}\" is one keyword, which matches only that very text: it compares no age or value"
             ))
         } else {
             None
@@ -118,6 +168,20 @@ mod tests {
             ["E11*", "E11.6*", "dextrose 5%", "saline 0.9 % bag", "head and neck", "do you smoke?"]
         {
             assert!(!is_doubted(text), "{text}");
+        }
+    }
+
+    #[test]
+    fn lists_and_comparisons_are_doubted_and_terms_with_commas_or_signs_are_not() {
+        for text in ["n18.4,n18.5", "n18.4, n18.5", "860975;861007", "a,b", "gout,septic shock"] {
+            assert!(is_list(text), "{text}");
+        }
+        for text in ["age>=65", "hba1c > 7 %", "sex=female", "≥65"] {
+            assert!(is_comparison(text), "{text}");
+        }
+        for text in ["anemia, unspecified", "1,25-dihydroxyvitamin d", "body mass index >30", "i10"]
+        {
+            assert!(!is_list(text) && !is_comparison(text), "{text}");
         }
     }
 }

@@ -29,8 +29,14 @@ impl Condition {
 
     /// From a value set.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let keywords = import::value_set(path)?.into_iter().map(Typed::from).collect();
+        let keywords = Typed::listed(path, import::CodeSet::read(path)?);
         Ok(Self { label: format!("@{}", path.display()), keywords })
+    }
+
+    /// One group with the keywords of all of these.
+    pub fn any_of(parts: Vec<Self>) -> Self {
+        let label = Vec::from_iter(parts.iter().map(|part| part.label.as_str())).join(" or ");
+        Self { label, keywords: parts.into_iter().flat_map(|part| part.keywords).collect() }
     }
 }
 
@@ -76,7 +82,9 @@ impl SearchTask {
 
     /// What looks like a mistake in its keywords.
     pub fn doubts(&self) -> Vec<String> {
-        self.wanted().chain(&self.not).filter_map(|typed| typed.doubt(self.front)).collect()
+        let all = || self.wanted().chain(&self.not);
+        let of_lists = all().flat_map(Typed::list_warnings).cloned();
+        of_lists.chain(all().filter_map(|typed| typed.doubt(self.front))).collect()
     }
 
     /// Finds out now what would fail later, since a record cannot be taken back. It gives warnings.

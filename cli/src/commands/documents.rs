@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::{ArgGroup, Args};
 use serde::Serialize;
 use serde_json::json;
@@ -8,6 +8,7 @@ use tracedoor_client::{Choice, Home, IdPrefix, Keyword, Missing, Owner, Stored};
 use tracedoor_config::files;
 use tracedoor_front::uploads::{self, Exposed};
 
+use super::keywords::{KeywordArg, expand};
 use crate::{
     common::Common,
     confirm,
@@ -16,21 +17,23 @@ use crate::{
 
 #[derive(Args)]
 struct Which {
-    /// Only the documents under this keyword. Patient/ID also picks every other about that patient
+    /// Only the documents under this keyword, or under any in @FILE. Patient/ID also picks every
+    /// other about that patient
     #[arg(long, value_name = "K")]
-    under: Option<Keyword>,
+    under: Option<KeywordArg>,
     /// Only those that this file gave: its name as theirs begin, or a path to it
     #[arg(long, value_name = "FILE")]
     from: Option<PathBuf>,
 }
 
 impl Which {
-    fn choice(self, named: Vec<String>) -> Choice {
+    fn choice(self, named: Vec<String>) -> Result<Choice> {
         let mut choice = Choice::default();
         choice.named = named;
-        choice.under = self.under;
+        choice.or_under = expand(self.under.as_slice())?;
+        choice.under = choice.or_under.pop();
         choice.from = self.from;
-        choice
+        Ok(choice)
     }
 }
 
@@ -128,7 +131,11 @@ async fn write_exposure(
 impl Documents {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = owner(common)?;
-        let choice = self.which.choice(Vec::new());
+        let choice = self.which.choice(Vec::new())?;
+        ensure!(
+            self.keywords_out.is_none() || choice.or_under.is_empty(),
+            "--keywords-out takes one keyword in --under: run it once for each"
+        );
         self.keywords_out.as_deref().map(files::check_creatable).transpose()?;
         let listing = output::naming_liars(owner.network(), owner.list(&choice).await)?;
         uploads::listing_warnings(&owner, &listing).iter().for_each(output::warn);
@@ -154,7 +161,7 @@ impl Documents {
 impl Erase {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = owner(common)?;
-        let mut choice = self.which.choice(self.documents);
+        let mut choice = self.which.choice(self.documents)?;
         choice.all = self.all;
         if self.dry_run {
             let listing =

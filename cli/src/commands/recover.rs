@@ -1,9 +1,13 @@
 use anyhow::Result;
 use clap::Args;
-use tracedoor_client::{Keyword, Owner, RecoverOptions};
+use tracedoor_client::{Owner, RecoverOptions};
 use tracedoor_front::uploads;
 
-use crate::{common::Common, output};
+use crate::{
+    commands::keywords::{KeywordArg, expand},
+    common::Common,
+    output,
+};
 
 /// Get documents back after an accident (with an owner's home)
 ///
@@ -14,7 +18,7 @@ use crate::{common::Common, output};
 pub(crate) struct Recover {
     /// A keyword for the kept documents whose own keywords are lost
     #[arg(long = "keyword", value_name = "K")]
-    keywords: Vec<Keyword>,
+    keywords: Vec<KeywordArg>,
     /// Even if a storage server does not answer, and so an erased document may come back
     #[arg(long)]
     force: bool,
@@ -24,7 +28,7 @@ impl Recover {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = Owner::new(&common.home()?, &common.options())?;
         let mut options = RecoverOptions::default();
-        options.keywords = self.keywords;
+        options.keywords = expand(&self.keywords)?;
         options.force = self.force;
         let done = output::naming_liars(owner.network(), owner.recover(&options).await)?;
         uploads::recovery_warnings(&done).iter().for_each(output::warn);

@@ -9,9 +9,10 @@ use clap::{ArgGroup, Args};
 use serde_json::json;
 use tracedoor_client::{Date, Filter, Grant, Name, Options, SearchOptions, User};
 use tracedoor_config::files;
-use tracedoor_front::{self as front, Condition, Front, SearchTask, Typed};
+use tracedoor_front::{self as front, Front, SearchTask};
 
 use self::group::Group;
+use super::keywords::{KeywordArg, any_of};
 use crate::{
     common::Common,
     output::{self, DIM, Text},
@@ -28,18 +29,18 @@ use crate::{
   tracedoor search --any sepsis --any \"septic shock\" --not Patient/123 --verify
   tracedoor search --patients 'E11*' --group @metformin.txt --not 'N18*' --since 2020")]
 pub(crate) struct Search {
-    /// A document must have all of these
+    /// A document must have all of these. Here and below, @FILE stands for the codes of a value set
     #[arg(value_name = "KEYWORD", group = "what")]
-    keywords: Vec<Typed>,
+    keywords: Vec<KeywordArg>,
     /// ... and at least one of these
     #[arg(long, value_name = "K", group = "what")]
-    any: Vec<Typed>,
+    any: Vec<KeywordArg>,
     /// ... and one of each group: A,B,C, or @FILE for a list, a table or a FHIR ValueSet
     #[arg(long, value_name = "A,B", group = "what")]
     group: Vec<Group>,
     /// ... and none of these
     #[arg(long, value_name = "K")]
-    not: Vec<Typed>,
+    not: Vec<KeywordArg>,
     /// Use the keys that `trapdoor` saved, and leave no new record. Given several, a document must
     /// be under all of them
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["keywords", "any", "group", "not"])]
@@ -84,7 +85,7 @@ pub(crate) struct Search {
 #[command(after_help = "Example:\n  tracedoor trapdoor sepsis --out sepsis.key")]
 pub(crate) struct Trapdoor {
     /// The keyword
-    keyword: Typed,
+    keyword: KeywordArg,
     /// The new file. It opens the keyword's documents up to the end of this key period, so keep it private
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -132,14 +133,12 @@ impl Search {
     }
 
     fn task(&self) -> Result<SearchTask> {
-        let mut conditions: Vec<_> = self.keywords.chunks(1).map(Condition::of).collect();
+        let mut conditions =
+            self.keywords.iter().map(KeywordArg::condition).collect::<Result<Vec<_>>>()?;
         for group in &self.group {
-            conditions.push(match group {
-                Group::Listed(keywords) => Condition::of(keywords),
-                Group::File(path) => Condition::read(path)?,
-            });
+            conditions.push(any_of(&group.0)?);
         }
-        conditions.extend((!self.any.is_empty()).then(|| Condition::of(&self.any)));
+        conditions.extend((!self.any.is_empty()).then(|| any_of(&self.any)).transpose()?);
         let key = |path: &PathBuf| Grant::read(path).map(|key| (path.display().to_string(), key));
         let mut filter = Filter::default();
         let mut options = SearchOptions::default();
@@ -153,7 +152,7 @@ impl Search {
         Ok(SearchTask {
             conditions,
             keys: self.trapdoor.iter().map(key).collect::<Result<_, _>>()?,
-            not: self.not.clone(),
+            not: any_of(&self.not)?.keywords,
             owners: self.owner.clone(),
             patients: self.patients,
             reads: self.table.is_some(),
@@ -169,8 +168,9 @@ impl Trapdoor {
         let options = common.options();
         let user = User::new(&common.home()?, &options)?;
         files::check_creatable(&self.out)?;
-        advice::before_spending(self.keyword.doubt(Front::Command).as_slice(), 1).await;
-        let grant = with_warnings(&user, user.trapdoor(&self.keyword.keyword).await);
+        let typed = self.keyword.single("trapdoor")?;
+        advice::before_spending(typed.doubt(Front::Command).as_slice(), 1).await;
+        let grant = with_warnings(&user, user.trapdoor(&typed.keyword).await);
         let saved = grant.and_then(|grant| grant.write(&self.out).map(|()| grant));
         let grant = naming_records(common, &options, saved.map_err(Into::into))?;
         let value = json!({"record": grant.record(), "misconduct": user.network().misconduct()});

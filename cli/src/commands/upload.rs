@@ -10,13 +10,14 @@ use anyhow::Result;
 use clap::Args;
 use serde_json::json;
 use tracedoor_client::{
-    Keyword, Owner, UploadOptions,
+    Owner, UploadOptions,
     import::{Import, Options},
 };
 use tracedoor_front::uploads::{self, summary_json};
 
 use self::summary::{describe, name_outdated, say_if_nothing};
 use super::documents;
+use super::keywords::{KeywordArg, expand};
 use crate::{
     bars::bars,
     common::Common,
@@ -47,12 +48,13 @@ pub(crate) struct Upload {
     /// A table of `path` and `keywords`, with `;` between keywords
     #[arg(long, value_name = "FILE")]
     manifest: Option<PathBuf>,
-    /// Add a keyword to every document
+    /// Add a keyword to every document. @FILE gives a list
     #[arg(long = "keyword", value_name = "K")]
-    keywords: Vec<Keyword>,
-    /// Give no document this keyword
+    keywords: Vec<KeywordArg>,
+    /// Give no document this keyword, nor the other codes and texts of a statement that has it.
+    /// @FILE gives a list
     #[arg(long, value_name = "K")]
-    exclude: Vec<Keyword>,
+    exclude: Vec<KeywordArg>,
     /// Also index each word of a display text or cell
     #[arg(long)]
     words: bool,
@@ -129,8 +131,8 @@ impl Upload {
         options.split = self.split;
         options.words = self.words;
         options.columns = self.columns.clone();
-        options.keywords = self.keywords.clone();
-        options.exclude = self.exclude.clone();
+        options.keywords = expand(&self.keywords)?;
+        options.exclude = expand(&self.exclude)?;
         options.manifest = self.manifest.clone();
         options.encoding = self.encoding.clone();
         options.look_inside = self.look_inside;

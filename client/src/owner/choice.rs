@@ -28,6 +28,9 @@ pub struct Choice {
     /// patients would put down to that patient. It is an error if the journal is lost of a document
     /// that meets the other conditions.
     pub under: Option<Keyword>,
+    /// Keywords that will each do in place of [`Self::under`], if that is set.
+    #[doc(hidden)]
+    pub or_under: Vec<Keyword>,
     /// Lets an erasure go ahead with no condition set, and so erase every document.
     pub all: bool,
 }
@@ -93,25 +96,30 @@ impl Owner {
             });
         }
         if let Some(keyword) = &choice.under {
-            listing.unexamined += self.keep_under(catalogue, copies, keyword).await?;
+            let keywords = choice.or_under.iter().chain([keyword]).collect();
+            listing.unexamined += self.keep_under(catalogue, copies, &keywords).await?;
         }
         Ok(listing)
     }
 
-    /// Keeps the documents that have the keyword, or are about the patient that it names. It says of
-    /// how many others that cannot be told.
+    /// Keeps the documents that have one of the keywords, or are about a patient that one names. It
+    /// says of how many others that cannot be told.
     async fn keep_under(
         &self,
         catalogue: &OwnCatalogue,
         copies: &mut Vec<Stored>,
-        keyword: &Keyword,
+        keywords: &HashSet<&Keyword>,
     ) -> Result<u64, Error> {
         require_keywords(copies)?;
-        let has = |copy: &&Stored| keywords_of(copy).any(|own| own == keyword);
+        let has = |copy: &&Stored| keywords_of(copy).any(|own| keywords.contains(own));
         let mut chosen: HashSet<_> = copies.iter().filter(has).map(|copy| copy.id).collect();
         let mut doubtful = HashSet::new();
-        if let Some(patient) = Subject::of(keyword) {
+        let subjects = keywords.iter().filter_map(|keyword| Subject::of(keyword)).map(|patient| {
             let is_ambiguous = patient.is_ambiguous_among(copies.iter().flat_map(keywords_of));
+            (patient, is_ambiguous)
+        });
+        let subjects = Vec::from_iter(subjects);
+        if !subjects.is_empty() {
             let segments: HashMap<_, _> =
                 catalogue.all().map(|segment| (segment.id, segment)).collect();
             for of_one_segment in copies.chunk_by(|a, b| a.segment == b.segment) {
@@ -119,14 +127,17 @@ impl Owner {
                     self.patients(catalogue, segments[&of_one_segment[0].segment]).await?;
                 for copy in of_one_segment {
                     let read = patients.as_ref().map_or(&[][..], |patients| patients.of(copy.slot));
-                    match patient.is_in(keywords_of(copy), read) {
-                        true if !is_ambiguous => chosen.insert(copy.id),
-                        false if patients.is_some() => false,
-                        _ => doubtful.insert(copy.id),
-                    };
+                    for (patient, is_ambiguous) in &subjects {
+                        match patient.is_in(keywords_of(copy), read) {
+                            true if !is_ambiguous => chosen.insert(copy.id),
+                            false if patients.is_some() => false,
+                            _ => doubtful.insert(copy.id),
+                        };
+                    }
                 }
             }
-        } else {
+        }
+        if subjects.len() < keywords.len() {
             // In a void segment whose journal is lost, a document has no known keyword.
             let unknown = copies.iter().filter(|copy| keywords_of(copy).next().is_none());
             doubtful.extend(unknown.map(|copy| copy.id));

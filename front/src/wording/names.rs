@@ -11,6 +11,7 @@ const NAMES: &[[&str; 3]] = &[
     ["--columns", "“Tables' keyword columns”", "`columns`"],
     ["--date-column", "“Tables' date column”", "`date_column`"],
     ["--encoding", "“Encoding”", "`encoding`"],
+    ["--exclude", "“Keywords for no document”", "`exclude`"],
     ["--families", "“Add code families”", "`families=True`"],
     ["--keyword", "“Keywords for every document”", "`keywords`"],
     ["--look-inside", "“Read files that have keywords given”", "`look_inside=True`"],

@@ -74,9 +74,7 @@ fn condition(field: Field, text: &str) -> Result<Condition, TaskError> {
         Some(path) => Ok(Condition::read(&form::path(path))?),
         None => field.parse::<Typed>(line).map(|typed| Condition::of(&[typed])),
     };
-    let parts = form::lines(text).map(one).collect::<Result<Vec<_>, _>>()?;
-    let label = Vec::from_iter(parts.iter().map(|part| part.label.as_str())).join(" or ");
-    Ok(Condition { label, keywords: parts.into_iter().flat_map(|part| part.keywords).collect() })
+    form::lines(text).map(one).collect::<Result<_, _>>().map(Condition::any_of)
 }
 
 pub(super) fn read(form: &Form) -> Result<SearchTask, TaskError> {

@@ -1,22 +1,22 @@
-//! `--group`: keywords with commas between them, or a value set in a file.
+//! `--group`: keywords and value sets, with commas between them.
 
-use std::{path::PathBuf, str::FromStr};
+use std::str::FromStr;
 
-use tracedoor_front::Typed;
+use crate::commands::keywords::KeywordArg;
 
 #[derive(Clone)]
-pub(super) enum Group {
-    Listed(Vec<Typed>),
-    File(PathBuf),
-}
+pub(super) struct Group(pub(super) Vec<KeywordArg>);
 
 impl FromStr for Group {
     type Err = String;
 
     /// As a row of CSV, so that quotes keep a comma within a keyword.
     fn from_str(text: &str) -> Result<Self, String> {
-        if let Some(path) = text.strip_prefix('@').filter(|path| !path.is_empty()) {
-            return Ok(Self::File(path.into()));
+        // A file's name may hold commas.
+        if let Ok(KeywordArg::File(path)) = text.parse()
+            && (!text.contains(',') || path.exists())
+        {
+            return Ok(Self(vec![KeywordArg::File(path)]));
         }
         let tight = text.replace(", \"", ",\"");
         let mut reader = csv::ReaderBuilder::new();
@@ -26,11 +26,13 @@ impl FromStr for Group {
             for cell in
                 row.map_err(|error| error.to_string())?.iter().filter(|c| !c.trim().is_empty())
             {
-                keywords.push(cell.parse::<Typed>().map_err(|error| error.to_string())?);
+                keywords.push(
+                    cell.trim_start().parse::<KeywordArg>().map_err(|error| error.to_string())?,
+                );
             }
         }
         let empty = || "give keywords with commas between them, or @FILE".into();
-        Some(keywords).filter(|all| !all.is_empty()).map(Self::Listed).ok_or_else(empty)
+        Some(keywords).filter(|all| !all.is_empty()).map(Self).ok_or_else(empty)
     }
 }
 
@@ -40,7 +42,8 @@ mod tests {
 
     #[test]
     fn a_group_is_cut_at_commas_outside_quotes_and_cannot_be_empty() {
-        let Ok(Group::Listed(all)) = "A, b,,\"c, d\", \"e,f\"".parse() else { panic!() };
+        let Group(all) = "A, b,,\"c, d\", \"e,f\"".parse().unwrap();
+        let all = crate::commands::keywords::any_of(&all).unwrap().keywords;
         assert_eq!(
             Vec::from_iter(all.iter().map(|one| one.keyword.as_str())),
             ["a", "b", "c, d", "e,f"]

@@ -3,10 +3,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
-use tracedoor_client::{IdPrefix, Keyword, KeywordList, Narrowed, Tracer};
+use tracedoor_client::{IdPrefix, KeywordList, Narrowed, Tracer};
 use tracedoor_front::traces::{self, case_json, left_out};
 
-use crate::{common::Common, output};
+use crate::{
+    commands::keywords::{KeywordArg, expand},
+    common::Common,
+    output,
+};
 
 /// Open an approved request's keywords, and ask for the identities behind only those that match
 #[derive(Args)]
@@ -21,7 +25,7 @@ pub(crate) struct Narrow {
     matching: Option<PathBuf>,
     /// Records of these keywords, whenever they were made. This takes the CA's word for each record's keyword
     #[arg(long, value_name = "K", num_args = 1..)]
-    keyword: Vec<Keyword>,
+    keyword: Vec<KeywordArg>,
     /// Why. Anyone who reads the ledger reads this, so name no patient, user or keyword
     #[arg(long, value_name = "TEXT")]
     reason: String,
@@ -31,7 +35,7 @@ impl Narrow {
     pub(super) async fn run(self, common: &Common, tracer: &Tracer) -> Result<()> {
         let wanted = match &self.matching {
             Some(path) => KeywordList::read(path)?,
-            None => KeywordList::of_texts(self.keyword),
+            None => KeywordList::of_texts(expand(&self.keyword)?),
         };
         let narrowed = traces::narrow(tracer, self.request, &wanted, &self.reason).await;
         let (narrowed, warnings) = output::naming_liars(tracer.network(), narrowed)?;
