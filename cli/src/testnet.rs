@@ -190,13 +190,19 @@ impl Testnet {
         }
     }
 
-    /// Has a quorum of the members that are here agree to a key period and a quota, and waits for the new term.
+    /// Amends the key period and the quota.
     pub async fn set_policy(
         &mut self,
         key_period: Option<Seconds>,
         quota: Option<Quota>,
         patience: Duration,
     ) -> Result<Policy> {
+        self.amend(&Changes { key_period, quota: Some(quota), ..Changes::default() }, patience)
+            .await
+    }
+
+    /// Has a quorum of the members that are here agree to changes, and gives the new term's policy.
+    pub async fn amend(&mut self, changes: &Changes, patience: Duration) -> Result<Policy> {
         let mut options = Options::default();
         options.timeout = patience;
         let terms = latest_terms(self.reread());
@@ -205,8 +211,7 @@ impl Testnet {
         let members: Vec<_> =
             seated.map(|home| Amender::new(home, &options)).collect::<Result<_, _>>()?;
         let author = members.first().context("no member's home is here")?;
-        let draft =
-            author.draft(&Changes { key_period, quota: Some(quota), ..Changes::default() }).await?;
+        let draft = author.draft(changes).await?;
         let id = author.propose(&draft, "The testnet's policy", false).await?;
         for member in members.iter().take(terms.current().quorum()).skip(1) {
             member.approve(&member.read(id).await?).await?;

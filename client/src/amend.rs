@@ -25,8 +25,7 @@ pub use self::{
     cancel::CancelDraft,
     changes::Changes,
     outlook::Outlook,
-    owners::erasure,
-    preview::{Newcomer, Preview},
+    preview::{Newcomer, Preview, describe_clause},
 };
 use crate::{Error, Failure, Fault, IdPrefix, Network, Options};
 
@@ -83,7 +82,10 @@ impl Amender {
         let terms = self.network.terms();
         let book = self.network.addresses();
         let change = changes.of(terms.current())?;
-        let clauses = Box::pin(self.erasing(&changes.erase_owners)).await?;
+        let mut clauses = Box::pin(self.erasing(&changes.erase_owners)).await?;
+        let present = terms.current().policy.projects;
+        clauses
+            .extend(changes.projects.filter(|_| changes.projects != present).map(Clause::Projects));
         let refused = |objection| Error::Refused {
             task: "propose that",
             refusal: Refusal::Amendment(objection),

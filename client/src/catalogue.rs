@@ -7,15 +7,12 @@ use std::{collections::BTreeSet, ops::Range, path::PathBuf};
 
 use tracedoor_api::{CataloguePage, stream::blocking};
 use tracedoor_config::MemberId;
-use tracedoor_crypto::format::{self, Version};
 use tracedoor_ledger::{Catalogue, CatalogueMark, Entry, Height};
 
 use crate::{Error, Fault, FileError, Network, checked, error::ensure};
 
 const PAGE: u64 = 1024;
 const FALSE: &str = "it sent a false catalogue";
-
-type CatalogueFile = (Version<format::Catalogue>, Catalogue);
 
 /// A catalogue on its way from one member.
 struct Fetching<'a> {
@@ -71,10 +68,9 @@ impl Network {
         seen.check_catalogue(&fetched.passed, mark)?;
         self.remember_catalogue(fetched.passed, mark).await;
         if let Some((pages, path)) = pages.zip(self.kept_at()) {
-            let kept: CatalogueFile = (Version::FIRST, pages);
             let chain = self.genesis().chain();
             // A home that cannot be written to only has more to fetch.
-            drop(blocking(move || checked::write(&path, chain.as_ref(), &kept)).await);
+            drop(blocking(move || checked::write(&path, chain.as_ref(), &pages)).await);
         }
         Ok(fetched.catalogue)
     }
@@ -111,8 +107,7 @@ impl Network {
         let path = self.kept_at().filter(|_| most > 0);
         let chain = self.genesis().chain();
         let read =
-            move || checked::read::<CatalogueFile>(&path?, chain.as_ref(), "a catalogue").ok()?;
-        let kept = blocking(read).await.map(|(_, catalogue)| catalogue);
-        kept.filter(|kept| kept.mark().count <= most).unwrap_or_default()
+            move || checked::read::<Catalogue>(&path?, chain.as_ref(), "a catalogue").ok()?;
+        blocking(read).await.filter(|kept| kept.mark().count <= most).unwrap_or_default()
     }
 }

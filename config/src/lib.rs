@@ -42,7 +42,7 @@ pub use keys::{Identity, MemberKeys, OwnerKeys, Pending, Tenure, UserKeys};
 pub use lineage::{Handover, Lineage};
 pub use member::{MAX_MEMBERS, Member, Role};
 pub use name::{MemberName, Name};
-pub use policy::{Periods, Policy, Quota, Seconds};
+pub use policy::{Periods, Policy, ProjectPolicy, Quota, Seconds};
 pub use roster::{Roster, Seat, Term, quorum_of};
 pub use s3::{S3Credentials, S3Settings};
 pub use settings::{LogFormat, NodeSettings};

@@ -33,6 +33,8 @@ impl Handover {
             || before.vocabulary.is_some_and(|pinned| next.vocabulary != Some(pinned))
         {
             "it hands over to a roster with other keys than the consortium's"
+        } else if before.policy.projects.is_some() && next.policy.projects.is_none() {
+            "it hands over to a roster that switches projects off"
         } else {
             return Ok(());
         };

@@ -1,4 +1,7 @@
-//! What a consortium sets by amendment: how long keys reach, and how many records a user makes.
+//! What a consortium sets by amendment: how long keys reach, how many records a user makes, and
+//! whether there are projects.
+
+mod projects;
 
 use std::{fmt, num::NonZeroU32, str::FromStr, time::Duration};
 
@@ -8,6 +11,7 @@ use tracedoor_crypto::{
     quota::{Day, Turn},
 };
 
+pub use self::projects::ProjectPolicy;
 use crate::Timestamp;
 
 const DAY: u32 = 24 * 60 * 60;
@@ -129,14 +133,17 @@ impl Periods {
     }
 }
 
-/// Both settings are off until an amendment sets them.
+/// Each setting is off until an amendment sets it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, remote = "Self")]
 pub struct Policy {
     /// With these, a key opens nothing that is sealed after the period of its record.
     pub periods: Option<Periods>,
     /// With this, each record takes one of its user's turns.
     pub quota: Option<Quota>,
+    /// With this, an owner can release documents to one project's readers. It is never switched off.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub projects: Option<ProjectPolicy>,
 }
 
 impl Policy {
@@ -162,7 +169,7 @@ impl Policy {
         let unused = self.period_at(time).map(|last| Timestamp::from_millis(last.0 + 1));
         let anew = key_period.filter(|_| key_period != self.key_period());
         let anew = anew.map(|length| Periods { length, since: time.max(unused.unwrap_or(time)) });
-        Self { periods: anew.or(self.periods), quota }
+        Self { periods: anew.or(self.periods), quota, ..self }
     }
 
     /// Whether a block of this time takes a segment that is sealed for this period.

@@ -72,7 +72,7 @@ pub struct Roster {
     pub vocabulary: Option<Digest>,
     /// The segments that searches stop waiting for, from this term on.
     pub written_off: Vec<Digest>,
-    /// The key periods and the quota.
+    /// The key periods, the quota, and whether there are projects.
     pub policy: Policy,
 }
 

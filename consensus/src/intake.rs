@@ -104,10 +104,16 @@ impl Intake {
 fn a_block_can_mend(refusal: &Refusal, entry: &Entry, amending: bool) -> bool {
     match (refusal, entry) {
         (Refusal::WrongEpoch(current), Entry::Query(record)) => record.epoch() > *current,
+        (Refusal::WrongProjectEpoch(current), Entry::Query(record)) => {
+            record.project_key().is_some_and(|key| key.epoch() > *current)
+        }
         // Its signer may be a newcomer, or a new CA.
         (Refusal::BadSignature, _) => amending,
         // It may be made for the policy of the next term.
         (Refusal::WrongPeriod | Refusal::WrongTurn, _) => amending,
+        (Refusal::ProjectsOff | Refusal::PoolClosed, _) => amending,
+        // The block that this node lacks may have moved the end.
+        (Refusal::CollectionEnded, Entry::Segment(_)) => true,
         _ => matches!(
             refusal,
             Refusal::WrongEpoch(_)
@@ -116,6 +122,9 @@ fn a_block_can_mend(refusal: &Refusal, entry: &Entry, amending: bool) -> bool {
                 | Refusal::UnknownSegment
                 | Refusal::UnknownRecord(_)
                 | Refusal::UnknownRequest
+                | Refusal::UnknownProject
+                | Refusal::UnknownCollection
+                | Refusal::WrongProjectEpoch(_)
                 | Refusal::Amendment(_)
         ),
     }

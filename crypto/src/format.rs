@@ -32,8 +32,8 @@ formats! {
     Backup = 3,
     /// What the CA keeps beside the ledger.
     Ca = 1,
-    /// A home's copy of the catalogue.
-    Catalogue = 1,
+    /// A home's copy of the catalogue. 2 adds projects.
+    Catalogue = 2,
     /// A ceremony's plan, its files, and a founder's secrets.
     Ceremony = 1,
     /// The latest block that a home has seen.
@@ -62,8 +62,8 @@ formats! {
     Patients = 1,
     /// A user's count of the slots that it has used.
     Quota = 1,
-    /// A trace report. 2 adds the handovers.
-    Report = 2,
+    /// A trace report. 2 adds the handovers, and 3 records under projects.
+    Report = 3,
     /// An owner's journal, as storage servers keep it.
     SealedJournal = 1,
     /// A node's settings.
@@ -86,6 +86,12 @@ impl<F: Format> Version<F> {
     pub const FIRST: Self = Self(1, PhantomData);
     /// For what an earlier version cannot hold.
     pub const NEWEST: Self = Self(F::NEWEST, PhantomData);
+
+    /// The version after this one, unless this is the newest.
+    #[must_use]
+    pub fn next(self) -> Self {
+        Self((self.0 + 1).min(F::NEWEST), PhantomData)
+    }
 
     /// The first version unless the content is `newer`, so that older programs read all they can.
     pub fn oldest_for(newer: bool) -> Self {

@@ -23,7 +23,7 @@ mod objection;
 use std::{collections::BTreeSet, time::Duration};
 
 use serde::{Deserialize, Serialize};
-use tracedoor_config::{Member, MemberId, Role, Roster, Term, Terms, Timestamp};
+use tracedoor_config::{Member, MemberId, ProjectPolicy, Role, Roster, Term, Terms, Timestamp};
 use tracedoor_crypto::{hash::Digest, reg::Epoch, reshare::Key};
 
 pub(crate) use self::annex::Annex;
@@ -72,6 +72,11 @@ pub struct Motion {
 }
 
 impl Motion {
+    /// The value that it would give the policy `projects`, if it sets that.
+    pub fn projects(&self) -> Option<ProjectPolicy> {
+        self.clauses.iter().find_map(Clause::projects)
+    }
+
     /// No quorum of validators can take a key whose holders do not consent.
     fn is_carried(&self, roster: &Roster) -> bool {
         let consent = |key: &Key| {

@@ -1,21 +1,27 @@
-//! The catalogue: the owners and their segments, which is all of the ledger that a search needs.
+//! The catalogue: the owners, projects and segments, which is all of the ledger that a search needs.
 //!
 //! Each header carries a running hash of the entries that make it up. One certified header
 //! therefore proves that a catalogue is complete, however many records the ledger holds.
 //!
 //! An extended proposal joins the catalogue only if it takes effect, and at the height of that block.
 
+mod encoding;
+mod projects;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
+use tracedoor_config::Policy;
 use tracedoor_crypto::{
     hash::{Hasher, Label},
     hint::Depth,
-    peks::OwnerId,
+    peks::{BucketBits, OwnerId},
     period::KeyPeriod,
+    project::ProjectId,
     segment::Slot,
 };
 
+use self::projects::Projects;
 use crate::{
     CatalogueMark, Entry, EntryId, Height, Kind,
     amendment::Clause,
@@ -28,8 +34,14 @@ pub(crate) fn advance(mark: &mut CatalogueMark, id: EntryId, height: Height) {
 }
 
 impl Kind {
-    pub(crate) fn is_catalogued(self) -> bool {
-        matches!(self, Self::Owner | Self::Segment | Self::Erasure | Self::Void)
+    pub(crate) fn is_catalogued(self, policy: Policy) -> bool {
+        match self {
+            Self::Owner | Self::Segment | Self::Erasure | Self::Void => true,
+            Self::Project | Self::Collection | Self::Withdrawal => true,
+            // It ends the owner's projects. Before there are any, headers must stay as they were.
+            Self::OwnerRevoked => policy.projects.is_some(),
+            _ => false,
+        }
     }
 }
 
@@ -42,33 +54,32 @@ pub struct Listed {
     pub manifest: Manifest,
     /// The documents that its owner, or an amendment, has erased.
     pub erased: BTreeSet<Slot>,
-    /// Whether its owner has given it up.
+    /// Whether its owner has given it up, or has withdrawn its collection.
     pub void: bool,
 }
 
-/// The owners and segments up to some block.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[serde(from = "(CatalogueMark, BTreeMap<OwnerId, NewOwner>, Vec<Listed>)")]
+impl Listed {
+    fn erase_all(&mut self) {
+        self.erased = (0..self.manifest.documents.count).map(Slot).collect();
+    }
+}
+
+/// The owners, projects and segments up to some block.
+#[derive(Debug, Clone, Default)]
 pub struct Catalogue {
     mark: CatalogueMark,
     owners: BTreeMap<OwnerId, NewOwner>,
     segments: Vec<Listed>,
-    #[serde(skip)]
+    projects: Projects,
     positions: HashMap<SegmentId, usize>,
-    /// How many heads each owner has ever sent.
-    #[serde(skip)]
-    heads: BTreeMap<OwnerId, u64>,
+    uploads: HashMap<OwnerId, Uploads>,
 }
 
-impl From<(CatalogueMark, BTreeMap<OwnerId, NewOwner>, Vec<Listed>)> for Catalogue {
-    fn from(
-        (mark, owners, segments): (CatalogueMark, BTreeMap<OwnerId, NewOwner>, Vec<Listed>),
-    ) -> Self {
-        let mut catalogue = Self { mark, owners, ..Self::default() };
-        catalogue.positions.reserve(segments.len());
-        segments.into_iter().for_each(|listed| _ = catalogue.push(listed));
-        catalogue
-    }
+/// All that one owner or collection has ever sent.
+#[derive(Debug, Clone, Default)]
+struct Uploads {
+    positions: Vec<usize>,
+    heads: u64,
 }
 
 impl Catalogue {
@@ -78,10 +89,6 @@ impl Catalogue {
         let id = entry.id();
         advance(&mut self.mark, id, height);
         let position = match entry {
-            Entry::Owner(new) => {
-                self.owners.insert(new.body.owner, new.body);
-                return None;
-            }
             Entry::Segment(segment) => {
                 let id = SegmentId(id.0);
                 let manifest = segment.manifest.body;
@@ -97,38 +104,78 @@ impl Catalogue {
                 self.segments[position].void = true;
                 position
             }
-            Entry::ExtendedProposal(enacted) => {
-                enacted.body.clauses.iter().for_each(|&Clause::EraseOwner(it)| self.erase_all(it));
+            other => {
+                self.add_beside_segments(other, id);
                 return None;
             }
-            _ => return None,
         };
         self.segments.get(position)
     }
 
+    /// Adds an entry that names no one segment.
+    fn add_beside_segments(&mut self, entry: Entry, id: EntryId) {
+        match entry {
+            Entry::Owner(new) => drop(self.owners.insert(new.body.owner, new.body)),
+            Entry::OwnerRevoked(revoked) => self.projects.revoke(revoked.body.owner),
+            Entry::Project(project) => self.projects.set_project(project.body, id),
+            Entry::Collection(new) => self.projects.set_collection(new.collection.body),
+            Entry::Withdrawal(withdrawal) => {
+                self.projects.withdraw(withdrawal.body.collection);
+                self.change_all(withdrawal.body.collection, |listed| {
+                    listed.void = true;
+                    listed.erase_all();
+                });
+            }
+            Entry::ExtendedProposal(enacted) => {
+                let owners = enacted.body.clauses.iter().filter_map(Clause::erased_owner);
+                owners.for_each(|owner| self.erase_all(owner));
+            }
+            _ => {}
+        }
+    }
+
     fn erase_all(&mut self, owner: OwnerId) {
-        for listed in self.segments.iter_mut().filter(|listed| listed.manifest.owner == owner) {
-            listed.erased = (0..listed.manifest.documents.count).map(Slot).collect();
+        let collections = Vec::from_iter(self.collections_of(owner).map(|it| it.entry.id));
+        for holder in collections.into_iter().chain([owner]) {
+            self.change_all(holder, Listed::erase_all);
+        }
+    }
+
+    fn change_all(&mut self, owner: OwnerId, change: impl Fn(&mut Listed)) {
+        for position in self.uploads.get(&owner).into_iter().flat_map(|it| &it.positions) {
+            change(&mut self.segments[*position]);
         }
     }
 
     fn push(&mut self, listed: Listed) -> usize {
         let Manifest { owner, heads, .. } = &listed.manifest;
         let position = self.segments.len();
-        *self.heads.entry(*owner).or_default() += u64::from(heads.count);
+        let uploads = self.uploads.entry(*owner).or_default();
+        uploads.heads += u64::from(heads.count);
+        uploads.positions.push(position);
         self.positions.insert(listed.id, position);
         self.segments.push(listed);
         position
     }
 
-    /// How many heads an owner has ever sent.
+    /// How many heads an owner or a collection has ever sent.
     pub fn heads(&self, owner: OwnerId) -> u64 {
-        self.heads.get(&owner).copied().unwrap_or(0)
+        self.uploads.get(&owner).map_or(0, |uploads| uploads.heads)
+    }
+
+    /// Where the segments of an owner or a collection are in [`Self::segments`], void ones too.
+    pub fn positions_of(&self, owner: OwnerId) -> &[usize] {
+        self.uploads.get(&owner).map_or(&[], |uploads| &uploads.positions)
+    }
+
+    /// How finely an owner's heads are split. A collection's are split as its parent's are.
+    pub fn bucket_bits(&self, owner: OwnerId) -> Option<BucketBits> {
+        self.owners.get(&self.parent(owner)).map(|owner| owner.bucket_bits)
     }
 
     /// How many bits an owner's hints have, if it sends them and has outgrown its buckets.
     pub fn depth(&self, owner: OwnerId) -> Option<Depth> {
-        let bits = self.owners.get(&owner)?.bucket_bits;
+        let bits = self.bucket_bits(owner)?;
         Some(Depth::due(bits, self.heads(owner))).filter(|due| *due > bits.into())
     }
 
@@ -137,7 +184,7 @@ impl Catalogue {
         self.mark
     }
 
-    /// Every owner, revoked ones too.
+    /// Every enrolled owner, revoked ones too. No collection is among them.
     pub fn owners(&self) -> &BTreeMap<OwnerId, NewOwner> {
         &self.owners
     }
@@ -147,9 +194,19 @@ impl Catalogue {
         &self.segments
     }
 
-    /// The key period of each segment that has one.
+    /// The key period of each of the pool's segments that has one.
     pub fn periods(&self) -> impl Iterator<Item = KeyPeriod> {
-        self.segments.iter().filter_map(|segment| segment.manifest.salt.period)
+        self.periods_in(None)
+    }
+
+    /// The key period of each segment that has one, void ones too, in one project or in the pool.
+    pub fn periods_in(&self, project: Option<ProjectId>) -> impl Iterator<Item = KeyPeriod> {
+        let owners: Vec<_> = match project {
+            Some(project) => self.collections_in(project).map(|it| it.entry.id).collect(),
+            None => self.owners.keys().copied().collect(),
+        };
+        let positions = owners.into_iter().flat_map(|owner| self.positions_of(owner));
+        positions.filter_map(|position| self.segments[*position].manifest.salt.period)
     }
 
     /// Where a segment is in [`Self::segments`].

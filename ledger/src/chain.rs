@@ -8,7 +8,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use rayon::prelude::*;
 use serde::Serialize;
-use tracedoor_config::{Genesis, Roster, Term, Terms, Timestamp};
+use tracedoor_config::{Genesis, Policy, Roster, Term, Terms, Timestamp};
 use tracedoor_crypto::{
     encoding,
     format::Version,
@@ -84,7 +84,7 @@ pub struct Chain {
 /// What committing a block does.
 #[derive(Debug, Clone)]
 pub struct Changes {
-    /// To store with the block, atomically. Keys are under 40 bytes.
+    /// To store with the block, atomically. Keys are under 70 bytes.
     pub writes: BTreeMap<Vec<u8>, Vec<u8>>,
     /// The block's entries.
     pub entries: Vec<Authentic>,
@@ -167,7 +167,7 @@ impl Chain {
             }
             signed => {
                 signers::check_signed(self.roster(), self.docket.agreed(), signed, id)?;
-                signers::check_enclosed(signed).map(|()| None)?
+                signers::check_enclosed(self.genesis.chain(), signed).map(|()| None)?
             }
         };
         let leaf = merkle::leaf(&encoded);
@@ -266,10 +266,11 @@ impl Changes {
         let (next, counted) = docket.after_handover(terms.current())?;
         let agreed = docket.agreed()?.clone();
         let Change { key_period, quota, .. } = agreed.motion().change;
+        let policy = terms.current().policy.amended(key_period, quota, summary.time);
         let roster = Roster {
             since: summary.height.next(),
             vocabulary: docket.vocabulary(),
-            policy: terms.current().policy.amended(key_period, quota, summary.time),
+            policy: Policy { projects: agreed.motion().projects().or(policy.projects), ..policy },
             ..agreed.roster(genesis.system(), terms.current(), &counted)?
         };
         *terms = terms.then(roster.clone());
@@ -284,7 +285,7 @@ impl Changes {
         if motion.clauses.is_empty() {
             return;
         }
-        for &Clause::EraseOwner(owner) in &motion.clauses {
+        for owner in motion.clauses.iter().filter_map(Clause::erased_owner) {
             self.put(&Key::ErasedOwner(owner), &motion.id);
         }
         let id = EntryId::from(motion.id);
@@ -335,8 +336,9 @@ impl Draft<'_> {
             &Key::Entry(id),
             &Location { height, index: index as u32, time: before.time, kind },
         );
+        let is_catalogued = kind.is_catalogued(self.changes.chain.roster().policy);
         let lists = [Index::All, Index::Kind(kind)].into_iter();
-        let lists = lists.chain(kind.is_catalogued().then_some(Index::Catalogue));
+        let lists = lists.chain(is_catalogued.then_some(Index::Catalogue));
         lists.clone().for_each(|list| effects.put(&Key::Nth(list, before.count(list)), &id));
 
         let Effects { writes, docket, .. } = effects;
@@ -344,7 +346,7 @@ impl Draft<'_> {
         self.changes.amend(docket);
         let Chain { summary, epoch_key, .. } = &mut self.changes.chain;
         lists.for_each(|list| *summary.counts.entry(list).or_default() += 1);
-        if kind.is_catalogued() {
+        if is_catalogued {
             catalogue::advance(&mut summary.catalogue, id, height);
         }
         if let Entry::Epoch(new) = entry {

@@ -6,6 +6,7 @@
 
 mod amending;
 mod membership;
+mod projects;
 mod storage;
 mod tracing;
 
@@ -15,11 +16,15 @@ pub use amending::{
     Ballot, Cancellation, Deal, Enlistment, ExtendedProposal, Proposal, Ready, Vocabulary,
 };
 pub use membership::{Keywords, NewEpoch, NewOwner, NewUser, OwnerRevoked, Page};
+pub use projects::{
+    CarryOver, Collection, NewReaders, Project, RollMark, SignedCollection, Withdrawal,
+};
 use serde::{Deserialize, Serialize};
 pub use storage::{Custody, Erasure, Manifest, Part, Segment, Void};
 use tracedoor_crypto::{
     hash::{Hasher, Label},
     identifier,
+    project::ProjectId,
     record::{Record, RecordId},
     setup::ChainId,
     signature::{Message, Signature, SigningKey},
@@ -60,7 +65,7 @@ macro_rules! entry_ids {
         }
     )*};
 }
-entry_ids!(RecordId, SegmentId, RequestId, AmendmentId);
+entry_ids!(RecordId, SegmentId, RequestId, AmendmentId, ProjectId);
 
 /// What a signature on an entry covers.
 pub trait Body: Serialize + Sized {
@@ -185,6 +190,14 @@ entries! {
     ExtendedProposal(Signed<ExtendedProposal>) = "extended-proposal",
     /// A member voted to end an amendment before it took effect.
     Cancellation(Signed<Cancellation>) = "cancellation",
+    /// A steward created, changed or ended a project.
+    Project(Signed<Project>) = "project",
+    /// A steward gave credentials to readers.
+    Readers(Signed<NewReaders>) = "readers",
+    /// An owner agreed to contribute to a project.
+    Collection(SignedCollection) = "collection",
+    /// An owner took its collection away.
+    Withdrawal(Signed<Withdrawal>) = "withdrawal",
 }
 
 macro_rules! bodies {
@@ -199,7 +212,8 @@ bodies!(
     NewEpoch => Epoch, Manifest => Segment, Erasure => Erasure, Void => Void, TraceRequest => Trace,
     Approval => Approval, Proposal => Proposal, Ballot => Ballot, Enlistment => Enlistment,
     Deal => Deal, Ready => Ready, Vocabulary => Vocabulary, ExtendedProposal => ExtendedProposal,
-    Cancellation => Cancellation
+    Cancellation => Cancellation, Project => Project, NewReaders => Readers,
+    Collection => Collection, Withdrawal => Withdrawal
 );
 
 impl<B: Body> Signed<B> {

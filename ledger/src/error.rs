@@ -2,7 +2,11 @@ use serde::{Deserialize, Serialize};
 use tracedoor_config::Uncertified;
 use tracedoor_crypto::reg::Epoch;
 
-use crate::{EntryId, Height, amendment::Objection};
+use crate::{
+    EntryId, Height,
+    amendment::Objection,
+    entry::{Collection, Project},
+};
 
 /// Why the ledger does not take an entry.
 // Sent by each variant's place: a new one goes last.
@@ -68,6 +72,50 @@ pub enum Refusal {
     /// This other record has the same serial.
     #[error("record {0} has used that part of the quota")]
     SerialSpent(EntryId),
+    /// The members have not set the policy `projects`.
+    #[error(
+        "this network has no projects: its members can allow them with `tracedoor amend propose --projects allowed`"
+    )]
+    ProjectsOff,
+    /// Projects are required, and a segment is in none.
+    #[error("this network takes new documents only in a project: see `tracedoor project list`")]
+    PoolClosed,
+    /// No project has that id.
+    #[error("there is no such project: see `tracedoor project list`")]
+    UnknownProject,
+    /// The project is past its end, or its steward has ended it or been revoked.
+    #[error("the project has ended")]
+    ProjectEnded,
+    /// It was made for another key than that of the project's latest epoch, which is this one.
+    #[error("it is not for the project's current epoch, {0}")]
+    WrongProjectEpoch(Epoch),
+    /// Another owner created the project.
+    #[error("only the project's steward may do that")]
+    NotSteward,
+    /// The collection is not this owner's.
+    #[error("the owner has no such collection")]
+    UnknownCollection,
+    /// The collection is withdrawn, or past its own end.
+    #[error("the owner's contribution to the project has ended")]
+    CollectionEnded,
+    /// A project or a collection would be over before its entry's block.
+    #[error("its end time has passed: give a later one")]
+    EndHasPassed,
+    /// The project is full.
+    #[error("a project has at most {most} readers", most = Project::MAX_READERS)]
+    TooManyReaders,
+    /// The owner has created all the projects that it may.
+    #[error("an owner creates at most {most} projects", most = Project::MAX_PER_STEWARD)]
+    TooManyProjects,
+    /// The owner has begun all the collections that it may.
+    #[error("an owner begins at most {most} collections", most = Collection::MAX_PER_OWNER)]
+    TooManyCollections,
+    /// The owner has made all of today's changes to projects and collections.
+    #[error(
+        "an owner makes at most {most} changes to projects in a day: try again after midnight, UTC",
+        most = Project::MAX_CHANGES_PER_DAY
+    )]
+    TooManyChanges,
 }
 
 /// The stored state could not be read.

@@ -14,7 +14,7 @@ impl Format {
     pub const FIRST: Self = Self(1);
     /// It added amendments.
     pub const AMENDMENTS: Self = Self(2);
-    /// It added clauses and cancellations.
+    /// It added clauses, cancellations and projects.
     pub const CLAUSES: Self = Self(3);
     /// This program's.
     pub const LATEST: Self = Self::CLAUSES;

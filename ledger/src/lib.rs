@@ -18,6 +18,7 @@ mod chain;
 mod error;
 mod evidence;
 mod format;
+mod project;
 mod receipt;
 mod rules;
 mod signers;
@@ -37,6 +38,7 @@ pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
 pub use error::{Error, Refusal, StateError};
 pub use evidence::Evidence;
 pub use format::Format;
+pub use project::{CollectionState, EpochReaders, ProjectState};
 pub use receipt::Receipt;
 pub use state::{
     Enactment, Facts, Index, Location, MemoryState, OwnerState, RequestState, State, Summary,

@@ -15,6 +15,7 @@ use tracedoor_crypto::{
     Bytes,
     format::{self, Version},
     hash::Label,
+    project::{ProjectId, ProjectKey},
     record::RecordId,
     record_validation::ValidRecord,
     reg::{Epoch, EpochKey},
@@ -59,6 +60,9 @@ pub struct Finding {
     pub keyword: Option<String>,
     /// The halves that were opened to a point for which the registry has no text.
     pub unlisted: Vec<Subject>,
+    /// The project under which it was made; `None` for the pool.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub project: Option<ProjectId>,
 }
 
 /// One half of one record, opened.
@@ -86,6 +90,13 @@ pub struct Opened {
 }
 
 impl Opened {
+    fn project(&self) -> Option<ProjectId> {
+        match &self.receipt.entry {
+            Entry::Query(record) => record.project(),
+            _ => None,
+        }
+    }
+
     fn finding(&self) -> Finding {
         let text = |subject| {
             let half = self.halves.iter().find(|half| half.subject == subject)?;
@@ -101,6 +112,7 @@ impl Opened {
                 .filter(|h| h.listing.is_none())
                 .map(|h| h.subject)
                 .collect(),
+            project: self.project(),
         }
     }
 }
@@ -115,7 +127,7 @@ pub struct Dossier {
     pub approvals: Vec<Receipt>,
     /// Its records, in its order.
     pub records: Vec<Opened>,
-    /// The entries that began those records' epochs, the first epoch aside.
+    /// The entries that began those records' epochs: the CA's, its first aside, and the projects'.
     pub epochs: Vec<Receipt>,
     /// The registry's entries that the listings cite.
     pub registry: Vec<Receipt>,
@@ -160,7 +172,18 @@ impl Report {
     #[doc(hidden)]
     #[must_use]
     pub fn after(self, handovers: Vec<Handover>) -> Self {
-        Self { version: Version::oldest_for(!handovers.is_empty()), handovers, ..self }
+        let report = Self { handovers, ..self };
+        Self { version: report.oldest_version(), ..report }
+    }
+
+    fn oldest_version(&self) -> Version<format::Report> {
+        if self.dossier.records.iter().any(|opened| opened.project().is_some()) {
+            Version::NEWEST
+        } else if self.handovers.is_empty() {
+            Version::FIRST
+        } else {
+            Version::FIRST.next()
+        }
     }
 
     /// Each outcome's irregularity, with the member that was the CA when its record was made.
@@ -186,7 +209,7 @@ impl Report {
         if self.chain_id != genesis.chain() {
             return Err(at("chain_id")("the report is from another network than this genesis's"));
         }
-        if self.version != Version::oldest_for(!self.handovers.is_empty()) {
+        if self.version != self.oldest_version() {
             return Err(at("version")("it is not that of what the report holds"));
         }
         let terms = self.terms(genesis)?;
@@ -237,6 +260,7 @@ struct Context<'a> {
     request: &'a TraceRequest,
     id: RequestId,
     epochs: BTreeMap<Epoch, &'a EpochKey>,
+    project_keys: BTreeMap<(ProjectId, Epoch), &'a ProjectKey>,
     registry: BTreeMap<EntryId, &'a Receipt>,
 }
 
@@ -270,12 +294,24 @@ impl Dossier {
 
         let epochs = BTreeMap::from([(Epoch::FIRST, genesis.first_epoch_key())]);
         let system = genesis.system().shared_as(&terms.current().sharing);
-        let mut context = Context { terms, system, request, id, epochs, registry: BTreeMap::new() };
+        let mut context = Context {
+            terms,
+            system,
+            request,
+            id,
+            epochs,
+            project_keys: BTreeMap::new(),
+            registry: BTreeMap::new(),
+        };
         for receipt in &self.epochs {
-            let Entry::Epoch(new) = signed(terms, receipt, "epochs")? else {
-                return Err(at("epochs")("one is not the start of an epoch"));
-            };
-            context.epochs.insert(new.body.key.epoch(), &new.body.key);
+            match signed(terms, receipt, "epochs")? {
+                Entry::Epoch(new) => _ = context.epochs.insert(new.body.key.epoch(), &new.body.key),
+                Entry::Project(new) => {
+                    let key = new.body.epoch.key();
+                    context.project_keys.insert((new.body.project(), key.epoch()), key);
+                }
+                _ => return Err(at("epochs")("one is not the start of an epoch")),
+            }
         }
         for receipt in &self.registry {
             context.registry.insert(signed(terms, receipt, "registry")?.id(), receipt);
@@ -298,6 +334,11 @@ impl Context<'_> {
         };
         let key = self.epochs.get(&record.epoch()).ok_or("its epoch's key is missing")?;
         let record = record.validate(&self.system, key).map_err(|fault| fault.to_string())?;
+        if let Some((project, key)) = record.project().zip(record.project_key())
+            && self.project_keys.get(&(project, key.epoch())) != Some(&key)
+        {
+            return Err("no receipt shows that its project had that key".into());
+        }
         if !opened.halves.iter().map(|half| &half.subject).eq(self.request.scope.subjects()) {
             return Err("what is opened is not the request's scope".into());
         }

@@ -6,6 +6,7 @@
 
 mod amending;
 mod policy;
+mod projects;
 
 use std::collections::BTreeSet;
 
@@ -62,6 +63,7 @@ impl<'a> Effects<'a> {
             Entry::Query(record) => {
                 require(record.epoch() == summary.epoch, wrong_epoch)?;
                 self.count(chain, record)?;
+                self.list_under_project(chain, record)?;
             }
             Entry::User(user) => {
                 self.spend(user.body.invitation)?;
@@ -76,7 +78,7 @@ impl<'a> Effects<'a> {
                 self.put(&Key::Owner(new.body.owner), &OwnerState { revoked: false, segments: 0 });
             }
             Entry::OwnerRevoked(revoked) => {
-                let owner = self.active_owner(revoked.body.owner)?;
+                let owner = self.active_enrolled_owner(revoked.body.owner)?;
                 self.put(&Key::Owner(revoked.body.owner), &OwnerState { revoked: true, ..owner });
             }
             Entry::Epoch(new) => {
@@ -85,18 +87,23 @@ impl<'a> Effects<'a> {
                     new.body.users == summary.count(Index::Kind(Kind::User)),
                     Refusal::Overtaken,
                 )?;
+                // Earlier programs cannot read a proof, and users insist on one once there are projects.
+                let needs_proof = chain.roster().policy.projects.is_some();
+                require(new.body.key.is_proved() == needs_proof, Refusal::Overtaken)?;
                 self.put(&Key::Epoch(new.body.key.epoch()), &new.body.key);
                 self.docket = docket.after_epoch(summary.epoch);
             }
             Entry::Segment(segment) => {
-                let Manifest { owner, sequence, salt, documents, .. } = segment.manifest.body;
+                let Manifest { owner, sequence, salt, postings, documents, .. } =
+                    segment.manifest.body;
                 // The next servers may have said already that they hold everything.
                 let stays =
                     docket.agreed().is_none_or(|a| a.will_have(segment.custody.member, Role::Cs));
                 require(stays, Refusal::BadSignature)?;
-                let standing = self.active_owner(owner)?;
+                let adds_documents = documents.count > 0 || postings.count > 0;
+                let standing = chain.check_upload(self.state, owner, adds_documents)?;
                 require(sequence == standing.segments, Refusal::Overtaken)?;
-                self.date(chain, salt.period)?;
+                self.date(chain, owner, salt.period)?;
                 self.put(&Key::Owner(owner), &OwnerState { segments: sequence + 1, ..standing });
                 let new = SegmentState {
                     owner,
@@ -160,6 +167,10 @@ impl<'a> Effects<'a> {
                 self.amend(chain).agreed_as(ready.body.amendment)?.ready(&ready.body)?
             }
             Entry::Vocabulary(vocabulary) => self.amend(chain).pin(vocabulary.body.hash)?,
+            Entry::Project(project) => self.set_project(chain, &project.body)?,
+            Entry::Readers(readers) => self.add_readers(chain, &readers.body)?,
+            Entry::Collection(new) => self.set_collection(chain, &new.collection.body)?,
+            Entry::Withdrawal(withdrawal) => self.withdraw(&withdrawal.body)?,
         }
         Ok(())
     }
@@ -176,17 +187,29 @@ impl<'a> Effects<'a> {
         Ok(())
     }
 
-    fn active_owner(&self, owner: OwnerId) -> Result<OwnerState, Error> {
-        let standing = self.state.owner(owner)?.ok_or(Refusal::UnknownOwner)?;
+    /// An owner's standing, unless it is unknown or is a collection.
+    fn enrolled_owner(&self, owner: OwnerId) -> Result<Option<OwnerState>, Error> {
+        let is_collection = self.state.collection(owner)?.is_some();
+        Ok(self.state.owner(owner)?.filter(|_| !is_collection))
+    }
+
+    fn active_enrolled_owner(&self, owner: OwnerId) -> Result<OwnerState, Error> {
+        let standing = self.enrolled_owner(owner)?.ok_or(Refusal::UnknownOwner)?;
         require(!standing.revoked, Refusal::OwnerRevoked)?;
         Ok(standing)
     }
 
     /// A revoked owner keeps the right to take its documents away.
     fn own_segment(&self, owner: OwnerId, id: SegmentId) -> Result<SegmentState, Error> {
+        let segment = self.live_segment(id)?.filter(|segment| segment.owner == owner);
+        Ok(segment.ok_or(Refusal::UnknownSegment)?)
+    }
+
+    /// A segment that is not void, by an entry of its own or by its collection's withdrawal.
+    fn live_segment(&self, id: SegmentId) -> Result<Option<SegmentState>, Error> {
         let segment: Option<SegmentState> = state::read(self.state, &Key::Segment(id))?;
-        Ok(segment
-            .filter(|segment| segment.owner == owner && !segment.void)
-            .ok_or(Refusal::UnknownSegment)?)
+        let Some(segment) = segment.filter(|segment| !segment.void) else { return Ok(None) };
+        let withdrawn = self.state.collection(segment.owner)?.is_some_and(|it| it.withdrawn);
+        Ok((!withdrawn).then_some(segment))
     }
 }

@@ -7,13 +7,13 @@
 use std::collections::BTreeSet;
 
 use tracedoor_config::{MAX_MEMBERS, MemberId, Role, Roster};
-use tracedoor_crypto::{peks::OwnerId, signature::Signature};
+use tracedoor_crypto::{peks::OwnerId, setup::ChainId, signature::Signature};
 
 use crate::{
     Entry, EntryId, Refusal,
-    amendment::{Agreed, Change, Objection},
+    amendment::{Agreed, Change, Clause, Objection},
     entry::{
-        ExtendedProposal, Keywords, Manifest, Page, Proposal, SegmentId, TraceRequest,
+        ExtendedProposal, Keywords, Manifest, Page, Proposal, SegmentId, Signed, TraceRequest,
         signed_message,
     },
     rules::require,
@@ -85,7 +85,8 @@ pub(crate) fn check_signed(
         Entry::ExtendedProposal(extended) => {
             let ExtendedProposal { proposal, clauses } = &extended.body;
             let well_formed = is_well_formed(proposal)
-                && (1..=ExtendedProposal::MAX_CLAUSES).contains(&clauses.len());
+                && (1..=ExtendedProposal::MAX_CLAUSES).contains(&clauses.len())
+                && clauses.iter().filter_map(Clause::projects).count() <= 1;
             (by_member(proposal.author, &extended.signature), well_formed)
         }
         Entry::Cancellation(vote) => {
@@ -98,6 +99,17 @@ pub(crate) fn check_signed(
         Entry::Deal(deal) => (by_member(deal.body.dealer, &deal.signature), true),
         Entry::Ready(new) => (by_next(new.body.amendment, new.body.member, &new.signature), true),
         Entry::Vocabulary(vocabulary) => (by_ca(&vocabulary.signature), true),
+        Entry::Project(new) => {
+            (by_owner(new.body.steward, &new.signature), new.body.is_well_formed())
+        }
+        Entry::Readers(new) => {
+            (by_owner(new.body.steward, &new.signature), new.body.is_well_formed())
+        }
+        Entry::Collection(new) => {
+            let Signed { body, signature } = &new.collection;
+            (by_owner(body.owner, signature) && by_owner(body.id, &new.countersignature), true)
+        }
+        Entry::Withdrawal(it) => (by_owner(it.body.owner, &it.signature), true),
     };
     require(signed, Refusal::BadSignature)?;
     require(well_formed, Refusal::Malformed)
@@ -114,7 +126,13 @@ fn is_well_formed(Proposal { reason, change, .. }: &Proposal) -> bool {
 }
 
 /// Checks the proofs inside a signed entry, which hold or fail whoever the members are.
-pub(crate) fn check_enclosed(entry: &Entry) -> Result<(), Refusal> {
+pub(crate) fn check_enclosed(chain: ChainId, entry: &Entry) -> Result<(), Refusal> {
+    let keys_hold = match entry {
+        Entry::Project(new) => new.body.epoch.verify(chain, new.body.steward).is_ok(),
+        Entry::Epoch(new) => !new.body.key.is_proved() || new.body.key.verify().is_ok(),
+        _ => true,
+    };
+    require(keys_hold, Refusal::Malformed)?;
     let objection = match (entry, entry.proposal()) {
         (_, Some((proposal, _))) => {
             let mut applications = proposal.change.joining.iter().map(|new| &new.application);

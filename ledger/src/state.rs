@@ -3,7 +3,12 @@
 //! Replaying the same blocks must always give the same state. The encodings of these keys and values
 //! are on every node's disk, so a new kind of key goes last in its enum.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod records;
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    ops::Range,
+};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tracedoor_config::{Genesis, InvitationId, MemberId, Roster, Term, Timestamp};
@@ -12,14 +17,18 @@ use tracedoor_crypto::{
     hash::Digest,
     peks::OwnerId,
     period::KeyPeriod,
+    project::ProjectId,
+    quota::Day,
     reg::{Epoch, EpochKey},
     registry::Tag,
 };
 
+pub(crate) use self::records::count_records_under;
 use crate::{
-    BlockHash, CatalogueMark, Changes, EntryId, Height, Kind, StateError,
+    BlockHash, CatalogueMark, Changes, CollectionState, EntryId, EpochReaders, Height, Kind,
+    ProjectState, StateError,
     amendment::{Agreed, Counted},
-    entry::{AmendmentId, RequestId, SegmentId},
+    entry::{AmendmentId, Period, Project, RequestId, SegmentId},
 };
 
 /// Where the facts are kept.
@@ -61,6 +70,23 @@ pub(crate) enum Key {
     Annex,
     Cancelled(AmendmentId),
     ErasedOwner(OwnerId),
+    Project(ProjectId),
+    Readers(ProjectId, Epoch),
+    Collection(OwnerId),
+    /// An owner's latest collection in a project.
+    Contribution(OwnerId, ProjectId),
+    /// How much of its limits on projects an owner has used.
+    Used(OwnerId),
+    ProjectPeriods(ProjectId),
+    /// How many records a project has.
+    RecordsUnder(ProjectId),
+    RecordUnder(ProjectId, u64),
+}
+
+impl Key {
+    pub(crate) fn periods_in(project: Option<ProjectId>) -> Self {
+        project.map_or(Self::Periods, Self::ProjectPeriods)
+    }
 }
 
 /// Where an entry is.
@@ -99,7 +125,7 @@ impl Summary {
     }
 }
 
-/// An enrolled owner.
+/// An enrolled owner, or a collection.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct OwnerState {
     /// Whether it may upload no more.
@@ -146,6 +172,10 @@ pub(crate) fn read<T: Serialize + DeserializeOwned>(
     value.map(|value| encoding::decode(&value).map_err(damaged)).transpose()
 }
 
+fn is_revoked(state: &(impl State + ?Sized), enrolled: OwnerId) -> Result<bool, StateError> {
+    Ok(read::<OwnerState>(state, &Key::Owner(enrolled))?.is_some_and(|owner| owner.revoked))
+}
+
 /// The questions that a [`State`] answers.
 pub trait Facts: State {
     /// The ledger in a few numbers.
@@ -188,14 +218,54 @@ pub trait Facts: State {
         }
     }
 
-    /// An owner's standing, if it is enrolled.
+    /// The standing of an enrolled owner or of a collection, which is revoked with its parent.
     fn owner(&self, owner: OwnerId) -> Result<Option<OwnerState>, StateError> {
-        read(self, &Key::Owner(owner))
+        let standing: Option<OwnerState> = read(self, &Key::Owner(owner))?;
+        let Some(collection) = self.collection(owner)? else { return Ok(standing) };
+        let revoked = is_revoked(self, collection.entry.owner)?;
+        Ok(standing.map(|standing| OwnerState { revoked, ..standing }))
     }
 
-    /// Whether an amendment has erased all of an owner's documents.
+    /// Whether all the documents of an owner or a collection are erased: by an amendment, or by
+    /// the collection's withdrawal.
     fn is_erased_owner(&self, owner: OwnerId) -> Result<bool, StateError> {
-        Ok(read::<AmendmentId>(self, &Key::ErasedOwner(owner))?.is_some())
+        let parent = match self.collection(owner)? {
+            Some(collection) if collection.withdrawn => return Ok(true),
+            Some(collection) => collection.entry.owner,
+            None => owner,
+        };
+        Ok(read::<AmendmentId>(self, &Key::ErasedOwner(parent))?.is_some())
+    }
+
+    /// A project's standing, if it has been created.
+    fn project(&self, id: ProjectId) -> Result<Option<ProjectState>, StateError> {
+        let Some(entry) = read::<Project>(self, &Key::Project(id))? else { return Ok(None) };
+        Ok(Some(ProjectState { id, steward_revoked: is_revoked(self, entry.steward)?, entry }))
+    }
+
+    /// A collection's standing, if this key is a collection's.
+    fn collection(&self, id: OwnerId) -> Result<Option<CollectionState>, StateError> {
+        read(self, &Key::Collection(id))
+    }
+
+    /// The `readers` entries of one of a project's epochs.
+    fn readers(&self, project: ProjectId, epoch: Epoch) -> Result<EpochReaders, StateError> {
+        read(self, &Key::Readers(project, epoch)).map(Option::unwrap_or_default)
+    }
+
+    /// The numbers, among a project's records, of those that were made within a period.
+    fn records_under(&self, project: ProjectId, period: Period) -> Result<Range<u64>, StateError> {
+        records::within(self, project, period)
+    }
+
+    /// Record `n` of a project, from 0.
+    fn nth_record_under(&self, project: ProjectId, n: u64) -> Result<Option<EntryId>, StateError> {
+        read(self, &Key::RecordUnder(project, n))
+    }
+
+    /// How many records were made under a project on each day that has any, in order.
+    fn usage(&self, project: ProjectId) -> Result<Vec<(Day, u64)>, StateError> {
+        records::by_day(self, project)
     }
 
     /// Whether a quorum has cancelled an amendment.
@@ -208,9 +278,14 @@ pub trait Facts: State {
         read(self, &Key::Term(term))
     }
 
-    /// The key periods that committed segments name.
+    /// The key periods that the pool's segments name.
     fn periods(&self) -> Result<BTreeSet<KeyPeriod>, StateError> {
-        read(self, &Key::Periods).map(Option::unwrap_or_default)
+        self.periods_in(None)
+    }
+
+    /// The key periods that the segments of one project, or of the pool, name.
+    fn periods_in(&self, project: Option<ProjectId>) -> Result<BTreeSet<KeyPeriod>, StateError> {
+        read(self, &Key::periods_in(project)).map(Option::unwrap_or_default)
     }
 
     /// A trace request's standing, if it is committed.

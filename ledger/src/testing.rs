@@ -106,12 +106,17 @@ impl World {
 
     /// The entry for a segment of ten documents.
     pub fn segment(&self, key: &SigningKey, sequence: u64) -> Segment {
-        let chain = self.genesis.chain();
         let part = Part { count: 10, root: Bytes::ZERO };
         let owner = OwnerId(key.verifying_key().0);
         let salt = Salt::from(Bytes::random(&mut OsRng));
         let manifest =
             Manifest { owner, sequence, salt, heads: part, postings: part, documents: part };
+        self.in_custody(key, manifest)
+    }
+
+    /// The entry for a manifest that `key` signs, and a storage server holds.
+    pub fn in_custody(&self, key: &SigningKey, manifest: Manifest) -> Segment {
+        let chain = self.genesis.chain();
         let server = self.genesis.with_role(Role::Cs)[0];
         let custody = Custody::new(chain, manifest.segment(), server, &self.keys(server.0).key);
         Segment { manifest: manifest.sign(chain, key), custody }

@@ -3,6 +3,7 @@ mod blocks;
 mod certificates;
 mod formats;
 mod membership;
+mod projects;
 mod reports;
 mod storage;
 mod tracing;
@@ -192,7 +193,19 @@ impl Ledger {
         (key, ids)
     }
 
-    /// A ledger with every kind of entry, whose last block ends its first term.
+    /// The catalogue as a server or a client builds it, from the list that a node stores.
+    fn catalogue(&self) -> Catalogue {
+        let state = blocks::stored(self);
+        let mut catalogue = Catalogue::default();
+        for id in (0..).map_while(|n| state.nth(Index::Catalogue, n).unwrap()) {
+            let height = self.chain().catalogued_at(id, &state.location(id).unwrap().unwrap());
+            catalogue.add(self.receipt_of(id).entry, height);
+        }
+        assert_eq!(catalogue.mark(), self.blocks.last().unwrap().0.header.catalogue);
+        catalogue
+    }
+
+    /// A ledger with every kind of entry but those of projects, whose last block ends its first term.
     fn of_every_kind() -> Self {
         let mut consortium = amendments::Consortium::on(Self::of_format_1());
         consortium.pin_vocabulary();

@@ -177,7 +177,8 @@ fn show_progress(common: &Common, progress: &Progress, home: &Path) -> Result<()
                     "If all agree: tracedoor node run --home {}",
                     Text(&home.to_string_lossy())
                 )?;
-                let unset = tracedoor_config::Policy::warnings(None, None);
+                let mut unset = tracedoor_config::Policy::warnings(None, None);
+                unset.extend(tracedoor_config::ProjectPolicy::warning(None).map(String::from));
                 unset.iter().try_for_each(|warning| writeln!(out, "Once the nodes run: {warning}"))
             }
         }

@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Subcommand;
 use serde_json::{Value, json};
-use tracedoor_config::{Home, MAX_MEMBERS, Policy, Role, Seconds};
+use tracedoor_client::amend::Changes;
+use tracedoor_config::{Home, MAX_MEMBERS, Policy, ProjectPolicy, Role, Seconds};
 
 use super::{Issuance, Limit};
 use crate::{
@@ -33,6 +34,9 @@ pub(crate) enum Testnet {
         /// How many records a day a new one allows each user [default: none]
         #[arg(long, value_name = "N")]
         quota: Option<Limit>,
+        /// Whether a new one allows or requires projects [default: none]
+        #[arg(long, value_name = "allowed|required")]
+        projects: Option<ProjectPolicy>,
     },
     /// Stop its nodes. The data stays
     #[command(after_help = "Example:\n  tracedoor testnet down --dir net")]
@@ -46,7 +50,7 @@ pub(crate) enum Testnet {
 impl Testnet {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         match self {
-            Self::Up { dir, nodes, issuance, key_period, quota } => {
+            Self::Up { dir, nodes, issuance, key_period, quota, projects } => {
                 let nodes = nodes.map(usize::from);
                 let paillier = issuance.map(|i| i == Issuance::Paillier);
                 let mut testnet = if net::Testnet::exists(&dir) {
@@ -72,7 +76,8 @@ impl Testnet {
                 let now = net::latest_terms(testnet.homes()).current().policy;
                 let quota = quota.map(|Limit(n)| n);
                 let differs = key_period.is_some_and(|length| Some(length) != now.key_period())
-                    || quota.is_some_and(|quota| quota != now.quota);
+                    || quota.is_some_and(|quota| quota != now.quota)
+                    || projects.is_some_and(|setting| Some(setting) != now.projects);
                 ensure!(
                     !differs || now == Policy::default(),
                     "{} has another policy: change it with `tracedoor amend propose`",
@@ -80,7 +85,8 @@ impl Testnet {
                 );
                 testnet.up(Leash::Free, common.timeout).await?;
                 if differs {
-                    testnet.set_policy(key_period, quota.flatten(), common.timeout).await?;
+                    let changes = Changes { key_period, quota, projects, ..Changes::default() };
+                    testnet.amend(&changes, common.timeout).await?;
                 }
                 describe(common, net::Testnet::open(&dir)?.homes())
             }

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use tracedoor_config::{
-    AddressBook, Application, Endpoints, MemberId, MemberName, Quota, Role, Roster, Seconds,
+    AddressBook, Application, Endpoints, MemberId, MemberName, ProjectPolicy, Quota, Role, Roster,
+    Seconds,
 };
 use tracedoor_ledger::{
     amendment::{Change, Joining, Objection},
@@ -31,6 +32,7 @@ pub struct Changes {
     pub key_period: Option<Seconds>,
     /// `Some(None)` ends the quota.
     pub quota: Option<Option<Quota>>,
+    pub projects: Option<ProjectPolicy>,
 }
 
 impl Changes {

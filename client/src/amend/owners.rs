@@ -1,11 +1,11 @@
 //! The owners whose documents an amendment erases: from names to clauses, and back to words.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use tracedoor_crypto::peks::OwnerId;
 use tracedoor_ledger::{Catalogue, Entry, Kind, amendment::Clause, entry::ExtendedProposal};
 
-use super::Amender;
+use super::{Amender, describe_clause};
 use crate::{Error, Name, owner_names::owner_names};
 
 impl Amender {
@@ -38,16 +38,14 @@ impl Amender {
 
     /// One sentence for each clause.
     pub(super) async fn describe(&self, clauses: &BTreeSet<Clause>) -> Result<Vec<String>, Error> {
-        if clauses.is_empty() {
-            return Ok(Vec::new());
+        let mut names = HashMap::new();
+        if clauses.iter().any(|clause| clause.erased_owner().is_some()) {
+            names = owner_names(&self.catalogue().await?);
         }
-        let names = owner_names(&self.catalogue().await?);
-        let describe = |&Clause::EraseOwner(owner): &Clause| {
-            erasure(
-                &names.get(&owner).map_or_else(|| owner.to_string(), |it| it.as_str().to_owned()),
-            )
+        let name = |owner: OwnerId| {
+            Ok(names.get(&owner).map_or_else(|| owner.to_string(), |it| it.as_str().to_owned()))
         };
-        Ok(clauses.iter().map(describe).collect())
+        clauses.iter().map(|clause| describe_clause(*clause, name)).collect()
     }
 
     async fn catalogue(&self) -> Result<Catalogue, Error> {
@@ -67,11 +65,6 @@ impl Amender {
         });
         Ok(revoked.collect())
     }
-}
-
-/// What a clause does to the owner of this name.
-pub fn erasure(owner: &str) -> String {
-    format!("Every document of the revoked owner \"{owner}\" is erased, and that cannot be undone.")
 }
 
 /// Where owners share a name, only the name with a fingerprint picks one.

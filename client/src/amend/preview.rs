@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use serde::Serialize;
-use tracedoor_config::{Endpoints, MemberId, MemberName, Policy, Role, Roster, warnings};
-use tracedoor_crypto::{Bytes, reshare::Key};
-use tracedoor_ledger::amendment::{Change, Joining, holders_of};
+use tracedoor_config::{
+    Endpoints, MemberId, MemberName, Policy, ProjectPolicy, Role, Roster, warnings,
+};
+use tracedoor_crypto::{Bytes, peks::OwnerId, reshare::Key};
+use tracedoor_ledger::amendment::{Change, Clause, Joining, holders_of};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Newcomer {
@@ -78,6 +80,25 @@ impl Preview {
         self.changes.extend(described);
         self
     }
+}
+
+/// What a clause does, in a sentence. `name` gives an owner's name.
+pub fn describe_clause<E>(
+    clause: Clause,
+    name: impl Fn(OwnerId) -> Result<String, E>,
+) -> Result<String, E> {
+    Ok(match clause {
+        Clause::EraseOwner(owner) => format!(
+            "Every document of the revoked owner \"{}\" is erased, and that cannot be undone.",
+            name(owner)?
+        ),
+        Clause::Projects(ProjectPolicy::Allowed) => {
+            "Projects are allowed: an owner uploads to one project's readers, or to every user. Projects are never switched off.".into()
+        }
+        Clause::Projects(ProjectPolicy::Required) => {
+            "Projects are required: each new document goes to one project's readers, and earlier documents stay readable by every user. Projects are never switched off.".into()
+        }
+    })
 }
 
 fn holds_uploads(change: &Change, roster: &Roster) -> Option<String> {

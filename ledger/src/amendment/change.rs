@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use tracedoor_config::{
-    Application, Endpoints, MAX_MEMBERS, Member, MemberId, Quota, Role, Roster, Seat, Seconds,
-    Terms,
+    Application, Endpoints, MAX_MEMBERS, Member, MemberId, ProjectPolicy, Quota, Role, Roster,
+    Seat, Seconds, Terms,
 };
 use tracedoor_crypto::{peks::OwnerId, reshare::Key};
 
@@ -41,13 +41,37 @@ impl Joining {
     }
 }
 
-/// Something that an amendment does as it takes effect, apart from setting the next roster.
+/// Something that an amendment does as it takes effect, which a [`Change`] cannot say.
 // Encoded by each variant's place: a new one goes last.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Clause {
     /// Every document of this revoked owner is erased.
     EraseOwner(OwnerId),
+    /// The policy `projects` takes this value.
+    Projects(ProjectPolicy),
+}
+
+impl Clause {
+    /// The owner whose documents it erases, if it does that.
+    pub fn erased_owner(&self) -> Option<OwnerId> {
+        match self {
+            Self::EraseOwner(owner) => Some(*owner),
+            Self::Projects(_) => None,
+        }
+    }
+
+    /// The value that it gives the policy `projects`, if it does that.
+    pub fn projects(&self) -> Option<ProjectPolicy> {
+        match self {
+            Self::Projects(setting) => Some(*setting),
+            Self::EraseOwner(_) => None,
+        }
+    }
+
+    fn changes(&self, roster: &Roster) -> bool {
+        self.projects().is_none_or(|setting| Some(setting) != roster.policy.projects)
+    }
 }
 
 /// The next term, in full: whoever is not listed leaves.
@@ -155,7 +179,8 @@ impl Change {
         require((1..=MAX_MEMBERS).contains(&size), Objection::Size)?;
         let known = self.staying.iter().all(|member| roster.seat(member.id).is_some());
         require(known && self.staying.is_sorted_by(|a, b| a.id < b.id), Objection::UnknownMember)?;
-        require(*self != Self::none(roster) || !clauses.is_empty(), Objection::NoChange)?;
+        let changes = *self != Self::none(roster) || clauses.iter().any(|it| it.changes(roster));
+        require(changes, Objection::NoChange)?;
         let keeps_periods = self.key_period.is_some() || roster.policy.periods.is_none();
         require(keeps_periods, Objection::PeriodsStay)?;
         self.check_newcomers(terms)?;

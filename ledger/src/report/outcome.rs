@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use tracedoor_config::{Name, Timestamp};
 use tracedoor_crypto::{
     Bytes, identifier,
@@ -13,6 +13,7 @@ use tracedoor_crypto::{
 };
 
 use super::{Finding, Opened, Report};
+use crate::Entry;
 
 identifier! {
     /// Tells two keys apart, whatever names they go by.
@@ -70,8 +71,10 @@ impl Irregularity {
 #[non_exhaustive]
 pub struct Outcome {
     /// Who searched for what.
-    #[serde(flatten)]
+    #[serde(flatten, serialize_with = "with_every_field")]
     pub finding: Finding,
+    /// The name of the record's project, if it has one. Only the project's id is unique.
+    pub project_name: Option<String>,
     /// When the record was committed.
     pub time: Timestamp,
     /// The key that made it; `None` if the identity is out of scope.
@@ -82,17 +85,37 @@ pub struct Outcome {
     pub irregularity: Option<Irregularity>,
 }
 
+/// A report leaves out the `project` of a record in the pool, so that earlier programs can read it.
+fn with_every_field<S: Serializer>(finding: &Finding, to: S) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    struct InThePool<'a> {
+        #[serde(flatten)]
+        finding: &'a Finding,
+        project: Option<()>,
+    }
+    match finding.project {
+        Some(_) => finding.serialize(to),
+        None => InThePool { finding, project: None }.serialize(to),
+    }
+}
+
 impl Report {
     /// One for each of [`Self::results`]. Nothing here is known to be true until [`Self::verify`]
     /// passes.
     pub fn outcomes(&self) -> Vec<Outcome> {
         let registry = self.dossier.registry.iter();
         let times: BTreeMap<_, _> = registry.map(|row| (row.entry.id(), row.header.time)).collect();
+        let projects = self.dossier.epochs.iter().filter_map(|receipt| match &receipt.entry {
+            Entry::Project(new) => Some((new.body.project(), new.body.name.as_str())),
+            _ => None,
+        });
+        let names: BTreeMap<_, _> = projects.collect();
         let outcome = |opened: &Opened| {
             let half = opened.halves.iter().find(|half| half.subject == Subject::Identity);
             let unregistered = half.is_some_and(|half| half.listing.is_none());
             Outcome {
                 finding: opened.finding(),
+                project_name: opened.project().and_then(|id| Some((*names.get(&id)?).to_owned())),
                 time: opened.receipt.header.time,
                 fingerprint: half.map(|half| Fingerprint::of_user(self.chain_id, &half.point)),
                 joined: half.and_then(|half| times.get(&half.listing.as_ref()?.0).copied()),

@@ -7,7 +7,7 @@ use crate::{
     Chain, Error, Facts,
     amendment::{Clause, Dealt, Docket, Enlisted, Objection, holders_of},
     entry::{AmendmentId, Cancellation, Deal, Enlistment, Proposal},
-    state::{self, Key, SegmentState},
+    state::Key,
 };
 
 impl Effects<'_> {
@@ -22,9 +22,9 @@ impl Effects<'_> {
         proposal: &Proposal,
         clauses: &BTreeSet<Clause>,
     ) -> Result<(), Error> {
-        for &Clause::EraseOwner(owner) in clauses {
+        for owner in clauses.iter().filter_map(Clause::erased_owner) {
             // A revocation is for good, so this still holds when the amendment takes effect.
-            if !self.state.owner(owner)?.is_some_and(|standing| standing.revoked) {
+            if !self.enrolled_owner(owner)?.is_some_and(|standing| standing.revoked) {
                 return Err(Objection::OwnerNotRevoked.into());
             }
             if self.state.is_erased_owner(owner)? {
@@ -32,8 +32,7 @@ impl Effects<'_> {
             }
         }
         for &id in &proposal.change.write_off {
-            let segment: Option<SegmentState> = state::read(self.state, &Key::Segment(id))?;
-            if segment.is_none_or(|segment| segment.void) || chain.terms().is_written_off(&id.0) {
+            if self.live_segment(id)?.is_none() || chain.terms().is_written_off(&id.0) {
                 return Err(Objection::UnknownSegment(id).into());
             }
         }

@@ -1,6 +1,6 @@
 //! The quota and the key periods, as of the block's time.
 
-use tracedoor_crypto::{period::KeyPeriod, record::Record};
+use tracedoor_crypto::{peks::OwnerId, period::KeyPeriod, record::Record};
 
 use super::{Effects, require};
 use crate::{
@@ -24,13 +24,19 @@ impl Effects<'_> {
         Ok(())
     }
 
-    /// Notes a segment's period, for TGCs to issue its keys from now on.
-    pub(super) fn date(&mut self, chain: &Chain, period: Option<KeyPeriod>) -> Result<(), Error> {
+    /// Notes a segment's period in its project or the pool, for TGCs to issue its keys from now on.
+    pub(super) fn date(
+        &mut self,
+        chain: &Chain,
+        owner: OwnerId,
+        period: Option<KeyPeriod>,
+    ) -> Result<(), Error> {
         require(chain.roster().policy.takes(period, chain.summary().time), Refusal::WrongPeriod)?;
         let Some(period) = period else { return Ok(()) };
-        let mut named = self.state.periods()?;
+        let project = self.state.collection(owner)?.map(|collection| collection.entry.project);
+        let mut named = self.state.periods_in(project)?;
         if named.insert(period) {
-            self.put(&Key::Periods, &named);
+            self.put(&Key::periods_in(project), &named);
         }
         Ok(())
     }

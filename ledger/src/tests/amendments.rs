@@ -15,7 +15,7 @@ mod succession;
 use std::collections::{BTreeMap, BTreeSet};
 
 use tracedoor_config::{
-    ApplicantKeys, Certified, Endpoints, Handover, Role,
+    ApplicantKeys, Certified, Endpoints, Handover, ProjectPolicy, Role,
     Role::{Ca, Cs, Tgc, Tracer},
     Term,
 };
@@ -78,7 +78,7 @@ pub(super) struct Consortium {
 }
 
 impl Consortium {
-    fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self::on(Ledger::new())
     }
 
@@ -120,7 +120,7 @@ impl Consortium {
     }
 
     /// A change that deals no key again, and gives nobody a role.
-    fn moving(&self, host: &str) -> Change {
+    pub(super) fn moving(&self, host: &str) -> Change {
         let mut change = self.none();
         change.staying[0].endpoints = Some(endpoints(host));
         change
@@ -187,6 +187,24 @@ impl Consortium {
         self.amendment = AmendmentId(self.post(0, self.erasing(owner, self.none())).id().0);
     }
 
+    /// Member 0's proposal to do nothing but what the clauses say.
+    pub(super) fn with_clauses(&self, all: impl IntoIterator<Item = Clause>) -> ExtendedProposal {
+        ExtendedProposal {
+            proposal: self.proposal(0, self.none()),
+            clauses: BTreeSet::from_iter(all),
+        }
+    }
+
+    pub(super) fn enact(&mut self, clause: Clause) {
+        self.amendment = AmendmentId(self.post(0, self.with_clauses([clause])).id().0);
+        self.approve(&[1, 2]);
+        self.finish();
+    }
+
+    pub(super) fn set_projects(&mut self, setting: ProjectPolicy) {
+        self.enact(Clause::Projects(setting));
+    }
+
     fn cancellation(&self, member: u16) -> Cancellation {
         let reason = "it is stuck".into();
         Cancellation { amendment: self.amendment, member: MemberId(member), reason }
@@ -207,7 +225,7 @@ impl Consortium {
     }
 
     /// The chain as a node finds it after a restart.
-    fn reloaded(&self) -> Chain {
+    pub(super) fn reloaded(&self) -> Chain {
         Chain::load(WORLD.genesis.clone(), self.ledger.audit.state()).unwrap()
     }
 
@@ -348,7 +366,7 @@ impl Consortium {
     }
 
     /// An empty block.
-    fn pass_to(&mut self, time: Timestamp) -> Changes {
+    pub(super) fn pass_to(&mut self, time: Timestamp) -> Changes {
         let block = self.ledger.chain().draft(self.ledger.audit.state(), time).finish().0;
         self.ledger.append(block)
     }

@@ -161,7 +161,7 @@ fn an_audit_checks_a_records_proof_even_in_a_certified_block() {
     assert!(matches!(outcome, Err(Error::Entry { refusal: Refusal::BadRecord, .. })));
 }
 
-pub(super) struct Stored(BTreeMap<Vec<u8>, Vec<u8>>);
+pub(super) struct Stored(pub(super) BTreeMap<Vec<u8>, Vec<u8>>);
 
 impl State for Stored {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StateError> {

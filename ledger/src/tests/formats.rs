@@ -25,7 +25,7 @@ fn damaged(mut bytes: Vec<u8>, (at, flip, tail): (Pick, u8, Option<Vec<u8>>)) ->
 
 #[test]
 fn blocks_survive_both_encodings() {
-    for (block, _) in &LEDGER.blocks {
+    for (block, _) in LEDGER.blocks.iter().chain(&Ledger::of_projects().blocks) {
         assert_eq!(&decode::<Block>(&encode(block)).unwrap(), block);
         let json = serde_json::to_string(block).unwrap();
         assert_eq!(&serde_json::from_str::<Block>(&json).unwrap(), block);

@@ -32,10 +32,14 @@ fn a_signature_does_not_carry_over_to_another_body() {
 
 #[test]
 fn no_entry_can_be_replayed() {
-    let ledger = Ledger::of_every_kind();
-    let kinds: std::collections::BTreeSet<_> = ledger.entries().map(|(e, _)| e.kind()).collect();
-    assert!(kinds.iter().eq(Kind::ALL));
-    // Each is tried again straight after itself, and once its term is over.
+    let ledgers = [Ledger::of_every_kind(), Ledger::of_projects()];
+    let kinds = ledgers.iter().flat_map(Ledger::entries).map(|(entry, _)| entry.kind());
+    assert!(std::collections::BTreeSet::from_iter(kinds).iter().eq(Kind::ALL));
+    ledgers.iter().for_each(replay);
+}
+
+/// Tries each entry again straight after itself, and at the end of the ledger.
+fn replay(ledger: &Ledger) {
     let mut again = Ledger::new();
     for (block, _) in &ledger.blocks {
         let mut draft = again.draft();

@@ -55,7 +55,7 @@ fn table(subject: Subject) -> Table {
     }
 }
 
-fn half(request: &Entry, record: &Entry, subject: Subject) -> Half {
+pub(super) fn half(request: &Entry, record: &Entry, subject: Subject) -> Half {
     let Entry::Query(record) = record else { unreachable!() };
     let system = genesis().system();
     let record = &record.validate(system, &WORLD.ca().epoch_key(record.epoch())).unwrap();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use maud::{Markup, html};
-use tracedoor_client::amend::{Preview, Standing, State, erasure};
+use tracedoor_client::amend::{Preview, Standing, State, describe_clause};
 use tracedoor_config::{MemberId, MemberName};
 use tracedoor_crypto::{peks::OwnerId, reg::Epoch, reshare::Key};
 use tracedoor_ledger::{Entry, Height, Index, Kind, StateError, amendment::Clause};
@@ -57,7 +57,7 @@ pub(super) fn changes(
     height: Height,
 ) -> Result<Markup, StateError> {
     let (proposal, clauses) = entry.proposal().ok_or_else(lost)?;
-    let describe = |&Clause::EraseOwner(owner): &Clause| Ok(erasure(&owner_name(context, owner)?));
+    let describe = |clause: &Clause| describe_clause(*clause, |owner| owner_name(context, owner));
     let described = clauses.iter().map(describe).collect::<Result<_, StateError>>()?;
     let preview =
         Preview::of(&proposal.change, context.consensus.terms().at(height)).with_clauses(described);

@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, path::PathBuf};
 use anyhow::Result;
 use clap::Args;
 use tracedoor_client::{IdPrefix, Kind, Name, Network, amend::Changes};
-use tracedoor_config::{Application, Endpoints, MemberName, Role, Seconds};
+use tracedoor_config::{Application, Endpoints, MemberName, ProjectPolicy, Role, Seconds};
 
 use crate::commands::{Limit, usual_peer};
 
@@ -49,6 +49,9 @@ pub(crate) struct Flags {
     /// How many records a user may make in a day, or none
     #[arg(long, value_name = "N")]
     quota: Option<Limit>,
+    /// Whether owners may, or must, upload to projects. Earlier releases cannot follow this
+    #[arg(long, value_name = "allowed|required")]
+    projects: Option<ProjectPolicy>,
 }
 
 fn roles(text: &str) -> Result<(MemberName, BTreeSet<Role>), &'static str> {
@@ -95,6 +98,7 @@ impl Flags {
             erase_owners: self.erase_owner,
             key_period: self.key_period,
             quota: self.quota.map(|Limit(quota)| quota),
+            projects: self.projects,
             write_off: write_off.into_iter().collect(),
         })
     }

@@ -8,22 +8,10 @@ fn revoked_owner(it: &mut Consortium) -> Void {
     ids
 }
 
-/// The catalogue as a server or a client builds it, from the list that a node stores.
-fn catalogue(it: &Consortium) -> Catalogue {
-    let state = crate::tests::blocks::stored(&it.ledger);
-    let mut catalogue = Catalogue::default();
-    for id in (0..).map_while(|n| state.nth(Index::Catalogue, n).unwrap()) {
-        let height = it.ledger.chain().catalogued_at(id, &state.location(id).unwrap().unwrap());
-        catalogue.add(it.ledger.receipt_of(id).entry, height);
-    }
-    assert_eq!(catalogue.mark(), it.ledger.blocks.last().unwrap().0.header.catalogue);
-    catalogue
-}
-
 /// Whether the state says so, which the catalogue must agree with.
 fn is_erased(it: &Consortium, Void { owner, segment }: &Void) -> bool {
     let is_erased = it.ledger.audit.state().is_erased_owner(*owner).unwrap();
-    let listed = catalogue(it).segment(*segment).unwrap().clone();
+    let listed = it.ledger.catalogue().segment(*segment).unwrap().clone();
     let expected = if is_erased { listed.manifest.documents.count } else { 0 };
     assert_eq!(listed.erased.len(), expected as usize);
     is_erased

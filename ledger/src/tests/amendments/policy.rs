@@ -40,9 +40,7 @@ fn counted(user: &UserKey, day: u32, slot: u32) -> Entry {
 fn sealed(owner: &SigningKey, sequence: u64, period: Option<u64>) -> Entry {
     let salt = Salt::new(period.map(KeyPeriod), &mut OsRng);
     let manifest = Manifest { salt, ..WORLD.segment(owner, sequence).manifest.body };
-    let custody =
-        Custody::new(genesis().chain(), manifest.segment(), MemberId(2), &WORLD.keys(2).key);
-    Segment { manifest: manifest.sign(genesis().chain(), owner), custody }.into()
+    WORLD.in_custody(owner, manifest).into()
 }
 
 #[test]
