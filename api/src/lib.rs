@@ -47,7 +47,7 @@ pub use journals::{
 };
 pub use messages::*;
 pub use participants::{Doubt, Enrolment, Invitee, Withdrawn, Withheld};
-pub use projects::{Readers, ReadersPage};
+pub use projects::{ReaderCounts, Readers, ReadersPage, Usage};
 pub use storage::{Doubts, ExamineStorage, StorageDoubt, StorageReport, TlsFault, VersionFault};
 
 /// The longest envelope.
@@ -174,6 +174,8 @@ routes! {
     "receipts":  Receipts => Vec<Option<Receipt>>,      ALL, [Member, Owner, FormerOwner, User];
     "blocks":    Blocks => Vec<(Block, Certificate)>,   ALL, [Member, Owner, User];
     "readers":   Readers => ReadersPage,                ALL, [Member, Owner, User];
+    "reader-counts": ReaderCounts => Vec<u32>,          ALL, [Member, Owner, User];
+    "usage":     Usage => Vec<(tracedoor_crypto::quota::Day, u64)>, ALL, [Member, Owner, User];
     "lookup":    Lookup => Vec<Option<EntryId>>,        ALL, [Peer(Role::Tracer)];
 
     "genesis":   FetchGenesis => Genesis,               ALL, [Anyone];

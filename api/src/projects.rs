@@ -21,3 +21,11 @@ pub struct ReadersPage {
     /// How many entries the epoch has so far.
     pub total: u32,
 }
+
+/// How many readers each of these projects has, in the same order.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ReaderCounts(pub Vec<ProjectId>);
+
+/// How many records were made under a project on each day that has any, in order.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Usage(pub ProjectId);

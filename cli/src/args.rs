@@ -8,8 +8,8 @@ use clap::{
 use crate::{
     bench,
     commands::{
-        amend, buckets, ca, ceremony, documents, join, ledger, members, node, recover, search,
-        status, testnet, trace, ui, upload, whoami,
+        amend, buckets, ca, ceremony, documents, join, ledger, members, node, project, recover,
+        search, status, testnet, trace, ui, upload, whoami,
     },
     common::Common,
     demo, output,
@@ -56,6 +56,8 @@ pub(crate) enum Command {
     Void(documents::Void),
     Recover(recover::Recover),
     Buckets(buckets::Buckets),
+    #[command(subcommand)]
+    Project(project::Project),
     Status(status::Status),
     #[command(subcommand)]
     Ledger(ledger::Ledger),
@@ -96,6 +98,7 @@ impl Command {
         match self {
             Self::Upload(upload) => upload.needs_home(),
             Self::Documents(_) | Self::Erase(_) | Self::Void(_) | Self::Recover(_) => true,
+            Self::Project(_) => true,
             Self::Buckets(_) | Self::Status(_) | Self::Whoami(_) | Self::Ui(_) => true,
             _ => false,
         }
@@ -122,6 +125,7 @@ impl Command {
             Self::Void(command) => command.run(common).await,
             Self::Recover(command) => command.run(common).await,
             Self::Buckets(command) => command.run(common).await,
+            Self::Project(command) => command.run(common).await,
             Self::Status(command) => command.run(common).await,
             Self::Ledger(command) => command.run(common).await,
             Self::Trace(command) => command.run(common).await,

@@ -10,6 +10,7 @@ mod keywords;
 pub(crate) mod ledger;
 pub(crate) mod members;
 pub(crate) mod node;
+pub(crate) mod project;
 pub(crate) mod recover;
 pub(crate) mod search;
 pub(crate) mod status;

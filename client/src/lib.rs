@@ -10,6 +10,7 @@
 //! |---|---|---|---|
 //! | a user | [`User`] | [`Criteria`], which are groups of [`Keyword`]s | an [`Answer`] with a [`Match`] for each document |
 //! | a data owner | [`Owner`] | an [`import::Import`] to upload, or a [`Choice`] to erase | [`Uploaded`], or [`Erased`] |
+//! | a project's steward | [`project::Steward`] | each user's [`project::Application`] | a [`project::Roll`] |
 //! | a tracer | [`Tracer`] | a [`Selection`] of records | a [`Case`], and then a [`Report`] |
 //! | the CA's operator | [`Authority`] | a [`Name`] to invite or revoke | an [`Invitation`] |
 //!
@@ -61,6 +62,7 @@
 #[doc(hidden)]
 pub mod amend;
 pub mod import;
+pub mod project;
 #[doc(hidden)]
 pub mod text;
 
@@ -118,8 +120,8 @@ pub use tracedoor_config::{
     TermHash, Terms, Ticket, Timestamp,
 };
 pub use tracedoor_crypto::{
-    Keyword, KeywordError, peks::BucketBits, record::RecordId, registry::Subject,
-    segment::DocumentId, setup::ChainId,
+    Keyword, KeywordError, peks::BucketBits, project::ProjectId, record::RecordId,
+    registry::Subject, segment::DocumentId, setup::ChainId,
 };
 pub use tracedoor_import::{Date, Private};
 pub use tracedoor_ledger::{

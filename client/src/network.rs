@@ -223,6 +223,13 @@ impl Network {
         }
     }
 
+    pub(crate) fn own_owner(&self) -> Option<OwnerId> {
+        match self.shared.caller_keys {
+            CallerKeys::Owner(id, _) => Some(id),
+            _ => None,
+        }
+    }
+
     /// The members with a role, or all, in the order in which to ask them: one's own node, then
     /// the others at random, then those that have failed.
     pub(crate) fn candidates(&self, role: Option<Role>) -> Vec<MemberId> {

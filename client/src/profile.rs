@@ -60,6 +60,24 @@ impl EnrolmentFile {
         Err(FileError::invalid(&path, Self::EXPECTED, cause).into())
     }
 
+    /// The receipt that the home keeps, or else one from the ledger. A node's home has none.
+    pub(crate) async fn receipt(home: &Home, options: &Options) -> Result<Option<Receipt>, Error> {
+        if let Some(kept) = Self::read(home)? {
+            return Ok(Some(kept.receipt));
+        }
+        let candidates = match home.identity() {
+            Identity::Member(_) | Identity::Applicant(_) => return Ok(None),
+            Identity::Owner(keys) => Network::new(home, options)?.owner_entry(keys.id()).await?,
+            Identity::User(keys) => Network::new(home, options)?.user_entries(keys).await?,
+        };
+        let own = candidates.into_iter().find(|receipt| registers(receipt, home));
+        let missing = "the member that was asked does not list this home's key: try again";
+        let enrolment = Self::new(own.ok_or_else(|| Error::invalid(missing))?, None);
+        // Only a cache: a read-only home fetches it each time.
+        drop(enrolment.write(home.dir()));
+        Ok(Some(enrolment.receipt))
+    }
+
     /// With another key, every search would find nothing, and no upload could be found.
     pub(crate) fn check_vocabulary(home: &Home, key: &VocabularyKey) -> Result<(), Error> {
         if Self::read(home)?
@@ -115,19 +133,7 @@ impl Profile {
 
     /// The same, once a home that keeps no proof of joining has fetched that from the ledger.
     pub async fn fetch(home: &Home, options: &Options) -> Result<Self, Error> {
-        let known = Self::read(home)?;
-        let candidates = match home.identity() {
-            _ if known.joined.is_some() => return Ok(known),
-            Identity::Member(_) | Identity::Applicant(_) => return Ok(known),
-            Identity::Owner(keys) => Network::new(home, options)?.owner_entry(keys.id()).await?,
-            Identity::User(keys) => Network::new(home, options)?.user_entries(keys).await?,
-        };
-        let own = candidates.into_iter().find(|receipt| registers(receipt, home));
-        let missing = "the member that was asked does not list this home's key: try again";
-        let enrolment = EnrolmentFile::new(own.ok_or_else(|| Error::invalid(missing))?, None);
-        // Only a cache: a read-only home fetches it each time.
-        drop(enrolment.write(home.dir()));
-        Ok(Self::new(home, Some(&enrolment.receipt)))
+        Ok(Self::new(home, EnrolmentFile::receipt(home, options).await?.as_ref()))
     }
 
     fn new(home: &Home, receipt: Option<&Receipt>) -> Self {

@@ -69,3 +69,17 @@ const _: fn(&User, &Criteria<Keyword>, &Criteria<Grant>, &Answer) = |user, new, 
     send(user.gather_with(saved, SearchOptions::default()));
     send(user.examine(answer, &Filter::default()));
 };
+
+const _: fn(&project::Steward, &project::ProjectRef, &project::Admission, Name) =
+    |steward, project, admission, name| {
+        send(steward.remove(project, &name));
+        send(steward.create(name, "", Timestamp::default()));
+        send(steward.extend(project, Timestamp::default()));
+        send(steward.end(project));
+        send(steward.vet(project, Vec::new()));
+        send(steward.admit(admission));
+        send(steward.roll(project));
+        send(steward.network().projects());
+        send(steward.network().project_usage(project));
+        send(steward.network().project_warnings());
+    };

@@ -60,10 +60,16 @@ formats! {
     Keys = 2,
     /// The patients of an owner's documents.
     Patients = 1,
+    /// What a home remembers of a project.
+    Project = 1,
     /// A user's count of the slots that it has used.
     Quota = 1,
+    /// A user's application to a project.
+    ReaderApplication = 1,
     /// A trace report. 2 adds the handovers, and 3 records under projects.
     Report = 3,
+    /// A project's roll.
+    Roll = 1,
     /// An owner's journal, as storage servers keep it.
     SealedJournal = 1,
     /// A node's settings.

@@ -1,5 +1,6 @@
 //! What every node serves: its copy of the ledger.
 
+mod oversight;
 mod waits;
 
 use std::sync::Arc;
@@ -45,6 +46,7 @@ impl Ledger {
         routes.call(this, Self::hello).call(this, Self::submit);
         routes.call(this, Self::epoch).call(this, Self::catalogue).call(this, Self::entries);
         routes.call(this, Self::receipts).call(this, Self::blocks).call(this, Self::lookup);
+        routes.call(this, Self::reader_counts).call(this, Self::usage);
     }
 
     async fn read<T: Send + 'static>(

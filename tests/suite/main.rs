@@ -27,6 +27,7 @@ mod owner_recovery;
 mod paillier;
 mod plaintext;
 mod policy;
+mod projects;
 mod released;
 mod revocation;
 mod scale;

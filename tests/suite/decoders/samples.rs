@@ -14,7 +14,7 @@ use tracedoor_crypto::{
     encoding::{decode, encode},
     format::{self, Version},
 };
-use tracedoor_ledger::{Audit, Block, Certificate, Facts};
+use tracedoor_ledger::{Audit, Block, Catalogue, Certificate, Facts, Format};
 
 use super::targets::{CODECS, FILES, File, HOME};
 use crate::harness::{Impostor, Net, block_on, files_in};
@@ -39,7 +39,12 @@ fn keep_file(samples: &Mutex<Samples>, file: File, bytes: &[u8]) {
 
 /// Leaves one amendment in effect and another waiting for its newcomer, and keeps what that makes.
 fn amend(net: &mut Net, request: &str, samples: &Mutex<Samples>) {
-    net.amend(&["node0"], "--refresh --force");
+    net.amend(&["node0"], "--refresh --force --projects allowed");
+    let project = net.create_project("clinic", "Sepsis");
+    net.admit("clinic", &project, &["ada"]);
+    for line in ["list", "usage Sepsis", "roll Sepsis --out roll"] {
+        net.run("clinic", &format!("project {line}")).ok();
+    }
     net.apply("new", "new");
     net.agree(&["node0"], "--add new.json --force");
     net.write("pass", "eight herons on a roof");
@@ -55,6 +60,7 @@ fn amend(net: &mut Net, request: &str, samples: &Mutex<Samples>) {
     }
     net.run("ada", "status").ok();
 
+    let application = &net.application("ada", &project)[..];
     let read = |name| fs::read(net.path(name)).unwrap();
     for (file, name) in [
         (File::Invitation, "later.invitation"),
@@ -65,21 +71,26 @@ fn amend(net: &mut Net, request: &str, samples: &Mutex<Samples>) {
         (File::Terms, "node0/terms.json"),
         (File::Keys, "node0/keys.json"),
         (File::Keys, "new/keys.json"),
+        (File::ReaderApplication, application),
+        (File::Roll, "roll"),
     ] {
         keep_file(samples, file, &read(name));
     }
     keep_file(samples, File::Backup, read("backup").split_last_chunk::<32>().unwrap().0);
 }
 
-/// The entries of amendments, and the state that they leave.
+/// The entries of amendments and projects, and the state that they leave.
 fn replay(mut audit: Audit, blocks: &[(Block, Certificate)], samples: &Mutex<Samples>) {
     let mut latest = BTreeMap::new();
+    let mut catalogue = Catalogue::default();
     for (block, certificate) in blocks {
         audit.push(block, certificate).unwrap();
-        let amending = block.entries.iter().filter(|entry| entry.kind().is_amending());
+        block.entries.iter().for_each(|it| _ = catalogue.add(it.clone(), block.header.height));
+        let amending = block.entries.iter().filter(|entry| entry.kind().format() > Format::FIRST);
         latest.extend(amending.map(|entry| (entry.kind(), encode(entry))));
     }
     latest.values().for_each(|entry| keep_file(samples, File::Entry, entry));
+    keep_file(samples, File::Catalogue, &encode(&catalogue));
     keep_file(samples, File::Docket, &encode(audit.chain().docket()));
     let enactment = audit.state().enactment(Term(1)).unwrap().unwrap();
     keep_file(samples, File::Enactment, &encode(&enactment));

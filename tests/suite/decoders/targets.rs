@@ -9,13 +9,13 @@ use std::{
 };
 
 use tracedoor_api::{self as api, Call, Envelope, Route, segment::Counts};
-use tracedoor_client::{Failure, Genesis, Grant, Invitation, Report};
+use tracedoor_client::{Failure, Genesis, Grant, Invitation, Report, project};
 use tracedoor_config::{Application, Card, Home, files};
 use tracedoor_crypto::{
     encoding::decode,
     format::{self, Version},
 };
-use tracedoor_ledger::{Enactment, Entry, amendment::Docket, entry::Manifest};
+use tracedoor_ledger::{Catalogue, Enactment, Entry, amendment::Docket, entry::Manifest};
 use tracedoor_node::Backup;
 
 /// A route, and the decoders of its call and of its reply.
@@ -30,7 +30,7 @@ macro_rules! codecs {
 }
 
 pub(crate) const CODECS: &[Codec] = codecs! {
-    Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Readers Lookup
+    Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Readers ReaderCounts Usage Lookup
     FetchGenesis Handovers SeatOf Amendments Standings AskFormats AskStorageMove HoldEpoch
     Join Roster Revoke ListWithheld Confirm Invited Invitations Withdraw Register
     Keys OpenKeys AskOffer AskAnswer AskOffers AskAnswers
@@ -56,9 +56,12 @@ pub(crate) enum File {
     Docket,
     Enactment,
     Entry,
+    ReaderApplication,
+    Roll,
+    Catalogue,
 }
 
-pub(crate) const FILES: [File; 13] = {
+pub(crate) const FILES: [File; 16] = {
     use File::*;
     [
         Genesis,
@@ -74,6 +77,9 @@ pub(crate) const FILES: [File; 13] = {
         Docket,
         Enactment,
         Entry,
+        ReaderApplication,
+        Roll,
+        Catalogue,
     ]
 };
 
@@ -140,6 +146,9 @@ impl Context {
             File::Docket => decode::<Docket>(bytes).is_ok(),
             File::Enactment => decode::<Enactment>(bytes).is_ok(),
             File::Entry => decode::<Entry>(bytes).is_ok(),
+            File::ReaderApplication => project::Application::read(self.file(bytes)).is_ok(),
+            File::Roll => project::Roll::read(self.file(bytes)).is_ok(),
+            File::Catalogue => decode::<Catalogue>(bytes).is_ok(),
         }
     }
 

@@ -1,0 +1,75 @@
+//! What a home remembers of one project, in `projects/ID.json`.
+//!
+//! Losing the file is safe. A user then gives the project's id again, a contributor is told to check
+//! the roll again, and a steward begins a new epoch before it goes on.
+
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use tracedoor_api::stream::blocking;
+use tracedoor_config::{Home, files};
+use tracedoor_crypto::{
+    format::{self, Version},
+    reg::Epoch,
+};
+
+use crate::{EntryId, Error, FileError, ProjectId};
+
+const FOLDER: &str = "projects";
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Remembered {
+    version: Version<format::Project>,
+    /// The epoch and the length of the roll that this owner last checked.
+    pub(super) checked_roll: Option<(Epoch, u32)>,
+    /// The last entry that this steward sent to begin an epoch or to add readers.
+    pub(super) last_sent: Option<EntryId>,
+}
+
+/// Lets one command at a time change a home's projects.
+pub(super) struct Lock {
+    home: PathBuf,
+    _held: File,
+}
+
+fn path(home: &Path, project: ProjectId) -> PathBuf {
+    home.join(FOLDER).join(format!("{project}.json"))
+}
+
+impl Remembered {
+    pub(super) fn exists(home: &Path, project: ProjectId) -> bool {
+        path(home, project).exists()
+    }
+
+    /// A damaged file counts as lost.
+    pub(super) fn read(home: &Path, project: ProjectId) -> Self {
+        files::read_json(&path(home, project), "a project's file", files::SMALL).unwrap_or_default()
+    }
+}
+
+impl Lock {
+    pub(super) async fn take(home: &Path) -> Result<Self, Error> {
+        let home = home.to_owned();
+        let take = move || {
+            files::make_dir(&home.join(FOLDER))?;
+            Ok::<_, FileError>(Self { _held: Home::lock(&home.join(FOLDER))?, home })
+        };
+        Ok(blocking(take).await?)
+    }
+
+    /// Returns once the change is on disk.
+    pub(super) async fn update(
+        &self,
+        project: ProjectId,
+        change: impl FnOnce(&mut Remembered),
+    ) -> Result<(), Error> {
+        let mut remembered = Remembered::read(&self.home, project);
+        change(&mut remembered);
+        let path = path(&self.home, project);
+        Ok(blocking(move || files::replace(&path, &files::to_json(&remembered))).await?)
+    }
+}

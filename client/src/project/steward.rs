@@ -1,0 +1,228 @@
+//! An owner as the steward of its projects.
+//!
+//! All that a steward needs is on the ledger, in notes that its keys open, so a home that has only its
+//! keys can go on. `session.rs` says how a change that was cut short is made good.
+
+mod session;
+
+use std::{collections::BTreeSet, fmt, path::PathBuf};
+
+use rand::rngs::OsRng;
+use rayon::prelude::*;
+use tracedoor_api::stream::blocking;
+use tracedoor_config::OwnerKeys;
+use tracedoor_crypto::{project::Steward as Issuer, reg::Epoch};
+use tracedoor_ledger::{
+    ProjectState,
+    entry::{Body, CarryOver, Project},
+};
+
+use self::session::Session;
+use super::{
+    Application, Latest, ProjectRef, Roll, RollEntry, application::Vetted, remembered::Lock,
+};
+use crate::{ChainId, Error, Home, Name, Network, Options, ProjectId, Refusal, Timestamp};
+
+/// Creates projects, and admits and removes their readers.
+#[derive(Clone)]
+pub struct Steward {
+    network: Network,
+    home: PathBuf,
+    keys: OwnerKeys,
+    issuer: Issuer,
+}
+
+/// Applications that hold, and have not been admitted yet.
+#[derive(Clone)]
+pub struct Admission {
+    project: ProjectId,
+    chain: ChainId,
+    applicants: Vec<Vetted>,
+}
+
+impl Admission {
+    /// Who applied, each once. Compare each fingerprint with the applicant's by another channel.
+    pub fn applicants(&self) -> Vec<RollEntry> {
+        self.applicants.iter().map(|applicant| applicant.on_roll(self.chain)).collect()
+    }
+}
+
+impl Steward {
+    /// Needs an owner's home.
+    pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
+        let keys = home.owner()?.clone();
+        let issuer = Issuer::new(home.genesis().chain(), keys.id(), &keys.seed);
+        Ok(Self { network: Network::new(home, options)?, home: home.dir().into(), keys, issuer })
+    }
+
+    /// The network, as this owner sees it.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    fn chain(&self) -> ChainId {
+        self.network.genesis().chain()
+    }
+
+    /// Begins a project with no readers. Its name and purpose are public, and never change.
+    pub async fn create(
+        &self,
+        name: Name,
+        purpose: &str,
+        ends: Timestamp,
+    ) -> Result<ProjectId, Error> {
+        let purpose = purpose.trim().to_owned();
+        let most = Project::MAX_PURPOSE_BYTES;
+        if !(1..=most).contains(&purpose.len()) {
+            return Err(Error::invalid(format!("give a purpose of 1 to {most} bytes")));
+        }
+        let view = self.network.survey().await?;
+        self.network.require_projects()?;
+        require_future(ends, view.time().max(self.network.now()))?;
+        let project = Project {
+            id: None,
+            sequence: 0,
+            steward: self.keys.id(),
+            name,
+            purpose,
+            ends,
+            ended: false,
+            epoch: self.issuer.begin(Epoch::FIRST, &mut OsRng),
+            carried: CarryOver::default(),
+        };
+        let id = project.project();
+        Lock::take(&self.home).await?.update(id, |it| it.last_sent = Some(id.into())).await?;
+        let signed = project.sign(self.chain(), &self.keys.key);
+        self.network.publish("create the project", view.height(), signed).await.map(|_| id)
+    }
+
+    /// Moves a project's end, to a later time or an earlier one. Each collection keeps its own end.
+    pub async fn extend(&self, project: &ProjectRef, ends: Timestamp) -> Result<ProjectId, Error> {
+        let mut session = Session::begin(self, project).await?;
+        require_future(ends, session.time)?;
+        session.settle().await?;
+        session
+            .revise("move the project's end", Project { ends, ..session.project.revised() })
+            .await?;
+        Ok(session.id())
+    }
+
+    /// Ends a project for good. It deletes nothing: each contributor withdraws its own collection.
+    pub async fn end(&self, project: &ProjectRef) -> Result<ProjectId, Error> {
+        let latest = self.network.latest().await?;
+        let project = self.own_open_project(&latest, project)?;
+        let last = Project { ends: latest.time, ended: true, ..project.entry.revised() };
+        let signed = last.sign(self.chain(), &self.keys.key);
+        self.network.publish("end the project", latest.floor, signed).await.map(|_| project.id)
+    }
+
+    /// Checks applications. If any fails, it says which, and there is nothing to admit.
+    pub async fn vet(
+        &self,
+        project: &ProjectRef,
+        applications: Vec<Application>,
+    ) -> Result<Admission, Error> {
+        let project = self.own_open_project(&self.network.latest().await?, project)?.id;
+        let terms = self.network.terms();
+        let vet = move || -> Vec<_> {
+            applications.par_iter().map(|application| application.vet(&terms, project)).collect()
+        };
+        let mut applicants: Vec<_> = blocking(vet).await.into_iter().collect::<Result<_, _>>()?;
+        let chain = self.chain();
+        let mut seen = BTreeSet::new();
+        applicants.retain(|applicant| seen.insert(applicant.fingerprint(chain)));
+        Ok(Admission { project, chain, applicants })
+    }
+
+    /// Gives credentials to those applicants who are not readers yet, and returns the new roll.
+    pub async fn admit(&self, admission: &Admission) -> Result<Roll, Error> {
+        let mut session = Session::begin(self, &admission.project.into()).await?;
+        let chain = self.chain();
+        let present = BTreeSet::from_iter(session.everyone().map(|it| it.fingerprint(chain)));
+        let mut new = admission.applicants.clone();
+        new.retain(|applicant| !present.contains(&applicant.fingerprint(chain)));
+        if present.len() + new.len() > Project::MAX_READERS as usize {
+            return Err(Error::Refused { task: "admit them", refusal: Refusal::TooManyReaders });
+        }
+        session.settle().await?;
+        session.add(new).await?;
+        Ok(session.roll())
+    }
+
+    /// Removes the reader with this name or fingerprint, and returns the new roll. It begins an epoch,
+    /// in which the other readers find new credentials by themselves.
+    pub async fn remove(&self, project: &ProjectRef, reader: &Name) -> Result<Roll, Error> {
+        let mut session = Session::begin(self, project).await?;
+        let chain = self.chain();
+        let folded = reader.folded();
+        let is_meant = |it: &&Vetted| {
+            it.name.folded() == folded || it.fingerprint(chain).to_string() == folded
+        };
+        let meant = Vec::from_iter(session.everyone().filter(is_meant).cloned());
+        match &meant[..] {
+            [one] => session.begin_epoch(Some(one)).await?,
+            [] if session.unfinished_removal().is_some_and(|it| is_meant(&&it)) => {
+                session.settle().await?
+            }
+            [] => {
+                return Err(Error::invalid(format!(
+                    "the project has no reader \"{}\": see `tracedoor project roll {:.16}`",
+                    reader.as_str(),
+                    session.id()
+                )));
+            }
+            [first, second, ..] => {
+                return Err(Error::invalid(format!(
+                    "more than one reader has that name: give a fingerprint, such as {} or {}",
+                    first.fingerprint(chain),
+                    second.fingerprint(chain)
+                )));
+            }
+        }
+        Ok(session.roll())
+    }
+
+    /// The roll, even of a project that has ended, with a warning if it may not be whole.
+    pub async fn roll(&self, project: &ProjectRef) -> Result<(Roll, Option<&'static str>), Error> {
+        let lock = Lock::take(&self.home).await?;
+        let latest = self.network.latest().await?;
+        let project = self.own(self.network.find_project(&latest.catalogue, project)?)?;
+        let session = Session::read(self, lock, &latest, project).await?;
+        Ok((session.roll(), session.warning().filter(|_| !project.has_ended(latest.time))))
+    }
+
+    fn own_open_project<'c>(
+        &self,
+        latest: &'c Latest,
+        wanted: &ProjectRef,
+    ) -> Result<&'c ProjectState, Error> {
+        self.own(self.network.find_open_project(&latest.catalogue, wanted, latest.time)?)
+    }
+
+    fn own<'c>(&self, project: &'c ProjectState) -> Result<&'c ProjectState, Error> {
+        if project.entry.steward == self.keys.id() {
+            return Ok(project);
+        }
+        Err(Error::invalid(format!(
+            "only the steward of the project \"{}\" may do that, and this owner is not: `tracedoor project list` shows who is",
+            project.entry.name.as_str()
+        )))
+    }
+}
+
+fn require_future(ends: Timestamp, now: Timestamp) -> Result<(), Error> {
+    let passed = || Error::invalid(format!("the end time {ends} has passed: give a later one"));
+    (now < ends).then_some(()).ok_or_else(passed)
+}
+
+impl fmt::Debug for Steward {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Steward").field("network", &self.network).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Admission {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Admission").field("project", &self.project).finish_non_exhaustive()
+    }
+}

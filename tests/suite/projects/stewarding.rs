@@ -1,0 +1,153 @@
+//! The steward's commands, and what they do with wrong input and after an accident.
+
+use std::{fs, sync::Arc};
+
+use serde_json::{Value, json};
+use tracedoor_api::{self as api, Call};
+use tracedoor_client::{Entry, Failure, Refusal};
+use tracedoor_crypto::{
+    encoding::{decode, encode},
+    format::{self, Version},
+};
+
+use crate::harness::{Impostor, Net, column};
+
+fn readers(net: &Net, steward: &str) -> Vec<String> {
+    column(&net.json(steward, "project roll Sepsis")["readers"], "name")
+}
+
+fn epochs(net: &Net) -> usize {
+    net.entries("node0", "project").len()
+}
+
+fn read_json(net: &Net, file: &str) -> Value {
+    serde_json::from_slice(&fs::read(net.path(file)).unwrap()).unwrap()
+}
+
+#[test]
+fn wrong_ids_applications_and_rolls_are_refused_before_anything_is_on_the_ledger() {
+    let net = Net::new(1);
+    ["north", "double"].iter().for_each(|owner| net.join("owner", owner));
+    ["ada", "bob"].iter().for_each(|user| net.join("user", user));
+    net.run("north", "project create Sepsis --purpose Study --ends 1d").fails("no projects");
+    let warned = net.run("node0", "amend propose --reason Test --projects allowed --dry-run").ok();
+    assert!(warned.stderr.contains("no longer served"), "{warned:?}");
+    net.allow_projects("allowed");
+    let outdated = net.call_in_format(2, "node0", 0, &api::LatestEpoch);
+    assert_eq!(outdated.err(), Some(Failure::Outdated.into()));
+    net.run("north", "project create Sepsis --purpose Study --ends 2020-01-01").fails("has passed");
+    let id = &net.create_project("north", "Sepsis");
+    let other = &net.create_project("double", "Sepsis");
+
+    net.run("ada", "project apply Sepsis --out x").fails("anyone can take a name");
+    net.run("ada", &format!("project apply {id:.15} --out x")).fails("16 digits");
+    net.run("ada", &format!("project apply {:0<16} --out x", "")).fails("no project with the id");
+    let applied = net.json("ada", &format!("project apply {id:.16} --out ada.application"));
+    assert_eq!(applied["fingerprint"], net.json("ada", "whoami")["fingerprint"]);
+    assert_eq!(net.json("ada", "project usage SEPSIS")["days"], json!([]));
+    let elsewhere = net.application("ada", other);
+    net.run("ada", "project usage Sepsis").fails("more than one project");
+
+    let admit = |home, file: &str| net.run(home, &format!("project admit {id} {file} --yes"));
+    let altered = |change: &dyn Fn(&mut Value)| {
+        let mut application = read_json(&net, "ada.application");
+        change(&mut application);
+        net.write("altered", application.to_string());
+        admit("north", "ada.application altered")
+    };
+    let bob = read_json(&net, &net.application("bob", id));
+    altered(&|it| it["chain_id"] = json!(id)).fails("another network");
+    altered(&|it| it["receipt"]["header"]["height"] = json!(99)).fails("has joined this network");
+    altered(&|it| it["receipt"] = bob["receipt"].clone()).fails("was changed");
+    altered(&|it| it["application"]["opening"]["text"] = json!("bob")).fails("was changed");
+    admit("north", &elsewhere).fails("it is for the project");
+    admit("north", "genesis.json").fails("genesis.json");
+    admit("double", "ada.application").fails("only the steward");
+    net.run("north", "project admit Sepsis ada.application").fails("--yes");
+    net.run("north", "project remove Sepsis ada --yes").fails("no reader");
+    assert_eq!(net.entries("node0", "readers").len(), 0);
+
+    admit("north", "ada.application ada.application").ok();
+    assert_eq!(net.json("north", "project admit Sepsis ada.application --yes")["readers"], 1);
+    net.run("north", "project roll Sepsis --out one.roll").ok();
+    let check =
+        |project: &str, file| net.run("double", &format!("project roll {project} --check {file}"));
+    assert!(check(id, "one.roll").ok().stdout.contains("ada"));
+    check(other, "one.roll").fails("another project");
+    net.admit("north", id, &["bob"]);
+    check(id, "one.roll").fails("out of date");
+    net.run("north", "project roll Sepsis --out two.roll").ok();
+    let mut roll = read_json(&net, "two.roll");
+    roll["readers"][1]["name"] = json!("someone else");
+    net.write("false.roll", roll.to_string());
+    check(id, "false.roll").fails("not one that the ledger has");
+    roll["readers"] = json!([]);
+    net.write("empty.roll", roll.to_string());
+    check(id, "empty.roll").fails("out of date");
+
+    net.run("north", "project end Sepsis --yes").ok();
+    for line in
+        ["extend Sepsis --ends 9d", "admit Sepsis ada.application --yes", "end Sepsis --yes"]
+    {
+        net.run("north", &format!("project {line}")).fails("its steward ended it");
+    }
+    net.run("node0", "ca revoke double").ok();
+    net.run("bob", &format!("project apply {other} --out x")).fails("its steward is revoked");
+    assert_eq!(column(&net.json("bob", "project list")["projects"], "state"), ["ended"; 2]);
+    assert_eq!(readers(&net, "north"), ["ada", "bob"]);
+}
+
+/// Has the node refuse each `readers` entry that `home` sends.
+fn losing_readers(net: &Net, home: &str) -> Arc<Impostor> {
+    let impostor = Arc::new(Impostor::start(net, "node0", home));
+    let same = Arc::downgrade(&impostor);
+    let refusal = encode(&(Version::<format::Api>::FIRST, Failure::Refused(Refusal::Overtaken)));
+    impostor.watch(move |path, _, body| {
+        let call = || decode::<api::Envelope>(&body[4..]).unwrap().body.0;
+        let is_lost = path == api::Submit::ROUTE.path
+            && matches!(decode(&call()), Ok(api::Submit(Entry::Readers(_))));
+        same.upgrade().inspect(|it| it.refuse(is_lost.then(|| refusal.clone())));
+    });
+    impostor
+}
+
+#[test]
+fn a_steward_makes_good_an_abandoned_admission_a_cut_removal_and_a_lost_home() {
+    let net = Net::new(1);
+    net.join("owner", "north");
+    ["ada", "bob", "eve"].iter().for_each(|user| net.join("user", user));
+    net.allow_projects("required");
+    let id = &net.create_project("north", "Sepsis");
+    net.admit("north", id, &["ada"]);
+    net.admit("north", id, &["bob"]);
+    assert_eq!(epochs(&net), 1);
+    let addresses = fs::read(net.path("north/members.toml")).unwrap();
+    let cut_short = |line: &str| {
+        let _impostor = losing_readers(&net, "north");
+        net.run("north", line).fails("another entry came first");
+        net.write("north/members.toml", &addresses);
+    };
+
+    // The node has seen eve's credential, so that epoch must end although no reader leaves.
+    cut_short(&format!("project admit Sepsis {} --yes", net.application("eve", id)));
+    assert!(net.run("north", "project roll Sepsis").ok().stderr.contains("left unfinished"));
+    net.admit("north", id, &["ada"]);
+    assert_eq!((epochs(&net), readers(&net, "north")), (2, vec!["ada".into(), "bob".into()]));
+    net.admit("north", id, &["eve"]);
+    assert_eq!(epochs(&net), 2);
+
+    cut_short("project remove Sepsis BOB --yes");
+    assert!(net.run("north", "project roll Sepsis").ok().stderr.contains("cut short"));
+    let restore = |home: &str| {
+        net.write(&format!("{home}/keys.json"), fs::read(net.path("north/keys.json")).unwrap());
+        net.write(&format!("{home}/members.toml"), &addresses);
+    };
+    restore("second");
+    assert_eq!(net.json("second", "project remove Sepsis bob --yes")["readers"], 2);
+    assert_eq!((epochs(&net), readers(&net, "second")), (3, vec!["ada".into(), "eve".into()]));
+
+    restore("third");
+    net.admit("third", id, &["bob"]);
+    assert_eq!(epochs(&net), 4);
+    assert_eq!(readers(&net, "third"), ["ada", "bob", "eve"]);
+}
