@@ -119,7 +119,7 @@ const BATCHED: [Route; 11] = [
     Receipts::ROUTE,
     Blocks::ROUTE,
     Lookup::ROUTE,
-    Holds::ROUTE,
+    HasSegments::ROUTE,
     Copies::ROUTE,
     Hinted::ROUTE,
     Journals::ROUTE,
@@ -206,7 +206,7 @@ routes! {
 
     "may-upload": MayUpload => (),                      CS, [Owner];
     "upload":    Upload => Custody,                     CS, [Owner];
-    "holds":     Holds => Vec<bool>,                    CS, [Member, Owner, FormerOwner];
+    "holds":     HasSegments => Vec<bool>,                    CS, [Member, Owner, FormerOwner];
     "segment":   FetchSegment => Streamed,              CS, [Peer(Role::Cs)];
     "search":    Search => Found,                       CS, [User];
     "search-hinted": HintedSearch => Found,             CS, [User];

@@ -194,7 +194,7 @@ messages! {
     }
 
     /// Whether the server has each segment on disk, with every committed erasure carried out.
-    pub struct Holds(pub Vec<SegmentId>);
+    pub struct HasSegments(pub Vec<SegmentId>);
 
     pub struct FetchSegment(pub SegmentId);
 

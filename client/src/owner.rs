@@ -5,6 +5,7 @@
 //! lock does not cover a copy of the home, but the ledger takes only one segment under each sequence
 //! number.
 
+mod attempt;
 mod batch;
 mod choice;
 mod contents;
@@ -14,14 +15,13 @@ mod erase;
 mod heads;
 mod hints;
 mod holdings;
-mod journal;
+mod journal_files;
 mod listing;
 mod outdated;
 mod patients;
 mod periods;
 mod recover;
 mod replace;
-mod run;
 mod sealed;
 mod send;
 mod titles;
@@ -81,7 +81,7 @@ impl Owner {
         if let Some(whole) = id.whole() {
             return Ok(whole);
         }
-        let own = self.catalogue().await?.segments.iter().map(|segment| segment.id).collect();
+        let own = self.catalogue().await?.segments.live.iter().map(|segment| segment.id).collect();
         id.pick(&own)?.ok_or_else(|| {
             let hint = "`tracedoor void` alone lists those that are lost";
             Error::invalid(format!("this owner has no segment whose id starts with {id}: {hint}"))

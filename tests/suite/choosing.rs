@@ -159,6 +159,6 @@ fn an_upload_commits_nothing_that_has_fewer_copies_than_were_asked_for() {
 
     // What is there already counts only if it has as many.
     eventually("both servers have it", || net.run("clinic", UPLOAD).code == Some(0));
-    liar.tell(rewrite::<tracedoor_api::Holds>(|holds| holds.fill(false)));
+    liar.tell(rewrite::<tracedoor_api::HasSegments>(|holds| holds.fill(false)));
     net.run("flaky", UPLOAD).fails("is there already, but fewer than 2 storage servers have it");
 }

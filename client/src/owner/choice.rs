@@ -10,7 +10,7 @@ use tracedoor_crypto::{Keyword, segment::Title};
 use super::{
     Owner, Stored,
     holdings::OwnCatalogue,
-    listing::{Listing, Reach},
+    listing::{Listing, ListingScope},
     patients::Subject,
 };
 use crate::{Error, IdPrefix, import::sources_of};
@@ -61,7 +61,7 @@ impl Owner {
     /// The same, with what could not be told.
     #[doc(hidden)]
     pub async fn list(&self, choice: &Choice) -> Result<Listing, Error> {
-        let listing = self.copies(&self.catalogue().await?, Reach::Searched, choice).await?;
+        let listing = self.copies(&self.catalogue().await?, ListingScope::Searched, choice).await?;
         Ok(Listing { documents: merged(listing.documents), ..listing })
     }
 
@@ -69,7 +69,7 @@ impl Owner {
     pub(super) async fn copies(
         &self,
         catalogue: &OwnCatalogue,
-        reach: Reach,
+        scope: ListingScope,
         choice: &Choice,
     ) -> Result<Listing, Error> {
         let names: HashSet<_> = choice.named.iter().map(String::as_str).collect();
@@ -79,7 +79,7 @@ impl Owner {
         let likely = |title: &Title| {
             names.is_empty() || names.contains(&*title.name) || starts.contains(&start(&title.id))
         };
-        let mut listing = self.stored(catalogue, reach, likely).await?;
+        let mut listing = self.stored(catalogue, scope, likely).await?;
         if !choice.named.is_empty() {
             listing.unmatched = keep_named(&mut listing.documents, &choice.named)?;
         }
@@ -121,7 +121,7 @@ impl Owner {
         let subjects = Vec::from_iter(subjects);
         if !subjects.is_empty() {
             let segments: HashMap<_, _> =
-                catalogue.all().map(|segment| (segment.id, segment)).collect();
+                catalogue.segments.all().map(|segment| (segment.id, segment)).collect();
             for of_one_segment in copies.chunk_by(|a, b| a.segment == b.segment) {
                 let patients =
                     self.patients(catalogue, segments[&of_one_segment[0].segment]).await?;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tracedoor_api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt};
+use tracedoor_api::{BATCH, Copies, Doubts, HasSegments, SegmentCopy, StorageDoubt};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_ledger::{Height, entry::SegmentId};
 
@@ -165,7 +165,8 @@ impl Owner {
         for batch in segments.chunks(BATCH) {
             match self.network.call(server, floor, &Copies(batch.to_vec())).await {
                 Err(Fault::Declined(Failure::NotServed)) => {
-                    let holds = self.network.call(server, floor, &Holds(batch.to_vec())).await?;
+                    let holds =
+                        self.network.call(server, floor, &HasSegments(batch.to_vec())).await?;
                     all.extend(
                         holds.iter().map(|h| if *h { CopyState::Sound } else { CopyState::Unsure }),
                     );

@@ -4,21 +4,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
-use tracedoor_api::{BATCH, Holds};
+use tracedoor_api::{BATCH, HasSegments};
 use tracedoor_config::Role;
-use tracedoor_crypto::segment::Slot;
 use tracedoor_ledger::{
     Height, Listed,
     entry::{Body, Erasure, SegmentId},
 };
+use tracedoor_storage::owner::{ErasureCause, Place, erasures, unerased_slots};
 
 use super::{
     Choice, Owner, Stored,
     choice::merged,
-    holdings::{OwnCatalogue, unerased},
-    journal::{ErasureCause, Journal},
-    listing::{Listing, Reach},
-    titles::unerased_slots,
+    holdings::OwnCatalogue,
+    listing::{Listing, ListingScope},
 };
 use crate::{Error, error::ensure};
 
@@ -54,7 +52,7 @@ impl std::fmt::Debug for Erased {
     }
 }
 
-fn unerased_places(segment: &Listed) -> impl Iterator<Item = (SegmentId, Slot)> {
+fn unerased_places(segment: &Listed) -> impl Iterator<Item = Place> {
     unerased_slots(segment).into_iter().map(|slot| (segment.id, slot))
 }
 
@@ -92,13 +90,13 @@ impl Owner {
         places.extend(&reverted);
         if choice.is_everything() {
             // The ledger knows every slot, even in a segment whose titles are lost.
-            places = catalogue.all().flat_map(unerased_places).collect();
+            places = catalogue.segments.all().flat_map(unerased_places).collect();
             unexamined = 0;
         }
 
         // Once they are erased, the documents cannot be read for their patients any more.
         let touched = BTreeSet::from_iter(places.iter().map(|(segment, _)| *segment));
-        for segment in catalogue.all().filter(|segment| touched.contains(&segment.id)) {
+        for segment in catalogue.segments.all().filter(|segment| touched.contains(&segment.id)) {
             self.patients(&catalogue, segment).await?;
         }
         let height = self.erase_places(&catalogue, places, ErasureCause::Request).await?;
@@ -107,7 +105,8 @@ impl Owner {
 
         let mut pending = self.unconfirmed(&catalogue, height, &touched).await;
         let saved = self.save_journals().await?;
-        let reaches_void = catalogue.void.iter().any(|segment| touched.contains(&segment.id));
+        let reaches_void =
+            catalogue.segments.void.iter().any(|segment| touched.contains(&segment.id));
         let behind = saved.behind.iter().chain(saved.silent.iter().filter(|_| reaches_void));
         for name in behind.map(|server| self.network.terms().name(*server)) {
             if !pending.contains(&name) {
@@ -128,7 +127,7 @@ impl Owner {
         if !choice.all && !choice.has_conditions() {
             return Err(Error::invalid("say what to erase: names or ids, a file, or a keyword"));
         }
-        let listing = self.copies(catalogue, Reach::WithVoid, choice).await?;
+        let listing = self.copies(catalogue, ListingScope::WithVoid, choice).await?;
         if listing.documents.is_empty() && listing.reverted.is_empty() && !choice.is_everything() {
             return Err(listing.no_match("matches"));
         }
@@ -142,17 +141,20 @@ impl Owner {
         height: Height,
         touched: &BTreeSet<SegmentId>,
     ) -> Vec<String> {
-        let segments = catalogue.segments.iter().map(|segment| segment.id);
+        let segments = catalogue.segments.live.iter().map(|segment| segment.id);
         let segments = Vec::from_iter(segments.filter(|id| touched.contains(id)));
         // A server need not have a written-off segment, and then has nothing to delete.
         let is_done = |holds: &Vec<bool>| {
-            segments.iter().zip(holds).all(|(id, held)| *held || catalogue.written_off.contains(id))
+            segments
+                .iter()
+                .zip(holds)
+                .all(|(id, held)| *held || catalogue.segments.written_off.contains(id))
         };
         let holders = self.holders(height, &segments).await;
         let pending = holders.into_iter().filter(|(_, holds)| !holds.as_ref().is_some_and(is_done));
         let mut pending = Vec::from_iter(pending.map(|(name, _)| name));
         // It cannot cut documents out of a damaged copy.
-        for segment in segments.iter().filter(|id| catalogue.written_off.contains(id)) {
+        for segment in segments.iter().filter(|id| catalogue.segments.written_off.contains(id)) {
             let mut others = self.with_unserved_copy(height, *segment).await;
             others.retain(|name| !pending.contains(name));
             pending.extend(others);
@@ -160,51 +162,30 @@ impl Owner {
         pending
     }
 
-    /// Commits an erasure for each segment that is not void, and records each in its journal. It gives
-    /// the height by which all are in.
+    /// Commits an erasure for each segment that is not void, and records each in its journal.
+    /// [`Self::save_journals`] then tells the servers. It gives the height by which all are in.
     pub(super) async fn erase_places(
         &self,
         catalogue: &OwnCatalogue,
-        places: Vec<(SegmentId, Slot)>,
+        places: Vec<Place>,
         cause: ErasureCause,
     ) -> Result<Height, Error> {
-        let mut segments = BTreeMap::<_, BTreeSet<_>>::new();
-        for (segment, slot) in places {
-            segments.entry(segment).or_default().insert(slot);
-        }
         let mut height = catalogue.height;
-        for segment in catalogue.all() {
-            let Some(slots) = segments.remove(&segment.id) else { continue };
-            if !segment.void {
-                let slots = Vec::from_iter(slots.iter().copied());
-                let erasure = Erasure { owner: self.keys.id(), segment: segment.id, slots };
-                let signed = erasure.sign(self.network.genesis().chain(), &self.keys.key);
+        for erasure in erasures(&catalogue.segments, places) {
+            let segment = erasure.segment;
+            if erasure.goes_on_the_ledger() {
+                let slots = Vec::from_iter(erasure.slots.iter().copied());
+                let entry = Erasure { owner: self.keys.id(), segment: segment.id, slots };
+                let signed = entry.sign(self.network.genesis().chain(), &self.keys.key);
                 height =
                     height.max(self.network.submit("erase", height, signed).await?.header.height);
             }
-            self.erase_from_journal(catalogue, segment, &slots, cause).await?;
+            let journal = self.journal_or_stand_in(catalogue, segment).await?;
+            if let Some(changed) = erasure.record_in(journal, cause) {
+                self.keep_journal(segment.id, changed).await?;
+            }
         }
         Ok(height)
-    }
-
-    /// [`Self::save_journals`] then tells the servers.
-    async fn erase_from_journal(
-        &self,
-        catalogue: &OwnCatalogue,
-        segment: &Listed,
-        slots: &BTreeSet<Slot>,
-        cause: ErasureCause,
-    ) -> Result<(), Error> {
-        let changed = match self.journal_or_stand_in(catalogue, segment).await? {
-            Some(mut journal) => journal.erase(slots, cause).then_some(journal),
-            // With no titles to go by, only the erasure of every document can be recorded.
-            None => (segment.void && slots.len() as u64 >= unerased(segment))
-                .then(|| Journal::without_keywords(segment.manifest.documents.count, Vec::new())),
-        };
-        match changed {
-            Some(journal) => self.keep_journal(segment.id, journal).await.map(drop),
-            None => Ok(()),
-        }
     }
 
     /// For each storage server, whether it has each of these segments as the ledger now lists it;
@@ -217,7 +198,7 @@ impl Owner {
         let ask = |server| async move {
             let mut all = Vec::new();
             for batch in segments.chunks(BATCH) {
-                all.extend(self.network.call(server, floor, &Holds(batch.to_vec())).await?);
+                all.extend(self.network.call(server, floor, &HasSegments(batch.to_vec())).await?);
             }
             ensure(all.len() == segments.len(), "it sent a malformed reply").map(|()| all)
         };

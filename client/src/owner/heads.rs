@@ -8,8 +8,9 @@ use tracedoor_crypto::{
     peks::{BucketBits, HeadKeys, Masks},
     period::KeyPeriod,
 };
+use tracedoor_storage::owner::KeywordHash;
 
-use super::{Owner, hints::Placed, journal::Mark};
+use super::{Owner, hints::PlacedHead};
 
 /// How many keywords' keys are kept between segments. Each costs about a pairing to make again.
 const CACHED_KEYS: usize = 200_000;
@@ -18,7 +19,7 @@ const CACHED_KEYS: usize = 200_000;
 pub(super) struct Encryptor {
     pub(super) period: Option<KeyPeriod>,
     masks: Masks,
-    keys: HashMap<Mark, HeadKeys>,
+    keys: HashMap<KeywordHash, HeadKeys>,
 }
 
 impl Encryptor {
@@ -33,21 +34,21 @@ impl Encryptor {
         owner: &Owner,
         bits: BucketBits,
         keywords: &[Keyword],
-        marks: &[Mark],
-        sent: &HashSet<Mark>,
-    ) -> (Vec<Placed>, Vec<HeadKeys>) {
-        let encrypt = |(keyword, mark): (&Keyword, &Mark)| match self.keys.get(mark) {
+        hashes: &[KeywordHash],
+        sent: &HashSet<KeywordHash>,
+    ) -> (Vec<PlacedHead>, Vec<HeadKeys>) {
+        let encrypt = |(keyword, hash): (&Keyword, &KeywordHash)| match self.keys.get(hash) {
             Some(keys) => (None, keys.clone()),
             None => {
                 let (head, keys) = owner.head(keyword, bits, &self.masks);
-                ((!sent.contains(mark)).then_some(head), keys)
+                ((!sent.contains(hash)).then_some(head), keys)
             }
         };
-        let (heads, keys): (Vec<_>, Vec<_>) = keywords.par_iter().zip(marks).map(encrypt).unzip();
+        let (heads, keys): (Vec<_>, Vec<_>) = keywords.par_iter().zip(hashes).map(encrypt).unzip();
         if self.keys.len() > CACHED_KEYS {
             self.keys.clear();
         }
-        self.keys.extend(marks.iter().copied().zip(keys.iter().cloned()));
+        self.keys.extend(hashes.iter().copied().zip(keys.iter().cloned()));
         let mut heads: Vec<_> = heads.into_iter().flatten().collect();
         heads.sort_unstable();
         (heads, keys)

@@ -38,10 +38,10 @@ pub struct Buckets {
 }
 
 /// A head, with what its segment's hints say of it.
-pub(super) type Placed = (Head, Spot);
+pub(super) type PlacedHead = (Head, Spot);
 
 /// A segment, and the servers that lack its hints.
-type Gap = (SegmentId, Vec<MemberId>);
+type MissingHints = (SegmentId, Vec<MemberId>);
 
 impl Owner {
     fn consent(&self) -> PathBuf {
@@ -83,7 +83,7 @@ impl Owner {
         keyword: &Keyword,
         bits: BucketBits,
         masks: &Masks,
-    ) -> (Placed, HeadKeys) {
+    ) -> (PlacedHead, HeadKeys) {
         let owner = &self.keys;
         let system = self.network.genesis().system();
         let id = owner.id();
@@ -98,7 +98,7 @@ impl Owner {
     pub(super) async fn send_hints(
         &self,
         catalogue: &OwnCatalogue,
-        (segment, servers): Gap,
+        (segment, servers): MissingHints,
         spots: &[Spot],
     ) -> bool {
         let Some(depth) = catalogue.depth() else { return true };
@@ -127,7 +127,7 @@ impl Owner {
     ) -> Result<usize, Error> {
         let mut left = 0;
         for gap in self.gaps(catalogue).await {
-            let Some(segment) = catalogue.segments.iter().find(|own| own.id == gap.0) else {
+            let Some(segment) = catalogue.segments.live.iter().find(|own| own.id == gap.0) else {
                 continue;
             };
             let Some(journal) = self.journal(catalogue, segment).await? else {
@@ -154,8 +154,8 @@ impl Owner {
     }
 
     /// Among the servers that answer.
-    async fn gaps(&self, catalogue: &OwnCatalogue) -> Vec<Gap> {
-        let with_heads = catalogue.segments.iter().filter(|own| own.manifest.heads.count > 0);
+    async fn gaps(&self, catalogue: &OwnCatalogue) -> Vec<MissingHints> {
+        let with_heads = catalogue.segments.live.iter().filter(|own| own.manifest.heads.count > 0);
         let ids =
             &Vec::from_iter(with_heads.map(|own| own.id).filter(|_| catalogue.depth().is_some()));
         let ask = |server| async move {

@@ -8,11 +8,9 @@ use tracedoor_crypto::{
     segment::{DocumentId, Slot, Title},
 };
 use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_storage::owner::unerased;
 
-use super::{
-    Owner,
-    holdings::{OwnCatalogue, unerased},
-};
+use super::{Owner, holdings::OwnCatalogue};
 use crate::Error;
 
 /// One of an owner's documents.
@@ -68,7 +66,7 @@ impl Listing {
 
 /// Which segments a listing looks in.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Reach {
+pub(super) enum ListingScope {
     /// Those that searches look in.
     Searched,
     /// The void ones too, since a server may have a copy of one, or find one later.
@@ -81,12 +79,12 @@ impl Owner {
     pub(super) async fn stored(
         &self,
         catalogue: &OwnCatalogue,
-        reach: Reach,
+        scope: ListingScope,
         wanted: impl Fn(&Title) -> bool,
     ) -> Result<Listing, Error> {
         let mut listing = Listing::default();
-        let is_reached = |segment: &&Listed| !segment.void || reach == Reach::WithVoid;
-        for segment in catalogue.all().filter(is_reached) {
+        let is_reached = |segment: &&Listed| !segment.void || scope == ListingScope::WithVoid;
+        for segment in catalogue.segments.all().filter(is_reached) {
             let journal = self.journal_or_stand_in(catalogue, segment).await?;
             if segment.void && journal.is_none() {
                 listing.unexamined += unerased(segment);

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use serde::Serialize;
 use tracedoor_crypto::{Keyword, segment::DocumentId};
 
-use super::{Owner, holdings::OwnCatalogue, listing::Reach};
+use super::{Owner, holdings::OwnCatalogue, listing::ListingScope};
 use crate::{
     Error,
     import::{Import, sources_of},
@@ -45,7 +45,8 @@ impl Owner {
             return Ok(BTreeMap::new());
         }
         let is_row = |name: &str| sources_of(name).skip(1).any(|file| tables.contains(file));
-        let rows = self.stored(catalogue, Reach::Searched, |title| is_row(&title.name)).await?;
+        let rows =
+            self.stored(catalogue, ListingScope::Searched, |title| is_row(&title.name)).await?;
         let rows = rows.documents.into_iter().map(|row| {
             let keywords = row.keywords.iter().flatten().map(|own| Keyword::clone(own)).collect();
             (row.id, Outdated { id: row.id, name: row.name, keywords })

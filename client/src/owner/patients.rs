@@ -5,7 +5,7 @@
 //! short hash of each id that it finds. An erasure and a search then agree on whose a document is.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeSet, HashSet},
     io::{self, Read},
     path::{Path, PathBuf},
 };
@@ -19,16 +19,13 @@ use tracedoor_crypto::{
 };
 use tracedoor_import::Examiner;
 use tracedoor_ledger::{Height, Listed, entry::SegmentId};
+use tracedoor_storage::owner::{Journal, keyword_hash, short_hash};
 
-use super::{
-    Owner,
-    holdings::OwnCatalogue,
-    journal::{Journal, mark, short},
-};
+use super::{Owner, holdings::OwnCatalogue};
 use crate::{Error, checked};
 
 /// The hash of a patient's keyword `Patient/ID`.
-pub(super) type PatientMark = [u8; 8];
+pub(super) type PatientHash = [u8; 8];
 
 /// A keyword of the form `Patient/ID` or `BASE/Patient/ID`.
 #[derive(Clone, Copy)]
@@ -40,7 +37,7 @@ struct PatientKeyword<'a> {
 /// The patient that an owner asks about.
 pub(super) struct Subject<'a> {
     keyword: PatientKeyword<'a>,
-    mark: PatientMark,
+    mark: PatientHash,
 }
 
 impl<'a> PatientKeyword<'a> {
@@ -57,7 +54,7 @@ impl<'a> Subject<'a> {
     /// `None` unless the keyword names a patient.
     pub(super) fn of(keyword: &'a Keyword) -> Option<Self> {
         let keyword = PatientKeyword::parse(keyword)?;
-        Some(Self { keyword, mark: patient_mark(&keyword_of(keyword.id)?) })
+        Some(Self { keyword, mark: patient_hash(&keyword_of(keyword.id)?) })
     }
 
     /// The base that each of these keywords gives this patient's id, if it has that id.
@@ -74,7 +71,7 @@ impl<'a> Subject<'a> {
     pub(super) fn is_in<'k>(
         &self,
         keywords: impl Iterator<Item = &'k Keyword>,
-        read: &[PatientMark],
+        read: &[PatientHash],
     ) -> bool {
         let own = self.keyword.base;
         let bases: Vec<_> = self.bases(keywords).collect();
@@ -98,8 +95,8 @@ fn keyword_of(id: &str) -> Option<Keyword> {
     Keyword::new(&format!("Patient/{id}")).ok()
 }
 
-pub(super) fn patient_mark(patient: &Keyword) -> PatientMark {
-    short(mark([patient]))
+pub(super) fn patient_hash(patient: &Keyword) -> PatientHash {
+    short_hash(keyword_hash([patient]))
 }
 
 /// The patients that these keywords name, each as `Patient/ID`.
@@ -140,16 +137,16 @@ impl PatientReader {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Patients {
     version: Version<format::Patients>,
-    by_slot: Vec<Vec<PatientMark>>,
+    by_slot: Vec<Vec<PatientHash>>,
 }
 
 impl Patients {
     pub(super) fn new(by_slot: &[Vec<Keyword>]) -> Self {
-        let marks = |patients: &Vec<Keyword>| patients.iter().map(patient_mark).collect();
+        let marks = |patients: &Vec<Keyword>| patients.iter().map(patient_hash).collect();
         Self { version: Version::FIRST, by_slot: by_slot.iter().map(marks).collect() }
     }
 
-    pub(super) fn of(&self, slot: Slot) -> &[PatientMark] {
+    pub(super) fn of(&self, slot: Slot) -> &[PatientHash] {
         self.by_slot.get(slot.0 as usize).map_or(&[], Vec::as_slice)
     }
 
@@ -165,6 +162,36 @@ impl Patients {
     pub(super) fn read(dir: &Path, segment: SegmentId) -> Result<Option<Self>, Error> {
         let path = Self::path(dir, segment);
         Ok(checked::read(&path, segment.as_ref(), "the patients of an owner's documents")?)
+    }
+}
+
+/// Finds the patients all of whose documents have been erased.
+#[derive(Default)]
+pub(super) struct ErasedPatients {
+    with_erased: HashSet<PatientHash>,
+    with_present: HashSet<PatientHash>,
+}
+
+impl ErasedPatients {
+    pub(super) fn add(&mut self, journal: &Journal, patients: Option<Patients>) {
+        for entry in journal.entries() {
+            // No erasure could reach the documents of a void segment while its journal was lost.
+            if !entry.is_erased() && !journal.has_keywords() {
+                continue;
+            }
+            let all =
+                if entry.is_erased() { &mut self.with_erased } else { &mut self.with_present };
+            match patients.as_ref().map_or(&[][..], |patients| patients.of(entry.slot)) {
+                [] => all.extend(
+                    named_patients(journal.named(entry.keywords)).map(|it| patient_hash(&it)),
+                ),
+                read => all.extend(read),
+            }
+        }
+    }
+
+    pub(super) fn finish(self) -> HashSet<PatientHash> {
+        &self.with_erased - &self.with_present
     }
 }
 
@@ -255,7 +282,7 @@ mod tests {
         ];
         for (wanted, own, read, expected) in cases {
             let keyword = Keyword::new(wanted).unwrap();
-            let marks: Vec<_> = keywords(read).iter().map(patient_mark).collect();
+            let marks: Vec<_> = keywords(read).iter().map(patient_hash).collect();
             let patient = Subject::of(&keyword).unwrap();
             assert_eq!(patient.is_in(keywords(own).iter(), &marks), expected, "{wanted} {own:?}");
         }

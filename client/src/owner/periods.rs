@@ -7,8 +7,9 @@ use std::{
 
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, period::KeyPeriod};
+use tracedoor_storage::owner::Journal;
 
-use super::{Owner, journal::Journal, patients::Subject};
+use super::{Owner, patients::Subject};
 use crate::{Error, NextStep};
 
 /// What it has ever taken to open some documents.
@@ -82,7 +83,9 @@ impl Owner {
         let patient = Subject::of(under);
         let mut exposure = Exposure::default();
         let mut ids = HashSet::new();
-        for segment in catalogue.all().filter(|segment| segment.manifest.documents.count > 0) {
+        for segment in
+            catalogue.segments.all().filter(|segment| segment.manifest.documents.count > 0)
+        {
             let Some(journal) =
                 self.journal(&catalogue, segment).await?.filter(Journal::has_keywords)
             else {
@@ -104,7 +107,7 @@ impl Owner {
                 ids.extend(belongs.then_some(entry.title.id));
             }
         }
-        for segment in catalogue.all() {
+        for segment in catalogue.segments.all() {
             let Some(journal) = self.journal(&catalogue, segment).await? else { continue };
             let since = segment.manifest.salt.period.map(|period| Timestamp::from_millis(period.0));
             let copies = journal.documents.iter().filter(|(title, _)| ids.contains(&title.id));

@@ -16,20 +16,19 @@ use tracedoor_config::{
     Role,
     files::{self, Draft},
 };
-use tracedoor_crypto::{
-    Keyword,
-    segment::{Slot, Title},
-};
+use tracedoor_crypto::{Keyword, segment::Title};
 use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_storage::owner::{
+    ErasureCause, Journal, Place, VoidCopies, unerased, unerased_slots,
+};
 
 use super::{
     Owner, UploadOptions,
+    attempt::UploadAttempt,
     batch::{Body, SEGMENT_BYTES},
-    holdings::{DocumentCopy, OwnCatalogue, finally_erased, unerased},
-    journal::{ErasureCause, Journal},
-    listing::Reach,
-    run::Run,
-    titles::unerased_slots,
+    holdings::OwnCatalogue,
+    journal_files::write_journal,
+    listing::ListingScope,
 };
 use crate::{Error, Failure, Fault, Stage};
 
@@ -65,9 +64,9 @@ pub struct Recovered {
 
 /// What was taken from the kept copies.
 #[derive(Default)]
-struct Taken {
+struct RecoveredCopies {
     /// The kept documents that are in another segment now.
-    places: Vec<(SegmentId, Slot)>,
+    places: Vec<Place>,
     without_keywords: u64,
     unreadable: u64,
 }
@@ -87,7 +86,8 @@ impl Owner {
         let catalogue = self.catalogue().await?;
         let KeptCopies { segments, unheard } = self.voided_copies(&catalogue).await?;
         let unheard = unheard.clone();
-        let kept = catalogue.void.iter().rev().filter(|segment| segments.contains(&segment.id));
+        let kept =
+            catalogue.segments.void.iter().rev().filter(|segment| segments.contains(&segment.id));
         let kept = Vec::from_iter(kept.cloned());
         if let Some(server) =
             self.join_all_editions(&catalogue, &kept).await?.filter(|_| !options.force)
@@ -98,14 +98,14 @@ impl Owner {
                 self.network.terms().name(server)
             )));
         }
-        let reverted = self.stored(&catalogue, Reach::Searched, |_| false).await?.reverted;
+        let reverted = self.stored(&catalogue, ListingScope::Searched, |_| false).await?.reverted;
         self.pass_erasures_on(&catalogue).await?;
 
         let owner = self.clone();
         let keywords = BTreeSet::from_iter(options.keywords.iter().cloned());
         let meter = self.network.progress().begin(Stage::Uploading, None);
         let (report, taken) = blocking(move || {
-            let mut taken = Taken::default();
+            let mut taken = RecoveredCopies::default();
             let report =
                 owner.run_until_done(UploadOptions::default(), &|bytes| meter.add(bytes), |run| {
                     owner.take_kept(run, &catalogue, &kept, &keywords).map(|now| taken = now)
@@ -130,12 +130,12 @@ impl Owner {
     /// Gives the run each document of the `kept` segments that is not stored already. It blocks.
     fn take_kept(
         &self,
-        run: &mut Run,
+        run: &mut UploadAttempt,
         catalogue: &OwnCatalogue,
         kept: &[Listed],
         otherwise: &BTreeSet<Keyword>,
-    ) -> Result<Taken, Error> {
-        let mut taken = Taken::default();
+    ) -> Result<RecoveredCopies, Error> {
+        let mut taken = RecoveredCopies::default();
         let mut seen = HashSet::new();
         for segment in kept {
             let journal =
@@ -146,7 +146,7 @@ impl Owner {
             };
             let mut wanted = Vec::new();
             for entry in journal.remaining() {
-                if seen.contains(&entry.title.id) || run.relies_on(entry.title.id) {
+                if seen.contains(&entry.title.id) || run.plan.rely_on(entry.title.id) {
                     taken.places.push((segment.id, entry.slot));
                 } else if entry.keywords.is_empty() && otherwise.is_empty() {
                     taken.without_keywords += 1;
@@ -256,37 +256,24 @@ impl Owner {
         let dir = self.dir.clone();
         blocking(move || {
             files::make_dir(&dir)?;
-            journal.write(&dir, segment).map(|()| journal)
+            write_journal(&dir, segment, &journal).map(|()| journal)
         })
         .await
     }
 
-    /// Erases from the kept copies each document that was uploaded again and then erased. An erasure
-    /// does that itself, unless an earlier program made it or the void segment's journal was lost.
+    /// Erases from the kept copies each document that was uploaded again and then erased.
     pub(super) async fn pass_erasures_on(&self, catalogue: &OwnCatalogue) -> Result<(), Error> {
-        if catalogue.void.is_empty()
+        if catalogue.segments.void.is_empty()
             || !self.voided_copies(catalogue).await.is_ok_and(|it| !it.segments.is_empty())
         {
             return Ok(());
         }
-        let mut copies = Vec::new();
-        let mut kept = Vec::new();
-        for segment in catalogue.all() {
-            let journal = self.journal_or_stand_in(catalogue, segment).await?;
-            for entry in journal.iter().flat_map(Journal::entries) {
-                let id = entry.title.id;
-                copies.push(DocumentCopy {
-                    id,
-                    sequence: segment.manifest.sequence,
-                    is_erased: entry.is_erased(),
-                });
-                kept.extend(
-                    (segment.void && !entry.is_erased()).then_some((id, (segment.id, entry.slot))),
-                );
+        let mut copies = VoidCopies::default();
+        for segment in catalogue.segments.all() {
+            if let Some(journal) = self.journal_or_stand_in(catalogue, segment).await? {
+                copies.add(segment, &journal);
             }
         }
-        let erased = finally_erased(copies);
-        let places = kept.into_iter().filter(|(id, _)| erased.contains(id)).map(|(_, place)| place);
-        self.erase_places(catalogue, places.collect(), ErasureCause::Upload).await.map(drop)
+        self.erase_places(catalogue, copies.to_erase(), ErasureCause::Upload).await.map(drop)
     }
 }

@@ -9,7 +9,7 @@ use std::collections::{HashMap, HashSet};
 use tracedoor_api::stream::blocking;
 use tracedoor_crypto::segment::Title;
 
-use super::{Owner, Stored, choice::merged, holdings::OwnCatalogue, listing::Reach};
+use super::{Owner, Stored, choice::merged, holdings::OwnCatalogue, listing::ListingScope};
 use crate::{
     Error,
     import::{Import, sources_of},
@@ -26,7 +26,7 @@ pub struct Replacement {
 }
 
 /// The stored copies that came from files with the names of an import's.
-pub(super) struct Given {
+pub(super) struct EarlierCopies {
     pub(super) stored: Vec<Stored>,
     pub(super) in_void: Vec<Stored>,
 }
@@ -34,7 +34,7 @@ pub(super) struct Given {
 impl Owner {
     /// Reads `import` through and compares it with what is stored. It changes nothing.
     pub async fn would_replace(&self, import: Import) -> Result<Replacement, Error> {
-        let Given { stored, in_void } =
+        let EarlierCopies { stored, in_void } =
             self.given_before(&self.catalogue().await?, &import).await?;
         let present: HashSet<_> = stored.iter().map(|document| document.id).collect();
         let mut erased = merged(in_void.into_iter().chain(stored).collect());
@@ -57,11 +57,11 @@ impl Owner {
         &self,
         catalogue: &OwnCatalogue,
         import: &Import,
-    ) -> Result<Given, Error> {
+    ) -> Result<EarlierCopies, Error> {
         let files: HashSet<_> = import.files().collect();
         let is_given = |title: &Title| sources_of(&title.name).any(|file| files.contains(file));
-        let all = self.stored(catalogue, Reach::WithVoid, is_given).await?.documents;
-        let void: HashSet<_> = catalogue.void.iter().map(|segment| segment.id).collect();
+        let all = self.stored(catalogue, ListingScope::WithVoid, is_given).await?.documents;
+        let void: HashSet<_> = catalogue.segments.void.iter().map(|segment| segment.id).collect();
         let (in_void, stored): (Vec<_>, Vec<_>) =
             all.into_iter().partition(|copy| void.contains(&copy.segment));
 
@@ -75,7 +75,7 @@ impl Owner {
             Some((file, why)) => Err(Error::invalid(format!(
                 "{file} gave documents before, and now gives none: {why}. Nothing was changed; if they are to go, use `tracedoor erase --from`"
             ))),
-            None => Ok(Given { stored, in_void }),
+            None => Ok(EarlierCopies { stored, in_void }),
         }
     }
 }

@@ -14,21 +14,14 @@ use tracedoor_api::{
     stream::blocking,
 };
 use tracedoor_config::{MemberId, Role, files};
-use tracedoor_crypto::{
-    encoding,
-    segment::{Edition, SealedJournal},
-};
+use tracedoor_crypto::{encoding, segment::SealedJournal};
 use tracedoor_ledger::{
     Height, Listed,
     entry::{Manifest, SegmentId},
 };
+use tracedoor_storage::owner::{Journal, unerased};
 
-use super::{
-    Owner,
-    holdings::{OwnCatalogue, unerased},
-    journal::Journal,
-    patients::Patients,
-};
+use super::{Owner, holdings::OwnCatalogue, journal_files::write_journal, patients::Patients};
 use crate::{
     Error, Failure, Fault,
     error::{ensure, is_newer},
@@ -64,18 +57,13 @@ impl Editions {
 
 /// How far the servers have the owner's journals, once it has sent what they lacked.
 #[derive(Default)]
-pub(super) struct Saved {
+pub(super) struct SavedJournals {
     /// How many journals no server is known to have in their latest edition.
     pub(super) only_at_home: u64,
     /// The servers that failed to take some journal.
     pub(super) behind: BTreeSet<MemberId>,
     /// The servers that did not say what they have.
     pub(super) silent: Vec<MemberId>,
-}
-
-/// Keywords outrank patients, since only patients can be learned again.
-fn detail(has_keywords: bool, has_patients: bool) -> u16 {
-    2 * u16::from(has_keywords) + u16::from(has_patients)
 }
 
 impl Owner {
@@ -85,7 +73,7 @@ impl Owner {
     }
 
     async fn ask_editions(&self, catalogue: &OwnCatalogue) -> Editions {
-        let ids = &Vec::from_iter(catalogue.all().map(|segment| segment.id));
+        let ids = &Vec::from_iter(catalogue.segments.all().map(|segment| segment.id));
         let ask = |server| async move {
             let mut all = BTreeMap::new();
             for batch in ids.chunks(BATCH) {
@@ -97,7 +85,7 @@ impl Owner {
             Ok(all)
         };
         let mut fanout = self.network.fanout(Some(Role::Cs), ask);
-        if catalogue.void.iter().any(|segment| unerased(segment) > 0) {
+        if catalogue.segments.void.iter().any(|segment| unerased(segment) > 0) {
             // Only the editions record erasures from those, so a slow server must be heard too.
             fanout = fanout.patient();
         }
@@ -171,7 +159,7 @@ impl Owner {
                 // It is only a cache: a home that cannot be written fetches it each time.
                 drop(files::make_dir(&dir));
                 drop(patients.map(|patients| patients.write(&dir, id)));
-                drop(is_new.then(|| journal.write(&dir, id)));
+                drop(is_new.then(|| write_journal(&dir, id, &journal)));
                 journal
             };
             joined = Some(blocking(keep).await);
@@ -205,16 +193,17 @@ impl Owner {
     }
 
     /// Sends each server the journals that it lacks, or has only an earlier edition of.
-    pub(super) async fn save_journals(&self) -> Result<Saved, Error> {
+    pub(super) async fn save_journals(&self) -> Result<SavedJournals, Error> {
         let catalogue = self.catalogue().await?;
         let editions = self.editions(&catalogue).await;
-        let mut saved = Saved { silent: editions.silent.clone(), ..Saved::default() };
-        for segment in catalogue.all() {
+        let mut saved =
+            SavedJournals { silent: editions.silent.clone(), ..SavedJournals::default() };
+        for segment in catalogue.segments.all() {
             // Most journals need not be read, since the ledger tells which edition is the latest.
             let has_patients = Patients::path(&self.dir, segment.id).exists();
             let latest = EditionSummary {
                 erased: segment.erased.len() as u32,
-                detail: detail(true, has_patients),
+                detail: Journal::detail(true, has_patients),
             };
             let is_everywhere = editions.behind(segment.id, latest).is_empty();
             if !segment.void && !editions.servers.is_empty() && is_everywhere {
@@ -254,7 +243,7 @@ impl Owner {
             &self.keys.seed,
             &self.keys.key,
             manifest.segment().0,
-            edition(journal, patients.is_some()),
+            journal.edition(patients.is_some()),
             encoding::encode(&(journal, patients)),
             &mut OsRng,
         );
@@ -277,10 +266,6 @@ impl Owner {
     }
 }
 
-fn edition(journal: &Journal, has_patients: bool) -> Edition {
-    Edition { erased: journal.erased(), detail: detail(journal.has_keywords(), has_patients) }
-}
-
 fn summary(journal: &Journal, has_patients: bool) -> EditionSummary {
-    EditionSummary::from(&edition(journal, has_patients))
+    EditionSummary::from(&journal.edition(has_patients))
 }

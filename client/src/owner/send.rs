@@ -68,7 +68,7 @@ pub(super) async fn require_servers(
 }
 
 /// A segment, all but sealed.
-pub(super) struct Plan<'a> {
+pub(super) struct OutgoingSegment<'a> {
     pub(super) owner: &'a OwnerKeys,
     pub(super) sequence: u64,
     pub(super) salt: Salt,
@@ -82,7 +82,7 @@ pub(super) struct Plan<'a> {
     pub(super) copies: usize,
 }
 
-impl Plan<'_> {
+impl OutgoingSegment<'_> {
     /// Gives the segment to every server that will take it, and gives their signatures. It blocks.
     pub(super) fn send(
         &self,

@@ -1,28 +1,12 @@
 //! Which documents a segment has now, by its journal, the ledger and the storage servers.
-//!
-//! The journal and the ledger agree, unless the ledger was restored from an older export. Then the
-//! journal has erasures that the ledger lacks. One that the owner asked for is made again. One that
-//! an upload made is not, as long as a server has the document, since that upload is lost too.
 
 use tracedoor_api::BATCH;
 use tracedoor_crypto::segment::{Slot, Title};
 use tracedoor_ledger::{Height, Listed};
+use tracedoor_storage::owner::{Journal, Titles, unerased, unerased_slots};
 
-use super::{
-    Owner,
-    holdings::{OwnCatalogue, unerased},
-    journal::{Entry, Journal},
-};
+use super::{Owner, holdings::OwnCatalogue};
 use crate::{Error, Failure};
-
-#[derive(Default)]
-pub(super) struct Titles {
-    pub(super) present: Vec<(Slot, Title)>,
-    /// The documents whose erasure the ledger lacks, and is to get.
-    pub(super) to_erase_again: Vec<Slot>,
-    /// How many more documents there are, whose titles cannot be had.
-    pub(super) unknown: u64,
-}
 
 impl Owner {
     /// Without a journal, the titles come from a storage server.
@@ -35,18 +19,9 @@ impl Owner {
         let Some(journal) = journal else {
             return self.titles_without_journal(catalogue, segment).await;
         };
-        let present = journal.remaining().map(|entry| (entry.slot, entry.title.clone()));
-        let mut titles = Titles { present: present.collect(), ..Titles::default() };
-        if segment.void {
-            return Ok(titles);
-        }
-        let reverted =
-            journal.entries().filter(|it| it.is_erased() && !segment.erased.contains(&it.slot));
-        let (requested, others): (Vec<_>, Vec<_>) = reverted.partition(Entry::is_erased_on_request);
-        titles.to_erase_again.extend(requested.iter().map(|entry| entry.slot));
-        let others = Vec::from_iter(others.iter().map(|entry| entry.slot));
-        if !others.is_empty() {
-            self.look_for_titles(catalogue.height, segment, &others, &mut titles).await;
+        let (mut titles, to_look_for) = Titles::of_journal(segment, journal);
+        if !to_look_for.is_empty() {
+            self.look_for_titles(catalogue.height, segment, &to_look_for, &mut titles).await;
         }
         Ok(titles)
     }
@@ -57,7 +32,7 @@ impl Owner {
         segment: &Listed,
     ) -> Result<Titles, Error> {
         let lost = Titles { unknown: unerased(segment), ..Titles::default() };
-        if catalogue.written_off.contains(&segment.id)
+        if catalogue.segments.written_off.contains(&segment.id)
             && !self.unserved(catalogue.height, &[segment.id]).await?.segments.is_empty()
         {
             return Ok(lost);
@@ -111,12 +86,6 @@ impl Owner {
         }
         Ok(all)
     }
-}
-
-/// The slots that the ledger does not list as erased.
-pub(super) fn unerased_slots(segment: &Listed) -> Vec<Slot> {
-    let slots = (0..segment.manifest.documents.count).map(Slot);
-    slots.filter(|slot| !segment.erased.contains(slot)).collect()
 }
 
 fn is_found_nowhere(error: &Error) -> bool {

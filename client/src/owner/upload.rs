@@ -10,8 +10,8 @@ use tracedoor_api::stream::blocking;
 
 use super::{
     Outdated, Owner,
+    attempt::UploadAttempt,
     periods::Resealing,
-    run::Run,
     send::OnProgress,
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
@@ -105,15 +105,20 @@ impl Owner {
         &self,
         mut options: UploadOptions,
         progress: OnProgress,
-        mut fill: impl FnMut(&mut Run) -> Result<(), Error>,
+        mut fill: impl FnMut(&mut UploadAttempt) -> Result<(), Error>,
     ) -> Result<UploadReport, Error> {
         let runtime = Handle::current();
         let mut report = UploadReport::default();
         let mut restarts = 0;
         let mut resealing = Resealing::default();
         loop {
-            let mut run =
-                Run::new(self, runtime.block_on(self.catalogue())?, options, report, progress)?;
+            let mut run = UploadAttempt::new(
+                self,
+                runtime.block_on(self.catalogue())?,
+                options,
+                report,
+                progress,
+            )?;
             let term = self.network.terms().term();
             let outcome = fill(&mut run).and_then(|()| run.finish());
             report = run.into_report();

@@ -4,6 +4,7 @@ use std::{collections::BTreeSet, num::NonZero};
 
 use serde::Serialize;
 use tracedoor_crypto::Keyword;
+use tracedoor_storage::owner::KeywordRule;
 
 use super::Outdated;
 
@@ -26,9 +27,8 @@ pub struct UploadOptions {
 }
 
 impl UploadOptions {
-    /// Whether a document loses the keywords that it does not get now.
-    pub(super) fn sets_keywords(self) -> bool {
-        self.replace || self.reindex
+    pub(super) fn keyword_rule(self) -> KeywordRule {
+        if self.replace || self.reindex { KeywordRule::Set } else { KeywordRule::Add }
     }
 }
 

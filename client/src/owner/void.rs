@@ -1,7 +1,6 @@
 //! Giving up a segment that every storage server has lost, or that the members have written off.
 //!
-//! A keyword's head is sent once, and serves the documents of every segment. So before a segment is
-//! void, each of its heads that another document needs is sent again.
+//! Before a segment is void, each of its heads that another document needs is sent again.
 
 use std::collections::BTreeSet;
 
@@ -11,15 +10,11 @@ use tracedoor_ledger::{
     Listed,
     entry::{Body, SegmentId, Signed, Void},
 };
+use tracedoor_storage::owner::{HeadNeeds, NeededHeads, keyword_hash, unerased};
 
 use super::{
-    Owner, UploadOptions,
-    batch::Batch,
-    copies::Unserved,
-    holdings::{OwnCatalogue, unerased},
-    journal::mark,
-    run::Run,
-    uploaded::UploadReport,
+    Owner, UploadOptions, attempt::UploadAttempt, batch::Batch, copies::Unserved,
+    holdings::OwnCatalogue, uploaded::UploadReport,
 };
 use crate::Error;
 
@@ -43,13 +38,6 @@ struct Needed {
     in_doubt: u64,
 }
 
-/// Whether the segment numbered `user` may rely on a head in the one numbered `holder`. A later
-/// segment may. An earlier one may too, if it relied on one of those `given_up`, whose heads were then
-/// sent again.
-fn may_rely_on(user: u64, holder: u64, given_up: &[u64]) -> bool {
-    holder < user || given_up.iter().any(|earlier| *earlier < user)
-}
-
 impl Owner {
     /// Its segments that no storage server that answers has in a sound state. One that a server
     /// cannot look for, as when its object store is not set, is not among them.
@@ -60,7 +48,7 @@ impl Owner {
     #[doc(hidden)]
     pub async fn missing(&self) -> Result<Missing, Error> {
         let catalogue = self.catalogue().await?;
-        let all: Vec<_> = catalogue.segments.iter().map(|segment| segment.id).collect();
+        let all: Vec<_> = catalogue.segments.live.iter().map(|segment| segment.id).collect();
         let Unserved { segments, doubts, .. } = self.unserved(catalogue.height, &all).await?;
         let (in_doubt, lost) = segments.into_iter().partition(|id| doubts.contains_key(id));
         let cause = doubts
@@ -77,7 +65,7 @@ impl Owner {
     pub async fn void(&self, segment: SegmentId, force: bool) -> Result<(), Error> {
         let _lock = self.lock().await?;
         let mut catalogue = self.catalogue().await?;
-        let Some(position) = catalogue.segments.iter().position(|own| own.id == segment) else {
+        let Some(lost) = catalogue.segments.give_up(segment) else {
             let hint = "`tracedoor void` alone lists those that are lost";
             return Err(Error::invalid(format!("this owner has no segment {segment}: {hint}")));
         };
@@ -85,9 +73,6 @@ impl Owner {
             self.require_lost(catalogue.height, segment).await?;
         }
 
-        let lost = catalogue.segments.remove(position);
-        // From here on it counts as void.
-        catalogue.void.push(Listed { void: true, ..lost.clone() });
         let Needed { keywords, in_doubt } = self.needed(&catalogue, &[lost]).await?;
         if in_doubt > 0 && !force {
             return Err(Error::invalid(format!(
@@ -118,8 +103,7 @@ impl Owner {
     /// Sends the heads in written-off segments again, and voids each that has no document left.
     pub(super) async fn outlive_write_offs(&self) -> Result<(), Error> {
         let catalogue = self.catalogue().await?;
-        let lost = catalogue.segments.iter().filter(|own| catalogue.written_off.contains(&own.id));
-        let lost: Vec<_> = lost.cloned().collect();
+        let lost = Vec::from_iter(catalogue.segments.all_written_off().cloned());
         let Needed { keywords, in_doubt } = self.needed(&catalogue, &lost).await?;
         let owner = self.clone();
         let height = catalogue.height;
@@ -138,43 +122,22 @@ impl Owner {
 
     /// What the owner's documents may need of the heads in `lost`.
     async fn needed(&self, catalogue: &OwnCatalogue, lost: &[Listed]) -> Result<Needed, Error> {
-        let mut heads = BTreeSet::new();
-        let mut holders_without_journal = Vec::new();
+        let mut needs = HeadNeeds::new(&catalogue.segments);
         for segment in lost.iter().filter(|segment| segment.manifest.heads.count > 0) {
-            match self.journal(catalogue, segment).await? {
-                Some(journal) => heads.extend(journal.named(&journal.heads).cloned()),
-                None => holders_without_journal.push(segment.manifest.sequence),
-            }
+            needs.add_lost(segment, self.journal(catalogue, segment).await?.as_ref());
         }
-
-        let given_up =
-            catalogue.all().filter(|it| it.void || catalogue.written_off.contains(&it.id));
-        let given_up: Vec<_> = given_up.map(|segment| segment.manifest.sequence).collect();
-        let mut used = BTreeSet::new();
-        let mut all_are_known = true;
+        for segment in catalogue.segments.live.iter().filter(|segment| unerased(segment) > 0) {
+            needs.add_live(segment, self.journal(catalogue, segment).await?.as_ref());
+        }
+        let NeededHeads { keywords, in_doubt: segments } = needs.finish();
         let mut in_doubt = 0;
-        for segment in catalogue.segments.iter().filter(|segment| unerased(segment) > 0) {
-            if let Some(journal) = self.journal(catalogue, segment).await? {
-                let remaining =
-                    journal.entries().filter(|entry| !segment.erased.contains(&entry.slot));
-                let remaining = remaining.flat_map(|entry| journal.named(entry.keywords));
-                used.extend(BTreeSet::from_iter(remaining).into_iter().cloned());
-                continue;
-            }
-            all_are_known = false;
-            let user = segment.manifest.sequence;
-            if holders_without_journal.iter().any(|holder| may_rely_on(user, *holder, &given_up))
-                && self.require_lost(catalogue.height, segment.id).await.is_err()
-            {
-                in_doubt += unerased(segment);
+        for segment in segments {
+            // The documents of a segment that is lost too cannot be found anyway.
+            if self.require_lost(catalogue.height, segment.id).await.is_err() {
+                in_doubt += unerased(&segment);
             }
         }
-
-        heads.retain(|keyword| !all_are_known || used.contains(keyword));
-        if !holders_without_journal.is_empty() {
-            heads.extend(used);
-        }
-        Ok(Needed { keywords: heads, in_doubt })
+        Ok(Needed { keywords, in_doubt })
     }
 
     fn resend(
@@ -183,23 +146,11 @@ impl Owner {
         mut keywords: BTreeSet<Keyword>,
     ) -> Result<(), Error> {
         let report = UploadReport::default();
-        let mut run = Run::new(self, catalogue, UploadOptions::default(), report, &|_| Ok(()))?;
-        keywords.retain(|keyword| !run.sent().contains(&mark([keyword])));
+        let mut run =
+            UploadAttempt::new(self, catalogue, UploadOptions::default(), report, &|_| Ok(()))?;
+        keywords.retain(|keyword| !run.plan.sent_heads().contains(&keyword_hash([keyword])));
         Batch::of_heads(Vec::from_iter(keywords))
             .into_iter()
-            .try_for_each(|batch| run.commit(batch).map(drop))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_earlier_segment_relies_on_a_later_one_only_after_heads_were_sent_again() {
-        assert!(may_rely_on(2, 1, &[]));
-        assert!(!may_rely_on(1, 2, &[]));
-        assert!(may_rely_on(1, 2, &[0]));
-        assert!(!may_rely_on(1, 3, &[2]));
+            .try_for_each(|batch| run.commit(batch))
     }
 }

@@ -7,7 +7,9 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use tracedoor_api::{BATCH, Copies, Doubts, Holds, SegmentCopy, StorageDoubt, stream::blocking};
+use tracedoor_api::{
+    BATCH, Copies, Doubts, HasSegments, SegmentCopy, StorageDoubt, stream::blocking,
+};
 use tracedoor_client::Failure;
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
@@ -24,9 +26,9 @@ impl Cs {
 
     pub(super) async fn holds(
         self: Arc<Self>,
-        request: Request<Holds>,
+        request: Request<HasSegments>,
     ) -> Result<Vec<bool>, Failure> {
-        let Holds(segments) = request.call;
+        let HasSegments(segments) = request.call;
         let mut changes = self.changes.subscribe();
         // The first release's `void` asks about one segment, and has it deleted on a no.
         if self.clone().look_for(segments.clone()).await? == [SegmentCopy::SetAside] {

@@ -1,13 +1,11 @@
-//! Tracks which of the ledger's segments this server has.
+//! Keeps the server's [`ServerState`] in step with the ledger and with the files, and indexes the
+//! heads of the segments that it holds.
 //!
-//! A segment that is not void is in exactly one of three states. It is *held* if the server serves it,
-//! *lacking* if searches wait for the server to fetch it, and *forgone* if the server does not serve it
-//! and the members have written it off. The inventory is rebuilt from the ledger and the files at each
-//! start. For each held segment it knows which documents are cut out of the file, and so which erasures
-//! are still due.
+//! The inventory is rebuilt from the ledger and the files at each start. The index never points into
+//! a segment that is void or forgone.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
+    collections::{BTreeSet, HashMap},
     io,
 };
 
@@ -20,13 +18,13 @@ use tracedoor_crypto::{
     encoding,
     hint::Hints,
     peks::{BucketBits, OwnerId},
-    segment::Slot,
     setup::ChainId,
 };
 use tracedoor_ledger::{
     Catalogue, Facts, Height, Index, Kind, Listed, StateError,
     entry::{Manifest, SegmentId},
 };
+use tracedoor_storage::server::{Absence, HeldFile, ServerState, Staged, StagedFate};
 
 use super::{
     file::Damage,
@@ -38,27 +36,20 @@ use super::{
 };
 use crate::context;
 
-/// What is known of a segment's file.
+/// What is known of a held segment's file.
 struct FileInfo {
-    /// The documents that are cut out of it.
-    cut_out: BTreeSet<Slot>,
     /// The object that has its contents, if it is an outline.
     object: Option<ObjectId>,
     labels: Option<Labels>,
 }
 
-/// Segments are known by their position in the catalogue. One that is not void is held,
-/// lacking or forgone.
+/// Segments are known by their position in the catalogue.
 pub(super) struct Inventory {
     folders: Folders,
     chain: ChainId,
     catalogue: Catalogue,
-    held: BTreeMap<u32, FileInfo>,
-    lacking: BTreeSet<u32>,
-    /// Not held, and written off: nothing waits for these.
-    forgone: BTreeSet<u32>,
-    /// Those that were written off up to `term`.
-    written_off: BTreeSet<u32>,
+    state: ServerState<FileInfo>,
+    /// The term up to which `state` has the write-offs.
     term: Term,
     heads: HashMap<OwnerId, HeadIndex>,
     /// Not held, since their files could not be opened. They may well be sound.
@@ -79,10 +70,7 @@ impl Inventory {
             folders,
             chain,
             catalogue: Catalogue::default(),
-            held: BTreeMap::new(),
-            lacking: BTreeSet::new(),
-            forgone: BTreeSet::new(),
-            written_off: BTreeSet::new(),
+            state: ServerState::default(),
             term: Term::default(),
             heads: HashMap::new(),
             unopened: BTreeSet::new(),
@@ -108,19 +96,19 @@ impl Inventory {
     }
 
     pub(super) fn holds(&self, position: u32) -> bool {
-        self.held.contains_key(&position)
+        self.state.holds(position)
     }
 
     pub(super) fn count_held(&self) -> u64 {
-        self.held.len() as u64
+        self.state.held().len() as u64
     }
 
     pub(super) fn lacking(&self) -> &BTreeSet<u32> {
-        &self.lacking
+        self.state.lacking()
     }
 
     pub(super) fn forgone(&self) -> &BTreeSet<u32> {
-        &self.forgone
+        self.state.forgone()
     }
 
     pub(super) fn bucket_bits(&self, owner: OwnerId) -> Option<BucketBits> {
@@ -138,29 +126,33 @@ impl Inventory {
     }
 
     pub(super) fn all_held(&self) -> impl Iterator<Item = &Listed> {
-        self.held.keys().map(|position| self.listed(*position))
+        self.state.held().keys().map(|position| self.listed(*position))
     }
 
     /// The object in which a held segment's contents are.
     pub(super) fn object(&self, position: u32) -> Option<ObjectId> {
-        self.held.get(&position)?.object
+        self.state.held().get(&position)?.details.object
     }
 
     /// Those of a held segment, if it is small.
     pub(super) fn labels(&self, position: u32) -> Option<&Labels> {
-        self.held.get(&position)?.labels.as_ref()
+        self.state.held().get(&position)?.details.labels.as_ref()
     }
 
     /// The held segments whose files are outlines, or else those whose files are whole.
     pub(super) fn outlined(&self, outlined: bool) -> impl Iterator<Item = u32> {
-        let all = self.held.iter().filter(move |(_, kept)| kept.object.is_some() == outlined);
+        let all = self
+            .state
+            .held()
+            .iter()
+            .filter(move |(_, file)| file.details.object.is_some() == outlined);
         all.map(|(position, _)| *position)
     }
 
     /// Counts the void segments, written-off segments and erased owners. Each may leave something to
     /// delete, so a change in the count calls for another clean-up.
     pub(super) fn disposals(&self) -> u64 {
-        self.voided + (self.written_off.len() + self.erased_owners.len()) as u64
+        self.voided + (self.state.written_off().len() + self.erased_owners.len()) as u64
     }
 
     /// Whether an amendment has erased all the documents of this segment's owner.
@@ -175,7 +167,7 @@ impl Inventory {
     /// Whether the server may have kept a segment somewhere else than it now looks. It does not ask
     /// that of one that the members have written off.
     pub(super) fn is_unseen(&self, position: u32) -> bool {
-        !self.location.covers(position) && !self.written_off.contains(&position)
+        !self.location.covers(position) && !self.state.written_off().contains(&position)
     }
 
     /// How many other object stores it has used, and may have left documents in.
@@ -190,15 +182,12 @@ impl Inventory {
 
     /// Those whose files still have documents that the ledger says are erased.
     pub(super) fn erasing(&self) -> impl Iterator<Item = &Listed> {
-        let all = self.held.iter().map(|(position, kept)| (self.listed(*position), kept));
-        all.filter(|(listed, kept)| !listed.erased.is_subset(&kept.cut_out)).map(|(it, _)| it)
+        self.state.erasures_due(self.catalogue.segments())
     }
 
     /// How many files have had erasures that the ledger does not list.
     pub(super) fn count_ahead(&self) -> u64 {
-        let is_ahead =
-            |(at, kept): &(&u32, &FileInfo)| !kept.cut_out.is_subset(&self.listed(**at).erased);
-        self.held.iter().filter(is_ahead).count() as u64
+        self.state.count_ahead(self.catalogue.segments())
     }
 
     pub(super) fn hints(&self, segment: SegmentId) -> Option<&Hints> {
@@ -264,16 +253,12 @@ impl Inventory {
         let new = chain.terms().all().iter().filter(|roster| roster.term > since);
         let new = new.flat_map(|roster| &roster.written_off);
         let new: Vec<_> = new.filter_map(|id| self.position(SegmentId(*id))).collect();
-        self.written_off.extend(&new);
-        let missing: Vec<_> = new.into_iter().filter(|at| self.lacking.remove(at)).collect();
-        self.forgo(&missing);
+        for position in new {
+            if self.state.write_off(position) {
+                self.unindex(position);
+            }
+        }
         Ok(())
-    }
-
-    /// Searches go on without these, so the index must not point into them.
-    fn forgo(&mut self, positions: &[u32]) {
-        self.forgone.extend(positions);
-        positions.iter().for_each(|position| self.unindex(*position));
     }
 
     fn unindex(&mut self, position: u32) {
@@ -289,7 +274,7 @@ impl Inventory {
         }
         let staged = self.folders.promote(&manifest).is_ok();
         // One that was set aside is still on disk, since it may be the only copy.
-        let is_new = !self.forgone.contains(&position) && self.lacking.insert(position);
+        let is_new = self.state.expect(position);
         let was_unopened = self.unopened.remove(&position);
         if !is_new && !staged && !was_unopened {
             return false;
@@ -314,8 +299,8 @@ impl Inventory {
         let Listed { id, manifest, .. } = self.listed(position).clone();
         let file = self.folders.open(&self.folders.committed(id), &manifest)?;
         let heads = file.heads()?;
-        let kept =
-            FileInfo { cut_out: file.cut_out()?, object: file.object(), labels: file.labels() };
+        let cut_out = file.cut_out()?;
+        let details = FileInfo { object: file.object(), labels: file.labels() };
         let bits = self.bucket_bits(manifest.owner).ok_or(Damage::Missing)?;
         self.heads
             .entry(manifest.owner)
@@ -324,11 +309,9 @@ impl Inventory {
         if manifest.heads.count > 0 && self.hints(id).is_none() {
             self.load_hints(id);
         }
-        kept.object.into_iter().for_each(|id| self.folders.note_committed(id));
-        self.held.insert(position, kept);
+        details.object.into_iter().for_each(|id| self.folders.note_committed(id));
+        self.state.hold(position, HeldFile { cut_out, details });
         self.unopened.remove(&position);
-        self.lacking.remove(&position);
-        self.forgone.remove(&position);
         Ok(())
     }
 
@@ -344,21 +327,18 @@ impl Inventory {
 
     /// Stops serving a segment. False if it was not held.
     pub(super) fn set_aside(&mut self, segment: SegmentId) -> bool {
-        let position =
-            self.position(segment).filter(|position| self.held.remove(position).is_some());
-        match position {
-            Some(position) if self.written_off.contains(&position) => self.forgo(&[position]),
-            _ => self.lacking.extend(position),
+        let Some(position) = self.position(segment) else { return false };
+        let absence = self.state.set_aside(position);
+        if absence == Some(Absence::Forgone) {
+            self.unindex(position);
         }
-        position.is_some()
+        absence.is_some()
     }
 
     /// Stops serving a void segment. What becomes of its file is for [`super::voided`] to say.
     fn discard(&mut self, position: u32) {
         remove(&self.folders.hints(self.listed(position).id));
-        self.held.remove(&position);
-        self.lacking.remove(&position);
-        self.forgone.remove(&position);
+        self.state.discard(position);
         self.unindex(position);
         self.voided += 1;
     }
@@ -373,13 +353,18 @@ impl Inventory {
                 let sequence = parts.next()?.parse::<u64>().ok()?;
                 let segment: SegmentId = parts.next()?.parse().ok()?;
                 let owner = store.owner(owner).ok()??;
-                // Asked after the owner's count, so a segment that has just committed is seen to.
-                let committed = store.location(segment.into()).ok()?.is_some();
-                let expired = expire && age(&path) > STAGED_LIFETIME;
-                if committed && self.held(segment).is_some() {
-                    remove(&path);
-                } else if !committed && (owner.revoked || sequence < owner.segments || expired) {
-                    self.folders.abandon(&path);
+                let staged = Staged {
+                    sequence,
+                    next_sequence: (!owner.revoked).then_some(owner.segments),
+                    // Asked after the owner's count, so a segment that has just committed is seen to.
+                    is_committed: store.location(segment.into()).ok()?.is_some(),
+                    is_held: self.held(segment).is_some(),
+                    has_expired: expire && age(&path) > STAGED_LIFETIME,
+                };
+                match staged.fate() {
+                    StagedFate::Keep => {}
+                    StagedFate::Duplicate => remove(&path),
+                    StagedFate::Abandoned => self.folders.abandon(&path),
                 }
                 Some(())
             };

@@ -25,7 +25,7 @@ use tracedoor_api::{
 use tracedoor_client::Failure;
 use tracedoor_crypto::{
     encoding,
-    segment::{Edition, SealedJournal, Slot},
+    segment::{SealedJournal, Slot},
     setup::ChainId,
 };
 use tracedoor_ledger::{
@@ -62,15 +62,6 @@ fn check(chain: ChainId, manifest: &Manifest, journal: &SealedJournal) -> Result
             Err(malformed("the journal erases a document that its segment does not have"))
         }
         _ => Ok(()),
-    }
-}
-
-/// Whether an offered edition takes the place of the one that is kept.
-fn replaces(offered: &Edition, kept: Option<&Edition>) -> Result<bool, Failure> {
-    match kept {
-        Some(kept) if kept.covers(offered) => Ok(false),
-        Some(kept) if !offered.covers(kept) => Err(Failure::Refused(Refusal::Overtaken)),
-        _ => Ok(true),
     }
 }
 
@@ -208,27 +199,5 @@ impl Cs {
             self.tidy_soon();
             storage(cause)
         })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_an_edition_that_has_all_of_the_kept_one_and_more_replaces_it() {
-        let edition = |slots: &[u32], detail| Edition {
-            erased: slots.iter().copied().map(Slot).collect(),
-            detail,
-        };
-        let kept = edition(&[1], 1);
-        assert_eq!(replaces(&kept, None), Ok(true));
-        assert_eq!(replaces(&edition(&[1, 2], 1), Some(&kept)), Ok(true));
-        assert_eq!(replaces(&edition(&[1], 2), Some(&kept)), Ok(true));
-        assert_eq!(replaces(&kept, Some(&kept)), Ok(false));
-        assert_eq!(replaces(&edition(&[], 0), Some(&kept)), Ok(false));
-        for rival in [edition(&[2], 1), edition(&[1, 2], 0)] {
-            assert_eq!(replaces(&rival, Some(&kept)), Err(Failure::Refused(Refusal::Overtaken)));
-        }
     }
 }

@@ -11,7 +11,6 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     io,
     sync::Arc,
-    time::Duration,
 };
 
 use parking_lot::Mutex;
@@ -21,6 +20,7 @@ use tracedoor_client::Failure;
 use tracedoor_config::{Timestamp, files};
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
 use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_storage::server::{KEPT_FOR, has_erased_documents, is_spent};
 
 use super::{
     bucket::ObjectListing,
@@ -35,14 +35,6 @@ use crate::{
     context::PATIENCE,
     error::storage,
 };
-
-const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 60 * 60);
-
-/// Whether a copy is to be deleted. `first_seen` is when it was first found to be sound, if ever.
-fn is_spent(listed: &Listed, first_seen: Option<Timestamp>, now: Timestamp) -> bool {
-    listed.erased.len() >= listed.manifest.documents.count as usize
-        || first_seen.is_some_and(|time| time.plus(KEPT_FOR) <= now)
-}
 
 #[derive(Default)]
 pub(super) struct Voided {
@@ -205,7 +197,7 @@ impl Cs {
                       by mistake: bring that back within 30 days";
         let mut file = found.ok_or_else(|| io::Error::other(hidden))?;
         self.offer(&listed, first_seen.unwrap_or(now).plus(KEPT_FOR));
-        if !listed.erased.is_subset(&file.cut_out().map_err(io::Error::other)?) {
+        if has_erased_documents(&listed, &file.cut_out().map_err(io::Error::other)?) {
             let draft = self.rewritten(&listed, &file).map_err(io::Error::other)?;
             self.read_back(&draft, &listed)?;
             draft.replace(&self.folders.committed(listed.id)).map_err(io::Error::other)?;
@@ -309,39 +301,5 @@ fn unless_damaged<T>(checked: Result<T, Damage>) -> io::Result<Option<T>> {
         Ok(sound) => Ok(Some(sound)),
         Err(Damage::Missing | Damage::Altered) => Ok(None),
         Err(doubt) => Err(io::Error::other(doubt)),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use tracedoor_crypto::{Bytes, segment::Salt};
-    use tracedoor_ledger::entry::{Manifest, Part};
-
-    use super::*;
-
-    #[test]
-    fn a_copy_goes_30_days_after_it_was_first_seen_or_with_its_last_document() {
-        let part = Part { count: 2, root: Bytes::ZERO };
-        let manifest = Manifest {
-            owner: OwnerId(Bytes::ZERO),
-            sequence: 0,
-            salt: Salt::from(Bytes::ZERO),
-            heads: part,
-            postings: part,
-            documents: part,
-        };
-        let with_erased = |slots: std::ops::Range<u32>| Listed {
-            id: manifest.segment(),
-            manifest: manifest.clone(),
-            erased: slots.map(Slot).collect(),
-            void: true,
-        };
-        let time = |text: &str| text.parse::<Timestamp>().unwrap();
-        let seen = Some(time("2030-01-01T12:00:00Z"));
-        assert!(!is_spent(&with_erased(0..1), seen, time("2030-01-31T11:59:59Z")));
-        assert!(is_spent(&with_erased(0..1), seen, time("2030-01-31T12:00:00Z")));
-        assert!(!is_spent(&with_erased(0..1), seen, time("2020-01-01T00:00:00Z")));
-        assert!(!is_spent(&with_erased(0..1), None, time("2099-01-01T00:00:00Z")));
-        assert!(is_spent(&with_erased(0..2), None, time("2020-01-01T00:00:00Z")));
     }
 }

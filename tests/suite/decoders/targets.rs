@@ -34,7 +34,7 @@ pub(crate) const CODECS: &[Codec] = codecs! {
     FetchGenesis Handovers SeatOf Amendments Standings AskFormats AskStorageMove HoldEpoch
     Join Roster Revoke ListWithheld Confirm Invited Invitations Withdraw Register
     Keys OpenKeys AskOffer AskAnswer AskOffers AskAnswers
-    MayUpload Upload Holds FetchSegment Search HintedSearch Hint Hinted FetchHints
+    MayUpload Upload HasSegments FetchSegment Search HintedSearch Hint Hinted FetchHints
     Titles Contents Shares Examine Copies
     KeepJournal Journals FetchJournal VoidedCopies Doubts ExamineStorage
 };

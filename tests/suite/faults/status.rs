@@ -87,7 +87,7 @@ fn a_segment_that_cannot_be_fetched_is_named_with_its_cause_and_the_advice_mends
     let void = format!("void {segment}");
     net.run("clinic", "upload docs --manifest docs.csv").fails(&format!("`tracedoor {void}`"));
     net.run("clinic", &void).fails("node3 has a file of that name");
-    let holds = tracedoor_api::Holds(vec![segment.parse().unwrap()]);
+    let holds = tracedoor_api::HasSegments(vec![segment.parse().unwrap()]);
     assert!(net.call("clinic", 3, &holds).is_err(), "the first release's `void` would go on");
     fs::rename(file(&net, "node3"), net.path("rotten")).unwrap();
     net.run("clinic", &void).ok();

@@ -1,7 +1,7 @@
 //! A bucket that keeps what is deleted.
 
 use serde_json::json;
-use tracedoor_api::Holds;
+use tracedoor_api::HasSegments;
 
 use super::alone;
 use crate::harness::{Mood, ObjectStore};
@@ -17,7 +17,7 @@ fn hides_nothing(store: &ObjectStore) -> bool {
 fn an_erasure_deletes_every_version_or_the_server_is_faulty_and_says_why() {
     let (mut net, store) = alone(|store| store.memory().versioning = true);
     let manifest = net.manifest(&net.entries("ada", "segment")[0]);
-    let holds = Holds(vec![manifest.segment()]);
+    let holds = HasSegments(vec![manifest.segment()]);
     let before = store.segments();
     assert_eq!(net.json("clinic", "erase a.txt")["pending"], json!([]));
     assert!(store.segments() != before && hides_nothing(&store), "{:?}", store.versions());

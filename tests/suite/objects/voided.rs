@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 use tracedoor::testnet::Leash;
-use tracedoor_api::{Contents, Copies, Examine, Holds, SegmentCopy, Titles, VoidedCopies};
+use tracedoor_api::{Contents, Copies, Examine, HasSegments, SegmentCopy, Titles, VoidedCopies};
 use tracedoor_client::{Failure, Fault, Timestamp};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::segment::Slot;
@@ -79,7 +79,7 @@ fn servers_that_look_in_the_wrong_place_give_nothing_up_and_keep_what_is_voided_
             net.call("clinic", node, &Copies(vec![segment])),
             Ok(vec![SegmentCopy::SetAside])
         );
-        assert!(net.call("clinic", node, &Holds(vec![segment])).is_err());
+        assert!(net.call("clinic", node, &HasSegments(vec![segment])).is_err());
         let lacks = net.call("clinic", node, &Examine).unwrap().lacks;
         assert_eq!(lacks.lost + lacks.damaged, 0);
     }

@@ -7,7 +7,7 @@ use std::{
 
 use serde_json::json;
 use tracedoor::testnet::Leash;
-use tracedoor_api::{Blocks, Holds};
+use tracedoor_api::{Blocks, HasSegments};
 use tracedoor_client::{Failure, Fault, Height, Network, Options};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
@@ -67,7 +67,7 @@ fn mending_both_servers_after_an_erasure_loses_nothing() {
     let mut hasty = Options::default();
     hasty.timeout = PATIENCE / 120;
     let owner = Network::new(&net.home("clinic"), &hasty).unwrap();
-    let holds = Holds(vec![segment.parse().unwrap()]);
+    let holds = HasSegments(vec![segment.parse().unwrap()]);
     eventually("it declines to say what it holds", || {
         let answer = block_on(owner.call(MemberId(2), Height(0), &holds));
         assert!(answer.is_err(), "{answer:?}");

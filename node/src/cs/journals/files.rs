@@ -22,9 +22,13 @@ use tracedoor_crypto::{
     segment::{Edition, SealedJournal},
     setup::ChainId,
 };
-use tracedoor_ledger::entry::{Manifest, SegmentId};
+use tracedoor_ledger::{
+    Refusal,
+    entry::{Manifest, SegmentId},
+};
+use tracedoor_storage::server::{Rival, replaces_edition};
 
-use super::{check, replaces};
+use super::check;
 use crate::{
     cs::{file::Damage, folders::Folders},
     error::storage,
@@ -124,7 +128,8 @@ impl JournalFiles {
     ) -> Result<bool, Failure> {
         let _alone = self.writing.lock();
         let kept = self.edition(manifest).map_err(storage)?;
-        if !replaces(&journal.edition, kept.as_deref())? {
+        let replaces = replaces_edition(&journal.edition, kept.as_deref());
+        if !replaces.map_err(|Rival| Failure::Refused(Refusal::Overtaken))? {
             return Ok(false);
         }
         let path = self.folders.journal(manifest.segment());

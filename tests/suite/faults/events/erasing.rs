@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, fs, path::PathBuf};
 
 use rand::seq::SliceRandom;
-use tracedoor_api::{BATCH, Holds, segment::Prefix};
+use tracedoor_api::{BATCH, HasSegments, segment::Prefix};
 use tracedoor_client::{Entry, MemberId, Role, SegmentId};
 use tracedoor_crypto::{
     Blob,
@@ -144,7 +144,7 @@ impl Rig {
             let server = MemberId(node as u16);
             self.until(&format!("node{node} has erased all"), |rig| {
                 segments.chunks(BATCH).all(|some| {
-                    let holds = Holds(some.into());
+                    let holds = HasSegments(some.into());
                     let answer = block_on(rig.load.owner.network().call(server, height, &holds));
                     answer.is_ok_and(|all| !all.contains(&false))
                 })
