@@ -123,7 +123,7 @@ pub use tracedoor_crypto::{
     Keyword, KeywordError, peks::BucketBits, project::ProjectId, record::RecordId,
     registry::Subject, segment::DocumentId, setup::ChainId,
 };
-pub use tracedoor_import::{Date, Private};
+pub use tracedoor_import::{Date, EventKind, Private, Status as EventStatus};
 pub use tracedoor_ledger::{
     BlockHash, Entry, EntryId, Error as LedgerError, Evidence, Header, Height, Kind, Receipt,
     Refusal,

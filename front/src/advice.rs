@@ -16,6 +16,8 @@ pub struct Typed {
     has_operator: bool,
     /// The first keyword of a file carries the warnings on that file.
     list_warnings: Vec<String>,
+    /// In its own letter case, which tells Read codes apart.
+    pub(crate) text: Option<String>,
 }
 
 impl FromStr for Typed {
@@ -24,13 +26,18 @@ impl FromStr for Typed {
     fn from_str(text: &str) -> Result<Self, KeywordError> {
         let is_operator = |word| matches!(word, "AND" | "OR" | "NOT" | "&&" | "||");
         let has_operator = text.split_whitespace().any(is_operator);
-        Ok(Self { keyword: text.parse()?, has_operator, list_warnings: Vec::new() })
+        Ok(Self {
+            keyword: text.parse()?,
+            has_operator,
+            list_warnings: Vec::new(),
+            text: Some(text.trim().into()),
+        })
     }
 }
 
 impl From<Keyword> for Typed {
     fn from(keyword: Keyword) -> Self {
-        Self { keyword, has_operator: false, list_warnings: Vec::new() }
+        Self { keyword, has_operator: false, list_warnings: Vec::new(), text: None }
     }
 }
 

@@ -189,10 +189,19 @@ impl Outcome {
             ),
             (
                 cohort.negated,
-                "With a match that is refuted, not done or entered in error, and so does not count",
+                "With a match that is refuted, cancelled, not done or entered in error, and so does not count",
             ),
+            (cohort.planned, "Set aside, since the match was only planned"),
+            (
+                cohort.other_kind,
+                "Set aside, since the match is an allergen, a family history, or another kind of event than was asked for",
+            ),
+            (cohort.other_case, "Set aside, since the match is a Read code in another letter case"),
             (cohort.assumed, "With only a urn:uuid: for the patient, which was taken for the id"),
-            (cohort.unsure, "Counted, though the keyword may be from a refuted statement"),
+            (
+                cohort.unsure,
+                "Counted, though the keyword may be from a statement that does not count",
+            ),
         ];
         for (n, what) in others.into_iter().filter(|(n, _)| *n > 0) {
             all.push(Remark { text: format!("{what}: {}.", count(n, "document")), documents: &[] });
@@ -253,6 +262,10 @@ impl Serialize for Outcome {
             }
             map.serialize_entry("ambiguous", &cohort.ambiguous)?;
             map.serialize_entry("negated", &cohort.negated)?;
+            map.serialize_entry("planned", &cohort.planned)?;
+            map.serialize_entry("other_kind", &cohort.other_kind)?;
+            map.serialize_entry("other_case", &cohort.other_case)?;
+            map.serialize_entry("merged", &cohort.merged)?;
             map.serialize_entry("assumed", &cohort.assumed)?;
             map.serialize_entry("unsure", &cohort.unsure)?;
             map.serialize_entry("shared_ids", &cohort.shared_ids)?;

@@ -4,7 +4,7 @@
 //! it can. Only [`SearchTask::ask`] makes records. [`SearchTask::read`] downloads the matches, and can be
 //! repeated without a new record.
 
-use std::path::Path;
+use std::{collections::HashMap, path::Path};
 
 use tracedoor_client::{
     Answer, Criteria, Error, Filter, Grant, Keyword, Name, RecordId, SearchOptions, SentRecords,
@@ -84,7 +84,28 @@ impl SearchTask {
     pub fn doubts(&self) -> Vec<String> {
         let all = || self.wanted().chain(&self.not);
         let of_lists = all().flat_map(Typed::list_warnings).cloned();
-        of_lists.chain(all().filter_map(|typed| typed.doubt(self.front))).collect()
+        of_lists
+            .chain(all().filter_map(|typed| typed.doubt(self.front)))
+            .chain(self.case_doubt())
+            .collect()
+    }
+
+    /// Two spellings of one keyword are told apart within a group, but not between conditions.
+    fn case_doubt(&self) -> Option<String> {
+        let groups = self.conditions.iter().map(|one| &one.keywords[..]).chain([&self.not[..]]);
+        let mut first = HashMap::new();
+        for (group, keywords) in groups.enumerate() {
+            for Typed { keyword, text, .. } in keywords {
+                let Some(text) = text else { continue };
+                let (earlier_group, earlier) = *first.entry(keyword).or_insert((group, text));
+                if earlier_group != group && earlier != text {
+                    return Some(format!(
+                        "\"{earlier}\" and \"{text}\" are one keyword, so either meets both conditions: search for each on its own"
+                    ));
+                }
+            }
+        }
+        None
     }
 
     /// Finds out now what would fail later, since a record cannot be taken back. It gives warnings.
@@ -114,6 +135,12 @@ impl SearchTask {
 
     /// The half that makes records.
     pub async fn ask(&self, user: &User) -> Result<Answer, Error> {
+        let chooses_events = !self.filter.kinds.is_empty() || !self.filter.statuses.is_empty();
+        if chooses_events && !self.patients {
+            return Err(Error::invalid(
+                "a kind or a status applies only to a search for patients: ask for patients, or leave it out",
+            ));
+        }
         if self.keys.is_empty() {
             let mut options = self.options;
             options.will_download = self.examines() || self.filter.out.is_some();
@@ -133,7 +160,9 @@ impl SearchTask {
         let warnings = self.warnings(&answer);
         let suggestions = self.suggestions(&answer);
 
-        let mut outcome = Outcome::new(answer, labels, self.filter.clone(), self.front);
+        let mut filter = self.filter.clone();
+        filter.spellings.extend(self.wanted().chain(&self.not).filter_map(|one| one.text.clone()));
+        let mut outcome = Outcome::new(answer, labels, filter, self.front);
         if self.examines() {
             outcome.examine(user).await?;
         } else {

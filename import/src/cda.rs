@@ -1,14 +1,19 @@
 //! Clinical documents in HL7's CDA, such as C-CDA: the patient, and each entry's coded acts.
 
+mod act;
+mod meaning;
+
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use tracedoor_crypto::Keyword;
 
-use crate::date::{Date, When};
+use self::act::{Act, Context, Slot};
 use crate::error::Error;
+use crate::event::{EventCode, EventKind};
 use crate::limit::Limit;
 use crate::personal;
-use crate::statement::{Coding, Patient, Statement, Term, denies};
+use crate::statement::{Coding, Patient, Statement, Term};
 use crate::systems::SystemKind;
 use crate::text::{TextFile, is_among};
 use crate::xml::{Element, Node, Xml};
@@ -21,7 +26,7 @@ const THINGS: &str = "manufacturedMaterial|manufacturedLabeledDrug|playingEntity
                       specimenPlayingEntity";
 /// People, places and ranges, and all that is within them.
 const LEFT_OUT: &str = "author|informant|performer|custodian|legalAuthenticator|\
-                        authenticator|dataEnterer|informationRecipient|subject|location|\
+                        authenticator|dataEnterer|informationRecipient|location|\
                         referenceRange|precondition|nonXMLBody|providerOrganization";
 /// Codes that say only "this is a problem", and so are in nearly every document.
 const SCAFFOLDING: &str = "55607006|64572001|404684003|409586006|282291009|418799008|248536006|\
@@ -37,8 +42,13 @@ pub(crate) fn read(file: TextFile<'_>, each: &mut dyn FnMut(Statement)) -> Resul
     while let Some(node) = xml.next()? {
         match node {
             Node::Open(element) if element.name() == "patient" => {
-                let born = birth_time(&mut xml)?;
-                document.candidate.iter_mut().for_each(|patient| patient.born.clone_from(&born));
+                let (sex, born) = sex_and_birth(&mut xml)?;
+                document.candidate = document.candidate.map(|one| one.described(&sex, &born));
+            }
+            Node::Open(element) if element.name() == "subject" => {
+                if is_someone_else(&mut xml)? {
+                    document.context().mark(Some(EventKind::FamilyHistory));
+                }
             }
             Node::Open(element) if is_among(element.name(), LEFT_OUT) => xml.skip()?,
             Node::Open(element) => document.open(element),
@@ -49,21 +59,41 @@ pub(crate) fn read(file: TextFile<'_>, each: &mut dyn FnMut(Statement)) -> Resul
     Ok(())
 }
 
-/// Reads past a `patient`. The birth date is only compared, to notice two people with one id.
-fn birth_time(xml: &mut Xml<'_>) -> Result<Option<String>, Error> {
-    let mut born = None;
+/// Reads past a `patient`.
+fn sex_and_birth(xml: &mut Xml<'_>) -> Result<(String, String), Error> {
+    let mut sex = String::new();
+    let mut born = String::new();
     loop {
         match xml.next()? {
             Some(Node::Open(element)) => {
-                if element.name() == "birthTime" {
-                    born = Some(element.get("value").chars().take(8).collect());
+                match element.name() {
+                    "administrativeGenderCode" => element.get("code").clone_into(&mut sex),
+                    "birthTime" => element.get("value").clone_into(&mut born),
+                    _ => {}
                 }
                 xml.skip()?;
             }
             Some(Node::Text(_)) => {}
-            Some(Node::Close) | None => return Ok(born),
+            Some(Node::Close) | None => return Ok((sex, born)),
         }
     }
+}
+
+/// Reads past a `subject`, which a document has where it speaks of someone other than its patient.
+fn is_someone_else(xml: &mut Xml<'_>) -> Result<bool, Error> {
+    let depth = xml.depth();
+    let mut is_patient = false;
+    while xml.depth() >= depth {
+        match xml.next()? {
+            Some(Node::Open(element)) => {
+                is_patient |= is_among(element.get("code"), "SELF|ONESELF");
+                is_patient |= element.get("classCode") == "PAT";
+            }
+            Some(_) => {}
+            None => break,
+        }
+    }
+    Ok(!is_patient)
 }
 
 /// What an open element is.
@@ -79,7 +109,10 @@ enum ElementKind {
     /// A `code` or `value`, and whether it or a translation of it has a code that counts.
     Concept {
         coded: bool,
+        slot: Slot,
     },
+    /// An `entryRelationship`, with its `typeCode`.
+    Relation(String),
     OriginalText,
     Time,
     PatientRole,
@@ -99,19 +132,13 @@ struct OpenElement {
 }
 
 #[derive(Default)]
-struct Act {
-    statement: Statement,
-    is_status: bool,
-    is_procedure: bool,
-    /// Its value is a name, an address or a birth date.
-    asks_who: bool,
-}
-
-#[derive(Default)]
 struct Document {
     path: Vec<OpenElement>,
     acts: Vec<Act>,
-    patients: Vec<Patient>,
+    /// What is said of the whole document, and of each section that is open.
+    body: Context,
+    sections: Vec<Context>,
+    patients: Arc<[Patient]>,
     /// A `patientRole` had no id that is a patient's own.
     lacks_id: bool,
     /// The best id so far of the patient at hand.
@@ -121,6 +148,26 @@ struct Document {
 }
 
 impl Document {
+    fn section(&self) -> Context {
+        self.sections.last().copied().unwrap_or(self.body)
+    }
+
+    /// Of the innermost entry or section. The first act is the document itself.
+    fn context(&mut self) -> &mut Context {
+        match &mut self.acts[..] {
+            [_, .., act] => &mut act.context,
+            _ => self.sections.last_mut().unwrap_or(&mut self.body),
+        }
+    }
+
+    /// Tells the innermost act of an element that says nothing more.
+    fn tell(&mut self, tell: impl FnOnce(&mut Act)) -> ElementKind {
+        if let Some(act) = self.acts.last_mut() {
+            tell(act);
+        }
+        ElementKind::Other
+    }
+
     fn open(&mut self, element: Element) {
         let name = element.name();
         let outside = ElementKind::Other;
@@ -129,23 +176,31 @@ impl Document {
             (ElementKind::Narrative, _) | (ElementKind::Section, "text") => ElementKind::Narrative,
             (_, "section") => {
                 self.narrative.clear();
+                self.sections.push(self.section());
                 ElementKind::Section
             }
             (_, "patientRole") => ElementKind::PatientRole,
             (ElementKind::PatientRole, "id") => self.identify(&element),
             _ if is_among(name, ACTS) => {
-                let inherited = self.acts.last().map(|act| &act.statement);
-                let negated = is_among(element.get("negationInd"), "true|1")
-                    || inherited.is_some_and(|outer| outer.negated);
-                let statement = Statement { negated, ..Statement::default() };
-                self.acts.push(Act {
-                    statement,
-                    is_procedure: name == "procedure",
-                    ..Act::default()
-                });
+                let relation = if let ElementKind::Relation(code) = parent { code } else { "" };
+                self.acts.push(Act::new(&element, relation, self.acts.last(), self.section()));
                 ElementKind::Act
             }
+            (ElementKind::Section, "code") => {
+                let section = self.context();
+                section.mark(meaning::of_section(element.get("code")));
+                section.is_plan |= meaning::is_plan(element.get("code"));
+                ElementKind::Other
+            }
+            (ElementKind::Section | ElementKind::Act, "templateId") => {
+                self.context().template(element.get("root"));
+                ElementKind::Other
+            }
+            (ElementKind::Act, "entryRelationship") => {
+                ElementKind::Relation(element.get("typeCode").to_owned())
+            }
             (ElementKind::Act, "participant") if is_among(element.get("typeCode"), "CSM") => {
+                self.tell(Act::consumable);
                 ElementKind::Consumable
             }
             (ElementKind::Consumable, "participantRole") => ElementKind::Consumable,
@@ -156,13 +211,19 @@ impl Document {
             (ElementKind::Act, "value") if self.acts.last().is_some_and(|act| act.asks_who) => {
                 ElementKind::Other
             }
-            (ElementKind::Act, "code" | "value" | "targetSiteCode")
-            | (ElementKind::Thing { .. }, "code") => {
-                ElementKind::Concept { coded: self.code(&element) }
+            (ElementKind::Act, "code") => self.concept(&element, Slot::Code),
+            (ElementKind::Act, "value") => {
+                self.tell(|act| act.number(&element));
+                self.concept(&element, Slot::Value)
             }
-            (ElementKind::Concept { .. }, "translation") => {
-                if let (true, Some(concept)) = (self.code(&element), self.path.last_mut()) {
-                    concept.kind = ElementKind::Concept { coded: true };
+            (ElementKind::Act, "targetSiteCode") => self.concept(&element, Slot::Related),
+            (ElementKind::Thing { .. }, "code") => self.concept(&element, Slot::Thing),
+            (ElementKind::Concept { slot: Slot::Value, .. }, "low" | "high") => {
+                self.tell(|act| act.number(&element))
+            }
+            (&ElementKind::Concept { slot, .. }, "translation") => {
+                if let (true, Some(concept)) = (self.code(&element, slot), self.path.last_mut()) {
+                    concept.kind = ElementKind::Concept { coded: true, slot };
                 }
                 ElementKind::Other
             }
@@ -170,18 +231,11 @@ impl Document {
             (ElementKind::OriginalText, "reference") => self.refer(element.get("value")),
             (ElementKind::Act, "effectiveTime")
             | (ElementKind::Time, "low" | "center" | "high") => {
-                if let Some(act) =
-                    self.acts.last_mut().filter(|a| a.statement.date == When::Unknown)
-                {
-                    act.statement.date = Date::compact(element.get("value")).into();
-                }
+                self.tell(|act| act.time(&element));
                 ElementKind::Time
             }
             (ElementKind::Act, "statusCode") => {
-                if let Some(act) = self.acts.last_mut() {
-                    act.statement.negated |= denies(element.get("code"));
-                }
-                ElementKind::Other
+                self.tell(|act| act.status_code(element.get("code")))
             }
             _ => ElementKind::Other,
         };
@@ -208,14 +262,19 @@ impl Document {
         ElementKind::Other
     }
 
+    fn concept(&mut self, element: &Element, slot: Slot) -> ElementKind {
+        ElementKind::Concept { coded: self.code(element, slot), slot }
+    }
+
     /// Returns whether the element has a code that counts.
-    fn code(&mut self, element: &Element) -> bool {
+    fn code(&mut self, element: &Element, slot: Slot) -> bool {
         let (Some(act), code) = (self.acts.last_mut(), element.get("code")) else { return false };
         act.is_status |= element.name() == "code" && is_among(code, STATUSES);
         act.asks_who |=
             element.name() != "value" && personal::is_question(code, element.get("displayName"));
-        let terms = &mut act.statement.terms;
         let is_frame = element.name() != "value" && is_among(code, SCAFFOLDING);
+        act.is_problem |= is_frame && slot == Slot::Code;
+        let terms = &mut act.terms;
         if is_frame || !Limit::Keywords.allows(terms.len() / 2) {
             return false;
         }
@@ -229,12 +288,13 @@ impl Document {
         if act.is_procedure {
             terms[before..].iter_mut().for_each(Term::mark_as_procedure);
         }
+        EventCode::new(&coding).into_iter().for_each(|code| act.code(slot, code));
         matches!(system_kind, SystemKind::Common(_) | SystemKind::Other) && !code.is_empty()
     }
 
     /// The narrative is prose, so it is borrowed only for a concept that has nothing else.
     fn refer(&mut self, target: &str) -> ElementKind {
-        if let [.., OpenElement { kind: ElementKind::Concept { coded: false }, .. }, original] =
+        if let [.., OpenElement { kind: ElementKind::Concept { coded: false, .. }, .. }, original] =
             &mut self.path[..]
             && let Some(text) = self.narrative.get(target.trim_start_matches('#'))
             && original.text.trim().is_empty()
@@ -267,26 +327,25 @@ impl Document {
         match kind {
             ElementKind::PatientRole if Limit::Depth.allows(self.patients.len()) => {
                 self.lacks_id |= self.candidate.is_none();
-                self.patients.extend(self.candidate.take());
+                self.patients =
+                    self.patients.iter().cloned().chain(self.candidate.take()).collect();
             }
-            ElementKind::Concept { coded: true } => {
+            ElementKind::Section => self.sections.truncate(self.sections.len().saturating_sub(1)),
+            ElementKind::Concept { coded: true, .. } => {
                 if let ElementKind::Thing { by_name } = &mut self.path.last_mut()?.kind {
                     *by_name = false;
                 }
             }
             ElementKind::OriginalText => {
-                let terms = &mut self.acts.last_mut()?.statement.terms;
+                let terms = &mut self.acts.last_mut()?.terms;
                 let has_room = Limit::Keywords.allows(terms.len() / 2);
                 terms.extend(Term::uncoded(text.trim()).filter(|_| has_room));
             }
             ElementKind::Act => {
-                let Act { mut statement, is_status, .. } = self.acts.pop()?;
-                // An act's time comes before the acts within it, so theirs can fall back on it.
-                let outer = self.acts.iter().rev().find_map(|act| act.statement.date.date());
-                statement.date = statement.date.date().or(outer).into();
-                statement.patients.clone_from(&self.patients);
+                let mut statement = self.acts.pop()?.finish(self.acts.last_mut())?;
+                statement.patients = Arc::clone(&self.patients);
                 statement.identity.lacks_id = self.lacks_id && self.acts.is_empty();
-                return Some(statement).filter(|_| !is_status);
+                return Some(statement);
             }
             _ => {}
         }

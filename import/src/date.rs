@@ -1,31 +1,34 @@
 //! Parses dates as people and programs write them.
 //!
-//! A text that could mean two days, such as `03/04/2024`, is never guessed at. It becomes
-//! [`When::Ambiguous`].
+//! A text that could mean two days, such as `03/04/2024`, is never guessed at. It keeps both
+//! readings, as [`When::Either`].
 
+mod parts;
+
+use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
 use jiff::civil;
 
-use crate::text::{is_among, is_number};
+use self::parts::{TimeOfDay, clock, leading, month, three_parts};
+use crate::text::is_number;
 
 /// Some de-identified data is shifted by centuries.
 const YEARS: std::ops::RangeInclusive<i16> = 1800..=2299;
-const MONTHS: &str =
-    "january february march april may june july august september october november december";
-const WEEKDAYS: &str = "mon|tue|wed|thu|fri|sat|sun|monday|tuesday|wednesday|thursday|friday|\
-                        saturday|sunday";
 
 /// A clinical date: a year, a month, a day or a moment. It parses from `2020`, `2020-03`,
 /// `2020-03-24`, `2020-03-24T14:30:00Z`, and other spellings that can mean just one day.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy)]
 pub struct Date {
     /// The days that it covers, where it was written.
     first: civil::Date,
     last: civil::Date,
     /// Seconds since 1970. A time with no zone counts as UTC.
     moment: Option<i64>,
+    /// Minutes east of UTC, if the time was written with a zone. It is only ever shown.
+    zone: Option<i16>,
 }
 
 /// What a record says of its date.
@@ -33,7 +36,9 @@ pub struct Date {
 pub enum When {
     /// This.
     On(Date),
-    /// Something like `03/04/2024`, a year of two digits, or a count of days.
+    /// One of these two days, as in `03/04/2024`.
+    Either(Date, Date),
+    /// A year of two digits, or a count of days.
     Ambiguous,
     /// Nothing that can be read.
     #[default]
@@ -74,8 +79,11 @@ impl When {
         let whole_year = [a, c].iter().any(|part| part.len() == 4 && is_number(part));
         match readings {
             [None, None] => Self::Unknown,
-            [Some(one), Some(other)] if one != other => Self::Ambiguous,
             _ if !whole_year => Self::Ambiguous,
+            [Some(one), Some(other)] if one != other => {
+                let [earlier, later] = [one.min(other), one.max(other)];
+                Self::Either(Date::at(earlier, clock(rest)), Date::at(later, clock(rest)))
+            }
             [Some(day), _] | [_, Some(day)] => Self::On(Date::at(day, clock(rest))),
         }
     }
@@ -83,6 +91,34 @@ impl When {
     /// The date, if there is one.
     pub fn date(self) -> Option<Date> {
         if let Self::On(date) = self { Some(date) } else { None }
+    }
+
+    /// Each date that it may be. There is none if it is unknown, or may be too many to list.
+    pub fn readings(self) -> impl Iterator<Item = Date> {
+        let readings = match self {
+            Self::On(date) => [Some(date), None],
+            Self::Either(one, other) => [Some(one), Some(other)],
+            Self::Ambiguous | Self::Unknown => [None; 2],
+        };
+        readings.into_iter().flatten()
+    }
+
+    /// Whether something was written that could be more than one day.
+    pub fn is_ambiguous(self) -> bool {
+        matches!(self, Self::Either(..) | Self::Ambiguous)
+    }
+
+    /// As [`Date::is_within`], if all of its readings agree.
+    pub fn is_within(self, since: Option<Date>, until: Option<Date>) -> Option<bool> {
+        let mut answers = self.readings().map(|date| date.is_within(since, until));
+        let first = answers.next()?;
+        first.filter(|_| answers.all(|other| other == first))
+    }
+
+    /// The year of a date, which is plain even where its day and its month are not.
+    pub(crate) fn year_in(text: &str) -> Option<i16> {
+        let text = text.trim();
+        Self::read(text.strip_suffix(".0").unwrap_or(text)).readings().next().map(Date::year)
     }
 }
 
@@ -98,9 +134,48 @@ impl Date {
         self.first.year()
     }
 
-    fn at(day: civil::Date, seconds: Option<i64>) -> Self {
-        let midnight = day.duration_since(civil::date(1970, 1, 1)).as_secs();
-        Self { first: day, last: day, moment: seconds.map(|seconds| midnight + seconds) }
+    /// The first day that it covers, where it was written.
+    #[doc(hidden)]
+    pub fn first_day(self) -> civil::Date {
+        self.first
+    }
+
+    /// The last. It differs from the first for a month or a year.
+    #[doc(hidden)]
+    pub fn last_day(self) -> civil::Date {
+        self.last
+    }
+
+    /// In ISO 8601, as precise as it was written and with the same zone, down to whole seconds.
+    pub fn iso(self) -> String {
+        let Some(moment) = self.moment else { return self.to_string() };
+        let minutes = i64::from(self.zone.unwrap_or(0));
+        let seconds = moment + 60 * minutes - midnight(self.first);
+        let zone = match self.zone {
+            None => String::new(),
+            Some(0) => "Z".into(),
+            Some(_) => {
+                let sign = if minutes < 0 { '-' } else { '+' };
+                format!("{sign}{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60)
+            }
+        };
+        format!("{self}T{:02}:{:02}:{:02}{zone}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+    }
+
+    fn at(day: civil::Date, time: Option<TimeOfDay>) -> Self {
+        let zone = time.and_then(|time| time.zone);
+        let offset = 60 * i64::from(zone.unwrap_or(0));
+        let moment = time.map(|time| midnight(day) + time.seconds - offset);
+        Self { first: day, last: day, moment, zone }
+    }
+
+    fn days(first: civil::Date, last: civil::Date) -> Self {
+        Self { first, last, moment: None, zone: None }
+    }
+
+    /// What two dates are compared by. One moment is the same in any zone.
+    fn key(&self) -> (civil::Date, civil::Date, Option<i64>) {
+        (self.first, self.last, self.moment)
     }
 
     /// `YYYY[MM[DD[HHMM[SS]]]]` and a zone, as HL7 and DICOM write it.
@@ -113,8 +188,8 @@ impl Date {
         let first = civil::Date::new(year, pair(4).unwrap_or(1), pair(6).unwrap_or(1)).ok()?;
         match digits.len() {
             _ if !is_rest => None,
-            4 => Some(Self { first, last: first.last_of_year(), moment: None }),
-            6 => Some(Self { first, last: first.last_of_month(), moment: None }),
+            4 => Some(Self::days(first, first.last_of_year())),
+            6 => Some(Self::days(first, first.last_of_month())),
             8 | 10 => Some(Self::at(first, None)),
             12 | 14 => {
                 let time = format!("{}:{}:{}{rest}", pair(8)?, pair(10)?, pair(12).unwrap_or(0));
@@ -126,8 +201,8 @@ impl Date {
 
     /// The shortest stretch of days that covers both.
     pub(crate) fn span_with(self, other: Self) -> Self {
-        let moment = self.moment.filter(|_| self == other);
-        Self { first: self.first.min(other.first), last: self.last.max(other.last), moment }
+        let days = Self::days(self.first.min(other.first), self.last.max(other.last));
+        if self == other { self } else { days }
     }
 
     /// Whether it is within these bounds, each of which counts whole. None if only part of it is.
@@ -145,6 +220,32 @@ impl Date {
         });
         let [all, any] = [0, 1].map(|which| after[which] && before[which]);
         (all == any).then_some(all)
+    }
+}
+
+impl PartialEq for Date {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for Date {}
+
+impl PartialOrd for Date {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Date {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(&other.key())
+    }
+}
+
+impl Hash for Date {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
     }
 }
 
@@ -177,79 +278,15 @@ impl FromStr for Date {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match When::read(text) {
             When::On(date) if date.moment.is_some() || !text.contains(':') => Ok(date),
-            When::Ambiguous => Err("that could be more than one day: write it as 2020-03-24"),
+            When::Either(..) | When::Ambiguous => {
+                Err("that could be more than one day: write it as 2020-03-24")
+            }
             _ => Err("expected a date such as 2020-03-24, 2020-03 or 2020"),
         }
     }
 }
 
-fn leading(text: &str, wanted: impl Fn(char) -> bool) -> (&str, &str) {
-    text.split_at(text.find(|c| !wanted(c)).unwrap_or(text.len()))
-}
-
-fn month(name: &str) -> Option<i8> {
-    if name.len() < 3 || is_number(name) {
-        return None;
-    }
-    let start = name.as_bytes();
-    let fits =
-        |month: &[u8]| month.get(..start.len()).is_some_and(|m| m.eq_ignore_ascii_case(start));
-    MONTHS.as_bytes().split(|byte| *byte == b' ').position(fits).map(|at| at as i8 + 1)
-}
-
-/// The three numbers or words of a date, and the time after them. Nothing else may be there.
-fn three_parts(text: &str) -> Option<([&str; 3], &str)> {
-    // Most cells are turned away here, cheaply.
-    let first_digit = text.bytes().position(|byte| byte.is_ascii_digit())?;
-    if text.len() > 80 || text[first_digit..].bytes().all(|byte| byte.is_ascii_digit()) {
-        return None;
-    }
-    let mut rest = text.trim();
-    let mut parts = [""; 3];
-    let mut gaps = [""; 3];
-    let (word, after) = leading(rest, |c| c.is_ascii_alphabetic());
-    if !word.is_empty() && is_among(word, WEEKDAYS) {
-        rest = after.trim_start_matches([',', ' ']);
-    }
-    for (part, gap) in parts.iter_mut().zip(&mut gaps) {
-        (*gap, rest) = leading(rest, |c| " -/.,".contains(c));
-        let digits = rest.starts_with(|c: char| c.is_ascii_digit());
-        (*part, rest) =
-            leading(rest, |c| if digits { c.is_ascii_digit() } else { c.is_ascii_alphabetic() });
-        if let Some(ending) = rest.get(..2).filter(|end| digits && is_among(end, "st|nd|rd|th")) {
-            rest = &rest[ending.len()..];
-        }
-    }
-    let named = parts.iter().any(|part| month(part).is_some());
-    let regular = gaps[1] == gaps[2] && matches!(gaps[1].trim(), "-" | "/" | ".");
-    let time = rest.trim_start_matches([' ', 'T', 't', ',', ':']);
-    let timed = time.len() < rest.len() && time.starts_with(|c: char| c.is_ascii_digit());
-    let ends = rest.is_empty() || (timed && time.contains(':'));
-    (gaps[0].is_empty() && (named || regular) && ends).then_some((parts, time))
-}
-
-/// Seconds from midnight UTC, for `H:M[:S[.F]]`, perhaps with AM or PM and a zone.
-fn clock(text: &str) -> Option<i64> {
-    let (time, rest) = leading(text, |c| c.is_ascii_digit() || c == ':');
-    let mut fields = time.split(':').map(|field| field.parse::<u8>().ok().map(i64::from));
-    let hour = fields.next()??;
-    let minute = fields.next()??;
-    let second = fields.next().flatten();
-    let rest = leading(rest, |c| c.is_ascii_digit() || c == '.').1.trim();
-    let (half, zone) = leading(rest, |c| "AaPpMm".contains(c));
-    let hour = match half.to_ascii_lowercase().as_str() {
-        "am" => hour % 12,
-        "pm" => hour % 12 + 12,
-        _ => hour,
-    };
-    let zone = zone.trim().replace(':', "");
-    let offset = match zone.split_at_checked(1) {
-        Some((sign @ ("+" | "-"), digits)) if is_number(digits) && digits.len() <= 4 => {
-            let both: i64 = format!("{digits:0<4}").parse().ok()?;
-            (both / 100 * 60 + both % 100) * if sign == "+" { 60 } else { -60 }
-        }
-        _ if is_among(&zone, "|Z|UTC|GMT") => 0,
-        _ => return None,
-    };
-    (hour < 24 && minute < 60).then(|| hour * 3600 + minute * 60 + second.unwrap_or(0) - offset)
+/// The seconds from 1970 to the start of a day in UTC.
+fn midnight(day: civil::Date) -> i64 {
+    day.duration_since(civil::date(1970, 1, 1)).as_secs()
 }

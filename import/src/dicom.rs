@@ -9,6 +9,7 @@ use flate2::read::DeflateDecoder;
 use crate::date::Date;
 use crate::encoding::{self, CodePage};
 use crate::error::{Error, Problem};
+use crate::event::{EventCode, EventKind, Finding};
 use crate::input::Input;
 use crate::limit::Limit;
 use crate::statement::{Coding, Patient, Statement, Term};
@@ -38,10 +39,12 @@ const LONG_CODE_VALUES: [Tag; 2] = [0x0008_0119, 0x0008_0120];
 const DESCRIPTIONS: [Tag; 5] = [0x0008_1030, 0x0008_103E, 0x0008_1080, 0x0018_0015, 0x0032_1060];
 /// The procedure, the admitting diagnoses, the region and, last of all, the requested procedure.
 const CODE_SEQUENCES: [Tag; 4] = [0x0008_1032, 0x0008_1084, 0x0008_2218, 0x0032_1064];
+/// Those of them that say what the study is.
+const PROCEDURES: [Tag; 2] = [CODE_SEQUENCES[0], CODE_SEQUENCES[3]];
 const PATIENT_ID: Tag = 0x0010_0020;
 const ISSUER: Tag = 0x0010_0021;
-/// Only compared, to notice two people with one id.
 const BIRTH_DATE: Tag = 0x0010_0030;
+const SEX: Tag = 0x0010_0040;
 const ITEM: Tag = 0xFFFE_E000;
 const ITEM_END: Tag = 0xFFFE_E00D;
 const SEQUENCE_END: Tag = 0xFFFE_E0DD;
@@ -81,7 +84,9 @@ fn statement(found: &Values, codes: &[Values], code_page: CodePage) -> Result<St
 
     let mut statement = Statement::default();
     let terms = &mut statement.terms;
-    Coding { system: systems::DICOM, code: &text(found, MODALITY)?, display: "" }.add_to(terms);
+    let modality = Coding { system: systems::DICOM, code: &text(found, MODALITY)?, display: "" };
+    modality.add_to(terms);
+    let mut study = Finding::default();
     for tag in DESCRIPTIONS {
         // Scanners write `^` where a space was typed.
         let described = text(found, tag)?;
@@ -90,12 +95,21 @@ fn statement(found: &Values, codes: &[Values], code_page: CodePage) -> Result<St
     }
     for item in codes {
         let [code, system, display] = CODE.map(|tag| text(item, tag));
-        Coding { system: &system?, code: &code?, display: &display? }.translate_to(terms);
+        let coding = Coding { system: &system?, code: &code?, display: &display? };
+        coding.translate_to(terms);
+        match EventCode::new(&coding) {
+            Some(code) if PROCEDURES.iter().any(|tag| item.contains_key(tag)) => study.add(code),
+            Some(code) => statement.details.relate(code),
+            None => {}
+        }
     }
+    EventCode::new(&modality).into_iter().for_each(|code| study.add(code));
+    statement.details.kind = EventKind::Procedure;
+    statement.details.findings.push(study);
     let patient = Patient::new(&text(found, PATIENT_ID)?, Some(&text(found, ISSUER)?));
-    let born = text(found, BIRTH_DATE).ok();
+    let [sex, born] = [SEX, BIRTH_DATE].map(|tag| text(found, tag).unwrap_or_default());
     statement.identity.lacks_id = patient.is_none();
-    statement.patients.extend(patient.map(|patient| Patient { born, ..patient }));
+    statement.patients = patient.map(|one| one.described(&sex, &born)).into_iter().collect();
     let date = |tag| Date::compact(&text(found, tag).ok()?.replace('.', ""));
     statement.date = DATES.into_iter().find_map(date).into();
     Ok(statement)
@@ -204,10 +218,11 @@ impl<'a> Parser<'a> {
         let has_codes = depth == 0 && CODE_SEQUENCES.contains(&tag);
         if has_codes || length == UNDEFINED {
             let syntax = if unknown { Syntax::IMPLICIT } else { syntax };
-            return self.sequence(length, syntax, has_codes, depth + 1);
+            return self.sequence(length, syntax, has_codes.then_some(tag), depth + 1);
         }
         let tag = if LONG_CODE_VALUES.contains(&tag) { CODE[0] } else { tag };
-        let single = [TRANSFER_SYNTAX, CHARACTER_SET, MODALITY, PATIENT_ID, ISSUER, BIRTH_DATE];
+        let single =
+            [TRANSFER_SYNTAX, CHARACTER_SET, MODALITY, PATIENT_ID, ISSUER, BIRTH_DATE, SEX];
         let wanted =
             single.iter().chain(&DATES).chain(&CODE).chain(&DESCRIPTIONS).any(|t| *t == tag);
         if wanted && length <= LONGEST_VALUE {
@@ -239,7 +254,7 @@ impl<'a> Parser<'a> {
         &mut self,
         length: u32,
         syntax: Syntax,
-        keep: bool,
+        keep: Option<Tag>,
         depth: usize,
     ) -> io::Result<()> {
         if !Limit::Depth.allows(depth) {
@@ -250,16 +265,17 @@ impl<'a> Parser<'a> {
             if item.tag != ITEM {
                 return Err(DAMAGED.into());
             }
-            if !keep && item.length != UNDEFINED {
+            if keep.is_none() && item.length != UNDEFINED {
                 self.pass(item.length, &mut io::sink())?;
                 continue;
             }
             let end = self.end_of(item.length);
-            let mut values = Values::new();
+            // An item that is kept has its sequence's tag, with no value.
+            let mut values = Values::from_iter(keep.map(|tag| (tag, Vec::new())));
             while let Some(element) = self.within(end, syntax)? {
                 self.value(element, syntax, &mut values, depth)?;
             }
-            self.codes.extend((keep && self.codes.len() < MOST_CODES).then_some(values));
+            self.codes.extend((keep.is_some() && self.codes.len() < MOST_CODES).then_some(values));
         }
         Ok(())
     }

@@ -2,14 +2,18 @@
 //!
 //! A reference may point forwards, so none is followed until a [`FirstReading`] has indexed the
 //! whole text. [`walker`] picks out of each resource what is needed, [`index`] holds what a
-//! reference can lead to, and [`links`] follows the references.
+//! reference can lead to, and [`links`] follows the references. [`meaning`] has the table of which
+//! elements make each resource's event.
 
 mod drugs;
+mod elements;
 mod handle;
 mod index;
 mod json;
 mod key;
 mod links;
+mod meaning;
+mod path;
 mod resource;
 mod walker;
 mod xml;

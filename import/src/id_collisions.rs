@@ -68,8 +68,8 @@ fn facts(rule: &Rule, patient: &Patient, identity: &IdentityDetails) -> [Option<
     let issuer = patient.issuer.as_deref();
     let server = identity.is_fhir.then(|| issuer.or(rule.base.as_deref()).unwrap_or_default());
     // A birth date may be given to the year in one place, and to the second in another.
-    let digits = |born: &String| born.chars().filter(char::is_ascii_digit).take(8).collect();
-    let born = patient.born.as_ref().map(digits).filter(|day: &String| day.len() == 8);
+    let digits = |born: &str| born.chars().filter(char::is_ascii_digit).take(8).collect();
+    let born = patient.born.as_deref().map(digits).filter(|day: &String| day.len() == 8);
     // Keywords ignore letter case, and so do UUIDs, but other ids need not.
     let letters = (patient.id.len() != UUID_LENGTH).then(|| fingerprint(&patient.id));
     [

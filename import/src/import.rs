@@ -11,10 +11,11 @@ use crate::document::Document;
 use crate::error::Error;
 use crate::fhir::{Index, Links};
 use crate::keywords::Rule;
+use crate::merges::Merges;
 use crate::note::{NoteKind, SkipReason};
 use crate::options::Options;
 use crate::parents::Parents;
-use crate::pass::{Event, Pass, PassConfig, Sink, Stop};
+use crate::pass::{Output, Pass, PassConfig, Sink, Stop};
 use crate::summary::{Summary, SummaryBuilder};
 use crate::walk::{self, Source};
 use crate::{encoding, manifest};
@@ -33,6 +34,14 @@ struct Findings {
     with_stray_quotes: Vec<String>,
 }
 
+/// What a pass has learned that changes the keywords of the next.
+struct Learned {
+    /// The server that the owner's base stands for.
+    home: Option<String>,
+    links: Links,
+    merges: Merges,
+}
+
 /// Passes over the files, with one count of the bytes that all of them have read.
 struct Scan<'a> {
     sources: &'a [Source],
@@ -46,8 +55,8 @@ struct Scan<'a> {
 impl Scan<'_> {
     fn read(&mut self, pass: &mut Pass<'_>, sink: Sink<'_>) -> Result<(), Error> {
         let wanted = self.wanted;
-        let sink = &mut |file: &Path, event| {
-            if wanted() { sink(file, event) } else { Err(Stop::Asked) }
+        let sink = &mut |file: &Path, output| {
+            if wanted() { sink(file, output) } else { Err(Stop::Asked) }
         };
         for source in self.sources.iter().take_while(|_| wanted()) {
             match pass.read(source, &|read| (self.progress)(self.done + read), sink) {
@@ -59,25 +68,25 @@ impl Scan<'_> {
         Ok(())
     }
 
-    /// Also gives the home server, if there is one, and what came of the references.
-    fn count(&mut self, config: &PassConfig) -> Result<(Findings, Option<String>, Links), Error> {
+    fn count(&mut self, config: &PassConfig) -> Result<(Findings, Learned), Error> {
         let mut pass = Pass::new(config);
         let mut summary = SummaryBuilder::default();
         let mut found = Findings::default();
         self.notes.iter().for_each(|(file, kind)| summary.note(file, *kind));
-        self.read(&mut pass, &mut |file, event| {
-            match event {
-                Event::Document(document, family_codes) => summary.count(document, &family_codes),
-                Event::Withdrawn(_) => {}
-                Event::Skipped { name, reason } => summary.skip(file, name, reason),
-                Event::Note(kind) => summary.note(file, kind),
-                Event::NoDocuments(name, reason) => found.without_documents.push((name, reason)),
-                Event::StrayQuotes(name) => found.with_stray_quotes.push(name),
+        self.read(&mut pass, &mut |file, output| {
+            match output {
+                Output::Document(document, family_codes) => summary.count(document, &family_codes),
+                Output::Withdrawn(_) => {}
+                Output::Skipped { name, reason } => summary.skip(file, name, reason),
+                Output::Note(kind) => summary.note(file, kind),
+                Output::NoDocuments(name, reason) => found.without_documents.push((name, reason)),
+                Output::StrayQuotes(name) => found.with_stray_quotes.push(name),
             }
             Ok(())
         })?;
         pass.check_columns_were_found()?;
-        Ok((Findings { summary: summary.finish(), ..found }, pass.home(), pass.links))
+        let learned = Learned { home: pass.home(), links: pass.links, merges: pass.merges };
+        Ok((Findings { summary: summary.finish(), ..found }, learned))
     }
 
     fn gather(&mut self, config: &PassConfig, wanting: Links) -> Result<Index, Error> {
@@ -91,7 +100,7 @@ impl Scan<'_> {
 
 impl Import {
     /// Checks and counts all that is in `paths`. `progress` is told the input bytes read so far.
-    /// Where references lead from one file to another, the input is read up to three times.
+    /// Where references lead from one file to another, the input is read up to four times.
     pub fn scan(
         paths: &[PathBuf],
         options: &Options,
@@ -139,13 +148,21 @@ impl Import {
 
         // Only what some reference lacks is looked for, so memory follows the references.
         let mut scan = Scan { sources: &tree.sources, notes, progress, wanted, done: 0 };
-        let (mut findings, home, links) = scan.count(&config)?;
+        let (mut findings, Learned { home, links, merges }) = scan.count(&config)?;
         config.rule.home = home;
+        config.rule.merges = merges;
         if links.wants_more() {
             config.index = scan.gather(&config, links)?;
         }
-        if config.rule.home.is_some() || !config.index.is_empty() {
-            findings = scan.count(&config)?.0;
+        if config.rule.home.is_some() || !config.index.is_empty() || !config.rule.merges.is_empty()
+        {
+            let learned;
+            (findings, learned) = scan.count(&config)?;
+            // A merge may name its patient by a reference that only the index resolves.
+            if learned.merges != config.rule.merges {
+                config.rule.merges = learned.merges;
+                findings = scan.count(&config)?.0;
+            }
         }
         Ok(Self { sources: tree.sources, config, findings })
     }
@@ -205,8 +222,8 @@ impl Import {
         let mut pass = Pass::new(&self.config);
         let mut outcome = Ok(());
         for source in &self.sources {
-            let mut hand_over = |_: &Path, event| {
-                if let Event::Document(document, _) | Event::Withdrawn(document) = event {
+            let mut hand_over = |_: &Path, output| {
+                if let Output::Document(document, _) | Output::Withdrawn(document) = output {
                     outcome = f(document);
                 }
                 if outcome.is_ok() { Ok(()) } else { Err(Stop::Asked) }

@@ -12,6 +12,7 @@ use tracedoor_crypto::{Keyword, KeywordError};
 use crate::corrections::corrected;
 use crate::error::{Error, Problem};
 use crate::limit::Limit;
+use crate::merges::Merges;
 use crate::options::Options;
 use crate::parents::Parents;
 use crate::spelling::{self, LONGEST_TEXT, normalise};
@@ -32,6 +33,8 @@ pub(crate) struct Rule {
     pub(crate) base: Option<String>,
     /// The one server that the upload's Bundles are from, for which `base` stands.
     pub(crate) home: Option<String>,
+    /// Those that the upload tells of.
+    pub(crate) merges: Merges,
     always: Vec<Keyword>,
     exclude: HashSet<Keyword>,
 }
@@ -93,7 +96,7 @@ impl Rule {
         let words = options.words;
         let families = options.families;
         let always = options.keywords.clone();
-        Ok(Self { words, families, parents, base, home: None, always, exclude })
+        Ok(Self { words, families, parents, base, always, exclude, ..Self::default() })
     }
 
     /// For telling which statement of a stored document gave a keyword.
@@ -103,8 +106,10 @@ impl Rule {
 
     /// A patient of another FHIR server keeps that server's address in place of the owner's.
     pub(crate) fn patient(&self, patient: &Patient) -> String {
-        let other =
-            patient.issuer.as_ref().filter(|_| patient.served && patient.issuer != self.home);
+        let other = patient
+            .issuer
+            .as_deref()
+            .filter(|url| patient.served && Some(*url) != self.home.as_deref());
         match &self.base {
             Some(base) => format!("{}/Patient/{}", other.unwrap_or(base), patient.id),
             None => format!("Patient/{}", patient.id),
@@ -224,14 +229,19 @@ impl<'a> Collector<'a> {
         Self { rule, cache: Cache::default(), current: KeywordSet::default(), overfull: false }
     }
 
-    /// Returns false if the statement's terms are left out, because one of them is excluded.
-    pub(crate) fn take(&mut self, statement: &Statement) -> bool {
-        for patient in &statement.patients {
+    /// Gives the document its patient's keyword, and that of the patient that it was merged into.
+    pub(crate) fn take_patient(&mut self, patient: &Patient) {
+        for patient in [patient].into_iter().chain(self.rule.merges.survivor_of(patient)) {
             match normalise(&self.rule.patient(patient)) {
+                Ok(keyword) if self.rule.exclude.contains(&keyword) => break,
                 Ok(keyword) => self.insert(&keyword),
                 Err(_) => self.current.too_long = true,
             }
         }
+    }
+
+    /// Returns false if the statement's terms are left out, because one of them is excluded.
+    pub(crate) fn take(&mut self, statement: &Statement) -> bool {
         // A reader stops gathering once a statement has this many.
         self.overfull |= !Limit::Keywords.allows(statement.terms.len() / 2);
         let is_excluded = |term| self.cache.derive(self.rule, term).is_excluded;

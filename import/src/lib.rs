@@ -1,8 +1,9 @@
 //! Reads health records: into documents and keywords for an upload, and back into patients and
 //! dates for a search. Programs use it as `tracedoor_client::import`, and only that is stable.
 //!
-//! Each format's reader yields statements: codes and texts, with a patient and a date. One rule
-//! turns those into keywords. `docs/importing.md` describes the formats, the names and the limits.
+//! Each format's reader yields statements: codes and texts, with a patient, a date and the
+//! [`Event`]s that they record. One rule turns the statements into keywords, and an [`Examiner`]
+//! reads them back from a stored document. `docs/importing.md` describes the formats, the names and the limits.
 
 #![warn(missing_docs)]
 
@@ -15,6 +16,8 @@ mod dicom;
 mod document;
 mod encoding;
 mod error;
+mod event;
+mod facts;
 mod fhir;
 mod format;
 mod hl7;
@@ -26,6 +29,7 @@ mod letter_case;
 mod limit;
 mod list;
 mod manifest;
+mod merges;
 mod names;
 mod ndc;
 mod note;
@@ -49,14 +53,16 @@ mod xml;
 pub use date::{Date, When};
 pub use document::{Content, Document};
 pub use error::{Error, Private, Problem};
+pub use event::{Comparator, Event, EventCode, EventKind, Quantity, Sex, Status};
 pub use import::Import;
 pub use limit::Limit;
 pub use list::{DatedKeyword, dated_keywords, keyword_list};
+pub use merges::{Merge, Merges};
 pub use names::sources_of;
 pub use note::{NoteKind, SkipReason};
 pub use options::Options;
 pub use spelling::aliases;
 pub use statement::Patient;
-pub use stored::{Examiner, Mention};
+pub use stored::{DocumentEvents, Examiner, Mention, Mentions};
 pub use summary::{Family, Note, Skip, Summary};
 pub use value_set::{CodeSet, ListedCode, Modifiers, code_list, value_set};

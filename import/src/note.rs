@@ -66,6 +66,8 @@ pub enum NoteKind {
     UnusualColumns,
     /// This many records have no id for their patient, or a placeholder such as `ANONYMOUS`.
     UnknownPatients(u64),
+    /// This many records say that a patient was merged into another.
+    MergedPatients(u64),
     /// This many cells in a column of codes have a code amid other text, and give only the whole.
     BuriedCodes(u64),
     /// This many rows of a sheet are hidden, and in no document.
@@ -144,7 +146,7 @@ impl fmt::Display for NoteKind {
             ),
             Self::AmbiguousDates(count) => write!(
                 f,
-                "{count} date(s) like 03/04/2024 or 45385 could be more than one day, and count as none (export them as 2024-04-03)"
+                "{count} date(s) like 03/04/2024 or 45385 could be more than one day, so a search by date may leave them out (export them as 2024-04-03)"
             ),
             Self::UndatedRows(count) => write!(f, "{count} row(s) have no date in --date-column"),
             Self::UnplacedRows(count) => {
@@ -157,6 +159,10 @@ impl fmt::Display for NoteKind {
             Self::UnknownPatients(count) => write!(
                 f,
                 "{count} record(s) have no patient id, or a placeholder such as ANONYMOUS or 000000, and are under no patient"
+            ),
+            Self::MergedPatients(count) => write!(
+                f,
+                "{count} record(s) merge two patients. The earlier id's documents are under the surviving id too, but a search for patients may still count two (export them under the surviving id)"
             ),
             Self::BuriedCodes(count) => write!(
                 f,

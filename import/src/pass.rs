@@ -11,6 +11,7 @@ mod rows;
 use std::cell::Cell;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::Path;
+use std::sync::Arc;
 
 use tracedoor_crypto::Keyword;
 
@@ -25,16 +26,17 @@ use crate::input::{Input, Origin};
 use crate::keywords::{Collector, FamilyCode, Rule};
 use crate::letter_case::CaseCollisions;
 use crate::limit::Limit;
+use crate::merges::Merges;
 use crate::names::{self, PART_MARK};
 use crate::note::{NoteKind, Notes, SkipReason};
 use crate::options::Options;
-use crate::statement::Statement;
+use crate::statement::{Patient, Statement};
 use crate::text::{TextFile, is_among};
 use crate::walk::Source;
 use crate::{cda, dicom, hl7, xml};
 
 /// What reading a file brings.
-pub(crate) enum Event {
+pub(crate) enum Output {
     Document(Document, Vec<FamilyCode>),
     /// A document with no keyword, that another rule or option would have uploaded.
     Withdrawn(Document),
@@ -52,7 +54,7 @@ pub(crate) enum Event {
 /// Why a file was not read to its end.
 pub(crate) enum Stop {
     Failed(Error),
-    /// The receiver of the events wants no more.
+    /// The receiver of the outputs wants no more.
     Asked,
 }
 
@@ -62,8 +64,8 @@ impl From<Error> for Stop {
     }
 }
 
-/// Takes each event, with the path of its file.
-pub(crate) type Sink<'a> = &'a mut dyn FnMut(&Path, Event) -> Result<(), Stop>;
+/// Takes each output, with the path of its file.
+pub(crate) type Sink<'a> = &'a mut dyn FnMut(&Path, Output) -> Result<(), Stop>;
 
 /// What every pass over one upload goes by.
 pub(crate) struct PassConfig {
@@ -80,6 +82,9 @@ pub(crate) struct Pass<'p> {
     pub(crate) links: Links,
     /// If there is one, the pass makes no documents, and only fills it with what `links` wants.
     pub(crate) gathered: Option<Index>,
+    pub(crate) merges: Merges,
+    /// Those of the latest statement. Only statements of one document ever share the list.
+    latest_patients: Arc<[Patient]>,
     /// Some patient has no server, or the one that the owner has named.
     has_own_patients: bool,
     id_collisions: IdCollisions,
@@ -94,6 +99,8 @@ impl<'p> Pass<'p> {
             keywords: Collector::new(&config.rule),
             links: Default::default(),
             gathered: None,
+            merges: Default::default(),
+            latest_patients: Default::default(),
             has_own_patients: false,
             id_collisions: Default::default(),
             read_codes: Default::default(),
@@ -109,8 +116,11 @@ impl<'p> Pass<'p> {
     ) -> Result<(), Stop> {
         let Source { path, name, size, direct, .. } = source;
         if !source.regular {
-            sink(path, Event::NoDocuments(name.clone(), SkipReason::NotAFile))?;
-            return sink(path, Event::Skipped { name: name.clone(), reason: SkipReason::NotAFile });
+            sink(path, Output::NoDocuments(name.clone(), SkipReason::NotAFile))?;
+            return sink(
+                path,
+                Output::Skipped { name: name.clone(), reason: SkipReason::NotAFile },
+            );
         }
         // Parts of a file are read twice, but progress only moves forward.
         let furthest = Cell::new(0);
@@ -194,10 +204,10 @@ impl<'a, 'p> Reader<'a, 'p> {
         reader.read()?;
         let mut notes = std::mem::take(&mut reader.notes);
         notes.add(NoteKind::DanglingReferences, std::mem::take(&mut reader.pass.links.dangling));
-        notes.iter().try_for_each(|kind| reader.send(Event::Note(kind)))?;
+        notes.iter().try_for_each(|kind| reader.send(Output::Note(kind)))?;
         let FileOutcome { documents, reason } = &reader.given;
         if let Some(reason) = reason.clone().filter(|why| !documents && *why != SkipReason::Empty) {
-            reader.send(Event::NoDocuments(file.name.to_owned(), reason))?;
+            reader.send(Output::NoDocuments(file.name.to_owned(), reason))?;
         }
         Ok(reader.given)
     }
@@ -229,7 +239,7 @@ impl<'a, 'p> Reader<'a, 'p> {
         let is_inside = found != named || is_list;
         let format = match (is_inside && self.is_closed(), self.file.listed) {
             (true, listed) => {
-                self.send(Event::Note(NoteKind::TakenWhole))?;
+                self.send(Output::Note(NoteKind::TakenWhole))?;
                 self.pass.columns.taken_whole(found, input.path);
                 if listed.is_some() || is_list { None } else { Some(named) }
             }
@@ -264,7 +274,7 @@ impl<'a, 'p> Reader<'a, 'p> {
     fn text_file(&mut self, syntax: Syntax) -> Result<TextFile<'a>, Stop> {
         let open = if syntax == Syntax::Xml { xml::text_file } else { encoding::text_file };
         let (file, guess) = open(self.file.input, self.pass.config.code_page)?;
-        guess.into_iter().try_for_each(|kind| self.send(Event::Note(kind)))?;
+        guess.into_iter().try_for_each(|kind| self.send(Output::Note(kind)))?;
         Ok(file)
     }
 
@@ -279,7 +289,7 @@ impl<'a, 'p> Reader<'a, 'p> {
         if self.parts == 0 {
             return self.whole(SkipReason::NoKeywordGiven);
         }
-        messages.notes.iter().try_for_each(|kind| self.send(Event::Note(kind)))
+        messages.notes.iter().try_for_each(|kind| self.send(Output::Note(kind)))
     }
 
     /// Tells a folder, or one in an archive, from the others.
@@ -289,11 +299,18 @@ impl<'a, 'p> Reader<'a, 'p> {
 
     /// Adds a statement to the document at hand.
     fn take(&mut self, statement: &Statement) {
-        let Pass { config, keywords, id_collisions, has_own_patients, .. } = &mut *self.pass;
-        self.notes.add(NoteKind::ExcludedStatements, u64::from(!keywords.take(statement)));
+        self.notes
+            .add(NoteKind::ExcludedStatements, u64::from(!self.pass.keywords.take(statement)));
         self.notes.add(NoteKind::UnknownPatients, statement.identity.lacks_id.into());
-        for patient in &statement.patients {
-            *has_own_patients |= !patient.served || patient.issuer == config.rule.base;
+        self.notes.add(NoteKind::MergedPatients, statement.merges.len() as u64);
+        statement.merges.iter().for_each(|merge| self.pass.merges.add(merge.clone()));
+        let earlier = std::mem::replace(&mut self.pass.latest_patients, statement.patients.clone());
+        let is_new = !Arc::ptr_eq(&earlier, &statement.patients);
+        let Pass { config, keywords, id_collisions, has_own_patients, .. } = &mut *self.pass;
+        for patient in statement.patients.iter().take_while(|_| is_new) {
+            keywords.take_patient(patient);
+            *has_own_patients |=
+                !patient.served || patient.issuer.as_deref() == config.rule.base.as_deref();
             let collides = id_collisions.collides(&config.rule, patient, &statement.identity);
             self.notes.add(NoteKind::SharedIds, collides.into());
         }
@@ -354,26 +371,26 @@ impl<'a, 'p> Reader<'a, 'p> {
         }
         self.given.documents = true;
         let document = Document { name, keywords: derived.keywords, content };
-        self.send(Event::Document(document, Vec::from_iter(derived.family_codes)))
+        self.send(Output::Document(document, Vec::from_iter(derived.family_codes)))
     }
 
     fn withdraw(&mut self, name: String, content: Content) -> Result<(), Stop> {
-        self.send(Event::Withdrawn(Document { name, keywords: Default::default(), content }))
+        self.send(Output::Withdrawn(Document { name, keywords: Default::default(), content }))
     }
 
     fn skip(&mut self, name: String, reason: SkipReason) -> Result<(), Stop> {
         if self.given.reason.is_none() || reason != SkipReason::Empty {
             self.given.reason = Some(reason.clone());
         }
-        self.send(Event::Skipped { name, reason })
+        self.send(Output::Skipped { name, reason })
     }
 
     fn skip_file(&mut self, reason: SkipReason) -> Result<(), Stop> {
         self.skip(self.file.name.to_owned(), reason)
     }
 
-    fn send(&mut self, event: Event) -> Result<(), Stop> {
-        (self.sink)(self.file.input.path, event)
+    fn send(&mut self, output: Output) -> Result<(), Stop> {
+        (self.sink)(self.file.input.path, output)
     }
 
     fn error(&self, problem: Problem) -> Stop {

@@ -4,8 +4,12 @@
 //! A placeholder such as `UNKNOWN` never becomes a [`Patient`], because one key would then open the
 //! records of unrelated people.
 
+use std::sync::Arc;
+
 use crate::codes::Scheme;
 use crate::date::When;
+use crate::event::{EventDetails, Sex};
+use crate::merges::Merge;
 use crate::systems::{self, SystemKind};
 use crate::text::{is_among, is_number, trim};
 
@@ -27,12 +31,13 @@ pub(crate) const LONGEST_NAME: usize = 1024;
 #[derive(Default, Clone)]
 pub(crate) struct Statement {
     pub(crate) terms: Vec<Term>,
-    pub(crate) patients: Vec<Patient>,
+    /// Shared by the statements of one document, which may have many of both.
+    pub(crate) patients: Arc<[Patient]>,
     /// It is about someone who cannot be named, so it is not to be put down to anyone else.
     pub(crate) unidentified: bool,
     pub(crate) date: When,
-    /// Refuted, not done, or entered in error.
-    pub(crate) negated: bool,
+    pub(crate) details: EventDetails,
+    pub(crate) merges: Vec<Merge>,
     pub(crate) identity: IdentityDetails,
 }
 
@@ -42,7 +47,7 @@ pub(crate) struct IdentityDetails {
     /// In FHIR, an id with no server is one of the owner's own.
     pub(crate) is_fhir: bool,
     /// Who sent the record, and so presumably issued an id that names no authority.
-    pub(crate) sender: Option<String>,
+    pub(crate) sender: Option<Arc<str>>,
     /// The patient's other identifiers, each with its system.
     pub(crate) numbers: Vec<String>,
     /// Here the record should give its patient's id, and has none or a placeholder.
@@ -69,16 +74,18 @@ pub(crate) struct Code {
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Patient {
     /// As written, without `Patient/`.
-    pub id: String,
+    pub id: Arc<str>,
     /// Whose id it is, if the record says: a FHIR server's URL, or an assigning authority. A search
     /// also takes a message's sender for one.
-    pub issuer: Option<String>,
+    pub issuer: Option<Arc<str>>,
     /// The record has only a `urn:uuid:`, which is taken for the id.
     pub assumed: bool,
     /// The issuer is a FHIR server.
     pub(crate) served: bool,
     /// Only ever compared, to notice two people with one id.
-    pub(crate) born: Option<String>,
+    pub(crate) born: Option<Arc<str>>,
+    pub(crate) sex: Option<Sex>,
+    pub(crate) birth_year: Option<i16>,
 }
 
 impl Patient {
@@ -87,12 +94,37 @@ impl Patient {
         let id = trim(id);
         let issuer = issuer.map(trim).filter(|issuer| !issuer.is_empty());
         (id.len() <= LONGEST_NAME && !is_placeholder(id)).then(|| Self {
-            id: id.to_owned(),
-            issuer: issuer.map(|name| name[..name.floor_char_boundary(LONGEST_NAME)].to_owned()),
+            id: id.into(),
+            issuer: issuer.map(|name| name[..name.floor_char_boundary(LONGEST_NAME)].into()),
             assumed: false,
             served: false,
             born: None,
+            sex: None,
+            birth_year: None,
         })
+    }
+
+    /// With the sex and the date of birth that a record gives. Either may be empty.
+    pub(crate) fn described(self, sex: &str, born: &str) -> Self {
+        let birth_year = When::year_in(born);
+        let born = (!born.is_empty()).then(|| born[..born.floor_char_boundary(32)].into());
+        Self { born, sex: Sex::read(sex), birth_year, ..self }
+    }
+
+    /// None if the document does not say.
+    pub fn sex(&self) -> Option<Sex> {
+        self.sex
+    }
+
+    /// None if the document does not say.
+    pub fn birth_year(&self) -> Option<i16> {
+        self.birth_year
+    }
+
+    /// Takes what it lacks from another record of the same patient.
+    pub(crate) fn complete_from(&mut self, other: &Self) {
+        self.sex = self.sex.or(other.sex);
+        self.birth_year = self.birth_year.or(other.birth_year);
     }
 }
 
@@ -180,11 +212,4 @@ impl Coding<'_> {
         }
         system_kind
     }
-}
-
-/// Whether a status, in FHIR's words or SNOMED CT's codes, says that the thing is not so.
-pub(crate) fn denies(status: &str) -> bool {
-    let denials = "refuted|enteredinerror|notdone|nottaken|nullified|negated|ruledout|\
-                   723510000|723511001";
-    is_among(&crate::text::squeeze(status), denials)
 }

@@ -2,26 +2,38 @@
 //!
 //! It is read with the readers of an upload, but alone. The rest of its upload is not at hand, nor
 //! are the options that its owner gave.
+//!
+//! The document is another owner's, so the time and the memory that it takes must stay in
+//! proportion to its size. What many statements have in common is shared and not copied. Where a
+//! copy cannot be avoided, it is taken from an allowance, past which the document is unreadable.
 
-use std::collections::{BTreeSet, HashMap};
+mod events;
+mod keywords;
+mod mentions;
+
+use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
+use std::sync::Arc;
 
 use tracedoor_crypto::Keyword;
 
-use crate::date::{Date, When};
+pub use self::events::DocumentEvents;
+use self::events::EventList;
+use self::keywords::Sought;
+use self::mentions::Reading;
+pub use self::mentions::{Mention, Mentions};
 use crate::encoding::{self, CodePage};
 use crate::error::Error;
 use crate::fhir::{FirstReading, Links, Source, Syntax};
 use crate::format::Format;
 use crate::input::Input;
-use crate::keywords::{Cache, Rule};
 use crate::limit::Limit;
+use crate::merges::Merge;
 use crate::note::Notes;
-use crate::spelling::normalise;
 use crate::statement::{Patient, Statement};
 use crate::table::{Dialect, Layout, NamedColumns, Record, Table};
 use crate::text::{CHUNK, is_blank};
-use crate::{cda, dicom, hl7, names, xml};
+use crate::{cda, dicom, facts, hl7, names, xml};
 
 /// Ids and dates are ASCII in any code page that was left undeclared.
 const FALLBACK: CodePage = Some(encoding_rs::WINDOWS_1252);
@@ -29,48 +41,31 @@ const FALLBACK: CodePage = Some(encoding_rs::WINDOWS_1252);
 /// What is read of a DICOM header ends long before this, unless a vendor has put images in it.
 const DICOM_BYTES: usize = 16 << 20;
 
-/// One thing that a document says under one keyword.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Mention {
-    /// The keyword's place among those of the question.
-    pub keyword: usize,
-    /// None if it names nobody, or nobody who can be told.
-    pub patient: Option<Patient>,
-    /// Its clinical date.
-    pub date: When,
-    /// Refuted, not done, or entered in error.
-    pub negated: bool,
-    /// The keyword could not be traced to a statement, and the statements disagree on negation.
-    pub unsure: bool,
+/// How many bytes may be copied for each byte of a document, and for a document of any size.
+const ALLOWANCE: (usize, usize) = (32, 256 << 10);
+
+/// Reads the documents of one search.
+pub struct Examiner {
+    sought: Sought,
+    reader: StoredReader,
 }
 
-/// Reads the documents of one question.
-pub struct Examiner {
-    /// The places of each keyword whose text is known.
-    keywords: HashMap<Keyword, Vec<usize>>,
+/// Reads stored documents into statements.
+struct StoredReader {
     patient_column: Option<String>,
     date_column: Option<String>,
-    /// Without `--words`, and with it. Both give families.
-    rules: [(Rule, Cache); 2],
-    /// The header of the latest row, which the next is likely to share.
-    latest: Option<(Record, Layout)>,
+    /// The file and the header of the latest row, which the next is likely to share.
+    latest: Option<(String, Record, Layout)>,
     /// Whether some table has had the patient's column, and the date's. None before any table.
     had_columns: Option<[bool; 2]>,
+    /// False while only patients are wanted, which are far quicker to read from a row.
+    reads_events: bool,
+    /// The keywords that a cell may hold, in lower case.
+    codes: HashSet<String>,
 }
 
-/// What a document's statements come to.
-#[derive(Default)]
-struct Reading {
-    /// By rule, the statements that give one of the keywords, and whether each is `unidentified`.
-    hits: [BTreeSet<(Mention, bool)>; 2],
-    /// Its first two patients.
-    patients: Vec<Patient>,
-    unidentified: bool,
-    span: Option<Date>,
-    ambiguous: bool,
-    /// Whether a statement with terms says that something is so, and whether one denies it.
-    affirms: bool,
-    denies: bool,
+fn allowance(content: &[u8]) -> usize {
+    ALLOWANCE.0.saturating_mul(content.len()).saturating_add(ALLOWANCE.1)
 }
 
 impl Examiner {
@@ -94,25 +89,28 @@ impl Examiner {
         patient_column: Option<String>,
         date_column: Option<String>,
     ) -> Self {
-        let mut places = HashMap::<_, Vec<_>>::new();
-        for (place, keyword) in keywords.iter().enumerate() {
-            keyword.iter().for_each(|known| places.entry(known.clone()).or_default().push(place));
-        }
-        let rules = [false, true].map(|words| (Rule::for_reading(words), Cache::default()));
-        Self {
-            keywords: places,
+        let codes = keywords.iter().flatten().map(|keyword| keyword.as_str().to_owned()).collect();
+        let reader = StoredReader {
             patient_column,
             date_column,
-            rules,
             latest: None,
             had_columns: None,
-        }
+            reads_events: true,
+            codes,
+        };
+        Self { sought: Sought::new(keywords), reader }
+    }
+
+    /// Takes the keywords as they were typed. Read codes differ by letter case, and keywords do not.
+    pub fn spelled<'a>(mut self, typed: impl IntoIterator<Item = &'a String>) -> Self {
+        typed.into_iter().for_each(|text| self.sought.add_spelling(text));
+        self
     }
 
     /// The columns that were named, and that none of the tables so far has had.
     pub fn absent_columns(&self) -> Vec<String> {
-        let named = [&self.patient_column, &self.date_column].into_iter();
-        let pairs = named.zip(self.had_columns.unwrap_or([true; 2]));
+        let StoredReader { patient_column, date_column, had_columns, .. } = &self.reader;
+        let pairs = [patient_column, date_column].into_iter().zip(had_columns.unwrap_or([true; 2]));
         pairs.filter(|(_, had)| !had).filter_map(|(column, _)| column.clone()).collect()
     }
 
@@ -124,40 +122,75 @@ impl Examiner {
         content: &[u8],
         whole: bool,
         under: &[usize],
-    ) -> Vec<Mention> {
-        let mut first = None;
-        let mut reading = Reading::default();
-        let mut count = 0;
-        let mut rules = std::mem::take(&mut self.rules);
-        let keywords = std::mem::take(&mut self.keywords);
-        // Most documents are one statement, whose terms need no look: the search has vouched for it.
-        let read = self.read(name, content, whole, &mut |statement| {
-            count += 1;
-            if count == 1 {
-                first = Some(statement);
-                return;
-            }
-            for statement in first.take().into_iter().chain([statement]) {
-                reading.add(&statement, &keywords, &mut rules);
-            }
-        });
-        self.rules = rules;
-        self.keywords = keywords;
-        match (read, first) {
-            (Ok(()), Some(only)) => under.iter().flat_map(|&k| mentions(&only, k)).collect(),
-            (Ok(()), None) => under.iter().flat_map(|&k| reading.about(k)).collect(),
-            (Err(_), _) => under.iter().flat_map(|&k| Reading::default().about(k)).collect(),
-        }
+    ) -> Mentions {
+        let mut reading = Reading::new(under);
+        let sought = &mut self.sought;
+        let read =
+            self.reader.statements(name, content, whole, &mut |one| reading.add(one, sought));
+        if read.is_ok() { reading } else { Reading::new(under) }.finish(sought)
+    }
+
+    /// A stored document's events, and the patients that it describes.
+    pub fn events(&mut self, name: &str, content: &[u8], whole: bool) -> DocumentEvents {
+        let mut list = EventList::new(allowance(content));
+        let sought = &mut self.sought;
+        let read = self.reader.statements(name, content, whole, &mut |one| list.add(one, sought));
+        read.map(|()| list.finish()).unwrap_or_default()
     }
 
     /// The id of each patient that a search could put the document down to. One that cannot be read
     /// has none.
     pub fn patients(&mut self, name: &str, content: &[u8], whole: bool) -> BTreeSet<String> {
         let mut ids = BTreeSet::new();
-        let read = self.read(name, content, whole, &mut |statement| {
-            ids.extend(statement.patients.into_iter().map(|patient| patient.id));
+        let mut latest = Arc::default();
+        self.reader.set_reads_events(false);
+        // An erasure must find its patient in a document of any shape, and the document is its own.
+        let read = self.reader.read(name, content, whole, usize::MAX, &mut |statement| {
+            if !Arc::ptr_eq(&latest, &statement.patients) {
+                latest = statement.patients;
+                ids.extend(latest.iter().map(|patient| patient.id.clone()));
+            }
+            ids.extend(
+                statement.merges.into_iter().flat_map(|one| [one.earlier.id, one.survivor.id]),
+            );
         });
-        read.map(|()| ids).unwrap_or_default()
+        read.map(|()| ids.iter().map(ToString::to_string).collect()).unwrap_or_default()
+    }
+}
+
+impl StoredReader {
+    fn set_reads_events(&mut self, reads_events: bool) {
+        if std::mem::replace(&mut self.reads_events, reads_events) != reads_events {
+            self.latest = None;
+        }
+    }
+
+    /// Each statement, with its patients as a search tells them from others.
+    fn statements(
+        &mut self,
+        name: &str,
+        content: &[u8],
+        whole: bool,
+        each: &mut dyn FnMut(Statement),
+    ) -> Result<(), Error> {
+        let mut latest = (Arc::default(), Arc::default());
+        let mut sender = None;
+        self.set_reads_events(true);
+        self.read(name, content, whole, allowance(content), &mut |mut statement| {
+            // As in an upload, an id that names no authority is presumably its sender's.
+            sender = statement.identity.sender.take().or(sender.take());
+            if !Arc::ptr_eq(&latest.0, &statement.patients) {
+                let patients =
+                    statement.patients.iter().map(|one| compared(one, &sender)).collect();
+                latest = (statement.patients, patients);
+            }
+            statement.patients = Arc::clone(&latest.1);
+            for Merge { earlier, survivor } in &mut statement.merges {
+                *earlier = compared(earlier, &sender);
+                *survivor = compared(survivor, &sender);
+            }
+            each(statement);
+        })
     }
 
     fn read(
@@ -165,13 +198,15 @@ impl Examiner {
         name: &str,
         content: &[u8],
         whole: bool,
+        allowance: usize,
         each: &mut dyn FnMut(Statement),
     ) -> Result<(), Error> {
         let path = Path::new(name);
         let extension = names::extension(name);
         let input = Input::memory(path, content);
-        let mut fhir = |source, syntax| {
-            FirstReading::of(source, syntax)?.statements(None, None, &mut Links::assuming(), each)
+        let mut links = Links::assuming(allowance);
+        let mut fhir = |source: Source<'_>, syntax| {
+            FirstReading::of(source, syntax)?.statements(None, None, &mut links, each)
         };
         match Format::of(input, &extension)? {
             Format::Dicom => each(dicom::read(input, FALLBACK)?),
@@ -189,11 +224,7 @@ impl Examiner {
                 let mut text = String::new();
                 while lines.read(&mut text)? {
                     if !is_blank(&text) {
-                        let first_reading = FirstReading::of(
-                            Source::Part { text: &text, path, line: None },
-                            Syntax::Json,
-                        )?;
-                        first_reading.statements(None, None, &mut Links::assuming(), each)?;
+                        fhir(Source::Part { text: &text, path, line: None }, Syntax::Json)?;
                     }
                 }
             }
@@ -201,18 +232,10 @@ impl Examiner {
             Format::Hl7 => {
                 let mut messages = hl7::Messages::new(input, FALLBACK)?;
                 while let Some(message) = messages.next()? {
-                    // As in an upload, an id that names no authority is presumably its sender's.
-                    let mut sender = None;
-                    hl7::read(&message.text, &mut |mut statement| {
-                        sender = statement.identity.sender.take().or(sender.take());
-                        for patient in &mut statement.patients {
-                            patient.issuer = patient.issuer.take().or_else(|| sender.clone());
-                        }
-                        each(statement);
-                    });
+                    hl7::read(&message.text, each);
                 }
             }
-            Format::Table => match self.row(name, content) {
+            Format::Table => match facts::read(name, content).or_else(|| self.row(name, content)) {
                 Some(statement) => each(statement),
                 None => self.table(input, name, each)?,
             },
@@ -229,14 +252,14 @@ impl Examiner {
         {
             *had |= column.and_then(|column| Layout::position(header, column)).is_some();
         }
-        Layout::new(name, header, wanted, NamedColumns { patient, date })
+        let layout = Layout::new(name, header, wanted, NamedColumns { patient, date });
+        if self.reads_events { layout.with_events(name, header, None) } else { layout }
     }
 
     /// A header and one row, as an upload writes them.
     fn row(&mut self, name: &str, content: &[u8]) -> Option<Statement> {
-        names::sources_of(name)
-            .nth(1)
-            .filter(|_| name.rsplit('#').next().is_some_and(|p| !p.contains('/')))?;
+        let file = names::sources_of(name).nth(1);
+        let file = file.filter(|_| name.rsplit('#').next().is_some_and(|p| !p.contains('/')))?;
         let mut lines = str::from_utf8(content).ok()?.split('\n');
         let mut next = || {
             let mut record = Record::default();
@@ -245,11 +268,13 @@ impl Examiner {
         };
         let header = next()?;
         let row = next()?;
-        if self.latest.as_ref().is_none_or(|(known, _)| *known != header) {
-            let layout = self.layout(name, &header, &[]);
-            self.latest = Some((header, layout));
+        if self.latest.as_ref().is_none_or(|(from, known, _)| from != file || *known != header) {
+            let layout = self.layout(file, &header, &[]);
+            self.latest = Some((file.to_owned(), header, layout));
         }
-        Some(self.latest.as_ref()?.1.read(&row, &mut Notes::default()))
+        let mut statement = self.latest.as_ref()?.2.read(&row, &mut Notes::default());
+        self.latest.as_ref()?.2.find_codes(&row, &self.codes, &mut statement.details);
+        Some(statement)
     }
 
     /// A table that was uploaded whole.
@@ -260,11 +285,13 @@ impl Examiner {
         each: &mut dyn FnMut(Statement),
     ) -> Result<(), Error> {
         let mut table = Table::open(encoding::text_file(input, FALLBACK)?.0, &[""; 0])?;
-        let all = Vec::from_iter(0..table.header().len());
+        let all = Vec::from_iter(0..table.header().width());
         let layout = self.layout(name, table.header(), &all);
         while table.advance()? {
             if !table.is_total(&layout) {
-                each(table.read(&layout));
+                let mut statement = table.read(&layout);
+                layout.find_codes(table.row(), &self.codes, &mut statement.details);
+                each(statement);
             }
         }
         Ok(())
@@ -272,93 +299,14 @@ impl Examiner {
 }
 
 /// As a search tells it from others. A UUID is the same in either case, and databases differ.
-fn compared(patient: &Patient) -> Patient {
-    let mut patient = Patient { born: None, ..patient.clone() };
-    let id = &mut patient.id;
-    let is_hex = id.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
-    if is_hex && id.split('-').map(str::len).eq([8, 4, 4, 4, 12]) {
-        id.make_ascii_lowercase();
-    }
-    patient
-}
-
-/// One for each of its patients, or one with none.
-fn mentions(statement: &Statement, keyword: usize) -> impl Iterator<Item = Mention> {
-    let Statement { patients, date, negated, .. } = statement;
-    let known = patients.iter().map(compared).map(Some);
-    let all = known.chain(patients.is_empty().then_some(None));
-    all.map(move |patient| Mention {
-        keyword,
-        patient,
-        date: *date,
-        negated: *negated,
-        unsure: false,
-    })
-}
-
-impl Reading {
-    fn add(
-        &mut self,
-        statement: &Statement,
-        keywords: &HashMap<Keyword, Vec<usize>>,
-        rules: &mut [(Rule, Cache); 2],
-    ) {
-        for ((rule, cache), hits) in rules.iter_mut().zip(&mut self.hits) {
-            let mut places = BTreeSet::<usize>::new();
-            for term in &statement.terms {
-                let derived = cache.derive(rule, term);
-                places.extend(derived.keywords.iter().filter_map(|k| keywords.get(k)).flatten());
-            }
-            for own in statement.patients.iter().flat_map(|one| normalise(&rule.patient(one))) {
-                // Whatever `--patient-base` stands before it.
-                let is_own = |keyword: &Keyword| {
-                    let base = keyword.as_str().strip_suffix(own.as_str());
-                    base.is_some_and(|base| base.is_empty() || base.ends_with('/'))
-                };
-                places.extend(keywords.iter().filter(|(k, _)| is_own(k)).flat_map(|(_, at)| at));
-            }
-            let found = places.into_iter().flat_map(|place| mentions(statement, place));
-            hits.extend(found.map(|mention| (mention, statement.unidentified)));
-        }
-
-        for patient in statement.patients.iter().map(compared) {
-            if self.patients.len() < 2 && self.patients.iter().all(|known| known.id != patient.id) {
-                self.patients.push(patient);
-            }
-        }
-        self.unidentified |= statement.unidentified;
-        self.ambiguous |= statement.date == When::Ambiguous;
-        if let Some(date) = statement.date.date() {
-            self.span = Some(self.span.map_or(date, |span| span.span_with(date)));
-        }
-        // What speaks of nobody, such as a Medication, is neither.
-        if !statement.terms.is_empty() && !statement.patients.is_empty() {
-            *(if statement.negated { &mut self.denies } else { &mut self.affirms }) = true;
-        }
-    }
-
-    fn about(&self, keyword: usize) -> Vec<Mention> {
-        let only = self.patients.first().filter(|_| self.patients.len() == 1 && !self.unidentified);
-        // Words count only if no whole term does, since the owner may not have asked for them.
-        let under = |hits: &BTreeSet<(Mention, bool)>| -> Vec<_> {
-            hits.iter().filter(|(hit, _)| hit.keyword == keyword).cloned().collect()
-        };
-        let Some(mut hits) = self.hits.iter().map(under).find(|hits| !hits.is_empty()) else {
-            // The owner gave it, by hand or by a table of parents, so it stands for the whole.
-            let date = match self.span {
-                _ if self.ambiguous => When::Ambiguous,
-                span => span.into(),
-            };
-            let negated = self.denies && !self.affirms;
-            let unsure = self.denies && self.affirms;
-            return vec![Mention { keyword, patient: only.cloned(), date, negated, unsure }];
-        };
-        // A Medication is in the Bundle for the sake of the request that names it.
-        if hits.iter().any(|(hit, _)| hit.patient.is_some()) {
-            hits.retain(|(hit, unidentified)| hit.patient.is_some() || *unidentified);
-        }
-        let place =
-            |(hit, _): (Mention, _)| Mention { patient: hit.patient.or(only.cloned()), ..hit };
-        hits.into_iter().map(place).collect()
+fn compared(patient: &Patient, sender: &Option<Arc<str>>) -> Patient {
+    let id = &patient.id;
+    let is_uuid = id.split('-').map(str::len).eq([8, 4, 4, 4, 12])
+        && id.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
+    Patient {
+        id: if is_uuid { id.to_ascii_lowercase().into() } else { id.clone() },
+        issuer: patient.issuer.clone().or_else(|| sender.clone()),
+        born: None,
+        ..patient.clone()
     }
 }

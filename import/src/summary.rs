@@ -90,7 +90,7 @@ impl fmt::Debug for Note {
     }
 }
 
-/// Builds a summary from a pass's events.
+/// Builds a summary from a pass's outputs.
 #[derive(Default)]
 pub(crate) struct SummaryBuilder {
     summary: Summary,

@@ -2,8 +2,10 @@
 
 pub(crate) mod cell;
 mod column;
+mod events;
 mod header;
 mod layout;
+mod meaning;
 mod mixed;
 mod non_data;
 mod record;

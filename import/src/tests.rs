@@ -1,10 +1,13 @@
 mod archives;
+mod bounded;
 mod cases;
 mod cells;
 mod code_lists;
 mod codes;
+mod cohorts;
 mod dicom;
 mod encodings;
+mod events;
 mod families;
 mod fhir;
 mod folders;
@@ -12,10 +15,12 @@ mod hl7;
 mod identities;
 mod limits;
 mod lists;
+mod merges;
 mod people;
 mod properties;
 mod references;
 mod reports;
+mod samples;
 mod stored;
 mod tables;
 mod terms;
@@ -117,9 +122,13 @@ fn keywords(document: &Document) -> Vec<&str> {
 }
 
 fn text(document: &Document) -> String {
+    String::from_utf8(bytes(document)).unwrap()
+}
+
+fn bytes(document: &Document) -> Vec<u8> {
     match &document.content {
-        Content::Bytes(bytes) => String::from_utf8(bytes.clone()).unwrap(),
-        Content::File { path, .. } => fs::read_to_string(path).unwrap(),
+        Content::Bytes(bytes) => bytes.clone(),
+        Content::File { path, .. } => fs::read(path).unwrap(),
     }
 }
 

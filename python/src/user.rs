@@ -18,13 +18,14 @@ use crate::{
 /// Each of `groups` is a keyword, or a list of which any one will do; all groups must be met, and
 /// no keyword of `exclude`. `since` and `until` are a year, a month or a day, and with `owners`
 /// they only filter: the keys open more. The two columns are for tables whose names are unusual.
+/// A cohort counts only events of the `kinds` and `statuses` given, or else what happened to the patient.
 #[pyclass(module = "tracedoor", frozen)]
 pub(crate) struct Question(SearchTask);
 
 #[pymethods]
 impl Question {
     #[new]
-    #[pyo3(signature = (*groups, exclude=None, since=None, until=None, owners=None, patient_column=None, date_column=None))]
+    #[pyo3(signature = (*groups, exclude=None, since=None, until=None, owners=None, patient_column=None, date_column=None, kinds=None, statuses=None))]
     fn new(
         groups: &Bound<'_, PyTuple>,
         exclude: Given,
@@ -33,12 +34,16 @@ impl Question {
         owners: Given,
         patient_column: Option<String>,
         date_column: Option<String>,
+        kinds: Given,
+        statuses: Given,
     ) -> PyResult<Self> {
         let mut filter = Filter::default();
         filter.since = maybe("since", since)?;
         filter.until = maybe("until", until)?;
         filter.patient_column = patient_column;
         filter.date_column = date_column;
+        filter.kinds = many("kinds", kinds)?;
+        filter.statuses = many("statuses", statuses)?;
         let condition = |group| many("a keyword", Some(&group)).map(|all| Condition::of(&all));
         let task = SearchTask {
             conditions: groups.iter().map(condition).collect::<PyResult<_>>()?,

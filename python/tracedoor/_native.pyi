@@ -81,6 +81,8 @@ class Question:
         owners: _Texts | None = None,
         patient_column: str | None = None,
         date_column: str | None = None,
+        kinds: _Texts | None = None,
+        statuses: _Texts | None = None,
     ) -> Self: ...
     @property
     def records(self) -> int: ...

@@ -76,7 +76,7 @@ fn conditions_apply_to_each_patients_documents_together() {
 
     assert_eq!(
         patients(&ask("--since 2020 --until 2021-12-31")),
-        ["elm Patient/1 2", "oak Patient/=4 1"]
+        ["elm Patient/1 2", "oak Patient/1 2", "oak Patient/=4 1"]
     );
     assert_eq!(
         patients(&ask("--owner OAK --patient-column Ward")),
@@ -91,9 +91,21 @@ fn conditions_apply_to_each_patients_documents_together() {
     // Without --patients, the same conditions apply to each document.
     assert_eq!(net.found("ada", "E11* --group metformin,gout"), ["oak.csv#row-3.csv"]);
     let dated = net.json("ada", "search metformin --since 2022-06 --out dated");
-    assert_eq!([&dated["count"], &dated["undated"]], [0, 3]);
+    assert_eq!([&dated["count"], &dated["undated"]], [0, 2]);
     assert_eq!(net.found("ada", "metformin --until 2021-01-01 --out dated"), ["oak.csv#row-3.csv"]);
     assert_eq!(files_in(&net.path("dated")).len(), 1);
+
+    let rows =
+        "patient,code,kind,status\n5,137J.,,\n6,137j.,,\n7,137J.,allergy,\n8,137J.,,planned\n";
+    net.write("events.csv", rows);
+    net.run("oak", "upload events.csv --columns code").ok();
+    let ask = |flags: &str| net.json("ada", &format!("search --patients 137J. {flags}"));
+    let usual = ask("");
+    assert_eq!(patients(&usual), ["oak Patient/5 1"]);
+    assert_eq!(["other_case", "other_kind", "planned"].map(|n| &usual[n]), [1, 1, 1]);
+    let asked = ask("--kind allergy --kind other --status done --status planned");
+    assert_eq!(column(&asked["patients"], "patient"), ["Patient/5", "Patient/7", "Patient/8"]);
+    assert_eq!(net.run("ada", "search gout --kind drug").code, Some(2));
 }
 
 #[test]

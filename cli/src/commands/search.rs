@@ -7,7 +7,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
-use tracedoor_client::{Date, Filter, Grant, Name, Options, SearchOptions, User};
+use tracedoor_client::{
+    Date, EventKind, EventStatus, Filter, Grant, Name, Options, SearchOptions, User,
+};
 use tracedoor_config::files;
 use tracedoor_front::{self as front, Front, SearchTask};
 
@@ -48,6 +50,14 @@ pub(crate) struct Search {
     /// Ask this of each patient's documents together, and list the patients
     #[arg(long)]
     patients: bool,
+    /// With --patients, count only events of this kind, such as condition, drug, allergy or
+    /// family-history. Without it, all but the last two count. Can be repeated
+    #[arg(long, value_name = "K", requires = "patients")]
+    kind: Vec<EventKind>,
+    /// With --patients, count only events that are done (the default), planned or negated. Can be
+    /// repeated
+    #[arg(long, value_name = "S", requires = "patients")]
+    status: Vec<EventStatus>,
     /// Count only what has a clinical date from this year, month or day on
     #[arg(long, value_name = "DATE")]
     since: Option<Date>,
@@ -144,6 +154,8 @@ impl Search {
         let mut options = SearchOptions::default();
         filter.since = self.since;
         filter.until = self.until;
+        filter.kinds = self.kind.clone();
+        filter.statuses = self.status.clone();
         filter.out = self.out.clone();
         filter.patient_column = self.patient_column.clone();
         filter.date_column = self.date_column.clone();

@@ -38,7 +38,7 @@ impl User {
         let mut sink = ExaminingSink {
             queue: VecDeque::new(),
             keywords: compiled.keywords.len(),
-            examiner: Examiner::new(&compiled.keywords, patient, date),
+            examiner: Examiner::new(&compiled.keywords, patient, date).spelled(&filter.spellings),
             builder: CohortBuilder::new(compiled.clone(), filter.clone()),
             spool: filter.out.as_deref().map(Spool::within).transpose()?,
             starts: vec![0; documents.len()],

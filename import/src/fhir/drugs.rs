@@ -2,6 +2,7 @@
 
 use super::handle::{Handle, by_url, literal};
 use super::resource::{Reference, Resource, Role};
+use crate::event::EventCode;
 use crate::statement::Term;
 use crate::text::is_among;
 
@@ -13,6 +14,8 @@ pub(super) const MOST_INGREDIENTS: usize = 64;
 #[derive(PartialEq)]
 pub(super) struct Drug {
     pub(super) terms: Vec<Term>,
+    /// Those of its own `code`.
+    pub(super) codes: Vec<EventCode>,
     /// For each, the ways to look for it.
     pub(super) ingredients: Vec<Vec<Handle>>,
 }
@@ -20,7 +23,18 @@ pub(super) struct Drug {
 impl Drug {
     pub(super) fn of(resource: &Resource) -> Self {
         let ingredients = references(resource).take(MOST_INGREDIENTS).collect();
-        Self { terms: resource.terms.clone(), ingredients }
+        Self {
+            terms: resource.terms.clone(),
+            codes: resource.elements.codes_at("code"),
+            ingredients,
+        }
+    }
+
+    /// Roughly what a copy of it takes in memory.
+    pub(super) fn weight(&self) -> usize {
+        let terms: usize = self.terms.iter().map(Term::weight).sum();
+        let codes: usize = self.codes.iter().map(EventCode::weight).sum();
+        terms + codes + size_of::<Vec<Handle>>() * (1 + self.ingredients.len())
     }
 }
 

@@ -39,8 +39,11 @@ impl Resource {
         let in_url =
             || uuid_in(url).or(literal(url).filter(|(_, kind, _)| *kind == "Patient").map(|l| l.2));
         let id = Some(self.id.as_str()).filter(|id| !id.is_empty()).or_else(in_url);
-        let born = Some(self.born.clone()).filter(|born| !born.is_empty());
-        Some(Patient { born, ..served(id.filter(|_| self.is("Patient"))?, self.server())? })
+        let born = Some(self.born.clone()).filter(|born| !born.is_empty()).map(Arc::from);
+        Some(Patient {
+            born,
+            ..served(id.filter(|_| self.is("Patient"))?, self.server().map(Arc::from))?
+        })
     }
 
     /// What it is to a reference, and each way to refer to it.
@@ -69,8 +72,8 @@ impl Resource {
     }
 }
 
-pub(super) fn served(id: &str, server: Option<&str>) -> Option<Patient> {
-    Some(Patient { served: server.is_some(), ..Patient::new(id, server)? })
+pub(super) fn served(id: &str, server: Option<Arc<str>>) -> Option<Patient> {
+    Some(Patient { served: server.is_some(), issuer: server, ..Patient::new(id, None)? })
 }
 
 /// What references can lead to: in one place, such as a Bundle or a folder, and in any.

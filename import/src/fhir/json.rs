@@ -157,21 +157,26 @@ impl Read for Stream<'_> {
     }
 }
 
-impl<'de> Deserialize<'de> for Key {
-    fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
-        struct Name;
-        impl Visitor<'_> for Name {
-            type Value = Key;
+/// Tells the walker the name of the next member.
+struct Name<'r, 'w>(&'r mut Walker<'w>);
 
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("a member's name")
-            }
+impl<'de> DeserializeSeed<'de> for Name<'_, '_> {
+    type Value = Key;
 
-            fn visit_str<E>(self, name: &str) -> Result<Key, E> {
-                Ok(Key::of(name))
-            }
-        }
-        json.deserialize_identifier(Name)
+    fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<Key, D::Error> {
+        json.deserialize_identifier(self)
+    }
+}
+
+impl Visitor<'_> for Name<'_, '_> {
+    type Value = Key;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a member's name")
+    }
+
+    fn visit_str<E>(self, name: &str) -> Result<Key, E> {
+        Ok(self.0.member(name))
     }
 }
 
@@ -221,8 +226,15 @@ impl<'de> Visitor<'de> for Walk<'_, '_> {
     fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<(), A::Error> {
         self.enter()?;
         self.walker.open(self.key);
-        while let Some(key) = members.next_key()? {
-            members.next_value_seed(self.child(key))?;
+        while let Some(key) = members.next_key_seed(Name(self.walker))? {
+            if self.walker.expects_result() {
+                // The parser's own reading of a long decimal can be one digit off.
+                self.pending.set(0);
+                let number: Box<RawValue> = members.next_value()?;
+                self.walker.value(key, number.get().trim_matches('"'));
+            } else {
+                members.next_value_seed(self.child(key))?;
+            }
         }
         self.walker.close().map_err(|problem| self.stop(problem))
     }
@@ -236,9 +248,7 @@ impl<'de> Visitor<'de> for Walk<'_, '_> {
     }
 
     fn visit_str<E>(self, text: &str) -> Result<(), E> {
-        if self.key != Key::Other {
-            self.walker.value(self.key, text);
-        }
+        self.walker.value(self.key, text);
         Ok(())
     }
 

@@ -30,10 +30,6 @@ pub(super) enum Key {
     Value,
     Unit,
     BirthDate,
-    /// A clinical date. The lowest rank is preferred.
-    Date(u8),
-    Start,
-    End,
     Status,
     /// Denies the statement if it is `true`.
     Not,
@@ -69,8 +65,6 @@ impl Key {
             "value" => Self::Value,
             "unit" => Self::Unit,
             "birthDate" => Self::BirthDate,
-            "start" => Self::Start,
-            "end" => Self::End,
             "status" | "verificationStatus" => Self::Status,
             "doNotPerform" | "notGiven" | "notDone" | "notPerformed" | "wasNotGiven"
             | "wasNotTaken" => Self::Not,
@@ -81,21 +75,7 @@ impl Key {
                 Self::Concept
             }
             _ if name.ends_with("CodeableConcept") => Self::Concept,
-            _ => date_rank(name).map_or(Self::Other, Self::Date),
+            _ => Self::Other,
         }
     }
-}
-
-/// When it happened comes before when it was written down.
-fn date_rank(name: &str) -> Option<u8> {
-    let kinds = ["DateTime", "Period", "Instant"];
-    let stem = kinds.iter().find_map(|kind| name.strip_suffix(kind));
-    Some(match (stem, name) {
-        (Some("effective" | "onset" | "performed" | "occurrence" | "occurred" | "timing"), _) => 0,
-        (Some("actual" | "billable"), _) | (_, "period" | "started" | "whenHandedOver") => 1,
-        (_, "authoredOn" | "authored" | "date" | "dateWritten" | "startDate") => 2,
-        (_, "recordedDate" | "assertedDate" | "dateRecorded" | "dateAsserted" | "issued") => 3,
-        (_, "created" | "recorded" | "sent" | "receivedTime" | "whenPrepared") => 4,
-        _ => return None,
-    })
 }

@@ -1,8 +1,10 @@
 //! What the FHIR rule keeps of one resource, before its references are followed.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::date::Date;
+use super::elements::Elements;
+use super::handle::{Handle, handle};
 use crate::error::Problem;
 use crate::limit::Limit;
 use crate::statement::Term;
@@ -11,6 +13,7 @@ use crate::text::{is_among, is_number};
 
 /// A resource with more references than this is a roster, and is no one patient's record.
 pub(super) const MOST_REFERENCES: usize = 10_000;
+const MOST_CONTAINED_DRUGS: usize = 16;
 
 /// Takes the exact text of a resource in a Bundle, and its `fullUrl`.
 pub(crate) type EachEntry<'a, E> = &'a mut dyn FnMut(&str, Option<&str>) -> Result<(), E>;
@@ -35,13 +38,25 @@ pub(super) struct Reference {
     pub(super) identifier: Option<Identifier>,
     /// The type that it says it leads to, if it does.
     pub(super) kind: String,
+    /// Which of a Patient's links it is in, if it is in one.
+    pub(super) link: Option<u64>,
 }
 
 /// A contained resource. Its id means nothing outside its container.
 pub(super) struct Contained {
-    pub(super) id: String,
-    /// A Patient's identifiers. None if it is no Patient.
-    pub(super) patient: Option<Vec<Identifier>>,
+    /// Which of its container's elements it is.
+    pub(super) item: u64,
+    /// The ways to find a Patient in the upload. None if it is no Patient.
+    pub(super) patient: Option<Vec<Handle>>,
+}
+
+impl Contained {
+    /// A contained Patient is someone in the upload only if they have an identifier in common.
+    pub(super) fn new(kind: &str, identifiers: &[Identifier], item: u64) -> Self {
+        let handles = (identifiers.iter().filter(|identifier| !identifier.system.is_empty()))
+            .map(|identifier| handle(["Patient", &identifier.system, &identifier.value]));
+        Self { item, patient: is_among(kind, "Patient").then(|| handles.collect()) }
+    }
 }
 
 #[derive(Default)]
@@ -59,10 +74,9 @@ pub(crate) struct Resource {
     /// Bare codings and uncoded texts, which are taken back if they turn out to describe a person.
     pub(super) loose: Vec<Term>,
     pub(super) references: Vec<Reference>,
-    pub(super) locals: Vec<Contained>,
-    /// With its rank.
-    pub(super) date: Option<(u8, Date)>,
-    pub(super) negated: bool,
+    /// Its contained resources, by id.
+    pub(super) locals: HashMap<String, Contained>,
+    pub(super) elements: Elements,
     /// Bytes of text that it has taken in since it was last tidied.
     pub(super) intake: usize,
     /// How often its terms have been sorted.
@@ -92,13 +106,18 @@ impl Resource {
         let terms: usize = self.terms.iter().chain(&self.loose).map(Term::weight).sum();
         let references = self.references.iter().map(|to| size_of::<Reference>() + to.url.len());
         let others = self.identifiers.len() + self.locals.len();
-        size_of::<Self>() + terms + references.sum::<usize>() + 128 * others
+        size_of::<Self>()
+            + terms
+            + references.sum::<usize>()
+            + 128 * others
+            + self.elements.weight()
     }
 
-    pub(super) fn offer_date(&mut self, rank: u8, date: Option<Date>) {
-        if date.is_some() && self.date.is_none_or(|(best, _)| rank < best) {
-            self.date = date.map(|date| (rank, date));
-        }
+    /// Which of its elements are the contained drugs that it refers to.
+    pub(super) fn contained_drugs(&self) -> Vec<u64> {
+        let drugs = self.references.iter().filter(|to| to.role == Role::Medication);
+        let local = |to: &Reference| Some(self.locals.get(to.url.strip_prefix('#')?)?.item);
+        drugs.filter_map(local).take(MOST_CONTAINED_DRUGS).collect()
     }
 
     pub(super) fn checkpoint(&self) -> Checkpoint {

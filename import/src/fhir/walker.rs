@@ -3,15 +3,17 @@
 //! It never builds a tree of the text, so its memory does not grow with a Bundle. The JSON and XML
 //! readers both drive this walker, so the same rule applies to both.
 
+use super::elements::is_result;
 use super::key::Key;
+use super::path::ElementPath;
 use super::resource::{
     Checkpoint, Contained, Identifier, MOST_REFERENCES, Reference, Resource, Role,
 };
-use crate::date::When;
 use crate::error::Problem;
+use crate::event::Status;
 use crate::limit::Limit;
 use crate::personal;
-use crate::statement::{Coding, LONGEST_NAME, Term, denies, is_placeholder};
+use crate::statement::{Coding, LONGEST_NAME, Term, is_placeholder};
 use crate::systems::SystemKind;
 use crate::text::is_among;
 
@@ -99,6 +101,7 @@ pub(super) struct Walker<'a> {
     /// How many ignored objects are open.
     ignoring: usize,
     serial: u64,
+    path: ElementPath,
     /// The text is an array.
     pub(super) in_list: bool,
     pub(super) outline: Outline,
@@ -112,9 +115,23 @@ impl<'a> Walker<'a> {
             resources: Default::default(),
             ignoring: 0,
             serial: 0,
+            path: Default::default(),
             in_list: false,
             outline: Default::default(),
         }
+    }
+
+    /// Names the member of the open object whose values and objects come next.
+    pub(super) fn member(&mut self, name: &str) -> Key {
+        if self.ignoring == 0 {
+            self.path.member(name);
+        }
+        Key::of(name)
+    }
+
+    /// Whether the member at hand holds the number of a result.
+    pub(super) fn expects_result(&self) -> bool {
+        self.ignoring == 0 && is_result(self.path.place().path)
     }
 
     pub(super) fn open(&mut self, key: Key) {
@@ -129,30 +146,26 @@ impl<'a> Walker<'a> {
             self.resources.push(Resource { serial: self.serial, place, ..Resource::default() });
             self.serial += 1;
         }
+        self.path.open(is_root);
+        if let Some(resource) = self.resources.last_mut() {
+            resource.elements.open(self.path.place());
+        }
         let start = self.resources.last().map(Resource::checkpoint).unwrap_or_default();
         self.objects.push(Object { key, is_root, start, ..Object::default() });
     }
 
     /// A string, a number or a truth value, as text. It is empty if it is of no use.
     pub(super) fn value(&mut self, key: Key, text: &str) {
-        let (Some(resource), [outer @ .., object], 0) =
+        let (Some(resource), [.., object], 0) =
             (self.resources.last_mut(), &mut self.objects[..], self.ignoring)
         else {
             return;
         };
         let text = text.trim();
         object.is_quantity |= matches!(key, Key::Value | Key::Unit);
-        let in_root = outer.last().is_some_and(|outer| outer.is_root);
-        let date = || When::read(text).date();
-        match (key, object.key) {
-            (Key::Date(rank), _) if object.is_root => resource.offer_date(2 * rank, date()),
-            (Key::Start, _) if object.is_root => resource.offer_date(2, date()),
-            (Key::Start, Key::Date(rank)) if in_root => resource.offer_date(2 * rank, date()),
-            (Key::End, Key::Date(rank)) if in_root => resource.offer_date(2 * rank + 1, date()),
-            (Key::Status, _) if object.is_root => resource.negated |= denies(text),
-            (Key::Not, _) if object.is_root => resource.negated |= text == "true",
-            (Key::Taken, _) if object.is_root => resource.negated |= text == "n",
-            _ => {}
+        resource.elements.value(self.path.place(), text);
+        if object.is_root && matches!((key, text), (Key::Not, "true") | (Key::Taken, "n")) {
+            resource.elements.status = Status::Negated;
         }
         let (slot, most) = match key {
             Key::Code => (&mut object.code, LONGEST_STRING),
@@ -185,9 +198,12 @@ impl<'a> Walker<'a> {
             resource.full_url = Some(object.url.clone()).filter(|url| !url.is_empty());
             (self.each)(*resource)?;
         }
+        self.path.end_members();
         self.concept(&object);
         self.reference(&mut object);
         self.withhold(&mut object);
+        let item = self.path.place().item;
+        self.path.close();
         let Some(resource) = self.resources.last_mut() else { return Ok(()) };
         resource.tidy()?;
         match (object.key, self.objects.last_mut()) {
@@ -199,8 +215,8 @@ impl<'a> Walker<'a> {
                     .extend((!is_placeholder(&value)).then_some(Identifier { system, value }));
             }
             (Key::Contained, _) if resource.locals.len() < MOST_REFERENCES => {
-                let patient = is_among(&object.kind, "Patient").then_some(object.identifiers);
-                resource.locals.push(Contained { id: object.id, patient });
+                let local = Contained::new(&object.kind, &object.identifiers, item);
+                resource.locals.entry(object.id).or_insert(local);
             }
             _ => {}
         }
@@ -221,6 +237,7 @@ impl<'a> Walker<'a> {
         } else if let Some(question) = object.question.take() {
             resource.go_back(object.start);
             resource.terms.extend(question);
+            resource.elements.withhold(self.path.place());
         } else if is_among(&object.kind, "Practitioner")
             || (object.key == Key::Extension && describes())
         {
@@ -243,12 +260,9 @@ impl<'a> Walker<'a> {
         let Some(resource) = self.resources.last_mut() else { return };
         let coding =
             Coding { system: &object.system, code: &object.code, display: &object.display };
-        // The status of a contained resource denies nothing about its container.
-        let is_status = |objects: &[Object], key| {
-            key == Key::Status && objects.last().is_some_and(|outer| outer.is_root)
-        };
-        if let (Key::Coding, [outer @ .., concept]) = (object.key, &mut self.objects[..]) {
-            resource.negated |= is_status(outer, concept.key) && denies(&object.code);
+        let place = self.path.place();
+        if let (Key::Coding, [.., concept]) = (object.key, &mut self.objects[..]) {
+            resource.elements.coding(self.path.outer_place(), &coding);
             concept.asks_who |=
                 concept.key == Key::Code && personal::is_question(&object.code, &object.display);
             let before = resource.terms.len();
@@ -266,7 +280,6 @@ impl<'a> Walker<'a> {
             }
             return;
         }
-        resource.negated |= is_status(&self.objects, object.key) && denies(&object.text);
 
         let is_bare = || match object.key {
             Key::BareCoding => true,
@@ -280,10 +293,12 @@ impl<'a> Walker<'a> {
         let says_little = object.is_quantity || is_among(&object.display, "yes|no|unknown");
         if !object.code.is_empty() && !says_little && is_bare() {
             coding.add_to(&mut resource.loose);
+            resource.elements.coding(place, &coding);
         }
         if object.text.is_empty() {
             return;
         }
+        resource.elements.text(place, &object.text);
         let in_root = self.objects.last().is_some_and(|outer| outer.is_root);
         match (object.codings, object.key) {
             (Codings::Clinical, _) => resource.terms.extend(Term::uncoded(&object.text)),
@@ -324,6 +339,8 @@ impl<'a> Walker<'a> {
                 url: std::mem::take(&mut object.reference),
                 identifier: object.identifiers.first().filter(|_| identifies).cloned(),
                 kind: std::mem::take(&mut object.target),
+                link:
+                    Some(self.path.place()).filter(|at| at.path == "link.other").map(|at| at.item),
             }));
         }
     }

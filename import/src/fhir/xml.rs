@@ -22,15 +22,17 @@ pub(super) fn walk(file: TextFile<'_>, walker: &mut Walker<'_>) -> Result<(), Er
                 if objects.is_empty() {
                     walker.open(Key::Resource);
                 }
-                walker.value(Key::ResourceType, element.name());
+                let key = walker.member("resourceType");
+                walker.value(key, element.name());
                 objects.push(objects.is_empty());
             }
             Node::Open(element) => {
-                let key = Key::of(element.name());
+                let key = walker.member(element.name());
                 let value = element.get("value");
                 if value.is_empty() {
                     walker.open(key);
-                    walker.value(Key::Url, element.get("url"));
+                    let url = walker.member("url");
+                    walker.value(url, element.get("url"));
                 } else {
                     walker.value(key, value);
                     // What is within a value are its extensions, which JSON keeps beside it.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Event, Reader, Stop};
+use super::{Output, Reader, Stop};
 use crate::archive::Member;
 use crate::date::When;
 use crate::document::Content;
@@ -61,7 +61,7 @@ impl Reader<'_, '_> {
             .and_then(|(file, guess)| Ok((Table::open(file, sought(options))?, guess)));
         match opened {
             Ok((table, guess)) => {
-                guess.into_iter().try_for_each(|kind| self.send(Event::Note(kind)))?;
+                guess.into_iter().try_for_each(|kind| self.send(Output::Note(kind)))?;
                 self.rows(table, "")
             }
             Err(error) if by_name && self.file.direct => Err(error.into()),
@@ -151,14 +151,16 @@ impl Reader<'_, '_> {
                 continue;
             }
             let mut statement = table.read(&layout);
-            statement.patients.retain(|_| placed);
+            if !placed {
+                statement.patients = Default::default();
+            }
             let unplaced = options.patient_column.is_some() && statement.patients.is_empty();
             table.notes.add(NoteKind::UnplacedRows, unplaced.into());
             let is_keyword = layout.date.is_some_and(|column| table.wanted().contains(&column));
             match statement.date {
                 _ if options.date_column.is_none() => {}
                 When::On(_) if dated => {}
-                When::Ambiguous if dated => {
+                When::Either(..) | When::Ambiguous if dated => {
                     table.notes.add(NoteKind::AmbiguousDates, (!is_keyword).into())
                 }
                 _ => table.notes.add(NoteKind::UndatedRows, 1),
@@ -169,9 +171,9 @@ impl Reader<'_, '_> {
         }
         for kind in table.notes() {
             if let NoteKind::StrayQuotes(_) = kind {
-                self.send(Event::StrayQuotes(self.file.name.to_owned()))?;
+                self.send(Output::StrayQuotes(self.file.name.to_owned()))?;
             }
-            self.send(Event::Note(kind))?;
+            self.send(Output::Note(kind))?;
         }
         if is_empty { self.skip_file(SkipReason::Empty) } else { Ok(()) }
     }

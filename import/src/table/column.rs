@@ -5,7 +5,7 @@ use super::{cell, mixed};
 use crate::codes::Scheme;
 use crate::date::When;
 use crate::note::{NoteKind, Notes};
-use crate::statement::{LONGEST_NAME, Term};
+use crate::statement::Term;
 use crate::systems::{self, SystemKind};
 use crate::text::{is_among, trim};
 use crate::{corrections, ndc, personal};
@@ -21,6 +21,8 @@ const CODES: &str = "code|codes|conceptcode|icdcode|dx|dxcode|diagnosiscode|px";
 const OWN_SYSTEMS: &str = "system|codesystem|vocabulary|type|codetype|version|ver";
 /// Each column may be looked for among all the others, so a wider table has only [`SYSTEMS`].
 const MOST_COLUMNS_WITH_OWN_SYSTEMS: usize = 1024;
+/// A system is copied for each code of a cell.
+const LONGEST_SYSTEM: usize = 128;
 
 /// What a column's name says about its codes.
 #[derive(Clone, Copy, PartialEq)]
@@ -177,7 +179,7 @@ impl Column {
             ("9" | "09", false) => "icd9cm",
             ("10", true) => "icd10pcs",
             ("10", false) => "icd10cm",
-            _ if named.len() > LONGEST_NAME => "",
+            _ if named.len() > LONGEST_SYSTEM => "",
             _ => named,
         }
     }

@@ -1,13 +1,19 @@
 //! What a table's columns mean, and so what a row says.
 
+use std::collections::HashSet;
+
 use super::cell;
 use super::column::Column;
+use super::events::EventColumns;
+use super::meaning::Role;
 use super::record::Record;
 use crate::date::When;
+use crate::event::EventDetails;
 use crate::limit::Limit;
+use crate::merges::Merge;
 use crate::note::Notes;
-use crate::statement::{Patient, Statement, denies};
-use crate::text::{is_among, squeeze, trim};
+use crate::statement::{Patient, Statement};
+use crate::text::{squeeze, trim};
 
 /// In order of preference: Synthea, OMOP, MIMIC, i2b2 and others, and then REDCap.
 const PATIENTS: &str = "patient|patientid|personid|subjectid|patientnum|patid|mrn|participantid|\
@@ -15,7 +21,11 @@ const PATIENTS: &str = "patient|patientid|personid|subjectid|patientnum|patid|mr
 const DATES: &str = "start|date|startdate|charttime|chartdate|starttime|admittime|intime|\
                      eventdate|visitdate|admitted";
 /// Words in the name of a date that is not the clinical one.
-const OTHER_DATES: &str = "birth|dob|death|end|stop|update|valid|expir|export|download|import|load";
+const OTHER_DATES: &str = "birth|dob|death|end|stop|update|valid|expir|export|download|import|load|\
+                           extract|refresh|modif|snapshot|print|etl";
+/// The id that a row's patient has been merged into.
+const SURVIVORS: &str = "mergedinto|mergedto|mergedintoid|mergedintomrn|survivingid|survivingmrn|\
+                         survivingpatientid";
 
 /// The columns that the user has named, if any.
 #[derive(Clone, Copy, Default)]
@@ -26,8 +36,9 @@ pub(crate) struct NamedColumns<'a> {
 
 pub(crate) struct Layout {
     columns: Vec<Column>,
-    statuses: Vec<usize>,
-    negations: Vec<usize>,
+    /// None if only keywords are wanted.
+    events: Option<EventColumns>,
+    survivor: Option<usize>,
     pub(crate) patient: Option<usize>,
     pub(crate) date: Option<usize>,
 }
@@ -42,7 +53,6 @@ impl Layout {
     ) -> Self {
         let names: Vec<_> = header.cells().map(squeeze).collect();
         let find = |list: &str| list.split('|').find_map(|one| names.iter().position(|n| n == one));
-        let all = |list: &str| (0..names.len()).filter(|&at| is_among(&names[at], list)).collect();
         let given = |name: Option<&str>| Self::position(header, name?);
 
         // In Synthea's patients.csv, the row's own id is the patient's.
@@ -53,11 +63,28 @@ impl Layout {
             .or_else(|| names.iter().position(|n| is_date(n)));
         Self {
             columns: Column::all(file, &names, wanted, patient, date),
-            statuses: all("status|verificationstatus"),
-            negations: all("negated|negationind|refuted|enteredinerror"),
+            events: None,
+            survivor: find(SURVIVORS),
             patient,
             date,
         }
+    }
+
+    /// Also reads each row's events. At an upload, their codes are only those of the `chosen` columns.
+    pub(crate) fn with_events(self, file: &str, header: &Record, chosen: Option<&[usize]>) -> Self {
+        let names: Vec<_> = header.cells().map(squeeze).collect();
+        let events = EventColumns::new(file, &names, [self.patient, self.date], chosen);
+        Self { events: Some(events), ..self }
+    }
+
+    /// See [`EventColumns::find_codes`].
+    pub(crate) fn find_codes(
+        &self,
+        row: &Record,
+        sought: &HashSet<String>,
+        details: &mut EventDetails,
+    ) {
+        self.events.iter().for_each(|events| events.find_codes(row, sought, details));
     }
 
     pub(crate) fn position(header: &Record, name: &str) -> Option<usize> {
@@ -74,18 +101,22 @@ impl Layout {
 
     pub(crate) fn read(&self, row: &Record, notes: &mut Notes) -> Statement {
         let at = |column: Option<usize>| column.map_or("", |index| trim(row.cell(index)));
-        let id = cell::id(at(self.patient));
-        let mut statement = Statement {
-            patients: Vec::from_iter(Patient::new(
-                id.strip_prefix("Patient/").unwrap_or(&id),
-                None,
-            )),
-            date: When::read(at(self.date)),
-            negated: self.statuses.iter().any(|&index| denies(row.cell(index)))
-                || self.negations.iter().any(|&index| is_among(at(Some(index)), "1|y|yes|true")),
-            ..Statement::default()
+        let named_in = |column| {
+            let id = cell::id(at(column));
+            Patient::new(id.strip_prefix("Patient/").unwrap_or(&id), None)
         };
-        statement.unidentified = statement.patients.is_empty();
+        let mut patient = named_in(self.patient);
+        let mut statement = Statement { date: When::read(at(self.date)), ..Statement::default() };
+        if let Some(events) = &self.events {
+            let [sex, born] = [Role::Sex, Role::Birth].map(|role| events.cell(role, row));
+            patient = patient.map(|patient| patient.described(sex, born));
+            statement.details = events.read(row);
+        }
+        let merged =
+            named_in(self.survivor).and_then(|survivor| Merge::new(patient.clone()?, survivor));
+        statement.merges.extend(merged);
+        statement.unidentified = patient.is_none();
+        statement.patients = patient.into_iter().collect();
         for column in &self.columns {
             if Limit::Keywords.allows(statement.terms.len() / 2) {
                 column.read(row, &mut statement.terms, notes);

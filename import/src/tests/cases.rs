@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::*;
 
-fn scan(folder: &Path, arguments: &[Value]) -> Import {
+pub(super) fn scan(folder: &Path, arguments: &[Value]) -> Import {
     let mut paths = Vec::new();
     let mut options = plain();
     let mut arguments = arguments.iter().map(|argument| argument.as_str().unwrap());

@@ -52,6 +52,7 @@ impl Syntax {
             self.element(0x0010_0010, "PN", b"Wren^Talia"),
             self.element(0x0010_0020, "LO", b"7 "),
             self.element(0x0010_0030, "DA", b"19700101"),
+            self.element(0x0010_0040, "CS", b"F "),
             self.endless(0x0010_1002, &self.element(0x0010_0020, "LO", b"99")),
             // The pixels claim 4 GiB, and are never looked at.
             self.start(0x7FE0_0010, "OB", u32::MAX - 1),
@@ -63,6 +64,17 @@ impl Syntax {
 fn file(uid: &str, data: &[u8]) -> Vec<u8> {
     [&[0; 128][..], b"DICM", &Syntax::Explicit.element(0x0002_0010, "UI", uid.as_bytes()), data]
         .concat()
+}
+
+/// A file with so many procedure codes of this meaning.
+pub(super) fn with_procedures(count: usize, meaning: &str) -> Vec<u8> {
+    let syntax = Syntax::Explicit;
+    let code = [
+        syntax.element(0x0008_0100, "SH", b"12"),
+        syntax.element(0x0008_0104, "LO", meaning.as_bytes()),
+    ];
+    let items = syntax.element(0xFFFE_E000, "", &code.concat()).repeat(count);
+    file("1.2.840.10008.1.2.1\0", &syntax.element(0x0008_1032, "SQ", &items))
 }
 
 pub(super) fn clean() -> Vec<u8> {

@@ -70,8 +70,11 @@ fn a_long_system_or_id_is_not_copied_for_each_code_or_segment() {
     let patient = |id: &str| {
         let message = format!("MSH|^~\\&|\rPID|||{id}\r");
         let mut examiner = Examiner::new(&[None], None, None);
-        let found = examiner.examine("a.hl7", message.as_bytes(), true, &[0]).remove(0);
-        found.patient.map(|one| one.id.len() + one.issuer.unwrap_or_default().len())
+        let found = examiner.examine("a.hl7", message.as_bytes(), true, &[0]).mentions.remove(0);
+        found
+            .patients
+            .first()
+            .map(|one| one.id.len() + one.issuer.as_deref().unwrap_or_default().len())
     };
     assert_eq!([patient(&long), patient(&format!("7^^^{long}"))], [None, Some(1025)]);
 }

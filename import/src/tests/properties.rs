@@ -31,7 +31,7 @@ const PIECES: &[&[u8]] = &[
     b"f.pdf",
 ];
 
-fn bytes() -> impl Strategy<Value = Vec<u8>> {
+fn any_bytes() -> impl Strategy<Value = Vec<u8>> {
     let start =
         select(vec![&b""[..], b"path,keywords\n", b"{\"resourceType\":\"Bundle\",\"entry\":"]);
     let rest = prop_oneof![
@@ -72,7 +72,7 @@ proptest! {
     })]
 
     #[test]
-    fn no_reader_panics_on_any_bytes(bytes in bytes()) {
+    fn no_reader_panics_on_any_bytes(bytes in any_bytes()) {
         for name in ["a.json", "a.ndjson"] {
             assert_the_scan_is_final(&Folder::of(name, &bytes), &split());
         }

@@ -7,15 +7,22 @@ use super::*;
 /// Each mention as `patient date`, with `not`, `assumed` or `unsure` where that is so.
 fn examine(name: &str, content: impl AsRef<[u8]>, keyword: &str) -> Vec<String> {
     let mut examiner = Examiner::new(&[keyword.parse().ok()], None, None);
-    examiner.examine(name, content.as_ref(), true, &[0]).iter().map(shown).collect()
+    let mut all = shown(examiner.examine(name, content.as_ref(), true, &[0]));
+    all.sort();
+    all.dedup();
+    all
 }
 
-fn shown(Mention { patient, date, negated, unsure, .. }: &Mention) -> String {
-    let date = date.date().map_or(format!("{date:?}"), |date| date.to_string());
-    let assumed = patient.as_ref().is_some_and(|one| one.assumed);
-    let marks = [(*negated, " not"), (assumed, " assumed"), (*unsure, " unsure")];
-    let marks = String::from_iter(marks.iter().filter(|(so, _)| *so).map(|(_, mark)| *mark));
-    format!("{} {date}{marks}", patient.as_ref().map_or("nobody", |one| &one.id))
+fn shown(found: Mentions) -> Vec<String> {
+    let shown = |Mention { patients, date, status, unsure, .. }: &Mention| {
+        let date = date.date().map_or(format!("{date:?}"), |date| date.to_string());
+        let assumed = patients.iter().any(|one| one.assumed);
+        let marks =
+            [(*status == Status::Negated, " not"), (assumed, " assumed"), (*unsure, " unsure")];
+        let marks = String::from_iter(marks.iter().filter(|(so, _)| *so).map(|(_, mark)| *mark));
+        format!("{} {date}{marks}", patients.first().map_or("nobody", |one| &one.id))
+    };
+    found.mentions.iter().map(shown).collect()
 }
 
 fn resource(mut members: Value) -> String {
@@ -78,12 +85,12 @@ fn each_format_says_when_a_statement_is_denied() {
         <observation><value code="a"/></observation></act><act><code code="b"/></act>"#;
     assert_eq!(
         ["a", "b"].map(|k| examine("a.xml", super::xml::cda(entry), k).concat()),
-        ["7 2020 not", "7 2024-01-01"]
+        ["7 2020 not", "7 Unknown"]
     );
     let message = "MSH|^~\\&|||||20240101\rPID|||7\rOBR|1||||||202003\rOBX|1||a||||||||W\rPID|||8\rDG1|1||b\r";
     assert_eq!(
         ["a", "b"].map(|k| examine("f#message-1.hl7", message, k).concat()),
-        ["7 2020-03 not", "8 2024-01-01"]
+        ["7 2020-03 not", "8 Unknown"]
     );
     assert_eq!(
         examine("t.csv#row-1.csv", "mrn,status\n7,Entered in error\n", "k"),
@@ -131,15 +138,12 @@ fn the_usual_columns_are_known_and_others_can_be_named() {
         "record_id,birth_date,\"a\nb\",attendance_date\n7,1970-01-01,\"x\ny\",3/24/2020\n",
     ];
     assert_eq!(rows.map(|row| examine("t.csv#row-1.csv", row, "k").concat()), ["7 2020-03-24"; 5]);
-    assert_eq!(
-        examine("t.csv#row-1.csv", "patient,date\n,03/04/2020\n", "k"),
-        ["nobody Ambiguous"]
-    );
+    assert_eq!(examine("t.csv#row-1.csv", "patient,date\n,03/04/20\n", "k"), ["nobody Ambiguous"]);
     assert_eq!(examine("t.csv", "patient;code\n7;a\n8;b\n", "b"), ["8 Unknown"]);
     let mut named = Examiner::new(&[None], Some("Who".into()), Some("seen".into()));
     assert_eq!(
-        shown(&named.examine("t#row-1.csv", b"patient,who,seen\n1,7,2020\n", true, &[0])[0]),
-        "7 2020"
+        shown(named.examine("t#row-1.csv", b"patient,who,seen\n1,7,2020\n", true, &[0])),
+        ["7 2020"]
     );
 }
 
@@ -151,7 +155,7 @@ fn what_cannot_be_read_names_nobody() {
         assert_eq!(examine(name, content, "k"), ["nobody Unknown"]);
     }
     let mut examiner = Examiner::new(&[None], None, None);
-    let mut start = |name, bytes: &[u8]| shown(&examiner.examine(name, bytes, false, &[0])[0]);
+    let mut start = |name, bytes: &[u8]| shown(examiner.examine(name, bytes, false, &[0])).concat();
     assert_eq!(start("a.csv", b"patient\n7\n"), "nobody Unknown");
     assert_eq!(start("a", &super::dicom::clean()), "7 2024-03-24");
 }
@@ -190,7 +194,7 @@ fn no_patient_of_a_message_takes_the_admission_of_another() {
     let visits = [(7, admitted(2010)), (8, admitted(2020)), (9, String::new())];
     let visits = visits.map(|(id, visit)| format!("PID|||{id}\r{visit}DG1|1||a\r"));
     let message = format!("MSH|^~\\&|||||2024\r{}", visits.concat());
-    assert_eq!(examine("f#message-1.hl7", message, "a"), ["7 2010", "8 2020", "9 2024"]);
+    assert_eq!(examine("f#message-1.hl7", message, "a"), ["7 2010", "8 2020", "9 Unknown"]);
 }
 
 #[test]
@@ -215,7 +219,9 @@ fn an_id_with_no_authority_is_its_senders() {
     let issuer = |id: &str| {
         let message = format!("MSH|^~\\&|A|ELM\rPID|||{id}\rDG1|1||a\r");
         let mut examiner = Examiner::new(&["a".parse().ok()], None, None);
-        examiner.examine("a.hl7", message.as_bytes(), true, &[0]).remove(0).patient?.issuer
+        examiner.examine("a.hl7", message.as_bytes(), true, &[0]).mentions[0].patients[0]
+            .issuer
+            .clone()
     };
-    assert_eq!(["7", "7^^^OAK"].map(issuer), [Some("ELM".to_owned()), Some("OAK".to_owned())]);
+    assert_eq!(["7", "7^^^OAK"].map(issuer), [Some("ELM".into()), Some("OAK".into())]);
 }

@@ -30,16 +30,24 @@ fn codes(value: &Value, found: &mut BTreeSet<String>) {
     }
 }
 
+fn names_an_allergy(display: &str) -> bool {
+    display.to_lowercase().contains("allergy")
+}
+
 fn export(folder: &Path) -> Vec<Fact> {
     let dates = "/onsetDateTime /performedPeriod/start /occurrenceDateTime /period/start /authoredOn \
-                 /date /recordedDate";
+                 /context/period/start /date /recordedDate";
     let fact = |line: &[u8]| {
         let resource: Value = serde_json::from_slice(line).ok()?;
         let text = |at| resource.pointer(at)?.as_str();
         let patient = text("/subject/reference").or(text("/patient/reference"))?.to_owned();
         let day = dates.split(' ').find_map(text).map(|at| at[..10].into());
         let mut found = BTreeSet::new();
-        codes(&resource, &mut found);
+        // Of an allergy, the patient has only the reaction.
+        let is_allergy = resource["resourceType"] == "AllergyIntolerance";
+        codes(if is_allergy { &resource["reaction"] } else { &resource }, &mut found);
+        let names_it = text("/code/coding/0/display").is_some_and(names_an_allergy);
+        codes(if names_it { &resource["code"] } else { &Value::Null }, &mut found);
         let is_refuted = text("/verificationStatus/coding/0/code") == Some("refuted");
         (!is_refuted).then_some(Fact { owner: "export", patient, day, codes: found })
     };
@@ -53,37 +61,42 @@ fn export(folder: &Path) -> Vec<Fact> {
 /// Synthea quotes no cell.
 fn tables(folder: &Path) -> Vec<Fact> {
     let mut facts = Vec::new();
-    for (_, bytes) in files_in(folder) {
+    for (name, bytes) in files_in(folder) {
         let mut rows = str::from_utf8(&bytes).unwrap().lines().map(|row| row.split(','));
         let header = rows.next().unwrap();
         for row in rows.map(|row| BTreeMap::from_iter(header.clone().zip(row))) {
             let day = row.get("START").or(row.get("DATE")).map(|at| at[..10].into());
-            facts.extend(row.get("CODE").map(|code| Fact {
-                owner: "tables",
-                patient: format!("Patient/{}", row["PATIENT"]),
-                day,
-                codes: [code.to_string()].into(),
+            let is_allergen = name == "allergies.csv" && !names_an_allergy(row["DESCRIPTION"]);
+            let has_happened = row.get("STATUS").is_none_or(|status| *status == "done");
+            facts.extend(row.get("CODE").filter(|_| has_happened && !is_allergen).map(|code| {
+                Fact {
+                    owner: "tables",
+                    patient: format!("Patient/{}", row["PATIENT"]),
+                    day,
+                    codes: [code.to_string()].into(),
+                }
             }));
         }
     }
     facts
 }
 
-/// The same ids at both owners, with some statements that are refuted and some with no date.
+/// The same ids at both owners, with some statements that do not count and some with no date.
 fn made_up(net: &Net) -> [PathBuf; 2] {
     let rng = &mut rng(2);
     let mut lines = String::new();
-    let mut rows = "START,PATIENT,CODE\n".to_owned();
+    let mut rows = "START,PATIENT,CODE,STATUS\n".to_owned();
     for n in 0..120 {
         let patient = rng.gen_range(0..10);
         let code = format!("10000{}", rng.gen_range(0..8));
         let day = format!("20{}-06-1{}", rng.gen_range(15..24), n % 10);
         if n % 2 == 0 {
-            rows += &format!("{day},{patient},{code}\n");
+            let status = ["cancelled", "planned"].get(n % 11).unwrap_or(&"done");
+            rows += &format!("{day},{patient},{code},{status}\n");
             continue;
         }
         let condition = json!({
-            "resourceType": "Condition",
+            "resourceType": if n % 13 > 0 { "Condition" } else { "AllergyIntolerance" },
             "subject": {"reference": format!("Patient/{patient}")},
             "code": {"coding": [{"code": code}]},
             "onsetDateTime": (n % 7 > 0).then_some(day),

@@ -24,7 +24,9 @@ pub(crate) fn feed(scratch: &Path, group: &str, bytes: &[u8]) -> bool {
     fs::write(&path, bytes).unwrap();
 
     let keywords = ["gout".parse().ok()];
-    assert!(!Examiner::new(&keywords, None, None).examine(name, bytes, true, &[0]).is_empty());
+    assert!(
+        !Examiner::new(&keywords, None, None).examine(name, bytes, true, &[0]).mentions.is_empty()
+    );
     drop(value_set(&path));
 
     let mut options = Options::default();

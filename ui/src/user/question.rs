@@ -17,6 +17,7 @@ const UNTIL: Field = Field("until", "Until");
 const OWNERS: Field = Field("owners", "Only these owners, one on each line");
 const PATIENT_COLUMN: Field = Field("patient_column", "Tables' patient column");
 const DATE_COLUMN: Field = Field("date_column", "Tables' date column");
+const EVENT_KINDS: Field = Field("kinds", "Only these kinds of event, one on each line");
 const VERIFY: Field = Field("verify", "Ask every storage server for proofs");
 const PARTIAL: Field = Field("partial", "Accept an answer that lacks some owners' documents");
 
@@ -35,7 +36,7 @@ pub(crate) fn form(form: &Form) -> Markup {
     let inputs = Inputs(form);
     let mut groups = Vec::from_iter(form.all(GROUP));
     groups.resize(groups.len().max(2), "");
-    let more = [OWNERS, PATIENT_COLUMN, DATE_COLUMN, VERIFY, PARTIAL];
+    let more = [OWNERS, EVENT_KINDS, PATIENT_COLUMN, DATE_COLUMN, VERIFY, PARTIAL];
     let inner = html! {
         section.card {
             h2 { "Conditions" small { "One code or term on each line, or @ and the path of a value set" } }
@@ -55,6 +56,7 @@ pub(crate) fn form(form: &Form) -> Markup {
                 summary { "Owners, tables and proofs" }
                 div.fields {
                     (inputs.lines(OWNERS, "All"))
+                    (inputs.lines(EVENT_KINDS, "All but allergy and family-history"))
                     (inputs.line(PATIENT_COLUMN, "The usual")) (inputs.line(DATE_COLUMN, "The usual"))
                 }
                 (inputs.tick(VERIFY)) (inputs.tick(PARTIAL))
@@ -84,6 +86,7 @@ pub(super) fn read(form: &Form) -> Result<SearchTask, TaskError> {
     filter.until = form.optional(UNTIL)?;
     filter.patient_column = form.text(PATIENT_COLUMN);
     filter.date_column = form.text(DATE_COLUMN);
+    filter.kinds = form.list(EVENT_KINDS)?;
     options.verify = form.has(VERIFY);
     options.partial = form.has(PARTIAL);
     let kind = form.get(FIND).unwrap_or("patients");
