@@ -9,6 +9,7 @@ mod checkpoint;
 mod credential;
 mod fanout;
 mod proxy;
+mod readership;
 mod restore;
 mod rollback;
 mod session;
@@ -35,6 +36,7 @@ pub(crate) use call::read_reply;
 pub use checkpoint::Checkpoint;
 pub(crate) use credential::CredentialStore;
 pub(crate) use fanout::Fanout;
+pub(crate) use readership::Readership;
 pub use restore::restore_home;
 pub use rollback::Rollback;
 pub(crate) use rollback::Seen;
@@ -121,6 +123,8 @@ pub struct Network {
     guest: Option<Arc<Seat>>,
     /// The block of each saved key that the work uses, if the key names it.
     key_blocks: Arc<[Option<Header>]>,
+    /// The project in which a user searches. With none, it searches the pool.
+    readership: Option<Arc<Readership>>,
 }
 
 impl Network {
@@ -183,6 +187,7 @@ impl Network {
             pinned: None,
             guest: None,
             key_blocks: Arc::default(),
+            readership: None,
         })
     }
 

@@ -3,7 +3,7 @@
 //! A step has no words here, because the command, the workbench and Python each have their own. Carrying
 //! a step out must lose nothing.
 
-use crate::{EntryId, SegmentId, Timestamp};
+use crate::{EntryId, ProjectId, SegmentId, Timestamp};
 
 /// What to do about an [`Error`](crate::Error).
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -26,6 +26,10 @@ pub enum NextStep {
     WaitForQuota(Timestamp),
     /// Ask the CA for a new invitation.
     GetInvitation,
+    /// Apply to this project's steward to be admitted as a reader.
+    ApplyToProject(ProjectId),
+    /// Try again once the project's steward has finished removing a reader.
+    WaitForSteward,
     /// Have another tracer approve the request.
     GetApproval,
     /// Unless an operator has a copy of this segment, [void](crate::Owner::void) it and upload again.

@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use tracedoor_ledger::Refusal;
 
-use crate::{Error, Failure, Fault};
+use crate::{Error, Failure, Fault, NextStep};
 
-/// The pauses before each repeat of [`Layer::Preflight`] or [`Layer::Find`]. A server may be fetching a
-/// segment just now, or an owner may be erasing a match.
+/// The pauses before each repeat in a layer that counts pauses. A server may be fetching a segment
+/// just now, an owner may be erasing a match, or a steward may be issuing credentials.
 pub(crate) const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
 
@@ -30,6 +30,8 @@ pub(crate) enum Layer {
     Term,
     /// Checking that a search can succeed, in `Network::preflight`.
     Preflight { has_pauses_left: bool },
+    /// Fetching a reader's credential for a project, in `Network::reader_file`.
+    Readership { has_pauses_left: bool },
     /// Making a record and getting its keys, in `SearchContext::grant`.
     Record { has_attempts_left: bool, is_just_past_midnight: bool },
     /// Searching the storage servers with the keys, in `Network::find`.
@@ -62,6 +64,7 @@ pub(crate) enum Cause {
     /// Too few members did their part.
     Unavailable {
         some_in_later_epoch: bool,
+        /// A document or a collection that was asked for has just gone.
         some_found_nothing: bool,
     },
     /// No storage server that answered has all of some owner's segments.
@@ -79,6 +82,8 @@ pub(crate) enum Rule {
     Signature,
     Sequence,
     Epoch,
+    /// The project has begun another epoch than that of the reader's credential.
+    ProjectEpoch,
     KeyPeriod,
     /// The record is for another day or quota than the validators'.
     Turn,
@@ -100,6 +105,8 @@ pub(crate) enum Decision {
     Repeat,
     /// Do it again with the next epoch's credential.
     RenewCredential,
+    /// Do it again with the credential for the project's next epoch.
+    RenewReadership,
     /// Do it again, but only if a later term has begun.
     RepeatInNextTerm,
     /// Search again with proofs, which show who is to blame.
@@ -124,6 +131,7 @@ pub(crate) fn decide(layer: Layer, cause: Cause) -> Decision {
         Layer::Request => match cause {
             NotServed | OtherTerm => LearnTermsAndGiveUp,
             OldEpoch => RenewCredential,
+            Refused(Rule::ProjectEpoch) => RenewReadership,
             _ => GiveUp,
         },
         Layer::Call { was_repeated } => match cause {
@@ -151,6 +159,10 @@ pub(crate) fn decide(layer: Layer, cause: Cause) -> Decision {
             Unavailable { .. } | Incomplete if has_pauses_left => Wait,
             _ => GiveUp,
         },
+        Layer::Readership { has_pauses_left } => match cause {
+            NotYet if has_pauses_left => Wait,
+            _ => GiveUp,
+        },
         Layer::Record { has_attempts_left, is_just_past_midnight } => match cause {
             // The member has proved this with the other record's receipt. Each repeat uses up a
             // turn, so the quota bounds the repeats.
@@ -158,6 +170,7 @@ pub(crate) fn decide(layer: Layer, cause: Cause) -> Decision {
             Refused(Rule::Turn) if is_just_past_midnight => WaitForMidnight,
             _ if !has_attempts_left => GiveUp,
             Refused(Rule::Turn) => Repeat,
+            Refused(Rule::ProjectEpoch) => RenewReadership,
             Refused(Rule::Epoch) | Unavailable { some_in_later_epoch: true, .. } => RenewCredential,
             _ => GiveUp,
         },
@@ -187,6 +200,7 @@ impl From<&Refusal> for Cause {
             Refusal::BadSignature => Rule::Signature,
             Refusal::Overtaken => Rule::Sequence,
             Refusal::WrongEpoch(_) => Rule::Epoch,
+            Refusal::WrongProjectEpoch(_) => Rule::ProjectEpoch,
             Refusal::WrongPeriod => Rule::KeyPeriod,
             Refusal::WrongTurn => Rule::Turn,
             Refusal::SerialSpent(_) => Rule::SpentSerial,
@@ -227,11 +241,16 @@ impl From<&Error> for Cause {
                     let fault = Fault::from(failure);
                     faults.0.iter().any(|(_, given)| *given == fault)
                 };
+                let has_ended = |(_, fault): &(_, Fault)| {
+                    matches!(fault, Fault::Declined(Failure::CollectionEnded(_)))
+                };
                 Self::Unavailable {
                     some_in_later_epoch: some_said(Failure::OldEpoch),
-                    some_found_nothing: some_said(Failure::NotFound),
+                    some_found_nothing: some_said(Failure::NotFound)
+                        || faults.0.iter().any(has_ended),
                 }
             }
+            Error::Blocked { next_step: NextStep::WaitForSteward, .. } => Self::NotYet,
             Error::Incomplete { .. } => Self::Incomplete,
             _ => Self::Other,
         }
@@ -243,7 +262,7 @@ mod tests {
     use tracedoor_ledger::Height;
 
     use super::{Decision::*, *};
-    use crate::{Faults, NextStep};
+    use crate::Faults;
 
     #[test]
     fn each_members_fault_has_its_decision_at_each_layer() {
@@ -312,6 +331,28 @@ mod tests {
         let causes = [Cause::Revoked, Cause::Down, (&Fault::Dishonest("")).into()];
         let decisions = causes.map(|cause| decide(Layer::Download, cause));
         assert_eq!(decisions, [GiveUp, AskAnother, AskAnother]);
+    }
+
+    #[test]
+    fn a_reader_renews_for_a_new_epoch_and_waits_only_for_a_steward_that_is_at_work() {
+        let layers = [
+            Layer::Request,
+            Layer::Record { has_attempts_left: true, is_just_past_midnight: false },
+            Layer::Readership { has_pauses_left: true },
+            Layer::Readership { has_pauses_left: false },
+        ];
+        let blocked = |step| Cause::from(&Error::with_step("", step));
+        let new_epoch = Refusal::WrongProjectEpoch(tracedoor_crypto::reg::Epoch::FIRST);
+        let project = crate::ProjectId(tracedoor_crypto::Bytes::ZERO);
+        let table = [
+            (Cause::from(&new_epoch), [RenewReadership, RenewReadership, GiveUp, GiveUp]),
+            (Cause::from(&Refusal::ProjectEnded), [GiveUp; 4]),
+            (blocked(NextStep::WaitForSteward), [GiveUp, GiveUp, Wait, GiveUp]),
+            (blocked(NextStep::ApplyToProject(project)), [GiveUp; 4]),
+        ];
+        for (cause, expected) in table {
+            assert_eq!(layers.map(|layer| decide(layer, cause)), expected, "{cause:?}");
+        }
     }
 
     #[test]

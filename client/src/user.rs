@@ -16,19 +16,21 @@ mod postings;
 mod preflight;
 mod quota;
 mod save;
+mod searched;
 mod shares;
 mod spool;
 mod withholding;
 
 use std::sync::{Arc, atomic::Ordering};
 
-use futures::{StreamExt, TryStreamExt};
+use futures::{FutureExt, StreamExt, TryStreamExt};
 use rand::{rngs::OsRng, seq::SliceRandom};
 use serde::Serialize;
 use tracedoor_config::{Home, Name, Role};
 use tracedoor_crypto::{
     Keyword, VocabularyKey,
     hash::Digest,
+    project::ProjectId,
     record::RecordId,
     segment::{DocumentId, DocumentKey, Slot},
 };
@@ -43,10 +45,11 @@ use self::{
     context::SearchContext,
     criteria::{CompiledCriteria, KeywordSet},
     find::KeyedCriteria,
-    preflight::Purpose,
+    preflight::{Purpose, Ready},
     quota::Count,
+    searched::Searched,
 };
-use crate::{Error, Faults, Network, Options, Stage};
+use crate::{Error, Faults, Network, Options, Stage, network::Readership, project::ProjectRef};
 
 /// How much to ask of the storage servers.
 #[derive(Debug, Clone, Copy, Default)]
@@ -84,6 +87,10 @@ pub struct Answer {
     pub written_off: Vec<Name>,
     /// How many more matches were sealed after these keys' period. A new record opens them.
     pub newer: usize,
+    /// The project that was searched. With none, the pool was.
+    pub project: Option<ProjectId>,
+    /// How many readers that project has, by its steward's word. The user is anonymous among them only.
+    pub readers: Option<u32>,
     compiled: CompiledCriteria,
 }
 
@@ -109,9 +116,16 @@ pub struct Match {
     /// Which of the question's keywords it is under.
     #[serde(skip)]
     under: KeywordSet,
+    /// What a storage server must be shown for a document of a project.
+    #[serde(skip)]
+    readership: Option<Arc<Readership>>,
 }
 
 impl Match {
+    fn project(&self) -> Option<ProjectId> {
+        self.readership.as_ref().map(|readership| readership.project())
+    }
+
     fn total_size(all: &[Self]) -> u64 {
         all.iter().fold(0, |sum, one| sum.saturating_add(one.size))
     }
@@ -159,13 +173,25 @@ impl User {
         self.count.was_short.load(Ordering::Relaxed)
     }
 
-    /// Puts a record on the ledger, and obtains the keys for one keyword.
+    /// Puts a record on the ledger, and obtains the keys for one keyword in the pool.
     pub async fn trapdoor(&self, keyword: &Keyword) -> Result<Grant, Error> {
-        let network = self.network.unlinked();
-        Box::pin(network.preflight(Purpose::Keys)).await?;
-        let context = SearchContext::new(&network, &self.count, 1).await?;
-        let granted = context.grant(&network, self.vocabulary.omega(keyword)).await;
-        Ok(granted.map_err(|error| context.explain(error))?.0)
+        Ok(self.trapdoor_in(None, keyword).await?.0)
+    }
+
+    /// The same, in a project if one is given. It then also gives the project's number of readers.
+    pub async fn trapdoor_in(
+        &self,
+        project: Option<&ProjectRef>,
+        keyword: &Keyword,
+    ) -> Result<(Grant, Option<u32>), Error> {
+        let Ready { view, network, catalogue } =
+            Box::pin(self.network.unlinked().preflight(Purpose::Keys(project))).await?;
+        let context = SearchContext::new(&network, &self.count, 1, catalogue).await?;
+        let granted = context.grant(&network, self.vocabulary.omega(keyword));
+        let counted = Box::pin(network.count_readers(view.height())).map(Ok);
+        let ((grant, _), ()) =
+            tokio::try_join!(granted, counted).map_err(|error| context.explain(error))?;
+        Ok((grant, network.readership().map(|readership| readership.readers())))
     }
 
     /// Obtains the keys for each keyword, which leaves a record of each, and searches with them.
@@ -192,26 +218,32 @@ impl User {
         let lies = self.network.lies();
         let meter = network.progress().begin(Stage::Searching, Some(2 * keywords.len() as u64));
         let progress = |steps| drop(meter.add(steps));
-        let view = Box::pin(network.preflight(Purpose::Search(criteria, options))).await?;
+        let Ready { view, network, mut catalogue } =
+            Box::pin(network.preflight(Purpose::Search(criteria, options))).await?;
 
         if !criteria.owners.is_empty() {
             // A mistyped name must cost no record.
-            compiled.owners = criteria.owners_in(&network.catalogue(view.catalogue()).await?)?;
+            if catalogue.mark() != view.catalogue() {
+                catalogue = network.catalogue(view.catalogue()).await?.into();
+            }
+            compiled.owners =
+                criteria.owners_in(&catalogue, &Searched::by(&network, &catalogue))?;
         }
 
         // In no order that the keywords, or the way they were typed, would give.
         let omegas = keywords.iter().map(|keyword| self.vocabulary.omega(keyword));
         let mut omegas = Vec::from_iter(omegas.enumerate());
         omegas.shuffle(&mut OsRng);
-        let context = SearchContext::new(&network, &self.count, omegas.len()).await?;
+        let context = SearchContext::new(&network, &self.count, omegas.len(), catalogue).await?;
         let (places, omegas): (Vec<_>, Vec<_>) = omegas.into_iter().unzip();
         let grants = futures::stream::iter(omegas)
             .map(|omega| async {
-                context.grant(&self.network.unlinked(), omega).await.inspect(|_| progress(1))
+                context.grant(&network.unlinked(), omega).await.inspect(|_| progress(1))
             })
             .buffered(4)
             .try_collect::<Vec<_>>();
-        let (grants, _) = tokio::try_join!(grants, context.catalogue(view.catalogue()))
+        let counted = Box::pin(network.count_readers(view.height())).map(Ok);
+        let (grants, ..) = tokio::try_join!(grants, context.catalogue(view.catalogue()), counted)
             .map_err(|error| context.explain(error))?;
         // Those who answered may have been behind. A new record's block follows every upload.
         let latest = grants.iter().map(|(_, mark)| *mark).max_by_key(|mark| mark.count);
@@ -226,7 +258,7 @@ impl User {
             progress: &progress,
         };
         let answer = network.find(keyed, options, catalogue).await?;
-        Ok(self.unless_lied_to(lies, answer))
+        Ok(network.finish(lies, answer))
     }
 
     /// Searches with keys from earlier, and leaves no new record. A storage server can tell that
@@ -251,6 +283,12 @@ impl User {
         if grants.iter().any(|grant| grant.chain_id != network.genesis().chain()) {
             return Err(Error::invalid("the trapdoor is from another network: make one here"));
         }
+        let project = grants.first().and_then(|grant| grant.project());
+        if grants.iter().any(|grant| grant.project() != project) {
+            return Err(Error::invalid(
+                "these keys are not all for one project, or all for the pool: search with them apart",
+            ));
+        }
         let network = network.with_saved_keys(grants.iter().map(|grant| grant.block.clone()));
         let view = network.survey_even_if_stale(options.verify.then_some(Role::Cs)).await?;
         let stale = match network.require_fresh(&view) {
@@ -259,22 +297,42 @@ impl User {
         };
         network.credential().await?;
         let catalogue = network.catalogue(view.catalogue()).await?;
-        let owners = catalogue.owners().values().filter(|_| stale);
-        let doubtful: Vec<_> = owners.map(|owner| owner.name.clone()).collect();
-        compiled.owners = criteria.owners_in(&catalogue)?;
+        if let Some(wanted) = &criteria.project
+            && Some(network.find_project(&catalogue, wanted)?.id) != project
+        {
+            return Err(Error::invalid(
+                "the saved key is not for that project: name no project, or make a key in that one",
+            ));
+        }
+        let network = match project {
+            Some(id) => Box::pin(network.enter_project(&view, &catalogue, &id.into())).await?,
+            None => network,
+        };
+        let searched = Searched::by(&network, &catalogue);
+        let doubtful = searched::parent_names(&catalogue, &searched.holders, |_| stale);
+        compiled.owners = criteria.owners_in(&catalogue, &searched)?;
         let keyed = KeyedCriteria {
             vocabulary: &self.vocabulary,
             grants: &grants,
             compiled: &compiled,
             progress: &|_| {},
         };
-        let answer = network.find(keyed, options, catalogue.into()).await?;
-        let answer = self.unless_lied_to(lies, answer);
+        let found = network.find(keyed, options, catalogue.into());
+        let counted = Box::pin(network.count_readers(view.height())).map(Ok);
+        let (answer, ()) = tokio::try_join!(found, counted)?;
+        let answer = network.finish(lies, answer);
         Ok(if stale { Answer { verified: false, incomplete: doubtful, ..answer } } else { answer })
     }
+}
 
-    /// An answer is not verified if more lies have been caught than the `before` of its start.
-    fn unless_lied_to(&self, before: u64, answer: Answer) -> Answer {
-        Answer { verified: answer.verified && self.network.lies() == before, ..answer }
+impl Network {
+    /// Adds what is known only at the end of a search. An answer is not verified if more lies have
+    /// been caught than at its start.
+    fn finish(&self, lies_at_start: u64, answer: Answer) -> Answer {
+        Answer {
+            verified: answer.verified && self.lies() == lies_at_start,
+            readers: self.readership().map(|readership| readership.readers()),
+            ..answer
+        }
     }
 }

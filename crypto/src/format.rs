@@ -78,8 +78,8 @@ formats! {
     Store = 1,
     /// A home's handovers.
     Terms = 1,
-    /// A saved trapdoor. 2 adds the keys of periods, and 3 its record's block.
-    Trapdoor = 3,
+    /// A saved trapdoor. 2 adds the keys of periods, 3 its record's block, and 4 its project.
+    Trapdoor = 4,
 }
 
 /// A version of the format `F`. Only one that this program knows decodes.
@@ -97,6 +97,12 @@ impl<F: Format> Version<F> {
     #[must_use]
     pub fn next(self) -> Self {
         Self((self.0 + 1).min(F::NEWEST), PhantomData)
+    }
+
+    /// A version between the first and the newest.
+    pub fn numbered<const N: u16>() -> Self {
+        const { assert!(1 < N && N < F::NEWEST) };
+        Self(N, PhantomData)
     }
 
     /// The first version unless the content is `newer`, so that older programs read all they can.

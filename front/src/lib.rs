@@ -15,7 +15,7 @@ mod wording;
 pub use advice::Typed;
 pub use context::{HomeContext, copy_warning, join, liars};
 pub use outcome::{Outcome, Remark};
-pub use search_task::{Condition, SearchTask, records_note};
+pub use search_task::{Condition, SearchTask, few_readers_warning, readers_note, records_note};
 pub use sheet::Sheet;
 pub use text::{count, number, size, time};
 pub use tracedoor_client::text::{Text, is_active};

@@ -145,6 +145,10 @@ impl Outcome {
         }
     }
 
+    pub fn readers_note(&self) -> Option<String> {
+        self.answer.readers.map(super::readers_note)
+    }
+
     pub fn too_new(&self) -> Option<String> {
         let newer = count(self.answer.newer, "newer document");
         (self.answer.newer > 0).then(|| {
@@ -237,6 +241,8 @@ impl Serialize for Outcome {
         let answer = &self.answer;
         let owners = self.by_owner();
         map.serialize_entry("records", &answer.records)?;
+        map.serialize_entry("project", &answer.project)?;
+        map.serialize_entry("readers", &answer.readers)?;
         if !self.counts_only {
             let saved = self.documents().zip(self.kept.values());
             let saved = saved.map(|(document, path)| Saved { document, path: path.as_ref() });

@@ -8,7 +8,7 @@ use std::{collections::HashMap, path::Path};
 
 use tracedoor_client::{
     Answer, Criteria, Error, Filter, Grant, Keyword, Name, RecordId, SearchOptions, SentRecords,
-    User, import,
+    User, import, project::ProjectRef,
 };
 use tracedoor_config::files;
 
@@ -47,6 +47,8 @@ pub struct SearchTask {
     pub keys: Vec<(String, Grant)>,
     pub not: Vec<Typed>,
     pub owners: Vec<Name>,
+    /// With none, it searches the pool, or the project of its saved keys.
+    pub project: Option<ProjectRef>,
     pub patients: bool,
     /// Reads each match for its patient and date, even if the question needs neither.
     pub reads: bool,
@@ -61,6 +63,7 @@ impl SearchTask {
         let mut criteria = Criteria::of(groups);
         criteria.not = not;
         criteria.owners = self.owners.clone();
+        criteria.project = self.project.clone();
         criteria.per_patient = self.patients;
         criteria
     }
@@ -158,7 +161,8 @@ impl SearchTask {
         let denied = self.not.iter().map(|typed| format!("not {}", typed.keyword.as_str()));
         let labels = self.patients.then(|| labels.chain(denied).collect());
         let warnings = self.warnings(&answer);
-        let suggestions = self.suggestions(&answer);
+        let has_projects = user.network().terms().current().policy.projects.is_some();
+        let suggestions = self.suggestions(&answer, has_projects);
 
         let mut filter = self.filter.clone();
         filter.spellings.extend(self.wanted().chain(&self.not).filter_map(|one| one.text.clone()));
@@ -186,7 +190,7 @@ impl SearchTask {
     }
 
     fn warnings(&self, answer: &Answer) -> Vec<String> {
-        let mut all = Vec::new();
+        let mut all = Vec::from_iter(answer.readers.and_then(few_readers_warning));
         for (server, why) in answer.unanswered.0.iter().filter(|_| self.options.verify) {
             all.push(format!("not fully verified, since {server} gave no whole answer: {why}"));
         }
@@ -205,7 +209,7 @@ impl SearchTask {
     }
 
     /// What to try, if it found nothing even before dates and patients were looked at.
-    fn suggestions(&self, answer: &Answer) -> Vec<String> {
+    fn suggestions(&self, answer: &Answer, has_projects: bool) -> Vec<String> {
         let wanted: Vec<_> = self.wanted().map(|typed| &typed.keyword).collect();
         if !answer.documents.is_empty() || answer.newer > 0 || wanted.is_empty() {
             return Vec::new();
@@ -216,8 +220,29 @@ impl SearchTask {
         );
         let mut all = advice::suggestions(&wanted, self.front);
         all.extend((self.conditions.len() > 1 && !self.patients).then_some(together));
+        if has_projects && answer.project.is_none() {
+            let how = self.front.text("--project");
+            all.push(format!("Only the pool was searched. To search a project, give {how}."));
+        }
         all
     }
+}
+
+/// A search warns if its project has fewer readers than this.
+const ENOUGH_READERS: u32 = 5;
+
+pub fn few_readers_warning(readers: u32) -> Option<String> {
+    (readers < ENOUGH_READERS).then(|| {
+        format!(
+            "this project has only {}, so whoever knows its readers can guess who made this search",
+            count(readers, "reader")
+        )
+    })
+}
+
+/// Among how many people a record under a project is anonymous.
+pub fn readers_note(readers: u32) -> String {
+    format!("The project has {}, by its steward's word.", count(readers, "reader"))
 }
 
 /// What to tell the user of a search that has failed, unless it sent no record.

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use pyo3::{import_exception, prelude::*};
-use tracedoor_client::{Error, RecordId, SentRecords};
+use tracedoor_client::{Error, NextStep, RecordId, SentRecords};
 use tracedoor_front::{Front, Text, records_note};
 
 import_exception!(tracedoor.errors, TracedoorError);
@@ -32,6 +32,9 @@ pub(crate) fn raised(error: impl Into<Error>) -> PyErr {
             UnavailableError::new_err((text, pending))
         }
         Error::Refused { .. } | Error::Invitation(_) => RefusedError::new_err(text),
+        Error::Blocked { next_step: NextStep::ApplyToProject(_), .. } => {
+            RefusedError::new_err(text)
+        }
         Error::Revoked => RevokedError::new_err(text),
         Error::Incomplete { .. } | Error::Stale { .. } => IncompleteError::new_err(text),
         Error::NotApproved { .. } => NotApprovedError::new_err(text),

@@ -84,13 +84,26 @@ impl Found {
     #[getter]
     fn notes(&self) -> Vec<String> {
         let remarks = self.outcome.remarks().into_iter().map(|remark| remark.text);
-        remarks.chain(self.outcome.suggestions.clone()).chain(self.outcome.too_new()).collect()
+        let others = self.outcome.too_new().into_iter().chain(self.outcome.readers_note());
+        remarks.chain(self.outcome.suggestions.clone()).chain(others).collect()
     }
 
     /// The ids of its records on the ledger.
     #[getter]
     fn records(&self) -> Vec<String> {
         self.outcome.answer.records.iter().map(ToString::to_string).collect()
+    }
+
+    /// The id of the project that was searched, or None for the pool.
+    #[getter]
+    fn project(&self) -> Option<String> {
+        self.outcome.answer.project.map(|project| project.to_string())
+    }
+
+    /// How many readers that project has. The user is anonymous among them only.
+    #[getter]
+    fn readers(&self) -> Option<u32> {
+        self.outcome.answer.readers
     }
 
     /// Whether every storage server proved its answer.

@@ -75,6 +75,7 @@ impl User {
     fn ask(
         &self,
         question: &Object<'_>,
+        project: Given,
         progress: Given,
         adjust: impl FnOnce(&mut SearchTask),
     ) -> PyResult<Found> {
@@ -86,6 +87,7 @@ impl User {
                 Question::new(&alone, None, None, None, None, None, None)?.0
             }
         };
+        task.project = maybe("project", project)?;
         adjust(&mut task);
         let outcome = self.0.run(py, progress, |it| async move {
             let user = it.user()?;
@@ -119,18 +121,20 @@ impl User {
 
     /// Finds the documents that meet a `Question`, or have a keyword. Each keyword leaves a record.
     ///
-    /// `examine` downloads each match for its patient and date, as a question with dates does
+    /// `project` is the id or the name of a project that this user reads. Without it, the pool is
+    /// searched. `examine` downloads each match for its patient and date, as a question with dates does
     /// anyway. `verify` asks every server for proofs. `partial` accepts an answer with gaps.
-    #[pyo3(signature = (question, *, examine=false, verify=false, partial=false, progress=None))]
+    #[pyo3(signature = (question, *, project=None, examine=false, verify=false, partial=false, progress=None))]
     fn search(
         &self,
         question: &Object<'_>,
+        project: Given,
         examine: bool,
         verify: bool,
         partial: bool,
         progress: Given,
     ) -> PyResult<Found> {
-        self.ask(question, progress, |it| {
+        self.ask(question, project, progress, |it| {
             it.reads = examine;
             it.options.verify = verify;
             it.options.partial = partial;
@@ -138,15 +142,16 @@ impl User {
     }
 
     /// As `search`, but asks the question of each patient's documents together.
-    #[pyo3(signature = (question, *, verify=false, partial=false, progress=None))]
+    #[pyo3(signature = (question, *, project=None, verify=false, partial=false, progress=None))]
     fn cohort(
         &self,
         question: &Object<'_>,
+        project: Given,
         verify: bool,
         partial: bool,
         progress: Given,
     ) -> PyResult<Found> {
-        self.ask(question, progress, |it| {
+        self.ask(question, project, progress, |it| {
             it.patients = true;
             it.options.verify = verify;
             it.options.partial = partial;

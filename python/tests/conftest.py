@@ -26,9 +26,9 @@ class Net:
         self.folder = folder
         self.genesis = folder / "net/genesis.json"
 
-    def run(self, *arguments: str) -> None:
+    def run(self, *arguments: str) -> bytes:
         command = [os.environ.get("TRACEDOOR", "tracedoor"), *arguments]
-        subprocess.run([*command, f"--timeout={PATIENCE}"], cwd=self.folder, check=True)
+        return subprocess.check_output([*command, f"--timeout={PATIENCE}"], cwd=self.folder)
 
     def join(self, role: str, name: str) -> Path:
         self.run("ca", "invite", f"--{role}={name}", f"--out={name}.invitation", "--home=net/node0")
@@ -49,9 +49,9 @@ class Net:
 
 @pytest.fixture(scope="session")
 def net(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Net]:
-    """Its quota is 8, and the owner `clinic` has uploaded TABLE."""
+    """Its quota is 8, it allows projects, and the owner `clinic` has uploaded TABLE."""
     net = Net(tmp_path_factory.mktemp("net"))
-    net.run("testnet", "up", "--dir=net", "--quota=8")
+    net.run("testnet", "up", "--dir=net", "--quota=8", "--projects=allowed")
     try:
         table = net.folder / "table.csv"
         table.write_text(TABLE)

@@ -97,6 +97,7 @@ class User(Client):
         self,
         question: Question | _Keyword,
         *,
+        project: str | None = None,
         examine: bool = False,
         verify: bool = False,
         partial: bool = False,
@@ -106,6 +107,7 @@ class User(Client):
         self,
         question: Question | _Keyword,
         *,
+        project: str | None = None,
         verify: bool = False,
         partial: bool = False,
         progress: _Progress = None,
@@ -129,6 +131,10 @@ class Found:
     def notes(self) -> list[str]: ...
     @property
     def records(self) -> list[str]: ...
+    @property
+    def project(self) -> str | None: ...
+    @property
+    def readers(self) -> int | None: ...
     @property
     def verified(self) -> bool: ...
     def read(self, document: str | rows.Document | rows.Sighting) -> bytes: ...

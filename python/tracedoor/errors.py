@@ -40,7 +40,7 @@ class IncompleteError(TracedoorError):
 
 
 class RefusedError(TracedoorError):
-    """The ledger's rules, or the CA, forbid it."""
+    """The ledger's rules or the CA forbid it, or this user is not a reader of the project."""
 
 
 class RevokedError(RefusedError):

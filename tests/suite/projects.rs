@@ -1,5 +1,6 @@
 //! Projects, from the command line.
 
+mod reading;
 mod stewarding;
 
 use crate::harness::Net;

@@ -83,6 +83,8 @@ fn steps() -> Vec<NextStep> {
         WaitForQuota(Timestamp::default()),
         GetInvitation,
         GetApproval,
+        ApplyToProject(tracedoor_client::ProjectId(Bytes::ZERO)),
+        WaitForSteward,
         VoidAndUploadAgain(tracedoor_client::SegmentId(Bytes::ZERO)),
         ReindexOrChooseByName,
     ]

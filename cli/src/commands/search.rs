@@ -9,6 +9,7 @@ use clap::{ArgGroup, Args};
 use serde_json::json;
 use tracedoor_client::{
     Date, EventKind, EventStatus, Filter, Grant, Name, Options, SearchOptions, User,
+    project::ProjectRef,
 };
 use tracedoor_config::files;
 use tracedoor_front::{self as front, Front, SearchTask};
@@ -20,7 +21,7 @@ use crate::{
     output::{self, DIM, Text},
 };
 
-/// Search every owner's documents, anonymously and on the record (with a user's home)
+/// Search the pool or one project, anonymously and on the record (with a user's home)
 ///
 /// A keyword matches whole, in any letter case. Each one leaves a record on the ledger, which a
 /// quorum of tracers can open to your name and that keyword.
@@ -47,6 +48,9 @@ pub(crate) struct Search {
     /// be under all of them
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["keywords", "any", "group", "not"])]
     trapdoor: Vec<PathBuf>,
+    /// Search this project, of which you are a reader, and not the pool. A saved key knows its project
+    #[arg(long, value_name = "P")]
+    project: Option<ProjectRef>,
     /// Ask this of each patient's documents together, and list the patients
     #[arg(long)]
     patients: bool,
@@ -96,6 +100,9 @@ pub(crate) struct Search {
 pub(crate) struct Trapdoor {
     /// The keyword
     keyword: KeywordArg,
+    /// Get the keys for this project, of which you are a reader, and not for the pool
+    #[arg(long, value_name = "P")]
+    project: Option<ProjectRef>,
     /// The new file. It opens the keyword's documents up to the end of this key period, so keep it private
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -166,6 +173,7 @@ impl Search {
             keys: self.trapdoor.iter().map(key).collect::<Result<_, _>>()?,
             not: any_of(&self.not)?.keywords,
             owners: self.owner.clone(),
+            project: self.project.clone(),
             patients: self.patients,
             reads: self.table.is_some(),
             filter,
@@ -182,12 +190,20 @@ impl Trapdoor {
         files::check_creatable(&self.out)?;
         let typed = self.keyword.single("trapdoor")?;
         advice::before_spending(typed.doubt(Front::Command).as_slice(), 1).await;
-        let grant = with_warnings(&user, user.trapdoor(&typed.keyword).await);
-        let saved = grant.and_then(|grant| grant.write(&self.out).map(|()| grant));
-        let grant = naming_records(common, &options, saved.map_err(Into::into))?;
-        let value = json!({"record": grant.record(), "misconduct": user.network().misconduct()});
+        let granted = user.trapdoor_in(self.project.as_ref(), &typed.keyword).await;
+        let saved = with_warnings(&user, granted)
+            .and_then(|(grant, readers)| grant.write(&self.out).map(|()| (grant, readers)));
+        let (grant, readers) = naming_records(common, &options, saved.map_err(Into::into))?;
+        readers.and_then(front::few_readers_warning).iter().for_each(output::warn);
+        let value = json!({
+            "record": grant.record(),
+            "project": grant.project(),
+            "readers": readers,
+            "misconduct": user.network().misconduct(),
+        });
         output::print(common, &value, |out| {
             writeln!(out, "Wrote {}. Keep it private.", Text(&self.out.to_string_lossy()))?;
+            readers.iter().try_for_each(|n| writeln!(out, "{}", front::readers_note(*n)))?;
             writeln!(out, "{DIM}On the ledger as {}{DIM:#}", grant.record())
         })
     }

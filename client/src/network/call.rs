@@ -13,10 +13,11 @@ use tracedoor_api::{
     Call, Caller, Envelope, FORMAT_HEADER, Greeting, Hello, MAX_REPLY_BYTES, Route, Streamed,
     TERM_HEADER, decode_reply, stream::Inflow,
 };
-use tracedoor_config::{Address, MemberId, Seat};
+use tracedoor_config::{Address, MemberId, Role, Seat};
 use tracedoor_crypto::{
     encoding,
     format::{self, Version},
+    project::ReaderShowing,
     showing::Showing,
     signature::VerifyingKey,
 };
@@ -90,7 +91,19 @@ impl Network {
                         Fault::Unreachable("the credential could not be brought up to date".into())
                     }
                 })?;
-                Caller::User(Showing::new(chain, &credential, &message.digest(), &mut OsRng).into())
+                let digest = message.digest();
+                // Only a storage server needs the second showing. A TGC has it in the record.
+                match self.readership().filter(|_| C::ROUTE.role == Some(Role::Cs)) {
+                    Some(readership) => {
+                        let reader = readership.credential();
+                        let both =
+                            ReaderShowing::new(chain, &credential, &reader, &digest, &mut OsRng);
+                        Caller::Reader(both.into())
+                    }
+                    None => {
+                        Caller::User(Showing::new(chain, &credential, &digest, &mut OsRng).into())
+                    }
+                }
             }
         };
         envelope.proof = Some((stamp, caller));
@@ -182,7 +195,7 @@ impl Network {
             .await
     }
 
-    /// Sends a call, with a new credential if a revocation has ended the old one.
+    /// Sends a call, with a new credential if a revocation or a removal has ended the old one.
     async fn send<C: Call>(
         &self,
         to: MemberId,
@@ -195,15 +208,27 @@ impl Network {
                 Ok(response) => return Ok(response),
                 Err(fault) => fault,
             };
-            match (decide(Layer::Request, (&fault).into()), &envelope.proof) {
-                (Decision::RenewCredential, Some((_, Caller::User(shown)))) => {
-                    match self.renew(shown.epoch().next()).await {
+            let (epoch, project_epoch) = match &envelope.proof {
+                Some((_, Caller::User(shown))) => (Some(shown.epoch()), None),
+                Some((_, Caller::Reader(shown))) => {
+                    (Some(shown.epoch()), Some(shown.project_epoch()))
+                }
+                _ => (None, None),
+            };
+            match (decide(Layer::Request, (&fault).into()), epoch, project_epoch) {
+                (Decision::RenewReadership, _, Some(shown)) => {
+                    if let Ok(true) = self.renew_readership(shown).await {
+                        continue;
+                    }
+                }
+                (Decision::RenewCredential, Some(shown), _) => {
+                    match self.renew(shown.next()).await {
                         Ok(()) => continue,
                         Err(Error::Revoked) => return Err(Fault::Revoked),
                         Err(_) => {}
                     }
                 }
-                (Decision::LearnTermsAndGiveUp, _) if C::ROUTE.role.is_some() => {
+                (Decision::LearnTermsAndGiveUp, ..) if C::ROUTE.role.is_some() => {
                     drop(self.follow_from(to).await);
                 }
                 _ => {}

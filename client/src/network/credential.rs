@@ -15,7 +15,7 @@ use tracedoor_api::{CredentialPage, LatestEpoch};
 use tracedoor_config::{MemberId, Timestamp, UserKeys, files};
 use tracedoor_crypto::{
     format::{self, Version},
-    reg::{Credential, Epoch},
+    reg::{Credential, Epoch, UserKey},
 };
 use tracedoor_ledger::{
     Entry, Height,
@@ -27,6 +27,7 @@ use crate::{Error, Failure, Fault, error::ensure};
 
 /// How long the members' word on the latest epoch is good for.
 const NEWS_LIFETIME: Duration = Duration::from_secs(60);
+const UNPROVED_KEY: &str = "it showed an epoch whose key lacks the CA's proof";
 const FALSE_RECEIPT: &str = "it sent a false receipt";
 
 #[derive(Serialize, Deserialize)]
@@ -72,6 +73,10 @@ impl CredentialStore {
     pub(crate) fn store(dir: &Path, credential: &Credential) -> Result<(), Error> {
         let stored = Stored { version: Version::FIRST, credential: credential.clone() };
         Ok(files::replace(&dir.join(Self::FILE), &files::to_json(&stored))?)
+    }
+
+    pub(super) fn user_key(&self) -> &UserKey {
+        &self.keys.key
     }
 
     pub(super) fn mark_checked(&self, now: Timestamp) {
@@ -140,6 +145,9 @@ impl Network {
         let Some(receipt) = self.call_open(member, &LatestEpoch).await? else { return Ok(None) };
         self.check_receipt(member, &receipt).await?;
         let Entry::Epoch(new) = receipt.entry else { return Err(Fault::Dishonest(FALSE_RECEIPT)) };
+        // `UserKey::accept` checks the proofs, but only under a key that has one.
+        let needs_proofs = self.terms().at(receipt.header.height).policy.projects.is_some();
+        ensure(!needs_proofs || new.body.key.is_proved(), UNPROVED_KEY)?;
         if let Some(credentials) = self.credentials() {
             let mut latest = credentials.latest.lock();
             *latest = new.body.key.epoch().max(*latest);

@@ -11,23 +11,23 @@ use tracedoor_ledger::entry::NewReaders;
 use crate::{Entry, EntryId, Error, Fault, Header, Height, Network, ProjectId, error::ensure};
 
 const TASK: &str = "read the project's roll";
-const FALSE: &str = "it sent a false list of a project's readers";
+pub(crate) const FALSE: &str = "it sent a false list of a project's readers";
 
 /// A `readers` entry that is on the ledger.
-pub(super) struct ListedReaders {
+pub(crate) struct ListedReaders {
     pub(super) id: EntryId,
     pub(super) block: Header,
-    pub(super) body: NewReaders,
+    pub(crate) body: NewReaders,
 }
 
 /// How many readers these entries admit, if they are the first of their epoch.
-pub(super) fn count(entries: &[ListedReaders]) -> u32 {
+pub(crate) fn count(entries: &[ListedReaders]) -> u32 {
     entries.last().map_or(0, |last| last.body.roll.length)
 }
 
 impl Network {
     /// Oldest first, and with every entry up to the block `floor`.
-    pub(super) async fn listed_readers(
+    pub(crate) async fn listed_readers(
         &self,
         floor: Height,
         project: ProjectId,

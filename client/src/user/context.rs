@@ -44,16 +44,18 @@ pub(super) struct SearchContext<'a> {
 }
 
 impl<'a> SearchContext<'a> {
-    /// Fails, before any record is made, unless the quota leaves room for so many.
+    /// Fails, before any record is made, unless the quota leaves room for so many. `catalogue` is
+    /// as much as has been fetched already.
     pub(super) async fn new(
         network: &'a Network,
         count: &Arc<Count>,
         records: usize,
+        catalogue: Arc<Catalogue>,
     ) -> Result<Self, Error> {
         let quota = network.roster().policy.quota;
         quota.map(|_| network.require_own_clock()).transpose()?;
         let turns = Turns::reserve(count, quota, network.now(), records).await?;
-        Ok(Self { network, catalogue: <_>::default(), turns, sent: Mutex::default() })
+        Ok(Self { network, catalogue: catalogue.into(), turns, sent: Mutex::default() })
     }
 
     pub(super) fn explain(&self, error: Error) -> Error {
@@ -84,7 +86,7 @@ impl<'a> SearchContext<'a> {
             let error = match self.submit(network, record).await {
                 Ok(receipt) => match Box::pin(self.keys(network, &query, &receipt.header)).await {
                     Ok(keys) => {
-                        let grant = Grant::new(&receipt.header, record.id(), omega, keys);
+                        let grant = Grant::new(&receipt.header, record, omega, keys);
                         return Ok((grant, receipt.header.catalogue));
                     }
                     Err(error) => error,
@@ -122,6 +124,11 @@ impl<'a> SearchContext<'a> {
                         return Err(Error::Revoked);
                     }
                 }
+                Decision::RenewReadership => {
+                    attempts += 1;
+                    let Some(shown) = record.project_key() else { return Err(error) };
+                    network.renew_readership(shown.epoch()).await?;
+                }
                 _ => return Err(error),
             }
         }
@@ -144,7 +151,7 @@ impl<'a> SearchContext<'a> {
         outcome
     }
 
-    /// A query for the present epoch, day and quota. What still fits of a `refused` one is kept.
+    /// A query for the present epochs, day and quota. What still fits of a `refused` one is kept.
     async fn query(
         &self,
         network: &Network,
@@ -154,17 +161,23 @@ impl<'a> SearchContext<'a> {
         let credential = network.credential().await?;
         let quota = network.roster().policy.quota;
         let now = network.now();
+        let reader = network.readership().map(|readership| readership.credential());
+        let is_current = |record: &Record| {
+            record.epoch() == credential.epoch()
+                && record.project_key().copied() == reader.as_ref().map(|reader| reader.key())
+        };
         let turn_of = |query: &Query| query.record().serial().map(|serial| serial.turn);
         let turn = match refused.filter(|query| fits(turn_of(query), quota, now)) {
-            Some(same) if same.record().epoch() == credential.epoch() => return Ok(same),
+            Some(same) if is_current(same.record()) => return Ok(same),
             Some(outdated) => turn_of(&outdated),
             None => self.turns.take(quota, now).await?,
         };
         let genesis = network.genesis().clone();
         let omega = omega.clone();
-        Ok(blocking(move || Query::in_turn(genesis.system(), &credential, omega, turn, &mut OsRng))
-            .await
-            .into())
+        let make = move || {
+            Query::under(genesis.system(), &credential, reader.as_ref(), omega, turn, &mut OsRng)
+        };
+        Ok(blocking(make).await.into())
     }
 
     /// The user works out which periods are due, so that no TGC can leave one out.
@@ -177,7 +190,8 @@ impl<'a> SearchContext<'a> {
         let policy = network.terms().at(block.height).policy;
         let periods: &Arc<[_]> = &match policy.periods {
             Some(_) => {
-                policy.due(block.time, self.catalogue(block.catalogue).await?.periods()).into()
+                let catalogue = self.catalogue(block.catalogue).await?;
+                policy.due(block.time, catalogue.periods_in(query.record().project())).into()
             }
             None => Arc::default(),
         };

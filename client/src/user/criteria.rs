@@ -6,7 +6,8 @@ use tracedoor_config::Name;
 use tracedoor_crypto::{Keyword, peks::OwnerId};
 use tracedoor_ledger::Catalogue;
 
-use crate::{Error, owner_names::owner_names};
+use super::searched::Searched;
+use crate::{Error, owner_names::owner_names, project::ProjectRef};
 
 const MAX_KEYWORDS: usize = 256;
 
@@ -45,6 +46,9 @@ pub struct Criteria<T> {
     /// Asks this of each patient's documents together. The answer then has every document under
     /// any of the keywords, and [`User::examine`](super::User::examine) finds the patients.
     pub per_patient: bool,
+    /// The project to search, of which the user must be a reader. With none, keywords search the
+    /// pool, and saved keys search whatever they were made for.
+    pub project: Option<ProjectRef>,
 }
 
 impl<T: Clone> From<&SimpleCriteria<T>> for Criteria<T> {
@@ -58,7 +62,7 @@ impl<T: Clone> From<&SimpleCriteria<T>> for Criteria<T> {
 impl<T> Criteria<T> {
     /// Every document with a keyword of each group.
     pub fn of(groups: Vec<Vec<T>>) -> Self {
-        Self { groups, not: Vec::new(), owners: Vec::new(), per_patient: false }
+        Self { groups, not: Vec::new(), owners: Vec::new(), per_patient: false, project: None }
     }
 
     /// Its distinct keywords, as `same` tells them, and the question in terms of their places.
@@ -95,12 +99,16 @@ impl<T> Criteria<T> {
     pub(super) fn owners_in(
         &self,
         catalogue: &Catalogue,
+        searched: &Searched,
     ) -> Result<Option<HashSet<OwnerId>>, Error> {
-        let shown = owner_names(catalogue);
+        let parents =
+            HashSet::<_>::from_iter(searched.holders.iter().map(|it| catalogue.parent(*it)));
+        let mut shown = owner_names(catalogue);
+        shown.retain(|owner, _| parents.contains(owner));
         let mut chosen = HashSet::new();
         for name in &self.owners {
             let fits = |own: &Name| own.folded() == name.folded();
-            let owners = catalogue.owners().iter();
+            let owners = catalogue.owners().iter().filter(|(id, _)| parents.contains(id));
             let found: Vec<_> =
                 owners.filter(|(id, owner)| fits(&owner.name) || fits(&shown[id])).collect();
             if found.is_empty() {
@@ -109,8 +117,10 @@ impl<T> Criteria<T> {
                 names.sort();
                 let name = name.as_str();
                 let names = names[..names.len().min(20)].join(", ");
+                let which = searched.project.map_or("", |_| " that contributes to this project");
+                let advice = if shown.is_empty() { "there is none yet" } else { "choose among " };
                 return Err(Error::invalid(format!(
-                    "no owner is called \"{name}\": choose among {names}"
+                    "no owner{which} is called \"{name}\": {advice}{names}"
                 )));
             }
             chosen.extend(found.into_iter().map(|(id, _)| *id));

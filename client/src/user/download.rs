@@ -33,7 +33,7 @@ pub(super) enum DownloadError {
 
 /// Documents to download, and where they go.
 pub(super) trait Sink: Send + 'static {
-    /// Those still to come.
+    /// Those still to come, which are all of one project or all in the pool.
     fn wanted(&self) -> impl Iterator<Item = &Match>;
     /// Reads them from one server's stream.
     fn take(&mut self, from: &mut impl Read) -> Result<(), DownloadError>;
@@ -51,8 +51,9 @@ impl Network {
             let Some(server) = servers.next() else {
                 return Err(self.failed(TASK, faults));
             };
+            let network = self.as_reader(sink.wanted().find_map(|it| it.readership.clone()));
             let taken;
-            (taken, sink) = match self.stream(server, Height(0), &call).await {
+            (taken, sink) = match network.stream(server, Height(0), &call).await {
                 Ok(mut inflow) => blocking(move || (sink.take(&mut inflow), sink)).await,
                 Err(fault) => (Err(DownloadError::Server(fault)), sink),
             };
@@ -135,6 +136,7 @@ mod tests {
                 key: key.clone(),
                 sealed: Bytes(blake3::hash(committed).into()),
                 under: Default::default(),
+                readership: None,
             };
             let stream = [&(sent.len() as u64).to_le_bytes(), sent].concat();
             receive(&document, &mut &stream[..], |_| Ok(()))

@@ -26,6 +26,7 @@ use super::{
     Answer, Grant, Match, SearchOptions,
     criteria::{CompiledCriteria, KeywordSet},
     postings::{Documents, Lookup, Place, ServerAnswer, unite},
+    searched::{Searched, parent_names},
     withholding::{Given, WrittenOff},
 };
 use crate::{
@@ -72,6 +73,7 @@ struct Attempt<'a> {
     network: &'a Network,
     keyed: KeyedCriteria<'a>,
     catalogue: Arc<Catalogue>,
+    searched: Arc<Searched>,
     options: SearchOptions,
     faults: BTreeMap<MemberId, Fault>,
     lacking: BTreeSet<OwnerId>,
@@ -99,6 +101,7 @@ impl Network {
                 network: self,
                 keyed,
                 catalogue: catalogue.clone(),
+                searched: Searched::by(self, &catalogue).into(),
                 options,
                 faults: BTreeMap::new(),
                 lacking: BTreeSet::new(),
@@ -132,17 +135,16 @@ impl Attempt<'_> {
     async fn run(&mut self) -> Result<Answer, Error> {
         let KeyedCriteria { grants, compiled, .. } = self.keyed;
         let kept = self.matches().await?;
-        self.lacking.retain(|owner| compiled.covers(owner));
         let faults = self.network.named(self.faults.clone().into_iter().collect());
-        let owners = owner_names(&self.catalogue);
-        let incomplete: Vec<_> = self.lacking.iter().map(|id| (*owners[id]).clone()).collect();
+        let chosen = |owner: &OwnerId| compiled.covers(owner);
+        let incomplete = parent_names(&self.catalogue, &self.lacking, chosen);
         if !incomplete.is_empty() && !self.options.partial {
             return Err(Error::Incomplete { owners: incomplete, faults });
         }
         let excused = faults.0.into_iter().filter(|(_, f)| !matches!(f, Fault::Dishonest(_)));
         let unanswered = Faults(excused.collect());
         let verified = self.options.verify && unanswered.0.is_empty();
-        let written_off = self.written_off().owners;
+        let written_off = parent_names(&self.catalogue, &self.written_off().owners, chosen);
         Ok(Answer {
             records: grants.iter().map(|grant| grant.record()).collect(),
             compiled: compiled.clone(),
@@ -151,16 +153,14 @@ impl Attempt<'_> {
             verified,
             unanswered,
             incomplete,
-            written_off: written_off
-                .iter()
-                .filter(|id| compiled.covers(id))
-                .map(|id| (*owners[id]).clone())
-                .collect(),
+            written_off,
+            project: self.searched.project,
+            readers: None,
         })
     }
 
     fn written_off(&self) -> WrittenOff {
-        WrittenOff::of(&self.catalogue, &self.network.terms())
+        WrittenOff::of(&self.catalogue, &self.network.terms(), &self.searched)
     }
 
     /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
@@ -178,7 +178,8 @@ impl Attempt<'_> {
             progress(1);
         }
         hits.retain(|(segment, _), hit| {
-            compiled.covers(&self.catalogue.segments()[*segment as usize].manifest.owner)
+            let holder = self.catalogue.segments()[*segment as usize].manifest.owner;
+            compiled.covers(&self.catalogue.parent(holder))
                 && (compiled.per_patient || compiled.met(hit.under) == compiled.conditions())
         });
         Ok(hits)
@@ -191,9 +192,15 @@ impl Attempt<'_> {
             std::mem::replace(&mut self.session_used, true).then(|| self.network.unlinked());
         let network = fresh.as_ref().unwrap_or(self.network);
         let catalogue = self.catalogue.clone();
-        let hinted = catalogue.owners().keys().any(|owner| catalogue.depth(*owner).is_some());
-        let lookup =
-            Lookup { grant: grant.clone().into(), catalogue, paths: self.options.verify, hinted };
+        let searched = self.searched.clone();
+        let hinted = searched.holders.iter().any(|owner| catalogue.depth(*owner).is_some());
+        let lookup = Lookup {
+            grant: grant.clone().into(),
+            catalogue,
+            searched,
+            paths: self.options.verify,
+            hinted,
+        };
 
         let mut gathered = self.gather(network, &lookup).await?;
         if self.withholders(&gathered).next().is_some() {
@@ -284,7 +291,8 @@ impl Attempt<'_> {
             let titles = self.network.titles(catalogue.mark().height, &batch).await?;
             for (((segment, slot, key), title), under) in batch.into_iter().zip(titles).zip(marks) {
                 self.suspect |= title.is_none();
-                let Some(((title, sealed), owner)) = title.zip(owners.get(&segment.manifest.owner))
+                let Some(((title, sealed), owner)) =
+                    title.zip(owners.get(&catalogue.parent(segment.manifest.owner)))
                 else {
                     continue;
                 };
@@ -301,6 +309,7 @@ impl Attempt<'_> {
                     key,
                     sealed,
                     under,
+                    readership: self.network.readership().cloned(),
                 });
             }
         }

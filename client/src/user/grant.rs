@@ -7,7 +7,8 @@ use tracedoor_config::files;
 use tracedoor_crypto::{
     Omega,
     format::{self, Version},
-    record::RecordId,
+    project::ProjectId,
+    record::{Record, RecordId},
     setup::ChainId,
     trapdoor::KeywordKeys,
 };
@@ -29,15 +30,23 @@ pub struct Grant {
     /// Its record's block, which any ledger that it searches must have. Version 3 adds it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) block: Option<Header>,
+    /// Version 4 adds it. A key for the pool stays version 3, which the earlier releases read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    project: Option<ProjectId>,
 }
 
 impl Grant {
-    pub(super) fn new(block: &Header, record: RecordId, omega: Omega, keys: KeywordKeys) -> Self {
+    pub(super) fn new(block: &Header, record: &Record, omega: Omega, keys: KeywordKeys) -> Self {
         Self {
-            version: Version::NEWEST,
+            version: if record.project().is_some() {
+                Version::NEWEST
+            } else {
+                Version::numbered::<3>()
+            },
             chain_id: block.chain,
             block: Some(block.clone()),
-            record,
+            record: record.id(),
+            project: record.project(),
             omega,
             keys,
         }
@@ -46,6 +55,11 @@ impl Grant {
     /// The record that it was given for.
     pub fn record(&self) -> RecordId {
         self.record
+    }
+
+    /// The project whose documents it opens. With none, it opens the pool's.
+    pub fn project(&self) -> Option<ProjectId> {
+        self.project
     }
 
     /// Reads a file that [`Self::write`] wrote.

@@ -19,7 +19,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::Catalogue;
 
-use super::Grant;
+use super::{Grant, searched::Searched};
 use crate::{Failure, Fault, Network, error::ensure};
 
 const INVENTED: &str = "it altered or invented a result";
@@ -58,6 +58,7 @@ pub(super) struct ServerAnswer {
 pub(super) struct Lookup {
     pub(super) grant: Arc<Grant>,
     pub(super) catalogue: Arc<Catalogue>,
+    pub(super) searched: Arc<Searched>,
     pub(super) paths: bool,
     /// Whether servers may go by the owners' hints.
     pub(super) hinted: bool,
@@ -70,9 +71,10 @@ impl Lookup {
         vocabulary: &VocabularyKey,
         server: MemberId,
     ) -> Result<ServerAnswer, Fault> {
-        let Self { grant, catalogue, paths, hinted } = self;
-        let bucket = |owner: &tracedoor_ledger::entry::NewOwner| {
-            (owner.owner, vocabulary.bucket(owner.owner, owner.bucket_bits, &grant.omega))
+        let Self { grant, catalogue, searched, paths, hinted } = self;
+        let bucket = |owner: &OwnerId| {
+            let bits = catalogue.bucket_bits(*owner).unwrap_or_default();
+            (*owner, vocabulary.bucket(*owner, bits, &grant.omega))
         };
         let spot = |owner: &OwnerId| {
             let depth = catalogue.depth(*owner).filter(|_| *hinted)?;
@@ -80,12 +82,11 @@ impl Lookup {
         };
         let search = Search {
             trapdoor: grant.keys.trapdoor.clone(),
-            buckets: catalogue.owners().values().map(bucket).collect(),
+            buckets: searched.holders.iter().map(bucket).collect(),
             segments: 0..catalogue.segments().len() as u32,
             paths: *paths,
         };
-        let mut call =
-            HintedSearch { search, spots: catalogue.owners().keys().map(spot).collect() };
+        let mut call = HintedSearch { search, spots: searched.holders.iter().map(spot).collect() };
         let mut answer = ServerAnswer::default();
         loop {
             let found = self.page(network, server, &call).await?;
@@ -122,8 +123,9 @@ impl Lookup {
     }
 
     fn read(&self, found: Found, mut answer: ServerAnswer) -> Result<ServerAnswer, Fault> {
-        let owners = self.catalogue.owners();
-        ensure(found.heads.len() <= owners.len(), INVENTED)?;
+        let holders = &self.searched.holders;
+        ensure(found.heads.len() <= holders.len(), INVENTED)?;
+        ensure(found.heads.iter().all(|(owner, _)| holders.contains(owner)), INVENTED)?;
         let keys = &self.grant.keys;
         let segments = self.catalogue.segments();
         let test = |(owner, head): (OwnerId, Head)| {
@@ -160,7 +162,7 @@ impl Lookup {
             }
         }
         answer.heads.extend(heads.keys());
-        answer.lacking.extend(found.lacking.iter().filter(|owner| owners.contains_key(owner)));
+        answer.lacking.extend(found.lacking.iter().filter(|owner| holders.contains(owner)));
         Ok(answer)
     }
 

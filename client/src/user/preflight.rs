@@ -1,12 +1,13 @@
 //! What is checked before the first record, since a record and its part of the quota are spent for
 //! good.
 //!
-//! Every user sends the same requests, whatever it is about to search for. Only a sure sign stops a
+//! Every user sends the same requests, whatever keywords it is about to search for. Only a sure sign stops a
 //! search: a member that is slow to say how it is may still serve. No single member can stop a
 //! search here that it could not stop later.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    sync::Arc,
     time::Duration,
 };
 
@@ -17,11 +18,15 @@ use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_crypto::{Keyword, peks::OwnerId, trapdoor::Trapdoor};
 use tracedoor_ledger::{Catalogue, Height};
 
-use super::{Criteria, SearchOptions, context, download, find, shares};
+use super::{
+    Criteria, SearchOptions, context, download, find,
+    searched::{Searched, parent_names},
+    shares,
+};
 use crate::{
     Error, Failure, Fault, Network,
     network::View,
-    owner_names::owner_names,
+    project::ProjectRef,
     retry::{Decision, Layer, PAUSES, decide},
 };
 
@@ -32,8 +37,17 @@ const PATIENCE: Duration = Duration::from_secs(5);
 #[derive(Clone, Copy)]
 pub(super) enum Purpose<'a> {
     /// Keys to be saved, which need no storage server yet.
-    Keys,
+    Keys(Option<&'a ProjectRef>),
     Search(&'a Criteria<Keyword>, SearchOptions),
+}
+
+/// What a search starts from, once nothing is known to be in its way.
+pub(super) struct Ready {
+    pub(super) view: View,
+    /// It has the reader's credential, if the records are to be made under a project.
+    pub(super) network: Network,
+    /// It is empty unless it was needed to find the project.
+    pub(super) catalogue: Arc<Catalogue>,
 }
 
 /// What one member says of itself, as far as a search depends on it.
@@ -128,10 +142,10 @@ impl Answers<'_> {
 impl Network {
     /// Fails if records for this purpose are sure to be of no use. It is the loop of
     /// [`Layer::Preflight`].
-    pub(super) async fn preflight(&self, purpose: Purpose<'_>) -> Result<View, Error> {
-        let options = match purpose {
-            Purpose::Keys => SearchOptions::default(),
-            Purpose::Search(_, options) => options,
+    pub(super) async fn preflight(&self, purpose: Purpose<'_>) -> Result<Ready, Error> {
+        let (project, options) = match purpose {
+            Purpose::Keys(project) => (project, SearchOptions::default()),
+            Purpose::Search(criteria, options) => (criteria.project.as_ref(), options),
         };
         let mut pauses = PAUSES.into_iter();
         loop {
@@ -143,17 +157,24 @@ impl Network {
             self.credential().await?;
 
             let roster = self.roster();
-            let answers = self.examine_all(&roster).await;
+            let enter = async {
+                let Some(project) = project else { return Ok((self.clone(), Arc::default())) };
+                let catalogue = self.catalogue(view.catalogue()).await?;
+                let network = self.enter_project(&view, &catalogue, project).await?;
+                Ok::<_, Error>((network, Arc::new(catalogue)))
+            };
+            let (answers, entered) = tokio::join!(self.examine_all(&roster), Box::pin(enter));
+            let (network, catalogue) = entered?;
             let obstacle = match (answers.obstacle(options.will_download), purpose) {
                 (Some((task, faults)), _) => Some(self.failed(task, faults)),
                 (None, Purpose::Search(criteria, _))
                     if !options.partial && !answers.has_whole_server() =>
                 {
-                    Box::pin(self.incompleteness(&view, criteria)).await?
+                    Box::pin(network.incompleteness(&view, criteria)).await?
                 }
                 (None, _) => None,
             };
-            let Some(error) = obstacle else { return Ok(view) };
+            let Some(error) = obstacle else { return Ok(Ready { view, network, catalogue }) };
             match decide(Layer::Preflight { has_pauses_left: pauses.len() > 0 }, (&error).into()) {
                 Decision::Wait => tokio::time::sleep(pauses.next().unwrap_or_default()).await,
                 _ => return Err(error),
@@ -184,11 +205,12 @@ impl Network {
         criteria: &Criteria<Keyword>,
     ) -> Result<Option<Error>, Error> {
         let catalogue = self.catalogue(view.catalogue()).await?;
-        let chosen = criteria.owners_in(&catalogue)?;
+        let searched = Searched::by(self, &catalogue);
+        let chosen = criteria.owners_in(&catalogue, &searched)?;
         let call = &empty_search(&catalogue);
         let floor = catalogue.mark().height;
         let mut fanout = self.fanout(Some(Role::Cs), |server| self.call(server, floor, call));
-        let mut lacking: BTreeSet<OwnerId> = catalogue.owners().keys().copied().collect();
+        let mut lacking = searched.holders;
         let mut is_answered = false;
         // All are asked and heard whichever owners were chosen, so that they cannot tell which.
         while let Some((server, found)) = fanout.next(usize::MAX).await {
@@ -202,9 +224,8 @@ impl Network {
         if !is_answered {
             return Err(fanout.failed(find::TASK));
         }
-        lacking.retain(|owner| chosen.as_ref().is_none_or(|chosen| chosen.contains(owner)));
-        let names = owner_names(&catalogue);
-        let owners: Vec<_> = lacking.iter().map(|owner| (*names[owner]).clone()).collect();
+        let is_chosen = |owner: &OwnerId| chosen.as_ref().is_none_or(|all| all.contains(owner));
+        let owners = parent_names(&catalogue, &lacking, is_chosen);
         let faults = self.named(fanout.into_faults());
         Ok((!owners.is_empty()).then_some(Error::Incomplete { owners, faults }))
     }

@@ -53,7 +53,8 @@ impl User {
             meter.add(bytes)
         };
         let mut saver = Saver::new(dir, documents.len(), Box::new(progress));
-        for batch in documents.chunks(BATCH) {
+        let by_project = documents.chunk_by(|a, b| a.project() == b.project());
+        for batch in by_project.flat_map(|run| run.chunks(BATCH)) {
             saver.queue.extend(batch.iter().map(|document| (document.clone(), PathBuf::new())));
             saver = network.download(saver).await?;
         }

@@ -10,7 +10,10 @@ use tracedoor_config::{MemberId, Terms};
 use tracedoor_crypto::peks::OwnerId;
 use tracedoor_ledger::{Catalogue, Listed, entry::SegmentId};
 
-use super::postings::{Place, ServerAnswer};
+use super::{
+    postings::{Place, ServerAnswer},
+    searched::Searched,
+};
 
 /// The segments that no server has to have, and that their owners have not voided.
 #[derive(Default)]
@@ -21,9 +24,12 @@ pub(super) struct WrittenOff {
 }
 
 impl WrittenOff {
-    pub(super) fn of(catalogue: &Catalogue, terms: &Terms) -> Self {
+    pub(super) fn of(catalogue: &Catalogue, terms: &Terms, searched: &Searched) -> Self {
         let ids = terms.all().iter().flat_map(|roster| &roster.written_off);
-        Self::among(catalogue.segments(), ids.filter_map(|id| catalogue.position(SegmentId(*id))))
+        let segments = catalogue.segments();
+        let positions = ids.filter_map(|id| catalogue.position(SegmentId(*id)));
+        let is_searched = |at: &usize| searched.holders.contains(&segments[*at].manifest.owner);
+        Self::among(segments, positions.filter(is_searched))
     }
 
     fn among(segments: &[Listed], positions: impl Iterator<Item = usize>) -> Self {

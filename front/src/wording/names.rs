@@ -31,6 +31,7 @@ const NAMES: &[[&str; 3]] = &[
     ["`tracedoor erase --from`", "the page “Find and erase”", "`erase()` with `source`"],
     // Searching and tracing.
     ["--partial", "“Accept an answer that lacks some owners' documents”", "`partial=True`"],
+    ["--project", "“Project”", "`project`"],
     ["--scope keyword", "“Reveal” set to the keyword", "`scope` set to keyword"],
     ["--since", "“From”", "`since`"],
     ["--until", "“Until”", "`until`"],

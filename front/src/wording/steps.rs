@@ -31,6 +31,10 @@ impl Front {
             }
             NextStep::WaitForQuota(time) => format!("more come at {time}"),
             NextStep::GetInvitation => "ask the CA for a new invitation".into(),
+            NextStep::ApplyToProject(project) => format!(
+                "run `tracedoor project apply {project} --out FILE`, and send that file to the project's steward"
+            ),
+            NextStep::WaitForSteward => "try again, and tell the steward if this lasts".into(),
             NextStep::GetApproval => {
                 let approve = self.pick(
                     "run `tracedoor trace approve`",

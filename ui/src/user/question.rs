@@ -11,6 +11,7 @@ use crate::{
 
 const GROUP: Field = Field("group", "Any of these");
 const NOT: Field = Field("not", "None of these");
+const PROJECT: Field = Field("project", "Project");
 const FIND: Field = Field("find", "Find");
 const SINCE: Field = Field("since", "From");
 const UNTIL: Field = Field("until", "Until");
@@ -49,6 +50,7 @@ pub(crate) fn form(form: &Form) -> Markup {
         section.card {
             div.fields {
                 (inputs.choice(FIND, &KINDS))
+                (inputs.line(PROJECT, "Its name or id, or blank for the pool"))
                 (inputs.line(SINCE, "2020, or 2020-03-24"))
                 (inputs.line(UNTIL, "Optional"))
             }
@@ -95,6 +97,7 @@ pub(super) fn read(form: &Form) -> Result<SearchTask, TaskError> {
         keys: Vec::new(),
         not: condition(NOT, form.get(NOT).unwrap_or(""))?.keywords,
         owners: form.list(OWNERS)?,
+        project: form.optional(PROJECT)?,
         patients: kind == "patients",
         reads: kind != "names",
         filter,

@@ -119,7 +119,7 @@ impl View for Results {
         html! {
             (title(&format!("Found {}", outcome.headline()), &format!("{proof}It made {records}. Reloading this page makes none.")))
             (warnings(&outcome.warnings))
-            @for line in outcome.suggestions.iter().chain(&outcome.too_new()) { p.notice { (quoted(line)) } }
+            @for line in outcome.suggestions.iter().chain(&outcome.too_new()).chain(&outcome.readers_note()) { p.notice { (quoted(line)) } }
             @if let Some((_, most)) = steps.clone().next() {
                 section #steps .card { h2 { "Patients left after each condition" } (bars(steps, most)) }
             }

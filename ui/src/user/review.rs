@@ -46,7 +46,7 @@ impl Review {
 
 impl View for Review {
     fn draw(&self, at: &At) -> Markup {
-        let SearchTask { conditions, not, owners, patients, filter, .. } = &self.task;
+        let SearchTask { conditions, not, owners, project, patients, filter, .. } = &self.task;
         let fits = self.quota.is_none_or(|quota| self.records <= quota.left as usize);
         let buttons = html! {
             p.actions {
@@ -67,6 +67,7 @@ impl View for Review {
                     dd { (self.keywords(&condition.keywords)) }
                 }
                 @if !not.is_empty() { dt { "And none of" } dd { (self.keywords(not)) } }
+                @if let Some(project) = project { dt { "In the project" } dd { (quoted(&project.to_string())) } }
                 @if let Some(since) = filter.since { dt { "From" } dd { (since) } }
                 @if let Some(until) = filter.until { dt { "Until" } dd { (until) } }
                 @if !owners.is_empty() {

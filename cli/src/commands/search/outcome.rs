@@ -31,7 +31,8 @@ pub(super) fn describe(outcome: &Outcome, out: &mut dyn Write) -> io::Result<()>
             writeln!(out, "  and {} more, which --json lists", documents.len() - SHOWN)?;
         }
     }
-    for line in outcome.suggestions.iter().chain(&outcome.too_new()) {
+    for line in outcome.suggestions.iter().chain(&outcome.too_new()).chain(&outcome.readers_note())
+    {
         writeln!(out, "{}", Text(line))?;
     }
     outcome
