@@ -1,5 +1,6 @@
 //! The HTTPS API: from bytes on a socket to a typed call by a known caller, and back.
 
+pub(crate) mod access;
 mod caller;
 mod connections;
 mod dispatcher;

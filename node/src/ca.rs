@@ -27,6 +27,7 @@ use tracedoor_crypto::{
 };
 use tracedoor_ledger::{
     Chain, Entry, Facts,
+    amendment::Agreed,
     entry::{Body, Keywords, NewEpoch, Page, Signed},
 };
 
@@ -59,15 +60,23 @@ pub(crate) struct Ca {
 pub(crate) fn first_epoch(
     context: &Context,
     key: &CaKey,
+    agreed: &Agreed,
 ) -> Result<(NewEpoch, Vec<IssuedCredential>), Failure> {
     let mut roster = Roster::default();
     roster.follow(context, key)?;
-    let epoch = roster.next_epoch(key, EpochNote::Succession)?;
+    // It is committed after the handover, and so under the policy that the amendment leaves.
+    let proved = has_projects(context) || agreed.motion().projects().is_some();
+    let epoch = roster.next_epoch(key, EpochNote::Succession, proved)?;
     let mut credentials = Vec::new();
     for index in 0..epoch.pages.len() as u64 {
         credentials.extend(roster.page(key, &epoch, index)?.0);
     }
     Ok((epoch, credentials))
+}
+
+/// Whether new epochs come with proofs, which programs from before projects cannot read.
+fn has_projects(context: &Context) -> bool {
+    context.store().chain().roster().policy.projects.is_some()
 }
 
 impl Ca {
@@ -103,7 +112,7 @@ impl Ca {
 
     /// Whether an epoch is this CA's own, and not a predecessor's.
     pub(crate) fn began(&self, epoch: &EpochKey) -> bool {
-        self.key.epoch_key(epoch.epoch()) == *epoch
+        self.key.made(epoch)
     }
 
     pub(crate) fn vocabulary_hash(&self) -> Digest {

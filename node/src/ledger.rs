@@ -8,8 +8,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use serde::Serialize;
 use tracedoor_api::{
-    BATCH, Blocks, CataloguePage, Entries, Greeting, Hello, LatestEpoch, Listing, Lookup, Receipts,
-    Submit,
+    BATCH, Blocks, CataloguePage, Entries, Greeting, Hello, LatestEpoch, Listing, Lookup, Readers,
+    ReadersPage, Receipts, Submit,
 };
 use tracedoor_client::Failure;
 use tracedoor_config::Timestamp;
@@ -47,6 +47,7 @@ impl Ledger {
         routes.call(this, Self::epoch).call(this, Self::catalogue).call(this, Self::entries);
         routes.call(this, Self::receipts).call(this, Self::blocks).call(this, Self::lookup);
         routes.call(this, Self::reader_counts).call(this, Self::usage);
+        routes.call(this, Self::readers);
     }
 
     async fn read<T: Send + 'static>(
@@ -129,8 +130,9 @@ impl Ledger {
         let read = |context: &Context| page(ids.into_iter().map(|id| context.store().receipt(id)));
         let receipts = self.read(read).await?;
         // A revoked owner may look for what it can still write, which its catalogue shows anyway.
-        let is_its_kind =
-            |receipt: &Receipt| matches!(receipt.entry.kind(), Kind::Erasure | Kind::Void);
+        let is_its_kind = |receipt: &Receipt| {
+            matches!(receipt.entry.kind(), Kind::Erasure | Kind::Void | Kind::Withdrawal)
+        };
         if revoked && !receipts.iter().flatten().all(is_its_kind) {
             return Err(Failure::Refused(Refusal::OwnerRevoked));
         }
@@ -152,6 +154,17 @@ impl Ledger {
             .program
             .reads(blocks.iter().flat_map(|(block, _)| &block.entries).map(Entry::kind))?;
         Ok(blocks)
+    }
+
+    async fn readers(self: Arc<Self>, request: Request<Readers>) -> Result<ReadersPage, Failure> {
+        let Readers { project, epoch, from } = request.call;
+        self.read(move |context| {
+            let entries = context.store().readers(project, epoch)?.entries;
+            let receipt = |id: &EntryId| context.store().receipt(*id)?.ok_or_else(lost);
+            let receipts = page(entries.iter().skip(from as usize).map(receipt))?;
+            Ok(ReadersPage { receipts, total: entries.len() as u32 })
+        })
+        .await
     }
 
     async fn lookup(

@@ -1,7 +1,9 @@
 //! The trapdoor centre (TGC), which gives a user its share of the keys for one record.
 //!
 //! A share is issued only for a record that is committed on this node's own ledger, and whose epoch is
-//! still live. `on_the_record` checks both, so every use of the TGC's key must go through it.
+//! still live. A record's project must also be open, and in the record's epoch. `on_the_record` checks
+//! all of that, so every use of the TGC's key must go through it. The keys that it then makes are for the
+//! record's project alone.
 
 mod offers;
 
@@ -23,7 +25,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::Facts;
 
 use crate::{
-    api::{Request, Routes},
+    api::{Request, Routes, access},
     context::Context,
     error::storage,
     lane::Lane,
@@ -77,7 +79,7 @@ impl Tgc {
             let store = this.context.store();
             let at = store.location(id.into()).map_err(storage)?.ok_or(Failure::NotCommitted)?;
             let policy = store.chain().terms().at(at.height).policy;
-            let periods = policy.due(at.time, store.periods().map_err(storage)?);
+            let periods = policy.due(at.time, store.periods_in(record.project()).map_err(storage)?);
             Ok(this.openers.issue(record, &periods, &mut OsRng))
         })
         .await
@@ -98,6 +100,11 @@ impl Tgc {
             let chain = this.context.store().chain();
             if record.epoch() < chain.docket().earliest_live(chain.summary().epoch) {
                 return Err(Failure::OldEpoch);
+            }
+            // The same holds for a removed reader's.
+            if let Some((id, key)) = record.project().zip(record.project_key()) {
+                let project = this.context.store().project(id).map_err(storage)?;
+                access::may_issue(project.as_ref(), key, this.context.latest_time())?;
             }
             work(&this.key, &record, repeated)
         };

@@ -28,7 +28,8 @@ pub(super) async fn take_over(
     ready: Ready,
 ) -> Result<(), Failure> {
     let maker = context.clone();
-    let (epoch, credentials) = blocking(move || ca::first_epoch(&maker, &key)).await?;
+    let amendment = agreed.clone();
+    let (epoch, credentials) = blocking(move || ca::first_epoch(&maker, &key, &amendment)).await?;
     let epoch = epoch.sign(context.genesis.chain(), &context.keys.key);
     give_to_others(&context, &agreed, &epoch, &credentials).await?;
 

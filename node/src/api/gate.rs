@@ -9,9 +9,17 @@ use std::sync::Arc;
 use tracedoor_api::{Caller, Envelope, Party, Route};
 use tracedoor_client::Failure;
 use tracedoor_config::{Member, MemberId, Role};
-use tracedoor_crypto::{Blob, peks::OwnerId, showing::Showing, signature::Message};
-use tracedoor_ledger::{Facts, Refusal};
+use tracedoor_crypto::{
+    Blob,
+    peks::OwnerId,
+    project::{ProjectId, ReaderShowing},
+    reg::Epoch,
+    showing::Showing,
+    signature::Message,
+};
+use tracedoor_ledger::{Chain, Facts, Refusal};
 
+use super::access;
 use crate::{context::Context, error::storage, lane::Lane};
 
 /// A caller that has proved itself.
@@ -22,6 +30,8 @@ pub(crate) enum Who {
     Member(MemberId),
     Owner(OwnerId),
     User,
+    /// A user that also has a credential in this open project's latest epoch.
+    Reader(ProjectId),
 }
 
 pub(super) struct Gate {
@@ -70,14 +80,22 @@ impl Gate {
                 {
                     return Err(Failure::Refused(Refusal::OwnerRevoked));
                 }
+                // A collection is an owner for storage alone. At the CA, say, each of an owner's
+                // collections would otherwise have a daily limit of its own.
+                let collection = || context.store().collection(*id).map_err(storage);
+                require(route.role == Some(Role::Cs) || collection()?.is_none())?;
                 Who::Owner(*id)
             }
             Caller::User(showing) => {
                 require(route.callers.contains(&Party::User))?;
-                self.check(showing.clone(), message).await?;
+                self.check_user(showing.clone(), message).await?;
                 Who::User
             }
-            Caller::Reader(_) => return Err(Failure::Forbidden),
+            Caller::Reader(showing) => {
+                require(route.callers.contains(&Party::User))?;
+                self.check_reader(showing.clone(), message).await?;
+                Who::Reader(showing.project())
+            }
         };
         context.stamps.lock().remember(stamp, now)?;
         Ok((who, envelope.body))
@@ -106,23 +124,43 @@ impl Gate {
         }
     }
 
-    async fn check(&self, showing: Box<Showing>, message: Message) -> Result<(), Failure> {
+    /// The ledger, if credentials of the CA's `epoch` count on it.
+    fn chain_in(&self, epoch: Epoch) -> Result<Chain, Failure> {
         let chain = self.context.store().chain();
         // The former CA could make credentials of this epoch at will.
         if chain.docket().epoch_is_due() {
             return Err(Failure::Behind(chain.summary().height));
         }
-        match showing.epoch().cmp(&chain.summary().epoch) {
-            std::cmp::Ordering::Less => return Err(Failure::OldEpoch),
-            std::cmp::Ordering::Greater => return Err(Failure::Behind(chain.summary().height)),
-            std::cmp::Ordering::Equal => {}
+        match epoch.cmp(&chain.summary().epoch) {
+            std::cmp::Ordering::Less => Err(Failure::OldEpoch),
+            std::cmp::Ordering::Greater => Err(Failure::Behind(chain.summary().height)),
+            std::cmp::Ordering::Equal => Ok(chain),
         }
+    }
+
+    async fn check_user(&self, showing: Box<Showing>, message: Message) -> Result<(), Failure> {
+        let chain = self.chain_in(showing.epoch())?;
         let verify = move || {
-            require(
-                showing
-                    .verify(chain.genesis().chain(), chain.epoch_key(), &message.digest())
-                    .is_ok(),
-            )
+            let id = chain.genesis().chain();
+            require(showing.verify(id, chain.epoch_key(), &message.digest()).is_ok())
+        };
+        self.showings.run(verify).await
+    }
+
+    async fn check_reader(
+        &self,
+        showing: Box<ReaderShowing>,
+        message: Message,
+    ) -> Result<(), Failure> {
+        let chain = self.chain_in(showing.epoch())?;
+        let context = self.context.clone();
+        let verify = move || {
+            let project = context.store().project(showing.project()).map_err(storage)?;
+            let time = context.latest_time();
+            let height = chain.summary().height;
+            let key = access::reader_key(project.as_ref(), showing.project_epoch(), time, height)?;
+            let id = chain.genesis().chain();
+            require(showing.verify(id, chain.epoch_key(), &key, &message.digest()).is_ok())
         };
         self.showings.run(verify).await
     }

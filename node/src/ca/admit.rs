@@ -111,7 +111,11 @@ impl Ca {
                     .checked_sub(1)
                     .map(|n| context.nth_id(Index::Kind(Kind::Epoch), n.into()));
                 let began = began.map(|id| context.receipt(id.map_err(storage)?)).transpose()?;
-                let issued = self.key.issue(epoch, &point).map_err(storage)?;
+                let issued = match began.as_ref().map(|receipt| &receipt.entry) {
+                    Some(Entry::Epoch(new)) => self.key.issue_under(&new.body.key, &point),
+                    _ => self.key.issue(epoch, &point),
+                };
+                let issued = issued.map_err(storage)?;
                 Some(FirstCredential { serial, issued, epoch: began })
             }
             _ => return Err(SPENT),

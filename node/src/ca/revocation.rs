@@ -8,7 +8,7 @@ use tracedoor_config::Name;
 use tracedoor_ledger::{Receipt, entry::OwnerRevoked};
 
 use super::{
-    Ca, Locked,
+    Ca, Locked, has_projects,
     notes::EpochNote,
     roster::{Party, Roster},
 };
@@ -74,7 +74,9 @@ impl Ca {
         note: EpochNote,
     ) -> Result<Locked, Failure> {
         let this = self.clone();
-        let make = move || roster.next_epoch(&this.key, note).map(|new| (this.sign(new), roster));
+        let proved = has_projects(&self.context);
+        let make =
+            move || roster.next_epoch(&this.key, note, proved).map(|new| (this.sign(new), roster));
         let (entry, roster) = blocking(make).await?;
         self.commit(vec![entry], roster).await
     }

@@ -15,7 +15,7 @@ use tracedoor_client::{Doubt, Enrolment, Failure, Fingerprint, Withheld};
 use tracedoor_config::{Name, Participant, Terms, Timestamp};
 use tracedoor_crypto::{
     peks::OwnerId,
-    reg::{CaKey, Epoch},
+    reg::{CaKey, Epoch, EpochKey},
     registry::{Point, Table},
 };
 use tracedoor_ledger::{
@@ -252,13 +252,19 @@ impl Roster {
     }
 
     /// The entry that gives a new credential to everyone who is entitled to one after `note`.
-    pub(super) fn next_epoch(&mut self, key: &CaKey, note: EpochNote) -> Result<NewEpoch, Failure> {
-        let epoch = self.epoch().next();
+    pub(super) fn next_epoch(
+        &mut self,
+        key: &CaKey,
+        note: EpochNote,
+        proved: bool,
+    ) -> Result<NewEpoch, Failure> {
+        let next = self.epoch().next();
+        let epoch = if proved { key.proved_epoch_key(next) } else { key.epoch_key(next) };
         let users = self.users.len() as u64;
-        let page = |index| self.issue(key, epoch, users, index, Some(note));
+        let page = |index| self.issue(key, &epoch, users, index, Some(note));
         self.made = (0..users.div_ceil(Page::SIZE)).map(page).collect::<Result<_, _>>()?;
         let pages = self.made.iter().map(Page::hash).collect();
-        Ok(NewEpoch { key: key.epoch_key(epoch), users, pages, note: note.seal(key) })
+        Ok(NewEpoch { key: epoch, users, pages, note: note.seal(key) })
     }
 
     /// A page of the present epoch, if it can still make the one that the ledger lists.
@@ -272,7 +278,7 @@ impl Roster {
         if let Some(made) = self.made.get_mut(index as usize).filter(|made| is_listed(made)) {
             return Ok(Page(std::mem::take(&mut made.0)));
         }
-        let page = self.issue(key, new.key.epoch(), new.users, index, None)?;
+        let page = self.issue(key, &new.key, new.users, index, None)?;
         Some(page).filter(is_listed).ok_or(Failure::NotFound)
     }
 
@@ -281,14 +287,15 @@ impl Roster {
     fn issue(
         &self,
         key: &CaKey,
-        epoch: Epoch,
+        epoch: &EpochKey,
         users: u64,
         index: u64,
         next: Option<EpochNote>,
     ) -> Result<Page, Failure> {
         let credential = |serial: u64| {
-            let issued = self.entitled(serial, next).and_then(|it| key.issue(epoch, &it).ok());
-            issued.map_or_else(|| key.issue(epoch, &key.vacancy(serial)), Ok).map_err(storage)
+            let issued =
+                self.entitled(serial, next).and_then(|it| key.issue_under(epoch, &it).ok());
+            issued.map_or_else(|| key.issue_under(epoch, &key.vacancy(serial)), Ok).map_err(storage)
         };
         let serials = index * Page::SIZE..users.min((index + 1) * Page::SIZE);
         serials.into_par_iter().map(credential).collect::<Result<_, _>>().map(Page)

@@ -2,7 +2,7 @@
 //!
 //! A title or a content is refused as soon as the ledger lists its document as erased, even if the
 //! bytes are not deleted yet. An owner may read only its own documents, and only the owner may read the
-//! copy of a void segment.
+//! copy of a void segment. A user may read only the pool, and a reader only its project.
 
 use std::{
     io::{BufWriter, Write},
@@ -25,7 +25,7 @@ use super::{
     server::Cs,
 };
 use crate::{
-    api::{PATIENCE, Request, Who},
+    api::{PATIENCE, Request, Who, access},
     error::at_most,
 };
 
@@ -38,22 +38,21 @@ impl Cs {
     fn may_read(&self, who: Who, places: &[(SegmentId, Slot)]) -> Result<(), Failure> {
         at_most(places, BATCH)?;
         self.follow()?;
+        let time = self.context.latest_time();
         let inventory = self.inventory.read();
         places.iter().try_for_each(|&(segment, slot)| {
             let listed = inventory.catalogue().segment(segment).ok_or(Failure::NotFound)?;
-            let is_there = match who {
-                Who::Owner(owner) if owner != listed.manifest.owner => {
-                    return Err(Failure::Forbidden);
-                }
-                Who::Owner(_) if listed.void => {
-                    self.voided.has_document(segment, slot, self.context.now())
-                }
-                Who::Owner(_) | Who::User => {
-                    inventory.held(segment).is_some()
-                        && slot.0 < listed.manifest.documents.count
-                        && !listed.erased.contains(&slot)
-                }
-                Who::Anyone | Who::Member(_) => return Err(Failure::Forbidden),
+            let owner = listed.manifest.owner;
+            let is_own = who == Who::Owner(owner);
+            if !is_own {
+                access::may_search(who, inventory.catalogue().collection(owner), time)?;
+            }
+            let is_there = if is_own && listed.void {
+                self.voided.has_document(segment, slot, self.context.now())
+            } else {
+                inventory.held(segment).is_some()
+                    && slot.0 < listed.manifest.documents.count
+                    && !listed.erased.contains(&slot)
             };
             is_there.then_some(()).ok_or(Failure::NotFound)
         })

@@ -4,6 +4,9 @@
 //! A failure must never look like "no match". If the server lacks one of an owner's segments or cannot
 //! read it, the reply names that owner as lacking. The exception is a written-off segment that the
 //! server does not hold, which searches pass over.
+//!
+//! A search covers the pool or one project. It is refused before any head is tested if it names a
+//! bucket that its caller may not search, and postings come only from the owners of those buckets.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -24,7 +27,7 @@ use super::{
     file::{Damage, SegmentFile},
     server::Cs,
 };
-use crate::api::Request;
+use crate::api::{Request, Who, access};
 
 /// A reply ends with the segment that takes it past this many postings. A path is ten times the
 /// size of its posting.
@@ -55,23 +58,23 @@ impl Cs {
         self: Arc<Self>,
         request: Request<Search>,
     ) -> Result<Found, Failure> {
-        self.answer(HintedSearch { search: request.call, spots: Vec::new() }).await
+        self.answer(request.who, HintedSearch { search: request.call, spots: Vec::new() }).await
     }
 
     pub(super) async fn search_hinted(
         self: Arc<Self>,
         request: Request<HintedSearch>,
     ) -> Result<Found, Failure> {
-        self.answer(request.call).await
+        self.answer(request.who, request.call).await
     }
 
-    async fn answer(self: Arc<Self>, call: HintedSearch) -> Result<Found, Failure> {
+    async fn answer(self: Arc<Self>, who: Who, call: HintedSearch) -> Result<Found, Failure> {
         let this = self.clone();
-        self.searches.run(move || this.follow().and_then(|()| this.find(&call))).await
+        self.searches.run(move || this.follow().and_then(|()| this.find(who, &call))).await
     }
 
-    fn find(&self, call: &HintedSearch) -> Result<Found, Failure> {
-        let (candidates, mut lacking) = self.candidates(call)?;
+    fn find(&self, who: Who, call: &HintedSearch) -> Result<Found, Failure> {
+        let (candidates, mut lacking) = self.candidates(who, call)?;
         let search = &call.search;
         let test = |candidate: &Candidate| {
             let read = |file: &SegmentFile| file.head(candidate.index);
@@ -140,6 +143,7 @@ impl Cs {
     /// The heads to test, and the owners of whom the server lacks a segment that the search covers.
     fn candidates(
         &self,
+        who: Who,
         HintedSearch { search, spots }: &HintedSearch,
     ) -> Result<(Vec<Candidate>, BTreeSet<OwnerId>), Failure> {
         let inventory = self.inventory.read();
@@ -149,9 +153,13 @@ impl Cs {
         if search.segments.end as usize > inventory.catalogue().segments().len() {
             return Err(Failure::Behind(self.context.summary().height));
         }
+        let time = self.context.latest_time();
+        let may_search =
+            |owner| access::may_search(who, inventory.catalogue().collection(owner), time);
+        search.buckets.iter().try_for_each(|(owner, _)| may_search(*owner))?;
         let lacking = inventory.lacking().range(..search.segments.end);
-        let mut lacking: BTreeSet<_> =
-            lacking.map(|position| inventory.listed(*position).manifest.owner).collect();
+        let lacking = lacking.map(|position| inventory.listed(*position).manifest.owner);
+        let mut lacking: BTreeSet<_> = lacking.filter(|owner| may_search(*owner).is_ok()).collect();
         let mut candidates = Vec::new();
         for (n, &(owner, bucket)) in search.buckets.iter().enumerate() {
             let Some(heads) = inventory.heads(owner) else { continue };

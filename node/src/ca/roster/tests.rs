@@ -67,7 +67,7 @@ impl Ledger {
 
     /// The users who find a credential for their key anywhere in the next epoch's page.
     fn served(&mut self, note: EpochNote) -> Vec<usize> {
-        let new = self.roster.next_epoch(WORLD.ca(), note).unwrap();
+        let new = self.roster.next_epoch(WORLD.ca(), note, false).unwrap();
         let page = self.roster.page(WORLD.ca(), &new, 0).unwrap();
         let has_one = |key: &UserKey| page.0.iter().any(|it| key.accept(it, &new.key).is_ok());
         (0..self.keys.len()).filter(|serial| has_one(&self.keys[*serial])).collect()
@@ -195,7 +195,7 @@ fn a_succession_that_was_signed_with_a_dropped_key_may_be_repeated_once() {
 #[test]
 fn a_page_is_made_again_only_as_the_ledger_lists_it() {
     let mut ledger = Ledger::with_users(&["Ada", "ADA", "Grace"]);
-    let new = ledger.roster.next_epoch(WORLD.ca(), EpochNote::Revocation(0)).unwrap();
+    let new = ledger.roster.next_epoch(WORLD.ca(), EpochNote::Revocation(0), true).unwrap();
     let made = ledger.roster.page(WORLD.ca(), &new, 0).unwrap();
     ledger.add(WORLD.signed(0, new.clone()));
     assert_eq!(ledger.roster.page(WORLD.ca(), &new, 0), Ok(made));
