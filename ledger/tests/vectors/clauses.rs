@@ -14,7 +14,7 @@ fn clauses() -> &'static Value {
 }
 
 /// The second term and the third.
-fn terms() -> [Verifier<'static>; 2] {
+pub(crate) fn terms() -> [Verifier<'static>; 2] {
     let second = verifier().after(&FROZEN["amendment"]["report"]["handovers"][0]).unwrap();
     let third = second.after(&clauses()["handover"]).unwrap();
     [second, third]

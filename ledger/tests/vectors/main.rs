@@ -7,6 +7,7 @@ mod clauses;
 mod generate;
 mod policy;
 mod primitives;
+mod projects;
 mod verifier;
 
 use std::{env, fs, sync::LazyLock};

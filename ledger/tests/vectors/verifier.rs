@@ -3,6 +3,7 @@
 
 pub(crate) mod amendment;
 pub(crate) mod policy;
+pub(crate) mod projects;
 
 use std::collections::BTreeMap;
 
@@ -64,12 +65,13 @@ fn same_log(context: Hash, pairs: &[(G1, G1)], holder: &Value) -> Option<()> {
     pairs.iter().fold(context, |hash, (base, target)| hash.g1(base * z - target * c)).gives(c)
 }
 
-/// Adds `H'`, the `D` the blinded credential and any serial.
+/// Adds `H'`, the `D`, the blinded credential, and any serial and project.
 fn with_elements(hash: Hash, record: &Value) -> Option<Hash> {
     let mut points = record["d"].as_array()?.iter().chain(record["credential"].as_array()?);
     let hash = hash.raw(bytes(&record["blinded_keyword"])?);
     let hash = points.try_fold(hash, |hash, point| Some(hash.raw(bytes(point)?)))?;
-    record.get("serial").into_iter().try_fold(hash, policy::with_serial)
+    let hash = record.get("serial").into_iter().try_fold(hash, policy::with_serial)?;
+    record.get("project").into_iter().try_fold(hash, projects::with_part)
 }
 
 pub(crate) fn record_id(record: &Value) -> Option<[u8; 32]> {
@@ -78,7 +80,8 @@ pub(crate) fn record_id(record: &Value) -> Option<[u8; 32]> {
 
 pub(crate) fn encode_record(record: &Value) -> Option<Vec<u8>> {
     let serial = record.get("serial").map_or(Some(Vec::new()), policy::encode_serial)?;
-    Some([serial, RECORD.encode(record)?].concat())
+    let project = record.get("project").map_or(Some(Vec::new()), projects::encode_part)?;
+    Some([project, serial, RECORD.encode(record)?].concat())
 }
 
 /// `K_search`, if the trapdoor matches the head.
@@ -230,7 +233,9 @@ impl<'a> Verifier<'a> {
         let counted = |hash: Hash, serial: &Value| {
             Some(hash.g1(self.turn_base(serial)? * x_u - g1(&serial["point"])? * c))
         };
-        record.get("serial").into_iter().try_fold(hash, counted)?.gives(c)
+        let hash = record.get("serial").into_iter().try_fold(hash, counted)?;
+        let admitted = |hash: Hash, part| Some(hash.raw(projects::shown(part, c, x_u)?));
+        record.get("project").into_iter().try_fold(hash, admitted)?.gives(c)
     }
 
     /// The point that `shares` open one half of a record to.

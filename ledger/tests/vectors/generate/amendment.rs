@@ -3,6 +3,7 @@
 //! Then the record is traced once more.
 
 mod clauses;
+mod projects;
 
 use std::collections::BTreeMap;
 
@@ -62,6 +63,19 @@ impl Ledger {
         self.audit.push(&block, &certificate).unwrap();
         self.blocks.push((block.clone(), certificate.clone()));
         (block, certificate)
+    }
+
+    /// Takes a proposal that deals no key into effect. It gives the block that agrees to it, and the
+    /// handover.
+    fn enact(&mut self, proposal: Entry) -> ((Block, Certificate), Handover) {
+        let amendment = AmendmentId(proposal.id().0);
+        let ballot = |id| self.signed(id, Ballot { amendment, member: MemberId(id) });
+        let agreed = self.commit(vec![proposal, ballot(1), ballot(2)]);
+        let ready =
+            |id| self.signed(id, Ready { amendment, member: MemberId(id), checked: [].into() });
+        let (last, certificate) = self.commit([0, 1, 2].map(ready).into());
+        let last = Certified { header: last.header, certificate };
+        (agreed, Handover { last, next: Roster::clone(&self.roster()) })
     }
 
     /// Steps 1 and 2.
@@ -190,7 +204,8 @@ pub(super) fn vectors(
     let Entry::Segment(segment) = uploaded else { unreachable!() };
     let blocks = ledger.blocks.clone();
     json!({
-        "clauses": clauses::vectors(ledger, segment.manifest.body.owner),
+        "clauses": clauses::vectors(&mut ledger, segment.manifest.body.owner),
+        "projects": projects::vectors(world, &mut ledger),
         "blocks": blocks, "roster_hash": next.hash(), "envelope_keys": envelopes,
         "roles": roles, "request": request, "report": report,
     })

@@ -38,7 +38,8 @@ const PROPOSAL: Form = Fields(&[
     ("reason", Text),
     ("nonce", Bytes),
 ]);
-const CLAUSE: Form = Holding(&[("erase-owner", Bytes)]);
+const SETTING: Form = Choice(&["allowed", "required"]);
+const CLAUSE: Form = Holding(&[("erase-owner", Bytes), ("projects", SETTING)]);
 const PROVED: Form = Fields(&[
     ("key", PAILLIER),
     ("roots", Array(&Bytes)),
@@ -56,6 +57,7 @@ const SEAT: Form = Fields(&[
     ("endpoints", Maybe(&ENDPOINTS)),
     ("paillier", Maybe(&PAILLIER)),
 ]);
+/// Up to its policy.
 const ROSTER: Form = Fields(&[
     ("chain", Bytes),
     ("term", Number),
@@ -65,13 +67,10 @@ const ROSTER: Form = Fields(&[
     ("sharing", Fields(&[("alpha", SHARED), ("y_keyword", SHARED), ("y_identity", SHARED)])),
     ("vocabulary", Maybe(&Bytes)),
     ("written_off", List(&Bytes)),
-    (
-        "policy",
-        Fields(&[
-            ("periods", Maybe(&Fields(&[("length", Number), ("since", Time)]))),
-            ("quota", Maybe(&Number)),
-        ]),
-    ),
+]);
+const POLICY: Form = Fields(&[
+    ("periods", Maybe(&Fields(&[("length", Number), ("since", Time)]))),
+    ("quota", Maybe(&Number)),
 ]);
 
 /// The kinds from place 9 on: each one's name, the field that names its signer, and its body.
@@ -140,7 +139,13 @@ fn evaluate(commitments: &Value, j: u64) -> Option<G1> {
 }
 
 pub(crate) fn roster_hash(roster: &Value) -> Option<[u8; 32]> {
-    Some(Hash::new("ledger/roster").raw(ROSTER.encode(roster)?).first())
+    let policy = &roster["policy"];
+    let projects = match &policy["projects"] {
+        Value::Null => Vec::new(),
+        setting => [vec![2], SETTING.encode(setting)?].concat(),
+    };
+    let encoded = [ROSTER.encode(roster)?, projects, POLICY.encode(policy)?].concat();
+    Some(Hash::new("ledger/roster").raw(encoded).first())
 }
 
 /// A header's `catalogue`, once the entry with this id has joined it at this height.
@@ -207,8 +212,10 @@ impl<'a> Verifier<'a> {
 
     /// Checks an entry's signature, and gives its encoding. The `next` members enlist and are ready.
     pub(crate) fn entry(&self, next: &Self, entry: &Value) -> Option<Vec<u8>> {
-        let (place, (kind, signer, form)) =
-            (9..).zip(&KINDS).find(|(_, it)| entry.get(it.0).is_some())?;
+        let known = (9..).zip(&KINDS).find(|(_, it)| entry.get(it.0).is_some());
+        let Some((place, (kind, signer, form))) = known else {
+            return Some(self.project_entry(entry)?.1);
+        };
         let body = &entry[kind]["body"];
         let signature = &entry[kind]["signature"];
         let (roster, signer) = match *kind {

@@ -59,9 +59,14 @@ impl Verifier<'_> {
         head: &Value,
         s: Scalar,
     ) -> Option<()> {
+        self.is_under(opener, &[b"u_open", &self.chain[..], &start.to_le_bytes()].concat(), head, s)
+    }
+
+    /// The same for any key, and the generator of any name.
+    pub(crate) fn is_under(&self, key: &Value, name: &[u8], head: &Value, s: Scalar) -> Option<()> {
         let c: [_; 5] = several(&head["c"], g1)?;
-        let d: [_; 5] = several(opener, g2)?;
-        let u: G2 = generator([b"u_open", &self.chain[..], &start.to_le_bytes()].concat());
+        let d: [_; 5] = several(key, g2)?;
+        let u: G2 = generator(name);
         let a = g1(&self.params["alpha"]["key"])?;
         require(pair(&Vec::from_iter(c.into_iter().zip(d))) == pair(&[(a * -s, u)]))
     }

@@ -5,7 +5,7 @@ use tracedoor_ledger::amendment::Clause;
 
 use super::*;
 
-pub(super) fn vectors(mut ledger: Ledger, owner: OwnerId) -> Value {
+pub(super) fn vectors(ledger: &mut Ledger, owner: OwnerId) -> Value {
     let roster = ledger.roster();
     let before = ledger.commit(vec![ledger.signed(NEWCOMER, OwnerRevoked { owner })]);
     let proposal = |nonce| ExtendedProposal {
@@ -27,14 +27,7 @@ pub(super) fn vectors(mut ledger: Ledger, owner: OwnerId) -> Value {
     let cancelled =
         ledger.commit(vec![ledger.signed(0, proposal(1)), cancel(0), cancel(1), cancel(2)]);
 
-    let amendment = AmendmentId(proposal(2).id().0);
-    let ballot = |id| ledger.signed(id, Ballot { amendment, member: MemberId(id) });
-    let agreed = ledger.commit(vec![ledger.signed(0, proposal(2)), ballot(1), ballot(2)]);
-    let ready =
-        |id| ledger.signed(id, Ready { amendment, member: MemberId(id), checked: [].into() });
-    let (last, certificate) = ledger.commit([0, 1, 2].map(ready).into());
-    let last = Certified { header: last.header, certificate };
-    let handover = Handover { last, next: Roster::clone(&ledger.roster()) };
+    let (agreed, handover) = ledger.enact(ledger.signed(0, proposal(2)));
 
     json!({ "previous": before.0.header.hash(), "blocks": [cancelled, agreed], "handover": handover })
 }
