@@ -22,8 +22,9 @@ const SOURCES: [&str; 9] = [
 ];
 
 /// Work that only the command does, and the wordings themselves.
-const NOT_SHOWN: [&str; 6] = [
+const NOT_SHOWN: [&str; 7] = [
     "client/src/amend.rs",
+    "client/src/amend/changes.rs",
     "client/src/owner/copies.rs",
     "client/src/owner/recover.rs",
     "client/src/owner/void.rs",
@@ -100,17 +101,21 @@ fn has_bare_flag(text: &str) -> bool {
     outside_commands.flat_map(|piece| piece.split([' ', '('])).any(is_flag)
 }
 
-fn between<'a>(text: &'a str, marks: &'a [char]) -> impl Iterator<Item = &'a str> {
-    text.split(marks).skip(1).step_by(2)
+/// What a front puts between these marks, in a step or in place of the command's words.
+fn names_given_by(front: Front, marks: &[char]) -> Vec<String> {
+    let messages = messages().into_iter().map(|(_, text)| (front.text(&text), text));
+    let steps = steps().into_iter().map(|step| (front.step(&step), Front::Command.step(&step)));
+    let mut names = Vec::new();
+    for (worded, commands) in messages.chain(steps) {
+        let given = between(&worded, marks).into_iter();
+        names.extend(given.filter(|name| !between(&commands, marks).contains(name)));
+    }
+    assert!(names.len() > 30, "{names:?}");
+    names
 }
 
-/// Each step, and each message whose words depend on the front.
-fn wordings(front: Front) -> Vec<String> {
-    let changed = messages().into_iter().map(|(_, text)| (front.text(&text), text));
-    let changed = changed.filter(|(worded, text)| worded != text).map(|(worded, _)| worded);
-    let all = Vec::from_iter(changed.chain(steps().iter().map(|step| front.step(step))));
-    assert!(all.len() > 30, "{all:?}");
-    all
+fn between(text: &str, marks: &[char]) -> Vec<String> {
+    text.split(marks).skip(1).step_by(2).map(String::from).collect()
 }
 
 #[test]
@@ -130,24 +135,21 @@ fn neither_the_workbench_nor_python_names_a_flag() {
 #[test]
 fn each_label_that_the_workbench_names_is_on_one_of_its_pages() {
     let pages: String = files("ui/src").map(|(_, source)| source).collect();
-    for text in wordings(Front::Workbench) {
-        for label in between(&text, &['“', '”']) {
-            assert!(pages.contains(&format!("\"{label}")), "{label} in {text}");
-        }
+    for label in names_given_by(Front::Workbench, &['“', '”']) {
+        assert!(pages.contains(&format!("\"{label}")), "{label}");
     }
 }
 
 #[test]
 fn each_argument_and_function_that_python_names_is_in_its_stubs() {
     let stubs: String = files("python/tracedoor/_native.pyi").map(|(_, source)| source).collect();
-    for text in wordings(Front::Python) {
-        for name in between(&text, &['`']).filter(|name| !name.starts_with("tracedoor ")) {
-            let declared = match name.strip_suffix("()") {
-                Some(function) => format!("def {function}("),
-                None => format!(" {}: ", name.trim_end_matches("=True")),
-            };
-            assert!(stubs.contains(&declared), "{name} in {text}");
-        }
+    let names = names_given_by(Front::Python, &['`']);
+    for name in names.iter().filter(|name| !name.starts_with("tracedoor ")) {
+        let declared = match name.strip_suffix("()") {
+            Some(function) => format!("def {function}("),
+            None => format!(" {}: ", name.trim_end_matches("=True")),
+        };
+        assert!(stubs.contains(&declared), "{name}");
     }
 }
 
