@@ -102,8 +102,8 @@ pub use network::Checkpoint;
 pub use network::{Network, Options, Rollback, restore_home};
 pub use next_step::NextStep;
 pub use owner::{
-    Buckets, Choice, Erased, Exposure, Outdated, Owner, RecoverOptions, Recovered, Replacement,
-    Stored, UploadOptions, Uploaded,
+    Buckets, Choice, Contribution, Destination, Erased, Exposure, Outdated, Owner, RecoverOptions,
+    Recovered, Replacement, Stored, UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
 pub use owner::{Listing, Missing, UploadReport};

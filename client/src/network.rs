@@ -27,7 +27,8 @@ use std::{
 use parking_lot::Mutex;
 use rand::{rngs::OsRng, seq::SliceRandom};
 use tracedoor_config::{
-    Clock, Genesis, Home, Identity, Invitation, Lineage, MemberId, Role, Roster, Seat, Timestamp,
+    Clock, Genesis, Home, Identity, Invitation, Lineage, MemberId, OwnerKeys, Role, Roster, Seat,
+    Timestamp,
 };
 use tracedoor_crypto::{hash::Digest, peks::OwnerId, signature::SigningKey};
 use tracedoor_ledger::Header;
@@ -125,6 +126,8 @@ pub struct Network {
     key_blocks: Arc<[Option<Header>]>,
     /// The project in which a user searches. With none, it searches the pool.
     readership: Option<Arc<Readership>>,
+    /// The collection in whose name an owner calls the storage servers, if any.
+    collection: Option<Arc<OwnerKeys>>,
 }
 
 impl Network {
@@ -188,6 +191,7 @@ impl Network {
             guest: None,
             key_blocks: Arc::default(),
             readership: None,
+            collection: None,
         })
     }
 
@@ -215,6 +219,12 @@ impl Network {
     /// it to what went before.
     pub(crate) fn unlinked(&self) -> Self {
         Self { session: Arc::default(), ..self.clone() }
+    }
+
+    /// The same network, in which a collection signs the calls to storage servers. Its owner still signs
+    /// the other calls.
+    pub(crate) fn for_collection(&self, collection: Option<Arc<OwnerKeys>>) -> Self {
+        Self { collection, ..self.clone() }
     }
 
     pub(crate) fn timeout(&self) -> Duration {

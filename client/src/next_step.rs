@@ -36,4 +36,14 @@ pub enum NextStep {
     VoidAndUploadAgain(SegmentId),
     /// Upload the documents' files again with `reindex`, or choose the documents by name or by file.
     ReindexOrChooseByName,
+    /// Say [where](crate::Owner::within) the documents are: in a project, or in the pool.
+    NameProjectOrPool,
+    /// The same, but only a project will do.
+    NameProject,
+    /// [Contribute](crate::Owner::contribute) to this project first.
+    Contribute(ProjectId),
+    /// [Contribute](crate::Owner::contribute) to this project again, with a later end.
+    ExtendContribution(ProjectId),
+    /// Look the project up with [`Network::projects`](crate::Network::projects).
+    ListProjects,
 }

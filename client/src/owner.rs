@@ -9,6 +9,7 @@ mod attempt;
 mod batch;
 mod choice;
 mod contents;
+mod contribution;
 mod copies;
 mod digest;
 mod erase;
@@ -16,8 +17,10 @@ mod heads;
 mod hints;
 mod holdings;
 mod journal_files;
+mod keyword_table;
 mod listing;
 mod outdated;
+mod parts;
 mod patients;
 mod periods;
 mod recover;
@@ -36,23 +39,29 @@ use tracedoor_config::{Home, OwnerKeys, files};
 use tracedoor_ledger::entry::SegmentId;
 
 pub use choice::Choice;
+pub use contribution::{Contribution, Withdrawal};
 pub use erase::Erased;
 pub use hints::Buckets;
 pub use listing::{Listing, Stored};
 pub use outdated::Outdated;
+pub use parts::Destination;
 pub use periods::Exposure;
 pub use recover::{RecoverOptions, Recovered};
 pub use replace::Replacement;
 pub use uploaded::{UploadOptions, UploadReport, Uploaded};
 pub use void::Missing;
 
+use self::parts::{Part, Withdrawn};
 use crate::{Error, IdPrefix, Network, Options, profile::EnrolmentFile};
 
-/// An enrolled owner.
+/// An enrolled owner, or its part [within](Self::within) one project or the pool.
 #[derive(Debug, Clone)]
 pub struct Owner {
+    /// The keys that seal and sign its segments: a collection's, or else the `enrolled` ones.
     keys: Arc<OwnerKeys>,
-    /// Where its copies of its journals are.
+    enrolled: Arc<OwnerKeys>,
+    part: Part,
+    /// Where its copies of its journals are, those of its collections too.
     dir: PathBuf,
     network: Network,
 }
@@ -63,7 +72,8 @@ impl Owner {
         let keys = Arc::new(home.owner()?.clone());
         let dir = home.dir().join("journal");
         EnrolmentFile::check_vocabulary(home, &keys.vocabulary)?;
-        Ok(Self { keys, dir, network: Network::new(home, options)? })
+        let network = Network::new(home, options)?;
+        Ok(Self { enrolled: keys.clone(), keys, part: Part::Unnamed, dir, network })
     }
 
     /// The network, as this owner sees it.
@@ -81,7 +91,9 @@ impl Owner {
         if let Some(whole) = id.whole() {
             return Ok(whole);
         }
-        let own = self.catalogue().await?.segments.live.iter().map(|segment| segment.id).collect();
+        let parts = self.parts(Withdrawn::LeftOut).await?;
+        let live = parts.iter().flat_map(|(_, catalogue)| &catalogue.segments.live);
+        let own = live.map(|segment| segment.id).collect();
         id.pick(&own)?.ok_or_else(|| {
             let hint = "`tracedoor void` alone lists those that are lost";
             Error::invalid(format!("this owner has no segment whose id starts with {id}: {hint}"))

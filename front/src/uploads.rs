@@ -114,6 +114,7 @@ pub fn warnings(report: &UploadReport) -> Vec<String> {
 pub fn uploaded_json(summary: &Summary, report: &UploadReport) -> Value {
     let done = &report.uploaded;
     let mut value = summary_json(summary, done.added);
+    value["project"] = json!(report.project);
     value["updated"] = done.updated.into();
     value["unchanged"] = done.unchanged.into();
     value["erased"] = done.erased.into();
@@ -148,12 +149,12 @@ fn written_off_warning(owner: &Owner, documents: &[Stored]) -> Option<String> {
     })
 }
 
+/// For a storage server that has not confirmed an erasure or a withdrawal.
+pub fn pending_warning(server: &str) -> String {
+    format!("{server} has not confirmed; it deletes its copy once it has caught up with the others")
+}
+
 pub fn erasure_warnings(erased: &Erased) -> Vec<String> {
-    let warning = |server| {
-        format!(
-            "{server} has not confirmed; it deletes its copy once it has caught up with the others"
-        )
-    };
     let again = (erased.erased_again > 0).then(|| {
         format!(
             "the restored ledger lacked your erasure of {}, so that was made again too",
@@ -169,7 +170,8 @@ pub fn erasure_warnings(erased: &Erased) -> Vec<String> {
         unmatched,
         unsaved_warning(erased.unsaved_journals),
     ];
-    erased.pending.iter().map(warning).chain(others.into_iter().flatten()).collect()
+    let pending = erased.pending.iter().map(|server| pending_warning(server));
+    pending.chain(others.into_iter().flatten()).collect()
 }
 
 /// "Recovered 3 documents; 1 erased again".
@@ -188,6 +190,12 @@ pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
             count(done.without_keywords, "document")
         )
     });
+    let closed_out = (done.closed_out > 0).then(|| {
+        format!(
+            "{} that a server has kept cannot be uploaded again, since the pool is closed or the contribution has ended: extend the contribution and run this again, or upload the files to a project",
+            count(done.closed_out, "document")
+        )
+    });
     let unreadable = (done.unreadable > 0).then(|| {
         format!(
             "no server sent {} that one says it keeps: see `tracedoor status`, and run this again",
@@ -203,6 +211,7 @@ pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
         .iter()
         .map(unheard)
         .chain(left)
+        .chain(closed_out)
         .chain(unreadable)
         .chain(returned_warning(&done.returned_patients))
         .chain(unsaved_warning(done.unsaved_journals))

@@ -191,11 +191,27 @@ impl Cs {
         }
     }
 
+    /// Applies the validators' rule by this server's clock too, since an idle ledger makes no blocks.
+    fn require_open(&self, owner: OwnerId, adds_documents: bool) -> Result<(), Failure> {
+        let store = self.context.store();
+        match store.chain().at(self.context.now()).check_upload(store, owner, adds_documents) {
+            Ok(_) => Ok(()),
+            Err(tracedoor_ledger::Error::Refused(refusal)) => Err(Failure::Refused(refusal)),
+            Err(cause) => Err(storage(cause)),
+        }
+    }
+
     /// Admits an owner's next segment, and makes way for it among those that are staged.
-    fn next_in_line(&self, who: Who, sequence: u64) -> Result<OwnerId, Failure> {
+    fn next_in_line(
+        &self,
+        who: Who,
+        sequence: u64,
+        adds_documents: bool,
+    ) -> Result<OwnerId, Failure> {
         let Who::Owner(owner) = who else { return Err(Failure::Forbidden) };
         self.may_take_custody()?;
         self.require_bucket()?;
+        self.require_open(owner, adds_documents)?;
         let require_next = || match self.context.store().owner(owner).map_err(storage)? {
             Some(standing) if standing.segments == sequence => Ok(()),
             _ => Err(Failure::Refused(Refusal::Overtaken)),
@@ -212,13 +228,14 @@ impl Cs {
     }
 
     async fn may_upload(self: Arc<Self>, request: Request<MayUpload>) -> Result<(), Failure> {
-        self.next_in_line(request.who, request.call.sequence).map(drop)
+        self.next_in_line(request.who, request.call.sequence, true).map(drop)
     }
 
     async fn upload(self: Arc<Self>, request: Request<Upload>) -> Result<Custody, Failure> {
         let this = self.clone();
         let Request { call, who, rest, .. } = request;
-        let owner = self.next_in_line(who, call.sequence)?;
+        let adds_documents = call.counts.documents > 0 || call.counts.postings > 0;
+        let owner = self.next_in_line(who, call.sequence, adds_documents)?;
         let inflow = Inflow::new(rest, PATIENCE);
         let receive = move || {
             this.follow()?;

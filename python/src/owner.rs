@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use serde_json::json;
 use tracedoor_api::stream::blocking;
 use tracedoor_client::{
-    Choice, Error, Keyword, UploadOptions,
+    Choice, Destination, Error, Keyword, UploadOptions,
     import::{Import, Options, Summary},
 };
 use tracedoor_front::{
@@ -122,6 +122,25 @@ fn choice(names: Given, under: Given, source: Option<PathBuf>) -> PyResult<Choic
     Ok(choice)
 }
 
+fn destination(project: Given, pool: bool) -> PyResult<Option<Destination>> {
+    match maybe("project", project)? {
+        Some(_) if pool => Err(wrong("pool", "give this or `project`, and not both")),
+        Some(project) => Ok(Some(Destination::Project(project))),
+        None => Ok(pool.then_some(Destination::Pool)),
+    }
+}
+
+async fn owner_within(
+    context: &HomeContext,
+    destination: Option<Destination>,
+) -> Result<tracedoor_client::Owner, Error> {
+    let owner = context.owner()?;
+    match destination {
+        Some(destination) => owner.within(&destination).await,
+        None => Ok(owner),
+    }
+}
+
 #[pymethods]
 impl Owner {
     #[new]
@@ -139,11 +158,15 @@ impl Owner {
     ///
     /// `replace` also erases what the same files gave before and give no longer. `reindex` leaves each
     /// document just the keywords that it gets now, and erases none. It fails unless `copies` storage servers take each segment.
-    #[pyo3(signature = (upload, *, replace=false, reindex=false, copies=1, progress=None))]
+    ///
+    /// An owner that contributes to a project must give that `project`, or `pool=True`.
+    #[pyo3(signature = (upload, *, project=None, pool=False, replace=false, reindex=false, copies=1, progress=None))]
     fn upload<'py>(
         &self,
         py: Python<'py>,
         upload: &Upload,
+        project: Given,
+        pool: bool,
         replace: bool,
         reindex: bool,
         copies: usize,
@@ -155,9 +178,10 @@ impl Owner {
         options.reindex = reindex;
         options.copies = copies;
         require_callable(progress)?;
+        let destination = destination(project, pool)?;
         let import = upload.import.try_lock().and_then(|mut it| it.take()).ok_or_else(used)?;
         let report = self.0.run(py, progress, |it| async move {
-            let owner = it.owner()?;
+            let owner = owner_within(&it, destination).await?;
             owner.upload_and_report(import, options).await
         })?;
         warn(py, &uploads::warnings(&report))?;
@@ -165,16 +189,20 @@ impl Owner {
     }
 
     /// Its documents and their keywords: all, or those `under` a keyword or from a `source` file.
-    #[pyo3(signature = (*, under=None, source=None))]
+    /// `project` or `pool=True` lists only those there.
+    #[pyo3(signature = (*, under=None, source=None, project=None, pool=False))]
     fn documents<'py>(
         &self,
         py: Python<'py>,
         under: Given,
         source: Option<PathBuf>,
+        project: Given,
+        pool: bool,
     ) -> PyResult<Object<'py>> {
         let choice = choice(None, under, source)?;
+        let destination = destination(project, pool)?;
         let (warnings, documents) = self.0.run(py, None, |it| async move {
-            let owner = it.owner()?;
+            let owner = owner_within(&it, destination).await?;
             let listing = owner.list(&choice).await?;
             Ok((uploads::listing_warnings(&owner, &listing), listing.documents))
         })?;
@@ -183,18 +211,24 @@ impl Owner {
 
     /// Erases from every storage server the documents that meet all that is given, and lists them.
     /// `names` are names or ids. `dry_run` only lists them.
-    #[pyo3(signature = (names=None, *, under=None, source=None, dry_run=false))]
+    ///
+    /// An owner that contributes to a project must give that `project` or `pool=True`, unless `under`
+    /// is a patient. A patient is erased everywhere, unless one of the two is given.
+    #[pyo3(signature = (names=None, *, under=None, source=None, project=None, pool=False, dry_run=false))]
     fn erase<'py>(
         &self,
         py: Python<'py>,
         names: Given,
         under: Given,
         source: Option<PathBuf>,
+        project: Given,
+        pool: bool,
         dry_run: bool,
     ) -> PyResult<Object<'py>> {
         let choice = choice(names, under, source)?;
+        let destination = destination(project, pool)?;
         let (warnings, documents) = self.0.run(py, None, |it| async move {
-            let owner = it.owner()?;
+            let owner = owner_within(&it, destination).await?;
             if dry_run {
                 let listing = owner.preview_erasure(&choice).await?;
                 return Ok((uploads::listing_warnings(&owner, &listing), listing.documents));

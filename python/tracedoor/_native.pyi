@@ -155,13 +155,20 @@ class Owner(Client):
         self,
         upload: Upload,
         *,
+        project: str | None = None,
+        pool: bool = False,
         replace: bool = False,
         reindex: bool = False,
         copies: int = 1,
         progress: _Progress = None,
     ) -> rows.Uploaded: ...
     def documents(
-        self, *, under: _Keyword | None = None, source: _Path | None = None
+        self,
+        *,
+        under: _Keyword | None = None,
+        source: _Path | None = None,
+        project: str | None = None,
+        pool: bool = False,
     ) -> list[rows.Stored]: ...
     def erase(
         self,
@@ -169,6 +176,8 @@ class Owner(Client):
         *,
         under: _Keyword | None = None,
         source: _Path | None = None,
+        project: str | None = None,
+        pool: bool = False,
         dry_run: bool = False,
     ) -> list[rows.Stored]: ...
     def write_keywords(self, under: _Keyword, path: _Path) -> str: ...

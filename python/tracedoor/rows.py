@@ -79,6 +79,7 @@ class Stored(TypedDict):
     name: str
     size: int
     segment: str
+    project: str | None
     keywords: list[str] | None
 
 
@@ -96,6 +97,7 @@ class Summary(TypedDict):
 class Uploaded(Summary):
     """What an upload did."""
 
+    project: str | None
     updated: int
     unchanged: int
     erased: int

@@ -1,7 +1,8 @@
 use anyhow::Result;
 use clap::Args;
-use tracedoor_client::{Buckets as Spread, Owner};
+use tracedoor_client::Buckets as Spread;
 
+use super::destination::DestinationFlags;
 use crate::{
     common::Common,
     output::{self, count},
@@ -15,11 +16,13 @@ pub(crate) struct Buckets {
     /// server that also has the vocabulary key can then narrow down in which upload each keyword came
     #[arg(long)]
     grow: bool,
+    #[command(flatten)]
+    destination: DestinationFlags,
 }
 
 impl Buckets {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let owner = Owner::new(&common.home()?, &common.options())?;
+        let owner = self.destination.owner(common).await?;
         if self.grow {
             owner.let_buckets_grow()?;
         }

@@ -8,6 +8,7 @@ use tracedoor_client::{Choice, Home, IdPrefix, Keyword, Missing, Owner, Stored};
 use tracedoor_config::files;
 use tracedoor_front::uploads::{self, Exposed};
 
+use super::destination::DestinationFlags;
 use super::keywords::{KeywordArg, expand};
 use crate::{
     common::Common,
@@ -38,6 +39,8 @@ impl Which {
 }
 
 /// List your documents (with an owner's home)
+///
+/// It lists those in the pool and in every project, unless you give --project or --pool.
 #[derive(Args)]
 #[command(after_help = "Examples:
   tracedoor documents
@@ -45,6 +48,8 @@ impl Which {
 pub(crate) struct Documents {
     #[command(flatten)]
     which: Which,
+    #[command(flatten)]
+    destination: DestinationFlags,
     /// Write every keyword that opens, or once opened, a document under K, with its earliest key
     /// period and its point, as CSV for `trace narrow`
     #[arg(long, value_name = "FILE", requires = "under", conflicts_with = "from")]
@@ -52,6 +57,9 @@ pub(crate) struct Documents {
 }
 
 /// Erase documents from every storage server (with an owner's home)
+///
+/// An owner that contributes to a project must give --project or --pool, except with --all or with
+/// --under Patient/ID. Those two cover the pool and every project, unless one is named.
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true).multiple(true).args(["documents", "under", "from", "all"])))]
 #[command(after_help = "Examples:
@@ -65,6 +73,8 @@ pub(crate) struct Erase {
     documents: Vec<String>,
     #[command(flatten)]
     which: Which,
+    #[command(flatten)]
+    destination: DestinationFlags,
     /// Every document of yours. It asks first
     #[arg(long, conflicts_with_all = ["documents", "under", "from"])]
     all: bool,
@@ -92,20 +102,25 @@ pub(crate) struct Void {
     force: bool,
 }
 
-fn owner(common: &Common) -> Result<Owner> {
-    Ok(Owner::new(&common.home()?, &common.options())?)
-}
-
 pub(super) fn list(out: &mut dyn std::io::Write, documents: &[Stored]) -> std::io::Result<()> {
     let row = |one: &Stored| [one.id.to_string(), output::size(one.size), one.name.clone()];
-    output::table(out, ["ID", "SIZE", "NAME"], documents.iter().map(row))
+    if documents.iter().all(|one| one.project.is_none()) {
+        return output::table(out, ["ID", "SIZE", "NAME"], documents.iter().map(row));
+    }
+    let rows = documents.iter().map(|one| {
+        let [id, size, name] = row(one);
+        let project = one.project.map_or("pool".into(), |project| format!("{project:.16}"));
+        [id, project, size, name]
+    });
+    output::table(out, ["ID", "PROJECT", "SIZE", "NAME"], rows)
 }
 
 /// Each document with its keywords, as `upload --dry-run` shows them.
 fn list_with_keywords(out: &mut dyn std::io::Write, documents: &[Stored]) -> std::io::Result<()> {
     documents.iter().try_for_each(|one| {
         let size = output::size(one.size);
-        writeln!(out, "{} {DIM}({size}, {:.16}…){DIM:#}", Text(&one.name), one.id)?;
+        let project = one.project.map(|it| format!(", in project {it:.16}…")).unwrap_or_default();
+        writeln!(out, "{} {DIM}({size}, {:.16}…{project}){DIM:#}", Text(&one.name), one.id)?;
         let Some(keywords) = &one.keywords else {
             return writeln!(out, "    {DIM}This home's journal lacks its keywords.{DIM:#}");
         };
@@ -130,7 +145,7 @@ async fn write_exposure(
 
 impl Documents {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let owner = owner(common)?;
+        let owner = self.destination.owner(common).await?;
         let choice = self.which.choice(Vec::new())?;
         ensure!(
             self.keywords_out.is_none() || choice.or_under.is_empty(),
@@ -160,7 +175,7 @@ impl Documents {
 
 impl Erase {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let owner = owner(common)?;
+        let owner = self.destination.owner(common).await?;
         let mut choice = self.which.choice(self.documents)?;
         choice.all = self.all;
         if self.dry_run {
@@ -178,8 +193,9 @@ impl Erase {
             let listing =
                 output::naming_liars(owner.network(), owner.preview_erasure(&choice).await)?;
             let all = count(listing.documents.len() as u64 + listing.unexamined, "document");
+            let place = self.destination.place();
             confirm::ask(&format!(
-                "Erase everything that you have uploaded ({all})? That cannot be undone."
+                "Erase everything that you have uploaded{place} ({all})? That cannot be undone."
             ))?;
         }
         let erased = output::naming_liars(owner.network(), owner.erase_chosen(&choice).await)?;
@@ -193,7 +209,7 @@ impl Erase {
 
 impl Void {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let owner = owner(common)?;
+        let owner = Owner::new(&common.home()?, &common.options())?;
         let Some(segment) = self.segment else {
             let Missing { lost, in_doubt, cause } =
                 output::naming_liars(owner.network(), owner.missing().await)?;

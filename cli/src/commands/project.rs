@@ -1,3 +1,4 @@
+mod contributing;
 mod readers;
 
 use std::{path::PathBuf, str::FromStr, time::Duration};
@@ -109,6 +110,27 @@ pub(crate) enum Project {
         #[arg(long)]
         yes: bool,
     },
+    /// Begin your collection in a project, or move its end (with an owner's home)
+    #[command(after_help = "Examples:
+  tracedoor project contribute 3f9a61c07be2d854
+  tracedoor project contribute \"Sepsis outcomes\" --until 2029-06-30")]
+    Contribute {
+        /// The id that its steward gave you, or its first 16 digits or more
+        project: ProjectRef,
+        /// Your contribution's last day in UTC, a time, or how long from now. Without it, a new one
+        /// ends when the project is now due to
+        #[arg(long, value_name = "WHEN")]
+        until: Option<Ends>,
+    },
+    /// Erase your whole collection in a project (with an owner's home)
+    #[command(after_help = "Example:\n  tracedoor project withdraw \"Sepsis outcomes\"")]
+    Withdraw {
+        /// The project's id or name
+        project: ProjectRef,
+        /// Do not ask first
+        #[arg(long)]
+        yes: bool,
+    },
     /// Count the records that were made under a project on each day
     #[command(after_help = "Example:\n  tracedoor project usage 3f9a61c07be2d854")]
     Usage {
@@ -174,6 +196,10 @@ impl Project {
             Self::End { project, yes } => {
                 as_steward(common, async |it| end(common, it, &project, yes).await).await
             }
+            Self::Contribute { project, until } => {
+                contributing::contribute(common, &project, until).await
+            }
+            Self::Withdraw { project, yes } => contributing::withdraw(common, &project, yes).await,
             Self::Usage { project } => {
                 as_anyone(common, async |network| usage(common, network, &project).await).await
             }
@@ -250,7 +276,7 @@ async fn extend(
         writeln!(out, "The project now ends at {}.", time(ends))?;
         writeln!(
             out,
-            "Each contribution keeps its own end, and so does yours. To follow, its owner runs: tracedoor project contribute {id:.16}"
+            "Each contribution keeps its own end, and so does yours. To follow, its owner runs: tracedoor project contribute {id:.16} --until WHEN"
         )
     })
 }

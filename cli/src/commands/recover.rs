@@ -1,8 +1,9 @@
 use anyhow::Result;
 use clap::Args;
-use tracedoor_client::{Owner, RecoverOptions};
+use tracedoor_client::RecoverOptions;
 use tracedoor_front::uploads;
 
+use super::destination::DestinationFlags;
 use crate::{
     commands::keywords::{KeywordArg, expand},
     common::Common,
@@ -22,11 +23,13 @@ pub(crate) struct Recover {
     /// Even if a storage server does not answer, and so an erased document may come back
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    destination: DestinationFlags,
 }
 
 impl Recover {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let owner = Owner::new(&common.home()?, &common.options())?;
+        let owner = self.destination.owner(common).await?;
         let mut options = RecoverOptions::default();
         options.keywords = expand(&self.keywords)?;
         options.force = self.force;

@@ -16,8 +16,8 @@ use tracedoor_client::{
 use tracedoor_front::uploads::{self, summary_json};
 
 use self::summary::{describe, name_outdated, say_if_nothing};
-use super::documents;
 use super::keywords::{KeywordArg, expand};
+use super::{destination::DestinationFlags, documents};
 use crate::{
     bars::bars,
     common::Common,
@@ -28,17 +28,20 @@ use crate::{
 ///
 /// It reads FHIR, HL7 v2, C-CDA, DICOM, tables and workbooks, also within gzip and ZIP, and takes
 /// any other file whole. Everything is checked before anything is sent. Running it again adds only
-/// what is missing.
+/// what is missing. An owner that contributes to a project must give --project or --pool.
 #[derive(Args)]
 #[command(after_help = "Examples:
   tracedoor upload fhir-export/
   tracedoor upload conditions.csv --columns code,description --dry-run
+  tracedoor upload extract/ --project asthma-study
   tracedoor upload this-month/ --replace --copies 2
   tracedoor upload scan.pdf --keyword Patient/123")]
 pub(crate) struct Upload {
     /// Files, or folders to read through
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+    #[command(flatten)]
+    destination: DestinationFlags,
     /// Make a document of each resource of a FHIR Bundle
     #[arg(long)]
     split: bool,
@@ -104,7 +107,7 @@ impl Upload {
         if !self.needs_home() {
             return rehearse(common, &self.scan(common)?);
         }
-        let owner = Owner::new(&common.home()?, &common.options())?;
+        let owner = self.destination.owner(common).await?;
         let import = self.scan(common)?;
         let mut options = UploadOptions::default();
         if self.dry_run {

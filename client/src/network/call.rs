@@ -83,7 +83,12 @@ impl Network {
         let caller = match &self.shared.caller_keys {
             CallerKeys::Stranger => return Ok(envelope),
             CallerKeys::Member(id, key) => Caller::Member(*id, key.sign(&message)),
-            CallerKeys::Owner(id, key) => Caller::Owner(*id, key.sign(&message)),
+            CallerKeys::Owner(id, key) => match &self.collection {
+                Some(own) if C::ROUTE.role == Some(Role::Cs) => {
+                    Caller::Owner(own.id(), own.key.sign(&message))
+                }
+                _ => Caller::Owner(*id, key.sign(&message)),
+            },
             CallerKeys::User(_) => {
                 let credential = self.credential().await.map_err(|error| match error {
                     Error::Revoked => Fault::Revoked,

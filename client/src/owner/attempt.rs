@@ -56,6 +56,8 @@ pub(super) struct UploadAttempt<'a> {
     scarce: HashSet<SegmentId>,
     batch: Batch,
     erased_patients: HashSet<PatientHash>,
+    /// The keywords that the CA has from the owner's other parts, once that has been looked up.
+    listed_elsewhere: Option<HashSet<KeywordHash>>,
     encryptor: Encryptor,
     journals: RecentJournals,
     done: Uploaded,
@@ -84,6 +86,7 @@ impl<'a> UploadAttempt<'a> {
             scarce: HashSet::new(),
             batch: Batch::default(),
             erased_patients,
+            listed_elsewhere: None,
             encryptor: Encryptor::new(owner, None),
             journals: RecentJournals::default(),
             done: Uploaded { unchecked: 0, ..so_far.uploaded },
@@ -96,13 +99,19 @@ impl<'a> UploadAttempt<'a> {
     pub(super) fn into_report(self) -> UploadReport {
         let mut outdated = Vec::from_iter(self.outdated.into_values());
         outdated.sort_by(|a, b| a.name.cmp(&b.name));
-        UploadReport { uploaded: self.done, outdated, returned_patients: self.returned_patients }
+        UploadReport {
+            project: self.owner.project(),
+            uploaded: self.done,
+            outdated,
+            returned_patients: self.returned_patients,
+        }
     }
 
     /// Refuses what is bound to fail, before anything is sent.
     pub(super) fn prepare(&mut self, import: &Import) -> Result<(), Error> {
         let owner = self.owner;
         let catalogue = &self.catalogue;
+        catalogue.require_open()?;
         let copies = self.options.copies.get();
         if self.options.replace {
             let given = self.runtime.block_on(owner.given_before(catalogue, import))?;
@@ -206,7 +215,9 @@ impl<'a> UploadAttempt<'a> {
         self.erase_stale()?;
         self.runtime.block_on(self.owner.pass_erasures_on(&self.catalogue))?;
         self.hint_earlier_segments()?;
-        if self.catalogue.segments.written_off.is_empty() {
+        if self.catalogue.segments.written_off.is_empty()
+            || self.catalogue.closure_to_heads().is_some()
+        {
             return Ok(());
         }
         self.runtime.block_on(self.owner.outlive_write_offs())
@@ -250,7 +261,7 @@ impl<'a> UploadAttempt<'a> {
 
     /// Makes a segment of a batch.
     pub(super) fn commit(&mut self, batch: Batch) -> Result<(), Error> {
-        let Owner { keys: owner, network, dir } = self.owner;
+        let Owner { keys: owner, network, dir, .. } = self.owner;
         let (keywords, mut items) = batch.into_parts();
         items.shuffle(&mut rand::thread_rng());
         let hashes: Vec<_> = keywords.par_iter().map(|keyword| keyword_hash([keyword])).collect();
@@ -258,7 +269,7 @@ impl<'a> UploadAttempt<'a> {
         let fresh: Vec<_> = (0..keywords.len() as u32).filter(unsent).collect();
 
         // A keyword is in the CA's table before any segment uses it, so that it can be traced.
-        let new: Vec<_> = fresh.iter().map(|place| keywords[*place as usize].clone()).collect();
+        let new = self.unlisted(&keywords, &hashes, &fresh)?;
         let ca = network.clone();
         let registered = self.runtime.spawn(async move { ca.register(&new, |_| {}).await });
         let encrypted = self.encrypt(&keywords, &hashes);
@@ -313,6 +324,23 @@ impl<'a> UploadAttempt<'a> {
             ));
         }
         Ok(())
+    }
+
+    /// Those of the keywords at the places `fresh` that the owner has yet to list with the CA.
+    fn unlisted(
+        &mut self,
+        keywords: &[Keyword],
+        hashes: &[KeywordHash],
+        fresh: &[u32],
+    ) -> Result<Vec<Keyword>, Error> {
+        if self.listed_elsewhere.is_none() && !fresh.is_empty() {
+            self.listed_elsewhere =
+                Some(self.runtime.block_on(self.owner.listed_for_other_parts())?);
+        }
+        let listed = self.listed_elsewhere.as_ref();
+        let is_new = |place: &usize| listed.is_none_or(|all| !all.contains(&hashes[*place]));
+        let places = fresh.iter().map(|place| *place as usize);
+        Ok(places.filter(is_new).map(|place| keywords[place].clone()).collect())
     }
 
     /// Notes the patients of a new segment that had been erased.

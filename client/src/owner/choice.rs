@@ -11,6 +11,7 @@ use super::{
     Owner, Stored,
     holdings::OwnCatalogue,
     listing::{Listing, ListingScope},
+    parts::Withdrawn,
     patients::Subject,
 };
 use crate::{Error, IdPrefix, import::sources_of};
@@ -43,6 +44,11 @@ impl Choice {
     pub(super) fn is_everything(&self) -> bool {
         self.all && !self.has_conditions()
     }
+
+    /// Whether an erasure may cover the pool and every collection without being told to.
+    pub(super) fn may_cover_every_part(&self) -> bool {
+        self.is_everything() || self.under.as_ref().and_then(Subject::of).is_some()
+    }
 }
 
 /// File names often hold patients' names.
@@ -52,8 +58,58 @@ impl std::fmt::Debug for Choice {
     }
 }
 
+/// The copies that a choice picks in the pool, or in one collection.
+pub(super) struct ChosenInPart {
+    pub(super) part: Owner,
+    pub(super) catalogue: OwnCatalogue,
+    pub(super) listing: Listing,
+}
+
+/// It fails if a name or an id matches nothing in any of the parts.
+pub(super) async fn choose(
+    parts: Vec<(Owner, OwnCatalogue)>,
+    scope: ListingScope,
+    choice: &Choice,
+) -> Result<Vec<ChosenInPart>, Error> {
+    let mut chosen = Vec::new();
+    for (part, catalogue) in parts {
+        let listing = part.copies(&catalogue, scope, choice).await?;
+        chosen.push(ChosenInPart { part, catalogue, listing });
+    }
+    // A document whose erasure a restored ledger lacks has no name any more. An erasure that is
+    // typed again must go through all the same.
+    let remarks = remarks(&chosen);
+    match remarks.unmatched.first().filter(|_| remarks.reverted.is_empty()) {
+        Some(text) => Err(remarks.no_match(&format!("has the name or id \"{text}\""))),
+        None => Ok(chosen),
+    }
+}
+
+/// What kept the parts' listings from being sure, without their documents.
+fn remarks(chosen: &[ChosenInPart]) -> Listing {
+    let listings = || chosen.iter().map(|it| &it.listing);
+    let mut unmatched = listings().next().map(|it| it.unmatched.clone()).unwrap_or_default();
+    for listing in listings().skip(1) {
+        let here: HashSet<_> = listing.unmatched.iter().collect();
+        unmatched.retain(|text| here.contains(text));
+    }
+    Listing {
+        documents: Vec::new(),
+        unexamined: listings().map(|it| it.unexamined).sum(),
+        reverted: listings().flat_map(|it| it.reverted.iter().copied()).collect(),
+        unmatched,
+    }
+}
+
+/// One listing of all the parts, in which each document is once for each part that has it.
+pub(super) fn combined(chosen: Vec<ChosenInPart>) -> Listing {
+    let remarks = remarks(&chosen);
+    let documents = chosen.into_iter().flat_map(|it| merged(it.listing.documents));
+    Listing { documents: documents.collect(), ..remarks }
+}
+
 impl Owner {
-    /// The documents that `choice` picks, by name.
+    /// The documents that `choice` picks, by name. The pool's come first, and then each project's.
     pub async fn chosen(&self, choice: &Choice) -> Result<Vec<Stored>, Error> {
         Ok(self.list(choice).await?.documents)
     }
@@ -61,12 +117,12 @@ impl Owner {
     /// The same, with what could not be told.
     #[doc(hidden)]
     pub async fn list(&self, choice: &Choice) -> Result<Listing, Error> {
-        let listing = self.copies(&self.catalogue().await?, ListingScope::Searched, choice).await?;
-        Ok(Listing { documents: merged(listing.documents), ..listing })
+        let parts = self.parts(Withdrawn::LeftOut).await?;
+        Ok(combined(choose(parts, ListingScope::Searched, choice).await?))
     }
 
     /// Every copy of those documents, oldest first. An interrupted upload may have left two.
-    pub(super) async fn copies(
+    async fn copies(
         &self,
         catalogue: &OwnCatalogue,
         scope: ListingScope,
@@ -82,11 +138,6 @@ impl Owner {
         let mut listing = self.stored(catalogue, scope, likely).await?;
         if !choice.named.is_empty() {
             listing.unmatched = keep_named(&mut listing.documents, &choice.named)?;
-        }
-        // A document whose erasure a restored ledger lacks has no name any more. An erasure that is
-        // typed again must go through all the same.
-        if let Some(text) = listing.unmatched.first().filter(|_| listing.reverted.is_empty()) {
-            return Err(listing.no_match(&format!("has the name or id \"{text}\"")));
         }
         let copies = &mut listing.documents;
         if let Some(file) = &choice.from {

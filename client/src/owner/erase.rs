@@ -14,9 +14,10 @@ use tracedoor_storage::owner::{ErasureCause, Place, erasures, unerased_slots};
 
 use super::{
     Choice, Owner, Stored,
-    choice::merged,
+    choice::{ChosenInPart, choose, combined},
     holdings::OwnCatalogue,
     listing::{Listing, ListingScope},
+    parts::Withdrawn,
 };
 use crate::{Error, error::ensure};
 
@@ -74,64 +75,85 @@ impl Owner {
     /// The same, with what could not be told.
     #[doc(hidden)]
     pub async fn preview_erasure(&self, choice: &Choice) -> Result<Listing, Error> {
-        let listing = self.to_erase(&self.catalogue().await?, choice).await?;
-        Ok(Listing { documents: merged(listing.documents), ..listing })
+        Ok(combined(self.to_erase(choice).await?))
     }
 
     /// Erases the documents that `choice` picks. Unless it is for [all](Choice::all) of them, it must
     /// set some condition, and pick some document. After an interruption, calling it again erases the
     /// rest.
+    ///
+    /// An owner that contributes to a project must first say [where](Self::within) to erase, unless the
+    /// choice is for a patient or for everything. Those cover the pool and every collection.
     pub async fn erase_chosen(&self, choice: &Choice) -> Result<Erased, Error> {
         let _lock = self.lock().await?;
-        let catalogue = self.catalogue().await?;
-        let Listing { documents, mut unexamined, reverted, unmatched } =
-            self.to_erase(&catalogue, choice).await?;
-        let mut places = Vec::from_iter(documents.iter().map(|copy| (copy.segment, copy.slot)));
-        places.extend(&reverted);
-        if choice.is_everything() {
-            // The ledger knows every slot, even in a segment whose titles are lost.
-            places = catalogue.segments.all().flat_map(unerased_places).collect();
-            unexamined = 0;
+        let chosen = self.to_erase(choice).await?;
+        let mut pending = Vec::new();
+        let mut unsaved_journals = 0;
+        for ChosenInPart { part, catalogue, listing } in &chosen {
+            let places = if choice.is_everything() {
+                // The ledger knows every slot, even in a segment whose titles are lost.
+                catalogue.segments.all().flat_map(unerased_places).collect()
+            } else {
+                let copies = listing.documents.iter().map(|copy| (copy.segment, copy.slot));
+                Vec::from_iter(copies.chain(listing.reverted.iter().copied()))
+            };
+            if !places.is_empty() || chosen.len() == 1 {
+                unsaved_journals += part.erase_and_confirm(catalogue, places, &mut pending).await?;
+            }
         }
+        let Listing { documents, unexamined, reverted, unmatched } = combined(chosen);
+        let mut named = BTreeSet::new();
+        pending.retain(|server| named.insert(server.clone()));
+        Ok(Erased {
+            documents,
+            pending,
+            unexamined: if choice.is_everything() { 0 } else { unexamined },
+            erased_again: reverted.len() as u64,
+            unmatched,
+            unsaved_journals,
+        })
+    }
 
+    /// Adds the servers that do not confirm to `pending`, and says how many journals are left unsaved.
+    async fn erase_and_confirm(
+        &self,
+        catalogue: &OwnCatalogue,
+        places: Vec<Place>,
+        pending: &mut Vec<String>,
+    ) -> Result<u64, Error> {
         // Once they are erased, the documents cannot be read for their patients any more.
         let touched = BTreeSet::from_iter(places.iter().map(|(segment, _)| *segment));
         for segment in catalogue.segments.all().filter(|segment| touched.contains(&segment.id)) {
-            self.patients(&catalogue, segment).await?;
+            self.patients(catalogue, segment).await?;
         }
-        let height = self.erase_places(&catalogue, places, ErasureCause::Request).await?;
+        let height = self.erase_places(catalogue, places, ErasureCause::Request).await?;
         // Or a search with a saved key, which makes no block, might hear only from members that lack this one.
         self.network.confirm(height, "confirm the erasure").await?;
 
-        let mut pending = self.unconfirmed(&catalogue, height, &touched).await;
+        pending.extend(self.unconfirmed(catalogue, height, &touched).await);
         let saved = self.save_journals().await?;
         let reaches_void =
             catalogue.segments.void.iter().any(|segment| touched.contains(&segment.id));
         let behind = saved.behind.iter().chain(saved.silent.iter().filter(|_| reaches_void));
-        for name in behind.map(|server| self.network.terms().name(*server)) {
-            if !pending.contains(&name) {
-                pending.push(name);
-            }
-        }
-        Ok(Erased {
-            documents: merged(documents),
-            pending,
-            unexamined,
-            erased_again: reverted.len() as u64,
-            unmatched,
-            unsaved_journals: saved.only_at_home,
-        })
+        pending.extend(behind.map(|server| self.network.terms().name(*server)));
+        Ok(saved.only_at_home)
     }
 
-    async fn to_erase(&self, catalogue: &OwnCatalogue, choice: &Choice) -> Result<Listing, Error> {
+    async fn to_erase(&self, choice: &Choice) -> Result<Vec<ChosenInPart>, Error> {
+        let parts = self.parts(Withdrawn::LeftOut).await?;
         if !choice.all && !choice.has_conditions() {
             return Err(Error::invalid("say what to erase: names or ids, a file, or a keyword"));
         }
-        let listing = self.copies(catalogue, ListingScope::WithVoid, choice).await?;
-        if listing.documents.is_empty() && listing.reverted.is_empty() && !choice.is_everything() {
-            return Err(listing.no_match("matches"));
+        if !choice.may_cover_every_part() {
+            parts.iter().try_for_each(|(_, catalogue)| catalogue.require_named())?;
         }
-        Ok(listing)
+        let chosen = choose(parts, ListingScope::WithVoid, choice).await?;
+        let is_empty =
+            |it: &ChosenInPart| it.listing.documents.is_empty() && it.listing.reverted.is_empty();
+        if chosen.iter().all(is_empty) && !choice.is_everything() {
+            return Err(combined(chosen).no_match("matches"));
+        }
+        Ok(chosen)
     }
 
     /// The storage servers that do not say that these segments' erasures are carried out.

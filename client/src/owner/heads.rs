@@ -24,7 +24,7 @@ pub(super) struct Encryptor {
 
 impl Encryptor {
     pub(super) fn new(owner: &Owner, period: Option<KeyPeriod>) -> Self {
-        let masks = Masks::new(owner.network.genesis().system(), period);
+        let masks = owner.masks(period);
         Self { period, masks, keys: HashMap::new() }
     }
 

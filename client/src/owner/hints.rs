@@ -15,6 +15,7 @@ use tracedoor_crypto::{
     Keyword,
     hint::{Depth, Hinter, Spot},
     peks::{BucketBits, Head, HeadKeys, Masks},
+    period::{KeyDomain, KeyPeriod},
 };
 use tracedoor_ledger::entry::SegmentId;
 
@@ -58,7 +59,8 @@ impl Owner {
         Ok(files::replace(&self.consent(), b"")?)
     }
 
-    /// How things stand. If it has agreed, it first sends the hints that any server lacks.
+    /// How things stand in the pool, or in the project that it is within. If it has agreed,
+    /// it first sends the hints that any server lacks.
     pub async fn buckets(&self) -> Result<Buckets, Error> {
         let catalogue = self.catalogue().await?;
         let grow = self.lets_buckets_grow();
@@ -76,6 +78,11 @@ impl Owner {
             grow,
             unhinted_segments,
         })
+    }
+
+    /// A collection's heads are under its project's generators, so that no other key opens them.
+    pub(super) fn masks(&self, period: Option<KeyPeriod>) -> Masks {
+        Masks::of(self.network.genesis().system(), KeyDomain { project: self.project(), period })
     }
 
     pub(super) fn head(
@@ -146,7 +153,7 @@ impl Owner {
 
     /// In the order of their heads, which takes making those again.
     fn spots(&self, keywords: Vec<&Keyword>, bits: BucketBits) -> Vec<Spot> {
-        let masks = &Masks::new(self.network.genesis().system(), None);
+        let masks = &self.masks(None);
         let place = |keyword| self.head(keyword, bits, masks).0;
         let mut placed: Vec<_> = keywords.into_par_iter().map(place).collect();
         placed.sort_unstable();

@@ -6,19 +6,20 @@ use std::collections::HashSet;
 use tokio::sync::OnceCell;
 use tracedoor_api::stream::blocking;
 use tracedoor_crypto::{hint::Depth, peks::BucketBits};
-use tracedoor_ledger::{Height, Listed, Refusal};
+use tracedoor_ledger::{Height, Listed};
 use tracedoor_storage::owner::{ErasureCause, Holdings, Journal, OwnSegments};
 
 use super::{
     Owner,
     journal_files::{read_journal_file, write_journal},
+    parts::Closure,
     patients::{ErasedPatients, PatientHash},
     recover::KeptCopies,
     sealed::Editions,
 };
 use crate::Error;
 
-/// The owner's part of the catalogue.
+/// What the catalogue says of one part of an owner: the pool, or a collection.
 pub(super) struct OwnCatalogue {
     pub(super) segments: OwnSegments,
     /// The number of its next segment.
@@ -27,6 +28,10 @@ pub(super) struct OwnCatalogue {
     /// How many heads it has ever sent.
     pub(super) heads: u64,
     pub(super) height: Height,
+    /// Why it takes no more documents, if it takes none.
+    pub(super) closure: Option<Closure>,
+    /// Whether it is the pool only because no part was named, though the owner has collections.
+    pub(super) must_name_a_part: bool,
     /// What the servers have of its journals, once they have been asked.
     pub(super) editions: OnceCell<Editions>,
     /// The void segments that the servers keep copies of, once they have been asked.
@@ -42,22 +47,7 @@ impl OwnCatalogue {
 
 impl Owner {
     pub(super) async fn catalogue(&self) -> Result<OwnCatalogue, Error> {
-        let view = self.network.survey().await?;
-        let me = self.keys.id();
-        let whole = self.network.catalogue(view.catalogue()).await?;
-        let unknown =
-            || Error::Refused { task: "read the catalogue", refusal: Refusal::UnknownOwner };
-        let own = || whole.segments().iter().filter(|segment| segment.manifest.owner == me);
-        let terms = self.network.terms();
-        Ok(OwnCatalogue {
-            segments: OwnSegments::new(own(), |segment| terms.is_written_off(&segment.id.0)),
-            editions: OnceCell::new(),
-            voided_copies: OnceCell::new(),
-            sequence: own().count() as u64,
-            bucket_bits: whole.owners().get(&me).ok_or_else(unknown)?.bucket_bits,
-            heads: whole.heads(me),
-            height: view.height(),
-        })
+        self.own_catalogue(&self.snapshot().await?)
     }
 
     /// A segment's journal, with the ledger's erasures. It comes from the servers if the home has

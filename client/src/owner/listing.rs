@@ -11,7 +11,7 @@ use tracedoor_ledger::{Listed, entry::SegmentId};
 use tracedoor_storage::owner::unerased;
 
 use super::{Owner, holdings::OwnCatalogue};
-use crate::Error;
+use crate::{Error, ProjectId};
 
 /// One of an owner's documents.
 #[derive(Clone, Serialize)]
@@ -25,6 +25,8 @@ pub struct Stored {
     pub size: u64,
     /// The segment that it is in.
     pub segment: SegmentId,
+    /// The project that it is released to. `None` is the pool.
+    pub project: Option<ProjectId>,
     /// What it is found under, sorted. `None` if neither this home nor a storage server has the
     /// segment's journal.
     pub keywords: Option<Vec<Arc<Keyword>>>,
@@ -107,6 +109,7 @@ impl Owner {
                     name,
                     size,
                     segment: segment.id,
+                    project: self.project(),
                     keywords,
                     slot,
                 });

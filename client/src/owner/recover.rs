@@ -29,6 +29,7 @@ use super::{
     holdings::OwnCatalogue,
     journal_files::write_journal,
     listing::ListingScope,
+    parts::Withdrawn,
 };
 use crate::{Error, Failure, Fault, Stage};
 
@@ -50,6 +51,8 @@ pub struct Recovered {
     pub recovered: u64,
     /// The documents that it left in those copies, since their keywords are lost.
     pub without_keywords: u64,
+    /// The documents that it left in those copies, since the pool or their project takes no more.
+    pub closed_out: u64,
     /// The documents that a server says that it keeps, and that none sent.
     pub unreadable: u64,
     /// The erasures that it made again, since a restored ledger lacked them.
@@ -68,6 +71,7 @@ struct RecoveredCopies {
     /// The kept documents that are in another segment now.
     places: Vec<Place>,
     without_keywords: u64,
+    closed_out: u64,
     unreadable: u64,
 }
 
@@ -80,12 +84,30 @@ pub(super) struct KeptCopies {
 impl Owner {
     /// Mends what an accident has left. It uploads again the documents that a storage server has kept
     /// of void segments, makes again the erasures that a restored ledger lacks, and gives the servers
-    /// the journals that they lack.
+    /// the journals that they lack. It covers the pool and every collection, unless it is
+    /// [within](Self::within) one.
     pub async fn recover(&self, options: &RecoverOptions) -> Result<Recovered, Error> {
         let _lock = self.lock().await?;
-        let catalogue = self.catalogue().await?;
+        let mut done = Recovered::default();
+        for (part, catalogue) in self.parts(Withdrawn::LeftOut).await? {
+            part.recover_part(catalogue, options, &mut done).await?;
+        }
+        Ok(done)
+    }
+
+    /// Documents go back to the part that they were in.
+    async fn recover_part(
+        &self,
+        catalogue: OwnCatalogue,
+        options: &RecoverOptions,
+        done: &mut Recovered,
+    ) -> Result<(), Error> {
         let KeptCopies { segments, unheard } = self.voided_copies(&catalogue).await?;
-        let unheard = unheard.clone();
+        for server in unheard {
+            if !done.unheard.contains(server) {
+                done.unheard.push(server.clone());
+            }
+        }
         let kept =
             catalogue.segments.void.iter().rev().filter(|segment| segments.contains(&segment.id));
         let kept = Vec::from_iter(kept.cloned());
@@ -116,15 +138,14 @@ impl Owner {
 
         // The servers delete a copy once no document is left in it.
         self.erase_places(&self.catalogue().await?, taken.places, ErasureCause::Upload).await?;
-        Ok(Recovered {
-            recovered: report.uploaded.added,
-            without_keywords: taken.without_keywords,
-            unreadable: taken.unreadable,
-            erased_again: reverted.len() as u64,
-            unsaved_journals: self.save_journals().await?.only_at_home,
-            unheard,
-            returned_patients: report.returned_patients,
-        })
+        done.recovered += report.uploaded.added;
+        done.without_keywords += taken.without_keywords;
+        done.closed_out += taken.closed_out;
+        done.unreadable += taken.unreadable;
+        done.erased_again += reverted.len() as u64;
+        done.unsaved_journals += self.save_journals().await?.only_at_home;
+        done.returned_patients.extend(report.returned_patients);
+        Ok(())
     }
 
     /// Gives the run each document of the `kept` segments that is not stored already. It blocks.
@@ -148,6 +169,8 @@ impl Owner {
             for entry in journal.remaining() {
                 if seen.contains(&entry.title.id) || run.plan.rely_on(entry.title.id) {
                     taken.places.push((segment.id, entry.slot));
+                } else if catalogue.closure.is_some() {
+                    taken.closed_out += 1;
                 } else if entry.keywords.is_empty() && otherwise.is_empty() {
                     taken.without_keywords += 1;
                 } else {

@@ -34,8 +34,9 @@ pub(super) struct EarlierCopies {
 impl Owner {
     /// Reads `import` through and compares it with what is stored. It changes nothing.
     pub async fn would_replace(&self, import: Import) -> Result<Replacement, Error> {
-        let EarlierCopies { stored, in_void } =
-            self.given_before(&self.catalogue().await?, &import).await?;
+        let catalogue = self.catalogue().await?;
+        catalogue.require_open()?;
+        let EarlierCopies { stored, in_void } = self.given_before(&catalogue, &import).await?;
         let present: HashSet<_> = stored.iter().map(|document| document.id).collect();
         let mut erased = merged(in_void.into_iter().chain(stored).collect());
         blocking(move || {

@@ -23,7 +23,7 @@ use tracedoor_crypto::{
     segment::{CHUNK_BYTES, DocumentKey, Posting, Salt, Slot, document_leaf, sealed_size},
 };
 use tracedoor_ledger::{
-    Height,
+    Height, Refusal,
     entry::{Custody, Manifest, Part},
 };
 
@@ -187,7 +187,12 @@ impl Tee {
         let asked = &MayUpload { sequence: upload.sequence };
         let upload = &upload;
         let ask = |server| async move {
-            network.call(server, floor, asked).await?;
+            match network.call(server, floor, asked).await {
+                // That call cannot say that the segment has only heads, which a closed pool takes.
+                Err(Fault::Declined(Failure::Refused(Refusal::PoolClosed)))
+                    if upload.counts.documents == 0 => {}
+                answer => answer?,
+            }
             network.envelope(server, floor, upload).await
         };
         let mut fanout = network.fanout(Some(Role::Cs), ask);

@@ -30,6 +30,8 @@ impl Owner {
     /// again. A document is the same if its name and content are; it keeps the keywords that it
     /// has, and gains any new ones. `progress` is told each further count of bytes.
     ///
+    /// An owner that contributes to a project must first say [where](Self::within) the documents go.
+    ///
     /// Dropping the future ends the upload once the segment at hand is committed.
     pub async fn upload(
         &self,

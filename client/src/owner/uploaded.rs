@@ -7,6 +7,7 @@ use tracedoor_crypto::Keyword;
 use tracedoor_storage::owner::KeywordRule;
 
 use super::Outdated;
+use crate::ProjectId;
 
 /// How an upload treats what is there, and how safe it must leave what it adds.
 #[derive(Debug, Clone, Copy)]
@@ -71,6 +72,8 @@ pub struct Uploaded {
 #[doc(hidden)]
 #[derive(Default)]
 pub struct UploadReport {
+    /// `None` for the pool.
+    pub project: Option<ProjectId>,
     pub uploaded: Uploaded,
     /// By name.
     pub outdated: Vec<Outdated>,

@@ -13,8 +13,13 @@ use tracedoor_ledger::{
 use tracedoor_storage::owner::{HeadNeeds, NeededHeads, keyword_hash, unerased};
 
 use super::{
-    Owner, UploadOptions, attempt::UploadAttempt, batch::Batch, copies::Unserved,
-    holdings::OwnCatalogue, uploaded::UploadReport,
+    Owner, UploadOptions,
+    attempt::UploadAttempt,
+    batch::Batch,
+    copies::Unserved,
+    holdings::OwnCatalogue,
+    parts::{Closure, Withdrawn},
+    uploaded::UploadReport,
 };
 use crate::Error;
 
@@ -47,15 +52,17 @@ impl Owner {
 
     #[doc(hidden)]
     pub async fn missing(&self) -> Result<Missing, Error> {
-        let catalogue = self.catalogue().await?;
-        let all: Vec<_> = catalogue.segments.live.iter().map(|segment| segment.id).collect();
-        let Unserved { segments, doubts, .. } = self.unserved(catalogue.height, &all).await?;
-        let (in_doubt, lost) = segments.into_iter().partition(|id| doubts.contains_key(id));
-        let cause = doubts
-            .values()
-            .next()
-            .map(|(name, doubt)| format!("{name} cannot tell, since {doubt}"));
-        Ok(Missing { lost, in_doubt, cause })
+        let mut missing = Missing { lost: Vec::new(), in_doubt: Vec::new(), cause: None };
+        for (part, catalogue) in self.parts(Withdrawn::LeftOut).await? {
+            let all: Vec<_> = catalogue.segments.live.iter().map(|segment| segment.id).collect();
+            let Unserved { segments, doubts, .. } = part.unserved(catalogue.height, &all).await?;
+            missing.lost.extend(segments.iter().filter(|id| !doubts.contains_key(id)));
+            missing.in_doubt.extend(segments.iter().filter(|id| doubts.contains_key(id)));
+            if let Some((name, doubt)) = doubts.values().next() {
+                missing.cause.get_or_insert(format!("{name} cannot tell, since {doubt}"));
+            }
+        }
+        Ok(missing)
     }
 
     /// Gives up a segment, so that searches are whole again and its documents can be uploaded anew.
@@ -64,11 +71,23 @@ impl Owner {
     /// and no other document may be left unfindable.
     pub async fn void(&self, segment: SegmentId, force: bool) -> Result<(), Error> {
         let _lock = self.lock().await?;
-        let mut catalogue = self.catalogue().await?;
-        let Some(lost) = catalogue.segments.give_up(segment) else {
-            let hint = "`tracedoor void` alone lists those that are lost";
-            return Err(Error::invalid(format!("this owner has no segment {segment}: {hint}")));
-        };
+        for (part, mut catalogue) in self.parts(Withdrawn::LeftOut).await? {
+            if let Some(lost) = catalogue.segments.give_up(segment) {
+                return part.void_in_part(catalogue, lost, force).await;
+            }
+        }
+        let hint = "`tracedoor void` alone lists those that are lost";
+        Err(Error::invalid(format!("this owner has no segment {segment}: {hint}")))
+    }
+
+    /// `catalogue` counts the segment as void already.
+    async fn void_in_part(
+        &self,
+        catalogue: OwnCatalogue,
+        lost: Listed,
+        force: bool,
+    ) -> Result<(), Error> {
+        let segment = lost.id;
         if !force {
             self.require_lost(catalogue.height, segment).await?;
         }
@@ -145,10 +164,17 @@ impl Owner {
         catalogue: OwnCatalogue,
         mut keywords: BTreeSet<Keyword>,
     ) -> Result<(), Error> {
+        let closure = catalogue.closure_to_heads();
         let report = UploadReport::default();
         let mut run =
             UploadAttempt::new(self, catalogue, UploadOptions::default(), report, &|_| Ok(()))?;
         keywords.retain(|keyword| !run.plan.sent_heads().contains(&keyword_hash([keyword])));
+        match closure {
+            // Nobody can search the project any more.
+            Some(Closure::ProjectEnded) => return Ok(()),
+            Some(closure) if !keywords.is_empty() => return Err(closure.into()),
+            _ => {}
+        }
         Batch::of_heads(Vec::from_iter(keywords))
             .into_iter()
             .try_for_each(|batch| run.commit(batch))

@@ -51,6 +51,27 @@ impl Front {
                 let choice = self.pick("name or --from", "“Source file”", "`names` or `source`");
                 format!("upload their files again with {reindex}, or choose by {choice}")
             }
+            NextStep::NameProjectOrPool => self
+                .pick(
+                    "give --project P, or --pool for the documents that every user can read",
+                    "use the command, as in `tracedoor upload --project P` or `tracedoor erase --pool`",
+                    "give `project`, or `pool=True` for the documents that every user can read",
+                )
+                .into(),
+            NextStep::NameProject => self
+                .pick(
+                    "give --project P",
+                    "use the command `tracedoor upload --project P`",
+                    "give `project`",
+                )
+                .into(),
+            NextStep::Contribute(project) => format!(
+                "to release documents to its readers, first run `tracedoor project contribute {project}`"
+            ),
+            NextStep::ExtendContribution(project) => {
+                format!("to extend it, run `tracedoor project contribute {project} --until WHEN`")
+            }
+            NextStep::ListProjects => "see `tracedoor project list`".into(),
             _ => "see the manual for what to do".into(),
         }
     }

@@ -21,7 +21,7 @@ use tracedoor_crypto::{
     setup::ChainId,
 };
 use tracedoor_ledger::{
-    Catalogue, Facts, Height, Index, Kind, Listed, StateError,
+    Catalogue, Entry, Facts, Height, Index, Kind, Listed, StateError,
     entry::{Manifest, SegmentId},
 };
 use tracedoor_storage::server::{Absence, HeldFile, ServerState, Staged, StagedFate};
@@ -54,7 +54,7 @@ pub(super) struct Inventory {
     heads: HashMap<OwnerId, HeadIndex>,
     /// Not held, since their files could not be opened. They may well be sound.
     unopened: BTreeSet<u32>,
-    /// The owners whose documents an amendment has erased.
+    /// The owners and collections whose documents an amendment has erased, and the withdrawn collections.
     erased_owners: BTreeSet<OwnerId>,
     /// How many segments it has seen voided.
     voided: u64,
@@ -112,7 +112,7 @@ impl Inventory {
     }
 
     pub(super) fn bucket_bits(&self, owner: OwnerId) -> Option<BucketBits> {
-        self.catalogue.owners().get(&owner).map(|owner| owner.bucket_bits)
+        self.catalogue.bucket_bits(owner)
     }
 
     pub(super) fn heads(&self, owner: OwnerId) -> Option<&HeadIndex> {
@@ -155,7 +155,7 @@ impl Inventory {
         self.voided + (self.state.written_off().len() + self.erased_owners.len()) as u64
     }
 
-    /// Whether an amendment has erased all the documents of this segment's owner.
+    /// Whether an amendment or a withdrawal has erased all the documents of this segment's owner.
     pub(super) fn is_erased(&self, manifest: &Manifest) -> bool {
         self.erased_owners.contains(&manifest.owner)
     }
@@ -205,9 +205,9 @@ impl Inventory {
     /// The segment that these are for, if its owner signed them and they fit it.
     pub(super) fn hinted_by(&self, hints: &Hints) -> Option<&Listed> {
         let listed = self.catalogue.segment(SegmentId(hints.segment)).filter(|it| !it.void)?;
-        let owner = self.catalogue.owners().get(&listed.manifest.owner)?;
+        let owner = listed.manifest.owner;
         let heads = listed.manifest.heads.count;
-        hints.check(self.chain, owner.owner, owner.bucket_bits, heads).ok().map(|()| listed)
+        hints.check(self.chain, owner, self.bucket_bits(owner)?, heads).ok().map(|()| listed)
     }
 
     /// Uses the hints that are on disk for a segment, if they are sound.
@@ -234,6 +234,11 @@ impl Inventory {
             let (entry, at) = context::nth(store, Index::Catalogue, n)?;
             if entry.kind() == Kind::ExtendedProposal {
                 self.erased_owners = erased_owners(store, &self.catalogue)?;
+            }
+            if let Entry::Withdrawal(withdrawal) = &entry {
+                let collection = withdrawal.body.collection;
+                self.erased_owners.insert(collection);
+                touched.extend(self.catalogue.positions_of(collection).iter().map(|at| *at as u32));
             }
             let id = self.catalogue.add(entry, at.height).map(|listed| listed.id);
             touched.extend(id.and_then(|id| self.position(id)));
@@ -352,10 +357,11 @@ impl Inventory {
                 let owner = parts.next()?.parse().ok()?;
                 let sequence = parts.next()?.parse::<u64>().ok()?;
                 let segment: SegmentId = parts.next()?.parse().ok()?;
+                let is_erased = self.erased_owners.contains(&owner);
                 let owner = store.owner(owner).ok()??;
                 let staged = Staged {
                     sequence,
-                    next_sequence: (!owner.revoked).then_some(owner.segments),
+                    next_sequence: (!owner.revoked && !is_erased).then_some(owner.segments),
                     // Asked after the owner's count, so a segment that has just committed is seen to.
                     is_committed: store.location(segment.into()).ok()?.is_some(),
                     is_held: self.held(segment).is_some(),
@@ -373,9 +379,17 @@ impl Inventory {
     }
 }
 
+/// Every owner and every collection.
+pub(super) fn uploaders(catalogue: &Catalogue) -> impl Iterator<Item = OwnerId> {
+    let with_collections = |owner: &OwnerId| {
+        catalogue.collections_of(*owner).map(|collection| collection.entry.id).chain([*owner])
+    };
+    catalogue.owners().keys().flat_map(with_collections)
+}
+
 fn erased_owners(store: &Store, catalogue: &Catalogue) -> Result<BTreeSet<OwnerId>, StateError> {
     let mut erased = BTreeSet::new();
-    for &owner in catalogue.owners().keys() {
+    for owner in uploaders(catalogue) {
         erased.extend(store.is_erased_owner(owner)?.then_some(owner));
     }
     Ok(erased)

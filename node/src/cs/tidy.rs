@@ -1,8 +1,8 @@
 //! Deleting what is of no more use, on the disk and in the object store.
 //!
 //! Nothing is deleted on a guess. An object goes only when its successor is seen in the store, when
-//! its upload is known never to have committed, or when an amendment has erased its owner's
-//! documents. A segment that the ledger merely does not list may be from blocks that a restored
+//! its upload is known never to have committed, or when an amendment or a withdrawal has erased its
+//! owner's documents. A segment that the ledger merely does not list may be from blocks that a restored
 //! ledger has lost, so it is kept and reported. Void segments have [rules of their own](super::voided).
 
 use std::{
@@ -17,6 +17,7 @@ use tracedoor_ledger::{Facts, entry::SegmentId};
 use super::{
     bucket::{Bucket, ObjectListing},
     folders::remove,
+    inventory::uploaders,
     journals::{Mirrored, is_superseded},
     layout::{ObjectId, ObjectKind, ObjectName, Origin, place},
     server::Cs,
@@ -43,10 +44,10 @@ enum Place {
         object: Option<ObjectId>,
         /// The edition that is both on the disk and in the store.
         journal: Option<EditionSummary>,
-        /// Whether an amendment has erased all of its owner's documents.
+        /// Whether an amendment or a withdrawal has erased all of its owner's documents.
         owner_erased: bool,
     },
-    /// Its owner is revoked, so no segment will take it.
+    /// Its owner is revoked or its collection is withdrawn, so no segment will take it.
     Closed,
 }
 
@@ -223,9 +224,12 @@ impl Cs {
             };
             places.insert(origin.place(), taken);
         }
-        for &owner in inventory.catalogue().owners().keys() {
-            let standing = self.context.store().owner(owner).map_err(io::Error::other)?;
-            if let Some(standing) = standing.filter(|standing| standing.revoked) {
+        let store = self.context.store();
+        for owner in uploaders(inventory.catalogue()) {
+            let is_withdrawn =
+                inventory.catalogue().collection(owner).is_some_and(|it| it.withdrawn);
+            let standing = store.owner(owner).map_err(io::Error::other)?;
+            if let Some(standing) = standing.filter(|standing| standing.revoked || is_withdrawn) {
                 places.insert(place(owner, standing.segments), Place::Closed);
             }
         }

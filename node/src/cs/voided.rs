@@ -3,7 +3,7 @@
 //! An owner voids a segment that seems lost, and may be wrong. So a server that has or finds a sound
 //! copy keeps it for 30 days, for that owner alone. The copy is never searched, and every erasure
 //! reaches it: those on the ledger, and those in the owner's journal. A copy that cannot be checked
-//! now is not deleted for that.
+//! now is not deleted for that. A withdrawal voids segments too, but it is an erasure and leaves no copy.
 //!
 //! The copy stays where a live segment would be. Beside it, a note says when it was first seen.
 
@@ -174,6 +174,9 @@ impl Cs {
         let note = self.folders.first_seen(listed.id);
         let first_seen = files::read_text(&note, "a time", 100).ok();
         let first_seen = first_seen.and_then(|text| text.trim().parse().ok());
+        if self.inventory.read().is_erased(&listed.manifest) {
+            listed.erased = (0..listed.manifest.documents.count).map(Slot).collect();
+        }
         if !is_spent(&listed, first_seen, now) {
             listed.erased.extend(self.erased_in_journal(&listed.manifest)?);
         }
