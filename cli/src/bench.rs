@@ -11,6 +11,7 @@ mod ledger;
 mod paper;
 mod policy;
 mod process;
+mod projects;
 mod report;
 mod search;
 
@@ -77,6 +78,8 @@ enum Suite {
     Amend,
     /// What key periods and the quota cost
     Policy,
+    /// What projects cost a search, a validator and a steward
+    Projects,
     /// Millions of keywords, years of uploads, and object storage. It takes over half an hour
     Hospital,
     /// All but that last one
@@ -167,6 +170,7 @@ impl Bench {
             Suite::Amend => amend::measure(run).await?,
             Suite::Hospital => hospital::measure(run, self.s3.as_deref()).await?,
             Suite::Policy => policy::measure(run).await?,
+            Suite::Projects => projects::measure(run).await?,
             Suite::Growth | Suite::All => growth::measure(run).await?,
         }
         // A median of short runs, such as P, leaves this out, and every longer time has it in.

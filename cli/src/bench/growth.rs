@@ -71,7 +71,8 @@ async fn revocation(run: &Run<'_>) -> Result<()> {
     let mut enrolled = 0;
     for users in [1000, 10_000].map(|users| run.size(users)) {
         let new = enrolled..users.max(enrolled + REVOKED);
-        lab.commit(newcomers(&lab, new.clone()).await?).await?;
+        let entries = newcomers(&lab, new.clone()).await?.into_iter().map(|(_, entry)| entry);
+        lab.commit(entries.collect()).await?;
         // The CA reads its list as users join, and these have not joined through it.
         lab.command(lab.ca(), &["ca", "list"]).await?;
         let mut names = new.clone().map(name);
@@ -86,22 +87,26 @@ async fn revocation(run: &Run<'_>) -> Result<()> {
     Ok(())
 }
 
-fn name(serial: usize) -> String {
+pub(super) fn name(serial: usize) -> String {
     format!("user {serial}")
 }
 
-/// The entries that the CA would sign if these users joined.
-async fn newcomers(lab: &Lab<'_>, serials: Range<usize>) -> Result<Vec<Entry>> {
+/// These users' keys, and the entries that the CA would sign if they joined.
+pub(super) async fn newcomers(
+    lab: &Lab<'_>,
+    serials: Range<usize>,
+) -> Result<Vec<(UserKey, Entry)>> {
     let ca = lab.ca_key()?;
     let key = lab.ca().member()?.key.clone();
     let chain = lab.ca().genesis().chain();
     let entry = move |serial| {
         let name: Name = name(serial).parse().map_err(anyhow::Error::msg)?;
-        let point = UserKey::random(&mut OsRng).point();
+        let user = UserKey::random(&mut OsRng);
+        let point = user.point();
         let registry = Table::of_users(chain).entry(&point, name.as_str(), &mut OsRng);
         let note = ca.seal_note(&UserNote { point, name }, &mut OsRng);
         let invitation = InvitationId(Bytes::random(&mut OsRng));
-        Ok(NewUser { registry, invitation, note }.sign(chain, &key).into())
+        Ok((user, NewUser { registry, invitation, note }.sign(chain, &key).into()))
     };
     blocking(move || serials.into_par_iter().map(entry).collect()).await
 }

@@ -121,7 +121,12 @@ impl<'a> Lab<'a> {
 
     /// The time of a whole `search`, which must find so many documents.
     pub(super) async fn search_once(&self, keyword: &str, expected: usize) -> Result<Duration> {
-        let (time, answer) = self.command(&self.user, &["search", keyword]).await?;
+        self.timed_search(&["search", keyword], expected).await
+    }
+
+    /// The same, for any arguments.
+    pub(super) async fn timed_search(&self, args: &[&str], expected: usize) -> Result<Duration> {
+        let (time, answer) = self.command(&self.user, args).await?;
         let found = answer["documents"].as_array().map_or(0, Vec::len);
         ensure!(found == expected, "a search found {found} documents of {expected}");
         Ok(time)

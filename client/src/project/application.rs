@@ -15,6 +15,7 @@ use tracedoor_config::files;
 use tracedoor_crypto::{
     format::{self, Version},
     project::{Reader, ReaderApplication},
+    reg::UserKey,
 };
 
 use super::{ProjectInfo, ProjectRef, RollEntry, remembered::Lock};
@@ -72,15 +73,28 @@ impl Application {
         let info = all.into_iter().find(|info| info.project == id);
         let receipt = EnrolmentFile::receipt(home, options).await?;
         let chain_id = home.genesis().chain();
-        let row = receipt.iter().flat_map(|it| it.entry.registry_rows(Subject::Identity)).next();
-        let application = row.and_then(|row| user.key.apply_to(chain_id, id, row, &mut OsRng).ok());
-        let Some(((application, receipt), info)) = application.zip(receipt).zip(info) else {
+        let application =
+            receipt.and_then(|receipt| Self::of_key(chain_id, &user.key, id, receipt));
+        let Some((application, info)) = application.zip(info) else {
             return Err(Error::invalid(
                 "the CA's entry for this user does not open to a name: ask the CA for a new invitation",
             ));
         };
         Lock::take(home.dir()).await?.update(id, |_| {}).await?;
-        Ok((Self { version: Version::FIRST, chain_id, application, receipt, path: None }, info))
+        Ok((application, info))
+    }
+
+    /// `None` unless the receipt is of the entry that registered this key.
+    #[doc(hidden)]
+    pub fn of_key(
+        chain_id: ChainId,
+        key: &UserKey,
+        project: ProjectId,
+        receipt: Receipt,
+    ) -> Option<Self> {
+        let row = receipt.entry.registry_rows(Subject::Identity).first()?;
+        let application = key.apply_to(chain_id, project, row, &mut OsRng).ok()?;
+        Some(Self { version: Version::FIRST, chain_id, application, receipt, path: None })
     }
 
     /// Reads a file that [`Self::write`] wrote. Nothing in it is checked yet.
