@@ -47,7 +47,7 @@ pub use journals::{
 };
 pub use messages::*;
 pub use participants::{Doubt, Enrolment, Invitee, Withdrawn, Withheld};
-pub use projects::{ReaderCounts, Readers, ReadersPage, Usage};
+pub use projects::{ProjectRecords, ReaderCounts, Readers, ReadersPage, Usage};
 pub use storage::{Doubts, ExamineStorage, StorageDoubt, StorageReport, TlsFault, VersionFault};
 
 /// The longest envelope.
@@ -175,6 +175,7 @@ routes! {
     "blocks":    Blocks => Vec<(Block, Certificate)>,   ALL, [Member, Owner, User];
     "readers":   Readers => ReadersPage,                ALL, [Member, Owner, User];
     "reader-counts": ReaderCounts => Vec<u32>,          ALL, [Member, Owner, User];
+    "project-records": ProjectRecords => Listing, ALL, [Member];
     "usage":     Usage => Vec<(tracedoor_crypto::quota::Day, u64)>, ALL, [Member, Owner, User];
     "lookup":    Lookup => Vec<Option<EntryId>>,        ALL, [Peer(Role::Tracer)];
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::{project::ProjectId, reg::Epoch};
-use tracedoor_ledger::Receipt;
+use tracedoor_ledger::{Receipt, entry::Period};
 
 /// The `readers` entries of one of a project's epochs, in the ledger's order. A user fetches them
 /// all, so as not to say which has its row.
@@ -29,3 +29,12 @@ pub struct ReaderCounts(pub Vec<ProjectId>);
 /// How many records were made under a project on each day that has any, in order.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Usage(pub ProjectId);
+
+/// The records that were made under one project, oldest first.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ProjectRecords {
+    pub project: ProjectId,
+    pub period: Period,
+    /// 0, or the `next` of the page before.
+    pub from: u64,
+}

@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 use tracedoor_config::Timestamp;
+use tracedoor_crypto::project::ProjectId;
 use tracedoor_ledger::entry::SegmentId;
 
 /// What else is wrong with a storage server, or needs someone's attention.
@@ -10,8 +11,10 @@ use tracedoor_ledger::entry::SegmentId;
 pub struct ExamineStorage;
 
 /// Each number counts segments.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StorageReport {
+    /// The projects of which it lacks a segment, and `None` for the pool.
+    pub lacking_in: Vec<Option<ProjectId>>,
     /// It lacks these, with [`StorageDoubt::Unseen`]. They are among [`super::Lacks::unwritable`].
     pub unseen: u64,
     /// It lacks these, with [`StorageDoubt::Unreadable`]. They are among [`super::Lacks::unwritable`] too.

@@ -7,7 +7,7 @@
 pub(crate) use tracedoor_import::sources_of;
 #[doc(hidden)]
 pub use tracedoor_import::{
-    CodeSet, Content, DatedKeyword, Document, aliases, code_list, dated_keywords,
+    CodeSet, Content, DatedKeyword, Document, RecordOrigin, aliases, code_list, dated_keywords,
 };
 pub use tracedoor_import::{
     Error, Family, Import, Limit, Note, NoteKind, Options, Problem, Skip, SkipReason, Summary,

@@ -110,7 +110,7 @@ pub use owner::{Listing, Missing, UploadReport};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};
-pub use status::{Accepted, MemberStatus, PolicyStatus, Status};
+pub use status::{Accepted, MemberStatus, PolicyStatus, PoolStatus, Status};
 #[doc(hidden)]
 pub use tracedoor_api as api;
 pub use tracedoor_api::Failure;

@@ -2,7 +2,9 @@
 
 mod abilities;
 mod amendments;
+mod gaps;
 mod members;
+mod projects;
 mod rollback;
 mod storage;
 mod survey;
@@ -11,12 +13,12 @@ use std::time::Duration;
 
 use serde::Serialize;
 use tracedoor_api::{Examine, ExamineStorage, Health, StorageReport};
-use tracedoor_config::{MemberId, Policy, Role, Seconds, Term, TermHash};
-use tracedoor_crypto::setup::ChainId;
+use tracedoor_config::{MemberId, Policy, ProjectPolicy, Role, Seconds, Term, TermHash};
+use tracedoor_crypto::{project::ProjectId, setup::ChainId};
 use tracedoor_ledger::{EntryId, Evidence, Header, Height};
 
-pub use self::rollback::Accepted;
 use self::survey::{Answer, Survey, ca_moved};
+pub use self::{projects::PoolStatus, rollback::Accepted};
 use crate::{Failure, Fault, Network};
 
 /// A member that takes longer than this to say how it is counts as down.
@@ -32,16 +34,22 @@ pub struct Status {
     pub term: Term,
     /// The hash of this term's roster, to compare with what an offline check prints.
     pub term_hash: TermHash,
-    /// The key period and the quota.
+    /// The key period, the quota, and whether there are projects.
     pub policy: PolicyStatus,
+    /// What is in the pool, once there are projects. Only [`Network::status_with_projects`] gives it.
+    pub pool: Option<PoolStatus>,
+    /// What this home should do about its projects. Only [`Network::status_with_projects`] gives them.
+    pub warnings: Vec<String>,
     /// The highest certified block that a member showed.
     pub height: Height,
     /// Whether a quorum of validators is in touch, votes, and agrees on the time.
     pub can_commit: bool,
     /// Whether a user could get a key now.
     pub can_issue: bool,
-    /// Whether a user could get a key now, and some storage server has every segment.
+    /// Whether a user could get a key now, and some storage server has every segment of the pool.
     pub can_search: bool,
+    /// The projects of which no storage server has every segment. They stop no other search.
+    pub incomplete_projects: Vec<ProjectId>,
     /// Whether a trace could be requested and opened now.
     pub can_trace: bool,
     /// Whether someone could join now: the CA is up, and blocks commit.
@@ -68,6 +76,8 @@ pub struct PolicyStatus {
     pub key_period: Option<u32>,
     /// How many records a user may make each day.
     pub quota: Option<u32>,
+    /// Whether projects are allowed or required.
+    pub projects: Option<ProjectPolicy>,
     /// What these settings give up, each with the next step.
     pub warnings: Vec<String>,
 }
@@ -77,7 +87,21 @@ impl std::fmt::Display for PolicyStatus {
         let length = self.key_period.and_then(std::num::NonZero::new).map(Seconds);
         let period = length.map_or("none".into(), |length| length.to_string());
         let quota = self.quota.map_or("none".into(), |n| format!("{n} a day"));
-        write!(f, "Key period: {period}. Quota: {quota}.")
+        let projects = self.projects.map_or("none", ProjectPolicy::as_str);
+        write!(f, "Key period: {period}. Quota: {quota}. Projects: {projects}.")
+    }
+}
+
+impl PolicyStatus {
+    fn of(policy: Policy) -> Self {
+        let mut warnings = Policy::warnings(policy.key_period(), policy.quota);
+        warnings.extend(ProjectPolicy::warning(policy.projects).map(String::from));
+        Self {
+            key_period: policy.key_period().map(|length| length.0.get()),
+            quota: policy.quota.map(|quota| quota.get().get()),
+            projects: policy.projects,
+            warnings,
+        }
     }
 }
 
@@ -113,6 +137,7 @@ impl Status {
         self.can_commit
             && self.can_issue
             && self.can_search
+            && self.incomplete_projects.is_empty()
             && self.can_trace
             && self.can_admit
             && self.uploads_wait_for.is_none()
@@ -141,7 +166,12 @@ impl Network {
         let mut can = |ability: Result<(), String>| ability.map_err(|why| advice.push(why)).is_ok();
         let can_commit = can(survey.commit());
         let keys = can(survey.enough(Role::Tgc));
-        let segments = can(survey.storage());
+        let gaps = survey.gaps();
+        can(gaps
+            .as_ref()
+            .map_err(String::clone)
+            .and_then(|gaps| gaps.advice().map_or(Ok(()), Err)));
+        let segments = gaps.as_ref().is_ok_and(|gaps| gaps.spare_the_pool());
         let tracers = can(survey.enough(Role::Tracer));
         let ca = can(survey.enough(Role::Ca));
         let epoch = can(survey.epoch());
@@ -151,15 +181,14 @@ impl Network {
             chain_id: roster.chain,
             term: roster.term,
             term_hash: terms.hash(),
-            policy: PolicyStatus {
-                key_period: roster.policy.key_period().map(|length| length.0.get()),
-                quota: roster.policy.quota.map(|quota| quota.get().get()),
-                warnings: Policy::warnings(roster.policy.key_period(), roster.policy.quota),
-            },
+            policy: PolicyStatus::of(roster.policy),
+            pool: None,
+            warnings: Vec::new(),
             height: survey.height,
             can_commit,
             can_issue: can_commit && epoch && keys,
             can_search: can_commit && epoch && keys && segments,
+            incomplete_projects: gaps.map(|gaps| gaps.projects()).unwrap_or_default(),
             can_trace: can_commit && tracers,
             can_admit: can_commit && epoch && ca,
             rolled_back: survey.is_rolled_back(),

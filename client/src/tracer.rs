@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rand::rngs::OsRng;
 use tracedoor_config::{Home, MemberId, MemberKeys, Role, Timestamp};
-use tracedoor_crypto::{Bytes, record::RecordId};
+use tracedoor_crypto::{Bytes, project::ProjectId, record::RecordId};
 use tracedoor_ledger::{
     Entry, Height, Kind, Receipt, Refusal,
     entry::{Approval, Body, Period, RequestId, Scope, TraceRequest},
@@ -27,6 +27,8 @@ pub enum Selection {
     Records(Vec<RecordId>),
     /// All that were committed in this period, as several members agree in listing them.
     Period(Period),
+    /// Those of a period that were made under one of these projects.
+    Projects(Vec<ProjectId>, Period),
 }
 
 /// A trace request on the ledger.
@@ -86,6 +88,11 @@ impl Tracer {
         let (mut records, period) = match selection {
             Selection::Records(records) => (records, Period::default()),
             Selection::Period(period) => (self.network.records_in(period).await?, period),
+            Selection::Projects(projects, period) => {
+                // On the ledger, a request with no period is one whose records were chosen by id.
+                let period = Period { since: Some(period.since.unwrap_or_default()), ..period };
+                (self.network.records_under(&projects, period).await?, period)
+            }
         };
         let mut seen = BTreeSet::new();
         records.retain(|record| seen.insert(*record));

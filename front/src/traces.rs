@@ -5,7 +5,7 @@ use std::{path::Path, time::Duration};
 use serde_json::{Value, json};
 use tracedoor_client::{
     Case, Error, Genesis, IdPrefix, Irregularity, KeywordList, Kind, Misconduct, Narrowed, Outcome,
-    Period, Report, RequestId, Terms, Timestamp, Tracer,
+    Period, ProjectId, Report, RequestId, Selection, Terms, Timestamp, Tracer, project::ProjectRef,
 };
 use tracedoor_config::files;
 
@@ -22,6 +22,19 @@ pub fn until(text: &str) -> Result<Timestamp, &'static str> {
 
 pub async fn whole(tracer: &Tracer, request: IdPrefix) -> Result<RequestId, Error> {
     Ok(tracer.network().resolve(Some(Kind::Trace), &[request]).await?[0])
+}
+
+/// The records of a period: all of them, or those under the projects that are given.
+pub async fn by_time(
+    tracer: &Tracer,
+    projects: &[ProjectRef],
+    period: Period,
+) -> Result<Selection, Error> {
+    let mut ids = Vec::new();
+    for wanted in projects {
+        ids.push(tracer.network().project(wanted).await?.project);
+    }
+    Ok(if ids.is_empty() { Selection::Period(period) } else { Selection::Projects(ids, period) })
 }
 
 /// It also writes the report to a new file, if one is given.
@@ -54,11 +67,19 @@ pub fn case_json(case: &Case, terms: &Terms) -> Value {
     })
 }
 
+/// Where a record was made. Two projects can have one name, so it has the start of the id too.
+pub fn project_label(outcome: &Outcome) -> String {
+    let name = outcome.project_name.as_deref().unwrap_or_default();
+    outcome.finding.project.map_or("the pool".into(), |project| format!("{project:.16} \"{name}\""))
+}
+
 pub fn sheet(outcomes: &[Outcome]) -> Sheet {
     fn cell(value: Option<impl ToString>) -> String {
         value.map_or(String::new(), |value| value.to_string())
     }
-    let row = |Outcome { finding, time, fingerprint, joined, irregularity, .. }: &Outcome| {
+    let row = |Outcome {
+                   finding, time, fingerprint, joined, irregularity, project_name, ..
+               }: &Outcome| {
         let unlisted: Vec<_> = finding.unlisted.iter().map(|subject| subject.as_str()).collect();
         [
             finding.record.to_string(),
@@ -69,6 +90,8 @@ pub fn sheet(outcomes: &[Outcome]) -> Sheet {
             cell(*joined),
             unlisted.join(" "),
             cell(irregularity.map(Irregularity::as_str)),
+            cell(finding.project),
+            cell(project_name.as_ref()),
         ]
     };
     let headings = [
@@ -80,6 +103,8 @@ pub fn sheet(outcomes: &[Outcome]) -> Sheet {
         "joined",
         "unlisted",
         "irregularity",
+        "project",
+        "project_name",
     ];
     Sheet::new(headings, outcomes.iter().map(row))
 }
@@ -142,7 +167,14 @@ pub async fn narrow(
 ) -> Result<(Narrowed, Vec<String>), Error> {
     let narrowed = tracer.narrow_to(whole(tracer, request).await?, keywords, reason).await?;
     let earliest = keywords.earliest().unwrap_or_default();
-    let gaps = gap_warning(narrowed.period, narrowed.uncovered, earliest, tracer.network().now());
+    let gaps = gaps(narrowed.period, narrowed.uncovered, earliest, tracer.network().now());
+    let projects = tracer.network().roster().policy.projects.map(|_| keywords.projects());
+    let gaps = gaps.map(|gaps| {
+        format!(
+            "the request {gaps}: to cover every record that could match, make one with --since {earliest} and no --until{}",
+            projects.map(project_flags).unwrap_or_default()
+        )
+    });
     let by_text = (!keywords.has_all_points()).then(|| {
         "keywords without points were compared by the CA's texts, so the CA could hide a record: to rule that out, use a file that an owner has written with `tracedoor documents --keywords-out`".into()
     });
@@ -155,14 +187,16 @@ pub async fn narrow(
     Ok((narrowed, [gaps, by_text, disputed].into_iter().flatten().collect()))
 }
 
+/// How to choose the records of just these projects, or those of every project and the pool.
+fn project_flags(projects: Option<Vec<ProjectId>>) -> String {
+    let Some(projects) = projects else { return ", and with no --project".into() };
+    let flags = String::from_iter(projects.iter().map(|project| format!(" --project {project}")));
+    format!(", and with{flags}")
+}
+
 /// Records matter from `earliest` until `now`. An erasure does not end that, since a later key
 /// still opens any copy that was kept.
-fn gap_warning(
-    period: Period,
-    uncovered: usize,
-    earliest: Timestamp,
-    now: Timestamp,
-) -> Option<String> {
+fn gaps(period: Period, uncovered: usize, earliest: Timestamp, now: Timestamp) -> Option<String> {
     let late = period.since.filter(|start| earliest < *start);
     let early = period.until.filter(|end| *end < now);
     let gaps = [
@@ -172,12 +206,7 @@ fn gap_warning(
         (uncovered > 0).then(|| format!("lacks {} that could match", count(uncovered, "record"))),
     ];
     let gaps: Vec<String> = gaps.into_iter().flatten().collect();
-    (!gaps.is_empty()).then(|| {
-        format!(
-            "the request {}: to cover every record that could match, make one with --since {earliest} and no --until",
-            gaps.join(", and ")
-        )
-    })
+    (!gaps.is_empty()).then(|| gaps.join(", and "))
 }
 
 /// The records that could not be compared. With points, all can.
@@ -196,7 +225,7 @@ mod tests {
         let time = Timestamp::from_millis;
         let warning = |since: Option<u64>, until: Option<u64>, uncovered| {
             let period = Period { since: since.map(time), until: until.map(time) };
-            gap_warning(period, uncovered, time(10), time(20)).unwrap_or_default()
+            gaps(period, uncovered, time(10), time(20)).unwrap_or_default()
         };
         assert_eq!(warning(Some(10), None, 0), "");
         assert_eq!(warning(None, Some(20), 0), "");

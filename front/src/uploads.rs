@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Erased, Error, Exposure, Home, Keyword, Listing, Owner, Recovered, Stored, Timestamp,
-    UploadOptions, UploadReport, Uploaded,
-    import::{Family, NoteKind, Skip, Summary},
+    Erased, Error, Exposure, Home, Keyword, KeywordList, Listing, Owner, Recovered, Stored,
+    Timestamp, UploadOptions, UploadReport, Uploaded,
+    import::{Family, NoteKind, RecordOrigin, Skip, Summary},
 };
 use tracedoor_crypto::registry::Point;
 
@@ -237,17 +237,27 @@ impl Exposed {
                 count(*unknown_segments, "earlier segment")
             )
         });
-        let row = |(keyword, since): (&Keyword, &Option<Timestamp>)| {
+        let row = |(keyword, origin, since): (&Keyword, RecordOrigin, Option<Timestamp>)| {
             let since = since.map_or(String::new(), |since| since.to_string());
             let point = Point::of_keyword(&vocabulary.omega(keyword));
-            [keyword.as_str().into(), since, point.0.to_string()]
+            [keyword.as_str().into(), since, point.0.to_string(), origin.cell()]
         };
-        let span = match keywords.values().min() {
+        let rows = exposure.rows().map(row);
+        let sheet = if exposure.rows().all(|(_, origin, _)| origin == RecordOrigin::Any) {
+            let without_project = |[keyword, since, point, _]: [String; 4]| [keyword, since, point];
+            Sheet::new(["keyword", "since", "point"], rows.map(without_project))
+        } else {
+            Sheet::new(["keyword", "since", "point", "project"], rows)
+        };
+        let mut span = match keywords.values().min() {
             Some(Some(since)) => format!("Records from {since} on could open them."),
             Some(None) => "Records of any time could open them.".into(),
             None => "No document has been under that keyword.".into(),
         };
-        let sheet = Sheet::new(["keyword", "since", "point"], keywords.iter().map(row));
+        if let Some(projects) = KeywordList::of_exposure(home, exposure)?.projects() {
+            let ids = Vec::from_iter(projects.iter().map(ToString::to_string)).join(", ");
+            span += &format!(" Only the records of these projects could: {ids}.");
+        }
         Ok(Self { sheet, span, warning })
     }
 }

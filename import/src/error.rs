@@ -164,6 +164,11 @@ pub enum Problem {
     /// A row that should hold a keyword and its point does not.
     #[error("`point` must be 96 hex digits beside a keyword: ask the owner for the file again")]
     NoPoint,
+    /// A cell that should name a project does not.
+    #[error(
+        "`project` must be a project's whole id, or the word pool: ask the owner for the file again"
+    )]
+    NoProject,
     /// Any fault in XML.
     #[error("bad XML ({0}); mend it, or list the file in a --manifest to upload it as it is")]
     Xml(Private),

@@ -56,7 +56,7 @@ pub use error::{Error, Private, Problem};
 pub use event::{Comparator, Event, EventCode, EventKind, Quantity, Sex, Status};
 pub use import::Import;
 pub use limit::Limit;
-pub use list::{DatedKeyword, dated_keywords, keyword_list};
+pub use list::{DatedKeyword, RecordOrigin, dated_keywords, keyword_list};
 pub use merges::{Merge, Merges};
 pub use names::sources_of;
 pub use note::{NoteKind, SkipReason};

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use tracedoor_crypto::Keyword;
+use tracedoor_crypto::project::ProjectId;
 use tracedoor_crypto::registry::Point;
 
 use crate::encoding;
@@ -40,9 +41,56 @@ pub struct DatedKeyword<Time> {
     pub since: Time,
     /// What its records open to, if the list says.
     pub point: Option<Point>,
+    /// Under which project its records matter.
+    pub origin: RecordOrigin,
 }
 
-/// Reads a table with the columns `keyword`, `since` and perhaps `point`, or one keyword a line.
+impl<Time: Default> DatedKeyword<Time> {
+    /// All of a keyword's records, going by its text.
+    pub fn of_text(keyword: Keyword) -> Self {
+        Self { keyword, since: Time::default(), point: None, origin: RecordOrigin::Any }
+    }
+}
+
+/// Under which project a record was made, as the column `project` says it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum RecordOrigin {
+    /// An empty cell, or no such column.
+    Any,
+    /// Under none.
+    Pool,
+    /// Under this one.
+    Project(ProjectId),
+}
+
+impl From<Option<ProjectId>> for RecordOrigin {
+    fn from(project: Option<ProjectId>) -> Self {
+        project.map_or(Self::Pool, Self::Project)
+    }
+}
+
+impl RecordOrigin {
+    const POOL: &str = "pool";
+
+    /// The text of its cell.
+    pub fn cell(self) -> String {
+        match self {
+            Self::Any => String::new(),
+            Self::Pool => Self::POOL.into(),
+            Self::Project(project) => project.to_string(),
+        }
+    }
+
+    fn of_cell(cell: Option<&str>) -> Result<Self, Problem> {
+        match cell.map(str::trim) {
+            None => Ok(Self::Any),
+            Some(text) if text.eq_ignore_ascii_case(Self::POOL) => Ok(Self::Pool),
+            Some(text) => text.parse().map(Self::Project).map_err(|_| Problem::NoProject),
+        }
+    }
+}
+
+/// Reads a table with the columns `keyword`, `since` and perhaps `point` and `project`, or one keyword a line.
 pub fn dated_keywords<Time: FromStr + Default>(
     path: &Path,
 ) -> Result<Vec<DatedKeyword<Time>>, Error> {
@@ -51,11 +99,14 @@ pub fn dated_keywords<Time: FromStr + Default>(
     let mut first = String::new();
     lines.read(&mut first)?;
     let is_table = table::is_named_as_one(path) || first.to_lowercase().contains("keyword");
-    let with_points = Table::open(file, &["keyword", "since", "point"]);
-    let mut table = match with_points.or_else(|_| Table::open(file, &["keyword", "since"])) {
+    let open =
+        |columns: usize| Table::open(file, &["keyword", "since", "point", "project"][..columns]);
+    let mut table = match open(4).or_else(|_| open(3)).or_else(|_| open(2)) {
         Err(_) if !(is_table && table::has_columns(file)?) => {
-            let row = |keyword| DatedKeyword { keyword, since: Time::default(), point: None };
-            return Ok(keyword_list(path, &[], None)?.into_iter().map(row).collect());
+            return Ok(keyword_list(path, &[], None)?
+                .into_iter()
+                .map(DatedKeyword::of_text)
+                .collect());
         }
         table => table?,
     };
@@ -73,12 +124,18 @@ fn dated_keyword<Time: FromStr + Default>(
     let since = filled(1).map(str::parse).transpose().map_err(|_| Problem::NoTime)?;
     let point = filled(2).map(|cell| cell.trim().parse().map(Point));
     let point = point.transpose().map_err(|_| Problem::NoPoint)?;
+    let origin = RecordOrigin::of_cell(filled(3))?;
     let keyword = match point {
         // The point is what counts, so the row is kept whatever a spreadsheet made of its text.
         Some(_) => Some(Keyword::new(table.cell(0)).map_err(|_| Problem::NoPoint)?),
         None => listed(table.cell(0))?,
     };
-    Ok(keyword.map(|keyword| DatedKeyword { keyword, since: since.unwrap_or_default(), point }))
+    Ok(keyword.map(|keyword| DatedKeyword {
+        keyword,
+        since: since.unwrap_or_default(),
+        point,
+        origin,
+    }))
 }
 
 fn from_table(file: TextFile<'_>, columns: &[String]) -> Result<BTreeSet<Keyword>, Error> {

@@ -45,6 +45,7 @@ impl Ledger {
         });
         routes.call(this, Self::hello).call(this, Self::submit);
         routes.call(this, Self::epoch).call(this, Self::catalogue).call(this, Self::entries);
+        routes.call(this, Self::project_records);
         routes.call(this, Self::receipts).call(this, Self::blocks).call(this, Self::lookup);
         routes.call(this, Self::reader_counts).call(this, Self::usage);
         routes.call(this, Self::readers);

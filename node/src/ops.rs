@@ -7,6 +7,7 @@ mod explorer;
 mod guard;
 mod layout;
 mod overview;
+mod projects;
 mod scrape;
 mod traces;
 
@@ -29,7 +30,7 @@ use tracedoor_client::{Failure, Status, amend::Standing};
 use tracedoor_front as front;
 use tracedoor_ledger::StateError;
 
-use self::{guard::Hosts, layout::Tab};
+use self::{guard::Hosts, layout::Tab, projects::Projects};
 use crate::{api::listener, context::Context, error::storage, health::Monitor, lane::Lane};
 
 const MAX_CONNECTIONS: usize = 64;
@@ -42,6 +43,7 @@ struct Ops {
     monitor: Arc<Monitor>,
     /// One job at a time, so that watchers cannot slow the node's work.
     lane: Lane,
+    projects: Arc<Projects>,
     snapshot: Mutex<Option<(Instant, Arc<Snapshot>)>>,
 }
 
@@ -61,11 +63,18 @@ pub(crate) fn serve(
     port: TcpListener,
 ) -> impl Future<Output = ()> + use<> {
     let lane = Lane::new(1, MAX_CONNECTIONS);
-    let ops = Ops { context: context.clone(), monitor, lane, snapshot: Mutex::default() };
+    let ops = Ops {
+        context: context.clone(),
+        monitor,
+        lane,
+        projects: Arc::default(),
+        snapshot: Mutex::default(),
+    };
     let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
     let router = Router::new()
         .route("/", get(overview::page))
         .route("/ledger", get(explorer::page))
+        .route("/projects", get(projects::page))
         .route("/traces", get(traces::page))
         .route("/entry/{id}", get(entry::page))
         .route("/style.css", asset("text/css", front::STYLE))

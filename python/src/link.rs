@@ -88,7 +88,7 @@ impl Client {
     fn status<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         let ask = async |it: HomeContext| {
             let network = it.network()?;
-            Ok(network.status().await)
+            Ok(network.status_with_projects().await)
         };
         plain(py, &self.0.run(py, None, ask)?)
     }

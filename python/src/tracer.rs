@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use tracedoor_client::{KeywordList, Kind, Period, Selection};
+use tracedoor_client::{KeywordList, Kind, Period, Selection, project::ProjectRef};
 use tracedoor_front::{
     HomeContext,
     traces::{self, case_json, whole},
@@ -34,9 +34,10 @@ impl Tracer {
         Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self(link)))
     }
 
-    /// Asks, on the ledger, to open some records, or those of a period. It counts as this tracer's
-    /// approval. Anyone can read the reason, so name no patient and no user.
-    #[pyo3(signature = (records=None, *, reason, since=None, until=None, scope="both"))]
+    /// Asks, on the ledger, to open some records, or those of a period or a project. It counts as
+    /// this tracer's approval. Anyone can read the reason, so name no patient and no user.
+    #[pyo3(signature = (records=None, *, reason, since=None, until=None, project=None, scope="both"))]
+    #[allow(clippy::too_many_arguments)]
     fn request<'py>(
         &self,
         py: Python<'py>,
@@ -44,21 +45,23 @@ impl Tracer {
         reason: String,
         since: Given,
         until: Given,
+        project: Given,
         scope: &str,
     ) -> PyResult<Object<'py>> {
         let until = maybe::<String>("until", until)?.as_deref().map(traces::until).transpose();
         let until = until.map_err(|cause| wrong("until", cause))?;
         let period = Period { since: maybe("since", since)?, until };
-        let is_by_time = period != Period::default();
+        let projects: Vec<ProjectRef> = many("project", project)?;
+        let is_by_time = period != Period::default() || !projects.is_empty();
         if records.is_some() == is_by_time {
-            return Err(wrong("records", "give either these, or since or until"));
+            return Err(wrong("records", "give either these, or since, until or project"));
         }
         let ids = many("records", records)?;
         let scope = scope.parse().map_err(|cause| wrong("scope", cause))?;
         let case = self.0.run(py, None, |it| async move {
             let tracer = it.tracer()?;
             let selection = match is_by_time {
-                true => Selection::Period(period),
+                true => traces::by_time(tracer, &projects, period).await?,
                 false => {
                     Selection::Records(tracer.network().resolve(Some(Kind::Query), &ids).await?)
                 }

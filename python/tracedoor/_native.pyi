@@ -194,6 +194,7 @@ class Tracer(Client):
         reason: str,
         since: str | datetime.date | None = None,
         until: str | datetime.date | None = None,
+        project: _Texts | None = None,
         scope: Literal["identity", "keyword", "both"] = "both",
     ) -> rows.Request: ...
     def requests(self) -> list[rows.Request]: ...

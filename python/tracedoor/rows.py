@@ -133,6 +133,8 @@ class Finding(TypedDict):
     joined: str | None
     unlisted: list[str]
     irregularity: str | None
+    project: str | None
+    project_name: str | None
 
 
 class Report(TypedDict):

@@ -97,7 +97,10 @@ fn a_ca_that_frames_a_user_is_shown_up_by_the_trace() {
     assert_eq!(table, fs::read_to_string(net.path("verify.csv")).unwrap());
     let [key, joined] = ["fingerprint", "joined"].map(|fact| ada[fact].as_str().unwrap());
     let lines: Vec<_> = table.lines().collect();
-    assert_eq!(lines[0], "record,time,identity,keyword,fingerprint,joined,unlisted,irregularity");
+    assert_eq!(
+        lines[0],
+        "record,time,identity,keyword,fingerprint,joined,unlisted,irregularity,project,project_name"
+    );
     assert!(lines[3].contains(&format!(",{},ada,'=1+1,{key},{joined},,", times[2])), "{table}");
     net.run("node0", "trace open 00000000").fails("has no trace entry whose id starts with");
 }

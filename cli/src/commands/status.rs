@@ -18,7 +18,7 @@ pub(crate) struct Status {
 
 impl Status {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
-        let status = common.network()?.status().await;
+        let status = common.network()?.status_with_projects().await;
         let row = |member: &MemberStatus| {
             let height = member.height.map_or("-".into(), |height| height.to_string());
             let up = member.problems.is_empty().then(|| "up".to_owned());
@@ -48,11 +48,10 @@ impl Status {
             });
             writeln!(out, "{}", said.join(" "))?;
             writeln!(out, "{}", status.policy)?;
-            status
-                .policy
-                .warnings
-                .iter()
-                .try_for_each(|warning| writeln!(out, "Warning: {warning}"))?;
+            status.pool.iter().try_for_each(|pool| writeln!(out, "{pool}"))?;
+            for warning in status.policy.warnings.iter().chain(&status.warnings) {
+                writeln!(out, "Warning: {}", Text(warning))?;
+            }
             status.advice.iter().try_for_each(|advice| writeln!(out, "{}", Text(advice)))
         })?;
         ensure!(

@@ -10,6 +10,7 @@ use clap::{ArgGroup, Subcommand};
 use serde_json::{Value, json};
 use tracedoor_client::{
     Case, Genesis, IdPrefix, Kind, Outcome, Scope, Selection, Subject, Terms, Tracer,
+    project::ProjectRef,
 };
 use tracedoor_config::files;
 use tracedoor_front::traces::{self, Verified, approvers, case_json, sheet, whole};
@@ -24,16 +25,20 @@ use crate::{
 #[derive(Subcommand)]
 pub(crate) enum Trace {
     /// Ask, on the ledger, to open records. It counts as your approval
-    #[command(group(ArgGroup::new("which").required(true).multiple(true).args(["records", "since", "until"])))]
+    #[command(group(ArgGroup::new("which").required(true).multiple(true).args(["records", "since", "until", "project"])))]
     #[command(after_help = "Examples:
   tracedoor trace request 9f2c07be --reason \"Complaint 2026-114\"
-  tracedoor trace request --since 2026-03-01 --until 2026-03-07 --scope keyword --reason \"Audit\"")]
+  tracedoor trace request --since 2026-03-01 --until 2026-03-07 --scope keyword --reason \"Audit\"
+  tracedoor trace request --project 5b1e77a0c43d9f12 --reason \"Yearly review\"")]
     Request {
         /// The records' ids, or their first eight digits or more
-        #[arg(value_name = "RECORD", conflicts_with_all = ["since", "until"])]
+        #[arg(value_name = "RECORD", conflicts_with_all = ["since", "until", "project"])]
         records: Vec<IdPrefix>,
         #[command(flatten)]
         when: When,
+        /// The records that were made under this project: its id, or the first 16 digits or more. Can be repeated
+        #[arg(long, value_name = "P")]
+        project: Vec<ProjectRef>,
         /// Why. Anyone who reads the ledger reads this, so name no patient and no user
         #[arg(long, value_name = "TEXT")]
         reason: String,
@@ -90,10 +95,10 @@ impl Trace {
             output::print(common, &case_json(&case, terms), |out| describe(out, &case, terms))
         };
         match self {
-            Self::Request { records, when, reason, scope } => {
+            Self::Request { records, when, project, reason, scope } => {
                 let tracer = tracer()?;
                 let selection = if records.is_empty() {
-                    Selection::Period(when.period())
+                    traces::by_time(&tracer, &project, when.period()).await?
                 } else {
                     Selection::Records(tracer.network().resolve(Some(Kind::Query), &records).await?)
                 };
@@ -201,6 +206,14 @@ fn results(out: &mut dyn Write, outcomes: &[Outcome]) -> io::Result<()> {
             joined.map_or("-".into(), output::time),
         ]
     };
-    let headings = ["RECORD", "TIME", "IDENTITY", "KEYWORD", "FINGERPRINT", "JOINED"];
-    output::table(out, headings, outcomes.iter().map(row))
+    if outcomes.iter().all(|outcome| outcome.finding.project.is_none()) {
+        let headings = ["RECORD", "TIME", "IDENTITY", "KEYWORD", "FINGERPRINT", "JOINED"];
+        return output::table(out, headings, outcomes.iter().map(row));
+    }
+    let with_project = |outcome: &Outcome| {
+        let [record, time, identity, keyword, fingerprint, joined] = row(outcome);
+        [record, time, identity, keyword, fingerprint, joined, traces::project_label(outcome)]
+    };
+    let headings = ["RECORD", "TIME", "IDENTITY", "KEYWORD", "FINGERPRINT", "JOINED", "PROJECT"];
+    output::table(out, headings, outcomes.iter().map(with_project))
 }

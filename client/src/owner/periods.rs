@@ -10,7 +10,7 @@ use tracedoor_crypto::{Keyword, period::KeyPeriod};
 use tracedoor_storage::owner::Journal;
 
 use super::{Owner, patients::Subject};
-use crate::{Error, NextStep};
+use crate::{Error, NextStep, import::RecordOrigin};
 
 /// What it has ever taken to open some documents.
 #[derive(Debug, Clone, Default)]
@@ -22,6 +22,20 @@ pub struct Exposure {
     /// How many segments could not be looked at: their journals are lost, or their documents could not
     /// be read for their patients.
     pub unknown_segments: usize,
+    /// The same times for each keyword, by where it did. It is empty until there are projects.
+    by_origin: BTreeMap<Keyword, BTreeMap<RecordOrigin, Option<Timestamp>>>,
+}
+
+impl Exposure {
+    /// Each keyword, once for each project in which it has led to a document, and once for the pool.
+    #[doc(hidden)]
+    pub fn rows(&self) -> impl Iterator<Item = (&Keyword, RecordOrigin, Option<Timestamp>)> {
+        self.keywords.iter().flat_map(|(keyword, since)| {
+            let known = self.by_origin.get(keyword).cloned();
+            let origins = known.unwrap_or_else(|| [(RecordOrigin::Any, *since)].into());
+            origins.into_iter().map(move |(origin, since)| (keyword, origin, since))
+        })
+    }
 }
 
 /// The segments in a row that validators have refused for their period.

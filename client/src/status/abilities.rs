@@ -50,7 +50,7 @@ impl Survey<'_> {
 
     /// Whether a member answers, and would hear of the next block. Where there is to be none, that
     /// is not held against it.
-    fn serves(&self, member: MemberId) -> bool {
+    pub(super) fn serves(&self, member: MemberId) -> bool {
         let in_quorum = |it: &Answer| it.condition.vitals.peers.len() + 1 >= self.roster.quorum();
         let mut hubs = self.answered().filter(|(_, other)| in_quorum(other)).peekable();
         self.answer(member).is_some_and(|answer| {
@@ -107,30 +107,14 @@ impl Survey<'_> {
             self.roster.name(self.roster.ca())
         ))
     }
-
-    pub(super) fn storage(&self) -> Result<(), String> {
-        let servers = self.roster.with_role(Role::Cs);
-        let is_whole = |member: &MemberId| {
-            let has_all = |it: &Answer| it.condition.vitals.lacking == 0 && it.storage.ahead == 0;
-            self.serves(*member) && self.answer(*member).is_some_and(has_all)
-        };
-        if servers.iter().any(is_whole) {
-            return Ok(());
-        }
-        Err(format!(
-            "A search is not sure to be whole: no storage server is up to date with every segment. \
-             See the state of {}.",
-            self.names(servers.into_iter())
-        ))
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use std::sync::LazyLock;
 
-    use tracedoor_config::{Height, Roster, Terms, Timestamp};
-    use tracedoor_crypto::Bytes;
+    use tracedoor_config::{Height, ProjectPolicy, Roster, Terms, Timestamp};
+    use tracedoor_crypto::{Bytes, project::ProjectId};
     use tracedoor_ledger::testing::World;
 
     use super::*;
@@ -163,6 +147,32 @@ mod tests {
         assert_eq!(commits(down.clone()), Ok(()));
         let why = commits(Fault::Dishonest("it showed a forged block")).unwrap_err();
         assert!(why.contains("there are 2"), "{why}");
+    }
+
+    #[test]
+    fn a_lacking_segment_stops_only_the_searches_of_its_own_project() {
+        let [study, other] = [1, 2].map(|n| Some(ProjectId(Bytes([n; 32]))));
+        let mut next = Roster { term: FOUNDERS.term().next(), ..Roster::clone(FOUNDERS.current()) };
+        next.policy.projects = Some(ProjectPolicy::Required);
+        let with_projects = FOUNDERS.then(next);
+        let gaps = |terms: &Terms, lacking_in: [&[Option<ProjectId>]; 2]| {
+            let answer = |(server, places): (MemberId, &[Option<ProjectId>])| {
+                let mut answer = linked_to([2, 3]);
+                answer.condition.vitals.lacking = 1;
+                answer.storage.lacking_in = places.to_vec();
+                (server, Ok(answer))
+            };
+            let servers = terms.current().with_role(Role::Cs).into_iter();
+            let gaps = Survey::new(terms, servers.zip(lacking_in).map(answer).collect()).gaps();
+            gaps.ok().map(|gaps| (gaps.spare_the_pool(), gaps.projects().pop()))
+        };
+        assert_eq!(gaps(&with_projects, [&[study], &[study, other]]), Some((true, study)));
+        assert_eq!(gaps(&with_projects, [&[study], &[None]]), Some((true, None)));
+        assert_eq!(gaps(&with_projects, [&[None], &[None]]), Some((false, None)));
+        // A server that does not say where it lacks a segment is relied on for nothing.
+        assert_eq!(gaps(&with_projects, [&[study], &[]]), Some((true, study)));
+        assert_eq!(gaps(&with_projects, [&[], &[]]), None);
+        assert_eq!(gaps(&FOUNDERS, [&[None], &[None]]), None);
     }
 
     #[test]

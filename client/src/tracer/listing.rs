@@ -4,9 +4,9 @@
 //! more members have given it than can lie, and never on one member's word if there is a second.
 //! The tracer's own node counts as any other.
 
-use tracedoor_api::{Entries, Listing};
+use tracedoor_api::{Call, Entries, Listing, ProjectRecords};
 use tracedoor_config::MemberId;
-use tracedoor_crypto::record::RecordId;
+use tracedoor_crypto::{project::ProjectId, record::RecordId};
 use tracedoor_ledger::{Height, Kind, entry::Period};
 
 use crate::{Error, Fault, Network, NextStep};
@@ -32,23 +32,54 @@ impl Page {
 impl Network {
     /// Every record of a period, oldest first.
     pub(super) async fn records_in(&self, period: Period) -> Result<Vec<RecordId>, Error> {
+        let call = |from| Entries { kind: Some(Kind::Query), period, from };
+        self.agreed_records(self.fresh_height().await?, call).await
+    }
+
+    /// The records of a period that were made under these projects, one project after another.
+    pub(super) async fn records_under(
+        &self,
+        projects: &[ProjectId],
+        period: Period,
+    ) -> Result<Vec<RecordId>, Error> {
+        let height = self.fresh_height().await?;
+        let mut records = Vec::new();
+        for &project in projects {
+            let call = |from| ProjectRecords { project, period, from };
+            records.extend(self.agreed_records(height, call).await?);
+        }
+        Ok(records)
+    }
+
+    /// From an older height, a liar could shorten a list by showing an old block.
+    async fn fresh_height(&self) -> Result<Height, Error> {
         let view = self.survey().await?;
-        // Otherwise a liar could shorten the list by showing an old block.
         if let Err(Error::Stale { faults, .. }) = self.require_fresh(&view) {
             return Err(Error::Unavailable { task: TASK, faults, next_step: NextStep::Retry });
         }
+        Ok(view.height())
+    }
+
+    async fn agreed_records<C: Call<Reply = Listing>>(
+        &self,
+        height: Height,
+        page_from: impl Fn(u64) -> C,
+    ) -> Result<Vec<RecordId>, Error> {
         let mut records = Vec::new();
         let mut next = Some(0);
         while let Some(from) = next {
-            let call = Entries { kind: Some(Kind::Query), period, from };
-            let page = self.agreed_page(view.height(), &call).await?;
+            let page = self.agreed_page(height, &page_from(from)).await?;
             records.extend(page.records);
             next = page.next.filter(|next| *next > from);
         }
         Ok(records)
     }
 
-    async fn agreed_page(&self, height: Height, call: &Entries) -> Result<Page, Error> {
+    async fn agreed_page<C: Call<Reply = Listing>>(
+        &self,
+        height: Height,
+        call: &C,
+    ) -> Result<Page, Error> {
         let roster = self.roster();
         let needed = (roster.tolerated() + 1).max(2).min(roster.size());
         let ask = |member| async move {

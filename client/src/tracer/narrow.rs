@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use tracedoor_config::{Terms, Timestamp};
 use tracedoor_crypto::{
     Keyword,
+    project::ProjectId,
     record::RecordId,
     registry::{Point, Subject},
 };
@@ -43,8 +44,8 @@ impl Tracer {
         keywords: &KeywordList,
         reason: &str,
     ) -> Result<Narrowed, Error> {
-        let compare = |point: &Point, text| keywords.compare(point, text);
-        self.narrow_by(id, compare, keywords.earliest(), reason).await
+        let compare = |project, point: &Point, text| keywords.compare(project, point, text);
+        self.narrow_by(id, compare, keywords, reason).await
     }
 
     /// [`Self::narrow_to`] by the keywords' texts, which are the CA's word: the CA can hide a record
@@ -55,18 +56,19 @@ impl Tracer {
         since: impl Fn(&Keyword) -> Option<Timestamp>,
         reason: &str,
     ) -> Result<Narrowed, Error> {
-        let compare = move |_: &Point, text: Option<Keyword>| Comparison {
+        let compare = move |_, _: &Point, text: Option<Keyword>| Comparison {
             since: text.as_ref().and_then(&since),
             is_disputed: false,
         };
-        self.narrow_by(id, compare, None, reason).await
+        self.narrow_by(id, compare, &KeywordList::default(), reason).await
     }
 
+    /// `listed` says which records could match. If it is empty, any could.
     async fn narrow_by(
         &self,
         id: RequestId,
-        compare: impl Fn(&Point, Option<Keyword>) -> Comparison,
-        earliest: Option<Timestamp>,
+        compare: impl Fn(Option<ProjectId>, &Point, Option<Keyword>) -> Comparison,
+        listed: &KeywordList,
         reason: &str,
     ) -> Result<Narrowed, Error> {
         let wide = self.case(id).await?.0.request;
@@ -77,7 +79,11 @@ impl Tracer {
         }
         let report = self.open(id).await?;
         let covered: HashSet<_> = wide.records.iter().collect();
-        let due = self.network.records_in(Period { since: earliest, until: None }).await?;
+        let period = Period { since: listed.earliest(), until: None };
+        let due = match listed.projects() {
+            Some(projects) => self.network.records_under(&projects, period).await?,
+            None => self.network.records_in(period).await?,
+        };
         let mut narrowed = Narrowed {
             case: None,
             unlisted: Vec::new(),
@@ -91,7 +97,7 @@ impl Tracer {
         for (finding, opened) in report.results.iter().zip(&report.dossier.records) {
             for half in opened.halves.iter().filter(|half| half.subject == Subject::Keyword) {
                 let text = finding.keyword.as_deref().and_then(|text| Keyword::new(text).ok());
-                let Comparison { since, is_disputed } = compare(&half.point, text);
+                let Comparison { since, is_disputed } = compare(finding.project, &half.point, text);
                 if since.is_some_and(|since| since <= reach(&terms, &opened.receipt.header)) {
                     matches.push(finding.record);
                 } else if half.listing.is_none() {

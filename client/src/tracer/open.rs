@@ -13,6 +13,7 @@ use rayon::prelude::*;
 use tracedoor_api::{SHARES_PAGE, Shares, stream::blocking};
 use tracedoor_config::{MemberId, Role, Roster};
 use tracedoor_crypto::{
+    project::ProjectId,
     record_validation::ValidRecord,
     reg::{Epoch, EpochKey},
     setup::System,
@@ -144,6 +145,7 @@ impl Tracer {
         }
         let used: BTreeSet<_> = records.iter().filter_map(|r| epoch_of(&r.receipt)).collect();
         epochs.retain(|receipt| epoch_key(receipt).is_some_and(|key| used.contains(&key.epoch())));
+        epochs.extend(self.project_epochs(floor, &records).await?);
 
         let registry = self.look_up(&mut records).await?;
         let dossier = Dossier { request, approvals, records, epochs, registry };
@@ -154,6 +156,26 @@ impl Tracer {
             network.note(ca, &Fault::Dishonest(irregularity.as_str()));
         }
         Ok(report)
+    }
+
+    /// The entries that began the projects' epochs in which these records were made.
+    async fn project_epochs(
+        &self,
+        floor: Height,
+        records: &[Opened],
+    ) -> Result<Vec<Receipt>, Error> {
+        let used =
+            BTreeSet::from_iter(records.iter().filter_map(|it| project_epoch_of(&it.receipt)));
+        if used.is_empty() {
+            return Ok(Vec::new());
+        }
+        let network = &self.network;
+        let catalogue = network.catalogue(network.survey().await?.catalogue()).await?;
+        let began = |(project, epoch)| {
+            catalogue.epoch_entry(project, epoch).ok_or_else(|| unsound("its project is unknown"))
+        };
+        let ids = used.into_iter().map(began).collect::<Result<Vec<_>, _>>()?;
+        network.receipts(floor, &ids).await
     }
 
     async fn validate(
@@ -209,6 +231,11 @@ fn epoch_of(receipt: &Receipt) -> Option<Epoch> {
         Entry::Query(record) => Some(record.epoch()),
         _ => None,
     }
+}
+
+fn project_epoch_of(receipt: &Receipt) -> Option<(ProjectId, Epoch)> {
+    let Entry::Query(record) = &receipt.entry else { return None };
+    Some((record.project()?, record.project_key()?.epoch()))
 }
 
 fn epoch_key(receipt: &Receipt) -> Option<&EpochKey> {

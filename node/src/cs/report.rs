@@ -1,6 +1,6 @@
 //! What a storage server tells `status`, beyond what every node does.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use tracedoor_api::{ExamineStorage, StorageReport};
 use tracedoor_client::Failure;
@@ -37,6 +37,10 @@ impl Cs {
         let inventory = self.inventory.read();
         report.former_stores = inventory.former_stores();
         report.ahead = if is_level { inventory.count_ahead() } else { 0 };
+        let project = |position: &u32| {
+            inventory.catalogue().project_of(inventory.listed(*position).manifest.owner)
+        };
+        report.lacking_in.extend(BTreeSet::from_iter(inventory.lacking().iter().map(project)));
         let lacks = self.lacks.lock();
         for lack in inventory.lacking().iter().filter_map(|position| lacks.get(position)) {
             report.unseen += u64::from(*lack == Lack::Unseen);

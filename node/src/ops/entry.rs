@@ -10,6 +10,7 @@ use tracedoor_ledger::{Entry, EntryId, Height, Receipt, StateError};
 use super::{
     Shared, amendments,
     layout::{Tab, count, link, number, quoted, some_links, time},
+    projects::link_to,
     traces,
 };
 use crate::context::Context;
@@ -28,6 +29,7 @@ pub(super) fn gist(context: &Context, entry: &Entry, height: Height) -> Result<M
     let name = |member| amendments::name(context, member);
     Ok(html! {
         @match entry {
+            Entry::Query(record) if record.project().is_some() => { "A project's reader asked for a keyword's keys" }
             Entry::Query(_) => { "A user asked for a keyword's keys" }
             Entry::User(_) => { "A user joined" }
             Entry::Keywords(rows) => { "The CA listed " (count(rows.body.0.len(), "keyword")) }
@@ -52,6 +54,14 @@ pub(super) fn gist(context: &Context, entry: &Entry, height: Height) -> Result<M
             Entry::Vocabulary(_) => { "The CA gave the hash of the vocabulary key" }
             Entry::ExtendedProposal(it) => { (name(it.body.proposal.author)) " proposed to amend term " (it.body.proposal.term) }
             Entry::Cancellation(vote) => { (name(vote.body.member)) " voted to cancel an amendment" }
+            Entry::Project(it) => {
+                "The project “" (quoted(it.body.name.as_str())) "” "
+                (if it.body.id.is_none() { "was created" } else if it.body.ended { "was ended" } else { "was changed" })
+            }
+            Entry::Readers(new) => { "A steward gave credentials to " (count(new.body.rows.len(), "reader")) }
+            Entry::Collection(it) if it.collection.body.sequence == 0 => { "An owner began to contribute to a project" }
+            Entry::Collection(_) => { "An owner moved the end of its collection" }
+            Entry::Withdrawal(_) => { "An owner withdrew its collection from a project" }
             _ => { (entry.kind()) }
         }
     })
@@ -103,6 +113,7 @@ fn facts(
         @match entry {
             Entry::Query(record) => {
                 (fact("Epoch", record.epoch().0))
+                @if let Some(project) = record.project() { (fact("Project", link_to(project))) }
                 (fact("User and keyword", "Sealed. Only a quorum of tracers can open them."))
             }
             Entry::User(_) => { (fact("Name", "Sealed.")) }
@@ -160,6 +171,30 @@ fn facts(
                 (fact("Deals checked", number(ready.body.checked.len() as u64)))
             }
             Entry::Vocabulary(vocabulary) => { (hex("Hash", vocabulary.body.hash)) }
+            Entry::Project(it) => {
+                (fact("Project", link_to(it.body.project())))
+                (fact("Purpose", quoted(&it.body.purpose)))
+                (hex("Steward", it.body.steward))
+                (fact("Ends", time(it.body.ends)))
+                (fact("Project's epoch", it.body.epoch.epoch().0))
+            }
+            Entry::Readers(new) => {
+                (fact("Project", link_to(new.body.project)))
+                (fact("Project's epoch", new.body.epoch.0))
+                (fact("Readers so far", number(new.body.roll.length)))
+                (fact("Names", "Not on the ledger. The steward has them."))
+            }
+            Entry::Collection(it) => {
+                @let collection = &it.collection.body;
+                (fact("Project", link_to(collection.project)))
+                (hex("Owner", collection.owner))
+                (hex("Collection", collection.id))
+                (fact("Until", time(collection.until)))
+            }
+            Entry::Withdrawal(it) => {
+                (hex("Owner", it.body.owner))
+                (hex("Collection", it.body.collection))
+            }
             _ => {}
         }
     })

@@ -14,17 +14,21 @@ use crate::context::Context;
 pub(super) enum Tab {
     Overview,
     Ledger,
+    Projects,
     Traces,
 }
 
-const TABS: [(Tab, &str, &str); 3] = [
+const TABS: [(Tab, &str, &str); 4] = [
     (Tab::Overview, "Overview", "/"),
     (Tab::Ledger, "Ledger", "/ledger"),
+    (Tab::Projects, "Projects", "/projects"),
     (Tab::Traces, "Traces", "/traces"),
 ];
 
 pub(super) fn frame(context: &Context, current: Tab, main: &Markup) -> Markup {
     let name = context.name(context.keys.id);
+    let has_projects = context.roster().policy.projects.is_some();
+    let tabs = TABS.into_iter().filter(|(tab, ..)| has_projects || *tab != Tab::Projects);
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -41,7 +45,7 @@ pub(super) fn frame(context: &Context, current: Tab, main: &Markup) -> Markup {
                 header {
                     a.brand href="/" { img src="/icon.svg" alt=""; b { "Tracedoor" } span { (name) } }
                     nav {
-                        @for (tab, title, path) in TABS { (choice(title, path, tab == current)) }
+                        @for (tab, title, path) in tabs { (choice(title, path, tab == current)) }
                     }
                 }
                 p #lost role="alert" hidden {

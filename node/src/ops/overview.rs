@@ -15,6 +15,7 @@ use super::{
     chart::{self, Span},
     explorer,
     layout::{Tab, Window, count, number},
+    projects::Projects,
     traces,
 };
 use crate::context::Context;
@@ -27,10 +28,17 @@ pub(super) struct Choice {
 
 pub(super) async fn page(State(ops): Shared, Query(Choice { span }): Query<Choice>) -> Response {
     let snapshot = ops.snapshot().await;
-    ops.page(Tab::Overview, move |context| draw(context, &snapshot, span).map(Some)).await
+    let projects = ops.projects.clone();
+    ops.page(Tab::Overview, move |context| draw(context, &snapshot, &projects, span).map(Some))
+        .await
 }
 
-fn draw(context: &Context, snapshot: &Snapshot, span: Span) -> Result<Markup, StateError> {
+fn draw(
+    context: &Context,
+    snapshot: &Snapshot,
+    projects: &Projects,
+    span: Span,
+) -> Result<Markup, StateError> {
     let Snapshot { status, amendments: open } = snapshot;
     let terms = context.consensus.terms();
     let summary = context.summary();
@@ -69,6 +77,7 @@ fn draw(context: &Context, snapshot: &Snapshot, span: Span) -> Result<Markup, St
                 (amendments::list(context, open)?)
             }
         }
+        (projects.overview(context)?)
         section #queries .card { (chart::draw(context, span)?) }
         section #traces .card.half {
             h2 { "Trace requests" a href="/traces" { "All →" } }

@@ -32,7 +32,8 @@ pub(super) async fn open(tracer: &Tracer, id: RequestId) -> Done {
     done(Opened { id, chain, verified: verified?, report, date: Timestamp::now() })
 }
 
-fn cells(Outcome { finding, time: when, fingerprint, .. }: &Outcome) -> [Markup; 5] {
+fn cells(outcome: &Outcome) -> [Markup; 5] {
+    let Outcome { finding, time: when, fingerprint, .. } = outcome;
     let half = |subject, text: &Option<String>, unlisted| match text {
         Some(text) => quoted(text),
         None if finding.unlisted.contains(&subject) => html! { small { (unlisted) } },
@@ -41,7 +42,10 @@ fn cells(Outcome { finding, time: when, fingerprint, .. }: &Outcome) -> [Markup;
     [
         time(*when),
         half(Subject::Identity, &finding.identity, "not registered by the CA"),
-        half(Subject::Keyword, &finding.keyword, "not in the CA's table"),
+        html! {
+            (half(Subject::Keyword, &finding.keyword, "not in the CA's table"))
+            @if finding.project.is_some() { br; small { "in " (quoted(&traces::project_label(outcome))) } }
+        },
         html! { code.halves { @match fingerprint { Some(key) => { (key.to_string()[..16]) wbr; (key.to_string()[16..]) }, None => "–" } } },
         html! { code.whole { (format!("{:.16}", finding.record)) } },
     ]
