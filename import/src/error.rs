@@ -54,6 +54,11 @@ pub enum Error {
     /// The patients' base is no URL.
     #[error("--patient-base needs a URL of your own, such as https://hospital.example/fhir")]
     BadPatientBase,
+    /// OMOP was asked for, but no file is one of its tables of events.
+    #[error(
+        "no file is an OMOP table of events, such as CONDITION_OCCURRENCE; check the path, or leave out --omop"
+    )]
+    NoOmopTable,
 }
 
 /// What is wrong with a file.

@@ -13,9 +13,10 @@ use crate::fhir::{Index, Links};
 use crate::keywords::Rule;
 use crate::merges::Merges;
 use crate::note::{NoteKind, SkipReason};
+use crate::omop::Vocabulary;
 use crate::options::Options;
 use crate::parents::Parents;
-use crate::pass::{Output, Pass, PassConfig, Sink, Stop};
+use crate::pass::{Output, Pass, PassConfig, Sink, Stop, Survey};
 use crate::summary::{Summary, SummaryBuilder};
 use crate::walk::{self, Source};
 use crate::{encoding, manifest};
@@ -76,7 +77,7 @@ impl Scan<'_> {
         self.read(&mut pass, &mut |file, output| {
             match output {
                 Output::Document(document, family_codes) => summary.count(document, &family_codes),
-                Output::Withdrawn(_) => {}
+                Output::Withdrawn(_) | Output::Progress => {}
                 Output::Skipped { name, reason } => summary.skip(file, name, reason),
                 Output::Note(kind) => summary.note(file, kind),
                 Output::NoDocuments(name, reason) => found.without_documents.push((name, reason)),
@@ -87,6 +88,18 @@ impl Scan<'_> {
         pass.check_columns_were_found()?;
         let learned = Learned { home: pass.home(), links: pass.links, merges: pass.merges };
         Ok((Findings { summary: summary.finish(), ..found }, learned))
+    }
+
+    /// Lists the concepts that an OMOP upload uses, and then looks those up.
+    fn vocabulary(&mut self, config: &PassConfig) -> Result<Vocabulary, Error> {
+        let mut vocabulary = Vocabulary::default();
+        for looks_up in [false, true] {
+            let mut pass = Pass::new(config);
+            pass.survey = Some(Survey { looks_up, vocabulary });
+            self.read(&mut pass, &mut |_, _| Ok(()))?;
+            vocabulary = pass.survey.map(|survey| survey.vocabulary).unwrap_or_default();
+        }
+        Ok(vocabulary)
     }
 
     fn gather(&mut self, config: &PassConfig, wanting: Links) -> Result<Index, Error> {
@@ -143,11 +156,23 @@ impl Import {
             notes.extend(kinds.into_iter().map(|kind| (path, kind)));
         }
         let rule = Rule::new(options, parents)?;
-        let mut config =
-            PassConfig { options: options.clone(), code_page, rule, index: Index::default() };
+        let mut config = PassConfig {
+            options: options.clone(),
+            code_page,
+            rule,
+            index: Index::default(),
+            vocabulary: Vocabulary::default(),
+        };
 
         // Only what some reference lacks is looked for, so memory follows the references.
         let mut scan = Scan { sources: &tree.sources, notes, progress, wanted, done: 0 };
+        if options.omop {
+            config.vocabulary = scan.vocabulary(&config)?;
+            let unknown = Some(config.vocabulary.unknown()).filter(|count| *count > 0);
+            let note = paths.first().zip(unknown);
+            scan.notes
+                .extend(note.map(|(path, count)| (&**path, NoteKind::UnknownConcepts(count))));
+        }
         let (mut findings, Learned { home, links, merges }) = scan.count(&config)?;
         config.rule.home = home;
         config.rule.merges = merges;

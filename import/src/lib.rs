@@ -33,6 +33,7 @@ mod merges;
 mod names;
 mod ndc;
 mod note;
+mod omop;
 mod options;
 mod parents;
 mod pass;

@@ -42,6 +42,8 @@ pub enum Limit {
     Unpacked,
     /// Rows in a table of parents.
     Parents,
+    /// Distinct concepts that OMOP tables use. Twenty of their ancestors count as one.
+    Concepts,
     /// Merged cells in a sheet.
     Merges,
 }
@@ -65,6 +67,7 @@ impl Limit {
             Self::Expansion => 250,
             Self::Archives => 3,
             Self::Members => 200_000,
+            Self::Concepts => 1_000_000,
             Self::Unpacked => 128 << 20,
         }
     }
@@ -121,6 +124,10 @@ impl fmt::Display for Limit {
                 write!(f, "is over the limit of {mib} MiB for a part of a packed file; {UNPACK}")
             }
             Self::Merges => write!(f, "is over the limit of {most} merged cells; unmerge them"),
+            Self::Concepts => write!(
+                f,
+                "is over the limit of {most} concepts, or twenty times as many ancestors; upload fewer tables at a time"
+            ),
             Self::Parents => {
                 write!(f, "is over the limit of {most} rows; keep the families that you need")
             }

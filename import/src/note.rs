@@ -22,6 +22,8 @@ pub enum SkipReason {
     NotAFile,
     /// A sheet that its workbook does not show.
     HiddenSheet,
+    /// A file that is none of the OMOP tables that are read.
+    NotOmop,
 }
 
 /// Something about a file that did not stop the import. It displays as a short phrase.
@@ -68,6 +70,8 @@ pub enum NoteKind {
     UnknownPatients(u64),
     /// This many records say that a patient was merged into another.
     MergedPatients(u64),
+    /// This many concepts of an OMOP upload are not in its `CONCEPT`.
+    UnknownConcepts(u64),
     /// This many cells in a column of codes have a code amid other text, and give only the whole.
     BuriedCodes(u64),
     /// This many rows of a sheet are hidden, and in no document.
@@ -91,6 +95,7 @@ impl fmt::Display for SkipReason {
             Self::NoColumnsChosen => "no keyword (use --columns, --keyword or --manifest)",
             Self::MissingColumn(column) => return write!(f, "no column {column:?}"),
             Self::Empty => "no rows",
+            Self::NotOmop => "not one of the OMOP tables that are read",
             Self::NotAFile => "not a regular file",
             Self::HiddenSheet => "a hidden sheet (unhide it to upload it)",
         })
@@ -163,6 +168,10 @@ impl fmt::Display for NoteKind {
             Self::MergedPatients(count) => write!(
                 f,
                 "{count} record(s) merge two patients. The earlier id's documents are under the surviving id too, but a search for patients may still count two (export them under the surviving id)"
+            ),
+            Self::UnknownConcepts(count) => write!(
+                f,
+                "{count} concept(s) are found only by their ids, and not by their codes and names (upload a CONCEPT table that has them in the same command)"
             ),
             Self::BuriedCodes(count) => write!(
                 f,

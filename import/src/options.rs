@@ -35,4 +35,6 @@ pub struct Options {
     pub families: bool,
     /// A table of `code` and `parent`. Its codes also get `CODE*`, for themselves and all above them.
     pub parents: Option<PathBuf>,
+    /// Reads the files as tables of the OMOP Common Data Model, and makes a document of each event.
+    pub omop: bool,
 }

@@ -20,7 +20,11 @@ pub(crate) struct Parents(HashMap<Keyword, Vec<Keyword>>);
 impl Parents {
     pub(crate) fn read(path: &Path, code_page: CodePage) -> Result<(Self, Vec<NoteKind>), Error> {
         let (file, guess) = encoding::text_file(Input::at(path)?, code_page)?;
-        let mut table = Table::open(file, &["code", "parent"])?;
+        let omop = Table::open(file, &["descendant_concept_id", "ancestor_concept_id"]);
+        // An id such as `263.0` is no ICD-9 code.
+        let plain =
+            if omop.is_ok() { cell::id } else { |cell: &str| cell::plain(cell).into_owned() };
+        let mut table = omop.or_else(|_| Table::open(file, &["code", "parent"]))?;
         let mut tree = Self::default();
         let mut rows = 0;
         while table.advance()? {
@@ -28,7 +32,7 @@ impl Parents {
             if !Limit::Parents.allows(rows) {
                 return Err(table.error(Problem::Over(Limit::Parents)));
             }
-            let read = |index| listed(&cell::plain(table.cell(index))).map_err(|p| table.error(p));
+            let read = |index| listed(&plain(table.cell(index))).map_err(|p| table.error(p));
             let code = read(0)?;
             let parent = read(1)?;
             if let Some(parent) = &parent {

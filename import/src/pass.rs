@@ -4,6 +4,7 @@
 //! The scan and the upload run this same code under the same [`PassConfig`], so what the owner was
 //! shown is what gets sent. A file is checked for changes both before and after it is read.
 
+mod omop;
 mod packed;
 mod resources;
 mod rows;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 
 use tracedoor_crypto::Keyword;
 
+pub(crate) use self::omop::Survey;
 use crate::archive::UnpackBudget;
 use crate::document::{Content, Document};
 use crate::encoding::{self, CodePage};
@@ -29,6 +31,7 @@ use crate::limit::Limit;
 use crate::merges::Merges;
 use crate::names::{self, PART_MARK};
 use crate::note::{NoteKind, Notes, SkipReason};
+use crate::omop::Vocabulary;
 use crate::options::Options;
 use crate::statement::{Patient, Statement};
 use crate::text::{TextFile, is_among};
@@ -49,6 +52,8 @@ pub(crate) enum Output {
     NoDocuments(String, SkipReason),
     /// The table of this name has other rows than it would, were its stray quotes believed.
     StrayQuotes(String),
+    /// A row was read that gives nothing yet.
+    Progress,
 }
 
 /// Why a file was not read to its end.
@@ -74,6 +79,7 @@ pub(crate) struct PassConfig {
     pub(crate) rule: Rule,
     /// What the references that leave their own file lead to.
     pub(crate) index: Index,
+    pub(crate) vocabulary: Vocabulary,
 }
 
 pub(crate) struct Pass<'p> {
@@ -82,6 +88,8 @@ pub(crate) struct Pass<'p> {
     pub(crate) links: Links,
     /// If there is one, the pass makes no documents, and only fills it with what `links` wants.
     pub(crate) gathered: Option<Index>,
+    /// The same for the vocabulary of an OMOP upload.
+    pub(crate) survey: Option<Survey>,
     pub(crate) merges: Merges,
     /// Those of the latest statement. Only statements of one document ever share the list.
     latest_patients: Arc<[Patient]>,
@@ -99,6 +107,7 @@ impl<'p> Pass<'p> {
             keywords: Collector::new(&config.rule),
             links: Default::default(),
             gathered: None,
+            survey: None,
             merges: Default::default(),
             latest_patients: Default::default(),
             has_own_patients: false,
@@ -226,6 +235,9 @@ impl<'a, 'p> Reader<'a, 'p> {
     fn read(&mut self) -> Result<(), Stop> {
         let input = self.file.input;
         let extension = names::extension(self.file.whole);
+        if self.options().omop {
+            return self.omop(&extension);
+        }
         let named = Format::by_extension(&extension);
         let found = match Format::of(input, &extension) {
             // A file that nothing marks as a record need not be readable.

@@ -16,6 +16,7 @@ mod identities;
 mod limits;
 mod lists;
 mod merges;
+mod omop;
 mod people;
 mod properties;
 mod references;

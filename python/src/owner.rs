@@ -65,7 +65,7 @@ impl Upload {
 /// Reads a file or a folder, or a list of them, into documents and keywords. It needs no home, and
 /// sends nothing. The options are those of `tracedoor upload`.
 #[pyfunction]
-#[pyo3(signature = (paths, *, split=false, columns=None, manifest=None, keywords=None, exclude=None, words=false, encoding=None, look_inside=false, patient_base=None, patient_column=None, date_column=None, families=false, parents=None, progress=None))]
+#[pyo3(signature = (paths, *, split=false, columns=None, manifest=None, keywords=None, exclude=None, words=false, encoding=None, look_inside=false, patient_base=None, patient_column=None, date_column=None, families=false, parents=None, omop=false, progress=None))]
 pub(crate) fn scan(
     paths: &Object<'_>,
     split: bool,
@@ -81,6 +81,7 @@ pub(crate) fn scan(
     date_column: Option<String>,
     families: bool,
     parents: Option<PathBuf>,
+    omop: bool,
     progress: Given,
 ) -> PyResult<Upload> {
     let py = paths.py();
@@ -88,6 +89,7 @@ pub(crate) fn scan(
     let mut options = Options::default();
     options.split = split;
     options.words = words;
+    options.omop = omop;
     options.families = families;
     options.keywords = many("keywords", keywords)?;
     options.exclude = many("exclude", exclude)?;

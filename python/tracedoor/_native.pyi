@@ -58,6 +58,7 @@ def scan(
     date_column: str | None = None,
     families: bool = False,
     parents: _Path | None = None,
+    omop: bool = False,
     progress: _Progress = None,
 ) -> Upload: ...
 

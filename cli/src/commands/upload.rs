@@ -48,6 +48,9 @@ pub(crate) struct Upload {
     /// Make a document of each row of a table, with these columns' cells as keywords
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     columns: Vec<String>,
+    /// Read a folder or an archive in the OMOP Common Data Model, and make a document of each event
+    #[arg(long, conflicts_with_all = ["split", "patient_column", "date_column", "manifest"])]
+    omop: bool,
     /// A table of `path` and `keywords`, with `;` between keywords
     #[arg(long, value_name = "FILE")]
     manifest: Option<PathBuf>,
@@ -133,6 +136,7 @@ impl Upload {
         let mut options = Options::default();
         options.split = self.split;
         options.words = self.words;
+        options.omop = self.omop;
         options.columns = self.columns.clone();
         options.keywords = expand(&self.keywords)?;
         options.exclude = expand(&self.exclude)?;

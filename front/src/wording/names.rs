@@ -16,6 +16,7 @@ const NAMES: &[[&str; 3]] = &[
     ["--keyword", "“Keywords for every document”", "`keywords`"],
     ["--look-inside", "“Read files that have keywords given”", "`look_inside=True`"],
     ["--manifest", "“Manifest”", "`manifest`"],
+    ["--omop", "“Read as OMOP tables”", "`omop=True`"],
     ["--parents", "“Table of codes' parents”", "`parents`"],
     ["--patient-base", "“Patients' base URL”", "`patient_base`"],
     ["--patient-column", "“Tables' patient column”", "`patient_column`"],

@@ -72,9 +72,13 @@ impl Quantity {
             }
             Some(_) => return None,
         };
-        let unit = Some(trim(unit)).filter(|unit| (1..=LONGEST).contains(&unit.len()));
-        let unit = unit.filter(|unit| !unit.contains(char::is_control)).map(Into::into);
-        number.is_finite().then_some(Self { number, comparator, unit })
+        number.is_finite().then(|| Self { number, comparator, unit: Self::unit(unit) })
+    }
+
+    /// None for a text that is blank, or is prose.
+    pub(crate) fn unit(text: &str) -> Option<String> {
+        let unit = Some(trim(text)).filter(|unit| (1..=LONGEST).contains(&unit.len()));
+        unit.filter(|unit| !unit.contains(char::is_control)).map(Into::into)
     }
 
     /// The same for a field that is meant for text, where a bare number may well be an id.

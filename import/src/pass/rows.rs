@@ -1,7 +1,9 @@
 //! The documents of a table, or of a workbook.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::omop::OmopColumns;
 use super::{Output, Reader, Stop};
 use crate::archive::Member;
 use crate::date::When;
@@ -11,7 +13,7 @@ use crate::error::{Error, Problem};
 use crate::format::Format;
 use crate::note::{NoteKind, SkipReason};
 use crate::options::Options;
-use crate::table::{self, Layout, NamedColumns, Row, Table, Workbook};
+use crate::table::{self, Layout, NamedColumns, Record, Row, Table, Workbook};
 use crate::text::TextFile;
 
 /// How the search for the named columns has gone.
@@ -22,6 +24,8 @@ pub(super) struct ColumnSearch {
     mismatch: Option<Error>,
     /// For the patient's column and the date's: none before any table, and Ok once one had it.
     named: [Option<Result<(), Error>>; 2],
+    /// The same for each of the columns that are asked of OMOP's tables, which all differ.
+    of_omop: BTreeMap<usize, Result<(), Error>>,
 }
 
 impl ColumnSearch {
@@ -31,7 +35,32 @@ impl ColumnSearch {
         }
     }
 
+    /// Those of the `columns` that one of OMOP's tables has.
+    pub(super) fn in_omop(
+        &mut self,
+        columns: &[String],
+        header: &Record,
+        path: &Path,
+    ) -> Vec<usize> {
+        let find = |(at, name): (usize, &String)| {
+            let found = Layout::position(header, name);
+            let outcome = self
+                .of_omop
+                .entry(at)
+                .or_insert_with(|| Err(table::missing(name, header).in_file(path)));
+            found.inspect(|_| *outcome = Ok(()))
+        };
+        columns.iter().enumerate().filter_map(find).collect()
+    }
+
     pub(super) fn conclude(self, options: &Options) -> Result<(), Error> {
+        if options.omop {
+            return if self.found {
+                self.of_omop.into_values().collect()
+            } else {
+                Err(Error::NoOmopTable)
+            };
+        }
         if by_rows(options) && !self.found {
             return Err(self.mismatch.unwrap_or(Error::NoTable));
         }
@@ -134,8 +163,20 @@ impl Reader<'_, '_> {
     }
 
     fn rows(&mut self, mut table: Table<'_>, sheet: &str) -> Result<(), Stop> {
+        let (layout, named) = self.layout(&mut table);
+        self.each_row(table, sheet, &layout, named, None)
+    }
+
+    /// `placed` and `dated` say whether the layout's patient and date are those that the owner named.
+    pub(super) fn each_row(
+        &mut self,
+        mut table: Table<'_>,
+        sheet: &str,
+        layout: &Layout,
+        [placed, dated]: [bool; 2],
+        omop: Option<OmopColumns>,
+    ) -> Result<(), Stop> {
         self.pass.columns.found = true;
-        let (layout, [placed, dated]) = self.layout(&mut table);
         let options = self.options();
         let mut is_empty = true;
         while let Some(row) = table.next_row()? {
@@ -145,12 +186,16 @@ impl Reader<'_, '_> {
                 continue;
             }
             let part = format!("{sheet}row-{}.csv", self.parts);
-            if row == Row::NonData || table.is_total(&layout) {
+            if row == Row::NonData || table.is_total(layout) {
                 table.notes.add(NoteKind::NotRows, u64::from(row == Row::Data));
                 self.withdraw(self.name_of(&part), Content::Bytes(table.to_csv()))?;
                 continue;
             }
-            let mut statement = table.read(&layout);
+            let mut statement = table.read(layout);
+            if let Some(OmopColumns { unit }) = omop {
+                let unit = unit.map_or("", |at| table.row().cell(at));
+                self.pass.config.vocabulary.complete(&mut statement, unit, options.families);
+            }
             if !placed {
                 statement.patients = Default::default();
             }

@@ -8,12 +8,10 @@ use super::meaning::{self, Role};
 use super::record::Record;
 use crate::event::{Comparator, EventCode, EventDetails, EventKind, Finding, Quantity, Status};
 use crate::note::Notes;
-use crate::personal;
 use crate::statement::{Coding, Term};
 use crate::text::{is_among, squeeze, trim};
+use crate::{omop, personal};
 
-/// The system of OMOP's concept ids.
-pub(crate) const OMOP: &str = "https://athena.ohdsi.org";
 /// Of the columns of one role, and of the events of one row.
 const MOST: usize = 256;
 
@@ -237,11 +235,11 @@ impl CodeColumn {
         let display = self.display.map(|at| row.cell(at)).filter(|text| !cell::is_null(trim(text)));
         let display = display.unwrap_or_default();
         if self.is_concept_id {
-            let code = cell::id(row.cell(self.index));
-            // Concept 0 says that no concept fits.
-            let is_concept = code != "0" && crate::text::is_number(&code);
-            let code = EventCode::new(&Coding { system: OMOP, code: &code, display });
-            return Vec::from_iter(code.filter(|_| is_concept));
+            let id = omop::concept_id(row.cell(self.index)).map(|id| id.to_string());
+            let code = id.and_then(|id| {
+                EventCode::new(&Coding { system: omop::SYSTEM, code: &id, display })
+            });
+            return Vec::from_iter(code);
         }
         let mut terms = Vec::new();
         self.column.read(row, &mut terms, &mut Notes::default());

@@ -30,6 +30,7 @@ const MANIFEST: Field = Field("manifest", "Manifest");
 const PARENTS: Field = Field("parents", "Table of codes' parents");
 const ENCODING: Field = Field("encoding", "Encoding");
 const SPLIT: Field = Field("split", "Make a document of each resource of a Bundle");
+const OMOP: Field = Field("omop", "Read as OMOP tables");
 const FAMILIES: Field = Field("families", "Add code families, such as E11*");
 const WORDS: Field = Field("words", "Add each word of a display text");
 const INSIDE: Field = Field("look_inside", "Read files that have keywords given");
@@ -53,7 +54,7 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
         }
         section.card {
             h2 { "How to read it" }
-            (inputs.tick(SPLIT)) (inputs.tick(FAMILIES)) (inputs.tick(REPLACE))
+            (inputs.tick(SPLIT)) (inputs.tick(OMOP)) (inputs.tick(FAMILIES)) (inputs.tick(REPLACE))
             div.fields {
                 (inputs.lines(COLUMNS, "One on each line")) (inputs.line(PATIENT_COLUMN, "Optional")) (inputs.line(DATE_COLUMN, "Optional"))
             }
@@ -87,6 +88,7 @@ fn scan(form: &Form, progress: &Progress) -> Result<Import, TaskError> {
     options.manifest = form.path(MANIFEST);
     options.parents = form.path(PARENTS);
     options.split = form.has(SPLIT);
+    options.omop = form.has(OMOP);
     options.families = form.has(FAMILIES);
     options.words = form.has(WORDS);
     options.look_inside = form.has(INSIDE);
