@@ -41,6 +41,21 @@ pub(crate) enum Syntax {
     Xml,
 }
 
+/// How much is read of each resource.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Depth {
+    /// Its terms, its patients and its merges, which is far quicker.
+    Keywords,
+    /// Its date and its events too.
+    Events,
+}
+
+impl Depth {
+    pub(crate) fn with_events(reads_events: bool) -> Self {
+        if reads_events { Self::Events } else { Self::Keywords }
+    }
+}
+
 /// A resource, a Bundle or an array of those. It can be read more than once.
 #[derive(Clone, Copy)]
 pub(crate) enum Source<'a> {
@@ -65,9 +80,10 @@ impl<'a> Source<'a> {
     pub(crate) fn walk(
         self,
         syntax: Syntax,
+        depth: Depth,
         each: &mut dyn FnMut(Resource) -> Result<(), Problem>,
     ) -> Result<Outline, Error> {
-        let mut walker = Walker::new(each);
+        let mut walker = Walker::new(depth, each);
         match (syntax, self) {
             (Syntax::Xml, _) => xml::walk(self.as_file(), &mut walker)?,
             (Syntax::Json, Self::File(file)) => json::walk_file(file, &mut walker)?,
@@ -105,6 +121,7 @@ impl<'a> Source<'a> {
 pub(crate) struct FirstReading<'a> {
     source: Source<'a>,
     syntax: Syntax,
+    depth: Depth,
     pub(crate) outline: Outline,
     /// What references can lead to within it.
     pub(crate) index: Index,
@@ -112,11 +129,11 @@ pub(crate) struct FirstReading<'a> {
 }
 
 impl<'a> FirstReading<'a> {
-    pub(crate) fn of(source: Source<'a>, syntax: Syntax) -> Result<Self, Error> {
+    pub(crate) fn of(source: Source<'a>, syntax: Syntax, depth: Depth) -> Result<Self, Error> {
         let mut index = Index::default();
         let mut cached = Some(Vec::new());
         let mut weight = 0;
-        let outline = source.walk(syntax, &mut |resource| {
+        let outline = source.walk(syntax, depth, &mut |resource| {
             if let Some(place) = resource.place {
                 index.add_local(&resource, place)?;
             }
@@ -127,7 +144,7 @@ impl<'a> FirstReading<'a> {
             }
             Ok(())
         })?;
-        Ok(Self { source, syntax, outline, index, cached })
+        Ok(Self { source, syntax, depth, outline, index, cached })
     }
 
     /// Gives `each` a statement for every resource. `full_url` and `around` are what the Bundle,
@@ -144,7 +161,7 @@ impl<'a> FirstReading<'a> {
                 resource.full_url = full_url.map(Into::into);
             }
             let scope = Scope { index: &self.index, place: resource.place.unwrap_or(0), around };
-            links.follow(resource, &scope).map(&mut *each)
+            links.follow(resource, &scope, self.depth).map(&mut *each)
         };
         match self.cached {
             _ if !self.outline.is_fhir() => Ok(()),
@@ -152,7 +169,7 @@ impl<'a> FirstReading<'a> {
                 let path = self.source.as_file().path();
                 cached.into_iter().try_for_each(conclude).map_err(|problem| problem.in_file(path))
             }
-            None => self.source.walk(self.syntax, &mut conclude).map(drop),
+            None => self.source.walk(self.syntax, self.depth, &mut conclude).map(drop),
         }
     }
 }

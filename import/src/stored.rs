@@ -24,7 +24,7 @@ use self::mentions::Reading;
 pub use self::mentions::{Mention, Mentions};
 use crate::encoding::{self, CodePage};
 use crate::error::Error;
-use crate::fhir::{FirstReading, Links, Source, Syntax};
+use crate::fhir::{Depth, FirstReading, Links, Source, Syntax};
 use crate::format::Format;
 use crate::input::Input;
 use crate::limit::Limit;
@@ -58,7 +58,7 @@ struct StoredReader {
     latest: Option<(String, Record, Layout)>,
     /// Whether some table has had the patient's column, and the date's. None before any table.
     had_columns: Option<[bool; 2]>,
-    /// False while only patients are wanted, which are far quicker to read from a row.
+    /// False while only patients are wanted, which are far quicker to read.
     reads_events: bool,
     /// The keywords that a cell may hold, in lower case.
     codes: HashSet<String>,
@@ -205,8 +205,9 @@ impl StoredReader {
         let extension = names::extension(name);
         let input = Input::memory(path, content);
         let mut links = Links::assuming(allowance);
+        let depth = Depth::with_events(self.reads_events);
         let mut fhir = |source: Source<'_>, syntax| {
-            FirstReading::of(source, syntax)?.statements(None, None, &mut links, each)
+            FirstReading::of(source, syntax, depth)?.statements(None, None, &mut links, each)
         };
         match Format::of(input, &extension)? {
             Format::Dicom => each(dicom::read(input, FALLBACK)?),

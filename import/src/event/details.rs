@@ -19,6 +19,8 @@ pub(crate) struct EventDetails {
     pub(crate) related: Vec<EventCode>,
     /// What the patient has, though the statement is set aside: a reaction, or the reason for a plan.
     pub(crate) own: Vec<Term>,
+    /// The terms of each resource that is contained in it, which are of that one's kind and status.
+    pub(crate) contained: Vec<(EventKind, Status, Vec<Term>)>,
     pub(crate) shifted: Option<u16>,
 }
 
@@ -91,7 +93,8 @@ impl EventDetails {
 
     /// Of a statement that is set aside and has these `terms`, what the patient does have.
     pub(crate) fn patients_own(&self, terms: &[Term]) -> Vec<Term> {
-        if self.counts_by_default() || self.status == Status::Negated {
+        if self.status == Status::Negated || (self.counts_by_default() && self.contained.is_empty())
+        {
             return Vec::new();
         }
         let names_it = |term: &Term| self.kind.is_named_by(term);

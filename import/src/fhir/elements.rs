@@ -15,7 +15,9 @@ use crate::text::is_among;
 const MOST: usize = 16_384;
 /// No status, number or unit is longer.
 const LONGEST_WORD: usize = 64;
+const MOST_CONTAINED: usize = 64;
 const COMPONENT: &str = "component.";
+const CONTAINED: &str = "contained.";
 
 /// Where a value or an object is.
 #[derive(Clone, Copy, Default)]
@@ -61,6 +63,10 @@ pub(super) struct Elements {
     item_words: BTreeMap<u64, String>,
     /// The components, or 0 for the resource, whose value is a name, an address or a birth date.
     withheld: BTreeSet<u64>,
+    /// The elements of each contained resource, which may be a relative's or only a plan.
+    contained: BTreeMap<u64, Elements>,
+    /// The type of a contained resource.
+    resource_type: String,
 }
 
 /// Whether the element at this path is the number of a result.
@@ -84,9 +90,22 @@ impl Elements {
         }
     }
 
-    pub(super) fn value(&mut self, Place { path, item, .. }: Place<'_>, text: &str) {
+    /// The contained resource that a place is in, and the place within that.
+    fn within<'a>(&mut self, place: Place<'a>) -> Option<(&mut Self, Place<'a>)> {
+        let path =
+            place.path.strip_prefix(CONTAINED).filter(|path| !path.starts_with(CONTAINED))?;
+        let has_room =
+            self.contained.len() < MOST_CONTAINED || self.contained.contains_key(&place.item);
+        has_room.then(|| (self.contained.entry(place.item).or_default(), Place { path, ..place }))
+    }
+
+    pub(super) fn value(&mut self, place: Place<'_>, text: &str) {
+        let Place { path, item, .. } = place;
         if text.is_empty() {
             return;
+        }
+        if let Some((contained, place)) = self.within(place) {
+            return contained.value(place, text);
         }
         if let Some((element, is_end)) = self.date_element(path) {
             let slot = if is_end { &mut element.end } else { &mut element.start };
@@ -117,6 +136,7 @@ impl Elements {
             "category.coding.code" => {
                 self.is_measured |= is_among(text, "laboratory|vital-signs|LAB")
             }
+            "resourceType" => text.clone_into(&mut self.resource_type),
             "gender" => text.clone_into(&mut self.gender),
             "activity.detail.status" | "link.type" if self.item_words.len() < MOST => {
                 self.item_words.insert(item, text.into());
@@ -150,6 +170,9 @@ impl Elements {
 
     /// A coding of the concept at `place`.
     pub(super) fn coding(&mut self, place: Place<'_>, coding: &Coding<'_>) {
+        if let Some((contained, place)) = self.within(place) {
+            contained.coding(place, coding);
+        }
         let Place { path, item, object } = place;
         if self.codes.len() < MOST
             && let Some(code) = EventCode::new(coding)
@@ -160,6 +183,9 @@ impl Elements {
 
     /// The text of the concept at `place`.
     pub(super) fn text(&mut self, place: Place<'_>, text: &str) {
+        if let Some((contained, place)) = self.within(place) {
+            return contained.text(place, text);
+        }
         let path = meaning::code_path(place.path);
         if !path.is_empty() && text.len() <= LONGEST_NAME && self.texts.len() < MOST {
             self.texts.push((path, text.into()));
@@ -177,7 +203,9 @@ impl Elements {
         let codes: usize = self.codes.iter().map(|(_, code)| code.weight()).sum();
         let texts: usize = self.texts.iter().map(|(_, text)| text.len()).sum();
         let entries = self.dates.len() + self.codes.len() + self.texts.len() + self.values.len();
-        codes + texts + 128 * (entries + self.item_words.len())
+        let contained: usize =
+            self.contained.values().map(|one| size_of::<Self>() + one.weight()).sum();
+        codes + texts + contained + 128 * (entries + self.item_words.len())
     }
 
     /// Whether the Patient is the one that survives by this link. None if the link is no merge.
@@ -248,7 +276,20 @@ impl Elements {
         details.findings.extend((!meaning.codes.is_empty() || parts.is_empty()).then_some(main));
         details.findings.extend(parts.into_values());
         self.classify(&mut details);
+        self.contained.values().for_each(|contained| contained.add_as_contained(&mut details));
         details
+    }
+
+    /// A contained resource gives no event, but its terms keep its own kind and status.
+    fn add_as_contained(&self, container: &mut EventDetails) {
+        let details = self.details(&self.resource_type, &[]);
+        if details.findings.is_empty() {
+            return;
+        }
+        let mut terms = Vec::from_iter(details.codes().flat_map(|code| code.terms(details.kind)));
+        terms.extend(self.texts.iter().map(|(_, text)| Term::Text(text.clone())));
+        container.own.extend(details.patients_own(&terms));
+        container.contained.push((details.kind, details.status, terms));
     }
 
     /// A component's codes are one event. Any other part is one concept.

@@ -6,6 +6,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
+use super::Depth;
 use super::drugs::{self, MOST_INGREDIENTS};
 use super::handle::{Handle, literal, uuid_in};
 use super::index::{Index, Scope, Target, served};
@@ -74,17 +75,21 @@ impl Links {
         &mut self,
         mut resource: Resource,
         scope: &Scope<'_>,
+        depth: Depth,
     ) -> Result<Statement, Problem> {
         if let Some(server) = resource.server().filter(|_| self.servers.len() < 2) {
             self.servers.insert(server.to_owned());
         }
         let mut statement = Statement {
             terms: std::mem::take(&mut resource.terms),
-            date: resource.elements.date(&resource.kind),
-            details: resource.elements.details(&resource.kind, &resource.contained_drugs()),
             identity: IdentityDetails { is_fhir: true, ..IdentityDetails::default() },
             ..Statement::default()
         };
+        if depth == Depth::Events {
+            statement.date = resource.elements.date(&resource.kind);
+            statement.details =
+                resource.elements.details(&resource.kind, &resource.contained_drugs());
+        }
         self.drugs(&resource, scope, &mut statement)?;
         let from =
             Referrer { resource: &resource, server: resource.server().map(Arc::from), scope };

@@ -3,6 +3,7 @@
 //! It never builds a tree of the text, so its memory does not grow with a Bundle. The JSON and XML
 //! readers both drive this walker, so the same rule applies to both.
 
+use super::Depth;
 use super::elements::is_result;
 use super::key::Key;
 use super::path::ElementPath;
@@ -102,13 +103,17 @@ pub(super) struct Walker<'a> {
     ignoring: usize,
     serial: u64,
     path: ElementPath,
+    reads_events: bool,
     /// The text is an array.
     pub(super) in_list: bool,
     pub(super) outline: Outline,
 }
 
 impl<'a> Walker<'a> {
-    pub(super) fn new(each: &'a mut dyn FnMut(Resource) -> Result<(), Problem>) -> Self {
+    pub(super) fn new(
+        depth: Depth,
+        each: &'a mut dyn FnMut(Resource) -> Result<(), Problem>,
+    ) -> Self {
         Self {
             each,
             objects: Default::default(),
@@ -116,6 +121,7 @@ impl<'a> Walker<'a> {
             ignoring: 0,
             serial: 0,
             path: Default::default(),
+            reads_events: depth == Depth::Events,
             in_list: false,
             outline: Default::default(),
         }
@@ -131,7 +137,7 @@ impl<'a> Walker<'a> {
 
     /// Whether the member at hand holds the number of a result.
     pub(super) fn expects_result(&self) -> bool {
-        self.ignoring == 0 && is_result(self.path.place().path)
+        self.reads_events && self.ignoring == 0 && is_result(self.path.place().path)
     }
 
     pub(super) fn open(&mut self, key: Key) {
@@ -147,7 +153,7 @@ impl<'a> Walker<'a> {
             self.serial += 1;
         }
         self.path.open(is_root);
-        if let Some(resource) = self.resources.last_mut() {
+        if let Some(resource) = self.resources.last_mut().filter(|_| self.reads_events) {
             resource.elements.open(self.path.place());
         }
         let start = self.resources.last().map(Resource::checkpoint).unwrap_or_default();
@@ -163,7 +169,10 @@ impl<'a> Walker<'a> {
         };
         let text = text.trim();
         object.is_quantity |= matches!(key, Key::Value | Key::Unit);
-        resource.elements.value(self.path.place(), text);
+        // The type of a link says whether it is a merge.
+        if self.reads_events || key == Key::Type {
+            resource.elements.value(self.path.place(), text);
+        }
         if object.is_root && matches!((key, text), (Key::Not, "true") | (Key::Taken, "n")) {
             resource.elements.status = Status::Negated;
         }
@@ -262,7 +271,9 @@ impl<'a> Walker<'a> {
             Coding { system: &object.system, code: &object.code, display: &object.display };
         let place = self.path.place();
         if let (Key::Coding, [.., concept]) = (object.key, &mut self.objects[..]) {
-            resource.elements.coding(self.path.outer_place(), &coding);
+            if self.reads_events {
+                resource.elements.coding(self.path.outer_place(), &coding);
+            }
             concept.asks_who |=
                 concept.key == Key::Code && personal::is_question(&object.code, &object.display);
             let before = resource.terms.len();
@@ -293,12 +304,16 @@ impl<'a> Walker<'a> {
         let says_little = object.is_quantity || is_among(&object.display, "yes|no|unknown");
         if !object.code.is_empty() && !says_little && is_bare() {
             coding.add_to(&mut resource.loose);
-            resource.elements.coding(place, &coding);
+            if self.reads_events {
+                resource.elements.coding(place, &coding);
+            }
         }
         if object.text.is_empty() {
             return;
         }
-        resource.elements.text(place, &object.text);
+        if self.reads_events {
+            resource.elements.text(place, &object.text);
+        }
         let in_root = self.objects.last().is_some_and(|outer| outer.is_root);
         match (object.codings, object.key) {
             (Codings::Clinical, _) => resource.terms.extend(Term::uncoded(&object.text)),

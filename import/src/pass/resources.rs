@@ -3,7 +3,7 @@
 use super::{Reader, Stop};
 use crate::document::Content;
 use crate::error::Problem;
-use crate::fhir::{FirstReading, Outline, Scope, Source, Syntax};
+use crate::fhir::{Depth, FirstReading, Outline, Scope, Source, Syntax};
 use crate::limit::Limit;
 use crate::note::SkipReason;
 use crate::text::is_blank;
@@ -78,12 +78,14 @@ impl<'p> Reader<'_, 'p> {
     ) -> Result<Option<Outline>, Stop> {
         let EntryContext { syntax, around, .. } = context;
         let folder = self.folder();
+        let depth = Depth::Keywords;
         if let Some(index) = &mut self.pass.gathered {
-            source
-                .walk(syntax, &mut |resource| self.pass.links.gather(&resource, folder, index))?;
+            source.walk(syntax, depth, &mut |resource| {
+                self.pass.links.gather(&resource, folder, index)
+            })?;
             return Ok(None);
         }
-        let first_reading = FirstReading::of(source, syntax)?;
+        let first_reading = FirstReading::of(source, syntax, depth)?;
         let outline = first_reading.outline.clone();
         if outline.is_list && self.is_closed() {
             return Ok(Some(outline));

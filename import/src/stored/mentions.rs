@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::keywords::{Match, Places, Sought};
 use crate::date::{Date, When};
-use crate::event::{EventKind, Status};
+use crate::event::{EventDetails, EventKind, Finding, Status};
 use crate::merges::Merge;
 use crate::statement::{Patient, Statement};
 
@@ -128,17 +128,7 @@ impl Reading {
         }
         let mut own = sought.given_by(&details.patients_own(&statement.terms), Match::Whole);
         own.extend(self.latest.1.iter().filter(|_| details.status != Status::Negated));
-        let mut classes = BTreeSet::from_iter(
-            whole.union(&words).map(|place| (*place, details.kind, details.status)),
-        );
-        for part in
-            details.findings.iter().filter(|part| part.kind.is_some() || part.status.is_some())
-        {
-            let kind = details.kind_of(part);
-            let terms = Vec::from_iter(part.codes.iter().flat_map(|code| code.terms(kind)));
-            let places = sought.given_by(&terms, Match::Whole);
-            classes.extend(places.into_iter().map(|place| (place, kind, details.status_of(part))));
-        }
+        let classes = classes(details, whole.union(&words).copied().collect(), sought);
         for (keyword, kind, status) in classes {
             let Some(hits) = self.hits.get_mut(&keyword) else { continue };
             let mention = Mention {
@@ -229,4 +219,32 @@ impl Reading {
         }));
         if mentions.is_empty() { vec![whole] } else { mentions }
     }
+}
+
+/// The kinds and statuses in which a statement has each of the keywords that it gives. A part of it
+/// may have its own.
+fn classes(
+    details: &EventDetails,
+    mut given: Places,
+    sought: &mut Sought,
+) -> BTreeSet<(usize, EventKind, Status)> {
+    let mut classes = BTreeSet::new();
+    for (kind, status, terms) in &details.contained {
+        let status = (*status).max(Status::Negated.when(details.status == Status::Negated));
+        for place in sought.given_by(terms, Match::Words) {
+            given.remove(&place);
+            classes.insert((place, *kind, status));
+        }
+    }
+    let differs = |part: &&Finding| {
+        part.kind.is_some() || part.status.is_some() || !details.contained.is_empty()
+    };
+    for part in details.findings.iter().filter(differs) {
+        let kind = details.kind_of(part);
+        let terms = Vec::from_iter(part.codes.iter().flat_map(|code| code.terms(kind)));
+        let places = sought.given_by(&terms, Match::Whole);
+        classes.extend(places.into_iter().map(|place| (place, kind, details.status_of(part))));
+    }
+    classes.extend(given.into_iter().map(|place| (place, details.kind, details.status)));
+    classes
 }

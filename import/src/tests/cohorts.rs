@@ -123,6 +123,8 @@ fn a_relatives_disease_counts_only_if_it_is_asked_for() {
             <condition><code><coding><code value="70"/></coding></code></condition></FamilyMemberHistory>"#.into()),
         ("a.json", json!({"resourceType": "Observation", "subject": {"reference": "Patient/7"},
             "code": {"coding": [{"code": "10157-6"}]}, "valueCodeableConcept": {"coding": [{"code": "70"}]}}).to_string()),
+        ("b.json", json!({"resourceType": "List", "subject": {"reference": "Patient/7"}, "contained": [
+            {"condition": [{"code": {"coding": [{"code": "70"}]}}], "resourceType": "FamilyMemberHistory"}]}).to_string()),
         ("b.xml", xml::cda(r#"<organizer><subject><relatedSubject><code code="MTH"/></relatedSubject></subject>
             <component><observation><templateId root="2.16.840.1.113883.10.20.22.4.4"/><value code="70"/></observation></component></organizer>"#)),
         ("c.xml", xml::cda(r#"<observation><value code="70"/></observation>"#).replace("11450-4", "10157-6")),
