@@ -70,6 +70,8 @@ pub enum NoteKind {
     UnknownPatients(u64),
     /// This many records say that a patient was merged into another.
     MergedPatients(u64),
+    /// This many sheets are named as allergies or family histories, and their columns do not say so.
+    UnmarkedSheets(u64),
     /// This many concepts of an OMOP upload are not in its `CONCEPT`.
     UnknownConcepts(u64),
     /// This many cells in a column of codes have a code amid other text, and give only the whole.
@@ -172,6 +174,10 @@ impl fmt::Display for NoteKind {
             Self::UnknownConcepts(count) => write!(
                 f,
                 "{count} concept(s) are found only by their ids, and not by their codes and names (upload a CONCEPT table that has them in the same command)"
+            ),
+            Self::UnmarkedSheets(count) => write!(
+                f,
+                "{count} sheet(s) seem to hold allergies or family histories, which a search would count as the patient's own (add a column kind that says allergy or family-history)"
             ),
             Self::BuriedCodes(count) => write!(
                 f,

@@ -18,6 +18,7 @@ use std::path::Path;
 
 pub(crate) use header::{cells_of_head, declared_separator, has_columns, missing};
 pub(crate) use layout::{Layout, NamedColumns};
+pub(crate) use meaning::is_set_aside_by_sheet_alone;
 pub(crate) use record::{Dialect, Record};
 pub(crate) use workbook::Workbook;
 

@@ -129,6 +129,12 @@ impl Reader<'_, '_> {
             match Table::open_own(file, sought(self.options())) {
                 Ok(table) => {
                     found = true;
+                    let is_unmarked = table::is_set_aside_by_sheet_alone(
+                        sheet.name(),
+                        self.file.whole,
+                        table.header(),
+                    );
+                    self.notes.add(NoteKind::UnmarkedSheets, is_unmarked.into());
                     self.parts = 0;
                     self.rows(table, &format!("sheet-{number}-"))?;
                 }

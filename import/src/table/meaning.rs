@@ -1,9 +1,10 @@
 //! Says what a column means to a row's event, and what kind of event a table holds. Names are in
 //! lower case and without gaps, and each list has `|` between its items.
 
+use super::record::Record;
 use crate::event::EventKind::{self, *};
 use crate::personal;
-use crate::text::is_among;
+use crate::text::{is_among, squeeze};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
@@ -164,6 +165,16 @@ pub(super) fn kind_of_table(file: &str, names: &[String]) -> EventKind {
     let diagnoses = has("*icd*|dx|dxcode|diag|diagnosis*").then_some(Condition);
     let set_aside = by_name.filter(|kind| !kind.counts_by_default());
     set_aside.or(by_columns).or(by_name).or(diagnoses).unwrap_or(Other)
+}
+
+/// Whether only a sheet's name says that its rows are not the patient's own. No document has that name.
+pub(crate) fn is_set_aside_by_sheet_alone(sheet: &str, file: &str, header: &Record) -> bool {
+    let names = Vec::from_iter(header.cells().map(squeeze));
+    let has_kinds = names.iter().any(|name| matches!(role(name).0, Role::Kind | Role::Relative));
+    kind_by_words(&squeeze(sheet)).is_some_and(|kind| !kind.counts_by_default())
+        && kind_of_table(&squeeze(file.rsplit('/').next().unwrap_or(file)), &names)
+            .counts_by_default()
+        && !has_kinds
 }
 
 /// Whether a cell of a column of relatives names one, as `Maternal aunt` does.

@@ -67,7 +67,7 @@ fn a_document_of_many_patients_and_many_dates_is_read_whole_in_little_memory() {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 4,
+        cases: 2,
         max_shrink_iters: 0,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,

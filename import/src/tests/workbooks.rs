@@ -15,7 +15,9 @@ pub(super) fn book(sheets: &[(&str, &str)], texts: &str) -> Vec<u8> {
     let mut parts = Vec::new();
     for (n, (attributes, rows)) in sheets.iter().enumerate() {
         links += &link(n.to_string(), "worksheet", format!("{n}.xml"));
-        tabs += &format!(r#"<sheet name="Tab {n}" r:id="{n}" {attributes}/>"#);
+        let name =
+            if attributes.contains("name=") { String::new() } else { format!(r#"name="Tab {n}""#) };
+        tabs += &format!(r#"<sheet {name} r:id="{n}" {attributes}/>"#);
         parts.push((
             format!("xl/{n}.xml"),
             match rows.contains("<sheetData>") {
@@ -163,5 +165,18 @@ fn a_merged_cell_has_its_text_in_each_of_its_rows_and_no_further() {
         Vec::from_iter(all.iter().map(text)),
         ["1,2024-01-15,a", "1,2024-01-15,b", "1,2024-02-19,c", ",,d"]
             .map(|row| format!("patient,date,code\n{row}\n"))
+    );
+}
+
+#[test]
+fn a_sheet_of_family_histories_is_noted_unless_its_documents_will_say_so() {
+    let notes = |file, header: &[&str]| {
+        let sheet = rows(&[header, &["C50"]]);
+        Folder::of(file, book(&[(r#"name="Family history""#, &sheet)], "")).notes(&columns("code"))
+    };
+    assert_eq!(notes("a.xlsx", &["code"]), [NoteKind::UnmarkedSheets(1)]);
+    assert_eq!(
+        [notes("a.xlsx", &["code", "kind"]), notes("family-history.xlsx", &["code"])],
+        [[]; 2]
     );
 }
