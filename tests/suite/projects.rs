@@ -1,5 +1,6 @@
 //! Projects, from the command line.
 
+mod attacks;
 mod reading;
 mod stewarding;
 
