@@ -3,6 +3,7 @@
 mod attacks;
 mod reading;
 mod stewarding;
+mod story;
 
 use crate::harness::Net;
 

@@ -101,7 +101,23 @@ fn a_network_stored_by_version_2_opens_and_goes_on() {
     if can_grow {
         goes_on(&net, term);
         its_owner_needs_only_keys_and_addresses(&net);
+        keeps_its_pool_once_projects_are_required(&net);
     }
+}
+
+fn keeps_its_pool_once_projects_are_required(net: &Net) {
+    let request = column(&net.json("node0", "trace list --all")["requests"], "request").remove(0);
+    let read = || {
+        let traced = net.json("node0", &format!("trace open {request}"))["results"].take();
+        (net.found("ada", "sepsis"), net.found("ada", "--trapdoor first-period.key"), traced)
+    };
+    let before = read();
+    net.amend(&["node0", "node1", "node3"], "--projects required");
+    assert_eq!(read(), before);
+    net.write("note.txt", "Admitted with sepsis.");
+    net.run("clinic", "upload note.txt --keyword sepsis").fails("project");
+    net.json("ada", "ledger export projects.bin");
+    net.json("nobody", "ledger verify projects.bin --genesis genesis.json");
 }
 
 /// The stored home kept its journals to itself, until its next upload.
