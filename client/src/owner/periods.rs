@@ -9,7 +9,7 @@ use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, period::KeyPeriod};
 use tracedoor_storage::owner::Journal;
 
-use super::{Owner, patients::Subject};
+use super::{Owner, holdings::OwnCatalogue, parts::Withdrawn, patients::Subject};
 use crate::{Error, NextStep, import::RecordOrigin};
 
 /// What it has ever taken to open some documents.
@@ -27,6 +27,16 @@ pub struct Exposure {
 }
 
 impl Exposure {
+    fn add(&mut self, keyword: &Keyword, origin: Option<RecordOrigin>, since: Option<Timestamp>) {
+        let earliest = self.keywords.entry(keyword.clone()).or_insert(since);
+        *earliest = since.min(*earliest);
+        if let Some(origin) = origin {
+            let origins = self.by_origin.entry(keyword.clone()).or_default();
+            let earliest = origins.entry(origin).or_insert(since);
+            *earliest = since.min(*earliest);
+        }
+    }
+
     /// Each keyword, once for each project in which it has led to a document, and once for the pool.
     #[doc(hidden)]
     pub fn rows(&self) -> impl Iterator<Item = (&Keyword, RecordOrigin, Option<Timestamp>)> {
@@ -92,22 +102,35 @@ impl Owner {
 
     /// For the documents that are or were under a keyword, or about the patient that it names.
     /// Erased, replaced and lost copies count, since they could be read while they were there.
+    /// So do withdrawn collections. It covers the pool and every project, unless one was named.
     pub async fn exposure(&self, under: &Keyword) -> Result<Exposure, Error> {
-        let catalogue = self.catalogue().await?;
-        let patient = Subject::of(under);
         let mut exposure = Exposure::default();
+        for (part, catalogue) in self.parts(Withdrawn::Included).await? {
+            part.add_exposure(&catalogue, under, &mut exposure).await?;
+        }
+        Ok(exposure)
+    }
+
+    async fn add_exposure(
+        &self,
+        catalogue: &OwnCatalogue,
+        under: &Keyword,
+        exposure: &mut Exposure,
+    ) -> Result<(), Error> {
+        let origin = self.network.roster().policy.projects.map(|_| self.project().into());
+        let patient = Subject::of(under);
         let mut ids = HashSet::new();
         for segment in
             catalogue.segments.all().filter(|segment| segment.manifest.documents.count > 0)
         {
             let Some(journal) =
-                self.journal(&catalogue, segment).await?.filter(Journal::has_keywords)
+                self.journal(catalogue, segment).await?.filter(Journal::has_keywords)
             else {
                 exposure.unknown_segments += 1;
                 continue;
             };
             let patients = match &patient {
-                Some(_) => self.patients(&catalogue, segment).await?,
+                Some(_) => self.patients(catalogue, segment).await?,
                 None => None,
             };
             exposure.unknown_segments += usize::from(patient.is_some() && patients.is_none());
@@ -122,15 +145,14 @@ impl Owner {
             }
         }
         for segment in catalogue.segments.all() {
-            let Some(journal) = self.journal(&catalogue, segment).await? else { continue };
+            let Some(journal) = self.journal(catalogue, segment).await? else { continue };
             let since = segment.manifest.salt.period.map(|period| Timestamp::from_millis(period.0));
             let copies = journal.documents.iter().filter(|(title, _)| ids.contains(&title.id));
             for keyword in copies.flat_map(|(_, places)| journal.named(places)) {
-                let earliest = exposure.keywords.entry(keyword.clone()).or_insert(since);
-                *earliest = since.min(*earliest);
+                exposure.add(keyword, origin, since);
             }
         }
-        Ok(exposure)
+        Ok(())
     }
 }
 
