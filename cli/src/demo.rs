@@ -2,6 +2,7 @@
 
 mod policy;
 mod records;
+mod study;
 
 use std::{
     fmt::Display,
@@ -15,12 +16,14 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Answer, Authority, BucketBits, Error, Filter, Home, Keyword, Options, Owner, Participant,
-    RecordId, Scope, SearchOptions, Selection, SimpleCriteria, Tracer, User,
+    Answer, Authority, BucketBits, Criteria, Error, Filter, Home, Keyword, Options, Participant,
+    RecordId, Scope, SearchOptions, Selection, Tracer, User,
     amend::{Amender, Changes},
     import::{self, Import},
 };
+use tracedoor_config::ProjectPolicy;
 
+use self::study::Study;
 use crate::{
     common::Common,
     output::{self, BOLD, Text, count},
@@ -28,12 +31,11 @@ use crate::{
     testnet::{Leash, Testnet, free_sockets},
 };
 
-const OWNER: &str = "Demo Hospital";
 const USER: &str = "Demo Researcher";
 /// A TGC, a storage server and a tracer at once.
 const VICTIM: usize = 2;
 
-/// Tell the whole story on a temporary four-node network: join, upload, search, amend, trace, limit
+/// Tell the whole story on a temporary four-node network: release to a study, search, amend, trace, limit
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  tracedoor demo\n  tracedoor demo --data fhir-export/ --keyword \"Viral sinusitis\""
@@ -60,44 +62,52 @@ impl Demo {
     }
 
     async fn tell(self, common: &Common, dir: &Path) -> Result<Value> {
-        let (import, keyword) = self.prepare(dir).await?;
+        let (imports, keyword) = self.prepare(dir).await?;
         let mut options = Options::default();
         options.timeout = common.timeout;
         let testnet = Testnet::found(&dir.join("net"), &free_sockets(4)?, false)?;
         let mut story = Story { quiet: common.json, dir, options, testnet, keyword };
 
-        story.heading("1. Four members found a consortium, and start their nodes")?;
+        story.heading(
+            "1. Four members found a consortium, start their nodes, and require projects",
+        )?;
         story.testnet.up(Leash::Tethered, common.timeout).await?;
+        let changes = Changes { projects: Some(ProjectPolicy::Required), ..Changes::default() };
+        story.testnet.amend(&changes, common.timeout).await?;
         story.say(
             "node0 is the CA. A key takes 2 of 3 TGCs, a trace 2 of 3 tracers; 2 nodes store.",
         )?;
-        let owner = story.upload(import).await?;
-        let user = User::new(&story.join(Participant::User, USER).await?, &story.options)?;
-        let first = story.search(&user).await?;
+        let study = &story.release(imports).await?;
+        let user = story.admit(study).await?;
+        let first = story.search(&user, study).await?;
+        story.turn_away_an_outsider(study).await?;
         story.pry(&user, first.records[0]).await?;
-        let second = story.search_again(&user, &first).await?;
-        story.replace(&user, &first).await?;
+        let second = story.search_again(&user, study, &first).await?;
+        story.replace(&user, study, &first).await?;
         let results = story.trace(vec![first.records[0], second.records[0]]).await?;
-        story.limit(&owner, &user).await?;
+        story.limit(&user, study).await?;
         Ok(json!({"documents": first.documents, "results": results}))
     }
 
-    async fn prepare(self, dir: &Path) -> Result<(Import, Keyword)> {
-        let (data, keyword) = match self.data {
-            Some(data) => (data, self.keyword),
-            None => {
-                records::write(&dir.join("records"))?;
-                (dir.join("records"), self.keyword.or(Keyword::new(records::KEYWORD).ok()))
-            }
+    /// What each hospital uploads. Given files are one hospital's, since they may refer to each other.
+    async fn prepare(self, dir: &Path) -> Result<(Vec<Import>, Keyword)> {
+        let (folders, keyword) = match self.data {
+            Some(data) => (vec![data], self.keyword),
+            None => (records::write(dir)?, self.keyword.or(Keyword::new(records::KEYWORD).ok())),
         };
-        let paths = [data.clone()];
-        let scan = move || Import::scan(&paths, &import::Options::default(), &|_| {});
-        let import = tokio::task::spawn_blocking(scan).await??;
-        let widest = import.summary().widest.first().map(|(keyword, _)| keyword.clone());
+        let mut imports = Vec::new();
+        for folder in folders.clone() {
+            let scan = move || Import::scan(&[folder], &import::Options::default(), &|_| {});
+            imports.push(tokio::task::spawn_blocking(scan).await??);
+        }
+        let widest = imports[0].summary().widest.first().map(|(keyword, _)| keyword.clone());
         let widest = widest.with_context(|| {
-            format!("{} has no FHIR document with a keyword: give other --data", data.display())
+            format!(
+                "{} has no FHIR document with a keyword: give other --data",
+                folders[0].display()
+            )
         })?;
-        Ok((import, keyword.unwrap_or(widest)))
+        Ok((imports, keyword.unwrap_or(widest)))
     }
 }
 
@@ -131,40 +141,22 @@ impl Story<'_> {
     }
 
     async fn join(&self, role: Participant, name: &str) -> Result<Home> {
+        let dir = self.dir.join(name);
         let name = name.parse().map_err(anyhow::Error::msg)?;
         let invitation = self.authority()?.invite(role, name, Duration::from_secs(600)).await?;
-        let dir = self.dir.join(role.as_str());
         Ok(tracedoor_client::join(&invitation, &dir, BucketBits::default(), &self.options).await?)
     }
 
-    async fn upload(&self, import: Import) -> Result<Owner> {
-        self.heading(format_args!("2. {OWNER} joins, and uploads its records"))?;
-        let owner = Owner::new(&self.join(Participant::Owner, OWNER).await?, &self.options)?;
-        let size = output::size(import.summary().bytes);
-        let added = owner.upload(import, |_| {}).await?.added;
-        // So that the keyword traces to its text even if no document has it.
-        self.authority()?.add_keywords(std::slice::from_ref(&self.keyword), |_| {}).await?;
-        self.say(format_args!(
-            "{} ({size}), encrypted before they left.",
-            count(added, "document")
-        ))?;
-        Ok(owner)
-    }
-
-    async fn find(&self, user: &User) -> Result<(Answer, u128)> {
+    async fn find(&self, user: &User, study: &Study) -> Result<(Answer, u128), Error> {
+        let mut criteria = Criteria::of(vec![vec![self.keyword.clone()]]);
+        criteria.project = Some(study.project.clone());
         let start = Instant::now();
-        let answer = user
-            .search(&SimpleCriteria::of(self.keyword.clone()), SearchOptions::default())
-            .await?;
+        let answer = user.gather(&criteria, SearchOptions::default()).await?;
         Ok((answer, start.elapsed().as_millis()))
     }
 
-    async fn search(&self, user: &User) -> Result<Answer> {
-        self.heading(format_args!(
-            "3. {USER} joins, and searches for \"{}\"",
-            self.keyword.as_str()
-        ))?;
-        let (answer, millis) = self.find(user).await?;
+    async fn search(&self, user: &User, study: &Study) -> Result<Answer> {
+        let (answer, millis) = self.find(user, study).await?;
         user.save(&answer.documents, &self.dir.join("found"), |_| {}).await?;
         self.say(format_args!(
             "Found {} in {millis} ms, and decrypted each:",
@@ -179,7 +171,12 @@ impl Story<'_> {
                 [patient] => format!(", about {patient}"),
                 _ => format!(", about {}", count(patients.len(), "patient")),
             };
-            self.say(format_args!("  {} ({}){about}", document.name, output::size(document.size)))?;
+            let size = output::size(document.size);
+            self.say(format_args!(
+                "  {} ({size}) from {}{about}",
+                document.name,
+                document.owner.as_str()
+            ))?;
         }
         if answer.documents.len() > 3 {
             self.say(format_args!("  and {} more", answer.documents.len() - 3))?;
@@ -194,11 +191,8 @@ impl Story<'_> {
         let bytes = tracedoor_crypto::encoding::encode(&receipt.entry).len();
         let height = receipt.header.height;
         self.say(format_args!(
-            "The ledger: record {record:.16}… in block {height}, {bytes} bytes of points and proof."
+            "The ledger: record {record:.16}… in block {height}. Its {bytes} bytes name the study, but no reader or keyword."
         ))?;
-        self.say(
-            "It shows that a registered user asked for one keyword. No key was issued before it.",
-        )?;
 
         let mut stored = Vec::new();
         let mut sample = String::new();
@@ -223,13 +217,13 @@ impl Story<'_> {
         self.say(format_args!("Searched for \"{}\": none is in them.", secrets.join("\", \"")))
     }
 
-    async fn search_again(&mut self, user: &User, first: &Answer) -> Result<Answer> {
+    async fn search_again(&mut self, user: &User, study: &Study, first: &Answer) -> Result<Answer> {
         self.heading(format_args!("5. node{VICTIM}, a TGC, storage server and tracer, is killed"))?;
         self.testnet.kill(VICTIM);
-        self.find_again(user, first, "The search still works").await
+        self.find_again(user, study, first, "The search still works").await
     }
 
-    async fn replace(&mut self, user: &User, first: &Answer) -> Result<()> {
+    async fn replace(&mut self, user: &User, study: &Study, first: &Answer) -> Result<()> {
         self.heading(format_args!("6. The other three replace node{VICTIM} with a new node"))?;
         let name = format!("node{VICTIM}").parse().map_err(anyhow::Error::msg)?;
         let (node, application) = self.testnet.apply(&name, &self.dir.join("net/successor"))?;
@@ -248,11 +242,19 @@ impl Story<'_> {
             "Term {term} begins {} ms after the proposal: the segments are copied, and every share is new.",
             start.elapsed().as_millis()
         ))?;
-        self.find_again(user, first, "The user does nothing, and searches on").await.map(drop)
+        self.find_again(user, study, first, "The user does nothing, and searches on")
+            .await
+            .map(drop)
     }
 
-    async fn find_again(&self, user: &User, first: &Answer, lead: &str) -> Result<Answer> {
-        let (again, millis) = self.find(user).await?;
+    async fn find_again(
+        &self,
+        user: &User,
+        study: &Study,
+        first: &Answer,
+        lead: &str,
+    ) -> Result<Answer> {
+        let (again, millis) = self.find(user, study).await?;
         let ids =
             |answer: &Answer| Vec::from_iter(answer.documents.iter().map(|document| document.id));
         ensure!(ids(&again) == ids(first), "a later search found other documents");

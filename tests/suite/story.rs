@@ -73,8 +73,13 @@ fn the_demo_tells_the_story_and_leaves_nothing_behind() {
         story.contains("Found 2 documents") && story.contains("Alone, it is refused"),
         "{story}"
     );
-    assert!(story.contains("about Patient/synthetic-05"), "{story}");
-    assert!(story.contains("Term 1 begins"), "{story}");
+    let study = [
+        "from North Hospital, about Patient/synthetic-05",
+        "from South Hospital, about Patient/synthetic-10",
+        "gets no key to the study, and finds nothing outside it",
+    ];
+    assert!(study.iter().all(|words| story.contains(words)), "{story}");
+    assert!(story.contains("Term 2 begins") && story.lines().count() <= 29, "{story}");
     let policy = ["opens 2 documents, and only counts 1 newer", "opens all 3", "refused until"];
     assert!(policy.iter().all(|words| story.contains(words)), "{story}");
     assert_eq!(story.matches("the same 2 documents").count(), 2, "{story}");

@@ -4,36 +4,42 @@ use std::{fs, time::Duration};
 
 use anyhow::{Result, bail, ensure};
 use tracedoor_client::{
-    Error, Owner, SearchOptions, SimpleCriteria, Timestamp, User,
+    Error, Owner, SearchOptions, SimpleCriteria, User,
     import::{self, Import},
 };
 
-use super::{OWNER, Story};
+use super::{
+    Story,
+    study::{HOSPITALS, Study},
+};
 use crate::output::count;
 
 const QUOTA: u32 = 2;
 const POLL: Duration = Duration::from_millis(20);
 
 impl Story<'_> {
-    pub(super) async fn limit(&mut self, owner: &Owner, user: &User) -> Result<()> {
+    pub(super) async fn limit(&mut self, user: &User, study: &Study) -> Result<()> {
         self.heading(format_args!(
             "8. The members make keys end every 2 s, and allow a user {QUOTA} records a day"
         ))?;
         let period = "2s".parse().ok();
         let patience = self.options.timeout;
         let policy = self.testnet.set_policy(period, QUOTA.try_into().ok(), patience).await?;
-        let saved = SimpleCriteria::of(user.trapdoor(&self.keyword).await?);
-        let last = policy.period_at(Timestamp::now());
-        while policy.period_at(Timestamp::now()) == last {
+        let keyword = self.keyword.clone();
+        let trapdoor = || user.trapdoor_in(Some(&study.project), &keyword);
+        let saved = SimpleCriteria::of(trapdoor().await?.0);
+        let last = policy.period_at(user.network().now());
+        while policy.period_at(user.network().now()) == last {
             tokio::time::sleep(POLL).await;
         }
-        self.upload_one_more(owner).await?;
+        self.upload_one_more(&study.collection).await?;
         self.say(format_args!(
-            "The user saves a key. In the next period, {OWNER} adds a document."
+            "The user saves a key. In the next period, {} adds a document.",
+            HOSPITALS[0]
         ))?;
 
         let old = user.search_with(&saved, SearchOptions::default()).await?;
-        let (new, _) = self.find(user).await?;
+        let (new, _) = self.find(user, study).await?;
         ensure!(new.documents.len() > old.documents.len(), "a saved key opened a later upload");
         self.say(format_args!(
             "The saved key opens {}, and only counts {} newer. A new record opens all {}.",
@@ -44,7 +50,7 @@ impl Story<'_> {
 
         // More than one try, in case midnight has just refilled the quota.
         for _ in 0..=QUOTA {
-            match user.trapdoor(&self.keyword).await {
+            match trapdoor().await {
                 Err(Error::Quota { renews, .. }) => {
                     return self.say(format_args!(
                         "The next is refused until {renews}. No member knows whose quota is spent."

@@ -1,6 +1,9 @@
 //! Made-up patients, as FHIR Bundles. The codes are SNOMED CT's.
 
-use std::{fs, io, path::Path};
+use std::{
+    fs, io,
+    path::{Path, PathBuf},
+};
 
 use serde_json::{Value, json};
 
@@ -14,9 +17,12 @@ const CONDITIONS: [(&str, &str); 5] = [
     ("233604007", "Pneumonia (disorder)"),
 ];
 
-pub(super) fn write(dir: &Path) -> io::Result<()> {
-    fs::create_dir(dir)?;
+/// It gives a folder for each of two hospitals.
+pub(super) fn write(dir: &Path) -> io::Result<Vec<PathBuf>> {
+    let folders = vec![dir.join("north"), dir.join("south")];
+    folders.iter().try_for_each(fs::create_dir)?;
     for n in 1..=12 {
+        let dir = &folders[usize::from(n > 6)];
         let id = format!("synthetic-{n:02}");
         let patient = json!({"resourceType": "Patient", "id": id, "birthDate": format!("{}-06-01", 1940 + 5 * n)});
         let condition = |(code, display): (&str, &str)| {
@@ -32,5 +38,5 @@ pub(super) fn write(dir: &Path) -> io::Result<()> {
         let bundle = json!({"resourceType": "Bundle", "type": "collection", "entry": Value::from_iter(entries)});
         fs::write(dir.join(format!("{id}.json")), format!("{bundle:#}\n"))?;
     }
-    Ok(())
+    Ok(folders)
 }
