@@ -50,6 +50,17 @@ fn the_benchmark_weighs_a_serial_and_key_periods() {
 }
 
 #[test]
+fn the_benchmark_weighs_projects_for_a_validator_a_reader_and_a_steward() {
+    let dir = tempfile::tempdir().unwrap();
+    let report =
+        crate::harness::run(dir.path(), "bench --suite projects --shrink 1000 --json").json();
+    let rows = report["rows"].as_array().unwrap().iter();
+    let rows = rows.filter(|row| row["unit"] != "MB" && row["value"].as_f64() > Some(0.0));
+    let limits = Vec::from_iter(rows.filter_map(|row| row["target"]["at_most"].as_f64()));
+    assert_eq!(limits, [9.0, 1.25, 1.2, 3000.0, 3000.0]);
+}
+
+#[test]
 fn the_benchmark_weighs_a_cohort_against_searches_and_a_download() {
     let dir = tempfile::tempdir().unwrap();
     let report =

@@ -8,6 +8,7 @@
 pub(crate) mod program_1;
 #[path = "../released/2-program/mod.rs"]
 mod program_2;
+mod projects;
 mod second;
 
 use serde_json::json;

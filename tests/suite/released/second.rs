@@ -27,7 +27,8 @@ use crate::{
     transcript::Down,
 };
 
-const SEPSIS: [&str; 3] = ["before.csv#row-1.csv", "first.csv#row-1.csv", "second.csv#row-1.csv"];
+pub(super) const SEPSIS: [&str; 3] =
+    ["before.csv#row-1.csv", "first.csv#row-1.csv", "second.csv#row-1.csv"];
 
 #[test]
 fn the_commands_of_version_2_keep_their_flags_and_json_fields() {
