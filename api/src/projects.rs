@@ -10,8 +10,13 @@ use tracedoor_ledger::{Receipt, entry::Period};
 pub struct Readers {
     pub project: ProjectId,
     pub epoch: Epoch,
-    /// How many of the first to leave out.
+    /// How many of the first to leave out, or [`Self::LAST`].
     pub from: u32,
+}
+
+impl Readers {
+    /// Asks for the last entry alone, which has the number of readers.
+    pub const LAST: u32 = u32::MAX;
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -87,6 +87,8 @@ pub struct Answer {
     pub written_off: Vec<Name>,
     /// How many more matches were sealed after these keys' period. A new record opens them.
     pub newer: usize,
+    /// The owners whose contributions to the project have passed their end, and so were not searched.
+    pub ended: Vec<Name>,
     /// The project that was searched. With none, the pool was.
     pub project: Option<ProjectId>,
     /// How many readers that project has, by its steward's word. The user is anonymous among them only.

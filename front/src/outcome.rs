@@ -280,6 +280,7 @@ impl Serialize for Outcome {
         map.serialize_entry("verified", &self.is_verified())?;
         map.serialize_entry("incomplete", &answer.incomplete)?;
         map.serialize_entry("written_off", &answer.written_off)?;
+        map.serialize_entry("ended", &answer.ended)?;
         map.serialize_entry("misconduct", &self.misconduct)?;
         map.serialize_entry("suggestions", &self.suggestions)?;
         map.end()

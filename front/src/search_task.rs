@@ -202,6 +202,11 @@ impl SearchTask {
                 "the members have written off a segment of {owner}: some of its documents may be missing until it uploads them again"
             ));
         }
+        for owner in answer.ended.iter().map(Name::as_str) {
+            all.push(format!(
+                "the contribution of {owner} to this project has ended, so its documents were not searched: ask that owner to extend it"
+            ));
+        }
         if !self.patients {
             all.extend(advice::owner_names(self.wanted().map(|it| &it.keyword), &answer.documents));
         }

@@ -162,7 +162,11 @@ impl Ledger {
         self.read(move |context| {
             let entries = context.store().readers(project, epoch)?.entries;
             let receipt = |id: &EntryId| context.store().receipt(*id)?.ok_or_else(lost);
-            let receipts = page(entries.iter().skip(from as usize).map(receipt))?;
+            let from = match from {
+                Readers::LAST => entries.len().saturating_sub(1),
+                from => from as usize,
+            };
+            let receipts = page(entries.iter().skip(from).map(receipt))?;
             Ok(ReadersPage { receipts, total: entries.len() as u32 })
         })
         .await

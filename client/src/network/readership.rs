@@ -110,11 +110,10 @@ impl Network {
     /// which can only be too low.
     pub(crate) async fn count_readers(&self, floor: Height) {
         let Some(readership) = self.readership() else { return };
-        let network = &self.unlinked();
         let project = readership.project;
         let epoch = readership.credential().epoch();
-        let ask = |member| network.roll_length(member, floor, project, epoch);
-        let counted = network.fanout(None, ask).first("count the readers").await.unwrap_or(0);
+        let ask = |member| self.roll_length(member, floor, project, epoch);
+        let counted = self.fanout(None, ask).first("count the readers").await.unwrap_or(0);
         let mut held = readership.held.lock();
         if held.credential.epoch() == epoch {
             held.readers = held.readers.max(counted);
@@ -204,10 +203,8 @@ impl Network {
         project: ProjectId,
         epoch: Epoch,
     ) -> Result<u32, Fault> {
-        let total =
-            self.call(member, floor, &Readers { project, epoch, from: u32::MAX }).await?.total;
-        let from = total.saturating_sub(1);
-        let page = self.call(member, floor, &Readers { project, epoch, from }).await?;
+        let page =
+            self.call(member, floor, &Readers { project, epoch, from: Readers::LAST }).await?;
         let Some(receipt) = page.receipts.last() else { return Ok(0) };
         self.check_receipt(member, receipt).await?;
         match &receipt.entry {

@@ -154,6 +154,7 @@ impl Attempt<'_> {
             unanswered,
             incomplete,
             written_off,
+            ended: parent_names(&self.catalogue, &self.searched.ended, chosen),
             project: self.searched.project,
             readers: None,
         })

@@ -15,12 +15,17 @@ pub(super) struct Searched {
     pub(super) project: Option<ProjectId>,
     /// The owners or collections, as storage knows them.
     pub(super) holders: BTreeSet<OwnerId>,
+    /// The collections that are left out because their end has passed, though they are not withdrawn.
+    pub(super) ended: BTreeSet<OwnerId>,
 }
 
 impl Searched {
     /// A collection that has ended by `time` is left out.
     fn at(catalogue: &Catalogue, project: Option<ProjectId>, time: Timestamp) -> Self {
-        Self { project, holders: catalogue.searched(project, time).into_iter().collect() }
+        let holders = catalogue.searched(project, time).into_iter().collect();
+        let collections = project.into_iter().flat_map(|id| catalogue.collections_in(id));
+        let ended = collections.filter(|it| !it.withdrawn && it.has_ended(time));
+        Self { project, holders, ended: ended.map(|it| it.entry.id).collect() }
     }
 
     /// What the network's user searches now.

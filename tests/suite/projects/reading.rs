@@ -11,11 +11,14 @@ use std::{
 
 use serde_json::{Value, json};
 use tracedoor::testnet::Leash;
-use tracedoor_api::{Call, HintedSearch, Readers, Submit};
-use tracedoor_client::{Criteria, Error, NextStep, SearchOptions, User};
+use tracedoor_api::{Call, HintedSearch, LatestEpoch, Readers, Submit};
+use tracedoor_client::{Criteria, Entry, Error, NextStep, Receipt, SearchOptions, User};
+use tracedoor_ledger::{Block, Certificate, Step, Vote};
 
 use super::VOTERS;
 use crate::harness::{Impostor, Net, block_on, column, eventually, rewrite, run};
+
+const DAY: Duration = Duration::from_secs(24 * 3600);
 
 /// Uploads one document under `sepsis`.
 fn upload(net: &Net, owner: &str, name: &str, to: &str) {
@@ -46,9 +49,9 @@ fn a_reader_finds_its_project_alone_under_paillier_key_periods_a_quota_and_hints
 
     let study = net.create_project("clinic", "Study");
     let other = net.create_project("lab", "Other");
-    for (owner, project) in [("clinic", &study), ("lab", &study), ("lab", &other)] {
-        net.contribute(owner, project);
-    }
+    net.contribute("clinic", &study);
+    net.contribute("lab", &other);
+    net.run("lab", &format!("project contribute {study} --until 10d")).ok();
     upload(&net, "clinic", "a.txt", "--project Study");
     upload(&net, "lab", "other.txt", "--project Other");
     // So many keywords outgrow the lab's one bucket.
@@ -122,7 +125,13 @@ fn a_reader_finds_its_project_alone_under_paillier_key_periods_a_quota_and_hints
     net.run("clinic", "project withdraw Study --yes").ok();
     let left = net.json("ada", "search sepsis --project Study");
     assert_eq!(column(&left["documents"], "owner"), ["lab"]);
-    net.clock.advance(Duration::from_secs(31 * 24 * 3600));
+    assert_eq!(left["ended"], json!([]));
+    net.clock.advance(11 * DAY);
+    let output = net.run("ada", "--json search sepsis --project Study");
+    assert!(output.stderr.contains("the contribution of lab"), "{}", output.stderr);
+    let lapsed = output.json();
+    assert_eq!(json!([lapsed["count"], lapsed["ended"]]), json!([0, ["lab"]]));
+    net.clock.advance(20 * DAY);
     fails_with_no_record(&net, "ada", "search sepsis --project Study", "has ended");
 }
 
@@ -158,7 +167,7 @@ fn neither_anothers_removal_nor_a_segment_lost_elsewhere_stops_a_reader() {
     let member = Impostor::start(&net, "node0", "ada");
     member.tell(rewrite::<Readers>(|page| {
         for receipt in &mut page.receipts {
-            if let tracedoor_client::Entry::Readers(new) = &mut receipt.entry {
+            if let Entry::Readers(new) = &mut receipt.entry {
                 new.body.roll.length = 500;
             }
         }
@@ -196,4 +205,27 @@ fn neither_anothers_removal_nor_a_segment_lost_elsewhere_stops_a_reader() {
     assert_eq!(written_off("--project Other"), json!(["clinic"]));
     assert_eq!(written_off("--project Study"), json!([]));
     assert_eq!(written_off(""), json!([]));
+
+    // Not even the validators can make a user take an epoch whose key has no proof.
+    net.run("node0", "ca revoke cy").ok();
+    let home = net.home("node0");
+    let keys = home.member().unwrap().clone();
+    let unproved = home.genesis().first_epoch_key().clone();
+    member.tell(rewrite::<LatestEpoch>(move |reply| {
+        let Receipt { mut entry, header, .. } = reply.take().unwrap();
+        let Entry::Epoch(new) = &mut entry else { panic!("it is no epoch") };
+        new.body.key = unproved.clone();
+        let mut block = Block { header, entries: vec![entry] };
+        block.header.entries = block.tree().root();
+        let header = &block.header;
+        let vote = Vote {
+            step: Step::Precommit,
+            height: header.height,
+            round: 0,
+            block: Some(header.hash()),
+        };
+        let signatures = [(keys.id, keys.key.sign(&vote.message(header.chain)))].into();
+        *reply = Receipt::new(&block, &Certificate { round: 0, signatures }, 0);
+    }));
+    fails_with_no_record(&net, "ada", "search sepsis", "lacks the CA's proof");
 }
