@@ -5,6 +5,7 @@
 //! name stands for a project only in a home that has been given that project's id.
 
 mod application;
+mod history;
 pub(crate) mod readers;
 mod reference;
 mod remembered;

@@ -89,6 +89,9 @@ pub(crate) enum Project {
         /// Check a roll that the steward wrote
         #[arg(long, value_name = "FILE", conflicts_with = "out")]
         check: Option<PathBuf>,
+        /// Take the roll that was in force for the records in this block, and not the present one
+        #[arg(long, value_name = "HEIGHT")]
+        at: Option<u64>,
     },
     /// Move a project's end (as the steward)
     #[command(
@@ -183,12 +186,13 @@ impl Project {
                 })
                 .await
             }
-            Self::Roll { project, check: Some(file), .. } => {
-                as_anyone(common, async |it| readers::check(common, it, &project, &file).await)
+            Self::Roll { project, check: Some(file), at, .. } => {
+                as_anyone(common, async |it| readers::check(common, it, &project, &file, at).await)
                     .await
             }
-            Self::Roll { project, out, check: None } => {
-                as_steward(common, async |it| readers::roll(common, it, &project, out).await).await
+            Self::Roll { project, out, check: None, at } => {
+                as_steward(common, async |it| readers::roll(common, it, &project, out, at).await)
+                    .await
             }
             Self::Extend { project, ends } => {
                 as_steward(common, async |it| extend(common, it, &project, ends).await).await

@@ -15,8 +15,9 @@ use tracedoor_crypto::{
     format::{self, Version},
     reg::Epoch,
 };
+use tracedoor_ledger::Catalogue;
 
-use crate::{EntryId, Error, FileError, ProjectId};
+use crate::{EntryId, Error, FileError, Fingerprint, ProjectId};
 
 const FOLDER: &str = "projects";
 
@@ -28,6 +29,19 @@ pub(super) struct Remembered {
     pub(super) checked_roll: Option<(Epoch, u32)>,
     /// The last entry that this steward sent to begin an epoch or to add readers.
     pub(super) last_sent: Option<EntryId>,
+    /// Whether the command that sent it has yet to finish.
+    pub(super) unfinished: bool,
+    /// The latest removal of each reader that this steward has removed.
+    pub(super) removals: Vec<Removal>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Removal {
+    pub(super) reader: Fingerprint,
+    /// The epoch that it began, and the committed entry that did so.
+    pub(super) epoch: Epoch,
+    pub(super) entry: EntryId,
 }
 
 /// Lets one command at a time change a home's projects.
@@ -43,6 +57,27 @@ fn path(home: &Path, project: ProjectId) -> PathBuf {
 impl Remembered {
     pub(super) fn exists(home: &Path, project: ProjectId) -> bool {
         path(home, project).exists()
+    }
+
+    /// The readers whose removal the ledger has lost, as it does when an old export is restored.
+    pub(super) fn undone_removals(&self, catalogue: &Catalogue, id: ProjectId) -> Vec<Fingerprint> {
+        let is_lost = |it: &&Removal| catalogue.epoch_entry(id, it.epoch) != Some(it.entry);
+        self.removals.iter().filter(is_lost).map(|removal| removal.reader).collect()
+    }
+
+    /// What a steward has left to do in one of its open projects.
+    pub(super) fn warning(&self, catalogue: &Catalogue, id: ProjectId) -> Option<&'static str> {
+        if !self.undone_removals(catalogue, id).is_empty() {
+            Some(
+                "the ledger has lost a removal, so that reader has access again: run the same `tracedoor project remove` again",
+            )
+        } else if self.unfinished {
+            Some(
+                "a change to the readers was left unfinished, so someone who is not on the roll may have a credential, or a reader may have none: run that command again",
+            )
+        } else {
+            None
+        }
     }
 
     /// A damaged file counts as lost.

@@ -15,11 +15,13 @@ use tracedoor_crypto::{
 use tracedoor_ledger::{ProjectState, entry::RollMark};
 
 use super::{
-    ProjectRef,
+    Latest, ProjectRef,
     readers::{ListedReaders, count},
     remembered::{Lock, Remembered},
 };
 use crate::{ChainId, Error, Fingerprint, Height, Name, Network, ProjectId};
+
+const UNSEEN: &str = "this home has not checked every earlier roll, so a reader may have come and gone unseen: the steward can show any of them with `tracedoor project roll P --at HEIGHT --out FILE`";
 
 /// One reader.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -78,35 +80,86 @@ impl Roll {
         RollMark { length: self.readers.len() as u32, hash }
     }
 
-    /// Fails unless it is the project's present roll. `entries` are those of its own epoch.
-    fn check(&self, project: &ProjectState, entries: &[ListedReaders]) -> Result<(), String> {
+    /// The entry that made it the roll, among those of its own epoch. An empty roll has none.
+    fn made_by<'e>(
+        &self,
+        entries: &'e [ListedReaders],
+    ) -> Result<Option<&'e ListedReaders>, Error> {
         let mark = self.mark();
         let made = entries.iter().find(|entry| entry.body.roll == mark);
         if made.is_none() && mark.length > 0 {
-            return Err("the roll is not one that the ledger has: it was changed, or the steward has cheated. Ask the steward for it again".into());
-        }
-        if self.epoch != project.epoch() || mark.length != count(entries) {
-            let since = made.map_or(String::new(), |made| {
-                format!(
-                    "came into force in block {}, at {}, but ",
-                    made.block.height, made.block.time
-                )
-            });
-            return Err(format!(
-                "the roll {since}is out of date: ask the steward for the present one"
+            return Err(Error::invalid(
+                "the roll is not one that the ledger has: it was changed, or the steward has cheated. Ask the steward for it again",
             ));
         }
-        if mark.length < project.entry.carried.kept {
-            return Err("the steward is still giving the project's readers new credentials: ask for the roll once that is done".into());
-        }
-        Ok(())
+        Ok(made)
+    }
+
+    fn epoch_and_length(&self) -> (Epoch, u32) {
+        (self.epoch, self.readers.len() as u32)
     }
 }
 
 impl Network {
-    /// Checks that a roll is the present one of a project. An owner's home remembers that it was.
-    pub async fn check_roll(&self, wanted: &ProjectRef, roll: &Roll) -> Result<(), Error> {
+    /// Checks that a roll is the present one of a project. An owner's home remembers that it was, and
+    /// is warned if someone may have been a reader on no roll that it has checked.
+    pub async fn check_roll(
+        &self,
+        wanted: &ProjectRef,
+        roll: &Roll,
+    ) -> Result<Option<&'static str>, Error> {
         let latest = self.latest().await?;
+        let project = self.project_of_roll(&latest, wanted, roll)?;
+        let entries = self.listed_readers(latest.floor, project.id, roll.epoch).await?;
+        let made = roll.made_by(&entries)?;
+        if roll.epoch_and_length() != (project.epoch(), count(&entries)) {
+            let since = made.map_or(String::new(), |made| {
+                format!("came into force in block {}, but ", made.block.height)
+            });
+            return Err(Error::invalid(format!(
+                "the roll {since}is out of date: ask the steward for the present one"
+            )));
+        }
+        if count(&entries) < project.entry.carried.kept {
+            return Err(Error::invalid(
+                "the steward is still giving the project's readers new credentials: ask for the roll once that is done",
+            ));
+        }
+        let Some(home) = self.own_owner().and(self.home()) else { return Ok(None) };
+        let lock = Lock::take(&home).await?;
+        let before = Remembered::read(&home, project.id).checked_roll;
+        lock.update(project.id, |it| it.checked_roll = Some(roll.epoch_and_length())).await?;
+        // Within an epoch a roll only grows, so only an epoch's last roll shows all of its readers.
+        let (epoch, length) = before.unwrap_or((Epoch::FIRST, 0));
+        let saw_all = roll.epoch == epoch
+            || (roll.epoch == epoch.next() && project.entry.carried.of == length);
+        Ok((!saw_all).then_some(UNSEEN))
+    }
+
+    /// Checks that a roll was the one in force for the records in one block.
+    pub async fn check_roll_at(
+        &self,
+        wanted: &ProjectRef,
+        roll: &Roll,
+        block: Height,
+    ) -> Result<(), Error> {
+        let latest = self.latest().await?;
+        let id = self.project_of_roll(&latest, wanted, roll)?.id;
+        let (epoch, entries) = self.readers_at(&latest, id, block).await?;
+        if roll.epoch_and_length() != (epoch.epoch(), count(&entries)) {
+            return Err(Error::invalid(format!(
+                "the roll was not in force at block {block}: have the steward run `tracedoor project roll {id:.16} --at {block} --out FILE`"
+            )));
+        }
+        roll.made_by(&entries).map(drop)
+    }
+
+    fn project_of_roll<'c>(
+        &self,
+        latest: &'c Latest,
+        wanted: &ProjectRef,
+        roll: &Roll,
+    ) -> Result<&'c ProjectState, Error> {
         let project = self.find_project(&latest.catalogue, wanted)?;
         if (roll.chain_id, roll.project) != (self.genesis().chain(), project.id) {
             return Err(Error::invalid(format!(
@@ -114,21 +167,23 @@ impl Network {
                 roll.project
             )));
         }
-        let entries = self.listed_readers(latest.floor, project.id, roll.epoch).await?;
-        roll.check(project, &entries).map_err(Error::invalid)?;
-        if let Some(home) = self.own_owner().and(self.home()) {
-            let checked = Some((roll.epoch, count(&entries)));
-            Lock::take(&home).await?.update(project.id, |it| it.checked_roll = checked).await?;
-        }
-        Ok(())
+        Ok(project)
     }
 
-    /// What an owner should see to in the projects that it contributes to, each with the next step.
+    /// What an owner should see to in the projects that it is steward of or contributes to, each with the next step.
     pub async fn project_warnings(&self) -> Result<Vec<String>, Error> {
         let owner = self.own_owner().filter(|_| self.roster().policy.projects.is_some());
         let Some(owner) = owner else { return Ok(Vec::new()) };
         let latest = self.latest().await?;
         let mut warnings = Vec::new();
+        let stewarded =
+            |it: &&ProjectState| it.entry.steward == owner && !it.has_ended(latest.time);
+        for project in latest.catalogue.projects().filter(stewarded) {
+            let remembered = self.home().map(|home| Remembered::read(&home, project.id));
+            let warning = remembered.and_then(|it| it.warning(&latest.catalogue, project.id));
+            let name = project.entry.name.as_str();
+            warnings.extend(warning.map(|warning| format!("in the project \"{name}\", {warning}")));
+        }
         let standing = latest.catalogue.collections_of(owner).filter(|it| !it.withdrawn);
         let projects = standing.filter_map(|it| latest.catalogue.project(it.entry.project));
         for project in Vec::from_iter(projects) {

@@ -19,9 +19,11 @@ use tracedoor_ledger::{
 
 use self::session::Session;
 use super::{
-    Application, Latest, ProjectRef, Roll, RollEntry, application::Vetted, remembered::Lock,
+    Application, Latest, ProjectRef, Roll, RollEntry,
+    application::Vetted,
+    remembered::{Lock, Remembered},
 };
-use crate::{ChainId, Error, Home, Name, Network, Options, ProjectId, Refusal, Timestamp};
+use crate::{ChainId, Error, Height, Home, Name, Network, Options, ProjectId, Refusal, Timestamp};
 
 /// Creates projects, and admits and removes their readers.
 #[derive(Clone)]
@@ -104,7 +106,8 @@ impl Steward {
         session
             .revise("move the project's end", Project { ends, ..session.project.revised() })
             .await?;
-        Ok(session.id())
+        let id = session.id();
+        session.finish().await.map(|_| id)
     }
 
     /// Ends a project for good. It deletes nothing: each contributor withdraws its own collection.
@@ -137,6 +140,7 @@ impl Steward {
     /// Gives credentials to those applicants who are not readers yet, and returns the new roll.
     pub async fn admit(&self, admission: &Admission) -> Result<Roll, Error> {
         let mut session = Session::begin(self, &admission.project.into()).await?;
+        session.settle().await?;
         let chain = self.chain();
         let present = BTreeSet::from_iter(session.everyone().map(|it| it.fingerprint(chain)));
         let mut new = admission.applicants.clone();
@@ -144,9 +148,8 @@ impl Steward {
         if present.len() + new.len() > Project::MAX_READERS as usize {
             return Err(Error::Refused { task: "admit them", refusal: Refusal::TooManyReaders });
         }
-        session.settle().await?;
         session.add(new).await?;
-        Ok(session.roll())
+        session.finish().await
     }
 
     /// Removes the reader with this name or fingerprint, and returns the new roll. It begins an epoch,
@@ -158,28 +161,26 @@ impl Steward {
         let is_meant = |it: &&Vetted| {
             it.name.folded() == folded || it.fingerprint(chain).to_string() == folded
         };
-        let meant = Vec::from_iter(session.everyone().filter(is_meant).cloned());
-        match &meant[..] {
-            [one] => session.begin_epoch(Some(one)).await?,
-            [] if session.unfinished_removal().is_some_and(|it| is_meant(&&it)) => {
-                session.settle().await?
-            }
-            [] => {
-                return Err(Error::invalid(format!(
-                    "the project has no reader \"{}\": see `tracedoor project roll {:.16}`",
-                    reader.as_str(),
-                    session.id()
-                )));
-            }
-            [first, second, ..] => {
-                return Err(Error::invalid(format!(
-                    "more than one reader has that name: give a fingerprint, such as {} or {}",
-                    first.fingerprint(chain),
-                    second.fingerprint(chain)
-                )));
-            }
+        let cut_short = session.unfinished_removal();
+        let meant = session.everyone().chain(&cut_short).filter(is_meant);
+        let meant = Vec::from_iter(meant.map(|it| it.fingerprint(chain)));
+        if let [first, second, ..] = meant[..] {
+            return Err(Error::invalid(format!(
+                "more than one reader has that name: give a fingerprint, such as {first} or {second}"
+            )));
         }
-        Ok(session.roll())
+        meant.iter().for_each(|reader| session.plan_removal(*reader));
+        // Even with no such reader: the name may be that of an admission that was abandoned.
+        session.settle().await?;
+        let id = session.id();
+        let roll = session.finish().await?;
+        if meant.is_empty() {
+            return Err(Error::invalid(format!(
+                "the project has no reader \"{}\", and no unfinished admission gives anyone access: see `tracedoor project roll {id:.16}`",
+                reader.as_str()
+            )));
+        }
+        Ok(roll)
     }
 
     /// The roll, even of a project that has ended, with a warning if it may not be whole.
@@ -188,7 +189,17 @@ impl Steward {
         let latest = self.network.latest().await?;
         let project = self.own(self.network.find_project(&latest.catalogue, project)?)?;
         let session = Session::read(self, lock, &latest, project).await?;
-        Ok((session.roll(), session.warning().filter(|_| !project.has_ended(latest.time))))
+        let remembered = Remembered::read(&self.home, project.id);
+        let warning = remembered.warning(&latest.catalogue, project.id).or(session.warning());
+        Ok((session.roll(), warning.filter(|_| !project.has_ended(latest.time))))
+    }
+
+    /// The roll that was in force for the records in one block.
+    pub async fn roll_at(&self, project: &ProjectRef, block: Height) -> Result<Roll, Error> {
+        let latest = self.network.latest().await?;
+        let id = self.own(self.network.find_project(&latest.catalogue, project)?)?.id;
+        let (epoch, entries) = self.network.readers_at(&latest, id, block).await?;
+        Ok(self.roll_of(id, &epoch, &self.open_notes(id, &entries)?))
     }
 
     fn own_open_project<'c>(

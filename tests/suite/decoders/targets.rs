@@ -30,7 +30,7 @@ macro_rules! codecs {
 }
 
 pub(crate) const CODECS: &[Codec] = codecs! {
-    Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Readers ReaderCounts Usage ProjectRecords Lookup
+    Hello Health Submit LatestEpoch CredentialPage CataloguePage Entries Receipts Blocks Readers ReaderCounts ProjectRecords Usage Lookup
     FetchGenesis Handovers SeatOf Amendments Standings AskFormats AskStorageMove HoldEpoch
     Join Roster Revoke ListWithheld Confirm Invited Invitations Withdraw Register
     Keys OpenKeys AskOffer AskAnswer AskOffers AskAnswers

@@ -4,13 +4,13 @@ use std::{fs, sync::Arc};
 
 use serde_json::{Value, json};
 use tracedoor_api::{self as api, Call};
-use tracedoor_client::{Entry, Failure, Refusal};
+use tracedoor_client::{Entry, Failure, Fault, Refusal};
 use tracedoor_crypto::{
     encoding::{decode, encode},
     format::{self, Version},
 };
 
-use crate::harness::{Impostor, Net, column};
+use crate::harness::{Impostor, Net, block_on, column};
 
 fn readers(net: &Net, steward: &str) -> Vec<String> {
     column(&net.json(steward, "project roll Sepsis")["readers"], "name")
@@ -33,8 +33,8 @@ fn wrong_ids_applications_and_rolls_are_refused_before_anything_is_on_the_ledger
     let warned = net.run("node0", "amend propose --reason Test --projects allowed --dry-run").ok();
     assert!(warned.stderr.contains("no longer served"), "{warned:?}");
     net.allow_projects("allowed");
-    let outdated = net.call_in_format(2, "node0", 0, &api::LatestEpoch);
-    assert_eq!(outdated.err(), Some(Failure::Outdated.into()));
+    let call = |format| net.call_in_format(format, "node0", 0, &api::LatestEpoch).err();
+    assert_eq!([2, 3].map(call), [Some(Fault::Newer), None]);
     net.run("north", "project create Sepsis --purpose Study --ends 2020-01-01").fails("has passed");
     let id = &net.create_project("north", "Sepsis");
     let other = &net.create_project("double", "Sepsis");
@@ -85,6 +85,24 @@ fn wrong_ids_applications_and_rolls_are_refused_before_anything_is_on_the_ledger
     net.write("empty.roll", roll.to_string());
     check(id, "empty.roll").fails("out of date");
 
+    // Bob comes and goes between two checks, and the roll of his time can still be had.
+    let block = net.json("node0", "status")["height"].as_u64().unwrap() + 1;
+    net.run("north", "project remove Sepsis bob --yes").ok();
+    net.run("north", "project roll Sepsis --out three.roll").ok();
+    assert!(check(id, "three.roll").ok().stderr.contains("come and gone"));
+    assert_eq!(check(id, "three.roll").ok().stderr, "");
+    let then = net.json("north", &format!("project roll Sepsis --at {block} --out then.roll"));
+    assert_eq!(column(&then["readers"], "name"), ["ada", "bob"]);
+    let check_at = |block: u64, file: &str| {
+        net.run("ada", &format!("project roll {id} --at {block} --check {file}"))
+    };
+    check_at(block, "then.roll").ok();
+    check_at(block - 1, "one.roll").ok();
+    check_at(block, "one.roll").fails("not in force");
+    check_at(block, "three.roll").fails("not in force");
+    check_at(block, "false.roll").fails("not one that the ledger has");
+    check_at(1, "one.roll").fails("no roll at block 1");
+
     net.run("north", "project end Sepsis --yes").ok();
     for line in
         ["extend Sepsis --ends 9d", "admit Sepsis ada.application --yes", "end Sepsis --yes"]
@@ -94,7 +112,7 @@ fn wrong_ids_applications_and_rolls_are_refused_before_anything_is_on_the_ledger
     net.run("node0", "ca revoke double").ok();
     net.run("bob", &format!("project apply {other} --out x")).fails("its steward is revoked");
     assert_eq!(column(&net.json("bob", "project list")["projects"], "state"), ["ended"; 2]);
-    assert_eq!(readers(&net, "north"), ["ada", "bob"]);
+    assert_eq!(readers(&net, "north"), ["ada"]);
 }
 
 /// Has the node refuse each `readers` entry that `home` sends.
@@ -130,14 +148,16 @@ fn a_steward_makes_good_an_abandoned_admission_a_cut_removal_and_a_lost_home() {
 
     // The node has seen eve's credential, so that epoch must end although no reader leaves.
     cut_short(&format!("project admit Sepsis {} --yes", net.application("eve", id)));
-    assert!(net.run("north", "project roll Sepsis").ok().stderr.contains("left unfinished"));
-    net.admit("north", id, &["ada"]);
+    let warnings = |home| block_on(net.network(home).project_warnings()).unwrap().concat();
+    assert!(warnings("north").contains("left unfinished"));
+    net.run("north", "project remove Sepsis eve --yes").fails("no reader");
+    assert_eq!(warnings("north"), "");
     assert_eq!((epochs(&net), readers(&net, "north")), (2, vec!["ada".into(), "bob".into()]));
     net.admit("north", id, &["eve"]);
     assert_eq!(epochs(&net), 2);
 
     cut_short("project remove Sepsis BOB --yes");
-    assert!(net.run("north", "project roll Sepsis").ok().stderr.contains("cut short"));
+    assert!(net.run("north", "project roll Sepsis").ok().stderr.contains("left unfinished"));
     let restore = |home: &str| {
         net.write(&format!("{home}/keys.json"), fs::read(net.path("north/keys.json")).unwrap());
         net.write(&format!("{home}/members.toml"), &addresses);
@@ -150,4 +170,14 @@ fn a_steward_makes_good_an_abandoned_admission_a_cut_removal_and_a_lost_home() {
     net.admit("third", id, &["bob"]);
     assert_eq!(epochs(&net), 4);
     assert_eq!(readers(&net, "third"), ["ada", "bob", "eve"]);
+
+    // To this home, the ledger looks as one would that was restored from before bob's removal.
+    let file = format!("north/projects/{id}.json");
+    let mut remembered = read_json(&net, &file);
+    remembered["removals"][0]["entry"] = json!(id);
+    net.write(&file, remembered.to_string());
+    assert!(warnings("north").contains("lost a removal"));
+    net.run("north", "project extend Sepsis --ends 40d").ok();
+    assert_eq!(readers(&net, "north"), ["ada", "eve"]);
+    assert_eq!(warnings("north"), "");
 }

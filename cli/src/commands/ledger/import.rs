@@ -21,7 +21,7 @@ use crate::{
 pub(crate) struct Import {
     /// What `ledger export` wrote
     file: PathBuf,
-    /// Give up the blocks that this member has had and the export lacks, with their records, revocations and erasures
+    /// Give up the blocks that this member has had and the export lacks, with their records, revocations, erasures and changes to projects
     #[arg(long)]
     accept_loss: bool,
     /// Vote without waiting for every member, because one is lost for good. If that one has a longer ledger, the ledger forks
@@ -67,7 +67,7 @@ fn describe(out: &mut dyn Write, imported: &Imported) -> io::Result<()> {
     state_unlisted(out, &imported.unlisted)?;
     writeln!(
         out,
-        "Now start the node. If no member has a later block, every revocation, erasure and upload since the export must be done again."
+        "Now start the node. If no member has a later block, every revocation, erasure, upload and change to a project since the export must be done again."
     )
 }
 

@@ -8,7 +8,7 @@ use std::{
 use anyhow::Result;
 use serde_json::json;
 use tracedoor_client::{
-    Name, Network, Profile,
+    Height, Name, Network, Profile,
     project::{Application, ProjectRef, Roll, RollEntry, Steward},
 };
 use tracedoor_config::files;
@@ -94,8 +94,12 @@ pub(super) async fn roll(
     steward: &Steward,
     project: &ProjectRef,
     file: Option<PathBuf>,
+    at: Option<u64>,
 ) -> Result<()> {
-    let (roll, warning) = steward.roll(project).await?;
+    let (roll, warning) = match at {
+        Some(block) => (steward.roll_at(project, Height(block)).await?, None),
+        None => steward.roll(project).await?,
+    };
     warning.into_iter().for_each(output::warn);
     file.iter().try_for_each(|file| roll.write(file))?;
     let value = json!({"readers": roll.readers(), "warnings": Vec::from_iter(warning)});
@@ -113,12 +117,19 @@ pub(super) async fn check(
     network: &Network,
     project: &ProjectRef,
     file: &Path,
+    at: Option<u64>,
 ) -> Result<()> {
     let roll = Roll::read(file)?;
-    network.check_roll(project, &roll).await?;
-    output::print(common, &json!({"readers": roll.readers()}), |out| {
+    let warning = match at {
+        Some(block) => network.check_roll_at(project, &roll, Height(block)).await.map(|()| None)?,
+        None => network.check_roll(project, &roll).await?,
+    };
+    warning.into_iter().for_each(output::warn);
+    let value = json!({"readers": roll.readers(), "warnings": Vec::from_iter(warning)});
+    output::print(common, &value, |out| {
         show(out, roll.readers())?;
         let readers = count(roll.readers().len(), "reader");
-        writeln!(out, "This is the project's present roll on the ledger, with {readers}.")
+        let when = at.map_or("now".into(), |block| format!("at block {block}"));
+        writeln!(out, "The ledger confirms that this is the project's roll {when}, with {readers}.")
     })
 }

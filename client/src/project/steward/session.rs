@@ -1,5 +1,5 @@
-//! One command's work on one project's readers. Two things can be left over from an earlier command,
-//! and both are made good before anything else is sent.
+//! One command's work on one project's readers. Three things can be left over, and each is made
+//! good before anything else is sent.
 //!
 //! - An epoch has begun, but not all the readers that it takes over have their credentials. They are
 //!   the readers of the epoch before, less the one that the epoch's note names. That epoch was whole,
@@ -7,12 +7,13 @@
 //! - A `readers` entry was sent and never committed. Whoever saw it has credentials that no roll shows,
 //!   so the epoch must end. The home notes each entry before it is sent, and trusts an epoch only if
 //!   the epoch's last entry is the one that it noted. A home that has lost that note trusts none.
+//! - The ledger was restored from before a removal that this home made. That reader is removed again.
 
 use std::collections::BTreeSet;
 
 use rand::rngs::OsRng;
 use tracedoor_api::stream::blocking;
-use tracedoor_crypto::reg::Epoch;
+use tracedoor_crypto::{project::ProjectEpoch, reg::Epoch};
 use tracedoor_ledger::{
     ProjectState,
     entry::{Body, CarryOver, NewReaders, Project},
@@ -20,12 +21,12 @@ use tracedoor_ledger::{
 
 use super::Steward;
 use crate::{
-    Entry, EntryId, Error, Height, NextStep, ProjectId, Timestamp,
+    Entry, EntryId, Error, Fingerprint, Height, NextStep, ProjectId, Timestamp,
     project::{
         Latest, ProjectRef, Roll,
         application::Vetted,
         readers::ListedReaders,
-        remembered::{Lock, Remembered},
+        remembered::{Lock, Remembered, Removal},
     },
 };
 
@@ -42,6 +43,7 @@ pub(super) struct Session<'a> {
     owed: Vec<Vetted>,
     /// Whether an entry may have given out credentials in that epoch without being committed.
     in_doubt: bool,
+    to_remove: Vec<Fingerprint>,
 }
 
 fn foreign_note() -> Error {
@@ -51,7 +53,22 @@ fn foreign_note() -> Error {
 }
 
 impl Steward {
-    fn open_notes(&self, project: ProjectId, all: &[ListedReaders]) -> Result<Vec<Vetted>, Error> {
+    pub(super) fn roll_of<'r>(
+        &self,
+        project: ProjectId,
+        epoch: &ProjectEpoch,
+        readers: impl IntoIterator<Item = &'r Vetted>,
+    ) -> Roll {
+        let readers = Vec::from_iter(readers.into_iter().map(|it| it.on_roll(self.chain())));
+        let salt = self.issuer.roll_salt(epoch, readers.len() as u32);
+        Roll::new(self.chain(), project, epoch.epoch(), salt, readers)
+    }
+
+    pub(super) fn open_notes(
+        &self,
+        project: ProjectId,
+        all: &[ListedReaders],
+    ) -> Result<Vec<Vetted>, Error> {
         let open =
             |it: &ListedReaders| self.issuer.open_note::<Vec<Vetted>>(project, &it.body.note);
         let notes: Result<Vec<_>, _> = all.iter().map(open).collect();
@@ -77,6 +94,7 @@ impl<'a> Session<'a> {
         let epoch = project.epoch();
         let entries = steward.network.listed_readers(latest.floor, id, epoch).await?;
         let last = entries.last().map(|it| it.id).or(latest.catalogue.epoch_entry(id, epoch));
+        let remembered = Remembered::read(&steward.home, id);
         let mut session = Self {
             steward,
             lock,
@@ -85,7 +103,8 @@ impl<'a> Session<'a> {
             project: project.entry.clone(),
             readers: steward.open_notes(id, &entries)?,
             owed: Vec::new(),
-            in_doubt: Remembered::read(&steward.home, id).last_sent != last,
+            in_doubt: remembered.last_sent != last,
+            to_remove: remembered.undone_removals(&latest.catalogue, id),
         };
         if session.readers.len() < project.entry.carried.kept as usize {
             let before = Epoch(epoch.0.saturating_sub(1));
@@ -136,19 +155,36 @@ impl<'a> Session<'a> {
     }
 
     pub(super) fn roll(&self) -> Roll {
-        self.roll_of(&self.readers)
+        self.steward.roll_of(self.id(), &self.project.epoch, &self.readers)
     }
 
-    fn roll_of<'r>(&self, readers: impl IntoIterator<Item = &'r Vetted>) -> Roll {
-        let chain = self.steward.chain();
-        let readers = Vec::from_iter(readers.into_iter().map(|reader| reader.on_roll(chain)));
-        let salt = self.steward.issuer.roll_salt(&self.project.epoch, readers.len() as u32);
-        Roll::new(chain, self.id(), self.project.epoch.epoch(), salt, readers)
-    }
-
-    /// Makes good whatever an earlier command left over.
+    /// Makes good whatever an earlier command or a restored ledger left over.
     pub(super) async fn settle(&mut self) -> Result<(), Error> {
+        let chain = self.steward.chain();
+        while let Some(reader) = self.to_remove.pop() {
+            let present = self.everyone().find(|it| it.fingerprint(chain) == reader).cloned();
+            match present {
+                Some(present) => self.begin_epoch(Some(&present)).await?,
+                None => {
+                    self.lock
+                        .update(self.id(), |it| it.removals.retain(|it| it.reader != reader))
+                        .await?
+                }
+            }
+        }
         if self.in_doubt { self.begin_epoch(None).await } else { self.issue_owed().await }
+    }
+
+    /// Has [`Self::settle`] remove a reader.
+    pub(super) fn plan_removal(&mut self, reader: Fingerprint) {
+        self.to_remove.retain(|other| *other != reader);
+        self.to_remove.push(reader);
+    }
+
+    /// Notes that nothing is left over, and gives the roll.
+    pub(super) async fn finish(self) -> Result<Roll, Error> {
+        self.lock.update(self.id(), |remembered| remembered.unfinished = false).await?;
+        Ok(self.roll())
     }
 
     async fn issue_owed(&mut self) -> Result<(), Error> {
@@ -157,7 +193,7 @@ impl<'a> Session<'a> {
     }
 
     /// Begins the next epoch under a fresh key, for every reader but the one who is `removed`.
-    pub(super) async fn begin_epoch(&mut self, removed: Option<&Vetted>) -> Result<(), Error> {
+    async fn begin_epoch(&mut self, removed: Option<&Vetted>) -> Result<(), Error> {
         self.issue_owed().await?;
         let issuer = &self.steward.issuer;
         let mut kept = std::mem::take(&mut self.readers);
@@ -169,9 +205,18 @@ impl<'a> Session<'a> {
             carried: CarryOver { of, kept: kept.len() as u32, note },
             ..self.project.revised()
         };
-        self.note_sending(Body::id(&next)).await?;
+        let entry = Body::id(&next);
+        self.note_sending(entry).await?;
         self.revise("begin the project's next epoch", next).await?;
         self.in_doubt = false;
+        if let Some(reader) = removed.map(|it| it.fingerprint(self.steward.chain())) {
+            let epoch = self.project.epoch.epoch();
+            let remember = |remembered: &mut Remembered| {
+                remembered.removals.retain(|earlier| earlier.reader != reader);
+                remembered.removals.push(Removal { reader, epoch, entry });
+            };
+            self.lock.update(self.id(), remember).await?;
+        }
         self.add(kept).await
     }
 
@@ -196,7 +241,9 @@ impl<'a> Session<'a> {
                 steward: steward.keys.id(),
                 epoch: self.project.epoch.epoch(),
                 rows: rows.map_err(|_| foreign_note())?,
-                roll: self.roll_of(self.readers.iter().chain(batch)).mark(),
+                roll: steward
+                    .roll_of(self.id(), &self.project.epoch, self.readers.iter().chain(batch))
+                    .mark(),
                 note,
             };
             self.note_sending(entry.id()).await?;
@@ -208,7 +255,11 @@ impl<'a> Session<'a> {
     }
 
     async fn note_sending(&self, entry: EntryId) -> Result<(), Error> {
-        self.lock.update(self.id(), |remembered| remembered.last_sent = Some(entry)).await
+        let note = |remembered: &mut Remembered| {
+            remembered.last_sent = Some(entry);
+            remembered.unfinished = true;
+        };
+        self.lock.update(self.id(), note).await
     }
 
     async fn publish(&mut self, task: &'static str, entry: Entry) -> Result<(), Error> {
