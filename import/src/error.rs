@@ -220,6 +220,9 @@ pub enum Problem {
     /// A value set's row that gives its first and last code, such as `E10-E14`.
     #[error("is a range of codes; list each code of the range, or each family such as E10*")]
     CodeRange,
+    /// A file that should be short, such as a question.
+    #[error("is over the limit of 16 MiB; check that this is the file that you meant")]
+    TooLongToBeTyped,
 }
 
 impl Problem {

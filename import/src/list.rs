@@ -33,6 +33,21 @@ pub fn keyword_list(
     Ok(keywords.into_iter().collect())
 }
 
+/// The whole text of a file of up to 16 MiB that someone has typed, in whatever encoding.
+pub fn short_text(path: &Path) -> Result<String, Error> {
+    let (file, _) = encoding::text_file(Input::at(path)?, None)?;
+    let mut lines = file.lines(Limit::Row)?;
+    let mut line = String::new();
+    let mut text = String::new();
+    while lines.read(&mut line)? {
+        text.extend([&line, "\n"]);
+        if !Limit::Row.allows(text.len()) {
+            return Err(Problem::TooLongToBeTyped.in_file(path));
+        }
+    }
+    Ok(text)
+}
+
 /// One row of an owner's list of keywords for a tracer.
 pub struct DatedKeyword<Time> {
     /// The keyword.

@@ -108,6 +108,11 @@ impl SystemKind {
     }
 }
 
+/// FHIR's URL for a common terminology, by any of its names.
+pub fn system_url(name: &str) -> Option<&'static str> {
+    if let SystemKind::Common(url) = SystemKind::of(name) { Some(url) } else { None }
+}
+
 /// What FHIR would call a system that another format names, so that `system|code` is the same.
 pub(crate) fn as_in_fhir(system: &str) -> String {
     match SystemKind::of(system) {

@@ -27,7 +27,10 @@ pub(super) fn read(file: TextFile<'_>, set: &mut CodeSet) -> Result<(), Error> {
     }
     let codes = listing.codes().filter(|_| listing.resource_type.eq_ignore_ascii_case("ValueSet"));
     let codes = codes.ok_or_else(|| fail(Problem::NotListed))?;
-    codes.iter().try_for_each(|code| set.add(code, "", Modifiers::default())).map_err(fail)
+    codes
+        .iter()
+        .try_for_each(|(system, code)| set.add(code, system, Modifiers::default()))
+        .map_err(fail)
 }
 
 #[derive(Deserialize, Default)]
@@ -110,20 +113,21 @@ struct Expansion {
 #[derive(Deserialize, Default)]
 #[serde(default)]
 struct Concept {
+    system: String,
     code: Option<String>,
     contains: Vec<Concept>,
 }
 
-fn flatten<'a>(concepts: &'a [Concept], codes: &mut Vec<&'a str>) {
+fn flatten<'a>(concepts: &'a [Concept], codes: &mut Vec<(&'a str, &'a str)>) {
     for concept in concepts {
-        codes.extend(concept.code.as_deref());
+        codes.extend(concept.code.as_deref().map(|code| (concept.system.as_str(), code)));
         flatten(&concept.contains, codes);
     }
 }
 
 impl Listing {
-    /// None unless it lists them all: a filter, or a page of an expansion, would miss patients.
-    fn codes(&self) -> Option<Vec<&str>> {
+    /// Each with its system. None unless it lists them all: a filter, or a page of an expansion, would miss patients.
+    fn codes(&self) -> Option<Vec<(&str, &str)>> {
         let mut codes = Vec::new();
         if let Some(expansion) = self.expansion.as_ref().filter(|all| !all.contains.is_empty()) {
             flatten(&expansion.contains, &mut codes);
@@ -136,9 +140,7 @@ impl Listing {
         };
         let Compose { include, exclude } = &self.compose;
         let excluded: BTreeSet<_> = exclude.iter().flat_map(Part::codes).collect();
-        codes.extend(
-            include.iter().flat_map(Part::codes).filter(|c| !excluded.contains(c)).map(|c| c.1),
-        );
+        codes.extend(include.iter().flat_map(Part::codes).filter(|c| !excluded.contains(c)));
         (listed(include) && listed(exclude)).then_some(codes)
     }
 }

@@ -1,0 +1,158 @@
+//! What a question came to. These types hold patients' data, so most have no `Debug`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Serialize;
+use tracedoor_import::{Quantity, Sex, When};
+
+use crate::span::Span;
+
+/// A number of patients for each owner that has any.
+pub type Tally<Owner> = BTreeMap<Owner, usize>;
+
+/// The answer to a question.
+#[derive(Clone)]
+pub struct Findings<Owner> {
+    /// The index, the sex and the age if they are asked, and then each criterion.
+    pub steps: Vec<Step<Owner>>,
+    /// The cohort, by owner and id.
+    pub patients: Vec<PatientRow<Owner>>,
+    /// The patients, in the cohort or not, for whom a partial date, a missing date or a value with
+    /// a comparator could change the answer.
+    pub uncertain: Tally<Owner>,
+    /// What was left out, and why.
+    pub counts: Counts,
+    /// Each criterion that names no unit and met several, with the first few of those.
+    pub(crate) mixed_units: Vec<(String, BTreeSet<String>)>,
+}
+
+/// How many patients are left after one part of the question.
+#[derive(Clone)]
+pub struct Step<Owner> {
+    /// What the question calls that part.
+    pub name: String,
+    /// By owner.
+    pub left: Tally<Owner>,
+}
+
+/// A patient of the cohort.
+#[derive(Clone)]
+pub struct PatientRow<Owner> {
+    /// Whose patient it is.
+    pub owner: Owner,
+    /// As `Patient/ID`.
+    pub id: String,
+    /// None if the question has no index.
+    pub index_date: Option<Span>,
+    /// None unless the documents give it, and agree.
+    pub sex: Option<Sex>,
+    /// The index event's year less the year of birth, if both are known.
+    pub age: Option<i32>,
+    /// For each of `Question::criterion_names`.
+    pub matched: Vec<Matched>,
+    /// In order of time. There are none unless the evaluation keeps events.
+    pub events: Vec<EventRow>,
+}
+
+/// A patient's events that meet one criterion.
+#[derive(Clone, Copy, Default)]
+pub struct Matched {
+    /// How many there are.
+    pub count: usize,
+    /// The date of the earliest that has one.
+    pub first: Option<Span>,
+}
+
+/// An index event, or an event that met a criterion.
+#[derive(Clone)]
+pub struct EventRow {
+    /// As the record has it.
+    pub time: When,
+    /// The event's own code, as the record has it.
+    pub code: String,
+    /// Its result, if that is a number.
+    pub value: Option<Quantity>,
+    /// The criterion's name.
+    pub criterion: String,
+    /// None unless both the event and the index event have one day.
+    pub days_from_index: Option<i32>,
+}
+
+/// Events that have a criterion's code and do not count, and patients who could not be judged.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+pub struct Counts {
+    /// Events of a kind that was not asked for, such as an allergy.
+    pub other_kinds: usize,
+    /// Events that were only planned, or were cancelled or refuted.
+    pub not_done: usize,
+    /// Events whose value is in another unit, or in none.
+    pub other_units: usize,
+    /// Events that have no number, where a value is asked for.
+    pub without_value: usize,
+    /// Events that have no date, where one is needed.
+    pub undated: usize,
+    /// Events that name no patient.
+    pub unplaced: usize,
+    /// Events whose owner has shifted their dates by enough to cross `since` or `until`.
+    pub near_bounds: usize,
+    /// Patients who are left out because their sex is not known.
+    pub unknown_sex: usize,
+    /// Patients who are left out because their year of birth is not known.
+    pub unknown_age: usize,
+    /// Ids that come with two issuers at one owner, and so may each be two people.
+    pub shared_ids: usize,
+    /// Ids that count as the patient that a document merges them into.
+    pub merged: usize,
+    /// Documents that were found under a keyword which none of their events has as its own code.
+    pub untraced: usize,
+    /// Events that were taken to be in a family of `--parents`, though only a related code may be.
+    pub assumed_families: usize,
+}
+
+impl<Owner> Findings<Owner> {
+    /// Each reason why the cohort may not be what the question means.
+    pub fn warnings(&self) -> Vec<String> {
+        let counts = &self.counts;
+        let counted = [
+            (
+                self.uncertain.values().sum(),
+                "patient(s) could be in or out, by a partial date, a missing date or a value such as <5: only events that match in every reading were counted",
+            ),
+            (
+                counts.unknown_sex,
+                "patient(s) were left out, since the documents found do not give one sex for them",
+            ),
+            (
+                counts.unknown_age,
+                "patient(s) were left out, since the documents found do not give one year of birth for them",
+            ),
+            (
+                counts.other_units,
+                "event(s) have a value in another unit or in none, and do not match",
+            ),
+            (counts.unplaced, "event(s) name no patient that can be told, and were left out"),
+            (
+                counts.untraced,
+                "document(s) have a keyword of the question, but no event with it as its own code: it may be only a reason or a text, or a family from a table of parents in a document of several events",
+            ),
+            (
+                counts.assumed_families,
+                "event(s) were counted in a family from a table of parents, though only their reason or source code may be in it",
+            ),
+            (
+                counts.near_bounds,
+                "event(s) have a shifted date that may truly be on the other side of \"since\" or \"until\"",
+            ),
+            (
+                counts.shared_ids,
+                "patient id(s) come with two servers, senders or assigning authorities at one owner, so each may be two people",
+            ),
+        ];
+        let counted = counted.into_iter().filter(|(count, _)| *count > 0);
+        let mixed = self.mixed_units.iter().map(|(name, units)| {
+            let units = Vec::from_iter(units.iter().map(|unit| format!("{unit:?}"))).join(", ");
+            format!("the values for {name:?} are in several units, such as {units}: give its \"value\" a \"unit\"")
+        });
+        counted.map(|(count, what)| format!("{count} {what}")).chain(mixed).collect()
+    }
+}

@@ -1,0 +1,25 @@
+//! Answers a study's question: which patients had an index event, and what happened around it.
+//!
+//! [`Question::read`] checks a question's file, and [`Question::keywords`] says what to search for.
+//! An [`Evaluation`] takes the events that the search found, in any order, and gives [`Findings`].
+//! It does no I/O. `docs/questions.md` describes the file and the rules.
+//!
+//! This crate is no part of the stable interface.
+
+#![warn(missing_docs)]
+
+mod codes;
+mod error;
+mod evaluation;
+mod findings;
+mod parse;
+mod question;
+mod span;
+#[cfg(test)]
+mod tests;
+
+pub use error::Error;
+pub use evaluation::Evaluation;
+pub use findings::{Counts, EventRow, Findings, Matched, PatientRow, Step, Tally};
+pub use question::Question;
+pub use span::Span;
