@@ -8,6 +8,7 @@ mod cohort;
 mod context;
 mod criteria;
 mod download;
+mod evaluate;
 mod examine;
 mod find;
 mod grant;
@@ -15,6 +16,7 @@ mod paths;
 mod postings;
 mod preflight;
 mod quota;
+mod reading;
 mod save;
 mod searched;
 mod shares;
@@ -34,7 +36,7 @@ use tracedoor_crypto::{
     record::RecordId,
     segment::{DocumentId, DocumentKey, Slot},
 };
-use tracedoor_ledger::entry::SegmentId;
+use tracedoor_ledger::{Height, entry::SegmentId};
 
 pub use cohort::{Cohort, Filter, Patient, Sighting, Tally};
 pub use criteria::{Criteria, SimpleCriteria};
@@ -93,6 +95,11 @@ pub struct Answer {
     pub project: Option<ProjectId>,
     /// How many readers that project has, by its steward's word. The user is anonymous among them only.
     pub readers: Option<u32>,
+    /// The ledger's height at the latest change to the catalogue that was searched.
+    #[doc(hidden)]
+    pub height: Height,
+    /// The owners that have uploads among those that were searched.
+    owners: Vec<Name>,
     compiled: CompiledCriteria,
 }
 

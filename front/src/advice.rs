@@ -113,7 +113,7 @@ impl Typed {
             ))
         } else if is_comparison(text) {
             Some(format!(
-                "\"{text}\" is one keyword, which matches only that very text: it compares no age or value"
+                "\"{text}\" is one keyword, which matches only that very text: to compare an age or a value, use `tracedoor search --question`"
             ))
         } else {
             None

@@ -215,7 +215,7 @@ impl Outcome {
 }
 
 /// A list that is written as it is gone through: there may be millions.
-struct Each<I>(I);
+pub(super) struct Each<I>(pub(super) I);
 
 impl<I: Iterator<Item: Serialize> + Clone> Serialize for Each<I> {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
@@ -231,7 +231,11 @@ struct Saved<'a> {
     path: Option<&'a PathBuf>,
 }
 
-fn owners_json(tally: &Tally) -> Value {
+pub(super) fn step_json((condition, left): (&String, &Tally)) -> Value {
+    json!({"condition": condition, "count": left.values().sum::<usize>(), "owners": owners_json(left)})
+}
+
+pub(super) fn owners_json(tally: &Tally) -> Value {
     tally.iter().map(|(owner, n)| json!({"owner": owner, "count": n})).collect()
 }
 
@@ -255,8 +259,7 @@ impl Serialize for Outcome {
         map.serialize_entry("count", &owners.values().sum::<usize>())?;
         map.serialize_entry("owners", &owners_json(&owners))?;
         if self.conditions.is_some() {
-            let step = |(condition, left): (_, &Tally)| json!({"condition": condition, "count": left.values().sum::<usize>(), "owners": owners_json(left)});
-            map.serialize_entry("steps", &Each(self.steps().map(step)))?;
+            map.serialize_entry("steps", &Each(self.steps().map(step_json)))?;
         }
         if let Some(cohort) = &self.cohort {
             for (name, places) in [("unplaced", &cohort.unplaced), ("undated", &cohort.undated)] {

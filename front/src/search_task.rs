@@ -181,15 +181,13 @@ impl SearchTask {
             ));
         }
         for column in outcome.cohort.iter().flat_map(|cohort| &cohort.absent_columns) {
-            outcome.warnings.push(format!(
-                "none of the tables that matched has a column \"{column}\", so their usual columns were read: check its name"
-            ));
+            outcome.warnings.push(absent_column_warning(column));
         }
         outcome.misconduct = user.network().misconduct();
         Ok(outcome)
     }
 
-    fn warnings(&self, answer: &Answer) -> Vec<String> {
+    pub(super) fn warnings(&self, answer: &Answer) -> Vec<String> {
         let mut all = Vec::from_iter(answer.readers.and_then(few_readers_warning));
         for (server, why) in answer.unanswered.0.iter().filter(|_| self.options.verify) {
             all.push(format!("not fully verified, since {server} gave no whole answer: {why}"));
@@ -231,6 +229,12 @@ impl SearchTask {
         }
         all
     }
+}
+
+pub(super) fn absent_column_warning(column: &str) -> String {
+    format!(
+        "none of the tables that matched has a column \"{column}\", so their usual columns were read: check its name"
+    )
 }
 
 /// A search warns if its project has fewer readers than this.

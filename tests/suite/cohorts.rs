@@ -1,6 +1,7 @@
 //! Finding patients, through the command.
 
 mod plainly;
+mod questions;
 
 use std::{
     fs,

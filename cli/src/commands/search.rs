@@ -1,6 +1,7 @@
 mod advice;
 mod group;
 mod outcome;
+mod question;
 
 use std::path::PathBuf;
 
@@ -30,7 +31,8 @@ use crate::{
 #[command(after_help = "Examples:
   tracedoor search \"viral sinusitis\" --out found/
   tracedoor search --any sepsis --any \"septic shock\" --not Patient/123 --verify
-  tracedoor search --patients 'E11*' --group @metformin.txt --not 'N18*' --since 2020")]
+  tracedoor search --patients 'E11*' --group @metformin.txt --not 'N18*' --since 2020
+  tracedoor search --question bleeding.json --table patients.csv")]
 pub(crate) struct Search {
     /// A document must have all of these. Here and below, @FILE stands for the codes of a value set
     #[arg(value_name = "KEYWORD", group = "what")]
@@ -48,6 +50,12 @@ pub(crate) struct Search {
     /// be under all of them
     #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["keywords", "any", "group", "not"])]
     trapdoor: Vec<PathBuf>,
+    /// Find the patients that this JSON file defines, by an index event, windows, values, age and sex
+    #[arg(long, value_name = "FILE", group = "what", conflicts_with_all = ["keywords", "any", "group", "not", "trapdoor", "kind", "status", "since", "until", "out"])]
+    question: Option<PathBuf>,
+    /// With --question, write the cohort's events to this new CSV file
+    #[arg(long, value_name = "FILE", requires = "question", conflicts_with_all = ["keywords", "any", "group", "trapdoor"])]
+    events: Option<PathBuf>,
     /// Search this project, of which you are a reader, and not the pool. A saved key knows its project
     #[arg(long, value_name = "P")]
     project: Option<ProjectRef>,
@@ -80,7 +88,8 @@ pub(crate) struct Search {
     /// Print numbers by owner, and no list
     #[arg(long)]
     count: bool,
-    /// Write each document's owner, patient, date, name and id to this new CSV file
+    /// Write each document's owner, patient, date, name and id to this new CSV file; with
+    /// --question, a row for each patient
     #[arg(long, value_name = "FILE")]
     table: Option<PathBuf>,
     /// Save the documents in this folder; with --patients, in a folder for each patient
@@ -131,6 +140,9 @@ fn naming_records<T>(common: &Common, options: &Options, outcome: Result<T>) -> 
 
 impl Search {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        if let Some(path) = &self.question {
+            return self.run_question(common, path).await;
+        }
         let options = common.options();
         let user = User::new(&common.home()?, &options)?;
         let task = self.task()?;

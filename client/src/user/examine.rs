@@ -5,24 +5,23 @@
 //! and are not fetched again.
 
 use std::{
-    collections::VecDeque,
-    io::Read,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use tracedoor_api::{BATCH, stream::blocking};
+use tracedoor_api::stream::blocking;
 use tracedoor_config::files;
 use tracedoor_import::Examiner;
 
 use super::{
     Answer, Cohort, Filter, Match, User,
     cohort::CohortBuilder,
-    download::{DownloadError, Sink, receive},
+    download::{DownloadError, Sink},
+    reading::{AllRead, DocumentReader, Downloaded},
     save::Saver,
     spool::Spool,
 };
-use crate::{Error, Progress, Stage, progress::Meter};
+use crate::{Error, Progress};
 
 impl User {
     /// Downloads every document of an answer, and takes its patient and date from the document
@@ -32,28 +31,15 @@ impl User {
         filter.check()?;
         filter.out.as_deref().map(files::make_dir).transpose()?;
         let Answer { compiled, documents, .. } = answer;
-        let network = self.network.unlinked();
         let patient = filter.patient_column.clone();
         let date = filter.date_column.clone();
-        let mut sink = ExaminingSink {
-            queue: VecDeque::new(),
-            keywords: compiled.keywords.len(),
+        let reader = CohortReader {
             examiner: Examiner::new(&compiled.keywords, patient, date).spelled(&filter.spellings),
             builder: CohortBuilder::new(compiled.clone(), filter.clone()),
-            spool: filter.out.as_deref().map(Spool::within).transpose()?,
-            starts: vec![0; documents.len()],
-            meter: network.progress().begin(Stage::Reading, Some(Match::total_size(documents))),
         };
-        // As they are stored, so that the order says nothing of the question.
-        let mut order = Vec::from_iter(0..documents.len());
-        order.sort_unstable_by_key(|at| documents[*at].place);
-        for batch in order.chunks(BATCH) {
-            sink.queue.extend(batch.iter().map(|at| (*at, documents[*at].clone())));
-            sink = network.download(sink).await?;
-        }
-
-        let ExaminingSink { examiner, builder, spool, starts, meter, .. } = sink;
-        drop(meter);
+        let spool = filter.out.as_deref().map(Spool::within).transpose()?;
+        let AllRead { reader: CohortReader { examiner, builder }, spool, starts } =
+            self.read_all(answer, reader, spool).await?;
         let mut cohort = builder.finish();
         cohort.absent_columns = examiner.absent_columns();
         let Some((dir, spool)) = filter.out.clone().zip(spool) else { return Ok(cohort) };
@@ -63,62 +49,22 @@ impl User {
             patient: one.patient.clone().filter(|_| compiled.per_patient),
         });
         let kept = kept.collect();
-        let progress = network.progress().clone();
+        let progress = self.network.progress().clone();
         let paths = blocking(move || save(&dir, spool, kept, progress)).await?;
         cohort.sightings.iter_mut().zip(paths).for_each(|(one, path)| one.path = Some(path));
         Ok(cohort)
     }
 }
 
-struct ExaminingSink {
-    /// Each with its place in the answer.
-    queue: VecDeque<(usize, Match)>,
-    keywords: usize,
+struct CohortReader {
     examiner: Examiner,
     builder: CohortBuilder,
-    spool: Option<Spool>,
-    /// Where each document is in the spool.
-    starts: Vec<u64>,
-    meter: Meter,
 }
 
-impl Sink for ExaminingSink {
-    fn wanted(&self) -> impl Iterator<Item = &Match> {
-        self.queue.iter().map(|(_, document)| document)
-    }
-
-    fn take(&mut self, from: &mut impl Read) -> Result<(), DownloadError> {
-        let mut content = Vec::new();
-        while let Some((at, document)) = self.queue.front() {
-            content.clear();
-            let mut needed = None;
-            let mut read = |mut from: &mut dyn Read| {
-                receive(document, &mut from, |chunk| {
-                    self.meter.add(chunk.len() as u64)?;
-                    if needed.is_none() && content.len() >= Examiner::HEAD_BYTES {
-                        needed = Some(Examiner::needs(&document.name, &content, document.size));
-                    }
-                    let room = needed.unwrap_or(usize::MAX).saturating_sub(content.len());
-                    content.extend_from_slice(&chunk[..chunk.len().min(room)]);
-                    Ok(())
-                })
-            };
-            let opened;
-            (opened, self.starts[*at]) = match &mut self.spool {
-                Some(spool) => spool.record(from, read).map_err(DownloadError::Local)?,
-                None => (read(from), 0),
-            };
-            // One owner's bad document must not hold up the rest. It counts as naming nobody.
-            if !opened? {
-                content.clear();
-            }
-            let under = Vec::from_iter((0..self.keywords).filter(|k| document.under.has(*k)));
-            let whole = content.len() as u64 == document.size;
-            let mentions = self.examiner.examine(&document.name, &content, whole, &under);
-            self.builder.take(*at, &document.owner, mentions);
-            self.queue.pop_front();
-        }
-        Ok(())
+impl DocumentReader for CohortReader {
+    fn read(&mut self, Downloaded { at, document, content, whole, under }: Downloaded<'_>) {
+        let mentions = self.examiner.examine(&document.name, content, whole, under);
+        self.builder.take(at, &document.owner, mentions);
     }
 }
 

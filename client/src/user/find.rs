@@ -145,7 +145,11 @@ impl Attempt<'_> {
         let unanswered = Faults(excused.collect());
         let verified = self.options.verify && unanswered.0.is_empty();
         let written_off = parent_names(&self.catalogue, &self.written_off().owners, chosen);
+        let uploaders = self.catalogue.segments().iter().map(|segment| segment.manifest.owner);
+        let uploaders = uploaders.filter(|owner| self.searched.holders.contains(owner)).collect();
         Ok(Answer {
+            height: self.catalogue.mark().height,
+            owners: parent_names(&self.catalogue, &uploaders, chosen),
             records: grants.iter().map(|grant| grant.record()).collect(),
             compiled: compiled.clone(),
             newer: kept.values().filter(|hit| hit.key.is_none()).count(),

@@ -65,9 +65,16 @@ fn list(outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {
     if outcome.patients().is_some_and(|patients| !patients.is_empty()) {
         writeln!(out)?;
     }
+    steps(out, outcome.steps())
+}
+
+pub(super) fn steps<'a>(
+    out: &mut dyn Write,
+    steps: impl Iterator<Item = (&'a String, &'a Tally)> + Clone,
+) -> io::Result<()> {
     let row = |(condition, left): (&String, &Tally)| {
         let owners = left.iter().map(|(owner, n)| format!("{} {}", owner.as_str(), number(*n)));
         [condition.clone(), number(left.values().sum::<usize>()), Vec::from_iter(owners).join(", ")]
     };
-    output::table(out, ["AFTER", "PATIENTS", "BY OWNER"], outcome.steps().map(row))
+    output::table(out, ["AFTER", "PATIENTS", "BY OWNER"], steps.map(row))
 }

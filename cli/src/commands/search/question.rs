@@ -1,0 +1,64 @@
+//! `search --question`: a study's question from a file, and what it prints as text.
+
+use std::{
+    io::{self, Write},
+    path::Path,
+};
+
+use anyhow::{Result, ensure};
+use tracedoor_client::User;
+use tracedoor_config::files;
+use tracedoor_front::{Question, QuestionOutcome, QuestionTask, readers_note};
+
+use super::{Search, advice, naming_records, outcome, with_warnings};
+use crate::{
+    common::Common,
+    output::{self, DIM, count},
+};
+
+impl Search {
+    pub(super) async fn run_question(&self, common: &Common, path: &Path) -> Result<()> {
+        let task = QuestionTask::new(Question::read(path)?, self.task()?, self.events.is_some());
+        let options = common.options();
+        let user = User::new(&common.home()?, &options)?;
+        ensure!(
+            self.table.is_none() || self.table != self.events,
+            "--table and --events name one file: give each its own"
+        );
+        for path in self.table.iter().chain(&self.events) {
+            files::check_creatable(path)?;
+        }
+        advice::before_spending(&task.doubts(), task.records()?).await;
+        let search = async {
+            let mut found = with_warnings(&user, task.run(&user).await)?;
+            found.warnings.iter().for_each(output::warn);
+            found.counts_only = self.count;
+            // A table that cannot be written must not hide what was found.
+            let patients = self.table.as_deref().map(|path| found.patients_sheet().write(path));
+            let events = self.events.as_deref().map(|path| found.events_sheet().write(path));
+            output::print(common, &found, |out| describe(&found, out)).map(|()| [patients, events])
+        };
+        let written = naming_records(common, &options, search.await)?;
+        Ok(written.into_iter().flatten().collect::<Result<(), _>>()?)
+    }
+}
+
+fn describe(found: &QuestionOutcome, out: &mut dyn Write) -> io::Result<()> {
+    let patients = &found.findings.patients;
+    if !found.counts_only && !patients.is_empty() {
+        let headings = ["OWNER", "PATIENT", "INDEX DATE", "SEX", "AGE"];
+        output::table(out, headings, patients.iter().map(QuestionOutcome::cells))?;
+        writeln!(out)?;
+    }
+    outcome::steps(out, found.steps())?;
+    let verified = if found.is_verified() { ", verified with every storage server" } else { "" };
+    writeln!(out, "Found {}{verified}.", count(patients.len(), "patient"))?;
+    for line in found.remarks().into_iter().chain(found.answer.readers.map(readers_note)) {
+        writeln!(out, "{line}")?;
+    }
+    found
+        .answer
+        .records
+        .iter()
+        .try_for_each(|id| writeln!(out, "{DIM}On the ledger as {id}{DIM:#}"))
+}
