@@ -1,6 +1,7 @@
 //! Projects, from the command line.
 
 mod attacks;
+mod collections;
 mod reading;
 mod stewarding;
 mod story;

@@ -88,6 +88,11 @@ fn steps() -> Vec<NextStep> {
         WaitForSteward,
         VoidAndUploadAgain(tracedoor_client::SegmentId(Bytes::ZERO)),
         ReindexOrChooseByName,
+        NameProjectOrPool,
+        NameProject,
+        Contribute(tracedoor_client::ProjectId(Bytes::ZERO)),
+        ExtendContribution(tracedoor_client::ProjectId(Bytes::ZERO)),
+        ListProjects,
     ]
 }
 

@@ -26,11 +26,11 @@ pub(super) const SEGMENT_BYTES: u64 = 32 << 20;
 /// The same for distinct keywords, which bounds the time that one segment takes.
 const SEGMENT_KEYWORDS: usize = 16_384;
 /// A file up to this size is read once and kept; a larger one is read twice.
-const KEPT_BYTES: u64 = 1 << 20;
+const IN_MEMORY_BYTES: u64 = 1 << 20;
 
 /// A document's content, as it was when its id was made.
 pub(super) enum Body {
-    Kept(Vec<u8>),
+    InMemory(Vec<u8>),
     Open(Box<(PathBuf, File, Metadata)>),
 }
 
@@ -38,7 +38,7 @@ impl Body {
     pub(super) fn load(name: String, content: Content) -> Result<(Title, Self), Error> {
         let size = content.size();
         let (hash, body) = match content {
-            Content::Bytes(bytes) => (blake3::hash(&bytes), Self::Kept(bytes)),
+            Content::Bytes(bytes) => (blake3::hash(&bytes), Self::InMemory(bytes)),
             Content::File { path, .. } => {
                 let file = files::open(&path, "a document")?;
                 Self::of_file(&path, file, size)
@@ -51,14 +51,14 @@ impl Body {
 
     fn of_file(path: &Path, file: File, size: u64) -> io::Result<(blake3::Hash, Self)> {
         let before = file.metadata()?;
-        if size > KEPT_BYTES {
+        if size > IN_MEMORY_BYTES {
             let hash = digest::of_file(&file, size);
             check_unchanged(&file, &before, size)?;
             return Ok((hash?, Self::Open(Box::new((path.into(), file, before)))));
         }
         let mut kept = Vec::with_capacity(size as usize);
         (&file).take(size).read_to_end(&mut kept)?;
-        check_unchanged(&file, &before, size).map(|()| (blake3::hash(&kept), Self::Kept(kept)))
+        check_unchanged(&file, &before, size).map(|()| (blake3::hash(&kept), Self::InMemory(kept)))
     }
 
     /// Lets `read` look at the content, before any of it is sent.
@@ -67,7 +67,7 @@ impl Body {
         read: impl FnOnce(&mut dyn Read) -> io::Result<T>,
     ) -> Result<T, Error> {
         let (path, outcome) = match self {
-            Self::Kept(bytes) => (Path::new(""), read(&mut bytes.as_slice())),
+            Self::InMemory(bytes) => (Path::new(""), read(&mut bytes.as_slice())),
             Self::Open(open) => {
                 let mut file = &open.1;
                 (open.0.as_path(), read(&mut file).and_then(|found| file.rewind().map(|()| found)))
@@ -79,7 +79,9 @@ impl Body {
     /// Fills `chunk` with the next bytes, which start at `offset`.
     pub(super) fn fill(&self, offset: u64, chunk: &mut [u8]) -> Result<(), Error> {
         match self {
-            Self::Kept(bytes) => chunk.copy_from_slice(&bytes[offset as usize..][..chunk.len()]),
+            Self::InMemory(bytes) => {
+                chunk.copy_from_slice(&bytes[offset as usize..][..chunk.len()])
+            }
             Self::Open(open) => {
                 let (path, file, before) = &**open;
                 let mut file = file;

@@ -128,10 +128,13 @@ impl Owner {
         let meter = self.network.progress().begin(Stage::Uploading, None);
         let (report, taken) = blocking(move || {
             let mut taken = RecoveredCopies::default();
-            let report =
-                owner.run_until_done(UploadOptions::default(), &|bytes| meter.add(bytes), |run| {
-                    owner.take_kept(run, &catalogue, &kept, &keywords).map(|now| taken = now)
-                });
+            let report = owner.run_until_done(
+                UploadOptions::default(),
+                &|bytes| meter.add(bytes),
+                |attempt| {
+                    owner.take_kept(attempt, &catalogue, &kept, &keywords).map(|now| taken = now)
+                },
+            );
             report.map(|report| (report, taken))
         })
         .await?;
@@ -148,10 +151,10 @@ impl Owner {
         Ok(())
     }
 
-    /// Gives the run each document of the `kept` segments that is not stored already. It blocks.
+    /// Gives the attempt each document of the `kept` segments that is not stored already. It blocks.
     fn take_kept(
         &self,
-        run: &mut UploadAttempt,
+        attempt: &mut UploadAttempt,
         catalogue: &OwnCatalogue,
         kept: &[Listed],
         otherwise: &BTreeSet<Keyword>,
@@ -167,7 +170,7 @@ impl Owner {
             };
             let mut wanted = Vec::new();
             for entry in journal.remaining() {
-                if seen.contains(&entry.title.id) || run.plan.rely_on(entry.title.id) {
+                if seen.contains(&entry.title.id) || attempt.plan.rely_on(entry.title.id) {
                     taken.places.push((segment.id, entry.slot));
                 } else if catalogue.closure.is_some() {
                     taken.closed_out += 1;
@@ -195,7 +198,7 @@ impl Owner {
                     true => journal.named(places).cloned().collect(),
                     false => otherwise.clone(),
                 };
-                run.take_loaded(title.clone(), keywords, body)?;
+                attempt.take_loaded(title.clone(), keywords, body)?;
                 seen.insert(title.id);
                 taken.places.push((segment.id, slot));
             }
@@ -207,7 +210,7 @@ impl Owner {
     fn hold(&self, title: &Title, content: &mut impl Read) -> io::Result<Body> {
         if title.size <= SEGMENT_BYTES {
             let mut bytes = Vec::with_capacity(title.size as usize);
-            return content.read_to_end(&mut bytes).map(|_| Body::Kept(bytes));
+            return content.read_to_end(&mut bytes).map(|_| Body::InMemory(bytes));
         }
         let mut file = Draft::within(&self.dir)?.file().try_clone()?;
         io::copy(content, &mut file)?;

@@ -103,21 +103,22 @@ impl OutgoingSegment<'_> {
         let listed = part(postings.par_iter().map(|posting| merkle::leaf(&posting.0.0)).collect());
 
         let runtime = Handle::current();
-        let mut tee = runtime.block_on(Tee::open(network, floor, upload, self.copies));
-        head_bytes.iter().for_each(|head| tee.put(head));
-        postings.into_iter().for_each(|posting| tee.put(&posting.0.0));
+        let mut streams =
+            runtime.block_on(ServerStreams::open(network, floor, upload, self.copies));
+        head_bytes.iter().for_each(|head| streams.put(head));
+        postings.into_iter().for_each(|posting| streams.put(&posting.0.0));
         let mut leaves = Vec::with_capacity(keys.len());
         for (item, key) in self.items.iter().zip(&keys) {
-            leaves.push(seal(item, key, &mut tee, progress)?);
+            leaves.push(seal(item, key, &mut streams, progress)?);
         }
-        tee.flush();
+        streams.flush();
 
         let owner = self.owner.id();
         let sequence = self.sequence;
         let salt = self.salt;
         let manifest =
             Manifest { owner, sequence, salt, heads, postings: listed, documents: part(leaves) };
-        let custody = runtime.block_on(tee.custody(network, &manifest, self.copies))?;
+        let custody = runtime.block_on(streams.custody(network, &manifest, self.copies))?;
         Ok((manifest, custody))
     }
 
@@ -149,17 +150,17 @@ fn part(leaves: Vec<Digest>) -> Part {
 fn seal(
     item: &Item,
     key: &DocumentKey,
-    tee: &mut Tee,
+    streams: &mut ServerStreams,
     progress: OnProgress,
 ) -> Result<Digest, Error> {
     let title = key.seal_title(&item.title);
     let size = item.title.size;
-    tee.put(&Prefix { title: title.0.len() as u32, content: sealed_size(size) }.to_bytes());
-    tee.put(&title.0);
+    streams.put(&Prefix { title: title.0.len() as u32, content: sealed_size(size) }.to_bytes());
+    streams.put(&title.0);
     let mut hasher = blake3::Hasher::new();
     let mut chunk = Vec::new();
     for (index, offset) in (0..).zip((0..size).step_by(CHUNK_BYTES)) {
-        if tee.outflows.is_empty() {
+        if streams.outflows.is_empty() {
             break;
         }
         let length = (size - offset).min(CHUNK_BYTES as u64);
@@ -167,7 +168,7 @@ fn seal(
         item.body.fill(offset, &mut chunk)?;
         key.seal_chunk(index, &mut chunk);
         hasher.update(&chunk);
-        tee.put(&chunk);
+        streams.put(&chunk);
         progress(length)?;
     }
     Ok(document_leaf(&title, &Bytes(hasher.finalize().into())))
@@ -175,14 +176,14 @@ fn seal(
 
 /// One stream, to several servers. One that fails or stalls is dropped, and fetches the segment
 /// from the others later.
-struct Tee {
+struct ServerStreams {
     block: Vec<u8>,
     outflows: Vec<Outflow>,
     replies: Vec<(MemberId, JoinHandle<Result<Custody, Fault>>)>,
     faults: Vec<(MemberId, Fault)>,
 }
 
-impl Tee {
+impl ServerStreams {
     async fn open(network: &Network, floor: Height, upload: Upload, copies: usize) -> Self {
         let asked = &MayUpload { sequence: upload.sequence };
         let upload = &upload;
@@ -199,7 +200,7 @@ impl Tee {
         // `all` waits for one answer, and only a little for the rest.
         let mut willing = gather(&mut fanout, copies - 1).await.unwrap_or_default();
         willing.extend(fanout.all().await);
-        let mut tee = Self {
+        let mut streams = Self {
             block: Vec::new(),
             outflows: Vec::new(),
             replies: Vec::new(),
@@ -213,10 +214,10 @@ impl Tee {
                 let body = reqwest::Body::wrap_stream(body);
                 read_reply::<Upload>(network.post(server, Upload::ROUTE, body).await?).await
             };
-            tee.outflows.push(outflow);
-            tee.replies.push((server, tokio::spawn(reply)));
+            streams.outflows.push(outflow);
+            streams.replies.push((server, tokio::spawn(reply)));
         }
-        tee
+        streams
     }
 
     fn put(&mut self, bytes: &[u8]) {
@@ -265,7 +266,7 @@ impl Tee {
     }
 }
 
-impl Drop for Tee {
+impl Drop for ServerStreams {
     fn drop(&mut self) {
         self.replies.iter().for_each(|(_, reply)| reply.abort());
     }

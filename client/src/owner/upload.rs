@@ -87,11 +87,11 @@ impl Owner {
                 progress(bytes);
                 meter.add(bytes)
             };
-            let mut report = owner.run_until_done(options, &progress, |run| {
-                run.prepare(&import)?;
+            let mut report = owner.run_until_done(options, &progress, |attempt| {
+                attempt.prepare(&import)?;
                 import.for_all(|document| match still_wanted.strong_count() {
                     0 => Err(Error::Cancelled),
-                    _ => run.take(document),
+                    _ => attempt.take(document),
                 })
             })?;
             let done = &mut report.uploaded;
@@ -102,7 +102,7 @@ impl Owner {
         .await
     }
 
-    /// Has `fill` give its documents to a new run, until one finishes. It blocks.
+    /// Has `fill` give its documents to a new attempt, until one finishes. It blocks.
     pub(super) fn run_until_done(
         &self,
         mut options: UploadOptions,
@@ -114,7 +114,7 @@ impl Owner {
         let mut restarts = 0;
         let mut resealing = Resealing::default();
         loop {
-            let mut run = UploadAttempt::new(
+            let mut attempt = UploadAttempt::new(
                 self,
                 runtime.block_on(self.catalogue())?,
                 options,
@@ -122,8 +122,8 @@ impl Owner {
                 progress,
             )?;
             let term = self.network.terms().term();
-            let outcome = fill(&mut run).and_then(|()| run.finish());
-            report = run.into_report();
+            let outcome = fill(&mut attempt).and_then(|()| attempt.finish());
+            report = attempt.into_report();
             let Err(error) = outcome else { return Ok(report) };
             match decide(Layer::Upload { has_restarts_left: restarts < RESTARTS }, (&error).into())
             {

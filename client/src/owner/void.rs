@@ -37,7 +37,7 @@ pub struct Missing {
 }
 
 /// The keywords whose heads must be sent again before some segments can be done without.
-struct Needed {
+struct HeadsToResend {
     keywords: BTreeSet<Keyword>,
     /// How many documents may need further heads, which cannot be told without their journals.
     in_doubt: u64,
@@ -92,7 +92,7 @@ impl Owner {
             self.require_lost(catalogue.height, segment).await?;
         }
 
-        let Needed { keywords, in_doubt } = self.needed(&catalogue, &[lost]).await?;
+        let HeadsToResend { keywords, in_doubt } = self.needed(&catalogue, &[lost]).await?;
         if in_doubt > 0 && !force {
             return Err(Error::invalid(format!(
                 "{in_doubt} other document(s) might no longer be found, since the journal is \
@@ -123,7 +123,7 @@ impl Owner {
     pub(super) async fn outlive_write_offs(&self) -> Result<(), Error> {
         let catalogue = self.catalogue().await?;
         let lost = Vec::from_iter(catalogue.segments.all_written_off().cloned());
-        let Needed { keywords, in_doubt } = self.needed(&catalogue, &lost).await?;
+        let HeadsToResend { keywords, in_doubt } = self.needed(&catalogue, &lost).await?;
         let owner = self.clone();
         let height = catalogue.height;
         blocking(move || owner.resend(catalogue, keywords)).await?;
@@ -140,7 +140,11 @@ impl Owner {
     }
 
     /// What the owner's documents may need of the heads in `lost`.
-    async fn needed(&self, catalogue: &OwnCatalogue, lost: &[Listed]) -> Result<Needed, Error> {
+    async fn needed(
+        &self,
+        catalogue: &OwnCatalogue,
+        lost: &[Listed],
+    ) -> Result<HeadsToResend, Error> {
         let mut needs = HeadNeeds::new(&catalogue.segments);
         for segment in lost.iter().filter(|segment| segment.manifest.heads.count > 0) {
             needs.add_lost(segment, self.journal(catalogue, segment).await?.as_ref());
@@ -156,7 +160,7 @@ impl Owner {
                 in_doubt += unerased(&segment);
             }
         }
-        Ok(Needed { keywords, in_doubt })
+        Ok(HeadsToResend { keywords, in_doubt })
     }
 
     fn resend(
@@ -166,9 +170,9 @@ impl Owner {
     ) -> Result<(), Error> {
         let closure = catalogue.closure_to_heads();
         let report = UploadReport::default();
-        let mut run =
+        let mut attempt =
             UploadAttempt::new(self, catalogue, UploadOptions::default(), report, &|_| Ok(()))?;
-        keywords.retain(|keyword| !run.plan.sent_heads().contains(&keyword_hash([keyword])));
+        keywords.retain(|keyword| !attempt.plan.sent_heads().contains(&keyword_hash([keyword])));
         match closure {
             // Nobody can search the project any more.
             Some(Closure::ProjectEnded) => return Ok(()),
@@ -177,6 +181,6 @@ impl Owner {
         }
         Batch::of_heads(Vec::from_iter(keywords))
             .into_iter()
-            .try_for_each(|batch| run.commit(batch))
+            .try_for_each(|batch| attempt.commit(batch))
     }
 }

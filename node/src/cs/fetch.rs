@@ -23,7 +23,7 @@ use super::{
 };
 
 /// Why one source was of no use for one segment.
-enum Miss {
+enum FetchFailure {
     /// It says that it does not have it.
     NotThere,
     /// The source gave no usable answer, and is not asked again in this round.
@@ -166,9 +166,9 @@ impl Cs {
             if !away.contains(&source) {
                 match self.fetch_from(source, position).await {
                     Ok(()) => return Ok(()),
-                    Err(Miss::NotThere) => {}
-                    Err(Miss::Unreachable) => away.push(source),
-                    Err(Miss::Failed(cause)) => lack = lack.max(cause),
+                    Err(FetchFailure::NotThere) => {}
+                    Err(FetchFailure::Unreachable) => away.push(source),
+                    Err(FetchFailure::Failed(cause)) => lack = lack.max(cause),
                 }
             }
         }
@@ -182,8 +182,12 @@ impl Cs {
         Some((listed.clone(), inventory.bucket_bits(listed.manifest.owner)?))
     }
 
-    async fn fetch_from(self: &Arc<Self>, source: MemberId, position: u32) -> Result<(), Miss> {
-        let (listed, bits) = self.entry(position).ok_or(Miss::Unreachable)?;
+    async fn fetch_from(
+        self: &Arc<Self>,
+        source: MemberId,
+        position: u32,
+    ) -> Result<(), FetchFailure> {
+        let (listed, bits) = self.entry(position).ok_or(FetchFailure::Unreachable)?;
         let floor = self.inventory.read().catalogue().mark().height;
         let segment = listed.id;
         let this = self.clone();
@@ -192,9 +196,9 @@ impl Cs {
         drop(self.copy_journal(source, listed.manifest.clone()).await);
         let asked = self.context.network().stream(source, floor, &FetchSegment(segment)).await;
         let inflow = asked.map_err(|fault| match fault {
-            Fault::Declined(Failure::NotFound) => Miss::NotThere,
-            Fault::Declined(Failure::Lacking) => Miss::Failed(Lack::Doubted),
-            _ => Miss::Unreachable,
+            Fault::Declined(Failure::NotFound) => FetchFailure::NotThere,
+            Fault::Declined(Failure::Lacking) => FetchFailure::Failed(Lack::Doubted),
+            _ => FetchFailure::Unreachable,
         })?;
         let store = move || {
             let Listed { manifest, erased, .. } = &listed;
@@ -214,9 +218,9 @@ impl Cs {
             Err(cause) => tracing::warn!(%segment, %from, %cause, "could not fetch a segment"),
         }
         stored.map_err(|trouble| match trouble {
-            TranscribeError::Writing(cause) => Miss::Failed(Lack::of_writing(&cause)),
+            TranscribeError::Writing(cause) => FetchFailure::Failed(Lack::of_writing(&cause)),
             TranscribeError::Reading(_) | TranscribeError::Invalid(_) => {
-                Miss::Failed(Lack::Waiting)
+                FetchFailure::Failed(Lack::Waiting)
             }
         })
     }

@@ -28,13 +28,13 @@ struct Record {
 
 /// The record, and whether it covers the ledger's next segments by itself.
 #[derive(Debug, Clone)]
-struct Knowledge {
+struct Coverage {
     record: Record,
     /// Whether the server can have kept no later segment anywhere else.
     continuous: bool,
 }
 
-impl Knowledge {
+impl Coverage {
     /// `on_ledger` is how many segments the node's own ledger has as the server starts, or `None` if
     /// that has no block, as after a restore.
     fn at_start(stored: Option<Record>, store: Option<String>, on_ledger: Option<u32>) -> Self {
@@ -76,10 +76,10 @@ impl Knowledge {
     }
 }
 
-/// That knowledge, and its file.
+/// The coverage, and its file.
 pub(super) struct Location {
     path: PathBuf,
-    knowledge: Knowledge,
+    coverage: Coverage,
     /// What the file was last known to hold.
     saved: Option<Record>,
 }
@@ -89,37 +89,37 @@ impl Location {
         let path = folders.location();
         let store = folders.bucket.as_ref().map(|bucket| bucket.url());
         let saved = read(&path).ok();
-        let knowledge = Knowledge::at_start(saved.clone(), store, on_ledger);
-        for former in &knowledge.record.former_stores {
+        let coverage = Coverage::at_start(saved.clone(), store, on_ledger);
+        for former in &coverage.record.former_stores {
             tracing::warn!(
                 %former,
                 "node.toml no longer names the object store that this server used: if that is meant, delete the objects there once it has every segment, since no erasure reaches them"
             );
         }
-        Self { path, knowledge, saved }
+        Self { path, coverage, saved }
     }
 
     pub(super) fn former_stores(&self) -> u64 {
-        self.knowledge.record.former_stores.len() as u64
+        self.coverage.record.former_stores.len() as u64
     }
 
     /// Whether a segment that is not here can be nowhere else that this server has used.
     pub(super) fn covers(&self, position: u32) -> bool {
-        self.knowledge.covers(position) && !self.has_vanished()
+        self.coverage.covers(position) && !self.has_vanished()
     }
 
     /// The ledger now has so many segments.
     pub(super) fn follow(&mut self, segments: u32) {
-        if self.knowledge.continuous && self.knowledge.record.followed < segments {
-            self.update(|knowledge| knowledge.follow(segments));
+        if self.coverage.continuous && self.coverage.record.followed < segments {
+            self.update(|coverage| coverage.follow(segments));
         }
     }
 
     /// The ledger is level with so many segments, and the server has seen these here.
     pub(super) fn note_seen(&mut self, segments: u32, seen: impl IntoIterator<Item = u32>) {
-        self.update(|knowledge| {
-            knowledge.level(segments);
-            seen.into_iter().for_each(|position| _ = knowledge.record.unseen.remove(&position));
+        self.update(|coverage| {
+            coverage.level(segments);
+            seen.into_iter().for_each(|position| _ = coverage.record.unseen.remove(&position));
         });
     }
 
@@ -128,13 +128,13 @@ impl Location {
         self.saved.is_some() && !self.path.exists()
     }
 
-    fn update(&mut self, change: impl FnOnce(&mut Knowledge)) {
+    fn update(&mut self, change: impl FnOnce(&mut Coverage)) {
         if self.has_vanished() {
-            self.knowledge.record.unseen.extend(0..self.knowledge.record.followed);
+            self.coverage.record.unseen.extend(0..self.coverage.record.followed);
             self.saved = None;
         }
-        change(&mut self.knowledge);
-        let record = &self.knowledge.record;
+        change(&mut self.coverage);
+        let record = &self.coverage.record;
         if self.saved.as_ref() != Some(record) {
             // A record that is out of date only makes the next start less sure.
             match files::replace(&self.path, &files::to_json(record)) {
@@ -158,8 +158,8 @@ fn current_record(folders: &Folders) -> Option<Record> {
 impl Folders {
     /// For a stopped server: whether it has seen this segment where its settings now say.
     pub(crate) fn has_seen(&self, position: usize) -> bool {
-        let knowledge = current_record(self).map(|record| Knowledge { record, continuous: false });
-        knowledge.is_some_and(|knowledge| knowledge.covers(position as u32))
+        let coverage = current_record(self).map(|record| Coverage { record, continuous: false });
+        coverage.is_some_and(|coverage| coverage.covers(position as u32))
     }
 }
 
@@ -183,11 +183,11 @@ mod tests {
 
     /// The positions that a server covers, once it has started and its ledger is level at 4.
     fn covered(stored: Option<Record>, store: Option<String>, on_ledger: Option<u32>) -> Vec<u32> {
-        let mut knowledge = Knowledge::at_start(stored, store, on_ledger);
-        knowledge.follow(4);
-        knowledge.level(4);
-        knowledge.follow(5);
-        (0..6).filter(|position| knowledge.covers(*position)).collect()
+        let mut coverage = Coverage::at_start(stored, store, on_ledger);
+        coverage.follow(4);
+        coverage.level(4);
+        coverage.follow(5);
+        (0..6).filter(|position| coverage.covers(*position)).collect()
     }
 
     #[test]
@@ -208,7 +208,7 @@ mod tests {
 
     #[test]
     fn a_store_that_was_used_is_remembered_until_it_is_used_again() {
-        let start = |record, name| Knowledge::at_start(record, store(name), None).record;
+        let start = |record, name| Coverage::at_start(record, store(name), None).record;
         let mistyped = start(Some(start(None, "a")), "b");
         assert_eq!(start(Some(mistyped.clone()), "b").former_stores, ["a".into()].into());
         assert_eq!(start(Some(mistyped), "a").former_stores, ["b".into()].into());

@@ -37,7 +37,7 @@ pub(super) struct CleanupState {
 }
 
 /// What the ledger says of one [place](super::layout::place).
-enum Place {
+enum SequenceUse {
     Taken {
         folder: String,
         /// The live segment's object, if the store is seen to have it.
@@ -60,18 +60,22 @@ enum Verdict {
 }
 
 /// `uncommitted` says that this server took the upload in the object's folder, and never saw it commit.
-fn judge(name: &ObjectName, place: Option<&Place>, uncommitted: bool) -> Verdict {
+fn judge(name: &ObjectName, place: Option<&SequenceUse>, uncommitted: bool) -> Verdict {
     let delete_if = |spent| if spent { Verdict::Delete } else { Verdict::Keep };
     match (place, name.kind) {
-        (Some(Place::Taken { owner_erased: true, .. }), ObjectKind::Journal(_)) => Verdict::Delete,
-        (Some(Place::Taken { folder, object, journal, .. }), kind) if folder == name.folder => {
+        (Some(SequenceUse::Taken { owner_erased: true, .. }), ObjectKind::Journal(_)) => {
+            Verdict::Delete
+        }
+        (Some(SequenceUse::Taken { folder, object, journal, .. }), kind)
+            if folder == name.folder =>
+        {
             delete_if(match kind {
                 ObjectKind::Segment(id) => object.is_some_and(|own| own != id),
                 ObjectKind::Journal(it) => journal.is_some_and(|kept| is_superseded(it, kept)),
                 ObjectKind::Hints => false,
             })
         }
-        (Some(Place::Taken { owner_erased: true, .. }), _) => Verdict::Delete,
+        (Some(SequenceUse::Taken { owner_erased: true, .. }), _) => Verdict::Delete,
         // While its place is open, it may yet commit.
         (place, _) if uncommitted => delete_if(place.is_some()),
         (_, ObjectKind::Segment(_)) => Verdict::Unlisted,
@@ -211,12 +215,12 @@ impl Cs {
         &self,
         present: &HashMap<u32, ObjectId>,
         journals: &Mirrored,
-    ) -> io::Result<HashMap<String, Place>> {
+    ) -> io::Result<HashMap<String, SequenceUse>> {
         let inventory = self.inventory.read();
         let mut places = HashMap::new();
         for (at, listed) in (0..).zip(inventory.catalogue().segments()) {
             let origin = Origin::from(&listed.manifest);
-            let taken = Place::Taken {
+            let taken = SequenceUse::Taken {
                 folder: origin.folder(),
                 object: present.get(&at).copied().filter(|id| inventory.object(at) == Some(*id)),
                 journal: journals.editions.get(&listed.id).copied(),
@@ -230,7 +234,7 @@ impl Cs {
                 inventory.catalogue().collection(owner).is_some_and(|it| it.withdrawn);
             let standing = store.owner(owner).map_err(io::Error::other)?;
             if let Some(standing) = standing.filter(|standing| standing.revoked || is_withdrawn) {
-                places.insert(place(owner, standing.segments), Place::Closed);
+                places.insert(place(owner, standing.segments), SequenceUse::Closed);
             }
         }
         Ok(places)
@@ -251,12 +255,17 @@ mod tests {
     const OWN: &str = "11111111111111111111111111111111";
     const OTHER: &str = "22222222222222222222222222222222";
 
-    fn verdict(folder: &str, last: &str, place: Option<&Place>, uncommitted: bool) -> Verdict {
+    fn verdict(
+        folder: &str,
+        last: &str,
+        place: Option<&SequenceUse>,
+        uncommitted: bool,
+    ) -> Verdict {
         judge(&ObjectName::parse(&format!("{folder}/{last}")).unwrap(), place, uncommitted)
     }
 
-    fn taken(object: Option<&str>, owner_erased: bool) -> Place {
-        Place::Taken {
+    fn taken(object: Option<&str>, owner_erased: bool) -> SequenceUse {
+        SequenceUse::Taken {
             folder: "p-a".into(),
             object: object.map(|id| id.parse().unwrap()),
             journal: Some(EditionSummary { erased: 2, detail: 1 }),
@@ -275,7 +284,7 @@ mod tests {
 
     #[test]
     fn what_the_ledger_does_not_list_goes_only_if_it_never_committed_and_never_can() {
-        let places = [None, Some(&taken(Some(OWN), false)), Some(&Place::Closed)];
+        let places = [None, Some(&taken(Some(OWN), false)), Some(&SequenceUse::Closed)];
         assert_eq!(places.map(|it| verdict("p-b", OTHER, it, true)), [Keep, Delete, Delete]);
         assert_eq!(
             places.map(|it| verdict("p-b", "journal-0-1", it, true)),

@@ -38,13 +38,13 @@ use crate::{
 
 #[derive(Default)]
 pub(super) struct Voided {
-    known: Mutex<Known>,
+    known: Mutex<ReviewedCopies>,
     /// Held while a copy is checked, rewritten or deleted.
     reviewing: Mutex<()>,
 }
 
 #[derive(Default)]
-struct Known {
+struct ReviewedCopies {
     sound: BTreeMap<SegmentId, SoundCopy>,
     /// Those whose latest review failed, and their owners.
     troubled: BTreeMap<SegmentId, OwnerId>,
