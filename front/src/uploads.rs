@@ -91,6 +91,11 @@ pub fn warnings(report: &UploadReport) -> Vec<String> {
             count(done.returned, "document")
         ));
     }
+    if report.may_have_meant_a_project && done.added > 0 {
+        all.push(
+            "this upload went to the pool, which every user can read. If it was meant for a project, erase it now, and run `tracedoor project contribute` before you upload it again".into(),
+        );
+    }
     if done.unchecked > 0 {
         all.push(format!(
             "this home's journal lacks {} from earlier uploads, and no storage server sent it; to set their keywords anew, upload them with --reindex, which erases no document",

@@ -13,8 +13,9 @@ use crate::{
 #[command(after_help = "Examples:\n  tracedoor buckets\n  tracedoor buckets --grow")]
 pub(crate) struct Buckets {
     /// From now on, give the storage servers as many bits of each keyword as keep searches fast. A
-    /// server that also has the vocabulary key can then narrow down in which upload each keyword came
-    #[arg(long)]
+    /// server that also has the vocabulary key can then narrow down in which upload each keyword came.
+    /// This holds for the pool and for all of your projects
+    #[arg(long, conflicts_with_all = ["project", "pool"])]
     grow: bool,
     #[command(flatten)]
     destination: DestinationFlags,

@@ -101,6 +101,7 @@ impl<'a> UploadAttempt<'a> {
         outdated.sort_by(|a, b| a.name.cmp(&b.name));
         UploadReport {
             project: self.owner.project(),
+            may_have_meant_a_project: self.catalogue.may_have_meant_a_project,
             uploaded: self.done,
             outdated,
             returned_patients: self.returned_patients,

@@ -47,7 +47,9 @@ impl Choice {
 
     /// Whether an erasure may cover the pool and every collection without being told to.
     pub(super) fn may_cover_every_part(&self) -> bool {
-        self.is_everything() || self.under.as_ref().and_then(Subject::of).is_some()
+        let mut keywords = self.under.iter().chain(&self.or_under);
+        let is_for_patients = self.under.is_some() && keywords.all(|it| Subject::of(it).is_some());
+        self.is_everything() || is_for_patients
     }
 }
 

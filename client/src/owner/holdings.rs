@@ -32,6 +32,8 @@ pub(super) struct OwnCatalogue {
     pub(super) closure: Option<Closure>,
     /// Whether it is the pool only because no part was named, though the owner has collections.
     pub(super) must_name_a_part: bool,
+    /// The same, if the owner has ever had a collection or a project of its own.
+    pub(super) may_have_meant_a_project: bool,
     /// What the servers have of its journals, once they have been asked.
     pub(super) editions: OnceCell<Editions>,
     /// The void segments that the servers keep copies of, once they have been asked.

@@ -166,6 +166,8 @@ impl Owner {
             segments.void.iter_mut().for_each(|segment| segment.erased = every_slot(segment));
         }
         let contributes = whole.collections_of(self.enrolled.id()).any(|it| !it.withdrawn);
+        let has_had_a_project = whole.collections_of(me).next().is_some()
+            || whole.projects().any(|project| project.entry.steward == me);
         Ok(OwnCatalogue {
             segments,
             editions: OnceCell::new(),
@@ -176,6 +178,7 @@ impl Owner {
             height: snapshot.height,
             closure,
             must_name_a_part: contributes && self.part == Part::Unnamed,
+            may_have_meant_a_project: has_had_a_project && self.part == Part::Unnamed,
         })
     }
 

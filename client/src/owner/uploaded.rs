@@ -74,6 +74,8 @@ pub struct Uploaded {
 pub struct UploadReport {
     /// `None` for the pool.
     pub project: Option<ProjectId>,
+    /// Whether it went to the pool unnamed, though the owner stewards a project or has withdrawn from one.
+    pub may_have_meant_a_project: bool,
     pub uploaded: Uploaded,
     /// By name.
     pub outdated: Vec<Outdated>,

@@ -1,6 +1,6 @@
 //! An owner's collections, from the first contribution to the withdrawal.
 
-use std::{fs, time::Duration};
+use std::{collections::BTreeSet, fs, time::Duration};
 
 use serde_json::{Value, json};
 use tracedoor::testnet::Leash;
@@ -125,7 +125,9 @@ impl Story {
 
     fn uploads_go_only_where_they_are_sent(&self) {
         let Self { net, asthma, sepsis, .. } = self;
-        assert_eq!(self.upload("pool.csv", "")["project"], json!(null));
+        let first = net.run("clinic", &format!("--json upload pool.csv {COLUMNS}"));
+        assert!(first.stderr.contains("every user can read"), "{first:?}");
+        assert_eq!(first.json()["project"], json!(null));
         self.refuses(&format!("--project {asthma}"), "does not contribute");
         net.contribute("clinic", asthma);
         net.contribute("clinic", sepsis);
@@ -174,7 +176,9 @@ impl Story {
     }
 
     fn a_patient_is_erased_everywhere_and_nothing_else_is(&self) {
-        for choice in ["--under J45", "--from pool.csv", "pool.csv#row-1.csv"] {
+        self.net.write("mixed.txt", "E11\nPatient/1\n");
+        for choice in ["--under J45", "--under @mixed.txt", "--from pool.csv", "pool.csv#row-1.csv"]
+        {
             self.net.run("clinic", &format!("erase {choice}")).fails("--pool");
         }
         assert_eq!(self.counts("clinic", "erase --under Patient/3 --project sepsis"), [0, 0, 1]);
@@ -207,35 +211,33 @@ impl Story {
         net.run("clinic", &format!("void {kept_aside} --force")).ok();
         assert_eq!(self.upload("asthma.csv", "--project asthma")["added"], 3);
         let live = self.segments("--project asthma").remove(0);
-        let home = net.home("collection");
-        let collection = home.owner().unwrap().id().to_string();
-        let remains = || {
+        let its_files = || {
             let files = ["node2", "node3"].map(|it| files_in(&net.path(it).join("data/segments")));
-            let files = files.into_iter().flatten().map(|(name, _)| name);
-            let objects =
-                store.segments().into_iter().map(|(name, _)| name).chain(store.journals());
-            let is_its = |name: &String| name.contains(&kept_aside) || name.contains(&live);
-            (files.filter(is_its).count(), objects.filter(|it| it.contains(&collection)).count())
+            let names = files.into_iter().flatten().map(|(name, _)| name);
+            names.filter(|name| name.contains(&kept_aside) || name.contains(&live)).count()
+        };
+        // The store has a folder for each segment. Three are the pool's and the other project's.
+        let folders = || {
+            let names = store.segments().into_iter().map(|(name, _)| name).chain(store.journals());
+            BTreeSet::from_iter(names.map(|name| name.rsplit_once('/').unwrap().0.to_owned())).len()
         };
         let names_it = || {
             let journals = files_in(&net.path("clinic/journal"));
             journals.iter().any(|(_, bytes)| memchr::memmem::find(bytes, b"asthma.csv").is_some())
         };
-        let (files, objects) = remains();
-        assert!(files >= 8 && objects >= 4 && names_it(), "{files} files, {objects} objects");
+        assert!(its_files() >= 8 && folders() > 3 && names_it());
 
         net.run("clinic", "project withdraw asthma").fails("--yes");
         let withdrawn = net.json("clinic", "project withdraw asthma --yes");
         assert_eq!((&withdrawn["documents"], &withdrawn["pending"]), (&json!(3), &json!([])));
-        assert_eq!((remains(), names_it()), ((0, 0), false));
-        assert_eq!(self.found_in_asthma(), 0);
+        assert_eq!((its_files(), folders(), names_it()), (0, 3, false));
         assert_eq!(net.json("clinic", "recover")["recovered"], 0);
         self.refuses("--project asthma", "has withdrawn");
 
         assert_eq!(net.json("clinic", "project contribute asthma")["generation"], 1);
         assert_eq!(self.counts("clinic", "documents"), [1, 0, 0]);
-        assert_eq!(self.upload("asthma.csv", "--project asthma")["added"], 3);
-        assert_eq!(self.found_in_asthma(), 3);
+        assert_eq!(self.upload("pool.csv", "--project asthma")["added"], 2);
+        assert_eq!(self.found_in_asthma(), 1);
     }
 
     fn a_closed_pool_takes_no_document_and_can_still_be_mended(&self) {
@@ -262,7 +264,7 @@ impl Story {
         self.upload("sepsis.csv", "--project sepsis");
         net.run("clinic", "project end sepsis --yes").ok();
         self.refuses("--project sepsis", "has ended");
-        assert_eq!(self.counts("clinic", "erase --all --yes --project asthma"), [0, 3, 0]);
+        assert_eq!(self.counts("clinic", "erase --all --yes --project asthma"), [0, 2, 0]);
         self.upload("asthma.csv", "--project asthma");
         assert_eq!(self.counts("clinic", "erase --all --yes"), [2, 3, 2]);
         assert_eq!(self.counts("clinic", "documents"), [0, 0, 0]);

@@ -50,6 +50,7 @@ pub(super) async fn withdraw(common: &Common, project: &ProjectRef, yes: bool) -
             out,
             "Withdrew from the project, and erased {}.",
             count(done.documents, "document")
-        )
+        )?;
+        writeln!(out, "If you contribute to no other project, a plain upload now goes to the pool.")
     })
 }
