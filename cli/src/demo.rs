@@ -16,8 +16,8 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use serde_json::{Value, json};
 use tracedoor_client::{
-    Answer, Authority, BucketBits, Criteria, Error, Filter, Home, Keyword, Options, Participant,
-    RecordId, Scope, SearchOptions, Selection, Tracer, User,
+    Answer, Authority, BucketBits, Criteria, EntryId, Error, Filter, Home, Keyword, Options,
+    Participant, RecordId, Scope, SearchOptions, Selection, Tracer, User,
     amend::{Amender, Changes},
     import::{self, Import},
 };
@@ -197,7 +197,13 @@ impl Story<'_> {
         let mut stored = Vec::new();
         let mut sample = String::new();
         for file in fs::read_dir(self.testnet.homes()[3].data_dir().join("segments"))? {
-            fs::File::open(file?.path())?
+            let path = file?.path();
+            // Journals and notes lie beside the segments, which are named by their ids alone.
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            if name.parse::<EntryId>().is_err() {
+                continue;
+            }
+            fs::File::open(&path)?
                 .take((64 << 20) - stored.len() as u64)
                 .read_to_end(&mut stored)?;
         }
