@@ -1,6 +1,7 @@
 //! Tracing is itself on the record, and takes a quorum.
 
 mod narrowing;
+mod projects;
 
 use std::sync::Arc;
 
