@@ -61,7 +61,7 @@ impl Tracer {
         let case = self.0.run(py, None, |it| async move {
             let tracer = it.tracer()?;
             let selection = match is_by_time {
-                true => traces::by_time(tracer, &projects, period).await?,
+                true => traces::by_time(&tracer, &projects, period).await?,
                 false => {
                     Selection::Records(tracer.network().resolve(Some(Kind::Query), &ids).await?)
                 }
