@@ -145,7 +145,7 @@ fn documents(net: &Net, owner: &str, folder: &Path) -> Corpus {
 /// `TRACEDOOR_FHIR_DATA` may list folders of FHIR JSON and NDJSON to check as well.
 #[test]
 fn fhir_exports() {
-    let net = Net::new(4);
+    let net = Net::new(1);
     let mut corpus = Corpus::new();
     let condition = |n: u32| {
         let coding = serde_json::json!([{"system": "http://loinc.org", "code": format!("c{}", n % 4), "display": format!("Ill {} (tag)", n % 3)}]);

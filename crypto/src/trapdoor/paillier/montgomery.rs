@@ -85,7 +85,7 @@ pub(super) struct Montgomery {
 impl Montgomery {
     /// `n` must be odd.
     pub(super) fn new(n: &BigUint) -> Self {
-        debug_assert!(n.bit(0));
+        assert!(n.bit(0));
         let n = n.to_u64_digits();
         // Each of Newton's steps doubles the number of bits that are right.
         let step = |x: u64, _| x.wrapping_mul(2u64.wrapping_sub(x.wrapping_mul(n[0])));
