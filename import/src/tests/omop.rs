@@ -46,7 +46,8 @@ pub(super) fn folder() -> Folder {
 
 #[test]
 fn each_event_is_under_its_concept_and_its_patient_however_the_tables_are_packed_or_named() {
-    let saved = |form: &dyn Fn(usize, &str, &str) -> (String, Vec<u8>)| {
+    type File = (String, Vec<u8>);
+    let saved = |form: &dyn Fn(usize, &str, &str) -> File| {
         let files = FILES.iter().enumerate().map(|(at, (name, content))| form(at, name, content));
         files.fold(Folder::new(), |folder, (name, content)| folder.with(&name, content))
     };
