@@ -13,8 +13,8 @@ pub(crate) use framing::{Messages, starts_a_file};
 
 use self::delimiters::Delimiters;
 use self::meaning::{
-    CLINICAL, Fallback, MERGE_TRIGGERS, MESSAGE_STATUSES, Meaning, ORDER_STATUSES, VISIT_DATES,
-    VISIT_TRIGGERS,
+    CLINICAL, Fallback, MERGE_TRIGGERS, MESSAGE_STATUSES, Meaning, ORDER_STATUSES, VACCINE_TYPES,
+    VISIT_DATES, VISIT_TRIGGERS,
 };
 use self::segment::Segment;
 use crate::date::{Date, When};
@@ -46,6 +46,8 @@ struct PatientGroup {
     visit: Option<Date>,
     order: Order,
     request: Option<Order>,
+    /// Of the order's latest RXA.
+    dose: Status,
 }
 
 /// Gives `each` a statement for every patient, merge and clinical segment. Segments end in CR.
@@ -85,6 +87,7 @@ pub(crate) fn read(message: &str, each: &mut dyn FnMut(Statement)) {
             let date = segment.date(15).or(segment.date(9)).map(When::On);
             group.order = Order { date, status: segment.status(&ORDER_STATUSES) };
             group.request = None;
+            group.dose = Status::Done;
         } else if let Some(meaning) = CLINICAL.iter().find(|meaning| segment.is(meaning.segment)) {
             each(group.clinical(segment, meaning, &header));
         }
@@ -165,6 +168,11 @@ impl PatientGroup {
                 own.max(order).max(header.status_of(meaning.segment)).unwrap_or_default()
             }
         };
+        if segment.is("RXA") {
+            self.dose = details.status;
+        } else if segment.is("OBX") && is_among(&segment.first(3), VACCINE_TYPES) {
+            details.status = details.status.max(self.dose);
+        }
         let is_vaccine =
             details.codes().flat_map(|code| &code.system).any(|url| url.ends_with("/cvx"));
         if segment.is("RXA") && (is_vaccine || is_among(&header.message_type, "VXU")) {

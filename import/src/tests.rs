@@ -5,6 +5,7 @@ mod cells;
 mod code_lists;
 mod codes;
 mod cohorts;
+mod counting;
 mod dicom;
 mod encodings;
 mod events;

@@ -41,6 +41,8 @@ struct Marks {
     questions: &'static str,
     /// Other codes that name the allergy or the history itself.
     findings: &'static str,
+    /// How the ICD-10 codes that do so start.
+    categories: &'static str,
     /// The same by the words of a text, in lower case and without gaps.
     words: &'static str,
 }
@@ -53,6 +55,7 @@ const MARKS: [Marks; 2] = [
         findings: "91936005|91935009|91934008|91930004|91939003|232347008|232350006|293586001|\
                    294505008|300913006|300916003|417532002|418689008|419263009|419474003|\
                    420174000|424213003|425525006|714035009|716186003|409137002",
+        categories: "Z88|Z91.0|Z910",
         words: "allergy|allergies|allergic|allergie|alergia|intoleran|hypersensitiv|anaphyla|\
                 adversereaction",
     },
@@ -60,6 +63,7 @@ const MARKS: [Marks; 2] = [
         kind: EventKind::FamilyHistory,
         questions: "10157-6|8670-2|54114-4|416471007|57177007|281666001|4167217|4210989|4051104",
         findings: "160266009",
+        categories: "Z80|Z81|Z82|Z83|Z84",
         words: "familyhistory",
     },
 ];
@@ -115,8 +119,7 @@ impl EventKind {
         let Some(marks) = self.marks() else { return false };
         match term {
             Term::Code(Code { code, .. }) => {
-                // ICD-10 has no substances, and keeps histories in its chapter Z.
-                let is_history = matches!(code.as_bytes(), [b'Z', b'8' | b'9', b'0'..=b'9', ..]);
+                let is_history = marks.categories.split('|').any(|start| code.starts_with(start));
                 is_history || is_among(code, marks.questions) || is_among(code, marks.findings)
             }
             Term::Text(text) => {

@@ -23,14 +23,16 @@ const WORDS: [(Status, &str); 2] = [
         Status::Negated,
         "refuted|enteredinerror|notdone|nottaken|notgiven|notadministered|notperformed|nullified|\
          negated|ruledout|cancelled|canceled|revoked|declined|refused|noshow|didnotattend|void|\
-         voided|deleted|abandoned|723510000|723511001",
+         voided|deleted|abandoned|dna|wasnotbrought|missed|723510000|723511001",
     ),
     (
         Status::Planned,
         "planned|plan|intended|proposed|proposal|option|draft|scheduled|booked|waitlist|pending|\
-         preparation|preauthorization|predetermination",
+         preparation|preauthorization|predetermination|postponed|rescheduled|deferred",
     ),
 ];
+/// Who may be named before what they did, as in `Patient refused`.
+const AGENTS: &str = "patient|pt|parent|hospital|clinic|provider|surgeon";
 
 impl Status {
     /// What a status or an intent comes to. Any other word leaves the event done.
@@ -38,6 +40,19 @@ impl Status {
         let word = squeeze(&word[..word.floor_char_boundary(64)]);
         let found = WORDS.iter().find(|(_, words)| is_among(&word, words));
         found.map_or(Self::Done, |(status, _)| *status)
+    }
+
+    /// The same for what a person chose or typed, which may say who cancelled or why. Only its start
+    /// counts, since `Not yet ruled out` denies nothing.
+    pub(crate) fn of_phrase(phrase: &str) -> Self {
+        let words = phrase[..phrase.floor_char_boundary(64)].split(|c: char| !c.is_alphanumeric());
+        let words = words.filter(|word| !word.is_empty()).skip_while(|word| is_among(word, AGENTS));
+        let mut start = String::new();
+        let is_denied = words.take(3).any(|word| {
+            start.push_str(word);
+            Self::of_word(&start) == Self::Negated
+        });
+        Self::of_word(phrase).max(Self::Negated.when(is_denied))
     }
 
     /// This status if it `is_so`, and otherwise one that changes nothing.

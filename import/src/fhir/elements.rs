@@ -18,6 +18,7 @@ const LONGEST_WORD: usize = 64;
 const MOST_CONTAINED: usize = 64;
 const COMPONENT: &str = "component.";
 const CONTAINED: &str = "contained.";
+const RELATIVES: &str = "RelatedPerson|FamilyMemberHistory";
 
 /// Where a value or an object is.
 #[derive(Clone, Copy, Default)]
@@ -54,6 +55,8 @@ pub(super) struct Elements {
     /// The resource's own `status`.
     stage: String,
     is_measured: bool,
+    /// Its `focus` is a relative, though it is in the patient's record.
+    is_of_relative: bool,
     dates: Vec<DateElement>,
     codes: Vec<(Place<'static>, EventCode)>,
     texts: Vec<(&'static str, String)>,
@@ -112,6 +115,8 @@ impl Elements {
             if slot.is_none_or(|known| known == When::Unknown) {
                 *slot = Some(When::read(text));
             }
+        } else if is_at(path, "focus.reference|focus.type") {
+            self.is_of_relative |= text.split('/').any(|step| is_at(step, RELATIVES));
         } else if text.len() <= LONGEST_WORD {
             self.word(path, item, text);
         }
@@ -125,10 +130,11 @@ impl Elements {
                 let stated = Status::of_word(text).max(Status::Planned.when(text == "registered"));
                 self.status = self.status.max(stated);
             }
-            "status.text"
-            | "status.coding.code"
+            "status.text" | "verificationStatus.text" => {
+                self.status = self.status.max(Status::of_phrase(text));
+            }
+            "status.coding.code"
             | "verificationStatus"
-            | "verificationStatus.text"
             | "verificationStatus.coding.code"
             | "lifecycleStatus"
             | "intent"
@@ -323,6 +329,7 @@ impl Elements {
         let categories = self.codes_at("category");
         match categories.iter().find_map(|category| EventKind::asked_by(&category.code)) {
             Some(kind) => details.kind = kind,
+            None if self.is_of_relative => details.kind = EventKind::FamilyHistory,
             None if self.is_measured && details.kind == EventKind::Observation => {
                 details.kind = EventKind::Measurement;
             }

@@ -107,7 +107,7 @@ const MEANINGS: &[Meaning] = &[
     },
     Meaning {
         parts: CLAIMED,
-        ..event("Claim|ExplanationOfBenefit", Other, "", "billablePeriod|item.serviced[x]|created")
+        ..event("Claim|ExplanationOfBenefit", Other, "", "billablePeriod|item.serviced[x]|procedure.date|created")
     },
     event("Specimen", Other, "type", "collection.collected[x]|receivedTime"),
     event("Device", Other, "type", ""),

@@ -49,6 +49,12 @@ const fn segment(
 }
 
 const OWN: Role = Role::Own;
+/// The CDC's reasons for refusing a vaccine.
+const REFUSALS: &str = "00|01|02|03";
+/// The code of an OBX that names the vaccine that is due next.
+const VACCINE_DUE: &str = "30979-9";
+/// The codes of an OBX that names the vaccine of the RXA before it, or of a forecast.
+pub(super) const VACCINE_TYPES: &str = "30956-7|38890-0";
 
 /// Only these segments are read, so no name, address or birth date can become a keyword.
 #[rustfmt::skip]
@@ -61,9 +67,10 @@ pub(super) const CLINICAL: [Meaning; 17] = [
     segment("OBR", Observation, &[(4, OWN), (31, Role::Reason), (44, OWN)], (&[7, 22], Fallback::Order),
         &[(25, "X", Negated), (25, "O|I|S", Planned), (25, "F|C|P|R|A", Done)]),
     segment("OBX", Observation, &[(3, OWN), (5, Role::Answer)], (&[14], Fallback::Order),
-        &[(11, "W|D|X|N", Negated), (11, "O|I", Planned), (11, "F|C|P|R|S|U|A", Done)]),
+        &[(11, "W|D|X|N", Negated), (11, "O|I", Planned), (3, VACCINE_DUE, Planned), (11, "F|C|P|R|S|U|A", Done)]),
     segment("SPM", Other, &[(4, OWN)], (&[17, 18], Fallback::Order), &[]),
-    segment("RXA", Drug, &[(5, OWN)], (&[3], Fallback::Order), &[(20, "RE|NA", Negated), (21, "D", Negated)]),
+    segment("RXA", Drug, &[(5, OWN)], (&[3], Fallback::Order),
+        &[(20, "RE|NA", Negated), (21, "D", Negated), (18, REFUSALS, Negated)]),
     segment("RXO", Drug, &[(1, OWN), (20, Role::Reason)], (&[], Fallback::Order), &[]),
     segment("RXE", Drug, &[(2, OWN), (27, Role::Reason)], (&[32], Fallback::Order), &[]),
     segment("RXD", Drug, &[(2, OWN)], (&[3], Fallback::Order), &[]),
@@ -72,7 +79,8 @@ pub(super) const CLINICAL: [Meaning; 17] = [
     segment("PV2", Visit, &[(3, OWN)], (&[], Fallback::Visit), &[]),
     segment("AIS", Procedure, &[(3, OWN)], (&[4], Fallback::None),
         &[(2, "D", Negated), (10, "Cancelled|Deleted|Noshow|DC", Negated), (10, "Complete|Started", Done), (0, "AIS", Planned)]),
-    segment("FT1", Other, &[(19, Role::Part(Condition)), (25, Role::Part(Procedure))], (&[4], Fallback::Visit), &[]),
+    segment("FT1", Other, &[(19, Role::Part(Condition)), (25, Role::Part(Procedure))], (&[4], Fallback::Visit),
+        &[(6, "CD", Negated)]),
 ];
 
 /// What an ORC says of the segments of its order. A drug that is discontinued was prescribed.

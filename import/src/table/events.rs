@@ -28,6 +28,8 @@ struct CodeColumn {
 
 pub(super) struct EventColumns {
     kind: EventKind,
+    /// Of a row that states none.
+    status: Status,
     /// In order of preference.
     roles: Vec<(Role, usize)>,
     codes: Vec<CodeColumn>,
@@ -47,15 +49,20 @@ impl EventColumns {
             .enumerate()
             .filter(|(at, name)| !taken.contains(&Some(*at)) && !name.is_empty());
         let mut ranked = Vec::from_iter(columns.map(|(at, name)| (meaning::role(name), at)));
-        ranked.retain(|((role, _), _)| *role != Role::Ignored);
+        let stem = squeeze(file.rsplit('/').next().unwrap_or(file));
+        let has_contacts = meaning::has_contacts(&stem, names);
+        ranked.retain(|((role, _), _)| match role {
+            Role::Relative => !has_contacts,
+            _ => *role != Role::Ignored,
+        });
         ranked.sort_by_key(|&((role, rank), at)| {
             (role as u8, if role == Role::Code { 0 } else { rank }, at)
         });
         let by_role = ranked.chunk_by(|a, b| a.0.0 == b.0.0).flat_map(|run| run.iter().take(MOST));
         let roles = by_role.map(|&((role, _), at)| (role, at)).collect();
-        let stem = file.rsplit('/').next().unwrap_or(file);
-        let kind = meaning::kind_of_table(&squeeze(stem), names);
-        let mut columns = Self { kind, roles, codes: Vec::new() };
+        let kind = meaning::kind_of_table(&stem, names);
+        let status = meaning::status_of_table(&stem);
+        let mut columns = Self { kind, status, roles, codes: Vec::new() };
         columns.codes = columns.code_columns(file, names, chosen);
         columns
     }
@@ -203,11 +210,12 @@ impl EventColumns {
     fn status(&self, row: &Record, kind: EventKind) -> Status {
         let stated = |word| {
             let is_order = kind != EventKind::Drug && is_among(word, "ordered|requested");
-            Status::of_word(word).max(Status::Planned.when(is_order))
+            Status::of_phrase(word).max(Status::Planned.when(is_order))
         };
         let is_denied =
             self.cells(Role::Negation, row).any(|cell| is_among(cell, "1|1.0|y|yes|t|true"));
-        self.cells(Role::Status, row).map(stated).fold(Status::Negated.when(is_denied), Status::max)
+        let status = self.cells(Role::Status, row).map(stated).max().unwrap_or(self.status);
+        status.max(Status::Negated.when(is_denied))
     }
 
     fn value(&self, row: &Record) -> Option<Quantity> {

@@ -22,7 +22,10 @@ const DATES: &str = "start|date|startdate|charttime|chartdate|starttime|admittim
                      eventdate|visitdate|admitted";
 /// Words in the name of a date that is not the clinical one.
 const OTHER_DATES: &str = "birth|dob|death|end|stop|update|valid|expir|export|download|import|load|\
-                           extract|refresh|modif|snapshot|print|etl";
+                           extract|refresh|modif|snapshot|print|etl|updated|modified|exported|extracted|\
+                           loaded|imported|refreshed|printed";
+/// Clinical words that only start or end like one of those.
+const LOOKALIKES: [&str; 2] = ["endoscop", "viralload"];
 /// The id that a row's patient has been merged into.
 const SURVIVORS: &str = "mergedinto|mergedto|mergedintoid|mergedintomrn|survivingid|survivingmrn|\
                          survivingpatientid";
@@ -129,7 +132,10 @@ impl Layout {
 fn is_date(name: &str) -> bool {
     let named = name.starts_with("date") || name.ends_with("date") || name.ends_with("datetime");
     // `attendance_date` holds `end` too, but neither starts nor ends with it.
-    let stem = name.trim_end_matches("time").trim_end_matches("date").trim_start_matches("dateof");
+    let stem = name.trim_end_matches("time");
+    let stem = stem.strip_suffix("date").unwrap_or(stem).trim_start_matches("dateof");
     let is_other = |word| stem.starts_with(word) || stem.ends_with(word) || name.ends_with(word);
-    named && !OTHER_DATES.split('|').any(is_other) && !name.ends_with("candidate")
+    let is_clinical =
+        LOOKALIKES.iter().any(|word| name.contains(word)) || !OTHER_DATES.split('|').any(is_other);
+    named && is_clinical && !name.ends_with("candidate")
 }

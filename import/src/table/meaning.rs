@@ -3,6 +3,7 @@
 
 use super::record::Record;
 use crate::event::EventKind::{self, *};
+use crate::event::Status;
 use crate::personal;
 use crate::text::{is_among, squeeze};
 
@@ -49,7 +50,8 @@ const ROLES: [(Role, &str); 16] = [
                     procedurestatus|procstatus|operationstatus|surgerystatus|casestatus|teststatus|\
                     labstatus|appointmentstatus|apptstatus|bookingstatus|encounterstatus|visitstatus|\
                     medicationstatus|medstatus|rxstatus|prescriptionstatus|administrationstatus|\
-                    immunizationstatus|diagnosisstatus|dxstatus|problemstatus|statuscode",
+                    immunizationstatus|diagnosisstatus|dxstatus|problemstatus|statuscode|\
+                    adminstatus|maraction|adminaction",
     ),
     (
         Role::Negation,
@@ -112,7 +114,7 @@ const KIND_WORDS: [(EventKind, &str); 10] = [
     (FamilyHistory, "familyhistor|familyhx|famhx|famhist|familymemberhistor"),
     (Allergy, "allerg|allergyintolerance"),
     (Condition, "condition|diagnos|problem"),
-    (Drug, "medication|drug|prescri|dispens|pharmacy"),
+    (Drug, "medication|drug|prescri|dispens|pharmacy|medorder|ordermed|medadmin"),
     (Procedure, "procedure|surger|operation|imaging"),
     (Measurement, "measurement|labs|labevent|labresult|laborator|vital"),
     (Observation, "observation"),
@@ -124,6 +126,19 @@ const KIND_WORDS: [(EventKind, &str); 10] = [
 /// The relatives that make a row a family history. A spouse or a guardian is only a contact.
 const RELATIVES: &str = "mother|father|parent|sister|brother|sibling|son|daughter|child|\
     aunt|uncle|cousin|niece|nephew|twin|mth|fth|sis|bro|sib|dau|prn|grmth|grfth|fammemb";
+
+/// The names of files, and of columns, beside which a `relationship` is that to whoever is insured
+/// or is to be called. A child on a parent's policy has its own diagnoses.
+const INSURANCE_FILES: &str = "*claim*|*insur*|*billing*";
+const CONTACT_COLUMNS: &str = "claim*|*subscriber*|*insured*|*policyholder*|*guarantor*|\
+    *nextofkin*|emergencycontact*|contactname";
+
+/// The names of files that say what became of each row that has no status of its own. A planned
+/// admission and a scheduled drug are not among them, since those are often the ones that took place.
+const FILE_STATUSES: [(Status, &str); 2] = [
+    (Status::Negated, "cancelled*|canceled*"),
+    (Status::Planned, "plannedproc*|plannedsurg*|plannedoperation*"),
+];
 
 /// The place of the first pattern that fits.
 fn rank(name: &str, patterns: &str) -> Option<usize> {
@@ -165,6 +180,17 @@ pub(super) fn kind_of_table(file: &str, names: &[String]) -> EventKind {
     let diagnoses = has("*icd*|dx|dxcode|diag|diagnosis*").then_some(Condition);
     let set_aside = by_name.filter(|kind| !kind.counts_by_default());
     set_aside.or(by_columns).or(by_name).or(diagnoses).unwrap_or(Other)
+}
+
+pub(super) fn status_of_table(file: &str) -> Status {
+    let found = FILE_STATUSES.iter().find(|(_, patterns)| rank(file, patterns).is_some());
+    found.map_or(Status::Done, |(status, _)| *status)
+}
+
+/// Whether a column of relatives in this table would not say whom a row is about.
+pub(super) fn has_contacts(file: &str, names: &[String]) -> bool {
+    rank(file, INSURANCE_FILES).is_some()
+        || names.iter().any(|name| rank(name, CONTACT_COLUMNS).is_some())
 }
 
 /// Whether only a sheet's name says that its rows are not the patient's own. No document has that name.

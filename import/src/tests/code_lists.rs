@@ -69,7 +69,10 @@ fn a_concept_set_is_sought_by_its_ids_as_well_as_its_codes() {
         "Concept ID,Concept Code,Concept Name,Vocabulary\n201826,44054006,Diabetes,SNOMED\n";
     let browsed = "Id\tCode\tName\tDomain\tVocab\n201826\t44054006\tDiabetes\tCondition\tSNOMED\n";
     let item = r#"{"items": [{"concept": {"CONCEPT_ID": 201826, "CONCEPT_CODE": "44054006"}, "isExcluded": false}]}"#;
-    for (name, text) in [("a.csv", table), ("a.csv", browsed), ("a.json", item)] {
+    let included = "Id,Code,Standard Concept Caption,Vocabulary\n201826,44054006,Standard,SNOMED\n";
+    for (name, text) in
+        [("a.csv", table), ("a.csv", browsed), ("a.csv", included), ("a.json", item)]
+    {
         assert_eq!(set(name, text).unwrap(), "201826 44054006");
     }
     assert!(warnings(table)[0].contains("concept ids"));

@@ -11,7 +11,7 @@ fn read(name: &str, content: impl AsRef<[u8]>) -> Vec<Event> {
 }
 
 /// Each event that has a code, as `kind status date codes (related) value unit`.
-fn shown(name: &str, content: impl AsRef<[u8]>) -> Vec<String> {
+pub(super) fn shown(name: &str, content: impl AsRef<[u8]>) -> Vec<String> {
     let codes = |all: &[EventCode]| Vec::from_iter(all.iter().map(|one| &*one.code)).join("+");
     let show = |event: &Event| {
         let date = event.date.date().map_or("undated".into(), Date::iso);
@@ -27,12 +27,12 @@ fn shown(name: &str, content: impl AsRef<[u8]>) -> Vec<String> {
     read(name, content).iter().filter(|event| !event.codes.is_empty()).map(show).collect()
 }
 
-fn resource(kind: &str, mut members: Value) -> Vec<String> {
+pub(super) fn resource(kind: &str, mut members: Value) -> Vec<String> {
     members["resourceType"] = kind.into();
     shown("a.json", members.to_string())
 }
 
-fn concept(code: &str) -> Value {
+pub(super) fn concept(code: &str) -> Value {
     json!({"coding": [{"code": code}]})
 }
 

@@ -96,9 +96,12 @@ impl Columns {
         let header = table.header();
         let found = table.wanted()[0];
         let ranks = Vec::from_iter(header.cells().map(Rank::of));
-        // OMOP's vocabulary browser calls it just `Id`.
-        let is_omop =
-            ["vocab|vocabulary", "domain"].iter().all(|it| position(header, it).is_some());
+        // OMOP's vocabulary browser and ATLAS call it just `Id`.
+        let marks = [
+            "vocab|vocabulary|vocabularyid",
+            "domain|domainid|standardconcept|standardconceptcaption",
+        ];
+        let is_omop = marks.iter().all(|names| position(header, names).is_some());
         let concept_id = position(header, if is_omop { "conceptid|id" } else { "conceptid" });
         let concept_id = concept_id.filter(|_| matches!(ranks[found], Some(Rank::Generic(_))));
         let is_read = |at: usize| {
