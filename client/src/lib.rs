@@ -19,7 +19,8 @@
 //! no home: [`verify_export`] and [`Report::verify`] take only the genesis.
 //!
 //! A search leaves one record on the ledger for each keyword, and gets a [`Grant`] for it, which holds
-//! that keyword's keys. [`User::examine`] reads the matches for their patients and dates.
+//! that keyword's keys. [`User::search`] takes [`SimpleCriteria`], and [`User::gather`] is the same
+//! search for full [`Criteria`]. [`User::examine`] reads the matches for their patients and dates.
 //!
 //! An [`Error`] says what happened, and its [`NextStep`] says what to do about it.
 //!

@@ -16,8 +16,9 @@ use crate::{Error, Failure, Fault, NextStep};
 pub(crate) const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(2)];
 
-/// What was being done. The first four layers run one inside the other, from the innermost outwards.
-/// Each of the rest is the outermost loop of one step of a search, or of an upload.
+/// What was being done. The first four layers carry calls, from the innermost outwards, though not
+/// every call passes through all four. Each of the rest is the loop of one step of a search, or of an
+/// upload. `Readership` runs inside `Preflight`, and again whenever that credential is renewed.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Layer {
     /// Sending one request with its proof, in `Network::send`.

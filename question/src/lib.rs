@@ -1,8 +1,8 @@
 //! Answers a study's question: which patients had an index event, and what happened around it.
 //!
-//! [`Question::read`] checks a question's file, and [`Question::keywords`] says what to search for.
+//! [`Question::read`] checks a question's file, and [`Question::sought`] says what to search for.
 //! An [`Evaluation`] takes the events that the search found, in any order, and gives [`Findings`].
-//! It does no I/O. `docs/questions.md` describes the file and the rules.
+//! The evaluation does no I/O. `docs/questions.md` describes the file and the rules.
 //!
 //! This crate is no part of the stable interface.
 

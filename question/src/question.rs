@@ -80,7 +80,8 @@ impl Holds {
 
 impl Question {
     /// The question that `search --patients` asks: a keyword of each group and none of `not`, within
-    /// the bounds. It has no index, so an undated event counts unless there is a bound.
+    /// the bounds. It has no index, so an undated event counts unless there is a bound. The command has
+    /// code of its own for `--patients`, and only tests use this.
     pub fn of_groups(
         groups: &[Vec<Keyword>],
         not: &[Keyword],

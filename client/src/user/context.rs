@@ -28,7 +28,7 @@ use crate::{
 };
 
 pub(super) const TASK: &str = "record the query";
-/// How often a record is made again, for a new epoch, day or quota.
+/// The most attempts at one record, the first included. A new epoch, day or quota calls for another.
 const ATTEMPTS: usize = 8;
 /// How long the validators are given to reach the day or the term that this machine is in.
 const PAUSE: Duration = Duration::from_secs(1);

@@ -23,7 +23,7 @@ pub struct SimpleCriteria<T> {
 }
 
 impl<T> SimpleCriteria<T> {
-    /// The most keywords in one question.
+    /// The most keywords in one search.
     pub const MAX_KEYWORDS: usize = MAX_KEYWORDS;
 
     /// Every document with this keyword.
