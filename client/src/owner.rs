@@ -51,7 +51,7 @@ pub use replace::Replacement;
 pub use uploaded::{UploadOptions, UploadReport, Uploaded};
 pub use void::Missing;
 
-use self::parts::{Part, Withdrawn};
+use self::parts::{Part, WithdrawnParts};
 use crate::{Error, IdPrefix, Network, Options, profile::EnrolmentFile};
 
 /// An enrolled owner, or its part [within](Self::within) one project or the pool.
@@ -91,7 +91,7 @@ impl Owner {
         if let Some(whole) = id.whole() {
             return Ok(whole);
         }
-        let parts = self.parts(Withdrawn::LeftOut).await?;
+        let parts = self.parts(WithdrawnParts::LeftOut).await?;
         let live = parts.iter().flat_map(|(_, catalogue)| &catalogue.segments.live);
         let own = live.map(|segment| segment.id).collect();
         id.pick(&own)?.ok_or_else(|| {

@@ -42,7 +42,7 @@ pub(crate) struct Tgc {
     openers: OpenIssuer,
     lane: Lane,
     repeats: Lane,
-    asked: Mutex<Tally>,
+    asked: Mutex<RequestCounts>,
 }
 
 impl Tgc {
@@ -114,12 +114,12 @@ impl Tgc {
 
 /// How often each of the latest records was asked for.
 #[derive(Default)]
-struct Tally {
+struct RequestCounts {
     counts: HashMap<RecordId, u8>,
     order: VecDeque<RecordId>,
 }
 
-impl Tally {
+impl RequestCounts {
     fn count(&mut self, id: RecordId) -> u8 {
         if !self.counts.contains_key(&id) {
             self.order.push_back(id);

@@ -11,7 +11,7 @@
 //! | Where is an erasure recorded? | [`owner::erasures`] and [`owner::VoidCopies`] |
 //! | Which heads must be sent again before a segment is given up? | [`owner::HeadNeeds`] |
 //! | Which segments does a server serve, fetch and rewrite? | [`server::ServerState`] |
-//! | When does it delete a file? | [`server::Staged`] and [`server::is_spent`] |
+//! | When does it delete a file? | [`server::Staged`] and [`server::is_due_for_deletion`] |
 //!
 //! This crate is no part of the stable interface. Programs use `tracedoor-client`.
 

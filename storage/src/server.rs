@@ -5,6 +5,7 @@ mod deletion;
 mod state;
 
 pub use deletion::{
-    KEPT_FOR, Rival, Staged, StagedFate, has_erased_documents, is_spent, replaces_edition,
+    KEPT_FOR, Rival, Staged, StagedFate, has_erased_documents, is_due_for_deletion,
+    replaces_edition,
 };
 pub use state::{Absence, HeldFile, ServerState};

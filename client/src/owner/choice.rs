@@ -11,7 +11,7 @@ use super::{
     Owner, Stored,
     holdings::OwnCatalogue,
     listing::{Listing, ListingScope},
-    parts::Withdrawn,
+    parts::WithdrawnParts,
     patients::Subject,
 };
 use crate::{Error, IdPrefix, import::sources_of};
@@ -119,7 +119,7 @@ impl Owner {
     /// The same, with what could not be told.
     #[doc(hidden)]
     pub async fn list(&self, choice: &Choice) -> Result<Listing, Error> {
-        let parts = self.parts(Withdrawn::LeftOut).await?;
+        let parts = self.parts(WithdrawnParts::LeftOut).await?;
         Ok(combined(choose(parts, ListingScope::Searched, choice).await?))
     }
 

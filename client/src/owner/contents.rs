@@ -77,8 +77,8 @@ impl<'a> Content<'a> {
 
 impl Read for Content<'_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let is_spent = self.chunk.position() == self.chunk.get_ref().len() as u64;
-        if is_spent && self.unread() > 0 {
+        let is_used_up = self.chunk.position() == self.chunk.get_ref().len() as u64;
+        if is_used_up && self.unread() > 0 {
             self.fault = self.fault.take().or_else(|| self.open_next_chunk().err());
         }
         match self.fault {

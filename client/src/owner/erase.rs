@@ -17,7 +17,7 @@ use super::{
     choice::{ChosenInPart, choose, combined},
     holdings::OwnCatalogue,
     listing::{Listing, ListingScope},
-    parts::Withdrawn,
+    parts::WithdrawnParts,
 };
 use crate::{Error, error::ensure};
 
@@ -140,7 +140,7 @@ impl Owner {
     }
 
     async fn to_erase(&self, choice: &Choice) -> Result<Vec<ChosenInPart>, Error> {
-        let parts = self.parts(Withdrawn::LeftOut).await?;
+        let parts = self.parts(WithdrawnParts::LeftOut).await?;
         if !choice.all && !choice.has_conditions() {
             return Err(Error::invalid("say what to erase: names or ids, a file, or a keyword"));
         }

@@ -37,7 +37,7 @@ pub(super) enum Part {
 
 /// Whether a list of parts has the collections that were withdrawn.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Withdrawn {
+pub(super) enum WithdrawnParts {
     Included,
     LeftOut,
 }
@@ -140,13 +140,13 @@ impl Owner {
     /// The part that was named, or else the pool and then every collection.
     pub(super) async fn parts(
         &self,
-        withdrawn: Withdrawn,
+        withdrawn: WithdrawnParts,
     ) -> Result<Vec<(Self, OwnCatalogue)>, Error> {
         let snapshot = self.snapshot().await?;
         let mut parts = vec![self.clone()];
         if self.part == Part::Unnamed {
             let all = snapshot.catalogue.collections_of(self.enrolled.id());
-            let wanted = all.filter(|it| !it.withdrawn || withdrawn == Withdrawn::Included);
+            let wanted = all.filter(|it| !it.withdrawn || withdrawn == WithdrawnParts::Included);
             parts.extend(wanted.map(|collection| self.in_collection(&collection.entry)));
         }
         let with_catalogue = |part: Self| part.own_catalogue(&snapshot).map(|own| (part, own));

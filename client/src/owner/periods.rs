@@ -9,7 +9,7 @@ use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, period::KeyPeriod};
 use tracedoor_storage::owner::Journal;
 
-use super::{Owner, holdings::OwnCatalogue, parts::Withdrawn, patients::Subject};
+use super::{Owner, holdings::OwnCatalogue, parts::WithdrawnParts, patients::Subject};
 use crate::{Error, NextStep, import::RecordOrigin};
 
 /// What it has ever taken to open some documents.
@@ -105,7 +105,7 @@ impl Owner {
     /// So do withdrawn collections. It covers the pool and every project, unless one was named.
     pub async fn exposure(&self, under: &Keyword) -> Result<Exposure, Error> {
         let mut exposure = Exposure::default();
-        for (part, catalogue) in self.parts(Withdrawn::Included).await? {
+        for (part, catalogue) in self.parts(WithdrawnParts::Included).await? {
             part.add_exposure(&catalogue, under, &mut exposure).await?;
         }
         Ok(exposure)

@@ -29,7 +29,7 @@ use super::{
     holdings::OwnCatalogue,
     journal_files::write_journal,
     listing::ListingScope,
-    parts::Withdrawn,
+    parts::WithdrawnParts,
 };
 use crate::{Error, Failure, Fault, Stage};
 
@@ -89,7 +89,7 @@ impl Owner {
     pub async fn recover(&self, options: &RecoverOptions) -> Result<Recovered, Error> {
         let _lock = self.lock().await?;
         let mut done = Recovered::default();
-        for (part, catalogue) in self.parts(Withdrawn::LeftOut).await? {
+        for (part, catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
             part.recover_part(catalogue, options, &mut done).await?;
         }
         Ok(done)

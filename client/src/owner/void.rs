@@ -18,7 +18,7 @@ use super::{
     batch::Batch,
     copies::Unserved,
     holdings::OwnCatalogue,
-    parts::{Closure, Withdrawn},
+    parts::{Closure, WithdrawnParts},
     uploaded::UploadReport,
 };
 use crate::Error;
@@ -53,7 +53,7 @@ impl Owner {
     #[doc(hidden)]
     pub async fn missing(&self) -> Result<Missing, Error> {
         let mut missing = Missing { lost: Vec::new(), in_doubt: Vec::new(), cause: None };
-        for (part, catalogue) in self.parts(Withdrawn::LeftOut).await? {
+        for (part, catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
             let all: Vec<_> = catalogue.segments.live.iter().map(|segment| segment.id).collect();
             let Unserved { segments, doubts, .. } = part.unserved(catalogue.height, &all).await?;
             missing.lost.extend(segments.iter().filter(|id| !doubts.contains_key(id)));
@@ -71,7 +71,7 @@ impl Owner {
     /// and no other document may be left unfindable.
     pub async fn void(&self, segment: SegmentId, force: bool) -> Result<(), Error> {
         let _lock = self.lock().await?;
-        for (part, mut catalogue) in self.parts(Withdrawn::LeftOut).await? {
+        for (part, mut catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
             if let Some(lost) = catalogue.segments.give_up(segment) {
                 return part.void_in_part(catalogue, lost, force).await;
             }

@@ -117,7 +117,7 @@ impl Cs {
         let mut unlisted = BTreeSet::new();
         for (segment, path) in files {
             let listed = inventory.catalogue().segment(segment);
-            let is_spent = match listed {
+            let is_unwanted = match listed {
                 None => false,
                 Some(it) if path == self.folders.journal(segment) => {
                     inventory.is_erased(&it.manifest)
@@ -125,7 +125,7 @@ impl Cs {
                 // A restored ledger has lost the void, and another would start the 30 days anew.
                 Some(it) => !it.void && path == self.folders.first_seen(segment),
             };
-            if is_spent {
+            if is_unwanted {
                 remove(&path);
             } else if listed.is_none() && path == self.folders.committed(segment) {
                 unlisted.insert(path.display().to_string());

@@ -20,7 +20,7 @@ use tracedoor_client::Failure;
 use tracedoor_config::{Timestamp, files};
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
 use tracedoor_ledger::{Listed, entry::SegmentId};
-use tracedoor_storage::server::{KEPT_FOR, has_erased_documents, is_spent};
+use tracedoor_storage::server::{KEPT_FOR, has_erased_documents, is_due_for_deletion};
 
 use super::{
     bucket::ObjectListing,
@@ -177,10 +177,10 @@ impl Cs {
         if self.inventory.read().is_erased(&listed.manifest) {
             listed.erased = (0..listed.manifest.documents.count).map(Slot).collect();
         }
-        if !is_spent(&listed, first_seen, now) {
+        if !is_due_for_deletion(&listed, first_seen, now) {
             listed.erased.extend(self.erased_in_journal(&listed.manifest)?);
         }
-        if is_spent(&listed, first_seen, now) {
+        if is_due_for_deletion(&listed, first_seen, now) {
             self.delete_copy(&listed)?;
             // Last, or a copy that outlived its note would have another 30 days.
             remove(&note);

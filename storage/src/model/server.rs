@@ -13,7 +13,8 @@ use super::world::{KeywordMap, Ledger, Sealed, numbers, position_of};
 use crate::{
     owner::Journal,
     server::{
-        HeldFile, ServerState, Staged, StagedFate, has_erased_documents, is_spent, replaces_edition,
+        HeldFile, ServerState, Staged, StagedFate, has_erased_documents, is_due_for_deletion,
+        replaces_edition,
     },
 };
 
@@ -135,7 +136,7 @@ impl Server {
             listed
                 .erased
                 .extend(self.journals.get(position).into_iter().flat_map(|it| it.erased()));
-            if is_spent(&listed, self.first_seen.get(position).copied(), ledger.now()) {
+            if is_due_for_deletion(&listed, self.first_seen.get(position).copied(), ledger.now()) {
                 self.first_seen.remove(position);
                 return false;
             }

@@ -19,7 +19,7 @@ pub fn has_erased_documents(listed: &Listed, cut_out: &BTreeSet<Slot>) -> bool {
 
 /// Whether the copy of a void segment is to be deleted. `listed` has the journal's erasures as well
 /// as the ledger's. `first_seen` is when the copy was first found to be sound, if ever.
-pub fn is_spent(listed: &Listed, first_seen: Option<Timestamp>, now: Timestamp) -> bool {
+pub fn is_due_for_deletion(listed: &Listed, first_seen: Option<Timestamp>, now: Timestamp) -> bool {
     listed.erased.len() >= listed.manifest.documents.count as usize
         || first_seen.is_some_and(|time| time.plus(KEPT_FOR) <= now)
 }
@@ -96,11 +96,11 @@ mod tests {
         };
         let time = |text: &str| text.parse::<Timestamp>().unwrap();
         let seen = Some(time("2030-01-01T12:00:00Z"));
-        assert!(!is_spent(&with_erased(0..1), seen, time("2030-01-31T11:59:59Z")));
-        assert!(is_spent(&with_erased(0..1), seen, time("2030-01-31T12:00:00Z")));
-        assert!(!is_spent(&with_erased(0..1), seen, time("2020-01-01T00:00:00Z")));
-        assert!(!is_spent(&with_erased(0..1), None, time("2099-01-01T00:00:00Z")));
-        assert!(is_spent(&with_erased(0..2), None, time("2020-01-01T00:00:00Z")));
+        assert!(!is_due_for_deletion(&with_erased(0..1), seen, time("2030-01-31T11:59:59Z")));
+        assert!(is_due_for_deletion(&with_erased(0..1), seen, time("2030-01-31T12:00:00Z")));
+        assert!(!is_due_for_deletion(&with_erased(0..1), seen, time("2020-01-01T00:00:00Z")));
+        assert!(!is_due_for_deletion(&with_erased(0..1), None, time("2099-01-01T00:00:00Z")));
+        assert!(is_due_for_deletion(&with_erased(0..2), None, time("2020-01-01T00:00:00Z")));
     }
 
     #[test]
