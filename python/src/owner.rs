@@ -162,7 +162,7 @@ impl Owner {
     /// document just the keywords that it gets now, and erases none. It fails unless `copies` storage servers take each segment.
     ///
     /// An owner that contributes to a project must give that `project`, or `pool=True`.
-    #[pyo3(signature = (upload, *, project=None, pool=False, replace=false, reindex=false, copies=1, progress=None))]
+    #[pyo3(signature = (upload, *, project=None, pool=false, replace=false, reindex=false, copies=1, progress=None))]
     fn upload<'py>(
         &self,
         py: Python<'py>,
@@ -192,7 +192,7 @@ impl Owner {
 
     /// Its documents and their keywords: all, or those `under` a keyword or from a `source` file.
     /// `project` or `pool=True` lists only those there.
-    #[pyo3(signature = (*, under=None, source=None, project=None, pool=False))]
+    #[pyo3(signature = (*, under=None, source=None, project=None, pool=false))]
     fn documents<'py>(
         &self,
         py: Python<'py>,
@@ -216,7 +216,7 @@ impl Owner {
     ///
     /// An owner that contributes to a project must give that `project` or `pool=True`, unless `under`
     /// is a patient. A patient is erased everywhere, unless one of the two is given.
-    #[pyo3(signature = (names=None, *, under=None, source=None, project=None, pool=False, dry_run=false))]
+    #[pyo3(signature = (names=None, *, under=None, source=None, project=None, pool=false, dry_run=false))]
     fn erase<'py>(
         &self,
         py: Python<'py>,

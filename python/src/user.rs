@@ -84,7 +84,7 @@ impl User {
             Ok(question) => question.get().0.clone(),
             Err(_) => {
                 let alone = PyTuple::new(py, [question])?;
-                Question::new(&alone, None, None, None, None, None, None)?.0
+                Question::new(&alone, None, None, None, None, None, None, None, None)?.0
             }
         };
         task.project = maybe("project", project)?;

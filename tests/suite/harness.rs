@@ -52,9 +52,15 @@ pub(crate) fn eventually(what: &str, holds: impl FnMut() -> bool) {
 #[track_caller]
 pub(crate) fn within(patience: Duration, what: &str, mut holds: impl FnMut() -> bool) {
     let deadline = Instant::now() + patience;
-    while !holds() {
+    loop {
+        let asked = Instant::now();
+        if holds() {
+            return;
+        }
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(50));
+        // A question that runs a command costs CPU time, which the nodes need.
+        let pause = 4 * asked.elapsed();
+        std::thread::sleep(pause.clamp(Duration::from_millis(50), Duration::from_secs(1)));
     }
 }
 
