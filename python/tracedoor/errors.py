@@ -10,9 +10,12 @@ class TracedoorError(Exception):
     has those that may be committed even so.
     """
 
-    records: Sequence[str] = ()
-    pending: Sequence[str] = ()
     _records_note = ""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        self.records: list[str] = []
+        self.pending: list[str] = []
 
     def __str__(self) -> str:
         message = str(self.args[0]) if self.args else ""
@@ -32,7 +35,7 @@ class UnavailableError(TracedoorError):
 
     def __init__(self, message: str, pending: Sequence[str] = ()) -> None:
         super().__init__(message, pending)
-        self.pending: list[str] = list(pending)
+        self.pending = list(pending)
 
 
 class IncompleteError(TracedoorError):
