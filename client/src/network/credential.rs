@@ -12,10 +12,10 @@ use std::{
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tracedoor_api::{CredentialPage, LatestEpoch};
-use tracedoor_config::{MemberId, Timestamp, UserKeys, files};
+use tracedoor_config::{MemberId, Policy, Timestamp, UserKeys, files};
 use tracedoor_crypto::{
     format::{self, Version},
-    reg::{Credential, Epoch, UserKey},
+    reg::{Credential, Epoch, EpochKey, UserKey},
 };
 use tracedoor_ledger::{
     Entry, Height,
@@ -27,7 +27,6 @@ use crate::{Error, Failure, Fault, error::ensure};
 
 /// How long the members' word on the latest epoch is good for.
 const NEWS_LIFETIME: Duration = Duration::from_secs(60);
-const UNPROVED_KEY: &str = "it showed an epoch whose key lacks the CA's proof";
 const FALSE_RECEIPT: &str = "it sent a false receipt";
 
 #[derive(Serialize, Deserialize)]
@@ -145,9 +144,7 @@ impl Network {
         let Some(receipt) = self.call_open(member, &LatestEpoch).await? else { return Ok(None) };
         self.check_receipt(member, &receipt).await?;
         let Entry::Epoch(new) = receipt.entry else { return Err(Fault::Dishonest(FALSE_RECEIPT)) };
-        // `UserKey::accept` checks the proofs, but only under a key that has one.
-        let needs_proofs = self.terms().at(receipt.header.height).policy.projects.is_some();
-        ensure(!needs_proofs || new.body.key.is_proved(), UNPROVED_KEY)?;
+        check_proved(&new.body.key, self.terms().at(receipt.header.height).policy)?;
         if let Some(credentials) = self.credentials() {
             let mut latest = credentials.latest.lock();
             *latest = new.body.key.epoch().max(*latest);
@@ -176,5 +173,31 @@ impl Network {
         let listed = new.pages.get(index as usize) == Some(&page.hash());
         ensure(listed, "it sent a false page of credentials")?;
         Ok((new, page))
+    }
+}
+
+/// `UserKey::accept` checks a credential's proofs only under a key that has one. So an epoch that
+/// began under the policy of projects must have such a key.
+fn check_proved(key: &EpochKey, policy: Policy) -> Result<(), Fault> {
+    let needs_proofs = policy.projects.is_some();
+    ensure(!needs_proofs || key.is_proved(), "it showed an epoch whose key lacks the CA's proof")
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::OsRng;
+    use tracedoor_config::ProjectPolicy;
+    use tracedoor_crypto::reg::CaKey;
+
+    use super::*;
+
+    #[test]
+    fn an_epoch_without_a_proof_is_refused_once_there_are_projects() {
+        let ca = CaKey::random(&mut OsRng);
+        let projects = Policy { projects: Some(ProjectPolicy::Allowed), ..Policy::default() };
+        assert!(check_proved(&ca.epoch_key(Epoch(1)), Policy::default()).is_ok());
+        assert!(check_proved(&ca.proved_epoch_key(Epoch(1)), projects).is_ok());
+        let refusal = check_proved(&ca.epoch_key(Epoch(1)), projects);
+        assert!(matches!(refusal, Err(Fault::Dishonest(_))));
     }
 }
