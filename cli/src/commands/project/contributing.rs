@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use tracedoor_client::{Contribution, Owner, project::ProjectRef};
+use tracedoor_config::ProjectPolicy;
 use tracedoor_front::uploads;
 
 use super::Ends;
@@ -26,7 +27,9 @@ pub(super) async fn contribute(
             let ends = time(*project_ends);
             writeln!(out, "The project ends at {ends}. To move your own end, give --until.")?;
         }
-        writeln!(out, "Each upload now needs --project or --pool.")?;
+        if is_pool_open(&owner) {
+            writeln!(out, "Each upload now needs --project or --pool.")?;
+        }
         writeln!(out, "To add documents: tracedoor upload PATH --project {project:.16}")
     })
 }
@@ -51,6 +54,16 @@ pub(super) async fn withdraw(common: &Common, project: &ProjectRef, yes: bool) -
             "Withdrew from the project, and erased {}.",
             count(done.documents, "document")
         )?;
-        writeln!(out, "If you contribute to no other project, a plain upload now goes to the pool.")
+        if is_pool_open(&owner) {
+            writeln!(
+                out,
+                "If you contribute to no other project, a plain upload now goes to the pool."
+            )?;
+        }
+        Ok(())
     })
+}
+
+fn is_pool_open(owner: &Owner) -> bool {
+    owner.network().roster().policy.projects != Some(ProjectPolicy::Required)
 }
