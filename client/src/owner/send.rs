@@ -243,6 +243,7 @@ impl ServerStreams {
         self.outflows.clear();
         let deadline = tokio::time::Instant::now() + network.timeout();
         let mut taken = Vec::new();
+        let mut leaving = None;
         for (server, reply) in &mut self.replies {
             let reply = tokio::time::timeout_at(deadline, reply).await;
             let reply = reply.unwrap_or(Ok(Err(Fault::Silent(network.timeout()))));
@@ -255,12 +256,20 @@ impl ServerStreams {
             match checked {
                 Ok(custody) => taken.push(custody),
                 Err(fault) => {
+                    if matches!(fault, Fault::Declined(Failure::StorageMoving(_))) {
+                        leaving = Some(*server);
+                    }
                     network.note(*server, &fault);
                     self.faults.push((*server, fault));
                 }
             }
         }
         let custody = Some(taken).filter(|taken| taken.len() >= needed.max(1));
+        if let (None, Some(server)) = (&custody, leaving) {
+            // The move was agreed after the servers were asked. This call waits until it is over, and
+            // the upload then goes on in the next term.
+            drop(network.call(server, Height(0), &MayUpload { sequence: manifest.sequence }).await);
+        }
         let task = if needed > 1 { COPIES } else { TASK };
         custody.ok_or_else(|| network.failed(task, std::mem::take(&mut self.faults)))
     }
