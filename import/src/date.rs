@@ -115,6 +115,25 @@ impl When {
         first.filter(|_| answers.all(|other| other == first))
     }
 
+    /// The day so many `days` later, with no time. Anything but one day becomes unknown, since its
+    /// bounds would give the shift away.
+    pub(crate) fn shifted(self, days: i32) -> Self {
+        let day = self.date().filter(|date| date.first == date.last).map(|date| date.first);
+        let moved = day.and_then(|day| day.checked_add(jiff::Span::new().days(days)).ok());
+        moved.map(|day| Date::at(day, None)).into()
+    }
+
+    /// A text that reads as this again. It is empty for what cannot be read.
+    pub(crate) fn written(self) -> String {
+        match self {
+            Self::On(date) => date.iso(),
+            Self::Either(Date { first, .. }, _) => {
+                format!("{:02}/{:02}/{}", first.day(), first.month(), first.year())
+            }
+            Self::Ambiguous | Self::Unknown => String::new(),
+        }
+    }
+
     /// The year of a date, which is plain even where its day and its month are not.
     pub(crate) fn year_in(text: &str) -> Option<i16> {
         let text = text.trim();

@@ -38,18 +38,22 @@ pub enum Content {
 impl Document {
     /// The id that it has, or will have, once uploaded. It reads the whole content.
     pub fn id(&self) -> Result<DocumentId, Error> {
-        let mut hasher = blake3::Hasher::new();
-        match &self.content {
-            Content::Bytes(bytes) => hasher.update(bytes),
-            Content::File { path, size } => hasher
-                .update_reader(Input::at(path)?.open()?.take(*size))
-                .map_err(Error::io(path))?,
-        };
-        Ok(DocumentId::new(&self.name, &Bytes(hasher.finalize().into())))
+        Ok(DocumentId::new(&self.name, &Bytes(self.content.hash()?.into())))
     }
 }
 
 impl Content {
+    pub(crate) fn hash(&self) -> Result<blake3::Hash, Error> {
+        let mut hasher = blake3::Hasher::new();
+        match self {
+            Self::Bytes(bytes) => hasher.update(bytes),
+            Self::File { path, size } => hasher
+                .update_reader(Input::at(path)?.open()?.take(*size))
+                .map_err(Error::io(path))?,
+        };
+        Ok(hasher.finalize())
+    }
+
     /// The length in bytes.
     pub fn size(&self) -> u64 {
         match self {

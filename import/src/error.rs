@@ -59,6 +59,11 @@ pub enum Error {
         "no file is an OMOP table of events, such as CONDITION_OCCURRENCE; check the path, or leave out --omop"
     )]
     NoOmopTable,
+    /// A manifest's keywords are about whole files, of which facts release nothing.
+    #[error(
+        "facts take no keywords from a --manifest, since those could name a patient; leave it out"
+    )]
+    FactsWithManifest,
 }
 
 /// What is wrong with a file.
@@ -205,6 +210,14 @@ pub enum Problem {
     /// A value set's table with no column of a known name.
     #[error("has no column `code`; give its column of codes that name")]
     NoCodes,
+    /// A list of patients that is a table with no column of a known name.
+    #[error("has no column `patient`; give its column of patients' ids that name")]
+    NoPatients,
+    /// A list of patients that may also hold those who have refused.
+    #[error(
+        "has a column of answers, which is not read; keep only the patients who agreed, and remove that column"
+    )]
+    ConsentColumn,
     /// A value set that is not sound JSON.
     #[error("bad JSON ({0}); download the ValueSet again")]
     BadValueSet(Private),

@@ -1,16 +1,58 @@
-//! Reads a fact: a document that holds one event, as a CSV header and a row for each of its codes.
+//! Writes and reads a fact: a document that holds one event, as a CSV header and a row for each of
+//! its codes.
+//!
+//! A fact is built from a list of what may go in, and reads back as the same event.
 
 use crate::date::When;
-use crate::event::{EventCode, EventDetails, Finding, Quantity, Status};
+use crate::event::{Event, EventCode, EventDetails, Finding, Quantity, Status};
+use crate::release::SHIFT_MARK;
 use crate::statement::{Coding, Patient, Statement};
-use crate::table::{Dialect, Record};
+use crate::table::{Dialect, Record, write_csv};
 
 pub(crate) const HEADER: &str =
     "patient,sex,birth_year,date,kind,system,code,display,value,unit,status\n";
 /// The columns in which the rows of one fact differ.
 const CODE_COLUMNS: std::ops::Range<usize> = 5..8;
-/// The header has no column for how far dates may have been moved, so a name has that after this.
-const SHIFT_MARK: &str = "facts/shifted-";
+
+/// The event's related codes are left out, since a reason can say more than the event does.
+pub(crate) fn write(event: &Event) -> Vec<u8> {
+    let Event { patient, value, .. } = event;
+    let id = patient.as_ref().map_or("", |patient| &patient.id);
+    let sex = shown(patient.as_ref().and_then(Patient::sex));
+    let born = shown(patient.as_ref().and_then(Patient::birth_year));
+    let date = event.date.written();
+    let number = shown(value.as_ref());
+    let unit = value.as_ref().and_then(|value| value.unit.as_deref()).unwrap_or_default();
+    // Earlier programs know `not-done`, and would count a row that says anything else.
+    let status = match event.status {
+        Status::Done => "done",
+        Status::Planned => "planned",
+        Status::Negated => "not-done",
+    };
+    let mut csv = Vec::from(HEADER);
+    for EventCode { code, system, display } in &event.codes {
+        let [system, display] = [system, display].map(|text| text.as_deref().unwrap_or_default());
+        let cells = [
+            id,
+            &sex,
+            &born,
+            &date,
+            event.kind.name(),
+            system,
+            code,
+            display,
+            &number,
+            unit,
+            status,
+        ];
+        write_csv(cells.into_iter(), &mut csv);
+    }
+    csv
+}
+
+fn shown(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
 
 /// None for any other table, which includes one with several events under this header.
 pub(crate) fn read(name: &str, content: &[u8]) -> Option<Statement> {

@@ -35,6 +35,16 @@ use crate::text::TextFile;
 /// Resources that take up to this much are kept from the first reading, which saves a second.
 const CACHE_BYTES: usize = 8 << 20;
 
+/// What a feed knows a resource by. None if it has no id.
+fn feed_key(kind: &str, id: &str) -> Option<String> {
+    (!id.is_empty()).then(|| format!("{kind}/{id}"))
+}
+
+/// The same for the resource that a URL names.
+pub(crate) fn key_in(url: &str) -> Option<String> {
+    handle::literal(url).and_then(|(_, kind, id)| feed_key(kind, id))
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Syntax {
     Json,

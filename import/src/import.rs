@@ -17,6 +17,7 @@ use crate::omop::Vocabulary;
 use crate::options::Options;
 use crate::parents::Parents;
 use crate::pass::{Output, Pass, PassConfig, Sink, Stop, Survey};
+use crate::release::{Consent, People, Withheld};
 use crate::summary::{Summary, SummaryBuilder};
 use crate::walk::{self, Source};
 use crate::{encoding, manifest};
@@ -41,6 +42,19 @@ struct Learned {
     home: Option<String>,
     links: Links,
     merges: Merges,
+    people: People,
+}
+
+impl PassConfig {
+    /// Takes what a pass has learned of patients, and says whether any of it is new.
+    fn learn(&mut self, merges: Merges, people: &People) -> bool {
+        let known = self.people.clone();
+        people.iter().for_each(|(id, person)| self.people.insert(id, person.clone()));
+        let is_new = merges != self.rule.merges || known != self.people;
+        self.rule.merges = merges;
+        self.consent = Consent::new(&self.options, &self.rule.merges, &self.people);
+        is_new
+    }
 }
 
 /// Passes over the files, with one count of the bytes that all of them have read.
@@ -86,20 +100,33 @@ impl Scan<'_> {
             Ok(())
         })?;
         pass.check_columns_were_found()?;
-        let learned = Learned { home: pass.home(), links: pass.links, merges: pass.merges };
-        Ok((Findings { summary: summary.finish(), ..found }, learned))
+        found.summary = summary.finish();
+        let mut limits =
+            vec![SkipReason::Withheld, SkipReason::PatientNotListed, SkipReason::Unchecked];
+        limits.extend(config.options.only_patients.as_ref().map(|_| SkipReason::NoPatient));
+        found.summary.withheld = found.summary.skipped_for(&limits);
+        found.summary.opted_out = found.summary.skipped_for(&[SkipReason::OptedOut]);
+        found.summary.unmatched_codes = config.withheld.unmatched(&pass.releasing.codes);
+        found.summary.unmatched_patients = config.consent.unmatched(&pass.releasing.patients);
+        let home = pass.home();
+        Ok((
+            found,
+            Learned { home, links: pass.links, merges: pass.merges, people: pass.releasing.people },
+        ))
     }
 
-    /// Lists the concepts that an OMOP upload uses, and then looks those up.
-    fn vocabulary(&mut self, config: &PassConfig) -> Result<Vocabulary, Error> {
+    /// Lists the concepts that an OMOP upload uses, and then looks those up. It also reads `PERSON`.
+    fn vocabulary(&mut self, config: &PassConfig) -> Result<(Vocabulary, People), Error> {
+        let mut people = None;
         let mut vocabulary = Vocabulary::default();
         for looks_up in [false, true] {
             let mut pass = Pass::new(config);
             pass.survey = Some(Survey { looks_up, vocabulary });
             self.read(&mut pass, &mut |_, _| Ok(()))?;
             vocabulary = pass.survey.map(|survey| survey.vocabulary).unwrap_or_default();
+            people.get_or_insert(pass.releasing.people);
         }
-        Ok(vocabulary)
+        Ok((vocabulary, people.unwrap_or_default()))
     }
 
     fn gather(&mut self, config: &PassConfig, wanting: Links) -> Result<Index, Error> {
@@ -139,6 +166,9 @@ impl Import {
         progress: &dyn Fn(u64),
         wanted: &dyn Fn() -> bool,
     ) -> Result<Self, Error> {
+        if options.facts.is_some() && options.manifest.is_some() {
+            return Err(Error::FactsWithManifest);
+        }
         let code_page = encoding::by_label(options.encoding.as_deref())?;
         let aids: Vec<_> =
             options.manifest.iter().chain(&options.parents).map(AsRef::as_ref).collect();
@@ -162,30 +192,33 @@ impl Import {
             rule,
             index: Index::default(),
             vocabulary: Vocabulary::default(),
+            withheld: Withheld::new(&options.withhold),
+            consent: Consent::new(options, &Merges::default(), &options.people),
+            people: options.people.clone(),
         };
 
         // Only what some reference lacks is looked for, so memory follows the references.
         let mut scan = Scan { sources: &tree.sources, notes, progress, wanted, done: 0 };
         if options.omop {
-            config.vocabulary = scan.vocabulary(&config)?;
+            let people;
+            (config.vocabulary, people) = scan.vocabulary(&config)?;
+            config.learn(Merges::default(), &people);
             let unknown = Some(config.vocabulary.unknown()).filter(|count| *count > 0);
             let note = paths.first().zip(unknown);
             scan.notes
                 .extend(note.map(|(path, count)| (&**path, NoteKind::UnknownConcepts(count))));
         }
-        let (mut findings, Learned { home, links, merges }) = scan.count(&config)?;
+        let (mut findings, Learned { home, links, merges, people }) = scan.count(&config)?;
         config.rule.home = home;
-        config.rule.merges = merges;
+        let has_learned = config.learn(merges, &people);
         if links.wants_more() {
             config.index = scan.gather(&config, links)?;
         }
-        if config.rule.home.is_some() || !config.index.is_empty() || !config.rule.merges.is_empty()
-        {
+        if config.rule.home.is_some() || !config.index.is_empty() || has_learned {
             let learned;
             (findings, learned) = scan.count(&config)?;
             // A merge may name its patient by a reference that only the index resolves.
-            if learned.merges != config.rule.merges {
-                config.rule.merges = learned.merges;
+            if config.learn(learned.merges, &learned.people) {
                 findings = scan.count(&config)?.0;
             }
         }
@@ -195,6 +228,12 @@ impl Import {
     /// What the scan found.
     pub fn summary(&self) -> &Summary {
         &self.findings.summary
+    }
+
+    /// What its facts know of their patients, for [`Options::people`] of a later upload.
+    #[doc(hidden)]
+    pub fn people(&self) -> &People {
+        &self.config.people
     }
 
     /// The names of its files.
@@ -239,6 +278,7 @@ impl Import {
     }
 
     /// As [`Self::for_each`], and also those with no keyword that an earlier upload may have stored.
+    /// In a feed, such a one is empty, and stands for a key whose documents are deleted or left out.
     #[doc(hidden)]
     pub fn for_all<E: From<Error>>(
         &self,

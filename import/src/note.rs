@@ -24,6 +24,20 @@ pub enum SkipReason {
     HiddenSheet,
     /// A file that is none of the OMOP tables that are read.
     NotOmop,
+    /// It has a code that is withheld.
+    Withheld,
+    /// It is about a patient who is not on the upload's list.
+    PatientNotListed,
+    /// It is about a patient who has opted out.
+    OptedOut,
+    /// Its patient cannot be told, which a fact and a list of patients need.
+    NoPatient,
+    /// It holds records that were not read, so it could hold what must be left out.
+    Unchecked,
+    /// An event that has only a text, which could name anyone.
+    NoCode,
+    /// A file that gives no facts, such as a PDF.
+    NoEvents,
 }
 
 /// Something about a file that did not stop the import. It displays as a short phrase.
@@ -97,6 +111,15 @@ impl fmt::Display for SkipReason {
             Self::NoColumnsChosen => "no keyword (use --columns, --keyword or --manifest)",
             Self::MissingColumn(column) => return write!(f, "no column {column:?}"),
             Self::Empty => "no rows",
+            Self::Withheld => "has a withheld code",
+            Self::PatientNotListed => "about a patient who is not on the list",
+            Self::OptedOut => "about a patient who has opted out",
+            Self::NoPatient => "its patient cannot be told",
+            Self::Unchecked => {
+                "taken whole, so it cannot be checked (use --look-inside or --columns)"
+            }
+            Self::NoCode => "an event with no code",
+            Self::NoEvents => "no events (for a table, use --columns)",
             Self::NotOmop => "not one of the OMOP tables that are read",
             Self::NotAFile => "not a regular file",
             Self::HiddenSheet => "a hidden sheet (unhide it to upload it)",

@@ -151,6 +151,13 @@ impl Vocabulary {
             .chain(id.and_then(|id| self.ancestors.get(&id)).into_iter().flatten().copied())
     }
 
+    /// The same as [`Self::families`], and also `CODE*` for the ancestors whose own codes are known.
+    pub(crate) fn families_by_any_code(&self, code: &EventCode) -> impl Iterator<Item = Term> {
+        let known = self.lineage(code).filter_map(|id| self.concepts.get(&id));
+        self.families(code)
+            .chain(known.map(|concept| Term::code(&format!("{}*", concept.code), None, None)))
+    }
+
     /// `ID*` for a concept and for each of its ancestors.
     pub(crate) fn families(&self, code: &EventCode) -> impl Iterator<Item = Term> {
         self.lineage(code).map(|id| Term::code(&format!("{id}*"), None, None))

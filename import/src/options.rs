@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use tracedoor_crypto::Keyword;
 
+use crate::release::{Facts, Feed, PatientList, People};
+
 /// How files become documents, and where their keywords come from.
 #[derive(Debug, Default, Clone)]
 #[non_exhaustive]
@@ -37,4 +39,26 @@ pub struct Options {
     pub parents: Option<PathBuf>,
     /// Reads the files as tables of the OMOP Common Data Model, and makes a document of each event.
     pub omop: bool,
+    /// Leaves out each document, or each fact, whose statements have one of these codes in any
+    /// spelling. `CODE*` is a family.
+    pub withhold: Vec<Keyword>,
+    /// Leaves out all that is about anyone else, or whose patient cannot be told.
+    pub only_patients: Option<PatientList>,
+    /// Leaves out all that is about these.
+    pub opted_out: PatientList,
+    /// Makes a document of each event, in place of the files' own.
+    pub facts: Option<Facts>,
+    /// Names documents by their keys, and not by their files.
+    pub feed: Option<Feed>,
+    /// What earlier uploads have said of the patients, for the facts of an upload that does not.
+    pub people: People,
+}
+
+impl Options {
+    /// Whether something may have to be left out.
+    pub(crate) fn has_limits(&self) -> bool {
+        !self.withhold.is_empty()
+            || self.only_patients.is_some()
+            || self.opted_out.ids().next().is_some()
+    }
 }

@@ -4,8 +4,10 @@
 //! The scan and the upload run this same code under the same [`PassConfig`], so what the owner was
 //! shown is what gets sent. A file is checked for changes both before and after it is read.
 
+mod documents;
 mod omop;
 mod packed;
+mod releasing;
 mod resources;
 mod rows;
 
@@ -17,8 +19,9 @@ use std::sync::Arc;
 use tracedoor_crypto::Keyword;
 
 pub(crate) use self::omop::Survey;
+use self::releasing::{Releasing, Screening};
 use crate::archive::UnpackBudget;
-use crate::document::{Content, Document};
+use crate::document::Document;
 use crate::encoding::{self, CodePage};
 use crate::error::{Error, Problem};
 use crate::fhir::{Index, Links, Syntax};
@@ -27,16 +30,15 @@ use crate::id_collisions::IdCollisions;
 use crate::input::{Input, Origin};
 use crate::keywords::{Collector, FamilyCode, Rule};
 use crate::letter_case::CaseCollisions;
-use crate::limit::Limit;
 use crate::merges::Merges;
-use crate::names::{self, PART_MARK};
 use crate::note::{NoteKind, Notes, SkipReason};
 use crate::omop::Vocabulary;
 use crate::options::Options;
-use crate::statement::{Patient, Statement};
+use crate::release::{Consent, People, Withheld};
+use crate::statement::Patient;
 use crate::text::{TextFile, is_among};
 use crate::walk::Source;
-use crate::{cda, dicom, hl7, xml};
+use crate::{cda, dicom, hl7, names, xml};
 
 /// What reading a file brings.
 pub(crate) enum Output {
@@ -80,6 +82,9 @@ pub(crate) struct PassConfig {
     /// What the references that leave their own file lead to.
     pub(crate) index: Index,
     pub(crate) vocabulary: Vocabulary,
+    pub(crate) withheld: Withheld,
+    pub(crate) consent: Consent,
+    pub(crate) people: People,
 }
 
 pub(crate) struct Pass<'p> {
@@ -91,6 +96,7 @@ pub(crate) struct Pass<'p> {
     /// The same for the vocabulary of an OMOP upload.
     pub(crate) survey: Option<Survey>,
     pub(crate) merges: Merges,
+    pub(crate) releasing: Releasing<'p>,
     /// Those of the latest statement. Only statements of one document ever share the list.
     latest_patients: Arc<[Patient]>,
     /// Some patient has no server, or the one that the owner has named.
@@ -108,6 +114,7 @@ impl<'p> Pass<'p> {
             links: Default::default(),
             gathered: None,
             survey: None,
+            releasing: Releasing::new(config),
             merges: Default::default(),
             latest_patients: Default::default(),
             has_own_patients: false,
@@ -198,6 +205,9 @@ struct Reader<'a, 'p> {
     parts: u64,
     notes: Notes,
     given: FileOutcome,
+    /// It is in a format that has statements, whether or not they are read.
+    holds_records: bool,
+    screening: Screening,
 }
 
 impl<'a, 'p> Reader<'a, 'p> {
@@ -209,6 +219,8 @@ impl<'a, 'p> Reader<'a, 'p> {
             parts: 0,
             notes: Default::default(),
             given: Default::default(),
+            holds_records: false,
+            screening: Default::default(),
         };
         reader.read()?;
         let mut notes = std::mem::take(&mut reader.notes);
@@ -229,7 +241,7 @@ impl<'a, 'p> Reader<'a, 'p> {
     /// the owner has given keywords by hand must not gain others unasked.
     fn is_closed(&self) -> bool {
         let by_hand = self.file.listed.is_some() || !self.options().keywords.is_empty();
-        by_hand && !self.options().look_inside
+        by_hand && !self.options().look_inside && self.options().facts.is_none()
     }
 
     fn read(&mut self) -> Result<(), Stop> {
@@ -246,6 +258,7 @@ impl<'a, 'p> Reader<'a, 'p> {
             Err(Error::Input { .. }) if self.is_closed() => named,
             found => found?,
         };
+        self.holds_records = found != Format::Other;
         let by_hand = self.file.listed.is_some() || self.is_closed();
         let is_list = by_hand && named == Format::Json && format::is_list_of_resources(input)?;
         let is_inside = found != named || is_list;
@@ -307,98 +320,6 @@ impl<'a, 'p> Reader<'a, 'p> {
     /// Tells a folder, or one in an archive, from the others.
     fn folder(&self) -> u64 {
         BuildHasherDefault::<DefaultHasher>::default().hash_one(self.file.input.path.parent())
-    }
-
-    /// Adds a statement to the document at hand.
-    fn take(&mut self, statement: &Statement) {
-        self.notes
-            .add(NoteKind::ExcludedStatements, u64::from(!self.pass.keywords.take(statement)));
-        self.notes.add(NoteKind::UnknownPatients, statement.identity.lacks_id.into());
-        self.notes.add(NoteKind::MergedPatients, statement.merges.len() as u64);
-        statement.merges.iter().for_each(|merge| self.pass.merges.add(merge.clone()));
-        let earlier = std::mem::replace(&mut self.pass.latest_patients, statement.patients.clone());
-        let is_new = !Arc::ptr_eq(&earlier, &statement.patients);
-        let Pass { config, keywords, id_collisions, has_own_patients, .. } = &mut *self.pass;
-        for patient in statement.patients.iter().take_while(|_| is_new) {
-            keywords.take_patient(patient);
-            *has_own_patients |=
-                !patient.served || patient.issuer.as_deref() == config.rule.base.as_deref();
-            let collides = id_collisions.collides(&config.rule, patient, &statement.identity);
-            self.notes.add(NoteKind::SharedIds, collides.into());
-        }
-        self.notes.add(NoteKind::CodesDifferInCase, self.pass.read_codes.count(&statement.terms));
-    }
-
-    fn whole(&mut self, reason: SkipReason) -> Result<(), Stop> {
-        let input = self.file.input;
-        let content = || match input.origin {
-            Origin::File(_) => Ok(Content::File { path: input.path.to_owned(), size: input.size }),
-            _ => input.load().map(Content::Bytes),
-        };
-        self.emit(self.file.whole.to_owned(), content, reason, None)
-    }
-
-    fn part(
-        &mut self,
-        part: &str,
-        bytes: Vec<u8>,
-        reason: SkipReason,
-        line: Option<u64>,
-    ) -> Result<(), Stop> {
-        self.emit(self.name_of(part), || Ok(Content::Bytes(bytes)), reason, line)
-    }
-
-    fn name_of(&self, part: &str) -> String {
-        format!("{}{PART_MARK}{part}", self.file.name)
-    }
-
-    /// Makes a document with the keywords gathered, or skips it for `reason` if there are none.
-    fn emit(
-        &mut self,
-        name: String,
-        content: impl FnOnce() -> Result<Content, Error>,
-        reason: SkipReason,
-        line: Option<u64>,
-    ) -> Result<(), Stop> {
-        let path = self.file.input.path;
-        let fail = |problem| Error::Input { path: path.to_owned(), line, problem };
-        let derived =
-            self.pass.keywords.finish(self.file.listed.unwrap_or_default()).map_err(fail)?;
-        self.notes.add(NoteKind::LongTexts, derived.too_long.into());
-        if derived.keywords.is_empty() {
-            if reason == SkipReason::NoKeyword && self.file.depth == 0 {
-                self.withdraw(name.clone(), content()?)?;
-            }
-            return self.skip(name, reason);
-        }
-        if !Limit::Name.allows(name.len()) {
-            return Err(fail(Problem::Over(Limit::Name)).into());
-        }
-        let content = content()?;
-        if content.size() > Limit::Document.most() {
-            return Err(fail(Problem::Over(Limit::Document)).into());
-        }
-        if let Content::File { .. } = &content {
-            self.file.input.peek()?;
-        }
-        self.given.documents = true;
-        let document = Document { name, keywords: derived.keywords, content };
-        self.send(Output::Document(document, Vec::from_iter(derived.family_codes)))
-    }
-
-    fn withdraw(&mut self, name: String, content: Content) -> Result<(), Stop> {
-        self.send(Output::Withdrawn(Document { name, keywords: Default::default(), content }))
-    }
-
-    fn skip(&mut self, name: String, reason: SkipReason) -> Result<(), Stop> {
-        if self.given.reason.is_none() || reason != SkipReason::Empty {
-            self.given.reason = Some(reason.clone());
-        }
-        self.send(Output::Skipped { name, reason })
-    }
-
-    fn skip_file(&mut self, reason: SkipReason) -> Result<(), Stop> {
-        self.skip(self.file.name.to_owned(), reason)
     }
 
     fn send(&mut self, output: Output) -> Result<(), Stop> {

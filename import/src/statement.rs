@@ -4,6 +4,7 @@
 //! A placeholder such as `UNKNOWN` never becomes a [`Patient`], because one key would then open the
 //! records of unrelated people.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::codes::Scheme;
@@ -38,6 +39,10 @@ pub(crate) struct Statement {
     pub(crate) date: When,
     pub(crate) details: EventDetails,
     pub(crate) merges: Vec<Merge>,
+    /// What a feed knows it by, if it has an id.
+    pub(crate) key: Option<String>,
+    /// A row's codes in the columns that give no keywords. They are read only to withhold it.
+    pub(crate) unindexed: Vec<Term>,
     pub(crate) identity: IdentityDetails,
 }
 
@@ -126,6 +131,13 @@ impl Patient {
         self.sex = self.sex.or(other.sex);
         self.birth_year = self.birth_year.or(other.birth_year);
     }
+}
+
+/// An id as it is told from others. A UUID is the same in either case, and databases differ.
+pub(crate) fn compared_id(id: &str) -> Cow<'_, str> {
+    let is_uuid = id.split('-').map(str::len).eq([8, 4, 4, 4, 12])
+        && id.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
+    if is_uuid { id.to_ascii_lowercase().into() } else { id.into() }
 }
 
 /// Whether an id is one that unrelated people share. Short runs, such as `0` or `99999`, are real ids.

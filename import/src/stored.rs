@@ -11,6 +11,7 @@ mod events;
 mod keywords;
 mod mentions;
 
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 use std::sync::Arc;
@@ -30,7 +31,7 @@ use crate::input::Input;
 use crate::limit::Limit;
 use crate::merges::Merge;
 use crate::note::Notes;
-use crate::statement::{Patient, Statement};
+use crate::statement::{Patient, Statement, compared_id};
 use crate::table::{Dialect, Layout, NamedColumns, Record, Table};
 use crate::text::{CHUNK, is_blank};
 use crate::{cda, dicom, facts, hl7, names, xml};
@@ -299,13 +300,13 @@ impl StoredReader {
     }
 }
 
-/// As a search tells it from others. A UUID is the same in either case, and databases differ.
+/// As a search tells it from others.
 fn compared(patient: &Patient, sender: &Option<Arc<str>>) -> Patient {
-    let id = &patient.id;
-    let is_uuid = id.split('-').map(str::len).eq([8, 4, 4, 4, 12])
-        && id.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
     Patient {
-        id: if is_uuid { id.to_ascii_lowercase().into() } else { id.clone() },
+        id: match compared_id(&patient.id) {
+            Cow::Owned(id) => id.into(),
+            Cow::Borrowed(_) => patient.id.clone(),
+        },
         issuer: patient.issuer.clone().or_else(|| sender.clone()),
         born: None,
         ..patient.clone()

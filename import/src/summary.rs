@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use tracedoor_crypto::Keyword;
 
 use crate::document::Document;
+use crate::error::Private;
 use crate::keywords::FamilyCode;
 use crate::note::{NoteKind, SkipReason};
 
@@ -36,6 +37,21 @@ pub struct Summary {
     pub widest: Vec<(Keyword, u64)>,
     /// The families on most documents, widest first.
     pub families: Vec<Family>,
+    /// The documents, or the events, that withheld codes and a list of patients have left out.
+    pub withheld: u64,
+    /// The same for patients who have opted out.
+    pub opted_out: u64,
+    /// The withheld codes that nothing has.
+    pub unmatched_codes: Vec<Keyword>,
+    /// The listed patients that nothing is about.
+    pub unmatched_patients: Vec<Private>,
+}
+
+impl Summary {
+    /// How much is left out for any of these reasons.
+    pub(crate) fn skipped_for(&self, reasons: &[SkipReason]) -> u64 {
+        self.skips.iter().filter(|skip| reasons.contains(&skip.reason)).map(|skip| skip.count).sum()
+    }
 }
 
 /// How much more the key for a family opens than that for any one of its codes.

@@ -17,14 +17,13 @@ mod workbook;
 use std::path::Path;
 
 pub(crate) use header::{cells_of_head, declared_separator, has_columns, missing};
-pub(crate) use layout::{Layout, NamedColumns};
+pub(crate) use layout::{Layout, NamedColumns, PATIENT_COLUMNS};
 pub(crate) use meaning::is_set_aside_by_sheet_alone;
-pub(crate) use record::{Dialect, Record};
+pub(crate) use record::{Dialect, Record, write_csv};
 pub(crate) use workbook::Workbook;
 
 use self::header::{Header, SEPARATORS};
 use self::non_data::{ColumnNames, RepeatedHeader};
-use self::record::write_csv;
 use self::stray_quote::{LineKind, RowPattern};
 use crate::error::{Error, Problem};
 use crate::limit::Limit;

@@ -20,6 +20,8 @@ pub(crate) struct Survey {
 /// What a table of events has beside its layout.
 #[derive(Clone, Copy)]
 pub(super) struct OmopColumns {
+    pub(super) table: &'static str,
+    pub(super) id: usize,
     pub(super) unit: Option<usize>,
 }
 
@@ -27,11 +29,18 @@ impl Reader<'_, '_> {
     /// Whether this pass reads a table that holds such things.
     fn wants(&self, holds: Holds) -> bool {
         let looks_up = self.pass.survey.as_ref().is_some_and(|survey| survey.looks_up);
+        let options = self.options();
         match holds {
             Holds::Events => !looks_up,
-            Holds::People => false,
+            Holds::People => {
+                self.pass.survey.is_some()
+                    && !looks_up
+                    && (options.facts.is_some() || options.has_limits())
+            }
             Holds::Concepts => looks_up,
-            Holds::Ancestors => looks_up && self.options().families,
+            Holds::Ancestors => {
+                looks_up && (options.families || self.pass.config.withheld.has_families())
+            }
         }
     }
 
@@ -68,6 +77,7 @@ impl Reader<'_, '_> {
         match known.holds {
             holds if !self.wants(holds) => Ok(()),
             Holds::Events if self.pass.survey.is_none() => self.omop_rows(table, known),
+            Holds::People => self.people(table).map(drop),
             holds => self.survey(table, holds),
         }
     }
@@ -83,9 +93,13 @@ impl Reader<'_, '_> {
             header,
             Some(concept),
         );
-        let columns = OmopColumns { unit: Layout::position(header, "unit_concept_id") };
+        let columns = OmopColumns {
+            table: known.name,
+            id: table.wanted()[1],
+            unit: Layout::position(header, "unit_concept_id"),
+        };
         self.notes.add(NoteKind::PersonalColumns, layout.personal_columns());
-        self.each_row(table, "", &layout, [true; 2], Some(columns))
+        self.each_row(table, "", layout, [true; 2], Some(columns))
     }
 
     fn survey(&mut self, mut table: Table<'_>, holds: Holds) -> Result<(), Stop> {
@@ -97,7 +111,11 @@ impl Reader<'_, '_> {
             // Nothing else would notice that the owner has cancelled.
             self.send(Output::Progress)?;
             let Some(Survey { vocabulary, .. }) = &mut self.pass.survey else { break };
-            let used = || concept_id(table.cell(0)).filter(|id| vocabulary.used.contains(id));
+            let is_head = || {
+                holds == Holds::Concepts && self.pass.config.withheld.heads_a_family(table.cell(2))
+            };
+            let used =
+                || concept_id(table.cell(0)).filter(|id| vocabulary.used.contains(id) || is_head());
             match (holds, (holds != Holds::Events).then(used).flatten()) {
                 (Holds::Events, _) => {
                     vocabulary

@@ -50,6 +50,9 @@ impl<'p> Reader<'_, 'p> {
                 continue;
             }
             is_empty = false;
+            if self.deletions(&text)? {
+                continue;
+            }
             self.parts = 0;
             let part = format!("line-{}.json", lines.number());
             let line = Some(lines.number());
@@ -78,7 +81,7 @@ impl<'p> Reader<'_, 'p> {
     ) -> Result<Option<Outline>, Stop> {
         let EntryContext { syntax, around, .. } = context;
         let folder = self.folder();
-        let depth = Depth::Keywords;
+        let depth = Depth::with_events(self.options().facts.is_some());
         if let Some(index) = &mut self.pass.gathered {
             source.walk(syntax, depth, &mut |resource| {
                 self.pass.links.gather(&resource, folder, index)
@@ -105,6 +108,8 @@ impl<'p> Reader<'_, 'p> {
         let taken = first_reading
             .statements(full_url, Some(around), &mut links, &mut |one| self.take(&one));
         self.pass.links = links;
+        // An array has no id, though its last resource may have one.
+        self.screening.key.take_if(|_| outline.is_list);
         Ok(taken.map(|()| Some(outline))?)
     }
 
@@ -121,6 +126,7 @@ impl<'p> Reader<'_, 'p> {
         let Some(outline) = outline.filter(|outline| !outline.kind.eq_ignore_ascii_case("Bundle"))
         else {
             self.pass.keywords.finish(&[]).map_err(|problem| self.error(problem))?;
+            self.screening = Default::default();
             return Ok(());
         };
         self.parts += 1;

@@ -13,7 +13,8 @@ use crate::error::{Error, Problem};
 use crate::format::Format;
 use crate::note::{NoteKind, SkipReason};
 use crate::options::Options;
-use crate::table::{self, Layout, NamedColumns, Record, Row, Table, Workbook};
+use crate::statement::compared_id;
+use crate::table::{self, Layout, NamedColumns, Record, Row, Table, Workbook, cell};
 use crate::text::TextFile;
 
 /// How the search for the named columns has gone.
@@ -86,8 +87,15 @@ impl Reader<'_, '_> {
                 if by_name { SkipReason::NoColumnsChosen } else { SkipReason::NoKeywordGiven };
             return self.whole(reason);
         }
-        let opened = encoding::text_file(self.file.input, self.pass.config.code_page)
-            .and_then(|(file, guess)| Ok((Table::open(file, sought(options))?, guess)));
+        let text = encoding::text_file(self.file.input, self.pass.config.code_page);
+        let file = text.as_ref().ok().map(|(file, _)| *file);
+        let opened =
+            text.and_then(|(file, guess)| Ok((Table::open(file, sought(options))?, guess)));
+        if let Some(file) = file.filter(|_| opened.is_err())
+            && self.is_of_people(file, false)?
+        {
+            return Ok(());
+        }
         match opened {
             Ok((table, guess)) => {
                 guess.into_iter().try_for_each(|kind| self.send(Output::Note(kind)))?;
@@ -138,6 +146,7 @@ impl Reader<'_, '_> {
                     self.parts = 0;
                     self.rows(table, &format!("sheet-{number}-"))?;
                 }
+                Err(_) if self.is_of_people(file, true)? => {}
                 Err(error) => {
                     if let Error::Input {
                         path,
@@ -170,7 +179,7 @@ impl Reader<'_, '_> {
 
     fn rows(&mut self, mut table: Table<'_>, sheet: &str) -> Result<(), Stop> {
         let (layout, named) = self.layout(&mut table);
-        self.each_row(table, sheet, &layout, named, None)
+        self.each_row(table, sheet, layout, named, None)
     }
 
     /// `placed` and `dated` say whether the layout's patient and date are those that the owner named.
@@ -178,12 +187,16 @@ impl Reader<'_, '_> {
         &mut self,
         mut table: Table<'_>,
         sheet: &str,
-        layout: &Layout,
+        mut layout: Layout,
         [placed, dated]: [bool; 2],
         omop: Option<OmopColumns>,
     ) -> Result<(), Stop> {
         self.pass.columns.found = true;
         let options = self.options();
+        if !options.withhold.is_empty() {
+            layout = layout.with_all_codes(self.file.whole, table.header());
+        }
+        let key_column = self.key_column(table.header(), omop)?;
         let mut is_empty = true;
         while let Some(row) = table.next_row()? {
             // Whatever has a row's shape has a row's number, so that no other row's name depends on it.
@@ -192,16 +205,26 @@ impl Reader<'_, '_> {
                 continue;
             }
             let part = format!("{sheet}row-{}.csv", self.parts);
-            if row == Row::NonData || table.is_total(layout) {
+            if row == Row::NonData || table.is_total(&layout) {
                 table.notes.add(NoteKind::NotRows, u64::from(row == Row::Data));
                 self.withdraw(self.name_of(&part), Content::Bytes(table.to_csv()))?;
                 continue;
             }
-            let mut statement = table.read(layout);
-            if let Some(OmopColumns { unit }) = omop {
+            let mut statement = table.read(&layout);
+            if let Some(OmopColumns { unit, .. }) = omop {
                 let unit = unit.map_or("", |at| table.row().cell(at));
                 self.pass.config.vocabulary.complete(&mut statement, unit, options.families);
             }
+            if options.feed.is_some() {
+                let id =
+                    key_column.map(|at| cell::id(table.row().cell(at))).filter(|id| !id.is_empty());
+                let patient = statement.patients.first().map(|patient| compared_id(&patient.id));
+                let name = omop.map_or("", |omop| omop.table);
+                statement.key =
+                    id.map(|id| format!("{name}\0{id}\0{}", patient.unwrap_or_default()));
+                self.screening.row_ending = Some(format!("/{}#row-1.csv", layout.kind()));
+            }
+            self.release(&statement);
             if !placed {
                 statement.patients = Default::default();
             }
@@ -217,7 +240,7 @@ impl Reader<'_, '_> {
                 _ => table.notes.add(NoteKind::UndatedRows, 1),
             }
             is_empty = false;
-            self.take(&statement);
+            self.index(&statement);
             self.part(&part, table.to_csv(), SkipReason::NoKeyword, table.line())?;
         }
         for kind in table.notes() {
@@ -229,18 +252,44 @@ impl Reader<'_, '_> {
         if is_empty { self.skip_file(SkipReason::Empty) } else { Ok(()) }
     }
 
+    /// The column of a feed's ids.
+    fn key_column(
+        &self,
+        header: &Record,
+        omop: Option<OmopColumns>,
+    ) -> Result<Option<usize>, Stop> {
+        let named = self.options().feed.as_ref().and_then(|feed| feed.key_column.as_deref());
+        let find = |name| {
+            Layout::position(header, name).ok_or_else(|| self.error(table::missing(name, header)))
+        };
+        omop.map(|omop| Ok(omop.id)).or_else(|| named.map(find)).transpose()
+    }
+
+    /// Whether a table that lacks the chosen columns is one of patients, which facts have a use for.
+    fn is_of_people(&mut self, file: TextFile<'_>, is_sheet: bool) -> Result<bool, Stop> {
+        let open =
+            || if is_sheet { Table::open_own(file, &[""; 0]) } else { Table::open(file, &[""; 0]) };
+        match self.options().facts.as_ref().map(|_| open()) {
+            Some(Ok(table)) => self.people(table),
+            Some(Err(_)) | None => Ok(false),
+        }
+    }
+
     /// Also says whether the table has the column that was named for the patient, and for the date.
     fn layout(&mut self, table: &mut Table<'_>) -> (Layout, [bool; 2]) {
         let options = self.options();
         let header = table.header();
         let names = [options.patient_column.as_deref(), options.date_column.as_deref()];
         let wanted = if options.columns.is_empty() { &[] } else { table.wanted() };
-        let layout = Layout::new(
+        let mut layout = Layout::new(
             self.file.whole,
             header,
             wanted,
             NamedColumns { patient: names[0], date: names[1] },
         );
+        if options.facts.is_some() || options.feed.is_some() {
+            layout = layout.with_events(self.file.whole, header, Some(wanted));
+        }
 
         let found = names.map(|name| name.and_then(|name| Layout::position(header, name)));
         for ((name, found), outcome) in names.iter().zip(found).zip(&mut self.pass.columns.named) {

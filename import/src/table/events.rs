@@ -27,7 +27,7 @@ struct CodeColumn {
 }
 
 pub(super) struct EventColumns {
-    kind: EventKind,
+    pub(super) kind: EventKind,
     /// Of a row that states none.
     status: Status,
     /// In order of preference.
@@ -101,7 +101,7 @@ impl EventColumns {
         columns.map(column).collect()
     }
 
-    fn columns(&self, role: Role) -> impl Iterator<Item = usize> {
+    pub(super) fn columns(&self, role: Role) -> impl Iterator<Item = usize> {
         self.roles.iter().filter(move |(own, _)| *own == role).map(|(_, at)| *at)
     }
 

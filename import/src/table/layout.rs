@@ -5,18 +5,18 @@ use std::collections::HashSet;
 use super::cell;
 use super::column::Column;
 use super::events::EventColumns;
-use super::meaning::Role;
+use super::meaning::{self, Role};
 use super::record::Record;
 use crate::date::When;
-use crate::event::EventDetails;
+use crate::event::{EventDetails, EventKind};
 use crate::limit::Limit;
 use crate::merges::Merge;
 use crate::note::Notes;
-use crate::statement::{Patient, Statement};
+use crate::statement::{Patient, Statement, Term};
 use crate::text::{squeeze, trim};
 
 /// In order of preference: Synthea, OMOP, MIMIC, i2b2 and others, and then REDCap.
-const PATIENTS: &str = "patient|patientid|personid|subjectid|patientnum|patid|mrn|participantid|\
+pub(crate) const PATIENT_COLUMNS: &str = "patient|patientid|personid|subjectid|patientnum|patid|mrn|participantid|\
                         recordid|studyid";
 const DATES: &str = "start|date|startdate|charttime|chartdate|starttime|admittime|intime|\
                      eventdate|visitdate|admitted";
@@ -41,6 +41,8 @@ pub(crate) struct Layout {
     columns: Vec<Column>,
     /// None if only keywords are wanted.
     events: Option<EventColumns>,
+    /// Other columns that may have a code that is withheld.
+    unindexed: Vec<Column>,
     survivor: Option<usize>,
     pub(crate) patient: Option<usize>,
     pub(crate) date: Option<usize>,
@@ -60,13 +62,14 @@ impl Layout {
 
         // In Synthea's patients.csv, the row's own id is the patient's.
         let own_id = || find("birthdate").and(find("id"));
-        let patient = given(named.patient).or_else(|| find(PATIENTS)).or_else(own_id);
+        let patient = given(named.patient).or_else(|| find(PATIENT_COLUMNS)).or_else(own_id);
         let date = given(named.date)
             .or_else(|| find(DATES))
             .or_else(|| names.iter().position(|n| is_date(n)));
         Self {
             columns: Column::all(file, &names, wanted, patient, date),
             events: None,
+            unindexed: Vec::new(),
             survivor: find(SURVIVORS),
             patient,
             date,
@@ -78,6 +81,27 @@ impl Layout {
         let names: Vec<_> = header.cells().map(squeeze).collect();
         let events = EventColumns::new(file, &names, [self.patient, self.date], chosen);
         Self { events: Some(events), ..self }
+    }
+
+    /// Also reads the codes of the columns that were not chosen.
+    pub(crate) fn with_all_codes(self, file: &str, header: &Record) -> Self {
+        let names: Vec<_> = header.cells().map(squeeze).collect();
+        let others = (0..names.len()).filter(|at| ![self.patient, self.date].contains(&Some(*at)));
+        let wanted = Vec::from_iter(others.filter(|at| meaning::may_hold_codes(&names[*at])));
+        Self { unindexed: Column::all(file, &names, &wanted, None, None), ..self }
+    }
+
+    /// What the table's name and its columns say. It needs the events.
+    pub(crate) fn kind(&self) -> EventKind {
+        self.events.as_ref().map(|events| events.kind).unwrap_or_default()
+    }
+
+    /// Whether its rows give a patient's sex or birth. It needs the events.
+    pub(crate) fn describes_people(&self) -> bool {
+        let has = |events: &EventColumns| {
+            events.columns(Role::Sex).chain(events.columns(Role::Birth)).next().is_some()
+        };
+        self.patient.is_some() && self.events.as_ref().is_some_and(has)
     }
 
     /// See [`EventColumns::find_codes`].
@@ -125,6 +149,10 @@ impl Layout {
                 column.read(row, &mut statement.terms, notes);
             }
         }
+        for column in &self.unindexed {
+            column.read(row, &mut statement.unindexed, &mut Notes::default());
+        }
+        statement.unindexed.retain(|term| matches!(term, Term::Code(_)));
         statement
     }
 }

@@ -164,6 +164,17 @@ pub(super) fn role(name: &str) -> (Role, usize) {
     }
 }
 
+/// Ids and amounts only happen to equal a code.
+pub(super) fn may_hold_codes(name: &str) -> bool {
+    match role(name).0 {
+        Role::Code | Role::Related | Role::Own | Role::Value => true,
+        Role::Unknown => {
+            rank(name, "*id|*number|*cost|*amount|*quantity|*count|*days|age").is_none()
+        }
+        _ => rank(name, "*code|*codes|*icd*|*dx|*diag|*diagnosis|*conceptid").is_some(),
+    }
+}
+
 pub(super) fn kind_by_words(text: &str) -> Option<EventKind> {
     let ends = KIND_WORDS.iter().flat_map(|(kind, words)| {
         words.split('|').filter_map(move |word| Some((text.rfind(word)? + word.len(), *kind)))

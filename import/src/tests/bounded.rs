@@ -120,7 +120,7 @@ proptest! {
             format!("patient,code{}\n{}", ",".repeat(width), each(rows, |n| format!("{n},1\n"))),
             format!("patient,system,description,code\n1{long},a://{long},{long},{}\n", "11;".repeat(width)),
             format!("description{}\n{long}{}\n", ",code".repeat(width), ",1".repeat(width)),
-            facts::HEADER.to_owned() + &each(rows, |n| format!("1,,,,drug,,{n},,,,done\n")),
+            crate::facts::HEADER.to_owned() + &each(rows, |n| format!("1,,,,drug,,{n},,,,done\n")),
         ];
         for table in tables {
             assert_proportional("a.csv", table.as_bytes());

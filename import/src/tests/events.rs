@@ -63,7 +63,7 @@ fn a_result_is_the_same_event_in_every_format() {
         ("b.xml", cda.replace("11450-4", "30954-2").replace("<birthTime", r#"<administrativeGenderCode code="F"/><birthTime"#)),
         ("a.hl7", "MSH|^~\\&|\rPID|||7||||19700101|F\rOBX|1|SN|1988-5^CRP^LN||<^0.5|mg/L||||||||202405140830+0200\r".into()),
         ("a.csv#row-1.csv", format!("mrn,Sex,DOB,date,system,code,description,value,units\n7,F,02/03/1970,{time},LOINC,1988-5,CRP,\"<0,5\",mg/L\n")),
-        ("a.csv", format!("{}7,female,1970,{time},measurement,{LOINC},1988-5,CRP,<0.5,mg/L,done\n", facts::HEADER)),
+        ("a.csv", format!("{}7,female,1970,{time},measurement,{LOINC},1988-5,CRP,<0.5,mg/L,done\n", crate::facts::HEADER)),
     ];
     for (name, content) in files {
         assert_eq!(
@@ -314,7 +314,10 @@ fn an_event_is_under_the_keywords_of_its_own_codes() {
 #[test]
 fn a_fact_is_one_event_however_many_codes_it_has() {
     let fact = |second| {
-        format!("{}7,,,2020,drug,,1,,,,not-done\n7,,,{second},drug,,2,,,,not-done\n", facts::HEADER)
+        format!(
+            "{}7,,,2020,drug,,1,,,,not-done\n7,,,{second},drug,,2,,,,not-done\n",
+            crate::facts::HEADER
+        )
     };
     assert_eq!(shown("a.csv", fact(2020)), ["drug negated 2020 1+2"]);
     assert_eq!(shown("a.csv", fact(2021)), ["drug negated 2020 1", "drug negated 2021 2"]);

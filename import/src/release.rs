@@ -1,0 +1,80 @@
+//! Decides what an upload leaves out: withheld codes, and patients who have not agreed to it.
+//!
+//! Where it cannot be told whether a limit applies, the document is left out. The facts, and the
+//! names of a feed, depend on the owner's secret only through a [`Keyed`] hash that the caller gives.
+
+mod keyed;
+mod patient_list;
+mod people;
+mod withheld;
+
+use std::collections::{HashMap, HashSet};
+
+pub use keyed::{Facts, Feed, Keyed};
+pub(crate) use keyed::{Namer, SHIFT_MARK};
+pub use patient_list::PatientList;
+pub use people::{People, Person};
+pub(crate) use withheld::{Withheld, WithheldSeen};
+
+use crate::error::Private;
+use crate::merges::Merges;
+use crate::note::SkipReason;
+use crate::options::Options;
+use crate::statement::compared_id;
+
+/// An upload's lists of patients, by the id under which each person now goes.
+#[derive(Default)]
+pub(crate) struct Consent {
+    /// With the ids that the list has for each. None if there is no list.
+    only: Option<HashMap<String, Vec<String>>>,
+    /// In lower case, since to leave out too many is the smaller harm.
+    opted_out: HashSet<String>,
+}
+
+impl Consent {
+    pub(crate) fn new(options: &Options, merges: &Merges, people: &People) -> Self {
+        let by_source = people.by_source_id();
+        // OMOP knows a patient by two ids, and a list could have either.
+        let meant = |listed: &str| {
+            let ids = [listed].into_iter().chain(by_source.get(listed).copied());
+            Vec::from_iter(ids.map(|id| compared_id(merges.survivor(id)).into_owned()))
+        };
+        let only = options.only_patients.as_ref().map(|list| {
+            let mut only = HashMap::<_, Vec<_>>::new();
+            for listed in list.ids() {
+                // An id that could be two people's is the consent of the one who has it as `person_id`.
+                let ids = meant(listed);
+                let id = if people.get(listed).is_some() { ids.first() } else { ids.last() };
+                id.into_iter()
+                    .for_each(|id| only.entry(id.clone()).or_default().push(listed.into()));
+            }
+            only
+        });
+        let opted_out = options.opted_out.ids().flat_map(meant).map(|id| id.to_lowercase());
+        Self { only, opted_out: opted_out.collect() }
+    }
+
+    /// Why the patient who now goes under this id is left out, if so. `seen` gains a listed id.
+    pub(crate) fn refusal(&self, id: &str, seen: &mut HashSet<String>) -> Option<SkipReason> {
+        let id = compared_id(id);
+        let is_listed = self.only.as_ref().map(|only| only.contains_key(&*id));
+        if is_listed == Some(true) && !seen.contains(&*id) {
+            seen.insert(id.to_string());
+        }
+        match is_listed {
+            _ if !self.opted_out.is_empty() && self.opted_out.contains(&id.to_lowercase()) => {
+                Some(SkipReason::OptedOut)
+            }
+            Some(false) => Some(SkipReason::PatientNotListed),
+            Some(true) | None => None,
+        }
+    }
+
+    /// The listed ids that are none of those `seen`, sorted.
+    pub(crate) fn unmatched(&self, seen: &HashSet<String>) -> Vec<Private> {
+        let unseen = self.only.iter().flatten().filter(|(id, _)| !seen.contains(*id));
+        let mut listed = Vec::from_iter(unseen.flat_map(|(_, listed)| listed.iter().cloned()));
+        listed.sort();
+        listed.into_iter().map(Private).collect()
+    }
+}

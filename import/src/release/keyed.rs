@@ -1,0 +1,156 @@
+//! Derives pseudonyms, shifts and names from one keyed hash.
+//!
+//! Each use has a label of its own, and each part its length, so no two inputs are hashed alike.
+//! Stored documents depend on these bytes, which must never change.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::panic::RefUnwindSafe;
+use std::sync::Arc;
+
+use crate::options::Options;
+
+/// A fact's header has no column for how far its date may have been moved, so its name has that
+/// after this.
+pub(crate) const SHIFT_MARK: &str = "facts/shifted-";
+const KEY_DIGITS: usize = 32;
+
+type Hash = dyn Fn(&[u8]) -> [u8; 32] + Send + Sync + RefUnwindSafe;
+
+/// A hash whose key is the owner's secret for one project, or for the pool.
+#[derive(Clone)]
+pub struct Keyed(Arc<Hash>);
+
+impl Keyed {
+    /// `hash` must be a pseudorandom function, and the same in every upload to that project.
+    pub fn new(hash: impl Fn(&[u8]) -> [u8; 32] + Send + Sync + RefUnwindSafe + 'static) -> Self {
+        Self(Arc::new(hash))
+    }
+
+    fn number(&self, label: &str, parts: &[&[u8]]) -> u128 {
+        let mut input = Vec::new();
+        for part in [label.as_bytes()].iter().chain(parts) {
+            input.extend((part.len() as u64).to_le_bytes());
+            input.extend_from_slice(part);
+        }
+        let hash = (self.0)(&input);
+        u128::from_be_bytes(std::array::from_fn(|at| hash[at]))
+    }
+
+    /// For `Patient/ID`, or `BASE/Patient/ID`, in the id's own letter case. A UUID is in lower case.
+    pub fn pseudonym(&self, patient: &str) -> String {
+        format!("{:032x}", self.number("pseudonym", &[patient.as_bytes()]))
+    }
+
+    /// By how many days, from `-most` to `most`, the same patient's dates are moved.
+    pub fn shift(&self, patient: &str, most: u16) -> i32 {
+        let choices = 2 * u128::from(most) + 1;
+        (self.number("shift", &[patient.as_bytes()]) % choices) as i32 - i32::from(most)
+    }
+}
+
+impl fmt::Debug for Keyed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("[key]")
+    }
+}
+
+/// Uploads a small document for each event, and nothing of the source.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Facts {
+    /// Gives the pseudonyms, the shifts and the names.
+    pub keyed: Keyed,
+    /// The most days by which a patient's dates are moved. With 0, they stay as they are.
+    pub shift_days: u16,
+}
+
+impl Facts {
+    /// With dates as they are.
+    pub fn new(keyed: Keyed) -> Self {
+        Self { keyed, shift_days: 0 }
+    }
+}
+
+/// Names each document by its key, so that a later upload can replace it.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Feed {
+    /// A table's column of ids. Without it, a row is known by its content.
+    pub key_column: Option<String>,
+    keyed: Keyed,
+    /// The hash of its name, with a slash on each side.
+    folder: String,
+}
+
+impl Feed {
+    /// The feed's `name` reaches its documents only as a hash.
+    pub fn new(name: &str, keyed: Keyed) -> Self {
+        let folder = format!("/{:016x}/", keyed.number("feed", &[name.as_bytes()]) as u64);
+        Self { key_column: None, keyed, folder }
+    }
+
+    /// The key in the name of one of this feed's documents. Those with one key are replaced together.
+    pub fn key_of<'a>(&self, name: &'a str) -> Option<&'a str> {
+        let (root, rest) = name.split_once(&self.folder)?;
+        rest.get(..KEY_DIGITS)
+            .filter(|_| matches!(root, "feed" | "facts") || root.starts_with(SHIFT_MARK))
+    }
+}
+
+/// Names the facts, or the documents of a feed, of one pass.
+pub(crate) struct Namer<'a> {
+    keyed: &'a Keyed,
+    base: &'a str,
+    /// What each name starts with.
+    root: String,
+    /// How many documents have had each key.
+    uses: HashMap<[u8; 12], u32>,
+}
+
+impl<'a> Namer<'a> {
+    /// None if documents are named after their files.
+    pub(crate) fn new(options: &'a Options, base: Option<&'a str>) -> Option<Self> {
+        let Options { facts, feed, .. } = options;
+        let keyed =
+            feed.as_ref().map(|feed| &feed.keyed).or(facts.as_ref().map(|facts| &facts.keyed))?;
+        let root = match facts.as_ref().map(|facts| facts.shift_days) {
+            None => "feed".into(),
+            Some(0) => "facts".into(),
+            Some(days) => format!("{SHIFT_MARK}{days}"),
+        };
+        let root = root + feed.as_ref().map_or("/", |feed| &feed.folder);
+        Some(Self { keyed, base: base.unwrap_or_default(), root, uses: HashMap::new() })
+    }
+
+    fn count(&mut self, key: u128) -> u32 {
+        let bytes = key.to_be_bytes();
+        let uses = self.uses.entry(std::array::from_fn(|at| bytes[at])).or_default();
+        *uses += 1;
+        *uses
+    }
+
+    fn key(&self, key: &str) -> u128 {
+        self.keyed.number("key", &[self.base.as_bytes(), key.as_bytes()])
+    }
+
+    /// The name, without an extension, of the next document that has this key.
+    pub(crate) fn by_key(&mut self, key: &str) -> String {
+        let key = self.key(key);
+        let number = self.count(key);
+        format!("{}{key:032x}-{number}", self.root)
+    }
+
+    /// The same for one that has no key but its content, and how often that has occurred.
+    pub(crate) fn by_content(&mut self, content: &[u8]) -> String {
+        let hash = blake3::hash(content);
+        let times = self.count(u128::from_be_bytes(std::array::from_fn(|at| hash.as_bytes()[at])));
+        let parts = [self.base.as_bytes(), hash.as_bytes(), &times.to_le_bytes()];
+        format!("{}{:032x}-1", self.root, self.keyed.number("content", &parts))
+    }
+
+    /// A name that stands for a key with no document, and that no document has.
+    pub(crate) fn of_emptied(&self, key: &str) -> String {
+        format!("{}{:032x}-0", self.root, self.key(key))
+    }
+}

@@ -1,0 +1,63 @@
+//! What an upload knows of its patients, which the documents of their events do not repeat.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use crate::event::Sex;
+use crate::statement::{Patient, compared_id};
+
+/// One patient.
+#[derive(Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Person {
+    /// None if no record says.
+    pub sex: Option<Sex>,
+    /// None if no record says.
+    pub birth_year: Option<i16>,
+    /// The hospital's own id, where OMOP's `PERSON` has one.
+    pub source_id: Option<Box<str>>,
+}
+
+/// Patients by id.
+#[derive(Clone, Default, PartialEq)]
+pub struct People(HashMap<Arc<str>, Person>);
+
+impl People {
+    /// What is known already stays, unless `person` says otherwise.
+    pub fn insert(&mut self, id: &str, person: Person) {
+        if person == Person::default() {
+            return;
+        }
+        let known = self.0.entry(compared_id(id).into()).or_default();
+        known.sex = person.sex.or(known.sex);
+        known.birth_year = person.birth_year.or(known.birth_year);
+        known.source_id = person.source_id.or(known.source_id.take());
+    }
+
+    /// In no order.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Person)> {
+        self.0.iter().map(|(id, person)| (&**id, person))
+    }
+
+    pub(crate) fn get(&self, id: &str) -> Option<&Person> {
+        self.0.get(&*compared_id(id))
+    }
+
+    pub(crate) fn learn(&mut self, patient: &Patient, source_id: Option<Box<str>>) {
+        self.insert(
+            &patient.id,
+            Person { sex: patient.sex, birth_year: patient.birth_year, source_id },
+        );
+    }
+
+    pub(super) fn by_source_id(&self) -> HashMap<&str, &str> {
+        self.iter().filter_map(|(id, person)| Some((person.source_id.as_deref()?, id))).collect()
+    }
+}
+
+impl fmt::Debug for People {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "[{} people]", self.0.len())
+    }
+}

@@ -1,0 +1,128 @@
+//! Tells whether a statement has a code that its owner withholds, in any spelling and in any role.
+
+use std::collections::{BTreeSet, HashMap};
+
+use tracedoor_crypto::Keyword;
+
+use crate::corrections::corrected;
+use crate::keywords::{Cache, Rule};
+use crate::omop::Vocabulary;
+use crate::parents::Parents;
+use crate::spelling::{aliases, normalise};
+use crate::statement::{Code, Statement, Term};
+
+/// The withheld codes. Each is known by its place among them.
+#[derive(Default)]
+pub(crate) struct Withheld {
+    typed: Vec<Keyword>,
+    spellings: HashMap<Keyword, Vec<usize>>,
+    /// Those of `system|code` without the system, for the records that name none.
+    bare: HashMap<Keyword, Vec<usize>>,
+    /// Each `CODE*` without its star and its dot.
+    starts: Vec<(String, usize)>,
+    rule: Rule,
+}
+
+/// What one pass has found of them.
+#[derive(Default)]
+pub(crate) struct WithheldSeen {
+    cache: Cache,
+    places: BTreeSet<usize>,
+}
+
+impl Withheld {
+    pub(crate) fn new(typed: &[Keyword]) -> Self {
+        let mut all =
+            Self { typed: typed.into(), rule: Rule::for_reading(false), ..Self::default() };
+        for (place, keyword) in typed.iter().enumerate() {
+            let head = keyword.as_str().strip_suffix('*');
+            let itself = head.and_then(|head| normalise(head).ok()).unwrap_or(keyword.clone());
+            for spelling in aliases(&itself).into_iter().chain([itself]) {
+                let text = spelling.as_str();
+                let code = text.rsplit_once('|').map(|(_, code)| code);
+                if head.is_some() {
+                    let code = code.unwrap_or(text);
+                    all.starts.push((code.replace('.', ""), place));
+                    normalise(&format!("{code}*"))
+                        .into_iter()
+                        .for_each(|family| all.spellings.entry(family).or_default().push(place));
+                }
+                code.into_iter()
+                    .flat_map(normalise)
+                    .for_each(|code| all.bare.entry(code).or_default().push(place));
+                all.spellings.entry(spelling).or_default().push(place);
+            }
+        }
+        all
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.typed.is_empty()
+    }
+
+    /// Whether a family is withheld, which OMOP's ancestors have to be read for.
+    pub(crate) fn has_families(&self) -> bool {
+        !self.starts.is_empty()
+    }
+
+    /// Whether this code, as a vocabulary writes it, heads a family that is withheld.
+    pub(crate) fn heads_a_family(&self, code: &str) -> bool {
+        self.has_families()
+            && normalise(&format!("{code}*"))
+                .is_ok_and(|family| self.spellings.contains_key(&family))
+    }
+
+    pub(crate) fn is_in(
+        &self,
+        statement: &Statement,
+        (parents, vocabulary): (&Parents, &Vocabulary),
+        seen: &mut WithheldSeen,
+    ) -> bool {
+        if self.is_empty() {
+            return false;
+        }
+        let Statement { terms, unindexed, details, .. } = statement;
+        let mut codes = Vec::from_iter(details.codes().map(|code| code.term(details.kind)));
+        let above = details.codes().filter(|_| self.has_families());
+        codes.extend(above.flat_map(|code| vocabulary.families_by_any_code(code)));
+        let mut found = BTreeSet::new();
+        for term in terms.iter().chain(unindexed).chain(&codes) {
+            self.find(term, parents, &mut seen.cache, &mut found);
+        }
+        seen.places.extend(&found);
+        !found.is_empty()
+    }
+
+    fn find(&self, term: &Term, parents: &Parents, cache: &mut Cache, found: &mut BTreeSet<usize>) {
+        let code = if let Term::Code(code) = term { Some(code) } else { None };
+        let has_scheme = |code: &Code| code.scheme.is_some() || corrected(code).is_some();
+        let is_by_start = self.has_families() && code.is_some_and(has_scheme);
+        for keyword in &cache.derive(&self.rule, term).keywords {
+            found.extend(self.spellings.get(keyword).into_iter().flatten());
+            let Some(Code { system, .. }) = code else { continue };
+            found.extend(self.bare.get(keyword).filter(|_| system.is_none()).into_iter().flatten());
+            let above = parents
+                .lineage(keyword)
+                .into_iter()
+                .flat_map(|head| normalise(&format!("{}*", head.as_str())));
+            found.extend(above.filter_map(|family| self.spellings.get(&family)).flatten());
+            // In ICD and ATC, `F1*` is all that starts so, though no such family is a keyword.
+            if is_by_start && !keyword.as_str().contains('|') {
+                let undotted = keyword.as_str().replace('.', "");
+                found.extend(
+                    self.starts
+                        .iter()
+                        .filter(|(start, _)| undotted.starts_with(start))
+                        .map(|(_, place)| place),
+                );
+            }
+        }
+    }
+
+    /// Those that no statement has had.
+    pub(crate) fn unmatched(&self, seen: &WithheldSeen) -> Vec<Keyword> {
+        let unseen =
+            self.typed.iter().enumerate().filter(|(place, _)| !seen.places.contains(place));
+        unseen.map(|(_, keyword)| keyword.clone()).collect()
+    }
+}

@@ -1,0 +1,163 @@
+//! Withheld codes, lists of patients, and opt-outs.
+
+use serde_json::json;
+
+use super::facts::{facts, rows};
+use super::*;
+
+fn withholding(codes: &str, options: Options) -> Options {
+    Options { withhold: codes.split(',').map(|code| code.parse().unwrap()).collect(), ..options }
+}
+
+fn only(ids: &str, options: Options) -> Options {
+    Options { only_patients: Some(ids.split(',').collect()), ..options }
+}
+
+/// Patient 7 has I10, and has B20.1 somewhere. Patient 8 has only I10.
+fn records() -> Folder {
+    let concept =
+        |code| json!({"coding": [{"system": "http://hl7.org/fhir/sid/icd-10", "code": code}]});
+    let resource = |id, reason| json!({"resourceType": "Procedure", "subject": {"reference": format!("Patient/{id}")}, "code": concept("I10"), "reasonCode": concept(reason)});
+    let act = |site| {
+        xml::cda(&format!(r#"<act><code code="I10"/><targetSiteCode code="{site}"/></act>"#))
+    };
+    let message =
+        |id, reason| format!("MSH|^~\\&|\rPID|||{id}\rRXO|I10{}{reason}\r", "|".repeat(19));
+    Folder::of("a.ndjson", format!("{}\n{}\n", resource(7, "B20.1"), resource(8, "")))
+        .with("b7.xml", act("B201"))
+        .with("b8.xml", act("").replace("extension=\"7\"", "extension=\"8\""))
+        .with("c.hl7", message(7, "b20.1") + &message(8, ""))
+        .with("d.csv", "patient,code,reason_code\n7,I10,ICD10:B20.1\n8,I10,\n")
+        .with("e.csv", "patient,code,other\n7,I10,B201\n8,I10,\n")
+}
+
+const OF_8: [&str; 5] =
+    ["a.ndjson#line-2.json", "b8.xml", "c.hl7#message-2.hl7", "d.csv#row-2.csv", "e.csv#row-2.csv"];
+
+#[test]
+fn a_withheld_code_takes_its_document_or_its_event_in_every_format_role_and_spelling() {
+    let folder = records();
+    for code in ["B20.1", "b201", "B20*", "B2*", "B20.1*", "http://hl7.org/fhir/sid/icd-10|B20.1"] {
+        let import = folder.scan(&withholding(&format!("{code},B21"), columns("code"))).unwrap();
+        assert_eq!(names(&documents(&import)), OF_8, "{code}");
+        assert_eq!(
+            (import.summary().withheld, &import.summary().unmatched_codes[..]),
+            (5, &["B21".parse().unwrap()][..])
+        );
+        let all = folder.read(&facts(withholding(code, columns("code"))));
+        assert!(
+            all.len() == 5 && rows(&all, "Patient/8").iter().all(|row| row.starts_with("P,")),
+            "{code}"
+        );
+    }
+    assert_eq!(folder.read(&withholding("B20", columns("code"))).len(), 10);
+}
+
+#[test]
+fn a_whole_bundle_goes_for_one_code_but_of_its_facts_only_that_event() {
+    let entries = ["B20", "I10"].map(|code| {
+        json!({"resource": {"resourceType": "Condition", "subject": {"reference": "Patient/7"}, "code": {"coding": [{"code": code}]}}})
+    });
+    let folder =
+        Folder::of("a.json", json!({"resourceType": "Bundle", "entry": entries}).to_string());
+    let counts = [plain(), split(), facts(plain())]
+        .map(|options| folder.read(&withholding("B20", options)).len());
+    assert_eq!(counts, [0, 1, 1]);
+}
+
+#[test]
+fn omop_withholds_by_concept_source_and_ancestor() {
+    let folder = omop::folder();
+    for code in
+        ["192671", "74474003", "K92.2", "K92*", "35208414", "437312*", "131148009*", "192671*"]
+    {
+        let left = [omop::omop(), facts(omop::omop())]
+            .map(|options| folder.read(&withholding(code, options)).len());
+        assert_eq!(left, [2, 1], "{code}");
+    }
+}
+
+#[test]
+fn a_record_that_is_not_read_cannot_be_checked_and_is_left_out() {
+    let folder = records().with("f.pdf", "%PDF-");
+    let import = folder.scan(&withholding("B20.1", tagged("k"))).unwrap();
+    assert_eq!(names(&documents(&import)), [OF_8[0], "f.pdf"]);
+    assert_eq!(
+        skips(&import).iter().filter(|(reason, _)| *reason == SkipReason::Unchecked).count(),
+        5
+    );
+}
+
+#[test]
+fn only_listed_patients_are_released_and_an_id_that_matches_nobody_is_named() {
+    let both =
+        json!([{"resourceType": "Patient", "id": "7"}, {"resourceType": "Patient", "id": "8"}]);
+    let unknown = json!([{"resourceType": "Patient", "id": "8"}, {"resourceType": "Flag", "subject": {"reference": "urn:uuid:0"}}]);
+    let folder = records()
+        .with("f.json", both.to_string())
+        .with("g.json", unknown.to_string())
+        .with("h.csv", "code\nI10\n");
+    let import = folder.scan(&only("Patient/8,9", columns("code"))).unwrap();
+    assert_eq!(names(&documents(&import)), OF_8);
+    assert_eq!(
+        (import.summary().withheld, &import.summary().unmatched_patients[..]),
+        (8, &[Private("9".into())][..])
+    );
+    let all = folder.read(&facts(only("8", columns("code"))));
+    assert!(all.len() == 5 && rows(&all, "Patient/8").iter().all(|row| row.starts_with("P,")));
+
+    let letter = Folder::of("a.pdf", "%PDF-");
+    assert_eq!(
+        ["Patient/8", "Patient/7", "k"]
+            .map(|keyword| letter.read(&only("8", tagged(keyword))).len()),
+        [1, 0, 0]
+    );
+}
+
+#[test]
+fn an_opt_out_covers_merged_ids_and_omops_source_id() {
+    let without = |ids: &str, options| Options { opted_out: ids.split(',').collect(), ..options };
+    let import = records()
+        .scan(&without("7", only("7,8", columns("code"))))
+        .map(|import| import.summary().clone())
+        .unwrap();
+    assert_eq!((import.documents, import.opted_out, import.withheld), (5, 5, 0));
+
+    let merged = records().with("m.hl7", "MSH|^~\\&|||||||ADT^A40\rPID|||8\rMRG|7\r");
+    assert!(["7", "8"].iter().all(|id| merged.read(&without(id, columns("code"))).is_empty()));
+    let folder = omop::folder();
+    assert_eq!(folder.found(&without("mrn-1", omop::omop())), ["patient/7"]);
+    assert_eq!(folder.found(&only("mrn-2", omop::omop())), ["patient/7"]);
+}
+
+#[test]
+fn a_list_of_patients_is_read_as_people_save_it() {
+    let read = |name, content: &[u8]| {
+        let folder = Folder::of(name, content);
+        let list = PatientList::read(&folder.path(name), None).map_err(|error| cause(error).1)?;
+        Ok(Vec::from_iter(list.ids()).join(" "))
+    };
+    let lists = [
+        ("a.txt", "007\n\n Patient/é8 \n263.0\n"),
+        ("a.csv", "\"007\",\nhttps://elm.example/Patient/é8,\n263,\n"),
+        ("a.csv", "Person ID\n007\né8\n263\n"),
+        (
+            "a.csv",
+            "Those who agreed\n\nName;MRN;Consent date\nA;=\"007\";2020\nB;é8;2021\nC;263;2022\n",
+        ),
+    ];
+    for (name, list) in lists {
+        for form in as_people_save(list) {
+            assert_eq!(read(name, &form), Ok("007 263 é8".into()), "{list}");
+        }
+    }
+    let refusals = [
+        ("\n", Problem::Empty),
+        ("mrn\n8.8E+17\n", Problem::Mangled),
+        ("7,Wren\n8,Holt\n", Problem::NoPatients),
+        ("mrn,consented\n7,no\n", Problem::ConsentColumn),
+    ];
+    for (list, problem) in refusals {
+        assert_eq!(read("a.csv", list.as_bytes()), Err(problem));
+    }
+}
