@@ -38,6 +38,10 @@ formats! {
     Ceremony = 1,
     /// The latest block that a home has seen.
     Checkpoint = 1,
+    /// A part of an owner's code list.
+    CodeList = 1,
+    /// The codes of an owner's documents, as its home keeps them.
+    Codes = 1,
     /// What validators send each other, and their journals.
     Consensus = 1,
     /// A user's credential, and a page of them.

@@ -44,6 +44,13 @@ impl Keyword {
         Self::bounded(folded.split_whitespace().collect::<Vec<_>>().join(" "))
     }
 
+    /// The keyword that owners' code lists are under. No text is normalised to capitals, so no
+    /// record and no typed keyword can be this one.
+    #[doc(hidden)]
+    pub fn of_code_lists() -> Self {
+        Self("CODE LISTS".into())
+    }
+
     fn bounded(text: String) -> Result<Self, KeywordError> {
         match text.len() {
             0 => Err(KeywordError::Empty),
@@ -160,6 +167,9 @@ mod tests {
             digest.to_hex().as_str(),
             "adcd9424b67f33031762a0564826c07e1d88ceca60c8fc0557f8c0e40076bf11"
         );
+        // No text can become the keyword of the code lists.
+        assert!(!fold(&all).contains(|c: char| c.is_ascii_uppercase()));
+        assert!(Keyword::of_code_lists().0.contains(|c: char| c.is_ascii_uppercase()));
         // A case pair that Unicode 17 added.
         assert_eq!(normal("\u{a7ce}"), "\u{a7cf}");
     }

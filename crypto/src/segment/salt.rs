@@ -20,10 +20,25 @@ pub struct Salt {
     pub period: Option<KeyPeriod>,
 }
 
+/// How the salt of a segment starts if the segment holds a part of a code list.
+const CODE_LIST_MARK: &[u8] = b"codelist";
+
 impl Salt {
     /// A fresh one.
     pub fn new(period: Option<KeyPeriod>, rng: &mut impl Rng) -> Self {
         Self { random: Bytes::random(rng), period }
+    }
+
+    /// Marks its segment as a part of a code list, which anyone can then tell from the manifest.
+    /// The other 24 bytes stay random.
+    pub fn for_code_list(mut self) -> Self {
+        self.random.0[..CODE_LIST_MARK.len()].copy_from_slice(CODE_LIST_MARK);
+        self
+    }
+
+    /// Whether it has the mark of [`Self::for_code_list`].
+    pub fn is_for_code_list(&self) -> bool {
+        self.random.0.starts_with(CODE_LIST_MARK)
     }
 }
 
