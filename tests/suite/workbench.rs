@@ -1,6 +1,7 @@
 //! The workbench, as each of its people uses it.
 
 mod seat;
+mod user;
 
 use std::fs;
 
@@ -8,7 +9,7 @@ use serde_json::json;
 
 pub(crate) use self::seat::Server;
 use self::seat::{MARKUP, Seat};
-use crate::harness::{Browser, Net, column, files_in};
+use crate::harness::{Browser, Net, column};
 
 fn join(net: &Net, role: &str, home: &str) {
     net.run("node0", &format!("ca invite --{role} '{home} {MARKUP}' --out {home}.invitation")).ok();
@@ -50,7 +51,7 @@ fn an_owner_a_user_and_the_members_do_their_work_in_a_browser() {
     the_owner_uploads(net, seat, clinic);
     net.write("codes.csv", "Code;Display\r\nE11*;Type 2 diabetes <ins>\r\nN18*;Kidney disease\r\n");
     let ada = &Server::start(net, "ada", "--codes codes.csv");
-    the_user_searches(net, seat, ada);
+    user::searches(net, seat, ada);
     the_owner_erases(net, seat, clinic);
     tracers_find_the_readers(net, seat, [node0, node1]);
 
@@ -91,9 +92,18 @@ fn the_owner_uploads(net: &Net, seat: &mut Seat, clinic: &Server) {
     seat.visit(clinic, "", "Upload records");
     seat.fill("[name=source]", "exports");
     seat.tick("families");
-    seat.press("#browse", "1 folder and 0 files");
     seat.inspect("upload");
-    seat.press("#folders button:last-child", "0 folders and 2 files");
+    seat.of("[data-pick]", "click()");
+    seat.pick(&format!("{MARKUP}/"));
+    seat.0.until_it_says("0 folders and 2 files");
+    seat.inspect("picker");
+    seat.pick(&format!("{MARKUP}.ndjson"));
+    seat.press("#preview", "Every file was read");
+    seat.back(1, "Upload records");
+    assert!(seat.of("[name=source]", "value").as_str().unwrap().ends_with(".ndjson"));
+    assert_eq!(seat.of("[name=families]", "checked"), true);
+    seat.of("[data-pick]", "click()");
+    seat.pick("Choose this folder");
     seat.press("#preview", "93 documents");
     assert!(seat.text("#widest").contains("e11*") && seat.text("#skips").contains(MARKUP));
     seat.inspect("preview");
@@ -101,70 +111,11 @@ fn the_owner_uploads(net: &Net, seat: &mut Seat, clinic: &Server) {
     seat.press("[rel=next]", "51 to 93 of 93");
     seat.press("#upload", "Added 93 documents");
     seat.inspect("uploaded");
-}
-
-fn the_user_searches(net: &Net, seat: &mut Seat, ada: &Server) {
-    seat.visit(ada, "", "Ask a question");
-    seat.fill("[name=group]", "diab");
-    seat.0.until("!!document.getElementById('suggestions')");
-    seat.key("ArrowDown");
-    seat.inspect("question");
-    seat.key("Enter");
-    seat.fill(".group:last-child textarea", "4548-4");
-    seat.fill("[name=not]", "N18*");
-    let fetched =
-        "performance.getEntriesByType('resource').filter(it => it.initiatorType == 'fetch').length";
-    assert_eq!(seat.0.eval(fetched), 1);
-    seat.fill("[name=since]", "last year");
-    seat.press("#review", "From: expected a date such as");
-    seat.press(".actions a", "Ask a question");
-    seat.fill("[name=since]", "2018");
-    seat.press("#review", "This will make 3 records");
-    assert!(
-        seat.text("#quota").starts_with("5 of 5 records left") && seat.text("dl").contains("<ins>")
-    );
-    seat.inspect("review");
-    assert_eq!(net.entries("node0", "query"), [""; 0]);
-
-    let review = seat.0.eval("location.href").as_str().unwrap()[ada.url.len()..].to_owned();
-    seat.press("#run", "Found 27 patients, with 54 documents");
-    let left = "[...document.querySelectorAll('#steps .number')].map(it => it.innerText)";
-    assert_eq!(seat.0.eval(left), json!(["60", "30", "27"]));
-    let years = seat.of("#years svg", "getAttribute('aria-label')");
-    assert!(years.as_str().unwrap().starts_with("2018: 4 patients, 2019: 4 patients"), "{years}");
-    assert!(seat.text("#owners").contains(MARKUP));
-    seat.inspect("results");
-    assert_eq!(seat.download(ada, "[href$='table.csv']").lines().count(), 1 + 54);
-    seat.0.eval("window.stale = true; location.reload()");
-    seat.arrive("Found 27 patients");
-    seat.visit(ada, &review, "This will make");
-    seat.press("#run", "Found 27 patients");
-    assert_eq!(net.entries("node0", "query").len(), 3);
-
-    seat.press("#list td a", "Patient/p10");
-    seat.inspect("patient");
-    seat.press("#list td a", "resourceType");
-    assert!(seat.text(".outline").contains(MARKUP));
-    seat.inspect("document");
-    assert!(seat.download(ada, "[href*=file-]").contains("Patient/p10"));
-    let is_plain =
-        |(_, bytes): &(String, Vec<u8>)| String::from_utf8_lossy(bytes).contains("Patient/");
-    assert!(!files_in(&net.path("ada")).iter().any(is_plain));
-    seat.press(".actions a", "Found 27 patients");
-    seat.fill("[name=folder]", "saved");
-    seat.press("#save", "Saved 54 documents");
-    assert_eq!(files_in(&net.path("saved")).len(), 54);
-
-    seat.visit(ada, "search", "Ask a question");
-    seat.fill("[name=group]", "a\nb\nc\nd\ne\nf");
-    seat.press("#review", "That is more than you have left");
-    seat.visit(ada, "search", "Ask a question");
-    seat.fill("[name=group]", "E11.9");
-    seat.of("[name=find]", "value = 'documents'");
-    seat.press("#review", "of 5 records left");
-    seat.press("#run", "Found 60 documents");
-    seat.inspect("documents");
-    seat.press("[rel=next]", "51 to 60 of 60");
+    seat.back(1, "so this page is out of date");
+    seat.press("#upload", "Nothing was done this time");
+    seat.inspect("stale");
+    seat.visit(clinic, "activity", "Upload of ");
+    seat.inspect("activity");
 }
 
 fn the_owner_erases(net: &Net, seat: &mut Seat, clinic: &Server) {

@@ -4,37 +4,24 @@ use std::sync::Arc;
 
 use maud::{DOCTYPE, Markup, html};
 use parking_lot::Mutex;
-use tracedoor_client::{Home, Options, Profile, Role};
+use tracedoor_client::{Home, Options, Profile};
 use tracedoor_front::HomeContext;
 
-use crate::{codes::Codes, form::TaskError, guard::AddressGuard, html::quoted, jobs::Jobs};
+use crate::{
+    activity, codes::Codes, drafts::Drafts, form::TaskError, guard::AddressGuard, html::quoted,
+    jobs::Jobs, pages::pages, user::UserState,
+};
 
 pub(crate) struct AppState {
     /// As it was at the start.
     home: Home,
     options: Options,
-    pub(crate) codes: Arc<Codes>,
+    pub(crate) user: UserState,
     pub(crate) address_guard: Arc<AddressGuard>,
     pub(crate) jobs: Jobs,
+    pub(crate) drafts: Drafts,
     /// Held while a form is compared with earlier ones, and started.
     pub(crate) turn: Mutex<()>,
-}
-
-/// A page's path, and its title.
-pub(crate) type Tab = (&'static str, &'static str);
-
-pub(crate) fn tabs(home: &Home) -> Vec<Tab> {
-    let has = |role| home.member_with(role).is_ok();
-    let all = [
-        (home.user().is_ok(), ("search", "Search")),
-        (home.owner().is_ok(), ("upload", "Upload")),
-        (home.owner().is_ok(), ("documents", "Find and erase")),
-        (has(Role::Tracer), ("traces", "Traces")),
-        (has(Role::Tracer), ("readers", "Who could have read this?")),
-        (home.member().is_ok(), ("amendments", "Amendments")),
-        (has(Role::Ca), ("people", "People")),
-    ];
-    all.into_iter().filter_map(|(shown, tab)| shown.then_some(tab)).collect()
 }
 
 impl AppState {
@@ -47,9 +34,10 @@ impl AppState {
         Self {
             home,
             options,
-            codes: Arc::new(codes),
+            user: UserState::new(codes),
             address_guard,
             jobs: Jobs::default(),
+            drafts: Drafts::default(),
             turn: Mutex::default(),
         }
     }
@@ -68,6 +56,7 @@ impl AppState {
     ) -> Markup {
         let home = context.map_or(&self.home, |it| &it.home);
         let profile = Profile::read(home).ok();
+        let tabs = pages(home).map(|page| (page.path, page.title));
         html! {
             (DOCTYPE)
             html lang="en" {
@@ -81,6 +70,10 @@ impl AppState {
                     link rel="stylesheet" href="style.css";
                     link rel="stylesheet" href="workbench.css";
                     script defer src="workbench.js" {}
+                    @if home.user().is_ok() {
+                        link rel="stylesheet" href="user.css";
+                        script defer src="user.js" {}
+                    }
                 }
                 body {
                     header {
@@ -89,7 +82,7 @@ impl AppState {
                             @if let Some(profile) = &profile { span { (quoted(&profile.name)) } }
                         }
                         nav aria-label="Tasks" {
-                            @for (path, title) in tabs(home) {
+                            @for (path, title) in tabs.chain([(activity::PATH, "Activity")]) {
                                 a href=(path) aria-current=[(path == current).then_some("page")] { (title) }
                             }
                         }

@@ -58,9 +58,8 @@ impl Form {
         self.get(field).is_some()
     }
 
-    pub(crate) fn set(&mut self, Field(name, _): Field, value: String) {
+    pub(crate) fn remove(&mut self, Field(name, _): Field) {
         self.0.retain(|(key, _)| key != name);
-        self.0.push((name.into(), value));
     }
 
     pub(crate) fn text(&self, field: Field) -> Option<String> {

@@ -8,6 +8,7 @@ use tracedoor_front::{Front, Text, number, size};
 
 use crate::{
     form::{Field, Form, TaskError},
+    picker::Pick,
     view::At,
 };
 
@@ -30,10 +31,12 @@ pub(crate) fn title(heading: &str, lead: &str) -> Markup {
     html! { section.title { h1 { (quoted(heading)) } @if !lead.is_empty() { p { (quoted(lead)) } } } }
 }
 
-/// The library's messages have commands between backticks, and some have no full stop.
-fn sentence(text: &str) -> Markup {
+/// The library's messages have commands between backticks, and some have no full stop. One may begin
+/// with a path or a name, whose letter case matters, so `label` begins the sentence in its place.
+fn sentence(label: &str, text: &str) -> Markup {
     html! {
-        p.sentence {
+        p {
+            @if !text.starts_with(char::is_uppercase) { b { (label) ": " } }
             @for (n, piece) in text.split('`').enumerate() {
                 @if n % 2 == 1 { code { (quoted(piece)) } } @else { (quoted(piece)) }
             }
@@ -43,13 +46,13 @@ fn sentence(text: &str) -> Markup {
 }
 
 pub(crate) fn warnings(all: &[String]) -> Markup {
-    html! { @for text in all { div.notice.warn role="alert" { (sentence(&Front::Workbench.text(text))) } } }
+    html! { @for text in all { div.notice.warn role="alert" { (sentence("Warning", &Front::Workbench.text(text))) } } }
 }
 
 pub(crate) fn failure(TaskError(cause): &TaskError, back: &str) -> Markup {
     html! {
         (title("That did not finish", ""))
-        div #error .notice.bad role="alert" { (sentence(cause)) }
+        div #error .notice.bad role="alert" { (sentence("Error", cause)) }
         p.actions { a.button href=(back) autofocus { "Go back" } }
     }
 }
@@ -62,11 +65,12 @@ pub(crate) fn success(heading: &str, lead: &str, noted: &[String], back: &str) -
     }
 }
 
-pub(crate) fn running(job: u64, step: Option<Step>) -> Markup {
+pub(crate) fn running(job: u64, task: &str, step: Option<Step>) -> Markup {
     let step = step.filter(|step| !step.ended);
     let amount = |step: Step, n| if step.stage.counts_bytes() { size(n) } else { number(n) };
     html! {
         section.card {
+            p { small { (quoted(task)) ". This goes on if you leave the page, and you will find it under Activity." } }
             div #running {
                 h1 { @match step { Some(step) => (step.stage), None => "Working" } "…" }
                 @match step.and_then(|step| Some((step, step.total?))) {
@@ -112,6 +116,11 @@ pub(crate) struct Inputs<'a>(pub(crate) &'a Form);
 impl Inputs<'_> {
     pub(crate) fn line(self, field @ Field(name, label): Field, example: &str) -> Markup {
         html! { label { span { (label) } input name=(name) value=[self.0.get(field)] placeholder=(example); } }
+    }
+
+    /// A path on this machine, which can be typed or picked.
+    pub(crate) fn path(self, field: Field, example: &str, pick: Pick) -> Markup {
+        html! { div.inline { (self.line(field, example)) (pick.button("")) } }
     }
 
     pub(crate) fn lines(self, field @ Field(name, label): Field, example: &str) -> Markup {

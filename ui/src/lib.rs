@@ -6,14 +6,18 @@
 
 #![doc(hidden)]
 
+mod activity;
 mod app;
 mod codes;
+mod drafts;
 mod form;
 mod guard;
 mod html;
 mod jobs;
 mod member;
 mod owner;
+mod pages;
+mod picker;
 mod readable;
 mod routes;
 mod user;

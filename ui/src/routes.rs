@@ -13,39 +13,41 @@ use axum::{
     },
     middleware,
     response::{Html, IntoResponse, Redirect, Response},
-    routing::{get, post},
+    routing::{MethodRouter, get, post},
 };
-use futures::FutureExt;
 use maud::{Markup, html};
 use tracedoor_front::{self as front, HomeContext};
 
 use crate::{
-    app::{AppState, tabs},
+    activity,
+    app::AppState,
+    drafts::DRAFT,
     form::{Field, Form, TaskError},
     guard::guard,
     html::{ONCE, failure, running, warnings},
-    jobs::{Job, Origin},
-    member::{amendments, people, readers, traces},
-    owner::{documents, folders, upload},
-    user::{question, review},
+    jobs::{Job, NewJob, Origin, Press, Status},
+    pages::{PageRequest, action, pages},
+    picker, user,
     view::{At, Part, Work},
 };
 
 const PAGE: Field = Field("page", "Page");
 const FROM: Field = Field("from", "From");
 
+pub(crate) fn asset(kind: &'static str, text: &'static str) -> MethodRouter<Arc<AppState>> {
+    get(([(CONTENT_TYPE, kind)], text))
+}
+
 pub(crate) fn router(app: Arc<AppState>) -> Router {
-    let asset = |kind: &'static str, text: &'static str| get(([(CONTENT_TYPE, kind)], text));
-    let codes = async |State(app): State<Arc<AppState>>| {
-        ([(CONTENT_TYPE, "application/json")], app.codes.json())
-    };
     let routes = [
         ("", get(first)),
         ("style.css", asset("text/css", front::STYLE)),
         ("icon.svg", asset("image/svg+xml", front::ICON)),
         ("workbench.css", asset("text/css", include_str!("assets/workbench.css"))),
         ("workbench.js", asset("text/javascript", include_str!("assets/workbench.js"))),
-        ("codes.json", get(codes)),
+        ("browse", post(picker::browse)),
+        ("draft", post(draft)),
+        (activity::PATH, get(list_jobs)),
         ("{name}", get(tab).post(submit)),
         ("view/{id}", get(view).post(confirm)),
         ("view/{id}/{part}", get(part)),
@@ -54,15 +56,15 @@ pub(crate) fn router(app: Arc<AppState>) -> Router {
     let add = |router: Router<_>, (path, to)| {
         router.route(&format!("{}{path}", app.address_guard.base), to)
     };
-    let router = routes.into_iter().fold(Router::new(), add);
+    let router = routes.into_iter().chain(user::routes()).fold(Router::new(), add);
     let router = router.fallback(async |visit: Visit| visit.gone());
     router.layer(middleware::from_fn_with_state(app.address_guard.clone(), guard)).with_state(app)
 }
 
 /// One request, for which the home is read once.
-struct Visit {
-    app: Arc<AppState>,
-    context: Result<HomeContext, TaskError>,
+pub(crate) struct Visit {
+    pub(crate) app: Arc<AppState>,
+    pub(crate) context: Result<HomeContext, TaskError>,
 }
 
 impl FromRequestParts<Arc<AppState>> for Visit {
@@ -73,19 +75,59 @@ impl FromRequestParts<Arc<AppState>> for Visit {
 }
 
 impl Visit {
-    fn page(&self, tab: &str, main: &Markup) -> Response {
-        Html(self.app.frame(self.context.as_ref().ok(), tab, main).into_string()).into_response()
+    fn framed(&self, tab: &str, shown: Option<u64>, main: &Markup) -> Response {
+        let main = html! { (activity::reminders(&self.app.jobs, shown)) (main) };
+        Html(self.app.frame(self.context.as_ref().ok(), tab, &main).into_string()).into_response()
     }
 
-    fn gone(&self) -> Response {
-        let text = "There is no such page. Results are kept in memory alone, and only the latest, so this one may have been forgotten: start again";
+    pub(crate) fn page(&self, tab: &str, main: &Markup) -> Response {
+        self.framed(tab, None, main)
+    }
+
+    fn page_of(&self, job: &Job, main: &Markup) -> Response {
+        self.framed(job.origin.page, Some(job.id), main)
+    }
+
+    pub(crate) fn gone(&self) -> Response {
+        let text = "There is no such page: choose a task above, or look under Activity";
         (StatusCode::NOT_FOUND, self.page("", &failure(&TaskError(text.into()), ".")))
             .into_response()
     }
 
-    fn to_view(&self, id: Option<u64>) -> Response {
-        let path = id.map(|id| format!("{}view/{id}", self.app.address_guard.base));
-        path.map_or_else(|| self.gone(), |path| Redirect::to(&path).into_response())
+    fn to_view(&self, job: &Job) -> Response {
+        Redirect::to(&format!("{}{}", self.app.address_guard.base, job.address())).into_response()
+    }
+
+    /// Starts a job, unless this is the second half of a double click. `earlier` finds the job, if any,
+    /// that has used this button up.
+    fn press(
+        &self,
+        new: NewJob,
+        earlier: impl FnOnce(&Press) -> Option<Arc<Job>>,
+        work: impl FnOnce(HomeContext) -> Option<Work>,
+    ) -> Response {
+        let jobs = &self.app.jobs;
+        let tab = new.origin.page;
+        let _turn = self.app.turn.lock();
+        let twin = jobs.started_by(|press| *press == new.press);
+        if let Some(twin) = twin.filter(|job| job.is_answer_to(&new.press)) {
+            return self.to_view(&twin);
+        }
+        if let Some(earlier) = earlier(&new.press) {
+            return (StatusCode::CONFLICT, self.page(tab, &activity::stale(&earlier)))
+                .into_response();
+        }
+        match self.context.clone().map(|context| jobs.start(context, new, work)) {
+            Ok(Some(job)) => self.to_view(&job),
+            Ok(None) => self.gone(),
+            Err(trouble) => self.page(tab, &failure(&trouble, tab)),
+        }
+    }
+
+    /// The job that the button of this job's result has started.
+    fn confirmation_of(&self, job: &Job) -> Option<Arc<Job>> {
+        let is_repeatable = job.result().is_some_and(|view| view.is_repeatable());
+        self.app.jobs.started_by(|press| press.on == Some(job.id)).filter(|_| !is_repeatable)
     }
 }
 
@@ -95,101 +137,90 @@ fn at(path: String, back: String, query: Option<String>) -> (At, Form) {
     (At { path, back, page }, query)
 }
 
-async fn first(visit: Visit) -> Response {
+async fn first(visit: Visit, query: RawQuery) -> Response {
     let none = "This node is not a member yet: come back once it has been let in";
     let context = visit.context.clone();
-    match context.and_then(|it| tabs(&it.home).first().copied().ok_or(TaskError(none.into()))) {
-        Ok((name, _)) => tab(visit, Path(name.into()), RawQuery(None)).await,
+    match context.and_then(|it| pages(&it.home).next().ok_or(TaskError(none.into()))) {
+        Ok(page) => tab(visit, Path(page.path.into()), query).await,
         Err(trouble) => visit.page("", &failure(&trouble, ".")),
     }
 }
 
 async fn tab(visit: Visit, Path(name): Path<String>, RawQuery(query): RawQuery) -> Response {
-    let (at, query) = at(name.clone(), name.clone(), query);
-    let from = query.optional(FROM).ok().flatten().and_then(|id| visit.app.jobs.get(id));
-    let form = &from.map(|job| job.origin.form.clone()).unwrap_or_default();
     let context = match &visit.context {
-        Ok(it) if tabs(&it.home).iter().all(|(path, _)| *path != name) => return visit.gone(),
         Ok(it) => it,
         Err(trouble) => return visit.page(&name, &failure(trouble, &name)),
     };
-    let main = match name.as_str() {
-        "search" => Ok(question::form(form)),
-        "upload" => Ok(upload::form(form, &html! {})),
-        "documents" => Ok(documents::form(form)),
-        "traces" => traces::page(context, form, &at).await,
-        "readers" => readers::page(context, form).await,
-        "amendments" => amendments::page(context, &at).await,
-        _ => people::page(context, form, &at).await,
+    let Some(page) = pages(&context.home).find(|page| page.path == name) else {
+        return visit.gone();
     };
-    let main = main.unwrap_or_else(|trouble| failure(&trouble, &name));
+    let (at, query) = at(name.clone(), name.clone(), query);
+    let number = |field| query.optional(field).ok().flatten();
+    let draft = number(DRAFT).and_then(|number| visit.app.drafts.get(number));
+    let from = number(FROM).and_then(|id| visit.app.jobs.get(id));
+    let form = draft.or(from.map(|job| job.origin.form.clone())).unwrap_or_default();
+    let request = PageRequest { app: visit.app.clone(), context: context.clone(), form, query, at };
+    let main = (page.draw)(request).await.unwrap_or_else(|trouble| failure(&trouble, &name));
     visit.page(&name, &html! { (warnings(&context.warnings())) (main) })
 }
 
-async fn submit(visit: Visit, Path(name): Path<String>, body: Bytes) -> Response {
-    let codes = visit.app.codes.clone();
-    let (tab, work): (_, Box<dyn FnOnce(HomeContext, Form) -> Work + Send>) = match name.as_str() {
-        "search" => ("search", Box::new(|it, form| review::prepare(it, form, codes).boxed())),
-        "browse" => ("upload", Box::new(|_, form| folders::browse(form).boxed())),
-        "upload" => ("upload", Box::new(|it, form| upload::preview(it, form).boxed())),
-        "documents" => ("documents", Box::new(|it, form| documents::find(it, form).boxed())),
-        "traces" => ("traces", Box::new(|it, form| traces::act(it, form).boxed())),
-        "readers" => ("readers", Box::new(|it, form| readers::act(it, form).boxed())),
-        "amendments" => ("amendments", Box::new(|it, form| amendments::approve(it, form).boxed())),
-        "people" => ("people", Box::new(|it, form| people::act(it, form).boxed())),
-        _ => return visit.gone(),
-    };
-    let form = Form::decode(&body);
-    let origin = Origin { page: tab, form: form.clone() };
-    let _turn = visit.app.turn.lock();
-    if let Some(id) = visit.app.jobs.twin(&origin).filter(|_| form.has(ONCE)) {
-        return visit.to_view(Some(id));
-    }
-    let work = |it| Some(work(it, form));
-    match &visit.context {
-        Ok(it) => visit.to_view(visit.app.jobs.start(it.clone(), origin, work)),
-        Err(trouble) => visit.page(tab, &failure(trouble, tab)),
-    }
+async fn list_jobs(visit: Visit, RawQuery(query): RawQuery) -> Response {
+    let (at, _) = at(activity::PATH.into(), activity::PATH.into(), query);
+    visit.page(activity::PATH, &activity::page(&visit.app.jobs, &at))
 }
 
-fn back(job: &Job) -> String {
-    format!("{}?from={}", job.origin.page, job.id)
+async fn draft(State(app): State<Arc<AppState>>, body: Bytes) -> StatusCode {
+    app.drafts.receive(&body);
+    StatusCode::NO_CONTENT
+}
+
+/// A page's form. One drawing of a form that changes something is carried out once.
+async fn submit(visit: Visit, Path(name): Path<String>, body: Bytes) -> Response {
+    let Some(action) = action(&name) else { return visit.gone() };
+    let form = visit.app.drafts.receive(&body);
+    let new = NewJob {
+        task: action.task.into(),
+        origin: Origin { page: action.page, form: form.clone() },
+        press: Press { on: None, to: action.path, form: form.clone() },
+    };
+    let earlier = |press: &Press| {
+        visit.app.jobs.started_by(|other| other == press).filter(|_| press.form.has(ONCE))
+    };
+    visit.press(new, earlier, |context| Some((action.run)(visit.app.clone(), context, form)))
 }
 
 async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> Response {
     let Some(job) = visit.app.jobs.get(id) else { return visit.gone() };
-    let (at, _) = at(format!("view/{id}"), back(&job), query);
-    let end = job.end.lock().clone();
-    let main = match end {
-        None => running(id, *job.step.lock()),
-        Some((done, noted)) => html! {
+    let (at, _) = at(job.address(), job.back(), query);
+    let main = match job.look() {
+        Status::Running(step) => running(id, &job.task, step),
+        Status::Dropped => activity::dropped(&job),
+        Status::Ended(done, noted) => html! {
+            @if let Some(by) = visit.confirmation_of(&job) { (activity::used(&by)) }
             (warnings(&noted))
             (done.map_or_else(|trouble| failure(&trouble, &at.back), |view| view.draw(&at)))
         },
     };
-    visit.page(job.origin.page, &main)
+    visit.page_of(&job, &main)
 }
 
-/// Pressing a button twice, or going back and pressing it again, leads to the first result.
+/// The button of a result.
 async fn confirm(visit: Visit, Path(id): Path<u64>, body: Bytes) -> Response {
-    let Some((job, view)) = visit.app.jobs.result(id) else { return visit.gone() };
-    let form = Form::decode(&body);
-    let mut next = job.next.lock();
-    let stands = |id| visit.app.jobs.get(id).is_none_or(|job| !job.has_failed());
-    if let Some((id, _)) = next.as_ref().filter(|(id, earlier)| *earlier == form && stands(*id)) {
-        return visit.to_view(Some(*id));
-    }
-    let work = |it| view.confirm(it, form.clone());
-    let started = match &visit.context {
-        Ok(it) => visit.app.jobs.start(it.clone(), job.origin.clone(), work),
-        Err(trouble) => return visit.page(job.origin.page, &failure(trouble, &back(&job))),
+    let Some(job) = visit.app.jobs.get(id) else { return visit.gone() };
+    let Some(view) = job.result() else { return visit.to_view(&job) };
+    let form = visit.app.drafts.receive(&body);
+    let new = NewJob {
+        task: view.task().unwrap_or_else(|| job.task.clone()),
+        origin: job.origin.clone(),
+        press: Press { on: Some(id), to: "", form: form.clone() },
     };
-    *next = started.map(|id| (id, form));
-    visit.to_view(started)
+    visit.press(new, |_| visit.confirmation_of(&job), |context| view.confirm(context, form))
 }
 
 async fn stop(visit: Visit, Path(id): Path<u64>) -> Response {
-    visit.to_view(visit.app.jobs.get(id).inspect(|job| job.stop()).map(|job| job.id))
+    let Some(job) = visit.app.jobs.get(id) else { return visit.gone() };
+    job.stop();
+    visit.to_view(&job)
 }
 
 async fn part(
@@ -197,12 +228,13 @@ async fn part(
     Path((id, name)): Path<(u64, String)>,
     RawQuery(query): RawQuery,
 ) -> Response {
-    let Some((job, view)) = visit.app.jobs.result(id) else { return visit.gone() };
-    let tab = job.origin.page;
-    let above = format!("view/{id}");
+    let Some(job) = visit.app.jobs.get(id) else { return visit.gone() };
+    let Some(view) = job.result() else { return visit.to_view(&job) };
+    job.look();
+    let above = job.address();
     let context = match &visit.context {
         Ok(it) => it,
-        Err(trouble) => return visit.page(tab, &failure(trouble, &above)),
+        Err(trouble) => return visit.page_of(&job, &failure(trouble, &above)),
     };
     let (at, _) = at(format!("{above}/{name}"), above.clone(), query);
     let main = match view.part(context.clone(), name, at).await {
@@ -211,11 +243,11 @@ async fn part(
         Ok(Some(Part::Page(main))) => main,
         Err(trouble) => failure(&trouble, &above),
     };
-    visit.page(tab, &html! { (warnings(&context.warnings())) (main) })
+    visit.page_of(&job, &html! { (warnings(&context.warnings())) (main) })
 }
 
 /// A browser saves it, and never shows or runs it.
-fn attachment(name: &str, bytes: Vec<u8>) -> Response {
+pub(crate) fn attachment(name: &str, bytes: Vec<u8>) -> Response {
     let last = name.rsplit('/').next().unwrap_or_default().trim_start_matches('.');
     let plain = |c: char| if c.is_ascii_alphanumeric() || ".-".contains(c) { c } else { '_' };
     let name: String =

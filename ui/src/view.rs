@@ -35,6 +35,22 @@ pub(crate) trait View: Send + Sync + 'static {
         None
     }
 
+    /// What the page "Activity" calls the job that its button starts.
+    fn task(&self) -> Option<String> {
+        None
+    }
+
+    /// Whether its button does the work again at each press. Otherwise it works once, and is then refused
+    /// as stale, which suits all that was worked out from how things stood.
+    fn is_repeatable(&self) -> bool {
+        false
+    }
+
+    /// Whether it may take so much memory that only a few such are kept.
+    fn is_large(&self) -> bool {
+        false
+    }
+
     fn part(self: Arc<Self>, _: HomeContext, _: String, _: At) -> BoxFuture<'static, Found> {
         async { Ok(None) }.boxed()
     }

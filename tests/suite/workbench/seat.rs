@@ -5,7 +5,7 @@ use std::{
     io::{BufRead, BufReader, Read, Write},
     net::TcpStream,
     path::Path,
-    process::{Child, Stdio},
+    process::{Child, Command, Stdio},
 };
 
 use serde_json::{Value, json};
@@ -130,6 +130,44 @@ impl Seat<'_> {
         self.arrive(says);
     }
 
+    /// The browser's own Back, `steps` times.
+    #[track_caller]
+    pub(super) fn back(&mut self, steps: usize, says: &str) {
+        self.0.eval(&format!("window.stale = true; history.go(-{steps})"));
+        self.arrive(says);
+    }
+
+    /// The present address, below the token.
+    pub(super) fn here(&mut self, server: &Server) -> String {
+        self.0.eval("location.href").as_str().unwrap()[server.url.len()..].to_owned()
+    }
+
+    /// Takes the option of a list whose text has `text` in it.
+    #[track_caller]
+    #[allow(dead_code, reason = "for lists whose values are ids")]
+    pub(super) fn choose(&mut self, selector: &str, text: &str) {
+        let script = format!(
+            "(list => {{
+                const option = [...list.options].find(it => it.text.includes({}));
+                if (option) option.selected = true;
+                for (const kind of ['input', 'change']) list.dispatchEvent(new Event(kind, {{bubbles: true}}));
+                return !!option;
+            }})(document.querySelector({}))",
+            json!(text),
+            json!(selector)
+        );
+        assert_eq!(self.0.eval(&script), true, "{selector} does not offer {text}");
+    }
+
+    /// Presses a button of the picker of paths, which is about to show it.
+    #[track_caller]
+    pub(super) fn pick(&mut self, label: &str) {
+        let buttons = "[...document.querySelectorAll('#picker[open] button')]";
+        let button = format!("{buttons}.find(it => it.innerText == {})", json!(label));
+        self.0.until(&format!("!!{button}"));
+        self.0.eval(&format!("{button}.click()"));
+    }
+
     /// What a link gives. It must be an attachment that nothing caches.
     #[track_caller]
     pub(super) fn download(&mut self, server: &Server, selector: &str) -> String {
@@ -154,9 +192,13 @@ impl Seat<'_> {
             if let Some(dir) = env::var_os("TRACEDOOR_SCREENSHOTS") {
                 let shot =
                     self.0.call("Page.captureScreenshot", json!({"captureBeyondViewport": true}));
-                let page =
-                    format!("<img src='data:image/png;base64,{}'>", shot["data"].as_str().unwrap());
-                fs::write(Path::new(&dir).join(format!("{name}-{width}.html")), page).unwrap();
+                let path = Path::new(&dir).join(format!("{name}-{width}.png"));
+                let mut decode = Command::new("base64");
+                decode.arg("-d").stdin(Stdio::piped()).stdout(fs::File::create(path).unwrap());
+                let mut child = decode.spawn().unwrap();
+                let text = shot["data"].as_str().unwrap();
+                child.stdin.take().unwrap().write_all(text.as_bytes()).unwrap();
+                assert!(child.wait().unwrap().success());
             }
             assert_eq!(self.0.eval(FLAWS), json!([]), "{name} at {width}");
         }

@@ -1,14 +1,14 @@
-// Progress, suggestions and three buttons. Typing sends nothing, not even to this machine.
+// Progress, the picker of paths, and forms that Back finds again. Typing sends nothing, not even to this machine.
 "use strict";
 
-const SUGGESTED = 8;
 const byId = (id) => document.getElementById(id);
+const parse = (text) => new DOMParser().parseFromString(text, "text/html");
 
 async function follow(pause) {
   await new Promise((wake) => setTimeout(wake, pause));
   try {
     const text = await (await fetch(location.href)).text();
-    const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("running");
+    const fresh = parse(text).getElementById("running");
     if (!fresh) return location.reload();
     byId("running").replaceWith(fresh);
   } catch {
@@ -23,73 +23,70 @@ function element(tag, text, attributes = {}) {
   return made;
 }
 
-// Offers the codes that fit the line with the caret. Arrows choose, Enter takes, Escape closes.
-function suggest(box, codes) {
-  const list = element("ul", "", { id: "suggestions", role: "listbox", "aria-label": "Suggestions" });
-  let chosen = -1;
-  const line = () => {
-    const start = box.value.slice(0, box.selectionStart).lastIndexOf("\n") + 1;
-    return [start, (box.value + "\n").indexOf("\n", start)];
+// Shows a folder in a dialog, and puts the path that is chosen into the field beside the button.
+async function pick(button) {
+  const field = button.parentElement.querySelector("input, textarea");
+  const isList = field.tagName === "TEXTAREA";
+  const dialog = element("dialog", "", { id: "picker", class: "card", "aria-label": "Choose a path" });
+  const enter = async (path) => {
+    const reply = await fetch("browse", { method: "POST", body: new URLSearchParams({ path, pick: button.dataset.pick }) });
+    dialog.replaceChildren(...parse(await reply.text()).body.children);
+    dialog.querySelector("button:enabled").focus();
   };
-  const close = () => {
-    list.remove();
-    box.removeAttribute("aria-activedescendant");
-  };
-  const fit = () => (box.rows = Math.min(12, Math.max(2, box.value.split("\n").length)));
-  const take = (option) => {
-    const [start, end] = line();
-    box.setRangeText(option.firstChild.textContent + "\n", start, end + 1, "end");
-    close();
-    fit();
-  };
-  fit();
-  box.setAttribute("aria-autocomplete", "list");
-  box.setAttribute("aria-controls", list.id);
-  box.addEventListener("blur", close);
-  box.addEventListener("input", async () => {
-    fit();
-    const all = await codes;
-    const words = box.value.slice(...line()).toLowerCase().split(/\s+/).filter(Boolean);
-    const fitting = words.length ? all.filter(({ text }) => words.every((word) => text.includes(word))) : [];
-    list.replaceChildren(...fitting.slice(0, SUGGESTED).map(({ code, meaning }, n) => {
-      const option = element("li", "", { id: `suggestion-${n}`, role: "option" });
-      option.append(element("b", code), " ", meaning);
-      option.addEventListener("mousedown", (event) => (event.preventDefault(), take(option)));
-      return option;
-    }));
-    chosen = -1;
-    fitting.length && document.activeElement === box ? box.closest(".keywords").append(list) : close();
+  dialog.addEventListener("close", () => dialog.remove());
+  dialog.addEventListener("click", ({ target }) => {
+    const chosen = target.closest("button")?.dataset;
+    if (!chosen) return;
+    if (chosen.enter) return enter(chosen.enter);
+    dialog.close();
+    if (!chosen.take) return;
+    const before = isList ? field.value.replace(/[^\n]$/, "$&\n") : "";
+    field.value = before + button.dataset.prefix + chosen.take;
+    for (const kind of ["input", "change"]) field.dispatchEvent(new Event(kind, { bubbles: true }));
   });
-  box.addEventListener("keydown", (event) => {
-    const [options, move] = [[...list.children], { ArrowDown: 1, ArrowUp: -1 }[event.key]];
-    if (!list.isConnected) return;
-    if (move) {
-      chosen = ((chosen < 0 && move < 0 ? 0 : chosen) + move + options.length) % options.length;
-      options.forEach((option, n) => option.setAttribute("aria-selected", n === chosen));
-      box.setAttribute("aria-activedescendant", options[chosen].id);
-    } else if (event.key === "Enter" && chosen >= 0) {
-      take(options[chosen]);
-    } else if (event.key === "Escape") {
-      close();
-    } else {
-      return;
-    }
-    event.preventDefault();
-  });
+  await enter(isList ? "" : field.value);
+  document.body.append(dialog);
+  dialog.showModal();
 }
 
-if (byId("groups")) {
-  const codes = fetch("codes.json").then((reply) => reply.json()).then((all) =>
-    all.map(([code, meaning]) => ({ code, meaning, text: `${code} ${meaning}`.toLowerCase() })));
-  document.querySelectorAll(".keywords textarea").forEach((box) => suggest(box, codes));
-  byId("add").addEventListener("click", () => {
-    const group = byId("groups").firstElementChild.cloneNode(true);
-    const box = Object.assign(group.querySelector("textarea"), { value: "", autofocus: false });
-    byId("groups").append(group);
-    suggest(box, codes);
-    box.focus();
-  });
+// The number under which the workbench keeps this page's form. It is in the address, so Back finds it.
+function draftNumber() {
+  const address = new URL(location.href);
+  if (!address.searchParams.has("draft")) {
+    address.searchParams.set("draft", crypto.getRandomValues(new Uint32Array(1))[0]);
+    history.replaceState(null, "", address);
+  }
+  return address.searchParams.get("draft");
 }
+
+// The form that has been typed into, and not sent.
+let unsent = null;
+let isSending = false;
+addEventListener("input", ({ target }) => {
+  unsent = target.form;
+  if (unsent) draftNumber();
+});
+addEventListener("submit", (event) => {
+  if (event.defaultPrevented) return;
+  if (isSending) return event.preventDefault();
+  isSending = true;
+  // The page stays if the answer is a download, or if the person stops it from loading.
+  setTimeout(() => (isSending = false), 2000);
+  const form = event.target;
+  if (form === unsent) unsent = null;
+  if (form.elements.draft || !form.querySelector("input:not([type=hidden]), textarea, select")) return;
+  form.append(element("input", "", { type: "hidden", name: "draft", value: draftNumber() }));
+});
+addEventListener("pagehide", () => {
+  if (!unsent) return;
+  const body = new URLSearchParams(new FormData(unsent));
+  body.set("draft", draftNumber());
+  navigator.sendBeacon("draft", body);
+});
+// A page that the browser has kept in memory may no longer be true.
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
+addEventListener("click", ({ target }) => target.matches("[data-pick]") && pick(target));
+
 if (byId("running")) follow(50);
 byId("print")?.addEventListener("click", () => print());
 byId("return")?.addEventListener("click", () => history.back());

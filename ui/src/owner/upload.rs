@@ -16,10 +16,11 @@ use super::documents::{keywords, listing};
 use crate::{
     form::{Field, Form, TaskError},
     html::{Inputs, bars, paged, post, quoted, success, table, title, warnings},
+    picker::Pick,
     view::{At, Done, Found, Part, View, Work, done},
 };
 
-pub(super) const SOURCE: Field = Field("source", "Folder or file");
+const SOURCE: Field = Field("source", "Folder or file");
 const COLUMNS: Field = Field("columns", "Tables' keyword columns");
 const KEYWORDS: Field = Field("keywords", "Keywords for every document");
 const EXCLUDE: Field = Field("exclude", "Keywords for no document");
@@ -41,17 +42,12 @@ const REINDEX: Field = Field("reindex", "Leave each document just the keywords t
 const LISTED: usize = 100_000;
 const KEYWORDS_LISTED: usize = 16;
 
-pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
+pub(crate) fn form(form: &Form) -> Markup {
     let inputs = Inputs(form);
     let more =
         [KEYWORDS, EXCLUDE, PATIENT_BASE, MANIFEST, PARENTS, ENCODING, WORDS, INSIDE, REINDEX];
     let inner = html! {
-        // Enter presses a form's first button.
-        button.unseen tabindex="-1" aria-hidden="true" {}
-        section.card {
-            div.inline { (inputs.line(SOURCE, "~/exports/2026-11")) button #browse .plain formaction="browse" { "Browse" } }
-            (picker)
-        }
+        section.card { (inputs.path(SOURCE, "~/exports/2026-11", Pick::Either)) }
         section.card {
             h2 { "How to read it" }
             (inputs.tick(SPLIT)) (inputs.tick(OMOP)) (inputs.tick(FAMILIES)) (inputs.tick(REPLACE))
@@ -63,7 +59,7 @@ pub(crate) fn form(form: &Form, picker: &Markup) -> Markup {
                 div.fields {
                     (inputs.lines(KEYWORDS, "One on each line")) (inputs.lines(EXCLUDE, "One on each line"))
                     (inputs.line(PATIENT_BASE, "https://fhir.example.org"))
-                    (inputs.line(MANIFEST, "Its path")) (inputs.line(PARENTS, "Its path")) (inputs.line(ENCODING, "Unicode or Windows-1252"))
+                    (inputs.path(MANIFEST, "Its path", Pick::File)) (inputs.path(PARENTS, "Its path", Pick::File)) (inputs.line(ENCODING, "Unicode or Windows-1252"))
                 }
                 (inputs.tick(WORDS)) (inputs.tick(INSIDE)) (inputs.tick(REINDEX))
             }
@@ -210,6 +206,14 @@ impl View for Preview {
                 (table(["Document", "Keywords", "Size"], documents[shown].iter().map(cells))) (pager)
             }
         }
+    }
+
+    fn task(&self) -> Option<String> {
+        Some(format!("Upload of {}", self.form.get(SOURCE)?))
+    }
+
+    fn is_large(&self) -> bool {
+        true
     }
 
     fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {

@@ -157,6 +157,14 @@ impl View for Results {
         }
     }
 
+    fn task(&self) -> Option<String> {
+        Some("Saving documents".into())
+    }
+
+    fn is_repeatable(&self) -> bool {
+        true
+    }
+
     fn confirm(self: Arc<Self>, context: HomeContext, form: Form) -> Option<Work> {
         let save = async move {
             let dir = form.path(FOLDER).ok_or_else(|| FOLDER.wrong("give its path"))?;

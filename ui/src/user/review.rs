@@ -90,6 +90,10 @@ impl View for Review {
         }
     }
 
+    fn task(&self) -> Option<String> {
+        Some("Search".into())
+    }
+
     fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
         let search = async move {
             let user = context.user()?;
