@@ -1,6 +1,6 @@
 //! What a job comes to.
 
-use std::sync::Arc;
+use std::{any::Any, sync::Arc};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::Markup;
@@ -27,7 +27,7 @@ pub(crate) enum Part {
     File { name: String, bytes: Vec<u8> },
 }
 
-pub(crate) trait View: Send + Sync + 'static {
+pub(crate) trait View: Any + Send + Sync {
     fn draw(&self, at: &At) -> Markup;
 
     /// What its button does.
