@@ -10,6 +10,6 @@ pub use tracedoor_import::{
     CodeSet, Content, DatedKeyword, Document, RecordOrigin, aliases, code_list, dated_keywords,
 };
 pub use tracedoor_import::{
-    Error, Family, Import, Limit, Note, NoteKind, Options, Problem, Skip, SkipReason, Summary,
-    keyword_list, value_set,
+    Error, Family, Import, Limit, Note, NoteKind, Options, PatientList, Problem, Skip, SkipReason,
+    Summary, keyword_list, value_set,
 };

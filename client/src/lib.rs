@@ -104,7 +104,7 @@ pub use network::{Network, Options, Rollback, restore_home};
 pub use next_step::NextStep;
 pub use owner::{
     Buckets, Choice, Contribution, Destination, Erased, Exposure, Outdated, Owner, RecoverOptions,
-    Recovered, Replacement, Stored, UploadOptions, Uploaded, Withdrawal,
+    Recovered, Release, Replacement, Stored, UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
 pub use owner::{Listing, Missing, UploadReport};

@@ -117,8 +117,7 @@ impl Home {
         if !Self::exists(dir) {
             return Err(Error::NoHome(dir.to_owned()));
         }
-        let KeyFile { chain_id, identity, .. } =
-            files::read_json(&dir.join(Self::KEYS), "a key file", files::SMALL)?;
+        let KeyFile { chain_id, identity, .. } = Self::read_keys(dir)?;
         let path = dir.join(Self::GENESIS);
         let genesis = Genesis::read(&path)?;
         if genesis.chain() != chain_id {
@@ -197,6 +196,20 @@ impl Home {
         files::replace(&self.dir.join(Self::KEYS), &files::to_json(&file))?;
         self.identity = file.identity;
         Ok(())
+    }
+
+    /// Makes earlier programs refuse the owner's home in `dir`, since they would ignore its limits
+    /// and its patients' opt-outs.
+    #[doc(hidden)]
+    pub fn mark_limits(dir: &Path) -> Result<(), Error> {
+        match Self::read_keys(dir)? {
+            file if file.has_limits() => Ok(()),
+            file => files::replace(&dir.join(Self::KEYS), &files::to_json(&file.with_limits())),
+        }
+    }
+
+    fn read_keys(dir: &Path) -> Result<KeyFile, Error> {
+        files::read_json(&dir.join(Self::KEYS), "a key file", files::SMALL)
     }
 
     /// The folder.

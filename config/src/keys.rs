@@ -133,6 +133,17 @@ impl KeyFile {
             Identity::Applicant(_) => true,
             Identity::Owner(_) | Identity::User(_) => false,
         };
-        Self { version: Version::oldest_for(newer), chain_id, identity }
+        let version = if newer { Version::numbered::<2>() } else { Version::FIRST };
+        Self { version, chain_id, identity }
+    }
+
+    /// Whether it has the version that tells of limits on what its owner releases.
+    pub(crate) fn has_limits(&self) -> bool {
+        ![Version::FIRST, Version::numbered::<2>()].contains(&self.version)
+    }
+
+    /// The same keys, in a version that the programs which know no limits refuse.
+    pub(crate) fn with_limits(self) -> Self {
+        Self { version: Version::NEWEST, ..self }
     }
 }

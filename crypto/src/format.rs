@@ -60,8 +60,9 @@ formats! {
     Invitation = 2,
     /// An owner's journal.
     Journal = 1,
-    /// A home's keys, and those of a join that is under way. 2 adds applicants, and terms.
-    Keys = 2,
+    /// A home's keys, and those of a join that is under way. 2 adds applicants and terms, and 3
+    /// marks an owner that limits what it releases.
+    Keys = 3,
     /// The patients of an owner's documents.
     Patients = 1,
     /// What a home remembers of a project.
@@ -70,6 +71,9 @@ formats! {
     Quota = 1,
     /// A user's application to a project.
     ReaderApplication = 1,
+    /// A part of an owner's release log. It starts at 2, so that a program which takes it for a
+    /// journal sees a newer one.
+    ReleaseLog = 2,
     /// A trace report. 2 adds the handovers, and 3 records under projects.
     Report = 3,
     /// A project's roll.

@@ -80,6 +80,9 @@ labels! {
     ReaderTag = "reader/tag",
     CollectionKey = "collection/key",
     CollectionSeed = "collection/seed",
+    ReleaseKey = "release/key",
+    ReleaseHash = "release/hash",
+    ReleaseMark = "release/mark",
 
     Keyword = "keyword/omega",
     Bucket = "keyword/bucket",

@@ -37,6 +37,7 @@ pub mod record;
 pub mod record_validation;
 pub mod reg;
 pub mod registry;
+pub mod release;
 pub mod reshare;
 pub mod segment;
 pub mod setup;

@@ -6,6 +6,7 @@ mod context;
 mod outcome;
 pub mod participants;
 mod question_task;
+mod releasing;
 mod search_task;
 mod sheet;
 mod text;

@@ -6,10 +6,11 @@ use serde_json::{Value, json};
 use tracedoor_client::{
     Erased, Error, Exposure, Home, Keyword, KeywordList, Listing, Owner, Recovered, Stored,
     Timestamp, UploadOptions, UploadReport, Uploaded,
-    import::{Family, NoteKind, RecordOrigin, Skip, Summary},
+    import::{Family, Import, NoteKind, RecordOrigin, Skip, Summary},
 };
 use tracedoor_crypto::registry::Point;
 
+pub use super::releasing::{MADE_UP_KEY, first_facts, left_out};
 use super::{Sheet, count, number};
 
 pub const NOTHING: &str = "Nothing to upload: every file was skipped.";
@@ -18,6 +19,12 @@ pub const NOTHING: &str = "Nothing to upload: every file was skipped.";
 pub fn scan_warning(summary: &Summary) -> Option<String> {
     let note = summary.notes.iter().find(|note| matches!(note.kind, NoteKind::SharedIds(_)))?;
     Some(format!("{}: {}", note.file.display(), note.kind))
+}
+
+/// All that must be seen of an import before it is uploaded.
+pub fn scan_warnings(import: &Import) -> Vec<String> {
+    let shift = super::releasing::shift_warning(import);
+    scan_warning(import.summary()).into_iter().chain(shift).collect()
 }
 
 pub fn skip_line(skip: &Skip) -> String {
@@ -283,7 +290,12 @@ pub fn summary_json(summary: &Summary, added: u64) -> Value {
         let Family { keyword, documents, codes, widest_code, .. } = family;
         json!({"keyword": keyword, "documents": documents, "codes": codes, "widest_code": widest_code})
     });
+    let unmatched_patients = summary.unmatched_patients.iter().map(|id| id.0.as_str());
     json!({
+        "withheld": summary.withheld,
+        "opted_out": summary.opted_out,
+        "unmatched_codes": summary.unmatched_codes,
+        "unmatched_patients": Value::from_iter(unmatched_patients),
         "families": Value::from_iter(families),
         "added": added,
         "skipped": summary.skipped,

@@ -4,6 +4,7 @@
 //! is refused before anything is sent. Each later reading gives the same documents in the same
 //! order, and stops at a file whose size or time of modification has changed.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -24,8 +25,9 @@ use crate::{encoding, manifest};
 
 /// Files that have been read through and found sound.
 pub struct Import {
+    paths: Vec<PathBuf>,
     sources: Vec<Source>,
-    config: PassConfig,
+    pub(crate) config: PassConfig,
     findings: Findings,
 }
 
@@ -34,6 +36,7 @@ struct Findings {
     summary: Summary,
     without_documents: Vec<(String, SkipReason)>,
     with_stray_quotes: Vec<String>,
+    identities: HashSet<String>,
 }
 
 /// What a pass has learned that changes the keywords of the next.
@@ -109,6 +112,7 @@ impl Scan<'_> {
         found.summary.unmatched_codes = config.withheld.unmatched(&pass.releasing.codes);
         found.summary.unmatched_patients = config.consent.unmatched(&pass.releasing.patients);
         let home = pass.home();
+        found.identities = pass.releasing.identities;
         Ok((
             found,
             Learned { home, links: pass.links, merges: pass.merges, people: pass.releasing.people },
@@ -193,7 +197,7 @@ impl Import {
             index: Index::default(),
             vocabulary: Vocabulary::default(),
             withheld: Withheld::new(&options.withhold),
-            consent: Consent::new(options, &Merges::default(), &options.people),
+            consent: Consent::new(options, &options.merges, &options.people),
             people: options.people.clone(),
         };
 
@@ -202,7 +206,7 @@ impl Import {
         if options.omop {
             let people;
             (config.vocabulary, people) = scan.vocabulary(&config)?;
-            config.learn(Merges::default(), &people);
+            config.learn(options.merges.clone(), &people);
             let unknown = Some(config.vocabulary.unknown()).filter(|count| *count > 0);
             let note = paths.first().zip(unknown);
             scan.notes
@@ -222,12 +226,37 @@ impl Import {
                 findings = scan.count(&config)?.0;
             }
         }
-        Ok(Self { sources: tree.sources, config, findings })
+        Ok(Self { paths: paths.into(), sources: tree.sources, config, findings })
     }
 
     /// What the scan found.
     pub fn summary(&self) -> &Summary {
         &self.findings.summary
+    }
+
+    /// What it was scanned from.
+    #[doc(hidden)]
+    pub fn paths(&self) -> &[PathBuf] {
+        &self.paths
+    }
+
+    /// What it was scanned with.
+    #[doc(hidden)]
+    pub fn options(&self) -> &Options {
+        &self.config.options
+    }
+
+    /// The patients who have facts in it, each as [`Keyed::pseudonym`](crate::Keyed::pseudonym)
+    /// takes it.
+    #[doc(hidden)]
+    pub fn identities(&self) -> &HashSet<String> {
+        &self.findings.identities
+    }
+
+    /// Those of [`Options::merges`], and then its own.
+    #[doc(hidden)]
+    pub fn merges(&self) -> &Merges {
+        &self.config.rule.merges
     }
 
     /// What its facts know of their patients, for [`Options::people`] of a later upload.

@@ -72,8 +72,8 @@ impl KeywordSet {
 
 impl Rule {
     pub(crate) fn new(options: &Options, parents: Parents) -> Result<Self, Error> {
-        let base = options.patient_base.as_deref().map(|base| {
-            let base = base.trim().trim_end_matches('/').trim_end_matches("/Patient");
+        let base = options.patient_base.as_ref().map(|_| {
+            let base = options.base();
             let address =
                 base.split_once("://").map(|(_, rest)| rest).or(base.strip_prefix("urn:"));
             let odd = |c: char| c.is_whitespace() || c.is_control() || "?#".contains(c);
@@ -96,7 +96,8 @@ impl Rule {
         let words = options.words;
         let families = options.families;
         let always = options.keywords.clone();
-        Ok(Self { words, families, parents, base, always, exclude, ..Self::default() })
+        let merges = options.merges.clone();
+        Ok(Self { words, families, parents, base, merges, always, exclude, ..Self::default() })
     }
 
     /// For telling which statement of a stored document gave a keyword.

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use tracedoor_crypto::Keyword;
 
-use crate::release::{Facts, Feed, PatientList, People};
+use crate::merges::Merges;
+use crate::release::{Facts, Feed, Keyed, PatientList, People};
 
 /// How files become documents, and where their keywords come from.
 #[derive(Debug, Default, Clone)]
@@ -45,18 +46,41 @@ pub struct Options {
     /// Leaves out all that is about anyone else, or whose patient cannot be told.
     pub only_patients: Option<PatientList>,
     /// Leaves out all that is about these.
+    #[doc(hidden)]
     pub opted_out: PatientList,
     /// Makes a document of each event, in place of the files' own.
+    #[doc(hidden)]
     pub facts: Option<Facts>,
     /// Names documents by their keys, and not by their files.
+    #[doc(hidden)]
     pub feed: Option<Feed>,
     /// What earlier uploads have said of the patients, for the facts of an upload that does not.
+    #[doc(hidden)]
     pub people: People,
+    /// The merges that earlier uploads have told of.
+    #[doc(hidden)]
+    pub merges: Merges,
 }
 
 impl Options {
+    /// Whether its facts and its feed, if it has any, have this key.
+    #[doc(hidden)]
+    pub fn is_keyed_by(&self, keyed: &Keyed) -> bool {
+        let facts = self.facts.iter().map(|facts| &facts.keyed);
+        let mut all = facts.chain(self.feed.iter().map(|feed| &feed.keyed));
+        all.all(|own| own.pseudonym("") == keyed.pseudonym(""))
+    }
+
+    /// [`Self::patient_base`] as it stands in keywords and pseudonyms, or an empty text.
+    #[doc(hidden)]
+    pub fn base(&self) -> &str {
+        let base = self.patient_base.as_deref().unwrap_or_default();
+        base.trim().trim_end_matches('/').trim_end_matches("/Patient")
+    }
+
     /// Whether something may have to be left out.
-    pub(crate) fn has_limits(&self) -> bool {
+    #[doc(hidden)]
+    pub fn has_limits(&self) -> bool {
         !self.withhold.is_empty()
             || self.only_patients.is_some()
             || self.opted_out.ids().next().is_some()

@@ -115,7 +115,7 @@ impl<'p> Pass<'p> {
             gathered: None,
             survey: None,
             releasing: Releasing::new(config),
-            merges: Default::default(),
+            merges: config.options.merges.clone(),
             latest_patients: Default::default(),
             has_own_patients: false,
             id_collisions: Default::default(),

@@ -6,6 +6,8 @@
 mod keyed;
 mod patient_list;
 mod people;
+mod reissue;
+mod screen;
 mod withheld;
 
 use std::collections::{HashMap, HashSet};
@@ -14,6 +16,9 @@ pub use keyed::{Facts, Feed, Keyed};
 pub(crate) use keyed::{Namer, SHIFT_MARK};
 pub use patient_list::PatientList;
 pub use people::{People, Person};
+pub use reissue::Reissuer;
+pub use screen::Screen;
+pub use withheld::covers;
 pub(crate) use withheld::{Withheld, WithheldSeen};
 
 use crate::error::Private;
@@ -33,25 +38,8 @@ pub(crate) struct Consent {
 
 impl Consent {
     pub(crate) fn new(options: &Options, merges: &Merges, people: &People) -> Self {
-        let by_source = people.by_source_id();
-        // OMOP knows a patient by two ids, and a list could have either.
-        let meant = |listed: &str| {
-            let ids = [listed].into_iter().chain(by_source.get(listed).copied());
-            Vec::from_iter(ids.map(|id| compared_id(merges.survivor(id)).into_owned()))
-        };
-        let only = options.only_patients.as_ref().map(|list| {
-            let mut only = HashMap::<_, Vec<_>>::new();
-            for listed in list.ids() {
-                // An id that could be two people's is the consent of the one who has it as `person_id`.
-                let ids = meant(listed);
-                let id = if people.get(listed).is_some() { ids.first() } else { ids.last() };
-                id.into_iter()
-                    .for_each(|id| only.entry(id.clone()).or_default().push(listed.into()));
-            }
-            only
-        });
-        let opted_out = options.opted_out.ids().flat_map(meant).map(|id| id.to_lowercase());
-        Self { only, opted_out: opted_out.collect() }
+        let only = options.only_patients.as_ref().map(|list| listed(list, merges, people));
+        Self { only, opted_out: opted_out(&options.opted_out, merges, people) }
     }
 
     /// Why the patient who now goes under this id is left out, if so. `seen` gains a listed id.
@@ -77,4 +65,34 @@ impl Consent {
         listed.sort();
         listed.into_iter().map(Private).collect()
     }
+}
+
+/// By the id under which each person now goes, the ids that `list` has for that person.
+fn listed(list: &PatientList, merges: &Merges, people: &People) -> HashMap<String, Vec<String>> {
+    let by_source = people.by_source_id();
+    let mut only = HashMap::<_, Vec<_>>::new();
+    for listed in list.ids() {
+        // OMOP knows a patient by two ids. One that could be two people's is the consent of the one
+        // who has it as `person_id`.
+        let of_source = by_source.get(listed).filter(|_| people.get(listed).is_none());
+        let id = merges.survivor(of_source.copied().unwrap_or(listed));
+        only.entry(compared_id(id).into_owned()).or_default().push(listed.into());
+    }
+    only
+}
+
+/// Everyone who has, or once had, an id of `list` in any letter case.
+fn opted_out(list: &PatientList, merges: &Merges, people: &People) -> HashSet<String> {
+    let mut ids: HashSet<_> = list.ids().map(str::to_lowercase).collect();
+    if ids.is_empty() {
+        return ids;
+    }
+    let is_listed = |id: &str| ids.contains(&id.to_lowercase());
+    let by_source = people.iter().filter(|(_, it)| it.source_id.as_deref().is_some_and(is_listed));
+    let by_source = Vec::from_iter(by_source.map(|(id, _)| id.to_lowercase()));
+    ids.extend(by_source);
+    let merged = merges.ids().filter(|(earlier, _)| ids.contains(&earlier.to_lowercase()));
+    let survivors = Vec::from_iter(merged.map(|(_, survivor)| survivor.to_lowercase()));
+    ids.extend(survivors);
+    ids
 }

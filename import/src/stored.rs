@@ -61,6 +61,8 @@ struct StoredReader {
     had_columns: Option<[bool; 2]>,
     /// False while only patients are wanted, which are far quicker to read.
     reads_events: bool,
+    /// Whether a table's other columns are read for codes too, as they are to withhold a row.
+    reads_all_codes: bool,
     /// The keywords that a cell may hold, in lower case.
     codes: HashSet<String>,
 }
@@ -97,6 +99,7 @@ impl Examiner {
             latest: None,
             had_columns: None,
             reads_events: true,
+            reads_all_codes: false,
             codes,
         };
         Self { sought: Sought::new(keywords), reader }
@@ -156,6 +159,33 @@ impl Examiner {
             );
         });
         read.map(|()| ids.iter().map(ToString::to_string).collect()).unwrap_or_default()
+    }
+
+    /// The two ids of each merge that one of the owner's own documents tells of.
+    pub fn merged_ids(&mut self, name: &str, content: &[u8], whole: bool) -> Vec<[String; 2]> {
+        let mut pairs = Vec::new();
+        self.own_statements(name, content, whole, &mut |statement| {
+            let ids = |one: Merge| [one.earlier.id.to_string(), one.survivor.id.to_string()];
+            pairs.extend(statement.merges.into_iter().map(ids));
+        });
+        pairs
+    }
+
+    pub(crate) fn with_all_codes(mut self) -> Self {
+        self.reader.reads_all_codes = true;
+        self
+    }
+
+    /// The statements of one of the owner's own documents, as far as it can be read.
+    pub(crate) fn own_statements(
+        &mut self,
+        name: &str,
+        content: &[u8],
+        whole: bool,
+        each: &mut dyn FnMut(Statement),
+    ) {
+        self.reader.set_reads_events(true);
+        drop(self.reader.read(name, content, whole, usize::MAX, each));
     }
 }
 
@@ -255,7 +285,9 @@ impl StoredReader {
             *had |= column.and_then(|column| Layout::position(header, column)).is_some();
         }
         let layout = Layout::new(name, header, wanted, NamedColumns { patient, date });
-        if self.reads_events { layout.with_events(name, header, None) } else { layout }
+        let layout =
+            if self.reads_events { layout.with_events(name, header, None) } else { layout };
+        if self.reads_all_codes { layout.with_all_codes(name, header) } else { layout }
     }
 
     /// A header and one row, as an upload writes them.

@@ -1,3 +1,4 @@
+mod release;
 mod summary;
 
 use std::{
@@ -10,12 +11,13 @@ use anyhow::Result;
 use clap::Args;
 use serde_json::json;
 use tracedoor_client::{
-    Owner, UploadOptions,
-    import::{Import, Options},
+    Error, Owner,
+    import::{Import, Options, Summary},
 };
 use tracedoor_front::uploads::{self, summary_json};
 
-use self::summary::{describe, name_outdated, say_if_nothing};
+use self::release::ReleaseFlags;
+use self::summary::{describe, name_outdated, say_if_nothing, show_facts};
 use super::keywords::{KeywordArg, expand};
 use super::{destination::DestinationFlags, documents};
 use crate::{
@@ -34,6 +36,8 @@ use crate::{
   tracedoor upload fhir-export/
   tracedoor upload conditions.csv --columns code,description --dry-run
   tracedoor upload extract/ --project asthma-study
+  tracedoor upload omop/ --omop --facts --shift-dates 30 --project asthma-study
+  tracedoor upload tonight/ --facts --feed ehr --withhold @sensitive.txt --pool
   tracedoor upload this-month/ --replace --copies 2
   tracedoor upload scan.pdf --keyword Patient/123")]
 pub(crate) struct Upload {
@@ -42,6 +46,8 @@ pub(crate) struct Upload {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     destination: DestinationFlags,
+    #[command(flatten)]
+    release: ReleaseFlags,
     /// Make a document of each resource of a FHIR Bundle
     #[arg(long)]
     split: bool,
@@ -96,7 +102,7 @@ pub(crate) struct Upload {
     #[arg(long, value_name = "N", default_value = "1")]
     copies: NonZero<usize>,
     /// Only print the documents and their keywords, which needs no home and no network. With
-    /// --replace, print what would be erased instead
+    /// --facts, print the first facts. With --replace, print what would be erased instead
     #[arg(long)]
     dry_run: bool,
 }
@@ -107,12 +113,13 @@ impl Upload {
     }
 
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
+        let reading = self.import_options()?;
         if !self.needs_home() {
-            return rehearse(common, &self.scan(common)?);
+            return rehearse(common, &self.scan_for_preview(common, reading).await?);
         }
         let owner = self.destination.owner(common).await?;
-        let import = self.scan(common)?;
-        let mut options = UploadOptions::default();
+        let import = self.scan(common, &owner, reading).await?;
+        let mut options = self.release.upload_options();
         if self.dry_run {
             return rehearse_replacing(common, &owner, import).await;
         }
@@ -132,7 +139,7 @@ impl Upload {
         })
     }
 
-    fn scan(&self, common: &Common) -> Result<Import> {
+    fn import_options(&self) -> Result<Options> {
         let mut options = Options::default();
         options.split = self.split;
         options.words = self.words;
@@ -148,14 +155,42 @@ impl Upload {
         options.parents = self.parents.clone();
         options.patient_column = self.patient_column.clone();
         options.date_column = self.date_column.clone();
-        let import = bars().scan(&self.paths, &options)?;
-
-        if import.summary().documents == 0 && common.json {
-            output::warn(uploads::NOTHING);
-        }
-        uploads::scan_warning(import.summary()).iter().for_each(output::warn);
-        Ok(import)
+        self.release.set_limits(&mut options)?;
+        Ok(options)
     }
+
+    async fn scan(&self, common: &Common, owner: &Owner, options: Options) -> Result<Import> {
+        let import = owner.scan(&self.paths, options, &self.release.release()).await;
+        Ok(warn_of(common, output::naming_liars(owner.network(), import)?))
+    }
+
+    /// Facts and feeds are shown under the owner's own key, if its home and its network are at hand.
+    async fn scan_for_preview(&self, common: &Common, options: Options) -> Result<Import> {
+        let is_keyed = self.release.is_keyed();
+        if is_keyed && common.home().is_ok_and(|home| home.owner().is_ok()) {
+            let as_owner = async {
+                let owner = self.destination.owner(common).await?;
+                self.scan(common, &owner, options.clone()).await
+            };
+            match as_owner.await {
+                Err(error) if matches!(error.downcast_ref(), Some(Error::Unavailable { .. })) => {}
+                scanned => return scanned,
+            }
+        }
+        let import = bars().scan(&self.paths, &self.release.release().rehearse(options)?)?;
+        if is_keyed {
+            output::warn(uploads::MADE_UP_KEY);
+        }
+        Ok(warn_of(common, import))
+    }
+}
+
+fn warn_of(common: &Common, import: Import) -> Import {
+    if import.summary().documents == 0 && common.json {
+        output::warn(uploads::NOTHING);
+    }
+    uploads::scan_warnings(&import).iter().for_each(output::warn);
+    import
 }
 
 async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> Result<()> {
@@ -176,11 +211,20 @@ async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> R
 /// Prints each document as it is read: there may be millions.
 fn rehearse(common: &Common, import: &Import) -> Result<()> {
     let summary = import.summary();
+    let facts = uploads::first_facts(import)?;
+    if !facts.is_empty() && !common.json {
+        return output::print(common, &(), |out| {
+            show_facts(out, &facts)?;
+            would_upload(out, summary)
+        });
+    }
     let mut separator = "";
     let mut out = io::BufWriter::new(anstream::stdout().lock());
     if common.json {
         let mut opening = Vec::new();
-        output::write_json(&mut opening, &summary_json(summary, summary.documents))?;
+        let mut value = summary_json(summary, summary.documents);
+        value["first_facts"] = json!(facts);
+        output::write_json(&mut opening, &value)?;
         opening.pop();
         out.write_all(&[&opening[..], br#","documents":["#].concat())?;
     } else {
@@ -206,13 +250,13 @@ fn rehearse(common: &Common, import: &Import) -> Result<()> {
     if common.json {
         writeln!(out, "]}}")?;
     } else {
-        writeln!(
-            out,
-            "Would upload {} ({}).",
-            count(summary.documents, "document"),
-            output::size(summary.bytes)
-        )?;
-        describe(&mut out, summary)?;
+        would_upload(&mut out, summary)?;
     }
     Ok(out.flush()?)
+}
+
+fn would_upload(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
+    let documents = count(summary.documents, "document");
+    writeln!(out, "Would upload {documents} ({}).", output::size(summary.bytes))?;
+    describe(out, summary)
 }

@@ -76,6 +76,7 @@ impl Owner {
         options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<UploadReport, Error> {
+        self.require_own_key(&import)?;
         let owner = self.clone();
         let lock = self.lock().await?;
         let wanted = Arc::new(());
@@ -96,6 +97,7 @@ impl Owner {
             })?;
             let done = &mut report.uploaded;
             done.unchanged = import.summary().documents.saturating_sub(done.added + done.updated);
+            done.opted_out = import.summary().opted_out;
             done.unsaved_journals = Handle::current().block_on(owner.save_journals())?.only_at_home;
             Ok(report)
         })

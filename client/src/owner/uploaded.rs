@@ -22,6 +22,13 @@ pub struct UploadOptions {
     /// Commits no segment that fewer storage servers have signed for, and passes over no document
     /// as there already unless as many have it.
     pub copies: NonZero<usize>,
+    /// Lets the upload release more than the limits that earlier uploads have set.
+    pub widen: bool,
+    /// Lets `replace` erase over a tenth of a feed.
+    pub force: bool,
+    /// Whether to publish a code list. By default an upload does if it is of facts, or if there is
+    /// a list already.
+    pub code_list: Option<bool>,
     /// Halves each limit of a segment so many times. At 14, each has one document.
     #[doc(hidden)]
     pub halvings: u8,
@@ -35,7 +42,15 @@ impl UploadOptions {
 
 impl Default for UploadOptions {
     fn default() -> Self {
-        Self { replace: false, reindex: false, copies: NonZero::<usize>::MIN, halvings: 0 }
+        Self {
+            replace: false,
+            reindex: false,
+            copies: NonZero::<usize>::MIN,
+            widen: false,
+            force: false,
+            code_list: None,
+            halvings: 0,
+        }
     }
 }
 
@@ -54,6 +69,8 @@ pub struct Uploaded {
     pub unchecked: u64,
     /// Documents that it erased, since their files give them no longer.
     pub erased: u64,
+    /// The documents, or the events, that it left out because their patients have opted out.
+    pub opted_out: u64,
     /// The segments that it committed.
     pub segments: u64,
     /// Of those, the ones that only one of several storage servers took. Until another is back and

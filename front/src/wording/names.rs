@@ -24,7 +24,18 @@ const NAMES: &[[&str; 3]] = &[
     ["--words", "“Add each word of a display text”", "`words=True`"],
     ["in the same command", "in the same upload", "in the same scan"],
     ["run the command again", "try again", "try again"],
+    // Releasing less.
+    ["--code-list", "“Code list”", "`code_list=True`"],
+    ["--facts", "“Release facts only”", "`facts=True`"],
+    ["--feed", "“Feed”", "`feed`"],
+    ["--force", "“Erase even over a tenth of the feed”", "`force=True`"],
+    ["--key-column", "“Tables' key column”", "`key_column`"],
+    ["--only-patients", "“Consenting patients”", "`only_patients`"],
+    ["--shift-dates", "“Shift dates by up to”", "`shift_dates`"],
+    ["--widen", "“Release more than before”", "`widen=True`"],
+    ["--withhold", "“Withheld codes”", "`withhold`"],
     // Uploading and erasing.
+    ["--replace", "“Erase what these files gave before and give no longer”", "`replace=True`"],
     ["--from", "“Source file”", "`source`"],
     ["--reindex", "“Leave each document just the keywords that it gets now”", "`reindex=True`"],
     ["export. --json lists them", "export", "export"],

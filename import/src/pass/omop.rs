@@ -32,11 +32,7 @@ impl Reader<'_, '_> {
         let options = self.options();
         match holds {
             Holds::Events => !looks_up,
-            Holds::People => {
-                self.pass.survey.is_some()
-                    && !looks_up
-                    && (options.facts.is_some() || options.has_limits())
-            }
+            Holds::People => self.pass.survey.is_some() && !looks_up,
             Holds::Concepts => looks_up,
             Holds::Ancestors => {
                 looks_up && (options.families || self.pass.config.withheld.has_families())

@@ -21,6 +21,8 @@ pub(crate) struct Releasing<'p> {
     /// The listed patients that it has met.
     pub(crate) patients: HashSet<String>,
     pub(crate) people: People,
+    /// Those who have facts, each as [`Keyed::pseudonym`](crate::Keyed::pseudonym) takes it.
+    pub(crate) identities: HashSet<String>,
 }
 
 impl<'p> Releasing<'p> {
@@ -30,6 +32,7 @@ impl<'p> Releasing<'p> {
             codes: WithheldSeen::default(),
             patients: HashSet::new(),
             people: People::default(),
+            identities: HashSet::new(),
         }
     }
 }
@@ -239,6 +242,7 @@ impl Reader<'_, '_> {
         if facts.shift_days > 0 {
             event.date = event.date.shifted(facts.keyed.shift(&identity, facts.shift_days));
         }
+        self.pass.releasing.identities.insert(identity);
 
         let mut terms = Vec::from_iter(event.codes.iter().flat_map(|code| code.terms(event.kind)));
         terms.extend(

@@ -78,7 +78,7 @@ impl Facts {
 pub struct Feed {
     /// A table's column of ids. Without it, a row is known by its content.
     pub key_column: Option<String>,
-    keyed: Keyed,
+    pub(crate) keyed: Keyed,
     /// The hash of its name, with a slash on each side.
     folder: String,
 }
@@ -121,6 +121,11 @@ impl<'a> Namer<'a> {
         };
         let root = root + feed.as_ref().map_or("/", |feed| &feed.folder);
         Some(Self { keyed, base: base.unwrap_or_default(), root, uses: HashMap::new() })
+    }
+
+    /// For facts that are named as those under `root` are.
+    pub(super) fn under(root: &str, keyed: &'a Keyed, base: &'a str) -> Self {
+        Self { keyed, base, root: root.into(), uses: HashMap::new() }
     }
 
     fn count(&mut self, key: u128) -> u32 {

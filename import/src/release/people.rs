@@ -9,7 +9,6 @@ use crate::statement::{Patient, compared_id};
 
 /// One patient.
 #[derive(Clone, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Person {
     /// None if no record says.
     pub sex: Option<Sex>,
@@ -40,7 +39,8 @@ impl People {
         self.0.iter().map(|(id, person)| (&**id, person))
     }
 
-    pub(crate) fn get(&self, id: &str) -> Option<&Person> {
+    /// What is known of one patient.
+    pub fn get(&self, id: &str) -> Option<&Person> {
         self.0.get(&*compared_id(id))
     }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use tracedoor_crypto::Keyword;
 
+use crate::codes::Scheme;
 use crate::corrections::corrected;
 use crate::keywords::{Cache, Rule};
 use crate::omop::Vocabulary;
@@ -72,6 +73,11 @@ impl Withheld {
                 .is_ok_and(|family| self.spellings.contains_key(&family))
     }
 
+    /// Whether a stored document's keyword is a withheld code, or a withheld family.
+    pub(super) fn has_keyword(&self, keyword: &Keyword) -> bool {
+        self.spellings.contains_key(keyword)
+    }
+
     pub(crate) fn is_in(
         &self,
         statement: &Statement,
@@ -124,5 +130,59 @@ impl Withheld {
         let unseen =
             self.typed.iter().enumerate().filter(|(place, _)| !seen.places.contains(place));
         unseen.map(|(_, keyword)| keyword.clone()).collect()
+    }
+}
+
+/// Whether withholding `wider` is sure to leave out all that withholding `code` does.
+pub fn covers(wider: &Keyword, code: &Keyword) -> bool {
+    let wider = Typed::parse(wider);
+    let code = Typed::parse(code);
+    let is_spelling = |other: &Keyword| other.as_str() == wider.code;
+    let is_same = normalise(code.code)
+        .is_ok_and(|code| is_spelling(&code) || aliases(&code).iter().any(is_spelling));
+    let is_below = Scheme::by_shape(code.code).is_some()
+        && code.code.replace('.', "").starts_with(&wider.code.replace('.', ""));
+    wider.system.is_none_or(|system| code.system == Some(system))
+        && if wider.is_family { is_same || is_below } else { is_same && !code.is_family }
+}
+
+/// A withheld code, in its parts.
+struct Typed<'a> {
+    system: Option<&'a str>,
+    code: &'a str,
+    is_family: bool,
+}
+
+impl<'a> Typed<'a> {
+    fn parse(keyword: &'a Keyword) -> Self {
+        let head = keyword.as_str().strip_suffix('*');
+        let text = head.unwrap_or(keyword.as_str());
+        let (system, code) = text.rsplit_once('|').map_or((None, text), |(a, b)| (Some(a), b));
+        Self { system, code, is_family: head.is_some() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_code_covers_another_only_if_it_is_sure_to_withhold_as_much() {
+        let cases = [
+            ("E119", "E11.9", true),
+            ("E11*", "E11.9", true),
+            ("F1*", "F11*", true),
+            ("44054006*", "44054006", true),
+            ("44054006", "http://snomed.info/sct|44054006", true),
+            ("E11", "E11*", false),
+            ("E11.9", "E11.8", false),
+            ("E11.9*", "E11*", false),
+            ("44*", "44054006", false),
+            ("http://snomed.info/sct|44054006", "44054006", false),
+        ];
+        for (wider, code, expected) in cases {
+            let [wider, code] = [wider, code].map(|text| Keyword::new(text).unwrap());
+            assert_eq!(covers(&wider, &code), expected, "{}", wider.as_str());
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use tracedoor_client::{Outdated, import::Summary};
 use tracedoor_front::{
     number,
-    uploads::{NOTHING, OUTDATED_ADVICE, family_line, skip_line},
+    uploads::{NOTHING, OUTDATED_ADVICE, family_line, left_out, skip_line},
 };
 
 use crate::output::{Text, count};
@@ -40,7 +40,16 @@ pub(super) fn name_outdated(out: &mut dyn Write, outdated: &[Outdated]) -> io::R
     more(out, outdated.len())
 }
 
+pub(super) fn show_facts(out: &mut dyn Write, facts: &[String]) -> io::Result<()> {
+    writeln!(out, "The first facts, as a reader will see them:\n")?;
+    facts.iter().try_for_each(|fact| {
+        fact.lines().try_for_each(|line| writeln!(out, "{}", Text(line)))?;
+        writeln!(out)
+    })
+}
+
 pub(super) fn describe(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
+    left_out(summary).iter().try_for_each(|line| writeln!(out, "{}", Text(line)))?;
     if !summary.skips.is_empty() {
         writeln!(out, "Skipped {}:", number(summary.skipped))?;
     }
