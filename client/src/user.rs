@@ -4,6 +4,7 @@
 //! can before it makes the first record. Each record is sent in a session of its own and in a random
 //! order, so that neither shows how the keywords belong together.
 
+mod answer;
 mod cohort;
 mod context;
 mod criteria;
@@ -12,7 +13,11 @@ mod evaluate;
 mod examine;
 mod find;
 mod grant;
+mod hits;
+mod lookup;
+mod matches;
 mod paths;
+mod places;
 mod postings;
 mod preflight;
 mod quota;
@@ -27,17 +32,10 @@ use std::sync::{Arc, atomic::Ordering};
 
 use futures::{FutureExt, StreamExt, TryStreamExt};
 use rand::{rngs::OsRng, seq::SliceRandom};
-use serde::Serialize;
-use tracedoor_config::{Home, Name, Role};
-use tracedoor_crypto::{
-    Keyword, VocabularyKey,
-    hash::Digest,
-    project::ProjectId,
-    record::RecordId,
-    segment::{DocumentId, DocumentKey, Slot},
-};
-use tracedoor_ledger::{Height, entry::SegmentId};
+use tracedoor_config::{Home, Role};
+use tracedoor_crypto::{Keyword, VocabularyKey};
 
+pub use answer::{Answer, Match};
 pub use cohort::{Cohort, Filter, Patient, Sighting, Tally};
 pub use criteria::{Criteria, SimpleCriteria};
 pub use grant::Grant;
@@ -45,13 +43,12 @@ pub use quota::Allowance;
 
 use self::{
     context::SearchContext,
-    criteria::{CompiledCriteria, KeywordSet},
     find::KeyedCriteria,
     preflight::{Purpose, Ready},
     quota::Count,
     searched::Searched,
 };
-use crate::{Error, Faults, Network, Options, Stage, network::Readership, project::ProjectRef};
+use crate::{Error, Network, Options, Stage, project::ProjectRef};
 
 /// How much to ask of the storage servers.
 #[derive(Debug, Clone, Copy, Default)]
@@ -66,84 +63,9 @@ pub struct SearchOptions {
     /// Says that the matches will be downloaded, so that no record is made while no storage server
     /// can serve documents. No member is told of it.
     pub will_download: bool,
-}
-
-/// What a search found.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Answer {
-    /// Its records on the ledger, one for each keyword.
-    pub records: Vec<RecordId>,
-    /// The matches, by owner and name.
-    pub documents: Vec<Match>,
-    /// Whether every storage server was asked and gave a whole answer, and no member was caught
-    /// lying meanwhile.
-    pub verified: bool,
-    /// The servers that gave no whole answer, each with the reason. Those that lied are in
-    /// [`Network::misconduct`] instead.
-    pub unanswered: Faults,
-    /// The owners whose documents may be missing. Empty unless [`SearchOptions::partial`] is set.
-    pub incomplete: Vec<Name>,
-    /// The owners with a segment that the members have written off. No search waits for that, so
-    /// their documents may be missing until they upload them again.
-    pub written_off: Vec<Name>,
-    /// How many more matches were sealed after these keys' period. A new record opens them.
-    pub newer: usize,
-    /// The owners whose contributions to the project have passed their end, and so were not searched.
-    pub ended: Vec<Name>,
-    /// The project that was searched. With none, the pool was.
-    pub project: Option<ProjectId>,
-    /// How many readers that project has, by its steward's word. The user is anonymous among them only.
-    pub readers: Option<u32>,
-    /// The ledger's height at the latest change to the catalogue that was searched.
+    /// Leaves [`Answer::documents`] empty, for a question that reads the matches a page at a time.
     #[doc(hidden)]
-    pub height: Height,
-    /// The owners that have uploads among those that were searched.
-    owners: Vec<Name>,
-    compiled: CompiledCriteria,
-}
-
-/// A document that a search found, with the key that opens it.
-#[derive(Clone, Serialize)]
-#[non_exhaustive]
-pub struct Match {
-    /// The hash of its name and content.
-    pub id: DocumentId,
-    /// Who uploaded it. A name that two owners have is followed by `[key FINGERPRINT]`.
-    pub owner: Arc<Name>,
-    /// Its name, as its owner gave it. It is not a safe path.
-    pub name: String,
-    /// Its length in bytes.
-    pub size: u64,
-    #[serde(skip)]
-    place: (SegmentId, Slot),
-    #[serde(skip)]
-    key: DocumentKey,
-    /// The hash of its sealed content, proved against the ledger.
-    #[serde(skip)]
-    sealed: Digest,
-    /// Which of the question's keywords it is under.
-    #[serde(skip)]
-    under: KeywordSet,
-    /// What a storage server must be shown for a document of a project.
-    #[serde(skip)]
-    readership: Option<Arc<Readership>>,
-}
-
-impl Match {
-    fn project(&self) -> Option<ProjectId> {
-        self.readership.as_ref().map(|readership| readership.project())
-    }
-
-    fn total_size(all: &[Self]) -> u64 {
-        all.iter().fold(0, |sum, one| sum.saturating_add(one.size))
-    }
-}
-
-impl std::fmt::Debug for Match {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.debug_struct("Match").field("size", &self.size).finish_non_exhaustive()
-    }
+    pub unlisted: bool,
 }
 
 /// A registered user. Nothing that it sends says who it is.

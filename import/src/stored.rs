@@ -111,10 +111,13 @@ impl Examiner {
         self
     }
 
-    /// The columns that were named, and that none of the tables so far has had.
-    pub fn absent_columns(&self) -> Vec<String> {
-        let StoredReader { patient_column, date_column, had_columns, .. } = &self.reader;
-        let pairs = [patient_column, date_column].into_iter().zip(had_columns.unwrap_or([true; 2]));
+    /// The columns that were named, and that none of the tables so far has had. The examiners are
+    /// those of one search, which have shared its documents out.
+    pub fn absent_columns(all: &[Self]) -> Vec<String> {
+        let had = all.iter().filter_map(|one| one.reader.had_columns);
+        let had = had.reduce(|some, more| [some[0] || more[0], some[1] || more[1]]);
+        let named = all.first().map(|one| [&one.reader.patient_column, &one.reader.date_column]);
+        let pairs = named.into_iter().flatten().zip(had.unwrap_or([true; 2]));
         pairs.filter(|(_, had)| !had).filter_map(|(column, _)| column.clone()).collect()
     }
 

@@ -114,9 +114,11 @@ pub(crate) struct Set {
 }
 
 impl Set {
-    pub(crate) fn of_keywords(any: &[Keyword], keywords: &mut Keywords) -> Self {
-        let entry = |one: &Keyword| (keywords.place(one.clone()), vec![Pattern::of_keyword(one)]);
-        Self { included: any.iter().map(entry).collect(), excluded: Patterns::new() }
+    /// Whatever is under the keywords at these places.
+    pub(crate) fn of_places(places: &[usize]) -> Self {
+        let any = Pattern { text: String::new(), system: System::Any };
+        let included = places.iter().map(|place| (*place, vec![any.clone()])).collect();
+        Self { included, excluded: Patterns::new() }
     }
 
     /// Adds `code`, `system|code` or `CODE*`.

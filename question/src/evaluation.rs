@@ -5,6 +5,7 @@
 //! their table is wanted.
 
 mod chart;
+mod kept;
 mod matches;
 mod remarks;
 mod rows;
@@ -12,9 +13,11 @@ mod rows;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use tracedoor_import::{DocumentEvents, Event, Merges, Patient, Private};
+use tracedoor_import::{DocumentEvents, Event, Merge, Merges, Patient, Private};
 
-use self::chart::{Chart, Decision, KeptEvent, Stated};
+use self::chart::{Chart, Decision, Stated};
+pub(crate) use self::kept::KeptEvent;
+use self::kept::Labels;
 use self::remarks::Remarks;
 use crate::codes::Pattern;
 use crate::error::Error;
@@ -32,7 +35,10 @@ type Charts = HashMap<Arc<str>, Chart>;
 /// A question, and what its events have shown so far. `Owner` is whatever names a hospital.
 pub struct Evaluation<Owner> {
     question: Question,
-    keeps_events: bool,
+    /// For the place of each keyword, the criteria that an event under it may meet.
+    criteria_under: HashMap<usize, Vec<usize>>,
+    /// None unless the events' table is wanted.
+    labels: Option<Labels>,
     charts: BTreeMap<Owner, Charts>,
     merges: BTreeMap<Owner, Merges>,
     counts: Counts,
@@ -55,10 +61,18 @@ fn remember(names: &mut BTreeSet<String>, name: &str) {
 impl<Owner: Ord + Clone> Evaluation<Owner> {
     /// With `keeps_events`, each patient's row also lists the events that met a criterion.
     pub fn new(question: Question, keeps_events: bool) -> Self {
+        let mut criteria_under = HashMap::<_, Vec<_>>::new();
+        for (at, criterion) in question.criteria.iter().enumerate() {
+            criterion
+                .codes
+                .sought()
+                .for_each(|place| criteria_under.entry(place).or_default().push(at));
+        }
         Self {
             units: vec![BTreeSet::new(); question.criteria.len()],
             question,
-            keeps_events,
+            criteria_under,
+            labels: keeps_events.then(Labels::default),
             charts: BTreeMap::new(),
             merges: BTreeMap::new(),
             counts: Counts::default(),
@@ -69,6 +83,10 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
     /// Takes all that a document says. A search found it `under` these places among
     /// [`Question::keywords`].
     pub fn take_document(&mut self, owner: &Owner, mut document: DocumentEvents, under: &[usize]) {
+        if !document.readable {
+            self.counts.unreadable += 1;
+            return;
+        }
         let is_traced = |place: &usize| document.events.iter().any(|one| one.under.contains(place));
         let mut untraced = Vec::from_iter(under.iter().copied().filter(|place| !is_traced(place)));
         // Only its owner knows what is in a family of `--parents`, but a lone event has to be.
@@ -84,10 +102,13 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
         for patient in &document.patients {
             chart(&mut self.charts, owner, patient).describe(patient);
         }
-        for merge in document.merges {
-            self.merges.entry(owner.clone()).or_default().add(merge);
-        }
+        document.merges.into_iter().for_each(|merge| self.merge(owner, merge));
         document.events.iter().for_each(|event| self.take(owner, event));
+    }
+
+    /// Takes a merge that is later than the owner's others. It holds for all events, earlier or later.
+    pub fn merge(&mut self, owner: &Owner, merge: Merge) {
+        self.merges.entry(owner.clone()).or_default().add(merge);
     }
 
     /// `event.under` must give places among [`Question::keywords`].
@@ -99,7 +120,12 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
             chart
         });
         let mut remarks = Remarks::default();
-        for (at, criterion) in self.question.criteria.iter().enumerate() {
+        let candidates = event.under.iter().filter_map(|place| self.criteria_under.get(place));
+        let mut candidates = Vec::from_iter(candidates.flatten().copied());
+        candidates.sort_unstable();
+        candidates.dedup();
+        for at in candidates {
+            let criterion = &self.question.criteria[at];
             let Some(pattern) = criterion.codes.matching(event).next() else { continue };
             if !remarks.is_of_interest(criterion, event) {
                 continue;
@@ -111,9 +137,8 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
             remarks.unplaced |= holds != Holds::Never && chart.is_none();
             let Some(chart) = chart.as_mut().filter(|_| holds != Holds::Never) else { continue };
             chart.matches_mut(at).add(criterion, span, holds, 1);
-            if self.keeps_events && holds == Holds::Always {
-                let row = rows::event_row(criterion, pattern, event);
-                chart.events.push(KeptEvent { criterion: at, span, row });
+            if let Some(labels) = self.labels.as_mut().filter(|_| holds == Holds::Always) {
+                chart.keep(labels.keep(at, criterion, pattern, event));
             }
         }
         remarks.add_to(&mut self.counts);
@@ -160,7 +185,7 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
         }
         let named = question.criteria.iter().map(|criterion| criterion.name.clone()).zip(units);
         let mixed_units = named.filter(|(_, units)| units.len() > 1).collect();
-        Ok(Findings { steps, patients, uncertain, counts, mixed_units })
+        Ok(Findings { steps, patients, uncertain, counts, mixed_units, merges })
     }
 }
 

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
-use tracedoor_import::{Quantity, Sex, When};
+use tracedoor_import::{Comparator, Merges, Sex, When};
 
+use crate::evaluation::KeptEvent;
 use crate::span::Span;
 
 /// A number of patients for each owner that has any.
@@ -24,6 +25,7 @@ pub struct Findings<Owner> {
     pub counts: Counts,
     /// Each criterion that names no unit and met several, with the first few of those.
     pub(crate) mixed_units: Vec<(String, BTreeSet<String>)>,
+    pub(crate) merges: BTreeMap<Owner, Merges>,
 }
 
 /// How many patients are left after one part of the question.
@@ -48,10 +50,16 @@ pub struct PatientRow<Owner> {
     pub sex: Option<Sex>,
     /// The index event's year less the year of birth, if both are known.
     pub age: Option<i32>,
-    /// For each of `Question::criterion_names`.
+    /// For each of `Question::criterion_names`, if the question has an index.
     pub matched: Vec<Matched>,
+    pub(crate) events: Vec<KeptEvent>,
+}
+
+impl<Owner> PatientRow<Owner> {
     /// In order of time. There are none unless the evaluation keeps events.
-    pub events: Vec<EventRow>,
+    pub fn events(&self) -> impl Iterator<Item = EventRow<'_>> + Clone {
+        self.events.iter().map(|event| event.row(self.index_date))
+    }
 }
 
 /// A patient's events that meet one criterion.
@@ -64,16 +72,20 @@ pub struct Matched {
 }
 
 /// An index event, or an event that met a criterion.
-#[derive(Clone)]
-pub struct EventRow {
+#[derive(Clone, Copy)]
+pub struct EventRow<'a> {
     /// As the record has it.
     pub time: When,
     /// The event's own code, as the record has it.
-    pub code: String,
+    pub code: &'a str,
     /// Its result, if that is a number.
-    pub value: Option<Quantity>,
+    pub number: Option<f64>,
+    /// None if the number is the value itself.
+    pub comparator: Option<Comparator>,
+    /// The number's unit, as the record has it.
+    pub unit: Option<&'a str>,
     /// The criterion's name.
-    pub criterion: String,
+    pub criterion: &'a str,
     /// None unless both the event and the index event have one day.
     pub days_from_index: Option<i32>,
 }
@@ -107,9 +119,22 @@ pub struct Counts {
     pub untraced: usize,
     /// Events that were taken to be in a family of `--parents`, though only a related code may be.
     pub assumed_families: usize,
+    /// Documents that are broken, or are of a kind that has no events.
+    pub unreadable: usize,
+    /// Documents that their owners erased between the search and their download.
+    pub erased: usize,
 }
 
-impl<Owner> Findings<Owner> {
+impl<Owner: Ord> Findings<Owner> {
+    /// The place in the cohort of this `Patient/ID`, or of the patient that it was merged into.
+    pub fn place_of(&self, owner: &Owner, id: &str) -> Option<usize> {
+        fn bare(id: &str) -> &str {
+            id.strip_prefix("Patient/").unwrap_or(id)
+        }
+        let id = self.merges.get(owner).map_or(bare(id), |merges| merges.survivor(bare(id)));
+        self.patients.binary_search_by(|row| (&row.owner, bare(&row.id)).cmp(&(owner, id))).ok()
+    }
+
     /// Each reason why the cohort may not be what the question means.
     pub fn warnings(&self) -> Vec<String> {
         let counts = &self.counts;
@@ -131,6 +156,14 @@ impl<Owner> Findings<Owner> {
                 "event(s) have a value in another unit or in none, and do not match",
             ),
             (counts.unplaced, "event(s) name no patient that can be told, and were left out"),
+            (
+                counts.unreadable,
+                "document(s) were left out, since they are broken or of a kind that has no events, such as a PDF",
+            ),
+            (
+                counts.erased,
+                "document(s) were erased after the search found them, and were left out: ask again, in case their owners have replaced them",
+            ),
             (
                 counts.untraced,
                 "document(s) have a keyword of the question, but no event with it as its own code: it may be only a reason or a text, or a family from a table of parents in a document of several events",

@@ -79,25 +79,17 @@ impl Holds {
 }
 
 impl Question {
-    /// The question that `search --patients` asks: a keyword of each group and none of `not`, within
-    /// the bounds. It has no index, so an undated event counts unless there is a bound. The command has
-    /// code of its own for `--patients`, and only tests use this.
-    pub fn of_groups(
-        groups: &[Vec<Keyword>],
-        not: &[Keyword],
-        since: Option<Date>,
-        until: Option<Date>,
-    ) -> Self {
-        let mut keywords = Keywords::default();
+    /// The question that `search --patients` asks: an event under a keyword of each group, and under
+    /// none of `not`. It has no index, so undated events count. It knows the keywords only by their
+    /// places, since a saved key does not say what it is for.
+    pub fn of_groups(groups: &[Vec<usize>], not: &[usize]) -> Self {
         let groups = groups.iter().map(|group| (Role::Require, &group[..]));
-        let criteria = groups.chain(not.chunks(1).map(|one| (Role::Exclude, one)));
-        let criteria = criteria.map(|(role, any)| {
-            let name = Vec::from_iter(any.iter().map(Keyword::as_str)).join(" or ");
-            let codes = Codes(vec![Set::of_keywords(any, &mut keywords)]);
-            Criterion { since, until, ..Criterion::new(name, role, codes) }
+        let all = groups.chain(not.chunks(1).map(|one| (Role::Exclude, one)));
+        let criteria = all.map(|(role, any)| {
+            Criterion::new(String::new(), role, Codes(vec![Set::of_places(any)]))
         });
         let criteria = criteria.collect();
-        Self { source: Value::Null, keywords, criteria, sex: None, age: None }
+        Self { source: Value::Null, keywords: Keywords::default(), criteria, sex: None, age: None }
     }
 
     /// The question as its file has it.

@@ -1,13 +1,15 @@
 //! The patients, or the documents, that meet a question, and the filter by which they are chosen.
 
 mod builder;
+mod mentions;
 #[cfg(test)]
 mod tests;
 
 use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
 use tracedoor_config::Name;
-use tracedoor_import::{Date, EventKind, Status};
+use tracedoor_crypto::Keyword;
+use tracedoor_import::{Date, EventKind, Examiner, Status};
 
 pub(super) use self::builder::CohortBuilder;
 use crate::Error;
@@ -45,6 +47,10 @@ impl Filter {
             Some(false) => Err(Error::invalid("--until is before --since: swap them")),
             _ => Ok(()),
         }
+    }
+
+    pub(super) fn examiner(&self, keywords: &[Option<Keyword>]) -> Examiner {
+        Examiner::new(keywords, self.patient_column.clone(), self.date_column.clone())
     }
 }
 

@@ -137,33 +137,45 @@ impl Criteria<Keyword> {
     }
 }
 
-/// Some of a question's keywords, by their places.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct KeywordSet([u64; MAX_KEYWORDS / 64]);
+/// Some of a search's keywords, by their places, in order. A document is under few of them, however
+/// many the search has.
+#[derive(Debug, Clone, Default)]
+pub(super) struct KeywordSet(Vec<u16>);
+
+const _: () = assert!(MAX_KEYWORDS <= u16::MAX as usize);
 
 impl KeywordSet {
     pub(super) fn insert(&mut self, place: usize) {
-        self.0[place / 64] |= 1 << (place % 64);
+        if let Err(at) = self.0.binary_search(&(place as u16)) {
+            self.0.insert(at, place as u16);
+        }
     }
 
-    pub(super) fn has(self, place: usize) -> bool {
-        self.0[place / 64] >> (place % 64) & 1 == 1
+    pub(super) fn has(&self, place: usize) -> bool {
+        self.0.binary_search(&(place as u16)).is_ok()
     }
 
-    pub(super) fn union(self, other: Self) -> Self {
-        Self(std::array::from_fn(|at| self.0[at] | other.0[at]))
+    pub(super) fn iter(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().map(|place| usize::from(*place))
     }
 
-    pub(super) fn meets(self, other: Self) -> bool {
-        self.0.iter().zip(other.0).any(|(a, b)| a & b != 0)
+    /// Whether they share a keyword. It is quickest with the smaller set as `self`.
+    pub(super) fn meets(&self, other: &Self) -> bool {
+        self.iter().any(|place| other.has(place))
+    }
+}
+
+impl Extend<usize> for KeywordSet {
+    fn extend<I: IntoIterator<Item = usize>>(&mut self, places: I) {
+        places.into_iter().for_each(|place| self.insert(place));
     }
 }
 
 impl FromIterator<usize> for KeywordSet {
     fn from_iter<I: IntoIterator<Item = usize>>(places: I) -> Self {
-        let mut marks = Self::default();
-        places.into_iter().for_each(|place| marks.insert(place));
-        marks
+        let mut set = Self::default();
+        set.extend(places);
+        set
     }
 }
 
@@ -184,8 +196,8 @@ impl CompiledCriteria {
     }
 
     /// How many of the conditions, from the first, are met by whatever is `under` these keywords.
-    pub(super) fn met(&self, under: KeywordSet) -> usize {
-        let groups = self.groups.iter().map(|group| group.meets(under));
+    pub(super) fn met(&self, under: &KeywordSet) -> usize {
+        let groups = self.groups.iter().map(|group| under.meets(group));
         groups.chain(self.not.iter().map(|place| !under.has(*place))).take_while(|met| *met).count()
     }
 

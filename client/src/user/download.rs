@@ -31,6 +31,10 @@ pub(super) enum DownloadError {
     Local(Error),
 }
 
+pub(super) fn broken(cause: io::Error) -> DownloadError {
+    DownloadError::Server(Fault::Broken(cause.kind().to_string()))
+}
+
 /// Documents to download, and where they go.
 pub(super) trait Sink: Send + 'static {
     /// Those still to come, which are all of one project or all in the pool.
@@ -79,7 +83,6 @@ pub(super) fn receive(
     from: &mut impl Read,
     mut write: impl FnMut(&[u8]) -> Result<(), Error>,
 ) -> Result<bool, DownloadError> {
-    let broken = |cause: io::Error| DownloadError::Server(Fault::Broken(cause.kind().to_string()));
     let mut stored = [0; 8];
     let mut hasher = blake3::Hasher::new();
     let mut chunk = Vec::new();
@@ -111,41 +114,58 @@ pub(super) fn receive(
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use rand::rngs::OsRng;
     use tracedoor_crypto::{
         peks::OwnerSeed,
-        segment::{DocumentId, Salt, Slot},
+        segment::{CHUNK_BYTES, DocumentId, Salt, Slot},
     };
     use tracedoor_ledger::entry::SegmentId;
 
     use super::*;
 
+    fn streamed(sealed: &[u8]) -> Vec<u8> {
+        [&(sealed.len() as u64).to_le_bytes(), sealed].concat()
+    }
+
+    /// A table with this content, and what a server sends for it.
+    pub(in crate::user) fn stored(content: &[u8]) -> (Match, Vec<u8>) {
+        let key = OwnerSeed::random(&mut OsRng).document_key(&Salt::from(Bytes::ZERO), Slot(0));
+        let mut sealed = Vec::new();
+        for (index, chunk) in (0..).zip(content.chunks(CHUNK_BYTES)) {
+            let mut chunk = chunk.to_vec();
+            key.seal_chunk(index, &mut chunk);
+            sealed.append(&mut chunk);
+        }
+        let document = Match {
+            id: DocumentId(Bytes::ZERO),
+            owner: std::sync::Arc::new("Clinic".parse().unwrap()),
+            name: "table.csv".into(),
+            size: content.len() as u64,
+            place: (SegmentId(Bytes::ZERO), Slot(0)),
+            key,
+            sealed: Bytes(blake3::hash(&sealed).into()),
+            under: Default::default(),
+            readership: None,
+        };
+        (document, streamed(&sealed))
+    }
+
     #[test]
     fn an_owners_bad_document_is_not_blamed_on_the_server() {
-        let key = OwnerSeed::random(&mut OsRng).document_key(&Salt::from(Bytes::ZERO), Slot(0));
-        let mut sealed = b"text".to_vec();
-        key.seal_chunk(0, &mut sealed);
+        let (document, stream) = stored(b"text");
+        let sealed = &stream[8..];
         let outcome = |size, committed: &[u8], sent: &[u8]| {
-            let document = Match {
-                id: DocumentId(Bytes::ZERO),
-                owner: std::sync::Arc::new("Clinic".parse().unwrap()),
-                name: String::new(),
-                size,
-                place: (SegmentId(Bytes::ZERO), Slot(0)),
-                key: key.clone(),
-                sealed: Bytes(blake3::hash(committed).into()),
-                under: Default::default(),
-                readership: None,
-            };
-            let stream = [&(sent.len() as u64).to_le_bytes(), sent].concat();
-            receive(&document, &mut &stream[..], |_| Ok(()))
-                .map_err(|stop| matches!(stop, DownloadError::Server(Fault::Dishonest(_))))
+            let sealed = Bytes(blake3::hash(committed).into());
+            receive(&Match { size, sealed, ..document.clone() }, &mut &streamed(sent)[..], |_| {
+                Ok(())
+            })
+            .map_err(|stop| matches!(stop, DownloadError::Server(Fault::Dishonest(_))))
         };
-        assert_eq!(outcome(4, &sealed, &sealed), Ok(true));
-        assert_eq!(outcome(5, &sealed, &sealed), Ok(false));
+        assert_eq!(outcome(4, sealed, sealed), Ok(true));
+        assert_eq!(outcome(5, sealed, sealed), Ok(false));
         assert_eq!(outcome(4, &[0; 20], &[0; 20]), Ok(false));
-        assert_eq!(outcome(4, &sealed, &[0; 20]), Err(true));
-        assert_eq!(outcome(4, &sealed, &sealed[1..]), Err(true));
+        assert_eq!(outcome(4, sealed, &[0; 20]), Err(true));
+        assert_eq!(outcome(4, sealed, &sealed[1..]), Err(true));
     }
 }

@@ -1,22 +1,29 @@
 //! Answers a study's question from the documents that a search found.
 //!
-//! As in `examine`, every document of the answer is downloaded, so no server learns which of them
-//! counted.
+//! As in `examine`, every match is downloaded, so no server learns which of them counted. The matches
+//! are listed and read a page at a time, and all that is kept of each is its id, since a document that
+//! is stored twice must count once.
 
 use std::{
-    collections::{HashMap, HashSet},
+    collections::{BTreeSet, HashMap},
     sync::Arc,
 };
 
 use tracedoor_config::Name;
-use tracedoor_import::Examiner;
+use tracedoor_crypto::segment::DocumentId;
+use tracedoor_import::{DocumentEvents, Examiner, Merge};
+use tracedoor_ledger::{Catalogue, entry::Manifest};
 use tracedoor_question::{Evaluation, Findings, Question};
 
 use super::{
     Answer, Filter, Match, User,
-    reading::{DocumentReader, Downloaded},
+    matches::Matches,
+    reading::{DocumentReader, Downloaded, Reading},
 };
-use crate::Error;
+use crate::{
+    Error, Stage,
+    retry::{Decision, Layer, PAUSES, decide},
+};
 
 /// What a question came to.
 #[derive(Clone)]
@@ -29,23 +36,48 @@ pub struct Evaluated {
 }
 
 struct QuestionReader {
-    examiner: Examiner,
     evaluation: Evaluation<Arc<Name>>,
     /// For each keyword of the search, its place among the question's.
     places: Vec<Option<usize>>,
+    /// Each with its document's number. A later merge can undo an earlier one, so they are held back
+    /// until they can be put in the order of their uploads.
+    merges: Vec<(usize, Arc<Name>, Merge)>,
 }
 
 impl DocumentReader for QuestionReader {
-    fn read(&mut self, Downloaded { document, content, whole, under, .. }: Downloaded<'_>) {
-        let under = Vec::from_iter(under.iter().filter_map(|place| self.places[*place]));
-        let events = self.examiner.events(&document.name, content, whole);
-        self.evaluation.take_document(&document.owner, events, &under);
+    type Parsed = DocumentEvents;
+
+    fn parse(examiner: &mut Examiner, downloaded: Downloaded<'_>) -> DocumentEvents {
+        examiner.events(&downloaded.document.name, downloaded.content, downloaded.whole)
+    }
+
+    fn take(
+        &mut self,
+        number: usize,
+        Match { owner, under, .. }: &Match,
+        mut read: DocumentEvents,
+    ) {
+        let under = Vec::from_iter(under.iter().filter_map(|place| self.places[place]));
+        self.merges.extend(read.merges.drain(..).map(|merge| (number, owner.clone(), merge)));
+        self.evaluation.take_document(owner, read, &under);
+    }
+}
+
+impl QuestionReader {
+    fn finish(mut self) -> Result<Findings<Arc<Name>>, Error> {
+        self.merges.sort_by_key(|(number, ..)| *number);
+        for (_, owner, merge) in self.merges {
+            self.evaluation.merge(&owner, merge);
+        }
+        self.evaluation.finish().map_err(|why| Error::invalid(why.to_string()))
     }
 }
 
 impl User {
-    /// Downloads every document of a search per patient for `Question::sought`, and puts its events
-    /// to the question. Of the filter, only the columns count.
+    /// Downloads every match of an `unlisted` search per patient for `Question::sought`, and puts its
+    /// events to the question. Of the filter, only the columns count.
+    ///
+    /// If an owner erases a match meanwhile, it starts again without the erased ones, and counts them.
     #[doc(hidden)]
     pub async fn evaluate(
         &self,
@@ -54,17 +86,58 @@ impl User {
         filter: &Filter,
         keeps_events: bool,
     ) -> Result<Evaluated, Error> {
+        let matches = answer.unlisted.as_ref();
+        let matches =
+            matches.ok_or_else(|| Error::invalid("a question needs an unlisted search"))?;
         let keywords = Vec::from_iter(question.keywords().iter().cloned().map(Some));
-        let patient = filter.patient_column.clone();
-        let date = filter.date_column.clone();
-        let reader = QuestionReader {
-            examiner: Examiner::new(&keywords, patient, date),
-            evaluation: Evaluation::new(question.clone(), keeps_events),
-            places: answer.places_in(question),
-        };
-        let reader = self.read_all(answer, reader, None).await?.reader;
-        let findings = reader.evaluation.finish().map_err(|why| Error::invalid(why.to_string()))?;
-        Ok(Evaluated { findings, absent_columns: reader.examiner.absent_columns() })
+        let mut latest = matches.catalogue().clone();
+        let mut pauses = PAUSES.into_iter();
+        loop {
+            let reader = QuestionReader {
+                evaluation: Evaluation::new(question.clone(), keeps_events),
+                places: answer.places_in(question),
+                merges: Vec::new(),
+            };
+            let meter = self.network.progress().begin(Stage::Reading, None);
+            let reading = Reading::new(reader, || filter.examiner(&keywords), meter);
+            let error = match self.read_matches(matches, latest.clone(), reading).await {
+                Ok(evaluated) => return Ok(evaluated),
+                Err(error) => error,
+            };
+            let layer = Layer::Find { has_pauses_left: pauses.len() > 0, has_proofs: true };
+            if decide(layer, (&error).into()) != Decision::Wait {
+                return Err(error);
+            }
+            tokio::time::sleep(pauses.next().unwrap_or_default()).await;
+            latest = self.network.unlinked().later_catalogue(latest, None).await?;
+        }
+    }
+
+    async fn read_matches(
+        &self,
+        matches: &Arc<Matches>,
+        latest: Arc<Catalogue>,
+        mut reading: Reading<QuestionReader>,
+    ) -> Result<Evaluated, Error> {
+        let network = matches.reader_on(&self.network.unlinked());
+        let mut pages = matches.pages(latest);
+        let mut seen = HashMap::<Arc<Name>, BTreeSet<DocumentId>>::new();
+        let mut next = pages.next(&network).await?;
+        while let Some(page) = next {
+            for ((segment, slot), found) in page {
+                if seen.entry(found.owner.clone()).or_default().insert(found.id) {
+                    let start = segment as usize * Manifest::MAX_DOCUMENTS as usize;
+                    reading.queue.push_back((start + slot.0 as usize, found));
+                }
+            }
+            (reading, next) = tokio::try_join!(network.download(reading), pages.next(&network))?;
+        }
+        drop(seen);
+        let absent_columns = reading.absent_columns();
+        let mut findings = reading.into_reader().finish()?;
+        findings.counts.unreadable += pages.unopened;
+        findings.counts.erased = pages.erased();
+        Ok(Evaluated { findings, absent_columns })
     }
 }
 
@@ -81,14 +154,11 @@ impl Answer {
         &'a self,
         question: &'a Question,
     ) -> Vec<(&'a str, &'a Name)> {
-        let places = self.places_in(question);
         let mut all = Vec::new();
         for (criterion, families) in question.families() {
-            let is_family = |at: &usize| places[*at].is_some_and(|place| families.contains(&place));
-            let families = (0..places.len()).filter(is_family).collect();
-            let found = self.documents.iter().filter(|one| one.under.meets(families));
-            let found: HashSet<_> = found.map(|one: &Match| one.owner.as_str()).collect();
-            let lacking = self.owners.iter().filter(|owner| !found.contains(owner.as_str()));
+            let found = families.iter().flat_map(|at| self.owners_under(&question.keywords()[*at]));
+            let found = BTreeSet::from_iter(found);
+            let lacking = self.owners.iter().filter(|owner| !found.contains(owner));
             all.extend(lacking.map(|owner| (criterion, owner)));
         }
         all

@@ -9,43 +9,46 @@ use std::{
     sync::Arc,
 };
 
-use tracedoor_api::stream::blocking;
+use tracedoor_api::{BATCH, stream::blocking};
 use tracedoor_config::files;
-use tracedoor_import::Examiner;
 
 use super::{
     Answer, Cohort, Filter, Match, User,
     cohort::CohortBuilder,
     download::{DownloadError, Sink},
-    reading::{AllRead, DocumentReader, Downloaded},
+    reading::Reading,
     save::Saver,
     spool::Spool,
 };
-use crate::{Error, Progress};
+use crate::{Error, Progress, Stage};
 
 impl User {
     /// Downloads every document of an answer, and takes its patient and date from the document
-    /// itself. Which of them are kept, no server learns. One document at a time is in memory, and
-    /// at most 128 MiB of it.
+    /// itself. Which of them are kept, no server learns. A few small documents at a time are in
+    /// memory, or at most 128 MiB of a large one.
     pub async fn examine(&self, answer: &Answer, filter: &Filter) -> Result<Cohort, Error> {
         filter.check()?;
         filter.out.as_deref().map(files::make_dir).transpose()?;
         let Answer { compiled, documents, .. } = answer;
-        let patient = filter.patient_column.clone();
-        let date = filter.date_column.clone();
-        let reader = CohortReader {
-            examiner: Examiner::new(&compiled.keywords, patient, date).spelled(&filter.spellings),
-            builder: CohortBuilder::new(compiled.clone(), filter.clone()),
-        };
-        let spool = filter.out.as_deref().map(Spool::within).transpose()?;
-        let AllRead { reader: CohortReader { examiner, builder }, spool, starts } =
-            self.read_all(answer, reader, spool).await?;
-        let mut cohort = builder.finish();
-        cohort.absent_columns = examiner.absent_columns();
+        let network = self.network.unlinked();
+        let builder = CohortBuilder::new(compiled.clone(), filter.clone());
+        let examiner = || filter.examiner(&compiled.keywords).spelled(&filter.spellings);
+        let meter = network.progress().begin(Stage::Reading, Some(Match::total_size(documents)));
+        let mut reading = Reading::new(builder, examiner, meter);
+        reading.spool = filter.out.as_deref().map(Spool::within).transpose()?;
+        let mut order = Vec::from_iter(0..documents.len());
+        order.sort_unstable_by_key(|at| documents[*at].place);
+        for batch in order.chunks(BATCH) {
+            reading.queue.extend(batch.iter().map(|at| (*at, documents[*at].clone())));
+            reading = network.download(reading).await?;
+        }
+        let absent_columns = reading.absent_columns();
+        let spool = reading.spool.take();
+        let mut cohort = Cohort { absent_columns, ..reading.into_reader().finish()? };
         let Some((dir, spool)) = filter.out.clone().zip(spool) else { return Ok(cohort) };
         let kept = cohort.sightings.iter().map(|one| MatchToSave {
             document: documents[one.document].clone(),
-            start: starts[one.document],
+            number: one.document,
             patient: one.patient.clone().filter(|_| compiled.per_patient),
         });
         let kept = kept.collect();
@@ -56,21 +59,10 @@ impl User {
     }
 }
 
-struct CohortReader {
-    examiner: Examiner,
-    builder: CohortBuilder,
-}
-
-impl DocumentReader for CohortReader {
-    fn read(&mut self, Downloaded { at, document, content, whole, under }: Downloaded<'_>) {
-        let mentions = self.examiner.examine(&document.name, content, whole, under);
-        self.builder.take(at, &document.owner, mentions);
-    }
-}
-
 struct MatchToSave {
     document: Match,
-    start: u64,
+    /// What the spool knows it by.
+    number: usize,
     /// Whose folder it goes in, if any.
     patient: Option<Arc<str>>,
 }
@@ -91,9 +83,9 @@ fn save(
         let id = run[0].patient.as_deref().map(|id| id.strip_prefix("Patient/").unwrap_or(id));
         let within = id.map(|id| saver.folder.for_patient(run[0].document.owner.as_str(), id));
         let within = within.transpose().map_err(saver.failed())?.unwrap_or_default();
-        for copies in run.chunk_by(|a, b| a.start == b.start) {
+        for copies in run.chunk_by(|a, b| a.number == b.number) {
             saver.queue.push_back((copies[0].document.clone(), within.clone()));
-            saver.take(&mut spool.replay(copies[0].start)?).map_err(|stop| match stop {
+            saver.take(&mut spool.replay(copies[0].number)?).map_err(|stop| match stop {
                 DownloadError::Local(error) => error,
                 DownloadError::Server(_) => {
                     Error::invalid("what was downloaded cannot be read back: check the disk")

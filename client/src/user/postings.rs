@@ -5,7 +5,7 @@
 //! and never the record's, which would tell the server which record this search belongs to.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
+    collections::{BTreeSet, HashMap},
     sync::Arc,
 };
 
@@ -15,35 +15,24 @@ use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     VocabularyKey, merkle,
     peks::{Head, HeadKeys, OwnerId, SearchKey},
-    segment::{DocumentKey, Slot},
+    segment::Slot,
 };
 use tracedoor_ledger::Catalogue;
 
-use super::{Grant, searched::Searched};
+use super::{
+    Grant,
+    hits::{self, Opener, is_live},
+    places::Places,
+    searched::Searched,
+};
 use crate::{Failure, Fault, Network, error::ensure};
 
 const INVENTED: &str = "it altered or invented a result";
 
-/// A segment's position in the catalogue, and a slot in it.
-pub(super) type Place = (u32, Slot);
-
-/// Matches, each with its key unless it was sealed after the period of the keyword's keys.
-pub(super) type Documents = BTreeMap<Place, Option<DocumentKey>>;
-
-pub(super) fn unite(all: &mut Documents, more: Documents) {
-    for (place, key) in more {
-        let known = all.entry(place).or_default();
-        *known = known.take().or(key);
-    }
-}
-
-/// Where a posting leads, and the key to that.
-type PostingTarget = (Slot, Option<DocumentKey>);
-
 /// What one server's answer comes to.
 #[derive(Default)]
 pub(super) struct ServerAnswer {
-    pub(super) documents: Documents,
+    pub(super) places: Places,
     /// The owners for which the server says that its answer is not whole.
     pub(super) lacking: BTreeSet<OwnerId>,
     /// The owners for which it showed the keyword's head.
@@ -57,6 +46,10 @@ pub(super) struct ServerAnswer {
 #[derive(Clone)]
 pub(super) struct Lookup {
     pub(super) grant: Arc<Grant>,
+    /// Its place among the search's keywords.
+    pub(super) keyword: usize,
+    /// Takes each posting that has passed its checks.
+    pub(super) hits: Arc<hits::Hits>,
     pub(super) catalogue: Arc<Catalogue>,
     pub(super) searched: Arc<Searched>,
     pub(super) paths: bool,
@@ -71,7 +64,7 @@ impl Lookup {
         vocabulary: &VocabularyKey,
         server: MemberId,
     ) -> Result<ServerAnswer, Fault> {
-        let Self { grant, catalogue, searched, paths, hinted } = self;
+        let Self { grant, catalogue, searched, paths, hinted, .. } = self;
         let bucket = |owner: &OwnerId| {
             let bits = catalogue.bucket_bits(*owner).unwrap_or_default();
             (*owner, vocabulary.bucket(*owner, bits, &grant.omega))
@@ -153,12 +146,15 @@ impl Lookup {
             let segment = &segments[hits.segment as usize];
             let (search, _) =
                 heads.get(&segment.manifest.owner).ok_or(Fault::Dishonest(INVENTED))?;
-            for opened in self.open(search, openers.get(&sealed_by(hits)), hits)? {
-                match opened {
-                    Some((slot, _)) if segment.void || segment.erased.contains(&slot) => {}
-                    Some((slot, key)) => drop(answer.documents.insert((hits.segment, slot), key)),
-                    None => answer.suspect |= !self.paths,
-                }
+            let opener = openers.get(&sealed_by(hits)).cloned();
+            let opener = opener.map_or_else(|| Opener::SlotOnly(search.clone()), Opener::Whole);
+            let slots = self.check(search, &opener, hits)?;
+            answer.suspect |= !self.paths && slots.contains(&None);
+            let live = || slots.iter().flatten().copied().filter(|slot| is_live(segment, *slot));
+            if live().next().is_some() {
+                answer.places.extend(hits.segment, live());
+                let postings = hits.postings.iter().map(|(posting, _)| posting);
+                self.hits.add(self.keyword, hits.segment, opener, postings);
             }
         }
         answer.heads.extend(heads.keys());
@@ -166,12 +162,13 @@ impl Lookup {
         Ok(answer)
     }
 
-    fn open(
+    /// Where each posting leads, or None if it does not open.
+    fn check(
         &self,
         search: &SearchKey,
-        keys: Option<&HeadKeys>,
+        opener: &Opener,
         hits: &Hits,
-    ) -> Result<Vec<Option<PostingTarget>>, Fault> {
+    ) -> Result<Vec<Option<Slot>>, Fault> {
         let manifest = &self.catalogue.segments()[hits.segment as usize].manifest;
         let opened = hits.postings.par_iter().enumerate().map(|(i, (posting, path))| {
             let proves = |path: &merkle::Path| {
@@ -179,15 +176,7 @@ impl Lookup {
             };
             ensure(!self.paths || path.as_ref().is_some_and(proves), INVENTED)?;
             ensure(posting.label() == search.label(&manifest.salt, i as u32), INVENTED)?;
-            let opened = match keys {
-                Some(keys) => {
-                    let opened =
-                        keys.open_posting(manifest.owner, &manifest.salt, i as u32, posting);
-                    opened.ok().map(|(slot, key)| (slot, Some(key)))
-                }
-                None => Some((search.slot(&manifest.salt, i as u32, posting), None)),
-            };
-            Ok(opened.filter(|(slot, _)| slot.0 < manifest.documents.count))
+            Ok(opener.open(manifest, i as u32, posting).map(|(slot, _)| slot))
         });
         opened.collect()
     }

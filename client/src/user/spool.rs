@@ -3,6 +3,7 @@
 //! Asking a server again for just those that are kept would show it the answer.
 
 use std::{
+    collections::HashMap,
     fs::File,
     io::{self, BufWriter, Read, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
@@ -14,6 +15,8 @@ pub(super) struct Spool {
     dir: PathBuf,
     file: BufWriter<File>,
     length: u64,
+    /// Where each document begins, by its number.
+    starts: HashMap<usize, u64>,
     /// Set by a write that failed within a read, so that no server is blamed for it.
     failure: Option<io::Error>,
 }
@@ -21,22 +24,25 @@ pub(super) struct Spool {
 impl Spool {
     pub(super) fn within(dir: &Path) -> Result<Self, Error> {
         let file = tempfile::tempfile_in(dir).map_err(FileError::io("write in", dir))?;
-        Ok(Self { dir: dir.to_owned(), file: BufWriter::new(file), length: 0, failure: None })
+        let file = BufWriter::new(file);
+        Ok(Self { dir: dir.to_owned(), file, length: 0, starts: HashMap::new(), failure: None })
     }
 
-    /// Keeps all that `read` takes of `from`, and says where that starts.
+    /// Keeps all that `read` takes of `from` as this document, in place of any earlier try.
     pub(super) fn record<T>(
         &mut self,
+        number: usize,
         from: &mut impl Read,
         read: impl FnOnce(&mut dyn Read) -> T,
-    ) -> Result<(T, u64), Error> {
-        let start = self.length;
+    ) -> Result<T, Error> {
+        self.starts.insert(number, self.length);
         let outcome = read(&mut Tee { from, spool: self });
-        self.failure.take().map_or(Ok((outcome, start)), |cause| Err(self.failed(cause)))
+        self.failure.take().map_or(Ok(outcome), |cause| Err(self.failed(cause)))
     }
 
-    /// What was recorded from `start` on.
-    pub(super) fn replay(&mut self, start: u64) -> Result<&File, Error> {
+    /// What was recorded from this document on.
+    pub(super) fn replay(&mut self, number: usize) -> Result<&File, Error> {
+        let start = self.starts.get(&number).copied().unwrap_or(self.length);
         self.file.seek(SeekFrom::Start(start)).map_err(|cause| self.failed(cause))?;
         Ok(self.file.get_ref())
     }

@@ -10,10 +10,7 @@ use tracedoor_config::{MemberId, Terms};
 use tracedoor_crypto::peks::OwnerId;
 use tracedoor_ledger::{Catalogue, Listed, entry::SegmentId};
 
-use super::{
-    postings::{Place, ServerAnswer},
-    searched::Searched,
-};
+use super::{places::Places, postings::ServerAnswer, searched::Searched};
 
 /// The segments that no server has to have, and that their owners have not voided.
 #[derive(Default)]
@@ -48,18 +45,17 @@ impl WrittenOff {
     }
 }
 
-/// One server's answer, without the keys.
+/// One server's own answer.
 pub(super) struct Given {
     pub(super) server: MemberId,
-    /// Sorted.
-    places: Vec<Place>,
+    places: Places,
     lacking: BTreeSet<OwnerId>,
     heads: BTreeSet<OwnerId>,
 }
 
 impl Given {
     pub(super) fn new(server: MemberId, answer: &ServerAnswer) -> Self {
-        let places = answer.documents.keys().copied().collect();
+        let places = answer.places.clone();
         Self { server, places, lacking: answer.lacking.clone(), heads: answer.heads.clone() }
     }
 
@@ -70,10 +66,9 @@ impl Given {
         catalogue: &Catalogue,
         off: &WrittenOff,
     ) -> bool {
-        all.documents.keys().any(|place| {
-            let (segment, _) = *place;
+        all.places.segments_with_more_than(&self.places).any(|segment| {
             let owner = catalogue.segments()[segment as usize].manifest.owner;
-            self.places.binary_search(place).is_err() && !self.is_excused(segment, owner, off)
+            !self.is_excused(segment, owner, off)
         })
     }
 

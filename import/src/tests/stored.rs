@@ -207,11 +207,11 @@ fn only_a_uuid_is_one_patient_in_either_letter_case() {
 
 #[test]
 fn a_named_column_that_no_table_has_is_reported() {
-    let mut examiner = Examiner::new(&[None], Some("Who".into()), Some("sean".into()));
-    assert!(examiner.absent_columns().is_empty());
-    examiner.examine("t#row-1.csv", b"who,seen\n7,2020\n", true, &[0]);
-    examiner.examine("u.csv", b"patient,date\n7,2020\n", true, &[0]);
-    assert_eq!(examiner.absent_columns(), ["sean"]);
+    let mut all = [(); 3].map(|()| Examiner::new(&[None], Some("Who".into()), Some("sean".into())));
+    assert!(Examiner::absent_columns(&all).is_empty());
+    all[1].examine("t#row-1.csv", b"who,seen\n7,2020\n", true, &[0]);
+    all[2].examine("u.csv", b"patient,date\n7,2020\n", true, &[0]);
+    assert_eq!(Examiner::absent_columns(&all), ["sean"]);
 }
 
 #[test]

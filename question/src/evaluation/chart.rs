@@ -5,8 +5,8 @@
 
 use tracedoor_import::{Patient, Sex};
 
+use super::KeptEvent;
 use super::matches::Matches;
-use crate::findings::EventRow;
 use crate::question::{Holds, Question, Role};
 use crate::span::Span;
 
@@ -47,16 +47,10 @@ pub(super) struct Chart {
     pub(super) sex: Stated<Sex>,
     pub(super) birth_year: Stated<i16>,
     pub(super) issuer: Stated<Box<str>>,
-    /// By criterion, as far as any has an event.
-    matches: Vec<Matches>,
+    /// For each criterion that has an event, in order.
+    matches: Vec<(usize, Matches)>,
     /// Only if the events' table is wanted.
     pub(super) events: Vec<KeptEvent>,
-}
-
-pub(super) struct KeptEvent {
-    pub(super) criterion: usize,
-    pub(super) span: Span,
-    pub(super) row: EventRow,
 }
 
 /// How far a patient gets.
@@ -85,22 +79,38 @@ impl Chart {
     pub(super) fn absorb(&mut self, question: &Question, mut other: Self) {
         self.sex.absorb(other.sex);
         self.birth_year.absorb(other.birth_year);
+        if matches!(other.issuer, Stated::Differently) {
+            self.issuer = Stated::Differently;
+        }
         self.events.append(&mut other.events);
-        for (at, matches) in other.matches.into_iter().enumerate() {
+        for (at, matches) in other.matches {
             self.matches_mut(at).absorb(&question.criteria[at], matches);
         }
     }
 
-    pub(super) fn matches_mut(&mut self, criterion: usize) -> &mut Matches {
-        if self.matches.len() <= criterion {
-            self.matches.reserve_exact(criterion + 1 - self.matches.len());
-            self.matches.resize_with(criterion + 1, Matches::default);
+    pub(super) fn keep(&mut self, event: KeptEvent) {
+        // Doubling would waste up to half of the largest thing that a question holds.
+        if self.events.len() == self.events.capacity() {
+            self.events.reserve_exact(2 + self.events.len() / 4);
         }
-        &mut self.matches[criterion]
+        self.events.push(event);
+    }
+
+    fn place_of(&self, criterion: usize) -> Result<usize, usize> {
+        self.matches.binary_search_by_key(&criterion, |(own, _)| *own)
+    }
+
+    pub(super) fn matches_mut(&mut self, criterion: usize) -> &mut Matches {
+        let at = self.place_of(criterion).unwrap_or_else(|at| {
+            self.matches.reserve_exact(1);
+            self.matches.insert(at, (criterion, Matches::default()));
+            at
+        });
+        &mut self.matches[at].1
     }
 
     pub(super) fn matches(&self, criterion: usize) -> Option<&Matches> {
-        self.matches.get(criterion)
+        self.place_of(criterion).ok().map(|at| &self.matches[at].1)
     }
 
     /// The least and the greatest age that the patient may have had then.

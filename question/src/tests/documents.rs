@@ -1,8 +1,5 @@
 //! Whole documents, as a search finds them.
 
-use tracedoor_crypto::Keyword;
-use tracedoor_import::Date;
-
 use super::*;
 
 /// Each document is a name and a text, and was found under all of the question's keywords.
@@ -62,6 +59,14 @@ fn a_merged_patients_events_count_as_the_survivors() {
 }
 
 #[test]
+fn a_document_that_cannot_be_read_is_counted() {
+    let documents =
+        [("a.json", "{\"resourceType\": ".to_owned()), ("b.pdf", "%PDF-1.7".to_owned())];
+    let findings = answer(&question(json!({"index": {"codes": "E11.9"}})), &documents);
+    assert_eq!((findings.counts.unreadable, findings.warnings().len()), (2, 1));
+}
+
+#[test]
 fn groups_of_keywords_are_a_question_with_no_index_in_which_undated_events_count() {
     let charts = [
         ("1", "", "E11.9"),
@@ -70,18 +75,10 @@ fn groups_of_keywords_are_a_question_with_no_index_in_which_undated_events_count
         ("3", "2021", "N18.4"),
     ];
     let rows = charts.map(|(id, date, code)| row(id, date, code));
-    let [wanted, not] = ["E11*", "N18.4"].map(|text| vec![Keyword::new(text).unwrap()]);
-    let since = |year: &str| {
-        let question = Question::of_groups(
-            std::slice::from_ref(&wanted),
-            &not,
-            year.parse::<Date>().ok(),
-            None,
-        );
-        let findings = try_answer(&question, &rows).unwrap();
-        let steps = findings.steps.iter().map(|step| format!("{} {}", step.name, step.left[&()]));
-        (ids(&findings), Vec::from_iter(steps).join(", "))
-    };
-    assert_eq!(since(""), ("1".into(), "e11* 2, not n18.4 1".into()));
-    assert_eq!(since("2020"), ("2".into(), "e11* 1, not n18.4 1".into()));
+    let keywords = question(json!({"index": {"codes": ["E11*", "N18.4"]}}));
+    let mut evaluation = Evaluation::new(Question::of_groups(&[vec![0]], &[1]), false);
+    events(&keywords, &rows).iter().for_each(|event| evaluation.take(&(), event));
+    let findings = evaluation.finish().unwrap();
+    let steps = Vec::from_iter(findings.steps.iter().map(|step| step.left[&()]));
+    assert_eq!((&*ids(&findings), steps), ("1", vec![2, 1]));
 }

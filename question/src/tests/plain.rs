@@ -320,7 +320,7 @@ fn a_second_evaluator_agrees_on_1000_seeded_questions() {
                     "{}",
                     context()
                 );
-                let listed = row.events.iter().filter(|event| event.criterion != "index");
+                let listed = row.events().filter(|event| event.criterion != "index");
                 assert_eq!(listed.count(), counts.iter().sum::<usize>(), "{}", context());
             }
 

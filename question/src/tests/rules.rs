@@ -60,8 +60,7 @@ fn the_tables_have_each_patients_index_counts_and_events() {
     );
     let Matched { count, first } = patient.matched[0];
     assert_eq!((count, first.unwrap().to_string()), (2, "2021-03-05".into()));
-    let events =
-        patient.events.iter().map(|one| (&*one.criterion, &*one.code, one.days_from_index));
+    let events = patient.events().map(|one| (one.criterion, one.code, one.days_from_index));
     assert_eq!(
         Vec::from_iter(events),
         [("index", "A10", Some(0)), ("bleed", "K92", Some(4)), ("bleed", "K92", Some(4))]

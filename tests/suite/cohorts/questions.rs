@@ -3,10 +3,8 @@
 use std::fs;
 
 use serde_json::json;
-use tracedoor_client::{Criteria, Filter, Keyword, SearchOptions, User};
-use tracedoor_question::Question;
 
-use crate::harness::{Net, block_on, column};
+use crate::harness::{Net, column};
 
 const ELM: &str = "patient,sex,birth_year,date,code,value,unit
 1,F,1960,2020-01-01,140587,,
@@ -40,7 +38,6 @@ fn a_question_file_gives_its_cohort_and_tables_and_a_list_stands_for_its_codes()
     let net = clinics();
     the_manuals_question_is_answered(&net);
     a_wrong_question_costs_no_record(&net);
-    groups_come_to_the_same_as_a_question_with_no_index(&net);
     a_list_works_wherever_a_keyword_does(&net);
 }
 
@@ -90,31 +87,6 @@ fn a_wrong_question_costs_no_record(net: &Net) {
     net.run("ada", "search --question wrong.json").fails(r#""require[0].day" is unknown"#);
     net.run("ada", "search --question study/q.json --events e.csv").fails("e.csv");
     assert!(!before.is_empty() && net.entries("node0", "query") == before);
-}
-
-fn groups_come_to_the_same_as_a_question_with_no_index(net: &Net) {
-    let user = User::new(&net.home("ada"), &net.options()).unwrap();
-    let [drug, ulcer] = ["140587", "K25*"].map(|text| vec![Keyword::new(text).unwrap()]);
-    let mut criteria = Criteria::of(vec![drug]);
-    criteria.not = ulcer;
-    criteria.per_patient = true;
-    let answer = block_on(user.gather(&criteria, SearchOptions::default())).unwrap();
-    for (since, count) in
-        [(None, 4), (Some("2016".parse().unwrap()), 4), (Some("2021".parse().unwrap()), 1)]
-    {
-        let mut filter = Filter::default();
-        filter.since = since;
-        let cohort = block_on(user.examine(&answer, &filter)).unwrap();
-        let question = Question::of_groups(&criteria.groups, &criteria.not, since, None);
-        let findings =
-            block_on(user.evaluate(&answer, &question, &filter, false)).unwrap().findings;
-        let expected =
-            Vec::from_iter(cohort.patients.iter().map(|one| (one.owner.as_str(), &*one.id)));
-        let found =
-            Vec::from_iter(findings.patients.iter().map(|one| (one.owner.as_str(), &*one.id)));
-        assert_eq!((found.len(), &found), (count, &expected));
-        assert!(findings.steps.iter().map(|step| &step.left).eq(&cohort.steps));
-    }
 }
 
 fn a_list_works_wherever_a_keyword_does(net: &Net) {

@@ -34,8 +34,8 @@ impl Search {
             found.warnings.iter().for_each(output::warn);
             found.counts_only = self.count;
             // A table that cannot be written must not hide what was found.
-            let patients = self.table.as_deref().map(|path| found.patients_sheet().write(path));
-            let events = self.events.as_deref().map(|path| found.events_sheet().write(path));
+            let patients = self.table.as_deref().map(|path| found.patients().write(path));
+            let events = self.events.as_deref().map(|path| found.events().write(path));
             output::print(common, &found, |out| describe(&found, out)).map(|()| [patients, events])
         };
         let written = naming_records(common, &options, search.await)?;

@@ -1,5 +1,3 @@
-use tracedoor_import::Examiner;
-
 use super::*;
 use crate::Criteria;
 
@@ -15,9 +13,9 @@ fn cohort(groups: &[&str], per_patient: bool, filter: Filter, messages: &[&str])
         let message = format!("MSH|^~\\&|||||||ADT^A40\r{segments}\r");
         let is_under = |at: &usize| message.to_lowercase().contains(&groups[*at].to_lowercase());
         let under = Vec::from_iter((0..groups.len()).filter(is_under));
-        builder.take(document, &owner, examiner.examine("a.hl7", message.as_bytes(), true, &under));
+        builder.add(document, &owner, examiner.examine("a.hl7", message.as_bytes(), true, &under));
     }
-    builder.finish()
+    builder.finish().unwrap()
 }
 
 fn ids(cohort: &Cohort) -> Vec<&str> {
