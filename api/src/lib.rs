@@ -6,6 +6,7 @@
 //! This crate is no part of the stable interface. Programs use `tracedoor-client`.
 
 mod amending;
+mod batches;
 mod condition;
 mod envelope;
 mod failure;
@@ -39,6 +40,7 @@ pub use amending::{
     AskFormats, AskStorageMove, EarlierStanding, Formats, HoldEpoch, Standing, Standings, State,
     StorageMove,
 };
+pub use batches::{KEYWORD_BATCH, KeysBatch, SearchBatch, SubmitBatch};
 pub use condition::{BucketFault, Condition, Copies, Examine, Lacks, LedgerFault, SegmentCopy};
 pub use envelope::{BootId, Caller, Envelope, MAX_SKEW, Stamp};
 pub use failure::Failure;
@@ -114,7 +116,10 @@ impl Route {
 }
 
 /// The routes whose reply is a list of at most [`BATCH`] items.
-const BATCHED: [Route; 11] = [
+const BATCHED: [Route; 14] = [
+    SubmitBatch::ROUTE,
+    KeysBatch::ROUTE,
+    SearchBatch::ROUTE,
     CataloguePage::ROUTE,
     Receipts::ROUTE,
     Blocks::ROUTE,
@@ -228,4 +233,8 @@ routes! {
     "voided-copies": VoidedCopies => Vec<VoidedCopy>,   CS, [Member, Owner, FormerOwner];
     "doubts":    Doubts => Vec<Option<StorageDoubt>>,          CS, [Member, Owner, FormerOwner];
     "storage":   ExamineStorage => StorageReport,       CS, [Anyone];
+
+    "submit-batch": SubmitBatch => Vec<Option<Receipt>>, ALL, [User];
+    "keys-batch": KeysBatch => Vec<trapdoor::FullReply>, TGC, [User];
+    "search-batch": SearchBatch => Vec<Found>,          CS, [User];
 }

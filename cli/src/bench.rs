@@ -5,6 +5,7 @@ mod chart;
 mod cohort;
 mod growth;
 mod hospital;
+mod keywords;
 mod lab;
 mod large;
 mod ledger;
@@ -72,6 +73,8 @@ enum Suite {
     Search,
     /// Finding patients in many small documents
     Cohort,
+    /// Studies' questions, with many codes or many events
+    Questions,
     /// What a long ledger and many users cost
     Growth,
     /// How long an amendment takes, and how long searches pause for it
@@ -167,6 +170,7 @@ impl Bench {
                 large::measure(run).await?;
             }
             Suite::Cohort => cohort::measure(run).await?,
+            Suite::Questions => keywords::measure(run).await?,
             Suite::Amend => amend::measure(run).await?,
             Suite::Hospital => hospital::measure(run, self.s3.as_deref()).await?,
             Suite::Policy => policy::measure(run).await?,

@@ -5,9 +5,10 @@
 //! `submit` fails without a refusal, the entry may still be committed later.
 
 use serde::Serialize;
-use tracedoor_api::{BATCH, Entries, Receipts, Submit};
+use tracedoor_api::{BATCH, Entries, Receipts, Submit, SubmitBatch};
 use tracedoor_config::{MemberId, Timestamp};
-use tracedoor_ledger::{Entry, EntryId, Height, Kind, Receipt, Refusal, entry::Period};
+use tracedoor_crypto::record::Record;
+use tracedoor_ledger::{Entry, EntryId, Header, Height, Kind, Receipt, Refusal, entry::Period};
 
 use crate::{Error, Failure, Fault, Network, NextStep, error::ensure};
 
@@ -190,6 +191,52 @@ impl Network {
         // It is committed either way, and an error would invite a second one.
         drop(Box::pin(self.confirm(receipt.header.height, task)).await);
         Ok(receipt)
+    }
+
+    /// Sends records together, and again while more of them commit. It gives the block of each that
+    /// is proved to be committed. Only [`Self::submit`] can tell what became of the others.
+    pub(crate) async fn submit_records(&self, records: Vec<Record>) -> Vec<Option<Header>> {
+        let mut blocks = vec![None; records.len()];
+        loop {
+            let open = Vec::from_iter((0..records.len()).filter(|at| blocks[*at].is_none()));
+            if open.is_empty() {
+                break;
+            }
+            let call = &SubmitBatch(open.iter().map(|at| records[*at].clone()).collect());
+            let mut fanout = self.fanout(None, |member| self.submit_records_to(member, call));
+            let Some((_, given)) = fanout.next(1).await else { break };
+            for (at, block) in open.into_iter().zip(given) {
+                block.iter().for_each(|_| self.progress().record_committed(records[at].id()));
+                blocks[at] = block;
+            }
+        }
+        if let Some(latest) = blocks.iter().flatten().max_by_key(|block| block.height) {
+            self.remember(latest).await;
+        }
+        blocks
+    }
+
+    /// The blocks of at least one of the records.
+    async fn submit_records_to(
+        &self,
+        member: MemberId,
+        call: &SubmitBatch,
+    ) -> Result<Vec<Option<Header>>, Fault> {
+        let receipts = self.call(member, Height(0), call).await?;
+        ensure(receipts.len() == call.0.len(), FALSE_RECEIPT)?;
+        ensure(receipts.iter().any(Option::is_some), FALSE_RECEIPT)?;
+        let mut certified = Vec::new();
+        for (record, receipt) in call.0.iter().zip(&receipts) {
+            let Some(Receipt { entry, path, header, certificate }) = receipt else { continue };
+            ensure(entry.id() == record.id().into(), FALSE_RECEIPT)?;
+            ensure(path.proves(entry.leaf(), &header.entries), FALSE_RECEIPT)?;
+            // Most of them share a block.
+            if !certified.contains(&header) {
+                self.certify(member, header, certificate, FALSE_RECEIPT).await?;
+                certified.push(header);
+            }
+        }
+        Ok(receipts.into_iter().map(|receipt| Some(receipt?.header)).collect())
     }
 
     /// On a member's mere word, a user could be made to give up every slot that it has.

@@ -21,6 +21,7 @@
 //! A search leaves one record on the ledger for each keyword, and gets a [`Grant`] for it, which holds
 //! that keyword's keys. [`User::search`] takes [`SimpleCriteria`], and [`User::gather`] is the same
 //! search for full [`Criteria`]. [`User::examine`] reads the matches for their patients and dates.
+//! A user that is [`keeping`](User::keeping) its keys in [`KeptKeys`] pays for each keyword only once.
 //!
 //! An [`Error`] says what happened, and its [`NextStep`] says what to do about it.
 //!
@@ -135,6 +136,6 @@ pub use tracer::{Case, KeywordList, Narrowed, Selection, Tracer};
 #[doc(hidden)]
 pub use user::SimpleCriteria as Question;
 pub use user::{
-    Allowance, Answer, Cohort, Criteria, Filter, Grant, Match, Patient, SearchOptions, Sighting,
-    SimpleCriteria, Tally, User,
+    Allowance, Answer, Cohort, Criteria, Filter, Grant, KeptKeys, Match, Patient, SearchOptions,
+    Sighting, SimpleCriteria, Tally, User,
 };

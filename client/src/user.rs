@@ -1,8 +1,8 @@
 //! [`User`], which obtains the keys for each keyword and then searches with them.
 //!
 //! Each keyword costs a record on the ledger, which cannot be taken back. So a search checks what it
-//! can before it makes the first record. Each record is sent in a session of its own and in a random
-//! order, so that neither shows how the keywords belong together.
+//! can before it makes the first record, and a user with [`KeptKeys`] makes one only for a keyword that
+//! has no current key. `keys.rs` gets the keys, and `find.rs` searches with them.
 
 mod answer;
 mod cohort;
@@ -14,8 +14,11 @@ mod examine;
 mod find;
 mod grant;
 mod hits;
+mod kept;
+mod keys;
 mod lookup;
 mod matches;
+mod obtain;
 mod paths;
 mod places;
 mod postings;
@@ -24,29 +27,31 @@ mod quota;
 mod reading;
 mod save;
 mod searched;
+mod sessions;
 mod shares;
 mod spool;
 mod withholding;
 
 use std::sync::{Arc, atomic::Ordering};
 
-use futures::{FutureExt, StreamExt, TryStreamExt};
-use rand::{rngs::OsRng, seq::SliceRandom};
-use tracedoor_config::{Home, Role};
-use tracedoor_crypto::{Keyword, VocabularyKey};
+use futures::FutureExt;
+use tracedoor_config::Home;
+use tracedoor_crypto::{Keyword, VocabularyKey, reg::UserKey};
 
 pub use answer::{Answer, Match};
 pub use cohort::{Cohort, Filter, Patient, Sighting, Tally};
 pub use criteria::{Criteria, SimpleCriteria};
 pub use grant::Grant;
+pub use kept::KeptKeys;
 pub use quota::Allowance;
 
 use self::{
     context::SearchContext,
+    criteria::CompiledCriteria,
     find::KeyedCriteria,
+    keys::SearchKeys,
     preflight::{Purpose, Ready},
     quota::Count,
-    searched::Searched,
 };
 use crate::{Error, Network, Options, Stage, project::ProjectRef};
 
@@ -74,6 +79,8 @@ pub struct User {
     vocabulary: VocabularyKey,
     network: Network,
     count: Arc<Count>,
+    key: UserKey,
+    kept: Option<KeptKeys>,
 }
 
 impl User {
@@ -81,8 +88,21 @@ impl User {
     pub fn new(home: &Home, options: &Options) -> Result<Self, Error> {
         let vocabulary = home.user()?.vocabulary.clone();
         crate::profile::EnrolmentFile::check_vocabulary(home, &vocabulary)?;
-        let count = Arc::new(Count::new(home.dir(), &home.user()?.key));
-        Ok(Self { vocabulary, network: Network::new(home, options)?, count })
+        let key = home.user()?.key.clone();
+        let count = Arc::new(Count::new(home.dir(), &key));
+        Ok(Self { vocabulary, network: Network::new(home, options)?, count, key, kept: None })
+    }
+
+    /// The same user, whose searches by keyword use these keys and add their new ones to them. A search
+    /// then makes a record only for a keyword that has no key, or whose key cannot open the latest uploads.
+    #[must_use]
+    pub fn keeping(self, keys: KeptKeys) -> Self {
+        Self { kept: Some(keys), ..self }
+    }
+
+    /// The keys that it is [`keeping`](Self::keeping), if any.
+    pub fn kept_keys(&self) -> Option<&KeptKeys> {
+        self.kept.as_ref()
     }
 
     /// The network, as this user sees it.
@@ -115,12 +135,13 @@ impl User {
         project: Option<&ProjectRef>,
         keyword: &Keyword,
     ) -> Result<(Grant, Option<u32>), Error> {
-        let Ready { view, network, catalogue } =
+        let Ready { view, network, catalogue, .. } =
             Box::pin(self.network.unlinked().preflight(Purpose::Keys(project))).await?;
         let context = SearchContext::new(&network, &self.count, 1, catalogue).await?;
-        let granted = context.grant(&network, self.vocabulary.omega(keyword));
+        let omega = self.vocabulary.omega(keyword);
+        let granted = context.grant(&network, &omega, None);
         let counted = Box::pin(network.count_readers(view.height())).map(Ok);
-        let ((grant, _), ()) =
+        let (grant, ()) =
             tokio::try_join!(granted, counted).map_err(|error| context.explain(error))?;
         Ok((grant, network.readership().map(|readership| readership.readers())))
     }
@@ -143,53 +164,30 @@ impl User {
         criteria: &Criteria<Keyword>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        let (keywords, mut compiled) = criteria.compile(Keyword::eq)?;
+        let (keywords, mut compiled) = criteria.compile(Keyword::clone)?;
         compiled.keywords = keywords.iter().map(|keyword| Some(Keyword::clone(keyword))).collect();
-        let network = self.network.unlinked();
         let lies = self.network.lies();
-        let meter = network.progress().begin(Stage::Searching, Some(2 * keywords.len() as u64));
+        let steps = 2 * keywords.len() as u64;
+        let meter = self.network.progress().begin(Stage::Searching, Some(steps));
         let progress = |steps| drop(meter.add(steps));
-        let Ready { view, network, mut catalogue } =
-            Box::pin(network.preflight(Purpose::Search(criteria, options))).await?;
+        let mut keys = SearchKeys::new(self, criteria, &keywords, options);
+        let ready = keys.complete(&progress).await?;
+        compiled.owners = criteria.owners_in(&ready.catalogue, &ready.searched())?;
+        let answer = self.find(ready, &keys.grants(), &compiled, options, &progress).await?;
+        Ok(Answer { records: keys.records(), ..self.unless_lied_to(lies, answer) })
+    }
 
-        if !criteria.owners.is_empty() {
-            // A mistyped name must cost no record.
-            if catalogue.mark() != view.catalogue() {
-                catalogue = network.catalogue(view.catalogue()).await?.into();
-            }
-            compiled.owners =
-                criteria.owners_in(&catalogue, &Searched::by(&network, &catalogue))?;
-        }
-
-        // In no order that the keywords, or the way they were typed, would give.
-        let omegas = keywords.iter().map(|keyword| self.vocabulary.omega(keyword));
-        let mut omegas = Vec::from_iter(omegas.enumerate());
-        omegas.shuffle(&mut OsRng);
-        let context = SearchContext::new(&network, &self.count, omegas.len(), catalogue).await?;
-        let (places, omegas): (Vec<_>, Vec<_>) = omegas.into_iter().unzip();
-        let grants = futures::stream::iter(omegas)
-            .map(|omega| async {
-                context.grant(&network.unlinked(), omega).await.inspect(|_| progress(1))
-            })
-            .buffered(4)
-            .try_collect::<Vec<_>>();
-        let counted = Box::pin(network.count_readers(view.height())).map(Ok);
-        let (grants, ..) = tokio::try_join!(grants, context.catalogue(view.catalogue()), counted)
-            .map_err(|error| context.explain(error))?;
-        // Those who answered may have been behind. A new record's block follows every upload.
-        let latest = grants.iter().map(|(_, mark)| *mark).max_by_key(|mark| mark.count);
-        let catalogue = context.catalogue(latest.unwrap_or_default()).await?;
-        let mut grants: Vec<_> = places.into_iter().zip(&grants).collect();
-        grants.sort_unstable_by_key(|(place, _)| *place);
-        let grants: Vec<_> = grants.into_iter().map(|(_, (grant, _))| grant).collect();
-        let keyed = KeyedCriteria {
-            vocabulary: &self.vocabulary,
-            grants: &grants,
-            compiled: &compiled,
-            progress: &progress,
-        };
-        let answer = network.find(keyed, options, catalogue).await?;
-        Ok(network.finish(lies, answer))
+    /// How many records [`Self::gather`] would make now. This makes none. It fails as that search
+    /// would if the user is no reader of the project, or if an owner is unknown.
+    pub async fn would_make(
+        &self,
+        criteria: &Criteria<Keyword>,
+        options: SearchOptions,
+    ) -> Result<usize, Error> {
+        let (keywords, _) = criteria.compile(Keyword::clone)?;
+        let mut keys = SearchKeys::new(self, criteria, &keywords, options);
+        keys.take_kept().await?;
+        Ok(keys.missing().len())
     }
 
     /// Searches with keys from earlier, and leaves no new record. A storage server can tell that
@@ -208,7 +206,7 @@ impl User {
         criteria: &Criteria<Grant>,
         options: SearchOptions,
     ) -> Result<Answer, Error> {
-        let (grants, mut compiled) = criteria.compile(|a, b| a.record() == b.record())?;
+        let (grants, mut compiled) = criteria.compile(Grant::record)?;
         let network = self.network.unlinked();
         let lies = self.network.lies();
         if grants.iter().any(|grant| grant.chain_id != network.genesis().chain()) {
@@ -221,49 +219,47 @@ impl User {
             ));
         }
         let network = network.with_saved_keys(grants.iter().map(|grant| grant.block.clone()));
-        let view = network.survey_even_if_stale(options.verify.then_some(Role::Cs)).await?;
-        let stale = match network.require_fresh(&view) {
-            Err(error) if !options.partial => return Err(error),
-            fresh => fresh.is_err(),
-        };
-        network.credential().await?;
-        let catalogue = network.catalogue(view.catalogue()).await?;
+        let mut ready = network.without_records(options).await?;
         if let Some(wanted) = &criteria.project
-            && Some(network.find_project(&catalogue, wanted)?.id) != project
+            && Some(ready.network.find_project(&ready.catalogue, wanted)?.id) != project
         {
             return Err(Error::invalid(
                 "the saved key is not for that project: name no project, or make a key in that one",
             ));
         }
-        let network = match project {
-            Some(id) => Box::pin(network.enter_project(&view, &catalogue, &id.into())).await?,
-            None => network,
-        };
-        let searched = Searched::by(&network, &catalogue);
-        let doubtful = searched::parent_names(&catalogue, &searched.holders, |_| stale);
-        compiled.owners = criteria.owners_in(&catalogue, &searched)?;
-        let keyed = KeyedCriteria {
-            vocabulary: &self.vocabulary,
-            grants: &grants,
-            compiled: &compiled,
-            progress: &|_| {},
-        };
-        let found = network.find(keyed, options, catalogue.into());
-        let counted = Box::pin(network.count_readers(view.height())).map(Ok);
-        let (answer, ()) = tokio::try_join!(found, counted)?;
-        let answer = network.finish(lies, answer);
-        Ok(if stale { Answer { verified: false, incomplete: doubtful, ..answer } } else { answer })
-    }
-}
-
-impl Network {
-    /// Adds what is known only at the end of a search. An answer is not verified if more lies have
-    /// been caught than at its start.
-    fn finish(&self, lies_at_start: u64, answer: Answer) -> Answer {
-        Answer {
-            verified: answer.verified && self.lies() == lies_at_start,
-            readers: self.readership().map(|readership| readership.readers()),
-            ..answer
+        if let Some(id) = project {
+            ready.enter(&id.into()).await?;
         }
+        compiled.owners = criteria.owners_in(&ready.catalogue, &ready.searched())?;
+        let answer = self.find(ready, &grants, &compiled, options, &|_| {}).await?;
+        Ok(self.unless_lied_to(lies, answer))
+    }
+
+    /// Searches with keys that are at hand, and counts the project's readers meanwhile.
+    async fn find(
+        &self,
+        ready: Ready,
+        grants: &[&Grant],
+        compiled: &CompiledCriteria,
+        options: SearchOptions,
+        progress: &(dyn Fn(u64) + Sync),
+    ) -> Result<Answer, Error> {
+        let holders = ready.searched().holders;
+        let Ready { view, network, catalogue, is_stale } = ready;
+        let keyed = KeyedCriteria { vocabulary: &self.vocabulary, grants, compiled, progress };
+        let found = network.find(keyed, options, catalogue.clone());
+        let counted = Box::pin(network.count_readers(view.height())).map(Ok);
+        let (mut answer, ()) = tokio::try_join!(found, counted)?;
+        answer.readers = network.readership().map(|readership| readership.readers());
+        if is_stale {
+            answer.verified = false;
+            answer.incomplete = searched::parent_names(&catalogue, &holders, |_| true);
+        }
+        Ok(answer)
+    }
+
+    /// An answer is not verified if more lies have been caught than at its search's start.
+    fn unless_lied_to(&self, lies_at_start: u64, answer: Answer) -> Answer {
+        Answer { verified: answer.verified && self.network.lies() == lies_at_start, ..answer }
     }
 }

@@ -1,6 +1,7 @@
 //! Each test mounts an attack that works on the paper as printed, or on an easy slip in building
 //! it, and sees it fail. `docs/protocol.md` explains them.
 
+mod batches;
 mod issuers;
 mod policy;
 mod projects;

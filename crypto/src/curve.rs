@@ -22,10 +22,10 @@ pub(crate) fn g_hat() -> G2Affine {
 pub(crate) struct Pairing(pub(crate) Secret<blst_fp12>);
 
 impl Pairing {
-    /// `∏ e(p, q)` over at most six pairs, with one Miller loop and one final exponentiation.
+    /// `∏ e(p, q)` over at most seven pairs, with one Miller loop and one final exponentiation.
     pub(crate) fn product(pairs: impl IntoIterator<Item = (G1Affine, G2Affine)>) -> Self {
-        let mut ps = Secret::new([blst_p1_affine::default(); 6]);
-        let mut qs = Secret::new([blst_p2_affine::default(); 6]);
+        let mut ps = Secret::new([blst_p1_affine::default(); 7]);
+        let mut qs = Secret::new([blst_p2_affine::default(); 7]);
         let mut n = 0;
         for (p, q) in pairs {
             // A prover can steer a verifier to the identity, which the shared loop gets wrong.

@@ -102,6 +102,7 @@ labels! {
     RecordId = "record/id",
     Serial = "record/serial",
     SlotOrder = "record/slot-order",
+    KeptKeyName = "user/kept-key-name",
 
     HeadS = "head/s",
     HeadS1 = "head/s1",

@@ -27,6 +27,24 @@ pub struct KeyDomain {
     pub period: Option<KeyPeriod>,
 }
 
+/// What one key is good for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum KeyUse {
+    /// Finding documents, in a project or in the pool.
+    Search(Option<ProjectId>),
+    Open(KeyDomain),
+}
+
+impl KeyUse {
+    /// The `û` that such a key is under.
+    pub(crate) fn base(self, chain: ChainId) -> G2Affine {
+        match self {
+            Self::Search(project) => *KeyDomain { project, period: None }.search_base(chain),
+            Self::Open(domain) => *domain.open_base(chain),
+        }
+    }
+}
+
 /// Each generator takes a hash to the curve, so it is made once for a segment, not for each head.
 impl KeyDomain {
     /// `û_search`, which is the same in every period.

@@ -125,6 +125,11 @@ impl Bases {
         &self.g0 * *s + &self.g1 * (*omega.0 * s)
     }
 
+    /// `g0^s` and `g1^s`.
+    pub(crate) fn h_parts(&self, s: &Scalar) -> [G1Projective; 2] {
+        [&self.g0 * *s, &self.g1 * *s]
+    }
+
     /// `Ĥ(ω)^s = (ĝ0·ĝ1^ω)^s`.
     pub(crate) fn h_hat(&self, omega: &Omega, s: &Scalar) -> G2Projective {
         &self.g0_hat * *s + &self.over_g1_hat * -(*omega.0 * s)

@@ -16,7 +16,7 @@ use crate::{
     registry::Point,
     setup::{ChainId, System},
     trace::{GoodShare, Target, TracerKey},
-    trapdoor::{KeyShare, KeywordKeys, OpenIssuer, OpenShare, Opener, Query, TgcKey, Trapdoor},
+    trapdoor::{KeyIssuer, KeyShare, KeywordKeys, OpenShare, Opener, Query, TgcKey, Trapdoor},
 };
 
 pub fn rng(seed: u64) -> StdRng {
@@ -127,7 +127,7 @@ impl Consortium {
         periods: &[KeyPeriod],
         rng: &mut impl Rng,
     ) -> OpenShare {
-        let issuer = OpenIssuer::new(tgc.clone(), self.system.chain);
+        let issuer = KeyIssuer::new(tgc.clone(), self.system.chain);
         let record = self.validate(query.record());
         query
             .unblind_openers(tgc.index, periods, &issuer.issue(&record.unwrap(), periods, rng))

@@ -8,6 +8,8 @@
 
 pub mod paillier;
 
+mod batch;
+mod check;
 mod key;
 mod one_round;
 mod openers;
@@ -15,23 +17,27 @@ mod openers;
 use std::collections::BTreeMap;
 
 use blstrs::{G1Affine, Scalar};
+use ff::Field;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+pub use batch::{BatchShare, FullReply, combine_batch};
+pub use check::{Claim, all_hold};
 pub(crate) use key::Key;
 pub use key::{Opener, Trapdoor};
 pub use one_round::Reply;
 pub(crate) use openers::UncheckedKey;
-pub use openers::{OpenIssuer, OpenReply, OpenShare};
+pub use openers::{KeyIssuer, OpenReply, OpenShare};
 
 use crate::{
     Error, Omega, Rng, ShareIndex,
     curve::{G1, g},
+    hash::{Digest, Hasher, Label},
     period::{KeyDomain, KeyPeriod},
-    project::ReaderCredential,
+    project::{ProjectId, ReaderCredential},
     quota::Turn,
     record::{Elements, Record},
-    reg::Credential,
+    reg::{Credential, UserKey},
     secret::Secret,
     setup::{ChainId, System},
     wire::Checked,
@@ -136,6 +142,16 @@ impl Query {
         KeyDomain { project: self.record.project(), period }
     }
 
+    /// What keys that are issued for it must be.
+    fn claim<'a>(&'a self, keys: &'a KeywordKeys) -> Claim<'a> {
+        Claim { keys, omega: &self.omega, project: self.record.project() }
+    }
+
+    /// Its keyword.
+    pub fn omega(&self) -> &Omega {
+        &self.omega
+    }
+
     /// The record to put on the ledger.
     pub fn record(&self) -> &Record {
         &self.record
@@ -150,46 +166,60 @@ impl Query {
         shares: &[KeyShare],
         rng: &mut impl Rng,
     ) -> Result<KeywordKeys, Error> {
-        let alpha = &system.params.alpha;
-        let weights = alpha.weights(&shares.iter().map(KeyShare::index).collect::<Vec<_>>())?;
-        let search = Key::weighted(shares.iter().map(|share| &share.search), &weights);
-        let open = Key::weighted(shares.iter().map(|share| &share.open), &weights);
+        let attempt = |shares: &[KeyShare], weights: &[Scalar], a| {
+            let keys = self.sum_shares(shares, weights)?;
+            check::all_hold_under(a, system, &[self.claim(&keys)], rng).then_some(keys)
+        };
+        combine_or_blame(system, shares, KeyShare::index, attempt)
+    }
 
-        let dated = |period: &KeyPeriod| {
+    /// The keys, not yet tried. There are none if a period's key has a bad point.
+    fn sum_shares(&self, shares: &[KeyShare], weights: &[Scalar]) -> Option<KeywordKeys> {
+        let dated = |(period, _): (&KeyPeriod, _)| {
             let given = shares.iter().filter_map(|share| share.periods.get(period));
-            let sum = Key::weighted(given.map(|unchecked| &unchecked.0), &weights);
-            Some((*period, self.check_and_unblind(UncheckedKey(sum))?))
+            let sum = Key::weighted(given.map(|unchecked| &unchecked.0), weights);
+            Some((*period, Opener(self.check_and_unblind(UncheckedKey(sum))?)))
         };
-        let listed = Vec::from_iter(shares.iter().take(1).flat_map(|share| share.periods.keys()));
-        let periods: Option<BTreeMap<_, _>> = listed.par_iter().copied().map(dated).collect();
-        let open_base = |period| *self.domain(period).open_base(system.chain);
-        let all = rayon::iter::once(None).chain(listed.par_iter().map(|period| Some(**period)));
-        let bases: Vec<_> = all.map(open_base).collect();
-        let search_base = self.domain(None).search_base(system.chain);
+        Some(KeywordKeys {
+            trapdoor: Trapdoor(Key::weighted(shares.iter().map(|share| &share.search), weights)),
+            opener: Opener(Key::weighted(shares.iter().map(|share| &share.open), weights)),
+            periods: shares.first()?.periods.par_iter().map(dated).collect::<Option<_>>()?,
+        })
+    }
+}
 
-        // The search key is checked on its own. A TGC that is also a storage server could otherwise
-        // fold an open key into it, be sent the result, and read documents.
-        let mut work = |search: &Key, open: &Key, periods: &BTreeMap<_, _>, a| {
-            let open = Vec::from_iter([open].into_iter().chain(periods.values()));
-            search.works(system, &self.omega, a, &search_base, rng)
-                && Key::all_work(&open, system, &self.omega, a, &bases, rng)
-        };
-        if let Some(periods) = periods.filter(|periods| work(&search, &open, periods, *alpha.key)) {
-            let periods = periods.into_iter().map(|(period, key)| (period, Opener(key))).collect();
-            return Ok(KeywordKeys { trapdoor: Trapdoor(search), opener: Opener(open), periods });
-        }
-        for share in shares {
-            let own = share
-                .periods
-                .par_iter()
-                .map(|(p, key)| Some((*p, self.check_and_unblind(key.clone())?)));
-            let own = own.collect::<Option<_>>();
-            let a = alpha.share(share.index)?;
-            if !own.is_some_and(|own| work(&share.search, &share.open, &own, a)) {
-                return Err(Error::Share(share.index));
-            }
-        }
-        // Good shares make a good key, unless the parameters are not from an honest ceremony.
-        Err(Error::Proof)
+/// Tries the shares together under `A`. If that fails, it tries each alone under its `A_i`, to name
+/// the TGC at fault. `attempt` is given the shares, their weights and that public key.
+fn combine_or_blame<S, T>(
+    system: &System,
+    shares: &[S],
+    index: impl Fn(&S) -> ShareIndex,
+    mut attempt: impl FnMut(&[S], &[Scalar], G1Affine) -> Option<T>,
+) -> Result<T, Error> {
+    let alpha = &system.params.alpha;
+    let weights = alpha.weights(&Vec::from_iter(shares.iter().map(&index)))?;
+    if let Some(keys) = attempt(shares, &weights, *alpha.key) {
+        return Ok(keys);
+    }
+    for share in shares {
+        let a = alpha.share(index(share))?;
+        attempt(std::slice::from_ref(share), &[Scalar::ONE], a)
+            .ok_or(Error::Share(index(share)))?;
+    }
+    // Good shares make a good key, unless the parameters are not from an honest ceremony.
+    Err(Error::Proof)
+}
+
+impl UserKey {
+    /// The name under which this user keeps a keyword's keys. Nobody else can test a guess on it.
+    pub fn kept_key_name(
+        &self,
+        chain: ChainId,
+        project: Option<ProjectId>,
+        omega: &Omega,
+    ) -> Digest {
+        let key = Hasher::new(Label::KeptKeyName).element(&*self.0).key();
+        let name = Hasher::keyed(&key, Label::KeptKeyName).put(chain).element(&*omega.0);
+        project.iter().fold(name, Hasher::put).finish()
     }
 }

@@ -70,6 +70,18 @@ pub fn copy_warning(user: &User) -> Option<&'static str> {
     )
 }
 
+pub fn damaged_keys_warning(user: &User) -> Option<String> {
+    let damaged = user.kept_keys()?.damaged();
+    let first = damaged.first()?.display();
+    Some(match damaged.len() - 1 {
+        0 => format!("\"{first}\" held no sound key, so its keyword takes a new record"),
+        more => format!(
+            "\"{first}\" and {} held no sound key, so their keywords take new records",
+            super::count(more, "other file")
+        ),
+    })
+}
+
 pub fn liars(network: &Network) -> Vec<String> {
     let all = network.misconduct().into_iter();
     all.map(|it| format!("{} misbehaved: {}. Tell the other members", it.member, it.fault))

@@ -16,7 +16,7 @@ pub mod uploads;
 mod wording;
 
 pub use advice::Typed;
-pub use context::{HomeContext, copy_warning, join, liars};
+pub use context::{HomeContext, copy_warning, damaged_keys_warning, join, liars};
 pub use outcome::{Outcome, Remark};
 pub use question_outcome::QuestionOutcome;
 pub use question_task::QuestionTask;

@@ -245,6 +245,7 @@ impl Serialize for Outcome {
         let answer = &self.answer;
         let owners = self.by_owner();
         map.serialize_entry("records", &answer.records)?;
+        map.serialize_entry("used_records", &answer.used_records)?;
         map.serialize_entry("project", &answer.project)?;
         map.serialize_entry("readers", &answer.readers)?;
         if !self.counts_only {

@@ -128,6 +128,7 @@ impl Serialize for QuestionOutcome {
         map.serialize_entry("readers", &answer.readers)?;
         map.serialize_entry("height", &answer.height)?;
         map.serialize_entry("records", &answer.records)?;
+        map.serialize_entry("used_records", &answer.used_records)?;
         if !self.counts_only {
             let entry = |one: &Patient| {
                 json!({

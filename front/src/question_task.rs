@@ -24,9 +24,14 @@ impl QuestionTask {
         Self { question, search, keeps_events }
     }
 
-    /// How many it will put on the ledger.
+    /// The most records that it can put on the ledger.
     pub fn records(&self) -> Result<usize, Error> {
         self.search.records()
+    }
+
+    /// How many records it would make now, with the keys that the user keeps.
+    pub async fn would_make(&self, user: &User) -> Result<usize, Error> {
+        self.search.would_make(user).await
     }
 
     /// What may be a mistake in its codes.

@@ -78,9 +78,18 @@ impl SearchTask {
         self.conditions.iter().flat_map(|one| &one.keywords)
     }
 
-    /// How many it will put on the ledger.
+    /// The most records that it can put on the ledger.
     pub fn records(&self) -> Result<usize, Error> {
         if self.keys.is_empty() { self.by_keyword().records() } else { Ok(0) }
+    }
+
+    /// How many records it would make now, with the keys that the user keeps.
+    pub async fn would_make(&self, user: &User) -> Result<usize, Error> {
+        if self.keys.is_empty() {
+            user.would_make(&self.by_keyword(), self.options).await
+        } else {
+            Ok(0)
+        }
     }
 
     /// What looks like a mistake in its keywords.
@@ -203,6 +212,12 @@ impl SearchTask {
         for owner in answer.ended.iter().map(Name::as_str) {
             all.push(format!(
                 "the contribution of {owner} to this project has ended, so its documents were not searched: ask that owner to extend it"
+            ));
+        }
+        if self.options.unlisted && answer.newer > 0 {
+            all.push(format!(
+                "a new key period began during this search, so {} could not be read: ask again",
+                count(answer.newer, "newer document")
             ));
         }
         if !self.patients {

@@ -1,6 +1,7 @@
 //! The HTTPS API: from bytes on a socket to a typed call by a known caller, and back.
 
 pub(crate) mod access;
+pub(crate) mod batch;
 mod caller;
 mod connections;
 mod dispatcher;

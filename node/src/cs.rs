@@ -110,7 +110,10 @@ impl Cs {
         blocking(move || loader.inventory.write().follow(loader.context.store())).await?;
         routes.call(&this, Self::may_upload).call(&this, Self::upload).call(&this, Self::holds);
         routes.call(&this, Self::search).call(&this, Self::titles).call(&this, Self::copies);
-        routes.call(&this, Self::search_hinted).call(&this, Self::hint);
+        routes
+            .call(&this, Self::search_hinted)
+            .call(&this, Self::search_batch)
+            .call(&this, Self::hint);
         routes.call(&this, Self::hinted).call(&this, Self::give_hints);
         routes.call(&this, Self::keep_journal).call(&this, Self::journals);
         routes.stream(&this, Self::journal).call(&this, Self::voided_copies);

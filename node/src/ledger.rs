@@ -5,11 +5,12 @@ mod waits;
 
 use std::sync::Arc;
 
+use futures::future::join_all;
 use parking_lot::Mutex;
 use serde::Serialize;
 use tracedoor_api::{
-    BATCH, Blocks, CataloguePage, Entries, Greeting, Hello, LatestEpoch, Listing, Lookup, Readers,
-    ReadersPage, Receipts, Submit,
+    BATCH, Blocks, CataloguePage, Entries, Greeting, Hello, KEYWORD_BATCH, LatestEpoch, Listing,
+    Lookup, Readers, ReadersPage, Receipts, Submit, SubmitBatch,
 };
 use tracedoor_client::Failure;
 use tracedoor_config::Timestamp;
@@ -43,7 +44,7 @@ impl Ledger {
             submitted: Waits::new(),
             begun: Mutex::default(),
         });
-        routes.call(this, Self::hello).call(this, Self::submit);
+        routes.call(this, Self::hello).call(this, Self::submit).call(this, Self::submit_batch);
         routes.call(this, Self::epoch).call(this, Self::catalogue).call(this, Self::entries);
         routes.call(this, Self::project_records);
         routes.call(this, Self::receipts).call(this, Self::blocks).call(this, Self::lookup);
@@ -65,6 +66,24 @@ impl Ledger {
 
     async fn submit(self: Arc<Self>, request: Request<Submit>) -> Result<Receipt, Failure> {
         let Submit(entry) = request.call;
+        self.commit(entry).await
+    }
+
+    async fn submit_batch(
+        self: Arc<Self>,
+        request: Request<SubmitBatch>,
+    ) -> Result<Vec<Option<Receipt>>, Failure> {
+        let SubmitBatch(records) = request.call;
+        at_most(&records, KEYWORD_BATCH)?;
+        let outcomes = join_all(records.into_iter().map(|it| self.commit(it.into()))).await;
+        match outcomes.first() {
+            Some(Err(failure)) if outcomes.iter().all(Result::is_err) => Err(failure.clone()),
+            _ => Ok(outcomes.into_iter().map(Result::ok).collect()),
+        }
+    }
+
+    /// Waits a moment for an entry to be committed.
+    async fn commit(&self, entry: Entry) -> Result<Receipt, Failure> {
         let context = &self.context;
         // It would be refused, and its maker could not yet make another.
         if entry.kind() == Kind::Query && context.store().chain().docket().epoch_is_due() {

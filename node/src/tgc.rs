@@ -14,18 +14,19 @@ use std::{
 
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
-use tracedoor_api::{Keys, OpenKeys};
+use tracedoor_api::{Keys, KeysBatch, OpenKeys};
 use tracedoor_client::Failure;
 use tracedoor_consensus::Committed;
 use tracedoor_crypto::{
+    period::KeyPeriod,
     record::RecordId,
     record_validation::ValidRecord,
-    trapdoor::{OpenIssuer, OpenReply, Reply, TgcKey, paillier::PaillierKey},
+    trapdoor::{FullReply, KeyIssuer, OpenReply, Reply, TgcKey, paillier::PaillierKey},
 };
 use tracedoor_ledger::Facts;
 
 use crate::{
-    api::{Request, Routes, access},
+    api::{Request, Routes, access, batch},
     context::Context,
     error::storage,
     lane::Lane,
@@ -39,7 +40,7 @@ const RECORDS_COUNTED: usize = 1 << 14;
 pub(crate) struct Tgc {
     context: Arc<Context>,
     key: TgcKey,
-    openers: OpenIssuer,
+    issuer: KeyIssuer,
     lane: Lane,
     repeats: Lane,
     asked: Mutex<RequestCounts>,
@@ -56,11 +57,11 @@ impl Tgc {
         let lane = Lane::per_core(256);
         let repeats = Lane::new(1, 2);
         let asked = Mutex::default();
-        let openers = OpenIssuer::new(key.clone(), context.genesis.chain());
-        let this = Arc::new(Self { context: context.clone(), key, openers, lane, repeats, asked });
+        let issuer = KeyIssuer::new(key.clone(), context.genesis.chain());
+        let this = Arc::new(Self { context: context.clone(), key, issuer, lane, repeats, asked });
         routes.call(&this, Self::open_keys);
         match paillier {
-            None => drop(routes.call(&this, Self::keys)),
+            None => drop(routes.call(&this, Self::keys).call(&this, Self::keys_batch)),
             Some(paillier) => offers::Offers::start(this, paillier, routes),
         }
     }
@@ -71,18 +72,38 @@ impl Tgc {
         reply.await.inspect(|_| self.context.metrics.issued())
     }
 
-    /// The periods are this ledger's, as of the record's block: however late it is asked, no later one.
     async fn open_keys(self: Arc<Self>, request: Request<OpenKeys>) -> Result<OpenReply, Failure> {
         let OpenKeys(id) = request.call;
         let this = self.clone();
         self.on_the_record(id, move |_, record, _| {
-            let store = this.context.store();
-            let at = store.location(id.into()).map_err(storage)?.ok_or(Failure::NotCommitted)?;
-            let policy = store.chain().terms().at(at.height).policy;
-            let periods = policy.due(at.time, store.periods_in(record.project()).map_err(storage)?);
-            Ok(this.openers.issue(record, &periods, &mut OsRng))
+            Ok(this.issuer.issue(record, &this.due(record)?, &mut OsRng))
         })
         .await
+    }
+
+    async fn keys_batch(
+        self: Arc<Self>,
+        request: Request<KeysBatch>,
+    ) -> Result<Vec<FullReply>, Failure> {
+        let KeysBatch(ids) = request.call;
+        let answer = |id| {
+            let this = self.clone();
+            self.on_the_record(id, move |_, record, _| {
+                let reply = this.issuer.issue_all(record, &this.due(record)?, &mut OsRng);
+                this.context.metrics.issued();
+                Ok(reply)
+            })
+        };
+        batch::answer_first(ids, answer).await
+    }
+
+    /// The periods are this ledger's, as of the record's block: however late it is asked, no later one.
+    fn due(&self, record: &ValidRecord) -> Result<Vec<KeyPeriod>, Failure> {
+        let store = self.context.store();
+        let at = store.location(record.id().into()).map_err(storage)?;
+        let at = at.ok_or(Failure::NotCommitted)?;
+        let policy = store.chain().terms().at(at.height).policy;
+        Ok(policy.due(at.time, store.periods_in(record.project()).map_err(storage)?))
     }
 
     /// The only way to the key. `work` is also told whether this record has been asked for often.

@@ -162,12 +162,12 @@ fn a_cohort_is_saved_by_patient_and_no_server_is_asked_for_just_its_documents() 
 #[test]
 fn a_mistake_costs_no_record_and_a_large_question_says_what_it_costs() {
     let net = clinics();
-    net.write("many.txt", String::from_iter((0..257).map(|n| format!("c{n}\n"))));
+    net.write("many.txt", String::from_iter((0..4097).map(|n| format!("c{n}\n"))));
     let mistakes = [
         ("--owner elk", "choose among \"elm\", \"oak\""),
         ("--since 2021 --until 2020", "swap them"),
         ("--group @absent.txt", "absent.txt"),
-        ("--group @many.txt", "up to 256 keywords"),
+        ("--group @many.txt", "up to 4096 keywords"),
         ("--table oak.csv", "oak.csv"),
     ];
     for (flags, cause) in mistakes {

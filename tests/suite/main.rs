@@ -20,6 +20,7 @@ mod faults;
 #[cfg(target_os = "linux")]
 mod importing;
 mod interruptions;
+mod keys;
 mod newer;
 mod objects;
 mod operating;

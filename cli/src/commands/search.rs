@@ -1,4 +1,5 @@
 mod advice;
+mod cost;
 mod group;
 mod outcome;
 mod question;
@@ -15,7 +16,7 @@ use tracedoor_client::{
 use tracedoor_config::files;
 use tracedoor_front::{self as front, Front, SearchTask};
 
-use self::group::Group;
+use self::{cost::Estimate, group::Group};
 use super::keywords::{KeywordArg, any_of};
 use crate::{
     common::Common,
@@ -32,7 +33,7 @@ use crate::{
   tracedoor search \"viral sinusitis\" --out found/
   tracedoor search --any sepsis --any \"septic shock\" --not Patient/123 --verify
   tracedoor search --patients 'E11*' --group @metformin.txt --not 'N18*' --since 2020
-  tracedoor search --question bleeding.json --table patients.csv")]
+  tracedoor search --question bleeding.json --keys keys/ --table patients.csv")]
 pub(crate) struct Search {
     /// A document must have all of these. Here and below, @FILE stands for the codes of a value set
     #[arg(value_name = "KEYWORD", group = "what")]
@@ -56,6 +57,13 @@ pub(crate) struct Search {
     /// With --question, write the cohort's events to this new CSV file
     #[arg(long, value_name = "FILE", requires = "question", conflicts_with_all = ["keywords", "any", "group", "trapdoor"])]
     events: Option<PathBuf>,
+    /// Use the keys in this folder, and save new ones there. Only a keyword that has no current key
+    /// then leaves a record. The keys open documents, so keep the folder private
+    #[arg(long, value_name = "DIR", conflicts_with = "trapdoor")]
+    keys: Option<PathBuf>,
+    /// Say how many records this search would make, and do not search
+    #[arg(long)]
+    dry_run: bool,
     /// Search this project, of which you are a reader, and not the pool. A saved key knows its project
     #[arg(long, value_name = "P")]
     project: Option<ProjectRef>,
@@ -119,6 +127,7 @@ pub(crate) struct Trapdoor {
 
 fn with_warnings<T>(user: &User, outcome: T) -> T {
     front::copy_warning(user).iter().for_each(output::warn);
+    front::damaged_keys_warning(user).iter().for_each(output::warn);
     output::naming_liars(user.network(), outcome)
 }
 
@@ -144,13 +153,22 @@ impl Search {
             return self.run_question(common, path).await;
         }
         let options = common.options();
-        let user = User::new(&common.home()?, &options)?;
+        let user = self.user(common, &options)?;
         let task = self.task()?;
         task.prepare()?.iter().for_each(output::warn);
         self.table.as_deref().map(files::check_creatable).transpose()?;
-        advice::before_spending(&task.doubts(), task.records()?).await;
+        let estimate = Estimate {
+            doubts: task.doubts(),
+            most: task.records()?,
+            would_make: task.would_make(&user),
+        };
+        if self.dry_run {
+            return estimate.dry_run(common, &options, &user).await;
+        }
         let search = async {
+            estimate.announce(&user).await?;
             let mut found = with_warnings(&user, task.run(&user).await)?;
+            cost::add_earlier_records(&options, &mut found.answer);
             found.warnings.iter().for_each(output::warn);
             found.counts_only = self.count;
             // A table that cannot be written must not hide what was found.
@@ -175,7 +193,7 @@ impl Search {
         filter.until = self.until;
         filter.kinds = self.kind.clone();
         filter.statuses = self.status.clone();
-        filter.out = self.out.clone();
+        filter.out = self.out.clone().filter(|_| !self.dry_run);
         filter.patient_column = self.patient_column.clone();
         filter.date_column = self.date_column.clone();
         options.verify = self.verify;

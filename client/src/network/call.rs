@@ -30,6 +30,8 @@ use crate::{
     retry::{Decision, Layer, decide},
 };
 
+const MALFORMED: &str = "it sent a malformed reply";
+
 #[doc(hidden)]
 impl Network {
     /// Asks one member, once its ledger has reached `floor`.
@@ -145,6 +147,18 @@ impl Network {
 }
 
 impl Network {
+    /// Sends a batch, and gives the answers to its first items: at least one, and perhaps all.
+    pub(crate) async fn call_for_first<I: Clone, T, C: Call<Reply = Vec<T>>>(
+        &self,
+        to: MemberId,
+        floor: Height,
+        items: &[I],
+        batch: fn(Vec<I>) -> C,
+    ) -> Result<Vec<T>, Fault> {
+        let answers = Box::pin(self.call(to, floor, &batch(items.to_vec()))).await?;
+        ensure((1..=items.len()).contains(&answers.len()), MALFORMED).map(|()| answers)
+    }
+
     /// The same for every caller that is up to date.
     pub(super) fn headers(&self, route: Route) -> HeaderMap {
         let mut headers = HeaderMap::new();
@@ -310,10 +324,6 @@ async fn read<T>(
     let version = encoding::decode::<Version<format::Api>>(body.get(..1).unwrap_or_default());
     let newer = version.is_err_and(|cause| is_newer(&cause));
     decode(&body).map_err(|cause| {
-        if newer || is_newer(&cause) {
-            Fault::Newer
-        } else {
-            Fault::Dishonest("it sent a malformed reply")
-        }
+        if newer || is_newer(&cause) { Fault::Newer } else { Fault::Dishonest(MALFORMED) }
     })
 }

@@ -13,7 +13,7 @@ use tracedoor_config::{MemberId, Role, Timestamp};
 use tracedoor_crypto::hash::Digest;
 use tracedoor_ledger::{CatalogueMark, Certified, Header, Height};
 
-use super::{Network, Rollback};
+use super::{Network, Rollback, checkpoint::can_follow};
 use crate::{Error, Fault};
 
 /// How long the stragglers get once a quorum has answered, and once more have than can lie.
@@ -22,6 +22,7 @@ const GRACE: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(3)
 const FORGED: &str = "it showed a forged block";
 
 /// The highest certified block that any member showed.
+#[derive(Clone)]
 pub(crate) struct View {
     tip: Option<Header>,
     /// Those that are known to be down. One that was only slow is not here.
@@ -40,6 +41,11 @@ impl View {
 
     pub(crate) fn time(&self) -> Timestamp {
         self.tip.as_ref().map(|tip| tip.time).unwrap_or_default()
+    }
+
+    /// Whether this ledger can have that block, as far as two headers show.
+    pub(crate) fn can_follow(&self, block: &Header) -> bool {
+        self.tip.as_ref().is_some_and(|tip| can_follow(block, tip))
     }
 
     fn why_down(&self, member: MemberId) -> Option<Fault> {

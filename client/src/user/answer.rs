@@ -23,8 +23,11 @@ use crate::{Faults, network::Readership};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Answer {
-    /// Its records on the ledger, one for each keyword.
+    /// Its records on the ledger: one for each keyword that had no [kept](super::KeptKeys) key. For a
+    /// search with [`Grant`](super::Grant)s, they are the records of those.
     pub records: Vec<RecordId>,
+    /// The record behind each key that it used, whenever that was made.
+    pub used_records: Vec<RecordId>,
     /// The matches, by owner and name.
     pub documents: Vec<Match>,
     /// Whether every storage server was asked and gave a whole answer, and no member was caught

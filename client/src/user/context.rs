@@ -11,12 +11,8 @@ use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use tracedoor_api::{MAX_SKEW, stream::blocking};
 use tracedoor_config::Timestamp;
-use tracedoor_crypto::{
-    Omega,
-    record::Record,
-    trapdoor::{KeywordKeys, Query},
-};
-use tracedoor_ledger::{Catalogue, CatalogueMark, EntryId, Header, Height, Receipt};
+use tracedoor_crypto::{Omega, period::KeyPeriod, record::Record, trapdoor::Query};
+use tracedoor_ledger::{Catalogue, CatalogueMark, EntryId, Header, Height};
 
 use super::{
     Grant,
@@ -32,6 +28,13 @@ pub(super) const TASK: &str = "record the query";
 const ATTEMPTS: usize = 8;
 /// How long the validators are given to reach the day or the term that this machine is in.
 const PAUSE: Duration = Duration::from_secs(1);
+
+/// A query whose record has been sent in a batch.
+pub(super) struct SentQuery {
+    pub(super) query: Arc<Query>,
+    /// The record's block, if it is known to be committed.
+    pub(super) block: Option<Header>,
+}
 
 /// What the keywords of one command share.
 pub(super) struct SearchContext<'a> {
@@ -71,24 +74,33 @@ impl<'a> SearchContext<'a> {
         Ok(known.clone())
     }
 
-    /// The keys, and the catalogue's mark as of their record's block.
+    /// The keys for one keyword. If a batch has `sent` its record, it goes on with that one.
     pub(super) async fn grant(
         &self,
         network: &Network,
-        omega: Omega,
-    ) -> Result<(Grant, CatalogueMark), Error> {
+        omega: &Omega,
+        mut sent: Option<SentQuery>,
+    ) -> Result<Grant, Error> {
         let mut attempts = 1;
         let mut refused = None;
         loop {
             let term = network.terms().term();
-            let query = self.query(network, &omega, refused.take()).await?;
+            let SentQuery { query, block } = match sent.take() {
+                Some(sent) => sent,
+                None => {
+                    let query = self.query(network, omega, refused.take()).await?;
+                    self.note_sent(query.record());
+                    SentQuery { query, block: None }
+                }
+            };
             let record = query.record();
-            let error = match self.submit(network, record).await {
-                Ok(receipt) => match Box::pin(self.keys(network, &query, &receipt.header)).await {
-                    Ok(keys) => {
-                        let grant = Grant::new(&receipt.header, record, omega, keys);
-                        return Ok((grant, receipt.header.catalogue));
-                    }
+            let committed = match block {
+                Some(block) => Ok(block),
+                None => self.submit(network, record).await,
+            };
+            let error = match committed {
+                Ok(block) => match Box::pin(self.keys(network, &query, &block)).await {
+                    Ok(grant) => return Ok(grant),
                     Err(error) => error,
                 },
                 Err(error @ Error::Refused { .. }) => {
@@ -134,11 +146,36 @@ impl<'a> SearchContext<'a> {
         }
     }
 
-    /// Sends a record, which counts as pending from before it leaves until its fate is known.
-    async fn submit(&self, network: &Network, record: &Record) -> Result<Receipt, Error> {
+    /// Makes a record for each keyword, and sends them together.
+    pub(super) async fn submit_batch(
+        &self,
+        network: &Network,
+        omegas: &[Omega],
+    ) -> Result<Vec<SentQuery>, Error> {
+        let mut queries = Vec::new();
+        for omega in omegas {
+            queries.push(self.query(network, omega, None).await?);
+        }
+        let records = Vec::from_iter(queries.iter().map(|query| query.record().clone()));
+        records.iter().for_each(|record| self.note_sent(record));
+        let blocks = network.submit_records(records).await;
+        Ok(queries
+            .into_iter()
+            .zip(blocks)
+            .map(|(query, block)| SentQuery { query, block })
+            .collect())
+    }
+
+    /// A record counts as pending from before it leaves until its fate is known.
+    fn note_sent(&self, record: &Record) {
         let id = record.id();
         self.sent.lock().push(id.into());
-        network.progress().record_sent(id);
+        self.network.progress().record_sent(id);
+    }
+
+    /// Gives the record's block.
+    async fn submit(&self, network: &Network, record: &Record) -> Result<Header, Error> {
+        let id = record.id();
         let outcome = network.submit(TASK, Height(0), record.clone()).await;
         match outcome {
             Ok(_) => network.progress().record_committed(id),
@@ -148,7 +185,7 @@ impl<'a> SearchContext<'a> {
             }
             Err(_) => {}
         }
-        outcome
+        outcome.map(|receipt| receipt.header)
     }
 
     /// A query for the present epochs, day and quota. What still fits of a `refused` one is kept.
@@ -180,24 +217,32 @@ impl<'a> SearchContext<'a> {
         Ok(blocking(make).await.into())
     }
 
-    /// The user works out which periods are due, so that no TGC can leave one out.
+    /// The periods whose openers are due for a record in this block. The user works them out, so that
+    /// no TGC can leave one out.
+    pub(super) async fn periods(
+        &self,
+        network: &Network,
+        query: &Query,
+        block: &Header,
+    ) -> Result<Arc<[KeyPeriod]>, Error> {
+        let policy = network.terms().at(block.height).policy;
+        if policy.periods.is_none() {
+            return Ok(Arc::default());
+        }
+        let catalogue = self.catalogue(block.catalogue).await?;
+        Ok(policy.due(block.time, catalogue.periods_in(query.record().project())).into())
+    }
+
     async fn keys(
         &self,
         network: &Network,
         query: &Arc<Query>,
         block: &Header,
-    ) -> Result<KeywordKeys, Error> {
-        let policy = network.terms().at(block.height).policy;
-        let periods: &Arc<[_]> = &match policy.periods {
-            Some(_) => {
-                let catalogue = self.catalogue(block.catalogue).await?;
-                policy.due(block.time, catalogue.periods_in(query.record().project())).into()
-            }
-            None => Arc::default(),
-        };
-        network
-            .in_one_term(|network| async move { network.keys(block.height, query, periods).await })
-            .await
+    ) -> Result<Grant, Error> {
+        let periods = &self.periods(network, query, block).await?;
+        let ask =
+            |network: Network| async move { network.keys(block.height, query, periods).await };
+        Ok(Grant::new(block, query, network.in_one_term(ask).await?))
     }
 }
 

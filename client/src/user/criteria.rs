@@ -1,6 +1,9 @@
 //! What a search asks, and which of its keywords a document or a patient is under.
 
-use std::collections::HashSet;
+use std::{
+    collections::{HashMap, HashSet},
+    hash::Hash,
+};
 
 use tracedoor_config::Name;
 use tracedoor_crypto::{Keyword, peks::OwnerId};
@@ -9,7 +12,7 @@ use tracedoor_ledger::Catalogue;
 use super::searched::Searched;
 use crate::{Error, owner_names::owner_names, project::ProjectRef};
 
-const MAX_KEYWORDS: usize = 256;
+const MAX_KEYWORDS: usize = 4096;
 
 /// [`Criteria`] with at most one group of alternatives, asked of each document.
 #[derive(Debug, Clone)]
@@ -65,10 +68,10 @@ impl<T> Criteria<T> {
         Self { groups, not: Vec::new(), owners: Vec::new(), per_patient: false, project: None }
     }
 
-    /// Its distinct keywords, as `same` tells them, and the question in terms of their places.
-    pub(super) fn compile(
+    /// Its distinct keywords, as `identity` tells them, and the question in terms of their places.
+    pub(super) fn compile<K: Eq + Hash>(
         &self,
-        same: impl Fn(&T, &T) -> bool,
+        identity: impl Fn(&T) -> K,
     ) -> Result<(Vec<&T>, CompiledCriteria), Error> {
         if self.groups.is_empty() || self.groups.iter().any(Vec::is_empty) {
             return Err(Error::invalid(
@@ -76,8 +79,9 @@ impl<T> Criteria<T> {
             ));
         }
         let mut distinct = Vec::<&T>::new();
+        let mut places = HashMap::new();
         let mut place = |term| {
-            let at = distinct.iter().position(|known| same(known, term)).unwrap_or(distinct.len());
+            let at = *places.entry(identity(term)).or_insert(distinct.len());
             distinct.extend((at == distinct.len()).then_some(term));
             (at < MAX_KEYWORDS).then_some(at).ok_or_else(|| {
                 Error::invalid(format!(
@@ -130,10 +134,10 @@ impl<T> Criteria<T> {
 }
 
 impl Criteria<Keyword> {
-    /// How many records a search for this leaves: one for each distinct keyword. It fails as that
+    /// The most records that a search for this leaves: one for each distinct keyword. It fails as that
     /// search would, if there are none to find or too many.
     pub fn records(&self) -> Result<usize, Error> {
-        Ok(self.compile(Keyword::eq)?.0.len())
+        Ok(self.compile(Keyword::clone)?.0.len())
     }
 }
 

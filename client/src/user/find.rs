@@ -123,6 +123,7 @@ impl Attempt<'_> {
             height: self.catalogue.mark().height,
             owners: parent_names(&self.catalogue, &uploaders, chosen),
             records: grants.iter().map(|grant| grant.record()).collect(),
+            used_records: grants.iter().map(|grant| grant.record()).collect(),
             compiled: compiled.clone(),
             owners_by_keyword: matches.owners_by_keyword(),
             newer: matches.count_newer().await?,

@@ -1,16 +1,17 @@
 //! The keys for one keyword, as they are used and saved.
 
-use std::path::Path;
+use std::{collections::BTreeSet, path::Path};
 
 use serde::{Deserialize, Serialize};
 use tracedoor_config::files;
 use tracedoor_crypto::{
     Omega,
     format::{self, Version},
+    period::KeyPeriod,
     project::ProjectId,
-    record::{Record, RecordId},
+    record::RecordId,
     setup::ChainId,
-    trapdoor::KeywordKeys,
+    trapdoor::{KeywordKeys, Query},
 };
 
 use tracedoor_ledger::Header;
@@ -36,7 +37,8 @@ pub struct Grant {
 }
 
 impl Grant {
-    pub(super) fn new(block: &Header, record: &Record, omega: Omega, keys: KeywordKeys) -> Self {
+    pub(super) fn new(block: &Header, query: &Query, keys: KeywordKeys) -> Self {
+        let record = query.record();
         Self {
             version: if record.project().is_some() {
                 Version::NEWEST
@@ -47,9 +49,14 @@ impl Grant {
             block: Some(block.clone()),
             record: record.id(),
             project: record.project(),
-            omega,
+            omega: query.omega().clone(),
             keys,
         }
+    }
+
+    /// Whether it opens what is sealed in each of these periods.
+    pub(super) fn opens(&self, periods: &BTreeSet<KeyPeriod>) -> bool {
+        periods.iter().all(|period| self.keys.periods.contains_key(period))
     }
 
     /// The record that it was given for.

@@ -8,8 +8,9 @@ use std::{
     time::Duration,
 };
 
-use rand::{rngs::OsRng, seq::SliceRandom};
+use futures::StreamExt;
 use tokio::time::{Instant, timeout_at};
+use tracedoor_api::KEYWORD_BATCH;
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::{VocabularyKey, peks::OwnerId};
 use tracedoor_ledger::Catalogue;
@@ -18,8 +19,9 @@ use super::{
     Grant,
     find::TASK,
     hits::Hits,
-    postings::{Lookup, ServerAnswer},
+    postings::{Lookup, ServerAnswer, ask_all},
     searched::Searched,
+    sessions,
     withholding::{Given, WrittenOff},
 };
 use crate::{Error, Failure, Fault, Network};
@@ -27,6 +29,8 @@ use crate::{Error, Failure, Fault, Network};
 const WITHHELD: Fault = Fault::Dishonest("it left a match out");
 /// How long other servers get to add to a whole answer from the segments that are written off.
 const GRACE: Duration = Duration::from_secs(1);
+/// A server's work grows with the owners, so with more of them a batch has fewer keywords, down to this.
+const SMALLEST_BATCH: usize = 4;
 
 /// Where the keywords of one try at a search are looked up, and where their postings go.
 pub(super) struct Lookups<'a> {
@@ -56,6 +60,20 @@ struct Gathered {
     faults: Vec<(MemberId, Fault)>,
 }
 
+impl Gathered {
+    /// Takes in one more server's answer. It is kept apart too if it is to be `compared`.
+    fn with(before: Option<Self>, server: MemberId, mut all: ServerAnswer, compared: bool) -> Self {
+        let mut given = Vec::from_iter(compared.then(|| Given::new(server, &all)));
+        if let Some(before) = before {
+            all.places.unite(before.all.places);
+            all.lacking.retain(|owner| before.all.lacking.contains(owner));
+            all.suspect |= before.all.suspect;
+            given.splice(..0, before.given);
+        }
+        Self { all, given, faults: Vec::new() }
+    }
+}
+
 impl Lookups<'_> {
     /// Keywords are looked up in a random order, so that servers cannot tell their clauses.
     pub(super) async fn run(
@@ -63,18 +81,28 @@ impl Lookups<'_> {
         grants: &[&Grant],
         progress: &(dyn Fn(u64) + Sync),
     ) -> Result<Shortfall, Error> {
-        let mut order = Vec::from_iter(0..grants.len());
-        order.shuffle(&mut OsRng);
+        let batch = (KEYWORD_BATCH / self.searched.holders.len().max(1)).max(SMALLEST_BATCH);
+        let sessions = sessions::divide(Vec::from_iter(0..grants.len()), batch);
+        // Keywords that are kept apart also come one after another.
+        let at_once = if sessions.len() == grants.len() { 1 } else { sessions::AT_ONCE };
+        let session = |(n, keywords): (usize, Vec<usize>)| {
+            // The first goes on in the session that has fetched the catalogue.
+            let network = if n == 0 { self.network.clone() } else { self.network.unlinked() };
+            self.session(
+                network,
+                keywords.into_iter().map(|at| self.lookup(at, grants[at])).collect(),
+            )
+        };
+        let sessions = futures::stream::iter(sessions.into_iter().enumerate());
+        let mut outcomes = sessions.map(session).buffer_unordered(at_once).boxed();
         let mut shortfall = Shortfall::default();
-        for (asked, keyword) in order.into_iter().enumerate() {
-            // Each further keyword has a session of its own.
-            let fresh = (asked > 0).then(|| self.network.unlinked());
-            let network = fresh.as_ref().unwrap_or(self.network);
-            let gathered = self.lookup(network, keyword, grants[keyword]).await?;
-            shortfall.suspect |= gathered.all.suspect;
-            shortfall.faults.extend(gathered.faults);
-            shortfall.lacking.extend(gathered.all.lacking);
-            progress(1);
+        while let Some(outcome) = outcomes.next().await {
+            for gathered in outcome? {
+                shortfall.suspect |= gathered.all.suspect;
+                shortfall.faults.extend(gathered.faults);
+                shortfall.lacking.extend(gathered.all.lacking);
+                progress(1);
+            }
         }
         Ok(shortfall)
     }
@@ -83,16 +111,11 @@ impl Lookups<'_> {
         WrittenOff::of(&self.catalogue, &self.network.terms(), &self.searched)
     }
 
-    async fn lookup(
-        &self,
-        network: &Network,
-        keyword: usize,
-        grant: &Grant,
-    ) -> Result<Gathered, Error> {
+    fn lookup(&self, keyword: usize, grant: &Grant) -> Lookup {
         let catalogue = self.catalogue.clone();
         let searched = self.searched.clone();
         let hinted = searched.holders.iter().any(|owner| catalogue.depth(*owner).is_some());
-        let lookup = Lookup {
+        Lookup {
             grant: grant.clone().into(),
             keyword,
             hits: self.hits.clone(),
@@ -100,67 +123,81 @@ impl Lookups<'_> {
             searched,
             paths: self.verify,
             hinted,
-        };
+        }
+    }
 
-        let mut gathered = self.gather(network, &lookup).await?;
-        if self.withholders(&gathered).next().is_some() {
-            // A server may be acting on a write-off that took effect a moment ago,
+    async fn session(
+        &self,
+        network: Network,
+        lookups: Vec<Lookup>,
+    ) -> Result<Vec<Gathered>, Error> {
+        let mut all = self.gather(&network, &lookups).await?;
+        if all.iter().any(|gathered| self.withholders(gathered).next().is_some()) {
+            // A server may be acting on a write-off that took effect a moment ago.
             Box::pin(network.follow()).await;
-            // or on false hints, which would be their owner's fault.
-            if hinted {
-                let again =
-                    Box::pin(self.gather(network, &Lookup { hinted: false, ..lookup })).await?;
-                let first = std::mem::replace(&mut gathered, again);
+            for (lookup, gathered) in lookups.into_iter().zip(&mut all) {
+                Box::pin(self.blame_withholders(&network, lookup, gathered)).await?;
+            }
+        }
+        Ok(all)
+    }
+
+    /// A server may also be acting on false hints, which would be their owner's fault. So it is asked
+    /// again without them first.
+    async fn blame_withholders(
+        &self,
+        network: &Network,
+        lookup: Lookup,
+        gathered: &mut Gathered,
+    ) -> Result<(), Error> {
+        if lookup.hinted && self.withholders(gathered).next().is_some() {
+            for again in self.gather(network, &[Lookup { hinted: false, ..lookup }]).await? {
+                let first = std::mem::replace(gathered, again);
                 // What was proved stays proved, though its server may not answer twice.
                 gathered.all.places.unite(first.all.places);
                 gathered.all.suspect |= first.all.suspect;
                 gathered.faults.extend(first.faults);
             }
         }
-        for server in Vec::from_iter(self.withholders(&gathered)) {
+        for server in Vec::from_iter(self.withholders(gathered)) {
             network.note(server, &WITHHELD);
             gathered.faults.push((server, WITHHELD));
         }
-        Ok(gathered)
+        Ok(())
     }
 
     /// Asks as few servers as have every segment between them or, to verify, all. No server says
     /// that it lacks a written-off segment, so while there is one, all are asked too.
-    async fn gather(&self, network: &Network, lookup: &Lookup) -> Result<Gathered, Error> {
-        let ask = |server| lookup.ask(network, self.vocabulary, server);
+    async fn gather(&self, network: &Network, lookups: &[Lookup]) -> Result<Vec<Gathered>, Error> {
+        let ask = |server| ask_all(lookups, network, self.vocabulary, server);
         let mut fanout = network.fanout(Some(Role::Cs), ask).patient();
         let verify = self.verify;
-        let ask_all = verify || !self.written_off().owners.is_empty();
-        let mut all = None::<ServerAnswer>;
-        let mut given = Vec::new();
+        let hears_all = verify || !self.written_off().owners.is_empty();
+        let mut all = Vec::<Gathered>::new();
         let mut grace = None;
         loop {
-            let next = fanout.next(if ask_all { usize::MAX } else { 1 });
+            let next = fanout.next(if hears_all { usize::MAX } else { 1 });
             let next = match grace {
                 Some(end) => timeout_at(end, next).await.unwrap_or(None),
                 None => next.await,
             };
-            let Some((server, mut answer)) = next else { break };
-            if !answer.lacking.is_empty() {
+            let Some((server, answers)) = next else { break };
+            if answers.iter().any(|answer| !answer.lacking.is_empty()) {
                 fanout.blame(server, Failure::Lacking.into());
             }
-            if verify {
-                given.push(Given::new(server, &answer));
-            }
-            if let Some(before) = all.take() {
-                answer.places.unite(before.places);
-                answer.lacking.retain(|owner| before.lacking.contains(owner));
-                answer.suspect |= before.suspect;
-            }
-            if all.insert(answer).lacking.is_empty() && !verify {
-                if !ask_all {
+            let mut before = all.into_iter();
+            let add = |answer| Gathered::with(before.next(), server, answer, verify);
+            all = answers.into_iter().map(add).collect();
+            if all.iter().all(|gathered| gathered.all.lacking.is_empty()) && !verify {
+                if !hears_all {
                     break;
                 }
                 grace.get_or_insert_with(|| Instant::now() + GRACE);
             }
         }
-        let Some(all) = all else { return Err(fanout.failed(TASK)) };
-        Ok(Gathered { all, given, faults: fanout.into_faults() })
+        let Some(first) = all.first_mut() else { return Err(fanout.failed(TASK)) };
+        first.faults = fanout.into_faults();
+        Ok(all)
     }
 
     /// The servers that left out a match which another proved.

@@ -1,4 +1,4 @@
-//! Fetches one keyword's postings from one storage server, and opens them.
+//! Fetches keywords' postings from one storage server, and opens them.
 //!
 //! The client tests each head and checks each posting's label itself. It drops the documents that the
 //! catalogue lists as erased or void, whatever the server sends. A request names the catalogue's height
@@ -10,14 +10,14 @@ use std::{
 };
 
 use rayon::prelude::*;
-use tracedoor_api::{Found, HintedSearch, Hits, Search, stream::blocking};
+use tracedoor_api::{Found, HintedSearch, Hits, Search, SearchBatch, stream::blocking};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::{
     VocabularyKey, merkle,
     peks::{Head, HeadKeys, OwnerId, SearchKey},
     segment::Slot,
 };
-use tracedoor_ledger::Catalogue;
+use tracedoor_ledger::{Catalogue, Height};
 
 use super::{
     Grant,
@@ -57,13 +57,45 @@ pub(super) struct Lookup {
     pub(super) hinted: bool,
 }
 
+/// One server's answers, in the order of the lookups. Their first pages are asked for together.
+pub(super) async fn ask_all(
+    lookups: &[Lookup],
+    network: &Network,
+    vocabulary: &VocabularyKey,
+    server: MemberId,
+) -> Result<Vec<ServerAnswer>, Fault> {
+    let calls = Vec::from_iter(lookups.iter().map(|lookup| lookup.call(vocabulary)));
+    let mut answers = Vec::new();
+    // A node of an earlier release does not.
+    let mut takes_batches = true;
+    while let Some(next) = lookups.get(answers.len()) {
+        let rest = &calls[answers.len()..];
+        let first_pages = if takes_batches && rest.len() > 1 {
+            match network.call_for_first(server, next.floor(), rest, SearchBatch).await {
+                Err(Fault::Declined(Failure::NotServed)) => {
+                    takes_batches = false;
+                    continue;
+                }
+                pages => pages?,
+            }
+        } else {
+            vec![next.page(network, server, &rest[0]).await?]
+        };
+        for (page, call) in first_pages.into_iter().zip(rest) {
+            let lookup = &lookups[answers.len()];
+            answers.push(lookup.read_pages(network, server, call.clone(), page).await?);
+        }
+    }
+    Ok(answers)
+}
+
 impl Lookup {
-    pub(super) async fn ask(
-        &self,
-        network: &Network,
-        vocabulary: &VocabularyKey,
-        server: MemberId,
-    ) -> Result<ServerAnswer, Fault> {
+    /// The catalogue's height, never the record's, which would say which record this is.
+    fn floor(&self) -> Height {
+        self.catalogue.mark().height
+    }
+
+    fn call(&self, vocabulary: &VocabularyKey) -> HintedSearch {
         let Self { grant, catalogue, searched, paths, hinted, .. } = self;
         let bucket = |owner: &OwnerId| {
             let bits = catalogue.bucket_bits(*owner).unwrap_or_default();
@@ -79,10 +111,19 @@ impl Lookup {
             segments: 0..catalogue.segments().len() as u32,
             paths: *paths,
         };
-        let mut call = HintedSearch { search, spots: searched.holders.iter().map(spot).collect() };
+        HintedSearch { search, spots: searched.holders.iter().map(spot).collect() }
+    }
+
+    /// Reads the page that was `found`, and then asks for any further ones.
+    async fn read_pages(
+        &self,
+        network: &Network,
+        server: MemberId,
+        mut call: HintedSearch,
+        mut found: Found,
+    ) -> Result<ServerAnswer, Fault> {
         let mut answer = ServerAnswer::default();
         loop {
-            let found = self.page(network, server, &call).await?;
             let next = found.next;
             let lookup = self.clone();
             let range = call.search.segments.clone();
@@ -95,6 +136,7 @@ impl Lookup {
                 Some(next) => call.search.segments.start = next,
                 None => return Ok(answer),
             }
+            found = self.page(network, server, &call).await?;
         }
     }
 
@@ -104,8 +146,7 @@ impl Lookup {
         server: MemberId,
         call: &HintedSearch,
     ) -> Result<Found, Fault> {
-        // The catalogue's height, never the record's, which would say which record this is.
-        let floor = self.catalogue.mark().height;
+        let floor = self.floor();
         if call.spots.iter().any(Option::is_some) {
             match network.call(server, floor, call).await {
                 Err(Fault::Declined(Failure::NotServed)) => {}

@@ -46,8 +46,23 @@ pub(super) struct Ready {
     pub(super) view: View,
     /// It has the reader's credential, if the records are to be made under a project.
     pub(super) network: Network,
-    /// It is empty unless it was needed to find the project.
+    /// From `preflight`, it is empty unless it was needed to find the project.
     pub(super) catalogue: Arc<Catalogue>,
+    /// So few members answered that the view may be out of date, and no new record has mended that.
+    pub(super) is_stale: bool,
+}
+
+impl Ready {
+    pub(super) fn searched(&self) -> Searched {
+        Searched::by(&self.network, &self.catalogue)
+    }
+
+    /// Turns from the pool to a project. It needs the catalogue.
+    pub(super) async fn enter(&mut self, project: &ProjectRef) -> Result<(), Error> {
+        let entered = self.network.enter_project(&self.view, &self.catalogue, project);
+        self.network = Box::pin(entered).await?;
+        Ok(())
+    }
 }
 
 /// What one member says of itself, as far as a search depends on it.
@@ -174,12 +189,26 @@ impl Network {
                 }
                 (None, _) => None,
             };
-            let Some(error) = obstacle else { return Ok(Ready { view, network, catalogue }) };
+            let Some(error) = obstacle else {
+                return Ok(Ready { view, network, catalogue, is_stale: false });
+            };
             match decide(Layer::Preflight { has_pauses_left: pauses.len() > 0 }, (&error).into()) {
                 Decision::Wait => tokio::time::sleep(pauses.next().unwrap_or_default()).await,
                 _ => return Err(error),
             }
         }
+    }
+
+    /// What a search starts from if it has its keys already. It needs no TGC and no quorum.
+    pub(super) async fn without_records(self, options: SearchOptions) -> Result<Ready, Error> {
+        let view = self.survey_even_if_stale(options.verify.then_some(Role::Cs)).await?;
+        let is_stale = match self.require_fresh(&view) {
+            Err(error) if !options.partial => return Err(error),
+            fresh => fresh.is_err(),
+        };
+        self.credential().await?;
+        let catalogue = self.catalogue(view.catalogue()).await?.into();
+        Ok(Ready { view, network: self, catalogue, is_stale })
     }
 
     async fn examine_all<'a>(&self, roster: &'a Roster) -> Answers<'a> {

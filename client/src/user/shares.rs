@@ -1,4 +1,4 @@
-//! Asks the TGCs for their shares of the keys for one committed record, and combines the shares.
+//! Asks the TGCs for their shares of the keys for committed records, and combines the shares.
 //!
 //! All the shares must come from one term, since shares of two terms do not combine. A TGC whose share
 //! turns out to be bad is blamed, and another TGC is asked in its place.
@@ -7,20 +7,27 @@ use std::sync::Arc;
 
 use rand::rngs::OsRng;
 use tracedoor_api::{
-    AskAnswer, AskAnswers, AskOffer, AskOffers, Call, Keys, OpenKeys, stream::blocking,
+    AskAnswer, AskAnswers, AskOffer, AskOffers, Call, Keys, KeysBatch, OpenKeys, stream::blocking,
 };
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::{
     ShareIndex,
     period::KeyPeriod,
-    trapdoor::{KeyShare, KeywordKeys, OpenShare, Query, paillier::PaillierPublicKey},
+    setup::System,
+    trapdoor::{
+        BatchShare, KeyShare, KeywordKeys, OpenShare, Query, combine_batch,
+        paillier::PaillierPublicKey,
+    },
 };
 use tracedoor_ledger::Height;
 
-use crate::{Error, Failure, Fault, Network};
+use crate::{Error, Failure, Fault, Network, network::Fanout};
 
 pub(super) const TASK: &str = "get a key";
 const BAD_SHARE: Fault = Fault::Dishonest("it sent a bad key share");
+
+/// A query, and the periods that are due for it.
+type DatedQuery = (Arc<Query>, Arc<[KeyPeriod]>);
 
 impl Network {
     /// From the TGCs of one term, since shares of two do not combine.
@@ -35,7 +42,45 @@ impl Network {
             let index = roster.share_index(tgc, Role::Tgc).ok_or(Failure::NotServed)?;
             ShareRequest { network: self, tgc, index, floor, query, periods }.share().await
         };
-        let mut fanout = self.fanout(Some(Role::Tgc), ask);
+        let query = query.clone();
+        let combine =
+            move |system: &System, shares: &[KeyShare]| query.combine(system, shares, &mut OsRng);
+        self.combine(self.fanout(Some(Role::Tgc), ask), KeyShare::index, combine).await
+    }
+
+    /// The same for several records, under one-round issuance.
+    pub(super) async fn keys_batch(
+        &self,
+        floor: Height,
+        queries: &Arc<[DatedQuery]>,
+    ) -> Result<Vec<KeywordKeys>, Error> {
+        let roster = &self.roster();
+        let ids = &Vec::from_iter(queries.iter().map(|(query, _)| query.record().id()));
+        let ask = |tgc| async move {
+            let index = roster.share_index(tgc, Role::Tgc).ok_or(Failure::NotServed)?;
+            let mut replies = Vec::new();
+            while replies.len() < ids.len() {
+                let rest = &ids[replies.len()..];
+                replies.extend(self.call_for_first(tgc, floor, rest, KeysBatch).await?);
+            }
+            Ok((index, replies))
+        };
+        let queries = queries.clone();
+        let combine = move |system: &System, shares: &[BatchShare]| {
+            let queries = queries.iter().map(|(query, periods)| (&**query, &**periods));
+            combine_batch(system, &Vec::from_iter(queries), shares, &mut OsRng)
+        };
+        self.combine(self.fanout(Some(Role::Tgc), ask).patient(), |share| share.0, combine).await
+    }
+
+    /// Takes shares from the TGCs until enough of them `combine`.
+    async fn combine<S: Clone + Send + 'static, K: Send + 'static>(
+        &self,
+        mut fanout: Fanout<'_, S>,
+        index_of: fn(&S) -> ShareIndex,
+        combine: impl Fn(&System, &[S]) -> Result<K, tracedoor_crypto::Error> + Clone + Send + 'static,
+    ) -> Result<K, Error> {
+        let roster = self.roster();
         let needed = roster.threshold(Role::Tgc);
         let mut shares = Vec::new();
         loop {
@@ -46,12 +91,12 @@ impl Network {
                 }
             }
             let system = self.genesis().system().shared_as(&roster.sharing);
-            let query = query.clone();
+            let combine = combine.clone();
             let given: Vec<_> = shares.iter().map(|(_, share)| share.clone()).collect();
-            let bad = match blocking(move || query.combine(&system, &given, &mut OsRng)).await {
+            let bad = match blocking(move || combine(&system, &given)).await {
                 Ok(keys) => return Ok(keys),
                 Err(tracedoor_crypto::Error::Share(index)) => {
-                    shares.iter().position(|(_, share)| share.index() == index)
+                    shares.iter().position(|(_, share)| index_of(share) == index)
                 }
                 Err(_) => None,
             };

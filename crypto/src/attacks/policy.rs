@@ -9,7 +9,7 @@ use crate::{
     period::KeyPeriod,
     quota::{Day, Serial, Turn},
     reg::Epoch,
-    trapdoor::{KeyShare, KeywordKeys, OpenIssuer, Opener},
+    trapdoor::{KeyIssuer, KeyShare, KeywordKeys, Opener},
 };
 
 const PERIODS: [KeyPeriod; 3] = [KeyPeriod(1000), KeyPeriod(2000), KeyPeriod(3000)];
@@ -81,7 +81,7 @@ fn keys_of_two_periods_or_keywords_combine_into_none_for_a_later_period() {
     let record = world.validate(query.record()).unwrap();
     let careless = |n: usize| {
         let share = |tgc: &crate::trapdoor::TgcKey| {
-            let reply = OpenIssuer::new(tgc.clone(), world.system.chain).issue(
+            let reply = KeyIssuer::new(tgc.clone(), world.system.chain).issue(
                 &record,
                 &PERIODS[n..=n],
                 &mut crate::testing::rng(1),
@@ -126,7 +126,7 @@ fn a_bad_or_missing_open_key_names_its_tgc() {
     let query = world.query("sepsis", &mut rng);
     let good = shares(&world, &query, &PERIODS, &mut rng);
     let tgc = &world.tgcs[2];
-    let issuer = OpenIssuer::new(tgc.clone(), world.system.chain);
+    let issuer = KeyIssuer::new(tgc.clone(), world.system.chain);
     let reply = issuer.issue(&world.validate(query.record()).unwrap(), &PERIODS, &mut rng);
     let lies: [fn(&mut Vec<[Bytes<192>; 5]>); 7] = [
         |keys| keys.truncate(3),

@@ -1,14 +1,11 @@
 //! A Boyen-Waters key `(d0..d4)`.
 
-use blst::MultiPoint;
 use blstrs::{G1Affine, G2Affine, G2Projective, Scalar};
 use ff::Field;
 use group::Group;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use zeroize::Zeroize;
 
-use crate::{Bytes, Omega, Rng, curve::Pairing, peks::Ciphertext, secret::Secret, setup::System};
+use crate::{peks::Ciphertext, secret::Secret};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -58,49 +55,19 @@ impl Key {
 
     /// Whether this is a key for `omega` under `(a, u)`: tried on a ciphertext whose randomness
     /// nobody else will ever see.
+    #[cfg(test)]
     pub(crate) fn works(
         &self,
-        system: &System,
-        omega: &Omega,
+        system: &crate::setup::System,
+        omega: &crate::Omega,
         a: G1Affine,
         u: &G2Affine,
-        rng: &mut impl Rng,
+        rng: &mut impl crate::Rng,
     ) -> bool {
         let randomness = [(); 3].map(|()| Secret::random(rng));
         let trial = Ciphertext::new(&system.bases, omega, &randomness);
-        Pairing::product(self.pairs(&trial).chain([((a * *randomness[0]).into(), *u)])).is_one()
-    }
-
-    /// Whether each key [works](Self::works) under its own base. Keys add up as their bases do, so
-    /// one random combination is tried, which a wrong key spoils but for a chance of 2⁻¹²⁸.
-    pub(crate) fn all_work(
-        keys: &[&Self],
-        system: &System,
-        omega: &Omega,
-        a: G1Affine,
-        bases: &[G2Affine],
-        rng: &mut impl Rng,
-    ) -> bool {
-        if let ([key], [base]) = (keys, bases) {
-            return key.works(system, omega, a, base, rng);
-        } else if keys.len() != bases.len() {
-            return false;
-        }
-        let weights = Vec::from_iter(keys.iter().flat_map(|_| Bytes::<16>::random(rng).0));
-        let column = |j: usize| {
-            let point =
-                |(key, base): (&&Self, &G2Affine)| *key.0.get(j).map_or(base, |d| d).as_ref();
-            let mut points = Vec::from_iter(keys.iter().zip(bases).map(point));
-            let mut sum = G2Projective::identity();
-            *sum.as_mut() = points.mult(&weights, 128);
-            points
-                .iter_mut()
-                .flat_map(|p| p.x.fp.iter_mut().chain(&mut p.y.fp))
-                .for_each(|fp| fp.l.zeroize());
-            Secret::new(G2Affine::from(sum))
-        };
-        let sums: Vec<_> = (0..6).into_par_iter().map(column).collect();
-        Self(std::array::from_fn(|j| sums[j].clone())).works(system, omega, a, &sums[5], rng)
+        let pairs = self.pairs(&trial).chain([((a * *randomness[0]).into(), *u)]);
+        crate::curve::Pairing::product(pairs).is_one()
     }
 }
 

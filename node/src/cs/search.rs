@@ -14,8 +14,9 @@ use std::{
     sync::Arc,
 };
 
+use rand::seq::SliceRandom;
 use rayon::prelude::*;
-use tracedoor_api::{Found, HintedSearch, Hits, Search};
+use tracedoor_api::{Found, HintedSearch, Hits, Search, SearchBatch};
 use tracedoor_client::Failure;
 use tracedoor_crypto::{
     peks::{Head, OwnerId, SearchKey},
@@ -27,7 +28,7 @@ use super::{
     file::{Damage, SegmentFile},
     server::Cs,
 };
-use crate::api::{Request, Who, access};
+use crate::api::{Request, Who, access, batch};
 
 /// A reply ends with the segment that takes it past this many postings. A path is ten times the
 /// size of its posting.
@@ -68,6 +69,15 @@ impl Cs {
         self.answer(request.who, request.call).await
     }
 
+    pub(super) async fn search_batch(
+        self: Arc<Self>,
+        request: Request<SearchBatch>,
+    ) -> Result<Vec<Found>, Failure> {
+        let SearchBatch(calls) = request.call;
+        let who = request.who;
+        batch::answer_first(calls, |call| self.clone().answer(who, call)).await
+    }
+
     async fn answer(self: Arc<Self>, who: Who, call: HintedSearch) -> Result<Found, Failure> {
         let this = self.clone();
         self.searches.run(move || this.follow().and_then(|()| this.find(who, &call))).await
@@ -76,20 +86,19 @@ impl Cs {
     fn find(&self, who: Who, call: &HintedSearch) -> Result<Found, Failure> {
         let (candidates, mut lacking) = self.candidates(who, call)?;
         let search = &call.search;
-        let test = |candidate: &Candidate| {
-            let read = |file: &SegmentFile| file.head(candidate.index);
-            let head = self.read_held(candidate.segment, read).map_err(|_| candidate.owner)?;
-            let key =
-                head.clone().checked_before().ok().and_then(|head| search.trapdoor.test(&head));
-            Ok(key.filter(|_| candidate.in_bucket).map(|key| (candidate.owner, (head, key))))
+        let read = |candidate: &Candidate| {
+            let head = self.read_held(candidate.segment, |file| file.head(candidate.index));
+            (candidate.owner, head.map(|head| (head, candidate.in_bucket)))
         };
-        let mut matched = Matched::new();
-        for tested in candidates.par_iter().map(test).collect::<Vec<Result<_, OwnerId>>>() {
-            match tested {
-                Ok(found) => matched.extend(found),
-                Err(owner) => drop(lacking.insert(owner)),
+        let mut heads = BTreeMap::<_, Vec<_>>::new();
+        for (owner, head) in candidates.par_iter().map(read).collect::<Vec<_>>() {
+            match head {
+                Ok(head) => heads.entry(owner).or_default().push(head),
+                Err(_) => drop(lacking.insert(owner)),
             }
         }
+        let test = |(owner, heads)| Some((owner, matching_head(search, heads)?));
+        let matched: Matched = heads.into_par_iter().filter_map(test).collect();
 
         let mut hits = Vec::new();
         let mut left = search.segments.clone();
@@ -178,6 +187,24 @@ impl Cs {
         }
         Ok((candidates, lacking))
     }
+}
+
+/// The head that the trapdoor matches among one owner's candidates. Each comes with whether it is
+/// in the bucket.
+fn matching_head(search: &Search, mut heads: Vec<(Head, bool)>) -> Option<(Head, SearchKey)> {
+    let test = |(head, in_bucket): (Head, bool)| {
+        let key = search.trapdoor.test(&head.clone().checked_before().ok()?);
+        key.filter(|_| in_bucket).map(|key| (head, key))
+    };
+    if search.paths {
+        // Answers with proofs are compared. If an owner has made two heads for one keyword, every
+        // server must take the same one, or an honest server would be blamed.
+        return heads.into_par_iter().filter_map(test).collect::<Vec<_>>().pop();
+    }
+    // Stopping at the match saves half of the Tests. In a fresh random order, the time that it takes
+    // to get there still does not depend on how full the bucket is.
+    heads.shuffle(&mut rand::thread_rng());
+    heads.into_par_iter().find_map_any(test)
 }
 
 /// Counts up from the first label until one is not there.

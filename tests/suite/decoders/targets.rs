@@ -37,6 +37,7 @@ pub(crate) const CODECS: &[Codec] = codecs! {
     MayUpload Upload HasSegments FetchSegment Search HintedSearch Hint Hinted FetchHints
     Titles Contents Shares Examine Copies
     KeepJournal Journals FetchJournal VoidedCopies Doubts ExamineStorage
+    SubmitBatch KeysBatch SearchBatch
 };
 
 /// The decoders of the group `files`. A first byte past the last starts again, so that one decoder

@@ -48,8 +48,8 @@ type Eye = Box<dyn Fn(&str, &HeaderMap, &[u8]) + Send + Sync>;
 struct Front {
     eye: OnceLock<Eye>,
     refusal: Mutex<Option<Vec<u8>>>,
-    /// The one route that it refuses, if not all.
-    only: OnceLock<Route>,
+    /// The routes that it refuses, if not all.
+    only: OnceLock<Vec<Route>>,
 }
 
 pub(crate) struct Impostor {
@@ -77,7 +77,7 @@ impl Impostor {
                 let route = ROUTES.iter().find(|route| route.path == uri.path()).unwrap();
                 first.eye.get().inspect(|eye| eye(route.path, &headers, &body));
                 if let Some(refusal) = first.refusal.lock().unwrap().clone()
-                    && first.only.get().is_none_or(|only| only == route)
+                    && first.only.get().is_none_or(|only| only.contains(route))
                 {
                     return (StatusCode::CONFLICT, refusal);
                 }
@@ -141,8 +141,13 @@ impl Impostor {
 
     /// The same, from now on for this route alone.
     pub(crate) fn refuse_route(&self, route: Route, failure: Vec<u8>) {
-        assert_eq!(*self.front.only.get_or_init(|| route), route);
-        self.refuse(Some(failure));
+        self.refuse_routes(&[route], &failure);
+    }
+
+    /// The same for several.
+    pub(crate) fn refuse_routes(&self, routes: &[Route], failure: &[u8]) {
+        assert_eq!(self.front.only.get_or_init(|| routes.into()), routes);
+        self.refuse(Some(failure.into()));
     }
 
     pub(crate) fn tell(&self, lie: Lie) {

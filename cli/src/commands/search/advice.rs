@@ -12,7 +12,7 @@ const PAUSE: Duration = Duration::from_secs(3);
 
 /// A search says how many records it will make if they are more than the first, and gives time to
 /// stop it if they are more than the second.
-const FEW: usize = 3;
+pub(super) const FEW: usize = 3;
 const MANY: usize = 16;
 
 /// A record cannot be taken back, so this comes before the first.
@@ -20,7 +20,7 @@ pub(super) async fn before_spending(doubts: &[String], records: usize) {
     doubts.iter().for_each(output::warn);
     if records > FEW {
         output::note(format_args!(
-            "this search will make {records} records on the ledger, one for each keyword"
+            "this search will make {records} records on the ledger, one for each keyword that has no key"
         ));
     }
     let is_watched = io::stdin().is_terminal() && io::stderr().is_terminal();

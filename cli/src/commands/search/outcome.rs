@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use tracedoor_client::{Match, Patient, Tally};
 use tracedoor_front::{Outcome, Remark, number};
 
-use crate::output::{self, DIM, Text};
+use crate::output::{self, Text};
 
 /// How many documents are named for each thing that they lack. `--json` has them all.
 const SHOWN: usize = 5;
@@ -35,11 +35,7 @@ pub(super) fn describe(outcome: &Outcome, out: &mut dyn Write) -> io::Result<()>
     {
         writeln!(out, "{}", Text(line))?;
     }
-    outcome
-        .answer
-        .records
-        .iter()
-        .try_for_each(|id| writeln!(out, "{DIM}On the ledger as {id}{DIM:#}"))
+    super::cost::describe(&outcome.answer, out)
 }
 
 fn list(outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {

@@ -6,21 +6,24 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
-use tracedoor_client::User;
 use tracedoor_config::files;
 use tracedoor_front::{Question, QuestionOutcome, QuestionTask, readers_note};
 
-use super::{Search, advice, naming_records, outcome, with_warnings};
+use super::{
+    Search,
+    cost::{self, Estimate},
+    naming_records, outcome, with_warnings,
+};
 use crate::{
     common::Common,
-    output::{self, DIM, count},
+    output::{self, count},
 };
 
 impl Search {
     pub(super) async fn run_question(&self, common: &Common, path: &Path) -> Result<()> {
         let task = QuestionTask::new(Question::read(path)?, self.task()?, self.events.is_some());
         let options = common.options();
-        let user = User::new(&common.home()?, &options)?;
+        let user = self.user(common, &options)?;
         ensure!(
             self.table.is_none() || self.table != self.events,
             "--table and --events name one file: give each its own"
@@ -28,9 +31,18 @@ impl Search {
         for path in self.table.iter().chain(&self.events) {
             files::check_creatable(path)?;
         }
-        advice::before_spending(&task.doubts(), task.records()?).await;
+        let estimate = Estimate {
+            doubts: task.doubts(),
+            most: task.records()?,
+            would_make: task.would_make(&user),
+        };
+        if self.dry_run {
+            return estimate.dry_run(common, &options, &user).await;
+        }
         let search = async {
+            estimate.announce(&user).await?;
             let mut found = with_warnings(&user, task.run(&user).await)?;
+            cost::add_earlier_records(&options, &mut found.answer);
             found.warnings.iter().for_each(output::warn);
             found.counts_only = self.count;
             // A table that cannot be written must not hide what was found.
@@ -56,9 +68,5 @@ fn describe(found: &QuestionOutcome, out: &mut dyn Write) -> io::Result<()> {
     for line in found.remarks().into_iter().chain(found.answer.readers.map(readers_note)) {
         writeln!(out, "{line}")?;
     }
-    found
-        .answer
-        .records
-        .iter()
-        .try_for_each(|id| writeln!(out, "{DIM}On the ledger as {id}{DIM:#}"))
+    cost::describe(&found.answer, out)
 }

@@ -7,7 +7,7 @@ fn cohort(groups: &[&str], per_patient: bool, filter: Filter, messages: &[&str])
     criteria.per_patient = per_patient;
     let keywords = Vec::from_iter(groups.iter().map(|keyword| keyword.parse().ok()));
     let mut examiner = Examiner::new(&keywords, None, None).spelled(&filter.spellings);
-    let mut builder = CohortBuilder::new(criteria.compile(|a, b| a == b).unwrap().1, filter);
+    let mut builder = CohortBuilder::new(criteria.compile(Clone::clone).unwrap().1, filter);
     let owner = Arc::new("Clinic".parse().unwrap());
     for (document, segments) in messages.iter().enumerate() {
         let message = format!("MSH|^~\\&|||||||ADT^A40\r{segments}\r");

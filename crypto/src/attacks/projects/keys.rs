@@ -80,7 +80,7 @@ fn one_issuer_of_open_keys_keeps_the_projects_apart() {
     let mut study = Study::new(61);
     let queries = [study.query("sepsis", None), study.world.query("sepsis", &mut study.rng)];
     let Study { world, mut rng, .. } = study;
-    let issuer = |tgc: &TgcKey| crate::trapdoor::OpenIssuer::new(tgc.clone(), world.system.chain);
+    let issuer = |tgc: &TgcKey| crate::trapdoor::KeyIssuer::new(tgc.clone(), world.system.chain);
     let issuers = Vec::from_iter(world.tgcs[..2].iter().map(issuer));
     for query in queries {
         let record = world.validate(query.record()).unwrap();

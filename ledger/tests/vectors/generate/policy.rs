@@ -1,7 +1,7 @@
 //! A record with a serial, its keys for two periods, and a posting for each of three.
 
 use tracedoor_crypto::{
-    peks::Masks, period::KeyPeriod, quota::Turn, reg::Credential, trapdoor::OpenIssuer,
+    peks::Masks, period::KeyPeriod, quota::Turn, reg::Credential, trapdoor::KeyIssuer,
 };
 
 use super::*;
@@ -28,7 +28,7 @@ let key = keys.paillier.as_ref().unwrap();
         let (offer, pending) = tgc.offer(key, record, rng);
         let (response, unmask) = query.respond(index, key.public(), &offer, rng).unwrap();
         let answer = tgc.answer(key, pending, &response, rng).unwrap();
-        let open = OpenIssuer::new(tgc.clone(), genesis.chain()).issue(record, due, rng);
+        let open = KeyIssuer::new(tgc.clone(), genesis.chain()).issue(record, due, rng);
         exchanges.push(json!({ "tgc": index, "offer": offer, "response": response, "answer": answer, "open_keys": open }));
         query.finish(unmask, answer, query.unblind_openers(index, due, &open).unwrap())
     });
