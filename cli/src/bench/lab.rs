@@ -14,7 +14,7 @@ use tokio::{process::Command, time::sleep};
 use tracedoor_client::{Authority, BucketBits, Home, Network, Options, Participant};
 use tracedoor_node::running;
 
-use super::{Run, process, repeat, report::Row};
+use super::{Run, process::{self, Peak}, repeat, report::Row};
 use crate::testnet::{Leash, Testnet, free_sockets};
 
 /// How often a command's memory is read. The system keeps the peak, but only while it runs.
@@ -97,6 +97,16 @@ impl<'a> Lab<'a> {
         home: &Home,
         args: &[impl AsRef<OsStr>],
     ) -> Result<(Duration, Value)> {
+        self.watched(home, args, &Peak::default()).await
+    }
+
+    /// The same, with this command's own memory in `peak`.
+    pub(super) async fn watched(
+        &self,
+        home: &Home,
+        args: &[impl AsRef<OsStr>],
+        peak: &Peak,
+    ) -> Result<(Duration, Value)> {
         let mut command = Command::new(&self.testnet.program);
         command.args(args).arg("--json").arg("--home").arg(home.dir());
         command.args(["--timeout", &self.run.timeout.as_secs_f64().to_string()]);
@@ -109,10 +119,11 @@ impl<'a> Lab<'a> {
         let output = loop {
             match tokio::time::timeout(SAMPLING, &mut ended).await {
                 Ok(output) => break output?,
-                Err(_) => pid.into_iter().for_each(|pid| self.run.peaks.client.sample(pid)),
+                Err(_) => pid.into_iter().for_each(|pid| peak.sample(pid)),
             }
         };
         let time = start.elapsed();
+        self.run.peaks.client.note(peak.megabytes());
         let said = String::from_utf8_lossy(&output.stderr);
         let said = said.trim().trim_start_matches("error: ");
         ensure!(output.status.success(), "`{}` failed: {said}", args[0].as_ref().display());

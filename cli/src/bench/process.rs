@@ -42,8 +42,15 @@ pub(super) struct Peak(Cell<Option<f64>>);
 
 impl Peak {
     pub(super) fn sample(&self, pid: u32) {
-        let known = self.0.get().into_iter();
-        self.0.set(known.chain(peak(pid)).reduce(f64::max));
+        self.note(peak(pid));
+    }
+
+    pub(super) fn note(&self, megabytes: Option<f64>) {
+        self.0.set(self.0.get().into_iter().chain(megabytes).reduce(f64::max));
+    }
+
+    pub(super) fn megabytes(&self) -> Option<f64> {
+        self.0.get()
     }
 }
 
@@ -56,7 +63,7 @@ pub(super) struct Peaks {
 impl Peaks {
     pub(super) fn rows(&self) -> impl Iterator<Item = Row> {
         [("node", &self.node), ("client", &self.client)].into_iter().filter_map(|(who, peak)| {
-            Some(Row::new(format!("Peak memory of a {who}"), peak.0.get()?, "MB").at_most(512.0))
+            Some(Row::new(format!("Peak memory of a {who}"), peak.megabytes()?, "MB").at_most(512.0))
         })
     }
 }
