@@ -8,7 +8,7 @@ use clap::{
 use crate::{
     bench,
     commands::{
-        amend, buckets, ca, ceremony, documents, join, ledger, members, node, project, recover,
+        amend, buckets, ca, ceremony, documents, join, ledger, members, node, patients, project, recover,
         search, status, testnet, trace, ui, upload, whoami,
     },
     common::Common,
@@ -53,6 +53,7 @@ pub(crate) enum Command {
     Upload(upload::Upload),
     Documents(documents::Documents),
     Erase(documents::Erase),
+    Patients(patients::Patients),
     Void(documents::Void),
     Recover(recover::Recover),
     Buckets(buckets::Buckets),
@@ -98,7 +99,7 @@ impl Command {
         match self {
             Self::Upload(upload) => upload.needs_home(),
             Self::Documents(_) | Self::Erase(_) | Self::Void(_) | Self::Recover(_) => true,
-            Self::Project(_) => true,
+            Self::Patients(_) | Self::Project(_) => true,
             Self::Buckets(_) | Self::Status(_) | Self::Whoami(_) | Self::Ui(_) => true,
             _ => false,
         }
@@ -122,6 +123,7 @@ impl Command {
             Self::Upload(command) => command.run(common).await,
             Self::Documents(command) => command.run(common).await,
             Self::Erase(command) => command.run(common).await,
+            Self::Patients(command) => command.run(common).await,
             Self::Void(command) => command.run(common).await,
             Self::Recover(command) => command.run(common).await,
             Self::Buckets(command) => command.run(common).await,

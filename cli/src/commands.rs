@@ -11,6 +11,7 @@ mod keywords;
 pub(crate) mod ledger;
 pub(crate) mod members;
 pub(crate) mod node;
+pub(crate) mod patients;
 pub(crate) mod project;
 pub(crate) mod recover;
 pub(crate) mod search;

@@ -104,7 +104,7 @@ pub use network::Checkpoint;
 pub use network::{Network, Options, Rollback, restore_home};
 pub use next_step::NextStep;
 pub use owner::{
-    Buckets, Choice, Contribution, Destination, Erased, Exposure, Outdated, Owner, RecoverOptions,
+    Buckets, Choice, Contribution, Destination, Erased, Exposure, Limits, OptOut, OwnPatient, OwnPatients, Outdated, Owner, RecoverOptions,
     Recovered, Release, Replacement, Stored, UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]

@@ -5,7 +5,9 @@
 //! lock does not cover a copy of the home, but the ledger takes only one segment under each sequence
 //! number.
 
+mod admission;
 mod attempt;
+mod attribution;
 mod batch;
 mod choice;
 mod contents;
@@ -18,13 +20,19 @@ mod hints;
 mod holdings;
 mod journal_files;
 mod keyword_table;
+mod limits;
 mod listing;
+mod narrowing;
+mod opt_out;
+mod own_patients;
 mod outdated;
 mod parts;
 mod patients;
 mod periods;
 mod recover;
+mod reissue;
 mod release;
+mod release_log;
 mod replace;
 mod sealed;
 mod send;
@@ -43,6 +51,9 @@ pub use choice::Choice;
 pub use contribution::{Contribution, Withdrawal};
 pub use erase::Erased;
 pub use hints::Buckets;
+pub use limits::Limits;
+pub use opt_out::OptOut;
+pub use own_patients::{OwnPatient, OwnPatients};
 pub use listing::{Listing, Stored};
 pub use outdated::Outdated;
 pub use parts::Destination;

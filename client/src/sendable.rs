@@ -23,6 +23,12 @@ const _: fn(&Owner, Import, SegmentId) = |owner, import, segment| {
     send(owner.documents());
     send(owner.erase(&[]));
     send(owner.lost());
+    send(owner.scan(&[], import::Options::default(), &Release::default()));
+    send(owner.limits());
+    send(owner.would_opt_out(""));
+    send(owner.opt_out(""));
+    send(owner.undo_opt_out(""));
+    send(owner.own_patients(&[]));
     send(owner.void(segment, false));
 };
 

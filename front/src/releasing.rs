@@ -1,14 +1,16 @@
-//! What an owner is told of facts, and of what its limits leave out.
+//! What an owner is told of facts, of what its limits leave out, and of an opt-out.
 
 use tracedoor_client::{
-    Error,
+    Error, OptOut, UploadOptions,
     import::{Content, Import, Summary},
 };
 
-use super::{count, number};
+use super::{count, number, uploads::erasure_warnings};
 
-/// How many facts a preview shows, and how many codes or ids a line names.
+/// How many facts a preview shows.
 const SHOWN: usize = 5;
+/// How many codes, ids or documents a sentence names.
+const NAMED: usize = 10;
 
 /// For a preview that was made with [`Release::rehearse`](tracedoor_client::Release::rehearse).
 pub const MADE_UP_KEY: &str = "this preview did not use an owner's home and network, so its pseudonyms, shifts and names are examples, and it knows of no opt-out";
@@ -59,17 +61,44 @@ pub fn left_out(summary: &Summary) -> Vec<String> {
 }
 
 fn unmatched<'a>(noun: &str, all: impl ExactSizeIterator<Item = &'a str>) -> Option<String> {
-    let total = all.len();
-    let shown = Vec::from_iter(all.take(2 * SHOWN).map(|text| format!("\"{text}\"")));
-    let rest = match total - shown.len() {
-        0 => String::new(),
-        more => format!(" and {} more", number(more as u64)),
-    };
-    (total > 0).then(|| {
-        format!(
-            "Nothing in these files matches {}: {}{rest}.",
-            count(total, noun),
-            shown.join(", ")
-        )
+    let total = count(all.len(), noun);
+    (all.len() > 0).then(|| format!("Nothing in these files matches {total}: {}.", first_of(all)))
+}
+
+/// `"a", "b" and 3 more`.
+fn first_of<'a>(all: impl ExactSizeIterator<Item = &'a str>) -> String {
+    let more = all.len().saturating_sub(NAMED) as u64;
+    let shown = Vec::from_iter(all.take(NAMED).map(|text| format!("\"{text}\""))).join(", ");
+    if more == 0 { shown } else { format!("{shown} and {} more", number(more)) }
+}
+
+/// For an upload that asks to replace what it cannot find.
+pub fn replace_warning(import: &Import, options: UploadOptions) -> Option<String> {
+    let is_unfed = import.options().facts.is_some() && import.options().feed.is_none();
+    (options.replace && is_unfed).then(|| {
+        "facts do not say which file gave them, so --replace erases only those that break narrower limits. To replace facts, upload them with --feed".into()
     })
+}
+
+/// For an opt-out, and for its preview.
+pub fn opt_out_warnings(found: &OptOut) -> Vec<String> {
+    let unknown = (!found.is_known).then(|| {
+        "that id matches nobody in your uploads, so check its spelling. An opt-out keeps it out of later uploads all the same".into()
+    });
+    let shared = (!found.shared.is_empty()).then(|| {
+        let names = found.shared.iter().map(|document| document.name.as_str());
+        format!(
+            "someone else is also in {}, and each is erased whole: {}",
+            count(found.shared.len(), "document"),
+            first_of(names)
+        )
+    });
+    let unattributed = (found.unattributed > 0).then(|| {
+        format!(
+            "the patient cannot be told for {}, so none of those is erased",
+            count(found.unattributed, "other document")
+        )
+    });
+    let own = [unknown, shared, unattributed].into_iter().flatten();
+    own.chain(erasure_warnings(&found.erased)).collect()
 }

@@ -10,7 +10,7 @@ use tracedoor_client::{
 };
 use tracedoor_crypto::registry::Point;
 
-pub use super::releasing::{MADE_UP_KEY, first_facts, left_out};
+pub use super::releasing::{MADE_UP_KEY, first_facts, left_out, opt_out_warnings, replace_warning};
 use super::{Sheet, count, number};
 
 pub const NOTHING: &str = "Nothing to upload: every file was skipped.";
@@ -52,7 +52,7 @@ pub fn headline(done: &Uploaded, options: UploadOptions) -> String {
     let updated =
         if options.replace || options.reindex { "changed keywords" } else { "gained keywords" };
     let others =
-        [(done.updated, updated), (done.unchanged, "there already"), (done.erased, "erased")];
+        [(done.updated, updated), (done.unchanged, "there already"), (done.erased, "erased"), (done.reissued, "issued again for merged patients")];
     let others = others.into_iter().filter(|(n, _)| *n > 0);
     let others: String = others.map(|(n, how)| format!("; {} {how}", number(n))).collect();
     format!("Added {}{others}", count(done.added, "document"))
@@ -130,6 +130,8 @@ pub fn uploaded_json(summary: &Summary, report: &UploadReport) -> Value {
     value["updated"] = done.updated.into();
     value["unchanged"] = done.unchanged.into();
     value["erased"] = done.erased.into();
+    value["opted_out"] = done.opted_out.into();
+    value["reissued"] = done.reissued.into();
     value["single_copies"] = done.single_copies.into();
     value["outdated"] = json!(report.outdated);
     value["returned"] = done.returned.into();

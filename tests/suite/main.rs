@@ -30,6 +30,7 @@ mod plaintext;
 mod policy;
 mod projects;
 mod released;
+mod releasing;
 mod revocation;
 mod scale;
 mod sealed_journals;

@@ -9,6 +9,7 @@ use tracedoor_config::files;
 use tracedoor_front::uploads::{self, Exposed};
 
 use super::destination::DestinationFlags;
+use super::patients;
 use super::keywords::{KeywordArg, expand};
 use crate::{
     common::Common,
@@ -59,12 +60,14 @@ pub(crate) struct Documents {
 /// Erase documents from every storage server (with an owner's home)
 ///
 /// An owner that contributes to a project must give --project or --pool, except with --all or with
-/// --under Patient/ID. Those two cover the pool and every project, unless one is named.
+/// --under Patient/ID. Those two cover the pool and every project, unless one is named. --patient always
+/// covers them all.
 #[derive(Args)]
-#[command(group(ArgGroup::new("what").required(true).multiple(true).args(["documents", "under", "from", "all"])))]
+#[command(group(ArgGroup::new("what").required(true).multiple(true).args(["documents", "under", "from", "all", "patient"])))]
 #[command(after_help = "Examples:
   tracedoor erase scans/0071.pdf
   tracedoor erase --under Patient/123 --dry-run
+  tracedoor erase --patient 123
   tracedoor erase --from conditions.csv
   tracedoor erase --all")]
 pub(crate) struct Erase {
@@ -78,6 +81,15 @@ pub(crate) struct Erase {
     /// Every document of yours. It asks first
     #[arg(long, conflicts_with_all = ["documents", "under", "from"])]
     all: bool,
+    /// Every document about a patient who has opted out, by your own id. Later uploads leave the
+    /// patient out. It asks first
+    #[arg(long, value_name = "ID")]
+    #[arg(conflicts_with_all = ["documents", "under", "from", "all", "project", "pool"])]
+    patient: Option<String>,
+    /// Let later uploads have that patient again
+    #[arg(long, requires = "patient")]
+    #[arg(conflicts_with_all = ["documents", "under", "from", "all", "dry_run"])]
+    undo: bool,
     /// Do not ask
     #[arg(long)]
     yes: bool,
@@ -176,6 +188,12 @@ impl Documents {
 impl Erase {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = self.destination.owner(common).await?;
+        match &self.patient {
+            Some(id) if self.undo => return patients::undo_opt_out(common, &owner, id).await,
+            Some(id) if self.dry_run => return patients::preview_opt_out(common, &owner, id).await,
+            Some(id) => return patients::opt_out(common, &owner, id, self.yes).await,
+            None => {}
+        }
         let mut choice = self.which.choice(self.documents)?;
         choice.all = self.all;
         if self.dry_run {

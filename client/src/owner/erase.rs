@@ -86,11 +86,19 @@ impl Owner {
     /// choice is for a patient or for everything. Those cover the pool and every collection.
     pub async fn erase_chosen(&self, choice: &Choice) -> Result<Erased, Error> {
         let _lock = self.lock().await?;
-        let chosen = self.to_erase(choice).await?;
+        self.erase_listed(self.to_erase(choice).await?, choice.is_everything()).await
+    }
+
+    /// The caller holds the home's lock.
+    pub(super) async fn erase_listed(
+        &self,
+        chosen: Vec<ChosenInPart>,
+        is_everything: bool,
+    ) -> Result<Erased, Error> {
         let mut pending = Vec::new();
         let mut unsaved_journals = 0;
         for ChosenInPart { part, catalogue, listing } in &chosen {
-            let places = if choice.is_everything() {
+            let places = if is_everything {
                 // The ledger knows every slot, even in a segment whose titles are lost.
                 catalogue.segments.all().flat_map(unerased_places).collect()
             } else {
@@ -107,7 +115,7 @@ impl Owner {
         Ok(Erased {
             documents,
             pending,
-            unexamined: if choice.is_everything() { 0 } else { unexamined },
+            unexamined: if is_everything { 0 } else { unexamined },
             erased_again: reverted.len() as u64,
             unmatched,
             unsaved_journals,

@@ -59,6 +59,9 @@ impl Owner {
         catalogue: &OwnCatalogue,
         segment: &Listed,
     ) -> Result<Option<Journal>, Error> {
+        if self.is_log_part(segment) {
+            return Ok(Some(self.journal_of_log_part(segment)));
+        }
         let dir = self.dir.clone();
         let id = segment.id;
         let mut journal = blocking(move || read_journal_file(&dir, id)).await?;

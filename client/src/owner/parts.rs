@@ -114,7 +114,12 @@ impl Owner {
         }
     }
 
-    fn in_pool(&self) -> Self {
+    /// The enrolled owner, with no part named.
+    pub(super) fn everywhere(&self) -> Self {
+        Self { part: Part::Unnamed, ..self.in_pool() }
+    }
+
+    pub(super) fn in_pool(&self) -> Self {
         let network = self.network.for_collection(None);
         Self { keys: self.enrolled.clone(), part: Part::Pool, network, ..self.clone() }
     }

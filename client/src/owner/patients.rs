@@ -91,8 +91,13 @@ impl<'a> Subject<'a> {
     }
 }
 
-fn keyword_of(id: &str) -> Option<Keyword> {
+pub(super) fn keyword_of(id: &str) -> Option<Keyword> {
     Keyword::new(&format!("Patient/{id}")).ok()
+}
+
+/// `None` for an id that no keyword can hold.
+pub(super) fn hash_of_id(id: &str) -> Option<PatientHash> {
+    keyword_of(id).as_ref().map(patient_hash)
 }
 
 pub(super) fn patient_hash(patient: &Keyword) -> PatientHash {
@@ -106,6 +111,17 @@ pub(super) fn named_patients<'k>(
     keywords.filter_map(PatientKeyword::parse).filter_map(|patient| keyword_of(patient.id))
 }
 
+/// As much of a document as its format calls for.
+pub(super) fn read_needed(title: &Title, mut content: impl Read) -> io::Result<Vec<u8>> {
+        let mut start = Vec::new();
+        content.by_ref().take(Examiner::HEAD_BYTES as u64).read_to_end(&mut start)?;
+        if (start.len() as u64) < title.size {
+            let more = Examiner::needs(&title.name, &start, title.size).saturating_sub(start.len());
+            content.take(more as u64).read_to_end(&mut start)?;
+        }
+    Ok(start)
+}
+
 /// Reads documents for their patients. It keeps the last table's header for the next row.
 pub(super) struct PatientReader(Examiner);
 
@@ -114,18 +130,13 @@ impl PatientReader {
         Self(Examiner::new(&[], None, None))
     }
 
-    /// Each patient as `Patient/ID`. It takes no more of `content` than the format calls for.
+    /// Each patient as `Patient/ID`.
     pub(super) fn read(
         &mut self,
         title: &Title,
-        mut content: impl Read,
+        content: impl Read,
     ) -> io::Result<Vec<Keyword>> {
-        let mut start = Vec::new();
-        content.by_ref().take(Examiner::HEAD_BYTES as u64).read_to_end(&mut start)?;
-        if (start.len() as u64) < title.size {
-            let more = Examiner::needs(&title.name, &start, title.size).saturating_sub(start.len());
-            content.take(more as u64).read_to_end(&mut start)?;
-        }
+        let start = read_needed(title, content)?;
         let ids = self.0.patients(&title.name, &start, start.len() as u64 == title.size);
         let patients: BTreeSet<_> = ids.iter().filter_map(|id| keyword_of(id)).collect();
         Ok(Vec::from_iter(patients))

@@ -89,6 +89,8 @@ impl Owner {
     pub async fn recover(&self, options: &RecoverOptions) -> Result<Recovered, Error> {
         let _lock = self.lock().await?;
         let mut done = Recovered::default();
+        let owner = self.clone();
+        blocking(move || owner.recommit_log()).await?;
         for (part, catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
             part.recover_part(catalogue, options, &mut done).await?;
         }

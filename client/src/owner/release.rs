@@ -74,17 +74,14 @@ impl Owner {
         options: Options,
         release: &Release,
     ) -> Result<Import, Error> {
-        let options = release.apply(options, self.keyed(self.project()))?;
-        self.scan_with(paths.into(), options).await
-    }
-
-    pub(super) async fn scan_with(
-        &self,
-        paths: Vec<PathBuf>,
-        options: Options,
-    ) -> Result<Import, Error> {
-        let progress = self.network.progress().clone();
-        blocking(move || progress.scan(&paths, &options)).await
+        let mut options = release.apply(options, self.keyed(self.project()))?;
+        let owner = self.clone();
+        let paths = paths.to_vec();
+        blocking(move || {
+            owner.release_log()?.log.complete(owner.project(), &mut options);
+            owner.network.progress().scan(&paths, &options)
+        })
+        .await
     }
 
     /// `None` is the pool.

@@ -9,12 +9,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures::future::join_all;
 use rand::rngs::OsRng;
+use serde::{Serialize, de::DeserializeOwned};
 use tracedoor_api::{
     BATCH, Call, EditionSummary, FetchJournal, Journals, KeepJournal, read_journal,
     stream::blocking,
 };
 use tracedoor_config::{MemberId, Role, files};
-use tracedoor_crypto::{encoding, segment::SealedJournal};
+use tracedoor_crypto::{encoding, segment::{Edition, SealedJournal}};
 use tracedoor_ledger::{
     Height, Listed,
     entry::{Manifest, SegmentId},
@@ -30,6 +31,9 @@ use crate::{
 
 /// The slowest link, in bytes a second, that a journal is given time to cross.
 const SLOWEST_LINK: u64 = 64 << 10;
+
+/// What the sealed journal of a segment of documents holds.
+type Opened = (Journal, Option<Patients>);
 
 /// Which edition of each of the owner's journals each server has, among the servers that answered.
 pub(super) struct Editions {
@@ -106,13 +110,13 @@ impl Owner {
     ) -> Result<Option<MemberId>, Error> {
         let editions = self.editions(catalogue).await;
         let mut unknown = editions.silent.first().copied().filter(|_| !segments.is_empty());
-        for segment in segments {
+        for segment in segments.iter().filter(|segment| !self.is_log_part(segment)) {
             let Some(mut joined) = self.journal(catalogue, segment).await? else {
                 unknown = unknown.or(editions.holders(segment.id).next());
                 continue;
             };
             for server in editions.holders(segment.id) {
-                match self.fetch_edition(server, catalogue.height, segment).await {
+                match self.fetch_sealed::<Opened>(server, catalogue.height, segment).await {
                     Ok((journal, _)) => joined = journal.joined_with(&joined),
                     Err(_) => unknown = Some(server),
                 }
@@ -139,7 +143,7 @@ impl Owner {
                 continue;
             }
             let (journal, patients) =
-                match self.fetch_edition(server, catalogue.height, segment).await {
+                match self.fetch_sealed::<Opened>(server, catalogue.height, segment).await {
                     Ok(opened) => opened,
                     Err(fault) => {
                         self.network.note(server, &fault);
@@ -167,12 +171,13 @@ impl Owner {
         Ok(joined)
     }
 
-    async fn fetch_edition(
+    /// What one server keeps as a segment's journal.
+    pub(super) async fn fetch_sealed<T: Serialize + DeserializeOwned + Send + 'static>(
         &self,
         server: MemberId,
         floor: Height,
         segment: &Listed,
-    ) -> Result<(Journal, Option<Patients>), Fault> {
+    ) -> Result<T, Fault> {
         const FORGED: &str = "it sent a journal that this owner did not seal for that segment";
         let inflow = self.network.stream(server, floor, &FetchJournal(segment.id)).await?;
         let keys = self.keys.clone();
@@ -209,21 +214,33 @@ impl Owner {
             if !segment.void && !editions.servers.is_empty() && is_everywhere {
                 continue;
             }
-            let Some(journal) = self.journal(&catalogue, segment).await? else { continue };
-            let patients = self.cached_patients(segment.id).await?;
-            let behind = editions.behind(segment.id, summary(&journal, patients.is_some()));
-            let failed = self.send_journal(
-                catalogue.height,
-                &segment.manifest,
-                &behind,
-                &journal,
-                patients.as_ref(),
-            );
-            let failed = failed.await;
+            let failed = match self.is_log_part(segment) {
+                true => {
+                    let behind = editions.behind(segment.id, latest);
+                    self.send_log_part(catalogue.height, segment, &behind).await?
+                }
+                false => self.send_latest_edition(&catalogue, segment).await?,
+            };
+            let Some(failed) = failed else { continue };
             saved.only_at_home += u64::from(failed.len() == editions.servers.len());
             saved.behind.extend(failed);
         }
         Ok(saved)
+    }
+
+    /// Gives the servers that lack it and did not take it, or `None` if the journal is lost.
+    async fn send_latest_edition(
+        &self,
+        catalogue: &OwnCatalogue,
+        segment: &Listed,
+    ) -> Result<Option<Vec<MemberId>>, Error> {
+        let Some(journal) = self.journal(catalogue, segment).await? else { return Ok(None) };
+        let patients = self.cached_patients(segment.id).await?;
+        let patients = patients.as_ref();
+        let ours = summary(&journal, patients.is_some());
+        let behind = self.editions(catalogue).await.behind(segment.id, ours);
+        let sent = self.send_journal(catalogue.height, &segment.manifest, &behind, &journal, patients);
+        Ok(Some(sent.await))
     }
 
     /// Gives those of the `servers` that did not take it.
@@ -238,13 +255,27 @@ impl Owner {
         if servers.is_empty() {
             return Vec::new();
         }
+        let edition = journal.edition(patients.is_some());
+        let content = encoding::encode(&(journal, patients));
+        self.send_sealed(floor, manifest, servers, edition, content).await
+    }
+
+    /// The same for any `content`.
+    pub(super) async fn send_sealed(
+        &self,
+        floor: Height,
+        manifest: &Manifest,
+        servers: &[MemberId],
+        edition: Edition,
+        content: Vec<u8>,
+    ) -> Vec<MemberId> {
         let sealed = SealedJournal::new(
             self.network.genesis().chain(),
             &self.keys.seed,
             &self.keys.key,
             manifest.segment().0,
-            journal.edition(patients.is_some()),
-            encoding::encode(&(journal, patients)),
+            edition,
+            content,
             &mut OsRng,
         );
         let sealed = &encoding::encode(&sealed);

@@ -67,10 +67,12 @@ pub struct Uploaded {
     /// Of the unchanged ones, those whose journal is missing. Which keywords they have is not
     /// known, and they gain none.
     pub unchecked: u64,
-    /// Documents that it erased, since their files give them no longer.
+    /// Documents that it erased, since their files give them no longer or they break its limits.
     pub erased: u64,
     /// The documents, or the events, that it left out because their patients have opted out.
     pub opted_out: u64,
+    /// The stored facts of merged patients that it issued again under the survivors.
+    pub reissued: u64,
     /// The segments that it committed.
     pub segments: u64,
     /// Of those, the ones that only one of several storage servers took. Until another is back and

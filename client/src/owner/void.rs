@@ -71,10 +71,15 @@ impl Owner {
     /// and no other document may be left unfindable.
     pub async fn void(&self, segment: SegmentId, force: bool) -> Result<(), Error> {
         let _lock = self.lock().await?;
+        let owner = self.clone();
+        let is_given_up = force && blocking(move || owner.give_up_log_part(segment)).await?;
         for (part, mut catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
             if let Some(lost) = catalogue.segments.give_up(segment) {
                 return part.void_in_part(catalogue, lost, force).await;
             }
+        }
+        if is_given_up {
+            return Ok(());
         }
         let hint = "`tracedoor void` alone lists those that are lost";
         Err(Error::invalid(format!("this owner has no segment {segment}: {hint}")))

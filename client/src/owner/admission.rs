@@ -1,0 +1,135 @@
+//! What every upload does before it sends a document: it is held against the release log.
+//!
+//! The steps keep their order, so that an interrupted upload is finished by the same call. First the
+//! documents that break narrower limits are erased. Then the log takes the limits and the new patients.
+//! Last, merged patients' facts are issued again.
+
+use std::{collections::HashSet, sync::Arc};
+
+use tokio::runtime::Handle;
+use tracedoor_api::stream::blocking;
+use tracedoor_storage::owner::{ErasureCause, unerased};
+
+use super::{
+    Owner, Stored, UploadOptions,
+    choice::merged,
+    holdings::OwnCatalogue,
+    limits::Limits,
+    listing::ListingScope,
+    release_log::{LatestLog, ReleaseLog},
+};
+use crate::{Error, import::Import};
+
+/// How many documents a refusal names.
+const SHOWN: usize = 5;
+
+/// An upload that may go ahead.
+pub(super) struct Admitted {
+    /// It has been scanned again if it did not know of every opt-out and merge.
+    pub(super) import: Import,
+    /// The documents that broke the new limits.
+    pub(super) erased: u64,
+    /// The facts of merged patients.
+    pub(super) reissued: u64,
+}
+
+impl Owner {
+    /// The limits that the uploads to this project, or to the pool, have kept to.
+    pub async fn limits(&self) -> Result<Limits, Error> {
+        let owner = self.clone();
+        blocking(move || Ok(owner.release_log()?.log.limits(owner.project()).clone())).await
+    }
+
+    /// Fails if the limits would refuse this upload. Otherwise it gives the stored documents that the
+    /// upload would erase because they break its limits. It changes nothing.
+    #[doc(hidden)]
+    pub async fn check_limits(
+        &self,
+        import: Arc<Import>,
+        options: UploadOptions,
+    ) -> Result<Vec<Stored>, Error> {
+        let owner = self.clone();
+        blocking(move || {
+            let LatestLog { log, snapshot, .. } = owner.release_log()?;
+            let catalogue = owner.own_catalogue(&snapshot)?;
+            catalogue.require_open()?;
+            Ok(merged(owner.review(&log, &catalogue, &import, options)?.1))
+        })
+        .await
+    }
+
+    /// The caller holds the home's lock. It blocks.
+    pub(super) fn admit(
+        &self,
+        mut import: Import,
+        options: UploadOptions,
+    ) -> Result<Admitted, Error> {
+        self.require_own_key(&import)?;
+        let runtime = Handle::current();
+        let mut erased = HashSet::new();
+        let log = self.with_restarts(|| {
+            let mut latest = self.release_log()?;
+            let catalogue = self.own_catalogue(&latest.snapshot)?;
+            catalogue.require_open()?;
+            if !latest.log.is_known_to(import.options()) {
+                let mut completed = import.options().clone();
+                latest.log.complete(self.project(), &mut completed);
+                import = self.network.progress().scan(import.paths(), &completed)?;
+            }
+            let (limits, breaking) = self.review(&latest.log, &catalogue, &import, options)?;
+            if !breaking.is_empty() {
+                let places = breaking.iter().map(|copy| (copy.segment, copy.slot)).collect();
+                let erasure = self.erase_places(&catalogue, places, ErasureCause::Request);
+                let height = runtime.block_on(erasure)?;
+                runtime.block_on(self.network.confirm(height, "confirm the erasure"))?;
+                erased.extend(breaking.iter().map(|copy| copy.id));
+            }
+            let mut changes = latest.log.changes_to(self.project(), &limits);
+            changes.extend(latest.log.news_in(self.project(), &import));
+            self.append(&mut latest, changes)?;
+            Ok(latest.log)
+        })?;
+        let reissued = self.reissue_merged(&log, &import, options)?;
+        Ok(Admitted { import, erased: erased.len() as u64, reissued })
+    }
+
+    /// The limits that the part is to have, and the copies that must go for those.
+    fn review(
+        &self,
+        log: &ReleaseLog,
+        catalogue: &OwnCatalogue,
+        import: &Import,
+        options: UploadOptions,
+    ) -> Result<(Limits, Vec<Stored>), Error> {
+        let earlier = log.limits(self.project());
+        let mut next = earlier.asked_by(import.options());
+        let has_documents = earlier.facts != next.facts && self.has_documents(catalogue)?;
+        earlier.allow(&next, has_documents, options.widen)?;
+        if import.summary().documents == 0 {
+            // An upload that gives nothing, as when a column is mistyped, must not fix the shift.
+            next.facts = earlier.facts;
+            next.shift_dates = earlier.shift_dates;
+        }
+        let breaking = self.breaking(log, catalogue, import, &next)?;
+        if breaking.is_empty() || options.replace {
+            return Ok((next, breaking));
+        }
+        let breaking = merged(breaking);
+        let names = breaking.iter().take(SHOWN).map(|it| format!("\"{}\"", it.name));
+        Err(Error::invalid(format!(
+            "nothing was changed, since {} document(s) of earlier uploads break these limits, such as {}. Give --replace to erase them: a preview with it lists them all",
+            breaking.len(),
+            Vec::from_iter(names).join(", ")
+        )))
+    }
+
+    /// The copies that servers keep of void segments count, since a recovery brings those back.
+    fn has_documents(&self, catalogue: &OwnCatalogue) -> Result<bool, Error> {
+        if catalogue.segments.all().all(|segment| unerased(segment) == 0) {
+            return Ok(false);
+        }
+        let stored = self.stored(catalogue, ListingScope::WithVoid, |_| true);
+        let listing = Handle::current().block_on(stored)?;
+        Ok(!listing.documents.is_empty())
+    }
+}

@@ -1,0 +1,103 @@
+//! Finds the stored documents that an upload's narrower limits would have left out.
+//!
+//! Where it cannot be told whether a document keeps to the new limits, it counts as breaking them.
+
+use std::collections::HashSet;
+
+use tokio::runtime::Handle;
+use tracedoor_import::Screen;
+
+use super::{
+    Owner, Stored,
+    attribution::Attributed,
+    holdings::OwnCatalogue,
+    limits::Limits,
+    listing::ListingScope,
+    patients::{PatientHash, hash_of_id},
+    release_log::{ReleaseLog, id_in},
+};
+use crate::{DocumentId, Error, import::Import};
+
+impl Owner {
+    /// Every copy that breaks the limits `next`, which are those of `import`. It blocks.
+    pub(super) fn breaking(
+        &self,
+        log: &ReleaseLog,
+        catalogue: &OwnCatalogue,
+        import: &Import,
+        next: &Limits,
+    ) -> Result<Vec<Stored>, Error> {
+        let earlier = log.limits(self.project());
+        let has_more_codes = earlier.lack_codes_of(next);
+        let has_fewer_patients = earlier.have_more_patients_than(next);
+        if !has_more_codes && !has_fewer_patients {
+            return Ok(Vec::new());
+        }
+        let attributed = self.attributed(catalogue, ListingScope::WithVoid);
+        let (stored, _) = Handle::current().block_on(attributed)?;
+        let mut breaking = HashSet::new();
+        if let Some(listed) = self.listed(log, import).filter(|_| has_fewer_patients) {
+            let others = stored.iter().filter(|it| !it.is_only_about(&listed));
+            breaking.extend(others.map(|it| it.copy.id));
+        }
+        if has_more_codes && !stored.is_empty() {
+            breaking.extend(self.newly_left_out(import, earlier)?);
+            self.add_withheld(catalogue, import, &stored, &mut breaking)?;
+        }
+        let copies = stored.into_iter().map(|it| it.copy);
+        Ok(copies.filter(|copy| breaking.contains(&copy.id)).collect())
+    }
+
+    /// The patients on the import's list, as this part's documents name them.
+    fn listed(&self, log: &ReleaseLog, import: &Import) -> Option<HashSet<PatientHash>> {
+        let ids = Screen::new(import).listed_ids()?;
+        if import.options().facts.is_none() {
+            return Some(ids.iter().filter_map(|id| hash_of_id(id)).collect());
+        }
+        let keyed = self.keyed(self.project());
+        let all = log.released.get(&self.project()).into_iter().flat_map(|it| it.identities.keys());
+        let listed = all.filter(|identity| ids.contains(id_in(identity)));
+        Some(listed.filter_map(|identity| hash_of_id(&keyed.pseudonym(identity))).collect())
+    }
+
+    /// What the import's files would give under the `earlier` codes, and give no longer. Only its
+    /// source shows that a fact has a withheld code as its reason.
+    fn newly_left_out(
+        &self,
+        import: &Import,
+        earlier: &Limits,
+    ) -> Result<HashSet<DocumentId>, Error> {
+        let mut ids = HashSet::new();
+        if import.summary().withheld == 0 {
+            return Ok(ids);
+        }
+        let mut options = import.options().clone();
+        options.withhold = earlier.withhold.iter().cloned().collect();
+        let wider = self.network.progress().scan(import.paths(), &options)?;
+        wider.for_each(|document| document.id().map(|id| drop(ids.insert(id))))?;
+        import.for_each(|document| document.id().map(|id| drop(ids.remove(&id))))?;
+        Ok(ids)
+    }
+
+    /// A document need not be under every code that it has, so its content is read too.
+    fn add_withheld(
+        &self,
+        catalogue: &OwnCatalogue,
+        import: &Import,
+        stored: &[Attributed],
+        breaking: &mut HashSet<DocumentId>,
+    ) -> Result<(), Error> {
+        let mut screen = Screen::new(import);
+        let under = stored.iter().filter(|it| screen.is_under_withheld(it.keywords()));
+        breaking.extend(under.map(|it| it.copy.id));
+        let rest = stored.iter().map(|it| &it.copy).filter(|copy| !breaking.contains(&copy.id));
+        let (served, lost): (Vec<_>, Vec<_>) = rest.partition(|copy| catalogue.must_serve(copy));
+        self.read_back(catalogue, &served, |copy, content, whole| {
+            breaking.extend(screen.has_withheld(&copy.name, content, whole).then_some(copy.id));
+        })?;
+        // A recovery could bring one of these back unread.
+        let read: HashSet<_> = served.iter().map(|copy| copy.id).collect();
+        breaking.extend(lost.iter().map(|copy| copy.id).filter(|id| !read.contains(id)));
+        Ok(())
+    }
+}

@@ -1,0 +1,268 @@
+//! Keeps the release log on the storage servers, in parts.
+//!
+//! Each part is the sealed journal of a segment that the enrolled owner commits for that purpose. The
+//! segment has no document, so a closed pool takes it. Its salt has a mark that only the owner's seed
+//! can see. So the ledger tells any home which parts there are and in which order, and a server can
+//! neither hide the latest part nor pass an earlier one off for it. The home keeps a copy of each.
+
+use std::{collections::BTreeSet, fs, path::PathBuf};
+
+use rand::rngs::OsRng;
+use serde::{Deserialize, Serialize};
+use tokio::runtime::Handle;
+use tracedoor_api::stream::blocking;
+use tracedoor_config::{Home, MemberId, Role, files};
+use tracedoor_crypto::{
+    Bytes, Keyword, encoding,
+    format::{self, Version},
+    segment::{Edition, Salt},
+};
+use tracedoor_ledger::{
+    Height, Listed,
+    entry::{Body as _, Manifest, SegmentId},
+};
+use tracedoor_storage::owner::Journal;
+
+use super::{Change, ReleaseLog};
+use crate::{
+    Error, Failure, Fault, NextStep, checked,
+    owner::{Owner, holdings::OwnCatalogue, parts::Snapshot, send::OutgoingSegment},
+};
+
+/// A part is closed once it has this many bytes.
+const PART_BYTES: usize = 16 << 20;
+
+#[derive(Serialize, Deserialize)]
+struct LogPart {
+    version: Version<format::ReleaseLog>,
+    changes: Vec<Change>,
+}
+
+/// The log as of one survey of the ledger.
+pub(in crate::owner) struct LatestLog {
+    pub(in crate::owner) log: ReleaseLog,
+    pub(in crate::owner) snapshot: Snapshot,
+    /// The pool's, whose next sequence number the next part takes.
+    pool: OwnCatalogue,
+    /// The parts in the home that a restored ledger lacks. They count, and are committed again.
+    reverted: Vec<(PathBuf, LogPart)>,
+    /// The parts that neither the home nor a server has given, each with what the servers said.
+    unread: Vec<(SegmentId, Vec<(MemberId, Fault)>)>,
+}
+
+/// A part never changes.
+fn only_edition() -> Edition {
+    Edition { erased: BTreeSet::new(), detail: Journal::detail(true, false) }
+}
+
+fn file_name(manifest: &Manifest) -> String {
+    format!("{:020}-{}", manifest.sequence, manifest.segment())
+}
+
+impl Owner {
+    pub(in crate::owner) fn is_log_part(&self, segment: &Listed) -> bool {
+        let Manifest { documents, salt, .. } = &segment.manifest;
+        documents.count == 0 && self.enrolled.seed.has_marked(salt)
+    }
+
+    /// The ledger takes no empty segment, so a part has one head, for a keyword that nobody knows.
+    fn filler(&self, salt: &Salt) -> Keyword {
+        let key = self.enrolled.seed.release_key(self.network.genesis().chain(), None);
+        let digits = Bytes(key.hash(&salt.random.0)).to_string();
+        Keyword::new(&digits).expect("64 hexadecimal digits are a keyword")
+    }
+
+    /// What the rest of the owner's work takes for the journal of a part's segment.
+    pub(in crate::owner) fn journal_of_log_part(&self, segment: &Listed) -> Journal {
+        let keywords = vec![self.filler(&segment.manifest.salt)];
+        Journal { version: Version::FIRST, keywords, heads: vec![0], documents: Vec::new() }
+    }
+
+    fn log_dir(&self) -> PathBuf {
+        self.dir.join("release-log")
+    }
+
+    fn cached_part(&self, name: &str) -> Result<Option<LogPart>, Error> {
+        let path = self.log_dir().join(name);
+        Ok(checked::read(&path, name.as_bytes(), "a part of an owner's release log")?)
+    }
+
+    fn cache_part(&self, name: &str, part: &LogPart) -> Result<(), Error> {
+        files::make_dir(&self.log_dir())?;
+        Ok(checked::write(&self.log_dir().join(name), name.as_bytes(), part)?)
+    }
+
+    /// Makes the programs that know nothing of the log refuse this home.
+    fn mark_home(&self) -> Result<(), Error> {
+        Ok(self.dir.parent().map_or(Ok(()), Home::mark_limits)?)
+    }
+
+    /// The whole log, or an error. It blocks.
+    pub(in crate::owner) fn release_log(&self) -> Result<LatestLog, Error> {
+        let mut latest = self.readable_log()?;
+        let Some((part, faults)) = latest.unread.pop() else { return Ok(latest) };
+        let servers = self.network.roster().with_role(Role::Cs).len();
+        let lacking = faults.iter().filter(|(_, fault)| *fault == Failure::NotFound.into());
+        if lacking.count() < servers {
+            return Err(self.network.failed("read this owner's limits and opt-outs", faults));
+        }
+        Err(Error::invalid(format!(
+            "neither this home nor any storage server has a part of this owner's limits and opt-outs, so nothing was changed. Run `tracedoor recover` with a home that has it. If there is none, `tracedoor void {part} --force` does without it, and you must then enter your opt-outs again"
+        )))
+    }
+
+    fn readable_log(&self) -> Result<LatestLog, Error> {
+        let runtime = Handle::current();
+        let owner = self.in_pool();
+        let snapshot = runtime.block_on(owner.snapshot())?;
+        let pool = owner.own_catalogue(&snapshot)?;
+        let mut parts = Vec::from_iter(pool.segments.all().filter(|it| owner.is_log_part(it)));
+        parts.sort_by_key(|part| part.manifest.sequence);
+
+        let mut log = ReleaseLog::default();
+        let mut unread = Vec::new();
+        let mut uncommitted = self.cached_names();
+        for segment in parts {
+            let name = file_name(&segment.manifest);
+            uncommitted.remove(&name);
+            let part = match self.cached_part(&name)? {
+                Some(part) => Ok(part),
+                None => runtime.block_on(owner.fetch_part(pool.height, segment)).inspect(|part| {
+                    // It is only a copy: a home that cannot be written fetches it each time.
+                    drop(self.cache_part(&name, part));
+                }),
+            };
+            match part {
+                Ok(part) => part.changes.into_iter().for_each(|change| log.apply(change)),
+                Err(faults) => unread.push((segment.id, faults)),
+            }
+        }
+        let mut reverted = Vec::new();
+        for name in uncommitted {
+            let Some(part) = self.cached_part(&name)? else { continue };
+            part.changes.iter().for_each(|change| log.apply(change.clone()));
+            reverted.push((self.log_dir().join(name), part));
+        }
+        unread.retain(|(part, _)| !log.given_up.contains(part));
+        if log.restricts() {
+            // The keys may be a copy from before the mark. Whoever cannot write them can still read.
+            drop(self.mark_home());
+        }
+        Ok(LatestLog { log, snapshot, pool, reverted, unread })
+    }
+
+    fn cached_names(&self) -> BTreeSet<String> {
+        let entries = fs::read_dir(self.log_dir()).into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()
+    }
+
+    async fn fetch_part(
+        &self,
+        floor: Height,
+        segment: &Listed,
+    ) -> Result<LogPart, Vec<(MemberId, Fault)>> {
+        let ask = |server| self.fetch_sealed(server, floor, segment);
+        let mut fanout = self.network.fanout(Some(Role::Cs), ask);
+        let answer = fanout.next(1).await;
+        answer.map(|(_, part)| part).ok_or_else(|| fanout.into_faults())
+    }
+
+    /// Adds `changes` to the log. It is refused as overtaken if the pool has gained a segment since
+    /// `latest` was read, so no change is made in ignorance of another. It blocks.
+    pub(in crate::owner) fn append(
+        &self,
+        latest: &mut LatestLog,
+        changes: Vec<Change>,
+    ) -> Result<(), Error> {
+        if changes.is_empty() && latest.reverted.is_empty() {
+            return Ok(());
+        }
+        changes.iter().for_each(|change| latest.log.apply(change.clone()));
+        if latest.log.restricts() {
+            self.mark_home()?;
+        }
+        let (paths, reverted): (Vec<_>, Vec<_>) = latest.reverted.drain(..).unzip();
+        let mut all = reverted.into_iter().flat_map(|part| part.changes).chain(changes).peekable();
+        while all.peek().is_some() {
+            let mut part = LogPart { version: Version::NEWEST, changes: Vec::new() };
+            let mut bytes = 0;
+            while let Some(change) = all.next_if(|_| bytes < PART_BYTES) {
+                bytes += encoding::encode(&change).len();
+                part.changes.push(change);
+            }
+            self.in_pool().commit_part(&mut latest.pool, &part)?;
+        }
+        for path in paths {
+            fs::remove_file(&path).map_err(tracedoor_config::Error::io("remove", &path))?;
+        }
+        Handle::current().block_on(self.network.confirm(latest.pool.height, "confirm the change"))
+    }
+
+    /// A server has the part before the ledger names it, or a crash could stop every later upload.
+    fn commit_part(&self, pool: &mut OwnCatalogue, part: &LogPart) -> Result<(), Error> {
+        let runtime = Handle::current();
+        let period = runtime.block_on(self.period())?;
+        let salt = self.keys.seed.marked_salt(period, &mut OsRng);
+        let ((head, _), _) = self.head(&self.filler(&salt), pool.bucket_bits, &self.masks(period));
+        let outgoing = OutgoingSegment {
+            owner: &self.keys,
+            sequence: pool.sequence,
+            salt,
+            heads: vec![head],
+            keys: Vec::new(),
+            items: &[],
+            copies: 1,
+        };
+        let (manifest, custody) = outgoing.send(&self.network, pool.height, &|_| Ok(()))?;
+        let servers = Vec::from_iter(custody.iter().map(|custody| custody.member));
+        let bytes = encoding::encode(part);
+        let sent = self.send_sealed(pool.height, &manifest, &servers, only_edition(), bytes);
+        if runtime.block_on(sent).len() == servers.len() {
+            return Err(Error::with_step(
+                "no storage server took this owner's limits and opt-outs",
+                NextStep::Retry,
+            ));
+        }
+        let name = file_name(&manifest);
+        let manifest = manifest.sign(self.network.genesis().chain(), &self.keys.key);
+        pool.height = runtime.block_on(self.commit_segment(pool.height, manifest, custody))?;
+        pool.sequence += 1;
+        self.cache_part(&name, part)
+    }
+
+    /// Sends the home's copy of a part to `servers`, and gives those that did not take it. `None` if
+    /// the home has no copy.
+    pub(in crate::owner) async fn send_log_part(
+        &self,
+        floor: Height,
+        segment: &Listed,
+        servers: &[MemberId],
+    ) -> Result<Option<Vec<MemberId>>, Error> {
+        let owner = self.clone();
+        let name = file_name(&segment.manifest);
+        let Some(part) = blocking(move || owner.cached_part(&name)).await? else {
+            return Ok(None);
+        };
+        let bytes = encoding::encode(&part);
+        Ok(Some(self.send_sealed(floor, &segment.manifest, servers, only_edition(), bytes).await))
+    }
+
+    /// Commits again the parts that a restored ledger lacks. It blocks.
+    pub(in crate::owner) fn recommit_log(&self) -> Result<(), Error> {
+        if self.cached_names().is_empty() {
+            return Ok(());
+        }
+        self.with_restarts(|| self.append(&mut self.readable_log()?, Vec::new()))
+    }
+
+    /// Does without a part that cannot be read, and says whether `segment` is one. It blocks.
+    pub(in crate::owner) fn give_up_log_part(&self, segment: SegmentId) -> Result<bool, Error> {
+        self.with_restarts(|| {
+            let mut latest = self.readable_log()?;
+            if latest.unread.iter().all(|(part, _)| *part != segment) {
+                return Ok(false);
+            }
+            self.append(&mut latest, vec![Change::GivenUp(segment)]).map(|()| true)
+        })
+    }
+}
