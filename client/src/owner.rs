@@ -15,6 +15,7 @@ mod contribution;
 mod copies;
 mod digest;
 mod erase;
+mod feed;
 mod heads;
 mod hints;
 mod holdings;

@@ -39,7 +39,7 @@ pub(crate) enum Layer {
     Find { has_pauses_left: bool, has_proofs: bool },
     /// Downloading documents from one storage server after another, in `Network::download`.
     Download,
-    /// One pass over an upload, in `Owner::run_until_done`.
+    /// One pass over an upload, in `Owner::run_attempts`.
     Upload { has_restarts_left: bool },
 }
 

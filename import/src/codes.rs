@@ -7,7 +7,10 @@ use crate::text::{is_among, is_number};
 const ATC_WITH_X: &str =
     "a02x|a07x|a10x|b03x|b05x|c03x|c05x|c09x|d07x|g03x|j01x|l01x|n07x|s01x|v09x|v10x";
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// A feed stores these by their places, so a new one goes last.
+#[derive(
+    Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize,
+)]
 pub(crate) enum Scheme {
     Icd10,
     Icd9,

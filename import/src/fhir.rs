@@ -14,6 +14,7 @@ mod key;
 mod links;
 mod meaning;
 mod path;
+mod referent;
 mod resource;
 mod walker;
 mod xml;
@@ -22,6 +23,8 @@ use std::path::Path;
 
 pub(crate) use index::{Index, Scope};
 pub(crate) use links::Links;
+pub use referent::Referent;
+pub(crate) use referent::Referents;
 pub(crate) use resource::Resource;
 pub(crate) use walker::Outline;
 

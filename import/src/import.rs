@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use crate::document::Document;
 use crate::error::Error;
-use crate::fhir::{Index, Links};
+use crate::fhir::{Index, Links, Referent, Referents};
 use crate::keywords::Rule;
 use crate::merges::Merges;
 use crate::note::{NoteKind, SkipReason};
@@ -29,6 +29,7 @@ pub struct Import {
     sources: Vec<Source>,
     pub(crate) config: PassConfig,
     findings: Findings,
+    new_referents: Vec<Referent>,
 }
 
 #[derive(Default)]
@@ -37,6 +38,7 @@ struct Findings {
     without_documents: Vec<(String, SkipReason)>,
     with_stray_quotes: Vec<String>,
     identities: HashSet<String>,
+    feed_keys: Vec<u128>,
 }
 
 /// What a pass has learned that changes the keywords of the next.
@@ -86,12 +88,21 @@ impl Scan<'_> {
         Ok(())
     }
 
-    fn count(&mut self, config: &PassConfig) -> Result<(Findings, Learned), Error> {
+    fn count(
+        &mut self,
+        config: &PassConfig,
+        referents: Option<Referents>,
+    ) -> Result<(Findings, Learned), Error> {
         let mut pass = Pass::new(config);
+        pass.links.referents = referents;
         let mut summary = SummaryBuilder::default();
         let mut found = Findings::default();
         self.notes.iter().for_each(|(file, kind)| summary.note(file, *kind));
         self.read(&mut pass, &mut |file, output| {
+            if let Output::Document(document, _) | Output::Withdrawn(document) = &output {
+                let feed = config.options.feed.as_ref();
+                found.feed_keys.extend(feed.and_then(|feed| feed.key_of(&document.name)));
+            }
             match output {
                 Output::Document(document, family_codes) => summary.count(document, &family_codes),
                 Output::Withdrawn(_) | Output::Progress => {}
@@ -103,6 +114,8 @@ impl Scan<'_> {
             Ok(())
         })?;
         pass.check_columns_were_found()?;
+        found.feed_keys.sort_unstable();
+        found.feed_keys.dedup();
         found.summary = summary.finish();
         let mut limits =
             vec![SkipReason::Withheld, SkipReason::PatientNotListed, SkipReason::Unchecked];
@@ -133,12 +146,12 @@ impl Scan<'_> {
         Ok((vocabulary, people.unwrap_or_default()))
     }
 
-    fn gather(&mut self, config: &PassConfig, wanting: Links) -> Result<Index, Error> {
+    fn gather(&mut self, config: &PassConfig, wanting: Links) -> Result<(Index, Links), Error> {
         let mut pass = Pass::new(config);
         pass.links = wanting;
         pass.gathered = Some(Index::default());
         self.read(&mut pass, &mut |_, _| Ok(()))?;
-        Ok(pass.gathered.unwrap_or_default())
+        Ok((pass.gathered.unwrap_or_default(), pass.links))
     }
 }
 
@@ -212,21 +225,32 @@ impl Import {
             scan.notes
                 .extend(note.map(|(path, count)| (&**path, NoteKind::UnknownConcepts(count))));
         }
-        let (mut findings, Learned { home, links, merges, people }) = scan.count(&config)?;
+        let feed = options.feed.as_ref();
+        let referents = feed.map(|feed| Referents::new(feed.id(), config.rule.base.as_deref()));
+        let (mut findings, Learned { home, mut links, merges, people }) =
+            scan.count(&config, referents)?;
         config.rule.home = home;
         let has_learned = config.learn(merges, &people);
         if links.wants_more() {
-            config.index = scan.gather(&config, links)?;
+            (config.index, links) = scan.gather(&config, links)?;
+        }
+        let mut new_referents = Vec::new();
+        if let Some((mut referents, path)) = links.referents.zip(paths.first()) {
+            config.rule.home.iter().for_each(|home| referents.forget_server(home));
+            let completed =
+                referents.complete(&mut config.index, &links.wanted, &options.referents);
+            completed.map_err(|problem| problem.in_file(path))?;
+            new_referents = referents.into_new(&options.referents);
         }
         if config.rule.home.is_some() || !config.index.is_empty() || has_learned {
             let learned;
-            (findings, learned) = scan.count(&config)?;
+            (findings, learned) = scan.count(&config, None)?;
             // A merge may name its patient by a reference that only the index resolves.
             if config.learn(learned.merges, &learned.people) {
-                findings = scan.count(&config)?.0;
+                findings = scan.count(&config, None)?.0;
             }
         }
-        Ok(Self { paths: paths.into(), sources: tree.sources, config, findings })
+        Ok(Self { paths: paths.into(), sources: tree.sources, config, findings, new_referents })
     }
 
     /// What the scan found.
@@ -263,6 +287,18 @@ impl Import {
     #[doc(hidden)]
     pub fn people(&self) -> &People {
         &self.config.people
+    }
+
+    /// The feed that it is for, and the keys that it gives documents for or empties, sorted.
+    #[doc(hidden)]
+    pub fn feed_keys(&self) -> Option<(u64, &[u128])> {
+        self.config.options.feed.as_ref().map(|feed| (feed.id(), &self.findings.feed_keys[..]))
+    }
+
+    /// What is to be added to [`Options::referents`] of the feed's later uploads.
+    #[doc(hidden)]
+    pub fn new_referents(&self) -> &[Referent] {
+        &self.new_referents
     }
 
     /// The names of its files.

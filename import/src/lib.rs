@@ -56,6 +56,7 @@ pub use date::{Date, When};
 pub use document::{Content, Document};
 pub use error::{Error, Private, Problem};
 pub use event::{Comparator, Event, EventCode, EventKind, Quantity, Sex, Status};
+pub use fhir::Referent;
 pub use import::Import;
 pub use limit::Limit;
 pub use list::{DatedKeyword, RecordOrigin, dated_keywords, keyword_list, short_text};

@@ -1,9 +1,11 @@
 //! What an owner chooses.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use tracedoor_crypto::Keyword;
 
+use crate::fhir::Referent;
 use crate::merges::Merges;
 use crate::release::{Facts, Feed, Keyed, PatientList, People};
 
@@ -54,6 +56,9 @@ pub struct Options {
     /// Names documents by their keys, and not by their files.
     #[doc(hidden)]
     pub feed: Option<Feed>,
+    /// What the references of a feed can lead to in its earlier uploads, oldest first.
+    #[doc(hidden)]
+    pub referents: Arc<[Referent]>,
     /// What earlier uploads have said of the patients, for the facts of an upload that does not.
     #[doc(hidden)]
     pub people: People,

@@ -7,6 +7,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::codes::Scheme;
 use crate::date::When;
 use crate::event::{EventDetails, Sex};
@@ -59,14 +61,14 @@ pub(crate) struct IdentityDetails {
     pub(crate) lacks_id: bool,
 }
 
-/// Something by which a statement may be found.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// Something by which a statement may be found. A feed stores these, in its referents.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Term {
     Code(Code),
     Text(String),
 }
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Code {
     pub(crate) code: String,
     pub(crate) system: Option<String>,

@@ -5,6 +5,7 @@
 //! to this crate. `steps.rs` says what each step should do to the map. It goes by what was really
 //! sealed and lost, and never by what the owner or a server believes.
 
+mod feed;
 mod owner;
 mod server;
 mod steps;

@@ -4,6 +4,7 @@
 //! types that need them all are given one segment at a time, oldest first.
 
 mod erasure;
+mod feed;
 mod heads;
 mod holdings;
 mod journal;
@@ -11,6 +12,7 @@ mod segments;
 mod upload;
 
 pub use erasure::{SegmentErasure, VoidCopies, erasures};
+pub use feed::{FeedIndex, FeedInput, Omitted};
 pub use heads::{HeadNeeds, NeededHeads};
 pub use holdings::{Holdings, Titles};
 pub use journal::{ErasureCause, Journal, JournalEntry, KeywordHash, keyword_hash, short_hash};

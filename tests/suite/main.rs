@@ -18,6 +18,7 @@ mod dishonest;
 #[cfg(target_os = "linux")]
 mod faults;
 #[cfg(target_os = "linux")]
+mod feeds;
 mod importing;
 mod interruptions;
 mod keys;

@@ -1,39 +1,29 @@
 //! One attempt at an upload. It carries out an [`UploadPlan`], by putting the new documents into
 //! segments and committing each segment.
-//!
-//! The steps for a segment must keep their order. First the CA lists the new keywords, so that a search
-//! for them can be traced. Then the storage servers sign for the segment, the owner writes the journal,
-//! and only then is the manifest committed.
+
+mod commit;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use rand::{rngs::OsRng, seq::SliceRandom};
-use rayon::prelude::*;
 use tokio::runtime::Handle;
-use tracedoor_config::Role;
 use tracedoor_crypto::{
     Keyword,
-    format::Version,
-    peks::HeadKeys,
-    segment::{DocumentId, MAX_KEYWORDS, Salt, Title},
+    segment::{DocumentId, MAX_KEYWORDS, Title},
 };
-use tracedoor_ledger::{
-    Height, Refusal,
-    entry::{Body as _, Custody, Manifest, Segment, SegmentId, Signed},
-};
+use tracedoor_ledger::{Height, entry::SegmentId};
 use tracedoor_storage::owner::{
-    Action, Decision, ErasureCause, Journal, KeywordHash, Place, UploadPlan, keyword_hash,
+    Action, Decision, ErasureCause, FeedInput, KeywordHash, Place, UploadPlan,
 };
 
 use super::{
     Outdated, Owner,
-    batch::{Batch, Body, Item},
+    batch::{Batch, Body},
+    feed::require_force,
     heads::Encryptor,
-    hints::PlacedHead,
     holdings::OwnCatalogue,
-    journal_files::{RecentJournals, write_journal},
-    patients::{PatientHash, PatientReader, Patients, named_patients, patient_hash},
-    send::{OnProgress, OutgoingSegment, require_servers},
+    journal_files::RecentJournals,
+    patients::PatientHash,
+    send::{OnProgress, require_servers},
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
 use crate::{
@@ -50,6 +40,8 @@ pub(super) struct UploadAttempt<'a> {
     catalogue: OwnCatalogue,
     pub(super) plan: UploadPlan,
     options: UploadOptions,
+    /// If so, the plan knows only of the documents that the feed's input replaces.
+    is_for_feed: bool,
     /// What is not being replaced, and has keywords that it does not get now.
     outdated: BTreeMap<DocumentId, Outdated>,
     /// The segments with fewer copies than were asked for.
@@ -72,16 +64,23 @@ impl<'a> UploadAttempt<'a> {
         owner: &'a Owner,
         catalogue: OwnCatalogue,
         options: UploadOptions,
+        feed: Option<FeedInput>,
         so_far: UploadReport,
         progress: OnProgress<'a>,
     ) -> Result<Self, Error> {
         let runtime = Handle::current();
-        let (holdings, erased_patients) = runtime.block_on(owner.holdings(&catalogue))?;
+        let (holdings, erased_patients) = match feed {
+            Some(input) => {
+                (runtime.block_on(owner.feed_holdings(&catalogue, input))?, HashSet::new())
+            }
+            None => runtime.block_on(owner.holdings(&catalogue))?,
+        };
         Ok(Self {
             owner,
             plan: UploadPlan::new(holdings, options.keyword_rule()),
             catalogue,
             options,
+            is_for_feed: feed.is_some(),
             outdated: BTreeMap::new(),
             scarce: HashSet::new(),
             batch: Batch::default(),
@@ -114,7 +113,9 @@ impl<'a> UploadAttempt<'a> {
         let catalogue = &self.catalogue;
         catalogue.require_open()?;
         let copies = self.options.copies.get();
-        if self.options.replace {
+        if self.is_for_feed {
+            require_force(self.plan.omitted(), self.options)?;
+        } else if self.options.replace {
             let given = self.runtime.block_on(owner.given_before(catalogue, import))?;
             for copy in given.stored {
                 self.plan.replace(copy.id, None);
@@ -184,7 +185,7 @@ impl<'a> UploadAttempt<'a> {
 
     /// A document with no keyword is not sent, but an earlier upload may have given it some.
     fn pass_over(&mut self, document: Document) -> Result<(), Error> {
-        if self.options.replace || self.plan.starts_empty() {
+        if self.options.replace || self.is_for_feed || self.plan.starts_empty() {
             return Ok(());
         }
         let id = document.id()?;
@@ -256,142 +257,10 @@ impl<'a> UploadAttempt<'a> {
     }
 
     fn erase(&self, places: Vec<Place>) -> Result<Height, Error> {
+        if self.is_for_feed {
+            return self.runtime.block_on(self.owner.erase_from_feed(&self.catalogue, places));
+        }
         let erasure = self.owner.erase_places(&self.catalogue, places, ErasureCause::Upload);
         self.runtime.block_on(erasure)
     }
-
-    /// Makes a segment of a batch.
-    pub(super) fn commit(&mut self, batch: Batch) -> Result<(), Error> {
-        let Owner { keys: owner, network, dir, .. } = self.owner;
-        let (keywords, mut items) = batch.into_parts();
-        items.shuffle(&mut rand::thread_rng());
-        let hashes: Vec<_> = keywords.par_iter().map(|keyword| keyword_hash([keyword])).collect();
-        let unsent = |place: &u32| !self.plan.sent_heads().contains(&hashes[*place as usize]);
-        let fresh: Vec<_> = (0..keywords.len() as u32).filter(unsent).collect();
-
-        // A keyword is in the CA's table before any segment uses it, so that it can be traced.
-        let new = self.unlisted(&keywords, &hashes, &fresh)?;
-        let ca = network.clone();
-        let registered = self.runtime.spawn(async move { ca.register(&new, |_| {}).await });
-        let encrypted = self.encrypt(&keywords, &hashes);
-        let patients = read_patients(&items);
-        self.runtime.block_on(registered).map_err(|_| Error::Cancelled)??;
-        let (placed, keys) = encrypted?;
-        let patients = patients?;
-        let (heads, spots): (_, Vec<_>) = placed.into_iter().unzip();
-
-        let sequence = self.catalogue.sequence;
-        let salt = Salt::new(self.encryptor.period, &mut OsRng);
-        let copies = self.options.copies.get();
-        let outgoing =
-            OutgoingSegment { owner, sequence, salt, heads, keys, items: &items, copies };
-        let (manifest, custody) = outgoing.send(network, self.catalogue.height, self.progress)?;
-        let copies = custody.len();
-
-        let documents: Vec<_> = items.into_iter().map(|item| (item.title, item.keywords)).collect();
-        let journal = Journal { version: Version::FIRST, keywords, heads: fresh, documents };
-        let segment = manifest.segment();
-        let marked = Patients::new(&patients);
-        write_journal(dir, segment, &journal)?;
-        marked.write(dir, segment)?;
-        // A server that fails to take it is given it again when the upload ends.
-        let keepers: Vec<_> = custody.iter().map(|custody| custody.member).collect();
-        let sent = self.owner.send_journal(
-            self.catalogue.height,
-            &manifest,
-            &keepers,
-            &journal,
-            Some(&marked),
-        );
-        self.runtime.block_on(sent);
-        let manifest = manifest.sign(network.genesis().chain(), &owner.key);
-        self.catalogue.height = self.runtime.block_on(self.submit(manifest, custody))?;
-
-        let committed = self.plan.committed(&journal, hashes);
-        self.done.added += committed.added;
-        self.done.updated += committed.updated;
-        self.done.returned += committed.returned;
-        self.note_returns(&journal, patients);
-        self.catalogue.sequence += 1;
-        self.done.segments += 1;
-        let servers = network.roster().with_role(Role::Cs);
-        self.done.single_copies += u64::from(copies == 1 && servers.len() > 1);
-        self.catalogue.heads += spots.len() as u64;
-        if !spots.is_empty() && self.owner.lets_buckets_grow() {
-            self.runtime.block_on(self.owner.send_hints(
-                &self.catalogue,
-                (segment, servers),
-                &spots,
-            ));
-        }
-        Ok(())
-    }
-
-    /// Those of the keywords at the places `fresh` that the owner has yet to list with the CA.
-    fn unlisted(
-        &mut self,
-        keywords: &[Keyword],
-        hashes: &[KeywordHash],
-        fresh: &[u32],
-    ) -> Result<Vec<Keyword>, Error> {
-        if self.listed_elsewhere.is_none() && !fresh.is_empty() {
-            self.listed_elsewhere =
-                Some(self.runtime.block_on(self.owner.listed_for_other_parts())?);
-        }
-        let listed = self.listed_elsewhere.as_ref();
-        let is_new = |place: &usize| listed.is_none_or(|all| !all.contains(&hashes[*place]));
-        let places = fresh.iter().map(|place| *place as usize);
-        Ok(places.filter(is_new).map(|place| keywords[place].clone()).collect())
-    }
-
-    /// Notes the patients of a new segment that had been erased.
-    fn note_returns(&mut self, journal: &Journal, patients: Vec<Vec<Keyword>>) {
-        for (entry, mut patients) in journal.entries().zip(patients) {
-            if patients.is_empty() {
-                patients.extend(named_patients(journal.named(entry.keywords)));
-            }
-            patients.retain(|patient| self.erased_patients.contains(&patient_hash(patient)));
-            self.returned_patients.extend(patients);
-        }
-    }
-
-    /// For the key period that it is now.
-    fn encrypt(
-        &mut self,
-        keywords: &[Keyword],
-        hashes: &[KeywordHash],
-    ) -> Result<(Vec<PlacedHead>, Vec<HeadKeys>), Error> {
-        let period = self.runtime.block_on(self.owner.period())?;
-        if self.encryptor.period != period {
-            self.encryptor = Encryptor::new(self.owner, period);
-        }
-        let bits = self.catalogue.bucket_bits;
-        let sent = self.plan.sent_heads();
-        Ok(self.encryptor.encrypt(self.owner, bits, keywords, hashes, sent))
-    }
-
-    /// The ledger refuses the custody of a server that is about to leave, so each is tried in turn.
-    async fn submit(
-        &self,
-        manifest: Signed<Manifest>,
-        custody: Vec<Custody>,
-    ) -> Result<Height, Error> {
-        const TASK: &str = "commit a segment";
-        for custody in custody {
-            let segment = Segment { manifest: manifest.clone(), custody };
-            match self.owner.network.submit(TASK, self.catalogue.height, segment).await {
-                Err(Error::Refused { refusal: Refusal::BadSignature, .. }) => {}
-                settled => return Ok(settled?.header.height),
-            }
-        }
-        Err(Error::Refused { task: TASK, refusal: Refusal::BadSignature })
-    }
-}
-
-/// By slot.
-fn read_patients(items: &[Item]) -> Result<Vec<Vec<Keyword>>, Error> {
-    let read = |reader: &mut PatientReader, item: &Item| {
-        item.body.read_with(|content| reader.read(&item.title, content))
-    };
-    items.par_iter().map_init(PatientReader::new, read).collect()
 }

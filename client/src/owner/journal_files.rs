@@ -1,11 +1,24 @@
 //! The journals in an owner's home, one file for each segment. They are a cache of the sealed ones
 //! that the storage servers keep.
+//!
+//! A feed keeps two small files beside a journal, so that it need neither read nor write the journal
+//! itself: its [`FeedIndex`], and the slots that it has erased since the journal was written. Writing
+//! the journal removes both.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeSet,
+    fs, io,
+    path::{Path, PathBuf},
+};
 
-use tracedoor_crypto::Keyword;
-use tracedoor_ledger::entry::SegmentId;
-use tracedoor_storage::owner::{Journal, Place};
+use serde::{Deserialize, Serialize};
+use tracedoor_crypto::{
+    Keyword,
+    format::{self, Version},
+    segment::Slot,
+};
+use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_storage::owner::{ErasureCause, FeedIndex, Journal, Place};
 
 use crate::{Error, checked};
 
@@ -15,17 +28,74 @@ fn path(dir: &Path, segment: SegmentId) -> PathBuf {
     dir.join(segment.to_string())
 }
 
+fn index_path(dir: &Path, segment: SegmentId) -> PathBuf {
+    dir.join(format!("{segment}.feed"))
+}
+
+fn replaced_path(dir: &Path, segment: SegmentId) -> PathBuf {
+    dir.join(format!("{segment}.replaced"))
+}
+
 pub(super) fn write_journal(
     dir: &Path,
     segment: SegmentId,
     journal: &Journal,
 ) -> Result<(), Error> {
+    for outdated in [index_path(dir, segment), replaced_path(dir, segment)] {
+        match fs::remove_file(&outdated) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
+            removed => removed.map_err(tracedoor_config::Error::io("remove", &outdated))?,
+        }
+    }
     Ok(checked::write(&path(dir, segment), segment.as_ref(), journal)?)
 }
 
 /// `None` if it is missing or damaged.
 pub(super) fn read_journal_file(dir: &Path, segment: SegmentId) -> Result<Option<Journal>, Error> {
-    Ok(checked::read(&path(dir, segment), segment.as_ref(), "an owner's journal")?)
+    let mut journal: Option<Journal> =
+        checked::read(&path(dir, segment), segment.as_ref(), "an owner's journal")?;
+    if let Some(journal) = &mut journal {
+        journal.erase(&read_replaced(dir, segment)?, ErasureCause::Upload);
+    }
+    Ok(journal)
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct ReplacedSlots {
+    version: Version<format::Journal>,
+    slots: BTreeSet<Slot>,
+}
+
+/// The slots that feeds have erased since the segment's journal was written.
+pub(super) fn read_replaced(dir: &Path, segment: SegmentId) -> Result<BTreeSet<Slot>, Error> {
+    let replaced: Option<ReplacedSlots> =
+        checked::read(&replaced_path(dir, segment), segment.as_ref(), "a feed's erasures")?;
+    Ok(replaced.unwrap_or_default().slots)
+}
+
+pub(super) fn note_replaced(dir: &Path, segment: SegmentId, more: Vec<Slot>) -> Result<(), Error> {
+    let mut slots = read_replaced(dir, segment)?;
+    slots.extend(more);
+    let replaced = ReplacedSlots { version: Version::FIRST, slots };
+    Ok(checked::write(&replaced_path(dir, segment), segment.as_ref(), &replaced)?)
+}
+
+pub(super) fn write_feed_index(
+    dir: &Path,
+    segment: SegmentId,
+    index: &FeedIndex,
+) -> Result<(), Error> {
+    Ok(checked::write(&index_path(dir, segment), segment.as_ref(), index)?)
+}
+
+/// `None` if it is missing or damaged, or if the home knows of an erasure that the ledger lacks.
+pub(super) fn read_feed_index(dir: &Path, segment: &Listed) -> Result<Option<FeedIndex>, Error> {
+    let id = segment.id;
+    if !read_replaced(dir, id)?.is_subset(&segment.erased) {
+        return Ok(None);
+    }
+    let index = checked::read(&index_path(dir, id), id.as_ref(), "a feed's index")?;
+    Ok(index.filter(|index: &FeedIndex| index.is_reusable(segment)))
 }
 
 /// The journals that were used last, the latest at the end.

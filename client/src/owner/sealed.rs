@@ -22,7 +22,12 @@ use tracedoor_ledger::{
 };
 use tracedoor_storage::owner::{Journal, unerased};
 
-use super::{Owner, holdings::OwnCatalogue, journal_files::write_journal, patients::Patients};
+use super::{
+    Owner,
+    holdings::OwnCatalogue,
+    journal_files::{read_replaced, write_journal},
+    patients::Patients,
+};
 use crate::{
     Error, Failure, Fault,
     error::{ensure, is_newer},
@@ -206,8 +211,10 @@ impl Owner {
         for segment in catalogue.segments.all() {
             // Most journals need not be read, since the ledger tells which edition is the latest.
             let has_patients = Patients::path(&self.dir, segment.id).exists();
+            // What a feed has replaced had no name to drop, and calls for no new edition.
+            let replaced = read_replaced(&self.dir, segment.id)?;
             let latest = EditionSummary {
-                erased: segment.erased.len() as u32,
+                erased: segment.erased.difference(&replaced).count() as u32,
                 detail: Journal::detail(true, has_patients),
             };
             let is_everywhere = editions.behind(segment.id, latest).is_empty();

@@ -1,16 +1,18 @@
 //! Runs an upload, and starts it over when the ledger has changed under it.
 //!
-//! `run_until_done` is the loop of [`Layer::Upload`]. Each attempt reads the catalogue anew, so it does
+//! `run_attempts` is the loop of [`Layer::Upload`]. Each attempt reads the catalogue anew, so it does
 //! not send again what an earlier attempt has committed.
 
 use std::sync::Arc;
 
 use tokio::runtime::Handle;
 use tracedoor_api::stream::blocking;
+use tracedoor_storage::owner::FeedInput;
 
 use super::{
     Outdated, Owner,
     attempt::UploadAttempt,
+    feed::feed_input,
     periods::Resealing,
     send::OnProgress,
     uploaded::{UploadOptions, UploadReport, Uploaded},
@@ -88,7 +90,8 @@ impl Owner {
                 progress(bytes);
                 meter.add(bytes)
             };
-            let mut report = owner.run_until_done(options, &progress, |attempt| {
+            let feed = feed_input(&import, options);
+            let mut report = owner.run_attempts(options, feed, &progress, |attempt| {
                 attempt.prepare(&import)?;
                 import.for_all(|document| match still_wanted.strong_count() {
                     0 => Err(Error::Cancelled),
@@ -107,7 +110,17 @@ impl Owner {
     /// Has `fill` give its documents to a new attempt, until one finishes. It blocks.
     pub(super) fn run_until_done(
         &self,
+        options: UploadOptions,
+        progress: OnProgress,
+        fill: impl FnMut(&mut UploadAttempt) -> Result<(), Error>,
+    ) -> Result<UploadReport, Error> {
+        self.run_attempts(options, None, progress, fill)
+    }
+
+    fn run_attempts(
+        &self,
         mut options: UploadOptions,
+        feed: Option<FeedInput>,
         progress: OnProgress,
         mut fill: impl FnMut(&mut UploadAttempt) -> Result<(), Error>,
     ) -> Result<UploadReport, Error> {
@@ -120,6 +133,7 @@ impl Owner {
                 self,
                 runtime.block_on(self.catalogue())?,
                 options,
+                feed,
                 report,
                 progress,
             )?;

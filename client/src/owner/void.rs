@@ -176,7 +176,9 @@ impl Owner {
         let closure = catalogue.closure_to_heads();
         let report = UploadReport::default();
         let mut attempt =
-            UploadAttempt::new(self, catalogue, UploadOptions::default(), report, &|_| Ok(()))?;
+            UploadAttempt::new(self, catalogue, UploadOptions::default(), None, report, &|_| {
+                Ok(())
+            })?;
         keywords.retain(|keyword| !attempt.plan.sent_heads().contains(&keyword_hash([keyword])));
         match closure {
             // Nobody can search the project any more.

@@ -6,7 +6,7 @@
 use super::resource::{Identifier, Reference, Resource, Role};
 
 /// The hash of one way to refer to a resource, which is all that has to be kept of it.
-pub(super) type Handle = [u8; 16];
+pub(crate) type Handle = [u8; 16];
 
 pub(super) fn handle(parts: [&str; 3]) -> Handle {
     let mut hasher = blake3::Hasher::new();

@@ -47,7 +47,7 @@ impl Resource {
     }
 
     /// What it is to a reference, and each way to refer to it.
-    fn target(&self) -> Option<(Target, Vec<Handle>)> {
+    pub(super) fn target(&self) -> Option<(Target, Vec<Handle>)> {
         let (target, kind) = match self.as_patient() {
             Some(patient) => (Target::Patient(patient.into()), "Patient"),
             None if self.is(drugs::KINDS) => {
@@ -87,6 +87,17 @@ pub(crate) struct Index {
 impl Index {
     pub(crate) fn is_empty(&self) -> bool {
         self.anywhere.is_empty()
+    }
+
+    pub(super) fn lacks(&self, handle: &Handle) -> bool {
+        !self.anywhere.contains_key(handle)
+    }
+
+    /// For what is in no place of this upload.
+    pub(super) fn add_anywhere(&mut self, handle: Handle, target: Target) -> Result<(), Problem> {
+        self.anywhere.entry(handle).and_modify(|known| known.merge(&target)).or_insert(target);
+        let fits = Limit::References.allows(self.anywhere.len());
+        fits.then_some(()).ok_or(Problem::Over(Limit::References))
     }
 
     pub(super) fn add_local(&mut self, resource: &Resource, place: u64) -> Result<(), Problem> {

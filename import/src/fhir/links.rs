@@ -10,6 +10,7 @@ use super::Depth;
 use super::drugs::{self, MOST_INGREDIENTS};
 use super::handle::{Handle, literal, uuid_in};
 use super::index::{Index, Scope, Target, served};
+use super::referent::Referents;
 use super::resource::{MOST_REFERENCES, Reference, Resource, Role};
 use crate::error::Problem;
 use crate::event::EventKind;
@@ -41,7 +42,9 @@ enum Resolution {
 #[derive(Default)]
 pub(crate) struct Links {
     /// What was looked for and not found.
-    wanted: HashSet<Handle>,
+    pub(crate) wanted: HashSet<Handle>,
+    /// What a feed is to remember, if this pass gathers that.
+    pub(crate) referents: Option<Referents>,
     /// References to a patient or a medication that led nowhere. The caller takes the count.
     pub(crate) dangling: u64,
     /// The first two servers that entries' `fullUrl`s have named.
@@ -79,6 +82,9 @@ impl Links {
     ) -> Result<Statement, Problem> {
         if let Some(server) = resource.server().filter(|_| self.servers.len() < 2) {
             self.servers.insert(server.to_owned());
+        }
+        if let Some(referents) = &mut self.referents {
+            referents.add(&resource);
         }
         let mut statement = Statement {
             terms: std::mem::take(&mut resource.terms),

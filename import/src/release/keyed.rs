@@ -13,6 +13,7 @@ use crate::options::Options;
 /// A fact's header has no column for how far its date may have been moved, so its name has that
 /// after this.
 pub(crate) const SHIFT_MARK: &str = "facts/shifted-";
+const FEED_DIGITS: usize = 16;
 const KEY_DIGITS: usize = 32;
 
 type Hash = dyn Fn(&[u8]) -> [u8; 32] + Send + Sync + RefUnwindSafe;
@@ -79,22 +80,34 @@ pub struct Feed {
     /// A table's column of ids. Without it, a row is known by its content.
     pub key_column: Option<String>,
     pub(crate) keyed: Keyed,
-    /// The hash of its name, with a slash on each side.
-    folder: String,
+    id: u64,
 }
 
 impl Feed {
     /// The feed's `name` reaches its documents only as a hash.
     pub fn new(name: &str, keyed: Keyed) -> Self {
-        let folder = format!("/{:016x}/", keyed.number("feed", &[name.as_bytes()]) as u64);
-        Self { key_column: None, keyed, folder }
+        Self { key_column: None, id: keyed.number("feed", &[name.as_bytes()]) as u64, keyed }
+    }
+
+    /// The hash of its name.
+    pub fn id(&self) -> u64 {
+        self.id
     }
 
     /// The key in the name of one of this feed's documents. Those with one key are replaced together.
-    pub fn key_of<'a>(&self, name: &'a str) -> Option<&'a str> {
-        let (root, rest) = name.split_once(&self.folder)?;
-        rest.get(..KEY_DIGITS)
-            .filter(|_| matches!(root, "feed" | "facts") || root.starts_with(SHIFT_MARK))
+    pub fn key_of(&self, name: &str) -> Option<u128> {
+        Self::id_and_key(name).filter(|(id, _)| *id == self.id).map(|(_, key)| key)
+    }
+
+    /// The feed and the key in the name of a document of any feed.
+    pub fn id_and_key(name: &str) -> Option<(u64, u128)> {
+        let rest = match name.strip_prefix(SHIFT_MARK) {
+            Some(rest) => rest.split_once('/')?.1,
+            None => name.strip_prefix("facts/").or(name.strip_prefix("feed/"))?,
+        };
+        let (id, rest) = rest.split_at_checked(FEED_DIGITS)?;
+        let key = rest.strip_prefix('/')?.get(..KEY_DIGITS)?;
+        u64::from_str_radix(id, 16).ok().zip(u128::from_str_radix(key, 16).ok())
     }
 }
 
@@ -119,7 +132,10 @@ impl<'a> Namer<'a> {
             Some(0) => "facts".into(),
             Some(days) => format!("{SHIFT_MARK}{days}"),
         };
-        let root = root + feed.as_ref().map_or("/", |feed| &feed.folder);
+        let root = match feed {
+            Some(feed) => format!("{root}/{:016x}/", feed.id),
+            None => root + "/",
+        };
         Some(Self { keyed, base: base.unwrap_or_default(), root, uses: HashMap::new() })
     }
 

@@ -16,16 +16,18 @@ fn by_key(
     name: &str,
     content: impl AsRef<[u8]>,
     options: &Options,
-) -> BTreeMap<String, BTreeSet<String>> {
+) -> BTreeMap<u128, BTreeSet<String>> {
     let folder = Folder::of(name, content);
     let mut keys = BTreeMap::<_, BTreeSet<_>>::new();
     let take = |document: Document| {
-        let key = options.feed.as_ref().unwrap().key_of(&document.name).unwrap().to_owned();
+        let key = options.feed.as_ref().unwrap().key_of(&document.name).unwrap();
         let id = document.id()?.to_string();
         keys.entry(key).or_default().extend((!document.keywords.is_empty()).then_some(id));
         Ok::<_, Error>(())
     };
-    folder.scan(options).unwrap().for_all(take).unwrap();
+    let import = folder.scan(options).unwrap();
+    import.for_all(take).unwrap();
+    assert!(keys.keys().eq(import.feed_keys().unwrap().1));
     keys
 }
 
@@ -107,10 +109,7 @@ fn a_key_is_emptied_when_its_resource_is_deleted_or_is_now_left_out() {
         let options = release(feed(Options { withhold: vec!["B20".parse().unwrap()], ..plain() }));
         let key = by_key("a.ndjson", condition("a", "I10"), &options).into_keys().next().unwrap();
         for later in [&deleted, &condition("a", "B20")] {
-            assert_eq!(
-                by_key("b.ndjson", later, &options),
-                [(key.clone(), BTreeSet::new())].into()
-            );
+            assert_eq!(by_key("b.ndjson", later, &options), [(key, BTreeSet::new())].into());
         }
     }
 }
@@ -120,4 +119,58 @@ fn a_row_of_a_feed_keeps_the_kind_that_its_files_name_gave_it() {
     let all = Folder::of("allergies.csv", "patient,code\n7,723\n").read(&feed(columns("code")));
     let found = Examiner::new(&[], None, None).events(&all[0].name, &bytes(&all[0]), true);
     assert_eq!(found.events[0].kind, EventKind::Allergy);
+}
+
+#[test]
+fn a_deltas_references_lead_to_the_patients_and_medications_of_its_own_feeds_earlier_uploads() {
+    let patient = |id: &str, number: &str| {
+        let identifier = json!([{"system": "urn:mrn", "value": number}]);
+        format!("{}\n", json!({"resourceType": "Patient", "id": id, "identifier": identifier}))
+    };
+    let coded = |code: &str| json!({"coding": [{"code": code}]});
+    let ingredient = json!([{"itemReference": {"reference": "Substance/s"}}]);
+    let drugs = format!(
+        "{}\n{}\n",
+        json!({"resourceType": "Medication", "id": "m", "code": coded("140587"), "ingredient": ingredient}),
+        json!({"resourceType": "Substance", "id": "s", "code": coded("116081000")}),
+    );
+    let request = json!({
+        "resourceType": "MedicationRequest",
+        "id": "r",
+        "subject": {"reference": "Patient?identifier=urn:mrn|41"},
+        "medicationReference": {"reference": "Medication/m"},
+    })
+    .to_string();
+    for release in [std::convert::identity, facts] {
+        let after = |uploads: &[&str], options: Options| {
+            let mut options = release(options);
+            for upload in uploads {
+                let import = Folder::of("a.ndjson", upload).scan(&options).unwrap();
+                options.referents = [&options.referents, import.new_referents()].concat().into();
+            }
+            options
+        };
+        let last = |text: &str, options: &Options| {
+            let document = Folder::of("a.ndjson", text).read(options).pop();
+            document.map(|it| (it.id().unwrap(), it.keywords))
+        };
+        let first = patient("7", "41") + &drugs;
+        let alone = release(feed(plain()));
+        let whole = last(&(first.clone() + &request), &alone);
+        assert_ne!(last(&request, &alone), whole);
+        let mut known = after(&[&first], feed(plain()));
+        assert_eq!(last(&request, &known), whole);
+        assert_eq!(after(&[&first, &first], feed(plain())).referents.len(), 3);
+
+        // The number has gone to another patient, in an upload between or in the delta itself.
+        let moved = patient("7", "40") + &patient("8", "41");
+        let expected = last(&(moved.clone() + &drugs + &request), &alone);
+        assert_ne!(expected, whole);
+        assert_eq!(last(&request, &after(&[&first, &moved], feed(plain()))), expected);
+        assert_eq!(last(&(moved + &request), &known), expected);
+
+        known.feed = Some(Feed::new("weekly", keyed(1)));
+        let other_feed = Options { referents: Default::default(), ..known.clone() };
+        assert_eq!(last(&request, &known), last(&request, &other_feed));
+    }
 }

@@ -23,8 +23,8 @@ use super::{
     },
 };
 use crate::owner::{
-    Action, ErasureCause, HeadNeeds, Holdings, Journal, KeywordRule, OwnSegments, Place, Titles,
-    UploadPlan, VoidCopies, erasures, unerased, unerased_slots,
+    Action, ErasureCause, FeedInput, HeadNeeds, Holdings, Journal, KeywordRule, OwnSegments, Place,
+    Titles, UploadPlan, VoidCopies, erasures, unerased, unerased_slots,
 };
 
 /// What a recovery gives the documents whose own keywords are lost.
@@ -74,7 +74,7 @@ impl World {
         Some(slots.into_iter().map(|slot| (slot, title(documents[slot.0 as usize].0))).collect())
     }
 
-    fn journal_or_stand_in(&mut self, segment: &Listed) -> Option<Rc<Journal>> {
+    pub(super) fn journal_or_stand_in(&mut self, segment: &Listed) -> Option<Rc<Journal>> {
         let journal = self.journal(segment);
         if journal.is_some() || !segment.void {
             return journal;
@@ -84,7 +84,7 @@ impl World {
         Some(self.home[position_of(segment.id) as usize].insert(Rc::new(stand_in)).clone())
     }
 
-    fn titles(&self, segment: &Listed, journal: Option<&Journal>) -> Titles {
+    pub(super) fn titles(&self, segment: &Listed, journal: Option<&Journal>) -> Titles {
         let Some(journal) = journal else {
             let present = self.titles_at_a_server(segment).unwrap_or_default();
             return Titles { present, ..Titles::default() };
@@ -165,10 +165,18 @@ impl World {
     fn run_until_done(
         &mut self,
         rule: KeywordRule,
+        feed: Option<FeedInput>,
         mut fill: impl FnMut(&mut Self, &mut Attempt) -> Result<(), Unfinished>,
     ) -> Result<(), Unfinished> {
         loop {
-            let mut attempt = self.begin(self.catalogue(), rule);
+            let own = self.catalogue();
+            let mut attempt = match feed {
+                Some(input) => {
+                    let plan = UploadPlan::new(self.feed_holdings(&own, &input), rule);
+                    Attempt { own, plan, batch: Vec::new() }
+                }
+                None => self.begin(own, rule),
+            };
             match fill(self, &mut attempt).and_then(|()| self.finish(attempt)) {
                 Err(Unfinished::WrongPeriod) => self.events.push(Event::Resealed),
                 outcome => return outcome,
@@ -177,8 +185,14 @@ impl World {
     }
 
     pub(super) fn upload(&mut self, upload: &Upload) -> Result<(), Unfinished> {
-        self.run_until_done(upload.rule, |world, attempt| {
-            let stored = if upload.replaces { world.stored(&attempt.own) } else { Vec::new() };
+        let feed = upload.feed_input();
+        self.run_until_done(upload.rule, feed, |world, attempt| {
+            if attempt.plan.omitted().needs_force() && !upload.force {
+                world.events.push(Event::ForceNeeded);
+                return Err(Unfinished::Refused);
+            }
+            let replaces_file = upload.replaces && feed.is_none();
+            let stored = if replaces_file { world.stored(&attempt.own) } else { Vec::new() };
             for (title, place) in stored {
                 if file_of(document_of(title.id)) == upload.file {
                     let is_void = world.listed(position_of(place.0)).void;
@@ -369,7 +383,7 @@ impl World {
         let kept = self.kept_copies(&own);
         self.pass_erasures_on(&own);
         let mut taken = Vec::new();
-        self.run_until_done(KeywordRule::Add, |world, attempt| {
+        self.run_until_done(KeywordRule::Add, None, |world, attempt| {
             taken.clear();
             let mut seen = BTreeSet::new();
             for segment in kept.iter().rev() {

@@ -2,10 +2,7 @@
 
 use super::{
     owner::RECOVERY_KEYWORDS,
-    world::{
-        Breach, DOCUMENTS, Document, Event, KEYWORDS, Keywords, World, file_of, position_of,
-        require,
-    },
+    world::{Breach, DOCUMENTS, Document, Event, KEYWORDS, Keywords, World, position_of, require},
 };
 use crate::owner::KeywordRule;
 
@@ -17,6 +14,9 @@ pub(super) struct Upload {
     pub(super) documents: Vec<(Document, Keywords)>,
     pub(super) rule: KeywordRule,
     pub(super) replaces: bool,
+    /// For a feed: the rows that it gives or deletes.
+    pub(super) keys: Option<Vec<u128>>,
+    pub(super) force: bool,
 }
 
 /// `servers` has one bit for each server.
@@ -71,7 +71,11 @@ impl World {
         }
         let replaces = self.one_in(3);
         let rule = if replaces || self.one_in(4) { KeywordRule::Set } else { KeywordRule::Add };
-        Upload { file, documents, rule, replaces }
+        let rows = [2 * file, 2 * file + 1].into_iter();
+        let rows =
+            rows.filter(|row| documents.iter().any(|(it, _)| it / 2 == *row) || self.one_in(2));
+        let keys = Some(rows.map(u128::from).collect()).filter(|_| self.one_in(2));
+        Upload { file, documents, rule, replaces, keys, force: self.one_in(2) }
     }
 
     pub(super) fn take(&mut self, step: &Step) -> Result<(), Breach> {
@@ -95,7 +99,10 @@ impl World {
                 losers.for_each(|n| self.servers[n].lose_file(position));
             }
             Step::LoseJournal { position, servers } => self.lose_journal(position, servers),
-            Step::LoseHome => self.home.fill(None),
+            Step::LoseHome => {
+                self.home.fill(None);
+                self.indexes.clear();
+            }
             Step::PutFilesBack { server } => {
                 let server = &mut self.servers[server];
                 server.files.append(&mut server.mislaid);
@@ -135,7 +142,11 @@ impl World {
 
     fn check_upload(&mut self, upload: &Upload) -> Result<(), Breach> {
         self.excuse_unknown_heads_of_write_offs();
+        let before = self.stored_documents();
         let is_finished = self.upload(upload).is_ok();
+        if upload.keys.is_some() {
+            self.check_feed(upload, before, is_finished)?;
+        }
         for &(document, keywords) in &upload.documents {
             let is_hidden = self.has_hidden_copy(document);
             let is_unchecked = self.copies(document).into_iter().any(|at| !self.has_journal(at));
@@ -155,11 +166,8 @@ impl World {
         if !is_finished {
             return Ok(());
         }
-        let is_given = |document| upload.documents.iter().any(|(given, _)| *given == document);
-        for document in (0..DOCUMENTS).filter(|it| file_of(*it) == upload.file) {
-            if upload.replaces && !is_given(document) {
-                self.expect_erased(document);
-            }
+        for document in (0..DOCUMENTS).filter(|it| upload.removes(*it)) {
+            self.expect_erased(document);
         }
         if self.one_in(8) {
             let before = self.sealed.len();
@@ -221,6 +229,7 @@ impl World {
 
     fn lose_journal(&mut self, position: u32, servers: u8) {
         self.home[position as usize] = None;
+        self.indexes.remove(&position);
         for n in (0..2).filter(|n| servers & (1 << n) != 0) {
             self.servers[n].journals.remove(&position);
         }

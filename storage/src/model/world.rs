@@ -1,6 +1,11 @@
 //! The model's ledger, what each segment really holds, and what searches should find.
 
-use std::{collections::BTreeSet, rc::Rc, sync::LazyLock, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    rc::Rc,
+    sync::LazyLock,
+    time::Duration,
+};
 
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{
@@ -10,7 +15,7 @@ use tracedoor_crypto::{
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::server::Server;
-use crate::owner::{Journal, KeywordHash, keyword_hash};
+use crate::owner::{FeedIndex, Journal, KeywordHash, keyword_hash};
 
 pub(super) const KEYWORDS: usize = 5;
 /// Three files have two rows each, and each row has two versions.
@@ -36,9 +41,14 @@ pub(super) fn file_of(document: Document) -> u8 {
     document / 4
 }
 
+/// In a feed, each file is a feed of its own and each row is a key.
+pub(super) fn feed_and_key(document: Document) -> (u64, u128) {
+    (file_of(document).into(), (document / 2).into())
+}
+
 /// No id is zero, since a stand-in journal gives that id to its erased documents.
 pub(super) fn title(document: Document) -> Title {
-    Title { id: DocumentId(Bytes([document + 1; 16])), name: "row".into(), size: 1 }
+    Title { id: DocumentId(Bytes([document + 1; 16])), name: char::from(document).into(), size: 1 }
 }
 
 pub(super) fn document_of(id: DocumentId) -> Document {
@@ -119,6 +129,10 @@ pub(super) enum Event {
     ExactSearch,
     SentAgain,
     Replaced,
+    /// A delta erased another version of a key that it gave.
+    KeyReplaced,
+    ForceNeeded,
+    IndexReused,
     Interrupted,
     Resealed,
     HeadsSentAgain,
@@ -129,10 +143,13 @@ pub(super) enum Event {
 }
 
 impl Event {
-    pub(super) const ALL: [Self; 10] = [
+    pub(super) const ALL: [Self; 13] = [
         Self::ExactSearch,
         Self::SentAgain,
         Self::Replaced,
+        Self::KeyReplaced,
+        Self::ForceNeeded,
+        Self::IndexReused,
         Self::Interrupted,
         Self::Resealed,
         Self::HeadsSentAgain,
@@ -151,6 +168,8 @@ pub(super) struct World {
     pub(super) sealed: Vec<Sealed>,
     /// The journals in the owner's home, by position.
     pub(super) home: Vec<Option<Rc<Journal>>>,
+    /// The feeds' indexes in the owner's home, by position.
+    pub(super) indexes: BTreeMap<u32, Rc<FeedIndex>>,
     pub(super) servers: [Server; 2],
     /// What a whole search must find.
     pub(super) must: KeywordMap,

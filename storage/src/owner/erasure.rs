@@ -58,7 +58,7 @@ impl NewestCopies {
         self.note(entry.title.id, segment.manifest.sequence, entry.is_erased());
     }
 
-    fn note(&mut self, id: DocumentId, sequence: u64, is_erased: bool) {
+    pub(super) fn note(&mut self, id: DocumentId, sequence: u64, is_erased: bool) {
         let newest = self.0.entry(id).or_insert((sequence, is_erased));
         *newest = (sequence, is_erased).max(*newest);
     }

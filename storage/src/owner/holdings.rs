@@ -4,13 +4,14 @@
 //! only if it is in a committed segment that is neither void nor written off. Otherwise new documents
 //! could depend on a head that no server has.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use tracedoor_crypto::segment::{DocumentId, Slot, Title};
 use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
     erasure::NewestCopies,
+    feed::{FeedIndex, FeedInput},
     journal::{Journal, JournalEntry, KeywordHash, keyword_hash, short_hash},
     segments::Place,
 };
@@ -26,6 +27,12 @@ pub struct Titles {
 }
 
 impl Titles {
+    /// Of a segment that has just been made.
+    pub fn of_new(journal: &Journal) -> Self {
+        let present = journal.entries().map(|entry| (entry.slot, entry.title.clone()));
+        Self { present: present.collect(), ..Self::default() }
+    }
+
     /// What the journal says, and the slots about which the servers must be asked.
     ///
     /// The journal and the ledger agree, unless the ledger was restored from an older export. Then
@@ -59,13 +66,20 @@ pub(super) struct StoredCopy {
     pub(super) is_written_off: bool,
     /// The hash of its keywords, which is unknown without a journal.
     pub(super) keywords: Option<[u8; 8]>,
+    /// Whether the document is to be erased, since it is being replaced and has not come up again.
+    pub(super) is_stale: bool,
 }
 
 /// What an upload must not send again, and what earlier uploads have left for it to erase.
 #[derive(Default)]
 pub struct Holdings {
     segments: Vec<SegmentId>,
-    pub(super) documents: HashMap<DocumentId, StoredCopy>,
+    /// A hash table would take twice the memory while it grows.
+    pub(super) documents: BTreeMap<DocumentId, StoredCopy>,
+    /// The copies in void segments of the documents that are being replaced, likewise.
+    pub(super) stale_in_void: HashMap<DocumentId, Vec<Place>>,
+    /// How many of `documents` are in a feed, and have a key that its whole input lacks.
+    pub(super) omitted: u64,
     /// The keywords whose heads can be relied on.
     pub(super) heads: HashSet<KeywordHash>,
     /// Copies that are still to be erased: older ones of documents that were uploaded again, and
@@ -74,7 +88,8 @@ pub struct Holdings {
     /// The older copies of documents whose newest copy is written off. They may be all that is left,
     /// so they stay for as long as that copy does.
     fallbacks: HashMap<DocumentId, Vec<Place>>,
-    /// Of the copies that are erased, or in a void segment.
+    /// Of the copies that are erased, or in a void segment. In a feed, only of those that the owner
+    /// asked to have erased.
     pub(super) gone: NewestCopies,
 }
 
@@ -104,14 +119,59 @@ impl Holdings {
         self.superseded.extend(titles.to_erase_again.iter().map(|slot| (segment.id, *slot)));
         for (slot, title) in titles.present {
             let keywords = journal.map(|it| short_hash(keyword_hash(it.keywords_of(slot))));
-            let copy = StoredCopy { segment: position, slot, is_written_off, keywords };
-            let Some(older) = self.documents.insert(title.id, copy) else { continue };
-            if is_written_off {
-                let place = self.place(older);
-                self.fallbacks.entry(title.id).or_default().push(place);
-            } else {
-                self.supersede(title.id, older);
+            let copy =
+                StoredCopy { segment: position, slot, is_written_off, keywords, is_stale: false };
+            self.add_copy(title.id, copy);
+        }
+    }
+
+    /// Takes every segment for an upload to a feed, the live ones oldest first. It keeps only the
+    /// documents that the `input` replaces, so its memory is in proportion to the input.
+    pub fn add_for_feed(
+        &mut self,
+        input: &FeedInput,
+        segment: &Listed,
+        is_written_off: bool,
+        index: &FeedIndex,
+    ) {
+        for id in &index.erased_on_request {
+            self.gone.note(*id, segment.manifest.sequence, true);
+        }
+        let replaced = index.replaced_by(input).filter(|it| !segment.erased.contains(&it.slot));
+        if segment.void {
+            for document in replaced {
+                self.stale_in_void
+                    .entry(document.id)
+                    .or_default()
+                    .push((segment.id, document.slot));
             }
+            return;
+        }
+        let position = self.segments.len() as u32;
+        self.segments.push(segment.id);
+        self.heads.extend(index.heads.iter().filter(|_| !is_written_off));
+        self.superseded.extend(index.to_erase_again.iter().map(|slot| (segment.id, *slot)));
+        for document in replaced {
+            let is_first_copy = !self.documents.contains_key(&document.id);
+            self.omitted += u64::from(document.is_omitted && is_first_copy);
+            let copy = StoredCopy {
+                segment: position,
+                slot: document.slot,
+                is_written_off,
+                keywords: document.keywords,
+                is_stale: true,
+            };
+            self.add_copy(document.id, copy);
+        }
+    }
+
+    fn add_copy(&mut self, id: DocumentId, copy: StoredCopy) {
+        let Some(older) = self.documents.insert(id, copy) else { return };
+        if copy.is_written_off {
+            let place = self.place(older);
+            self.fallbacks.entry(id).or_default().push(place);
+        } else {
+            self.supersede(id, older);
         }
     }
 

@@ -4,12 +4,13 @@
 //! that it commits. A copy is given out to be erased only once the copy that takes its place is
 //! committed, so an interruption at any point loses nothing.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
 use tracedoor_crypto::{Keyword, segment::DocumentId};
 use tracedoor_ledger::entry::SegmentId;
 
 use super::{
+    feed::Omitted,
     holdings::Holdings,
     journal::{Journal, KeywordHash, keyword_hash, short_hash},
     segments::Place,
@@ -62,20 +63,40 @@ pub struct Committed {
 pub struct UploadPlan {
     holdings: Holdings,
     rule: KeywordRule,
-    /// What is being replaced and has not come up again so far, with its copies in void segments.
-    stale: HashMap<DocumentId, Vec<Place>>,
     relied_on: BTreeSet<SegmentId>,
 }
 
 impl UploadPlan {
     pub fn new(holdings: Holdings, rule: KeywordRule) -> Self {
-        Self { holdings, rule, stale: HashMap::new(), relied_on: BTreeSet::new() }
+        Self { holdings, rule, relied_on: BTreeSet::new() }
     }
 
     /// Has a stored document erased at the end, unless the input gives it again. A copy in a void
     /// segment must be named with its place.
     pub fn replace(&mut self, id: DocumentId, in_void: Option<Place>) {
-        self.stale.entry(id).or_default().extend(in_void);
+        let Holdings { documents, stale_in_void, .. } = &mut self.holdings;
+        documents.entry(id).and_modify(|copy| copy.is_stale = true);
+        if let Some(place) = in_void {
+            stale_in_void.entry(id).or_default().push(place);
+        }
+    }
+
+    /// Notes that the input gives a document, so that it is not erased. Says whether it is stored.
+    pub fn note_given(&mut self, id: DocumentId) -> bool {
+        self.holdings.stale_in_void.remove(&id);
+        self.holdings.documents.get_mut(&id).map(|copy| copy.is_stale = false).is_some()
+    }
+
+    /// The documents that are being replaced, and that have not come up again so far.
+    pub fn stale(&self) -> impl Iterator<Item = DocumentId> {
+        let Holdings { documents, stale_in_void, .. } = &self.holdings;
+        let stored = documents.iter().filter(|(_, copy)| copy.is_stale).map(|(id, _)| id);
+        stored.chain(stale_in_void.keys().filter(|id| !documents.contains_key(id))).copied()
+    }
+
+    /// What an input that is to be a whole feed leaves out of it.
+    pub fn omitted(&self) -> Omitted {
+        Omitted { documents: self.holdings.omitted, of: self.holdings.documents.len() as u64 }
     }
 
     /// Whether the owner has no document at all.
@@ -102,7 +123,7 @@ impl UploadPlan {
         mut keywords: BTreeSet<Keyword>,
         stored_keywords: impl FnOnce(Place) -> Result<Option<Vec<Keyword>>, E>,
     ) -> Result<Decision, E> {
-        self.stale.remove(&id);
+        self.note_given(id);
         let Some(&copy) = self.holdings.documents.get(&id) else {
             return Ok(Action::Send(keywords).into());
         };
@@ -171,14 +192,14 @@ impl UploadPlan {
 
     /// Once the whole input is committed: how many documents it gave no longer, and all their copies.
     pub fn take_stale(&mut self) -> (u64, Vec<Place>) {
-        let stale = std::mem::take(&mut self.stale);
-        let documents = stale.len() as u64;
-        for (id, in_void) in stale {
-            self.holdings.superseded.extend(in_void);
-            if let Some(&copy) = self.holdings.documents.get(&id) {
-                self.holdings.supersede(id, copy);
+        let stale = Vec::from_iter(self.stale());
+        let in_void = std::mem::take(&mut self.holdings.stale_in_void);
+        self.holdings.superseded.extend(in_void.into_values().flatten());
+        for id in &stale {
+            if let Some(copy) = self.holdings.documents.remove(id) {
+                self.holdings.supersede(*id, copy);
             }
         }
-        (documents, self.take_superseded())
+        (stale.len() as u64, self.take_superseded())
     }
 }
