@@ -13,6 +13,7 @@ mod paper;
 mod policy;
 mod process;
 mod projects;
+mod releasing;
 mod report;
 mod search;
 
@@ -83,6 +84,8 @@ enum Suite {
     Policy,
     /// What projects cost a search, a validator and a steward
     Projects,
+    /// Facts against plain rows, and a delta into a feed of a million events
+    Releasing,
     /// Millions of keywords, years of uploads, and object storage. It takes over half an hour
     Hospital,
     /// All but that last one
@@ -175,6 +178,7 @@ impl Bench {
             Suite::Hospital => hospital::measure(run, self.s3.as_deref()).await?,
             Suite::Policy => policy::measure(run).await?,
             Suite::Projects => projects::measure(run).await?,
+            Suite::Releasing => releasing::measure(run).await?,
             Suite::Growth | Suite::All => growth::measure(run).await?,
         }
         // A median of short runs, such as P, leaves this out, and every longer time has it in.

@@ -92,3 +92,14 @@ fn the_hospital_suite_has_a_row_for_each_target() {
     let limits = Vec::from_iter(rows.filter_map(|row| row["target"]["at_most"].as_f64()));
     assert_eq!(limits, [1.5, 2.0, 500.0, 1.2, 250.0, 450.0]);
 }
+
+#[test]
+#[ignore = "slow"]
+fn the_benchmark_weighs_facts_a_feeds_deltas_and_its_memory() {
+    let dir = tempfile::tempdir().unwrap();
+    let report =
+        crate::harness::run(dir.path(), "bench --suite releasing --shrink 1000 --json").json();
+    let rows = report["rows"].as_array().unwrap().iter().filter(|row| row["unit"] != "MB");
+    let limits = Vec::from_iter(rows.filter_map(|row| row["target"]["at_most"].as_f64()));
+    assert_eq!(limits, [1.5, 3.0, 3.0]);
+}

@@ -17,8 +17,8 @@ mod decoders;
 mod dishonest;
 #[cfg(target_os = "linux")]
 mod faults;
-#[cfg(target_os = "linux")]
 mod feeds;
+#[cfg(target_os = "linux")]
 mod importing;
 mod interruptions;
 mod keys;

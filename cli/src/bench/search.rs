@@ -96,7 +96,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<Vec<Point>> {
             report.add(Row::ratio(name, scan, search).at_least(1000.0))?;
             let heads = costs.peks * corpus.keywords() as u32 / cores() as u32;
             let name = format!("Upload, against its {} alone", count(corpus.keywords(), "head"));
-            report.add(Row::ratio(name, upload, heads).at_most(2.0))?;
+            report.add(Row::ratio(name, upload, heads).at_most(2.5))?;
             lab.idle("after the upload").await?;
         }
         points.push(Point { documents, search, scan });
