@@ -105,6 +105,7 @@ impl Scan<'_> {
             }
             match output {
                 Output::Document(document, family_codes) => summary.count(document, &family_codes),
+                Output::Withdrawn(_) if config.options.feed.is_some() => summary.empty_key(),
                 Output::Withdrawn(_) | Output::Progress => {}
                 Output::Skipped { name, reason } => summary.skip(file, name, reason),
                 Output::Note(kind) => summary.note(file, kind),

@@ -41,6 +41,8 @@ pub struct Summary {
     pub withheld: u64,
     /// The same for patients who have opted out.
     pub opted_out: u64,
+    /// How often it tells a feed to hold nothing under a key, whose resource is deleted or left out.
+    pub emptied_keys: u64,
     /// The withheld codes that nothing has.
     pub unmatched_codes: Vec<Keyword>,
     /// The listed patients that nothing is about.
@@ -48,6 +50,11 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Whether it has nothing to add, and nothing to delete from a feed.
+    pub fn is_empty(&self) -> bool {
+        self.documents == 0 && self.emptied_keys == 0
+    }
+
     /// How much is left out for any of these reasons.
     pub(crate) fn skipped_for(&self, reasons: &[SkipReason]) -> u64 {
         self.skips.iter().filter(|skip| reasons.contains(&skip.reason)).map(|skip| skip.count).sum()
@@ -126,6 +133,10 @@ impl SummaryBuilder {
             *documents += 1;
             family.iter().for_each(|one| *codes.entry(hash(&one.code)).or_default() += 1);
         }
+    }
+
+    pub(crate) fn empty_key(&mut self) {
+        self.summary.emptied_keys += 1;
     }
 
     pub(crate) fn note(&mut self, file: &Path, kind: NoteKind) {

@@ -83,6 +83,7 @@ fn a_bulk_exports_delta_replaces_and_deletes_facts() {
     assert_eq!([net.found("ada", "I10").len(), net.found("ada", "J45").len()], [1, 1]);
 
     net.write("wednesday/deleted.ndjson", lines([deletion(2)]));
-    assert_eq!(counts(&net, "wednesday --facts --feed ehr"), [0, 1, 0]);
+    let said = net.run("clinic", "upload wednesday --facts --feed ehr").ok().stdout;
+    assert!(said.starts_with("Added 0 documents; 1 erased."), "{said}");
     assert!(net.found("ada", "I10").is_empty());
 }

@@ -186,7 +186,7 @@ impl Upload {
 }
 
 fn warn_of(common: &Common, import: Import) -> Import {
-    if import.summary().documents == 0 && common.json {
+    if import.summary().is_empty() && common.json {
         output::warn(uploads::NOTHING);
     }
     uploads::scan_warnings(&import).iter().for_each(output::warn);
@@ -198,12 +198,19 @@ async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> R
     let plan = output::naming_liars(owner.network(), owner.would_replace(import).await)?;
     let mut value = summary_json(&summary, plan.added);
     value["erased"] = plan.erased.len().into();
+    value["needs_force"] = plan.needs_force.into();
     value["erasures"] = json!(plan.erased);
     output::print(common, &value, |out| {
         say_if_nothing(out, &summary)?;
         documents::list(out, &plan.erased)?;
         let [erased, added] = [plan.erased.len() as u64, plan.added].map(|n| count(n, "document"));
         writeln!(out, "Would erase {erased}, and add {added}.")?;
+        if plan.needs_force {
+            writeln!(
+                out,
+                "Over a tenth of the feed is missing from these files, so it needs --force."
+            )?;
+        }
         describe(out, &summary)
     })
 }

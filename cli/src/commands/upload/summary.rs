@@ -14,7 +14,7 @@ use crate::output::{Text, count};
 const SHOWN: usize = 10;
 
 pub(super) fn say_if_nothing(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
-    if summary.documents == 0 { writeln!(out, "{NOTHING}") } else { Ok(()) }
+    if summary.is_empty() { writeln!(out, "{NOTHING}") } else { Ok(()) }
 }
 
 fn more(out: &mut dyn Write, all: usize) -> io::Result<()> {
