@@ -54,6 +54,28 @@ fn shown(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
 }
 
+/// What a code list needs of a fact. It is far quicker to get than the event.
+pub(crate) struct Outline<'a> {
+    pub(crate) patient: &'a str,
+    pub(crate) is_done: bool,
+    /// Two facts with the same text here have the same kind and codes.
+    pub(crate) codes: String,
+}
+
+impl<'a> Outline<'a> {
+    pub(crate) fn of(name: &str, content: &'a [u8]) -> Option<Self> {
+        let rows = content.strip_prefix(HEADER.as_bytes()).filter(|_| name.starts_with("facts/"))?;
+        let rows = str::from_utf8(rows).ok()?;
+        let mut codes = String::new();
+        for row in rows.lines() {
+            // Only a unit after these cells can have a comma, and then they merely take in more.
+            codes.push_str(row.splitn(5, ',').nth(4)?.rsplitn(4, ',').nth(3)?);
+            codes.push('\n');
+        }
+        Some(Self { patient: rows.split_once(',')?.0, is_done: rows.ends_with(",done\n"), codes })
+    }
+}
+
 /// None for any other table, which includes one with several events under this header.
 pub(crate) fn read(name: &str, content: &[u8]) -> Option<Statement> {
     let rows = str::from_utf8(content.strip_prefix(HEADER.as_bytes())?).ok()?;

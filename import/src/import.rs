@@ -4,6 +4,8 @@
 //! is refused before anything is sent. Each later reading gives the same documents in the same
 //! order, and stops at a file whose size or time of modification has changed.
 
+mod code_lists;
+
 use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -139,7 +141,7 @@ impl Scan<'_> {
         let mut vocabulary = Vocabulary::default();
         for looks_up in [false, true] {
             let mut pass = Pass::new(config);
-            pass.survey = Some(Survey { looks_up, vocabulary });
+            pass.survey = Some(Survey { looks_up, only: None, vocabulary });
             self.read(&mut pass, &mut |_, _| Ok(()))?;
             vocabulary = pass.survey.map(|survey| survey.vocabulary).unwrap_or_default();
             people.get_or_insert(pass.releasing.people);

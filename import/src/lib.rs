@@ -7,6 +7,8 @@
 
 #![warn(missing_docs)]
 
+pub mod code_lists;
+
 mod archive;
 mod cda;
 mod codes;

@@ -74,7 +74,7 @@ pub(crate) fn concept_id(text: &str) -> Option<u64> {
     text.parse().ok().or_else(|| cell::id(text).parse().ok()).filter(|id| *id != 0)
 }
 
-fn id_of(code: &EventCode) -> Option<u64> {
+pub(crate) fn id_of(code: &EventCode) -> Option<u64> {
     code.system.as_deref().filter(|system| *system == SYSTEM).and_then(|_| code.code.parse().ok())
 }
 
@@ -94,6 +94,22 @@ pub(crate) struct Vocabulary {
 }
 
 impl Vocabulary {
+    /// One that has yet to look these ids up.
+    pub(crate) fn of(used: HashSet<u64>) -> Self {
+        Self { used, ..Self::default() }
+    }
+
+    /// Has the ancestors looked up too.
+    pub(crate) fn use_ancestors(&mut self) {
+        self.used.extend(self.ancestors.values().flatten());
+    }
+
+    /// None if `CONCEPT_ANCESTOR` was not read for this concept, or had nothing on any concept.
+    pub(crate) fn ancestors(&self, id: u64) -> Option<&[u64]> {
+        let has_none = !self.ancestors.is_empty() && self.used.contains(&id);
+        self.ancestors.get(&id).map(Vec::as_slice).or(has_none.then_some(&[]))
+    }
+
     pub(crate) fn add_concept(&mut self, id: u64, [vocabulary, code, name]: [&str; 3]) {
         let [vocabulary, code, name] = [vocabulary, code, name].map(|text| text.trim().into());
         self.concepts.insert(id, Concept { vocabulary, code, name });
@@ -109,7 +125,7 @@ impl Vocabulary {
     }
 
     /// The code that a concept has in its own vocabulary.
-    fn own_code(&self, id: u64) -> Option<EventCode> {
+    pub(crate) fn own_code(&self, id: u64) -> Option<EventCode> {
         let Concept { vocabulary, code, name } = self.concepts.get(&id)?;
         EventCode::new(&Coding { system: vocabulary, code, display: name })
     }

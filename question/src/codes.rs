@@ -22,6 +22,10 @@ impl Keywords {
         &self.all
     }
 
+    pub(crate) fn find(&self, keyword: &Keyword) -> Option<usize> {
+        self.places.get(keyword).copied()
+    }
+
     fn place(&mut self, keyword: Keyword) -> usize {
         *self.places.entry(keyword.clone()).or_insert_with(|| {
             self.all.push(keyword);
@@ -43,8 +47,8 @@ enum System {
 
 impl System {
     /// A code whose record names no system could be in any.
-    fn may_have(&self, code: &EventCode) -> bool {
-        match (self, &code.system) {
+    fn may_have(&self, system: Option<&str>) -> bool {
+        match (self, system) {
             (Self::Any | Self::Unnamed, _) | (_, None) => true,
             (Self::Named(own), Some(system)) => own.eq_ignore_ascii_case(system),
             (Self::OmopConcepts, Some(system)) => {
@@ -52,6 +56,12 @@ impl System {
             }
         }
     }
+}
+
+/// The editions of ICD-10 agree on the codes that they share, and so count as one system.
+pub(crate) fn edition_free(system: &str) -> &str {
+    const ICD_10: &str = "http://hl7.org/fhir/sid/icd-10";
+    if system.starts_with(ICD_10) { ICD_10 } else { system }
 }
 
 /// One code, or one family.
@@ -80,6 +90,10 @@ impl Pattern {
         self.system == System::Unnamed
     }
 
+    pub(crate) fn may_be_in(&self, system: Option<&str>) -> bool {
+        self.system.may_have(system)
+    }
+
     /// Whether the code's own letters show that it is this one, or in this family. Those of a
     /// descendant in a table of parents do not.
     pub(crate) fn spells(&self, code: &EventCode) -> bool {
@@ -94,7 +108,7 @@ impl Pattern {
         let mut own = event.codes.iter().filter(|code| !is_spelled || self.spells(code));
         self.system == System::Any
             || event.codes.is_empty()
-            || own.any(|code| self.system.may_have(code) && !code.is_other_case_of(&self.text))
+            || own.any(|code| self.may_be_in(code.system.as_deref()) && !code.is_other_case_of(&self.text))
     }
 }
 
@@ -215,6 +229,13 @@ impl Codes {
         self.0.iter().flat_map(|set| set.included.keys().copied().chain(families(&set.excluded)))
     }
 
+    /// Every pattern, excluded ones too, with the place of its keyword.
+    pub(crate) fn patterns(&self) -> impl Iterator<Item = (usize, &Pattern)> {
+        let all = self.0.iter().flat_map(|set| set.included.iter().chain(&set.excluded));
+        all.flat_map(|(place, patterns)| patterns.iter().map(|pattern| (*place, pattern)))
+    }
+
+    /// The places of the families that it includes.
     pub(crate) fn families(&self) -> Vec<usize> {
         self.0.iter().flat_map(|set| families(&set.included)).collect()
     }

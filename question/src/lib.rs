@@ -13,6 +13,7 @@ mod error;
 mod evaluation;
 mod findings;
 mod parse;
+mod plan;
 mod question;
 mod span;
 #[cfg(test)]
@@ -21,5 +22,6 @@ mod tests;
 pub use error::Error;
 pub use evaluation::Evaluation;
 pub use findings::{Counts, EventRow, Findings, Matched, PatientRow, Step, Tally};
+pub use plan::{Plan, Unsettled};
 pub use question::Question;
 pub use span::Span;

@@ -57,6 +57,7 @@ impl Question {
             age: root.optional("age", age)?,
             keywords: reader.keywords,
             criteria: reader.criteria,
+            members: Default::default(),
             source,
         })
     }

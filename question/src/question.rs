@@ -1,13 +1,16 @@
 //! What a question asks. One exists only if its file was sound.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use serde_json::Value;
 use tracedoor_crypto::Keyword;
 use tracedoor_import::{Comparator, Date, Event, EventKind, Quantity, Sex, Status, When};
 
 use crate::codes::{Codes, Keywords, Pattern, Set};
+use crate::plan::Members;
 use crate::span::Span;
 
 /// A cohort's definition.
@@ -19,6 +22,8 @@ pub struct Question {
     pub(crate) criteria: Vec<Criterion>,
     pub(crate) sex: Option<Sex>,
     pub(crate) age: Option<RangeInclusive<i32>>,
+    /// By the owner's name, once [`Self::plan`] has read the code lists.
+    pub(crate) members: Arc<HashMap<String, Members>>,
 }
 
 /// What a criterion is for.
@@ -89,7 +94,8 @@ impl Question {
             Criterion::new(String::new(), role, Codes(vec![Set::of_places(any)]))
         });
         let criteria = criteria.collect();
-        Self { source: Value::Null, keywords: Keywords::default(), criteria, sex: None, age: None }
+        let keywords = Keywords::default();
+        Self { source: Value::Null, keywords, criteria, sex: None, age: None, members: Arc::default() }
     }
 
     /// The question as its file has it.

@@ -14,6 +14,8 @@ use crate::text::{is_among, squeeze};
 pub(crate) struct Survey {
     /// False while the events' concepts are listed, and true while those are looked up.
     pub(crate) looks_up: bool,
+    /// If it is set, no other table is read.
+    pub(crate) only: Option<Holds>,
     pub(crate) vocabulary: Vocabulary,
 }
 
@@ -28,6 +30,9 @@ pub(super) struct OmopColumns {
 impl Reader<'_, '_> {
     /// Whether this pass reads a table that holds such things.
     fn wants(&self, holds: Holds) -> bool {
+        if let Some(only) = self.pass.survey.as_ref().and_then(|survey| survey.only) {
+            return holds == only;
+        }
         let looks_up = self.pass.survey.as_ref().is_some_and(|survey| survey.looks_up);
         let options = self.options();
         match holds {
