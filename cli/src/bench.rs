@@ -40,6 +40,9 @@ use crate::{
     scratch,
 };
 
+/// The greatest `--shrink`. It shows that a suite runs, and measures nothing of use.
+const TRIAL: u16 = 1000;
+
 /// Measure this machine against Tracedoor's targets, on temporary networks
 ///
 /// All the suites take about half an hour on two cores, and 10 GB of the temporary folder
@@ -52,8 +55,8 @@ pub(crate) struct Bench {
     /// What to measure
     #[arg(long, value_enum, default_value = "all")]
     suite: Suite,
-    /// Divide the sizes by this, for a quick look. The targets are for the full sizes
-    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=1000))]
+    /// Divide the sizes by this, for a quick look. The targets are for the full sizes, and 1000 only tries the suite
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=i64::from(TRIAL)))]
     shrink: u16,
     /// Draw the search suite's times against the number of documents, as SVG
     #[arg(long, value_name = "FILE")]
@@ -105,6 +108,25 @@ struct Run<'a> {
 impl Run<'_> {
     fn size(&self, full: usize) -> usize {
         (full / self.shrink).max(1)
+    }
+
+    fn is_trial(&self) -> bool {
+        self.shrink == usize::from(TRIAL)
+    }
+
+    /// A number that only a trial shrinks, to one.
+    fn unless_trial(&self, full: usize) -> usize {
+        if self.is_trial() { 1 } else { full }
+    }
+
+    /// How many owners a consortium has.
+    fn owners(&self) -> usize {
+        if self.is_trial() { 2 } else { 10 }
+    }
+
+    /// How many runs a median is taken of.
+    fn rounds(&self, full: usize) -> usize {
+        self.unless_trial(self.size(full).max(3))
     }
 
     /// A time in pairings, with the milliseconds beside it.

@@ -1,6 +1,4 @@
 //! The benchmark's plumbing, at a thousandth of its sizes. No time is asserted.
-//!
-//! Only the search suite is tried by default, since each suite starts networks of its own.
 
 use std::fs;
 
@@ -29,7 +27,6 @@ fn the_benchmark_gives_figures_verdicts_and_a_chart_and_leaves_nothing_behind() 
 }
 
 #[test]
-#[ignore = "slow"]
 fn the_benchmark_times_each_kind_of_amendment_under_searches() {
     let dir = tempfile::tempdir().unwrap();
     let rows = crate::harness::run(dir.path(), "bench --suite amend --shrink 1000 --json").json();
@@ -43,7 +40,6 @@ fn the_benchmark_times_each_kind_of_amendment_under_searches() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn the_benchmark_weighs_a_serial_and_key_periods() {
     let dir = tempfile::tempdir().unwrap();
     let report =
@@ -54,7 +50,6 @@ fn the_benchmark_weighs_a_serial_and_key_periods() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn the_benchmark_weighs_projects_for_a_validator_a_reader_and_a_steward() {
     let dir = tempfile::tempdir().unwrap();
     let report =
@@ -66,7 +61,6 @@ fn the_benchmark_weighs_projects_for_a_validator_a_reader_and_a_steward() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn the_benchmark_weighs_a_cohort_against_searches_and_a_download() {
     let dir = tempfile::tempdir().unwrap();
     let report =
@@ -78,7 +72,6 @@ fn the_benchmark_weighs_a_cohort_against_searches_and_a_download() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn the_hospital_suite_has_a_row_for_each_target() {
     let net = crate::harness::Net::founded(1, false);
     let store = crate::harness::ObjectStore::start(&net);

@@ -164,7 +164,6 @@ fn an_unsafe_plan_says_what_is_lost() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn ten_members_work() {
     let net = Net::new(10).populated();
     assert_eq!(net.found("ada", "sepsis --verify"), ["a.txt", "b.txt"]);

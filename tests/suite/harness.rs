@@ -8,6 +8,7 @@ mod impostor;
 mod ports;
 mod shim;
 mod store;
+mod stored;
 
 use std::{
     fs,
@@ -34,6 +35,7 @@ pub(crate) use impostor::{Impostor, Lie, rewrite};
 pub(crate) use ports::Ports;
 pub(crate) use shim::Switches;
 pub(crate) use store::{Mood, ObjectStore, Refusal};
+use stored::StoredNet;
 
 /// Long enough for the slowest machine. No test waits this long when all is well.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
@@ -147,33 +149,18 @@ impl Net {
 
     /// A network with the testnet's roles, not yet started.
     pub(crate) fn founded(size: usize, paillier: bool) -> Self {
-        let dir = TempDir::new().unwrap();
-        let ports = Ports::claim();
-        let sockets: Vec<_> = (0..size).map(|_| [(); 3].map(|()| ports.next())).collect();
-        let mut nodes = Testnet::found(dir.path(), &sockets, paillier).unwrap();
-        nodes.program = PROGRAM.into();
-        Self { nodes, ports, clock: TestClock::default(), dir }
+        Self::copy_of(&StoredNet::founded(size, paillier))
     }
 
-    /// A copy of the stopped network that a release stored, on ports of its own.
+    /// A copy of the stopped network that a release stored.
     pub(crate) fn released(format: u16) -> Self {
+        Self::copy_of(&StoredNet::released(format))
+    }
+
+    fn copy_of(stored: &StoredNet) -> Self {
         let dir = TempDir::new().unwrap();
         let ports = Ports::claim();
-        let moved = Vec::from_iter(
-            (21_000..21_012).map(|port| (format!("127.0.0.1:{port}"), ports.next())),
-        );
-        let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("released/{format}"));
-        for (name, mut bytes) in files_in(&stored) {
-            if name.ends_with(".toml") || name.ends_with(".invitation") {
-                let text = String::from_utf8(bytes).unwrap();
-                bytes = moved
-                    .iter()
-                    .fold(text, |text, (old, new)| text.replace(old, &new.to_string()))
-                    .into();
-            }
-            fs::create_dir_all(dir.path().join(&name).parent().unwrap()).unwrap();
-            fs::write(dir.path().join(name), bytes).unwrap();
-        }
+        stored.copy_to(dir.path(), &ports);
         let mut nodes = Testnet::open(dir.path()).unwrap();
         nodes.program = PROGRAM.into();
         Self { nodes, ports, clock: TestClock::default(), dir }

@@ -27,6 +27,8 @@ const SEARCHERS: usize = 2;
 const MATCHES: usize = 10;
 /// How many searches each of those makes before the proposal, and again in the new term.
 const MARGIN: usize = 5;
+/// Between two searches of a trial, which would otherwise take most of its time.
+const TRIAL_PAUSE: Duration = Duration::from_secs(1);
 
 struct Case {
     name: &'static str,
@@ -59,21 +61,23 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
 
 /// On a network of its own, since a newcomer first checks every earlier block.
 async fn once(run: &Run<'_>, case: &Case, load: &Load) -> Result<Duration> {
-    let mut lab = Lab::start(run, 4).await?;
+    let mut lab = Lab::with_every_node(run, 4).await?;
     upload(&lab).await?;
     let changes = prepare(&mut lab, case)?;
     let user = User::new(&lab.user, &lab.options)?;
-    let margin = SEARCHERS * run.size(MARGIN);
+    let searchers = run.unless_trial(SEARCHERS);
+    let pause = if run.is_trial() { TRIAL_PAUSE } else { Duration::ZERO };
+    let margin = searchers * run.size(MARGIN);
     load.over.set(false);
     let amendment = async {
         load.ended(margin).await;
         let time = amend(&lab, case, &changes).await?;
-        load.ended(SEARCHERS + margin).await;
+        load.ended(searchers + margin).await;
         load.over.set(true);
         Ok(time)
     };
-    let searchers = try_join_all((0..SEARCHERS).map(|_| load.search(&user)));
-    Ok(tokio::try_join!(amendment, searchers)?.0)
+    let searches = try_join_all((0..searchers).map(|_| load.search(&user, pause)));
+    Ok(tokio::try_join!(amendment, searches)?.0)
 }
 
 fn longest(what: &str, case: &Case, times: Vec<Duration>) -> Row {
@@ -134,7 +138,7 @@ struct Load {
 }
 
 impl Load {
-    async fn search(&self, user: &User) -> Result<()> {
+    async fn search(&self, user: &User, pause: Duration) -> Result<()> {
         let question = SimpleCriteria::of(Keyword::new("sepsis")?);
         while !self.over.get() {
             let start = Instant::now();
@@ -143,6 +147,9 @@ impl Load {
             let found = answer.documents.into_iter().map(|document| document.name);
             ensure!(found.eq(names("sepsis")), "a search found other documents than it should");
             ensure!(user.network().misconduct().is_empty(), "a search blamed an honest member");
+            if !pause.is_zero() {
+                tokio::time::sleep(pause).await;
+            }
         }
         Ok(())
     }

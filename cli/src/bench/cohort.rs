@@ -58,7 +58,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     lab.command(&lab.user, &["trapdoor", "whole", "--out", "whole.key"]).await?;
 
     let mut times: [Vec<Duration>; 3] = Default::default();
-    for _ in 0..3 {
+    for _ in 0..run.rounds(3) {
         let mut searches = Duration::ZERO;
         for (first, keyword) in KEYWORDS.into_iter().enumerate() {
             searches += lab.search_once(keyword, (first..documents).step_by(3).count()).await?;

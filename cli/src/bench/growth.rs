@@ -67,7 +67,7 @@ async fn lengthen(lab: &mut Lab<'_>, records: usize, corpus: Corpus) -> Result<[
 }
 
 async fn revocation(run: &Run<'_>) -> Result<()> {
-    let lab = Lab::start(run, 4).await?;
+    let lab = Lab::with_every_node(run, 4).await?;
     let mut enrolled = 0;
     for users in [1000, 10_000].map(|users| run.size(users)) {
         let new = enrolled..users.max(enrolled + REVOKED);

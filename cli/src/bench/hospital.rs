@@ -17,12 +17,10 @@ use super::{
     large::{self, MIB},
     median, process,
     report::Row,
-    search::{COLUMNS, Corpus, OWNERS, RARE},
+    search::{COLUMNS, Corpus, RARE},
 };
 use crate::output::{self, count};
 
-/// A storage server of the testnet.
-const SERVER: usize = 3;
 /// Enough for each segment to have one document.
 const HALVINGS: u8 = 14;
 
@@ -54,7 +52,9 @@ async fn one_owner(run: &Run<'_>) -> Result<()> {
     let report = run.report;
     let corpus = distinct(run.size(1_000_000));
     let home = owner(&lab, 0).await?;
-    let ledger = lab.testnet.homes()[SERVER].data_dir().join("ledger");
+    // The last node of a testnet is a storage server.
+    let server = lab.testnet.homes().len() - 1;
+    let ledger = lab.testnet.homes()[server].data_dir().join("ledger");
     let empty = disk_bytes(&ledger)?;
     let upload = corpus.upload(&lab, &home).await?;
     let keywords = Owner::new(&home, &lab.options)?.buckets().await?.keywords;
@@ -68,24 +68,26 @@ async fn one_owner(run: &Run<'_>) -> Result<()> {
     }
     let grown = disk_bytes(&ledger)?.saturating_sub(empty);
     report.add(Row::new("Ledger, per keyword", grown as f64 / keywords as f64, "bytes"))?;
-    report.add(Row::time("A storage server's start after a crash", lab.restart(SERVER).await?))?;
-    report.add(Row::time("The start after that", lab.restart(SERVER).await?))
+    report.add(Row::time("A storage server's start after a crash", lab.restart(server).await?))?;
+    report.add(Row::time("The start after that", lab.restart(server).await?))
 }
 
 async fn ten_owners(run: &Run<'_>) -> Result<()> {
     let lab = Lab::start(run, 4).await?;
     let keywords = run.size(100_000);
     let corpus = distinct(keywords);
-    for n in 0..OWNERS {
+    let owners = run.owners();
+    for n in 0..owners {
         corpus.upload(&lab, &owner(&lab, n).await?).await?;
     }
-    let name = format!("Search, {OWNERS} owners with {} each", count(keywords, "keyword"));
+    let name = format!("Search, {owners} owners with {} each", count(keywords, "keyword"));
     run.report
-        .add(run.pairings(name, lab.search(RARE, OWNERS * corpus.rare()).await?).at_most(450.0))
+        .add(run.pairings(name, lab.search(RARE, owners * corpus.rare()).await?).at_most(450.0))
 }
 
 async fn long_history(run: &Run<'_>) -> Result<()> {
     let lab = &Lab::start(run, 4).await?;
+    let owners = run.owners();
     let segments = run.size(2000);
     let corpus = Corpus { documents: segments, choices: run.size(100) };
     let table = lab.path("table.csv");
@@ -101,10 +103,10 @@ async fn long_history(run: &Run<'_>) -> Result<()> {
         ensure!(done.segments == segments as u64, "an upload made too few segments");
         Ok(())
     };
-    try_join_all((0..OWNERS).map(upload)).await?;
-    let name = format!("Search, {}", count(OWNERS * segments, "segment"));
+    try_join_all((0..owners).map(upload)).await?;
+    let name = format!("Search, {}", count(owners * segments, "segment"));
     run.report
-        .add(run.pairings(name, lab.search(RARE, OWNERS * corpus.rare()).await?).at_most(500.0))
+        .add(run.pairings(name, lab.search(RARE, owners * corpus.rare()).await?).at_most(500.0))
 }
 
 /// On a network of one node, which is then the only storage server.
@@ -126,7 +128,7 @@ async fn through_a_store(run: &Run<'_>, settings: &Path) -> Result<()> {
     let owner = owner(&lab, 0).await?;
     let mut bare = Vec::new();
     let mut ours = Vec::new();
-    for round in 0..3 {
+    for round in 0..run.rounds(3) {
         let name = format!("scan{round}");
         let home = home.clone();
         let file = source.clone();

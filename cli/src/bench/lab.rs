@@ -31,7 +31,13 @@ pub(super) struct Lab<'a> {
 }
 
 impl<'a> Lab<'a> {
+    /// A trial has one node in their place.
     pub(super) async fn start(run: &'a Run<'a>, nodes: usize) -> Result<Self> {
+        Self::with_every_node(run, run.unless_trial(nodes)).await
+    }
+
+    /// For an experiment that needs so many nodes even in a trial.
+    pub(super) async fn with_every_node(run: &'a Run<'a>, nodes: usize) -> Result<Self> {
         let dir = TempDir::new_in(run.dir)?;
         let mut options = Options::default();
         options.timeout = run.timeout;
@@ -145,7 +151,7 @@ impl<'a> Lab<'a> {
 
     /// The median of several.
     pub(super) async fn search(&self, keyword: &str, expected: usize) -> Result<Duration> {
-        repeat(self.run.size(21).max(3), async || self.search_once(keyword, expected).await).await
+        repeat(self.run.rounds(21), async || self.search_once(keyword, expected).await).await
     }
 
     /// Leaves the nodes alone for a while, and reports the largest and the busiest.

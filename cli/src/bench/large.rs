@@ -33,7 +33,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
 
     let servers = lab.ca().roster().with_role(Role::Cs).len();
     let mut times: [Vec<Duration>; 4] = Default::default();
-    for round in 0..3 {
+    for round in 0..run.rounds(3) {
         // Under a new name, it is a new document.
         let name = format!("scan{round}");
         fs::hard_link(&source, lab.path(&name))?;

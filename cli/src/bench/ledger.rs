@@ -28,7 +28,7 @@ const IN_FLIGHT: usize = 128;
 const REST: Duration = Duration::from_millis(100);
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
-    let mut lab = Lab::start(run, 4).await?;
+    let mut lab = Lab::with_every_node(run, 4).await?;
     let records = run.size(3000);
     run.report.add(throughput(run, &lab, "4 nodes", records).await?.at_least(70.0))?;
 
@@ -44,7 +44,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     lab.kill(3);
     run.report.add(throughput(run, &lab, "4 nodes with 1 dead", run.size(2000)).await?)?;
     drop(lab);
-    let lab = Lab::start(run, 10).await?;
+    let lab = Lab::with_every_node(run, 10).await?;
     run.report.add(throughput(run, &lab, "10 nodes", run.size(1000)).await?)
 }
 

@@ -48,7 +48,7 @@ async fn compare(
     matches: usize,
 ) -> Result<[Duration; 2]> {
     let mut times = [Vec::new(), Vec::new()];
-    for _ in 0..run.size(21).max(3) {
+    for _ in 0..run.rounds(21) {
         for (lab, times) in labs.iter().zip(&mut times) {
             times.push(lab.search_once(keyword, matches).await?);
         }

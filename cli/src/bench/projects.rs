@@ -44,7 +44,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let searches =
         [(&alone, None), (&alone, Some(&alone.project)), (&crowded, Some(&crowded.project))];
     let mut times = [(); 3].map(|()| Vec::new());
-    for _ in 0..run.size(41).max(3) {
+    for _ in 0..run.rounds(41) {
         for ((study, project), times) in searches.iter().zip(&mut times) {
             let mut args = vec!["search", RARE];
             args.extend(project.iter().flat_map(|project| ["--project", project.as_str()]));

@@ -20,7 +20,6 @@ use crate::output::count;
 
 pub(super) const RARE: &str = "rare";
 pub(super) const COLUMNS: [&str; 10] = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j"];
-pub(super) const OWNERS: usize = 10;
 const SMALL_SEGMENT: usize = 10;
 
 /// A table with a keyword in each of [`COLUMNS`].
@@ -107,6 +106,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<Vec<Point>> {
 /// Several owners, each of which uploads a few documents at a time.
 pub(super) async fn scattered(run: &Run<'_>) -> Result<()> {
     let lab = &Lab::start(run, 4).await?;
+    let owners = run.owners();
     let segments = run.size(100);
     let corpus = Corpus { documents: segments * SMALL_SEGMENT, choices: run.size(100) };
     let tables: Vec<_> = (0..segments).map(|n| lab.path(&format!("{n}.csv"))).collect();
@@ -123,9 +123,9 @@ pub(super) async fn scattered(run: &Run<'_>) -> Result<()> {
         }
         anyhow::Ok(())
     };
-    try_join_all((0..OWNERS).map(upload)).await?;
-    let name = format!("Search, {OWNERS} owners and {}", count(OWNERS * segments, "small segment"));
-    run.report.add(run.pairings(name, lab.search(RARE, OWNERS * corpus.rare()).await?))
+    try_join_all((0..owners).map(upload)).await?;
+    let name = format!("Search, {owners} owners and {}", count(owners * segments, "small segment"));
+    run.report.add(run.pairings(name, lab.search(RARE, owners * corpus.rare()).await?))
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use rustls::{
         Resumption,
         danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
     },
-    crypto::{WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key},
+    crypto::{WebPkiSupportedAlgorithms, ring::kx_group, verify_tls13_signature_with_raw_key},
     pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime},
 };
 use tracedoor_crypto::signature::VerifyingKey;
@@ -70,7 +70,10 @@ pub(super) fn client(
     key: Option<VerifyingKey>,
     proxy: Option<&reqwest::Proxy>,
 ) -> Result<reqwest::Client, Fault> {
-    let provider = tracedoor_api::tls_provider();
+    let mut provider = tracedoor_api::tls_provider();
+    // Each session makes its own connections. The provider would choose P-384, which costs far more
+    // and adds nothing beside the members' Ed25519 keys.
+    provider.kx_groups = vec![kx_group::X25519];
     let spki = key.map(|key| [SPKI_PREFIX, key.as_ref()].concat().into());
     let pinned = Pinned(spki, provider.signature_verification_algorithms);
     let mut tls = rustls::ClientConfig::builder_with_provider(Arc::new(provider))

@@ -49,7 +49,6 @@ fn clients_are_served_while_a_node_is_paused() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn a_node_that_is_1000_blocks_behind_catches_up_and_votes_again() {
     let mut rig = Rig::idle(4);
     rig.level();

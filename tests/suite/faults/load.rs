@@ -24,15 +24,46 @@ use super::history::{Document, Told};
 use crate::harness::{Net, RUNTIME, block_on, options};
 
 const KEYWORDS: [&str; 3] = ["asthma", "gout", "sepsis"];
+/// Before work that has failed, or that a scenario waits for.
+const PAUSE: Duration = Duration::from_millis(300);
 
 #[derive(Default)]
 pub(super) struct Log {
     pub(super) told: Told,
-    /// When the latest work that succeeded was begun: getting a key, searching, uploading.
-    pub(super) begun: [Option<Instant>; 3],
+    /// When the latest work of each kind that succeeded was begun.
+    pub(super) key_begun: Option<Instant>,
+    search_begun: Option<Instant>,
+    upload_begun: Option<Instant>,
+    /// Since when a scenario wants to see each of those succeed.
+    wanted_since: Option<Instant>,
     /// How many of the erasures have been acknowledged.
     pub(super) erased: usize,
     pub(super) failures: Vec<String>,
+}
+
+impl Log {
+    fn user_is_served(&self) -> bool {
+        self.key_begun.min(self.search_begun) >= self.wanted_since
+    }
+
+    fn owner_is_served(&self) -> bool {
+        self.upload_begun >= self.wanted_since
+    }
+}
+
+/// How much the clients do while no scenario waits for them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pace {
+    /// For scenarios that set the clients to work before each fault.
+    Light,
+    /// Three times as much, and the user also downloads some of what it finds.
+    Heavy,
+}
+
+impl Pace {
+    fn rest(self, when_heavy: Duration) -> Duration {
+        if self == Self::Heavy { when_heavy } else { 3 * when_heavy }
+    }
 }
 
 struct Shared {
@@ -46,8 +77,8 @@ struct Shared {
 }
 
 pub(super) struct Load {
-    /// Whether the user also downloads some of what it finds, once it is started.
-    pub(super) downloads: bool,
+    /// It is read when the load starts.
+    pub(super) pace: Pace,
     /// The same owner, with a long timeout.
     pub(super) owner: Owner,
     shared: Arc<Shared>,
@@ -95,12 +126,12 @@ impl Load {
         let owner = Owner::new(&net.home("clinic"), &options()).unwrap();
         let keywords = [0, 1, 2].map(keyword);
         block_on(shared.upload(&owner, &[Document(0)], &keywords, Timestamp::now())).unwrap();
-        Self { downloads: false, owner, shared, tasks: JoinSet::new() }
+        Self { pace: Pace::Light, owner, shared, tasks: JoinSet::new() }
     }
 
     pub(super) fn start(&mut self) {
-        self.tasks.spawn_on(self.shared.clone().keep_searching(self.downloads), RUNTIME.handle());
-        self.tasks.spawn_on(self.shared.clone().keep_uploading(), RUNTIME.handle());
+        self.tasks.spawn_on(self.shared.clone().keep_searching(self.pace), RUNTIME.handle());
+        self.tasks.spawn_on(self.shared.clone().keep_uploading(self.pace), RUNTIME.handle());
     }
 
     pub(super) fn stop(&mut self, patience: Duration) {
@@ -117,6 +148,17 @@ impl Load {
 
     pub(super) fn hurry(&self) {
         self.shared.hurry.send_replace(());
+    }
+
+    /// Keeps the clients at work until a key, a search and an upload, each begun from now on, succeed.
+    pub(super) fn want_service(&self) {
+        self.log().wanted_since = Some(Instant::now());
+        self.hurry();
+    }
+
+    pub(super) fn is_served(&self) -> bool {
+        let log = self.log();
+        log.user_is_served() && log.owner_is_served()
     }
 
     /// Waits until the upload at hand is acknowledged, and lets no other begin.

@@ -37,7 +37,7 @@ fn split_two_and_two_no_key_is_issued_and_the_user_is_told_why_in_time() {
     assert!(!status.can_commit && !status.can_issue);
     rig.net.run("ada", "trapdoor gout --out gout.key").fails("no quorum");
     assert!(asked.elapsed() < PATIENCE / 2, "the user sat out its timeout");
-    assert!(!rig.net.path("gout.key").exists() && rig.load.log().begun[0] < cut);
+    assert!(!rig.net.path("gout.key").exists() && rig.load.log().key_begun < cut);
     assert!(!status_is_true(&rig.net).can_search);
     assert_eq!(rig.height(), status.height);
     rig.finish();

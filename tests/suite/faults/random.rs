@@ -11,6 +11,7 @@ use tracedoor_client::{Role, Term};
 use self::{faults::During, tally::Tally};
 use super::{
     events::{Glutton, Mending},
+    load::Pace,
     rig::Rig,
     setting,
 };
@@ -136,7 +137,7 @@ fn nothing_is_lost_under_random_faults() {
     println!("{}", rig.seed());
     rig.patience += length / 4;
     rig.enters(Term::FIRST);
-    rig.load.downloads = true;
+    rig.load.pace = Pace::Heavy;
     rig.load.start();
     let mut soak = Soak { rig, tally: Tally::default(), seconds, glutton: None, quota: 0 };
     let began = Instant::now();

@@ -328,9 +328,8 @@ impl Rig {
     /// Waits for a key, a search and an upload, each begun from now on.
     #[track_caller]
     pub(super) fn serves(&mut self) {
-        let now = Some(Instant::now());
-        self.load.hurry();
-        self.until("clients are served", |rig| rig.load.log().begun.iter().all(|at| *at >= now));
+        self.load.want_service();
+        self.until("clients are served", |rig| rig.load.is_served());
     }
 
     /// Waits until every node is in touch and up to date.

@@ -12,13 +12,13 @@ use tracedoor_client::{
     import::{self, Import},
 };
 
-use super::{Shared, keyword};
+use super::{PAUSE, Pace, Shared, keyword};
 use crate::faults::history::{Document, Upload};
 
-const PAUSE: Duration = Duration::from_millis(300);
+const REST: Duration = Duration::from_secs(2);
 
 impl Shared {
-    pub(super) async fn keep_uploading(self: Arc<Self>) {
+    pub(super) async fn keep_uploading(self: Arc<Self>, pace: Pace) {
         let mut hurry = self.hurry.subscribe();
         let mut numbers = (1..).map(Document);
         for n in 1.. {
@@ -35,7 +35,8 @@ impl Shared {
             // If an erasure's answer was lost, this later block's stands for it.
             self.log().erased = erased;
             drop(turn);
-            drop(timeout(Duration::from_millis(2000), hurry.changed()).await);
+            let rest = if self.log().owner_is_served() { pace.rest(REST) } else { PAUSE };
+            drop(timeout(rest, hurry.changed()).await);
         }
     }
 
@@ -58,7 +59,7 @@ impl Shared {
         let upload = |&document| Upload { document, keywords: keywords.into(), begun };
         let mut log = self.log();
         log.told.uploads.extend(documents.iter().map(upload));
-        log.begun[2] = Some(this_attempt);
+        log.upload_begun = Some(this_attempt);
         Ok(())
     }
 

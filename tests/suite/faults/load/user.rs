@@ -10,23 +10,25 @@ use rand::{Rng, rngs::OsRng, seq::SliceRandom};
 use tokio::time::timeout;
 use tracedoor_client::{Error, Grant, Keyword, Match, SearchOptions, SimpleCriteria};
 
-use super::{Shared, keyword};
+use super::{PAUSE, Pace, Shared, keyword};
 use crate::faults::history::{Document, Key, Search};
 
 /// How many keys the user keeps. One that makes way is any, so some grow old.
 const SAVED: usize = 32;
+const REST: Duration = Duration::from_millis(800);
 
 impl Shared {
-    pub(super) async fn keep_searching(self: Arc<Self>, downloads: bool) {
+    pub(super) async fn keep_searching(self: Arc<Self>, pace: Pace) {
         let mut hurry = self.hurry.subscribe();
         let mut saved = Vec::new();
         for n in 0.. {
             let outcome = match self.search(n, &mut saved).await {
-                Ok(found) if downloads && n % 3 == 2 => self.download(&found).await,
+                Ok(found) if pace == Pace::Heavy && n % 3 == 2 => self.download(&found).await,
                 outcome => outcome.map(drop),
             };
             outcome.unwrap_or_else(|error| self.note(&error));
-            drop(timeout(Duration::from_millis(800), hurry.changed()).await);
+            let rest = if self.log().user_is_served() { pace.rest(REST) } else { PAUSE };
+            drop(timeout(rest, hurry.changed()).await);
         }
     }
 
@@ -46,7 +48,7 @@ impl Shared {
         let obtained = |record| {
             let mut log = self.log();
             log.told.keys.push(Key { user: "ada", record });
-            log.begun[0] = Some(begun);
+            log.key_begun = Some(begun);
         };
         let key = match n % 3 {
             0 => {
@@ -82,7 +84,7 @@ impl Shared {
             newer: answer.newer,
         };
         log.told.searches.push(search);
-        log.begun[1] = Some(begun);
+        log.search_begun = Some(begun);
         Ok(answer.documents)
     }
 

@@ -73,7 +73,6 @@ fn four_members_replace_a_liar_in_any_order_of_steps() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn five_members_remove_a_liar_in_any_order_of_steps() {
     check(removing_a_liar());
 }
