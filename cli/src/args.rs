@@ -8,8 +8,8 @@ use clap::{
 use crate::{
     bench,
     commands::{
-        amend, buckets, ca, ceremony, documents, join, ledger, members, node, patients, project, recover,
-        search, status, testnet, trace, ui, upload, whoami,
+        amend, buckets, ca, ceremony, documents, join, ledger, members, node, patients, project,
+        recover, search, status, testnet, trace, ui, upload, whoami,
     },
     common::Common,
     demo, output,

@@ -104,8 +104,9 @@ pub use network::Checkpoint;
 pub use network::{Network, Options, Rollback, restore_home};
 pub use next_step::NextStep;
 pub use owner::{
-    Buckets, Choice, Contribution, Destination, Erased, Exposure, Limits, OptOut, OwnPatient, OwnPatients, Outdated, Owner, RecoverOptions,
-    Recovered, Release, Replacement, Stored, UploadOptions, Uploaded, Withdrawal,
+    Buckets, Choice, Contribution, Destination, Erased, Exposure, Limits, OptOut, Outdated,
+    OwnPatient, OwnPatients, Owner, RecoverOptions, Recovered, Release, Replacement, Stored,
+    UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
 pub use owner::{Listing, Missing, UploadReport};

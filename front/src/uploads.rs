@@ -51,8 +51,12 @@ pub fn family_line(family: &Family) -> String {
 pub fn headline(done: &Uploaded, options: UploadOptions) -> String {
     let updated =
         if options.replace || options.reindex { "changed keywords" } else { "gained keywords" };
-    let others =
-        [(done.updated, updated), (done.unchanged, "there already"), (done.erased, "erased"), (done.reissued, "issued again for merged patients")];
+    let others = [
+        (done.updated, updated),
+        (done.unchanged, "there already"),
+        (done.erased, "erased"),
+        (done.reissued, "issued again for merged patients"),
+    ];
     let others = others.into_iter().filter(|(n, _)| *n > 0);
     let others: String = others.map(|(n, how)| format!("; {} {how}", number(n))).collect();
     format!("Added {}{others}", count(done.added, "document"))

@@ -77,7 +77,7 @@ impl CodeEntry {
         is_searchable.then(|| Self { display, ..self.clone() })
     }
 
-    fn term(&self) -> Term {
+    pub(crate) fn term(&self) -> Term {
         self.event_code().term(self.kind.unwrap_or_default())
     }
 

@@ -64,7 +64,8 @@ pub(crate) struct Outline<'a> {
 
 impl<'a> Outline<'a> {
     pub(crate) fn of(name: &str, content: &'a [u8]) -> Option<Self> {
-        let rows = content.strip_prefix(HEADER.as_bytes()).filter(|_| name.starts_with("facts/"))?;
+        let rows =
+            content.strip_prefix(HEADER.as_bytes()).filter(|_| name.starts_with("facts/"))?;
         let rows = str::from_utf8(rows).ok()?;
         let mut codes = String::new();
         for row in rows.lines() {

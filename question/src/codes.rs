@@ -108,7 +108,9 @@ impl Pattern {
         let mut own = event.codes.iter().filter(|code| !is_spelled || self.spells(code));
         self.system == System::Any
             || event.codes.is_empty()
-            || own.any(|code| self.may_be_in(code.system.as_deref()) && !code.is_other_case_of(&self.text))
+            || own.any(|code| {
+                self.may_be_in(code.system.as_deref()) && !code.is_other_case_of(&self.text)
+            })
     }
 }
 

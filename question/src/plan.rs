@@ -168,7 +168,8 @@ impl<'a> Planner<'a> {
             event.under.clone_from(&typed);
             add_families(&members, &mut event);
             if self.could_meet_any(&event) {
-                let typed = self.keywords_at(typed.into_iter().filter(|it| self.sought.contains(it)));
+                let typed =
+                    self.keywords_at(typed.into_iter().filter(|it| self.sought.contains(it)));
                 let own = Keyword::new(&entry.code).ok().filter(|_| typed.is_empty());
                 self.keywords.extend(typed.into_iter().chain(own));
             }
@@ -195,7 +196,8 @@ impl<'a> Planner<'a> {
         };
         let mut members = Members::new();
         let mut incomplete = BTreeSet::new();
-        for ((place, patterns), expansion) in self.families.iter().zip(list.expand(&roots, may_be_in))
+        for ((place, patterns), expansion) in
+            self.families.iter().zip(list.expand(&roots, may_be_in))
         {
             let own = Vec::from_iter(expansion.members.into_iter().filter(|it| it.kind.is_some()));
             if let Some(bare) = patterns.iter().find(|pattern| pattern.is_bare()) {

@@ -95,7 +95,14 @@ impl Question {
         });
         let criteria = criteria.collect();
         let keywords = Keywords::default();
-        Self { source: Value::Null, keywords, criteria, sex: None, age: None, members: Arc::default() }
+        Self {
+            source: Value::Null,
+            keywords,
+            criteria,
+            sex: None,
+            age: None,
+            members: Arc::default(),
+        }
     }
 
     /// The question as its file has it.

@@ -29,7 +29,8 @@ fn condition(id: &str, patient: &str, code: &str) -> Value {
 }
 
 fn merge(earlier: &str, survivor: &str) -> Value {
-    let link = json!({"type": "replaced-by", "other": {"reference": format!("Patient/{survivor}")}});
+    let link =
+        json!({"type": "replaced-by", "other": {"reference": format!("Patient/{survivor}")}});
     json!({"resourceType": "Patient", "id": earlier, "link": [link]})
 }
 
@@ -171,7 +172,8 @@ impl Story {
 
     fn a_merged_patients_facts_move_to_the_survivor(&self) {
         let net = &self.net;
-        let row_of_ann = self.read(0, &format!("Patient/{}", self.pseudonym(0, ANN))).pop().unwrap();
+        let row_of_ann =
+            self.read(0, &format!("Patient/{}", self.pseudonym(0, ANN))).pop().unwrap();
         let earlier = self.pseudonym(0, BOB);
         net.write("delta/Patient.ndjson", lines(&[merge(BOB, ANN)]));
         assert_eq!(net.json("clinic", &self.nightly(0).replace("Talia", "delta"))["reissued"], 1);
@@ -187,7 +189,8 @@ impl Story {
 
     fn uploads_stop_while_a_part_of_the_log_is_lost(&self) {
         let net = &self.net;
-        let (latest, _) = files_in(&net.path("clinic/journal/release-log")).into_iter().max().unwrap();
+        let (latest, _) =
+            files_in(&net.path("clinic/journal/release-log")).into_iter().max().unwrap();
         let segment = latest.split_once('-').unwrap().1;
         let sealed = net.path(format!("node0/data/segments/{segment}.journal"));
         let lose = |home| {
@@ -236,7 +239,10 @@ fn the_pool_remembers_its_limits_and_an_opt_out_follows_merges_and_source_ids() 
 
     net.write("fhir.ndjson", lines(&[condition("c", "old", "I10"), merge("old", "new")]));
     net.write("scan.pdf", "%PDF-");
-    net.write("cdm/PERSON.csv", "person_id,gender_concept_id,year_of_birth,person_source_value\n70,8532,1970,NEW\n");
+    net.write(
+        "cdm/PERSON.csv",
+        "person_id,gender_concept_id,year_of_birth,person_source_value\n70,8532,1970,NEW\n",
+    );
     let header = "condition_occurrence_id,person_id,condition_concept_id,condition_start_date";
     net.write("cdm/CONDITION_OCCURRENCE.csv", format!("{header}\n1,70,317009,2024-05-14\n"));
     for files in ["fhir.ndjson", "scan.pdf --keyword scan", "cdm --omop"] {

@@ -14,7 +14,12 @@ use tokio::{process::Command, time::sleep};
 use tracedoor_client::{Authority, BucketBits, Home, Network, Options, Participant};
 use tracedoor_node::running;
 
-use super::{Run, process::{self, Peak}, repeat, report::Row};
+use super::{
+    Run,
+    process::{self, Peak},
+    repeat,
+    report::Row,
+};
 use crate::testnet::{Leash, Testnet, free_sockets};
 
 /// How often a command's memory is read. The system keeps the peak, but only while it runs.

@@ -63,7 +63,9 @@ pub(super) struct Peaks {
 impl Peaks {
     pub(super) fn rows(&self) -> impl Iterator<Item = Row> {
         [("node", &self.node), ("client", &self.client)].into_iter().filter_map(|(who, peak)| {
-            Some(Row::new(format!("Peak memory of a {who}"), peak.megabytes()?, "MB").at_most(512.0))
+            Some(
+                Row::new(format!("Peak memory of a {who}"), peak.megabytes()?, "MB").at_most(512.0),
+            )
         })
     }
 }

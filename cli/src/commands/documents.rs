@@ -9,8 +9,8 @@ use tracedoor_config::files;
 use tracedoor_front::uploads::{self, Exposed};
 
 use super::destination::DestinationFlags;
-use super::patients;
 use super::keywords::{KeywordArg, expand};
+use super::patients;
 use crate::{
     common::Common,
     confirm,

@@ -31,7 +31,8 @@ pub(crate) struct Patients {
 impl Patients {
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let owner = self.destination.owner(common).await?;
-        let found = output::naming_liars(owner.network(), owner.own_patients(&self.patients).await)?;
+        let found =
+            output::naming_liars(owner.network(), owner.own_patients(&self.patients).await)?;
         for text in &found.unmatched {
             output::warn(format!("\"{text}\" matches nobody"));
         }
@@ -85,7 +86,10 @@ pub(super) async fn undo_opt_out(common: &Common, owner: &Owner, id: &str) -> Re
         output::warn("that patient has not opted out: see `tracedoor patients`");
     }
     output::print(common, &json!({"undone": undone, "documents": []}), |out| match undone {
-        true => writeln!(out, "The opt-out has ended. Upload the patient's records again to bring them back."),
+        true => writeln!(
+            out,
+            "The opt-out has ended. Upload the patient's records again to bring them back."
+        ),
         false => writeln!(out, "Nothing was changed."),
     })
 }

@@ -44,7 +44,8 @@ impl Attributed {
     /// Whether it has a patient, and none but these.
     pub(super) fn is_only_about(&self, patients: &HashSet<PatientHash>) -> bool {
         let [read, named] = self.accounts();
-        let are_all = |own: &[PatientHash]| !own.is_empty() && own.iter().all(|it| patients.contains(it));
+        let are_all =
+            |own: &[PatientHash]| !own.is_empty() && own.iter().all(|it| patients.contains(it));
         are_all(read) || (are_all(named) && named.len() >= read.len())
     }
 }

@@ -101,7 +101,7 @@ impl Limits {
     /// Those of `codes` that these limits are not sure to withhold.
     fn codes_beyond<'a>(&self, codes: &'a BTreeSet<Keyword>) -> Vec<&'a Keyword> {
         let is_covered = |code| self.withhold.iter().any(|own| covers(own, code));
-        codes.difference(&self.withhold).filter(|code| !is_covered(code)).collect()
+        codes.iter().filter(|code| !self.withhold.contains(code) && !is_covered(code)).collect()
     }
 
     /// Whether `next` withholds a code that these may have let through.

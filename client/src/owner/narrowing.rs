@@ -74,8 +74,8 @@ impl Owner {
         let mut options = import.options().clone();
         options.withhold = earlier.withhold.iter().cloned().collect();
         let wider = self.network.progress().scan(import.paths(), &options)?;
-        wider.for_each(|document| document.id().map(|id| drop(ids.insert(id))))?;
-        import.for_each(|document| document.id().map(|id| drop(ids.remove(&id))))?;
+        wider.for_each(|document| document.id().map(|id| ids.extend([id])))?;
+        import.for_each(|document| document.id().map(|id| _ = ids.remove(&id)))?;
         Ok(ids)
     }
 

@@ -59,7 +59,9 @@ struct Found {
 pub(super) fn bare_id(typed: &str) -> Result<String, Error> {
     let list = PatientList::from_iter([typed]);
     let id = list.ids().next().filter(|id| hash_of_id(id).is_some());
-    id.map(Into::into).ok_or_else(|| Error::invalid("a patient's id must not be blank, or too long for a keyword"))
+    id.map(Into::into).ok_or_else(|| {
+        Error::invalid("a patient's id must not be blank, or too long for a keyword")
+    })
 }
 
 impl Owner {
@@ -130,7 +132,8 @@ impl Owner {
         let could_be = text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
         log.released.iter().filter(|_| could_be).find_map(|(project, released)| {
             let keyed = self.keyed(*project);
-            let is_behind = |identity: &&String| keyed.pseudonym(identity).eq_ignore_ascii_case(text);
+            let is_behind =
+                |identity: &&String| keyed.pseudonym(identity).eq_ignore_ascii_case(text);
             released.identities.keys().find(is_behind).map(|identity| id_in(identity))
         })
     }
@@ -140,7 +143,8 @@ impl Owner {
         let mut all = Vec::from_iter(ids.iter().cloned());
         for (project, released) in &log.released {
             let keyed = self.keyed(*project);
-            let own = released.identities.keys().filter(|it| ids.contains(&id_in(it).to_lowercase()));
+            let own =
+                released.identities.keys().filter(|it| ids.contains(&id_in(it).to_lowercase()));
             all.extend(own.map(|identity| keyed.pseudonym(identity)));
         }
         all.iter().filter_map(|id| hash_of_id(id)).collect()
@@ -163,8 +167,10 @@ impl Owner {
         let wanted = loop {
             let wanted = self.hashes(log, &ids);
             for (chosen, stored) in &mut parts {
-                let shared = stored.iter().filter(|it| it.is_about(&wanted) && !it.is_only_about(&wanted));
-                let unread = shared.map(|it| &it.copy).filter(|it| read.insert((it.segment, it.slot.0)));
+                let shared =
+                    stored.iter().filter(|it| it.is_about(&wanted) && !it.is_only_about(&wanted));
+                let unread =
+                    shared.map(|it| &it.copy).filter(|it| read.insert((it.segment, it.slot.0)));
                 pairs.extend(chosen.merges_in(Vec::from_iter(unread))?);
             }
             let mut linked = ids.clone();

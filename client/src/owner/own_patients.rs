@@ -69,7 +69,8 @@ impl Owner {
     }
 
     fn list_patients(&self, log: &ReleaseLog, asked: &[String]) -> Result<OwnPatients, Error> {
-        let ids = Vec::from_iter(asked.iter().map(|it| self.behind_pseudonym(log, it).unwrap_or(it)));
+        let ids =
+            Vec::from_iter(asked.iter().map(|it| self.behind_pseudonym(log, it).unwrap_or(it)));
         let wanted = log.aliases(ids.iter().copied());
         let opted_out = log.opted_out();
         let source_ids: HashMap<_, _> = log.source_ids().collect();
@@ -86,10 +87,12 @@ impl Owner {
         for (part, catalogue) in Handle::current().block_on(self.parts(WithdrawnParts::LeftOut))? {
             let project = part.project();
             let Counted { documents, mut named } = part.count_by_patient(&catalogue)?;
-            let count = |id: &str| hash_of_id(id).and_then(|it| documents.get(&it)).map_or(0, |n| *n);
+            let count =
+                |id: &str| hash_of_id(id).and_then(|it| documents.get(&it)).map_or(0, |n| *n);
             if let Some(released) = log.released.get(&project).filter(|it| it.limits.facts) {
                 let keyed = self.keyed(project);
-                for (identity, _) in released.identities.iter().filter(|(_, is_in_use)| **is_in_use) {
+                for (identity, _) in released.identities.iter().filter(|(_, is_in_use)| **is_in_use)
+                {
                     let pseudonym = keyed.pseudonym(identity);
                     let documents = count(&pseudonym);
                     patients.push(row(id_in(identity), Some(pseudonym), project, documents));
@@ -115,7 +118,8 @@ impl Owner {
             }
         }
         let shown = log.aliases(shown.iter().map(String::as_str));
-        let unmatched = asked.iter().zip(&ids).filter(|(_, id)| !shown.contains(&id.to_lowercase()));
+        let unmatched =
+            asked.iter().zip(&ids).filter(|(_, id)| !shown.contains(&id.to_lowercase()));
         Ok(OwnPatients { patients, unmatched: unmatched.map(|(text, _)| text.clone()).collect() })
     }
 
@@ -130,9 +134,13 @@ impl Owner {
             }
             // A text such as "Patient/family education" is no id, though its keyword looks like one.
             let read = one.read.as_deref().unwrap_or_default();
-            let is_id = |it: &crate::Keyword| !it.as_str().contains(' ') || read.contains(&patient_hash(it));
+            let is_id = |it: &crate::Keyword| {
+                !it.as_str().contains(' ') || read.contains(&patient_hash(it))
+            };
             let named = named_patients(one.keywords()).filter(is_id);
-            counted.named.extend(named.filter_map(|it| Some(it.as_str().split_once('/')?.1.into())));
+            counted
+                .named
+                .extend(named.filter_map(|it| Some(it.as_str().split_once('/')?.1.into())));
         }
         Ok(counted)
     }

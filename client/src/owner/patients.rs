@@ -113,12 +113,12 @@ pub(super) fn named_patients<'k>(
 
 /// As much of a document as its format calls for.
 pub(super) fn read_needed(title: &Title, mut content: impl Read) -> io::Result<Vec<u8>> {
-        let mut start = Vec::new();
-        content.by_ref().take(Examiner::HEAD_BYTES as u64).read_to_end(&mut start)?;
-        if (start.len() as u64) < title.size {
-            let more = Examiner::needs(&title.name, &start, title.size).saturating_sub(start.len());
-            content.take(more as u64).read_to_end(&mut start)?;
-        }
+    let mut start = Vec::new();
+    content.by_ref().take(Examiner::HEAD_BYTES as u64).read_to_end(&mut start)?;
+    if (start.len() as u64) < title.size {
+        let more = Examiner::needs(&title.name, &start, title.size).saturating_sub(start.len());
+        content.take(more as u64).read_to_end(&mut start)?;
+    }
     Ok(start)
 }
 
@@ -131,11 +131,7 @@ impl PatientReader {
     }
 
     /// Each patient as `Patient/ID`.
-    pub(super) fn read(
-        &mut self,
-        title: &Title,
-        content: impl Read,
-    ) -> io::Result<Vec<Keyword>> {
+    pub(super) fn read(&mut self, title: &Title, content: impl Read) -> io::Result<Vec<Keyword>> {
         let start = read_needed(title, content)?;
         let ids = self.0.patients(&title.name, &start, start.len() as u64 == title.size);
         let patients: BTreeSet<_> = ids.iter().filter_map(|id| keyword_of(id)).collect();

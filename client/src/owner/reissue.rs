@@ -74,8 +74,7 @@ impl Owner {
                 attempt.plan.replace(copy.id, is_void.then_some((copy.segment, copy.slot)));
             }
             new.iter().try_for_each(|Reissued { name, content, keywords }| {
-                let (title, body) =
-                    Body::load(name.clone(), Content::Bytes(content.clone()))?;
+                let (title, body) = Body::load(name.clone(), Content::Bytes(content.clone()))?;
                 attempt.take_loaded(title, keywords.clone(), body)
             })
         })?;

@@ -35,11 +35,26 @@ pub(super) enum Change {
         has_list: bool,
     },
     /// These patients join the list, or leave it.
-    Listed { project: Option<ProjectId>, ids: Vec<String>, are_listed: bool },
+    Listed {
+        project: Option<ProjectId>,
+        ids: Vec<String>,
+        are_listed: bool,
+    },
     /// These patients have facts under their own pseudonyms, or have them no longer.
-    Pseudonyms { project: Option<ProjectId>, identities: Vec<String>, are_in_use: bool },
-    People { project: Option<ProjectId>, base: String, people: Vec<StoredPerson> },
-    Merges { base: String, merges: Vec<StoredMerge> },
+    Pseudonyms {
+        project: Option<ProjectId>,
+        identities: Vec<String>,
+        are_in_use: bool,
+    },
+    People {
+        project: Option<ProjectId>,
+        base: String,
+        people: Vec<StoredPerson>,
+    },
+    Merges {
+        base: String,
+        merges: Vec<StoredMerge>,
+    },
     /// The ids of one patient, beginning with the one that the owner gave.
     OptOut(Vec<String>),
     /// Ends each opt-out that has one of these ids, which are in lower case.
@@ -93,14 +108,19 @@ impl ReleaseLog {
         match change {
             Change::Limits { project, facts, shift_dates, withhold, has_list } => {
                 let limits = &mut self.released.entry(project).or_default().limits;
-                let only_patients = has_list.then(|| limits.only_patients.take().unwrap_or_default());
+                let only_patients =
+                    has_list.then(|| limits.only_patients.take().unwrap_or_default());
                 *limits = Limits { facts, shift_dates, withhold, only_patients };
             }
             Change::Listed { project, ids, are_listed } => {
                 let limits = &mut self.released.entry(project).or_default().limits;
                 let list = limits.only_patients.get_or_insert_default();
                 for id in ids {
-                    if are_listed { list.insert(id) } else { list.remove(&id) };
+                    if are_listed {
+                        list.insert(id)
+                    } else {
+                        list.remove(&id)
+                    };
                 }
             }
             Change::Pseudonyms { project, identities, are_in_use } => {
@@ -165,14 +185,17 @@ impl ReleaseLog {
         let own = all.filter(|(id, _)| ids.contains(&id.to_lowercase()));
         let mut sources: HashSet<_> = own.map(|(_, source)| source.to_lowercase()).collect();
         if !sources.is_empty() {
-            self.source_ids().for_each(|(id, _)| drop(sources.remove(&id.to_lowercase())));
+            for (id, _) in self.source_ids() {
+                sources.remove(&id.to_lowercase());
+            }
         }
         sources
     }
 
     fn with_merged(&self, mut ids: BTreeSet<String>) -> BTreeSet<String> {
         let pairs = self.merges.values().flat_map(Merges::ids);
-        let pairs = Vec::from_iter(pairs.map(|(one, other)| [one, other].map(|id| id.to_lowercase())));
+        let pairs =
+            Vec::from_iter(pairs.map(|(one, other)| [one, other].map(|id| id.to_lowercase())));
         add_linked(&mut ids, &pairs);
         ids
     }
@@ -185,7 +208,8 @@ impl ReleaseLog {
     /// The same without those that only a source id leads to, which the importer finds for itself.
     /// It would take one of those for a further source id.
     fn opted_out_by_id(&self) -> BTreeSet<String> {
-        let mut ids: BTreeSet<_> = self.opt_outs.iter().flatten().map(|id| id.to_lowercase()).collect();
+        let mut ids: BTreeSet<_> =
+            self.opt_outs.iter().flatten().map(|id| id.to_lowercase()).collect();
         ids.extend(self.source_ids_of(&ids));
         self.with_merged(ids)
     }
@@ -200,7 +224,9 @@ impl ReleaseLog {
         let opted_out = self.opted_out_by_id();
         opted_out.iter().for_each(|id| options.opted_out.insert(id));
         for (id, source) in self.by_source_id(&opted_out) {
-            options.people.insert(id, Person { source_id: Some(source.into()), ..Person::default() });
+            options
+                .people
+                .insert(id, Person { source_id: Some(source.into()), ..Person::default() });
         }
     }
 
@@ -246,7 +272,8 @@ impl ReleaseLog {
 
         if options.facts.is_some() || options.omop {
             let known = self.people(project, options.base());
-            let is_new = |(id, it): &(&str, &Person)| known.and_then(|all| all.get(id)) != Some(*it);
+            let is_new =
+                |(id, it): &(&str, &Person)| known.and_then(|all| all.get(id)) != Some(*it);
             let people = import.people().iter().filter(is_new).map(|(id, person)| StoredPerson {
                 id: id.into(),
                 sex: person.sex.map(|sex| sex.to_string()),

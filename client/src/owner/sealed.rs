@@ -15,7 +15,10 @@ use tracedoor_api::{
     stream::blocking,
 };
 use tracedoor_config::{MemberId, Role, files};
-use tracedoor_crypto::{encoding, segment::{Edition, SealedJournal}};
+use tracedoor_crypto::{
+    encoding,
+    segment::{Edition, SealedJournal},
+};
 use tracedoor_ledger::{
     Height, Listed,
     entry::{Manifest, SegmentId},
@@ -246,7 +249,8 @@ impl Owner {
         let patients = patients.as_ref();
         let ours = summary(&journal, patients.is_some());
         let behind = self.editions(catalogue).await.behind(segment.id, ours);
-        let sent = self.send_journal(catalogue.height, &segment.manifest, &behind, &journal, patients);
+        let sent =
+            self.send_journal(catalogue.height, &segment.manifest, &behind, &journal, patients);
         Ok(Some(sent.await))
     }
 

@@ -1,6 +1,6 @@
 //! Runs an upload, and starts it over when the ledger has changed under it.
 //!
-//! `run_attempts` is the loop of [`Layer::Upload`]. Each attempt reads the catalogue anew, so it does
+//! `restart_until_done` is the loop of [`Layer::Upload`]. Each attempt reads the catalogue anew, so it does
 //! not send again what an earlier attempt has committed.
 
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use tracedoor_storage::owner::FeedInput;
 
 use super::{
     Outdated, Owner,
+    admission::Admitted,
     attempt::UploadAttempt,
     feed::feed_input,
     periods::Resealing,
@@ -26,6 +27,15 @@ use crate::{
 /// How often an upload starts over because another, from a copy of the home, got in first, or
 /// because all the servers that took a segment are leaving.
 const RESTARTS: usize = 64;
+
+/// What one attempt passes on to the next.
+#[derive(Default)]
+struct SoFar {
+    /// How many segments have been committed.
+    segments: u64,
+    /// How often the size of a segment is to be halved.
+    halvings: u8,
+}
 
 impl Owner {
     /// Uploads whatever in `import` is not there yet, so after an interruption it is simply called
@@ -78,7 +88,6 @@ impl Owner {
         options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<UploadReport, Error> {
-        self.require_own_key(&import)?;
         let owner = self.clone();
         let lock = self.lock().await?;
         let wanted = Arc::new(());
@@ -90,6 +99,7 @@ impl Owner {
                 progress(bytes);
                 meter.add(bytes)
             };
+            let Admitted { import, erased, reissued } = owner.admit(import, options)?;
             let feed = feed_input(&import, options);
             let mut report = owner.run_attempts(options, feed, &progress, |attempt| {
                 attempt.prepare(&import)?;
@@ -100,6 +110,8 @@ impl Owner {
             })?;
             let done = &mut report.uploaded;
             done.unchanged = import.summary().documents.saturating_sub(done.added + done.updated);
+            done.erased += erased;
+            done.reissued = reissued;
             done.opted_out = import.summary().opted_out;
             done.unsaved_journals = Handle::current().block_on(owner.save_journals())?.only_at_home;
             Ok(report)
@@ -124,30 +136,50 @@ impl Owner {
         progress: OnProgress,
         mut fill: impl FnMut(&mut UploadAttempt) -> Result<(), Error>,
     ) -> Result<UploadReport, Error> {
-        let runtime = Handle::current();
         let mut report = UploadReport::default();
+        self.restart_until_done(|so_far| {
+            options.halvings = options.halvings.max(so_far.halvings);
+            let catalogue = Handle::current().block_on(self.catalogue())?;
+            let earlier = std::mem::take(&mut report);
+            let mut attempt =
+                UploadAttempt::new(self, catalogue, options, feed, earlier, progress)?;
+            let outcome = fill(&mut attempt).and_then(|()| attempt.finish());
+            report = attempt.into_report();
+            so_far.segments = report.uploaded.segments;
+            outcome
+        })?;
+        Ok(report)
+    }
+
+    /// Makes a change that commits a segment, and starts it over as an upload would. It blocks.
+    pub(super) fn with_restarts<T>(
+        &self,
+        mut change: impl FnMut() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.restart_until_done(|_| change())
+    }
+
+    fn restart_until_done<T>(
+        &self,
+        mut attempt: impl FnMut(&mut SoFar) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let runtime = Handle::current();
+        let mut so_far = SoFar::default();
         let mut restarts = 0;
         let mut resealing = Resealing::default();
         loop {
-            let mut attempt = UploadAttempt::new(
-                self,
-                runtime.block_on(self.catalogue())?,
-                options,
-                feed,
-                report,
-                progress,
-            )?;
             let term = self.network.terms().term();
-            let outcome = fill(&mut attempt).and_then(|()| attempt.finish());
-            report = attempt.into_report();
-            let Err(error) = outcome else { return Ok(report) };
+            let error = match attempt(&mut so_far) {
+                Ok(done) => return Ok(done),
+                Err(error) => error,
+            };
             match decide(Layer::Upload { has_restarts_left: restarts < RESTARTS }, (&error).into())
             {
                 Decision::Repeat => restarts += 1,
                 // Smaller segments are sealed sooner, and so fit into a short period.
                 Decision::Reseal => {
-                    std::thread::sleep(resealing.pause(report.uploaded.segments)?);
-                    options.halvings = options.halvings.max(resealing.halvings());
+                    std::thread::sleep(resealing.pause(so_far.segments)?);
+                    so_far.halvings = resealing.halvings();
                 }
                 Decision::RepeatInNextTerm if runtime.block_on(self.network.has_left(term)) => {}
                 _ => return Err(error),

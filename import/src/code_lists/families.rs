@@ -57,9 +57,11 @@ impl CodeList {
             }
         }
         for (place, expansion) in all.iter_mut().enumerate() {
-            let mut doubtful = without_trees.iter().filter(|(system, _)| may_be_in(place, **system));
+            let mut doubtful =
+                without_trees.iter().filter(|(system, _)| may_be_in(place, **system));
             expansion.is_complete = self.unlisted != Unlisted::Codes
-                && !doubtful.any(|(system, codes)| expansion.may_lack(roots[place], *system, codes));
+                && !doubtful
+                    .any(|(system, codes)| expansion.may_lack(roots[place], *system, codes));
         }
         all
     }

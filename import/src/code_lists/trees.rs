@@ -79,7 +79,8 @@ impl Trees<'_> {
             if let Some(own) = self.vocabulary.own_code(id) {
                 let mut codes = Vec::new();
                 for id in above.clone() {
-                    let code = own_codes.entry(*id).or_insert_with(|| self.vocabulary.own_code(*id));
+                    let code =
+                        own_codes.entry(*id).or_insert_with(|| self.vocabulary.own_code(*id));
                     let code = code.as_ref().filter(|code| code.system == own.system);
                     codes.extend(code.map(|code| code.code.clone()));
                 }

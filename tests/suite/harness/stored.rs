@@ -43,8 +43,8 @@ impl StoredNet {
     /// Two that one test asks for are strangers to each other, since each test has its own thread.
     pub(super) fn founded(size: usize, paillier: bool) -> Arc<Self> {
         type Founding = Arc<OnceLock<Arc<StoredNet>>>;
-        static FOUNDINGS: LazyLock<Mutex<HashMap<(usize, bool, usize), Founding>>> =
-            LazyLock::new(Mutex::default);
+        type Key = (usize, bool, usize);
+        static FOUNDINGS: LazyLock<Mutex<HashMap<Key, Founding>>> = LazyLock::new(Mutex::default);
         thread_local!(static ASKED: Cell<usize> = const { Cell::new(0) });
 
         let earlier = ASKED.replace(ASKED.get() + 1);

@@ -78,7 +78,8 @@ impl UploadAttempt<'_> {
         );
         self.runtime.block_on(sent);
         let manifest = manifest.sign(network.genesis().chain(), &owner.key);
-        self.catalogue.height = self.runtime.block_on(self.submit(manifest, custody))?;
+        let submitted = self.owner.commit_segment(self.catalogue.height, manifest, custody);
+        self.catalogue.height = self.runtime.block_on(submitted)?;
 
         let committed = self.plan.committed(&journal, hashes);
         self.done.added += committed.added;
@@ -142,17 +143,20 @@ impl UploadAttempt<'_> {
         let sent = self.plan.sent_heads();
         Ok(self.encryptor.encrypt(self.owner, bits, keywords, hashes, sent))
     }
+}
 
+impl Owner {
     /// The ledger refuses the custody of a server that is about to leave, so each is tried in turn.
-    async fn submit(
+    pub(in crate::owner) async fn commit_segment(
         &self,
+        floor: Height,
         manifest: Signed<Manifest>,
         custody: Vec<Custody>,
     ) -> Result<Height, Error> {
         const TASK: &str = "commit a segment";
         for custody in custody {
             let segment = Segment { manifest: manifest.clone(), custody };
-            match self.owner.network.submit(TASK, self.catalogue.height, segment).await {
+            match self.network.submit(TASK, floor, segment).await {
                 Err(Error::Refused { refusal: Refusal::BadSignature, .. }) => {}
                 settled => return Ok(settled?.header.height),
             }
