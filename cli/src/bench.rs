@@ -13,6 +13,7 @@ mod paper;
 mod policy;
 mod process;
 mod projects;
+mod questions;
 mod releasing;
 mod report;
 mod search;
@@ -195,7 +196,10 @@ impl Bench {
                 large::measure(run).await?;
             }
             Suite::Cohort => cohort::measure(run).await?,
-            Suite::Questions => keywords::measure(run).await?,
+            Suite::Questions => {
+                keywords::measure(run).await?;
+                questions::measure(run).await?;
+            }
             Suite::Amend => amend::measure(run).await?,
             Suite::Hospital => hospital::measure(run, self.s3.as_deref()).await?,
             Suite::Policy => policy::measure(run).await?,

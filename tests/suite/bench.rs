@@ -72,6 +72,17 @@ fn the_benchmark_weighs_a_cohort_against_searches_and_a_download() {
 }
 
 #[test]
+fn the_benchmark_weighs_a_questions_records_its_time_and_its_memory() {
+    let dir = tempfile::tempdir().unwrap();
+    let report =
+        crate::harness::run(dir.path(), "bench --suite questions --shrink 1000 --json").json();
+    let rows = report["rows"].as_array().unwrap().iter();
+    let rows = rows.filter(|row| !row["name"].as_str().unwrap().starts_with("Peak memory"));
+    let limits = Vec::from_iter(rows.filter_map(|row| row["target"]["at_most"].as_f64()));
+    assert_eq!(limits, [45.0, 1.5, 256.0, 256.0]);
+}
+
+#[test]
 fn the_hospital_suite_has_a_row_for_each_target() {
     let net = crate::harness::Net::founded(1, false);
     let store = crate::harness::ObjectStore::start(&net);

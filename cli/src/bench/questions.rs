@@ -11,7 +11,13 @@ use anyhow::{Result, ensure};
 use serde_json::json;
 use tracedoor_client::{Home, Participant};
 
-use super::{Run, lab::Lab, median, process::Peak, report::{Row, millis}};
+use super::{
+    Run,
+    lab::Lab,
+    median,
+    process::Peak,
+    report::{Row, millis},
+};
 use crate::output::count;
 
 const DRUG: &str = "140587";
@@ -52,8 +58,9 @@ async fn ask(lab: &Lab<'_>, flags: &[&str], patients: usize) -> Result<(Duration
 
 async fn download(lab: &Lab<'_>, documents: usize) -> Result<Duration> {
     let any = [DRUG, RESULT, BLEED].join(",");
-    let args = ["search", "--group", &any, "--keys", "keys", "--out", "found"];
-    let time = lab.timed_search(&args, documents).await?;
+    let args = ["search", "--group", &any, "--keys", "keys", "--count", "--out", "found"];
+    let (time, answer) = lab.command(&lab.user, &args).await?;
+    ensure!(answer["count"] == documents, "a download has the wrong documents");
     fs::remove_dir_all(lab.path("found"))?;
     Ok(time)
 }
@@ -79,7 +86,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     ask(&lab, &[], few).await?;
     let mut questions = Vec::new();
     let mut downloads = Vec::new();
-    for _ in 0..3 {
+    for _ in 0..run.rounds(3) {
         questions.push(ask(&lab, &[], few).await?.0);
         downloads.push(download(&lab, few * EVENTS_A_PATIENT).await?);
     }
