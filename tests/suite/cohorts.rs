@@ -227,26 +227,30 @@ fn a_long_document_is_read_to_its_end_and_one_of_an_unknown_kind_is_unplaced() {
 }
 
 #[test]
-fn the_searching_page_opens_with_a_cohort_that_runs_as_typed() {
+fn the_readme_and_the_searching_page_open_with_a_question_that_runs_as_typed() {
     let page = include_str!("../../docs/searching.md");
+    let blocks = Vec::from_iter(page.split("```").skip(1).step_by(2));
+    let [first, first_shown, second, second_shown, ..] = blocks[..] else { panic!() };
+    let readme = include_str!("../../README.md");
+    assert!(readme.contains(first) && readme.contains(first_shown));
+    let script = [first, second].map(|block| block.strip_prefix("sh").unwrap()).concat();
     let dir = tempfile::tempdir().unwrap();
-    let mut blocks = page.split("```").skip(1).step_by(2);
-    let script = blocks.next().unwrap();
-    let shown = blocks.next().unwrap();
     let bin = dir.path().join("bin");
     let _down = crate::transcript::Down(dir.path());
     fs::create_dir(&bin).unwrap();
     std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_tracedoor-under-test"), bin.join("tracedoor"))
         .unwrap();
     let mut shell = std::process::Command::new("sh");
-    shell.args(["-ec", script.strip_prefix("sh").unwrap()]).current_dir(dir.path());
+    shell.args(["-ec", &script]).current_dir(dir.path());
     shell.env("PATH", format!("{}:{}", bin.display(), std::env::var("PATH").unwrap()));
     let output =
         shell.env_remove("TRACEDOOR_PROXY").stdin(std::process::Stdio::null()).output().unwrap();
     let [said, errors] =
         [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    assert!(
-        output.status.success() && said.contains(shown.strip_prefix("text").unwrap()),
-        "{said}{errors}"
-    );
+    assert!(output.status.success(), "{said}{errors}");
+    let mut rest = said.as_str();
+    for shown in [first_shown, second_shown] {
+        rest = rest.split_once(shown.strip_prefix("text").unwrap()).expect(&said).1;
+    }
+    assert!(rest.contains("with no new record") && !rest.contains("On the ledger"), "{said}");
 }
