@@ -1,8 +1,8 @@
 //! Answers a study's question from the documents that a search found.
 //!
 //! As in `examine`, every match is downloaded, so no server learns which of them counted. The matches
-//! are listed and read a page at a time, and all that is kept of each is its id, since a document that
-//! is stored twice must count once.
+//! are listed and read a page at a time, and all that is kept of each is half of its id, since a document
+//! that is stored twice must count once.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -121,11 +121,11 @@ impl User {
     ) -> Result<Evaluated, Error> {
         let network = matches.reader_on(&self.network.unlinked());
         let mut pages = matches.pages(latest);
-        let mut seen = HashMap::<Arc<Name>, BTreeSet<DocumentId>>::new();
+        let mut seen = HashMap::<Arc<Name>, BTreeSet<u128>>::new();
         let mut next = pages.next(&network).await?;
         while let Some(page) = next {
             for ((segment, slot), found) in page {
-                if seen.entry(found.owner.clone()).or_default().insert(found.id) {
+                if seen.entry(found.owner.clone()).or_default().insert(half_of(found.id)) {
                     let start = segment as usize * Manifest::MAX_DOCUMENTS as usize;
                     reading.queue.push_back((start + slot.0 as usize, found));
                 }
@@ -139,6 +139,11 @@ impl User {
         findings.counts.erased = pages.erased();
         Ok(Evaluated { findings, absent_columns })
     }
+}
+
+/// Enough to tell one owner's documents apart. Only that owner could make two of them agree.
+fn half_of(DocumentId(id): DocumentId) -> u128 {
+    u128::from_le_bytes(std::array::from_fn(|at| id.0[at]))
 }
 
 impl Answer {
