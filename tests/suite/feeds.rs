@@ -1,10 +1,14 @@
-//! A feed over several nights. The model in `storage/` has its interruptions and losses.
+//! A feed over several nights. The model in `storage/` has many more interruptions, and losses.
 
-use std::fs;
+use std::{
+    fs,
+    sync::{Arc, OnceLock},
+};
 
 use serde_json::{Value, json};
+use tracedoor_client::{Error, Owner, Progress, Release, Stage, UploadOptions, import};
 
-use crate::harness::{Net, files_in};
+use crate::harness::{Net, block_on, files_in, options};
 
 fn counts(net: &Net, args: &str) -> [u64; 3] {
     let done = net.json("clinic", &format!("upload {args}"));
@@ -66,24 +70,78 @@ fn a_feed_sends_and_erases_only_what_has_changed() {
     assert_eq!(net.found("ada", "I10").len(), 2 + 20);
 }
 
+/// Uploads `folder` as facts of the feed `ehr`, one to a segment, and stops at the last of them.
+fn interrupt(net: &Net, folder: &str) {
+    let cancelled = Arc::new(OnceLock::<Progress>::new());
+    let to_cancel = cancelled.clone();
+    let mut options = options();
+    options.progress = Progress::new(move |step| {
+        if step.stage == Stage::Uploading && Some(step.done) == step.total {
+            to_cancel.wait().cancel();
+        }
+    });
+    cancelled.get_or_init(|| options.progress.clone());
+    let owner = Owner::new(&net.home("clinic"), &options).unwrap();
+    let mut release = Release::default();
+    release.facts = true;
+    release.feed = Some("ehr".into());
+    let mut one_by_one = UploadOptions::default();
+    one_by_one.halvings = 14;
+    let outcome = block_on(async {
+        let import = owner.scan(&[net.path(folder)], import::Options::default(), &release).await?;
+        owner.upload_with(import, one_by_one).await
+    });
+    assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
+}
+
 #[test]
-fn a_bulk_exports_delta_replaces_and_deletes_facts() {
+fn a_bulk_exports_deltas_replace_and_delete_facts_and_refer_to_earlier_nights() {
     let net = Net::new(1).populated();
     net.run("clinic", "erase --all --yes").ok();
-    net.write("monday/Condition.ndjson", lines((0..3).map(|id| condition(id, "I10"))));
-    assert_eq!(counts(&net, "monday --facts --feed ehr"), [3, 0, 0]);
+    let night = |folder: &str| counts(&net, &format!("{folder} --facts --feed ehr"));
+    let found = |code: &str| net.found("ada", code).len();
+    let patient = |born: &str| {
+        let identifier = json!([{"system": "urn:mrn", "value": "41"}]);
+        json!({"resourceType": "Patient", "id": "7", "identifier": identifier, "gender": "female", "birthDate": born})
+    };
+    let drug =
+        json!({"resourceType": "Medication", "id": "m", "code": {"coding": [{"code": "140587"}]}});
+    net.write("monday/Patient.ndjson", lines([patient("1961-04-05")]));
+    net.write("monday/Medication.ndjson", lines([drug]));
+    net.write("monday/Condition.ndjson", lines((0..4).map(|id| condition(id, "I10"))));
+    assert_eq!(night("monday"), [4, 0, 0]);
 
     let deletion = |id: usize| {
         let request = json!({"method": "DELETE", "url": format!("Condition/{id}")});
         json!({"resourceType": "Bundle", "type": "transaction", "entry": [{"request": request}]})
     };
-    net.write("tuesday/Condition.ndjson", lines([condition(1, "J45")]));
+    net.write("tuesday/Condition.ndjson", lines([condition(1, "J45"), condition(2, "J45")]));
     net.write("tuesday/deleted.ndjson", lines([deletion(0), deletion(9)]));
-    assert_eq!(counts(&net, "tuesday --facts --feed ehr"), [1, 2, 0]);
-    assert_eq!([net.found("ada", "I10").len(), net.found("ada", "J45").len()], [1, 1]);
+    interrupt(&net, "tuesday");
+    assert_eq!([found("I10"), found("J45")], [4, 1]);
+    assert_eq!(night("tuesday"), [1, 3, 1]);
+    assert_eq!([found("I10"), found("J45")], [1, 2]);
 
-    net.write("wednesday/deleted.ndjson", lines([deletion(2)]));
+    net.write("wednesday/deleted.ndjson", lines([deletion(3)]));
     let said = net.run("clinic", "upload wednesday --facts --feed ehr").ok().stdout;
     assert!(said.starts_with("Added 0 documents; 1 erased."), "{said}");
-    assert!(net.found("ada", "I10").is_empty());
+    assert_eq!(found("I10"), 0);
+
+    // What a refused upload says of a patient is not remembered, and a lost home forgets nothing.
+    net.write("mistake/Patient.ndjson", lines([patient("1999-04-05")]));
+    net.run("clinic", "upload mistake --facts --feed ehr --replace").fails("nothing was changed");
+    fs::remove_dir_all(net.path("clinic/journal")).unwrap();
+    let request = json!({
+        "resourceType": "MedicationRequest",
+        "id": "r",
+        "subject": {"reference": "Patient?identifier=urn:mrn|41"},
+        "medicationReference": {"reference": "Medication/m"},
+    });
+    net.write("thursday/MedicationRequest.ndjson", lines([request]));
+    assert_eq!(night("thursday"), [1, 0, 0]);
+    net.run("ada", "search --any 140587 --any J45 --out facts").ok();
+    let facts = files_in(&net.path("facts"));
+    let rows = facts.iter().map(|(_, fact)| str::from_utf8(fact).unwrap().lines().nth(1).unwrap());
+    let patients = Vec::from_iter(rows.map(|row| Vec::from_iter(row.split(',').take(3))));
+    assert_eq!(patients, vec![vec![patients[0][0], "female", "1961"]; 3]);
 }

@@ -77,6 +77,8 @@ impl Owner {
                 import = self.network.progress().scan(import.paths(), &completed)?;
             }
             let (limits, breaking) = self.review(&latest.log, &catalogue, &import, options)?;
+            runtime
+                .block_on(self.require_force_beforehand(&catalogue, &import, options, &breaking))?;
             if !breaking.is_empty() {
                 let places = breaking.iter().map(|copy| (copy.segment, copy.slot)).collect();
                 let erasure = self.erase_places(&catalogue, places, ErasureCause::Request);

@@ -16,7 +16,7 @@ use tracedoor_storage::owner::{
 };
 
 use super::{
-    Owner, UploadOptions,
+    Owner, Stored, UploadOptions,
     holdings::OwnCatalogue,
     journal_files::{note_replaced, read_feed_index, write_feed_index},
 };
@@ -44,6 +44,21 @@ pub(super) fn require_force(omitted: Omitted, options: UploadOptions) -> Result<
 }
 
 impl Owner {
+    /// [`require_force`], before an upload has erased the documents that are `breaking` its limits,
+    /// or has written to the release log.
+    pub(super) async fn require_force_beforehand(
+        &self,
+        catalogue: &OwnCatalogue,
+        import: &Import,
+        options: UploadOptions,
+        breaking: &[Stored],
+    ) -> Result<(), Error> {
+        let input = feed_input(import, options).filter(|it| it.is_whole && !options.force);
+        let Some(input) = input else { return Ok(()) };
+        let holdings = self.feed_holdings(catalogue, input).await?;
+        require_force(holdings.omitted(&breaking.iter().map(|copy| copy.id).collect()), options)
+    }
+
     /// What it has stored of the documents that `input` replaces.
     pub(super) async fn feed_holdings(
         &self,

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::Keyword;
-use tracedoor_import::{Merges, People, Person, Sex, StoredMerge};
+use tracedoor_import::{Merges, People, Person, Referent, Sex, StoredMerge};
 use tracedoor_ledger::entry::SegmentId;
 
 pub(super) use self::parts::LatestLog;
@@ -61,6 +61,10 @@ pub(super) enum Change {
     Undo(BTreeSet<String>),
     /// The owner does without this part of the log, which is lost.
     GivenUp(SegmentId),
+    Referents {
+        project: Option<ProjectId>,
+        referents: Vec<Referent>,
+    },
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -80,6 +84,8 @@ pub(super) struct Released {
     pub(super) identities: BTreeMap<String, bool>,
     /// By base.
     people: BTreeMap<String, People>,
+    /// Of all its feeds, oldest first.
+    referents: Vec<Referent>,
 }
 
 /// All the changes so far.
@@ -142,6 +148,9 @@ impl ReleaseLog {
             Change::OptOut(ids) => self.opt_outs.push(ids),
             Change::Undo(ids) => self.opt_outs.retain(|opt_out| !has_any(opt_out, &ids)),
             Change::GivenUp(part) => drop(self.given_up.insert(part)),
+            Change::Referents { project, referents } => {
+                self.released.entry(project).or_default().referents.extend(referents);
+            }
         }
     }
 
@@ -221,6 +230,9 @@ impl ReleaseLog {
         if options.facts.is_some() || options.omop {
             options.people = self.people(project, &base).cloned().unwrap_or_default();
         }
+        if let Some(released) = self.released.get(&project).filter(|_| options.feed.is_some()) {
+            options.referents = released.referents.as_slice().into();
+        }
         let opted_out = self.opted_out_by_id();
         opted_out.iter().for_each(|id| options.opted_out.insert(id));
         for (id, source) in self.by_source_id(&opted_out) {
@@ -283,8 +295,10 @@ impl ReleaseLog {
             let change = |people| Change::People { project, base: base(), people };
             changes.extend(in_runs(people.collect(), change));
         }
+        let referents = import.new_referents().chunks(ENTRIES);
+        changes.extend(referents.map(|run| Change::Referents { project, referents: run.into() }));
         // Otherwise the documents that tell of the merges are stored, and an erasure reads those.
-        if options.facts.is_some() || options.has_limits() {
+        if options.facts.is_some() || options.feed.is_some() || options.has_limits() {
             let merges = import.merges().beyond(&options.merges);
             changes.extend(in_runs(merges, |merges| Change::Merges { base: base(), merges }));
         }

@@ -6,7 +6,10 @@ use crate::error::Problem;
 use crate::fhir::{Depth, FirstReading, Outline, Scope, Source, Syntax};
 use crate::limit::Limit;
 use crate::note::SkipReason;
-use crate::text::is_blank;
+use crate::text::{TextFile, is_blank};
+
+/// A JSON file up to this size is held in memory, to look for its deletions.
+const MOST_DELETION_BYTES: u64 = 16 << 20;
 
 /// What a resource that is split out knows of where it was.
 #[derive(Clone, Copy)]
@@ -30,12 +33,31 @@ impl<'p> Reader<'_, 'p> {
             }
             _ => {}
         }
-        let source = Source::File(self.text_file(syntax)?);
+        let file = self.text_file(syntax)?;
+        if syntax == Syntax::Json && self.only_deletes(file)? {
+            return Ok(());
+        }
+        let source = Source::File(file);
         let context = EntryContext { syntax, line: None, around: &self.upload() };
         match self.split_or_take(source, None, context)? {
             Some(outline) => self.whole(why_no_keyword(&outline)),
             None => Ok(()),
         }
+    }
+
+    /// Takes the deletions of a Bundle that was saved as a file of its own, and says whether it has
+    /// nothing else.
+    fn only_deletes(&mut self, file: TextFile<'_>) -> Result<bool, Stop> {
+        if self.options().feed.is_none() || self.file.input.size > MOST_DELETION_BYTES {
+            return Ok(false);
+        }
+        let mut lines = file.lines(Limit::JsonFile)?;
+        let mut line = String::new();
+        let mut text = String::new();
+        while lines.read(&mut line)? {
+            text += &line;
+        }
+        self.deletions(&text)
     }
 
     /// NDJSON.

@@ -8,7 +8,7 @@ use crate::event::Sex;
 use crate::statement::{Patient, compared_id};
 
 /// One patient.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct Person {
     /// None if no record says.
     pub sex: Option<Sex>,
@@ -18,9 +18,9 @@ pub struct Person {
     pub source_id: Option<Box<str>>,
 }
 
-/// Patients by id.
-#[derive(Clone, Default, PartialEq)]
-pub struct People(HashMap<Arc<str>, Person>);
+/// Patients by id. A clone shares them until it changes.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct People(Arc<HashMap<Arc<str>, Person>>);
 
 impl People {
     /// What is known already stays, unless `person` says otherwise.
@@ -28,10 +28,16 @@ impl People {
         if person == Person::default() {
             return;
         }
-        let known = self.0.entry(compared_id(id).into()).or_default();
-        known.sex = person.sex.or(known.sex);
-        known.birth_year = person.birth_year.or(known.birth_year);
-        known.source_id = person.source_id.or(known.source_id.take());
+        let id = compared_id(id);
+        let known = self.0.get(&*id);
+        let person = Person {
+            sex: person.sex.or_else(|| known?.sex),
+            birth_year: person.birth_year.or_else(|| known?.birth_year),
+            source_id: person.source_id.or_else(|| known?.source_id.clone()),
+        };
+        if known != Some(&person) {
+            Arc::make_mut(&mut self.0).insert(id.into(), person);
+        }
     }
 
     /// In no order.

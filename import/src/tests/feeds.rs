@@ -111,6 +111,8 @@ fn a_key_is_emptied_when_its_resource_is_deleted_or_is_now_left_out() {
         for later in [&deleted, &condition("a", "B20")] {
             assert_eq!(by_key("b.ndjson", later, &options), [(key, BTreeSet::new())].into());
         }
+        let saved = format!("\u{feff}{}", deleted.replace(',', ",\r\n"));
+        assert_eq!(by_key("b.json", saved, &options), [(key, BTreeSet::new())].into());
     }
 }
 

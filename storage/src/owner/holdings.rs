@@ -11,7 +11,7 @@ use tracedoor_ledger::{Listed, entry::SegmentId};
 
 use super::{
     erasure::NewestCopies,
-    feed::{FeedIndex, FeedInput},
+    feed::{FeedIndex, FeedInput, Omitted},
     journal::{Journal, JournalEntry, KeywordHash, keyword_hash, short_hash},
     segments::Place,
 };
@@ -68,6 +68,8 @@ pub(super) struct StoredCopy {
     pub(super) keywords: Option<[u8; 8]>,
     /// Whether the document is to be erased, since it is being replaced and has not come up again.
     pub(super) is_stale: bool,
+    /// Whether it is in a feed, and has a key that the feed's whole input lacks.
+    pub(super) is_omitted: bool,
 }
 
 /// What an upload must not send again, and what earlier uploads have left for it to erase.
@@ -78,8 +80,6 @@ pub struct Holdings {
     pub(super) documents: BTreeMap<DocumentId, StoredCopy>,
     /// The copies in void segments of the documents that are being replaced, likewise.
     pub(super) stale_in_void: HashMap<DocumentId, Vec<Place>>,
-    /// How many of `documents` are in a feed, and have a key that its whole input lacks.
-    pub(super) omitted: u64,
     /// The keywords whose heads can be relied on.
     pub(super) heads: HashSet<KeywordHash>,
     /// Copies that are still to be erased: older ones of documents that were uploaded again, and
@@ -119,8 +119,14 @@ impl Holdings {
         self.superseded.extend(titles.to_erase_again.iter().map(|slot| (segment.id, *slot)));
         for (slot, title) in titles.present {
             let keywords = journal.map(|it| short_hash(keyword_hash(it.keywords_of(slot))));
-            let copy =
-                StoredCopy { segment: position, slot, is_written_off, keywords, is_stale: false };
+            let copy = StoredCopy {
+                segment: position,
+                slot,
+                is_written_off,
+                keywords,
+                is_stale: false,
+                is_omitted: false,
+            };
             self.add_copy(title.id, copy);
         }
     }
@@ -152,17 +158,24 @@ impl Holdings {
         self.heads.extend(index.heads.iter().filter(|_| !is_written_off));
         self.superseded.extend(index.to_erase_again.iter().map(|slot| (segment.id, *slot)));
         for document in replaced {
-            let is_first_copy = !self.documents.contains_key(&document.id);
-            self.omitted += u64::from(document.is_omitted && is_first_copy);
             let copy = StoredCopy {
                 segment: position,
                 slot: document.slot,
                 is_written_off,
                 keywords: document.keywords,
                 is_stale: true,
+                is_omitted: document.is_omitted,
             };
             self.add_copy(document.id, copy);
         }
+    }
+
+    /// What an input that is to be a whole feed leaves out of it, but for the documents that are
+    /// `gone` before it comes.
+    pub fn omitted(&self, gone: &HashSet<DocumentId>) -> Omitted {
+        let remaining = || self.documents.iter().filter(|(id, _)| !gone.contains(id));
+        let documents = remaining().filter(|(_, copy)| copy.is_omitted).count() as u64;
+        Omitted { documents, of: remaining().count() as u64 }
     }
 
     fn add_copy(&mut self, id: DocumentId, copy: StoredCopy) {

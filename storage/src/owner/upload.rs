@@ -96,7 +96,7 @@ impl UploadPlan {
 
     /// What an input that is to be a whole feed leaves out of it.
     pub fn omitted(&self) -> Omitted {
-        Omitted { documents: self.holdings.omitted, of: self.holdings.documents.len() as u64 }
+        self.holdings.omitted(&HashSet::new())
     }
 
     /// Whether the owner has no document at all.
