@@ -109,7 +109,7 @@ pub use owner::{
     UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
-pub use owner::{Listing, Missing, UploadReport};
+pub use owner::{Listing, Losses, Missing, UploadReport};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};

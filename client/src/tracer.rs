@@ -73,6 +73,16 @@ impl Tracer {
         &self.network
     }
 
+    /// The records that a request for `selection` would cover now.
+    #[doc(hidden)]
+    pub async fn records(&self, selection: &Selection) -> Result<Vec<RecordId>, Error> {
+        match selection {
+            Selection::Records(records) => Ok(records.clone()),
+            Selection::Period(period) => self.network.records_in(*period).await,
+            Selection::Projects(ids, period) => self.network.records_under(ids, *period).await,
+        }
+    }
+
     /// Puts a request on the ledger, where anyone can read it. It counts as this tracer's approval.
     pub async fn request(
         &self,
@@ -85,13 +95,13 @@ impl Tracer {
             let most = TraceRequest::MAX_REASON_BYTES;
             return Err(Error::invalid(format!("give a reason of 1 to {most} bytes")));
         }
-        let (mut records, period) = match selection {
-            Selection::Records(records) => (records, Period::default()),
-            Selection::Period(period) => (self.network.records_in(period).await?, period),
-            Selection::Projects(projects, period) => {
-                // On the ledger, a request with no period is one whose records were chosen by id.
-                let period = Period { since: Some(period.since.unwrap_or_default()), ..period };
-                (self.network.records_under(&projects, period).await?, period)
+        let mut records = self.records(&selection).await?;
+        let period = match selection {
+            Selection::Records(_) => Period::default(),
+            Selection::Period(period) => period,
+            // On the ledger, a request with no period is one whose records were chosen by id.
+            Selection::Projects(_, period) => {
+                Period { since: Some(period.since.unwrap_or_default()), ..period }
             }
         };
         let mut seen = BTreeSet::new();

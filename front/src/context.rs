@@ -8,7 +8,7 @@ use std::{path::Path, sync::Arc};
 use parking_lot::Mutex;
 use tracedoor_client::{
     Authority, BucketBits, Error, Home, Invitation, Network, Options, Owner, Participant, Tracer,
-    User, amend::Amender,
+    User, amend::Amender, project::Steward,
 };
 
 /// Gives out the roles of a home, and keeps an eye on them. Clones share that.
@@ -42,6 +42,10 @@ impl HomeContext {
 
     pub fn owner(&self) -> Result<Owner, Error> {
         Owner::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
+    }
+
+    pub fn steward(&self) -> Result<Steward, Error> {
+        Steward::new(&self.home, &self.options).inspect(|it| self.watch(it.network()))
     }
 
     pub fn tracer(&self) -> Result<Tracer, Error> {

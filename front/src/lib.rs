@@ -5,6 +5,7 @@ mod advice;
 mod context;
 mod outcome;
 pub mod participants;
+pub mod projects;
 mod question_outcome;
 mod question_task;
 mod releasing;

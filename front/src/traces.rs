@@ -9,7 +9,7 @@ use tracedoor_client::{
 };
 use tracedoor_config::files;
 
-use super::{Sheet, count};
+use super::{Front, Sheet, count};
 
 const MAX_REPORT_BYTES: u64 = 1 << 30;
 
@@ -166,10 +166,25 @@ pub async fn narrow(
     reason: &str,
 ) -> Result<(Narrowed, Vec<String>), Error> {
     let narrowed = tracer.narrow_to(whole(tracer, request).await?, keywords, reason).await?;
+    let warnings = narrowing_warnings(Front::Command, tracer, &narrowed, keywords);
+    Ok((narrowed, warnings))
+}
+
+/// Each way in which the answer may be short.
+pub fn narrowing_warnings(
+    front: Front,
+    tracer: &Tracer,
+    narrowed: &Narrowed,
+    keywords: &KeywordList,
+) -> Vec<String> {
     let earliest = keywords.earliest().unwrap_or_default();
-    let gaps = gaps(narrowed.period, narrowed.uncovered, earliest, tracer.network().now());
+    let latest = keywords.latest().unwrap_or(tracer.network().now());
+    let gaps = gaps(narrowed.period, narrowed.uncovered, earliest, latest);
     let projects = tracer.network().roster().policy.projects.map(|_| keywords.projects());
     let gaps = gaps.map(|gaps| {
+        if front == Front::Workbench {
+            return format!("the request {gaps}: to cover every record that could match, take the first step again with the owner's file");
+        }
         format!(
             "the request {gaps}: to cover every record that could match, make one with --since {earliest} and no --until{}",
             projects.map(project_flags).unwrap_or_default()
@@ -184,7 +199,7 @@ pub async fn narrow(
             count(narrowed.disputed.len(), "record")
         )
     });
-    Ok((narrowed, [gaps, by_text, disputed].into_iter().flatten().collect()))
+    [gaps, by_text, disputed].into_iter().flatten().collect()
 }
 
 /// How to choose the records of just these projects, or those of every project and the pool.
@@ -194,19 +209,34 @@ fn project_flags(projects: Option<Vec<ProjectId>>) -> String {
     format!(", and with{flags}")
 }
 
-/// Records matter from `earliest` until `now`. An erasure does not end that, since a later key
-/// still opens any copy that was kept.
-fn gaps(period: Period, uncovered: usize, earliest: Timestamp, now: Timestamp) -> Option<String> {
-    let late = period.since.filter(|start| earliest < *start);
-    let early = period.until.filter(|end| *end < now);
+/// Records matter from `earliest` until `latest`. A shorter period does no harm if it lacks none.
+fn gaps(
+    period: Period,
+    uncovered: usize,
+    earliest: Timestamp,
+    latest: Timestamp,
+) -> Option<String> {
+    let late = period.since.filter(|start| uncovered > 0 && earliest < *start);
+    let early = period.until.filter(|end| uncovered > 0 && *end < latest);
+    let records = count(uncovered, "record");
     let gaps = [
         (period == Period::default()).then(|| "was made from ids and not from a period".into()),
         late.map(|start| format!("covers only records from {start} on")),
         early.map(|end| format!("covers only records up to {end}")),
-        (uncovered > 0).then(|| format!("lacks {} that could match", count(uncovered, "record"))),
+        (uncovered > 0).then(|| format!("lacks {records} that could match (no request covers a search that is made after it)")),
     ];
     let gaps: Vec<String> = gaps.into_iter().flatten().collect();
     (!gaps.is_empty()).then(|| gaps.join(", and "))
+}
+
+/// The records that were made only once their keyword's documents had been erased.
+pub fn after_erasure(narrowed: &Narrowed) -> Option<String> {
+    let first = narrowed.after_erasure.first()?;
+    let how = if narrowed.matches.contains(first) { "The matches include" } else { "Left out" };
+    Some(format!(
+        "{how} {} made after the erasure. Such a key opens a copy only if a storage server or a user has kept one.",
+        count(narrowed.after_erasure.len(), "record")
+    ))
 }
 
 /// The records that could not be compared. With points, all can.
@@ -221,7 +251,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_request_is_whole_only_from_the_earliest_time_until_now() {
+    fn a_request_that_lacks_records_is_told_why() {
         let time = Timestamp::from_millis;
         let warning = |since: Option<u64>, until: Option<u64>, uncovered| {
             let period = Period { since: since.map(time), until: until.map(time) };
@@ -229,8 +259,9 @@ mod tests {
         };
         assert_eq!(warning(Some(10), None, 0), "");
         assert_eq!(warning(None, Some(20), 0), "");
-        assert!(warning(Some(11), None, 0).contains("only records from"));
-        assert!(warning(Some(10), Some(19), 0).contains("only records up to"));
+        assert!(warning(Some(11), None, 1).contains("only records from"));
+        assert_eq!(warning(Some(11), Some(19), 0), "");
+        assert!(warning(Some(10), Some(19), 1).contains("only records up to"));
         assert!(warning(None, None, 0).contains("made from ids"));
         assert!(warning(Some(10), None, 2).contains("lacks 2 records"));
     }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tracedoor_client::{
     Erased, Error, Exposure, Home, Keyword, KeywordList, Listing, Owner, Recovered, Stored,
     Timestamp, UploadOptions, UploadReport, Uploaded,
-    import::{Family, Import, NoteKind, RecordOrigin, Skip, Summary},
+    import::{DatedKeyword, Family, Import, NoteKind, RecordOrigin, Skip, Summary},
 };
 use tracedoor_crypto::registry::Point;
 
@@ -255,18 +255,21 @@ impl Exposed {
                 count(*unknown_segments, "earlier segment")
             )
         });
-        let row = |(keyword, origin, since): (&Keyword, RecordOrigin, Option<Timestamp>)| {
-            let since = since.map_or(String::new(), |since| since.to_string());
-            let point = Point::of_keyword(&vocabulary.omega(keyword));
-            [keyword.as_str().into(), since, point.0.to_string(), origin.cell()]
+        let has_projects = exposure.rows().any(|row| row.origin != RecordOrigin::Any);
+        let has_erased = exposure.rows().any(|row| row.erased.is_some());
+        let wanted = |[keyword, since, point, project, erased]: [String; 5]| {
+            let optional = [has_projects.then_some(project), has_erased.then_some(erased)];
+            [keyword, since, point].into_iter().chain(optional.into_iter().flatten())
         };
-        let rows = exposure.rows().map(row);
-        let sheet = if exposure.rows().all(|(_, origin, _)| origin == RecordOrigin::Any) {
-            let without_project = |[keyword, since, point, _]: [String; 4]| [keyword, since, point];
-            Sheet::new(["keyword", "since", "point"], rows.map(without_project))
-        } else {
-            Sheet::new(["keyword", "since", "point", "project"], rows)
+        let cells = |DatedKeyword { keyword, since, origin, erased, .. }| {
+            let cell = |time: Option<Timestamp>| time.map(|it| it.to_string()).unwrap_or_default();
+            let since = Some(since).filter(|since| *since != Timestamp::default());
+            let point = Point::of_keyword(&vocabulary.omega(&keyword));
+            [keyword.as_str().into(), cell(since), point.0.to_string(), origin.cell(), cell(erased)]
         };
+        let headings = ["keyword", "since", "point", "project", "erased"].map(String::from);
+        let rows = [headings].into_iter().chain(exposure.rows().map(cells));
+        let sheet = Sheet::of_rows(rows.map(wanted));
         let mut span = match keywords.values().min() {
             Some(Some(since)) => format!("Records from {since} on could open them."),
             Some(None) => "Records of any time could open them.".into(),

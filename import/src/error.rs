@@ -169,7 +169,9 @@ pub enum Problem {
     #[error("{0}")]
     Over(Limit),
     /// A cell that should hold a time does not.
-    #[error("`since` is not a time such as 2026-03-01T14:30:00Z: correct it, or leave it empty")]
+    #[error(
+        "`since` or `erased` is not a time such as 2026-03-01T14:30:00Z: correct it, or leave it empty"
+    )]
     NoTime,
     /// A row that should hold a keyword and its point does not.
     #[error("`point` must be 96 hex digits beside a keyword: ask the owner for the file again")]

@@ -72,4 +72,5 @@ pub use statement::Patient;
 pub use stored::{DocumentEvents, Examiner, Mention, Mentions};
 pub use summary::{Family, Note, Skip, Summary};
 pub use systems::system_url;
+pub use table::{TableHeader, table_headers};
 pub use value_set::{CodeSet, ListedCode, Modifiers, code_list, value_set};

@@ -13,7 +13,7 @@ use crate::error::{Error, Problem};
 use crate::input::Input;
 use crate::limit::Limit;
 use crate::spelling::listed;
-use crate::table::{self, Dialect, Record, Table};
+use crate::table::{self, Dialect, Layout, Record, Table};
 use crate::text::{TextFile, is_blank};
 
 /// Reads one keyword a line or, with `columns`, the cells of those columns of a table.
@@ -58,12 +58,20 @@ pub struct DatedKeyword<Time> {
     pub point: Option<Point>,
     /// Under which project its records matter.
     pub origin: RecordOrigin,
+    /// When the last document that it opened there was erased, if none is left.
+    pub erased: Option<Time>,
 }
 
 impl<Time: Default> DatedKeyword<Time> {
     /// All of a keyword's records, going by its text.
     pub fn of_text(keyword: Keyword) -> Self {
-        Self { keyword, since: Time::default(), point: None, origin: RecordOrigin::Any }
+        Self {
+            keyword,
+            since: Time::default(),
+            point: None,
+            origin: RecordOrigin::Any,
+            erased: None,
+        }
     }
 }
 
@@ -105,7 +113,8 @@ impl RecordOrigin {
     }
 }
 
-/// Reads a table with the columns `keyword`, `since` and perhaps `point` and `project`, or one keyword a line.
+/// Reads a table with the columns `keyword`, `since` and perhaps `point`, `project` and `erased`, or one
+/// keyword a line.
 pub fn dated_keywords<Time: FromStr + Default>(
     path: &Path,
 ) -> Result<Vec<DatedKeyword<Time>>, Error> {
@@ -125,18 +134,23 @@ pub fn dated_keywords<Time: FromStr + Default>(
         }
         table => table?,
     };
+    let erased = Layout::position(table.header(), "erased");
     let mut all = Vec::new();
     while table.advance()? {
-        all.extend(dated_keyword(&table).map_err(|problem| table.error(problem))?);
+        all.extend(dated_keyword(&table, erased).map_err(|problem| table.error(problem))?);
     }
     if all.is_empty() { Err(Problem::Empty.in_file(path)) } else { Ok(all) }
 }
 
 fn dated_keyword<Time: FromStr + Default>(
     table: &Table<'_>,
+    erased_column: Option<usize>,
 ) -> Result<Option<DatedKeyword<Time>>, Problem> {
     let filled = |column| table.cells().nth(column).filter(|cell| !is_blank(cell));
     let since = filled(1).map(str::parse).transpose().map_err(|_| Problem::NoTime)?;
+    let erased = erased_column.map(|at| table.row().cell(at));
+    let erased = erased.filter(|cell| !is_blank(cell)).map(str::parse).transpose();
+    let erased = erased.map_err(|_| Problem::NoTime)?;
     let point = filled(2).map(|cell| cell.trim().parse().map(Point));
     let point = point.transpose().map_err(|_| Problem::NoPoint)?;
     let origin = RecordOrigin::of_cell(filled(3))?;
@@ -150,6 +164,7 @@ fn dated_keyword<Time: FromStr + Default>(
         since: since.unwrap_or_default(),
         point,
         origin,
+        erased,
     }))
 }
 

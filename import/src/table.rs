@@ -8,6 +8,7 @@ mod layout;
 mod meaning;
 mod mixed;
 mod non_data;
+mod overview;
 mod record;
 mod sheet;
 mod stray_quote;
@@ -19,6 +20,7 @@ use std::path::Path;
 pub(crate) use header::{cells_of_head, declared_separator, has_columns, missing};
 pub(crate) use layout::{Layout, NamedColumns, PATIENT_COLUMNS};
 pub(crate) use meaning::is_set_aside_by_sheet_alone;
+pub use overview::{TableHeader, table_headers};
 pub(crate) use record::{Dialect, Record, write_csv};
 pub(crate) use workbook::Workbook;
 

@@ -1,17 +1,16 @@
 mod contributing;
 mod readers;
 
-use std::{path::PathBuf, str::FromStr, time::Duration};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Subcommand;
 use serde_json::json;
 use tracedoor_client::{
-    Name, Network, Timestamp,
+    Name, Network,
     project::{ProjectInfo, ProjectRef, Steward},
 };
-use tracedoor_config::Seconds;
-use tracedoor_front::traces::until;
+use tracedoor_front::projects::Ends;
 
 use crate::{
     common::Common,
@@ -140,30 +139,6 @@ pub(crate) enum Project {
         /// The project's id or name
         project: ProjectRef,
     },
-}
-
-/// An end time as it is typed. A date alone means the end of that day.
-#[derive(Clone, Copy)]
-pub(crate) enum Ends {
-    At(Timestamp),
-    After(Seconds),
-}
-
-impl Ends {
-    pub(crate) fn time(self, network: &Network) -> Timestamp {
-        match self {
-            Self::At(time) => time,
-            Self::After(span) => network.now().plus(Duration::from_secs(span.0.get().into())),
-        }
-    }
-}
-
-impl FromStr for Ends {
-    type Err = &'static str;
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let read = text.parse().map(Self::After).or_else(|_| until(text).map(Self::At));
-        read.map_err(|_| "expected a date such as 2028-06-30, or a duration such as 365d")
-    }
 }
 
 impl Project {
@@ -315,22 +290,4 @@ async fn usage(common: &Common, network: &Network, project: &ProjectRef) -> Resu
         output::table(out, ["DAY", "RECORDS"], rows)?;
         writeln!(out, "{}", count(total, "record"))
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_end_is_a_duration_a_time_or_the_whole_of_a_day() {
-        let read = |text: &str| match text.parse() {
-            Ok(Ends::At(time)) => time.to_string(),
-            Ok(Ends::After(span)) => span.to_string(),
-            Err(_) => "refused".into(),
-        };
-        assert_eq!(read(" 365D "), "365d");
-        assert_eq!(read("2028-06-30"), "2028-06-30T23:59:59.999Z");
-        assert_eq!(read("2028-06-30T12:00+02:00"), "2028-06-30T10:00:00.000Z");
-        assert_eq!(["0d", "01/02/2028", "soon"].map(read), ["refused"; 3]);
-    }
 }

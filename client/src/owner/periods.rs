@@ -1,52 +1,11 @@
-//! Key periods, as an owner meets them: which to seal for, and whose keys could open what.
+//! Which key period an owner seals a segment for.
 
-use std::{
-    collections::{BTreeMap, HashSet},
-    time::Duration,
-};
+use std::time::Duration;
 
-use tracedoor_config::Timestamp;
-use tracedoor_crypto::{Keyword, period::KeyPeriod};
-use tracedoor_storage::owner::Journal;
+use tracedoor_crypto::period::KeyPeriod;
 
-use super::{Owner, holdings::OwnCatalogue, parts::WithdrawnParts, patients::Subject};
-use crate::{Error, NextStep, import::RecordOrigin};
-
-/// What it has ever taken to open some documents.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Exposure {
-    /// Each keyword that has led to one of them, with the start of the earliest period in which it
-    /// did. `None` is before there were periods, so any record of that keyword will have done.
-    pub keywords: BTreeMap<Keyword, Option<Timestamp>>,
-    /// How many segments could not be looked at: their journals are lost, or their documents could not
-    /// be read for their patients.
-    pub unknown_segments: usize,
-    /// The same times for each keyword, by where it did. It is empty until there are projects.
-    by_origin: BTreeMap<Keyword, BTreeMap<RecordOrigin, Option<Timestamp>>>,
-}
-
-impl Exposure {
-    fn add(&mut self, keyword: &Keyword, origin: Option<RecordOrigin>, since: Option<Timestamp>) {
-        let earliest = self.keywords.entry(keyword.clone()).or_insert(since);
-        *earliest = since.min(*earliest);
-        if let Some(origin) = origin {
-            let origins = self.by_origin.entry(keyword.clone()).or_default();
-            let earliest = origins.entry(origin).or_insert(since);
-            *earliest = since.min(*earliest);
-        }
-    }
-
-    /// Each keyword, once for each project in which it has led to a document, and once for the pool.
-    #[doc(hidden)]
-    pub fn rows(&self) -> impl Iterator<Item = (&Keyword, RecordOrigin, Option<Timestamp>)> {
-        self.keywords.iter().flat_map(|(keyword, since)| {
-            let known = self.by_origin.get(keyword).cloned();
-            let origins = known.unwrap_or_else(|| [(RecordOrigin::Any, *since)].into());
-            origins.into_iter().map(move |(origin, since)| (keyword, origin, since))
-        })
-    }
-}
+use super::Owner;
+use crate::{Error, NextStep};
 
 /// The segments in a row that validators have refused for their period.
 #[derive(Default)]
@@ -98,61 +57,6 @@ impl Owner {
         let policy = network.roster().policy;
         policy.periods.map(|_| network.require_own_clock()).transpose()?;
         Ok(policy.period_at(network.now().max(view.time())))
-    }
-
-    /// For the documents that are or were under a keyword, or about the patient that it names.
-    /// Erased, replaced and lost copies count, since they could be read while they were there.
-    /// So do withdrawn collections. It covers the pool and every project, unless one was named.
-    pub async fn exposure(&self, under: &Keyword) -> Result<Exposure, Error> {
-        let mut exposure = Exposure::default();
-        for (part, catalogue) in self.parts(WithdrawnParts::Included).await? {
-            part.add_exposure(&catalogue, under, &mut exposure).await?;
-        }
-        Ok(exposure)
-    }
-
-    async fn add_exposure(
-        &self,
-        catalogue: &OwnCatalogue,
-        under: &Keyword,
-        exposure: &mut Exposure,
-    ) -> Result<(), Error> {
-        let origin = self.network.roster().policy.projects.map(|_| self.project().into());
-        let patient = Subject::of(under);
-        let mut ids = HashSet::new();
-        for segment in
-            catalogue.segments.all().filter(|segment| segment.manifest.documents.count > 0)
-        {
-            let Some(journal) =
-                self.journal(catalogue, segment).await?.filter(Journal::has_keywords)
-            else {
-                exposure.unknown_segments += 1;
-                continue;
-            };
-            let patients = match &patient {
-                Some(_) => self.patients(catalogue, segment).await?,
-                None => None,
-            };
-            exposure.unknown_segments += usize::from(patient.is_some() && patients.is_none());
-            for entry in journal.entries() {
-                let mut keywords = journal.named(entry.keywords);
-                let read = patients.as_ref().map_or(&[][..], |patients| patients.of(entry.slot));
-                let belongs = match &patient {
-                    Some(patient) => patient.is_in(keywords, read),
-                    None => keywords.any(|keyword| keyword == under),
-                };
-                ids.extend(belongs.then_some(entry.title.id));
-            }
-        }
-        for segment in catalogue.segments.all() {
-            let Some(journal) = self.journal(catalogue, segment).await? else { continue };
-            let since = segment.manifest.salt.period.map(|period| Timestamp::from_millis(period.0));
-            let copies = journal.documents.iter().filter(|(title, _)| ids.contains(&title.id));
-            for keyword in copies.flat_map(|(_, places)| journal.named(places)) {
-                exposure.add(keyword, origin, since);
-            }
-        }
-        Ok(())
     }
 }
 

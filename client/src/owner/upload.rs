@@ -3,7 +3,7 @@
 //! `restart_until_done` is the loop of [`Layer::Upload`]. Each attempt reads the catalogue anew, so it does
 //! not send again what an earlier attempt has committed.
 
-use std::sync::Arc;
+use std::{fs::File, sync::Arc};
 
 use tokio::runtime::Handle;
 use tracedoor_api::stream::blocking;
@@ -88,8 +88,17 @@ impl Owner {
         options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<UploadReport, Error> {
+        self.send_locked(self.lock().await?, import, options, progress).await
+    }
+
+    pub(super) async fn send_locked(
+        &self,
+        lock: File,
+        import: Import,
+        options: UploadOptions,
+        progress: impl Fn(u64) + Send + 'static,
+    ) -> Result<UploadReport, Error> {
         let owner = self.clone();
-        let lock = self.lock().await?;
         let wanted = Arc::new(());
         let still_wanted = Arc::downgrade(&wanted);
         let meter = self.network.progress().begin(Stage::Uploading, Some(import.summary().bytes));

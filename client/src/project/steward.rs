@@ -66,6 +66,13 @@ impl Steward {
         self.network.genesis().chain()
     }
 
+    /// The projects that it has created, ended ones too.
+    #[doc(hidden)]
+    pub async fn projects(&self) -> Result<Vec<ProjectId>, Error> {
+        let catalogue = self.network.latest().await?.catalogue;
+        Ok(catalogue.projects().filter(|it| self.own(it).is_ok()).map(|it| it.id).collect())
+    }
+
     /// Begins a project with no readers. Its name and purpose are public, and never change.
     pub async fn create(
         &self,

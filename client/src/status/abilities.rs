@@ -77,7 +77,7 @@ impl Survey<'_> {
                          takes the CA"
                 .into(),
             Role::Tgc => format!(
-                "No key is issued, so only saved keys search: it takes {needed} TGCs, and there are {able}"
+                "No key is issued, so a search that needs a new key fails: it takes {needed} TGCs, and there are {able}"
             ),
             _ => format!("No trace opens: it takes {needed} tracers, and there are {able}"),
         };
@@ -147,6 +147,14 @@ mod tests {
         assert_eq!(commits(down.clone()), Ok(()));
         let why = commits(Fault::Dishonest("it showed a forged block")).unwrap_err();
         assert!(why.contains("there are 2"), "{why}");
+    }
+
+    #[test]
+    fn nothing_is_promised_of_saved_keys_since_the_storage_servers_may_be_down_too() {
+        let down = |member| (MemberId(member), Err(Fault::Unreachable("refused".into())));
+        let survey = Survey::new(&FOUNDERS, (0..4).map(down).collect());
+        let why = survey.enough(Role::Tgc).unwrap_err();
+        assert!(survey.gaps().is_err() && !why.contains("saved"), "{why}");
     }
 
     #[test]

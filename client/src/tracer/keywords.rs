@@ -11,25 +11,42 @@ use std::{
 
 use tracedoor_config::{Home, Timestamp};
 use tracedoor_crypto::{Keyword, project::ProjectId, registry::Point};
+use tracedoor_ledger::entry::Period;
 
+use super::Selection;
 use crate::{
     Error, Exposure,
     import::{self, DatedKeyword, RecordOrigin},
     text::inert,
 };
 
-/// From when one keyword's records matter, by the project under which they were made.
-#[derive(Debug, Clone, Default)]
-struct Since(BTreeMap<RecordOrigin, Timestamp>);
+/// When a keyword's records matter.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Span {
+    pub(super) since: Timestamp,
+    /// When the last document under it was erased, if none is left.
+    pub(super) erased: Option<Timestamp>,
+}
 
-impl Since {
-    fn add(&mut self, origin: RecordOrigin, since: Timestamp) {
-        let earliest = self.0.entry(origin).or_insert(since);
-        *earliest = since.min(*earliest);
+impl Span {
+    fn joined(self, other: Self) -> Self {
+        let erased = self.erased.zip(other.erased).map(|(one, other)| one.max(other));
+        Self { since: self.since.min(other.since), erased }
+    }
+}
+
+/// One keyword's spans, by the project under which its records were made.
+#[derive(Debug, Clone, Default)]
+struct Spans(BTreeMap<RecordOrigin, Span>);
+
+impl Spans {
+    fn add(&mut self, origin: RecordOrigin, span: Span) {
+        self.0.entry(origin).and_modify(|known| *known = known.joined(span)).or_insert(span);
     }
 
-    fn under(&self, project: Option<ProjectId>) -> Option<Timestamp> {
-        [RecordOrigin::Any, project.into()].iter().filter_map(|it| self.0.get(it)).min().copied()
+    fn under(&self, project: Option<ProjectId>) -> Option<Span> {
+        let origins = [RecordOrigin::Any, project.into()];
+        origins.iter().filter_map(|origin| self.0.get(origin)).copied().reduce(Span::joined)
     }
 }
 
@@ -37,18 +54,20 @@ impl Since {
 /// [`Tracer::narrow_to`](crate::Tracer::narrow_to).
 #[derive(Debug, Clone, Default)]
 pub struct KeywordList {
-    by_point: HashMap<Point, (Keyword, Since)>,
+    by_point: HashMap<Point, (Keyword, Spans)>,
     /// The texts of those.
     texts_with_points: BTreeSet<Keyword>,
     /// The keywords that came without a point.
-    by_text: BTreeMap<Keyword, Since>,
+    by_text: BTreeMap<Keyword, Spans>,
+    /// Whether a record that was made after the erasure is left out.
+    pub(super) ends_at_erasure: bool,
 }
 
 /// How one record's keyword compares with those that matter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Comparison {
-    /// From when its records matter, if they do.
-    pub(super) since: Option<Timestamp>,
+    /// When its records matter, if they do.
+    pub(super) span: Option<Span>,
     /// The CA's table and the list disagree about its text.
     pub(super) is_disputed: bool,
 }
@@ -58,11 +77,9 @@ impl KeywordList {
     /// home, to work out the points.
     pub fn of_exposure(home: &Home, exposure: &Exposure) -> Result<Self, Error> {
         let vocabulary = &home.owner()?.vocabulary;
-        let row = |(keyword, origin, since): (&Keyword, _, Option<Timestamp>)| DatedKeyword {
-            origin,
-            keyword: keyword.clone(),
-            since: since.unwrap_or_default(),
-            point: Some(Point::of_keyword(&vocabulary.omega(keyword))),
+        let row = |row: DatedKeyword<_>| DatedKeyword {
+            point: Some(Point::of_keyword(&vocabulary.omega(&row.keyword))),
+            ..row
         };
         Ok(Self::of_rows(exposure.rows().map(row)))
     }
@@ -77,6 +94,13 @@ impl KeywordList {
         Self::of_rows(keywords.into_iter().map(DatedKeyword::of_text))
     }
 
+    /// Leaves out each record that was made after the last document under its keyword was erased. Its
+    /// key opens a copy only if a storage server or a user has kept one.
+    #[must_use]
+    pub fn until_erased(self) -> Self {
+        Self { ends_at_erasure: true, ..self }
+    }
+
     /// Whether every keyword has its point. If not, the CA can hide a record by a false text.
     pub fn has_all_points(&self) -> bool {
         self.by_text.is_empty()
@@ -85,7 +109,24 @@ impl KeywordList {
     /// The time from which any record matters.
     #[doc(hidden)]
     pub fn earliest(&self) -> Option<Timestamp> {
-        self.rows().map(|(_, since)| *since).min()
+        self.rows().map(|(_, span)| span.since).min()
+    }
+
+    /// The time after which no record matters, if there is one.
+    #[doc(hidden)]
+    pub fn latest(&self) -> Option<Timestamp> {
+        let whole = self.rows().map(|(_, span)| *span).reduce(Span::joined)?;
+        whole.erased.filter(|_| self.ends_at_erasure)
+    }
+
+    /// Every record that could match.
+    #[doc(hidden)]
+    pub fn selection(&self) -> Selection {
+        let period = Period { since: self.earliest(), until: self.latest() };
+        match self.projects() {
+            Some(projects) => Selection::Projects(projects, period),
+            None => Selection::Period(period),
+        }
     }
 
     /// The only projects whose records matter, unless the pool's may.
@@ -99,22 +140,22 @@ impl KeywordList {
         (!all.is_empty()).then(|| all.into_iter().collect())
     }
 
-    fn rows(&self) -> impl Iterator<Item = (&RecordOrigin, &Timestamp)> {
-        let with_points = self.by_point.values().map(|(_, since)| since);
-        with_points.chain(self.by_text.values()).flat_map(|since| &since.0)
+    fn rows(&self) -> impl Iterator<Item = (&RecordOrigin, &Span)> {
+        let with_points = self.by_point.values().map(|(_, spans)| spans);
+        with_points.chain(self.by_text.values()).flat_map(|spans| &spans.0)
     }
 
     fn of_rows(rows: impl IntoIterator<Item = DatedKeyword<Timestamp>>) -> Self {
         let mut list = Self::default();
-        for DatedKeyword { keyword, since, point, origin } in rows {
+        for DatedKeyword { keyword, since, point, origin, erased } in rows {
             let known = match point {
                 Some(point) => {
                     list.texts_with_points.insert(keyword.clone());
-                    &mut list.by_point.entry(point).or_insert((keyword, Since::default())).1
+                    &mut list.by_point.entry(point).or_insert((keyword, Spans::default())).1
                 }
                 None => list.by_text.entry(keyword).or_default(),
             };
-            known.add(origin, since);
+            known.add(origin, Span { since, erased });
         }
         list
     }
@@ -131,13 +172,9 @@ impl KeywordList {
         let forms: Vec<_> = text.into_iter().chain(guarded).collect();
         let listed = self.by_point.get(point);
         let by_text = forms.iter().filter_map(|form| self.by_text.get(form));
+        let spans = listed.map(|(_, spans)| spans).into_iter().chain(by_text);
         Comparison {
-            since: listed
-                .map(|(_, since)| since)
-                .into_iter()
-                .chain(by_text)
-                .filter_map(|since| since.under(project))
-                .min(),
+            span: spans.filter_map(|spans| spans.under(project)).reduce(Span::joined),
             is_disputed: match listed {
                 Some((keyword, _)) => !forms.contains(keyword),
                 None => forms.iter().any(|form| self.texts_with_points.contains(form)),
@@ -160,11 +197,12 @@ mod tests {
             since: Timestamp::default(),
             point,
             origin: RecordOrigin::Any,
+            erased: None,
         };
         let list = KeywordList::of_rows([row("'=flu", Some(point(1))), row("gout", None)]);
         let compare = |n, text: Option<&str>| {
             let found = list.compare(None, &point(n), text.map(|text| text.parse().unwrap()));
-            (found.since.is_some(), found.is_disputed)
+            (found.span.is_some(), found.is_disputed)
         };
         assert_eq!(compare(1, Some("=flu")), (true, false));
         assert_eq!(compare(1, Some("cold")), (true, true));
@@ -173,6 +211,20 @@ mod tests {
         assert_eq!(compare(2, Some("gout")), (true, false));
         assert_eq!(compare(2, None), (false, false));
         assert!(!list.has_all_points());
+    }
+
+    #[test]
+    fn records_stop_mattering_only_once_every_row_is_erased() {
+        let latest = |erased: [Option<u64>; 2], list: fn(KeywordList) -> KeywordList| {
+            let row = |erased: Option<u64>| DatedKeyword {
+                erased: erased.map(Timestamp::from_millis),
+                ..DatedKeyword::of_text("flu".parse().unwrap())
+            };
+            list(KeywordList::of_rows(erased.map(row))).latest().map(Timestamp::millis)
+        };
+        assert_eq!(latest([Some(9), Some(5)], KeywordList::until_erased), Some(9));
+        assert_eq!(latest([Some(9), None], KeywordList::until_erased), None);
+        assert_eq!(latest([Some(9), Some(5)], |list| list), None);
     }
 
     #[test]
@@ -185,11 +237,12 @@ mod tests {
                 since: Timestamp::from_millis(since),
                 point: Some(point),
                 origin,
+                erased: None,
             }))
         };
         let times = |list: &KeywordList| {
             [None, Some(study), Some(second), Some(other)]
-                .map(|project| list.compare(project, &point, None).since.map(Timestamp::millis))
+                .map(|project| Some(list.compare(project, &point, None).span?.since.millis()))
         };
         let in_study = (RecordOrigin::Project(study), 5);
         let in_two = list(&[in_study, (RecordOrigin::Project(second), 9)]);

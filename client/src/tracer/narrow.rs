@@ -14,7 +14,10 @@ use tracedoor_ledger::{
     entry::{Period, RequestId, Scope},
 };
 
-use super::{Case, KeywordList, Selection, Tracer, keywords::Comparison};
+use super::{
+    Case, KeywordList, Selection, Tracer,
+    keywords::{Comparison, Span},
+};
 use crate::Error;
 
 /// What came of narrowing a request.
@@ -33,6 +36,11 @@ pub struct Narrowed {
     pub disputed: Vec<RecordId>,
     /// How many records on the ledger are late enough to matter, and are not in the wider request.
     pub uncovered: usize,
+    /// The records that match.
+    pub matches: Vec<RecordId>,
+    /// Those that were made after the last document under their keyword was erased. They are among
+    /// the matches, unless the list [says otherwise](KeywordList::until_erased).
+    pub after_erasure: Vec<RecordId>,
 }
 
 impl Tracer {
@@ -44,8 +52,14 @@ impl Tracer {
         keywords: &KeywordList,
         reason: &str,
     ) -> Result<Narrowed, Error> {
+        self.ask_for_names(self.compare(id, keywords).await?, reason).await
+    }
+
+    /// The first half of [`Self::narrow_to`], which puts nothing on the ledger.
+    #[doc(hidden)]
+    pub async fn compare(&self, id: RequestId, keywords: &KeywordList) -> Result<Narrowed, Error> {
         let compare = |project, point: &Point, text| keywords.compare(project, point, text);
-        self.narrow_by(id, compare, keywords, reason).await
+        self.compare_by(id, compare, keywords).await
     }
 
     /// [`Self::narrow_to`] by the keywords' texts, which are the CA's word: the CA can hide a record
@@ -57,19 +71,27 @@ impl Tracer {
         reason: &str,
     ) -> Result<Narrowed, Error> {
         let compare = move |_, _: &Point, text: Option<Keyword>| Comparison {
-            since: text.as_ref().and_then(&since),
+            span: text.as_ref().and_then(&since).map(|since| Span { since, erased: None }),
             is_disputed: false,
         };
-        self.narrow_by(id, compare, &KeywordList::default(), reason).await
+        let narrowed = self.compare_by(id, compare, &KeywordList::default()).await?;
+        self.ask_for_names(narrowed, reason).await
+    }
+
+    async fn ask_for_names(&self, mut narrowed: Narrowed, reason: &str) -> Result<Narrowed, Error> {
+        if !narrowed.matches.is_empty() {
+            let selection = Selection::Records(narrowed.matches.clone());
+            narrowed.case = Some(self.request(selection, Scope::Identity, reason).await?);
+        }
+        Ok(narrowed)
     }
 
     /// `listed` says which records could match. If it is empty, any could.
-    async fn narrow_by(
+    async fn compare_by(
         &self,
         id: RequestId,
         compare: impl Fn(Option<ProjectId>, &Point, Option<Keyword>) -> Comparison,
         listed: &KeywordList,
-        reason: &str,
     ) -> Result<Narrowed, Error> {
         let wide = self.case(id).await?.0.request;
         if wide.scope == Scope::Identity {
@@ -79,36 +101,34 @@ impl Tracer {
         }
         let report = self.open(id).await?;
         let covered: HashSet<_> = wide.records.iter().collect();
-        let period = Period { since: listed.earliest(), until: None };
-        let due = match listed.projects() {
-            Some(projects) => self.network.records_under(&projects, period).await?,
-            None => self.network.records_in(period).await?,
-        };
+        let due = self.records(&listed.selection()).await?;
         let mut narrowed = Narrowed {
             case: None,
             unlisted: Vec::new(),
             period: wide.period,
             disputed: Vec::new(),
             uncovered: due.iter().filter(|record| !covered.contains(record)).count(),
+            matches: Vec::new(),
+            after_erasure: Vec::new(),
         };
 
         let terms = self.network.terms();
-        let mut matches = Vec::new();
         for (finding, opened) in report.results.iter().zip(&report.dossier.records) {
             for half in opened.halves.iter().filter(|half| half.subject == Subject::Keyword) {
                 let text = finding.keyword.as_deref().and_then(|text| Keyword::new(text).ok());
-                let Comparison { since, is_disputed } = compare(finding.project, &half.point, text);
-                if since.is_some_and(|since| since <= reach(&terms, &opened.receipt.header)) {
-                    matches.push(finding.record);
+                let Comparison { span, is_disputed } = compare(finding.project, &half.point, text);
+                let block = &opened.receipt.header;
+                if let Some(span) = span.filter(|span| span.since <= reach(&terms, block)) {
+                    let is_late = span.erased.is_some_and(|erased| erased < block.time);
+                    narrowed.after_erasure.extend(is_late.then_some(finding.record));
+                    if !(is_late && listed.ends_at_erasure) {
+                        narrowed.matches.push(finding.record);
+                    }
                 } else if half.listing.is_none() {
                     narrowed.unlisted.push(finding.record);
                 }
                 narrowed.disputed.extend(is_disputed.then_some(finding.record));
             }
-        }
-        if !matches.is_empty() {
-            let selection = Selection::Records(matches);
-            narrowed.case = Some(self.request(selection, Scope::Identity, reason).await?);
         }
         Ok(narrowed)
     }

@@ -25,6 +25,16 @@ const NAMES: &[[&str; 3]] = &[
     ["in the same command", "in the same upload", "in the same scan"],
     ["run the command again", "try again", "try again"],
     // Releasing less.
+    ["add --facts", "tick “Release facts only”", "add `facts=True`"],
+    ["add --force", "tick “Erase even over a tenth of the feed”", "add `force=True`"],
+    ["Give --facts", "Tick “Release facts only”", "Give `facts=True`"],
+    ["give --widen", "tick “Release more than before”", "give `widen=True`"],
+    [
+        "Give --replace",
+        "Tick “Erase what these files gave before and give no longer”",
+        "Give `replace=True`",
+    ],
+    ["Give --shift-dates", "Set “Shift dates by up to” to", "Give `shift_dates`"],
     ["--code-list", "“Code list”", "`code_list=True`"],
     ["--facts", "“Release facts only”", "`facts=True`"],
     ["--feed", "“Feed”", "`feed`"],
@@ -48,6 +58,18 @@ const NAMES: &[[&str; 3]] = &[
     ["--since", "“From”", "`since`"],
     ["--until", "“Until”", "`until`"],
     ["`tracedoor trace list --all`", "the page “Traces”", "`requests()`"],
+    [
+        "with `tracedoor documents --keywords-out`",
+        "on the page “Find and erase”",
+        "with `tracedoor documents --keywords-out`",
+    ],
+    // Projects.
+    ["`tracedoor project list`", "the page “Projects”", "`tracedoor project list`"],
+    [
+        "run `tracedoor project contribute`",
+        "contribute on the page “Projects”",
+        "run `tracedoor project contribute`",
+    ],
     // Homes and members.
     ["--bucket-bits", "`tracedoor join --bucket-bits`", "`bucket_bits`"],
     ["--home", "`tracedoor ui --home`", "`home`"],
@@ -74,6 +96,23 @@ const NAMES: &[[&str; 3]] = &[
     ],
 ];
 
+/// Commands with arguments, for which the workbench has a page. Each row has the words up to the first
+/// argument, and what the workbench says in place of all up to the closing backtick.
+const COMMANDS: &[[&str; 2]] = &[
+    ["and run `tracedoor project roll ", "and check it on the project's page"],
+    ["see `tracedoor project roll ", "see the project's page"],
+    ["user run `tracedoor project apply ", "user apply to this one"],
+    ["with `tracedoor project roll P --at ", "with “As it was in this block”"],
+    ["with `tracedoor project withdraw ", "by withdrawing, on the project's page"],
+];
+
+/// The workbench's words for the command that `text` begins with, and the rest of the text.
+fn page_for_command(text: &str) -> Option<(&'static str, &str)> {
+    COMMANDS
+        .iter()
+        .find_map(|[start, words]| Some((*words, text.strip_prefix(start)?.split_once('`')?.1)))
+}
+
 fn is_in_word(c: char) -> bool {
     c.is_alphanumeric() || c == '-'
 }
@@ -89,6 +128,12 @@ impl Front {
             if let Some([command, workbench, python]) = NAMES.iter().find(begins) {
                 worded += self.pick(command, workbench, python);
                 text = &text[command.len()..];
+                continue;
+            }
+            if let Some((words, rest)) = page_for_command(text).filter(|_| self == Self::Workbench)
+            {
+                worded += words;
+                text = rest;
                 continue;
             }
             let length = match first {

@@ -54,24 +54,31 @@ impl Front {
             NextStep::NameProjectOrPool => self
                 .pick(
                     "give --project P, or --pool for the documents that every user can read",
-                    "use the command, as in `tracedoor upload --project P` or `tracedoor erase --pool`",
+                    "choose one under “Collection”",
                     "give `project`, or `pool=True` for the documents that every user can read",
                 )
                 .into(),
             NextStep::NameProject => self
                 .pick(
                     "give --project P",
-                    "use the command `tracedoor upload --project P`",
+                    "contribute to one on the page “Projects”, and choose it under “Collection”",
                     "give `project`",
                 )
                 .into(),
+            NextStep::Contribute(_) if self == Self::Workbench => {
+                "to release documents to its readers, first contribute on the page “Projects”"
+                    .into()
+            }
             NextStep::Contribute(project) => format!(
                 "to release documents to its readers, first run `tracedoor project contribute {project}`"
             ),
+            NextStep::ExtendContribution(_) if self == Self::Workbench => {
+                "move your collection's end on the page “Projects”".into()
+            }
             NextStep::ExtendContribution(project) => {
                 format!("to extend it, run `tracedoor project contribute {project} --until WHEN`")
             }
-            NextStep::ListProjects => "see `tracedoor project list`".into(),
+            NextStep::ListProjects => self.text("see `tracedoor project list`"),
             _ => "see the manual for what to do".into(),
         }
     }

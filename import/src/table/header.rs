@@ -75,6 +75,17 @@ pub(crate) fn has_columns(file: TextFile<'_>) -> Result<bool, Error> {
     }))
 }
 
+/// The names in the first row that is over half as full as the fullest, which a title seldom is.
+pub(super) fn likely_names(file: TextFile<'_>, separators: &[char]) -> Result<Vec<String>, Error> {
+    let head = Head::read(file, separators)?;
+    let rows = (head.first..head.lines.len()).filter(|&at| !head.is_empty_row(at));
+    let rows = Vec::from_iter(rows.filter_map(|at| Some(head.candidate(at, &[])?.record)));
+    let fullest = rows.iter().map(Record::filled).max().unwrap_or(0);
+    let header = rows.iter().find(|row| row.filled() * 2 > fullest);
+    let names = header.into_iter().flat_map(Record::cells).filter(|cell| !is_blank(cell));
+    Ok(names.map(|name| trim(name).to_owned()).collect())
+}
+
 /// Whatever could be a column's name in a file's first lines, under any separator.
 pub(crate) fn cells_of_head(file: TextFile<'_>) -> Result<Vec<String>, Error> {
     let head = Head::read(file, &SEPARATORS)?;

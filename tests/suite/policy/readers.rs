@@ -26,11 +26,15 @@ fn only_those_whose_keys_could_open_a_patients_documents_are_named() {
 
     net.run("clinic", "documents --under Patient/7 --keywords-out keywords.csv").ok();
     let listed = fs::read_to_string(net.path("keywords.csv")).unwrap();
-    let without_point = |line: &str| format!("{}\n", line.rsplit_once(',').unwrap().0);
+    let erased = &column(&net.json("ada", "ledger list --kind erasure")["entries"], "time")[0];
+    let without_point = |line: &str| {
+        let cells = Vec::from_iter(line.split(','));
+        format!("{},{},{}\n", cells[0], cells[1], cells[3])
+    };
     assert_eq!(
         listed.lines().map(without_point).collect::<String>(),
         format!(
-            "keyword,since\n'=gout,\ncough,{later}\nflu,{since}\nmeasles,{since}\npatient/7,\n"
+            "keyword,since,erased\n'=gout,,\ncough,{later},\nflu,{since},\nmeasles,{since},{erased}\npatient/7,,\n"
         )
     );
 
@@ -38,7 +42,7 @@ fn only_those_whose_keys_could_open_a_patients_documents_are_named() {
     let narrow = |how: &str| {
         net.run("node0", &format!("--json trace narrow {} {how} --reason Report", &wide[..8]))
     };
-    assert!(narrow("--matching keywords.csv").stderr.contains("covers only records from 2020"));
+    assert_eq!(narrow("--matching keywords.csv").stderr, "");
     let narrowed = narrow("--matching keywords.csv").json();
     assert_eq!(
         (&narrowed["records"], narrowed["unlisted"].as_array().unwrap().len()),
@@ -65,4 +69,13 @@ fn only_those_whose_keys_could_open_a_patients_documents_are_named() {
     narrow("--matching bad.csv").fails("bad.csv");
     net.run("node0", &format!("trace narrow {request} --keyword flu --reason Report"))
         .fails("--scope keyword");
+
+    let late = net.json("other", "search measles")["records"][0].take();
+    assert!(narrow("--matching keywords.csv").stderr.contains("lacks 1 record"));
+    let wide = net.approved("--since 2020-01-01 --scope keyword");
+    let narrow =
+        |how| net.json("node0", &format!("trace narrow {wide} --matching {how} --reason A"));
+    assert_eq!(narrow("keywords.csv")["records"][3], late);
+    let before = narrow("resaved.csv --until-erased");
+    assert_eq!((&before["records"], &before["after_erasure"]), (&json!(records), &json!([late])));
 }

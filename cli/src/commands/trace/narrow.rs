@@ -26,6 +26,9 @@ pub(crate) struct Narrow {
     /// Records of these keywords, whenever they were made. This takes the CA's word for each record's keyword
     #[arg(long, value_name = "K", num_args = 1..)]
     keyword: Vec<KeywordArg>,
+    /// Leave out the records that were made after the file says that the documents were erased
+    #[arg(long, requires = "matching")]
+    until_erased: bool,
     /// Why. Anyone who reads the ledger reads this, so name no patient, user or keyword
     #[arg(long, value_name = "TEXT")]
     reason: String,
@@ -34,6 +37,7 @@ pub(crate) struct Narrow {
 impl Narrow {
     pub(super) async fn run(self, common: &Common, tracer: &Tracer) -> Result<()> {
         let wanted = match &self.matching {
+            Some(path) if self.until_erased => KeywordList::read(path)?.until_erased(),
             Some(path) => KeywordList::read(path)?,
             None => KeywordList::of_texts(expand(&self.keyword)?),
         };
@@ -48,9 +52,11 @@ impl Narrow {
         value["unlisted"] = json!(unlisted);
         value["disputed"] = json!(disputed);
         value["uncovered"] = json!(uncovered);
+        value["after_erasure"] = json!(narrowed.after_erasure);
         value["by_points"] = json!(wanted.has_all_points());
         output::print(common, &value, |out| {
-            left_out(&narrowed, &wanted).iter().try_for_each(|line| writeln!(out, "{line}"))?;
+            let notes = [left_out(&narrowed, &wanted), traces::after_erasure(&narrowed)];
+            notes.iter().flatten().try_for_each(|line| writeln!(out, "{line}"))?;
             match case {
                 Some(case) => super::describe(out, case, terms),
                 None => writeln!(out, "No record matches, so no identity was asked for."),
