@@ -58,6 +58,10 @@ impl Form {
         self.get(field).is_some()
     }
 
+    pub(crate) fn push(&mut self, Field(name, _): Field, value: &str) {
+        self.0.push((name.into(), value.into()));
+    }
+
     pub(crate) fn remove(&mut self, Field(name, _): Field) {
         self.0.retain(|(key, _)| key != name);
     }

@@ -27,6 +27,13 @@ pub(crate) fn time(time: Timestamp) -> Markup {
     html! { time datetime=(text) { (text[..10]) " " (text[11..19]) } }
 }
 
+/// A fingerprint or a pseudonym. On a narrow screen it breaks in the middle, and nowhere else.
+pub(crate) fn hex_in_halves(digits: impl ToString) -> Markup {
+    let text = digits.to_string();
+    let (first, second) = text.split_at(text.len() / 2);
+    html! { code.halves { (first) wbr; (second) } }
+}
+
 pub(crate) fn title(heading: &str, lead: &str) -> Markup {
     html! { section.title { h1 { (quoted(heading)) } @if !lead.is_empty() { p { (quoted(lead)) } } } }
 }
@@ -100,10 +107,14 @@ pub(crate) fn post_once(action: &str, inner: Markup) -> Markup {
     post(action, html! { input type="hidden" name=(ONCE.0) value=(rand::random::<u64>()); (inner) })
 }
 
+pub(crate) fn hidden(Field(name, _): Field, value: &str) -> Markup {
+    html! { input type="hidden" name=(name) value=(value); }
+}
+
 /// A form that is one button.
 pub(crate) fn button(action: &str, values: &[(Field, &str)], label: &str) -> Markup {
     let inner = html! {
-        @for (Field(name, _), value) in values { input type="hidden" name=(name) value=(value); }
+        @for (field, value) in values { (hidden(*field, value)) }
         button.plain { (label) }
     };
     post_once(action, inner)
@@ -116,6 +127,11 @@ pub(crate) struct Inputs<'a>(pub(crate) &'a Form);
 impl Inputs<'_> {
     pub(crate) fn line(self, field @ Field(name, label): Field, example: &str) -> Markup {
         html! { label { span { (label) } input name=(name) value=[self.0.get(field)] placeholder=(example); } }
+    }
+
+    /// The same for a field that must be filled in before its form is sent.
+    pub(crate) fn required(self, field @ Field(name, label): Field, example: &str) -> Markup {
+        html! { label { span { (label) } input name=(name) value=[self.0.get(field)] placeholder=(example) required; } }
     }
 
     /// A path on this machine, which can be typed or picked.
@@ -137,11 +153,16 @@ impl Inputs<'_> {
     }
 
     /// Each choice is a value and its label. The first is the usual one.
-    pub(crate) fn choice(self, field @ Field(name, label): Field, all: &[(&str, &str)]) -> Markup {
+    pub(crate) fn choice(
+        self,
+        field @ Field(name, label): Field,
+        all: &[(impl AsRef<str>, impl AsRef<str>)],
+    ) -> Markup {
         html! {
             label { span { (label) } select name=(name) {
                 @for (value, text) in all {
-                    option value=(value) selected[self.0.get(field) == Some(value)] { (text) }
+                    @let value = value.as_ref();
+                    option value=(value) selected[self.0.get(field) == Some(value)] { (Text(text.as_ref())) }
                 }
             } }
         }

@@ -122,6 +122,11 @@ impl Job {
         format!("view/{}", self.id)
     }
 
+    /// Where to mend what made it fail: the result whose button started it, or else its form.
+    pub(crate) fn retry(&self) -> String {
+        self.press.on.map_or_else(|| self.back(), |job| format!("view/{job}"))
+    }
+
     /// The address of the form that led here, filled in as it was.
     pub(crate) fn back(&self) -> String {
         format!("{}?from={}", self.origin.page, self.id)

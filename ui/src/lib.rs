@@ -9,6 +9,7 @@
 mod activity;
 mod app;
 mod codes;
+mod confirmation;
 mod drafts;
 mod form;
 mod guard;

@@ -3,6 +3,7 @@
 mod amendments;
 mod people;
 mod readers;
+mod records;
 mod report;
 mod traces;
 
@@ -49,7 +50,19 @@ pub(crate) const ACTIONS: &[Action] = &[
         path: "readers",
         page: "readers",
         task: "Who could have read this?",
-        run: |_, context, form| readers::act(context, form).boxed(),
+        run: |_, context, form| readers::ask(context, form).boxed(),
+    },
+    Action {
+        path: "readers-compare",
+        page: "readers",
+        task: "Comparison of keywords",
+        run: |_, context, form| readers::compare(context, form).boxed(),
+    },
+    Action {
+        path: "records",
+        page: "traces",
+        task: "List of records",
+        run: |_, context, form| records::find(context, form).boxed(),
     },
     Action {
         path: "amendments",

@@ -21,7 +21,6 @@ pub(crate) struct PageRequest {
     pub(crate) context: HomeContext,
     /// As it was last filled in, if the person has come back to it.
     pub(crate) form: Form,
-    #[allow(dead_code, reason = "for pages that have a query of their own")]
     pub(crate) query: Form,
     pub(crate) at: At,
 }

@@ -26,6 +26,7 @@ use crate::{
     guard::guard,
     html::{ONCE, failure, running, warnings},
     jobs::{Job, NewJob, Origin, Press, Status},
+    owner,
     pages::{PageRequest, action, pages},
     picker, user,
     view::{At, Part, Work},
@@ -46,6 +47,7 @@ pub(crate) fn router(app: Arc<AppState>) -> Router {
         ("workbench.css", asset("text/css", include_str!("assets/workbench.css"))),
         ("workbench.js", asset("text/javascript", include_str!("assets/workbench.js"))),
         ("browse", post(picker::browse)),
+        ("headers", post(owner::headers)),
         ("draft", post(draft)),
         (activity::PATH, get(list_jobs)),
         ("{name}", get(tab).post(submit)),
@@ -198,7 +200,7 @@ async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> R
         Status::Ended(done, noted) => html! {
             @if let Some(by) = visit.confirmation_of(&job) { (activity::used(&by)) }
             (warnings(&noted))
-            (done.map_or_else(|trouble| failure(&trouble, &at.back), |view| view.draw(&at)))
+            (done.map_or_else(|trouble| failure(&trouble, &job.retry()), |view| view.draw(&at)))
         },
     };
     visit.page_of(&job, &main)

@@ -144,7 +144,6 @@ impl Seat<'_> {
 
     /// Takes the option of a list whose text has `text` in it.
     #[track_caller]
-    #[allow(dead_code, reason = "for lists whose values are ids")]
     pub(super) fn choose(&mut self, selector: &str, text: &str) {
         let script = format!(
             "(list => {{
@@ -185,6 +184,7 @@ impl Seat<'_> {
     /// Checks the page on a phone and on a desk. With `TRACEDOOR_SCREENSHOTS`, it saves a picture of each there.
     #[track_caller]
     pub(super) fn inspect(&mut self, name: &str) {
+        self.0.call("Emulation.setScrollbarsHidden", json!({"hidden": true}));
         for width in [400, 1100] {
             let size =
                 json!({"width": width, "height": 700, "deviceScaleFactor": 1, "mobile": false});

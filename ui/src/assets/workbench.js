@@ -1,4 +1,4 @@
-// Progress, the picker of paths, and forms that Back finds again. Typing sends nothing, not even to this machine.
+// Progress, the picker of paths, tables' headers, and forms that Back finds again. Typing sends nothing, not even to this machine.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
@@ -49,6 +49,32 @@ async function pick(button) {
   dialog.showModal();
 }
 
+// Shows the headers of the tables at the form's path.
+async function showHeaders(button) {
+  button.disabled = true;
+  try {
+    const reply = await fetch("headers", { method: "POST", body: new URLSearchParams(new FormData(button.form)) });
+    byId("headers").replaceChildren(...parse(await reply.text()).body.children);
+    markColumns(button.form);
+  } finally {
+    button.disabled = false;
+  }
+}
+
+const chosenColumns = (form) => form.elements.columns.value.split("\n").map((line) => line.trim()).filter(Boolean);
+
+function markColumns(form) {
+  const chosen = chosenColumns(form);
+  for (const it of form.querySelectorAll("[data-column]")) it.ariaPressed = chosen.includes(it.dataset.column);
+}
+
+function toggleColumn({ form, dataset: { column } }) {
+  const chosen = new Set(chosenColumns(form));
+  if (!chosen.delete(column)) chosen.add(column);
+  form.elements.columns.value = [...chosen].join("\n");
+  form.elements.columns.dispatchEvent(new Event("input", { bubbles: true }));
+}
+
 // The number under which the workbench keeps this page's form. It is in the address, so Back finds it.
 function draftNumber() {
   const address = new URL(location.href);
@@ -85,7 +111,13 @@ addEventListener("pagehide", () => {
 });
 // A page that the browser has kept in memory may no longer be true.
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
-addEventListener("click", ({ target }) => target.matches("[data-pick]") && pick(target));
+addEventListener("click", ({ target }) => {
+  const button = target.closest("button");
+  if (button?.dataset.pick) pick(button);
+  if (button?.dataset.column) toggleColumn(button);
+  if (button?.id === "show-headers") showHeaders(button);
+});
+addEventListener("input", ({ target }) => target.name === "columns" && markColumns(target.form));
 
 if (byId("running")) follow(50);
 byId("print")?.addEventListener("click", () => print());

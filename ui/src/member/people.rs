@@ -11,9 +11,10 @@ use tracedoor_front::{
 };
 
 use crate::{
+    confirmation::Prompt,
     form::{Field, Form, TaskError},
-    html::{Inputs, button, paged, post, post_once, quoted, success, table, time, title, warnings},
-    view::{At, Done, Found, Part, View, Work, done},
+    html::{Inputs, button, paged, post_once, quoted, success, table, time, title, warnings},
+    view::{At, Done, Found, Part, View, done},
 };
 
 const NAME: Field = Field("name", "Name");
@@ -72,7 +73,7 @@ pub(crate) async fn page(context: &HomeContext, form: &Form, at: &At) -> Result<
 pub(crate) async fn act(context: HomeContext, form: Form) -> Done {
     let ca = context.authority()?;
     if let Some(name) = form.optional(REVOKE)? {
-        return done(Revoking(name));
+        return revoke(name);
     }
     if let Some(name) = form.optional::<Name>(WITHDRAW)? {
         ca.withdraw(&name).await?;
@@ -111,26 +112,16 @@ impl View for Invited {
     }
 }
 
-struct Revoking(Name);
-
-impl View for Revoking {
-    fn draw(&self, at: &At) -> Markup {
-        let lead = "This ends its access for good, and the name can never be used again. An owner's documents stay until it erases them.";
-        let buttons = html! { p.actions { button #revoke .danger { "Revoke" } a.button.plain href="people" autofocus { "Cancel" } } };
-        html! { (title(&format!("Revoke {}?", self.0.as_str()), lead)) (post(&at.path, buttons)) }
-    }
-
-    fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
-        let revoke = async move {
-            let ca = context.authority()?;
-            ca.revoke(&self.0).await?;
-            done(success(
-                &format!("Revoked {}", self.0.as_str()),
-                "It is on the ledger.",
-                &[],
-                "people",
-            ))
-        };
-        Some(revoke.boxed())
-    }
+fn revoke(name: Name) -> Done {
+    let prompt = Prompt {
+        task: format!("Revoke {}", name.as_str()),
+        consequence: "This ends its access for good, and the name can never be used again. An owner's documents stay until it erases them.",
+        details: html! {},
+        button: "Revoke",
+        is_destructive: true,
+    };
+    prompt.then(move |context| async move {
+        context.authority()?.revoke(&name).await?;
+        done(success(&format!("Revoked {}", name.as_str()), "It is on the ledger.", &[], "people"))
+    })
 }

@@ -1,35 +1,44 @@
 //! Finding an owner's own documents, and erasing them.
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{Choice, Keyword, Stored};
+use tracedoor_client::{Choice, DocumentId, Keyword, Stored};
 use tracedoor_front::{
     HomeContext, count, number, size,
     uploads::{self, Exposed},
 };
 
+use super::collection::{self, CollectionNames, Purpose};
 use crate::{
     form::{Field, Form},
     html::{Inputs, paged, post, quoted, success, table, title, warnings},
+    pages::{Drawn, PageRequest},
+    picker::Pick,
     view::{At, Done, Found, Part, View, Work, done},
 };
 
 const UNDER: Field = Field("under", "Patient or other keyword");
 const FROM: Field = Field("source", "Source file");
 const SURE: Field = Field("sure", "I understand that this cannot be undone");
+const OTHERS: Field = Field("others", "I understand that this also erases other patients' records");
+const SHARED_NAMED: usize = 5;
 const KEYWORDS_SHOWN: usize = 16;
 
-pub(crate) fn form(form: &Form) -> Markup {
+pub(super) async fn page(PageRequest { context, form, .. }: PageRequest) -> Drawn {
+    let inputs = Inputs(&form);
     let inner = html! {
-        section.card { div.fields { (Inputs(form).line(UNDER, "Patient/123")) (Inputs(form).line(FROM, "Optional")) } }
+        section.card { div.fields {
+            (inputs.line(UNDER, "Patient/123")) (inputs.path(FROM, "Optional", Pick::File))
+            (collection::field(&context, &form, Purpose::Find).await)
+        } }
         p.actions { button #find { "Find" } small { "With both empty, this lists everything." } }
     };
-    html! {
+    Ok(html! {
         (title("Find and erase", "These are your own documents, so looking makes no record."))
         (post("documents", inner))
-    }
+    })
 }
 
 /// The first of `all` keywords.
@@ -40,28 +49,45 @@ pub(super) fn keywords<'a>(first: impl Iterator<Item = &'a Keyword>, all: usize)
     }
 }
 
-pub(super) fn listing(documents: &[Stored], at: &At) -> Markup {
+/// Where a document is, and whether it is among the `shared` ones.
+pub(super) fn marks(one: &Stored, shared: &HashSet<DocumentId>, names: &CollectionNames) -> Markup {
+    html! {
+        @if !names.is_empty() { small { "in " (quoted(&names.of(one.project))) } " " }
+        @if shared.contains(&one.id) { span.pill.warn { "several patients" } }
+    }
+}
+
+/// `marks` gives what stands below a document's name.
+pub(super) fn listing(documents: &[Stored], at: &At, marks: impl Fn(&Stored) -> Markup) -> Markup {
     let (shown, pager) = paged(at, documents.len());
     let cells = |one: &Stored| {
         let keywords = match &one.keywords {
             Some(all) => keywords(all.iter().map(|keyword| &**keyword), all.len()),
             None => html! { small { "This home's journal lacks them" } },
         };
-        [quoted(&one.name), keywords, html! { span.whole { (size(one.size)) } }]
+        [
+            html! { (quoted(&one.name)) (marks(one)) },
+            keywords,
+            html! { span.whole { (size(one.size)) } },
+        ]
     };
     html! { (table(["Document", "Keywords", "Size"], documents[shown].iter().map(cells))) (pager) }
 }
 
 struct Chosen {
+    form: Form,
     choice: Choice,
     documents: Vec<Stored>,
+    /// Those that are about several patients.
+    shared: HashSet<DocumentId>,
+    names: CollectionNames,
     /// For a keyword alone.
     exposed: Option<Exposed>,
     warnings: Vec<String>,
 }
 
 pub(crate) async fn find(context: HomeContext, form: Form) -> Done {
-    let owner = context.owner()?;
+    let owner = collection::owner(&context, &form).await?;
     let mut choice = Choice::default();
     choice.under = form.optional(UNDER)?;
     choice.from = form.path(FROM);
@@ -72,7 +98,38 @@ pub(crate) async fn find(context: HomeContext, form: Form) -> Done {
     };
     let mut warnings = uploads::listing_warnings(&owner, &listing);
     warnings.extend(exposed.as_ref().and_then(|exposed| exposed.warning.clone()));
-    done(Chosen { choice, documents: listing.documents, exposed, warnings })
+    let documents = listing.documents;
+    let shared = owner.about_several(&documents).await?;
+    let names = CollectionNames::read(&owner).await?;
+    done(Chosen { form, choice, documents, shared, names, exposed, warnings })
+}
+
+impl Chosen {
+    fn erasing(&self, at: &At) -> Markup {
+        let shared = self.documents.iter().filter(|one| self.shared.contains(&one.id));
+        let sure = |Field(name, label)| html! { label.tick { input type="checkbox" name=(name) required; span { (label) } } };
+        let inner = html! {
+            @if !self.shared.is_empty() {
+                div #shared .notice.warn role="alert" {
+                    "A document is erased whole, and there are several patients in " (count(self.shared.len(), "document")) " here. Upload the other patients' records again afterwards."
+                    ul.changes {
+                        @for one in shared.take(SHARED_NAMED) { li { (quoted(&one.name)) } }
+                        @if self.shared.len() > SHARED_NAMED { li { "The list below marks the rest." } }
+                    }
+                }
+                (sure(OTHERS))
+            }
+            (sure(SURE))
+            p.actions { button #erase .danger { "Erase " (count(self.documents.len(), "document")) } }
+        };
+        html! {
+            section.card.half {
+                h2 { "Erase from every storage server" }
+                p { small { "Copies that users have already downloaded are out of reach, and a later upload can bring the documents back." } }
+                (post(&at.path, inner))
+            }
+        }
+    }
 }
 
 impl View for Chosen {
@@ -86,19 +143,13 @@ impl View for Chosen {
             0 => "A keyword matches only whole. A patient's is Patient/ID, after your base URL if you gave one.".into(),
             _ => size(documents.iter().map(|one| one.size).sum()),
         };
-        let erasing = html! {
-            label.tick { input type="checkbox" name=(SURE.0) required; span { (SURE.1) } }
-            p.actions { button #erase .danger { "Erase " (so_many) } }
-        };
+        let is_for_patient = which.contains("patient/");
         html! {
             (title(&format!("{so_many}{which}"), &lead)) (warnings(&self.warnings))
-            @if !documents.is_empty() && !which.is_empty() {
-                section.card.half {
-                    h2 { "Erase from every storage server" }
-                    p { small { "Copies that users have already downloaded are out of reach." } }
-                    (post(&at.path, erasing))
-                }
+            @if is_for_patient {
+                p.notice { "Facts are under a pseudonym, so your own id does not find them here. To find a pseudonym, or to opt a patient out, go to " a href="patients" { "Patients" } "." }
             }
+            @if !documents.is_empty() && !which.is_empty() { (self.erasing(at)) }
             @if let Some(exposed) = exposed {
                 section.card.half {
                     h2 { "Who could have read them?" }
@@ -106,9 +157,13 @@ impl View for Chosen {
                     p.actions { a.button.plain href={ (at.path) "/keywords.csv" } { "Download the keywords" } }
                 }
             }
-            @if !documents.is_empty() { section #list .card { (listing(documents, at)) } }
+            @if !documents.is_empty() { section #list .card { (listing(documents, at, |one| marks(one, &self.shared, &self.names))) } }
             p.actions { a.button.plain href=(at.back) { "Find others" } }
         }
+    }
+
+    fn task(&self) -> Option<String> {
+        Some(format!("Erasure of {}", count(self.documents.len(), "document")))
     }
 
     fn confirm(self: Arc<Self>, context: HomeContext, form: Form) -> Option<Work> {
@@ -120,8 +175,11 @@ impl View for Chosen {
             if !form.has(SURE) {
                 return Err(SURE.wrong("tick this first"));
             }
+            if !self.shared.is_empty() && !form.has(OTHERS) {
+                return Err(OTHERS.wrong("tick this first"));
+            }
             // Only what was shown, whatever has been uploaded since.
-            let owner = context.owner()?;
+            let owner = collection::owner(&context, &self.form).await?;
             let mut choice = self.choice.clone();
             choice.named = self.documents.iter().map(|one| one.id.to_string()).collect();
             let erased = owner.erase_chosen(&choice).await?;
