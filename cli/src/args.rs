@@ -8,8 +8,8 @@ use clap::{
 use crate::{
     bench,
     commands::{
-        amend, buckets, ca, ceremony, documents, join, ledger, members, node, patients, project,
-        recover, search, status, testnet, trace, ui, upload, whoami,
+        amend, buckets, ca, ceremony, codes, documents, join, ledger, members, node, patients,
+        project, recover, search, status, testnet, trace, ui, upload, whoami,
     },
     common::Common,
     demo, output,
@@ -49,6 +49,7 @@ pub(crate) enum Command {
     Whoami(whoami::Whoami),
     Ui(ui::Ui),
     Search(search::Search),
+    Codes(codes::Codes),
     Trapdoor(search::Trapdoor),
     Upload(upload::Upload),
     Documents(documents::Documents),
@@ -119,6 +120,7 @@ impl Command {
             Self::Whoami(command) => command.run(common).await,
             Self::Ui(command) => command.run(common).await,
             Self::Search(command) => command.run(common).await,
+            Self::Codes(command) => command.run(common).await,
             Self::Trapdoor(command) => command.run(common).await,
             Self::Upload(command) => command.run(common).await,
             Self::Documents(command) => command.run(common).await,

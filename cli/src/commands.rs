@@ -4,6 +4,7 @@ pub(crate) mod amend;
 pub(crate) mod buckets;
 pub(crate) mod ca;
 pub(crate) mod ceremony;
+pub(crate) mod codes;
 mod destination;
 pub(crate) mod documents;
 pub(crate) mod join;

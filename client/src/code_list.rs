@@ -8,7 +8,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use tracedoor_config::Timestamp;
-use tracedoor_crypto::format::{self, Version};
+use tracedoor_crypto::{
+    format::{self, Version},
+    hash::Digest,
+};
 use tracedoor_import::code_lists::CodeList;
 use tracedoor_ledger::Listed;
 use tracedoor_storage::owner::unerased;
@@ -28,6 +31,8 @@ pub(crate) struct ListPart {
     pub(crate) covers: u64,
     /// When the numbers of patients were last renewed.
     pub(crate) counted: Timestamp,
+    /// Changes when the owner's withheld codes do. It is keyed, so it shows no more than that.
+    pub(crate) withheld: Digest,
     /// The codes that are new or have changed.
     pub(crate) list: CodeList,
 }
@@ -56,8 +61,13 @@ impl ListParts {
 
     /// The list that a whole chain adds up to, or else all the parts.
     pub(crate) fn into_list(mut self, chain: Option<&[u64]>) -> CodeList {
-        self.0.retain(|sequence, _| chain.is_none_or(|chain| chain.binary_search(sequence).is_ok()));
+        self.0
+            .retain(|sequence, _| chain.is_none_or(|chain| chain.binary_search(sequence).is_ok()));
         CodeList::of_parts(self.0.into_values().map(|part| part.list))
+    }
+
+    pub(crate) fn withheld(&self, last: u64) -> Option<Digest> {
+        self.0.get(&last).map(|part| part.withheld)
     }
 
     pub(crate) fn counted(&self) -> Option<Timestamp> {
@@ -65,7 +75,7 @@ impl ListParts {
     }
 }
 
-pub(crate) fn is_part(segment: &Listed) -> bool {
+pub(crate) fn is_list_part(segment: &Listed) -> bool {
     segment.manifest.salt.is_for_code_list()
 }
 
@@ -76,7 +86,7 @@ pub(crate) fn is_searched(segment: &Listed) -> bool {
 
 /// How many of a segment's documents are its owner's own, and not erased.
 pub(crate) fn own_documents(segment: &Listed) -> u64 {
-    if is_part(segment) { 0 } else { unerased(segment) }
+    if is_list_part(segment) { 0 } else { unerased(segment) }
 }
 
 /// What the catalogue shows of one owner's list.
@@ -91,7 +101,8 @@ pub(crate) struct Coverage {
 impl Coverage {
     /// Takes all of an owner's segments, void ones too.
     pub(crate) fn of<'a>(segments: impl IntoIterator<Item = &'a Listed>) -> Self {
-        let (parts, uploads): (Vec<_>, Vec<_>) = segments.into_iter().partition(|it| is_part(it));
+        let (parts, uploads): (Vec<_>, Vec<_>) =
+            segments.into_iter().partition(|it| is_list_part(it));
         let sequence = |segment: &Listed| segment.manifest.sequence;
         let last_part = parts.into_iter().max_by_key(|part| sequence(part));
         Self {
@@ -119,6 +130,7 @@ mod tests {
                 previous,
                 covers,
                 counted: Timestamp::default(),
+                withheld: Digest::ZERO,
                 list: CodeList::default(),
             };
             parts.add(sequence, json!(part).to_string().as_bytes());

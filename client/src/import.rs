@@ -8,7 +8,7 @@ pub(crate) use tracedoor_import::sources_of;
 #[doc(hidden)]
 pub use tracedoor_import::{
     CodeSet, Content, DatedKeyword, Document, RecordOrigin, TableHeader, aliases, code_list,
-    dated_keywords, table_headers,
+    code_lists, dated_keywords, table_headers,
 };
 pub use tracedoor_import::{
     Error, Family, Import, Limit, Note, NoteKind, Options, PatientList, Problem, Skip, SkipReason,

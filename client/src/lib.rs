@@ -22,6 +22,7 @@
 //! that keyword's keys. [`User::search`] takes [`SimpleCriteria`], and [`User::gather`] is the same
 //! search for full [`Criteria`]. [`User::examine`] reads the matches for their patients and dates.
 //! A user that is [`keeping`](User::keeping) its keys in [`KeptKeys`] pays for each keyword only once.
+//! [`User::code_lists`] shows which codes the owners have.
 //!
 //! An [`Error`] says what happened, and its [`NextStep`] says what to do about it.
 //!
@@ -71,6 +72,7 @@ pub mod text;
 mod authority;
 mod catalogue;
 mod checked;
+mod code_list;
 mod error;
 mod export;
 mod join;
@@ -109,7 +111,7 @@ pub use owner::{
     UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
-pub use owner::{Listing, Losses, Missing, UploadReport};
+pub use owner::{CodeListReport, Listing, Losses, Missing, UploadReport};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};
@@ -137,6 +139,6 @@ pub use tracer::{Case, KeywordList, Narrowed, Selection, Tracer};
 #[doc(hidden)]
 pub use user::SimpleCriteria as Question;
 pub use user::{
-    Allowance, Answer, Cohort, Criteria, Filter, Grant, KeptKeys, Match, Patient, SearchOptions,
-    Sighting, SimpleCriteria, Tally, User,
+    Allowance, Answer, CodeLists, CodeOwner, Cohort, Criteria, Filter, FoundCode, Grant, KeptKeys,
+    ListState, Match, OwnerList, Patient, SearchOptions, Sighting, SimpleCriteria, Tally, User,
 };

@@ -10,6 +10,8 @@ mod attempt;
 mod attribution;
 mod batch;
 mod choice;
+mod code_list;
+mod codes;
 mod contents;
 mod contribution;
 mod copies;
@@ -51,6 +53,7 @@ use tracedoor_config::{Home, OwnerKeys, files};
 use tracedoor_ledger::entry::SegmentId;
 
 pub use choice::Choice;
+pub use code_list::CodeListReport;
 pub use contribution::{Contribution, Withdrawal};
 pub use erase::Erased;
 pub use exposure::Exposure;

@@ -5,6 +5,7 @@
 //! has no current key. `keys.rs` gets the keys, and `find.rs` searches with them.
 
 mod answer;
+mod code_lists;
 mod cohort;
 mod context;
 mod criteria;
@@ -39,6 +40,7 @@ use tracedoor_config::Home;
 use tracedoor_crypto::{Keyword, VocabularyKey, reg::UserKey};
 
 pub use answer::{Answer, Match};
+pub use code_lists::{CodeLists, CodeOwner, FoundCode, ListState, OwnerList};
 pub use cohort::{Cohort, Filter, Patient, Sighting, Tally};
 pub use criteria::{Criteria, SimpleCriteria};
 pub use grant::Grant;

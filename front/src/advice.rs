@@ -42,7 +42,7 @@ impl From<Keyword> for Typed {
 }
 
 /// A code and a star, as `upload --families` and `--parents` give.
-fn is_family(text: &str) -> bool {
+pub(crate) fn is_family(text: &str) -> bool {
     text.strip_suffix('*').is_some_and(|code| {
         let is_code = code.len() == 1 || code.contains(|c: char| c.is_ascii_digit());
         is_code && !code.contains(['*', '?', '%', ' ']) && !code.ends_with(['.', '-'])

@@ -2,6 +2,7 @@
 //! It is no part of the stable interface.
 
 mod advice;
+mod code_lists;
 mod context;
 mod outcome;
 pub mod participants;
@@ -17,6 +18,7 @@ pub mod uploads;
 mod wording;
 
 pub use advice::Typed;
+pub use code_lists::codes_json;
 pub use context::{HomeContext, copy_warning, damaged_keys_warning, join, liars};
 pub use outcome::{Outcome, Remark};
 pub use question_outcome::QuestionOutcome;

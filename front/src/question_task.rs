@@ -1,11 +1,25 @@
 //! A study's question as a person asks it, from its search to its [`QuestionOutcome`].
 //!
-//! As with any search, only [`QuestionTask::run`] makes records.
+//! [`QuestionTask::run`] makes the records. Before it, only [`QuestionTask::would_make`] may make one.
 
-use tracedoor_client::{Error, User};
-use tracedoor_question::Question;
+use std::collections::HashMap;
 
-use super::{Condition, QuestionOutcome, SearchTask, Typed, search_task::absent_column_warning};
+use tracedoor_client::{Answer, CodeLists, Criteria, Error, Keyword, User};
+use tracedoor_question::{Plan, Question, Unsettled};
+
+use super::{
+    Condition, QuestionOutcome, SearchTask, Typed,
+    code_lists::{ListedSearch, Planner},
+    search_task::absent_column_warning,
+};
+
+/// By an owner's name, why its code list cannot be relied on.
+type Doubts = HashMap<String, String>;
+
+pub(super) struct QuestionPlan {
+    plan: Plan,
+    doubts: Doubts,
+}
 
 pub struct QuestionTask {
     question: Question,
@@ -24,14 +38,25 @@ impl QuestionTask {
         Self { question, search, keeps_events }
     }
 
-    /// The most records that it can put on the ledger.
+    /// A record for each keyword. Kept keys and code lists make that fewer, and families more.
     pub fn records(&self) -> Result<usize, Error> {
-        self.search.records()
+        Ok(self.question.sought().len())
     }
 
-    /// How many records it would make now, with the keys that the user keeps.
+    /// How many records it would make now, with the keys that the user keeps. This itself makes
+    /// one if it [needs the code lists first](Self::needs_lists_first).
     pub async fn would_make(&self, user: &User) -> Result<usize, Error> {
-        self.search.would_make(user).await
+        ListedSearch::new(self, &self.search, user).await?.would_make().await
+    }
+
+    /// Whether it would fetch the owners' code lists, and has no key for them. This makes no record.
+    pub async fn needs_lists_first(&self, user: &User) -> Result<bool, Error> {
+        ListedSearch::new(self, &self.search, user).await?.needs_lists_first().await
+    }
+
+    /// Whether the owners' code lists could make it cost far less or more than [`Self::records`].
+    pub fn depends_on_lists(&self) -> bool {
+        self.question.has_families() || self.question.sought().len() > 1
     }
 
     /// What may be a mistake in its codes.
@@ -40,28 +65,71 @@ impl QuestionTask {
     }
 
     pub async fn run(&self, user: &User) -> Result<QuestionOutcome, Error> {
-        let answer = self.search.ask(user).await?;
+        let search = ListedSearch::new(self, &self.search, user).await?;
+        let (answer, QuestionPlan { plan, doubts }) = Box::pin(search.ask()).await?;
         let mut warnings = self.search.warnings(&answer);
-        for (criterion, owner) in answer.owners_without_families(&self.question) {
-            let doubt = format!(
-                "no family of \"{criterion}\" found anything at \"{}\", which may have uploaded no families",
-                owner.as_str()
-            );
-            if !self.search.options.partial {
-                let how = self.search.front.text("--partial");
-                let advice = "list the codes themselves, or leave that owner out";
-                return Err(Error::invalid(format!(
-                    "{doubt}: {advice}, or accept that with {how}"
-                )));
-            }
-            warnings.push(doubt);
+        for unsettled in plan.unsettled.iter().filter(|it| !has_found_any(&answer, it)) {
+            warnings.push(self.accept(unsettled, &doubts)?);
         }
+        warnings.extend(plan.unmet.iter().map(|criterion| {
+            format!("no owner's code list has a code of \"{criterion}\": look it up with `tracedoor codes`")
+        }));
         let filter = &self.search.filter;
-        let evaluated = user.evaluate(&answer, &self.question, filter, self.keeps_events).await?;
+        let evaluated = user.evaluate(&answer, &plan.question, filter, self.keeps_events).await?;
         warnings.extend(evaluated.absent_columns.iter().map(|name| absent_column_warning(name)));
         warnings.extend(evaluated.findings.warnings());
         let misconduct = user.network().misconduct();
-        let question = self.question.clone();
-        Ok(QuestionOutcome::new(question, answer, evaluated.findings, misconduct, warnings))
+        Ok(QuestionOutcome::new(plan.question, answer, evaluated.findings, misconduct, warnings))
+    }
+
+    /// An owner may have codes in a criterion's families that cannot be found. That is an error,
+    /// or a warning if a partial answer will do.
+    fn accept(&self, unsettled: &Unsettled, doubts: &Doubts) -> Result<String, Error> {
+        let Unsettled { criterion, owner, keywords } = unsettled;
+        let cause = if keywords.is_empty() {
+            format!(
+                "\"{owner}\" has uploaded no families, and its code list does not say which codes are in those of \"{criterion}\""
+            )
+        } else {
+            let list = doubts.get(owner).map_or(String::new(), |doubt| format!(" ({doubt})"));
+            format!(
+                "no family of \"{criterion}\" found anything at \"{owner}\", which may have uploaded no families{list}"
+            )
+        };
+        if self.search.options.partial {
+            return Ok(cause);
+        }
+        let how = self.search.front.text("--partial");
+        Err(Error::invalid(format!(
+            "{cause}: list the codes themselves, or leave that owner out, or accept that with {how}"
+        )))
+    }
+}
+
+fn has_found_any(answer: &Answer, Unsettled { owner, keywords, .. }: &Unsettled) -> bool {
+    keywords.iter().flat_map(|it| answer.owners_under(it)).any(|found| found.as_str() == owner)
+}
+
+impl Planner for QuestionTask {
+    type Plan = QuestionPlan;
+
+    fn has_families(&self) -> bool {
+        self.question.has_families()
+    }
+
+    fn plan(&self, lists: &CodeLists) -> Result<(Criteria<Keyword>, QuestionPlan), Error> {
+        let owners = lists.owners.iter().map(|it| (it.owner.as_str(), it.relied_on()));
+        let plan = self.question.plan(owners).map_err(|why| Error::invalid(why.to_string()))?;
+        let doubts =
+            lists.owners.iter().filter_map(|it| Some((it.owner.as_str().into(), it.doubt()?)));
+        let doubts = doubts.collect();
+        // No search could settle these, so none is paid for.
+        for unsettled in plan.unsettled.iter().filter(|it| it.keywords.is_empty()) {
+            self.accept(unsettled, &doubts)?;
+        }
+        let mut criteria = self.search.by_keyword();
+        criteria.groups = vec![plan.keywords.clone()];
+        criteria.allows_empty_groups = true;
+        Ok((criteria, QuestionPlan { plan, doubts }))
     }
 }

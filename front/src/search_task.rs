@@ -12,7 +12,11 @@ use tracedoor_client::{
 };
 use tracedoor_config::files;
 
-use super::{Front, Outcome, Typed, advice, count};
+use super::{
+    Front, Outcome, Typed, advice,
+    code_lists::{KeywordSearch, ListedSearch},
+    count,
+};
 
 /// One group, and what the output calls it.
 #[derive(Clone)]
@@ -68,7 +72,7 @@ impl SearchTask {
         criteria
     }
 
-    fn by_keyword(&self) -> Criteria<Keyword> {
+    pub(super) fn by_keyword(&self) -> Criteria<Keyword> {
         let plain = |all: &[Typed]| Vec::from_iter(all.iter().map(|one| one.keyword.clone()));
         let groups = self.conditions.iter().map(|one| plain(&one.keywords)).collect();
         self.criteria(groups, plain(&self.not))
@@ -78,18 +82,42 @@ impl SearchTask {
         self.conditions.iter().flat_map(|one| &one.keywords)
     }
 
-    /// The most records that it can put on the ledger.
+    /// A record for each keyword. Kept keys and code lists make that fewer, and families more.
     pub fn records(&self) -> Result<usize, Error> {
         if self.keys.is_empty() { self.by_keyword().records() } else { Ok(0) }
     }
 
-    /// How many records it would make now, with the keys that the user keeps.
+    /// How many records it would make now, with the keys that the user keeps. This itself makes
+    /// one if it [needs the code lists first](Self::needs_lists_first).
     pub async fn would_make(&self, user: &User) -> Result<usize, Error> {
-        if self.keys.is_empty() {
-            user.would_make(&self.by_keyword(), self.options).await
-        } else {
-            Ok(0)
+        match self.listed() {
+            Some(listed) => ListedSearch::new(&listed, self, user).await?.would_make().await,
+            None if self.keys.is_empty() => user.would_make(&self.by_keyword(), self.options).await,
+            None => Ok(0),
         }
+    }
+
+    /// Whether it would fetch the owners' code lists, and has no key for them. This makes no record.
+    pub async fn needs_lists_first(&self, user: &User) -> Result<bool, Error> {
+        let Some(listed) = self.listed() else { return Ok(false) };
+        ListedSearch::new(&listed, self, user).await?.needs_lists_first().await
+    }
+
+    /// Whether the owners' code lists could make it cost far less or more than [`Self::records`].
+    pub fn depends_on_lists(&self) -> bool {
+        self.listed().is_some()
+    }
+
+    fn listed(&self) -> Option<KeywordSearch> {
+        // A search that is over the limit must be refused before the lists cost a record.
+        KeywordSearch::of(self.by_keyword())
+            .filter(|_| self.keys.is_empty() && self.records().is_ok())
+    }
+
+    pub(super) fn search_options(&self) -> SearchOptions {
+        let mut options = self.options;
+        options.will_download = self.examines() || self.filter.out.is_some();
+        options
     }
 
     /// What looks like a mistake in its keywords.
@@ -153,10 +181,13 @@ impl SearchTask {
                 "a kind or a status applies only to a search for patients: ask for patients, or leave it out",
             ));
         }
-        if self.keys.is_empty() {
-            let mut options = self.options;
-            options.will_download = self.examines() || self.filter.out.is_some();
-            user.gather(&self.by_keyword(), options).await
+        if let Some(listed) = self.listed() {
+            let search = ListedSearch::new(&listed, self, user).await?;
+            let (mut answer, warnings) = Box::pin(search.ask()).await?;
+            answer.list_warnings.extend(warnings);
+            Ok(answer)
+        } else if self.keys.is_empty() {
+            user.gather(&self.by_keyword(), self.search_options()).await
         } else {
             let groups = self.keys.iter().map(|(_, grant)| vec![grant.clone()]).collect();
             user.gather_with(&self.criteria(groups, Vec::new()), self.options).await
@@ -167,7 +198,7 @@ impl SearchTask {
     pub async fn read(&self, user: &User, answer: Answer) -> Result<Outcome, Error> {
         let labels = self.conditions.iter().map(|one| one.label.clone());
         let labels = labels.chain(self.keys.iter().map(|(label, _)| label.clone()));
-        let denied = self.not.iter().map(|typed| format!("not {}", typed.keyword.as_str()));
+        let denied = answer.denied().map(|keyword| format!("not {}", keyword.as_str()));
         let labels = self.patients.then(|| labels.chain(denied).collect());
         let warnings = self.warnings(&answer);
         let has_projects = user.network().terms().current().policy.projects.is_some();
@@ -198,6 +229,7 @@ impl SearchTask {
 
     pub(super) fn warnings(&self, answer: &Answer) -> Vec<String> {
         let mut all = Vec::from_iter(answer.readers.and_then(few_readers_warning));
+        all.extend_from_slice(&answer.list_warnings);
         for (server, why) in answer.unanswered.0.iter().filter(|_| self.options.verify) {
             all.push(format!("not fully verified, since {server} gave no whole answer: {why}"));
         }

@@ -113,6 +113,7 @@ pub fn warnings(report: &UploadReport) -> Vec<String> {
             count(done.unchecked, "document")
         ));
     }
+    all.extend_from_slice(&report.code_list.warnings);
     if done.crowded {
         all.push(
             "your keywords have outgrown their buckets, which slows everyone's searches: see `tracedoor buckets --help` for what mending that gives away".into(),
@@ -140,6 +141,7 @@ pub fn uploaded_json(summary: &Summary, report: &UploadReport) -> Value {
     value["outdated"] = json!(report.outdated);
     value["returned"] = done.returned.into();
     value["returned_patients"] = json!(report.returned_patients);
+    value["code_list"] = json!(report.code_list.codes);
     value["unsaved_journals"] = done.unsaved_journals.into();
     value
 }

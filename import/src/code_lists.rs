@@ -8,6 +8,7 @@
 //! [`DocumentCodes`] reads documents, a [`Tally`] counts what was read, and a [`CodeList`] is the result.
 
 mod families;
+mod query;
 mod reading;
 mod tally;
 mod trees;
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use tracedoor_crypto::Keyword;
 
 pub use self::families::Expansion;
+pub use self::query::CodeQuery;
 pub use self::reading::{CodeReader, DocumentCodes};
 pub use self::tally::{Numbers, Tally};
 pub use self::trees::Trees;

@@ -29,6 +29,7 @@ mod samples;
 mod stored;
 mod tables;
 mod terms;
+mod value_sets;
 mod workbooks;
 mod xml;
 

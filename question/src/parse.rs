@@ -2,6 +2,7 @@
 
 mod json;
 
+use std::collections::HashSet;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
@@ -15,7 +16,8 @@ use crate::question::{Criterion, Question, Role, ValueRange};
 use crate::span::FAR;
 
 const MOST_CRITERIA: usize = 100;
-const MOST_KEYWORDS: usize = 4096;
+/// As they are written. A concept's id and its own code count as one, and so does a family.
+const MOST_CODES: usize = 4096;
 const LONGEST_NAME: usize = 200;
 /// More than the days between any two dates that are read.
 const MOST_DAYS: i32 = 200_000;
@@ -45,7 +47,13 @@ impl Question {
         if index.value.is_null() {
             return Err(index.error(r#"is missing: add one such as {"codes": ["E11.9"]}"#));
         }
-        let mut reader = Reader { folder, keywords: Keywords::default(), criteria: Vec::new() };
+        let mut reader = Reader {
+            folder,
+            keywords: Keywords::default(),
+            criteria: Vec::new(),
+            codes: HashSet::new(),
+            concept_ids: HashSet::new(),
+        };
         reader.add(&index, index.optional("take", take)?.unwrap_or(Role::FirstIndex), "index")?;
         for (key, role) in [("require", Role::Require), ("exclude", Role::Exclude)] {
             for (number, item) in (1..).zip(root.member(key).items()) {
@@ -67,6 +75,9 @@ struct Reader<'a> {
     folder: &'a Path,
     keywords: Keywords,
     criteria: Vec<Criterion>,
+    /// What has been written so far, for the limit.
+    codes: HashSet<String>,
+    concept_ids: HashSet<String>,
 }
 
 impl Reader<'_> {
@@ -118,10 +129,11 @@ impl Reader<'_> {
             } else {
                 let added = typed.add_typed(&text, &mut self.keywords);
                 added.map_err(|why| item.error(format!("is no code: {why}")))?;
+                self.codes.insert(text.trim().to_lowercase());
             }
-            if self.keywords.all().len() > MOST_KEYWORDS {
+            if self.codes.len().max(self.concept_ids.len()) > MOST_CODES {
                 return Err(item.error(format!(
-                    "takes the question over the limit of {MOST_KEYWORDS} codes: ask for families such as \"E11*\""
+                    "takes the question over the limit of {MOST_CODES} codes: ask for families such as \"E11*\""
                 )));
             }
         }
@@ -137,6 +149,8 @@ impl Reader<'_> {
             .map_err(|why| item.error(format!("names a value set that cannot be used: {why}")))?;
         let mut set = Set::default();
         for code in &listed.codes {
+            let written = if code.is_concept_id { &mut self.concept_ids } else { &mut self.codes };
+            written.insert(code.code.to_lowercase());
             let added = set.add_listed(code, &mut self.keywords);
             added
                 .map_err(|why| item.error(format!("names a value set with a wrong code: {why}")))?;

@@ -122,12 +122,6 @@ impl Question {
         places.into_iter().map(|place| self.keywords()[place].clone()).collect()
     }
 
-    /// For each criterion that includes families, its name and the places of their keywords.
-    pub fn families(&self) -> impl Iterator<Item = (&str, Vec<usize>)> {
-        let all = self.criteria.iter().map(|one| (one.name.as_str(), one.codes.families()));
-        all.filter(|(_, places)| !places.is_empty())
-    }
-
     /// The names of the criteria that are required or exclude, as a patient's row has them.
     pub fn criterion_names(&self) -> impl Iterator<Item = &str> {
         self.criteria.iter().filter(|one| !one.is_index()).map(|one| one.name.as_str())

@@ -2,6 +2,7 @@ mod codes;
 mod documents;
 mod files;
 mod plain;
+mod plans;
 mod rules;
 mod samples;
 

@@ -12,6 +12,7 @@ mod bench;
 mod ca;
 mod ceremony;
 mod choosing;
+mod code_lists;
 mod cohorts;
 mod decoders;
 mod dishonest;

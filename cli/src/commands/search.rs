@@ -16,6 +16,7 @@ use tracedoor_client::{
 use tracedoor_config::files;
 use tracedoor_front::{self as front, Front, SearchTask};
 
+pub(super) use self::cost::keeping_user;
 use self::{cost::Estimate, group::Group};
 use super::keywords::{KeywordArg, any_of};
 use crate::{
@@ -125,14 +126,18 @@ pub(crate) struct Trapdoor {
     out: PathBuf,
 }
 
-fn with_warnings<T>(user: &User, outcome: T) -> T {
+pub(super) fn with_warnings<T>(user: &User, outcome: T) -> T {
     front::copy_warning(user).iter().for_each(output::warn);
     front::damaged_keys_warning(user).iter().for_each(output::warn);
     output::naming_liars(user.network(), outcome)
 }
 
 /// Names the records that a failed search has made: in a warning, and with `--json` in the output.
-fn naming_records<T>(common: &Common, options: &Options, outcome: Result<T>) -> Result<T> {
+pub(super) fn naming_records<T>(
+    common: &Common,
+    options: &Options,
+    outcome: Result<T>,
+) -> Result<T> {
     let sent = options.progress.take_records();
     if let Err(error) = &outcome
         && !output::is_closed_pipe(error)
@@ -153,13 +158,15 @@ impl Search {
             return self.run_question(common, path).await;
         }
         let options = common.options();
-        let user = self.user(common, &options)?;
+        let user = keeping_user(common, &options, self.keys.as_deref())?;
         let task = self.task()?;
+        let user = self.paying_once(user, task.depends_on_lists());
         task.prepare()?.iter().for_each(output::warn);
         self.table.as_deref().map(files::check_creatable).transpose()?;
         let estimate = Estimate {
             doubts: task.doubts(),
             most: task.records()?,
+            depends_on_lists: task.depends_on_lists(),
             would_make: task.would_make(&user),
         };
         if self.dry_run {

@@ -1,6 +1,7 @@
 //! One attempt at an upload. It carries out an [`UploadPlan`], by putting the new documents into
 //! segments and committing each segment.
 
+mod code_list;
 mod commit;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
@@ -16,7 +17,7 @@ use tracedoor_storage::owner::{
 };
 
 use super::{
-    Outdated, Owner,
+    CodeListReport, Outdated, Owner,
     batch::{Batch, Body},
     feed::require_force,
     heads::Encryptor,
@@ -44,6 +45,9 @@ pub(super) struct UploadAttempt<'a> {
     is_for_feed: bool,
     /// What is not being replaced, and has keywords that it does not get now.
     outdated: BTreeMap<DocumentId, Outdated>,
+    /// Whether each new segment's codes are read as it is sent, for the code list.
+    keeps_code_list: bool,
+    code_list: CodeListReport,
     /// The segments with fewer copies than were asked for.
     scarce: HashSet<SegmentId>,
     batch: Batch,
@@ -78,6 +82,8 @@ impl<'a> UploadAttempt<'a> {
         Ok(Self {
             owner,
             plan: UploadPlan::new(holdings, options.keyword_rule()),
+            keeps_code_list: catalogue.keeps_code_list(None, options.code_list),
+            code_list: CodeListReport::default(),
             catalogue,
             options,
             is_for_feed: feed.is_some(),
@@ -104,6 +110,7 @@ impl<'a> UploadAttempt<'a> {
             uploaded: self.done,
             outdated,
             returned_patients: self.returned_patients,
+            code_list: self.code_list,
         }
     }
 
@@ -112,6 +119,7 @@ impl<'a> UploadAttempt<'a> {
         let owner = self.owner;
         let catalogue = &self.catalogue;
         catalogue.require_open()?;
+        self.keeps_code_list = catalogue.keeps_code_list(Some(import), self.options.code_list);
         let copies = self.options.copies.get();
         if self.is_for_feed {
             require_force(self.plan.omitted(), self.options)?;

@@ -118,6 +118,8 @@ pub(super) struct Batch {
     items: Vec<Item>,
     postings: usize,
     bytes: u64,
+    /// Whether its one document is a part of a code list.
+    pub(super) is_code_list: bool,
 }
 
 impl Batch {
@@ -140,6 +142,12 @@ impl Batch {
         self.bytes += title.size + title.name.len() as u64;
         let keywords = keywords.into_iter().map(|keyword| self.place(keyword)).collect();
         self.items.push(Item { title, keywords, body });
+    }
+
+    pub(super) fn of_code_list(title: Title, body: Body) -> Self {
+        let mut batch = Self { is_code_list: true, ..Self::default() };
+        batch.add(title, [Keyword::of_code_lists()].into(), body);
+        batch
     }
 
     /// Segments that hold these keywords' heads and no document.

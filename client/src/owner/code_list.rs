@@ -4,12 +4,12 @@
 //! upload makes up for one that was interrupted, and a home that was rebuilt from its keys goes on
 //! with the same chain. Old parts are erased only once the whole list that follows them is committed.
 
-use std::{io::Read, time::Duration};
+use std::{collections::BTreeSet, io::Read, time::Duration};
 
 use serde::Serialize;
 use tokio::runtime::Handle;
 use tracedoor_config::Timestamp;
-use tracedoor_crypto::{Keyword, format::Version, segment::Slot};
+use tracedoor_crypto::{Bytes, encoding, format::Version, hash::Digest, segment::Slot};
 use tracedoor_import::code_lists::{CodeEntry, CodeList, Numbers, Tally, Trees};
 use tracedoor_ledger::Listed;
 use tracedoor_storage::owner::{ErasureCause, Journal};
@@ -22,7 +22,7 @@ use super::{
 };
 use crate::{
     Error,
-    code_list::{Coverage, ListPart, ListParts, MAX_BYTES, NAME, is_part, is_searched},
+    code_list::{Coverage, ListPart, ListParts, MAX_BYTES, NAME, is_list_part, is_searched},
     import::{Content, Import},
 };
 
@@ -50,6 +50,8 @@ struct Published {
     /// Without a chain, it has what is left.
     list: CodeList,
     counted: Option<Timestamp>,
+    /// What its last part says of the withheld codes.
+    withheld: Option<Digest>,
     bytes: u64,
 }
 
@@ -64,12 +66,12 @@ enum Step {
 
 impl Published {
     /// `had_a_list` also counts parts that are lost or erased, since readers may have kept those.
-    fn next_step(&self, had_a_list: bool, has_withheld_codes: bool, now: Timestamp) -> Step {
+    fn next_step(&self, had_a_list: bool, withholds_other_codes: bool, now: Timestamp) -> Step {
         let is_due = self.counted.map_or(!had_a_list, |counted| now >= counted.plus(RENEWAL));
         match self.chain.as_ref().and_then(|chain| chain.last()) {
             _ if is_due => Step::Rebuild(Numbers::Renewed),
             None => Step::Rebuild(Numbers::Withheld),
-            Some(_) if has_withheld_codes => Step::Rebuild(Numbers::Kept),
+            Some(_) if withholds_other_codes => Step::Rebuild(Numbers::Kept),
             Some(last) => Step::Extend(*last),
         }
     }
@@ -79,75 +81,93 @@ impl OwnCatalogue {
     /// Whether an upload of `import` keeps a list, when its options `ask` for that or not.
     pub(super) fn keeps_code_list(&self, import: Option<&Import>, ask: Option<bool>) -> bool {
         let has_facts = import.is_some_and(|import| import.options().facts.is_some());
-        ask.unwrap_or_else(|| has_facts || Coverage::of(self.segments.all()).last_part.is_some())
+        ask.unwrap_or_else(|| has_facts || self.has_code_list())
+    }
+
+    pub(super) fn has_code_list(&self) -> bool {
+        self.coverage().last_part.is_some()
+    }
+
+    pub(super) fn has_current_code_list(&self) -> bool {
+        self.coverage().is_current()
+    }
+
+    fn coverage(&self) -> Coverage {
+        Coverage::of(self.segments.all())
     }
 
     fn list_parts(&self) -> impl Iterator<Item = &Listed> {
-        self.segments.live.iter().filter(|segment| is_part(segment) && is_searched(segment))
+        self.segments.live.iter().filter(|segment| is_list_part(segment) && is_searched(segment))
     }
 }
 
 /// One run of the step, on a thread that may block.
-struct Update<'a> {
+pub(super) struct Update<'a> {
     owner: &'a Owner,
     catalogue: OwnCatalogue,
     import: Option<&'a Import>,
     warnings: Vec<String>,
 }
 
-impl Owner {
-    /// Follows an `attempt` that has committed all its documents. It blocks.
-    pub(super) fn update_code_list(
-        &self,
-        attempt: &mut UploadAttempt,
-        import: Option<&Import>,
-    ) -> Result<CodeListReport, Error> {
-        let catalogue = Handle::current().block_on(self.catalogue())?;
-        let mut update = Update { owner: self, catalogue, import, warnings: Vec::new() };
-        let codes = match attempt.keeps_code_list {
-            true => update.publish(attempt)?,
-            false => update.leave().map(|()| None)?,
-        };
-        Ok(CodeListReport { codes, warnings: update.warnings })
+impl<'a> Update<'a> {
+    /// It starts from the ledger as the upload has left it.
+    pub(super) fn new(owner: &'a Owner, import: Option<&'a Import>) -> Result<Self, Error> {
+        let catalogue = Handle::current().block_on(owner.catalogue())?;
+        Ok(Self { owner, catalogue, import, warnings: Vec::new() })
     }
-}
 
-impl Update<'_> {
+    /// Has the `attempt` commit the next part, if one is needed.
+    pub(super) fn publish(mut self, attempt: &mut UploadAttempt) -> Result<CodeListReport, Error> {
+        let codes = self.make_current(attempt)?;
+        Ok(CodeListReport { codes, warnings: self.warnings })
+    }
+
+    /// For an upload that was told to keep no list, though there is one.
+    pub(super) fn leave(mut self) -> Result<CodeListReport, Error> {
+        let is_erased = self.withholds_any() && self.erase_if_withheld(&self.published()?)?;
+        if !is_erased && !self.catalogue.has_current_code_list() {
+            self.warnings.push(
+                "the code list is now out of date, so searches will not rely on it: upload with --code-list to bring it up to date".into(),
+            );
+        }
+        Ok(CodeListReport { codes: None, warnings: self.warnings })
+    }
+
     /// Gives the number of codes, if the list is then current.
-    fn publish(&mut self, attempt: &mut UploadAttempt) -> Result<Option<usize>, Error> {
-        let coverage = Coverage::of(self.catalogue.segments.all());
+    fn make_current(&mut self, attempt: &mut UploadAttempt) -> Result<Option<usize>, Error> {
+        let coverage = self.catalogue.coverage();
         if coverage.last_upload.is_none() {
             return self.erase_parts_but(&[]).map(|()| None);
         }
         let earlier = self.published()?;
         let now = self.owner.network.now();
-        let had_a_list = self.catalogue.segments.all().any(is_part);
-        let step = earlier.next_step(had_a_list, self.withholds_any(&earlier.list), now);
+        let had_a_list = self.catalogue.segments.all().any(is_list_part);
+        let step = earlier.next_step(had_a_list, self.withholds_other_codes(&earlier), now);
         let list = match self.next_list(&earlier.list, step) {
             Err(error @ Error::Unavailable { .. }) => {
                 self.warnings.push(format!(
                     "the code list was not brought up to date, since earlier documents could not be read for their codes ({error}): upload again once a storage server has them"
                 ));
-                return self.erase_if_withheld(&earlier.list).map(|_| None);
+                return self.erase_if_withheld(&earlier).map(|_| None);
             }
             list => list?,
         };
         let codes = Some(list.codes().chunk_by(CodeEntry::is_same_code).count());
         let is_renewed = step == Step::Rebuild(Numbers::Renewed);
         let mut kept = earlier.chain.clone().unwrap_or_default();
-        if coverage.is_current() && !kept.is_empty() && !is_renewed && list == earlier.list {
+        let is_extended = matches!(step, Step::Extend(_));
+        if coverage.is_current() && is_extended && list == earlier.list {
             return self.erase_parts_but(&kept).map(|()| codes);
         }
 
-        let goes_on = matches!(step, Step::Extend(_))
-            && kept.len() < MAX_PARTS
-            && earlier.bytes < MAX_BYTES / 2;
+        let goes_on = is_extended && kept.len() < MAX_PARTS && earlier.bytes < MAX_BYTES / 2;
         kept.retain(|_| goes_on);
         let part = ListPart {
             version: Version::FIRST,
             previous: kept.last().copied(),
             covers: self.catalogue.sequence,
             counted: earlier.counted.filter(|_| !is_renewed).unwrap_or(now),
+            withheld: self.withheld().or(earlier.withheld).unwrap_or(Digest::ZERO),
             list: if goes_on { list.since(&earlier.list) } else { list },
         };
         let content = serde_json::to_vec(&part).expect("a part has no map, and so is always JSON");
@@ -159,39 +179,34 @@ impl Update<'_> {
             return self.erase_parts_but(&[]).map(|()| None);
         }
         let (title, body) = Body::load(NAME.into(), Content::Bytes(content))?;
-        let mut batch = Batch::default();
-        batch.add(title, [Keyword::of_code_lists()].into(), body);
-        attempt.commit_code_list(batch, part.covers)?;
+        attempt.commit_code_list(Batch::of_code_list(title, body), part.covers)?;
         self.erase_parts_but(&kept).map(|()| codes)
     }
 
-    /// For an upload that was told to keep no list.
-    fn leave(&mut self) -> Result<(), Error> {
-        let coverage = Coverage::of(self.catalogue.segments.all());
-        let withholds = self.import.is_some_and(|import| !import.options().withhold.is_empty());
-        if withholds && self.erase_if_withheld(&self.published()?.list)? {
-            return Ok(());
-        }
-        if coverage.last_part.is_some() && !coverage.is_current() {
-            self.warnings.push(
-                "the code list is now out of date, so searches will not rely on it: upload with --code-list to bring it up to date".into(),
-            );
-        }
-        Ok(())
+    /// What a part is to say of the codes that this upload withholds. None for a recovery.
+    fn withheld(&self) -> Option<Digest> {
+        let codes = BTreeSet::from_iter(&self.import?.options().withhold);
+        let key = self.owner.keys.seed.release_key(self.owner.network.genesis().chain(), None);
+        Some(Bytes(key.hash(&encoding::encode(&("withheld from a code list", codes)))))
     }
 
-    fn withholds_any(&self, list: &CodeList) -> bool {
-        self.import.is_some_and(|import| import.withholds_any(list))
+    fn withholds_other_codes(&self, published: &Published) -> bool {
+        self.withheld().is_some_and(|now| Some(now) != published.withheld)
     }
 
-    /// A list that cannot be brought up to date must not go on showing a withheld code.
-    fn erase_if_withheld(&mut self, list: &CodeList) -> Result<bool, Error> {
-        let withholds = self.withholds_any(list);
-        if withholds {
+    fn withholds_any(&self) -> bool {
+        self.import.is_some_and(|import| !import.options().withhold.is_empty())
+    }
+
+    /// A list that cannot be brought up to date must not go on showing what is now withheld.
+    fn erase_if_withheld(&mut self, published: &Published) -> Result<bool, Error> {
+        let must_go = self.withholds_any() && self.withholds_other_codes(published);
+        if must_go && self.catalogue.list_parts().next().is_some() {
             self.erase_parts_but(&[])?;
-            self.warnings.push("the code list had a withheld code, so it was erased".into());
+            self.warnings
+                .push("the code list was erased, since it may show a withheld code".into());
         }
-        Ok(withholds)
+        Ok(must_go)
     }
 
     fn published(&self) -> Result<Published, Error> {
@@ -214,10 +229,11 @@ impl Update<'_> {
                 read?;
             }
         }
-        let last = Coverage::of(catalogue.segments.all()).last_part;
+        let last = catalogue.coverage().last_part;
         let chain = last.and_then(|last| parts.chain(last));
         let counted = parts.counted();
-        Ok(Published { list: parts.into_list(chain.as_deref()), chain, counted, bytes })
+        let withheld = last.and_then(|last| parts.withheld(last));
+        Ok(Published { list: parts.into_list(chain.as_deref()), chain, counted, withheld, bytes })
     }
 
     fn next_list(&mut self, earlier: &CodeList, step: Step) -> Result<CodeList, Error> {
@@ -239,7 +255,8 @@ impl Update<'_> {
     fn tally(&self, after: Option<u64>) -> Result<Tally, Error> {
         let Self { owner, catalogue, .. } = self;
         let mut tally = Tally::default();
-        let uploads = catalogue.segments.live.iter().filter(|it| is_searched(it) && !is_part(it));
+        let uploads =
+            catalogue.segments.live.iter().filter(|it| is_searched(it) && !is_list_part(it));
         for segment in uploads.filter(|segment| Some(segment.manifest.sequence) > after) {
             let journal = Handle::current().block_on(owner.journal(catalogue, segment))?;
             let Some(journal) = journal.filter(Journal::has_keywords) else {

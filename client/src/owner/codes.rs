@@ -19,7 +19,7 @@ use tracedoor_import::code_lists::{CodeReader, DocumentCodes, Tally};
 use tracedoor_ledger::{Height, Listed, entry::SegmentId};
 use tracedoor_storage::owner::Journal;
 
-use super::{Owner, batch::Item, patients::read_start};
+use super::{Owner, batch::Item, patients::read_needed};
 use crate::{Error, checked};
 
 #[derive(Serialize, Deserialize)]
@@ -30,7 +30,7 @@ pub(super) struct SegmentCodes {
 }
 
 fn read(reader: &mut CodeReader, slot: u32, title: &Title, content: impl Read) -> io::Result<()> {
-    let start = read_start(title, content)?;
+    let start = read_needed(title, content)?;
     reader.read(slot, &title.name, &start, start.len() as u64 == title.size);
     Ok(())
 }

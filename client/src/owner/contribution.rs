@@ -11,14 +11,14 @@ use tracedoor_ledger::{
     Height, ProjectState,
     entry::{self, Body, Collection},
 };
-use tracedoor_storage::owner::{ErasureCause, unerased};
+use tracedoor_storage::owner::ErasureCause;
 
 use super::{
     Owner,
     holdings::OwnCatalogue,
     parts::{Closure, Snapshot, every_slot},
 };
-use crate::{Error, NextStep, ProjectId, Timestamp, project::ProjectRef};
+use crate::{Error, NextStep, ProjectId, Timestamp, code_list::own_documents, project::ProjectRef};
 
 /// An owner's agreement to release documents to a project's readers.
 #[derive(Debug, Clone, Serialize)]
@@ -145,7 +145,7 @@ impl Owner {
         // Or a search with a saved key, which makes no block, might hear only from members that lack it.
         self.network.confirm(height, "confirm the withdrawal").await?;
         part.forget_names(&catalogue).await?;
-        let documents = catalogue.segments.live.iter().map(unerased).sum();
+        let documents = catalogue.segments.live.iter().map(own_documents).sum();
         Ok(Withdrawal { project, documents, pending: part.servers_with_copies(height).await })
     }
 

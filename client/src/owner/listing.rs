@@ -11,7 +11,7 @@ use tracedoor_ledger::{Listed, entry::SegmentId};
 use tracedoor_storage::owner::unerased;
 
 use super::{Owner, holdings::OwnCatalogue};
-use crate::{Error, ProjectId};
+use crate::{Error, ProjectId, code_list::is_list_part};
 
 /// One of an owner's documents.
 #[derive(Clone, Serialize)]
@@ -77,7 +77,7 @@ pub(super) enum ListingScope {
 
 impl Owner {
     /// Every copy whose title is `wanted`. Those in void segments come first, and then the others
-    /// from the oldest on.
+    /// from the oldest on. A code list is not one of the owner's documents.
     pub(super) async fn stored(
         &self,
         catalogue: &OwnCatalogue,
@@ -86,7 +86,7 @@ impl Owner {
     ) -> Result<Listing, Error> {
         let mut listing = Listing::default();
         let is_reached = |segment: &&Listed| !segment.void || scope == ListingScope::WithVoid;
-        for segment in catalogue.segments.all().filter(is_reached) {
+        for segment in catalogue.segments.all().filter(is_reached).filter(|it| !is_list_part(it)) {
             let journal = self.journal_or_stand_in(catalogue, segment).await?;
             if segment.void && journal.is_none() {
                 listing.unexamined += unerased(segment);

@@ -31,7 +31,7 @@ use super::{
     listing::ListingScope,
     parts::WithdrawnParts,
 };
-use crate::{Error, Failure, Fault, Stage};
+use crate::{Error, Failure, Fault, Stage, code_list::is_list_part};
 
 /// What a recovery may do.
 #[derive(Clone, Default)]
@@ -127,11 +127,12 @@ impl Owner {
 
         let owner = self.clone();
         let keywords = BTreeSet::from_iter(options.keywords.iter().cloned());
+        let keeps_code_list = catalogue.has_current_code_list() && catalogue.closure.is_none();
         let meter = self.network.progress().begin(Stage::Uploading, None);
         let (report, taken) = blocking(move || {
             let mut taken = RecoveredCopies::default();
             let report = owner.run_until_done(
-                UploadOptions::default(),
+                UploadOptions { code_list: Some(keeps_code_list), ..UploadOptions::default() },
                 &|bytes| meter.add(bytes),
                 |attempt| {
                     owner.take_kept(attempt, &catalogue, &kept, &keywords).map(|now| taken = now)
@@ -164,6 +165,13 @@ impl Owner {
         let mut taken = RecoveredCopies::default();
         let mut seen = HashSet::new();
         for segment in kept {
+            // A lost code list is made anew, from the documents.
+            if is_list_part(segment) {
+                taken
+                    .places
+                    .extend(unerased_slots(segment).into_iter().map(|slot| (segment.id, slot)));
+                continue;
+            }
             let journal =
                 Handle::current().block_on(self.journal_or_stand_in(catalogue, segment))?;
             let Some(journal) = journal else {

@@ -67,7 +67,10 @@ impl Owner {
         let old = Vec::from_iter(old);
         let new = self.rewrite(&catalogue, import, &old, &moves)?;
 
-        let options = UploadOptions { copies: options.copies, ..UploadOptions::default() };
+        // The upload that follows sees to the code list.
+        let code_list = Some(false);
+        let options =
+            UploadOptions { copies: options.copies, code_list, ..UploadOptions::default() };
         self.run_until_done(options, &|_| Ok(()), |attempt| {
             for (copy, _) in &old {
                 let is_void = catalogue.segments.void.iter().any(|it| it.id == copy.segment);

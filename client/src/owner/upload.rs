@@ -7,7 +7,6 @@ use std::{fs::File, sync::Arc};
 
 use tokio::runtime::Handle;
 use tracedoor_api::stream::blocking;
-use tracedoor_storage::owner::FeedInput;
 
 use super::{
     Outdated, Owner,
@@ -109,8 +108,7 @@ impl Owner {
                 meter.add(bytes)
             };
             let Admitted { import, erased, reissued } = owner.admit(import, options)?;
-            let feed = feed_input(&import, options);
-            let mut report = owner.run_attempts(options, feed, &progress, |attempt| {
+            let mut report = owner.run_attempts(options, Some(&import), &progress, |attempt| {
                 attempt.prepare(&import)?;
                 import.for_all(|document| match still_wanted.strong_count() {
                     0 => Err(Error::Cancelled),
@@ -141,10 +139,11 @@ impl Owner {
     fn run_attempts(
         &self,
         mut options: UploadOptions,
-        feed: Option<FeedInput>,
+        import: Option<&Import>,
         progress: OnProgress,
         mut fill: impl FnMut(&mut UploadAttempt) -> Result<(), Error>,
     ) -> Result<UploadReport, Error> {
+        let feed = import.and_then(|import| feed_input(import, options));
         let mut report = UploadReport::default();
         self.restart_until_done(|so_far| {
             options.halvings = options.halvings.max(so_far.halvings);
@@ -153,6 +152,7 @@ impl Owner {
             let mut attempt =
                 UploadAttempt::new(self, catalogue, options, feed, earlier, progress)?;
             let outcome = fill(&mut attempt).and_then(|()| attempt.finish());
+            let outcome = outcome.and_then(|()| attempt.update_code_list(import));
             report = attempt.into_report();
             so_far.segments = report.uploaded.segments;
             outcome

@@ -6,7 +6,7 @@ use serde::Serialize;
 use tracedoor_crypto::Keyword;
 use tracedoor_storage::owner::KeywordRule;
 
-use super::Outdated;
+use super::{CodeListReport, Outdated};
 use crate::ProjectId;
 
 /// How an upload treats what is there, and how safe it must leave what it adds.
@@ -100,4 +100,5 @@ pub struct UploadReport {
     pub outdated: Vec<Outdated>,
     /// Those who have documents again, after all of theirs had been erased. Each is `Patient/ID`.
     pub returned_patients: BTreeSet<Keyword>,
+    pub code_list: CodeListReport,
 }

@@ -4,7 +4,7 @@ use serde::Serialize;
 use tracedoor_ledger::Catalogue;
 
 use super::Status;
-use crate::{Error, Network};
+use crate::{Error, Network, code_list::own_documents};
 
 /// The documents that are in no project, and that every user can therefore read.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
@@ -17,17 +17,14 @@ pub struct PoolStatus {
 }
 
 impl PoolStatus {
-    /// Erased documents and void segments do not count.
+    /// Code lists, erased documents and void segments do not count.
     #[doc(hidden)]
     pub fn of(catalogue: &Catalogue) -> Self {
         let mut pool = Self::default();
         for owner in catalogue.owners().keys() {
             let segments = catalogue.positions_of(*owner).iter();
             let segments = segments.map(|position| &catalogue.segments()[*position]);
-            let documents: u64 = segments
-                .filter(|segment| !segment.void)
-                .map(|it| u64::from(it.manifest.documents.count) - it.erased.len() as u64)
-                .sum();
+            let documents: u64 = segments.filter(|segment| !segment.void).map(own_documents).sum();
             pool.documents += documents;
             pool.owners += usize::from(documents > 0);
         }

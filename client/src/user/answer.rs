@@ -16,6 +16,7 @@ use tracedoor_ledger::{Height, entry::SegmentId};
 use super::{
     criteria::{CompiledCriteria, KeywordSet},
     matches::Matches,
+    searched::Covered,
 };
 use crate::{Faults, network::Readership};
 
@@ -53,8 +54,10 @@ pub struct Answer {
     /// The ledger's height at the latest change to the catalogue that was searched.
     #[doc(hidden)]
     pub height: Height,
-    /// The owners that have uploads among those that were searched.
-    pub(super) owners: Vec<Name>,
+    /// What the user should know of how the owners' code lists were used.
+    #[doc(hidden)]
+    pub list_warnings: Vec<String>,
+    pub(super) covered: Covered,
     /// For each keyword, the owners that have a document under it.
     pub(super) owners_by_keyword: Vec<BTreeSet<Arc<Name>>>,
     pub(super) compiled: CompiledCriteria,
@@ -63,6 +66,12 @@ pub struct Answer {
 }
 
 impl Answer {
+    /// The keywords that it left out, each of which is a condition of its own.
+    #[doc(hidden)]
+    pub fn denied(&self) -> impl Iterator<Item = &Keyword> {
+        self.compiled.not.iter().filter_map(|place| self.compiled.keywords[*place].as_ref())
+    }
+
     /// The owners that have a document under this keyword of the search.
     #[doc(hidden)]
     pub fn owners_under<'a>(

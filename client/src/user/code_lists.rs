@@ -20,13 +20,13 @@ use tracedoor_ledger::Catalogue;
 
 pub use self::found::{CodeOwner, FoundCode};
 use super::{
-    Answer, Criteria, Match, SearchOptions, User,
+    Answer, Criteria, KeptKeys, Match, SearchOptions, User,
     download::{DownloadError, Sink, receive},
     searched::Searched,
 };
 use crate::{
     Error, Network,
-    code_list::{Coverage, ListParts, MAX_BYTES, is_part},
+    code_list::{Coverage, ListParts, MAX_BYTES, is_list_part},
     owner_names::owner_names,
     project::ProjectRef,
 };
@@ -81,7 +81,9 @@ impl OwnerList {
             ListState::Current => return None,
             ListState::Missing => format!("\"{owner}\" has no code list"),
             ListState::OutOfDate => {
-                format!("the code list of \"{owner}\" is out of date, since that owner has uploaded more")
+                format!(
+                    "the code list of \"{owner}\" is out of date, since that owner has uploaded more"
+                )
             }
             ListState::Unreadable => {
                 format!("a part of the code list of \"{owner}\" could not be read")
@@ -131,7 +133,7 @@ impl CodeLists {
     /// has come, gone or uploaded.
     #[doc(hidden)]
     pub fn follow(&mut self, answer: &Answer) -> Result<bool, Error> {
-        self.judge(&answer.catalogue, &answer.searched)
+        self.judge(&answer.covered.catalogue, &answer.covered.searched)
     }
 
     fn judge(&mut self, catalogue: &Catalogue, searched: &Searched) -> Result<bool, Error> {
@@ -142,7 +144,8 @@ impl CodeLists {
         let mut owners = Vec::new();
         for &holder in &searched.holders {
             let parent = catalogue.parent(holder);
-            let segments = catalogue.positions_of(holder).iter().map(|at| &catalogue.segments()[*at]);
+            let segments =
+                catalogue.positions_of(holder).iter().map(|at| &catalogue.segments()[*at]);
             let coverage = Coverage::of(segments);
             let is_chosen = chosen.as_ref().is_none_or(|chosen| chosen.contains(&parent));
             let name = names.get(&parent).filter(|_| is_chosen && coverage.last_upload.is_some());
@@ -167,11 +170,11 @@ impl CodeLists {
     }
 }
 
-/// The parts that are still to come, each with its owner and its sequence number.
-#[derive(Default)]
+/// One owner's parts.
 struct PartSink {
-    queue: VecDeque<(OwnerId, u64, Match)>,
-    read: BTreeMap<OwnerId, ListParts>,
+    /// Those still to come, each with its sequence number.
+    queue: VecDeque<(u64, Match)>,
+    read: ListParts,
 }
 
 impl Sink for PartSink {
@@ -180,14 +183,14 @@ impl Sink for PartSink {
     }
 
     fn take(&mut self, from: &mut impl Read) -> Result<(), DownloadError> {
-        while let Some((holder, sequence, part)) = self.queue.front() {
+        while let Some((sequence, part)) = self.queue.front() {
             let mut content = Vec::new();
             let keep = |chunk: &[u8]| {
                 content.extend_from_slice(chunk);
                 Ok(())
             };
             if receive(part, from, keep)? {
-                self.read.entry(*holder).or_default().add(*sequence, &content);
+                self.read.add(*sequence, &content);
             }
             self.queue.pop_front();
         }
@@ -196,10 +199,11 @@ impl Sink for PartSink {
 }
 
 impl Network {
-    /// Every owner's, so that no server learns which owners the user has chosen.
+    /// By owner. One whose parts no server sends is left out.
     async fn download_parts(&self, answer: &Answer) -> Result<BTreeMap<OwnerId, ListParts>, Error> {
         let located = |part: &Match| {
-            let segment = answer.catalogue.segment(part.place.0).filter(|it| is_part(it))?;
+            let segment =
+                answer.covered.catalogue.segment(part.place.0).filter(|it| is_list_part(it))?;
             Some((segment.manifest.owner, segment.manifest.sequence, part.clone()))
         };
         let mut parts = Vec::from_iter(answer.documents.iter().filter_map(located));
@@ -211,12 +215,17 @@ impl Network {
             *so_far = so_far.saturating_add(part.size);
             *so_far <= MAX_BYTES
         });
-        let mut sink = PartSink::default();
-        for batch in parts.chunks(tracedoor_api::BATCH) {
-            sink.queue.extend(batch.iter().cloned());
-            sink = self.download(sink).await?;
+        let mut read = BTreeMap::new();
+        for of_one in parts.chunk_by(|a, b| a.0 == b.0) {
+            let newest = of_one.iter().take(tracedoor_api::BATCH);
+            let queue = newest.map(|(_, sequence, part)| (*sequence, part.clone())).collect();
+            match self.download(PartSink { queue, read: ListParts::default() }).await {
+                Ok(sink) => drop(read.insert(of_one[0].0, sink.read)),
+                Err(Error::Unavailable { .. }) => {}
+                Err(error) => return Err(error),
+            }
         }
-        Ok(sink.read)
+        Ok(read)
     }
 }
 
@@ -239,7 +248,17 @@ impl User {
     pub async fn code_lists_would_make(&self, project: Option<&ProjectRef>) -> Result<bool, Error> {
         let options = SearchOptions::default();
         let lists = self.unopened_code_lists(project, &[], options).await?;
-        Ok(lists.exist() && self.would_make(&lists.criteria, options).await? > 0)
+        Ok(lists.exist() && self.opening_would_make(&lists, options).await?)
+    }
+
+    /// Whether [`Self::open_code_lists`] would leave a record now.
+    #[doc(hidden)]
+    pub async fn opening_would_make(
+        &self,
+        lists: &CodeLists,
+        options: SearchOptions,
+    ) -> Result<bool, Error> {
+        Ok(self.kept.is_none() || self.would_make(&lists.criteria, options).await? > 0)
     }
 
     /// What the catalogue shows of the lists of these `owners`, or of all. It leaves no record.
@@ -276,8 +295,28 @@ impl User {
         options: SearchOptions,
     ) -> Result<(), Error> {
         let options = SearchOptions { will_download: true, unlisted: false, ..options };
-        let every_owner = Criteria { owners: Vec::new(), ..lists.criteria.clone() };
-        let answer = Box::pin(self.gather(&every_owner, options)).await?;
+        let user = self.keeping_in_any_case();
+        user.read_code_lists(lists, options).await?;
+        if !options.verify && lists.owners.iter().any(|it| it.state == ListState::Unreadable) {
+            // One server may have hidden a part. Asking them all costs no record, and names it.
+            user.read_code_lists(lists, SearchOptions { verify: true, ..options }).await?;
+        }
+        Ok(())
+    }
+
+    /// The same user, which keeps its keys in memory unless it keeps them already.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn keeping_in_any_case(&self) -> Self {
+        self.clone().keeping(self.kept.clone().unwrap_or_else(KeptKeys::in_memory))
+    }
+
+    async fn read_code_lists(
+        &self,
+        lists: &mut CodeLists,
+        options: SearchOptions,
+    ) -> Result<(), Error> {
+        let answer = Box::pin(self.gather(&lists.criteria, options)).await?;
         let mut parts = self.network.unlinked().download_parts(&answer).await?;
         lists.owners.clear();
         lists.follow(&answer)?;

@@ -52,6 +52,9 @@ pub struct Criteria<T> {
     /// The project to search, of which the user must be a reader. With none, keywords search the
     /// pool, and saved keys search whatever they were made for.
     pub project: Option<ProjectRef>,
+    /// Whether a group may be empty, because the owners' code lists have none of its codes.
+    #[doc(hidden)]
+    pub allows_empty_groups: bool,
 }
 
 impl<T: Clone> From<&SimpleCriteria<T>> for Criteria<T> {
@@ -65,7 +68,14 @@ impl<T: Clone> From<&SimpleCriteria<T>> for Criteria<T> {
 impl<T> Criteria<T> {
     /// Every document with a keyword of each group.
     pub fn of(groups: Vec<Vec<T>>) -> Self {
-        Self { groups, not: Vec::new(), owners: Vec::new(), per_patient: false, project: None }
+        Self {
+            groups,
+            not: Vec::new(),
+            owners: Vec::new(),
+            per_patient: false,
+            project: None,
+            allows_empty_groups: false,
+        }
     }
 
     /// Its distinct keywords, as `identity` tells them, and the question in terms of their places.
@@ -73,7 +83,8 @@ impl<T> Criteria<T> {
         &self,
         identity: impl Fn(&T) -> K,
     ) -> Result<(Vec<&T>, CompiledCriteria), Error> {
-        if self.groups.is_empty() || self.groups.iter().any(Vec::is_empty) {
+        let has_empty_group = self.groups.iter().any(Vec::is_empty);
+        if self.groups.is_empty() || (has_empty_group && !self.allows_empty_groups) {
             return Err(Error::invalid(
                 "a search needs a keyword to find, besides those to leave out",
             ));

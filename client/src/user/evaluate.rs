@@ -36,6 +36,7 @@ pub struct Evaluated {
 }
 
 struct QuestionReader {
+    question: Question,
     evaluation: Evaluation<Arc<Name>>,
     /// For each keyword of the search, its place among the question's.
     places: Vec<Option<usize>>,
@@ -59,6 +60,7 @@ impl DocumentReader for QuestionReader {
     ) {
         let under = Vec::from_iter(under.iter().filter_map(|place| self.places[place]));
         self.merges.extend(read.merges.drain(..).map(|merge| (number, owner.clone(), merge)));
+        self.question.add_families(owner.as_str(), &mut read);
         self.evaluation.take_document(owner, read, &under);
     }
 }
@@ -74,7 +76,7 @@ impl QuestionReader {
 }
 
 impl User {
-    /// Downloads every match of an `unlisted` search per patient for `Question::sought`, and puts its
+    /// Downloads every match of an `unlisted` search per patient for a `Plan`'s keywords, and puts its
     /// events to the question. Of the filter, only the columns count.
     ///
     /// If an owner erases a match meanwhile, it starts again without the erased ones, and counts them.
@@ -94,6 +96,7 @@ impl User {
         let mut pauses = PAUSES.into_iter();
         loop {
             let reader = QuestionReader {
+                question: question.clone(),
                 evaluation: Evaluation::new(question.clone(), keeps_events),
                 places: answer.places_in(question),
                 merges: Vec::new(),
@@ -151,21 +154,5 @@ impl Answer {
         let places: HashMap<_, _> = question.keywords().iter().zip(0..).collect();
         let own = self.compiled.keywords.iter();
         own.map(|keyword| places.get(keyword.as_ref()?).copied()).collect()
-    }
-
-    /// Each criterion's name, with each owner at which none of its families found anything.
-    #[doc(hidden)]
-    pub fn owners_without_families<'a>(
-        &'a self,
-        question: &'a Question,
-    ) -> Vec<(&'a str, &'a Name)> {
-        let mut all = Vec::new();
-        for (criterion, families) in question.families() {
-            let found = families.iter().flat_map(|at| self.owners_under(&question.keywords()[*at]));
-            let found = BTreeSet::from_iter(found);
-            let lacking = self.owners.iter().filter(|owner| !found.contains(owner));
-            all.extend(lacking.map(|owner| (criterion, owner)));
-        }
-        all
     }
 }

@@ -17,7 +17,7 @@ use super::{
     hits::Hits,
     lookup::{Lookups, Shortfall},
     matches::Matches,
-    searched::{Searched, parent_names},
+    searched::{Covered, Searched, parent_names},
     withholding::WrittenOff,
 };
 use crate::{
@@ -117,11 +117,10 @@ impl Attempt<'_> {
         let unanswered = Faults(excused.collect());
         let verified = self.options.verify && unanswered.0.is_empty();
         let written_off = parent_names(&self.catalogue, &self.written_off().owners, chosen);
-        let uploaders = self.catalogue.segments().iter().map(|segment| segment.manifest.owner);
-        let uploaders = uploaders.filter(|owner| self.searched.holders.contains(owner)).collect();
         Ok(Answer {
             height: self.catalogue.mark().height,
-            owners: parent_names(&self.catalogue, &uploaders, chosen),
+            list_warnings: Vec::new(),
+            covered: Covered { catalogue: self.catalogue.clone(), searched: self.searched.clone() },
             records: grants.iter().map(|grant| grant.record()).collect(),
             used_records: grants.iter().map(|grant| grant.record()).collect(),
             compiled: compiled.clone(),

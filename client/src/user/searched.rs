@@ -3,7 +3,7 @@
 //! Storage treats a collection as one more owner, but a user sees only its parent. Whatever happens to
 //! a segment outside this set must not stop the search or show in its answer.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, fmt, sync::Arc};
 
 use tracedoor_config::{Name, Timestamp};
 use tracedoor_crypto::{peks::OwnerId, project::ProjectId};
@@ -31,6 +31,19 @@ impl Searched {
     /// What the network's user searches now.
     pub(super) fn by(network: &Network, catalogue: &Catalogue) -> Self {
         Self::at(catalogue, network.readership().map(|it| it.project()), network.now())
+    }
+}
+
+/// What a finished search has covered.
+#[derive(Clone)]
+pub(super) struct Covered {
+    pub(super) catalogue: Arc<Catalogue>,
+    pub(super) searched: Arc<Searched>,
+}
+
+impl fmt::Debug for Covered {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Covered").finish_non_exhaustive()
     }
 }
 

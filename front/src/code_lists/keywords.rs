@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+use tracedoor_client::import::code_lists::{CodeList, Spellings, Unlisted, looks_like_a_code};
 use tracedoor_client::{CodeLists, Criteria, Error, Keyword};
-use tracedoor_import::code_lists::{CodeList, Spellings, Unlisted, looks_like_a_code};
 
 use super::Planner;
 use crate::advice::is_family;
@@ -25,7 +25,8 @@ impl KeywordSearch {
     /// None if the lists are unlikely to be worth their own record: it has no family, and no
     /// alternatives that look like codes.
     pub(crate) fn of(criteria: Criteria<Keyword>) -> Option<Self> {
-        let has_codes = |all: &Vec<Keyword>| all.iter().filter(|it| looks_like_a_code(it)).count() > 1;
+        let has_codes =
+            |all: &Vec<Keyword>| all.iter().filter(|it| looks_like_a_code(it)).count() > 1;
         let has_codes = criteria.groups.iter().chain([&criteria.not]).any(has_codes);
         Some(Self(criteria)).filter(|search| has_codes || search.has_families())
     }
@@ -67,7 +68,9 @@ impl KeywordSearch {
         let is_unsettled = lists.is_empty() || lists.contains(&None);
         let new = |_| Family { needs_own_keyword: is_unsettled, ..Family::default() };
         let mut families = Vec::from_iter(keywords.iter().map(new));
-        let expanded = Vec::from_iter(lists.iter().flatten().map(|list| (list, list.expand(&roots, |_, _| true))));
+        let expanded = Vec::from_iter(
+            lists.iter().flatten().map(|list| (list, list.expand(&roots, |_, _| true))),
+        );
         for (list, expansions) in &expanded {
             for (family, expansion) in families.iter_mut().zip(expansions) {
                 family.needs_own_keyword |= list.has_families;
@@ -81,7 +84,10 @@ impl KeywordSearch {
         for (list, expansions) in expanded.iter().filter(|_| !keywords.is_empty()) {
             let mut codes_under = HashMap::<_, Vec<_>>::new();
             for entry in list.codes() {
-                spellings.of(entry).into_iter().for_each(|it| codes_under.entry(it).or_default().push(entry));
+                spellings
+                    .of(entry)
+                    .into_iter()
+                    .for_each(|it| codes_under.entry(it).or_default().push(entry));
             }
             for ((keyword, family), expansion) in keywords.iter().zip(&families).zip(expansions) {
                 let name = keyword.as_str();
@@ -90,9 +96,13 @@ impl KeywordSearch {
                         "an owner has no ancestors for some codes, so \"{name}\" may have missed documents: list the codes themselves"
                     ));
                 }
-                let own = HashSet::<_>::from_iter(expansion.members.iter().map(|it| std::ptr::from_ref(*it)));
-                let mut found = family.members.iter().filter_map(|it| codes_under.get(it)).flatten();
-                if expansion.is_complete && found.any(|it| !own.contains(&std::ptr::from_ref(*it))) {
+                let own = HashSet::<_>::from_iter(
+                    expansion.members.iter().map(|it| std::ptr::from_ref(*it)),
+                );
+                let mut found =
+                    family.members.iter().filter_map(|it| codes_under.get(it)).flatten();
+                if expansion.is_complete && found.any(|it| !own.contains(&std::ptr::from_ref(*it)))
+                {
                     warnings.insert(format!(
                         "a code of \"{name}\" is also in another system or outside that family at some owner, and those documents count too: a question tells them apart"
                     ));
@@ -113,5 +123,46 @@ impl Planner for KeywordSearch {
 
     fn plan(&self, lists: &CodeLists) -> Result<(Criteria<Keyword>, Vec<String>), Error> {
         Ok(self.plan_for(&Vec::from_iter(lists.owners.iter().map(|owner| owner.relied_on()))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    /// Of the codes 11, which is in the family 1, and 12.
+    fn list(unlisted: &str, has_families: bool) -> CodeList {
+        let entry = |code, above| json!({"code": code, "kind": "drug", "ancestors": above});
+        let codes = [entry("11", "1"), entry("12", "")];
+        let list = json!({"unlisted": unlisted, "has_families": has_families, "codes": codes});
+        serde_json::from_value(list).unwrap()
+    }
+
+    fn planned(any: &str, lists: &[Option<&CodeList>]) -> Option<String> {
+        let group = any.split(',').map(|text| text.parse().unwrap()).collect();
+        let (criteria, _) = KeywordSearch::of(Criteria::of(vec![group]))?.plan_for(lists);
+        Some(Vec::from_iter(criteria.groups[0].iter().map(Keyword::as_str)).join(","))
+    }
+
+    #[test]
+    fn only_what_looks_like_a_code_is_dropped_and_only_if_every_list_would_have_it() {
+        let whole = list("nothing", false);
+        let all = "12,99,sepsis,patient/7,type 2";
+        assert_eq!(planned(all, &[Some(&whole)]).unwrap(), "12,sepsis,patient/7,type 2");
+        for other in [None, Some(&list("keywords", false))] {
+            assert_eq!(planned(all, &[Some(&whole), other]).unwrap(), all);
+        }
+        assert_eq!(planned(all, &[]).unwrap(), all);
+        assert_eq!(planned("99,sepsis", &[Some(&whole)]), None);
+    }
+
+    #[test]
+    fn a_family_keeps_its_keyword_for_an_owner_that_has_no_list_or_has_that_keyword() {
+        let whole = list("nothing", false);
+        assert_eq!(planned("1*", &[Some(&whole)]).unwrap(), "11");
+        assert_eq!(planned("1*", &[Some(&whole), None]).unwrap(), "1*,11");
+        assert_eq!(planned("1*", &[Some(&list("nothing", true))]).unwrap(), "1*");
     }
 }

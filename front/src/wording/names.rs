@@ -40,6 +40,7 @@ const NAMES: &[[&str; 3]] = &[
     ["--feed", "“Feed”", "`feed`"],
     ["--force", "“Erase even over a tenth of the feed”", "`force=True`"],
     ["--key-column", "“Tables' key column”", "`key_column`"],
+    ["--no-code-list", "“Publish none”", "`code_list=False`"],
     ["--only-patients", "“Consenting patients”", "`only_patients`"],
     ["--shift-dates", "“Shift dates by up to”", "`shift_dates`"],
     ["--widen", "“Release more than before”", "`widen=True`"],

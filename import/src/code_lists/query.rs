@@ -50,7 +50,8 @@ impl CodeQuery {
             }
             None => code.starts_with(&undotted(word)) || display.contains(word),
         };
-        let is_its = |system: &String| entry.system.iter().any(|it| it.eq_ignore_ascii_case(system));
+        let is_its =
+            |system: &String| entry.system.iter().any(|it| it.eq_ignore_ascii_case(system));
         self.system.as_ref().is_none_or(is_its) && self.words.iter().all(has)
     }
 }

@@ -3,13 +3,11 @@
 use std::collections::HashSet;
 
 use super::{Import, Scan};
-use crate::code_lists::{CodeEntry, CodeList, Trees};
+use crate::code_lists::Trees;
 use crate::error::Error;
 use crate::event::EventCode;
 use crate::omop::{self, Holds, Vocabulary};
 use crate::pass::{Pass, PassConfig, Survey};
-use crate::release::WithheldSeen;
-use crate::statement::{Statement, Term};
 
 impl Import {
     /// The trees that these codes are in. It reads an OMOP folder's vocabulary again.
@@ -41,20 +39,5 @@ impl Import {
         pass.survey = Some(Survey { looks_up: true, only: Some(only), vocabulary });
         scan.read(&mut pass, &mut |_, _| Ok(()))?;
         Ok(pass.survey.map(|survey| survey.vocabulary).unwrap_or_default())
-    }
-
-    /// Whether a list has a code that this upload withholds.
-    #[doc(hidden)]
-    pub fn withholds_any(&self, list: &CodeList) -> bool {
-        let PassConfig { withheld, rule, vocabulary, .. } = &self.config;
-        let mut seen = WithheldSeen::default();
-        let is_withheld = |entry: &CodeEntry| {
-            let above = entry.ancestors().filter(|_| withheld.has_families()).into_iter().flatten();
-            let families = above.map(|code| Term::code(&format!("{code}*"), None, None));
-            let terms = families.chain([entry.term()]).collect();
-            let statement = Statement { terms, ..Statement::default() };
-            withheld.is_in(&statement, (&rule.parents, vocabulary), &mut seen)
-        };
-        !withheld.is_empty() && list.codes().iter().any(is_withheld)
     }
 }

@@ -1,81 +1,102 @@
-//! Code lists as their publishers, and people, write them.
+//! What an owner's code list says of the documents that an import gives.
 
-use super::families::set;
+use super::omop::{folder, omop};
 use super::*;
+use crate::code_lists::{CodeList, CodeQuery, CodeReader, Numbers, Tally, Unlisted};
 
-fn warnings(text: &str) -> Vec<String> {
-    CodeSet::read(&Folder::of("a.csv", text).path("a.csv")).unwrap().warnings
+/// As for one segment, whose documents are all there.
+fn tally(import: &Import) -> Tally {
+    let mut reader = CodeReader::default();
+    let mut keywords = Vec::new();
+    let mut places = Vec::new();
+    let read = import.for_each(|document| {
+        let content = match document.content {
+            Content::Bytes(bytes) => bytes,
+            Content::File { path, .. } => fs::read(path).unwrap(),
+        };
+        reader.read(places.len() as u32, &document.name, &content, true);
+        let first = keywords.len() as u32;
+        keywords.extend(document.keywords);
+        places.push(Vec::from_iter(first..keywords.len() as u32));
+        Ok::<_, Error>(())
+    });
+    read.unwrap();
+    let mut tally = Tally::default();
+    let documents = Vec::from_iter(places.iter().map(|own| Some(&own[..])));
+    tally.add(&[reader.finish(&keywords)], &keywords, &documents);
+    tally
+}
+
+fn list_of(folder: &Folder, options: &Options) -> CodeList {
+    let import = folder.scan(options).unwrap();
+    let tally = tally(&import);
+    let trees = import.trees(tally.codes()).unwrap();
+    tally.rebuild(&CodeList::default(), Numbers::Renewed, &trees)
+}
+
+fn columns(names: &[&str]) -> Options {
+    Options { columns: names.iter().map(|name| (*name).into()).collect(), ..plain() }
+}
+
+fn found(list: &CodeList, text: &str) -> String {
+    let query = CodeQuery::new(text);
+    let entries = list.codes().iter().filter(|entry| query.finds(entry));
+    Vec::from_iter(entries.map(|entry| entry.code.as_str())).join(" ")
 }
 
 #[test]
-fn the_column_of_codes_may_be_named_after_its_terminology() {
-    for name in ["CTV3ID", "dmd_id", "Read Code", "SNOMED CT Concept ID", "LOINC_NUM", "medcodeid"]
-    {
-        let text = format!("Asthma\nterm,{name}\nGout,0071\nFlu,H33..\n");
-        assert_eq!(set("a.csv", &text).unwrap(), "0071 h33..", "{name}");
-        assert_eq!(warnings(&text), [""; 0]);
+fn numbers_are_rounded_and_stand_until_they_are_renewed() {
+    let tally_of = |asthma: usize, gout: usize| {
+        let rows = |code, patients| (0..patients).map(move |n| format!("{n},{code}\n{n},{code}\n"));
+        let rows = String::from_iter(rows("J45", asthma).chain(rows("M10", gout)));
+        let folder = Folder::of("a.csv", format!("patient,code\n{rows}"));
+        tally(&folder.scan(&columns(&["code"])).unwrap())
+    };
+    let numbers = |list: &CodeList| Vec::from_iter(list.codes().iter().map(|it| it.patients));
+    let trees = &Default::default();
+    let first = tally_of(14, 0).rebuild(&CodeList::default(), Numbers::Renewed, trees);
+    assert_eq!(numbers(&first), [Some(10)]);
+    let extended = tally_of(15, 4).extend(&first, trees);
+    assert_eq!(numbers(&extended), [Some(10), Some(0)]);
+    assert_eq!(found(&extended.since(&first), ""), "M10");
+    assert!(CodeList::of_parts([first.clone(), extended.since(&first)]) == extended);
+    for (which, expected) in [
+        (Numbers::Kept, [Some(10), Some(0)]),
+        (Numbers::Withheld, [Some(10), None]),
+        (Numbers::Renewed, [Some(20), Some(0)]),
+    ] {
+        assert_eq!(numbers(&tally_of(15, 4).rebuild(&first, which, trees)), expected);
     }
-    assert_eq!(set("a.csv", "id,icd9,icd10\n1,428.0,I50\n2,,I11\n").unwrap(), "428.0 i11 i50");
-    assert_eq!(set("a.txt", "gout\nLOINC\nzip code\n").unwrap(), "gout loinc zip code");
+    assert_eq!(found(&tally_of(0, 4).rebuild(&extended, Numbers::Kept, trees), ""), "M10");
 }
 
 #[test]
-fn a_doubt_about_which_column_has_the_codes_is_told() {
-    assert!(
-        warnings("medcode,readcode\n78,H33..\n")[0]
-            .contains(r#""readcode", and not from "medcode""#)
-    );
-    assert!(warnings("id,term\n195967001,Asthma\n")[0].contains(r#"the column "id""#));
-}
-
-#[test]
-fn a_code_may_be_followed_by_its_text() {
-    let marks = [
-        " - Diabetes, type 2",
-        " (Diabetes)",
-        ": Diabetes",
-        " Diabetes",
-        "\tDiabetes",
-        " |Diabetes|",
-        ",Diabetes",
-    ];
-    for rest in marks {
-        let list = String::from_iter(
-            ["E11.9", "44054006", "H33..", "4548-4"].map(|code| format!("{code}{rest}\n")),
-        );
-        assert_eq!(set("a.txt", &list).unwrap(), "44054006 4548-4 e11.9 h33..", "{rest}");
+fn a_list_has_no_patient_or_free_text_and_admits_what_it_leaves_out() {
+    let rows = "patient,code,note,ward\nmrn-77,J45,call Ann Lee,w12\n";
+    let folder = Folder::of("a.csv", rows);
+    for (names, unlisted) in [
+        (&["code"][..], Unlisted::Nothing),
+        (&["note"], Unlisted::Nothing),
+        (&["code", "note", "ward"], Unlisted::Keywords),
+        (&["ward"], Unlisted::Keywords),
+    ] {
+        let list = list_of(&folder, &columns(names));
+        let text = serde_json::to_string(&list).unwrap().to_lowercase();
+        assert!(!["mrn", "ann lee", "w12"].iter().any(|secret| text.contains(secret)), "{text}");
+        assert_eq!((list.unlisted, text.contains("j45")), (unlisted, names.contains(&"code")));
     }
-    assert_eq!(
-        set("a.csv", "code\nI10 - High; E11* - Diabetes\nGout (M10.9)\n").unwrap(),
-        "e11* i10 m10.9"
-    );
-    for text in ["type 2 diabetes", "1000 ml saline", "covid-19 vaccine", "urn:x|12"] {
-        assert_eq!(set("a.txt", text).unwrap(), text);
-    }
-    assert_eq!(set("a.txt", "I10\nE10 - E14\n"), Err(Problem::CodeRange));
+    let unusual = Folder::of("a.csv", "patient,dx7\n1,J45\n");
+    let list = list_of(&unusual, &columns(&["dx7"]));
+    assert!(list.unlisted == Unlisted::Codes || found(&list, "") == "J45");
 }
 
 #[test]
-fn a_listed_code_is_also_sought_in_the_spelling_that_every_upload_has() {
-    assert_eq!(
-        set("a.txt", "I10X\nICD10:J45\n9871-6543-21\n").unwrap(),
-        "09871654321 9871-6543-21 i10 i10x icd10:j45 j45"
-    );
-}
-
-#[test]
-fn a_concept_set_is_sought_by_its_ids_as_well_as_its_codes() {
-    let table =
-        "Concept ID,Concept Code,Concept Name,Vocabulary\n201826,44054006,Diabetes,SNOMED\n";
-    let browsed = "Id\tCode\tName\tDomain\tVocab\n201826\t44054006\tDiabetes\tCondition\tSNOMED\n";
-    let item = r#"{"items": [{"concept": {"CONCEPT_ID": 201826, "CONCEPT_CODE": "44054006"}, "isExcluded": false}]}"#;
-    let included = "Id,Code,Standard Concept Caption,Vocabulary\n201826,44054006,Standard,SNOMED\n";
-    for (name, text) in
-        [("a.csv", table), ("a.csv", browsed), ("a.csv", included), ("a.json", item)]
-    {
-        assert_eq!(set(name, text).unwrap(), "201826 44054006");
-    }
-    assert!(warnings(table)[0].contains("concept ids"));
-    assert_eq!(set("a.csv", "id,code,vocabulary\n1,I10,ICD10\n").unwrap(), "i10");
-    assert_eq!(set("a.json", item.replace("false", "true")), Err(Problem::Unexpanded));
+fn a_concept_has_its_name_its_own_code_and_the_ancestors_of_both() {
+    let list = list_of(&folder(), &omop());
+    assert_eq!(found(&list, "HEMORRHAGE gastro"), "74474003 192671");
+    assert_eq!(found(&list, "437312*"), "192671");
+    assert_eq!(found(&list, "SNOMED|131148009*"), "74474003");
+    assert_eq!(found(&list, "4548"), "4548-4");
+    let [bleeding] = &list.expand(&["437312"], |_, _| true)[..] else { panic!() };
+    assert!(bleeding.is_complete && bleeding.members.len() == 1);
 }

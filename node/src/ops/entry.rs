@@ -41,6 +41,7 @@ pub(super) fn gist(context: &Context, entry: &Entry, height: Height) -> Result<M
                 @else { "A user was revoked" }
                 ", and epoch " (epoch) " began"
             }
+            Entry::Segment(new) if new.manifest.body.salt.is_for_code_list() => { "An owner published a code list" }
             Entry::Segment(new) => { "An owner uploaded " (documents(new.manifest.body.documents.count.into())) }
             Entry::Erasure(erasure) => { "An owner erased " (documents(erasure.body.slots.len() as u64)) }
             Entry::Void(_) => { "An owner gave up a lost segment" }

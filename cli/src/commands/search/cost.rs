@@ -1,6 +1,9 @@
 //! What a search costs in records: `--keys`, `--dry-run`, and what is said before and after.
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    path::Path,
+};
 
 use anyhow::Result;
 use serde_json::json;
@@ -21,17 +24,29 @@ pub(super) struct Estimate<F> {
     pub(super) doubts: Vec<String>,
     /// A record for each keyword.
     pub(super) most: usize,
+    /// Whether the owners' code lists could change that by much.
+    pub(super) depends_on_lists: bool,
     /// Asks the members, and counts the records that are really needed.
     pub(super) would_make: F,
 }
 
+/// The home's user, which keeps its keys in the folder of `--keys`.
+pub(crate) fn keeping_user(
+    common: &Common,
+    options: &Options,
+    keys: Option<&Path>,
+) -> Result<User> {
+    let user = User::new(&common.home()?, options)?;
+    Ok(match keys {
+        Some(folder) => user.keeping(KeptKeys::in_folder(folder)?),
+        None => user,
+    })
+}
+
 impl Search {
-    pub(super) fn user(&self, common: &Common, options: &Options) -> Result<User> {
-        let user = User::new(&common.home()?, options)?;
-        Ok(match &self.keys {
-            Some(folder) => user.keeping(KeptKeys::in_folder(folder)?),
-            None => user,
-        })
+    /// If both the estimate and the search need the code lists, one key must serve them both.
+    pub(super) fn paying_once(&self, user: User, depends_on_lists: bool) -> User {
+        if depends_on_lists && !self.dry_run { user.keeping_in_any_case() } else { user }
     }
 }
 
@@ -39,7 +54,8 @@ impl<F: Future<Output = Result<usize, Error>>> Estimate<F> {
     /// Comes before the search.
     pub(super) async fn announce(self, user: &User) -> Result<()> {
         let may_be_fewer = user.kept_keys().is_some() && self.most > advice::FEW;
-        let records = if may_be_fewer { self.would_make.await? } else { self.most };
+        let records =
+            if may_be_fewer || self.depends_on_lists { self.would_make.await? } else { self.most };
         advice::before_spending(&self.doubts, records).await;
         Ok(())
     }

@@ -23,7 +23,8 @@ impl Search {
     pub(super) async fn run_question(&self, common: &Common, path: &Path) -> Result<()> {
         let task = QuestionTask::new(Question::read(path)?, self.task()?, self.events.is_some());
         let options = common.options();
-        let user = self.user(common, &options)?;
+        let user = cost::keeping_user(common, &options, self.keys.as_deref())?;
+        let user = self.paying_once(user, task.depends_on_lists());
         ensure!(
             self.table.is_none() || self.table != self.events,
             "--table and --events name one file: give each its own"
@@ -34,6 +35,7 @@ impl Search {
         let estimate = Estimate {
             doubts: task.doubts(),
             most: task.records()?,
+            depends_on_lists: task.depends_on_lists(),
             would_make: task.would_make(&user),
         };
         if self.dry_run {

@@ -21,6 +21,7 @@ use crate::{
     owner::{
         Owner,
         batch::{Batch, Item},
+        codes::SegmentCodes,
         heads::Encryptor,
         hints::PlacedHead,
         journal_files::{write_feed_index, write_journal},
@@ -32,6 +33,7 @@ use crate::{
 impl UploadAttempt<'_> {
     pub(in crate::owner) fn commit(&mut self, batch: Batch) -> Result<(), Error> {
         let Owner { keys: owner, network, dir, .. } = self.owner;
+        let is_code_list = batch.is_code_list;
         let (keywords, mut items) = batch.into_parts();
         items.shuffle(&mut rand::thread_rng());
         let hashes: Vec<_> = keywords.par_iter().map(|keyword| keyword_hash([keyword])).collect();
@@ -44,13 +46,17 @@ impl UploadAttempt<'_> {
         let registered = self.runtime.spawn(async move { ca.register(&new, |_| {}).await });
         let encrypted = self.encrypt(&keywords, &hashes);
         let patients = read_patients(&items);
+        let reads_codes = self.keeps_code_list && !is_code_list && !items.is_empty();
+        let codes = reads_codes.then(|| SegmentCodes::of(&items, &keywords));
         self.runtime.block_on(registered).map_err(|_| Error::Cancelled)??;
         let (placed, keys) = encrypted?;
         let patients = patients?;
+        let codes = codes.transpose()?;
         let (heads, spots): (_, Vec<_>) = placed.into_iter().unzip();
 
         let sequence = self.catalogue.sequence;
         let salt = Salt::new(self.encryptor.period, &mut OsRng);
+        let salt = if is_code_list { salt.for_code_list() } else { salt };
         let copies = self.options.copies.get();
         let outgoing =
             OutgoingSegment { owner, sequence, salt, heads, keys, items: &items, copies };
@@ -63,6 +69,7 @@ impl UploadAttempt<'_> {
         let marked = Patients::new(&patients);
         write_journal(dir, segment, &journal)?;
         marked.write(dir, segment)?;
+        codes.iter().try_for_each(|codes| codes.write(dir, segment))?;
         if self.is_for_feed {
             let index = FeedIndex::new(Some(&journal), Titles::of_new(&journal), Feed::id_and_key);
             write_feed_index(dir, segment, &index)?;

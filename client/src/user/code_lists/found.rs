@@ -64,9 +64,11 @@ impl CodeLists {
         let query = CodeQuery::new(text);
         let mut all = BTreeMap::<_, (bool, FoundCode)>::new();
         for owner in &self.owners {
-            let codes = owner.list.iter().flat_map(|list| list.codes().chunk_by(CodeEntry::is_same_code));
+            let codes =
+                owner.list.iter().flat_map(|list| list.codes().chunk_by(CodeEntry::is_same_code));
             // That a code is also some event's reason adds nothing.
-            let shown = codes.flat_map(|same| &same[usize::from(same.len() > 1 && same[0].kind.is_none())..]);
+            let shown = codes
+                .flat_map(|same| &same[usize::from(same.len() > 1 && same[0].kind.is_none())..]);
             for entry in shown {
                 let CodeEntry { system, code, kind, display, patients, .. } = entry;
                 let new = || FoundCode {
@@ -77,13 +79,15 @@ impl CodeLists {
                     owners: Vec::new(),
                 };
                 // Owners word one code differently, and all of them have it whichever wording is found.
-                let (fits, found) = all.entry((system, code, kind)).or_insert_with(|| (false, new()));
+                let (fits, found) =
+                    all.entry((system, code, kind)).or_insert_with(|| (false, new()));
                 *fits = *fits || query.finds(entry);
                 found.display = found.display.take().or_else(|| display.clone());
                 found.owners.push(CodeOwner { owner: owner.owner.clone(), patients: *patients });
             }
         }
-        let mut found = Vec::from_iter(all.into_values().filter_map(|(fits, it)| fits.then_some(it)));
+        let mut found =
+            Vec::from_iter(all.into_values().filter_map(|(fits, it)| fits.then_some(it)));
         found.sort_by_cached_key(|it| (!query.is_code(&it.code), Reverse(it.patients())));
         found
     }
