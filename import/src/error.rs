@@ -64,6 +64,11 @@ pub enum Error {
         "facts take no keywords from a --manifest, since those could name a patient; leave it out"
     )]
     FactsWithManifest,
+    /// A patient's keyword would stand beside the pseudonym.
+    #[error(
+        "facts take no patient's --keyword, since readers could then match a pseudonym to that id; leave it out"
+    )]
+    FactsWithPatient,
 }
 
 /// What is wrong with a file.

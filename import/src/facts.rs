@@ -5,6 +5,7 @@
 
 use crate::date::When;
 use crate::event::{Event, EventCode, EventDetails, Finding, Quantity, Status};
+use crate::personal;
 use crate::release::SHIFT_MARK;
 use crate::statement::{Coding, Patient, Statement};
 use crate::table::{Dialect, Record, write_csv};
@@ -13,6 +14,23 @@ pub(crate) const HEADER: &str =
     "patient,sex,birth_year,date,kind,system,code,display,value,unit,status\n";
 /// The columns in which the rows of one fact differ.
 const CODE_COLUMNS: std::ops::Range<usize> = 5..8;
+
+/// Drops a value that is a phone or record number, and a unit that could hold one.
+pub(crate) fn drop_personal_numbers(event: &mut Event) {
+    let asks = |code: &EventCode| {
+        personal::asks_for_a_number(&code.code, code.display.as_deref().unwrap_or_default())
+    };
+    event.value.take_if(|value| value.number.abs() >= 1000.0 && event.codes.iter().any(asks));
+    if let Some(value) = &mut event.value {
+        value.unit.take_if(|unit| has_long_number(unit));
+    }
+}
+
+/// A unit has no long number but a power of ten, as in `/100000`.
+fn has_long_number(unit: &str) -> bool {
+    let mut numbers = unit.split(|c: char| !c.is_ascii_digit());
+    numbers.any(|digits| digits.len() > 3 && digits.trim_end_matches('0') != "1")
+}
 
 /// The event's related codes are left out, since a reason can say more than the event does.
 pub(crate) fn write(event: &Event) -> Vec<u8> {

@@ -20,7 +20,7 @@ use crate::omop::Vocabulary;
 use crate::options::Options;
 use crate::parents::Parents;
 use crate::pass::{Output, Pass, PassConfig, Sink, Stop, Survey};
-use crate::release::{Consent, People, Withheld};
+use crate::release::{Consent, People, Withheld, named_id};
 use crate::summary::{Summary, SummaryBuilder};
 use crate::walk::{self, Source};
 use crate::{encoding, manifest};
@@ -188,6 +188,9 @@ impl Import {
     ) -> Result<Self, Error> {
         if options.facts.is_some() && options.manifest.is_some() {
             return Err(Error::FactsWithManifest);
+        }
+        if options.facts.is_some() && options.keywords.iter().any(|it| named_id(it).is_some()) {
+            return Err(Error::FactsWithPatient);
         }
         let code_page = encoding::by_label(options.encoding.as_deref())?;
         let aids: Vec<_> =

@@ -102,6 +102,13 @@ pub enum NoteKind {
     AmbiguousNdcs(u64),
 }
 
+impl SkipReason {
+    /// Whether the owner has asked for this, and has not merely forgotten an option.
+    pub(crate) fn is_intended(&self) -> bool {
+        matches!(self, Self::Withheld | Self::PatientNotListed | Self::OptedOut)
+    }
+}
+
 impl fmt::Display for SkipReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -114,12 +121,12 @@ impl fmt::Display for SkipReason {
             Self::Withheld => "has a withheld code",
             Self::PatientNotListed => "about a patient who is not on the list",
             Self::OptedOut => "about a patient who has opted out",
-            Self::NoPatient => "its patient cannot be told",
+            Self::NoPatient => "its patient cannot be told (for a table, use --patient-column)",
             Self::Unchecked => {
-                "taken whole, so it cannot be checked (use --look-inside or --columns)"
+                "taken whole, and could not be checked (use --look-inside or --columns)"
             }
             Self::NoCode => "an event with no code",
-            Self::NoEvents => "no events (for a table, use --columns)",
+            Self::NoEvents => "no events (for tables, use --columns or --omop)",
             Self::NotOmop => "not one of the OMOP tables that are read",
             Self::NotAFile => "not a regular file",
             Self::HiddenSheet => "a hidden sheet (unhide it to upload it)",

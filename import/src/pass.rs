@@ -10,6 +10,7 @@ mod packed;
 mod releasing;
 mod resources;
 mod rows;
+mod screening;
 
 use std::cell::Cell;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -19,7 +20,8 @@ use std::sync::Arc;
 use tracedoor_crypto::Keyword;
 
 pub(crate) use self::omop::Survey;
-use self::releasing::{Releasing, Screening};
+use self::releasing::Releasing;
+use self::screening::Screening;
 use crate::archive::UnpackBudget;
 use crate::document::Document;
 use crate::encoding::{self, CodePage};
@@ -227,7 +229,8 @@ impl<'a, 'p> Reader<'a, 'p> {
         notes.add(NoteKind::DanglingReferences, std::mem::take(&mut reader.pass.links.dangling));
         notes.iter().try_for_each(|kind| reader.send(Output::Note(kind)))?;
         let FileOutcome { documents, reason } = &reader.given;
-        if let Some(reason) = reason.clone().filter(|why| !documents && *why != SkipReason::Empty) {
+        let is_suspect = |why: &SkipReason| *why != SkipReason::Empty && !why.is_intended();
+        if let Some(reason) = reason.clone().filter(|why| !documents && is_suspect(why)) {
             reader.send(Output::NoDocuments(file.name.to_owned(), reason))?;
         }
         Ok(reader.given)

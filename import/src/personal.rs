@@ -28,6 +28,22 @@ pub(crate) fn is_label(label: &str) -> bool {
         || owner.is_some_and(|owner| is_among(owner, PEOPLE))
 }
 
+/// LOINC's codes for a record number and for a patient's identifier.
+const NUMBER_CODES: &str = "46106-1|76435-7";
+const NUMBER_WORDS: &str = "phone|telephone|cellphone|mobile|tel|fax|mrn|ssn|zip|postcode|postal";
+const NUMBER_PHRASES: &str = "socialsecurity|recordnumber|patientid|patientnumber|hospitalnumber|\
+                              nhsnumber|accountnumber|insurancenumber|policynumber|phonenumber|zipcode";
+
+/// Whether a long number that answers an observation with this code and text identifies a person.
+pub(crate) fn asks_for_a_number(code: &str, display: &str) -> bool {
+    let is_such = |text: &str| {
+        let squeezed = squeeze(text);
+        text.split(|c: char| !c.is_alphabetic()).any(|word| is_among(word, NUMBER_WORDS))
+            || NUMBER_PHRASES.split('|').any(|phrase| squeezed.contains(phrase))
+    };
+    is_among(code, NUMBER_CODES) || is_such(code) || is_such(display)
+}
+
 /// Whether an observation with this code, or this text for one, asks who someone is.
 pub(crate) fn is_question(code: &str, display: &str) -> bool {
     is_among(code, CODES) || is_label(display)

@@ -11,6 +11,9 @@ mod screen;
 mod withheld;
 
 use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
+
+use tracedoor_crypto::Keyword;
 
 pub use keyed::{Facts, Feed, Keyed};
 pub(crate) use keyed::{Namer, SHIFT_MARK};
@@ -27,11 +30,19 @@ use crate::note::SkipReason;
 use crate::options::Options;
 use crate::statement::compared_id;
 
+/// The id, in lower case, in a keyword `Patient/ID` or `BASE/Patient/ID`.
+pub(crate) fn named_id(keyword: &Keyword) -> Option<&str> {
+    let text = keyword.as_str();
+    text.strip_prefix("patient/").or_else(|| Some(text.split_once("/patient/")?.1))
+}
+
 /// An upload's lists of patients, by the id under which each person now goes.
 #[derive(Default)]
 pub(crate) struct Consent {
     /// With the ids that the list has for each. None if there is no list.
     only: Option<HashMap<String, Vec<String>>>,
+    /// The ids of `only`, by their lower case. Few uploads need it.
+    only_by_lower_case: OnceLock<HashMap<String, String>>,
     /// In lower case, since to leave out too many is the smaller harm.
     opted_out: HashSet<String>,
 }
@@ -39,7 +50,18 @@ pub(crate) struct Consent {
 impl Consent {
     pub(crate) fn new(options: &Options, merges: &Merges, people: &People) -> Self {
         let only = options.only_patients.as_ref().map(|list| listed(list, merges, people));
-        Self { only, opted_out: opted_out(&options.opted_out, merges, people) }
+        Self { only, opted_out: opted_out(&options.opted_out, merges, people), ..Self::default() }
+    }
+
+    pub(crate) fn has_opted_out(&self, id: &str) -> bool {
+        !self.opted_out.is_empty() && self.opted_out.contains(&id.to_lowercase())
+    }
+
+    /// An id from a keyword, in the letter case that the list has for it.
+    pub(crate) fn as_listed<'a>(&'a self, id: &'a str) -> &'a str {
+        let ids = self.only.iter().flat_map(HashMap::keys);
+        let by_lower_case = || ids.map(|id| (id.to_lowercase(), id.clone())).collect();
+        self.only_by_lower_case.get_or_init(by_lower_case).get(id).map_or(id, String::as_str)
     }
 
     /// Why the patient who now goes under this id is left out, if so. `seen` gains a listed id.
@@ -50,9 +72,7 @@ impl Consent {
             seen.insert(id.to_string());
         }
         match is_listed {
-            _ if !self.opted_out.is_empty() && self.opted_out.contains(&id.to_lowercase()) => {
-                Some(SkipReason::OptedOut)
-            }
+            _ if self.has_opted_out(&id) => Some(SkipReason::OptedOut),
             Some(false) => Some(SkipReason::PatientNotListed),
             Some(true) | None => None,
         }

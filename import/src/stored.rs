@@ -179,16 +179,17 @@ impl Examiner {
         self
     }
 
-    /// The statements of one of the owner's own documents, as far as it can be read.
+    /// The statements of one of the owner's own documents, as far as it can be read. It says whether
+    /// that is to the end.
     pub(crate) fn own_statements(
         &mut self,
         name: &str,
         content: &[u8],
         whole: bool,
         each: &mut dyn FnMut(Statement),
-    ) {
+    ) -> bool {
         self.reader.set_reads_events(true);
-        drop(self.reader.read(name, content, whole, usize::MAX, each));
+        self.reader.read(name, content, whole, usize::MAX, each).is_ok()
     }
 }
 

@@ -56,7 +56,8 @@ impl Summary {
     }
 
     /// How much is left out for any of these reasons.
-    pub(crate) fn skipped_for(&self, reasons: &[SkipReason]) -> u64 {
+    #[doc(hidden)]
+    pub fn skipped_for(&self, reasons: &[SkipReason]) -> u64 {
         self.skips.iter().filter(|skip| reasons.contains(&skip.reason)).map(|skip| skip.count).sum()
     }
 }

@@ -22,6 +22,7 @@ mod lists;
 mod merges;
 mod omop;
 mod people;
+mod planted;
 mod properties;
 mod references;
 mod reports;

@@ -42,6 +42,7 @@ impl Reader<'_, '_> {
     }
 
     pub(super) fn whole(&mut self, reason: SkipReason) -> Result<(), Stop> {
+        self.screen_unread()?;
         let input = self.file.input;
         let content = || match input.origin {
             Origin::File(_) => Ok(Content::File { path: input.path.to_owned(), size: input.size }),
@@ -115,7 +116,8 @@ impl Reader<'_, '_> {
     }
 
     pub(super) fn skip(&mut self, name: String, reason: SkipReason) -> Result<(), Stop> {
-        if self.given.reason.is_none() || reason != SkipReason::Empty {
+        let is_intended = self.given.reason.as_ref().is_some_and(SkipReason::is_intended);
+        if self.given.reason.is_none() || (reason != SkipReason::Empty && !is_intended) {
             self.given.reason = Some(reason.clone());
         }
         self.send(Output::Skipped { name, reason })

@@ -1,10 +1,11 @@
-//! Applies an upload's limits to each document, turns events into facts, and names a feed's documents.
+//! Turns events into facts, and names a feed's documents.
 
 use std::collections::{BTreeSet, HashSet};
 
 use serde::Deserialize;
 use tracedoor_crypto::Keyword;
 
+use super::screening::Screening;
 use super::{Output, PassConfig, Reader, Stop};
 use crate::document::{Content, Document};
 use crate::event::Event;
@@ -37,41 +38,7 @@ impl<'p> Releasing<'p> {
     }
 }
 
-/// What the statements of the document at hand have shown.
-#[derive(Default)]
-pub(super) struct Screening {
-    has_statements: bool,
-    has_patient: bool,
-    refusal: Option<SkipReason>,
-    /// Its key in a feed.
-    pub(super) key: Option<String>,
-    /// What follows the key in a row's name, by which a search tells the kind of its table.
-    pub(super) row_ending: Option<String>,
-    /// Why a fact could not be sent.
-    stop: Option<Stop>,
-}
-
-impl Screening {
-    /// An opt-out is what the owner most needs to hear of.
-    fn refuse(&mut self, reason: Option<SkipReason>) {
-        if self.refusal.is_none() || reason == Some(SkipReason::OptedOut) {
-            self.refusal = reason;
-        }
-    }
-}
-
 impl Reader<'_, '_> {
-    fn is_withheld(&mut self, statement: &Statement) -> bool {
-        let PassConfig { withheld, rule, vocabulary, .. } = self.pass.config;
-        withheld.is_in(statement, (&rule.parents, vocabulary), &mut self.pass.releasing.codes)
-    }
-
-    fn refusal(&mut self, patient: &Patient) -> Option<SkipReason> {
-        let PassConfig { consent, rule, .. } = self.pass.config;
-        let survivor = rule.merges.survivor_of(patient).unwrap_or(patient);
-        consent.refusal(&survivor.id, &mut self.pass.releasing.patients)
-    }
-
     /// Makes facts of a statement, or else notes what it means for the document that it is in.
     pub(super) fn release(&mut self, statement: &Statement) {
         match &self.options().facts {
@@ -98,49 +65,6 @@ impl Reader<'_, '_> {
             }
         }
         Ok(describes_people)
-    }
-
-    fn screen(&mut self, statement: &Statement) {
-        self.screening.has_statements = true;
-        self.screening.has_patient |= !statement.patients.is_empty();
-        if self.options().feed.is_some() {
-            self.screening.key.clone_from(&statement.key);
-        }
-        if !self.options().has_limits() {
-            return;
-        }
-        let withheld = self.is_withheld(statement).then_some(SkipReason::Withheld);
-        self.screening.refuse(withheld);
-        let is_unknown = statement.unidentified || statement.identity.lacks_id;
-        let needs_patient = self.options().only_patients.is_some();
-        self.screening.refuse((is_unknown && needs_patient).then_some(SkipReason::NoPatient));
-        for patient in statement.patients.iter() {
-            let refusal = self.refusal(patient);
-            self.screening.refuse(refusal);
-        }
-    }
-
-    /// Ends the document at hand, which has these keywords, and says why it is left out, if it is.
-    pub(super) fn verdict(&mut self, keywords: &BTreeSet<Keyword>) -> Option<SkipReason> {
-        let options = self.options();
-        if !options.has_limits() {
-            return None;
-        }
-        // A file that is taken whole has only the patient that its owner has given it by hand.
-        let by_hand = keywords.iter().filter(|_| !self.screening.has_statements);
-        let ids =
-            Vec::from_iter(by_hand.filter_map(|keyword| keyword.as_str().rsplit_once("patient/")));
-        for patient in ids.into_iter().filter_map(|(_, id)| Patient::new(id, None)) {
-            let refusal = self.refusal(&patient);
-            self.screening.refuse(refusal);
-            self.screening.has_patient = true;
-        }
-        let Screening { has_statements, has_patient, .. } = self.screening;
-        self.screening
-            .refuse((self.holds_records && !has_statements).then_some(SkipReason::Unchecked));
-        let lacks_patient = options.only_patients.is_some() && !has_patient;
-        self.screening.refuse(lacks_patient.then_some(SkipReason::NoPatient));
-        self.screening.refusal.take()
     }
 
     /// A document's name in a feed, and otherwise the one that it has.
@@ -243,6 +167,7 @@ impl Reader<'_, '_> {
             event.date = event.date.shifted(facts.keyed.shift(&identity, facts.shift_days));
         }
         self.pass.releasing.identities.insert(identity);
+        facts::drop_personal_numbers(&mut event);
 
         let mut terms = Vec::from_iter(event.codes.iter().flat_map(|code| code.terms(event.kind)));
         terms.extend(

@@ -63,7 +63,9 @@ impl ColumnSearch {
             };
         }
         if by_rows(options) && !self.found {
-            return Err(self.mismatch.unwrap_or(Error::NoTable));
+            // A feed has the same options every night, though some nights bring no table.
+            let no_table = options.feed.is_none().then_some(Error::NoTable);
+            return self.mismatch.or(no_table).map_or(Ok(()), Err);
         }
         self.named.into_iter().flatten().collect()
     }

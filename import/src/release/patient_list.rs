@@ -12,8 +12,20 @@ use crate::table::{PATIENT_COLUMNS, Table, Workbook, cell, has_columns};
 use crate::text::{TextFile, squeeze, trim};
 use crate::{encoding, list, names};
 
-/// Words in the name of a column by which some of the listed patients could have refused.
-const ANSWERS: [&str; 6] = ["consent", "optout", "optedout", "optin", "withdr", "agree"];
+/// Further names for the column of ids. A bare `id` comes last, since it may only number the rows.
+const OTHER_COLUMNS: &str = "personsourcevalue|patientno|patientno.|patientnumber|patientmrn|\
+                             medicalrecordnumber|hospitalnumber|nhsnumber|patients|id|ids";
+/// Words in the name of a column that says whether a patient has agreed, unless it has only dates.
+const AGREEMENTS: [&str; 5] = ["consent", "optin", "optedin", "agree", "includ"];
+/// The same for a refusal, where even a date says that there has been one.
+const REFUSALS: [&str; 8] =
+    ["optout", "optedout", "withdr", "refus", "declin", "revok", "revoc", "exclu"];
+
+/// Whether some of the listed patients could have refused, going by a column of this squeezed name.
+fn holds_answers(name: &str) -> bool {
+    let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
+    name == "status" || has(&REFUSALS) || (has(&AGREEMENTS) && !name.contains("date"))
+}
 
 /// Patients, by the hospital's own ids.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -49,6 +61,7 @@ impl PatientList {
         let mark = id.to_ascii_lowercase().rfind("patient/");
         let mark = mark.filter(|at| *at == 0 || id[..*at].ends_with('/'));
         let id = mark.map_or(id, |at| &id[at + "patient/".len()..]);
+        let id = id.strip_prefix("urn:uuid:").unwrap_or(id);
         self.0.extend((!id.is_empty()).then(|| id.to_owned()));
     }
 
@@ -56,18 +69,22 @@ impl PatientList {
         let open = |name| {
             if is_sheet { Table::open_own(file, &[name]) } else { Table::open(file, &[name]) }
         };
-        let mut columns =
-            PATIENT_COLUMNS.split('|').chain(["personsourcevalue", "patients", "id", "ids"]);
-        let Some(mut table) = columns.find_map(|name| open(name).ok()) else {
+        let mut columns = PATIENT_COLUMNS.split('|').chain(OTHER_COLUMNS.split('|'));
+        let Some((name, mut table)) = columns.find_map(|name| Some((name, open(name).ok()?)))
+        else {
             if has_columns(file)? {
                 return Err(Problem::NoPatients.in_file(file.path()));
             }
             return list::for_each_line(file, |line| self.add_cell(line));
         };
-        let is_answer =
-            |name: String| ANSWERS.iter().any(|word| name.contains(word)) && !name.contains("date");
-        if table.header().cells().map(squeeze).any(is_answer) {
+        if table.header().cells().any(|name| holds_answers(&squeeze(name))) {
             return Err(Problem::ConsentColumn.in_file(file.path()));
+        }
+        let may_hold_ids = |other: String| {
+            (other.contains("patient") || other.contains("mrn")) && !other.contains("name")
+        };
+        if name == "id" && table.header().cells().map(squeeze).any(may_hold_ids) {
+            return Err(Problem::NoPatients.in_file(file.path()));
         }
         while table.advance()? {
             self.add_cell(table.cell(0)).map_err(|problem| table.error(problem))?;

@@ -6,7 +6,6 @@ use tracedoor_crypto::Keyword;
 
 use super::WithheldSeen;
 use crate::import::Import;
-use crate::note::SkipReason;
 use crate::pass::PassConfig;
 use crate::stored::Examiner;
 
@@ -33,7 +32,7 @@ impl<'a> Screen<'a> {
 
     /// Whether the patient who now goes under this id has opted out.
     pub fn has_opted_out(&self, id: &str) -> bool {
-        self.config.consent.refusal(id, &mut HashSet::new()) == Some(SkipReason::OptedOut)
+        self.config.consent.has_opted_out(id)
     }
 
     /// Whether a document is found by a withheld code.

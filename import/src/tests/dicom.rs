@@ -77,6 +77,25 @@ pub(super) fn with_procedures(count: usize, meaning: &str) -> Vec<u8> {
     file("1.2.840.10008.1.2.1\0", &syntax.element(0x0008_1032, "SQ", &items))
 }
 
+/// A CT scan of patient 88120457, with this text in the other attributes of the usual groups.
+pub(super) fn filled_with(text: &str) -> Vec<u8> {
+    let syntax = Syntax::Explicit;
+    let code = [0x0008_0100, 0x0008_0104].map(|tag| syntax.element(tag, "LO", text.as_bytes()));
+    let item = syntax.element(0xFFFE_E000, "", &code.concat());
+    let elements = || (6..0x0130).chain(0x1000..0x1100).chain(0x2100..0x2220).chain([0x4000]);
+    let groups = [0x0008, 0x0010, 0x0018, 0x0020, 0x0032].into_iter();
+    let tags = groups.flat_map(|group| elements().map(move |element| group << 16 | element));
+    let attribute = |tag| match tag {
+        0x0008_0060 => syntax.element(tag, "CS", b"CT"),
+        0x0010_0020 => syntax.element(tag, "LO", b"88120457"),
+        // The procedures, whose codes a fact takes.
+        0x0008_1032 | 0x0032_1064 => Vec::new(),
+        0x0008_1084 | 0x0008_2218 => syntax.element(tag, "SQ", &item),
+        _ => syntax.element(tag, "LO", text.as_bytes()),
+    };
+    file("1.2.840.10008.1.2.1\0", &Vec::from_iter(tags.flat_map(attribute)))
+}
+
 pub(super) fn clean() -> Vec<u8> {
     file("1.2.840.10008.1.2.1\0", &Syntax::Explicit.data())
 }

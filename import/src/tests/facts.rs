@@ -109,7 +109,7 @@ fn a_fact_is_the_same_from_every_format_and_holds_nothing_else_of_its_source() {
 }
 
 #[test]
-fn nothing_else_of_a_scan_a_workbook_or_an_omop_row_reaches_a_fact() {
+fn a_scan_is_one_procedure_and_a_letter_is_no_fact() {
     let scan = Folder::of("Talia.dcm", dicom::clean()).with("Talia.pdf", "%PDF-");
     let import = scan.scan(&facts(tagged("k"))).unwrap();
     let all = documents(&import);
@@ -120,21 +120,6 @@ fn nothing_else_of_a_scan_a_workbook_or_an_omop_row_reaches_a_fact() {
     assert_eq!(
         (rows(&all, "Patient/7"), skips(&import)),
         (vec![rows_of_7.join("\n")], vec![(SkipReason::NoEvents, 1)])
-    );
-
-    let row = |cells: [&str; 3]| {
-        format!(
-            "<row>{}</row>",
-            cells.map(|cell| format!("<c t='inlineStr'><is><t>{cell}</t></is></c>")).concat()
-        )
-    };
-    let sheet = row(["mrn", "code", "note"]) + &row(["88120457", "I10", "Talia 5550142"]);
-    let book = Folder::of("Talia.xlsx", workbooks::book(&[("", &sheet)], ""));
-    assert_nothing_is_planted_in(&book.read(&facts(columns("code"))));
-
-    let planted = omop::CONDITIONS.replace("K92.2", "Talia5550142").replace("263.0", "88120457");
-    assert_nothing_is_planted_in(
-        &omop::folder().with("CONDITION_OCCURRENCE.csv", planted).read(&facts(omop::omop())),
     );
 }
 

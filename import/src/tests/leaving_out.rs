@@ -13,6 +13,10 @@ fn only(ids: &str, options: Options) -> Options {
     Options { only_patients: Some(ids.split(',').collect()), ..options }
 }
 
+fn without(ids: &str, options: Options) -> Options {
+    Options { opted_out: ids.split(',').collect(), ..options }
+}
+
 /// Patient 7 has I10, and has B20.1 somewhere. Patient 8 has only I10.
 fn records() -> Folder {
     let concept =
@@ -78,14 +82,35 @@ fn omop_withholds_by_concept_source_and_ancestor() {
 }
 
 #[test]
-fn a_record_that_is_not_read_cannot_be_checked_and_is_left_out() {
-    let folder = records().with("f.pdf", "%PDF-");
-    let import = folder.scan(&withholding("B20.1", tagged("k"))).unwrap();
-    assert_eq!(names(&documents(&import)), [OF_8[0], "f.pdf"]);
-    assert_eq!(
-        skips(&import).iter().filter(|(reason, _)| *reason == SkipReason::Unchecked).count(),
-        5
-    );
+fn a_file_that_is_taken_whole_is_still_checked_and_is_left_out_if_it_cannot_be() {
+    let folder = records()
+        .with("f.pdf", "%PDF-")
+        .with("g.csv", "patient,code\n8,I10\n")
+        .with("h.csv", "patient,code\n8,I10\n8,\"B20.1\n")
+        .with("i.gz", archives::gzip(b"patient,code\n7,B20.1\n"));
+    for options in [withholding("B20.1", tagged("k")), without("7", tagged("k"))] {
+        let import = folder.scan(&options).unwrap();
+        assert_eq!(names(&documents(&import)), [OF_8[0], "b8.xml", "f.pdf", "g.csv"]);
+        assert_eq!(import.summary().skipped_for(&[SkipReason::Unchecked]), 2);
+    }
+}
+
+#[test]
+fn a_patient_whom_only_a_keyword_names_is_held_against_the_lists() {
+    let rows = Folder::of("a.csv", "code,about\nI10,Patient/Ab\n");
+    let count = |options: Options| rows.read(&options).len();
+    let given = || Options { columns: vec!["code".into()], ..tagged("Patient/Ab") };
+    assert_eq!([without("aB", given()), without("aB", columns("about"))].map(count), [0, 0]);
+    assert_eq!(count(without("A", given())), 1);
+    let letter = Folder::of("a.pdf", "%PDF-");
+    assert_eq!(["Ab", "A"].map(|id| letter.read(&only(id, tagged("Patient/Ab"))).len()), [1, 0]);
+}
+
+#[test]
+fn a_file_that_the_limits_empty_is_not_taken_for_a_forgotten_option() {
+    let folder = Folder::of("a.csv", "patient,code\n7,B20\n7,\n");
+    let barren = |options| folder.scan(&options).unwrap().files_without_documents().len();
+    assert_eq!([withholding("B20", columns("code")), plain()].map(barren), [0, 1]);
 }
 
 #[test]
@@ -116,7 +141,6 @@ fn only_listed_patients_are_released_and_an_id_that_matches_nobody_is_named() {
 
 #[test]
 fn an_opt_out_covers_merged_ids_and_omops_source_id() {
-    let without = |ids: &str, options| Options { opted_out: ids.split(',').collect(), ..options };
     let import = records()
         .scan(&without("7", only("7,8", columns("code"))))
         .map(|import| import.summary().clone())
@@ -140,6 +164,7 @@ fn a_list_of_patients_is_read_as_people_save_it() {
     let lists = [
         ("a.txt", "007\n\n Patient/é8 \n263.0\n"),
         ("a.csv", "\"007\",\nhttps://elm.example/Patient/é8,\n263,\n"),
+        ("a.csv", "id,Patient No.\n1,007\n2,urn:uuid:é8\n3,263\n"),
         ("a.csv", "Person ID\n007\né8\n263\n"),
         (
             "a.csv",
@@ -155,7 +180,10 @@ fn a_list_of_patients_is_read_as_people_save_it() {
         ("\n", Problem::Empty),
         ("mrn\n8.8E+17\n", Problem::Mangled),
         ("7,Wren\n8,Holt\n", Problem::NoPatients),
+        ("id,Patient ref\n1,7\n", Problem::NoPatients),
         ("mrn,consented\n7,no\n", Problem::ConsentColumn),
+        ("mrn,withdrawal date\n7,2024-05-14\n", Problem::ConsentColumn),
+        ("mrn,Status\n7,declined\n", Problem::ConsentColumn),
     ];
     for (list, problem) in refusals {
         assert_eq!(read("a.csv", list.as_bytes()), Err(problem));
