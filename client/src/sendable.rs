@@ -64,6 +64,10 @@ const _: fn(&Owner, [Import; 2], &Choice, &IdPrefix) = |owner, [first, second], 
     send(owner.network().resolve::<RecordId>(None, &[]));
 };
 
+const _: fn(&Owner, Import) = |owner, import| {
+    send(owner.preview_changes(import.into(), UploadOptions::default()));
+};
+
 const _: fn(&Authority, &Name, &Home, &Options) = |ca, name, home, options| {
     send(ca.invitations());
     send(ca.withdraw(name));

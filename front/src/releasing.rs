@@ -2,7 +2,7 @@
 
 use tracedoor_client::{
     Error, OptOut, UploadOptions,
-    import::{Content, Import, Summary},
+    import::{Content, Import, SkipReason, Summary},
 };
 
 use super::{count, number, uploads::erasure_warnings};
@@ -14,6 +14,10 @@ const NAMED: usize = 10;
 
 /// For a preview that was made with [`Release::rehearse`](tracedoor_client::Release::rehearse).
 pub const MADE_UP_KEY: &str = "this preview did not use an owner's home and network, so its pseudonyms, shifts and names are examples, and it knows of no opt-out";
+
+/// For a preview of whole documents whose home has limits or opt-outs, and whose network is out of reach.
+pub const LIMITS_UNCHECKED: &str =
+    "this preview could not reach the network, so it knows of no opt-out and of no earlier limits";
 
 /// The contents of an import's first facts, as a reader gets them. It has none unless it is of facts.
 pub fn first_facts(import: &Import) -> Result<Vec<String>, Error> {
@@ -43,21 +47,25 @@ pub(crate) fn shift_warning(import: &Import) -> Option<String> {
 
 /// Sentences on what the limits have left out, and on those that matched nothing.
 pub fn left_out(summary: &Summary) -> Vec<String> {
-    let withheld = (summary.withheld > 0).then(|| {
-        format!("Left out by withheld codes or the list of patients: {}.", number(summary.withheld))
-    });
-    let opted_out = (summary.opted_out > 0).then(|| {
-        format!("Left out because their patients have opted out: {}.", number(summary.opted_out))
-    });
+    let counts = counts_left_out(summary).into_iter().filter(|(.., count)| *count > 0);
+    let counts = counts.map(|(_, why, count)| format!("Left out {why}: {}.", number(count)));
     let codes = summary.unmatched_codes.iter().map(|code| code.as_str());
     let patients = summary.unmatched_patients.iter().map(|id| id.0.as_str());
-    let all = [
-        withheld,
-        opted_out,
-        unmatched("withheld code", codes),
-        unmatched("listed patient", patients),
-    ];
-    all.into_iter().flatten().collect()
+    let unmatched = [unmatched("withheld code", codes), unmatched("listed patient", patients)];
+    counts.chain(unmatched.into_iter().flatten()).collect()
+}
+
+/// For each cause, its name in JSON, its words, and how many documents or events it has left out.
+pub(crate) fn counts_left_out(summary: &Summary) -> [(&'static str, &'static str, u64); 6] {
+    [
+        ("withheld_code", "for a withheld code", SkipReason::Withheld),
+        ("not_listed", "because their patients are not on the list", SkipReason::PatientNotListed),
+        ("opted_out", "because their patients have opted out", SkipReason::OptedOut),
+        ("no_patient", "because their patients cannot be told", SkipReason::NoPatient),
+        ("no_code", "because they have no code", SkipReason::NoCode),
+        ("unchecked", "because they could not be checked", SkipReason::Unchecked),
+    ]
+    .map(|(name, why, reason)| (name, why, summary.skipped_for(&[reason])))
 }
 
 fn unmatched<'a>(noun: &str, all: impl ExactSizeIterator<Item = &'a str>) -> Option<String> {

@@ -10,7 +10,9 @@ use tracedoor_client::{
 };
 use tracedoor_crypto::registry::Point;
 
-pub use super::releasing::{MADE_UP_KEY, first_facts, left_out, opt_out_warnings, replace_warning};
+pub use super::releasing::{
+    LIMITS_UNCHECKED, MADE_UP_KEY, first_facts, left_out, opt_out_warnings, replace_warning,
+};
 use super::{Sheet, count, number};
 
 pub const NOTHING: &str = "Nothing to upload: every file was skipped.";
@@ -30,6 +32,10 @@ pub fn scan_warnings(import: &Import) -> Vec<String> {
 pub fn skip_line(skip: &Skip) -> String {
     match (skip.count, skip.names.first()) {
         (0 | 1, Some(name)) => format!("{name}: {}", skip.reason),
+        // Events have only the name of their file.
+        (n, Some(name)) if skip.names.get(1) == Some(name) => {
+            format!("{} in {name}: {}", number(n), skip.reason)
+        }
         (n, Some(name)) => {
             format!("{name} and {} more in that file: {}", number(n - 1), skip.reason)
         }
@@ -302,7 +308,9 @@ pub fn summary_json(summary: &Summary, added: u64) -> Value {
         json!({"keyword": keyword, "documents": documents, "codes": codes, "widest_code": widest_code})
     });
     let unmatched_patients = summary.unmatched_patients.iter().map(|id| id.0.as_str());
+    let left_out = super::releasing::counts_left_out(summary).map(|(name, _, count)| (name, count));
     json!({
+        "left_out": Value::from_iter(left_out),
         "withheld": summary.withheld,
         "opted_out": summary.opted_out,
         "unmatched_codes": summary.unmatched_codes,

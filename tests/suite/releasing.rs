@@ -1,5 +1,7 @@
 //! Facts, limits and opt-outs, as an owner's commands set them and as a reader meets them.
 
+mod recovering;
+
 use std::fs;
 
 use serde_json::{Value, json};
@@ -79,6 +81,7 @@ fn an_opt_out_ends_a_patients_facts_in_every_project_and_outlasts_the_home() {
     story.readers_get_facts_under_a_pseudonym_of_their_own_project();
     story.a_rebuilt_home_keeps_the_limits_and_erases_the_patient_everywhere();
     story.a_merged_patients_facts_move_to_the_survivor();
+    story.a_feed_is_narrowed_by_a_whole_export_and_not_at_all_by_a_delta();
     story.uploads_stop_while_a_part_of_the_log_is_lost();
 }
 
@@ -172,8 +175,7 @@ impl Story {
 
     fn a_merged_patients_facts_move_to_the_survivor(&self) {
         let net = &self.net;
-        let row_of_ann =
-            self.read(0, &format!("Patient/{}", self.pseudonym(0, ANN))).pop().unwrap();
+        let row_of_ann = self.read(0, &format!("J45 Patient/{}", self.pseudonym(0, ANN))).remove(0);
         let earlier = self.pseudonym(0, BOB);
         net.write("delta/Patient.ndjson", lines(&[merge(BOB, ANN)]));
         assert_eq!(net.json("clinic", &self.nightly(0).replace("Talia", "delta"))["reissued"], 1);
@@ -185,6 +187,26 @@ impl Story {
         // The other project still has the fact under the earlier pseudonym.
         let erased = net.json("clinic", &format!("erase --patient {ANN} --dry-run"));
         assert_eq!(documents(&erased), 3 + 1);
+    }
+
+    fn a_feed_is_narrowed_by_a_whole_export_and_not_at_all_by_a_delta(&self) {
+        let net = &self.net;
+        let narrower = format!("{} --withhold E11*", self.nightly(0));
+        net.run("clinic", &narrower).fails("--replace and a whole export");
+        net.run("clinic", &format!("{narrower} --replace").replace("Talia", "delta"))
+            .fails("--force");
+        assert_eq!(net.json("clinic", &self.nightly(0))["unchanged"], 3);
+
+        let preview = net.json("clinic", &format!("{narrower} --replace --dry-run"));
+        assert_eq!([&preview["erased"], &preview["needs_force"]], [&json!(1), &json!(false)]);
+        let done = net.json("clinic", &format!("{narrower} --replace"));
+        assert_eq!(
+            [&done["erased"], &done["withheld"], &done["left_out"]["withheld_code"]],
+            [1; 3]
+        );
+        assert!(self.read(0, "E11.9").is_empty());
+        net.run("clinic", &self.nightly(0)).fails("--widen");
+        assert_eq!(net.json("clinic", &format!("{} --widen", self.nightly(0)))["added"], 1);
     }
 
     fn uploads_stop_while_a_part_of_the_log_is_lost(&self) {
@@ -204,7 +226,9 @@ impl Story {
         assert_eq!(net.json("third", &self.nightly(0))["added"], 0);
         lose("fourth");
         net.run("fourth", &format!("void {segment} --force")).ok();
-        assert_eq!(net.json("fourth", &self.nightly(0))["added"], 0);
+        // That part had widened the limits, and the earlier parts still count.
+        net.run("fourth", &self.nightly(0)).fails("--widen");
+        assert_eq!(net.json("fourth", &format!("{} --widen", self.nightly(0)))["added"], 0);
     }
 }
 
@@ -228,6 +252,7 @@ fn the_pool_remembers_its_limits_and_an_opt_out_follows_merges_and_source_ids() 
     assert_eq!(net.json("clinic", &upload("--withhold F20* --replace --dry-run"))["erased"], 2);
     assert_eq!(net.json("clinic", &upload("--withhold F20* --replace"))["erased"], 2);
     net.run("clinic", &upload("")).fails("--widen");
+    assert!(net.run("clinic", &upload("--dry-run")).ok().stderr.contains("would fail"));
     let done = net.json("clinic", &narrower);
     assert_eq!(done["unmatched_patients"], json!(["4", "9"]));
     assert_eq!(done["unmatched_codes"], json!(["f20*"]));
@@ -258,6 +283,11 @@ fn the_pool_remembers_its_limits_and_an_opt_out_follows_merges_and_source_ids() 
     let owner = Owner::new(&net.home("clinic"), &net.options()).unwrap();
     let done = block_on(owner.upload(early, |_| {})).unwrap();
     assert_eq!([done.added, done.opted_out], [1, 1]);
+    assert_eq!(net.json("clinic", "upload delta.ndjson --dry-run")["opted_out"], 1);
+
+    // A later merge shows that a patient who has documents is one who has opted out.
+    net.write("merge.ndjson", lines(&[merge("1", "new")]));
+    assert_eq!(net.json("clinic", "upload merge.ndjson")["erased"], 3);
     let mistyped = net.run("clinic", "erase --patient nobody --yes").ok();
     assert!(mistyped.stderr.contains("matches nobody"), "{mistyped:?}");
 }

@@ -1,30 +1,22 @@
+mod preview;
 mod release;
 mod summary;
 
-use std::{
-    io::{self, Write},
-    num::NonZero,
-    path::PathBuf,
-};
+use std::{num::NonZero, path::PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use serde_json::json;
 use tracedoor_client::{
-    Error, Owner,
-    import::{Import, Options, Summary},
+    Owner, UploadOptions,
+    import::{Import, Options},
 };
-use tracedoor_front::uploads::{self, summary_json};
+use tracedoor_front::uploads;
 
 use self::release::ReleaseFlags;
-use self::summary::{describe, name_outdated, say_if_nothing, show_facts};
+use self::summary::{describe, name_outdated, say_if_nothing};
+use super::destination::DestinationFlags;
 use super::keywords::{KeywordArg, expand};
-use super::{destination::DestinationFlags, documents};
-use crate::{
-    bars::bars,
-    common::Common,
-    output::{self, DIM, Text, count},
-};
+use crate::{common::Common, output};
 
 /// Encrypt and upload documents (with an owner's home)
 ///
@@ -114,18 +106,12 @@ impl Upload {
 
     pub(crate) async fn run(self, common: &Common) -> Result<()> {
         let reading = self.import_options()?;
-        if !self.needs_home() {
-            return rehearse(common, &self.scan_for_preview(common, reading).await?);
+        if self.dry_run {
+            return self.preview(common, reading).await;
         }
         let owner = self.destination.owner(common).await?;
         let import = self.scan(common, &owner, reading).await?;
-        let mut options = self.release.upload_options();
-        if self.dry_run {
-            return rehearse_replacing(common, &owner, import).await;
-        }
-        options.replace = self.replace;
-        options.reindex = self.reindex;
-        options.copies = self.copies;
+        let options = self.upload_options();
         let summary = import.summary().clone();
         let report = owner.upload_and_report(import, options).await;
         let report = output::naming_liars(owner.network(), report)?;
@@ -137,6 +123,14 @@ impl Upload {
             name_outdated(out, &report.outdated)?;
             describe(out, &summary)
         })
+    }
+
+    fn upload_options(&self) -> UploadOptions {
+        let mut options = self.release.upload_options();
+        options.replace = self.replace;
+        options.reindex = self.reindex;
+        options.copies = self.copies;
+        options
     }
 
     fn import_options(&self) -> Result<Options> {
@@ -161,26 +155,8 @@ impl Upload {
 
     async fn scan(&self, common: &Common, owner: &Owner, options: Options) -> Result<Import> {
         let import = owner.scan(&self.paths, options, &self.release.release()).await;
-        Ok(warn_of(common, output::naming_liars(owner.network(), import)?))
-    }
-
-    /// Facts and feeds are shown under the owner's own key, if its home and its network are at hand.
-    async fn scan_for_preview(&self, common: &Common, options: Options) -> Result<Import> {
-        let is_keyed = self.release.is_keyed();
-        if is_keyed && common.home().is_ok_and(|home| home.owner().is_ok()) {
-            let as_owner = async {
-                let owner = self.destination.owner(common).await?;
-                self.scan(common, &owner, options.clone()).await
-            };
-            match as_owner.await {
-                Err(error) if matches!(error.downcast_ref(), Some(Error::Unavailable { .. })) => {}
-                scanned => return scanned,
-            }
-        }
-        let import = bars().scan(&self.paths, &self.release.release().rehearse(options)?)?;
-        if is_keyed {
-            output::warn(uploads::MADE_UP_KEY);
-        }
+        let import = output::naming_liars(owner.network(), import)?;
+        uploads::replace_warning(&import, self.upload_options()).iter().for_each(output::warn);
         Ok(warn_of(common, import))
     }
 }
@@ -191,79 +167,4 @@ fn warn_of(common: &Common, import: Import) -> Import {
     }
     uploads::scan_warnings(&import).iter().for_each(output::warn);
     import
-}
-
-async fn rehearse_replacing(common: &Common, owner: &Owner, import: Import) -> Result<()> {
-    let summary = import.summary().clone();
-    let plan = output::naming_liars(owner.network(), owner.would_replace(import).await)?;
-    let mut value = summary_json(&summary, plan.added);
-    value["erased"] = plan.erased.len().into();
-    value["needs_force"] = plan.needs_force.into();
-    value["erasures"] = json!(plan.erased);
-    output::print(common, &value, |out| {
-        say_if_nothing(out, &summary)?;
-        documents::list(out, &plan.erased)?;
-        let [erased, added] = [plan.erased.len() as u64, plan.added].map(|n| count(n, "document"));
-        writeln!(out, "Would erase {erased}, and add {added}.")?;
-        if plan.needs_force {
-            writeln!(
-                out,
-                "Over a tenth of the feed is missing from these files, so it needs --force."
-            )?;
-        }
-        describe(out, &summary)
-    })
-}
-
-/// Prints each document as it is read: there may be millions.
-fn rehearse(common: &Common, import: &Import) -> Result<()> {
-    let summary = import.summary();
-    let facts = uploads::first_facts(import)?;
-    if !facts.is_empty() && !common.json {
-        return output::print(common, &(), |out| {
-            show_facts(out, &facts)?;
-            would_upload(out, summary)
-        });
-    }
-    let mut separator = "";
-    let mut out = io::BufWriter::new(anstream::stdout().lock());
-    if common.json {
-        let mut opening = Vec::new();
-        let mut value = summary_json(summary, summary.documents);
-        value["first_facts"] = json!(facts);
-        output::write_json(&mut opening, &value)?;
-        opening.pop();
-        out.write_all(&[&opening[..], br#","documents":["#].concat())?;
-    } else {
-        say_if_nothing(&mut out, summary)?;
-    }
-    import.for_each(|document| -> Result<()> {
-        let keywords: Vec<_> = document.keywords.iter().map(|k| k.as_str().to_owned()).collect();
-        let name = document.name.clone();
-        let size = document.content.size();
-        if common.json {
-            let id = document.id()?;
-            out.write_all(std::mem::replace(&mut separator, ",").as_bytes())?;
-            output::write_json(
-                &mut out,
-                &json!({"id": id, "name": name, "size": size, "keywords": keywords}),
-            )?;
-        } else {
-            writeln!(out, "{} {DIM}({}){DIM:#}", Text(&name), output::size(size))?;
-            keywords.iter().try_for_each(|keyword| writeln!(out, "    {}", Text(keyword)))?;
-        }
-        Ok(())
-    })?;
-    if common.json {
-        writeln!(out, "]}}")?;
-    } else {
-        would_upload(&mut out, summary)?;
-    }
-    Ok(out.flush()?)
-}
-
-fn would_upload(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
-    let documents = count(summary.documents, "document");
-    writeln!(out, "Would upload {documents} ({}).", output::size(summary.bytes))?;
-    describe(out, summary)
 }

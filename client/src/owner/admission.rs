@@ -1,8 +1,8 @@
 //! What every upload does before it sends a document: it is held against the release log.
 //!
 //! The steps keep their order, so that an interrupted upload is finished by the same call. First the
-//! documents that break narrower limits are erased. Then the log takes the limits and the new patients.
-//! Last, merged patients' facts are issued again.
+//! documents that break narrower limits are erased, and those that turn out to be of a patient who has
+//! opted out. Then the log takes the limits and the new patients. Last, merged patients' facts are issued again.
 
 use std::{collections::HashSet, sync::Arc};
 
@@ -11,8 +11,9 @@ use tracedoor_api::stream::blocking;
 use tracedoor_storage::owner::{ErasureCause, unerased};
 
 use super::{
-    Owner, Stored, UploadOptions,
-    choice::merged,
+    Owner, Replacement, Stored, UploadOptions,
+    choice::{combined, merged},
+    feed::feed_input,
     holdings::OwnCatalogue,
     limits::Limits,
     listing::ListingScope,
@@ -27,7 +28,7 @@ const SHOWN: usize = 5;
 pub(super) struct Admitted {
     /// It has been scanned again if it did not know of every opt-out and merge.
     pub(super) import: Import,
-    /// The documents that broke the new limits.
+    /// The documents that broke the new limits, or an opt-out.
     pub(super) erased: u64,
     /// The facts of merged patients.
     pub(super) reissued: u64,
@@ -41,7 +42,7 @@ impl Owner {
     }
 
     /// Fails if the limits would refuse this upload. Otherwise it gives the stored documents that the
-    /// upload would erase because they break its limits. It changes nothing.
+    /// upload would erase because they break its limits or an opt-out. It changes nothing.
     #[doc(hidden)]
     pub async fn check_limits(
         &self,
@@ -53,9 +54,33 @@ impl Owner {
             let LatestLog { log, snapshot, .. } = owner.release_log()?;
             let catalogue = owner.own_catalogue(&snapshot)?;
             catalogue.require_open()?;
-            Ok(merged(owner.review(&log, &catalogue, &import, options)?.1))
+            let mut erased = merged(owner.review(&log, &catalogue, &import, options)?.1);
+            let of_opted_out =
+                owner.everywhere().stored_under(&log, &log.newly_opted_out(&import))?;
+            erased.extend(combined(of_opted_out).documents);
+            Ok(erased)
         })
         .await
+    }
+
+    /// What an upload would add and erase, under the limits too. It fails as the upload would, except
+    /// that it only reports a need for force. It changes nothing.
+    pub async fn preview_changes(
+        &self,
+        import: Arc<Import>,
+        options: UploadOptions,
+    ) -> Result<Replacement, Error> {
+        let breaking = self.check_limits(import.clone(), options).await?;
+        let mut changes = self.preview_upload(import.clone(), options).await?;
+        let may_need_none = changes.needs_force && !breaking.is_empty();
+        if let Some(input) = feed_input(&import, options).filter(|_| may_need_none) {
+            let holdings = self.feed_holdings(&self.catalogue().await?, input).await?;
+            let gone = breaking.iter().map(|copy| copy.id).collect();
+            changes.needs_force = holdings.omitted(&gone).needs_force();
+        }
+        changes.erased.extend(breaking);
+        changes.erased = merged(changes.erased);
+        Ok(changes)
     }
 
     /// The caller holds the home's lock. It blocks.
@@ -67,6 +92,7 @@ impl Owner {
         self.require_own_key(&import)?;
         let runtime = Handle::current();
         let mut erased = HashSet::new();
+        let mut of_opted_out = 0;
         let log = self.with_restarts(|| {
             let mut latest = self.release_log()?;
             let catalogue = self.own_catalogue(&latest.snapshot)?;
@@ -79,6 +105,11 @@ impl Owner {
             let (limits, breaking) = self.review(&latest.log, &catalogue, &import, options)?;
             runtime
                 .block_on(self.require_force_beforehand(&catalogue, &import, options, &breaking))?;
+            let is_by_files = options.replace && import.options().feed.is_none();
+            if is_by_files && limits != *latest.log.limits(self.project()) {
+                // If it is to be refused for a file that gives nothing, the limits must stay too.
+                runtime.block_on(self.given_before(&catalogue, &import))?;
+            }
             if !breaking.is_empty() {
                 let places = breaking.iter().map(|copy| (copy.segment, copy.slot)).collect();
                 let erasure = self.erase_places(&catalogue, places, ErasureCause::Request);
@@ -86,13 +117,15 @@ impl Owner {
                 runtime.block_on(self.network.confirm(height, "confirm the erasure"))?;
                 erased.extend(breaking.iter().map(|copy| copy.id));
             }
+            let further_ids = latest.log.newly_opted_out(&import);
+            of_opted_out += self.everywhere().erase_opted_out(&latest.log, &further_ids)?;
             let mut changes = latest.log.changes_to(self.project(), &limits);
             changes.extend(latest.log.news_in(self.project(), &import));
             self.append(&mut latest, changes)?;
             Ok(latest.log)
         })?;
         let reissued = self.reissue_merged(&log, &import, options)?;
-        Ok(Admitted { import, erased: erased.len() as u64, reissued })
+        Ok(Admitted { import, erased: erased.len() as u64 + of_opted_out, reissued })
     }
 
     /// The limits that the part is to have, and the copies that must go for those.
@@ -118,8 +151,9 @@ impl Owner {
         }
         let breaking = merged(breaking);
         let names = breaking.iter().take(SHOWN).map(|it| format!("\"{}\"", it.name));
+        let files = if import.options().feed.is_some() { " and a whole export" } else { "" };
         Err(Error::invalid(format!(
-            "nothing was changed, since {} document(s) of earlier uploads break these limits, such as {}. Give --replace to erase them: a preview with it lists them all",
+            "nothing was changed, since {} document(s) of earlier uploads break these limits, such as {}. Give --replace{files} to erase them: a preview with it lists them all",
             breaking.len(),
             Vec::from_iter(names).join(", ")
         )))

@@ -123,7 +123,7 @@ impl Owner {
     }
 
     /// Adds the servers that do not confirm to `pending`, and says how many journals are left unsaved.
-    async fn erase_and_confirm(
+    pub(super) async fn erase_and_confirm(
         &self,
         catalogue: &OwnCatalogue,
         places: Vec<Place>,

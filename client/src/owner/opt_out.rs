@@ -127,6 +127,49 @@ impl Owner {
         .await
     }
 
+    /// Erases whatever is stored under `ids`, which belong to patients who have opted out, and says how
+    /// many documents that is. The caller holds the home's lock. It blocks.
+    pub(super) fn erase_opted_out(
+        &self,
+        log: &ReleaseLog,
+        ids: &BTreeSet<String>,
+    ) -> Result<u64, Error> {
+        let chosen = self.stored_under(log, ids)?;
+        for ChosenInPart { part, catalogue, listing } in &chosen {
+            let places = listing.documents.iter().map(|copy| (copy.segment, copy.slot)).collect();
+            Handle::current().block_on(part.erase_and_confirm(
+                catalogue,
+                places,
+                &mut Vec::new(),
+            ))?;
+        }
+        Ok(combined(chosen).documents.len() as u64)
+    }
+
+    /// The copies that are about the patients with these ids, for each part that has any. It blocks.
+    pub(super) fn stored_under(
+        &self,
+        log: &ReleaseLog,
+        ids: &BTreeSet<String>,
+    ) -> Result<Vec<ChosenInPart>, Error> {
+        let mut chosen = Vec::new();
+        if ids.is_empty() {
+            return Ok(chosen);
+        }
+        let runtime = Handle::current();
+        let wanted = self.hashes(log, ids);
+        for (part, catalogue) in runtime.block_on(self.parts(WithdrawnParts::LeftOut))? {
+            let (stored, mut listing) =
+                runtime.block_on(part.attributed(&catalogue, ListingScope::WithVoid))?;
+            let about = stored.into_iter().filter(|it| it.is_about(&wanted));
+            listing.documents = about.map(|it| it.copy).collect();
+            if !listing.documents.is_empty() {
+                chosen.push(ChosenInPart { part, catalogue, listing });
+            }
+        }
+        Ok(chosen)
+    }
+
     /// The id of the patient who has this pseudonym in some part, if it is one.
     pub(super) fn behind_pseudonym<'a>(&self, log: &'a ReleaseLog, text: &str) -> Option<&'a str> {
         let could_be = text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit());

@@ -55,7 +55,8 @@ pub struct Recovered {
     pub closed_out: u64,
     /// The documents that a server says that it keeps, and that none sent.
     pub unreadable: u64,
-    /// The erasures that it made again, since a restored ledger lacked them.
+    /// The erasures that it made again, since a restored ledger lacked them or an opt-out was
+    /// left unfinished.
     pub erased_again: u64,
     /// The segments whose journal is in this home and on no storage server.
     pub unsaved_journals: u64,
@@ -90,7 +91,12 @@ impl Owner {
         let _lock = self.lock().await?;
         let mut done = Recovered::default();
         let owner = self.clone();
-        blocking(move || owner.recommit_log()).await?;
+        // An opt-out may have been interrupted, or have missed a copy that was out of reach.
+        done.erased_again = blocking(move || {
+            let log = owner.recommit_log()?;
+            owner.erase_opted_out(&log, &log.opted_out())
+        })
+        .await?;
         for (part, catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
             part.recover_part(catalogue, options, &mut done).await?;
         }
@@ -113,6 +119,11 @@ impl Owner {
         let kept =
             catalogue.segments.void.iter().rev().filter(|segment| segments.contains(&segment.id));
         let kept = Vec::from_iter(kept.cloned());
+        if !kept.is_empty() {
+            // As any upload does, this one stops if it could miss an opt-out.
+            let owner = self.clone();
+            blocking(move || owner.release_log().map(drop)).await?;
+        }
         if let Some(server) =
             self.join_all_editions(&catalogue, &kept).await?.filter(|_| !options.force)
         {

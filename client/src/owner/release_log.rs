@@ -202,10 +202,7 @@ impl ReleaseLog {
     }
 
     fn with_merged(&self, mut ids: BTreeSet<String>) -> BTreeSet<String> {
-        let pairs = self.merges.values().flat_map(Merges::ids);
-        let pairs =
-            Vec::from_iter(pairs.map(|(one, other)| [one, other].map(|id| id.to_lowercase())));
-        add_linked(&mut ids, &pairs);
+        add_linked(&mut ids, &Vec::from_iter(self.merges.values().flat_map(pairs_in)));
         ids
     }
 
@@ -214,7 +211,23 @@ impl ReleaseLog {
         self.aliases(self.opt_outs.iter().flatten().map(String::as_str))
     }
 
-    /// The same without those that only a source id leads to, which the importer finds for itself.
+    /// The further ids that `import` shows to be theirs, by a merge or by OMOP's source id.
+    pub(super) fn newly_opted_out(&self, import: &Import) -> BTreeSet<String> {
+        if self.opt_outs.is_empty() {
+            return BTreeSet::new();
+        }
+        let known = self.opted_out();
+        let given = self.opted_out_by_id();
+        let is_theirs = |source: &str| given.contains(&source.to_lowercase());
+        let people = import.people().iter();
+        let theirs = people.filter(|(_, it)| it.source_id.as_deref().is_some_and(is_theirs));
+        let mut ids = known.clone();
+        ids.extend(theirs.map(|(id, _)| id.to_lowercase()));
+        add_linked(&mut ids, &Vec::from_iter(pairs_in(import.merges())));
+        &ids - &known
+    }
+
+    /// [`Self::opted_out`] without the ids that only a source id leads to, which the importer finds for itself.
     /// It would take one of those for a further source id.
     fn opted_out_by_id(&self) -> BTreeSet<String> {
         let mut ids: BTreeSet<_> =
@@ -317,6 +330,11 @@ pub(super) fn pseudonym_changes(
 /// Whether one of an opt-out's ids is among `ids`, which are in lower case.
 pub(super) fn has_any(opt_out: &[String], ids: &BTreeSet<String>) -> bool {
     opt_out.iter().any(|id| ids.contains(&id.to_lowercase()))
+}
+
+/// The two ids of each merge, in lower case.
+fn pairs_in(merges: &Merges) -> impl Iterator<Item = [String; 2]> {
+    merges.ids().map(|(earlier, survivor)| [earlier, survivor].map(|id| id.to_lowercase()))
 }
 
 /// Adds each id that a chain of `pairs` links to one of `ids`.

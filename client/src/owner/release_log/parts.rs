@@ -31,6 +31,8 @@ use crate::{
 
 /// A part is closed once it has this many bytes.
 const PART_BYTES: usize = 16 << 20;
+/// Of the sequence number with which the name of a part's file begins.
+const DIGITS: usize = 20;
 
 #[derive(Serialize, Deserialize)]
 struct LogPart {
@@ -56,7 +58,7 @@ fn only_edition() -> Edition {
 }
 
 fn file_name(manifest: &Manifest) -> String {
-    format!("{:020}-{}", manifest.sequence, manifest.segment())
+    format!("{:0DIGITS$}-{}", manifest.sequence, manifest.segment())
 }
 
 impl Owner {
@@ -119,6 +121,7 @@ impl Owner {
         let mut parts = Vec::from_iter(pool.segments.all().filter(|it| owner.is_log_part(it)));
         parts.sort_by_key(|part| part.manifest.sequence);
 
+        let last_committed = parts.last().map(|part| file_name(&part.manifest));
         let mut log = ReleaseLog::default();
         let mut unread = Vec::new();
         let mut uncommitted = self.cached_names();
@@ -139,7 +142,11 @@ impl Owner {
         }
         let mut reverted = Vec::new();
         for name in uncommitted {
-            let Some(part) = self.cached_part(&name)? else { continue };
+            let Some(mut part) = self.cached_part(&name)? else { continue };
+            if last_committed.as_ref().is_some_and(|last| last[..DIGITS] >= name[..DIGITS]) {
+                // The log has gone on without it, perhaps with an opt-out that is newer than this.
+                part.changes.retain(|change| !matches!(change, Change::Undo(_)));
+            }
             part.changes.iter().for_each(|change| log.apply(change.clone()));
             reverted.push((self.log_dir().join(name), part));
         }
@@ -219,7 +226,7 @@ impl Owner {
         let sent = self.send_sealed(pool.height, &manifest, &servers, only_edition(), bytes);
         if runtime.block_on(sent).len() == servers.len() {
             return Err(Error::with_step(
-                "no storage server took this owner's limits and opt-outs",
+                "no storage server took this owner's limits and opt-outs, which needs one that is up and has this release",
                 NextStep::Retry,
             ));
         }
@@ -247,12 +254,23 @@ impl Owner {
         Ok(Some(self.send_sealed(floor, &segment.manifest, servers, only_edition(), bytes).await))
     }
 
-    /// Commits again the parts that a restored ledger lacks. It blocks.
-    pub(in crate::owner) fn recommit_log(&self) -> Result<(), Error> {
-        if self.cached_names().is_empty() {
-            return Ok(());
-        }
-        self.with_restarts(|| self.append(&mut self.readable_log()?, Vec::new()))
+    /// Commits again the parts that a restored ledger lacks, and gives as much of the log as can be
+    /// read. It blocks.
+    pub(in crate::owner) fn recommit_log(&self) -> Result<ReleaseLog, Error> {
+        self.with_restarts(|| {
+            let mut latest = self.readable_log()?;
+            match self.append(&mut latest, Vec::new()) {
+                // A revoked owner can still erase.
+                Ok(()) | Err(Error::Revoked) => Ok(latest.log),
+                Err(error) => Err(error),
+            }
+        })
+    }
+
+    /// Whether this home has seen limits, an opt-out or facts. It asks no member.
+    #[doc(hidden)]
+    pub fn has_release_log(&self) -> bool {
+        !self.cached_names().is_empty()
     }
 
     /// Does without a part that cannot be read, and says whether `segment` is one. It blocks.
