@@ -7,8 +7,8 @@ use std::{path::Path, sync::Arc};
 
 use parking_lot::Mutex;
 use tracedoor_client::{
-    Authority, BucketBits, Error, Home, Invitation, Network, Options, Owner, Participant, Tracer,
-    User, amend::Amender, project::Steward,
+    Authority, BucketBits, Error, Home, Invitation, KeptKeys, Network, Options, Owner, Participant,
+    Tracer, User, amend::Amender, project::Steward,
 };
 
 /// Gives out the roles of a home, and keeps an eye on them. Clones share that.
@@ -34,7 +34,12 @@ impl HomeContext {
     }
 
     pub fn user(&self) -> Result<User, Error> {
+        self.user_keeping(None)
+    }
+
+    pub fn user_keeping(&self, keys: Option<KeptKeys>) -> Result<User, Error> {
         let user = User::new(&self.home, &self.options)?;
+        let user = keys.into_iter().fold(user, User::keeping);
         self.watch(user.network());
         self.users.lock().push(user.clone());
         Ok(user)
@@ -63,8 +68,9 @@ impl HomeContext {
     /// To be shown whether or not the task succeeded.
     pub fn warnings(&self) -> Vec<String> {
         let copied = self.users.lock().iter().find_map(copy_warning).map(String::from);
+        let damaged = self.users.lock().iter().find_map(damaged_keys_warning);
         let lies: Vec<_> = self.networks.lock().iter().flat_map(liars).collect();
-        copied.into_iter().chain(lies).collect()
+        copied.into_iter().chain(damaged).chain(lies).collect()
     }
 }
 

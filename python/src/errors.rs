@@ -67,6 +67,13 @@ pub(crate) fn wrong(argument: &str, cause: impl Display) -> PyErr {
     InputError::new_err(inert(format_args!("{argument}: {cause}")))
 }
 
+pub(crate) fn unsound_question(error: tracedoor_question::Error) -> PyErr {
+    match error {
+        tracedoor_question::Error::File(cause) => raised(cause),
+        other => InputError::new_err(inert(other)),
+    }
+}
+
 pub(crate) fn unsound(cause: impl Display) -> PyErr {
     VerificationError::new_err(inert(cause))
 }

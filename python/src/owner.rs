@@ -1,112 +1,22 @@
 //! Uploading, listing and erasing.
 
-use std::{num::NonZero, path::PathBuf, sync::Arc};
+use std::{num::NonZero, path::PathBuf};
 
-use parking_lot::Mutex;
 use pyo3::prelude::*;
-use serde_json::json;
 use tracedoor_api::stream::blocking;
-use tracedoor_client::{
-    Choice, Destination, Error, Keyword, UploadOptions,
-    import::{Import, Options, Summary},
-};
+use tracedoor_client::{Choice, Destination, Error, Keyword, UploadOptions};
 use tracedoor_front::{
     Front, HomeContext,
     uploads::{self, Exposed},
 };
 
 use crate::{
-    convert::{self, Given, Object, many, maybe, one, plain},
+    convert::{Given, Object, many, maybe, one, plain},
     errors::{warn, wrong},
     link::{Client, Link},
-    wait::{require_callable, wait},
+    scan::Upload,
+    wait::require_callable,
 };
-
-/// Files that `scan` has read through and found sound. `Owner.upload` uses it up.
-#[pyclass(module = "tracedoor", frozen)]
-pub(crate) struct Upload {
-    import: Arc<Mutex<Option<Import>>>,
-    summary: Summary,
-}
-
-fn used() -> PyErr {
-    wrong("the upload", "it has been sent, or is being read: call scan again")
-}
-
-#[pymethods]
-impl Upload {
-    /// How many documents it would add to an empty store, what is skipped, and the widest keywords.
-    #[getter]
-    fn summary<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let summary = uploads::summary_json(&self.summary, self.summary.documents);
-        plain(py, &Front::Python.summary(summary))
-    }
-
-    /// Reads the files again, for each document's name, size and keywords.
-    fn documents<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let import = self.import.clone();
-        let rows = wait(py, None, |progress| {
-            blocking(move || {
-                let mut rows = Vec::new();
-                let import = import.lock();
-                let Some(import) = &*import else { return Ok(None) };
-                import.for_each(|it| {
-                    let size = it.content.size();
-                    rows.push(json!({"name": it.name, "size": size, "keywords": it.keywords}));
-                    progress.check()
-                })?;
-                Ok(Some(rows))
-            })
-        })?;
-        plain(py, &rows.ok_or_else(used)?)
-    }
-}
-
-/// Reads a file or a folder, or a list of them, into documents and keywords. It needs no home, and
-/// sends nothing. The options are those of `tracedoor upload`.
-#[pyfunction]
-#[pyo3(signature = (paths, *, split=false, columns=None, manifest=None, keywords=None, exclude=None, words=false, encoding=None, look_inside=false, patient_base=None, patient_column=None, date_column=None, families=false, parents=None, omop=false, progress=None))]
-pub(crate) fn scan(
-    paths: &Object<'_>,
-    split: bool,
-    columns: Given,
-    manifest: Option<PathBuf>,
-    keywords: Given,
-    exclude: Given,
-    words: bool,
-    encoding: Option<String>,
-    look_inside: bool,
-    patient_base: Option<String>,
-    patient_column: Option<String>,
-    date_column: Option<String>,
-    families: bool,
-    parents: Option<PathBuf>,
-    omop: bool,
-    progress: Given,
-) -> PyResult<Upload> {
-    let py = paths.py();
-    let paths = convert::paths(paths)?;
-    let mut options = Options::default();
-    options.split = split;
-    options.words = words;
-    options.omop = omop;
-    options.families = families;
-    options.keywords = many("keywords", keywords)?;
-    options.exclude = many("exclude", exclude)?;
-    options.manifest = manifest;
-    options.parents = parents;
-    options.encoding = encoding;
-    options.columns = many("columns", columns)?;
-    options.look_inside = look_inside;
-    options.patient_column = patient_column;
-    options.date_column = date_column;
-    options.patient_base = patient_base;
-    let import = wait(py, progress, |it| blocking(move || it.scan(&paths, &options)))?;
-    let summary = import.summary().clone();
-    let nothing = (summary.documents == 0).then(|| uploads::NOTHING.into());
-    warn(py, &Vec::from_iter(nothing.into_iter().chain(uploads::scan_warning(&summary))))?;
-    Ok(Upload { import: Arc::new(Mutex::new(Some(import))), summary })
-}
 
 /// A data owner. The arguments are those of `Client`.
 #[pyclass(module = "tracedoor", frozen, extends = Client)]
@@ -161,8 +71,11 @@ impl Owner {
     /// `replace` also erases what the same files gave before and give no longer. `reindex` leaves each
     /// document just the keywords that it gets now, and erases none. It fails unless `copies` storage servers take each segment.
     ///
+    /// `widen` lets it release more than earlier uploads did, and `force` lets `replace` erase over a
+    /// tenth of a feed. Facts come with a list of their codes, unless `code_list` is False.
+    ///
     /// An owner that contributes to a project must give that `project`, or `pool=True`.
-    #[pyo3(signature = (upload, *, project=None, pool=false, replace=false, reindex=false, copies=1, progress=None))]
+    #[pyo3(signature = (upload, *, project=None, pool=false, replace=false, reindex=false, copies=1, widen=false, force=false, code_list=None, progress=None))]
     fn upload<'py>(
         &self,
         py: Python<'py>,
@@ -172,6 +85,9 @@ impl Owner {
         replace: bool,
         reindex: bool,
         copies: usize,
+        widen: bool,
+        force: bool,
+        code_list: Option<bool>,
         progress: Given,
     ) -> PyResult<Object<'py>> {
         let mut options = UploadOptions::default();
@@ -179,15 +95,86 @@ impl Owner {
         options.replace = replace;
         options.reindex = reindex;
         options.copies = copies;
+        options.widen = widen;
+        options.force = force;
+        options.code_list = code_list;
         require_callable(progress)?;
         let destination = destination(project, pool)?;
-        let import = upload.import.try_lock().and_then(|mut it| it.take()).ok_or_else(used)?;
-        let report = self.0.run(py, progress, |it| async move {
+        let scanned = upload.take()?;
+        let request = upload.request.clone();
+        let (warnings, done) = self.0.run(py, progress, |it| async move {
             let owner = owner_within(&it, destination).await?;
-            owner.upload_and_report(import, options).await
+            let import = match scanned {
+                Some(import) => import,
+                None => request.scan_as(&owner).await?,
+            };
+            let mut warnings = Vec::from_iter(uploads::replace_warning(&import, options));
+            let summary = import.summary().clone();
+            let report = owner.upload_and_report(import, options).await?;
+            warnings.extend(uploads::warnings(&report));
+            Ok((warnings, uploads::uploaded_json(&summary, &report)))
         })?;
-        warn(py, &uploads::warnings(&report))?;
-        plain(py, &Front::Python.summary(uploads::uploaded_json(&upload.summary, &report)))
+        warn(py, &warnings).and_then(|()| plain(py, &Front::Python.summary(done)))
+    }
+
+    /// The first facts of an upload, exactly as the readers of this project or the pool would get
+    /// them. It sends nothing.
+    #[pyo3(signature = (upload, *, project=None, pool=false))]
+    fn first_facts(
+        &self,
+        py: Python<'_>,
+        upload: &Upload,
+        project: Given,
+        pool: bool,
+    ) -> PyResult<Vec<String>> {
+        let destination = destination(project, pool)?;
+        let request = upload.request.clone();
+        self.0.run(py, None, |it| async move {
+            let import = request.scan_as(&owner_within(&it, destination).await?).await?;
+            blocking(move || uploads::first_facts(&import)).await
+        })
+    }
+
+    /// Its patients and their pseudonyms: all, or those that have these `ids` or pseudonyms.
+    /// `project` or `pool=True` lists only those there.
+    #[pyo3(signature = (ids=None, *, project=None, pool=false))]
+    fn patients<'py>(
+        &self,
+        py: Python<'py>,
+        ids: Given,
+        project: Given,
+        pool: bool,
+    ) -> PyResult<Object<'py>> {
+        let wanted: Vec<String> = many("ids", ids)?;
+        if ids.is_some() && wanted.is_empty() {
+            return Err(wrong("ids", "the list is empty; leave it out to list all"));
+        }
+        let destination = destination(project, pool)?;
+        let found = self.0.run(py, None, |it| async move {
+            owner_within(&it, destination).await?.own_patients(&wanted).await
+        })?;
+        let unmatched = found.unmatched.iter().map(|id| format!("\"{id}\" matches nobody"));
+        warn(py, &Vec::from_iter(unmatched)).and_then(|()| plain(py, &found.patients))
+    }
+
+    /// Erases every document about the patient who has this id, in the pool and in every project, and
+    /// lists them. Later uploads leave the patient out. `dry_run` only lists them.
+    #[pyo3(signature = (patient, *, dry_run=false))]
+    fn opt_out<'py>(&self, patient: &Object<'py>, dry_run: bool) -> PyResult<Object<'py>> {
+        let py = patient.py();
+        let id: String = one("patient", patient)?;
+        let found = self.0.run(py, None, |it| async move {
+            let owner = it.owner()?;
+            if dry_run { owner.would_opt_out(&id).await } else { owner.opt_out(&id).await }
+        })?;
+        warn(py, &uploads::opt_out_warnings(&found))?;
+        plain(py, &found.erased.documents)
+    }
+
+    /// Lets later uploads have a patient again, and says whether the patient had opted out.
+    fn undo_opt_out(&self, patient: &Object<'_>) -> PyResult<bool> {
+        let id: String = one("patient", patient)?;
+        self.0.run(patient.py(), None, |it| async move { it.owner()?.undo_opt_out(&id).await })
     }
 
     /// Its documents and their keywords: all, or those `under` a keyword or from a `source` file.

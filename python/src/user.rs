@@ -1,14 +1,18 @@
 //! Asking.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use pyo3::{prelude::*, types::PyTuple};
-use tracedoor_client::Filter;
-use tracedoor_front::{Condition, Front, HomeContext, SearchTask};
+use pyo3::{
+    prelude::*,
+    types::{PyDict, PyTuple},
+};
+use tracedoor_client::{Error, Filter, KeptKeys, Name, SearchOptions};
+use tracedoor_front::{self as front, Condition, Front, HomeContext, QuestionTask, SearchTask};
 
 use crate::{
-    convert::{Given, Object, many, maybe, plain},
-    errors::{raised, warn, wrong},
+    answer::Answer,
+    convert::{Given, Object, json, many, maybe, plain},
+    errors::{raised, unsound_question, warn, wrong},
     found::Found,
     link::{Client, Link},
 };
@@ -48,31 +52,83 @@ impl Question {
         let task = SearchTask {
             conditions: groups.iter().map(condition).collect::<PyResult<_>>()?,
             not: many("exclude", exclude)?,
-            owners: many("owners", owners)?,
+            owners: chosen_owners(owners)?,
             filter,
             front: Front::Python,
             ..SearchTask::default()
         };
-        if owners.is_some() && task.owners.is_empty() {
-            return Err(wrong("owners", "the list is empty; leave it out to ask all"));
-        }
         task.prepare().and(task.records()).map_err(raised)?;
         warn(groups.py(), &task.doubts()).map(|()| Self(task))
     }
 
-    /// How many records asking it puts on the ledger: one for each distinct keyword.
+    /// The most records that asking it puts on the ledger: one for each distinct keyword.
     #[getter]
     fn records(&self) -> PyResult<usize> {
         self.0.records().map_err(raised)
     }
 }
 
-/// A registered user. Nothing that it sends says who it is. The arguments are those of `Client`.
+fn chosen_owners(given: Given) -> PyResult<Vec<Name>> {
+    let owners = many("owners", given)?;
+    if given.is_some() && owners.is_empty() {
+        return Err(wrong("owners", "the list is empty; leave it out to ask all"));
+    }
+    Ok(owners)
+}
+
+/// A study's question, from a dictionary or from the path of a file.
+fn study(question: &Object<'_>, search: SearchTask, events: bool) -> PyResult<QuestionTask> {
+    let read = if question.is_instance_of::<PyDict>() {
+        front::Question::from_json(json("question", question)?, Path::new(""))
+    } else if let Ok(path) = question.extract::<PathBuf>() {
+        front::Question::read(&path)
+    } else {
+        return Err(wrong("question", "expected a dictionary, or the path of a question's file"));
+    };
+    let task = QuestionTask::new(read.map_err(unsound_question)?, search, events);
+    warn(question.py(), &task.doubts()).map(|()| task)
+}
+
+fn search_within(project: Given, owners: Given) -> PyResult<SearchTask> {
+    Ok(SearchTask {
+        project: maybe("project", project)?,
+        owners: chosen_owners(owners)?,
+        front: Front::Python,
+        ..SearchTask::default()
+    })
+}
+
+#[derive(FromPyObject)]
+enum WhereKept {
+    #[pyo3(annotation = "bool")]
+    InMemory(bool),
+    #[pyo3(annotation = "path")]
+    InFolder(PathBuf),
+}
+
+/// A registered user. Nothing that it sends says who it is.
+///
+/// With `keys=True` it keeps its keys in memory, and with a path it keeps them in that folder. It then
+/// makes a record only for a keyword that it has no current key for, but a storage server can tell
+/// that two of its searches had one maker. The other arguments are those of `Client`.
 #[pyclass(module = "tracedoor", frozen, extends = Client)]
-pub(crate) struct User(Link);
+pub(crate) struct User {
+    link: Link,
+    keys: Option<KeptKeys>,
+}
 
 impl User {
-    fn ask(
+    fn run<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send + 'static>(
+        &self,
+        py: Python<'_>,
+        progress: Given,
+        work: impl FnOnce(tracedoor_client::User) -> F + Send + 'static,
+    ) -> PyResult<T> {
+        let keys = self.keys.clone();
+        self.link.run(py, progress, |it| async move { work(it.user_keeping(keys)?).await })
+    }
+
+    fn find(
         &self,
         question: &Object<'_>,
         project: Given,
@@ -89,34 +145,102 @@ impl User {
         };
         task.project = maybe("project", project)?;
         adjust(&mut task);
-        let outcome = self.0.run(py, progress, |it| async move {
-            let user = it.user()?;
-            task.run(&user).await
-        })?;
-        warn(py, &outcome.warnings).map(|()| Found::new(self.0.clone(), outcome))
+        let outcome = self.run(py, progress, |user| async move { task.run(&user).await })?;
+        warn(py, &outcome.warnings).map(|()| Found::new(self.link.clone(), outcome))
     }
 }
 
 #[pymethods]
 impl User {
     #[new]
-    #[pyo3(signature = (home=None, *, timeout=30.0, proxy=None))]
+    #[pyo3(signature = (home=None, *, keys=None, timeout=30.0, proxy=None))]
     fn new(
         home: Option<PathBuf>,
+        keys: Option<WhereKept>,
         timeout: f64,
         proxy: Option<String>,
     ) -> PyResult<PyClassInitializer<Self>> {
         let link = Link::open((home, timeout, proxy), HomeContext::user)?;
-        Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self(link)))
+        let keys = match keys {
+            None | Some(WhereKept::InMemory(false)) => None,
+            Some(WhereKept::InMemory(true)) => Some(KeptKeys::in_memory()),
+            Some(WhereKept::InFolder(folder)) => {
+                Some(KeptKeys::in_folder(&std::path::absolute(folder)?).map_err(raised)?)
+            }
+        };
+        Ok(PyClassInitializer::from(Client(link.clone())).add_subclass(Self { link, keys }))
     }
 
     /// How many records are left today, or None if the consortium has no quota.
     fn quota<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let ask = async |it: HomeContext| {
-            let user = it.user()?;
-            user.allowance().await
-        };
-        plain(py, &self.0.run(py, None, ask)?)
+        plain(py, &self.run(py, None, |user| async move { user.allowance().await })?)
+    }
+
+    /// Answers a study's question, which is a dictionary or the path of a file of JSON. A dictionary's
+    /// value sets are found from the working folder.
+    ///
+    /// `events=False` saves the memory that the events take. The other arguments are those of `search`
+    /// and of `Question`.
+    #[pyo3(signature = (question, *, project=None, owners=None, patient_column=None, date_column=None, events=true, verify=false, partial=false, progress=None))]
+    fn ask(
+        &self,
+        question: &Object<'_>,
+        project: Given,
+        owners: Given,
+        patient_column: Option<String>,
+        date_column: Option<String>,
+        events: bool,
+        verify: bool,
+        partial: bool,
+        progress: Given,
+    ) -> PyResult<Answer> {
+        let py = question.py();
+        let mut search = search_within(project, owners)?;
+        search.filter.patient_column = patient_column;
+        search.filter.date_column = date_column;
+        search.options.verify = verify;
+        search.options.partial = partial;
+        let task = study(question, search, events)?;
+        let outcome = self.run(py, progress, |user| async move { task.run(&user).await })?;
+        warn(py, &outcome.warnings).map(|()| Answer { outcome, has_events: events })
+    }
+
+    /// How many records `ask` would make now. This makes none, except the one for the code lists if
+    /// the user keeps no key for them.
+    #[pyo3(signature = (question, *, project=None, owners=None, partial=false))]
+    fn would_make(
+        &self,
+        question: &Object<'_>,
+        project: Given,
+        owners: Given,
+        partial: bool,
+    ) -> PyResult<usize> {
+        let mut search = search_within(project, owners)?;
+        search.options.partial = partial;
+        let task = study(question, search, false)?;
+        self.run(question.py(), None, |user| async move { task.would_make(&user).await })
+    }
+
+    /// Looks through the owners' code lists, by the start of a code or by words of its display. One
+    /// record fetches all the lists, and `text` is not sent anywhere.
+    #[pyo3(signature = (text=None, *, project=None, partial=false))]
+    fn codes<'py>(
+        &self,
+        py: Python<'py>,
+        text: Given,
+        project: Given,
+        partial: bool,
+    ) -> PyResult<Object<'py>> {
+        let text: String = maybe("text", text)?.unwrap_or_default();
+        let project = maybe("project", project)?;
+        let mut options = SearchOptions::default();
+        options.partial = partial;
+        let lists = self.run(py, None, move |user| async move {
+            user.code_lists(project.as_ref(), options).await
+        })?;
+        let few_readers = lists.readers.and_then(front::few_readers_warning);
+        warn(py, &Vec::from_iter(few_readers.into_iter().chain(lists.warnings())))?;
+        plain(py, &front::codes_json(&lists, &text)["codes"])
     }
 
     /// Finds the documents that meet a `Question`, or have a keyword. Each keyword leaves a record.
@@ -134,7 +258,7 @@ impl User {
         partial: bool,
         progress: Given,
     ) -> PyResult<Found> {
-        self.ask(question, project, progress, |it| {
+        self.find(question, project, progress, |it| {
             it.reads = examine;
             it.options.verify = verify;
             it.options.partial = partial;
@@ -151,7 +275,7 @@ impl User {
         partial: bool,
         progress: Given,
     ) -> PyResult<Found> {
-        self.ask(question, project, progress, |it| {
+        self.find(question, project, progress, |it| {
             it.patients = true;
             it.options.verify = verify;
             it.options.partial = partial;

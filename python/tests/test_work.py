@@ -2,7 +2,6 @@
 
 import datetime
 import json
-import runpy
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,14 +13,13 @@ import tracedoor
 from tracedoor import Question, rows
 
 
-def test_the_example_goes_from_a_cohort_to_a_data_frame(
-    net: Net, monkeypatch: pytest.MonkeyPatch
-) -> None:
+def test_a_cohort_goes_into_a_data_frame(net: Net, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setenv("TRACEDOOR_HOME", str(net.join("user", "ada")))
-    made = runpy.run_path(str(Path(__file__).parents[1] / "examples/cohort.py"))
-    first_and_last = {"min": "2021-05-01", "max": "2022-06-01", "count": 2}
-    assert made["patients"].to_dict("index") == {("clinic", "Patient/1"): first_and_last}
-    found = made["found"]
+    question = Question("E11*", ["860975", "A10BA02"], exclude="N18*", since=2020)
+    found = tracedoor.User().cohort(question)
+    dates = pd.DataFrame(found.sightings).groupby(["owner", "patient"])["date"]
+    first_and_last = {"min": "2021-05-01", "max": "2022-06-01"}
+    assert dates.agg(["min", "max"]).to_dict("index") == {("clinic", "Patient/1"): first_and_last}
     assert [step["count"] for step in found.steps] == [3, 2, 1]
     assert found.patients == [{"owner": "clinic", "patient": "Patient/1", "documents": 2}]
     assert b"4,,E11.9" in found.read(found.undated[0])

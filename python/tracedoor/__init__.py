@@ -7,6 +7,7 @@ is given a `rows.Step`, on the calling thread; an exception from it ends the cal
 
 from . import rows
 from ._native import (
+    Answer,
     Client,
     Found,
     Owner,
@@ -35,6 +36,7 @@ from .errors import (
 )
 
 __all__ = [
+    "Answer",
     "Client",
     "FileError",
     "Found",

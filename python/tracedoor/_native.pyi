@@ -9,6 +9,7 @@ from typing_extensions import Self, disjoint_base
 from . import rows
 
 __all__ = [
+    "Answer",
     "Client",
     "Found",
     "Owner",
@@ -29,6 +30,7 @@ _Keywords: TypeAlias = _Keyword | Iterable[_Keyword]
 _Texts: TypeAlias = str | Iterable[str]
 _Date: TypeAlias = str | int | datetime.date
 _Progress: TypeAlias = Callable[[rows.Step], object] | None
+_Study: TypeAlias = dict[str, Any] | _Path
 _Request: TypeAlias = str | rows.Request
 
 def join(
@@ -59,6 +61,12 @@ def scan(
     families: bool = False,
     parents: _Path | None = None,
     omop: bool = False,
+    facts: bool = False,
+    shift_dates: int = 0,
+    withhold: _Keywords | None = None,
+    only_patients: _Path | Iterable[_Keyword] | None = None,
+    feed: str | None = None,
+    key_column: str | None = None,
     progress: _Progress = None,
 ) -> Upload: ...
 
@@ -91,9 +99,38 @@ class Question:
 @final
 class User(Client):
     def __new__(
-        cls, home: _Path | None = None, *, timeout: float = 30.0, proxy: str | None = None
+        cls,
+        home: _Path | None = None,
+        *,
+        keys: bool | _Path | None = None,
+        timeout: float = 30.0,
+        proxy: str | None = None,
     ) -> Self: ...
     def quota(self) -> rows.Quota | None: ...
+    def ask(
+        self,
+        question: _Study,
+        *,
+        project: str | None = None,
+        owners: _Texts | None = None,
+        patient_column: str | None = None,
+        date_column: str | None = None,
+        events: bool = True,
+        verify: bool = False,
+        partial: bool = False,
+        progress: _Progress = None,
+    ) -> Answer: ...
+    def would_make(
+        self,
+        question: _Study,
+        *,
+        project: str | None = None,
+        owners: _Texts | None = None,
+        partial: bool = False,
+    ) -> int: ...
+    def codes(
+        self, text: _Keyword | None = None, *, project: str | None = None, partial: bool = False
+    ) -> list[rows.Code]: ...
     def search(
         self,
         question: Question | _Keyword,
@@ -113,6 +150,29 @@ class User(Client):
         partial: bool = False,
         progress: _Progress = None,
     ) -> Found: ...
+
+@final
+class Answer:
+    @property
+    def patients(self) -> list[dict[str, Any]]: ...
+    @property
+    def events(self) -> list[rows.Event]: ...
+    @property
+    def steps(self) -> list[rows.RemainderByOwner]: ...
+    @property
+    def notes(self) -> list[str]: ...
+    @property
+    def records(self) -> list[str]: ...
+    @property
+    def used_records(self) -> list[str]: ...
+    @property
+    def project(self) -> str | None: ...
+    @property
+    def readers(self) -> int | None: ...
+    @property
+    def height(self) -> int: ...
+    @property
+    def verified(self) -> bool: ...
 
 @final
 class Found:
@@ -161,8 +221,19 @@ class Owner(Client):
         replace: bool = False,
         reindex: bool = False,
         copies: int = 1,
+        widen: bool = False,
+        force: bool = False,
+        code_list: bool | None = None,
         progress: _Progress = None,
     ) -> rows.Uploaded: ...
+    def first_facts(
+        self, upload: Upload, *, project: str | None = None, pool: bool = False
+    ) -> list[str]: ...
+    def patients(
+        self, ids: _Keywords | None = None, *, project: str | None = None, pool: bool = False
+    ) -> list[rows.OwnPatient]: ...
+    def opt_out(self, patient: _Keyword, *, dry_run: bool = False) -> list[rows.Stored]: ...
+    def undo_opt_out(self, patient: _Keyword) -> bool: ...
     def documents(
         self,
         *,

@@ -64,6 +64,49 @@ class Remainder(TypedDict):
     count: int
 
 
+class RemainderByOwner(Remainder):
+    """The patients that are left after a step of a study's question."""
+
+    owners: dict[str, int]
+
+
+class Event(TypedDict):
+    """An index event, or an event that met a criterion."""
+
+    owner: str
+    patient: str
+    time: str | None
+    code: str | None
+    numeric_value: float | None
+    unit: str | None
+    criterion: str
+    days_from_index: int | None
+    comparator: str | None
+
+
+class Code(TypedDict):
+    """A code that some owners have. Each owner rounds its number of patients to tens."""
+
+    code: str
+    system: str | None
+    display: str | None
+    kind: str | None
+    owners: list[str]
+    patients: int | None
+    patients_by_owner: dict[str, int | None]
+
+
+class OwnPatient(TypedDict):
+    """One of an owner's patients, in one project or in the pool. Only facts have pseudonyms."""
+
+    patient: str
+    source_id: str | None
+    pseudonym: str | None
+    project: str | None
+    documents: int
+    opted_out: bool
+
+
 class Scanned(TypedDict):
     """A document that has not been sent yet."""
 
@@ -92,6 +135,10 @@ class Summary(TypedDict):
     notes: list[dict[str, str]]
     widest: list[dict[str, Any]]
     families: list[dict[str, Any]]
+    withheld: int
+    opted_out: int
+    unmatched_codes: list[str]
+    unmatched_patients: list[str]
 
 
 class Uploaded(Summary):
@@ -101,6 +148,8 @@ class Uploaded(Summary):
     updated: int
     unchanged: int
     erased: int
+    reissued: int
+    code_list: int | None
     single_copies: int
     outdated: list[dict[str, Any]]
     returned: int
