@@ -150,16 +150,14 @@ impl ScopedKeys {
         Ok(files::Draft::within(folder).map(drop).map_err(FileError::io("write to", folder))?)
     }
 
-    /// Puts new keys in the place of any for the same keywords.
-    pub(super) fn keep(&self, grants: &[Arc<Grant>]) -> Result<(), Error> {
+    /// Puts a new key in the place of any for the same keyword.
+    pub(super) fn keep(&self, grant: Arc<Grant>) -> Result<(), Error> {
         let Store { folder, memory, .. } = &*self.kept.0;
-        for grant in grants {
-            let name = self.name(&grant.omega);
-            if let Some(folder) = folder {
-                files::replace(&file_of(folder, &name), &files::to_json(&**grant))?;
-            }
-            memory.lock().insert(name, grant.clone());
+        let name = self.name(&grant.omega);
+        if let Some(folder) = folder {
+            files::replace(&file_of(folder, &name), &files::to_json(&*grant))?;
         }
+        memory.lock().insert(name, grant);
         Ok(())
     }
 

@@ -25,6 +25,9 @@ use super::{
 };
 use crate::{Error, Network};
 
+/// How many of a batch's keys are saved at a time, so that they share their waits for the disk.
+const WRITES_AT_ONCE: usize = 8;
+
 /// Something that belongs to one keyword, with that keyword's place in the search.
 pub(super) type Placed<T> = (usize, T);
 
@@ -117,9 +120,16 @@ impl Obtainer<'_> {
 
     async fn keep(&self, grants: Vec<Placed<Grant>>) -> Result<Vec<Placed<Arc<Grant>>>, Error> {
         let grants = Vec::from_iter(grants.into_iter().map(|(place, it)| (place, Arc::new(it))));
-        if let Some(kept) = self.kept.cloned() {
+        if let Some(kept) = self.kept {
+            let keep = |grant| {
+                let kept = kept.clone();
+                blocking(move || kept.keep(grant))
+            };
             let new = Vec::from_iter(grants.iter().map(|(_, grant)| grant.clone()));
-            blocking(move || kept.keep(&new)).await?;
+            let writes = futures::stream::iter(new).map(keep).buffer_unordered(WRITES_AT_ONCE);
+            // Each key is paid for, so one that cannot be written does not stop the others.
+            let outcomes: Vec<_> = writes.boxed().collect().await;
+            outcomes.into_iter().collect::<Result<(), _>>()?;
         }
         (self.progress)(grants.len() as u64);
         Ok(grants)
