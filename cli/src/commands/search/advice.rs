@@ -20,7 +20,8 @@ pub(super) async fn before_spending(doubts: &[String], records: usize) {
     doubts.iter().for_each(output::warn);
     if records > FEW {
         output::note(format_args!(
-            "this search will make {records} records on the ledger, one for each keyword that has no key"
+            "this search will make {} on the ledger, one for each keyword that has no key",
+            output::count(records, "record")
         ));
     }
     let is_watched = io::stdin().is_terminal() && io::stderr().is_terminal();

@@ -2,7 +2,7 @@
 
 use std::{
     io::{self, Write},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use anyhow::{Result, ensure};
@@ -25,12 +25,14 @@ impl Search {
         let options = common.options();
         let user = cost::keeping_user(common, &options, self.keys.as_deref())?;
         let user = self.paying_once(user, task.depends_on_lists());
-        ensure!(
-            self.table.is_none() || self.table != self.events,
-            "--table and --events name one file: give each its own"
-        );
         for path in self.table.iter().chain(&self.events) {
             files::check_creatable(path)?;
+        }
+        if let (Some(table), Some(events)) = (&self.table, &self.events) {
+            ensure!(
+                resolved(table)? != resolved(events)?,
+                "--table and --events name one file: give each its own"
+            );
         }
         let estimate = Estimate {
             doubts: task.doubts(),
@@ -55,6 +57,12 @@ impl Search {
         let written = naming_records(common, &options, search.await)?;
         Ok(written.into_iter().flatten().collect::<Result<(), _>>()?)
     }
+}
+
+/// The one name of a file that is still to be made, in a folder that exists.
+fn resolved(path: &Path) -> io::Result<PathBuf> {
+    let folder = Path::new(".").join(path.parent().unwrap_or(path)).canonicalize()?;
+    Ok(folder.join(path.file_name().unwrap_or_default()))
 }
 
 fn describe(found: &QuestionOutcome, out: &mut dyn Write) -> io::Result<()> {
