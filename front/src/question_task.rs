@@ -76,6 +76,11 @@ impl QuestionTask {
         }));
         let filter = &self.search.filter;
         let evaluated = user.evaluate(&answer, &plan.question, filter, self.keeps_events).await?;
+        let unseen = &evaluated.findings.unseen;
+        warnings.extend(unseen.iter().filter(|it| !plan.unmet.contains(it)).map(|criterion| {
+            format!("no event that was found has a code of \"{criterion}\": check its codes")
+        }));
+        warnings.extend(self.search.pool_hint(user, &answer).filter(|_| !unseen.is_empty()));
         warnings.extend(evaluated.absent_columns.iter().map(|name| absent_column_warning(name)));
         warnings.extend(evaluated.findings.warnings());
         let misconduct = user.network().misconduct();

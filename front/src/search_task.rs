@@ -201,8 +201,7 @@ impl SearchTask {
         let denied = answer.denied().map(|keyword| format!("not {}", keyword.as_str()));
         let labels = self.patients.then(|| labels.chain(denied).collect());
         let warnings = self.warnings(&answer);
-        let has_projects = user.network().terms().current().policy.projects.is_some();
-        let suggestions = self.suggestions(&answer, has_projects);
+        let suggestions = self.suggestions(user, &answer);
 
         let mut filter = self.filter.clone();
         filter.spellings.extend(self.wanted().chain(&self.not).filter_map(|one| one.text.clone()));
@@ -259,7 +258,7 @@ impl SearchTask {
     }
 
     /// What to try, if it found nothing even before dates and patients were looked at.
-    fn suggestions(&self, answer: &Answer, has_projects: bool) -> Vec<String> {
+    fn suggestions(&self, user: &User, answer: &Answer) -> Vec<String> {
         let wanted: Vec<_> = self.wanted().map(|typed| &typed.keyword).collect();
         if !answer.documents.is_empty() || answer.newer > 0 || wanted.is_empty() {
             return Vec::new();
@@ -270,11 +269,16 @@ impl SearchTask {
         );
         let mut all = advice::suggestions(&wanted, self.front);
         all.extend((self.conditions.len() > 1 && !self.patients).then_some(together));
-        if has_projects && answer.project.is_none() {
-            let how = self.front.text("--project");
-            all.push(format!("Only the pool was searched. To search a project, give {how}."));
-        }
+        all.extend(self.pool_hint(user, answer));
         all
+    }
+
+    /// What to say if something was not found in the pool, and could be in a project.
+    pub(super) fn pool_hint(&self, user: &User, answer: &Answer) -> Option<String> {
+        let has_projects = user.network().terms().current().policy.projects.is_some();
+        let how = self.front.text("--project");
+        (has_projects && answer.project.is_none())
+            .then(|| format!("Only the pool was searched. To search a project, give {how}."))
     }
 }
 

@@ -46,6 +46,8 @@ pub struct Evaluation<Owner> {
     systems: BTreeMap<String, BTreeSet<String>>,
     /// By criterion, the units of the values that were compared although it names no unit.
     units: Vec<BTreeSet<String>>,
+    /// By criterion, whether any event has had one of its codes.
+    is_seen: Vec<bool>,
 }
 
 /// Keeps the first few in alphabetical order, which do not depend on the order of the events.
@@ -70,6 +72,7 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
         }
         Self {
             units: vec![BTreeSet::new(); question.criteria.len()],
+            is_seen: vec![false; question.criteria.len()],
             question,
             criteria_under,
             labels: keeps_events.then(Labels::default),
@@ -127,6 +130,7 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
         for at in candidates {
             let criterion = &self.question.criteria[at];
             let Some(pattern) = criterion.codes.matching(event).next() else { continue };
+            self.is_seen[at] = true;
             if !remarks.is_of_interest(criterion, event) {
                 continue;
             }
@@ -146,7 +150,7 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
 
     /// Fails if a code that names no system has matched events of two.
     pub fn finish(self) -> Result<Findings<Owner>, Error> {
-        let Self { question, charts, merges, mut counts, systems, units, .. } = self;
+        let Self { question, charts, merges, mut counts, systems, units, is_seen, .. } = self;
         for (code, systems) in systems {
             if let [first, second, ..] = &Vec::from_iter(systems)[..] {
                 let [first, second] = [first, second].map(|system| Private(system.clone()));
@@ -183,9 +187,11 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
                 }
             }
         }
-        let named = question.criteria.iter().map(|criterion| criterion.name.clone()).zip(units);
-        let mixed_units = named.filter(|(_, units)| units.len() > 1).collect();
-        Ok(Findings { steps, patients, uncertain, counts, mixed_units, merges })
+        let names = || question.criteria.iter().map(|criterion| criterion.name.clone());
+        let mixed_units = names().zip(units).filter(|(_, units)| units.len() > 1).collect();
+        let unseen = names().zip(is_seen).filter(|(_, is_seen)| !is_seen).map(|(name, _)| name);
+        let unseen = unseen.collect();
+        Ok(Findings { steps, patients, uncertain, counts, unseen, mixed_units, merges })
     }
 }
 

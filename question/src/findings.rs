@@ -23,6 +23,8 @@ pub struct Findings<Owner> {
     pub uncertain: Tally<Owner>,
     /// What was left out, and why.
     pub counts: Counts,
+    /// The names of the criteria whose codes no event has, as happens if a code is mistyped.
+    pub unseen: Vec<String>,
     /// Each criterion that names no unit and met several, with the first few of those.
     pub(crate) mixed_units: Vec<(String, BTreeSet<String>)>,
     pub(crate) merges: BTreeMap<Owner, Merges>,

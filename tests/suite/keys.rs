@@ -142,6 +142,9 @@ fn a_projects_keys_are_its_own(net: &Net) {
     net.run("clinic", "project remove Study bo --yes").ok();
     assert_eq!(net.cost("ada", &search), [0, MANY, 1]);
     assert_eq!(net.would_make("c0 --keys keys"), 0);
+    net.write("absent.json", r#"{"index": {"codes": "absent"}}"#);
+    let forgetful = net.json("ada", "search --question absent.json");
+    assert!(forgetful["warnings"].to_string().contains("To search a project, give --project"));
     net.run("clinic", "project remove Study ada --yes").ok();
     net.run("ada", &format!("search {search}")).fails("not a reader");
 }
@@ -195,7 +198,7 @@ fn a_batch_is_checked_item_by_item_and_does_without_the_routes_for_it() {
     let spoilers = [
         rewrite::<SubmitBatch>(|all| all.rotate_left(1)),
         rewrite::<SubmitBatch>(|all| {
-            last(all).path = Tree::new(vec![Bytes::ZERO]).path(0).unwrap()
+            last(all).path = Tree::new(vec![Bytes::ZERO; 2]).path(0).unwrap()
         }),
         rewrite::<SubmitBatch>(|all| last(all).header.previous.0.0[0] ^= 1),
         rewrite::<SubmitBatch>(|all| all.fill(None)),

@@ -38,6 +38,7 @@ fn a_question_file_gives_its_cohort_and_tables_and_a_list_stands_for_its_codes()
     let net = clinics();
     the_manuals_question_is_answered(&net);
     a_wrong_question_costs_no_record(&net);
+    a_code_that_nobody_has_is_warned_of(&net);
     a_list_works_wherever_a_keyword_does(&net);
 }
 
@@ -86,7 +87,18 @@ fn a_wrong_question_costs_no_record(net: &Net) {
     );
     net.run("ada", "search --question wrong.json").fails(r#""require[0].day" is unknown"#);
     net.run("ada", "search --question study/q.json --events e.csv").fails("e.csv");
+    net.run("ada", "search --question study/q.json --table new.csv --events study/../new.csv")
+        .fails("name one file");
     assert!(!before.is_empty() && net.entries("node0", "query") == before);
+}
+
+fn a_code_that_nobody_has_is_warned_of(net: &Net) {
+    let question =
+        json!({"index": {"codes": "K92.2"}, "exclude": {"name": "ulcer", "codes": "K52.9"}});
+    net.write("mistyped.json", question.to_string());
+    let answer = net.json("ada", "search --question mistyped.json");
+    let warning = r#"no event that was found has a code of "ulcer": check its codes"#;
+    assert_eq!((&answer["count"], &answer["warnings"]), (&json!(3), &json!([warning])));
 }
 
 fn a_list_works_wherever_a_keyword_does(net: &Net) {
