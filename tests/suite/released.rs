@@ -87,5 +87,11 @@ fn a_network_stored_by_version_1_opens_and_searches() {
         std::fs::write(dir.join("rows.csv"), "code,note\nSepsis,first\n").unwrap();
         let replaced = json("upload rows.csv --columns code --replace --home clinic");
         assert_eq!((&replaced["unchanged"], &replaced["erased"]), (&json!(1), &json!(2)));
+
+        // A ledger of the first format takes a release log too.
+        net.write("visits.csv", "patient,code\n1,J45\n2,J45\n");
+        json("erase --patient 1 --yes --home clinic");
+        std::fs::remove_dir_all(dir.join("clinic/journal")).unwrap();
+        assert_eq!(json("upload visits.csv --columns code --home clinic")["opted_out"], 1);
     }
 }

@@ -130,7 +130,9 @@ impl Story {
         assert_eq!(column(&back["patients"], "patient"), [ANN, ANN]);
         assert_eq!(back["patients"][0]["documents"], 2);
 
-        let keywords = net.json("clinic", "documents").to_string().to_lowercase();
+        let codes = net.json("ada", &format!("codes --project {}", self.projects[0]));
+        assert_eq!(column(&codes["codes"], "code").len(), 2);
+        let keywords = format!("{codes}{}", net.json("clinic", "documents")).to_lowercase();
         assert!(PLANTED.iter().all(|planted| !keywords.contains(&planted.to_lowercase())));
 
         // One project's readers must not be given the other's pseudonyms.
@@ -248,6 +250,7 @@ fn the_pool_remembers_its_limits_and_an_opt_out_follows_merges_and_source_ids() 
 
     // Only its content shows that the second row has a withheld code.
     let narrower = upload("--withhold F20* --only-patients three.txt");
+    net.run("clinic", "upload rows.csv --withhold F20* --replace").fails("now gives none");
     net.run("clinic", &upload("--withhold F20*")).fails("2 document(s)");
     assert_eq!(net.json("clinic", &upload("--withhold F20* --replace --dry-run"))["erased"], 2);
     assert_eq!(net.json("clinic", &upload("--withhold F20* --replace"))["erased"], 2);

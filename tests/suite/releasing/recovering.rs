@@ -72,13 +72,19 @@ fn an_opt_out_outlasts_a_lost_segment_a_withdrawal_and_a_restored_ledger() {
     net.copy("node0", "before");
     net.up();
     assert_eq!(documents(&net.json("clinic", "erase --patient 3 --yes")), 2);
+    net.run("clinic", "erase --patient 5 --yes").ok();
+    net.run("clinic", "erase --patient 5 --undo").ok();
     net.nodes.kill(0);
     fs::remove_dir_all(net.path("node0")).unwrap();
     net.copy("before", "node0");
     net.up();
+    rebuild(&net, "clinic", "other");
+    net.run("other", "erase --patient 5 --yes").ok();
     net.run("clinic", "ledger accept").ok();
     assert_eq!(net.json("clinic", "recover")["erased_again"], 2);
     assert_eq!(upload_from_keys(&net, &nightly), [0, 3]);
+    // The lost undo is older than the other home's opt-out.
+    assert_eq!(net.json("other", "patients 5")["patients"][0]["opted_out"], true);
     assert_eq!(net.found("ada", &format!("J45 --project {project}")).len(), 1);
 }
 
@@ -99,5 +105,9 @@ fn a_copy_that_turns_up_later_does_not_bring_the_patient_back(net: &mut Net) {
     eventually("the server has found it", || {
         net.json("clinic", "recover")["without_keywords"] != 0
     });
+    let sealed = on_server.with_file_name(format!("{}.journal", latest_log_part(net)));
+    fs::remove_file(sealed).unwrap();
+    rebuild(net, "clinic", "unaware");
+    net.run("unaware", "recover --keyword recovered").fails("limits and opt-outs");
     assert_eq!(net.json("clinic", "recover --keyword recovered")["recovered"], 3);
 }

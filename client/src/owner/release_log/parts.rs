@@ -141,10 +141,13 @@ impl Owner {
             }
         }
         let mut reverted = Vec::new();
+        let mut has_forked = false;
         for name in uncommitted {
             let Some(mut part) = self.cached_part(&name)? else { continue };
-            if last_committed.as_ref().is_some_and(|last| last[..DIGITS] >= name[..DIGITS]) {
-                // The log has gone on without it, perhaps with an opt-out that is newer than this.
+            has_forked |=
+                last_committed.as_ref().is_some_and(|last| last[..DIGITS] >= name[..DIGITS]);
+            if has_forked {
+                // Another home has gone on without these parts, perhaps with a newer opt-out.
                 part.changes.retain(|change| !matches!(change, Change::Undo(_)));
             }
             part.changes.iter().for_each(|change| log.apply(change.clone()));
