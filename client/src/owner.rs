@@ -34,6 +34,7 @@ mod own_patients;
 mod parts;
 mod patients;
 mod periods;
+mod read_ahead;
 mod recover;
 mod reissue;
 mod release;

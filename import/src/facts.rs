@@ -12,6 +12,7 @@ use crate::table::{Dialect, Record, write_csv};
 
 pub(crate) const HEADER: &str =
     "patient,sex,birth_year,date,kind,system,code,display,value,unit,status\n";
+const USUAL_ROW_BYTES: usize = 160;
 /// The columns in which the rows of one fact differ.
 const CODE_COLUMNS: std::ops::Range<usize> = 5..8;
 
@@ -47,7 +48,8 @@ pub(crate) fn write(event: &Event) -> Vec<u8> {
         Status::Planned => "planned",
         Status::Negated => "not-done",
     };
-    let mut csv = Vec::from(HEADER);
+    let mut csv = Vec::with_capacity(HEADER.len() + USUAL_ROW_BYTES * event.codes.len());
+    csv.extend_from_slice(HEADER.as_bytes());
     for EventCode { code, system, display } in &event.codes {
         let [system, display] = [system, display].map(|text| text.as_deref().unwrap_or_default());
         let cells = [
@@ -93,6 +95,16 @@ impl<'a> Outline<'a> {
         }
         Some(Self { patient: rows.split_once(',')?.0, is_done: rows.ends_with(",done\n"), codes })
     }
+}
+
+/// The pseudonym in a fact that an upload wrote. It is far quicker to get than the event.
+pub(crate) fn pseudonym<'a>(name: &str, content: &'a [u8]) -> Option<&'a str> {
+    let is_named_so = name.starts_with("facts/") && name.ends_with(".csv");
+    let rows = content.strip_prefix(HEADER.as_bytes()).filter(|_| is_named_so)?;
+    let mut patients = str::from_utf8(rows).ok()?.lines().map(|row| Some(row.split_once(',')?.0));
+    let first = patients.next()??;
+    let is_pseudonym = first.len() == 32 && first.bytes().all(|byte| byte.is_ascii_hexdigit());
+    (is_pseudonym && patients.all(|other| other == Some(first))).then_some(first)
 }
 
 /// None for any other table, which includes one with several events under this header.

@@ -4,6 +4,7 @@
 //! concepts that they use are kept.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
 
 use crate::event::{EventCode, Quantity};
 use crate::statement::{Coding, Statement, Term};
@@ -82,6 +83,8 @@ struct Concept {
     vocabulary: Box<str>,
     code: Box<str>,
     name: Box<str>,
+    /// Made when the first event has it, since most events repeat a concept.
+    codes: OnceLock<Vec<EventCode>>,
 }
 
 /// What an upload needs of `CONCEPT` and `CONCEPT_ANCESTOR`.
@@ -112,7 +115,7 @@ impl Vocabulary {
 
     pub(crate) fn add_concept(&mut self, id: u64, [vocabulary, code, name]: [&str; 3]) {
         let [vocabulary, code, name] = [vocabulary, code, name].map(|text| text.trim().into());
-        self.concepts.insert(id, Concept { vocabulary, code, name });
+        self.concepts.insert(id, Concept { vocabulary, code, name, codes: OnceLock::new() });
     }
 
     pub(crate) fn add_ancestor(&mut self, descendant: u64, ancestor: u64) {
@@ -126,21 +129,25 @@ impl Vocabulary {
 
     /// The code that a concept has in its own vocabulary.
     pub(crate) fn own_code(&self, id: u64) -> Option<EventCode> {
-        let Concept { vocabulary, code, name } = self.concepts.get(&id)?;
+        let Concept { vocabulary, code, name, .. } = self.concepts.get(&id)?;
         EventCode::new(&Coding { system: vocabulary, code, display: name })
     }
 
     /// Gives each concept id its name, and puts the concept's own code after it.
     fn describe(&self, codes: &mut Vec<EventCode>) {
         for code in std::mem::take(codes) {
-            let id = id_of(&code);
-            let name = id.and_then(|id| self.concepts.get(&id)).map(|concept| &*concept.name);
-            let named = name.and_then(|display| {
-                EventCode::new(&Coding { system: SYSTEM, code: &code.code, display })
-            });
-            codes.push(named.unwrap_or(code));
-            codes.extend(id.and_then(|id| self.own_code(id)));
+            match id_of(&code).and_then(|id| self.codes_of(id)) {
+                Some(described) => codes.extend_from_slice(described),
+                None => codes.push(code),
+            }
         }
+    }
+
+    fn codes_of(&self, id: u64) -> Option<&[EventCode]> {
+        let Concept { name, codes, .. } = self.concepts.get(&id)?;
+        let named =
+            || EventCode::new(&Coding { system: SYSTEM, code: &id.to_string(), display: name });
+        Some(codes.get_or_init(|| named().into_iter().chain(self.own_code(id)).collect()))
     }
 
     /// Adds what the vocabulary knows to the statement of a row, whose `unit` is a concept's id.

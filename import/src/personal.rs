@@ -17,7 +17,7 @@ const PEOPLE: &str = "patient|patients|pat|pt|person|subject|participant|member|
 
 /// Whether a column's name, or an observation's, says that its value identifies a person.
 pub(crate) fn is_label(label: &str) -> bool {
-    if label.len() > 64 {
+    if !(1..=64).contains(&label.len()) {
         return false;
     }
     let label = squeeze(label);

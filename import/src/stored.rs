@@ -148,6 +148,9 @@ impl Examiner {
     /// The id of each patient that a search could put the document down to. One that cannot be read
     /// has none.
     pub fn patients(&mut self, name: &str, content: &[u8], whole: bool) -> BTreeSet<String> {
+        if let Some(pseudonym) = facts::pseudonym(name, content).filter(|_| whole) {
+            return [pseudonym.to_owned()].into();
+        }
         let mut ids = BTreeSet::new();
         let mut latest = Arc::default();
         self.reader.set_reads_events(false);

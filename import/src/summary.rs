@@ -186,6 +186,10 @@ impl<const COUNTERS: usize> KeywordCounts<COUNTERS> {
             }
             let count = self.counts.entry(hash(&keyword)).or_default();
             *count += 1;
+            let last = self.top.get(WIDEST_SHOWN - 1);
+            if last.is_some_and(|last| (Reverse(last.1), &last.0) < (Reverse(*count), &keyword)) {
+                return;
+            }
             self.top.push((keyword, *count));
         }
         self.top.sort_by(|a, b| (Reverse(a.1), &a.0).cmp(&(Reverse(b.1), &b.0)));

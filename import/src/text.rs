@@ -230,6 +230,11 @@ pub(crate) fn is_blank(text: &str) -> bool {
 
 /// A name's letters and digits in lower case, so that `Person ID` and `person_id` are one.
 pub(crate) fn squeeze(name: &str) -> String {
+    if name.is_ascii() {
+        let mut squeezed = name.to_ascii_lowercase();
+        squeezed.retain(|c| c.is_ascii_alphanumeric());
+        return squeezed;
+    }
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 

@@ -24,6 +24,7 @@ use super::{
     holdings::OwnCatalogue,
     journal_files::RecentJournals,
     patients::PatientHash,
+    read_ahead::Loaded,
     send::{OnProgress, require_servers},
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
@@ -146,12 +147,11 @@ impl<'a> UploadAttempt<'a> {
         Ok(())
     }
 
-    pub(super) fn take(&mut self, document: Document) -> Result<(), Error> {
-        if document.keywords.is_empty() {
-            return self.pass_over(document);
+    pub(super) fn take(&mut self, document: Loaded) -> Result<(), Error> {
+        match document {
+            Loaded::ToUpload { title, keywords, body } => self.take_loaded(title, keywords, body),
+            Loaded::LeftOut(document) => self.pass_over(document),
         }
-        let (title, body) = Body::load(document.name, document.content)?;
-        self.take_loaded(title, document.keywords, body)
     }
 
     pub(super) fn take_loaded(

@@ -10,6 +10,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use tracedoor_api::stream::blocking;
 use tracedoor_crypto::{
@@ -150,7 +151,7 @@ pub(super) struct Patients {
 impl Patients {
     pub(super) fn new(by_slot: &[Vec<Keyword>]) -> Self {
         let marks = |patients: &Vec<Keyword>| patients.iter().map(patient_hash).collect();
-        Self { version: Version::FIRST, by_slot: by_slot.iter().map(marks).collect() }
+        Self { version: Version::FIRST, by_slot: by_slot.par_iter().map(marks).collect() }
     }
 
     pub(super) fn of(&self, slot: Slot) -> &[PatientHash] {

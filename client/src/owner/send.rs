@@ -100,7 +100,7 @@ impl OutgoingSegment<'_> {
 
         let head_bytes: Vec<_> = self.heads.iter().map(Head::to_bytes).collect();
         let heads = part(head_bytes.par_iter().map(|head| merkle::leaf(head)).collect());
-        let listed = part(postings.par_iter().map(|posting| merkle::leaf(&posting.0.0)).collect());
+        let posting_leaves = postings.par_iter().map(|it| merkle::leaf(&it.0.0)).collect();
 
         let runtime = Handle::current();
         let mut streams =
@@ -111,13 +111,14 @@ impl OutgoingSegment<'_> {
         for (item, key) in self.items.iter().zip(&keys) {
             leaves.push(seal(item, key, &mut streams, progress)?);
         }
-        streams.flush();
+        streams.end();
 
+        // The servers build the same trees meanwhile.
+        let (listed, documents) = rayon::join(|| part(posting_leaves), || part(leaves));
         let owner = self.owner.id();
         let sequence = self.sequence;
         let salt = self.salt;
-        let manifest =
-            Manifest { owner, sequence, salt, heads, postings: listed, documents: part(leaves) };
+        let manifest = Manifest { owner, sequence, salt, heads, postings: listed, documents };
         let custody = runtime.block_on(streams.custody(network, &manifest, self.copies))?;
         Ok((manifest, custody))
     }
@@ -233,6 +234,11 @@ impl ServerStreams {
         self.outflows.retain(|outflow| block.is_empty() || outflow.send(block.clone()).is_ok());
     }
 
+    fn end(&mut self) {
+        self.flush();
+        self.outflows.clear();
+    }
+
     /// The servers' signatures for the segment. There is at least one.
     async fn custody(
         &mut self,
@@ -240,7 +246,6 @@ impl ServerStreams {
         manifest: &Manifest,
         needed: usize,
     ) -> Result<Vec<Custody>, Error> {
-        self.outflows.clear();
         let deadline = tokio::time::Instant::now() + network.timeout();
         let mut taken = Vec::new();
         let mut leaving = None;

@@ -14,6 +14,7 @@ use super::{
     attempt::UploadAttempt,
     feed::feed_input,
     periods::Resealing,
+    read_ahead::read_ahead,
     send::OnProgress,
     uploaded::{UploadOptions, UploadReport, Uploaded},
 };
@@ -110,7 +111,7 @@ impl Owner {
             let Admitted { import, erased, reissued } = owner.admit(import, options)?;
             let mut report = owner.run_attempts(options, Some(&import), &progress, |attempt| {
                 attempt.prepare(&import)?;
-                import.for_all(|document| match still_wanted.strong_count() {
+                read_ahead(&import, |document| match still_wanted.strong_count() {
                     0 => Err(Error::Cancelled),
                     _ => attempt.take(document),
                 })

@@ -37,7 +37,10 @@ impl EventCode {
             !text(system)
                 || matches!(SystemKind::of(system), SystemKind::Common(_) | SystemKind::Other)
         };
-        let one_line = |text: &str| text.replace(char::is_control, " ").trim().to_owned();
+        let one_line = |text: &str| match text.contains(char::is_control) {
+            true => text.replace(char::is_control, " ").trim().to_owned(),
+            false => text.trim().to_owned(),
+        };
         let written = (is_code && is_clinical()).then(|| Self {
             code: code.to_owned(),
             system: text(system).then(|| one_line(&systems::as_in_fhir(system))),

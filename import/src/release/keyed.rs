@@ -29,7 +29,7 @@ impl Keyed {
     }
 
     fn number(&self, label: &str, parts: &[&[u8]]) -> u128 {
-        let mut input = Vec::new();
+        let mut input = Vec::with_capacity(128);
         for part in [label.as_bytes()].iter().chain(parts) {
             input.extend((part.len() as u64).to_le_bytes());
             input.extend_from_slice(part);

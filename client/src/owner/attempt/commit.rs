@@ -127,6 +127,9 @@ impl UploadAttempt<'_> {
 
     /// Notes the patients of a new segment that had been erased.
     fn note_returns(&mut self, journal: &Journal, patients: Vec<Vec<Keyword>>) {
+        if self.erased_patients.is_empty() {
+            return;
+        }
         for (entry, mut patients) in journal.entries().zip(patients) {
             if patients.is_empty() {
                 patients.extend(named_patients(journal.named(entry.keywords)));
