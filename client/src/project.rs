@@ -19,6 +19,8 @@ use tracedoor_api::{BATCH, ReaderCounts, Usage};
 use tracedoor_crypto::{peks::OwnerId, quota::Day};
 use tracedoor_ledger::{Catalogue, ProjectState};
 
+#[doc(hidden)]
+pub use self::remembered::applied_to;
 pub use self::{
     application::Application,
     reference::ProjectRef,

@@ -41,7 +41,7 @@ use tracedoor_crypto::{Keyword, VocabularyKey, reg::UserKey};
 
 pub use answer::{Answer, Match};
 pub use code_lists::{CodeLists, CodeOwner, FoundCode, ListState, OwnerList};
-pub use cohort::{Cohort, Filter, Patient, Sighting, Tally};
+pub use cohort::{Cohort, Filter, KeywordMatch, Patient, Sighting, Tally};
 pub use criteria::{Criteria, SimpleCriteria};
 pub use grant::Grant;
 pub use kept::KeptKeys;

@@ -82,6 +82,11 @@ impl Typed {
         all
     }
 
+    /// In the letter case that it was typed in.
+    pub fn as_typed(&self) -> &str {
+        self.text.as_deref().unwrap_or(self.keyword.as_str())
+    }
+
     /// What the file that it came from left out, or could have meant otherwise.
     pub fn list_warnings(&self) -> &[String] {
         &self.list_warnings

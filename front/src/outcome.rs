@@ -112,17 +112,19 @@ impl Outcome {
         owners.chunk_by(|a, b| a == b).map(|run| (run[0].clone(), run.len())).collect()
     }
 
-    /// The patients with a match that begins in each year, or else the documents.
+    /// The patients with a match that begins in each year, or else the documents. The filter must
+    /// have kept the matches.
     pub fn by_year(&self) -> BTreeMap<i16, usize> {
         let mut seen = HashSet::new();
         let mut years = BTreeMap::new();
-        for Sighting { document, patient, date, .. } in self.sightings() {
-            let Some(year) = date.map(|date| date.year()) else { continue };
+        for Sighting { document, patient, matches, .. } in self.sightings() {
             let counted = match self.patients() {
                 Some(_) => (Some((&self.answer.documents[*document].owner, patient)), 0),
                 None => (None, *document),
             };
-            *years.entry(year).or_default() += usize::from(seen.insert((year, counted)));
+            for year in matches.iter().filter_map(|one| Some(one.date?.year())) {
+                *years.entry(year).or_default() += usize::from(seen.insert((year, counted)));
+            }
         }
         years
     }

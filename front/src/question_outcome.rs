@@ -52,6 +52,10 @@ impl QuestionOutcome {
         Self { question, answer, findings, counts_only: false, misconduct, warnings }
     }
 
+    pub fn question(&self) -> &Question {
+        &self.question
+    }
+
     /// A lie may also have been caught in the download.
     pub fn is_verified(&self) -> bool {
         self.answer.verified && self.misconduct.is_empty()

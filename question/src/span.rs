@@ -63,7 +63,8 @@ impl Span {
         Self { first: self.first.min(other.first), last: self.last.min(other.last) }
     }
 
-    pub(crate) fn years(self) -> [i32; 2] {
+    /// Those of its first day and of its last.
+    pub fn years(self) -> [i32; 2] {
         [self.first, self.last].map(|number| day(number).year().into())
     }
 }

@@ -3,8 +3,10 @@
 mod members;
 mod owner;
 mod projects;
+mod records;
 mod releasing;
 mod seat;
+mod study;
 mod user;
 
 pub(crate) use self::seat::Server;
@@ -40,10 +42,9 @@ fn an_owner_a_user_and_the_members_do_their_work_in_a_browser() {
     seat.press("#list button", "This ends its access for good");
     seat.inspect("revoke");
     seat.press("#confirm", "Revoked ada");
-    seat.visit(ada, "", "Ask a question");
+    seat.visit(ada, "", "Search the records");
     seat.fill("[name=group]", "E11*");
-    seat.press("#review", "This will make 1 record");
-    seat.press("#run", "ask the CA for a new invitation");
+    seat.press("#review", "ask the CA for a new invitation");
     seat.inspect("error");
 }
 

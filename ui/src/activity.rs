@@ -35,7 +35,7 @@ pub(crate) fn page(jobs: &Jobs, at: &At) -> Markup {
 
 fn what_is_kept() -> String {
     format!(
-        "To save memory, the workbench keeps the {RESULTS_KEPT} results that you looked at last. At most {LARGE_RESULTS_KEPT} of those are previews of uploads."
+        "To save memory, the workbench keeps the {RESULTS_KEPT} answers to searches that you looked at last, and as many other results. At most {LARGE_RESULTS_KEPT} of those are previews of uploads."
     )
 }
 

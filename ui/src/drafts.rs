@@ -22,12 +22,23 @@ impl Drafts {
         let number = form.optional(DRAFT).ok().flatten();
         form.remove(DRAFT);
         if let Some(number) = number {
-            let mut all = self.0.lock();
-            all.retain(|(other, _)| *other != number);
-            all.push_front((number, form.clone()));
-            all.truncate(KEPT);
+            self.put(number, form.clone());
         }
         form
+    }
+
+    /// Keeps a form that the workbench has filled in, and gives its number.
+    pub(crate) fn keep(&self, form: Form) -> u64 {
+        let number = rand::random();
+        self.put(number, form);
+        number
+    }
+
+    fn put(&self, number: u64, form: Form) {
+        let mut all = self.0.lock();
+        all.retain(|(other, _)| *other != number);
+        all.push_front((number, form));
+        all.truncate(KEPT);
     }
 
     pub(crate) fn get(&self, number: u64) -> Option<Form> {

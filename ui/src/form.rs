@@ -62,6 +62,12 @@ impl Form {
         self.0.push((name.into(), value.into()));
     }
 
+    /// A form for each `marker`, with the fields from there to the next.
+    pub(crate) fn sections(&self, Field(marker, _): Field) -> Vec<Self> {
+        let all = self.0.chunk_by(|_, (key, _)| key != marker);
+        all.filter(|fields| fields[0].0 == marker).map(|fields| Self(fields.into())).collect()
+    }
+
     pub(crate) fn remove(&mut self, Field(name, _): Field) {
         self.0.retain(|(key, _)| key != name);
     }

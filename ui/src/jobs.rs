@@ -22,7 +22,7 @@ use crate::{
     view::{Done, View, Work},
 };
 
-/// How many results stay in memory, of those that have been looked at.
+/// How many answers stay in memory, of those that have been looked at, and how many other results.
 pub(crate) const RESULTS_KEPT: usize = 32;
 /// How many of those may be large. The preview of an upload can take 100 MB.
 pub(crate) const LARGE_RESULTS_KEPT: usize = 4;
@@ -214,9 +214,13 @@ fn make_room(all: &mut BTreeMap<u64, Arc<Job>>) {
     let mut held = Vec::from_iter(held);
     held.sort_by_key(|(seen, ..)| Reverse(*seen));
     let mut large = 0;
-    for (place, (_, job, view)) in held.into_iter().enumerate() {
+    let mut answers = 0;
+    let mut others = 0;
+    for (_, job, view) in held {
+        let alike = if view.is_answer() { &mut answers } else { &mut others };
+        *alike += 1;
         large += usize::from(view.is_large());
-        if place >= RESULTS_KEPT || (view.is_large() && large > LARGE_RESULTS_KEPT) {
+        if *alike > RESULTS_KEPT || (view.is_large() && large > LARGE_RESULTS_KEPT) {
             *job.status.lock() = Status::Dropped;
         }
     }

@@ -16,7 +16,6 @@ use crate::{
 
 /// What a page is drawn from.
 pub(crate) struct PageRequest {
-    #[allow(dead_code, reason = "for pages that list what the workbench holds")]
     pub(crate) app: Arc<AppState>,
     pub(crate) context: HomeContext,
     /// As it was last filled in, if the person has come back to it.

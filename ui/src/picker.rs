@@ -41,7 +41,11 @@ impl Pick {
 
     /// It fills the `input` beside it. To a `textarea` it adds a line, which begins with `prefix`.
     pub(crate) fn button(self, prefix: &str) -> Markup {
-        html! { button.plain type="button" data-pick=(self.as_str()) data-prefix=(prefix) { "Browse" } }
+        self.labelled_button("Browse", prefix)
+    }
+
+    pub(crate) fn labelled_button(self, label: &str, prefix: &str) -> Markup {
+        html! { button.plain type="button" data-pick=(self.as_str()) data-prefix=(prefix) { (label) } }
     }
 }
 

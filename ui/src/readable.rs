@@ -1,194 +1,133 @@
-//! A document as an outline of plain text. Nothing in it is ever taken for markup.
+//! What a document says in prose: its notes, its attachments and C-CDA's narrative.
+//!
+//! The document is somebody else's. All that comes out of it is plain text, in paragraphs, lists and
+//! tables of our own, so no markup, link or image of the document reaches a page. Time and memory stay
+//! in proportion to its size.
 
-use std::fmt;
+mod fhir;
+mod hl7;
+mod narrative;
+pub(crate) mod outline;
+#[cfg(test)]
+mod tests;
+mod xml;
 
-use quick_xml::{Reader, events::Event};
-use serde::{
-    Deserializer,
-    de::{MapAccess, Visitor},
+use std::borrow::Cow;
+
+use base64::{
+    Engine, alphabet,
+    engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig},
 };
-use serde_json::value::RawValue;
 
-/// Anything below this is shown as it is written.
-pub(crate) const DEEPEST: usize = 12;
+/// Many notes can share one heading, so a long one could otherwise fill the memory.
+const HEADING_CHARS: usize = 200;
+const BASE64: GeneralPurpose = GeneralPurpose::new(
+    &alphabet::STANDARD,
+    GeneralPurposeConfig::new()
+        .with_decode_padding_mode(DecodePaddingMode::Indifferent)
+        .with_decode_allow_trailing_bits(true),
+);
 
-/// Each item of a list repeats its label, so a small document could otherwise fill the memory.
-const LABEL_CHARS: usize = 100;
-const MOST_LINES: usize = 200_000;
-
-#[derive(Debug, PartialEq)]
-pub(crate) struct Line {
-    pub(crate) depth: usize,
-    pub(crate) label: String,
-    pub(crate) text: String,
+/// A note, or a section of one.
+pub(crate) struct Note {
+    pub(crate) heading: String,
+    pub(crate) blocks: Vec<Block>,
 }
 
-fn line(depth: usize, label: &str, text: &str) -> Line {
-    Line {
-        depth: depth.min(DEEPEST),
-        label: label.chars().take(LABEL_CHARS).collect(),
-        text: text.into(),
+pub(crate) enum Block {
+    Heading(String),
+    /// Its line breaks and its spaces matter.
+    Text(String),
+    List(Vec<String>),
+    Table(Vec<Vec<Cell>>),
+    /// Something that is not text, such as a PDF.
+    Attachment {
+        media_type: String,
+        bytes: Vec<u8>,
+    },
+}
+
+pub(crate) struct Cell {
+    pub(crate) text: String,
+    pub(crate) is_heading: bool,
+    pub(crate) columns: u8,
+    pub(crate) rows: u8,
+}
+
+impl Note {
+    /// The heading is made of those of `about` that are not empty. None if there are no blocks.
+    fn new(about: &[&str], blocks: Vec<Block>) -> Option<Self> {
+        let parts = about.iter().map(|part| &part[..part.floor_char_boundary(HEADING_CHARS)]);
+        let parts = Vec::from_iter(parts.map(str::trim).filter(|part| !part.is_empty()));
+        (!blocks.is_empty()).then(|| Self { heading: parts.join(" · "), blocks })
     }
 }
 
-/// None if it is not text, or has too many lines.
-pub(crate) fn outline(name: &str, bytes: &[u8]) -> Option<Vec<Line>> {
+impl Block {
+    /// For an attachment that the document only refers to.
+    fn elsewhere(address: &str) -> Self {
+        Self::Text(format!("The attachment is not in this document. It is at {address}"))
+    }
+
+    /// None for a text that is blank.
+    fn text(text: &str) -> Option<Self> {
+        let text = text.trim_end().trim_start_matches(['\r', '\n']);
+        (!text.is_empty()).then(|| Self::Text(text.replace("\r\n", "\n").replace('\r', "\n")))
+    }
+}
+
+/// None if it is not text.
+fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let usual =
         if str::from_utf8(bytes).is_ok() { encoding_rs::UTF_8 } else { encoding_rs::WINDOWS_1252 };
-    let text = usual.decode(bytes).0;
-    if text.contains('\0') || text.starts_with("%PDF") {
-        return None;
-    }
+    Some(usual.decode(bytes).0).filter(|text| !text.contains('\0') && !text.starts_with("%PDF"))
+}
+
+/// A stored document's notes. A table has none, and a text of no known format is one.
+pub(crate) fn notes(name: &str, bytes: &[u8]) -> Vec<Note> {
+    let Some(text) = decode(bytes) else { return Vec::new() };
     let structured = match text.trim_start().as_bytes() {
-        [b'{' | b'[', ..] => json(&text),
-        [b'<', ..] => xml(&text),
-        [b'M', b'S', b'H', ..] => Some(segments(&text)),
-        _ if name.ends_with(".csv") => row(&text),
+        [b'{' | b'[', ..] => fhir::json_notes(&text),
+        [b'<', ..] => xml::parse(&text).map(|root| match root.name.as_str() {
+            "ClinicalDocument" => narrative::cda_notes(&root),
+            "html" => Vec::from_iter(Note::new(&["Text"], narrative::blocks(&root))),
+            _ => fhir::xml_notes(&root),
+        }),
+        [b'M', b'S', b'H', mark, ..] if mark.is_ascii_punctuation() => Some(hl7::notes(&text)),
+        _ if name.ends_with(".csv") => Some(Vec::new()),
         _ => None,
     };
-    let plain = || text.lines().take(MOST_LINES + 1).map(|text| line(0, "", text)).collect();
-    Some(structured.unwrap_or_else(plain)).filter(|lines| lines.len() <= MOST_LINES)
+    let plain = || Note::new(&["Text"], Vec::from_iter(Block::text(&text)));
+    structured.unwrap_or_else(|| Vec::from_iter(plain()))
 }
 
-fn segments(text: &str) -> Vec<Line> {
-    let split = |segment: &str| {
-        let (name, fields) = segment.split_at_checked(3).unwrap_or(("", segment));
-        line(0, name, fields)
+/// What a note holds in base64. An attachment within it is not opened.
+fn attachment(media_type: &str, base64: &str) -> Vec<Block> {
+    let digits = Vec::from_iter(base64.bytes().filter(|byte| !byte.is_ascii_whitespace()));
+    let bytes = match BASE64.decode(digits) {
+        Ok(bytes) if bytes.is_empty() => return Vec::new(),
+        Ok(bytes) => bytes,
+        Err(_) => {
+            return vec![Block::Heading("This attachment is damaged: see the source.".into())];
+        }
     };
-    text.split(['\r', '\n']).filter(|segment| !segment.is_empty()).map(split).collect()
-}
-
-/// A table's row is stored below its header.
-fn row(text: &str) -> Option<Vec<Line>> {
-    let mut table = csv::Reader::from_reader(text.as_bytes());
-    let header = table.headers().ok()?.clone();
-    let [Ok(cells)] = &Vec::from_iter(table.records().take(2))[..] else { return None };
-    Some(header.iter().zip(cells).map(|(column, cell)| line(0, column, cell)).collect())
-}
-
-/// An object's members in their order, with numbers as they were written.
-struct Members;
-
-impl<'a> Visitor<'a> for Members {
-    type Value = Vec<(String, &'a RawValue)>;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        std::iter::from_fn(|| map.next_entry().transpose()).collect()
-    }
-}
-
-fn json(text: &str) -> Option<Vec<Line>> {
-    let mut lines = Vec::new();
-    value(serde_json::from_str(text).ok()?, None, 0, &mut lines).map(|()| lines)
-}
-
-fn value(raw: &RawValue, label: Option<&str>, depth: usize, lines: &mut Vec<Line>) -> Option<()> {
-    let text = raw.get();
-    let name = label.unwrap_or_default();
-    match text.as_bytes() {
-        _ if lines.len() >= MOST_LINES => return None,
-        [b'{', ..] if depth < DEEPEST => {
-            lines.extend(label.map(|label| line(depth, label, "")));
-            let below = depth + usize::from(label.is_some());
-            for (key, member) in
-                serde_json::Deserializer::from_str(text).deserialize_map(Members).ok()?
-            {
-                value(member, Some(&key), below, lines)?;
-            }
-        }
-        [b'[', ..] if depth < DEEPEST => {
-            for item in serde_json::from_str::<Vec<&RawValue>>(text).ok()? {
-                value(
-                    item,
-                    label.or(Some("item")),
-                    depth + usize::from(item.get().starts_with('[')),
-                    lines,
-                )?;
-            }
-        }
-        [b'"', ..] => lines.push(line(depth, name, &serde_json::from_str::<String>(text).ok()?)),
-        _ => lines.push(line(depth, name, text)),
-    }
-    Some(())
-}
-
-fn xml(text: &str) -> Option<Vec<Line>> {
-    let mut reader = Reader::from_str(text);
-    let mut lines = Vec::<Line>::new();
-    let mut depth = 0usize;
-    // Whether the last line can take more text.
-    let mut is_open = false;
-    loop {
-        let start = reader.buffer_position() as usize;
-        let event = reader.read_event().ok()?;
-        let source = text.get(start..reader.buffer_position() as usize)?;
-        let plain = |text| quick_xml::escape::unescape(text).unwrap_or(text.into());
-        match event {
-            Event::Start(_) | Event::Empty(_) => {
-                let tag = source.trim_start_matches('<').trim_end_matches(['>', '/']);
-                let (name, attributes) = tag.split_once(char::is_whitespace).unwrap_or((tag, ""));
-                let attributes = Vec::from_iter(attributes.split_whitespace()).join(" ");
-                is_open = matches!(event, Event::Start(_)) && attributes.is_empty();
-                let shown = quick_xml::escape::unescape(&attributes);
-                lines.push(line(depth, name, shown.as_deref().unwrap_or(&attributes)));
-                depth += usize::from(matches!(event, Event::Start(_)));
-            }
-            Event::End(_) => (depth, is_open) = (depth.saturating_sub(1), false),
-            Event::Text(_) | Event::GeneralRef(_) | Event::CData(_) => match lines.last_mut() {
-                Some(last) if is_open => last.text += &plain(source),
-                _ if source.trim().is_empty() => {}
-                _ => {
-                    lines.push(line(depth, "", &plain(source)));
-                    is_open = true;
-                }
-            },
-            Event::Eof => break,
-            _ => {}
-        }
-    }
-    lines.iter_mut().for_each(|line| line.text = line.text.trim().into());
-    Some(lines)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn shown(name: &str, bytes: &[u8]) -> Vec<String> {
-        let show = |it: Line| format!("{}{}={}", " ".repeat(it.depth), it.label, it.text);
-        outline(name, bytes).unwrap().into_iter().map(show).collect()
-    }
-
-    #[test]
-    fn each_format_keeps_its_order_and_its_numbers() {
-        let json = br#"{"z": "<b>", "a": [{"value": 1.50}, {"value": null}]}"#;
-        assert_eq!(shown("a", json), ["z=<b>", "a=", " value=1.50", "a=", " value=null"]);
-        let xml = b"<a x='1'>\n <b>R &amp; D</b> tail <c/></a>";
-        assert_eq!(shown("a", xml), ["a=x='1'", " b=R & D", " =tail", " c="]);
-        assert_eq!(shown("a.csv", b"code,name\r\n1,\"a,\xe9\"\r\n"), ["code=1", "name=a,\u{e9}"]);
-        assert_eq!(shown("a", b"MSH|a\rPID|1"), ["MSH=|a", "PID=|1"]);
-        assert_eq!(shown("a", b"\xff\xfe{\0o\0h\0"), ["={oh"]);
-        assert_eq!(outline("a", b"DICM\0\0"), None);
-    }
-
-    #[test]
-    fn a_long_key_over_a_long_list_takes_little_memory() {
-        for items in [1000, MOST_LINES] {
-            let text = format!("{{\"{}\": [{}0]}}", "k".repeat(100_000), "0,".repeat(items));
-            let lines = outline("a", text.as_bytes()).unwrap();
-            assert!(lines.iter().map(|it| it.label.len() + it.text.len()).sum::<usize>() < 1 << 20);
-        }
-    }
-
-    #[test]
-    fn no_nesting_is_followed_without_end() {
-        for (open, close) in [("[", "]"), ("{\"\":", "}"), ("<a>", "</a>")] {
-            let deep = open.repeat(20_000) + "1" + &close.repeat(20_000);
-            assert!(outline("a", deep.as_bytes()).unwrap().iter().all(|it| it.depth <= DEEPEST));
-        }
-    }
+    let media_type = media_type[..media_type.floor_char_boundary(HEADING_CHARS)].to_lowercase();
+    let is_markup = media_type.contains("html") || media_type.ends_with("xml");
+    let is_text =
+        media_type.is_empty() || (media_type.starts_with("text") && !media_type.contains("rtf"));
+    let charset = media_type.split_once("charset=").map(|(_, label)| label.trim_matches('"'));
+    let text = match charset.and_then(|label| encoding_rs::Encoding::for_label(label.as_bytes())) {
+        Some(encoding) => Some(encoding.decode(&bytes).0),
+        None => decode(&bytes),
+    };
+    let Some(text) = text.filter(|_| is_markup || is_text) else {
+        return vec![Block::Attachment { media_type, bytes }];
+    };
+    let marked_up =
+        is_markup.then(|| xml::parse(&text)).flatten().map(|root| match root.name.as_str() {
+            "ClinicalDocument" => narrative::cda_sections(&root),
+            _ => narrative::blocks(&root),
+        });
+    let marked_up = marked_up.filter(|blocks| !blocks.is_empty());
+    marked_up.unwrap_or_else(|| Vec::from_iter(Block::text(&text)))
 }

@@ -46,6 +46,11 @@ pub(crate) trait View: Any + Send + Sync {
         false
     }
 
+    /// Whether it is what a search or a question found. Only another such result makes it give way.
+    fn is_answer(&self) -> bool {
+        false
+    }
+
     /// Whether it may take so much memory that only a few such are kept.
     fn is_large(&self) -> bool {
         false

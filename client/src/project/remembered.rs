@@ -4,7 +4,7 @@
 //! the roll again, and a steward begins a new epoch before it goes on.
 
 use std::{
-    fs::File,
+    fs::{self, File},
     path::{Path, PathBuf},
 };
 
@@ -52,6 +52,15 @@ pub(super) struct Lock {
 
 fn path(home: &Path, project: ProjectId) -> PathBuf {
     home.join(FOLDER).join(format!("{project}.json"))
+}
+
+/// The projects that a user's home has applied to, by id. It asks no member.
+pub fn applied_to(home: &Home) -> Vec<ProjectId> {
+    let entries = fs::read_dir(home.dir().join(FOLDER)).into_iter().flatten().flatten();
+    let id = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_suffix(".json")?.parse().ok();
+    let mut all = Vec::from_iter(entries.filter_map(id));
+    all.sort_unstable();
+    all
 }
 
 impl Remembered {

@@ -66,6 +66,12 @@ pub struct Answer {
 }
 
 impl Answer {
+    /// Those that were searched for. A saved key does not say what it is for.
+    #[doc(hidden)]
+    pub fn keywords(&self) -> &[Option<Keyword>] {
+        &self.compiled.keywords
+    }
+
     /// The keywords that it left out, each of which is a condition of its own.
     #[doc(hidden)]
     pub fn denied(&self) -> impl Iterator<Item = &Keyword> {

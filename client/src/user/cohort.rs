@@ -38,6 +38,9 @@ pub struct Filter {
     /// Saves the documents that are kept here, as [`User::save`](super::User::save) does. For a
     /// question per patient, each patient has a folder.
     pub out: Option<PathBuf>,
+    /// Fills in [`Sighting::matches`], which takes memory for each match.
+    #[doc(hidden)]
+    pub keeps_matches: bool,
 }
 
 impl Filter {
@@ -122,13 +125,25 @@ pub struct Sighting {
     pub date: Option<Date>,
     /// Where it was saved, below [`Filter::out`].
     pub path: Option<PathBuf>,
+    /// All that matched, if the filter [keeps](Filter::keeps_matches) that.
+    #[doc(hidden)]
+    pub matches: Vec<KeywordMatch>,
+}
+
+/// One date on which a document has one of the search's keywords.
+#[doc(hidden)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct KeywordMatch {
+    pub date: Option<Date>,
+    /// Its place in [`Answer::keywords`](super::Answer::keywords).
+    pub keyword: usize,
 }
 
 impl Sighting {
     /// Of a document that has not been read.
     #[doc(hidden)]
     pub fn unread(document: usize) -> Self {
-        Self { document, patient: None, date: None, path: None }
+        Self { document, patient: None, date: None, path: None, matches: Vec::new() }
     }
 }
 

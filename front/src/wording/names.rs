@@ -58,6 +58,8 @@ const NAMES: &[[&str; 3]] = &[
     ["--scope keyword", "“Reveal” set to the keyword", "`scope` set to keyword"],
     ["--since", "“From”", "`since`"],
     ["--until", "“Until”", "`until`"],
+    ["`tracedoor codes`", "“Fetch the owners' code lists”", "`tracedoor codes`"],
+    ["`tracedoor search --question`", "the page “Question”", "`tracedoor search --question`"],
     ["`tracedoor trace list --all`", "the page “Traces”", "`requests()`"],
     [
         "with `tracedoor documents --keywords-out`",

@@ -31,6 +31,10 @@ impl Front {
             }
             NextStep::WaitForQuota(time) => format!("more come at {time}"),
             NextStep::GetInvitation => "ask the CA for a new invitation".into(),
+            NextStep::ApplyToProject(_) if self == Self::Workbench => {
+                "apply on the page “Projects”, and send the application to the project's steward"
+                    .into()
+            }
             NextStep::ApplyToProject(project) => format!(
                 "run `tracedoor project apply {project} --out FILE`, and send that file to the project's steward"
             ),

@@ -57,6 +57,18 @@ impl Server {
         to.read_to_string(&mut answer).unwrap();
         answer
     }
+
+    /// The answer's body, which must be an attachment that nothing caches.
+    #[track_caller]
+    fn attachment(&self, method_and_path: &str, body: &str) -> String {
+        let answer =
+            self.ask(&format!("{method_and_path} HTTP/1.1\r\nHost: {}", self.place().0), body);
+        let (head, body) = answer.split_once("\r\n\r\n").unwrap();
+        for line in ["content-disposition: attachment", "octet-stream", "cache-control: no-store"] {
+            assert!(head.contains(line), "{head}");
+        }
+        body.into()
+    }
 }
 
 impl Drop for Server {
@@ -86,6 +98,12 @@ impl Seat<'_> {
     #[track_caller]
     pub(super) fn text(&mut self, selector: &str) -> String {
         self.of(selector, "innerText").as_str().unwrap().into()
+    }
+
+    /// Of each element that the selector finds.
+    pub(super) fn texts(&mut self, selector: &str) -> Vec<String> {
+        let all = format!("[...document.querySelectorAll({})]", json!(selector));
+        serde_json::from_value(self.0.eval(&format!("{all}.map(it => it.innerText)"))).unwrap()
     }
 
     #[track_caller]
@@ -167,18 +185,21 @@ impl Seat<'_> {
         self.0.eval(&format!("{button}.click()"));
     }
 
-    /// What a link gives. It must be an attachment that nothing caches.
+    /// What a link gives.
     #[track_caller]
     pub(super) fn download(&mut self, server: &Server, selector: &str) -> String {
         let path = self.of(selector, "pathname");
-        let host = server.place().0;
-        let answer =
-            server.ask(&format!("GET {} HTTP/1.1\r\nHost: {host}", path.as_str().unwrap()), "");
-        let (head, body) = answer.split_once("\r\n\r\n").unwrap();
-        for line in ["content-disposition: attachment", "octet-stream", "cache-control: no-store"] {
-            assert!(head.contains(line), "{head}");
-        }
-        body.into()
+        server.attachment(&format!("GET {}", path.as_str().unwrap()), "")
+    }
+
+    /// The same for a button that sends its form.
+    #[track_caller]
+    pub(super) fn download_form(&mut self, server: &Server, selector: &str) -> String {
+        let button = format!("document.querySelector({})", json!(selector));
+        let path = self.0.eval(&format!("new URL({button}.formAction).pathname"));
+        let form =
+            self.0.eval(&format!("String(new URLSearchParams(new FormData({button}.form)))"));
+        server.attachment(&format!("POST {}", path.as_str().unwrap()), form.as_str().unwrap())
     }
 
     /// Checks the page on a phone and on a desk. With `TRACEDOOR_SCREENSHOTS`, it saves a picture of each there.

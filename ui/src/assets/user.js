@@ -2,8 +2,39 @@
 "use strict";
 
 const SUGGESTED = 8;
+const bare = (code) => code.split("|").pop();
+
+// Every project's suggestions come in one request, so typing sends nothing.
+async function fetchCodes() {
+  const all = await (await fetch("codes.json")).json();
+  for (const codes of Object.values(all)) {
+    codes.byCode = new Map();
+    for (const one of codes.suggestions) {
+      const key = bare(one.code).toLowerCase();
+      codes.byCode.set(key, [...(codes.byCode.get(key) ?? []), one]);
+      const systemAndKind = one.detail.split(" · ").filter((part) => !/patients$|owners$/.test(part));
+      one.text = [bare(one.code), one.meaning, ...systemAndKind].join(" ").toLowerCase();
+    }
+  }
+  return () => all[document.querySelector("[name=project]").value] ?? all.common;
+}
+
+// Says below a box what its codes mean, and how many patients have each.
+async function explain(box, codes) {
+  const { byCode } = (await codes)();
+  // A code with no system stands for that code in each system.
+  const fitting = (line) => (byCode.get(bare(line)) ?? []).filter(({ code }) => line === bare(line) || line === code.toLowerCase());
+  const known = box.value.toLowerCase().split("\n").flatMap((line) => fitting(line.trim()));
+  const chip = ({ code, meaning, detail }) => {
+    const made = element("span", "", { class: "chip" });
+    made.append(element("b", bare(code)), ` ${meaning} `, element("small", detail));
+    return made;
+  };
+  box.closest(".keywords").querySelector(".meanings").replaceChildren(...known.map(chip));
+}
 
 // Offers the codes that fit the line with the caret. Arrows choose, Enter takes, Escape closes.
+// The list pushes the rest of the page down, and so covers nothing.
 function suggest(box, codes) {
   const list = element("ul", "", { id: "suggestions", role: "listbox", "aria-label": "Suggestions" });
   let chosen = -1;
@@ -15,33 +46,42 @@ function suggest(box, codes) {
     list.remove();
     box.removeAttribute("aria-activedescendant");
   };
-  const fit = () => (box.rows = Math.min(12, Math.max(2, box.value.split("\n").length)));
+  const refresh = () => {
+    box.rows = Math.min(12, Math.max(2, box.value.split("\n").length));
+    explain(box, codes);
+  };
   const take = (option) => {
     const [start, end] = line();
-    box.setRangeText(option.firstChild.textContent + "\n", start, end + 1, "end");
+    box.setRangeText(option.dataset.code + "\n", start, end + 1, "end");
     close();
-    fit();
+    refresh();
   };
-  fit();
+  const offer = ({ code, meaning, detail }, n) => {
+    const option = element("li", "", { id: `suggestion-${n}`, role: "option", "data-code": code, title: code });
+    const what = element("span", "");
+    what.append(element("b", bare(code)), " ", meaning);
+    option.append(what, element("small", detail));
+    option.addEventListener("mousedown", (event) => event.preventDefault());
+    option.addEventListener("click", () => take(option));
+    return option;
+  };
+  refresh();
   box.setAttribute("aria-autocomplete", "list");
   box.setAttribute("aria-controls", list.id);
-  box.addEventListener("blur", close);
+  // To close on blur would move a button away between the press and the release of a click on it.
+  for (const kind of ["click", "keyup", "input"]) addEventListener(kind, () => document.activeElement === box || close());
   box.addEventListener("input", async () => {
-    fit();
-    const all = await codes;
+    refresh();
+    const { suggestions } = (await codes)();
     const words = box.value.slice(...line()).toLowerCase().split(/\s+/).filter(Boolean);
-    const fitting = words.length ? all.filter(({ text }) => words.every((word) => text.includes(word))) : [];
-    list.replaceChildren(...fitting.slice(0, SUGGESTED).map(({ code, meaning }, n) => {
-      const option = element("li", "", { id: `suggestion-${n}`, role: "option" });
-      option.append(element("b", code), " ", meaning);
-      option.addEventListener("mousedown", (event) => (event.preventDefault(), take(option)));
-      return option;
-    }));
+    const fitting = words.length ? suggestions.filter(({ text }) => words.every((word) => text.includes(word))) : [];
+    list.replaceChildren(...fitting.slice(0, SUGGESTED).map(offer));
     chosen = -1;
     fitting.length && document.activeElement === box ? box.closest(".keywords").append(list) : close();
   });
   box.addEventListener("keydown", (event) => {
-    const [options, move] = [[...list.children], { ArrowDown: 1, ArrowUp: -1 }[event.key]];
+    const options = [...list.children];
+    const move = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (!list.isConnected) return;
     if (move) {
       chosen = ((chosen < 0 && move < 0 ? 0 : chosen) + move + options.length) % options.length;
@@ -58,15 +98,37 @@ function suggest(box, codes) {
   });
 }
 
-if (byId("groups")) {
-  const codes = fetch("codes.json").then((reply) => reply.json()).then((all) =>
-    all.map(([code, meaning]) => ({ code, meaning, text: `${code} ${meaning}`.toLowerCase() })));
-  document.querySelectorAll(".keywords textarea").forEach((box) => suggest(box, codes));
+// The forms of a search and of a question. Each has a list of boxes that can grow.
+function buildForm(list) {
+  const codes = fetchCodes();
+  const form = list.closest("form");
+  const changed = () => form.elements.project.dispatchEvent(new Event("input", { bubbles: true }));
+  const nameSource = async () => (byId("suggested").textContent = (await codes)().source);
+  nameSource();
+  form.elements.project.addEventListener("change", () => {
+    nameSource();
+    form.querySelectorAll(".keywords textarea").forEach((box) => explain(box, codes));
+  });
+  form.querySelectorAll(".keywords textarea").forEach((box) => suggest(box, codes));
   byId("add").addEventListener("click", () => {
-    const group = byId("groups").firstElementChild.cloneNode(true);
-    const box = Object.assign(group.querySelector("textarea"), { value: "", autofocus: false });
-    byId("groups").append(group);
+    list.append(byId("blank").content.cloneNode(true));
+    const box = list.lastElementChild.querySelector("textarea");
     suggest(box, codes);
     box.focus();
   });
+  list.addEventListener("click", ({ target }) => {
+    if (!target.matches(".remove")) return;
+    target.closest(".criterion").remove();
+    byId("add").focus();
+    changed();
+  });
+  // Enter would otherwise review the question that the file is to replace.
+  form.elements.file?.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault();
+    byId("load").click();
+  });
 }
+
+const growing = byId("groups") ?? byId("criteria");
+if (growing) buildForm(growing);

@@ -1,22 +1,30 @@
 //! What a search found.
 
-use std::{collections::BTreeMap, ops::Range, sync::Arc};
+use std::{
+    collections::{BTreeMap, HashMap},
+    ops::Range,
+    sync::Arc,
+};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{Patient, Sighting, Tally};
+use tracedoor_client::{Keyword, KeywordMatch, Patient, Sighting, Tally};
 use tracedoor_front::{HomeContext, Outcome, count, number, size};
 
-use super::{chart, document};
+use super::{chart, document::Document, review::Plan, summary, timeline};
 use crate::{
+    codes::Codes,
     form::{Field, Form},
-    html::{Inputs, bars, paged, post, quoted, table, title, warnings},
+    html::{Inputs, paged, post, quoted, table, title, warnings},
+    picker::Pick,
     view::{At, Found, Part, View, Work, done},
 };
 
 const FOLDER: Field = Field("folder", "Save them, decrypted, in this folder");
 
 pub(super) struct Results {
+    plan: Arc<Plan>,
+    codes: Arc<Codes>,
     outcome: Outcome,
     owners: Tally,
     years: BTreeMap<i16, usize>,
@@ -27,7 +35,7 @@ pub(super) struct Results {
 }
 
 impl Results {
-    pub(super) fn new(outcome: Outcome) -> Self {
+    pub(super) fn new(plan: Arc<Plan>, codes: Arc<Codes>, outcome: Outcome) -> Self {
         let rows = match outcome.cohort {
             Some(_) => outcome.sightings().to_vec(),
             None => outcome.kept.keys().copied().map(Sighting::unread).collect(),
@@ -38,7 +46,15 @@ impl Results {
             end - patient.documents..end
         };
         let charts = outcome.patients().unwrap_or_default().iter().map(next).collect();
-        Self { owners: outcome.by_owner(), years: outcome.by_year(), outcome, rows, charts }
+        Self {
+            owners: outcome.by_owner(),
+            years: outcome.by_year(),
+            plan,
+            codes,
+            outcome,
+            rows,
+            charts,
+        }
     }
 
     /// `view` is the address of the results.
@@ -72,36 +88,57 @@ impl Results {
         html! { (table(["Patient", "Owner", "First match", "Documents"], shown.map(cells))) (pager) }
     }
 
-    fn sublist(&self, heading: &str, lead: &str, rows: &[Sighting], at: &At) -> Part {
-        Part::Page(html! {
-            (title(heading, lead))
-            p.actions { a.button.plain href=(at.back) { "← Results" } }
-            section #list .card { (self.documents(rows, at, &at.back)) }
-        })
+    /// It is drawn from what the search noted, so no server learns whose documents go together.
+    fn timeline(&self, rows: &[Sighting], at: &At) -> Markup {
+        let answer = &self.outcome.answer;
+        let typed = self.outcome.filter.spellings.iter();
+        let typed = typed.filter_map(|text| Some((text.parse().ok()?, text.as_str())));
+        let spellings = HashMap::<Keyword, _>::from_iter(typed);
+        let entry = |place: usize, found: &KeywordMatch| {
+            let keyword = answer.keywords()[found.keyword].as_ref();
+            let keyword =
+                keyword.map_or("", |it| spellings.get(it).copied().unwrap_or(it.as_str()));
+            let name = &answer.documents[place].name;
+            let what = html! {
+                p { (self.codes.chip(keyword)) }
+                small { a href={ (at.back) "/document-" (place) } { (quoted(name)) } }
+            };
+            let lane = keyword.rsplit('|').next().unwrap_or_default().into();
+            timeline::Entry { date: found.date, lane, is_index: false, what, aside: String::new() }
+        };
+        let all = rows.iter().flat_map(|row| row.matches.iter().map(|it| entry(row.document, it)));
+        timeline::draw(all.collect(), at)
     }
 
     async fn find(&self, context: &HomeContext, name: &str, at: &At) -> Found {
+        let Outcome { answer, filter, .. } = &self.outcome;
         if name == "table.csv" {
-            return Ok(Some(Part::File {
-                name: "results.csv".into(),
-                bytes: self.outcome.sheet().0,
-            }));
+            let bytes = self.outcome.sheet().0;
+            return Ok(Some(Part::File { name: "results.csv".into(), bytes }));
         }
-        let numbered = name.split_once('-').and_then(|(kind, n)| Some((kind, n.parse().ok()?)));
-        let Some((kind, n)): Option<(_, usize)> = numbered else { return Ok(None) };
-        Ok(match (kind, self.outcome.answer.documents.get(n)) {
-            ("document", Some(document)) => document::page(context, document, n, at).await?,
-            ("file", Some(document)) => document::file(context, document).await?,
-            ("patient", _) => self.outcome.patients().and_then(|all| all.get(n)).map(|patient| {
-                let rows = &self.rows[self.charts[n].clone()];
-                self.sublist(&patient.id, patient.owner.as_str(), rows, at)
-            }),
-            ("remark", _) => self.outcome.remarks().get(n).map(|remark| {
+        let Some((kind, n)) = summary::numbered(name) else { return Ok(None) };
+        let document =
+            answer.documents.get(n).map(|found| Document { found, place: n, context, at });
+        match (kind, document) {
+            ("document", Some(document)) => document.record(answer.keywords(), filter).await,
+            ("source", Some(document)) => document.source().await,
+            ("file", Some(document)) => document.file().await,
+            ("patient", _) => {
+                Ok(self.outcome.patients().and_then(|all| all.get(n)).map(|patient| {
+                    let timeline = self.timeline(&self.rows[self.charts[n].clone()], at);
+                    summary::below(&patient.id, patient.owner.as_str(), timeline, at)
+                }))
+            }
+            ("remark", _) => Ok(self.outcome.remarks().get(n).map(|remark| {
                 let rows = Vec::from_iter(remark.documents.iter().copied().map(Sighting::unread));
-                self.sublist(&count(rows.len(), "document"), &remark.text, &rows, at)
-            }),
-            _ => None,
-        })
+                let list = html! { section #list .card { (self.documents(&rows, at, &at.back)) } };
+                summary::below(&count(rows.len(), "document"), &remark.text, list, at)
+            })),
+            (other, document) => match (summary::numbered(other), document) {
+                (Some(("attachment", number)), Some(document)) => document.attachment(number).await,
+                _ => Ok(None),
+            },
+        }
     }
 }
 
@@ -109,28 +146,22 @@ impl View for Results {
     fn draw(&self, at: &At) -> Markup {
         let Self { outcome, owners, .. } = self;
         let noun = if outcome.patients().is_some() { "patient" } else { "document" };
-        let steps =
-            outcome.steps().map(|(label, left)| (label.as_str(), left.values().sum::<usize>()));
-        let proof = if outcome.is_verified() { "Verified with every storage server. " } else { "" };
-        let records = count(outcome.answer.records.len(), "record");
         let saving = html! {
-            div.inline { (Inputs(&Form::default()).line(FOLDER, "~/cohort")) button #save .plain { "Save" } }
+            div.inline {
+                (Inputs(&Form::default()).path(FOLDER, "~/cohort", Pick::Folder)) button #save .plain { "Save" }
+            }
         };
         html! {
-            (title(&format!("Found {}", outcome.headline()), &format!("{proof}It made {records}. Reloading this page makes none.")))
+            (title(&format!("Found {}", outcome.headline()), &summary::cost(&outcome.answer, outcome.is_verified())))
             (warnings(&outcome.warnings))
-            @for line in outcome.suggestions.iter().chain(&outcome.too_new()).chain(&outcome.readers_note()) { p.notice { (quoted(line)) } }
-            @if let Some((_, most)) = steps.clone().next() {
-                section #steps .card { h2 { "Patients left after each condition" } (bars(steps, most)) }
-            }
+            @for line in outcome.suggestions.iter().chain(&outcome.too_new()) { p.notice { (quoted(line)) } }
+            (self.plan.asked.card(&self.codes, &at.back))
+            (summary::steps(outcome.steps()))
             @if !outcome.kept.is_empty() {
                 @if outcome.cohort.is_some() {
                     section #years .card.half { h2 { "By year" small { (noun) "s with a match" } } (chart::by_year(&self.years, noun)) }
                 }
-                section #owners .card.half[outcome.cohort.is_some()] {
-                    h2 { "By owner" small { (noun) "s" } }
-                    (bars(owners.iter().map(|(owner, n)| (owner.as_str(), *n)), owners.values().copied().max().unwrap_or(0)))
-                }
+                (summary::owners(owners, noun, outcome.cohort.is_some()))
                 section #list .card {
                     h2 {
                         @if outcome.patients().is_some() { "Patients" } @else { "Documents" }
@@ -149,11 +180,7 @@ impl View for Results {
                     @if !remark.documents.is_empty() { " " a href={ (at.path) "/remark-" (n) } { "List them" } }
                 }
             }
-            details {
-                summary { "Its records on the ledger" }
-                @for record in &outcome.answer.records { p { code { (record) } } }
-            }
-            p.actions { a.button.plain href=(at.back) { "Change the question" } }
+            (summary::records(&outcome.answer))
         }
     }
 
@@ -179,6 +206,10 @@ impl View for Results {
             })
         };
         Some(save.boxed())
+    }
+
+    fn is_answer(&self) -> bool {
+        true
     }
 
     fn part(

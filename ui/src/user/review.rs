@@ -1,78 +1,145 @@
-//! What a question will cost, before it is asked.
+//! What a search or a question will cost, before it is asked.
+//!
+//! Preparing a review makes no record, and its button makes no more than the review said.
 
 use std::sync::Arc;
 
 use futures::FutureExt;
 use maud::{Markup, html};
-use tracedoor_api::stream::blocking;
-use tracedoor_client::{Allowance, Answer, User};
-use tracedoor_front::{Front, HomeContext, SearchTask, Typed, count, number};
+use tracedoor_client::{Allowance, Error, ProjectId, SearchOptions, User};
+use tracedoor_front::{HomeContext, QuestionTask, SearchTask, count, few_readers_warning, number};
 
-use super::{question, results::Results};
+use super::{asked::Asked, code_lists, question::results::Run, results::Results};
 use crate::{
-    codes::Codes,
-    form::Form,
-    html::{post, quoted, time, title, warnings},
+    app::AppState,
+    form::{Form, TaskError},
+    html::{post, time, title, warnings},
     view::{At, Done, View, Work, done},
 };
 
-struct Review {
-    task: SearchTask,
-    records: usize,
-    quota: Option<Allowance>,
-    codes: Arc<Codes>,
+const COST_ROSE: &str = "Nothing was searched. An owner has uploaded since the last review, so this now makes more records than that said";
+
+pub(super) enum Task {
+    Search(SearchTask),
+    Question(QuestionTask),
 }
 
-pub(crate) async fn prepare(context: HomeContext, form: Form, codes: Arc<Codes>) -> Done {
-    let task = blocking(move || question::read(&form)).await?;
-    task.prepare()?;
-    let records = task.records()?;
-    let user = context.user()?;
-    done(Review { task, records, quota: user.allowance().await?, codes })
+/// What a form asks for.
+pub(super) struct Plan {
+    pub(super) task: Task,
+    pub(super) name: Option<String>,
+    pub(super) project: Option<ProjectId>,
+    pub(super) options: SearchOptions,
+    pub(super) asked: Asked,
+    pub(super) doubts: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Cost {
+    Records(usize),
+    /// The code lists say which codes are worth a record, and fetching them takes one.
+    ListsFirst,
+}
+
+impl Plan {
+    async fn cost(&self, user: &User) -> Result<Cost, Error> {
+        Ok(match &self.task {
+            Task::Search(task) if task.needs_lists_first(user).await? => Cost::ListsFirst,
+            Task::Question(task) if task.needs_lists_first(user).await? => Cost::ListsFirst,
+            Task::Search(task) => Cost::Records(task.would_make(user).await?),
+            Task::Question(task) => Cost::Records(task.would_make(user).await?),
+        })
+    }
+}
+
+struct Review {
+    app: Arc<AppState>,
+    plan: Arc<Plan>,
+    cost: Cost,
+    quota: Option<Allowance>,
+    kept_keys: usize,
+    warnings: Vec<String>,
+}
+
+pub(super) async fn prepare(app: Arc<AppState>, context: HomeContext, plan: Arc<Plan>) -> Done {
+    done(Review::new(app, &context, plan).await?)
 }
 
 impl Review {
-    fn keywords(&self, all: &[Typed]) -> Markup {
-        html! {
-            @for Typed { keyword, .. } in all {
-                span.chip {
-                    b { (quoted(keyword.as_str())) }
-                    @if let Some(meaning) = self.codes.meaning(keyword) { " " (quoted(meaning)) }
-                }
-            }
+    async fn new(
+        app: Arc<AppState>,
+        context: &HomeContext,
+        plan: Arc<Plan>,
+    ) -> Result<Self, TaskError> {
+        // The form's own faults come before any that the members could report.
+        match &plan.task {
+            Task::Search(task) => task.records()?,
+            Task::Question(task) => task.records()?,
+        };
+        let user = app.user.user(context)?;
+        let cost = plan.cost(&user).await?;
+        let mut warnings = plan.doubts.clone();
+        if let Some(project) = plan.project {
+            let readers = app.user.projects.readers(context, project).await?;
+            warnings.extend(readers.and_then(few_readers_warning));
+        }
+        app.user.projects.choose(plan.project);
+        let kept_keys = app.user.keys.len();
+        Ok(Self { app, plan, cost, quota: user.allowance().await?, kept_keys, warnings })
+    }
+
+    async fn run(&self, context: HomeContext) -> Done {
+        let Self { app, plan, .. } = self;
+        let user = app.user.user(&context)?;
+        if self.cost == Cost::ListsFirst {
+            code_lists::fetch(&app.user, &user, plan.project, plan.options).await?;
+            return prepare(app.clone(), context, plan.clone()).await;
+        }
+        if plan.cost(&user).await? > self.cost {
+            let mut again = Self::new(app.clone(), &context, plan.clone()).await?;
+            again.warnings.insert(0, COST_ROSE.into());
+            return done(again);
+        }
+        let codes = app.user.codes_for(plan.project);
+        match &plan.task {
+            Task::Search(task) => done(Results::new(plan.clone(), codes, task.run(&user).await?)),
+            Task::Question(task) => done(Run::new(plan.clone(), codes, task.run(&user).await?)),
         }
     }
 }
 
 impl View for Review {
     fn draw(&self, at: &At) -> Markup {
-        let SearchTask { conditions, not, owners, project, patients, filter, .. } = &self.task;
-        let fits = self.quota.is_none_or(|quota| self.records <= quota.left as usize);
+        let (records, lead, button) = match self.cost {
+            Cost::ListsFirst => (
+                1,
+                "It fetches the owners' code lists, which say what is worth searching for. You then see what the search itself will cost.",
+                "Fetch the lists, on the record",
+            ),
+            Cost::Records(0) => (
+                0,
+                "The workbench has a key for each code, or the owners' lists show that nobody has that code.",
+                "Search",
+            ),
+            Cost::Records(records) => (
+                records,
+                "Each new keyword leaves one on the ledger, for good. A quorum of tracers can open it to your name and that keyword.",
+                "Search, on the record",
+            ),
+        };
+        let first = if self.cost == Cost::ListsFirst { " first" } else { "" };
+        let fits = self.quota.is_none_or(|quota| records <= quota.left as usize);
         let buttons = html! {
             p.actions {
-                @if fits { button #run autofocus { "Search, on the record" } }
-                a.button.plain href=(at.back) { "Change the question" }
+                @if fits { button #run autofocus { (button) } }
+                a #change .button.plain href=(at.back) { "Change the question" }
             }
         };
         html! {
-            (title(
-                &format!("This will make {}", count(self.records, "record")),
-                "Each keyword leaves one on the ledger, for good. A quorum of tracers can open it to your name and that keyword.",
-            ))
-            (warnings(&self.task.doubts()))
+            (title(&format!("This will{first} make {}", count(records, "record")), lead))
+            (warnings(&self.warnings))
+            section #asked .card { (self.plan.asked.draw(&self.app.user.codes_for(self.plan.project))) }
             section.card { dl {
-                dt { "Find" } dd { @if *patients { "Patients" } @else { "Documents" } }
-                @for (n, condition) in conditions.iter().enumerate() {
-                    dt { @if n == 0 { "With any of" } @else { "And any of" } }
-                    dd { (self.keywords(&condition.keywords)) }
-                }
-                @if !not.is_empty() { dt { "And none of" } dd { (self.keywords(not)) } }
-                @if let Some(project) = project { dt { "In the project" } dd { (quoted(&project.to_string())) } }
-                @if let Some(since) = filter.since { dt { "From" } dd { (since) } }
-                @if let Some(until) = filter.until { dt { "Until" } dd { (until) } }
-                @if !owners.is_empty() {
-                    dt { "Only at" } dd { @for owner in owners { span.chip { (quoted(owner.as_str())) } } }
-                }
                 dt { "Your quota" }
                 dd #quota {
                     @match self.quota {
@@ -82,6 +149,8 @@ impl View for Review {
                         None => "The consortium sets none",
                     }
                 }
+                dt { "Kept keys" }
+                dd { (number(self.kept_keys)) ", in memory until the workbench ends. A kept key makes no new record." }
             } }
             @if !fits {
                 div.notice.bad role="alert" { "That is more than you have left. Use fewer keywords, or wait until the quota renews." }
@@ -91,55 +160,15 @@ impl View for Review {
     }
 
     fn task(&self) -> Option<String> {
-        Some("Search".into())
+        Some(match (self.cost, &self.plan.task, &self.plan.name) {
+            (Cost::ListsFirst, ..) => "Code lists, and a review".into(),
+            (_, Task::Search(_), _) => "Search".into(),
+            (_, _, None) => "Question".into(),
+            (_, _, Some(name)) => format!("Question: {name}"),
+        })
     }
 
     fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
-        let search = async move {
-            let user = context.user()?;
-            let answer = self.task.ask(&user).await?;
-            read(self, &user, answer).await
-        };
-        Some(search.boxed())
-    }
-}
-
-async fn read(review: Arc<Review>, user: &User, answer: Answer) -> Done {
-    match review.task.read(user, answer.clone()).await {
-        Ok(outcome) => done(Results::new(outcome)),
-        Err(error) => done(Unread { review, answer, cause: Front::Workbench.error(&error) }),
-    }
-}
-
-/// A search whose records are made, and whose documents could not be fetched.
-struct Unread {
-    review: Arc<Review>,
-    answer: Answer,
-    cause: String,
-}
-
-impl View for Unread {
-    fn draw(&self, at: &At) -> Markup {
-        let lead = format!(
-            "The search made {}. Trying again makes none.",
-            count(self.answer.records.len(), "record")
-        );
-        html! {
-            (title("The matches could not be read", &lead))
-            (warnings(std::slice::from_ref(&self.cause)))
-            section #records .card {
-                h2 { "On the ledger as" }
-                @for record in &self.answer.records { p { code { (record) } } }
-            }
-            (post(&at.path, html! { p.actions { button #again autofocus { "Try again" } } }))
-        }
-    }
-
-    fn confirm(self: Arc<Self>, context: HomeContext, _: Form) -> Option<Work> {
-        let again = async move {
-            let user = context.user()?;
-            read(self.review.clone(), &user, self.answer.clone()).await
-        };
-        Some(again.boxed())
+        Some(async move { self.run(context).await }.boxed())
     }
 }

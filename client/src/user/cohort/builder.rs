@@ -3,13 +3,13 @@
 //! The groups become a question with no index, and each mention that passes the filter becomes an event.
 //! The evaluator decides the patients. All that is kept here is which documents are about whom.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use tracedoor_config::Name;
 use tracedoor_import::{Event, Examiner, Mentions};
 use tracedoor_question::{Evaluation, Question};
 
-use super::{Cohort, Filter, Patient, Sighting};
+use super::{Cohort, Filter, KeywordMatch, Patient, Sighting};
 use crate::{
     Error, Match,
     user::{
@@ -84,7 +84,11 @@ impl CohortBuilder {
         for of_one in mentions.chunk_by(|a, b| a.id() == b.id()) {
             let patient = of_one[0].id().map(|id| format!("Patient/{id}").into());
             let date = of_one.iter().filter_map(|mention| mention.date).min();
-            self.sightings.push((owner.clone(), Sighting { document, patient, date, path: None }));
+            let kept = of_one.iter().filter(|_| self.filter.keeps_matches);
+            let matches = kept.map(|one| KeywordMatch { date: one.date, keyword: one.keyword });
+            let matches = BTreeSet::from_iter(matches).into_iter().collect();
+            let sighting = Sighting { document, patient, date, path: None, matches };
+            self.sightings.push((owner.clone(), sighting));
         }
     }
 
@@ -112,7 +116,13 @@ impl CohortBuilder {
             let id = Arc::<str>::from(row.id);
             // One document may name two ids that were merged.
             own.sort_by_key(|one| (one.document, one.date.is_none(), one.date));
-            own.dedup_by_key(|one| one.document);
+            own.dedup_by(|later, first| {
+                let is_same = later.document == first.document;
+                if is_same {
+                    first.matches.append(&mut later.matches);
+                }
+                is_same
+            });
             own.iter_mut().for_each(|one| one.patient = Some(id.clone()));
             cohort.patients.push(Patient { owner: row.owner, id, documents: own.len() });
             cohort.sightings.append(&mut own);

@@ -6,6 +6,10 @@ use tracedoor_import::{Date, Mention, Patient, Status};
 
 use super::{Cohort, Filter};
 
+/// Of a statement about more patients than this, only the earliest match is kept. Otherwise a small
+/// document could have a match for every pair of a patient and a date.
+const MOST_PATIENTS_WITH_EVERY_DATE: usize = 8;
+
 impl Filter {
     /// Whether a mention counts. None if it would, but for a date that does not say.
     pub(super) fn admits(&self, mention: &Mention) -> Option<bool> {
@@ -29,8 +33,12 @@ impl Filter {
             let is_dated = is_admitted && (is_bounded || mention.date.date().is_some());
             Dating { is_admitted, is_dated, is_ambiguous: mention.date.is_ambiguous() }
         };
-        let group =
-            |mention: &&Mention| (mention.patients.as_ptr(), mention.keyword, dating(mention));
+        let group = |mention: &&Mention| {
+            let is_kept =
+                self.keeps_matches && mention.patients.len() <= MOST_PATIENTS_WITH_EVERY_DATE;
+            let date = mention.date.date().filter(|_| is_kept);
+            (mention.patients.as_ptr(), mention.keyword, dating(mention), date)
+        };
         let mut distinct = Vec::from_iter(mentions);
         distinct.sort_by_cached_key(|mention| (group(mention), mention.date));
         distinct.dedup_by_key(|mention| group(&&**mention));

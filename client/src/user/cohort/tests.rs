@@ -66,3 +66,15 @@ fn a_merge_among_the_documents_makes_two_patients_one() {
         (vec!["Patient/2"], 2, 1)
     );
 }
+
+#[test]
+fn every_date_of_a_document_is_kept_if_that_is_asked_for() {
+    let message = "PID|||1\rDG1|||A41||2021\rDG1|||A41||2010\rDG1|||A41||2023\rDG1|||A41||2021";
+    let years = |keeps_matches| {
+        let filter = Filter { keeps_matches, since: "2020".parse().ok(), ..Filter::default() };
+        let cohort = cohort(&["A41"], true, filter, &[message]);
+        Vec::from_iter(cohort.sightings[0].matches.iter().map(|one| one.date.unwrap().year()))
+    };
+    assert_eq!(years(true), [2021, 2023]);
+    assert!(years(false).is_empty());
+}
