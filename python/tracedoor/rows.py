@@ -135,6 +135,7 @@ class Summary(TypedDict):
     notes: list[dict[str, str]]
     widest: list[dict[str, Any]]
     families: list[dict[str, Any]]
+    left_out: dict[str, int]
     withheld: int
     opted_out: int
     unmatched_codes: list[str]
