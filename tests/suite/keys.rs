@@ -64,6 +64,7 @@ fn a_keyword_is_paid_for_once_until_its_key_no_longer_serves() {
     let net = Net::with_movable_clock(1).with_codes();
     a_changed_window_makes_no_record(&net);
     a_file_that_is_not_its_keywords_key_is_replaced(&net);
+    a_key_whose_block_the_ledger_lacks_is_paid_for_again(&net);
     keys_are_one_users_unless_they_were_put_there(&net);
     net.amend(&["node0"], "--key-period 1h --projects allowed --force");
     only_an_upload_in_a_later_period_ends_a_key(&net);
@@ -105,6 +106,17 @@ fn a_file_that_is_not_its_keywords_key_is_replaced(net: &Net) {
         assert_eq!((answer["records"].as_array().unwrap().len(), &answer["count"]), (1, &json!(2)));
     }
     assert_eq!(net.would_make("c0 c1 --keys keys"), 0);
+}
+
+/// A ledger that was restored from an old export leaves such keys behind.
+fn a_key_whose_block_the_ledger_lacks_is_paid_for_again(net: &Net) {
+    let (name, bytes) = &files_in(&net.path("keys"))[0];
+    let mut key: Value = serde_json::from_slice(bytes).unwrap();
+    key["block"]["height"] = json!(1000);
+    net.write(&format!("keys/{name}"), key.to_string());
+    let output = net.run("ada", "--json search c0 c1 --keys keys");
+    assert!(!output.stderr.contains("no sound key"), "{output:?}");
+    assert_eq!(output.json()["records"].as_array().unwrap().len(), 1);
 }
 
 fn keys_are_one_users_unless_they_were_put_there(net: &Net) {

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use rand::rngs::OsRng;
 use tracedoor_api::{
-    self as api, Call, Caller, CredentialPage, Hello, Keys, LatestEpoch, OpenKeys, ROUTES,
-    Register, Titles,
+    self as api, Call, Caller, CredentialPage, Hello, Keys, KeysBatch, LatestEpoch, OpenKeys,
+    ROUTES, Register, Titles,
 };
 use tracedoor_client::{Entry, Failure, Fault, Height, Refusal};
 use tracedoor_crypto::{
@@ -66,8 +66,8 @@ fn refused(refusal: Refusal) -> Option<Failure> {
     Some(Failure::Refused(refusal))
 }
 
-/// The same outcome on `search`, `search-hinted`, `titles` and `contents`.
-fn on_every_route(outcome: Option<Failure>) -> [Option<Failure>; 4] {
+/// The same outcome on each of the routes that were tried.
+fn on_every_route<const N: usize>(outcome: Option<Failure>) -> [Option<Failure>; N] {
     std::array::from_fn(|_| outcome.clone())
 }
 
@@ -171,9 +171,13 @@ fn nobody_passes_as_a_reader_without_the_stewards_credential(stage: &Stage) {
 }
 
 /// What TGCs say to a user who asks again for a record's keys.
-fn key_failures(net: &Net, record: tracedoor_crypto::record::RecordId) -> [Option<Failure>; 2] {
+fn key_failures(net: &Net, record: tracedoor_crypto::record::RecordId) -> [Option<Failure>; 3] {
     let user = Direct::user(net, "bob");
-    [user.call(&Keys(record)).err(), user.call(&OpenKeys(record)).err()]
+    [
+        user.call(&Keys(record)).err(),
+        user.call(&OpenKeys(record)).err(),
+        user.call(&KeysBatch(vec![record])).err(),
+    ]
 }
 
 fn a_removed_reader_is_refused_whatever_it_has_kept(stage: &Stage) {
@@ -186,7 +190,7 @@ fn a_removed_reader_is_refused_whatever_it_has_kept(stage: &Stage) {
     let outdated = refused(Refusal::WrongProjectEpoch(Epoch(1)));
     assert_eq!(ada.failures(&saved, &collections[..1]), on_every_route(outdated.clone()));
     assert_eq!(ada.record().err(), outdated);
-    assert_eq!(key_failures(net, record), [outdated.clone(), outdated]);
+    assert_eq!(key_failures(net, record), on_every_route(outdated));
     assert_eq!(stage.reader("bob", 0).matches(&saved, collections[0]), 2);
 }
 
@@ -200,11 +204,11 @@ fn collections_and_projects_end_on_an_idle_ledger(stage: &Stage) {
     net.clock.advance(10 * DAY);
     assert_eq!(failures(0), on_every_route(None));
     assert_eq!(failures(1), on_every_route(Some(Failure::CollectionEnded(collections[1]))));
-    assert_eq!(key_failures(net, keys[0].0), [None, None]);
+    assert_eq!(key_failures(net, keys[0].0), on_every_route(None));
 
     net.clock.advance(20 * DAY);
     let ended = refused(Refusal::ProjectEnded);
     assert_eq!(failures(0), on_every_route(ended.clone()));
-    assert_eq!(key_failures(net, keys[0].0), [ended.clone(), ended]);
+    assert_eq!(key_failures(net, keys[0].0), on_every_route(ended));
     assert_eq!(height(), before);
 }

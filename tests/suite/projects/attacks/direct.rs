@@ -6,7 +6,7 @@ use rand::rngs::OsRng;
 use serde_json::Value;
 use tracedoor_api::{
     self as api, Call, Caller, CataloguePage, Contents, HintedSearch, Keys, Readers, Search,
-    Submit, Titles,
+    SearchBatch, Submit, Titles,
 };
 use tracedoor_client::{Entry, Failure, Fault, Height, Home, Network};
 use tracedoor_config::MemberId;
@@ -170,13 +170,15 @@ impl<'a> Direct<'a> {
         found.hits.iter().map(|hits| hits.postings.len()).sum()
     }
 
-    /// Why `search`, `search-hinted`, `titles` and `contents` refuse a call that names these owners.
-    pub(super) fn failures(&self, trapdoor: &Trapdoor, owners: &[OwnerId]) -> [Option<Failure>; 4] {
+    /// Why the three routes of searches, `titles` and `contents` refuse a call that names these owners.
+    pub(super) fn failures(&self, trapdoor: &Trapdoor, owners: &[OwnerId]) -> [Option<Failure>; 5] {
         let search = self.search(trapdoor, owners);
+        let hinted = HintedSearch { search, spots: vec![None; owners.len()] };
         let places = places(&self.catalogue, owners);
         [
-            self.post(&search).err(),
-            self.post(&HintedSearch { search, spots: vec![None; owners.len()] }).err(),
+            self.post(&hinted.search).err(),
+            self.post(&hinted).err(),
+            self.post(&SearchBatch(vec![hinted])).err(),
             self.post(&Titles(places.clone())).err(),
             self.post(&Contents(places)).err(),
         ]
