@@ -77,6 +77,7 @@ const _: fn(&Authority, &Name, &Home, &Options) = |ca, name, home, options| {
 const _: fn(&User, &Criteria<Keyword>, &Criteria<Grant>, &Answer) = |user, new, saved, answer| {
     send(user.gather(new, SearchOptions::default()));
     send(user.would_make(new, SearchOptions::default()));
+    send(user.code_lists(None, SearchOptions::default()));
     send(user.gather_with(saved, SearchOptions::default()));
     send(user.examine(answer, &Filter::default()));
 };

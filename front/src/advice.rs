@@ -147,7 +147,7 @@ pub(super) fn suggestions(wanted: &[&Keyword], front: Front) -> Vec<String> {
         let text = keyword.as_str();
         if is_family(text) {
             all.push(format!(
-                "There are no wildcards: \"{text}\" finds only what was uploaded with {families}. Try its codes."
+                "There are no wildcards: \"{text}\" finds only what is in a code list, or was uploaded with {families}. Try its codes."
             ));
         } else if text.starts_with("patient/") {
             all.push(format!("If its owner used {base}, try \"URL/{text}\"."));

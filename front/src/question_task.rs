@@ -72,7 +72,7 @@ impl QuestionTask {
             warnings.push(self.accept(unsettled, &doubts)?);
         }
         warnings.extend(plan.unmet.iter().map(|criterion| {
-            format!("no owner's code list has a code of \"{criterion}\": look it up with `tracedoor codes`")
+            format!("no owner's code list has an event with a code of \"{criterion}\": look it up with `tracedoor codes`")
         }));
         let filter = &self.search.filter;
         let evaluated = user.evaluate(&answer, &plan.question, filter, self.keeps_events).await?;

@@ -68,6 +68,12 @@ pub fn headline(done: &Uploaded, options: UploadOptions) -> String {
     format!("Added {}{others}", count(done.added, "document"))
 }
 
+/// What an upload says of the code list that it has left current.
+pub fn code_list_line(report: &UploadReport) -> Option<String> {
+    let codes = count(report.code_list.codes?, "code");
+    Some(format!("The code list has {codes}, which every reader of these documents can see."))
+}
+
 /// Advice for documents that stay under keywords that an upload does not give them.
 pub const OUTDATED_ADVICE: &str = "--reindex takes those keywords away, and erases no document. Erase by its id any that these files no longer give";
 

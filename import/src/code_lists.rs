@@ -25,6 +25,7 @@ pub use self::tally::{Numbers, Tally};
 pub use self::trees::Trees;
 use crate::event::{EventCode, EventKind};
 use crate::keywords::{Cache, Rule};
+use crate::omop;
 use crate::spelling::normalise;
 use crate::statement::Term;
 
@@ -44,6 +45,8 @@ pub struct CodeEntry {
     pub display: Option<String>,
     /// Rounded to tens. None until the list may be counted again.
     pub patients: Option<u64>,
+    /// The OMOP concept whose id every event with this code has too, so that one search finds both.
+    concept: Option<u64>,
     /// In lower case. None if the owner has no tree for this code.
     ancestors: Option<String>,
 }
@@ -53,7 +56,7 @@ type EntryKey<'a> = (Option<&'a str>, &'a str, Option<EventKind>);
 impl CodeEntry {
     fn new(code: EventCode, kind: Option<EventKind>) -> Self {
         let EventCode { code, system, display } = code;
-        Self { system, code, kind, display, patients: None, ancestors: None }
+        Self { system, code, kind, display, patients: None, concept: None, ancestors: None }
     }
 
     fn key(&self) -> EntryKey<'_> {
@@ -76,7 +79,8 @@ impl CodeEntry {
         let is_keyword = |text: &String| normalise(text).is_ok_and(|it| keywords.contains(&it));
         let is_searchable = spellings.of(self).iter().any(|it| keywords.contains(it));
         let display = self.display.clone().filter(is_keyword);
-        is_searchable.then(|| Self { display, ..self.clone() })
+        let concept = self.concept.filter(|id| is_keyword(&id.to_string()));
+        is_searchable.then(|| Self { display, concept, ..self.clone() })
     }
 
     pub(crate) fn term(&self) -> Term {
@@ -147,6 +151,13 @@ impl CodeList {
     fn get(&self, like: &CodeEntry) -> Option<&CodeEntry> {
         let found = self.codes.binary_search_by(|entry| entry.key().cmp(&like.key()));
         found.ok().map(|at| &self.codes[at])
+    }
+
+    /// The entry of the concept whose keywords find all of this entry's events, if there is one.
+    pub fn concept_of(&self, entry: &CodeEntry) -> Option<&CodeEntry> {
+        let code = entry.concept?.to_string();
+        let id = EventCode { code, system: Some(omop::SYSTEM.into()), display: None };
+        self.get(&CodeEntry::new(id, entry.kind)).filter(|concept| concept.concept.is_none())
     }
 
     /// By system, code and kind.

@@ -19,7 +19,7 @@ use self::chart::{Chart, Decision, Stated};
 pub(crate) use self::kept::KeptEvent;
 use self::kept::Labels;
 use self::remarks::Remarks;
-use crate::codes::Pattern;
+use crate::codes::{Pattern, edition_free};
 use crate::error::Error;
 use crate::findings::{Counts, Findings, Step};
 use crate::question::{Holds, Question};
@@ -27,7 +27,6 @@ use crate::span::Span;
 
 /// How many units or systems are remembered for a message.
 const MOST_NAMED: usize = 4;
-const ICD_10: &str = "http://hl7.org/fhir/sid/icd-10";
 
 /// One owner's, by the patient's id.
 type Charts = HashMap<Arc<str>, Chart>;
@@ -217,9 +216,7 @@ fn note_system(systems: &mut BTreeMap<String, BTreeSet<String>>, pattern: &Patte
     let spelled = event.codes.iter().filter(|code| pattern.spells(code));
     // One event may have a code in several systems, which then agree on what it means.
     let Some(system) = spelled.filter_map(|code| code.system.as_deref()).min() else { return };
-    // The editions of ICD-10 agree on the codes that they share.
-    let system = if system.starts_with(ICD_10) { ICD_10 } else { system };
-    remember(systems.entry(pattern.text.clone()).or_default(), system);
+    remember(systems.entry(pattern.text.clone()).or_default(), edition_free(system));
 }
 
 fn count_unknowns(question: &Question, chart: &Chart, decision: &Decision, counts: &mut Counts) {

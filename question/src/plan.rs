@@ -160,21 +160,39 @@ impl<'a> Planner<'a> {
             self.seek_everything();
         }
         let mut spellings = Spellings::default();
+        let mut wanted = |entry| self.keywords_of(entry, &members, &mut spellings);
+        let mut keywords = Vec::new();
         for entry in list.codes().iter().filter(|entry| entry.kind.is_some()) {
-            let places = spellings.of(entry).into_iter();
-            let typed = Vec::from_iter(places.filter_map(|it| self.question.keywords.find(&it)));
-            let mut event = Event::default();
-            event.codes.push(entry.event_code());
-            event.under.clone_from(&typed);
-            add_families(&members, &mut event);
-            if self.could_meet_any(&event) {
-                let typed =
-                    self.keywords_at(typed.into_iter().filter(|it| self.sought.contains(it)));
-                let own = Keyword::new(&entry.code).ok().filter(|_| typed.is_empty());
-                self.keywords.extend(typed.into_iter().chain(own));
+            let own = wanted(entry);
+            // A concept set gives both a concept's id and its code, and one record will do for both.
+            if !own.is_empty() && list.concept_of(entry).is_none_or(|id| wanted(id).is_empty()) {
+                keywords.extend(own);
             }
         }
+        self.keywords.extend(keywords);
         Ok(members)
+    }
+
+    /// What finds an entry's events. There is nothing if they can meet no criterion.
+    fn keywords_of(
+        &mut self,
+        entry: &CodeEntry,
+        members: &Members,
+        spellings: &mut Spellings,
+    ) -> Vec<Keyword> {
+        let places = spellings.of(entry).into_iter();
+        let typed = Vec::from_iter(places.filter_map(|it| self.question.keywords.find(&it)));
+        let mut event = Event::default();
+        event.codes.push(entry.event_code());
+        event.under.clone_from(&typed);
+        add_families(members, &mut event);
+        if !self.could_meet_any(&event) {
+            return Vec::new();
+        }
+        let mut keywords =
+            self.keywords_at(typed.into_iter().filter(|it| self.sought.contains(it)));
+        keywords.extend(Keyword::new(&entry.code).ok().filter(|_| keywords.is_empty()));
+        keywords
     }
 
     fn could_meet_any(&mut self, event: &Event) -> bool {

@@ -1,9 +1,12 @@
 //! Code lists, from the upload that publishes one to the searches that rely on it.
 
-use serde_json::{Value, json};
-use tracedoor_api::Search;
+use std::{fs, sync::Once};
 
-use crate::harness::{Impostor, Net, column, rewrite};
+use serde_json::{Value, json};
+use tokio::task::block_in_place;
+use tracedoor_api::{Call, Contents, Search};
+
+use crate::harness::{Impostor, Net, column, rewrite, run};
 
 const OMOP: [(&str, &str); 5] = [
     (
@@ -84,7 +87,12 @@ fn a_search_relies_on_a_code_list_only_while_that_is_whole_and_current() {
     assert_eq!(net.json("ada", "codes")["records"], json!([]));
     a_value_set_costs_only_the_codes_that_are_there(&net);
     a_list_that_is_out_of_date_hides_nothing(&net);
-    a_hidden_part_is_noticed(&net);
+    net.copy("ada", "ada-as-it-was");
+    let server = Impostor::start(&net, "node0", "ada");
+    a_hidden_part_is_noticed(&net, &server);
+    an_upload_during_the_search_is_noticed(&net, &server);
+    fs::remove_dir_all(net.path("ada")).unwrap();
+    net.copy("ada-as-it-was", "ada");
     a_list_is_none_of_the_owners_documents(&net);
     a_withheld_code_leaves_the_list(&net);
     an_omop_folder_gives_a_projects_codes_and_families(&net);
@@ -111,7 +119,10 @@ fn a_value_set_costs_only_the_codes_that_are_there(net: &Net) {
 
     net.ask_for("absent.json", json!("7999"));
     let (cost, warnings) = net.listed_search("--question absent.json --keys keys");
-    assert!(cost == [0, 0] && warnings.contains("no owner's code list has a code of \"index\""));
+    assert!(
+        cost == [0, 0]
+            && warnings.contains("no owner's code list has an event with a code of \"index\"")
+    );
 }
 
 const NOTE_OF_FIVE: &str =
@@ -128,16 +139,14 @@ fn a_list_that_is_out_of_date_hides_nothing(net: &Net) {
     net.run("ada", "search --question family.json --keys keys").fails("\"elm\" is out of date");
 
     // The next upload catches up, even in a home that has lost its journals.
-    std::fs::remove_dir_all(net.path("elm/journal")).unwrap();
+    fs::remove_dir_all(net.path("elm/journal")).unwrap();
     net.write("c.csv", rows([7]));
     assert_eq!(net.json("elm", &upload("c.csv"))["code_list"], 7);
     net.ask_for("new.json", json!(["7001", "7006", "7901"]));
     assert_eq!(net.listed_search("--question new.json --keys keys"), ([0, 2], String::new()));
 }
 
-fn a_hidden_part_is_noticed(net: &Net) {
-    net.copy("ada", "honest-ada");
-    let server = Impostor::start(net, "node0", "ada");
+fn a_hidden_part_is_noticed(net: &Net, server: &Impostor) {
     let last = net.entries("node0", "segment").len() as u32 - 1;
     // The segments are the release log's, a.csv's, and then the first part.
     for (hidden, absent) in [(2, "7902"), (last, "7903")] {
@@ -151,15 +160,29 @@ fn a_hidden_part_is_noticed(net: &Net) {
         let (cost, warnings) = net.listed_search("--question new.json --keys keys");
         assert!(cost == [1, 2] && warnings.contains("could not be read"), "{cost:?} {warnings}");
     }
-    std::fs::remove_dir_all(net.path("ada")).unwrap();
-    net.copy("honest-ada", "ada");
+    server.tell(rewrite::<Search>(|_| {}));
+}
+
+fn an_upload_during_the_search_is_noticed(net: &Net, server: &Impostor) {
+    net.write("d.csv", rows([8]));
+    net.ask_for("late.json", json!("7008"));
+    let dir = net.path("");
+    let once = Once::new();
+    // The list is about to be read, and does not have the code.
+    server.overhear(move |path, _, _| {
+        if path == Contents::ROUTE.path {
+            let line = format!("--home elm {}", upload("d.csv"));
+            once.call_once(|| drop(block_in_place(|| run(&dir, &line)).ok()));
+        }
+    });
+    assert_eq!(net.listed_search("--question late.json --keys keys").0, [1, 1]);
 }
 
 fn a_list_is_none_of_the_owners_documents(net: &Net) {
-    assert_eq!(length(&net.json("elm", "documents")["documents"]), 7);
+    assert_eq!(length(&net.json("elm", "documents")["documents"]), 8);
     let segments = net.entries("node0", "segment");
-    let again = net.json("elm", &upload("a.csv b.csv c.csv --replace"));
-    assert_eq!(["added", "erased", "unchanged"].map(|it| &again[it]), [0, 0, 7]);
+    let again = net.json("elm", &upload("a.csv b.csv c.csv d.csv --replace"));
+    assert_eq!(["added", "erased", "unchanged"].map(|it| &again[it]), [0, 0, 8]);
     assert_eq!(net.entries("node0", "segment"), segments);
 
     // An opt-out is a segment too, and yet no upload.
@@ -171,16 +194,16 @@ fn a_list_is_none_of_the_owners_documents(net: &Net) {
 
 fn a_withheld_code_leaves_the_list(net: &Net) {
     let before = net.entries("node0", "erasure").len();
-    let narrower = upload("a.csv b.csv --replace --force --withhold 7002");
+    let narrower = upload("a.csv b.csv d.csv --replace --force --withhold 7002");
     assert_eq!(net.json("elm", &narrower)["erased"], 1);
-    assert_eq!(net.pool_codes(), ["7001", "7003", "7004", "7005", "7006"]);
+    assert_eq!(net.pool_codes(), ["7001", "7003", "7004", "7005", "7006", "7008"]);
     // The earlier parts had that code, and a reader could fetch any that were left.
     let erasures = net.entries("node0", "erasure").len();
-    assert_eq!(erasures, before + 3, "the fact, and both earlier parts");
+    assert_eq!(erasures, before + 4, "the fact, and the three earlier parts");
 
     net.run("elm", &format!("{narrower} --withhold 7003 --no-code-list")).ok();
     assert_eq!(column(&net.json("ada", "codes --keys keys")["lists"], "state"), ["missing"]);
-    assert_eq!(length(&net.json("elm", "erase --all --yes")["documents"]), 4);
+    assert_eq!(length(&net.json("elm", "erase --all --yes")["documents"]), 5);
 }
 
 fn an_omop_folder_gives_a_projects_codes_and_families(net: &Net) {
@@ -205,7 +228,12 @@ fn an_omop_folder_gives_a_projects_codes_and_families(net: &Net) {
     let ask = "--question q.json --project study --keys keys";
     net.ask_for("q.json", json!("21603933*"));
     assert_eq!(net.listed_search(ask).0, [2, 3]);
-    net.write("atlas.csv", "Concept ID,Exclude,Descendants\n21603933,NO,YES\n1124300,YES,YES\n");
+    let concepts =
+        "21603933,M01A,ATC,NO,YES\n1124300,3355,RxNorm,YES,YES\n1118084,140587,RxNorm,NO,NO\n";
+    net.write(
+        "atlas.csv",
+        format!("Concept ID,Concept Code,Vocabulary,Exclude,Descendants\n{concepts}"),
+    );
     net.ask_for("q.json", json!("@atlas.csv"));
     assert_eq!(net.listed_search(ask).0, [0, 2]);
     assert_eq!(net.listed_search("--patients 21603933* --project study --keys keys").0, [0, 3]);

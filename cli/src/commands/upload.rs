@@ -120,6 +120,7 @@ impl Upload {
         output::print(common, &uploads::uploaded_json(&summary, &report), |out| {
             say_if_nothing(out, &summary)?;
             writeln!(out, "{}.", uploads::headline(&report.uploaded, options))?;
+            uploads::code_list_line(&report).iter().try_for_each(|line| writeln!(out, "{line}"))?;
             name_outdated(out, &report.outdated)?;
             describe(out, &summary)
         })

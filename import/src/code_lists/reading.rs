@@ -11,7 +11,7 @@ use crate::event::{Event, EventCode, EventKind, Status};
 use crate::format::Format;
 use crate::input::Input;
 use crate::stored::Examiner;
-use crate::{facts, names};
+use crate::{facts, names, omop};
 
 /// A patient's id, in the few bytes that a rounded count needs.
 pub(super) type PatientMark = u32;
@@ -42,7 +42,7 @@ pub struct DocumentCodes {
 pub struct CodeReader {
     examiner: Examiner,
     found: DocumentCodes,
-    places: HashMap<(EventCode, Option<EventKind>), u32>,
+    places: HashMap<(EventCode, Option<EventKind>, Option<u64>), u32>,
     /// Facts repeat a few thousand codes, so each way of writing those is read only once.
     places_of_facts: HashMap<String, Vec<u32>>,
 }
@@ -80,9 +80,14 @@ impl CodeReader {
             let Event { patient, kind, status, codes, related, .. } = event;
             let patient = patient.as_ref().filter(|_| *status == Status::Done);
             let patient = patient.map(|patient| mark(&patient.id));
-            let own = codes.iter().map(|code| (code, Some(*kind)));
-            for (code, kind) in own.chain(related.iter().map(|code| (code, None))) {
-                uses.insert(Use { slot, code: self.place(code, kind), patient });
+            // Only a fact is sure to be under all of its codes.
+            let concept = codes.first().and_then(omop::id_of).filter(|_| outline.is_some());
+            for (at, code) in codes.iter().enumerate() {
+                let code = self.place(code, Some(*kind), concept.filter(|_| at > 0));
+                uses.insert(Use { slot, code, patient });
+            }
+            for code in related {
+                uses.insert(Use { slot, code: self.place(code, None, None), patient });
             }
         }
         let lacks_a_code = events.is_empty() || events.iter().any(|event| event.codes.is_empty());
@@ -94,9 +99,11 @@ impl CodeReader {
         self.found.uses.extend(uses);
     }
 
-    fn place(&mut self, code: &EventCode, kind: Option<EventKind>) -> u32 {
-        *self.places.entry((code.clone(), kind)).or_insert_with(|| {
-            self.found.codes.push(Some(CodeEntry::new(code.clone(), kind)));
+    fn place(&mut self, code: &EventCode, kind: Option<EventKind>, concept: Option<u64>) -> u32 {
+        *self.places.entry((code.clone(), kind, concept)).or_insert_with(|| {
+            self.found
+                .codes
+                .push(Some(CodeEntry { concept, ..CodeEntry::new(code.clone(), kind) }));
             self.found.codes.len() as u32 - 1
         })
     }

@@ -29,6 +29,7 @@ pub enum Numbers {
 #[derive(Default)]
 struct Counted {
     display: Option<String>,
+    concept: Option<u64>,
     patients: HashSet<PatientMark>,
 }
 
@@ -99,7 +100,9 @@ impl Tally {
     }
 
     fn count(&mut self, entry: CodeEntry, patients: Vec<PatientMark>) {
-        let counted = self.codes.entry((entry.event_code(), entry.kind)).or_default();
+        let first = || Counted { concept: entry.concept, ..Counted::default() };
+        let counted = self.codes.entry((entry.event_code(), entry.kind)).or_insert_with(first);
+        counted.concept = counted.concept.filter(|id| Some(*id) == entry.concept);
         counted.patients.extend(patients);
         // The shortest is the least likely to have a remark on one patient.
         let both = counted.display.take().into_iter().chain(entry.display);
@@ -128,11 +131,12 @@ impl Tally {
     }
 
     fn take_list(&mut self, earlier: &CodeList, numbers: Numbers) -> CodeList {
-        let entry = |((code, kind), Counted { display, patients })| {
+        let entry = |((code, kind), Counted { display, concept, patients })| {
             let new = CodeEntry::new(code, kind);
             let known = earlier.get(&new);
             let mut entry = known.cloned().unwrap_or(new);
             entry.display = entry.display.or(display);
+            entry.concept = concept.filter(|id| known.is_none_or(|it| it.concept == Some(*id)));
             if numbers == Numbers::Renewed || (numbers == Numbers::Kept && known.is_none()) {
                 entry.patients = Some(rounded(patients.len()));
             }

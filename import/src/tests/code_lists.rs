@@ -1,5 +1,6 @@
 //! What an owner's code list says of the documents that an import gives.
 
+use super::facts::facts;
 use super::omop::{folder, omop};
 use super::*;
 use crate::code_lists::{CodeList, CodeQuery, CodeReader, Numbers, Tally, Unlisted};
@@ -99,4 +100,18 @@ fn a_concept_has_its_name_its_own_code_and_the_ancestors_of_both() {
     assert_eq!(found(&list, "4548"), "4548-4");
     let [bleeding] = &list.expand(&["437312"], |_, _| true)[..] else { panic!() };
     assert!(bleeding.is_complete && bleeding.members.len() == 1);
+}
+
+#[test]
+fn a_code_is_tied_to_a_concept_only_while_no_fact_has_it_without_that() {
+    let concept = |list: &CodeList| {
+        let entry = list.codes().iter().find(|entry| entry.code == "74474003").unwrap();
+        list.concept_of(entry).map(|concept| concept.code.clone())
+    };
+    let list = list_of(&folder(), &facts(omop()));
+    assert_eq!(concept(&list).as_deref(), Some("192671"));
+    let condition = r#"{"resourceType": "Condition", "subject": {"reference": "Patient/1"},
+        "code": {"coding": [{"system": "http://snomed.info/sct", "code": "74474003"}]}}"#;
+    let later = tally(&Folder::of("a.json", condition).scan(&facts(plain())).unwrap());
+    assert_eq!(concept(&later.extend(&list, &Default::default())), None);
 }

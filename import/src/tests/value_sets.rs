@@ -75,6 +75,8 @@ fn a_concept_set_is_sought_by_its_ids_as_well_as_its_codes() {
     {
         assert_eq!(set(name, text).unwrap(), "201826 44054006");
     }
+    assert_eq!(set("a.json", item.replace("201826", "201826.0")).unwrap(), "201826 44054006");
+    assert!(warnings("Concept Set ID,Concept ID\n1,11\n2,12\n")[0].contains("2 concept sets"));
     assert!(warnings(table)[0].contains("concept ids"));
     assert_eq!(set("a.csv", "id,code,vocabulary\n1,I10,ICD10\n").unwrap(), "i10");
     assert_eq!(set("a.json", item.replace("false", "true")), Err(Problem::Unexpanded));

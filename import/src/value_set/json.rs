@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::{CodeSet, Modifiers};
 use crate::error::{Error, Problem, quote};
 use crate::limit::Limit;
+use crate::omop;
 use crate::text::TextFile;
 
 pub(super) fn read(file: TextFile<'_>, set: &mut CodeSet) -> Result<(), Error> {
@@ -51,7 +52,7 @@ struct Item {
 #[derive(Deserialize, Default)]
 #[serde(default, rename_all = "SCREAMING_SNAKE_CASE")]
 struct OmopConcept {
-    /// A number, or its digits.
+    /// A number or its digits, which a data frame may have written as `263.0`.
     #[serde(alias = "concept_id", alias = "conceptId")]
     concept_id: Value,
     #[serde(alias = "concept_code", alias = "conceptCode")]
@@ -68,7 +69,9 @@ impl Item {
             mapped: self.include_mapped == Some(true),
         };
         let OmopConcept { concept_id, concept_code, vocabulary_id } = &self.concept;
-        let id = concept_id.as_u64().or_else(|| concept_id.as_str()?.parse().ok());
+        let id = concept_id
+            .as_u64()
+            .or_else(|| omop::concept_id(concept_id.to_string().trim_matches('"')));
         set.add_concept_id(&id.ok_or(Problem::NotListed)?.to_string(), modifiers)?;
         let [code, system] =
             [concept_code, vocabulary_id].map(|text| text.as_deref().unwrap_or(""));

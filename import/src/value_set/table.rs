@@ -1,5 +1,7 @@
 //! Reads a code list that is a table, by the names that publishers give their columns.
 
+use std::collections::BTreeSet;
+
 use super::{CodeSet, Modifiers, line};
 use crate::error::{Error, Problem};
 use crate::note::NoteKind;
@@ -118,8 +120,12 @@ pub(super) fn read(mut table: Table<'_>, set: &mut CodeSet) -> Result<(), Error>
     let Columns { codes, concept_id, unread } = Columns::of(&table);
     let flags = [EXCLUDED, DESCENDANTS, MAPPED].map(|names| position(table.header(), names));
     let system = position(table.header(), "vocabulary|vocabularyid|vocab|system|codesystem");
+    let set_id = position(table.header(), "conceptsetid");
+    let mut set_ids = BTreeSet::new();
     while table.advance()? {
         let row = table.row();
+        let id = set_id.map(|column| row.cell(column).trim()).filter(|id| !id.is_empty());
+        set_ids.extend(id.map(str::to_owned));
         let [excluded, descendants, mapped] =
             flags.map(|column| column.is_some_and(|column| is_set(row.cell(column))));
         let modifiers = Modifiers { excluded, descendants, mapped };
@@ -134,6 +140,12 @@ pub(super) fn read(mut table: Table<'_>, set: &mut CodeSet) -> Result<(), Error>
             ids.iter().try_for_each(|id| set.add_concept_id(id, modifiers))
         };
         add().map_err(|problem| table.error(problem))?;
+    }
+    if set_ids.len() > 1 {
+        set.warn(format!(
+            "{} concept sets are read as one, so what one excludes is left out of all: save each in a file of its own",
+            set_ids.len()
+        ));
     }
     for note in table.notes() {
         if let NoteKind::HiddenRows(count) = note {

@@ -60,7 +60,7 @@ fn a_family_is_each_owners_own_and_is_sought_by_its_keyword_where_no_list_settle
         let keywords = Vec::from_iter(both.question.keywords().iter().cloned().map(Some));
         let fact = format!("{HEADER}\n1,,,2020-01-01,drug,{OMOP},11,,,,done\n");
         let mut read =
-            Examiner::new(&keywords, None, None).events("facts/a", fact.as_bytes(), true);
+            Examiner::new(&keywords, None, None).events("t.csv#row-1.csv", fact.as_bytes(), true);
         both.question.add_families(owner, &mut read);
         !read.events[0].under.is_empty()
     };
@@ -74,6 +74,16 @@ fn a_family_is_each_owners_own_and_is_sought_by_its_keyword_where_no_list_settle
         let plan = plan(json!("1*"), &[("elm", Some(&elm)), ("oak", oak)]);
         assert_eq!((&*sought(&plan), unsettled(&plan)), (keywords, vec![("oak", families)]));
     }
+}
+
+#[test]
+fn a_concepts_own_code_needs_no_record_where_its_id_has_one() {
+    let entry = |system, code, concept| json!({"system": system, "code": code, "kind": "drug", "concept": concept});
+    let codes = [entry(OMOP, "11", None), entry(RXNORM, "21", Some(11)), entry(RXNORM, "22", None)];
+    let part = json!({"unlisted": "nothing", "has_families": false, "codes": codes});
+    let elm = CodeList::of_parts([serde_json::from_value(part).unwrap()]);
+    assert_eq!(sought(&plan(json!(["11", "21", "22"]), &[("elm", Some(&elm))])), "11 22");
+    assert_eq!(sought(&plan(json!("21"), &[("elm", Some(&elm))])), "21");
 }
 
 #[test]
