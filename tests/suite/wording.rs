@@ -152,7 +152,7 @@ fn each_argument_and_function_that_python_names_is_in_its_stubs() {
     for name in names.iter().filter(|name| !name.starts_with("tracedoor ")) {
         let declared = match name.strip_suffix("()") {
             Some(function) => format!("def {function}("),
-            None => format!(" {}: ", name.trim_end_matches("=True")),
+            None => format!(" {}: ", name.split('=').next().unwrap()),
         };
         assert!(stubs.contains(&declared), "{name}");
     }
