@@ -49,10 +49,15 @@ pub(crate) fn shift_warning(import: &Import) -> Option<String> {
 pub fn left_out(summary: &Summary) -> Vec<String> {
     let counts = counts_left_out(summary).into_iter().filter(|(.., count)| *count > 0);
     let counts = counts.map(|(_, why, count)| format!("Left out {why}: {}.", number(count)));
+    counts.chain(unmatched(summary)).collect()
+}
+
+/// Sentences on the withheld codes and the listed patients that match nothing.
+pub fn unmatched(summary: &Summary) -> Vec<String> {
     let codes = summary.unmatched_codes.iter().map(|code| code.as_str());
     let patients = summary.unmatched_patients.iter().map(|id| id.0.as_str());
-    let unmatched = [unmatched("withheld code", codes), unmatched("listed patient", patients)];
-    counts.chain(unmatched.into_iter().flatten()).collect()
+    let both = [no_match_for("withheld code", codes), no_match_for("listed patient", patients)];
+    both.into_iter().flatten().collect()
 }
 
 /// For each cause, its name in JSON, its words, and how many documents or events it has left out.
@@ -68,7 +73,7 @@ pub(crate) fn counts_left_out(summary: &Summary) -> [(&'static str, &'static str
     .map(|(name, why, reason)| (name, why, summary.skipped_for(&[reason])))
 }
 
-fn unmatched<'a>(noun: &str, all: impl ExactSizeIterator<Item = &'a str>) -> Option<String> {
+fn no_match_for<'a>(noun: &str, all: impl ExactSizeIterator<Item = &'a str>) -> Option<String> {
     let total = count(all.len(), noun);
     (all.len() > 0).then(|| format!("Nothing in these files matches {total}: {}.", first_of(all)))
 }

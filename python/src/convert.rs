@@ -103,7 +103,7 @@ fn is_single(value: &Object<'_>) -> PyResult<bool> {
 }
 
 /// One value stands for a list of it.
-fn items<'py>(value: &Object<'py>) -> PyResult<Vec<Object<'py>>> {
+pub(crate) fn items<'py>(value: &Object<'py>) -> PyResult<Vec<Object<'py>>> {
     if is_single(value)? { Ok(vec![value.clone()]) } else { value.try_iter()?.collect() }
 }
 

@@ -3,20 +3,23 @@
 //! Pseudonyms and a feed's names depend on the owner and the project. So `scan` checks the files under
 //! a made-up key, and the owner reads them again under its own.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use serde_json::json;
 use tracedoor_api::stream::blocking;
 use tracedoor_client::{
-    Error, Owner, Release,
+    Error, Keyword, Owner, Release,
     import::{Import, Options, PatientList, Summary},
 };
-use tracedoor_front::{Front, uploads};
+use tracedoor_front::{Condition, Front, Typed, uploads};
 
 use crate::{
-    convert::{self, Given, Object, many, plain},
+    convert::{self, Given, Object, items, many, one, plain},
     errors::{raised, warn, wrong},
     wait::wait,
 };
@@ -54,6 +57,34 @@ impl Upload {
         let import = self.import.try_lock().and_then(|mut it| it.take()).ok_or_else(used)?;
         Ok((!self.request.is_keyed()).then_some(import))
     }
+}
+
+/// A `Path`, or `@FILE` as in the command, stands for a value set. Taken for a code, a file's name
+/// would withhold nothing.
+fn withheld_codes(given: &Object<'_>) -> PyResult<Vec<Keyword>> {
+    let mut codes = Vec::new();
+    for item in items(given)? {
+        let file = if item.hasattr("__fspath__")? {
+            item.extract()?
+        } else {
+            let text: String = one("withhold", &item)?;
+            match text.strip_prefix('@') {
+                Some(path) => PathBuf::from(path),
+                None if Path::new(&text).is_file() => {
+                    let cause = format!("\"{text}\" is a file: write \"@{text}\" for its codes");
+                    return Err(wrong("withhold", cause));
+                }
+                None => {
+                    codes.push(one("withhold", &item)?);
+                    continue;
+                }
+            }
+        };
+        let listed = Condition::read(&file).map_err(raised)?.keywords;
+        warn(given.py(), &Vec::from_iter(listed.iter().flat_map(Typed::list_warnings).cloned()))?;
+        codes.extend(listed.into_iter().map(|typed| typed.keyword));
+    }
+    Ok(codes)
 }
 
 /// A path names a file, and anything else is the ids themselves.
@@ -104,7 +135,7 @@ impl Upload {
 
 /// Reads a file or a folder, or a list of them, into documents and keywords. It needs no home, and
 /// sends nothing. The options are those of `tracedoor upload`. `only_patients` is a file's path, or a
-/// list of ids.
+/// list of ids. `withhold` takes codes, and value sets as `@FILE` or as a `Path`.
 #[pyfunction]
 #[pyo3(signature = (paths, *, split=false, columns=None, manifest=None, keywords=None, exclude=None, words=false, encoding=None, look_inside=false, patient_base=None, patient_column=None, date_column=None, families=false, parents=None, omop=false, facts=false, shift_dates=0, withhold=None, only_patients=None, feed=None, key_column=None, progress=None))]
 pub(crate) fn scan(
@@ -148,7 +179,7 @@ pub(crate) fn scan(
     options.patient_column = patient_column;
     options.date_column = date_column;
     options.patient_base = patient_base;
-    options.withhold = many("withhold", withhold)?;
+    options.withhold = withhold.map(withheld_codes).transpose()?.unwrap_or_default();
     let read_patients = |given| patient_list(given, options.encoding.as_deref());
     options.only_patients = only_patients.map(read_patients).transpose()?;
     let mut release = Release::default();
@@ -163,6 +194,7 @@ pub(crate) fn scan(
     let import = wait(py, progress, |it| blocking(move || it.scan(&paths, &options)))?;
     let summary = import.summary().clone();
     let nothing = summary.is_empty().then(|| uploads::NOTHING.into());
-    warn(py, &Vec::from_iter(nothing.into_iter().chain(uploads::scan_warnings(&import))))?;
+    let doubts = uploads::scan_warnings(&import).into_iter().chain(uploads::unmatched(&summary));
+    warn(py, &Vec::from_iter(nothing.into_iter().chain(doubts)))?;
     Ok(Upload { import: Arc::new(Mutex::new(Some(import))), summary, request })
 }

@@ -25,12 +25,12 @@ d,p3,Cy Cedar,2020-06-01,718-7,8,g/dL
 def test_the_example_goes_from_made_up_tables_to_data_frames(
     net: Net, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    homes = [str(net.join("owner", "west")), str(net.join("user", "celia"))]
+    homes = [str(net.join("owner", "rheumatology")), str(net.join("user", "celia"))]
     monkeypatch.setattr(sys, "argv", ["celecoxib.py", *homes])
     made = runpy.run_path(str(Path(__file__).parents[1] / "examples/celecoxib.py"))
     days = [n % 61 for n in range(4, 201, 4) if n % 61 <= 30]
     answer, events = made["answer"], made["events"]
-    assert [step["owners"]["west"] for step in answer.steps] == [200, len(days)]
+    assert [step["owners"]["rheumatology"] for step in answer.steps] == [200, len(days)]
     assert sorted(events[events["criterion"] == "bleed"]["days_from_index"]) == sorted(days)
     assert list(made["patients"])[-3:] == ["age", "bleed_count", "bleed_first"]
     assert set(answer.events[0]) == rows.Event.__required_keys__
@@ -52,10 +52,18 @@ def test_an_owner_feeds_facts_within_limits_and_honours_an_opt_out(
         table: dict[str, Any] = {"columns": "code", "patient_column": "patient"}
         return tracedoor.scan(export, facts=True, feed="lab", key_column="id", **table, **limits)
 
-    limits = {"withhold": "B20", "only_patients": ["p1", "p2", "p9"]}
+    sensitive = tmp_path / "sensitive.txt"
+    sensitive.write_text("B20\n")
+    with pytest.raises(tracedoor.InputError, match="is a file"):
+        scan(withhold=str(sensitive))
+    with pytest.warns(tracedoor.TracedoorWarning, match='listed patient: "p9"'):
+        summary = scan(withhold=[sensitive], only_patients=["p1", "p9"]).summary
+    assert (summary["left_out"]["withheld_code"], summary["unmatched_patients"]) == (1, ["p9"])
+
+    limits = {"withhold": f"@{sensitive}", "only_patients": ["p1", "p2"]}
     shown = owner.first_facts(scan(**limits))
     done = owner.upload(scan(**limits))
-    assert (done["added"], done["withheld"], done["unmatched_patients"]) == (2, 2, ["p9"])
+    assert (done["added"], done["withheld"]) == (2, 2)
     (ann,) = owner.patients("p1")
     assert set(ann) == rows.OwnPatient.__required_keys__
     assert f"{ann['pseudonym']}," in shown[0] and "Alder" not in "".join(shown)

@@ -63,7 +63,7 @@ def scan(
     omop: bool = False,
     facts: bool = False,
     shift_dates: int = 0,
-    withhold: _Keywords | None = None,
+    withhold: _Keyword | _Path | Iterable[_Keyword | _Path] | None = None,
     only_patients: _Path | Iterable[_Keyword] | None = None,
     feed: str | None = None,
     key_column: str | None = None,
