@@ -185,6 +185,20 @@ fn the_reader_looks_at_the_answer(net: &Net, seat: &mut Seat, ada: &Server) {
     seat.press("#list td a", "Timeline");
     assert_eq!(seat.texts(".timeline .chip b"), [CELECOXIB, BLEED]);
     seat.inspect("question-patient");
+
+    seat.visit(ada, "search", "Search the records");
+    seat.fill("[name=group]", CELECOXIB);
+    seat.choose("[name=find]", "names only");
+    seat.of("details", "open = true");
+    seat.fill("[name=kinds]", "drug");
+    seat.press("#review", "leave this empty, or find “Patients”");
+    seat.back(1, "Search the records");
+    seat.of("[name=kinds]", "value = ''");
+    seat.press("#review", "This will make 0 records");
+    seat.press("#run", "Found 40 documents");
+    seat.press("#list td a", "celecoxib <ins>");
+    assert_eq!(seat.texts(".outline .d0 b"), ["row 1", "row 2"]);
+    seat.inspect("fact");
 }
 
 fn the_reader_refines_it(net: &Net, seat: &mut Seat, ada: &Server) {
@@ -194,6 +208,8 @@ fn the_reader_refines_it(net: &Net, seat: &mut Seat, ada: &Server) {
     seat.press(".actions a", "Build a question");
     seat.fill("[name=file]", "question.json");
     seat.press("#load", "Criterion");
+    seat.0.eval("document.querySelectorAll('details').forEach(it => it.open = true)");
+    seat.inspect("question-loaded");
     seat.fill("[name=title]", MARKUP);
     seat.choose("[name=sex]", "Female");
     let saved: Value = serde_json::from_str(&seat.download_form(ada, "#save")).unwrap();

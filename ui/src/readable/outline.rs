@@ -15,6 +15,8 @@ const DEEPEST: usize = 12;
 /// Each item of a list repeats its label, so a small document could otherwise fill the memory.
 const LABEL_CHARS: usize = 100;
 const MOST_LINES: usize = 200_000;
+/// A longer table is shown as it is written.
+const MOST_ROWS: usize = 20;
 
 #[derive(Debug, PartialEq)]
 pub(crate) struct Line {
@@ -38,7 +40,7 @@ pub(crate) fn outline(name: &str, bytes: &[u8]) -> Option<Vec<Line>> {
         [b'{' | b'[', ..] => json(&text),
         [b'<', ..] => xml(&text),
         [b'M', b'S', b'H', ..] => Some(segments(&text)),
-        _ if name.ends_with(".csv") => row(&text),
+        _ if name.ends_with(".csv") => rows(&text),
         _ => None,
     };
     let plain = || text.lines().take(MOST_LINES + 1).map(|text| line(0, "", text)).collect();
@@ -53,12 +55,21 @@ fn segments(text: &str) -> Vec<Line> {
     text.split(['\r', '\n']).filter(|segment| !segment.is_empty()).map(split).collect()
 }
 
-/// A table's row is stored below its header.
-fn row(text: &str) -> Option<Vec<Line>> {
+/// A table's row is stored below its header. A fact has a row for each of its codes.
+fn rows(text: &str) -> Option<Vec<Line>> {
     let mut table = csv::Reader::from_reader(text.as_bytes());
     let header = table.headers().ok()?.clone();
-    let [Ok(cells)] = &Vec::from_iter(table.records().take(2))[..] else { return None };
-    Some(header.iter().zip(cells).map(|(column, cell)| line(0, column, cell)).collect())
+    let all: Vec<_> = table.records().take(MOST_ROWS + 1).collect::<Result<_, _>>().ok()?;
+    if all.is_empty() || all.len() > MOST_ROWS || all.len() * header.len() > MOST_LINES {
+        return None;
+    }
+    let depth = usize::from(all.len() > 1);
+    let mut lines = Vec::new();
+    for (n, cells) in (1..).zip(&all) {
+        lines.extend((depth > 0).then(|| line(0, &format!("row {n}"), "")));
+        lines.extend(header.iter().zip(cells).map(|(column, cell)| line(depth, column, cell)));
+    }
+    Some(lines)
 }
 
 /// An object's members in their order, with numbers as they were written.

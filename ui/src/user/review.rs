@@ -139,7 +139,7 @@ impl View for Review {
             (title(&format!("This will{first} make {}", count(records, "record")), lead))
             (warnings(&self.warnings))
             section #asked .card { (self.plan.asked.draw(&self.app.user.codes_for(self.plan.project))) }
-            section.card { dl {
+            section #cost .card { dl {
                 dt { "Your quota" }
                 dd #quota {
                     @match self.quota {

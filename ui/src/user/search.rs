@@ -84,6 +84,9 @@ fn read(form: &Form) -> Result<SearchTask, TaskError> {
     task.filter.since = form.optional(SINCE)?;
     task.filter.until = form.optional(UNTIL)?;
     task.filter.kinds = form.list(EVENT_KINDS)?;
+    if !task.patients && !task.filter.kinds.is_empty() {
+        return Err(EVENT_KINDS.wrong("leave this empty, or find “Patients”"));
+    }
     task.conditions =
         form.all(GROUP).map(|text| condition(GROUP, text)).collect::<Result<_, _>>()?;
     task.not = condition(NOT, form.get(NOT).unwrap_or(""))?.keywords;
