@@ -1,10 +1,13 @@
 //! Question files and value sets, through the command.
 
-use std::fs;
+use std::{fs, path::Path};
 
 use serde_json::json;
+use tracedoor_api::BATCH;
+use tracedoor_client::{Criteria, Filter, SearchOptions, User};
+use tracedoor_question::Question;
 
-use crate::harness::{Net, column};
+use crate::harness::{Net, block_on, column, options};
 
 const ELM: &str = "patient,sex,birth_year,date,code,value,unit
 1,F,1960,2020-01-01,140587,,
@@ -40,6 +43,28 @@ fn a_question_file_gives_its_cohort_and_tables_and_a_list_stands_for_its_codes()
     a_wrong_question_costs_no_record(&net);
     a_code_that_nobody_has_is_warned_of(&net);
     a_list_works_wherever_a_keyword_does(&net);
+    every_page_is_read_and_what_is_erased_meanwhile_is_counted(&net);
+}
+
+fn every_page_is_read_and_what_is_erased_meanwhile_is_counted(net: &Net) {
+    let patients = BATCH + 2;
+    let rows = String::from_iter((0..patients).map(|n| format!("{n},2020-01-01,J45\n")));
+    net.write("asthma.csv", format!("patient,date,code\n{rows}"));
+    net.join("owner", "ash");
+    net.run("ash", "upload asthma.csv --columns code").ok();
+
+    let question =
+        Question::from_json(json!({"index": {"codes": ["J45"]}}), Path::new("")).unwrap();
+    let mut criteria = Criteria::of(vec![question.sought()]);
+    criteria.per_patient = true;
+    let mut unlisted = SearchOptions::default();
+    unlisted.unlisted = true;
+    let user = User::new(&net.home("ada"), &options()).unwrap();
+    let answer = block_on(user.gather(&criteria, unlisted)).unwrap();
+    net.run("ash", "erase --patient 3 --yes").ok();
+    let evaluated = block_on(user.evaluate(&answer, &question, &Filter::default(), false));
+    let findings = evaluated.unwrap().findings;
+    assert_eq!((findings.patients.len(), findings.counts.erased), (patients - 1, 1));
 }
 
 fn the_manuals_question_is_answered(net: &Net) {
