@@ -1,7 +1,7 @@
 //! What an owner is told of facts, of what its limits leave out, and of an opt-out.
 
 use tracedoor_client::{
-    Error, OptOut, UploadOptions,
+    Error, OptOut, Outdated, Owner, Stored, UploadOptions,
     import::{Content, Import, SkipReason, Summary},
 };
 
@@ -91,6 +91,30 @@ pub fn replace_warning(import: &Import, options: UploadOptions) -> Option<String
     (options.replace && is_unfed).then(|| {
         "facts do not say which file gave them, so --replace erases only those that break narrower limits. To replace facts, upload them with --feed".into()
     })
+}
+
+/// For the preview of an upload that would take keywords away from these documents.
+pub fn stripped_warning(stripped: &[Outdated]) -> Option<String> {
+    (!stripped.is_empty()).then(|| {
+        format!(
+            "this would also take keywords away from {}: {}",
+            count(stripped.len(), "document"),
+            first_of(stripped.iter().map(|it| it.name.as_str()))
+        )
+    })
+}
+
+/// For an erasure by a keyword, which is about to take these `documents`, or has.
+pub async fn shared_warning(owner: &Owner, documents: &[Stored]) -> Result<Option<String>, Error> {
+    let shared = owner.about_several(documents).await?;
+    let shared = Vec::from_iter(documents.iter().filter(|it| shared.contains(&it.id)));
+    Ok((!shared.is_empty()).then(|| {
+        format!(
+            "a document is erased whole, and there are several patients in {}: {}",
+            count(shared.len(), "document"),
+            first_of(shared.iter().map(|it| it.name.as_str()))
+        )
+    }))
 }
 
 /// For an opt-out, and for its preview.

@@ -12,7 +12,7 @@ use tracedoor_crypto::registry::Point;
 
 pub use super::releasing::{
     LIMITS_UNCHECKED, MADE_UP_KEY, first_facts, left_out, opt_out_warnings, replace_warning,
-    unmatched,
+    shared_warning, stripped_warning, unmatched,
 };
 use super::{Sheet, count, number};
 

@@ -228,7 +228,7 @@ mod tests {
 
     #[test]
     fn a_page_is_bounded_and_inside_its_list_whatever_is_asked() {
-        let shown = |all, page| paged(&At { path: "p".into(), back: "b".into(), page }, all).0;
+        let shown = |all, page| paged(&At { page, ..At::default() }, all).0;
         assert_eq!(shown(100_000, 0), 0..50);
         assert_eq!(shown(100_001, usize::MAX), 100_000..100_001);
         assert_eq!(shown(0, 3), 0..0);

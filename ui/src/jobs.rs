@@ -124,7 +124,12 @@ impl Job {
 
     /// Where to mend what made it fail: the result whose button started it, or else its form.
     pub(crate) fn retry(&self) -> String {
-        self.press.on.map_or_else(|| self.back(), |job| format!("view/{job}"))
+        self.press.on.map_or_else(|| self.back(), |job| format!("view/{job}?from={}", self.id))
+    }
+
+    /// What was sent with the press that started it.
+    pub(crate) fn sent(&self) -> &Form {
+        &self.press.form
     }
 
     /// The address of the form that led here, filled in as it was.

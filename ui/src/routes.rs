@@ -126,6 +126,14 @@ impl Visit {
         }
     }
 
+    /// The form that an address leads back to: a draft, or else that of the job which the address names.
+    fn typed(&self, query: &Form, of_job: fn(&Job) -> &Form) -> Form {
+        let number = |field| query.optional(field).ok().flatten();
+        let draft = number(DRAFT).and_then(|number| self.app.drafts.get(number));
+        let from = number(FROM).and_then(|id| self.app.jobs.get(id));
+        draft.or(from.map(|job| of_job(&job).clone())).unwrap_or_default()
+    }
+
     /// The job that the button of this job's result has started.
     fn confirmation_of(&self, job: &Job) -> Option<Arc<Job>> {
         let is_repeatable = job.result().is_some_and(|view| view.is_repeatable());
@@ -136,7 +144,7 @@ impl Visit {
 fn at(path: String, back: String, query: Option<String>) -> (At, Form) {
     let query = Form::decode(query.unwrap_or_default().as_bytes());
     let page = query.optional::<usize>(PAGE).ok().flatten().unwrap_or(1).saturating_sub(1);
-    (At { path, back, page }, query)
+    (At { path, back, page, typed: Form::default() }, query)
 }
 
 async fn first(visit: Visit, query: RawQuery) -> Response {
@@ -157,10 +165,7 @@ async fn tab(visit: Visit, Path(name): Path<String>, RawQuery(query): RawQuery) 
         return visit.gone();
     };
     let (at, query) = at(name.clone(), name.clone(), query);
-    let number = |field| query.optional(field).ok().flatten();
-    let draft = number(DRAFT).and_then(|number| visit.app.drafts.get(number));
-    let from = number(FROM).and_then(|id| visit.app.jobs.get(id));
-    let form = draft.or(from.map(|job| job.origin.form.clone())).unwrap_or_default();
+    let form = visit.typed(&query, |job| &job.origin.form);
     let request = PageRequest { app: visit.app.clone(), context: context.clone(), form, query, at };
     let main = (page.draw)(request).await.unwrap_or_else(|trouble| failure(&trouble, &name));
     visit.page(&name, &html! { (warnings(&context.warnings())) (main) })
@@ -193,7 +198,8 @@ async fn submit(visit: Visit, Path(name): Path<String>, body: Bytes) -> Response
 
 async fn view(visit: Visit, Path(id): Path<u64>, RawQuery(query): RawQuery) -> Response {
     let Some(job) = visit.app.jobs.get(id) else { return visit.gone() };
-    let (at, _) = at(job.address(), job.back(), query);
+    let (mut at, query) = at(job.address(), job.back(), query);
+    at.typed = visit.typed(&query, Job::sent);
     let main = match job.look() {
         Status::Running(step) => running(id, &job.task, step),
         Status::Dropped => activity::dropped(&job),

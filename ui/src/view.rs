@@ -12,6 +12,7 @@ pub(crate) type Done = Result<Arc<dyn View>, TaskError>;
 pub(crate) type Work = BoxFuture<'static, Done>;
 
 /// Where a view is shown.
+#[derive(Default)]
 pub(crate) struct At {
     /// Its address, below the token.
     pub(crate) path: String,
@@ -19,6 +20,8 @@ pub(crate) struct At {
     pub(crate) back: String,
     /// Of its long list, from 0.
     pub(crate) page: usize,
+    /// What was typed into the view's own form, if the person has come back to it.
+    pub(crate) typed: Form,
 }
 
 /// Something below a view's address.

@@ -201,6 +201,9 @@ impl Erase {
                 output::naming_liars(owner.network(), owner.preview_erasure(&choice).await)?;
             uploads::listing_warnings(&owner, &listing).iter().for_each(output::warn);
             let documents = &listing.documents;
+            if choice.under.is_some() {
+                uploads::shared_warning(&owner, documents).await?.iter().for_each(output::warn);
+            }
             return output::print(common, &Listing { documents }, |out| {
                 list(out, documents)?;
                 writeln!(out, "Would erase {}.", count(documents.len(), "document"))
@@ -218,6 +221,11 @@ impl Erase {
         }
         let erased = output::naming_liars(owner.network(), owner.erase_chosen(&choice).await)?;
         uploads::erasure_warnings(&erased).iter().for_each(output::warn);
+        if choice.under.is_some() {
+            // The erasure is done, so it must be reported even if this fails.
+            let shared = uploads::shared_warning(&owner, &erased.documents).await;
+            shared.into_iter().flatten().for_each(output::warn);
+        }
         output::print(common, &erased, |out| {
             list(out, &erased.documents)?;
             writeln!(out, "Erased {}.", count(erased.documents.len(), "document"))

@@ -52,13 +52,13 @@ impl Owner {
         options: UploadOptions,
     ) -> Result<Losses, Error> {
         let mut losses = Losses::default();
-        let mut erased = self.check_limits(import.clone(), options).await?;
         if options.replace || feed_input(import, options).is_some() {
-            let replacement = self.preview_upload(import.clone(), options).await?;
-            erased.extend(replacement.erased);
-            losses.needs_force = replacement.needs_force && !options.force;
+            let changes = self.preview_changes(import.clone(), options).await?;
+            losses.erased = changes.erased;
+            losses.needs_force = changes.needs_force && !options.force;
+        } else {
+            losses.erased = self.check_limits(import.clone(), options).await?;
         }
-        losses.erased = merged(erased);
         if options.replace || options.reindex {
             losses.stripped = self.would_strip(import.clone()).await?;
         }
@@ -85,7 +85,9 @@ impl Owner {
         self.send_locked(lock, import, options, |_| {}).await
     }
 
-    async fn would_strip(&self, import: Arc<Import>) -> Result<Vec<Outdated>, Error> {
+    /// What [`Losses::stripped`] has, for an upload that sets its documents' keywords.
+    #[doc(hidden)]
+    pub async fn would_strip(&self, import: Arc<Import>) -> Result<Vec<Outdated>, Error> {
         let catalogue = self.catalogue().await?;
         let stored = self.stored(&catalogue, ListingScope::Searched, |_| true).await?.documents;
         if stored.is_empty() {

@@ -132,6 +132,12 @@ pub(super) fn a_tracer_opens_a_projects_records(
     seat.fill("[name=reason]", "Audit");
     seat.press("#request", "tick some, or choose all");
     seat.press(".actions a", "1 to 50 of 51");
+    seat.tick("record");
+    seat.press("#request", "It covers 1 record.");
+    seat.back(1, "so this page is out of date");
+    assert_eq!(seat.of("[name=record]", "checked"), true);
+    seat.press(".actions a", "New request");
+    seat.press("#find", "1 to 50 of 51");
     seat.choose("[name=which]", "All 51");
     seat.choose("[name=scope]", "For what");
     seat.fill("[name=reason]", "Audit");

@@ -94,7 +94,11 @@ pub(super) fn erases(net: &Net, seat: &mut Seat, clinic: &Server) {
     };
     let bundle = json!({"resourceType": "Bundle", "entry": [entry("p1"), entry("other")]});
     net.write("ward.json", bundle.to_string());
+    seat.visit(clinic, "patients", "A patient opts out");
+    seat.fill("[name=patient]", "p1");
+    seat.press("#opt-out", "This erases 1 document");
     net.run("clinic", "upload ward.json").ok();
+    seat.press("#confirm", "about someone else that the preview did not show");
 
     seat.visit(clinic, "documents", "Find and erase");
     seat.fill("[name=under]", "Patient/p1");
@@ -103,6 +107,8 @@ pub(super) fn erases(net: &Net, seat: &mut Seat, clinic: &Server) {
     let shared = seat.text("#shared");
     assert!(shared.contains("in 1 document") && shared.contains("ward.json"), "{shared}");
     seat.inspect("erase");
+    let by_command = net.run("clinic", "erase --under Patient/p1 --dry-run").ok().stderr;
+    assert!(by_command.contains("several patients in 1 document: \"ward.json\""), "{by_command}");
     for (ticked, lacking) in [("others", "sure"), ("sure", "others")] {
         seat.tick(ticked);
         seat.of(&format!("[name={lacking}]"), "required = false");
@@ -138,6 +144,9 @@ pub(super) fn replaces(net: &Net, seat: &mut Seat, clinic: &Server) {
     seat.press("#stripped a", "same.txt");
     assert_eq!(seat.text("#list .chip"), "draft");
     seat.inspect("stripped");
+    let by_command =
+        net.run("clinic", "upload january --keyword note --replace --dry-run").ok().stderr;
+    assert!(by_command.contains("keywords away from 1 document: \"same.txt\""), "{by_command}");
     seat.press(".actions a", "This also erases");
 
     net.write("later.txt", "A newer version, which the preview did not show.");
@@ -158,4 +167,9 @@ pub(super) fn replaces(net: &Net, seat: &mut Seat, clinic: &Server) {
     seat.visit(clinic, "patients", "Still running: Upload of january");
     drop(lock);
     seat.press(".reminder a", "Added 1 document; 1 changed keywords; 2 erased");
+
+    seat.visit(clinic, "view/1", "This page is no longer kept");
+    seat.inspect("dropped");
+    seat.press(".actions a", "Upload records");
+    assert!(seat.of("[name=source]", "value").as_str().unwrap().ends_with(".ndjson"));
 }

@@ -68,6 +68,7 @@ pub(super) fn it_winds_down(
     seat.inspect("project-contributor");
     seat.fill("[name=roll]", "project.roll");
     seat.press("#check", "That did not finish");
+    seat.inspect("old-roll");
     seat.visit(lab, page, "Your collection");
     seat.press("#collection .actions button", "Withdraw from Bleeding?");
     seat.inspect("withdraw");

@@ -55,6 +55,7 @@ pub(super) fn an_owner_releases_facts(net: &Net, seat: &mut Seat, lab: &Server, 
     seat.press("#preview", "tick “Release facts only”");
     seat.press(".actions a", "Upload records");
     seat.tick("facts");
+    seat.choose("[name=code_list]", "Publish none");
     seat.inspect("release");
     seat.press("#preview", "3 facts");
     assert!(seat.text(".title").contains("to the readers of Bleeding"));

@@ -174,7 +174,7 @@ impl View for Comparison {
             None => (
                 "Their users stay anonymous until the other tracers approve a request for the names.",
                 html! {
-                    (Inputs(&Form::default()).required(REASON, "Access review 88, matches"))
+                    (Inputs(&at.typed).required(REASON, "Access review 88, matches"))
                     p.actions { button #names { "Ask for the names" } a.button.plain href=(at.back) { "Change" } }
                 },
             ),

@@ -75,14 +75,14 @@ impl View for Records {
     fn draw(&self, at: &At) -> Markup {
         let (shown, pager) = paged(at, self.rows.len());
         let cells = |LedgerRow { id, time: when, height, .. }: &LedgerRow| {
-            let tick = html! { label.tick { input type="checkbox" name=(RECORD.0) value=(id); code { (format!("{id:.16}")) } } };
+            let tick = html! { label.tick { input type="checkbox" name=(RECORD.0) value=(id) checked[at.typed.all(RECORD).any(|it| it == id.to_string())]; code { (format!("{id:.16}")) } } };
             [tick, time(*when), html! { (number(height.0)) }]
         };
         let all = format!("All {}", count(self.rows.len(), "record"));
         let which = [("ticked", "Those that are ticked below"), ("all", &all)];
-        let blank = Form::default();
+        let inputs = Inputs(&at.typed);
         let asking = html! {
-            section.card { (Inputs(&blank).choice(WHICH, &which)) (traces::request_fields(Inputs(&blank))) }
+            section.card { (inputs.choice(WHICH, &which)) (traces::request_fields(inputs)) }
             section #list .card { (table(["Record", "Time", "Block"], self.rows[shown].iter().map(cells))) (pager) }
         };
         html! {

@@ -160,6 +160,9 @@ impl Preview {
                     }
                     None => p { "Each document whole, with its name and any names, addresses and notes in it." }
                 }
+                @if self.options.code_list.unwrap_or(self.facts.is_some()) {
+                    p { small { "Readers also get a list of your codes, with rounded numbers of patients." } }
+                }
             }
         }
     }

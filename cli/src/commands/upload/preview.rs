@@ -37,6 +37,9 @@ impl Upload {
             let (owner, import) = self.scan_as_owner(common, options).await?;
             let changes = owner.preview_changes(import.clone(), self.upload_options()).await;
             let changes = output::naming_liars(owner.network(), changes)?;
+            let stripped =
+                output::naming_liars(owner.network(), owner.would_strip(import.clone()).await)?;
+            uploads::stripped_warning(&stripped).iter().for_each(output::warn);
             return show_replacement(common, import.summary(), &changes);
         }
         let owner = common.home().ok().and_then(|home| Owner::new(&home, &common.options()).ok());
