@@ -307,6 +307,16 @@ impl Import {
         &self.new_referents
     }
 
+    /// Frees its identities and all referents, for an owner that has recorded them. It gives the same
+    /// documents as before, but its options no longer do for another scan.
+    #[doc(hidden)]
+    pub fn without_log_entries(mut self) -> Self {
+        self.findings.identities = HashSet::new();
+        self.new_referents = Vec::new();
+        self.config.options.referents = Default::default();
+        self
+    }
+
     /// The names of its files.
     #[doc(hidden)]
     pub fn files(&self) -> impl Iterator<Item = &str> {
@@ -356,6 +366,7 @@ impl Import {
         mut f: impl FnMut(Document) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut pass = Pass::new(&self.config);
+        pass.notes_patients = false;
         let mut outcome = Ok(());
         for source in &self.sources {
             let mut hand_over = |_: &Path, output| {

@@ -97,6 +97,8 @@ pub(crate) struct Pass<'p> {
     pub(crate) gathered: Option<Index>,
     /// The same for the vocabulary of an OMOP upload.
     pub(crate) survey: Option<Survey>,
+    /// False once the scan is over, when nobody wants what a pass learns of its patients.
+    pub(crate) notes_patients: bool,
     pub(crate) merges: Merges,
     pub(crate) releasing: Releasing<'p>,
     /// Those of the latest statement. Only statements of one document ever share the list.
@@ -116,6 +118,7 @@ impl<'p> Pass<'p> {
             links: Default::default(),
             gathered: None,
             survey: None,
+            notes_patients: true,
             releasing: Releasing::new(config),
             merges: config.options.merges.clone(),
             latest_patients: Default::default(),

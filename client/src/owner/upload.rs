@@ -109,6 +109,7 @@ impl Owner {
                 meter.add(bytes)
             };
             let Admitted { import, erased, reissued } = owner.admit(import, options)?;
+            let import = import.without_log_entries();
             let mut report = owner.run_attempts(options, Some(&import), &progress, |attempt| {
                 attempt.prepare(&import)?;
                 read_ahead(&import, |document| match still_wanted.strong_count() {

@@ -28,14 +28,16 @@ impl Reader<'_, '_> {
         statement.merges.iter().for_each(|merge| self.pass.merges.add(merge.clone()));
         let earlier = std::mem::replace(&mut self.pass.latest_patients, statement.patients.clone());
         let is_new = !Arc::ptr_eq(&earlier, &statement.patients);
-        let Pass { config, keywords, id_collisions, has_own_patients, .. } = &mut *self.pass;
+        let Pass { config, keywords, id_collisions, has_own_patients, notes_patients, .. } =
+            &mut *self.pass;
         for patient in statement.patients.iter().take_while(|_| is_new) {
             if has_keywords {
                 keywords.take_patient(patient);
             }
             *has_own_patients |=
                 !patient.served || patient.issuer.as_deref() == config.rule.base.as_deref();
-            let collides = id_collisions.collides(&config.rule, patient, &statement.identity);
+            let collides = *notes_patients
+                && id_collisions.collides(&config.rule, patient, &statement.identity);
             self.notes.add(NoteKind::SharedIds, collides.into());
         }
         self.notes.add(NoteKind::CodesDifferInCase, self.pass.read_codes.count(&statement.terms));

@@ -55,7 +55,7 @@ impl Reader<'_, '_> {
         let layout = Layout::new(file, header, &[], named).with_events(file, header, Some(&[]));
         let source = Layout::position(header, "person_source_value");
         let describes_people = layout.describes_people();
-        while describes_people && table.advance()? {
+        while describes_people && self.pass.notes_patients && table.advance()? {
             let source =
                 source.map(|at| cell::id(table.row().cell(at))).filter(|id| !id.is_empty());
             let statement = table.read(&layout);
@@ -111,10 +111,9 @@ impl Reader<'_, '_> {
     /// Sends a fact for each event of a statement, or counts why not.
     fn take_facts(&mut self, statement: &Statement, facts: &Facts) {
         self.screening.has_statements = true;
-        statement
-            .patients
-            .iter()
-            .for_each(|patient| self.pass.releasing.people.learn(patient, None));
+        if self.pass.notes_patients {
+            statement.patients.iter().for_each(|it| self.pass.releasing.people.learn(it, None));
+        }
         if self.screening.stop.is_none() && !statement.details.findings.is_empty() {
             self.screening.stop = self.send_facts(statement, facts).err();
         }
@@ -166,7 +165,9 @@ impl Reader<'_, '_> {
         if facts.shift_days > 0 {
             event.date = event.date.shifted(facts.keyed.shift(&identity, facts.shift_days));
         }
-        self.pass.releasing.identities.insert(identity);
+        if self.pass.notes_patients {
+            self.pass.releasing.identities.insert(identity);
+        }
         facts::drop_personal_numbers(&mut event);
 
         let mut terms = Vec::from_iter(event.codes.iter().flat_map(|code| code.terms(event.kind)));

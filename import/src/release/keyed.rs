@@ -3,7 +3,7 @@
 //! Each use has a label of its own, and each part its length, so no two inputs are hashed alike.
 //! Stored documents depend on these bytes, which must never change.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
@@ -117,8 +117,25 @@ pub(crate) struct Namer<'a> {
     base: &'a str,
     /// What each name starts with.
     root: String,
-    /// How many documents have had each key.
-    uses: HashMap<[u8; 12], u32>,
+    uses: KeyUses,
+}
+
+/// How many documents have had each key. Most keys come once, and then take only eight bytes.
+#[derive(Default)]
+struct KeyUses {
+    seen: HashSet<u64>,
+    repeated: HashMap<u64, u32>,
+}
+
+impl KeyUses {
+    /// Two keys that share 64 bits are numbered together, which still gives each a name of its own.
+    fn count(&mut self, key: u128) -> u32 {
+        let key = key as u64;
+        if self.seen.insert(key) {
+            return 1;
+        }
+        *self.repeated.entry(key).and_modify(|uses| *uses += 1).or_insert(2)
+    }
 }
 
 impl<'a> Namer<'a> {
@@ -136,19 +153,12 @@ impl<'a> Namer<'a> {
             Some(feed) => format!("{root}/{:016x}/", feed.id),
             None => root + "/",
         };
-        Some(Self { keyed, base: base.unwrap_or_default(), root, uses: HashMap::new() })
+        Some(Self { keyed, base: base.unwrap_or_default(), root, uses: KeyUses::default() })
     }
 
     /// For facts that are named as those under `root` are.
     pub(super) fn under(root: &str, keyed: &'a Keyed, base: &'a str) -> Self {
-        Self { keyed, base, root: root.into(), uses: HashMap::new() }
-    }
-
-    fn count(&mut self, key: u128) -> u32 {
-        let bytes = key.to_be_bytes();
-        let uses = self.uses.entry(std::array::from_fn(|at| bytes[at])).or_default();
-        *uses += 1;
-        *uses
+        Self { keyed, base, root: root.into(), uses: KeyUses::default() }
     }
 
     fn key(&self, key: &str) -> u128 {
@@ -158,14 +168,15 @@ impl<'a> Namer<'a> {
     /// The name, without an extension, of the next document that has this key.
     pub(crate) fn by_key(&mut self, key: &str) -> String {
         let key = self.key(key);
-        let number = self.count(key);
+        let number = self.uses.count(key);
         format!("{}{key:032x}-{number}", self.root)
     }
 
     /// The same for one that has no key but its content, and how often that has occurred.
     pub(crate) fn by_content(&mut self, content: &[u8]) -> String {
         let hash = blake3::hash(content);
-        let times = self.count(u128::from_be_bytes(std::array::from_fn(|at| hash.as_bytes()[at])));
+        let times =
+            self.uses.count(u128::from_be_bytes(std::array::from_fn(|at| hash.as_bytes()[at])));
         let parts = [self.base.as_bytes(), hash.as_bytes(), &times.to_le_bytes()];
         format!("{}{:032x}-1", self.root, self.keyed.number("content", &parts))
     }
