@@ -108,7 +108,7 @@ pub use next_step::NextStep;
 pub use owner::{
     Buckets, Choice, Contribution, Destination, Erased, Exposure, Limits, OptOut, Outdated,
     OwnPatient, OwnPatients, Owner, RecoverOptions, Recovered, Release, Replacement, Stored,
-    UploadOptions, Uploaded, Withdrawal,
+    Undone, UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
 pub use owner::{CodeListReport, Listing, Losses, Missing, UploadReport};

@@ -62,7 +62,7 @@ pub use hints::Buckets;
 pub use limits::Limits;
 pub use listing::{Listing, Stored};
 pub use losses::Losses;
-pub use opt_out::OptOut;
+pub use opt_out::{OptOut, Undone};
 pub use outdated::Outdated;
 pub use own_patients::{OwnPatient, OwnPatients};
 pub use parts::Destination;

@@ -1,7 +1,7 @@
 //! What an owner is told of facts, of what its limits leave out, and of an opt-out.
 
 use tracedoor_client::{
-    Error, OptOut, Outdated, Owner, Stored, UploadOptions,
+    Error, OptOut, Outdated, Owner, Stored, Undone, UploadOptions,
     import::{Content, Import, SkipReason, Summary},
 };
 
@@ -136,6 +136,32 @@ pub fn opt_out_warnings(found: &OptOut) -> Vec<String> {
             count(found.unattributed, "other document")
         )
     });
-    let own = [unknown, shared, unattributed].into_iter().flatten();
+    let unidentified = (found.unidentified > 0).then(|| {
+        format!(
+            "a lost part of your release log named the patients of {}, and none of those is erased. Upload a whole export there, and then repeat the opt-out",
+            count(found.unidentified, "other fact")
+        )
+    });
+    let own = [unknown, shared, unattributed, unidentified].into_iter().flatten();
     own.chain(erasure_warnings(&found.erased)).collect()
+}
+
+/// For an undo after which uploads still leave its patient out.
+pub fn undo_warning(done: &Undone) -> Option<String> {
+    (!done.covered_by.is_empty()).then(|| {
+        format!(
+            "uploads still leave this patient out, since a person_source_value links the id to the opt-out of {}. Undo that too only if it is the same patient",
+            first_of(done.covered_by.iter().map(String::as_str))
+        )
+    })
+}
+
+/// A sentence that names the ids which an undo has freed, if there are any.
+pub fn freed_ids(done: &Undone) -> Option<String> {
+    (!done.freed.is_empty()).then(|| {
+        format!(
+            "Later uploads release {} again. Upload the patient's records again to bring them back.",
+            first_of(done.freed.iter().map(String::as_str))
+        )
+    })
 }

@@ -11,8 +11,8 @@ use tracedoor_client::{
 use tracedoor_crypto::registry::Point;
 
 pub use super::releasing::{
-    LIMITS_UNCHECKED, MADE_UP_KEY, first_facts, left_out, opt_out_warnings, replace_warning,
-    shared_warning, stripped_warning, unmatched,
+    LIMITS_UNCHECKED, MADE_UP_KEY, first_facts, freed_ids, left_out, opt_out_warnings,
+    replace_warning, shared_warning, stripped_warning, undo_warning, unmatched,
 };
 use super::{Sheet, count, number};
 

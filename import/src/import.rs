@@ -6,7 +6,7 @@
 
 mod code_lists;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -20,7 +20,7 @@ use crate::omop::Vocabulary;
 use crate::options::Options;
 use crate::parents::Parents;
 use crate::pass::{Output, Pass, PassConfig, Sink, Stop, Survey};
-use crate::release::{Consent, People, Withheld, named_id};
+use crate::release::{Consent, Lookup, People, Withheld, WithheldSeen, named_id};
 use crate::summary::{Summary, SummaryBuilder};
 use crate::walk::{self, Source};
 use crate::{encoding, manifest};
@@ -41,6 +41,7 @@ struct Findings {
     with_stray_quotes: Vec<String>,
     identities: HashSet<String>,
     feed_keys: Vec<u128>,
+    codes: WithheldSeen,
 }
 
 /// What a pass has learned that changes the keywords of the next.
@@ -129,6 +130,7 @@ impl Scan<'_> {
         found.summary.unmatched_patients = config.consent.unmatched(&pass.releasing.patients);
         let home = pass.home();
         found.identities = pass.releasing.identities;
+        found.codes = pass.releasing.codes.without_cache();
         Ok((
             found,
             Learned { home, links: pass.links, merges: pass.merges, people: pass.releasing.people },
@@ -281,6 +283,12 @@ impl Import {
     #[doc(hidden)]
     pub fn identities(&self) -> &HashSet<String> {
         &self.findings.identities
+    }
+
+    /// What its withheld codes were looked up in, and those of `earlier` that it has no need of.
+    #[doc(hidden)]
+    pub fn lookups(&self, earlier: &BTreeSet<Lookup>) -> BTreeSet<Lookup> {
+        self.config.lookups(&self.findings.codes, earlier)
     }
 
     /// Those of [`Options::merges`], and then its own.

@@ -66,7 +66,10 @@ pub use merges::{Merge, Merges, StoredMerge};
 pub use names::sources_of;
 pub use note::{NoteKind, SkipReason};
 pub use options::Options;
-pub use release::{Facts, Feed, Keyed, PatientList, People, Person, Reissuer, Screen, covers};
+pub use release::{
+    CodeScreen, Facts, Feed, Keyed, Lookup, PatientList, People, Person, Reissuer, Screen,
+    ScreenedCodes, covers,
+};
 pub use spelling::aliases;
 pub use statement::Patient;
 pub use stored::{DocumentEvents, Examiner, Mention, Mentions};

@@ -94,6 +94,10 @@ pub(crate) struct Vocabulary {
     pub(crate) used: HashSet<u64>,
     concepts: HashMap<u64, Concept>,
     ancestors: HashMap<u64, Vec<u64>>,
+    /// Whether `CONCEPT` has had a row, even of a concept that is not used.
+    pub(crate) has_concept_rows: bool,
+    /// The same for `CONCEPT_ANCESTOR`.
+    pub(crate) has_ancestor_rows: bool,
 }
 
 impl Vocabulary {
@@ -120,6 +124,22 @@ impl Vocabulary {
 
     pub(crate) fn add_ancestor(&mut self, descendant: u64, ancestor: u64) {
         self.ancestors.entry(descendant).or_default().push(ancestor);
+    }
+
+    pub(crate) fn has_concept(&self, id: u64) -> bool {
+        self.concepts.contains_key(&id)
+    }
+
+    /// Whether the tables tell which families a concept is in. Tables that never name it may have
+    /// been cut down to other concepts.
+    pub(crate) fn has_families_of(&self, id: u64) -> bool {
+        let is_named = self.has_concept(id) || self.ancestors.contains_key(&id);
+        self.has_concept_rows && self.has_ancestor_rows && is_named
+    }
+
+    /// The codes that the concepts have in their own vocabularies.
+    pub(crate) fn own_codes(&self) -> impl Iterator<Item = &str> {
+        self.concepts.values().map(|concept| &*concept.code)
     }
 
     /// How many of the ids that are used `CONCEPT` lacks.

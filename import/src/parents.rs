@@ -48,6 +48,10 @@ impl Parents {
         Ok((tree, guess.into_iter().chain(table.notes()).collect()))
     }
 
+    pub(crate) fn has(&self, code: &Keyword) -> bool {
+        self.0.contains_key(code)
+    }
+
     /// The code and all above it, if it is in the tree. It stops once they are too many for a document.
     pub(crate) fn lineage(&self, code: &Keyword) -> HashSet<&Keyword> {
         let mut next = Vec::from_iter(self.0.get_key_value(code).map(|(code, _)| code));

@@ -3,7 +3,9 @@
 //! Where it cannot be told whether a limit applies, the document is left out. The facts, and the
 //! names of a feed, depend on the owner's secret only through a [`Keyed`] hash that the caller gives.
 
+mod code_screen;
 mod keyed;
+mod lookups;
 mod patient_list;
 mod people;
 mod reissue;
@@ -15,8 +17,10 @@ use std::sync::OnceLock;
 
 use tracedoor_crypto::Keyword;
 
+pub use code_screen::{CodeScreen, ScreenedCodes};
 pub use keyed::{Facts, Feed, Keyed};
 pub(crate) use keyed::{Namer, SHIFT_MARK};
+pub use lookups::Lookup;
 pub use patient_list::PatientList;
 pub use people::{People, Person};
 pub use reissue::Reissuer;

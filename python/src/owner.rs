@@ -174,7 +174,10 @@ impl Owner {
     /// Lets later uploads have a patient again, and says whether the patient had opted out.
     fn undo_opt_out(&self, patient: &Object<'_>) -> PyResult<bool> {
         let id: String = one("patient", patient)?;
-        self.0.run(patient.py(), None, |it| async move { it.owner()?.undo_opt_out(&id).await })
+        let py = patient.py();
+        let done = self.0.run(py, None, |it| async move { it.owner()?.undo_opt_out(&id).await })?;
+        warn(py, &Vec::from_iter(uploads::undo_warning(&done)))?;
+        Ok(done.undone)
     }
 
     /// Its documents and their keywords: all, or those `under` a keyword or from a `source` file.

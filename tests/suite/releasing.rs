@@ -50,6 +50,18 @@ fn rebuild(net: &Net, from: &str, to: &str) {
     }
 }
 
+fn latest_log_part(net: &Net, home: &str) -> String {
+    let (name, _) =
+        files_in(&net.path(home).join("journal/release-log")).into_iter().max().unwrap();
+    name.split_once('-').unwrap().1.into()
+}
+
+fn lose_log_part(net: &Net, segment: &str) {
+    let sealed = net.path(format!("node0/data/segments/{segment}.journal"));
+    eventually("the server has the part", || sealed.exists());
+    fs::remove_file(&sealed).unwrap();
+}
+
 fn key_version(net: &Net, home: &str) -> Value {
     let keys = fs::read(net.path(home).join("keys.json")).unwrap();
     serde_json::from_slice::<Value>(&keys).unwrap()["version"].take()
@@ -83,6 +95,7 @@ fn an_opt_out_ends_a_patients_facts_in_every_project_and_outlasts_the_home() {
     story.a_merged_patients_facts_move_to_the_survivor();
     story.a_feed_is_narrowed_by_a_whole_export_and_not_at_all_by_a_delta();
     story.uploads_stop_while_a_part_of_the_log_is_lost();
+    story.facts_stay_facts_and_can_be_erased_without_the_part_that_told_of_them();
 }
 
 impl Story {
@@ -213,13 +226,9 @@ impl Story {
 
     fn uploads_stop_while_a_part_of_the_log_is_lost(&self) {
         let net = &self.net;
-        let (latest, _) =
-            files_in(&net.path("clinic/journal/release-log")).into_iter().max().unwrap();
-        let segment = latest.split_once('-').unwrap().1;
-        let sealed = net.path(format!("node0/data/segments/{segment}.journal"));
+        let segment = latest_log_part(net, "clinic");
         let lose = |home| {
-            eventually("the server has the part", || sealed.exists());
-            fs::remove_file(&sealed).unwrap();
+            lose_log_part(net, &segment);
             rebuild(net, "backup", home);
             net.run(home, &self.nightly(0)).fails(&format!("void {segment} --force"));
         };
@@ -231,6 +240,30 @@ impl Story {
         // That part had widened the limits, and the earlier parts still count.
         net.run("fourth", &self.nightly(0)).fails("--widen");
         assert_eq!(net.json("fourth", &format!("{} --widen", self.nightly(0)))["added"], 0);
+    }
+
+    fn facts_stay_facts_and_can_be_erased_without_the_part_that_told_of_them(&self) {
+        let net = &self.net;
+        let project = net.create_project("fourth", "stroke");
+        net.contribute("fourth", &project);
+        net.write("stroke.csv", "patient,code\nAb1,I63\nCd2,I63\nEf3,I63\n");
+        net.write("listed.txt", "Cd2\nEf3\n");
+        let whole = format!("upload stroke.csv --columns code --project {project}");
+        let facts = format!("{whole} --facts --shift-dates 30");
+        net.run("fourth", &facts).ok();
+        let segment = latest_log_part(net, "fourth");
+        lose_log_part(net, &segment);
+        rebuild(net, "backup", "fifth");
+        net.run("fifth", &format!("void {segment} --force")).ok();
+
+        net.run("fifth", &whole).fails("facts are stored here");
+        net.run("fifth", &format!("{whole} --facts")).fails("--shift-dates 30");
+        let erased = net.json("fifth", "erase --patient Ab1 --yes");
+        assert_eq!((documents(&erased), &erased["unidentified"]), (1, &json!(2)));
+        net.write("stroke.csv", "patient,code\nCd2,I63\n");
+        let done = net.json("fifth", &format!("{facts} --only-patients listed.txt"));
+        assert_eq!([&done["added"], &done["erased"]], [0, 0]);
+        assert_eq!(net.json("fifth", "erase --patient Cd2 --dry-run")["unidentified"], 1);
     }
 }
 
@@ -293,4 +326,48 @@ fn the_pool_remembers_its_limits_and_an_opt_out_follows_merges_and_source_ids() 
     assert_eq!(net.json("clinic", "upload merge.ndjson")["erased"], 3);
     let mistyped = net.run("clinic", "erase --patient nobody --yes").ok();
     assert!(mistyped.stderr.contains("matches nobody"), "{mistyped:?}");
+
+    a_withheld_family_needs_its_vocabulary(&net);
+    an_undo_frees_only_its_own_patient(&net);
+}
+
+/// Asthma (317009) is a disorder of the lungs (320136). Person 22 has the source id 33.
+fn write_delta(net: &Net, folder: &str, concept: u32, has_ancestors: bool) {
+    let write = |table: &str, rows: &str| net.write(&format!("{folder}/{table}.csv"), rows);
+    let header = "condition_occurrence_id,person_id,condition_concept_id,condition_start_date";
+    write("CONDITION_OCCURRENCE", &format!("{header}\n1,22,{concept},2024-05-14\n"));
+    write("PERSON", "person_id,year_of_birth,person_source_value\n22,1970,33\n33,1980,MRN-C\n");
+    write(
+        "CONCEPT",
+        "concept_id,concept_name,vocabulary_id,concept_code\n317009,Asthma,SNOMED,195967001\n192671,Bleed,SNOMED,74474003\n",
+    );
+    if has_ancestors {
+        write("CONCEPT_ANCESTOR", "ancestor_concept_id,descendant_concept_id\n320136,317009\n");
+    }
+}
+
+fn a_withheld_family_needs_its_vocabulary(net: &Net) {
+    write_delta(net, "asthma", 317009, false);
+    write_delta(net, "bleed", 192671, true);
+    let upload = |folder: &str| format!("upload {folder} --omop --withhold 320136*");
+    net.run("clinic", "upload asthma --omop").ok();
+    net.run("clinic", &upload("asthma --replace")).fails("such as 317009");
+    net.run("clinic", &upload("bleed")).fails("1 document(s)");
+    assert_eq!(net.json("clinic", &upload("bleed --replace"))["erased"], 1);
+
+    net.run("clinic", "upload late.csv --columns code --withhold 320136*").ok();
+    net.run("clinic", &upload("asthma")).fails("lacks CONCEPT_ANCESTOR");
+    assert_eq!(net.json("clinic", &upload("asthma --widen"))["added"], 1);
+    // The table's return shows what was let through without it.
+    net.run("clinic", &upload("bleed")).fails("1 document(s)");
+}
+
+fn an_undo_frees_only_its_own_patient(net: &Net) {
+    for id in [22, 33] {
+        net.run("clinic", &format!("erase --patient {id} --yes")).ok();
+    }
+    assert_eq!(net.json("clinic", "erase --patient 33 --undo")["freed"], json!(["33", "mrn-c"]));
+    assert_eq!(net.json("clinic", "upload asthma --omop --withhold 320136*")["opted_out"], 1);
+    let undone = net.run("clinic", "erase --patient 22 --undo").ok();
+    assert!(undone.stdout.contains("release \"22\" again"), "{undone:?}");
 }

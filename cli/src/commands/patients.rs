@@ -81,16 +81,20 @@ pub(super) async fn opt_out(common: &Common, owner: &Owner, id: &str, yes: bool)
 
 /// `erase --patient --undo`.
 pub(super) async fn undo_opt_out(common: &Common, owner: &Owner, id: &str) -> Result<()> {
-    let undone = output::naming_liars(owner.network(), owner.undo_opt_out(id).await)?;
-    if !undone {
-        output::warn("that patient has not opted out: see `tracedoor patients`");
+    let done = output::naming_liars(owner.network(), owner.undo_opt_out(id).await)?;
+    match uploads::undo_warning(&done) {
+        Some(warning) => output::warn(warning),
+        None if !done.undone => {
+            output::warn("that patient has not opted out: see `tracedoor patients`");
+        }
+        None => {}
     }
-    output::print(common, &json!({"undone": undone, "documents": []}), |out| match undone {
-        true => writeln!(
-            out,
-            "The opt-out has ended. Upload the patient's records again to bring them back."
-        ),
-        false => writeln!(out, "Nothing was changed."),
+    let mut fields = json!(done);
+    fields["documents"] = json!([]);
+    output::print(common, &fields, |out| {
+        let headline = if done.undone { "The opt-out has ended." } else { "Nothing was changed." };
+        writeln!(out, "{headline}")?;
+        uploads::freed_ids(&done).map_or(Ok(()), |freed| writeln!(out, "{}", Text(&freed)))
     })
 }
 

@@ -4,7 +4,11 @@
 //! documents that break narrower limits are erased, and those that turn out to be of a patient who has
 //! opted out. Then the log takes the limits and the new patients. Last, merged patients' facts are issued again.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    borrow::Cow,
+    collections::{BTreeSet, HashSet},
+    sync::Arc,
+};
 
 use tokio::runtime::Handle;
 use tracedoor_api::stream::blocking;
@@ -17,6 +21,7 @@ use super::{
     holdings::OwnCatalogue,
     limits::Limits,
     listing::ListingScope,
+    narrowing::Breaking,
     release_log::{LatestLog, ReleaseLog},
 };
 use crate::{Error, import::Import};
@@ -38,7 +43,11 @@ impl Owner {
     /// The limits that the uploads to this project, or to the pool, have kept to.
     pub async fn limits(&self) -> Result<Limits, Error> {
         let owner = self.clone();
-        blocking(move || Ok(owner.release_log()?.log.limits(owner.project()).clone())).await
+        blocking(move || {
+            let LatestLog { log, snapshot, .. } = owner.release_log()?;
+            Ok(owner.earlier_limits(&log, &owner.own_catalogue(&snapshot)?)?.into_owned())
+        })
+        .await
     }
 
     /// Fails if the limits would refuse this upload. Otherwise it gives the stored documents that the
@@ -136,8 +145,8 @@ impl Owner {
         import: &Import,
         options: UploadOptions,
     ) -> Result<(Limits, Vec<Stored>), Error> {
-        let earlier = log.limits(self.project());
-        let mut next = earlier.asked_by(import.options());
+        let earlier = self.earlier_limits(log, catalogue)?;
+        let mut next = earlier.asked_by(import);
         let has_documents = earlier.facts != next.facts && self.has_documents(catalogue)?;
         earlier.allow(&next, has_documents, options.widen)?;
         if import.summary().documents == 0 {
@@ -145,7 +154,15 @@ impl Owner {
             next.facts = earlier.facts;
             next.shift_dates = earlier.shift_dates;
         }
-        let breaking = self.breaking(log, catalogue, import, &next)?;
+        let Breaking { copies: breaking, unchecked } =
+            self.breaking(log, catalogue, import, &next)?;
+        if !unchecked.is_empty() {
+            if !options.widen {
+                return Err(unchecked_concepts(&unchecked));
+            }
+            // The next upload that has a further table then checks the stored documents again.
+            next.lookups = import.lookups(&BTreeSet::new());
+        }
         if breaking.is_empty() || options.replace {
             return Ok((next, breaking));
         }
@@ -159,6 +176,21 @@ impl Owner {
         )))
     }
 
+    /// Those of the log. If it may have lost later ones, the stored names tell the form and the shift.
+    fn earlier_limits<'a>(
+        &self,
+        log: &'a ReleaseLog,
+        catalogue: &OwnCatalogue,
+    ) -> Result<Cow<'a, Limits>, Error> {
+        let mut limits = Cow::Borrowed(log.limits(self.project()));
+        if log.may_lack_limits(self.project()) {
+            let stored = self.stored(catalogue, ListingScope::WithVoid, |_| true);
+            let listing = Handle::current().block_on(stored)?;
+            limits.to_mut().take_form_of(listing.documents.iter().map(|it| it.name.as_str()));
+        }
+        Ok(limits)
+    }
+
     /// The copies that servers keep of void segments count, since a recovery brings those back.
     fn has_documents(&self, catalogue: &OwnCatalogue) -> Result<bool, Error> {
         if catalogue.segments.all().all(|segment| unerased(segment) == 0) {
@@ -168,4 +200,12 @@ impl Owner {
         let listing = Handle::current().block_on(stored)?;
         Ok(!listing.documents.is_empty())
     }
+}
+
+fn unchecked_concepts(concepts: &[u64]) -> Error {
+    Error::invalid(format!(
+        "nothing was changed, since these files do not tell whether the newly withheld codes cover {} OMOP concept(s) of earlier uploads, such as {}. Give --omop and a folder with all of CONCEPT and CONCEPT_ANCESTOR, or give --widen to leave those concepts unchecked",
+        concepts.len(),
+        Vec::from_iter(concepts.iter().take(SHOWN).map(u64::to_string)).join(", ")
+    ))
 }

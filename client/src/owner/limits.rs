@@ -7,9 +7,9 @@
 use std::{collections::BTreeSet, fmt};
 
 use tracedoor_crypto::Keyword;
-use tracedoor_import::covers;
+use tracedoor_import::{Facts, Lookup, covers};
 
-use crate::{Error, import::Options};
+use crate::{Error, import::Import};
 
 /// How many codes a refusal names.
 const SHOWN: usize = 5;
@@ -26,6 +26,8 @@ pub struct Limits {
     pub withhold: BTreeSet<Keyword>,
     /// The only patients who are released, if there is a list.
     pub only_patients: Option<BTreeSet<String>>,
+    /// The tables by which the withheld codes have led to further ones.
+    pub(super) lookups: BTreeSet<Lookup>,
 }
 
 /// It names patients.
@@ -36,17 +38,34 @@ impl fmt::Debug for Limits {
 }
 
 impl Limits {
-    pub(super) const NONE: Self =
-        Self { facts: false, shift_dates: None, withhold: BTreeSet::new(), only_patients: None };
+    pub(super) const NONE: Self = Self {
+        facts: false,
+        shift_dates: None,
+        withhold: BTreeSet::new(),
+        only_patients: None,
+        lookups: BTreeSet::new(),
+    };
 
-    /// Those that an upload with `options` asks for in place of these.
-    pub(super) fn asked_by(&self, options: &Options) -> Self {
+    /// Those that an upload asks for in place of these.
+    pub(super) fn asked_by(&self, import: &Import) -> Self {
+        let options = import.options();
         let list = options.only_patients.as_ref();
         Self {
             facts: options.facts.is_some(),
             shift_dates: options.facts.as_ref().map(|it| it.shift_days).or(self.shift_dates),
             withhold: options.withhold.iter().cloned().collect(),
             only_patients: list.map(|list| list.ids().map(Into::into).collect()),
+            lookups: import.lookups(&self.lookups),
+        }
+    }
+
+    /// Takes the form and the shift from the names of the stored documents, if there are any.
+    pub(super) fn take_form_of<'a>(&mut self, names: impl Iterator<Item = &'a str>) {
+        let mut names = names.peekable();
+        if names.peek().is_some() {
+            let shift = names.find_map(Facts::shift_in);
+            self.facts = shift.is_some();
+            self.shift_dates = shift.or(self.shift_dates);
         }
     }
 
@@ -87,6 +106,7 @@ impl Limits {
             let rest = if more > 0 { format!(" and {more} more") } else { String::new() };
             ways.push(format!("--withhold lacks {}{rest}", Vec::from_iter(shown).join(", ")));
         }
+        ways.extend(self.lookups_lacked_by(next));
         match (&self.only_patients, &next.only_patients) {
             (Some(_), None) => ways.push("it lacks --only-patients".into()),
             (Some(earlier), Some(list)) if !list.is_subset(earlier) => ways.push(format!(
@@ -98,6 +118,27 @@ impl Limits {
         ways
     }
 
+    /// A phrase for each table without which `next` would withhold less by the same codes.
+    fn lookups_lacked_by(&self, next: &Self) -> Vec<String> {
+        let lacked = self.lookups.difference(&next.lookups).filter(|_| !next.withhold.is_empty());
+        let has_tables =
+            [Lookup::Concepts, Lookup::Ancestors].iter().all(|it| next.lookups.contains(it));
+        let phrase = |lookup: &Lookup| match lookup {
+            Lookup::Concepts => {
+                Some("it lacks --omop or CONCEPT, by which withheld codes were found".into())
+            }
+            Lookup::Ancestors => {
+                Some("it lacks CONCEPT_ANCESTOR, by which withheld families were found".into())
+            }
+            Lookup::HeadInConcepts(family) => has_tables
+                .then(|| format!("CONCEPT lacks the code that heads \"{}\"", family.as_str())),
+            Lookup::HeadInParents(family) => {
+                Some(format!("it lacks --parents with the family \"{}\"", family.as_str()))
+            }
+        };
+        lacked.filter_map(phrase).take(SHOWN).collect()
+    }
+
     /// Those of `codes` that these limits are not sure to withhold.
     fn codes_beyond<'a>(&self, codes: &'a BTreeSet<Keyword>) -> Vec<&'a Keyword> {
         let is_covered = |code| self.withhold.iter().any(|own| covers(own, code));
@@ -107,6 +148,16 @@ impl Limits {
     /// Whether `next` withholds a code that these may have let through.
     pub(super) fn lack_codes_of(&self, next: &Self) -> bool {
         !self.codes_beyond(&next.withhold).is_empty()
+    }
+
+    /// The same for a family.
+    pub(super) fn lack_families_of(&self, next: &Self) -> bool {
+        self.codes_beyond(&next.withhold).iter().any(|code| code.as_str().ends_with('*'))
+    }
+
+    /// Whether `next` has a table by which the same codes may withhold more.
+    pub(super) fn lack_lookups_of(&self, next: &Self) -> bool {
+        !next.lookups.is_subset(&self.lookups)
     }
 
     /// Whether these let a patient through whom `next` does not.
@@ -155,6 +206,44 @@ mod tests {
             assert!(earlier.allow(&next, true, true).is_ok(), "{case}");
             let narrows = earlier.lack_codes_of(&next) || earlier.have_more_patients_than(&next);
             assert_eq!(narrows, is_narrower, "{case}");
+        }
+    }
+
+    #[test]
+    fn doing_without_a_lookup_takes_widening_and_a_further_one_is_noticed() {
+        let family = Keyword::new("7*").unwrap();
+        let all = [
+            (Lookup::Concepts, "or CONCEPT,"),
+            (Lookup::Ancestors, "CONCEPT_ANCESTOR"),
+            (Lookup::HeadInConcepts(family.clone()), "heads \"7*\""),
+            (Lookup::HeadInParents(family), "--parents"),
+        ];
+        let with_all = Limits { lookups: all.clone().map(|(it, _)| it).into(), ..limits("-7*") };
+        for (lookup, named) in all {
+            let mut without = with_all.clone();
+            without.lookups.remove(&lookup);
+            let refusal = with_all.allow(&without, true, false).unwrap_err().to_string();
+            assert!(refusal.contains(named), "{refusal}");
+            assert!(with_all.allow(&without, true, true).is_ok());
+            assert!(without.allow(&with_all, true, false).is_ok());
+            assert!(without.lack_lookups_of(&with_all) && !with_all.lack_lookups_of(&without));
+        }
+    }
+
+    #[test]
+    fn stored_names_give_the_form_and_the_shift() {
+        let [feed, key] = [16, 32].map(|digits| "a".repeat(digits));
+        let cases = [
+            ("", Some(format!("facts/{key}-1.csv")), "facts 0"),
+            ("", Some(format!("facts/shifted-30/{feed}/{key}-2.csv")), "facts 30"),
+            ("", Some(format!("feed/{feed}/{key}-1.csv")), ""),
+            ("facts 30", Some("facts/shifted-7/visits-1.csv".into()), "30"),
+            ("facts 30", None, "facts 30"),
+        ];
+        for (logged, name, expected) in cases {
+            let mut found = limits(logged);
+            found.take_form_of(name.as_deref().into_iter());
+            assert!(found == limits(expected), "{name:?}");
         }
     }
 

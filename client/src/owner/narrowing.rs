@@ -1,11 +1,13 @@
 //! Finds the stored documents that an upload's narrower limits would have left out.
 //!
 //! Where it cannot be told whether a document keeps to the new limits, it counts as breaking them.
+//! The exception is an OMOP concept that the upload's tables say nothing of. That is reported instead,
+//! or a forgotten table would erase a whole collection.
 
 use std::collections::HashSet;
 
 use tokio::runtime::Handle;
-use tracedoor_import::Screen;
+use tracedoor_import::{CodeScreen, Screen, ScreenedCodes};
 
 use super::{
     Owner, Stored,
@@ -14,9 +16,17 @@ use super::{
     limits::Limits,
     listing::ListingScope,
     patients::{PatientHash, hash_of_id},
-    release_log::{ReleaseLog, id_in},
+    release_log::{ReleaseLog, id_in, identity},
 };
 use crate::{DocumentId, Error, import::Import};
+
+/// What the stored documents are found to be under narrower limits.
+#[derive(Default)]
+pub(super) struct Breaking {
+    pub(super) copies: Vec<Stored>,
+    /// The OMOP concepts of the other copies that a newly withheld code may cover.
+    pub(super) unchecked: Vec<u64>,
+}
 
 impl Owner {
     /// Every copy that breaks the limits `next`, which are those of `import`. It blocks.
@@ -26,12 +36,12 @@ impl Owner {
         catalogue: &OwnCatalogue,
         import: &Import,
         next: &Limits,
-    ) -> Result<Vec<Stored>, Error> {
+    ) -> Result<Breaking, Error> {
         let earlier = log.limits(self.project());
-        let has_more_codes = earlier.lack_codes_of(next);
+        let has_more_codes = earlier.lack_codes_of(next) || earlier.lack_lookups_of(next);
         let has_fewer_patients = earlier.have_more_patients_than(next);
         if !has_more_codes && !has_fewer_patients {
-            return Ok(Vec::new());
+            return Ok(Breaking::default());
         }
         let attributed = self.attributed(catalogue, ListingScope::WithVoid);
         let (stored, _) = Handle::current().block_on(attributed)?;
@@ -40,12 +50,23 @@ impl Owner {
             let others = stored.iter().filter(|it| !it.is_only_about(&listed));
             breaking.extend(others.map(|it| it.copy.id));
         }
+        let mut unchecked = Vec::new();
         if has_more_codes && !stored.is_empty() {
-            breaking.extend(self.newly_left_out(import, earlier)?);
-            self.add_withheld(catalogue, import, &stored, &mut breaking)?;
+            breaking.extend(self.newly_left_out(import, earlier, next)?);
+            let screened = self.screen_codes(catalogue, import, &stored, &mut breaking)?;
+            breaking.extend(screened.withheld);
+            if earlier.lack_families_of(next) {
+                unchecked.extend(screened.without_families);
+            }
+            if earlier.lack_codes_of(next) {
+                unchecked.extend(screened.without_codes);
+            }
+            unchecked.sort_unstable();
+            unchecked.dedup();
         }
         let copies = stored.into_iter().map(|it| it.copy);
-        Ok(copies.filter(|copy| breaking.contains(&copy.id)).collect())
+        let copies = copies.filter(|copy| breaking.contains(&copy.id)).collect();
+        Ok(Breaking { copies, unchecked })
     }
 
     /// The patients on the import's list, as this part's documents name them.
@@ -56,8 +77,12 @@ impl Owner {
         }
         let keyed = self.keyed(self.project());
         let all = log.released.get(&self.project()).into_iter().flat_map(|it| it.identities.keys());
-        let listed = all.filter(|identity| ids.contains(id_in(identity)));
-        Some(listed.filter_map(|identity| hash_of_id(&keyed.pseudonym(identity))).collect())
+        let all = all.chain(import.identities());
+        let mut listed = Vec::from_iter(all.filter(|it| ids.contains(id_in(it))).cloned());
+        if log.has_gaps() {
+            listed.extend(ids.iter().map(|id| identity(import.options().base(), id)));
+        }
+        Some(listed.iter().filter_map(|identity| hash_of_id(&keyed.pseudonym(identity))).collect())
     }
 
     /// What the import's files would give under the `earlier` codes, and give no longer. Only its
@@ -66,38 +91,42 @@ impl Owner {
         &self,
         import: &Import,
         earlier: &Limits,
+        next: &Limits,
     ) -> Result<HashSet<DocumentId>, Error> {
         let mut ids = HashSet::new();
         if import.summary().withheld == 0 {
             return Ok(ids);
         }
         let mut options = import.options().clone();
-        options.withhold = earlier.withhold.iter().cloned().collect();
+        // With a further table, the earlier codes too would withhold more than they did.
+        let withheld = earlier.withhold.iter().filter(|_| !earlier.lack_lookups_of(next));
+        options.withhold = withheld.cloned().collect();
         let wider = self.network.progress().scan(import.paths(), &options)?;
         wider.for_each(|document| document.id().map(|id| ids.extend([id])))?;
         import.for_each(|document| document.id().map(|id| _ = ids.remove(&id)))?;
         Ok(ids)
     }
 
-    /// A document need not be under every code that it has, so its content is read too.
-    fn add_withheld(
+    /// A document need not be under every code that it has, so its content is read too. `breaking`
+    /// gains the copies that need not be read, and those that cannot be.
+    fn screen_codes(
         &self,
         catalogue: &OwnCatalogue,
         import: &Import,
         stored: &[Attributed],
         breaking: &mut HashSet<DocumentId>,
-    ) -> Result<(), Error> {
-        let mut screen = Screen::new(import);
+    ) -> Result<ScreenedCodes, Error> {
+        let mut screen = CodeScreen::new(import);
         let under = stored.iter().filter(|it| screen.is_under_withheld(it.keywords()));
         breaking.extend(under.map(|it| it.copy.id));
         let rest = stored.iter().map(|it| &it.copy).filter(|copy| !breaking.contains(&copy.id));
         let (served, lost): (Vec<_>, Vec<_>) = rest.partition(|copy| catalogue.must_serve(copy));
         self.read_back(catalogue, &served, |copy, content, whole| {
-            breaking.extend(screen.has_withheld(&copy.name, content, whole).then_some(copy.id));
+            screen.add(copy.id, &copy.name, content, whole);
         })?;
         // A recovery could bring one of these back unread.
         let read: HashSet<_> = served.iter().map(|copy| copy.id).collect();
         breaking.extend(lost.iter().map(|copy| copy.id).filter(|id| !read.contains(id)));
-        Ok(())
+        Ok(screen.finish()?)
     }
 }

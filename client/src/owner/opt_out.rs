@@ -9,7 +9,7 @@ use std::collections::{BTreeSet, HashSet};
 use serde::Serialize;
 use tokio::runtime::Handle;
 use tracedoor_api::stream::blocking;
-use tracedoor_import::{Examiner, PatientList};
+use tracedoor_import::{Examiner, Facts, PatientList};
 
 use super::{
     Erased, Owner, Stored,
@@ -20,7 +20,7 @@ use super::{
     patients::{PatientHash, hash_of_id},
     release_log::{Change, ReleaseLog, add_linked, has_any, id_in},
 };
-use crate::Error;
+use crate::{Error, ProjectId};
 
 /// What an opt-out erased, or would erase.
 #[derive(Clone, Default, Serialize)]
@@ -35,6 +35,8 @@ pub struct OptOut {
     pub shared: Vec<Stored>,
     /// How many documents stay because they name no patient.
     pub unattributed: u64,
+    /// How many facts stay whose patients were named only in a lost part of the release log.
+    pub unidentified: u64,
     /// Whether a document, or an earlier upload or opt-out, has had the id. If not, it may be mistyped.
     pub is_known: bool,
 }
@@ -43,6 +45,25 @@ pub struct OptOut {
 impl std::fmt::Debug for OptOut {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         f.debug_struct("OptOut").field("erased", &self.erased).finish_non_exhaustive()
+    }
+}
+
+/// What [`Owner::undo_opt_out`] has changed.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct Undone {
+    /// Whether an opt-out has ended.
+    pub undone: bool,
+    /// The ids, in lower case, that uploads no longer leave out.
+    pub freed: BTreeSet<String>,
+    /// The ids of the other opt-outs that still cover this one, since it is linked to a source id.
+    pub covered_by: Vec<String>,
+}
+
+/// It names a patient.
+impl std::fmt::Debug for Undone {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Undone").field("undone", &self.undone).finish_non_exhaustive()
     }
 }
 
@@ -107,9 +128,8 @@ impl Owner {
         .await
     }
 
-    /// Lets later uploads have a patient again, and says whether the patient had opted out. It brings
-    /// no document back.
-    pub async fn undo_opt_out(&self, patient: &str) -> Result<bool, Error> {
+    /// Lets later uploads have a patient again. It brings no document back.
+    pub async fn undo_opt_out(&self, patient: &str) -> Result<Undone, Error> {
         let owner = self.everywhere();
         let id = bare_id(patient)?;
         let lock = self.lock().await?;
@@ -118,10 +138,13 @@ impl Owner {
             owner.with_restarts(|| {
                 let mut latest = owner.release_log()?;
                 let log = &latest.log;
-                let ids = log.aliases([owner.behind_pseudonym(log, &id).unwrap_or(&id)]);
-                let is_opted_out = log.opt_outs.iter().any(|opt_out| has_any(opt_out, &ids));
-                let change = is_opted_out.then_some(Change::Undo(ids));
-                owner.append(&mut latest, Vec::from_iter(change)).map(|()| is_opted_out)
+                let id = owner.behind_pseudonym(log, &id).unwrap_or(&id).to_owned();
+                let ids = log.sure_aliases(&id);
+                let before = log.opted_out();
+                let undone = log.opt_outs.iter().any(|opt_out| has_any(opt_out, &ids));
+                owner.append(&mut latest, Vec::from_iter(undone.then_some(Change::Undo(ids))))?;
+                let freed = &before - &latest.log.opted_out();
+                Ok(Undone { undone, freed, covered_by: latest.log.opt_outs_covering(&id) })
             })
         })
         .await
@@ -157,8 +180,11 @@ impl Owner {
             return Ok(chosen);
         }
         let runtime = Handle::current();
-        let wanted = self.hashes(log, ids);
-        for (part, catalogue) in runtime.block_on(self.parts(WithdrawnParts::LeftOut))? {
+        let parts = runtime.block_on(self.parts(WithdrawnParts::LeftOut))?;
+        let projects = Vec::from_iter(parts.iter().map(|(part, _)| part.project()));
+        let mut wanted = self.hashes(log, ids);
+        wanted.extend(self.pseudonyms(&projects, &log.possible_identities(ids, None)));
+        for (part, catalogue) in parts {
             let (stored, mut listing) =
                 runtime.block_on(part.attributed(&catalogue, ListingScope::WithVoid))?;
             let about = stored.into_iter().filter(|it| it.is_about(&wanted));
@@ -193,6 +219,37 @@ impl Owner {
         all.iter().filter_map(|id| hash_of_id(id)).collect()
     }
 
+    /// Those of each identity in each project.
+    fn pseudonyms<'a>(
+        &self,
+        projects: &[Option<ProjectId>],
+        identities: impl IntoIterator<Item = &'a String> + Clone,
+    ) -> HashSet<PatientHash> {
+        let mut all = HashSet::new();
+        for keyed in projects.iter().map(|project| self.keyed(*project)) {
+            let own = identities.clone().into_iter().map(|identity| keyed.pseudonym(identity));
+            all.extend(own.filter_map(|pseudonym| hash_of_id(&pseudonym)));
+        }
+        all
+    }
+
+    /// How many of a part's facts are about patients whom neither the log nor `wanted` has.
+    fn unidentified(
+        &self,
+        log: &ReleaseLog,
+        stored: &[Attributed],
+        wanted: &HashSet<PatientHash>,
+    ) -> u64 {
+        if !log.has_gaps() {
+            return 0;
+        }
+        let released = log.released.get(&self.project());
+        let identities = released.into_iter().flat_map(|it| it.identities.keys());
+        let known = self.pseudonyms(&[self.project()], identities);
+        let facts = stored.iter().filter(|it| Facts::shift_in(&it.copy.name).is_some());
+        facts.filter(|it| !it.is_about(&known) && !it.is_about(wanted)).count() as u64
+    }
+
     fn find(&self, log: &ReleaseLog, typed: &str) -> Result<Found, Error> {
         let runtime = Handle::current();
         let mut parts = Vec::new();
@@ -207,8 +264,11 @@ impl Owner {
         let mut ids = log.aliases(earlier.flatten().map(String::as_str).chain([id]));
         let mut read = HashSet::new();
         let mut pairs = Vec::new();
-        let wanted = loop {
-            let wanted = self.hashes(log, &ids);
+        let projects = Vec::from_iter(parts.iter().map(|(chosen, _)| chosen.part.project()));
+        let (wanted, has_other_names) = loop {
+            let mut wanted = self.hashes(log, &ids);
+            let has_other_names = wanted.len() > 1;
+            wanted.extend(self.pseudonyms(&projects, &log.possible_identities(&ids, Some(id))));
             for (chosen, stored) in &mut parts {
                 let shared =
                     stored.iter().filter(|it| it.is_about(&wanted) && !it.is_only_about(&wanted));
@@ -219,14 +279,16 @@ impl Owner {
             let mut linked = ids.clone();
             add_linked(&mut linked, &pairs);
             if linked == ids {
-                break wanted;
+                break (wanted, has_other_names);
             }
             entry.extend(linked.difference(&ids).cloned());
             ids.extend(log.aliases(linked.difference(&ids).map(String::as_str)));
         };
 
-        let is_known = wanted.len() > 1 || log.opt_outs.iter().any(|it| has_any(it, &ids));
-        let mut opt_out = OptOut { ids, is_known, ..OptOut::default() };
+        let is_known = has_other_names || log.opt_outs.iter().any(|it| has_any(it, &ids));
+        let unidentified =
+            parts.iter().map(|(it, stored)| it.part.unidentified(log, stored, &wanted)).sum();
+        let mut opt_out = OptOut { ids, is_known, unidentified, ..OptOut::default() };
         let pick = |(chosen, stored)| opt_out.pick(chosen, stored, &wanted);
         let chosen = parts.into_iter().map(pick).collect();
         Ok(Found { entry, chosen, opt_out })

@@ -18,7 +18,7 @@ use super::{
     holdings::OwnCatalogue,
     listing::ListingScope,
     patients::keyword_of,
-    release_log::{ReleaseLog, pseudonym_changes},
+    release_log::{ReleaseLog, identity, pseudonym_changes},
 };
 use crate::{
     Error,
@@ -91,15 +91,12 @@ impl Owner {
         let Some(released) = released.filter(|_| import.options().facts.is_some()) else {
             return HashMap::new();
         };
-        let identity = |id: &str| match import.options().base() {
-            "" => format!("Patient/{id}"),
-            base => format!("{base}/Patient/{id}"),
-        };
+        let base = import.options().base();
         let keyed = self.keyed(self.project());
         let screen = Screen::new(import);
         let moves = import.merges().ids().map(|(earlier, survivor)| Move {
-            earlier: identity(&earlier),
-            survivor: (!screen.has_opted_out(&survivor)).then(|| identity(&survivor)),
+            earlier: identity(base, &earlier),
+            survivor: (!screen.has_opted_out(&survivor)).then(|| identity(base, &survivor)),
         });
         // The same id from another authority is another person's, who may still have facts.
         let is_due = |it: &Move| {

@@ -4,13 +4,15 @@
 //! enrolled owner and not to a collection, so no withdrawal ends it. An upload writes its changes
 //! before any document, so whatever is stored is in the log. `parts.rs` keeps it on the servers.
 
+mod gaps;
 mod parts;
+mod undo;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 use tracedoor_crypto::Keyword;
-use tracedoor_import::{Merges, People, Person, Referent, Sex, StoredMerge};
+use tracedoor_import::{Lookup, Merges, People, Person, Referent, Sex, StoredMerge};
 use tracedoor_ledger::entry::SegmentId;
 
 pub(super) use self::parts::LatestLog;
@@ -32,6 +34,7 @@ pub(super) enum Change {
         facts: bool,
         shift_dates: Option<u16>,
         withhold: BTreeSet<Keyword>,
+        lookups: BTreeSet<Lookup>,
         has_list: bool,
     },
     /// These patients join the list, or leave it.
@@ -96,6 +99,16 @@ pub(super) struct ReleaseLog {
     merges: BTreeMap<String, Merges>,
     pub(super) opt_outs: Vec<Vec<String>>,
     given_up: BTreeSet<SegmentId>,
+    /// The projects whose limits were written after the last part was given up.
+    with_later_limits: BTreeSet<Option<ProjectId>>,
+}
+
+/// `Patient/ID`, or `BASE/Patient/ID` unless the base is empty.
+pub(super) fn identity(base: &str, id: &str) -> String {
+    match base {
+        "" => format!("Patient/{id}"),
+        base => format!("{base}/Patient/{id}"),
+    }
 }
 
 /// The id in `Patient/ID` or `BASE/Patient/ID`.
@@ -112,11 +125,12 @@ fn in_runs<T: Clone>(entries: Vec<T>, change: impl Fn(Vec<T>) -> Change) -> Vec<
 impl ReleaseLog {
     pub(super) fn apply(&mut self, change: Change) {
         match change {
-            Change::Limits { project, facts, shift_dates, withhold, has_list } => {
+            Change::Limits { project, facts, shift_dates, withhold, lookups, has_list } => {
+                self.with_later_limits.insert(project);
                 let limits = &mut self.released.entry(project).or_default().limits;
                 let only_patients =
                     has_list.then(|| limits.only_patients.take().unwrap_or_default());
-                *limits = Limits { facts, shift_dates, withhold, only_patients };
+                *limits = Limits { facts, shift_dates, withhold, only_patients, lookups };
             }
             Change::Listed { project, ids, are_listed } => {
                 let limits = &mut self.released.entry(project).or_default().limits;
@@ -147,7 +161,10 @@ impl ReleaseLog {
             }
             Change::OptOut(ids) => self.opt_outs.push(ids),
             Change::Undo(ids) => self.opt_outs.retain(|opt_out| !has_any(opt_out, &ids)),
-            Change::GivenUp(part) => drop(self.given_up.insert(part)),
+            Change::GivenUp(part) => {
+                self.given_up.insert(part);
+                self.with_later_limits.clear();
+            }
             Change::Referents { project, referents } => {
                 self.released.entry(project).or_default().referents.extend(referents);
             }
@@ -270,12 +287,13 @@ impl ReleaseLog {
     /// What must be written so that the part has these `limits`.
     pub(super) fn changes_to(&self, project: Option<ProjectId>, limits: &Limits) -> Vec<Change> {
         let earlier = self.limits(project);
-        if earlier == limits {
+        if earlier == limits && !self.may_lack_limits(project) {
             return Vec::new();
         }
-        let Limits { facts, shift_dates, withhold, only_patients } = limits.clone();
+        let Limits { facts, shift_dates, withhold, only_patients, lookups } = limits.clone();
         let has_list = only_patients.is_some();
-        let mut changes = vec![Change::Limits { project, facts, shift_dates, withhold, has_list }];
+        let mut changes =
+            vec![Change::Limits { project, facts, shift_dates, withhold, lookups, has_list }];
         if let Some(list) = &only_patients {
             let earlier = earlier.only_patients.clone().unwrap_or_default();
             for (ids, are_listed) in [(&earlier - list, false), (list - &earlier, true)] {
@@ -356,7 +374,7 @@ pub(super) fn add_linked(ids: &mut BTreeSet<String>, pairs: &[[String; 2]]) {
 mod tests {
     use super::*;
 
-    fn with_people(people: &[(&str, &str)]) -> ReleaseLog {
+    pub(super) fn with_people(people: &[(&str, &str)]) -> ReleaseLog {
         let person = |(id, source): &(&str, &str)| StoredPerson {
             id: id.to_string(),
             sex: None,
@@ -389,7 +407,7 @@ mod tests {
         assert!(log.is_known_to(&options));
         assert_eq!(options.people.get("1").and_then(|it| it.source_id.as_deref()), Some("MRN-A"));
 
-        log.apply(Change::Undo(log.aliases(["1"])));
+        log.apply(Change::Undo(log.sure_aliases("1")));
         assert!(!log.restricts() && log.is_known_to(&Options::default()));
     }
 

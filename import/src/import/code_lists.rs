@@ -27,7 +27,7 @@ impl Import {
         Ok(Trees { parents, vocabulary })
     }
 
-    fn survey(&self, vocabulary: Vocabulary, only: Holds) -> Result<Vocabulary, Error> {
+    pub(crate) fn survey(&self, vocabulary: Vocabulary, only: Holds) -> Result<Vocabulary, Error> {
         let mut scan = Scan {
             sources: &self.sources,
             notes: Vec::new(),

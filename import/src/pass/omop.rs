@@ -112,8 +112,11 @@ impl Reader<'_, '_> {
             // Nothing else would notice that the owner has cancelled.
             self.send(Output::Progress)?;
             let Some(Survey { vocabulary, .. }) = &mut self.pass.survey else { break };
+            vocabulary.has_concept_rows |= holds == Holds::Concepts;
+            vocabulary.has_ancestor_rows |= holds == Holds::Ancestors;
             let is_head = || {
-                holds == Holds::Concepts && self.pass.config.withheld.heads_a_family(table.cell(2))
+                holds == Holds::Concepts
+                    && self.pass.config.withheld.family_of(table.cell(2)).is_some()
             };
             let used =
                 || concept_id(table.cell(0)).filter(|id| vocabulary.used.contains(id) || is_head());

@@ -71,6 +71,22 @@ impl Facts {
     pub fn new(keyed: Keyed) -> Self {
         Self { keyed, shift_days: 0 }
     }
+
+    /// The `shift_days` of the fact with this name. None for any other document, even one from a
+    /// folder that is called `facts`.
+    pub fn shift_in(name: &str) -> Option<u16> {
+        let (days, rest) = match name.strip_prefix(SHIFT_MARK) {
+            Some(rest) => rest.split_once('/')?,
+            None => ("0", name.strip_prefix("facts/")?),
+        };
+        let is_hex = |text: &str, digits: usize| {
+            text.len() == digits && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+        };
+        let in_feed = rest.split_once('/').filter(|(feed, _)| is_hex(feed, FEED_DIGITS));
+        let file = in_feed.map_or(rest, |(_, file)| file);
+        let (key, number) = file.strip_suffix(".csv")?.split_once('-')?;
+        days.parse().ok().filter(|_| is_hex(key, KEY_DIGITS) && number.parse::<u32>().is_ok())
+    }
 }
 
 /// Names each document by its key, so that a later upload can replace it.

@@ -7,7 +7,7 @@ use tracedoor_crypto::Keyword;
 use crate::codes::Scheme;
 use crate::corrections::corrected;
 use crate::keywords::{Cache, Rule};
-use crate::omop::Vocabulary;
+use crate::omop::{self, Vocabulary};
 use crate::parents::Parents;
 use crate::spelling::{aliases, normalise};
 use crate::statement::{Code, Statement, Term};
@@ -29,6 +29,17 @@ pub(crate) struct Withheld {
 pub(crate) struct WithheldSeen {
     cache: Cache,
     places: BTreeSet<usize>,
+    /// Whether a statement that was checked has had a code.
+    pub(super) has_codes: bool,
+    /// The same for the id of an OMOP concept.
+    pub(super) has_concepts: bool,
+}
+
+impl WithheldSeen {
+    /// For keeping once the pass has ended.
+    pub(crate) fn without_cache(self) -> Self {
+        Self { cache: Cache::default(), ..self }
+    }
 }
 
 impl Withheld {
@@ -66,11 +77,17 @@ impl Withheld {
         !self.starts.is_empty()
     }
 
-    /// Whether this code, as a vocabulary writes it, heads a family that is withheld.
-    pub(crate) fn heads_a_family(&self, code: &str) -> bool {
-        self.has_families()
-            && normalise(&format!("{code}*"))
-                .is_ok_and(|family| self.spellings.contains_key(&family))
+    /// The withheld family that this code heads, if any. The code is as a vocabulary writes it.
+    pub(crate) fn family_of(&self, code: &str) -> Option<Keyword> {
+        let family = self.has_families().then(|| normalise(&format!("{code}*")))?.ok()?;
+        self.has_keyword(&family).then_some(family)
+    }
+
+    /// The withheld families whose heads are in the table.
+    pub(super) fn families_in(&self, parents: &Parents) -> impl Iterator<Item = &Keyword> {
+        let head = |family: &Keyword| normalise(family.as_str().strip_suffix('*')?).ok();
+        let is_in = move |family: &&Keyword| head(family).is_some_and(|head| parents.has(&head));
+        self.spellings.keys().filter(is_in)
     }
 
     /// Whether a stored document's keyword is a withheld code, or a withheld family.
@@ -88,11 +105,14 @@ impl Withheld {
             return false;
         }
         let Statement { terms, unindexed, details, .. } = statement;
+        seen.has_concepts =
+            seen.has_concepts || details.codes().any(|it| omop::id_of(it).is_some());
         let mut codes = Vec::from_iter(details.codes().map(|code| code.term(details.kind)));
         let above = details.codes().filter(|_| self.has_families());
         codes.extend(above.flat_map(|code| vocabulary.families_by_any_code(code)));
         let mut found = BTreeSet::new();
         for term in terms.iter().chain(unindexed).chain(&codes) {
+            seen.has_codes |= matches!(term, Term::Code(_));
             self.find(term, parents, &mut seen.cache, &mut found);
         }
         seen.places.extend(&found);

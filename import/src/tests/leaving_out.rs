@@ -81,6 +81,77 @@ fn omop_withholds_by_concept_source_and_ancestor() {
     }
 }
 
+const NO_ANCESTORS: &str = "ancestor_concept_id,descendant_concept_id\n";
+const OTHER_CONCEPTS: &str =
+    "concept_id,concept_name,vocabulary_id,concept_code\n9,Visit,Visit,IP\n";
+
+#[test]
+fn an_upload_loses_only_the_lookups_that_it_needs_and_lacks() {
+    let tree =
+        Folder::of("tree.csv", "code,parent\n22,11\n").with("other.csv", "code,parent\n4,3\n");
+    let scan = |folder: Folder, omop, parents: &str| {
+        let options = Options { omop, parents: Some(tree.path(parents)), ..tagged("k") };
+        folder.scan(&withholding("131148009*,11*", options)).unwrap()
+    };
+    let head = Lookup::HeadInConcepts("131148009*".parse().unwrap());
+    let parents = Lookup::HeadInParents("11*".parse().unwrap());
+    let all = scan(omop::folder(), true, "tree.csv").lookups(&BTreeSet::new());
+    assert!(all == [Lookup::Concepts, Lookup::Ancestors, head.clone(), parents.clone()].into());
+
+    let conditions = || Folder::of("CONDITION_OCCURRENCE.csv", omop::CONDITIONS);
+    let with = |name, content| omop::folder().with(name, content);
+    let tables = vec![Lookup::Concepts, Lookup::Ancestors, head.clone()];
+    let cases = [
+        (conditions(), true, "tree.csv", tables.clone()),
+        (conditions(), false, "tree.csv", tables),
+        (
+            with("CONCEPT_ANCESTOR.csv", NO_ANCESTORS),
+            true,
+            "tree.csv",
+            vec![Lookup::Ancestors, head.clone()],
+        ),
+        (with("CONCEPT.csv", OTHER_CONCEPTS), true, "tree.csv", vec![head]),
+        (omop::folder(), true, "other.csv", vec![parents]),
+        (Folder::of("a.csv", "patient,code\n7,I10\n"), false, "tree.csv", vec![]),
+        (Folder::of("scan.pdf", "%PDF-"), false, "other.csv", vec![]),
+    ];
+    for (case, (folder, omop, parents, lost)) in cases.into_iter().enumerate() {
+        let kept = scan(folder, omop, parents).lookups(&all);
+        assert!(Vec::from_iter(&all - &kept) == lost, "{case}");
+    }
+}
+
+#[test]
+fn stored_concepts_are_looked_up_though_a_delta_has_none_of_them() {
+    let delta = || {
+        let header = omop::CONDITIONS.lines().next().unwrap();
+        omop::folder().with("CONDITION_OCCURRENCE.csv", format!("{header}\n"))
+    };
+    for options in [omop::omop(), facts(omop::omop())] {
+        let stored = omop::folder().read(&options);
+        let screened = |folder: Folder, code| {
+            let import = folder.scan(&withholding(code, options.clone())).unwrap();
+            let mut screen = CodeScreen::new(&import);
+            for document in &stored {
+                let Content::Bytes(content) = &document.content else { panic!("it is a file") };
+                screen.add(document.id().unwrap(), &document.name, content, true);
+            }
+            screen.finish().unwrap()
+        };
+        for code in ["437312*", "131148009*", "74474003"] {
+            let found = screened(delta(), code);
+            assert!(found.withheld == [stored[0].id().unwrap()].into(), "{code}");
+            assert!(found.without_codes.is_empty(), "{:?}", found.without_codes);
+        }
+        assert!(screened(delta(), "5*").without_families.is_empty());
+        let found = screened(delta().with("CONCEPT_ANCESTOR.csv", NO_ANCESTORS), "437312*");
+        assert!(found.withheld.is_empty() && found.without_families.contains(&192671));
+        let found = screened(delta().with("CONCEPT.csv", OTHER_CONCEPTS), "5*");
+        assert!(found.without_families.contains(&3004410));
+        assert_eq!(found.without_codes.contains(&3004410), options.facts.is_none());
+    }
+}
+
 #[test]
 fn a_file_that_is_taken_whole_is_still_checked_and_is_left_out_if_it_cannot_be() {
     let folder = records()

@@ -4,9 +4,9 @@ use std::fs;
 
 use serde_json::json;
 
-use super::{documents, rebuild};
+use super::{documents, latest_log_part, rebuild};
 use crate::{
-    harness::{Net, eventually, files_in},
+    harness::{Net, eventually},
     owner_recovery::lose_journals_everywhere,
 };
 
@@ -20,11 +20,6 @@ fn upload_from_keys(net: &Net, upload: &str) -> [u64; 2] {
     ["added", "opted_out"].map(|field| done[field].as_u64().unwrap())
 }
 
-fn latest_log_part(net: &Net) -> String {
-    let (name, _) = files_in(&net.path("clinic/journal/release-log")).into_iter().max().unwrap();
-    name.split_once('-').unwrap().1.into()
-}
-
 #[test]
 fn a_server_that_was_down_at_an_opt_out_later_has_it_for_a_rebuilt_home() {
     let mut net = Net::new(4);
@@ -35,7 +30,7 @@ fn a_server_that_was_down_at_an_opt_out_later_has_it_for_a_rebuilt_home() {
     net.nodes.kill(3);
     assert_eq!(net.json("clinic", "erase --patient 1 --yes")["pending"], json!(["node3"]));
 
-    let sealed = format!("data/segments/{}.journal", latest_log_part(&net));
+    let sealed = format!("data/segments/{}.journal", latest_log_part(&net, "clinic"));
     net.up();
     eventually("it has copied the part", || net.path("node3").join(&sealed).exists());
     net.nodes.kill(2);
@@ -64,7 +59,7 @@ fn an_opt_out_outlasts_a_lost_segment_a_withdrawal_and_a_restored_ledger() {
     assert_eq!(net.json("clinic", &nightly)["added"], 3);
     net.run("clinic", &format!("project withdraw {project} --yes")).ok();
     assert_eq!(documents(&net.json("clinic", "erase --patient 2 --yes")), 1);
-    net.run("clinic", &format!("void {} --force", latest_log_part(&net))).ok();
+    net.run("clinic", &format!("void {} --force", latest_log_part(&net, "clinic"))).ok();
     net.contribute("clinic", &project);
     assert_eq!(upload_from_keys(&net, &nightly), [2, 2]);
 
@@ -105,7 +100,7 @@ fn a_copy_that_turns_up_later_does_not_bring_the_patient_back(net: &mut Net) {
     eventually("the server has found it", || {
         net.json("clinic", "recover")["without_keywords"] != 0
     });
-    let sealed = on_server.with_file_name(format!("{}.journal", latest_log_part(net)));
+    let sealed = on_server.with_file_name(format!("{}.journal", latest_log_part(net, "clinic")));
     fs::remove_file(sealed).unwrap();
     rebuild(net, "clinic", "unaware");
     net.run("unaware", "recover --keyword recovered").fails("limits and opt-outs");

@@ -166,12 +166,13 @@ pub(super) fn undo(form: &Form) -> Done {
         is_destructive: false,
     };
     prompt.then(move |context| async move {
-        if !context.owner()?.undo_opt_out(&patient).await? {
-            return Err(TaskError(
-                "Nothing was changed, since that patient has not opted out".into(),
-            ));
+        let ended = context.owner()?.undo_opt_out(&patient).await?;
+        let warning = uploads::undo_warning(&ended);
+        if !ended.undone {
+            let reason = warning.unwrap_or_else(|| "that patient has not opted out".into());
+            return Err(TaskError(format!("Nothing was changed: {reason}")));
         }
-        let lead = "Upload the patient's records again to bring them back.";
-        done(success("The opt-out has ended", lead, &[], "patients"))
+        let lead = uploads::freed_ids(&ended).unwrap_or_default();
+        done(success("The opt-out has ended", &lead, warning.as_slice(), "patients"))
     })
 }
