@@ -68,8 +68,11 @@ impl QuestionTask {
         let search = ListedSearch::new(self, &self.search, user).await?;
         let (answer, QuestionPlan { plan, doubts }) = Box::pin(search.ask()).await?;
         let mut warnings = self.search.warnings(&answer);
-        for unsettled in plan.unsettled.iter().filter(|it| !has_found_any(&answer, it)) {
-            warnings.push(self.accept(unsettled, &doubts)?);
+        for unsettled in &plan.unsettled {
+            match has_found_any(&answer, unsettled) {
+                true => warnings.extend(missing_ancestors(unsettled)),
+                false => warnings.push(self.accept(unsettled, &doubts)?),
+            }
         }
         warnings.extend(plan.unmet.iter().map(|criterion| {
             format!("no owner's code list has an event with a code of \"{criterion}\": look it up with `tracedoor codes`")
@@ -90,8 +93,10 @@ impl QuestionTask {
     /// An owner may have codes in a criterion's families that cannot be found. That is an error,
     /// or a warning if a partial answer will do.
     fn accept(&self, unsettled: &Unsettled, doubts: &Doubts) -> Result<String, Error> {
-        let Unsettled { criterion, owner, keywords } = unsettled;
-        let cause = if keywords.is_empty() {
+        let Unsettled { criterion, owner, keywords, .. } = unsettled;
+        let cause = if let Some(cause) = missing_ancestors(unsettled) {
+            cause
+        } else if keywords.is_empty() {
             format!(
                 "\"{owner}\" has uploaded no families, and its code list does not say which codes are in those of \"{criterion}\""
             )
@@ -109,6 +114,17 @@ impl QuestionTask {
             "{cause}: list the codes themselves, or leave that owner out, or accept that with {how}"
         )))
     }
+}
+
+/// A family's keyword finds the family's own code even at an owner that had no tree.
+fn missing_ancestors(
+    Unsettled { criterion, owner, lacks_ancestors, .. }: &Unsettled,
+) -> Option<String> {
+    lacks_ancestors.then(|| {
+        format!(
+            "the code list of \"{owner}\" lacks the ancestors of codes that may be in a family of \"{criterion}\", so their events may be miscounted"
+        )
+    })
 }
 
 fn has_found_any(answer: &Answer, Unsettled { owner, keywords, .. }: &Unsettled) -> bool {

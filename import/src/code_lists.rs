@@ -3,7 +3,7 @@
 //! A search skips the keywords that no list has, so a list must never deny a keyword that could
 //! change an answer. It is therefore made from the stored documents, with the reader that a search
 //! uses, and [`Unlisted`] says what else those documents are under. It holds no patient, and no code
-//! or display that is not a keyword already.
+//! or display that is not a keyword already, except what OMOP's `CONCEPT` says of a listed id.
 //!
 //! [`DocumentCodes`] reads documents, a [`Tally`] counts what was read, and a [`CodeList`] is the result.
 
@@ -49,6 +49,24 @@ pub struct CodeEntry {
     concept: Option<u64>,
     /// In lower case. None if the owner has no tree for this code.
     ancestors: Option<String>,
+    /// Why it may have more ancestors than those.
+    gap: Option<Gap>,
+    /// Whether it is a concept's id, and some event has only ids, as a whole row of OMOP does.
+    #[serde(default)]
+    is_alone: bool,
+    /// The code that those events would have too as facts, once `CONCEPT` has told it.
+    own_code: Option<Box<CodeEntry>>,
+}
+
+/// What a tree has left open about a code. It is in none of the tree's other families, but may be in
+/// one that the tree does not have.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Gap {
+    /// The table of parents is for its system, and does not have it.
+    Parents,
+    /// `CONCEPT` lacks the own codes of some of its concept's ancestors.
+    Concepts,
 }
 
 type EntryKey<'a> = (Option<&'a str>, &'a str, Option<EventKind>);
@@ -56,7 +74,18 @@ type EntryKey<'a> = (Option<&'a str>, &'a str, Option<EventKind>);
 impl CodeEntry {
     fn new(code: EventCode, kind: Option<EventKind>) -> Self {
         let EventCode { code, system, display } = code;
-        Self { system, code, kind, display, patients: None, concept: None, ancestors: None }
+        Self {
+            system,
+            code,
+            kind,
+            display,
+            patients: None,
+            concept: None,
+            ancestors: None,
+            gap: None,
+            is_alone: false,
+            own_code: None,
+        }
     }
 
     fn key(&self) -> EntryKey<'_> {
@@ -66,6 +95,11 @@ impl CodeEntry {
     /// The code as an event would have it.
     pub fn event_code(&self) -> EventCode {
         EventCode { code: self.code.clone(), system: self.system.clone(), display: None }
+    }
+
+    /// For a concept's id that some event has alone, the concept's own code.
+    pub fn own_code(&self) -> Option<&Self> {
+        self.own_code.as_deref()
     }
 
     /// Whether they differ at most in their kinds.
@@ -119,6 +153,9 @@ pub struct CodeList {
     pub unlisted: Unlisted,
     /// Whether some document is under a family's keyword.
     pub has_families: bool,
+    /// The families that an upload's tree did not have, when that upload brought new codes.
+    #[serde(default)]
+    open_families: BTreeSet<String>,
     /// Sorted by their keys, and each once, except in a part that has just been read.
     codes: Vec<CodeEntry>,
 }
@@ -145,7 +182,11 @@ impl CodeList {
     /// The part that makes this list of an `earlier` one, all of whose codes it has.
     pub fn since(&self, earlier: &Self) -> Self {
         let changed = self.codes.iter().filter(|entry| earlier.get(entry) != Some(entry));
-        Self { codes: changed.cloned().collect(), ..*self }
+        Self {
+            codes: changed.cloned().collect(),
+            open_families: self.open_families.clone(),
+            ..*self
+        }
     }
 
     fn get(&self, like: &CodeEntry) -> Option<&CodeEntry> {
@@ -165,12 +206,18 @@ impl CodeList {
         &self.codes
     }
 
+    /// Each entry, and after it any own code that it has.
+    fn with_own_codes(&self) -> impl Iterator<Item = &CodeEntry> {
+        self.codes.iter().flat_map(|entry| std::iter::once(entry).chain(entry.own_code()))
+    }
+
     /// The systems in which it has the ancestors of every event's code.
     pub fn systems_with_ancestors(&self) -> Vec<&str> {
         let mut systems = BTreeMap::new();
-        for entry in self.codes.iter().filter(|entry| entry.kind.is_some()) {
+        for entry in self.with_own_codes().filter(|entry| entry.kind.is_some()) {
             let Some(system) = entry.system.as_deref() else { continue };
-            *systems.entry(system).or_insert(true) &= entry.ancestors.is_some();
+            *systems.entry(system).or_insert(true) &=
+                entry.ancestors.is_some() && entry.gap != Some(Gap::Parents);
         }
         systems.into_iter().filter(|(_, has_all)| *has_all).map(|(system, _)| system).collect()
     }

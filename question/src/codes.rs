@@ -237,6 +237,15 @@ impl Codes {
         all.flat_map(|(place, patterns)| patterns.iter().map(|pattern| (*place, pattern)))
     }
 
+    /// The places of the keywords in the sets that do not also give their concepts' ids.
+    pub(crate) fn without_concept_ids(&self) -> impl Iterator<Item = usize> {
+        let has_ids = |set: &Set| {
+            set.included.values().flatten().any(|pattern| pattern.system == System::OmopConcepts)
+        };
+        let sets = self.0.iter().filter(move |set| !has_ids(set));
+        sets.flat_map(|set| set.included.keys().chain(set.excluded.keys()).copied())
+    }
+
     /// The places of the families that it includes.
     pub(crate) fn families(&self) -> Vec<usize> {
         self.0.iter().flat_map(|set| families(&set.included)).collect()

@@ -8,15 +8,28 @@ use std::sync::Arc;
 
 use tracedoor_crypto::Keyword;
 use tracedoor_import::code_lists::{CodeEntry, CodeList, Spellings, Unlisted};
-use tracedoor_import::{DocumentEvents, Event, Private};
+use tracedoor_import::{DocumentEvents, Event, EventCode, Private};
 
 use crate::codes::{Pattern, edition_free};
 use crate::error::Error;
 use crate::question::Question;
 
-/// One owner's codes that are in the question's families: for each code, its system and the family's
-/// place among the keywords.
-pub(crate) type Members = HashMap<String, Vec<(Option<String>, usize)>>;
+/// What one owner's list says of its events, and they do not say themselves.
+#[derive(Default)]
+pub(crate) struct Members {
+    /// For each code in the question's families, its system and the family's place among the keywords.
+    families: HashMap<String, Vec<(Option<String>, usize)>>,
+    /// By a concept's id, its own code if the question asks for that, with the places of its keywords.
+    own_codes: HashMap<(Option<String>, String), (EventCode, Vec<usize>)>,
+}
+
+/// The places of the families that an owner may have more of than its list shows.
+#[derive(Default)]
+struct Incomplete {
+    all: BTreeSet<usize>,
+    /// Those for which the list has a code that the owner's trees did not place.
+    lacking_ancestors: BTreeSet<usize>,
+}
 
 /// A search for a question.
 pub struct Plan {
@@ -38,6 +51,8 @@ pub struct Unsettled {
     pub owner: String,
     /// The families' keywords. There are none if the owner's list says that it has no such keyword.
     pub keywords: Vec<Keyword>,
+    /// Whether the owner's list has codes that may be in them. Their keywords may miss those too.
+    pub lacks_ancestors: bool,
 }
 
 struct Planner<'a> {
@@ -45,6 +60,8 @@ struct Planner<'a> {
     sought: BTreeSet<usize>,
     /// The places of the families, excluded ones too, with the patterns that each stands for.
     families: Vec<(usize, Vec<&'a Pattern>)>,
+    /// The places of the codes that come without their OMOP concepts' ids.
+    without_ids: BTreeSet<usize>,
     keywords: BTreeSet<Keyword>,
     unsettled: Vec<Unsettled>,
     /// By criterion, whether some owner may have an event that meets it.
@@ -70,7 +87,11 @@ impl Question {
                 None => {
                     planner.seek_everything();
                     let all = planner.families.iter().map(|(place, _)| *place).collect();
-                    planner.seek_families(owner, &all, true);
+                    planner.seek_families(
+                        owner,
+                        &Incomplete { all, ..Incomplete::default() },
+                        true,
+                    );
                 }
             }
         }
@@ -89,22 +110,40 @@ impl Question {
         self.criteria.iter().flat_map(|one| one.codes.patterns()).any(|(_, it)| it.is_family())
     }
 
-    /// Puts each event under the families that its owner's list has one of its codes in.
+    /// Puts each event under the families that its owner's list has one of its codes in, and gives a
+    /// lone concept's id the concept's own code.
     pub fn add_families(&self, owner: &str, document: &mut DocumentEvents) {
         if let Some(members) = self.members.get(owner).filter(|members| !members.is_empty()) {
-            document.events.iter_mut().for_each(|event| add_families(members, event));
+            document.events.iter_mut().for_each(|event| members.add_to(event));
         }
     }
 }
 
-fn add_families(members: &Members, event: &mut Event) {
-    for code in &event.codes {
-        let families = members.get(&code.code).into_iter().flatten();
-        let own = families.filter(|(system, _)| *system == code.system);
-        event.under.extend(own.map(|(_, place)| *place));
+impl Members {
+    fn add_to(&self, event: &mut Event) {
+        // A whole row of OMOP then counts just as its fact would.
+        for at in 0..event.codes.len() {
+            let EventCode { system, code, .. } = &event.codes[at];
+            let Some((own, places)) = self.own_codes.get(&(system.clone(), code.clone())) else {
+                continue;
+            };
+            if !event.codes.iter().any(|it| it.code == own.code && it.system == own.system) {
+                event.codes.push(own.clone());
+                event.under.extend(places);
+            }
+        }
+        for code in &event.codes {
+            let families = self.families.get(&code.code).into_iter().flatten();
+            let own = families.filter(|(system, _)| *system == code.system);
+            event.under.extend(own.map(|(_, place)| *place));
+        }
+        event.under.sort_unstable();
+        event.under.dedup();
     }
-    event.under.sort_unstable();
-    event.under.dedup();
+
+    fn is_empty(&self) -> bool {
+        self.families.is_empty() && self.own_codes.is_empty()
+    }
 }
 
 impl<'a> Planner<'a> {
@@ -120,6 +159,7 @@ impl<'a> Planner<'a> {
             question,
             sought: codes().flat_map(|codes| codes.sought()).collect(),
             families: Vec::from_iter(families),
+            without_ids: codes().flat_map(|codes| codes.without_concept_ids()).collect(),
             keywords: BTreeSet::new(),
             unsettled: Vec::new(),
             may_be_met: vec![false; question.criteria.len()],
@@ -136,7 +176,8 @@ impl<'a> Planner<'a> {
     }
 
     /// `may_have` is false if the owner is known to have no family's keyword.
-    fn seek_families(&mut self, owner: &str, places: &BTreeSet<usize>, may_have: bool) {
+    fn seek_families(&mut self, owner: &str, incomplete: &Incomplete, may_have: bool) {
+        let places = &incomplete.all;
         for (at, criterion) in self.question.criteria.iter().enumerate() {
             if !criterion.codes.sought().any(|place| places.contains(&place)) {
                 continue;
@@ -144,22 +185,37 @@ impl<'a> Planner<'a> {
             self.may_be_met[at] = true;
             let included = criterion.codes.families().into_iter();
             let keywords = self.keywords_at(included.filter(|it| may_have && places.contains(it)));
+            let lacks_ancestors =
+                criterion.codes.sought().any(|it| incomplete.lacking_ancestors.contains(&it));
             // That an excluded family finds nothing is no sign of anything.
-            if !may_have || !keywords.is_empty() {
+            if !may_have || lacks_ancestors || !keywords.is_empty() {
                 let criterion = criterion.name.clone();
-                self.unsettled.push(Unsettled { criterion, owner: owner.into(), keywords });
+                self.unsettled.push(Unsettled {
+                    criterion,
+                    owner: owner.into(),
+                    keywords,
+                    lacks_ancestors,
+                });
             }
         }
         self.keywords.extend(self.keywords_at(places.iter().copied().filter(|_| may_have)));
     }
 
     fn add(&mut self, owner: &str, list: &CodeList) -> Result<Members, Error> {
-        let (members, incomplete) = self.expand(list)?;
+        let (mut members, incomplete) = self.expand(list)?;
         self.seek_families(owner, &incomplete, list.has_families);
         if list.unlisted == Unlisted::Codes {
             self.seek_everything();
         }
         let mut spellings = Spellings::default();
+        for entry in list.codes() {
+            let Some(own) = entry.own_code() else { continue };
+            let typed = self.places_of(own, &mut spellings);
+            if !typed.is_empty() || members.families.contains_key(&own.code) {
+                let id = (entry.system.clone(), entry.code.clone());
+                members.own_codes.insert(id, (own.event_code(), typed));
+            }
+        }
         let mut wanted = |entry| self.keywords_of(entry, &members, &mut spellings);
         let mut keywords = Vec::new();
         for entry in list.codes().iter().filter(|entry| entry.kind.is_some()) {
@@ -173,6 +229,11 @@ impl<'a> Planner<'a> {
         Ok(members)
     }
 
+    /// The places of the question's keywords that are spellings of an entry's code.
+    fn places_of(&self, entry: &CodeEntry, spellings: &mut Spellings) -> Vec<usize> {
+        spellings.of(entry).iter().filter_map(|it| self.question.keywords.find(it)).collect()
+    }
+
     /// What finds an entry's events. There is nothing if they can meet no criterion.
     fn keywords_of(
         &mut self,
@@ -180,12 +241,11 @@ impl<'a> Planner<'a> {
         members: &Members,
         spellings: &mut Spellings,
     ) -> Vec<Keyword> {
-        let places = spellings.of(entry).into_iter();
-        let typed = Vec::from_iter(places.filter_map(|it| self.question.keywords.find(&it)));
+        let typed = self.places_of(entry, spellings);
         let mut event = Event::default();
         event.codes.push(entry.event_code());
         event.under.clone_from(&typed);
-        add_families(members, &mut event);
+        members.add_to(&mut event);
         if !self.could_meet_any(&event) {
             return Vec::new();
         }
@@ -205,15 +265,14 @@ impl<'a> Planner<'a> {
         meets_any
     }
 
-    /// Also gives the places of the families that the owner may have more of.
-    fn expand(&self, list: &CodeList) -> Result<(Members, BTreeSet<usize>), Error> {
+    fn expand(&self, list: &CodeList) -> Result<(Members, Incomplete), Error> {
         let root = |(place, _): &(usize, _)| self.question.keywords()[*place].as_str();
         let roots = Vec::from_iter(self.families.iter().map(|it| root(it).trim_end_matches('*')));
         let may_be_in = |at: usize, system: Option<&str>| {
             self.families[at].1.iter().any(|pattern| pattern.may_be_in(system))
         };
-        let mut members = Members::new();
-        let mut incomplete = BTreeSet::new();
+        let mut members = Members::default();
+        let mut incomplete = Incomplete::default();
         for ((place, patterns), expansion) in
             self.families.iter().zip(list.expand(&roots, may_be_in))
         {
@@ -222,9 +281,14 @@ impl<'a> Planner<'a> {
                 require_one_system(bare, &own)?;
             }
             for CodeEntry { code, system, .. } in own {
-                members.entry(code.clone()).or_default().push((system.clone(), *place));
+                members.families.entry(code.clone()).or_default().push((system.clone(), *place));
             }
-            incomplete.extend((!expansion.is_complete).then_some(*place));
+            let lacks_ancestors = expansion.lacks_ancestors
+                || (expansion.lacks_concepts && self.without_ids.contains(place));
+            incomplete.lacking_ancestors.extend(lacks_ancestors.then_some(*place));
+            if lacks_ancestors || list.unlisted == Unlisted::Codes {
+                incomplete.all.insert(*place);
+            }
         }
         Ok((members, incomplete))
     }

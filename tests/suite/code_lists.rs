@@ -237,5 +237,14 @@ fn an_omop_folder_gives_a_projects_codes_and_families(net: &Net) {
     net.ask_for("q.json", json!("@atlas.csv"));
     assert_eq!(net.listed_search(ask).0, [0, 2]);
     assert_eq!(net.listed_search("--patients 21603933* --project study --keys keys").0, [0, 3]);
-    assert_eq!(net.json("elm", "project withdraw study --yes")["documents"], 4);
+
+    // The family's keyword finds its own concept, but a new one comes without its ancestors.
+    let header = OMOP[3].1.lines().next().unwrap();
+    let rows = format!("{header}\n4,1,21603933,2020-02-01\n5,2,1115008,2020-02-01\n");
+    net.write("delta/DRUG_EXPOSURE.csv", rows);
+    net.run("elm", "upload delta --omop --facts --families --project study").ok();
+    net.ask_for("q.json", json!("21603933*"));
+    let (_, warnings) = net.listed_search(ask);
+    assert!(warnings.contains("\"elm\" lacks the ancestors of codes"), "{warnings}");
+    assert_eq!(net.json("elm", "project withdraw study --yes")["documents"], 6);
 }

@@ -91,7 +91,10 @@ impl KeywordSearch {
             }
             for ((keyword, family), expansion) in keywords.iter().zip(&families).zip(expansions) {
                 let name = keyword.as_str();
-                if !expansion.is_complete && !list.has_families {
+                let lacks_ancestors = expansion.lacks_ancestors || expansion.lacks_concepts;
+                let is_complete = !lacks_ancestors && list.unlisted != Unlisted::Codes;
+                // The family's keyword is from the same trees as the list, and so has the same gaps.
+                if lacks_ancestors || (!is_complete && !list.has_families) {
                     warnings.insert(format!(
                         "an owner has no ancestors for some codes, so \"{name}\" may have missed documents: list the codes themselves"
                     ));
@@ -101,8 +104,7 @@ impl KeywordSearch {
                 );
                 let mut found =
                     family.members.iter().filter_map(|it| codes_under.get(it)).flatten();
-                if expansion.is_complete && found.any(|it| !own.contains(&std::ptr::from_ref(*it)))
-                {
+                if is_complete && found.any(|it| !own.contains(&std::ptr::from_ref(*it))) {
                     warnings.insert(format!(
                         "a code of \"{name}\" is also in another system or outside that family at some owner, and those documents count too: a question tells them apart"
                     ));
@@ -156,6 +158,17 @@ mod tests {
         }
         assert_eq!(planned(all, &[]).unwrap(), all);
         assert_eq!(planned("99,sepsis", &[Some(&whole)]), None);
+    }
+
+    #[test]
+    fn a_code_without_ancestors_is_warned_of_though_the_owner_has_the_familys_keyword() {
+        let warnings = |above: Option<&str>| {
+            let codes = [json!({"code": "1", "kind": "drug", "ancestors": above})];
+            let list = json!({"unlisted": "nothing", "has_families": true, "codes": codes});
+            let search = KeywordSearch::of(Criteria::of(vec![vec!["1*".parse().unwrap()]]));
+            search.unwrap().plan_for(&[Some(&serde_json::from_value(list).unwrap())]).1.len()
+        };
+        assert_eq!([None, Some("")].map(warnings), [1, 0]);
     }
 
     #[test]

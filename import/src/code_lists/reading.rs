@@ -38,11 +38,18 @@ pub struct DocumentCodes {
     pub(super) uncoded_tables: Vec<u32>,
 }
 
+/// What else an event has beside one of its codes.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct OtherCodes {
+    concept: Option<u64>,
+    is_alone: bool,
+}
+
 /// Builds [`DocumentCodes`].
 pub struct CodeReader {
     examiner: Examiner,
     found: DocumentCodes,
-    places: HashMap<(EventCode, Option<EventKind>, Option<u64>), u32>,
+    places: HashMap<(EventCode, Option<EventKind>, OtherCodes), u32>,
     /// Facts repeat a few thousand codes, so each way of writing those is read only once.
     places_of_facts: HashMap<String, Vec<u32>>,
 }
@@ -83,11 +90,17 @@ impl CodeReader {
             // Only a fact is sure to be under all of its codes.
             let concept = codes.first().and_then(omop::id_of).filter(|_| outline.is_some());
             for (at, code) in codes.iter().enumerate() {
-                let code = self.place(code, Some(*kind), concept.filter(|_| at > 0));
+                let is_alone = codes.iter().all(|code| omop::id_of(code).is_some());
+                let others = OtherCodes { concept: concept.filter(|_| at > 0), is_alone };
+                let code = self.place(code, Some(*kind), others);
                 uses.insert(Use { slot, code, patient });
             }
             for code in related {
-                uses.insert(Use { slot, code: self.place(code, None, None), patient });
+                uses.insert(Use {
+                    slot,
+                    code: self.place(code, None, OtherCodes::default()),
+                    patient,
+                });
             }
         }
         let lacks_a_code = events.is_empty() || events.iter().any(|event| event.codes.is_empty());
@@ -99,11 +112,14 @@ impl CodeReader {
         self.found.uses.extend(uses);
     }
 
-    fn place(&mut self, code: &EventCode, kind: Option<EventKind>, concept: Option<u64>) -> u32 {
-        *self.places.entry((code.clone(), kind, concept)).or_insert_with(|| {
-            self.found
-                .codes
-                .push(Some(CodeEntry { concept, ..CodeEntry::new(code.clone(), kind) }));
+    fn place(&mut self, code: &EventCode, kind: Option<EventKind>, others: OtherCodes) -> u32 {
+        let OtherCodes { concept, is_alone } = others;
+        *self.places.entry((code.clone(), kind, others)).or_insert_with(|| {
+            self.found.codes.push(Some(CodeEntry {
+                concept,
+                is_alone,
+                ..CodeEntry::new(code.clone(), kind)
+            }));
             self.found.codes.len() as u32 - 1
         })
     }

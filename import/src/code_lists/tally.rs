@@ -30,6 +30,7 @@ pub enum Numbers {
 struct Counted {
     display: Option<String>,
     concept: Option<u64>,
+    is_alone: bool,
     patients: HashSet<PatientMark>,
 }
 
@@ -48,6 +49,11 @@ pub struct Tally {
 
 fn rounded(patients: usize) -> u64 {
     (patients as u64 + 5) / 10 * 10
+}
+
+/// The shortest display is the least likely to have a remark on one patient.
+fn shorter(one: Option<String>, other: Option<String>) -> Option<String> {
+    one.into_iter().chain(other).min_by(|a, b| (a.len(), a).cmp(&(b.len(), b)))
 }
 
 impl Tally {
@@ -103,10 +109,9 @@ impl Tally {
         let first = || Counted { concept: entry.concept, ..Counted::default() };
         let counted = self.codes.entry((entry.event_code(), entry.kind)).or_insert_with(first);
         counted.concept = counted.concept.filter(|id| Some(*id) == entry.concept);
+        counted.is_alone |= entry.is_alone;
         counted.patients.extend(patients);
-        // The shortest is the least likely to have a remark on one patient.
-        let both = counted.display.take().into_iter().chain(entry.display);
-        counted.display = both.min_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
+        counted.display = shorter(counted.display.take(), entry.display);
     }
 
     /// Its codes, for [`Import::trees`](crate::Import::trees).
@@ -117,25 +122,31 @@ impl Tally {
     /// The `earlier` list with these codes added, for a tally of the segments that it does not cover.
     pub fn extend(mut self, earlier: &CodeList, trees: &Trees) -> CodeList {
         let mut list = self.take_list(earlier, Numbers::Kept);
+        for entry in &mut list.codes {
+            let Some(known) = earlier.get(entry) else { continue };
+            entry.display = shorter(entry.display.take(), known.display.clone());
+            entry.is_alone |= known.is_alone;
+        }
         list.codes.extend(earlier.codes.iter().cloned());
         list.unlisted = list.unlisted.max(earlier.unlisted);
         list.has_families |= earlier.has_families;
         self.complete(list, trees)
     }
 
-    /// A list of just these codes, for a tally of every segment. They keep what the `earlier` list
-    /// says of them.
+    /// A list of just these codes, for a tally of every segment. They keep their ancestors from the
+    /// `earlier` list, but no display, since that may be from a document that is now erased.
     pub fn rebuild(mut self, earlier: &CodeList, numbers: Numbers, trees: &Trees) -> CodeList {
         let list = self.take_list(earlier, numbers);
         self.complete(list, trees)
     }
 
     fn take_list(&mut self, earlier: &CodeList, numbers: Numbers) -> CodeList {
-        let entry = |((code, kind), Counted { display, concept, patients })| {
+        let entry = |((code, kind), Counted { display, concept, is_alone, patients })| {
             let new = CodeEntry::new(code, kind);
             let known = earlier.get(&new);
             let mut entry = known.cloned().unwrap_or(new);
-            entry.display = entry.display.or(display);
+            entry.display = display;
+            entry.is_alone = is_alone;
             entry.concept = concept.filter(|id| known.is_none_or(|it| it.concept == Some(*id)));
             if numbers == Numbers::Renewed || (numbers == Numbers::Kept && known.is_none()) {
                 entry.patients = Some(rounded(patients.len()));
@@ -143,7 +154,12 @@ impl Tally {
             entry
         };
         let codes = self.codes.drain().map(entry).collect();
-        CodeList { unlisted: self.unlisted, has_families: self.has_families, codes }
+        CodeList {
+            unlisted: self.unlisted,
+            has_families: self.has_families,
+            open_families: earlier.open_families.clone(),
+            codes,
+        }
     }
 
     fn complete(mut self, mut list: CodeList, trees: &Trees) -> CodeList {

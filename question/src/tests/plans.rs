@@ -109,3 +109,56 @@ fn a_concept_counts_once_towards_the_limit_and_what_a_set_excludes_costs_no_reco
     assert_eq!(sought(&read(4096).unwrap().plan([("elm", Some(&elm))]).unwrap()), "9001");
     assert!(read(4097).unwrap_err().to_string().contains("over the limit of 4096 codes"));
 }
+
+#[test]
+fn a_list_that_lacks_ancestors_says_so_though_its_owner_has_the_familys_keyword() {
+    let lacks = |list: Option<&CodeList>| {
+        let plan = plan(json!("1*"), &[("elm", list)]);
+        Vec::from_iter(plan.unsettled.iter().map(|it| it.lacks_ancestors))
+    };
+    assert_eq!(lacks(Some(&list_with(&[(OMOP, "1", None)], "nothing", true))), [true]);
+    assert_eq!(lacks(Some(&list_with(&[(OMOP, "1", Some(""))], "codes", true))), [false]);
+    assert_eq!(lacks(None), [false]);
+}
+
+/// Of whole rows with the concept 11, which is in the family 1.
+fn whole_rows(own_code: Value) -> CodeList {
+    let id = json!({"system": OMOP, "code": "11", "kind": "drug", "ancestors": "1", "is_alone": true, "own_code": own_code});
+    serde_json::from_value(json!({"unlisted": "nothing", "has_families": false, "codes": [id]}))
+        .unwrap()
+}
+
+#[test]
+fn a_whole_row_counts_by_its_concepts_own_code() {
+    let elm = whole_rows(json!({"system": RXNORM, "code": "21", "kind": "drug", "ancestors": "2"}));
+    let row =
+        "drug_exposure_id,person_id,drug_concept_id,drug_exposure_start_date\n1,7,11,2020-01-01\n";
+    for (code, patients) in
+        [("RxNorm|2*", "7"), ("2*", "7"), ("RxNorm|21", "7"), ("21", "7"), ("SNOMED|2*", "")]
+    {
+        let plan = plan(json!(code), &[("elm", Some(&elm))]);
+        assert_eq!(sought(&plan), if patients.is_empty() { "" } else { "11" }, "{code}");
+        assert_eq!(unsettled(&plan), []);
+        let keywords = Vec::from_iter(plan.question.keywords().iter().cloned().map(Some));
+        let mut examiner = Examiner::new(&keywords, None, None);
+        let mut read = examiner.events("DRUG_EXPOSURE.csv#row-1.csv", row.as_bytes(), true);
+        plan.question.add_families("elm", &mut read);
+        let mut evaluation = Evaluation::new(plan.question, true);
+        read.events.iter().for_each(|event| evaluation.take(&(), event));
+        assert_eq!(ids(&evaluation.finish().unwrap()), patients, "{code}");
+    }
+}
+
+#[test]
+fn without_own_codes_only_a_concepts_id_settles_its_family() {
+    let elm = whole_rows(Value::Null);
+    let owners = [("elm", Some(&elm))];
+    assert_eq!(unsettled(&plan(json!("RxNorm|2*"), &owners)), [("elm", 0)]);
+    assert_eq!(unsettled(&plan(json!(["1*", "E11*"]), &owners)), []);
+    let folder = tempfile::tempdir().unwrap();
+    let table = "Concept ID,Concept Code,Vocabulary,Exclude,Descendants\n1,2,RxNorm,NO,YES\n";
+    std::fs::write(folder.path().join("set.csv"), table).unwrap();
+    let set = Question::from_json(json!({"index": {"codes": "@set.csv"}}), folder.path());
+    let set = set.unwrap().plan(owners).unwrap();
+    assert_eq!((&*sought(&set), unsettled(&set)), ("11", vec![]));
+}
