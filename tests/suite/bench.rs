@@ -98,7 +98,6 @@ fn the_hospital_suite_has_a_row_for_each_target() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn the_benchmark_weighs_facts_a_feeds_deltas_and_its_memory() {
     let dir = tempfile::tempdir().unwrap();
     let report =
