@@ -137,10 +137,10 @@ pub use tracedoor_ledger::{
 };
 pub use tracer::{Case, KeywordList, Narrowed, Selection, Tracer};
 #[doc(hidden)]
-pub use user::KeywordMatch;
-#[doc(hidden)]
 pub use user::SimpleCriteria as Question;
 pub use user::{
     Allowance, Answer, CodeLists, CodeOwner, Cohort, Criteria, Filter, FoundCode, Grant, KeptKeys,
     ListState, Match, OwnerList, Patient, SearchOptions, Sighting, SimpleCriteria, Tally, User,
 };
+#[doc(hidden)]
+pub use user::{KeywordMatch, RecordBudget};

@@ -5,6 +5,7 @@
 //! has no current key. `keys.rs` gets the keys, and `find.rs` searches with them.
 
 mod answer;
+mod budget;
 mod code_lists;
 mod cohort;
 mod context;
@@ -40,6 +41,7 @@ use tracedoor_config::Home;
 use tracedoor_crypto::{Keyword, VocabularyKey, reg::UserKey};
 
 pub use answer::{Answer, Match};
+pub use budget::RecordBudget;
 pub use code_lists::{CodeLists, CodeOwner, FoundCode, ListState, OwnerList};
 pub use cohort::{Cohort, Filter, KeywordMatch, Patient, Sighting, Tally};
 pub use criteria::{Criteria, SimpleCriteria};
@@ -83,6 +85,7 @@ pub struct User {
     count: Arc<Count>,
     key: UserKey,
     kept: Option<KeptKeys>,
+    budget: Option<RecordBudget>,
 }
 
 impl User {
@@ -92,7 +95,8 @@ impl User {
         crate::profile::EnrolmentFile::check_vocabulary(home, &vocabulary)?;
         let key = home.user()?.key.clone();
         let count = Arc::new(Count::new(home.dir(), &key));
-        Ok(Self { vocabulary, network: Network::new(home, options)?, count, key, kept: None })
+        let network = Network::new(home, options)?;
+        Ok(Self { vocabulary, network, count, key, kept: None, budget: None })
     }
 
     /// The same user, whose searches by keyword use these keys and add their new ones to them. A search
@@ -100,6 +104,13 @@ impl User {
     #[must_use]
     pub fn keeping(self, keys: KeptKeys) -> Self {
         Self { kept: Some(keys), ..self }
+    }
+
+    /// The same user, whose searches fail before they make a record that the budget does not cover.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn within(self, budget: RecordBudget) -> Self {
+        Self { budget: Some(budget), ..self }
     }
 
     /// The keys that it is [`keeping`](Self::keeping), if any.

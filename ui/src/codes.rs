@@ -7,7 +7,7 @@ use serde::Serialize;
 use tracedoor_client::{Error, Keyword, import};
 use tracedoor_import::system_url;
 
-use crate::html::quoted;
+use crate::{html::quoted, user::keywords};
 
 /// A code, a tab and its meaning on each line.
 const COMMON: &str = include_str!("assets/codes.tsv");
@@ -37,6 +37,16 @@ pub(crate) struct Suggestion {
     pub(crate) meaning: String,
     /// Its system, its kind and its number of patients, if an owner's list gives them.
     pub(crate) detail: String,
+    /// What taking it puts in a box.
+    line: String,
+}
+
+impl Suggestion {
+    /// The code is somebody else's text. None if a box could take it for a path, or for other keywords.
+    pub(crate) fn new(code: String, meaning: String, detail: String) -> Option<Self> {
+        let line = keywords::line_for(code.trim()).filter(|_| !code.trim().starts_with('@'))?;
+        Some(Self { code, meaning, detail, line })
+    }
 }
 
 #[derive(Serialize)]
@@ -74,9 +84,9 @@ impl Codes {
             Some(path) => import::code_list(path)?,
             None => COMMON.lines().filter_map(pair).collect(),
         };
-        let suggestion = |(code, meaning)| Suggestion { code, meaning, detail: String::new() };
+        let suggestion = |(code, meaning)| Suggestion::new(code, meaning, String::new());
         let source = "The suggestions do not show what the owners have, until you fetch their code lists. That makes one record.";
-        Ok(Self::new(source.into(), all.into_iter().map(suggestion).collect()))
+        Ok(Self::new(source.into(), all.into_iter().filter_map(suggestion).collect()))
     }
 
     /// Empty if it is not known. A family that has none of its own has that of its code.
@@ -124,12 +134,21 @@ mod tests {
     }
 
     #[test]
+    fn a_suggestion_is_one_keyword_in_a_box_or_is_not_offered() {
+        let line = |code: &str| Some(Suggestion::new(code.into(), "".into(), "".into())?.line);
+        for code in ["@notes.txt", " @a|1", "a\n@notes.txt\nb|1", "a\rb", "a, b\", @c, \"d"] {
+            assert_eq!(line(code), None, "{code:?}");
+        }
+        assert_eq!(line("a|1").unwrap(), "a|1");
+        for code in ["a|1,2", "a|x or y", "a; @notes.txt", "1 @2"] {
+            assert_eq!(line(code), Some(format!("\"{code}\"")));
+        }
+    }
+
+    #[test]
     fn a_bare_code_has_a_meaning_unless_it_is_in_two_systems() {
-        let listed = ["a|1", "a|1", "a|2", "b|2"].map(|code| Suggestion {
-            code: code.into(),
-            meaning: format!("of {code}"),
-            detail: String::new(),
-        });
+        let listed = ["a|1", "a|1", "a|2", "b|2"]
+            .map(|code| Suggestion::new(code.into(), format!("of {code}"), String::new()).unwrap());
         let codes = Codes::new(String::new(), listed.into());
         let meanings = ["1", "1*", "2", "B|2"].map(|code| codes.meaning(code));
         assert_eq!(meanings, ["of a|1", "of a|1", "", "of b|2"]);

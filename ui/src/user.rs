@@ -4,7 +4,7 @@ mod asked;
 mod chart;
 mod code_lists;
 mod document;
-mod keywords;
+pub(crate) mod keywords;
 mod projects;
 mod question;
 mod results;

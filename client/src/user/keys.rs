@@ -108,6 +108,9 @@ impl<'a> SearchKeys<'a> {
         earlier: Option<Ready>,
         progress: &(dyn Fn(u64) + Sync),
     ) -> Result<Ready, Error> {
+        if let Some(budget) = &self.user.budget {
+            budget.spend(self.missing().len())?;
+        }
         let purpose = Purpose::Search(self.criteria, self.options);
         let mut ready = Box::pin(self.user.network.unlinked().preflight(purpose)).await?;
         let kept = self.scoped(&ready);

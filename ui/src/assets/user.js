@@ -24,7 +24,7 @@ async function explain(box, codes) {
   const { byCode } = (await codes)();
   // A code with no system stands for that code in each system.
   const fitting = (line) => (byCode.get(bare(line)) ?? []).filter(({ code }) => line === bare(line) || line === code.toLowerCase());
-  const known = box.value.toLowerCase().split("\n").flatMap((line) => fitting(line.trim()));
+  const known = box.value.toLowerCase().split("\n").flatMap((line) => fitting(line.trim().replace(/^"(.*)"$/, "$1")));
   const chip = ({ code, meaning, detail }) => {
     const made = element("span", "", { class: "chip" });
     made.append(element("b", bare(code)), ` ${meaning} `, element("small", detail));
@@ -52,12 +52,12 @@ function suggest(box, codes) {
   };
   const take = (option) => {
     const [start, end] = line();
-    box.setRangeText(option.dataset.code + "\n", start, end + 1, "end");
+    box.setRangeText(option.dataset.line + "\n", start, end + 1, "end");
     close();
     refresh();
   };
-  const offer = ({ code, meaning, detail }, n) => {
-    const option = element("li", "", { id: `suggestion-${n}`, role: "option", "data-code": code, title: code });
+  const offer = ({ code, meaning, detail, line: typed }, n) => {
+    const option = element("li", "", { id: `suggestion-${n}`, role: "option", "data-line": typed, title: code });
     const what = element("span", "");
     what.append(element("b", bare(code)), " ", meaning);
     option.append(what, element("small", detail));

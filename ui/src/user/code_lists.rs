@@ -3,16 +3,21 @@
 use std::sync::Arc;
 
 use maud::{Markup, html};
-use tracedoor_client::{CodeLists, FoundCode, ProjectId, SearchOptions, User, project::ProjectRef};
+use tracedoor_client::{FoundCode, ProjectId, SearchOptions, User, project::ProjectRef};
 use tracedoor_front::{HomeContext, count, number};
 
-use super::{UserState, scope};
+use super::{
+    UserState,
+    asked::Asked,
+    review::{self, Plan, Task},
+    scope,
+};
 use crate::{
     app::AppState,
     codes::{Codes, Suggestion, system_name},
     form::{Form, TaskError},
     html::{paged, quoted, table, title, warnings},
-    view::{At, Done, View, done},
+    view::{At, Done, View},
 };
 
 /// The owners round their numbers to tens.
@@ -24,13 +29,13 @@ fn patients(code: &FoundCode) -> Option<String> {
     })
 }
 
-fn suggestion(code: FoundCode) -> Suggestion {
+fn suggestion(code: FoundCode) -> Option<Suggestion> {
     let system = code.system.as_deref().map(|system| system_name(system).to_owned());
     let kind = code.kind.map(|kind| kind.name().to_owned());
     let owners = (code.owners.len() > 1).then(|| count(code.owners.len(), "owner"));
     let details = [system, kind, patients(&code), owners].into_iter().flatten();
     let detail = Vec::from_iter(details).join(" · ");
-    Suggestion { code: code.typed(), meaning: code.display.unwrap_or_default(), detail }
+    Suggestion::new(code.typed(), code.display.unwrap_or_default(), detail)
 }
 
 /// From then on, they are the suggestions for that project, unless they hold no code.
@@ -39,30 +44,42 @@ pub(super) async fn fetch(
     user: &User,
     project: Option<ProjectId>,
     options: SearchOptions,
-) -> Result<(CodeLists, Arc<Codes>), TaskError> {
+) -> Result<Fetched, TaskError> {
     let wanted = project.map(ProjectRef::from);
     let lists = user.code_lists(wanted.as_ref(), options).await?;
-    let all = Vec::from_iter(lists.find("").into_iter().map(suggestion));
+    let found = lists.find("");
+    let listed = found.len();
+    let all = Vec::from_iter(found.into_iter().filter_map(suggestion));
+    let mut warnings = lists.warnings();
+    if all.len() < listed {
+        let left_out = count(listed - all.len(), "code");
+        warnings
+            .push(format!("This leaves out {left_out} that a box would not read as one keyword"));
+    }
     let source =
         format!("The suggestions are the {} that the owners list.", count(all.len(), "code"));
     let codes = Arc::new(Codes::new(source, all));
     if !codes.suggestions.is_empty() {
         state.lists.lock().insert(project, codes.clone());
     }
-    Ok((lists, codes))
+    Ok(Fetched { codes, records: lists.records.len(), warnings })
 }
 
-struct Fetched {
+pub(super) struct Fetched {
     codes: Arc<Codes>,
     records: usize,
     warnings: Vec<String>,
 }
 
 pub(super) async fn show(app: Arc<AppState>, context: HomeContext, form: Form) -> Done {
-    let user = app.user.user(&context)?;
     let options = scope::read(&form)?.options;
-    let (lists, codes) = fetch(&app.user, &user, scope::project(&form)?, options).await?;
-    done(Fetched { codes, records: lists.records.len(), warnings: lists.warnings() })
+    let project = scope::project(&form)?;
+    let mut asked = Asked::default();
+    asked.add("Fetch", "The owners' code lists");
+    asked.add("In", app.user.projects.label(project));
+    let plan =
+        Plan { task: Task::CodeLists, name: None, project, options, asked, doubts: Vec::new() };
+    review::prepare_unless_free(app, context, Arc::new(plan)).await
 }
 
 impl View for Fetched {

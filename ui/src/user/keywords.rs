@@ -1,7 +1,7 @@
 //! The boxes that take codes, and how their lines are read.
 //!
 //! People list alternatives on one line, as in `a, b` or `a or b`. Such a line is read as several
-//! keywords, and the review says so. Double quotes keep a term whole.
+//! keywords, and the review says so. Double quotes keep a term whole, and such a term is never a path.
 
 use maud::{Markup, html};
 
@@ -23,21 +23,46 @@ pub(super) fn input(Field(name, label): Field, text: &str, example: &str) -> Mar
     }
 }
 
-/// A keyword, or `@` and the path of a value set, for each alternative in a box.
-pub(super) fn alternatives(text: &str) -> Vec<&str> {
-    form::lines(text).flat_map(split).collect()
+/// One of the things that a box lists.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Alternative<'a> {
+    /// Without its quotes.
+    pub(crate) text: &'a str,
+    is_quoted: bool,
 }
 
-/// The line that reads as just this.
-pub(super) fn line_for(keyword: &str) -> String {
-    if split(keyword) == [keyword] { keyword.into() } else { format!("\"{keyword}\"") }
+impl<'a> Alternative<'a> {
+    fn bare(text: &'a str) -> Self {
+        Self { text, is_quoted: false }
+    }
+
+    /// The path after its `@`, if it names a value set.
+    pub(crate) fn value_set(self) -> Option<&'a str> {
+        self.text.strip_prefix('@').filter(|path| !self.is_quoted && !path.is_empty())
+    }
+}
+
+pub(crate) fn read(text: &str) -> impl Iterator<Item = Alternative<'_>> {
+    form::lines(text).flat_map(read_line)
+}
+
+/// The text of each alternative in a box.
+pub(super) fn alternatives(text: &str) -> Vec<&str> {
+    read(text).map(|it| it.text).collect()
+}
+
+/// The line that reads as just this keyword, or this `@` and path. None if no line does.
+pub(crate) fn line_for(text: &str) -> Option<String> {
+    let lines = [text.to_owned(), format!("\"{text}\"")];
+    let fits = |line: &String| !line.contains(char::is_control) && alternatives(line) == [text];
+    lines.into_iter().find(fits)
 }
 
 /// What the review says of the lines that may have been read otherwise than they were meant.
 pub(super) fn doubts(form: &Form, fields: &[Field]) -> Vec<String> {
     let doubt = |line: &str| {
         let is_joined = |word: &str| ["and", "not", "&", "+"].contains(&word);
-        match split(line)[..] {
+        match alternatives(line)[..] {
             [only] if only == line && !line.starts_with('@') && line.split(' ').any(is_joined) => {
                 Some(format!(
                     "\"{line}\" is one keyword. To ask for both, or for one without the other, give each a box of its own"
@@ -75,9 +100,9 @@ fn separator(before: &str, rest: &str) -> Option<usize> {
     marks.filter(|mark| *mark != "," || !is_in_number).find(begins).map(str::len)
 }
 
-fn split(line: &str) -> Vec<&str> {
+fn read_line(line: &str) -> Vec<Alternative<'_>> {
     if line.starts_with('@') {
-        return vec![line];
+        return vec![Alternative::bare(line)];
     }
     let mut pieces = Vec::new();
     let mut start = 0;
@@ -93,16 +118,18 @@ fn split(line: &str) -> Vec<&str> {
         }
     }
     pieces.push(&line[start..]);
-    pieces.into_iter().flat_map(unquote).filter(|keyword| !keyword.is_empty()).collect()
+    pieces.into_iter().flat_map(unquote).filter(|it| !it.text.is_empty()).collect()
 }
 
 /// Codes that only spaces set apart are alternatives too.
-fn unquote(piece: &str) -> Vec<&str> {
+fn unquote(piece: &str) -> Vec<Alternative<'_>> {
     let piece = piece.trim();
     match piece.strip_prefix(['"', '“']).and_then(|rest| rest.strip_suffix(['"', '”'])) {
-        Some(term) => vec![term.trim()],
-        None if piece.split_whitespace().all(is_code) => piece.split_whitespace().collect(),
-        None => vec![piece],
+        Some(term) => vec![Alternative { text: term.trim(), is_quoted: true }],
+        None if piece.split_whitespace().all(is_code) => {
+            piece.split_whitespace().map(Alternative::bare).collect()
+        }
+        None => vec![Alternative::bare(piece)],
     }
 }
 
@@ -114,10 +141,13 @@ mod tests {
     fn a_line_that_lists_alternatives_is_several_keywords() {
         for line in ["a, b", "a,b", "a or b", "a OR b", "a; b;", "a\tb", "a, or b", "\"a\", “b”"]
         {
-            assert_eq!(split(line), ["a", "b"], "{line}");
+            assert_eq!(alternatives(line), ["a", "b"], "{line}");
         }
-        assert_eq!(split("E11.9 E11.8,860975,861007"), ["E11.9", "E11.8", "860975", "861007"]);
-        assert_eq!(split("\"Anémie, autre\" or gout"), ["Anémie, autre", "gout"]);
+        assert_eq!(
+            alternatives("E11.9 E11.8,860975,861007"),
+            ["E11.9", "E11.8", "860975", "861007"]
+        );
+        assert_eq!(alternatives("\"Anémie, autre\" or gout"), ["Anémie, autre", "gout"]);
     }
 
     #[test]
@@ -125,11 +155,17 @@ mod tests {
         let terms =
             ["1,25-dihydroxyvitamin D", "dextrose 5%", "type 2 diabetes", "a|1", "@a, b or c.csv"];
         for term in terms {
-            assert_eq!(split(term), [term]);
+            assert_eq!(alternatives(term), [term]);
         }
         for term in ["Anemia, unspecified", "head or neck", "5 10"] {
-            assert_eq!(split(&line_for(term)), [term]);
+            assert_eq!(alternatives(&line_for(term).unwrap()), [term]);
         }
+    }
+
+    #[test]
+    fn a_quoted_term_is_never_a_path() {
+        let paths = Vec::from_iter(read("@a, b\n\"@c\", @d; @").map(Alternative::value_set));
+        assert_eq!(paths, [Some("a, b"), None, Some("d"), None]);
     }
 
     #[test]

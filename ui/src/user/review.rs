@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 use maud::{Markup, html};
-use tracedoor_client::{Allowance, Error, ProjectId, SearchOptions, User};
+use tracedoor_client::{
+    Allowance, Error, ProjectId, RecordBudget, SearchOptions, User, project::ProjectRef,
+};
 use tracedoor_front::{HomeContext, QuestionTask, SearchTask, count, few_readers_warning, number};
 
 use super::{asked::Asked, code_lists, question::results::Run, results::Results};
@@ -17,11 +19,12 @@ use crate::{
     view::{At, Done, View, Work, done},
 };
 
-const COST_ROSE: &str = "Nothing was searched. An owner has uploaded since the last review, so this now makes more records than that said";
+const FETCH: &str = "Fetch the lists, on the record";
 
 pub(super) enum Task {
     Search(SearchTask),
     Question(QuestionTask),
+    CodeLists,
 }
 
 /// What a form asks for.
@@ -34,11 +37,31 @@ pub(super) struct Plan {
     pub(super) doubts: Vec<String>,
 }
 
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq)]
 enum Cost {
     Records(usize),
     /// The code lists say which codes are worth a record, and fetching them takes one.
     ListsFirst,
+}
+
+impl Cost {
+    fn records(self) -> usize {
+        match self {
+            Self::Records(records) => records,
+            Self::ListsFirst => 1,
+        }
+    }
+}
+
+/// Why a review follows a run that had `made` some records.
+fn cost_rose(made: usize) -> String {
+    let so_far = match made {
+        0 => "Nothing was searched".into(),
+        _ => format!("It stopped after {}, whose keys are kept", count(made, "record")),
+    };
+    format!(
+        "{so_far}. An owner has uploaded since the cost was worked out, so this now needs more records"
+    )
 }
 
 impl Plan {
@@ -48,6 +71,10 @@ impl Plan {
             Task::Question(task) if task.needs_lists_first(user).await? => Cost::ListsFirst,
             Task::Search(task) => Cost::Records(task.would_make(user).await?),
             Task::Question(task) => Cost::Records(task.would_make(user).await?),
+            Task::CodeLists => {
+                let project = self.project.map(ProjectRef::from);
+                Cost::Records(user.code_lists_would_make(project.as_ref()).await?.into())
+            }
         })
     }
 }
@@ -65,6 +92,16 @@ pub(super) async fn prepare(app: Arc<AppState>, context: HomeContext, plan: Arc<
     done(Review::new(app, &context, plan).await?)
 }
 
+/// What makes no record is done at once.
+pub(super) async fn prepare_unless_free(
+    app: Arc<AppState>,
+    context: HomeContext,
+    plan: Arc<Plan>,
+) -> Done {
+    let review = Review::new(app, &context, plan).await?;
+    if review.cost == Cost::Records(0) { review.run(context).await } else { done(review) }
+}
+
 impl Review {
     async fn new(
         app: Arc<AppState>,
@@ -75,6 +112,7 @@ impl Review {
         match &plan.task {
             Task::Search(task) => task.records()?,
             Task::Question(task) => task.records()?,
+            Task::CodeLists => 1,
         };
         let user = app.user.user(context)?;
         let cost = plan.cost(&user).await?;
@@ -89,40 +127,48 @@ impl Review {
     }
 
     async fn run(&self, context: HomeContext) -> Done {
+        let budget = RecordBudget::new(self.cost.records());
+        let user = self.app.user.user(&context)?.within(budget.clone());
+        let outcome = Box::pin(self.run_as(&user, &context)).await;
+        let Some(made) = budget.stopped_after() else { return outcome };
+        let mut again = Self::new(self.app.clone(), &context, self.plan.clone()).await?;
+        again.warnings.insert(0, cost_rose(made));
+        done(again)
+    }
+
+    async fn run_as(&self, user: &User, context: &HomeContext) -> Done {
         let Self { app, plan, .. } = self;
-        let user = app.user.user(&context)?;
+        let fetch = || code_lists::fetch(&app.user, user, plan.project, plan.options);
         if self.cost == Cost::ListsFirst {
-            code_lists::fetch(&app.user, &user, plan.project, plan.options).await?;
-            return prepare(app.clone(), context, plan.clone()).await;
-        }
-        if plan.cost(&user).await? > self.cost {
-            let mut again = Self::new(app.clone(), &context, plan.clone()).await?;
-            again.warnings.insert(0, COST_ROSE.into());
-            return done(again);
+            fetch().await?;
+            return done(Self::new(app.clone(), context, plan.clone()).await?);
         }
         let codes = app.user.codes_for(plan.project);
         match &plan.task {
-            Task::Search(task) => done(Results::new(plan.clone(), codes, task.run(&user).await?)),
-            Task::Question(task) => done(Run::new(plan.clone(), codes, task.run(&user).await?)),
+            Task::Search(task) => done(Results::new(plan.clone(), codes, task.run(user).await?)),
+            Task::Question(task) => done(Run::new(plan.clone(), codes, task.run(user).await?)),
+            Task::CodeLists => done(fetch().await?),
         }
     }
 }
 
 impl View for Review {
     fn draw(&self, at: &At) -> Markup {
-        let (records, lead, button) = match self.cost {
+        let records = self.cost.records();
+        let (lead, button) = match self.cost {
+            _ if matches!(self.plan.task, Task::CodeLists) => (
+                "The record stays on the ledger for good. A quorum of tracers can open it, and see that you fetched the code lists.",
+                FETCH,
+            ),
             Cost::ListsFirst => (
-                1,
                 "It fetches the owners' code lists, which say what is worth searching for. You then see what the search itself will cost.",
-                "Fetch the lists, on the record",
+                FETCH,
             ),
             Cost::Records(0) => (
-                0,
                 "The workbench has a key for each code, or the owners' lists show that nobody has that code.",
                 "Search",
             ),
-            Cost::Records(records) => (
-                records,
+            Cost::Records(_) => (
                 "Each new keyword leaves one on the ledger, for good. A quorum of tracers can open it to your name and that keyword.",
                 "Search, on the record",
             ),
@@ -162,6 +208,7 @@ impl View for Review {
     fn task(&self) -> Option<String> {
         Some(match (self.cost, &self.plan.task, &self.plan.name) {
             (Cost::ListsFirst, ..) => "Code lists, and a review".into(),
+            (_, Task::CodeLists, _) => "Code lists".into(),
             (_, Task::Search(_), _) => "Search".into(),
             (_, _, None) => "Question".into(),
             (_, _, Some(name)) => format!("Question: {name}"),

@@ -8,7 +8,7 @@ use tracedoor_front::{Condition, HomeContext, SearchTask, Typed};
 
 use super::{
     asked::{Asked, range},
-    keywords,
+    keywords::{self, Alternative},
     review::{self, Plan, Task},
     scope,
 };
@@ -67,12 +67,11 @@ pub(super) async fn page(PageRequest { app, context, form, .. }: PageRequest) ->
 }
 
 fn condition(field: Field, text: &str) -> Result<Condition, TaskError> {
-    let one = |keyword: &str| match keyword.strip_prefix('@').filter(|path| !path.is_empty()) {
+    let one = |it: Alternative| match it.value_set() {
         Some(path) => Ok(Condition::read(&form::path(path))?),
-        None => field.parse::<Typed>(keyword).map(|typed| Condition::of(&[typed])),
+        None => field.parse::<Typed>(it.text).map(|typed| Condition::of(&[typed])),
     };
-    let all = keywords::alternatives(text).into_iter().map(one);
-    all.collect::<Result<_, _>>().map(Condition::any_of)
+    keywords::read(text).map(one).collect::<Result<_, _>>().map(Condition::any_of)
 }
 
 fn read(form: &Form) -> Result<SearchTask, TaskError> {

@@ -1,5 +1,7 @@
 //! From the form to a question's file, and back.
 
+use std::path::Path;
+
 use serde_json::{Number, Value, json};
 use tracedoor_client::{EventKind, EventStatus};
 use tracedoor_import::Sex;
@@ -11,7 +13,10 @@ use super::{
 };
 use crate::{
     form::{self, Field, Form, TaskError},
-    user::{keywords, scope},
+    user::{
+        keywords::{self, Alternative},
+        scope,
+    },
 };
 
 pub(super) const NAME_OF_FILE: &str = "question.json";
@@ -69,13 +74,22 @@ fn object(form: &Form, keys: &[Key]) -> Result<Value, TaskError> {
     Ok(object)
 }
 
-fn criterion_json(criterion: &Form) -> Result<Value, TaskError> {
+/// A value set gets its whole path, so that the file means the same wherever it is saved.
+fn code(alternative: Alternative, folder: &Path) -> Result<String, TaskError> {
+    match alternative.value_set() {
+        Some(path) => {
+            Ok(format!("@{}", std::path::absolute(folder.join(form::path(path)))?.display()))
+        }
+        None if alternative.text.starts_with('@') => Err(CODES
+            .wrong("no code begins with @. For a value set, give @ and its path, with no quotes")),
+        None => Ok(alternative.text.into()),
+    }
+}
+
+fn criterion_json(criterion: &Form, folder: &Path) -> Result<Value, TaskError> {
     let mut object = object(criterion, &CRITERION_KEYS)?;
-    let code = |code: &str| match code.strip_prefix('@') {
-        Some(path) => format!("@{}", form::path(path).display()),
-        None => code.into(),
-    };
-    object["codes"] = criterion.all(CODES).flat_map(keywords::alternatives).map(code).collect();
+    let codes = criterion.all(CODES).flat_map(keywords::read).map(|it| code(it, folder));
+    object["codes"] = codes.collect::<Result<_, _>>()?;
     if criterion.has(KIND) {
         object["kind"] = criterion.all(KIND).collect();
     }
@@ -90,15 +104,16 @@ fn criterion_json(criterion: &Form) -> Result<Value, TaskError> {
 pub(super) fn question(form: &Form) -> Result<Question, TaskError> {
     let mut source = object(form, &QUESTION_KEYS)?;
     let within = |card: &str, TaskError(cause)| TaskError(format!("{card}. {cause}"));
+    let folder = form.path(FOLDER).unwrap_or_default();
     let (index, others) = criteria(form);
-    source[INDEX] = criterion_json(&index).map_err(|it| within("Index event", it))?;
+    source[INDEX] = criterion_json(&index, &folder).map_err(|it| within("Index event", it))?;
     // Each criterion's key in the file, and the heading of its card.
     let mut cards = vec![(INDEX.to_owned(), "Index event".to_owned())];
     for (role, _) in ROLES {
         let mut list = Vec::new();
         for (n, criterion) in (1..).zip(&others).filter(|(_, it)| it.get(ROLE) == Some(role)) {
             let card = format!("Criterion {n}");
-            let object = criterion_json(criterion).map_err(|it| within(&card, it))?;
+            let object = criterion_json(criterion, &folder).map_err(|it| within(&card, it))?;
             cards.push((format!("{role}[{}]", list.len()), card));
             list.push(object);
         }
@@ -106,7 +121,7 @@ pub(super) fn question(form: &Form) -> Result<Question, TaskError> {
             source[role] = list.into();
         }
     }
-    Question::from_json(source, &form.path(FOLDER).unwrap_or_default()).map_err(|error| {
+    Question::from_json(source, &folder).map_err(|error| {
         let Error::Key { key, problem } = &error else { return error.into() };
         let (start, rest) = key.0.split_once('.').unwrap_or((&key.0, ""));
         match cards.iter().find(|(own, _)| own == start) {
@@ -141,7 +156,7 @@ pub(super) fn bytes(question: &Question) -> Vec<u8> {
 /// The form for the file that `form` names. The project and the owners stay as they are.
 pub(super) fn load(form: &Form) -> Result<Form, TaskError> {
     let path = form.path(FILE).ok_or_else(|| FILE.wrong("give its path"))?;
-    let mut loaded = form_of(Question::read(&path)?.source());
+    let mut loaded = form_of(Question::read(&path)?.source())?;
     if loaded.all(CODES).flat_map(form::lines).any(|line| line.starts_with('@')) {
         let folder = std::path::absolute(&path)?.with_file_name("");
         loaded.push(FOLDER, &folder.to_string_lossy());
@@ -182,22 +197,29 @@ fn fill(form: &mut Form, keys: &[Key], object: &Value) {
     }
 }
 
-fn form_of(source: &Value) -> Form {
+fn line(code: &Value) -> Result<String, TaskError> {
+    let code = shown(CODES, code);
+    let step = "change it in the file";
+    keywords::line_for(&code)
+        .ok_or_else(|| FILE.wrong(format!("no box can hold the code {code:?}: {step}")))
+}
+
+fn form_of(source: &Value) -> Result<Form, TaskError> {
     let mut form = Form::default();
     fill(&mut form, &QUESTION_KEYS, source);
     for role in [INDEX, ROLES[0].0, ROLES[1].0] {
         for criterion in items(&source[role]) {
             form.push(ROLE, role);
             fill(&mut form, &CRITERION_KEYS, criterion);
-            let lines = items(&criterion["codes"]).iter();
-            let lines = Vec::from_iter(lines.map(|code| keywords::line_for(&shown(CODES, code))));
+            let lines: Vec<_> =
+                items(&criterion["codes"]).iter().map(line).collect::<Result<_, _>>()?;
             form.push(CODES, &lines.join("\n"));
             let kinds = items(&criterion["kind"]).iter().map(|kind| (KIND, kind));
             let days = [FROM_DAY, TO_DAY].into_iter().zip(items(&criterion["days"]));
             kinds.chain(days).for_each(|(field, value)| form.push(field, &shown(field, value)));
         }
     }
-    form
+    Ok(form)
 }
 
 #[cfg(test)]
@@ -205,7 +227,7 @@ mod tests {
     use super::*;
 
     fn again(source: &Value) -> Value {
-        question(&form_of(source)).ok().unwrap().source().clone()
+        form_of(source).and_then(|form| question(&form)).ok().unwrap().source().clone()
     }
 
     #[test]
@@ -233,6 +255,23 @@ mod tests {
     }
 
     #[test]
+    fn a_value_set_is_saved_with_its_whole_path() {
+        let saved = |folder: &str| {
+            let criterion = Form::decode(b"codes=@sets/a.csv%0A@/b.csv%0A1");
+            criterion_json(&criterion, Path::new(folder)).ok().unwrap()["codes"].clone()
+        };
+        assert_eq!(saved("/study"), json!(["@/study/sets/a.csv", "@/b.csv", "1"]));
+        let here = std::env::current_dir().unwrap();
+        assert_eq!(saved("")[0], format!("@{}/sets/a.csv", here.display()));
+    }
+
+    #[test]
+    fn a_files_code_does_not_become_several_lines() {
+        let error = form_of(&json!({"index": {"codes": ["1\n@notes.txt"]}})).err().unwrap().0;
+        assert!(error.contains("no box can hold the code"), "{error}");
+    }
+
+    #[test]
     fn an_error_names_the_card_and_the_field() {
         let error = |rest: &str| {
             let fields = format!("role=index&codes=1&role=exclude&codes=2&role=require&{rest}");
@@ -240,6 +279,8 @@ mod tests {
         };
         for (fields, expected) in [
             ("codes=", "Criterion 2. “Any of these codes” must list at least one code"),
+            ("codes=\"a, b\"", "Criterion 2. “Any of these codes” must be one code"),
+            ("codes=\"@a\"", "Criterion 2. Any of these codes: no code begins with @"),
             ("codes=3&to_day=a+month", "Criterion 2. To day: give a number"),
             ("codes=3&from_day=9&to_day=1", "Criterion 2. The window of days ends before"),
             ("codes=3&unit=g", "Criterion 2. A unit needs “Lowest value”, “Highest value” or"),
