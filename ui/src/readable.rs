@@ -4,6 +4,7 @@
 //! tables of our own, so no markup, link or image of the document reaches a page. Time and memory stay
 //! in proportion to its size.
 
+mod excerpt;
 mod fhir;
 mod hl7;
 mod narrative;
@@ -18,6 +19,8 @@ use base64::{
     Engine, alphabet,
     engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig},
 };
+
+pub(crate) use self::excerpt::Excerpt;
 
 /// Many notes can share one heading, so a long one could otherwise fill the memory.
 const HEADING_CHARS: usize = 200;

@@ -53,10 +53,10 @@ fn text_at<'a>(value: &'a Value, path: &[&str]) -> Option<&'a str> {
     path.iter().try_fold(value, |above, key| items(above.get(key)?).first())?.as_str()
 }
 
-/// Of a resource, or of a section.
+/// Of a resource, or of a section. One with a broken tag is shown as it is written.
 fn narrative_of(part: &Value) -> Vec<Block> {
-    let div = text_at(part, &["text", "div"]).and_then(xml::parse);
-    div.iter().flat_map(narrative::blocks).collect()
+    let div = text_at(part, &["text", "div"]).unwrap_or_default();
+    xml::parse(div).map_or_else(|| Vec::from_iter(Block::text(div)), |it| narrative::blocks(&it))
 }
 
 fn add_resource(resource: &Value, notes: &mut Vec<Note>) {
@@ -69,10 +69,6 @@ fn add_resource(resource: &Value, notes: &mut Vec<Note>) {
         statuses.find(|status| DOUBTFUL.contains(status)),
     ];
     let mut blocks = narrative_of(resource);
-    // Such a narrative only repeats the resource's fields, or names the program that wrote it.
-    if matches!(blocks.first(), Some(Block::Text(text)) if text.starts_with("Generated ")) {
-        blocks.clear();
-    }
     let mut within = Vec::new();
     add_prose(resource, &mut blocks, &mut within);
     notes.extend(Note::new(&about.map(Option::unwrap_or_default), blocks));

@@ -12,16 +12,32 @@ const LISTS: [&str; 3] = ["list", "ul", "ol"];
 /// Each stands on lines of its own, as do the headings and the lists.
 const PARAGRAPHS: [&str; 11] =
     ["br", "hr", "paragraph", "p", "div", "pre", "item", "li", "dt", "dd", "tr"];
+const DELETED: [&str; 2] = ["[deleted: ", "]"];
+const STYLE_SHEET: &str =
+    "\n[A style sheet may strike out some of this text, and that is not marked here.]\n";
 
 fn is_among(element: &Element, names: &[&str]) -> bool {
     names.contains(&element.name.as_str())
 }
 
+/// By its name, by C-CDA's attributes, by CSS or by FHIR's class.
+fn is_struck_out(element: &Element) -> bool {
+    let says_so = |name: &str| {
+        let value = element.attribute(name).to_ascii_lowercase();
+        value.contains("line-through") || value.contains("strike")
+    };
+    is_among(element, &["del", "s", "strike"])
+        || element.attribute("revised").eq_ignore_ascii_case("delete")
+        || ["style", "styleCode", "class"].into_iter().any(says_so)
+}
+
+fn deleted(text: &str) -> String {
+    format!("{}{text}{}", DELETED[0], DELETED[1])
+}
+
 /// What goes around an element's text, where its looks would have carried a meaning.
 fn marks(element: &Element) -> [&'static str; 2] {
     match element.name.as_str() {
-        _ if element.attribute("revised") == "delete" => ["[deleted: ", "]"],
-        "del" | "s" | "strike" => ["[deleted: ", "]"],
         "sup" => ["^", ""],
         "footnote" => [" [", "]"],
         "img" | "renderMultiMedia" => [" [image, not shown] ", ""],
@@ -38,15 +54,28 @@ fn write(node: &Node, is_preformatted: bool, line: &mut String) {
     match node {
         Node::Text(text) if is_preformatted => line.push_str(text),
         Node::Text(text) => line.push_str(&text.replace(['\r', '\n'], " ")),
+        Node::Element(sheet)
+            if sheet.name == "style"
+                && sheet.own_text().to_ascii_lowercase().contains("line-through") =>
+        {
+            line.push_str(STYLE_SHEET);
+        }
         Node::Element(element) if is_among(element, &UNSEEN) => {}
         Node::Element(element) => {
             let [before, after] = marks(element);
-            let is_preformatted = is_preformatted || element.name == "pre";
             line.push_str(before);
-            element.children.iter().for_each(|child| write(child, is_preformatted, line));
+            write_content(element, is_preformatted, line);
             line.push_str(after);
         }
     }
+}
+
+fn write_content(element: &Element, is_preformatted: bool, line: &mut String) {
+    let [before, after] = if is_struck_out(element) { DELETED } else { ["", ""] };
+    let is_preformatted = is_preformatted || element.name == "pre";
+    line.push_str(before);
+    element.children.iter().for_each(|child| write(child, is_preformatted, line));
+    line.push_str(after);
 }
 
 fn tidy(text: &str) -> String {
@@ -56,20 +85,22 @@ fn tidy(text: &str) -> String {
 
 fn text(element: &Element) -> String {
     let mut line = String::new();
-    element.children.iter().for_each(|child| write(child, element.name == "pre", &mut line));
+    write_content(element, false, &mut line);
     tidy(&line)
 }
 
-fn add_rows(element: &Element, rows: &mut Vec<Vec<Cell>>) {
-    let cell = |cell: &Element| {
-        let span = |name| cell.attribute(name).parse().unwrap_or(1).max(1);
-        let is_heading = cell.name == "th";
-        Cell { text: text(cell), is_heading, columns: span("colspan"), rows: span("rowspan") }
-    };
+fn cell(element: &Element, is_deleted: bool) -> Cell {
+    let span = |name| element.attribute(name).parse().unwrap_or(1).max(1);
+    let text = if is_deleted { deleted(&text(element)) } else { text(element) };
+    Cell { text, is_heading: element.name == "th", columns: span("colspan"), rows: span("rowspan") }
+}
+
+fn add_rows(element: &Element, is_deleted: bool, rows: &mut Vec<Vec<Cell>>) {
     for child in element.elements() {
+        let is_deleted = is_deleted || is_struck_out(child);
         match child.name.as_str() {
-            "tr" => rows.push(child.elements().map(cell).collect()),
-            _ => add_rows(child, rows),
+            "tr" => rows.push(child.elements().map(|it| cell(it, is_deleted)).collect()),
+            _ => add_rows(child, is_deleted, rows),
         }
     }
 }
@@ -103,10 +134,12 @@ impl Builder {
     /// False if the element is only a part of a paragraph.
     fn add_block(&mut self, element: &Element) -> bool {
         match element.name.as_str() {
+            // One mark must go around all of it, so it is written as text.
+            _ if is_struck_out(element) => return false,
             "table" => {
                 self.add_caption(element);
                 let mut rows = Vec::new();
-                add_rows(element, &mut rows);
+                add_rows(element, false, &mut rows);
                 self.blocks.push(Block::Table(rows));
             }
             _ if is_among(element, &LISTS) => {
@@ -130,6 +163,9 @@ impl Builder {
 }
 
 pub(super) fn blocks(element: &Element) -> Vec<Block> {
+    if is_struck_out(element) {
+        return Vec::from_iter(Block::text(&text(element)));
+    }
     let mut builder = Builder::default();
     if !builder.add_block(element) {
         builder.add_children(element);

@@ -44,7 +44,10 @@ pub(crate) fn outline(name: &str, bytes: &[u8]) -> Option<Vec<Line>> {
         _ => None,
     };
     let plain = || text.lines().take(MOST_LINES + 1).map(|text| line(0, "", text)).collect();
-    Some(structured.unwrap_or_else(plain)).filter(|lines| lines.len() <= MOST_LINES)
+    // One field can have any number of lines.
+    let height = |line: &Line| line.text.lines().count().max(1);
+    Some(structured.unwrap_or_else(plain))
+        .filter(|all| all.iter().map(height).sum::<usize>() <= MOST_LINES)
 }
 
 fn segments(text: &str) -> Vec<Line> {
@@ -188,6 +191,13 @@ mod tests {
             let lines = outline("a", text.as_bytes()).unwrap();
             assert!(lines.iter().map(|it| it.label.len() + it.text.len()).sum::<usize>() < 1 << 20);
         }
+    }
+
+    #[test]
+    fn the_lines_within_a_field_count_too() {
+        let field = |lines| format!("[\"{}\"]", "\\n".repeat(lines));
+        assert!(outline("a", field(MOST_LINES).as_bytes()).is_some());
+        assert!(outline("a", field(MOST_LINES + 1).as_bytes()).is_none());
     }
 
     #[test]

@@ -9,8 +9,18 @@ use quick_xml::{
 /// What is nested deeper belongs to the element at this depth, so every walk of the tree can recurse.
 const DEEPEST: usize = 100;
 /// The attributes that a narrative or a note needs.
-const KEPT: [&str; 7] =
-    ["value", "colspan", "rowspan", "revised", "mediaType", "representation", "compression"];
+const KEPT: [&str; 10] = [
+    "style",
+    "styleCode",
+    "class",
+    "value",
+    "colspan",
+    "rowspan",
+    "revised",
+    "mediaType",
+    "representation",
+    "compression",
+];
 /// HTML gives these no end tag.
 const VOID: [&str; 7] = ["br", "hr", "img", "col", "input", "link", "wbr"];
 /// The entities of HTML that are common in notes.

@@ -11,7 +11,7 @@ use crate::{
     form::TaskError,
     html::{paged_by, quoted, table, title},
     readable::{
-        self, Block, Note,
+        self, Block, Excerpt, Note,
         outline::{Line, outline},
     },
     view::{At, Found, Part},
@@ -29,6 +29,7 @@ const OPEN_NOTES: usize = 30;
 const PATIENTS_NAMED: usize = 5;
 const UNREADABLE: &str =
     "This is not text, or is too long to show. Download it, and open it with its own program.";
+const CUT: &str = "The notes are too long for one page, so only their start is here. For the rest, see the source, or download the document.";
 
 /// A document among the results, which have the address `at.back`.
 pub(super) struct Document<'a> {
@@ -98,20 +99,22 @@ impl Document<'_> {
             let mut found = examiner.events(name, bytes, true);
             found.events.retain(says_something);
             found.events.sort_by_key(|it| (it.under.is_empty(), it.date));
-            let notes = readable::notes(name, bytes);
+            let excerpt = Excerpt::of(readable::notes(name, bytes));
             // A row's other columns are as much the record as its event is.
             let needs_fields =
-                name.ends_with(".csv") || (found.events.is_empty() && notes.is_empty());
-            (found, notes, needs_fields.then(|| outline(name, bytes)))
+                name.ends_with(".csv") || (found.events.is_empty() && excerpt.notes.is_empty());
+            (found, excerpt, needs_fields.then(|| outline(name, bytes)))
         };
         let body = match self.parse(read).await? {
             None => outline_card(None, self.at),
-            Some((found, notes, fields)) => html! {
+            Some((found, Excerpt { notes, is_cut }, fields)) => html! {
+                @if is_cut { p #cut .notice { (CUT) } }
                 @if found.events.len() > EVENTS_IN_SIGHT && !notes.is_empty() {
                     p.notice { "Below its events, this document has " a href={ (self.at.path) "#notes" } { (count(notes.len(), "note")) } "." }
                 }
                 (events_card(&found, self.at))
                 (self.notes(&notes))
+                @if is_cut { p.notice { (CUT) } }
                 @if let Some(lines) = fields { (outline_card(lines.as_deref(), self.at)) }
             },
         };
