@@ -10,7 +10,7 @@ const NOTE: &str = "Q2hlc3QgY2xlYXIuIDxpbnM+";
 /// "%PDF-1".
 const PDF: &str = "JVBERi0x";
 
-/// A Bundle with three results in three years and a note, and a C-CDA document with a fourth result.
+/// A Bundle with three results in three years, an earlier diagnosis and a note, and a C-CDA document with a fourth result.
 fn write_documents(net: &Net) {
     let subject = json!({"reference": "Patient/p1"});
     let code =
@@ -24,6 +24,8 @@ fn write_documents(net: &Net) {
     let content = [("text/plain", NOTE), ("application/pdf", PDF)]
         .map(|(kind, data)| json!({"attachment": {"contentType": kind, "data": data}}));
     resources.extend([
+        json!({"resourceType": "Condition", "id": "c", "subject": subject, "onsetDateTime": "2015",
+            "code": {"coding": [{"code": "N18.3"}]}}),
         json!({"resourceType": "Patient", "id": "p1", "gender": "female", "birthDate": "1961"}),
         json!({"resourceType": "DocumentReference", "id": "n", "description": "Clinic letter",
             "subject": subject, "content": content}),
@@ -47,6 +49,9 @@ fn write_documents(net: &Net) {
         </observation></entry>
       </section></component></structuredBody></component></ClinicalDocument>"#;
     net.write("charts/summary.xml", summary);
+    let long = json!({"resourceType": "Condition", "id": "long", "note": [{"text": "a\n".repeat(21_000)}],
+        "code": {"coding": [{"code": "N18.3"}]}});
+    net.write("charts/long.json", long.to_string());
 }
 
 pub(super) fn a_user_reads_a_patients_records(
@@ -81,4 +86,44 @@ pub(super) fn a_user_reads_a_patients_records(
     let result = seat.text("#events tbody tr:last-child");
     assert!(result.contains("Blood in urine") && result.contains("Not detected"), "{result}");
     seat.inspect("narrative");
+    a_value_set_fills_a_box_and_dates_limit_an_exclusion(net, seat, user);
+    a_saved_question_keeps_its_value_set(net, seat, user);
+}
+
+fn a_value_set_fills_a_box_and_dates_limit_an_exclusion(net: &Net, seat: &mut Seat, user: &Server) {
+    net.write("study/sets/a1c.csv", "code\n4548-4\n");
+    seat.visit(user, "search", "Search the records");
+    seat.of(".group [data-pick]", "click()");
+    ["study/", "sets/", "a1c.csv"].into_iter().for_each(|name| seat.pick(name));
+    seat.fill("[name=not]", "N18.3");
+    seat.press("#review", "This will make 1 record");
+    seat.press("#run", "Found 0 patients");
+    seat.press("#change", "Search the records");
+    seat.fill("[name=since]", "2019");
+    seat.press("#review", "This will make 0 records");
+    seat.press("#run", "Found 1 patient");
+
+    seat.visit(user, "search", "Search the records");
+    seat.fill("[name=group]", "N18.3");
+    seat.press("#review", "This will make 0 records");
+    seat.press("#run", "With no patient that can be told");
+    seat.press("[href*=remark-]", "1 document");
+    seat.inspect("remark");
+    seat.press("td a", "The notes are too long for one page");
+    assert!(seat.text(".note p").ends_with("[…]"));
+}
+
+fn a_saved_question_keeps_its_value_set(net: &Net, seat: &mut Seat, user: &Server) {
+    net.write("study/q.json", json!({"index": {"codes": ["@sets/a1c.csv"]}}).to_string());
+    seat.visit(user, "question", "Build a question");
+    seat.fill("[name=file]", "study/q.json");
+    seat.press("#load", "Build a question");
+    seat.of("#index details", "open = true");
+    seat.fill("#index [name=value_max]", "7");
+    net.write("elsewhere/q.json", seat.download_form(user, "#save"));
+    seat.fill("[name=file]", "elsewhere/q.json");
+    seat.press("#load", "Build a question");
+    seat.press("#review", "This will make 0 records");
+    seat.press("#run", "Found 1 patient");
+    assert!(seat.download(user, "[href$='patients.csv']").contains("2022-03-01"));
 }

@@ -33,7 +33,7 @@ impl Server {
     pub(crate) fn start(net: &Net, home: &str, flags: &str) -> Self {
         let mut ui =
             command(&net.path(""), &format!("--home '{home}' --json ui --no-open {flags}"));
-        let mut child = ui.stdout(Stdio::piped()).spawn().unwrap();
+        let mut child = ui.env("HOME", net.path("")).stdout(Stdio::piped()).spawn().unwrap();
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
         let url = serde_json::from_str::<Value>(&line).unwrap()["url"].as_str().unwrap().into();

@@ -68,6 +68,7 @@ fn a_steward_an_owner_and_a_reader_answer_a_question_in_a_browser() {
     if sample.is_none() {
         the_reader_looks_at_the_answer(net, seat, ada);
         the_reader_refines_it(net, seat, ada);
+        each_field_of_the_builder_counts(seat, ada);
         a_run_never_costs_more_than_its_review_said(net, seat, ada, &project);
         records::a_user_reads_a_patients_records(net, seat, "clinic", ada);
     }
@@ -98,6 +99,7 @@ fn the_reader_applies(net: &Net, seat: &mut Seat, ada: &Server, project: &str) {
     seat.visit(ada, "projects", "you have applied");
     seat.inspect("user-projects");
     seat.press("#list button", "You chose Bleeding <ins>");
+    seat.inspect("chosen");
     seat.press("[href=search].button", "Search the records");
     seat.fill("[name=group]", BLEED);
     seat.press("#review", "apply on the page “Projects”");
@@ -139,11 +141,18 @@ fn the_reader_builds_the_question(net: &Net, seat: &mut Seat, ada: &Server, pati
     seat.visit(ada, "question", "Build a question");
     seat.fill("[name=title]", "Bleeding within 30 days");
     seat.fill("#index [name=codes]", CELECOXIB);
+    seat.press("#fetch", "This will make 1 record");
+    assert!(seat.text("main").contains("this project has only 1 reader"));
+    seat.inspect("lists-review");
+    let review_of_lists = seat.here(ada);
+    seat.press("#change", "Build a question");
     seat.press("#review", "This will first make 1 record");
     seat.inspect("lists-first");
     assert_eq!(net.entries("node0", "query"), [""; 0]);
     seat.press("#run", "This will make 1 record");
     assert!(seat.text("#asked .chip").contains("celecoxib"));
+    seat.visit(ada, &review_of_lists, "This will make 1 record");
+    seat.press("#run", "The owners list");
     seat.press("#change", "Build a question");
     seat.press("#fetch", "It made 0 records");
     seat.inspect("code-lists");
@@ -224,6 +233,31 @@ fn the_reader_refines_it(net: &Net, seat: &mut Seat, ada: &Server) {
     assert_eq!(seat.texts("#overlap .number"), ["8", "8", "0"]);
     assert_eq!(seat.texts("dt:has(.pill)"), ["Sex differs"]);
     seat.inspect("comparison");
+}
+
+/// Of the first 21 patients, who are over 55, three begin in 2013, and eight of the others bleed in time.
+fn each_field_of_the_builder_counts(seat: &mut Seat, ada: &Server) {
+    let run = |seat: &mut Seat, says: &str| {
+        seat.press("#review", "This will make 0 records");
+        seat.press("#run", says);
+        seat.press("#change", "Build a question");
+    };
+    seat.visit(ada, "question", "Build a question");
+    seat.fill("[name=file]", "question.json");
+    seat.press("#load", "Criterion");
+    seat.of("#add", "click()");
+    seat.fill(".criterion:last-child [name=codes]", "unwanted");
+    seat.of(".criterion:last-child .remove", "click()");
+    seat.0.eval("document.querySelectorAll('details').forEach(it => it.open = true)");
+    seat.fill("#index [name=since]", "2014");
+    seat.fill("[name=age_min]", "55");
+    seat.choose(".criterion [name=role]", "must not have");
+    run(seat, ": 10 patients");
+    seat.of(".criterion details", "open = true");
+    seat.fill(".criterion [name=at_least]", "2");
+    run(seat, ": 18 patients");
+    seat.of("#index [name=kind][value=procedure]", "click()");
+    run(seat, ": 0 patients");
 }
 
 fn a_run_never_costs_more_than_its_review_said(

@@ -65,6 +65,7 @@ pub(super) fn searches(net: &Net, seat: &mut Seat, ada: &Server) {
     for _ in 0..2 {
         seat.fill("[name=folder]", "saved");
         seat.press("#save", "Saved 54 documents");
+        seat.inspect("saved");
         assert_eq!(files_in(&net.path("saved")).len(), 54);
         fs::remove_dir_all(net.path("saved")).unwrap();
         seat.back(1, "Found 27 patients");
