@@ -111,7 +111,7 @@ pub use owner::{
     Undone, UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
-pub use owner::{CodeListReport, Listing, Losses, Missing, UploadReport};
+pub use owner::{CodeListReport, Listing, Losses, Missing, SharedDocuments, UploadReport};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};

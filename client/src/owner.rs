@@ -53,6 +53,7 @@ use tracedoor_api::stream::blocking;
 use tracedoor_config::{Home, OwnerKeys, files};
 use tracedoor_ledger::entry::SegmentId;
 
+pub use attribution::SharedDocuments;
 pub use choice::Choice;
 pub use code_list::CodeListReport;
 pub use contribution::{Contribution, Withdrawal};

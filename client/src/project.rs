@@ -10,6 +10,7 @@ pub(crate) mod readers;
 mod reference;
 mod remembered;
 mod roll;
+mod sent_file;
 mod steward;
 
 use std::collections::BTreeMap;

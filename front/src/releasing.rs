@@ -1,7 +1,9 @@
 //! What an owner is told of facts, of what its limits leave out, and of an opt-out.
 
+use std::collections::HashSet;
+
 use tracedoor_client::{
-    Error, OptOut, Outdated, Owner, Stored, Undone, UploadOptions,
+    DocumentId, Error, Keyword, OptOut, Outdated, Owner, Stored, Undone, UploadOptions,
     import::{Content, Import, SkipReason, Summary},
 };
 
@@ -107,14 +109,38 @@ pub fn stripped_warning(stripped: &[Outdated]) -> Option<String> {
 /// For an erasure by a keyword, which is about to take these `documents`, or has.
 pub async fn shared_warning(owner: &Owner, documents: &[Stored]) -> Result<Option<String>, Error> {
     let shared = owner.about_several(documents).await?;
-    let shared = Vec::from_iter(documents.iter().filter(|it| shared.contains(&it.id)));
-    Ok((!shared.is_empty()).then(|| {
-        format!(
-            "a document is erased whole, and there are several patients in {}: {}",
-            count(shared.len(), "document"),
-            first_of(shared.iter().map(|it| it.name.as_str()))
-        )
-    }))
+    let clause = |(ids, how): (&HashSet<DocumentId>, &str)| {
+        let named = Vec::from_iter(documents.iter().filter(|it| ids.contains(&it.id)));
+        let names = first_of(named.iter().map(|it| it.name.as_str()));
+        (!named.is_empty()).then(|| format!("{how} {}: {names}", count(named.len(), "document")))
+    };
+    let both = [
+        (&shared.several, "there are several patients in"),
+        (&shared.unknown, "it cannot be told whether there are other patients in"),
+    ];
+    let clauses = Vec::from_iter(both.into_iter().filter_map(clause)).join("; and ");
+    Ok((!clauses.is_empty()).then(|| format!("a document is erased whole, and {clauses}")))
+}
+
+/// Refuses a list such as `F20*, F21*` that was given as one code, since it would withhold nothing.
+pub fn check_withheld(codes: &[Keyword]) -> Result<(), String> {
+    let Some(list) = codes.iter().map(Keyword::as_str).find(|it| lists_codes(it)) else {
+        return Ok(());
+    };
+    Err(format!(
+        "\"{list}\" lists several codes, and would withhold none: give each one separately"
+    ))
+}
+
+fn lists_codes(text: &str) -> bool {
+    let is_code = |word: &&str| {
+        word.len() >= 3
+            && word.contains(|c: char| c.is_ascii_digit() || matches!(c, '*' | '|'))
+            && word.chars().all(|c| c.is_ascii_alphanumeric() || ".*-|/:".contains(c))
+    };
+    let words = text.split([',', ';', ' ']).filter(|word| !["", "or", "and"].contains(word));
+    let words = Vec::from_iter(words);
+    words.len() > 1 && words.iter().all(is_code)
 }
 
 /// For an opt-out, and for its preview.
@@ -164,4 +190,20 @@ pub fn freed_ids(done: &Undone) -> Option<String> {
             first_of(done.freed.iter().map(String::as_str))
         )
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_list_of_codes_is_not_taken_for_one_withheld_code() {
+        let is_refused = |text: &str| check_withheld(&[Keyword::new(text).unwrap()]).is_err();
+        for list in ["F20*, F21*", "F20.0,F21", "B20; B21;", "F20 OR F21", "58214004 35489007"] {
+            assert!(is_refused(list), "{list}");
+        }
+        for one in ["F20*", "http://loinc.org|4548-4", "1,25-dihydroxyvitamin D", "Anemia, other"] {
+            assert!(!is_refused(one), "{one}");
+        }
+    }
 }

@@ -199,7 +199,13 @@ pub fn narrowing_warnings(
             count(narrowed.disputed.len(), "record")
         )
     });
-    [gaps, by_text, disputed].into_iter().flatten().collect()
+    [gaps, short_list_warning(keywords), by_text, disputed].into_iter().flatten().collect()
+}
+
+pub fn short_list_warning(keywords: &KeywordList) -> Option<String> {
+    keywords.may_be_short().then(|| {
+        "the owner's file may lack keywords, since the owner could not examine every segment: ask for a new file once its storage servers are up".into()
+    })
 }
 
 /// How to choose the records of just these projects, or those of every project and the pool.

@@ -11,8 +11,8 @@ use tracedoor_client::{
 use tracedoor_crypto::registry::Point;
 
 pub use super::releasing::{
-    LIMITS_UNCHECKED, MADE_UP_KEY, first_facts, freed_ids, left_out, opt_out_warnings,
-    replace_warning, shared_warning, stripped_warning, undo_warning, unmatched,
+    LIMITS_UNCHECKED, MADE_UP_KEY, check_withheld, first_facts, freed_ids, left_out,
+    opt_out_warnings, replace_warning, shared_warning, stripped_warning, undo_warning, unmatched,
 };
 use super::{Sheet, count, number};
 
@@ -276,6 +276,8 @@ impl Exposed {
             let optional = [has_projects.then_some(project), has_erased.then_some(erased)];
             [keyword, since, point].into_iter().chain(optional.into_iter().flatten())
         };
+        // The file carries the warning to the tracer.
+        let doubt = |cell: &str| warning.is_some().then(|| cell.to_owned());
         let cells = |DatedKeyword { keyword, since, origin, erased, .. }| {
             let cell = |time: Option<Timestamp>| time.map(|it| it.to_string()).unwrap_or_default();
             let since = Some(since).filter(|since| *since != Timestamp::default());
@@ -283,8 +285,9 @@ impl Exposed {
             [keyword.as_str().into(), cell(since), point.0.to_string(), origin.cell(), cell(erased)]
         };
         let headings = ["keyword", "since", "point", "project", "erased"].map(String::from);
-        let rows = [headings].into_iter().chain(exposure.rows().map(cells));
-        let sheet = Sheet::of_rows(rows.map(wanted));
+        let headings = wanted(headings).chain(doubt(KeywordList::MAY_BE_SHORT));
+        let rows = exposure.rows().map(|row| wanted(cells(row)).chain(doubt("yes")));
+        let sheet = Sheet::of_rows([headings].into_iter().chain(rows));
         let mut span = match keywords.values().min() {
             Some(Some(since)) => format!("Records from {since} on could open them."),
             Some(None) => "Records of any time could open them.".into(),

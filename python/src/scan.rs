@@ -84,6 +84,7 @@ fn withheld_codes(given: &Object<'_>) -> PyResult<Vec<Keyword>> {
         warn(given.py(), &Vec::from_iter(listed.iter().flat_map(Typed::list_warnings).cloned()))?;
         codes.extend(listed.into_iter().map(|typed| typed.keyword));
     }
+    uploads::check_withheld(&codes).map_err(|cause| wrong("withhold", cause))?;
     Ok(codes)
 }
 

@@ -37,6 +37,7 @@ fn an_owner_a_user_and_the_members_do_their_work_in_a_browser() {
     owner::erases(net, seat, clinic);
     owner::replaces(net, seat, clinic);
     members::tracers_find_the_readers(net, seat, clinic, [node0, node1]);
+    owner::confirms_once(net, seat, clinic);
 
     seat.visit(node0, "people", "Joined");
     seat.press("#list button", "This ends its access for good");

@@ -15,6 +15,7 @@ mod form;
 mod guard;
 mod html;
 mod jobs;
+mod keyword_box;
 mod member;
 mod owner;
 mod pages;

@@ -29,6 +29,14 @@ use crate::{Error, import::Import};
 /// How many documents a refusal names.
 const SHOWN: usize = 5;
 
+/// What becomes of an import that does not know of every opt-out and merge.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum IfOutdated {
+    ScanAgain,
+    /// A person has confirmed its preview, and a new scan could find other files.
+    Refuse,
+}
+
 /// An upload that may go ahead.
 pub(super) struct Admitted {
     /// It has been scanned again if it did not know of every opt-out and merge.
@@ -97,6 +105,7 @@ impl Owner {
         &self,
         mut import: Import,
         options: UploadOptions,
+        if_outdated: IfOutdated,
     ) -> Result<Admitted, Error> {
         self.require_own_key(&import)?;
         let runtime = Handle::current();
@@ -107,6 +116,11 @@ impl Owner {
             let catalogue = self.own_catalogue(&latest.snapshot)?;
             catalogue.require_open()?;
             if !latest.log.is_known_to(import.options()) {
+                if if_outdated == IfOutdated::Refuse {
+                    return Err(Error::invalid(
+                        "nothing was uploaded, since a patient has opted out or been merged after the preview: preview it again",
+                    ));
+                }
                 let mut completed = import.options().clone();
                 latest.log.complete(self.project(), &mut completed);
                 import = self.network.progress().scan(import.paths(), &completed)?;

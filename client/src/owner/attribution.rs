@@ -50,6 +50,28 @@ impl Attributed {
     }
 }
 
+/// The documents whose erasure may take another patient's records too.
+#[doc(hidden)]
+#[derive(Default)]
+pub struct SharedDocuments {
+    /// Their content or their keywords name several patients.
+    pub several: HashSet<DocumentId>,
+    /// Their patients cannot be told, since no server sent them or their journal is lost.
+    pub unknown: HashSet<DocumentId>,
+}
+
+impl SharedDocuments {
+    /// `counts` are of the patients in one copy's content and in its keywords, where those are known.
+    fn add(&mut self, id: DocumentId, counts: [Option<usize>; 2]) {
+        if counts.into_iter().flatten().any(|count| count > 1) {
+            self.unknown.remove(&id);
+            self.several.insert(id);
+        } else if counts.contains(&None) && !self.several.contains(&id) {
+            self.unknown.insert(id);
+        }
+    }
+}
+
 impl Owner {
     /// Every copy, in the order of [`Self::stored`]. The listing has what could not be told.
     pub(super) async fn attributed(
@@ -75,18 +97,23 @@ impl Owner {
         Ok((all, listing))
     }
 
-    /// Those of the listed `documents` that are about more than one patient.
+    /// Those of the listed `documents` that are, or may be, about more than one patient.
     #[doc(hidden)]
-    pub async fn about_several(&self, documents: &[Stored]) -> Result<HashSet<DocumentId>, Error> {
+    pub async fn about_several(&self, documents: &[Stored]) -> Result<SharedDocuments, Error> {
         let mut by_segment = HashMap::<_, Vec<_>>::new();
         documents.iter().for_each(|copy| by_segment.entry(copy.segment).or_default().push(copy));
-        let mut shared = HashSet::new();
+        let mut shared = SharedDocuments::default();
         for (part, catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
             for segment in catalogue.segments.all() {
                 let Some(copies) = by_segment.get(&segment.id) else { continue };
-                let Some(patients) = part.patients(&catalogue, segment).await? else { continue };
-                let several = copies.iter().filter(|copy| patients.of(copy.slot).len() > 1);
-                shared.extend(several.map(|copy| copy.id));
+                let patients = part.patients(&catalogue, segment).await?;
+                for copy in copies {
+                    let read = patients.as_ref().map(|patients| patients.of(copy.slot).len());
+                    let named = copy.keywords.as_ref().map(|all| {
+                        named_patients(all.iter().map(|it| &**it)).collect::<HashSet<_>>().len()
+                    });
+                    shared.add(copy.id, [read, named]);
+                }
             }
         }
         Ok(shared)
@@ -122,5 +149,27 @@ impl OwnCatalogue {
     pub(super) fn must_serve(&self, copy: &Stored) -> bool {
         !self.segments.written_off.contains(&copy.segment)
             && self.segments.void.iter().all(|segment| segment.id != copy.segment)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_document_is_one_patients_only_if_its_content_and_its_keywords_both_say_so() {
+        let id = DocumentId(tracedoor_crypto::Bytes::ZERO);
+        let sorted = |copies: &[[Option<usize>; 2]]| {
+            let mut shared = SharedDocuments::default();
+            copies.iter().for_each(|counts| shared.add(id, *counts));
+            (shared.several.len(), shared.unknown.len())
+        };
+        assert_eq!(sorted(&[[Some(1), Some(1)], [Some(0), Some(1)]]), (0, 0));
+        for several in [[Some(2), Some(1)], [Some(0), Some(2)], [None, Some(2)]] {
+            assert_eq!(sorted(&[[None, None], several, [None, None]]), (1, 0));
+        }
+        for unknown in [[None, Some(1)], [Some(1), None]] {
+            assert_eq!(sorted(&[unknown]), (0, 1));
+        }
     }
 }

@@ -94,7 +94,7 @@ impl Limits {
     }
 
     /// A phrase for each way in which `next` releases more.
-    fn wider(&self, next: &Self) -> Vec<String> {
+    pub(super) fn wider(&self, next: &Self) -> Vec<String> {
         let mut ways = Vec::new();
         if self.facts && !next.facts {
             ways.push("it lacks --facts".into());

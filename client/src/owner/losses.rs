@@ -1,7 +1,7 @@
 //! All that an upload would take away, for a preview that a person then confirms.
 //!
-//! A confirmed upload takes away nothing that its preview did not show. Another upload may have come
-//! between the two, so the losses are found again while the home's lock is held.
+//! A confirmed upload sends and takes away nothing that its preview did not show. Another upload may have
+//! come between the two, so the losses are found again while the home's lock is held.
 
 use std::{
     collections::{BTreeSet, HashMap, HashSet},
@@ -11,8 +11,8 @@ use std::{
 use tracedoor_api::stream::blocking;
 
 use super::{
-    Outdated, Owner, Stored, UploadOptions, UploadReport, choice::merged, feed::feed_input,
-    listing::ListingScope,
+    Outdated, Owner, Stored, UploadOptions, UploadReport, admission::IfOutdated, choice::merged,
+    feed::feed_input, listing::ListingScope,
 };
 use crate::{Error, Keyword, import::Import};
 
@@ -25,6 +25,8 @@ pub struct Losses {
     /// The documents that would stay and lose keywords, by name. One whose journal is lost is listed
     /// with no keyword, since nobody can tell which it has.
     pub stripped: Vec<Outdated>,
+    /// A phrase for each limit that [`UploadOptions::widen`] would lift.
+    pub widened: Vec<String>,
     /// Whether it would be refused without [`UploadOptions::force`].
     pub needs_force: bool,
 }
@@ -62,6 +64,10 @@ impl Owner {
         if options.replace || options.reindex {
             losses.stripped = self.would_strip(import.clone()).await?;
         }
+        if options.widen {
+            let earlier = self.limits().await?;
+            losses.widened = earlier.wider(&earlier.asked_by(import));
+        }
         Ok(losses)
     }
 
@@ -75,14 +81,20 @@ impl Owner {
     ) -> Result<UploadReport, Error> {
         let lock = self.lock().await?;
         let import = Arc::new(import);
-        if !self.losses(&import, options).await?.are_within(shown) {
+        let losses = self.losses(&import, options).await?;
+        if losses.widened.iter().any(|way| !shown.widened.contains(way)) {
+            return Err(Error::invalid(
+                "nothing was changed, since this would now lift a limit that the preview did not show: preview it again",
+            ));
+        }
+        if !losses.are_within(shown) {
             return Err(Error::invalid(
                 "nothing was changed, since this would now erase more documents or keywords than the preview showed: preview it again",
             ));
         }
         let import =
             Arc::into_inner(import).expect("finding the losses keeps no copy of the import");
-        self.send_locked(lock, import, options, |_| {}).await
+        self.send_locked(lock, import, options, IfOutdated::Refuse, |_| {}).await
     }
 
     /// What [`Losses::stripped`] has, for an upload that sets its documents' keywords.

@@ -10,7 +10,7 @@ use tracedoor_api::stream::blocking;
 
 use super::{
     Outdated, Owner,
-    admission::Admitted,
+    admission::{Admitted, IfOutdated},
     attempt::UploadAttempt,
     feed::feed_input,
     periods::Resealing,
@@ -88,7 +88,7 @@ impl Owner {
         options: UploadOptions,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<UploadReport, Error> {
-        self.send_locked(self.lock().await?, import, options, progress).await
+        self.send_locked(self.lock().await?, import, options, IfOutdated::ScanAgain, progress).await
     }
 
     pub(super) async fn send_locked(
@@ -96,6 +96,7 @@ impl Owner {
         lock: File,
         import: Import,
         options: UploadOptions,
+        if_outdated: IfOutdated,
         progress: impl Fn(u64) + Send + 'static,
     ) -> Result<UploadReport, Error> {
         let owner = self.clone();
@@ -108,7 +109,8 @@ impl Owner {
                 progress(bytes);
                 meter.add(bytes)
             };
-            let Admitted { import, erased, reissued } = owner.admit(import, options)?;
+            let Admitted { import, erased, reissued } =
+                owner.admit(import, options, if_outdated)?;
             let import = import.without_log_entries();
             let mut report = owner.run_attempts(options, Some(&import), &progress, |attempt| {
                 attempt.prepare(&import)?;

@@ -18,13 +18,19 @@ use tracedoor_crypto::{
     reg::UserKey,
 };
 
-use super::{ProjectInfo, ProjectRef, RollEntry, remembered::Lock};
+use super::{ProjectInfo, ProjectRef, RollEntry, remembered::Lock, sent_file::SentFile};
 use crate::{
     ChainId, Entry, Error, FileError, Fingerprint, Home, Name, Network, Options, ProjectId,
     Receipt, Subject, Terms, profile::EnrolmentFile,
 };
 
 const EXPECTED: &str = "an application to a project";
+const FILE: SentFile = SentFile {
+    expected: EXPECTED,
+    field: "application",
+    next_step: "have the user apply to the project, and send you that file",
+    limit: 1 << 20,
+};
 
 /// A user's request to read one project. Whoever has it can tell whether that user was admitted.
 #[derive(Clone, Serialize, Deserialize)]
@@ -99,7 +105,7 @@ impl Application {
 
     /// Reads a file that [`Self::write`] wrote. Nothing in it is checked yet.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let read: Self = files::read_json(path, EXPECTED, 1 << 20)?;
+        let read: Self = FILE.read(path)?;
         Ok(Self { path: Some(path.to_owned()), ..read })
     }
 

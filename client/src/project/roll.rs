@@ -60,7 +60,13 @@ impl Roll {
 
     /// Reads a file that [`Self::write`] wrote. It proves nothing until [`Network::check_roll`] passes.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let mut roll: Self = files::read_json(path, "a project's roll", files::SMALL)?;
+        let file = super::sent_file::SentFile {
+            expected: "a project's roll",
+            field: "readers",
+            next_step: "have the steward export the roll, and send you that file",
+            limit: files::SMALL,
+        };
+        let mut roll: Self = file.read(path)?;
         roll.readers.sort();
         Ok(roll)
     }

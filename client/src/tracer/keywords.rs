@@ -61,6 +61,7 @@ pub struct KeywordList {
     by_text: BTreeMap<Keyword, Spans>,
     /// Whether a record that was made after the erasure is left out.
     pub(super) ends_at_erasure: bool,
+    may_be_short: bool,
 }
 
 /// How one record's keyword compares with those that matter.
@@ -73,6 +74,10 @@ pub(super) struct Comparison {
 }
 
 impl KeywordList {
+    /// The column that a file has only if its owner could not examine every segment.
+    #[doc(hidden)]
+    pub const MAY_BE_SHORT: &str = "may_be_short";
+
     /// What an owner found with [`Owner::exposure`](crate::Owner::exposure). It needs that owner's
     /// home, to work out the points.
     pub fn of_exposure(home: &Home, exposure: &Exposure) -> Result<Self, Error> {
@@ -81,12 +86,16 @@ impl KeywordList {
             point: Some(Point::of_keyword(&vocabulary.omega(&row.keyword))),
             ..row
         };
-        Ok(Self::of_rows(exposure.rows().map(row)))
+        let may_be_short = exposure.unknown_segments > 0;
+        Ok(Self { may_be_short, ..Self::of_rows(exposure.rows().map(row)) })
     }
 
     /// Reads what `tracedoor documents --keywords-out` wrote, or a list with one keyword a line.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        Ok(Self::of_rows(import::dated_keywords(path)?))
+        let rows = import::dated_keywords(path)?;
+        // That fails unless there is such a column, with something in it.
+        let may_be_short = import::keyword_list(path, &[Self::MAY_BE_SHORT.into()], None).is_ok();
+        Ok(Self { may_be_short, ..Self::of_rows(rows) })
     }
 
     /// Keywords whose records of any time and project matter. They have no points.
@@ -104,6 +113,12 @@ impl KeywordList {
     /// Whether every keyword has its point. If not, the CA can hide a record by a false text.
     pub fn has_all_points(&self) -> bool {
         self.by_text.is_empty()
+    }
+
+    /// Whether its owner could not examine every segment, so that it may lack keywords.
+    #[doc(hidden)]
+    pub fn may_be_short(&self) -> bool {
+        self.may_be_short
     }
 
     /// The time from which any record matters.

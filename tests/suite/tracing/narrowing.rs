@@ -3,6 +3,7 @@
 use tracedoor_api::{Entries, Listing};
 use tracedoor_client::{Height, KeywordList, Owner, Timestamp, Tracer};
 use tracedoor_crypto::registry::{Point, Table};
+use tracedoor_front::uploads::Exposed;
 use tracedoor_ledger::entry::{Body, Keywords};
 
 use super::*;
@@ -47,6 +48,11 @@ fn a_false_text_in_the_cas_table_hides_no_reader_and_frames_none() {
     let clinic = net.home("clinic");
     let owner = Owner::new(&clinic, &options()).unwrap();
     let exposure = block_on(owner.exposure(&"Patient/7".parse().unwrap())).unwrap();
+    let mut short = block_on(owner.exposure(&"Patient/7".parse().unwrap())).unwrap();
+    short.unknown_segments = 1;
+    net.write("short.csv", Exposed::new(&net.home("clinic"), &short).unwrap().sheet.0);
+    let may_be_short = |file| KeywordList::read(&net.path(file)).unwrap().may_be_short();
+    assert_eq!(["keywords.csv", "short.csv"].map(may_be_short), [false, true]);
     let list = KeywordList::of_exposure(&clinic, &exposure).unwrap();
     let tracer = Tracer::new(&net.home("node0"), &options()).unwrap();
     let narrowed = block_on(tracer.narrow_to(wide.parse().unwrap(), &list, "Audit")).unwrap();

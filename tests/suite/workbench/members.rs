@@ -1,5 +1,7 @@
 //! The pages of the CA, of tracers and of any member.
 
+use std::fs;
+
 use serde_json::json;
 
 use super::seat::{MARKUP, Seat, Server};
@@ -62,6 +64,18 @@ pub(super) fn tracers_find_the_readers(
         net.write(&format!("{patient}.csv"), seat.download(clinic, "[href$='keywords.csv']"));
     }
 
+    let read = |file| fs::read_to_string(net.path(file)).unwrap();
+
+    net.write("future.csv", "keyword,since,may_be_short\npodagra,2100-01-01,yes\n");
+    seat.visit(node0, "readers", "Who could have read this?");
+    seat.fill("#wide [name=matching]", "future.csv");
+    seat.fill("#wide [name=reason]", "None is needed");
+    seat.press("#request", "No record matches, but the answer may be incomplete");
+    assert!(seat.text("#period").starts_with("From 2100-01-01"));
+    assert_eq!(seat.text("#projects"), "All of them, and the pool");
+    assert!(seat.text(".warn").contains("may lack keywords"));
+    seat.inspect("no-request");
+
     seat.visit(node0, "readers", "Who could have read this?");
     seat.fill("#wide [name=matching]", "q1.csv");
     seat.fill("#wide [name=reason]", &format!("Review {MARKUP}"));
@@ -81,6 +95,12 @@ pub(super) fn tracers_find_the_readers(
     compare(seat, "q2.csv", false, "Nobody could have read the documents");
     assert!(seat.text("main").contains("approved by node0, node1"));
     seat.inspect("nobody");
+    net.write("late.csv", "keyword,since,erased\npodagra,,2020-01-01\n");
+    compare(seat, "late.csv", false, "No record from before the erasure matches, but a later one");
+    seat.visit(node0, "readers", MARKUP);
+    seat.fill("#match [name=keywords]", "asthma, podagra");
+    seat.press("#compare", "2 records could open the documents");
+    assert_eq!(seat.texts("#subject .chip"), ["asthma", "podagra"]);
     compare(seat, "q1.csv", true, "2 records could open the documents");
     assert!(seat.text(".warn").contains("lacks 1 record that could match"));
     seat.inspect("comparison");
@@ -106,6 +126,11 @@ pub(super) fn tracers_find_the_readers(
     net.write("report.json", seat.download(node0, "[href$='report.json']"));
     let verified = net.json("nobody", "trace verify report.json --genesis genesis.json");
     assert_eq!(column(&verified["results"], "identity"), ["bob"]);
+
+    let short = read("q1.csv").replace('\r', "").replace('\n', ",yes\n");
+    net.write("short.csv", short.replacen(",yes", ",may_be_short", 1));
+    compare(seat, "short.csv", false, "Trace report of 20");
+    assert!(seat.text(".warn").contains("may lack keywords"));
 }
 
 /// There are more of them than one page of a list has.
@@ -133,7 +158,10 @@ pub(super) fn a_tracer_opens_a_projects_records(
     seat.press("#request", "tick some, or choose all");
     seat.press(".actions a", "1 to 50 of 51");
     seat.tick("record");
-    seat.press("#request", "It covers 1 record.");
+    seat.press("[rel=next]", "You have also ticked 1 record on other pages");
+    assert_eq!(seat.of("[name=reason]", "value"), "Audit");
+    seat.tick("record");
+    seat.press("#request", "It covers 2 records.");
     seat.back(1, "so this page is out of date");
     assert_eq!(seat.of("[name=record]", "checked"), true);
     seat.press(".actions a", "New request");

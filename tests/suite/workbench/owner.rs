@@ -173,3 +173,38 @@ pub(super) fn replaces(net: &Net, seat: &mut Seat, clinic: &Server) {
     seat.press(".actions a", "Upload records");
     assert!(seat.of("[name=source]", "value").as_str().unwrap().ends_with(".ndjson"));
 }
+
+/// What has been undone elsewhere is not done again by an old confirmation, nor said to be.
+pub(super) fn confirms_once(net: &Net, seat: &mut Seat, clinic: &Server) {
+    let stored =
+        || column(&net.json("clinic", "documents --under Patient/w1")["documents"], "name").len();
+    net.write("round.txt", "Only its keywords say whom this is about.");
+    seat.visit(clinic, "upload", "Upload records");
+    seat.fill("[name=source]", "round.txt");
+    seat.of("#more", "open = true");
+    seat.fill("[name=keywords]", "Patient/w1, Patient/w2");
+    seat.choose("[name=code_list]", "Publish one");
+    seat.press("#preview", "Readers also get a list of your codes");
+    assert_eq!(seat.texts("#list .chip"), ["patient/w1", "patient/w2"]);
+    seat.press("#upload", "The code list has");
+    net.run("clinic", "erase round.txt").ok();
+    seat.back(1, "so this page is out of date");
+    seat.press("#upload", "Nothing was done this time");
+    assert_eq!(stored(), 0);
+
+    let upload = "upload round.txt --keyword Patient/w1 --keyword Patient/w2";
+    net.run("clinic", &format!("{upload} --withhold 'F20*, F21*'")).fails("would withhold none");
+    net.run("clinic", upload).ok();
+    seat.visit(clinic, "documents", "Find and erase");
+    seat.fill("[name=under]", "Patient/w1");
+    seat.press("#find", "there are several patients in 1 document");
+    seat.tick("sure");
+    seat.tick("others");
+    seat.press("#erase", "Erased 1 document");
+    net.run("clinic", upload).ok();
+    seat.back(1, "so this page is out of date");
+    seat.tick("sure");
+    seat.tick("others");
+    seat.press("#erase", "Nothing was done this time");
+    assert_eq!(stored(), 1);
+}

@@ -18,7 +18,8 @@ pub(super) fn a_steward_sets_one_up(net: &Net, seat: &mut Seat, clinic: &Server)
 
     let files = ["bob", "eve"].map(|user| net.application(user, &project));
     seat.fill("[name=applications]", "bob.invitation");
-    seat.press("#admit", "bob.invitation");
+    seat.press("#admit", "it is another kind of file");
+    assert!(seat.text("#error").contains("bob.invitation"));
     seat.inspect("application-error");
     seat.press(".actions a", "Applications");
     seat.fill("[name=applications]", &files.join("\n"));
@@ -65,7 +66,16 @@ pub(super) fn it_winds_down(
 
     seat.visit(lab, page, "51 records in all");
     assert!(seat.text(".warn").contains("check it on the project's page"));
+    let days = net.json("lab", &format!("project usage {project}"))["days"].take();
+    let days = days.as_array().unwrap().iter().rev();
+    let (days, records): (Vec<_>, Vec<_>) =
+        days.map(|it| (it["day"].as_str().unwrap(), it["records"].to_string())).unzip();
+    assert_eq!(seat.texts("#usage th"), days);
+    assert_eq!(seat.texts("#usage .number"), records);
     seat.inspect("project-contributor");
+    seat.fill("[name=roll]", "bob.invitation");
+    seat.press("#check", "it is another kind of file");
+    seat.visit(lab, page, "Your collection");
     seat.fill("[name=roll]", "project.roll");
     seat.press("#check", "That did not finish");
     seat.inspect("old-roll");

@@ -51,7 +51,7 @@ pub(super) fn an_owner_releases_facts(net: &Net, seat: &mut Seat, lab: &Server, 
 
     open_form(seat, lab, project, "omop");
     seat.fill("[name=shift_dates]", "30");
-    seat.fill("[name=withhold]", "@sensitive.txt\nF99");
+    seat.fill("[name=withhold]", "@sensitive.txt\nF98*, F99");
     seat.press("#preview", "tick “Release facts only”");
     seat.press(".actions a", "Upload records");
     seat.tick("facts");
@@ -59,7 +59,8 @@ pub(super) fn an_owner_releases_facts(net: &Net, seat: &mut Seat, lab: &Server, 
     seat.inspect("release");
     seat.press("#preview", "3 facts");
     assert!(seat.text(".title").contains("to the readers of Bleeding"));
-    assert!(seat.text("#skips").contains("matches 1 withheld code: \"f99\""));
+    assert!(seat.texts(".warn").concat().contains("matches 2 withheld codes: \"f98*\", \"f99\""));
+    assert!(seat.text("#code-list").contains("publishes no list"));
     let page = seat.text("main");
     assert!(!page.contains("Name") && !page.to_lowercase().contains("schizo"), "{page}");
     seat.inspect("facts");
@@ -81,9 +82,16 @@ pub(super) fn an_owner_releases_facts(net: &Net, seat: &mut Seat, lab: &Server, 
     seat.press("#preview", "“Withheld codes” lacks \"58214004\"");
     assert!(!seat.text("#error").contains("--"));
     seat.inspect("wider");
+    seat.press(".actions a", "Upload records");
+    seat.tick("widen");
+    seat.press("#preview", "more than earlier uploads did: “Withheld codes” lacks \"58214004\"");
+    seat.inspect("widening");
 }
 
 pub(super) fn a_patient_opts_out(net: &Net, seat: &mut Seat, lab: &Server, project: &str) {
+    open_form(seat, lab, project, "omop");
+    seat.press("#preview", "3 facts");
+    let earlier_preview = seat.here(lab);
     seat.visit(lab, "patients", "A patient opts out");
     seat.inspect("patients");
     seat.fill("[name=wanted]", "Name2\nnobody");
@@ -93,6 +101,8 @@ pub(super) fn a_patient_opts_out(net: &Net, seat: &mut Seat, lab: &Server, proje
     seat.press("#list button", "This erases 1 document for good");
     seat.inspect("opt-out");
     seat.press("#confirm", "Opted out, and erased 1 document");
+    seat.visit(lab, &earlier_preview, "3 facts");
+    seat.press("#upload", "has opted out or been merged after the preview");
     let left = readable(net, project, "left");
     assert!(!left.is_empty() && left.iter().all(|row| !row.contains(&pseudonym)), "{left:?}");
 

@@ -85,6 +85,12 @@ function draftNumber() {
   return address.searchParams.get("draft");
 }
 
+function draftOf(form) {
+  const body = new URLSearchParams(new FormData(form));
+  body.set("draft", draftNumber());
+  return body;
+}
+
 // The form that has been typed into, and not sent.
 let unsent = null;
 let isSending = false;
@@ -103,11 +109,20 @@ addEventListener("submit", (event) => {
   if (form.elements.draft || !form.querySelector("input:not([type=hidden]), textarea, select")) return;
   form.append(element("input", "", { type: "hidden", name: "draft", value: draftNumber() }));
 });
-addEventListener("pagehide", () => {
-  if (!unsent) return;
-  const body = new URLSearchParams(new FormData(unsent));
-  body.set("draft", draftNumber());
-  navigator.sendBeacon("draft", body);
+addEventListener("pagehide", () => unsent && navigator.sendBeacon("draft", draftOf(unsent)));
+// A list within a form takes that form along to its other pages.
+addEventListener("click", async (event) => {
+  const link = event.target.closest("form .pager a");
+  if (!link) return;
+  event.preventDefault();
+  const address = new URL(link.href);
+  address.searchParams.set("draft", draftNumber());
+  try {
+    await fetch("draft", { method: "POST", body: draftOf(link.closest("form")) });
+    unsent = null;
+  } finally {
+    location.assign(address);
+  }
 });
 // A page that the browser has kept in memory may no longer be true.
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());

@@ -8,10 +8,12 @@ use std::{collections::BTreeSet, sync::Arc};
 use futures::FutureExt;
 use maud::{Markup, html};
 use tracedoor_api::stream::blocking;
-use tracedoor_client::{Case, KeywordList, Narrowed, Period, RecordId, Scope, Selection, Terms};
+use tracedoor_client::{
+    Case, KeywordList, Narrowed, Period, RecordId, Scope, Selection, Terms, Timestamp,
+};
 use tracedoor_front::{
     Front, HomeContext, count, number,
-    traces::{after_erasure, approvers, left_out, narrowing_warnings},
+    traces::{after_erasure, approvers, left_out, narrowing_warnings, short_list_warning},
 };
 
 use super::{
@@ -21,6 +23,7 @@ use super::{
 use crate::{
     form::{Field, Form, TaskError},
     html::{Inputs, post, post_once, quoted, time, title, warnings},
+    keyword_box::KeywordBox,
     picker::Pick,
     view::{At, Done, View, Work, done},
 };
@@ -28,7 +31,7 @@ use crate::{
 const FILE: Field = Field("matching", "The owner's file of keywords");
 const SINCE: Field = Field("since", "Or, with no file, all searches from");
 const WIDE: Field = Field("wide", "Approved request");
-const KEYWORDS: Field = Field("keywords", "Or these keywords, one on each line");
+const KEYWORDS: Field = Field("keywords", "Or these keywords");
 const LATE: Field = Field("late", "Also name those who searched only after the erasure");
 /// Of this member's requests. The page of traces has them all.
 const LATEST: usize = 5;
@@ -73,36 +76,67 @@ fn own_requests(context: &HomeContext, all: Vec<Case>) -> Result<Vec<Case>, Task
     Ok(all.into_iter().rev().filter(|case| case.request.author == me).collect())
 }
 
-async fn read_keywords(form: &Form) -> Result<KeywordList, TaskError> {
-    match (form.path(FILE), form.list(KEYWORDS)?) {
-        (Some(path), typed) if typed.is_empty() => {
-            Ok(blocking(move || KeywordList::read(&path)).await?)
-        }
-        (None, typed) if !typed.is_empty() => Ok(KeywordList::of_texts(typed)),
-        _ => Err(FILE.wrong("give either its path or some keywords")),
-    }
+/// The keywords that a report is about.
+struct Wanted {
+    list: KeywordList,
+    /// The report's row for them.
+    row: Markup,
+    /// On what was typed.
+    warnings: Vec<String>,
 }
 
-/// A row of the report that says which documents it is about.
-fn subject(form: &Form) -> Markup {
-    html! {
-        dt { "Keywords" }
-        dd { @match form.get(FILE) { Some(path) => { "Those in " (quoted(path)) }, None => "Typed by the tracer" } }
-    }
+async fn read_keywords(form: &Form) -> Result<Wanted, TaskError> {
+    let form = form.clone();
+    blocking(move || {
+        let KeywordBox { keywords, warnings } = KeywordBox::read(&form, KEYWORDS)?;
+        let row = html! {
+            dt { "Keywords" }
+            dd #subject { @match form.get(FILE) {
+                Some(path) => { "Those in " (quoted(path)) },
+                None => { "Typed by the tracer: " @for it in &keywords { span.chip { (quoted(it.as_str())) } } },
+            } }
+        };
+        let list = match (form.path(FILE), keywords.is_empty()) {
+            (Some(path), true) => KeywordList::read(&path)?,
+            (None, false) => KeywordList::of_texts(keywords),
+            _ => return Err(FILE.wrong("give either its path or some keywords")),
+        };
+        Ok(Wanted { list, row, warnings })
+    })
+    .await
+}
+
+/// For an answer that needs no request, since the ledger had no record that could match at `time`.
+fn coverage_of_no_records(Wanted { list, row, .. }: &Wanted, time: Timestamp) -> Coverage {
+    let rows = html! {
+        (row)
+        dt { "Period" } dd #period { (report::span(list.earliest(), time)) " No later search is covered." }
+        dt { "Projects" }
+        dd #projects { @match list.projects() {
+            Some(ids) => { @for id in ids { code { (id) } br; } },
+            None => "All of them, and the pool",
+        } }
+        dt { "Compared" } dd { "The ledger has no record that could match, so no request was needed." }
+    };
+    Coverage { rows, warnings: Vec::from_iter(short_list_warning(list)), has_later_records: false }
 }
 
 /// The first step.
 pub(crate) async fn ask(context: HomeContext, form: Form) -> Done {
     let tracer = context.tracer()?;
     let selection = match (form.has(FILE), form.optional(SINCE)?) {
-        (true, None) => read_keywords(&form).await?.selection(),
+        (true, None) => {
+            let wanted = read_keywords(&form).await?;
+            let selection = wanted.list.selection();
+            let now = tracer.network().now();
+            if tracer.records(&selection).await?.is_empty() {
+                return report::nobody(&context, &tracer, &coverage_of_no_records(&wanted, now));
+            }
+            selection
+        }
         (false, since @ Some(_)) => Selection::Period(Period { since, until: None }),
         _ => return Err(FILE.wrong("give either its path or a date")),
     };
-    if form.has(FILE) && tracer.records(&selection).await?.is_empty() {
-        let rows = html! { (subject(&form)) dt { "Compared" } dd { "The ledger has no record that could match, so no request was needed." } };
-        return report::nobody(&context, &tracer, &Coverage { rows, warnings: Vec::new() });
-    }
     let case = tracer.request(selection, Scope::Keyword, &form.required::<String>(REASON)?).await?;
     done(traces::told("The request is on the ledger", &case, "readers"))
 }
@@ -125,16 +159,18 @@ fn coverage_rows(wide: &Case, narrowed: &Narrowed, wanted: &KeywordList, terms: 
 /// The second step. It gives the report, if there is nothing left to ask for.
 pub(crate) async fn compare(context: HomeContext, form: Form) -> Done {
     let tracer = context.tracer()?;
-    let wanted = read_keywords(&form).await?;
-    let wanted = if form.has(LATE) { wanted } else { wanted.until_erased() };
+    let Wanted { list, row, mut warnings } = read_keywords(&form).await?;
+    let wanted = if form.has(LATE) { list } else { list.until_erased() };
     let own = own_requests(&context, tracer.list().await?)?;
     let id = form.required(WIDE)?;
     let wide = own.iter().find(|case| case.id == id).ok_or_else(|| WIDE.wrong("choose one"))?;
     let narrowed = tracer.compare(id, &wanted).await?;
     let terms = tracer.network().terms();
+    warnings.extend(narrowing_warnings(Front::Workbench, &tracer, &narrowed, &wanted));
     let coverage = Coverage {
-        rows: html! { (subject(&form)) (coverage_rows(wide, &narrowed, &wanted, &terms)) },
-        warnings: narrowing_warnings(Front::Workbench, &tracer, &narrowed, &wanted),
+        rows: html! { (row) (coverage_rows(wide, &narrowed, &wanted, &terms)) },
+        warnings,
+        has_later_records: !narrowed.after_erasure.is_empty(),
     };
     if narrowed.matches.is_empty() {
         return report::nobody(&context, &tracer, &coverage);

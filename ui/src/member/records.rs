@@ -10,7 +10,7 @@ use tracedoor_front::{HomeContext, count, number, traces::until};
 use super::traces;
 use crate::{
     form::{Field, Form, TaskError},
-    html::{Inputs, paged, post, table, time, title},
+    html::{Inputs, hidden, paged, post, table, time, title},
     view::{At, Done, View, Work, done},
 };
 
@@ -74,8 +74,12 @@ pub(crate) async fn find(context: HomeContext, form: Form) -> Done {
 impl View for Records {
     fn draw(&self, at: &At) -> Markup {
         let (shown, pager) = paged(at, self.rows.len());
+        let ticked: HashSet<_> = at.typed.all(RECORD).collect();
+        let others = self.rows[..shown.start].iter().chain(&self.rows[shown.end..]);
+        let others = others.map(|row| row.id.to_string());
+        let elsewhere = Vec::from_iter(others.filter(|id| ticked.contains(id.as_str())));
         let cells = |LedgerRow { id, time: when, height, .. }: &LedgerRow| {
-            let tick = html! { label.tick { input type="checkbox" name=(RECORD.0) value=(id) checked[at.typed.all(RECORD).any(|it| it == id.to_string())]; code { (format!("{id:.16}")) } } };
+            let tick = html! { label.tick { input type="checkbox" name=(RECORD.0) value=(id) checked[ticked.contains(id.to_string().as_str())]; code { (format!("{id:.16}")) } } };
             [tick, time(*when), html! { (number(height.0)) }]
         };
         let all = format!("All {}", count(self.rows.len(), "record"));
@@ -83,7 +87,11 @@ impl View for Records {
         let inputs = Inputs(&at.typed);
         let asking = html! {
             section.card { (inputs.choice(WHICH, &which)) (traces::request_fields(inputs)) }
-            section #list .card { (table(["Record", "Time", "Block"], self.rows[shown].iter().map(cells))) (pager) }
+            section #list .card {
+                (table(["Record", "Time", "Block"], self.rows[shown].iter().map(cells))) (pager)
+                @for id in &elsewhere { (hidden(RECORD, id)) }
+                @if !elsewhere.is_empty() { p { small { "You have also ticked " (count(elsewhere.len(), "record")) " on other pages." } } }
+            }
         };
         html! {
             (title(&self.heading, "Until it is opened, a record shows neither who asked nor for what."))

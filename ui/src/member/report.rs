@@ -22,17 +22,24 @@ pub(super) struct Coverage {
     /// Terms and their descriptions.
     pub(super) rows: Markup,
     pub(super) warnings: Vec<String>,
+    /// Whether some record would match, but for being made after the erasure.
+    pub(super) has_later_records: bool,
 }
 
 /// Which records a request covers.
 pub(super) fn period(case: &Case) -> Markup {
     let period @ Period { since, until } = case.request.period;
     html! {
-        @if period == Period::default() { "Records that were chosen by id, on " (time(case.time)) "." } @else {
-            "From "
-            @match since.filter(|it| *it != Timestamp::default()) { Some(since) => (time(since)), None => "the first record" }
-            " until " (time(until.map_or(case.time, |until| until.min(case.time)))) "."
-        }
+        @if period == Period::default() { "Records that were chosen by id, on " (time(case.time)) "." }
+        @else { (span(since, until.map_or(case.time, |until| until.min(case.time)))) }
+    }
+}
+
+pub(super) fn span(since: Option<Timestamp>, until: Timestamp) -> Markup {
+    html! {
+        "From "
+        @match since.filter(|it| *it != Timestamp::default()) { Some(since) => (time(since)), None => "the first record" }
+        " until " (time(until)) "."
     }
 }
 
@@ -40,13 +47,21 @@ fn heading(date: Timestamp, lead: &str) -> Markup {
     title(&format!("Trace report of {:.10}", date.to_string()), lead)
 }
 
+fn nobody_lead(coverage: &Coverage) -> &'static str {
+    match (coverage.has_later_records, coverage.warnings.is_empty()) {
+        (false, true) => "Nobody could have read the documents: no record matches.",
+        (false, false) => "No record matches, but the answer may be incomplete.",
+        (true, true) => "No record from before the erasure matches, but a later one does.",
+        (true, false) => {
+            "No record from before the erasure matches, but a later one does, and the answer may be incomplete."
+        }
+    }
+}
+
 pub(super) fn nobody(context: &HomeContext, tracer: &Tracer, coverage: &Coverage) -> Done {
     let network = tracer.network();
     let me = network.terms().name(context.home.member()?.id);
-    let lead = match coverage.warnings[..] {
-        [] => "Nobody could have read the documents: no record matches.",
-        _ => "No record matches, but the answer may be incomplete.",
-    };
+    let lead = nobody_lead(coverage);
     done(html! {
         (heading(network.now(), lead))
         p.actions { button #print { "Print" } }

@@ -4,7 +4,7 @@ use std::{collections::HashSet, sync::Arc};
 
 use futures::{FutureExt, future::BoxFuture};
 use maud::{Markup, html};
-use tracedoor_client::{Choice, DocumentId, Keyword, Stored};
+use tracedoor_client::{Choice, DocumentId, Keyword, SharedDocuments, Stored};
 use tracedoor_front::{
     HomeContext, count, number, size,
     uploads::{self, Exposed},
@@ -22,7 +22,8 @@ use crate::{
 const UNDER: Field = Field("under", "Patient or other keyword");
 const FROM: Field = Field("source", "Source file");
 const SURE: Field = Field("sure", "I understand that this cannot be undone");
-const OTHERS: Field = Field("others", "I understand that this also erases other patients' records");
+const OTHERS: Field =
+    Field("others", "I understand that this can also erase other patients' records");
 const SHARED_NAMED: usize = 5;
 const KEYWORDS_SHOWN: usize = 16;
 
@@ -78,8 +79,7 @@ struct Chosen {
     form: Form,
     choice: Choice,
     documents: Vec<Stored>,
-    /// Those that are about several patients.
-    shared: HashSet<DocumentId>,
+    shared: SharedDocuments,
     names: CollectionNames,
     /// For a keyword alone.
     exposed: Option<Exposed>,
@@ -105,20 +105,44 @@ pub(crate) async fn find(context: HomeContext, form: Form) -> Done {
 }
 
 impl Chosen {
+    fn may_erase_others(&self) -> bool {
+        !self.shared.several.is_empty() || !self.shared.unknown.is_empty()
+    }
+
+    fn first_names(&self, ids: &HashSet<DocumentId>) -> Markup {
+        let named = self.documents.iter().filter(|one| ids.contains(&one.id));
+        html! {
+            ul.changes {
+                @for one in named.take(SHARED_NAMED) { li { (quoted(&one.name)) } }
+                @if ids.len() > SHARED_NAMED { li { "The list below marks the rest." } }
+            }
+        }
+    }
+
+    fn marks(&self, one: &Stored) -> Markup {
+        html! {
+            (marks(one, &self.shared.several, &self.names))
+            @if self.shared.unknown.contains(&one.id) { span.pill.warn { "patients unknown" } }
+        }
+    }
+
     fn erasing(&self, at: &At) -> Markup {
-        let shared = self.documents.iter().filter(|one| self.shared.contains(&one.id));
+        let SharedDocuments { several, unknown } = &self.shared;
         let sure = |Field(name, label)| html! { label.tick { input type="checkbox" name=(name) required; span { (label) } } };
         let inner = html! {
-            @if !self.shared.is_empty() {
+            @if !several.is_empty() {
                 div #shared .notice.warn role="alert" {
-                    "A document is erased whole, and there are several patients in " (count(self.shared.len(), "document")) " here. Upload the other patients' records again afterwards."
-                    ul.changes {
-                        @for one in shared.take(SHARED_NAMED) { li { (quoted(&one.name)) } }
-                        @if self.shared.len() > SHARED_NAMED { li { "The list below marks the rest." } }
-                    }
+                    "A document is erased whole, and there are several patients in " (count(several.len(), "document")) " here. Upload the other patients' records again afterwards."
+                    (self.first_names(several))
                 }
-                (sure(OTHERS))
             }
+            @if !unknown.is_empty() {
+                div #unknown .notice.warn role="alert" {
+                    "A document is erased whole, and it cannot be told whether there are other patients in " (count(unknown.len(), "document")) " here. No storage server sent the content, or this home's journal lacks the keywords."
+                    (self.first_names(unknown))
+                }
+            }
+            @if self.may_erase_others() { (sure(OTHERS)) }
             (sure(SURE))
             p.actions { button #erase .danger { "Erase " (count(self.documents.len(), "document")) } }
         };
@@ -157,7 +181,7 @@ impl View for Chosen {
                     p.actions { a.button.plain href={ (at.path) "/keywords.csv" } { "Download the keywords" } }
                 }
             }
-            @if !documents.is_empty() { section #list .card { (listing(documents, at, |one| marks(one, &self.shared, &self.names))) } }
+            @if !documents.is_empty() { section #list .card { (listing(documents, at, |one| self.marks(one))) } }
             p.actions { a.button.plain href=(at.back) { "Find others" } }
         }
     }
@@ -175,7 +199,7 @@ impl View for Chosen {
             if !form.has(SURE) {
                 return Err(SURE.wrong("tick this first"));
             }
-            if !self.shared.is_empty() && !form.has(OTHERS) {
+            if self.may_erase_others() && !form.has(OTHERS) {
                 return Err(OTHERS.wrong("tick this first"));
             }
             // Only what was shown, whatever has been uploaded since.

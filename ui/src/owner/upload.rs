@@ -83,6 +83,11 @@ pub(crate) async fn preview(context: HomeContext, form: Form) -> Done {
 
     warnings.extend(uploads::scan_warnings(&import));
     warnings.extend(uploads::replace_warning(&import, options));
+    warnings.extend(uploads::unmatched(import.summary()));
+    if !losses.widened.is_empty() {
+        let ways = losses.widened.join("; ");
+        warnings.push(format!("this releases more than earlier uploads did: {ways}"));
+    }
     let readers = match owner.project() {
         None => "every user".into(),
         project => format!("the readers of {}", CollectionNames::read(&owner).await?.of(project)),
@@ -135,7 +140,7 @@ impl Preview {
     }
 
     fn losses(&self, at: &At) -> Markup {
-        let Losses { erased, stripped, needs_force } = &self.losses;
+        let Losses { erased, stripped, needs_force, .. } = &self.losses;
         html! {
             @if !erased.is_empty() {
                 p #erased .notice.warn { "This also erases " (count(erased.len(), "document")) ". " a href={ (at.path) "/erased" } { "See which" } }
@@ -160,9 +165,11 @@ impl Preview {
                     }
                     None => p { "Each document whole, with its name and any names, addresses and notes in it." }
                 }
-                @if self.options.code_list.unwrap_or(self.facts.is_some()) {
-                    p { small { "Readers also get a list of your codes, with rounded numbers of patients." } }
-                }
+                p #code-list { small { @match (self.options.code_list, &self.facts) {
+                    (Some(false), _) => "This upload publishes no list of your codes.",
+                    (None, None) => "If this collection has a list of your codes, readers also find these files' codes in it.",
+                    _ => "Readers also get a list of your codes, with rounded numbers of patients.",
+                } } }
             }
         }
     }
@@ -184,7 +191,8 @@ impl Preview {
     }
 
     fn left_out(&self, at: &At) -> Markup {
-        let by_limits = uploads::left_out(&self.summary);
+        let mut by_limits = uploads::left_out(&self.summary);
+        by_limits.retain(|line| !self.warnings.contains(line));
         let remarks = self.remarks();
         html! {
             section #skips .card.half {
@@ -255,7 +263,9 @@ impl View for Preview {
             let owner = collection::owner(&context, &self.form).await?;
             let import = self.import.lock().take().ok_or_else(used)?;
             let report = owner.upload_as_previewed(import, self.options, &self.losses).await?;
-            let lead = format!("The upload is on the ledger, and {} can find it.", self.readers);
+            let mut lead =
+                format!("The upload is on the ledger, and {} can find it.", self.readers);
+            lead.extend(uploads::code_list_line(&report).map(|line| format!(" {line}")));
             done(Sent {
                 heading: uploads::headline(&report.uploaded, self.options),
                 lead,

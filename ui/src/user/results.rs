@@ -148,7 +148,7 @@ impl View for Results {
         let noun = if outcome.patients().is_some() { "patient" } else { "document" };
         let saving = html! {
             div.inline {
-                (Inputs(&Form::default()).path(FOLDER, "~/cohort", Pick::Folder)) button #save .plain { "Save" }
+                (Inputs(&at.typed).path(FOLDER, "~/cohort", Pick::Folder)) button #save .plain { "Save" }
             }
         };
         html! {

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::Args;
 use tracedoor_client::{
     Release, UploadOptions,
     import::{Options, PatientList},
 };
+use tracedoor_front::uploads::check_withheld;
 
 use crate::commands::keywords::{KeywordArg, expand};
 
@@ -63,6 +64,7 @@ impl ReleaseFlags {
     /// Reads the lists of codes and patients.
     pub(super) fn set_limits(&self, options: &mut Options) -> Result<()> {
         options.withhold = expand(&self.withhold)?;
+        check_withheld(&options.withhold).map_err(|cause| anyhow!("--withhold {cause}"))?;
         let read = |path| PatientList::read(path, options.encoding.as_deref());
         options.only_patients = self.only_patients.as_deref().map(read).transpose()?;
         Ok(())

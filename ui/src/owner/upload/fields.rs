@@ -6,12 +6,13 @@ use tracedoor_client::{
     Keyword, Owner, Release, UploadOptions,
     import::{self, Import, PatientList},
 };
-use tracedoor_front::{Condition, HomeContext, count};
+use tracedoor_front::{HomeContext, count, uploads};
 
 use super::headers::SUGGESTIONS;
 use crate::{
-    form::{self, Field, Form, TaskError},
+    form::{Field, Form, TaskError},
     html::{Inputs, post, title},
+    keyword_box::KeywordBox,
     owner::collection::{self, COLLECTION, Purpose},
     pages::{Drawn, PageRequest},
     picker::Pick,
@@ -87,10 +88,7 @@ async fn fill_in_limits(context: &HomeContext, form: &mut Form) -> Option<usize>
     if let Some(days) = limits.shift_dates.filter(|days| limits.facts && *days > 0) {
         form.push(SHIFT, &days.to_string());
     }
-    let line = |code: &Keyword| match code.as_str() {
-        text if text.starts_with('@') => format!("@{text}\n"),
-        text => format!("{text}\n"),
-    };
+    let line = |code| KeywordBox::line_for(code) + "\n";
     form.push(WITHHOLD, &String::from_iter(limits.withhold.iter().map(line)));
     limits.only_patients.map(|list| list.len())
 }
@@ -160,26 +158,14 @@ fn updating(inputs: Inputs) -> Markup {
     }
 }
 
-/// One on each line. `@FILE` gives a value set's codes, and `@@` a keyword's own first `@`.
 fn keywords(
     form: &Form,
     field: Field,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Keyword>, TaskError> {
-    let mut all = Vec::new();
-    for line in form.all(field).flat_map(form::lines) {
-        match line.strip_prefix('@').filter(|rest| !rest.is_empty()) {
-            Some(keyword) if keyword.starts_with('@') => all.push(field.parse(keyword)?),
-            Some(path) => {
-                for listed in Condition::read(&form::path(path))?.keywords {
-                    warnings.extend_from_slice(listed.list_warnings());
-                    all.push(listed.keyword);
-                }
-            }
-            None => all.push(field.parse(line)?),
-        }
-    }
-    Ok(all)
+    let read = KeywordBox::read(form, field)?;
+    warnings.extend(read.warnings);
+    Ok(read.keywords)
 }
 
 /// It reads the files that the fields name, so it blocks.
@@ -190,6 +176,7 @@ fn import_options(form: &Form) -> Result<(import::Options, Vec<String>), TaskErr
     options.keywords = keywords(form, KEYWORDS, &mut warnings)?;
     options.exclude = keywords(form, EXCLUDE, &mut warnings)?;
     options.withhold = keywords(form, WITHHOLD, &mut warnings)?;
+    uploads::check_withheld(&options.withhold).map_err(|cause| WITHHOLD.wrong(cause))?;
     options.encoding = form.text(ENCODING);
     options.patient_column = form.text(PATIENT_COLUMN);
     options.date_column = form.text(DATE_COLUMN);
