@@ -13,7 +13,7 @@ use tracedoor_crypto::{
     hash::Digest,
 };
 use tracedoor_import::code_lists::CodeList;
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 use tracedoor_storage::owner::unerased;
 
 /// The name of every part.
@@ -75,17 +75,17 @@ impl ListParts {
     }
 }
 
-pub(crate) fn is_list_part(segment: &Listed) -> bool {
+pub(crate) fn is_list_part(segment: &ListedSegment) -> bool {
     segment.manifest.salt.is_for_code_list()
 }
 
 /// Whether a search may find anything in it.
-pub(crate) fn is_searched(segment: &Listed) -> bool {
+pub(crate) fn is_searched(segment: &ListedSegment) -> bool {
     !segment.void && unerased(segment) > 0
 }
 
 /// How many of a segment's documents are its owner's own, and not erased.
-pub(crate) fn own_documents(segment: &Listed) -> u64 {
+pub(crate) fn own_documents(segment: &ListedSegment) -> u64 {
     if is_list_part(segment) { 0 } else { unerased(segment) }
 }
 
@@ -100,10 +100,10 @@ pub(crate) struct Coverage {
 
 impl Coverage {
     /// Takes all of an owner's segments, void ones too.
-    pub(crate) fn of<'a>(segments: impl IntoIterator<Item = &'a Listed>) -> Self {
+    pub(crate) fn of<'a>(segments: impl IntoIterator<Item = &'a ListedSegment>) -> Self {
         let (parts, uploads): (Vec<_>, Vec<_>) =
             segments.into_iter().partition(|it| is_list_part(it));
-        let sequence = |segment: &Listed| segment.manifest.sequence;
+        let sequence = |segment: &ListedSegment| segment.manifest.sequence;
         let last_part = parts.into_iter().max_by_key(|part| sequence(part));
         Self {
             last_part: last_part.filter(|part| unerased(part) > 0).map(sequence),

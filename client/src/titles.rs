@@ -10,7 +10,7 @@ use tracedoor_crypto::{
     hash::Digest,
     segment::{DocumentKey, Slot, Title, document_leaf},
 };
-use tracedoor_ledger::{Height, Listed};
+use tracedoor_ledger::{Height, ListedSegment};
 
 use crate::{Error, Network, error::ensure};
 
@@ -20,7 +20,7 @@ impl Network {
     pub(crate) async fn titles(
         &self,
         floor: Height,
-        wanted: &[(&Listed, Slot, DocumentKey)],
+        wanted: &[(&ListedSegment, Slot, DocumentKey)],
     ) -> Result<Vec<Option<(Title, Digest)>>, Error> {
         const ALTERED: &str = "it sent a document that is not the one on the ledger";
         let call = &Titles(wanted.iter().map(|(segment, slot, _)| (segment.id, *slot)).collect());
@@ -32,7 +32,7 @@ impl Network {
         let ask = |member| async move {
             let sealed = self.call(member, floor, call).await?;
             ensure(sealed.len() == wanted.len(), ALTERED)?;
-            let expected = |(segment, slot, key): &(&Listed, Slot, DocumentKey)| {
+            let expected = |(segment, slot, key): &(&ListedSegment, Slot, DocumentKey)| {
                 (segment.manifest.documents.root, *slot, key.clone())
             };
             let expected: Vec<_> = wanted.iter().map(expected).collect();

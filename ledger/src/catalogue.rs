@@ -47,7 +47,7 @@ impl Kind {
 
 /// A segment, as it stands now.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Listed {
+pub struct ListedSegment {
     /// Its id.
     pub id: SegmentId,
     /// Its manifest.
@@ -58,7 +58,7 @@ pub struct Listed {
     pub void: bool,
 }
 
-impl Listed {
+impl ListedSegment {
     fn erase_all(&mut self) {
         self.erased = (0..self.manifest.documents.count).map(Slot).collect();
     }
@@ -69,7 +69,7 @@ impl Listed {
 pub struct Catalogue {
     mark: CatalogueMark,
     owners: BTreeMap<OwnerId, NewOwner>,
-    segments: Vec<Listed>,
+    segments: Vec<ListedSegment>,
     projects: Projects,
     positions: HashMap<SegmentId, usize>,
     uploads: HashMap<OwnerId, Uploads>,
@@ -85,14 +85,14 @@ struct Uploads {
 impl Catalogue {
     /// Adds its next entry, committed at `height`, and says which segment it touched, if it is about
     /// one. This trusts the entry: compare [`Self::mark`] with a certified header's before using the result.
-    pub fn add(&mut self, entry: Entry, height: Height) -> Option<&Listed> {
+    pub fn add(&mut self, entry: Entry, height: Height) -> Option<&ListedSegment> {
         let id = entry.id();
         advance(&mut self.mark, id, height);
         let position = match entry {
             Entry::Segment(segment) => {
                 let id = SegmentId(id.0);
                 let manifest = segment.manifest.body;
-                self.push(Listed { id, manifest, erased: BTreeSet::new(), void: false })
+                self.push(ListedSegment { id, manifest, erased: BTreeSet::new(), void: false })
             }
             Entry::Erasure(erasure) => {
                 let position = self.position(erasure.body.segment)?;
@@ -137,17 +137,17 @@ impl Catalogue {
     fn erase_all(&mut self, owner: OwnerId) {
         let collections = Vec::from_iter(self.collections_of(owner).map(|it| it.entry.id));
         for holder in collections.into_iter().chain([owner]) {
-            self.change_all(holder, Listed::erase_all);
+            self.change_all(holder, ListedSegment::erase_all);
         }
     }
 
-    fn change_all(&mut self, owner: OwnerId, change: impl Fn(&mut Listed)) {
+    fn change_all(&mut self, owner: OwnerId, change: impl Fn(&mut ListedSegment)) {
         for position in self.uploads.get(&owner).into_iter().flat_map(|it| &it.positions) {
             change(&mut self.segments[*position]);
         }
     }
 
-    fn push(&mut self, listed: Listed) -> usize {
+    fn push(&mut self, listed: ListedSegment) -> usize {
         let Manifest { owner, heads, .. } = &listed.manifest;
         let position = self.segments.len();
         let uploads = self.uploads.entry(*owner).or_default();
@@ -190,7 +190,7 @@ impl Catalogue {
     }
 
     /// Every segment, void ones too, oldest first.
-    pub fn segments(&self) -> &[Listed] {
+    pub fn segments(&self) -> &[ListedSegment] {
         &self.segments
     }
 
@@ -215,7 +215,7 @@ impl Catalogue {
     }
 
     /// The segment with this id.
-    pub fn segment(&self, id: SegmentId) -> Option<&Listed> {
+    pub fn segment(&self, id: SegmentId) -> Option<&ListedSegment> {
         self.segments.get(self.position(id)?)
     }
 }

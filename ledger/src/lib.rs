@@ -32,7 +32,7 @@ mod tests;
 
 pub use audit::Audit;
 pub use block::{Block, MAX_BLOCK_BYTES, MAX_BLOCK_ENTRIES};
-pub use catalogue::{Catalogue, Listed};
+pub use catalogue::{Catalogue, ListedSegment};
 pub use chain::{Authentic, Chain, Changes, Draft};
 pub use entry::{Entry, EntryId, Kind, MAX_ENTRY_BYTES};
 pub use error::{Error, Refusal, StateError};

@@ -21,7 +21,7 @@ use self::kept::Labels;
 use self::remarks::Remarks;
 use crate::codes::{Pattern, edition_free};
 use crate::error::Error;
-use crate::findings::{Counts, Findings, Step};
+use crate::findings::{Counts, Findings, Remaining};
 use crate::question::{Holds, Question};
 use crate::span::Span;
 
@@ -156,7 +156,7 @@ impl<Owner: Ord + Clone> Evaluation<Owner> {
                 return Err(Error::TwoSystems { code: Private(code), first, second });
             }
         }
-        let step = |name| Step { name, left: BTreeMap::new() };
+        let step = |name| Remaining { name, left: BTreeMap::new() };
         let mut steps = Vec::from_iter(question.step_names().into_iter().map(step));
         let mut patients = Vec::new();
         let mut uncertain = BTreeMap::new();

@@ -15,7 +15,7 @@ pub type Tally<Owner> = BTreeMap<Owner, usize>;
 #[derive(Clone)]
 pub struct Findings<Owner> {
     /// The index, the sex and the age if they are asked, and then each criterion.
-    pub steps: Vec<Step<Owner>>,
+    pub steps: Vec<Remaining<Owner>>,
     /// The cohort, by owner and id.
     pub patients: Vec<PatientRow<Owner>>,
     /// The patients, in the cohort or not, for whom a partial date, a missing date or a value with
@@ -32,7 +32,7 @@ pub struct Findings<Owner> {
 
 /// How many patients are left after one part of the question.
 #[derive(Clone)]
-pub struct Step<Owner> {
+pub struct Remaining<Owner> {
     /// What the question calls that part.
     pub name: String,
     /// By owner.

@@ -21,7 +21,7 @@ mod tests;
 
 pub use error::Error;
 pub use evaluation::Evaluation;
-pub use findings::{Counts, EventRow, Findings, Matched, PatientRow, Step, Tally};
+pub use findings::{Counts, EventRow, Findings, Matched, PatientRow, Remaining, Tally};
 pub use plan::{Plan, Unsettled};
 pub use question::Question;
 pub use span::Span;

@@ -11,7 +11,7 @@ use tokio::runtime::Handle;
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Bytes, encoding, format::Version, hash::Digest, segment::Slot};
 use tracedoor_import::code_lists::{CodeEntry, CodeList, Numbers, Tally, Trees};
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 use tracedoor_storage::owner::{ErasureCause, Journal};
 
 use super::{
@@ -57,7 +57,7 @@ struct Published {
 
 /// How the next list is made.
 #[derive(Clone, Copy, PartialEq)]
-enum Step {
+enum ListUpdate {
     /// From the list and the segments after this sequence number.
     Extend(u64),
     /// From every segment.
@@ -66,13 +66,18 @@ enum Step {
 
 impl Published {
     /// `had_a_list` also counts parts that are lost or erased, since readers may have kept those.
-    fn next_step(&self, had_a_list: bool, withholds_other_codes: bool, now: Timestamp) -> Step {
+    fn next_step(
+        &self,
+        had_a_list: bool,
+        withholds_other_codes: bool,
+        now: Timestamp,
+    ) -> ListUpdate {
         let is_due = self.counted.map_or(!had_a_list, |counted| now >= counted.plus(RENEWAL));
         match self.chain.as_ref().and_then(|chain| chain.last()) {
-            _ if is_due => Step::Rebuild(Numbers::Renewed),
-            None => Step::Rebuild(Numbers::Withheld),
-            Some(_) if withholds_other_codes => Step::Rebuild(Numbers::Kept),
-            Some(last) => Step::Extend(*last),
+            _ if is_due => ListUpdate::Rebuild(Numbers::Renewed),
+            None => ListUpdate::Rebuild(Numbers::Withheld),
+            Some(_) if withholds_other_codes => ListUpdate::Rebuild(Numbers::Kept),
+            Some(last) => ListUpdate::Extend(*last),
         }
     }
 }
@@ -96,7 +101,7 @@ impl OwnCatalogue {
         Coverage::of(self.segments.all())
     }
 
-    fn list_parts(&self) -> impl Iterator<Item = &Listed> {
+    fn list_parts(&self) -> impl Iterator<Item = &ListedSegment> {
         self.segments.live.iter().filter(|segment| is_list_part(segment) && is_searched(segment))
     }
 }
@@ -153,9 +158,9 @@ impl<'a> Update<'a> {
             list => list?,
         };
         let codes = Some(list.codes().chunk_by(CodeEntry::is_same_code).count());
-        let is_renewed = step == Step::Rebuild(Numbers::Renewed);
+        let is_renewed = step == ListUpdate::Rebuild(Numbers::Renewed);
         let mut kept = earlier.chain.clone().unwrap_or_default();
-        let is_extended = matches!(step, Step::Extend(_));
+        let is_extended = matches!(step, ListUpdate::Extend(_));
         if coverage.is_current() && is_extended && list == earlier.list {
             return self.erase_parts_but(&kept).map(|()| codes);
         }
@@ -236,8 +241,9 @@ impl<'a> Update<'a> {
         Ok(Published { list: parts.into_list(chain.as_deref()), chain, counted, withheld, bytes })
     }
 
-    fn next_list(&mut self, earlier: &CodeList, step: Step) -> Result<CodeList, Error> {
-        let tally = self.tally(if let Step::Extend(last) = step { Some(last) } else { None })?;
+    fn next_list(&mut self, earlier: &CodeList, step: ListUpdate) -> Result<CodeList, Error> {
+        let tally =
+            self.tally(if let ListUpdate::Extend(last) = step { Some(last) } else { None })?;
         let codes = tally.codes().chain(earlier.codes().iter().map(CodeEntry::event_code));
         let trees = self.import.map(|import| import.trees(codes)).transpose();
         let trees = trees.unwrap_or_else(|error| {
@@ -246,8 +252,8 @@ impl<'a> Update<'a> {
         });
         let trees: Trees = trees.unwrap_or_default();
         Ok(match step {
-            Step::Extend(_) => tally.extend(earlier, &trees),
-            Step::Rebuild(numbers) => tally.rebuild(earlier, numbers, &trees),
+            ListUpdate::Extend(_) => tally.extend(earlier, &trees),
+            ListUpdate::Rebuild(numbers) => tally.rebuild(earlier, numbers, &trees),
         })
     }
 
@@ -300,10 +306,10 @@ mod tests {
             Published { chain: Some(vec![1, 3]), counted: Some(start), ..Published::default() };
         let broken = Published { counted: Some(start), ..Published::default() };
         let [renewed, kept, withheld] =
-            [Numbers::Renewed, Numbers::Kept, Numbers::Withheld].map(Step::Rebuild);
+            [Numbers::Renewed, Numbers::Kept, Numbers::Withheld].map(ListUpdate::Rebuild);
         assert!(Published::default().next_step(false, false, soon) == renewed);
         assert!(Published::default().next_step(true, false, soon) == withheld);
-        assert!(whole.next_step(true, false, soon) == Step::Extend(3));
+        assert!(whole.next_step(true, false, soon) == ListUpdate::Extend(3));
         assert!(whole.next_step(true, true, soon) == kept);
         assert!(broken.next_step(true, false, soon) == withheld);
         assert!(whole.next_step(true, false, start.plus(RENEWAL)) == renewed);

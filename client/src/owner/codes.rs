@@ -16,7 +16,7 @@ use tracedoor_crypto::{
     segment::Title,
 };
 use tracedoor_import::code_lists::{CodeReader, DocumentCodes, Tally};
-use tracedoor_ledger::{Height, Listed, entry::SegmentId};
+use tracedoor_ledger::{Height, ListedSegment, entry::SegmentId};
 use tracedoor_storage::owner::Journal;
 
 use super::{Owner, batch::Item, patients::read_needed};
@@ -69,7 +69,7 @@ impl Owner {
     pub(super) fn segment_codes(
         &self,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
         journal: &Journal,
     ) -> Result<SegmentCodes, Error> {
         let path = SegmentCodes::path(&self.dir, segment.id);

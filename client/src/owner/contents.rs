@@ -13,7 +13,7 @@ use tracedoor_crypto::{
     Bytes,
     segment::{CHUNK_BYTES, DocumentId, DocumentKey, Slot, Title, sealed_size},
 };
-use tracedoor_ledger::{Height, Listed};
+use tracedoor_ledger::{Height, ListedSegment};
 
 use super::Owner;
 use crate::{Error, Fault, error::ensure};
@@ -94,7 +94,7 @@ impl Owner {
     pub(super) fn read_contents(
         &self,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
         mut wanted: &[(Slot, &Title)],
         mut each: impl FnMut(Slot, &Title, &mut Content) -> io::Result<()>,
     ) -> Result<(), Error> {
@@ -118,7 +118,7 @@ impl Owner {
         &self,
         server: MemberId,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
         wanted: &mut &[(Slot, &Title)],
         each: &mut impl FnMut(Slot, &Title, &mut Content) -> io::Result<()>,
     ) -> io::Result<Result<(), Fault>> {

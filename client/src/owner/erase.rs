@@ -7,7 +7,7 @@ use serde::Serialize;
 use tracedoor_api::{BATCH, HasSegments};
 use tracedoor_config::Role;
 use tracedoor_ledger::{
-    Height, Listed,
+    Height, ListedSegment,
     entry::{Body, Erasure, SegmentId},
 };
 use tracedoor_storage::owner::{ErasureCause, Place, erasures, unerased_slots};
@@ -53,7 +53,7 @@ impl std::fmt::Debug for Erased {
     }
 }
 
-fn unerased_places(segment: &Listed) -> impl Iterator<Item = Place> {
+fn unerased_places(segment: &ListedSegment) -> impl Iterator<Item = Place> {
     unerased_slots(segment).into_iter().map(|slot| (segment.id, slot))
 }
 

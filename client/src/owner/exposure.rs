@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::{Keyword, peks::OwnerId};
-use tracedoor_ledger::{Entry, Height, Kind, Listed, entry::Period};
+use tracedoor_ledger::{Entry, Height, Kind, ListedSegment, entry::Period};
 use tracedoor_storage::owner::{Journal, Place};
 
 use super::{Owner, holdings::OwnCatalogue, parts::WithdrawnParts, patients::Subject};
@@ -112,7 +112,7 @@ impl Owner {
                 ids.extend(belongs.then_some(entry.title.id));
             }
         }
-        let has_erased = |segment: &Listed| !segment.erased.is_empty();
+        let has_erased = |segment: &ListedSegment| !segment.erased.is_empty();
         let times = match !ids.is_empty() && catalogue.segments.all().any(has_erased) {
             true => self.erasure_times(catalogue.height).await?,
             false => ErasureTimes::default(),

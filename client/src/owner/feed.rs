@@ -8,7 +8,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use tracedoor_api::stream::blocking;
 use tracedoor_import::Feed;
 use tracedoor_ledger::{
-    Height, Listed,
+    Height, ListedSegment,
     entry::{Body, Erasure},
 };
 use tracedoor_storage::owner::{
@@ -86,7 +86,7 @@ impl Owner {
     async fn feed_index(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<Option<FeedIndex>, Error> {
         let dir = self.dir.clone();
         let listed = segment.clone();

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use tokio::sync::OnceCell;
 use tracedoor_api::stream::blocking;
 use tracedoor_crypto::{hint::Depth, peks::BucketBits};
-use tracedoor_ledger::{Height, Listed};
+use tracedoor_ledger::{Height, ListedSegment};
 use tracedoor_storage::owner::{ErasureCause, Holdings, Journal, OwnSegments};
 
 use super::{
@@ -57,7 +57,7 @@ impl Owner {
     pub(super) async fn journal(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<Option<Journal>, Error> {
         if self.is_log_part(segment) {
             return Ok(Some(self.journal_of_log_part(segment)));

@@ -17,7 +17,7 @@ use tracedoor_crypto::{
     format::{self, Version},
     segment::Slot,
 };
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 use tracedoor_storage::owner::{ErasureCause, FeedIndex, Journal, Place};
 
 use crate::{Error, checked};
@@ -89,7 +89,10 @@ pub(super) fn write_feed_index(
 }
 
 /// `None` if it is missing or damaged, or if the home knows of an erasure that the ledger lacks.
-pub(super) fn read_feed_index(dir: &Path, segment: &Listed) -> Result<Option<FeedIndex>, Error> {
+pub(super) fn read_feed_index(
+    dir: &Path,
+    segment: &ListedSegment,
+) -> Result<Option<FeedIndex>, Error> {
     let id = segment.id;
     if !read_replaced(dir, id)?.is_subset(&segment.erased) {
         return Ok(None);

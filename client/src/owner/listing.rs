@@ -7,7 +7,7 @@ use tracedoor_crypto::{
     Keyword,
     segment::{DocumentId, Slot, Title},
 };
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 use tracedoor_storage::owner::unerased;
 
 use super::{Owner, holdings::OwnCatalogue};
@@ -85,7 +85,8 @@ impl Owner {
         wanted: impl Fn(&Title) -> bool,
     ) -> Result<Listing, Error> {
         let mut listing = Listing::default();
-        let is_reached = |segment: &&Listed| !segment.void || scope == ListingScope::WithVoid;
+        let is_reached =
+            |segment: &&ListedSegment| !segment.void || scope == ListingScope::WithVoid;
         for segment in catalogue.segments.all().filter(is_reached).filter(|it| !is_list_part(it)) {
             let journal = self.journal_or_stand_in(catalogue, segment).await?;
             if segment.void && journal.is_none() {

@@ -10,7 +10,7 @@ use std::{collections::BTreeSet, sync::Arc};
 use tokio::sync::OnceCell;
 use tracedoor_config::{OwnerKeys, ProjectPolicy, Timestamp};
 use tracedoor_crypto::segment::Slot;
-use tracedoor_ledger::{Catalogue, Height, Listed, Refusal, entry::Collection};
+use tracedoor_ledger::{Catalogue, Height, ListedSegment, Refusal, entry::Collection};
 use tracedoor_storage::owner::OwnSegments;
 
 use super::{Owner, holdings::OwnCatalogue};
@@ -203,7 +203,7 @@ impl Owner {
     }
 }
 
-pub(super) fn every_slot(segment: &Listed) -> BTreeSet<Slot> {
+pub(super) fn every_slot(segment: &ListedSegment) -> BTreeSet<Slot> {
     (0..segment.manifest.documents.count).map(Slot).collect()
 }
 

@@ -19,7 +19,7 @@ use tracedoor_crypto::{
     segment::{Slot, Title},
 };
 use tracedoor_import::Examiner;
-use tracedoor_ledger::{Height, Listed, entry::SegmentId};
+use tracedoor_ledger::{Height, ListedSegment, entry::SegmentId};
 use tracedoor_storage::owner::{Journal, keyword_hash, short_hash};
 
 use super::{Owner, holdings::OwnCatalogue};
@@ -218,7 +218,7 @@ impl Owner {
     pub(super) async fn patients(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<Option<Patients>, Error> {
         if let Some(patients) = self.cached_patients(segment.id).await? {
             return Ok(Some(patients));
@@ -246,7 +246,7 @@ impl Owner {
     fn learn_patients(
         &self,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
         journal: &Journal,
     ) -> Result<Patients, Error> {
         let mut reader = PatientReader::new();

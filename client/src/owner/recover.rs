@@ -17,7 +17,7 @@ use tracedoor_config::{
     files::{self, Draft},
 };
 use tracedoor_crypto::{Keyword, segment::Title};
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 use tracedoor_storage::owner::{
     ErasureCause, Journal, Place, VoidCopies, unerased, unerased_slots,
 };
@@ -170,7 +170,7 @@ impl Owner {
         &self,
         attempt: &mut UploadAttempt,
         catalogue: &OwnCatalogue,
-        kept: &[Listed],
+        kept: &[ListedSegment],
         otherwise: &BTreeSet<Keyword>,
     ) -> Result<RecoveredCopies, Error> {
         let mut taken = RecoveredCopies::default();
@@ -274,7 +274,7 @@ impl Owner {
     pub(super) async fn journal_or_stand_in(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<Option<Journal>, Error> {
         let journal = self.journal(catalogue, segment).await?;
         if journal.is_some()

@@ -20,7 +20,7 @@ use tracedoor_crypto::{
     segment::{Edition, SealedJournal},
 };
 use tracedoor_ledger::{
-    Height, Listed,
+    Height, ListedSegment,
     entry::{Manifest, SegmentId},
 };
 use tracedoor_storage::owner::{Journal, unerased};
@@ -114,7 +114,7 @@ impl Owner {
     pub(super) async fn join_all_editions(
         &self,
         catalogue: &OwnCatalogue,
-        segments: &[Listed],
+        segments: &[ListedSegment],
     ) -> Result<Option<MemberId>, Error> {
         let editions = self.editions(catalogue).await;
         let mut unknown = editions.silent.first().copied().filter(|_| !segments.is_empty());
@@ -139,7 +139,7 @@ impl Owner {
     pub(super) async fn fetch_later_editions(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
         ours: Option<&Journal>,
     ) -> Result<Option<Journal>, Error> {
         let mut has_patients = self.cached_patients(segment.id).await?.is_some();
@@ -184,7 +184,7 @@ impl Owner {
         &self,
         server: MemberId,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<T, Fault> {
         const FORGED: &str = "it sent a journal that this owner did not seal for that segment";
         let inflow = self.network.stream(server, floor, &FetchJournal(segment.id)).await?;
@@ -242,7 +242,7 @@ impl Owner {
     async fn send_latest_edition(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<Option<Vec<MemberId>>, Error> {
         let Some(journal) = self.journal(catalogue, segment).await? else { return Ok(None) };
         let patients = self.cached_patients(segment.id).await?;

@@ -2,7 +2,7 @@
 
 use tracedoor_api::BATCH;
 use tracedoor_crypto::segment::{Slot, Title};
-use tracedoor_ledger::{Height, Listed};
+use tracedoor_ledger::{Height, ListedSegment};
 use tracedoor_storage::owner::{Journal, Titles, unerased, unerased_slots};
 
 use super::{Owner, holdings::OwnCatalogue};
@@ -13,7 +13,7 @@ impl Owner {
     pub(super) async fn titles(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
         journal: Option<&Journal>,
     ) -> Result<Titles, Error> {
         let Some(journal) = journal else {
@@ -29,7 +29,7 @@ impl Owner {
     async fn titles_without_journal(
         &self,
         catalogue: &OwnCatalogue,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<Titles, Error> {
         let lost = Titles { unknown: unerased(segment), ..Titles::default() };
         if catalogue.segments.written_off.contains(&segment.id)
@@ -48,7 +48,7 @@ impl Owner {
     async fn look_for_titles(
         &self,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
         slots: &[Slot],
         titles: &mut Titles,
     ) {
@@ -71,7 +71,7 @@ impl Owner {
     pub(super) async fn fetch_titles(
         &self,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
         slots: &[Slot],
     ) -> Result<Vec<(Slot, Title)>, Error> {
         let salt = &segment.manifest.salt;

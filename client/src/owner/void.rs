@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use tracedoor_api::stream::blocking;
 use tracedoor_crypto::Keyword;
 use tracedoor_ledger::{
-    Listed,
+    ListedSegment,
     entry::{Body, SegmentId, Signed, Void},
 };
 use tracedoor_storage::owner::{HeadNeeds, NeededHeads, keyword_hash, unerased};
@@ -89,7 +89,7 @@ impl Owner {
     async fn void_in_part(
         &self,
         catalogue: OwnCatalogue,
-        lost: Listed,
+        lost: ListedSegment,
         force: bool,
     ) -> Result<(), Error> {
         let segment = lost.id;
@@ -148,7 +148,7 @@ impl Owner {
     async fn needed(
         &self,
         catalogue: &OwnCatalogue,
-        lost: &[Listed],
+        lost: &[ListedSegment],
     ) -> Result<HeadsToResend, Error> {
         let mut needs = HeadNeeds::new(&catalogue.segments);
         for segment in lost.iter().filter(|segment| segment.manifest.heads.count > 0) {

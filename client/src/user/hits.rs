@@ -17,7 +17,7 @@ use tracedoor_crypto::{
     peks::{HeadKeys, SearchKey},
     segment::{DocumentKey, Posting, Slot},
 };
-use tracedoor_ledger::{Listed, entry::Manifest};
+use tracedoor_ledger::{ListedSegment, entry::Manifest};
 
 use super::criteria::KeywordSet;
 use crate::Error;
@@ -53,7 +53,7 @@ impl Opener {
 }
 
 /// Whether the catalogue still has this document, whatever a server says.
-pub(super) fn is_live(segment: &Listed, slot: Slot) -> bool {
+pub(super) fn is_live(segment: &ListedSegment, slot: Slot) -> bool {
     !segment.void && !segment.erased.contains(&slot)
 }
 
@@ -146,7 +146,11 @@ impl Hits {
     }
 
     /// The live documents of the segment at this position. It blocks.
-    pub(super) fn open(&self, segment: u32, listed: &Listed) -> Result<BTreeMap<Slot, Hit>, Error> {
+    pub(super) fn open(
+        &self,
+        segment: u32,
+        listed: &ListedSegment,
+    ) -> Result<BTreeMap<Slot, Hit>, Error> {
         let runs = self.stored().runs.get(&segment).cloned().unwrap_or_default();
         let mut hits = BTreeMap::<_, Hit>::new();
         for run in runs {

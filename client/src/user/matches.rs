@@ -12,7 +12,7 @@ use std::{
 use tracedoor_api::{BATCH, stream::blocking};
 use tracedoor_config::Name;
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
-use tracedoor_ledger::{Catalogue, Listed};
+use tracedoor_ledger::{Catalogue, ListedSegment};
 
 use super::{
     Match,
@@ -59,7 +59,7 @@ impl Matches {
         network.as_reader(self.readership.clone())
     }
 
-    fn listed(&self, segment: u32) -> &Listed {
+    fn listed(&self, segment: u32) -> &ListedSegment {
         &self.catalogue.segments()[segment as usize]
     }
 

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use tracedoor_config::{MemberId, Terms};
 use tracedoor_crypto::peks::OwnerId;
-use tracedoor_ledger::{Catalogue, Listed, entry::SegmentId};
+use tracedoor_ledger::{Catalogue, ListedSegment, entry::SegmentId};
 
 use super::{places::Places, postings::ServerAnswer, searched::Searched};
 
@@ -29,15 +29,16 @@ impl WrittenOff {
         Self::among(segments, positions.filter(is_searched))
     }
 
-    fn among(segments: &[Listed], positions: impl Iterator<Item = usize>) -> Self {
+    fn among(segments: &[ListedSegment], positions: impl Iterator<Item = usize>) -> Self {
         let mut all = Self::default();
         for position in positions.filter(|position| !segments[*position].void) {
             all.segments.insert(position as u32);
             all.owners.insert(segments[position].manifest.owner);
         }
         // Nothing can be missing of an owner whose documents are all erased.
-        let has_documents =
-            |it: &&Listed| !it.void && it.erased.len() < it.manifest.documents.count as usize;
+        let has_documents = |it: &&ListedSegment| {
+            !it.void && it.erased.len() < it.manifest.documents.count as usize
+        };
         all.owners.retain(|owner| {
             segments.iter().filter(has_documents).any(|it| it.manifest.owner == *owner)
         });
@@ -115,7 +116,7 @@ mod tests {
                 documents: part,
             };
             let erased = is_erased.then_some(Slot(0)).into_iter().collect();
-            Listed { id: manifest.segment(), manifest, erased, void: false }
+            ListedSegment { id: manifest.segment(), manifest, erased, void: false }
         };
         // The second owner's later document may need a head in its written-off segment.
         let segments = [segment(1, true), segment(2, true), segment(2, false)];

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use tracedoor_crypto::format::{self, Version};
 
-use super::{Catalogue, Listed};
+use super::{Catalogue, ListedSegment};
 
 impl Serialize for Catalogue {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
@@ -37,7 +37,7 @@ impl<'de> de::Visitor<'de> for Parts {
     fn visit_seq<A: de::SeqAccess<'de>>(self, mut parts: A) -> Result<Catalogue, A::Error> {
         let short = || de::Error::custom("a catalogue is cut short");
         let version: Version<format::Catalogue> = parts.next_element()?.ok_or_else(short)?;
-        let (mark, owners, segments): (_, _, Vec<Listed>) =
+        let (mark, owners, segments): (_, _, Vec<ListedSegment>) =
             parts.next_element()?.ok_or_else(short)?;
         let mut catalogue = Catalogue { mark, owners, ..Catalogue::default() };
         if version != Version::FIRST {

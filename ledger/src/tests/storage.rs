@@ -156,7 +156,7 @@ fn the_catalogue_shows_each_segment_as_it_stands() {
     let mut ledger = Ledger::of_every_kind();
     let (_, ids) = ledger.owner_with_segment();
     let catalogue = catalogue(&catalogued(&ledger));
-    let standing = |listed: &Listed| (Vec::from_iter(listed.erased.clone()), listed.void);
+    let standing = |listed: &ListedSegment| (Vec::from_iter(listed.erased.clone()), listed.void);
     let all: Vec<_> = catalogue.segments().iter().map(standing).collect();
     assert_eq!(all, [(vec![Slot(3)], true), (vec![], false)]);
     assert_eq!(catalogue.segment(ids.segment).unwrap().manifest.owner, ids.owner);

@@ -31,7 +31,7 @@ use crate::Error;
 const RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Step {
+enum MemberStep {
     Vocabulary,
     Epoch,
     Enlist(AmendmentId),
@@ -42,7 +42,7 @@ enum Step {
 
 #[derive(Default)]
 pub(super) struct Steps {
-    under_way: HashMap<Step, JoinHandle<()>>,
+    under_way: HashMap<MemberStep, JoinHandle<()>>,
     /// Whether each deal's sub-share for this member is good.
     verdicts: HashMap<EntryId, bool>,
     /// The CA that this member would be, once it has found the CA's deal good.
@@ -52,13 +52,13 @@ pub(super) struct Steps {
 }
 
 impl Steps {
-    fn is_under_way(&self, step: Step) -> bool {
+    fn is_under_way(&self, step: MemberStep) -> bool {
         self.under_way.contains_key(&step)
     }
 
     fn begin(
         &mut self,
-        step: Step,
+        step: MemberStep,
         work: impl Future<Output = Result<(), Failure>> + Send + 'static,
     ) {
         let work = async move {
@@ -92,10 +92,10 @@ impl AmendmentWorker {
         if let Some(ca) = self.roles.ca() {
             // Not before a proposal: until then the ledger must stay one that format 1 can read.
             if docket.vocabulary().is_none() && chain.node_format() > Format::FIRST {
-                self.submit(Step::Vocabulary, Vocabulary { hash: ca.vocabulary_hash() });
+                self.submit(MemberStep::Vocabulary, Vocabulary { hash: ca.vocabulary_hash() });
             }
             if ca.owes_an_epoch(chain) {
-                self.steps.begin(Step::Epoch, ca.succeed());
+                self.steps.begin(MemberStep::Epoch, ca.succeed());
             }
         }
         let Some(agreed) = docket.agreed() else {
@@ -109,7 +109,7 @@ impl AmendmentWorker {
         Ok(awaited)
     }
 
-    fn submit<B: Body>(&mut self, step: Step, body: B)
+    fn submit<B: Body>(&mut self, step: MemberStep, body: B)
     where
         Entry: From<Signed<B>>,
     {
@@ -148,7 +148,7 @@ impl AmendmentWorker {
             let envelope_key = envelope.public();
             let paillier = paillier.map(|(_, proved)| proved);
             self.submit(
-                Step::Enlist(amendment),
+                MemberStep::Enlist(amendment),
                 Enlistment { amendment, member: me, envelope_key, paillier },
             );
         }
@@ -157,7 +157,7 @@ impl AmendmentWorker {
 
     async fn deal(&mut self, chain: &Chain, agreed: &Agreed) -> Result<(), Error> {
         for &key in agreed.keys() {
-            let step = Step::Deal(agreed.id(), key);
+            let step = MemberStep::Deal(agreed.id(), key);
             let me = self.context.keys.id;
             if self.steps.is_under_way(step) {
                 continue;
@@ -206,7 +206,7 @@ impl AmendmentWorker {
                 return Ok(());
             }
         }
-        let step = Step::Ready(agreed.id(), ready.checked.len());
+        let step = MemberStep::Ready(agreed.id(), ready.checked.len());
         if ready.checked.iter().all(|(key, _)| *key != Key::Ca) {
             self.submit(step, ready);
         } else if let Some(key) = self.steps.successor.clone() {

@@ -11,7 +11,7 @@ use tracedoor_api::{
     BATCH, Copies, Doubts, HasSegments, SegmentCopy, StorageDoubt, stream::blocking,
 };
 use tracedoor_client::Failure;
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 
 use super::{file::Damage, lack::Lack, server::Cs};
 use crate::{api::Request, context::PATIENCE, error::at_most};
@@ -94,7 +94,11 @@ impl Cs {
     }
 
     /// The same, whatever has come of reading its objects.
-    pub(super) fn doubt_of_absence(&self, listed: &Listed, position: u32) -> Option<StorageDoubt> {
+    pub(super) fn doubt_of_absence(
+        &self,
+        listed: &ListedSegment,
+        position: u32,
+    ) -> Option<StorageDoubt> {
         if self.inventory.read().is_unopened(position) {
             return Some(StorageDoubt::Unreadable);
         }

@@ -11,7 +11,7 @@ use tracedoor_api::{FetchSegment, StorageDoubt, stream::blocking};
 use tracedoor_client::{Failure, Fault};
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::peks::BucketBits;
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 
 use super::{
     folders::Incoming,
@@ -127,7 +127,7 @@ impl Cs {
     /// For a segment that no other server gives: uses what this one has, or says why it cannot.
     fn settle_for(
         &self,
-        listed: &Listed,
+        listed: &ListedSegment,
         position: u32,
         has_file: bool,
         recovery: Recovery,
@@ -176,7 +176,7 @@ impl Cs {
     }
 
     /// What the ledger says of a segment, and of its owner's buckets.
-    fn entry(&self, position: u32) -> Option<(Listed, BucketBits)> {
+    fn entry(&self, position: u32) -> Option<(ListedSegment, BucketBits)> {
         let inventory = self.inventory.read();
         let listed = inventory.listed(position);
         Some((listed.clone(), inventory.bucket_bits(listed.manifest.owner)?))
@@ -201,7 +201,7 @@ impl Cs {
             _ => FetchFailure::Unreachable,
         })?;
         let store = move || {
-            let Listed { manifest, erased, .. } = &listed;
+            let ListedSegment { manifest, erased, .. } = &listed;
             let origin = manifest.into();
             let counts = manifest.into();
             let trust = Trust::None(bits);

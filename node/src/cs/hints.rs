@@ -7,7 +7,7 @@ use tracedoor_api::{BATCH, FetchHints, Hint, Hinted, stream::blocking};
 use tracedoor_client::Failure;
 use tracedoor_config::{MemberId, Role, files};
 use tracedoor_crypto::{encoding, hint::Hints};
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 
 use super::{layout::Origin, server::Cs};
 use crate::{
@@ -68,7 +68,7 @@ impl Cs {
     }
 
     /// Puts them beside the segment's object, if there is a store.
-    pub(super) fn store_hints(&self, listed: &Listed, hints: &Hints) -> Result<(), Failure> {
+    pub(super) fn store_hints(&self, listed: &ListedSegment, hints: &Hints) -> Result<(), Failure> {
         let Some(bucket) = &self.folders.bucket else { return Ok(()) };
         let mut deposit = bucket.write(&Origin::from(&listed.manifest).hints());
         deposit.write_all(&encoding::encode(hints)).and_then(|()| deposit.finish()).map_err(storage)

@@ -21,7 +21,7 @@ use tracedoor_crypto::{
     setup::ChainId,
 };
 use tracedoor_ledger::{
-    Catalogue, Entry, Facts, Height, Index, Kind, Listed, StateError,
+    Catalogue, Entry, Facts, Height, Index, Kind, ListedSegment, StateError,
     entry::{Manifest, SegmentId},
 };
 use tracedoor_storage::server::{Absence, HeldFile, ServerState, Staged, StagedFate};
@@ -55,7 +55,7 @@ pub(super) struct Inventory {
     /// Not held, since their files could not be opened. They may well be sound.
     unopened: BTreeSet<u32>,
     /// The owners and collections whose documents an amendment has erased, and the withdrawn collections.
-    erased_owners: BTreeSet<OwnerId>,
+    erased_uploaders: BTreeSet<OwnerId>,
     /// How many segments it has seen voided.
     voided: u64,
     location: Location,
@@ -74,7 +74,7 @@ impl Inventory {
             term: Term::default(),
             heads: HashMap::new(),
             unopened: BTreeSet::new(),
-            erased_owners: BTreeSet::new(),
+            erased_uploaders: BTreeSet::new(),
             voided: 0,
         }
     }
@@ -83,7 +83,7 @@ impl Inventory {
         &self.catalogue
     }
 
-    pub(super) fn listed(&self, position: u32) -> &Listed {
+    pub(super) fn listed(&self, position: u32) -> &ListedSegment {
         &self.catalogue.segments()[position as usize]
     }
 
@@ -91,7 +91,7 @@ impl Inventory {
         self.catalogue.position(segment).map(|position| position as u32)
     }
 
-    pub(super) fn held(&self, segment: SegmentId) -> Option<&Listed> {
+    pub(super) fn held(&self, segment: SegmentId) -> Option<&ListedSegment> {
         self.position(segment).filter(|at| self.holds(*at)).map(|at| self.listed(at))
     }
 
@@ -125,7 +125,7 @@ impl Inventory {
         all.filter(|manifest| !self.is_erased(manifest)).cloned().collect()
     }
 
-    pub(super) fn all_held(&self) -> impl Iterator<Item = &Listed> {
+    pub(super) fn all_held(&self) -> impl Iterator<Item = &ListedSegment> {
         self.state.held().keys().map(|position| self.listed(*position))
     }
 
@@ -152,12 +152,12 @@ impl Inventory {
     /// Counts the void segments, written-off segments and erased owners. Each may leave something to
     /// delete, so a change in the count calls for another clean-up.
     pub(super) fn disposals(&self) -> u64 {
-        self.voided + (self.state.written_off().len() + self.erased_owners.len()) as u64
+        self.voided + (self.state.written_off().len() + self.erased_uploaders.len()) as u64
     }
 
     /// Whether an amendment or a withdrawal has erased all the documents of this segment's owner.
     pub(super) fn is_erased(&self, manifest: &Manifest) -> bool {
-        self.erased_owners.contains(&manifest.owner)
+        self.erased_uploaders.contains(&manifest.owner)
     }
 
     pub(super) fn is_unopened(&self, position: u32) -> bool {
@@ -181,7 +181,7 @@ impl Inventory {
     }
 
     /// Those whose files still have documents that the ledger says are erased.
-    pub(super) fn erasing(&self) -> impl Iterator<Item = &Listed> {
+    pub(super) fn erasing(&self) -> impl Iterator<Item = &ListedSegment> {
         self.state.erasures_due(self.catalogue.segments())
     }
 
@@ -203,7 +203,7 @@ impl Inventory {
     }
 
     /// The segment that these are for, if its owner signed them and they fit it.
-    pub(super) fn hinted_by(&self, hints: &Hints) -> Option<&Listed> {
+    pub(super) fn hinted_by(&self, hints: &Hints) -> Option<&ListedSegment> {
         let listed = self.catalogue.segment(SegmentId(hints.segment)).filter(|it| !it.void)?;
         let owner = listed.manifest.owner;
         let heads = listed.manifest.heads.count;
@@ -233,11 +233,11 @@ impl Inventory {
         let read: Result<(), StateError> = wanted.into_iter().try_for_each(|n| {
             let (entry, at) = context::nth(store, Index::Catalogue, n)?;
             if entry.kind() == Kind::ExtendedProposal {
-                self.erased_owners = erased_owners(store, &self.catalogue)?;
+                self.erased_uploaders = erased_uploaders(store, &self.catalogue)?;
             }
             if let Entry::Withdrawal(withdrawal) = &entry {
                 let collection = withdrawal.body.collection;
-                self.erased_owners.insert(collection);
+                self.erased_uploaders.insert(collection);
                 touched.extend(self.catalogue.positions_of(collection).iter().map(|at| *at as u32));
             }
             let id = self.catalogue.add(entry, at.height).map(|listed| listed.id);
@@ -273,7 +273,7 @@ impl Inventory {
 
     /// Looks on disk for a segment that is not held. False if it must still be fetched.
     pub(super) fn adopt(&mut self, position: u32) -> bool {
-        let Listed { id, manifest, void, .. } = self.listed(position).clone();
+        let ListedSegment { id, manifest, void, .. } = self.listed(position).clone();
         if void || self.holds(position) {
             return true;
         }
@@ -301,7 +301,7 @@ impl Inventory {
     }
 
     fn load(&mut self, position: u32) -> Result<(), Damage> {
-        let Listed { id, manifest, .. } = self.listed(position).clone();
+        let ListedSegment { id, manifest, .. } = self.listed(position).clone();
         let file = self.folders.open(&self.folders.committed(id), &manifest)?;
         let heads = file.heads()?;
         let cut_out = file.cut_out()?;
@@ -357,7 +357,7 @@ impl Inventory {
                 let owner = parts.next()?.parse().ok()?;
                 let sequence = parts.next()?.parse::<u64>().ok()?;
                 let segment: SegmentId = parts.next()?.parse().ok()?;
-                let is_erased = self.erased_owners.contains(&owner);
+                let is_erased = self.erased_uploaders.contains(&owner);
                 let owner = store.owner(owner).ok()??;
                 let staged = Staged {
                     sequence,
@@ -387,7 +387,7 @@ pub(super) fn uploaders(catalogue: &Catalogue) -> impl Iterator<Item = OwnerId> 
     catalogue.owners().keys().flat_map(with_collections)
 }
 
-fn erased_owners(store: &Store, catalogue: &Catalogue) -> Result<BTreeSet<OwnerId>, StateError> {
+fn erased_uploaders(store: &Store, catalogue: &Catalogue) -> Result<BTreeSet<OwnerId>, StateError> {
     let mut erased = BTreeSet::new();
     for owner in uploaders(catalogue) {
         erased.extend(store.is_erased_owner(owner)?.then_some(owner));

@@ -17,7 +17,7 @@ use tracedoor_api::{
 use tracedoor_client::Failure;
 use tracedoor_config::{Home, files::Draft};
 use tracedoor_crypto::encoding;
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 
 use super::{
     bucket::{Bucket, Object, Unanswered},
@@ -112,7 +112,7 @@ impl Cs {
     }
 
     /// Whether the store has anything of a segment's. In doubt, it has. It blocks.
-    pub(super) fn has_object(&self, listed: &Listed) -> bool {
+    pub(super) fn has_object(&self, listed: &ListedSegment) -> bool {
         let bucket = self.folders.bucket.as_ref();
         let folder = Origin::from(&listed.manifest).folder();
         bucket.is_some_and(|bucket| {
@@ -122,7 +122,7 @@ impl Cs {
     }
 
     /// Reads back the object of a new outline, which is about to take the place of a sound copy.
-    pub(super) fn read_back(&self, draft: &Draft, listed: &Listed) -> io::Result<()> {
+    pub(super) fn read_back(&self, draft: &Draft, listed: &ListedSegment) -> io::Result<()> {
         let Some(bucket) = &self.folders.bucket else { return Ok(()) };
         let file = SegmentFile::of(
             draft.file().try_clone()?,
@@ -141,7 +141,7 @@ impl Cs {
     }
 
     /// Makes a segment's outline again from its newest sound object. It blocks.
-    pub(super) fn recover(&self, listed: &Listed) -> io::Result<Recovery> {
+    pub(super) fn recover(&self, listed: &ListedSegment) -> io::Result<Recovery> {
         let Some(bucket) = &self.folders.bucket else { return Ok(Recovery::Absent) };
         self.require_bucket().map_err(io::Error::other)?;
         let objects = bucket.list(Some(&Origin::from(&listed.manifest).folder()))?;
@@ -176,7 +176,7 @@ impl Cs {
     }
 
     /// Serves a segment by an outline that was made from its object. It blocks.
-    pub(super) fn use_outline(&self, listed: &Listed, draft: Draft) -> io::Result<()> {
+    pub(super) fn use_outline(&self, listed: &ListedSegment, draft: Draft) -> io::Result<()> {
         self.inventory.write().install(listed.id, draft).map_err(io::Error::other)?;
         if let Some(bucket) = &self.folders.bucket {
             self.recover_hints(bucket, Origin::from(&listed.manifest));
@@ -187,7 +187,7 @@ impl Cs {
     }
 
     /// Notes that the store may have other objects of a segment, with documents that are erased.
-    pub(super) fn mark_old_objects(&self, listed: &Listed) {
+    pub(super) fn mark_old_objects(&self, listed: &ListedSegment) {
         if self.folders.bucket.is_some() {
             let mut cleanup = self.cleanup.lock();
             cleanup.lingering.extend((!listed.erased.is_empty()).then_some(listed.id));
@@ -199,7 +199,7 @@ impl Cs {
     pub(super) fn outline(
         &self,
         bucket: &Arc<Bucket>,
-        Listed { manifest, .. }: &Listed,
+        ListedSegment { manifest, .. }: &ListedSegment,
         id: ObjectId,
     ) -> Result<Draft, Damage> {
         let bits = self.inventory.read().bucket_bits(manifest.owner).ok_or(Damage::Missing)?;

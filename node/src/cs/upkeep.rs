@@ -19,7 +19,7 @@ use tokio::{
 use tracedoor_api::stream::blocking;
 use tracedoor_client::Failure;
 use tracedoor_config::{Home, files::Draft};
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 
 use super::{
     bucket::Unanswered,
@@ -167,7 +167,7 @@ impl Cs {
         .await
     }
 
-    fn cut_out(&self, listed: &Listed) -> Result<(), Failure> {
+    fn cut_out(&self, listed: &ListedSegment) -> Result<(), Failure> {
         self.mark_old_objects(listed);
         self.rewrite(listed)?;
         tracing::info!(segment = %listed.id, erased = listed.erased.len(), "carried out an erasure");
@@ -192,7 +192,7 @@ impl Cs {
         })
     }
 
-    fn rewrite(&self, listed: &Listed) -> Result<(), Failure> {
+    fn rewrite(&self, listed: &ListedSegment) -> Result<(), Failure> {
         let id = &listed.id;
         self.require_bucket()?;
         // An erasure moves a whole file to the store too, and its hints must go with it.
@@ -206,8 +206,12 @@ impl Cs {
     }
 
     /// Writes a segment again without its erased documents, into the object store if there is one.
-    pub(super) fn rewritten(&self, listed: &Listed, file: &SegmentFile) -> Result<Draft, Damage> {
-        let Listed { manifest, erased, .. } = listed;
+    pub(super) fn rewritten(
+        &self,
+        listed: &ListedSegment,
+        file: &SegmentFile,
+    ) -> Result<Draft, Damage> {
+        let ListedSegment { manifest, erased, .. } = listed;
         let again = Incoming {
             from: file.wire()?,
             origin: manifest.into(),

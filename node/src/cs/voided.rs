@@ -19,7 +19,7 @@ use tracedoor_api::{StorageReport, VoidedCopies, VoidedCopy, stream::blocking};
 use tracedoor_client::Failure;
 use tracedoor_config::{Timestamp, files};
 use tracedoor_crypto::{peks::OwnerId, segment::Slot};
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 use tracedoor_storage::server::{KEPT_FOR, has_erased_documents, is_due_for_deletion};
 
 use super::{
@@ -54,7 +54,7 @@ struct ReviewedCopies {
 
 struct SoundCopy {
     /// With the journal's erasures as well as the ledger's.
-    listed: Listed,
+    listed: ListedSegment,
     until: Timestamp,
 }
 
@@ -110,7 +110,7 @@ impl Cs {
     /// Does something with the copy of a void segment.
     pub(super) fn with_voided<T>(
         &self,
-        listed: &Listed,
+        listed: &ListedSegment,
         read: impl FnOnce(&SegmentFile) -> Result<T, Damage>,
     ) -> Result<T, Failure> {
         self.open_copy(listed).and_then(|file| read(&file)).map_err(|damage| match damage {
@@ -137,7 +137,7 @@ impl Cs {
             let void = void.chain(forgone.filter(|listed| inventory.is_erased(&listed.manifest)));
             (inventory.disposals(), Vec::from_iter(void.cloned()))
         };
-        let is_left = |listed: &&Listed| {
+        let is_left = |listed: &&ListedSegment| {
             let folder = Origin::from(&listed.manifest).folder();
             in_store.is_some_and(|folders| folders.contains(folder.as_str()))
                 || self.folders.has_file(&listed.manifest)
@@ -155,7 +155,7 @@ impl Cs {
     }
 
     /// Finds, keeps, cuts down or deletes the copy of one void segment, as is due. It blocks.
-    pub(super) fn review_voided(&self, listed: &Listed) -> io::Result<()> {
+    pub(super) fn review_voided(&self, listed: &ListedSegment) -> io::Result<()> {
         let _alone = self.voided.reviewing.lock();
         let outcome = self.review(listed.clone(), self.context.now());
         let troubled = &mut self.voided.known.lock().troubled;
@@ -170,7 +170,7 @@ impl Cs {
         outcome
     }
 
-    fn review(&self, mut listed: Listed, now: Timestamp) -> io::Result<()> {
+    fn review(&self, mut listed: ListedSegment, now: Timestamp) -> io::Result<()> {
         let note = self.folders.first_seen(listed.id);
         let first_seen = files::read_text(&note, "a time", 100).ok();
         let first_seen = first_seen.and_then(|text| text.trim().parse().ok());
@@ -210,7 +210,7 @@ impl Cs {
         self.delete_objects_but(&listed, file.object())
     }
 
-    fn offer(&self, listed: &Listed, until: Timestamp) {
+    fn offer(&self, listed: &ListedSegment, until: Timestamp) {
         let copy = SoundCopy { listed: listed.clone(), until };
         if self.voided.known.lock().sound.insert(listed.id, copy).is_none() {
             tracing::warn!(
@@ -221,12 +221,12 @@ impl Cs {
         }
     }
 
-    fn open_copy(&self, listed: &Listed) -> Result<SegmentFile, Damage> {
+    fn open_copy(&self, listed: &ListedSegment) -> Result<SegmentFile, Damage> {
         self.folders.open(&self.folders.committed(listed.id), &listed.manifest)
     }
 
     /// The sound copy on the disk or in the store. `None` means that there is surely none.
-    fn find_copy(&self, listed: &Listed) -> io::Result<Option<SegmentFile>> {
+    fn find_copy(&self, listed: &ListedSegment) -> io::Result<Option<SegmentFile>> {
         let objects = self.listing_of(listed)?.map(|it| segment_objects(&it.objects));
         // This server may have been away from its upload until after it was voided.
         if !self.folders.committed(listed.id).exists() {
@@ -261,7 +261,7 @@ impl Cs {
         self.require_bucket().map(|()| None).map_err(io::Error::other)
     }
 
-    fn delete_copy(&self, listed: &Listed) -> io::Result<()> {
+    fn delete_copy(&self, listed: &ListedSegment) -> io::Result<()> {
         if self.voided.known.lock().sound.remove(&listed.id).is_some() {
             tracing::info!(segment = %listed.id, "deleted the copy of a void segment");
         }
@@ -274,7 +274,7 @@ impl Cs {
     }
 
     /// Deletes all that is in the segment's folder, but for its journal and the object that is kept.
-    fn delete_objects_but(&self, listed: &Listed, kept: Option<ObjectId>) -> io::Result<()> {
+    fn delete_objects_but(&self, listed: &ListedSegment, kept: Option<ObjectId>) -> io::Result<()> {
         let listing = self.listing_of(listed)?;
         let Some((bucket, listing)) = self.folders.bucket.as_ref().zip(listing) else {
             return Ok(());
@@ -291,7 +291,7 @@ impl Cs {
         bucket.purge(&listing, &names)
     }
 
-    pub(super) fn listing_of(&self, listed: &Listed) -> io::Result<Option<ObjectListing>> {
+    pub(super) fn listing_of(&self, listed: &ListedSegment) -> io::Result<Option<ObjectListing>> {
         self.require_bucket().map_err(io::Error::other)?;
         let folder = Origin::from(&listed.manifest).folder();
         self.folders.bucket.as_ref().map(|bucket| bucket.listing(Some(&folder))).transpose()

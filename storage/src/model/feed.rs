@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 
 use super::{
     steps::Upload,
@@ -45,7 +45,7 @@ impl World {
         holdings
     }
 
-    fn feed_index(&mut self, segment: &Listed) -> Option<Rc<FeedIndex>> {
+    fn feed_index(&mut self, segment: &ListedSegment) -> Option<Rc<FeedIndex>> {
         let position = position_of(segment.id);
         if let Some(index) = self.indexes.get(&position).filter(|it| it.is_reusable(segment)) {
             self.events.push(Event::IndexReused);

@@ -10,7 +10,7 @@ use tracedoor_crypto::{
     segment::{Salt, Slot, Title},
 };
 use tracedoor_ledger::{
-    Listed,
+    ListedSegment,
     entry::{Manifest, Part, SegmentId},
 };
 
@@ -50,11 +50,12 @@ struct Attempt {
 
 impl World {
     fn catalogue(&self) -> OwnSegments {
-        let is_written_off = |it: &Listed| self.ledger.written_off.contains(&position_of(it.id));
+        let is_written_off =
+            |it: &ListedSegment| self.ledger.written_off.contains(&position_of(it.id));
         OwnSegments::new(&self.ledger.segments, is_written_off)
     }
 
-    fn journal(&mut self, segment: &Listed) -> Option<Rc<Journal>> {
+    fn journal(&mut self, segment: &ListedSegment) -> Option<Rc<Journal>> {
         let position = position_of(segment.id);
         let at_home = &mut self.home[position as usize];
         if at_home.is_none() {
@@ -67,14 +68,14 @@ impl World {
         at_home.clone()
     }
 
-    fn titles_at_a_server(&self, segment: &Listed) -> Option<Vec<(Slot, Title)>> {
+    fn titles_at_a_server(&self, segment: &ListedSegment) -> Option<Vec<(Slot, Title)>> {
         let position = position_of(segment.id);
         let documents = &self.sealed[position as usize].documents;
         let slots = self.has_titles(position).then(|| unerased_slots(segment))?;
         Some(slots.into_iter().map(|slot| (slot, title(documents[slot.0 as usize].0))).collect())
     }
 
-    pub(super) fn journal_or_stand_in(&mut self, segment: &Listed) -> Option<Rc<Journal>> {
+    pub(super) fn journal_or_stand_in(&mut self, segment: &ListedSegment) -> Option<Rc<Journal>> {
         let journal = self.journal(segment);
         if journal.is_some() || !segment.void {
             return journal;
@@ -84,7 +85,7 @@ impl World {
         Some(self.home[position_of(segment.id) as usize].insert(Rc::new(stand_in)).clone())
     }
 
-    pub(super) fn titles(&self, segment: &Listed, journal: Option<&Journal>) -> Titles {
+    pub(super) fn titles(&self, segment: &ListedSegment, journal: Option<&Journal>) -> Titles {
         let Some(journal) = journal else {
             let present = self.titles_at_a_server(segment).unwrap_or_default();
             return Titles { present, ..Titles::default() };
@@ -292,7 +293,12 @@ impl World {
             postings: part(documents.len()),
             documents: part(documents.len()),
         };
-        self.ledger.segments.push(Listed { id, manifest, erased: BTreeSet::new(), void: false });
+        self.ledger.segments.push(ListedSegment {
+            id,
+            manifest,
+            erased: BTreeSet::new(),
+            void: false,
+        });
         self.ledger.changes.push(position);
         let sealed =
             Sealed { heads, documents, erased: BTreeSet::new(), promised_gone: BTreeSet::new() };
@@ -311,7 +317,7 @@ impl World {
         Ok(())
     }
 
-    fn kept_copies<'a>(&self, own: &'a OwnSegments) -> Vec<&'a Listed> {
+    fn kept_copies<'a>(&self, own: &'a OwnSegments) -> Vec<&'a ListedSegment> {
         let is_kept = |at| self.servers.iter().any(|server| server.files.contains_key(&at));
         own.void.iter().filter(|segment| is_kept(position_of(segment.id))).collect()
     }
@@ -328,7 +334,7 @@ impl World {
     }
 
     /// The keywords whose heads must be sent again, and whether some served document may need more.
-    fn needed(&mut self, own: &OwnSegments, lost: &[Listed]) -> (Keywords, bool) {
+    fn needed(&mut self, own: &OwnSegments, lost: &[ListedSegment]) -> (Keywords, bool) {
         let mut needs = HeadNeeds::new(own);
         lost.iter().for_each(|segment| needs.add_lost(segment, self.journal(segment).as_deref()));
         own.live.iter().for_each(|it| needs.add_live(it, self.journal(it).as_deref()));

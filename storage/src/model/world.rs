@@ -12,7 +12,7 @@ use tracedoor_crypto::{
     Bytes, Keyword,
     segment::{DocumentId, Slot, Title},
 };
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 
 use super::server::Server;
 use crate::owner::{FeedIndex, Journal, KeywordHash, keyword_hash};
@@ -109,7 +109,7 @@ impl Sealed {
 
 #[derive(Default)]
 pub(super) struct Ledger {
-    pub(super) segments: Vec<Listed>,
+    pub(super) segments: Vec<ListedSegment>,
     pub(super) written_off: BTreeSet<u32>,
     /// The segment that each commit, void and write-off was about, in order.
     pub(super) changes: Vec<u32>,
@@ -202,7 +202,7 @@ impl World {
         0..self.sealed.len() as u32
     }
 
-    pub(super) fn listed(&self, position: u32) -> &Listed {
+    pub(super) fn listed(&self, position: u32) -> &ListedSegment {
         &self.ledger.segments[position as usize]
     }
 

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use tracedoor_crypto::segment::{DocumentId, Slot};
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 
 use super::{
     journal::{ErasureCause, Journal, JournalEntry},
@@ -15,7 +15,7 @@ use super::{
 
 /// What is to be erased from one segment.
 pub struct SegmentErasure<'a> {
-    pub segment: &'a Listed,
+    pub segment: &'a ListedSegment,
     pub slots: BTreeSet<Slot>,
 }
 
@@ -54,7 +54,7 @@ impl SegmentErasure<'_> {
 pub(super) struct NewestCopies(HashMap<DocumentId, (u64, bool)>);
 
 impl NewestCopies {
-    pub(super) fn add(&mut self, segment: &Listed, entry: &JournalEntry) {
+    pub(super) fn add(&mut self, segment: &ListedSegment, entry: &JournalEntry) {
         self.note(entry.title.id, segment.manifest.sequence, entry.is_erased());
     }
 
@@ -79,7 +79,7 @@ pub struct VoidCopies {
 
 impl VoidCopies {
     /// Takes every segment that has a journal, live ones too.
-    pub fn add(&mut self, segment: &Listed, journal: &Journal) {
+    pub fn add(&mut self, segment: &ListedSegment, journal: &Journal) {
         for entry in journal.entries() {
             self.newest.add(segment, &entry);
             if segment.void && !entry.is_erased() {

@@ -13,7 +13,7 @@ use tracedoor_crypto::{
     format::{self, Version},
     segment::{DocumentId, Slot},
 };
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 
 use super::{
     holdings::Titles,
@@ -105,7 +105,7 @@ impl FeedIndex {
 
     /// Whether it may be kept and used again. Later erasures do not outdate it, since the ledger
     /// lists those. But the ledger lists none for a void segment, and a restored one may lack some.
-    pub fn is_reusable(&self, segment: &Listed) -> bool {
+    pub fn is_reusable(&self, segment: &ListedSegment) -> bool {
         self.has_journal
             && !segment.void
             && self.to_erase_again.is_empty()

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use tracedoor_crypto::Keyword;
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 
 use super::{
     journal::Journal,
@@ -22,14 +22,14 @@ pub struct HeadNeeds {
     lost_without_journal: Vec<u64>,
     used: BTreeSet<Keyword>,
     are_all_uses_known: bool,
-    in_doubt: Vec<Listed>,
+    in_doubt: Vec<ListedSegment>,
 }
 
 /// What giving up the lost segments takes.
 pub struct NeededHeads {
     pub keywords: BTreeSet<Keyword>,
     /// The segments whose documents may need further heads, which cannot be told without journals.
-    pub in_doubt: Vec<Listed>,
+    pub in_doubt: Vec<ListedSegment>,
 }
 
 impl HeadNeeds {
@@ -45,7 +45,7 @@ impl HeadNeeds {
         }
     }
 
-    pub fn add_lost(&mut self, segment: &Listed, journal: Option<&Journal>) {
+    pub fn add_lost(&mut self, segment: &ListedSegment, journal: Option<&Journal>) {
         match journal {
             Some(journal) => self.lost_heads.extend(journal.named(&journal.heads).cloned()),
             None if segment.manifest.heads.count == 0 => {}
@@ -53,7 +53,7 @@ impl HeadNeeds {
         }
     }
 
-    pub fn add_live(&mut self, segment: &Listed, journal: Option<&Journal>) {
+    pub fn add_live(&mut self, segment: &ListedSegment, journal: Option<&Journal>) {
         if unerased(segment) == 0 {
             return;
         }

@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use tracedoor_crypto::segment::{DocumentId, Slot, Title};
-use tracedoor_ledger::{Listed, entry::SegmentId};
+use tracedoor_ledger::{ListedSegment, entry::SegmentId};
 
 use super::{
     erasure::NewestCopies,
@@ -39,7 +39,7 @@ impl Titles {
     /// the journal has erasures that the ledger lacks. One that the owner asked for is made again.
     /// One that an upload made is not, as long as a server has the document, since that upload is
     /// lost too.
-    pub fn of_journal(segment: &Listed, journal: &Journal) -> (Self, Vec<Slot>) {
+    pub fn of_journal(segment: &ListedSegment, journal: &Journal) -> (Self, Vec<Slot>) {
         let mut titles = Self::default();
         let mut to_look_for = Vec::new();
         for entry in journal.entries() {
@@ -94,14 +94,14 @@ pub struct Holdings {
 }
 
 impl Holdings {
-    pub fn add_void(&mut self, segment: &Listed, journal: &Journal) {
+    pub fn add_void(&mut self, segment: &ListedSegment, journal: &Journal) {
         journal.entries().for_each(|entry| self.gone.add(segment, &entry));
     }
 
     /// Takes the live segments, oldest first. Without a journal, the titles come from a server.
     pub fn add_live(
         &mut self,
-        segment: &Listed,
+        segment: &ListedSegment,
         is_written_off: bool,
         journal: Option<&Journal>,
         titles: Titles,
@@ -136,7 +136,7 @@ impl Holdings {
     pub fn add_for_feed(
         &mut self,
         input: &FeedInput,
-        segment: &Listed,
+        segment: &ListedSegment,
         is_written_off: bool,
         index: &FeedIndex,
     ) {

@@ -7,19 +7,23 @@ use std::{collections::BTreeSet, time::Duration};
 
 use tracedoor_config::Timestamp;
 use tracedoor_crypto::segment::{Edition, Slot};
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 
 /// How long a server keeps a sound copy of a void segment, in case its owner was wrong.
 pub const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 
 /// Whether a file must be written again, without the documents that are erased.
-pub fn has_erased_documents(listed: &Listed, cut_out: &BTreeSet<Slot>) -> bool {
+pub fn has_erased_documents(listed: &ListedSegment, cut_out: &BTreeSet<Slot>) -> bool {
     !listed.erased.is_subset(cut_out)
 }
 
 /// Whether the copy of a void segment is to be deleted. `listed` has the journal's erasures as well
 /// as the ledger's. `first_seen` is when the copy was first found to be sound, if ever.
-pub fn is_due_for_deletion(listed: &Listed, first_seen: Option<Timestamp>, now: Timestamp) -> bool {
+pub fn is_due_for_deletion(
+    listed: &ListedSegment,
+    first_seen: Option<Timestamp>,
+    now: Timestamp,
+) -> bool {
     listed.erased.len() >= listed.manifest.documents.count as usize
         || first_seen.is_some_and(|time| time.plus(KEPT_FOR) <= now)
 }
@@ -88,7 +92,7 @@ mod tests {
             postings: part,
             documents: part,
         };
-        let with_erased = |slots: std::ops::Range<u32>| Listed {
+        let with_erased = |slots: std::ops::Range<u32>| ListedSegment {
             id: manifest.segment(),
             manifest: manifest.clone(),
             erased: slots.map(Slot).collect(),

@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tracedoor_crypto::segment::Slot;
-use tracedoor_ledger::Listed;
+use tracedoor_ledger::ListedSegment;
 
 use super::has_erased_documents;
 
@@ -108,13 +108,16 @@ impl<D> ServerState<D> {
     }
 
     /// The held segments whose files still have documents that the ledger says are erased.
-    pub fn erasures_due<'a>(&'a self, segments: &'a [Listed]) -> impl Iterator<Item = &'a Listed> {
+    pub fn erasures_due<'a>(
+        &'a self,
+        segments: &'a [ListedSegment],
+    ) -> impl Iterator<Item = &'a ListedSegment> {
         let all = self.held.iter().map(|(position, file)| (&segments[*position as usize], file));
         all.filter(|(listed, file)| has_erased_documents(listed, &file.cut_out)).map(|(it, _)| it)
     }
 
     /// How many files have had erasures that the ledger does not list.
-    pub fn count_ahead(&self, segments: &[Listed]) -> u64 {
+    pub fn count_ahead(&self, segments: &[ListedSegment]) -> u64 {
         let all = self.held.iter().map(|(position, file)| (&segments[*position as usize], file));
         all.filter(|(listed, file)| !file.cut_out.is_subset(&listed.erased)).count() as u64
     }

@@ -18,7 +18,7 @@ use tracedoor_crypto::{
     segment::{Edition, Salt},
 };
 use tracedoor_ledger::{
-    Height, Listed,
+    Height, ListedSegment,
     entry::{Body as _, Manifest, SegmentId},
 };
 use tracedoor_storage::owner::Journal;
@@ -62,7 +62,7 @@ fn file_name(manifest: &Manifest) -> String {
 }
 
 impl Owner {
-    pub(in crate::owner) fn is_log_part(&self, segment: &Listed) -> bool {
+    pub(in crate::owner) fn is_log_part(&self, segment: &ListedSegment) -> bool {
         let Manifest { documents, salt, .. } = &segment.manifest;
         documents.count == 0 && self.enrolled.seed.has_marked(salt)
     }
@@ -75,7 +75,7 @@ impl Owner {
     }
 
     /// What the rest of the owner's work takes for the journal of a part's segment.
-    pub(in crate::owner) fn journal_of_log_part(&self, segment: &Listed) -> Journal {
+    pub(in crate::owner) fn journal_of_log_part(&self, segment: &ListedSegment) -> Journal {
         let keywords = vec![self.filler(&segment.manifest.salt)];
         Journal { version: Version::FIRST, keywords, heads: vec![0], documents: Vec::new() }
     }
@@ -169,7 +169,7 @@ impl Owner {
     async fn fetch_part(
         &self,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
     ) -> Result<LogPart, Vec<(MemberId, Fault)>> {
         let ask = |server| self.fetch_sealed(server, floor, segment);
         let mut fanout = self.network.fanout(Some(Role::Cs), ask);
@@ -245,7 +245,7 @@ impl Owner {
     pub(in crate::owner) async fn send_log_part(
         &self,
         floor: Height,
-        segment: &Listed,
+        segment: &ListedSegment,
         servers: &[MemberId],
     ) -> Result<Option<Vec<MemberId>>, Error> {
         let owner = self.clone();

@@ -98,7 +98,7 @@ fn a_withdrawal_voids_one_collection_for_good_and_a_later_generation_starts_afre
     study.commit(hospital.withdraws(&own));
 
     let ledger = study.ledger();
-    let standing = |listed: &Listed| (listed.void, listed.erased.len());
+    let standing = |listed: &ListedSegment| (listed.void, listed.erased.len());
     assert!(study.catalogue().segments().iter().map(standing).eq([(true, 10), (false, 0)]));
     let is_erased = |key| study.state().is_erased_owner(id_of(key)).unwrap();
     assert!(is_erased(&own) && !is_erased(&hospital.key));

@@ -18,12 +18,12 @@ use crate::{
 const RUN: Field = Field("run", "Compare");
 
 /// A run, and the job that it is the result of.
-struct Listed {
+struct ListedRun {
     job: Arc<Job>,
     run: Arc<Run>,
 }
 
-impl Listed {
+impl ListedRun {
     fn of(job: Arc<Job>) -> Option<Self> {
         let result: Arc<dyn Any + Send + Sync> = job.result()?;
         Some(Self { run: result.downcast().ok()?, job })
@@ -46,9 +46,9 @@ impl Listed {
 }
 
 pub(in crate::user) async fn page(PageRequest { app, form, .. }: PageRequest) -> Drawn {
-    let all = Vec::from_iter(app.jobs.all().into_iter().filter_map(Listed::of));
-    let cells = |(place, listed): (usize, &Listed)| {
-        let Listed { job, run } = listed;
+    let all = Vec::from_iter(app.jobs.all().into_iter().filter_map(ListedRun::of));
+    let cells = |(place, listed): (usize, &ListedRun)| {
+        let ListedRun { job, run } = listed;
         let id = job.id.to_string();
         let is_ticked = if form.has(RUN) { form.all(RUN).any(|it| it == id) } else { place < 2 };
         let asked = &run.plan.asked.0;
@@ -75,7 +75,7 @@ pub(in crate::user) async fn page(PageRequest { app, form, .. }: PageRequest) ->
 
 struct Comparison {
     /// The earlier, and the later.
-    runs: [Listed; 2],
+    runs: [ListedRun; 2],
     /// For each, the places of the patients that it alone has.
     only: [Vec<usize>; 2],
 }
@@ -85,7 +85,8 @@ pub(in crate::user) async fn compare(app: Arc<AppState>, form: Form) -> Done {
         return Err(RUN.wrong("tick two runs, and no more"));
     };
     ids.sort_unstable();
-    let [Some(earlier), Some(later)] = ids.map(|id| app.jobs.get(id).and_then(Listed::of)) else {
+    let [Some(earlier), Some(later)] = ids.map(|id| app.jobs.get(id).and_then(ListedRun::of))
+    else {
         return Err(TaskError(
             "One of these runs is no longer kept: run its question again".into(),
         ));
@@ -97,7 +98,7 @@ const SIDES: [&str; 2] = ["Earlier", "Later"];
 
 impl Comparison {
     fn side(&self, side: usize) -> Markup {
-        let Listed { job, run } = &self.runs[side];
+        let ListedRun { job, run } = &self.runs[side];
         let others = &self.runs[1 - side].run.plan.asked.0;
         let steps = |run: &Run| {
             Vec::from_iter(run.outcome.steps().map(|(_, left)| left.values().sum::<usize>()))
@@ -132,7 +133,7 @@ impl View for Comparison {
             .flat_map(|side| self.only[side].iter().map(move |place| (side, *place)));
         let (shown, pager) = paged(at, total - both);
         let cells = |(side, place): (usize, usize)| {
-            let Listed { job, run } = &self.runs[side];
+            let ListedRun { job, run } = &self.runs[side];
             let [patient, owner, date, ..] = run.cells(place, &job.address());
             [patient, owner, date, html! { (SIDES[side]) }]
         };
