@@ -23,10 +23,11 @@ use tracedoor_crypto::{
     reg::{CaKey, Epoch, UserKey},
     registry::{Point, Subject, Table},
     segment::{DocumentId, Salt, Slot, Title, document_leaf},
+    setup::System,
     showing::Showing,
     signature::SigningKey,
     trace::Target,
-    trapdoor::Query,
+    trapdoor::{KeyShare, KeywordKeys, Query},
 };
 use tracedoor_ledger::{
     Audit, Block, Certificate, Entry, Receipt, Step, Vote,
@@ -82,7 +83,7 @@ impl World {
         let index = |id| self.genesis.roster().share_index(MemberId(id), Role::Tgc).unwrap();
         let replies = [1, 3].map(|id| (index(id), tgc(id).issue(record, rng)));
         let shares = replies.clone().map(|(from, reply)| query.unblind(from, reply));
-        let keys = query.combine(self.genesis.system(), &shares, rng).unwrap();
+        let keys = combine(query, self.genesis.system(), &shares, rng);
         let one_round = json!({ "replies": replies, "keys": keys });
 
         let mut exchanges = Vec::new();
@@ -97,7 +98,7 @@ impl World {
             );
             query.finish_both(unmask, answer)
         });
-        let keys = query.combine(self.genesis.system(), &shares, rng).unwrap();
+        let keys = combine(query, self.genesis.system(), &shares, rng);
         [one_round, json!({ "exchanges": exchanges, "keys": keys })]
     }
 
@@ -284,4 +285,24 @@ pub(crate) fn vectors() -> Value {
         "amendment": amendment,
         "policy": policy::vectors(&world, &credential, rng),
     })
+}
+
+/// The keys do not depend on the randomness of their check. But every later vector depends on how
+/// much is drawn here, so that stays as it was when they were frozen.
+fn combine(
+    query: &Query,
+    system: &System,
+    shares: &[KeyShare],
+    rng: &mut ChaCha20Rng,
+) -> KeywordKeys {
+    let keys = query.combine(system, shares, &mut rng.clone()).unwrap();
+    let skip_three_scalars = |rng: &mut ChaCha20Rng| drop([(); 3].map(|()| UserKey::random(rng)));
+    skip_three_scalars(rng);
+    if !keys.periods.is_empty() {
+        for _ in 0..=keys.periods.len() {
+            Bytes::<16>::random(rng);
+        }
+    }
+    skip_three_scalars(rng);
+    keys
 }

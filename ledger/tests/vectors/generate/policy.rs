@@ -32,7 +32,7 @@ let key = keys.paillier.as_ref().unwrap();
         exchanges.push(json!({ "tgc": index, "offer": offer, "response": response, "answer": answer, "open_keys": open }));
         query.finish(unmask, answer, query.unblind_openers(index, due, &open).unwrap())
     });
-    let keys = query.combine(system, &shares, rng).unwrap();
+    let keys = combine(&query, system, &shares, rng);
 
     let seed = OwnerSeed::random(rng);
     let owner = OwnerId(Bytes::random(rng));

@@ -99,7 +99,7 @@ pub(super) fn vectors(world: &World, ledger: &mut Ledger) -> Value {
         let index = world.genesis.roster().share_index(MemberId(id), Role::Tgc).unwrap();
         query.unblind(index, world.keys(id).roles.tgc.as_ref().unwrap().issue(&record, rng))
     });
-    let keys = query.combine(system, &shares, rng).unwrap();
+    let keys = combine(&query, system, &shares, rng);
     let masks = Masks::of(system, KeyDomain { project: Some(project), period: None });
     let bucket = world.ca().vocabulary_key().bucket(id, bucket_bits, &omega);
     let head = own_seed.peks_under(system, &omega, bucket, &masks).0;
