@@ -86,6 +86,7 @@ pub struct Owner {
     /// Where its copies of its journals are, those of its collections too.
     dir: PathBuf,
     network: Network,
+    scanned_log: release_log::ScannedLog,
 }
 
 impl Owner {
@@ -95,7 +96,14 @@ impl Owner {
         let dir = home.dir().join("journal");
         EnrolmentFile::check_vocabulary(home, &keys.vocabulary)?;
         let network = Network::new(home, options)?;
-        Ok(Self { enrolled: keys.clone(), keys, part: Part::Unnamed, dir, network })
+        Ok(Self {
+            enrolled: keys.clone(),
+            keys,
+            part: Part::Unnamed,
+            dir,
+            network,
+            scanned_log: Default::default(),
+        })
     }
 
     /// The network, as this owner sees it.

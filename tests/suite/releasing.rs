@@ -311,12 +311,14 @@ fn the_pool_remembers_its_limits_and_an_opt_out_follows_merges_and_source_ids() 
     }
     net.write("delta.ndjson", lines(&[condition("d", "old", "E11"), condition("e", "1", "E11")]));
     let early = Import::scan(&[net.path("delta.ndjson")], &Options::default(), &|_| {}).unwrap();
+    // This leaves the owner with a log that the opt-out outdates.
+    let owner = Owner::new(&net.home("clinic"), &net.options()).unwrap();
+    block_on(owner.scan(early.paths(), Options::default(), &Release::default())).unwrap();
     let erased = net.json("clinic", "erase --patient Patient/new --yes");
     assert_eq!((documents(&erased), &erased["unattributed"]), (3, &json!(1)));
     assert_eq!(net.json("clinic", "upload cdm --omop")["opted_out"], 1);
 
-    // A program that knows nothing of opt-outs makes these calls.
-    let owner = Owner::new(&net.home("clinic"), &net.options()).unwrap();
+    // A program that knows nothing of opt-outs makes this call.
     let done = block_on(owner.upload(early, |_| {})).unwrap();
     assert_eq!([done.added, done.opted_out], [1, 1]);
     assert_eq!(net.json("clinic", "upload delta.ndjson --dry-run")["opted_out"], 1);

@@ -78,7 +78,9 @@ impl Owner {
         let owner = self.clone();
         let paths = paths.to_vec();
         blocking(move || {
-            owner.release_log()?.log.complete(owner.project(), &mut options);
+            let latest = owner.release_log()?;
+            latest.log.complete(owner.project(), &mut options);
+            owner.scanned_log.keep(latest);
             owner.network.progress().scan(&paths, &options)
         })
         .await

@@ -15,7 +15,7 @@ use tracedoor_crypto::Keyword;
 use tracedoor_import::{Lookup, Merges, People, Person, Referent, Sex, StoredMerge};
 use tracedoor_ledger::entry::SegmentId;
 
-pub(super) use self::parts::LatestLog;
+pub(super) use self::parts::{LatestLog, ScannedLog};
 use super::limits::Limits;
 use crate::{
     ProjectId,

@@ -5,8 +5,9 @@
 //! can see. So the ledger tells any home which parts there are and in which order, and a server can
 //! neither hide the latest part nor pass an earlier one off for it. The home keeps a copy of each.
 
-use std::{collections::BTreeSet, fs, path::PathBuf};
+use std::{collections::BTreeSet, fmt, fs, path::PathBuf, sync::Arc};
 
+use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
@@ -46,10 +47,37 @@ pub(in crate::owner) struct LatestLog {
     pub(in crate::owner) snapshot: Snapshot,
     /// The pool's, whose next sequence number the next part takes.
     pool: OwnCatalogue,
+    /// The names of the parts that the ledger lists.
+    committed: Vec<String>,
     /// The parts in the home that a restored ledger lacks. They count, and are committed again.
     reverted: Vec<(PathBuf, LogPart)>,
     /// The parts that neither the home nor a server has given, each with what the servers said.
     unread: Vec<(SegmentId, Vec<(MemberId, Fault)>)>,
+}
+
+/// The log that a scan has read, for the upload that follows. A long log takes a good share of a small
+/// upload's time. A part never changes, so the log is the same for as long as its parts' names are.
+#[derive(Clone, Default)]
+pub(in crate::owner) struct ScannedLog(Arc<Mutex<Option<LogOfParts>>>);
+
+type LogOfParts = (Vec<String>, ReleaseLog);
+
+impl ScannedLog {
+    pub(in crate::owner) fn keep(&self, latest: LatestLog) {
+        let is_all_committed = latest.reverted.is_empty() && latest.log.given_up.is_empty();
+        *self.0.lock() = is_all_committed.then_some((latest.committed, latest.log));
+    }
+
+    fn take(&self, committed: &[String]) -> Option<ReleaseLog> {
+        self.0.lock().take().filter(|(names, _)| names == committed).map(|(_, log)| log)
+    }
+}
+
+/// It names patients.
+impl fmt::Debug for ScannedLog {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("ScannedLog").finish_non_exhaustive()
+    }
 }
 
 /// A part never changes.
@@ -121,18 +149,19 @@ impl Owner {
         let mut parts = Vec::from_iter(pool.segments.all().filter(|it| owner.is_log_part(it)));
         parts.sort_by_key(|part| part.manifest.sequence);
 
-        let last_committed = parts.last().map(|part| file_name(&part.manifest));
-        let mut log = ReleaseLog::default();
-        let mut unread = Vec::new();
+        let committed = Vec::from_iter(parts.iter().map(|part| file_name(&part.manifest)));
         let mut uncommitted = self.cached_names();
-        for segment in parts {
-            let name = file_name(&segment.manifest);
-            uncommitted.remove(&name);
-            let part = match self.cached_part(&name)? {
+        committed.iter().for_each(|name| _ = uncommitted.remove(name));
+        let scanned = self.scanned_log.take(&committed);
+        parts.retain(|_| scanned.is_none());
+        let mut log = scanned.unwrap_or_default();
+        let mut unread = Vec::new();
+        for (segment, name) in parts.into_iter().zip(&committed) {
+            let part = match self.cached_part(name)? {
                 Some(part) => Ok(part),
                 None => runtime.block_on(owner.fetch_part(pool.height, segment)).inspect(|part| {
                     // It is only a copy: a home that cannot be written fetches it each time.
-                    drop(self.cache_part(&name, part));
+                    drop(self.cache_part(name, part));
                 }),
             };
             match part {
@@ -144,8 +173,7 @@ impl Owner {
         let mut has_forked = false;
         for name in uncommitted {
             let Some(mut part) = self.cached_part(&name)? else { continue };
-            has_forked |=
-                last_committed.as_ref().is_some_and(|last| last[..DIGITS] >= name[..DIGITS]);
+            has_forked |= committed.last().is_some_and(|last| last[..DIGITS] >= name[..DIGITS]);
             if has_forked {
                 // Another home has gone on without these parts, perhaps with a newer opt-out.
                 part.changes.retain(|change| !matches!(change, Change::Undo(_)));
@@ -158,7 +186,7 @@ impl Owner {
             // The keys may be a copy from before the mark. Whoever cannot write them can still read.
             drop(self.mark_home());
         }
-        Ok(LatestLog { log, snapshot, pool, reverted, unread })
+        Ok(LatestLog { log, snapshot, pool, committed, reverted, unread })
     }
 
     fn cached_names(&self) -> BTreeSet<String> {
