@@ -225,6 +225,10 @@ fn in_a_browser_the_page_follows_a_member_down_and_up_and_obeys_no_text() {
 
     net.nodes.kill(3);
     browser.until_it_says("Working, but node3 is down");
+    // Both storage servers are then down, so a saved key finds nothing either.
+    net.nodes.kill(2);
+    browser.until_it_says("a search that needs a new key fails");
+    assert_eq!(browser.eval("document.body.innerText.includes('saved keys')"), false);
     net.up();
     browser.until_it_says("All members are up");
     net.nodes.kill(0);
