@@ -232,7 +232,7 @@ fn the_reader_refines_it(net: &Net, seat: &mut Seat, ada: &Server) {
     seat.press("#compare", "From 16 to 8 patients");
     assert_eq!(seat.texts("#overlap .number"), ["8", "8", "0"]);
     assert_eq!(seat.texts("dt:has(.pill)"), ["Sex differs"]);
-    seat.inspect("comparison");
+    seat.inspect("two-runs");
 }
 
 /// Of the first 21 patients, who are over 55, three begin in 2013, and eight of the others bleed in time.
