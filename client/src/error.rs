@@ -216,6 +216,12 @@ impl Error {
             Self::Revoked | Self::Invitation(_) => Some(NextStep::GetInvitation),
             Self::Incomplete { .. } => Some(NextStep::WaitForServersOrAcceptPartial),
             Self::Stale { .. } => Some(NextStep::WaitForMembersOrAcceptPartial),
+            Self::Refused {
+                refusal: Refusal::Overtaken | Refusal::WrongEpoch(_) | Refusal::WrongProjectEpoch(_),
+                ..
+            } => Some(NextStep::Retry),
+            Self::Refused { refusal: Refusal::ProjectEnded, .. } => Some(NextStep::ListProjects),
+            Self::RolledBack(rollback) if !rollback.unheard.is_empty() => Some(NextStep::Retry),
             Self::NotApproved { .. } => Some(NextStep::GetApproval),
             Self::Quota { renews, .. } => Some(NextStep::WaitForQuota(*renews)),
             _ => None,

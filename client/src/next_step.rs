@@ -30,12 +30,24 @@ pub enum NextStep {
     ApplyToProject(ProjectId),
     /// Try again once the project's steward has finished removing a reader.
     WaitForSteward,
+    /// See who is on this project's [roll](crate::project::Steward::roll).
+    SeeRoll(ProjectId),
+    /// Ask the project's steward for the present roll.
+    AskForRoll,
     /// Have another tracer approve the request.
     GetApproval,
     /// Unless an operator has a copy of this segment, [void](crate::Owner::void) it and upload again.
     VoidAndUploadAgain(SegmentId),
     /// Upload the documents' files again with `reindex`, or choose the documents by name or by file.
     ReindexOrChooseByName,
+    /// If the input has only a feed's changes, upload it without
+    /// [`replace`](crate::UploadOptions::replace). If it is whole, set [`force`](crate::UploadOptions::force).
+    SendAsDeltaOrForce,
+    /// Preview the upload again, and confirm what that shows.
+    PreviewAgain,
+    /// [Recover](crate::Owner::recover) with a home that has this part of the release log. If none has,
+    /// [void](crate::Owner::void) it by force, and enter the opt-outs again.
+    RecoverOrGiveUp(SegmentId),
     /// Say [where](crate::Owner::within) the documents are: in a project, or in the pool.
     NameProjectOrPool,
     /// The same, but only a project will do.

@@ -27,6 +27,8 @@ impl Front {
         let Some(step) = error.next_step() else { return cause };
         let mut step = self.step(&step);
         match error {
+            // Its message has the step, with the members to wait for.
+            Error::RolledBack(_) => cause,
             // These end in the members' own words, which have colons.
             Error::Unavailable { .. }
             | Error::Invitation(_)

@@ -24,7 +24,7 @@ use super::{
     narrowing::Breaking,
     release_log::{LatestLog, ReleaseLog},
 };
-use crate::{Error, import::Import};
+use crate::{Error, NextStep, import::Import};
 
 /// How many documents a refusal names.
 const SHOWN: usize = 5;
@@ -117,8 +117,8 @@ impl Owner {
             catalogue.require_open()?;
             if !latest.log.is_known_to(import.options()) {
                 if if_outdated == IfOutdated::Refuse {
-                    return Err(Error::invalid(
-                        "nothing was uploaded, since a patient has opted out or been merged after the preview: preview it again",
+                    return Err(Error::with_step(
+                        "nothing was uploaded, since a patient has opted out or been merged after the preview", NextStep::PreviewAgain,
                     ));
                 }
                 let mut completed = import.options().clone();

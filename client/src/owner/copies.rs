@@ -142,16 +142,16 @@ impl Owner {
         };
         let before = format!("some of these documents were uploaded before, in {which}");
         Err(if let Some((name, doubt)) = doubts.values().next() {
-            Error::invalid(format!(
+            let cause = format!(
                 "{before}. No storage server serves that now, and {name} may still have it: {doubt}"
-            ))
+            );
+            Error::with_step(cause, crate::NextStep::Retry)
         } else if unheard.0.is_empty() {
             let cause = format!("{before}. Every storage server has lost that");
             Error::with_step(cause, crate::NextStep::VoidAndUploadAgain(*first))
         } else {
-            Error::invalid(format!(
-                "{before}. No storage server that answered has that ({unheard}): wait for the others"
-            ))
+            let cause = format!("{before}. No storage server that answered has that ({unheard})");
+            Error::with_step(cause, crate::NextStep::WaitForCopies)
         })
     }
 

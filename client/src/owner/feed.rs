@@ -20,7 +20,7 @@ use super::{
     holdings::OwnCatalogue,
     journal_files::{note_replaced, read_feed_index, write_feed_index},
 };
-use crate::{Error, import::Import};
+use crate::{Error, NextStep, import::Import};
 
 /// How many segments' indexes are read at a time.
 const READS_AT_ONCE: usize = 2;
@@ -38,9 +38,10 @@ pub(super) fn require_force(omitted: Omitted, options: UploadOptions) -> Result<
         return Ok(());
     }
     let Omitted { documents, of } = omitted;
-    Err(Error::invalid(format!(
-        "these files lack {documents} of the feed's {of} documents, which is over a tenth, so nothing was changed. If they hold only what has changed, leave out --replace; if the rest is to be erased, add --force"
-    )))
+    let cause = format!(
+        "nothing was changed, since these files lack {documents} of the feed's {of} documents, which is over a tenth"
+    );
+    Err(Error::with_step(cause, NextStep::SendAsDeltaOrForce))
 }
 
 impl Owner {

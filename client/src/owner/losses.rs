@@ -14,7 +14,7 @@ use super::{
     Outdated, Owner, Stored, UploadOptions, UploadReport, admission::IfOutdated, choice::merged,
     feed::feed_input, listing::ListingScope,
 };
-use crate::{Error, Keyword, import::Import};
+use crate::{Error, Keyword, NextStep, import::Import};
 
 /// What an upload would take away.
 #[doc(hidden)]
@@ -83,13 +83,15 @@ impl Owner {
         let import = Arc::new(import);
         let losses = self.losses(&import, options).await?;
         if losses.widened.iter().any(|way| !shown.widened.contains(way)) {
-            return Err(Error::invalid(
-                "nothing was changed, since this would now lift a limit that the preview did not show: preview it again",
+            return Err(Error::with_step(
+                "nothing was changed, since this would now lift a limit that the preview did not show",
+                NextStep::PreviewAgain,
             ));
         }
         if !losses.are_within(shown) {
-            return Err(Error::invalid(
-                "nothing was changed, since this would now erase more documents or keywords than the preview showed: preview it again",
+            return Err(Error::with_step(
+                "nothing was changed, since this would now erase more documents or keywords than the preview showed",
+                NextStep::PreviewAgain,
             ));
         }
         let import =

@@ -8,7 +8,7 @@ use std::{fmt, str::FromStr};
 use tracedoor_ledger::{Catalogue, ProjectState};
 
 use super::remembered::Remembered;
-use crate::{Error, IdPrefix, Name, Network, ProjectId, Refusal, Timestamp};
+use crate::{Error, IdPrefix, Name, Network, NextStep, ProjectId, Refusal, Timestamp};
 
 const SHORTEST_PREFIX: usize = 16;
 
@@ -70,7 +70,8 @@ impl Network {
                 first.id, second.id
             ),
             [] if wanted.prefix().is_some() => {
-                format!("there is no project with the id {wanted}: see `tracedoor project list`")
+                let cause = format!("there is no project with the id {wanted}");
+                return Err(Error::with_step(cause, NextStep::ListProjects));
             }
             [] if !named.is_empty() => format!(
                 "this home does not know the project \"{wanted}\" yet, and anyone can take a name: give the id that its steward gave you"
@@ -100,10 +101,10 @@ impl Network {
         } else {
             format!("its end time was {}", project.entry.ends)
         };
-        Err(Error::invalid(format!(
-            "the project \"{}\" has ended, since {how}, and nothing reopens it: see `tracedoor project list` for those that are open",
-            project.entry.name.as_str()
-        )))
+        let name = project.entry.name.as_str();
+        let cause =
+            format!("the project \"{name}\" has ended, since {how}, and nothing reopens it");
+        Err(Error::with_step(cause, NextStep::ListProjects))
     }
 
     pub(super) fn require_projects(&self) -> Result<(), Error> {

@@ -19,7 +19,7 @@ use super::{
     readers::{ListedReaders, count},
     remembered::{Lock, Remembered},
 };
-use crate::{ChainId, Error, Fingerprint, Height, Name, Network, ProjectId};
+use crate::{ChainId, Error, Fingerprint, Height, Name, Network, NextStep, ProjectId};
 
 const UNSEEN: &str = "this home has not checked every earlier roll, so a reader may have come and gone unseen: the steward can show any of them with `tracedoor project roll P --at HEIGHT --out FILE`";
 
@@ -122,9 +122,8 @@ impl Network {
             let since = made.map_or(String::new(), |made| {
                 format!("came into force in block {}, but ", made.block.height)
             });
-            return Err(Error::invalid(format!(
-                "the roll {since}is out of date: ask the steward for the present one"
-            )));
+            let cause = format!("the roll {since}is out of date");
+            return Err(Error::with_step(cause, NextStep::AskForRoll));
         }
         if count(&entries) < project.entry.carried.kept {
             return Err(Error::invalid(

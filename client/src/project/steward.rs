@@ -23,7 +23,9 @@ use super::{
     application::Vetted,
     remembered::{Lock, Remembered},
 };
-use crate::{ChainId, Error, Height, Home, Name, Network, Options, ProjectId, Refusal, Timestamp};
+use crate::{
+    ChainId, Error, Height, Home, Name, Network, NextStep, Options, ProjectId, Refusal, Timestamp,
+};
 
 /// Creates projects, and admits and removes their readers.
 #[derive(Clone)]
@@ -182,10 +184,11 @@ impl Steward {
         let id = session.id();
         let roll = session.finish().await?;
         if meant.is_empty() {
-            return Err(Error::invalid(format!(
-                "the project has no reader \"{}\", and no unfinished admission gives anyone access: see `tracedoor project roll {id:.16}`",
+            let cause = format!(
+                "the project has no reader \"{}\", and no unfinished admission gives anyone access",
                 reader.as_str()
-            )));
+            );
+            return Err(Error::with_step(cause, NextStep::SeeRoll(id)));
         }
         Ok(roll)
     }
@@ -221,10 +224,11 @@ impl Steward {
         if project.entry.steward == self.keys.id() {
             return Ok(project);
         }
-        Err(Error::invalid(format!(
-            "only the steward of the project \"{}\" may do that, and this owner is not: `tracedoor project list` shows who is",
+        let cause = format!(
+            "only the steward of the project \"{}\" may do that, and this owner is not",
             project.entry.name.as_str()
-        )))
+        );
+        Err(Error::with_step(cause, NextStep::ListProjects))
     }
 }
 

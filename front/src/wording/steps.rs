@@ -39,6 +39,10 @@ impl Front {
                 "run `tracedoor project apply {project} --out FILE`, and send that file to the project's steward"
             ),
             NextStep::WaitForSteward => "try again, and tell the steward if this lasts".into(),
+            NextStep::SeeRoll(project) => {
+                self.text(&format!("see `tracedoor project roll {project:.16}`"))
+            }
+            NextStep::AskForRoll => "ask the steward for the present roll".into(),
             NextStep::GetApproval => {
                 let approve = self.pick(
                     "run `tracedoor trace approve`",
@@ -55,6 +59,13 @@ impl Front {
                 let choice = self.pick("name or --from", "“Source file”", "`names` or `source`");
                 format!("upload their files again with {reindex}, or choose by {choice}")
             }
+            NextStep::SendAsDeltaOrForce => self.text(
+                "if they hold only what has changed, leave out --replace; if the rest is to be erased, add --force",
+            ),
+            NextStep::PreviewAgain => "preview it again".into(),
+            NextStep::RecoverOrGiveUp(part) => format!(
+                "run `tracedoor recover` with a home that has it. If there is none, `tracedoor void {part} --force` does without it, and you must then enter your opt-outs again"
+            ),
             NextStep::NameProjectOrPool => self
                 .pick(
                     "give --project P, or --pool for the documents that every user can read",

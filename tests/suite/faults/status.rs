@@ -77,7 +77,7 @@ fn a_segment_that_cannot_be_fetched_is_named_with_its_cause_and_the_advice_mends
     fs::write(file(&net, "node3"), rotten).unwrap();
     net.nodes.start(2, Leash::Tethered).unwrap();
     until_it_says(&net, 2, "a storage server that does not send it");
-    net.run("clinic", "upload docs --manifest docs.csv").fails("wait for the others");
+    net.run("clinic", "upload docs --manifest docs.csv").fails("shows them up to date");
     net.nodes.start(3, Leash::Tethered).unwrap();
     until_it_says(&net, 2, "1 segment that no other storage server has");
     until_it_says(&net, 3, "1 segment damaged here");

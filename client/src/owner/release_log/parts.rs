@@ -136,9 +136,10 @@ impl Owner {
         if lacking.count() < servers {
             return Err(self.network.failed("read this owner's limits and opt-outs", faults));
         }
-        Err(Error::invalid(format!(
-            "neither this home nor any storage server has a part of this owner's limits and opt-outs, so nothing was changed. Run `tracedoor recover` with a home that has it. If there is none, `tracedoor void {part} --force` does without it, and you must then enter your opt-outs again"
-        )))
+        Err(Error::with_step(
+            "neither this home nor any storage server has a part of this owner's limits and opt-outs, so nothing was changed",
+            NextStep::RecoverOrGiveUp(part),
+        ))
     }
 
     fn readable_log(&self) -> Result<LatestLog, Error> {
