@@ -1,5 +1,6 @@
 //! The figures in `docs/performance.md`.
 
+mod algorithms;
 mod amend;
 mod chart;
 mod cohort;
@@ -27,11 +28,11 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 use serde_json::json;
-use tracedoor_api::stream::blocking;
 use tracedoor_config::{cores, files};
+use tracedoor_crypto::bench::Operation;
 
 use self::{
-    paper::Costs,
+    algorithms::Algorithms,
     process::Peaks,
     report::{Report, Row},
 };
@@ -101,9 +102,9 @@ struct Run<'a> {
     dir: &'a Path,
     timeout: Duration,
     shrink: usize,
-    costs: Costs,
+    algorithms: &'a Algorithms,
     peaks: Peaks,
-    report: &'a Report,
+    report: &'a Report<'a>,
 }
 
 impl Run<'_> {
@@ -130,9 +131,21 @@ impl Run<'_> {
         self.unless_trial(self.size(full).max(3))
     }
 
-    /// A time in pairings, with the milliseconds beside it.
-    fn pairings(&self, name: impl Into<String>, time: Duration) -> Row {
-        Row::new(name, time.div_duration_f64(self.costs.pairing), "P").note(report::millis(time))
+    /// The time that the work gives, in pairings.
+    async fn pairings(
+        &self,
+        name: impl Into<String>,
+        work: impl Future<Output = Result<Duration>>,
+    ) -> Result<Row> {
+        let (time, [pairing]) = self.algorithms.beside([Operation::Pairing], work).await?;
+        Ok(Row::pairings(name, time, pairing))
+    }
+
+    /// An algorithm's time in pairings, from so many turns of each.
+    fn algorithm(&self, name: &str, operation: Operation, rounds: usize) -> Row {
+        let operations = [Operation::Pairing, operation];
+        let [pairing, time] = self.algorithms.each(operations, self.rounds(rounds));
+        Row::pairings(name, time, pairing)
     }
 }
 
@@ -147,11 +160,20 @@ impl Bench {
         if cfg!(debug_assertions) {
             output::warn("this is a debug build, so the figures mean little: build with --release");
         }
-        let report = Report::new(common.json);
+        let algorithms = Algorithms::new((51 / usize::from(self.shrink)).max(1));
+        let report = Report::new(common.json, &algorithms);
         let suites = async |dir: &Path| {
             for &suite in Suite::value_variants().iter().filter(|suite| **suite != Suite::All) {
                 if suite == self.suite || (self.suite == Suite::All && suite != Suite::Hospital) {
-                    self.measure(suite, dir, common.timeout, &report).await?;
+                    let run = Run {
+                        dir,
+                        timeout: common.timeout,
+                        shrink: self.shrink.into(),
+                        algorithms: &algorithms,
+                        peaks: Peaks::default(),
+                        report: &report,
+                    };
+                    self.measure(suite, &run).await?;
                 }
             }
             Ok(())
@@ -167,20 +189,13 @@ impl Bench {
         })
     }
 
-    async fn measure(
-        &self,
-        suite: Suite,
-        dir: &Path,
-        timeout: Duration,
-        report: &Report,
-    ) -> Result<()> {
+    async fn measure(&self, suite: Suite, run: &Run<'_>) -> Result<()> {
+        let report = run.report;
         report.begin(suite)?;
-        // Measured again for each suite, since a machine's speed drifts.
-        let shrink = usize::from(self.shrink);
-        let costs = blocking(move || Costs::measure(shrink)).await;
-        let run = &Run { dir, timeout, shrink, costs, peaks: Peaks::default(), report };
-        let pairing = Row::time("P: one pairing", costs.pairing);
-        report.add(pairing.note(count(cores(), "core")))?;
+        let pairing = run.algorithms.pairing();
+        report.add(
+            Row::time("P: one pairing", pairing).beside(pairing).note(count(cores(), "core")),
+        )?;
         let start = Instant::now();
         let stolen = process::stolen();
         match suite {

@@ -21,6 +21,10 @@ fn the_benchmark_gives_figures_verdicts_and_a_chart_and_leaves_nothing_behind() 
     let limit = search["target"]["at_most"].as_f64();
     assert_eq!(search["met"], value.unwrap() <= limit.unwrap());
 
+    let timings =
+        rows.iter().filter(|row| ["P", "ms", "×"].contains(&row["unit"].as_str().unwrap()));
+    assert!(timings.map(|row| row["pairing_ms"].as_f64()).all(|ms| ms > Some(0.0)), "{report}");
+
     let chart = fs::read_to_string(dir.path().join("chart.svg")).unwrap();
     assert_eq!((chart.matches("<circle").count(), chart.contains("NaN")), (6, false));
     assert_eq!(fs::read_dir(scratch.path()).unwrap().count(), 0);

@@ -10,6 +10,7 @@ use tracedoor_client::{
     import::{self, Import},
 };
 use tracedoor_config::files;
+use tracedoor_crypto::bench::Operation;
 
 use super::{
     Run,
@@ -25,7 +26,7 @@ use crate::output::{self, count};
 const HALVINGS: u8 = 14;
 
 pub(super) async fn measure(run: &Run<'_>, s3: Option<&Path>) -> Result<()> {
-    run.report.add(run.pairings("PEKS, per head", run.costs.peks).at_most(1.5))?;
+    run.report.add(run.algorithm("PEKS, per head", Operation::Peks, 101).at_most(1.5))?;
     if let Some(settings) = s3 {
         through_a_store(run, settings).await?;
     }
@@ -56,12 +57,13 @@ async fn one_owner(run: &Run<'_>) -> Result<()> {
     let server = lab.testnet.homes().len() - 1;
     let ledger = lab.testnet.homes()[server].data_dir().join("ledger");
     let empty = disk_bytes(&ledger)?;
-    let upload = corpus.upload(&lab, &home).await?;
+    let (upload, [pairing]) =
+        run.algorithms.beside([Operation::Pairing], corpus.upload(&lab, &home)).await?;
     let keywords = Owner::new(&home, &lab.options)?.buckets().await?.keywords;
-    let each = run.pairings("Upload, per new keyword", upload.div_f64(keywords as f64));
+    let each = Row::pairings("Upload, per new keyword", upload.div_f64(keywords as f64), pairing);
     report.add(each.at_most(1.2))?;
     let name = format!("Search, one owner with {}", count(keywords, "keyword"));
-    report.add(run.pairings(name, lab.search(RARE, corpus.rare()).await?).at_most(250.0))?;
+    report.add(run.pairings(name, lab.search(RARE, corpus.rare())).await?.at_most(250.0))?;
 
     if let Some(peak) = lab.pids().flatten().filter_map(process::peak).reduce(f64::max) {
         report.add(Row::new("Peak memory of a node there", peak, "MB").at_most(256.0))?;
@@ -82,7 +84,7 @@ async fn ten_owners(run: &Run<'_>) -> Result<()> {
     }
     let name = format!("Search, {owners} owners with {} each", count(keywords, "keyword"));
     run.report
-        .add(run.pairings(name, lab.search(RARE, owners * corpus.rare()).await?).at_most(450.0))
+        .add(run.pairings(name, lab.search(RARE, owners * corpus.rare())).await?.at_most(450.0))
 }
 
 async fn long_history(run: &Run<'_>) -> Result<()> {
@@ -106,7 +108,7 @@ async fn long_history(run: &Run<'_>) -> Result<()> {
     try_join_all((0..owners).map(upload)).await?;
     let name = format!("Search, {}", count(owners * segments, "segment"));
     run.report
-        .add(run.pairings(name, lab.search(RARE, owners * corpus.rare()).await?).at_most(500.0))
+        .add(run.pairings(name, lab.search(RARE, owners * corpus.rare())).await?.at_most(500.0))
 }
 
 /// On a network of one node, which is then the only storage server.

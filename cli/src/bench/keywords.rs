@@ -5,8 +5,9 @@ use std::{fs, time::Duration};
 use anyhow::{Result, ensure};
 use serde_json::json;
 use tracedoor_client::Participant;
+use tracedoor_crypto::bench::Operation;
 
-use super::{Run, lab::Lab, process};
+use super::{Run, lab::Lab, process, report::Row};
 use crate::output::count;
 
 /// The most that each record may take, in pairings.
@@ -31,13 +32,17 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     };
     let nodes_cpu = || lab.pids().flatten().map(process::cpu_time).sum::<Option<Duration>>();
     let before = nodes_cpu();
-    let each = ask(codes.len()).await?;
+    let (each, [pairing]) = run.algorithms.beside([Operation::Pairing], ask(codes.len())).await?;
     let spent = before.zip(nodes_cpu()).map(|(before, now)| now.saturating_sub(before));
 
     let name = format!("A question that makes {}, for each", count(codes.len(), "record"));
-    run.report.add(run.pairings(name, each).at_most(TARGET))?;
+    run.report.add(Row::pairings(name, each, pairing).at_most(TARGET))?;
     if let Some(spent) = spent {
-        run.report.add(run.pairings("The nodes' CPU time for each", spent / codes.len() as u32))?;
+        run.report.add(Row::pairings(
+            "The nodes' CPU time for each",
+            spent / codes.len() as u32,
+            pairing,
+        ))?;
     }
-    run.report.add(run.pairings("The same question with its keys kept, for each", ask(0).await?))
+    run.report.add(run.pairings("The same question with its keys kept, for each", ask(0)).await?)
 }

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use tracedoor_api::{Submit, stream::blocking};
 use tracedoor_client::{Entry, Height, Keyword, Network};
 use tracedoor_crypto::{
+    bench::Operation,
     reg::{CaKey, Epoch},
     trapdoor::Query,
 };
@@ -32,13 +33,8 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let records = run.size(3000);
     run.report.add(throughput(run, &lab, "4 nodes", records).await?.at_least(70.0))?;
 
-    let network = Network::new(&lab.user, &lab.options)?;
-    let mut times = Vec::new();
-    for record in lab.records(run.size(51)).await? {
-        tokio::time::sleep(REST).await;
-        times.push(timed(network.submit("record a query", Height(0), record)).await?);
-    }
-    run.report.add(run.pairings("Submit to receipt, 4 idle nodes", median(times)).at_most(60.0))?;
+    let idle = run.pairings("Submit to receipt, 4 idle nodes", one_at_a_time(run, &lab)).await?;
+    run.report.add(idle.at_most(60.0))?;
     lab.idle(&format!("after {}", count(records, "record"))).await?;
 
     lab.kill(3);
@@ -48,14 +44,32 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     run.report.add(throughput(run, &lab, "10 nodes", run.size(1000)).await?)
 }
 
+/// The median time from submitting a record to its receipt.
+async fn one_at_a_time(run: &Run<'_>, lab: &Lab<'_>) -> Result<Duration> {
+    let network = Network::new(&lab.user, &lab.options)?;
+    let mut times = Vec::new();
+    for record in lab.records(run.size(51)).await? {
+        tokio::time::sleep(REST).await;
+        times.push(timed(network.submit("record a query", Height(0), record)).await?);
+    }
+    Ok(median(times))
+}
+
 /// Every node validates every record, and all share this machine's cores: that is the ceiling.
 async fn throughput(run: &Run<'_>, lab: &Lab<'_>, name: &str, records: usize) -> Result<Row> {
     let made = lab.records(records).await?;
-    let rate = records as f64 / timed(lab.commit(made)).await?.as_secs_f64();
+    let units = [Operation::Pairing, Operation::RecordValidation];
+    let (time, [pairing, validation]) =
+        run.algorithms.beside(units, timed(lab.commit(made))).await?;
+    let rate = records as f64 / time.as_secs_f64();
     let nodes = lab.pids().flatten().count();
-    let ceiling = cores() as f64 / (nodes as f64 * run.costs.validation.as_secs_f64());
+    let ceiling = cores() as f64 / (nodes as f64 * validation.as_secs_f64());
     let row = Row::new(format!("Share of the ceiling, {name}"), 100.0 * rate / ceiling, "%");
-    Ok(row.note(format!("{} records a second, of {}", figure(rate), figure(ceiling))))
+    Ok(row.beside(pairing).note(format!(
+        "{} records a second, of {}",
+        figure(rate),
+        figure(ceiling)
+    )))
 }
 
 impl Lab<'_> {

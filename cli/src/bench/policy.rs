@@ -3,15 +3,13 @@
 use std::{fs, time::Duration};
 
 use anyhow::Result;
-use tracedoor_api::stream::blocking;
 use tracedoor_client::{Participant, Timestamp};
-use tracedoor_crypto::bench::{Bench, Operation};
+use tracedoor_crypto::bench::Operation;
 
 use super::{
     Run,
     lab::Lab,
     median,
-    paper::in_turns,
     report::{Row, millis},
     search::RARE,
 };
@@ -25,41 +23,45 @@ const POLL: Duration = Duration::from_millis(20);
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
     let operations =
         [Operation::Pairing, Operation::RecordValidation, Operation::CountedValidation];
-    let rounds = run.size(301).max(5);
-    let [pairing, plain, counted] =
-        blocking(move || in_turns(&Bench::default(), operations.map(|it| (it, 1)), rounds)).await;
+    let [pairing, plain, counted] = run.algorithms.each(operations, run.rounds(301));
     run.report
         .add(extra("Record-Validation, with a serial", [counted, plain], pairing).at_most(0.6))?;
 
     let uploads = run.size(120).max(2);
     let (one, many) = tokio::try_join!(filled(run, "30d", uploads), filled(run, "1s", uploads))?;
     let name = format!("Search, {} against one", count(uploads, "key period"));
-    let rare = compare(run, [&many, &one], RARE, uploads.div_ceil(RARITY)).await?;
-    run.report.add(extra(name, rare, run.costs.pairing).at_most(350.0))?;
-    let common = compare(run, [&many, &one], COMMON, uploads).await?;
-    run.report.add(extra("The same, with a match in every period", common, run.costs.pairing))
+    let rare = compare(run, name, [&many, &one], RARE, uploads.div_ceil(RARITY)).await?;
+    run.report.add(rare.at_most(350.0))?;
+    let name = "The same, with a match in every period".into();
+    run.report.add(compare(run, name, [&many, &one], COMMON, uploads).await?)
 }
 
-/// The median search of each network. They take turns, so that a slow spell falls on both alike.
+/// How much longer the first network's median search is. They take turns, so that a slow spell
+/// falls on both alike.
 async fn compare(
     run: &Run<'_>,
+    name: String,
     labs: [&Lab<'_>; 2],
     keyword: &str,
     matches: usize,
-) -> Result<[Duration; 2]> {
-    let mut times = [Vec::new(), Vec::new()];
-    for _ in 0..run.rounds(21) {
-        for (lab, times) in labs.iter().zip(&mut times) {
-            times.push(lab.search_once(keyword, matches).await?);
+) -> Result<Row> {
+    let searches = async {
+        let mut times = [Vec::new(), Vec::new()];
+        for _ in 0..run.rounds(21) {
+            for (lab, times) in labs.iter().zip(&mut times) {
+                times.push(lab.search_once(keyword, matches).await?);
+            }
         }
-    }
-    Ok(times.map(median))
+        Ok(times.map(median))
+    };
+    let (times, [pairing]) = run.algorithms.beside([Operation::Pairing], searches).await?;
+    Ok(extra(name, times, pairing))
 }
 
 fn extra(name: impl Into<String>, [with, without]: [Duration; 2], pairing: Duration) -> Row {
     let more = (with.as_secs_f64() - without.as_secs_f64()) / pairing.as_secs_f64();
     let note = format!("more: {} against {}", millis(with), millis(without));
-    Row::new(name, more, "P").note(note)
+    Row::new(name, more, "P").note(note).beside(pairing)
 }
 
 /// A network with a quota, and so many uploads of one document, each in a period of its own if those last a second.

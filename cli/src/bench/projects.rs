@@ -5,20 +5,18 @@ use std::fs;
 use anyhow::{Context, Result, anyhow, ensure};
 use futures::future::try_join_all;
 use serde_json::Value;
-use tracedoor_api::stream::blocking;
 use tracedoor_client::{
     Home, Network, Participant, ProjectId, amend::Changes, project::Application,
 };
 use tracedoor_config::ProjectPolicy;
-use tracedoor_crypto::bench::{Bench, Operation};
+use tracedoor_crypto::bench::Operation;
 
 use super::{
     Run,
     growth::{name, newcomers},
     lab::Lab,
     median,
-    paper::in_turns,
-    report::{Row, millis},
+    report::Row,
     search::{COLUMNS, Corpus, RARE},
 };
 use crate::output::count;
@@ -27,13 +25,8 @@ use crate::output::count;
 const STEWARDS: usize = 4;
 
 pub(super) async fn measure(run: &Run<'_>) -> Result<()> {
-    let operations = [Operation::Pairing, Operation::ProjectValidation].map(|it| (it, 1));
-    let rounds = run.size(301).max(5);
-    let [pairing, validation] =
-        blocking(move || in_turns(&Bench::default(), operations, rounds)).await;
-    let row =
-        Row::new("Record-Validation, under a project", validation.div_duration_f64(pairing), "P");
-    run.report.add(row.note(millis(validation)).at_most(9.0))?;
+    let name = "Record-Validation, under a project";
+    run.report.add(run.algorithm(name, Operation::ProjectValidation, 301).at_most(9.0))?;
 
     let corpus = Corpus { documents: run.size(1000), choices: run.size(100) };
     let (alone, crowded) = tokio::try_join!(Study::start(run, corpus), Study::start(run, corpus))?;
@@ -117,17 +110,19 @@ impl<'a> Study<'a> {
         let files = applications(lab, &project, readers).await?;
         let mut args = vec!["project", "admit", &project, "--yes"];
         args.extend(files.iter().map(String::as_str));
-        let (admitting, _) = lab.command(steward, &args).await?;
-        let (removing, _) =
-            lab.command(steward, &["project", "remove", &project, &name(0), "--yes"]).await?;
+        let time = async |args: &[&str]| Ok(lab.command(steward, args).await?.0);
+        let all = count(readers, "reader");
+        let admitting = run.pairings(format!("Admitting {all}"), time(&args)).await?;
+        let first = name(0);
+        let args = ["project", "remove", &project, &first, "--yes"];
+        let removing = run.pairings(format!("Removing one of {all}"), time(&args)).await?;
         let (_, roll) = lab.command(steward, &["project", "roll", &project]).await?;
         ensure!(
             roll["readers"].as_array().map(Vec::len) == Some(readers - 1),
             "the roll is not as it should be"
         );
-        let readers = count(readers, "reader");
-        run.report.add(run.pairings(format!("Admitting {readers}"), admitting).at_most(3000.0))?;
-        run.report.add(run.pairings(format!("Removing one of {readers}"), removing).at_most(3000.0))
+        run.report.add(admitting.at_most(3000.0))?;
+        run.report.add(removing.at_most(3000.0))
     }
 }
 

@@ -11,7 +11,7 @@ use clap::ValueEnum;
 use serde::Serialize;
 use tracedoor_front as front;
 
-use super::Suite;
+use super::{Suite, algorithms::Algorithms};
 use crate::output::{self, BAD, BOLD, DIM, GOOD};
 
 /// The most that a cost may grow by, and still count as flat.
@@ -33,17 +33,32 @@ pub(super) struct Row {
     target: Option<Target>,
     pub(super) met: Option<bool>,
     note: String,
+    /// What `P` was when this was timed.
+    pairing_ms: Option<f64>,
 }
 
 impl Row {
     pub(super) fn new(name: impl Into<String>, value: f64, unit: &'static str) -> Self {
         let name = name.into();
         let note = String::new();
-        Self { suite: Suite::All, name, value, unit, target: None, met: None, note }
+        Self {
+            suite: Suite::All,
+            name,
+            value,
+            unit,
+            target: None,
+            met: None,
+            note,
+            pairing_ms: None,
+        }
     }
 
     pub(super) fn time(name: impl Into<String>, time: Duration) -> Self {
         Self::new(name, 1e3 * time.as_secs_f64(), "ms")
+    }
+
+    pub(super) fn pairings(name: impl Into<String>, time: Duration, pairing: Duration) -> Self {
+        Self::new(name, time.div_duration_f64(pairing), "P").note(millis(time)).beside(pairing)
     }
 
     pub(super) fn ratio(name: impl Into<String>, this: Duration, that: Duration) -> Self {
@@ -53,6 +68,10 @@ impl Row {
 
     pub(super) fn note(self, note: String) -> Self {
         Self { note, ..self }
+    }
+
+    pub(super) fn beside(self, pairing: Duration) -> Self {
+        Self { pairing_ms: Some(1e3 * pairing.as_secs_f64()), ..self }
     }
 
     pub(super) fn at_most(self, limit: f64) -> Self {
@@ -80,8 +99,12 @@ impl Row {
             None => (DIM, ""),
         };
         let value = figure(self.value);
+        let pairing =
+            self.pairing_ms.map(|ms| format!("(P = {} ms)", figure(ms))).unwrap_or_default();
+        let remarks = format!("{note} {pairing}");
+        let remarks = remarks.trim();
         format!(
-            "  {name:54} {value:>6} {unit:5} {target:6} {style}{verdict:6}{style:#} {DIM}{note}{DIM:#}"
+            "  {name:54} {value:>6} {unit:5} {target:6} {style}{verdict:6}{style:#} {DIM}{remarks}{DIM:#}"
         )
     }
 }
@@ -100,16 +123,17 @@ pub(super) fn millis(time: Duration) -> String {
     format!("{} ms", figure(1e3 * time.as_secs_f64()))
 }
 
-pub(super) struct Report {
+pub(super) struct Report<'a> {
     /// Standard output is then kept for the JSON.
     aside: bool,
+    algorithms: &'a Algorithms,
     suite: Cell<Suite>,
     rows: RefCell<Vec<Row>>,
 }
 
-impl Report {
-    pub(super) fn new(aside: bool) -> Self {
-        Self { aside, suite: Cell::new(Suite::All), rows: RefCell::default() }
+impl<'a> Report<'a> {
+    pub(super) fn new(aside: bool, algorithms: &'a Algorithms) -> Self {
+        Self { aside, algorithms, suite: Cell::new(Suite::All), rows: RefCell::default() }
     }
 
     pub(super) fn begin(&self, suite: Suite) -> Result<()> {
@@ -118,7 +142,11 @@ impl Report {
         self.show(&format!("{BOLD}{}{BOLD:#}", value.get_name()))
     }
 
-    pub(super) fn add(&self, row: Row) -> Result<()> {
+    /// A time, or a ratio of times, that has no `P` yet gets the present one.
+    pub(super) fn add(&self, mut row: Row) -> Result<()> {
+        if row.pairing_ms.is_none() && ["ms", "×"].contains(&row.unit) {
+            row = row.beside(self.algorithms.pairing());
+        }
         self.show(&row.line())?;
         self.rows.borrow_mut().push(Row { suite: self.suite.get(), ..row });
         Ok(())

@@ -14,6 +14,7 @@ use tracedoor_client::{
     Home, Owner, Participant,
     import::{self, Import},
 };
+use tracedoor_crypto::bench::Operation;
 
 use super::{Run, chart::Point, cores, lab::Lab, report::Row};
 use crate::output::count;
@@ -74,15 +75,20 @@ impl Corpus {
 
 /// One owner, on a new network for each size. It gives the times from the largest size down.
 pub(super) async fn measure(run: &Run<'_>) -> Result<Vec<Point>> {
-    let Run { costs, report, .. } = run;
+    let Run { algorithms, report, .. } = run;
     let mut points = Vec::<Point>::new();
     for documents in [100_000, 10_000, 1000].map(|documents| run.size(documents)) {
         let lab = Lab::start(run, 4).await?;
         let corpus = Corpus { documents, choices: run.size(1000) };
-        let upload = corpus.upload(&lab, &lab.join(Participant::Owner, "owner").await?).await?;
-        let search = lab.search(RARE, corpus.rare()).await?;
-        let scan = costs.test * corpus.pairs() as u32;
-        let row = run.pairings(format!("Search, {}", count(documents, "document")), search);
+        let owner = lab.join(Participant::Owner, "owner").await?;
+        let (upload, [peks]) =
+            algorithms.beside([Operation::Peks], corpus.upload(&lab, &owner)).await?;
+        let units = [Operation::Pairing, Operation::Test];
+        let (search, [pairing, test]) =
+            algorithms.beside(units, lab.search(RARE, corpus.rare())).await?;
+        let scan = test * corpus.pairs() as u32;
+        let row =
+            Row::pairings(format!("Search, {}", count(documents, "document")), search, pairing);
         if let Some(largest) = points.first() {
             report.add(row)?;
             if points.len() == 1 {
@@ -93,7 +99,7 @@ pub(super) async fn measure(run: &Run<'_>) -> Result<Vec<Point>> {
             report.add(row.at_most(300.0))?;
             let name = format!("A Test for each of {}, against it", count(corpus.pairs(), "pair"));
             report.add(Row::ratio(name, scan, search).at_least(1000.0))?;
-            let heads = costs.peks * corpus.keywords() as u32 / cores() as u32;
+            let heads = peks * corpus.keywords() as u32 / cores() as u32;
             let name = format!("Upload, against its {} alone", count(corpus.keywords(), "head"));
             report.add(Row::ratio(name, upload, heads).at_most(2.5))?;
             lab.idle("after the upload").await?;
@@ -125,7 +131,7 @@ pub(super) async fn scattered(run: &Run<'_>) -> Result<()> {
     };
     try_join_all((0..owners).map(upload)).await?;
     let name = format!("Search, {owners} owners and {}", count(owners * segments, "small segment"));
-    run.report.add(run.pairings(name, lab.search(RARE, owners * corpus.rare()).await?))
+    run.report.add(run.pairings(name, lab.search(RARE, owners * corpus.rare())).await?)
 }
 
 #[cfg(test)]
