@@ -57,8 +57,8 @@ impl Store {
     }
 }
 
-/// The greatest height that the store has held. sled takes damage in its log for the log's end,
-/// and silently drops what follows; this shows that it did.
+/// The greatest height that the store has held. sled takes damage near the end of its log for that
+/// end, and silently drops what follows; this shows that it did.
 pub(super) struct Mark {
     path: PathBuf,
     file: File,

@@ -13,7 +13,7 @@ use rand::Rng;
 use crate::Error;
 
 /// sled counts a page by its size on disk; in memory it takes a few times that. The system's page
-/// cache is behind it, so a miss is cheap.
+/// cache is behind it, so a miss is cheap. It is no strict bound, since sled counts reads late.
 const CACHE_BYTES: u64 = 1 << 20;
 /// An open loads a table of all pages. Past this size, that would stall a running node for seconds.
 const REOPENED_UP_TO: u64 = 8 << 30;
@@ -23,7 +23,9 @@ pub(super) fn open(dir: &Path, patience: Duration) -> Result<(sled::Db, File), E
     let failed = |error| Error::disk(dir, error);
     crate::files::make_dir(dir).map_err(failed)?;
     let config = sled::Config::new().path(dir).cache_capacity(CACHE_BYTES);
-    let config = config.flush_every_ms(Some(2000));
+    // Every write is flushed as it is made. sled's own thread would also move old pages, and could
+    // reuse their place before the new copy is synced.
+    let config = config.flush_every_ms(None);
     let deadline = Instant::now() + patience;
     let db = loop {
         clear_leftovers(dir).map_err(failed)?;

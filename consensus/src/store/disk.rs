@@ -49,7 +49,12 @@ impl Disk {
         let (db, file) = database::open(dir, LOCK_PATIENCE)?;
         let db = RwLock::new(Some(db));
         let log = Mutex::new(Log::new(file));
-        Ok(Self { dir: dir.into(), db, log, before: RwLock::default(), fault: OnceLock::new() })
+        let disk =
+            Self { dir: dir.into(), db, log, before: RwLock::default(), fault: OnceLock::new() };
+        if disk.with(|db| db.contains_key([HALF_APPLIED]))? {
+            return Err(disk.damaged("a disk error left one write half applied"));
+        }
+        Ok(disk)
     }
 
     /// Waits for a write in progress.
@@ -152,7 +157,7 @@ impl Disk {
             }
         }
         *self.before.write() = before;
-        self.with(|db| db.apply_batch(batch).and_then(|()| db.flush()))?;
+        self.apply(|db| db.apply_batch(batch))?;
         log.sync(bytes).map_err(|error| Error::disk(&self.dir, error))?;
         let mut before = self.before.write();
         *before = HashMap::new();
@@ -164,6 +169,17 @@ impl Disk {
         }
     }
 
+    /// A batch that fails on a read is not undone, so the store is marked as damaged. If it failed on
+    /// a write, sled refuses that mark too, and drops the whole batch as it next opens.
+    fn apply(&self, batch: impl FnOnce(&sled::Db) -> sled::Result<()>) -> Result<(), Error> {
+        let applied = self.with(batch);
+        if applied.is_err() {
+            drop(self.with(|db| db.insert([HALF_APPLIED], &[])));
+        }
+        let flushed = self.with(|db| db.flush());
+        applied.and(flushed).map(drop)
+    }
+
     /// Has sled sum up its log, which it does only as it opens. Readers wait meanwhile.
     /// `witness` is a piece that the latest write changed.
     fn reopen(&self, log: &mut Log, (key, piece): (Vec<u8>, IVec)) -> Result<(), Error> {
@@ -171,7 +187,7 @@ impl Disk {
         *place = None;
         let opened = database::open(&self.dir, OWN_LOCK_PATIENCE);
         let (db, file) = opened.map_err(|cause| self.note(cause))?;
-        // sled takes damage for the end of its log, and the node must not go on from an older state.
+        // sled takes damage near the end of its log for that end, and the node must not go on from an older state.
         if guarded(&self.dir, || db.get(key)).map_err(|cause| self.note(cause))? != Some(piece) {
             return Err(self.damaged("its latest writes cannot be read back"));
         }
@@ -200,6 +216,7 @@ impl Disk {
 
 const FIRST: u8 = 0;
 const FURTHER: u8 = 1;
+const HALF_APPLIED: u8 = 2;
 
 fn piece_key(key: &[u8], index: u32) -> Vec<u8> {
     match index {
@@ -324,6 +341,19 @@ mod tests {
         assert!(matches!(disk.write(writes, || ()), Err(Error::Disk { .. })));
         assert_eq!(disk.get(b"old").unwrap(), Some(vec![1]));
         assert_eq!(disk.get(b"new").unwrap(), None);
+    }
+
+    #[test]
+    fn a_batch_that_fails_halfway_is_damage_at_the_next_start() {
+        let dir = tempfile::tempdir().unwrap();
+        let disk = Disk::open(dir.path()).unwrap();
+        let failed = disk.apply(|db| {
+            db.insert(piece_key(b"half", 0), cut(b"half", &[1]).remove(0))?;
+            Err(io::Error::other("a page cannot be read").into())
+        });
+        assert!(matches!(failed, Err(Error::Disk { .. })));
+        drop(disk);
+        assert!(matches!(Disk::open(dir.path()), Err(Error::Damaged { .. })));
     }
 
     #[test]
