@@ -8,7 +8,8 @@ use std::{
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use serde::Serialize;
-use tracedoor_client::Network;
+use serde_json::json;
+use tracedoor_client::{Network, NextStep, OperatorStep};
 use tracedoor_front::{self as front, Front, is_active};
 pub(crate) use tracedoor_front::{Text, count, size, time};
 
@@ -77,7 +78,23 @@ pub(crate) fn describe(error: &anyhow::Error) -> String {
     Vec::from_iter(error.chain().map(word)).join(": ")
 }
 
-pub(crate) fn error(error: &anyhow::Error) {
+/// What the error advises a node's operator to do.
+pub(crate) fn operator_step(error: &anyhow::Error) -> Option<OperatorStep> {
+    let step = error.chain().find_map(|cause| {
+        let of_node = cause.downcast_ref().and_then(tracedoor_node::Error::next_step);
+        of_node.or_else(|| cause.downcast_ref().and_then(tracedoor_client::Error::next_step))
+    });
+    match step? {
+        NextStep::Operate(step) => Some(step),
+        _ => None,
+    }
+}
+
+/// With `--json`, an error that has a step for an operator is also the command's result.
+pub(crate) fn error(common: &Common, error: &anyhow::Error) {
+    if let Some(step) = operator_step(error) {
+        drop(print(common, &json!({"error": describe(error), "next_step": step}), |_| Ok(())));
+    }
     drop(writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {}", Text(&describe(error))));
 }
 

@@ -27,7 +27,7 @@ pub use self::{
     outlook::Outlook,
     preview::{Newcomer, Preview, describe_clause},
 };
-use crate::{Error, Failure, Fault, IdPrefix, Network, Options};
+use crate::{Error, Failure, Fault, IdPrefix, Network, NextStep, OperatorStep, Options};
 
 /// How long a wait goes without looking again, if no block comes.
 const GLANCE: Duration = Duration::from_secs(1);
@@ -259,31 +259,31 @@ impl Draft {
 }
 
 fn unfinished(standing: &Standing) -> Error {
-    let names: Vec<_> = standing.waiting_for.iter().map(MemberName::to_string).collect();
-    Error::invalid(match standing.state {
-        State::Lapsed => "the amendment has lapsed: propose it again, if it is still wanted".into(),
+    let members: Vec<_> = standing.waiting_for.iter().map(MemberName::to_string).collect();
+    let waits = format!("the amendment is agreed, and waits for {}", members.join(", "));
+    let (cause, step) = match standing.state {
+        State::Lapsed => ("the amendment has lapsed".into(), OperatorStep::ProposeAgain),
         State::Cancelled => {
-            "the members have cancelled the amendment: propose it again, if it is still wanted"
-                .into()
+            ("the members have cancelled the amendment".into(), OperatorStep::ProposeAgain)
         }
-        State::Proposed => format!(
-            "the amendment waits for ballots: ask {} to run `tracedoor amend approve`",
-            names.join(", ")
-        ),
-        State::Agreed if !standing.segments.is_empty() => format!(
-            "the amendment is agreed, and waits for {}, and for segment {}{}, which no storage server that answers has: bring back one that does, or propose it again with --write-off",
-            names.join(", "),
-            standing.segments[0],
-            match standing.segments.len() - 1 {
+        State::Proposed => {
+            ("the amendment waits for ballots".into(), OperatorStep::Approve { members })
+        }
+        State::Agreed if !standing.segments.is_empty() => {
+            let first = standing.segments[0];
+            let rest = match standing.segments.len() - 1 {
                 0 => String::new(),
                 more => format!(" and {more} more in `tracedoor amend list`"),
-            }
-        ),
-        State::Agreed => format!(
-            "the amendment is agreed, and waits for {}: their nodes must run, and a holder deals only \
-                 after `tracedoor amend approve`. If it cannot finish, propose another in its place, or have the members run `tracedoor amend cancel`",
-            names.join(", ")
-        ),
-        State::Effective => "no member has shown the amendment's handover: try again".into(),
-    })
+            };
+            let cause = format!(
+                "{waits}, and for segment {first}{rest}, which no storage server that answers has"
+            );
+            (cause, OperatorStep::BringBackOrWriteOff)
+        }
+        State::Agreed => (waits, OperatorStep::UnblockAmendment { members }),
+        State::Effective => {
+            return Error::invalid("no member has shown the amendment's handover: try again");
+        }
+    };
+    Error::with_step(cause, NextStep::Operate(step))
 }

@@ -104,7 +104,7 @@ pub use ledger::LedgerRow as Listed;
 #[doc(hidden)]
 pub use network::Checkpoint;
 pub use network::{Network, Options, Rollback, restore_home};
-pub use next_step::NextStep;
+pub use next_step::{NextStep, OperatorStep};
 pub use owner::{
     Buckets, Choice, Contribution, Destination, Erased, Exposure, Limits, OptOut, Outdated,
     OwnPatient, OwnPatients, Owner, RecoverOptions, Recovered, Release, Replacement, Stored,
@@ -115,7 +115,7 @@ pub use owner::{CodeListReport, Listing, Losses, Missing, SharedDocuments, Uploa
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};
-pub use status::{Accepted, MemberStatus, PolicyStatus, PoolStatus, Status};
+pub use status::{Accepted, Diagnosis, MemberStatus, PolicyStatus, PoolStatus, Status};
 #[doc(hidden)]
 pub use tracedoor_api as api;
 pub use tracedoor_api::Failure;

@@ -1,14 +1,19 @@
 //! What to do about an error, as a value that a program can carry out.
 //!
-//! A step has no words here, because the command, the workbench and Python each have their own. Carrying
-//! a step out must lose nothing.
+//! Only an operator's step has its words here. For the others, the command, the workbench and Python each
+//! have their own. Carrying a step out must lose nothing.
 
+mod operator;
+
+pub use self::operator::OperatorStep;
 use crate::{EntryId, ProjectId, SegmentId, Timestamp};
 
 /// What to do about an [`Error`](crate::Error).
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum NextStep {
+    /// Have a node's operator do this.
+    Operate(OperatorStep),
     /// Try again once [`Network::status`](crate::Network::status) shows enough members at work.
     Retry,
     /// Make the same call again. The CA may have written the entry already, and will not write two.

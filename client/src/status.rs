@@ -2,6 +2,7 @@
 
 mod abilities;
 mod amendments;
+mod diagnosis;
 mod gaps;
 mod members;
 mod projects;
@@ -18,8 +19,8 @@ use tracedoor_crypto::{project::ProjectId, setup::ChainId};
 use tracedoor_ledger::{EntryId, Evidence, Header, Height};
 
 use self::survey::{Answer, Survey, ca_moved};
-pub use self::{projects::PoolStatus, rollback::Accepted};
-use crate::{Failure, Fault, Network};
+pub use self::{diagnosis::Diagnosis, projects::PoolStatus, rollback::Accepted};
+use crate::{Failure, Fault, Network, OperatorStep};
 
 /// A member that takes longer than this to say how it is counts as down.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -61,6 +62,8 @@ pub struct Status {
     pub rolled_back: bool,
     /// The cause of whatever the network cannot do, each with the next step.
     pub advice: Vec<String>,
+    /// That advice, and then each member's problems and warnings, with their next steps as values.
+    pub findings: Vec<Diagnosis>,
     /// Every member, in the roster's order.
     pub members: Vec<MemberStatus>,
     /// Proofs that a member voted twice, each checked against its own term's roster. Only those of the last
@@ -162,21 +165,29 @@ impl Network {
         let roster = terms.current();
         let survey = Survey::new(&terms, answers);
 
-        let mut advice = Vec::from_iter(survey.own_clock());
-        let mut can = |ability: Result<(), String>| ability.map_err(|why| advice.push(why)).is_ok();
+        let mut findings = Vec::from_iter(survey.own_clock());
+        let mut can =
+            |ability: Result<(), Diagnosis>| ability.map_err(|why| findings.push(why)).is_ok();
         let can_commit = can(survey.commit());
         let keys = can(survey.enough(Role::Tgc));
         let gaps = survey.gaps();
         can(gaps
             .as_ref()
-            .map_err(String::clone)
+            .map_err(Diagnosis::clone)
             .and_then(|gaps| gaps.advice().map_or(Ok(()), Err)));
         let segments = gaps.as_ref().is_ok_and(|gaps| gaps.spare_the_pool());
         let tracers = can(survey.enough(Role::Tracer));
         let ca = can(survey.enough(Role::Ca));
         let epoch = can(survey.epoch());
         let moving = Box::pin(self.storage_move(&survey)).await;
-        advice.extend(moving.iter().map(|moving| format!("Uploads wait, since {moving}.")));
+        findings.extend(moving.iter().map(|moving| {
+            let members = moving.waiting_for.iter().map(ToString::to_string).collect();
+            let step = OperatorStep::UnblockAmendment { members };
+            Diagnosis::worded(format!("Uploads wait, since {moving}."), step)
+        }));
+        let advice = diagnosis::texts(&findings);
+        let members = roster.members().map(|(id, it)| survey.describe(id, it, &mut findings));
+        let members = members.collect();
         let status = Status {
             chain_id: roster.chain,
             term: roster.term,
@@ -194,7 +205,8 @@ impl Network {
             rolled_back: survey.is_rolled_back(),
             uploads_wait_for: moving.map(|moving| moving.amendment.into()),
             advice,
-            members: roster.members().map(|(id, member)| survey.describe(id, member)).collect(),
+            findings,
+            members,
             evidence: survey.evidence(|it| it.vitals.evidence.iter().chain(&it.old_evidence)),
         };
         (status, survey.tip())

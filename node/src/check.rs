@@ -3,6 +3,7 @@
 use std::{fs, path::PathBuf};
 
 use serde::Serialize;
+use tracedoor_client::OperatorStep;
 use tracedoor_config::{Home, Role};
 use tracedoor_consensus::{Store, may_be_behind};
 use tracedoor_ledger::{Catalogue, Height, Index, StateError, entry::SegmentId};
@@ -34,11 +35,23 @@ pub struct Checked {
     pub damaged: Vec<(PathBuf, String)>,
     /// The segments' files that the ledger does not list. They are from uploads that it has lost.
     pub unlisted: Vec<PathBuf>,
+    /// What to do about all that. A node that runs fetches whatever is lacking or damaged.
+    pub next_step: Option<OperatorStep>,
 }
 
 /// Checks every block, the state that follows from them, and every byte of every segment and
 /// journal. Damage to the ledger is an error; it changes nothing either way.
 pub fn check(home: &Home) -> Result<Checked, Error> {
+    let mut checked = examine(home)?;
+    if checked.behind || checked.lacking > 0 || !checked.damaged.is_empty() {
+        checked.next_step = Some(OperatorStep::StartNode);
+    } else if !checked.unlisted.is_empty() {
+        checked.next_step = Some(OperatorStep::ImportOrDeleteUnlisted);
+    }
+    Ok(checked)
+}
+
+fn examine(home: &Home) -> Result<Checked, Error> {
     let member = home.member()?.id;
     let data = home.data_dir();
     let _lock = lock::claim(home.dir())?;

@@ -1,6 +1,6 @@
 use std::{io, net::SocketAddr, path::PathBuf};
 
-use tracedoor_client::{Failure, Height, Term};
+use tracedoor_client::{Failure, Height, NextStep, OperatorStep, Term};
 
 /// Why a node cannot start, or cannot go on.
 #[derive(Debug, thiserror::Error)]
@@ -96,6 +96,35 @@ pub enum Error {
         /// The home's latest term.
         term: Term,
     },
+}
+
+impl Error {
+    /// The step that the message advises, if it is one that a program can carry out.
+    pub fn next_step(&self) -> Option<NextStep> {
+        use tracedoor_config::Error::{Invalid, Io};
+        use tracedoor_consensus::Error as Consensus;
+
+        Some(NextStep::Operate(match self {
+            Self::Client(inner) => return inner.next_step(),
+            Self::File(Io { cause, .. }) if cause.kind() == io::ErrorKind::StorageFull => {
+                OperatorStep::MakeRoom
+            }
+            Self::File(Io { path, .. } | Invalid { path, .. }) => {
+                OperatorStep::CorrectFile { path: path.clone() }
+            }
+            Self::Listen { .. } | Self::Consensus(Consensus::PortInUse(_)) => {
+                OperatorStep::FreePort
+            }
+            Self::ObjectStore(_) => OperatorStep::CheckStore,
+            Self::NotLooked | Self::Consensus(Consensus::Engine(_)) => OperatorStep::StartNode,
+            Self::Consensus(Consensus::Damaged { .. }) => OperatorStep::RefetchLedger,
+            Self::Consensus(Consensus::Lost { .. }) => OperatorStep::ImportLedger,
+            Self::Consensus(Consensus::DiskFull { .. }) => OperatorStep::MakeRoom,
+            Self::Consensus(Consensus::Outdated { .. }) => OperatorStep::Upgrade,
+            Self::Consensus(Consensus::Twin { .. }) => OperatorStep::StopTwin,
+            _ => return None,
+        }))
+    }
 }
 
 /// For `map_err`: the cause goes to the log, and the caller learns only that storage failed.

@@ -2,11 +2,14 @@
 
 use tracedoor_config::{MemberId, Role};
 
-use super::survey::{Answer, Survey, ca_moved};
-use crate::Fault;
+use super::{
+    Diagnosis,
+    survey::{Answer, Survey, ca_moved},
+};
+use crate::{Fault, OperatorStep};
 
 impl Survey<'_> {
-    pub(super) fn commit(&self) -> Result<(), String> {
+    pub(super) fn commit(&self) -> Result<(), Diagnosis> {
         let quorum = self.roster.quorum();
         let best = self.answered().map(|(member, answer)| self.voters(member, answer));
         let voters = best.max_by_key(Vec::len).unwrap_or_default();
@@ -14,20 +17,21 @@ impl Survey<'_> {
             return Ok(());
         }
         if self.is_rolled_back() {
-            return Err(format!(
+            let text = format!(
                 "The ledger has gone back to block {}, and members that may have had more do not \
                  vote on it. Stop a node, run `tracedoor ledger import` there with the latest \
                  export, and start it.",
                 self.height
-            ));
+            );
+            return Err(Diagnosis::worded(text, OperatorStep::ImportLedger));
         }
         let missing = self.answers.keys().copied().filter(|member| !voters.contains(member));
-        Err(format!(
+        let cause = format!(
             "Nothing commits, so there is no new key, search, upload, trace or admission: it takes \
-             {quorum} validators that vote together, and there are {}. Bring back {}.",
-            voters.len(),
-            self.names(missing)
-        ))
+             {quorum} validators that vote together, and there are {}",
+            voters.len()
+        );
+        Err(Diagnosis::sentences(cause, OperatorStep::BringBack { members: self.names(missing) }))
     }
 
     /// Those who would vote for a block of `member`'s. One that it is linked to counts even if it
@@ -61,7 +65,7 @@ impl Survey<'_> {
     }
 
     /// Whether enough of the members with a role serve.
-    pub(super) fn enough(&self, role: Role) -> Result<(), String> {
+    pub(super) fn enough(&self, role: Role) -> Result<(), Diagnosis> {
         let has_secrets = |it: &Answer| !it.condition.unequipped.contains(&role);
         let is_able =
             |member: &_| self.serves(*member) && self.answer(*member).is_some_and(has_secrets);
@@ -84,28 +88,30 @@ impl Survey<'_> {
         // Starting a node that is up would not help.
         let lacks = |member: &_| self.answer(*member).is_some_and(|it| !has_secrets(it));
         let (lacking, away): (Vec<_>, Vec<_>) = unable.into_iter().partition(lacks);
-        let mut advice = format!("{cause}.");
-        if !away.is_empty() {
-            advice += &format!(" Bring back {}.", self.names(away.into_iter()));
-        }
+        let members = self.names(away.into_iter());
+        let mut advice = match members.is_empty() {
+            true => Diagnosis::without_step(format!("{cause}.")),
+            false => Diagnosis::sentences(cause, OperatorStep::BringBack { members }),
+        };
         for member in lacking {
-            advice += &format!(" {} needs shares: see its state.", self.roster.name(member));
+            advice.text += &format!(" {} needs shares: see its state.", self.roster.name(member));
         }
-        advice.extend(self.mend_key(role).map(|steps| format!(" {steps}")));
+        advice.text.extend(self.mend_key(role).map(|steps| format!(" {steps}")));
         Err(advice)
     }
 
     /// No record or showing is taken between the CA's move and its successor's first epoch.
-    pub(super) fn epoch(&self) -> Result<(), String> {
+    pub(super) fn epoch(&self) -> Result<(), Diagnosis> {
         let latest = self.answered().filter_map(|(_, answer)| answer.epoch_began).max();
         if latest.zip(ca_moved(self.terms)).is_none_or(|(began, moved)| began >= moved) {
             return Ok(());
         }
-        Err(format!(
+        let text = format!(
             "Nobody searches or joins until the new CA has started its first epoch, which its node \
              does by itself. See the state of {}.",
             self.roster.name(self.roster.ca())
-        ))
+        );
+        Err(Diagnosis::worded(text, OperatorStep::Wait))
     }
 }
 
@@ -145,7 +151,7 @@ mod tests {
             Survey::new(&FOUNDERS, (0..).map(MemberId).zip(answers).collect()).commit()
         };
         assert_eq!(commits(down.clone()), Ok(()));
-        let why = commits(Fault::Dishonest("it showed a forged block")).unwrap_err();
+        let why = commits(Fault::Dishonest("it showed a forged block")).unwrap_err().text;
         assert!(why.contains("there are 2"), "{why}");
     }
 
@@ -153,8 +159,19 @@ mod tests {
     fn nothing_is_promised_of_saved_keys_since_the_storage_servers_may_be_down_too() {
         let down = |member| (MemberId(member), Err(Fault::Unreachable("refused".into())));
         let survey = Survey::new(&FOUNDERS, (0..4).map(down).collect());
-        let why = survey.enough(Role::Tgc).unwrap_err();
+        let why = survey.enough(Role::Tgc).unwrap_err().text;
         assert!(survey.gaps().is_err() && !why.contains("saved"), "{why}");
+    }
+
+    #[test]
+    fn a_storage_server_that_is_to_be_restored_is_told_to_keep_its_segments() {
+        let survey = Survey::new(&FOUNDERS, Default::default());
+        let roster = FOUNDERS.current();
+        for member in roster.with_role(Role::Tgc) {
+            let stores = roster.has_role(member, Role::Cs);
+            let advice = survey.mend_shares(member, &[Role::Tgc]);
+            assert_eq!(advice.text.contains("put its data/segments back"), stores, "{advice:?}");
+        }
     }
 
     #[test]

@@ -4,8 +4,8 @@ use tracedoor_api::{AskStorageMove, StorageMove};
 use tracedoor_config::{MemberId, Role, Roster, Term};
 use tracedoor_ledger::Height;
 
-use super::{PATIENCE, survey::Survey};
-use crate::Network;
+use super::{Diagnosis, PATIENCE, survey::Survey};
+use crate::{Network, OperatorStep};
 
 impl Network {
     /// The amendment for which every storage server that answers turns uploads away.
@@ -22,27 +22,32 @@ impl Network {
 }
 
 impl Survey<'_> {
-    /// What to do for a member that lacks a TGC's or a tracer's shares.
-    pub(super) fn mend_shares(&self, lacking: &[Role]) -> String {
-        let term = lacking
-            .iter()
-            .filter(|role| **role != Role::Ca)
-            .map(|role| self.dealt_in(*role))
-            .max()
-            .unwrap_or_default();
-        let restore = format!("it needs shares: restore a backup of it from term {term} or later");
+    /// What to do for a member that lacks the secrets of these roles.
+    pub(super) fn mend_shares(&self, member: MemberId, lacking: &[Role]) -> Diagnosis {
+        let term = lacking.iter().map(|role| self.dealt_in(*role)).max().unwrap_or_default();
+        // An upload is acknowledged with one copy, and a backup holds none.
+        let keep_segments = self.roster.has_role(member, Role::Cs);
+        let restore = OperatorStep::Restore { term, keep_segments };
+        if lacking.contains(&Role::Ca) {
+            return Diagnosis::new("it lacks the CA's keys", restore);
+        }
         // A refresh deals both keys, so either can make it impossible.
         let short = [Role::Tgc, Role::Tracer].into_iter().find(|role| self.shortfall(*role) > 0);
         if let Some(role) = short {
-            return format!("{restore}, since too few {role}s have theirs to deal new ones");
+            let text = format!(
+                "it needs shares: {restore}, since too few {role}s have theirs to deal new ones"
+            );
+            return Diagnosis::worded(text, restore);
         }
         let holds = |id: &MemberId| {
             [Role::Tgc, Role::Tracer].iter().any(|it| self.roster.has_role(*id, *it))
         };
         let down =
             self.names(self.roster.ids().filter(holds).filter(|id| self.answer(*id).is_none()));
-        let first = if down.is_empty() { down } else { format!("bring back {down} and then ") };
-        format!("{restore}, or {first}run `tracedoor amend propose --refresh`")
+        Diagnosis::new(
+            "it needs shares",
+            OperatorStep::RestoreOrRefresh { term, keep_segments, down },
+        )
     }
 
     /// What to do if so many of a role lack their shares that the rest cannot deal new ones.
@@ -69,7 +74,8 @@ impl Survey<'_> {
     fn dealt_in(&self, role: Role) -> Term {
         let same = |a: &Roster, b: &Roster| match role {
             Role::Tgc => a.sharing.alpha == b.sharing.alpha,
-            _ => a.sharing.y_keyword == b.sharing.y_keyword,
+            Role::Tracer => a.sharing.y_keyword == b.sharing.y_keyword,
+            _ => true,
         };
         let dealt = self.terms.all().windows(2).rfind(|pair| {
             !same(&pair[0], &pair[1]) || pair[0].with_role(role) != pair[1].with_role(role)

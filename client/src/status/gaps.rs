@@ -8,7 +8,10 @@ use std::collections::BTreeSet;
 use tracedoor_config::{MemberId, Role};
 use tracedoor_crypto::project::ProjectId;
 
-use super::survey::{Answer, Survey};
+use super::{
+    Diagnosis,
+    survey::{Answer, Survey},
+};
 
 /// Advice names no more projects than this.
 const NAMED: usize = 5;
@@ -28,7 +31,7 @@ impl Gaps {
         self.places.iter().flatten().copied().collect()
     }
 
-    pub(super) fn advice(&self) -> Option<String> {
+    pub(super) fn advice(&self) -> Option<Diagnosis> {
         let name = |place: &Option<ProjectId>| {
             place.map_or("the pool".into(), |project| format!("project {project:.16}"))
         };
@@ -36,30 +39,30 @@ impl Gaps {
         let more = self.places.len() - names.len();
         names.extend((more > 0).then(|| format!("{more} more")));
         (!names.is_empty()).then(|| {
-            format!(
+            Diagnosis::without_step(format!(
                 "A search in {} is not sure to be whole, since every storage server lacks a segment \
                  of it. Other searches go on. See the state of {}.",
                 names.join(" or "),
                 self.servers
-            )
+            ))
         })
     }
 }
 
 impl Survey<'_> {
     /// It fails if no search at all is sure to be whole.
-    pub(super) fn gaps(&self) -> Result<Gaps, String> {
+    pub(super) fn gaps(&self) -> Result<Gaps, Diagnosis> {
         let servers = self.roster.with_role(Role::Cs);
-        let names = self.names(servers.iter().copied());
+        let names = self.names(servers.iter().copied()).join(", ");
         let lacks =
             |server: &MemberId| lacking_in(self.answer(*server).filter(|_| self.serves(*server))?);
         let common = servers.iter().filter_map(lacks).reduce(|all, own| &all & &own);
         match common.filter(|places| places.is_empty() || self.roster.policy.projects.is_some()) {
             Some(places) => Ok(Gaps { places, servers: names }),
-            None => Err(format!(
+            None => Err(Diagnosis::without_step(format!(
                 "A search is not sure to be whole: no storage server is up to date with every \
                  segment. See the state of {names}."
-            )),
+            ))),
         }
     }
 }

@@ -5,7 +5,7 @@ use tracedoor_api::{Condition, stream::blocking};
 use tracedoor_ledger::{BlockHash, Header, Height};
 
 use super::{
-    Status,
+    Diagnosis, Status,
     survey::{Answer, Survey},
 };
 use crate::{Error, Network, network::Seen};
@@ -86,6 +86,7 @@ impl Status {
     fn refused(mut self, why: String) -> Self {
         // The members' own word on a rollback has the step that mends it, and so stays first.
         let place = if self.rolled_back { self.advice.len() } else { 0 };
+        self.findings.insert(place, Diagnosis::without_step(&why));
         self.advice.insert(place, why);
         Self {
             can_commit: false,

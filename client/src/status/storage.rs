@@ -4,70 +4,82 @@
 
 use tracedoor_api::{Condition, StorageDoubt, StorageReport};
 
+use super::Diagnosis;
+use crate::OperatorStep;
+
 pub(super) fn segments(count: u64) -> String {
     format!("it has {count} segment{}", if count == 1 { "" } else { "s" })
 }
 
-/// One line for each cause that some segment has.
-fn lines<const N: usize>(causes: [(u64, &str, &str); N]) -> impl Iterator<Item = String> {
+/// One finding for each cause that some segment has.
+fn lines<const N: usize>(
+    causes: [(u64, &str, OperatorStep); N],
+) -> impl Iterator<Item = Diagnosis> {
     let causes = causes.into_iter().filter(|(count, ..)| *count > 0);
-    causes.map(|(count, cause, step)| format!("{} {cause}: {step}", segments(count)))
+    causes.map(|(count, cause, step)| Diagnosis::new(format!("{} {cause}", segments(count)), step))
+}
+
+/// The server's log and the owner's errors have the same words for a doubt.
+fn doubt(count: u64, doubt: StorageDoubt) -> Option<Diagnosis> {
+    let (cause, step) = match doubt {
+        StorageDoubt::Unseen => ("that it does not find", OperatorStep::CheckStoreOrConfirm),
+        StorageDoubt::Unreadable => ("that it cannot read now", OperatorStep::CheckStore),
+    };
+    (count > 0).then(|| Diagnosis::worded(format!("{} {cause}: {doubt}", segments(count)), step))
 }
 
 /// What someone must mend.
-pub(super) fn faults(condition: &Condition, report: &StorageReport) -> Vec<String> {
+pub(super) fn faults(condition: &Condition, report: &StorageReport) -> Vec<Diagnosis> {
+    use OperatorStep::{CheckStore, ImportOrEraseAgain, MakeRoom, PutBackOrVoid, SeeLog};
+
     let Condition { lacks, unerased, bucket, .. } = condition;
     let cause = report.tls.map(|it| it.to_string()).or(bucket.map(|it| it.to_string()));
-    let mut faults =
-        Vec::from_iter(cause.map(|cause| format!("it takes and gives no document, since {cause}")));
-    faults.extend(report.versions.map(|fault| fault.to_string()));
+    let of_the_store = cause.map(|cause| format!("it takes and gives no document, since {cause}"));
+    let of_the_store = of_the_store.into_iter().chain(report.versions.map(|it| it.to_string()));
+    let mut faults = Vec::from_iter(of_the_store.map(|text| Diagnosis::worded(text, CheckStore)));
 
-    let put_back = "put a copy into data/segments and restart the node, or have the owner run \
-                    `tracedoor void` and upload again. If the owner cannot, run \
-                    `tracedoor amend propose --write-off` with the id in that node's log";
     let unwritable =
         lacks.unwritable.saturating_sub(report.unseen).saturating_sub(report.unreadable);
     let unreadable = report.unreadable.saturating_add(report.unavailable);
     // Its versions are why those erasures are not finished.
     let unerased = if report.versions.is_some() { 0 } else { *unerased };
+    faults.extend(doubt(report.unseen, StorageDoubt::Unseen));
+    faults.extend(doubt(unreadable, StorageDoubt::Unreadable));
     faults.extend(lines([
-        (report.unseen, "that it does not find", &StorageDoubt::Unseen.to_string()),
-        (unreadable, "that it cannot read now", &StorageDoubt::Unreadable.to_string()),
-        (lacks.lost, "that no other storage server has, and so lost", put_back),
-        (lacks.damaged, "damaged here, with no sound copy elsewhere", put_back),
-        (lacks.no_room, "with no room on its disk", "make room"),
-        (unwritable, "that it cannot write", "its log says why"),
-        (unerased, "that it cannot rewrite for an erasure", "make room, or see its log"),
+        (lacks.lost, "that no other storage server has, and so lost", PutBackOrVoid),
+        (lacks.damaged, "damaged here, with no sound copy elsewhere", PutBackOrVoid),
+        (lacks.no_room, "with no room on its disk", MakeRoom),
+        (unwritable, "that it cannot write", SeeLog),
+        (unerased, "that it cannot rewrite for an erasure, perhaps for lack of room", SeeLog),
         (
             report.ahead,
             "with erasures that the ledger does not list, so the ledger has gone back",
-            "import a later export, or have the owner erase those documents again",
+            ImportOrEraseAgain,
         ),
-        (report.voided_unchecked, "void, whose copy it cannot check or erase now", "see its log"),
+        (report.voided_unchecked, "void, whose copy it cannot check or erase now", SeeLog),
     ]));
     faults
 }
 
 /// What will be lost, or will stay beyond an erasure's reach, unless someone acts.
-pub(super) fn warnings(report: &StorageReport) -> Vec<String> {
+pub(super) fn warnings(report: &StorageReport) -> Vec<Diagnosis> {
     let until = report.voided_until.unwrap_or_default();
-    let recover = format!(
-        "to get those documents back, their owner must run `tracedoor recover` before {until}"
-    );
+    let former =
+        "it has used another bucket or prefix, which no erasure reaches, and which its log names";
     lines([
-        (report.voided, "void, with a sound copy kept aside", &recover),
+        (
+            report.voided,
+            "void, with a sound copy kept aside",
+            OperatorStep::RecoverVoided { until },
+        ),
         (
             report.unlisted,
             "that the ledger does not list, which no search finds and no erasure reaches",
-            "import a later export of the ledger, or have the owner upload again and then delete \
-             what that node's log names",
+            OperatorStep::ImportOrDeleteUnlisted,
         ),
     ])
-    .chain((report.former_stores > 0).then(|| {
-        "it has used another bucket or prefix, which no erasure reaches, and which its log names: if \
-         [s3] is right now and the node has every segment, delete the objects there, and run \
-         `tracedoor node confirm-storage` while the node is stopped"
-            .into()
-    }))
+    .chain(
+        (report.former_stores > 0).then(|| Diagnosis::new(former, OperatorStep::ClearFormerStore)),
+    )
     .collect()
 }

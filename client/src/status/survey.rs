@@ -6,7 +6,8 @@ use tracedoor_api::{Condition, MAX_SKEW, StorageReport};
 use tracedoor_config::{MemberId, Roster, Terms, Timestamp};
 use tracedoor_ledger::{Evidence, Height};
 
-use crate::{Failure, Fault};
+use super::Diagnosis;
+use crate::{Failure, Fault, OperatorStep};
 
 /// On a busy network, members are a block or two apart at any instant.
 const NEAR: u64 = 3;
@@ -83,18 +84,20 @@ impl<'a> Survey<'a> {
     }
 
     /// If every member keeps one time and it is not ours, no member is to blame.
-    pub(super) fn own_clock(&self) -> Option<String> {
+    pub(super) fn own_clock(&self) -> Option<Diagnosis> {
         let (_, first) = self.answered().next()?;
         let Some(Failure::Clock { seconds_ahead }) = first.wrong_clock() else { return None };
         let agree = |(_, other): (_, &Answer)| {
             other.wrong_clock().is_some() && other.keeps_time_with(first)
         };
         self.answered().all(agree).then(|| {
-            format!(
-                "This machine's clock is {} s {} that of every member that answers: set the clock that is wrong.",
+            let step = OperatorStep::SetClock;
+            let text = format!(
+                "This machine's clock is {} s {} that of every member that answers: {step}.",
                 seconds_ahead.unsigned_abs(),
                 if seconds_ahead > 0 { "behind" } else { "ahead of" }
-            )
+            );
+            Diagnosis::worded(text, step)
         })
     }
 
@@ -114,7 +117,7 @@ impl<'a> Survey<'a> {
         all.into_values().collect()
     }
 
-    pub(super) fn names(&self, members: impl Iterator<Item = MemberId>) -> String {
-        members.map(|member| self.roster.name(member)).collect::<Vec<_>>().join(", ")
+    pub(super) fn names(&self, members: impl Iterator<Item = MemberId>) -> Vec<String> {
+        members.map(|member| self.roster.name(member)).collect()
     }
 }

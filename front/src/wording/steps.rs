@@ -9,6 +9,7 @@ impl Front {
         let status = self.text("`tracedoor status`");
         let partial = self.text("--partial");
         match step {
+            NextStep::Operate(step) => step.to_string(),
             NextStep::Retry => format!("see {status}, then try again"),
             NextStep::RepeatToFinish => {
                 let repeat =

@@ -26,6 +26,7 @@ pub(super) async fn run(dir: &Path, tethered: bool) -> Result<()> {
             "timestamp": Timestamp::now(),
             "level": "ERROR",
             "message": output::describe(error),
+            "next_step": output::operator_step(error),
             "target": module_path!(),
         });
         let mut log = std::io::stderr().lock();
@@ -36,7 +37,7 @@ pub(super) async fn run(dir: &Path, tethered: bool) -> Result<()> {
 }
 
 async fn serve(dir: &Path, tethered: bool) -> Result<()> {
-    let home = Home::open(dir)?;
+    let home = Home::open(dir).map_err(Error::from)?;
     let files = getrlimit(Resource::Nofile);
     setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
     let [terminate, interrupt, hangup] =
