@@ -6,6 +6,7 @@ mod history;
 mod image;
 mod links;
 mod load;
+mod operator;
 mod process;
 mod rig;
 mod witness;

@@ -194,6 +194,12 @@ impl Net {
         self.dir.path().join(name)
     }
 
+    /// Leaves the folder in place when the test ends, and gives its path.
+    pub(crate) fn keep(&mut self) -> &Path {
+        self.dir.disable_cleanup(true);
+        self.dir.path()
+    }
+
     pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), content).unwrap();
@@ -323,7 +329,8 @@ impl Net {
 
 impl Drop for Net {
     fn drop(&mut self) {
-        for home in self.nodes.homes().iter().filter(|_| std::thread::panicking()) {
+        let is_told = |home: &&Home| std::thread::panicking() && Home::exists(home.dir());
+        for home in self.nodes.homes().iter().filter(is_told) {
             let log = fs::read_to_string(home.dir().join("node.log")).unwrap_or_default();
             let lines: Vec<_> = log.lines().collect();
             eprintln!(

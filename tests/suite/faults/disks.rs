@@ -9,7 +9,7 @@ use std::{
 use rand::{Rng, seq::IteratorRandom};
 use rustix::process::Signal;
 use tracedoor_api::Blocks;
-use tracedoor_client::Height;
+use tracedoor_client::{Height, OperatorStep};
 use tracedoor_config::MemberId;
 use tracedoor_crypto::encoding;
 
@@ -68,6 +68,7 @@ fn on_a_full_disk_a_node_stops_and_says_so_and_recovers_once_there_is_room() {
     rig.machines[node].set_disk_full(true);
     let said = rig.gives_up(node);
     assert!(said.contains("the disk is full") && said.contains("make room"), "{said}");
+    assert_eq!(rig.machines[node].end.as_ref().unwrap().next_step, Some(OperatorStep::MakeRoom));
     rig.serves();
     rig.start(node);
     let said = rig.gives_up(node);

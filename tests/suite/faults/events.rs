@@ -3,8 +3,12 @@
 mod amending;
 mod erasing;
 mod glutton;
+mod membership;
+mod mishaps;
 
 pub(super) use self::{
     erasing::{Doomed, Mending},
     glutton::Glutton,
+    membership::Succession,
+    mishaps::Mishap,
 };

@@ -3,6 +3,7 @@
 mod breaches;
 mod documents;
 mod ledgers;
+mod operating;
 mod quota;
 mod shares;
 
@@ -17,7 +18,10 @@ use tracedoor_consensus::testing::Signing;
 use tracedoor_crypto::{period::KeyPeriod, quota::Day};
 use tracedoor_ledger::BlockHash;
 
-pub(super) use self::shares::Holding;
+pub(super) use self::{
+    operating::{Advice, Probe},
+    shares::Holding,
+};
 
 #[derive(Clone)]
 pub(super) struct Ledger {
@@ -37,10 +41,12 @@ pub(super) struct Record {
 }
 
 /// A segment, as it was committed.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Segment {
     pub(super) height: Height,
     pub(super) period: Option<KeyPeriod>,
+    /// Its name in an object store.
+    pub(super) folder: String,
 }
 
 /// One of the load's documents, by its number.
@@ -106,12 +112,15 @@ pub(super) struct History {
     /// The shares that were seen in the nodes' homes.
     pub(super) holdings: BTreeSet<Holding>,
     pub(super) signed: BTreeSet<Signing>,
-    /// The heights at which a member was made to lie.
+    /// The heights at which a member was made to lie, or to forget its votes without knowing it.
     pub(super) lying: Vec<(MemberId, RangeInclusive<Height>)>,
     /// The documents that could be found and opened at the end.
     pub(super) stored: BTreeSet<Document>,
     /// Erased documents whose bytes a storage server had, after it had said that they were gone.
     pub(super) remains: BTreeSet<(MemberId, Document)>,
+    /// Each step that an operator took.
+    pub(super) advice: Vec<Advice>,
+    pub(super) probes: Vec<Probe>,
     /// The greatest height when the faults stopped.
     pub(super) healed_at: Height,
 }
@@ -135,12 +144,16 @@ pub(super) enum Breach {
     GroupKeyChanged(Term),
     PublicSharesUnfit(Term),
     ShareUnfit(MemberId, Term),
+    AdviceLost { advice: usize, document: Document },
+    CheckPassedInVain { probe: usize },
 }
 
 impl History {
     pub(super) fn check(&self) -> Result<(), Breach> {
         // First, since the others look each key's record up.
         ledgers::check(self)?;
+        // Before the documents, since it names the cause of a loss.
+        operating::check(self)?;
         documents::check(self)?;
         quota::check(self)?;
         shares::check(self)

@@ -7,7 +7,7 @@ use std::{
 };
 
 /// The test's own files, which outlast every cut.
-const SPARED: [&str; 2] = ["node.log", "switches"];
+pub(super) const SPARED: [&str; 2] = ["node.log", "switches"];
 
 pub(super) struct Image {
     root: PathBuf,

@@ -12,7 +12,7 @@ use tokio::{
     task::JoinSet,
     time::{Instant, sleep_until},
 };
-use tracedoor_config::{Address, Home};
+use tracedoor_config::{Address, Endpoints, Home};
 
 use crate::harness::{RUNTIME, block_on};
 
@@ -27,39 +27,45 @@ pub(super) enum Way {
     Broken,
 }
 
+#[derive(Default)]
 pub(super) struct Links {
     ways: HashMap<(usize, usize), watch::Sender<Way>>,
-    _proxies: JoinSet<()>,
+    proxies: JoinSet<()>,
 }
 
 impl Links {
     /// Points each home at proxies of its own.
     pub(super) fn between(homes: &[Home]) -> Self {
-        let pairs = (0..homes.len()).flat_map(|a| (0..homes.len()).map(move |b| (a, b)));
-        let ways: HashMap<_, _> = pairs.map(|pair| (pair, watch::Sender::new(Way::Open))).collect();
-        let mut proxies = JoinSet::new();
+        let mut links = Self::default();
         for (from, home) in homes.iter().enumerate() {
             let mut addresses = home.addresses().clone();
             for (to, member) in
                 home.genesis().roster().members().filter(|(id, _)| id.position() != from)
             {
-                let endpoints = addresses.0.get_mut(&member.name).unwrap();
-                for address in [&mut endpoints.api, &mut endpoints.peer] {
-                    let port = block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))).unwrap();
-                    let target = std::mem::replace(address, port.local_addr().unwrap().into());
-                    let both = [(from, to.position()), (to.position(), from)];
-                    let both = both.map(|pair| ways[&pair].subscribe());
-                    proxies.spawn_on(proxy(port, target, both), RUNTIME.handle());
-                }
+                links.divert(from, to.position(), addresses.0.get_mut(&member.name).unwrap());
             }
             home.clone().set_addresses(addresses).unwrap();
         }
-        Self { ways, _proxies: proxies }
+        links
     }
 
-    pub(super) fn set(&self, from: &[usize], to: &[usize], way: Way) {
+    /// Changes the addresses of `to` into those of new proxies, for `from` to use.
+    pub(super) fn divert(&mut self, from: usize, to: usize, endpoints: &mut Endpoints) {
+        for address in [&mut endpoints.api, &mut endpoints.peer] {
+            let port = block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))).unwrap();
+            let target = std::mem::replace(address, port.local_addr().unwrap().into());
+            let both = [(from, to), (to, from)].map(|pair| self.way(pair).subscribe());
+            self.proxies.spawn_on(proxy(port, target, both), RUNTIME.handle());
+        }
+    }
+
+    fn way(&mut self, pair: (usize, usize)) -> &watch::Sender<Way> {
+        self.ways.entry(pair).or_insert_with(|| watch::Sender::new(Way::Open))
+    }
+
+    pub(super) fn set(&mut self, from: &[usize], to: &[usize], way: Way) {
         for pair in from.iter().flat_map(|from| to.iter().map(|to| (*from, *to))) {
-            self.ways[&pair].send_replace(way);
+            self.way(pair).send_replace(way);
         }
     }
 }

@@ -1,4 +1,5 @@
-//! Faults at random, several at once, among amendments and erasures. Given more time, this is the soak.
+//! Faults at random, several at once, among amendments, erasures and mishaps, with operators who
+//! follow the advice. Given more time, this is the soak.
 
 mod faults;
 mod tally;
@@ -6,11 +7,11 @@ mod tally;
 use std::time::{Duration, Instant};
 
 use rand::{Rng, seq::SliceRandom};
-use tracedoor_client::{Role, Term};
+use tracedoor_client::{EntryId, Role, Term};
 
 use self::{faults::During, tally::Tally};
 use super::{
-    events::{Glutton, Mending},
+    events::{Glutton, Mending, Mishap, Succession},
     load::Pace,
     rig::Rig,
     setting,
@@ -18,6 +19,9 @@ use super::{
 
 /// A quota that the load never uses up.
 const AMPLE: &str = "--quota 1000000";
+
+/// A shorter run, such as the default, has none of the slow events unless they are named.
+const LONG: u64 = 60;
 
 /// What happens as a round's faults begin.
 #[derive(Debug, Clone, Copy)]
@@ -29,6 +33,9 @@ enum Event {
     TightQuota,
     Erasure,
     ErasureAnd(Mending),
+    Members(Succession),
+    Cancellation,
+    Mishap(Mishap),
 }
 
 struct Soak {
@@ -36,12 +43,25 @@ struct Soak {
     tally: Tally,
     /// How long the rounds go on, in seconds.
     seconds: u64,
+    /// There are always that many members, or one more.
+    founders: usize,
+    /// One of these words is in the name of each event that is played.
+    named: Option<Vec<String>>,
     glutton: Option<Glutton>,
     /// The last tight one. A day's turns stay spent, so each must be larger.
     quota: u32,
 }
 
 impl Soak {
+    fn plays(&self, event: Event) -> bool {
+        let name = format!("{event:?}").to_lowercase();
+        let is_slow = matches!(event, Event::Members(_) | Event::Cancellation | Event::Mishap(_));
+        match &self.named {
+            Some(words) => words.iter().any(|word| name.contains(word)),
+            None => !is_slow || self.seconds >= LONG,
+        }
+    }
+
     /// Every event, in any order. Each term makes every later start slower, so a longer run has
     /// more rounds between its amendments.
     fn deck(&mut self) -> Vec<Event> {
@@ -49,9 +69,14 @@ impl Soak {
         deck.extend(Role::ALL.map(Event::Move));
         let mendings = [Mending::Damaged, Mending::DamagedWithOldFile, Mending::Wiped];
         deck.extend(mendings.map(Event::ErasureAnd));
-        for _ in 0..=self.seconds / 600 {
+        deck.extend(Succession::ALL.map(Event::Members));
+        deck.push(Event::Cancellation);
+        deck.extend(Mishap::ALL.map(Event::Mishap));
+        for _ in 0..=self.seconds / 1200 {
             deck.extend([Event::Erasure, Event::Nothing, Event::Nothing, Event::Nothing]);
         }
+        deck.retain(|event| self.plays(*event));
+        assert!(!deck.is_empty(), "TRACEDOOR_SOAK_EVENTS names no event");
         deck.shuffle(&mut self.rig.rng);
         deck
     }
@@ -65,18 +90,57 @@ impl Soak {
         format!("--key-period {}s", lengths.choose(&mut self.rig.rng).unwrap())
     }
 
+    /// In one round of three, a mishap of one machine comes on top of whatever else happens.
+    fn overlap(&mut self) {
+        let mut mishaps = Vec::from(Mishap::ALL);
+        mishaps.retain(|it| *it != Mishap::SeveralRestored && self.plays(Event::Mishap(*it)));
+        let rig = &mut self.rig;
+        let has_room =
+            rig.troubled.is_empty() && rig.members().iter().all(|it| rig.all().contains(it));
+        if let Some(&mishap) = mishaps.choose(&mut rig.rng)
+            && has_room
+            && rig.rng.gen_ratio(1, 3)
+            && rig.suffer(mishap)
+        {
+            self.tally.add("Mishaps on top of another event", format!("{mishap:?}"));
+        }
+    }
+
     fn faults(&mut self, during: During) {
+        if matches!(during, During::Load | During::Amendment(_)) {
+            self.overlap();
+        }
         faults::round(&mut self.rig, during, &mut self.tally);
         let healed = Instant::now();
-        self.rig.serves();
+        self.rig.load.want_service();
+        self.rig.tend_until("clients are served", |rig| rig.load.is_served());
         self.tally.recoveries.push(healed.elapsed());
+        self.rig.settle();
         self.tally.rounds += 1;
     }
 
     fn amend(&mut self, changes: &str) {
-        let term = self.rig.agree(changes);
+        let term = self.rig.network.terms().term().next();
+        let id = self.rig.agree_on(changes);
+        self.rig.pursue(id, changes);
         self.faults(During::Amendment(term));
-        self.rig.enters(term);
+    }
+
+    fn change_members(&mut self, succession: Succession) {
+        if succession == Succession::Removed && self.rig.members().len() == self.founders {
+            self.change_members(Succession::Added);
+        }
+        let may_grow = self.rig.members().len() == self.founders;
+        let turnover = self.rig.begin_turnover(succession, may_grow);
+        self.amend(&turnover.changes);
+        self.rig.end_turnover(turnover);
+    }
+
+    fn cancel(&mut self) {
+        let term = self.rig.network.terms().term().next();
+        self.rig.agree_in_vain();
+        self.faults(During::Amendment(term));
+        self.rig.forgets_its_envelopes();
     }
 
     /// The load's user is refused too, so it is served again only once the quota is lifted.
@@ -86,7 +150,10 @@ impl Soak {
         *quota += rig.rng.gen_range(2..6);
         let term = rig.agree(&format!("--quota {quota}"));
         rig.enters(term);
-        let keys = glutton.gorge(rig, |rig| faults::round(rig, During::Scarcity, tally));
+        let keys = glutton.gorge(rig, |rig| {
+            faults::round(rig, During::Scarcity, tally);
+            rig.settle();
+        });
         tally.helpings.push(keys);
         tally.rounds += 1;
         rig.recovers();
@@ -109,6 +176,11 @@ impl Soak {
 
     fn play(&mut self, event: Event) {
         self.tally.add("Events", format!("{event:?}"));
+        self.rig.note(format!("=== {event:?}"));
+        if self.plays(Event::Mishap(Mishap::DiskRolledBack)) {
+            self.rig.copy_a_disk_at_times();
+        }
+        let ca = self.rig.with_role(Role::Ca);
         match event {
             Event::Nothing => self.faults(During::Load),
             Event::Refresh => self.amend("--refresh"),
@@ -123,8 +195,18 @@ impl Soak {
             Event::TightQuota => self.tighten_the_quota(),
             Event::Erasure => self.erase(None),
             Event::ErasureAnd(mending) => self.erase(Some(mending)),
+            Event::Members(succession) => self.change_members(succession),
+            Event::Cancellation => self.cancel(),
+            Event::Mishap(mishap) => {
+                assert!(self.rig.suffer(mishap));
+                self.faults(During::Load);
+            }
         }
         self.rig.recovers();
+        if self.rig.with_role(Role::Ca) != ca || matches!(event, Event::Mishap(_)) {
+            self.rig.admits_a_user();
+            self.tally.add("Users who joined and searched, after", format!("{event:?}"));
+        }
     }
 }
 
@@ -139,7 +221,17 @@ fn nothing_is_lost_under_random_faults() {
     rig.enters(Term::FIRST);
     rig.load.pace = Pace::Heavy;
     rig.load.start();
-    let mut soak = Soak { rig, tally: Tally::default(), seconds, glutton: None, quota: 0 };
+    let named = std::env::var("TRACEDOOR_SOAK_EVENTS").ok();
+    let named = named.map(|words| words.split(',').map(|it| it.trim().to_lowercase()).collect());
+    let mut soak = Soak {
+        rig,
+        tally: Tally::default(),
+        seconds,
+        founders: size,
+        named,
+        glutton: None,
+        quota: 0,
+    };
     let began = Instant::now();
     let mut deck = Vec::new();
 
@@ -156,9 +248,14 @@ fn nothing_is_lost_under_random_faults() {
     let Soak { mut rig, tally, .. } = soak;
     let lasted = began.elapsed();
     let history = rig.finish();
+    let copies = rig.copies(&rig.with_role(Role::Cs));
+    let is_seen = |id: &EntryId| {
+        copies.contains(&id.to_string()) && copies.contains(&history.segments[id].folder)
+    };
+    assert!(history.told.places.values().all(is_seen), "a step could remove a copy unnoticed");
     tally.print(&rig, &history, lasted);
-    if seconds > 60 {
-        rig.machines.iter().for_each(|machine| _ = machine.run("node check").ok());
+    if seconds > LONG {
+        rig.all().into_iter().for_each(|node| _ = rig.machines[node].run("node check").ok());
         assert!(history.told.searches.iter().any(|it| it.newer > 0), "no key grew old");
     }
 }

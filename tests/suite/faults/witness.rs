@@ -1,7 +1,7 @@
 //! Reads from the nodes' own files what was signed, what was committed, and which shares they hold.
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, BTreeSet, HashMap},
     fs::{self, File},
     io::Read,
     os::unix::fs::MetadataExt,
@@ -9,12 +9,13 @@ use std::{
 };
 
 use serde_json::Value;
-use tracedoor_client::{Entry, Height, Home, MemberId, Term};
+use tracedoor_client::{Entry, Height, Home, MemberId, Term, Terms};
 use tracedoor_consensus::{
     Store,
     testing::{Signing, journalled},
 };
-use tracedoor_ledger::{Block, Step, Vote};
+use tracedoor_crypto::hash::{Hasher, Label};
+use tracedoor_ledger::{Block, Step, Vote, entry::Manifest};
 
 use super::history::{History, Holding, Ledger, Record, Segment};
 
@@ -22,11 +23,22 @@ pub(super) fn journal(home: &Path) -> PathBuf {
     home.join("signed/journal")
 }
 
+/// The name of a segment's folder in an object store.
+fn folder(manifest: &Manifest) -> String {
+    let hasher = || Hasher::new(Label::Checksum);
+    let place = hasher().put(manifest.owner).number(manifest.sequence).finish::<16>();
+    format!("{place}-{}", hasher().encoded(&manifest.salt).finish::<8>())
+}
+
 #[derive(Default)]
 pub(super) struct Witness {
     pub(super) history: History,
     /// A node replaces its journal now and then. Held open, the old one can be read to its end.
     journals: HashMap<PathBuf, File>,
+    /// What was in them. Who made a proposal follows from a roster that may not be known yet.
+    journalled: Vec<Vec<u8>>,
+    /// The members that were put back to an earlier state, and are not mended yet.
+    pub(super) set_back: BTreeSet<MemberId>,
     /// How high each ledger was when it was last read.
     heights: BTreeMap<MemberId, Height>,
 }
@@ -53,19 +65,27 @@ impl Witness {
         if let Some(mut file) = self.journals.remove(&journal(home.dir())) {
             let mut bytes = Vec::new();
             file.read_to_end(&mut bytes).unwrap();
-            self.history.signed.extend(journalled(home.terms(), &bytes));
+            self.journalled.push(bytes);
         }
     }
 
-    /// It gives the term that the node's secrets are for.
-    pub(super) fn read_shares(&mut self, home: &Home) -> Term {
+    /// Adds what was in the journals to the history, once every term is known.
+    pub(super) fn read_signatures(&mut self, terms: &Terms) {
+        for bytes in self.journalled.drain(..) {
+            self.history.signed.extend(journalled(terms, &bytes));
+        }
+    }
+
+    /// It gives the node's id and the term that its secrets are for, unless it is still an applicant.
+    pub(super) fn read_shares(&mut self, home: &Home) -> Option<(MemberId, Term)> {
         let keys = fs::read(home.dir().join("keys.json")).unwrap();
         let keys = serde_json::from_slice::<Value>(&keys).unwrap();
-        let holding: Holding =
-            serde_json::from_str(&keys["identity"]["member"].to_string()).unwrap();
-        let term = holding.tenure.term;
+        let mut holding: Holding =
+            serde_json::from_str(&keys["identity"].get("member")?.to_string()).unwrap();
+        holding.is_set_back = self.set_back.contains(&holding.id);
+        let seen = (holding.id, holding.tenure.term);
         self.history.holdings.insert(holding);
-        term
+        Some(seen)
     }
 
     /// The node must be stopped. It gives the ledger's height.
@@ -74,9 +94,12 @@ impl Witness {
     pub(super) fn read_files(&mut self, home: &Home, is_final: bool) -> Height {
         self.follow_journal(home);
         self.read_journal(home);
+        let Some((member, _)) = self.read_shares(home) else { return Height(0) };
+        // Opening a ledger would make one.
+        if !is_final && !home.data_dir().join("ledger").exists() {
+            return Height(0);
+        }
         let store = Store::open(&home.data_dir(), home.genesis().clone()).unwrap();
-        self.read_shares(home);
-        let member = home.member().unwrap().id;
         let top = store.chain().summary().height;
         let before = self.heights.insert(member, top).filter(|_| !is_final);
         let History { signed, records, segments, terms, .. } = &mut self.history;
@@ -97,7 +120,8 @@ impl Witness {
                     }
                     Entry::Segment(segment) => {
                         let period = segment.manifest.body.salt.period;
-                        segments.insert(entry.id(), Segment { height, period });
+                        let folder = folder(&segment.manifest.body);
+                        segments.insert(entry.id(), Segment { height, period, folder });
                     }
                     _ => {}
                 }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use tokio::task::JoinHandle;
 use tracedoor::testnet::Leash;
 use tracedoor_api::{self as api, Call};
-use tracedoor_client::{Fault, MemberId, SearchOptions, SimpleCriteria, User};
+use tracedoor_client::{Fault, Home, MemberId, SearchOptions, SimpleCriteria, User};
 
 use super::{Net, RUNTIME, block_on, eventually};
 
@@ -18,7 +18,8 @@ impl Net {
     /// It gives the node's number, and does not start it.
     #[track_caller]
     pub(crate) fn apply(&mut self, home: &str, name: &str) -> usize {
-        let informed = self.nodes.reread().iter().max_by_key(|home| home.terms().term());
+        let informed = self.nodes.reread().iter().filter(|home| Home::exists(home.dir()));
+        let informed = informed.max_by_key(|home| home.terms().term());
         let member = informed.unwrap().dir().to_str().unwrap().to_owned();
         let card = self.path(format!("{home}.card"));
         self.run(&member, &format!("members card --out '{}'", card.display())).ok();

@@ -9,6 +9,14 @@ impl Rig {
     /// It gives the term to come, as soon as the amendment is agreed. The nodes' work is still ahead.
     #[track_caller]
     pub(in crate::faults) fn agree(&mut self, changes: &str) -> Term {
+        let term = self.network.terms().term().next();
+        self.agree_on(changes);
+        term
+    }
+
+    /// The same, but it gives the amendment's id.
+    #[track_caller]
+    pub(in crate::faults) fn agree_on(&mut self, changes: &str) -> String {
         let roster = self.network.terms().current().clone();
         // Just a quorum that can carry any change, so that no ballot comes after the handover.
         let suffices = |some: &[MemberId]| {
@@ -16,6 +24,7 @@ impl Rig {
             [Role::Ca, Role::Tgc, Role::Tracer].iter().all(|it| count(*it) >= roster.threshold(*it))
         };
         let mut members = Vec::from_iter(roster.ids());
+        members.retain(|id| !self.machines[id.position()].is_gone);
         let approvers = loop {
             match members.partial_shuffle(&mut self.rng, roster.quorum()) {
                 (some, _) if suffices(some) => {
@@ -30,7 +39,7 @@ impl Rig {
         for node in &approvers[1..] {
             self.machines[*node].run(&format!("amend approve {}", id.as_str().unwrap())).ok();
         }
-        roster.term.next()
+        id.as_str().unwrap().into()
     }
 
     /// Waits until every node has its secrets for a term, and adds them to the history.
@@ -43,23 +52,32 @@ impl Rig {
 
     /// The term that a node's secrets are for.
     pub(in crate::faults) fn term_of(&mut self, node: usize) -> Term {
-        self.witness.read_shares(&self.net.nodes.homes()[node])
+        self.witness
+            .read_shares(&self.net.nodes.homes()[node])
+            .map_or(Term::FIRST, |(_, term)| term)
     }
 
-    /// The change that takes a role from one member and gives it to another. The last keeps its
-    /// storage, since it has the object store.
+    /// The change that takes a role from one member and gives it to another.
     pub(in crate::faults) fn moving(&mut self, role: Role) -> String {
-        let mut holders = self.with_role(role);
-        let mut others = self.all();
+        let holders = self.with_role(role);
+        let mut others = self.members();
         others.retain(|node| !holders.contains(node));
-        holders.retain(|node| role != Role::Cs || node + 1 < self.machines.len());
-        let roster = self.network.terms().current().clone();
-        let mut toggled = |among: Vec<usize>| {
-            let node = *among.choose(&mut self.rng).unwrap();
-            let has = |it: &Role| roster.has_role(MemberId(node as u16), *it) != (*it == role);
-            let roles = Vec::from_iter(Role::ALL.into_iter().filter(has).map(Role::as_str));
-            format!("--roles node{node}={}", roles.join(","))
-        };
-        format!("{} {}", toggled(holders), toggled(others))
+        let to = *others.choose(&mut self.rng).unwrap();
+        let from = self.giver_of(role);
+        format!("{} {}", self.toggling(from, &[role]), self.toggling(to, &[role]))
+    }
+
+    /// Any holder of a role. The one that has the object store keeps its storage.
+    pub(in crate::faults) fn giver_of(&mut self, role: Role) -> usize {
+        let mut holders = self.with_role(role);
+        holders.retain(|node| role != Role::Cs || !self.has_store(*node));
+        *holders.choose(&mut self.rng).unwrap()
+    }
+
+    /// The flag by which a member loses those of `roles` that it has, and gains the others.
+    pub(in crate::faults) fn toggling(&self, node: usize, roles: &[Role]) -> String {
+        let has = |it: &Role| self.with_role(*it).contains(&node) != roles.contains(it);
+        let roles = Vec::from_iter(Role::ALL.into_iter().filter(has).map(Role::as_str));
+        format!("--roles {}={}", self.name(node), roles.join(","))
     }
 }

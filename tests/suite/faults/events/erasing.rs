@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, fs, path::PathBuf};
 
 use rand::seq::SliceRandom;
 use tracedoor_api::{BATCH, HasSegments, segment::Prefix};
-use tracedoor_client::{Entry, MemberId, Role, SegmentId};
+use tracedoor_client::{Entry, MemberId, OperatorStep, Role, SegmentId};
 use tracedoor_crypto::{
     Blob,
     peks::Head,
@@ -68,7 +68,8 @@ impl Rig {
         for &node in &servers {
             fs::copy(self.segment_file(node, segment), self.old_file(node)).unwrap();
         }
-        let traces = self.traces(&entry.manifest.body, servers[0], document);
+        let on_disk = *servers.iter().find(|node| !self.has_store(**node)).unwrap();
+        let traces = self.traces(&entry.manifest.body, on_disk, document);
         self.doomed.push(Doomed { document, segment, traces });
         if self.doomed.len() == 1 {
             let finds = |node: &usize| self.traces_at(*node).len() == traces.len();
@@ -122,13 +123,10 @@ impl Rig {
         self.note(format!("node{node} is mended: {mending:?}"));
         self.read_files(node);
         rot_the_ledger(self, node, segment.0.as_ref());
-        self.machines[node].run("node check").fails("move that folder away");
-        self.machines[node].sync_everything();
-        fs::remove_dir_all(self.net.path(format!("node{node}/data/ledger"))).unwrap();
         if mending == Mending::DamagedWithOldFile {
             fs::copy(self.old_file(node), self.segment_file(node, segment)).unwrap();
         }
-        self.start(node);
+        self.carry_out(node, &OperatorStep::CheckNode);
     }
 
     /// Waits until every storage server says that it has carried out every erasure, and adds what
@@ -164,7 +162,7 @@ impl Rig {
             }
         }
         let own = ["staged", "segments"].map(|it| self.net.path(format!("node{node}/data/{it}")));
-        let store = (node + 1 == self.machines.len()).then(|| ObjectStore::folder(&self.net));
+        let store = self.has_store(node).then(|| ObjectStore::folder(&self.net));
         let mut found = BTreeSet::new();
         for (_, bytes) in own.iter().chain(&store).flat_map(|folder| files_in(folder)) {
             for at in 1..bytes.len() {

@@ -3,7 +3,7 @@
 
 use std::{fs, path::PathBuf, time::Duration};
 
-use tracedoor_client::{Error, Role, User};
+use tracedoor_client::{Error, User};
 
 use crate::{
     faults::{history::Key, load::keyword, rig::Rig},
@@ -15,13 +15,8 @@ pub(in crate::faults) struct Glutton([(User, PathBuf); 2]);
 
 impl Glutton {
     pub(in crate::faults) fn join(rig: &mut Rig) -> Self {
-        let ca = &rig.machines[rig.with_role(Role::Ca)[0]];
+        rig.join("user", "eve");
         let net = &rig.net;
-        let invitation = net.path("eve.invitation");
-        ca.run(&format!("ca invite --user eve --out '{}'", invitation.display())).ok();
-        net.run("eve", "join eve.invitation").ok();
-        // The CA's own addresses lead through its links.
-        net.home("eve").set_addresses(net.home("ada").addresses().clone()).unwrap();
         net.copy("eve", "twin");
         let open = |home| User::new(&net.home(home), &options()).unwrap();
         Self(["eve", "twin"].map(|home| (open(home), net.path(home).join("quota.json"))))

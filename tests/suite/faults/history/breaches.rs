@@ -1,6 +1,6 @@
 //! Each rule is broken in a true history, to show that the checker notices.
 
-use tracedoor_client::{Height, MemberId, Term};
+use tracedoor_client::{Height, MemberId, OperatorStep, Term};
 use tracedoor_consensus::testing::Signing;
 use tracedoor_crypto::{Bytes, period::KeyPeriod};
 use tracedoor_ledger::BlockHash;
@@ -8,7 +8,8 @@ use tracedoor_ledger::BlockHash;
 use super::{Breach, Document, History, Holding, Key};
 use crate::faults::{events::Glutton, rig::Rig};
 
-/// Term 1 has new shares, key periods and a quota that `eve` uses up. Term 2 has an erasure.
+/// Term 1 has new shares, key periods and a quota that `eve` uses up. Term 2 has an erasure,
+/// and a storage server whose operator starts it again.
 fn true_history() -> History {
     let mut rig = Rig::idle(4);
     rig.enters(Term::FIRST);
@@ -22,6 +23,10 @@ fn true_history() -> History {
     rig.serves();
     rig.doom();
     rig.erases();
+    rig.kill(&[3]);
+    rig.carry_out(3, &OperatorStep::StartNode);
+    rig.recovers();
+    rig.probe();
     rig.finish()
 }
 
@@ -37,6 +42,7 @@ fn the_checker_passes_a_true_history_and_catches_a_breach_of_each_rule() {
     of_documents(&history, &broken);
     of_the_quota(&history, &broken);
     of_shares(&history, &broken);
+    of_operating(&history, &broken);
 }
 
 /// What the checker says of the true history, after a change.
@@ -96,6 +102,26 @@ fn of_documents(history: &History, broken: Broken) {
     assert_eq!(broken(&kept), Breach::ErasedKept(server, erased));
 }
 
+fn of_operating(history: &History, broken: Broken) {
+    let document = Document(0);
+    let segment = history.told.places[&document];
+    let file = segment.to_string();
+    let folder = history.segments[&segment].folder.clone();
+    let lost = Breach::AdviceLost { advice: 0, document };
+    for last_copy in [&file, &folder] {
+        assert_eq!(broken(&|h| _ = h.advice[0].removed.insert(last_copy.clone())), lost);
+    }
+    assert_eq!(broken(&|h| _ = h.advice[0].voided.insert(segment)), lost);
+    let mut one_of_two = history.clone();
+    one_of_two.advice[0].removed.insert(file);
+    one_of_two.advice[0].left.insert(folder);
+    assert_eq!(one_of_two.check(), Ok(()));
+
+    assert!(history.probes[0].check_passed);
+    let in_vain = |h: &mut History| h.probes[0].search_worked = false;
+    assert_eq!(broken(&in_vain), Breach::CheckPassedInVain { probe: 0 });
+}
+
 fn of_the_quota(history: &History, broken: Broken) {
     let key: Key = *history.told.keys.iter().find(|key| key.user == "eve").unwrap();
     // Two, since a midnight may have left her with one key on that day.
@@ -122,6 +148,13 @@ fn of_shares(history: &History, broken: Broken) {
         let seen = |h: &mut History| _ = h.holdings.insert(unfit.clone());
         assert_eq!(broken(&seen), Breach::ShareUnfit(both, term));
     }
+    // Being set back excuses only a share that is missing.
+    let stale = |h: &mut History| {
+        let mut stale = Holding { is_set_back: true, ..new.clone() };
+        stale.roles.tgc = old.tgc.clone();
+        h.holdings.insert(stale);
+    };
+    assert_eq!(broken(&stale), Breach::ShareUnfit(both, term));
     // The CA has a tracer's share, and must have no TGC's.
     let surplus = |h: &mut History| {
         let mut ca = h.holdings.pop_first().unwrap();

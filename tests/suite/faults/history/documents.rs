@@ -18,7 +18,7 @@ pub(super) fn check(history: &History) -> Result<(), Breach> {
         }
         // Or the owner could make the rule for keys hold, by sealing everything for the first period.
         let segment =
-            history.segments[places.get(&document).ok_or(Breach::UploadLost(document))?];
+            &history.segments[places.get(&document).ok_or(Breach::UploadLost(document))?];
         if segment.period < history.policy_at(segment.height).period_at(begun) {
             return Err(Breach::SealedForThePast(document));
         }

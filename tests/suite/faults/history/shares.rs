@@ -12,10 +12,13 @@ use super::{Breach, History};
 /// The part of a node's `keys.json` that has its shares.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 pub(in crate::faults) struct Holding {
-    pub(super) id: MemberId,
+    pub(in crate::faults) id: MemberId,
     #[serde(default)]
     pub(in crate::faults) tenure: Tenure,
     pub(super) roles: Shares,
+    /// It was put back to an earlier state, and so may have missed a deal.
+    #[serde(skip)]
+    pub(in crate::faults) is_set_back: bool,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
@@ -78,7 +81,7 @@ impl Public {
 }
 
 impl Holding {
-    /// It has the shares of its roles, and no others.
+    /// It has the shares of its roles, and no others. One that is set back may lack some.
     fn fits(&self, roster: &Roster) -> bool {
         let Shares { tgc, tracer } = &self.roles;
         let logarithms = [
@@ -89,7 +92,8 @@ impl Holding {
         let keys = Public::of(roster).into_iter().zip([Role::Tgc, Role::Tracer, Role::Tracer]);
         keys.zip(logarithms).all(|((public, role), logarithm)| {
             let due = roster.share_index(self.id, role).map(|i| point(public.shares[i.position()]));
-            due == logarithm.map(|it| G1Projective::generator() * it)
+            let held = logarithm.map(|it| G1Projective::generator() * it);
+            held == due || (self.is_set_back && held.is_none())
         })
     }
 }

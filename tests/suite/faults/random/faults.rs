@@ -88,15 +88,23 @@ fn afflict(rig: &mut Rig, node: usize, fault: Fault) {
     }
 }
 
-/// As many faulty members as the network tolerates.
+/// What any process can suffer, whatever state it is in.
+const PLAIN: [Fault; 4] = [Fault::Killed, Fault::PowerCut, Fault::Paused, Fault::CutOff];
+
+/// As many faulty members as the network tolerates. If an event has left no room for one, there may
+/// be a plain fault all the same, which only stops the network for a while.
 fn of_members(rig: &mut Rig, during: During, tally: &mut Tally) {
-    let mut nodes = rig.all();
-    nodes.shuffle(&mut rig.rng);
-    let mut faulty = (nodes.len() - 1) / 3;
+    let mut unwell = rig.troubled.clone();
+    unwell.extend(rig.members().into_iter().filter(|node| rig.machines[*node].is_gone));
     if let During::Mending(mended) = during {
-        nodes.retain(|node| *node != mended);
-        faulty -= 1;
-    } else if rig.rng.gen_ratio(1, 16) {
+        unwell.insert(mended);
+    }
+    let mut nodes = rig.all();
+    nodes.retain(|node| !unwell.contains(node));
+    nodes.shuffle(&mut rig.rng);
+    let mut faulty = rig.network.roster().tolerated().saturating_sub(unwell.len());
+    let is_beyond = faulty == 0 && rig.rng.r#gen();
+    if unwell.is_empty() && !rig.machines[nodes[0]].may_stop && rig.rng.gen_ratio(1, 16) {
         // The other victim may hold the only other copy of the segments, and is spared that.
         let wiped = nodes.remove(0);
         rig.wipe(&[wiped]);
@@ -105,17 +113,23 @@ fn of_members(rig: &mut Rig, during: During, tally: &mut Tally) {
         faulty -= 1;
     }
     let with_room = FAULTS.strip_suffix(&[Fault::FullDisk]).unwrap();
-    for &node in &nodes[..faulty] {
+    for &node in &nodes[..faulty + usize::from(is_beyond)] {
         rig.moment(0..400);
         let choice = match during {
+            _ if is_beyond || rig.machines[node].may_stop => &PLAIN[..],
             During::Amendment(_) if rig.rng.r#gen() => &[Fault::Killed, Fault::PowerCut],
             // With nothing to write, a node would not notice that its disk is full. A new CA that
             // is down stops the records too.
             During::Scarcity => with_room,
             During::Amendment(_) if node != nodes[0] => with_room,
+            _ if !rig.troubled.is_empty() => with_room,
             _ => &FAULTS,
         };
         let fault = *choice.choose(&mut rig.rng).unwrap();
+        // A leaver's node ends by itself.
+        if !rig.machines[node].is_started() {
+            continue;
+        }
         afflict(rig, node, fault);
         tally.add("Faults of one member", format!("{fault:?}"));
         if matches!(during, During::Amendment(term) if rig.term_of(node) < term) {
@@ -163,12 +177,16 @@ fn of_the_whole(rig: &mut Rig, tally: &mut Tally) {
     tally.add("Faults of the whole network", name);
 }
 
-/// Faulty members, and at times a fault of the store and of the whole on top. Then all of it ends.
+/// Faulty members, and at times a fault of the store and of the whole on top. Then the faults
+/// that pass by themselves end, and the rest are left to the operators.
 pub(super) fn round(rig: &mut Rig, during: During, tally: &mut Tally) {
     of_members(rig, during, tally);
     of_the_store(rig, tally);
     rig.moment(300..3000);
     of_the_whole(rig, tally);
     rig.moment(300..3000);
-    rig.heal();
+    if rig.rng.gen_ratio(1, 3) {
+        rig.probe();
+    }
+    rig.relent();
 }

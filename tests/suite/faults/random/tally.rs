@@ -5,6 +5,8 @@ use std::{
     time::Duration,
 };
 
+use serde_json::json;
+
 use crate::faults::{history::History, rig::Rig};
 
 #[derive(Default)]
@@ -24,9 +26,12 @@ impl Tally {
 
     pub(super) fn print(mut self, rig: &Rig, history: &History, lasted: Duration) {
         let told = &history.told;
+        for advice in &history.advice {
+            self.add("Steps that operators took", json!(advice.step)["action"].as_str().unwrap());
+        }
         let times = &mut self.recoveries;
         times.sort();
-        println!("{} nodes, {lasted:.0?}: {} rounds of faults", rig.machines.len(), self.rounds);
+        println!("{} nodes, {lasted:.0?}: {} rounds of faults", rig.all().len(), self.rounds);
         for (heading, counts) in &self.counts {
             let each = Vec::from_iter(counts.iter().map(|(what, count)| format!("{count} {what}")));
             println!("{heading}: {} ({})", counts.values().sum::<usize>(), each.join(", "));
@@ -37,6 +42,9 @@ impl Tally {
             ("Votes and proposals compared", history.signed.len()),
             ("Terms after the founders'", history.terms.len() - 1),
             ("Holdings of one member in one term checked", history.holdings.len()),
+            ("Machines that were ever in use", rig.machines.len()),
+            ("Runs of `status --check`, held against a search", history.probes.len()),
+            ("Of those, passed", history.probes.iter().filter(|it| it.check_passed).count()),
             ("Keys", told.keys.len()),
             ("Documents uploaded", told.uploads.len()),
             ("Documents erased", told.erasures.len()),
