@@ -117,6 +117,7 @@ impl Authority {
     }
 
     /// The users who are not revoked and get no new credential, in the order in which they joined.
+    #[doc(hidden)]
     pub async fn withheld(&self) -> Result<Vec<Withheld>, Error> {
         match self.ask(&ListWithheld).await? {
             // An older node withholds none.
@@ -128,6 +129,7 @@ impl Authority {
     /// Gives credentials back to the users that a [`Doubt::UnknownRevocation`] keeps out, and says
     /// how many they are. First revoke whoever should stay out: without `force`, it fails until as
     /// many of these users have been revoked as there are unknown revocations.
+    #[doc(hidden)]
     pub async fn confirm(&self, force: bool) -> Result<u64, Error> {
         match self.ask(&Confirm { force }).await? {
             Err(Fault::Declined(Failure::NotServed)) => Ok(0),

@@ -118,8 +118,9 @@ pub use progress::{Progress, SentRecords, Stage, Step};
 pub use status::{Accepted, Diagnosis, MemberStatus, PolicyStatus, PoolStatus, Status};
 #[doc(hidden)]
 pub use tracedoor_api as api;
-pub use tracedoor_api::Failure;
-pub use tracedoor_api::{Doubt, Enrolment, Invitee, Withdrawn, Withheld};
+#[doc(hidden)]
+pub use tracedoor_api::{Doubt, Withheld};
+pub use tracedoor_api::{Enrolment, Failure, Invitee, Withdrawn};
 pub use tracedoor_config::{
     Error as FileError, Genesis, Home, Invitation, MemberId, Name, Participant, Role, Term,
     TermHash, Terms, Ticket, Timestamp,

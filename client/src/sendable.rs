@@ -65,7 +65,7 @@ const _: fn(&Owner, [Import; 2], &Choice, &IdPrefix) = |owner, [first, second], 
 };
 
 const _: fn(&Owner, Import) = |owner, import| {
-    send(owner.preview_changes(import.into(), UploadOptions::default()));
+    send(owner.would_upload(import.into(), UploadOptions::default()));
 };
 
 const _: fn(&Authority, &Name, &Home, &Options) = |ca, name, home, options| {

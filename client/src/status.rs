@@ -79,8 +79,8 @@ pub struct PolicyStatus {
     pub key_period: Option<u32>,
     /// How many records a user may make each day.
     pub quota: Option<u32>,
-    /// Whether projects are allowed or required.
-    pub projects: Option<ProjectPolicy>,
+    /// Whether projects are `allowed` or `required`. `None` while they are off.
+    pub projects: Option<&'static str>,
     /// What these settings give up, each with the next step.
     pub warnings: Vec<String>,
 }
@@ -90,7 +90,7 @@ impl std::fmt::Display for PolicyStatus {
         let length = self.key_period.and_then(std::num::NonZero::new).map(Seconds);
         let period = length.map_or("none".into(), |length| length.to_string());
         let quota = self.quota.map_or("none".into(), |n| format!("{n} a day"));
-        let projects = self.projects.map_or("none", ProjectPolicy::as_str);
+        let projects = self.projects.unwrap_or("none");
         write!(f, "Key period: {period}. Quota: {quota}. Projects: {projects}.")
     }
 }
@@ -102,7 +102,7 @@ impl PolicyStatus {
         Self {
             key_period: policy.key_period().map(|length| length.0.get()),
             quota: policy.quota.map(|quota| quota.get().get()),
-            projects: policy.projects,
+            projects: policy.projects.map(ProjectPolicy::as_str),
             warnings,
         }
     }

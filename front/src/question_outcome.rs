@@ -77,8 +77,8 @@ impl QuestionOutcome {
     pub fn remarks(&self) -> Vec<String> {
         let counts = &self.findings.counts;
         let all = [
-            (counts.other_kinds, "Of a kind that was not asked for, such as an allergy"),
-            (counts.not_done, "Only planned, or cancelled or refuted"),
+            (counts.other_kind, "Of a kind that was not asked for, such as an allergy"),
+            (counts.other_status, "Only planned, or cancelled or refuted"),
             (counts.undated, "With no date, where one is needed"),
             (counts.without_value, "With no number, where a value is asked for"),
         ];

@@ -145,7 +145,7 @@ fn lists_codes(text: &str) -> bool {
 
 /// For an opt-out, and for its preview.
 pub fn opt_out_warnings(found: &OptOut) -> Vec<String> {
-    let unknown = (!found.is_known).then(|| {
+    let unknown = (!found.known).then(|| {
         "that id matches nobody in your uploads, so check its spelling. An opt-out keeps it out of later uploads all the same".into()
     });
     let shared = (!found.shared.is_empty()).then(|| {

@@ -57,7 +57,7 @@ pub(crate) fn write(event: &Event) -> Vec<u8> {
             &sex,
             &born,
             &date,
-            event.kind.name(),
+            event.kind.as_str(),
             system,
             code,
             display,

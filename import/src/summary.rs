@@ -42,6 +42,7 @@ pub struct Summary {
     /// The same for patients who have opted out.
     pub opted_out: u64,
     /// How often it tells a feed to hold nothing under a key, whose resource is deleted or left out.
+    #[doc(hidden)]
     pub emptied_keys: u64,
     /// The withheld codes that nothing has.
     pub unmatched_codes: Vec<Keyword>,

@@ -96,11 +96,11 @@ pub struct EventRow<'a> {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 pub struct Counts {
     /// Events of a kind that was not asked for, such as an allergy.
-    pub other_kinds: usize,
+    pub other_kind: usize,
     /// Events that were only planned, or were cancelled or refuted.
-    pub not_done: usize,
+    pub other_status: usize,
     /// Events whose value is in another unit, or in none.
-    pub other_units: usize,
+    pub other_unit: usize,
     /// Events that have no number, where a value is asked for.
     pub without_value: usize,
     /// Events that have no date, where one is needed.
@@ -154,7 +154,7 @@ impl<Owner: Ord> Findings<Owner> {
                 "patient(s) were left out, since the documents found do not give one year of birth for them",
             ),
             (
-                counts.other_units,
+                counts.other_unit,
                 "event(s) have a value in another unit or in none, and do not match",
             ),
             (counts.unplaced, "event(s) name no patient that can be told, and were left out"),

@@ -82,7 +82,7 @@ impl Owner {
 
     /// What an upload would add and erase, under the limits too. It fails as the upload would, except
     /// that it only reports a need for force. It changes nothing.
-    pub async fn preview_changes(
+    pub async fn would_upload(
         &self,
         import: Arc<Import>,
         options: UploadOptions,

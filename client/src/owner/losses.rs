@@ -55,7 +55,7 @@ impl Owner {
     ) -> Result<Losses, Error> {
         let mut losses = Losses::default();
         if options.replace || feed_input(import, options).is_some() {
-            let changes = self.preview_changes(import.clone(), options).await?;
+            let changes = self.would_upload(import.clone(), options).await?;
             losses.erased = changes.erased;
             losses.needs_force = changes.needs_force && !options.force;
         } else {

@@ -38,7 +38,7 @@ pub struct OptOut {
     /// How many facts stay whose patients were named only in a lost part of the release log.
     pub unidentified: u64,
     /// Whether a document, or an earlier upload or opt-out, has had the id. If not, it may be mistyped.
-    pub is_known: bool,
+    pub known: bool,
 }
 
 /// It names a patient.
@@ -285,10 +285,10 @@ impl Owner {
             ids.extend(log.aliases(linked.difference(&ids).map(String::as_str)));
         };
 
-        let is_known = has_other_names || log.opt_outs.iter().any(|it| has_any(it, &ids));
+        let known = has_other_names || log.opt_outs.iter().any(|it| has_any(it, &ids));
         let unidentified =
             parts.iter().map(|(it, stored)| it.part.unidentified(log, stored, &wanted)).sum();
-        let mut opt_out = OptOut { ids, is_known, unidentified, ..OptOut::default() };
+        let mut opt_out = OptOut { ids, known, unidentified, ..OptOut::default() };
         let pick = |(chosen, stored)| opt_out.pick(chosen, stored, &wanted);
         let chosen = parts.into_iter().map(pick).collect();
         Ok(Found { entry, chosen, opt_out })
@@ -315,7 +315,7 @@ impl OptOut {
             }
         }
         self.shared.extend(merged(shared));
-        self.is_known |= !chosen.listing.documents.is_empty();
+        self.known |= !chosen.listing.documents.is_empty();
         chosen
     }
 }

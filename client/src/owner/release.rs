@@ -33,6 +33,7 @@ pub struct Release {
 impl Release {
     /// Options with which [`Import::scan`] shows what would be released, and needs no home. The
     /// pseudonyms, shifts and names come from a random key, so no owner can upload the result.
+    #[doc(hidden)]
     pub fn rehearse(&self, options: Options) -> Result<Options, Error> {
         self.apply(options, keyed(ReleaseKey::random(&mut OsRng)))
     }

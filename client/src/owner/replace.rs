@@ -48,8 +48,7 @@ impl Owner {
     }
 
     /// The same for any options. A feed erases what it replaces even without `replace`.
-    #[doc(hidden)]
-    pub async fn preview_upload(
+    pub(super) async fn preview_upload(
         &self,
         import: Arc<Import>,
         options: UploadOptions,

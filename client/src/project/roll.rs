@@ -113,7 +113,7 @@ impl Network {
         &self,
         wanted: &ProjectRef,
         roll: &Roll,
-    ) -> Result<Option<&'static str>, Error> {
+    ) -> Result<Option<String>, Error> {
         let latest = self.latest().await?;
         let project = self.project_of_roll(&latest, wanted, roll)?;
         let entries = self.listed_readers(latest.floor, project.id, roll.epoch).await?;
@@ -138,7 +138,7 @@ impl Network {
         let (epoch, length) = before.unwrap_or((Epoch::FIRST, 0));
         let saw_all = roll.epoch == epoch
             || (roll.epoch == epoch.next() && project.entry.carried.of == length);
-        Ok((!saw_all).then_some(UNSEEN))
+        Ok((!saw_all).then(|| UNSEEN.into()))
     }
 
     /// Checks that a roll was the one in force for the records in one block.
@@ -176,6 +176,7 @@ impl Network {
     }
 
     /// What an owner should see to in the projects that it is steward of or contributes to, each with the next step.
+    #[doc(hidden)]
     pub async fn project_warnings(&self) -> Result<Vec<String>, Error> {
         let owner = self.own_owner().filter(|_| self.roster().policy.projects.is_some());
         let Some(owner) = owner else { return Ok(Vec::new()) };

@@ -194,14 +194,14 @@ impl Steward {
     }
 
     /// The roll, even of a project that has ended, with a warning if it may not be whole.
-    pub async fn roll(&self, project: &ProjectRef) -> Result<(Roll, Option<&'static str>), Error> {
+    pub async fn roll(&self, project: &ProjectRef) -> Result<(Roll, Option<String>), Error> {
         let lock = Lock::take(&self.home).await?;
         let latest = self.network.latest().await?;
         let project = self.own(self.network.find_project(&latest.catalogue, project)?)?;
         let session = Session::read(self, lock, &latest, project).await?;
         let remembered = Remembered::read(&self.home, project.id);
         let warning = remembered.warning(&latest.catalogue, project.id).or(session.warning());
-        Ok((session.roll(), warning.filter(|_| !project.has_ended(latest.time))))
+        Ok((session.roll(), warning.filter(|_| !project.has_ended(latest.time)).map(String::from)))
     }
 
     /// The roll that was in force for the records in one block.

@@ -75,6 +75,7 @@ impl OwnerList {
     }
 
     /// Why a search cannot rely on it, if it cannot.
+    #[doc(hidden)]
     pub fn doubt(&self) -> Option<String> {
         let owner = self.owner.as_str();
         Some(match self.state {
@@ -125,6 +126,7 @@ impl CodeLists {
     }
 
     /// Whether some owner has a list, even one that is out of date.
+    #[doc(hidden)]
     pub fn exist(&self) -> bool {
         self.owners.iter().any(|owner| owner.state != ListState::Missing)
     }
@@ -245,6 +247,7 @@ impl User {
     }
 
     /// Whether [`Self::code_lists`] would leave a record now. This leaves none.
+    #[doc(hidden)]
     pub async fn code_lists_would_make(&self, project: Option<&ProjectRef>) -> Result<bool, Error> {
         let options = SearchOptions::default();
         let lists = self.unopened_code_lists(project, &[], options).await?;

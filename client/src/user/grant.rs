@@ -31,7 +31,7 @@ pub struct Grant {
     /// Its record's block, which any ledger that it searches must have. Version 3 adds it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) block: Option<Header>,
-    /// Version 4 adds it. A key for the pool stays version 3, which the earlier releases read.
+    /// Version 4 adds it. A key for the pool stays version 3.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     project: Option<ProjectId>,
 }

@@ -64,11 +64,13 @@ impl KeptKeys {
     }
 
     /// How many keywords have keys in memory.
+    #[doc(hidden)]
     pub fn len(&self) -> usize {
         self.0.memory.lock().len()
     }
 
     /// Whether none has.
+    #[doc(hidden)]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }

@@ -72,6 +72,7 @@ const MARKS: [Marks; 2] = [
 
 impl EventKind {
     /// Every kind.
+    #[doc(hidden)]
     pub const ALL: [Self; 10] = [
         Self::Condition,
         Self::Drug,
@@ -86,7 +87,7 @@ impl EventKind {
     ];
 
     /// As it is typed, and as a fact has it.
-    pub const fn name(self) -> &'static str {
+    pub const fn as_str(self) -> &'static str {
         match self {
             Self::Condition => "condition",
             Self::Drug => "drug",
@@ -102,6 +103,7 @@ impl EventKind {
     }
 
     /// False for the kinds whose codes name what the patient did not have or take.
+    #[doc(hidden)]
     pub fn counts_by_default(self) -> bool {
         self.marks().is_none()
     }
@@ -134,13 +136,13 @@ impl EventKind {
 
 impl fmt::Display for EventKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
+        f.pad(self.as_str())
     }
 }
 
 impl Serialize for EventKind {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        to.serialize_str(self.name())
+        to.serialize_str(self.as_str())
     }
 }
 
@@ -155,7 +157,7 @@ impl FromStr for EventKind {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = squeeze(text);
-        let fits = |kind: &Self| kind.name().chars().filter(|c| *c != '-').eq(text.chars());
+        let fits = |kind: &Self| kind.as_str().chars().filter(|c| *c != '-').eq(text.chars());
         Self::ALL.into_iter().find(fits).ok_or(
             "expected condition, drug, procedure, measurement, observation, immunization, visit, \
              allergy, family-history or other",

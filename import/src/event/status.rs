@@ -7,6 +7,7 @@ use crate::text::{is_among, squeeze};
 
 /// Whether an event happened. Where a record says two things, the later one in this order holds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Status {
     /// It happened. So did a prescription that was written.
     #[default]

@@ -67,9 +67,10 @@ impl Remarks {
     }
 
     pub(super) fn add_to(self, counts: &mut Counts) {
-        counts.other_kinds += usize::from(self.other_kind && !self.is_wanted);
-        counts.not_done += usize::from(self.other_status && !self.other_kind && !self.is_wanted);
-        counts.other_units += usize::from(self.other_unit);
+        counts.other_kind += usize::from(self.other_kind && !self.is_wanted);
+        counts.other_status +=
+            usize::from(self.other_status && !self.other_kind && !self.is_wanted);
+        counts.other_unit += usize::from(self.other_unit);
         counts.without_value += usize::from(self.no_value);
         counts.undated += usize::from(self.undated);
         counts.near_bounds += usize::from(self.near_bound);

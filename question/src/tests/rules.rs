@@ -91,8 +91,8 @@ fn values_in_other_units_are_counted_and_mixed_units_are_warned_of() {
     let asked = |value| answer(json!({"index": {"codes": "4548-4", "value": value}}), &rows);
     let findings = asked(json!({"min": 6.5, "unit": "%"}));
     assert_eq!(ids(&findings), "1 3");
-    let Counts { other_units, without_value, .. } = findings.counts;
-    assert_eq!((other_units, without_value, findings.uncertain[&()]), (1, 1, 1));
+    let Counts { other_unit, without_value, .. } = findings.counts;
+    assert_eq!((other_unit, without_value, findings.uncertain[&()]), (1, 1, 1));
     let findings = asked(json!({"min": 6.5}));
     assert_eq!(ids(&findings), "1 2 3");
     assert!(findings.warnings()[1].contains(r#""%", "mmol/mol""#));
@@ -109,7 +109,7 @@ fn allergies_plans_and_denials_count_only_if_they_are_asked_for() {
     let rows = sorts.map(|(id, kind, status)| format!("{id},,,2020-01-01,{kind},,723,,,,{status}"));
     let findings = answer(json!({"index": {"codes": 723}}), &rows);
     assert_eq!(
-        (&*ids(&findings), findings.counts.other_kinds, findings.counts.not_done),
+        (&*ids(&findings), findings.counts.other_kind, findings.counts.other_status),
         ("1", 1, 2)
     );
     assert_eq!(ids(&answer(json!({"index": {"codes": 723, "kind": "allergy"}}), &rows)), "2");

@@ -31,7 +31,7 @@ fn patients(code: &FoundCode) -> Option<String> {
 
 fn suggestion(code: FoundCode) -> Option<Suggestion> {
     let system = code.system.as_deref().map(|system| system_name(system).to_owned());
-    let kind = code.kind.map(|kind| kind.name().to_owned());
+    let kind = code.kind.map(|kind| kind.as_str().to_owned());
     let owners = (code.owners.len() > 1).then(|| count(code.owners.len(), "owner"));
     let details = [system, kind, patients(&code), owners].into_iter().flatten();
     let detail = Vec::from_iter(details).join(" · ");

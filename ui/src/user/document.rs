@@ -223,7 +223,7 @@ fn events_card(DocumentEvents { events, patients, .. }: &DocumentEvents, at: &At
                 time { (when(event.date)) }
                 @if let Some(days) = event.shifted { br; small { "moved by up to " (count(days, "day")) } }
             },
-            html! { span.whole { (event.kind.name()) } },
+            html! { span.whole { (event.kind.as_str()) } },
             html! {
                 span {
                     @if event.status != EventStatus::Done { span.pill.warn { (event.status) } " " }

@@ -88,7 +88,7 @@ fn rare_fields(criterion: &Form, is_index: bool) -> Markup {
             }
             fieldset {
                 legend { (KIND.1) ". With none, all count but allergy and family-history." }
-                @for kind in EventKind::ALL.map(EventKind::name) {
+                @for kind in EventKind::ALL.map(EventKind::as_str) {
                     label.tick {
                         input type="checkbox" name=(KIND.0) value=(kind) checked[criterion.all(KIND).any(|it| it == kind)];
                         span { (kind) }

@@ -95,7 +95,7 @@ fn read(form: &Form) -> Result<SearchTask, TaskError> {
 
 fn describe(task: &SearchTask, form: &Form) -> Asked {
     let dates = range(["from", "until"], [form.get(SINCE), form.get(UNTIL)]);
-    let kinds = Vec::from_iter(task.filter.kinds.iter().map(|kind| kind.name())).join(" or ");
+    let kinds = Vec::from_iter(task.filter.kinds.iter().map(|kind| kind.as_str())).join(" or ");
     let mut asked = Asked::default();
     asked.add("Find", if task.patients { "Patients" } else { "Documents" });
     for (n, condition) in task.conditions.iter().enumerate() {

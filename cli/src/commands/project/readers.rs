@@ -100,7 +100,7 @@ pub(super) async fn roll(
         Some(block) => (steward.roll_at(project, Height(block)).await?, None),
         None => steward.roll(project).await?,
     };
-    warning.into_iter().for_each(output::warn);
+    warning.iter().for_each(output::warn);
     file.iter().try_for_each(|file| roll.write(file))?;
     let value = json!({"readers": roll.readers(), "warnings": Vec::from_iter(warning)});
     output::print(common, &value, |out| {
@@ -124,7 +124,7 @@ pub(super) async fn check(
         Some(block) => network.check_roll_at(project, &roll, Height(block)).await.map(|()| None)?,
         None => network.check_roll(project, &roll).await?,
     };
-    warning.into_iter().for_each(output::warn);
+    warning.iter().for_each(output::warn);
     let value = json!({"readers": roll.readers(), "warnings": Vec::from_iter(warning)});
     output::print(common, &value, |out| {
         show(out, roll.readers())?;

@@ -35,7 +35,7 @@ impl Upload {
     pub(super) async fn preview(&self, common: &Common, options: Options) -> Result<()> {
         if self.replace {
             let (owner, import) = self.scan_as_owner(common, options).await?;
-            let changes = owner.preview_changes(import.clone(), self.upload_options()).await;
+            let changes = owner.would_upload(import.clone(), self.upload_options()).await;
             let changes = output::naming_liars(owner.network(), changes)?;
             let stripped =
                 output::naming_liars(owner.network(), owner.would_strip(import.clone()).await)?;
@@ -77,7 +77,7 @@ impl Upload {
     async fn compare(&self, common: &Common, owner: &Owner, import: Arc<Import>) -> Result<()> {
         let options = self.upload_options();
         let changes = match import.options().feed {
-            Some(_) => owner.preview_changes(import.clone(), options).await.map(Some),
+            Some(_) => owner.would_upload(import.clone(), options).await.map(Some),
             None => owner.check_limits(import.clone(), options).await.map(|_| None),
         };
         let changes = output::naming_liars(owner.network(), changes).unwrap_or_else(|error| {

@@ -91,7 +91,7 @@ async fn checked_roll(
     let roll = blocking(move || Roll::read(&path)).await?;
     let warning = context.network()?.check_roll(project, &roll).await?;
     Ok(html! {
-        (warnings(warning.map(String::from).as_slice()))
+        (warnings(warning.as_slice()))
         p.notice.good { "The ledger confirms that this is the project's roll now, with " (count(roll.readers().len(), "reader")) "." }
         (readers(roll.readers()))
     })

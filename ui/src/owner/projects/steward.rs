@@ -64,7 +64,7 @@ pub(super) async fn readers_card(
     Ok(html! {
         section #roll .card {
             h2 { "Readers" small { "Send the roll to the contributors whenever it changes." } }
-            (warnings(warning.map(String::from).as_slice()))
+            (warnings(warning.as_slice()))
             (table(["Name", "Fingerprint", ""], roll.readers().iter().map(cells)))
             div.fields { @if is_open(project) { (post("project-admit", admitting)) } (post("project-roll", exporting)) }
         }
@@ -195,7 +195,7 @@ pub(crate) async fn export(context: HomeContext, form: Form) -> Done {
         None => {
             let (roll, warning) = steward.roll(&project).await?;
             let lead = "Send it to the other contributors, who check it against the ledger.".into();
-            Exported { roll, lead, warning: warning.map(String::from) }
+            Exported { roll, lead, warning }
         }
     })
 }

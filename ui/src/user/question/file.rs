@@ -183,7 +183,7 @@ fn shown(Field(name, _): Field, value: &Value) -> String {
     };
     let usual = match name {
         "sex" => text.parse::<Sex>().ok().map(|it| it.to_string()),
-        "kind" => text.parse::<EventKind>().ok().map(|it| it.name().into()),
+        "kind" => text.parse::<EventKind>().ok().map(|it| it.as_str().into()),
         "status" => text.parse::<EventStatus>().ok().map(|it| it.to_string()),
         "take" => Some(text.to_lowercase()),
         _ => None,
