@@ -4,6 +4,7 @@
 mod advice;
 mod code_lists;
 mod context;
+mod cost;
 mod outcome;
 pub mod participants;
 pub mod projects;
@@ -20,6 +21,7 @@ mod wording;
 pub use advice::Typed;
 pub use code_lists::codes_json;
 pub use context::{HomeContext, copy_warning, damaged_keys_warning, join, liars};
+pub use cost::MakesRecords;
 pub use outcome::{Outcome, Remark};
 pub use question_outcome::QuestionOutcome;
 pub use question_task::QuestionTask;

@@ -133,9 +133,8 @@ impl Outcome {
         self.conditions.iter().flatten().zip(self.cohort.iter().flat_map(|cohort| &cohort.steps))
     }
 
-    /// A lie may also have been caught in the download.
     pub fn is_verified(&self) -> bool {
-        self.answer.verified && self.misconduct.is_empty()
+        is_verified(&self.answer, &self.misconduct)
     }
 
     /// "3 patients, with 7 documents".
@@ -241,6 +240,25 @@ pub(super) fn owners_json(tally: &Tally) -> Value {
     tally.iter().map(|(owner, n)| json!({"owner": owner, "count": n})).collect()
 }
 
+/// A lie may also have been caught in the download.
+pub(super) fn is_verified(answer: &Answer, misconduct: &[Misconduct]) -> bool {
+    answer.verified && misconduct.is_empty()
+}
+
+/// The fields that say whether an answer may lack anything.
+pub(super) fn write_completeness<M: SerializeMap>(
+    map: &mut M,
+    answer: &Answer,
+    misconduct: &[Misconduct],
+) -> Result<(), M::Error> {
+    map.serialize_entry("newer", &answer.newer)?;
+    map.serialize_entry("verified", &is_verified(answer, misconduct))?;
+    map.serialize_entry("incomplete", &answer.incomplete)?;
+    map.serialize_entry("written_off", &answer.written_off)?;
+    map.serialize_entry("ended", &answer.ended)?;
+    map.serialize_entry("misconduct", misconduct)
+}
+
 impl Serialize for Outcome {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         let mut map = to.serialize_map(None)?;
@@ -282,12 +300,7 @@ impl Serialize for Outcome {
             map.serialize_entry("unsure", &cohort.unsure)?;
             map.serialize_entry("shared_ids", &cohort.shared_ids)?;
         }
-        map.serialize_entry("newer", &answer.newer)?;
-        map.serialize_entry("verified", &self.is_verified())?;
-        map.serialize_entry("incomplete", &answer.incomplete)?;
-        map.serialize_entry("written_off", &answer.written_off)?;
-        map.serialize_entry("ended", &answer.ended)?;
-        map.serialize_entry("misconduct", &self.misconduct)?;
+        write_completeness(&mut map, answer, &self.misconduct)?;
         map.serialize_entry("suggestions", &self.suggestions)?;
         map.end()
     }

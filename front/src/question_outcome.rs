@@ -9,7 +9,7 @@ use tracedoor_question::{EventRow, Findings, PatientRow, Question};
 
 use super::{
     Rows, count,
-    outcome::{Each, owners_json, step_json},
+    outcome::{Each, is_verified, owners_json, step_json, write_completeness},
 };
 
 type Patient = PatientRow<Arc<Name>>;
@@ -56,9 +56,8 @@ impl QuestionOutcome {
         &self.question
     }
 
-    /// A lie may also have been caught in the download.
     pub fn is_verified(&self) -> bool {
-        self.answer.verified && self.misconduct.is_empty()
+        is_verified(&self.answer, &self.misconduct)
     }
 
     pub fn steps(&self) -> impl Iterator<Item = (&String, &Tally)> + Clone {
@@ -151,12 +150,7 @@ impl Serialize for QuestionOutcome {
         map.serialize_entry("uncertain", &findings.uncertain.values().sum::<usize>())?;
         map.serialize_entry("set_aside", &findings.counts)?;
         map.serialize_entry("warnings", &self.warnings)?;
-        map.serialize_entry("newer", &answer.newer)?;
-        map.serialize_entry("verified", &self.is_verified())?;
-        map.serialize_entry("incomplete", &answer.incomplete)?;
-        map.serialize_entry("written_off", &answer.written_off)?;
-        map.serialize_entry("ended", &answer.ended)?;
-        map.serialize_entry("misconduct", &self.misconduct)?;
+        write_completeness(&mut map, answer, &self.misconduct)?;
         map.end()
     }
 }

@@ -8,7 +8,7 @@ use tracedoor_client::{Answer, CodeLists, Criteria, Error, Keyword, User};
 use tracedoor_question::{Plan, Question, Unsettled};
 
 use super::{
-    Condition, QuestionOutcome, SearchTask, Typed,
+    Condition, MakesRecords, QuestionOutcome, SearchTask, Typed,
     code_lists::{ListedSearch, Planner},
     search_task::absent_column_warning,
 };
@@ -36,32 +36,6 @@ impl QuestionTask {
         search.patients = true;
         search.options.unlisted = true;
         Self { question, search, keeps_events }
-    }
-
-    /// A record for each keyword. Kept keys and code lists make that fewer, and families more.
-    pub fn records(&self) -> Result<usize, Error> {
-        Ok(self.question.sought().len())
-    }
-
-    /// How many records it would make now, with the keys that the user keeps. This itself makes
-    /// one if it [needs the code lists first](Self::needs_lists_first).
-    pub async fn would_make(&self, user: &User) -> Result<usize, Error> {
-        ListedSearch::new(self, &self.search, user).await?.would_make().await
-    }
-
-    /// Whether it would fetch the owners' code lists, and has no key for them. This makes no record.
-    pub async fn needs_lists_first(&self, user: &User) -> Result<bool, Error> {
-        ListedSearch::new(self, &self.search, user).await?.needs_lists_first().await
-    }
-
-    /// Whether the owners' code lists could make it cost far less or more than [`Self::records`].
-    pub fn depends_on_lists(&self) -> bool {
-        self.question.has_families() || self.question.sought().len() > 1
-    }
-
-    /// What may be a mistake in its codes.
-    pub fn doubts(&self) -> Vec<String> {
-        [self.question.warnings(), &self.search.doubts()].concat()
     }
 
     pub async fn run(&self, user: &User) -> Result<QuestionOutcome, Error> {
@@ -129,6 +103,28 @@ fn missing_ancestors(
 
 fn has_found_any(answer: &Answer, Unsettled { owner, keywords, .. }: &Unsettled) -> bool {
     keywords.iter().flat_map(|it| answer.owners_under(it)).any(|found| found.as_str() == owner)
+}
+
+impl MakesRecords for QuestionTask {
+    fn records(&self) -> Result<usize, Error> {
+        Ok(self.question.sought().len())
+    }
+
+    async fn would_make(&self, user: &User) -> Result<usize, Error> {
+        ListedSearch::new(self, &self.search, user).await?.would_make().await
+    }
+
+    async fn needs_lists_first(&self, user: &User) -> Result<bool, Error> {
+        ListedSearch::new(self, &self.search, user).await?.needs_lists_first().await
+    }
+
+    fn depends_on_lists(&self) -> bool {
+        self.question.has_families() || self.question.sought().len() > 1
+    }
+
+    fn doubts(&self) -> Vec<String> {
+        [self.question.warnings(), &self.search.doubts()].concat()
+    }
 }
 
 impl Planner for QuestionTask {

@@ -13,7 +13,7 @@ use tracedoor_client::{
 use tracedoor_config::files;
 
 use super::{
-    Front, Outcome, Typed, advice,
+    Front, MakesRecords, Outcome, Typed, advice,
     code_lists::{KeywordSearch, ListedSearch},
     count,
 };
@@ -82,32 +82,6 @@ impl SearchTask {
         self.conditions.iter().flat_map(|one| &one.keywords)
     }
 
-    /// A record for each keyword. Kept keys and code lists make that fewer, and families more.
-    pub fn records(&self) -> Result<usize, Error> {
-        if self.keys.is_empty() { self.by_keyword().records() } else { Ok(0) }
-    }
-
-    /// How many records it would make now, with the keys that the user keeps. This itself makes
-    /// one if it [needs the code lists first](Self::needs_lists_first).
-    pub async fn would_make(&self, user: &User) -> Result<usize, Error> {
-        match self.listed() {
-            Some(listed) => ListedSearch::new(&listed, self, user).await?.would_make().await,
-            None if self.keys.is_empty() => user.would_make(&self.by_keyword(), self.options).await,
-            None => Ok(0),
-        }
-    }
-
-    /// Whether it would fetch the owners' code lists, and has no key for them. This makes no record.
-    pub async fn needs_lists_first(&self, user: &User) -> Result<bool, Error> {
-        let Some(listed) = self.listed() else { return Ok(false) };
-        ListedSearch::new(&listed, self, user).await?.needs_lists_first().await
-    }
-
-    /// Whether the owners' code lists could make it cost far less or more than [`Self::records`].
-    pub fn depends_on_lists(&self) -> bool {
-        self.listed().is_some()
-    }
-
     fn listed(&self) -> Option<KeywordSearch> {
         // A search that is over the limit must be refused before the lists cost a record.
         KeywordSearch::of(self.by_keyword())
@@ -118,16 +92,6 @@ impl SearchTask {
         let mut options = self.options;
         options.will_download = self.examines() || self.filter.out.is_some();
         options
-    }
-
-    /// What looks like a mistake in its keywords.
-    pub fn doubts(&self) -> Vec<String> {
-        let all = || self.wanted().chain(&self.not);
-        let of_lists = all().flat_map(Typed::list_warnings).cloned();
-        of_lists
-            .chain(all().filter_map(|typed| typed.doubt(self.front)))
-            .chain(self.case_doubt())
-            .collect()
     }
 
     /// Two spellings of one keyword are told apart within a group, but not between conditions.
@@ -279,6 +243,38 @@ impl SearchTask {
         let how = self.front.text("--project");
         (has_projects && answer.project.is_none())
             .then(|| format!("Only the pool was searched. To search a project, give {how}."))
+    }
+}
+
+impl MakesRecords for SearchTask {
+    fn records(&self) -> Result<usize, Error> {
+        if self.keys.is_empty() { self.by_keyword().records() } else { Ok(0) }
+    }
+
+    async fn would_make(&self, user: &User) -> Result<usize, Error> {
+        match self.listed() {
+            Some(listed) => ListedSearch::new(&listed, self, user).await?.would_make().await,
+            None if self.keys.is_empty() => user.would_make(&self.by_keyword(), self.options).await,
+            None => Ok(0),
+        }
+    }
+
+    async fn needs_lists_first(&self, user: &User) -> Result<bool, Error> {
+        let Some(listed) = self.listed() else { return Ok(false) };
+        ListedSearch::new(&listed, self, user).await?.needs_lists_first().await
+    }
+
+    fn depends_on_lists(&self) -> bool {
+        self.listed().is_some()
+    }
+
+    fn doubts(&self) -> Vec<String> {
+        let all = || self.wanted().chain(&self.not);
+        let of_lists = all().flat_map(Typed::list_warnings).cloned();
+        of_lists
+            .chain(all().filter_map(|typed| typed.doubt(self.front)))
+            .chain(self.case_doubt())
+            .collect()
     }
 }
 

@@ -4,17 +4,18 @@ use std::{collections::HashMap, path::PathBuf, sync::Arc};
 
 use pyo3::prelude::*;
 use serde_json::{Value, json};
-use tracedoor_client::{DocumentId, Match, Patient, Sighting, Tally};
+use tracedoor_client::{DocumentId, Match, Patient, Sighting};
 use tracedoor_front::Outcome;
 
 use crate::{
     convert::{Given, Object, id, plain},
     errors::wrong,
     link::Link,
+    search_result::SearchResult,
 };
 
 /// What a search found. Each list of rows can be given to `pandas.DataFrame` as it is.
-#[pyclass(module = "tracedoor", frozen)]
+#[pyclass(module = "tracedoor", frozen, extends = SearchResult)]
 pub(crate) struct Found {
     link: Link,
     outcome: Arc<Outcome>,
@@ -23,9 +24,11 @@ pub(crate) struct Found {
 }
 
 impl Found {
-    pub(crate) fn new(link: Link, outcome: Outcome) -> Self {
+    pub(crate) fn new(py: Python<'_>, link: Link, outcome: Outcome) -> PyResult<Py<Self>> {
+        let result = SearchResult::new(&outcome.answer, outcome.is_verified(), outcome.steps());
         let places = outcome.answer.documents.iter().map(|one| one.id).zip(0..).collect();
-        Self { link, outcome: Arc::new(outcome), places }
+        let found = Self { link, outcome: Arc::new(outcome), places };
+        Py::new(py, PyClassInitializer::from(result).add_subclass(found))
     }
 
     fn listed<'py>(&self, py: Python<'py>, places: Option<&Vec<usize>>) -> PyResult<Object<'py>> {
@@ -61,13 +64,6 @@ impl Found {
         plain(py, &Value::from_iter(self.outcome.sightings().iter().map(row)))
     }
 
-    /// How many patients of a cohort are left after each condition.
-    #[getter]
-    fn steps<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let row = |(condition, left): (_, &Tally)| json!({"condition": condition, "count": left.values().sum::<usize>()});
-        plain(py, &Value::from_iter(self.outcome.steps().map(row)))
-    }
-
     /// The documents that were read and name no patient. A cohort leaves them out.
     #[getter]
     fn unplaced<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
@@ -86,30 +82,6 @@ impl Found {
         let remarks = self.outcome.remarks().into_iter().map(|remark| remark.text);
         let others = self.outcome.too_new().into_iter().chain(self.outcome.readers_note());
         remarks.chain(self.outcome.suggestions.clone()).chain(others).collect()
-    }
-
-    /// The ids of its records on the ledger.
-    #[getter]
-    fn records(&self) -> Vec<String> {
-        self.outcome.answer.records.iter().map(ToString::to_string).collect()
-    }
-
-    /// The id of the project that was searched, or None for the pool.
-    #[getter]
-    fn project(&self) -> Option<String> {
-        self.outcome.answer.project.map(|project| project.to_string())
-    }
-
-    /// How many readers that project has. The user is anonymous among them only.
-    #[getter]
-    fn readers(&self) -> Option<u32> {
-        self.outcome.answer.readers
-    }
-
-    /// Whether every storage server proved its answer.
-    #[getter]
-    fn verified(&self) -> bool {
-        self.outcome.is_verified()
     }
 
     /// One document's content, given its row or its id. This makes no record, but a storage server

@@ -8,6 +8,7 @@ mod link;
 mod offline;
 mod owner;
 mod scan;
+mod search_result;
 mod tracer;
 mod user;
 mod wait;

@@ -7,7 +7,9 @@ use pyo3::{
     types::{PyDict, PyTuple},
 };
 use tracedoor_client::{Error, Filter, KeptKeys, Name, SearchOptions};
-use tracedoor_front::{self as front, Condition, Front, HomeContext, QuestionTask, SearchTask};
+use tracedoor_front::{
+    self as front, Condition, Front, HomeContext, MakesRecords, QuestionTask, SearchTask,
+};
 
 use crate::{
     answer::Answer,
@@ -134,7 +136,7 @@ impl User {
         project: Given,
         progress: Given,
         adjust: impl FnOnce(&mut SearchTask),
-    ) -> PyResult<Found> {
+    ) -> PyResult<Py<Found>> {
         let py = question.py();
         let mut task = match question.cast::<Question>() {
             Ok(question) => question.get().0.clone(),
@@ -146,7 +148,7 @@ impl User {
         task.project = maybe("project", project)?;
         adjust(&mut task);
         let outcome = self.run(py, progress, |user| async move { task.run(&user).await })?;
-        warn(py, &outcome.warnings).map(|()| Found::new(self.link.clone(), outcome))
+        warn(py, &outcome.warnings).and_then(|()| Found::new(py, self.link.clone(), outcome))
     }
 }
 
@@ -193,7 +195,7 @@ impl User {
         verify: bool,
         partial: bool,
         progress: Given,
-    ) -> PyResult<Answer> {
+    ) -> PyResult<Py<Answer>> {
         let py = question.py();
         let mut search = search_within(project, owners)?;
         search.filter.patient_column = patient_column;
@@ -202,7 +204,7 @@ impl User {
         search.options.partial = partial;
         let task = study(question, search, events)?;
         let outcome = self.run(py, progress, |user| async move { task.run(&user).await })?;
-        warn(py, &outcome.warnings).map(|()| Answer { outcome, has_events: events })
+        warn(py, &outcome.warnings).and_then(|()| Answer::new(py, outcome, events))
     }
 
     /// How many records `ask` would make now. This makes none, except the one for the code lists if
@@ -257,7 +259,7 @@ impl User {
         verify: bool,
         partial: bool,
         progress: Given,
-    ) -> PyResult<Found> {
+    ) -> PyResult<Py<Found>> {
         self.find(question, project, progress, |it| {
             it.reads = examine;
             it.options.verify = verify;
@@ -274,7 +276,7 @@ impl User {
         verify: bool,
         partial: bool,
         progress: Given,
-    ) -> PyResult<Found> {
+    ) -> PyResult<Py<Found>> {
         self.find(question, project, progress, |it| {
             it.patients = true;
             it.options.verify = verify;

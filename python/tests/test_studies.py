@@ -34,7 +34,7 @@ def test_the_example_goes_from_made_up_tables_to_data_frames(
     assert sorted(events[events["criterion"] == "bleed"]["days_from_index"]) == sorted(days)
     assert list(made["patients"])[-3:] == ["age", "bleed_count", "bleed_first"]
     assert set(answer.events[0]) == rows.Event.__required_keys__
-    assert set(answer.steps[0]) == rows.RemainderByOwner.__required_keys__
+    assert set(answer.steps[0]) == rows.Remainder.__required_keys__
     again = made["in_a_week"]
     assert len(again.patients) == sum(day <= 7 for day in days)
     assert (again.records, set(again.used_records)) == ([], set(answer.records))

@@ -62,11 +62,6 @@ class Remainder(TypedDict):
 
     condition: str
     count: int
-
-
-class RemainderByOwner(Remainder):
-    """The patients that are left after a step of a study's question."""
-
     owners: dict[str, int]
 
 

@@ -17,7 +17,7 @@ use tracedoor_config::files;
 use tracedoor_front::{self as front, Front, SearchTask};
 
 pub(super) use self::cost::keeping_user;
-use self::{cost::Estimate, group::Group};
+use self::group::Group;
 use super::keywords::{KeywordArg, any_of};
 use crate::{
     common::Common,
@@ -158,32 +158,20 @@ impl Search {
             return self.run_question(common, path).await;
         }
         let options = common.options();
-        let user = keeping_user(common, &options, self.keys.as_deref())?;
         let task = self.task()?;
-        let user = self.paying_once(user, task.depends_on_lists());
+        let user = self.user(common, &task, &options)?;
         task.prepare()?.iter().for_each(output::warn);
         self.table.as_deref().map(files::check_creatable).transpose()?;
-        let estimate = Estimate {
-            doubts: task.doubts(),
-            most: task.records()?,
-            depends_on_lists: task.depends_on_lists(),
-            would_make: task.would_make(&user),
-        };
-        if self.dry_run {
-            return estimate.dry_run(common, &options, &user).await;
-        }
         let search = async {
-            estimate.announce(&user).await?;
             let mut found = with_warnings(&user, task.run(&user).await)?;
             cost::add_earlier_records(&options, &mut found.answer);
             found.warnings.iter().for_each(output::warn);
             found.counts_only = self.count;
             // A table that cannot be written must not hide what was found.
-            let written = self.table.as_deref().map(|path| found.sheet().write(path)).transpose();
+            let written = self.table.iter().try_for_each(|path| found.sheet().write(path));
             output::print(common, &found, |out| outcome::describe(&found, out)).map(|()| written)
         };
-        let written = naming_records(common, &options, search.await)?;
-        Ok(written.map(drop)?)
+        self.announce_and_run(common, &task, &options, &user, search).await
     }
 
     fn task(&self) -> Result<SearchTask> {

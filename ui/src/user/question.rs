@@ -17,7 +17,7 @@ use axum::{
 use maud::{Markup, html};
 use tracedoor_api::stream::blocking;
 use tracedoor_client::EventKind;
-use tracedoor_front::{HomeContext, QuestionTask};
+use tracedoor_front::{HomeContext, MakesRecords, QuestionTask};
 
 use super::{
     keywords,

@@ -9,7 +9,9 @@ use maud::{Markup, html};
 use tracedoor_client::{
     Allowance, Error, ProjectId, RecordBudget, SearchOptions, User, project::ProjectRef,
 };
-use tracedoor_front::{HomeContext, QuestionTask, SearchTask, count, few_readers_warning, number};
+use tracedoor_front::{
+    HomeContext, MakesRecords, QuestionTask, SearchTask, count, few_readers_warning, number,
+};
 
 use super::{asked::Asked, code_lists, question::results::Run, results::Results};
 use crate::{

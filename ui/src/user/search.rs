@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use maud::html;
 use tracedoor_api::stream::blocking;
-use tracedoor_front::{Condition, HomeContext, SearchTask, Typed};
+use tracedoor_front::{Condition, HomeContext, MakesRecords, SearchTask, Typed};
 
 use super::{
     asked::{Asked, range},

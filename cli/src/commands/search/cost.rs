@@ -8,6 +8,7 @@ use std::{
 use anyhow::Result;
 use serde_json::json;
 use tracedoor_client::{Answer, Error, KeptKeys, Options, RecordId, User};
+use tracedoor_front::MakesRecords;
 
 use super::{Search, advice, naming_records, with_warnings};
 use crate::{
@@ -17,18 +18,6 @@ use crate::{
 
 /// The most records that are listed as text. `--json` has them all.
 const LISTED: usize = 16;
-
-/// What a search is known to cost before it starts.
-pub(super) struct Estimate<F> {
-    /// What may be a mistake in its keywords.
-    pub(super) doubts: Vec<String>,
-    /// A record for each keyword.
-    pub(super) most: usize,
-    /// Whether the owners' code lists could change that by much.
-    pub(super) depends_on_lists: bool,
-    /// Asks the members, and counts the records that are really needed.
-    pub(super) would_make: F,
-}
 
 /// The home's user, which keeps its keys in the folder of `--keys`.
 pub(crate) fn keeping_user(
@@ -45,44 +34,60 @@ pub(crate) fn keeping_user(
 
 impl Search {
     /// If both the estimate and the search need the code lists, one key must serve them both.
-    pub(super) fn paying_once(&self, user: User, depends_on_lists: bool) -> User {
-        if depends_on_lists && !self.dry_run { user.keeping_in_any_case() } else { user }
+    pub(super) fn user(
+        &self,
+        common: &Common,
+        task: &impl MakesRecords,
+        options: &Options,
+    ) -> Result<User> {
+        let user = keeping_user(common, options, self.keys.as_deref())?;
+        Ok(if task.depends_on_lists() && !self.dry_run { user.keeping_in_any_case() } else { user })
+    }
+
+    /// Says what the task costs, and then runs `search`, unless this is a dry run. `search` prints
+    /// its result, and gives what came of writing its tables.
+    pub(super) async fn announce_and_run(
+        &self,
+        common: &Common,
+        task: &impl MakesRecords,
+        options: &Options,
+        user: &User,
+        search: impl Future<Output = Result<Result<(), Error>>>,
+    ) -> Result<()> {
+        let most = task.records()?;
+        if self.dry_run {
+            return naming_records(common, options, dry_run(common, task, options, user).await);
+        }
+        let announced = async {
+            let may_be_fewer = user.kept_keys().is_some() && most > advice::FEW;
+            let is_unsure = may_be_fewer || task.depends_on_lists();
+            let records = if is_unsure { task.would_make(user).await? } else { most };
+            advice::before_spending(&task.doubts(), records).await;
+            search.await
+        };
+        let written = naming_records(common, options, announced.await)?;
+        Ok(written?)
     }
 }
 
-impl<F: Future<Output = Result<usize, Error>>> Estimate<F> {
-    /// Comes before the search.
-    pub(super) async fn announce(self, user: &User) -> Result<()> {
-        let may_be_fewer = user.kept_keys().is_some() && self.most > advice::FEW;
-        let records =
-            if may_be_fewer || self.depends_on_lists { self.would_make.await? } else { self.most };
-        advice::before_spending(&self.doubts, records).await;
-        Ok(())
-    }
-
-    /// Comes in place of the search.
-    pub(super) async fn dry_run(
-        self,
-        common: &Common,
-        options: &Options,
-        user: &User,
-    ) -> Result<()> {
-        self.doubts.iter().for_each(output::warn);
-        let counted = async {
-            let would_make = with_warnings(user, self.would_make.await)?;
-            let quota = user.allowance().await?;
-            let records = options.progress.take_records().committed;
-            let value = json!({"would_make": would_make, "records": records, "quota": quota});
-            output::print(common, &value, |out| {
-                writeln!(out, "This search would make {}.", count(would_make, "record"))?;
-                if let Some(quota) = quota {
-                    writeln!(out, "{} of today's quota of {} are left.", quota.left, quota.limit)?;
-                }
-                list_records(out, &records)
-            })
-        };
-        naming_records(common, options, counted.await)
-    }
+async fn dry_run(
+    common: &Common,
+    task: &impl MakesRecords,
+    options: &Options,
+    user: &User,
+) -> Result<()> {
+    task.doubts().iter().for_each(output::warn);
+    let would_make = with_warnings(user, task.would_make(user).await)?;
+    let quota = user.allowance().await?;
+    let records = options.progress.take_records().committed;
+    let value = json!({"would_make": would_make, "records": records, "quota": quota});
+    output::print(common, &value, |out| {
+        writeln!(out, "This search would make {}.", count(would_make, "record"))?;
+        if let Some(quota) = quota {
+            writeln!(out, "{} of today's quota of {} are left.", quota.left, quota.limit)?;
+        }
+        list_records(out, &records)
+    })
 }
 
 /// Adds the records that the command made before its search, such as the one for the code lists.

@@ -9,11 +9,7 @@ use anyhow::{Result, ensure};
 use tracedoor_config::files;
 use tracedoor_front::{Question, QuestionOutcome, QuestionTask, readers_note};
 
-use super::{
-    Search,
-    cost::{self, Estimate},
-    naming_records, outcome, with_warnings,
-};
+use super::{Search, cost, outcome, with_warnings};
 use crate::{
     common::Common,
     output::{self, count},
@@ -23,8 +19,7 @@ impl Search {
     pub(super) async fn run_question(&self, common: &Common, path: &Path) -> Result<()> {
         let task = QuestionTask::new(Question::read(path)?, self.task()?, self.events.is_some());
         let options = common.options();
-        let user = cost::keeping_user(common, &options, self.keys.as_deref())?;
-        let user = self.paying_once(user, task.depends_on_lists());
+        let user = self.user(common, &task, &options)?;
         for path in self.table.iter().chain(&self.events) {
             files::check_creatable(path)?;
         }
@@ -34,28 +29,18 @@ impl Search {
                 "--table and --events name one file: give each its own"
             );
         }
-        let estimate = Estimate {
-            doubts: task.doubts(),
-            most: task.records()?,
-            depends_on_lists: task.depends_on_lists(),
-            would_make: task.would_make(&user),
-        };
-        if self.dry_run {
-            return estimate.dry_run(common, &options, &user).await;
-        }
         let search = async {
-            estimate.announce(&user).await?;
             let mut found = with_warnings(&user, task.run(&user).await)?;
             cost::add_earlier_records(&options, &mut found.answer);
             found.warnings.iter().for_each(output::warn);
             found.counts_only = self.count;
             // A table that cannot be written must not hide what was found.
-            let patients = self.table.as_deref().map(|path| found.patients().write(path));
-            let events = self.events.as_deref().map(|path| found.events().write(path));
-            output::print(common, &found, |out| describe(&found, out)).map(|()| [patients, events])
+            let patients = self.table.iter().try_for_each(|path| found.patients().write(path));
+            let events = self.events.iter().try_for_each(|path| found.events().write(path));
+            output::print(common, &found, |out| describe(&found, out))
+                .map(|()| patients.and(events))
         };
-        let written = naming_records(common, &options, search.await)?;
-        Ok(written.into_iter().flatten().collect::<Result<(), _>>()?)
+        self.announce_and_run(common, &task, &options, &user, search).await
     }
 }
 
