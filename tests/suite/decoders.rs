@@ -2,7 +2,7 @@
 
 mod importers;
 mod samples;
-mod targets;
+pub(crate) mod targets;
 
 use std::{fs, panic::AssertUnwindSafe, path::PathBuf};
 

@@ -8,8 +8,11 @@
 pub(crate) mod program_1;
 #[path = "../released/2-program/mod.rs"]
 mod program_2;
+#[path = "../released/3-program/mod.rs"]
+mod program_3;
 mod projects;
 mod second;
+mod third;
 
 use serde_json::json;
 use tempfile::TempDir;

@@ -33,9 +33,8 @@ impl TestClock {
 
     /// By more than `span`, and by a second more at most.
     pub(crate) fn advance(&self, span: Duration) {
-        let switches = self.switches.as_ref().expect("a movable clock: see `Net::movable`");
         let ahead = self.in_process.advance(Duration::from_secs(span.as_secs() + 1));
-        switches.set_clock(ahead.as_secs() as i64);
+        self.switches().set_clock(ahead.as_secs() as i64);
     }
 
     /// To just after `time`, unless that has passed.
@@ -44,6 +43,17 @@ impl TestClock {
         if now <= time {
             self.advance(time.distance(now));
         }
+    }
+
+    /// Puts the nodes and the commands at `time`, even if that has passed. The clients in this process
+    /// do not follow.
+    pub(crate) fn set_for_commands(&self, time: Timestamp) {
+        let ahead = time.millis() as i64 - Timestamp::now().millis() as i64;
+        self.switches().set_clock(ahead / 1000);
+    }
+
+    fn switches(&self) -> &Switches {
+        self.switches.as_ref().expect("a movable clock: see `Net::movable`")
     }
 
     /// To 01:00 UTC, when no rule counts the day before any longer.
