@@ -221,6 +221,7 @@ impl Error {
                 ..
             } => Some(NextStep::Retry),
             Self::Refused { refusal: Refusal::ProjectEnded, .. } => Some(NextStep::ListProjects),
+            Self::Refused { refusal: Refusal::EndHasPassed, .. } => Some(NextStep::GiveLaterEnd),
             Self::RolledBack(rollback) if !rollback.unheard.is_empty() => Some(NextStep::Retry),
             Self::NotApproved { .. } => Some(NextStep::GetApproval),
             Self::Quota { renews, .. } => Some(NextStep::WaitForQuota(*renews)),

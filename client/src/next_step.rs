@@ -61,6 +61,8 @@ pub enum NextStep {
     Contribute(ProjectId),
     /// [Contribute](crate::Owner::contribute) to this project again, with a later end.
     ExtendContribution(ProjectId),
+    /// Make the same call with a later end.
+    GiveLaterEnd,
     /// Look the project up with [`Network::projects`](crate::Network::projects).
     ListProjects,
 }

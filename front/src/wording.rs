@@ -9,7 +9,7 @@ mod names;
 mod steps;
 
 use serde_json::Value;
-use tracedoor_client::{Error, FileError, import};
+use tracedoor_client::{Error, FileError, Refusal, import};
 
 /// One of the three ways to use Tracedoor.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -27,8 +27,8 @@ impl Front {
         let Some(step) = error.next_step() else { return cause };
         let mut step = self.step(&step);
         match error {
-            // Its message has the step, with the members to wait for.
-            Error::RolledBack(_) => cause,
+            // Their messages have the step.
+            Error::RolledBack(_) | Error::Refused { refusal: Refusal::EndHasPassed, .. } => cause,
             // These end in the members' own words, which have colons.
             Error::Unavailable { .. }
             | Error::Invitation(_)

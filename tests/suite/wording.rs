@@ -97,6 +97,7 @@ fn steps() -> Vec<NextStep> {
         NameProject,
         Contribute(tracedoor_client::ProjectId(Bytes::ZERO)),
         ExtendContribution(tracedoor_client::ProjectId(Bytes::ZERO)),
+        GiveLaterEnd,
         ListProjects,
     ]
 }

@@ -121,11 +121,23 @@ impl Steward {
 
     /// Ends a project for good. It deletes nothing: each contributor withdraws its own collection.
     pub async fn end(&self, project: &ProjectRef) -> Result<ProjectId, Error> {
+        const CONFIRM: &str = "confirm the project's end";
         let latest = self.network.latest().await?;
+        if self.own(self.network.find_project(&latest.catalogue, project)?)?.entry.ended {
+            // The attempt that ended it may have failed just here.
+            self.confirm(latest.floor, CONFIRM).await?;
+        }
         let project = self.own_open_project(&latest, project)?;
         let last = Project { ends: latest.time, ended: true, ..project.entry.revised() };
         let signed = last.sign(self.chain(), &self.keys.key);
-        self.network.publish("end the project", latest.floor, signed).await.map(|_| project.id)
+        let receipt = self.network.submit("end the project", latest.floor, signed).await?;
+        self.confirm(receipt.header.height, CONFIRM).await.map(|()| project.id)
+    }
+
+    /// Or a reader with a saved key, which makes no block, might hear only from members that lack this one.
+    async fn confirm(&self, height: Height, task: &'static str) -> Result<(), Error> {
+        let confirmed = self.network.confirm(height, task).await;
+        confirmed.map_err(|error| error.if_sent(NextStep::RepeatToFinish))
     }
 
     /// Checks applications. If any fails, it says which, and there is nothing to admit.
@@ -233,7 +245,8 @@ impl Steward {
 }
 
 fn require_future(ends: Timestamp, now: Timestamp) -> Result<(), Error> {
-    let passed = || Error::invalid(format!("the end time {ends} has passed: give a later one"));
+    let passed =
+        || Error::with_step(format!("the end time {ends} has passed"), NextStep::GiveLaterEnd);
     (now < ends).then_some(()).ok_or_else(passed)
 }
 

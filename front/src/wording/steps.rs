@@ -94,6 +94,7 @@ impl Front {
             NextStep::ExtendContribution(project) => {
                 format!("to extend it, run `tracedoor project contribute {project} --until WHEN`")
             }
+            NextStep::GiveLaterEnd => "give a later end".into(),
             NextStep::ListProjects => self.text("see `tracedoor project list`"),
             _ => "see the manual for what to do".into(),
         }

@@ -181,3 +181,22 @@ fn a_steward_makes_good_an_abandoned_admission_a_cut_removal_and_a_lost_home() {
     assert_eq!(readers(&net, "north"), ["ada", "eve"]);
     assert_eq!(warnings("north"), "");
 }
+
+#[test]
+fn a_removal_or_an_end_is_not_acknowledged_until_a_quorum_shows_its_block() {
+    let net = Net::new(1);
+    net.join("owner", "north");
+    net.join("user", "ada");
+    net.allow_projects("required");
+    net.admit("north", &net.create_project("north", "Sepsis"), &["ada"]);
+    let member = Arc::new(Impostor::start(&net, "node0", "north"));
+    let same = Arc::downgrade(&member);
+    member.tell(Arc::new(move |path, _| {
+        let stopping = encode(&(Version::<format::Api>::FIRST, Failure::Stopping));
+        same.upgrade().unwrap().refuse((path == api::Submit::ROUTE.path).then_some(stopping));
+    }));
+    for line in ["project remove Sepsis ada --yes", "project end Sepsis --yes"] {
+        member.refuse(None);
+        net.run("north", line).fails("cannot confirm");
+    }
+}

@@ -183,6 +183,7 @@ impl<'a> Session<'a> {
 
     /// Notes that nothing is left over, and gives the roll.
     pub(super) async fn finish(self) -> Result<Roll, Error> {
+        self.steward.confirm(self.floor, "confirm the change").await?;
         self.lock.update(self.id(), |remembered| remembered.unfinished = false).await?;
         Ok(self.roll())
     }
