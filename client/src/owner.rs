@@ -24,6 +24,7 @@ mod hints;
 mod holdings;
 mod journal_files;
 mod keyword_table;
+mod late;
 mod limits;
 mod listing;
 mod losses;

@@ -1,5 +1,6 @@
 //! Facts, limits and opt-outs, as an owner's commands set them and as a reader meets them.
 
+mod late;
 mod recovering;
 
 use std::fs;

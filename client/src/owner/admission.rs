@@ -133,6 +133,9 @@ impl Owner {
                 // If it is to be refused for a file that gives nothing, the limits must stay too.
                 runtime.block_on(self.given_before(&catalogue, &import))?;
             }
+            if limits != *latest.log.limits(self.project()) {
+                self.shut_out_late_segment(&catalogue)?;
+            }
             if !breaking.is_empty() {
                 let places = breaking.iter().map(|copy| (copy.segment, copy.slot)).collect();
                 let erasure = self.erase_places(&catalogue, places, ErasureCause::Request);
@@ -141,6 +144,9 @@ impl Owner {
                 erased.extend(breaking.iter().map(|copy| copy.id));
             }
             let further_ids = latest.log.newly_opted_out(&import);
+            if !further_ids.is_empty() {
+                self.shut_out_late_segments()?;
+            }
             of_opted_out += self.everywhere().erase_opted_out(&latest.log, &further_ids)?;
             let mut changes = latest.log.changes_to(self.project(), &limits);
             changes.extend(latest.log.news_in(self.project(), &import));

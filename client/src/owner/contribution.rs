@@ -5,7 +5,7 @@
 //! trace needs the keywords in order to tell who could have read the documents.
 
 use serde::Serialize;
-use tracedoor_api::VoidedCopies;
+use tracedoor_api::{VoidedCopies, stream::blocking};
 use tracedoor_config::Role;
 use tracedoor_ledger::{
     Height, ProjectState,
@@ -76,7 +76,7 @@ impl Owner {
         let Snapshot { catalogue, height, time } = self.snapshot().await?;
         let project = self.network.find_open_project(&catalogue, project, time)?;
         if let Some(until) = until.filter(|until| *until <= time) {
-            return Err(Error::invalid(format!("{until} has passed: give a later end")));
+            return Err(Error::with_step(format!("{until} has passed"), NextStep::GiveLaterEnd));
         }
         let owner = self.enrolled.id();
         let entry = match catalogue.contribution(owner, project.id) {
@@ -97,6 +97,10 @@ impl Owner {
             }
         };
         let contribution = Contribution::new(project, &entry);
+        if entry.sequence == 0 {
+            let new = self.in_collection(&entry);
+            blocking(move || new.note_sent(0)).await?;
+        }
         let own = self.collection_keys(project.id, entry.generation);
         let signed = entry.sign_both(self.network.genesis().chain(), &self.enrolled.key, &own.key);
         self.network.publish("contribute to the project", height, signed).await?;

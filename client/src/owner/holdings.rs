@@ -60,7 +60,7 @@ impl Owner {
         segment: &ListedSegment,
     ) -> Result<Option<Journal>, Error> {
         if self.is_log_part(segment) {
-            return Ok(Some(self.journal_of_log_part(segment)));
+            return Ok(Some(self.journal_of_filler(&segment.manifest.salt)));
         }
         let dir = self.dir.clone();
         let id = segment.id;

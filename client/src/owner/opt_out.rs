@@ -110,6 +110,7 @@ impl Owner {
         blocking(move || {
             let _lock = lock;
             let Found { chosen, opt_out, .. } = owner.with_restarts(|| {
+                owner.shut_out_late_segments()?;
                 let mut latest = owner.release_log()?;
                 let found = owner.find(&latest.log, &id)?;
                 let known: HashSet<_> =

@@ -84,6 +84,7 @@ impl UploadAttempt<'_> {
             Some(&marked),
         );
         self.runtime.block_on(sent);
+        self.owner.note_sent(sequence + 1)?;
         let manifest = manifest.sign(network.genesis().chain(), &owner.key);
         let submitted = self.owner.commit_segment(self.catalogue.height, manifest, custody);
         self.catalogue.height = self.runtime.block_on(submitted)?;

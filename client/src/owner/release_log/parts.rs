@@ -14,9 +14,9 @@ use tokio::runtime::Handle;
 use tracedoor_api::stream::blocking;
 use tracedoor_config::{Home, MemberId, Role, files};
 use tracedoor_crypto::{
-    Bytes, Keyword, encoding,
+    encoding,
     format::{self, Version},
-    segment::{Edition, Salt},
+    segment::Edition,
 };
 use tracedoor_ledger::{
     Height, ListedSegment,
@@ -27,7 +27,7 @@ use tracedoor_storage::owner::Journal;
 use super::{Change, ReleaseLog};
 use crate::{
     Error, Failure, Fault, NextStep, checked,
-    owner::{Owner, holdings::OwnCatalogue, parts::Snapshot, send::OutgoingSegment},
+    owner::{Owner, holdings::OwnCatalogue, parts::Snapshot},
 };
 
 /// A part is closed once it has this many bytes.
@@ -93,19 +93,6 @@ impl Owner {
     pub(in crate::owner) fn is_log_part(&self, segment: &ListedSegment) -> bool {
         let Manifest { documents, salt, .. } = &segment.manifest;
         documents.count == 0 && self.enrolled.seed.has_marked(salt)
-    }
-
-    /// The ledger takes no empty segment, so a part has one head, for a keyword that nobody knows.
-    fn filler(&self, salt: &Salt) -> Keyword {
-        let key = self.enrolled.seed.release_key(self.network.genesis().chain(), None);
-        let digits = Bytes(key.hash(&salt.random.0)).to_string();
-        Keyword::new(&digits).expect("64 hexadecimal digits are a keyword")
-    }
-
-    /// What the rest of the owner's work takes for the journal of a part's segment.
-    pub(in crate::owner) fn journal_of_log_part(&self, segment: &ListedSegment) -> Journal {
-        let keywords = vec![self.filler(&segment.manifest.salt)];
-        Journal { version: Version::FIRST, keywords, heads: vec![0], documents: Vec::new() }
     }
 
     fn log_dir(&self) -> PathBuf {
@@ -242,17 +229,7 @@ impl Owner {
         let runtime = Handle::current();
         let period = runtime.block_on(self.period())?;
         let salt = self.keys.seed.marked_salt(period, &mut OsRng);
-        let ((head, _), _) = self.head(&self.filler(&salt), pool.bucket_bits, &self.masks(period));
-        let outgoing = OutgoingSegment {
-            owner: &self.keys,
-            sequence: pool.sequence,
-            salt,
-            heads: vec![head],
-            keys: Vec::new(),
-            items: &[],
-            copies: 1,
-        };
-        let (manifest, custody) = outgoing.send(&self.network, pool.height, &|_| Ok(()))?;
+        let (manifest, custody) = self.send_filler(pool, salt)?;
         let servers = Vec::from_iter(custody.iter().map(|custody| custody.member));
         let bytes = encoding::encode(part);
         let sent = self.send_sealed(pool.height, &manifest, &servers, only_edition(), bytes);
