@@ -9,6 +9,7 @@ mod load;
 mod operator;
 mod process;
 mod rig;
+mod studies;
 mod witness;
 
 mod amendments;

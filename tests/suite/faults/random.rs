@@ -15,6 +15,7 @@ use super::{
     load::Pace,
     rig::Rig,
     setting,
+    studies::{self, Studies},
 };
 
 /// A quota that the load never uses up.
@@ -36,6 +37,7 @@ enum Event {
     Members(Succession),
     Cancellation,
     Mishap(Mishap),
+    Study(studies::Event),
 }
 
 struct Soak {
@@ -48,6 +50,7 @@ struct Soak {
     /// One of these words is in the name of each event that is played.
     named: Option<Vec<String>>,
     glutton: Option<Glutton>,
+    studies: Option<Studies>,
     /// The last tight one. A day's turns stay spent, so each must be larger.
     quota: u32,
 }
@@ -55,7 +58,10 @@ struct Soak {
 impl Soak {
     fn plays(&self, event: Event) -> bool {
         let name = format!("{event:?}").to_lowercase();
-        let is_slow = matches!(event, Event::Members(_) | Event::Cancellation | Event::Mishap(_));
+        let is_slow = matches!(
+            event,
+            Event::Members(_) | Event::Cancellation | Event::Mishap(_) | Event::Study(_)
+        );
         match &self.named {
             Some(words) => words.iter().any(|word| name.contains(word)),
             None => !is_slow || self.seconds >= LONG,
@@ -72,6 +78,7 @@ impl Soak {
         deck.extend(Succession::ALL.map(Event::Members));
         deck.push(Event::Cancellation);
         deck.extend(Mishap::ALL.map(Event::Mishap));
+        deck.extend(studies::Event::ALL.map(Event::Study));
         for _ in 0..=self.seconds / 1200 {
             deck.extend([Event::Erasure, Event::Nothing, Event::Nothing, Event::Nothing]);
         }
@@ -174,6 +181,14 @@ impl Soak {
         self.rig.look_for_remains();
     }
 
+    fn study(&mut self, event: studies::Event) {
+        let mut studies = self.studies.take().unwrap_or_else(|| Studies::new(&mut self.rig));
+        studies.begin(&mut self.rig, event);
+        self.faults(During::Study);
+        studies.end(&mut self.rig);
+        self.studies = Some(studies);
+    }
+
     fn play(&mut self, event: Event) {
         self.tally.add("Events", format!("{event:?}"));
         self.rig.note(format!("=== {event:?}"));
@@ -201,8 +216,10 @@ impl Soak {
                 assert!(self.rig.suffer(mishap));
                 self.faults(During::Load);
             }
+            Event::Study(event) => self.study(event),
         }
         self.rig.recovers();
+        self.studies.iter().for_each(Studies::end_round);
         if self.rig.with_role(Role::Ca) != ca || matches!(event, Event::Mishap(_)) {
             self.rig.admits_a_user();
             self.tally.add("Users who joined and searched, after", format!("{event:?}"));
@@ -230,6 +247,7 @@ fn nothing_is_lost_under_random_faults() {
         founders: size,
         named,
         glutton: None,
+        studies: None,
         quota: 0,
     };
     let began = Instant::now();
@@ -245,8 +263,9 @@ fn nothing_is_lost_under_random_faults() {
         }
     }
 
-    let Soak { mut rig, tally, .. } = soak;
+    let Soak { mut rig, tally, mut studies, .. } = soak;
     let lasted = began.elapsed();
+    studies.iter_mut().for_each(|studies| studies.finish(&mut rig));
     let history = rig.finish();
     let copies = rig.copies(&rig.with_role(Role::Cs));
     let is_seen = |id: &EntryId| {
@@ -254,6 +273,7 @@ fn nothing_is_lost_under_random_faults() {
     };
     assert!(history.told.places.values().all(is_seen), "a step could remove a copy unnoticed");
     tally.print(&rig, &history, lasted);
+    studies.into_iter().for_each(Studies::report);
     if seconds > LONG {
         rig.all().into_iter().for_each(|node| _ = rig.machines[node].run("node check").ok());
         assert!(history.told.searches.iter().any(|it| it.newer > 0), "no key grew old");

@@ -53,6 +53,8 @@ pub(super) enum During {
     Scarcity,
     /// This member has lost its ledger, and so is one of the faulty.
     Mending(usize),
+    /// A study's owner uploads, and nothing would hold that back while a member is wiped.
+    Study,
 }
 
 fn afflict(rig: &mut Rig, node: usize, fault: Fault) {
@@ -104,7 +106,8 @@ fn of_members(rig: &mut Rig, during: During, tally: &mut Tally) {
     nodes.shuffle(&mut rig.rng);
     let mut faulty = rig.network.roster().tolerated().saturating_sub(unwell.len());
     let is_beyond = faulty == 0 && rig.rng.r#gen();
-    if unwell.is_empty() && !rig.machines[nodes[0]].may_stop && rig.rng.gen_ratio(1, 16) {
+    let may_wipe = unwell.is_empty() && during != During::Study;
+    if may_wipe && !rig.machines[nodes[0]].may_stop && rig.rng.gen_ratio(1, 16) {
         // The other victim may hold the only other copy of the segments, and is spared that.
         let wiped = nodes.remove(0);
         rig.wipe(&[wiped]);
