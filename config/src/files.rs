@@ -2,6 +2,7 @@
 //! the old content or the new.
 
 mod draft;
+mod kind;
 
 use std::{
     fs::{self, DirBuilder, File, Permissions},
@@ -73,8 +74,17 @@ pub fn read_json<T: DeserializeOwned>(
     expected: &'static str,
     limit: u64,
 ) -> Result<T, Error> {
-    serde_json::from_str(&read_text(path, expected, limit)?)
-        .map_err(|cause| Error::invalid(path, expected, cause))
+    let text = read_text(path, expected, limit)?;
+    serde_json::from_str(&text).map_err(|cause| {
+        let cause = match serde_json::from_str(&text) {
+            Ok(fields) => kind::explain::<T>(&fields, cause.to_string()),
+            Err(no_object) if no_object.is_data() => {
+                kind::explain::<T>(&kind::Fields::new(), cause.to_string())
+            }
+            Err(no_json) => no_json.to_string(),
+        };
+        Error::invalid(path, expected, cause)
+    })
 }
 
 /// Every value in our TOML files is ASCII. So a comment may be in any code page, and a no-break
@@ -87,7 +97,9 @@ pub(crate) fn read_toml<T: DeserializeOwned>(
     toml::from_str(&text).map_err(|cause| {
         let before = cause.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         let line = before.matches('\n').count() + 1;
-        Error::invalid(path, expected, format!("line {line}: {}", cause.message()))
+        let cause = format!("line {line}: {}", cause.message());
+        let fields = toml::from_str(&text).unwrap_or_default();
+        Error::invalid(path, expected, kind::explain::<T>(&fields, cause))
     })
 }
 

@@ -17,7 +17,7 @@ pub(super) struct SentFile {
 }
 
 impl SentFile {
-    /// Each kind of file counts its own versions, so another kind's would be taken for a newer release's.
+    /// The error for another kind of file says how to get the right one.
     pub(super) fn read<T: DeserializeOwned>(&self, path: &Path) -> Result<T, FileError> {
         let Self { expected, field, next_step, limit } = *self;
         files::read_json(path, expected, limit).map_err(|error| {
