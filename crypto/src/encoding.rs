@@ -46,7 +46,7 @@ pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
 ///
 /// Memory stays within a fixed multiple of the input's length, whatever lengths it claims.
 pub fn decode<T: Serialize + DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
-    let value = T::deserialize(&mut reader::Reader(bytes))?;
+    let value = T::deserialize(&mut reader::Reader::new(bytes))?;
     let mut rest = ComparingWriter(bytes);
     match bincode::serde::encode_into_writer(&value, &mut rest, config::standard()) {
         Ok(()) if rest.0.is_empty() => Ok(value),
@@ -106,6 +106,25 @@ mod tests {
         assert!(matches!(decode::<Message>(&[99, 1, 0, 7]), Err(Error::Newer(_))));
         assert!(matches!(decode::<Message>(&[1, 1, 2, 7]), Err(Error::Newer(_))));
         assert!(matches!(decode::<Message>(&[1, 1, 0, 0]), Err(Error::Field(_))));
+    }
+
+    #[test]
+    fn a_value_that_holds_itself_cannot_overflow_the_stack() {
+        #[derive(Serialize, serde::Deserialize)]
+        struct Optional(Option<Box<Optional>>);
+        #[derive(Serialize, serde::Deserialize)]
+        struct Listed(Vec<Listed>);
+        #[derive(Serialize, serde::Deserialize)]
+        enum Chosen {
+            End,
+            More(Box<Chosen>),
+        }
+        for (depth, expected) in [(100, None), (1 << 20, Some(Error::Malformed))] {
+            let bytes = [vec![1; depth], vec![0]].concat();
+            assert_eq!(decode::<Optional>(&bytes).err(), expected);
+            assert_eq!(decode::<Listed>(&bytes).err(), expected);
+            assert_eq!(decode::<Chosen>(&bytes).err(), expected);
+        }
     }
 
     #[test]

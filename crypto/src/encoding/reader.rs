@@ -3,7 +3,7 @@
 //! `bincode`'s own decoder gives every refusal as text, so a variant from a later release could not be
 //! told from damage. This reader need not refuse every wrong spelling of a value, because
 //! [`decode`](super::decode) encodes the result again and compares. It must never trust a length that
-//! is longer than the rest of the input.
+//! is longer than the rest of the input, nor let the input choose how deep the stack goes.
 
 use serde::de::{
     self, DeserializeSeed, Deserializer, EnumAccess, IntoDeserializer, MapAccess, SeqAccess,
@@ -27,13 +27,34 @@ fn as_newer(error: Error) -> Error {
     }
 }
 
-/// The bytes that are still to be read.
-pub(super) struct Reader<'de>(pub(super) &'de [u8]);
+/// How many values may lie within each other. Only a type that can hold itself gets near it.
+const MOST_DEPTH: u8 = 128;
+
+pub(super) struct Reader<'de> {
+    /// The bytes that are still to be read.
+    rest: &'de [u8],
+    depth: u8,
+}
 
 impl<'de> Reader<'de> {
+    pub(super) fn new(bytes: &'de [u8]) -> Self {
+        Self { rest: bytes, depth: 0 }
+    }
+
+    /// Reads a value that holds others.
+    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
+        if self.depth == MOST_DEPTH {
+            return Err(Error::Malformed);
+        }
+        self.depth += 1;
+        let value = read(self);
+        self.depth -= 1;
+        value
+    }
+
     fn array<const N: usize>(&mut self) -> Result<[u8; N], Error> {
-        let (first, rest) = self.0.split_first_chunk().ok_or(Error::Malformed)?;
-        self.0 = rest;
+        let (first, rest) = self.rest.split_first_chunk().ok_or(Error::Malformed)?;
+        self.rest = rest;
         Ok(*first)
     }
 
@@ -73,7 +94,7 @@ impl<'de> Reader<'de> {
 
     fn bytes(&mut self) -> Result<&'de [u8], Error> {
         let length = self.unsigned()?;
-        self.0.split_off(..length).ok_or(Error::Malformed)
+        self.rest.split_off(..length).ok_or(Error::Malformed)
     }
 
     fn text(&mut self) -> Result<&'de str, Error> {
@@ -83,7 +104,7 @@ impl<'de> Reader<'de> {
     /// Each item of a list or a map takes a byte at least.
     fn list(&mut self) -> Result<Items<'_, 'de>, Error> {
         let left = self.unsigned()?;
-        if left > self.0.len() {
+        if left > self.rest.len() {
             return Err(Error::Malformed);
         }
         Ok(Items { reader: self, left })
@@ -120,8 +141,14 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         deserialize_string: visit_borrowed_str(Reader::text),
         deserialize_bytes: visit_borrowed_bytes(Reader::bytes),
         deserialize_byte_buf: visit_borrowed_bytes(Reader::bytes),
-        deserialize_seq: visit_seq(Reader::list),
-        deserialize_map: visit_map(Reader::list),
+    }
+
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        self.nested(|reader| visitor.visit_seq(reader.list()?))
+    }
+
+    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        self.nested(|reader| visitor.visit_map(reader.list()?))
     }
 
     serde::forward_to_deserialize_any! { char identifier ignored_any }
@@ -132,7 +159,11 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        if self.flag()? { visitor.visit_some(self) } else { visitor.visit_none() }
+        if self.flag()? {
+            self.nested(|reader| visitor.visit_some(reader))
+        } else {
+            visitor.visit_none()
+        }
     }
 
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
@@ -161,7 +192,7 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         left: usize,
         visitor: V,
     ) -> Result<V::Value, Error> {
-        visitor.visit_seq(Items { reader: self, left })
+        self.nested(|reader| visitor.visit_seq(Items { reader, left }))
     }
 
     fn deserialize_tuple_struct<V: Visitor<'de>>(
@@ -188,7 +219,7 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         _: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        visitor.visit_enum(self)
+        self.nested(|reader| visitor.visit_enum(reader))
     }
 
     fn is_human_readable(&self) -> bool {
