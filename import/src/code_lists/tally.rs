@@ -83,7 +83,10 @@ impl Tally {
 
             let mut patients = vec![None::<Vec<PatientMark>>; codes.len()];
             for one in uses.iter().filter(|one| places_of(one.slot).is_some()) {
-                patients[one.code as usize].get_or_insert_default().extend(one.patient);
+                match patients.get_mut(one.code as usize) {
+                    Some(patients) => patients.get_or_insert_default().extend(one.patient),
+                    None => self.add_unreadable(),
+                }
             }
             for (entry, patients) in codes.iter().zip(patients) {
                 let Some((entry, patients)) = entry.as_ref().zip(patients) else { continue };

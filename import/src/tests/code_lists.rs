@@ -92,6 +92,16 @@ fn a_list_has_no_patient_or_free_text_and_admits_what_it_leaves_out() {
 }
 
 #[test]
+fn a_use_of_a_code_that_its_file_lacks_leaves_the_list_open() {
+    let uses = serde_json::json!([{"slot": 0, "code": 7, "patient": null}]);
+    let read = serde_json::json!({"codes": [], "uses": uses, "uncoded_tables": []});
+    let mut tally = Tally::default();
+    tally.add(&[serde_json::from_value(read).unwrap()], &[], &[Some(&[])]);
+    let list = tally.rebuild(&CodeList::default(), Numbers::Renewed, &Default::default());
+    assert_eq!(list.unlisted, Unlisted::Codes);
+}
+
+#[test]
 fn a_concept_has_its_name_its_own_code_and_the_ancestors_of_both() {
     let list = list_of(&folder(), &omop());
     assert_eq!(found(&list, "HEMORRHAGE gastro"), "74474003 192671");
