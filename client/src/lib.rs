@@ -66,6 +66,9 @@
 pub mod amend;
 pub mod import;
 pub mod project;
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub mod testing;
 #[doc(hidden)]
 pub mod text;
 

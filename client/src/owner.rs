@@ -43,6 +43,8 @@ mod release_log;
 mod replace;
 mod sealed;
 mod send;
+#[cfg(feature = "testing")]
+pub(crate) mod testing;
 mod titles;
 mod upload;
 mod uploaded;

@@ -12,6 +12,8 @@ mod remembered;
 mod roll;
 mod sent_file;
 mod steward;
+#[cfg(feature = "testing")]
+pub(crate) mod testing;
 
 use std::collections::BTreeMap;
 

@@ -32,6 +32,8 @@ mod searched;
 mod sessions;
 mod shares;
 mod spool;
+#[cfg(feature = "testing")]
+pub(crate) mod testing;
 mod withholding;
 
 use std::sync::{Arc, atomic::Ordering};

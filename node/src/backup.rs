@@ -84,6 +84,13 @@ fn framed(value: &impl Serialize) -> Vec<u8> {
     [&body[..], blake3::hash(&body).as_bytes()].concat()
 }
 
+/// Whether these bytes are what some version of a backup seals.
+#[cfg(feature = "testing")]
+pub(crate) fn reads_contents(plain: &[u8]) -> bool {
+    let versions = [Version::FIRST, Version::FIRST.next(), Version::NEWEST];
+    versions.into_iter().any(|version| Contents::decode(version, plain).is_ok())
+}
+
 /// A home's files, byte for byte, and how far its ledger had come.
 #[derive(Default, Serialize, Deserialize)]
 struct Contents {

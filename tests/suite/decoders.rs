@@ -1,21 +1,56 @@
 //! No decoder panics, or allocates beyond its limit, whatever it is given.
 
 mod importers;
+mod ledger;
+mod limits;
+mod questions;
 mod samples;
+mod scratch;
 pub(crate) mod targets;
 
-use std::{fs, panic::AssertUnwindSafe, path::PathBuf};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use rand::{Rng, RngCore, SeedableRng, rngs::StdRng, seq::SliceRandom};
 use tempfile::TempDir;
-use tracedoor_api::ROUTES;
+use tracedoor_api::{Call, KeysBatch, ProjectRecords, ROUTES, SearchBatch, SubmitBatch};
+use walkdir::WalkDir;
 
-use self::targets::{CODECS, Context};
+use self::{
+    limits::within_limits,
+    targets::{CODECS, Context, Kept},
+};
+use crate::harness::files_in;
 
-/// A decoder may hold this much, and `PER_BYTE` for each byte of its input.
-const FIXED_BYTES: u64 = 4 << 20;
-const PER_BYTE: u64 = 64;
 const CHANGES: usize = 100;
+/// A long sample is changed less often, so that no more than this is decoded.
+const MOST_BYTES: usize = 1 << 19;
+
+/// An input that its decoder must accept.
+struct Sample {
+    group: String,
+    input: Vec<u8>,
+}
+
+impl Sample {
+    fn new(group: &str, which: u8, bytes: &[u8]) -> Self {
+        Self { group: group.into(), input: [&[which], bytes].concat() }
+    }
+
+    /// Leaves it for the fuzzer to start from, if that is asked for.
+    fn save(&self) {
+        let Some(dir) = corpus().map(|corpus| corpus.join(&self.group)) else { return };
+        let name = format!("sample-{}", &blake3::hash(&self.input).to_hex()[..16]);
+        fs::create_dir_all(&dir).unwrap();
+        fs::write(dir.join(name), &self.input).unwrap();
+    }
+}
+
+fn corpus() -> Option<PathBuf> {
+    std::env::var_os("TRACEDOOR_CORPUS").map(PathBuf::from)
+}
 
 /// Lengths that nothing can have: as our encoding writes them, as raw integers, and as JSON.
 const CLAIMS: [&[u8]; 8] = [
@@ -51,18 +86,19 @@ fn mutate(sample: &[u8], rng: &mut StdRng) -> Vec<u8> {
     bytes
 }
 
-/// What a decoder says of an input, unless it panics or holds too much at once.
-fn within_limits(input: &[u8], decoder: impl FnOnce(&[u8]) -> bool) -> Result<bool, String> {
-    let mut outcome = Ok(false);
-    let held = allocation_counter::measure(|| {
-        outcome = std::panic::catch_unwind(AssertUnwindSafe(|| decoder(input)));
-    });
-    // First, since printing a panic's backtrace takes memory of its own.
-    let accepted = outcome.map_err(|_| "it panicked")?;
-    if held.bytes_max > FIXED_BYTES + PER_BYTE * input.len() as u64 {
-        return Err(format!("it held {} bytes for an input of {}", held.bytes_max, input.len()));
+fn feed(context: &Context, group: &str, input: &[u8]) -> bool {
+    within_limits(input, |input| context.feed(group, input))
+        .unwrap_or_else(|fault| panic!("{group}: {fault}: {}", input.escape_ascii()))
+}
+
+fn try_each(context: &Context, samples: &[Sample], rng: &mut StdRng) {
+    samples.iter().for_each(Sample::save);
+    for Sample { group, input } in samples {
+        assert!(feed(context, group, input), "{group} {} refuses a true input", input[0]);
+        for _ in 0..CHANGES.min(MOST_BYTES / input.len()) {
+            feed(context, group, &mutate(input, rng));
+        }
     }
-    Ok(accepted)
 }
 
 #[test]
@@ -81,72 +117,90 @@ fn every_route_has_its_decoders_tried() {
 #[test]
 fn no_input_makes_a_decoder_panic_or_allocate_beyond_its_limit() {
     let scratch = TempDir::new().unwrap();
-    let corpus = std::env::var_os("TRACEDOOR_CORPUS").map(PathBuf::from);
-    let dir = corpus.as_deref().unwrap_or(scratch.path());
-    let samples = samples::collect(dir);
-    let context = Context::read(dir);
-    for ((group, which), sample) in &samples {
-        fs::create_dir_all(dir.join(group)).unwrap();
-        fs::write(dir.join(group).join(format!("sample-{which}")), sample).unwrap();
+    let dir = corpus().unwrap_or(scratch.path().join("corpus"));
+    let samples = samples::collect(&dir);
+    let context = &Context::new(&dir, scratch.path());
+    // These samples are kept only if they turn up.
+    let routes = [SubmitBatch::ROUTE, KeysBatch::ROUTE, SearchBatch::ROUTE, ProjectRecords::ROUTE];
+    let calls = routes.map(|route| ("api", samples::call_of(route.path)));
+    let kept = [Kept::Journal, Kept::SealedJournal, Kept::Codes, Kept::FeedFile];
+    for (group, which) in calls.into_iter().chain(kept.map(|kept| ("homes", kept as u8))) {
+        assert!(samples.iter().any(|it| it.group == group && it.input[0] == which), "{which}");
     }
 
     // Allocations are counted by thread, so a decoder's parallel parts must run on this one.
     let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
     alone.install(|| {
         let rng = &mut StdRng::seed_from_u64(1);
-        let feed = |group, input: &[u8]| {
-            within_limits(input, |input| context.feed(group, input))
-                .unwrap_or_else(|fault| panic!("{group}: {fault}: {}", input.escape_ascii()))
-        };
-        for ((group, which), sample) in &samples {
-            assert!(feed(group, sample), "{group} {which} refuses a true input");
-            for _ in 0..CHANGES {
-                feed(group, &mutate(sample, rng));
-            }
-        }
+        try_each(context, &samples, rng);
         // Every call and reply also gets the others' bytes, so those with no sample are tried too.
         for which in 0..2 + 2 * CODECS.len() as u8 {
-            for (_, sample) in samples.iter().filter(|((group, _), _)| *group == "api") {
-                let other = [&[which], &sample[1..]].concat();
-                feed("api", &other);
-                feed("api", &mutate(&other, rng));
+            for sample in samples.iter().filter(|sample| sample.group == "api") {
+                let other = [&[which], &sample.input[1..]].concat();
+                feed(context, "api", &other);
+                feed(context, "api", &mutate(&other, rng));
             }
         }
         // The most items for the fewest bytes: a long list of whatever zeros decode to.
         for (which, version) in (0..2 + 2 * CODECS.len() as u8).zip([&[][..], &[1]].iter().cycle())
         {
-            feed("api", &[&[which], *version, &[251, 0xff, 0x7f], &[0; 1 << 15]].concat());
+            feed(context, "api", &[&[which], *version, &[251, 0xff, 0x7f], &[0; 1 << 15]].concat());
         }
     });
 }
 
-#[test]
-fn no_file_makes_an_importer_panic_or_allocate_beyond_its_limit() {
-    let cases = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/../import/tests/cases"));
-    let samples = [
-        "medication-by-reference/chart.json",
-        "sql-report-furniture/dx.csv",
-        "hl7-v2/feed.hl7",
-        "xml-records/summary.xml",
-        "dicom/scan.dcm",
-        "gzip/export/Condition.000.ndjson.gz",
-        "xlsx/dx.xlsx",
-    ];
-    let scratch = TempDir::new().unwrap();
-    let rng = &mut StdRng::seed_from_u64(1);
-    for ((group, _), sample) in importers::GROUPS.into_iter().zip(samples) {
-        let sample = fs::read(cases.join(sample)).unwrap();
-        if let Some(corpus) = std::env::var_os("TRACEDOOR_CORPUS").map(PathBuf::from) {
-            fs::create_dir_all(corpus.join(group)).unwrap();
-            fs::write(corpus.join(group).join("sample"), &sample).unwrap();
-        }
-        let feed = |input: &[u8]| {
-            within_limits(input, |input| importers::feed(scratch.path(), group, input))
-                .unwrap_or_else(|fault| panic!("{group}: {fault}: {}", input.escape_ascii()))
-        };
-        assert!(feed(&sample), "{group} refuses a true input");
-        for _ in 0..CHANGES {
-            feed(&mutate(&sample, rng));
+/// Each file in `inputs/GROUP`. Its name starts with the first byte that it is given.
+fn written_samples(inputs: &Path) -> Vec<Sample> {
+    let mut samples = Vec::new();
+    for group in WalkDir::new(inputs).min_depth(1).max_depth(1).sort_by_file_name() {
+        let group = group.unwrap();
+        for (name, bytes) in files_in(group.path()) {
+            let which = name.split_once('-').unwrap().0.parse().unwrap();
+            samples.push(Sample::new(group.file_name().to_str().unwrap(), which, &bytes));
         }
     }
+    samples
+}
+
+/// The fuzzer also starts from every case of the importers' own tests.
+fn save_cases(cases: &Path) {
+    for file in WalkDir::new(cases).min_depth(2).into_iter().map(Result::unwrap) {
+        let group = match file.path().extension().and_then(|ending| ending.to_str()) {
+            Some("json") => "json",
+            Some("csv" | "tsv") => "table",
+            Some("hl7") => "hl7",
+            Some("xml") => "xml",
+            Some("dcm") => "dicom",
+            Some("gz" | "xlsx") => "archive",
+            _ => continue,
+        };
+        let bytes = fs::read(file.path()).unwrap();
+        Sample::new(group, 0, &bytes).save();
+        if matches!(group, "json" | "hl7" | "xml") {
+            Sample::new("workbench", 2, &bytes).save();
+        }
+    }
+}
+
+#[test]
+fn no_file_or_form_makes_its_reader_panic_or_allocate_beyond_its_limit() {
+    let tests = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let cases = tests.join("../import/tests/cases");
+    save_cases(&cases);
+    let mut samples = written_samples(&tests.join("suite/decoders/inputs"));
+    for (group, which, case) in [
+        ("json", 1, "medication-by-reference/chart.json"),
+        ("table", 0, "sql-report-furniture/dx.csv"),
+        ("hl7", 0, "hl7-v2/feed.hl7"),
+        ("dicom", 0, "dicom/scan.dcm"),
+        ("archive", 0, "gzip/export/Condition.000.ndjson.gz"),
+    ] {
+        samples.push(Sample::new(group, which, &fs::read(cases.join(case)).unwrap()));
+    }
+    let scratch = TempDir::new().unwrap();
+    try_each(
+        &Context::new(scratch.path(), scratch.path()),
+        &samples,
+        &mut StdRng::seed_from_u64(1),
+    );
 }

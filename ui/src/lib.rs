@@ -30,6 +30,8 @@ use std::{io, net::Ipv4Addr, path::Path, sync::Arc};
 use tokio::net::TcpListener;
 use tracedoor_client::{Error, Home, Network, Options};
 
+#[cfg(feature = "testing")]
+pub use self::user::testing;
 use self::{app::AppState, guard::AddressGuard};
 
 pub struct Workbench {

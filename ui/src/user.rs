@@ -12,6 +12,8 @@ mod review;
 mod scope;
 mod search;
 mod summary;
+#[cfg(feature = "testing")]
+pub mod testing;
 mod timeline;
 
 use std::{collections::HashMap, sync::Arc};

@@ -61,7 +61,7 @@ pub(super) fn read_journal_file(dir: &Path, segment: SegmentId) -> Result<Option
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct ReplacedSlots {
+pub(super) struct ReplacedSlots {
     version: Version<format::Journal>,
     slots: BTreeSet<Slot>,
 }

@@ -15,6 +15,8 @@ use tracedoor_crypto::Keyword;
 use tracedoor_import::{Lookup, Merges, People, Person, Referent, Sex, StoredMerge};
 use tracedoor_ledger::entry::SegmentId;
 
+#[cfg(feature = "testing")]
+pub(super) use self::parts::LogPart;
 pub(super) use self::parts::{LatestLog, ScannedLog};
 use super::limits::Limits;
 use crate::{

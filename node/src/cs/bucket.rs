@@ -57,6 +57,11 @@ pub(super) struct Object {
     pub(super) age: Duration,
 }
 
+#[cfg(feature = "testing")]
+pub(super) fn reads_answer(xml: &[u8]) -> bool {
+    request::Element::parse(xml).is_some()
+}
+
 impl Bucket {
     /// The one that a node's settings name, if any. It makes no request yet.
     pub(crate) fn of(home: &Home) -> Result<Option<Arc<Self>>, Error> {

@@ -1,4 +1,4 @@
-//! The decoders of a segment, for property tests and fuzzing. No part of the stable interface.
+//! A node's private decoders, for property tests and fuzzing. No part of the stable interface.
 
 #![allow(missing_docs)]
 
@@ -13,7 +13,9 @@ use tracedoor_crypto::{
 use tracedoor_ledger::entry::Manifest;
 
 use super::{
+    bucket,
     file::SegmentFile,
+    layout::ObjectName,
     transcribe::{Trust, transcribe},
 };
 
@@ -35,4 +37,15 @@ pub fn reads_file(path: &Path, manifest: &Manifest) -> bool {
         drop((file.title(slot), file.content(slot, &mut io::sink())));
     }
     file.check(&BTreeSet::new()).is_ok()
+}
+
+/// An object store's answer in XML, or the name of one of its objects.
+pub fn reads_from_store(bytes: &[u8]) -> bool {
+    let name = str::from_utf8(bytes).ok().and_then(ObjectName::parse);
+    bucket::reads_answer(bytes) || name.is_some()
+}
+
+/// What a backup seals.
+pub fn reads_backup_contents(plain: &[u8]) -> bool {
+    crate::backup::reads_contents(plain)
 }

@@ -118,6 +118,16 @@ fn criterion_card(criterion: &Form) -> Markup {
     }
 }
 
+/// Draws the form's cards, and says whether it holds a question.
+#[cfg(feature = "testing")]
+pub(super) fn reads(form: &Form) -> bool {
+    criteria(form).1.iter().for_each(|criterion| drop(criterion_card(criterion)));
+    let Ok(question) = file::question(form) else { return false };
+    words::describe(form);
+    drop(file::form_of(question.source()));
+    true
+}
+
 pub(super) async fn page(PageRequest { app, context, form, .. }: PageRequest) -> Drawn {
     let inputs = Inputs(&form);
     let (index, others) = criteria(&form);

@@ -74,7 +74,7 @@ fn condition(field: Field, text: &str) -> Result<Condition, TaskError> {
     keywords::read(text).map(one).collect::<Result<_, _>>().map(Condition::any_of)
 }
 
-fn read(form: &Form) -> Result<SearchTask, TaskError> {
+pub(super) fn read(form: &Form) -> Result<SearchTask, TaskError> {
     let mut task = scope::read(form)?;
     let wanted = form.get(FIND).unwrap_or("patients");
     task.patients = wanted == "patients";
@@ -93,7 +93,7 @@ fn read(form: &Form) -> Result<SearchTask, TaskError> {
     Ok(task)
 }
 
-fn describe(task: &SearchTask, form: &Form) -> Asked {
+pub(super) fn describe(task: &SearchTask, form: &Form) -> Asked {
     let dates = range(["from", "until"], [form.get(SINCE), form.get(UNTIL)]);
     let kinds = Vec::from_iter(task.filter.kinds.iter().map(|kind| kind.as_str())).join(" or ");
     let mut asked = Asked::default();

@@ -36,9 +36,9 @@ const PART_BYTES: usize = 16 << 20;
 const DIGITS: usize = 20;
 
 #[derive(Serialize, Deserialize)]
-struct LogPart {
+pub(in crate::owner) struct LogPart {
     version: Version<format::ReleaseLog>,
-    changes: Vec<Change>,
+    pub(in crate::owner) changes: Vec<Change>,
 }
 
 /// The log as of one survey of the ledger.

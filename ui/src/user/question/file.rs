@@ -204,7 +204,7 @@ fn line(code: &Value) -> Result<String, TaskError> {
         .ok_or_else(|| FILE.wrong(format!("no box can hold the code {code:?}: {step}")))
 }
 
-fn form_of(source: &Value) -> Result<Form, TaskError> {
+pub(super) fn form_of(source: &Value) -> Result<Form, TaskError> {
     let mut form = Form::default();
     fill(&mut form, &QUESTION_KEYS, source);
     for role in [INDEX, ROLES[0].0, ROLES[1].0] {
