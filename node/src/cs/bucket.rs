@@ -1,11 +1,12 @@
 //! An S3-compatible object store, for threads that block. Every wait on it is bounded.
 //!
-//! Only the store's own word that an object is not there gives `NotFound`. Any other failure is
-//! [`Unanswered`], and the object may well be sound.
+//! Only a read gives `NotFound`, and only on the store's own word, `NoSuchKey`: a bare 404 may be a
+//! gateway's. Any other failure is [`Unanswered`], and the object may well be sound.
 
 mod connection;
 mod deposit;
 mod failure;
+mod objects;
 mod request;
 #[cfg(test)]
 mod tests;
@@ -16,11 +17,13 @@ use std::{
     ops::Range,
     path::Path,
     sync::Arc,
-    time::{Duration, SystemTime},
+    time::Duration,
 };
 
-use futures::{StreamExt, TryStreamExt};
-use object_store::{ClientOptions, GetOptions, ObjectStore, ObjectStoreExt, path::Path as Key};
+use futures::TryStreamExt;
+use object_store::{
+    Attribute, ClientOptions, GetOptions, ObjectStore, ObjectStoreExt, path::Path as Key,
+};
 use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use tokio::runtime::{Handle, Runtime};
@@ -29,7 +32,7 @@ use tracedoor_config::Home;
 use tracedoor_crypto::Bytes;
 
 use self::{connection::Connection, deposit::Unfinished, failure::Failed};
-pub(super) use self::{failure::Unanswered, versions::ObjectListing};
+pub(super) use self::{failure::Unanswered, objects::Object, versions::ObjectListing};
 use crate::Error;
 
 /// For an answer, and for each further part of one.
@@ -49,12 +52,6 @@ pub(crate) struct Bucket {
     handle: Handle,
     /// Its own, since a stopped node is checked outside any.
     runtime: Option<Runtime>,
-}
-
-pub(super) struct Object {
-    /// Below the root.
-    pub(super) name: String,
-    pub(super) age: Duration,
 }
 
 #[cfg(feature = "testing")]
@@ -115,7 +112,7 @@ impl Bucket {
         self.failed(Failed::new(BucketFault::Wrong, cause))
     }
 
-    fn failed(&self, Failed { fault, tls, cause }: Failed) -> io::Error {
+    fn failed(&self, Failed { fault, tls, cause, .. }: Failed) -> io::Error {
         // If the failure has no kind, what is known already says more.
         let fault = fault.or(self.fault()).unwrap_or(BucketFault::Down);
         if self.fault.lock().replace((fault, tls)) != Some((fault, tls)) {
@@ -124,16 +121,13 @@ impl Bucket {
         io::Error::other(Unanswered::Store(cause))
     }
 
-    /// Gives `None` for an object that is not there.
     fn attempt<T>(
         &self,
         patience: Duration,
         request: impl Future<Output = object_store::Result<T>>,
-    ) -> Result<Option<T>, Failed> {
+    ) -> Result<T, Failed> {
         match self.handle.block_on(async { tokio::time::timeout(patience, request).await }) {
-            Ok(Ok(answer)) => Ok(Some(answer)),
-            Ok(Err(object_store::Error::NotFound { .. })) => Ok(None),
-            Ok(Err(cause)) => Err(Failed::of(&cause)),
+            Ok(answer) => answer.map_err(|cause| Failed::of(&cause)),
             Err(_) => Err(Failed::new(BucketFault::Slow, "it did not answer in time")),
         }
     }
@@ -144,8 +138,7 @@ impl Bucket {
         patience: Duration,
         request: impl Future<Output = object_store::Result<T>>,
     ) -> io::Result<T> {
-        let answer = self.attempt(patience, request).map_err(|failed| self.failed(failed))?;
-        answer.ok_or(io::ErrorKind::NotFound.into())
+        self.attempt(patience, request).map_err(|failed| self.failed(failed))
     }
 
     fn key(&self, name: &str) -> Key {
@@ -176,10 +169,11 @@ impl Bucket {
         let there_and_back = async {
             let version = store.put(key, sent.to_vec().into()).await?.version;
             let kept = store.get_range(key, 1..sent.len() as u64).await?;
-            let listed = store.list(Some(&self.key("probe"))).try_next().await?;
-            Ok((version.filter(|id| id != "null"), kept == sent[1..] && listed.is_some()))
+            Ok((version.filter(|id| id != "null"), kept == sent[1..]))
         };
-        let (version, came_back) = self.wait(PROBE_PATIENCE, there_and_back)?;
+        let (version, is_same) = self.wait(PROBE_PATIENCE, there_and_back)?;
+        let listed = self.list_within(PROBE_PATIENCE, Some("probe"));
+        let came_back = !listed.map_err(|failed| self.failed(failed))?.is_empty() && is_same;
         // By its version if it has one, or each probe would leave a version behind.
         if version.is_none() || !self.delete_versions(key, version.as_slice())? {
             self.wait(PROBE_PATIENCE, store.delete(key))?;
@@ -216,7 +210,14 @@ impl Bucket {
         let options = GetOptions { range: range.map(Into::into), ..GetOptions::default() };
         let answer =
             self.attempt(PATIENCE, self.connection.store.get_opts(&self.key(name), options));
-        let answer = answer.map_err(|failed| self.blame(failed))?.ok_or(io::ErrorKind::NotFound)?;
+        let answer = answer.map_err(|failed| match failed.code.as_deref() {
+            Some("NoSuchKey") => io::ErrorKind::NotFound.into(),
+            _ => self.blame(failed),
+        })?;
+        // Or a gateway's page would pass for a damaged object.
+        if answer.attributes.get(&Attribute::ContentType).is_some_and(|it| it.contains("html")) {
+            return Err(self.blame(Failed::foreign()));
+        }
         let _runtime = self.handle.enter();
         Ok(Download(
             self.clone(),
@@ -224,24 +225,9 @@ impl Bucket {
         ))
     }
 
-    /// The objects that can be read, in one folder or in all.
-    pub(super) fn list(&self, folder: Option<&str>) -> io::Result<Vec<Object>> {
-        let mut listing = self.connection.store.list(Some(&self.key(folder.unwrap_or(""))));
-        let mut all = Vec::new();
-        while let Some(found) = self.wait(PATIENCE, async { listing.next().await.transpose() })? {
-            let age = SystemTime::from(found.last_modified).elapsed().unwrap_or_default();
-            let name = found.location.prefix_match(&self.root).map(Key::from_iter);
-            all.extend(name.map(|name| Object { name: name.into(), age }));
-        }
-        Ok(all)
-    }
-
     /// In a bucket with versioning this only hides the object: see [`Self::purge`].
     pub(super) fn delete(&self, name: &str) -> io::Result<()> {
-        match self.wait(PATIENCE, self.connection.store.delete(&self.key(name))) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
-            other => other,
-        }
+        self.wait(PATIENCE, self.connection.store.delete(&self.key(name)))
     }
 }
 

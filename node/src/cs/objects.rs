@@ -195,7 +195,7 @@ impl Cs {
         }
     }
 
-    /// Reads an object through, and gives its outline if it is sound.
+    /// Reads through an object that the store has just listed, and gives its outline if it is sound.
     pub(super) fn outline(
         &self,
         bucket: &Arc<Bucket>,
@@ -204,8 +204,11 @@ impl Cs {
     ) -> Result<Draft, Damage> {
         let bits = self.inventory.read().bucket_bits(manifest.owner).ok_or(Damage::Missing)?;
         let draft = self.folders.draft(true)?;
-        let object =
-            bucket.read(&Origin::from(manifest).object(id), None).map_err(Damage::of_reading)?;
+        let object = bucket.read(&Origin::from(manifest).object(id), None).map_err(|cause| {
+            let unsure = Unanswered::Object("it lists it, and says that there is none".into());
+            let is_absent = cause.kind() == io::ErrorKind::NotFound;
+            Damage::of_reading(if is_absent { io::Error::other(unsure) } else { cause })
+        })?;
         let wire = BufReader::with_capacity(BLOCK_BYTES, past_the_start(object)?);
         let to = (draft.file(), Some(ContentObject { object: &mut io::sink(), id }));
         // The outline must match the object, so erasures that this lacks are carried out afterwards.

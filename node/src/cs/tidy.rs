@@ -175,8 +175,11 @@ impl Cs {
         note_unlisted(&mut self.cleanup.lock().unlisted_folders, unlisted);
 
         let is_purged = bucket.purge(&listing, &spent).is_ok();
+        // An old object goes only once its successor is listed.
+        let unseen = self.unseen_successors(&lingering, &present);
         if is_purged {
-            self.cleanup.lock().lingering.retain(|segment| !lingering.contains(segment));
+            let stays = |it: &SegmentId| unseen.contains(it) || !lingering.contains(it);
+            self.cleanup.lock().lingering.retain(stays);
             self.changes.send_replace(());
         }
         let is_done = self.review_all_voided(Some(&in_store)) && is_purged;
@@ -186,7 +189,22 @@ impl Cs {
             self.folders.forget_uncommitted_but(&stored.collect());
             bucket.find_failed_uploads();
         }
-        Ok(is_done && journals.failed.is_empty())
+        Ok(is_done && journals.failed.is_empty() && unseen.is_empty())
+    }
+
+    /// Those of these segments that are held in an object which is not `present`.
+    fn unseen_successors(
+        &self,
+        segments: &BTreeSet<SegmentId>,
+        present: &HashMap<u32, ObjectId>,
+    ) -> BTreeSet<SegmentId> {
+        let inventory = self.inventory.read();
+        let is_unseen = |at| inventory.object(at).is_some_and(|id| present.get(&at) != Some(&id));
+        segments
+            .iter()
+            .copied()
+            .filter(|it| inventory.position(*it).is_some_and(is_unseen))
+            .collect()
     }
 
     /// Gives the objects of the held segments that the store lists, by the segments' positions.

@@ -45,6 +45,8 @@ pub(crate) enum Mood {
     Spoiling,
     /// It refuses listings, as for a key that lacks the right.
     Unlisting,
+    /// Its listings leave out the objects that hold segments.
+    Overlooking,
     /// It is up until it is asked for a segment, and down from then on.
     Collapsing,
     /// It lets so long pass before it sees to each request.
@@ -66,6 +68,10 @@ pub(crate) enum Refusal {
     Denied,
     Broken,
     Archived,
+    /// A 404 that is not about the object.
+    NoBucket,
+    /// It lists the object, and says that there is none.
+    NoKey,
 }
 
 enum Server {

@@ -1,6 +1,6 @@
 //! A store that works, and yet does not give or take some things.
 
-use std::fs;
+use std::{fs, thread};
 
 use rand::RngCore;
 use serde_json::json;
@@ -13,7 +13,7 @@ fn an_object_that_is_refused_or_archived_is_unavailable_and_never_damaged_or_los
     let (mut net, store) = alone(|_| {});
     let void = format!("void {}", net.entries("ada", "segment")[0]);
     let objects = store.segments();
-    for refusal in [Refusal::Denied, Refusal::Broken, Refusal::Archived] {
+    for refusal in [Refusal::Denied, Refusal::Broken, Refusal::Archived, Refusal::NoBucket] {
         store.be(Mood::Withholding(refusal));
         net.restart(0, |_| {});
         net.complains("node0", Some("that it cannot read now"));
@@ -42,6 +42,21 @@ fn an_object_that_is_refused_or_archived_is_unavailable_and_never_damaged_or_los
     net.complains("node0", None);
     assert_eq!(net.download("sepsis")[0].1, HISTORY.as_bytes());
     assert_eq!(store.segments(), objects);
+}
+
+#[test]
+fn an_erasure_is_not_confirmed_until_the_store_lists_the_new_object() {
+    let (net, store) = alone(|_| {});
+    let (old, _) = store.segments().remove(0);
+    store.be(Mood::Overlooking);
+    thread::scope(|scope| {
+        let erasure = scope.spawn(|| net.json("clinic", "erase a.txt"));
+        net.complains("node0", Some("for an erasure"));
+        assert!(!erasure.is_finished());
+        store.be(Mood::Up);
+        assert_eq!(erasure.join().unwrap()["pending"], json!([]));
+    });
+    assert!(matches!(&store.segments()[..], [(new, _)] if *new != old));
 }
 
 #[test]

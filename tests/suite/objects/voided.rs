@@ -147,6 +147,10 @@ fn a_copy_that_cannot_be_checked_is_kept_and_a_damaged_one_is_not() {
     net.void(segment);
     net.complains("node0", Some("cannot check or erase now"));
     assert_eq!(net.kept_until("clinic", 0), Err(Failure::Storage.into()));
+    for refusal in [Refusal::NoKey, Refusal::NoBucket] {
+        net.restart(0, |_| store.be(Mood::Withholding(refusal)));
+        net.complains("node0", Some("cannot check or erase now"));
+    }
     store.be(Mood::Garbling);
     eventually("it blames the store", || net.log("node0").contains("does not keep what it is"));
     store.be(Mood::Up);

@@ -62,7 +62,8 @@ impl Bucket {
         let failed = std::mem::take(&mut self.unfinished.lock().failed);
         for (key, id) in failed {
             match self.attempt(PATIENCE, self.connection.store.abort_multipart(&key, &id)) {
-                Ok(_) => {}
+                Ok(()) => {}
+                Err(failed) if failed.code.as_deref() == Some("NoSuchUpload") => {}
                 Err(failed) if failed.fault == Some(BucketFault::Refused) => tracing::warn!(
                     object = %key,
                     "cannot abort an unfinished upload: allow the key s3:AbortMultipartUpload"
@@ -77,7 +78,7 @@ impl Bucket {
     pub(in crate::cs) fn find_failed_uploads(&self) {
         let prefix = format!("{}/", self.root);
         let query = [("prefix", prefix.as_str()), ("uploads", "")];
-        let Ok(Ok(listing)) = self.request(Method::GET, None, &query) else { return };
+        let Ok(listing) = self.exchange(PATIENCE, &Method::GET, None, &query) else { return };
         let mut unfinished = self.unfinished.lock();
         for upload in listing.children("Upload") {
             let Some((key, id)) = upload.text_of("Key").zip(upload.text_of("UploadId")) else {

@@ -1,17 +1,19 @@
-//! The few S3 requests that `object_store` cannot make. It still signs and sends them.
+//! The few S3 requests that `object_store` cannot make, or does not check. It still signs and sends them.
 
-use std::io;
+use std::{io, thread, time::Duration};
 
 use futures::TryStreamExt;
 use hyper::{Method, StatusCode};
 use object_store::{aws::AwsAuthorizer, client::HttpRequestBody, path::Path as Key};
 use quick_xml::{Reader, escape::resolve_predefined_entity, events::Event};
 
-use super::{Bucket, PATIENCE};
+use super::{Bucket, PATIENCE, failure::Failed};
 
 /// A page of a listing has a thousand entries.
 const MOST_BYTES: usize = 16 << 20;
 const MOST_DEPTH: usize = 8;
+/// Before each further try of a request.
+const PAUSES_MILLIS: [u64; 3] = [100, 200, 400];
 
 /// An XML element, without its attributes.
 #[derive(Debug, Default)]
@@ -59,14 +61,47 @@ impl Element {
 }
 
 impl Bucket {
-    /// Asks about the bucket, or about one object. It gives the answer's XML, which is an element
-    /// with no name if there is none, or else the status with which the store declined.
+    /// Asks about the bucket, or about one object. It gives the answer's XML, or else the status with
+    /// which the store [declined](Failed::is_declined). Any other failure is held against the store.
     pub(super) fn request(
         &self,
         method: Method,
         key: Option<&Key>,
         query: &[(&str, &str)],
     ) -> io::Result<Result<Element, StatusCode>> {
+        match self.exchange(PATIENCE, &method, key, query) {
+            Ok(answer) => Ok(Ok(answer)),
+            Err(failed) => match failed.status.filter(|_| failed.is_declined()) {
+                Some(status) => Ok(Err(status)),
+                None => Err(self.failed(failed)),
+            },
+        }
+    }
+
+    /// Tries a few times. An answer with no body gives an element with no name.
+    pub(super) fn exchange(
+        &self,
+        patience: Duration,
+        method: &Method,
+        key: Option<&Key>,
+        query: &[(&str, &str)],
+    ) -> Result<Element, Failed> {
+        for pause in PAUSES_MILLIS.map(Duration::from_millis) {
+            match self.exchange_once(patience, method, key, query) {
+                Err(failed) if failed.may_pass() => thread::sleep(pause),
+                outcome => return outcome,
+            }
+        }
+        self.exchange_once(patience, method, key, query)
+    }
+
+    fn exchange_once(
+        &self,
+        patience: Duration,
+        method: &Method,
+        key: Option<&Key>,
+        query: &[(&str, &str)],
+    ) -> Result<Element, Failed> {
         let connection = &self.connection;
         let parts = key.into_iter().flat_map(Key::parts);
         let path = String::from_iter(parts.map(|part| format!("/{}", escape(part.as_ref()))));
@@ -75,15 +110,13 @@ impl Bucket {
             .method(method)
             .uri(format!("{}{path}?{}", connection.url, query.join("&")))
             .body(HttpRequestBody::empty())
-            .map_err(io::Error::other)?;
+            .map_err(|cause| Failed::of(&cause))?;
         let broken = |cause| object_store::Error::Generic { store: "S3", source: Box::new(cause) };
         let exchange = async {
             let key = connection.store.credentials().get_credential().await?;
             AwsAuthorizer::new(&key, "s3", &connection.region).try_authorize(&mut request, None)?;
             let answer = connection.http.execute(request).await.map_err(broken)?;
-            if !answer.status().is_success() {
-                return Ok(Err(answer.status()));
-            }
+            let status = answer.status();
             let mut body = answer.into_body().bytes_stream();
             let mut xml = Vec::new();
             while xml.len() < MOST_BYTES
@@ -91,9 +124,15 @@ impl Bucket {
             {
                 xml.extend(piece);
             }
-            Ok(Ok(Element::parse(&xml).unwrap_or_default()))
+            Ok((status, xml))
         };
-        self.wait(PATIENCE, exchange)
+        match self.attempt(patience, exchange)? {
+            (status, body) if !status.is_success() => Err(Failed::of_answer(status, &body)),
+            (_, body) if body.trim_ascii().is_empty() => Ok(Element::default()),
+            (_, xml) => Element::parse(&xml)
+                .filter(|root| !["html", "error"].contains(&&*root.name.to_lowercase()))
+                .ok_or_else(Failed::foreign),
+        }
     }
 }
 

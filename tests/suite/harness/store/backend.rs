@@ -102,6 +102,8 @@ impl S3 for Backend {
                 Refusal::Denied => s3_error!(AccessDenied),
                 Refusal::Broken => s3_error!(InternalError),
                 Refusal::Archived => s3_error!(InvalidObjectState),
+                Refusal::NoBucket => s3_error!(NoSuchBucket),
+                Refusal::NoKey => s3_error!(NoSuchKey),
             });
         }
         let mut reply = self.files.get_object(request).await?;
@@ -115,10 +117,14 @@ impl S3 for Backend {
         &self,
         request: S3Request<ListObjectsV2Input>,
     ) -> Reply<ListObjectsV2Output> {
-        match self.list_folder(&request.input) {
-            None => self.files.list_objects_v2(request).await,
-            contents => Ok(S3Response::new(ListObjectsV2Output { contents, ..<_>::default() })),
+        let mut reply = match self.list_folder(&request.input) {
+            None => self.files.list_objects_v2(request).await?,
+            contents => S3Response::new(ListObjectsV2Output { contents, ..<_>::default() }),
+        };
+        if let (Mood::Overlooking, Some(objects)) = (self.mood(), &mut reply.output.contents) {
+            objects.retain(|object| !object.key.as_deref().is_some_and(is_segment));
         }
+        Ok(reply)
     }
 
     async fn put_object(&self, request: S3Request<PutObjectInput>) -> Reply<PutObjectOutput> {
