@@ -1,6 +1,6 @@
 //! Holds ballots until their height opens, rations them by member, and spots double votes.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use malachitebft_app_channel::app::consensus::MAX_FUTURE_ROUND_LOOKAHEAD;
 use tracedoor_config::MemberId;
@@ -29,6 +29,8 @@ struct Slot {
     round: u32,
     spent: HashMap<MemberId, usize>,
     votes: HashMap<(MemberId, u32, Step), SignedVote>,
+    /// The votes of which a repeat has been passed on in this second.
+    repeated: HashSet<(MemberId, u32, Step)>,
     proposals: HashMap<u32, Vec<SignedProposal>>,
     held: Vec<Ballot>,
 }
@@ -61,8 +63,10 @@ impl Inbox {
                 let key = (author, new.vote.round, new.vote.step);
                 match slot.votes.get(&key) {
                     // A member repeats its vote for those who missed it. Anyone can replay one, so
-                    // a repeat must not use up its author's ration.
-                    Some(old) if old.vote == new.vote => return height > self.tip,
+                    // a repeat must not use up its author's ration, and is passed on only once a second.
+                    Some(old) if old.vote == new.vote => {
+                        return height > self.tip && slot.repeated.insert(key);
+                    }
                     Some(old) => {
                         let votes = [old, new].map(|signed| (signed.vote, signed.signature));
                         self.evidence.entry(author).or_insert(Evidence { member: author, votes });
@@ -107,8 +111,9 @@ impl Inbox {
         }
     }
 
-    /// Renews the open height's rations, once what they paid for has been taken.
+    /// For each second. Renews the open height's rations, once what they paid for has been taken.
     pub(crate) fn renew(&mut self) {
+        self.slots.values_mut().for_each(|slot| slot.repeated.clear());
         if let Some(slot) = self.slots.get_mut(&self.tip.next()).filter(|s| s.held.is_empty()) {
             slot.spent.clear();
         }
@@ -150,9 +155,12 @@ mod tests {
     }
 
     #[test]
-    fn replaying_a_vote_costs_its_author_nothing() {
+    fn replaying_a_vote_costs_its_author_nothing_and_is_passed_on_once_a_second() {
         let mut inbox = Inbox::new(Height(0));
-        assert!((0..1000).all(|_| put(&mut inbox, 0, 1, 0, 0)));
+        let replay = |inbox: &mut Inbox| (0..1000).filter(|_| put(inbox, 0, 1, 0, 0)).count();
+        assert_eq!(replay(&mut inbox), 2);
+        inbox.renew();
+        assert_eq!(replay(&mut inbox), 1);
         assert!(put(&mut inbox, 0, 1, 1, 0));
         assert_eq!((inbox.take().len(), inbox.take_evidence().len()), (2, 0));
     }

@@ -4,6 +4,7 @@ mod fetching;
 mod gossip;
 mod links;
 mod outdated;
+mod screen;
 pub(crate) mod swarm;
 
 use std::{
@@ -185,6 +186,7 @@ impl Network {
         self.offer_sources(tip == self.tip);
         self.tip = tip;
         self.send_status(second);
+        self.greet();
 
         let newcomer = std::mem::take(&mut self.newcomer);
         if newcomer {
@@ -208,6 +210,13 @@ impl Network {
         }
     }
 
+    fn greet(&mut self) {
+        if self.links.take_newcomers() {
+            self.newcomer = true;
+            self.send_status(true);
+        }
+    }
+
     fn send_status(&mut self, even_if_unchanged: bool) {
         let tip = self.shared.tip();
         let Progress { wanted, reached, .. } = *self.shared.progress.lock();
@@ -226,9 +235,14 @@ impl Network {
                 gossipsub::Event::Message { propagation_source, message_id, message } => {
                     self.on_gossip(propagation_source, message_id, &message.data)
                 }
-                gossipsub::Event::Subscribed { .. } => {
-                    self.newcomer = true;
-                    self.send_status(true);
+                gossipsub::Event::Subscribed { peer_id, .. } => {
+                    self.links.subscribed(&peer_id);
+                    self.greet();
+                }
+                gossipsub::Event::SlowPeer { peer_id, failed_messages }
+                    if failed_messages.publish > 0 =>
+                {
+                    self.links.missed(&peer_id)
                 }
                 _ => {}
             },

@@ -2,6 +2,7 @@
 
 mod admission;
 mod decoding;
+mod floods;
 mod forgeries;
 mod lies;
 mod net;
@@ -9,3 +10,4 @@ mod ordering;
 mod recovery;
 mod restoring;
 mod stopping;
+mod wire;

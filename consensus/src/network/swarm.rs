@@ -25,14 +25,17 @@ use tracedoor_crypto::{
     signature::{SigningKey, VerifyingKey},
 };
 
+use super::screen::Screened;
 use crate::{Error, engine, message::MAX_GOSSIP_BYTES};
+
+pub(super) const ID_BYTES: usize = 20;
 
 #[derive(NetworkBehaviour)]
 pub(crate) struct Behaviour {
     pub(crate) members: allow_block_list::Behaviour<AllowedPeers>,
     limits: connection_limits::Behaviour,
     ping: ping::Behaviour,
-    pub(crate) gossip: gossipsub::Behaviour,
+    pub(crate) gossip: Screened,
     pub(super) sync: malachitebft_sync::Behaviour,
 }
 
@@ -53,8 +56,12 @@ pub(crate) async fn resolve(address: &Address) -> io::Result<Vec<SocketAddr>> {
     Ok(tokio::net::lookup_host((address.host(), address.port())).await?.collect())
 }
 
-/// It admits nobody yet.
-pub(crate) fn build(chain: ChainId, key: &SigningKey) -> Result<Swarm<Behaviour>, Error> {
+/// Runs a behaviour under a member's key.
+pub(crate) fn carry<B: NetworkBehaviour>(
+    chain: ChainId,
+    key: &SigningKey,
+    behaviour: B,
+) -> Result<Swarm<B>, Error> {
     let identity = Keypair::ed25519_from_bytes(*key.seed().expose()).map_err(Error::engine)?;
     let noise = noise::Config::new(&identity).map_err(Error::engine)?;
     let transport = tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
@@ -63,7 +70,13 @@ pub(crate) fn build(chain: ChainId, key: &SigningKey) -> Result<Swarm<Behaviour>
         .multiplex(yamux::Config::default())
         .timeout(Duration::from_secs(5))
         .boxed();
+    let config =
+        swarm::Config::with_tokio_executor().with_idle_connection_timeout(Duration::from_secs(60));
+    Ok(Swarm::new(transport, behaviour, identity.public().to_peer_id(), config))
+}
 
+/// It admits nobody yet.
+pub(crate) fn build(chain: ChainId, key: &SigningKey) -> Result<Swarm<Behaviour>, Error> {
     let limits = ConnectionLimits::default()
         .with_max_pending_incoming(Some(128))
         .with_max_established_per_peer(Some(4));
@@ -78,19 +91,19 @@ pub(crate) fn build(chain: ChainId, key: &SigningKey) -> Result<Swarm<Behaviour>
         gossip: gossip()?,
         sync: sync.map_err(Error::engine)?,
     };
-    let config =
-        swarm::Config::with_tokio_executor().with_idle_connection_timeout(Duration::from_secs(60));
-    Ok(Swarm::new(transport, behaviour, identity.public().to_peer_id(), config))
+    carry(chain, key, behaviour)
+}
+
+pub(crate) fn message_id(data: &[u8]) -> MessageId {
+    MessageId::new(&Hasher::new(Label::Checksum).put(data).finish::<ID_BYTES>().0)
 }
 
 /// Whatever is passed on proves itself, so gossip adds no signature of its own.
-fn gossip() -> Result<gossipsub::Behaviour, Error> {
+fn gossip() -> Result<Screened, Error> {
     let config = gossipsub::ConfigBuilder::default()
         .validation_mode(ValidationMode::Anonymous)
         .validate_messages()
-        .message_id_fn(|message| {
-            MessageId::new(&Hasher::new(Label::Checksum).put(&message.data).finish::<20>().0)
-        })
+        .message_id_fn(|message| message_id(&message.data))
         .max_transmit_size(MAX_GOSSIP_BYTES)
         // An author sends to everyone. The mesh only bridges broken links, so it can be thin.
         .flood_publish(true)
@@ -98,6 +111,8 @@ fn gossip() -> Result<gossipsub::Behaviour, Error> {
         .mesh_n_low(1)
         .mesh_n(2)
         .mesh_n_high(4)
+        // It announces no messages, since the screen drops the requests for them.
+        .history_gossip(0)
         .prune_backoff(Duration::from_secs(5))
         .duplicate_cache_time(Duration::from_secs(10))
         .connection_handler_queue_len(2048)
@@ -106,7 +121,7 @@ fn gossip() -> Result<gossipsub::Behaviour, Error> {
     let mut gossip =
         gossipsub::Behaviour::new(MessageAuthenticity::Anonymous, config).map_err(Error::engine)?;
     gossip.subscribe(&topic()).map_err(Error::engine)?;
-    Ok(gossip)
+    Ok(Screened::new(gossip))
 }
 
 pub(crate) async fn listen(swarm: &mut Swarm<Behaviour>, address: &Address) -> Result<(), Error> {
