@@ -81,8 +81,11 @@ impl Engine {
         driver: UnboundedSender<HostMsg<Ctx>>,
     ) -> Result<Self, Error> {
         let node = shared.clone();
+        let journal = guard.clone();
         let network = relay::spawn(move |message| {
-            if let Some(command) = outbound(&node, message) {
+            if let Some(command) = outbound(&node, message)
+                && may_leave(&node, &journal, &command)
+            {
                 let _ = network.send(command);
             }
         });
@@ -255,7 +258,17 @@ fn outbound(shared: &Shared, message: NetworkMsg<Ctx>) -> Option<Command> {
     Some(Command::Ballot(ballot))
 }
 
-/// The engine's write-ahead log. It sends nothing that it has signed until a flush is answered.
+/// The engine flushes before it sends a vote or a proposal, but not before a tally, which may hold a
+/// vote that it has only just signed. That is rare, so this flush may block.
+fn may_leave(shared: &Shared, guard: &Mutex<Guard>, command: &Command) -> bool {
+    if !matches!(command, Command::Ballot(Ballot::Tally(_))) {
+        return true;
+    }
+    let mut guard = guard.lock();
+    !guard.must_flush() || guard.flush().map_err(|cause| shared.end(cause)).is_ok()
+}
+
+/// The engine's write-ahead log. It sends no vote or proposal of its own until a flush is answered.
 fn log(shared: &Arc<Shared>, guard: &Arc<Mutex<Guard>>, message: wal::Msg<Ctx>) {
     match message {
         wal::Msg::StartedHeight(Height(height), reply) => {

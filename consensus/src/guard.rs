@@ -130,6 +130,8 @@ pub(crate) struct Guard {
     /// The height that the engine is on, and what it has done there.
     height: Height,
     unwritten: Vec<Record>,
+    /// Why a flush has failed. Its records are then lost, so no later one succeeds.
+    failure: Option<Error>,
     blocks: HashSet<BlockHash>,
     signed: HashMap<Turn, Option<BlockHash>>,
 }
@@ -204,6 +206,7 @@ impl Guard {
             replay,
             height: Height(0),
             unwritten: Vec::new(),
+            failure: None,
             blocks: HashSet::new(),
             signed: HashMap::new(),
         };
@@ -243,12 +246,15 @@ impl Guard {
     /// Whether something signed here is not on disk yet. Until then nothing needs to be: what a
     /// member has only heard, it may forget.
     pub(crate) fn must_flush(&self) -> bool {
-        self.unwritten.iter().any(|record| self.own(record).is_some())
+        self.failure.is_some() || self.unwritten.iter().any(|record| self.own(record).is_some())
     }
 
     pub(crate) fn flush(&mut self) -> Result<(), Error> {
-        let records = std::mem::take(&mut self.unwritten);
-        self.write(self.height, records)
+        if self.failure.is_none() {
+            let records = std::mem::take(&mut self.unwritten);
+            self.failure = self.write(self.height, records).err();
+        }
+        self.failure.clone().map_or(Ok(()), Err)
     }
 
     pub(crate) fn distrust(&self) -> Result<(), Error> {

@@ -4,6 +4,8 @@ mod admission;
 mod decoding;
 mod floods;
 mod forgeries;
+#[cfg(target_os = "linux")]
+mod journal;
 mod lies;
 mod net;
 mod ordering;
