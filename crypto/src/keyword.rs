@@ -3,7 +3,7 @@
 //! An owner and a user must get the same `ω` from the same text, even years apart. So the
 //! normalisation in [`Keyword::new`] must never change.
 
-use std::fmt;
+use std::{fmt, sync::Arc};
 
 use blstrs::Scalar;
 use icu_casemap::CaseMapper;
@@ -19,7 +19,7 @@ use crate::{
 
 /// A keyword, normalised by construction: texts that read alike are the same keyword.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
-pub struct Keyword(String);
+pub struct Keyword(Arc<str>);
 
 /// Why a text is no keyword.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -54,7 +54,7 @@ impl Keyword {
     fn bounded(text: String) -> Result<Self, KeywordError> {
         match text.len() {
             0 => Err(KeywordError::Empty),
-            1..=Self::MAX_BYTES => Ok(Self(text)),
+            1..=Self::MAX_BYTES => Ok(Self(text.into())),
             _ => Err(KeywordError::TooLong),
         }
     }
@@ -126,7 +126,7 @@ mod tests {
     use crate::encoding::{decode, encode};
 
     fn normal(text: &str) -> String {
-        Keyword::new(text).unwrap().0
+        Keyword::new(text).unwrap().as_str().into()
     }
 
     #[test]
