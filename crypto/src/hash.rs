@@ -4,13 +4,10 @@
 //! two lists of inputs never give BLAKE3 the same bytes. Stored data depends on each label's text,
 //! which must never change.
 
-mod lanes;
-
 use blstrs::Scalar;
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use self::lanes::LANES;
 use crate::{Bytes, SecretKey, encoding, secret::Secret, wire::Element};
 
 /// A BLAKE3 hash.
@@ -235,37 +232,6 @@ impl Hasher {
         SecretKey::new(self.finish().0)
     }
 
-    /// What `wrap` makes of each one's hash. Short inputs of one length take about half the time
-    /// that they would one by one.
-    pub(crate) fn finish_each<T>(
-        mut hashers: impl ExactSizeIterator<Item = Self>,
-        wrap: impl Fn([u8; 32]) -> T,
-    ) -> Vec<T> {
-        let mut outputs = Vec::with_capacity(hashers.len());
-        let mut run = Vec::with_capacity(LANES);
-        while hashers.len() > 0 {
-            run.extend(hashers.by_ref().take(LANES));
-            match Self::in_lanes(&run) {
-                Some(hashes) => outputs.extend(hashes.map(&wrap)),
-                None => outputs.extend(run.iter().map(|one| wrap(one.clone().finish().0))),
-            }
-            run.clear();
-        }
-        outputs
-    }
-
-    /// `None` unless they fill the lanes, and are short and alike.
-    fn in_lanes(run: &[Self]) -> Option<[[u8; 32]; LANES]> {
-        let run: &[Self; LANES] = run.try_into().ok()?;
-        let Self { key, length, .. } = &run[0];
-        let is_alike = |one: &Self| one.length == *length && one.key.is_some() == key.is_some();
-        run.iter().all(|one| one.long.is_none() && is_alike(one)).then(|| {
-            let keys = |first| run.each_ref().map(|one| one.key.as_ref().unwrap_or(first).expose());
-            let inputs = run.each_ref().map(|one| one.short.as_flattened());
-            lanes::hash(key.as_ref().map(keys), inputs, *length)
-        })
-    }
-
     /// 512 bits of output, little-endian, reduced: the bias is below 2⁻²⁵⁶.
     pub(crate) fn scalar(self) -> Secret<Scalar> {
         let wide = Zeroizing::new(self.finish::<64>().0);
@@ -311,26 +277,6 @@ mod tests {
                 assert_eq!(ours.clone().finish::<16>().0, expected[..16]);
                 assert_eq!(ours.finish::<64>().0, expected);
             }
-        }
-    }
-
-    #[test]
-    fn many_hash_as_each_would_alone_however_they_differ() {
-        let plain = |n: u8, length| Hasher::new(Label::Checksum).put(vec![n; length]);
-        let keyed = |n, length| {
-            Hasher::keyed(&SecretKey::new([n; 32]), Label::Checksum).put(vec![n; length])
-        };
-        let kinds: [&dyn Fn(u8) -> Hasher; 5] = [
-            &|n| plain(n, 68),
-            &|n| keyed(n, 68),
-            &|n| plain(n, 274),
-            &|n| plain(n, if n == 20 { 67 } else { 68 }),
-            &|n| if n % 15 == 0 { plain(n, 68) } else { keyed(n, 68) },
-        ];
-        for kind in kinds {
-            let hashers = (0..2 * LANES as u8 + 3).map(kind);
-            let expected = Vec::from_iter(hashers.clone().map(Hasher::finish));
-            assert_eq!(Hasher::finish_each(hashers, Bytes), expected);
         }
     }
 

@@ -3,28 +3,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    Bytes,
-    hash::{Digest, Hasher, Label},
-};
+use crate::hash::{Digest, Hasher, Label};
 
 /// The hash of a leaf that holds `content`.
 pub fn leaf(content: &[u8]) -> Digest {
-    leaf_hasher(content).finish()
+    Hasher::new(Label::MerkleLeaf).put(content).finish()
 }
 
-/// [`leaf`] for each of the `contents`, which lie end to end and have `length` bytes each.
-#[doc(hidden)]
-pub fn leaves(contents: &[u8], length: usize) -> Vec<Digest> {
-    Hasher::finish_each(contents.chunks(length).map(leaf_hasher), Bytes)
-}
-
-fn leaf_hasher(content: &[u8]) -> Hasher {
-    Hasher::new(Label::MerkleLeaf).put(content)
-}
-
-fn parent_hasher(left: &Digest, right: &Digest) -> Hasher {
-    Hasher::new(Label::MerkleNode).put(left).put(right)
+fn parent(left: &Digest, right: &Digest) -> Digest {
+    Hasher::new(Label::MerkleNode).put(left).put(right).finish()
 }
 
 fn root(leaves: u32, top: &Digest) -> Digest {
@@ -63,12 +50,10 @@ impl Tree {
     /// Builds the tree over leaf hashes, of which there are fewer than 2³².
     pub fn new(mut nodes: Vec<Digest>) -> Self {
         let leaves = nodes.len() as u32;
-        nodes.reserve_exact(node_count(leaves) as usize - nodes.len());
         for width in levels(leaves) {
             let (pairs, odd) = nodes[nodes.len() - width as usize..].as_chunks();
-            let parents = pairs.iter().map(|[left, right]| parent_hasher(left, right));
-            let mut next = Hasher::finish_each(parents, Bytes);
-            next.extend(odd);
+            let parents = pairs.iter().map(|[left, right]| parent(left, right));
+            let next: Vec<_> = parents.chain(odd.iter().copied()).collect();
             nodes.extend(next);
         }
         Self { leaves, nodes }
@@ -117,9 +102,9 @@ impl Path {
             if index ^ 1 < width {
                 let Some(other) = siblings.next() else { return false };
                 node = if index.is_multiple_of(2) {
-                    parent_hasher(&node, other).finish()
+                    parent(&node, other)
                 } else {
-                    parent_hasher(other, &node).finish()
+                    parent(other, &node)
                 };
             }
             index /= 2;
@@ -134,10 +119,9 @@ mod tests {
 
     #[test]
     fn a_path_proves_its_own_leaf_at_its_own_place_and_nothing_else() {
-        for count in (0..20u32).chain([35]) {
+        for count in 0..20u32 {
             let leaves: Vec<_> = (0..count).map(|i| leaf(&i.to_le_bytes())).collect();
-            let contents = Vec::from_iter((0..count).flat_map(u32::to_le_bytes));
-            let tree = Tree::new(super::leaves(&contents, 4));
+            let tree = Tree::new(leaves.clone());
             let root = tree.root();
             assert_eq!(tree.nodes().len() as u64, node_count(count));
             assert_eq!(tree.path(count), None);

@@ -11,8 +11,6 @@ use serde::{Deserialize, Serialize};
 pub use document::{CHUNK_BYTES, DocumentId, DocumentKey, Title, document_leaf, sealed_size};
 #[doc(hidden)]
 pub use journal::{Edition, SealedJournal};
-#[doc(hidden)]
-pub use posting::Pair;
 pub use posting::{Posting, PostingLabel};
 pub use salt::Salt;
 

@@ -20,7 +20,7 @@ use tracedoor_crypto::{
     hash::Digest,
     merkle::{self, Tree},
     peks::{Head, HeadKeys},
-    segment::{CHUNK_BYTES, DocumentKey, Pair, Posting, Salt, Slot, document_leaf, sealed_size},
+    segment::{CHUNK_BYTES, DocumentKey, Posting, Salt, Slot, document_leaf, sealed_size},
 };
 use tracedoor_ledger::{
     Height, Refusal,
@@ -98,14 +98,15 @@ impl OutgoingSegment<'_> {
         let counts = Counts { heads, postings: listed, documents };
         let upload = Upload { sequence: self.sequence, salt: self.salt, counts };
 
-        let heads = Vec::from_iter(self.heads.iter().map(Head::to_bytes)).into_flattened();
-        let postings = Vec::from_iter(postings.into_iter().map(|it| it.0.0)).into_flattened();
+        let head_bytes: Vec<_> = self.heads.iter().map(Head::to_bytes).collect();
+        let heads = part(head_bytes.par_iter().map(|head| merkle::leaf(head)).collect());
+        let posting_leaves = postings.par_iter().map(|it| merkle::leaf(&it.0.0)).collect();
 
         let runtime = Handle::current();
         let mut streams =
             runtime.block_on(ServerStreams::open(network, floor, upload, self.copies));
-        heads.chunks(BLOCK_BYTES).for_each(|block| streams.put(block));
-        postings.chunks(BLOCK_BYTES).for_each(|block| streams.put(block));
+        head_bytes.iter().for_each(|head| streams.put(head));
+        postings.into_iter().for_each(|posting| streams.put(&posting.0.0));
         let mut leaves = Vec::with_capacity(keys.len());
         for (item, key) in self.items.iter().zip(&keys) {
             leaves.push(seal(item, key, &mut streams, progress)?);
@@ -113,13 +114,11 @@ impl OutgoingSegment<'_> {
         streams.end();
 
         // The servers build the same trees meanwhile.
-        let heads = part(merkle::leaves(&heads, Head::BYTES));
-        let postings = part(merkle::leaves(&postings, Posting::BYTES));
-        let documents = part(leaves);
+        let (listed, documents) = rayon::join(|| part(posting_leaves), || part(leaves));
         let owner = self.owner.id();
         let sequence = self.sequence;
         let salt = self.salt;
-        let manifest = Manifest { owner, sequence, salt, heads, postings, documents };
+        let manifest = Manifest { owner, sequence, salt, heads, postings: listed, documents };
         let custody = runtime.block_on(streams.custody(network, &manifest, self.copies))?;
         Ok((manifest, custody))
     }
@@ -127,13 +126,20 @@ impl OutgoingSegment<'_> {
     fn postings(&self, document_keys: &[DocumentKey]) -> Vec<Posting> {
         let mut counters = vec![0; self.keys.len()];
         let mut pairs = Vec::new();
-        for ((slot, item), key) in (0..).map(Slot).zip(self.items).zip(document_keys) {
-            for place in item.keywords.iter().map(|place| *place as usize) {
-                pairs.push(Pair { keyword: &self.keys[place], i: counters[place], slot, key });
-                counters[place] += 1;
+        for (slot, item) in (0..).zip(self.items) {
+            for &keyword in &item.keywords {
+                pairs.push((keyword, counters[keyword as usize], slot));
+                counters[keyword as usize] += 1;
             }
         }
-        Posting::all(self.owner.id(), &self.salt, &pairs)
+        let owner = self.owner.id();
+        let posting = |(keyword, i, slot): (u32, u32, u32)| {
+            let key = &document_keys[slot as usize];
+            self.keys[keyword as usize].posting(owner, &self.salt, i, Slot(slot), key)
+        };
+        let mut postings: Vec<_> = pairs.into_par_iter().map(posting).collect();
+        postings.par_sort_unstable();
+        postings
     }
 }
 

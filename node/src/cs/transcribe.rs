@@ -224,7 +224,7 @@ impl<R: Read, W: Write> Pass<'_, R, W> {
             let sorted = last.iter().chain(items).is_sorted_by(|a, b| a[..key] < b[..key]);
             require(sorted, "its heads or postings are out of order")?;
             require(sound(items), "a head is not made of valid points")?;
-            leaves.extend(merkle::leaves(items.as_flattened(), N));
+            leaves.par_extend(items.par_iter().map(|item| merkle::leaf(item)));
             last = items.last().copied();
         }
         Ok(leaves)
