@@ -63,7 +63,7 @@ pub struct Status {
     /// The cause of whatever the network cannot do, each with the next step.
     pub advice: Vec<String>,
     /// That advice, and then each member's problems and warnings, with their next steps as values.
-    pub findings: Vec<Diagnosis>,
+    pub diagnoses: Vec<Diagnosis>,
     /// Every member, in the roster's order.
     pub members: Vec<MemberStatus>,
     /// Proofs that a member voted twice, each checked against its own term's roster. Only those of the last
@@ -165,9 +165,9 @@ impl Network {
         let roster = terms.current();
         let survey = Survey::new(&terms, answers);
 
-        let mut findings = Vec::from_iter(survey.own_clock());
+        let mut diagnoses = Vec::from_iter(survey.own_clock());
         let mut can =
-            |ability: Result<(), Diagnosis>| ability.map_err(|why| findings.push(why)).is_ok();
+            |ability: Result<(), Diagnosis>| ability.map_err(|why| diagnoses.push(why)).is_ok();
         let can_commit = can(survey.commit());
         let keys = can(survey.enough(Role::Tgc));
         let gaps = survey.gaps();
@@ -180,13 +180,13 @@ impl Network {
         let ca = can(survey.enough(Role::Ca));
         let epoch = can(survey.epoch());
         let moving = Box::pin(self.storage_move(&survey)).await;
-        findings.extend(moving.iter().map(|moving| {
+        diagnoses.extend(moving.iter().map(|moving| {
             let members = moving.waiting_for.iter().map(ToString::to_string).collect();
             let step = OperatorStep::UnblockAmendment { members };
             Diagnosis::worded(format!("Uploads wait, since {moving}."), step)
         }));
-        let advice = diagnosis::texts(&findings);
-        let members = roster.members().map(|(id, it)| survey.describe(id, it, &mut findings));
+        let advice = diagnosis::texts(&diagnoses);
+        let members = roster.members().map(|(id, it)| survey.describe(id, it, &mut diagnoses));
         let members = members.collect();
         let status = Status {
             chain_id: roster.chain,
@@ -205,7 +205,7 @@ impl Network {
             rolled_back: survey.is_rolled_back(),
             uploads_wait_for: moving.map(|moving| moving.amendment.into()),
             advice,
-            findings,
+            diagnoses,
             members,
             evidence: survey.evidence(|it| it.vitals.evidence.iter().chain(&it.old_evidence)),
         };

@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Term, Timestamp};
 
-/// A step for a node's operator, from [`Status::findings`](crate::Status::findings) or from an error.
-/// Unless it names members, it is for the node that the finding or the error is about.
+/// A step for a node's operator, from [`Status::diagnoses`](crate::Status::diagnoses) or from an error.
+/// Unless it names members, it is for the node that the diagnosis or the error is about.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(tag = "action", rename_all = "snake_case")]
+#[serde(tag = "action", rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum OperatorStep {
     /// Do nothing, since it mends itself.
@@ -19,11 +19,13 @@ pub enum OperatorStep {
     /// Start the node, or check its address if it runs.
     StartNode,
     /// Get other members' nodes to work again.
+    #[non_exhaustive]
     BringBack {
         /// Their names.
         members: Vec<String>,
     },
     /// Check the node's peer port, and its links.
+    #[non_exhaustive]
     CheckLinks {
         /// The members that it does not reach.
         members: Vec<String>,
@@ -54,6 +56,7 @@ pub enum OperatorStep {
     /// Make a backup.
     BackUp,
     /// Stop the node, move its home away, and restore a backup.
+    #[non_exhaustive]
     Restore {
         /// The earliest term whose backups will do.
         term: Term,
@@ -61,6 +64,7 @@ pub enum OperatorStep {
         keep_segments: bool,
     },
     /// Restore likewise, or have the members deal new shares.
+    #[non_exhaustive]
     RestoreOrRefresh {
         /// The earliest term whose backups will do.
         term: Term,
@@ -82,17 +86,20 @@ pub enum OperatorStep {
     /// Import a later export, or delete the unlisted segments once their owners have uploaded again.
     ImportOrDeleteUnlisted,
     /// Have the owner of a void segment recover its documents.
+    #[non_exhaustive]
     RecoverVoided {
         /// When the copy is deleted.
         until: Timestamp,
     },
     /// Ask members to approve the amendment.
+    #[non_exhaustive]
     Approve {
         /// Those who have not.
         members: Vec<String>,
     },
     /// Have the members that an amendment waits for run their nodes and approve it. If it still cannot
     /// finish, propose another or cancel it.
+    #[non_exhaustive]
     UnblockAmendment {
         /// Their names.
         members: Vec<String>,
@@ -194,7 +201,7 @@ mod tests {
         let restore = OperatorStep::Restore { term: Term(3), keep_segments: true };
         assert_eq!(
             json!([OperatorStep::BackUp, restore]),
-            json!([{"action": "back_up"}, {"action": "restore", "term": 3, "keep_segments": true}])
+            json!([{"action": "back-up"}, {"action": "restore", "term": 3, "keep_segments": true}])
         );
     }
 }

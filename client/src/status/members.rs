@@ -12,12 +12,12 @@ use super::{
 use crate::{Fault, OperatorStep};
 
 impl Survey<'_> {
-    /// It adds the member's problems and warnings to `findings`.
+    /// It adds the member's problems and warnings to `diagnoses`.
     pub(super) fn describe(
         &self,
         id: MemberId,
         member: &Member,
-        findings: &mut Vec<Diagnosis>,
+        diagnoses: &mut Vec<Diagnosis>,
     ) -> MemberStatus {
         let answer = self.answer(id);
         let (mut faults, delays) = match &self.answers[&id] {
@@ -54,7 +54,7 @@ impl Survey<'_> {
         let problems = [faults, delays].concat();
         let named =
             |it: &Diagnosis| Diagnosis { member: Some(member.name.to_string()), ..it.clone() };
-        findings.extend(problems.iter().chain(&warnings).map(named));
+        diagnoses.extend(problems.iter().chain(&warnings).map(named));
         let roles = member.roles.iter().map(|role| role.as_str());
         MemberStatus {
             name: member.name.to_string(),

@@ -86,7 +86,7 @@ impl Status {
     fn refused(mut self, why: String) -> Self {
         // The members' own word on a rollback has the step that mends it, and so stays first.
         let place = if self.rolled_back { self.advice.len() } else { 0 };
-        self.findings.insert(place, Diagnosis::without_step(&why));
+        self.diagnoses.insert(place, Diagnosis::without_step(&why));
         self.advice.insert(place, why);
         Self {
             can_commit: false,

@@ -11,7 +11,7 @@ pub(super) fn segments(count: u64) -> String {
     format!("it has {count} segment{}", if count == 1 { "" } else { "s" })
 }
 
-/// One finding for each cause that some segment has.
+/// One diagnosis for each cause that some segment has.
 fn lines<const N: usize>(
     causes: [(u64, &str, OperatorStep); N],
 ) -> impl Iterator<Item = Diagnosis> {

@@ -45,9 +45,9 @@ impl Operator {
 }
 
 /// Whether nothing that an operator can do would end it.
-fn is_lasting(finding: &Diagnosis) -> bool {
+fn is_lasting(diagnosis: &Diagnosis) -> bool {
     // A double vote is told for a day, and the disk that is nearly full is the real one.
-    finding.next_step == Some(OperatorStep::StopTwin) || finding.text.contains("nearly full")
+    diagnosis.next_step == Some(OperatorStep::StopTwin) || diagnosis.text.contains("nearly full")
 }
 
 impl Rig {
@@ -90,14 +90,14 @@ impl Rig {
             }
         }
         let status = self.status();
-        self.note_findings(&status);
+        self.note_diagnoses(&status);
         let roster = self.network.roster();
         for Diagnosis { member, next_step, .. } in
-            status.findings.iter().filter(|it| !is_lasting(it))
+            status.diagnoses.iter().filter(|it| !is_lasting(it))
         {
             let id = member.as_ref().and_then(|name| roster.find(&name.parse().unwrap()));
             match (next_step, id) {
-                (Some(OperatorStep::BringBack { members }), _) => self.bring_back(members),
+                (Some(OperatorStep::BringBack { members, .. }), _) => self.bring_back(members),
                 // After a step that changes a node, the rest of the status is out of date.
                 (Some(step), Some(id)) if self.carry_out(id.position(), step) => return None,
                 _ => {}
@@ -107,10 +107,10 @@ impl Rig {
         (has_amended && is_settled(&status)).then_some(status)
     }
 
-    fn note_findings(&mut self, status: &Status) {
+    fn note_diagnoses(&mut self, status: &Status) {
         let line =
             |it: &Diagnosis| format!("{}: {}", it.member.as_deref().unwrap_or("all"), it.text);
-        let now = BTreeSet::from_iter(status.findings.iter().map(line));
+        let now = BTreeSet::from_iter(status.diagnoses.iter().map(line));
         for new in &now - &self.operator.heard {
             self.note(format!("status at {} of {new}", status.height));
         }
@@ -119,5 +119,5 @@ impl Rig {
 }
 
 fn is_settled(status: &Status) -> bool {
-    is_well(status) && status.can_do_everything() && status.findings.iter().all(is_lasting)
+    is_well(status) && status.can_do_everything() && status.diagnoses.iter().all(is_lasting)
 }

@@ -45,14 +45,14 @@ fn each_yes_and_no_comes_true_as_members_go_and_are_restored() {
     let no_quorum = status_is_true(&net);
     assert!(!no_quorum.can_search && no_quorum.advice[0].contains("Bring back node0, node1."));
     assert_eq!(states(&no_quorum), ["down", "down", "up", "up"]);
-    let findings = net.json("ada", "status")["findings"].take();
-    let step = json!({"action": "bring_back", "members": ["node0", "node1"]});
+    let diagnoses = net.json("ada", "status")["diagnoses"].take();
+    let step = json!({"action": "bring-back", "members": ["node0", "node1"]});
     assert_eq!(
-        findings[0],
+        diagnoses[0],
         json!({"member": null, "text": no_quorum.advice[0], "next_step": step})
     );
-    let of_node1 = findings.as_array().unwrap().iter().find(|it| it["member"] == "node1");
-    assert_eq!(of_node1.unwrap()["next_step"], json!({"action": "start_node"}));
+    let of_node1 = diagnoses.as_array().unwrap().iter().find(|it| it["member"] == "node1");
+    assert_eq!(of_node1.unwrap()["next_step"], json!({"action": "start-node"}));
 
     // Three are in touch again, but one of them may not vote.
     fs::remove_dir_all(net.path("node1/data")).unwrap();

@@ -95,13 +95,13 @@ impl Rig {
         }
         let mut is_over = step == Some(OperatorStep::ProposeAgain);
         match &step {
-            Some(OperatorStep::Approve { members }) => self.approve(&id, members),
+            Some(OperatorStep::Approve { members, .. }) => self.approve(&id, members),
             Some(OperatorStep::UnblockAmendment { .. }) if wanted.purpose == Purpose::None => {
                 for node in self.voters() {
                     self.try_at(node, &format!("amend cancel {id} --reason Advised"));
                 }
             }
-            Some(OperatorStep::UnblockAmendment { members }) => {
+            Some(OperatorStep::UnblockAmendment { members, .. }) => {
                 self.bring_back(members);
                 self.approve(&id, members);
                 // With no mishap it must finish, and another in its place would hide that it does not.

@@ -32,10 +32,10 @@ impl Rig {
                 self.start_if_stopped(node)
             }
             OperatorStep::BackUp => self.back_up(node),
-            &OperatorStep::Restore { term, keep_segments } => {
+            &OperatorStep::Restore { term, keep_segments, .. } => {
                 self.restore_as_advised(node, term, keep_segments)
             }
-            OperatorStep::RestoreOrRefresh { term, keep_segments, down } => {
+            OperatorStep::RestoreOrRefresh { term, keep_segments, down, .. } => {
                 self.bring_back(down);
                 self.restore_or_refresh(node, *term, *keep_segments)
             }
