@@ -79,7 +79,7 @@ pub struct Uploaded {
     /// has fetched them, they have no second copy.
     pub single_copies: u64,
     /// Whether the owner's keywords slow every search, since it has not
-    /// [let its buckets grow](Owner::let_buckets_grow).
+    /// [let its buckets grow](crate::Owner::let_buckets_grow).
     pub crowded: bool,
     /// Of the added documents, those that the owner had erased.
     pub returned: u64,

@@ -14,13 +14,14 @@ use serde::{Serialize, de::DeserializeOwned};
 // No glob: a later release may add any name.
 use tracedoor_client::{
     Accepted, Answer, BlockHash, Choice, CodeLists, CodeOwner, Cohort, Contribution, Criteria,
-    Date, Destination, Entry, EntryId, Erased, Error, EventKind, EventStatus, Exposure, Failure,
-    Filter, Finding, Fingerprint, FoundCode, Grant, Height, Home, KeptKeys, Keyword, KeywordList,
-    Kind, LedgerRow, Limits, ListState, Name, Narrowed, Network, NextStep, OptOut, Options,
-    Outcome, OwnPatient, OwnPatients, Owner, OwnerList, Period, PolicyStatus, PoolStatus, Private,
-    Progress, ProjectId, RecordId, RecoverOptions, Recovered, Refusal, Release, Replacement,
-    RequestId, Rollback, SearchOptions, SegmentId, Selection, SentRecords, SimpleCriteria, Status,
-    Stored, Timestamp, Tracer, Undone, UploadOptions, Uploaded, User, Withdrawal,
+    Date, Destination, Diagnosis, Entry, EntryId, Erased, Error, EventKind, EventStatus, Exposure,
+    Failure, Filter, Finding, Fingerprint, FoundCode, Grant, Height, Home, KeptKeys, Keyword,
+    KeywordList, Kind, LedgerRow, Limits, ListState, Name, Narrowed, Network, NextStep,
+    OperatorStep, OptOut, Options, Outcome, OwnPatient, OwnPatients, Owner, OwnerList, Period,
+    PolicyStatus, PoolStatus, Private, Progress, ProjectId, RecordId, RecoverOptions, Recovered,
+    Refusal, Release, Replacement, RequestId, Rollback, SearchOptions, SegmentId, Selection,
+    SentRecords, SimpleCriteria, Status, Stored, Term, Timestamp, Tracer, Undone, UploadOptions,
+    Uploaded, User, Withdrawal,
     import::{self, Import, Limit, NoteKind, PatientList, Problem, SkipReason, Summary},
     project::{
         Admission, Application, DayOfUse, ProjectInfo, ProjectRef, Roll, RollEntry, Steward,
@@ -52,6 +53,8 @@ traits! {
         EventStatus;
     [Copy + Serialize + DeserializeOwned + Debug + Ord + Hash + Display + FromStr + AsRef<[u8]>]
         ProjectId;
+    [Clone + Debug + Serialize + Eq] Diagnosis;
+    [Clone + Debug + Serialize + DeserializeOwned + Eq + Display] OperatorStep;
     [Default + Display] PoolStatus;
     [Ord] RollEntry;
     [StdError] Rollback;
@@ -74,8 +77,9 @@ fields! {
     SentRecords { committed: Vec<RecordId>, pending: Vec<RecordId> }
     Status {
         pool: Option<PoolStatus>, warnings: Vec<String>, incomplete_projects: Vec<ProjectId>,
-        uploads_wait_for: Option<EntryId>, rolled_back: bool
+        uploads_wait_for: Option<EntryId>, rolled_back: bool, diagnoses: Vec<Diagnosis>
     }
+    Diagnosis { member: Option<String>, text: String, next_step: Option<OperatorStep> }
     PolicyStatus { projects: Option<&'static str> }
     PoolStatus { documents: u64, owners: usize }
 
@@ -170,14 +174,34 @@ variants! {
         NextStep::WaitForServersOrAcceptPartial | NextStep::WaitForMembersOrAcceptPartial => ();
         NextStep::GetInvitation | NextStep::WaitForSteward | NextStep::GetApproval => ();
         NextStep::ReindexOrChooseByName | NextStep::NameProjectOrPool => ();
-        NextStep::NameProject | NextStep::ListProjects => ();
+        NextStep::NameProject | NextStep::ListProjects | NextStep::GiveLaterEnd => ();
         NextStep::AskForRoll | NextStep::SendAsDeltaOrForce | NextStep::PreviewAgain => ();
+        NextStep::Operate(step) => (step: OperatorStep);
         NextStep::LookFor(entries) => (entries: Vec<EntryId>);
         NextStep::WaitForQuota(time) => (time: Timestamp);
         NextStep::VoidAndUploadAgain(segment) => (segment: SegmentId);
         NextStep::RecoverOrGiveUp(segment) => (segment: SegmentId);
         NextStep::ApplyToProject(project) | NextStep::Contribute(project) => (project: ProjectId);
         NextStep::ExtendContribution(project) | NextStep::SeeRoll(project) => (project: ProjectId);
+    }
+    OperatorStep {
+        OperatorStep::Wait | OperatorStep::StartNode | OperatorStep::SetClock => ();
+        OperatorStep::MakeRoom | OperatorStep::FreePort | OperatorStep::SeeLog => ();
+        OperatorStep::Upgrade | OperatorStep::StopTwin | OperatorStep::CheckNode => ();
+        OperatorStep::RefetchLedger | OperatorStep::ImportLedger | OperatorStep::BackUp => ();
+        OperatorStep::CheckStore | OperatorStep::CheckStoreOrConfirm => ();
+        OperatorStep::ClearFormerStore | OperatorStep::PutBackOrVoid => ();
+        OperatorStep::ImportOrEraseAgain | OperatorStep::ImportOrDeleteUnlisted => ();
+        OperatorStep::BringBackOrWriteOff | OperatorStep::ProposeAgain => ();
+        OperatorStep::BringBack { members, .. } => (members: Vec<String>);
+        OperatorStep::CheckLinks { members, .. } => (members: Vec<String>);
+        OperatorStep::Approve { members, .. } => (members: Vec<String>);
+        OperatorStep::UnblockAmendment { members, .. } => (members: Vec<String>);
+        OperatorStep::CorrectFile { path, .. } => (path: PathBuf);
+        OperatorStep::RecoverVoided { until, .. } => (until: Timestamp);
+        OperatorStep::Restore { term, keep_segments, .. } => (term: Term, keep_segments: bool);
+        OperatorStep::RestoreOrRefresh { term, keep_segments, down, .. } =>
+            (term: Term, keep_segments: bool, down: Vec<String>);
     }
     Failure { Failure::StorageMoving(_) | Failure::CollectionEnded(_) => (); }
     Refusal {
@@ -215,6 +239,8 @@ variants! {
     }
     Problem {
         Problem::NoPoint | Problem::NoProject | Problem::NoPatients | Problem::ConsentColumn => ();
+        Problem::Unexpanded => ();
+        Problem::SameNames => ();
         Problem::CodeRange | Problem::TooLongToBeTyped => ();
     }
     Limit { Limit::Concepts | Limit::Merges => (); }

@@ -35,6 +35,11 @@ fn the_commands_and_the_library_of_version_3_still_work() {
 }
 
 #[test]
+fn the_next_steps_of_version_3_keep_their_json() {
+    program_3::commands::check_next_steps();
+}
+
+#[test]
 fn the_routes_of_version_3_keep_their_callers_and_their_messages() {
     let mut codec: Option<&Codec> = None;
     for line in program_3::ROUTES.lines().filter(|line| !line.is_empty() && !line.starts_with('#'))
