@@ -57,6 +57,7 @@ labels! {
     VocabularyCheck = "amendment/vocabulary-key",
 
     CaEpoch = "ca/epoch",
+    CaEpochSalt = "ca/epoch-salt",
     CaCredential = "ca/credential",
     CaVacancy = "ca/vacancy",
     CaVocabulary = "ca/vocabulary",

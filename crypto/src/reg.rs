@@ -1,16 +1,19 @@
 //! Reg: a user proves that it holds a key, and the CA signs that key with a
 //! Camenisch-Lysyanskaya credential.
 
+mod ca_epoch;
+
 use std::fmt;
 
 use blstrs::{G1Affine, G2Affine, Scalar};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
+pub use self::ca_epoch::CaEpoch;
 use crate::{
     Blob, Bytes, Error, Rng, SecretKey, VocabularyKey, aead,
     curve::{G1, G2, g},
     hash::{Digest, Hasher, Label},
-    issuer::{Issuer, Sigma},
+    issuer::Sigma,
     registry::{Point, RegistryKey},
     secret::Secret,
     setup::ChainId,
@@ -163,9 +166,14 @@ impl Credential {
     pub fn epoch(&self) -> Epoch {
         self.key.epoch
     }
+
+    /// That epoch's key.
+    pub fn key(&self) -> &EpochKey {
+        &self.key
+    }
 }
 
-/// The CA's seed. Every key and credential derives from it, so a restored CA makes the same ones.
+/// The CA's seed. Every key and credential derives from it and the ledger, so a restored CA makes the same ones.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct CaKey(CaSecrets);
@@ -225,54 +233,6 @@ impl CaKey {
 
     fn derive(&self, label: Label) -> Hasher {
         Hasher::keyed(self.seed(), label)
-    }
-
-    pub(crate) fn issuer(&self, epoch: Epoch) -> Issuer {
-        Issuer::derive(&self.derive(Label::CaEpoch).number(epoch.0))
-    }
-
-    /// The public key for `epoch`, as the first releases read it.
-    pub fn epoch_key(&self, epoch: Epoch) -> EpochKey {
-        self.issuer(epoch).key(epoch)
-    }
-
-    /// The same key, with its proof.
-    pub fn proved_epoch_key(&self, epoch: Epoch) -> EpochKey {
-        let issuer = self.issuer(epoch);
-        let mut key = issuer.key(epoch);
-        let statement = key.statement(Hasher::new(Label::CaKeyProof));
-        key.y.proof = Some(statement.prove_repeatably([&issuer.x, &issuer.y]));
-        key
-    }
-
-    /// Whether `key` is this CA's own, with or without its proof.
-    pub fn made(&self, key: &EpochKey) -> bool {
-        let own = self.epoch_key(key.epoch);
-        (own.x, *own.y) == (key.x, *key.y)
-    }
-
-    /// `r`, for this user and this epoch alone.
-    fn randomness(&self, epoch: Epoch, user: &Point) -> Secret<Scalar> {
-        self.derive(Label::CaCredential).number(epoch.0).put(user.0).scalar()
-    }
-
-    /// A credential, for an epoch whose key has no proof.
-    pub fn issue(&self, epoch: Epoch, user: &Point) -> Result<IssuedCredential, Error> {
-        self.issuer(epoch).sign(&self.randomness(epoch, user), user)
-    }
-
-    /// The same credential with its proof, for an epoch whose key has one.
-    pub fn issue_proved(&self, epoch: Epoch, user: &Point) -> Result<IssuedCredential, Error> {
-        self.issuer(epoch).sign_proved(&self.randomness(epoch, user), user)
-    }
-
-    /// Whichever of the two `key` calls for.
-    pub fn issue_under(&self, key: &EpochKey, user: &Point) -> Result<IssuedCredential, Error> {
-        if key.is_proved() {
-            self.issue_proved(key.epoch, user)
-        } else {
-            self.issue(key.epoch, user)
-        }
     }
 
     /// A key that nobody holds, to fill a revoked user's place in a page without showing which.

@@ -23,6 +23,13 @@ pub fn rng(seed: u64) -> StdRng {
     StdRng::seed_from_u64(seed)
 }
 
+impl CaKey {
+    /// [`Self::epoch_key`], with its proof.
+    pub fn proved_epoch_key(&self, epoch: Epoch) -> EpochKey {
+        self.epoch(epoch, None, true).key().clone()
+    }
+}
+
 /// Member 0 is the CA; each of the others is a TGC and a tracer.
 pub struct Founders {
     pub roster: Roster,

@@ -5,6 +5,7 @@
 
 mod admit;
 mod allowance;
+mod epochs;
 mod invitations;
 mod notes;
 mod revocation;
@@ -47,6 +48,8 @@ type Locked = OwnedMutexGuard<Roster>;
 pub(crate) struct Ca {
     context: Arc<Context>,
     key: CaKey,
+    /// The latest epoch that it has found to be its own.
+    own_epoch: parking_lot::Mutex<Option<EpochKey>>,
     /// Held from before an entry is made until it commits or is refused.
     roster: Arc<Mutex<Roster>>,
     /// The same, for the keyword table.
@@ -66,10 +69,12 @@ pub(crate) fn first_epoch(
     roster.follow(context, key)?;
     // It is committed after the handover, and so under the policy that the amendment leaves.
     let proved = has_projects(context) || agreed.motion().projects().is_some();
-    let epoch = roster.next_epoch(key, EpochNote::Succession, proved)?;
+    let history = roster.history(context)?;
+    let epoch = roster.next_epoch(key, &history, EpochNote::Succession, proved)?;
+    let secrets = history.recall(key, &epoch).ok_or(Failure::NotFound)?;
     let mut credentials = Vec::new();
     for index in 0..epoch.pages.len() as u64 {
-        credentials.extend(roster.page(key, &epoch, index)?.0);
+        credentials.extend(roster.page(key, &secrets, &epoch, index)?.0);
     }
     Ok((epoch, credentials))
 }
@@ -88,6 +93,7 @@ impl Ca {
     ) -> Result<Arc<Self>, Error> {
         let this = Arc::new(Self {
             context: context.clone(),
+            own_epoch: <_>::default(),
             roster: Arc::default(),
             table: Arc::default(),
             invitation_list: SealedFile::open(home.dir(), &key)?,
@@ -107,12 +113,17 @@ impl Ca {
 
     /// Whether it is the CA with this seed.
     pub(crate) fn has_key(&self, key: &CaKey) -> bool {
-        self.began(&key.epoch_key(Epoch::FIRST))
+        self.key.epoch_key(Epoch::FIRST) == key.epoch_key(Epoch::FIRST)
     }
 
-    /// Whether an epoch is this CA's own, and not a predecessor's.
-    pub(crate) fn began(&self, epoch: &EpochKey) -> bool {
-        self.key.made(epoch)
+    /// Whether it made this epoch of the ledger's, and made it for this ledger.
+    fn began(&self, epoch: &EpochKey) -> Result<bool, Failure> {
+        let mut own = self.own_epoch.lock();
+        if own.as_ref() != Some(epoch) {
+            let secrets = epochs::recall(&self.context, &self.key, epoch.epoch())?;
+            *own = secrets.map(|secrets| secrets.key().clone());
+        }
+        Ok(own.is_some())
     }
 
     pub(crate) fn vocabulary_hash(&self) -> Digest {
@@ -120,19 +131,27 @@ impl Ca {
     }
 
     /// Whether the ledger waits for its first epoch, or is in one that it has no key for. The second
-    /// happens if a member submits an epoch that this node signed for an earlier, dropped amendment.
+    /// happens if a member submits an epoch that this node signed for an earlier, dropped amendment,
+    /// or if anyone submits one that a restore has lost.
     pub(crate) fn owes_an_epoch(&self, chain: &Chain) -> bool {
-        chain.docket().epoch_is_due() || !self.began(chain.epoch_key())
+        chain.docket().epoch_is_due() || self.began(chain.epoch_key()) == Ok(false)
     }
 
     /// Starts a new CA's first epoch, which ends whatever credentials the one before could make.
     pub(crate) async fn succeed(self: Arc<Self>) -> Result<(), Failure> {
         let roster = self.roster().await?;
-        if !self.owes_an_epoch(&self.context.store().chain()) {
+        let chain = self.context.store().chain();
+        if !self.owes_an_epoch(&chain) {
             return Ok(());
         }
         self.begin_epoch(roster, EpochNote::Succession).await?;
-        tracing::info!("began a new epoch, as the new CA");
+        if chain.docket().epoch_is_due() {
+            tracing::info!("began a new epoch, as the new CA");
+        } else {
+            tracing::warn!(
+                "ended an epoch that was made for a dropped amendment or a lost ledger: see `tracedoor ca list`"
+            );
+        }
         Ok(())
     }
 
@@ -179,16 +198,18 @@ impl Ca {
         Ok(self.roster().await?.list())
     }
 
-    /// A page of an epoch that has begun.
+    /// A page of an epoch that has begun, if that is its own.
     pub(crate) async fn page(
         self: &Arc<Self>,
         new: &NewEpoch,
         index: u64,
     ) -> Result<Page, Failure> {
+        let secrets = epochs::recall(&self.context, &self.key, new.key.epoch())?;
+        let secrets = secrets.ok_or(Failure::NotFound)?;
         let this = self.clone();
         let mut roster = self.roster().await?;
         let new = new.clone();
-        blocking(move || roster.page(&this.key, &new, index)).await
+        blocking(move || roster.page(&this.key, &secrets, &new, index)).await
     }
 
     async fn register(self: Arc<Self>, request: Request<Register>) -> Result<u64, Failure> {

@@ -147,7 +147,7 @@ impl Pages {
             }
             let ca = self.ca.borrow().clone();
             let given = held.as_ref().and_then(|held| held.page(&new, index));
-            let made = match ca.filter(|ca| given.is_none() && ca.began(&new.key)) {
+            let made = match ca.filter(|_| given.is_none()) {
                 Some(ca) => ca.page(&new, index).await.ok(),
                 None => given,
             };

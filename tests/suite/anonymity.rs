@@ -41,6 +41,9 @@ fn a_proxy_that_is_set_is_used_or_the_command_fails() {
 #[test]
 fn a_proxy_resolves_the_names_and_each_session_has_a_login_of_its_own() {
     let net = Net::new(1).populated();
+    net.allow_projects("allowed");
+    let project = net.create_project("clinic", "Study");
+    net.admit("clinic", &project, &["ada"]);
     // Only the proxy knows this name.
     net.run("ada", "members set node0 --api node.invalid:1").ok();
     let logins = |socks: &Socks, login: &str| {
@@ -59,6 +62,17 @@ fn a_proxy_resolves_the_names_and_each_session_has_a_login_of_its_own() {
     let first = logins(&tor, "");
     let second = logins(&tor, "");
     assert!(first.len() >= 3 && !first.contains(&None) && first.is_disjoint(&second), "{first:?}");
+
+    // A reader's first fetch of its credential takes one more, and so does a renewal.
+    let sessions = || {
+        let line = format!("search sepsis --project Study --proxy socks5://{}", tor.address);
+        net.run("ada", &line).ok();
+        BTreeSet::from_iter(tor.carried().into_iter().map(|one| one.login)).len()
+    };
+    let [new_reader, usual] = [(); 2].map(|()| sessions());
+    net.join("user", "grace");
+    net.run("node0", "ca revoke grace").ok();
+    assert_eq!([new_reader, sessions()], [usual + 1; 2]);
 
     let ssh = Socks::start(&net, Logins::None);
     let guarded = Socks::start(&net, Logins::One);

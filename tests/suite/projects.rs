@@ -2,7 +2,9 @@
 
 mod attacks;
 mod collections;
+mod lies;
 mod reading;
+mod restoring;
 mod stewarding;
 mod story;
 

@@ -8,7 +8,7 @@ use std::{
 
 use futures::future::try_join_all;
 use serde_json::json;
-use tracedoor_api::{Call, CataloguePage, Envelope, FetchHints, Hint, Hinted, HintedSearch};
+use tracedoor_api::{Call, CataloguePage, Envelope, FetchHints, Hello, Hint, Hinted, HintedSearch};
 use tracedoor_client::{BucketBits, Entry, Failure, Height};
 use tracedoor_crypto::{
     encoding,
@@ -226,7 +226,10 @@ fn a_home_keeps_the_catalogues_whole_pages_and_asks_only_from_the_start_of_one()
     let member = Impostor::start(&net, "node0", "ada");
     let asked = Arc::new(Mutex::new(Vec::new()));
     let notes = asked.clone();
+    let greetings = Arc::new(Mutex::new(0));
+    let count = greetings.clone();
     member.watch(move |path, _, body| {
+        *count.lock().unwrap() += usize::from(path == Hello::ROUTE.path);
         if path == CataloguePage::ROUTE.path {
             let envelope: Envelope = encoding::decode(&body[4..]).unwrap();
             notes
@@ -240,8 +243,12 @@ fn a_home_keeps_the_catalogues_whole_pages_and_asks_only_from_the_start_of_one()
         (found, Vec::from_iter(asked.lock().unwrap().drain(..).map(|it| (it.start, it.end))))
     };
     assert_eq!(search(), (1100, vec![(0, 3)]));
+    let greeted = || std::mem::take(&mut *greetings.lock().unwrap());
+    let usual = greeted();
     erase(0..1030);
     assert_eq!(search(), (70, vec![(0, 1024), (1024, 1033)]));
+    // The earlier pages have a session of their own, which begins with its own greeting.
+    assert_eq!(greeted(), usual + 1);
     erase(1030..1040);
     assert_eq!(search(), (60, vec![(1024, 1043)]));
 

@@ -1,7 +1,8 @@
 //! A user's credential, and its renewal after someone else is revoked.
 //!
 //! A showing or a record names its epoch. An old one would tell members when its user was last
-//! here, so every user learns the latest epoch first, and renews before it shows anything.
+//! here, so every user learns the latest epoch first, and renews before it shows anything. It
+//! also renews a credential whose epoch a restored ledger has lost, though that number be no lower.
 
 use std::{
     path::{Path, PathBuf},
@@ -38,7 +39,7 @@ struct Stored {
 
 /// An epoch, and the block that began it.
 pub(super) struct EpochStart {
-    new: NewEpoch,
+    pub(super) new: NewEpoch,
     height: Height,
 }
 
@@ -48,6 +49,8 @@ pub(crate) struct CredentialStore {
     credential: Mutex<Arc<Credential>>,
     /// The latest epoch that any member has proved.
     latest: Mutex<Epoch>,
+    /// The key of its credential, while the members' ledger is known to lack that epoch.
+    lost: Mutex<Option<EpochKey>>,
     /// When all members were last asked. By the wall clock, which runs while a machine sleeps.
     checked: Mutex<Option<Timestamp>>,
     /// Held while renewing, so that calls side by side renew once.
@@ -64,6 +67,7 @@ impl CredentialStore {
             keys: keys.clone(),
             credential: Mutex::new(Arc::new(stored.credential)),
             latest: Mutex::new(Epoch::FIRST),
+            lost: Mutex::default(),
             checked: Mutex::default(),
             renewing: <_>::default(),
         })
@@ -86,8 +90,22 @@ impl CredentialStore {
         self.checked.lock().is_none_or(|time| time.distance(now) > NEWS_LIFETIME)
     }
 
-    fn credential(&self) -> Arc<Credential> {
+    pub(super) fn credential(&self) -> Arc<Credential> {
         self.credential.lock().clone()
+    }
+
+    /// Takes in the epochs that a quorum has `shown`, on a ledger that the home accepts. The user
+    /// `held` that credential before they were asked.
+    pub(super) fn compare(&self, held: &Credential, shown: &[EpochKey]) {
+        if let Some(instead) = epoch_instead_of(held.key(), shown) {
+            *self.latest.lock() = instead;
+            *self.lost.lock() = Some(held.key().clone());
+        }
+    }
+
+    fn has(&self, wanted: Epoch) -> bool {
+        let credential = self.credential();
+        credential.epoch() >= wanted && self.lost.lock().as_ref() != Some(credential.key())
     }
 }
 
@@ -114,7 +132,7 @@ impl Network {
     pub(crate) async fn renew(&self, wanted: Epoch) -> Result<(), Error> {
         let credentials = self.credentials().ok_or(Error::Revoked)?;
         // Checked before the lock too: a member that only claims a new epoch must hold nothing up.
-        let has_it = || credentials.credential().epoch() >= wanted;
+        let has_it = || credentials.has(wanted);
         if has_it() {
             return Ok(());
         }
@@ -135,6 +153,7 @@ impl Network {
         // Only a cache by now: in a read-only home, each run renews again.
         drop(CredentialStore::store(&credentials.dir, &credential));
         *credentials.credential.lock() = Arc::new(credential);
+        *credentials.lost.lock() = None;
         Ok(())
     }
 
@@ -176,6 +195,12 @@ impl Network {
     }
 }
 
+/// The members' latest epoch, if their ledger has come no further than the `held` one and lacks it.
+fn epoch_instead_of(held: &EpochKey, shown: &[EpochKey]) -> Option<Epoch> {
+    let latest = shown.iter().map(EpochKey::epoch).max()?;
+    (latest <= held.epoch() && !shown.contains(held)).then_some(latest)
+}
+
 /// `UserKey::accept` checks a credential's proofs only under a key that has one. So an epoch that
 /// began under the policy of projects must have such a key.
 fn check_proved(key: &EpochKey, policy: Policy) -> Result<(), Fault> {
@@ -192,11 +217,23 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_credential_is_lost_only_if_no_member_shows_its_epoch_or_a_later_one() {
+        let [ca, restored] = [(); 2].map(|()| CaKey::random(&mut OsRng));
+        let [first, second, third] = [1, 2, 3].map(|epoch| ca.epoch_key(Epoch(epoch)));
+        let instead = |shown: &[EpochKey]| epoch_instead_of(&second, shown);
+        assert_eq!(instead(&[]), None);
+        assert_eq!(instead(&[first.clone(), second.clone()]), None);
+        assert_eq!(instead(&[first.clone(), third]), None);
+        assert_eq!(instead(&[first.clone(), restored.epoch_key(Epoch(2))]), Some(Epoch(2)));
+        assert_eq!(instead(&[first]), Some(Epoch(1)));
+    }
+
+    #[test]
     fn an_epoch_without_a_proof_is_refused_once_there_are_projects() {
         let ca = CaKey::random(&mut OsRng);
         let projects = Policy { projects: Some(ProjectPolicy::Allowed), ..Policy::default() };
         assert!(check_proved(&ca.epoch_key(Epoch(1)), Policy::default()).is_ok());
-        assert!(check_proved(&ca.proved_epoch_key(Epoch(1)), projects).is_ok());
+        assert!(check_proved(ca.epoch(Epoch(1), None, true).key(), projects).is_ok());
         let refusal = check_proved(&ca.epoch_key(Epoch(1)), projects);
         assert!(matches!(refusal, Err(Fault::Dishonest(_))));
     }

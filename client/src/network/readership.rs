@@ -208,7 +208,7 @@ impl Network {
         let Some(receipt) = page.receipts.last() else { return Ok(0) };
         self.check_receipt(member, receipt).await?;
         match &receipt.entry {
-            Entry::Readers(new) if new.body.project == project && new.body.epoch == epoch => {
+            Entry::Readers(new) if new.body.project == project && new.body.key.epoch() == epoch => {
                 Ok(new.body.roll.length)
             }
             _ => Err(Fault::Dishonest(readers::FALSE)),

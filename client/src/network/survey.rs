@@ -10,7 +10,7 @@ use futures::{StreamExt, stream::FuturesUnordered};
 use tokio::time::{Instant, timeout_at};
 use tracedoor_api::{Greeting, Hello};
 use tracedoor_config::{MemberId, Role, Timestamp};
-use tracedoor_crypto::hash::Digest;
+use tracedoor_crypto::{hash::Digest, reg::EpochKey};
 use tracedoor_ledger::{CatalogueMark, Certified, Header, Height};
 
 use super::{Network, Rollback, checkpoint::can_follow};
@@ -28,6 +28,8 @@ pub(crate) struct View {
     /// Those that are known to be down. One that was only slow is not here.
     down: Vec<(MemberId, Fault)>,
     heard: Vec<MemberId>,
+    /// The latest epoch of each member that showed one. Only a user asks.
+    epochs: Vec<EpochKey>,
 }
 
 impl View {
@@ -79,12 +81,18 @@ impl Network {
         awaited: Option<Role>,
     ) -> Result<(View, Option<Rollback>), Error> {
         let seen = self.seen().await?;
+        let held = self.credentials().map(|credentials| (credentials, credentials.credential()));
         let mut wait = self.lag_wait();
         loop {
             let view = self.poll_latest_term(awaited, seen.height()).await?;
             let Err(rollback) = self.check_tip(&seen, view.tip.as_ref()) else {
                 if let Some(tip) = &view.tip {
                     self.remember(tip).await;
+                }
+                if let Some((credentials, held)) = held
+                    && view.heard.len() >= self.roster().quorum()
+                {
+                    credentials.compare(&held, &view.epochs);
                 }
                 return Ok((view, None));
             };
@@ -137,7 +145,7 @@ impl Network {
         let mut unheard = self.candidates(None);
         let greet = |&member: &MemberId| async move { (member, self.hear(member).await) };
         let mut asked: FuturesUnordered<_> = unheard.iter().map(greet).collect();
-        let mut view = View { tip: None, down: Vec::new(), heard: Vec::new() };
+        let mut view = View { tip: None, down: Vec::new(), heard: Vec::new(), epochs: Vec::new() };
         let mut deadline = limit;
         let is_awaited =
             |member: &MemberId| awaited.is_some_and(|role| roster.has_role(*member, role));
@@ -147,6 +155,10 @@ impl Network {
                 .await
         {
             unheard.retain(|other| *other != member);
+            let greeting = greeting.map(|(greeting, epoch)| {
+                view.epochs.extend(epoch);
+                greeting
+            });
             let taken = match greeting {
                 _ if self.is_outdated() => break,
                 Ok(Greeting { tip: Some(tip), .. }) if tip.header.height > view.height() => self
@@ -181,16 +193,15 @@ impl Network {
     }
 
     /// A member's greeting. Every user also asks it for the epoch, whatever credential it has.
-    async fn hear(&self, member: MemberId) -> Result<Greeting, Fault> {
+    async fn hear(&self, member: MemberId) -> Result<(Greeting, Option<EpochKey>), Fault> {
         let greeting = self.greet(member).await?;
         // Here, so that a member that is slow to explain holds up nobody else's answer.
         if let Some(tip) = &greeting.tip {
             self.explain(member, &tip.header).await?;
         }
-        if self.credentials().is_some() {
-            self.latest_epoch(member).await?;
-        }
-        Ok(greeting)
+        let is_user = self.credentials().is_some();
+        let begun = if is_user { self.latest_epoch(member).await? } else { None };
+        Ok((greeting, begun.map(|begun| begun.new.key)))
     }
 
     /// Fewer members than this may all have been cut off.

@@ -1,7 +1,8 @@
 //! Which roll was in force for a block.
 //!
-//! A record needs a credential from an earlier block. So the roll in force for a block's records is
-//! the one that the block before it left.
+//! A reader fetches its credential from a committed entry. So the roll in force for a block's records
+//! is the one that the block before it left. A credential also works if its entry was only sent, or
+//! was lost in a restore, and its holder is then on no roll.
 
 use tracedoor_crypto::{project::ProjectEpoch, reg::Epoch};
 

@@ -6,7 +6,7 @@
 use tracedoor_api::Readers;
 use tracedoor_config::MemberId;
 use tracedoor_crypto::reg::Epoch;
-use tracedoor_ledger::entry::NewReaders;
+use tracedoor_ledger::{Catalogue, ProjectState, entry::NewReaders};
 
 use crate::{Entry, EntryId, Error, Fault, Header, Height, Network, ProjectId, error::ensure};
 
@@ -23,6 +23,15 @@ pub(crate) struct ListedReaders {
 /// How many readers these entries admit, if they are the first of their epoch.
 pub(crate) fn count(entries: &[ListedReaders]) -> u32 {
     entries.last().map_or(0, |last| last.body.roll.length)
+}
+
+/// The last entry of a project's latest epoch, which has these `readers` entries.
+pub(super) fn last_entry(
+    catalogue: &Catalogue,
+    project: &ProjectState,
+    entries: &[ListedReaders],
+) -> Option<EntryId> {
+    entries.last().map(|last| last.id).or(catalogue.epoch_entry(project.id, project.epoch()))
 }
 
 impl Network {
@@ -73,7 +82,7 @@ impl Network {
                 let body = new.body;
                 length += body.rows.len() as u32;
                 ensure(
-                    (body.project, body.epoch, body.roll.length) == (project, epoch, length),
+                    (body.project, body.key.epoch(), body.roll.length) == (project, epoch, length),
                     FALSE,
                 )?;
                 more.push(ListedReaders { id, block: receipt.header, body });

@@ -15,7 +15,7 @@ use tracedoor_crypto::{
     format::{self, Version},
     reg::Epoch,
 };
-use tracedoor_ledger::Catalogue;
+use tracedoor_ledger::{Catalogue, entry::RollMark};
 
 use crate::{EntryId, Error, FileError, Fingerprint, ProjectId};
 
@@ -25,23 +25,44 @@ const FOLDER: &str = "projects";
 #[serde(deny_unknown_fields)]
 pub(super) struct Remembered {
     version: Version<format::Project>,
-    /// The epoch and the length of the roll that this owner last checked.
-    pub(super) checked_roll: Option<(Epoch, u32)>,
+    /// The roll that this owner last checked.
+    pub(super) checked_roll: Option<CheckedRoll>,
     /// The last entry that this steward sent to begin an epoch or to add readers.
     pub(super) last_sent: Option<EntryId>,
     /// Whether the command that sent it has yet to finish.
     pub(super) unfinished: bool,
-    /// The latest removal of each reader that this steward has removed.
-    pub(super) removals: Vec<Removal>,
+    /// The latest removal of each reader that this steward has set out to remove. None is forgotten.
+    removals: Vec<Removal>,
+}
+
+/// An epoch, and the entry that begins it. A restored ledger gives a lost epoch's number to another.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct EpochEntry {
+    pub(super) epoch: Epoch,
+    pub(super) entry: EntryId,
+}
+
+impl EpochEntry {
+    pub(super) fn is_on(self, catalogue: &Catalogue, project: ProjectId) -> bool {
+        catalogue.epoch_entry(project, self.epoch) == Some(self.entry)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct CheckedRoll {
+    pub(super) began: EpochEntry,
+    /// An empty roll has none.
+    pub(super) mark: Option<RollMark>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Removal {
-    pub(super) reader: Fingerprint,
-    /// The epoch that it began, and the committed entry that did so.
-    pub(super) epoch: Epoch,
-    pub(super) entry: EntryId,
+struct Removal {
+    reader: Fingerprint,
+    /// The epoch that leaves the reader out, from just before its entry is sent.
+    by: Option<EpochEntry>,
 }
 
 /// Lets one command at a time change a home's projects.
@@ -68,21 +89,40 @@ impl Remembered {
         path(home, project).exists()
     }
 
-    /// The readers whose removal the ledger has lost, as it does when an old export is restored.
-    pub(super) fn undone_removals(&self, catalogue: &Catalogue, id: ProjectId) -> Vec<Fingerprint> {
-        let is_lost = |it: &&Removal| catalogue.epoch_entry(id, it.epoch) != Some(it.entry);
-        self.removals.iter().filter(is_lost).map(|removal| removal.reader).collect()
+    pub(super) fn note_sending(&mut self, entry: EntryId) {
+        self.last_sent = Some(entry);
+        self.unfinished = true;
     }
 
-    /// What a steward has left to do in one of its open projects.
-    pub(super) fn warning(&self, catalogue: &Catalogue, id: ProjectId) -> Option<&'static str> {
+    pub(super) fn note_removal(&mut self, reader: Fingerprint, by: Option<EpochEntry>) {
+        self.removals.retain(|earlier| earlier.reader != reader);
+        self.removals.push(Removal { reader, by });
+    }
+
+    /// The readers whose removal the ledger lacks: it never committed, or a restore has lost it.
+    pub(super) fn undone_removals(&self, catalogue: &Catalogue, id: ProjectId) -> Vec<Fingerprint> {
+        let is_undone = |it: &&Removal| !it.by.is_some_and(|by| by.is_on(catalogue, id));
+        self.removals.iter().filter(is_undone).map(|removal| removal.reader).collect()
+    }
+
+    /// What a steward has left to do in one of its open projects, whose epoch ends with the entry `last`.
+    pub(super) fn warning(
+        &self,
+        catalogue: &Catalogue,
+        id: ProjectId,
+        last: Option<EntryId>,
+    ) -> Option<&'static str> {
         if !self.undone_removals(catalogue, id).is_empty() {
             Some(
-                "the ledger has lost a removal, so that reader has access again: run the same `tracedoor project remove` again",
+                "the ledger lacks a removal, so that reader may have access: run the same `tracedoor project remove` again",
             )
         } else if self.unfinished {
             Some(
                 "a change to the readers was left unfinished, so someone who is not on the roll may have a credential, or a reader may have none: run that command again",
+            )
+        } else if self.last_sent.is_some() && self.last_sent != last {
+            Some(
+                "the ledger's last change to the readers is not this home's, so someone who is not on the roll may have a credential, as after a restore: run `tracedoor project extend` with the project's present end",
             )
         } else {
             None

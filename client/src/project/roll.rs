@@ -16,8 +16,8 @@ use tracedoor_ledger::{ProjectState, entry::RollMark};
 
 use super::{
     Latest, ProjectRef,
-    readers::{ListedReaders, count},
-    remembered::{Lock, Remembered},
+    readers::{ListedReaders, count, last_entry},
+    remembered::{CheckedRoll, EpochEntry, Lock, Remembered},
 };
 use crate::{ChainId, Error, Fingerprint, Height, Name, Network, NextStep, ProjectId};
 
@@ -106,6 +106,17 @@ impl Roll {
     }
 }
 
+/// The present roll as a home remembers it, from the `readers` entries of the latest epoch.
+fn present(
+    latest: &Latest,
+    project: &ProjectState,
+    entries: &[ListedReaders],
+) -> Option<CheckedRoll> {
+    let epoch = project.epoch();
+    let began = EpochEntry { epoch, entry: latest.catalogue.epoch_entry(project.id, epoch)? };
+    Some(CheckedRoll { began, mark: entries.last().map(|last| last.body.roll) })
+}
+
 impl Network {
     /// Checks that a roll is the present one of a project. An owner's home remembers that it was, and
     /// is warned if someone may have been a reader on no roll that it has checked.
@@ -133,9 +144,12 @@ impl Network {
         let Some(home) = self.own_owner().and(self.home()) else { return Ok(None) };
         let lock = Lock::take(&home).await?;
         let before = Remembered::read(&home, project.id).checked_roll;
-        lock.update(project.id, |it| it.checked_roll = Some(roll.epoch_and_length())).await?;
+        let before = before.filter(|it| it.began.is_on(&latest.catalogue, project.id));
+        lock.update(project.id, |it| it.checked_roll = present(&latest, project, &entries)).await?;
         // Within an epoch a roll only grows, so only an epoch's last roll shows all of its readers.
-        let (epoch, length) = before.unwrap_or((Epoch::FIRST, 0));
+        let (epoch, length) = before.map_or((Epoch::FIRST, 0), |it| {
+            (it.began.epoch, it.mark.map_or(0, |mark| mark.length))
+        });
         let saw_all = roll.epoch == epoch
             || (roll.epoch == epoch.next() && project.entry.carried.of == length);
         Ok((!saw_all).then(|| UNSEEN.into()))
@@ -184,9 +198,11 @@ impl Network {
         let mut warnings = Vec::new();
         let stewarded =
             |it: &&ProjectState| it.entry.steward == owner && !it.has_ended(latest.time);
-        for project in latest.catalogue.projects().filter(stewarded) {
+        for project in Vec::from_iter(latest.catalogue.projects().filter(stewarded)) {
+            let entries = self.listed_readers(latest.floor, project.id, project.epoch()).await?;
+            let last = last_entry(&latest.catalogue, project, &entries);
             let remembered = self.home().map(|home| Remembered::read(&home, project.id));
-            let warning = remembered.and_then(|it| it.warning(&latest.catalogue, project.id));
+            let warning = remembered.and_then(|it| it.warning(&latest.catalogue, project.id, last));
             let name = project.entry.name.as_str();
             warnings.extend(warning.map(|warning| format!("in the project \"{name}\", {warning}")));
         }
@@ -200,7 +216,7 @@ impl Network {
                     "the project \"{name}\" has ended, and the servers still hold this owner's documents in it: erase them with `tracedoor project withdraw {id:.16}`"
                 ));
             } else if project.entry.steward != owner
-                && let Some(change) = self.roll_change(latest.floor, project).await?
+                && let Some(change) = self.roll_change(&latest, project).await?
             {
                 warnings.push(format!(
                     "the roll of the project \"{name}\" {change}: ask its steward for the roll, and run `tracedoor project roll {id:.16} --check FILE`"
@@ -212,15 +228,15 @@ impl Network {
 
     async fn roll_change(
         &self,
-        floor: Height,
+        latest: &Latest,
         project: &ProjectState,
     ) -> Result<Option<&'static str>, Error> {
-        let readers = count(&self.listed_readers(floor, project.id, project.epoch()).await?);
+        let entries = self.listed_readers(latest.floor, project.id, project.epoch()).await?;
         let checked = self.home().and_then(|home| Remembered::read(&home, project.id).checked_roll);
         Ok(match checked {
-            Some(checked) if checked == (project.epoch(), readers) => None,
+            Some(_) if checked == present(latest, project, &entries) => None,
             Some(_) => Some("has changed since this home checked it"),
-            None => (readers > 0).then_some("has not been checked in this home"),
+            None => (count(&entries) > 0).then_some("has not been checked in this home"),
         })
     }
 }

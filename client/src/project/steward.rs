@@ -19,9 +19,7 @@ use tracedoor_ledger::{
 
 use self::session::Session;
 use super::{
-    Application, Latest, ProjectRef, Roll, RollEntry,
-    application::Vetted,
-    remembered::{Lock, Remembered},
+    Application, Latest, ProjectRef, Roll, RollEntry, application::Vetted, remembered::Lock,
 };
 use crate::{
     ChainId, Error, Height, Home, Name, Network, NextStep, Options, ProjectId, Refusal, Timestamp,
@@ -93,6 +91,7 @@ impl Steward {
         let project = Project {
             id: None,
             sequence: 0,
+            previous: None,
             steward: self.keys.id(),
             name,
             purpose,
@@ -190,7 +189,9 @@ impl Steward {
                 "more than one reader has that name: give a fingerprint, such as {first} or {second}"
             )));
         }
-        meant.iter().for_each(|reader| session.plan_removal(*reader));
+        if let Some(reader) = meant.first() {
+            session.plan_removal(*reader).await?;
+        }
         // Even with no such reader: the name may be that of an admission that was abandoned.
         session.settle().await?;
         let id = session.id();
@@ -211,9 +212,8 @@ impl Steward {
         let latest = self.network.latest().await?;
         let project = self.own(self.network.find_project(&latest.catalogue, project)?)?;
         let session = Session::read(self, lock, &latest, project).await?;
-        let remembered = Remembered::read(&self.home, project.id);
-        let warning = remembered.warning(&latest.catalogue, project.id).or(session.warning());
-        Ok((session.roll(), warning.filter(|_| !project.has_ended(latest.time)).map(String::from)))
+        let warning = session.warning.filter(|_| !project.has_ended(latest.time));
+        Ok((session.roll(), warning.map(String::from)))
     }
 
     /// The roll that was in force for the records in one block.

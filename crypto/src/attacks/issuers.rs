@@ -36,8 +36,8 @@ fn the_ca_cannot_test_who_made_a_serial_with_a_crafted_credential() {
     let (world, mut rng) = world(40);
     let (users, serial) = suspects(&world, &mut rng);
     let epoch = Epoch(1);
-    let honest = world.ca.issue_proved(epoch, &users[0].point()).unwrap();
-    let crafted = crafted(&world.ca.issuer(epoch), serial, &honest);
+    let honest = world.ca.epoch(epoch, None, true).issue(&users[0].point()).unwrap();
+    let crafted = crafted(&world.ca.issuer(epoch, None), serial, &honest);
     let outcomes = |issued, key: &EpochKey| users.each_ref().map(|it| it.accept(issued, key).err());
 
     // Without proofs the attack works: the record's maker goes on, and the other user does not.
@@ -77,7 +77,7 @@ fn no_credential_is_accepted_under_a_key_with_a_false_proof() {
     let chain = world.system.chain;
     let user = UserKey::random(&mut rng);
     let mut key = world.ca.proved_epoch_key(Epoch(1));
-    let issued = world.ca.issue_under(&key, &user.point()).unwrap();
+    let issued = world.ca.epoch(Epoch(1), None, true).issue(&user.point()).unwrap();
     assert!(user.accept(&issued, &key).is_ok());
     key.y.proof = world.ca.proved_epoch_key(Epoch(2)).y.proof;
     assert_eq!(user.accept(&issued, &key).err(), Some(Error::Proof));
@@ -97,12 +97,18 @@ fn proofs_are_made_again_alike_and_never_share_a_nonce() {
     let (world, mut rng) = world(43);
     let ca = &world.ca;
     let [one, other] = [(); 2].map(|()| UserKey::random(&mut rng).point());
-    assert_eq!(ca.issue_proved(Epoch(1), &one), ca.issue_proved(Epoch(1), &one));
-    assert_ne!(ca.issue_proved(Epoch(1), &one), ca.issue_proved(Epoch(1), &other));
+    assert_eq!(
+        ca.epoch(Epoch(1), None, true).issue(&one),
+        ca.epoch(Epoch(1), None, true).issue(&one)
+    );
+    assert_ne!(
+        ca.epoch(Epoch(1), None, true).issue(&one),
+        ca.epoch(Epoch(1), None, true).issue(&other)
+    );
     assert_eq!(ca.proved_epoch_key(Epoch(1)), ca.proved_epoch_key(Epoch(1)));
 
     let nonces = |epoch| {
-        let Issuer { x, y } = ca.issuer(epoch);
+        let Issuer { x, y } = ca.issuer(epoch, None);
         let proof = ca.proved_epoch_key(epoch).y.proof.unwrap();
         [(0, x), (1, y)].map(|(i, secret)| *proof.responses[i] - *proof.challenge * *secret)
     };
@@ -120,10 +126,10 @@ fn keys_and_credentials_without_proofs_keep_their_bytes() {
     let released = (1u32, x, y, Bytes(*issued.a), issued.b, issued.c);
     assert_eq!(encoding::encode(&bare), encoding::encode(&released));
 
-    let proved =
-        (world.ca.proved_epoch_key(Epoch(1)), world.ca.issue_proved(Epoch(1), &point).unwrap());
-    assert!(world.ca.made(&bare.0) && world.ca.made(&proved.0));
-    assert!(!crate::reg::CaKey::random(&mut rng).made(&proved.0));
+    let proved = (
+        world.ca.proved_epoch_key(Epoch(1)),
+        world.ca.epoch(Epoch(1), None, true).issue(&point).unwrap(),
+    );
     for pair in [bare, proved] {
         assert_eq!(encoding::decode(&encoding::encode(&pair)).as_ref(), Ok(&pair));
         let json = serde_json::to_string(&pair).unwrap();

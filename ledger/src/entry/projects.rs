@@ -6,7 +6,7 @@ use tracedoor_crypto::{
     Blob,
     hash::Digest,
     peks::OwnerId,
-    project::{ProjectEpoch, ProjectId, ReaderRow},
+    project::{ProjectEpoch, ProjectId, ProjectKey, ReaderRow},
     reg::Epoch,
     setup::ChainId,
     signature::{Signature, SigningKey},
@@ -22,6 +22,8 @@ pub struct Project {
     pub id: Option<ProjectId>,
     /// How many `project` entries it had before this one.
     pub sequence: u32,
+    /// The last of those. Without it, an entry that a restore has lost could follow another.
+    pub previous: Option<EntryId>,
     /// The owner that admits and removes its readers. It never changes.
     pub steward: OwnerId,
     /// For display. It never changes, and need not be unique.
@@ -56,11 +58,17 @@ impl Project {
     /// The start of the entry that follows this one.
     #[must_use]
     pub fn revised(&self) -> Self {
-        Self { id: Some(self.project()), sequence: self.sequence.saturating_add(1), ..self.clone() }
+        Self {
+            id: Some(self.project()),
+            sequence: self.sequence.saturating_add(1),
+            previous: Some(Body::id(self)),
+            ..self.clone()
+        }
     }
 
     pub(crate) fn is_well_formed(&self) -> bool {
         let is_a_start = self.sequence == 0
+            && self.previous.is_none()
             && self.epoch.epoch() == Epoch::FIRST
             && !self.ended
             && self.carried == CarryOver::default();
@@ -108,8 +116,8 @@ pub struct NewReaders {
     pub project: ProjectId,
     /// Its steward.
     pub steward: OwnerId,
-    /// Which epoch.
-    pub epoch: Epoch,
+    /// The epoch's key. A restored ledger gives a lost epoch's number to another.
+    pub key: ProjectKey,
     /// By rising tag.
     pub rows: Vec<ReaderRow>,
     /// The epoch's roll, with these readers on it.

@@ -11,7 +11,7 @@ use tracedoor_crypto::{peks::OwnerId, project::ProjectId, quota::Day, record::Re
 use super::{Effects, require};
 use crate::{
     Chain, CollectionState, Error, Facts, OwnerState, ProjectState, Refusal, State,
-    entry::{Collection, NewReaders, Project, Withdrawal},
+    entry::{Body, Collection, NewReaders, Project, Withdrawal},
     state::{self, Key},
 };
 
@@ -96,6 +96,7 @@ impl Effects<'_> {
     fn check_revision(&self, project: &ProjectState, new: &Project) -> Result<(), Error> {
         let old = &project.entry;
         require(new.sequence == old.sequence.saturating_add(1), Refusal::Overtaken)?;
+        require(new.previous == Some(Body::id(old)), Refusal::Overtaken)?;
         require(new.name == old.name && new.purpose == old.purpose, Refusal::Malformed)?;
         if new.epoch == old.epoch {
             return Ok(require(new.carried == old.carried, Refusal::Malformed)?);
@@ -107,14 +108,14 @@ impl Effects<'_> {
 
     pub(super) fn add_readers(&mut self, chain: &Chain, new: &NewReaders) -> Result<(), Error> {
         let project = self.stewarded(chain, new.project, new.steward)?;
-        require(new.epoch == project.epoch(), Refusal::WrongProjectEpoch(project.epoch()))?;
-        let mut readers = self.state.readers(new.project, new.epoch)?;
+        require(new.key == *project.key(), Refusal::WrongProjectEpoch(project.epoch()))?;
+        let mut readers = self.state.readers(new.project, project.epoch())?;
         require(new.roll.length == readers.count() + new.rows.len() as u32, Refusal::Overtaken)?;
         require(new.roll.length <= Project::MAX_READERS, Refusal::TooManyReaders)?;
         self.charge(chain, new.steward, Adds::Nothing)?;
         readers.entries.push(self.id);
         readers.roll = Some(new.roll);
-        self.put(&Key::Readers(new.project, new.epoch), &readers);
+        self.put(&Key::Readers(new.project, project.epoch()), &readers);
         Ok(())
     }
 

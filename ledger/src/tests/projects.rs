@@ -65,6 +65,7 @@ impl Hospital {
         Project {
             id: None,
             sequence: 0,
+            previous: None,
             steward: self.id(),
             name: "Sepsis".parse().unwrap(),
             purpose: "a study".into(),
@@ -88,7 +89,7 @@ impl Hospital {
         NewReaders {
             project: project.project(),
             steward: self.id(),
-            epoch: project.epoch.epoch(),
+            key: *project.epoch.key(),
             rows: self.steward().admit(&project.epoch, &readers).unwrap(),
             roll: RollMark { length: before + users.len() as u32, hash: random() },
             note: Blob::default(),

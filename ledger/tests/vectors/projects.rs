@@ -49,7 +49,7 @@ fn the_second_verifier_accepts_the_entries_of_projects_and_no_altered_one() {
     let [before, own] = &terms();
     let previous = fixed(&vectors()["block"][0]["header"]["previous"]).unwrap();
     assert!(own.block(own, previous, &vectors()["block"]).is_some());
-    for (n, changes) in [(1, 18), (2, 11), (3, 8), (4, 3)] {
+    for (n, changes) in [(1, 19), (2, 13), (3, 8), (4, 3)] {
         only(entry(n), changes, |entry| before.project_entry(entry).map(drop));
     }
     let id = |n| json!(hex::encode(own.project_entry(entry(n)).unwrap().0));

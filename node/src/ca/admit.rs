@@ -20,7 +20,7 @@ use tracedoor_ledger::{
 };
 
 use super::{
-    Ca,
+    Ca, epochs,
     roster::{Party, Roster},
 };
 use crate::{api::Request, error::storage};
@@ -111,11 +111,10 @@ impl Ca {
                     .checked_sub(1)
                     .map(|n| context.nth_id(Index::Kind(Kind::Epoch), n.into()));
                 let began = began.map(|id| context.receipt(id.map_err(storage)?)).transpose()?;
-                let issued = match began.as_ref().map(|receipt| &receipt.entry) {
-                    Some(Entry::Epoch(new)) => self.key.issue_under(&new.body.key, &point),
-                    _ => self.key.issue(epoch, &point),
-                };
-                let issued = issued.map_err(storage)?;
+                // If the epoch is not its own, it is about to begin another.
+                let secrets = epochs::recall(context, &self.key, epoch)?;
+                let secrets = secrets.ok_or(Failure::Behind(context.summary().height))?;
+                let issued = secrets.issue(&point).map_err(storage)?;
                 Some(FirstCredential { serial, issued, epoch: began })
             }
             _ => return Err(SPENT),

@@ -75,8 +75,10 @@ impl Ca {
     ) -> Result<Locked, Failure> {
         let this = self.clone();
         let proved = has_projects(&self.context);
-        let make =
-            move || roster.next_epoch(&this.key, note, proved).map(|new| (this.sign(new), roster));
+        let make = move || {
+            let history = roster.history(&this.context)?;
+            roster.next_epoch(&this.key, &history, note, proved).map(|new| (this.sign(new), roster))
+        };
         let (entry, roster) = blocking(make).await?;
         self.commit(vec![entry], roster).await
     }

@@ -15,7 +15,7 @@ use tracedoor_client::{Doubt, Enrolment, Failure, Fingerprint, Withheld};
 use tracedoor_config::{Name, Participant, Terms, Timestamp};
 use tracedoor_crypto::{
     peks::OwnerId,
-    reg::{CaKey, Epoch, EpochKey},
+    reg::{CaEpoch, CaKey, Epoch},
     registry::{Point, Table},
 };
 use tracedoor_ledger::{
@@ -23,7 +23,10 @@ use tracedoor_ledger::{
     entry::{NewEpoch, NewUser, Page},
 };
 
-use super::notes::{self, EpochNote};
+use super::{
+    epochs::History,
+    notes::{self, EpochNote},
+};
 use crate::{context::Context, error::storage};
 
 /// Each kind's entries refer only to those of the kinds before it.
@@ -251,26 +254,33 @@ impl Roster {
         self.users.get(serial as usize)?.point.filter(|_| is_entitled)
     }
 
+    /// The blocks that the next epoch follows.
+    pub(super) fn history(&self, context: &Context) -> Result<History, Failure> {
+        History::read(context, self.epoch(), self.users.len() as u64)
+    }
+
     /// The entry that gives a new credential to everyone who is entitled to one after `note`.
     pub(super) fn next_epoch(
         &mut self,
         key: &CaKey,
+        history: &History,
         note: EpochNote,
         proved: bool,
     ) -> Result<NewEpoch, Failure> {
-        let next = self.epoch().next();
-        let epoch = if proved { key.proved_epoch_key(next) } else { key.epoch_key(next) };
+        let sealed = note.seal(key);
+        let secrets = key.epoch(self.epoch().next(), Some(&history.salt(key, &sealed)), proved);
         let users = self.users.len() as u64;
-        let page = |index| self.issue(key, &epoch, users, index, Some(note));
+        let page = |index| self.issue(key, &secrets, users, index, Some(note));
         self.made = (0..users.div_ceil(Page::SIZE)).map(page).collect::<Result<_, _>>()?;
         let pages = self.made.iter().map(Page::hash).collect();
-        Ok(NewEpoch { key: epoch, users, pages, note: note.seal(key) })
+        Ok(NewEpoch { key: secrets.key().clone(), users, pages, note: sealed })
     }
 
     /// A page of the present epoch, if it can still make the one that the ledger lists.
     pub(super) fn page(
         &mut self,
         key: &CaKey,
+        secrets: &CaEpoch,
         new: &NewEpoch,
         index: u64,
     ) -> Result<Page, Failure> {
@@ -278,7 +288,7 @@ impl Roster {
         if let Some(made) = self.made.get_mut(index as usize).filter(|made| is_listed(made)) {
             return Ok(Page(std::mem::take(&mut made.0)));
         }
-        let page = self.issue(key, &new.key, new.users, index, None)?;
+        let page = self.issue(key, secrets, new.users, index, None)?;
         Some(page).filter(is_listed).ok_or(Failure::NotFound)
     }
 
@@ -287,15 +297,14 @@ impl Roster {
     fn issue(
         &self,
         key: &CaKey,
-        epoch: &EpochKey,
+        secrets: &CaEpoch,
         users: u64,
         index: u64,
         next: Option<EpochNote>,
     ) -> Result<Page, Failure> {
         let credential = |serial: u64| {
-            let issued =
-                self.entitled(serial, next).and_then(|it| key.issue_under(epoch, &it).ok());
-            issued.map_or_else(|| key.issue_under(epoch, &key.vacancy(serial)), Ok).map_err(storage)
+            let issued = self.entitled(serial, next).and_then(|it| secrets.issue(&it).ok());
+            issued.map_or_else(|| secrets.issue(&key.vacancy(serial)), Ok).map_err(storage)
         };
         let serials = index * Page::SIZE..users.min((index + 1) * Page::SIZE);
         serials.into_par_iter().map(credential).collect::<Result<_, _>>().map(Page)

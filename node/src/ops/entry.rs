@@ -181,7 +181,7 @@ fn facts(
             }
             Entry::Readers(new) => {
                 (fact("Project", link_to(new.body.project)))
-                (fact("Project's epoch", new.body.epoch.0))
+                (fact("Project's epoch", new.body.key.epoch().0))
                 (fact("Readers so far", number(new.body.roll.length)))
                 (fact("Names", "Not on the ledger. The steward has them."))
             }

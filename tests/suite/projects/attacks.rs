@@ -75,7 +75,7 @@ fn on_every_route<const N: usize>(outcome: Option<Failure>) -> [Option<Failure>;
 fn nodes_give_a_projects_keys_and_documents_to_its_present_readers_alone() {
     let stage = &Stage::new();
     earlier_programs_are_outdated_on_every_route(&stage.net);
-    the_cas_next_epoch_has_proofs(&stage.net);
+    the_cas_next_epoch_has_proofs_and_binds_readers(stage);
     a_collections_key_is_for_storage_alone(stage);
     each_caller_reaches_its_own_documents_with_its_own_keys(stage);
     nobody_passes_as_a_reader_without_the_stewards_credential(stage);
@@ -97,9 +97,14 @@ fn earlier_programs_are_outdated_on_every_route(net: &Net) {
 }
 
 /// The later steps use the credentials that users renew into this epoch.
-fn the_cas_next_epoch_has_proofs(net: &Net) {
+fn the_cas_next_epoch_has_proofs_and_binds_readers(stage: &Stage) {
+    let net = &stage.net;
+    let unrenewed = stage.reader("ada", 0);
+    let (_, trapdoor) = unrenewed.key();
     net.join("user", "eve");
     net.run("node0", "ca revoke eve").ok();
+    let failures = unrenewed.failures(&trapdoor, &stage.collections[..1]);
+    assert_eq!(failures, on_every_route(Some(Failure::OldEpoch)));
     let begun = net.call("ada", 0, &LatestEpoch).unwrap().unwrap();
     let Entry::Epoch(new) = begun.entry else { panic!("it is no epoch") };
     assert_eq!(new.body.key.verify(), Ok(()));

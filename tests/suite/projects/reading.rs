@@ -13,9 +13,10 @@ use serde_json::{Value, json};
 use tracedoor::testnet::Leash;
 use tracedoor_api::{Call, HintedSearch, LatestEpoch, Readers, Submit};
 use tracedoor_client::{Criteria, Entry, Error, NextStep, Receipt, SearchOptions, User};
+use tracedoor_crypto::reg::Epoch;
 use tracedoor_ledger::{Block, Certificate, Step, Vote};
 
-use super::VOTERS;
+use super::{VOTERS, lies};
 use crate::harness::{Impostor, Net, block_on, column, eventually, rewrite, run};
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
@@ -95,6 +96,7 @@ fn a_reader_finds_its_project_alone_under_paillier_key_periods_a_quota_and_hints
     assert_eq!(column(&pool["documents"], "name"), ["pool.txt"]);
     assert_eq!([&pool["project"], &pool["readers"]], [&Value::Null; 2]);
     assert_eq!(net.json("ada", "whoami")["quota"]["left"], 16);
+    lies::one_member_hides_no_reader_and_no_record(&net, &study, &other);
 
     // A saved key knows its project, and opens nothing from a later period.
     let key = net.json("bo", "trapdoor sepsis --project Study --out study.key");
@@ -164,6 +166,7 @@ fn neither_anothers_removal_nor_a_segment_lost_elsewhere_stops_a_reader() {
     assert_eq!(next_step, Some(NextStep::ApplyToProject(study.parse().unwrap())));
 
     // A member cannot overstate the readers, and a damaged credential is fetched again.
+    assert_eq!(net.found("ada", "sepsis --project Other"), ["other.txt"]);
     let member = Impostor::start(&net, "node0", "ada");
     member.tell(rewrite::<Readers>(|page| {
         for receipt in &mut page.receipts {
@@ -175,6 +178,13 @@ fn neither_anothers_removal_nor_a_segment_lost_elsewhere_stops_a_reader() {
     let lied_to = net.json("ada", "search sepsis --project Study");
     assert_eq!(lied_to["readers"], 2);
     assert_eq!(column(&lied_to["misconduct"], "member"), ["node0"]);
+    // Nor can it with a genuine entry of an earlier epoch, or of another project.
+    let first = Readers { project: study.parse().unwrap(), epoch: Epoch::FIRST, from: 0 };
+    let three_readers = net.call("node0", 0, &first).unwrap().receipts;
+    member.tell(rewrite::<Readers>(move |page| page.receipts = three_readers.clone()));
+    let readers =
+        |name| net.json("ada", &format!("search sepsis --project {name}"))["readers"].take();
+    assert_eq!(["Study", "Other"].map(readers), [2, 1]);
     net.write(&format!("ada/reader-{study}.json"), "{");
 
     // A removal between a record and its keys costs a second record.

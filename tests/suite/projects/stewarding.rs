@@ -157,29 +157,42 @@ fn a_steward_makes_good_an_abandoned_admission_a_cut_removal_and_a_lost_home() {
     assert_eq!(epochs(&net), 2);
 
     cut_short("project remove Sepsis BOB --yes");
-    assert!(net.run("north", "project roll Sepsis").ok().stderr.contains("left unfinished"));
+    let exported = net.run("north", "project roll Sepsis --out short.roll").ok();
+    assert!(exported.stderr.contains("left unfinished"));
+    net.run("ada", "project roll Sepsis --check short.roll").fails("still giving");
     let restore = |home: &str| {
         net.write(&format!("{home}/keys.json"), fs::read(net.path("north/keys.json")).unwrap());
         net.write(&format!("{home}/members.toml"), &addresses);
     };
     restore("second");
     assert_eq!(net.json("second", "project remove Sepsis bob --yes")["readers"], 2);
-    assert_eq!((epochs(&net), readers(&net, "second")), (3, vec!["ada".into(), "eve".into()]));
+    assert_eq!((epochs(&net), readers(&net, "second")), (4, vec!["ada".into(), "eve".into()]));
 
     restore("third");
     net.admit("third", id, &["bob"]);
-    assert_eq!(epochs(&net), 4);
+    assert_eq!(epochs(&net), 5);
     assert_eq!(readers(&net, "third"), ["ada", "bob", "eve"]);
 
-    // To this home, the ledger looks as one would that was restored from before bob's removal.
-    let file = format!("north/projects/{id}.json");
-    let mut remembered = read_json(&net, &file);
-    remembered["removals"][0]["entry"] = json!(id);
-    net.write(&file, remembered.to_string());
-    assert!(warnings("north").contains("lost a removal"));
-    net.run("north", "project extend Sepsis --ends 40d").ok();
-    assert_eq!(readers(&net, "north"), ["ada", "eve"]);
-    assert_eq!(warnings("north"), "");
+    // A removal that the ledger refused outright is still made by the next command.
+    {
+        let member = Impostor::start(&net, "node0", "third");
+        let refusal = (Version::<format::Api>::FIRST, Failure::Refused(Refusal::Overtaken));
+        member.refuse_route(api::Submit::ROUTE, encode(&refusal));
+        net.run("third", "project remove Sepsis bob --yes").fails("another entry came first");
+        net.write("third/members.toml", &addresses);
+    }
+    assert!(warnings("third").contains("lacks a removal"));
+
+    // This name stands for two readers, since it is also ada's fingerprint.
+    let twin = net.json("ada", "whoami")["fingerprint"].as_str().unwrap().to_owned();
+    net.join("user", &twin);
+    net.admit("third", id, &[&twin]);
+    assert_eq!(warnings("third"), "");
+    net.run("third", &format!("project remove Sepsis '{twin}' --yes"))
+        .fails("more than one reader");
+    let mut left = readers(&net, "third");
+    left.retain(|name| *name != twin);
+    assert_eq!(left, ["ada", "eve"]);
 }
 
 #[test]

@@ -4,10 +4,12 @@
 //! - An epoch has begun, but not all the readers that it takes over have their credentials. They are
 //!   the readers of the epoch before, less the one that the epoch's note names. That epoch was whole,
 //!   since none is ever left before it is.
-//! - A `readers` entry was sent and never committed. Whoever saw it has credentials that no roll shows,
-//!   so the epoch must end. The home notes each entry before it is sent, and trusts an epoch only if
-//!   the epoch's last entry is the one that it noted. A home that has lost that note trusts none.
-//! - The ledger was restored from before a removal that this home made. That reader is removed again.
+//! - A `readers` entry was sent and never committed, or a restore has lost it. Whoever saw it has
+//!   credentials that no roll shows, so the epoch must end. The home notes each entry before it is sent,
+//!   and trusts an epoch only if the epoch's last entry is the one that it noted. A home that has lost
+//!   that note trusts none.
+//! - The ledger lacks a removal that this home began. The home notes a removal before it sends anything,
+//!   and counts it as done only while the ledger has the epoch that left the reader out.
 
 use std::collections::BTreeSet;
 
@@ -21,12 +23,12 @@ use tracedoor_ledger::{
 
 use super::Steward;
 use crate::{
-    Entry, EntryId, Error, Fingerprint, Height, NextStep, ProjectId, Timestamp,
+    Entry, Error, Fingerprint, Height, NextStep, ProjectId, Timestamp,
     project::{
         Latest, ProjectRef, Roll,
         application::Vetted,
-        readers::ListedReaders,
-        remembered::{Lock, Remembered, Removal},
+        readers::{ListedReaders, last_entry},
+        remembered::{EpochEntry, Lock, Remembered},
     },
 };
 
@@ -41,9 +43,11 @@ pub(super) struct Session<'a> {
     readers: Vec<Vetted>,
     /// Those whom that epoch takes over, and who have none yet.
     owed: Vec<Vetted>,
-    /// Whether an entry may have given out credentials in that epoch without being committed.
+    /// Whether an entry may have given out credentials in that epoch that the ledger does not list.
     in_doubt: bool,
     to_remove: Vec<Fingerprint>,
+    /// What was left over when it began.
+    pub(super) warning: Option<&'static str>,
 }
 
 fn foreign_note() -> Error {
@@ -93,7 +97,7 @@ impl<'a> Session<'a> {
         let id = project.id;
         let epoch = project.epoch();
         let entries = steward.network.listed_readers(latest.floor, id, epoch).await?;
-        let last = entries.last().map(|it| it.id).or(latest.catalogue.epoch_entry(id, epoch));
+        let last = last_entry(&latest.catalogue, project, &entries);
         let remembered = Remembered::read(&steward.home, id);
         let mut session = Self {
             steward,
@@ -105,6 +109,7 @@ impl<'a> Session<'a> {
             owed: Vec::new(),
             in_doubt: remembered.last_sent != last,
             to_remove: remembered.undone_removals(&latest.catalogue, id),
+            warning: remembered.warning(&latest.catalogue, id, last),
         };
         if session.readers.len() < project.entry.carried.kept as usize {
             let before = Epoch(epoch.0.saturating_sub(1));
@@ -115,9 +120,8 @@ impl<'a> Session<'a> {
             let settled = BTreeSet::from_iter(settled);
             session.owed = steward.open_notes(id, &entries)?;
             session.owed.retain(|reader| !settled.contains(&reader.fingerprint(chain)));
-            // Nobody new is sent a credential before all that are owed have committed.
-            session.in_doubt = false;
         }
+        session.warning = session.warning.or(session.left_over());
         Ok(session)
     }
 
@@ -140,7 +144,7 @@ impl<'a> Session<'a> {
         self.removed().ok().flatten().filter(|_| !self.owed.is_empty())
     }
 
-    pub(super) fn warning(&self) -> Option<&'static str> {
+    fn left_over(&self) -> Option<&'static str> {
         if !self.owed.is_empty() {
             Some(
                 "a change to the readers was cut short, and some have no credential: run that command again",
@@ -161,24 +165,20 @@ impl<'a> Session<'a> {
     /// Makes good whatever an earlier command or a restored ledger left over.
     pub(super) async fn settle(&mut self) -> Result<(), Error> {
         let chain = self.steward.chain();
-        while let Some(reader) = self.to_remove.pop() {
-            let present = self.everyone().find(|it| it.fingerprint(chain) == reader).cloned();
-            match present {
-                Some(present) => self.begin_epoch(Some(&present)).await?,
-                None => {
-                    self.lock
-                        .update(self.id(), |it| it.removals.retain(|it| it.reader != reader))
-                        .await?
-                }
-            }
+        // A reader who is off the roll may still have a credential from an entry that the ledger lacks.
+        while self.in_doubt || !self.to_remove.is_empty() {
+            let is_to_go = |it: &&Vetted| self.to_remove.contains(&it.fingerprint(chain));
+            let removed = self.everyone().find(is_to_go).cloned();
+            self.begin_epoch(removed.as_ref()).await?;
         }
-        if self.in_doubt { self.begin_epoch(None).await } else { self.issue_owed().await }
+        self.issue_owed().await
     }
 
-    /// Has [`Self::settle`] remove a reader.
-    pub(super) fn plan_removal(&mut self, reader: Fingerprint) {
+    /// Has [`Self::settle`] remove a reader, in this command or else in the next.
+    pub(super) async fn plan_removal(&mut self, reader: Fingerprint) -> Result<(), Error> {
         self.to_remove.retain(|other| *other != reader);
         self.to_remove.push(reader);
+        self.lock.update(self.id(), |remembered| remembered.note_removal(reader, None)).await
     }
 
     /// Notes that nothing is left over, and gives the roll.
@@ -206,18 +206,17 @@ impl<'a> Session<'a> {
             carried: CarryOver { of, kept: kept.len() as u32, note },
             ..self.project.revised()
         };
-        let entry = Body::id(&next);
-        self.note_sending(entry).await?;
+        let by = EpochEntry { epoch: next.epoch.epoch(), entry: Body::id(&next) };
+        let chain = self.steward.chain();
+        let staying = BTreeSet::from_iter(kept.iter().map(|it| it.fingerprint(chain)));
+        let left_out = Vec::from_iter(self.to_remove.extract_if(.., |it| !staying.contains(it)));
+        let note = |remembered: &mut Remembered| {
+            remembered.note_sending(by.entry);
+            left_out.iter().for_each(|reader| remembered.note_removal(*reader, Some(by)));
+        };
+        self.lock.update(self.id(), note).await?;
         self.revise("begin the project's next epoch", next).await?;
         self.in_doubt = false;
-        if let Some(reader) = removed.map(|it| it.fingerprint(self.steward.chain())) {
-            let epoch = self.project.epoch.epoch();
-            let remember = |remembered: &mut Remembered| {
-                remembered.removals.retain(|earlier| earlier.reader != reader);
-                remembered.removals.push(Removal { reader, epoch, entry });
-            };
-            self.lock.update(self.id(), remember).await?;
-        }
         self.add(kept).await
     }
 
@@ -240,27 +239,19 @@ impl<'a> Session<'a> {
             let entry = NewReaders {
                 project: self.id(),
                 steward: steward.keys.id(),
-                epoch: self.project.epoch.epoch(),
+                key: *self.project.epoch.key(),
                 rows: rows.map_err(|_| foreign_note())?,
                 roll: steward
                     .roll_of(self.id(), &self.project.epoch, self.readers.iter().chain(batch))
                     .mark(),
                 note,
             };
-            self.note_sending(entry.id()).await?;
+            self.lock.update(self.id(), |remembered| remembered.note_sending(entry.id())).await?;
             let signed = entry.sign(steward.chain(), &steward.keys.key);
             self.publish("give the readers their credentials", signed.into()).await?;
             self.readers.extend_from_slice(batch);
         }
         Ok(())
-    }
-
-    async fn note_sending(&self, entry: EntryId) -> Result<(), Error> {
-        let note = |remembered: &mut Remembered| {
-            remembered.last_sent = Some(entry);
-            remembered.unfinished = true;
-        };
-        self.lock.update(self.id(), note).await
     }
 
     async fn publish(&mut self, task: &'static str, entry: Entry) -> Result<(), Error> {

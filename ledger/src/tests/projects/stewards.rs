@@ -97,6 +97,20 @@ fn a_revision_follows_the_last_and_keeps_the_name_and_the_purpose() {
 }
 
 #[test]
+fn entries_that_a_restore_has_lost_do_not_follow_the_stewards_new_epoch() {
+    let mut study = Study::new();
+    let lost = study.steward.next_epoch(&study.project, 0);
+    let lost_readers = study.steward.readers(&lost, 0, &[&new_user_key()]);
+    let lost_next = study.steward.next_epoch(&lost, 0);
+    study.revise(study.steward.next_epoch(&study.project, 0));
+
+    let ledger = study.ledger();
+    ledger.refuses(&study.steward.signs(lost_readers), Refusal::WrongProjectEpoch(Epoch(1)));
+    ledger.refuses(&study.steward.signs(lost_next), Refusal::Overtaken);
+    ledger.takes(&study.steward.signs(study.steward.next_epoch(&study.project, 0)));
+}
+
+#[test]
 fn readers_extend_the_latest_roll_and_an_epoch_drops_none_that_its_steward_has_not_seen() {
     let mut study = Study::new();
     let users = [(); 3].map(|()| new_user_key());

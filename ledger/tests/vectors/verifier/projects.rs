@@ -17,6 +17,7 @@ const KINDS: [(&str, &str, Form); 4] = [
         Fields(&[
             ("id", Maybe(&Bytes)),
             ("sequence", Number),
+            ("previous", Maybe(&Bytes)),
             ("steward", Bytes),
             ("name", Text),
             ("purpose", Text),
@@ -32,7 +33,7 @@ const KINDS: [(&str, &str, Form); 4] = [
         Fields(&[
             ("project", Bytes),
             ("steward", Bytes),
-            ("epoch", Number),
+            ("key", KEY),
             ("rows", List(&ROW)),
             ("roll", Fields(&[("length", Number), ("hash", Bytes)])),
             ("note", Bytes),

@@ -30,6 +30,7 @@ fn project(epoch: u32) -> ProjectState {
     let entry = Project {
         id: Some(PROJECT),
         sequence: epoch,
+        previous: None,
         steward: OWNER,
         name: "Study".parse().unwrap(),
         purpose: "Research".into(),

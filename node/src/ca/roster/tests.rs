@@ -2,8 +2,9 @@ use std::sync::LazyLock;
 
 use rand::rngs::OsRng;
 use tracedoor_config::{MemberId, Role};
-use tracedoor_crypto::{Blob, reg::UserKey, signature::SigningKey};
+use tracedoor_crypto::{Blob, Bytes, reg::UserKey, signature::SigningKey};
 use tracedoor_ledger::{
+    BlockHash,
     entry::{NewOwner, OwnerRevoked},
     testing::World,
 };
@@ -65,10 +66,19 @@ impl Ledger {
         self.terms = self.terms.then(next);
     }
 
+    fn next_epoch(&mut self, note: EpochNote, proved: bool) -> NewEpoch {
+        self.roster.next_epoch(WORLD.ca(), &History::default(), note, proved).unwrap()
+    }
+
+    fn page(&mut self, new: &NewEpoch) -> Result<Page, Failure> {
+        let secrets = History::default().recall(WORLD.ca(), new).unwrap();
+        self.roster.page(WORLD.ca(), &secrets, new, 0)
+    }
+
     /// The users who find a credential for their key anywhere in the next epoch's page.
     fn served(&mut self, note: EpochNote) -> Vec<usize> {
-        let new = self.roster.next_epoch(WORLD.ca(), note, false).unwrap();
-        let page = self.roster.page(WORLD.ca(), &new, 0).unwrap();
+        let new = self.next_epoch(note, false);
+        let page = self.page(&new).unwrap();
         let has_one = |key: &UserKey| page.0.iter().any(|it| key.accept(it, &new.key).is_ok());
         (0..self.keys.len()).filter(|serial| has_one(&self.keys[*serial])).collect()
     }
@@ -195,10 +205,33 @@ fn a_succession_that_was_signed_with_a_dropped_key_may_be_repeated_once() {
 #[test]
 fn a_page_is_made_again_only_as_the_ledger_lists_it() {
     let mut ledger = Ledger::with_users(&["Ada", "ADA", "Grace"]);
-    let new = ledger.roster.next_epoch(WORLD.ca(), EpochNote::Revocation(0), true).unwrap();
-    let made = ledger.roster.page(WORLD.ca(), &new, 0).unwrap();
+    let new = ledger.next_epoch(EpochNote::Revocation(0), true);
+    let made = ledger.page(&new).unwrap();
     ledger.add(WORLD.signed(0, new.clone()));
-    assert_eq!(ledger.roster.page(WORLD.ca(), &new, 0), Ok(made));
+    assert_eq!(ledger.page(&new), Ok(made));
     ledger.revoke(2);
-    assert_eq!(ledger.roster.page(WORLD.ca(), &new, 0), Err(Failure::NotFound));
+    assert_eq!(ledger.page(&new), Err(Failure::NotFound));
+}
+
+#[test]
+fn each_attempt_at_an_epoch_has_a_key_of_its_own_unless_it_is_a_succession() {
+    let mut ledger = Ledger::with_users(&["Ada", "Grace"]);
+    for note in [EpochNote::Revocation(0), EpochNote::Confirmation, EpochNote::Succession] {
+        let [one, other] = [(); 2].map(|()| ledger.next_epoch(note, false));
+        let is_succession = note == EpochNote::Succession;
+        assert_eq!([one.key == other.key, one.pages == other.pages], [is_succession; 2]);
+    }
+}
+
+#[test]
+fn an_epoch_that_was_made_to_follow_other_blocks_is_not_the_cas_own() {
+    let mut ledger = Ledger::with_users(&["Ada", "Grace"]);
+    let block = Some(BlockHash(Bytes::ZERO));
+    for note in [EpochNote::Revocation(0), EpochNote::Succession] {
+        let new = ledger.next_epoch(note, false);
+        let is_own = |history: History| history.recall(WORLD.ca(), &new).is_some();
+        assert!(is_own(History::default()));
+        assert!(!is_own(History { last_epoch: block, last_user: None }));
+        assert!(!is_own(History { last_epoch: None, last_user: block }));
+    }
 }

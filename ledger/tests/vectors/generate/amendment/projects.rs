@@ -46,6 +46,7 @@ pub(super) fn vectors(world: &World, ledger: &mut Ledger) -> Value {
     let first = Project {
         id: None,
         sequence: 0,
+        previous: None,
         steward: owner,
         name: "Sepsis".parse().unwrap(),
         purpose: "a study".into(),
@@ -69,7 +70,7 @@ pub(super) fn vectors(world: &World, ledger: &mut Ledger) -> Value {
     let readers = NewReaders {
         project,
         steward: owner,
-        epoch: epoch.epoch(),
+        key: *epoch.key(),
         rows: steward.admit(&epoch, std::slice::from_ref(&reader)).unwrap(),
         roll: RollMark { length: 1, hash: salt.hash(project, &roll) },
         note: steward.seal_note(project, &vec![("a reader", &reader)], rng),
