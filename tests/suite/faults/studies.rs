@@ -11,11 +11,13 @@ mod table;
 use std::{
     collections::BTreeSet,
     panic::resume_unwind,
+    path::PathBuf,
     sync::{Arc, Mutex, atomic::Ordering},
     thread::{self, JoinHandle},
+    time::{Duration, Instant},
 };
 
-use rand::{Rng, SeedableRng, rngs::StdRng};
+use rand::{Rng, SeedableRng, rngs::StdRng, seq::SliceRandom};
 
 use self::{
     desk::{Closed, Desk},
@@ -24,8 +26,8 @@ use self::{
     reader::{OUTSIDER, READERS},
     staff::{Scene, Staff},
 };
-use super::rig::Rig;
-use crate::harness::block_on;
+use super::{rig::Rig, setting};
+use crate::harness::{Net, block_on};
 
 const CASES: &str = "Cases that the rules for studies were put to";
 
@@ -73,6 +75,12 @@ pub(super) struct Studies {
     played: BTreeSet<Event>,
 }
 
+/// Each with its role.
+fn participants() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let owners = Hospital::ALL.map(|it| ("owner", it.name()));
+    owners.into_iter().chain(READERS.into_iter().chain([OUTSIDER]).map(|it| ("user", it.0)))
+}
+
 /// It passes a thread's panic on.
 #[track_caller]
 fn wait_for<T>(rig: &mut Rig, what: &str, thread: JoinHandle<T>) -> T {
@@ -85,12 +93,14 @@ impl Studies {
     pub(super) fn new(rig: &mut Rig) -> Self {
         let term = rig.agree("--projects allowed");
         rig.enters(term);
-        let owners = Hospital::ALL.map(|it| ("owner", it.name()));
-        let users = READERS.into_iter().chain([OUTSIDER]).map(|it| ("user", it.0));
-        owners.into_iter().chain(users).for_each(|(role, name)| rig.join(role, name));
+        participants().for_each(|(role, name)| rig.join(role, name));
         rig.note("the studies' clock starts");
-        let desk = Arc::new(Desk::new(rig.net.path("")));
-        let staff = Staff::new(desk.clone(), StdRng::seed_from_u64(rig.rng.r#gen()));
+        Self::start(rig.net.path(""), rig.rng.r#gen())
+    }
+
+    fn start(homes: PathBuf, seed: u64) -> Self {
+        let desk = Arc::new(Desk::new(homes));
+        let staff = Staff::new(desk.clone(), StdRng::seed_from_u64(seed));
         let readers = thread::spawn({
             let desk = desk.clone();
             move || desk.keep_reading()
@@ -196,4 +206,36 @@ impl Drop for Studies {
             eprintln!("--- the studies' latest notes, by their own clock\n{}", notes.join("\n"));
         }
     }
+}
+
+#[test]
+#[ignore = "it takes a minute, and the soak plays the same events"]
+fn studies_keep_their_rules_on_one_sound_node() {
+    let net = Net::new(1);
+    net.allow_projects("allowed");
+    participants().for_each(|(role, name)| net.join(role, name));
+    let seed = setting("TRACEDOOR_SEED").unwrap_or_else(rand::random);
+    println!("TRACEDOOR_SEED={seed}");
+    let mut studies = Studies::start(net.path(""), seed);
+    let length = Duration::from_secs(setting("TRACEDOOR_SOAK_SECONDS").unwrap_or(0));
+    let began = Instant::now();
+    while studies.played.is_empty() || began.elapsed() < length {
+        let mut deck = Event::ALL;
+        deck.shuffle(&mut studies.staff.lock().unwrap().rng);
+        for event in deck {
+            studies.played.insert(event);
+            let scene = studies.staff.lock().unwrap().prepare(event);
+            studies.desk.is_amid_faults.store(true, Ordering::Relaxed);
+            let performance = studies.spawn(move |staff| staff.perform(scene));
+            // As long as a short round, in which commands are killed and further feeds follow.
+            thread::sleep(Duration::from_secs(4));
+            studies.desk.is_amid_faults.store(false, Ordering::Relaxed);
+            let scene = performance.join().unwrap();
+            studies.staff.lock().unwrap().review(scene);
+            studies.check();
+        }
+    }
+    studies.staff.lock().unwrap().review_everything();
+    studies.check();
+    studies.report();
 }
