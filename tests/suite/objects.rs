@@ -48,7 +48,7 @@ impl Net {
     #[track_caller]
     fn gives_nothing_up(&self) {
         let said = self.run("ada", "status").ok().stdout;
-        let words = ["void", "write-off", "lost", "damaged"];
+        let words = ["void", "write-off", "lost", "damaged", "delete the objects"];
         assert!(!words.iter().any(|word| said.contains(word)), "{said}");
     }
 

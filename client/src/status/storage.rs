@@ -64,8 +64,7 @@ pub(super) fn faults(condition: &Condition, report: &StorageReport) -> Vec<Diagn
 /// What will be lost, or will stay beyond an erasure's reach, unless someone acts.
 pub(super) fn warnings(report: &StorageReport) -> Vec<Diagnosis> {
     let until = report.voided_until.unwrap_or_default();
-    let former =
-        "it has used another bucket or prefix, which no erasure reaches, and which its log names";
+    let former = "it has used another bucket or prefix, which no erasure reaches, and which its log names since its latest start";
     lines([
         (
             report.voided,

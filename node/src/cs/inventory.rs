@@ -171,8 +171,13 @@ impl Inventory {
     }
 
     /// How many other object stores it has used, and may have left documents in.
+    /// The advice for these is to empty them. So none is told until every segment has been seen in the
+    /// present store: the object of an outline may be only in a former one.
     pub(super) fn former_stores(&self) -> u64 {
-        self.location.former_stores()
+        let count = self.location.former_stores();
+        let can_do_without =
+            || self.lacking().is_empty() && self.outlined(true).all(|at| self.location.covers(at));
+        if count > 0 && can_do_without() { count } else { 0 }
     }
 
     /// Notes that these segments are in this folder or this store. The ledger must be level.

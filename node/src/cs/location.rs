@@ -93,7 +93,7 @@ impl Location {
         for former in &coverage.record.former_stores {
             tracing::warn!(
                 %former,
-                "node.toml no longer names the object store that this server used: if that is meant, delete the objects there once it has every segment, since no erasure reaches them"
+                "node.toml no longer names the object store that this server used: if that is meant, delete the objects there once `tracedoor status` says so, since no erasure reaches them"
             );
         }
         Self { path, coverage, saved }

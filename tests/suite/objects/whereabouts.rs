@@ -113,6 +113,7 @@ fn a_mistyped_prefix_or_bucket_is_named_though_the_disk_is_whole() {
     });
     net.complains("node0", None);
     assert_eq!(net.download("sepsis")[0].1, HISTORY.as_bytes());
+    net.warns("node0", "delete the objects there");
     assert_eq!(store.segments(), objects);
 }
 
