@@ -53,6 +53,8 @@ pub enum OperatorStep {
     RefetchLedger,
     /// Stop the node, and import the latest export of the ledger.
     ImportLedger,
+    /// If it lasts for half a minute: stop every member's node, move each `signed/` away, and start them all.
+    RestartWithoutVotes,
     /// Make a backup.
     BackUp,
     /// Stop the node, move its home away, and restore a backup.
@@ -134,6 +136,10 @@ impl fmt::Display for OperatorStep {
             Self::RefetchLedger => "stop the node, move data/ledger away, and start it",
             Self::ImportLedger => {
                 "stop the node, and run `tracedoor ledger import` with the latest export"
+            }
+            Self::RestartWithoutVotes => {
+                "if this lasts for half a minute, stop every member's node, move signed/ away in each \
+                 home once all have stopped, and start them all"
             }
             Self::BackUp => "run `tracedoor node backup` there",
             Self::Restore { term, keep_segments } => {

@@ -1,5 +1,6 @@
 //! What the network can do. Each "no" comes with its cause and the next step.
 
+use tracedoor_api::Condition;
 use tracedoor_config::{MemberId, Role};
 
 use super::{
@@ -25,6 +26,11 @@ impl Survey<'_> {
             );
             return Err(Diagnosis::worded(text, OperatorStep::ImportLedger));
         }
+        if self.is_held_up_by_lost_votes() {
+            let cause = "Nothing commits, since too many members have lost the record of their votes. \
+                         They soon vote again, unless a block was under way when they lost it";
+            return Err(Diagnosis::sentences(cause, OperatorStep::RestartWithoutVotes));
+        }
         let missing = self.answers.keys().copied().filter(|member| !voters.contains(member));
         let cause = format!(
             "Nothing commits, so there is no new key, search, upload, trace or admission: it takes \
@@ -32,6 +38,18 @@ impl Survey<'_> {
             voters.len()
         );
         Err(Diagnosis::sentences(cause, OperatorStep::BringBack { members: self.names(missing) }))
+    }
+
+    /// Whether too few vote, though every member is there, is linked to the others and has the same
+    /// blocks. One that has lost its votes abstains for as long as another remembers one for the next block.
+    fn is_held_up_by_lost_votes(&self) -> bool {
+        let is_level = |it: &Answer| {
+            let Condition { vitals, behind, .. } = &it.condition;
+            !behind && it.height() == self.height && vitals.peers.len() + 1 >= self.roster.size()
+        };
+        let abstaining = self.answered().filter(|(_, it)| it.condition.abstaining).count();
+        self.answers.values().all(|answer| answer.as_ref().is_ok_and(is_level))
+            && abstaining > self.roster.tolerated()
     }
 
     /// Those who would vote for a block of `member`'s. One that it is linked to counts even if it
@@ -161,6 +179,28 @@ mod tests {
         let survey = Survey::new(&FOUNDERS, (0..4).map(down).collect());
         let why = survey.enough(Role::Tgc).unwrap_err().text;
         assert!(survey.gaps().is_err() && !why.contains("saved"), "{why}");
+    }
+
+    #[test]
+    fn votes_are_given_up_only_if_every_member_is_there_and_level() {
+        let step = |last: &dyn Fn(Answer) -> Result<Answer, Fault>| {
+            let answer = |member: u16| {
+                let mut answer = linked_to([(member + 1) % 4, (member + 2) % 4]);
+                answer.condition.vitals.peers.push(MemberId((member + 3) % 4));
+                answer.condition.abstaining = member < 2;
+                (MemberId(member), if member == 3 { last(answer) } else { Ok(answer) })
+            };
+            let survey = Survey::new(&FOUNDERS, (0..4).map(answer).collect());
+            survey.commit().unwrap_err().next_step
+        };
+        let restart = Some(OperatorStep::RestartWithoutVotes);
+        assert_eq!(step(&Ok), restart);
+        assert_ne!(step(&|_| Err(Fault::Unreachable("refused".into()))), restart);
+        let behind = |mut answer: Answer| {
+            answer.condition.behind = true;
+            Ok(answer)
+        };
+        assert_ne!(step(&behind), restart);
     }
 
     #[test]

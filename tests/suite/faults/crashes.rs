@@ -4,11 +4,44 @@ use std::{fs, time::Duration};
 
 use rand::Rng;
 use rustix::process::Signal;
-use tracedoor_client::Height;
-use tracedoor_consensus::testing::{grow, proposer};
+use tracedoor_api::Submit;
+use tracedoor_client::{Height, MemberId, OperatorStep};
+use tracedoor_consensus::testing::{grow, journalled, proposer};
 
-use super::{links::Way, rig::Rig};
-use crate::harness::files_in;
+use super::{links::Way, rig::Rig, witness::journal};
+use crate::harness::{RUNTIME, files_in};
+
+#[test]
+#[ignore = "the operators wait for half a minute"]
+fn two_members_that_are_restored_in_the_middle_of_a_block_vote_again_by_the_advice() {
+    let mut rig = Rig::idle(4);
+    let lost = [0, 1];
+    lost.iter().for_each(|node| rig.have_a_backup(*node));
+    rig.level();
+    let height = rig.height();
+    let network = rig.network.clone();
+    let record = Submit(rig.net.query("ada", "gout").record().clone().into());
+    // They vote, and the block cannot commit, since they hear of no other vote.
+    rig.one_way(&[2, 3], &lost, Way::Lost);
+    let sent = RUNTIME.spawn(async move { network.call(MemberId(0), height, &record).await });
+    rig.until("node2 has both of their votes", |rig| {
+        let bytes = fs::read(journal(&rig.net.path("node2"))).unwrap();
+        let heard = journalled(&rig.network.terms(), &bytes);
+        lost.iter()
+            .all(|node| heard.iter().any(|it| it.by.position() == *node && it.height > height))
+    });
+    rig.kill(&lost);
+    sent.abort();
+    rig.all_links(Way::Open);
+    rig.witness.set_back.extend(lost.map(|node| MemberId(node as u16)));
+    for node in lost {
+        rig.restore_from_any(node);
+        rig.start(node);
+    }
+    rig.settle();
+    rig.load.start();
+    assert!(rig.finish().advice.iter().any(|it| it.step == OperatorStep::RestartWithoutVotes));
+}
 
 #[test]
 fn one_node_the_proposer_and_then_all_four_are_killed_at_random_moments() {

@@ -9,13 +9,18 @@ mod probe;
 mod steps;
 mod storage;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::{Duration, Instant},
+};
 
 use tempfile::TempDir;
 use tracedoor_client::{Diagnosis, Height, OperatorStep, Status};
 
 use self::{amending::Wanted, backups::Backup, storage::Settings};
 use super::rig::{Rig, is_well};
+
+const HALF_A_MINUTE: Duration = Duration::from_secs(30);
 
 /// A copy of a whole home, which nobody should ever put back.
 pub(super) struct Disk {
@@ -35,6 +40,8 @@ pub(super) struct Operator {
     wanted: Vec<Wanted>,
     /// What status said last time, so that the schedule shows only what is new.
     heard: BTreeSet<String>,
+    /// Since when status has said that lost votes hold the network up.
+    held_up: Option<Instant>,
 }
 
 impl Operator {
@@ -91,6 +98,14 @@ impl Rig {
         }
         let status = self.status();
         self.note_diagnoses(&status);
+        let restart = OperatorStep::RestartWithoutVotes;
+        if !status.diagnoses.iter().any(|it| it.next_step.as_ref() == Some(&restart)) {
+            self.operator.held_up = None;
+        } else if self.operator.held_up.get_or_insert_with(Instant::now).elapsed() > HALF_A_MINUTE {
+            self.operator.held_up = None;
+            self.carry_out(self.members()[0], &restart);
+            return None;
+        }
         let roster = self.network.roster();
         for Diagnosis { member, next_step, .. } in
             status.diagnoses.iter().filter(|it| !is_lasting(it))

@@ -12,7 +12,7 @@ use rand::{
 use tempfile::TempDir;
 use tracedoor_client::{Height, MemberId, Role};
 
-use crate::faults::{image::SPARED, operator::Disk, rig::Rig};
+use crate::faults::{image::SPARED, links::Way, operator::Disk, rig::Rig};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::faults) enum Mishap {
@@ -67,6 +67,7 @@ impl Rig {
         if mishap != Mishap::StoreMistyped {
             nodes.iter().for_each(|node| self.have_a_backup(*node));
             self.lose(&nodes);
+            self.witness.set_back.extend(nodes.iter().map(|node| MemberId(*node as u16)));
         }
         for &node in &nodes {
             match mishap {
@@ -88,7 +89,11 @@ impl Rig {
         if stores {
             self.level();
         }
+        if nodes.len() > 1 && self.rng.r#gen() {
+            self.strand_votes(nodes);
+        }
         self.kill(nodes);
+        self.all_links(Way::Open);
     }
 
     /// In one round of three, or if there is no copy yet. All must be well.
@@ -110,15 +115,12 @@ impl Rig {
     /// The node cannot know which votes it has forgotten, so it is not blamed for a second one.
     fn roll_back(&mut self, node: usize) {
         let Disk { copy, height } = self.operator.disks.remove(&node).unwrap();
-        let home = &self.net.nodes.homes()[node];
-        self.machines[node].sync_everything();
-        let top = self.witness.read_files(home, false);
+        let top = self.read_files(node);
         self.machines[node].lose_home();
-        copy_home(copy.path(), home.dir());
+        copy_home(copy.path(), &self.net.path(format!("node{node}")));
         self.note(format!("node{node} goes back from block {top} to about {height}"));
         let member = MemberId(node as u16);
         self.witness.history.lying.push((member, height..=Height(top.0 + 1)));
-        self.witness.set_back.insert(member);
     }
 
     fn mistype(&mut self, node: usize) {

@@ -12,8 +12,6 @@ pub(super) struct Backup {
     dir: TempDir,
     /// The node's secrets were at least this term's.
     term: Term,
-    /// The node runs from it now, so restoring it again would bring nothing.
-    is_in_use: bool,
 }
 
 impl Backup {
@@ -23,10 +21,15 @@ impl Backup {
 }
 
 impl Rig {
+    /// Not while its settings are wrong: a node that is restored with those cannot know that it has
+    /// used another store.
     pub(super) fn back_up(&mut self, node: usize) -> bool {
+        if !self.wrong_settings(node).is_empty() {
+            return false;
+        }
         let dir = TempDir::new_in(self.net.path("")).unwrap();
         fs::write(dir.path().join("passphrase"), "seven herons wade at dusk").unwrap();
-        let backup = Backup { dir, term: self.term_of(node), is_in_use: false };
+        let backup = Backup { dir, term: self.term_of(node) };
         self.machines[node].run(&format!("node backup {}", backup.arguments())).ok();
         let all = self.operator.backups.entry(node).or_default();
         all.push(backup);
@@ -48,13 +51,18 @@ impl Rig {
     }
 
     fn restore(&mut self, node: usize, which: usize, keep_segments: bool) {
-        self.read_files(node);
+        let member = MemberId(node as u16);
+        let next = self.read_files(node).next();
+        self.witness.set_back.insert(member);
+        // Then the others may be too few to pass that block, and it votes if none remembers its vote.
+        if self.witness.set_back.len() > 1 {
+            self.witness.history.lying.push((member, next..=next));
+        }
         let segments = self.net.path(format!("node{node}/data/segments"));
         let aside = self.net.path(format!("node{node}.segments"));
         let is_kept = keep_segments && fs::rename(&segments, &aside).is_ok();
         self.machines[node].lose_home();
-        let all = self.operator.backups.get_mut(&node).unwrap();
-        all.iter_mut().enumerate().for_each(|(nth, backup)| backup.is_in_use = nth == which);
+        let all = &self.operator.backups[&node];
         let term = all[which].term;
         self.machines[node].run(&format!("node restore {}", all[which].arguments())).ok();
         self.machines[node].sync_everything();
@@ -63,10 +71,9 @@ impl Rig {
             fs::rename(aside, segments).unwrap();
         }
         self.note(format!("node{node} is restored from term {term}"));
-        self.witness.set_back.insert(MemberId(node as u16));
     }
 
-    /// Unless there is no other backup from that term or a later one.
+    /// Unless there is no backup from that term or a later one.
     pub(super) fn restore_as_advised(
         &mut self,
         node: usize,
@@ -74,7 +81,7 @@ impl Rig {
         keep_segments: bool,
     ) -> bool {
         let all = self.operator.backups.get(&node).map_or(&[][..], |all| all);
-        if !all.last().is_some_and(|latest| latest.term >= term && !latest.is_in_use) {
+        if all.last().is_none_or(|latest| latest.term < term) {
             return false;
         }
         let latest = all.len() - 1;

@@ -18,10 +18,6 @@ impl Rig {
                 break;
             }
             let search = self.net.run("ada", "search sepsis --timeout 30");
-            // Status speaks for the network, and not for one user's turns.
-            if search.code != Some(0) && search.stderr.contains("today's quota") {
-                return;
-            }
             probe.search_worked = search.code == Some(0) && search.stdout.contains("0.txt");
             if !probe.search_worked {
                 self.note(format!("probe {number}: {}", search.stderr.trim()));

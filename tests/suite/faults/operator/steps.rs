@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, fs};
 
-use tracedoor_client::{OperatorStep, Role};
+use tracedoor_client::{MemberId, OperatorStep, Role};
 
 use crate::faults::{history::Advice, process::next_step, rig::Rig};
 
@@ -31,6 +31,7 @@ impl Rig {
                 fs::remove_dir_all(self.net.path(format!("node{node}/data/ledger"))).unwrap();
                 self.start_if_stopped(node)
             }
+            OperatorStep::RestartWithoutVotes => self.restart_without_votes(),
             OperatorStep::BackUp => self.back_up(node),
             &OperatorStep::Restore { term, keep_segments, .. } => {
                 self.restore_as_advised(node, term, keep_segments)
@@ -85,6 +86,18 @@ impl Rig {
                 self.carry_out(node, &OperatorStep::StartNode);
             }
         }
+    }
+
+    fn restart_without_votes(&mut self) -> bool {
+        let members = self.members();
+        members.iter().for_each(|node| self.halt(*node));
+        for &node in &members {
+            let next = self.read_files(node).next();
+            self.witness.history.lying.push((MemberId(node as u16), next..=next));
+            fs::remove_dir_all(self.net.path(format!("node{node}/signed"))).unwrap();
+        }
+        members.iter().for_each(|node| self.start(*node));
+        true
     }
 
     fn check(&mut self, node: usize) -> bool {

@@ -23,15 +23,17 @@ impl Rig {
         self.operator.settings = Some(Settings(paths.map(read)));
     }
 
+    /// Each file that differs, with what it should hold.
+    pub(super) fn wrong_settings(&self, node: usize) -> Vec<(PathBuf, Vec<u8>)> {
+        let settings = self.operator.settings.iter().filter(|_| self.has_store(node));
+        let mut files = Vec::from_iter(settings.flat_map(|it| it.0.clone()));
+        files.retain(|(path, right)| fs::read(path).ok().as_ref() != Some(right));
+        files
+    }
+
     /// It says whether they were wrong. The node is then started again.
     pub(super) fn correct_settings(&mut self, node: usize) -> bool {
-        let Some(Settings(files)) =
-            self.operator.settings.as_ref().filter(|_| self.has_store(node))
-        else {
-            return false;
-        };
-        let mut wrong = files.to_vec();
-        wrong.retain(|(path, right)| fs::read(path).ok().as_ref() != Some(right));
+        let wrong = self.wrong_settings(node);
         if wrong.is_empty() {
             return false;
         }
@@ -49,7 +51,7 @@ impl Rig {
     /// Once status says that the node has every segment.
     pub(super) fn clear_former_stores(&mut self, node: usize) -> bool {
         let members = self.status().members;
-        if !members.iter().any(|it| it.name == self.name(node) && it.problems.is_empty()) {
+        if !members.iter().any(|it| it.name == self.name(node) && it.current) {
             return false;
         }
         self.delete_what_is_logged(node, "former");

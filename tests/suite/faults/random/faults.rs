@@ -188,7 +188,8 @@ pub(super) fn round(rig: &mut Rig, during: During, tally: &mut Tally) {
     rig.moment(300..3000);
     of_the_whole(rig, tally);
     rig.moment(300..3000);
-    if rig.rng.gen_ratio(1, 3) {
+    // Status speaks for the network, and not for one user's quota.
+    if during != During::Scarcity && rig.rng.gen_ratio(1, 3) {
         rig.probe();
     }
     rig.relent();

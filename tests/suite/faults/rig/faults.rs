@@ -110,10 +110,17 @@ impl Rig {
         });
     }
 
-    /// Adds a stopped node's files to the history, before they are damaged.
-    pub(in crate::faults) fn read_files(&mut self, node: usize) {
+    /// Adds a stopped node's files to the history, before they are damaged. It gives its height.
+    pub(in crate::faults) fn read_files(&mut self, node: usize) -> Height {
         self.machines[node].sync_everything();
-        self.witness.read_files(&self.net.nodes.homes()[node], false);
+        self.witness.read_files(&self.net.nodes.homes()[node], false)
+    }
+
+    /// Lets these nodes vote on a block that cannot commit, since they hear nobody.
+    pub(in crate::faults) fn strand_votes(&mut self, nodes: &[usize]) {
+        let others = Vec::from_iter(self.all().into_iter().filter(|it| !nodes.contains(it)));
+        self.one_way(&others, nodes, Way::Lost);
+        self.moment(1500..3000);
     }
 
     pub(in crate::faults) fn one_way(&mut self, from: &[usize], to: &[usize], way: Way) {
