@@ -15,7 +15,7 @@ use std::{
 };
 
 use tempfile::TempDir;
-use tracedoor_client::{Diagnosis, Height, OperatorStep, Status};
+use tracedoor_client::{Diagnosis, Height, OperatorStep, Role, Status};
 
 use self::{amending::Wanted, backups::Backup, storage::Settings};
 use super::rig::{Rig, is_well};
@@ -75,8 +75,9 @@ impl Rig {
         self.until("the operators have nothing left to do", |rig| {
             let Some(status) = rig.tend() else { return false };
             let is_in_term = rig.members().into_iter().all(|node| rig.term_of(node) == status.term);
+            let is_due = rig.with_role(Role::Cs).into_iter().any(|node| rig.awaits_advice(node));
             // Asked again, since a node finds out that it lacks shares as it enters the term.
-            is_in_term && is_settled(&rig.status())
+            is_in_term && !is_due && is_settled(&rig.status())
         });
         for node in std::mem::take(&mut self.troubled) {
             self.machines[node].may_stop = false;

@@ -6,6 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use serde_json::{Value, json};
 use tracedoor_client::EntryId;
 
 use crate::{
@@ -40,6 +41,15 @@ impl Rig {
         self.halt(node);
         wrong.into_iter().for_each(|(path, right)| fs::write(path, right).unwrap());
         self.start_if_stopped(node)
+    }
+
+    /// Whether advice about the store must still come. A server gives it only once it has listed the store.
+    pub(super) fn awaits_advice(&self, node: usize) -> bool {
+        let location = self.net.path(format!("node{node}/data/segments/location.json"));
+        let record =
+            fs::read(location).ok().and_then(|it| serde_json::from_slice::<Value>(&it).ok());
+        !self.wrong_settings(node).is_empty()
+            || record.is_some_and(|record| record["former_stores"] != json!([]))
     }
 
     pub(super) fn confirm_storage(&mut self, node: usize) -> bool {
