@@ -114,7 +114,9 @@ pub use owner::{
     Undone, UploadOptions, Uploaded, Withdrawal,
 };
 #[doc(hidden)]
-pub use owner::{CodeListReport, Listing, Losses, Missing, SharedDocuments, UploadReport};
+pub use owner::{
+    CodeListReport, LimitsReport, Listing, Losses, Missing, SharedDocuments, UploadReport,
+};
 pub use prefix::IdPrefix;
 pub use profile::Profile;
 pub use progress::{Progress, SentRecords, Stage, Step};

@@ -41,6 +41,7 @@ mod reissue;
 mod release;
 mod release_log;
 mod replace;
+mod review;
 mod sealed;
 mod send;
 #[cfg(feature = "testing")]
@@ -73,6 +74,7 @@ pub use parts::Destination;
 pub use recover::{RecoverOptions, Recovered};
 pub use release::Release;
 pub use replace::Replacement;
+pub use review::LimitsReport;
 pub use uploaded::{UploadOptions, UploadReport, Uploaded};
 pub use void::Missing;
 
@@ -89,7 +91,6 @@ pub struct Owner {
     /// Where its copies of its journals are, those of its collections too.
     dir: PathBuf,
     network: Network,
-    scanned_log: release_log::ScannedLog,
 }
 
 impl Owner {
@@ -99,14 +100,7 @@ impl Owner {
         let dir = home.dir().join("journal");
         EnrolmentFile::check_vocabulary(home, &keys.vocabulary)?;
         let network = Network::new(home, options)?;
-        Ok(Self {
-            enrolled: keys.clone(),
-            keys,
-            part: Part::Unnamed,
-            dir,
-            network,
-            scanned_log: Default::default(),
-        })
+        Ok(Self { enrolled: keys.clone(), keys, part: Part::Unnamed, dir, network })
     }
 
     /// The network, as this owner sees it.

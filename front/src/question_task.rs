@@ -44,7 +44,9 @@ impl QuestionTask {
         let mut warnings = self.search.warnings(&answer);
         for unsettled in &plan.unsettled {
             match has_found_any(&answer, unsettled) {
-                true => warnings.extend(missing_ancestors(unsettled)),
+                true => {
+                    warnings.push(missing_ancestors(unsettled).unwrap_or(by_keyword(unsettled)))
+                }
                 false => warnings.push(self.accept(unsettled, &doubts)?),
             }
         }
@@ -99,6 +101,13 @@ fn missing_ancestors(
             "the code list of \"{owner}\" lacks the ancestors of codes that may be in a family of \"{criterion}\", so their events may be miscounted"
         )
     })
+}
+
+/// One hit does not show that each of the owner's uploads had the family's keyword.
+fn by_keyword(Unsettled { criterion, owner, .. }: &Unsettled) -> String {
+    format!(
+        "no code list says what \"{owner}\" has in the families of \"{criterion}\", so only its uploads with families were searched"
+    )
 }
 
 fn has_found_any(answer: &Answer, Unsettled { owner, keywords, .. }: &Unsettled) -> bool {

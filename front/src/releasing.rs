@@ -3,11 +3,15 @@
 use std::collections::HashSet;
 
 use tracedoor_client::{
-    DocumentId, Error, Keyword, OptOut, Outdated, Owner, Stored, Undone, UploadOptions,
+    DocumentId, Error, Keyword, LimitsReport, OptOut, Outdated, Owner, Stored, Undone,
+    UploadOptions,
     import::{Content, Import, SkipReason, Summary},
 };
 
-use super::{count, number, uploads::erasure_warnings};
+use super::{
+    count, number,
+    uploads::{erasure_warnings, pending_warning},
+};
 
 /// How many facts a preview shows.
 const SHOWN: usize = 5;
@@ -95,6 +99,24 @@ pub fn replace_warning(import: &Import, options: UploadOptions) -> Option<String
     })
 }
 
+/// For an upload, and for its preview.
+pub fn limits_warnings(report: &LimitsReport) -> Vec<String> {
+    let widened = (!report.widened.is_empty()).then(|| {
+        format!("this releases more than earlier uploads did: {}", report.widened.join("; "))
+    });
+    let unexamined = (report.unexamined > 0).then(|| {
+        format!(
+            "{} of earlier uploads could not be examined, and may break these limits or an opt-out. Their segment is lost or its server is down: see `tracedoor status`",
+            count(report.unexamined, "document")
+        )
+    });
+    let merges = report.has_unlogged_merges.then(|| {
+        "no storage server took the list of merged patients, so an opt-out follows these merges only while their documents are stored. Upload them again once a server has this release".into()
+    });
+    let pending = report.pending.iter().map(|server| pending_warning(server));
+    [widened, unexamined, merges].into_iter().flatten().chain(pending).collect()
+}
+
 /// For the preview of an upload that would take keywords away from these documents.
 pub fn stripped_warning(stripped: &[Outdated]) -> Option<String> {
     (!stripped.is_empty()).then(|| {
@@ -168,7 +190,13 @@ pub fn opt_out_warnings(found: &OptOut) -> Vec<String> {
             count(found.unidentified, "other fact")
         )
     });
-    let own = [unknown, shared, unattributed, unidentified].into_iter().flatten();
+    let others = (!found.same_source_id.is_empty()).then(|| {
+        format!(
+            "this patient's person_source_value is also that of {}, so the opt-out covers neither them nor that value. If they are the same patient, opt them out too",
+            first_of(found.same_source_id.iter().map(String::as_str))
+        )
+    });
+    let own = [unknown, others, shared, unattributed, unidentified].into_iter().flatten();
     own.chain(erasure_warnings(&found.erased)).collect()
 }
 

@@ -12,7 +12,8 @@ use tracedoor_crypto::registry::Point;
 
 pub use super::releasing::{
     LIMITS_UNCHECKED, MADE_UP_KEY, check_withheld, first_facts, freed_ids, left_out,
-    opt_out_warnings, replace_warning, shared_warning, stripped_warning, undo_warning, unmatched,
+    limits_warnings, opt_out_warnings, replace_warning, shared_warning, stripped_warning,
+    undo_warning, unmatched,
 };
 use super::{Sheet, count, number};
 
@@ -106,7 +107,8 @@ fn returned_warning(patients: &BTreeSet<Keyword>) -> Option<String> {
 
 pub fn warnings(report: &UploadReport) -> Vec<String> {
     let done = &report.uploaded;
-    let mut all = Vec::from_iter(unsaved_warning(done.unsaved_journals));
+    let mut all = limits_warnings(&report.limits);
+    all.extend(unsaved_warning(done.unsaved_journals));
     if let Some(warning) = returned_warning(&report.returned_patients) {
         all.push(warning);
     } else if done.returned > 0 {
@@ -235,6 +237,12 @@ pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
             count(done.unreadable, "document")
         )
     });
+    let undos = (done.lost_undos > 0).then(|| {
+        format!(
+            "the restored ledger lacks your undo of {}, and an undo is never repeated: see `tracedoor patients`, and undo each again that should end",
+            count(done.lost_undos, "opt-out")
+        )
+    });
     let unheard = |server| {
         format!(
             "{server} did not answer, and may keep further copies: run this again when it is back"
@@ -246,6 +254,7 @@ pub fn recovery_warnings(done: &Recovered) -> Vec<String> {
         .chain(left)
         .chain(closed_out)
         .chain(unreadable)
+        .chain(undos)
         .chain(returned_warning(&done.returned_patients))
         .chain(unsaved_warning(done.unsaved_journals))
         .collect()

@@ -3,7 +3,7 @@
 //!
 //! A fact is built from a list of what may go in, and reads back as the same event.
 
-use crate::date::When;
+use crate::date::{Date, When};
 use crate::event::{Event, EventCode, EventDetails, Finding, Quantity, Status};
 use crate::personal;
 use crate::release::SHIFT_MARK;
@@ -25,6 +25,13 @@ pub(crate) fn drop_personal_numbers(event: &mut Event) {
     if let Some(value) = &mut event.value {
         value.unit.take_if(|unit| has_long_number(unit));
     }
+}
+
+/// Whether a value reads as `YYYYMMDD`, perhaps with a time, and so would give a shift away. A count
+/// per volume may be as large, and is none.
+pub(crate) fn is_a_date(value: &Quantity) -> bool {
+    let is_ratio = value.unit.as_ref().is_some_and(|unit| unit.contains('/'));
+    !is_ratio && value.number >= 1e7 && Date::compact(&(value.number as u64).to_string()).is_some()
 }
 
 /// A unit has no long number but a power of ten, as in `/100000`.

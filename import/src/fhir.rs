@@ -11,6 +11,7 @@ mod handle;
 mod index;
 mod json;
 mod key;
+mod labels;
 mod links;
 mod meaning;
 mod path;
@@ -173,6 +174,7 @@ impl<'a> FirstReading<'a> {
             if resource.place.is_none() {
                 resource.full_url = full_url.map(Into::into);
             }
+            resource.labels.extend_from_slice(&self.outline.labels);
             let scope = Scope { index: &self.index, place: resource.place.unwrap_or(0), around };
             links.follow(resource, &scope, self.depth).map(&mut *each)
         };

@@ -6,8 +6,10 @@
 
 mod code_lists;
 
+use std::any::Any;
 use std::collections::{BTreeSet, HashSet};
 use std::fmt;
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 
 use crate::document::Document;
@@ -32,6 +34,7 @@ pub struct Import {
     pub(crate) config: PassConfig,
     findings: Findings,
     new_referents: Vec<Referent>,
+    attached: AssertUnwindSafe<Option<Box<dyn Any + Send + Sync>>>,
 }
 
 #[derive(Default)]
@@ -258,7 +261,14 @@ impl Import {
                 findings = scan.count(&config, None)?.0;
             }
         }
-        Ok(Self { paths: paths.into(), sources: tree.sources, config, findings, new_referents })
+        Ok(Self {
+            paths: paths.into(),
+            sources: tree.sources,
+            config,
+            findings,
+            new_referents,
+            attached: AssertUnwindSafe(None),
+        })
     }
 
     /// What the scan found.
@@ -323,6 +333,18 @@ impl Import {
         self.new_referents = Vec::new();
         self.config.options.referents = Default::default();
         self
+    }
+
+    /// Keeps something that its scanner has read, for whoever uploads it.
+    #[doc(hidden)]
+    pub fn attach(&mut self, value: impl Any + Send + Sync) {
+        self.attached.0 = Some(Box::new(value));
+    }
+
+    /// Takes that back.
+    #[doc(hidden)]
+    pub fn detach<T: Any>(&mut self) -> Option<T> {
+        self.attached.0.take()?.downcast().ok().map(|value| *value)
     }
 
     /// The names of its files.

@@ -68,7 +68,7 @@ pub use note::{NoteKind, SkipReason};
 pub use options::Options;
 pub use release::{
     CodeScreen, Facts, Feed, Keyed, Lookup, PatientList, People, Person, Reissuer, Screen,
-    ScreenedCodes, covers,
+    ScreenedCodes, covers, sole_source_ids,
 };
 pub use spelling::aliases;
 pub use statement::Patient;

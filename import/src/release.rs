@@ -22,7 +22,7 @@ pub use keyed::{Facts, Feed, Keyed};
 pub(crate) use keyed::{Namer, SHIFT_MARK};
 pub use lookups::Lookup;
 pub use patient_list::PatientList;
-pub use people::{People, Person};
+pub use people::{People, Person, sole_source_ids};
 pub use reissue::Reissuer;
 pub use screen::Screen;
 pub use withheld::covers;
@@ -111,8 +111,10 @@ fn opted_out(list: &PatientList, merges: &Merges, people: &People) -> HashSet<St
     if ids.is_empty() {
         return ids;
     }
-    let is_listed = |id: &str| ids.contains(&id.to_lowercase());
-    let by_source = people.iter().filter(|(_, it)| it.source_id.as_deref().is_some_and(is_listed));
+    let sources = Vec::from_iter(people.source_ids());
+    let own_sources = sole_source_ids(&sources, |id| ids.contains(id));
+    ids.extend(own_sources);
+    let by_source = sources.iter().filter(|(_, source)| ids.contains(&source.to_lowercase()));
     let by_source = Vec::from_iter(by_source.map(|(id, _)| id.to_lowercase()));
     ids.extend(by_source);
     let merged = merges.ids().filter(|(earlier, _)| ids.contains(&earlier.to_lowercase()));

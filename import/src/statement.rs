@@ -43,7 +43,7 @@ pub(crate) struct Statement {
     pub(crate) merges: Vec<Merge>,
     /// What a feed knows it by, if it has an id.
     pub(crate) key: Option<String>,
-    /// A row's codes in the columns that give no keywords. They are read only to withhold it.
+    /// Codes that give no keywords and are read only to withhold it: a row's other ones, or FHIR's labels.
     pub(crate) unindexed: Vec<Term>,
     pub(crate) identity: IdentityDetails,
 }

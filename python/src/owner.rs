@@ -71,11 +71,11 @@ impl Owner {
     /// `replace` also erases what the same files gave before and give no longer. `reindex` leaves each
     /// document just the keywords that it gets now, and erases none. It fails unless `copies` storage servers take each segment.
     ///
-    /// `widen` lets it release more than earlier uploads did, and `force` lets `replace` erase over a
-    /// tenth of a feed. Facts come with a list of their codes, unless `code_list` is False.
+    /// `widen` lets it release more than earlier uploads did, and `new_patients` only lets the list of
+    /// patients grow. `force` lets `replace` erase over a tenth of a feed. Facts come with a list of their codes, unless `code_list` is False.
     ///
     /// An owner that contributes to a project must give that `project`, or `pool=True`.
-    #[pyo3(signature = (upload, *, project=None, pool=false, replace=false, reindex=false, copies=1, widen=false, force=false, code_list=None, progress=None))]
+    #[pyo3(signature = (upload, *, project=None, pool=false, replace=false, reindex=false, copies=1, widen=false, new_patients=false, force=false, code_list=None, progress=None))]
     fn upload<'py>(
         &self,
         py: Python<'py>,
@@ -86,6 +86,7 @@ impl Owner {
         reindex: bool,
         copies: usize,
         widen: bool,
+        new_patients: bool,
         force: bool,
         code_list: Option<bool>,
         progress: Given,
@@ -96,6 +97,7 @@ impl Owner {
         options.reindex = reindex;
         options.copies = copies;
         options.widen = widen;
+        options.new_patients = new_patients;
         options.force = force;
         options.code_list = code_list;
         require_callable(progress)?;

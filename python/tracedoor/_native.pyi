@@ -215,6 +215,7 @@ class Owner(Client):
         reindex: bool = False,
         copies: int = 1,
         widen: bool = False,
+        new_patients: bool = False,
         force: bool = False,
         code_list: bool | None = None,
         progress: _Progress = None,

@@ -1,5 +1,6 @@
 //! Facts, limits and opt-outs, as an owner's commands set them and as a reader meets them.
 
+mod changes;
 mod late;
 mod recovering;
 
@@ -355,6 +356,8 @@ fn a_withheld_family_needs_its_vocabulary(net: &Net) {
     let upload = |folder: &str| format!("upload {folder} --omop --withhold 320136*");
     net.run("clinic", "upload asthma --omop").ok();
     net.run("clinic", &upload("asthma --replace")).fails("such as 317009");
+    let waived = net.run("clinic", &upload("asthma --widen --dry-run")).ok();
+    assert!(waived.stderr.contains("withheld codes may cover"), "{waived:?}");
     net.run("clinic", &upload("bleed")).fails("1 document(s)");
     assert_eq!(net.json("clinic", &upload("bleed --replace"))["erased"], 1);
 

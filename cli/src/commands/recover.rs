@@ -20,7 +20,8 @@ pub(crate) struct Recover {
     /// A keyword for the kept documents whose own keywords are lost
     #[arg(long = "keyword", value_name = "K")]
     keywords: Vec<KeywordArg>,
-    /// Even if a storage server does not answer, and so an erased document may come back
+    /// Even if a storage server does not answer, and so an erased document may come back, or if
+    /// documents whose keywords are lost may break your limits
     #[arg(long)]
     force: bool,
     #[command(flatten)]

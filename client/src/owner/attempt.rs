@@ -112,6 +112,7 @@ impl<'a> UploadAttempt<'a> {
             outdated,
             returned_patients: self.returned_patients,
             code_list: self.code_list,
+            limits: Default::default(),
         }
     }
 

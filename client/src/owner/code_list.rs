@@ -16,6 +16,7 @@ use tracedoor_storage::owner::{ErasureCause, Journal};
 
 use super::{
     Owner,
+    admission::Admitted,
     attempt::UploadAttempt,
     batch::{Batch, Body},
     holdings::OwnCatalogue,
@@ -110,15 +111,16 @@ impl OwnCatalogue {
 pub(super) struct Update<'a> {
     owner: &'a Owner,
     catalogue: OwnCatalogue,
-    import: Option<&'a Import>,
+    /// None for a recovery.
+    admitted: Option<&'a Admitted>,
     warnings: Vec<String>,
 }
 
 impl<'a> Update<'a> {
     /// It starts from the ledger as the upload has left it.
-    pub(super) fn new(owner: &'a Owner, import: Option<&'a Import>) -> Result<Self, Error> {
+    pub(super) fn new(owner: &'a Owner, admitted: Option<&'a Admitted>) -> Result<Self, Error> {
         let catalogue = Handle::current().block_on(owner.catalogue())?;
-        Ok(Self { owner, catalogue, import, warnings: Vec::new() })
+        Ok(Self { owner, catalogue, admitted, warnings: Vec::new() })
     }
 
     /// Has the `attempt` commit the next part, if one is needed.
@@ -188,11 +190,13 @@ impl<'a> Update<'a> {
         self.erase_parts_but(&kept).map(|()| codes)
     }
 
-    /// What a part is to say of the codes that this upload withholds. None for a recovery.
+    /// What a part is to say of the codes that this upload withholds, and of the tables that lead to
+    /// further ones. None for a recovery.
     fn withheld(&self) -> Option<Digest> {
-        let codes = BTreeSet::from_iter(&self.import?.options().withhold);
+        let Admitted { import, lookups, .. } = self.admitted?;
+        let codes = BTreeSet::from_iter(&import.options().withhold);
         let key = self.owner.keys.seed.release_key(self.owner.network.genesis().chain(), None);
-        Some(Bytes(key.hash(&encoding::encode(&("withheld from a code list", codes)))))
+        Some(Bytes(key.hash(&encoding::encode(&("withheld from a code list", codes, lookups)))))
     }
 
     fn withholds_other_codes(&self, published: &Published) -> bool {
@@ -200,7 +204,7 @@ impl<'a> Update<'a> {
     }
 
     fn withholds_any(&self) -> bool {
-        self.import.is_some_and(|import| !import.options().withhold.is_empty())
+        self.admitted.is_some_and(|it| !it.import.options().withhold.is_empty())
     }
 
     /// A list that cannot be brought up to date must not go on showing what is now withheld.
@@ -245,7 +249,7 @@ impl<'a> Update<'a> {
         let tally =
             self.tally(if let ListUpdate::Extend(last) = step { Some(last) } else { None })?;
         let codes = tally.codes().chain(earlier.codes().iter().map(CodeEntry::event_code));
-        let trees = self.import.map(|import| import.trees(codes)).transpose();
+        let trees = self.admitted.map(|it| it.import.trees(codes)).transpose();
         let trees = trees.unwrap_or_else(|error| {
             self.warnings.push(format!("the code list got no new ancestors, since {error}"));
             None

@@ -69,32 +69,29 @@ impl Limits {
         }
     }
 
-    /// Fails unless `next` may follow these. `has_documents` matters only if the form changes.
-    pub(super) fn allow(&self, next: &Self, has_documents: bool, widen: bool) -> Result<(), Error> {
-        let refusal = match (self.shift_dates, self.wider(next).as_slice()) {
+    /// Fails unless `next` may follow these, if need be by widening. `has_documents` matters only if
+    /// the form changes.
+    pub(super) fn allow(&self, next: &Self, has_documents: bool) -> Result<(), Error> {
+        let refusal = match self.shift_dates {
             _ if has_documents && next.facts && !self.facts => {
                 "whole documents are stored here, and facts never join those. Upload the facts to another project, or first erase the documents with `tracedoor erase --all` and this project or pool".into()
             }
             _ if has_documents && self.facts && !next.facts => {
                 "facts are stored here, and whole documents never join those. Give --facts, or upload to another project".into()
             }
-            (Some(0), _) if next.shift_dates != Some(0) => {
+            Some(0) if next.shift_dates != Some(0) => {
                 "the facts here have had their true dates, and the shift never changes. Leave out --shift-dates, or upload to another project".into()
             }
-            (Some(days), _) if next.shift_dates != Some(days) => format!(
+            Some(days) if next.shift_dates != Some(days) => format!(
                 "the dates here are moved by up to {days} days, and the shift never changes. Give --shift-dates {days}"
-            ),
-            (_, wider @ [_, ..]) if !widen => format!(
-                "this would release more than earlier uploads did: {}. Give the same limits again, or give --widen",
-                wider.join("; ")
             ),
             _ => return Ok(()),
         };
         Err(Error::invalid(format!("nothing was changed, since {refusal}")))
     }
 
-    /// A phrase for each way in which `next` releases more.
-    pub(super) fn wider(&self, next: &Self) -> Vec<String> {
+    /// A phrase for each way in which `next` releases more. New patients are none if they are `expected`.
+    pub(super) fn wider(&self, next: &Self, expected: bool) -> Vec<String> {
         let mut ways = Vec::new();
         if self.facts && !next.facts {
             ways.push("it lacks --facts".into());
@@ -109,10 +106,9 @@ impl Limits {
         ways.extend(self.lookups_lacked_by(next));
         match (&self.only_patients, &next.only_patients) {
             (Some(_), None) => ways.push("it lacks --only-patients".into()),
-            (Some(earlier), Some(list)) if !list.is_subset(earlier) => ways.push(format!(
-                "--only-patients has {} new patient(s)",
-                list.difference(earlier).count()
-            )),
+            (Some(earlier), Some(list)) if !expected && !list.is_subset(earlier) => ways.push(
+                format!("--only-patients has {} new patient(s)", list.difference(earlier).count()),
+            ),
             _ => {}
         }
         ways
@@ -186,6 +182,14 @@ mod tests {
     }
 
     #[test]
+    fn expecting_new_patients_lifts_no_other_limit() {
+        let ways = |next| limits("-B20 +ann").wider(&limits(next), true);
+        assert!(ways("-B20 +ann +bob").is_empty());
+        assert_eq!(ways("+ann +bob"), ["--withhold lacks \"b20\""]);
+        assert_eq!(ways("-B20"), ["it lacks --only-patients"]);
+    }
+
+    #[test]
     fn releasing_more_takes_widening_and_releasing_less_is_noticed() {
         let cases = [
             ("-E11.9", "-E119", false, false),
@@ -202,8 +206,8 @@ mod tests {
         for (earlier, next, is_wider, is_narrower) in cases {
             let case = format!("{earlier} to {next}");
             let [earlier, next] = [earlier, next].map(limits);
-            assert_eq!(earlier.allow(&next, true, false).is_err(), is_wider, "{case}");
-            assert!(earlier.allow(&next, true, true).is_ok(), "{case}");
+            assert_eq!(!earlier.wider(&next, false).is_empty(), is_wider, "{case}");
+            assert!(earlier.allow(&next, true).is_ok(), "{case}");
             let narrows = earlier.lack_codes_of(&next) || earlier.have_more_patients_than(&next);
             assert_eq!(narrows, is_narrower, "{case}");
         }
@@ -222,10 +226,10 @@ mod tests {
         for (lookup, named) in all {
             let mut without = with_all.clone();
             without.lookups.remove(&lookup);
-            let refusal = with_all.allow(&without, true, false).unwrap_err().to_string();
+            let refusal = with_all.wider(&without, false).concat();
             assert!(refusal.contains(named), "{refusal}");
-            assert!(with_all.allow(&without, true, true).is_ok());
-            assert!(without.allow(&with_all, true, false).is_ok());
+            assert!(with_all.allow(&without, true).is_ok());
+            assert!(without.wider(&with_all, false).is_empty());
             assert!(without.lack_lookups_of(&with_all) && !with_all.lack_lookups_of(&without));
         }
     }
@@ -250,7 +254,9 @@ mod tests {
     #[test]
     fn widening_neither_changes_the_shift_nor_mixes_facts_with_whole_documents() {
         let allows = |earlier, next, has_documents, widen| {
-            limits(earlier).allow(&limits(next), has_documents, widen).is_ok()
+            let [earlier, next] = [earlier, next].map(limits);
+            earlier.allow(&next, has_documents).is_ok()
+                && (widen || earlier.wider(&next, false).is_empty())
         };
         for next in ["facts 0", "facts 29", "facts 31"] {
             assert!(!allows("facts 30", next, false, true));

@@ -11,8 +11,8 @@ use std::{
 use tracedoor_api::stream::blocking;
 
 use super::{
-    Outdated, Owner, Stored, UploadOptions, UploadReport, admission::IfOutdated, choice::merged,
-    feed::feed_input, listing::ListingScope,
+    LimitsReport, Outdated, Owner, Stored, UploadOptions, UploadReport, admission::IfOutdated,
+    choice::merged, feed::feed_input, listing::ListingScope,
 };
 use crate::{Error, Keyword, NextStep, import::Import};
 
@@ -25,8 +25,7 @@ pub struct Losses {
     /// The documents that would stay and lose keywords, by name. One whose journal is lost is listed
     /// with no keyword, since nobody can tell which it has.
     pub stripped: Vec<Outdated>,
-    /// A phrase for each limit that [`UploadOptions::widen`] would lift.
-    pub widened: Vec<String>,
+    pub limits: LimitsReport,
     /// Whether it would be refused without [`UploadOptions::force`].
     pub needs_force: bool,
 }
@@ -57,16 +56,13 @@ impl Owner {
         if options.replace || feed_input(import, options).is_some() {
             let changes = self.would_upload(import.clone(), options).await?;
             losses.erased = changes.erased;
+            losses.limits = changes.limits;
             losses.needs_force = changes.needs_force && !options.force;
         } else {
-            losses.erased = self.check_limits(import.clone(), options).await?;
+            (losses.erased, losses.limits) = self.check_limits(import.clone(), options).await?;
         }
         if options.replace || options.reindex {
             losses.stripped = self.would_strip(import.clone()).await?;
-        }
-        if options.widen {
-            let earlier = self.limits().await?;
-            losses.widened = earlier.wider(&earlier.asked_by(import));
         }
         Ok(losses)
     }
@@ -82,7 +78,7 @@ impl Owner {
         let lock = self.lock().await?;
         let import = Arc::new(import);
         let losses = self.losses(&import, options).await?;
-        if losses.widened.iter().any(|way| !shown.widened.contains(way)) {
+        if losses.limits.widened.iter().any(|way| !shown.limits.widened.contains(way)) {
             return Err(Error::with_step(
                 "nothing was changed, since this would now lift a limit that the preview did not show",
                 NextStep::PreviewAgain,

@@ -26,6 +26,8 @@ pub(super) struct Breaking {
     pub(super) copies: Vec<Stored>,
     /// The OMOP concepts of the other copies that a newly withheld code may cover.
     pub(super) unchecked: Vec<u64>,
+    /// How many documents could not be listed, since their segment and its journal are lost.
+    pub(super) unexamined: u64,
 }
 
 impl Owner {
@@ -37,14 +39,16 @@ impl Owner {
         import: &Import,
         next: &Limits,
     ) -> Result<Breaking, Error> {
-        let earlier = log.limits(self.project());
+        let none = Limits::NONE;
+        let is_unchecked = log.may_lack_limits(self.project());
+        let earlier = if is_unchecked { &none } else { log.limits(self.project()) };
         let has_more_codes = earlier.lack_codes_of(next) || earlier.lack_lookups_of(next);
         let has_fewer_patients = earlier.have_more_patients_than(next);
         if !has_more_codes && !has_fewer_patients {
             return Ok(Breaking::default());
         }
         let attributed = self.attributed(catalogue, ListingScope::WithVoid);
-        let (stored, _) = Handle::current().block_on(attributed)?;
+        let (stored, listing) = Handle::current().block_on(attributed)?;
         let mut breaking = HashSet::new();
         if let Some(listed) = self.listed(log, import).filter(|_| has_fewer_patients) {
             let others = stored.iter().filter(|it| !it.is_only_about(&listed));
@@ -66,7 +70,7 @@ impl Owner {
         }
         let copies = stored.into_iter().map(|it| it.copy);
         let copies = copies.filter(|copy| breaking.contains(&copy.id)).collect();
-        Ok(Breaking { copies, unchecked })
+        Ok(Breaking { copies, unchecked, unexamined: listing.unexamined })
     }
 
     /// The patients on the import's list, as this part's documents name them.

@@ -31,6 +31,9 @@ pub struct OptOut {
     pub erased: Erased,
     /// Each id that it covers, in lower case.
     pub ids: BTreeSet<String>,
+    /// The other people who have the patient's `person_source_value`, in lower case. It covers
+    /// neither them nor that value.
+    pub same_source_id: BTreeSet<String>,
     /// Those of the documents that are also about someone else.
     pub shared: Vec<Stored>,
     /// How many documents stay because they name no patient.
@@ -151,26 +154,20 @@ impl Owner {
         .await
     }
 
-    /// Erases whatever is stored under `ids`, which belong to patients who have opted out, and says how
-    /// many documents that is. The caller holds the home's lock. It blocks.
+    /// Erases whatever is stored under `ids`, which belong to patients who have opted out. The caller
+    /// holds the home's lock. It blocks.
     pub(super) fn erase_opted_out(
         &self,
         log: &ReleaseLog,
         ids: &BTreeSet<String>,
-    ) -> Result<u64, Error> {
-        let chosen = self.stored_under(log, ids)?;
-        for ChosenInPart { part, catalogue, listing } in &chosen {
-            let places = listing.documents.iter().map(|copy| (copy.segment, copy.slot)).collect();
-            Handle::current().block_on(part.erase_and_confirm(
-                catalogue,
-                places,
-                &mut Vec::new(),
-            ))?;
-        }
-        Ok(combined(chosen).documents.len() as u64)
+    ) -> Result<Erased, Error> {
+        let mut chosen = self.stored_under(log, ids)?;
+        // Those are for `erase` and `recover`, which count them.
+        chosen.iter_mut().for_each(|it| it.listing.reverted.clear());
+        Handle::current().block_on(self.erase_listed(chosen, false))
     }
 
-    /// The copies that are about the patients with these ids, for each part that has any. It blocks.
+    /// The copies that are about the patients with these ids, for each part that may have any. It blocks.
     pub(super) fn stored_under(
         &self,
         log: &ReleaseLog,
@@ -188,9 +185,11 @@ impl Owner {
         for (part, catalogue) in parts {
             let (stored, mut listing) =
                 runtime.block_on(part.attributed(&catalogue, ListingScope::WithVoid))?;
+            let unread = stored.iter().filter(|it| it.read.is_none() && !it.is_about(&wanted));
+            listing.unexamined += unread.count() as u64;
             let about = stored.into_iter().filter(|it| it.is_about(&wanted));
             listing.documents = about.map(|it| it.copy).collect();
-            if !listing.documents.is_empty() {
+            if !listing.documents.is_empty() || listing.unexamined > 0 {
                 chosen.push(ChosenInPart { part, catalogue, listing });
             }
         }
@@ -290,6 +289,7 @@ impl Owner {
         let unidentified =
             parts.iter().map(|(it, stored)| it.part.unidentified(log, stored, &wanted)).sum();
         let mut opt_out = OptOut { ids, known, unidentified, ..OptOut::default() };
+        opt_out.same_source_id = log.sharing_a_source_id(&opt_out.ids);
         let pick = |(chosen, stored)| opt_out.pick(chosen, stored, &wanted);
         let chosen = parts.into_iter().map(pick).collect();
         Ok(Found { entry, chosen, opt_out })

@@ -23,13 +23,14 @@ use tracedoor_storage::owner::{
 };
 
 use super::{
-    Owner, UploadOptions,
+    Limits, Owner, UploadOptions,
     attempt::UploadAttempt,
     batch::{Body, SEGMENT_BYTES},
     holdings::OwnCatalogue,
     journal_files::write_journal,
     listing::ListingScope,
     parts::WithdrawnParts,
+    release_log::Change,
 };
 use crate::{Error, Failure, Fault, Stage, code_list::is_list_part};
 
@@ -39,7 +40,8 @@ use crate::{Error, Failure, Fault, Stage, code_list::is_list_part};
 pub struct RecoverOptions {
     /// For the kept documents whose own keywords are lost. With none, those stay where they are.
     pub keywords: Vec<Keyword>,
-    /// Goes ahead though some storage server has not said which kept documents are erased.
+    /// Goes ahead though some storage server has not said which kept documents are erased, or
+    /// documents whose keywords are lost may break the limits.
     pub force: bool,
 }
 
@@ -58,6 +60,8 @@ pub struct Recovered {
     /// The erasures that it made again, since a restored ledger lacked them or an opt-out was
     /// left unfinished.
     pub erased_again: u64,
+    /// The undos of opt-outs that a restored ledger lacks. They are not made again.
+    pub lost_undos: u64,
     /// The segments whose journal is in this home and on no storage server.
     pub unsaved_journals: u64,
     /// The storage servers that did not answer, and may keep further copies.
@@ -92,9 +96,10 @@ impl Owner {
         let mut done = Recovered::default();
         let owner = self.clone();
         // An opt-out may have been interrupted, or have missed a copy that was out of reach.
-        done.erased_again = blocking(move || {
-            let log = owner.recommit_log()?;
-            owner.erase_opted_out(&log, &log.opted_out())
+        (done.erased_again, done.lost_undos) = blocking(move || {
+            let (log, lost_undos) = owner.recommit_log()?;
+            let erased = owner.erase_opted_out(&log, &log.opted_out())?;
+            Ok::<_, Error>((erased.documents.len() as u64, lost_undos))
         })
         .await?;
         for (part, catalogue) in self.parts(WithdrawnParts::LeftOut).await? {
@@ -133,6 +138,9 @@ impl Owner {
                 self.network.terms().name(server)
             )));
         }
+        if !options.keywords.is_empty() && catalogue.closure.is_none() {
+            self.admit_unchecked(&catalogue, &kept, options.force).await?;
+        }
         let reverted = self.stored(&catalogue, ListingScope::Searched, |_| false).await?.reverted;
         self.pass_erasures_on(&catalogue).await?;
 
@@ -163,6 +171,37 @@ impl Owner {
         done.unsaved_journals += self.save_journals().await?.only_at_home;
         done.returned_patients.extend(report.returned_patients);
         Ok(())
+    }
+
+    /// An upload that narrowed the limits could not see a segment whose journal was lost. So its
+    /// documents come back only by `force`, and the next upload then checks them.
+    async fn admit_unchecked(
+        &self,
+        catalogue: &OwnCatalogue,
+        kept: &[ListedSegment],
+        force: bool,
+    ) -> Result<(), Error> {
+        let mut unchecked = 0;
+        for segment in kept {
+            let journal = self.journal_or_stand_in(catalogue, segment).await?;
+            let stand_in = journal.filter(|it| !it.has_keywords() && !is_list_part(segment));
+            unchecked += stand_in.map_or(0, |it| it.remaining().count());
+        }
+        if unchecked == 0 || self.limits().await? == Limits::NONE {
+            return Ok(());
+        }
+        if !force {
+            return Err(Error::invalid(format!(
+                "{unchecked} kept document(s) have lost their journal, so they may break your limits: \
+                 upload their files again instead, or give --force"
+            )));
+        }
+        let owner = self.clone();
+        let change = vec![Change::Unchecked(self.project())];
+        blocking(move || {
+            owner.with_restarts(|| owner.append(&mut owner.release_log()?, change.clone()))
+        })
+        .await
     }
 
     /// Gives the attempt each document of the `kept` segments that is not stored already. It blocks.

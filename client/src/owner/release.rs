@@ -81,8 +81,9 @@ impl Owner {
         blocking(move || {
             let latest = owner.release_log()?;
             latest.log.complete(owner.project(), &mut options);
-            owner.scanned_log.keep(latest);
-            owner.network.progress().scan(&paths, &options)
+            let mut import = owner.network.progress().scan(&paths, &options)?;
+            latest.attach_to(&mut import);
+            Ok(import)
         })
         .await
     }

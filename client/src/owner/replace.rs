@@ -14,8 +14,8 @@ use tracedoor_crypto::segment::Title;
 use tracedoor_storage::owner::UploadPlan;
 
 use super::{
-    Owner, Stored, UploadOptions, choice::merged, feed::feed_input, holdings::OwnCatalogue,
-    listing::ListingScope,
+    LimitsReport, Owner, Stored, UploadOptions, choice::merged, feed::feed_input,
+    holdings::OwnCatalogue, listing::ListingScope,
 };
 use crate::{
     Error,
@@ -32,6 +32,8 @@ pub struct Replacement {
     pub erased: Vec<Stored>,
     /// Whether it would be refused without [`UploadOptions::force`].
     pub needs_force: bool,
+    #[doc(hidden)]
+    pub limits: LimitsReport,
 }
 
 /// The stored copies that came from files with the names of an import's.
@@ -76,7 +78,12 @@ impl Owner {
             let is_stale = |title: &Title| stale.contains(&title.id);
             erased = self.stored(&catalogue, ListingScope::WithVoid, is_stale).await?.documents;
         }
-        Ok(Replacement { added, erased: merged(erased), needs_force })
+        Ok(Replacement {
+            added,
+            erased: merged(erased),
+            needs_force,
+            limits: LimitsReport::default(),
+        })
     }
 
     async fn preview_by_files(
@@ -97,7 +104,7 @@ impl Owner {
                 Ok::<_, Error>(())
             })?;
             erased.retain(|document| stale.contains(&document.id));
-            Ok(Replacement { added, erased, needs_force: false })
+            Ok(Replacement { added, erased, needs_force: false, limits: LimitsReport::default() })
         })
         .await
     }

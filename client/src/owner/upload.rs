@@ -109,22 +109,24 @@ impl Owner {
                 progress(bytes);
                 meter.add(bytes)
             };
-            let Admitted { import, erased, reissued } =
-                owner.admit(import, options, if_outdated)?;
-            let import = import.without_log_entries();
-            let mut report = owner.run_attempts(options, Some(&import), &progress, |attempt| {
-                attempt.prepare(&import)?;
-                read_ahead(&import, |document| match still_wanted.strong_count() {
-                    0 => Err(Error::Cancelled),
-                    _ => attempt.take(document),
-                })
-            })?;
+            let mut admitted = owner.admit(import, options, if_outdated)?;
+            admitted.import = admitted.import.without_log_entries();
+            let import = &admitted.import;
+            let mut report =
+                owner.run_attempts(options, Some(&admitted), &progress, |attempt| {
+                    attempt.prepare(import)?;
+                    read_ahead(import, |document| match still_wanted.strong_count() {
+                        0 => Err(Error::Cancelled),
+                        _ => attempt.take(document),
+                    })
+                })?;
             let done = &mut report.uploaded;
             done.unchanged = import.summary().documents.saturating_sub(done.added + done.updated);
-            done.erased += erased;
-            done.reissued = reissued;
+            done.erased += admitted.erased;
+            done.reissued = admitted.reissued;
             done.opted_out = import.summary().opted_out;
             done.unsaved_journals = Handle::current().block_on(owner.save_journals())?.only_at_home;
+            report.limits = admitted.report;
             Ok(report)
         })
         .await
@@ -143,11 +145,11 @@ impl Owner {
     fn run_attempts(
         &self,
         mut options: UploadOptions,
-        import: Option<&Import>,
+        admitted: Option<&Admitted>,
         progress: OnProgress,
         mut fill: impl FnMut(&mut UploadAttempt) -> Result<(), Error>,
     ) -> Result<UploadReport, Error> {
-        let feed = import.and_then(|import| feed_input(import, options));
+        let feed = admitted.and_then(|admitted| feed_input(&admitted.import, options));
         let mut report = UploadReport::default();
         self.restart_until_done(|so_far| {
             options.halvings = options.halvings.max(so_far.halvings);
@@ -156,7 +158,7 @@ impl Owner {
             let mut attempt =
                 UploadAttempt::new(self, catalogue, options, feed, earlier, progress)?;
             let outcome = fill(&mut attempt).and_then(|()| attempt.finish());
-            let outcome = outcome.and_then(|()| attempt.update_code_list(import));
+            let outcome = outcome.and_then(|()| attempt.update_code_list(admitted));
             report = attempt.into_report();
             so_far.segments = report.uploaded.segments;
             outcome

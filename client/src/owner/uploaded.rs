@@ -6,7 +6,7 @@ use serde::Serialize;
 use tracedoor_crypto::Keyword;
 use tracedoor_storage::owner::KeywordRule;
 
-use super::{CodeListReport, Outdated};
+use super::{CodeListReport, LimitsReport, Outdated};
 use crate::ProjectId;
 
 /// How an upload treats what is there, and how safe it must leave what it adds.
@@ -24,6 +24,8 @@ pub struct UploadOptions {
     pub copies: NonZero<usize>,
     /// Lets the upload release more than the limits that earlier uploads have set.
     pub widen: bool,
+    /// Lets the list of patients have new ones, and lifts no other limit.
+    pub new_patients: bool,
     /// Lets `replace` erase over a tenth of a feed.
     pub force: bool,
     /// Whether to publish a code list. By default an upload does if it is of facts, or if there is
@@ -47,6 +49,7 @@ impl Default for UploadOptions {
             reindex: false,
             copies: NonZero::<usize>::MIN,
             widen: false,
+            new_patients: false,
             force: false,
             code_list: None,
             halvings: 0,
@@ -101,4 +104,5 @@ pub struct UploadReport {
     /// Those who have documents again, after all of theirs had been erased. Each is `Patient/ID`.
     pub returned_patients: BTreeSet<Keyword>,
     pub code_list: CodeListReport,
+    pub limits: LimitsReport,
 }

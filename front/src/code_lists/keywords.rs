@@ -75,7 +75,8 @@ impl KeywordSearch {
             for (family, expansion) in families.iter_mut().zip(expansions) {
                 family.needs_own_keyword |= list.has_families;
                 let members = expansion.members.iter().filter_map(|it| Keyword::new(&it.code).ok());
-                family.members.extend(members.filter(|_| !list.has_families));
+                // Only some of an owner's uploads may have had the family's keyword.
+                family.members.extend(members);
             }
         }
 
@@ -93,8 +94,8 @@ impl KeywordSearch {
                 let name = keyword.as_str();
                 let lacks_ancestors = expansion.lacks_ancestors || expansion.lacks_concepts;
                 let is_complete = !lacks_ancestors && list.unlisted != Unlisted::Codes;
-                // The family's keyword is from the same trees as the list, and so has the same gaps.
-                if lacks_ancestors || (!is_complete && !list.has_families) {
+                // The family's keyword may have the same gaps as the list.
+                if !is_complete {
                     warnings.insert(format!(
                         "an owner has no ancestors for some codes, so \"{name}\" may have missed documents: list the codes themselves"
                     ));
@@ -176,6 +177,6 @@ mod tests {
         let whole = list("nothing", false);
         assert_eq!(planned("1*", &[Some(&whole)]).unwrap(), "11");
         assert_eq!(planned("1*", &[Some(&whole), None]).unwrap(), "1*,11");
-        assert_eq!(planned("1*", &[Some(&list("nothing", true))]).unwrap(), "1*");
+        assert_eq!(planned("1*", &[Some(&list("nothing", true))]).unwrap(), "1*,11");
     }
 }

@@ -4,6 +4,10 @@
 pub(super) enum Key {
     /// Nothing within it counts.
     Ignored,
+    /// Within it, only the labels are read.
+    Meta,
+    /// A security label or a tag, if it is in a `meta`.
+    Label,
     ResourceType,
     Id,
     FullUrl,
@@ -42,7 +46,9 @@ pub(super) enum Key {
 impl Key {
     pub(super) fn of(name: &str) -> Self {
         match name {
-            "meta" | "div" | "address" | "telecom" => Self::Ignored,
+            "div" | "address" | "telecom" => Self::Ignored,
+            "meta" => Self::Meta,
+            "security" | "tag" => Self::Label,
             "resourceType" => Self::ResourceType,
             "id" => Self::Id,
             "fullUrl" => Self::FullUrl,

@@ -88,6 +88,7 @@ impl Links {
         }
         let mut statement = Statement {
             terms: std::mem::take(&mut resource.terms),
+            unindexed: std::mem::take(&mut resource.labels),
             key: super::feed_key(&resource.kind, &resource.id),
             identity: IdentityDetails { is_fhir: true, ..IdentityDetails::default() },
             ..Statement::default()

@@ -73,6 +73,8 @@ pub(crate) struct Resource {
     pub(super) terms: Vec<Term>,
     /// Bare codings and uncoded texts, which are taken back if they turn out to describe a person.
     pub(super) loose: Vec<Term>,
+    /// Its security labels and tags.
+    pub(super) labels: Vec<Term>,
     pub(super) references: Vec<Reference>,
     /// Its contained resources, by id.
     pub(super) locals: HashMap<String, Contained>,
@@ -103,7 +105,8 @@ impl Resource {
 
     /// Roughly what it takes in memory.
     pub(super) fn weight(&self) -> usize {
-        let terms: usize = self.terms.iter().chain(&self.loose).map(Term::weight).sum();
+        let terms = self.terms.iter().chain(&self.loose).chain(&self.labels);
+        let terms: usize = terms.map(Term::weight).sum();
         let references = self.references.iter().map(|to| size_of::<Reference>() + to.url.len());
         let others = self.identifiers.len() + self.locals.len();
         size_of::<Self>()

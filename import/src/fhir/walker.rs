@@ -6,6 +6,7 @@
 use super::Depth;
 use super::elements::is_result;
 use super::key::Key;
+use super::labels::LabelReader;
 use super::path::ElementPath;
 use super::resource::{
     Checkpoint, Contained, Identifier, MOST_REFERENCES, Reference, Resource, Role,
@@ -39,6 +40,8 @@ pub(crate) struct Outline {
     pub(crate) id: String,
     /// It is an array with resources in it.
     pub(crate) is_list: bool,
+    /// A Bundle's labels hold for its entries too.
+    pub(crate) labels: Vec<Term>,
 }
 
 impl Outline {
@@ -101,6 +104,7 @@ pub(super) struct Walker<'a> {
     resources: Vec<Resource>,
     /// How many ignored objects are open.
     ignoring: usize,
+    labels: LabelReader,
     serial: u64,
     path: ElementPath,
     reads_events: bool,
@@ -119,6 +123,7 @@ impl<'a> Walker<'a> {
             objects: Default::default(),
             resources: Default::default(),
             ignoring: 0,
+            labels: Default::default(),
             serial: 0,
             path: Default::default(),
             reads_events: depth == Depth::Events,
@@ -141,15 +146,18 @@ impl<'a> Walker<'a> {
     }
 
     pub(super) fn open(&mut self, key: Key) {
-        if key == Key::Ignored || self.ignoring > 0 {
+        if matches!(key, Key::Ignored | Key::Meta) || self.ignoring > 0 {
             self.ignoring += 1;
-            return;
+            return self.labels.open(self.ignoring, key);
         }
         let is_root = self.objects.is_empty() || key == Key::Resource;
         if is_root {
             let place = self.resources.last().map(|outer| outer.serial);
             let place = place.or(self.in_list.then_some(IN_LIST));
-            self.resources.push(Resource { serial: self.serial, place, ..Resource::default() });
+            let labels = self.resources.last().map(|outer| outer.labels.clone());
+            let labels = labels.unwrap_or_default();
+            let serial = self.serial;
+            self.resources.push(Resource { serial, place, labels, ..Resource::default() });
             self.serial += 1;
         }
         self.path.open(is_root);
@@ -165,7 +173,7 @@ impl<'a> Walker<'a> {
         let (Some(resource), [.., object], 0) =
             (self.resources.last_mut(), &mut self.objects[..], self.ignoring)
         else {
-            return;
+            return self.labels.value(self.ignoring, key, text);
         };
         let text = text.trim();
         object.is_quantity |= matches!(key, Key::Value | Key::Unit);
@@ -199,6 +207,9 @@ impl<'a> Walker<'a> {
 
     pub(super) fn close(&mut self) -> Result<(), Problem> {
         if self.ignoring > 0 {
+            if let Some(resource) = self.resources.last_mut() {
+                self.labels.close(self.ignoring, &mut resource.labels);
+            }
             self.ignoring -= 1;
             return Ok(());
         }
@@ -385,6 +396,7 @@ impl<'a> Walker<'a> {
                 if !self.in_list {
                     self.outline.kind.clone_from(&resource.kind);
                     self.outline.id.clone_from(&resource.id);
+                    self.outline.labels = std::mem::take(&mut resource.labels);
                 }
                 (self.each)(resource)
             }

@@ -122,7 +122,7 @@ impl Reader<'_, '_> {
     fn send_facts(&mut self, statement: &Statement, facts: &Facts) -> Result<(), Stop> {
         let Statement { patients, details, date, .. } = statement;
         let key = statement.key.as_deref().filter(|_| self.options().feed.is_some());
-        let is_withheld = self.is_withheld(statement);
+        let is_withheld = self.is_withheld(statement) | self.is_given_withheld();
         let mut has_facts = false;
         for patient in patients.iter().map(Some).chain(patients.is_empty().then_some(None)) {
             let refusal =
@@ -164,6 +164,7 @@ impl Reader<'_, '_> {
         });
         if facts.shift_days > 0 {
             event.date = event.date.shifted(facts.keyed.shift(&identity, facts.shift_days));
+            event.value.take_if(|value| facts::is_a_date(value));
         }
         if self.pass.notes_patients {
             self.pass.releasing.identities.insert(identity);

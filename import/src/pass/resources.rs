@@ -6,6 +6,7 @@ use crate::error::Problem;
 use crate::fhir::{Depth, FirstReading, Outline, Scope, Source, Syntax};
 use crate::limit::Limit;
 use crate::note::SkipReason;
+use crate::statement::Term;
 use crate::text::{TextFile, is_blank};
 
 /// A JSON file up to this size is held in memory, to look for its deletions.
@@ -17,6 +18,8 @@ struct EntryContext<'a> {
     syntax: Syntax,
     line: Option<u64>,
     around: &'a Scope<'a>,
+    /// Those of the Bundles that it was in.
+    labels: &'a [Term],
 }
 
 impl<'p> Reader<'_, 'p> {
@@ -38,7 +41,7 @@ impl<'p> Reader<'_, 'p> {
             return Ok(());
         }
         let source = Source::File(file);
-        let context = EntryContext { syntax, line: None, around: &self.upload() };
+        let context = EntryContext { syntax, line: None, around: &self.upload(), labels: &[] };
         match self.split_or_take(source, None, context)? {
             Some(outline) => self.whole(why_no_keyword(&outline)),
             None => Ok(()),
@@ -82,7 +85,7 @@ impl<'p> Reader<'_, 'p> {
             let outline = self.split_or_take(
                 source,
                 None,
-                EntryContext { syntax: Syntax::Json, line, around },
+                EntryContext { syntax: Syntax::Json, line, around, labels: &[] },
             )?;
             let bytes = std::mem::take(&mut text).into_bytes();
             match outline {
@@ -101,7 +104,7 @@ impl<'p> Reader<'_, 'p> {
         full_url: Option<&str>,
         context: EntryContext<'_>,
     ) -> Result<Option<Outline>, Stop> {
-        let EntryContext { syntax, around, .. } = context;
+        let EntryContext { syntax, around, labels, .. } = context;
         let folder = self.folder();
         let depth = Depth::with_events(self.options().facts.is_some());
         if let Some(index) = &mut self.pass.gathered {
@@ -119,16 +122,19 @@ impl<'p> Reader<'_, 'p> {
             let before = self.parts;
             let place = outline.place_of_entries();
             let around = &Scope { index: &first_reading.index, place, around: Some(around) };
+            let labels = &[labels, &outline.labels].concat();
             source.entries(syntax, &mut |text, url| {
-                self.entry(text, url, EntryContext { around, ..context })
+                self.entry(text, url, EntryContext { around, labels, ..context })
             })?;
             if self.parts > before {
                 return Ok(None);
             }
         }
         let mut links = std::mem::take(&mut self.pass.links);
-        let taken = first_reading
-            .statements(full_url, Some(around), &mut links, &mut |one| self.take(&one));
+        let taken = first_reading.statements(full_url, Some(around), &mut links, &mut |mut one| {
+            one.unindexed.extend_from_slice(labels);
+            self.take(&one)
+        });
         self.pass.links = links;
         // An array has no id, though its last resource may have one.
         self.screening.key.take_if(|_| outline.is_list);

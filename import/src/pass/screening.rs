@@ -41,6 +41,13 @@ impl Reader<'_, '_> {
         withheld.is_in(statement, (&rule.parents, vocabulary), &mut self.pass.releasing.codes)
     }
 
+    /// Whether the owner has given the file a withheld code by hand.
+    pub(super) fn is_given_withheld(&mut self) -> bool {
+        let PassConfig { withheld, rule, options, .. } = self.pass.config;
+        let given = options.keywords.iter().chain(self.file.listed.unwrap_or_default());
+        withheld.is_among(given, &rule.parents, &mut self.pass.releasing.codes)
+    }
+
     pub(super) fn refusal(&mut self, patient: &Patient) -> Option<SkipReason> {
         let PassConfig { consent, rule, .. } = self.pass.config;
         let survivor = rule.merges.survivor_of(patient).unwrap_or(patient);
@@ -104,6 +111,8 @@ impl Reader<'_, '_> {
         let has_opted_out =
             keywords.iter().filter_map(named_id).any(|id| consent.has_opted_out(id));
         self.screening.refuse(has_opted_out.then_some(SkipReason::OptedOut));
+        let withheld = self.is_given_withheld().then_some(SkipReason::Withheld);
+        self.screening.refuse(withheld);
         let given = self.given_keywords().filter_map(named_id);
         for patient in
             Vec::from_iter(given.filter_map(|id| Patient::new(consent.as_listed(id), None)))

@@ -55,8 +55,9 @@ impl<'a> CodeScreen<'a> {
     }
 
     /// Whether a document is found by a withheld code.
-    pub fn is_under_withheld<'k>(&self, mut keywords: impl Iterator<Item = &'k Keyword>) -> bool {
-        keywords.any(|keyword| self.import.config.withheld.has_keyword(keyword))
+    pub fn is_under_withheld<'k>(&mut self, keywords: impl Iterator<Item = &'k Keyword>) -> bool {
+        let PassConfig { withheld, rule, .. } = &self.import.config;
+        withheld.is_among(keywords, &rule.parents, &mut self.seen)
     }
 
     /// Reads a document. `whole` is false if `content` is only its start.

@@ -1,6 +1,6 @@
 //! What an upload knows of its patients, which the documents of their events do not repeat.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -45,6 +45,12 @@ impl People {
         self.0.iter().map(|(id, person)| (&**id, person))
     }
 
+    /// Each id that has a source id, with that.
+    #[doc(hidden)]
+    pub fn source_ids(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.iter().filter_map(|(id, person)| Some((id, person.source_id.as_deref()?)))
+    }
+
     /// What is known of one patient.
     pub fn get(&self, id: &str) -> Option<&Person> {
         self.0.get(&*compared_id(id))
@@ -58,8 +64,28 @@ impl People {
     }
 
     pub(super) fn by_source_id(&self) -> HashMap<&str, &str> {
-        self.iter().filter_map(|(id, person)| Some((person.source_id.as_deref()?, id))).collect()
+        self.source_ids().map(|(id, source)| (source, id)).collect()
     }
+}
+
+/// The source ids of the people whose ids are `chosen`, where `people` has each id with its source id.
+/// It leaves out one that anyone else has as either id, since that may be a placeholder or another
+/// person's. Both `chosen` and the result are in lower case.
+#[doc(hidden)]
+pub fn sole_source_ids(people: &[(&str, &str)], chosen: impl Fn(&str) -> bool) -> HashSet<String> {
+    let own = people.iter().filter(|(id, _)| chosen(&id.to_lowercase()));
+    let mut sources: HashSet<_> = own.map(|(_, source)| source.to_lowercase()).collect();
+    if sources.is_empty() {
+        return sources;
+    }
+    for (id, source) in people {
+        let id = id.to_lowercase();
+        sources.remove(&id);
+        if !chosen(&id) {
+            sources.remove(&source.to_lowercase());
+        }
+    }
+    sources
 }
 
 impl fmt::Debug for People {

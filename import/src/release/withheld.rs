@@ -4,6 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use tracedoor_crypto::Keyword;
 
+use super::named_id;
+use crate::code_lists::looks_like_a_code;
 use crate::codes::Scheme;
 use crate::corrections::corrected;
 use crate::keywords::{Cache, Rule};
@@ -11,6 +13,7 @@ use crate::omop::{self, Vocabulary};
 use crate::parents::Parents;
 use crate::spelling::{aliases, normalise};
 use crate::statement::{Code, Statement, Term};
+use crate::systems;
 
 /// The withheld codes. Each is known by its place among them.
 #[derive(Default)]
@@ -90,7 +93,7 @@ impl Withheld {
         self.spellings.keys().filter(is_in)
     }
 
-    /// Whether a stored document's keyword is a withheld code, or a withheld family.
+    /// Whether a keyword is itself a withheld code, or a withheld family.
     pub(super) fn has_keyword(&self, keyword: &Keyword) -> bool {
         self.spellings.contains_key(keyword)
     }
@@ -119,12 +122,46 @@ impl Withheld {
         !found.is_empty()
     }
 
+    /// The same for a document's keywords. A code goes by its system if they have it with one too.
+    pub(crate) fn is_among<'k>(
+        &self,
+        keywords: impl Iterator<Item = &'k Keyword>,
+        parents: &Parents,
+        seen: &mut WithheldSeen,
+    ) -> bool {
+        if self.is_empty() {
+            return false;
+        }
+        let mut found = BTreeSet::new();
+        let mut codes = Vec::new();
+        for keyword in keywords {
+            found.extend(self.spellings.get(keyword).into_iter().flatten());
+            seen.has_codes |= looks_like_a_code(keyword);
+            codes.extend(named_id(keyword).is_none().then(|| Typed::parse(keyword)));
+        }
+        let with_system = codes.iter().filter(|it| it.system.is_some()).map(|it| it.code);
+        let with_system = BTreeSet::from_iter(with_system);
+        // The head of a family need not be the document's own code.
+        let is_own =
+            |it: &&Typed| !it.is_family && (it.system.is_some() || !with_system.contains(it.code));
+        for Typed { system, code, .. } in codes.iter().filter(is_own) {
+            let scheme = system.map_or_else(|| Scheme::by_shape(code), |it| systems::look_up(it).1);
+            let term = Term::code(code, system.map(Into::into), scheme);
+            self.find(&term, parents, &mut seen.cache, &mut found);
+        }
+        for family in codes.iter().filter(|it| it.is_family) {
+            found.extend(self.by_start(family.code, || false));
+        }
+        seen.places.extend(&found);
+        !found.is_empty()
+    }
+
     fn find(&self, term: &Term, parents: &Parents, cache: &mut Cache, found: &mut BTreeSet<usize>) {
         let code = if let Term::Code(code) = term { Some(code) } else { None };
-        let has_scheme = |code: &Code| code.scheme.is_some() || corrected(code).is_some();
-        let is_by_start = self.has_families() && code.is_some_and(has_scheme);
+        let has_scheme = || code.is_some_and(|it| it.scheme.is_some() || corrected(it).is_some());
         for keyword in &cache.derive(&self.rule, term).keywords {
             found.extend(self.spellings.get(keyword).into_iter().flatten());
+            found.extend(self.by_start(keyword.as_str(), has_scheme));
             let Some(Code { system, .. }) = code else { continue };
             found.extend(self.bare.get(keyword).filter(|_| system.is_none()).into_iter().flatten());
             let above = parents
@@ -132,17 +169,19 @@ impl Withheld {
                 .into_iter()
                 .flat_map(|head| normalise(&format!("{}*", head.as_str())));
             found.extend(above.filter_map(|family| self.spellings.get(&family)).flatten());
-            // In ICD and ATC, `F1*` is all that starts so, though no such family is a keyword.
-            if is_by_start && !keyword.as_str().contains('|') {
-                let undotted = keyword.as_str().replace('.', "");
-                found.extend(
-                    self.starts
-                        .iter()
-                        .filter(|(start, _)| undotted.starts_with(start))
-                        .map(|(_, place)| place),
-                );
-            }
         }
+    }
+
+    /// In ICD and ATC, `F1*` is all that starts so, though no such family is a keyword. A code of that
+    /// shape counts whatever its system is called, as [`covers`] takes it to.
+    fn by_start(&self, code: &str, has_scheme: impl Fn() -> bool) -> Vec<usize> {
+        if !self.has_families() || code.contains('|') {
+            return Vec::new();
+        }
+        let undotted = code.replace('.', "");
+        let starts = self.starts.iter().filter(|(start, _)| undotted.starts_with(start));
+        let below = starts.filter(|_| Scheme::by_shape(code).is_some() || has_scheme());
+        below.map(|(_, place)| *place).collect()
     }
 
     /// Those that no statement has had.
@@ -166,7 +205,7 @@ pub fn covers(wider: &Keyword, code: &Keyword) -> bool {
         && if wider.is_family { is_same || is_below } else { is_same && !code.is_family }
 }
 
-/// A withheld code, in its parts.
+/// A withheld code or a keyword, in its parts.
 struct Typed<'a> {
     system: Option<&'a str>,
     code: &'a str,

@@ -208,3 +208,24 @@ fn sex_and_birth_come_from_any_file_of_the_upload_or_from_the_caller() {
         assert_eq!(rows(&documents(&delta), "Patient/7"), ["P,male,1970,,condition,,I10,,,,done"]);
     }
 }
+
+#[test]
+fn a_result_that_is_a_date_is_left_out_if_dates_are_shifted() {
+    let has_value = |value: &str, unit: &str, days| {
+        let table = format!("patient,date,code,value,unit\n7,2024-05-20,81954-0,{value},{unit}\n");
+        events(&Folder::of("a.csv", table).read(&shifted(days, 1)))[0].value.is_some()
+    };
+    for (value, unit) in [("20240520", ""), ("20240520", "date"), ("20240520093000", "")] {
+        assert!(!has_value(value, unit, 30) && has_value(value, unit, 0), "{value}");
+    }
+    for (value, unit) in [("20240520", "copies/mL"), ("20000000", ""), ("2024", "")] {
+        assert!(has_value(value, unit, 30), "{value}");
+    }
+}
+
+#[test]
+fn facts_take_no_manifest() {
+    let folder = Folder::of("a.csv", "patient,code\n7,I10\n").with("m.csv", "a.csv,Talia\n");
+    let options = Options { manifest: Some(folder.path("m.csv")), ..facts(columns("code")) };
+    assert!(matches!(folder.scan(&options), Err(Error::FactsWithManifest)));
+}

@@ -58,6 +58,84 @@ fn a_withheld_code_takes_its_document_or_its_event_in_every_format_role_and_spel
 }
 
 #[test]
+fn a_family_withholds_all_that_one_of_its_codes_does() {
+    let concepts = ["urn:oid:1.2.276.0.76.5.518", "https://elm.example/dx", "http://loinc.org"]
+        .map(|system| json!({"coding": [{"system": system, "code": "F20.0"}]}));
+    for concept in concepts.into_iter().chain([json!({"text": "F20.0"})]) {
+        let condition = json!({"resourceType": "Condition", "code": concept});
+        let folder = Folder::of("a.json", condition.to_string());
+        let left = ["F20.0", "F20*", "F2*", "F21*"]
+            .map(|code| folder.read(&withholding(code, plain())).len());
+        assert_eq!(left, [0, 0, 0, 1], "{condition}");
+    }
+}
+
+#[test]
+fn a_withheld_code_that_is_given_as_a_keyword_takes_its_file_and_finds_a_stored_one() {
+    let letter = Folder::of("a.pdf", "%PDF-");
+    let rows = Folder::of("a.csv", "patient,code\n7,I10\n");
+    let cases = [
+        ("F20.0", "F20.0", true),
+        ("F200", "F20.0", true),
+        ("F20.0", "F20*", true),
+        ("F20.0*", "F2*", true),
+        ("F20.0", "http://hl7.org/fhir/sid/icd-10|F20.0", true),
+        ("http://hl7.org/fhir/sid/icd-10|F20.0", "F20*", true),
+        ("F21.0", "F20*", false),
+        ("followup", "F*", false),
+    ];
+    for (keyword, code, is_withheld) in cases {
+        let import = letter.scan(&withholding(code, tagged(keyword))).unwrap();
+        assert_eq!(documents(&import).is_empty(), is_withheld, "{keyword} {code}");
+        assert_eq!(import.summary().unmatched_codes.is_empty(), is_withheld, "{keyword} {code}");
+        let stored = [keyword.parse().unwrap()];
+        assert_eq!(CodeScreen::new(&import).is_under_withheld(stored.iter()), is_withheld);
+        let options = facts(Options { columns: vec!["code".into()], ..tagged(keyword) });
+        assert_eq!(rows.read(&withholding(code, options)).is_empty(), is_withheld);
+    }
+    let import = letter.scan(&withholding("http://snomed.info/sct|723", tagged("k"))).unwrap();
+    let of_another_system = ["723", "urn:local|723"].map(|it| it.parse().unwrap());
+    assert!(!CodeScreen::new(&import).is_under_withheld(of_another_system.iter()));
+}
+
+#[test]
+fn a_withheld_security_label_or_tag_takes_its_resource_and_a_bundles_takes_each_entry() {
+    const SYSTEM: &str = "http://terminology.hl7.org/CodeSystem/v3-ActCode";
+    let condition = |meta| json!({"resourceType": "Condition", "meta": meta, "subject": {"reference": "Patient/7"}, "code": {"coding": [{"code": "I10"}]}});
+    let label = json!([{"system": SYSTEM, "code": "N"}, {"system": SYSTEM, "code": "ETH"}]);
+    let entry = json!([{"resource": condition(json!({}))}]);
+    let xml = format!(
+        r#"<Condition xmlns="http://hl7.org/fhir"><meta><security><system value="{SYSTEM}"/><code value="ETH"/></security></meta>
+        <code><coding><code value="I10"/></coding></code><subject><reference value="Patient/7"/></subject></Condition>"#
+    );
+    let bundle =
+        format!(r#"{{"resourceType": "Bundle", "entry": {entry}, "meta": {{"tag": {label}}}}}"#);
+    let folder = Folder::of("a.json", condition(json!({"security": label})).to_string())
+        .with("b.json", condition(json!({"tag": label})).to_string())
+        .with("c.json", bundle)
+        .with("d.xml", xml)
+        .with("e.json", condition(json!({"extension": label})).to_string());
+    for options in [plain(), split(), facts(plain())] {
+        let left = ["ETH", &format!("{SYSTEM}|ETH"), "PSY"]
+            .map(|code| folder.read(&withholding(code, options.clone())).len());
+        assert_eq!(left, [1, 1, 5]);
+        assert!(!folder.found(&options).iter().any(|keyword| keyword.ends_with("eth")));
+    }
+}
+
+#[test]
+fn an_opt_out_covers_a_source_id_that_is_new_in_the_upload_unless_others_have_it_too() {
+    let left = |second: &str| {
+        let people =
+            format!("person_id,year_of_birth,person_source_value\n1,1970,A\n2,1980,{second}\n");
+        let folder = Folder::of("PERSON.csv", people)
+            .with("rows.csv", "patient,code\n1,I10\n2,I10\nA,I10\n");
+        folder.read(&without("1", facts(columns("code")))).len()
+    };
+    assert_eq!(["B", "A"].map(left), [1, 2]);
+}
+
+#[test]
 fn a_whole_bundle_goes_for_one_code_but_of_its_facts_only_that_event() {
     let entries = ["B20", "I10"].map(|code| {
         json!({"resource": {"resourceType": "Condition", "subject": {"reference": "Patient/7"}, "code": {"coding": [{"code": code}]}}})

@@ -152,7 +152,13 @@ def upload(owner: tracedoor.Owner, project: str) -> None:
     check(done, rows.Uploaded, added=4, project=None)
     shown = owner.first_facts(upload=facts(), project=project, pool=False)
     done = owner.upload(
-        facts(), project=project, replace=True, widen=True, force=True, code_list=True
+        facts(),
+        project=project,
+        replace=True,
+        widen=True,
+        new_patients=True,
+        force=True,
+        code_list=True,
     )
     check(done, rows.Uploaded, added=4, withheld=2, project=project)
     (patient,) = owner.patients(ids=1, project=project, pool=False)

@@ -104,7 +104,9 @@ fields! {
         facts: bool, shift_dates: Option<u16>, withhold: BTreeSet<Keyword>,
         only_patients: Option<BTreeSet<String>>
     }
-    UploadOptions { reindex: bool, widen: bool, force: bool, code_list: Option<bool> }
+    UploadOptions {
+        reindex: bool, widen: bool, new_patients: bool, force: bool, code_list: Option<bool>
+    }
     Uploaded { opted_out: u64, reissued: u64, returned: u64, unsaved_journals: u64 }
     Replacement { needs_force: bool }
     Stored { project: Option<ProjectId> }
@@ -112,7 +114,7 @@ fields! {
     Erased { unexamined: u64, erased_again: u64, unmatched: Vec<String>, unsaved_journals: u64 }
     OptOut {
         erased: Erased, ids: BTreeSet<String>, shared: Vec<Stored>, unattributed: u64,
-        unidentified: u64, known: bool
+        unidentified: u64, known: bool, same_source_id: BTreeSet<String>
     }
     Undone { undone: bool, freed: BTreeSet<String>, covered_by: Vec<String> }
     OwnPatients { patients: Vec<OwnPatient>, unmatched: Vec<String> }
@@ -123,7 +125,8 @@ fields! {
     RecoverOptions { keywords: Vec<Keyword>, force: bool }
     Recovered {
         recovered: u64, without_keywords: u64, closed_out: u64, unreadable: u64, erased_again: u64,
-        unsaved_journals: u64, unheard: Vec<String>, returned_patients: BTreeSet<Keyword>
+        unsaved_journals: u64, unheard: Vec<String>, returned_patients: BTreeSet<Keyword>,
+        lost_undos: u64
     }
 
     Criteria<Keyword> { project: Option<ProjectRef> }

@@ -76,7 +76,8 @@ fn an_opt_out_outlasts_a_lost_segment_a_withdrawal_and_a_restored_ledger() {
     rebuild(&net, "clinic", "other");
     net.run("other", "erase --patient 5 --yes").ok();
     net.run("clinic", "ledger accept").ok();
-    assert_eq!(net.json("clinic", "recover")["erased_again"], 2);
+    let recovered = net.json("clinic", "recover");
+    assert_eq!([&recovered["erased_again"], &recovered["lost_undos"]], [2, 1]);
     assert_eq!(upload_from_keys(&net, &nightly), [0, 3]);
     // The lost undo is older than the other home's opt-out.
     assert_eq!(net.json("other", "patients 5")["patients"][0]["opted_out"], true);
@@ -93,6 +94,9 @@ fn a_copy_that_turns_up_later_does_not_bring_the_patient_back(net: &mut Net) {
     lose_journals_everywhere(net);
     let erased = net.json("clinic", "erase --patient 1 --yes");
     assert_eq!((documents(&erased), &erased["unexamined"]), (0, &json!(4)));
+    net.write("withheld.csv", "patient,code\n9,F20.0\n");
+    let narrowed = net.run("clinic", "upload withheld.csv --columns code --withhold F20.0").ok();
+    assert!(narrowed.stderr.contains("4 documents of earlier uploads could not"), "{narrowed:?}");
 
     net.nodes.kill(0);
     fs::rename(net.path("mislaid"), &on_server).unwrap();
@@ -104,5 +108,6 @@ fn a_copy_that_turns_up_later_does_not_bring_the_patient_back(net: &mut Net) {
     fs::remove_file(sealed).unwrap();
     rebuild(net, "clinic", "unaware");
     net.run("unaware", "recover --keyword recovered").fails("limits and opt-outs");
-    assert_eq!(net.json("clinic", "recover --keyword recovered")["recovered"], 3);
+    net.run("clinic", "recover --keyword recovered").fails("may break your limits");
+    assert_eq!(net.json("clinic", "recover --keyword recovered --force")["recovered"], 3);
 }

@@ -84,10 +84,7 @@ pub(crate) async fn preview(context: HomeContext, form: Form) -> Done {
     warnings.extend(uploads::scan_warnings(&import));
     warnings.extend(uploads::replace_warning(&import, options));
     warnings.extend(uploads::unmatched(import.summary()));
-    if !losses.widened.is_empty() {
-        let ways = losses.widened.join("; ");
-        warnings.push(format!("this releases more than earlier uploads did: {ways}"));
-    }
+    warnings.extend(uploads::limits_warnings(&losses.limits));
     let readers = match owner.project() {
         None => "every user".into(),
         project => format!("the readers of {}", CollectionNames::read(&owner).await?.of(project)),

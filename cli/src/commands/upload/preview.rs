@@ -39,6 +39,7 @@ impl Upload {
             let changes = output::naming_liars(owner.network(), changes)?;
             let stripped =
                 output::naming_liars(owner.network(), owner.would_strip(import.clone()).await)?;
+            uploads::limits_warnings(&changes.limits).iter().for_each(output::warn);
             uploads::stripped_warning(&stripped).iter().for_each(output::warn);
             return show_replacement(common, import.summary(), &changes);
         }
@@ -77,13 +78,20 @@ impl Upload {
     async fn compare(&self, common: &Common, owner: &Owner, import: Arc<Import>) -> Result<()> {
         let options = self.upload_options();
         let changes = match import.options().feed {
-            Some(_) => owner.would_upload(import.clone(), options).await.map(Some),
-            None => owner.check_limits(import.clone(), options).await.map(|_| None),
+            Some(_) => owner
+                .would_upload(import.clone(), options)
+                .await
+                .map(|it| (it.limits.clone(), Some(it))),
+            None => {
+                owner.check_limits(import.clone(), options).await.map(|(_, limits)| (limits, None))
+            }
         };
-        let changes = output::naming_liars(owner.network(), changes).unwrap_or_else(|error| {
-            output::warn(format!("the upload would fail: {}", Front::Command.error(&error)));
-            None
-        });
+        let (limits, changes) =
+            output::naming_liars(owner.network(), changes).unwrap_or_else(|error| {
+                output::warn(format!("the upload would fail: {}", Front::Command.error(&error)));
+                Default::default()
+            });
+        uploads::limits_warnings(&limits).iter().for_each(output::warn);
         show_documents(common, &import, changes.as_ref())
     }
 }

@@ -26,6 +26,9 @@ pub(super) struct ReleaseFlags {
     /// Leave out all that is about a patient who is not in this list
     #[arg(long, value_name = "FILE")]
     only_patients: Option<PathBuf>,
+    /// Let that list have patients whom it lacked before, and lift no other limit
+    #[arg(long, requires = "only_patients")]
+    new_patients: bool,
     /// Release more than the limits that earlier uploads have set
     #[arg(long)]
     widen: bool,
@@ -73,6 +76,7 @@ impl ReleaseFlags {
     pub(super) fn upload_options(&self) -> UploadOptions {
         let mut options = UploadOptions::default();
         options.widen = self.widen;
+        options.new_patients = self.new_patients;
         options.force = self.force;
         options.code_list = (self.code_list || self.no_code_list).then_some(self.code_list);
         options

@@ -3,20 +3,19 @@
 use super::UploadAttempt;
 use crate::{
     Error,
-    import::Import,
-    owner::{batch::Batch, code_list::Update},
+    owner::{admission::Admitted, batch::Batch, code_list::Update},
 };
 
 impl UploadAttempt<'_> {
     /// It follows [`Self::finish`], so an erasure never waits for the list.
     pub(in crate::owner) fn update_code_list(
         &mut self,
-        import: Option<&Import>,
+        admitted: Option<&Admitted>,
     ) -> Result<(), Error> {
         if self.keeps_code_list {
-            self.code_list = Update::new(self.owner, import)?.publish(self)?;
+            self.code_list = Update::new(self.owner, admitted)?.publish(self)?;
         } else if self.catalogue.has_code_list() {
-            self.code_list = Update::new(self.owner, import)?.leave()?;
+            self.code_list = Update::new(self.owner, admitted)?.leave()?;
         }
         Ok(())
     }

@@ -13,9 +13,11 @@ impl ReleaseLog {
         !self.given_up.is_empty()
     }
 
-    /// Whether a part was given up after the last time that this project's limits were written.
+    /// Whether the logged limits may not be those that this project's documents keep to. That lasts
+    /// from a part that is given up, or from a [`Change::Unchecked`](super::Change), until they are next written.
     pub(in crate::owner) fn may_lack_limits(&self, project: Option<ProjectId>) -> bool {
-        self.has_gaps() && !self.with_later_limits.contains(&project)
+        self.unchecked.contains(&project)
+            || (self.has_gaps() && !self.with_later_limits.contains(&project))
     }
 
     /// The identities that a lost part may have had for `ids`, which are in lower case. A pseudonym

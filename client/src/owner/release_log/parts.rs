@@ -5,9 +5,8 @@
 //! can see. So the ledger tells any home which parts there are and in which order, and a server can
 //! neither hide the latest part nor pass an earlier one off for it. The home keeps a copy of each.
 
-use std::{collections::BTreeSet, fmt, fs, path::PathBuf, sync::Arc};
+use std::{collections::BTreeSet, fs, path::PathBuf};
 
-use parking_lot::Mutex;
 use rand::rngs::OsRng;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
@@ -27,6 +26,7 @@ use tracedoor_storage::owner::Journal;
 use super::{Change, ReleaseLog};
 use crate::{
     Error, Failure, Fault, NextStep, checked,
+    import::Import,
     owner::{Owner, holdings::OwnCatalogue, parts::Snapshot},
 };
 
@@ -49,34 +49,33 @@ pub(in crate::owner) struct LatestLog {
     pool: OwnCatalogue,
     /// The names of the parts that the ledger lists.
     committed: Vec<String>,
-    /// The parts in the home that a restored ledger lacks. They count, and are committed again.
-    reverted: Vec<(PathBuf, LogPart)>,
+    lost: LostParts,
     /// The parts that neither the home nor a server has given, each with what the servers said.
     unread: Vec<(SegmentId, Vec<(MemberId, Fault)>)>,
 }
 
-/// The log that a scan has read, for the upload that follows. A long log takes a good share of a small
-/// upload's time. A part never changes, so the log is the same for as long as its parts' names are.
-#[derive(Clone, Default)]
-pub(in crate::owner) struct ScannedLog(Arc<Mutex<Option<LogOfParts>>>);
-
-type LogOfParts = (Vec<String>, ReleaseLog);
-
-impl ScannedLog {
-    pub(in crate::owner) fn keep(&self, latest: LatestLog) {
-        let is_all_committed = latest.reverted.is_empty() && latest.log.given_up.is_empty();
-        *self.0.lock() = is_all_committed.then_some((latest.committed, latest.log));
-    }
-
-    fn take(&self, committed: &[String]) -> Option<ReleaseLog> {
-        self.0.lock().take().filter(|(names, _)| names == committed).map(|(_, log)| log)
-    }
+/// The parts in the home that a restored ledger lacks.
+#[derive(Default)]
+struct LostParts {
+    paths: Vec<PathBuf>,
+    /// They count already, and are to be committed again.
+    repeated: Vec<Change>,
+    undos: u64,
 }
 
-/// It names patients.
-impl fmt::Debug for ScannedLog {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("ScannedLog").finish_non_exhaustive()
+/// The log that a scan has read, for the upload that follows. A long log takes a good share of a small
+/// upload's time. A part never changes, so the log is the same for as long as its parts' names are.
+struct ScannedLog {
+    committed: Vec<String>,
+    log: ReleaseLog,
+}
+
+impl LatestLog {
+    /// Keeps the log for [`Owner::release_log_for`].
+    pub(in crate::owner) fn attach_to(self, import: &mut Import) {
+        if self.lost.paths.is_empty() && !self.log.has_gaps() {
+            import.attach(ScannedLog { committed: self.committed, log: self.log });
+        }
     }
 }
 
@@ -116,7 +115,18 @@ impl Owner {
 
     /// The whole log, or an error. It blocks.
     pub(in crate::owner) fn release_log(&self) -> Result<LatestLog, Error> {
-        let mut latest = self.readable_log()?;
+        self.require_whole(self.readable_log(None)?)
+    }
+
+    /// The same, which may take the log that `import` was scanned with.
+    pub(in crate::owner) fn release_log_for(
+        &self,
+        import: &mut Import,
+    ) -> Result<LatestLog, Error> {
+        self.require_whole(self.readable_log(import.detach())?)
+    }
+
+    fn require_whole(&self, mut latest: LatestLog) -> Result<LatestLog, Error> {
         let Some((part, faults)) = latest.unread.pop() else { return Ok(latest) };
         let servers = self.network.roster().with_role(Role::Cs).len();
         let lacking = faults.iter().filter(|(_, fault)| *fault == Failure::NotFound.into());
@@ -129,7 +139,7 @@ impl Owner {
         ))
     }
 
-    fn readable_log(&self) -> Result<LatestLog, Error> {
+    fn readable_log(&self, scanned: Option<ScannedLog>) -> Result<LatestLog, Error> {
         let runtime = Handle::current();
         let owner = self.in_pool();
         let snapshot = runtime.block_on(owner.snapshot())?;
@@ -140,7 +150,7 @@ impl Owner {
         let committed = Vec::from_iter(parts.iter().map(|part| file_name(&part.manifest)));
         let mut uncommitted = self.cached_names();
         committed.iter().for_each(|name| _ = uncommitted.remove(name));
-        let scanned = self.scanned_log.take(&committed);
+        let scanned = scanned.filter(|it| it.committed == committed).map(|it| it.log);
         parts.retain(|_| scanned.is_none());
         let mut log = scanned.unwrap_or_default();
         let mut unread = Vec::new();
@@ -157,24 +167,21 @@ impl Owner {
                 Err(faults) => unread.push((segment.id, faults)),
             }
         }
-        let mut reverted = Vec::new();
-        let mut has_forked = false;
+        let mut lost = LostParts::default();
+        let mut changes = Vec::new();
         for name in uncommitted {
-            let Some(mut part) = self.cached_part(&name)? else { continue };
-            has_forked |= committed.last().is_some_and(|last| last[..DIGITS] >= name[..DIGITS]);
-            if has_forked {
-                // Another home has gone on without these parts, perhaps with a newer opt-out.
-                part.changes.retain(|change| !matches!(change, Change::Undo(_)));
-            }
-            part.changes.iter().for_each(|change| log.apply(change.clone()));
-            reverted.push((self.log_dir().join(name), part));
+            let Some(part) = self.cached_part(&name)? else { continue };
+            changes.extend(part.changes);
+            lost.paths.push(self.log_dir().join(name));
         }
+        lost.undos = changes.iter().filter(|it| matches!(it, Change::Undo(_))).count() as u64;
+        lost.repeated = log.repeat(changes);
         unread.retain(|(part, _)| !log.given_up.contains(part));
         if log.restricts() {
             // The keys may be a copy from before the mark. Whoever cannot write them can still read.
             drop(self.mark_home());
         }
-        Ok(LatestLog { log, snapshot, pool, committed, reverted, unread })
+        Ok(LatestLog { log, snapshot, pool, committed, lost, unread })
     }
 
     fn cached_names(&self) -> BTreeSet<String> {
@@ -200,15 +207,28 @@ impl Owner {
         latest: &mut LatestLog,
         changes: Vec<Change>,
     ) -> Result<(), Error> {
-        if changes.is_empty() && latest.reverted.is_empty() {
+        if self.try_append(latest, changes)? {
             return Ok(());
         }
-        changes.iter().for_each(|change| latest.log.apply(change.clone()));
-        if latest.log.restricts() {
-            self.mark_home()?;
+        Err(Error::with_step(
+            "no storage server took this owner's limits and opt-outs, which needs one that is up and has this release",
+            NextStep::Retry,
+        ))
+    }
+
+    /// The same, but it only says whether the servers took the changes. `latest` has them in any case.
+    pub(in crate::owner) fn try_append(
+        &self,
+        latest: &mut LatestLog,
+        changes: Vec<Change>,
+    ) -> Result<bool, Error> {
+        if changes.is_empty() && latest.lost.paths.is_empty() {
+            return Ok(true);
         }
-        let (paths, reverted): (Vec<_>, Vec<_>) = latest.reverted.drain(..).unzip();
-        let mut all = reverted.into_iter().flat_map(|part| part.changes).chain(changes).peekable();
+        changes.iter().for_each(|change| latest.log.apply(change.clone()));
+        let restricts = latest.log.restricts();
+        let LostParts { paths, repeated, .. } = std::mem::take(&mut latest.lost);
+        let mut all = repeated.into_iter().chain(changes).peekable();
         while all.peek().is_some() {
             let mut part = LogPart { version: Version::NEWEST, changes: Vec::new() };
             let mut bytes = 0;
@@ -216,16 +236,25 @@ impl Owner {
                 bytes += encoding::encode(&change).len();
                 part.changes.push(change);
             }
-            self.in_pool().commit_part(&mut latest.pool, &part)?;
+            if !self.in_pool().commit_part(&mut latest.pool, &part, restricts)? {
+                return Ok(false);
+            }
         }
         for path in paths {
             fs::remove_file(&path).map_err(tracedoor_config::Error::io("remove", &path))?;
         }
-        Handle::current().block_on(self.network.confirm(latest.pool.height, "confirm the change"))
+        let confirmed = self.network.confirm(latest.pool.height, "confirm the change");
+        Handle::current().block_on(confirmed).map(|()| true)
     }
 
     /// A server has the part before the ledger names it, or a crash could stop every later upload.
-    fn commit_part(&self, pool: &mut OwnCatalogue, part: &LogPart) -> Result<(), Error> {
+    /// It says whether one took it. If the log `restricts`, the home is marked before the ledger has it.
+    fn commit_part(
+        &self,
+        pool: &mut OwnCatalogue,
+        part: &LogPart,
+        restricts: bool,
+    ) -> Result<bool, Error> {
         let runtime = Handle::current();
         let period = runtime.block_on(self.period())?;
         let salt = self.keys.seed.marked_salt(period, &mut OsRng);
@@ -234,16 +263,16 @@ impl Owner {
         let bytes = encoding::encode(part);
         let sent = self.send_sealed(pool.height, &manifest, &servers, only_edition(), bytes);
         if runtime.block_on(sent).len() == servers.len() {
-            return Err(Error::with_step(
-                "no storage server took this owner's limits and opt-outs, which needs one that is up and has this release",
-                NextStep::Retry,
-            ));
+            return Ok(false);
+        }
+        if restricts {
+            self.mark_home()?;
         }
         let name = file_name(&manifest);
         let manifest = manifest.sign(self.network.genesis().chain(), &self.keys.key);
         pool.height = runtime.block_on(self.commit_segment(pool.height, manifest, custody))?;
         pool.sequence += 1;
-        self.cache_part(&name, part)
+        self.cache_part(&name, part).map(|()| true)
     }
 
     /// Sends the home's copy of a part to `servers`, and gives those that did not take it. `None` if
@@ -264,13 +293,14 @@ impl Owner {
     }
 
     /// Commits again the parts that a restored ledger lacks, and gives as much of the log as can be
-    /// read. It blocks.
-    pub(in crate::owner) fn recommit_log(&self) -> Result<ReleaseLog, Error> {
+    /// read, with the number of undos that are not repeated. It blocks.
+    pub(in crate::owner) fn recommit_log(&self) -> Result<(ReleaseLog, u64), Error> {
         self.with_restarts(|| {
-            let mut latest = self.readable_log()?;
+            let mut latest = self.readable_log(None)?;
+            let undos = latest.lost.undos;
             match self.append(&mut latest, Vec::new()) {
                 // A revoked owner can still erase.
-                Ok(()) | Err(Error::Revoked) => Ok(latest.log),
+                Ok(()) | Err(Error::Revoked) => Ok((latest.log, undos)),
                 Err(error) => Err(error),
             }
         })
@@ -285,7 +315,7 @@ impl Owner {
     /// Does without a part that cannot be read, and says whether `segment` is one. It blocks.
     pub(in crate::owner) fn give_up_log_part(&self, segment: SegmentId) -> Result<bool, Error> {
         self.with_restarts(|| {
-            let mut latest = self.readable_log()?;
+            let mut latest = self.readable_log(None)?;
             if latest.unread.iter().all(|(part, _)| *part != segment) {
                 return Ok(false);
             }

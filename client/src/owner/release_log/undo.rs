@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use tracedoor_import::People;
 
-use super::{ReleaseLog, has_any, id_in};
+use super::{ReleaseLog, add_linked, has_any, id_in};
 
 impl ReleaseLog {
     /// The ids, in lower case, that are sure to be those of the patient who has `id`.
@@ -21,7 +21,9 @@ impl ReleaseLog {
         let id = id.to_lowercase();
         let pairs = self.source_ids().map(|(own, source)| [own, source].map(str::to_lowercase));
         let sure = pairs.filter(|pair| pair.contains(&id) && !own_ids.contains(&pair[1]));
-        self.with_merged(sure.flatten().chain([id.clone()]).collect())
+        let mut ids = sure.flatten().chain([id.clone()]).collect();
+        add_linked(&mut ids, &self.merged_pairs());
+        ids
     }
 
     /// The id that was given for each opt-out that covers `id`.
