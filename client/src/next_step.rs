@@ -42,6 +42,7 @@ pub enum NextStep {
     /// Have another tracer approve the request.
     GetApproval,
     /// Unless an operator has a copy of this segment, [void](crate::Owner::void) it and upload again.
+    /// A feed then needs a whole export.
     VoidAndUploadAgain(SegmentId),
     /// Upload the documents' files again with `reindex`, or choose the documents by name or by file.
     ReindexOrChooseByName,

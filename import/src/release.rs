@@ -99,7 +99,7 @@ fn listed(list: &PatientList, merges: &Merges, people: &People) -> HashMap<Strin
         // OMOP knows a patient by two ids. One that could be two people's is the consent of the one
         // who has it as `person_id`.
         let of_source = by_source.get(listed).filter(|_| people.get(listed).is_none());
-        let id = merges.survivor(of_source.copied().unwrap_or(listed));
+        let id = merges.survivor(of_source.copied().flatten().unwrap_or(listed));
         only.entry(compared_id(id).into_owned()).or_default().push(listed.into());
     }
     only

@@ -53,7 +53,8 @@ impl Front {
                 format!("ask another tracer to {approve}")
             }
             NextStep::VoidAndUploadAgain(segment) => format!(
-                "unless an operator has a copy, run `tracedoor void {segment}`, and then upload again"
+                "unless an operator has a copy, run `tracedoor void {segment}`, and then upload \
+                 again. A feed then needs a whole export, and not only its changes"
             ),
             NextStep::ReindexOrChooseByName => {
                 let reindex = self.text("--reindex");

@@ -63,8 +63,13 @@ impl People {
         );
     }
 
-    pub(super) fn by_source_id(&self) -> HashMap<&str, &str> {
-        self.source_ids().map(|(id, source)| (source, id)).collect()
+    /// Whose each source id is. One that several people have is nobody's.
+    pub(super) fn by_source_id(&self) -> HashMap<&str, Option<&str>> {
+        let mut owners = HashMap::new();
+        for (id, source) in self.source_ids() {
+            owners.entry(source).and_modify(|owner| *owner = None).or_insert(Some(id));
+        }
+        owners
     }
 }
 

@@ -136,6 +136,18 @@ fn an_opt_out_covers_a_source_id_that_is_new_in_the_upload_unless_others_have_it
 }
 
 #[test]
+fn a_listed_source_id_that_two_people_have_is_the_consent_of_neither() {
+    let released = |second: &str| {
+        let people =
+            format!("person_id,year_of_birth,person_source_value\n1,1970,A\n2,1980,{second}\n");
+        let folder =
+            Folder::of("PERSON.csv", people).with("rows.csv", "patient,code\n1,I10\n2,I10\n");
+        folder.read(&only("A", facts(columns("code")))).len()
+    };
+    assert_eq!(["B", "A"].map(released), [1, 0]);
+}
+
+#[test]
 fn a_whole_bundle_goes_for_one_code_but_of_its_facts_only_that_event() {
     let entries = ["B20", "I10"].map(|code| {
         json!({"resource": {"resourceType": "Condition", "subject": {"reference": "Patient/7"}, "code": {"coding": [{"code": code}]}}})
