@@ -9,7 +9,7 @@ if [ ! -d "corpus/$target" ]; then
     echo "fuzz/corpus/$target is missing: check the name, or write the corpus as docs/testing.md says" >&2
     exit 2
 fi
-cargo build --locked
+cargo build
 
 # Many decoders read files, which is far quicker in memory.
 scratch=$(mktemp -d -p /dev/shm 2>/dev/null || mktemp -d)
