@@ -196,6 +196,7 @@ variants! {
         OperatorStep::ClearFormerStore | OperatorStep::PutBackOrVoid => ();
         OperatorStep::ImportOrEraseAgain | OperatorStep::ImportOrDeleteUnlisted => ();
         OperatorStep::BringBackOrWriteOff | OperatorStep::ProposeAgain => ();
+        OperatorStep::RestartWithoutVotes => ();
         OperatorStep::BringBack { members, .. } => (members: Vec<String>);
         OperatorStep::CheckLinks { members, .. } => (members: Vec<String>);
         OperatorStep::Approve { members, .. } => (members: Vec<String>);
