@@ -146,10 +146,8 @@ fn erasing_a_patient_takes_every_row_and_an_upload_says_when_the_patient_is_back
     assert_eq!(patients(&net), ["Patient/2", "Patient/3"]);
     net.run("clinic", "documents --under Patient/1 --keywords-out exposed.csv").ok();
     let exposed = fs::read_to_string(net.path("exposed.csv")).unwrap();
-    assert!(
-        exposed.contains("j45") && exposed.contains("i10") && !exposed.contains("e11"),
-        "{exposed}"
-    );
+    let keywords = exposed.lines().skip(1).filter_map(|row| row.split(',').next());
+    assert_eq!(std::collections::BTreeSet::from_iter(keywords), ["i10", "j45"].into());
 
     // It is said from a rebuilt home too, and for a document that is new.
     fs::remove_dir_all(net.path("clinic/journal")).unwrap();
