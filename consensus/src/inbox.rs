@@ -91,6 +91,14 @@ impl Inbox {
         true
     }
 
+    /// Whether this very vote has come before.
+    pub(crate) fn is_repeat(&self, ballot: &Ballot) -> bool {
+        let Ballot::Vote(new) = ballot else { return false };
+        let key = (new.member, new.vote.round, new.vote.step);
+        let old = self.slots.get(&new.vote.height).and_then(|slot| slot.votes.get(&key));
+        old.is_some_and(|old| old.vote == new.vote)
+    }
+
     /// Whether someone has begun the height after the tip.
     pub(crate) fn has_begun(&self) -> bool {
         self.slots.get(&self.tip.next()).is_some_and(|slot| !slot.held.is_empty())

@@ -101,9 +101,15 @@ impl Network {
         };
         // Nothing here has verified a tally, so it goes no further.
         let verified = !matches!(ballot, Ballot::Tally(_));
+        let repeat = shared.inbox.lock().is_repeat(&ballot).then(|| ballot.clone());
         let taken = author != shared.me && shared.inbox.lock().put(author, ballot, bytes);
         if taken || author == shared.me {
             shared.stir.notify_one();
+        }
+        // A member repeats its vote when it is stuck, so the thin mesh may be missing someone.
+        if let Some(repeat) = repeat.filter(|_| taken) {
+            self.send(Gossip::Ballot(repeat));
+            return false;
         }
         taken && verified
     }

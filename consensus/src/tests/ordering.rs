@@ -225,3 +225,26 @@ async fn a_peer_port_on_every_ipv6_address_takes_ipv4_too() {
     net.start([1]).await;
     net.linked().await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_quorum_commits_that_meets_only_through_one_member() {
+    const LINKS: [[u16; 2]; 5] = [[0, 1], [1, 2], [2, 3], [2, 4], [3, 4]];
+    let mut net = Net::new(5);
+    let nowhere = free_address();
+    // Member 2 comes last, so that the others have filled their meshes without it.
+    for (members, peers) in [(&[0, 1, 3, 4][..], 1), (&[2], 3)] {
+        for &i in members {
+            let mut settings = net.settings(i);
+            for (other, address) in &mut settings.peers {
+                if other.0 != i && !LINKS.contains(&[i.min(other.0), i.max(other.0)]) {
+                    *address = nowhere.clone();
+                }
+            }
+            net.start_as(settings, None).await;
+        }
+        let is_linked =
+            |i: &u16| net.node(*i).peers().iter().filter(|it| it.connected).count() == peers;
+        until("they are linked", || members.iter().all(is_linked)).await;
+    }
+    net.commit(2, 1).await;
+}
