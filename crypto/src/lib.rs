@@ -15,7 +15,7 @@
 //! | [`trace`] | `k` tracers | the user and the keyword behind a record |
 //!
 //! `examples/paper.rs` walks through all eight. [`reshare`] hands the keys on to other members.
-//! [`period`] makes keys end, and [`quota`] limits how many records one user makes. [`project`] keeps
+//! [`period`] limits what a key opens, and [`quota`] limits how many records one user makes. [`project`] keeps
 //! documents to the users whom a steward has admitted.
 //!
 //! Nothing here does I/O or reads a clock, and all randomness is passed in. In comments, `g`

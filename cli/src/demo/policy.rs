@@ -1,4 +1,4 @@
-//! The demo's last chapter: a key that ends, and a quota that bites.
+//! The demo's last chapter: a key that opens no later upload, and a spent quota.
 
 use std::{fs, time::Duration};
 
@@ -20,7 +20,7 @@ const POLL: Duration = Duration::from_millis(20);
 impl Story<'_> {
     pub(super) async fn limit(&mut self, user: &User, study: &Study) -> Result<()> {
         self.heading(format_args!(
-            "8. The members make keys end every 2 s, and allow a user {QUOTA} records a day"
+            "8. The members set a key period of 2 s, and allow a user {QUOTA} records a day"
         ))?;
         let period = "2s".parse().ok();
         let patience = self.options.timeout;
