@@ -24,6 +24,14 @@ pub(crate) struct Inbox {
     evidence: BTreeMap<MemberId, Evidence>,
 }
 
+/// What a ballot turned out to be.
+pub(crate) enum Arrival {
+    New,
+    /// A vote that has come before, and is to be passed on again.
+    Repeat(SignedVote),
+    Useless,
+}
+
 #[derive(Default)]
 struct Slot {
     round: u32,
@@ -45,18 +53,18 @@ impl Inbox {
         height.0.checked_sub(self.tip.0).is_some_and(|ahead| ahead <= HEIGHTS_AHEAD)
     }
 
-    /// Takes a ballot of `bytes` that `author` answers for. Says whether it is worth passing on.
-    pub(crate) fn put(&mut self, author: MemberId, ballot: Ballot, bytes: usize) -> bool {
+    /// Takes a ballot of `bytes` that `author` answers for.
+    pub(crate) fn put(&mut self, author: MemberId, ballot: Ballot, bytes: usize) -> Arrival {
         let height = ballot.height();
         if !self.takes(height) {
-            return false;
+            return Arrival::Useless;
         }
         let slot = self.slots.entry(height).or_default();
         let spent = slot.spent.entry(author).or_default();
         let cost = 1 + bytes / UNIT_BYTES;
         let near = |round| round <= slot.round.saturating_add(MAX_FUTURE_ROUND_LOOKAHEAD);
         if *spent + cost > RATION {
-            return false;
+            return Arrival::Useless;
         }
         match &ballot {
             Ballot::Vote(new) if near(new.vote.round) => {
@@ -65,7 +73,8 @@ impl Inbox {
                     // A member repeats its vote for those who missed it. Anyone can replay one, so
                     // a repeat must not use up its author's ration, and is passed on only once a second.
                     Some(old) if old.vote == new.vote => {
-                        return height > self.tip && slot.repeated.insert(key);
+                        let is_due = height > self.tip && slot.repeated.insert(key);
+                        return if is_due { Arrival::Repeat(*new) } else { Arrival::Useless };
                     }
                     Some(old) => {
                         let votes = [old, new].map(|signed| (signed.vote, signed.signature));
@@ -77,26 +86,18 @@ impl Inbox {
             Ballot::Proposal(new, _) if near(new.proposal.round) => {
                 let known = slot.proposals.entry(new.proposal.round).or_default();
                 if known.len() == PROPOSALS_PER_ROUND || known.contains(new) {
-                    return false;
+                    return Arrival::Useless;
                 }
                 known.push(*new);
             }
             Ballot::Tally(_) => {}
-            _ => return false,
+            _ => return Arrival::Useless,
         }
         *spent += cost;
         if height > self.tip {
             slot.held.push(ballot);
         }
-        true
-    }
-
-    /// Whether this very vote has come before.
-    pub(crate) fn is_repeat(&self, ballot: &Ballot) -> bool {
-        let Ballot::Vote(new) = ballot else { return false };
-        let key = (new.member, new.vote.round, new.vote.step);
-        let old = self.slots.get(&new.vote.height).and_then(|slot| slot.votes.get(&key));
-        old.is_some_and(|old| old.vote == new.vote)
+        Arrival::New
     }
 
     /// Whether someone has begun the height after the tip.
@@ -146,7 +147,7 @@ mod tests {
         let block = Some(BlockHash(Bytes([block; 32])));
         let vote = Vote { step: Step::Prevote, height: Height(height), round, block };
         let signed = SignedVote { member, vote, signature: Signature(Bytes::ZERO) };
-        inbox.put(member, Ballot::Vote(signed), 100)
+        !matches!(inbox.put(member, Ballot::Vote(signed), 100), Arrival::Useless)
     }
 
     #[test]

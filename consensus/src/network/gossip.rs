@@ -13,6 +13,7 @@ use tracedoor_ledger::Entry;
 
 use super::{Network, swarm};
 use crate::{
+    inbox::Arrival,
     message::{self, Ballot, Envelope, Gossip, Status},
     pool::Standing,
 };
@@ -99,19 +100,26 @@ impl Network {
             }
             _ => return false,
         };
-        // Nothing here has verified a tally, so it goes no further.
-        let verified = !matches!(ballot, Ballot::Tally(_));
-        let repeat = shared.inbox.lock().is_repeat(&ballot).then(|| ballot.clone());
-        let taken = author != shared.me && shared.inbox.lock().put(author, ballot, bytes);
-        if taken || author == shared.me {
+        if author == shared.me {
             shared.stir.notify_one();
-        }
-        // A member repeats its vote when it is stuck, so the thin mesh may be missing someone.
-        if let Some(repeat) = repeat.filter(|_| taken) {
-            self.send(Gossip::Ballot(repeat));
             return false;
         }
-        taken && verified
+        // Nothing here has verified a tally, so it goes no further.
+        let verified = !matches!(ballot, Ballot::Tally(_));
+        let arrival = shared.inbox.lock().put(author, ballot, bytes);
+        match arrival {
+            Arrival::New => {
+                shared.stir.notify_one();
+                verified
+            }
+            // A member repeats its vote when it is stuck, so the thin mesh may be missing someone.
+            Arrival::Repeat(vote) => {
+                shared.stir.notify_one();
+                self.send(Gossip::Ballot(Ballot::Vote(vote)));
+                false
+            }
+            Arrival::Useless => false,
+        }
     }
 
     /// Says whether the entry is being validated, and so is to be reported later.
