@@ -194,7 +194,7 @@ impl Bench {
         report.begin(suite)?;
         let pairing = run.algorithms.pairing();
         report.add(
-            Row::time("P: one pairing", pairing).beside(pairing).note(count(cores(), "core")),
+            Row::time("P: one pairing", pairing).with_pairing(pairing).note(count(cores(), "core")),
         )?;
         let start = Instant::now();
         let stolen = process::stolen();

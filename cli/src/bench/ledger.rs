@@ -65,7 +65,7 @@ async fn throughput(run: &Run<'_>, lab: &Lab<'_>, name: &str, records: usize) ->
     let nodes = lab.pids().flatten().count();
     let ceiling = cores() as f64 / (nodes as f64 * validation.as_secs_f64());
     let row = Row::new(format!("Share of the ceiling, {name}"), 100.0 * rate / ceiling, "%");
-    Ok(row.beside(pairing).note(format!(
+    Ok(row.with_pairing(pairing).note(format!(
         "{} records a second, of {}",
         figure(rate),
         figure(ceiling)

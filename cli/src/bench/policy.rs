@@ -61,7 +61,7 @@ async fn compare(
 fn extra(name: impl Into<String>, [with, without]: [Duration; 2], pairing: Duration) -> Row {
     let more = (with.as_secs_f64() - without.as_secs_f64()) / pairing.as_secs_f64();
     let note = format!("more: {} against {}", millis(with), millis(without));
-    Row::new(name, more, "P").note(note).beside(pairing)
+    Row::new(name, more, "P").note(note).with_pairing(pairing)
 }
 
 /// A network with a quota, and so many uploads of one document, each in a period of its own if those last a second.

@@ -35,6 +35,8 @@ pub(super) struct Row {
     note: String,
     /// What `P` was when this was timed.
     pairing_ms: Option<f64>,
+    #[serde(skip)]
+    is_timing: bool,
 }
 
 impl Row {
@@ -50,27 +52,30 @@ impl Row {
             met: None,
             note,
             pairing_ms: None,
+            is_timing: false,
         }
     }
 
     pub(super) fn time(name: impl Into<String>, time: Duration) -> Self {
-        Self::new(name, 1e3 * time.as_secs_f64(), "ms")
+        Self { is_timing: true, ..Self::new(name, 1e3 * time.as_secs_f64(), "ms") }
     }
 
     pub(super) fn pairings(name: impl Into<String>, time: Duration, pairing: Duration) -> Self {
-        Self::new(name, time.div_duration_f64(pairing), "P").note(millis(time)).beside(pairing)
+        Self::new(name, time.div_duration_f64(pairing), "P")
+            .note(millis(time))
+            .with_pairing(pairing)
     }
 
     pub(super) fn ratio(name: impl Into<String>, this: Duration, that: Duration) -> Self {
         let note = format!("{} against {}", millis(this), millis(that));
-        Self::new(name, this.div_duration_f64(that), "×").note(note)
+        Self { is_timing: true, note, ..Self::new(name, this.div_duration_f64(that), "×") }
     }
 
     pub(super) fn note(self, note: String) -> Self {
         Self { note, ..self }
     }
 
-    pub(super) fn beside(self, pairing: Duration) -> Self {
+    pub(super) fn with_pairing(self, pairing: Duration) -> Self {
         Self { pairing_ms: Some(1e3 * pairing.as_secs_f64()), ..self }
     }
 
@@ -144,8 +149,8 @@ impl<'a> Report<'a> {
 
     /// A time, or a ratio of times, that has no `P` yet gets the present one.
     pub(super) fn add(&self, mut row: Row) -> Result<()> {
-        if row.pairing_ms.is_none() && ["ms", "×"].contains(&row.unit) {
-            row = row.beside(self.algorithms.pairing());
+        if row.is_timing && row.pairing_ms.is_none() {
+            row = row.with_pairing(self.algorithms.pairing());
         }
         self.show(&row.line())?;
         self.rows.borrow_mut().push(Row { suite: self.suite.get(), ..row });
