@@ -12,7 +12,7 @@ use tracedoor_client::{Role, Term};
 use self::{faults::During, tally::Tally};
 use super::{
     events::{Glutton, Mending, Mishap, Succession},
-    history::Document,
+    history::{Document, Probe},
     load::Pace,
     rig::Rig,
     setting,
@@ -262,7 +262,9 @@ fn nothing_is_lost_under_random_faults() {
     let policy = format!("{} {AMPLE}", soak.new_periods());
     soak.amend(&policy);
     soak.rig.recovers();
-    while began.elapsed() < length {
+    // Once a rule is known to be broken, more rounds would only bury it in the logs.
+    let has_failed = |rig: &Rig| rig.witness.history.probes.iter().any(Probe::passed_in_vain);
+    while began.elapsed() < length && !has_failed(&soak.rig) {
         match deck.pop() {
             Some(event) => soak.play(event),
             None => deck = soak.deck(),

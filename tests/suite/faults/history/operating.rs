@@ -27,6 +27,12 @@ pub(in crate::faults) struct Probe {
     pub(in crate::faults) search_worked: bool,
 }
 
+impl Probe {
+    pub(in crate::faults) fn passed_in_vain(&self) -> bool {
+        self.check_passed && !self.search_worked
+    }
+}
+
 pub(super) fn check(
     History { told, segments, advice, probes, .. }: &History,
 ) -> Result<(), Breach> {
@@ -41,7 +47,7 @@ pub(super) fn check(
             return Err(Breach::AdviceLost { advice, document });
         }
     }
-    match probes.iter().position(|it| it.check_passed && !it.search_worked) {
+    match probes.iter().position(Probe::passed_in_vain) {
         Some(probe) => Err(Breach::CheckPassedInVain { probe }),
         None => Ok(()),
     }
